@@ -1,0 +1,158 @@
+#' Test terms and compare nested fits
+#'
+#' With one fit, `anova()` adds the terms in the order of the formula. With several, it tests each
+#' against the next larger one. `drop1()` tests each term given all the others. The heading of the
+#' table names the test.
+#'
+#' @param object A fit.
+#' @param ... More fits to the same rows, for `anova()`. Named arguments go to [vcov.longcount()]
+#'   and choose the standard errors of a Wald test.
+#' @param test `"auto"`, `"lrt"` (or `"Chisq"`) or `"wald"`. The default is the likelihood ratio test
+#'   where that is valid and no standard errors were chosen, and otherwise Wald's.
+#' @param scope The terms to drop, as a formula or a character vector. The default is all that
+#'   can go without breaking the hierarchy of interactions.
+#' @param scale,trace Unused; [stats::step()] passes them.
+#' @param k One number: the AIC's penalty for each parameter.
+#'
+#' @section Boundaries:
+#' A value such as `xi = 0` or `rho = 1` lies on the edge of the parameter space. Where the smaller
+#' model holds one parameter there, the statistic is referred to an equal mixture of chi-squared
+#' distributions on `Df - 1` and `Df` degrees of freedom (Self & Liang 1987). Where it holds several,
+#' that mixture is an upper bound, and the heading says so.
+#'
+#' @return A data frame of class `anova`.
+#' @references Self, S. G. and Liang, K.-Y. (1987). Asymptotic properties of maximum likelihood
+#'   estimators and likelihood ratio tests under nonstandard conditions. *Journal of the American
+#'   Statistical Association* 82, 605-610.
+#' @examples
+#' shared <- mixpois(requests ~ group + factor(interval), analgesia, id = id)
+#' varying <- corgamma(requests ~ group + factor(interval), analgesia, id = id, time = interval)
+#' anova(shared, varying)
+#' drop1(shared)
+#' anova(shared, type = "robust")
+#' @export
+anova.longcount <- function(object, ..., test = "auto") {
+  others <- list(...)
+  is_option <- nzchar(names(others) %||% character(length(others))) &
+    !vapply(others, inherits, NA, "longcount")
+  options <- others[is_option]
+  if (all(is_option)) {
+    return(sequential_tests(object, choose_test(object, test, options), options))
+  }
+  expressions <- c(substitute(object), as.list(substitute(list(...)))[-1L][!is_option])
+  fits <- c(list(object), others[!is_option])
+  names(fits) <- fit_labels(expressions)
+  compare_nested(fits, test, options)
+}
+
+#' @rdname anova.longcount
+#' @export
+drop1.longcount <- function(object, scope, scale = 0, k = 2, trace = FALSE, test = "auto", ...) {
+  options <- list(...)
+  test <- choose_test(object, test, options)
+  labels <- attr(object$terms, "term.labels")
+  if (missing(scope)) {
+    scope <- drop.scope(object$terms)
+  } else if (!is.character(scope)) {
+    scope <- attr(terms(update.formula(object$terms, scope)), "term.labels")
+  }
+  design <- fit_design(object)
+  full <- candidate(object, design)
+  smaller <- lapply(match_terms(scope, labels, "scope"), function(term) {
+    reduced_candidate(object, design, object$assign != term, test)
+  })
+  rows <- lapply(smaller, nested_test, larger = full, test = test, options = options)
+  table <- test_table(rows, c("<none>", scope), "Single term deletions", object)
+  if (test == "lrt" && object$spec$likelihood == "full") {
+    aic <- vapply(c(list(full), smaller), function(model) {
+      k * parameter_count(model$fit) - 2 * model$fit$objective
+    }, 0)
+    table <- add_columns(table, list(AIC = aic), after = 1L)
+  }
+  table
+}
+
+fit_labels <- function(expressions) {
+  labels <- paste("Model", seq_along(expressions))
+  named <- vapply(expressions, is.symbol, NA)
+  labels[named] <- as.character(expressions[named])
+  given <- nzchar(names(expressions) %||% "")
+  make.unique(replace(labels, given, names(expressions)[given]))
+}
+
+sequential_tests <- function(fit, test, options) {
+  design <- fit_design(fit)
+  labels <- attr(fit$terms, "term.labels")
+  models <- lapply(seq(0L, length(labels)), function(last) {
+    reduced_candidate(fit, design, fit$assign <= last, "lrt")
+  })
+  rows <- Map(nested_test, models[-length(models)], models[-1L], test, list(options))
+  table <- test_table(rows, c("NULL", labels), "Terms added in turn, first to last", fit)
+  add_columns(table, likelihood_columns(models, test, aic = FALSE))
+}
+
+compare_nested <- function(fits, test, options) {
+  for (fit in fits) {
+    check_fit(fit, name = "...")
+  }
+  fits <- fits[order(vapply(fits, parameter_count, 0))]
+  test <- choose_test(fits[[length(fits)]], test, options)
+  models <- lapply(fits, function(fit) candidate(fit, fit_design(fit)))
+  rows <- Map(nested_test, models[-length(models)], models[-1L], test, list(options))
+  descriptions <- vapply(fits, function(fit) {
+    fixed <- fit$parameters[fit$parameters$state == "fixed", ]
+    settings <- c(deparse1(fit$formula), sprintf("%s = %g", fixed$term, fixed$estimate))
+    paste0(fit$spec$model, "(", toString(settings), ")")
+  }, "")
+  table <- test_table(rows, names(fits), paste0(names(fits), ": ", descriptions))
+  add_columns(table, likelihood_columns(models, test, aic = TRUE))
+}
+
+# A model to be tested: a fit, with the design that it belongs to.
+candidate <- function(fit, design) list(fit = fit, design = design)
+
+# The fit with only some columns. A Wald test needs no estimates of the smaller model.
+reduced_candidate <- function(fit, design, columns, test) {
+  if (all(columns)) {
+    return(candidate(fit, design))
+  }
+  design <- select_columns(design, columns)
+  if (test != "wald") {
+    estimate <- refit(fit, design)
+    report_convergence(estimate$convergence)
+    fit[names(estimate)] <- estimate
+  }
+  candidate(fit, design)
+}
+
+likelihood_columns <- function(models, test, aic) {
+  fits <- lapply(models, `[[`, "fit")
+  columns <- list(npar = vapply(fits, parameter_count, 0))
+  if (test == "lrt") {
+    objective <- vapply(fits, `[[`, 0, "objective")
+    full <- fits[[1L]]$spec$likelihood == "full"
+    columns[[if (full) "logLik" else "Objective"]] <- objective
+    columns$AIC <- if (full && aic) 2 * columns$npar - 2 * objective
+  }
+  columns
+}
+
+# The first row stands for the model that the tests start from.
+test_table <- function(rows, labels, title, fit = NULL) {
+  column <- function(name) c(NA_real_, vapply(rows, function(row) row[[name]], 0))
+  table <- data.frame(column("df"), column("statistic"), column("p.value"), row.names = labels)
+  statistic <- if (length(rows) > 0L) rows[[1L]]$name else "Chisq"
+  names(table) <- c("Df", statistic, sprintf("Pr(>%s)", statistic))
+  heading <- c(
+    unique(unlist(lapply(rows, `[[`, "heading"))), title,
+    if (!is.null(fit)) paste("Model:", deparse1(fit$formula)), ""
+  )
+  structure(table, heading = heading, class = c("anova", "data.frame"))
+}
+
+add_columns <- function(table, columns, after = 0L) {
+  structure(
+    append(as.list(table), lapply(columns, unname), after),
+    row.names = row.names(table), heading = attr(table, "heading"), class = class(table)
+  )
+}

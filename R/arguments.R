@@ -1,0 +1,93 @@
+# Checks of single arguments. Each names the argument as the calling function does.
+
+# Rejects anything in the caller's `...`, without evaluating it.
+check_dots <- function(...) {
+  given <- as.list(substitute(list(...)))[-1L]
+  if (length(given) == 0L) {
+    return(invisible())
+  }
+  known <- setdiff(names(formals(sys.function(sys.parent()))), "...")
+  name <- (names(given) %||% "")[[1L]]
+  if (!nzchar(name)) {
+    abort(
+      "argument", "The argument ", backtick(expression_text(given[[1L]])),
+      " has no name. Name it as one of ", enumerate(backtick(known[-1L]), "or", Inf), "."
+    )
+  }
+  hint <- suggest(name, known)
+  if (!nzchar(hint)) {
+    hint <- paste0(" The arguments are ", enumerate(backtick(known), most = Inf), ".")
+  }
+  abort("argument", "There is no argument ", backtick(name), ".", hint)
+}
+
+# Like match.arg(): the choices default to those in the caller's signature.
+choose_option <- function(value, choices = NULL, name = deparse(substitute(value))) {
+  force(name)
+  choices <- choices %||% eval(formals(sys.function(sys.parent()))[[name]])
+  if (identical(value, choices)) {
+    return(choices[[1L]])
+  }
+  single <- is.character(value) && length(value) == 1L && !is.na(value)
+  found <- if (single) pmatch(value, choices) else NA
+  if (is.na(found)) {
+    abort(
+      "argument", backtick(name), " must be ", enumerate(quoted(choices), "or", Inf),
+      ", not ", describe_value(value), ".", if (single) suggest(value, choices, quoted)
+    )
+  }
+  choices[[found]]
+}
+
+describe_value <- function(value) {
+  if (is.null(value) || (is.atomic(value) && length(value) == 1L)) {
+    return(if (is.character(value)) quoted(value) else format(value %||% "NULL"))
+  }
+  paste0("a ", class(value)[[1L]], " of length ", length(value))
+}
+
+# `open` excludes both ends of the range. Inf passes only where `infinite` allows it.
+check_number <- function(value, lower = -Inf, upper = Inf, whole = FALSE, open = FALSE,
+                         infinite = FALSE, null = FALSE, name = deparse(substitute(value))) {
+  if (null && is.null(value)) {
+    return(invisible())
+  }
+  valid <- is.numeric(value) && length(value) == 1L && isTRUE(all(
+    value >= lower, value <= upper, infinite | is.finite(value), !whole | value == round(value),
+    !open | !(is.finite(value) & value %in% c(lower, upper))
+  ))
+  if (!valid) {
+    abort(
+      "argument", backtick(name), " must be one ", if (whole) "whole ", "number",
+      describe_range(lower, upper, open), ", not ", describe_value(value), "."
+    )
+  }
+}
+
+describe_range <- function(lower, upper, open) {
+  if (is.finite(upper)) {
+    paste0(if (open) " strictly", " between ", lower, " and ", upper)
+  } else if (is.finite(lower)) {
+    paste(if (open) " above" else " of at least", lower)
+  }
+}
+
+check_level <- function(level, name = deparse(substitute(level))) {
+  check_number(level, 0, 1, open = TRUE, name = name)
+}
+
+check_flag <- function(value, name = deparse(substitute(value))) {
+  if (!isTRUE(value) && !isFALSE(value)) {
+    abort("argument", backtick(name), " must be TRUE or FALSE, not ", describe_value(value), ".")
+  }
+}
+
+check_fit <- function(fit, model = "longcount", name = deparse(substitute(fit))) {
+  if (!inherits(fit, model)) {
+    from <- if (identical(model, "longcount")) "the longcount package" else paste0(model, "()")
+    abort(
+      "argument", backtick(name), " must be a fit from ", enumerate(from, "or"),
+      ", not an object of class ", quoted(class(fit)[[1L]]), "."
+    )
+  }
+}

@@ -1,0 +1,97 @@
+# The coordinates in which kernels see the coefficients.
+#
+# Kernels work on x %*% basis, whose columns are orthogonal with a mean square of one, so the
+# units and origins of the covariates cannot affect a fit. The coefficients are
+# basis %*% gamma + shift. The basis leaves out aliased columns, as glm() does, and directions in
+# which the likelihood rises for ever; `shift` lies far along those.
+
+#' Find the basis of a log-linear model
+#'
+#' @param x A double matrix.
+#' @param positive A logical vector: which rows of `x` have events.
+#' @param threads One integer.
+#' @return A list: `basis` (a matrix), `shift` (a vector), `aliased` (a logical vector),
+#'   `unbounded` (a matrix whose columns span the directions with no finite estimate) and `factor`
+#'   (a matrix with the cross-product of `x`, over the number of rows).
+#' @noRd
+design_basis <- function(x, positive, threads) {
+  with_events <- cpp_triangular_factor(x, which(positive), threads) / sqrt(nrow(x))
+  without <- cpp_triangular_factor(x, which(!positive), threads) / sqrt(nrow(x))
+  scaling <- orthonormal_basis(rbind(with_events, without))
+  candidates <- null_space(with_events %*% scaling$basis)
+  if (ncol(candidates) == 0L) {
+    return(scaling)
+  }
+  separate_rows(scaling, x, positive, candidates, threads)
+}
+
+orthonormal_basis <- function(factor) {
+  size <- ncol(factor)
+  decomposition <- qr(factor, tol = 1e-11)
+  leading <- seq_len(decomposition$rank)
+  kept <- decomposition$pivot[leading]
+  basis <- matrix(0, size, length(kept))
+  if (length(kept) > 0L) {
+    basis[kept, ] <- backsolve(qr.R(decomposition)[leading, leading, drop = FALSE], diag(length(kept)))
+  }
+  list(
+    basis = basis, shift = numeric(size), aliased = !seq_len(size) %in% kept,
+    unbounded = matrix(0, size, 0L), factor = factor
+  )
+}
+
+# Orthonormal columns that span the vectors which `x`, of norm near one, sends to zero.
+null_space <- function(x, tolerance = 1e-7) {
+  if (min(dim(x)) == 0L) {
+    return(diag(ncol(x)))
+  }
+  decomposition <- svd(x, nu = 0L, nv = ncol(x))
+  decomposition$v[, seq_len(ncol(x)) > sum(decomposition$d > tolerance), drop = FALSE]
+}
+
+# A direction has no finite estimate if it leaves the mean of every row with events alone, lowers
+# some other row's, and raises none. `candidates` span the directions that meet the first part.
+separate_rows <- function(scaling, x, positive, candidates, threads) {
+  zero <- which(!positive)
+  effects <- cpp_change_basis(x, zero, scaling$basis %*% candidates, threads)
+  effects[abs(effects) < 1e-7] <- 0
+  direction <- descend_exponentials(effects)
+  separated <- drop(effects %*% direction) < -18 * sqrt(rowSums(effects^2))
+  if (!any(separated)) {
+    return(scaling)
+  }
+  within <- null_space(effects[!separated, , drop = FALSE] / sqrt(nrow(x)))
+  direction <- drop(within %*% crossprod(within, direction))
+  # A rate of exp(-35) adds nothing that a double can show to the log-likelihood.
+  direction <- direction * -35 / max(effects[separated, , drop = FALSE] %*% direction)
+  set_unbounded(scaling, candidates %*% within, candidates %*% direction)
+}
+
+# Takes `span` (orthonormal, in the basis's coordinates) out of the basis, at the point `far`.
+set_unbounded <- function(scaling, span, far) {
+  unbounded <- scaling$basis %*% span
+  involved <- sqrt(rowSums(unbounded^2) * colSums(scaling$factor^2)) > 1e-6
+  scaling$unbounded <- unbounded * involved * sqrt(sum(far^2))
+  scaling$shift <- drop(scaling$basis %*% far)
+  scaling$basis <- scaling$basis %*% null_space(t(span))
+  scaling
+}
+
+# Newton steps on the sum of exp(row %*% direction) over rows of unit length. A term that can be
+# sent to zero falls by a constant factor at each step; the others settle.
+descend_exponentials <- function(effects) {
+  size <- sqrt(rowSums(effects^2))
+  rows <- unique(round(effects[size > 0, , drop = FALSE] / size[size > 0], 12L))
+  total <- function(direction) sum(exp(rows %*% direction))
+  direction <- numeric(ncol(rows))
+  for (iteration in seq_len(40L)) {
+    weight <- drop(exp(rows %*% direction))
+    curvature <- crossprod(rows * sqrt(weight)) + diag(1e-13 * sum(weight), ncol(rows))
+    step <- -solve(curvature, colSums(rows * weight), tol = 0)
+    while (total(direction + step) > sum(weight) * (1 + 1e-12)) {
+      step <- step / 2
+    }
+    direction <- direction + step
+  }
+  direction
+}

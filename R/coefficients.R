@@ -1,0 +1,47 @@
+#' Rate ratios with confidence intervals
+#'
+#' Exponentiates the coefficients and their Wald intervals. The row of an intercept is a rate, not a
+#' ratio: that of the reference group, per unit of exposure.
+#'
+#' @param fit A fit.
+#' @param level One number: the confidence level.
+#' @param ... Passed to [vcov.longcount()] to choose the standard errors.
+#'
+#' @return A data frame with a row for each coefficient: `term`, `estimate` (the rate ratio),
+#'   `conf.low`, `conf.high` and `p.value`. A coefficient with no finite estimate has the ratio 0 or
+#'   `Inf`, the interval from 0 to `Inf`, and no p-value.
+#' @examples
+#' fit <- mixpois(count ~ treatment + log(baseline), seizures, id = id)
+#' rate_ratios(fit)
+#' rate_ratios(fit, level = 0.9, type = "robust")
+#' @export
+rate_ratios <- function(fit, level = 0.95, ...) {
+  check_fit(fit)
+  check_level(level)
+  table <- coefficient_table(fit, chosen_inference(fit, ...), level)
+  ratios <- c("estimate", "conf.low", "conf.high")
+  table[ratios] <- exp(table[ratios])
+  table[c("term", ratios, "p.value")]
+}
+
+# inference(), from the `...` of a method.
+chosen_inference <- function(fit, ..., type = NULL) {
+  check_dots(...)
+  inference(fit, type)
+}
+
+# Wald inference for each coefficient, on the log scale.
+coefficient_table <- function(fit, inference, level) {
+  estimate <- unname(fit$coefficients)
+  error <- unname(standard_errors(fit, inference))
+  infinite <- names(fit$coefficients) %in% fit$infinite
+  statistic <- replace(estimate / error, infinite, NA)
+  margin <- replace(critical_value(level, inference$df) * error, infinite, Inf)
+  data.frame(
+    term = as.character(names(fit$coefficients)),
+    estimate = replace(estimate, infinite, estimate[infinite] * Inf),
+    std.error = replace(error, infinite, Inf), statistic = statistic,
+    p.value = 2 * pt(-abs(statistic), inference$df),
+    conf.low = estimate - margin, conf.high = estimate + margin
+  )
+}

@@ -1,0 +1,53 @@
+#' Confidence intervals
+#'
+#' @param object A fit.
+#' @param parm The coefficients, by name or number, or variance parameters such as `"xi"` by name.
+#'   The default is every coefficient.
+#' @param level One number: the confidence level.
+#' @param method `"wald"`, or `"profile"` to invert the likelihood ratio test. A profile needs a
+#'   full likelihood, and still works for an estimate that is infinite or on a boundary.
+#' @param ... Passed to [vcov.longcount()] to choose the standard errors of a Wald interval.
+#'
+#' @return A matrix with a row for each parameter and the two limits as columns. Coefficients are
+#'   on the log scale.
+#' @examples
+#' fit <- mixpois(count ~ treatment + log(baseline), seizures, id = id)
+#' confint(fit)
+#' confint(fit, c("treatmentprogabide", "xi"), method = "profile")
+#' @export
+confint.longcount <- function(object, parm, level = 0.95, method = c("wald", "profile"), ...) {
+  method <- choose_option(method)
+  check_level(level)
+  chosen <- chosen_inference(object, ...)
+  columns <- c("term", "conf.low", "conf.high")
+  wald <- rbind(
+    coefficient_table(object, chosen, level)[columns],
+    parameter_intervals(object, chosen, level)[columns]
+  )
+  rows <- if (missing(parm)) seq_along(object$coefficients) else match_terms(parm, wald$term)
+  limits <- as.matrix(wald[rows, -1L])
+  if (method == "profile") {
+    check_likelihood(object, "A profile likelihood")
+    if (...length() > 0L) {
+      abort("argument", "A profile interval uses no standard errors, so leave out their options.")
+    }
+    limits <- profile_intervals(object, rows, level)
+  }
+  dimnames(limits) <- list(wald$term[rows], limit_names(level))
+  limits
+}
+
+limit_names <- function(level) {
+  paste(format(50 * (1 + c(-level, level)), trim = TRUE, digits = 3L), "%")
+}
+
+match_terms <- function(parm, terms, name = "parm") {
+  rows <- if (is.character(parm)) match(parm, terms) else seq_along(terms)[parm]
+  if (anyNA(rows)) {
+    abort(
+      "argument", backtick(name), " asks for ", enumerate(quoted(parm[is.na(rows)])),
+      ", but the fit's terms are ", enumerate(quoted(terms), most = 20L), "."
+    )
+  }
+  rows
+}

@@ -1,0 +1,40 @@
+#' Settings shared by every fitting function
+#'
+#' @param ... Must be empty: every setting is given by name.
+#' @param threads A whole number of threads. Results are identical for any number. The default is
+#'   the option `longcount.threads`, or else 2. A forked process (as in [parallel::mclapply()])
+#'   always uses one, and so does a build without OpenMP.
+#' @param max_iterations A whole number: the most steps that the optimiser takes.
+#' @param tolerance A positive number. The optimiser stops when the Newton decrement, about twice
+#'   the log-likelihood still to be gained, is below it. The estimates are then within
+#'   `sqrt(tolerance)` standard errors of the maximum.
+#' @param max_count A number: the largest total of one subject's counts that [corgamma()] accepts.
+#'   Its work grows with the square root of the counts.
+#'
+#' @return A list of class `longcount_control`, for the `control` argument of a fitting function.
+#' @examples
+#' mixpois(count ~ treatment, seizures, id = id, control = longcount_control(threads = 1))
+#' @export
+longcount_control <- function(..., threads = getOption("longcount.threads", 2L),
+                              max_iterations = 200L, tolerance = 1e-14, max_count = 1e8) {
+  check_dots(...)
+  check_number(threads, 1, 1024, whole = TRUE)
+  check_number(max_iterations, 1, 1e9, whole = TRUE)
+  check_number(tolerance, 0, open = TRUE)
+  check_number(max_count, 1, 1e15)
+  settings <- setdiff(names(formals(longcount_control)), "...")
+  structure(mget(settings), class = "longcount_control")
+}
+
+# Accepts a plain list of settings too, as glm() does.
+as_control <- function(control) {
+  if (!is.list(control)) {
+    abort("argument", "`control` must come from longcount_control(), not ", describe_value(control))
+  }
+  do.call("longcount_control", unclass(control))
+}
+
+# OpenMP's thread pool does not survive a fork, and a child that uses it hangs.
+thread_count <- function(control) {
+  if (identical(Sys.getpid(), the$process)) as.integer(control$threads) else 1L
+}

@@ -1,0 +1,81 @@
+#' The correlated gamma frailty distribution
+#'
+#' The joint probability of one subject's counts under the model of [corgamma()], and random
+#' subjects from it. Both are exact for any `xi`.
+#'
+#' @param y A vector of one subject's counts.
+#' @param n A whole number of subjects to draw.
+#' @param mu A vector of the counts' means. For `dcorgamma()`, one number serves for all.
+#' @param xi One number, zero or more: the frailty's variance.
+#' @param rho One number from 0 to 1: the frailty's correlation at one unit of time.
+#' @param time A vector of distinct times, one for each count, in any order.
+#' @param process `"autoregressive"`, the frailty of Henderson & Shimakura (2003).
+#' @param log One logical: whether to return the logarithm.
+#'
+#' @return `dcorgamma()` returns one probability. `rcorgamma()` returns a matrix of counts with a
+#'   row for each subject and a column for each time.
+#' @examples
+#' dcorgamma(c(3, 5), mu = c(4, 4), xi = 0.5, rho = 0.7)
+#' dcorgamma(c(900, 950, 0, 1200), mu = 600, xi = 0.3, rho = 0.98, log = TRUE)
+#'
+#' set.seed(1)
+#' counts <- rcorgamma(1000, mu = rep(4, 3), xi = 0.5, rho = 0.8, time = c(0, 1, 5))
+#' cor(counts)
+#' @export
+dcorgamma <- function(y, mu, xi, rho, time = seq_along(y), process = "autoregressive",
+                      log = FALSE) {
+  process <- choose_option(process)
+  check_flag(log)
+  if (!is.numeric(y) || length(y) == 0L || min(dim(y) %||% 1L) > 1L) {
+    abort("argument", "`y` must be a vector of one subject's counts, not ", describe_value(y), ".")
+  }
+  series <- check_series(mu, xi, rho, time, length(y))
+  y <- frame_counts(data.frame(y = as.vector(y)))[series$panel$order]
+  if (anyNA(y)) {
+    abort("data", "`y` has missing values. Leave out those visits, and their `mu` and `time`.")
+  }
+  check_count_limit(y, series$panel, longcount_control())
+  mu <- series$mu[series$panel$order]
+  value <- if (any(mu == 0 & y > 0)) -Inf else series_probability(y, mu, xi, rho, series)
+  if (log) value else exp(value)
+}
+
+series_probability <- function(y, mu, xi, rho, series) {
+  problem <- known_mean_problem(y, log(mu), series$time, series$panel)
+  parameters <- c(xi, decay_to_loss(-log(rho), problem$unit))
+  evaluate_kernel(cpp_exact_frailty, problem, parameters, longcount_control(threads = 1L))$value
+}
+
+# A problem with no coefficients. `y` and `eta` are in the panel's order, and `time` is not.
+known_mean_problem <- function(y, eta, time, panel) {
+  c(kernel_clock(time, panel), list(
+    x = matrix(0, length(y), 0L), y = y, offset = eta, start = panel$start,
+    weights = rep(1, length(panel$ids))
+  ))
+}
+
+#' @rdname dcorgamma
+#' @export
+rcorgamma <- function(n, mu, xi, rho, time = seq_along(mu), process = "autoregressive") {
+  process <- choose_option(process)
+  check_number(n, 0, whole = TRUE)
+  visits <- length(time)
+  series <- check_series(mu, xi, rho, time, visits)
+  time <- rep(series$time, n)
+  panel <- new_panel(rep(seq_len(n), each = visits), time)
+  frailty <- draw_autoregressive(time, panel, xi, -log(rho))
+  matrix(draw_counts(series$mu * frailty, panel), n, visits, byrow = TRUE)
+}
+
+check_series <- function(mu, xi, rho, time, visits) {
+  check_number(xi, 0)
+  check_number(rho, 0, 1)
+  if (!is.numeric(mu) || !length(mu) %in% c(1L, visits) || !all(is.finite(mu) & mu >= 0)) {
+    abort("argument", "`mu` must be ", count_items(visits, "finite mean"), ", none negative.")
+  }
+  time <- numeric_time(time, "`time`")
+  if (length(time) != visits || visits == 0L || !all(is.finite(time)) || anyDuplicated(time) > 0L) {
+    abort("argument", "`time` must be ", count_items(visits, "distinct, finite time"), ".")
+  }
+  list(mu = rep_len(as.double(mu), visits), time = time, panel = new_panel(integer(visits), time))
+}

@@ -1,0 +1,127 @@
+# Maximising the likelihood of the correlated gamma frailty model.
+#
+# Kernels measure time in units of the shortest gap, and take the correlation as its `loss` over
+# that gap (see src/core/frailty/correlation.h): 0 for a shared frailty and 1 for independence.
+
+estimate_corgamma <- function(spec, design, control) {
+  problem <- correlated_problem(design, control)
+  poisson <- fit_poisson(problem, control)
+  loss <- if (!is.null(spec$rho)) decay_to_loss(-log(spec$rho), problem$unit)
+  run <- if (identical(spec$xi, 0)) {
+    with_loss(poisson, loss %||% 1, "fixed")
+  } else if (isTRUE(loss %in% 0:1)) {
+    with_loss(fit_gamma_frailty(problem, poisson, spec$xi, loss == 1, control), loss, "fixed")
+  } else {
+    check_count_limit(problem$y, design$panel, control)
+    fit_correlated(cpp_exact_frailty, problem, poisson, spec$xi, loss, control)
+  }
+  corgamma_estimate(run, problem, spec)
+}
+
+correlated_problem <- function(design, control) {
+  problem <- new_problem(design, control)
+  clock <- kernel_clock(design$time, design$panel)
+  problem[names(clock)] <- clock
+  problem
+}
+
+# Sorted times in units of the shortest gap, that `unit`, and the median gap in it.
+kernel_clock <- function(time, panel) {
+  pairs <- neighbour_rows(panel)
+  gaps <- time[pairs$later] - time[pairs$earlier]
+  unit <- if (length(gaps) > 0L) min(gaps) else 1
+  list(
+    time = (time - time[first_rows(panel)][panel$subject])[panel$order] / unit, unit = unit,
+    typical = if (length(gaps) > 0L) median(gaps) / unit else 1
+  )
+}
+
+decay_to_loss <- function(decay, gap) -expm1(-decay * gap)
+
+# `y` is in the panel's order.
+check_count_limit <- function(y, panel, control) {
+  totals <- diff(c(0, cumsum(y)[panel$start]))
+  if (max(totals) > control$max_count) {
+    abort(
+      "limit", "The counts of ", name_subjects(panel, which.max(totals)), " add up to ",
+      format_count(max(totals)), ", past the limit of ", format_count(control$max_count),
+      ". Use mixpois() or countgee(), or raise `max_count` in longcount_control()."
+    )
+  }
+}
+
+# Gives a run of the closed-form kernel the correlation that it stands for.
+with_loss <- function(run, loss, state) {
+  run$own <- c(run$own, loss)
+  run$state <- c(run$state, state)
+  run$information <- block_diagonal(run$information, matrix(0))
+  run$scores <- cbind(run$scores, 0)
+  run
+}
+
+fit_correlated <- function(kernel, problem, poisson, xi, loss, control) {
+  from <- function(gamma, own) {
+    own <- own_parameter(own, 0, c(Inf, 1), free = c(is.null(xi), is.null(loss)))
+    maximise(kernel, problem, gamma, own, control)
+  }
+  independent <- fit_gamma_frailty(problem, poisson, xi, TRUE, control)
+  start <- xi %||% max(independent$own, moment_xi(problem, poisson$gamma, TRUE) / 2)
+  run <- from(independent$gamma, c(start, loss %||% moment_loss(problem, independent$gamma, start)))
+
+  # The likelihood can have a second maximum at an edge, so each edge's own fit is a rival start.
+  rivals <- if (is.null(xi)) list(with_loss(poisson, loss %||% run$own[[2L]], "fixed"))
+  if (is.null(loss)) {
+    shared <- fit_gamma_frailty(problem, poisson, xi, FALSE, control)
+    rivals <- c(rivals, list(with_loss(independent, 1, "fixed"), with_loss(shared, 0, "fixed")))
+  }
+  for (rival in rivals) {
+    parameters <- c(rival$gamma, rival$own)
+    if (!isTRUE(run$value > evaluate_kernel(kernel, problem, parameters, control)$value + 1e-9)) {
+      run <- from(rival$gamma, rival$own)
+    }
+  }
+  if (is.null(loss) && run$own[[1L]] == 0) escape_poisson(run, kernel, problem, from, control) else run
+}
+
+# At xi = 0 the correlation has no gradient, but it decides whether xi would rise from there.
+escape_poisson <- function(run, kernel, problem, from, control) {
+  losses <- decay_to_loss(-log(c(0, 0.1, 0.3, 0.5, 0.7, 0.85, 0.95, 1)), 1 / problem$typical)
+  slopes <- vapply(losses, function(loss) {
+    at <- evaluate_kernel(kernel, problem, c(run$gamma, 0, loss), control)
+    at$gradient[[length(run$gamma) + 1L]]
+  }, 0)
+  if (isTRUE(max(slopes) > 0)) from(run$gamma, c(0, losses[[which.max(slopes)]])) else run
+}
+
+# A start for the correlation, from the products of neighbouring residuals.
+moment_loss <- function(problem, gamma, xi) {
+  sample <- starting_sample(problem, gamma)
+  mu <- sample$mu
+  later <- seq_along(mu)[-(sample$start + 1L)]
+  residual <- (sample$y - mu) / (1 + xi * mu)
+  loading <- mu / (1 + xi * mu)
+  correlation <- sum(residual[later] * residual[later - 1L]) /
+    (xi * sum(loading[later] * loading[later - 1L]))
+  correlation <- if (is.finite(correlation)) min(max(correlation, 0.1), 0.99) else 0.5
+  decay_to_loss(-log(correlation), 1 / problem$typical)
+}
+
+corgamma_estimate <- function(run, problem, spec) {
+  loss <- run$own[[2L]]
+  decay <- if (is.null(spec$rho)) -log1p(-loss) / problem$unit else -log(spec$rho)
+  rho <- spec$rho %||% exp(-decay)
+  state <- run$state[[2L]]
+  if (is.null(spec$rho) && run$own[[1L]] == 0) {
+    run$state[[2L]] <- "unidentified"
+    state <- if (is.null(spec$xi)) "unidentified" else "fixed"
+    rho <- NA_real_
+    decay <- Inf
+  }
+  parameters <- rbind(
+    xi_parameter(run$own[[1L]], run$state[[1L]]),
+    parameter_table("rho", rho, state, "decay", paste("correlation at", spec$unit))
+  )
+  slope <- if (state == "estimated") -rho / (problem$unit * (1 - loss)) else 0
+  estimate <- new_estimate(run, problem, parameters, diag(c(1, slope)))
+  c(estimate, list(decay = decay, typical_gap = problem$typical * problem$unit))
+}

@@ -1,0 +1,42 @@
+#' Requests for analgesia after surgery
+#'
+#' A trial of patient-controlled analgesia. After abdominal surgery, 65 patients could call for a
+#' bolus of morphine: 30 got 2 mg with 8 minutes of lock-out, and 35 got 1 mg with 4 minutes. Their
+#' requests were counted in 12 successive intervals of four hours.
+#'
+#' @format A data frame with 780 rows:
+#' \describe{
+#'   \item{id}{The patient, from 1 to 65.}
+#'   \item{group}{The bolus: a factor with levels `2mg` and `1mg`.}
+#'   \item{interval}{The interval, from 1 to 12.}
+#'   \item{requests}{The number of requests in it.}
+#' }
+#' @source `bolus` in the CRAN package cold 2.0-3, by M. H. Gonçalves and M. S. Cabral (GPL >= 2).
+#'   Henderson and Shimakura (2003) credit the data to N. Moussavinasab and I. Warnell.
+#' @references Henderson, R. and Shimakura, S. (2003). A serially correlated gamma frailty model for
+#'   longitudinal count data. *Biometrika* 90, 355-366.
+#' @examples
+#' round(with(analgesia, tapply(requests, list(group, interval), mean)), 1)
+"analgesia"
+
+#' Seizures in a trial of progabide
+#'
+#' Fifty-nine patients with epilepsy were randomised to progabide or placebo. Their seizures were
+#' counted for eight weeks before treatment, and in four periods of two weeks during it.
+#'
+#' @format A data frame with 236 rows:
+#' \describe{
+#'   \item{id}{The patient, from 1 to 59.}
+#'   \item{treatment}{A factor with levels `placebo` and `progabide`.}
+#'   \item{age}{The patient's age in years.}
+#'   \item{baseline}{The number of seizures in the eight weeks before treatment.}
+#'   \item{period}{The period, from 1 to 4.}
+#'   \item{weeks}{Its length, which is always 2.}
+#'   \item{count}{The number of seizures in it.}
+#' }
+#' @source `epil` in the package MASS 7.3-58.2, by W. N. Venables and B. D. Ripley (GPL-2 or GPL-3).
+#' @references Thall, P. F. and Vail, S. C. (1990). Some covariance models for longitudinal count
+#'   data with overdispersion. *Biometrics* 46, 657-671.
+#' @examples
+#' with(seizures, tapply(count, list(treatment, period), mean))
+"seizures"

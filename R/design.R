@@ -1,0 +1,73 @@
+# From a model frame to the matrices of a fit.
+
+#' The design of a count model
+#'
+#' Refits work on a changed copy of this list: fewer columns, another offset, new counts.
+#'
+#' @param frame A model frame from `fitting_frame()`.
+#' @param terms The terms of the regression coefficients.
+#' @param contrasts A named list or `NULL`, as in `model.matrix()`.
+#' @param fractions One logical: whether the counts may be fractions.
+#' @return A list, with rows in the frame's order: `x`, `y`, `offset`, `time` (or `NULL`), `panel`
+#'   and `weights` (one per subject).
+#' @noRd
+count_design <- function(frame, terms = attr(frame, "terms"), contrasts = NULL, fractions = FALSE) {
+  y <- frame_counts(frame, fractions)
+  if (max(y) == 0) {
+    abort("data", "Every count in `", names(frame)[[1L]], "` is zero, so no rate can be estimated.")
+  }
+  time <- frame_time(frame)
+  panel <- new_panel(frame[["(id)"]], time)
+  if (!is.null(time)) {
+    check_distinct_times(frame, panel, time)
+  }
+  list(
+    x = design_matrix(terms, frame, contrasts), y = y, offset = frame_offset(frame), time = time,
+    panel = panel, weights = subject_weights(frame, panel)
+  )
+}
+
+design_matrix <- function(terms, frame, contrasts = NULL) {
+  terms <- delete.response(terms)
+  x <- tryCatch(model.matrix(terms, frame, contrasts), error = function(error) {
+    used <- frame[intersect(rownames(attr(terms, "factors")), names(frame))]
+    constant <- vapply(used, function(x) is_text(x) && length(unique(x)) < 2L, NA)
+    if (any(constant)) {
+      abort(
+        "data", enumerate(backtick(names(used)[constant])), " has only one level in the rows ",
+        "that are fitted, so it has no effect to estimate. Take it out of the formula."
+      )
+    }
+    abort("data", "The model matrix could not be built: ", conditionMessage(error))
+  })
+  if (!is.finite(sum(x))) {
+    for (j in which(colSums(is.infinite(x)) > 0)) {
+      abort(
+        "data", "The term ", backtick(colnames(x)[[j]]), " is infinite in ",
+        name_rows(frame, is.infinite(x[, j])), ". Correct the values or change the term."
+      )
+    }
+  }
+  x
+}
+
+check_subjects <- function(design, frame) {
+  if (length(design$panel$ids) < 2L) {
+    abort(
+      "data", column_label(frame, "(id)"), " has one subject only, so the variation between ",
+      "subjects cannot be estimated. Check the ids, or use glm() for a single series."
+    )
+  }
+}
+
+# The same design with only the chosen columns of `x`.
+select_columns <- function(design, columns) {
+  assign <- attr(design$x, "assign")[columns]
+  design$x <- structure(design$x[, columns, drop = FALSE], assign = assign)
+  design
+}
+
+# The log of each row's mean. An aliased coefficient counts as zero.
+linear_predictor <- function(design, coefficients) {
+  c(design$x %*% replace(coefficients, is.na(coefficients), 0)) + design$offset
+}

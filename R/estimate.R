@@ -1,0 +1,116 @@
+# From the optimiser's result to estimates and covariances on the scale that is reported.
+
+#' Describe a model's variance parameters
+#'
+#' @param term,estimate,state Vectors with one element per parameter. A state is "estimated",
+#'   "fixed", "boundary" or "unidentified".
+#' @param kind Character: a name in `parameter_scales` for each parameter.
+#' @param label Character: a few words on each, for the summary.
+#' @return A data frame.
+#' @noRd
+parameter_table <- function(term = character(), estimate = numeric(), state = character(),
+                            kind = character(), label = character()) {
+  list2DF(list(term = term, estimate = estimate, state = state, kind = kind, label = label))
+}
+
+#' Assemble what every matrix-level fit returns
+#'
+#' Parameters that are fixed or on a boundary are treated as known.
+#'
+#' @param run A list from `maximise()`.
+#' @param problem The list from `new_problem()` that it was run on.
+#' @param parameters A data frame from `parameter_table()`.
+#' @param jacobian A matrix: the derivatives of `parameters` (rows) in the kernel's own (columns).
+#' @return A list: `coefficients`, `parameters`, `objective`, `convergence`, the names of the
+#'   `infinite` coefficients, and what `vcov()` needs: `covariance` (the inverse information),
+#'   `influence` (each subject's score times that inverse) and `unbounded`.
+#' @noRd
+new_estimate <- function(run, problem, parameters, jacobian = diag(nrow(parameters))) {
+  scaling <- problem$scaling
+  coefficients <- drop(scaling$basis %*% run$gamma) + scaling$shift
+  coefficients <- setNames(replace(coefficients, scaling$aliased, NA), problem$names)
+  free <- c(rep(TRUE, length(run$gamma)), run$state == "estimated")
+  map <- block_diagonal(scaling$basis, jacobian)[, free, drop = FALSE]
+  rownames(map) <- c(problem$names, parameters$term)
+
+  convergence <- run_convergence(run)
+  inverse <- invert_information(run$information[free, free, drop = FALSE])
+  if (anyNA(inverse) && convergence$converged) {
+    convergence[c("converged", "status")] <- list(FALSE, "singular")
+  }
+  bread <- map %*% inverse
+  list(
+    coefficients = coefficients, parameters = parameters, objective = run$value,
+    convergence = convergence, covariance = tcrossprod(bread, map),
+    influence = tcrossprod(run$scores[, free, drop = FALSE], bread),
+    unbounded = scaling$unbounded, infinite = problem$names[rowSums(scaling$unbounded^2) > 0]
+  )
+}
+
+block_diagonal <- function(first, second) {
+  rbind(
+    cbind(first, matrix(0, nrow(first), ncol(second))),
+    cbind(matrix(0, nrow(second), ncol(first)), second)
+  )
+}
+
+# The inverse, or NAs where the point is not a proper maximum. The matrix is not symmetric for an
+# estimator in stages.
+invert_information <- function(information) {
+  if (length(information) == 0L) {
+    return(information)
+  }
+  if (!all(is.finite(information)) || any(diag(information) <= 0)) {
+    return(information * NA_real_)
+  }
+  scale <- tcrossprod(1 / sqrt(diag(information)))
+  scaled <- information * scale
+  if (min(Re(eigen(scaled, only.values = TRUE)$values)) < 1e-12) {
+    return(information * NA_real_)
+  }
+  solve(scaled, tol = 0) * scale
+}
+
+# Raises the warnings that an estimate calls for.
+report_estimate <- function(estimate) {
+  if (!is.finite(estimate$objective %||% 0)) {
+    abort(
+      "convergence", "The likelihood cannot be computed at the starting values. Check that ",
+      "offsets are logarithms (or use `exposure`), and look for extreme values in the data."
+    )
+  }
+  if (length(estimate$infinite) > 0L) {
+    warn(
+      "infinite", "The estimate of ", enumerate(backtick(estimate$infinite)), " is infinite: a ",
+      "group of rows has no events. The number shown stands in for infinity, and its Wald test ",
+      "means nothing. Use drop1() or confint(method = \"profile\") where the model has a ",
+      "likelihood, or merge the group with another."
+    )
+  }
+  report_convergence(estimate$convergence)
+}
+
+report_convergence <- function(convergence) {
+  if (!convergence$converged) {
+    warn("convergence", describe_convergence(convergence))
+  }
+}
+
+describe_convergence <- function(convergence) {
+  steps <- count_items(convergence$iterations, "iteration")
+  gap <- paste0(" (Newton decrement ", signif(convergence$decrement, 2L), "; converged is below 1e-08)")
+  convergence$message %||% switch(convergence$status,
+    converged = paste0("Converged in ", steps, "."),
+    iteration_limit = paste0(
+      "Did not converge in ", steps, gap, ". Raise `max_iterations` in longcount_control()."
+    ),
+    stalled = paste0(
+      "Did not converge: after ", steps, " no step improved the fit", gap, ". Try a simpler model."
+    ),
+    not_finite = "Did not converge: the derivatives are not finite. Look for extreme values.",
+    singular = paste(
+      "The information matrix is singular, so there are no standard errors: the data cannot tell",
+      "some parameters apart. Fix one of them, or fit a simpler model."
+    )
+  )
+}

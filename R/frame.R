@@ -1,0 +1,220 @@
+# From a user's call to a model frame: the formula's variables, and beside them one column such as
+# "(id)" for each argument that is evaluated in the data.
+
+column_arguments <- c("id", "time", "visit", "since", "offset", "exposure", "weights", "terminal")
+
+#' Collect what a fitting function was told about its data
+#'
+#' @param call The matched call.
+#' @param formula,data,na_action The arguments of those names, or `NULL` where they are absent.
+#' @param required Character: the column arguments that must be in the call.
+#' @return A list: `formula`, `data` (a plain data frame or an environment), `columns` (the
+#'   unevaluated column arguments), `subset` (unevaluated) and `na_action`.
+#' @noRd
+data_request <- function(call, formula, data, na_action, required = "id") {
+  if (is.character(formula) && length(formula) == 1L) {
+    formula <- as.formula(formula, env = parent.frame(2L))
+  }
+  if (!inherits(formula, "formula") || length(formula) != 3L) {
+    abort("argument", "`formula` must be a formula with a response, such as `count ~ treatment`.")
+  }
+  data <- plain_data(data %||% environment(formula))
+  columns <- as.list(call)[intersect(column_arguments, names(call))]
+  columns <- lapply(Filter(Negate(is.null), columns), name_to_symbol, data, environment(formula))
+  columns <- Filter(Negate(is.null), columns)
+  for (name in setdiff(required, names(columns))) {
+    abort(
+      "argument", backtick(name), " is needed. Name the column that gives each row's ",
+      c(id = "subject", time = "time", visit = "visit time")[[name]], ", as in `", name,
+      " = ", c(id = "patient", time = "week", visit = "week")[[name]], "`."
+    )
+  }
+  list(
+    formula = formula, data = data, columns = columns, subset = call$subset,
+    na_action = match.fun(na_action %||% getOption("na.action", "na.omit"))
+  )
+}
+
+# Lets `id = "patient"`, or a variable holding that text or NULL, stand for what it holds.
+name_to_symbol <- function(expr, data, env) {
+  value <- expr
+  if (is.symbol(expr) && !as.character(expr) %in% names(data)) {
+    value <- get0(as.character(expr), env, ifnotfound = expr)
+  }
+  if (is.character(value) && length(value) == 1L) as.symbol(value) else if (!is.null(value)) expr
+}
+
+# Strips the classes of tibbles, data.tables and labelled columns. No column is copied.
+plain_data <- function(data, name = "data") {
+  if (is.environment(data)) {
+    return(data)
+  }
+  if (!is.list(data)) {
+    abort("argument", backtick(name), " must be a data frame, not ", describe_value(data), ".")
+  }
+  columns <- lapply(data, plain_column)
+  if (!is.data.frame(data)) {
+    return(columns)
+  }
+  structure(columns, class = "data.frame", row.names = .row_names_info(data, 0L))
+}
+
+plain_column <- function(x) {
+  if (inherits(x, "haven_labelled")) {
+    # SPSS files can declare codes such as -99 to be missing, which is.na() knows.
+    return(replace(as.vector(unclass(x)), is.na(x), NA))
+  }
+  if (inherits(x, "POSIXlt")) as.POSIXct(x) else x
+}
+
+# Evaluates one argument as glm() does `weights`: in the data, then where the formula was written.
+evaluate_column <- function(expr, name, data, env) {
+  value <- tryCatch(eval(expr, data, env), error = identity)
+  if (inherits(value, "error") || is.function(value)) {
+    explain_failure(expr, data, env, paste0("`", name, " = ", expression_text(expr), "`"), value)
+  }
+  plain_column(value)
+}
+
+# Finds the usual reasons why an expression could not be evaluated.
+explain_failure <- function(expr, data, env, what, error) {
+  for (variable in setdiff(all.vars(expr), ".")) {
+    value <- if (variable %in% names(data)) data[[variable]] else get0(variable, env)
+    if (is.null(value) || is.function(value)) {
+      abort(
+        "data", what, " needs ", backtick(variable), ", which is not a column of the data.",
+        if (is.list(data)) suggest_column(variable, names(data))
+      )
+    }
+    check_text_numbers(value, variable)
+  }
+  abort("data", what, " could not be evaluated: ", conditionMessage(error))
+}
+
+evaluate_columns <- function(columns, data, env) {
+  Map(function(expr, name) evaluate_column(expr, name, data, env), columns, names(columns))
+}
+
+# Every row of the data, with the missing values still in it.
+evaluate_frame <- function(formula, data, values, what = "The formula") {
+  frame <- tryCatch(model.frame(formula, data, na.action = na.pass), error = function(error) {
+    explain_failure(formula, data, environment(formula), what, error)
+  })
+  for (j in which(vapply(frame, inherits, NA, "haven_labelled"))) {
+    frame[[j]] <- plain_column(frame[[j]])
+  }
+  for (name in names(values)) {
+    frame[[paste0("(", name, ")")]] <- recycle_column(values[[name]], name, nrow(frame))
+  }
+  frame
+}
+
+recycle_column <- function(value, name, rows) {
+  if (!is.atomic(value) || NCOL(value) != 1L || !length(value) %in% c(1L, rows)) {
+    abort(
+      "data", backtick(name), " must have one value for each of the ", count_items(rows, "row"),
+      ", but is ", describe_value(value), "."
+    )
+  }
+  if (length(value) == rows) drop(value) else rep(value, rows)
+}
+
+#' Make the frame of rows that a model is fitted to
+#'
+#' @param request A list from `data_request()`.
+#' @param values A named list: the evaluated column arguments.
+#' @param screen A function of a frame that checks it, and returns it less any rows that go.
+#' @return A model frame.
+#' @noRd
+fitting_frame <- function(request, values = request_values(request), screen = identity) {
+  frame <- evaluate_frame(request$formula, request$data, values)
+  labels <- vapply(request$columns, expression_text, "")
+  attr(frame, "labels") <- setNames(labels, sprintf("(%s)", names(labels)))
+  if (!is.null(request$subset)) {
+    frame <- keep_rows(frame, subset_rows(request, nrow(frame)))
+  }
+  if (nrow(frame) == 0L) {
+    abort("data", "There are no rows to fit", if (!is.null(request$subset)) " in `subset`", ".")
+  }
+  check_text_columns(frame)
+  frame <- screen(screen_weights(drop_missing(frame, request$na_action)))
+  if (nrow(frame) == 0L) {
+    abort("data", "There are no rows left to fit.")
+  }
+  drop_unused_levels(frame)
+}
+
+request_values <- function(request) {
+  evaluate_columns(request$columns, request$data, environment(request$formula))
+}
+
+subset_rows <- function(request, rows) {
+  chosen <- evaluate_column(request$subset, "subset", request$data, environment(request$formula))
+  if (is.null(chosen)) {
+    return(seq_len(rows))
+  }
+  if (is.logical(chosen)) {
+    return(which(recycle_column(chosen, "subset", rows)))
+  }
+  if (!is.numeric(chosen) || anyNA(chosen) || any(abs(chosen) > rows)) {
+    abort("argument", "`subset` must be logical, or row numbers up to ", rows, ".")
+  }
+  seq_len(rows)[chosen]
+}
+
+keep_rows <- function(frame, rows) {
+  kept <- frame[rows, , drop = FALSE]
+  extra <- setdiff(names(attributes(frame)), c("names", "row.names", "class"))
+  attributes(kept)[extra] <- attributes(frame)[extra]
+  kept
+}
+
+# Leaves out rows that hold no information. They join the rows that `na.action` removed, so that
+# na.exclude pads results to the length of the data.
+discard_rows <- function(frame, unwanted) {
+  omitted <- attr(frame, "na.action")
+  positions <- setdiff(seq_len(nrow(frame) + length(omitted)), omitted)[unwanted]
+  names(positions) <- attr(frame, "row.names")[unwanted]
+  style <- if (is.null(omitted)) attr(frame, "omission") else class(omitted)
+  frame <- keep_rows(frame, !unwanted)
+  attr(frame, "discarded") <- sum(attr(frame, "discarded"), unwanted)
+  structure(frame, na.action = structure(sort(c(unclass(omitted), positions)), class = style))
+}
+
+drop_missing <- function(frame, na_action) {
+  attr(frame, "omission") <- if (identical(na_action, na.exclude)) "exclude" else "omit"
+  incomplete <- vapply(frame, anyNA, NA)
+  if (!any(incomplete)) {
+    return(frame)
+  }
+  kept <- tryCatch(na_action(frame), error = function(error) frame)
+  if (nrow(kept) == 0L || anyNA(kept)) {
+    abort(
+      "data", "Values are missing from ", enumerate(column_label(frame, names(frame)[incomplete])),
+      if (nrow(kept) == 0L) {
+        ", which leaves no complete row. Check how the data were read."
+      } else {
+        paste0(" in ", name_rows(frame, !complete.cases(frame)), ". Use `na.action = na.omit`.")
+      }
+    )
+  }
+  kept
+}
+
+drop_unused_levels <- function(frame) {
+  for (j in which(vapply(frame, is.factor, NA) & !startsWith(names(frame), "("))) {
+    if (any(tabulate(frame[[j]], nlevels(frame[[j]])) == 0L)) {
+      if (!is.null(attr(frame[[j]], "contrasts"))) {
+        warn("data", "The contrasts of `", names(frame)[[j]], "` were dropped with an empty level.")
+      }
+      frame[[j]] <- droplevels(frame[[j]])
+    }
+  }
+  frame
+}
+
+# A frame's column as the user would name it: `weeks`, not "(exposure)".
+column_label <- function(frame, name) {
+  given <- attr(frame, "labels")[name] %||% rep(NA, length(name))
+  backtick(ifelse(is.na(given) | given == "<values>", sub("^\\((.*)\\)$", "\\1", name), given))
+}

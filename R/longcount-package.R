@@ -1,0 +1,27 @@
+#' @section Conditions:
+#' Errors have class `longcount_error`, warnings `longcount_warning` and messages
+#' `longcount_message`. Each also has a subclass for its kind:
+#'
+#' | Subclass | Raised when |
+#' |---|---|
+#' | `longcount_argument` | an argument is unknown, absent or out of range |
+#' | `longcount_data` | a column holds something that it must not, or rows are left out |
+#' | `longcount_unsupported` | the model has no such method or quantity |
+#' | `longcount_limit` | the work is past a limit of [longcount_control()] |
+#' | `longcount_convergence` | the optimiser stopped short, or the information is singular |
+#' | `longcount_infinite` | a coefficient has no finite estimate |
+#' | `longcount_comparison` | two fits cannot be tested against each other |
+#'
+#' @keywords internal
+#' @useDynLib longcount, .registration = TRUE
+#' @importFrom Rcpp sourceCpp
+#' @import stats
+"_PACKAGE"
+
+the <- new.env(parent = emptyenv())
+
+.onLoad <- function(libname, pkgname) {
+  the$process <- Sys.getpid()
+}
+
+`%||%` <- function(x, otherwise) if (is.null(x)) otherwise else x

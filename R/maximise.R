@@ -1,0 +1,94 @@
+# Handing a design to a kernel and the optimiser.
+
+#' Sort and scale a design for the kernels
+#'
+#' @param design A list from `count_design()`.
+#' @param control A list from `longcount_control()`.
+#' @return A list with rows in the panel's order: `x` (in the basis), `y`, `offset`, `start`,
+#'   `weights`, and the `scaling` from `design_basis()`.
+#' @noRd
+new_problem <- function(design, control) {
+  threads <- thread_count(control)
+  order <- design$panel$order
+  scaling <- design_basis(design$x, design$y > 0, threads)
+  offset <- design$offset
+  if (any(scaling$shift != 0)) {
+    offset <- offset + c(design$x %*% scaling$shift)
+  }
+  list(
+    x = cpp_change_basis(design$x, order, scaling$basis, threads), y = design$y[order],
+    offset = offset[order], start = design$panel$start, weights = design$weights,
+    scaling = scaling, names = colnames(design$x)
+  )
+}
+
+# Least squares on the log counts, which the orthogonal columns make a single product.
+starting_coefficients <- function(problem) {
+  offset <- problem$offset
+  if (ncol(problem$scaling$unbounded) > 0L) {
+    offset <- pmax(offset, min(offset[problem$y > 0]))
+  }
+  drop(crossprod(problem$x, log(problem$y + 0.5) - offset)) / nrow(problem$x)
+}
+
+# The counts and means of up to 5,000 evenly spaced subjects: enough for a starting value.
+starting_sample <- function(problem, gamma) {
+  subjects <- length(problem$start) - 1L
+  chosen <- seq(1L, subjects, by = (subjects - 1L) %/% 5000L + 1L)
+  sizes <- problem$start[chosen + 1L] - problem$start[chosen]
+  rows <- sequence(sizes, problem$start[chosen] + 1L)
+  eta <- drop(problem$x[rows, , drop = FALSE] %*% gamma) + problem$offset[rows]
+  list(y = problem$y[rows], mu = exp(eta), start = c(0L, cumsum(sizes)), rows = rows)
+}
+
+# A kernel's own parameters: a matrix with a row for each, and columns start, lower and upper.
+# A parameter that is not `free` is held at its start.
+own_parameter <- function(start, lower = -Inf, upper = Inf, free = TRUE) {
+  cbind(start = start, lower = ifelse(free, lower, start), upper = ifelse(free, upper, start))
+}
+
+optimiser_task <- function(parameters, control, maximise = TRUE) {
+  list(
+    start = as.double(parameters[, "start"]), lower = as.double(parameters[, "lower"]),
+    upper = as.double(parameters[, "upper"]), maximise = maximise,
+    max_iterations = control$max_iterations, tolerance = control$tolerance,
+    threads = thread_count(control)
+  )
+}
+
+#' Maximise a kernel's objective
+#'
+#' @param kernel A function of a problem and a task: a binding with its options filled in.
+#' @param problem A list from `new_problem()`.
+#' @param gamma A double vector: the starting coefficients, in the problem's basis.
+#' @param own A matrix of rows from `own_parameter()`.
+#' @param control A list from `longcount_control()`.
+#' @param hold One logical: whether the coefficients are held at `gamma`.
+#' @return A run: the binding's list, with the parameters split into `gamma` and `own`, and for
+#'   each of the latter a `state`: "estimated", "fixed" or "boundary".
+#' @noRd
+maximise <- function(kernel, problem, gamma, own, control, hold = FALSE) {
+  held <- rep(hold, length(gamma))
+  run <- kernel(problem, optimiser_task(rbind(own_parameter(gamma, free = !held), own), control))
+  run$gamma <- run$parameters[seq_along(gamma)]
+  run$own <- run$parameters[length(gamma) + seq_len(NROW(own))]
+  run$state <- rep("estimated", NROW(own))
+  run$state[run$own <= own[, "lower"] | run$own >= own[, "upper"]] <- "boundary"
+  run$state[own[, "lower"] == own[, "upper"]] <- "fixed"
+  run
+}
+
+# The kernel's value, gradient and per-subject scores at one point.
+evaluate_kernel <- function(kernel, problem, parameters, control) {
+  kernel(problem, optimiser_task(own_parameter(parameters), control, maximise = FALSE))
+}
+
+convergence_codes <- c("converged", "iteration_limit", "stalled", "not_finite")
+
+run_convergence <- function(run) {
+  status <- convergence_codes[[run$status + 1L]]
+  list(
+    converged = status == "converged", status = status, iterations = run$iterations,
+    decrement = run$decrement
+  )
+}

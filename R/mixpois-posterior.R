@@ -1,0 +1,55 @@
+# The shared frailty given a subject's counts. With `events` observed and `expected` expected, it
+# is gamma with shape 1/xi + events and rate 1/xi + expected.
+
+shared_posterior <- function(xi, events, expected) {
+  mean <- (1 + xi * events) / (1 + xi * expected)
+  list(shape = 1 / xi + events, mean = mean, sd = sqrt(xi * mean / (1 + xi * expected)))
+}
+
+subject_frailties <- function(fit, design = fit_design(fit)) {
+  shared_posterior(
+    parameter_value(fit, "xi"), subject_sums(design$y, design$panel),
+    subject_sums(fitted_means(fit, design), design$panel)
+  )
+}
+
+shared_ranef <- function(fit) {
+  frailty <- subject_frailties(fit)
+  data.frame(id = fit$subjects$ids, estimate = frailty$mean, std.error = frailty$sd)
+}
+
+shared_effect <- function(fit, rows, level, variance = FALSE) {
+  if (level != "subject") {
+    return(list(value = 0))
+  }
+  frailty <- subject_frailties(fit)
+  subject <- match_subjects(fit, rows$frame)
+  list(
+    value = ifelse(is.na(subject), 0, log(frailty$mean[subject])),
+    variance = ifelse(is.na(subject), parameter_value(fit, "xi"), 1 / frailty$shape[subject])
+  )
+}
+
+# The sum of `x` over the earlier rows of the same subject.
+earlier_sums <- function(x, panel) {
+  sorted <- x[panel$order]
+  running <- ave(sorted, panel$subject[panel$order], FUN = cumsum)
+  unsort(replace(c(0, running[-length(running)]), utils::head(panel$start, -1L) + 1L, 0), panel)
+}
+
+shared_tails <- function(fit, design) {
+  mu <- fitted_means(fit, design)
+  frailty <- shared_posterior(
+    parameter_value(fit, "xi"), earlier_sums(design$y, design$panel), earlier_sums(mu, design$panel)
+  )
+  negbin_tails(design$y, frailty$shape, mu * frailty$mean)
+}
+
+simulate_shared <- function(fit, design) {
+  panel <- design$panel
+  frailty <- draw_frailty(length(panel$ids), parameter_value(fit, "xi"))
+  draw_counts(fitted_means(fit, design) * frailty[panel$subject], panel)
+}
+
+# Poisson counts, drawn in the panel's order so that the order of the rows does not change them.
+draw_counts <- function(mu, panel) unsort(rpois(length(mu), mu[panel$order]), panel)

@@ -1,0 +1,109 @@
+# The test of one model against a larger one. Each test returns its `df`, `statistic` and
+# `p.value`, the `name` of the reference distribution, and lines for the table's `heading`.
+
+choose_test <- function(fit, test, options) {
+  synonyms <- c(Chisq = "lrt", LRT = "lrt", Wald = "wald", none = "auto")
+  if (isTRUE(test %in% names(synonyms))) {
+    test <- synonyms[[test]]
+  }
+  test <- choose_option(test, c("auto", "lrt", "wald"))
+  do.call(chosen_inference, c(list(fit), options))
+  if (test == "auto") {
+    return(if (length(options) == 0L) fit$spec$test else "wald")
+  }
+  if (test == "lrt" && fit$spec$test != "lrt") {
+    check_likelihood(fit, "A likelihood ratio test")
+  }
+  if (test == "lrt" && length(options) > 0L) {
+    abort("argument", "A likelihood ratio test uses no standard errors. Use `test = \"wald\"`.")
+  }
+  test
+}
+
+nested_test <- function(smaller, larger, test, options) {
+  hypothesis <- nested_hypothesis(smaller, larger)
+  result <- switch(test,
+    lrt = likelihood_ratio_test(smaller$fit, larger$fit, hypothesis),
+    wald = wald_test(larger$fit, hypothesis, do.call(chosen_inference, c(list(larger$fit), options)))
+  )
+  if (result$df == 0) {
+    result[c("statistic", "p.value")] <- list(NA_real_, NA_real_)
+  }
+  result
+}
+
+likelihood_ratio_test <- function(smaller, larger, hypothesis) {
+  df <- nrow(hypothesis$contrast)
+  statistic <- likelihood_ratio(smaller, larger)
+  list(
+    df = df, statistic = statistic, name = "Chisq",
+    p.value = boundary_p_value(statistic, df, hypothesis$boundary > 0L),
+    heading = c(
+      "Likelihood ratio tests",
+      if (hypothesis$boundary > 0L) {
+        sprintf(
+          "Null on a boundary: %s an equal mixture of chi-squared on %d and %d df",
+          if (hypothesis$boundary > 1L) "p is conservative, from" else "p is from", df - 1L, df
+        )
+      }
+    )
+  )
+}
+
+likelihood_ratio <- function(smaller, larger) {
+  statistic <- 2 * (larger$objective - smaller$objective)
+  if (statistic < -0.01) {
+    warn(
+      "convergence", "The larger model has the lower likelihood (by ", signif(-statistic / 2, 2L),
+      "), so one of the fits is inaccurate. The statistic is shown as zero."
+    )
+  }
+  if (statistic < 1e-8) 0 else statistic
+}
+
+boundary_p_value <- function(statistic, df, boundary) {
+  if (statistic == 0) 1 else mean(pchisq(statistic, df - c(0, boundary), lower.tail = FALSE))
+}
+
+# The restrictions' distances from their null values, and those distances' covariance.
+restriction_moments <- function(fit, hypothesis, covariance) {
+  estimate <- c(fit$coefficients, fit$parameters$estimate)
+  used <- colSums(hypothesis$contrast != 0) > 0 & !is.na(estimate)
+  contrast <- hypothesis$contrast[, used, drop = FALSE]
+  list(
+    distance = drop(contrast %*% estimate[used]) - hypothesis$null,
+    covariance = contrast %*% tcrossprod(covariance[used, used, drop = FALSE], contrast)
+  )
+}
+
+check_interior <- function(hypothesis, test) {
+  if (hypothesis$boundary > 0L) {
+    abort(
+      "comparison", test, " is not valid when the smaller model lies on a boundary. Use the ",
+      "likelihood ratio test of a full likelihood, or dependence_test()."
+    )
+  }
+}
+
+wald_test <- function(fit, hypothesis, inference) {
+  check_interior(hypothesis, "A Wald test")
+  moments <- restriction_moments(fit, hypothesis, inference$covariance)
+  df <- length(moments$distance)
+  statistic <- quadratic_form(moments$distance, moments$covariance)
+  list(
+    df = df, statistic = statistic, name = "Chisq",
+    p.value = pchisq(statistic, df, lower.tail = FALSE),
+    heading = paste("Wald tests, with", inference$label, "standard errors")
+  )
+}
+
+quadratic_form <- function(x, covariance) {
+  inverse <- invert_information(covariance)
+  if (anyNA(inverse)) {
+    warn(
+      "comparison", "The covariance of the ", count_items(length(x), "restriction"), " is singular, ",
+      "so they cannot be tested together. A robust test needs more subjects than restrictions."
+    )
+  }
+  sum(x * (inverse %*% x))
+}

@@ -1,0 +1,100 @@
+# How a smaller model sits inside a larger one. Both are lists from candidate().
+
+#' The hypothesis that turns the larger model into the smaller
+#'
+#' @param smaller,larger Lists from `candidate()`.
+#' @return A list: `contrast` and `null`, such that contrast %*% parameters == null under the
+#'   smaller model (parameters are the larger fit's coefficients, then its others); the number of
+#'   variance parameters `held`; and how many of those lie on a `boundary`.
+#' @noRd
+nested_hypothesis <- function(smaller, larger) {
+  check_same_data(smaller, larger)
+  mean <- mean_restrictions(smaller$design, larger$design, fit_threads(larger$fit))
+  held <- held_parameters(smaller$fit, larger$fit)
+  own <- diag(nrow(larger$fit$parameters))[held$rows, , drop = FALSE]
+  list(
+    contrast = block_diagonal(mean$contrast, own), null = c(mean$null, held$values),
+    held = length(held$rows), boundary = held$boundary
+  )
+}
+
+abort_not_nested <- function(why) {
+  abort(
+    "comparison", "The models are not nested: ", why, ". Compare them by AIC() if both have a ",
+    "likelihood."
+  )
+}
+
+check_same_data <- function(smaller, larger) {
+  row_weights <- function(design) design$weights[design$panel$subject]
+  same <- identical(smaller$design$y, larger$design$y) &&
+    identical(row_weights(smaller$design), row_weights(larger$design))
+  if (!same) {
+    rows <- c(length(smaller$design$y), length(larger$design$y))
+    abort(
+      "comparison", "The fits are not to the same data",
+      if (rows[[1L]] != rows[[2L]]) paste0(" (", enumerate(format_count(rows)), " rows)"),
+      ". Fit both to the same rows in the same order, leaving out those with missing values first."
+    )
+  }
+  families <- lapply(list(smaller, larger), function(model) {
+    engine(model$fit)$nesting(model$fit, model$design)
+  })
+  shared <- intersect(names(families[[1L]]$structure), names(families[[2L]]$structure))
+  for (name in shared) {
+    if (!isTRUE(all.equal(families[[1L]]$structure[[name]], families[[2L]]$structure[[name]]))) {
+      abort_not_nested(paste("they differ in their", name))
+    }
+  }
+}
+
+# Each row's subject, numbered by first appearance, so that the type of the ids does not matter.
+subject_pattern <- function(design) match(design$panel$subject, unique(design$panel$subject))
+
+# The smaller model's columns, and the difference of the offsets, must lie in the larger's span.
+mean_restrictions <- function(smaller, larger, threads) {
+  if (nrow(smaller$x) != nrow(larger$x)) {
+    abort_not_nested("their means are built from different rows")
+  }
+  both <- cbind(larger$x, smaller$x, smaller$offset - larger$offset)
+  factor <- cpp_triangular_factor(both, seq_len(nrow(both)), threads)
+  own <- seq_len(ncol(factor)) <= ncol(larger$x)
+  basis <- orthonormal_basis(factor[, own, drop = FALSE])$basis
+  axes <- factor[, own, drop = FALSE] %*% basis
+  inner <- factor[, !own, drop = FALSE]
+  size <- sqrt(colSums(inner^2))
+  size[[length(size)]] <- size[[length(size)]] + sqrt(nrow(both))
+  coordinates <- crossprod(axes, inner)
+  if (any(sqrt(colSums((inner - axes %*% coordinates)^2)) > 1e-7 * size)) {
+    abort_not_nested("the smaller has a term or an offset that the larger cannot reproduce")
+  }
+  spanned <- coordinates[, -ncol(coordinates), drop = FALSE]
+  excluded <- null_space(t(spanned %*% orthonormal_basis(spanned)$basis))
+  list(
+    contrast = crossprod(axes %*% excluded, factor[, own, drop = FALSE]),
+    null = drop(crossprod(excluded, coordinates[, ncol(coordinates)]))
+  )
+}
+
+# The value at which a fit holds each of `terms`, or NA where it estimates it.
+held_values <- function(fit, terms) {
+  implied <- engine(fit)$implied(fit, terms)
+  own <- ifelse(parameter_state(fit, terms) == "fixed", parameter_value(fit, terms), NA_real_)
+  ifelse(terms %in% fit$parameters$term, own, implied)
+}
+
+held_parameters <- function(smaller, larger) {
+  terms <- union(larger$parameters$term, smaller$parameters$term)
+  inner <- held_values(smaller, terms)
+  outer <- held_values(larger, terms)
+  # Without a frailty, the value of its correlation is no restriction.
+  moot <- terms == "rho" & identical(inner[terms == "xi"], 0)
+  differs <- !is.na(outer) & !moot & (is.na(inner) | inner != outer)
+  if (any(differs)) {
+    abort_not_nested(paste("the larger restricts", enumerate(backtick(terms[differs]))))
+  }
+  rows <- which(is.na(outer) & (!is.na(inner) | moot))
+  ranges <- lapply(parameter_scales[larger$parameters$kind[rows]], `[[`, "range")
+  on_edge <- as.logical(Map(`%in%`, inner[rows], ranges)) | moot[rows]
+  list(rows = rows, values = inner[rows], boundary = sum(on_edge))
+}

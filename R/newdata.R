@@ -1,0 +1,119 @@
+# Applying a fit's recipe (its bases, levels, offsets and column arguments) to new data.
+
+#' Make a model frame from new data
+#'
+#' @param fit A fit.
+#' @param newdata A data frame.
+#' @param columns Character: the column arguments that are wanted besides the offsets.
+#' @param offsets,response One logical each: whether those are wanted.
+#' @param name One string: what the user called `newdata`.
+#' @return A model frame with every row of `newdata`.
+#' @noRd
+new_frame <- function(fit, newdata, columns = character(), offsets = TRUE, response = FALSE,
+                      name = "newdata") {
+  data <- new_data(newdata, name)
+  terms <- attr(fit$model, "terms")
+  if (!response) {
+    terms <- delete.response(terms)
+  }
+  attr(terms, "predvars") <- new_variables(terms, data, offsets, name)
+  wanted <- c(columns, if (offsets) c("offset", "exposure"))
+  frame <- evaluate_frame(terms, data, new_values(fit, data, wanted, name), backtick(name))
+  if (nrow(frame) != nrow(data)) {
+    abort("data", backtick(name), " lacks the formula's variables, so they came from elsewhere.")
+  }
+  attr(frame, "labels") <- attr(fit$model, "labels")
+  match_classes(frame, fit, name)
+}
+
+new_data <- function(newdata, name) {
+  if (is.list(newdata) && !is.data.frame(newdata)) {
+    newdata <- as.data.frame(newdata, optional = TRUE)
+  }
+  if (!is.data.frame(newdata)) {
+    abort("argument", backtick(name), " must be a data frame, not ", describe_value(newdata), ".")
+  }
+  plain_data(newdata, name)
+}
+
+new_variables <- function(terms, data, offsets, name) {
+  variables <- localise(attr(terms, "predvars"), names(data))
+  for (j in attr(terms, "offset") + 1L) {
+    if (offsets) {
+      check_local(variables[[j]], deparse1(variables[[j]]), data, environment(terms), name)
+    } else {
+      variables[[j]] <- call("numeric", nrow(data))
+    }
+  }
+  variables
+}
+
+new_values <- function(fit, data, wanted, name) {
+  env <- environment(fit$terms)
+  columns <- lapply(fit$columns[intersect(wanted, names(fit$columns))], localise, names(data))
+  for (argument in names(columns)) {
+    text <- paste(argument, "=", expression_text(columns[[argument]]))
+    check_local(columns[[argument]], text, data, env, name)
+  }
+  evaluate_columns(columns, data, env)
+}
+
+# Rewrites `trial$weeks` as `weeks` where the new data have that column.
+localise <- function(expr, columns) {
+  if (!is.call(expr)) {
+    return(expr)
+  }
+  if (is.symbol(expr[[1L]]) && as.character(expr[[1L]]) %in% c("$", "[[")) {
+    column <- as.character(expr[[3L]])
+    return(if (length(column) == 1L && column %in% columns) as.symbol(column) else expr)
+  }
+  as.call(c(expr[[1L]], lapply(as.list(expr)[-1L], localise, columns)))
+}
+
+# A vector found outside the new data belongs to the old rows, even if its length fits.
+check_local <- function(expr, text, data, env, name) {
+  variables <- all.vars(expr)
+  if (any(variables %in% names(data))) {
+    return(invisible())
+  }
+  value <- tryCatch(eval(expr, env), error = function(error) NULL)
+  if (length(value) != 1L || !is.atomic(value)) {
+    abort(
+      "data", "The fit has ", backtick(text), ", so ", backtick(name), " needs ",
+      if (length(variables) > 0L) "the column " else "that as a named column: refit with one",
+      backtick(utils::tail(variables, 1L))[length(variables) > 0L], "."
+    )
+  }
+}
+
+match_classes <- function(frame, fit, name) {
+  for (variable in intersect(names(fit$xlevels), names(frame))) {
+    levels <- fit$xlevels[[variable]]
+    values <- as.character(frame[[variable]])
+    unknown <- setdiff(values, c(levels, NA))
+    if (length(unknown) > 0L) {
+      abort(
+        "data", backtick(variable), " in ", backtick(name), " has ",
+        name_items("the level", quoted(unknown)), ", which the fit did not see. Its levels are ",
+        enumerate(quoted(levels)), "."
+      )
+    }
+    frame[[variable]] <- factor(values, levels)
+  }
+  classes <- attr(fit$terms, "dataClasses")
+  for (variable in intersect(names(classes)[classes == "numeric"], names(frame))) {
+    if (all(is.na(frame[[variable]]))) {
+      frame[[variable]] <- as.double(frame[[variable]])
+    }
+    check_numeric(frame[[variable]], backtick(variable), paste0("In ", backtick(name), ","))
+  }
+  frame
+}
+
+# The coefficients' matrix and the offset for the rows of a frame, new or fitted.
+frame_design <- function(fit, frame, offsets = TRUE) {
+  list(
+    x = design_matrix(fit$terms, frame, fit$contrasts),
+    offset = if (offsets) frame_offset(frame) else numeric(nrow(frame))
+  )
+}

@@ -1,0 +1,124 @@
+# Counts, exposures, offsets and weights: what each may hold.
+
+abort_values <- function(frame, name, role, rule, bad, remedy) {
+  abort(
+    "data", role, " ", column_label(frame, name), " must be ", rule, ", but is not in ",
+    name_rows(frame, bad, frame[[name]]), ". ", remedy
+  )
+}
+
+check_nonnegative <- function(frame, name, role, remedy) {
+  x <- frame[[name]]
+  check_numeric(x, column_label(frame, name), role)
+  if (min(x, Inf, na.rm = TRUE) < 0 || max(x, 0, na.rm = TRUE) == Inf) {
+    abort_values(frame, name, role, "finite and not negative", x < 0 | is.infinite(x), remedy)
+  }
+}
+
+# The response of a frame as doubles. Rounding noise is removed; other fractions are an error
+# unless `fractions` allows them.
+frame_counts <- function(frame, fractions = FALSE) {
+  name <- names(frame)[[1L]]
+  if (is.logical(frame[[1L]])) {
+    return(as.double(frame[[1L]]))
+  }
+  if (is.double(frame[[1L]])) {
+    frame[[1L]][which(abs(frame[[1L]]) < 1e-12)] <- 0
+  }
+  check_nonnegative(frame, name, "The count", "Correct those values, or set them to NA.")
+  y <- as.double(frame[[1L]])
+  if (fractions || is.integer(frame[[1L]])) {
+    return(y)
+  }
+  rounded <- round(y)
+  bad <- abs(y - rounded) > 1e-7 + 1e-14 * y
+  if (any(bad, na.rm = TRUE)) {
+    abort_values(
+      frame, name, "The count", "a whole number", bad,
+      "For a rate, give the count as the response and its denominator as `exposure`."
+    )
+  }
+  rounded
+}
+
+offset_names <- function(frame) {
+  names(frame)[c(attr(terms(frame), "offset"), which(names(frame) == "(offset)"))]
+}
+
+# The sum of every offset and the log of the exposure. Zero exposure gives minus infinity.
+frame_offset <- function(frame) {
+  total <- numeric(nrow(frame))
+  for (name in offset_names(frame)) {
+    x <- frame[[name]]
+    check_numeric(x, column_label(frame, name), "The offset")
+    if (any(x == Inf, na.rm = TRUE)) {
+      abort_values(frame, name, "The offset", "finite", x == Inf, "Correct those values.")
+    }
+    total <- total + as.vector(x)
+  }
+  if (inherits(frame[["(exposure)"]], "difftime")) {
+    frame[["(exposure)"]] <- as.double(frame[["(exposure)"]])
+  }
+  if (!is.null(frame[["(exposure)"]])) {
+    check_nonnegative(frame, "(exposure)", "The exposure", "Give it as it is, not as a logarithm.")
+    total <- total + log(frame[["(exposure)"]])
+  }
+  total
+}
+
+# A row with no exposure can hold no events, and so says nothing.
+screen_exposure <- function(frame) {
+  sources <- c(offset_names(frame), intersect("(exposure)", names(frame)))
+  unexposed <- if (length(sources) > 0L) frame_offset(frame) == -Inf
+  if (!any(unexposed)) {
+    return(frame)
+  }
+  source <- enumerate(column_label(frame, sources), "or")
+  impossible <- unexposed & frame_counts(frame, fractions = TRUE) > 0
+  if (any(impossible)) {
+    abort(
+      "data", source, " gives zero exposure to the events in ", name_rows(frame, impossible),
+      ". Correct the exposure or the count."
+    )
+  }
+  inform(
+    "data", "Left out ", count_items(sum(unexposed), "row"), " with no events and zero exposure (",
+    source, "): ", name_rows(frame, unexposed), "."
+  )
+  discard_rows(frame, unexposed)
+}
+
+screen_weights <- function(frame) {
+  if (is.null(frame[["(weights)"]])) {
+    return(frame)
+  }
+  check_nonnegative(frame, "(weights)", "The weight", "A weight is how often a subject occurs.")
+  absent <- frame[["(weights)"]] == 0
+  if (!any(absent)) {
+    return(frame)
+  }
+  if (!is.null(frame[["(id)"]])) {
+    subject_weights(frame, new_panel(frame[["(id)"]]))
+  }
+  inform("data", "Left out ", count_items(sum(absent), "row"), " with zero weight.")
+  discard_rows(frame, absent)
+}
+
+# One frequency for each subject of the panel.
+subject_weights <- function(frame, panel) {
+  if (is.null(frame[["(weights)"]])) {
+    return(rep(1, length(panel$ids)))
+  }
+  weights <- as.double(frame[["(weights)"]])
+  first <- weights[first_rows(panel)]
+  varying <- unique(panel$subject[abs(weights - first[panel$subject]) > 1e-10 * weights])
+  varying <- union(varying, panel$subject[weights == 0 & first[panel$subject] > 0])
+  if (length(varying) > 0L) {
+    abort(
+      "data", "The weight ", column_label(frame, "(weights)"), " varies within ",
+      name_subjects(panel, varying), ". A weight is how often a subject occurs, so give all ",
+      "its rows the same one. For time at risk, use `exposure`."
+    )
+  }
+  first
+}

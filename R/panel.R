@@ -1,0 +1,74 @@
+# Which rows belong to which subject, and in what order.
+
+#' Group rows by subject
+#'
+#' Subjects are sorted by id, so that a fit does not depend on the order of the rows.
+#'
+#' @param id An atomic vector with no missing value.
+#' @param time A double vector as long as `id`, or `NULL`.
+#' @return A list: `order` (the rows by subject, then time), `start` (where each subject begins in
+#'   that order, from 0, and then the number of rows), `subject` (each row's subject number) and
+#'   `ids` (each subject's id).
+#' @noRd
+new_panel <- function(id, time = NULL) {
+  key <- id_key(id)
+  rows <- length(key)
+  order <- if (is.null(time)) order(key, method = "radix") else order(key, time, method = "radix")
+  sorted <- key[order]
+  opens <- c(TRUE, sorted[-1L] != sorted[-rows])[seq_len(rows)]
+  first <- which(opens)
+  subject <- integer(rows)
+  subject[order] <- cumsum(opens)
+  list(order = order, start = c(first - 1L, rows), subject = subject, ids = id[order[first]])
+}
+
+id_key <- function(id) {
+  if (is.character(id) || inherits(id, "integer64")) {
+    id <- as.character(id)
+    return(match(id, sort(enc2utf8(unique(id)), method = "radix")))
+  }
+  as.vector(unclass(id))
+}
+
+# Ids as text, with every digit of a large number, so that ids of different types can be matched.
+id_labels <- function(id) {
+  if (!is.double(id) || is.object(id)) {
+    return(as.character(id))
+  }
+  ifelse(id == round(id), sprintf("%.0f", id), as.character(id))
+}
+
+name_subjects <- function(panel, subjects) name_items("subject", id_labels(panel$ids[subjects]))
+
+panel_sizes <- function(panel) diff(panel$start)
+
+first_rows <- function(panel) panel$order[panel$start[-length(panel$start)] + 1L]
+
+# The sum of `x`, given in the rows' own order, for each subject.
+subject_sums <- function(x, panel) as.vector(rowsum(x, panel$subject))
+
+# Pairs of rows that follow each other within a subject.
+neighbour_rows <- function(panel) {
+  later <- seq_along(panel$order)[-(panel$start + 1L)]
+  list(earlier = panel$order[later - 1L], later = panel$order[later])
+}
+
+# Puts values that are in the panel's order back in the rows' own.
+unsort <- function(x, panel) replace(x, panel$order, x)
+
+check_distinct_times <- function(frame, panel, time, name = "(time)") {
+  pairs <- neighbour_rows(panel)
+  tied <- which(time[pairs$later] - time[pairs$earlier] <= time_resolution(time))
+  if (length(tied) == 0L) {
+    return(invisible())
+  }
+  rows <- c(pairs$earlier[[tied[[1L]]]], pairs$later[[tied[[1L]]]])
+  abort(
+    "data", "Subject ", id_labels(frame[["(id)"]][rows[[1L]]]), " has more than one row at time ",
+    format(frame[[name]][rows[[1L]]]), " of ", column_label(frame, name), ": ",
+    name_rows(frame, seq_along(time) %in% rows),
+    if (length(tied) > 1L) paste0(" (", format_count(length(tied)), " repeats in all)"),
+    ". Remove the repeated rows or add up their counts, and check that ",
+    column_label(frame, "(id)"), " tells the subjects apart."
+  )
+}

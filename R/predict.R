@@ -1,0 +1,131 @@
+#' Predicted means and rates
+#'
+#' @param object A fit.
+#' @param newdata A data frame, or `NULL` for the rows that were fitted. Bases such as `poly()` are
+#'   those of the fit. Offsets and exposure are evaluated in it.
+#' @param type `"link"` for the log of the expected count, `"response"` for the expected count, or
+#'   `"rate"` for the expected count without any offset or exposure.
+#' @param level Whose mean is wanted.
+#'   * `"population"`: the average over all subjects with these covariates.
+#'   * `"typical"`: a subject whose random effects are zero. For a frailty of mean one, this is the
+#'     same.
+#'   * `"subject"`: the mean given all the counts of the row's own subject. `newdata` then needs the
+#'     id, and the time for [corgamma()]. An id that the fit has not seen gets the population's mean.
+#' @param se.fit One logical: whether to return standard errors, by the delta method. For a subject
+#'   they include the posterior uncertainty of its random effects.
+#' @param interval `"none"`, or `"confidence"` for an interval for the mean, made on the log scale.
+#'   For an interval for a future count, see [forecast_counts()].
+#' @param conf.level One number: the confidence level.
+#' @param vcov `"model"`, `"robust"`, or `NULL` for the fit's default. See [vcov.longcount()].
+#' @param ... Must be empty.
+#'
+#' @return A named vector or, with an interval, a matrix with columns `fit`, `lwr` and `upr`. With
+#'   `se.fit`, a list of that (`fit`) and the standard errors (`se.fit`). `fitted()` returns the
+#'   expected counts of the fitted rows, in the order of the data.
+#' @examples
+#' fit <- mixpois(count ~ treatment + log(baseline), seizures, id = id, exposure = weeks)
+#' new <- data.frame(treatment = c("placebo", "progabide"), baseline = 22, weeks = 4)
+#' predict(fit, new, type = "response", interval = "confidence")
+#' predict(fit, new, type = "rate")
+#' head(fitted(fit, level = "subject"))
+#' @export
+predict.longcount <- function(object, newdata = NULL, type = c("link", "response", "rate"),
+                              level = c("population", "typical", "subject"), se.fit = FALSE,
+                              interval = c("none", "confidence"), conf.level = 0.95, vcov = NULL,
+                              ...) {
+  check_dots(...)
+  type <- choose_option(type)
+  if (is.numeric(level)) {
+    abort("argument", "`level` chooses whose mean is predicted. For the interval, use `conf.level`.")
+  }
+  level <- choose_option(level)
+  interval <- choose_option(interval)
+  check_flag(se.fit)
+  check_level(conf.level)
+
+  rows <- engine(object)$rows(object, newdata, type, level)
+  warn_aliased(object, newdata)
+  eta <- log_prediction(object, rows, level)
+  scale <- if (type == "link") identity else exp
+  label <- function(x) label_predictions(object, rows, newdata, x)
+  if (!se.fit && interval == "none") {
+    return(label(scale(eta)))
+  }
+  chosen <- inference(object, vcov)
+  error <- prediction_error(object, rows, level, chosen$covariance)
+  margin <- critical_value(conf.level, min(chosen$df)) * error
+  values <- if (interval == "none") eta else cbind(fit = eta, lwr = eta - margin, upr = eta + margin)
+  values <- label(scale(values))
+  if (se.fit) list(fit = values, se.fit = label(if (type == "link") error else error * exp(eta))) else values
+}
+
+#' @rdname predict.longcount
+#' @export
+fitted.longcount <- function(object, level = c("population", "typical", "subject"), ...) {
+  predict(object, type = "response", level = choose_option(level))
+}
+
+label_predictions <- function(fit, rows, newdata, x) {
+  if (is.null(newdata)) {
+    return(by_row(fit, x))
+  }
+  names <- row.names(rows$frame)
+  if (is.matrix(x)) `rownames<-`(x, names) else setNames(x, names)
+}
+
+warn_aliased <- function(fit, newdata) {
+  if (!is.null(newdata) && anyNA(fit$coefficients)) {
+    warn(
+      "data", "The fit has collinear terms, so predictions hold only for rows in which they are ",
+      "related as in the data. Take ", enumerate(backtick(names(which(is.na(fit$coefficients))))),
+      " out of the formula."
+    )
+  }
+}
+
+prediction_rows <- function(fit, newdata, type, level) {
+  offsets <- type != "rate"
+  frame <- if (is.null(newdata)) {
+    fit$model
+  } else {
+    new_frame(fit, newdata, if (level == "subject") c("id", "time"), offsets)
+  }
+  c(frame_design(fit, frame, offsets), list(frame = frame, fitted = is.null(newdata)))
+}
+
+log_prediction <- function(fit, rows, level) {
+  linear_predictor(rows, fit$coefficients) + engine(fit)$effect(fit, rows, level)$value
+}
+
+# The standard error of log_prediction(). A subject's effect moves with the coefficients and has
+# a posterior variance of its own (Booth & Hobert 1998).
+prediction_error <- function(fit, rows, level, covariance) {
+  effect <- function(fit, ...) engine(fit)$effect(fit, rows, level, ...)
+  size <- length(fit$coefficients)
+  gradient <- cbind(rows$x, matrix(0, nrow(rows$x), nrow(fit$parameters)))
+  known <- which(!is.na(diag(covariance)))
+  for (j in known[known > size | level == "subject"]) {
+    step <- 1e-4 * sqrt(fit$covariance[j, j])
+    change <- effect(nudge(fit, j, step))$value - effect(nudge(fit, j, -step))$value
+    gradient[, j] <- gradient[, j] + if (step > 0) change / (2 * step) else 0
+  }
+  if (length(known) == 0L && size > 0L) {
+    return(rep(NA_real_, nrow(gradient)))
+  }
+  gradient <- gradient[, known, drop = FALSE]
+  variance <- rowSums((gradient %*% covariance[known, known, drop = FALSE]) * gradient)
+  sqrt(variance + (effect(fit, variance = TRUE)$variance %||% 0))
+}
+
+# The fit with one parameter moved. `j` counts through the coefficients, then the others.
+nudge <- function(fit, j, step) {
+  size <- length(fit$coefficients)
+  if (j <= size) {
+    fit$coefficients[[j]] <- fit$coefficients[[j]] + step
+  } else {
+    range <- parameter_scales[[fit$parameters$kind[[j - size]]]]$range
+    moved <- fit$parameters$estimate[[j - size]] + step
+    fit$parameters$estimate[[j - size]] <- min(max(moved, range[[1L]]), range[[2L]])
+  }
+  fit
+}

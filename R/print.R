@@ -1,0 +1,105 @@
+# Laying out a fit and its summary.
+
+#' @rdname summary.longcount
+#' @export
+print.longcount <- function(x, digits = 4L, ...) {
+  print_lines(describe_fit(x))
+  if (length(x$coefficients) > 0L) {
+    cat("\nCoefficients (log scale):\n")
+    print(format(x$coefficients, digits = digits), quote = FALSE, print.gap = 2L)
+  }
+  parameters <- x$parameters
+  if (nrow(parameters) > 0L) {
+    state <- state_labels[parameters$state]
+    cat("\nDependence:\n")
+    print_lines(paste0(
+      "  ", format(parameters$term), " ", format(format_parameter(parameters$estimate, digits)), "  ",
+      parameters$label, ifelse(nzchar(state), paste0(" (", state, ")"), "")
+    ), wrap = FALSE)
+  }
+  cat("\n")
+  print_lines(describe_outcome(x))
+  invisible(x)
+}
+
+#' @rdname summary.longcount
+#' @export
+print.summary.longcount <- function(x, digits = 4L, ...) {
+  print_lines(x$heading)
+  interval <- paste0(format(100 * x$level), "% CI")
+  if (nrow(x$coefficients) > 0L) {
+    cat("\n")
+    print_lines(paste0("Coefficients, with ", x$errors, " standard errors:"))
+    print_table(coefficient_text(x, digits, interval))
+  }
+  if (nrow(x$parameters) > 0L) {
+    cat("\nDependence:\n")
+    print_table(parameter_text(x, digits, interval))
+  }
+  cat("\n")
+  print_lines(x$notes)
+  invisible(x)
+}
+
+state_labels <- c(
+  estimated = "", fixed = "fixed", boundary = "on the boundary", unidentified = "not identified"
+)
+
+print_lines <- function(lines, wrap = TRUE) {
+  writeLines(if (wrap) strwrap(lines, getOption("width"), exdent = 2L) else lines)
+}
+
+print_table <- function(text) print(text, quote = FALSE, right = TRUE)
+
+format_signif <- function(x, digits) {
+  plain <- is.finite(x) & abs(x) >= 1e-4 & abs(x) < 1e7
+  text <- formatC(x, digits = digits, format = "g")
+  text[plain] <- sub("\\.$", "", formatC(x[plain], digits = digits, format = "fg", flag = "#"))
+  trimws(text)
+}
+
+# With more digits where rounding would show a correlation as 1.
+format_parameter <- function(x, digits) {
+  nines <- ifelse(is.finite(x) & x > 0.99 & x < 1, floor(-log10(abs(1 - x))) - 1, 0)
+  text <- as.character(mapply(format_signif, x, pmin(digits + nines, 15L)))
+  replace(text, x %in% 1, "1")
+}
+
+format_interval <- function(low, high, digits, format = format_signif) {
+  ifelse(is.na(low) | is.na(high), "", paste(format(low, digits), "to", format(high, digits)))
+}
+
+format_p <- function(p) {
+  ifelse(is.na(p), "NA", ifelse(p < 1e-4, "<0.0001", formatC(p, digits = 4L, format = "f")))
+}
+
+coefficient_text <- function(x, digits, interval) {
+  values <- x$coefficients
+  ratios <- x$rate_ratios
+  errors <- values[is.finite(values[, 2L]) & values[, 2L] > 0, 2L]
+  decimals <- max(digits - 1L - floor(log10(min(errors, 1))) - 1L, digits)
+  fixed <- function(x) {
+    if (decimals > digits + 2L) format_signif(x, digits) else formatC(x, digits = decimals, format = "f")
+  }
+  text <- cbind(
+    fixed(values[, 1L]), fixed(values[, 2L]), formatC(values[, 3L], digits = 2L, format = "f"),
+    format_p(values[, 4L]), format_signif(ratios$estimate, digits - 1L),
+    format_interval(ratios$conf.low, ratios$conf.high, digits - 1L)
+  )
+  letter <- substr(colnames(values)[[3L]], 1L, 1L)
+  dimnames(text) <- list(rownames(values), c("Estimate", "SE", letter, "p", "Rate ratio", interval))
+  text
+}
+
+parameter_text <- function(x, digits, interval) {
+  values <- x$variance_parameters
+  limits <- format_interval(values$conf.low, values$conf.high, digits - 1L, format_parameter)
+  text <- cbind(
+    format_parameter(values$estimate, digits),
+    ifelse(is.na(values$std.error), "", format_signif(values$std.error, digits - 1L)),
+    ifelse(nzchar(limits), limits, state_labels[x$parameters$state])
+  )
+  labels <- trimws(paste(format(values$term), x$parameters$label), "right")
+  dimnames(text) <- list(labels, c("Estimate", "SE", interval))
+  text
+}

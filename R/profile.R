@@ -1,0 +1,95 @@
+# Profile likelihood intervals, from refits with one parameter held fixed.
+
+# `rows` count through the coefficients and then the variance parameters.
+profile_intervals <- function(fit, rows, level) {
+  design <- fit_design(fit)
+  errors <- sqrt(diag(inference(fit, "model")$covariance))
+  size <- length(fit$coefficients)
+  limits <- vapply(rows, function(row) {
+    profile <- if (row <= size) {
+      coefficient_profile(fit, design, row, errors[[row]])
+    } else {
+      parameter_profile(fit, design, row - size, errors[[row]])
+    }
+    if (is.null(profile)) {
+      return(c(NA_real_, NA_real_))
+    }
+    # The signed root of the likelihood ratio is nearly linear, which suits the root finder.
+    excess <- function(position) {
+      held <- profile$refit(profile$inverse(position))
+      sqrt(max(2 * (fit$objective - held$objective), 0)) - qnorm((1 + level) / 2)
+    }
+    profile$inverse(c(profile_limit(excess, profile, -1), profile_limit(excess, profile, 1)))
+  }, numeric(2L))
+  t(limits)
+}
+
+# A profile has a `refit` at a value, the `inverse` of the scale that is searched, and on that
+# scale a `centre` inside the interval, a first `step`, and the sides that are known to be `open`.
+coefficient_profile <- function(fit, design, j, error) {
+  estimate <- fit$coefficients[[j]]
+  if (is.na(estimate)) {
+    return(NULL)
+  }
+  others <- select_columns(design, setdiff(which(!is.na(fit$coefficients)), j))
+  infinite <- names(fit$coefficients)[[j]] %in% fit$infinite
+  list(
+    refit = function(value) {
+      others$offset <- design$offset + value * unname(design$x[, j])
+      refit(fit, others)
+    },
+    inverse = identity, centre = estimate, open = if (infinite) sign(estimate),
+    step = if (infinite || is.na(error)) abs(estimate) / 8 + 1e-3 else 2 * error
+  )
+}
+
+parameter_profile <- function(fit, design, i, error) {
+  parameter <- fit$parameters[i, ]
+  if (parameter$state %in% c("fixed", "unidentified")) {
+    return(NULL)
+  }
+  scale <- parameter_scales[[parameter$kind]]
+  centre <- scale$link(parameter$estimate)
+  step <- 2 * error * scale$slope(parameter$estimate)
+  list(
+    refit = function(value) refit(fit, design, hold_parameter(fit, parameter$term, value)),
+    inverse = scale$inverse, ends = TRUE,
+    centre = if (is.finite(centre)) centre else sign(centre) * if (parameter$kind == "decay") 6 else 25,
+    step = if (is.finite(step)) min(step, 2) else 1, open = if (is.infinite(centre)) sign(centre)
+  )
+}
+
+hold_parameter <- function(fit, term, value) {
+  if (!term %in% names(fit$spec)) {
+    abort(
+      "unsupported", "There is no profile for ", backtick(term), ". Use its Wald interval or ",
+      "bootstrap_fit()."
+    )
+  }
+  replace(fit$spec, term, value)
+}
+
+profile_limit <- function(excess, profile, side) {
+  reaches_end <- isTRUE(profile$ends) && is.finite(profile$inverse(side * Inf)) &&
+    excess(side * Inf) <= 0
+  if (side %in% profile$open || reaches_end) {
+    return(side * Inf)
+  }
+  inner <- profile$centre
+  # The stand-in for a boundary may itself lie outside a narrow interval.
+  while (length(profile$open) > 0L && excess(inner) > 0 && abs(inner) < 700) {
+    inner <- inner - side * 2
+  }
+  for (step in profile$step * 1.6^(0:11)) {
+    outer <- inner + side * step
+    beyond <- excess(outer)
+    if (!is.finite(beyond)) {
+      break
+    }
+    if (beyond > 0) {
+      return(uniroot(excess, sort(c(inner, outer)), tol = 1e-7 * step)$root)
+    }
+    inner <- outer
+  }
+  side * Inf
+}

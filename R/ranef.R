@@ -1,0 +1,23 @@
+#' @importFrom nlme ranef
+#' @export
+nlme::ranef
+
+#' Estimated frailties and random effects
+#'
+#' Posterior means and standard deviations given each subject's counts, with the parameters at their
+#' estimates (empirical Bayes). A frailty multiplies the rate and has mean one.
+#'
+#' @param object A fit.
+#' @param ... Must be empty.
+#'
+#' @return A data frame with columns `id`, `estimate` and `std.error`. For [mixpois()] it has a row
+#'   for each subject. For [corgamma()] it has a column `time` too, and a row for each visit, in
+#'   order of subject and time.
+#' @examples
+#' fit <- mixpois(count ~ treatment + log(baseline), seizures, id = id)
+#' head(ranef(fit))
+#' @export
+ranef.longcount <- function(object, ...) {
+  check_dots(...)
+  engine(object)$ranef(object)
+}

@@ -1,0 +1,50 @@
+#' Simulate counts from a fit
+#'
+#' Draws new random effects for every subject, and then new counts for the rows that were fitted.
+#'
+#' @param object A fit.
+#' @param nsim A whole number of replicates.
+#' @param seed `NULL` to continue the current random stream, or a number for [set.seed()], in which
+#'   case the stream is put back afterwards.
+#' @param ... Unused.
+#'
+#' @return A data frame with a column `sim_1`, `sim_2`, ... for each replicate and the rows in the
+#'   order of the data. Its attribute `seed` is as for [stats::simulate()].
+#' @examples
+#' fit <- mixpois(count ~ treatment + log(baseline), seizures, id = id)
+#' replicates <- simulate(fit, nsim = 200, seed = 1)
+#' quantile(colSums(replicates == 0))
+#' sum(seizures$count == 0)
+#' @export
+simulate.longcount <- function(object, nsim = 1, seed = NULL, ...) {
+  check_number(nsim, 1, whole = TRUE)
+  design <- fit_design(object)
+  with_seed(seed, {
+    counts <- vapply(
+      seq_len(nsim), function(i) as.double(engine(object)$simulate(object, design)), object$y
+    )
+    counts <- matrix(counts, ncol = nsim, dimnames = list(NULL, paste0("sim_", seq_len(nsim))))
+    as.data.frame(by_row(object, counts))
+  })
+}
+
+random_state <- function() {
+  if (!exists(".Random.seed", globalenv(), inherits = FALSE)) {
+    runif(1L)
+  }
+  get(".Random.seed", globalenv())
+}
+
+set_random_state <- function(state) assign(".Random.seed", state, envir = globalenv()) # nolint
+
+# The convention of stats::simulate() for its `seed`.
+with_seed <- function(seed, code) {
+  check_number(seed, null = TRUE)
+  state <- random_state()
+  if (is.null(seed)) {
+    return(structure(code, seed = state))
+  }
+  on.exit(set_random_state(state))
+  set.seed(seed)
+  structure(code, seed = structure(seed, kind = as.list(RNGkind())))
+}

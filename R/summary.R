@@ -1,0 +1,81 @@
+#' Print and summarise a fit
+#'
+#' `summary()` reports the data, the coefficients with their rate ratios, the dependence between a
+#' subject's counts, and whether the fit converged. `print()` is a shorter form of it.
+#'
+#' @param object A fit.
+#' @param x A fit, or its summary.
+#' @param level One number: the confidence level.
+#' @param digits A whole number of significant digits.
+#' @param ... For `summary()`, passed to [vcov.longcount()] to choose the standard errors.
+#'
+#' @return `summary()` returns a list of class `summary.longcount`. Its `coefficients` are a matrix
+#'   as for [glm()], and `rate_ratios` and `variance_parameters` are what the functions of those
+#'   names return. `print()` returns its argument invisibly.
+#' @examples
+#' fit <- corgamma(requests ~ group + factor(interval), analgesia, id = id, time = interval)
+#' fit
+#' summary(fit)
+#' coef(summary(fit, type = "robust"))
+#' @export
+summary.longcount <- function(object, level = 0.95, ...) {
+  check_level(level)
+  chosen <- chosen_inference(object, ...)
+  table <- coefficient_table(object, chosen, level)
+  letter <- if (all(is.infinite(chosen$df))) "z" else "t"
+  coefficients <- as.matrix(table[c("estimate", "std.error", "statistic", "p.value")])
+  dimnames(coefficients) <- list(
+    table$term, c("Estimate", "Std. Error", paste(letter, "value"), sprintf("Pr(>|%s|)", letter))
+  )
+  structure(
+    list(
+      call = object$call, heading = describe_fit(object), coefficients = coefficients,
+      rate_ratios = rate_ratios(object, level, ...), level = level, errors = chosen$label,
+      variance_parameters = parameter_intervals(object, chosen, level),
+      parameters = object$parameters, convergence = object$convergence,
+      notes = describe_outcome(object)
+    ),
+    class = "summary.longcount"
+  )
+}
+
+describe_fit <- function(fit) {
+  subjects <- fit$subjects
+  sizes <- unique(range(subjects$rows))
+  discarded <- attr(fit$model, "discarded") %||% 0L
+  incomplete <- length(fit$na.action) - discarded
+  c(
+    engine(fit)$title(fit),
+    paste("Formula:", deparse1(fit$formula)),
+    paste0(
+      "Data: ", count_items(length(subjects$ids), "subject"), ", ",
+      count_items(sum(subjects$rows), "row"), " (", paste(format_count(sizes), collapse = " to "),
+      " per subject), ", count_items(sum(fit$y), "event"),
+      if (any(subjects$weights != 1)) {
+        paste0("; the weights stand for ", count_items(sum(subjects$weights), "subject"))
+      }
+    ),
+    if (incomplete > 0L) paste("Left out:", count_items(incomplete, "row"), "with missing values"),
+    if (discarded > 0L) paste("Left out:", count_items(discarded, "row"), "with no exposure or weight")
+  )
+}
+
+describe_outcome <- function(fit) {
+  aliased <- names(fit$coefficients)[is.na(fit$coefficients)]
+  c(
+    if (length(aliased) > 0L) paste0("Collinear with other terms: ", enumerate(aliased), "."),
+    if (length(fit$infinite) > 0L) {
+      paste0("No finite estimate, for want of events: ", enumerate(fit$infinite), ".")
+    },
+    engine(fit)$notes(fit), describe_objective(fit), describe_convergence(fit$convergence)
+  )
+}
+
+describe_objective <- function(fit) {
+  size <- count_items(parameter_count(fit), "parameter")
+  switch(fit$spec$likelihood,
+    full = sprintf("Log-likelihood %.3f (%s), AIC %.1f.", fit$objective, size, AIC(fit)),
+    composite = sprintf("Pairwise log-likelihood %.3f (%s).", fit$objective, size),
+    partial = sprintf("Partial log-likelihood %.3f (%s).", fit$objective, size)
+  )
+}

@@ -1,0 +1,64 @@
+# Times as numbers, whatever class they came in.
+
+#' Read a time column
+#'
+#' @param x A vector: numbers, dates, date-times, a difftime, or text that holds numbers.
+#' @param label One string: the column's name, for messages.
+#' @param unit One string or `NULL`: the unit of a fit, to which a difftime is converted.
+#' @return A double vector with an attribute `unit`, which plain numbers lack.
+#' @noRd
+numeric_time <- function(x, label, unit = NULL) {
+  if (inherits(x, "Date")) {
+    return(structure(as.double(x), unit = "days"))
+  }
+  if (inherits(x, "POSIXt")) {
+    return(structure(as.double(as.POSIXct(x)) / 86400, unit = "days"))
+  }
+  if (inherits(x, "difftime")) {
+    return(structure(as.double(x, units = unit %||% units(x)), unit = unit %||% units(x)))
+  }
+  if (is_text(x)) {
+    return(time_from_text(x, label))
+  }
+  check_numeric(x, label, "The time")
+  as.double(x)
+}
+
+time_from_text <- function(x, label) {
+  values <- text_values(x)
+  words <- values[classify_text(values) != "number"]
+  if (length(words) > 0L) {
+    check_text_numbers(x, label)
+    abort(
+      "data", "The time ", label, " has labels that are not numbers, such as ",
+      quoted(words[[1L]]), ", so the gaps between visits are unknown. Give the times as numbers, ",
+      "or convert dates with as.Date()."
+    )
+  }
+  as.double(as.character(x))
+}
+
+frame_time <- function(frame, name = "(time)", unit = NULL) {
+  if (is.null(frame[[name]])) {
+    return(NULL)
+  }
+  time <- numeric_time(frame[[name]], column_label(frame, name), unit)
+  if (any(is.infinite(time))) {
+    abort_values(frame, name, "The time", "finite", is.infinite(time), "Correct those values.")
+  }
+  time
+}
+
+# Times closer than this differ by rounding alone.
+time_resolution <- function(time) {
+  ends <- c(min(time, Inf, na.rm = TRUE), max(time, -Inf, na.rm = TRUE))
+  if (any(is.infinite(ends))) 0 else max(1e-10 * diff(ends), 1e-14 * abs(ends))
+}
+
+# "1 day", or "1 unit of `week`".
+describe_time_unit <- function(frame, unit, name = "(time)") {
+  if (is.null(unit)) {
+    return(paste("1 unit of", column_label(frame, name)))
+  }
+  paste(1, c(secs = "second", mins = "minute", hours = "hour", days = "day", weeks = "week")[[unit]])
+}

@@ -1,0 +1,49 @@
+#' Variance and correlation parameters
+#'
+#' @inheritParams rate_ratios
+#'
+#' @details Intervals are Wald intervals on a scale where the parameter has no limits: the logarithm
+#'   for a variance, and `log(-log(rho))` for a correlation that decays with time, which makes its
+#'   interval the same in any unit of time. A parameter that is fixed or on a boundary has no
+#'   standard error; `confint(method = "profile")` gives an interval for the latter. When `xi` is
+#'   zero, `rho` means nothing and is `NA`.
+#'
+#' @return A data frame with columns `term`, `estimate`, `std.error`, `conf.low` and `conf.high`.
+#'   The term `xi` is the variance of the frailty, and `rho` is its correlation at one unit of time.
+#' @examples
+#' fit <- corgamma(requests ~ group + factor(interval), analgesia, id = id, time = interval)
+#' variance_parameters(fit)
+#' @export
+variance_parameters <- function(fit, level = 0.95, ...) {
+  check_fit(fit)
+  check_level(level)
+  parameter_intervals(fit, chosen_inference(fit, ...), level)
+}
+
+# For each kind of parameter: its range, a link that removes the limits, and the link's slope.
+parameter_scales <- list(
+  variance = list(range = c(0, Inf), link = log, inverse = exp, slope = function(x) 1 / x),
+  decay = list(
+    range = c(0, 1), link = function(x) -log(-log(x)), inverse = function(x) exp(-exp(-x)),
+    slope = function(x) -1 / (x * log(x))
+  ),
+  real = list(range = c(-Inf, Inf), link = identity, inverse = identity, slope = function(x) 1)
+)
+
+parameter_intervals <- function(fit, inference, level) {
+  parameters <- fit$parameters
+  error <- unname(standard_errors(fit, inference, coefficients = FALSE))
+  margin <- critical_value(level, inference$df) * error
+  limits <- vapply(seq_along(error), function(i) {
+    scale <- parameter_scales[[parameters$kind[[i]]]]
+    estimate <- parameters$estimate[[i]]
+    if (is.na(margin[[i]])) {
+      return(c(NA_real_, NA_real_))
+    }
+    scale$inverse(scale$link(estimate) + c(-1, 1) * margin[[i]] * scale$slope(estimate))
+  }, numeric(2L))
+  data.frame(
+    term = parameters$term, estimate = parameters$estimate, std.error = error,
+    conf.low = limits[1L, ], conf.high = limits[2L, ]
+  )
+}

@@ -1,0 +1,45 @@
+# Times one side of one workload and saves the result. run.R starts it in a process of its own, so
+# that no run inherits another's memory. Arguments: workload, side, size, threads, data folder, file.
+library(longcount)
+arguments <- commandArgs(TRUE)
+here <- dirname(sub("--file=", "", grep("^--file=", commandArgs(), value = TRUE)))
+source(file.path(here, "data.R"))
+source(file.path(here, "workloads.R"))
+
+# Megabytes from the kernel's accounts, which include the C++ heap. Linux only.
+memory <- function(field) {
+  if (!file.exists("/proc/self/status")) {
+    return(NA_real_)
+  }
+  as.numeric(gsub("\\D", "", grep(field, readLines("/proc/self/status"), value = TRUE))) / 1024
+}
+
+chosen <- c(simulated_workloads(), real_workloads(arguments[[5L]]))[[arguments[[1L]]]]
+side <- arguments[[2L]]
+fit <- if (side == "longcount") chosen$ours else chosen$peers[[side]]
+if (side != "longcount" && side != "glm") {
+  loadNamespace(side)
+}
+options(longcount.threads = as.integer(arguments[[4L]]))
+
+# The data are made once and read back, so that making them leaves no mark on this process's heap.
+cache <- file.path(dirname(arguments[[6L]]), paste0(arguments[[1L]], arguments[[3L]], ".rds"))
+if (!file.exists(cache)) {
+  saveRDS(chosen$data(as.numeric(arguments[[3L]])), cache, compress = FALSE)
+  quit(status = 3L)
+}
+data <- readRDS(cache)
+
+invisible(gc())
+if (file.exists("/proc/self/clear_refs")) {
+  writeLines("5", "/proc/self/clear_refs")
+}
+before <- memory("VmRSS")
+seconds <- system.time(result <- with_errors(fit(data)))[["elapsed"]]
+result$megabytes <- memory("VmHWM") - before
+while (length(seconds) < 7L && sum(seconds) < 6) {
+  seconds <- c(seconds, system.time(with_errors(fit(data)))[["elapsed"]])
+}
+result$seconds <- median(seconds)
+result$design <- nrow(data) * length(result$estimate) * 8 / 2^20
+saveRDS(result, arguments[[6L]])

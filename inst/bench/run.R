@@ -1,0 +1,77 @@
+# Times each workload beside its peers, and prints the ratios and peak memory.
+#
+#   Rscript inst/bench/run.R [workload ...] [--data=FOLDER] [--scaling] [--csv=FILE]
+#
+# --data     a folder with patents.csv, fatalities.csv and macs_cd4.csv adds the real data sets
+# --scaling  also times one thread, and ten times the subjects
+#
+# Times are medians of up to seven runs. Memory is the peak above that of the loaded data. A peer
+# is stopped after five minutes. From a checkout, missing peers are installed first.
+if (file.exists("tools/dependencies.R")) {
+  source("tools/dependencies.R")
+  install_packages("Config/Needs/bench")
+}
+here <- dirname(sub("--file=", "", grep("^--file=", commandArgs(), value = TRUE)))
+source(file.path(here, "data.R"))
+source(file.path(here, "workloads.R"))
+
+arguments <- commandArgs(TRUE)
+option <- function(name) sub("^[^=]*=", "", grep(paste0("^--", name, "="), arguments, value = TRUE))
+folder <- option("data")
+time_limit <- 300
+
+measure <- function(name, side = "longcount", size = 1, threads = 2) {
+  file <- tempfile()
+  command <- c(file.path(here, "measure.R"), name, side, size, threads, c(folder, ".")[[1L]], file)
+  repeat {
+    status <- suppressWarnings(system2(
+      file.path(R.home("bin"), "Rscript"), shQuote(command), FALSE, paste0(file, ".log"),
+      timeout = time_limit
+    ))
+    if (status != 3L) break
+  }
+  if (status == 124L) {
+    return(list(seconds = time_limit, megabytes = NA, note = " (stopped)"))
+  }
+  if (status != 0L) {
+    message(name, " failed in ", side, ": ", toString(tail(readLines(paste0(file, ".log")), 3L)))
+    return(list(seconds = Inf, megabytes = NA, note = " (failed)"))
+  }
+  readRDS(file)
+}
+
+compare <- function(name, workload) {
+  ours <- measure(name)
+  peers <- lapply(setNames(nm = names(workload$peers)), measure, name = name)
+  best <- which.min(vapply(peers, `[[`, 0, "seconds"))
+  peer <- peers[[best]]
+  row <- data.frame(
+    workload = name, seconds = ours$seconds, peer = paste0(names(best), peer$note),
+    peer_seconds = peer$seconds, ratio = peer$seconds / ours$seconds, target = workload$target,
+    mb = ours$megabytes, peer_mb = peer$megabytes, design_mb = ours$design,
+    gap_in_se = if (workload$same) max(abs(ours$estimate - peer$estimate) / ours$error) else NA
+  )
+  if ("--scaling" %in% arguments) {
+    large <- if (name %in% names(simulated_workloads())) measure(name, size = 10)
+    row$thread_gain <- measure(name, threads = 1)$seconds / ours$seconds
+    row$growth <- c(large$seconds / ours$seconds, NA)[[1L]]
+    row$large_seconds <- c(large$seconds, NA)[[1L]]
+    row$large_mb_per_design <- c(large$megabytes / large$design, NA)[[1L]]
+  }
+  message(sprintf("%s: %.3f s, %.1f times as fast as %s", name, row$seconds, row$ratio, row$peer))
+  row
+}
+
+workloads <- c(simulated_workloads(), if (length(folder) > 0L) real_workloads(folder))
+chosen <- grep("^--", arguments, value = TRUE, invert = TRUE)
+if (length(chosen) > 0L) {
+  workloads <- workloads[match.arg(chosen, names(workloads), several.ok = TRUE)]
+}
+results <- do.call(rbind, Map(compare, names(workloads), workloads))
+numeric <- vapply(results, is.numeric, NA)
+results[numeric] <- signif(results[numeric], 3L)
+options(width = 160L)
+print(results, row.names = FALSE)
+if (length(option("csv")) > 0L) {
+  write.csv(results, option("csv"), row.names = FALSE)
+}

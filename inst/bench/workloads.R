@@ -1,0 +1,54 @@
+# Each workload has: `data(size)`, where `size` multiplies the subjects; `ours(data)` and
+# `peers`, each going from the data frame to standard errors; the `target` ratio of their times;
+# and, where the model is the same, `same = TRUE` to compare their coefficients.
+
+workload <- function(data, ours, peers, target, same = FALSE) as.list(environment())
+
+with_errors <- function(fit) {
+  tmb <- inherits(fit, "glmmTMB")
+  covariance <- if (tmb) vcov(fit)$cond else vcov(fit)
+  list(
+    estimate = if (tmb) fixef(fit)$cond else if (isS4(fit)) fixef(fit) else coef(fit),
+    error = sqrt(diag(as.matrix(covariance)))
+  )
+}
+
+glmmtmb <- function(formula, random, family = poisson) {
+  formula <- update(formula, paste(". ~ . +", random))
+  list(glmmTMB = function(data) glmmTMB::glmmTMB(formula, data, family = family))
+}
+
+corgamma_workload <- function(method) {
+  workload(
+    function(size) frailty_data(2000 * size, 12, 0.8),
+    function(data) corgamma(covariates, data, "id", "time", method = method),
+    glmmtmb(covariates, "ar1(0 + factor(time) | id)"), 20
+  )
+}
+
+real_workload <- function(folder, name, formula, id, time, structure) {
+  workload(
+    function(size) real_data(folder, name, time), function(data) corgamma(formula, data, id, time),
+    glmmtmb(formula, sprintf("%s(0 + occasion | %s)", structure, id)), 1
+  )
+}
+
+simulated_workloads <- function() {
+  list(
+    mixpois = workload(
+      function(size) frailty_data(1e5 * size, 10, 1), function(data) mixpois(covariates, data, "id"),
+      list(glm = function(data) glm(covariates, poisson, data)), 5
+    ),
+    corgamma_exact = corgamma_workload("exact")
+  )
+}
+
+real_workloads <- function(folder) {
+  list(
+    patents = real_workload(folder, "patents", patents ~ log(rd) + scisect + year, "cusip", "year", "ar1"),
+    fatalities = real_workload(
+      folder, "fatalities", fatal ~ beertax + unemp + year + offset(log(pop)), "state", "year", "ar1"
+    ),
+    macs_cd4 = real_workload(folder, "macs_cd4", cd4 ~ time + drugs + packs + cesd, "person", "time", "ou")
+  )
+}

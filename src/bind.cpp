@@ -1,0 +1,90 @@
+#include "bind.h"
+
+#include "core/numeric/optimiser.h"
+
+namespace longcount {
+namespace {
+
+Rcpp::List as_r_list(const Evaluation& at) {
+  return Rcpp::List::create(Rcpp::Named("value") = at.value,
+                            Rcpp::Named("gradient") = as_r_vector(at.gradient),
+                            Rcpp::Named("information") = as_r_matrix(at.information),
+                            Rcpp::Named("scores") = as_r_matrix(at.scores));
+}
+
+void require_type(SEXP x, int type) {
+  if (TYPEOF(x) != type) {
+    Rcpp::stop("Internal error: a kernel was given a vector of the wrong type.");
+  }
+}
+
+}  // namespace
+
+ArrayView view_array(SEXP x) {
+  if (x == R_NilValue) {
+    return {nullptr, 0};
+  }
+  require_type(x, REALSXP);
+  return {REAL(x), Rf_xlength(x)};
+}
+
+MatrixView view_matrix(SEXP x) {
+  if (x == R_NilValue) {
+    return {nullptr, 0, 0};
+  }
+  require_type(x, REALSXP);
+  return {REAL(x), Rf_nrows(x), Rf_ncols(x)};
+}
+
+IndexView view_indices(SEXP x) {
+  if (x == R_NilValue) {
+    return {nullptr, 0};
+  }
+  require_type(x, INTSXP);
+  return {INTEGER(x), Rf_xlength(x)};
+}
+
+SEXP element(const Rcpp::List& list, const char* name) {
+  return list.containsElementNamed(name) ? static_cast<SEXP>(list[name]) : R_NilValue;
+}
+
+Panel as_panel(const Rcpp::List& problem) {
+  return {view_matrix(element(problem, "x")),      view_array(element(problem, "y")),
+          view_array(element(problem, "offset")),  view_array(element(problem, "time")),
+          view_array(element(problem, "weights")), view_indices(element(problem, "start"))};
+}
+
+Workers as_workers(int threads) {
+  return {threads, []() { Rcpp::checkUserInterrupt(); }};
+}
+
+Rcpp::NumericVector as_r_vector(const Vector& x) { return {x.data(), x.data() + x.size()}; }
+
+Rcpp::NumericMatrix as_r_matrix(const Matrix& x) {
+  return {static_cast<int>(x.rows()), static_cast<int>(x.cols()), x.data()};
+}
+
+Rcpp::List run_task(Objective& objective, const Rcpp::List& task) {
+  const Vector start = view_array(task["start"]);
+  if (!Rcpp::as<bool>(task["maximise"])) {
+    return as_r_list(objective.evaluate(start));
+  }
+  const Bounds bounds{view_array(task["lower"]), view_array(task["upper"])};
+  const Optimum optimum =
+      maximise(objective, start, bounds,
+               {Rcpp::as<int>(task["max_iterations"]), Rcpp::as<double>(task["tolerance"])});
+  Rcpp::List result = as_r_list(optimum.at);
+  result["parameters"] = as_r_vector(optimum.parameters);
+  result["status"] = static_cast<int>(optimum.status);
+  result["decrement"] = optimum.decrement;
+  result["iterations"] = optimum.iterations;
+  return result;
+}
+
+Rcpp::List run_task(const Panel& panel, Kernel& kernel, const Rcpp::List& task) {
+  const Workers workers = as_workers(Rcpp::as<int>(task["threads"]));
+  PanelLikelihood likelihood(panel, kernel, workers);
+  return run_task(likelihood, task);
+}
+
+}  // namespace longcount

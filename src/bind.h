@@ -1,0 +1,31 @@
+// Conversions between R's objects and the core's, shared by every binding.
+#ifndef LONGCOUNT_BIND_H
+#define LONGCOUNT_BIND_H
+
+#include <Rcpp.h>
+
+#include "core/numeric/likelihood.h"
+
+namespace longcount {
+
+// Views of R's memory, without a copy. NULL gives an empty view; a wrong type is an error.
+ArrayView view_array(SEXP x);
+MatrixView view_matrix(SEXP x);
+IndexView view_indices(SEXP x);
+
+// A list's element, or NULL if it has none of that name.
+SEXP element(const Rcpp::List& list, const char* name);
+
+Panel as_panel(const Rcpp::List& problem);
+Workers as_workers(int threads);
+
+Rcpp::NumericVector as_r_vector(const Vector& x);
+Rcpp::NumericMatrix as_r_matrix(const Matrix& x);
+
+// Carries out a task made by optimiser_task() in R: a maximisation, or one evaluation.
+Rcpp::List run_task(Objective& objective, const Rcpp::List& task);
+Rcpp::List run_task(const Panel& panel, Kernel& kernel, const Rcpp::List& task);
+
+}  // namespace longcount
+
+#endif

@@ -1,0 +1,41 @@
+#include "bind.h"
+#include "core/frailty/exact.h"
+#include "core/frailty/posterior.h"
+#include "core/frailty/shared.h"
+
+namespace lc = longcount;
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_shared_frailty(const Rcpp::List& problem, const Rcpp::List& task, bool per_row) {
+  const lc::Panel panel = lc::as_panel(problem);
+  lc::SharedFrailty kernel(panel, per_row, lc::view_indices(lc::element(problem, "nodes")));
+  return lc::run_task(panel, kernel, task);
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_exact_frailty(const Rcpp::List& problem, const Rcpp::List& task) {
+  const lc::Panel panel = lc::as_panel(problem);
+  lc::ExactFrailty kernel(panel);
+  return lc::run_task(panel, kernel, task);
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_smooth_frailty(const Rcpp::List& problem, double xi, double loss, bool with_sd,
+                              int threads) {
+  const lc::SmoothedFrailty smoothed = lc::smooth_frailty(
+      lc::as_panel(problem), xi, lc::Correlation(loss), with_sd, lc::as_workers(threads));
+  return Rcpp::List::create(Rcpp::Named("mean") = lc::as_r_vector(smoothed.mean),
+                            Rcpp::Named("sd") = lc::as_r_vector(smoothed.deviation));
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_predict_frailty(const Rcpp::List& problem, SEXP rows, double xi, double loss,
+                               int threads) {
+  const lc::FrailtyMixtures mixtures =
+      lc::predict_frailty(lc::as_panel(problem), lc::view_indices(rows), xi, lc::Correlation(loss),
+                          lc::as_workers(threads));
+  return Rcpp::List::create(
+      Rcpp::Named("components") = mixtures.components, Rcpp::Named("rate") = mixtures.rate,
+      Rcpp::Named("log_probability") = mixtures.log_probability,
+      Rcpp::Named("index") = mixtures.index, Rcpp::Named("weight") = mixtures.weight);
+}

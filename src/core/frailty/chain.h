@@ -1,0 +1,55 @@
+// One subject's visits under the autoregressive gamma frailty, and the part of the filter that
+// does not depend on the counts.
+//
+// Given the earlier counts, the frailty at visit j is a mixture over an index k of gamma
+// distributions with shape 1/xi + k and rate `rate`/xi. Observing y adds y to the index and
+// xi * mu to `rate`. Moving on keeps each unit of the index with probability `keep`.
+#ifndef LONGCOUNT_CORE_FRAILTY_CHAIN_H
+#define LONGCOUNT_CORE_FRAILTY_CHAIN_H
+
+#include <vector>
+
+#include "core/frailty/correlation.h"
+#include "core/numeric/types.h"
+
+namespace longcount {
+
+struct Visit {
+  double y;
+  double mu;  // May be zero, for a time at which nothing was observed.
+  Link link;  // To the next visit.
+
+  // Set by set_rates().
+  double rate;
+  double rate_after;
+  double keep;
+  double drop;  // 1 - keep.
+
+  // Set by the filter: posterior means, given all the counts.
+  double index;
+  double dropped;  // Of the units lost on the way to the next visit.
+  double frailty;
+};
+
+using Chain = std::vector<Visit>;
+
+struct ChainGradient {
+  double xi;
+  double loss;
+};
+
+// Fills `chain` with `visits` visits, from arrays in time order.
+void load_chain(const double* y, const double* mu, const double* time, Index visits,
+                const Correlation& correlation, Chain& chain);
+
+void set_rates(double xi, Chain& chain);
+
+// By Fisher's identity the score is the posterior mean of the score that known indices would give,
+// which is linear in `index` and `dropped`. This carries it back through set_rates(), and sets
+// each `frailty`, which is minus the derivative in mu. The rising factorials' share of the
+// derivative in xi is left to the caller.
+ChainGradient differentiate_rates(double xi, Chain& chain);
+
+}  // namespace longcount
+
+#endif

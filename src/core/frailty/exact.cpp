@@ -1,0 +1,28 @@
+#include "core/frailty/exact.h"
+
+#include "core/frailty/filter.h"
+
+namespace longcount {
+
+void ExactFrailty::evaluate(const Block& block, const Array& eta, BlockTerms& terms) const {
+  const Array mu = eta.exp();
+  Filter filter(rising());
+  Chain chain;
+  for (Index i = 0; i < block.subjects; ++i) {
+    const Index row = panel().start[block.first_subject + i];
+    const Index first = row - block.first_row;
+    const Index visits = panel().visits(block.first_subject + i);
+    load_chain(panel().y.data() + row, mu.data() + first, panel().time.data() + row, visits,
+               correlation(), chain);
+    const Filter::Result result = filter.run(chain);
+    terms.value[i] = result.value;
+    terms.own_score.row(i) << result.gradient.xi, result.gradient.loss;
+    for (Index j = 0; j < visits; ++j) {
+      const Visit& visit = chain[j];
+      terms.value[i] += visit.y == 0.0 ? 0.0 : visit.y * eta[first + j] - log_factorial(visit.y);
+      terms.row_score[first + j] = visit.y - visit.mu * visit.frailty;
+    }
+  }
+}
+
+}  // namespace longcount

@@ -1,0 +1,118 @@
+#include "core/frailty/shared.h"
+
+namespace longcount {
+
+// The information of the coefficients is X' diag(row_weight) X + G' diag(sum_weight) G, where
+// each row of G sums mu * x over rows that share a frailty or a count.
+struct SharedFrailty::Work {
+  const Block& block;
+  const Array& eta;
+  Array mu;
+  Array row_weight;
+  Array cross;  // Per row: X' cross is the information between the coefficients and xi.
+  Matrix sums;
+  Array sum_weight;
+  Index used;
+  double xi_information;
+
+  void add_sum(const MatrixView& x, Index row, Index rows, double weight) {
+    if (rows == 1) {
+      row_weight[row] += weight * mu[row] * mu[row];
+      return;
+    }
+    for (Index j = 0; j < x.cols(); ++j) {
+      sums(used, j) =
+          x.col(j).segment(block.first_row + row, rows).dot(mu.segment(row, rows).matrix());
+    }
+    sum_weight[used++] = weight;
+  }
+};
+
+// The terms y log(mean) - log(y!).
+void SharedFrailty::add_counts(Index row, Index rows, Index subject, Work& work,
+                               BlockTerms& terms) const {
+  const double weight = panel_.weight[work.block.first_subject + subject];
+  for (Index j = row; j < row + rows; ++j) {
+    const double y = panel_.y[work.block.first_row + j];
+    if (y == 0.0) {
+      continue;
+    }
+    if (nodes_.size() == 0) {
+      terms.value[subject] += y * work.eta[j] - log_factorial(y);
+      terms.row_score[j] = y;
+      continue;
+    }
+    const Index nodes = nodes_[work.block.first_row + j];
+    const double mean = work.mu.segment(j, nodes).sum();
+    terms.value[subject] += y * std::log(mean) - log_factorial(y);
+    terms.row_score.segment(j, nodes) = y / mean * work.mu.segment(j, nodes);
+    work.row_weight.segment(j, nodes) -= weight * terms.row_score.segment(j, nodes);
+    work.add_sum(panel_.x, j, nodes, weight * y / (mean * mean));
+  }
+}
+
+// The term log E(Z^total exp(-Z mean)), for the rows that share the frailty Z.
+void SharedFrailty::add_frailty(Index row, Index rows, Index subject, Work& work,
+                                BlockTerms& terms) const {
+  const double weight = panel_.weight[work.block.first_subject + subject];
+  const double total = panel_.y.segment(work.block.first_row + row, rows).sum();
+  const double mean = work.mu.segment(row, rows).sum();
+  const double xi = rising_.xi();
+  const double shrink = 1.0 / (1.0 + xi * mean);
+  const double frailty = (1.0 + xi * total) * shrink;
+  const Taylor rising = rising_(total);
+  const Taylor ratio = log1p_ratio(xi * mean);
+
+  terms.value[subject] += rising.value - (1.0 + xi * total) * mean * ratio.value;
+  terms.own_score(subject, 0) += rising.slope - mean * (total * shrink + mean * ratio.slope);
+  work.xi_information +=
+      weight *
+      (mean * mean * (mean * ratio.curvature - total * shrink * shrink) - rising.curvature);
+  for (Index j = row; j < row + rows; ++j) {
+    terms.row_score[j] -= frailty * work.mu[j];
+    work.row_weight[j] += weight * frailty * work.mu[j];
+    work.cross[j] = weight * (total - mean) * shrink * shrink * work.mu[j];
+  }
+  if (xi > 0.0) {
+    work.add_sum(panel_.x, row, rows, -weight * xi * frailty * shrink);
+  }
+}
+
+void SharedFrailty::evaluate(const Block& block, const Array& eta, BlockTerms& terms) const {
+  const Index columns = panel_.x.cols();
+  const Index sums = block.subjects + (nodes_.size() == 0 ? 0 : block.rows);
+  Work work{block,
+            eta,
+            eta.exp(),
+            Array::Zero(block.rows),
+            Array(block.rows),
+            Matrix(sums, columns),
+            Array(sums),
+            0,
+            0.0};
+  for (Index i = 0; i < block.subjects; ++i) {
+    const Index first = panel_.start[block.first_subject + i] - block.first_row;
+    const Index visits = panel_.visits(block.first_subject + i);
+    const Index sharing = per_row_ ? 1 : visits;
+    add_counts(first, visits, i, work, terms);
+    for (Index row = first; row < first + visits; row += sharing) {
+      add_frailty(row, sharing, i, work, terms);
+    }
+  }
+
+  const auto x = panel_.x.middleRows(block.first_row, block.rows);
+  const auto g = work.sums.topRows(work.used);
+  Matrix& information = terms.information;
+  information.resize(columns + 1, columns + 1);
+  for (Index j = 0; j < columns; ++j) {
+    const Vector weighted_x = work.row_weight * x.col(j).array();
+    const Vector weighted_g = work.sum_weight.head(work.used) * g.col(j).array();
+    for (Index k = 0; k <= j; ++k) {
+      information(j, k) = information(k, j) = x.col(k).dot(weighted_x) + g.col(k).dot(weighted_g);
+    }
+    information(j, columns) = information(columns, j) = x.col(j).dot(work.cross.matrix());
+  }
+  information(columns, columns) = work.xi_information;
+}
+
+}  // namespace longcount

@@ -1,0 +1,40 @@
+// Poisson counts that share one gamma frailty of mean 1 and variance xi (Thall 1988, equation 2.5).
+// The kernel's own parameter is xi >= 0, and its curvature is exact.
+#ifndef LONGCOUNT_CORE_FRAILTY_SHARED_H
+#define LONGCOUNT_CORE_FRAILTY_SHARED_H
+
+#include "core/numeric/likelihood.h"
+#include "core/numeric/special.h"
+
+namespace longcount {
+
+class SharedFrailty : public Kernel {
+ public:
+  // With `per_row`, each row has a frailty of its own: independent negative binomial counts.
+  //
+  // `nodes` is empty, or lets a count's mean be a sum over several rows (the quadrature nodes of
+  // an integrated rate). The first of those rows then holds the count in y and their number in
+  // `nodes`; the others hold zero in both.
+  SharedFrailty(const Panel& panel, bool per_row, const IndexView& nodes)
+      : panel_(panel), per_row_(per_row), nodes_(nodes), largest_(panel.largest_total()) {}
+
+  Curvature curvature() const override { return Curvature::kExact; }
+  Index block_rows() const override { return 1024; }
+  void set_parameters(const Vector& own) override { rising_.reset(own[0], largest_); }
+  void evaluate(const Block& block, const Array& eta, BlockTerms& terms) const override;
+
+ private:
+  struct Work;
+  void add_counts(Index row, Index rows, Index subject, Work& work, BlockTerms& terms) const;
+  void add_frailty(Index row, Index rows, Index subject, Work& work, BlockTerms& terms) const;
+
+  const Panel& panel_;
+  bool per_row_;
+  IndexView nodes_;
+  double largest_;
+  LogRising rising_;
+};
+
+}  // namespace longcount
+
+#endif

@@ -1,0 +1,84 @@
+#include "core/numeric/curvature.h"
+
+#include <Eigen/Cholesky>
+#include <Eigen/Eigenvalues>
+#include <algorithm>
+
+namespace longcount {
+namespace {
+
+// A small fraction of the parameter's standard error, towards the side with more room.
+double difference_step(double value, double information, double lower, double upper) {
+  const double size = std::max(std::abs(value), 1.0);
+  const double step =
+      std::clamp(2e-5 / std::sqrt(std::abs(information)), 1e-13 * size, 1e-5 * size);
+  return upper - value >= value - lower ? step : -step;
+}
+
+}  // namespace
+
+Matrix difference_information(Objective& objective, const Vector& parameters, const Evaluation& at,
+                              const Bounds& bounds) {
+  const Index size = parameters.size();
+  Matrix columns = Matrix::Zero(size, size);
+  Vector differenced = Vector::Zero(size);
+  for (Index j = 0; j < size; ++j) {
+    if (bounds.fixed(j)) {
+      continue;
+    }
+    Vector moved = parameters;
+    moved[j] += difference_step(moved[j], at.information(j, j), bounds.lower[j], bounds.upper[j]);
+    columns.col(j) =
+        (at.gradient - objective.evaluate(moved).gradient) / (moved[j] - parameters[j]);
+    differenced[j] = 1.0;
+  }
+  const Matrix estimates =
+      differenced.replicate(1, size) + differenced.transpose().replicate(size, 1);
+  return (columns + columns.transpose()).cwiseQuotient(estimates.cwiseMax(1.0));
+}
+
+Vector newton_step(const Matrix& information, const Vector& gradient,
+                   const std::vector<Index>& free) {
+  const auto size = static_cast<Index>(free.size());
+  Vector step = Vector::Zero(gradient.size());
+  if (size == 0) {
+    return step;
+  }
+  Vector scale(size);
+  Vector slope(size);
+  Matrix scaled(size, size);
+  for (Index i = 0; i < size; ++i) {
+    scale[i] = 1.0 / std::sqrt(std::max(std::abs(information(free[i], free[i])), 1e-8));
+    slope[i] = gradient[free[i]] * scale[i];
+    for (Index j = 0; j <= i; ++j) {
+      scaled(i, j) = scaled(j, i) = information(free[i], free[j]) * scale[i] * scale[j];
+    }
+  }
+  Vector solution;
+  const Eigen::LLT<Matrix> cholesky(scaled);
+  if (cholesky.info() == Eigen::Success && cholesky.matrixLLT().diagonal().minCoeff() > 1e-6) {
+    solution = cholesky.solve(slope);
+  } else {
+    const Eigen::SelfAdjointEigenSolver<Matrix> eigen(scaled);
+    const Vector rotated = eigen.eigenvectors().transpose() * slope;
+    solution =
+        eigen.eigenvectors() * rotated.cwiseQuotient(eigen.eigenvalues().cwiseAbs().cwiseMax(1e-8));
+  }
+  for (Index i = 0; i < size; ++i) {
+    step[free[i]] = solution[i] * scale[i];
+  }
+  return step;
+}
+
+bool update_information(Matrix& information, const Vector& step, const Vector& fall) {
+  const Vector expected = information * step;
+  const double modelled = step.dot(expected);
+  const double observed = step.dot(fall);
+  if (!(modelled > 0.0 && observed > 1e-4 * modelled)) {
+    return false;
+  }
+  information += fall * fall.transpose() / observed - expected * expected.transpose() / modelled;
+  return true;
+}
+
+}  // namespace longcount

@@ -1,0 +1,56 @@
+// A log-likelihood that is a weighted sum over subjects. A model supplies a Kernel, which works
+// from the linear predictor; the chain rule, the scores and the threads are handled here.
+#ifndef LONGCOUNT_CORE_NUMERIC_LIKELIHOOD_H
+#define LONGCOUNT_CORE_NUMERIC_LIKELIHOOD_H
+
+#include <vector>
+
+#include "core/numeric/objective.h"
+#include "core/numeric/panel.h"
+#include "core/numeric/parallel.h"
+
+namespace longcount {
+
+// A kernel's answer for one block. All but `information` arrive as zeros of the right size.
+struct BlockTerms {
+  Array value;         // Per subject, unweighted.
+  Array row_score;     // Per row: the derivative in the linear predictor, unweighted.
+  Matrix own_score;    // Per subject: the derivatives in the kernel's own parameters, unweighted.
+  Matrix information;  // For the whole block, weighted. Set by kernels with exact curvature only.
+};
+
+class Kernel {
+ public:
+  virtual ~Kernel() = default;
+  virtual Curvature curvature() const = 0;
+  // Rows in a block: fewer where a row is more work.
+  virtual Index block_rows() const = 0;
+  // Receives the parameters that follow the regression coefficients, on the calling thread.
+  virtual void set_parameters(const Vector& own) = 0;
+  // Runs on any thread.
+  virtual void evaluate(const Block& block, const Array& eta, BlockTerms& terms) const = 0;
+};
+
+// Parameters are the coefficients of panel.x, then the kernel's own. Where the kernel has no exact
+// curvature, the information is the outer product of the scores.
+class PanelLikelihood : public Objective {
+ public:
+  PanelLikelihood(const Panel& panel, Kernel& kernel, const Workers& workers);
+
+  Evaluation evaluate(const Vector& parameters) override;
+  Curvature curvature() const override;
+  double magnitude() const override { return magnitude_; }
+
+ private:
+  void evaluate_block(const Block& block, const Vector& parameters, Evaluation& part) const;
+
+  const Panel& panel_;
+  Kernel& kernel_;
+  const Workers& workers_;
+  std::vector<Block> blocks_;
+  double magnitude_;
+};
+
+}  // namespace longcount
+
+#endif

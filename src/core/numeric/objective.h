@@ -1,0 +1,47 @@
+// What the optimiser asks of a model.
+#ifndef LONGCOUNT_CORE_NUMERIC_OBJECTIVE_H
+#define LONGCOUNT_CORE_NUMERIC_OBJECTIVE_H
+
+#include <cmath>
+
+#include "core/numeric/types.h"
+
+namespace longcount {
+
+// What the `information` of an evaluation is worth.
+enum class Curvature {
+  kExact,        // Minus the Hessian.
+  kApproximate,  // Near enough to start quasi-Newton steps.
+  kScaleOnly     // Only its diagonal means anything, as an order of magnitude.
+};
+
+struct Evaluation {
+  double value = 0.0;
+  Vector gradient;
+  Matrix information;
+  Matrix scores;  // One unweighted row per subject, for the sandwich. May be empty.
+
+  bool finite() const { return std::isfinite(value) && gradient.allFinite(); }
+};
+
+// A function to maximise. Where it is undefined it returns a value that is not finite.
+class Objective {
+ public:
+  virtual ~Objective() = default;
+  virtual Evaluation evaluate(const Vector& parameters) = 0;
+  virtual Curvature curvature() const = 0;
+  // The size of the terms that cancel in the value, which sets its rounding error.
+  virtual double magnitude() const { return 0.0; }
+};
+
+// Box constraints. A parameter with lower == upper is fixed.
+struct Bounds {
+  Vector lower;
+  Vector upper;
+
+  bool fixed(Index j) const { return lower[j] == upper[j]; }
+};
+
+}  // namespace longcount
+
+#endif

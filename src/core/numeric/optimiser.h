@@ -1,0 +1,39 @@
+// The one optimiser: Newton or quasi-Newton ascent within bounds.
+//
+// Steps are scaled by the information, so the parameters' units do not matter. A step that meets
+// a bound stops exactly on it, and the parameter stays there while its gradient points outward.
+// Convergence is judged by the Newton decrement g' H^-1 g (about twice the log-likelihood still to
+// gain) and always with the true Hessian, never with a quasi-Newton estimate of it.
+#ifndef LONGCOUNT_CORE_NUMERIC_OPTIMISER_H
+#define LONGCOUNT_CORE_NUMERIC_OPTIMISER_H
+
+#include "core/numeric/objective.h"
+
+namespace longcount {
+
+enum class Status {
+  kConverged = 0,
+  kIterationLimit = 1,
+  kStalled = 2,   // No step went uphill, though the gradient is not zero.
+  kNotFinite = 3  // The objective is undefined at the start, or its Hessian where it stopped.
+};
+
+struct Tolerances {
+  int max_iterations;
+  double decrement;
+};
+
+struct Optimum {
+  Vector parameters;
+  Evaluation at;  // Its information is minus the Hessian, unless the status is kNotFinite.
+  Status status;
+  double decrement;
+  int iterations;
+};
+
+Optimum maximise(Objective& objective, const Vector& start, const Bounds& bounds,
+                 const Tolerances& tolerances);
+
+}  // namespace longcount
+
+#endif

@@ -1,0 +1,54 @@
+// Rows grouped by subject, and their division into blocks of work.
+#ifndef LONGCOUNT_CORE_NUMERIC_PANEL_H
+#define LONGCOUNT_CORE_NUMERIC_PANEL_H
+
+#include <vector>
+
+#include "core/numeric/types.h"
+
+namespace longcount {
+
+// Rows are sorted by subject, then time. Subject i owns rows start[i] to start[i + 1] - 1.
+struct Panel {
+  MatrixView x;
+  ArrayView y;
+  ArrayView offset;
+  ArrayView time;    // Empty where the model has no use for it.
+  ArrayView weight;  // One frequency per subject.
+  IndexView start;
+
+  Index subjects() const { return start.size() - 1; }
+  Index visits(Index subject) const { return start[subject + 1] - start[subject]; }
+
+  double largest_total() const {
+    double largest = 0.0;
+    for (Index i = 0; i < subjects(); ++i) {
+      largest = std::max(largest, y.segment(start[i], visits(i)).sum());
+    }
+    return largest;
+  }
+};
+
+struct Block {
+  Index first_subject;
+  Index subjects;
+  Index first_row;
+  Index rows;
+};
+
+// Runs of whole subjects with at least `rows` rows each, the last excepted.
+inline std::vector<Block> cut_blocks(const IndexView& start, Index rows) {
+  std::vector<Block> blocks;
+  Index first = 0;
+  for (Index next = 1; next < start.size(); ++next) {
+    if (start[next] - start[first] >= rows || next == start.size() - 1) {
+      blocks.push_back({first, next - first, start[first], start[next] - start[first]});
+      first = next;
+    }
+  }
+  return blocks;
+}
+
+}  // namespace longcount
+
+#endif

@@ -1,0 +1,77 @@
+#include "core/numeric/special.h"
+
+#include <algorithm>
+#include <array>
+
+namespace longcount {
+namespace {
+
+constexpr std::size_t kFactorials = 2048;
+
+std::array<double, kFactorials> tabulate_log_factorials() noexcept {
+  std::array<double, kFactorials> table{};
+  long double sum = 0.0L;
+  for (std::size_t n = 1; n < kFactorials; ++n) {
+    sum += std::log(static_cast<long double>(n));
+    table[n] = static_cast<double>(sum);
+  }
+  return table;
+}
+
+const std::array<double, kFactorials> kLogFactorials = tabulate_log_factorials();
+
+}  // namespace
+
+double log_factorial(double n) {
+  if (n < static_cast<double>(kFactorials)) {
+    return kLogFactorials[static_cast<std::size_t>(n)];
+  }
+  constexpr double kHalfLogTwoPi = 0.918938533204672741780;
+  return (n + 0.5) * std::log(n) - n + kHalfLogTwoPi + (1.0 / 12 - 1.0 / (360 * n * n)) / n;
+}
+
+void LogRising::reset(double xi, double largest) {
+  xi_ = xi;
+  table_size_ = std::clamp(std::floor(largest) + 2.0, 256.0, 4096.0);
+  table_.resize(static_cast<std::size_t>(table_size_));
+  long double value = 0.0L;
+  long double slope = 0.0L;
+  long double curvature = 0.0L;
+  double k = 0.0;
+  for (Taylor& entry : table_) {
+    entry = {static_cast<double>(value), static_cast<double>(slope),
+             static_cast<double>(curvature)};
+    const double ratio = k / (1.0 + k * xi);
+    value += std::log1p(k * xi);
+    slope += ratio;
+    curvature -= ratio * ratio;
+    k += 1.0;
+  }
+  const Taylor last = antiderivative(table_size_ - 1.0);
+  constant_ = {table_.back().value - last.value, table_.back().slope - last.slope,
+               table_.back().curvature - last.curvature};
+}
+
+// Euler-Maclaurin: the integral of f(k) = log(1 + k xi), less f/2, plus f'/12, less f'''/720.
+Taylor LogRising::antiderivative(double n) const {
+  const double z = n * xi_;
+  const double shrink = 1.0 / (1.0 + z);
+  const double shrink2 = shrink * shrink;
+  const double rate = xi_ * shrink;
+  const Taylor ratio = log1p_ratio(z);
+  const double first = ratio.slope + shrink;
+  const double second = shrink2 - ratio.curvature;
+  return {
+      n * z * (ratio.value - first) - 0.5 * z * ratio.value + rate / 12 - rate * rate * rate / 360,
+      n * n * first - 0.5 * n * shrink + shrink2 / 12 - rate * rate * shrink2 / 120,
+      -n * n * n * second + 0.5 * n * n * shrink2 - n * shrink2 * shrink / 6 -
+          rate * shrink2 * shrink2 * (1.0 - z) / 60};
+}
+
+Taylor LogRising::beyond_table(double n) const {
+  const Taylor upper = antiderivative(n);
+  return {upper.value + constant_.value, upper.slope + constant_.slope,
+          upper.curvature + constant_.curvature};
+}
+
+}  // namespace longcount

@@ -1,0 +1,60 @@
+// Special functions, safe to call from any thread (std::lgamma is not: it sets a global).
+#ifndef LONGCOUNT_CORE_NUMERIC_SPECIAL_H
+#define LONGCOUNT_CORE_NUMERIC_SPECIAL_H
+
+#include <cmath>
+#include <vector>
+
+#include "core/numeric/types.h"
+
+namespace longcount {
+
+// log(n!) for a whole number n >= 0.
+double log_factorial(double n);
+
+// log(1 + z) / z for z >= 0, exact through z = 0. With z = xi * mu it gives the gamma frailty's
+// (1 / xi) log(1 + xi mu) and its derivatives down to the Poisson limit.
+inline Taylor log1p_ratio(double z) {
+  if (z > 0.02) {
+    const double inverse = 1.0 / z;
+    const double shrink = 1.0 / (1.0 + z);
+    const double value = std::log(1.0 + z) * inverse;
+    const double slope = (shrink - value) * inverse;
+    return {value, slope, -(shrink * shrink + 2.0 * slope) * inverse};
+  }
+  Taylor sum{0.0, 0.0, 0.0};
+  for (const double coefficient : {1.0 / 11, -1.0 / 10, 1.0 / 9, -1.0 / 8, 1.0 / 7, -1.0 / 6,
+                                   1.0 / 5, -1.0 / 4, 1.0 / 3, -1.0 / 2, 1.0}) {
+    sum.curvature = sum.curvature * z + 2.0 * sum.slope;
+    sum.slope = sum.slope * z + sum.value;
+    sum.value = sum.value * z + coefficient;
+  }
+  return sum;
+}
+
+// The sum over k < n of log(1 + k xi), with its derivatives in xi. It equals
+// log(Gamma(1/xi + n) / Gamma(1/xi)) + n log(xi), but stays accurate as xi goes to zero.
+class LogRising {
+ public:
+  // `largest` is the largest n expected. It sizes a table and is not a limit.
+  void reset(double xi, double largest);
+
+  double xi() const { return xi_; }
+
+  Taylor operator()(double n) const {
+    return n < table_size_ ? table_[static_cast<std::size_t>(n)] : beyond_table(n);
+  }
+
+ private:
+  Taylor antiderivative(double n) const;
+  Taylor beyond_table(double n) const;
+
+  double xi_ = 0.0;
+  double table_size_ = 0.0;
+  std::vector<Taylor> table_;
+  Taylor constant_{0.0, 0.0, 0.0};
+};
+
+}  // namespace longcount
+
+#endif

@@ -1,0 +1,19 @@
+# Irregular visits, missed visits and a covariate that changes over time.
+frailty_panel <- function(subjects = 40, visits = 5, mean = 3, xi = 0.6, rho = 0.7, seed = 1) {
+  set.seed(seed)
+  do.call(rbind, lapply(seq_len(subjects), function(id) {
+    size <- if (id %% 7 == 0) 1 else visits - id %% 2
+    time <- cumsum(sample(c(0.5, 1, 2.25), size, replace = TRUE))
+    data <- data.frame(id, time, arm = id %% 3 == 0, x = rnorm(size), weeks = runif(size, 1, 2))
+    data$y <- drop(rcorgamma(1, mean * exp(0.3 * data$x - 0.4 * data$arm), xi, rho, time))
+    data
+  }))
+}
+
+analgesia_formula <- requests ~ 0 + factor(interval) + I(group == "1mg")
+analgesia_group <- "I(group == \"1mg\")TRUE"
+
+# With `0 +`, R gives a logical term one column only if a factor comes first.
+fit_analgesia <- function(...) {
+  corgamma(analgesia_formula, longcount::analgesia, id = "id", time = "interval", ...)
+}

@@ -1,0 +1,60 @@
+read_fixture <- function(name) read.csv(test_path("fixtures", name))
+
+numbers <- function(text) as.numeric(strsplit(text, " ", fixed = TRUE)[[1]])
+
+# Checks named values against the rows of estimates.csv whose model matches `model`.
+expect_reference <- function(data, model, values) {
+  rows <- read_fixture("estimates.csv")
+  rows <- rows[rows$data == data & grepl(model, rows$model), ]
+  expect_setequal(names(values), rows$quantity)
+  for (i in seq_len(nrow(rows))) {
+    expect_near(values[[rows$quantity[i]]], rows$value[i], rows$tolerance[i], rows$quantity[i])
+  }
+}
+
+# An absolute tolerance on every element, where expect_equal() has a relative one on the mean.
+expect_near <- function(actual, expected, tolerance, label = deparse1(substitute(actual))) {
+  force(label)
+  actual <- as.numeric(unlist(actual))
+  expected <- as.numeric(unlist(expected))
+  comparable <- length(actual) > 0 && length(expected) %in% c(1, length(actual))
+  testthat::expect_lte(if (comparable) max(abs(actual - expected)) else Inf, tolerance, label = label)
+}
+
+expect_same_fit <- function(actual, expected, tolerance = 1e-6) {
+  expect_near(coef(actual), coef(expected), tolerance)
+  expect_near(actual$objective %||% 0, expected$objective %||% 0, tolerance)
+  expect_equal(unname(vcov(actual)), unname(vcov(expected)), tolerance = 100 * tolerance)
+  expect_equal(actual$parameters$estimate, expected$parameters$estimate, tolerance = 10 * tolerance)
+}
+
+standard_error <- function(fit, term, ...) sqrt(vcov(fit, full = TRUE, ...)[term, term])
+
+# Central differences of a function of a vector, with one column for each argument.
+differences <- function(f, x, step = 1e-5) {
+  step <- rep_len(step, length(x))
+  sapply(seq_along(x), function(j) {
+    h <- replace(numeric(length(x)), j, step[j])
+    (f(x + h) - f(x - h)) / (2 * step[j])
+  })
+}
+
+expect_gradient <- function(kernel, problem, at, information = FALSE, tolerance = 1e-6) {
+  evaluate <- function(x) evaluate_kernel(kernel, problem, x, longcount_control())
+  exact <- evaluate(at)
+  numerical <- differences(function(x) evaluate(x)$value, at)
+  expect_near((exact$gradient - numerical) / (1 + abs(numerical)), 0, tolerance)
+  if (information) {
+    expect_equal(exact$information, -differences(function(x) evaluate(x)$gradient, at), tolerance = 1e-6)
+  }
+}
+
+# Records each call's error message in a form that does not depend on testthat's version.
+expect_error_snapshot <- function(...) {
+  env <- parent.frame()
+  messages <- vapply(as.list(substitute(list(...)))[-1], function(call) {
+    error <- tryCatch(eval(call, env), longcount_error = identity)
+    paste0(deparse1(call), "\n  ", class(error)[1], ": ", conditionMessage(error))
+  }, "")
+  testthat::expect_snapshot_output(writeLines(messages))
+}

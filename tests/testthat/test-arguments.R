@@ -1,0 +1,28 @@
+test_that("mistakes in a call get messages that name the remedy", {
+  expect_error_snapshot(
+    mixpois(count ~ treatment, seizures, id, exposre = weeks),
+    mixpois(count ~ treatment, seizures, id, weeks),
+    mixpois(count ~ treatment, seizures),
+    mixpois(count ~ treatmnt, seizures, id),
+    mixpois(count ~ treatment, seizures, patient),
+    mixpois(~treatment, seizures, id),
+    mixpois(count ~ treatment, seizures, id, xi = -1),
+    mixpois(count / 2 ~ treatment, seizures, id),
+    corgamma(count ~ treatment, seizures, id, period, method = "exakt"),
+    corgamma(count ~ treatment, seizures, id, period %/% 2),
+    longcount_control(threads = 0)
+  )
+})
+
+test_that("an error carries the user's call and its classes", {
+  error <- tryCatch(mixpois(count ~ 1, seizures, id, xi = "a"), error = identity)
+  expect_identical(conditionCall(error), quote(mixpois(count ~ 1, seizures, id, xi = "a")))
+  expect_s3_class(error, c("longcount_argument", "longcount_error", "error", "condition"), exact = TRUE)
+})
+
+test_that("threads follow the option, and the control may be a plain list", {
+  withr::local_options(longcount.threads = 1)
+  expect_identical(thread_count(longcount_control()), 1L)
+  expect_identical(as_control(list(threads = 2))$threads, 2)
+  expect_error(as_control(list(thread = 2)), "`threads`", class = "longcount_argument")
+})

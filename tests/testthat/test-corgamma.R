@@ -1,0 +1,139 @@
+test_that("the analgesia fit matches the reference values", {
+  fit <- fit_analgesia()
+  expect_reference("bolus", "^corgamma exact", list(
+    loglik = logLik(fit), group = coef(fit)[[analgesia_group]],
+    "se group" = standard_error(fit, analgesia_group), xi = parameter_value(fit, "xi"),
+    rho = parameter_value(fit, "rho"), "se rho" = standard_error(fit, "rho")
+  ))
+  expect_reference("bolus", "^corgamma rho = 0", list(loglik = logLik(fit_analgesia(rho = 0))))
+  expect_s3_class(fit, c("corgamma", "longcount"), exact = TRUE)
+})
+
+test_that("the fit maximises the plain likelihood, and both covariances follow from it", {
+  data <- frailty_panel(25, 4)
+  fit <- corgamma(y ~ x, data, id, time, exposure = weeks)
+  terms <- function(p) reference_corgamma(data, data$weeks * exp(p[1] + p[2] * data$x), p[3], p[4])
+  estimate <- c(coef(fit), fit$parameters$estimate)
+  scores <- differences(terms, estimate)
+  bread <- solve(-optimHess(estimate, function(p) sum(terms(p)), control = list(ndeps = rep(1e-4, 4))))
+  expect_near(logLik(fit), sum(terms(estimate)), 1e-9)
+  expect_near(colSums(scores), 0, 1e-5)
+  expect_equal(vcov(fit, full = TRUE), bread, tolerance = 1e-4, ignore_attr = TRUE)
+  expect_equal(
+    vcov(fit, "robust", full = TRUE), bread %*% crossprod(scores) %*% bread,
+    tolerance = 1e-4, ignore_attr = TRUE
+  )
+})
+
+corgamma_problem <- function(data) {
+  correlated_problem(fit_design(corgamma(y ~ x + arm, data, "id", "time", xi = 0)), longcount_control())
+}
+
+test_that("the gradient is right at low and high counts", {
+  for (mean in c(0.3, 5, 2000)) {
+    problem <- corgamma_problem(frailty_panel(15, mean = mean))
+    gamma <- starting_coefficients(problem)
+    for (own in list(c(0.5, 0.2), c(4, 0.9), c(0.05, 0.03))) {
+      expect_gradient(cpp_exact_frailty, problem, c(gamma, own), tolerance = 1e-5)
+    }
+  }
+})
+
+test_that("the gradient is right on each boundary", {
+  problem <- corgamma_problem(frailty_panel(15))
+  evaluate <- function(own) {
+    evaluate_kernel(cpp_exact_frailty, problem, c(starting_coefficients(problem), own), longcount_control())
+  }
+  for (case in list(list(c(0, 0.3), c(1, 0)), list(c(0.5, 0), c(0, 1)), list(c(0.5, 1), c(0, -1)))) {
+    value <- function(h) evaluate(case[[1]] + h * case[[2]])$value
+    slope <- (4 * value(1e-6) - 3 * value(0) - value(2e-6)) / 2e-6
+    expect_equal(sum(evaluate(case[[1]])$gradient[4:5] * case[[2]]), slope, tolerance = 1e-5)
+  }
+})
+
+test_that("the limits are mixpois(), glm.nb() and glm()", {
+  skip_if_not_installed("MASS")
+  data <- frailty_panel()
+  shared <- mixpois(y ~ x + arm, data, id)
+  negbin <- MASS::glm.nb(y ~ x + arm, data, control = glm.control(1e-12, 100))
+  poisson <- glm(y ~ x + arm, poisson, data, control = glm.control(1e-12))
+  # The values just inside the range go through the filter, and the ends through closed forms.
+  for (gap in c(0, 1e-12)) {
+    fits <- list(
+      corgamma(y ~ x + arm, data, id, time, rho = 1 - gap),
+      corgamma(y ~ x + arm, data, id, time, rho = gap^2),
+      corgamma(y ~ x + arm, data, id, time, xi = gap, rho = 0.5)
+    )
+    for (i in 1:3) {
+      peer <- list(shared, negbin, poisson)[[i]]
+      expect_near(coef(fits[[i]]), coef(peer), 1e-6)
+      expect_near(logLik(fits[[i]]), logLik(peer), 1e-7)
+      expect_equal(attr(logLik(fits[[i]]), "df"), attr(logLik(peer), "df"))
+    }
+    expect_equal(parameter_value(fits[[2]], "xi"), 1 / negbin$theta, tolerance = 1e-6)
+    expect_equal(vcov(fits[[3]]), vcov(poisson), tolerance = 1e-5)
+  }
+  expect_equal(AIC(corgamma(y ~ x + arm, data, id, time, xi = 0)), AIC(poisson))
+})
+
+test_that("reversed time gives the same fit, and so does any number of threads", {
+  data <- frailty_panel(300)
+  fit <- corgamma(y ~ x + arm, data, id, time, control = longcount_control(threads = 1))
+  expect_same_fit(corgamma(y ~ x + arm, data, id, -time), fit)
+  two <- update(fit, control = longcount_control(threads = 2))
+  parts <- c("coefficients", "parameters", "objective", "covariance", "influence")
+  expect_identical(two[parts], fit[parts])
+})
+
+test_that("holding a parameter at its estimate gives the same fit", {
+  data <- frailty_panel()
+  fit <- corgamma(y ~ x, data, id, time)
+  held_xi <- update(fit, xi = parameter_value(fit, "xi"))
+  held_rho <- update(fit, rho = parameter_value(fit, "rho"))
+  for (held in list(held_xi, held_rho)) {
+    expect_near(c(coef(held), held$parameters$estimate), c(coef(fit), fit$parameters$estimate), 1e-6)
+    expect_identical(attr(logLik(held), "df"), 3L)
+  }
+  expect_identical(rownames(vcov(held_xi, full = TRUE)), c("(Intercept)", "x", "rho"))
+})
+
+test_that("a fit on a boundary is the simpler model's, without a warning", {
+  data <- data.frame(id = rep(1:30, each = 4), time = 1:4)
+  cases <- list(
+    list(y = rep(c(3, 4, 4, 5), 30), state = c("boundary", "unidentified"), limit = list(xi = 0)),
+    list(y = rep(1:30, each = 4), state = c("estimated", "boundary"), limit = list(rho = 1)),
+    list(y = rep(c(0, 9, 1, 12), 30), state = c("estimated", "boundary"), limit = list(rho = 0))
+  )
+  for (case in cases) {
+    data$y <- case$y
+    expect_silent(fit <- corgamma(y ~ 1, data, id, time))
+    expect_identical(fit$parameters$state, case$state)
+    expect_near(logLik(fit), logLik(do.call(update, c(list(fit), case$limit))), 1e-9)
+    expect_output(print(summary(fit)), "on its boundary")
+    expect_true(all(is.finite(vcov(fit))))
+  }
+})
+
+test_that("counts in the thousands fit with the default settings", {
+  data <- frailty_panel(60, 6, mean = 3000, xi = 0.1, rho = 0.97)
+  expect_silent(fit <- corgamma(y ~ x + arm, data, id, time))
+  errors <- sqrt(diag(vcov(fit, full = TRUE)))
+  expect_near((c(coef(fit), fit$parameters$estimate) - c(log(3000), 0.3, -0.4, 0.1, 0.97)) / errors, 0, 3)
+})
+
+test_that("stopping early is reported", {
+  expect_warning(
+    fit <- fit_analgesia(control = longcount_control(max_iterations = 1)), "max_iterations",
+    class = "longcount_convergence"
+  )
+  expect_identical(fit$convergence$status, "iteration_limit")
+  expect_output(print(fit), "Did not converge")
+})
+
+test_that("models that the data cannot identify are refused", {
+  data <- frailty_panel()
+  expect_error(corgamma(y ~ x, data[!duplicated(data$id), ], id, time), "rho = 0")
+  expect_error(corgamma(y ~ x, data, id), "`time` is needed", class = "longcount_argument")
+  data$y[1] <- 1e9
+  expect_error(corgamma(y ~ x, data, id, time), "subject 1 .*max_count", class = "longcount_limit")
+})

@@ -1,0 +1,197 @@
+# Data as users bring them. Each case runs for every fitting function that it applies to, with
+# `data`, a `fit()` for that function, and the `reference` fit to the untouched data.
+input_case <- function(description, code, models = names(count_models)) {
+  code <- substitute(code)
+  for (model in models) {
+    test_that(paste0(model, ": ", description), {
+      env <- new.env()
+      env$model <- model
+      env$data <- frailty_panel()
+      env$fit <- function(data, formula = y ~ x + arm, ...) {
+        call <- match.call()
+        call[[1]] <- fit_model
+        call$model <- model
+        call$formula <- formula
+        eval(call, parent.frame())
+      }
+      env$reference <- evalq(fit(data), env)
+      eval(code, env)
+    })
+  }
+}
+
+expect_data_error <- function(code, pattern) {
+  testthat::expect_error(code, pattern, class = "longcount_data")
+}
+
+input_case("rows in any order give the same fit, with results in the user's order", {
+  shuffle <- sample(nrow(data))
+  shuffled <- fit(data[shuffle, ])
+  expect_same_fit(shuffled, reference, 1e-8)
+  expect_equal(fitted(shuffled), fitted(reference)[shuffle])
+  expect_equal(residuals(shuffled), residuals(reference)[shuffle])
+})
+
+input_case("ids may be text, factors or large doubles", {
+  for (ids in list(paste0("p", data$id), factor(data$id, 50:1), 9e15 + data$id)) {
+    expect_same_fit(fit(replace(data, "id", list(ids))), reference)
+  }
+})
+
+input_case("tibbles, data.tables, labelled columns and no data give the same fit", {
+  expect_same_fit(with(data, fit_model(model, y ~ x + arm)), reference)
+  skip_if_not_installed("data.table")
+  skip_if_not_installed("haven")
+  skip_if_not_installed("tibble")
+  expect_same_fit(fit(tibble::as_tibble(data)), reference)
+  table <- data.table::as.data.table(data[rev(seq_len(nrow(data))), ])
+  before <- data.table::copy(table)
+  expect_same_fit(fit(table), reference)
+  expect_identical(table, before)
+  for (column in c("id", "time", "x", "y")) {
+    data[[column]] <- haven::labelled(as.double(data[[column]]), c(refused = -9))
+  }
+  expect_same_fit(fit(data), reference)
+})
+
+input_case("time may come in any class and unit", models = timed_models, {
+  hours <- data$time * 4
+  times <- list(
+    "1 day" = as.Date("2020-01-01") + hours, "1 day" = as.POSIXct("2020-01-01", "UTC") + 86400 * hours,
+    "1 hour" = as.difftime(hours, units = "hours"), "1 unit of `time`" = factor(hours),
+    "1 unit of `time`" = as.character(hours)
+  )
+  for (i in seq_along(times)) {
+    rescaled <- fit(replace(data, "time", times[i]))
+    expect_near(coef(rescaled), coef(reference), 1e-7)
+    expect_equal(vcov(rescaled), vcov(reference), tolerance = 1e-4)
+    expect_equal(parameter_value(rescaled, "rho")^4, parameter_value(reference, "rho"), tolerance = 1e-6)
+    expect_output(print(rescaled), names(times)[i], fixed = TRUE)
+  }
+  expect_equal(confint(rescaled, "rho")^4, confint(reference, "rho"), tolerance = 1e-4)
+})
+
+input_case("times that are words, or repeated, are refused", models = timed_models, {
+  expect_data_error(fit(transform(data, time = paste("week", time))), "`time`.*as numbers")
+  data$time[6] <- data$time[5] * (1 + 1e-15)
+  expect_data_error(fit(data), paste("Subject 2 .* time", data$time[5]))
+})
+
+input_case("missing values go by na.action", {
+  holes <- data
+  holes$y[2] <- holes$x[7] <- holes$id[11] <- holes$weeks[12] <- NA
+  padded <- fit(holes, exposure = weeks, na.action = na.exclude)
+  expect_same_fit(padded, fit(data[-c(2, 7, 11, 12), ], exposure = weeks))
+  expect_output(print(padded), "4 rows with missing values")
+  for (result in list(fitted(padded), residuals(padded), predict(padded))) {
+    expect_identical(unname(which(is.na(result))), c(2L, 7L, 11L, 12L))
+  }
+  expect_data_error(fit(holes, na.action = na.fail), "`y`.*rows 2, 7 and 11")
+  expect_data_error(fit(holes, na.action = na.pass), "`y`")
+})
+
+input_case("bad counts are named, and rounding noise is accepted", {
+  for (bad in c(-1, Inf, if (model != "countgee") 2.5)) {
+    expect_data_error(fit(transform(data, y = replace(y, c(3, 9), bad))), "`y`.*rows 3 .* 9")
+  }
+  expect_same_fit(fit(transform(data, y = y + 1e-10)), reference)
+  expect_data_error(fit(transform(data, y = 0)), "zero")
+})
+
+input_case("numbers that arrived as text are named", {
+  for (text in c("31,5", "1 200", ".")) {
+    expect_data_error(fit(transform(data, x = replace(x, 4, text))), paste0("`x`.*\"", text))
+    expect_data_error(fit(transform(data, x = factor(replace(x, 4, text)))), "`x`")
+    expect_data_error(fit(transform(data, weeks = replace(weeks, 4, text)), y ~ log(weeks)), "`weeks`")
+    expect_data_error(fit(transform(data, y = replace(y, 4, text))), "`y`")
+  }
+  data$dose <- as.character(data$id %% 3)
+  expect_warning(fit(data, y ~ dose), "`dose` holds numbers as text", class = "longcount_data")
+  expect_silent(fit(data, y ~ factor(dose)))
+  data$site <- c("north", "North ", "south")[data$id %% 3 + 1]
+  expect_warning(fit(data, y ~ site), "`site`.*case or spaces", class = "longcount_data")
+})
+
+input_case("zero exposure drops a row without events, and is an error with them", {
+  empty <- which(data$y == 0)[1]
+  data$weeks[empty] <- 0
+  expect_message(dropped <- fit(data, exposure = weeks, na.action = na.exclude), "`weeks`")
+  expect_same_fit(dropped, fit(data[-empty, ], exposure = weeks))
+  expect_identical(unname(which(is.na(fitted(dropped)))), empty)
+  data$y[empty] <- 1
+  expect_data_error(fit(data, exposure = weeks), paste("row", empty))
+  expect_data_error(fit(data, y ~ offset(log(weeks))), paste("row", empty))
+  expect_data_error(fit(data, exposure = -weeks), "negative")
+})
+
+input_case("a covariate's scale and origin change nothing else", {
+  for (moved in list(data$x * 1e6, data$x / 1e6, data$x + 2020)) {
+    expect_silent(rescaled <- fit(replace(data, "x", list(moved))))
+    expect_near(rescaled$objective %||% 0, reference$objective %||% 0, 1e-7)
+    expect_near(coef(summary(rescaled))[c("x", "armTRUE"), 3], coef(summary(reference))[c("x", "armTRUE"), 3], 1e-4)
+  }
+})
+
+input_case("collinear columns get NA coefficients", {
+  aliased <- fit(data, y ~ x + I(2 * x) + arm)
+  expect_identical(names(which(is.na(coef(aliased)))), "I(2 * x)")
+  expect_equal(coef(aliased, complete = FALSE), coef(reference), tolerance = 1e-7)
+  expect_equal(vcov(aliased, complete = FALSE), vcov(reference), tolerance = 1e-5)
+  expect_identical(rownames(vcov(aliased)), names(coef(aliased)))
+  expect_output(print(summary(aliased)), "Collinear")
+})
+
+input_case("an arm with no events is named and never looks significant", {
+  data$y[data$arm] <- 0
+  expect_warning(empty <- fit(data), "`armTRUE`", class = "longcount_infinite")
+  for (type in c("model", "robust")) {
+    expect_gt(standard_error(empty, "armTRUE", type), 100)
+    expect_true(is.na(coef(summary(empty, type = type))["armTRUE", 4]))
+  }
+})
+
+input_case("subjects with one row or no events are kept", {
+  data$y[data$id == 1] <- 0
+  expect_identical(nobs(fit(data)), nrow(data))
+  expect_output(print(fit(data)), "40 subjects")
+})
+
+input_case("a weight of two is that subject twice", {
+  data$w <- 1 + (data$id <= 10)
+  twice <- fit(rbind(data, transform(data[data$id <= 10, ], id = id + 100)))
+  weighted <- fit(data, weights = w)
+  expect_same_fit(weighted, twice)
+  expect_equal(vcov(weighted, "robust"), vcov(twice, "robust"), tolerance = 1e-4)
+  expect_identical(nobs(weighted), nobs(twice))
+  expect_message(absent <- fit(data, weights = 2 - w), "zero weight")
+  expect_same_fit(absent, fit(data, subset = id > 10))
+  expect_data_error(fit(data, weights = weeks), "`weeks` varies within subjects 1, 2")
+})
+
+input_case("offsets and exposure are evaluated in new data, however they were given", {
+  fits <- list(
+    fit(data, exposure = weeks), fit(data, exposure = data$weeks), fit(data, exposure = "weeks"),
+    fit(data, offset = log(weeks)), fit(data, y ~ x + arm + offset(log(weeks)))
+  )
+  new <- transform(data, weeks = 3 * weeks)
+  for (each in fits) {
+    expect_equal(predict(each, new, "response"), 3 * fitted(fits[[1]]), tolerance = 1e-6)
+  }
+  outside <- data$weeks
+  expect_data_error(predict(fit(data, y ~ x, exposure = outside), new), "`outside`")
+})
+
+input_case("one row of new data reuses the fit's bases", {
+  curved <- fit(data, y ~ poly(x, 2) + scale(weeks) + splines::ns(time, 2) + factor(arm))
+  expect_equal(predict(curved, data[9, ]), predict(curved)[9])
+})
+
+input_case("one subject, or no rows, is an error", {
+  expect_data_error(fit(data[data$id == 2, ], y ~ 1), "one subject")
+  expect_data_error(fit(data[0, ]), "no rows")
+  expect_data_error(fit(data, subset = id < 0), "no rows")
+})
+
+input_case("a misspelt argument is an error", {
+  expect_error(fit(data, wieghts = id), "`weights`", class = "longcount_argument")
+})

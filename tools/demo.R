@@ -1,0 +1,9 @@
+# Installs what is missing, installs longcount, and prints the analgesia fit.
+# Run from the package's root: Rscript tools/demo.R
+source("tools/dependencies.R")
+install_packages(c("Imports", "LinkingTo"))
+install_longcount()
+
+library(longcount)
+fit <- corgamma(requests ~ group + factor(interval), analgesia, id = id, time = interval)
+print(summary(fit))
