@@ -17,6 +17,10 @@ cpp_exact_frailty <- function(problem, task) {
     .Call(`_longcount_cpp_exact_frailty`, problem, task)
 }
 
+cpp_pairwise_frailty <- function(problem, task, renewal, exchangeable, max_lag) {
+    .Call(`_longcount_cpp_pairwise_frailty`, problem, task, renewal, exchangeable, max_lag)
+}
+
 cpp_smooth_frailty <- function(problem, xi, loss, with_sd, threads) {
     .Call(`_longcount_cpp_smooth_frailty`, problem, xi, loss, with_sd, threads)
 }

@@ -14,6 +14,11 @@
 #' @param scale,trace Unused; [stats::step()] passes them.
 #' @param k One number: the AIC's penalty for each parameter.
 #'
+#' @section Composite likelihoods:
+#' For a pairwise fit, twice the gain in the composite log-likelihood is not chi-squared. It is
+#' rescaled, and referred to adjusted degrees of freedom, so that its mean and variance match
+#' (Satterthwaite's adjustment). A two-stage fit gets Wald tests.
+#'
 #' @section Boundaries:
 #' A value such as `xi = 0` or `rho = 1` lies on the edge of the parameter space. Where the smaller
 #' model holds one parameter there, the statistic is referred to an equal mixture of chi-squared
@@ -131,7 +136,7 @@ likelihood_columns <- function(models, test, aic) {
   if (test == "lrt") {
     objective <- vapply(fits, `[[`, 0, "objective")
     full <- fits[[1L]]$spec$likelihood == "full"
-    columns[[if (full) "logLik" else "Objective"]] <- objective
+    columns[[if (full) "logLik" else "logCL"]] <- objective
     columns$AIC <- if (full && aic) 2 * columns$npar - 2 * objective
   }
   columns
@@ -147,7 +152,9 @@ test_table <- function(rows, labels, title, fit = NULL) {
     unique(unlist(lapply(rows, `[[`, "heading"))), title,
     if (!is.null(fit)) paste("Model:", deparse1(fit$formula)), ""
   )
-  structure(table, heading = heading, class = c("anova", "data.frame"))
+  table <- structure(table, heading = heading, class = c("anova", "data.frame"))
+  extra <- do.call(rbind, lapply(rows, `[[`, "extra"))
+  if (is.null(extra)) table else add_columns(table, as.data.frame(rbind(NA, extra)), after = 1L)
 }
 
 add_columns <- function(table, columns, after = 0L) {

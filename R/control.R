@@ -9,7 +9,8 @@
 #'   the log-likelihood still to be gained, is below it. The estimates are then within
 #'   `sqrt(tolerance)` standard errors of the maximum.
 #' @param max_count A number: the largest total of one subject's counts that [corgamma()] accepts.
-#'   Its work grows with the square root of the counts.
+#'   Its work grows with the square root of the counts. For the renewal process it grows with their
+#'   square, and one count may be at most `2 * sqrt(max_count)`.
 #'
 #' @return A list of class `longcount_control`, for the `control` argument of a fitting function.
 #' @examples

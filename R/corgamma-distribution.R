@@ -9,7 +9,8 @@
 #' @param xi One number, zero or more: the frailty's variance.
 #' @param rho One number from 0 to 1: the frailty's correlation at one unit of time.
 #' @param time A vector of distinct times, one for each count, in any order.
-#' @param process `"autoregressive"`, the frailty of Henderson & Shimakura (2003).
+#' @param process `"autoregressive"` (Henderson & Shimakura 2003) or `"renewal"` (Fiocco et al.
+#'   2008). For the latter, probabilities are known for one or two counts only.
 #' @param log One logical: whether to return the logarithm.
 #'
 #' @return `dcorgamma()` returns one probability. `rcorgamma()` returns a matrix of counts with a
@@ -24,7 +25,7 @@
 #' @export
 dcorgamma <- function(y, mu, xi, rho, time = seq_along(y), process = "autoregressive",
                       log = FALSE) {
-  process <- choose_option(process)
+  process <- choose_option(process, c("autoregressive", "renewal"))
   check_flag(log)
   if (!is.numeric(y) || length(y) == 0L || min(dim(y) %||% 1L) > 1L) {
     abort("argument", "`y` must be a vector of one subject's counts, not ", describe_value(y), ".")
@@ -34,16 +35,24 @@ dcorgamma <- function(y, mu, xi, rho, time = seq_along(y), process = "autoregres
   if (anyNA(y)) {
     abort("data", "`y` has missing values. Leave out those visits, and their `mu` and `time`.")
   }
-  check_count_limit(y, series$panel, longcount_control())
+  if (process == "renewal" && length(y) > 2L) {
+    abort(
+      "unsupported", "The renewal process has probabilities for one or two counts, not ", length(y),
+      ". `process = \"autoregressive\"` has them for any number."
+    )
+  }
+  check_count_limit(y, series$panel, longcount_control(), process)
   mu <- series$mu[series$panel$order]
-  value <- if (any(mu == 0 & y > 0)) -Inf else series_probability(y, mu, xi, rho, series)
+  value <- if (any(mu == 0 & y > 0)) -Inf else series_probability(y, mu, xi, rho, series, process)
   if (log) value else exp(value)
 }
 
-series_probability <- function(y, mu, xi, rho, series) {
+series_probability <- function(y, mu, xi, rho, series, process) {
   problem <- known_mean_problem(y, log(mu), series$time, series$panel)
   parameters <- c(xi, decay_to_loss(-log(rho), problem$unit))
-  evaluate_kernel(cpp_exact_frailty, problem, parameters, longcount_control(threads = 1L))$value
+  spec <- list(process = process, correlation = "ar1", max_lag = Inf)
+  kernel <- if (process == "renewal") pairwise_kernel(spec) else cpp_exact_frailty
+  evaluate_kernel(kernel, problem, parameters, longcount_control(threads = 1L))$value
 }
 
 # A problem with no coefficients. `y` and `eta` are in the panel's order, and `time` is not.
@@ -57,13 +66,13 @@ known_mean_problem <- function(y, eta, time, panel) {
 #' @rdname dcorgamma
 #' @export
 rcorgamma <- function(n, mu, xi, rho, time = seq_along(mu), process = "autoregressive") {
-  process <- choose_option(process)
+  process <- choose_option(process, c("autoregressive", "renewal"))
   check_number(n, 0, whole = TRUE)
   visits <- length(time)
   series <- check_series(mu, xi, rho, time, visits)
   time <- rep(series$time, n)
   panel <- new_panel(rep(seq_len(n), each = visits), time)
-  frailty <- draw_autoregressive(time, panel, xi, -log(rho))
+  frailty <- frailty_sampler(process, "ar1")(time, panel, xi, -log(rho))
   matrix(draw_counts(series$mu * frailty, panel), n, visits, byrow = TRUE)
 }
 

@@ -4,25 +4,43 @@
 # that gap (see src/core/frailty/correlation.h): 0 for a shared frailty and 1 for independence.
 
 estimate_corgamma <- function(spec, design, control) {
-  problem <- correlated_problem(design, control)
+  problem <- correlated_problem(design, control, spec$correlation)
   poisson <- fit_poisson(problem, control)
-  loss <- if (!is.null(spec$rho)) decay_to_loss(-log(spec$rho), problem$unit)
-  run <- if (identical(spec$xi, 0)) {
-    with_loss(poisson, loss %||% 1, "fixed")
-  } else if (isTRUE(loss %in% 0:1)) {
+  loss <- if (!is.null(spec$rho)) decay_to_loss(-log(spec$rho), problem$span)
+  if (isTRUE(spec$xi == 0)) {
+    loss <- loss %||% 1
+  }
+  run <- if (spec$method == "exact" && isTRUE(loss %in% 0:1)) {
     with_loss(fit_gamma_frailty(problem, poisson, spec$xi, loss == 1, control), loss, "fixed")
   } else {
-    check_count_limit(problem$y, design$panel, control)
-    fit_correlated(cpp_exact_frailty, problem, poisson, spec$xi, loss, control)
+    check_count_limit(problem$y, design$panel, control, spec$process)
+    kernel <- if (spec$method == "exact") cpp_exact_frailty else pairwise_kernel(spec)
+    fit <- if (spec$method == "twostage") fit_two_stages else fit_correlated
+    fit(kernel, problem, poisson, spec$xi, loss, control)
   }
   corgamma_estimate(run, problem, spec)
 }
 
-correlated_problem <- function(design, control) {
-  problem <- new_problem(design, control)
-  clock <- kernel_clock(design$time, design$panel)
-  problem[names(clock)] <- clock
+# `span` is the time over which `loss` applies.
+correlated_problem <- function(design, control, correlation = "ar1") {
+  problem <- c(new_problem(design, control), kernel_clock(design$time, design$panel))
+  problem$span <- problem$unit
+  if (correlation == "exchangeable") {
+    problem[c("span", "typical")] <- list(1, 1)
+  }
   problem
+}
+
+# A gap that exceeds `max_lag` by rounding alone is within it.
+lag_allowance <- 1 + 1e-8
+
+pairwise_kernel <- function(spec) {
+  function(problem, task) {
+    cpp_pairwise_frailty(
+      problem, task, spec$process == "renewal", spec$correlation == "exchangeable",
+      spec$max_lag * lag_allowance / problem$unit
+    )
+  }
 }
 
 # Sorted times in units of the shortest gap, that `unit`, and the median gap in it.
@@ -39,13 +57,20 @@ kernel_clock <- function(time, panel) {
 decay_to_loss <- function(decay, gap) -expm1(-decay * gap)
 
 # `y` is in the panel's order.
-check_count_limit <- function(y, panel, control) {
+check_count_limit <- function(y, panel, control, process) {
   totals <- diff(c(0, cumsum(y)[panel$start]))
   if (max(totals) > control$max_count) {
     abort(
       "limit", "The counts of ", name_subjects(panel, which.max(totals)), " add up to ",
       format_count(max(totals)), ", past the limit of ", format_count(control$max_count),
       ". Use mixpois() or countgee(), or raise `max_count` in longcount_control()."
+    )
+  }
+  if (process == "renewal" && max(y)^2 > 4 * control$max_count) {
+    abort(
+      "limit", "A count of ", format_count(max(y)), " is past the renewal process's limit of ",
+      format_count(floor(2 * sqrt(control$max_count))), ". Use the autoregressive process, or ",
+      "raise `max_count` in longcount_control()."
     )
   }
 }
@@ -83,6 +108,33 @@ fit_correlated <- function(kernel, problem, poisson, xi, loss, control) {
   if (is.null(loss) && run$own[[1L]] == 0) escape_poisson(run, kernel, problem, from, control) else run
 }
 
+# The two stages' estimating equations are stacked, so that one sandwich covers both: the first
+# stage's rows of the information and its scores replace those of the pairs.
+fit_two_stages <- function(kernel, problem, poisson, xi, loss, control) {
+  first <- fit_gamma_frailty(problem, poisson, xi, TRUE, control)
+  free <- is.null(loss) && first$own > 0
+  from <- function(start) {
+    own <- own_parameter(c(first$own, start), 0, c(Inf, 1), free = c(FALSE, free))
+    maximise(kernel, problem, first$gamma, own, control, hold = TRUE)
+  }
+  run <- from(loss %||% moment_loss(problem, first$gamma, first$own))
+  for (edge in if (free) 0:1) {
+    rival <- evaluate_kernel(kernel, problem, c(first$gamma, first$own, edge), control)
+    if (!isTRUE(run$value > rival$value + 1e-9)) {
+      run <- from(edge)
+    }
+  }
+  stage <- seq_along(first$parameters)
+  run$information[stage, ] <- cbind(first$information, 0)
+  run$scores[, stage] <- first$scores
+  run$state[[1L]] <- first$state
+  run$iterations <- run$iterations + first$iterations
+  if (first$status != 0L) {
+    run[c("status", "decrement")] <- first[c("status", "decrement")]
+  }
+  run
+}
+
 # At xi = 0 the correlation has no gradient, but it decides whether xi would rise from there.
 escape_poisson <- function(run, kernel, problem, from, control) {
   losses <- decay_to_loss(-log(c(0, 0.1, 0.3, 0.5, 0.7, 0.85, 0.95, 1)), 1 / problem$typical)
@@ -108,7 +160,7 @@ moment_loss <- function(problem, gamma, xi) {
 
 corgamma_estimate <- function(run, problem, spec) {
   loss <- run$own[[2L]]
-  decay <- if (is.null(spec$rho)) -log1p(-loss) / problem$unit else -log(spec$rho)
+  decay <- if (is.null(spec$rho)) -log1p(-loss) / problem$span else -log(spec$rho)
   rho <- spec$rho %||% exp(-decay)
   state <- run$state[[2L]]
   if (is.null(spec$rho) && run$own[[1L]] == 0) {
@@ -117,11 +169,12 @@ corgamma_estimate <- function(run, problem, spec) {
     rho <- NA_real_
     decay <- Inf
   }
+  where <- if (spec$correlation == "ar1") paste("at", spec$unit) else "between any two visits"
   parameters <- rbind(
     xi_parameter(run$own[[1L]], run$state[[1L]]),
-    parameter_table("rho", rho, state, "decay", paste("correlation at", spec$unit))
+    parameter_table("rho", rho, state, "decay", paste("correlation", where))
   )
-  slope <- if (state == "estimated") -rho / (problem$unit * (1 - loss)) else 0
+  slope <- if (state == "estimated") -rho / (problem$span * (1 - loss)) else 0
   estimate <- new_estimate(run, problem, parameters, diag(c(1, slope)))
-  c(estimate, list(decay = decay, typical_gap = problem$typical * problem$unit))
+  c(estimate, list(decay = decay, typical_gap = problem$typical * problem$span))
 }

@@ -27,7 +27,28 @@ filter_problem <- function(fit, series) {
   )
 }
 
+has_filter <- function(fit) fit$spec$process == "autoregressive" && fit$spec$correlation == "ar1"
+
+# Without a filter, the best linear predictor of the frailty stands in for its posterior mean.
+linear_smoother <- function(fit, series) {
+  xi <- parameter_value(fit, "xi")
+  smoothed <- list(mean = rep(1, length(series$y)), sd = numeric(length(series$y)))
+  for (rows in split(seq_along(series$y), series$id)) {
+    covariance <- xi * frailty_correlation(fit, outer(series$time[rows], series$time[rows], "-"))
+    root <- exp(series$eta[rows] / 2)
+    cross <- covariance * root
+    gain <- solve(diag(length(rows)) + cross * rep(root, each = length(rows)), cross)
+    residual <- ifelse(root > 0, series$y[rows] / root - root, 0)
+    smoothed$mean[rows] <- pmax(1 + drop(crossprod(gain, residual)), 0)
+    smoothed$sd[rows] <- sqrt(pmax(xi - colSums(gain * cross), 0))
+  }
+  smoothed
+}
+
 smooth_series <- function(fit, series, with_sd) {
+  if (!has_filter(fit)) {
+    return(linear_smoother(fit, series))
+  }
   problem <- filter_problem(fit, series)
   smoothed <- cpp_smooth_frailty(problem, problem$xi, problem$loss, with_sd, fit_threads(fit))
   list(mean = unsort(smoothed$mean, problem$panel), sd = if (with_sd) unsort(smoothed$sd, problem$panel))
@@ -38,7 +59,7 @@ corgamma_ranef <- function(fit) {
   frailty <- smooth_series(fit, fitted_series(fit, design), with_sd = TRUE)
   order <- design$panel$order
   data.frame(
-    id = fit$model[["(id)"]][order], time = fit$model[["(time)"]][order],
+    id = fit$model[["(id)"]][order], time = (fit$model[["(time)"]] %||% design$time)[order],
     estimate = frailty$mean[order], std.error = frailty$sd[order]
   )
 }
@@ -65,7 +86,7 @@ corgamma_effect <- function(fit, rows, level, variance = FALSE) {
   frailty <- if (rows$fitted) {
     smooth_series(fit, fitted_series(fit), variance)
   } else {
-    time <- frame_time(rows$frame, unit = fit$time_unit)
+    time <- frame_time(rows$frame, unit = fit$time_unit) %||% numeric(nrow(rows$frame))
     frailty_at(fit, match_subjects(fit, rows$frame), time, variance)
   }
   list(value = log(frailty$mean), variance = if (variance) (frailty$sd / frailty$mean)^2)
@@ -88,7 +109,36 @@ predictive_mixtures <- function(fit, problem, rows) {
   )
 }
 
+corgamma_forecast <- function(fit, newdata, history) {
+  if (!has_filter(fit)) {
+    abort(
+      "unsupported", "Exact forecasts need the autoregressive process with AR(1) correlation. ",
+      "Refit with those, or use predict(level = \"subject\") for the mean alone."
+    )
+  }
+  past <- history_rows(fit, history)
+  future <- forecast_rows(fit, prediction_rows(fit, newdata, "response", "subject"))
+  past <- take_rows(past[c("id", "time", "y", "eta")], past$id %in% future$id)
+  early <- future$time <= tapply(past$time, past$id, max)[match(future$id, sort(unique(past$id)))]
+  if (any(early, na.rm = TRUE)) {
+    abort(
+      "data", "A forecast must come after the subject's history, but does not in ",
+      name_rows(future$frame, early), " of `newdata`. Give the earlier counts as `history`."
+    )
+  }
+  problem <- filter_problem(fit, Map(c, past, unobserved_series(future$id, future$time)))
+  asked <- match(length(past$id) + seq_along(future$id), problem$panel$order)
+  mixtures <- predictive_mixtures(fit, problem, asked)
+  c(future, list(
+    row = mixtures$row, weight = mixtures$weight, size = mixtures$shape,
+    mean = exp(future$eta)[mixtures$row] * mixtures$mean
+  ))
+}
+
 corgamma_tails <- function(fit, design) {
+  if (!has_filter(fit)) {
+    return(negbin_tails(design$y, 1 / parameter_value(fit, "xi"), fitted_means(fit, design)))
+  }
   problem <- filter_problem(fit, fitted_series(fit, design))
   rows <- seq_along(problem$y)
   # A row has dozens of components, so the rows go in batches.
@@ -100,13 +150,4 @@ corgamma_tails <- function(fit, design) {
     cbind(below = mix(tails$below), at = mixtures$log_probability, above = mix(tails$above))
   })
   lapply(as.data.frame(do.call(rbind, batches)), unsort, problem$panel)
-}
-
-# log(sum(exp(x))) within groups numbered 1, 2, ...
-log_sum_by <- function(x, group) {
-  largest <- numeric(max(group))
-  ascending <- order(x)
-  largest[group[ascending]] <- x[ascending]
-  largest[!is.finite(largest)] <- 0
-  largest + log(as.vector(rowsum(exp(x - largest[group]), group)))
 }

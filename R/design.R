@@ -9,7 +9,7 @@
 #' @param contrasts A named list or `NULL`, as in `model.matrix()`.
 #' @param fractions One logical: whether the counts may be fractions.
 #' @return A list, with rows in the frame's order: `x`, `y`, `offset`, `time` (or `NULL`), `panel`
-#'   and `weights` (one per subject).
+#'   and `weights` (one per subject). An integrated rate adds `nodes`: see `add_intervals()`.
 #' @noRd
 count_design <- function(frame, terms = attr(frame, "terms"), contrasts = NULL, fractions = FALSE) {
   y <- frame_counts(frame, fractions)
@@ -60,14 +60,57 @@ check_subjects <- function(design, frame) {
   }
 }
 
-# The same design with only the chosen columns of `x`.
+# Applies `change` to a design, and to its quadrature nodes if it has them.
+change_design <- function(design, change) {
+  if (!is.null(design$nodes)) {
+    design$nodes <- change(design$nodes)
+  }
+  change(design)
+}
+
 select_columns <- function(design, columns) {
-  assign <- attr(design$x, "assign")[columns]
-  design$x <- structure(design$x[, columns, drop = FALSE], assign = assign)
+  change_design(design, function(part) {
+    part$x <- part$x[, columns, drop = FALSE]
+    part
+  })
+}
+
+# Moves column `j` into the offset, with the coefficient `value`, and keeps the columns `others`.
+hold_column <- function(design, j, value, others) {
+  design <- change_design(design, function(part) {
+    part$offset <- part$offset + value * unname(part$x[, j])
+    part
+  })
+  select_columns(design, others)
+}
+
+# The design in which each subject occurs `times` times, each time as a new subject.
+repeat_subjects <- function(design, times) {
+  panel <- design$panel
+  subjects <- rep(seq_along(times), times)
+  sizes <- panel_sizes(panel)[subjects]
+  rows <- panel$order[sequence(sizes, panel$start[subjects] + 1L)]
+  if (!is.null(design$nodes)) {
+    nodes <- split(seq_along(design$nodes$row), design$nodes$row)[rows]
+    design$nodes <- take_rows(design$nodes, unlist(nodes, use.names = FALSE))
+    design$nodes$row <- rep(seq_along(rows), lengths(nodes))
+  }
+  per_row <- setdiff(names(design), c("panel", "weights", "nodes"))
+  design[per_row] <- take_rows(design[per_row], rows)
+  design$panel <- new_panel(rep(seq_along(subjects), sizes))
+  design$weights <- rep(1, length(subjects))
   design
+}
+
+# The chosen rows of a vector or a matrix, or of each in a list.
+take_rows <- function(x, rows) {
+  if (is.list(x)) lapply(x, take_rows, rows) else if (is.matrix(x)) x[rows, , drop = FALSE] else x[rows]
 }
 
 # The log of each row's mean. An aliased coefficient counts as zero.
 linear_predictor <- function(design, coefficients) {
+  if (!is.null(design$nodes)) {
+    return(log_sum_by(linear_predictor(design$nodes, coefficients), design$nodes$row))
+  }
   c(design$x %*% replace(coefficients, is.na(coefficients), 0)) + design$offset
 }

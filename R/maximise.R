@@ -11,19 +11,26 @@ new_problem <- function(design, control) {
   threads <- thread_count(control)
   order <- design$panel$order
   scaling <- design_basis(design$x, design$y > 0, threads)
+  problem <- c(scaled_rows(design, order, scaling, threads), list(
+    y = design$y[order], start = design$panel$start, weights = design$weights, scaling = scaling,
+    names = colnames(design$x)
+  ))
+  if (is.null(design$nodes)) problem else use_nodes(problem, design, threads)
+}
+
+scaled_rows <- function(design, rows, scaling, threads) {
   offset <- design$offset
   if (any(scaling$shift != 0)) {
     offset <- offset + c(design$x %*% scaling$shift)
   }
-  list(
-    x = cpp_change_basis(design$x, order, scaling$basis, threads), y = design$y[order],
-    offset = offset[order], start = design$panel$start, weights = design$weights,
-    scaling = scaling, names = colnames(design$x)
-  )
+  list(x = cpp_change_basis(design$x, rows, scaling$basis, threads), offset = offset[rows])
 }
 
 # Least squares on the log counts, which the orthogonal columns make a single product.
 starting_coefficients <- function(problem) {
+  if (!is.null(problem$gamma)) {
+    return(problem$gamma)
+  }
   offset <- problem$offset
   if (ncol(problem$scaling$unbounded) > 0L) {
     offset <- pmax(offset, min(offset[problem$y > 0]))

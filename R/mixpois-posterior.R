@@ -53,3 +53,16 @@ simulate_shared <- function(fit, design) {
 
 # Poisson counts, drawn in the panel's order so that the order of the rows does not change them.
 draw_counts <- function(mu, panel) unsort(rpois(length(mu), mu[panel$order]), panel)
+
+shared_forecast <- function(fit, newdata, history) {
+  past <- history_rows(fit, history)
+  last <- if (!is.null(fit$spec$rate)) list(id = past$id, time = past$frame[["(visit)"]])
+  future <- forecast_rows(fit, mixpois_rows(fit, newdata, "response", "subject", last))
+  subject <- match(future$id, unique(past$id))
+  sums <- rowsum(cbind(past$y, exp(past$eta)), past$id, reorder = FALSE)[subject, , drop = FALSE]
+  sums[is.na(subject), ] <- 0
+  frailty <- shared_posterior(parameter_value(fit, "xi"), sums[, 1L], sums[, 2L])
+  c(future, list(
+    row = seq_along(subject), weight = 1, size = frailty$shape, mean = exp(future$eta) * frailty$mean
+  ))
+}

@@ -11,6 +11,13 @@
 #' @param id The column that tells subjects apart: text, a factor or numbers. Like the other column
 #'   arguments, it is evaluated in `data`, and may be a name in quotes.
 #' @param ... Must be empty: the arguments after it are given by name.
+#' @param visit The column of visit times, if each row counts the events since the subject's
+#'   previous visit. See the section below.
+#' @param since Where counting began, with `visit`. One number, or a column that is constant within
+#'   subjects, gives the start of each subject's first interval; the default is 0. A column that
+#'   varies within subjects gives the start of every row's interval, which allows gaps.
+#' @param rate How a rate that changes with time gives an interval's mean: `"midpoint"` takes its
+#'   value in the middle, as Thall does, and `"integrated"` its integral.
 #' @param xi `NULL` to estimate the frailty's variance, or one number at which to hold it. Zero
 #'   gives the Poisson model.
 #' @param subset A logical vector or row numbers: the rows to fit.
@@ -23,31 +30,63 @@
 #' @param contrasts A named list of contrasts for factors, as for [glm()].
 #' @param control Settings from [longcount_control()].
 #'
+#' @section Counts between irregular visits:
+#' With `visit = week`, the model is for a rate per unit of time, and `week` in the formula stands
+#' for running time: `count ~ week + log(week) + treatment` is Thall's model. Any function of time
+#' may be used, in interactions too. Dates need `since`, and running time is then in days from the
+#' subject's first `since`.
+#'
+#' Intervals are formed before `subset` and `na.action` remove rows, so a missing count does not
+#' lengthen the next interval.
+#'
+#' Integration is adaptive, to a relative error near 1e-9. It copes with steps and with `log(week)`
+#' at zero, and an integral that diverges there is an error.
+#'
 #' @return A fit of class `c("mixpois", "longcount")`: a list of plain data that survives
 #'   [saveRDS()]. Read it with [summary()][summary.longcount], [rate_ratios()],
 #'   [variance_parameters()] and the [other extractors][longcount-parts]. The coefficients describe
 #'   both a subject's rate and the population's.
 #' @references Thall, P. F. (1988). Mixed Poisson likelihood regression models for longitudinal
 #'   interval count data. *Biometrics* 44, 197-209.
-#' @seealso [corgamma()] lets the frailty change over time.
+#' @seealso [empirical_rate()] to check the rate, and [corgamma()] for a frailty that changes.
 #' @examples
 #' fit <- mixpois(count ~ log(baseline / 4) * treatment + log(age), seizures, id = id)
 #' summary(fit)
+#'
+#' # Counts between visits, with a rate that changes over time.
+#' visits <- transform(seizures, week = 2 * period)
+#' fit <- mixpois(count ~ log(week) + treatment, visits, id = id, visit = week, rate = "integrated")
+#' summary(fit, form = "thall")
 #' @export
-mixpois <- function(formula, data = NULL, id, ..., xi = NULL, subset, weights, offset, exposure,
-                    na.action = NULL, contrasts = NULL, control = longcount_control()) {
+mixpois <- function(formula, data = NULL, id, ..., visit, since, rate = c("midpoint", "integrated"),
+                    xi = NULL, subset, weights, offset, exposure, na.action = NULL,
+                    contrasts = NULL, control = longcount_control()) {
   check_dots(...)
+  rate <- choose_option(rate)
   check_number(xi, 0, null = TRUE)
   control <- as_control(control)
   call <- match.call()
   request <- data_request(call, formula, data, na.action)
-  frame <- fitting_frame(request, screen = screen_exposure)
-  design <- count_design(frame, contrasts = contrasts)
+  spec <- list(model = "mixpois", likelihood = "full", vcov = "model", test = "lrt", xi = xi)
+  if (is.null(request$columns$visit)) {
+    if (rate == "integrated" || !is.null(request$columns$since)) {
+      abort("argument", "`since` and `rate` describe intervals between visits, so give `visit` too.")
+    }
+    frame <- fitting_frame(request, screen = screen_exposure)
+  } else {
+    spec$rate <- rate
+    frame <- visit_frame(request)
+  }
+  design <- add_intervals(count_design(frame, contrasts = contrasts), frame)
   if (is.null(xi)) {
     check_subjects(design, frame)
   }
-  spec <- list(model = "mixpois", likelihood = "full", vcov = "model", test = "lrt", xi = xi)
-  new_fit(estimate_mixpois(spec, design, control), spec, design, frame, request, call, control)
+  estimate <- if (rate == "integrated") {
+    estimate_integrated(spec, design, frame, control)
+  } else {
+    estimate_mixpois(spec, design, control)
+  }
+  new_fit(estimate, spec, design, frame, request, call, control)
 }
 
 estimate_mixpois <- function(spec, design, control) {
@@ -58,13 +97,33 @@ estimate_mixpois <- function(spec, design, control) {
 
 mixpois_engine <- function() {
   count_engine(
-    estimate = estimate_mixpois,
-    title = function(fit) "Shared gamma frailty model, by maximum likelihood",
-    notes = frailty_notes, effect = shared_effect, variance = frailty_variance,
-    simulate = simulate_shared, tails = shared_tails, ranef = shared_ranef,
+    design = function(fit) {
+      fitted_intervals(fit, count_design(fit$model, fit$terms, fit$contrasts), fit$model)
+    },
+    estimate = estimate_mixpois, title = mixpois_title, notes = frailty_notes, rows = mixpois_rows,
+    effect = shared_effect, variance = frailty_variance, simulate = simulate_shared,
+    covariance = function(fit, design, first, second) parameter_value(fit, "xi"),
+    tails = shared_tails, ranef = shared_ranef, forecast = shared_forecast,
+    plots = function(fit) c(list(effects = plot_effects), if (!is.null(fit$spec$rate)) list(rate = plot_rate)),
     nesting = function(fit, design) {
-      list(structure = list(family = "gamma frailty", method = "exact", subjects = subject_pattern(design)))
+      list(
+        family = "gamma frailty", method = "exact", subjects = subject_pattern(design),
+        "form of the rate" = identical(fit$spec$rate, "integrated")
+      )
     },
     implied = function(fit, terms) rep(1, length(terms))
+  )
+}
+
+mixpois_title <- function(fit) {
+  c(
+    "Shared gamma frailty model, by maximum likelihood",
+    if (!is.null(fit$spec$rate)) {
+      paste0(
+        "Rate: per ", describe_time_unit(fit$model, attr(fit$model, "clock")$unit, "(visit)"), ", ",
+        c(midpoint = "at the midpoint of", integrated = "integrated over")[[fit$spec$rate]],
+        " each interval between visits"
+      )
+    }
   )
 }

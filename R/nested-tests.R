@@ -23,7 +23,11 @@ choose_test <- function(fit, test, options) {
 nested_test <- function(smaller, larger, test, options) {
   hypothesis <- nested_hypothesis(smaller, larger)
   result <- switch(test,
-    lrt = likelihood_ratio_test(smaller$fit, larger$fit, hypothesis),
+    lrt = if (larger$fit$spec$likelihood == "composite") {
+      composite_ratio_test(smaller$fit, larger$fit, hypothesis)
+    } else {
+      likelihood_ratio_test(smaller$fit, larger$fit, hypothesis)
+    },
     wald = wald_test(larger$fit, hypothesis, do.call(chosen_inference, c(list(larger$fit), options)))
   )
   if (result$df == 0) {
@@ -47,6 +51,24 @@ likelihood_ratio_test <- function(smaller, larger, hypothesis) {
         )
       }
     )
+  )
+}
+
+# The composite ratio is a weighted sum of chi-squared variables. The weights are the eigenvalues
+# of the restrictions' sandwich covariance over their naive one, and a scaled chi-squared variable
+# with the same mean and variance stands in for the sum (Satterthwaite).
+composite_ratio_test <- function(smaller, larger, hypothesis) {
+  check_interior(hypothesis, "An adjusted composite likelihood ratio test")
+  covariance <- function(x) restriction_moments(larger, hypothesis, x)$covariance
+  inflation <- invert_information(covariance(mark_unknown(larger, larger$covariance))) %*%
+    covariance(inference(larger, "robust")$covariance)
+  scale <- sum(inflation * t(inflation)) / sum(diag(inflation))
+  df <- sum(diag(inflation)) / scale
+  statistic <- likelihood_ratio(smaller, larger) / scale
+  list(
+    df = nrow(inflation), statistic = statistic, name = "Chisq", extra = c("Adj. Df" = df),
+    p.value = pchisq(statistic, df, lower.tail = FALSE),
+    heading = "Adjusted composite likelihood ratio tests (Satterthwaite)"
   )
 }
 

@@ -26,9 +26,8 @@ abort_not_nested <- function(why) {
 }
 
 check_same_data <- function(smaller, larger) {
-  row_weights <- function(design) design$weights[design$panel$subject]
   same <- identical(smaller$design$y, larger$design$y) &&
-    identical(row_weights(smaller$design), row_weights(larger$design))
+    identical(row_weights(smaller$fit), row_weights(larger$fit))
   if (!same) {
     rows <- c(length(smaller$design$y), length(larger$design$y))
     abort(
@@ -40,9 +39,8 @@ check_same_data <- function(smaller, larger) {
   families <- lapply(list(smaller, larger), function(model) {
     engine(model$fit)$nesting(model$fit, model$design)
   })
-  shared <- intersect(names(families[[1L]]$structure), names(families[[2L]]$structure))
-  for (name in shared) {
-    if (!isTRUE(all.equal(families[[1L]]$structure[[name]], families[[2L]]$structure[[name]]))) {
+  for (name in intersect(names(families[[1L]]), names(families[[2L]]))) {
+    if (!isTRUE(all.equal(families[[1L]][[name]], families[[2L]][[name]]))) {
       abort_not_nested(paste("they differ in their", name))
     }
   }
@@ -53,9 +51,6 @@ subject_pattern <- function(design) match(design$panel$subject, unique(design$pa
 
 # The smaller model's columns, and the difference of the offsets, must lie in the larger's span.
 mean_restrictions <- function(smaller, larger, threads) {
-  if (nrow(smaller$x) != nrow(larger$x)) {
-    abort_not_nested("their means are built from different rows")
-  }
   both <- cbind(larger$x, smaller$x, smaller$offset - larger$offset)
   factor <- cpp_triangular_factor(both, seq_len(nrow(both)), threads)
   own <- seq_len(ncol(factor)) <= ncol(larger$x)

@@ -6,11 +6,13 @@
 #' @param newdata A data frame.
 #' @param columns Character: the column arguments that are wanted besides the offsets.
 #' @param offsets,response One logical each: whether those are wanted.
+#' @param prepare A function of the data and the evaluated column arguments that returns both, in a
+#'   list, as the formula is to see them.
 #' @param name One string: what the user called `newdata`.
 #' @return A model frame with every row of `newdata`.
 #' @noRd
 new_frame <- function(fit, newdata, columns = character(), offsets = TRUE, response = FALSE,
-                      name = "newdata") {
+                      prepare = list, name = "newdata") {
   data <- new_data(newdata, name)
   terms <- attr(fit$model, "terms")
   if (!response) {
@@ -18,11 +20,12 @@ new_frame <- function(fit, newdata, columns = character(), offsets = TRUE, respo
   }
   attr(terms, "predvars") <- new_variables(terms, data, offsets, name)
   wanted <- c(columns, if (offsets) c("offset", "exposure"))
-  frame <- evaluate_frame(terms, data, new_values(fit, data, wanted, name), backtick(name))
+  prepared <- prepare(data, new_values(fit, data, wanted, name))
+  frame <- evaluate_frame(terms, prepared[[1L]], prepared[[2L]], backtick(name))
   if (nrow(frame) != nrow(data)) {
     abort("data", backtick(name), " lacks the formula's variables, so they came from elsewhere.")
   }
-  attr(frame, "labels") <- attr(fit$model, "labels")
+  attributes(frame)[c("labels", "clock")] <- list(attr(fit$model, "labels"), attr(fit$model, "clock"))
   match_classes(frame, fit, name)
 }
 
@@ -116,4 +119,23 @@ frame_design <- function(fit, frame, offsets = TRUE) {
     x = design_matrix(fit$terms, frame, fit$contrasts),
     offset = if (offsets) frame_offset(frame) else numeric(nrow(frame))
   )
+}
+
+# A column for the rows that were fitted, though the model may not have used it.
+fitted_column <- function(fit, expr, name, env) {
+  expr <- name_to_symbol(expr, fit$model, env)
+  changed <- attr(fit$model, "clock")$variable
+  if (all(all.vars(expr) %in% setdiff(names(fit$model), changed))) {
+    return(recycle_column(evaluate_column(expr, name, fit$model, env), name, nrow(fit$model)))
+  }
+  data <- tryCatch(eval(fit$call$data, environment(fit$terms)), error = function(error) NULL)
+  rows <- if (is.data.frame(data)) match(row.names(fit$model), row.names(data))
+  response <- tryCatch(eval(fit$formula[[2L]], data, environment(fit$terms)), error = function(e) NULL)
+  if (is.null(rows) || !isTRUE(all.equal(as.double(response)[rows], fit$y, tolerance = 1e-6))) {
+    abort(
+      "data", "`", name, " = ", expression_text(expr), "` is not in the model, and the data frame ",
+      "that was fitted has changed or cannot be found. Refit the model."
+    )
+  }
+  recycle_column(evaluate_column(expr, name, plain_data(data), env), name, nrow(data))[rows]
 }

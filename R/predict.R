@@ -11,6 +11,9 @@
 #'     same.
 #'   * `"subject"`: the mean given all the counts of the row's own subject. `newdata` then needs the
 #'     id, and the time for [corgamma()]. An id that the fit has not seen gets the population's mean.
+#'
+#'   For a [mixpois()] fit with `visit`, the rows of `newdata` are visits, which need an id (or
+#'   `since`) to form their intervals; for `type = "rate"` the visit column is running time.
 #' @param se.fit One logical: whether to return standard errors, by the delta method. For a subject
 #'   they include the posterior uncertainty of its random effects.
 #' @param interval `"none"`, or `"confidence"` for an interval for the mean, made on the log scale.

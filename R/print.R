@@ -36,8 +36,13 @@ print.summary.longcount <- function(x, digits = 4L, ...) {
     cat("\nDependence:\n")
     print_table(parameter_text(x, digits, interval))
   }
+  if (!is.null(x$thall)) {
+    cat("\nThall's form, in which b takes the intercept's place:\n")
+    print(round(x$thall$parameters, digits))
+    cat(sprintf("-2L without the factorials: %.2f\n", x$thall$deviance))
+  }
   cat("\n")
-  print_lines(x$notes)
+  print_lines(c(sprintf("Generalized Pearson statistic %.2f.", x$pearson), x$notes))
   invisible(x)
 }
 
@@ -102,4 +107,13 @@ parameter_text <- function(x, digits, interval) {
   labels <- trimws(paste(format(values$term), x$parameters$label), "right")
   dimnames(text) <- list(labels, c("Estimate", "SE", interval))
   text
+}
+
+# The first rows of a table that has a class of its own.
+print_head <- function(x, rows = 20L) {
+  print(utils::head(as.data.frame(x), rows), digits = 4L, row.names = FALSE)
+  if (nrow(x) > rows) {
+    cat("... and ", count_items(nrow(x) - rows, "more row"), "; as.data.frame() shows all.\n", sep = "")
+  }
+  invisible(x)
 }

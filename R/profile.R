@@ -31,13 +31,10 @@ coefficient_profile <- function(fit, design, j, error) {
   if (is.na(estimate)) {
     return(NULL)
   }
-  others <- select_columns(design, setdiff(which(!is.na(fit$coefficients)), j))
+  others <- setdiff(which(!is.na(fit$coefficients)), j)
   infinite <- names(fit$coefficients)[[j]] %in% fit$infinite
   list(
-    refit = function(value) {
-      others$offset <- design$offset + value * unname(design$x[, j])
-      refit(fit, others)
-    },
+    refit = function(value) refit(fit, hold_column(design, j, value, others)),
     inverse = identity, centre = estimate, open = if (infinite) sign(estimate),
     step = if (infinite || is.na(error)) abs(estimate) / 8 + 1e-3 else 2 * error
   )

@@ -7,6 +7,9 @@ nlme::ranef
 #' Posterior means and standard deviations given each subject's counts, with the parameters at their
 #' estimates (empirical Bayes). A frailty multiplies the rate and has mean one.
 #'
+#' A renewal or exchangeable frailty has no exact posterior, so it gets its best linear predictor
+#' (or zero, if that is negative) and that predictor's root mean squared error.
+#'
 #' @param object A fit.
 #' @param ... Must be empty.
 #'

@@ -6,8 +6,8 @@
 #'   * `"response"`: the count less its population mean.
 #'   * `"quantile"`: randomized quantile residuals (Dunn & Smyth 1996), which are standard normal
 #'     when the model is right. For [mixpois()] and [corgamma()] each count is judged by its exact
-#'     distribution given the subject's earlier counts, so they are independent too. They use
-#'     random numbers, and follow [set.seed()].
+#'     distribution given the subject's earlier counts, so they are independent too; with
+#'     a renewal or exchangeable frailty, by its marginal distribution. They follow [set.seed()].
 #' @param ... Must be empty.
 #'
 #' @return A named vector in the order of the data, padded with `NA` under [na.exclude()].
@@ -44,9 +44,4 @@ quantile_residuals <- function(tails, uniform) {
   lower <- log_add(tails$below, tails$at + log(uniform))
   upper <- log_add(tails$above, tails$at + log1p(-uniform))
   ifelse(lower < upper, 1, -1) * qnorm(pmin(lower, upper), log.p = TRUE)
-}
-
-log_add <- function(a, b) {
-  larger <- pmax(a, b)
-  ifelse(larger == -Inf, -Inf, larger + log1p(exp(-abs(a - b))))
 }

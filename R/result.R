@@ -23,7 +23,10 @@ new_fit <- function(estimate, spec, design, frame, request, call, control,
     columns = request$columns, xlevels = .getXlevels(terms, frame),
     contrasts = attr(design$x, "contrasts"), assign = attr(design$x, "assign"),
     na.action = attr(frame, "na.action"), time_unit = attr(design$time, "unit"),
-    subjects = list(ids = design$panel$ids, rows = panel_sizes(design$panel), weights = design$weights),
+    subjects = list(
+      ids = design$panel$ids, rows = panel_sizes(design$panel), weights = design$weights,
+      of_row = design$panel$subject
+    ),
     y = design$y
   ))
   structure(fit, class = c(spec$model, "longcount"))
@@ -49,9 +52,14 @@ expand_dot <- function(formula, frame) {
 #' * `simulate(fit, design)`: new counts.
 #' * `tails(fit, design)`: for quantile residuals, the log-probabilities `below`, `at` and `above`
 #'   each count.
-#' * `ranef(fit)`, `forecast(fit, history, future)`.
-#' * `nesting(fit)`: its `family` of models, and the values it `implies` for parameters of that
-#'   family which it lacks.
+#' * `covariance(fit, design, first, second)`: that of the counts in pairs of rows of one subject,
+#'   over the product of their means.
+#' * `ranef(fit)`, and `forecast(fit, newdata, history)`: see `forecast_counts()`.
+#' * `checks` (a list) and `plots(fit)`: the usual panels for `plot()`, and the model's own.
+#' * `nesting(fit, design)`: a named list of what two fits must share to be nested.
+#' * `implied(fit, terms)`: the values at which the model holds parameters that it lacks.
+#' * `no_likelihood(fit)`: which test to use instead, for a fit without a full likelihood.
+#' * `parametric(fit, design)`: a simulated design, or `NULL` in place of the function.
 #' @noRd
 engine <- function(fit) {
   if (fit$format_version > format_version) {
@@ -67,7 +75,11 @@ engine <- function(fit) {
 count_engine <- function(...) {
   defaults <- list(
     design = function(fit) count_design(fit$model, fit$terms, fit$contrasts),
-    rows = prediction_rows, notes = function(fit) character()
+    rows = prediction_rows, notes = function(fit) character(),
+    checks = list(residuals = plot_residuals, counts = plot_counts),
+    parametric = function(fit, design) {
+      replace(design, "y", list(as.double(engine(fit)$simulate(fit, design))))
+    }
   )
   utils::modifyList(defaults, list(...))
 }
@@ -80,6 +92,8 @@ refit <- function(fit, design, spec = fit$spec) {
 }
 
 fit_threads <- function(fit) thread_count(fit$control)
+
+row_weights <- function(fit) fit$subjects$weights[fit$subjects$of_row]
 
 parameter_value <- function(fit, term) fit$parameters$estimate[match(term, fit$parameters$term)]
 

@@ -6,20 +6,26 @@
 #' @param object A fit.
 #' @param x A fit, or its summary.
 #' @param level One number: the confidence level.
+#' @param form `"thall"` adds, for a fit from [mixpois()], the parameters of Thall (1988). His frailty
+#'   is gamma with shape `exp(a)` and scale `exp(b)` and his model has no intercept, so
+#'   `a = -log(xi)` and `b` is the intercept plus `log(xi)`. His -2L leaves out the factorials.
 #' @param digits A whole number of significant digits.
 #' @param ... For `summary()`, passed to [vcov.longcount()] to choose the standard errors.
 #'
 #' @return `summary()` returns a list of class `summary.longcount`. Its `coefficients` are a matrix
 #'   as for [glm()], and `rate_ratios` and `variance_parameters` are what the functions of those
-#'   names return. `print()` returns its argument invisibly.
+#'   names return. For a count model, `pearson` is the generalized Pearson statistic: the sum of the
+#'   squared Pearson residuals over the rows less the parameters, which is near 1 when the variance
+#'   is right. `print()` returns its argument invisibly.
 #' @examples
 #' fit <- corgamma(requests ~ group + factor(interval), analgesia, id = id, time = interval)
 #' fit
 #' summary(fit)
 #' coef(summary(fit, type = "robust"))
 #' @export
-summary.longcount <- function(object, level = 0.95, ...) {
+summary.longcount <- function(object, level = 0.95, form = c("standard", "thall"), ...) {
   check_level(level)
+  form <- choose_option(form)
   chosen <- chosen_inference(object, ...)
   table <- coefficient_table(object, chosen, level)
   letter <- if (all(is.infinite(chosen$df))) "z" else "t"
@@ -33,9 +39,37 @@ summary.longcount <- function(object, level = 0.95, ...) {
       rate_ratios = rate_ratios(object, level, ...), level = level, errors = chosen$label,
       variance_parameters = parameter_intervals(object, chosen, level),
       parameters = object$parameters, convergence = object$convergence,
-      notes = describe_outcome(object)
+      pearson = pearson_statistic(object), notes = describe_outcome(object),
+      thall = if (form == "thall") thall_form(object, chosen$covariance)
     ),
     class = "summary.longcount"
+  )
+}
+
+pearson_statistic <- function(fit) {
+  if (!is.null(engine(fit)$variance)) {
+    sum(row_weights(fit) * count_residuals(fit, "pearson")^2) / (nobs(fit) - parameter_count(fit))
+  }
+}
+
+thall_form <- function(fit, covariance) {
+  check_fit(fit, "mixpois", "object")
+  xi <- parameter_value(fit, "xi")
+  if (!"(Intercept)" %in% names(fit$coefficients) || xi == 0) {
+    abort("unsupported", "Thall's (a, b) form needs an intercept, and a value of `xi` above zero.")
+  }
+  covariance <- covariance[c("(Intercept)", "xi"), c("(Intercept)", "xi")]
+  if (parameter_state(fit, "xi") == "fixed") {
+    covariance[-1L] <- 0
+  }
+  slopes <- rbind(a = c(0, -1 / xi), b = c(1, 1 / xi))
+  factorials <- sum(row_weights(fit) * lfactorial(fit$y))
+  list(
+    parameters = cbind(
+      Estimate = c(a = -log(xi), b = fit$coefficients[["(Intercept)"]] + log(xi)),
+      SE = sqrt(rowSums((slopes %*% covariance) * slopes))
+    ),
+    deviance = -2 * (fit$objective + factorials)
   )
 }
 

@@ -62,3 +62,11 @@ describe_time_unit <- function(frame, unit, name = "(time)") {
   }
   paste(1, c(secs = "second", mins = "minute", hours = "hour", days = "day", weeks = "week")[[unit]])
 }
+
+# Gives times that differ by rounding alone the smallest of their values.
+merge_ties <- function(time) {
+  order <- order(time, method = "radix")
+  sorted <- time[order]
+  opens <- c(TRUE, diff(sorted) > time_resolution(time))[seq_along(time)]
+  replace(time, order, sorted[opens][cumsum(opens)])
+}

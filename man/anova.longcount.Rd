@@ -33,6 +33,13 @@ With one fit, \code{anova()} adds the terms in the order of the formula. With se
 against the next larger one. \code{drop1()} tests each term given all the others. The heading of the
 table names the test.
 }
+\section{Composite likelihoods}{
+
+For a pairwise fit, twice the gain in the composite log-likelihood is not chi-squared. It is
+rescaled, and referred to adjusted degrees of freedom, so that its mean and variance match
+(Satterthwaite's adjustment). A two-stage fit gets Wald tests.
+}
+
 \section{Boundaries}{
 
 A value such as \code{xi = 0} or \code{rho = 1} lies on the edge of the parameter space. Where the smaller

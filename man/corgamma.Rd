@@ -10,9 +10,12 @@ corgamma(
   id,
   time,
   ...,
-  method = "exact",
+  method = c("exact", "pairwise", "twostage"),
+  process = c("autoregressive", "renewal"),
+  correlation = c("ar1", "exchangeable"),
   xi = NULL,
   rho = NULL,
+  max_lag = Inf,
   subset,
   weights,
   offset,
@@ -37,13 +40,32 @@ factors are read by their labels, which must be numbers.}
 
 \item{...}{Must be empty: the arguments after it are given by name.}
 
-\item{method}{\code{"exact"}, for the full likelihood.}
+\item{method}{How to fit.
+\itemize{
+\item \code{"exact"}: the full likelihood. It is the most efficient, and allows likelihood ratio tests
+and AIC. It needs the autoregressive process with AR(1) correlation.
+\item \code{"pairwise"}: the composite likelihood of Henderson & Shimakura, over all pairs of a
+subject's visits, each weighted by 1 / (visits - 1).
+\item \code{"twostage"}: the method of Fiocco et al. (2008). The coefficients and \code{xi} come from the
+negative binomial margins, and then \code{rho} from the pairs.
+}
+
+The last two have sandwich standard errors, which for \code{rho} carry the first stage's uncertainty.}
+
+\item{process}{The frailty's joint distribution: \code{"autoregressive"} (Henderson & Shimakura) or
+\code{"renewal"} (Fiocco et al.). They have the same margins and correlations.}
+
+\item{correlation}{\code{"ar1"}, or \code{"exchangeable"} for the correlation \code{rho} between any two visits,
+which needs no \code{time}.}
 
 \item{xi}{\code{NULL} to estimate the frailty's variance, or one number at which to hold it. Zero
 gives the Poisson model.}
 
 \item{rho}{\code{NULL} to estimate the frailty's correlation at one unit of \code{time}, or one number from
 0 to 1 at which to hold it.}
+
+\item{max_lag}{One number: pairs further apart than this, in units of \code{time}, are left out of a
+composite likelihood. A visit that is then in no pair adds its own probability.}
 
 \item{subset}{A logical vector or row numbers: the rows to fit.}
 
@@ -78,11 +100,16 @@ between visits and any covariates.
 \examples{
 fit <- corgamma(requests ~ group + factor(interval), analgesia, id = id, time = interval)
 summary(fit)
+variance_parameters(update(fit, method = "twostage", process = "renewal"))
 }
 \references{
 Henderson, R. and Shimakura, S. (2003). A serially correlated gamma frailty model for
 longitudinal count data. \emph{Biometrika} 90, 355-366.
+
+Fiocco, M., Putter, H. and van Houwelingen, H. (2008). Two-stage estimation and composite
+likelihood in the Poisson correlated gamma-frailty model. Warwick workshop on composite
+likelihood methods.
 }
 \seealso{
-\code{\link[=dcorgamma]{dcorgamma()}} for the distribution.
+\code{\link[=dependence_test]{dependence_test()}}, \code{\link[=correlogram]{correlogram()}}, \code{\link[=forecast_counts]{forecast_counts()}} and \code{\link[=dcorgamma]{dcorgamma()}}.
 }

@@ -28,7 +28,8 @@ rcorgamma(n, mu, xi, rho, time = seq_along(mu), process = "autoregressive")
 
 \item{time}{A vector of distinct times, one for each count, in any order.}
 
-\item{process}{\code{"autoregressive"}, the frailty of Henderson & Shimakura (2003).}
+\item{process}{\code{"autoregressive"} (Henderson & Shimakura 2003) or \code{"renewal"} (Fiocco et al.
+2008). For the latter, probabilities are known for one or two counts only.}
 
 \item{log}{One logical: whether to return the logarithm.}
 

@@ -26,7 +26,8 @@ the log-likelihood still to be gained, is below it. The estimates are then withi
 \code{sqrt(tolerance)} standard errors of the maximum.}
 
 \item{max_count}{A number: the largest total of one subject's counts that \code{\link[=corgamma]{corgamma()}} accepts.
-Its work grows with the square root of the counts.}
+Its work grows with the square root of the counts. For the renewal process it grows with their
+square, and one count may be at most \code{2 * sqrt(max_count)}.}
 }
 \value{
 A list of class \code{longcount_control}, for the \code{control} argument of a fitting function.

@@ -9,6 +9,9 @@ mixpois(
   data = NULL,
   id,
   ...,
+  visit,
+  since,
+  rate = c("midpoint", "integrated"),
   xi = NULL,
   subset,
   weights,
@@ -29,6 +32,16 @@ the formula's environment.}
 arguments, it is evaluated in \code{data}, and may be a name in quotes.}
 
 \item{...}{Must be empty: the arguments after it are given by name.}
+
+\item{visit}{The column of visit times, if each row counts the events since the subject's
+previous visit. See the section below.}
+
+\item{since}{Where counting began, with \code{visit}. One number, or a column that is constant within
+subjects, gives the start of each subject's first interval; the default is 0. A column that
+varies within subjects gives the start of every row's interval, which allows gaps.}
+
+\item{rate}{How a rate that changes with time gives an interval's mean: \code{"midpoint"} takes its
+value in the middle, as Thall does, and \code{"integrated"} its integral.}
 
 \item{xi}{\code{NULL} to estimate the frailty's variance, or one number at which to hold it. Zero
 gives the Poisson model.}
@@ -61,14 +74,33 @@ all of its Poisson rates (Thall 1988). The counts are then negative binomial, an
 subject are correlated however far apart they are. The likelihood has a closed form, and is
 maximised by Newton steps that need no starting values.
 }
+\section{Counts between irregular visits}{
+
+With \code{visit = week}, the model is for a rate per unit of time, and \code{week} in the formula stands
+for running time: \code{count ~ week + log(week) + treatment} is Thall's model. Any function of time
+may be used, in interactions too. Dates need \code{since}, and running time is then in days from the
+subject's first \code{since}.
+
+Intervals are formed before \code{subset} and \code{na.action} remove rows, so a missing count does not
+lengthen the next interval.
+
+Integration is adaptive, to a relative error near 1e-9. It copes with steps and with \code{log(week)}
+at zero, and an integral that diverges there is an error.
+}
+
 \examples{
 fit <- mixpois(count ~ log(baseline / 4) * treatment + log(age), seizures, id = id)
 summary(fit)
+
+# Counts between visits, with a rate that changes over time.
+visits <- transform(seizures, week = 2 * period)
+fit <- mixpois(count ~ log(week) + treatment, visits, id = id, visit = week, rate = "integrated")
+summary(fit, form = "thall")
 }
 \references{
 Thall, P. F. (1988). Mixed Poisson likelihood regression models for longitudinal
 interval count data. \emph{Biometrics} 44, 197-209.
 }
 \seealso{
-\code{\link[=corgamma]{corgamma()}} lets the frailty change over time.
+\code{\link[=empirical_rate]{empirical_rate()}} to check the rate, and \code{\link[=corgamma]{corgamma()}} for a frailty that changes.
 }

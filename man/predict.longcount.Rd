@@ -35,7 +35,10 @@ those of the fit. Offsets and exposure are evaluated in it.}
 same.
 \item \code{"subject"}: the mean given all the counts of the row's own subject. \code{newdata} then needs the
 id, and the time for \code{\link[=corgamma]{corgamma()}}. An id that the fit has not seen gets the population's mean.
-}}
+}
+
+For a \code{\link[=mixpois]{mixpois()}} fit with \code{visit}, the rows of \code{newdata} are visits, which need an id (or
+\code{since}) to form their intervals; for \code{type = "rate"} the visit column is running time.}
 
 \item{se.fit}{One logical: whether to return standard errors, by the delta method. For a subject
 they include the posterior uncertainty of its random effects.}

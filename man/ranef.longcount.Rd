@@ -20,6 +20,10 @@ order of subject and time.
 Posterior means and standard deviations given each subject's counts, with the parameters at their
 estimates (empirical Bayes). A frailty multiplies the rate and has mean one.
 }
+\details{
+A renewal or exchangeable frailty has no exact posterior, so it gets its best linear predictor
+(or zero, if that is negative) and that predictor's root mean squared error.
+}
 \examples{
 fit <- mixpois(count ~ treatment + log(baseline), seizures, id = id)
 head(ranef(fit))

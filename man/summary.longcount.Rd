@@ -10,7 +10,7 @@
 
 \method{print}{summary.longcount}(x, digits = 4L, ...)
 
-\method{summary}{longcount}(object, level = 0.95, ...)
+\method{summary}{longcount}(object, level = 0.95, form = c("standard", "thall"), ...)
 }
 \arguments{
 \item{x}{A fit, or its summary.}
@@ -22,11 +22,17 @@
 \item{object}{A fit.}
 
 \item{level}{One number: the confidence level.}
+
+\item{form}{\code{"thall"} adds, for a fit from \code{\link[=mixpois]{mixpois()}}, the parameters of Thall (1988). His frailty
+is gamma with shape \code{exp(a)} and scale \code{exp(b)} and his model has no intercept, so
+\code{a = -log(xi)} and \code{b} is the intercept plus \code{log(xi)}. His -2L leaves out the factorials.}
 }
 \value{
 \code{summary()} returns a list of class \code{summary.longcount}. Its \code{coefficients} are a matrix
 as for \code{\link[=glm]{glm()}}, and \code{rate_ratios} and \code{variance_parameters} are what the functions of those
-names return. \code{print()} returns its argument invisibly.
+names return. For a count model, \code{pearson} is the generalized Pearson statistic: the sum of the
+squared Pearson residuals over the rows less the parameters, which is near 1 when the variance
+is right. \code{print()} returns its argument invisibly.
 }
 \description{
 \code{summary()} reports the data, the coefficients with their rate ratios, the dependence between a

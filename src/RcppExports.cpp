@@ -59,6 +59,20 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_pairwise_frailty
+Rcpp::List cpp_pairwise_frailty(const Rcpp::List& problem, const Rcpp::List& task, bool renewal, bool exchangeable, double max_lag);
+RcppExport SEXP _longcount_cpp_pairwise_frailty(SEXP problemSEXP, SEXP taskSEXP, SEXP renewalSEXP, SEXP exchangeableSEXP, SEXP max_lagSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type task(taskSEXP);
+    Rcpp::traits::input_parameter< bool >::type renewal(renewalSEXP);
+    Rcpp::traits::input_parameter< bool >::type exchangeable(exchangeableSEXP);
+    Rcpp::traits::input_parameter< double >::type max_lag(max_lagSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_pairwise_frailty(problem, task, renewal, exchangeable, max_lag));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_smooth_frailty
 Rcpp::List cpp_smooth_frailty(const Rcpp::List& problem, double xi, double loss, bool with_sd, int threads);
 RcppExport SEXP _longcount_cpp_smooth_frailty(SEXP problemSEXP, SEXP xiSEXP, SEXP lossSEXP, SEXP with_sdSEXP, SEXP threadsSEXP) {
@@ -93,6 +107,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_longcount_cpp_change_basis", (DL_FUNC) &_longcount_cpp_change_basis, 4},
     {"_longcount_cpp_shared_frailty", (DL_FUNC) &_longcount_cpp_shared_frailty, 3},
     {"_longcount_cpp_exact_frailty", (DL_FUNC) &_longcount_cpp_exact_frailty, 2},
+    {"_longcount_cpp_pairwise_frailty", (DL_FUNC) &_longcount_cpp_pairwise_frailty, 5},
     {"_longcount_cpp_smooth_frailty", (DL_FUNC) &_longcount_cpp_smooth_frailty, 5},
     {"_longcount_cpp_predict_frailty", (DL_FUNC) &_longcount_cpp_predict_frailty, 5},
     {NULL, NULL, 0}

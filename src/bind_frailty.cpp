@@ -1,5 +1,6 @@
 #include "bind.h"
 #include "core/frailty/exact.h"
+#include "core/frailty/pairwise.h"
 #include "core/frailty/posterior.h"
 #include "core/frailty/shared.h"
 
@@ -16,6 +17,14 @@ Rcpp::List cpp_shared_frailty(const Rcpp::List& problem, const Rcpp::List& task,
 Rcpp::List cpp_exact_frailty(const Rcpp::List& problem, const Rcpp::List& task) {
   const lc::Panel panel = lc::as_panel(problem);
   lc::ExactFrailty kernel(panel);
+  return lc::run_task(panel, kernel, task);
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_pairwise_frailty(const Rcpp::List& problem, const Rcpp::List& task, bool renewal,
+                                bool exchangeable, double max_lag) {
+  const lc::Panel panel = lc::as_panel(problem);
+  lc::PairwiseFrailty kernel(panel, {renewal, exchangeable, max_lag});
   return lc::run_task(panel, kernel, task);
 }
 

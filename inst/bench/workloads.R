@@ -39,7 +39,9 @@ simulated_workloads <- function() {
       function(size) frailty_data(1e5 * size, 10, 1), function(data) mixpois(covariates, data, "id"),
       list(glm = function(data) glm(covariates, poisson, data)), 5
     ),
-    corgamma_exact = corgamma_workload("exact")
+    corgamma_exact = corgamma_workload("exact"),
+    corgamma_pairwise = corgamma_workload("pairwise"),
+    corgamma_twostage = corgamma_workload("twostage")
   )
 }
 

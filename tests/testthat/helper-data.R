@@ -17,3 +17,16 @@ analgesia_group <- "I(group == \"1mg\")TRUE"
 fit_analgesia <- function(...) {
   corgamma(analgesia_formula, longcount::analgesia, id = "id", time = "interval", ...)
 }
+
+# Counts between irregular visits, from a rate that is 2 / sqrt(week) for the control arm.
+visit_panel <- function(subjects = 40, seed = 1) {
+  set.seed(seed)
+  data <- data.frame(id = rep(seq_len(subjects), each = 4), length = runif(4 * subjects, 0.5, 4))
+  data$week <- ave(data$length, data$id, FUN = cumsum)
+  data$start <- ave(data$week, data$id, FUN = function(week) c(0, week[-4]))
+  data$arm <- c("control", "drug")[data$id %% 2 + 1]
+  data$dose <- runif(subjects)[data$id]
+  mu <- 4 * (sqrt(data$week) - sqrt(data$start)) * ifelse(data$arm == "drug", 0.6, 1)
+  data$y <- rpois(nrow(data), mu * rgamma(subjects, 2, 2)[data$id])
+  data
+}

@@ -2,10 +2,12 @@
 # unevaluated, as they would from a user.
 count_models <- list(
   mixpois = quote(mixpois(id = id)),
-  corgamma = quote(corgamma(id = id, time = time))
+  corgamma = quote(corgamma(id = id, time = time)),
+  pairwise = quote(corgamma(id = id, time = time, method = "pairwise")),
+  twostage = quote(corgamma(id = id, time = time, method = "twostage", process = "renewal"))
 )
 
-timed_models <- "corgamma"
+timed_models <- c("corgamma", "pairwise", "twostage")
 
 fit_model <- function(model, formula, data, ...) {
   call <- count_models[[model]]
@@ -16,4 +18,19 @@ fit_model <- function(model, formula, data, ...) {
   extra <- as.list(substitute(list(...)))[-1]
   call[names(extra)] <- extra
   eval(call, parent.frame())
+}
+
+corgamma_problem <- function(data) {
+  fit <- corgamma(y ~ x + arm, data, "id", "time", xi = 0)
+  correlated_problem(fit_design(fit), fit$control)
+}
+
+# One-sided differences at xi = 0, rho = 1 and rho = 0.
+expect_edge_gradients <- function(kernel, problem) {
+  gamma <- starting_coefficients(problem)
+  for (edge in list(list(c(0, 0.3), c(1, 0)), list(c(0.5, 0), c(0, 1)), list(c(0.5, 1), c(0, -1)))) {
+    at <- function(h) evaluate_kernel(kernel, problem, c(gamma, edge[[1]] + h * edge[[2]]), longcount_control())
+    slope <- (4 * at(1e-6)$value - 3 * at(0)$value - at(2e-6)$value) / 2e-6
+    testthat::expect_equal(sum(at(0)$gradient[-seq_along(gamma)] * edge[[2]]), slope, tolerance = 1e-5)
+  }
 }

@@ -41,3 +41,30 @@ reference_mixpois <- function(y, mu, id, xi) {
       tapply(y * log(mu) - lfactorial(y), id, sum)
   )
 }
+
+# The double sum of Fiocco et al., with each negative binomial's own size.
+reference_renewal <- function(y, mu, xi, r) {
+  grid <- expand.grid(k = 0:y[1], l = 0:y[2])
+  common <- sum(y) - grid$k - grid$l
+  log_sum(
+    dnbinom(grid$k, (1 - r) / xi, mu = mu[1] * (1 - r), log = TRUE) +
+      dnbinom(grid$l, (1 - r) / xi, mu = mu[2] * (1 - r), log = TRUE) +
+      dnbinom(common, r / xi, mu = sum(mu) * r, log = TRUE) +
+      dbinom(y[1] - grid$k, common, mu[1] / sum(mu), log = TRUE)
+  )
+}
+
+# The composite log-likelihood, one value per subject.
+reference_pairwise <- function(data, mu, xi, rho, process = "autoregressive", correlation = "ar1",
+                               max_lag = Inf) {
+  pair <- if (process == "renewal") reference_renewal else reference_filter
+  vapply(split(seq_len(nrow(data)), data$id), function(rows) {
+    pairs <- if (length(rows) > 1) combn(rows, 2, simplify = FALSE)
+    pairs <- Filter(function(two) diff(data$time[two]) <= max_lag, pairs)
+    terms <- vapply(pairs, function(two) {
+      pair(data$y[two], mu[two], xi, if (correlation == "ar1") rho^diff(data$time[two]) else rho)
+    }, 0)
+    alone <- setdiff(rows, unlist(pairs))
+    sum(terms, dnbinom(data$y[alone], 1 / xi, mu = mu[alone], log = TRUE)) / max(length(rows) - 1, 1)
+  }, 0)
+}

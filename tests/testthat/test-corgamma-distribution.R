@@ -1,6 +1,5 @@
 test_that("probabilities match the reference values", {
   cases <- read_fixture("probabilities.csv")
-  cases <- cases[cases$process == "autoregressive", ]
   for (i in seq_len(nrow(cases))) {
     case <- cases[i, ]
     value <- dcorgamma(

@@ -25,10 +25,6 @@ test_that("the fit maximises the plain likelihood, and both covariances follow f
   )
 })
 
-corgamma_problem <- function(data) {
-  correlated_problem(fit_design(corgamma(y ~ x + arm, data, "id", "time", xi = 0)), longcount_control())
-}
-
 test_that("the gradient is right at low and high counts", {
   for (mean in c(0.3, 5, 2000)) {
     problem <- corgamma_problem(frailty_panel(15, mean = mean))
@@ -40,15 +36,7 @@ test_that("the gradient is right at low and high counts", {
 })
 
 test_that("the gradient is right on each boundary", {
-  problem <- corgamma_problem(frailty_panel(15))
-  evaluate <- function(own) {
-    evaluate_kernel(cpp_exact_frailty, problem, c(starting_coefficients(problem), own), longcount_control())
-  }
-  for (case in list(list(c(0, 0.3), c(1, 0)), list(c(0.5, 0), c(0, 1)), list(c(0.5, 1), c(0, -1)))) {
-    value <- function(h) evaluate(case[[1]] + h * case[[2]])$value
-    slope <- (4 * value(1e-6) - 3 * value(0) - value(2e-6)) / 2e-6
-    expect_equal(sum(evaluate(case[[1]])$gradient[4:5] * case[[2]]), slope, tolerance = 1e-5)
-  }
+  expect_edge_gradients(cpp_exact_frailty, corgamma_problem(frailty_panel(15)))
 })
 
 test_that("the limits are mixpois(), glm.nb() and glm()", {

@@ -144,7 +144,7 @@ input_case("collinear columns get NA coefficients", {
 input_case("an arm with no events is named and never looks significant", {
   data$y[data$arm] <- 0
   expect_warning(empty <- fit(data), "`armTRUE`", class = "longcount_infinite")
-  for (type in c("model", "robust")) {
+  for (type in unique(c(empty$spec$vcov, "robust"))) {
     expect_gt(standard_error(empty, "armTRUE", type), 100)
     expect_true(is.na(coef(summary(empty, type = type))["armTRUE", 4]))
   }

@@ -15,6 +15,8 @@ struct Link {
   double kept;   // The correlation r.
   double lost;   // 1 - r, without cancellation.
   double slope;  // dr / d(loss).
+  double log_kept;
+  double log_lost;
 };
 
 class Correlation {
@@ -27,7 +29,8 @@ class Correlation {
   Link over(double gap) const {
     const double exponent = std::clamp(gap * log_kept_, -230.0, -1e-100);
     const double kept = std::exp(exponent);
-    return {kept, -std::expm1(exponent), -gap * kept * std::exp(-log_kept_)};
+    const double lost = -std::expm1(exponent);
+    return {kept, lost, -gap * kept * std::exp(-log_kept_), exponent, std::log(lost)};
   }
 
  private:

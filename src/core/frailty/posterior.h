@@ -30,7 +30,7 @@ struct FrailtyMixtures {
   std::vector<double> weight;           // Per component.
 };
 
-// The frailty at each of the listed rows (increasing, counted from 1), given its subject's
+// The frailty at each of the listed rows (counted from 1), given its subject's
 // earlier counts only.
 FrailtyMixtures predict_frailty(const Panel& panel, const IndexView& rows, double xi,
                                 const Correlation& correlation, const Workers& workers);

@@ -1,0 +1,116 @@
+#' Bootstrap a fit
+#'
+#' Refits every parameter, by the fit's own method, to simulated data or to resampled subjects.
+#'
+#' The refits follow the user's [future::plan()] when the package future.apply is installed, and
+#' show a progress bar if they take more than a few seconds. The same [set.seed()] gives the same
+#' result under any plan. A refit fails if it does not converge, or if a coefficient becomes infinite
+#' or collinear; failures are counted, reported and left out.
+#'
+#' @param fit A fit.
+#' @param replicates A whole number of refits.
+#' @param type `"parametric"` simulates from the fitted model. `"subject"` draws subjects with
+#'   replacement, and does not need the model's variance to be right. The default is the first
+#'   for a model that can be simulated, and otherwise the second.
+#' @param object,x The result.
+#' @param parm Names or numbers of parameters. The default is every coefficient.
+#' @param level One number: the confidence level.
+#' @param full One logical: whether to add the variance parameters.
+#' @param ... Must be empty.
+#'
+#' @return A list of class `longcount_bootstrap`: the fit's `estimate`, a matrix `replicates` with a
+#'   row for each refit that worked, and the number of `failures`. `confint()` gives percentile
+#'   intervals and `vcov()` the covariance of the replicates.
+#' @examples
+#' fit <- mixpois(count ~ treatment + log(baseline), seizures, id = id)
+#' set.seed(1)
+#' resampled <- bootstrap_fit(fit, 200, type = "subject")
+#' resampled
+#' confint(resampled, c("treatmentprogabide", "xi"))
+#' @export
+bootstrap_fit <- function(fit, replicates = 1000L, type = c("parametric", "subject")) {
+  check_fit(fit)
+  check_number(replicates, 2, whole = TRUE)
+  can_simulate <- !is.null(engine(fit)$parametric)
+  type <- if (missing(type) && !can_simulate) "subject" else choose_option(type)
+  if (type == "parametric" && !can_simulate) {
+    abort("unsupported", "This model does not specify a distribution. Use `type = \"subject\"`.")
+  }
+  design <- fit_design(fit)
+  if (type == "parametric") {
+    design <- expand_weights(design)
+  }
+  values <- run_replicates(replicates, bootstrap_replicate, fit, design, type, label = "Bootstrap")
+  values <- do.call(rbind, successes(values, "refits"))
+  structure(
+    list(
+      estimate = all_estimates(fit), replicates = values, failures = replicates - nrow(values),
+      type = type, coefficients = length(fit$coefficients)
+    ),
+    class = "longcount_bootstrap"
+  )
+}
+
+all_estimates <- function(fit) {
+  free <- fit$parameters$state != "fixed"
+  c(fit$coefficients, setNames(fit$parameters$estimate, fit$parameters$term)[free])
+}
+
+bootstrap_replicate <- function(fit, design, type) {
+  design <- if (type == "parametric") {
+    engine(fit)$parametric(fit, design)
+  } else {
+    repeat_subjects(design, drop(rmultinom(1L, round(sum(design$weights)), design$weights)))
+  }
+  refitted <- usable_refit(fit, design)
+  if (!is.null(refitted)) all_estimates(refitted)
+}
+
+# A subject with a weight of two stands for two subjects, whose simulated counts must differ.
+expand_weights <- function(design) {
+  if (all(design$weights == 1)) {
+    return(design)
+  }
+  if (any(design$weights != round(design$weights))) {
+    abort("unsupported", "Simulating from a fit needs weights that are whole numbers.")
+  }
+  repeat_subjects(design, design$weights)
+}
+
+#' @rdname bootstrap_fit
+#' @export
+confint.longcount_bootstrap <- function(object, parm, level = 0.95, ...) {
+  check_dots(...)
+  check_level(level)
+  columns <- if (missing(parm)) seq_len(object$coefficients) else match_terms(parm, names(object$estimate))
+  limits <- apply(
+    object$replicates[, columns, drop = FALSE], 2L, quantile, (1 + c(-level, level)) / 2,
+    na.rm = TRUE, type = 6L
+  )
+  `colnames<-`(t(limits), limit_names(level))
+}
+
+#' @rdname bootstrap_fit
+#' @export
+vcov.longcount_bootstrap <- function(object, full = FALSE, ...) {
+  check_dots(...)
+  check_flag(full)
+  columns <- seq_len(if (full) length(object$estimate) else object$coefficients)
+  cov(object$replicates[, columns, drop = FALSE], use = "pairwise.complete.obs")
+}
+
+#' @rdname bootstrap_fit
+#' @export
+print.longcount_bootstrap <- function(x, ...) {
+  cat(
+    c(parametric = "Parametric bootstrap", subject = "Bootstrap of subjects")[[x$type]], ": ",
+    count_items(nrow(x$replicates), "replicate"), ", ", count_items(x$failures, "failure"), "\n\n",
+    sep = ""
+  )
+  table <- cbind(
+    Estimate = x$estimate, Bias = colMeans(x$replicates, na.rm = TRUE) - x$estimate,
+    SE = sqrt(diag(vcov(x, full = TRUE))), confint(x, seq_along(x$estimate))
+  )
+  print_table(array(format_signif(table, 3L), dim(table), dimnames(table)))
+  invisible(x)
+}

@@ -1,0 +1,167 @@
+#' Empirical and fitted correlation by lag
+#'
+#' The empirical correlation at a lag is that of the Pearson residuals, over all pairs of a subject's
+#' rows that lie so far apart. The fitted one is the model's correlation of the counts, averaged over
+#' the same pairs. It is lower than the frailty's, because the counts have Poisson noise too.
+#'
+#' @param fit A fit of a count model.
+#' @param time A column of the fit's data. The default is the fit's own `time` or `visit`.
+#' @param breaks A numeric vector that cuts the lags into bins. The default keeps each distinct lag
+#'   if there are at most 25, and otherwise makes 12 bins with about as many pairs each.
+#' @param max_lag One number: the largest lag.
+#' @param replicates A whole number of simulations for the envelope, or 0 for none. The model is
+#'   refitted to each, as in [bootstrap_fit()]. A model that cannot be simulated has no envelope.
+#' @param level One number: the envelope's pointwise level.
+#' @param x The result.
+#' @param ... For `plot()`, graphical parameters such as `xlab`. Otherwise empty.
+#'
+#' @return A data frame of class `correlogram`: the mean `lag` of each bin, its number of `pairs`,
+#'   the `empirical` and `fitted` correlations, and the envelope's `lower` and `upper` limits.
+#'   `plot()` returns it invisibly.
+#' @examples
+#' fit <- corgamma(requests ~ group + factor(interval), analgesia, id = id, time = interval)
+#' set.seed(1)
+#' plot(correlogram(fit, replicates = 39))
+#'
+#' shared <- mixpois(requests ~ group + factor(interval), analgesia, id = id)
+#' correlogram(shared, time = interval, replicates = 0)
+#' @export
+correlogram <- function(fit, ..., time = NULL, breaks = NULL, max_lag = Inf, replicates = 199L,
+                        level = 0.95) {
+  check_fit(fit, c("mixpois", "corgamma", "nbmixed", "countgee"))
+  check_dots(...)
+  check_number(max_lag, 0, open = TRUE, infinite = TRUE)
+  check_number(replicates, 0, whole = TRUE)
+  check_level(level)
+  design <- fit_design(fit)
+  clock <- correlogram_time(fit, substitute(time), parent.frame())
+  design$clock <- as.vector(clock$time)
+  pairs <- lag_pairs(design, max_lag)
+  breaks <- lag_breaks(pairs$lag, breaks)
+  pairs <- bin_pairs(pairs, breaks)
+  moments <- count_moments(fit, design)
+  loading <- moments$mean / moments$sd
+  covariance <- engine(fit)$covariance(fit, design, pairs$first, pairs$second)
+  average <- function(x) as.vector(rowsum(pairs$weight * x, pairs$bin) / rowsum(pairs$weight, pairs$bin))
+  table <- data.frame(
+    lag = average(pairs$lag), pairs = as.vector(rowsum(pairs$weight, pairs$bin)),
+    empirical = empirical_correlation(fit, design, pairs),
+    fitted = average(covariance * loading[pairs$first] * loading[pairs$second]),
+    lower = NA_real_, upper = NA_real_
+  )
+  if (replicates > 0 && !is.null(engine(fit)$parametric)) {
+    design <- expand_weights(design)
+    pairs <- bin_pairs(lag_pairs(design, max_lag), breaks)
+    values <- run_replicates(replicates, simulated_correlation, fit, design, pairs, label = "Envelope")
+    values <- do.call(cbind, successes(values, "simulations"))
+    table[c("lower", "upper")] <- t(apply(values, 1L, quantile, (1 + c(-level, level)) / 2, TRUE, type = 6L))
+  }
+  structure(table, class = c("correlogram", "data.frame"), level = level, time = clock$label)
+}
+
+correlogram_time <- function(fit, expr, env) {
+  own <- intersect(c("time", "visit"), names(fit$columns))
+  if (is.null(expr) && length(own) == 0L) {
+    abort("argument", "This fit has no times. Name the column that holds them, as in `time = week`.")
+  }
+  label <- expression_text(expr %||% fit$columns[[own]])
+  time <- if (is.null(expr)) fit$model[[sprintf("(%s)", own)]] else fitted_column(fit, expr, "time", env)
+  time <- numeric_time(time, backtick(label))
+  if (!all(is.finite(time))) {
+    abort("data", backtick(label), " is missing or infinite in ", name_rows(fit$model, !is.finite(time)), ".")
+  }
+  list(time = time, label = attr(time, "unit") %||% label)
+}
+
+# Every pair of a subject's rows within `max_lag` on the design's `clock`.
+lag_pairs <- function(design, max_lag) {
+  panel <- new_panel(design$panel$subject, design$clock)
+  sizes <- panel_sizes(panel)
+  time <- design$clock[panel$order]
+  later <- rep(sizes, sizes) - sequence(sizes)
+  rows <- seq_along(time)
+  found <- list()
+  while (length(rows) > 0L) {
+    step <- length(found) + 1L
+    rows <- rows[later[rows] >= step]
+    rows <- rows[time[rows + step] - time[rows] <= max_lag * lag_allowance]
+    found[[step]] <- rows
+    if (sum(lengths(found)) > 2e7) {
+      abort("limit", "There are more than 20 million pairs of rows. Give a smaller `max_lag`.")
+    }
+  }
+  first <- unlist(found)
+  second <- first + rep(seq_along(found), lengths(found))
+  if (length(first) == 0L) {
+    abort("data", "No subject has two rows", if (is.finite(max_lag)) " within `max_lag`", ".")
+  }
+  list(
+    first = panel$order[first], second = panel$order[second], lag = merge_ties(time[second] - time[first]),
+    weight = design$weights[design$panel$subject[panel$order[first]]]
+  )
+}
+
+lag_breaks <- function(lag, breaks) {
+  if (!is.null(breaks)) {
+    if (!is.numeric(breaks) || anyNA(breaks) || !any(lag > min(breaks) & lag <= max(breaks))) {
+      abort("argument", "`breaks` must be numbers that enclose some of the lags.")
+    }
+    return(sort(unique(breaks)))
+  }
+  distinct <- sort(unique(lag))
+  c(-Inf, if (length(distinct) <= 25L) distinct else unique(quantile(lag, 1:12 / 12, type = 1L)))
+}
+
+bin_pairs <- function(pairs, breaks) {
+  pairs$bin <- .bincode(pairs$lag, breaks)
+  take_rows(pairs, !is.na(pairs$bin))
+}
+
+# The population mean and standard deviation of each count in a design.
+count_moments <- function(fit, design) {
+  mean <- exp(log_prediction(fit, design, "population"))
+  list(mean = mean, sd = sqrt(pmax(engine(fit)$variance(fit, design, mean), 1e-300)))
+}
+
+empirical_correlation <- function(fit, design, pairs) {
+  moments <- count_moments(fit, design)
+  residual <- (design$y - moments$mean) / moments$sd
+  first <- residual[pairs$first]
+  second <- residual[pairs$second]
+  sums <- rowsum(pairs$weight * cbind(first * second, first^2, second^2), pairs$bin)
+  as.vector(sums[, 1L] / sqrt(sums[, 2L] * sums[, 3L]))
+}
+
+simulated_correlation <- function(fit, design, pairs) {
+  design <- engine(fit)$parametric(fit, design)
+  refitted <- usable_refit(fit, design)
+  if (!is.null(refitted)) empirical_correlation(refitted, design, pairs)
+}
+
+#' @rdname correlogram
+#' @export
+print.correlogram <- function(x, ...) {
+  cat("Correlation of a subject's counts by lag\n")
+  print_head(x, 25L)
+}
+
+#' @rdname correlogram
+#' @export
+plot.correlogram <- function(x, ...) {
+  heights <- range(0, x$empirical, x$fitted, x$lower, x$upper, na.rm = TRUE)
+  open_plot(x$lag, heights + c(0, 0.25) * diff(heights), ..., defaults = list(
+    xlab = paste0("Lag (", attr(x, "time"), ")"), ylab = "Correlation of counts", main = "Correlation by lag"
+  ))
+  shown <- c(TRUE, TRUE, !anyNA(x$lower))
+  add_band(x$lag, x$lower, x$upper)
+  graphics::abline(h = 0, lty = 3L)
+  graphics::lines(x$lag, x$fitted, lwd = 2, type = if (nrow(x) > 1L) "l" else "p", pch = 3L)
+  graphics::points(x$lag, x$empirical, pch = 21L, bg = "white")
+  add_legend(
+    "topright", c("Empirical", "Fitted", paste0(100 * attr(x, "level"), "% envelope"))[shown],
+    pch = c(1L, NA, 15L), lty = c(0L, 1L, 0L), lwd = c(1, 2, 1), col = c("black", "black", band_colour)
+  )
+  invisible(x)
+}
+
+plot_correlation <- function(fit, ...) plot(correlogram(fit, replicates = 0L))

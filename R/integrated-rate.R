@@ -1,0 +1,139 @@
+# Integrating a rate over each interval between visits.
+#
+# An interval is cut into pieces: a list of each one's `row`, `lower` and `upper`. A design's
+# `nodes` are then a list of `x`, `offset` (with the log of the quadrature weight) and `row`, and
+# a row's mean is the sum over its nodes.
+
+# Rules on (0, 1). Lobatto's looks at the ends, so it sees a step that is close to one. The
+# tanh-sinh rule, for a piece that starts at time zero, reaches down to 1e-275.
+lobatto_rule <- local({
+  inner <- sqrt(5 / 11 + c(2, -2) / 11 * sqrt(5 / 3))
+  weight <- c(1 / 21, (124 + c(-7, 7) * sqrt(15)) / 350)
+  list(at = (1 + c(1e-11 - 1, -inner, 0, rev(inner), 1 - 1e-11)) / 2, weight = c(weight, 256 / 525, rev(weight)) / 2)
+})
+
+tanh_sinh_rule <- local({
+  step <- seq(-6, 3, by = 1 / 6)
+  list(at = plogis(pi * sinh(step)), weight = dlogis(pi * sinh(step)) * pi * cosh(step) / 6)
+})
+
+whole_intervals <- function(frame, design) {
+  row <- which(is.finite(design$offset + rowSums(design$x)))
+  list(row = row, lower = frame[["(since)"]][row], upper = frame[["(visit)"]][row])
+}
+
+# Besides the nodes, gives each one's `piece` and whether it is the `innermost` of a rule at zero.
+piece_nodes <- function(pieces, frame, contrasts) {
+  at_zero <- pieces$lower == 0
+  sizes <- ifelse(at_zero, length(tanh_sinh_rule$at), length(lobatto_rule$at))
+  piece <- rep(seq_along(sizes), sizes)
+  position <- sequence(sizes, ifelse(at_zero, length(lobatto_rule$at) + 1L, 1L))
+  rule <- Map(c, lobatto_rule, tanh_sinh_rule)
+  width <- (pieces$upper - pieces$lower)[piece]
+  time <- pieces$lower[piece] + width * rule$at[position]
+  nodes <- design_at(frame, pieces$row[piece], time, contrasts)
+  nodes$offset <- nodes$offset + log(width) + log(rule$weight[position])
+  c(nodes, list(row = pieces$row[piece], piece = piece, innermost = position == length(lobatto_rule$at) + 1L))
+}
+
+abort_divergent <- function(frame, rows, why) {
+  abort(
+    "convergence", "The integral of the rate diverges at time zero in ",
+    name_rows(frame, seq_len(nrow(frame)) %in% rows), ": ", why, ". Start the first interval later ",
+    "with `since`, change the function of time, or use `rate = \"midpoint\"`."
+  )
+}
+
+# Near zero the terms of a convergent integral fall away to nothing.
+piece_integrals <- function(pieces, frame, contrasts, coefficients) {
+  nodes <- piece_nodes(pieces, frame, contrasts)
+  terms <- linear_predictor(nodes, coefficients)
+  integrals <- as.vector(rowsum(exp(terms), nodes$piece))
+  inner <- which(nodes$innermost)
+  fading <- terms[inner] <= terms[inner + 1L] & exp(terms[inner]) <= 1e-7 * integrals[nodes$piece[inner]]
+  if (!all(fading %in% TRUE) || !all(is.finite(integrals))) {
+    abort_divergent(
+      frame, c(nodes$row[inner[!fading %in% TRUE]], pieces$row[!is.finite(integrals)]),
+      "the fitted rate grows about as fast as 1 / time, or faster"
+    )
+  }
+  integrals
+}
+
+# Halves each piece until that no longer changes its integral.
+refine_pieces <- function(pieces, frame, contrasts, coefficients) {
+  whole <- piece_integrals(pieces, frame, contrasts, coefficients)
+  total <- numeric(nrow(frame))
+  total[unique(pieces$row)] <- rowsum(whole, pieces$row, reorder = FALSE)
+  settled <- take_rows(pieces, 0L)
+  for (depth in seq_len(40L)) {
+    middle <- (pieces$lower + pieces$upper) / 2
+    halves <- list(row = rep(pieces$row, 2L), lower = c(pieces$lower, middle), upper = c(middle, pieces$upper))
+    parts <- piece_integrals(halves, frame, contrasts, coefficients)
+    rough <- abs(rowSums(matrix(parts, ncol = 2L)) - whole) > 1e-10 * total[pieces$row]
+    settled <- Map(c, settled, take_rows(pieces, !rough))
+    pieces <- take_rows(halves, rep(rough, 2L))
+    whole <- parts[rep(rough, 2L)]
+    if (!any(rough)) {
+      break
+    }
+  }
+  Map(c, settled, pieces)
+}
+
+# The pieces depend on the estimates, so fitting and refining alternate.
+estimate_integrated <- function(spec, design, frame, control) {
+  contrasts <- attr(design$x, "contrasts")
+  pieces <- whole_intervals(frame, design)
+  for (round in 1:5) {
+    design$nodes <- piece_nodes(pieces, frame, contrasts)
+    check_growth(design, frame)
+    estimate <- estimate_mixpois(spec, design, control)
+    finer <- refine_pieces(pieces, frame, contrasts, estimate$coefficients)
+    if (length(finer$row) == length(pieces$row)) {
+      break
+    }
+    pieces <- finer
+  }
+  estimate
+}
+
+check_growth <- function(design, frame) {
+  nodes <- design$nodes
+  for (j in seq_len(ncol(nodes$x))) {
+    wild <- nodes$innermost & !(abs(nodes$x[, j]) <= 1e12 * max(abs(design$x[, j]), 1)) %in% TRUE
+    if (any(wild)) {
+      why <- paste(backtick(colnames(nodes$x)[[j]]), "grows there faster than a logarithm")
+      abort_divergent(frame, nodes$row[wild], why)
+    }
+  }
+}
+
+# Gives the kernel a problem's nodes in place of its rows, laid out as src/core/frailty/shared.h
+# asks. The start is a constant rate, whose integral is finite.
+use_nodes <- function(problem, design, threads) {
+  position <- unsort(seq_along(design$y), design$panel)[design$nodes$row]
+  sizes <- tabulate(position, length(design$y))
+  ends <- c(0L, cumsum(sizes))
+  first <- ends[-length(ends)] + 1L
+  problem$gamma <- colMeans(problem$x) * log(sum(problem$y) / sum(exp(problem$offset)))
+  problem[c("x", "offset")] <- scaled_rows(design$nodes, order(position), problem$scaling, threads)
+  problem$y <- replace(numeric(length(position)), first, problem$y)
+  problem$nodes <- replace(integer(length(position)), first, sizes)
+  problem$start <- ends[problem$start + 1L]
+  problem
+}
+
+# Replaces nodes by one row each, with the same log mean and the same gradient of it.
+collapse_nodes <- function(rows, coefficients) {
+  nodes <- rows$nodes
+  known <- sort(unique(nodes$row))
+  group <- match(nodes$row, known)
+  terms <- linear_predictor(nodes, coefficients)
+  log_mean <- log_sum_by(terms, group)
+  rows$nodes <- NULL
+  rows$x[known, ] <- rowsum(nodes$x * exp(terms - log_mean[group]), group)
+  rows$offset[known] <- 0
+  rows$offset[known] <- log_mean - linear_predictor(rows, coefficients)[known]
+  rows
+}

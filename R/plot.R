@@ -1,0 +1,125 @@
+#' Check a fit with plots
+#'
+#' Draws the checks that a reviewer asks for, side by side.
+#'
+#' | Panel | Models | What a good fit looks like |
+#' |---|---|---|
+#' | `"residuals"` | all | Randomized quantile residuals lie on the line |
+#' | `"counts"` | all | The number of rows with each count is near the expected one |
+#' | `"effects"` | [mixpois()] | Each subject's estimated effect, in order, with an interval |
+#' | `"rate"` | [mixpois()] with `visit` | The fitted rate follows the [empirical_rate()] |
+#' | `"correlation"` | [corgamma()] | The fitted correlation follows the [correlogram()] |
+#' | `"frailty"` | [corgamma()] | One subject's smoothed frailty, over its counts relative to their means |
+#'
+#' @param x A fit.
+#' @param which A character vector of panels, or `NULL` for all that the model has.
+#' @param id One subject's id, for the `"frailty"` panel. The default has the most rows.
+#' @param ... Must be empty.
+#'
+#' @return Invisibly, a named list with each panel's data frame. The first two panels use random
+#'   numbers.
+#' @examples
+#' fit <- corgamma(requests ~ group + factor(interval), analgesia, id = id, time = interval)
+#' plot(fit)
+#' plot(fit, "frailty", id = 13)
+#' @export
+plot.longcount <- function(x, which = NULL, ..., id = NULL) {
+  check_dots(...)
+  panels <- c(engine(x)$checks, engine(x)$plots(x))
+  if (!is.null(which)) {
+    panels <- panels[vapply(which, choose_option, "", names(panels), "which")]
+  }
+  local_panels(length(panels))
+  invisible(lapply(panels, function(panel) panel(x, id = id)))
+}
+
+plot_residuals <- function(fit, ...) {
+  residual <- sort(unname(residuals(fit, "quantile")))
+  data <- data.frame(normal = qnorm(ppoints(length(residual))), residual = residual)
+  open_plot(data$normal, c(data$normal, residual), defaults = list(
+    xlab = "Normal quantile", ylab = "Quantile residual", main = "Quantile residuals"
+  ))
+  graphics::abline(0, 1)
+  # The tails are drawn in full, and the crowded middle is thinned.
+  shown <- !duplicated(round(data$normal, 2L))
+  graphics::points(data[shown, ], cex = 0.6, col = "grey30")
+  data
+}
+
+plot_counts <- function(fit, ...) {
+  design <- fit_design(fit)
+  draws <- max(20L, min(200L, 2e6 %/% length(design$y)))
+  simulated <- replicate(draws, engine(fit)$simulate(fit, design), simplify = FALSE)
+  plot_frequencies(design$y, simulated, row_weights(fit), "Count", "Rows")
+}
+
+# How often each count occurs, beside its mean and range in simulated data.
+plot_frequencies <- function(observed, simulated, weights, xlab, ylab) {
+  top <- max(quantile(observed, 0.98, type = 1L), 1)
+  from <- unique(c(seq(0, top, by = ceiling((top + 1) / 30))))
+  tally <- function(y) vapply(split(weights, factor(findInterval(y, from), seq_along(from))), sum, 0)
+  tallies <- vapply(simulated, tally, from)
+  data <- data.frame(
+    from = from, observed = tally(observed), expected = rowMeans(tallies),
+    lower = apply(tallies, 1L, quantile, 0.025), upper = apply(tallies, 1L, quantile, 0.975)
+  )
+  half <- 0.4 * from[[2L]]
+  open_plot(c(from - half, from + half), c(0, 1.25 * c(data$observed, data$upper)), defaults = list(
+    xlab = paste(xlab, "(the last bar includes all above)"), ylab = ylab, main = "Observed and expected counts"
+  ))
+  graphics::rect(from - half, 0, from + half, data$observed, col = band_colour, border = NA)
+  graphics::segments(from, data$lower, from, data$upper)
+  graphics::points(from, data$expected, pch = 16L, cex = 0.7)
+  add_legend(
+    "topright", c("Observed", "Expected, 95% range"), pch = c(15L, 16L), col = c(band_colour, "black")
+  )
+  data
+}
+
+# A caterpillar plot, from a data frame with columns `estimate`, `lower` and `upper`.
+plot_caterpillar <- function(data, centre, ...) {
+  data <- data[order(data$estimate), ]
+  rank <- seq_len(nrow(data))
+  open_plot(rank, c(data$lower, data$upper, centre), ..., defaults = list(xlab = "Rank"))
+  shown <- unique(round(seq(1, nrow(data), length.out = 500L)))
+  graphics::segments(shown, data$lower[shown], shown, data$upper[shown], col = "grey60")
+  graphics::points(shown, data$estimate[shown], pch = 16L, cex = 0.6)
+  graphics::abline(h = centre, lty = 2L)
+  data
+}
+
+# 95% limits from the gamma distribution with a frailty's posterior mean and standard deviation.
+with_gamma_limits <- function(data) {
+  shape <- (data$estimate / data$std.error)^2
+  limit <- function(p) ifelse(is.finite(shape), qgamma(p, pmin(shape, 1e12)) / pmin(shape, 1e12), 1) * data$estimate
+  cbind(data, lower = limit(0.025), upper = limit(0.975))
+}
+
+plot_effects <- function(fit, ...) {
+  plot_caterpillar(with_gamma_limits(ranef(fit)), 1, ylab = "Frailty, with 95% interval", main = "Subjects' frailties")
+}
+
+plot_frailty <- function(fit, id = NULL, ...) {
+  labels <- id_labels(fit$subjects$ids)
+  subject <- if (is.null(id)) which.max(fit$subjects$rows) else match(id_labels(id), labels)
+  if (length(subject) != 1L || is.na(subject)) {
+    abort("argument", "`id` must be one of the fit's subjects, such as ", labels[[1L]], ".")
+  }
+  own <- take_rows(fitted_series(fit), fit$subjects$of_row == subject)
+  time <- sort(unique(c(own$time, seq(min(own$time), max(own$time), length.out = 100L))))
+  frailty <- frailty_at(fit, rep(subject, length(time)), time, TRUE)
+  data <- with_gamma_limits(data.frame(time = time, estimate = frailty$mean, std.error = frailty$sd))
+  data$observed <- (own$y / exp(own$eta))[match(time, own$time)]
+  open_plot(time, c(0, 1.3 * c(1, data$upper, data$observed)), defaults = list(
+    xlab = paste0("Time (", fit$time_unit %||% expression_text(fit$columns$time), ")"),
+    ylab = "Frailty", main = paste("Frailty of subject", labels[[subject]])
+  ))
+  add_band(time, data$lower, data$upper)
+  graphics::abline(h = 1, lty = 2L)
+  graphics::lines(time, data$estimate, lwd = 2)
+  graphics::points(time, data$observed, pch = 21L, bg = "white")
+  add_legend(
+    "topright", c("Count / mean", "Smoothed, 95% band"), pch = c(1L, NA), lty = 0:1, lwd = 1:2
+  )
+  data
+}

@@ -1,0 +1,204 @@
+# Counts between irregular visits. A frame's "(since)" and "(visit)" hold the ends of each row's
+# interval, its formula sees the visit column as the midpoint, and its attribute `clock` records
+# that column's name (`variable`) and the `unit` of time.
+
+visit_frame <- function(request) {
+  values <- request_values(request)
+  variable <- running_time_variable(request)
+  labels <- lapply(request$columns, function(expr) backtick(expression_text(expr)))
+  intervals <- visit_intervals(values$id, values$visit, values$since, labels)
+  timed <- with_running_time(request$formula, request$data, values, intervals, variable)
+  request$data <- timed$data
+  frame <- fitting_frame(request, timed$values, screen_exposure)
+  structure(frame, clock = list(variable = variable, unit = intervals$unit, per_row = intervals$per_row))
+}
+
+running_time_variable <- function(request) {
+  visit <- localise(request$columns$visit, names(request$data))
+  if (is.symbol(visit)) {
+    return(as.character(visit))
+  }
+  shared <- intersect(all.vars(visit), all.vars(request$formula[[3L]]))
+  if (length(shared) > 0L) {
+    abort(
+      "argument", "`visit` is an expression, so ", enumerate(backtick(shared)), " in the formula ",
+      "cannot stand for running time. Make `", deparse1(visit), "` a column, and use it in both."
+    )
+  }
+}
+
+#' The interval that each row's count covers
+#'
+#' @param id,visit,since Vectors as the user gave them; `since` may be `NULL` or one value.
+#' @param labels A named list of those arguments' names, for messages.
+#' @param per_row One logical, or `NULL` to tell from the data: whether `since` starts every interval.
+#' @param last `NULL`, or a list of earlier visits' `id` labels and `time`, to continue from.
+#' @return A list: `lower` and `upper` (`NA` where a row's interval is unknown), `unit`, `per_row`.
+#' @noRd
+visit_intervals <- function(id, visit, since, labels, per_row = NULL, last = NULL) {
+  upper <- numeric_time(visit, labels$visit)
+  unit <- attr(upper, "unit")
+  dated <- inherits(visit, c("Date", "POSIXt"))
+  if (dated != inherits(since, c("Date", "POSIXt"))) {
+    abort("data", "With dates, `visit` and `since` are both needed, and both must be dates.")
+  }
+  since <- numeric_time(since %||% 0, labels$since, unit)
+  since <- as.vector(recycle_column(since, "since", length(upper)))
+  id <- recycle_column(id, "id", length(upper))
+  known <- which(!is.na(id) & !is.na(upper))
+  panel <- new_panel(id[known], upper[known])
+  pairs <- lapply(neighbour_rows(panel), function(rows) known[rows])
+  per_row <- per_row %||% any(since[pairs$later] != since[pairs$earlier], na.rm = TRUE)
+
+  lower <- replace(since, -known, NA)
+  if (!per_row) {
+    warn_unknown_visits(id[is.na(upper) & !is.na(id)], labels$visit)
+    lower[pairs$later] <- upper[pairs$earlier]
+  }
+  check_intervals(id, lower, upper, pairs, labels)
+  origin <- numeric(length(upper))
+  if (dated) {
+    origin[known] <- since[known[first_rows(panel)]][panel$subject]
+  }
+  intervals <- list(lower = lower - origin, upper = as.vector(upper) - origin, unit = unit, per_row = per_row)
+  if (is.null(last) || per_row) intervals else continue_intervals(intervals, id, known[first_rows(panel)], last)
+}
+
+continue_intervals <- function(intervals, id, first, last) {
+  latest <- tapply(last$time, last$id, max)
+  from <- as.vector(latest)[match(id_labels(id[first]), names(latest))]
+  early <- which(intervals$upper[first] <= from)
+  if (length(early) > 0L) {
+    abort(
+      "data", "The visits of ", name_items("subject", id_labels(id[first][early])), " in `newdata` ",
+      "must come after those in the history. Give the earlier counts as `history`."
+    )
+  }
+  intervals$lower[first[!is.na(from)]] <- from[!is.na(from)]
+  intervals
+}
+
+warn_unknown_visits <- function(id, label) {
+  if (length(id) > 0L) {
+    warn(
+      "data", label, " is missing for a visit of ", name_items("subject", id_labels(unique(id))),
+      ". The next count is taken to cover the time since the last known visit. If it does not, ",
+      "give each row's start as `since`."
+    )
+  }
+}
+
+check_intervals <- function(id, lower, upper, pairs, labels) {
+  resolution <- time_resolution(upper)
+  refuse <- function(rows, problem, remedy) {
+    if (length(rows) > 0L) {
+      first <- rows[[1L]]
+      abort(
+        "data", "An interval ", problem, " for ", name_items("subject", id_labels(unique(id[rows]))),
+        ": row ", first, " runs from ", format(lower[[first]]), " to ", format(upper[[first]]),
+        " of ", labels$visit, ". ", remedy
+      )
+    }
+  }
+  refuse(which(is.infinite(lower) | is.infinite(upper)), "is infinite", "Correct the times.")
+  refuse(
+    which(upper - lower <= resolution), "has zero or negative length",
+    "Merge repeated visits; leave out a baseline row, or give an earlier `since`."
+  )
+  refuse(
+    pairs$later[which(lower[pairs$later] < upper[pairs$earlier] - resolution)],
+    "overlaps the one before it", paste0("Correct ", labels$since, ".")
+  )
+}
+
+# The data with the visit column at the midpoints, and the column values with the intervals' ends.
+# Variables that share a term with time are kept too, so that the term can be evaluated again.
+with_running_time <- function(formula, data, values, intervals, variable) {
+  values[c("since", "visit")] <- intervals[c("lower", "upper")]
+  if (is.null(variable)) {
+    return(list(data = data, values = values))
+  }
+  if (is.environment(data)) {
+    data <- new.env(parent = data)
+  }
+  data[[variable]] <- (intervals$lower + intervals$upper) / 2
+  variables <- as.list(attr(terms(formula, data = data), "variables"))[-1L]
+  partners <- unlist(lapply(variables[uses_variable(variables, variable)], all.vars))
+  for (name in setdiff(partners, variable)) {
+    value <- evaluate_column(as.symbol(name), name, data, environment(formula))
+    if (length(value) == length(intervals$upper)) {
+      values[[paste("raw", name)]] <- value
+    }
+  }
+  list(data = data, values = values)
+}
+
+uses_variable <- function(expressions, variable) {
+  vapply(expressions, function(expr) any(all.vars(expr) == variable), NA)
+}
+
+# The design of a frame's `rows` at other times.
+design_at <- function(frame, rows, time, contrasts, offsets = TRUE) {
+  moved <- take_rows(as.list(frame), rows)
+  terms <- terms(frame)
+  variables <- as.list(attr(terms, "predvars"))[-1L]
+  raw <- moved[startsWith(names(moved), "(raw ")]
+  names(raw) <- sub("^\\(raw (.*)\\)$", "\\1", names(raw))
+  variable <- attr(frame, "clock")$variable
+  raw[variable] <- list(time)
+  for (j in which(uses_variable(variables, variable))) {
+    value <- eval(variables[[j]], raw, environment(terms))
+    moved[[j]] <- if (is_text(value)) factor(value, levels(as.factor(frame[[j]]))) else value
+  }
+  for (j in which(vapply(moved, is.character, NA) & !startsWith(names(moved), "("))) {
+    moved[[j]] <- factor(moved[[j]], levels(factor(frame[[j]])))
+  }
+  moved <- structure(moved, class = "data.frame", row.names = .set_row_names(length(rows)), terms = terms)
+  list(
+    x = model.matrix(delete.response(terms), moved, contrasts),
+    offset = if (offsets) frame_offset(moved) else numeric(length(rows))
+  )
+}
+
+# Scales each row's mean by the length of its interval.
+add_intervals <- function(design, frame) {
+  if (is.null(attr(frame, "clock"))) {
+    return(design)
+  }
+  design$offset <- design$offset + log(frame[["(visit)"]] - frame[["(since)"]])
+  if (!is.null(design$panel)) {
+    design$time <- frame[["(visit)"]]
+    design$panel <- new_panel(frame[["(id)"]], design$time)
+  }
+  design
+}
+
+fitted_intervals <- function(fit, design, frame) {
+  design <- add_intervals(design, frame)
+  if (identical(fit$spec$rate, "integrated")) {
+    pieces <- refine_pieces(whole_intervals(frame, design), frame, fit$contrasts, fit$coefficients)
+    design$nodes <- piece_nodes(pieces, frame, fit$contrasts)
+  }
+  design
+}
+
+mixpois_rows <- function(fit, newdata, type, level, last = NULL) {
+  if (is.null(fit$spec$rate) || type == "rate") {
+    return(prediction_rows(fit, newdata, type, level))
+  }
+  frame <- if (is.null(newdata)) fit$model else new_visit_frame(fit, newdata, level == "subject", last)
+  rows <- c(fitted_intervals(fit, frame_design(fit, frame), frame), list(frame = frame))
+  if (is.null(rows$nodes)) rows else collapse_nodes(rows, fit$coefficients)
+}
+
+new_visit_frame <- function(fit, newdata, need_id, last = NULL, ...) {
+  clock <- attr(fit$model, "clock")
+  labels <- lapply(fit$columns, function(expr) backtick(expression_text(expr)))
+  prepare <- function(data, values) {
+    id <- values$id %||% seq_len(nrow(data))
+    intervals <- visit_intervals(id, values$visit, values$since, labels, clock$per_row, last)
+    with_running_time(delete.response(fit$terms), data, values, intervals, clock$variable)
+  }
+  columns <- c(if (need_id || !clock$per_row) "id", "visit", "since")
+  new_frame(fit, newdata, columns, prepare = prepare, ...)
+}

@@ -1,0 +1,33 @@
+// The composite likelihood of Henderson & Shimakura (2003): the sum over a subject's pairs of
+// visits, each weighted by 1 / (visits - 1). A visit that is in no pair adds its own probability.
+#ifndef LONGCOUNT_CORE_FRAILTY_PAIRWISE_H
+#define LONGCOUNT_CORE_FRAILTY_PAIRWISE_H
+
+#include "core/frailty/correlated.h"
+
+namespace longcount {
+
+struct PairOptions {
+  bool renewal;
+  bool exchangeable;
+  double max_lag;  // In the panel's units of time.
+};
+
+class PairwiseFrailty : public CorrelatedFrailty {
+ public:
+  PairwiseFrailty(const Panel& panel, const PairOptions& options)
+      : CorrelatedFrailty(panel), options_(options) {}
+
+  Curvature curvature() const override { return Curvature::kScaleOnly; }
+  void evaluate(const Block& block, const Array& eta, BlockTerms& terms) const override;
+
+ private:
+  template <typename Pair>
+  void add_pairs(const Block& block, const Array& eta, BlockTerms& terms) const;
+
+  PairOptions options_;
+};
+
+}  // namespace longcount
+
+#endif

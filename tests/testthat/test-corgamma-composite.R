@@ -1,0 +1,141 @@
+test_that("the analgesia fits match the reference values", {
+  fit <- fit_analgesia(method = "pairwise")
+  expect_reference("bolus", "^corgamma pairwise$", list(
+    "composite loglik" = composite_loglik(fit), group = coef(fit)[[analgesia_group]],
+    "robust se group" = standard_error(fit, analgesia_group), xi = parameter_value(fit, "xi"),
+    rho = parameter_value(fit, "rho"), "robust se rho" = standard_error(fit, "rho")
+  ))
+  for (process in c("renewal", "autoregressive")) {
+    fit <- fit_analgesia(method = "twostage", process = process)
+    expect_reference("bolus", paste("twostage", process), list(rho = parameter_value(fit, "rho")))
+  }
+})
+
+test_that("pair probabilities are accurate from zero to thousands", {
+  set.seed(1)
+  spec <- list(process = "autoregressive", correlation = "ar1", max_lag = Inf)
+  for (i in 1:80) {
+    level <- exp(runif(1, 0, log(if (i <= 60) 250 else 2e4)))
+    y <- as.double(rpois(2, level * sample(c(0, 0.1, 1, 1), 2, replace = TRUE)))
+    mu <- level * exp(rnorm(2, 0, 0.5))
+    xi <- exp(runif(1, log(1e-3), log(20)))
+    rho <- plogis(rnorm(1, 0, 3))
+    problem <- known_mean_problem(y, log(mu), c(0, 1), new_panel(c(1, 1)))
+    pair <- evaluate_kernel(pairwise_kernel(spec), problem, c(xi, 1 - rho), longcount_control())
+    expect_near(pair$value, dcorgamma(y, mu, xi, rho, log = TRUE), 1e-8)
+    if (i <= 60) {
+      renewal <- dcorgamma(y, mu, xi, rho, process = "renewal", log = TRUE)
+      expect_near(renewal, reference_renewal(y, mu, xi, rho), 1e-8)
+    }
+  }
+  renewal <- dcorgamma(c(2000, 300), c(1500, 900), 0.3, 0.9, process = "renewal", log = TRUE)
+  expect_near(renewal, reference_renewal(c(2000, 300), c(1500, 900), 0.3, 0.9), 1e-8)
+})
+
+variants <- expand.grid(
+  process = c("autoregressive", "renewal"), correlation = c("ar1", "exchangeable"),
+  max_lag = c(Inf, 1), stringsAsFactors = FALSE
+)
+
+test_that("every composite likelihood equals the plain sum, and has the right gradient", {
+  data <- frailty_panel(14, 4, mean = 25)
+  for (i in seq_len(nrow(variants))) {
+    fit <- do.call(corgamma, c(list(y ~ x, data, "id", "time", method = "pairwise"), variants[i, ]))
+    arguments <- c(list(data, fitted(fit)), as.list(fit$parameters$estimate), variants[i, ])
+    expect_near(composite_loglik(fit), sum(do.call(reference_pairwise, arguments)), 1e-8)
+    problem <- correlated_problem(fit_design(fit), fit$control, fit$spec$correlation)
+    expect_gradient(pairwise_kernel(fit$spec), problem, c(starting_coefficients(problem), 0.7, 0.3))
+    expect_edge_gradients(pairwise_kernel(fit$spec), corgamma_problem(frailty_panel(15, mean = 1)))
+  }
+})
+
+test_that("the sandwiches are those of the stacked estimating equations", {
+  data <- frailty_panel(20, 3)
+  mean <- function(p) exp(p[1] + p[2] * data$x)
+  pairs <- function(p) reference_pairwise(data, mean(p), p[3], p[4])
+  margins <- function(p) rowsum(dnbinom(data$y, 1 / p[3], mu = mean(p), log = TRUE), data$id)[, 1]
+  equations <- list(
+    pairwise = function(p) differences(pairs, p, 1e-4),
+    twostage = function(p) cbind(differences(margins, p, 1e-4)[, 1:3], differences(pairs, p, 1e-4)[, 4])
+  )
+  for (method in names(equations)) {
+    fit <- corgamma(y ~ x, data, id, time, method = method)
+    estimate <- all_estimates(fit)
+    scores <- equations[[method]](estimate)
+    bread <- solve(differences(function(p) colSums(equations[[method]](p)), estimate, 1e-4))
+    expect_near(colSums(scores), 0, 1e-4)
+    expect_equal(vcov(fit, full = TRUE), bread %*% crossprod(scores) %*% t(bread), tolerance = 1e-4, ignore_attr = TRUE)
+  }
+})
+
+test_that("pairs are the full likelihood for two visits, or for rho = 0", {
+  two <- analgesia[analgesia$interval %in% c(2, 5), ]
+  exact <- corgamma(requests ~ group, two, id, interval)
+  pairs <- update(exact, method = "pairwise")
+  expect_near(all_estimates(pairs), all_estimates(exact), 1e-6)
+  expect_near(c(composite_loglik(pairs), composite_loglik(exact)), logLik(exact), 1e-8)
+  expect_near(composite_loglik(fit_analgesia(method = "pairwise", rho = 0)), logLik(fit_analgesia(rho = 0)), 1e-8)
+})
+
+test_that("composite fits do not depend on the threads, and handle counts in the thousands", {
+  data <- frailty_panel(40, 4, mean = 2500, xi = 0.1, rho = 0.9)
+  fits <- lapply(1:2, function(n) {
+    corgamma(y ~ x + arm, data, id, time, method = "pairwise", control = list(threads = n))
+  })
+  expect_identical(fits[[1]]$influence, fits[[2]]$influence)
+  errors <- sqrt(diag(vcov(fits[[1]], full = TRUE)))
+  expect_near((all_estimates(fits[[1]]) - c(log(2500), 0.3, -0.4, 0.1, 0.9)) / errors, 0, 3.5)
+})
+
+test_that("each process simulates its own distribution", {
+  set.seed(2)
+  time <- c(0, 1, 3)
+  counts <- rcorgamma(2e5, c(2, 1, 3), 3, 0.6, time, "renewal")
+  expected <- 3 * tcrossprod(c(2, 1, 3)) * 0.6^as.matrix(dist(time)) + diag(c(2, 1, 3))
+  expect_equal(cov(counts), unname(expected), tolerance = 0.03)
+  panel <- new_panel(rep(1:1e5, each = 3))
+  for (i in 1:4) {
+    frailty <- frailty_sampler(variants$process[i], variants$correlation[i])(rep(time, 1e5), panel, 3, -log(0.6))
+    zero <- matrix(exp(-2 * frailty), 3)
+    gap <- if (variants$correlation[i] == "ar1") 3 else 1
+    expect_near(mean(zero[1, ] * zero[3, ]), dcorgamma(c(0, 0), 2, 3, 0.6, c(0, gap), variants$process[i]), 0.004)
+  }
+})
+
+test_that("anova() adjusts the composite likelihood ratio", {
+  full <- corgamma(requests ~ group + interval, analgesia, id, interval, method = "pairwise")
+  small <- update(full, . ~ interval)
+  table <- anova(small, full)
+  inflation <- vcov(full)[2, 2] / suppressWarnings(vcov(full, "model")[2, 2])
+  expect_equal(table$Chisq[2], 2 * (composite_loglik(full) - composite_loglik(small)) / inflation)
+  expect_equal(table$Chisq[2], coef(summary(full))[2, 3]^2, tolerance = 0.05)
+  expect_match(attr(table, "heading"), "Adjusted composite", all = FALSE)
+  expect_equal(drop1(full)["group", "Chisq"], table$Chisq[2])
+
+  weights <- eigen(solve(full$covariance[2:3, 2:3], vcov(full)[2:3, 2:3]))$values
+  expect_equal(anova(update(full, . ~ 1), full)[2, "Adj. Df"], sum(weights)^2 / sum(weights^2))
+  expect_match(attr(drop1(update(full, method = "twostage")), "heading"), "Wald", all = FALSE)
+})
+
+test_that("a frailty without a filter gets its best linear predictor", {
+  data <- frailty_panel()
+  fit <- corgamma(y ~ x, data, id, method = "pairwise", correlation = "exchangeable", rho = 1)
+  shared <- mixpois(y ~ 0, data, id, offset = log(fitted(fit)), xi = parameter_value(fit, "xi"))
+  expect_equal(ranef(fit)$estimate, ranef(shared)$estimate[data$id])
+})
+
+test_that("what does not exist is an error that names what does", {
+  pairs <- corgamma(count ~ 1, seizures, id, period, method = "pairwise", process = "renewal")
+  expect_error_snapshot(
+    corgamma(count ~ 1, seizures, id, period, process = "renewal"),
+    corgamma(count ~ 1, seizures, id, period, correlation = "exchangeable", max_lag = 2),
+    corgamma(count ~ 1, seizures, id, period, method = "pairwise", max_lag = 0.5),
+    corgamma(1000 * count ~ 1, seizures, id, period, method = "pairwise", process = "renewal"),
+    dcorgamma(1:3, 2, 0.5, 0.5, process = "renewal"),
+    AIC(pairs),
+    anova(update(pairs, rho = 1), pairs),
+    anova(update(pairs, process = "autoregressive", rho = 0.5), pairs),
+    forecast_counts(pairs, data.frame(id = 1, period = 5))
+  )
+  expect_warning(vcov(pairs, "model"), "understates")
+})
