@@ -1,0 +1,28 @@
+# What the validation scripts share. Each is run from the package's root, with longcount installed.
+library(longcount)
+
+script_option <- function(name, default) {
+  given <- grep(paste0("^--", name, "="), commandArgs(TRUE), value = TRUE)
+  if (length(given) == 0L) default else type.convert(sub("^[^=]*=", "", given), as.is = TRUE)
+}
+
+# Calls task(i) after set.seed(i) for each replicate, on two cores where processes can fork.
+for_each_seed <- function(replicates, task) {
+  values <- parallel::mclapply(seq_len(replicates), function(i) {
+    set.seed(i)
+    task(i)
+  }, mc.cores = if (.Platform$OS.type == "unix") script_option("cores", 2L) else 1L)
+  broken <- vapply(values, inherits, NA, "try-error")
+  if (any(broken)) {
+    stop(values[broken][[1L]])
+  }
+  values
+}
+
+save_results <- function(table, name) {
+  numeric <- vapply(table, is.double, NA)
+  table[numeric] <- signif(table[numeric], 4L)
+  options(width = 160L)
+  print(table, row.names = FALSE)
+  write.csv(table, file.path("inst", "validation", "results", paste0(name, ".csv")), row.names = FALSE)
+}

@@ -1,0 +1,42 @@
+# Fits public data sets that the package cannot ship, with default settings, and checks them
+# against tests/testthat/fixtures/estimates.csv where it has values.
+#
+#   Rscript inst/validation/real-data.R --data=FOLDER
+#
+# The folder holds CSV exports of: blaTum (package spef), patents (pglm), macs_cd4 (catdata) and
+# fatalities (AER).
+source("inst/validation/common.R")
+options(warn = 2L)
+
+read <- function(name) read.csv(file.path(script_option("data", "."), paste0(name, ".csv")))
+reference <- read.csv("tests/testthat/fixtures/estimates.csv")
+
+report <- function(label, value, expected, tolerance) {
+  cat(sprintf("%-42s %14.6f, expected %14.6f\n", label, value, expected))
+  stopifnot(abs(value - expected) <= tolerance)
+}
+
+check_reference <- function(data, values) {
+  for (i in which(reference$data == data)) {
+    row <- reference[i, ]
+    report(paste(data, row$quantity), values[[row$quantity]], row$value, row$tolerance)
+  }
+}
+
+fit <- mixpois(count ~ time + log(time) + treatment + size + num, read("blaTum"), id, visit = time)
+check_reference("blaTum", list(
+  loglik = logLik(fit), treatment = coef(fit)[["treatment"]],
+  "se treatment" = sqrt(vcov(fit)["treatment", "treatment"])
+))
+
+# The chain is reversible, so each fit must have the same likelihood backwards.
+fits <- list(
+  patents = corgamma(patents ~ log(rd) + scisect + factor(year), read("patents"), cusip, year),
+  macs_cd4 = corgamma(cd4 ~ time + drugs + packs + cesd + age, read("macs_cd4"), person, time),
+  fatalities = corgamma(fatal ~ beertax + unemp + factor(year), read("fatalities"), state, year, exposure = pop)
+)
+for (name in names(fits)) {
+  backwards <- fits[[name]]$call
+  backwards$time <- call("-", backwards$time)
+  report(paste(name, "loglik, reversed"), logLik(eval(backwards)), logLik(fits[[name]]), 1e-6)
+}
