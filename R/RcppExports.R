@@ -29,3 +29,31 @@ cpp_predict_frailty <- function(problem, rows, xi, loss, threads) {
     .Call(`_longcount_cpp_predict_frailty`, problem, rows, xi, loss, threads)
 }
 
+cpp_find_clusters <- function(levels) {
+    .Call(`_longcount_cpp_find_clusters`, levels)
+}
+
+cpp_hermite_grid <- function(nodes, dimension) {
+    .Call(`_longcount_cpp_hermite_grid`, nodes, dimension)
+}
+
+cpp_factor_work <- function(problem) {
+    .Call(`_longcount_cpp_factor_work`, problem)
+}
+
+cpp_mixed_quadrature <- function(problem, task, nodes) {
+    .Call(`_longcount_cpp_mixed_quadrature`, problem, task, nodes)
+}
+
+cpp_effects_posterior <- function(problem, own, threads) {
+    .Call(`_longcount_cpp_effects_posterior`, problem, own, threads)
+}
+
+cpp_expectation_step <- function(problem, parameters, sampling) {
+    .Call(`_longcount_cpp_expectation_step`, problem, parameters, sampling)
+}
+
+cpp_mass_points <- function(problem, task) {
+    .Call(`_longcount_cpp_mass_points`, problem, task)
+}
+

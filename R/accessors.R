@@ -85,4 +85,18 @@ model.matrix.longcount <- function(object, ...) frame_design(object, object$mode
 
 #' @rdname longcount-parts
 #' @export
-family.longcount <- function(object, ...) poisson()
+family.longcount <- function(object, ...) {
+  family <- poisson()
+  if (identical(object$spec$family, "negbin")) {
+    family <- negbin_family(family, parameter_value(object, "theta"))
+  }
+  family
+}
+
+# Named as in MASS, by which other packages recognise it.
+negbin_family <- function(family, theta) {
+  family$family <- paste0("Negative Binomial(", signif(theta, 4L), ")")
+  family$variance <- function(mu) mu + mu^2 / theta
+  family[c("dev.resids", "aic", "simulate")] <- NULL
+  family
+}

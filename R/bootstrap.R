@@ -39,6 +39,8 @@ bootstrap_fit <- function(fit, replicates = 1000L, type = c("parametric", "subje
   design <- fit_design(fit)
   if (type == "parametric") {
     design <- expand_weights(design)
+  } else {
+    check_independent_units(fit, "A bootstrap of subjects")
   }
   values <- run_replicates(replicates, bootstrap_replicate, fit, design, type, label = "Bootstrap")
   values <- do.call(rbind, successes(values, "refits"))

@@ -11,18 +11,30 @@
 #' @param max_count A number: the largest total of one subject's counts that [corgamma()] accepts.
 #'   Its work grows with the square root of the counts. For the renewal process it grows with their
 #'   square, and one count may be at most `2 * sqrt(max_count)`.
+#' @param max_grid A number: the most quadrature points for one cluster in [nbmixed()].
+#' @param max_factor A number: the most operations in one sparse factorisation for crossed effects.
+#'   The default allows two fully crossed factors of which the smaller has about 3,000 levels.
+#' @param mc_tolerance A positive number. Monte Carlo EM stops when each estimate's Monte Carlo error
+#'   is below this fraction of its standard error.
+#' @param max_draws A whole number: the most Monte Carlo draws for one cluster.
 #'
 #' @return A list of class `longcount_control`, for the `control` argument of a fitting function.
 #' @examples
 #' mixpois(count ~ treatment, seizures, id = id, control = longcount_control(threads = 1))
 #' @export
 longcount_control <- function(..., threads = getOption("longcount.threads", 2L),
-                              max_iterations = 200L, tolerance = 1e-14, max_count = 1e8) {
+                              max_iterations = 200L, tolerance = 1e-14, max_count = 1e8,
+                              max_grid = 2e5, max_factor = 1e10, mc_tolerance = 0.02,
+                              max_draws = 1e6) {
   check_dots(...)
   check_number(threads, 1, 1024, whole = TRUE)
   check_number(max_iterations, 1, 1e9, whole = TRUE)
   check_number(tolerance, 0, open = TRUE)
   check_number(max_count, 1, 1e15)
+  check_number(max_grid, 1, 1e8)
+  check_number(max_factor, 1)
+  check_number(mc_tolerance, 0, open = TRUE)
+  check_number(max_draws, 10, 1e9, whole = TRUE)
   settings <- setdiff(names(formals(longcount_control)), "...")
   structure(mget(settings), class = "longcount_control")
 }

@@ -36,17 +36,15 @@ correlogram <- function(fit, ..., time = NULL, breaks = NULL, max_lag = Inf, rep
   design <- fit_design(fit)
   clock <- correlogram_time(fit, substitute(time), parent.frame())
   design$clock <- as.vector(clock$time)
+  design$unit <- new_panel(fit$model[["(id)"]])$subject
   pairs <- lag_pairs(design, max_lag)
   breaks <- lag_breaks(pairs$lag, breaks)
   pairs <- bin_pairs(pairs, breaks)
-  moments <- count_moments(fit, design)
-  loading <- moments$mean / moments$sd
-  covariance <- engine(fit)$covariance(fit, design, pairs$first, pairs$second)
   average <- function(x) as.vector(rowsum(pairs$weight * x, pairs$bin) / rowsum(pairs$weight, pairs$bin))
   table <- data.frame(
     lag = average(pairs$lag), pairs = as.vector(rowsum(pairs$weight, pairs$bin)),
     empirical = empirical_correlation(fit, design, pairs),
-    fitted = average(covariance * loading[pairs$first] * loading[pairs$second]),
+    fitted = average(fitted_correlation(fit, design, pairs)),
     lower = NA_real_, upper = NA_real_
   )
   if (replicates > 0 && !is.null(engine(fit)$parametric)) {
@@ -73,9 +71,10 @@ correlogram_time <- function(fit, expr, env) {
   list(time = time, label = attr(time, "unit") %||% label)
 }
 
-# Every pair of a subject's rows within `max_lag` on the design's `clock`.
+# Every pair of a subject's rows within `max_lag` on the design's `clock`. A `unit` is an id,
+# of which a cluster of crossed effects has many.
 lag_pairs <- function(design, max_lag) {
-  panel <- new_panel(design$panel$subject, design$clock)
+  panel <- new_panel(design$unit * (length(design$panel$ids) + 1) + design$panel$subject, design$clock)
   sizes <- panel_sizes(panel)
   time <- design$clock[panel$order]
   later <- rep(sizes, sizes) - sequence(sizes)

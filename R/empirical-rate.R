@@ -101,7 +101,7 @@ plot.empirical_rate <- function(x, ...) {
   for (name in names(groups)) {
     part <- groups[[name]]
     open_plot(
-      c(x$start, x$end), c(0, 1.15 * x$empirical, x$fitted), ..., defaults = list(
+      c(x$start, x$end), 1.2 * c(0, x$empirical, x$fitted), ..., defaults = list(
         xlab = paste0("Time (", attr(x, "time"), ")"), ylab = "Events per unit of time",
         main = if (length(groups) > 1L) name else "Rate over time"
       )
@@ -112,7 +112,7 @@ plot.empirical_rate <- function(x, ...) {
     if (!is.null(part$fitted)) {
       known <- !is.na(part$fitted)
       graphics::lines(((part$start + part$end) / 2)[known], part$fitted[known], lwd = 2)
-      add_legend("topright", c("Empirical", "Fitted"), col = c("grey45", "black"), lwd = 1:2)
+      add_legend("top", c("Empirical", "Fitted"), col = c("grey45", "black"), lwd = 1:2)
     }
   }
   invisible(x)

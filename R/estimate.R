@@ -21,6 +21,7 @@ parameter_table <- function(term = character(), estimate = numeric(), state = ch
 #' @param problem The list from `new_problem()` that it was run on.
 #' @param parameters A data frame from `parameter_table()`.
 #' @param jacobian A matrix: the derivatives of `parameters` (rows) in the kernel's own (columns).
+#'   If the kernel's coefficients are not the reported ones, it covers them too, in front.
 #' @return A list: `coefficients`, `parameters`, `objective`, `convergence`, the names of the
 #'   `infinite` coefficients, and what `vcov()` needs: `covariance` (the inverse information),
 #'   `influence` (each subject's score times that inverse) and `unbounded`.
@@ -30,7 +31,12 @@ new_estimate <- function(run, problem, parameters, jacobian = diag(nrow(paramete
   coefficients <- drop(scaling$basis %*% run$gamma) + scaling$shift
   coefficients <- setNames(replace(coefficients, scaling$aliased, NA), problem$names)
   free <- c(rep(TRUE, length(run$gamma)), run$state == "estimated")
-  map <- block_diagonal(scaling$basis, jacobian)[, free, drop = FALSE]
+  map <- if (ncol(jacobian) == length(run$own)) {
+    block_diagonal(scaling$basis, jacobian)
+  } else {
+    block_diagonal(scaling$basis, diag(nrow(parameters))) %*% jacobian
+  }
+  map <- map[, free, drop = FALSE]
   rownames(map) <- c(problem$names, parameters$term)
 
   convergence <- run_convergence(run)
@@ -98,7 +104,7 @@ report_convergence <- function(convergence) {
 
 describe_convergence <- function(convergence) {
   steps <- count_items(convergence$iterations, "iteration")
-  gap <- paste0(" (Newton decrement ", signif(convergence$decrement, 2L), "; converged is below 1e-08)")
+  gap <- paste0(" (Newton decrement ", signif(convergence$decrement %||% NA, 2L), "; converged is below 1e-08)")
   convergence$message %||% switch(convergence$status,
     converged = paste0("Converged in ", steps, "."),
     iteration_limit = paste0(

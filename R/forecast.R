@@ -3,6 +3,8 @@
 #' The predictive distribution of each new count given the subject's earlier ones, with the
 #' parameters at their estimates. It carries both the Poisson noise and the uncertainty about the
 #' subject's frailty, and is exact for [mixpois()] and for [corgamma()] with its default process.
+#' For [nbmixed()] it is found by quadrature where a subject has up to three random effects, and
+#' otherwise from the normal approximation to their posterior.
 #'
 #' @param fit A fit.
 #' @param newdata A data frame of the rows to forecast, with the covariates, the id and any time. Each
@@ -38,7 +40,7 @@ forecast_counts <- function(fit, newdata, history = NULL, ..., probs = c(0.025, 
   if (!is.null(history)) {
     history <- new_data(history, "history")
     # With no id in either table, all the rows are one subject's.
-    for (id in setdiff(all.vars(fit$columns$id), c(names(newdata), names(history)))) {
+    for (id in setdiff(c(all.vars(fit$columns$id), unlist(lapply(fit$spec$random, `[[`, "variables"))), c(names(newdata), names(history)))) {
       newdata[[id]] <- rep(1L, nrow(newdata))
       history[[id]] <- rep(1L, nrow(history))
     }
@@ -56,14 +58,19 @@ history_rows <- function(fit, history) {
     new_visit_frame(fit, history, TRUE, response = TRUE, name = "history")
   }
   if (anyNA(frame)) {
-    inform("data", "Left out of `history`, for missing values: ", name_rows(frame, !complete.cases(frame)), ".")
-    frame <- keep_rows(frame, complete.cases(frame))
+    frame <- keep_rows(frame, complete_history(frame))
   }
   rows <- forecast_rows(fit, c(fitted_intervals(fit, frame_design(fit, frame), frame), list(frame = frame)))
   if (!is.null(rows$time)) {
     check_distinct_times(frame, new_panel(rows$id, rows$time), rows$time)
   }
   c(rows, list(y = frame_counts(frame)))
+}
+
+complete_history <- function(frame) {
+  complete <- complete.cases(frame)
+  inform("data", "Left out of `history`, for missing values: ", name_rows(frame, !complete), ".")
+  complete
 }
 
 forecast_rows <- function(fit, rows) {

@@ -8,15 +8,19 @@ column_arguments <- c("id", "time", "visit", "since", "offset", "exposure", "wei
 #' @param call The matched call.
 #' @param formula,data,na_action The arguments of those names, or `NULL` where they are absent.
 #' @param required Character: the column arguments that must be in the call.
+#' @param random One logical: whether the formula may hold random effects.
 #' @return A list: `formula`, `data` (a plain data frame or an environment), `columns` (the
 #'   unevaluated column arguments), `subset` (unevaluated) and `na_action`.
 #' @noRd
-data_request <- function(call, formula, data, na_action, required = "id") {
+data_request <- function(call, formula, data, na_action, required = "id", random = FALSE) {
   if (is.character(formula) && length(formula) == 1L) {
     formula <- as.formula(formula, env = parent.frame(2L))
   }
   if (!inherits(formula, "formula") || length(formula) != 3L) {
     abort("argument", "`formula` must be a formula with a response, such as `count ~ treatment`.")
+  }
+  for (bar in if (!random) formula_bars(formula[[3L]])) {
+    abort("argument", "`(", bar, ")` is a random effect. Use nbmixed(), or name the subject as `id`.")
   }
   data <- plain_data(data %||% environment(formula))
   columns <- as.list(call)[intersect(column_arguments, names(call))]
@@ -136,7 +140,7 @@ fitting_frame <- function(request, values = request_values(request), screen = id
   if (nrow(frame) == 0L) {
     abort("data", "There are no rows to fit", if (!is.null(request$subset)) " in `subset`", ".")
   }
-  check_text_columns(frame)
+  check_text_columns(frame, request$grouping)
   frame <- screen(screen_weights(drop_missing(frame, request$na_action)))
   if (nrow(frame) == 0L) {
     abort("data", "There are no rows left to fit.")

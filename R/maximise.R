@@ -51,6 +51,7 @@ starting_sample <- function(problem, gamma) {
 # A kernel's own parameters: a matrix with a row for each, and columns start, lower and upper.
 # A parameter that is not `free` is held at its start.
 own_parameter <- function(start, lower = -Inf, upper = Inf, free = TRUE) {
+  free <- rep_len(free, length(start))
   cbind(start = start, lower = ifelse(free, lower, start), upper = ifelse(free, upper, start))
 }
 
@@ -76,13 +77,16 @@ optimiser_task <- function(parameters, control, maximise = TRUE) {
 #' @noRd
 maximise <- function(kernel, problem, gamma, own, control, hold = FALSE) {
   held <- rep(hold, length(gamma))
-  run <- kernel(problem, optimiser_task(rbind(own_parameter(gamma, free = !held), own), control))
-  run$gamma <- run$parameters[seq_along(gamma)]
-  run$own <- run$parameters[length(gamma) + seq_len(NROW(own))]
-  run$state <- rep("estimated", NROW(own))
-  run$state[run$own <= own[, "lower"] | run$own >= own[, "upper"]] <- "boundary"
-  run$state[own[, "lower"] == own[, "upper"]] <- "fixed"
-  run
+  bounds <- rbind(own_parameter(gamma, free = !held), own)
+  split_run(kernel(problem, optimiser_task(bounds, control)), bounds, length(gamma))
+}
+
+split_run <- function(run, bounds, coefficients) {
+  own <- seq_along(run$parameters) > coefficients
+  state <- rep("estimated", length(own))
+  state[run$parameters <= bounds[, "lower"] | run$parameters >= bounds[, "upper"]] <- "boundary"
+  state[bounds[, "lower"] == bounds[, "upper"]] <- "fixed"
+  c(run, list(gamma = unname(run$parameters[!own]), own = unname(run$parameters[own]), state = state[own]))
 }
 
 # The kernel's value, gradient and per-subject scores at one point.
@@ -97,5 +101,16 @@ run_convergence <- function(run) {
   list(
     converged = status == "converged", status = status, iterations = run$iterations,
     decrement = run$decrement
+  )
+}
+
+# The convergence of an outer iteration that did not settle.
+failed_iteration <- function(iterations, change, threshold, remedy) {
+  list(
+    converged = FALSE, status = "iteration_limit", iterations = iterations,
+    message = paste0(
+      "Did not converge in ", count_items(iterations, "iteration"), ": the estimates still change by ",
+      signif(change, 2L), ", and converged is below ", threshold, ". ", remedy
+    )
   )
 }

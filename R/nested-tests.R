@@ -74,7 +74,8 @@ composite_ratio_test <- function(smaller, larger, hypothesis) {
 
 likelihood_ratio <- function(smaller, larger) {
   statistic <- 2 * (larger$objective - smaller$objective)
-  if (statistic < -0.01) {
+  noise <- sum(larger$monte_carlo$loglik_error, smaller$monte_carlo$loglik_error)
+  if (statistic < -0.01 - 8 * noise) {
     warn(
       "convergence", "The larger model has the lower likelihood (by ", signif(-statistic / 2, 2L),
       "), so one of the fits is inaccurate. The statistic is shown as zero."

@@ -20,8 +20,8 @@ nested_hypothesis <- function(smaller, larger) {
 
 abort_not_nested <- function(why) {
   abort(
-    "comparison", "The models are not nested: ", why, ". Compare them by AIC() if both have a ",
-    "likelihood."
+    "comparison", "The models are not nested: ", why, ". Make them agree in that, or compare them ",
+    "by AIC() if both have a likelihood."
   )
 }
 

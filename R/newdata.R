@@ -6,19 +6,20 @@
 #' @param newdata A data frame.
 #' @param columns Character: the column arguments that are wanted besides the offsets.
 #' @param offsets,response One logical each: whether those are wanted.
+#' @param needed Character or `NULL`: the frame's variables that are wanted, if not all.
 #' @param prepare A function of the data and the evaluated column arguments that returns both, in a
 #'   list, as the formula is to see them.
 #' @param name One string: what the user called `newdata`.
 #' @return A model frame with every row of `newdata`.
 #' @noRd
 new_frame <- function(fit, newdata, columns = character(), offsets = TRUE, response = FALSE,
-                      prepare = list, name = "newdata") {
+                      prepare = list, needed = NULL, name = "newdata") {
   data <- new_data(newdata, name)
   terms <- attr(fit$model, "terms")
   if (!response) {
     terms <- delete.response(terms)
   }
-  attr(terms, "predvars") <- new_variables(terms, data, offsets, name)
+  attr(terms, "predvars") <- new_variables(terms, data, offsets, needed, name)
   wanted <- c(columns, if (offsets) c("offset", "exposure"))
   prepared <- prepare(data, new_values(fit, data, wanted, name))
   frame <- evaluate_frame(terms, prepared[[1L]], prepared[[2L]], backtick(name))
@@ -39,8 +40,11 @@ new_data <- function(newdata, name) {
   plain_data(newdata, name)
 }
 
-new_variables <- function(terms, data, offsets, name) {
+new_variables <- function(terms, data, offsets, needed, name) {
   variables <- localise(attr(terms, "predvars"), names(data))
+  for (j in which(!term_variables(terms) %in% (needed %||% term_variables(terms))) + 1L) {
+    variables[[j]] <- call("rep", NA, nrow(data))
+  }
   for (j in attr(terms, "offset") + 1L) {
     if (offsets) {
       check_local(variables[[j]], deparse1(variables[[j]]), data, environment(terms), name)

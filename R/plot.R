@@ -6,7 +6,8 @@
 #' |---|---|---|
 #' | `"residuals"` | all | Randomized quantile residuals lie on the line |
 #' | `"counts"` | all | The number of rows with each count is near the expected one |
-#' | `"effects"` | [mixpois()] | Each subject's estimated effect, in order, with an interval |
+#' | `"trace"` | [nbmixed()] by Monte Carlo EM | The estimates settle as the sample grows |
+#' | `"effects"` | [mixpois()], [nbmixed()] | Each subject's estimated effect, in order, with an interval |
 #' | `"rate"` | [mixpois()] with `visit` | The fitted rate follows the [empirical_rate()] |
 #' | `"correlation"` | [corgamma()] | The fitted correlation follows the [correlogram()] |
 #' | `"frailty"` | [corgamma()] | One subject's smoothed frailty, over its counts relative to their means |
@@ -14,6 +15,8 @@
 #' @param x A fit.
 #' @param which A character vector of panels, or `NULL` for all that the model has.
 #' @param id One subject's id, for the `"frailty"` panel. The default has the most rows.
+#' @param effect One string such as `"week | id"`, for the `"effects"` panel of a mixed model. The
+#'   default is its first random effect.
 #' @param ... Must be empty.
 #'
 #' @return Invisibly, a named list with each panel's data frame. The first two panels use random
@@ -23,14 +26,14 @@
 #' plot(fit)
 #' plot(fit, "frailty", id = 13)
 #' @export
-plot.longcount <- function(x, which = NULL, ..., id = NULL) {
+plot.longcount <- function(x, which = NULL, ..., id = NULL, effect = NULL) {
   check_dots(...)
   panels <- c(engine(x)$checks, engine(x)$plots(x))
   if (!is.null(which)) {
     panels <- panels[vapply(which, choose_option, "", names(panels), "which")]
   }
   local_panels(length(panels))
-  invisible(lapply(panels, function(panel) panel(x, id = id)))
+  invisible(lapply(panels, function(panel) panel(x, id = id, effect = effect)))
 }
 
 plot_residuals <- function(fit, ...) {
@@ -100,11 +103,7 @@ plot_effects <- function(fit, ...) {
 }
 
 plot_frailty <- function(fit, id = NULL, ...) {
-  labels <- id_labels(fit$subjects$ids)
-  subject <- if (is.null(id)) which.max(fit$subjects$rows) else match(id_labels(id), labels)
-  if (length(subject) != 1L || is.na(subject)) {
-    abort("argument", "`id` must be one of the fit's subjects, such as ", labels[[1L]], ".")
-  }
+  subject <- choose_subject(fit$subjects$ids, fit$subjects$rows, id)
   own <- take_rows(fitted_series(fit), fit$subjects$of_row == subject)
   time <- sort(unique(c(own$time, seq(min(own$time), max(own$time), length.out = 100L))))
   frailty <- frailty_at(fit, rep(subject, length(time)), time, TRUE)
@@ -112,7 +111,7 @@ plot_frailty <- function(fit, id = NULL, ...) {
   data$observed <- (own$y / exp(own$eta))[match(time, own$time)]
   open_plot(time, c(0, 1.3 * c(1, data$upper, data$observed)), defaults = list(
     xlab = paste0("Time (", fit$time_unit %||% expression_text(fit$columns$time), ")"),
-    ylab = "Frailty", main = paste("Frailty of subject", labels[[subject]])
+    ylab = "Frailty", main = paste("Frailty of subject", id_labels(fit$subjects$ids[subject]))
   ))
   add_band(time, data$lower, data$upper)
   graphics::abline(h = 1, lty = 2L)

@@ -10,7 +10,8 @@
 #'   * `"typical"`: a subject whose random effects are zero. For a frailty of mean one, this is the
 #'     same.
 #'   * `"subject"`: the mean given all the counts of the row's own subject. `newdata` then needs the
-#'     id, and the time for [corgamma()]. An id that the fit has not seen gets the population's mean.
+#'     id, and the time for [corgamma()]. For [nbmixed()] the random effects are set to their
+#'     [ranef()][ranef.longcount] values, as in lme4. A new id gets the typical mean.
 #'
 #'   For a [mixpois()] fit with `visit`, the rows of `newdata` are visits, which need an id (or
 #'   `since`) to form their intervals; for `type = "rate"` the visit column is running time.
@@ -46,6 +47,7 @@ predict.longcount <- function(object, newdata = NULL, type = c("link", "response
   check_flag(se.fit)
   check_level(conf.level)
 
+  object <- engine(object)$primitive(object)
   rows <- engine(object)$rows(object, newdata, type, level)
   warn_aliased(object, newdata)
   eta <- log_prediction(object, rows, level)

@@ -30,7 +30,7 @@ print.summary.longcount <- function(x, digits = 4L, ...) {
   if (nrow(x$coefficients) > 0L) {
     cat("\n")
     print_lines(paste0("Coefficients, with ", x$errors, " standard errors:"))
-    print_table(coefficient_text(x, digits, interval))
+    print_coefficients(coefficient_text(x, digits, interval))
   }
   if (nrow(x$parameters) > 0L) {
     cat("\nDependence:\n")
@@ -55,6 +55,17 @@ print_lines <- function(lines, wrap = TRUE) {
 }
 
 print_table <- function(text) print(text, quote = FALSE, right = TRUE)
+
+# Where the table is too wide, the rate ratios go below it, still beside their intervals.
+print_coefficients <- function(text) {
+  widths <- apply(nchar(rbind(colnames(text), text)), 2L, max)
+  if (max(nchar(rownames(text))) + sum(widths + 1L) <= getOption("width")) {
+    return(print_table(text))
+  }
+  print_table(text[, 1:4, drop = FALSE])
+  cat("\n")
+  print_table(text[, 5:6, drop = FALSE])
+}
 
 format_signif <- function(x, digits) {
   plain <- is.finite(x) & abs(x) >= 1e-4 & abs(x) < 1e7

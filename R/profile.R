@@ -2,6 +2,9 @@
 
 # `rows` count through the coefficients and then the variance parameters.
 profile_intervals <- function(fit, rows, level) {
+  if (!is.null(fit$monte_carlo)) {
+    abort("unsupported", "A Monte Carlo likelihood is too rough to profile. Use `method = \"auto\"`.")
+  }
   design <- fit_design(fit)
   errors <- sqrt(diag(inference(fit, "model")$covariance))
   size <- length(fit$coefficients)
@@ -26,6 +29,7 @@ profile_intervals <- function(fit, rows, level) {
 
 # A profile has a `refit` at a value, the `inverse` of the scale that is searched, and on that
 # scale a `centre` inside the interval, a first `step`, and the sides that are known to be `open`.
+# `ends` are the sides on which the parameter's limit is itself a model.
 coefficient_profile <- function(fit, design, j, error) {
   estimate <- fit$coefficients[[j]]
   if (is.na(estimate)) {
@@ -50,26 +54,27 @@ parameter_profile <- function(fit, design, i, error) {
   step <- 2 * error * scale$slope(parameter$estimate)
   list(
     refit = function(value) refit(fit, design, hold_parameter(fit, parameter$term, value)),
-    inverse = scale$inverse, ends = TRUE,
+    inverse = scale$inverse, ends = if (parameter$term == "theta") 1 else c(-1, if (parameter$kind == "decay") 1),
     centre = if (is.finite(centre)) centre else sign(centre) * if (parameter$kind == "decay") 6 else 25,
     step = if (is.finite(step)) min(step, 2) else 1, open = if (is.infinite(centre)) sign(centre)
   )
 }
 
 hold_parameter <- function(fit, term, value) {
-  if (!term %in% names(fit$spec)) {
+  if (term %in% names(fit$spec)) {
+    return(replace(fit$spec, term, value))
+  }
+  if (!startsWith(term, "var(") || fit$spec$method == "npml") {
     abort(
       "unsupported", "There is no profile for ", backtick(term), ". Use its Wald interval or ",
       "bootstrap_fit()."
     )
   }
-  replace(fit$spec, term, value)
+  c(fit$spec, list(held = setNames(value, term)))
 }
 
 profile_limit <- function(excess, profile, side) {
-  reaches_end <- isTRUE(profile$ends) && is.finite(profile$inverse(side * Inf)) &&
-    excess(side * Inf) <= 0
-  if (side %in% profile$open || reaches_end) {
+  if (side %in% profile$open || (side %in% profile$ends && excess(side * Inf) <= 0)) {
     return(side * Inf)
   }
   inner <- profile$centre

@@ -15,7 +15,9 @@ nlme::ranef
 #'
 #' @return A data frame with columns `id`, `estimate` and `std.error`. For [mixpois()] it has a row
 #'   for each subject. For [corgamma()] it has a column `time` too, and a row for each visit, in
-#'   order of subject and time.
+#'   order of subject and time. For [nbmixed()] it has a row for each level and effect, with
+#'   columns `group` and `term` too; normal effects are given by their conditional modes and the
+#'   standard deviations there, as in lme4.
 #' @examples
 #' fit <- mixpois(count ~ treatment + log(baseline), seizures, id = id)
 #' head(ranef(fit))

@@ -48,6 +48,7 @@ expand_dot <- function(formula, frame) {
 #' * `rows(fit, newdata, type, level)`: the `frame`, `x` and `offset` to predict for.
 #' * `effect(fit, rows, level)`: the `value` that the random part adds to their log mean and, for
 #'   a subject, its posterior `variance`.
+#' * `primitive(fit)`: the fit with the parameters that `effect()` reads, if others are reported.
 #' * `variance(fit, design, mu)`: each count's marginal variance.
 #' * `simulate(fit, design)`: new counts.
 #' * `tails(fit, design)`: for quantile residuals, the log-probabilities `below`, `at` and `above`
@@ -67,7 +68,8 @@ engine <- function(fit) {
   }
   switch(fit$spec$model,
     mixpois = mixpois_engine(),
-    corgamma = corgamma_engine()
+    corgamma = corgamma_engine(),
+    nbmixed = nbmixed_engine(fit$spec$method)
   )
 }
 
@@ -75,7 +77,7 @@ engine <- function(fit) {
 count_engine <- function(...) {
   defaults <- list(
     design = function(fit) count_design(fit$model, fit$terms, fit$contrasts),
-    rows = prediction_rows, notes = function(fit) character(),
+    rows = prediction_rows, primitive = identity, notes = function(fit) character(),
     checks = list(residuals = plot_residuals, counts = plot_counts),
     parametric = function(fit, design) {
       replace(design, "y", list(as.double(engine(fit)$simulate(fit, design))))
@@ -88,6 +90,7 @@ fit_design <- function(fit) engine(fit)$design(fit)
 
 # Fits the same model to a changed design, or with changed settings.
 refit <- function(fit, design, spec = fit$spec) {
+  spec$points <- fit[["points"]]
   engine(fit)$estimate(spec, design, as_control(fit$control))
 }
 
@@ -100,7 +103,7 @@ parameter_value <- function(fit, term) fit$parameters$estimate[match(term, fit$p
 parameter_state <- function(fit, term) fit$parameters$state[match(term, fit$parameters$term)]
 
 parameter_count <- function(estimate) {
-  sum(!is.na(estimate$coefficients)) + sum(estimate$parameters$state != "fixed")
+  estimate[["df"]] %||% (sum(!is.na(estimate$coefficients)) + sum(estimate$parameters$state != "fixed"))
 }
 
 # Names a value per fitted row as the data did, and pads it where na.exclude asks.

@@ -75,6 +75,7 @@ thall_form <- function(fit, covariance) {
 
 describe_fit <- function(fit) {
   subjects <- fit$subjects
+  unit <- if (length(unique(term_groups(fit$spec$random))) > 1L) "cluster" else "subject"
   sizes <- unique(range(subjects$rows))
   discarded <- attr(fit$model, "discarded") %||% 0L
   incomplete <- length(fit$na.action) - discarded
@@ -82,9 +83,9 @@ describe_fit <- function(fit) {
     engine(fit)$title(fit),
     paste("Formula:", deparse1(fit$formula)),
     paste0(
-      "Data: ", count_items(length(subjects$ids), "subject"), ", ",
+      "Data: ", count_items(length(subjects$ids), unit), ", ",
       count_items(sum(subjects$rows), "row"), " (", paste(format_count(sizes), collapse = " to "),
-      " per subject), ", count_items(sum(fit$y), "event"),
+      " per ", unit, "), ", count_items(sum(fit$y), "event"),
       if (any(subjects$weights != 1)) {
         paste0("; the weights stand for ", count_items(sum(subjects$weights), "subject"))
       }

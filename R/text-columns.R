@@ -79,11 +79,12 @@ check_similar_labels <- function(x, label) {
   }
 }
 
-# Checks a frame's text columns. A call such as factor(x) is taken to be meant.
-check_text_columns <- function(frame) {
+# Checks a frame's text columns. A call such as factor(x) is taken to be meant, and so are the
+# `grouping` variables.
+check_text_columns <- function(frame, grouping = NULL) {
   variables <- as.list(attr(terms(frame), "variables"))[-1L]
   bare <- which(vapply(variables, is.symbol, NA))
-  covariates <- setdiff(bare, c(attr(terms(frame), "response"), attr(frame, "grouping")))
+  covariates <- setdiff(bare, c(attr(terms(frame), "response"), match(grouping, names(frame))))
   for (j in which(vapply(frame, is_text, NA))) {
     label <- column_label(frame, names(frame)[[j]])
     if (j %in% covariates) {

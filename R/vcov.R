@@ -44,6 +44,9 @@ inference <- function(fit, type = NULL) {
       "uncertainty. Use `type = \"robust\"`."
     )
   }
+  if (type == "robust") {
+    check_independent_units(fit, "A robust standard error")
+  }
   covariance <- if (type == "model") {
     (fit$covariance + t(fit$covariance)) / 2
   } else {
@@ -53,6 +56,15 @@ inference <- function(fit, type = NULL) {
     covariance = mark_unknown(fit, covariance), df = Inf, type = type,
     label = c(model = "model-based", robust = "robust")[[type]]
   )
+}
+
+check_independent_units <- function(fit, wanted) {
+  if (length(fit$subjects$ids) < 2L) {
+    abort(
+      "unsupported", wanted, " needs independent subjects or clusters, and these data form one ",
+      "(as crossed random effects do). Use the model-based errors or the parametric bootstrap."
+    )
+  }
 }
 
 mark_unknown <- function(fit, covariance) {

@@ -37,6 +37,8 @@ A data frame with a row for each of \code{newdata}: the \code{id}, the \code{tim
 The predictive distribution of each new count given the subject's earlier ones, with the
 parameters at their estimates. It carries both the Poisson noise and the uncertainty about the
 subject's frailty, and is exact for \code{\link[=mixpois]{mixpois()}} and for \code{\link[=corgamma]{corgamma()}} with its default process.
+For \code{\link[=nbmixed]{nbmixed()}} it is found by quadrature where a subject has up to three random effects, and
+otherwise from the normal approximation to their posterior.
 }
 \examples{
 fit <- corgamma(requests ~ group + factor(interval), analgesia, id = id, time = interval)

@@ -9,7 +9,11 @@ longcount_control(
   threads = getOption("longcount.threads", 2L),
   max_iterations = 200L,
   tolerance = 1e-14,
-  max_count = 1e+08
+  max_count = 1e+08,
+  max_grid = 2e+05,
+  max_factor = 1e+10,
+  mc_tolerance = 0.02,
+  max_draws = 1e+06
 )
 }
 \arguments{
@@ -28,6 +32,16 @@ the log-likelihood still to be gained, is below it. The estimates are then withi
 \item{max_count}{A number: the largest total of one subject's counts that \code{\link[=corgamma]{corgamma()}} accepts.
 Its work grows with the square root of the counts. For the renewal process it grows with their
 square, and one count may be at most \code{2 * sqrt(max_count)}.}
+
+\item{max_grid}{A number: the most quadrature points for one cluster in \code{\link[=nbmixed]{nbmixed()}}.}
+
+\item{max_factor}{A number: the most operations in one sparse factorisation for crossed effects.
+The default allows two fully crossed factors of which the smaller has about 3,000 levels.}
+
+\item{mc_tolerance}{A positive number. Monte Carlo EM stops when each estimate's Monte Carlo error
+is below this fraction of its standard error.}
+
+\item{max_draws}{A whole number: the most Monte Carlo draws for one cluster.}
 }
 \value{
 A list of class \code{longcount_control}, for the \code{control} argument of a fitting function.

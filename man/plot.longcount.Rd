@@ -4,7 +4,7 @@
 \alias{plot.longcount}
 \title{Check a fit with plots}
 \usage{
-\method{plot}{longcount}(x, which = NULL, ..., id = NULL)
+\method{plot}{longcount}(x, which = NULL, ..., id = NULL, effect = NULL)
 }
 \arguments{
 \item{x}{A fit.}
@@ -14,6 +14,9 @@
 \item{...}{Must be empty.}
 
 \item{id}{One subject's id, for the \code{"frailty"} panel. The default has the most rows.}
+
+\item{effect}{One string such as \code{"week | id"}, for the \code{"effects"} panel of a mixed model. The
+default is its first random effect.}
 }
 \value{
 Invisibly, a named list with each panel's data frame. The first two panels use random
@@ -27,7 +30,8 @@ Draws the checks that a reviewer asks for, side by side.
    Panel \tab Models \tab What a good fit looks like \cr
    \code{"residuals"} \tab all \tab Randomized quantile residuals lie on the line \cr
    \code{"counts"} \tab all \tab The number of rows with each count is near the expected one \cr
-   \code{"effects"} \tab \code{\link[=mixpois]{mixpois()}} \tab Each subject's estimated effect, in order, with an interval \cr
+   \code{"trace"} \tab \code{\link[=nbmixed]{nbmixed()}} by Monte Carlo EM \tab The estimates settle as the sample grows \cr
+   \code{"effects"} \tab \code{\link[=mixpois]{mixpois()}}, \code{\link[=nbmixed]{nbmixed()}} \tab Each subject's estimated effect, in order, with an interval \cr
    \code{"rate"} \tab \code{\link[=mixpois]{mixpois()}} with \code{visit} \tab The fitted rate follows the \code{\link[=empirical_rate]{empirical_rate()}} \cr
    \code{"correlation"} \tab \code{\link[=corgamma]{corgamma()}} \tab The fitted correlation follows the \code{\link[=correlogram]{correlogram()}} \cr
    \code{"frailty"} \tab \code{\link[=corgamma]{corgamma()}} \tab One subject's smoothed frailty, over its counts relative to their means \cr

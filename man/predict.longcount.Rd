@@ -34,7 +34,8 @@ those of the fit. Offsets and exposure are evaluated in it.}
 \item \code{"typical"}: a subject whose random effects are zero. For a frailty of mean one, this is the
 same.
 \item \code{"subject"}: the mean given all the counts of the row's own subject. \code{newdata} then needs the
-id, and the time for \code{\link[=corgamma]{corgamma()}}. An id that the fit has not seen gets the population's mean.
+id, and the time for \code{\link[=corgamma]{corgamma()}}. For \code{\link[=nbmixed]{nbmixed()}} the random effects are set to their
+\link[=ranef.longcount]{ranef()} values, as in lme4. A new id gets the typical mean.
 }
 
 For a \code{\link[=mixpois]{mixpois()}} fit with \code{visit}, the rows of \code{newdata} are visits, which need an id (or

@@ -14,7 +14,9 @@
 \value{
 A data frame with columns \code{id}, \code{estimate} and \code{std.error}. For \code{\link[=mixpois]{mixpois()}} it has a row
 for each subject. For \code{\link[=corgamma]{corgamma()}} it has a column \code{time} too, and a row for each visit, in
-order of subject and time.
+order of subject and time. For \code{\link[=nbmixed]{nbmixed()}} it has a row for each level and effect, with
+columns \code{group} and \code{term} too; normal effects are given by their conditional modes and the
+standard deviations there, as in lme4.
 }
 \description{
 Posterior means and standard deviations given each subject's counts, with the parameters at their

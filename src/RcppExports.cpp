@@ -101,6 +101,84 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_find_clusters
+Rcpp::IntegerVector cpp_find_clusters(SEXP levels);
+RcppExport SEXP _longcount_cpp_find_clusters(SEXP levelsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type levels(levelsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_find_clusters(levels));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_hermite_grid
+Rcpp::List cpp_hermite_grid(int nodes, int dimension);
+RcppExport SEXP _longcount_cpp_hermite_grid(SEXP nodesSEXP, SEXP dimensionSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< int >::type nodes(nodesSEXP);
+    Rcpp::traits::input_parameter< int >::type dimension(dimensionSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_hermite_grid(nodes, dimension));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_factor_work
+double cpp_factor_work(const Rcpp::List& problem);
+RcppExport SEXP _longcount_cpp_factor_work(SEXP problemSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_factor_work(problem));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_mixed_quadrature
+Rcpp::List cpp_mixed_quadrature(const Rcpp::List& problem, const Rcpp::List& task, int nodes);
+RcppExport SEXP _longcount_cpp_mixed_quadrature(SEXP problemSEXP, SEXP taskSEXP, SEXP nodesSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type task(taskSEXP);
+    Rcpp::traits::input_parameter< int >::type nodes(nodesSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_mixed_quadrature(problem, task, nodes));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_effects_posterior
+Rcpp::List cpp_effects_posterior(const Rcpp::List& problem, SEXP own, int threads);
+RcppExport SEXP _longcount_cpp_effects_posterior(SEXP problemSEXP, SEXP ownSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type own(ownSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_effects_posterior(problem, own, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_expectation_step
+Rcpp::List cpp_expectation_step(const Rcpp::List& problem, SEXP parameters, const Rcpp::List& sampling);
+RcppExport SEXP _longcount_cpp_expectation_step(SEXP problemSEXP, SEXP parametersSEXP, SEXP samplingSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type parameters(parametersSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type sampling(samplingSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_expectation_step(problem, parameters, sampling));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_mass_points
+Rcpp::List cpp_mass_points(const Rcpp::List& problem, const Rcpp::List& task);
+RcppExport SEXP _longcount_cpp_mass_points(SEXP problemSEXP, SEXP taskSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type task(taskSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_mass_points(problem, task));
+    return rcpp_result_gen;
+END_RCPP
+}
 
 static const R_CallMethodDef CallEntries[] = {
     {"_longcount_cpp_triangular_factor", (DL_FUNC) &_longcount_cpp_triangular_factor, 3},
@@ -110,6 +188,13 @@ static const R_CallMethodDef CallEntries[] = {
     {"_longcount_cpp_pairwise_frailty", (DL_FUNC) &_longcount_cpp_pairwise_frailty, 5},
     {"_longcount_cpp_smooth_frailty", (DL_FUNC) &_longcount_cpp_smooth_frailty, 5},
     {"_longcount_cpp_predict_frailty", (DL_FUNC) &_longcount_cpp_predict_frailty, 5},
+    {"_longcount_cpp_find_clusters", (DL_FUNC) &_longcount_cpp_find_clusters, 1},
+    {"_longcount_cpp_hermite_grid", (DL_FUNC) &_longcount_cpp_hermite_grid, 2},
+    {"_longcount_cpp_factor_work", (DL_FUNC) &_longcount_cpp_factor_work, 1},
+    {"_longcount_cpp_mixed_quadrature", (DL_FUNC) &_longcount_cpp_mixed_quadrature, 3},
+    {"_longcount_cpp_effects_posterior", (DL_FUNC) &_longcount_cpp_effects_posterior, 3},
+    {"_longcount_cpp_expectation_step", (DL_FUNC) &_longcount_cpp_expectation_step, 3},
+    {"_longcount_cpp_mass_points", (DL_FUNC) &_longcount_cpp_mass_points, 2},
     {NULL, NULL, 0}
 };
 

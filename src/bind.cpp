@@ -5,13 +5,6 @@
 namespace longcount {
 namespace {
 
-Rcpp::List as_r_list(const Evaluation& at) {
-  return Rcpp::List::create(Rcpp::Named("value") = at.value,
-                            Rcpp::Named("gradient") = as_r_vector(at.gradient),
-                            Rcpp::Named("information") = as_r_matrix(at.information),
-                            Rcpp::Named("scores") = as_r_matrix(at.scores));
-}
-
 void require_type(SEXP x, int type) {
   if (TYPEOF(x) != type) {
     Rcpp::stop("Internal error: a kernel was given a vector of the wrong type.");
@@ -64,12 +57,23 @@ Rcpp::NumericMatrix as_r_matrix(const Matrix& x) {
   return {static_cast<int>(x.rows()), static_cast<int>(x.cols()), x.data()};
 }
 
+Rcpp::List as_r_list(const Evaluation& at) {
+  return Rcpp::List::create(Rcpp::Named("value") = at.value,
+                            Rcpp::Named("gradient") = as_r_vector(at.gradient),
+                            Rcpp::Named("information") = as_r_matrix(at.information),
+                            Rcpp::Named("scores") = as_r_matrix(at.scores));
+}
+
+Bounds as_bounds(const Rcpp::List& task) {
+  return {view_array(task["lower"]), view_array(task["upper"])};
+}
+
 Rcpp::List run_task(Objective& objective, const Rcpp::List& task) {
   const Vector start = view_array(task["start"]);
   if (!Rcpp::as<bool>(task["maximise"])) {
     return as_r_list(objective.evaluate(start));
   }
-  const Bounds bounds{view_array(task["lower"]), view_array(task["upper"])};
+  const Bounds bounds = as_bounds(task);
   const Optimum optimum =
       maximise(objective, start, bounds,
                {Rcpp::as<int>(task["max_iterations"]), Rcpp::as<double>(task["tolerance"])});

@@ -18,9 +18,11 @@ SEXP element(const Rcpp::List& list, const char* name);
 
 Panel as_panel(const Rcpp::List& problem);
 Workers as_workers(int threads);
+Bounds as_bounds(const Rcpp::List& task);
 
 Rcpp::NumericVector as_r_vector(const Vector& x);
 Rcpp::NumericMatrix as_r_matrix(const Matrix& x);
+Rcpp::List as_r_list(const Evaluation& at);
 
 // Carries out a task made by optimiser_task() in R: a maximisation, or one evaluation.
 Rcpp::List run_task(Objective& objective, const Rcpp::List& task);

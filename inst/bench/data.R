@@ -25,6 +25,21 @@ frailty_data <- function(subjects, visits, rho) {
   data
 }
 
+mixed_data <- function(subjects, slope_sd) {
+  data <- panel_data(subjects, 8)
+  effect <- rnorm(subjects, 0, 0.5)[data$id] + rnorm(subjects, 0, slope_sd)[data$id] * data$x5
+  data$y <- rnbinom(nrow(data), 5, mu = panel_mean(data) * exp(effect))
+  data
+}
+
+crossed_data <- function(size) {
+  data <- panel_data(500 * size, 20)
+  data$item <- c(replicate(500 * size, sample(50, 20)))
+  effect <- rnorm(500 * size, 0, 0.5)[data$id] + rnorm(50, 0, 0.3)[data$item]
+  data$y <- rnbinom(nrow(data), 5, mu = panel_mean(data) * exp(effect))
+  data
+}
+
 real_data <- function(folder, name, time) {
   data <- read.csv(file.path(folder, paste0(name, ".csv")))
   data$occasion <- glmmTMB::numFactor(data[[time]])

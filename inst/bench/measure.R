@@ -17,9 +17,8 @@ memory <- function(field) {
 chosen <- c(simulated_workloads(), real_workloads(arguments[[5L]]))[[arguments[[1L]]]]
 side <- arguments[[2L]]
 fit <- if (side == "longcount") chosen$ours else chosen$peers[[side]]
-if (side != "longcount" && side != "glm") {
-  loadNamespace(side)
-}
+# Loading packages is not part of the time.
+loadNamespace(switch(side, longcount = if (startsWith(arguments[[1L]], "nbmixed")) "reformulas" else "stats", glm = "stats", side))
 options(longcount.threads = as.integer(arguments[[4L]]))
 
 # The data are made once and read back, so that making them leaves no mark on this process's heap.

@@ -15,7 +15,7 @@ with_errors <- function(fit) {
 
 glmmtmb <- function(formula, random, family = poisson) {
   formula <- update(formula, paste(". ~ . +", random))
-  list(glmmTMB = function(data) glmmTMB::glmmTMB(formula, data, family = family))
+  list(glmmTMB = function(data) glmmTMB::glmmTMB(formula, data, family = eval(family)))
 }
 
 corgamma_workload <- function(method) {
@@ -24,6 +24,15 @@ corgamma_workload <- function(method) {
     function(data) corgamma(covariates, data, "id", "time", method = method),
     glmmtmb(covariates, "ar1(0 + factor(time) | id)"), 20
   )
+}
+
+nbmixed_workload <- function(random, data, target, with_lme4 = FALSE) {
+  formula <- update(covariates, paste(". ~ . +", random))
+  peers <- glmmtmb(covariates, random, quote(glmmTMB::nbinom2))
+  if (with_lme4) {
+    peers$lme4 <- function(data) lme4::glmer.nb(formula, data)
+  }
+  workload(data, function(data) nbmixed(formula, data), peers, target, same = TRUE)
 }
 
 real_workload <- function(folder, name, formula, id, time, structure) {
@@ -41,7 +50,10 @@ simulated_workloads <- function() {
     ),
     corgamma_exact = corgamma_workload("exact"),
     corgamma_pairwise = corgamma_workload("pairwise"),
-    corgamma_twostage = corgamma_workload("twostage")
+    corgamma_twostage = corgamma_workload("twostage"),
+    nbmixed_intercept = nbmixed_workload("(1 | id)", function(size) mixed_data(1000 * size, 0), 100),
+    nbmixed_slope = nbmixed_workload("(1 + x5 | id)", function(size) mixed_data(1000 * size, 0.4), 30),
+    nbmixed_crossed = nbmixed_workload("(1 | id) + (1 | item)", crossed_data, 5, with_lme4 = TRUE)
   )
 }
 

@@ -3,8 +3,8 @@
 #
 #   Rscript inst/validation/real-data.R --data=FOLDER
 #
-# The folder holds CSV exports of: blaTum (package spef), patents (pglm), macs_cd4 (catdata) and
-# fatalities (AER).
+# The folder holds CSV exports of: blaTum (package spef), patents (pglm), macs_cd4 (catdata),
+# fatalities (AER) and minnesota (the clinic data of Waller & Zelterman 1997).
 source("inst/validation/common.R")
 options(warn = 2L)
 
@@ -28,6 +28,12 @@ check_reference("blaTum", list(
   loglik = logLik(fit), treatment = coef(fit)[["treatment"]],
   "se treatment" = sqrt(vcov(fit)["treatment", "treatment"])
 ))
+
+clinic <- count ~ factor(event) + factor(period) + (1 | id) + (1 | id:event) + (1 | id:period)
+check_reference("minnesota", list(loglik = logLik(nbmixed(clinic, read("minnesota"), family = "poisson"))))
+set.seed(1)
+seconds <- system.time(nbmixed(clinic, read("minnesota"), method = "mcem"))[["elapsed"]]
+cat("minnesota by Monte Carlo EM took", seconds, "seconds\n")
 
 # The chain is reversible, so each fit must have the same likelihood backwards.
 fits <- list(

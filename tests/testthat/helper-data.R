@@ -30,3 +30,19 @@ visit_panel <- function(subjects = 40, seed = 1) {
   data$y <- rpois(nrow(data), mu * rgamma(subjects, 2, 2)[data$id])
   data
 }
+
+seizure_visits <- transform(longcount::seizures, visit = (period - 2.5) / 5)
+seizure_intercept <- count ~ log(baseline / 4) * treatment + log(age) + visit + (1 | id)
+seizure_slope <- count ~ log(baseline / 4) * treatment + log(age) + visit + (1 + visit | id)
+
+# Subjects within sites and crossed with items, with a random slope.
+mixed_panel <- function(subjects = 36, visits = 5, mean = 4, seed = 1) {
+  set.seed(seed)
+  data <- data.frame(id = rep(seq_len(subjects), each = visits), x = rnorm(subjects * visits))
+  data$site <- (data$id - 1) %/% 2
+  data$item <- sample(7, nrow(data), replace = TRUE)
+  effect <- rnorm(subjects, 0, 0.6)[data$id] + rnorm(subjects, 0, 0.4)[data$id] * data$x +
+    rnorm(subjects, 0, 0.5)[data$site + 1] + rnorm(7, 0, 0.3)[data$item]
+  data$y <- rnbinom(nrow(data), 6, mu = mean * exp(0.3 * data$x + effect))
+  data
+}

@@ -4,13 +4,18 @@ count_models <- list(
   mixpois = quote(mixpois(id = id)),
   corgamma = quote(corgamma(id = id, time = time)),
   pairwise = quote(corgamma(id = id, time = time, method = "pairwise")),
-  twostage = quote(corgamma(id = id, time = time, method = "twostage", process = "renewal"))
+  twostage = quote(corgamma(id = id, time = time, method = "twostage", process = "renewal")),
+  nbmixed = quote(nbmixed()),
+  pql = quote(nbmixed(method = "pql"))
 )
 
 timed_models <- c("corgamma", "pairwise", "twostage")
 
 fit_model <- function(model, formula, data, ...) {
   call <- count_models[[model]]
+  if (identical(call[[1]], quote(nbmixed))) {
+    formula[[3]] <- call("+", formula[[3]], quote((1 | id)))
+  }
   call$formula <- formula
   if (!missing(data)) {
     call$data <- substitute(data)

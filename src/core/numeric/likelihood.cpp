@@ -7,7 +7,7 @@ PanelLikelihood::PanelLikelihood(const Panel& panel, Kernel& kernel, const Worke
       kernel_(kernel),
       workers_(workers),
       blocks_(cut_blocks(panel.start, kernel.block_rows())),
-      magnitude_(panel.y.sum() * panel.weight.maxCoeff()) {}
+      magnitude_(panel.y.abs().sum() * panel.weight.maxCoeff()) {}
 
 // The outer product of the scores estimates the information only when there are many subjects.
 Curvature PanelLikelihood::curvature() const {
@@ -23,10 +23,7 @@ void PanelLikelihood::evaluate_block(const Block& block, const Vector& parameter
   const auto x = panel_.x.middleRows(block.first_row, block.rows);
   const auto weight = panel_.weight.segment(block.first_subject, block.subjects);
 
-  Array eta = panel_.offset.segment(block.first_row, block.rows);
-  for (Index j = 0; j < columns; ++j) {
-    eta += parameters[j] * x.col(j).array();
-  }
+  const Array eta = panel_.linear_predictor(block.first_row, block.rows, parameters);
   BlockTerms terms{Array::Zero(block.subjects), Array::Zero(block.rows),
                    Matrix::Zero(block.subjects, own), Matrix()};
   kernel_.evaluate(block, eta, terms);
@@ -45,7 +42,7 @@ void PanelLikelihood::evaluate_block(const Block& block, const Vector& parameter
   const Matrix weighted = weight.matrix().asDiagonal() * part.scores;
   part.value = (weight * terms.value).sum();
   part.gradient = weighted.colwise().sum().transpose();
-  if (kernel_.curvature() == Curvature::kExact) {
+  if (terms.information.size() > 0) {
     part.information.swap(terms.information);
   } else {
     part.information.noalias() = weighted.transpose() * part.scores;
@@ -62,10 +59,7 @@ Evaluation PanelLikelihood::evaluate(const Vector& parameters) {
       static_cast<Index>(blocks_.size()),
       [&](Index b, Evaluation& part) { evaluate_block(blocks_[b], parameters, part); },
       [&](const Evaluation& part) {
-        total.value += part.value;
-        total.gradient += part.gradient;
-        total.information += part.information;
-        total.scores.middleRows(done, part.scores.rows()) = part.scores;
+        total.add(part, done);
         done += part.scores.rows();
       });
   return total;

@@ -16,7 +16,7 @@ struct BlockTerms {
   Array value;         // Per subject, unweighted.
   Array row_score;     // Per row: the derivative in the linear predictor, unweighted.
   Matrix own_score;    // Per subject: the derivatives in the kernel's own parameters, unweighted.
-  Matrix information;  // For the whole block, weighted. Set by kernels with exact curvature only.
+  Matrix information;  // For the whole block, weighted. A kernel may leave it empty.
 };
 
 class Kernel {
@@ -31,8 +31,8 @@ class Kernel {
   virtual void evaluate(const Block& block, const Array& eta, BlockTerms& terms) const = 0;
 };
 
-// Parameters are the coefficients of panel.x, then the kernel's own. Where the kernel has no exact
-// curvature, the information is the outer product of the scores.
+// Parameters are the coefficients of panel.x, then the kernel's own. Where the kernel gives no
+// information, it is the outer product of the scores.
 class PanelLikelihood : public Objective {
  public:
   PanelLikelihood(const Panel& panel, Kernel& kernel, const Workers& workers);

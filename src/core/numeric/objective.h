@@ -10,9 +10,10 @@ namespace longcount {
 
 // What the `information` of an evaluation is worth.
 enum class Curvature {
-  kExact,        // Minus the Hessian.
-  kApproximate,  // Near enough to start quasi-Newton steps.
-  kScaleOnly     // Only its diagonal means anything, as an order of magnitude.
+  kExact,         // Minus the Hessian.
+  kApproximate,   // Near enough to start quasi-Newton steps.
+  kCompleteData,  // That of EM's complete data, which is larger, and also starts them.
+  kScaleOnly      // Only its diagonal means anything, as an order of magnitude.
 };
 
 struct Evaluation {
@@ -22,6 +23,14 @@ struct Evaluation {
   Matrix scores;  // One unweighted row per subject, for the sandwich. May be empty.
 
   bool finite() const { return std::isfinite(value) && gradient.allFinite(); }
+
+  // Adds the evaluation of some subjects, whose scores go in from `first_subject` on.
+  void add(const Evaluation& part, Index first_subject) {
+    value += part.value;
+    gradient += part.gradient;
+    information += part.information;
+    scores.middleRows(first_subject, part.scores.rows()) = part.scores;
+  }
 };
 
 // A function to maximise. Where it is undefined it returns a value that is not finite.

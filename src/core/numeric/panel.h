@@ -20,6 +20,15 @@ struct Panel {
   Index subjects() const { return start.size() - 1; }
   Index visits(Index subject) const { return start[subject + 1] - start[subject]; }
 
+  // `parameters` begin with the coefficients.
+  Array linear_predictor(Index first_row, Index rows, const Vector& parameters) const {
+    Array eta = offset.segment(first_row, rows);
+    for (Index j = 0; j < x.cols(); ++j) {
+      eta += parameters[j] * x.col(j).segment(first_row, rows).array();
+    }
+    return eta;
+  }
+
   double largest_total() const {
     double largest = 0.0;
     for (Index i = 0; i < subjects(); ++i) {

@@ -36,7 +36,8 @@ void Workers::run_wave(Index first, Index last, const std::function<void(Index)>
       }
     };
     // One thread must not enter the OpenMP runtime, which hangs in a forked child.
-    if (threads_ > 1 && last - next > 1) {
+    sharing_ = threads_ > 1 && last - next > 1;
+    if (sharing_) {
 #ifdef _OPENMP
 #pragma omp parallel num_threads(threads_)
 #endif
@@ -44,6 +45,7 @@ void Workers::run_wave(Index first, Index last, const std::function<void(Index)>
     } else {
       work();
     }
+    sharing_ = false;
     if (failure) {
       std::rethrow_exception(failure);
     }

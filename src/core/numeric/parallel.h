@@ -36,13 +36,19 @@ class Workers {
     }
   }
 
-  void poll() const { poll_(); }
+  // For a long task to call. It does nothing while other threads are at work.
+  void poll_if_alone() const {
+    if (!sharing_) {
+      poll_();
+    }
+  }
 
  private:
   void run_wave(Index first, Index last, const std::function<void(Index)>& task) const;
 
   int threads_;
   std::function<void()> poll_;
+  mutable bool sharing_ = false;
 };
 
 }  // namespace longcount

@@ -22,6 +22,9 @@ inline Taylor log1p_ratio(double z) {
     const double slope = (shrink - value) * inverse;
     return {value, slope, -(shrink * shrink + 2.0 * slope) * inverse};
   }
+  if (z == 0.0) {
+    return {1.0, -0.5, 2.0 / 3};
+  }
   Taylor sum{0.0, 0.0, 0.0};
   for (const double coefficient : {1.0 / 11, -1.0 / 10, 1.0 / 9, -1.0 / 8, 1.0 / 7, -1.0 / 6,
                                    1.0 / 5, -1.0 / 4, 1.0 / 3, -1.0 / 2, 1.0}) {

@@ -1,0 +1,160 @@
+# Random-effect terms, from the formula to the design.
+#
+# A term is a list: its `terms` (the left of the bar), the `group` on the right with the frame's
+# `variables` that make it, and once the data are seen its `columns`, `contrasts` and `levels`.
+
+random_terms <- function(formula) {
+  check_covariance_structures(formula[[3L]])
+  bars <- reformulas::findbars(formula[[3L]])
+  if (length(bars) == 0L) {
+    abort(
+      "argument", "The formula has no random effect. Add one, such as `+ (1 | id)`, or use ",
+      "mixpois() or countgee()."
+    )
+  }
+  lapply(bars, function(bar) {
+    one_sided <- function(expr) terms(as.formula(call("~", expr), env = environment(formula)))
+    list(terms = one_sided(bar[[2L]]), group = deparse1(bar[[3L]]), variables = term_variables(one_sided(bar[[3L]])))
+  })
+}
+
+# The names that a frame gives to the variables of some terms.
+term_variables <- function(terms) vapply(as.list(attr(terms, "variables"))[-1L], deparse1, "")
+
+term_groups <- function(random) vapply(random, `[[`, "", "group")
+
+term_sizes <- function(random) lengths(lapply(random, `[[`, "columns"))
+
+is_bar <- function(expr) is.call(expr) && deparse1(expr[[1L]]) %in% c("|", "||")
+
+# The bars in a formula's right side, each named by the function that wraps it.
+formula_bars <- function(expr, wrapper = "(") {
+  if (!is.call(expr) || identical(expr[[1L]], quote(I))) {
+    return(character())
+  }
+  if (is_bar(expr)) {
+    return(setNames(deparse1(expr), wrapper))
+  }
+  unlist(lapply(unname(as.list(expr)[-1L]), formula_bars, deparse1(expr[[1L]])))
+}
+
+check_covariance_structures <- function(expr) {
+  for (wrapper in setdiff(names(formula_bars(expr)), "(")) {
+    abort(
+      "unsupported", "nbmixed() has no `", wrapper, "()` structure. Write `(x | g)` or `(x || g)`; ",
+      "for correlation that fades with time, use corgamma()."
+    )
+  }
+}
+
+#' The frame of a mixed model
+#'
+#' @param request A list from `data_request()`.
+#' @param contrasts A named list or `NULL`.
+#' @return A list: the `frame`, the fixed `terms`, the `random` terms, the `xlevels` of both, and
+#'   the `formula`. The frame's "(id)" is the outermost grouping factor, or else the first.
+#' @noRd
+mixed_frame <- function(request, contrasts) {
+  formula <- request$formula
+  if ("." %in% all.vars(formula)) {
+    abort("argument", "nbmixed() does not expand `.` in a formula. Write out the terms.")
+  }
+  random <- random_terms(formula)
+  fixed <- formula
+  fixed[[3L]] <- reformulas::nobars(formula[[3L]]) %||% 1
+  covariates <- unlist(lapply(c(terms(fixed), lapply(random, `[[`, "terms")), term_variables))
+  request$grouping <- setdiff(unlist(lapply(random, `[[`, "variables")), covariates)
+  request$formula[[3L]] <- reformulas::subbars(formula[[3L]])
+  frame <- fitting_frame(request, screen = screen_exposure)
+
+  random <- lapply(random, function(term) {
+    z <- design_matrix(term$terms, frame, contrasts[names(contrasts) %in% term_variables(term$terms)])
+    c(term, list(columns = colnames(z), contrasts = attr(z, "contrasts"), levels = max(group_codes(term, frame))))
+  })
+  check_random_terms(random)
+  frame[["(id)"]] <- group_ids(outermost_term(random, frame), frame)
+  xlevels <- .getXlevels(terms(frame), frame)
+  list(
+    frame = frame, terms = part_terms(fixed, frame, covariates), random = random,
+    xlevels = xlevels[names(xlevels) %in% covariates], formula = formula
+  )
+}
+
+# The terms of part of a frame's formula, with the frame's recipe for their variables.
+part_terms <- function(formula, frame, classed) {
+  part <- terms(formula)
+  whole <- terms(frame)
+  own <- match(term_variables(part), term_variables(whole))
+  structure(
+    part, predvars = attr(whole, "predvars")[c(1L, own + 1L)],
+    dataClasses = attr(whole, "dataClasses")[unique(classed)]
+  )
+}
+
+check_random_terms <- function(random) {
+  for (term in random) {
+    if (term$levels < 2L) {
+      abort(
+        "data", backtick(term$group), " has one subject or group only, so the variance between ",
+        "groups cannot be estimated. Check that column."
+      )
+    }
+    if (length(term$columns) == 0L) {
+      abort("argument", "The random term for ", backtick(term$group), " is empty. Use `(1 | ", term$group, ")`.")
+    }
+  }
+  names <- unlist(lapply(random, function(term) paste(term$columns, "|", term$group)))
+  if (anyDuplicated(names) > 0L) {
+    abort(
+      "argument", "The random effect ", backtick(names[[anyDuplicated(names)]]), " occurs twice. ",
+      "For a slope without an intercept, write `(0 + x | g)`."
+    )
+  }
+}
+
+# Each row's level of a term's grouping factor, numbered from 1.
+group_codes <- function(term, frame) {
+  codes <- lapply(frame[term$variables], function(x) new_panel(x)$subject)
+  Reduce(function(outer, inner) new_panel((outer - 1) * max(inner) + inner)$subject, codes)
+}
+
+group_ids <- function(term, frame) {
+  if (length(term$variables) == 1L) {
+    return(frame[[term$variables]])
+  }
+  ids <- do.call(paste, c(lapply(unname(frame[term$variables]), id_labels), sep = ":"))
+  replace(ids, !complete.cases(frame[term$variables]), NA)
+}
+
+row_clusters <- function(groups) {
+  if (length(unique(groups)) == 1L) {
+    return(groups[[1L]])
+  }
+  before <- cumsum(c(0L, vapply(groups, max, 0L)))
+  clusters <- cpp_find_clusters(do.call(cbind, Map(`+`, groups, before[seq_along(groups)])))
+  # Numbered by the coarsest factor, so that the order of the rows does not matter.
+  coarsest <- groups[[which.min(diff(before))]]
+  match(clusters, unique(clusters[order(coarsest)]))
+}
+
+outermost_term <- function(random, frame) {
+  levels <- vapply(random, `[[`, 0L, "levels")
+  nested <- length(random) == 1L || max(row_clusters(lapply(random, group_codes, frame))) == min(levels)
+  random[[if (nested) which.min(levels) else 1L]]
+}
+
+effects_matrix <- function(random, frame) {
+  z <- do.call(cbind, lapply(random, function(term) design_matrix(term$terms, frame, term$contrasts)))
+  `dimnames<-`(z, NULL)
+}
+
+# A count design whose subjects are the clusters, with the effects' columns `z` and their `groups`.
+mixed_design <- function(frame, terms, contrasts, random) {
+  groups <- lapply(random, group_codes, frame)
+  clusters <- row_clusters(groups)
+  if (max(clusters) != length(unique(frame[["(id)"]]))) {
+    frame[["(id)"]] <- clusters
+  }
+  contrasts <- contrasts[names(contrasts) %in% term_variables(terms)]
+  c(count_design(frame, terms, contrasts), list(z = effects_matrix(random, frame), groups = groups))
+}

@@ -1,0 +1,151 @@
+# Nonparametric maximum likelihood.
+#
+# A mixture is a list: `gamma`, `points` (a column each, on the scale of the problem's z), `masses`
+# and `dispersion`. The kernel holds the first point at zero and the first log mass at zero.
+
+estimate_npml <- function(problem, spec, control) {
+  # Where the fixed effects span the random ones they absorb the points' mean, which keeps the
+  # likelihood well shaped when a point runs to minus infinity. Otherwise the kernel centres them.
+  problem$absorbed <- crossprod(problem$x, t(problem$z)) / ncol(problem$z)
+  problem$centre <- max(abs(problem$x %*% problem$absorbed - t(problem$z))) > 1e-7
+  plain <- mixed_start(problem, spec, control)$plain
+  one <- list(gamma = plain$gamma, points = matrix(0, nrow(problem$z), 1L), masses = 1, dispersion = plain$own)
+  runs <- list(climb_mixture(one, problem, spec, control))
+  aic <- function(run) 2 * (sum(run$state != "fixed") + length(run$gamma) - run$value)
+  cautions <- NULL
+  while (length(runs) < (spec$points %||% 15L)) {
+    last <- runs[[length(runs)]]
+    run <- best_mixture(mixture_starts(run_mixture(last, problem)), problem, spec, control)
+    if (!isTRUE(run$value > last$value + 1e-5)) {
+      cautions <- if (!is.null(spec$points)) {
+        paste0("No more than ", count_items(length(runs), "mass point"), " can raise the likelihood, so the fit has that many.")
+      }
+      break
+    }
+    runs <- c(runs, list(run))
+    if (is.null(spec$points) && aic(run) > aic(last)) {
+      break
+    }
+  }
+  comparison <- data.frame(points = seq_along(runs), logLik = vapply(runs, `[[`, 0, "value"), AIC = vapply(runs, aic, 0))
+  chosen <- if (is.null(spec$points)) which.min(comparison$AIC) else length(runs)
+  estimate <- npml_estimate(runs[[chosen]], problem, spec)
+  c(estimate, list(points = chosen, comparison = comparison, cautions = c(cautions, runaway_caution(runs[[chosen]]))))
+}
+
+runaway_caution <- function(run) {
+  if (any(utils::head(run$state, -1L) == "boundary")) {
+    paste(
+      "A mass point lies at infinity: it stands for subjects with no events. The likelihood and the",
+      "other effects hold, but the intercept and the moments of the points do not. Use fewer `points`."
+    )
+  }
+}
+
+climb_mixture <- function(mixture, problem, spec, control) {
+  order <- order(-mixture$masses)
+  points <- mixture$points[, order, drop = FALSE]
+  gamma <- mixture$gamma + if (problem$centre) 0 else drop(problem$absorbed %*% points[, 1L])
+  own <- rbind(
+    own_parameter(c(points - points[, 1L]), -15, 15, free = c(col(points)) > 1L),
+    own_parameter(log(mixture$masses[order] / max(mixture$masses)), -30, 30, free = seq_along(order) > 1L),
+    dispersion_parameter(spec, mixture$dispersion)
+  )
+  maximise(cpp_mass_points, problem, gamma, own, control)
+}
+
+# The mixture that kernel parameters stand for, with its points centred.
+run_mixture <- function(run, problem, parameters = run$parameters) {
+  size <- nrow(problem$z)
+  fixed <- seq_along(parameters) <= length(run$gamma)
+  own <- parameters[!fixed]
+  count <- (length(own) - 1L) %/% (size + 1L)
+  points <- matrix(own[seq_len(size * count)], size)
+  masses <- proportions(exp(own[size * count + seq_len(count)]))
+  mean <- drop(points %*% masses)
+  list(
+    gamma = parameters[fixed] + if (problem$centre) 0 else drop(problem$absorbed %*% mean),
+    points = points - mean, masses = masses, dispersion = own[[length(own)]]
+  )
+}
+
+# Starts with one more point: each point split along each axis, a light point far out on either
+# side, and points spread evenly.
+mixture_starts <- function(mixture) {
+  count <- length(mixture$masses)
+  size <- nrow(mixture$points)
+  spread <- sqrt(drop(mixture$points^2 %*% mixture$masses) + log1p(mixture$dispersion) + 0.01)
+  vary <- function(points, masses, dispersion = mixture$dispersion) {
+    list(gamma = mixture$gamma, points = points, masses = masses, dispersion = dispersion)
+  }
+  starts <- list()
+  for (axis in seq_len(size)) {
+    step <- (seq_len(size) == axis) * min(spread[[axis]], 3)
+    splits <- lapply(seq_len(count), function(k) {
+      half <- mixture$masses[[k]] / 2
+      vary(cbind(mixture$points[, -k, drop = FALSE], mixture$points[, k] + outer(step, c(-0.3, 0.3))), c(mixture$masses[-k], half, half))
+    })
+    far <- lapply(c(-2.5, 2.5), function(side) vary(cbind(mixture$points, side * step), c(0.97 * mixture$masses, 0.03)))
+    even <- vary(outer(step, qnorm(ppoints(count + 1L))), rep(1 / (count + 1), count + 1L), mixture$dispersion / 2)
+    starts <- c(starts, splits, far, list(even))
+  }
+  starts
+}
+
+# EM runs from every start, and the optimiser finishes the two best.
+best_mixture <- function(starts, problem, spec, control) {
+  values <- function(runs) -vapply(runs, `[[`, 0, "value")
+  rough <- lapply(starts, climb_mixture, problem, spec, replace(control, "max_iterations", 0L))
+  runs <- lapply(rough[order(values(rough))[1:2]], function(run) {
+    climb_mixture(run_mixture(run, problem), problem, spec, control)
+  })
+  runs[[order(values(runs))[[1L]]]]
+}
+
+# Central differences, for the smooth and cheap maps between parameterisations.
+map_jacobian <- function(map, at) {
+  size <- length(map(at))
+  matrix(vapply(seq_along(at), function(j) {
+    step <- 1e-6 * (seq_along(at) == j)
+    (map(at + step) - map(at - step)) / 2e-6
+  }, numeric(size)), size)
+}
+
+# The reported parameters are the points' moments. The points and masses themselves, from which
+# predictions are made, go in a second estimate, `mixture`.
+npml_estimate <- function(run, problem, spec) {
+  mixture <- function(parameters) {
+    found <- run_mixture(run, problem, parameters)
+    found$points <- problem$effects_basis %*% found$points
+    found
+  }
+  best <- mixture(run$parameters)
+  order <- order(best$points[1L, ])
+  root <- function(found) found$points %*% diag(sqrt(found$masses), length(order))
+  last <- length(run$own)
+  theta <- theta_parameter(best$dispersion, run$state[[last]], spec)
+  estimate_of <- function(table, values) {
+    table <- rbind(table, theta)
+    jacobian <- map_jacobian(function(x) c(mixture(x)$gamma, values(mixture(x)), x[[length(x)]]), run$parameters)
+    jacobian[nrow(jacobian), ] <- jacobian[nrow(jacobian), ] * if (best$dispersion > 0) -1 / best$dispersion^2 else 0
+    run$gamma <- best$gamma
+    new_estimate(run, problem, table, jacobian[seq_len(length(run$gamma) + nrow(table)), , drop = FALSE])
+  }
+  covariances <- all_covariances(spec$random)
+  moments <- estimate_of(
+    covariance_parameters(covariances, tcrossprod(root(best)), spanning_columns(root(best))),
+    function(found) tcrossprod(root(found))[cbind(covariances$row, covariances$column)]
+  )
+  atoms <- function(found) c(found$points[, order], found$masses[order])
+  size <- length(atoms(best))
+  table <- parameter_table(paste("atom", seq_len(size)), atoms(best), rep("estimated", size), rep("real", size), character(size))
+  c(moments, list(
+    mixture = estimate_of(table, atoms)[c("parameters", "covariance", "influence")],
+    df = length(run$gamma) + sum(run$state != "fixed")
+  ))
+}
+
+# Mass points are joint, whether or not the formula splits the effects into separate terms.
+all_covariances <- function(random) {
+  covariance_entries(list(list(columns = unlist(lapply(random, `[[`, "columns")), group = random[[1L]]$group)))
+}

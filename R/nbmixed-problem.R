@@ -1,0 +1,162 @@
+# A mixed model in the kernels' terms (see src/core/mixed/effects.h), and back.
+#
+# A kernel's own parameters are the entries of Lambda, term by term, and then 1 / theta. Lambda
+# belongs to scaled columns of z, so a term's covariance is B Lambda Lambda' B' for its basis B.
+
+# Where each row's effects lie within its cluster: `index` has a column for each row, in the
+# panel's order, and `dimension` is each cluster's number of effects.
+effect_layout <- function(design, random) {
+  panel <- design$panel
+  subject <- panel$subject[panel$order]
+  dimension <- integer(length(panel$ids))
+  index <- list()
+  for (t in seq_along(random)) {
+    codes <- design$groups[[t]][panel$order]
+    levels <- new_panel((subject - 1) * max(codes) + codes)
+    counts <- tabulate(subject[first_rows(levels)], length(dimension))
+    size <- length(random[[t]]$columns)
+    first <- dimension[subject] + (levels$subject - 1L - (cumsum(counts) - counts)[subject]) * size
+    index <- c(index, lapply(seq_len(size) - 1L, `+`, first))
+    dimension <- dimension + counts * size
+  }
+  list(index = do.call(rbind, index), dimension = dimension)
+}
+
+# The parameters of the random effects: a data frame of each one's `term` name, and its `row` and
+# `column` in the covariance of all the columns of z.
+covariance_entries <- function(random) {
+  before <- cumsum(c(0L, term_sizes(random)))
+  entries <- lapply(seq_along(random), function(t) {
+    names <- sub("(Intercept)", "Intercept", random[[t]]$columns, fixed = TRUE)
+    at <- which(lower.tri(diag(length(names)), diag = TRUE), arr.ind = TRUE)
+    at <- at[order(at[, 1L] != at[, 2L]), , drop = FALSE]
+    inside <- ifelse(at[, 1L] == at[, 2L], "var(", paste0("cov(", names[at[, 2L]], ", "))
+    list(
+      term = paste0(inside, names[at[, 1L]], " | ", random[[t]]$group, ")"),
+      row = unname(at[, 1L]) + before[[t]], column = unname(at[, 2L]) + before[[t]], block = rep(t, nrow(at))
+    )
+  })
+  list2DF(lapply(do.call(Map, c(c, entries)), unname))
+}
+
+# A term's basis. If the variance of its column `first` is to be held, that effect is made a
+# multiple of the first scaled one alone.
+effects_basis <- function(z, term, first, threads) {
+  order <- c(setdiff(seq_len(ncol(z)), first), first)
+  factor <- cpp_triangular_factor(z[, order, drop = FALSE], seq_len(nrow(z)), threads) / sqrt(nrow(z))
+  scaling <- orthonormal_basis(factor)
+  if (any(scaling$aliased)) {
+    abort(
+      "data", "In the random term for ", backtick(term$group), ", ",
+      enumerate(backtick(term$columns[order][scaling$aliased])), " is constant or collinear with ",
+      "the other effects. Take it out."
+    )
+  }
+  basis <- scaling$basis[order(order), , drop = FALSE]
+  if (length(first) > 0L) basis[, rev(seq_len(ncol(z))), drop = FALSE] else basis
+}
+
+# What a kernel needs besides the rows of `new_problem()`. `spec$held` may name one variance.
+effects_problem <- function(design, spec, threads) {
+  random <- spec$random
+  parameters <- covariance_entries(random)
+  block <- rep(seq_along(random), term_sizes(random))
+  held <- parameters$row[parameters$term %in% names(spec$held)]
+  basis <- Reduce(block_diagonal, lapply(seq_along(random), function(t) {
+    effects_basis(design$z[, block == t, drop = FALSE], random[[t]], which(which(block == t) %in% held), threads)
+  }))
+  c(effect_layout(design, random), list(
+    z = t(cpp_change_basis(design$z, design$panel$order, basis, threads)), effects_basis = basis,
+    entries = rbind(parameters$row, parameters$column) - 1L, covariances = parameters,
+    held_column = match(block[held], block),
+    held_value = if (length(held) > 0L) sqrt(spec$held / sum(basis[held, ]^2))
+  ))
+}
+
+mixed_problem <- function(design, spec, control) {
+  problem <- c(new_problem(design, control), effects_problem(design, spec, thread_count(control)))
+  work <- if (max(problem$dimension) > 30L) cpp_factor_work(problem) else 0
+  if (work > control$max_factor) {
+    abort(
+      "limit", "The crossed effects need about ", signif(work, 2L), " operations for each ",
+      "factorisation, past the limit of ", control$max_factor, ". Drop a crossed term, use ",
+      "countgee(), or raise `max_factor` in longcount_control()."
+    )
+  }
+  problem
+}
+
+on_diagonal <- function(problem) problem$covariances$row == problem$covariances$column
+
+# The bounds of the own parameters, from their starting values.
+mixed_parameters <- function(problem, spec, lambda, dispersion) {
+  in_column <- problem$covariances$column %in% problem$held_column
+  held <- in_column & (on_diagonal(problem) | isTRUE(problem$held_value == 0))
+  rbind(
+    own_parameter(replace(lambda, held, problem$held_value), free = !held),
+    dispersion_parameter(spec, dispersion)
+  )
+}
+
+dispersion_parameter <- function(spec, start) {
+  own_parameter(if (is.null(spec$theta)) start else 1 / spec$theta, 0, free = is.null(spec$theta))
+}
+
+lambda_matrix <- function(problem, values) {
+  lambda <- matrix(0, nrow(problem$z), nrow(problem$z))
+  replace(lambda, t(problem$entries) + 1L, values[seq_len(ncol(problem$entries))])
+}
+
+# Puts on the boundary each column of Lambda whose entries are all within `margin` of zero. The
+# likelihood is even in such a column, so nothing else moves.
+snap_lambda <- function(run, problem, margin = 1e-4) {
+  entries <- seq_len(ncol(problem$entries))
+  column <- problem$covariances$column
+  small <- abs(run$own[entries]) <= margin & run$state[entries] != "fixed"
+  vanishing <- which(!column %in% column[!small])
+  run$own[vanishing] <- 0
+  run$state[vanishing] <- "boundary"
+  run
+}
+
+theta_parameter <- function(dispersion, state, spec) {
+  if (spec$family == "poisson") {
+    return(parameter_table())
+  }
+  parameter_table("theta", spec$theta %||% (1 / dispersion), state, "variance", "negative binomial index")
+}
+
+# A table of variances and covariances, whose states follow from the matrix's rank.
+covariance_parameters <- function(covariances, sigma, spanning) {
+  variance <- covariances$row == covariances$column
+  # A column is spanning unless it adds nothing to the rank of its term's earlier columns.
+  singular <- covariances$block %in% covariances$block[!spanning[covariances$row]]
+  state <- ifelse(ifelse(variance, !spanning[covariances$row], singular), "boundary", "estimated")
+  parameter_table(
+    covariances$term, sigma[cbind(covariances$row, covariances$column)], state,
+    ifelse(variance, "variance", "real"), character(length(state))
+  )
+}
+
+spanning_columns <- function(root) {
+  size <- sqrt(rowSums(root^2))
+  decomposition <- qr(t(root / ifelse(size > 0, size, 1)), tol = 1e-9)
+  seq_len(nrow(root)) %in% decomposition$pivot[seq_len(decomposition$rank)]
+}
+
+mixed_estimate <- function(run, problem, spec) {
+  covariances <- problem$covariances
+  size <- nrow(covariances)
+  root <- problem$effects_basis %*% lambda_matrix(problem, run$own)
+  jacobian <- vapply(seq_len(size), function(r) {
+    change <- outer(problem$effects_basis[, covariances$row[[r]]], root[, covariances$column[[r]]])
+    (change + t(change))[cbind(covariances$row, covariances$column)]
+  }, numeric(size))
+  dispersion <- run$own[[size + 1L]]
+  parameters <- rbind(
+    covariance_parameters(covariances, tcrossprod(root), spanning_columns(root)),
+    theta_parameter(dispersion, run$state[[size + 1L]], spec)
+  )
+  jacobian <- block_diagonal(matrix(jacobian, size), matrix(if (dispersion > 0) -1 / dispersion^2 else 0))
+  new_estimate(run, problem, parameters, jacobian[seq_len(nrow(parameters)), , drop = FALSE])
+}

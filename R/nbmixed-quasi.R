@@ -1,0 +1,44 @@
+# Penalised and marginal quasi-likelihood: a linear mixed model is fitted to the working response,
+# over and over. PQL linearises about each cluster's mode, and MQL about effects of zero.
+
+estimate_quasi <- function(problem, spec, control) {
+  start <- mixed_start(problem, spec, control)
+  start$plain <- NULL
+  own <- mixed_parameters(problem, spec, start$lambda, start$dispersion)[, "start"]
+  eta <- linearisation_point(problem, spec, start$gamma, own, control)
+  for (iteration in seq_len(control$max_iterations)) {
+    working <- problem
+    working$variance <- exp(-pmax(eta, -40))
+    working$y <- eta + problem$y * working$variance - 1
+    run <- fit_marginal(start, quadrature_kernel(1L), working, spec, control)
+    before <- c(eta, tcrossprod(lambda_matrix(problem, own)), own[[length(own)]])
+    own <- run$own
+    eta <- linearisation_point(problem, spec, run$gamma, own, control)
+    change <- max(abs(c(eta, tcrossprod(lambda_matrix(problem, own)), own[[length(own)]]) - before))
+    if (!isTRUE(change > 1e-7)) {
+      break
+    }
+    start <- off_zero(run_start(run), problem, 1e-3)
+  }
+  # By convention, the coefficients' errors take the variances as known.
+  fixed <- seq_along(run$parameters) <= length(run$gamma)
+  run$information[outer(fixed, fixed, "!=")] <- 0
+  run$iterations <- iteration
+  estimate <- mixed_estimate(run, problem, spec)
+  estimate$objective <- NULL
+  if (!isTRUE(change <= 1e-7)) {
+    estimate$convergence <- failed_iteration(
+      iteration, change, 1e-7, "Raise `max_iterations` in longcount_control(), or use `method = \"auto\"`."
+    )
+  }
+  estimate
+}
+
+linearisation_point <- function(problem, spec, gamma, own, control) {
+  problem$offset <- problem$offset + drop(problem$x %*% gamma)
+  if (spec$method == "mql") {
+    return(problem$offset)
+  }
+  modes <- cpp_effects_posterior(problem, as.double(own), thread_count(control))$mean
+  problem$offset + colSums(modes * problem$z)
+}

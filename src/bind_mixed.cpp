@@ -1,0 +1,103 @@
+#include "bind.h"
+#include "core/mixed/accelerated_em.h"
+#include "core/mixed/mass_points.h"
+#include "core/mixed/monte_carlo.h"
+#include "core/mixed/quadrature.h"
+
+namespace lc = longcount;
+
+namespace {
+
+lc::IndexMatrixView view_index_matrix(SEXP x) {
+  return {lc::view_indices(x).data(), Rf_nrows(x), Rf_ncols(x)};
+}
+
+// Owns what a MixedModel refers to.
+struct BoundModel {
+  BoundModel(const Rcpp::List& problem, int threads)
+      : panel(lc::as_panel(problem)),
+        workers(lc::as_workers(threads)),
+        model(panel,
+              {lc::view_matrix(problem["z"]), view_index_matrix(problem["index"]),
+               lc::view_indices(problem["dimension"]), view_index_matrix(problem["entries"])},
+              lc::Response(panel, lc::view_array(lc::element(problem, "variance"))), workers) {}
+
+  lc::Panel panel;
+  lc::Workers workers;
+  lc::MixedModel model;
+};
+
+}  // namespace
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::IntegerVector cpp_find_clusters(SEXP levels) {
+  const Eigen::ArrayXi clusters = lc::find_clusters(view_index_matrix(levels));
+  return {clusters.data(), clusters.data() + clusters.size()};
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_hermite_grid(int nodes, int dimension) {
+  const lc::HermiteGrid grid = lc::hermite_grid(nodes, dimension);
+  return Rcpp::List::create(Rcpp::Named("nodes") = lc::as_r_matrix(grid.nodes),
+                            Rcpp::Named("weight") = lc::as_r_vector(grid.weight));
+}
+
+// [[Rcpp::export(rng = false)]]
+double cpp_factor_work(const Rcpp::List& problem) {
+  return BoundModel(problem, 1).model.factor_work();
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_mixed_quadrature(const Rcpp::List& problem, const Rcpp::List& task, int nodes) {
+  BoundModel bound(problem, Rcpp::as<int>(task["threads"]));
+  lc::AdaptiveQuadrature kernel(bound.model, nodes);
+  lc::PanelLikelihood likelihood(bound.panel, kernel, bound.workers);
+  return lc::run_task(likelihood, task);
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_effects_posterior(const Rcpp::List& problem, SEXP own, int threads) {
+  BoundModel bound(problem, threads);
+  bound.model.set_parameters(lc::view_array(own));
+  const lc::EffectsPosterior posterior = lc::effects_posterior(bound.model);
+  return Rcpp::List::create(Rcpp::Named("mean") = lc::as_r_matrix(posterior.mean),
+                            Rcpp::Named("sd") = lc::as_r_matrix(posterior.deviation),
+                            Rcpp::Named("standard") = lc::as_r_matrix(posterior.standard),
+                            Rcpp::Named("weight") = lc::as_r_vector(posterior.row_weight),
+                            Rcpp::Named("variance") = lc::as_r_vector(posterior.row_variance));
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_expectation_step(const Rcpp::List& problem, SEXP parameters,
+                                const Rcpp::List& sampling) {
+  BoundModel bound(problem, Rcpp::as<int>(sampling["threads"]));
+  const lc::Expectation step =
+      lc::expectation_step(bound.model, lc::view_array(parameters),
+                           {Rcpp::as<int>(sampling["draws"]),
+                            static_cast<std::uint64_t>(Rcpp::as<double>(sampling["seed"])),
+                            Rcpp::as<bool>(sampling["rejection"])});
+  Rcpp::List result = lc::as_r_list(step.at);
+  result["complete_information"] = lc::as_r_matrix(step.complete_information);
+  result["gradient_variance"] = lc::as_r_matrix(step.gradient_variance);
+  result["value_variance"] = step.value_variance;
+  result["rejection_clusters"] = static_cast<int>(step.rejection_clusters);
+  return result;
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_mass_points(const Rcpp::List& problem, const Rcpp::List& task) {
+  const lc::Panel panel = lc::as_panel(problem);
+  const lc::MatrixView z = lc::view_matrix(problem["z"]);
+  const lc::Workers workers = lc::as_workers(Rcpp::as<int>(task["threads"]));
+  lc::MassPoints kernel(panel, z);
+  lc::PanelLikelihood likelihood(panel, kernel, workers);
+  lc::CentredPoints centred(likelihood, panel.x.cols(), z.rows());
+  lc::Objective& objective =
+      Rcpp::as<bool>(problem["centre"]) ? static_cast<lc::Objective&>(centred) : likelihood;
+  Rcpp::List polishing = Rcpp::clone(task);
+  if (Rcpp::as<bool>(task["maximise"])) {
+    polishing["start"] = lc::as_r_vector(
+        lc::accelerated_em(objective, lc::view_array(task["start"]), lc::as_bounds(task), 1e-3));
+  }
+  return lc::run_task(objective, polishing);
+}

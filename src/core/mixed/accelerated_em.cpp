@@ -1,0 +1,68 @@
+#include "core/mixed/accelerated_em.h"
+
+#include <algorithm>
+#include <vector>
+
+#include "core/numeric/curvature.h"
+
+namespace longcount {
+namespace {
+
+struct Point {
+  Vector parameters;
+  Evaluation at;
+};
+
+Point visit(Objective& objective, const Vector& parameters, const Bounds& bounds) {
+  const Vector inside = parameters.cwiseMax(bounds.lower).cwiseMin(bounds.upper);
+  return {inside, objective.evaluate(inside)};
+}
+
+Point em_step(Objective& objective, const Point& from, const Bounds& bounds) {
+  std::vector<Index> free;
+  for (Index j = 0; j < from.parameters.size(); ++j) {
+    if (!bounds.fixed(j)) {
+      free.push_back(j);
+    }
+  }
+  Vector step = newton_step(from.at.information, from.at.gradient, free);
+  step /= std::max(1.0, step.cwiseAbs().maxCoeff());
+  for (int halving = 0; halving < 12; ++halving) {
+    Point next = visit(objective, from.parameters + step, bounds);
+    if (next.at.finite() && next.at.value >= from.at.value) {
+      return next;
+    }
+    step *= 0.5;
+  }
+  return from;
+}
+
+}  // namespace
+
+Vector accelerated_em(Objective& objective, const Vector& start, const Bounds& bounds,
+                      double gain) {
+  Point current = visit(objective, start, bounds);
+  for (int cycle = 0; cycle < 100 && current.at.finite(); ++cycle) {
+    const Point once = em_step(objective, current, bounds);
+    Point best = em_step(objective, once, bounds);
+    const Vector move = once.parameters - current.parameters;
+    const Vector change = best.parameters - once.parameters - move;
+    const double length = std::min(move.norm() / change.norm(), 4.0 * (cycle + 1));
+    if (length > 1.0) {
+      const Point leap = visit(
+          objective, current.parameters + 2.0 * length * move + length * length * change, bounds);
+      if (leap.at.finite()) {
+        const Point landed = em_step(objective, leap, bounds);
+        best = landed.at.value > best.at.value ? landed : best;
+      }
+    }
+    const bool done = best.at.value - current.at.value < gain;
+    current = best;
+    if (done) {
+      break;
+    }
+  }
+  return current.parameters;
+}
+
+}  // namespace longcount

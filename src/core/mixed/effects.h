@@ -1,0 +1,92 @@
+// The structure of the random effects.
+//
+// A panel's subjects are clusters: sets of rows that share no effect with any other row. A
+// cluster's effects v are independent standard normals, and row j's linear predictor gains the sum
+// over its slots c of loading(c, j) * v[index(c, j)], where loading = Lambda' z. So Lambda Lambda'
+// is the covariance of the effects of the columns of z, and may be singular.
+#ifndef LONGCOUNT_CORE_MIXED_EFFECTS_H
+#define LONGCOUNT_CORE_MIXED_EFFECTS_H
+
+#include "core/numeric/types.h"
+
+namespace longcount {
+
+using IndexMatrixView = Eigen::Map<const Eigen::MatrixXi>;
+
+struct Effects {
+  MatrixView z;             // Slots by rows.
+  IndexMatrixView index;    // Slots by rows: a position within the row's cluster, from 0.
+  IndexView dimension;      // The number of effects in each cluster.
+  IndexMatrixView entries;  // Two rows: the row and column in Lambda of each parameter, from 0.
+
+  Index slots() const { return z.rows(); }
+  Index parameters() const { return entries.cols(); }
+
+  Matrix lambda(const Vector& values) const {
+    Matrix lambda = Matrix::Zero(slots(), slots());
+    for (Index r = 0; r < parameters(); ++r) {
+      lambda(entries(0, r), entries(1, r)) = values[r];
+    }
+    return lambda;
+  }
+};
+
+// One cluster's rows, at given parameters. A is its rows by effects matrix of loadings.
+struct Cluster {
+  Index first_row;
+  Index dimension;
+  ArrayView eta;  // Without the random effects.
+  MatrixView loading;
+  IndexMatrixView index;
+
+  Index rows() const { return eta.size(); }
+  Index slots() const { return loading.rows(); }
+
+  // Row j of A v.
+  double times(Index j, const Vector& v) const {
+    double sum = 0.0;
+    for (Index c = 0; c < slots(); ++c) {
+      sum += loading(c, j) * v[index(c, j)];
+    }
+    return sum;
+  }
+
+  // Adds x times row j of A to `sum`.
+  void add_row(Index j, double x, Vector& sum) const {
+    for (Index c = 0; c < slots(); ++c) {
+      sum[index(c, j)] += x * loading(c, j);
+    }
+  }
+
+  // A times a matrix with a row for each effect.
+  void times(const Matrix& v, Matrix& product) const {
+    product.setZero(rows(), v.cols());
+    for (Index k = 0; k < v.cols(); ++k) {
+      for (Index j = 0; j < rows(); ++j) {
+        for (Index c = 0; c < slots(); ++c) {
+          product(j, k) += loading(c, j) * v(index(c, j), k);
+        }
+      }
+    }
+  }
+
+  // A' times a matrix with a row for each row.
+  void transpose_times(const Matrix& x, Matrix& product) const {
+    product.setZero(dimension, x.cols());
+    for (Index k = 0; k < x.cols(); ++k) {
+      for (Index j = 0; j < rows(); ++j) {
+        for (Index c = 0; c < slots(); ++c) {
+          product(index(c, j), k) += loading(c, j) * x(j, k);
+        }
+      }
+    }
+  }
+};
+
+// Each row's cluster, from 1 in order of first appearance. `levels` has a column for each grouping
+// factor, and numbers the levels of all the factors together from 1.
+Eigen::ArrayXi find_clusters(const IndexMatrixView& levels);
+
+}  // namespace longcount
+
+#endif

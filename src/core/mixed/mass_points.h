@@ -1,0 +1,53 @@
+// Random effects with a discrete distribution: the nonparametric likelihood of Booth et al. (2003,
+// equation 2.4).
+#ifndef LONGCOUNT_CORE_MIXED_MASS_POINTS_H
+#define LONGCOUNT_CORE_MIXED_MASS_POINTS_H
+
+#include "core/mixed/response.h"
+#include "core/numeric/likelihood.h"
+
+namespace longcount {
+
+// Its own parameters are the points, one after another, then the logs of their masses (up to a
+// constant), then the dispersion. Its information is that of EM's complete data.
+class MassPoints : public Kernel {
+ public:
+  // `z` has a row for each random effect and a column for each row of the panel.
+  MassPoints(const Panel& panel, const MatrixView& z)
+      : panel_(panel), z_(z), response_(panel, ArrayView(nullptr, 0)) {}
+
+  Curvature curvature() const override { return Curvature::kCompleteData; }
+  Index block_rows() const override { return 256; }
+  void set_parameters(const Vector& own) override;
+  void evaluate(const Block& block, const Array& eta, BlockTerms& terms) const override;
+
+ private:
+  void add_information(const Block& block, const Matrix& weights, Matrix& information) const;
+
+  const Panel& panel_;
+  MatrixView z_;
+  Response response_;
+  Matrix points_;
+  Array masses_;
+};
+
+// The same likelihood with the points measured from their mean, so that the coefficients keep the
+// meaning that they have under normal effects. The first point and mass are then to be held fixed.
+class CentredPoints : public Objective {
+ public:
+  CentredPoints(Objective& uncentred, Index coefficients, Index effects)
+      : uncentred_(uncentred), coefficients_(coefficients), effects_(effects) {}
+
+  Evaluation evaluate(const Vector& parameters) override;
+  Curvature curvature() const override { return uncentred_.curvature(); }
+  double magnitude() const override { return uncentred_.magnitude(); }
+
+ private:
+  Objective& uncentred_;
+  Index coefficients_;
+  Index effects_;
+};
+
+}  // namespace longcount
+
+#endif

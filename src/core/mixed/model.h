@@ -1,0 +1,72 @@
+// A mixed model at given parameters: the entries of Lambda, then the dispersion. It hands out each
+// cluster with its mode found, which the next evaluation starts from.
+#ifndef LONGCOUNT_CORE_MIXED_MODEL_H
+#define LONGCOUNT_CORE_MIXED_MODEL_H
+
+#include <memory>
+#include <vector>
+
+#include "core/mixed/mode.h"
+#include "core/numeric/parallel.h"
+
+namespace longcount {
+
+// A cluster whose mode has been found. `dense` is null if its precision is sparse.
+struct SolvedCluster {
+  Index subject;
+  const Cluster& cluster;
+  const Mode& mode;
+  Precision& precision;
+  DensePrecision* dense;
+};
+
+class MixedModel {
+ public:
+  // Clusters with more effects than this get a sparse factor.
+  static constexpr Index kLargestDense = 30;
+
+  MixedModel(const Panel& panel, const Effects& effects, Response response, const Workers& workers);
+
+  void set_parameters(const Vector& own);
+
+  // Visits the clusters of a block, whose rows have the linear predictors `eta`. Returns false if
+  // a mode cannot be found. Different blocks may be visited at the same time.
+  bool for_each_cluster(const Block& block, const Array& eta,
+                        const std::function<void(const SolvedCluster&)>& visit) const;
+
+  // The most work that one cluster's sparse factorisation takes.
+  double factor_work() const;
+
+  const Panel& panel() const { return panel_; }
+  const Effects& effects() const { return effects_; }
+  const Response& response() const { return response_; }
+  const Workers& workers() const { return workers_; }
+  const Matrix& lambda() const { return lambda_; }
+
+ private:
+  IndexMatrixView cluster_index(Index subject) const;
+
+  const Panel& panel_;
+  Effects effects_;
+  Response response_;
+  const Workers& workers_;
+  Matrix lambda_;
+  mutable std::vector<Vector> modes_;
+  mutable std::vector<std::unique_ptr<Precision>> sparse_;
+};
+
+// The posterior of the random effects, by the normal approximation at the mode. The panel's offset
+// is the whole linear predictor. A column of `mean` or `deviation` is a row's effects, by slot.
+struct EffectsPosterior {
+  Matrix mean;
+  Matrix deviation;
+  Matrix standard;  // The mean on the standard normal scale.
+  Array row_weight;
+  Array row_variance;  // Of the sum that the effects add to each row.
+};
+
+EffectsPosterior effects_posterior(const MixedModel& model);
+
+}  // namespace longcount
+
+#endif

@@ -1,0 +1,36 @@
+// The E step of Monte Carlo EM.
+//
+// The missing data are each cluster's effects, measured from a mode that moves linearly with the
+// parameters. Any such choice gives a valid EM algorithm (Meng & van Dyk 1997). This one leaves
+// little information missing, whether a variance is large or near zero, so the algorithm is quick
+// and Louis's difference of two matrices does not cancel.
+#ifndef LONGCOUNT_CORE_MIXED_MONTE_CARLO_H
+#define LONGCOUNT_CORE_MIXED_MONTE_CARLO_H
+
+#include <cstdint>
+
+#include "core/mixed/model.h"
+#include "core/numeric/objective.h"
+
+namespace longcount {
+
+struct Sampling {
+  Index draws;  // For each cluster.
+  std::uint64_t seed;
+  bool allow_rejection;
+};
+
+struct Expectation {
+  Evaluation at;  // The information is Louis's. The value needs importance sampling throughout.
+  Matrix complete_information;
+  Matrix gradient_variance;  // The Monte Carlo error.
+  double value_variance = 0.0;
+  Index rejection_clusters = 0;
+};
+
+// Every cluster must be dense.
+Expectation expectation_step(MixedModel& model, const Vector& parameters, const Sampling& sampling);
+
+}  // namespace longcount
+
+#endif

@@ -1,0 +1,35 @@
+// The marginal likelihood of a mixed model by adaptive Gauss-Hermite quadrature. One node is the
+// Laplace approximation, which serves a cluster of any size.
+//
+// The gradient is that of the approximation itself: it follows the mode and the scale of the nodes
+// as the parameters move. So the optimiser sees a consistent function for any number of nodes.
+#ifndef LONGCOUNT_CORE_MIXED_QUADRATURE_H
+#define LONGCOUNT_CORE_MIXED_QUADRATURE_H
+
+#include <map>
+
+#include "core/mixed/model.h"
+#include "core/numeric/hermite.h"
+#include "core/numeric/likelihood.h"
+
+namespace longcount {
+
+class AdaptiveQuadrature : public Kernel {
+ public:
+  // With more than one node, every cluster must be dense.
+  AdaptiveQuadrature(MixedModel& model, Index nodes);
+
+  Curvature curvature() const override { return Curvature::kApproximate; }
+  Index block_rows() const override { return block_rows_; }
+  void set_parameters(const Vector& own) override { model_.set_parameters(own); }
+  void evaluate(const Block& block, const Array& eta, BlockTerms& terms) const override;
+
+ private:
+  MixedModel& model_;
+  std::map<Index, HermiteGrid> grids_;  // By dimension. Empty for Laplace.
+  Index block_rows_ = 256;
+};
+
+}  // namespace longcount
+
+#endif
