@@ -9,6 +9,22 @@ cpp_change_basis <- function(x, rows, basis, threads) {
     .Call(`_longcount_cpp_change_basis`, x, rows, basis, threads)
 }
 
+cpp_partial_likelihood <- function(problem, task) {
+    .Call(`_longcount_cpp_partial_likelihood`, problem, task)
+}
+
+cpp_risk_details <- function(problem, coefficients, by_row, threads) {
+    .Call(`_longcount_cpp_risk_details`, problem, coefficients, by_row, threads)
+}
+
+cpp_frailty_profile <- function(problem, task) {
+    .Call(`_longcount_cpp_frailty_profile`, problem, task)
+}
+
+cpp_poisson_process <- function(problem, task) {
+    .Call(`_longcount_cpp_poisson_process`, problem, task)
+}
+
 cpp_shared_frailty <- function(problem, task, per_row) {
     .Call(`_longcount_cpp_shared_frailty`, problem, task, per_row)
 }

@@ -47,8 +47,10 @@ logLik.longcount <- function(object, ...) {
   structure(object$objective, df = parameter_count(object), nobs = nobs(object), class = "logLik")
 }
 
+has_likelihood <- function(fit) fit$spec$likelihood %in% c("full", "integrated")
+
 check_likelihood <- function(fit, wanted) {
-  if (fit$spec$likelihood != "full") {
+  if (!has_likelihood(fit)) {
     abort("unsupported", wanted, " does not exist for this fit. ", engine(fit)$no_likelihood(fit))
   }
 }
@@ -81,7 +83,7 @@ model.frame.longcount <- function(formula, ...) formula$model
 
 #' @rdname longcount-parts
 #' @export
-model.matrix.longcount <- function(object, ...) frame_design(object, object$model, FALSE)$x
+model.matrix.longcount <- function(object, ...) engine(object)$rows(object, NULL, "rate", "typical")$x
 
 #' @rdname longcount-parts
 #' @export

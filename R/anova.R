@@ -68,7 +68,7 @@ drop1.longcount <- function(object, scope, scale = 0, k = 2, trace = FALSE, test
   })
   rows <- lapply(smaller, nested_test, larger = full, test = test, options = options)
   table <- test_table(rows, c("<none>", scope), "Single term deletions", object)
-  if (test == "lrt" && object$spec$likelihood == "full") {
+  if (test == "lrt" && has_likelihood(object)) {
     aic <- vapply(c(list(full), smaller), function(model) {
       k * parameter_count(model$fit) - 2 * model$fit$objective
     }, 0)
@@ -102,7 +102,12 @@ compare_nested <- function(fits, test, options) {
   }
   fits <- fits[order(vapply(fits, parameter_count, 0))]
   test <- choose_test(fits[[length(fits)]], test, options)
-  models <- lapply(fits, function(fit) candidate(fit, fit_design(fit)))
+  # Piecewise baselines are compared on rows that are cut at all of their breaks.
+  cuts <- unlist(lapply(fits, function(fit) fit$spec$breaks))
+  models <- lapply(fits, function(fit) {
+    fit$spec$cuts <- cuts
+    candidate(fit, fit_design(fit))
+  })
   rows <- Map(nested_test, models[-length(models)], models[-1L], test, list(options))
   descriptions <- vapply(fits, function(fit) {
     fixed <- fit$parameters[fit$parameters$state == "fixed", ]
@@ -135,7 +140,7 @@ likelihood_columns <- function(models, test, aic) {
   columns <- list(npar = vapply(fits, parameter_count, 0))
   if (test == "lrt") {
     objective <- vapply(fits, `[[`, 0, "objective")
-    full <- fits[[1L]]$spec$likelihood == "full"
+    full <- has_likelihood(fits[[1L]])
     columns[[if (full) "logLik" else "logCL"]] <- objective
     columns$AIC <- if (full && aic) 2 * columns$npar - 2 * objective
   }
@@ -155,6 +160,12 @@ test_table <- function(rows, labels, title, fit = NULL) {
   table <- structure(table, heading = heading, class = c("anova", "data.frame"))
   extra <- do.call(rbind, lapply(rows, `[[`, "extra"))
   if (is.null(extra)) table else add_columns(table, as.data.frame(rbind(NA, extra)), after = 1L)
+}
+
+# A table of tests that have no model to start from.
+separate_tests <- function(rows, labels, title, fit) {
+  table <- test_table(rows, c("<none>", labels), title, fit)
+  structure(table[-1L, ], heading = attr(table, "heading"))
 }
 
 add_columns <- function(table, columns, after = 0L) {

@@ -40,15 +40,6 @@ orthonormal_basis <- function(factor) {
   )
 }
 
-# Orthonormal columns that span the vectors which `x`, of norm near one, sends to zero.
-null_space <- function(x, tolerance = 1e-7) {
-  if (min(dim(x)) == 0L) {
-    return(diag(ncol(x)))
-  }
-  decomposition <- svd(x, nu = 0L, nv = ncol(x))
-  decomposition$v[, seq_len(ncol(x)) > sum(decomposition$d > tolerance), drop = FALSE]
-}
-
 # A direction has no finite estimate if it leaves the mean of every row with events alone, lowers
 # some other row's, and raises none. `candidates` span the directions that meet the first part.
 separate_rows <- function(scaling, x, positive, candidates, threads) {

@@ -62,10 +62,14 @@ bootstrap_replicate <- function(fit, design, type) {
   design <- if (type == "parametric") {
     engine(fit)$parametric(fit, design)
   } else {
-    repeat_subjects(design, drop(rmultinom(1L, round(sum(design$weights)), design$weights)))
+    resample_subjects(design)
   }
   refitted <- usable_refit(fit, design)
   if (!is.null(refitted)) all_estimates(refitted)
+}
+
+resample_subjects <- function(design) {
+  repeat_subjects(design, drop(rmultinom(1L, round(sum(design$weights)), design$weights)))
 }
 
 # A subject with a weight of two stands for two subjects, whose simulated counts must differ.

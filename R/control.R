@@ -17,6 +17,8 @@
 #' @param mc_tolerance A positive number. Monte Carlo EM stops when each estimate's Monte Carlo error
 #'   is below this fraction of its standard error.
 #' @param max_draws A whole number: the most Monte Carlo draws for one cluster.
+#' @param max_cells A number: the most subjects times events in a WLW model, times events again with
+#'   `by_event`.
 #'
 #' @return A list of class `longcount_control`, for the `control` argument of a fitting function.
 #' @examples
@@ -25,7 +27,7 @@
 longcount_control <- function(..., threads = getOption("longcount.threads", 2L),
                               max_iterations = 200L, tolerance = 1e-14, max_count = 1e8,
                               max_grid = 2e5, max_factor = 1e10, mc_tolerance = 0.02,
-                              max_draws = 1e6) {
+                              max_draws = 1e6, max_cells = 2e7) {
   check_dots(...)
   check_number(threads, 1, 1024, whole = TRUE)
   check_number(max_iterations, 1, 1e9, whole = TRUE)
@@ -35,6 +37,7 @@ longcount_control <- function(..., threads = getOption("longcount.threads", 2L),
   check_number(max_factor, 1)
   check_number(mc_tolerance, 0, open = TRUE)
   check_number(max_draws, 10, 1e9, whole = TRUE)
+  check_number(max_cells, 1)
   settings <- setdiff(names(formals(longcount_control)), "...")
   structure(mget(settings), class = "longcount_control")
 }

@@ -149,7 +149,7 @@ print.correlogram <- function(x, ...) {
 plot.correlogram <- function(x, ...) {
   heights <- range(0, x$empirical, x$fitted, x$lower, x$upper, na.rm = TRUE)
   open_plot(x$lag, heights + c(0, 0.25) * diff(heights), ..., defaults = list(
-    xlab = paste0("Lag (", attr(x, "time"), ")"), ylab = "Correlation of counts", main = "Correlation by lag"
+    xlab = axis_label("Lag", attr(x, "time")), ylab = "Correlation of counts", main = "Correlation by lag"
   ))
   shown <- c(TRUE, TRUE, !anyNA(x$lower))
   add_band(x$lag, x$lower, x$upper)

@@ -40,3 +40,21 @@
 #' @examples
 #' with(seizures, tapply(count, list(treatment, period), mean))
 "seizures"
+
+#' Times of epileptic attacks
+#'
+#' A trial in which 10 patients had an active treatment and 12 had placebo. They were followed for 4
+#' to 16 weeks, and had 100 attacks. Four attacks share their time with the patient's previous one.
+#'
+#' @format A data frame with 122 rows, one for each attack and one for the end of each follow-up:
+#' \describe{
+#'   \item{id}{The patient, from 1 to 22.}
+#'   \item{treatment}{A factor with levels `placebo` and `active`.}
+#'   \item{time}{Weeks since entry.}
+#'   \item{event}{1 for an attack, and 0 for the end of follow-up.}
+#' }
+#' @source Pawitan's trial, as printed in Ngulube, P. (2010), *Modelling Longitudinal Counts Data with
+#'   Application to Recurrent Epileptic Seizure Events*, MSc thesis, University of KwaZulu-Natal.
+#' @examples
+#' with(attacks, tapply(event, treatment, sum))
+"attacks"

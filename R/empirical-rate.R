@@ -102,7 +102,7 @@ plot.empirical_rate <- function(x, ...) {
     part <- groups[[name]]
     open_plot(
       c(x$start, x$end), 1.2 * c(0, x$empirical, x$fitted), ..., defaults = list(
-        xlab = paste0("Time (", attr(x, "time"), ")"), ylab = "Events per unit of time",
+        xlab = axis_label("Time", attr(x, "time")), ylab = "Events per unit of time",
         main = if (length(groups) > 1L) name else "Rate over time"
       )
     )

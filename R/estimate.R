@@ -53,30 +53,6 @@ new_estimate <- function(run, problem, parameters, jacobian = diag(nrow(paramete
   )
 }
 
-block_diagonal <- function(first, second) {
-  rbind(
-    cbind(first, matrix(0, nrow(first), ncol(second))),
-    cbind(matrix(0, nrow(second), ncol(first)), second)
-  )
-}
-
-# The inverse, or NAs where the point is not a proper maximum. The matrix is not symmetric for an
-# estimator in stages.
-invert_information <- function(information) {
-  if (length(information) == 0L) {
-    return(information)
-  }
-  if (!all(is.finite(information)) || any(diag(information) <= 0)) {
-    return(information * NA_real_)
-  }
-  scale <- tcrossprod(1 / sqrt(diag(information)))
-  scaled <- information * scale
-  if (min(Re(eigen(scaled, only.values = TRUE)$values)) < 1e-12) {
-    return(information * NA_real_)
-  }
-  solve(scaled, tol = 0) * scale
-}
-
 # Raises the warnings that an estimate calls for.
 report_estimate <- function(estimate) {
   if (!is.finite(estimate$objective %||% 0)) {
@@ -87,9 +63,9 @@ report_estimate <- function(estimate) {
   }
   if (length(estimate$infinite) > 0L) {
     warn(
-      "infinite", "The estimate of ", enumerate(backtick(estimate$infinite)), " is infinite: a ",
-      "group of rows has no events. The number shown stands in for infinity, and its Wald test ",
-      "means nothing. Use drop1() or confint(method = \"profile\") where the model has a ",
+      "infinite", "The estimate of ", enumerate(backtick(estimate$infinite), most = 12L), " is infinite: a ",
+      "group has no events while another has some. The number in coef() stands ",
+      "in for infinity, and its Wald test means nothing. Use drop1() or confint(method = \"profile\") where the model has a ",
       "likelihood, or merge the group with another."
     )
   }

@@ -14,12 +14,14 @@ add_band <- function(x, lower, upper, colour = band_colour) {
   graphics::polygon(c(x[known], rev(x[known])), c(lower[known], rev(upper[known])), col = colour, border = NA)
 }
 
+axis_label <- function(what, unit) if (tolower(unit) %in% c("time", "stop")) what else paste0(what, " (", unit, ")")
+
 add_legend <- function(where, labels, ...) graphics::legend(where, legend = labels, bty = "n", cex = 0.85, ...)
 
 # Splits the device into panels until the calling function returns.
 local_panels <- function(count, env = parent.frame()) {
   if (count > 1L) {
-    old <- graphics::par(mfrow = rev(grDevices::n2mfrow(count)), mar = c(4.1, 4.3, 2.5, 1))
+    old <- graphics::par(mfrow = if (count == 3L) c(2L, 2L) else rev(grDevices::n2mfrow(count)), mar = c(4.1, 4.3, 2.5, 1))
     do.call(on.exit, list(as.call(list(graphics::par, old)), add = TRUE), envir = env)
   }
 }

@@ -22,6 +22,10 @@ the <- new.env(parent = emptyenv())
 
 .onLoad <- function(libname, pkgname) {
   the$process <- Sys.getpid()
+  setHook(packageEvent("mets", "onLoad"), share_recurrent_class)
+  if (isNamespaceLoaded("mets")) {
+    share_recurrent_class()
+  }
 }
 
 `%||%` <- function(x, otherwise) if (is.null(x)) otherwise else x

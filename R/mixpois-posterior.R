@@ -13,17 +13,16 @@ subject_frailties <- function(fit, design = fit_design(fit)) {
   )
 }
 
-shared_ranef <- function(fit) {
-  frailty <- subject_frailties(fit)
+shared_ranef <- function(fit, frailty = subject_frailties(fit)) {
   data.frame(id = fit$subjects$ids, estimate = frailty$mean, std.error = frailty$sd)
 }
 
 shared_effect <- function(fit, rows, level, variance = FALSE) {
-  if (level != "subject") {
-    return(list(value = 0))
-  }
-  frailty <- subject_frailties(fit)
-  subject <- match_subjects(fit, rows$frame)
+  if (level == "subject") subject_effect(fit, subject_frailties(fit), rows$frame) else list(value = 0)
+}
+
+subject_effect <- function(fit, frailty, frame) {
+  subject <- match_subjects(fit, frame)
   list(
     value = ifelse(is.na(subject), 0, log(frailty$mean[subject])),
     variance = ifelse(is.na(subject), parameter_value(fit, "xi"), 1 / frailty$shape[subject])

@@ -67,19 +67,6 @@ iterate_mcem <- function(problem, bounds, control) {
   chain
 }
 
-# The inverse square root of a symmetric matrix whose eigenvalues are made positive.
-whitening <- function(information) {
-  scale <- 1 / sqrt(pmax(abs(diag(information)), 1e-8))
-  eigen <- eigen(information * tcrossprod(scale), symmetric = TRUE)
-  scale * eigen$vectors %*% diag(1 / sqrt(pmax(abs(eigen$values), 1e-8)), length(scale))
-}
-
-# A matrix whose tcrossprod() is the positive part of a symmetric one.
-matrix_root <- function(x) {
-  eigen <- eigen(x, symmetric = TRUE)
-  eigen$vectors %*% diag(sqrt(pmax(eigen$values, 0)), nrow(x))
-}
-
 # One Newton step on EM's Q, lengthened in each direction by the information that is missing there
 # (Louis 1982). Plain EM would crawl where most of it is.
 maximisation_step <- function(step, parameters, bounds, tolerance) {

@@ -11,12 +11,19 @@
 #' | `"rate"` | [mixpois()] with `visit` | The fitted rate follows the [empirical_rate()] |
 #' | `"correlation"` | [corgamma()] | The fitted correlation follows the [correlogram()] |
 #' | `"frailty"` | [corgamma()] | One subject's smoothed frailty, over its counts relative to their means |
+#' | `"mean"` | [recurrent()] | The fitted mean function follows [mean_cumulative()] |
+#' | `"proportionality"` | [recurrent()] | The smoothed Schoenfeld residuals stay level |
+#' | `"history"` | [recurrent()], on request | Each subject's follow-up and events |
+#'
+#' For recurrent events, the first two panels are about each subject's number of events. A model that
+#' gives no distribution for it has observed against expected events in groups of similar risk.
 #'
 #' @param x A fit.
 #' @param which A character vector of panels, or `NULL` for all that the model has.
-#' @param id One subject's id, for the `"frailty"` panel. The default has the most rows.
+#' @param id One subject's id, for the `"frailty"` panel. The default has the most rows. For
+#'   `"history"`, a vector of ids; the default is the first 60.
 #' @param effect One string such as `"week | id"`, for the `"effects"` panel of a mixed model. The
-#'   default is its first random effect.
+#'   default is its first random effect. For `"proportionality"`, a coefficient's name.
 #' @param ... Must be empty.
 #'
 #' @return Invisibly, a named list with each panel's data frame. The first two panels use random
@@ -30,6 +37,7 @@ plot.longcount <- function(x, which = NULL, ..., id = NULL, effect = NULL) {
   check_dots(...)
   panels <- c(engine(x)$checks, engine(x)$plots(x))
   if (!is.null(which)) {
+    panels <- c(panels, engine(x)$optional)
     panels <- panels[vapply(which, choose_option, "", names(panels), "which")]
   }
   local_panels(length(panels))
@@ -110,7 +118,7 @@ plot_frailty <- function(fit, id = NULL, ...) {
   data <- with_gamma_limits(data.frame(time = time, estimate = frailty$mean, std.error = frailty$sd))
   data$observed <- (own$y / exp(own$eta))[match(time, own$time)]
   open_plot(time, c(0, 1.3 * c(1, data$upper, data$observed)), defaults = list(
-    xlab = paste0("Time (", fit$time_unit %||% expression_text(fit$columns$time), ")"),
+    xlab = axis_label("Time", fit$time_unit %||% expression_text(fit$columns$time)),
     ylab = "Frailty", main = paste("Frailty of subject", id_labels(fit$subjects$ids[subject]))
   ))
   add_band(time, data$lower, data$upper)

@@ -103,7 +103,7 @@ coefficient_text <- function(x, digits, interval) {
     format_interval(ratios$conf.low, ratios$conf.high, digits - 1L)
   )
   letter <- substr(colnames(values)[[3L]], 1L, 1L)
-  dimnames(text) <- list(rownames(values), c("Estimate", "SE", letter, "p", "Rate ratio", interval))
+  dimnames(text) <- list(rownames(values), c("Estimate", "SE", letter, "p", x$ratio, interval))
   text
 }
 

@@ -54,7 +54,7 @@ parameter_profile <- function(fit, design, i, error) {
   step <- 2 * error * scale$slope(parameter$estimate)
   list(
     refit = function(value) refit(fit, design, hold_parameter(fit, parameter$term, value)),
-    inverse = scale$inverse, ends = if (parameter$term == "theta") 1 else c(-1, if (parameter$kind == "decay") 1),
+    inverse = scale$inverse, ends = switch(parameter$term, theta = 1, rho = c(-1, 1), shape = NULL, -1),
     centre = if (is.finite(centre)) centre else sign(centre) * if (parameter$kind == "decay") 6 else 25,
     step = if (is.finite(step)) min(step, 2) else 1, open = if (is.infinite(centre)) sign(centre)
   )

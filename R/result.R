@@ -6,7 +6,7 @@ format_version <- 1L
 #'
 #' @param estimate A list from `new_estimate()`.
 #' @param spec A list of the model's settings. `model` names the fitting function, `likelihood` is
-#'   "full", "composite", "partial" or "none", and `vcov` is the default type of covariance.
+#'   "full", "integrated", "composite", "partial" or "none", and `vcov` is the default type of covariance.
 #' @param design,frame The design that was fitted, and the model frame that it came from.
 #' @param request A list from `data_request()`.
 #' @param call The matched call.
@@ -57,6 +57,7 @@ expand_dot <- function(formula, frame) {
 #'   over the product of their means.
 #' * `ranef(fit)`, and `forecast(fit, newdata, history)`: see `forecast_counts()`.
 #' * `checks` (a list) and `plots(fit)`: the usual panels for `plot()`, and the model's own.
+#'   Those in the list `optional` are drawn on request.
 #' * `nesting(fit, design)`: a named list of what two fits must share to be nested.
 #' * `implied(fit, terms)`: the values at which the model holds parameters that it lacks.
 #' * `no_likelihood(fit)`: which test to use instead, for a fit without a full likelihood.
@@ -69,7 +70,8 @@ engine <- function(fit) {
   switch(fit$spec$model,
     mixpois = mixpois_engine(),
     corgamma = corgamma_engine(),
-    nbmixed = nbmixed_engine(fit$spec$method)
+    nbmixed = nbmixed_engine(fit$spec$method),
+    recurrent = recurrent_engine(fit$spec)
   )
 }
 

@@ -37,6 +37,7 @@ summary.longcount <- function(object, level = 0.95, form = c("standard", "thall"
     list(
       call = object$call, heading = describe_fit(object), coefficients = coefficients,
       rate_ratios = rate_ratios(object, level, ...), level = level, errors = chosen$label,
+      ratio = object$spec[["ratio"]] %||% "Rate ratio",
       variance_parameters = parameter_intervals(object, chosen, level),
       parameters = object$parameters, convergence = object$convergence,
       pearson = pearson_statistic(object), notes = describe_outcome(object),
@@ -98,9 +99,9 @@ describe_fit <- function(fit) {
 describe_outcome <- function(fit) {
   aliased <- names(fit$coefficients)[is.na(fit$coefficients)]
   c(
-    if (length(aliased) > 0L) paste0("Collinear with other terms: ", enumerate(aliased), "."),
+    if (length(aliased) > 0L) paste0("Collinear, so not estimated: ", enumerate(aliased, most = 12L), "."),
     if (length(fit$infinite) > 0L) {
-      paste0("No finite estimate, for want of events: ", enumerate(fit$infinite), ".")
+      paste0("No finite estimate: ", enumerate(fit$infinite, most = 12L), ".")
     },
     engine(fit)$notes(fit), describe_objective(fit), describe_convergence(fit$convergence)
   )
@@ -111,6 +112,7 @@ describe_objective <- function(fit) {
   switch(fit$spec$likelihood,
     full = sprintf("Log-likelihood %.3f (%s), AIC %.1f.", fit$objective, size, AIC(fit)),
     composite = sprintf("Pairwise log-likelihood %.3f (%s).", fit$objective, size),
+    integrated = sprintf("Integrated partial log-likelihood %.3f (%s).", fit$objective, size),
     partial = sprintf("Partial log-likelihood %.3f (%s).", fit$objective, size)
   )
 }

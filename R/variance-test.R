@@ -5,7 +5,8 @@
 #' These nulls lie on a boundary, so twice the loss in log-likelihood is referred to an equal mixture
 #' of chi-squared distributions on `Df - 1` and `Df` degrees of freedom.
 #'
-#' @param fit A fit with a full likelihood, from [nbmixed()], [mixpois()] or [corgamma()].
+#' @param fit A fit with a full likelihood, from [nbmixed()], [mixpois()] or [corgamma()], or a
+#'   frailty model from [recurrent()].
 #'
 #' @return A data frame of class `anova`, with a row for each test.
 #' @seealso [anova()][anova.longcount] for any two nested fits, and [dependence_test()] for `rho`.
@@ -13,12 +14,13 @@
 #' variance_test(nbmixed(count ~ log(baseline) + treatment + (1 | id), seizures))
 #' @export
 variance_test <- function(fit) {
-  check_fit(fit, c("nbmixed", "mixpois", "corgamma"))
+  check_fit(fit)
   check_likelihood(fit, "A likelihood ratio test")
   parameters <- fit$parameters
   terms <- parameters$term[parameters$kind == "variance" & parameters$state != "fixed"]
-  if (identical(fit$spec$method, "npml")) {
-    terms <- intersect(terms, "theta")
+  terms <- if (identical(fit$spec$method, "npml")) intersect(terms, "theta") else setdiff(terms, "shape")
+  if (length(terms) == 0L) {
+    abort("unsupported", "This fit estimates no variance that a likelihood ratio can test.")
   }
   design <- fit_design(fit)
   rows <- lapply(terms, function(term) {
@@ -31,11 +33,10 @@ variance_test <- function(fit) {
     statistic <- likelihood_ratio(null, fit)
     list(df = df, statistic = statistic, p.value = boundary_p_value(statistic, df, TRUE), name = "Chisq")
   })
-  table <- test_table(rows, c("<none>", terms), c(
+  separate_tests(rows, terms, c(
     "Likelihood ratio tests of variance components",
     "Null on a boundary: p is from an equal mixture of chi-squared on Df - 1 and Df"
   ), fit)
-  structure(table[-1L, ], heading = attr(table, "heading"))
 }
 
 # The number of parameters that go when a variance is zero.

@@ -13,7 +13,8 @@ longcount_control(
   max_grid = 2e+05,
   max_factor = 1e+10,
   mc_tolerance = 0.02,
-  max_draws = 1e+06
+  max_draws = 1e+06,
+  max_cells = 2e+07
 )
 }
 \arguments{
@@ -42,6 +43,9 @@ The default allows two fully crossed factors of which the smaller has about 3,00
 is below this fraction of its standard error.}
 
 \item{max_draws}{A whole number: the most Monte Carlo draws for one cluster.}
+
+\item{max_cells}{A number: the most subjects times events in a WLW model, times events again with
+\code{by_event}.}
 }
 \value{
 A list of class \code{longcount_control}, for the \code{control} argument of a fitting function.

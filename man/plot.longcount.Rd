@@ -13,10 +13,11 @@
 
 \item{...}{Must be empty.}
 
-\item{id}{One subject's id, for the \code{"frailty"} panel. The default has the most rows.}
+\item{id}{One subject's id, for the \code{"frailty"} panel. The default has the most rows. For
+\code{"history"}, a vector of ids; the default is the first 60.}
 
 \item{effect}{One string such as \code{"week | id"}, for the \code{"effects"} panel of a mixed model. The
-default is its first random effect.}
+default is its first random effect. For \code{"proportionality"}, a coefficient's name.}
 }
 \value{
 Invisibly, a named list with each panel's data frame. The first two panels use random
@@ -35,7 +36,14 @@ Draws the checks that a reviewer asks for, side by side.
    \code{"rate"} \tab \code{\link[=mixpois]{mixpois()}} with \code{visit} \tab The fitted rate follows the \code{\link[=empirical_rate]{empirical_rate()}} \cr
    \code{"correlation"} \tab \code{\link[=corgamma]{corgamma()}} \tab The fitted correlation follows the \code{\link[=correlogram]{correlogram()}} \cr
    \code{"frailty"} \tab \code{\link[=corgamma]{corgamma()}} \tab One subject's smoothed frailty, over its counts relative to their means \cr
+   \code{"mean"} \tab \code{\link[=recurrent]{recurrent()}} \tab The fitted mean function follows \code{\link[=mean_cumulative]{mean_cumulative()}} \cr
+   \code{"proportionality"} \tab \code{\link[=recurrent]{recurrent()}} \tab The smoothed Schoenfeld residuals stay level \cr
+   \code{"history"} \tab \code{\link[=recurrent]{recurrent()}}, on request \tab Each subject's follow-up and events \cr
 }
+
+
+For recurrent events, the first two panels are about each subject's number of events. A model that
+gives no distribution for it has observed against expected events in groups of similar risk.
 }
 \examples{
 fit <- corgamma(requests ~ group + factor(interval), analgesia, id = id, time = interval)

@@ -7,7 +7,8 @@
 variance_test(fit)
 }
 \arguments{
-\item{fit}{A fit with a full likelihood, from \code{\link[=nbmixed]{nbmixed()}}, \code{\link[=mixpois]{mixpois()}} or \code{\link[=corgamma]{corgamma()}}.}
+\item{fit}{A fit with a full likelihood, from \code{\link[=nbmixed]{nbmixed()}}, \code{\link[=mixpois]{mixpois()}} or \code{\link[=corgamma]{corgamma()}}, or a
+frailty model from \code{\link[=recurrent]{recurrent()}}.}
 }
 \value{
 A data frame of class \code{anova}, with a row for each test.

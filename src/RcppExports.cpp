@@ -36,6 +36,52 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_partial_likelihood
+Rcpp::List cpp_partial_likelihood(const Rcpp::List& problem, const Rcpp::List& task);
+RcppExport SEXP _longcount_cpp_partial_likelihood(SEXP problemSEXP, SEXP taskSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type task(taskSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_partial_likelihood(problem, task));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_risk_details
+Rcpp::List cpp_risk_details(const Rcpp::List& problem, SEXP coefficients, bool by_row, int threads);
+RcppExport SEXP _longcount_cpp_risk_details(SEXP problemSEXP, SEXP coefficientsSEXP, SEXP by_rowSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type coefficients(coefficientsSEXP);
+    Rcpp::traits::input_parameter< bool >::type by_row(by_rowSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_risk_details(problem, coefficients, by_row, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_frailty_profile
+Rcpp::List cpp_frailty_profile(const Rcpp::List& problem, const Rcpp::List& task);
+RcppExport SEXP _longcount_cpp_frailty_profile(SEXP problemSEXP, SEXP taskSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type task(taskSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_frailty_profile(problem, task));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_poisson_process
+Rcpp::List cpp_poisson_process(const Rcpp::List& problem, const Rcpp::List& task);
+RcppExport SEXP _longcount_cpp_poisson_process(SEXP problemSEXP, SEXP taskSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type task(taskSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_poisson_process(problem, task));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_shared_frailty
 Rcpp::List cpp_shared_frailty(const Rcpp::List& problem, const Rcpp::List& task, bool per_row);
 RcppExport SEXP _longcount_cpp_shared_frailty(SEXP problemSEXP, SEXP taskSEXP, SEXP per_rowSEXP) {
@@ -183,6 +229,10 @@ END_RCPP
 static const R_CallMethodDef CallEntries[] = {
     {"_longcount_cpp_triangular_factor", (DL_FUNC) &_longcount_cpp_triangular_factor, 3},
     {"_longcount_cpp_change_basis", (DL_FUNC) &_longcount_cpp_change_basis, 4},
+    {"_longcount_cpp_partial_likelihood", (DL_FUNC) &_longcount_cpp_partial_likelihood, 2},
+    {"_longcount_cpp_risk_details", (DL_FUNC) &_longcount_cpp_risk_details, 4},
+    {"_longcount_cpp_frailty_profile", (DL_FUNC) &_longcount_cpp_frailty_profile, 2},
+    {"_longcount_cpp_poisson_process", (DL_FUNC) &_longcount_cpp_poisson_process, 2},
     {"_longcount_cpp_shared_frailty", (DL_FUNC) &_longcount_cpp_shared_frailty, 3},
     {"_longcount_cpp_exact_frailty", (DL_FUNC) &_longcount_cpp_exact_frailty, 2},
     {"_longcount_cpp_pairwise_frailty", (DL_FUNC) &_longcount_cpp_pairwise_frailty, 5},

@@ -40,6 +40,13 @@ crossed_data <- function(size) {
   data
 }
 
+# About 4.9 rows for each subject.
+event_data <- function(subjects) {
+  data <- panel_data(subjects, 1)[c("x1", "x2", "x3", "x4")]
+  rate <- panel_mean(cbind(data, x5 = 0))
+  simulate_events(data, rate, runif(subjects, 0.5, 1.5), xi = 0.5)
+}
+
 real_data <- function(folder, name, time) {
   data <- read.csv(file.path(folder, paste0(name, ".csv")))
   data$occasion <- glmmTMB::numFactor(data[[time]])

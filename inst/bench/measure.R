@@ -18,7 +18,12 @@ chosen <- c(simulated_workloads(), real_workloads(arguments[[5L]]))[[arguments[[
 side <- arguments[[2L]]
 fit <- if (side == "longcount") chosen$ours else chosen$peers[[side]]
 # Loading packages is not part of the time.
-loadNamespace(switch(side, longcount = if (startsWith(arguments[[1L]], "nbmixed")) "reformulas" else "stats", glm = "stats", side))
+if (startsWith(arguments[[1L]], "nbmixed")) {
+  loadNamespace("reformulas")
+}
+for (package in setdiff(c(side, if (side == "mets") "survival"), "glm")) {
+  library(package, character.only = TRUE)
+}
 options(longcount.threads = as.integer(arguments[[4L]]))
 
 # The data are made once and read back, so that making them leaves no mark on this process's heap.

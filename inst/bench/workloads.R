@@ -53,7 +53,12 @@ simulated_workloads <- function() {
     corgamma_twostage = corgamma_workload("twostage"),
     nbmixed_intercept = nbmixed_workload("(1 | id)", function(size) mixed_data(1000 * size, 0), 100),
     nbmixed_slope = nbmixed_workload("(1 + x5 | id)", function(size) mixed_data(1000 * size, 0.4), 30),
-    nbmixed_crossed = nbmixed_workload("(1 | id) + (1 | item)", crossed_data, 5, with_lme4 = TRUE)
+    nbmixed_crossed = nbmixed_workload("(1 | id) + (1 | item)", crossed_data, 5, with_lme4 = TRUE),
+    recurrent_ag = workload(
+      function(size) event_data(1e5 * size),
+      function(data) recurrent(Surv(start, stop, event) ~ x1 + x2 + x3 + x4, data, "id"),
+      list(mets = function(data) mets::phreg(Surv(start, stop, event) ~ x1 + x2 + x3 + x4 + cluster(id), data)), 5, same = TRUE
+    )
   )
 }
 

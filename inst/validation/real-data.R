@@ -4,7 +4,8 @@
 #   Rscript inst/validation/real-data.R --data=FOLDER
 #
 # The folder holds CSV exports of: blaTum (package spef), patents (pglm), macs_cd4 (catdata),
-# fatalities (AER) and minnesota (the clinic data of Waller & Zelterman 1997).
+# fatalities (AER), hfaction (WA), readmission (frailtypack) and
+# minnesota (the clinic data of Waller & Zelterman 1997).
 source("inst/validation/common.R")
 options(warn = 2L)
 
@@ -34,6 +35,22 @@ check_reference("minnesota", list(loglik = logLik(nbmixed(clinic, read("minnesot
 set.seed(1)
 seconds <- system.time(nbmixed(clinic, read("minnesota"), method = "mcem"))[["elapsed"]]
 cat("minnesota by Monte Carlo EM took", seconds, "seconds\n")
+
+# mets breaks ties at random, so the times are parted first, and both packages see the same data.
+suppressPackageStartupMessages(library(mets))
+heart <- transform(read("hfaction"), stop = time, event = status == 1, death = status == 2, x = trt)
+hospital <- transform(read("readmission"), stop = t.stop, x = as.numeric(chemo == "Treated"))
+for (data in list(heart, hospital)) {
+  data$stop <- data$stop + 1e-7 * seq_len(nrow(data))
+  data <- transform(
+    data, id = match(id, unique(id)), status = event + 2 * death,
+    start = ave(stop, id, FUN = function(time) c(0, time)[seq_along(time)])
+  )
+  ours <- recurrent(Surv(start, stop, event) ~ x, data, id, model = "ghosh_lin", terminal = death)
+  peer <- recreg(Event(start, stop, status) ~ x + cluster(id), data, cause = 1, death.code = 2, cens.code = 0)
+  report("Ghosh-Lin coefficient, against mets", coef(ours), coef(peer), 1e-6)
+  report("Ghosh-Lin standard error, against mets", sqrt(vcov(ours)), sqrt(vcov(peer)), 1e-4)
+}
 
 # The chain is reversible, so each fit must have the same likelihood backwards.
 fits <- list(

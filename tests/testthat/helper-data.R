@@ -46,3 +46,19 @@ mixed_panel <- function(subjects = 36, visits = 5, mean = 4, seed = 1) {
   data$y <- rnbinom(nrow(data), 6, mu = mean * exp(0.3 * data$x + effect))
   data
 }
+
+# Tied times, late entry, gaps, strata and a covariate that changes from row to row.
+event_panel <- function(subjects = 40, seed = 1, gaps = TRUE) {
+  set.seed(seed)
+  do.call(rbind, lapply(seq_len(subjects), function(id) {
+    ends <- sort(sample(40, sample(2:7, 1)))
+    if (!gaps) ends[1] <- 0
+    size <- length(ends) - 1
+    data <- data.frame(id, start = ends[-length(ends)], stop = ends[-1], arm = id %% 3 == 0, x = rnorm(size))
+    data$event <- rbinom(size, 1, plogis(0.4 * data$x - data$arm + rnorm(1, 0.5, 1.5)))
+    data <- cbind(data, site = id %% 2, shift = runif(size), w = 1 + id %% 4, weeks = runif(size, 1, 2))
+    data[c(TRUE, runif(size - 1) > 0.15 * gaps), ]
+  }))
+}
+
+fit_attacks <- function(...) suppressMessages(recurrent(Surv(time, event) ~ treatment, longcount::attacks, "id", ...))

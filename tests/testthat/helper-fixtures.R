@@ -45,7 +45,7 @@ expect_gradient <- function(kernel, problem, at, information = FALSE, tolerance 
   numerical <- differences(function(x) evaluate(x)$value, at)
   expect_near((exact$gradient - numerical) / (1 + abs(numerical)), 0, tolerance)
   if (information) {
-    expect_equal(exact$information, -differences(function(x) evaluate(x)$gradient, at), tolerance = 1e-6)
+    expect_equal(c(exact$information), -c(differences(function(x) evaluate(x)$gradient, at)), tolerance = 1e-6)
   }
 }
 

@@ -60,14 +60,11 @@ void SharedFrailty::add_frailty(Index row, Index rows, Index subject, Work& work
   const double xi = rising_.xi();
   const double shrink = 1.0 / (1.0 + xi * mean);
   const double frailty = (1.0 + xi * total) * shrink;
-  const Taylor rising = rising_(total);
-  const Taylor ratio = log1p_ratio(xi * mean);
+  const Taylor term = rising_.frailty_term(total, mean);
 
-  terms.value[subject] += rising.value - (1.0 + xi * total) * mean * ratio.value;
-  terms.own_score(subject, 0) += rising.slope - mean * (total * shrink + mean * ratio.slope);
-  work.xi_information +=
-      weight *
-      (mean * mean * (mean * ratio.curvature - total * shrink * shrink) - rising.curvature);
+  terms.value[subject] += term.value;
+  terms.own_score(subject, 0) += term.slope;
+  work.xi_information -= weight * term.curvature;
   for (Index j = row; j < row + rows; ++j) {
     terms.row_score[j] -= frailty * work.mu[j];
     work.row_weight[j] += weight * frailty * work.mu[j];

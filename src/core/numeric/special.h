@@ -48,6 +48,16 @@ class LogRising {
     return n < table_size_ ? table_[static_cast<std::size_t>(n)] : beyond_table(n);
   }
 
+  // log E(Z^events exp(-Z mean)) for a gamma frailty Z of variance xi, with its derivatives in xi.
+  Taylor frailty_term(double events, double mean) const {
+    const Taylor rising = (*this)(events);
+    const Taylor ratio = log1p_ratio(xi_ * mean);
+    const double shrink = 1.0 / (1.0 + xi_ * mean);
+    return {rising.value - (1.0 + xi_ * events) * mean * ratio.value,
+            rising.slope - mean * (events * shrink + mean * ratio.slope),
+            rising.curvature + mean * mean * (events * shrink * shrink - mean * ratio.curvature)};
+  }
+
  private:
   Taylor antiderivative(double n) const;
   Taylor beyond_table(double n) const;

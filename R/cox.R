@@ -1,0 +1,178 @@
+# Maximising the partial likelihood.
+
+# The kernel's table (see src/core/events/partial_likelihood.h), less its covariates. `order`
+# gives the design's rows in the kernel's order.
+risk_problem <- function(design, spec) {
+  order <- order(design$stratum, design$stop, decreasing = c(FALSE, TRUE), method = "radix")
+  stratum <- design$stratum[order]
+  start <- design$start[order]
+  subject <- design$panel$subject[order]
+  list(
+    order = order, start = start, stop = design$stop[order], y = design$y[order],
+    offset = design$offset[order], subject = subject, weights = design$weights, stratum = stratum,
+    row_weights = design$weights[subject] * (design$inflation[order] %||% 1),
+    strata = c(0L, which(diff(stratum) != 0), length(order)),
+    leaving = order(stratum, start, decreasing = c(FALSE, TRUE), method = "radix"),
+    discount = design$discount[order], efron = spec$ties == "efron",
+    frequencies = all(design$weights == round(design$weights))
+  )
+}
+
+# `x` less each stratum's means, which the partial likelihood cannot see, with those as `centres`.
+centre_in_strata <- function(x, stratum) {
+  group <- if (min(stratum) == max(stratum)) rep(1L, length(stratum)) else match(stratum, sort(unique(stratum)))
+  centres <- rowsum(x, group) / tabulate(group)
+  dimnames(centres) <- NULL
+  list(x = x - centres[group, , drop = FALSE], centres = centres)
+}
+
+scaled_risk_problem <- function(problem, centred, scaling, threads) {
+  problem$x <- t(cpp_change_basis(centred, problem$order, scaling$basis, threads))
+  if (any(scaling$shift != 0)) {
+    problem$offset <- problem$offset + c(centred %*% scaling$shift)[problem$order]
+  }
+  c(problem, list(scaling = scaling, names = colnames(centred)))
+}
+
+#' Fit the partial likelihood
+#'
+#' @param design A list from `with_dead_rows()`.
+#' @param spec,control The model's settings, and a list from `longcount_control()`.
+#' @return A list of a `run` and its `problem`, whose basis leaves out aliased columns and directions
+#'   with no finite estimate.
+#' @noRd
+fit_cox <- function(design, spec, control) {
+  threads <- thread_count(control)
+  base <- risk_problem(design, spec)
+  centred <- centre_in_strata(design$x, design$stratum)
+  factor <- cpp_triangular_factor(centred$x, seq_along(design$y), threads) / sqrt(length(design$y))
+  factor[, colSums(factor^2) <= 1e-22 * colMeans(centred$centres^2)] <- 0
+  fit <- function(scaling, gamma = numeric(ncol(scaling$basis))) {
+    problem <- scaled_risk_problem(base, centred$x, scaling, threads)
+    list(problem = problem, run = maximise(cpp_partial_likelihood, problem, gamma, own_parameter(numeric()), control))
+  }
+  found <- fit(orthonormal_basis(factor))
+  if (!looks_degenerate(found)) {
+    return(found)
+  }
+  at_zero <- function(found) evaluate_kernel(cpp_partial_likelihood, found$problem, 0 * found$run$gamma, control)$information
+  unseen <- unseen_columns(found$problem, at_zero(found))
+  if (any(unseen)) {
+    factor[, unseen] <- 0
+    found <- fit(orthonormal_basis(factor))
+  }
+  span <- flattened_directions(found$run$information, at_zero(found))
+  if (ncol(span) == 0L) {
+    return(found)
+  }
+  gamma <- found$run$gamma
+  fit(set_unbounded(found$problem$scaling, span, span %*% crossprod(span, gamma)), drop(gamma %*% null_space(t(span))))
+}
+
+# Whether the information is nearly singular, or the risk scores far apart.
+looks_degenerate <- function(found) {
+  run <- found$run
+  length(run$gamma) > 0L && all(is.finite(run$information)) && (
+    min(eigen(run$information, TRUE, only.values = TRUE)$values) < 1e-3 ||
+      diff(range(crossprod(found$problem$x, run$gamma))) > 12)
+}
+
+# Columns that add nothing within the risk sets, though they do over all the rows.
+unseen_columns <- function(problem, information) {
+  scaling <- problem$scaling
+  eigen <- eigen(information, symmetric = TRUE)
+  seen <- eigen$vectors[, eigen$values > 1e-11 * sum(problem$y * problem$row_weights), drop = FALSE]
+  factor <- crossprod(scaling$factor %*% scaling$basis %*% seen, scaling$factor)
+  factor[, colSums(factor^2) < 1e-14 * colSums(scaling$factor^2)] <- 0
+  decomposition <- qr(rbind(factor, 0), tol = 1e-7)
+  !seq_len(ncol(factor)) %in% decomposition$pivot[seq_len(decomposition$rank)] & ncol(seen) < ncol(information)
+}
+
+# The likelihood flattens as a coefficient runs to infinity: its information all but vanishes.
+flattened_directions <- function(information, at_zero) {
+  if (length(information) == 0L) {
+    return(information)
+  }
+  white <- whitening(at_zero, 1e-300)
+  eigen <- eigen(crossprod(white, information %*% white), symmetric = TRUE)
+  flat <- white %*% eigen$vectors[, eigen$values < 1e-7, drop = FALSE]
+  if (ncol(flat) == 0L) flat else qr.Q(qr(flat))
+}
+
+estimate_cox <- function(spec, design, control) {
+  design <- with_dead_rows(design, spec)
+  found <- fit_cox(design, spec, control)
+  run <- found$run
+  weighted <- spec$form == "ghosh_lin"
+  details <- cpp_risk_details(found$problem, run$gamma, weighted, thread_count(control))
+  run$scores <- details$scores
+  if (weighted) {
+    run$scores <- run$scores + censoring_scores(design, found$problem, details, run$gamma)
+  }
+  new_estimate(run, found$problem, parameter_table())
+}
+
+# The kernel gives no scores for the profile likelihood, so they are differences of each
+# subject's term of it.
+estimate_event_frailty <- function(spec, design, control) {
+  found <- fit_cox(design, spec, control)
+  problem <- found$problem
+  at <- function(parameters) evaluate_kernel(cpp_frailty_profile, problem, parameters, control)
+  from <- function(xi) {
+    maximise(cpp_frailty_profile, problem, found$run$gamma, own_parameter(xi, 0, free = is.null(spec$xi)), control)
+  }
+  events <- subject_sums(design$y, design$panel)
+  expected <- at(c(found$run$gamma, 0))$expected
+  run <- from(spec$xi %||% min(max(sum((events - expected)^2 - events) / sum(expected^2), 0.1), 3))
+  if (is.null(spec$xi) && !isTRUE(run$value >= found$run$value - 1e-9)) {
+    run <- from(0)
+  }
+  best <- at(run$parameters)
+  run$scores <- vapply(seq_along(run$parameters), function(j) {
+    step <- 1e-6 * (seq_along(run$parameters) == j)
+    (at(run$parameters + step)$subject_values - best$subject_values) / 1e-6
+  }, events)
+  estimate <- new_estimate(run, problem, xi_parameter(run$own, run$state))
+  c(estimate, list(totals = list(events = events, expected = best$expected)))
+}
+
+event_frailties <- function(fit) {
+  shared_posterior(parameter_value(fit, "xi"), fit$totals$events, fit$totals$expected)
+}
+
+#' The kernel's details at a fit's estimates
+#'
+#' @param fit A fit with a partial likelihood.
+#' @param design Its design.
+#' @param multiplier `NULL`, or a function of the event times that scales what each adds.
+#' @return The list from `cpp_risk_details()`, with its `problem` and `design`, and the `centres` of
+#'   the strata. Covariates are as in `coef()`, less those centres.
+#' @noRd
+fitted_risk <- function(fit, design = fit_design(fit), multiplier = NULL) {
+  design <- with_dead_rows(design, fit$spec)
+  if (fit$spec$form == "frailty") {
+    design$offset <- design$offset + log(event_frailties(fit)$mean)[design$panel$subject]
+  }
+  problem <- risk_problem(design, fit$spec)
+  centred <- centre_in_strata(design$x, design$stratum)
+  problem$x <- t(unname(centred$x[problem$order, , drop = FALSE]))
+  if (!is.null(multiplier)) {
+    problem$multiplier <- replace(problem$y, problem$y > 0, multiplier(problem$stop[problem$y > 0]))
+  }
+  beta <- unname(replace(fit$coefficients, is.na(fit$coefficients), 0))
+  details <- cpp_risk_details(problem, as.double(beta), TRUE, fit_threads(fit))
+  c(details, list(problem = problem, design = design, centres = centred$centres, beta = beta))
+}
+
+# The baseline's steps in one stratum, in order of time: a list of their `time`, `hazard`, `variance`
+# and `mean` covariates, the weighted number of `events`, and the `discount`.
+baseline_steps <- function(problem, details, stratum) {
+  events <- rev(which(problem$y > 0 & problem$stratum == stratum))
+  rows <- events[!duplicated(problem$stop[events])]
+  hazard <- exp(details$log_hazard[rows])
+  list(
+    time = problem$stop[rows], hazard = hazard, variance = details$step_variance[rows] * hazard^2,
+    mean = details$hazard_mean[rows, , drop = FALSE], discount = problem$discount[rows],
+    events = as.vector(rowsum(problem$row_weights[events], problem$stop[events]))
+  )
+}

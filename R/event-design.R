@@ -1,0 +1,199 @@
+# Each model's risk sets, from the one table of events.
+
+#' The design of a model for events
+#'
+#' @param frame A frame from `event_frame()`.
+#' @param terms,contrasts As for `count_design()`.
+#' @param spec The model's settings.
+#' @return A list with an element or a row for each row of the risk sets: `x`, `y`, `offset`,
+#'   `start`, `stop`, `stratum`, `number`, `terminal` and its `source` in the frame; and `panel` and
+#'   `weights`. A row that the model leaves out stays, with no length and no event.
+#' @noRd
+event_design <- function(frame, terms, contrasts, spec) {
+  x <- event_matrix(terms, frame, contrasts, spec)
+  rows <- list(
+    source = seq_len(nrow(frame)), start = frame[["(start)"]], stop = frame[["(stop)"]],
+    y = frame[["(counted)"]], number = frame[["(number)"]], offset = frame_offset(frame),
+    stratum = frame_strata(frame), terminal = frame[["(terminal)"]] %||% numeric(nrow(frame))
+  )
+  if (!all(is.finite(rows$offset))) {
+    abort("data", "The offset is infinite in ", name_rows(frame, !is.finite(rows$offset)), ". Correct it.")
+  }
+  panel <- new_panel(frame[["(id)"]])
+  weights <- subject_weights(frame, panel)
+  rows <- blank_rows(rows, rows$number > if (stratifies_events(spec)) spec$events else spec$max_events)
+  rows <- switch(spec$form,
+    wlw = marginal_rows(rows, panel$subject, x, spec),
+    pwp_gap = gap_rows(rows, frame[["(origin)"]]),
+    poisson = split_at_breaks(rows, c(spec$breaks, spec$cuts)),
+    rows
+  )
+  if (stratifies_events(spec)) {
+    rows$number <- pmin(rows$number, spec$events)
+    rows$stratum <- (rows$stratum - 1) * spec$events + rows$number
+  }
+  if (!identical(rows$source, seq_len(nrow(frame)))) {
+    x <- keep_matrix_attributes(x[rows$source, , drop = FALSE], x)
+    panel <- new_panel(frame[["(id)"]][rows$source])
+  }
+  if (spec$form != "poisson") {
+    rows <- cover_events(rows, panel$subject)
+  }
+  c(rows, list(x = model_columns(x, rows$number, rows$stop, spec), panel = panel, weights = weights))
+}
+
+frame_strata <- function(frame) {
+  if (is.null(frame[["(strata)"]])) rep(1L, nrow(frame)) else as.integer(frame[["(strata)"]])
+}
+
+keep_matrix_attributes <- function(x, from, assign = attr(from, "assign")) {
+  structure(x, assign = assign, contrasts = attr(from, "contrasts"))
+}
+
+# The baseline takes the intercept's place, except in the Poisson process.
+event_matrix <- function(terms, frame, contrasts, spec) {
+  x <- design_matrix(terms, frame, contrasts)
+  if (spec$form == "poisson") x else keep_matrix_attributes(x[, -1L, drop = FALSE], x, attr(x, "assign")[-1L])
+}
+
+# Adds the columns of a piecewise baseline, or gives each event its own copy of every column.
+model_columns <- function(x, number, stop, spec) {
+  assign <- attr(x, "assign")
+  if (spec$by_event) {
+    events <- rep(seq_len(spec$events), ncol(x))
+    columns <- rep(seq_len(ncol(x)), each = spec$events)
+    wide <- x[, columns, drop = FALSE] * outer(number, events, "==")
+    colnames(wide) <- sprintf("%s:event%d", colnames(x)[columns], events)
+    return(keep_matrix_attributes(wide, x, assign[columns]))
+  }
+  if (is.null(spec$breaks)) {
+    return(x)
+  }
+  pieces <- outer(findInterval(stop, spec$breaks, left.open = TRUE), seq_along(spec$breaks), "==")
+  colnames(pieces) <- sprintf("time(%g,%g]", spec$breaks, c(spec$breaks[-1L], Inf))
+  keep_matrix_attributes(cbind(x, pieces), x, c(assign, integer(length(spec$breaks))))
+}
+
+blank_rows <- function(rows, blank) {
+  if (any(blank)) {
+    rows$stop[blank] <- rows$start[blank]
+    rows$y[blank] <- 0
+  }
+  rows
+}
+
+gap_rows <- function(rows, origin) {
+  size <- length(origin)
+  shortest <- instant(rows$start, rows$stop)
+  times <- merge_ties(c(rows$start - origin, rows$stop - origin))
+  rows$start <- times[seq_len(size)]
+  rows$stop <- times[size + seq_len(size)]
+  simultaneous <- rows$y > 0 & rows$number > 1 & abs(rows$stop) < shortest
+  rows$stop[simultaneous] <- rows$start[simultaneous] + shortest
+  rows
+}
+
+# For event k, every row up to the subject's kth event. Unless `spec$apart`, a run of rows with no
+# gap and no change is merged.
+marginal_rows <- function(rows, subject, x, spec) {
+  order <- order(subject, rows$start, rows$stop, rows$number)
+  rows <- take_rows(rows, order)
+  subject <- subject[order]
+  x <- x[order, , drop = FALSE]
+  continues <- subject == lagged(subject) & rows$start == lagged(rows$stop) & rows$offset == lagged(rows$offset) &
+    rows$stratum == lagged(rows$stratum) & rowSums(x != x[lagged(seq_along(order)), , drop = FALSE]) == 0
+  opens <- !continues | seq_along(order) == 1L | isTRUE(spec$apart)
+  run_start <- rows$start[cummax(seq_along(order) * opens)]
+  next_number <- ifelse(c(opens[-1L], TRUE), Inf, c(rows$number[-1L], Inf))
+  # A row ends its run in the strata from its own number to just before the next row's.
+  own <- pmin(rows$number, spec$events + 1)
+  copies <- pmin(next_number, spec$events + 1) - own
+  absent <- !subject %in% subject[copies > 0] & !duplicated(subject)
+  copies[absent] <- 1
+  chosen <- rep(seq_along(order), copies)
+  number <- sequence(copies, own)
+  rows$start <- ifelse(absent, rows$start, run_start)
+  rows <- take_rows(rows, chosen)
+  rows$y <- rows$y * (rows$number == number)
+  rows$number <- number
+  rows
+}
+
+#' Cut rows in time
+#'
+#' @param rows A list of per-row elements, with `start`, `stop` and `y`.
+#' @param row,time Vectors: each cut's row, and its time strictly within that row.
+#' @param y One number: the event indicator of a piece that ends at a cut.
+#' @return The list with more rows.
+#' @noRd
+split_rows <- function(rows, row, time, y = 0) {
+  parent <- c(row, seq_along(rows$stop))
+  order <- order(parent, c(time, rows$stop))
+  pieces <- take_rows(rows, parent[order])
+  pieces$stop <- c(time, rows$stop)[order]
+  pieces$y <- c(rep(y, length(row)), rows$y)[order]
+  pieces$terminal <- c(numeric(length(row)), rows$terminal)[order]
+  later <- duplicated(parent[order])
+  pieces$start[later] <- lagged(pieces$stop)[later]
+  pieces
+}
+
+split_at_breaks <- function(rows, breaks) {
+  breaks <- sort(unique(breaks))
+  if (length(breaks) == 0L) {
+    return(rows)
+  }
+  first <- findInterval(rows$start, breaks) + 1L
+  cuts <- pmax(findInterval(rows$stop, breaks, left.open = TRUE) - first + 1L, 0L)
+  split_rows(rows, rep(seq_along(cuts), cuts), breaks[sequence(cuts, first)])
+}
+
+# An event of zero length counts while another row keeps its subject at risk. If none does in its
+# stratum, it starts an instant early.
+cover_events <- function(rows, subject) {
+  bare <- rows$y > 0 & rows$start == rows$stop
+  if (any(bare)) {
+    near <- which(subject %in% subject[bare] & (bare | rows$start < rows$stop))
+    near <- near[order(rows$start[near])]
+    first <- near[!duplicated(data.frame(subject[near], rows$stratum[near], rows$stop[near]))]
+    rows$start[first] <- rows$start[first] - bare[first] * instant(rows$start, rows$stop)
+  }
+  rows
+}
+
+#' The rows that a model for events was fitted to
+#'
+#' Shows how [recurrent()] laid out the table of events for its model. The result can be given to
+#' other software: `survival::coxph()` with `strata(event_number)` and `cluster(id)` repeats a WLW or
+#' PWP fit, unless a subject has two events at one time.
+#'
+#' @param fit A fit from [recurrent()].
+#' @return A data frame with the `id`, the interval (`start`, `stop`], the `event` at its end, the
+#'   `event_number` that the row waits for, any `strata`, `offset` and `weight`, and the formula's
+#'   variables. Gap times start again at each event. For the Ghosh-Lin model, each death adds a row
+#'   that never ends, whose `weight` is multiplied at each time by the chance of being uncensored.
+#' @examples
+#' fit <- recurrent(Surv(time, event) ~ treatment, attacks, id = id, model = "wlw", max_events = 5)
+#' subset(risk_sets(fit), id == 9)
+#' @export
+risk_sets <- function(fit) {
+  check_fit(fit, "recurrent")
+  design <- with_dead_rows(fit_design(fit), fit$spec)
+  rows <- order(design$panel$subject, design$number, design$stop, design$start)
+  rows <- rows[design$start[rows] < design$stop[rows] | design$y[rows] > 0]
+  weight <- design$weights[design$panel$subject] * (design$inflation %||% 1)
+  extra <- list(
+    event_number = design$number, strata = fit$model[["(strata)"]][design$source],
+    offset = if (any(design$offset != 0)) design$offset, weight = if (any(weight != 1)) weight
+  )
+  event_table(fit, design, rows, Filter(Negate(is.null), extra))
+}
+
+event_table <- function(fit, design, rows, extra = list()) {
+  frame <- fit$model[design$source[rows], , drop = FALSE]
+  table <- data.frame(id = frame[["(id)"]], start = design$start[rows], stop = design$stop[rows], event = design$y[rows])
+  table[names(extra)] <- take_rows(extra, rows)
+  variables <- setdiff(term_variables(delete.response(fit$terms)), offset_names(fit$model))
+  table <- cbind(table, frame[setdiff(variables, names(table))])
+  `row.names<-`(table, NULL)
+}

@@ -1,0 +1,47 @@
+# Small pieces of linear algebra.
+
+block_diagonal <- function(first, second) {
+  rbind(
+    cbind(first, matrix(0, nrow(first), ncol(second))),
+    cbind(matrix(0, nrow(second), ncol(first)), second)
+  )
+}
+
+# The inverse, or NAs where the point is not a proper maximum. The matrix is not symmetric for an
+# estimator in stages.
+invert_information <- function(information) {
+  if (length(information) == 0L) {
+    return(information)
+  }
+  if (!all(is.finite(information)) || any(diag(information) <= 0)) {
+    return(information * NA_real_)
+  }
+  scale <- tcrossprod(1 / sqrt(diag(information)))
+  scaled <- information * scale
+  if (min(Re(eigen(scaled, only.values = TRUE)$values)) < 1e-12) {
+    return(information * NA_real_)
+  }
+  solve(scaled, tol = 0) * scale
+}
+
+# Orthonormal columns that span the vectors which `x`, of norm near one, sends to zero.
+null_space <- function(x, tolerance = 1e-7) {
+  if (min(dim(x)) == 0L) {
+    return(diag(ncol(x)))
+  }
+  decomposition <- svd(x, nu = 0L, nv = ncol(x))
+  decomposition$v[, seq_len(ncol(x)) > sum(decomposition$d > tolerance), drop = FALSE]
+}
+
+# The inverse square root of a symmetric matrix whose eigenvalues are made positive.
+whitening <- function(information, least = 1e-8) {
+  scale <- 1 / sqrt(pmax(abs(diag(information)), least))
+  eigen <- eigen(information * tcrossprod(scale), symmetric = TRUE)
+  scale * eigen$vectors %*% diag(1 / sqrt(pmax(abs(eigen$values), least)), length(scale))
+}
+
+# A matrix whose tcrossprod() is the positive part of a symmetric one.
+matrix_root <- function(x) {
+  eigen <- eigen(x, symmetric = TRUE)
+  eigen$vectors %*% diag(sqrt(pmax(eigen$values, 0)), nrow(x))
+}

@@ -1,0 +1,182 @@
+#' The mean number of events by each time
+#'
+#' With a formula, estimates each group's mean cumulative function with no model, and with the
+#' robust variance of Lawless & Nadeau (1995). With `terminal`, it is the mean number of events that
+#' subjects have before they die (Ghosh & Lin 2000); without it, death is treated as censoring, which
+#' overstates that number. For a fitted model's mean function, see [predict.recurrent()].
+#'
+#' Groups are compared by the pseudo-score test of those papers, which weights the differences of
+#' their increments by the numbers at risk.
+#'
+#' @inheritParams recurrent
+#' @param formula A formula as for [recurrent()], with `~ 1` or the groups on the right.
+#' @param times A numeric vector of times, or `NULL` for each group's event times. The estimate is
+#'   `NA` after a group's follow-up ends.
+#' @param level One number: the confidence level of the pointwise intervals, made on the log scale.
+#' @param x The result.
+#' @param ... For `plot()`, graphical parameters such as `xlab`. Otherwise empty.
+#'
+#' @return A data frame of class `mean_cumulative`, with columns `group`, `time`, `at_risk`, `mean`,
+#'   `std.error`, `conf.low` and `conf.high`. With two or more groups, its attribute `test` is an
+#'   `htest`. `plot()` returns it invisibly.
+#' @references
+#' Lawless, J. F. and Nadeau, C. (1995). Some simple robust methods for the analysis of recurrent
+#' events. *Technometrics* 37, 158-168.
+#'
+#' Ghosh, D. and Lin, D. Y. (2000). Nonparametric analysis of recurrent events and death.
+#' *Biometrics* 56, 554-562.
+#' @examples
+#' means <- mean_cumulative(Surv(time, event) ~ treatment, attacks, id = id)
+#' means
+#' plot(means)
+#' @export
+mean_cumulative <- function(formula, data = NULL, id, ..., terminal, times = NULL, level = 0.95,
+                            simultaneous = c("keep", "drop", "error"), subset, weights,
+                            na.action = NULL) {
+  check_dots(...)
+  check_level(level)
+  simultaneous <- choose_option(simultaneous)
+  request <- event_request(match.call(), formula, data, na.action)
+  if (!is.null(request$columns$strata)) {
+    abort("argument", "Name the groups without strata().")
+  }
+  frame <- event_frame(request, simultaneous)
+  mean_table(frame, frame_groups(frame), check_times(times), level)
+}
+
+check_times <- function(times) {
+  times <- if (!is.null(times)) as.vector(numeric_time(times, "`times`"))
+  if (!all(is.finite(times))) {
+    abort("argument", "`times` must be finite.")
+  }
+  times
+}
+
+mean_table <- function(frame, group, times = NULL, level = 0.95) {
+  group <- group %||% factor(rep("all", nrow(frame)))
+  panel <- new_panel(frame[["(id)"]])
+  rows <- list(
+    start = frame[["(start)"]], stop = frame[["(stop)"]], event = frame[["(counted)"]],
+    dead = frame[["(terminal)"]] %||% numeric(nrow(frame)), subject = panel$subject
+  )
+  weights <- subject_weights(frame, panel)
+  grid <- sort(unique(c(rows$stop[rows$event + rows$dead > 0], max(rows$stop))))
+  groups <- lapply(split(seq_len(nrow(frame)), group), function(own) group_process(take_rows(rows, own), grid, weights))
+  tables <- Map(group_table, groups, names(groups), MoreArgs = list(grid = grid, times = times, weights = weights))
+  table <- do.call(rbind, c(unname(tables), make.row.names = FALSE))
+  title <- paste0("Mean number of events", if (!is.null(frame[["(terminal)"]])) ", allowing for death")
+  structure(as_mean_cumulative(table, level, title, frame), test = if (length(groups) > 1L) compare_means(groups, weights))
+}
+
+as_mean_cumulative <- function(table, level, title, frame, df = Inf) {
+  spread <- exp(critical_value(level, df) * ifelse(table$mean > 0, table$std.error / table$mean, 0))
+  table[c("conf.low", "conf.high")] <- list(table$mean / spread, table$mean * spread)
+  table$group <- factor(table$group, unique(table$group))
+  structure(
+    table, class = c("mean_cumulative", "data.frame"), level = level, title = title,
+    time = gsub("`", "", column_label(frame, "(stop)"))
+  )
+}
+
+# One group's rows and increments on the grid of times.
+group_process <- function(rows, grid, weights) {
+  process <- c(rows, grid_rows(rows$start, rows$stop, grid, NULL)[1:2])
+  weight <- weights[rows$subject]
+  size <- length(grid)
+  at_risk <- at_risk_sums(process, weight, size)
+  at_risk[at_risk < 1e-9 * max(weight)] <- 0
+  over <- function(x) ifelse(x > 1e-9 * max(weight), 1 / x, 0)
+  deaths <- sum_at(weight * rows$dead, process$exit, size)
+  alive <- utils::head(cumprod(c(1, 1 - deaths * over(at_risk))), -1L)
+  rate <- sum_at(weight * rows$event, process$exit, size) * over(at_risk)
+  c(process, list(
+    at_risk = at_risk, rate = rate, death_rate = deaths * over(at_risk), increment = alive * rate,
+    event_scale = alive * over(at_risk), death_scale = over(at_risk - deaths)
+  ))
+}
+
+# The influence on the mean at t is that of the events, less that of each death before t times
+# the events still to come.
+group_table <- function(process, name, grid, times, weights) {
+  mean <- cumsum(process$increment)
+  integrals <- list(martingale_integral(process$event, 1, process$event_scale, process$rate))
+  if (any(process$dead > 0)) {
+    integrals <- c(integrals, list(
+      martingale_integral(process$dead, 1, process$death_scale, process$death_rate, -mean),
+      martingale_integral(process$dead, 1, process$death_scale * mean, process$death_rate)
+    ))
+  }
+  variance <- pmax(integral_moments(process, integrals, weights)$variance, 0)
+  times <- times %||% unique(c(grid[process$increment > 0], max(process$stop)))
+  at <- ifelse(times > max(process$stop), NA, findInterval(times + time_resolution(grid), grid) + 1L)
+  weight <- weights[process$subject]
+  beyond <- function(x) sum(weight) - c(0, cumsum(weight[order(x)]))[findInterval(times, sort(x), left.open = TRUE) + 1L]
+  data.frame(
+    group = name, time = times, at_risk = beyond(process$stop) - beyond(process$start), mean = c(0, mean)[at],
+    std.error = sqrt(c(0, variance)[at])
+  )
+}
+
+compare_means <- function(groups, weights) {
+  total <- Reduce(`+`, lapply(groups, `[[`, "at_risk"))
+  contrasts <- seq_along(groups)[-1L]
+  score <- numeric(length(contrasts))
+  influence <- matrix(0, length(weights), length(contrasts))
+  for (g in contrasts) {
+    for (h in seq_along(groups)) {
+      process <- groups[[h]]
+      weight <- groups[[g]]$at_risk * ((g == h) - ifelse(total > 0, process$at_risk / total, 0))
+      so_far <- cumsum(weight * process$increment)
+      to_come <- so_far[[length(so_far)]] - so_far
+      by_row <- integral_totals(process, martingale_integral(process$event, 1, weight * process$event_scale, process$rate)) -
+        integral_totals(process, martingale_integral(process$dead, 1, to_come * process$death_scale, process$death_rate))
+      score[[g - 1L]] <- score[[g - 1L]] + so_far[[length(so_far)]]
+      influence[, g - 1L] <- influence[, g - 1L] + sum_at(by_row, process$subject, length(weights))
+    }
+  }
+  statistic <- quadratic_form(score, crossprod(influence * sqrt(weights)))
+  structure(list(
+    method = "Pseudo-score test of equal mean functions", data.name = toString(names(groups)),
+    statistic = c("Chi-squared" = statistic), parameter = c(df = length(score)),
+    p.value = pchisq(statistic, length(score), lower.tail = FALSE)
+  ), class = "htest")
+}
+
+#' @rdname mean_cumulative
+#' @export
+print.mean_cumulative <- function(x, ...) {
+  cat(attr(x, "title"), "\n", sep = "")
+  shown <- unlist(lapply(split(seq_len(nrow(x)), x$group), function(rows) {
+    if (length(rows) <= 12L) rows else rows[round(seq(1, length(rows), length.out = 7L))[-1L]]
+  }))
+  print(as.data.frame(x)[shown, ], digits = 3L, row.names = FALSE)
+  if (length(shown) < nrow(x)) {
+    cat("Some of ", count_items(nrow(x), "row"), "; choose with `times`, or see as.data.frame().\n", sep = "")
+  }
+  test <- attr(x, "test")
+  if (!is.null(test)) {
+    cat(sprintf("\n%s: chi-squared %.2f on %d df, p %s\n", test$method, test$statistic, test$parameter, format_p(test$p.value)))
+  }
+  invisible(x)
+}
+
+#' @rdname mean_cumulative
+#' @export
+plot.mean_cumulative <- function(x, ...) {
+  groups <- split(x[!is.na(x$mean), ], x$group[!is.na(x$mean)], drop = TRUE)
+  origin <- if (min(x$time) < max(x$time) / 2) min(0, x$time) else min(x$time)
+  open_plot(c(origin, x$time), c(0, x$mean, x$conf.high), ..., defaults = list(
+    xlab = axis_label("Time", attr(x, "time")), ylab = attr(x, "title")
+  ))
+  steps <- function(time, y) list(x = rep(c(origin, time), each = 2L)[-1L], y = utils::head(rep(c(0, y), each = 2L), -1L))
+  for (i in seq_along(groups)) {
+    part <- groups[[i]][order(groups[[i]]$time), ]
+    lower <- steps(part$time, part$conf.low)
+    add_band(lower$x, lower$y, steps(part$time, part$conf.high)$y, grDevices::adjustcolor("black", 0.1))
+    graphics::lines(steps(part$time, part$mean), lty = i, lwd = 2)
+  }
+  if (length(groups) > 1L) {
+    add_legend("topleft", names(groups), lty = seq_along(groups), lwd = 2, seg.len = 3)
+  }
+  invisible(x)
+}

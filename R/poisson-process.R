@@ -1,0 +1,73 @@
+# The Poisson process with a parametric baseline.
+
+poisson_spec <- function(spec, frame, counted) {
+  times <- frame[["(stop)"]]
+  if (spec$baseline == "weibull") {
+    if (attr(frame, "dated") || min(frame[["(start)"]]) < 0) {
+      abort("data", "A Weibull baseline needs times that are measured from an origin at zero.")
+    }
+    refuse_subjects(
+      frame[["(id)"]], counted & times <= 2 * instant(frame[["(start)"]], times), "has an event at time zero",
+      "A Weibull rate is zero or infinite there: give the event a later time, or use another baseline."
+    )
+  }
+  if (spec$baseline == "piecewise") {
+    ends <- c(min(frame[["(start)"]]), max(times))
+    given <- spec$breaks %||% quantile(times[counted], 1:3 / 4, names = FALSE, type = 1L)
+    breaks <- sort(unique(numeric_time(given, "`breaks`")), na.last = TRUE)
+    # A break that differs from a time in the data by rounding alone is that time.
+    nearest <- vapply(breaks, function(at) c(times[abs(times - at) <= time_resolution(times)], at)[[1L]], 0)
+    spec$breaks <- unique(nearest[nearest > ends[[1L]] & nearest < ends[[2L]]])
+    if (anyNA(breaks) || length(spec$breaks) == 0L) {
+      abort("argument", "`breaks` must be times, some of them between ", ends[[1L]], " and ", ends[[2L]], ".")
+    }
+  }
+  spec
+}
+
+estimate_poisson_process <- function(spec, design, control) {
+  length <- design$stop - design$start
+  design$x[length == 0 & design$y == 0, ] <- 0
+  problem <- new_problem(design, control)
+  order <- design$panel$order
+  problem[c("entry", "time", "weibull")] <- list(design$start[order], design$stop[order], FALSE)
+  gamma <- colMeans(problem$x) * log(sum(problem$y) / sum(length[order] * exp(problem$offset)))
+  run <- maximise(cpp_poisson_process, problem, gamma, own_parameter(1, free = FALSE), control)
+  if (spec$baseline != "weibull") {
+    return(new_estimate(run, problem, parameter_table(), matrix(0, 0L, 1L)))
+  }
+  problem$weibull <- TRUE
+  shape <- own_parameter(spec$shape %||% 1, 0, free = is.null(spec$shape))
+  run <- maximise(cpp_poisson_process, problem, run$gamma, shape, control)
+  new_estimate(run, problem, parameter_table("shape", run$own, run$state, "variance", "of the Weibull baseline"))
+}
+
+process_shape <- function(fit) if (fit$spec$baseline == "weibull") parameter_value(fit, "shape") else 1
+
+# The expected number of events in each row of a design.
+process_expected <- function(fit, design) {
+  shape <- process_shape(fit)
+  fitted_means(fit, design) * (design$stop^shape - design$start^shape)
+}
+
+# The mean function from the first entry, for one row `x` of covariates, and its standard error.
+process_mean <- function(fit, x, offset, times, covariance) {
+  origin <- min(fit$model[["(start)"]])
+  blank <- numeric(length(times))
+  rows <- list(source = seq_along(times), start = blank + origin, stop = pmax(times, origin), y = blank, terminal = blank)
+  rows <- split_at_breaks(rows, fit$spec$breaks)
+  rows$x <- model_columns(x[rep(1L, length(rows$y)), , drop = FALSE], 1, rows$stop, fit$spec)
+  rows$offset <- offset
+  expected <- process_expected(fit, rows)
+  gradient <- rows$x * expected
+  if (fit$spec$baseline == "weibull") {
+    slope <- function(time) ifelse(time > 0, time^process_shape(fit) * log(time), 0)
+    gradient <- cbind(gradient, fitted_means(fit, rows) * (slope(rows$stop) - slope(rows$start)))
+  }
+  known <- !is.na(diag(covariance))
+  gradient <- rowsum(gradient, rows$source)[, known, drop = FALSE]
+  list(
+    mean = as.vector(rowsum(expected, rows$source)),
+    std.error = sqrt(unname(rowSums((gradient %*% covariance[known, known, drop = FALSE]) * gradient)))
+  )
+}

@@ -1,0 +1,96 @@
+#' Compare two rates of events
+#'
+#' If events follow Poisson processes with constant rates, then given their total, the number in one
+#' group is binomial, with odds equal to the rate ratio times the ratio of the times at risk. That
+#' gives a test and intervals with no other parameter (Ngulube 2010, section 8.5.1). They are too
+#' narrow if subjects differ in their rates; [recurrent()] allows for that.
+#'
+#' @param x A formula as for [recurrent()], whose right side has two groups; or a numeric vector of
+#'   two groups' numbers of events. For `print()`, the result.
+#' @param data,id,subset,weights,simultaneous With a formula, as for [recurrent()].
+#' @param exposure With numbers of events, a numeric vector of the two times at risk.
+#' @param ratio One positive number: the rate ratio under the null hypothesis.
+#' @param level One number: the confidence level.
+#' @param ... Must be empty.
+#'
+#' @return An object of class `htest` for the ratio of the second group's rate to the first's, with
+#'   the exact p-value and the exact (Clopper-Pearson) `conf.int`. It also has a data frame of the
+#'   `rates`, and one of `intervals` with the exact and the likelihood ratio results.
+#' @examples
+#' rate_test(Surv(time, event) ~ treatment, attacks, id = id)
+#' rate_test(c(placebo = 71, active = 29), exposure = c(109, 97))
+#' @export
+rate_test <- function(x, data = NULL, id, ..., exposure = NULL, ratio = 1, level = 0.95,
+                      simultaneous = c("keep", "drop", "error"), subset, weights) {
+  check_dots(...)
+  check_number(ratio, 0, open = TRUE)
+  check_level(level)
+  simultaneous <- choose_option(simultaneous)
+  rates <- if (is.numeric(x)) {
+    given_rates(x, exposure)
+  } else {
+    tabulate_rates(event_frame(event_request(match.call(), x, data, NULL), simultaneous))
+  }
+  events <- frame_counts(rates["events"])
+  if (sum(events) == 0 || any(rates$exposure <= 0)) {
+    abort("data", "Comparing rates needs some events, and time at risk in both groups.")
+  }
+  rates$rate <- events / rates$exposure
+  odds <- rates$exposure[[2L]] / rates$exposure[[1L]]
+  null <- ratio * odds / (1 + ratio * odds)
+  exact <- binom.test(events[[2L]], sum(events), null, conf.level = level)
+  likelihood <- binomial_likelihood(events[[2L]], sum(events), null, level)
+  limits <- rbind(exact$conf.int, likelihood$limits)
+  limits <- limits / (1 - limits) / odds
+  structure(list(
+    method = "Conditional comparison of two Poisson rates", data.name = deparse1(substitute(x)),
+    estimate = c("rate ratio" = rates$rate[[2L]] / rates$rate[[1L]]), null.value = c("rate ratio" = ratio),
+    alternative = "two.sided", p.value = as.double(exact$p.value), conf.int = structure(limits[1L, ], conf.level = level),
+    rates = rates, intervals = data.frame(
+      method = c("exact", "likelihood"), conf.low = limits[, 1L], conf.high = limits[, 2L],
+      p.value = c(exact$p.value, likelihood$p.value)
+    )
+  ), class = c("rate_test", "htest"))
+}
+
+given_rates <- function(events, exposure) {
+  if (length(events) != 2L || !is.numeric(exposure) || length(exposure) != 2L || !all(is.finite(c(events, exposure)))) {
+    abort("argument", "Give two numbers of events, and their two times at risk as `exposure`.")
+  }
+  data.frame(group = names(events) %||% c("1", "2"), events = unname(events), exposure = unname(exposure))
+}
+
+tabulate_rates <- function(frame) {
+  group <- frame_groups(frame)
+  if (nlevels(group) != 2L) {
+    abort("data", "The formula's right side must make two groups, not ", max(nlevels(group), 1L), ". For more, use recurrent().")
+  }
+  weights <- frame[["(weights)"]] %||% 1
+  totals <- rowsum(weights * cbind(frame[["(counted)"]], frame[["(stop)"]] - frame[["(start)"]]), group)
+  data.frame(group = levels(group), events = unname(totals[, 1L]), exposure = unname(totals[, 2L]))
+}
+
+binomial_likelihood <- function(successes, trials, null, level) {
+  deviance <- function(p) 2 * (dbinom(successes, trials, successes / trials, TRUE) - dbinom(successes, trials, p, TRUE))
+  centre <- qlogis(min(max(successes / trials, 1e-15), 1 - 1e-15))
+  limit <- function(end) {
+    plogis(uniroot(function(x) deviance(plogis(x)) - qchisq(level, 1), sort(c(centre, end)), tol = 1e-10)$root)
+  }
+  list(
+    limits = c(if (successes == 0) 0 else limit(-36), if (successes == trials) 1 else limit(36)),
+    p.value = pchisq(deviance(null), 1, lower.tail = FALSE)
+  )
+}
+
+#' @rdname rate_test
+#' @export
+print.rate_test <- function(x, ...) {
+  cat(x$method, "\n\n", sep = "")
+  print(x$rates, digits = 4L, row.names = FALSE)
+  cat("\nRate ratio, ", x$rates$group[[2L]], " to ", x$rates$group[[1L]], ": ", format_signif(x$estimate, 3L), "\n", sep = "")
+  results <- x$intervals
+  text <- cbind(format_interval(results$conf.low, results$conf.high, 3L), format_p(results$p.value))
+  dimnames(text) <- list(x$intervals$method, c(paste0(100 * attr(x$conf.int, "conf.level"), "% CI"), paste0("p (ratio = ", x$null.value, ")")))
+  print_table(text)
+  invisible(x)
+}

@@ -1,0 +1,80 @@
+#include "bind.h"
+#include "core/events/frailty_profile.h"
+#include "core/events/poisson_process.h"
+
+namespace lc = longcount;
+using Extra = lc::PartialLikelihood::Extra;
+
+namespace {
+
+lc::RiskTable as_risk_table(const Rcpp::List& problem) {
+  const auto column = [&](const char* name) { return lc::view_array(lc::element(problem, name)); };
+  return {lc::view_matrix(problem["x"]),
+          column("start"),
+          column("stop"),
+          column("y"),
+          column("offset"),
+          column("row_weights"),
+          lc::view_indices(problem["strata"]),
+          lc::view_indices(problem["leaving"]),
+          column("discount"),
+          column("multiplier"),
+          Rcpp::as<bool>(problem["efron"]),
+          Rcpp::as<bool>(problem["frequencies"])};
+}
+
+}  // namespace
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_partial_likelihood(const Rcpp::List& problem, const Rcpp::List& task) {
+  const lc::RiskTable table = as_risk_table(problem);
+  const lc::Workers workers = lc::as_workers(Rcpp::as<int>(task["threads"]));
+  lc::PartialLikelihood likelihood(table, workers);
+  return lc::run_task(likelihood, task);
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_risk_details(const Rcpp::List& problem, SEXP coefficients, bool by_row,
+                            int threads) {
+  const lc::RiskTable table = as_risk_table(problem);
+  const lc::Workers workers = lc::as_workers(threads);
+  lc::PartialLikelihood likelihood(table, workers);
+  lc::Evaluation at = likelihood.sweep(likelihood.linear_predictor(lc::view_array(coefficients)),
+                                       by_row ? Extra::kBaseline : Extra::kScores);
+  at.scores = likelihood.subject_scores(lc::view_indices(problem["subject"]),
+                                        lc::view_array(problem["weights"]));
+  Rcpp::List result = lc::as_r_list(at);
+  if (by_row) {
+    const lc::RiskDetails& details = likelihood.details();
+    result["expected"] = lc::as_r_vector(details.expected);
+    result["log_hazard"] = lc::as_r_vector(details.log_hazard);
+    result["step_variance"] = lc::as_r_vector(details.step_variance);
+    result["mean"] = lc::as_r_matrix(details.mean.transpose());
+    result["hazard_mean"] = lc::as_r_matrix(details.hazard_mean.transpose());
+    result["score"] = lc::as_r_matrix(details.score.transpose());
+  }
+  return result;
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_frailty_profile(const Rcpp::List& problem, const Rcpp::List& task) {
+  const lc::RiskTable table = as_risk_table(problem);
+  const lc::Workers workers = lc::as_workers(Rcpp::as<int>(task["threads"]));
+  lc::PartialLikelihood partial(table, workers);
+  lc::FrailtyProfile profile(partial, lc::view_indices(problem["subject"]),
+                             lc::view_array(problem["weights"]));
+  Rcpp::List result = lc::run_task(profile, task);
+  if (!Rcpp::as<bool>(task["maximise"])) {
+    result["subject_values"] = lc::as_r_vector(profile.subject_values());
+    result["expected"] = lc::as_r_vector(profile.expected());
+  }
+  return result;
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_poisson_process(const Rcpp::List& problem, const Rcpp::List& task) {
+  const lc::Panel panel = lc::as_panel(problem);
+  lc::PoissonProcess kernel(panel, lc::view_array(problem["entry"]),
+                            Rcpp::as<bool>(problem["weibull"]));
+  return lc::run_task(panel, kernel, task);
+}

@@ -1,0 +1,48 @@
+// The semiparametric shared gamma frailty model, with the baseline profiled out. Parameters are the
+// coefficients and then xi.
+//
+// At given parameters, EM finds the baseline: the subjects' posterior mean frailties are offsets in
+// the partial likelihood, whose expected counts give new frailties. At that fixed point the
+// gradient is the one with the baseline held, so differences of it give the information of the
+// profile likelihood, which allows for both the baseline and xi.
+#ifndef LONGCOUNT_CORE_EVENTS_FRAILTY_PROFILE_H
+#define LONGCOUNT_CORE_EVENTS_FRAILTY_PROFILE_H
+
+#include "core/events/partial_likelihood.h"
+#include "core/numeric/special.h"
+
+namespace longcount {
+
+class FrailtyProfile : public Objective {
+ public:
+  // `subject` gives each row's, from 1, and `weight` each subject's frequency.
+  FrailtyProfile(PartialLikelihood& partial, const IndexView& subject, const ArrayView& weight);
+
+  // The value is on the partial likelihood's scale, and equals it when xi is zero.
+  Evaluation evaluate(const Vector& parameters) override;
+  Curvature curvature() const override { return Curvature::kScaleOnly; }
+  double magnitude() const override { return 100.0 * partial_.magnitude(); }
+
+  // After evaluate(): each subject's log-likelihood up to a constant, and its expected count.
+  const Array& subject_values() const { return values_; }
+  const Array& expected() const { return expected_; }
+
+ private:
+  Evaluation sweep(const Array& eta, const Array& log_frailty, PartialLikelihood::Extra extra);
+  Array update(const Array& eta, const Array& log_frailty);
+  bool settle(const Array& eta);
+  Array subject_sums(const Array& x) const;
+
+  PartialLikelihood& partial_;
+  IndexView subject_;
+  ArrayView weight_;
+  Array events_;
+  Array expected_;
+  Array log_frailty_;
+  Array values_;
+  LogRising rising_;
+};
+
+}  // namespace longcount
+
+#endif

@@ -1,0 +1,237 @@
+#include "core/events/partial_likelihood.h"
+
+namespace longcount {
+
+// One stratum's pass, backward in time. A row's expected count is its score times the growth of
+// its band's running hazard between joining and leaving, and likewise its score residual.
+class PartialLikelihood::Stratum {
+ public:
+  Stratum(PartialLikelihood& owner, const Array& eta, Index stratum, Extra extra)
+      : table_(owner.table_),
+        details_(owner.details_),
+        members_(owner.members_),
+        workers_(owner.workers_),
+        eta_(eta),
+        extra_(extra),
+        size_(table_.x.rows()),
+        first_(table_.strata[stratum]),
+        end_(table_.strata[stratum + 1]),
+        risk_set_(size_ + 1, eta.segment(first_, end_ - first_).mean()),
+        sums_(size_ + 1),
+        tied_(size_ + 1),
+        increment_(size_ + 1),
+        tied_increment_(size_ + 1),
+        term_(size_ + 1),
+        mean_(size_) {}
+
+  void run(Evaluation& part) {
+    part = {0.0, Vector::Zero(size_), Matrix::Zero(size_, size_), Matrix()};
+    Index joined = first_;
+    Index left = first_;
+    Index row = first_;
+    while (row < end_) {
+      if (table_.event[row] == 0.0) {
+        ++row;
+        continue;
+      }
+      const double time = table_.stop[row];
+      for (; left < end_ && table_.start[table_.leaving[left] - 1] >= time; ++left) {
+        leave(table_.leaving[left] - 1);
+      }
+      for (; joined < end_ && table_.stop[joined] >= time; ++joined) {
+        if (table_.start[joined] < time) {
+          join(joined);
+        }
+      }
+      add_events(row, joined, part);
+      row = joined;
+    }
+    for (; left < end_; ++left) {
+      leave(table_.leaving[left] - 1);
+    }
+    add_rows(part);
+  }
+
+ private:
+  const double* covariates(Index row) const { return table_.x.data() + row * size_; }
+
+  void join(Index row) {
+    const double weight = table_.weight[row];
+    members_[row] = risk_set_.join(eta_[row] + (weight == 1.0 ? 0.0 : std::log(weight)),
+                                   table_.stop[row] == kInfinity, covariates(row));
+    charge(row, -1.0, members_[row].band->hazard);
+  }
+
+  void leave(Index row) {
+    if (members_[row].band != nullptr) {
+      charge(row, 1.0, members_[row].band->hazard);
+      risk_set_.leave(members_[row], covariates(row));
+    }
+  }
+
+  void charge(Index row, double times, const Vector& hazard) {
+    const double score = times * members_[row].score / table_.weight[row];
+    details_.expected[row] += score * hazard[0];
+    if (extra_ >= Extra::kScores) {
+      details_.score.col(row) += score * (hazard.tail(size_) - hazard[0] * table_.x.col(row));
+    }
+  }
+
+  // The events among rows `first` to `end`, which share a time. Efron's correction takes them out
+  // of the risk set a fraction at a time.
+  void add_events(Index first, Index end, Evaluation& part) {
+    const double level =
+        risk_set_.total(table_.discount.size() > 0 ? table_.discount[first] : 1.0, sums_);
+    const double multiplier = table_.multiplier.size() > 0 ? table_.multiplier[first] : 1.0;
+    double events = 0.0;
+    double weight = 0.0;
+    tied_.setZero();
+    for (Index row = first; row < end; ++row) {
+      events += table_.event[row];
+      weight += table_.event[row] * table_.weight[row];
+      if (table_.efron && table_.event[row] != 0.0 && members_[row].band != nullptr) {
+        const double score = members_[row].score * members_[row].band->share;
+        tied_[0] += score;
+        tied_.tail(size_) += score * table_.x.col(row);
+      }
+    }
+    const Index steps = !table_.efron ? 1 : whole(table_.frequencies ? weight : events);
+    const Step step = take_steps(steps, weight / real(steps), multiplier, part);
+    increment_ *= multiplier;
+    tied_increment_ *= multiplier;
+    risk_set_.expose(increment_);
+    for (Index row = first; row < end; ++row) {
+      if (table_.event[row] != 0.0) {
+        details_.log_share[row] = eta_[row] - level - step.log_total;
+        part.value += table_.weight[row] * details_.log_share[row];
+        part.gradient += multiplier * table_.weight[row] * (table_.x.col(row) - mean_);
+        if (steps > 1 && members_[row].band != nullptr) {
+          charge(row, -members_[row].band->share, tied_increment_);
+        }
+        if (extra_ == Extra::kBaseline) {
+          details_.log_hazard[row] = std::log(step.hazard) - level;
+          details_.step_variance[row] = step.variance / (step.hazard * step.hazard);
+          details_.mean.col(row) = mean_;
+          details_.hazard_mean.col(row) = increment_.tail(size_) / increment_[0];
+        }
+        if (extra_ >= Extra::kScores) {
+          details_.score.col(row) += multiplier * (table_.x.col(row) - mean_);
+        }
+      }
+    }
+  }
+
+  struct Step {
+    double log_total;
+    double hazard;
+    double variance;
+  };
+
+  // Sets increment_, mean_, and tied_increment_: what the tied rows miss of the increment.
+  Step take_steps(Index steps, double weight, double multiplier, Evaluation& part) {
+    Step step{0.0, 0.0, 0.0};
+    increment_.setZero();
+    tied_increment_.setZero();
+    mean_.setZero();
+    for (Index k = 0; k < steps; ++k) {
+      const double fraction = real(k) / real(steps);
+      const double inverse = 1.0 / (sums_[0] - fraction * tied_[0]);
+      for (Index j = 0; j <= size_; ++j) {
+        term_[j] = (sums_[j] - fraction * tied_[j]) * inverse;
+        increment_[j] += weight * inverse * term_[j];
+        tied_increment_[j] += fraction * weight * inverse * term_[j];
+      }
+      mean_ += term_.tail(size_) / real(steps);
+      step.log_total -= std::log(inverse) / real(steps);
+      step.variance += weight * inverse * inverse;
+      if (extra_ != Extra::kNothing) {
+        add_outer(-multiplier * weight, term_.data() + 1, part.information);
+      }
+      if (++steps_taken_ % (1 << 20) == 0) {
+        workers_.poll_if_alone();
+      }
+    }
+    step.hazard = increment_[0];
+    return step;
+  }
+
+  // To the lower triangle.
+  void add_outer(double weight, const double* x, Matrix& sum) const {
+    for (Index j = 0; j < size_; ++j) {
+      const double scaled = weight * x[j];
+      for (Index i = j; i < size_; ++i) {
+        sum(i, j) += scaled * x[i];
+      }
+    }
+  }
+
+  void add_rows(Evaluation& part) const {
+    for (Index row = first_; row < end_ && extra_ != Extra::kNothing; ++row) {
+      add_outer(table_.weight[row] * details_.expected[row], covariates(row), part.information);
+    }
+  }
+
+  const RiskTable& table_;
+  RiskDetails& details_;
+  std::vector<RiskSet::Member>& members_;
+  const Workers& workers_;
+  const Array& eta_;
+  Extra extra_;
+  Index size_, first_, end_;
+  Index steps_taken_ = 0;
+  RiskSet risk_set_;
+  Vector sums_, tied_, increment_, tied_increment_, term_, mean_;
+};
+
+PartialLikelihood::PartialLikelihood(const RiskTable& table, const Workers& workers)
+    : table_(table), workers_(workers), members_(table.rows(), {nullptr, 0.0}) {}
+
+Array PartialLikelihood::linear_predictor(const Vector& coefficients) const {
+  return table_.offset +
+         table_.x.transpose().lazyProduct(coefficients.head(table_.x.rows())).array();
+}
+
+Matrix PartialLikelihood::subject_scores(const IndexView& subject,
+                                         const ArrayView& frequency) const {
+  Matrix sums = Matrix::Zero(table_.x.rows(), frequency.size());
+  for (Index row = 0; row < table_.rows(); ++row) {
+    sums.col(subject[row] - 1) +=
+        table_.weight[row] / frequency[subject[row] - 1] * details_.score.col(row);
+  }
+  return sums.transpose();
+}
+
+Evaluation PartialLikelihood::evaluate(const Vector& parameters) {
+  return sweep(linear_predictor(parameters), Extra::kInformation);
+}
+
+Evaluation PartialLikelihood::sweep(const Array& eta, Extra extra) {
+  const Index size = table_.x.rows();
+  Evaluation total{0.0, Vector::Zero(size), Matrix::Zero(size, size), Matrix(0, size)};
+  details_.expected.setZero(table_.rows());
+  details_.log_share.setZero(table_.rows());
+  if (extra == Extra::kBaseline) {
+    details_.log_hazard.setZero(table_.rows());
+    details_.step_variance.setZero(table_.rows());
+    details_.mean.setZero(size, table_.rows());
+    details_.hazard_mean.setZero(size, table_.rows());
+  }
+  if (extra >= Extra::kScores) {
+    details_.score.setZero(size, table_.rows());
+  }
+  if (!(eta.abs() < 1e12).all()) {
+    total.value = kNotANumber;
+    return total;
+  }
+  workers_.reduce<Evaluation>(
+      table_.strata.size() - 1,
+      [&](Index stratum, Evaluation& part) { Stratum(*this, eta, stratum, extra).run(part); },
+      [&](const Evaluation& part) {
+        total.value += part.value;
+        total.gradient += part.gradient;
+        total.information += part.information.selfadjointView<Eigen::Lower>().toDenseMatrix();
+      });
+  return total;
+}
+
+}  // namespace longcount

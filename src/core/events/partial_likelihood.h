@@ -1,0 +1,81 @@
+// Cox's partial likelihood for (start, stop] rows, in one pass over each stratum.
+//
+// A row is at risk at t if start < t <= stop. One with start == stop is never at risk, but its
+// event counts: that is how a subject has two events at one time.
+#ifndef LONGCOUNT_CORE_EVENTS_PARTIAL_LIKELIHOOD_H
+#define LONGCOUNT_CORE_EVENTS_PARTIAL_LIKELIHOOD_H
+
+#include <vector>
+
+#include "core/events/risk_set.h"
+#include "core/numeric/objective.h"
+#include "core/numeric/parallel.h"
+
+namespace longcount {
+
+// Rows are sorted by stratum, then by falling stop.
+struct RiskTable {
+  MatrixView x;  // Covariates by rows: a row's values are contiguous.
+  ArrayView start;
+  ArrayView stop;
+  ArrayView event;
+  ArrayView offset;
+  ArrayView weight;
+  IndexView strata;   // Where each begins, from 0, and then the number of rows.
+  IndexView leaving;  // The rows, from 1, by stratum and then by falling start.
+  // Each of these is empty or has a value per row. A row whose stop is infinite is a dead subject
+  // of the Ghosh-Lin model, and its weight at an event time is multiplied by the `discount` of
+  // that event's row. `multiplier` scales everything that an event time adds.
+  ArrayView discount;
+  ArrayView multiplier;
+  bool efron;
+  // Whether a weight of two is two tied events in Efron's correction, or one of twice the size.
+  bool frequencies;
+
+  Index rows() const { return start.size(); }
+};
+
+// Per row, unweighted. For a row with an event, `log_hazard` is the log of the baseline's step,
+// `step_variance` that step's variance over its square, and `mean` the risk set's mean covariates.
+struct RiskDetails {
+  Array expected;
+  Array log_share;  // An event's term of the log-likelihood.
+  Array log_hazard;
+  Array step_variance;
+  Matrix mean;
+  Matrix hazard_mean;  // Minus the gradient of log_hazard. Efron's correction parts it from `mean`.
+  Matrix score;
+};
+
+class PartialLikelihood : public Objective {
+ public:
+  PartialLikelihood(const RiskTable& table, const Workers& workers);
+
+  Evaluation evaluate(const Vector& parameters) override;
+  Curvature curvature() const override { return Curvature::kExact; }
+  double magnitude() const override { return (table_.event * table_.weight).sum(); }
+
+  // What is wanted besides the value, the gradient, and details() `expected` and `log_share`.
+  // Each level adds to the one before: kScores gives `score`, and kBaseline every detail.
+  enum class Extra { kNothing, kInformation, kScores, kBaseline };
+  Evaluation sweep(const Array& eta, Extra extra);
+
+  Array linear_predictor(const Vector& coefficients) const;
+  // After a sweep with scores: their weighted sums over each subject (numbered from 1), divided
+  // by its frequency.
+  Matrix subject_scores(const IndexView& subject, const ArrayView& frequency) const;
+  const RiskDetails& details() const { return details_; }
+  const RiskTable& table() const { return table_; }
+
+ private:
+  class Stratum;
+
+  const RiskTable& table_;
+  const Workers& workers_;
+  RiskDetails details_;
+  std::vector<RiskSet::Member> members_;
+};
+
+}  // namespace longcount
+
+#endif

@@ -1,0 +1,33 @@
+// A Poisson process with the rate exp(eta) k t^(k - 1) over each row's (start, stop], and an event
+// at its stop if y is one. The kernel's own parameter is the Weibull shape k; at 1 the rate is
+// constant, and times may then be negative.
+#ifndef LONGCOUNT_CORE_EVENTS_POISSON_PROCESS_H
+#define LONGCOUNT_CORE_EVENTS_POISSON_PROCESS_H
+
+#include "core/numeric/likelihood.h"
+
+namespace longcount {
+
+class PoissonProcess : public Kernel {
+ public:
+  // The panel's time is each row's stop.
+  PoissonProcess(const Panel& panel, const ArrayView& entry, bool weibull)
+      : panel_(panel), entry_(entry), weibull_(weibull) {}
+
+  Curvature curvature() const override { return Curvature::kExact; }
+  Index block_rows() const override { return 1024; }
+  void set_parameters(const Vector& own) override { shape_ = own[0]; }
+  void evaluate(const Block& block, const Array& eta, BlockTerms& terms) const override;
+
+ private:
+  Taylor cumulative(double eta, double time) const;
+
+  const Panel& panel_;
+  ArrayView entry_;
+  bool weibull_;
+  double shape_ = 1.0;
+};
+
+}  // namespace longcount
+
+#endif

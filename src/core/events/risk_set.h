@@ -1,0 +1,107 @@
+// The sums over a risk set, as rows join and leave it.
+//
+// A running sum loses its small terms when a huge one has been added and taken away. So rows are
+// kept in bands whose risk scores lie within a fixed ratio, each with its own scale, and a band is
+// forgotten when it empties. Scores may then differ by any amount, even past a double's range.
+#ifndef LONGCOUNT_CORE_EVENTS_RISK_SET_H
+#define LONGCOUNT_CORE_EVENTS_RISK_SET_H
+
+#include <cmath>
+#include <functional>
+#include <map>
+#include <vector>
+
+#include "core/numeric/types.h"
+
+namespace longcount {
+
+// Vectors here have a first element for the constant 1, and then one for each covariate.
+class RiskSet {
+ public:
+  struct Band {
+    double level;  // The log of its scale.
+    bool discounted;
+    Index rows;
+    double share;                   // Its scale over the risk set's, at the last total().
+    std::vector<long double> sums;  // Of score * (1, x).
+    Vector hazard;                  // The running sum of share * increment.
+  };
+  struct Member {
+    Band* band;  // Null while the row is outside.
+    double score;
+  };
+
+  // Scores near exp(centre) share one band.
+  RiskSet(Index size, double centre) : size_(size), centre_(centre) {}
+
+  Member join(double log_score, bool discounted, const double* x) {
+    const double step = std::floor((log_score - centre_) / kWidth + 0.5);
+    Band& band = bands_[2.0 * step + (discounted ? 1.0 : 0.0)];
+    if (band.sums.empty()) {
+      band = {centre_ + kWidth * step, discounted, 0, 0.0, std::vector<long double>(size_, 0.0L),
+              Vector::Zero(size_)};
+    }
+    const Member member{&band, std::exp(log_score - band.level)};
+    ++band.rows;
+    add(band, member.score, x);
+    return member;
+  }
+
+  void leave(Member& member, const double* x) {
+    Band& band = *member.band;
+    add(band, -member.score, x);
+    if (--band.rows == 0) {
+      bands_.erase(2.0 * std::round((band.level - centre_) / kWidth) +
+                   (band.discounted ? 1.0 : 0.0));
+    }
+    member.band = nullptr;
+  }
+
+  // Sets `sums` on a scale whose log is returned. Discounted rows count `discount` times.
+  double total(double discount, Vector& sums) {
+    sums.setZero();
+    const double top = bands_.empty() ? kNotANumber : bands_.begin()->second.level;
+    for_each_near_top([&](Band& band) {
+      band.share = (band.level == top ? 1.0 : std::exp(band.level - top)) *
+                   (band.discounted ? discount : 1.0);
+      for (Index j = 0; j < size_; ++j) {
+        sums[j] += band.share * static_cast<double>(band.sums[j]);
+      }
+    });
+    return top;
+  }
+
+  // Gives every member a hazard increment that is on the scale of the last total().
+  void expose(const Vector& increment) {
+    for_each_near_top([&](Band& band) { band.hazard += band.share * increment; });
+  }
+
+ private:
+  static constexpr double kWidth = 8.0;
+
+  void add(Band& band, double score, const double* x) const {
+    band.sums[0] += score;
+    for (Index j = 1; j < size_; ++j) {
+      band.sums[j] += score * x[j - 1];
+    }
+  }
+
+  // Bands further down add nothing that a double can show.
+  template <typename Visit>
+  void for_each_near_top(const Visit& visit) {
+    for (auto& entry : bands_) {
+      if (entry.second.level < bands_.begin()->second.level - 80.0) {
+        break;
+      }
+      visit(entry.second);
+    }
+  }
+
+  Index size_;
+  double centre_;
+  std::map<double, Band, std::greater<>> bands_;
+};
+
+}  // namespace longcount
+
+#endif
