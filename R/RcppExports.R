@@ -45,6 +45,14 @@ cpp_predict_frailty <- function(problem, rows, xi, loss, threads) {
     .Call(`_longcount_cpp_predict_frailty`, problem, rows, xi, loss, threads)
 }
 
+cpp_gee_equations <- function(problem, coefficients, working, details, threads) {
+    .Call(`_longcount_cpp_gee_equations`, problem, coefficients, working, details, threads)
+}
+
+cpp_gee_moments <- function(problem, coefficients, working, threads) {
+    .Call(`_longcount_cpp_gee_moments`, problem, coefficients, working, threads)
+}
+
 cpp_find_clusters <- function(levels) {
     .Call(`_longcount_cpp_find_clusters`, levels)
 }

@@ -7,7 +7,8 @@
 #' @param object A fit.
 #' @param ... More fits to the same rows, for `anova()`. Named arguments go to [vcov.longcount()]
 #'   and choose the standard errors of a Wald test.
-#' @param test `"auto"`, `"lrt"` (or `"Chisq"`) or `"wald"`. The default is the likelihood ratio test
+#' @param test `"auto"`, `"lrt"` (or `"Chisq"`), `"wald"` or, for [countgee()], `"score"`. The
+#'   default is the likelihood ratio test
 #'   where that is valid and no standard errors were chosen, and otherwise Wald's.
 #' @param scope The terms to drop, as a formula or a character vector. The default is all that
 #'   can go without breaking the hierarchy of interactions.
@@ -130,7 +131,7 @@ reduced_candidate <- function(fit, design, columns, test) {
   if (test != "wald") {
     estimate <- refit(fit, design)
     report_convergence(estimate$convergence)
-    fit[names(estimate)] <- estimate
+    fit[c(names(estimate), "kept")] <- c(estimate, list(columns))
   }
   candidate(fit, design)
 }

@@ -18,16 +18,19 @@
 rate_ratios <- function(fit, level = 0.95, ...) {
   check_fit(fit)
   check_level(level)
-  table <- coefficient_table(fit, chosen_inference(fit, ...), level)
+  ratio_table(coefficient_table(fit, chosen_inference(fit, ...), level))
+}
+
+ratio_table <- function(table) {
   ratios <- c("estimate", "conf.low", "conf.high")
   table[ratios] <- exp(table[ratios])
   table[c("term", ratios, "p.value")]
 }
 
 # inference(), from the `...` of a method.
-chosen_inference <- function(fit, ..., type = NULL) {
+chosen_inference <- function(fit, ..., type = NULL, correction = "none", df = NULL) {
   check_dots(...)
-  inference(fit, type)
+  inference(fit, type, correction, df)
 }
 
 # Wald inference for each coefficient, on the log scale.

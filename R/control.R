@@ -19,6 +19,8 @@
 #' @param max_draws A whole number: the most Monte Carlo draws for one cluster.
 #' @param max_cells A number: the most subjects times events in a WLW model, times events again with
 #'   `by_event`.
+#' @param max_times A whole number: the most distinct times in an unstructured or fixed working
+#'   correlation.
 #'
 #' @return A list of class `longcount_control`, for the `control` argument of a fitting function.
 #' @examples
@@ -27,7 +29,7 @@
 longcount_control <- function(..., threads = getOption("longcount.threads", 2L),
                               max_iterations = 200L, tolerance = 1e-14, max_count = 1e8,
                               max_grid = 2e5, max_factor = 1e10, mc_tolerance = 0.02,
-                              max_draws = 1e6, max_cells = 2e7) {
+                              max_draws = 1e6, max_cells = 2e7, max_times = 200L) {
   check_dots(...)
   check_number(threads, 1, 1024, whole = TRUE)
   check_number(max_iterations, 1, 1e9, whole = TRUE)
@@ -38,6 +40,7 @@ longcount_control <- function(..., threads = getOption("longcount.threads", 2L),
   check_number(mc_tolerance, 0, open = TRUE)
   check_number(max_draws, 10, 1e9, whole = TRUE)
   check_number(max_cells, 1)
+  check_number(max_times, 1, whole = TRUE)
   settings <- setdiff(names(formals(longcount_control)), "...")
   structure(mget(settings), class = "longcount_control")
 }

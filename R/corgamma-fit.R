@@ -127,6 +127,7 @@ fit_two_stages <- function(kernel, problem, poisson, xi, loss, control) {
   stage <- seq_along(first$parameters)
   run$information[stage, ] <- cbind(first$information, 0)
   run$scores[, stage] <- first$scores
+  run$subject_information <- first$subject_information
   run$state[[1L]] <- first$state
   run$iterations <- run$iterations + first$iterations
   if (first$status != 0L) {

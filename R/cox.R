@@ -43,7 +43,7 @@ scaled_risk_problem <- function(problem, centred, scaling, threads) {
 #' @noRd
 fit_cox <- function(design, spec, control) {
   threads <- thread_count(control)
-  base <- risk_problem(design, spec)
+  base <- c(risk_problem(design, spec), list(leverage = control$leverage))
   centred <- centre_in_strata(design$x, design$stratum)
   factor <- cpp_triangular_factor(centred$x, seq_along(design$y), threads) / sqrt(length(design$y))
   factor[, colSums(factor^2) <= 1e-22 * colMeans(centred$centres^2)] <- 0
@@ -102,14 +102,19 @@ flattened_directions <- function(information, at_zero) {
 estimate_cox <- function(spec, design, control) {
   design <- with_dead_rows(design, spec)
   found <- fit_cox(design, spec, control)
-  run <- found$run
   weighted <- spec$form == "ghosh_lin"
-  details <- cpp_risk_details(found$problem, run$gamma, weighted, thread_count(control))
-  run$scores <- details$scores
-  if (weighted) {
-    run$scores <- run$scores + censoring_scores(design, found$problem, details, run$gamma)
+  scores_at <- function(gamma) {
+    details <- cpp_risk_details(found$problem, gamma, weighted, thread_count(control))
+    details$scores + if (weighted) censoring_scores(design, found$problem, details, gamma) else 0
   }
-  new_estimate(run, found$problem, parameter_table())
+  new_estimate(with_scores(found$run, scores_at), found$problem, parameter_table())
+}
+
+# For the kernels whose evaluations leave out the subjects' scores.
+with_scores <- function(run, scores_at) {
+  run$scores <- scores_at(run$gamma)
+  run$subject_information <- function() difference_scores(scores_at, run$gamma)
+  run
 }
 
 # The kernel gives no scores for the profile likelihood, so they are differences of each
@@ -127,13 +132,14 @@ estimate_event_frailty <- function(spec, design, control) {
   if (is.null(spec$xi) && !isTRUE(run$value >= found$run$value - 1e-9)) {
     run <- from(0)
   }
-  best <- at(run$parameters)
-  run$scores <- vapply(seq_along(run$parameters), function(j) {
-    step <- 1e-6 * (seq_along(run$parameters) == j)
-    (at(run$parameters + step)$subject_values - best$subject_values) / 1e-6
-  }, events)
-  estimate <- new_estimate(run, problem, xi_parameter(run$own, run$state))
-  c(estimate, list(totals = list(events = events, expected = best$expected)))
+  scores_at <- function(gamma) {
+    values <- function(step) at(c(gamma, run$own) + step)$subject_values
+    centre <- values(0)
+    # One-sided, and accurate to second order, because xi may be zero.
+    apply(diag(1e-4, length(run$parameters)), 2L, function(step) (4 * values(step) - 3 * centre - values(2 * step)) / 2e-4)
+  }
+  estimate <- new_estimate(with_scores(run, scores_at), problem, xi_parameter(run$own, run$state))
+  c(estimate, list(totals = list(events = events, expected = at(run$parameters)$expected)))
 }
 
 event_frailties <- function(fit) {

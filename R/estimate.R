@@ -3,7 +3,7 @@
 #' Describe a model's variance parameters
 #'
 #' @param term,estimate,state Vectors with one element per parameter. A state is "estimated",
-#'   "fixed", "boundary" or "unidentified".
+#'   "fixed", "boundary", "unidentified" or "moment" (estimated, with no standard error).
 #' @param kind Character: a name in `parameter_scales` for each parameter.
 #' @param label Character: a few words on each, for the summary.
 #' @return A data frame.
@@ -24,7 +24,8 @@ parameter_table <- function(term = character(), estimate = numeric(), state = ch
 #'   If the kernel's coefficients are not the reported ones, it covers them too, in front.
 #' @return A list: `coefficients`, `parameters`, `objective`, `convergence`, the names of the
 #'   `infinite` coefficients, and what `vcov()` needs: `covariance` (the inverse information),
-#'   `influence` (each subject's score times that inverse) and `unbounded`.
+#'   `influence` (each subject's score times that inverse) and `unbounded`. If the problem asks,
+#'   `leverage` holds what the small-sample corrections need.
 #' @noRd
 new_estimate <- function(run, problem, parameters, jacobian = diag(nrow(parameters))) {
   scaling <- problem$scaling
@@ -45,12 +46,17 @@ new_estimate <- function(run, problem, parameters, jacobian = diag(nrow(paramete
     convergence[c("converged", "status")] <- list(FALSE, "singular")
   }
   bread <- map %*% inverse
-  list(
+  scores <- if (all(free)) run$scores else run$scores[, free, drop = FALSE]
+  estimate <- list(
     coefficients = coefficients, parameters = parameters, objective = run$value,
     convergence = convergence, covariance = tcrossprod(bread, map),
-    influence = tcrossprod(run$scores[, free, drop = FALSE], bread),
+    influence = tcrossprod(scores, bread),
     unbounded = scaling$unbounded, infinite = problem$names[rowSums(scaling$unbounded^2) > 0]
   )
+  if (isTRUE(problem$leverage)) {
+    estimate$leverage <- list(scores = scores, bread = bread, basis = scaling$basis, shares = run$subject_information())
+  }
+  estimate
 }
 
 # Raises the warnings that an estimate calls for.
@@ -68,6 +74,9 @@ report_estimate <- function(estimate) {
       "in for infinity, and its Wald test means nothing. Use drop1() or confint(method = \"profile\") where the model has a ",
       "likelihood, or merge the group with another."
     )
+  }
+  for (caution in estimate$cautions) {
+    warn("convergence", caution)
   }
   report_convergence(estimate$convergence)
 }

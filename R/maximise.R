@@ -13,7 +13,7 @@ new_problem <- function(design, control) {
   scaling <- design_basis(design$x, design$y > 0, threads)
   problem <- c(scaled_rows(design, order, scaling, threads), list(
     y = design$y[order], start = design$panel$start, weights = design$weights, scaling = scaling,
-    names = colnames(design$x)
+    names = colnames(design$x), leverage = control$leverage
   ))
   if (is.null(design$nodes)) problem else use_nodes(problem, design, threads)
 }
@@ -73,12 +73,18 @@ optimiser_task <- function(parameters, control, maximise = TRUE) {
 #' @param control A list from `longcount_control()`.
 #' @param hold One logical: whether the coefficients are held at `gamma`.
 #' @return A run: the binding's list, with the parameters split into `gamma` and `own`, and for
-#'   each of the latter a `state`: "estimated", "fixed" or "boundary".
+#'   each of the latter a `state`: "estimated", "fixed" or "boundary". Its function
+#'   `subject_information()` gives each subject's share of the coefficients' information.
 #' @noRd
 maximise <- function(kernel, problem, gamma, own, control, hold = FALSE) {
   held <- rep(hold, length(gamma))
   bounds <- rbind(own_parameter(gamma, free = !held), own)
-  split_run(kernel(problem, optimiser_task(bounds, control)), bounds, length(gamma))
+  run <- split_run(kernel(problem, optimiser_task(bounds, control)), bounds, length(gamma))
+  run$subject_information <- function() {
+    scores_at <- function(gamma) evaluate_kernel(kernel, problem, c(gamma, run$own), control)$scores
+    difference_scores(scores_at, run$gamma)
+  }
+  run
 }
 
 split_run <- function(run, bounds, coefficients) {

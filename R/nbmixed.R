@@ -67,9 +67,6 @@ nbmixed <- function(formula, data = NULL, ..., family = c("negbin", "poisson"),
   design <- mixed_design(model$frame, model$terms, contrasts, spec$random)
   spec$method <- check_structure(spec, design, control)
   estimate <- estimate_nbmixed(spec, design, control)
-  for (caution in estimate$cautions) {
-    warn("convergence", caution)
-  }
   fit <- new_fit(estimate, spec, design, model$frame, request, call, control, model$terms)
   fit$xlevels <- model$xlevels
   fit$formula <- model$formula

@@ -6,7 +6,7 @@ choose_test <- function(fit, test, options) {
   if (isTRUE(test %in% names(synonyms))) {
     test <- synonyms[[test]]
   }
-  test <- choose_option(test, c("auto", "lrt", "wald"))
+  test <- choose_option(test, c("auto", "lrt", "wald", "score"))
   do.call(chosen_inference, c(list(fit), options))
   if (test == "auto") {
     return(if (length(options) == 0L) fit$spec$test else "wald")
@@ -14,26 +14,40 @@ choose_test <- function(fit, test, options) {
   if (test == "lrt" && fit$spec$test != "lrt") {
     check_likelihood(fit, "A likelihood ratio test")
   }
-  if (test == "lrt" && length(options) > 0L) {
-    abort("argument", "A likelihood ratio test uses no standard errors. Use `test = \"wald\"`.")
+  if (test == "score" && is.null(engine(fit)$score_influence)) {
+    abort("unsupported", "Only countgee() has a score test. Leave out `test`.")
+  }
+  if (test != "wald" && length(options) > 0L) {
+    abort("argument", "The options for standard errors belong to `test = \"wald\"`.")
   }
   test
 }
 
 nested_test <- function(smaller, larger, test, options) {
   hypothesis <- nested_hypothesis(smaller, larger)
+  composite <- larger$fit$spec$likelihood == "composite"
   result <- switch(test,
-    lrt = if (larger$fit$spec$likelihood == "composite") {
-      composite_ratio_test(smaller$fit, larger$fit, hypothesis)
-    } else {
-      likelihood_ratio_test(smaller$fit, larger$fit, hypothesis)
-    },
-    wald = wald_test(larger$fit, hypothesis, do.call(chosen_inference, c(list(larger$fit), options)))
+    lrt = (if (composite) composite_ratio_test else likelihood_ratio_test)(smaller$fit, larger$fit, hypothesis),
+    wald = wald_test(larger$fit, hypothesis, do.call(chosen_inference, c(list(larger$fit), options))),
+    score = score_test(smaller, larger, hypothesis)
   )
   if (result$df == 0) {
     result[c("statistic", "p.value")] <- list(NA_real_, NA_real_)
   }
   result
+}
+
+chi_squared_test <- function(statistic, df, heading = NULL) {
+  list(df = df, statistic = statistic, name = "Chisq", p.value = pchisq(statistic, df, lower.tail = FALSE), heading = heading)
+}
+
+# The generalized score test (Boos 1992): one step from the smaller fit, over its sandwich there.
+score_test <- function(smaller, larger, hypothesis) {
+  influence <- engine(larger$fit)$score_influence(smaller, larger)
+  influence <- tcrossprod(influence, hypothesis$contrast[, seq_len(ncol(influence)), drop = FALSE])
+  weights <- larger$design$weights
+  statistic <- quadratic_form(colSums(influence * weights), crossprod(influence * sqrt(weights)))
+  chi_squared_test(statistic, ncol(influence), "Generalized score tests")
 }
 
 likelihood_ratio_test <- function(smaller, larger, hypothesis) {
@@ -112,12 +126,14 @@ wald_test <- function(fit, hypothesis, inference) {
   check_interior(hypothesis, "A Wald test")
   moments <- restriction_moments(fit, hypothesis, inference$covariance)
   df <- length(moments$distance)
-  statistic <- quadratic_form(moments$distance, moments$covariance)
-  list(
-    df = df, statistic = statistic, name = "Chisq",
-    p.value = pchisq(statistic, df, lower.tail = FALSE),
-    heading = paste("Wald tests, with", inference$label, "standard errors")
-  )
+  heading <- paste("Wald tests, with", inference$label, "standard errors")
+  test <- chi_squared_test(quadratic_form(moments$distance, moments$covariance), df, heading)
+  if (is.finite(inference$df)) {
+    ratio <- test$statistic / df
+    test[c("statistic", "name", "extra")] <- list(ratio, "F", c("Den. Df" = inference$df))
+    test$p.value <- if (df > 0L) pf(ratio, df, inference$df, lower.tail = FALSE) else NA_real_
+  }
+  test
 }
 
 quadratic_form <- function(x, covariance) {

@@ -27,11 +27,14 @@ frame_counts <- function(frame, fractions = FALSE) {
   }
   check_nonnegative(frame, name, "The count", "Correct those values, or set them to NA.")
   y <- as.double(frame[[1L]])
-  if (fractions || is.integer(frame[[1L]])) {
+  if (is.integer(frame[[1L]])) {
     return(y)
   }
   rounded <- round(y)
   bad <- abs(y - rounded) > 1e-7 + 1e-14 * y
+  if (fractions) {
+    return(ifelse(bad, y, rounded))
+  }
   if (any(bad, na.rm = TRUE)) {
     abort_values(
       frame, name, "The count", "a whole number", bad,

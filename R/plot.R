@@ -9,7 +9,8 @@
 #' | `"trace"` | [nbmixed()] by Monte Carlo EM | The estimates settle as the sample grows |
 #' | `"effects"` | [mixpois()], [nbmixed()] | Each subject's estimated effect, in order, with an interval |
 #' | `"rate"` | [mixpois()] with `visit` | The fitted rate follows the [empirical_rate()] |
-#' | `"correlation"` | [corgamma()] | The fitted correlation follows the [correlogram()] |
+#' | `"influence"` | [countgee()] | No subject's Cook's distance stands far above the rest |
+#' | `"correlation"` | [corgamma()], [countgee()] | The fitted correlation follows the [correlogram()] |
 #' | `"frailty"` | [corgamma()] | One subject's smoothed frailty, over its counts relative to their means |
 #' | `"mean"` | [recurrent()] | The fitted mean function follows [mean_cumulative()] |
 #' | `"proportionality"` | [recurrent()] | The smoothed Schoenfeld residuals stay level |

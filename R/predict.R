@@ -22,6 +22,8 @@
 #' @param conf.level One number: the confidence level.
 #' @param vcov `"model"`, `"robust"`, or `NULL` for the fit's default. See [vcov.longcount()].
 #' @param ... Must be empty.
+#' @param re.form As in lme4, in place of `level`: `NA` or `~0` is `"typical"`, and `NULL` is
+#'   `"subject"`.
 #'
 #' @return A named vector or, with an interval, a matrix with columns `fit`, `lwr` and `upr`. With
 #'   `se.fit`, a list of that (`fit`) and the standard errors (`se.fit`). `fitted()` returns the
@@ -36,8 +38,11 @@
 predict.longcount <- function(object, newdata = NULL, type = c("link", "response", "rate"),
                               level = c("population", "typical", "subject"), se.fit = FALSE,
                               interval = c("none", "confidence"), conf.level = 0.95, vcov = NULL,
-                              ...) {
+                              ..., re.form) {
   check_dots(...)
+  if (!missing(re.form)) {
+    level <- re_form_level(re.form)
+  }
   type <- choose_option(type)
   if (is.numeric(level)) {
     abort("argument", "`level` chooses whose mean is predicted. For the interval, use `conf.level`.")
@@ -68,6 +73,16 @@ predict.longcount <- function(object, newdata = NULL, type = c("link", "response
 #' @export
 fitted.longcount <- function(object, level = c("population", "typical", "subject"), ...) {
   predict(object, type = "response", level = choose_option(level))
+}
+
+re_form_level <- function(form) {
+  if (is.null(form)) {
+    return("subject")
+  }
+  if (!deparse1(form) %in% c("NA", "~0")) {
+    abort("unsupported", "`re.form` takes all the random effects (NULL) or none (NA or ~0).")
+  }
+  "typical"
 }
 
 label_predictions <- function(fit, rows, newdata, x) {

@@ -29,7 +29,7 @@ print.summary.longcount <- function(x, digits = 4L, ...) {
   interval <- paste0(format(100 * x$level), "% CI")
   if (nrow(x$coefficients) > 0L) {
     cat("\n")
-    print_lines(paste0("Coefficients, with ", x$errors, " standard errors:"))
+    print_lines(paste0("Coefficients, with ", x$errors, " standard errors", if (is.finite(x$df)) paste(" and t on", x$df, "df"), ":"))
     print_coefficients(coefficient_text(x, digits, interval))
   }
   if (nrow(x$parameters) > 0L) {
@@ -47,7 +47,7 @@ print.summary.longcount <- function(x, digits = 4L, ...) {
 }
 
 state_labels <- c(
-  estimated = "", fixed = "fixed", boundary = "on the boundary", unidentified = "not identified"
+  estimated = "", moment = "", fixed = "fixed", boundary = "on the boundary", unidentified = "not identified"
 )
 
 print_lines <- function(lines, wrap = TRUE) {
@@ -117,7 +117,7 @@ parameter_text <- function(x, digits, interval) {
   )
   labels <- trimws(paste(format(values$term), x$parameters$label), "right")
   dimnames(text) <- list(labels, c("Estimate", "SE", interval))
-  text
+  text[, colSums(text != "") > 0, drop = FALSE]
 }
 
 # The first rows of a table that has a class of its own.

@@ -143,7 +143,7 @@ proportionality_test <- function(fit, transform = c("rank", "identity", "log"), 
   sets <- c(split(seq_along(used), fit$assign[used]), list(seq_along(used)))
   rows <- lapply(sets, function(set) {
     statistic <- quadratic_form(powers[[2L]]$gradient[used][set], covariance[set, set, drop = FALSE])
-    list(df = length(set), statistic = statistic, p.value = pchisq(statistic, length(set), lower.tail = FALSE), name = "Chisq")
+    chi_squared_test(statistic, length(set))
   })
   labels <- c(attr(fit$terms, "term.labels")[sort(unique(fit$assign[used]))], "All terms")
   title <- sprintf("Score tests of proportionality (%s), against the %s of time", type, sub("identity", "value", transform))

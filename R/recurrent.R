@@ -40,6 +40,9 @@
 #'   to happen an instant later, with a message. Events are numbered before `subset` and `na.action`
 #'   remove rows.
 #'
+#'   In WLW and PWP, late events have few subjects at risk, and robust errors are then too small. Choose
+#'   `max_events` so that each event has a few dozen.
+#'
 #'   Whole-number weights equal repeated subjects, in Efron's correction too. Other weights enter it
 #'   as in `survival::coxph()`.
 #'

@@ -61,6 +61,7 @@ expand_dot <- function(formula, frame) {
 #' * `nesting(fit, design)`: a named list of what two fits must share to be nested.
 #' * `implied(fit, terms)`: the values at which the model holds parameters that it lacks.
 #' * `no_likelihood(fit)`: which test to use instead, for a fit without a full likelihood.
+#' * `score_influence(smaller, larger)`, if the model has a score test.
 #' * `parametric(fit, design)`: a simulated design, or `NULL` in place of the function.
 #' @noRd
 engine <- function(fit) {
@@ -71,6 +72,7 @@ engine <- function(fit) {
     mixpois = mixpois_engine(),
     corgamma = corgamma_engine(),
     nbmixed = nbmixed_engine(fit$spec$method),
+    countgee = countgee_engine(),
     recurrent = recurrent_engine(fit$spec)
   )
 }
@@ -88,7 +90,11 @@ count_engine <- function(...) {
   utils::modifyList(defaults, list(...))
 }
 
-fit_design <- function(fit) engine(fit)$design(fit)
+# A smaller model that anova() made from a fit names the columns that it `kept`.
+fit_design <- function(fit) {
+  design <- engine(fit)$design(fit)
+  if (is.null(fit[["kept"]])) design else select_columns(design, fit[["kept"]])
+}
 
 # Fits the same model to a changed design, or with changed settings.
 refit <- function(fit, design, spec = fit$spec) {

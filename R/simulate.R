@@ -1,6 +1,8 @@
 #' Simulate counts from a fit
 #'
 #' Draws new random effects for every subject, and then new counts for the rows that were fitted.
+#' A GEE fit has no distribution, so its counts are negative binomial with the fitted mean and
+#' variance, joined by a normal copula; their correlation is a little below the working one.
 #'
 #' @param object A fit.
 #' @param nsim A whole number of replicates.

@@ -36,19 +36,30 @@ summary.longcount <- function(object, level = 0.95, form = c("standard", "thall"
   structure(
     list(
       call = object$call, heading = describe_fit(object), coefficients = coefficients,
-      rate_ratios = rate_ratios(object, level, ...), level = level, errors = chosen$label,
+      rate_ratios = ratio_table(table), level = level, errors = chosen$label, df = chosen$df,
       ratio = object$spec[["ratio"]] %||% "Rate ratio",
       variance_parameters = parameter_intervals(object, chosen, level),
       parameters = object$parameters, convergence = object$convergence,
-      pearson = pearson_statistic(object), notes = describe_outcome(object),
+      pearson = pearson_statistic(object), notes = c(describe_outcome(object), few_subjects_note(object, chosen)),
       thall = if (form == "thall") thall_form(object, chosen$covariance)
     ),
     class = "summary.longcount"
   )
 }
 
+few_subjects_note <- function(fit, inference) {
+  subjects <- sum(fit$subjects$weights)
+  if (length(fit$subjects$ids) > 1L && subjects < 40 && !inference$corrected) {
+    paste0(
+      "With only ", count_items(subjects, "subject"), ", these intervals may be too narrow. ",
+      "`correction = \"md\"` adjusts them: see ?vcov.longcount."
+    )
+  }
+}
+
+# A GEE fit reports this as its scale.
 pearson_statistic <- function(fit) {
-  if (!is.null(engine(fit)$variance)) {
+  if (!is.null(engine(fit)$variance) && is.null(fit$working)) {
     sum(row_weights(fit) * count_residuals(fit, "pearson")^2) / (nobs(fit) - parameter_count(fit))
   }
 }
@@ -103,7 +114,7 @@ describe_outcome <- function(fit) {
     if (length(fit$infinite) > 0L) {
       paste0("No finite estimate: ", enumerate(fit$infinite, most = 12L), ".")
     },
-    engine(fit)$notes(fit), describe_objective(fit), describe_convergence(fit$convergence)
+    engine(fit)$notes(fit), fit$cautions, describe_objective(fit), describe_convergence(fit$convergence)
   )
 }
 

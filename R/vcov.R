@@ -5,6 +5,10 @@
 #'   sandwich over subjects, which stays valid when the variance or the dependence is misspecified.
 #'   The default, which every other method shares, is `"model"` for a fit with a full likelihood
 #'   and `"robust"` otherwise.
+#' @param correction A small-sample correction, which implies the robust type: see below.
+#' @param df One number: the degrees of freedom of the t and F distributions in [summary()],
+#'   [confint()], [anova()] and [rate_ratios()], which pass these arguments on. The default is `Inf`
+#'   (normal and chi-squared) without a correction, and the subjects less the coefficients with one.
 #' @param full One logical: whether to add the variance parameters that were not fixed. One that
 #'   ended on a boundary is treated as known and has `NA` entries.
 #' @param complete One logical: whether aliased coefficients are kept, as `NA`.
@@ -14,17 +18,39 @@
 #'   so that no Wald test of it is significant. Contrasts that can be estimated keep their proper
 #'   variance.
 #'
+#' @section Small trials:
+#' With fewer than about 40 subjects the sandwich is too small. Each subject's score is corrected for
+#' its leverage, which is its share of the coefficients' information: the expected share in GEE, and
+#' the observed one in the other models.
+#'
+#' * `"df"` multiplies the covariance by `n / (n - p)`, for `n` subjects and `p` coefficients.
+#' * `"kc"` (Kauermann & Carroll 2001) divides each score by the square root of one less the leverage.
+#' * `"md"` (Mancl & DeRouen 2001) divides it by one less the leverage, which approximates the
+#'   jackknife. **This is the one to use**: see `vignette("evidence")`.
+#' * `"fg"` (Fay & Graubard 2001) is like `"kc"`, with only the leverage's diagonal, capped at 0.75.
+#'
+#' The last three refit the model, and are not defined for Monte Carlo EM or mass points.
+#'
+#' @references
+#' Kauermann, G. and Carroll, R. J. (2001). *Journal of the American Statistical Association* 96,
+#' 1387-1396.
+#'
+#' Mancl, L. A. and DeRouen, T. A. (2001). *Biometrics* 57, 126-134.
+#'
+#' Fay, M. P. and Graubard, B. I. (2001). *Biometrics* 57, 1198-1206.
 #' @return A symmetric matrix whose rows match [coef()], and then the variance parameters if `full`.
 #' @examples
 #' fit <- mixpois(count ~ treatment + log(baseline), seizures, id = id)
 #' sqrt(diag(vcov(fit)))
 #' sqrt(diag(vcov(fit, type = "robust", full = TRUE)))
+#' rate_ratios(fit, correction = "md")
 #' @export
-vcov.longcount <- function(object, type = NULL, full = FALSE, complete = TRUE, ...) {
+vcov.longcount <- function(object, type = NULL, correction = c("none", "df", "kc", "md", "fg"),
+                           full = FALSE, complete = TRUE, ..., df = NULL) {
   check_dots(...)
   check_flag(full)
   check_flag(complete)
-  covariance <- inference(object, type)$covariance
+  covariance <- inference(object, type, choose_option(correction), df)$covariance
   wanted <- c(complete | !is.na(object$coefficients), full & object$parameters$state != "fixed")
   covariance[wanted, wanted, drop = FALSE]
 }
@@ -32,30 +58,51 @@ vcov.longcount <- function(object, type = NULL, full = FALSE, complete = TRUE, .
 #' The covariance that a method is to use
 #'
 #' @param fit A fit.
-#' @param type As in `vcov()`.
+#' @param type,correction,df As in `vcov()`.
 #' @return A list: the `covariance` of the coefficients and all variance parameters, the `df` of
 #'   the reference distribution, and a `label`.
 #' @noRd
-inference <- function(fit, type = NULL) {
-  type <- choose_option(type %||% fit$spec$vcov, c("model", "robust"), "type")
-  if (type == "model" && fit$spec$likelihood == "composite") {
+inference <- function(fit, type = NULL, correction = "none", df = NULL) {
+  correction <- choose_option(correction, c("none", names(correction_names)))
+  corrected <- correction != "none"
+  type <- choose_option(type %||% if (corrected) "robust" else fit$spec$vcov, c("model", "robust"), "type")
+  check_number(df, 0, open = TRUE, infinite = TRUE, null = TRUE)
+  df <- df %||% if (corrected) residual_subjects(fit) else Inf
+  covariance <- if (type == "model") model_covariance(fit, corrected) else robust_covariance(fit, correction)
+  label <- if (corrected) paste("robust,", correction_names[[correction]]) else c(model = "model-based", robust = "robust")[[type]]
+  list(covariance = mark_unknown(fit, covariance), df = df, type = type, label = label, corrected = corrected)
+}
+
+model_covariance <- function(fit, corrected) {
+  if (corrected) {
+    abort("argument", "`correction` applies to `type = \"robust\"`.")
+  }
+  if (fit$spec$likelihood == "composite") {
     warn(
       "unsupported", "The inverse information of a composite likelihood understates the ",
       "uncertainty. Use `type = \"robust\"`."
     )
   }
-  if (type == "robust") {
-    check_independent_units(fit, "A robust standard error")
+  (fit$covariance + t(fit$covariance)) / 2
+}
+
+robust_covariance <- function(fit, correction) {
+  check_independent_units(fit, "A robust standard error")
+  weights <- fit$subjects$weights
+  influence <- if (correction %in% c("none", "df")) fit$influence else corrected_influence(fit, correction)
+  crossprod(influence * sqrt(weights)) * if (correction == "df") sum(weights) / residual_subjects(fit) else 1
+}
+
+residual_subjects <- function(fit) {
+  check_independent_units(fit, "A small-sample correction")
+  left <- sum(fit$subjects$weights) - sum(!is.na(fit$coefficients))
+  if (left <= 0) {
+    abort(
+      "unsupported", "There are no more subjects than coefficients, so no degrees of freedom are ",
+      "left. Fit fewer coefficients, or give `df` with a correction other than \"df\"."
+    )
   }
-  covariance <- if (type == "model") {
-    (fit$covariance + t(fit$covariance)) / 2
-  } else {
-    crossprod(fit$influence * sqrt(fit$subjects$weights))
-  }
-  list(
-    covariance = mark_unknown(fit, covariance), df = Inf, type = type,
-    label = c(model = "model-based", robust = "robust")[[type]]
-  )
+  left
 }
 
 check_independent_units <- function(fit, wanted) {

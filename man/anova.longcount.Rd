@@ -15,7 +15,8 @@
 \item{...}{More fits to the same rows, for \code{anova()}. Named arguments go to \code{\link[=vcov.longcount]{vcov.longcount()}}
 and choose the standard errors of a Wald test.}
 
-\item{test}{\code{"auto"}, \code{"lrt"} (or \code{"Chisq"}) or \code{"wald"}. The default is the likelihood ratio test
+\item{test}{\code{"auto"}, \code{"lrt"} (or \code{"Chisq"}), \code{"wald"} or, for \code{\link[=countgee]{countgee()}}, \code{"score"}. The
+default is the likelihood ratio test
 where that is valid and no standard errors were chosen, and otherwise Wald's.}
 
 \item{scope}{The terms to drop, as a formula or a character vector. The default is all that

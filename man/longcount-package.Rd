@@ -6,7 +6,7 @@
 \alias{longcount-package}
 \title{longcount: Models for Events Counted over Time}
 \description{
-Regression for longitudinal counts. Fits the shared gamma frailty model of Thall (1988) and the serially correlated gamma frailty model of Henderson and Shimakura (2003), the latter by exact maximum likelihood. The models share one formula interface, one set of methods and a threaded core.
+Regression for longitudinal counts and recurrent events, with one formula interface, one set of methods and a threaded core. Fits shared and serially correlated gamma frailty models, the latter by exact maximum likelihood; negative binomial and Poisson mixed models; generalized estimating equations with small-sample corrections; and the usual models for recurrent events from one table. Implements Thall (1988), Henderson and Shimakura (2003), and Booth, Casella, Friedl and Hobert (2003).
 }
 \section{Conditions}{
 

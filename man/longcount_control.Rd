@@ -14,7 +14,8 @@ longcount_control(
   max_factor = 1e+10,
   mc_tolerance = 0.02,
   max_draws = 1e+06,
-  max_cells = 2e+07
+  max_cells = 2e+07,
+  max_times = 200L
 )
 }
 \arguments{
@@ -46,6 +47,9 @@ is below this fraction of its standard error.}
 
 \item{max_cells}{A number: the most subjects times events in a WLW model, times events again with
 \code{by_event}.}
+
+\item{max_times}{A whole number: the most distinct times in an unstructured or fixed working
+correlation.}
 }
 \value{
 A list of class \code{longcount_control}, for the \code{control} argument of a fitting function.

@@ -34,7 +34,8 @@ Draws the checks that a reviewer asks for, side by side.
    \code{"trace"} \tab \code{\link[=nbmixed]{nbmixed()}} by Monte Carlo EM \tab The estimates settle as the sample grows \cr
    \code{"effects"} \tab \code{\link[=mixpois]{mixpois()}}, \code{\link[=nbmixed]{nbmixed()}} \tab Each subject's estimated effect, in order, with an interval \cr
    \code{"rate"} \tab \code{\link[=mixpois]{mixpois()}} with \code{visit} \tab The fitted rate follows the \code{\link[=empirical_rate]{empirical_rate()}} \cr
-   \code{"correlation"} \tab \code{\link[=corgamma]{corgamma()}} \tab The fitted correlation follows the \code{\link[=correlogram]{correlogram()}} \cr
+   \code{"influence"} \tab \code{\link[=countgee]{countgee()}} \tab No subject's Cook's distance stands far above the rest \cr
+   \code{"correlation"} \tab \code{\link[=corgamma]{corgamma()}}, \code{\link[=countgee]{countgee()}} \tab The fitted correlation follows the \code{\link[=correlogram]{correlogram()}} \cr
    \code{"frailty"} \tab \code{\link[=corgamma]{corgamma()}} \tab One subject's smoothed frailty, over its counts relative to their means \cr
    \code{"mean"} \tab \code{\link[=recurrent]{recurrent()}} \tab The fitted mean function follows \code{\link[=mean_cumulative]{mean_cumulative()}} \cr
    \code{"proportionality"} \tab \code{\link[=recurrent]{recurrent()}} \tab The smoothed Schoenfeld residuals stay level \cr

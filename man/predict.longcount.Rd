@@ -14,7 +14,8 @@
   interval = c("none", "confidence"),
   conf.level = 0.95,
   vcov = NULL,
-  ...
+  ...,
+  re.form
 )
 
 \method{fitted}{longcount}(object, level = c("population", "typical", "subject"), ...)
@@ -52,6 +53,9 @@ For an interval for a future count, see \code{\link[=forecast_counts]{forecast_c
 \item{vcov}{\code{"model"}, \code{"robust"}, or \code{NULL} for the fit's default. See \code{\link[=vcov.longcount]{vcov.longcount()}}.}
 
 \item{...}{Must be empty.}
+
+\item{re.form}{As in lme4, in place of \code{level}: \code{NA} or \code{~0} is \code{"typical"}, and \code{NULL} is
+\code{"subject"}.}
 }
 \value{
 A named vector or, with an interval, a matrix with columns \code{fit}, \code{lwr} and \code{upr}. With

@@ -97,6 +97,9 @@ Times that differ by rounding alone are tied. An event at the moment of entry is
 to happen an instant later, with a message. Events are numbered before \code{subset} and \code{na.action}
 remove rows.
 
+In WLW and PWP, late events have few subjects at risk, and robust errors are then too small. Choose
+\code{max_events} so that each event has a few dozen.
+
 Whole-number weights equal repeated subjects, in Efron's correction too. Other weights enter it
 as in \code{survival::coxph()}.
 

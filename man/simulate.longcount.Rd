@@ -22,6 +22,8 @@ order of the data. Its attribute \code{seed} is as for \code{\link[stats:simulat
 }
 \description{
 Draws new random effects for every subject, and then new counts for the rows that were fitted.
+A GEE fit has no distribution, so its counts are negative binomial with the fitted mean and
+variance, joined by a normal copula; their correlation is a little below the working one.
 }
 \examples{
 fit <- mixpois(count ~ treatment + log(baseline), seizures, id = id)

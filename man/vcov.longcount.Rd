@@ -4,7 +4,15 @@
 \alias{vcov.longcount}
 \title{Covariance of the estimates}
 \usage{
-\method{vcov}{longcount}(object, type = NULL, full = FALSE, complete = TRUE, ...)
+\method{vcov}{longcount}(
+  object,
+  type = NULL,
+  correction = c("none", "df", "kc", "md", "fg"),
+  full = FALSE,
+  complete = TRUE,
+  ...,
+  df = NULL
+)
 }
 \arguments{
 \item{object}{A fit.}
@@ -14,12 +22,18 @@ sandwich over subjects, which stays valid when the variance or the dependence is
 The default, which every other method shares, is \code{"model"} for a fit with a full likelihood
 and \code{"robust"} otherwise.}
 
+\item{correction}{A small-sample correction, which implies the robust type: see below.}
+
 \item{full}{One logical: whether to add the variance parameters that were not fixed. One that
 ended on a boundary is treated as known and has \code{NA} entries.}
 
 \item{complete}{One logical: whether aliased coefficients are kept, as \code{NA}.}
 
 \item{...}{Must be empty.}
+
+\item{df}{One number: the degrees of freedom of the t and F distributions in \code{\link[=summary]{summary()}},
+\code{\link[=confint]{confint()}}, \code{\link[=anova]{anova()}} and \code{\link[=rate_ratios]{rate_ratios()}}, which pass these arguments on. The default is \code{Inf}
+(normal and chi-squared) without a correction, and the subjects less the coefficients with one.}
 }
 \value{
 A symmetric matrix whose rows match \code{\link[=coef]{coef()}}, and then the variance parameters if \code{full}.
@@ -32,8 +46,33 @@ A coefficient whose estimate is infinite gets a very large variance under either
 so that no Wald test of it is significant. Contrasts that can be estimated keep their proper
 variance.
 }
+\section{Small trials}{
+
+With fewer than about 40 subjects the sandwich is too small. Each subject's score is corrected for
+its leverage, which is its share of the coefficients' information: the expected share in GEE, and
+the observed one in the other models.
+\itemize{
+\item \code{"df"} multiplies the covariance by \code{n / (n - p)}, for \code{n} subjects and \code{p} coefficients.
+\item \code{"kc"} (Kauermann & Carroll 2001) divides each score by the square root of one less the leverage.
+\item \code{"md"} (Mancl & DeRouen 2001) divides it by one less the leverage, which approximates the
+jackknife. \strong{This is the one to use}: see \code{vignette("evidence")}.
+\item \code{"fg"} (Fay & Graubard 2001) is like \code{"kc"}, with only the leverage's diagonal, capped at 0.75.
+}
+
+The last three refit the model, and are not defined for Monte Carlo EM or mass points.
+}
+
 \examples{
 fit <- mixpois(count ~ treatment + log(baseline), seizures, id = id)
 sqrt(diag(vcov(fit)))
 sqrt(diag(vcov(fit, type = "robust", full = TRUE)))
+rate_ratios(fit, correction = "md")
+}
+\references{
+Kauermann, G. and Carroll, R. J. (2001). \emph{Journal of the American Statistical Association} 96,
+1387-1396.
+
+Mancl, L. A. and DeRouen, T. A. (2001). \emph{Biometrics} 57, 126-134.
+
+Fay, M. P. and Graubard, B. I. (2001). \emph{Biometrics} 57, 1198-1206.
 }

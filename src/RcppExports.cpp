@@ -147,6 +147,33 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_gee_equations
+Rcpp::List cpp_gee_equations(const Rcpp::List& problem, SEXP coefficients, const Rcpp::List& working, int details, int threads);
+RcppExport SEXP _longcount_cpp_gee_equations(SEXP problemSEXP, SEXP coefficientsSEXP, SEXP workingSEXP, SEXP detailsSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type coefficients(coefficientsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type working(workingSEXP);
+    Rcpp::traits::input_parameter< int >::type details(detailsSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_gee_equations(problem, coefficients, working, details, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_gee_moments
+Rcpp::List cpp_gee_moments(const Rcpp::List& problem, SEXP coefficients, const Rcpp::List& working, int threads);
+RcppExport SEXP _longcount_cpp_gee_moments(SEXP problemSEXP, SEXP coefficientsSEXP, SEXP workingSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type coefficients(coefficientsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type working(workingSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_gee_moments(problem, coefficients, working, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_find_clusters
 Rcpp::IntegerVector cpp_find_clusters(SEXP levels);
 RcppExport SEXP _longcount_cpp_find_clusters(SEXP levelsSEXP) {
@@ -238,6 +265,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"_longcount_cpp_pairwise_frailty", (DL_FUNC) &_longcount_cpp_pairwise_frailty, 5},
     {"_longcount_cpp_smooth_frailty", (DL_FUNC) &_longcount_cpp_smooth_frailty, 5},
     {"_longcount_cpp_predict_frailty", (DL_FUNC) &_longcount_cpp_predict_frailty, 5},
+    {"_longcount_cpp_gee_equations", (DL_FUNC) &_longcount_cpp_gee_equations, 5},
+    {"_longcount_cpp_gee_moments", (DL_FUNC) &_longcount_cpp_gee_moments, 4},
     {"_longcount_cpp_find_clusters", (DL_FUNC) &_longcount_cpp_find_clusters, 1},
     {"_longcount_cpp_hermite_grid", (DL_FUNC) &_longcount_cpp_hermite_grid, 2},
     {"_longcount_cpp_factor_work", (DL_FUNC) &_longcount_cpp_factor_work, 1},

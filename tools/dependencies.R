@@ -55,13 +55,7 @@ install_packages <- function(fields) {
     chooseCRANmirror(ind = 1L, local.only = TRUE)
   }
   if (can_use_apt() && R.home() == "/usr/lib/R") {
-    as_debian <- function(packages) paste0("r-cran-", tolower(packages))
-    apt_install(as_debian(missing_packages(required)))
-    # What Debian lacks is built from source, but most of what that needs comes built.
-    if (length(missing_packages(required)) > 0L) {
-      needs <- unlist(tools::package_dependencies(missing_packages(required), recursive = TRUE))
-      apt_install(as_debian(setdiff(needs, rownames(installed.packages()))))
-    }
+    apt_install(paste0("r-cran-", tolower(missing_packages(required))))
   }
   if (length(missing_packages(required)) > 0L) {
     install.packages(missing_packages(required), Ncpus = 2L)

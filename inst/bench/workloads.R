@@ -35,6 +35,16 @@ nbmixed_workload <- function(random, data, target, with_lme4 = FALSE) {
   workload(data, function(data) nbmixed(formula, data), peers, target, same = TRUE)
 }
 
+countgee_workload <- function(correlation) {
+  workload(
+    function(size) frailty_data(2e4 * size, 10, 0.8),
+    function(data) countgee(covariates, data, "id", "time", correlation = correlation),
+    list(geepack = function(data) {
+      eval(bquote(geepack::geeglm(.(covariates), poisson, data, id = id, corstr = .(correlation))))
+    }), 20, same = TRUE
+  )
+}
+
 real_workload <- function(folder, name, formula, id, time, structure) {
   workload(
     function(size) real_data(folder, name, time), function(data) corgamma(formula, data, id, time),
@@ -54,6 +64,8 @@ simulated_workloads <- function() {
     nbmixed_intercept = nbmixed_workload("(1 | id)", function(size) mixed_data(1000 * size, 0), 100),
     nbmixed_slope = nbmixed_workload("(1 + x5 | id)", function(size) mixed_data(1000 * size, 0.4), 30),
     nbmixed_crossed = nbmixed_workload("(1 | id) + (1 | item)", crossed_data, 5, with_lme4 = TRUE),
+    countgee_exchangeable = countgee_workload("exchangeable"),
+    countgee_ar1 = countgee_workload("ar1"),
     recurrent_ag = workload(
       function(size) event_data(1e5 * size),
       function(data) recurrent(Surv(start, stop, event) ~ x1 + x2 + x3 + x4, data, "id"),

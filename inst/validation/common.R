@@ -8,7 +8,9 @@ script_option <- function(name, default) {
 
 # Calls task(i) after set.seed(i) for each replicate, on two cores where processes can fork.
 for_each_seed <- function(replicates, task) {
-  values <- parallel::mclapply(seq_len(replicates), function(i) {
+  # Shuffled, so that a pattern in the seeds does not give one core all the slow ones.
+  order <- order((seq_len(replicates) * 0.6180339887) %% 1)
+  values <- parallel::mclapply(order, function(i) {
     set.seed(i)
     task(i)
   }, mc.cores = if (.Platform$OS.type == "unix") script_option("cores", 2L) else 1L)
@@ -16,7 +18,7 @@ for_each_seed <- function(replicates, task) {
   if (any(broken)) {
     stop(values[broken][[1L]])
   }
-  values
+  values[order(order)]
 }
 
 save_results <- function(table, name) {

@@ -1,6 +1,7 @@
 # Table 1 of Henderson & Shimakura (2003), with the two-stage and exact estimators added: 250
 # subjects, 12 counts of mean 4 each, and one binary covariate with no effect. The two-stage
-# estimates of the coefficients and xi are the paper's independence working assumption.
+# estimates of the coefficients and xi are the paper's independence working assumption. GEE, with
+# an AR(1) working correlation, estimates the coefficients only.
 #
 #   Rscript inst/validation/efficiency.R [--replicates=500]
 source("inst/validation/common.R")
@@ -14,10 +15,12 @@ fit_all <- function(xi, rho) {
   fits <- lapply(setNames(nm = c("pairwise", "twostage", "exact")), function(method) {
     corgamma(formula, data, "id", "time", method = method)
   })
+  fits$gee <- countgee(formula, data, "id", "time", correlation = "ar1")
   vapply(fits, function(fit) {
     parameters <- variance_parameters(fit)
     estimate <- c(coef(fit), setNames(parameters$estimate, parameters$term))
-    cbind(estimate[terms], sqrt(diag(vcov(fit, full = TRUE)))[terms])
+    error <- sqrt(diag(vcov(fit, full = TRUE)))[terms]
+    cbind(if (inherits(fit, "countgee")) coef(fit)[terms] else estimate[terms], error)
   }, matrix(0, length(terms), 2L))
 }
 

@@ -5,6 +5,7 @@ frailty_panel <- function(subjects = 40, visits = 5, mean = 3, xi = 0.6, rho = 0
     size <- if (id %% 7 == 0) 1 else visits - id %% 2
     time <- cumsum(sample(c(0.5, 1, 2.25), size, replace = TRUE))
     data <- data.frame(id, time, arm = id %% 3 == 0, x = rnorm(size), weeks = runif(size, 1, 2))
+    data$start <- c(0, time)[seq_len(size)]
     data$y <- drop(rcorgamma(1, mean * exp(0.3 * data$x - 0.4 * data$arm), xi, rho, time))
     data
   }))

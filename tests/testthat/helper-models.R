@@ -6,13 +6,23 @@ count_models <- list(
   pairwise = quote(corgamma(id = id, time = time, method = "pairwise")),
   twostage = quote(corgamma(id = id, time = time, method = "twostage", process = "renewal")),
   nbmixed = quote(nbmixed()),
-  pql = quote(nbmixed(method = "pql"))
+  pql = quote(nbmixed(method = "pql")),
+  countgee = quote(countgee(id = id, time = time, correlation = "ar1"))
 )
 
-timed_models <- c("corgamma", "pairwise", "twostage")
+# Each visit with any count becomes an event.
+event_models <- list(
+  recurrent = quote(recurrent(id = id)),
+  process = quote(recurrent(id = id, model = "poisson"))
+)
+
+timed_models <- c("corgamma", "pairwise", "twostage", "countgee")
 
 fit_model <- function(model, formula, data, ...) {
-  call <- count_models[[model]]
+  call <- c(count_models, event_models)[[model]]
+  if (model %in% names(event_models) && identical(formula[[2]], quote(y))) {
+    formula[[2]] <- quote(Surv(start, time, y > 0))
+  }
   if (identical(call[[1]], quote(nbmixed))) {
     formula[[3]] <- call("+", formula[[3]], quote((1 | id)))
   }

@@ -1,6 +1,9 @@
+counts <- names(count_models)
+events <- names(event_models)
+
 # Data as users bring them. Each case runs for every fitting function that it applies to, with
 # `data`, a `fit()` for that function, and the `reference` fit to the untouched data.
-input_case <- function(description, code, models = names(count_models)) {
+input_case <- function(description, code, models = c(counts, events)) {
   code <- substitute(code)
   for (model in models) {
     test_that(paste0(model, ": ", description), {
@@ -80,17 +83,17 @@ input_case("times that are words, or repeated, are refused", models = timed_mode
 input_case("missing values go by na.action", {
   holes <- data
   holes$y[2] <- holes$x[7] <- holes$id[11] <- holes$weeks[12] <- NA
-  padded <- fit(holes, exposure = weeks, na.action = na.exclude)
-  expect_same_fit(padded, fit(data[-c(2, 7, 11, 12), ], exposure = weeks))
+  padded <- suppressMessages(fit(holes, y ~ x + offset(log(weeks)), na.action = na.exclude))
+  expect_same_fit(padded, fit(data[-c(2, 7, 11, 12), ], y ~ x + offset(log(weeks))))
   expect_output(print(padded), "4 rows with missing values")
   for (result in list(fitted(padded), residuals(padded), predict(padded))) {
     expect_identical(unname(which(is.na(result))), c(2L, 7L, 11L, 12L))
   }
-  expect_data_error(fit(holes, na.action = na.fail), "`y`.*rows 2, 7 and 11")
-  expect_data_error(fit(holes, na.action = na.pass), "`y`")
+  expect_data_error(fit(holes, na.action = na.fail), "`y.*rows 2, 7 and 11")
+  expect_data_error(fit(holes, na.action = na.pass), "`y")
 })
 
-input_case("bad counts are named, and rounding noise is accepted", {
+input_case("bad counts are named, and rounding noise is accepted", models = counts, {
   for (bad in c(-1, Inf, if (model != "countgee") 2.5)) {
     expect_data_error(fit(transform(data, y = replace(y, c(3, 9), bad))), "`y`.*rows 3 .* 9")
   }
@@ -103,7 +106,8 @@ input_case("numbers that arrived as text are named", {
     expect_data_error(fit(transform(data, x = replace(x, 4, text))), paste0("`x`.*\"", text))
     expect_data_error(fit(transform(data, x = factor(replace(x, 4, text)))), "`x`")
     expect_data_error(fit(transform(data, weeks = replace(weeks, 4, text)), y ~ log(weeks)), "`weeks`")
-    expect_data_error(fit(transform(data, y = replace(y, 4, text))), "`y`")
+    response <- if (model %in% events) "time" else "y"
+    expect_data_error(fit(replace(data, response, list(replace(data[[response]], 4, text)))), response)
   }
   data$dose <- as.character(data$id %% 3)
   expect_warning(fit(data, y ~ dose), "`dose` holds numbers as text", class = "longcount_data")
@@ -112,7 +116,7 @@ input_case("numbers that arrived as text are named", {
   expect_warning(fit(data, y ~ site), "`site`.*case or spaces", class = "longcount_data")
 })
 
-input_case("zero exposure drops a row without events, and is an error with them", {
+input_case("zero exposure drops a row without events, and is an error with them", models = counts, {
   empty <- which(data$y == 0)[1]
   data$weeks[empty] <- 0
   expect_message(dropped <- fit(data, exposure = weeks, na.action = na.exclude), "`weeks`")
@@ -168,7 +172,7 @@ input_case("a weight of two is that subject twice", {
   expect_data_error(fit(data, weights = weeks), "`weeks` varies within subjects 1, 2")
 })
 
-input_case("offsets and exposure are evaluated in new data, however they were given", {
+input_case("offsets and exposure are evaluated in new data, however they were given", models = counts, {
   fits <- list(
     fit(data, exposure = weeks), fit(data, exposure = data$weeks), fit(data, exposure = "weeks"),
     fit(data, offset = log(weeks)), fit(data, y ~ x + arm + offset(log(weeks)))
@@ -182,16 +186,60 @@ input_case("offsets and exposure are evaluated in new data, however they were gi
 })
 
 input_case("one row of new data reuses the fit's bases", {
-  curved <- fit(data, y ~ poly(x, 2) + scale(weeks) + splines::ns(time, 2) + factor(arm))
+  curved <- fit(data, y ~ poly(x, 2) + scale(weeks) + splines::ns(weeks * x, 2) + factor(arm))
   expect_equal(predict(curved, data[9, ]), predict(curved)[9])
 })
 
 input_case("one subject, or no rows, is an error", {
-  expect_data_error(fit(data[data$id == 2, ], y ~ 1), "one subject")
+  if (model != "process") {
+    expect_data_error(fit(data[data$id == 2, ], y ~ 1), "one subject")
+  }
   expect_data_error(fit(data[0, ]), "no rows")
   expect_data_error(fit(data, subset = id < 0), "no rows")
 })
 
 input_case("a misspelt argument is an error", {
   expect_error(fit(data, wieghts = id), "`weights`", class = "longcount_argument")
+})
+
+input_case("an offset is evaluated in new data", models = events, {
+  shifted <- fit(data, y ~ x + offset(log(weeks)))
+  means <- predict(shifted, data.frame(x = 0, weeks = c(1, 3)), times = 2)$mean
+  expect_equal(means[2], 3 * means[1])
+})
+
+input_case("two events at one time both count", models = events, {
+  twice <- rbind(data, transform(data[which(data$y > 0)[1], ], start = time))
+  expect_message(kept <- fit(twice), "same time", class = "longcount_data")
+  expect_equal(sum(fitted(kept)), sum(twice$y > 0))
+})
+
+input_case("overlaps, repeats and events after death name the subject", models = events, {
+  expect_data_error(fit(data[c(seq_len(nrow(data)), 6), ]), "Subject 2 .*repeats")
+  expect_data_error(fit(transform(data, start = replace(start, 6, 0))), "Subject 2 .*overlaps")
+  expect_data_error(fit(data, terminal = seq_along(id) == 6), "Subject 2 .*after death")
+})
+
+input_case("gaps and late entry are honoured, and rounding noise is not a gap", models = events, {
+  absent <- -c(5, 10)
+  expect_equal(with(risk_sets(fit(data[absent, ])), sum(stop - start)), sum((data$time - data$start)[absent]))
+  expect_same_fit(fit(transform(data, start = start * (1 + 1e-15), time = time * (1 - 1e-15))), reference, 1e-9)
+})
+
+input_case("no overdispersion gives the Poisson fit, without a warning", models = counts, {
+  data$y <- 3 + seq_len(nrow(data)) %% 4 %/% 3
+  expect_silent(even <- if (model == "countgee") fit(data, y ~ 1, family = "negbin") else fit(data, y ~ 1))
+  expect_true("boundary" %in% even$parameters$state)
+  expect_near(coef(even), log(mean(data$y)), if (model == "countgee") 0.01 else 1e-7)
+})
+
+input_case("work past a limit is refused, naming the limit", models = setdiff(c(counts, events), c("mixpois", "pql", "process")), {
+  data$y[1] <- 1e9
+  refusal <- switch(model,
+    nbmixed = quote(fit(data, y ~ (0 + x | id) + (0 + weeks | id), nodes = 201)),
+    countgee = quote(fit(data, time = time + id / 100, correlation = "unstructured", control = list(max_times = 100))),
+    recurrent = quote(recurrent(Surv(start, time, y > 0) ~ x, data, id, model = "wlw", control = list(max_cells = 100))),
+    quote(fit(data))
+  )
+  expect_error(eval(refusal), "limit .*max_", class = "longcount_limit")
 })

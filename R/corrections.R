@@ -1,0 +1,124 @@
+# Small-sample corrections of the sandwich, for every model.
+#
+# A subject's score is shrunk towards zero by its own pull on the estimates. With A the
+# coefficients' information and A_i the subject's share of it, the corrections undo that with a
+# function of the leverage A_i A^-1.
+
+correction_names <- c(
+  df = "degrees-of-freedom", kc = "Kauermann-Carroll", md = "Mancl-DeRouen", fg = "Fay-Graubard"
+)
+
+# Each subject's A_i, as a row, from differences of its score in the coefficients.
+difference_scores <- function(scores_at, gamma) {
+  own <- seq_along(gamma)
+  do.call(cbind, lapply(own, function(j) {
+    step <- 1e-4 * (own == j)
+    (scores_at(gamma - step) - scores_at(gamma + step))[, own, drop = FALSE] / 2e-4
+  }))
+}
+
+# What the corrections need, which is too large to keep in a fit: see new_estimate().
+fitted_leverage <- function(fit) {
+  fit$control$leverage <- TRUE
+  if (isTRUE(fit$spec$method %in% c("mcem", "npml"))) {
+    abort(
+      "unsupported", "A subject's leverage is not defined for `method = \"", fit$spec$method, "\"`. ",
+      "Use `correction = \"df\"`, or refit with `method = \"auto\"`."
+    )
+  }
+  engine(fit)$estimate(fit$spec, fit_design(fit), fit$control)$leverage
+}
+
+# The subjects' influences on all the parameters, with their scores for the coefficients corrected.
+corrected_influence <- function(fit, correction) {
+  parts <- fitted_leverage(fit)
+  own <- seq_len(ncol(parts$basis))
+  scores <- parts$scores
+  if (length(own) > 0L) {
+    total <- matrix(colSums(parts$shares * fit$subjects$weights), length(own))
+    correct <- if (correction == "fg") diagonal_correction(total, parts$basis) else matrix_correction(total, correction)
+    corrected <- vapply(seq_len(nrow(scores)), function(i) {
+      correct(matrix(parts$shares[i, ], length(own)), scores[i, own])
+    }, numeric(length(own) + 1L))
+    scores[, own] <- t(corrected[own, , drop = FALSE])
+    warn_full_leverage(fit, corrected[-own, ] > 1 - 1e-6)
+  }
+  tcrossprod(scores, parts$bread)
+}
+
+# Each returns a function of A_i and the score, which gives the corrected score and then the
+# subject's largest leverage.
+matrix_correction <- function(total, correction) {
+  white <- whitening((total + t(total)) / 2)
+  colour <- solve(t(white))
+  power <- c(kc = -1 / 2, md = -1)[[correction]]
+  function(share, score) {
+    leverage <- eigen(crossprod(white, (share + t(share)) %*% white) / 2, symmetric = TRUE)
+    factor <- pmax(1 - leverage$values, 1e-6)^power * (leverage$values <= 1 - 1e-6)
+    c(colour %*% leverage$vectors %*% (factor * crossprod(white %*% leverage$vectors, score)), leverage$values[[1L]])
+  }
+}
+
+# Fay and Graubard's uses the diagonal alone, so it is made in the reported coefficients.
+diagonal_correction <- function(total, basis) {
+  reported <- t(basis[sort(qr(t(basis / pmax(sqrt(rowSums(basis^2)), 1e-300)), tol = 1e-12)$pivot[seq_len(ncol(basis))]), , drop = FALSE])
+  undo <- solve(reported, tol = 0)
+  after <- solve(total, reported, tol = 0)
+  function(share, score) {
+    leverage <- rowSums((undo %*% share) * t(after))
+    c(reported %*% (undo %*% score / sqrt(1 - pmin(leverage, 0.75))), 0)
+  }
+}
+
+warn_full_leverage <- function(fit, full) {
+  if (any(full, na.rm = TRUE)) {
+    warn(
+      "data", "A coefficient rests on ", name_subjects(fit$subjects, which(full)), " alone, so no robust ",
+      "standard error can show its uncertainty. Use model-based errors for it, or merge the group."
+    )
+  }
+}
+
+#' Each subject's influence on the coefficients
+#'
+#' How far the coefficients would move if a subject were left out, by one Newton step from the fit
+#' (Preisser & Qaqish 1996).
+#'
+#' @param model A fit.
+#' @param ... Must be empty.
+#' @return `dfbeta()` returns a matrix with a row for each subject: the coefficients less their values
+#'   without that subject. `cooks.distance()` returns each row's squared length in the metric of the
+#'   model-based covariance, over the number of coefficients.
+#' @references Preisser, J. S. and Qaqish, B. F. (1996). Deletion diagnostics for generalised
+#'   estimating equations. *Biometrika* 83, 551-562.
+#' @examples
+#' fit <- countgee(count ~ treatment + log(baseline), seizures, id, correlation = "exchangeable")
+#' head(sort(cooks.distance(fit), decreasing = TRUE), 3)
+#' dfbeta(fit)["49", ]
+#' @export
+dfbeta.longcount <- function(model, ...) {
+  check_dots(...)
+  check_independent_units(model, "A subject's influence")
+  changes <- corrected_influence(model, "md")[, seq_along(model$coefficients), drop = FALSE]
+  changes[, is.na(model$coefficients) | names(model$coefficients) %in% model$infinite] <- NA
+  `rownames<-`(changes, id_labels(model$subjects$ids))
+}
+
+#' @rdname dfbeta.longcount
+#' @export
+cooks.distance.longcount <- function(model, ...) {
+  changes <- dfbeta(model, ...)
+  known <- which(!is.na(changes[1L, ]))
+  changes <- changes[, known, drop = FALSE]
+  rowSums((changes %*% invert_information(model$covariance[known, known, drop = FALSE])) * changes) / length(known)
+}
+
+plot_influence <- function(fit, ...) {
+  data <- data.frame(id = fit$subjects$ids, distance = unname(cooks.distance(fit)))
+  position <- seq_len(nrow(data))
+  open_plot(position, c(0, 1.1 * data$distance), defaults = list(xlab = "Subject", ylab = "Cook's distance", main = "Influence"))
+  graphics::segments(position, 0, position, data$distance, col = "grey30")
+  top <- utils::head(order(-data$distance), 3L)
+  graphics::text(top, data$distance[top], id_labels(data$id[top]), pos = 3L, cex = 0.8, xpd = TRUE)
+  data
+}

@@ -1,0 +1,193 @@
+# Solving the estimating equations: Fisher scoring steps alternate with the moment estimators.
+#
+# `working` is a list of what the kernel holds fixed: the `structure`, its `alpha` or `matrix`, the
+# `dispersion` (1 / theta), and the `scale`.
+
+gee_structures <- c(independence = 0L, exchangeable = 1L, ar1 = 2L, unstructured = 3L, fixed = 3L)
+
+# Adds the kernel's times, and the weighted numbers of `rows` and `pairs`.
+gee_problem <- function(design, spec, control) {
+  problem <- new_problem(design, control)
+  panel <- design$panel
+  sizes <- panel_sizes(panel)
+  problem$rows <- sum(design$weights * sizes)
+  problem$pairs <- sum(design$weights * sizes * (sizes - 1) / 2)
+  if (spec$correlation == "ar1") {
+    problem <- c(problem, kernel_clock(design$time, panel))
+    gaps <- diff(problem$time)[-panel$start]
+    problem$gaps <- if (max(gaps, 1) < 1 + 1e-9) 1 else sort(unique(gaps))
+    weights <- rep(design$weights, sizes - 1L)
+    problem$pairs <- if (length(problem$gaps) == 1L) sum(weights) else c(rowsum(weights, gaps))
+  } else if (!is.null(spec$times)) {
+    problem$time <- design$occasion[panel$order] - 1
+    present <- matrix(0, length(sizes), length(spec$times))
+    present[cbind(panel$subject, design$occasion)] <- 1
+    problem$pairs <- crossprod(present * design$weights, present)
+  }
+  if (spec$correlation %in% c("exchangeable", "ar1", "unstructured") && max(sizes) == 1L) {
+    abort("data", "No subject has two rows, so there is no correlation to estimate. Check the ids.")
+  }
+  if (problem$rows <= ncol(problem$x)) {
+    abort("data", "There are no more rows than coefficients, so the scale cannot be estimated.")
+  }
+  problem
+}
+
+estimate_gee <- function(spec, design, control) {
+  threads <- thread_count(control)
+  problem <- gee_problem(design, spec, control)
+  start <- fit_poisson(problem, control)
+  if (!is.finite(start$value)) {
+    return(new_estimate(start, problem, parameter_table(), matrix(0, 0L, 1L)))
+  }
+  gamma <- start$gamma
+  working <- list(
+    structure = gee_structures[[spec$correlation]], alpha = 0, dispersion = 1 / (spec$theta %||% Inf),
+    matrix = spec$matrix %||% if (!is.null(spec$times)) diag(length(spec$times))
+  )
+  for (iteration in seq_len(control$max_iterations)) {
+    working <- update_working(problem, gamma, working, spec, threads)
+    at <- gee_equations(problem, gamma, working, 0L, threads)
+    step <- drop(invert_information(at$information) %*% at$gradient)
+    change <- sqrt(abs(sum(step * at$gradient)))
+    if (!is.finite(change) || change < 1e-7) {
+      break
+    }
+    # A slow iteration is usually one that swings to and fro, which shorter steps cure.
+    gamma <- gamma + step / max(1, abs(step), if (iteration > 25L) 2)
+  }
+  gee_estimate(problem, gamma, working, spec, control, iteration, change)
+}
+
+# `details` is 1 to add the subjects' scores, and 2 for their shares of the information too.
+gee_equations <- function(problem, gamma, working, details, threads) {
+  at <- cpp_gee_equations(problem, as.double(gamma), working, details, threads)
+  if (is.nan(at$value)) {
+    why <- if (is.null(working$matrix)) {
+      paste("rho is", signif(working$alpha, 3L), "and a subject has", max(diff(problem$start)), "rows")
+    } else {
+      "its part for some subject's times is not"
+    }
+    abort_indefinite("The estimated", why, indefinite_remedy)
+  }
+  lapply(at, `/`, working$scale)
+}
+
+indefinite_remedy <- paste(
+  "A few large residuals, or few pairs, can cause this. Use a simpler `correlation`; robust errors",
+  "stay valid under \"independence\"."
+)
+
+update_working <- function(problem, gamma, working, spec, threads) {
+  freedom <- problem$rows - length(gamma)
+  moments <- cpp_gee_moments(problem, gamma, working, threads)
+  # Newton steps on the reciprocal of the Pearson statistic, which is nearly linear in 1 / theta.
+  for (step in seq_len(if (is.null(spec$theta)) 50L else 0L)) {
+    excess <- moments$squares / freedom - 1
+    if (!isTRUE(abs(excess) > 1e-11) || (working$dispersion == 0 && excess < 0)) {
+      break
+    }
+    working$dispersion <- max(working$dispersion - excess * moments$squares / moments$slope, 0)
+    moments <- cpp_gee_moments(problem, gamma, working, threads)
+  }
+  if (!isTRUE(moments$squares > 1e-16 * problem$rows && moments$squares < Inf)) {
+    abort(
+      "convergence", "The residuals are ", if (is.finite(moments$squares)) "all zero" else "not finite",
+      ", so the scale cannot be estimated. Try a simpler model or `correlation`."
+    )
+  }
+  working$scale <- moments$squares / freedom
+  update_correlation(working, moments$products / (moments$squares / problem$rows), problem, spec$correlation)
+}
+
+update_correlation <- function(working, products, problem, structure) {
+  if (structure == "exchangeable") {
+    working$alpha <- c(products) / problem$pairs
+  } else if (structure == "ar1") {
+    working$alpha <- solve_autoregression(c(products) / sum(problem$pairs), problem$gaps, proportions(problem$pairs))
+  } else if (structure == "unstructured") {
+    working <- update_unstructured(working, (products + t(products) - diag(diag(products), nrow(products))) / problem$pairs)
+  }
+  working
+}
+
+# The usual estimator divides every covariance by one variance, and so can leave the range of a
+# correlation when the times' variances differ. From then on, each time's own is used.
+update_unstructured <- function(working, covariance) {
+  covariance[is.nan(covariance)] <- NA
+  working$matrix <- `diag<-`(covariance, 1)
+  if (is.null(working$indefinite) && isTRUE(least_eigenvalue(working$matrix) < 1e-10)) {
+    working$indefinite <- least_eigenvalue(working$matrix)
+  }
+  if (!is.null(working$indefinite)) {
+    working$matrix <- covariance / sqrt(tcrossprod(diag(covariance)))
+    check_definite(working$matrix, "The estimated", indefinite_remedy)
+  }
+  working
+}
+
+# The alpha at which the mean of alpha^gap over neighbouring visits is `target`.
+solve_autoregression <- function(target, gaps, shares) {
+  if (length(gaps) == 1L || target >= 1) {
+    return(target)
+  }
+  if (target > 0) {
+    excess <- function(log_decay) sum(shares * exp(-exp(log_decay) * gaps)) - target
+    return(exp(-exp(uniroot(excess, log(-log(target)) - c(log(max(gaps)), 0) + c(-1, 1), tol = 1e-13)$root)))
+  }
+  if (target == 0 || any(abs(gaps - round(gaps)) > 1e-6)) {
+    return(0)
+  }
+  excess <- function(alpha) sum(shares * alpha^round(gaps)) - target
+  lower <- Find(function(alpha) excess(alpha) < 0, -(1:100) / 100)
+  if (is.null(lower)) -1 else uniroot(excess, c(lower, lower + 0.01), tol = 1e-13)$root
+}
+
+gee_estimate <- function(problem, gamma, working, spec, control, iterations, change) {
+  threads <- thread_count(control)
+  parameters <- gee_parameters(working, problem, spec)
+  run <- c(gee_equations(problem, gamma, working, 1L, threads), list(
+    gamma = gamma, own = numeric(), state = character(), status = 0L, iterations = iterations,
+    subject_information = function() gee_equations(problem, gamma, working, 2L, threads)$scores[, -seq_along(gamma), drop = FALSE]
+  ))
+  estimate <- new_estimate(run, problem, parameters, matrix(0, nrow(parameters), 0L))
+  estimate$objective <- NULL
+  if (!isTRUE(change < 1e-7) && estimate$convergence$converged) {
+    estimate$convergence <- failed_iteration(iterations, change, 1e-7, paste(
+      "That is in standard errors. The coefficients and the working correlation do not settle:",
+      "use a simpler `correlation`, or raise `max_iterations` in longcount_control()."
+    ))
+  }
+  working$gap <- problem$unit
+  cautions <- if (!is.null(working$indefinite)) {
+    paste0(
+      "The unstructured working correlation is not positive definite (least eigenvalue ",
+      signif(working$indefinite, 2L), "), because the residuals' variance differs between times. ",
+      "Each time's own variance was used instead. Robust errors hold; check the model for the mean."
+    )
+  }
+  c(estimate, list(working = working, df = length(gamma), cautions = cautions))
+}
+
+gee_parameters <- function(working, problem, spec) {
+  state <- if (!is.null(spec$theta)) "fixed" else if (working$dispersion == 0) "boundary" else "moment"
+  alpha <- working$alpha
+  rbind(
+    parameter_table("scale", working$scale, "moment", "variance", "multiplies the variance"),
+    theta_parameter(working$dispersion, state, spec),
+    switch(spec$correlation,
+      exchangeable = parameter_table("rho", alpha, "moment", "real", "correlation between any two visits"),
+      ar1 = parameter_table("rho", sign(alpha) * abs(alpha)^(1 / problem$unit), "moment", "real", paste("correlation at", spec$unit))
+    )
+  )
+}
+
+# Each subject's influence on the larger model's coefficients, at the smaller model's fit.
+gee_score_influence <- function(smaller, larger) {
+  design <- larger$design
+  design$offset <- linear_predictor(smaller$design, smaller$fit$coefficients)
+  problem <- gee_problem(design, larger$fit$spec, larger$fit$control)
+  problem$offset <- design$offset[design$panel$order]
+  at <- gee_equations(problem, numeric(ncol(problem$x)), smaller$fit$working, 1L, fit_threads(larger$fit))
+  tcrossprod(at$scores %*% invert_information(at$information), problem$scaling$basis)
+}

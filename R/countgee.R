@@ -1,0 +1,152 @@
+#' Generalized estimating equations for counts
+#'
+#' A log-linear model for the population's mean, with a working correlation between a subject's
+#' counts (Liang & Zeger 1986). The coefficients and their robust errors hold even if that
+#' correlation, or the variance, is wrong. Visits must be missed for reasons unrelated to the counts.
+#'
+#' @inheritParams corgamma
+#' @param formula A formula, `count ~ terms`, as for [glm()]. The counts may be fractions.
+#' @param time The column of visit times, which AR(1), unstructured and fixed correlations need. AR(1)
+#'   uses the real gaps, as [corgamma()] does. The others also take labels such as `"week 4"`.
+#' @param family The variance, up to an estimated scale: `mu` for `"poisson"`, or `mu + mu^2 / theta`
+#'   for `"negbin"`.
+#' @param correlation `"independence"`, `"exchangeable"`, `"ar1"`, `"unstructured"`, or a fixed
+#'   correlation matrix. That has a row for each distinct time in order, or row names that are times.
+#' @param theta `NULL` to estimate it, or one number at which to hold it.
+#'
+#' @section Moment estimators:
+#' With Pearson residuals `r`, `N` rows and `p` coefficients, the scale is `sum(r^2) / (N - p)`, as in
+#' a quasi-Poisson [glm()]. An estimated `theta` makes that one. A correlation is the mean of `r[j] * r[k]`
+#' over the available pairs, divided by the mean of `r^2`:
+#'
+#' * exchangeable: over all of a subject's pairs, as in geepack;
+#' * unstructured: over the pairs at those two times, as in geepack. If that matrix is not positive
+#'   definite, each time's own mean of `r^2` is used, with a warning;
+#' * AR(1): over neighbouring visits, and equated to the mean of `rho^gap`. For balanced data this is
+#'   the estimator of the package gee. It can be negative only if every gap is a multiple of the
+#'   shortest, and the sign then alternates with each such step.
+#'
+#' @return A fit of class `c("countgee", "longcount")`, read as one from [mixpois()] is. It has no
+#'   likelihood: [anova()][anova.longcount] gives Wald and score tests, and [qic()] compares fits. The
+#'   working parameters have no standard errors.
+#' @references Liang, K.-Y. and Zeger, S. L. (1986). Longitudinal data analysis using generalized
+#'   linear models. *Biometrika* 73, 13-22.
+#' @seealso [vcov.longcount()] for small trials, [working_correlation()] and
+#'   [dfbeta()][dfbeta.longcount].
+#' @examples
+#' fit <- countgee(count ~ treatment + log(baseline), seizures, id, period, correlation = "ar1")
+#' summary(fit)
+#' rate_ratios(fit, correction = "md")
+#' @export
+countgee <- function(formula, data = NULL, id, time, ..., family = c("poisson", "negbin"),
+                     correlation = c("independence", "exchangeable", "ar1", "unstructured"),
+                     theta = NULL, subset, weights, offset, exposure, na.action = NULL,
+                     contrasts = NULL, control = longcount_control()) {
+  check_dots(...)
+  family <- family_name(family)
+  family <- choose_option(family)
+  check_theta(family, theta)
+  structure <- if (is.matrix(correlation)) "fixed" else choose_option(correlation)
+  control <- as_control(control)
+  call <- match.call()
+  timed <- structure %in% c("ar1", "unstructured", "fixed")
+  request <- data_request(call, formula, data, na.action, c("id", if (timed) "time"))
+  frame <- fitting_frame(request, screen = screen_exposure)
+  spec <- list(
+    model = "countgee", likelihood = "none", vcov = "robust", test = "wald", family = family,
+    correlation = structure, theta = if (family == "poisson") Inf else theta
+  )
+  design <- gee_design(frame, terms(frame), contrasts, structure)
+  check_subjects(design, frame)
+  spec$unit <- describe_time_unit(frame, attr(design$time, "unit"))
+  if (structure %in% c("unstructured", "fixed")) {
+    spec$times <- occasion_labels(frame, design, control)
+    spec$matrix <- if (structure == "fixed") fixed_correlation(correlation, spec$times)
+  }
+  new_fit(estimate_gee(spec, design, control), spec, design, frame, request, call, control)
+}
+
+# Where gaps do not matter, times may be labels. The design's `occasion` numbers the distinct times.
+gee_design <- function(frame, terms, contrasts, structure) {
+  time <- frame[["(time)"]]
+  if (structure != "ar1" && is_text(time) && any(classify_text(text_values(time)) != "number")) {
+    frame[["(time)"]] <- as.double(as.factor(time))
+  }
+  design <- count_design(frame, terms, contrasts, fractions = TRUE)
+  if (structure %in% c("unstructured", "fixed")) {
+    design$occasion <- new_panel(merge_ties(as.vector(design$time)))$subject
+  }
+  design
+}
+
+occasion_labels <- function(frame, design, control) {
+  size <- max(design$occasion)
+  if (size > control$max_times) {
+    abort(
+      "limit", column_label(frame, "(time)"), " has ", format_count(size), " distinct times, past ",
+      "the limit of ", control$max_times, " for a full correlation matrix. Use `correlation = \"ar1\"` ",
+      "or \"exchangeable\", or raise `max_times` in longcount_control()."
+    )
+  }
+  as.character(frame[["(time)"]][match(seq_len(size), design$occasion)])
+}
+
+fixed_correlation <- function(matrix, times) {
+  if (!is.numeric(matrix) || anyNA(matrix) || !isSymmetric(unname(matrix)) || any(abs(diag(matrix) - 1) > 1e-8)) {
+    abort("argument", "`correlation` must be a symmetric numeric matrix with ones on its diagonal.")
+  }
+  rows <- if (all(times %in% rownames(matrix))) match(times, rownames(matrix)) else seq_len(nrow(matrix))
+  if (length(rows) != length(times)) {
+    abort(
+      "argument", "`correlation` has ", count_items(nrow(matrix), "row"), ", but the data have the ",
+      "times ", enumerate(times), ". Give it a row for each, or name its rows by the times."
+    )
+  }
+  matrix <- unname(matrix[rows, rows, drop = FALSE]) + 0
+  check_definite(matrix, "The given", "Correct the matrix.")
+  matrix
+}
+
+# NULL for a matrix with holes, whose parts the kernel checks for each subject.
+least_eigenvalue <- function(matrix) if (!anyNA(matrix)) min(eigen(matrix, symmetric = TRUE, only.values = TRUE)$values)
+
+check_definite <- function(matrix, whose, remedy) {
+  least <- least_eigenvalue(matrix)
+  if (isTRUE(least < 1e-10)) {
+    abort_indefinite(whose, paste("its least eigenvalue is", signif(least, 3L)), remedy)
+  }
+}
+
+abort_indefinite <- function(whose, why, remedy) {
+  abort("convergence", whose, " working correlation is not positive definite: ", why, ". ", remedy)
+}
+
+countgee_engine <- function() {
+  model <- count_engine(
+    design = function(fit) gee_design(fit$model, fit$terms, fit$contrasts, fit$spec$correlation),
+    estimate = estimate_gee, title = countgee_title, effect = gee_effect, variance = gee_variance,
+    notes = function(fit) {
+      c(theta_note(fit), if (!is.null(fit$spec$times)) "working_correlation() shows the working correlation.")
+    },
+    covariance = gee_covariance, simulate = simulate_gee, tails = gee_tails, score_influence = gee_score_influence,
+    ranef = function(fit) abort_marginal(),
+    plots = function(fit) {
+      timed <- !is.null(fit$columns$time) && !is_text(fit$model[["(time)"]])
+      c(if (timed) list(correlation = plot_correlation), list(influence = plot_influence))
+    },
+    nesting = function(fit, design) {
+      c(fit$spec[c("model", "family", "correlation")], list(subjects = subject_pattern(design)))
+    },
+    implied = function(fit, terms) rep(NA_real_, length(terms)),
+    no_likelihood = function(fit) {
+      "GEE has no likelihood. anova() gives Wald and score tests, and qic() compares fits."
+    }
+  )
+  model[names(model) != "parametric"]
+}
+
+countgee_title <- function(fit) {
+  structure <- sub("ar1", "AR(1)", fit$spec$correlation, fixed = TRUE)
+  variance <- c(poisson = "Poisson", negbin = "negative binomial")[[fit$spec$family]]
+  paste0("GEE with ", variance, " variance and ", structure, " working correlation")
+}

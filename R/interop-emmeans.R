@@ -1,0 +1,46 @@
+# Means are on the link scale, with random effects at zero. An offset() term stays in the grid, as
+# for glm(); with `exposure`, the means are rates.
+
+#' @exportS3Method emmeans::recover_data
+recover_data.longcount <- function(object, ...) { # nolint: object_name_linter.
+  call <- object$call
+  # emmeans would take a function in the response, such as `status == 1`, for a transformation.
+  call$formula <- quote(response ~ 1)
+  for (name in intersect(c("weights", "offset"), names(call))) {
+    call[[name]] <- object$columns[[name]]
+  }
+  emmeans::recover_data(call, delete.response(object$terms), object$na.action, ...)
+}
+
+#' @exportS3Method emmeans::emm_basis
+emm_basis.longcount <- function(object, trms, xlev, grid, vcov., ..., correction = "none") { # nolint: object_name_linter.
+  if (isTRUE(object$spec$by_event)) {
+    abort("unsupported", "emmeans has no grid for `by_event`. Use pool_events() or rate_ratios().")
+  }
+  frame <- model.frame(trms, grid, na.action = na.pass, xlev = xlev)
+  x <- model.matrix(trms, frame, object$contrasts)
+  # A model for events has no intercept, and a piecewise baseline is taken at its first piece.
+  x <- cbind(x, 0)[, match(names(object$coefficients), colnames(x), ncol(x) + 1L), drop = FALSE]
+  chosen <- inference(object, NULL, correction)
+  known <- which(!is.na(object$coefficients))
+  covariance <- if (missing(vcov.)) chosen$covariance[known, known, drop = FALSE] else emmeans::.my.vcov(object, vcov.)
+  list(
+    X = x, bhat = unname(object$coefficients), nbasis = inestimable_basis(object), V = covariance,
+    dffun = function(k, dfargs) dfargs$df, dfargs = list(df = chosen$df),
+    misc = list(tran = "log", inv.lbl = if (inherits(object, "recurrent")) "rate" else "response")
+  )
+}
+
+# Orthonormal columns that span the combinations of coefficients which the data say nothing about.
+inestimable_basis <- function(fit) {
+  aliased <- is.na(fit$coefficients)
+  if (!any(aliased)) {
+    return(matrix(NA))
+  }
+  x <- fit_design(fit)$x
+  directions <- -diag(length(aliased))[, aliased, drop = FALSE]
+  constant <- if (inherits(fit, "recurrent") && fit$spec$form != "poisson") 1
+  explained <- qr.coef(qr(cbind(x[, !aliased, drop = FALSE], constant)), x[, aliased, drop = FALSE])
+  directions[!aliased, ] <- explained[seq_len(sum(!aliased)), ]
+  qr.Q(qr(directions))
+}

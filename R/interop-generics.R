@@ -1,0 +1,94 @@
+#' @importFrom generics tidy
+#' @export
+generics::tidy
+
+#' @importFrom generics glance
+#' @export
+generics::glance
+
+#' @importFrom generics augment
+#' @export
+generics::augment
+
+#' A fit as data frames
+#'
+#' The methods of broom's generics, through which `mice::pool()` and `modelsummary()` read a fit.
+#'
+#' @param x A fit.
+#' @param conf.int,exponentiate One logical each: whether to add Wald intervals, and whether to turn
+#'   the coefficients and their limits into ratios.
+#' @param conf.level One number: the confidence level.
+#' @param effects `"fixed"` for the coefficients, `"ran_pars"` for the variance parameters, or both.
+#' @param type,correction,df As for [vcov.longcount()].
+#' @param data `NULL` for the model frame, or the data frame that was fitted.
+#' @param newdata `NULL`, or a data frame to predict for.
+#' @param type.predict One string: the `type` of [predict.longcount()].
+#' @param se_fit One logical: whether to add `.se.fit`.
+#' @param ... Ignored, because other packages pass arguments meant for other models.
+#'
+#' @return `tidy()` returns a row for each term. `glance()` returns one row, with `NA` for a likelihood
+#'   that does not exist; its `df.residual` is the subjects less the coefficients. `augment()` returns
+#'   the data with `.fitted` and, for fitted rows, the default residual `.resid`.
+#' @examples
+#' fit <- mixpois(count ~ treatment + log(baseline), seizures, id = id)
+#' tidy(fit, conf.int = TRUE, exponentiate = TRUE)
+#' glance(fit)
+#' head(augment(fit, seizures, type.predict = "response"))
+#' @export
+tidy.longcount <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE,
+                           effects = "fixed", ..., type = NULL, correction = "none", df = NULL) {
+  check_flag(conf.int)
+  check_flag(exponentiate)
+  level <- conf.level %||% 0.95
+  check_level(level, "conf.level")
+  effects <- vapply(effects, choose_option, "", c("fixed", "ran_pars"), "effects")
+  chosen <- inference(x, type, correction, df)
+  table <- coefficient_table(x, chosen, level)
+  if (exponentiate) {
+    ratios <- c("estimate", "conf.low", "conf.high")
+    table[ratios] <- exp(table[ratios])
+  }
+  parameters <- parameter_intervals(x, chosen, level)
+  parameters[c("statistic", "p.value")] <- list(rep(NA_real_, nrow(parameters)))
+  table <- do.call(rbind, unname(list(fixed = table, ran_pars = parameters[names(table)])[effects]))
+  table[conf.int | !startsWith(names(table), "conf.")]
+}
+
+#' @rdname tidy.longcount
+#' @export
+glance.longcount <- function(x, ...) {
+  known <- function(f) if (has_likelihood(x)) as.numeric(f(x)) else NA_real_
+  units <- if (length(x$subjects$ids) > 1L) sum(x$subjects$weights) else nobs(x)
+  data.frame(
+    nobs = nobs(x), subjects = sum(x$subjects$weights), logLik = known(logLik), AIC = known(AIC), BIC = known(BIC),
+    df.residual = max(units - sum(!is.na(x$coefficients)), 1), converged = x$convergence$converged
+  )
+}
+
+#' @rdname tidy.longcount
+#' @export
+augment.longcount <- function(x, data = NULL, newdata = NULL, type.predict = "link", se_fit = FALSE, ...) {
+  check_flag(se_fit)
+  predicted <- row_predictions(x, newdata, type.predict, se.fit = se_fit)
+  added <- if (se_fit) list(.fitted = predicted$fit, .se.fit = predicted$se.fit) else list(.fitted = predicted)
+  if (!is.null(newdata)) {
+    newdata[names(added)] <- lapply(added, unname)
+    return(newdata)
+  }
+  added$.resid <- residuals(x)
+  data <- data %||% x$model[!startsWith(names(x$model), "(") | names(x$model) == "(id)"]
+  rows <- match(row.names(data), names(added$.resid))
+  if (sum(!is.na(added$.resid[rows])) != nrow(x$model)) {
+    abort("data", "`data` lacks rows that were fitted. Give the data frame that was fitted, or `newdata`.")
+  }
+  data[names(added)] <- lapply(added, function(column) unname(column[rows]))
+  data
+}
+
+# One prediction for each row. For new rows of a model for events, the response is the relative rate.
+row_predictions <- function(fit, newdata, type, ...) {
+  if (inherits(fit, "recurrent") && type == "response" && !is.null(newdata)) {
+    type <- "rate"
+  }
+  predict.longcount(fit, newdata, type, ...)
+}

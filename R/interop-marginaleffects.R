@@ -1,0 +1,43 @@
+# marginaleffects finds standard errors by moving each parameter and predicting again. A mixed
+# model's mean depends on its variances, so they count among the parameters.
+
+allow_marginaleffects <- function() {
+  options(marginaleffects_model_classes = union(getOption("marginaleffects_model_classes"), "longcount"))
+}
+
+# Positions among the coefficients and then the other parameters.
+moving_parameters <- function(fit) {
+  which(c(!is.na(fit$coefficients), inherits(fit, "nbmixed") & fit$parameters$state == "estimated"))
+}
+
+#' @exportS3Method marginaleffects::get_coef
+get_coef.longcount <- function(model, ...) { # nolint: object_name_linter.
+  fit <- engine(model)$primitive(model)
+  c(fit$coefficients, setNames(fit$parameters$estimate, fit$parameters$term))[moving_parameters(fit)]
+}
+
+#' @exportS3Method marginaleffects::set_coef
+set_coef.longcount <- function(model, coefs, ...) { # nolint: object_name_linter.
+  fit <- engine(model)$primitive(model)
+  values <- replace(c(fit$coefficients, fit$parameters$estimate), moving_parameters(fit), coefs)
+  own <- seq_along(values) <= length(fit$coefficients)
+  fit$coefficients[] <- values[own]
+  fit$parameters$estimate <- unname(values[!own])
+  fit
+}
+
+#' @exportS3Method marginaleffects::get_vcov
+get_vcov.longcount <- function(model, vcov = NULL, ...) { # nolint: object_name_linter.
+  if (isFALSE(vcov) || is.matrix(vcov)) {
+    return(if (is.matrix(vcov)) vcov)
+  }
+  fit <- engine(model)$primitive(model)
+  moving <- moving_parameters(fit)
+  inference(fit, if (!isTRUE(vcov)) vcov)$covariance[moving, moving, drop = FALSE]
+}
+
+#' @exportS3Method marginaleffects::get_predict
+get_predict.longcount <- function(model, newdata = NULL, type = "response", ...) { # nolint: object_name_linter.
+  estimate <- row_predictions(model, newdata, type %||% "response", level = list(...)[["level"]] %||% "population")
+  data.frame(rowid = newdata[["rowid"]] %||% seq_along(estimate), estimate = unname(estimate))
+}

@@ -1,0 +1,22 @@
+# The unit is the subject. Both parts are those of the coefficients with the other parameters
+# profiled out, so sandwich::sandwich() equals vcov(type = "robust").
+
+coefficient_bread <- function(fit) {
+  if (length(fit$infinite) > 0L) {
+    abort("infinite", "A fit with an infinite estimate has no bread. Use vcov(type = \"robust\").")
+  }
+  known <- which(!is.na(fit$coefficients))
+  fit$covariance[known, known, drop = FALSE]
+}
+
+#' @exportS3Method sandwich::estfun
+estfun.longcount <- function(x, ...) { # nolint: object_name_linter.
+  check_independent_units(x, "A sandwich")
+  influence <- x$influence[, which(!is.na(x$coefficients)), drop = FALSE] * sqrt(x$subjects$weights)
+  `rownames<-`(influence %*% invert_information(coefficient_bread(x)), id_labels(x$subjects$ids))
+}
+
+#' @exportS3Method sandwich::bread
+bread.longcount <- function(x, ...) { # nolint: object_name_linter.
+  length(x$subjects$ids) * coefficient_bread(x)
+}

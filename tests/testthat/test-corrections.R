@@ -1,0 +1,80 @@
+data <- frailty_panel(16)
+
+test_that("GEE's corrections follow their papers", {
+  fit <- countgee(y ~ x + arm, data, id, time, correlation = "ar1")
+  parts <- fitted_gee_parts(fit, data, function(time) parameter_value(fit, "rho")^as.matrix(dist(time)))
+  for (correction in c("kc", "md", "fg")) {
+    expect_near(vcov(fit, correction = correction), reference_sandwich(parts, correction)$covariance, 1e-9)
+  }
+  expect_equal(vcov(fit, correction = "df"), vcov(fit) * 16 / 13)
+})
+
+test_that("every model's corrections reduce to those of a Poisson glm()", {
+  events <- event_panel(16)
+  fits <- list(
+    countgee(y ~ x + arm, data, id), mixpois(y ~ x + arm, data, id, xi = 0),
+    corgamma(y ~ x + arm, data, id, time, xi = 0, method = "twostage")
+  )
+  parts <- fitted_gee_parts(fits[[1]], data, function(time) diag(length(time)))
+  for (fit in fits) {
+    for (correction in c("kc", "md", "fg")) {
+      expect_near(vcov(fit, correction = correction), reference_sandwich(parts, correction)$covariance, 1e-8)
+    }
+  }
+  skip_if_not_installed("clubSandwich")
+  club <- function(peer, id, type) as.matrix(clubSandwich::vcovCR(peer, id, type))
+  peer <- glm(y ~ x + arm, poisson, data, control = glm.control(1e-15))
+  expect_near(vcov(fits[[1]], correction = "md"), club(peer, data$id, "CR3"), 1e-7)
+  expect_near(vcov(fits[[1]], correction = "df"), club(peer, data$id, "CR1p"), 1e-7)
+  peer <- glm(event ~ x + offset(log(stop - start)), poisson, events, control = glm.control(1e-15))
+  fit <- recurrent(Surv(start, stop, event) ~ x, events, id, model = "poisson")
+  expect_near(vcov(fit, correction = "md"), club(peer, events$id, "CR3"), 1e-7)
+})
+
+test_that("Mancl-DeRouen is close to the jackknife in the other models", {
+  counts <- frailty_panel(24)
+  events <- event_panel(24, gaps = FALSE)
+  events$death <- !duplicated(events$id, fromLast = TRUE) & events$id %% 4 == 0
+  fits <- c(
+    lapply(c("mixpois", "corgamma", "pairwise", "nbmixed", "pql"), function(model) fit_model(model, y ~ arm, counts)),
+    lapply(c("ag", "pwp_gap", "frailty", "ghosh_lin"), function(model) {
+      eval(bquote(recurrent(Surv(start, stop, event) ~ arm, events, id, model = .(model), terminal = death, max_events = .(if (model == "pwp_gap") 2 else Inf))))
+    })
+  )
+  # One step cannot follow the jackknife in strata of a few subjects, so PWP stops at two events.
+  for (fit in fits) {
+    left_out <- sapply(1:24, function(i) coef(eval(bquote(update(fit, subset = id != .(i)))))[["armTRUE"]])
+    jackknife <- sqrt(sum((left_out - coef(fit)[["armTRUE"]])^2))
+    errors <- sapply(c("none", "kc", "md"), function(correction) standard_error(fit, "armTRUE", "robust", correction))
+    expect_true(all(diff(errors) > 0))
+    expect_near(errors[["md"]] / jackknife, 1, 0.12)
+  }
+})
+
+test_that("weights count as subjects", {
+  data$w <- 1 + data$id %% 2
+  for (correction in c("df", "kc", "md", "fg")) {
+    weighted <- rate_ratios(countgee(y ~ x, data, id, weights = w, correlation = "exchangeable"), correction = correction)
+    expect_equal(weighted, rate_ratios(countgee(y ~ x, repeat_rows(data), id, correlation = "exchangeable"), correction = correction))
+  }
+})
+
+test_that("t and F distributions reach every method", {
+  fit <- mixpois(y ~ x + arm, data, id)
+  error <- standard_error(fit, "armTRUE", correction = "md")
+  p <- 2 * pt(-abs(coef(fit)[["armTRUE"]]) / error, 13)
+  expect_equal(coef(summary(fit, correction = "md"))["armTRUE", "Pr(>|t|)"], p)
+  expect_equal(rate_ratios(fit, correction = "md")$p.value[3], p)
+  expect_equal(drop1(fit, correction = "md")["arm", "Pr(>F)"], p)
+  expect_equal(anova(fit, correction = "md")["arm", "Pr(>F)"], p)
+  expect_equal(diff(confint(fit, correction = "md", df = 7)[3, ]), 2 * qt(0.975, 7) * error, ignore_attr = TRUE)
+  expect_output(print(summary(fit)), "only 16 subjects")
+  expect_output(print(summary(fit, correction = "md")), "Mancl-DeRouen standard errors and t on 13 df")
+})
+
+test_that("a correction that is not defined, or cannot help, says so", {
+  fit <- nbmixed(y ~ x + (1 | id), data, method = "npml", points = 2)
+  expect_error(vcov(fit, correction = "kc"), "\"df\"", class = "longcount_unsupported")
+  expect_error(vcov(fit, "model", "df"), "robust", class = "longcount_argument")
+  expect_warning(vcov(countgee(y ~ I(id == 2), data, id), correction = "md"), "subject 2 alone")
+})

@@ -1,0 +1,138 @@
+data <- frailty_panel(60)
+data$site <- factor(c("a", "b", "c")[data$id %% 3 + 1])
+formula <- y ~ x + site
+fits <- list(
+  mixpois = mixpois(y ~ x + site, data, id),
+  corgamma = corgamma(y ~ x + site, data, id, time, method = "twostage"),
+  nbmixed = nbmixed(y ~ x + site + (1 | id), data),
+  countgee = countgee(y ~ x + site, data, id, correlation = "exchangeable"),
+  recurrent = recurrent(Surv(start, time, y > 1) ~ x + site, data, id)
+)
+
+test_that("tidy(), glance() and augment() agree with the fit", {
+  for (fit in fits) {
+    tidied <- tidy(fit, conf.int = TRUE, exponentiate = TRUE, parametric = TRUE)
+    expect_equal(tidied[names(rate_ratios(fit))], rate_ratios(fit))
+    expect_identical(tidy(fit, effects = c("fixed", "ran_pars"))$term, c(names(coef(fit)), fit$parameters$term))
+    expect_identical(is.na(glance(fit)$AIC), !has_likelihood(fit))
+    expect_equal(augment(fit, data, type.predict = "response")$.fitted, unname(fitted(fit)))
+    expect_equal(augment(fit, newdata = data[3:4, ], se_fit = TRUE)$.se.fit, unname(predict(fit, se.fit = TRUE)$se.fit[3:4]))
+  }
+  data$x[2] <- NA
+  expect_identical(which(is.na(augment(mixpois(y ~ x, data, id), data)$.resid)), 2L)
+})
+
+test_that("sandwich and lmtest give the fit's own results", {
+  skip_if_not_installed("sandwich")
+  skip_if_not_installed("lmtest")
+  for (fit in fits) {
+    expect_equal(sandwich::sandwich(fit), vcov(fit, "robust"))
+    expect_equal(lmtest::coeftest(fit, vcov. = sandwich::sandwich)[, ], coef(summary(fit, type = "robust")))
+    small <- update(fit, . ~ . - site)
+    expect_equal(lmtest::waldtest(small, fit)$Chisq[2], anova(small, fit, test = "wald")$Chisq[2])
+  }
+  expect_equal(lmtest::lrtest(update(fits$mixpois, . ~ x), fits$mixpois)$Chisq[2], drop1(fits$mixpois)["site", "Chisq"])
+})
+
+test_that("car and multcomp test the terms", {
+  skip_if_not_installed("car")
+  skip_if_not_installed("multcomp")
+  for (fit in fits) {
+    expect_equal(car::Anova(fit)[c("x", "site"), "Chisq"], drop1(fit, test = "wald")$Chisq[-1])
+    pairs <- multcomp::glht(fit, multcomp::mcp(site = "Tukey"))
+    expect_equal(coef(pairs)[["c - b"]], coef(fit)[["sitec"]] - coef(fit)[["siteb"]])
+    expect_equal(vcov(pairs)[1, 1], vcov(fit)["siteb", "siteb"])
+  }
+})
+
+test_that("emmeans gives the fit's contrasts, offsets and inestimable cells", {
+  skip_if_not_installed("emmeans")
+  for (fit in fits) {
+    ratios <- summary(emmeans::contrast(emmeans::emmeans(fit, ~site), "trt.vs.ctrl"), type = "response")
+    expect_equal(ratios$ratio, unname(exp(coef(fit)[c("siteb", "sitec")])))
+    expect_equal(ratios$z.ratio, unname(coef(summary(fit))[c("siteb", "sitec"), 3]))
+  }
+  means <- function(fit, ...) summary(emmeans::emmeans(fit, ~site, ...))$emmean
+  peer <- glm(y ~ x + site + offset(log(weeks)), poisson, data)
+  expect_equal(means(mixpois(formula(peer), data, id, xi = 0)), means(peer), tolerance = 1e-7)
+  expect_equal(means(mixpois(y ~ x + site, data, id, xi = 0, exposure = weeks)), means(peer, offset = 0), tolerance = 1e-7)
+  data$half <- factor(data$id %% 2 * (data$site != "a"))
+  expect_identical(is.na(means(mixpois(y ~ site * half, data, id))), c(TRUE, FALSE, FALSE))
+  expect_equal(summary(emmeans::emmeans(fits$countgee, ~site, correction = "md"))$df, rep(56, 3))
+})
+
+test_that("emmeans works in either order of loading", {
+  skip_if_not_installed("emmeans")
+  skip_on_cran()
+  for (order in c("library(emmeans); library(longcount)", "library(longcount); library(emmeans)")) {
+    code <- paste0(order, "; cat(nrow(summary(emmeans(mixpois(count ~ treatment, seizures, id), ~treatment))))")
+    expect_identical(system2(file.path(R.home("bin"), "Rscript"), c("-e", shQuote(code)), stdout = TRUE, stderr = FALSE), "2")
+  }
+})
+
+test_that("mice pools fits that have no `data`", {
+  skip_if_not_installed("mice")
+  data$x[1:20] <- NA
+  imputed <- mice::mice(data[c("id", "time", "start", "x", "y")], m = 3, maxit = 1, printFlag = FALSE, seed = 1)
+  for (model in c("mixpois", "corgamma", "nbmixed", "countgee", "recurrent")) {
+    each <- eval(bquote(with(imputed, fit_model(.(model), y ~ x))))
+    estimates <- sapply(each$analyses, function(fit) c(coef(fit)[["x"]], vcov(fit)["x", "x"]))
+    pooled <- subset(mice::pool(each)$pooled, term == "x")
+    expect_equal(c(pooled$estimate, pooled$t), c(mean(estimates[1, ]), mean(estimates[2, ]) + 4 / 3 * var(estimates[1, ])))
+  }
+})
+
+test_that("marginaleffects has the population mean and its error", {
+  skip_if_not_installed("marginaleffects")
+  # marginaleffects 1.0.0 installs on older R, but calls an operator that base R gained in 4.4.
+  withr::local_environment(list2env(list("%||%" = `%||%`)), warn.conflicts = FALSE)
+  npml <- nbmixed(y ~ x + site + (1 | id), data, method = "npml", points = 2)
+  for (fit in c(fits, list(npml))) {
+    theirs <- marginaleffects::predictions(fit, newdata = data[1:3, ])
+    ours <- predict(fit, data[1:3, ], "rate", se.fit = TRUE)
+    expect_equal(theirs$estimate, unname(ours$fit))
+    expect_equal(theirs$std.error, unname(ours$se.fit), tolerance = 1e-4)
+    ratios <- marginaleffects::avg_comparisons(fit, variables = "site", comparison = "lnratioavg")
+    expect_equal(ratios$estimate, unname(coef(fit)[c("siteb", "sitec")]))
+  }
+})
+
+test_that("modelsummary tabulates every model", {
+  skip_if_not_installed("modelsummary")
+  table <- modelsummary::modelsummary(fits, output = "data.frame", fmt = 5)
+  rows <- table[table$term == "x", names(fits)]
+  expect_near(as.numeric(rows[1, ]), sapply(fits, function(fit) coef(fit)[["x"]]), 1e-5)
+  expect_near(as.numeric(gsub("[()]", "", rows[2, ])), sapply(fits, standard_error, "x"), 1e-5)
+  expect_near(as.numeric(table[table$term == "AIC", "mixpois"]), AIC(fits$mixpois), 0.06)
+})
+
+test_that("the calls that DHARMa makes give what it expects", {
+  for (fit in fits[1:4]) {
+    expect_match(family(fit)$family, "^poisson$|Negative Binomial")
+    expect_equal(predict(fit, type = "response", re.form = ~0), fitted(fit, "typical"))
+    expect_identical(dim(data.matrix(simulate(fit, nsim = 3))), c(nobs(fit), 3L))
+    expect_equal(model.frame(fit)[, 1], data$y)
+  }
+})
+
+test_that("compare_fits() leaves blank what cannot be compared", {
+  poisson <- glm(y ~ x + site, poisson, data)
+  process <- update(fits$recurrent, model = "poisson")
+  table <- do.call(compare_fits, c(fits, list(
+    glm = poisson, process = process, fewer = mixpois(y ~ 1, data[-1, ], id), term = "siteb"
+  )))
+  expect_equal(table$AIC, c(AIC(fits$mixpois), NA, AIC(fits$nbmixed), NA, NA, AIC(poisson), NA, NA))
+  expect_equal(table$rate_ratio, unname(c(sapply(c(fits, list(poisson, process)), function(fit) exp(coef(fit)[["siteb"]])), NA)))
+  expect_equal(compare_fits(process, fits$recurrent)$logLik, c(logLik(process), NA))
+  expect_output(print(table), "blank likelihood")
+  expect_error(compare_fits(poisson, term = "sited"), "\"siteb\"", class = "longcount_argument")
+})
+
+test_that("no export masks MASS, lme4, survival or geepack", {
+  for (package in c("MASS", "lme4", "survival", "geepack")) {
+    skip_if_not_installed(package)
+    shared <- intersect(getNamespaceExports("longcount"), getNamespaceExports(package))
+    differs <- Filter(function(name) !identical(getExportedValue(package, name), getExportedValue("longcount", name)), shared)
+    expect_identical(differs, character())
+  }
+})
