@@ -17,8 +17,8 @@
 #' @param mc_tolerance A positive number. Monte Carlo EM stops when each estimate's Monte Carlo error
 #'   is below this fraction of its standard error.
 #' @param max_draws A whole number: the most Monte Carlo draws for one cluster.
-#' @param max_cells A number: the most subjects times events in a WLW model, times events again with
-#'   `by_event`.
+#' @param max_cells A number: the most rows in a WLW model (subjects times events) or, with
+#'   `by_event`, the most rows times events.
 #' @param max_times A whole number: the most distinct times in an unstructured or fixed working
 #'   correlation.
 #'

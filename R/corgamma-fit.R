@@ -45,12 +45,12 @@ pairwise_kernel <- function(spec) {
 
 # Sorted times in units of the shortest gap, that `unit`, and the median gap in it.
 kernel_clock <- function(time, panel) {
-  pairs <- neighbour_rows(panel)
-  gaps <- time[pairs$later] - time[pairs$earlier]
+  gaps <- neighbour_gaps(time, panel)
   unit <- if (length(gaps) > 0L) min(gaps) else 1
+  regular <- max(gaps, unit) == unit
   list(
-    time = (time - time[first_rows(panel)][panel$subject])[panel$order] / unit, unit = unit,
-    typical = if (length(gaps) > 0L) median(gaps) / unit else 1
+    time = (time[panel$order] - rep(time[first_rows(panel)], panel_sizes(panel))) / unit, unit = unit,
+    typical = if (regular) 1 else median(gaps) / unit, regular = regular
   )
 }
 
@@ -80,7 +80,8 @@ with_loss <- function(run, loss, state) {
   run$own <- c(run$own, loss)
   run$state <- c(run$state, state)
   run$information <- block_diagonal(run$information, matrix(0))
-  run$scores <- cbind(run$scores, 0)
+  scores_at <- run$scores_at
+  run$scores_at <- function(gamma) cbind(scores_at(gamma), 0)
   run
 }
 
@@ -126,8 +127,8 @@ fit_two_stages <- function(kernel, problem, poisson, xi, loss, control) {
   }
   stage <- seq_along(first$parameters)
   run$information[stage, ] <- cbind(first$information, 0)
-  run$scores[, stage] <- first$scores
-  run$subject_information <- first$subject_information
+  pairs_at <- run$scores_at
+  run$scores_at <- function(gamma) cbind(first$scores_at(gamma), pairs_at(gamma)[, -stage])
   run$state[[1L]] <- first$state
   run$iterations <- run$iterations + first$iterations
   if (first$status != 0L) {

@@ -14,10 +14,13 @@ gee_problem <- function(design, spec, control) {
   problem$pairs <- sum(design$weights * sizes * (sizes - 1) / 2)
   if (spec$correlation == "ar1") {
     problem <- c(problem, kernel_clock(design$time, panel))
-    gaps <- diff(problem$time)[-panel$start]
+    gaps <- if (!problem$regular) neighbour_gaps(design$time, panel) / problem$unit
     problem$gaps <- if (max(gaps, 1) < 1 + 1e-9) 1 else sort(unique(gaps))
-    weights <- rep(design$weights, sizes - 1L)
-    problem$pairs <- if (length(problem$gaps) == 1L) sum(weights) else c(rowsum(weights, gaps))
+    problem$pairs <- if (length(problem$gaps) == 1L) {
+      sum(design$weights * (sizes - 1))
+    } else {
+      c(rowsum(rep(design$weights, sizes - 1L), gaps))
+    }
   } else if (!is.null(spec$times)) {
     problem$time <- design$occasion[panel$order] - 1
     present <- matrix(0, length(sizes), length(spec$times))
@@ -146,10 +149,12 @@ solve_autoregression <- function(target, gaps, shares) {
 gee_estimate <- function(problem, gamma, working, spec, control, iterations, change) {
   threads <- thread_count(control)
   parameters <- gee_parameters(working, problem, spec)
-  run <- c(gee_equations(problem, gamma, working, 1L, threads), list(
-    gamma = gamma, own = numeric(), state = character(), status = 0L, iterations = iterations,
-    subject_information = function() gee_equations(problem, gamma, working, 2L, threads)$scores[, -seq_along(gamma), drop = FALSE]
-  ))
+  at <- gee_equations(problem, gamma, working, 1L, threads)
+  run <- list(
+    information = at$information, gamma = gamma, own = numeric(), state = character(), status = 0L,
+    iterations = iterations, scores_at = function(gamma) at$scores,
+    shares = function() gee_equations(problem, gamma, working, 2L, threads)$scores[, -seq_along(gamma), drop = FALSE]
+  )
   estimate <- new_estimate(run, problem, parameters, matrix(0, nrow(parameters), 0L))
   estimate$objective <- NULL
   if (!isTRUE(change < 1e-7) && estimate$convergence$converged) {

@@ -3,35 +3,46 @@
 # The kernel's table (see src/core/events/partial_likelihood.h), less its covariates. `order`
 # gives the design's rows in the kernel's order.
 risk_problem <- function(design, spec) {
-  order <- order(design$stratum, design$stop, decreasing = c(FALSE, TRUE), method = "radix")
-  stratum <- design$stratum[order]
+  stratified <- min(design$stratum) < max(design$stratum)
+  falling <- function(time, stratum) {
+    if (stratified) order(stratum, time, decreasing = c(FALSE, TRUE), method = "radix") else order(time, decreasing = TRUE, method = "radix")
+  }
+  order <- falling(design$stop, design$stratum)
+  stratum <- if (stratified) design$stratum[order] else design$stratum
   start <- design$start[order]
   subject <- design$panel$subject[order]
+  weights <- design$weights[subject]
   list(
     order = order, start = start, stop = design$stop[order], y = design$y[order],
     offset = design$offset[order], subject = subject, weights = design$weights, stratum = stratum,
-    row_weights = design$weights[subject] * (design$inflation[order] %||% 1),
-    strata = c(0L, which(diff(stratum) != 0), length(order)),
-    leaving = order(stratum, start, decreasing = c(FALSE, TRUE), method = "radix"),
-    discount = design$discount[order], efron = spec$ties == "efron",
+    row_weights = if (is.null(design$inflation)) weights else weights * design$inflation[order],
+    strata = c(0L, if (stratified) which(diff(stratum) != 0), length(order)),
+    leaving = falling(start, stratum), discount = design$discount[order], efron = spec$ties == "efron",
     frequencies = all(design$weights == round(design$weights))
   )
 }
 
-# `x` less each stratum's means, which the partial likelihood cannot see, with those as `centres`.
-centre_in_strata <- function(x, stratum) {
-  group <- if (min(stratum) == max(stratum)) rep(1L, length(stratum)) else match(stratum, sort(unique(stratum)))
-  centres <- rowsum(x, group) / tabulate(group)
-  dimnames(centres) <- NULL
-  list(x = x - centres[group, , drop = FALSE], centres = centres)
+# The means of the covariates in each stratum, which the partial likelihood cannot see: `centres`,
+# and each row's `group` if there are several.
+stratum_means <- function(design) {
+  if (min(design$stratum) == max(design$stratum)) {
+    return(list(centres = matrix(colMeans(design$x), 1L)))
+  }
+  group <- match(design$stratum, sort(unique(design$stratum)))
+  list(centres = unname(rowsum(design$x, group)) / tabulate(group), group = group)
 }
 
-scaled_risk_problem <- function(problem, centred, scaling, threads) {
-  problem$x <- t(cpp_change_basis(centred, problem$order, scaling$basis, threads))
+# The centred covariates times `basis`, with a column for each of the problem's rows.
+centred_covariates <- function(design, means, problem, basis, threads) {
+  cpp_change_basis(design$x, problem$order, basis, threads, TRUE, means$centres, means$group)
+}
+
+scaled_risk_problem <- function(problem, design, means, scaling, threads) {
+  problem$x <- centred_covariates(design, means, problem, scaling$basis, threads)
   if (any(scaling$shift != 0)) {
-    problem$offset <- problem$offset + c(centred %*% scaling$shift)[problem$order]
+    problem$offset <- problem$offset + c(centred_covariates(design, means, problem, matrix(scaling$shift), threads))
   }
-  c(problem, list(scaling = scaling, names = colnames(centred)))
+  c(problem, list(scaling = scaling, names = colnames(design$x)))
 }
 
 #' Fit the partial likelihood
@@ -44,11 +55,11 @@ scaled_risk_problem <- function(problem, centred, scaling, threads) {
 fit_cox <- function(design, spec, control) {
   threads <- thread_count(control)
   base <- c(risk_problem(design, spec), list(leverage = control$leverage))
-  centred <- centre_in_strata(design$x, design$stratum)
-  factor <- cpp_triangular_factor(centred$x, seq_along(design$y), threads) / sqrt(length(design$y))
-  factor[, colSums(factor^2) <= 1e-22 * colMeans(centred$centres^2)] <- 0
+  means <- stratum_means(design)
+  factor <- cpp_triangular_factor(design$x, seq_along(design$y), threads, means$centres, means$group) / sqrt(length(design$y))
+  factor[, colSums(factor^2) <= 1e-22 * colMeans(means$centres^2)] <- 0
   fit <- function(scaling, gamma = numeric(ncol(scaling$basis))) {
-    problem <- scaled_risk_problem(base, centred$x, scaling, threads)
+    problem <- scaled_risk_problem(base, design, means, scaling, threads)
     list(problem = problem, run = maximise(cpp_partial_likelihood, problem, gamma, own_parameter(numeric()), control))
   }
   found <- fit(orthonormal_basis(factor))
@@ -107,14 +118,7 @@ estimate_cox <- function(spec, design, control) {
     details <- cpp_risk_details(found$problem, gamma, weighted, thread_count(control))
     details$scores + if (weighted) censoring_scores(design, found$problem, details, gamma) else 0
   }
-  new_estimate(with_scores(found$run, scores_at), found$problem, parameter_table())
-}
-
-# For the kernels whose evaluations leave out the subjects' scores.
-with_scores <- function(run, scores_at) {
-  run$scores <- scores_at(run$gamma)
-  run$subject_information <- function() difference_scores(scores_at, run$gamma)
-  run
+  new_estimate(replace(found$run, "scores_at", list(scores_at)), found$problem, parameter_table())
 }
 
 # The kernel gives no scores for the profile likelihood, so they are differences of each
@@ -138,7 +142,7 @@ estimate_event_frailty <- function(spec, design, control) {
     # One-sided, and accurate to second order, because xi may be zero.
     apply(diag(1e-4, length(run$parameters)), 2L, function(step) (4 * values(step) - 3 * centre - values(2 * step)) / 2e-4)
   }
-  estimate <- new_estimate(with_scores(run, scores_at), problem, xi_parameter(run$own, run$state))
+  estimate <- new_estimate(replace(run, "scores_at", list(scores_at)), problem, xi_parameter(run$own, run$state))
   c(estimate, list(totals = list(events = events, expected = at(run$parameters)$expected)))
 }
 
@@ -160,14 +164,14 @@ fitted_risk <- function(fit, design = fit_design(fit), multiplier = NULL) {
     design$offset <- design$offset + log(event_frailties(fit)$mean)[design$panel$subject]
   }
   problem <- risk_problem(design, fit$spec)
-  centred <- centre_in_strata(design$x, design$stratum)
-  problem$x <- t(unname(centred$x[problem$order, , drop = FALSE]))
+  means <- stratum_means(design)
+  problem$x <- centred_covariates(design, means, problem, diag(ncol(design$x)), fit_threads(fit))
   if (!is.null(multiplier)) {
     problem$multiplier <- replace(problem$y, problem$y > 0, multiplier(problem$stop[problem$y > 0]))
   }
   beta <- unname(replace(fit$coefficients, is.na(fit$coefficients), 0))
   details <- cpp_risk_details(problem, as.double(beta), TRUE, fit_threads(fit))
-  c(details, list(problem = problem, design = design, centres = centred$centres, beta = beta))
+  c(details, list(problem = problem, design = design, centres = means$centres, beta = beta))
 }
 
 # The baseline's steps in one stratum, in order of time: a list of their `time`, `hazard`, `variance`

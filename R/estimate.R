@@ -46,7 +46,10 @@ new_estimate <- function(run, problem, parameters, jacobian = diag(nrow(paramete
     convergence[c("converged", "status")] <- list(FALSE, "singular")
   }
   bread <- map %*% inverse
-  scores <- if (all(free)) run$scores else run$scores[, free, drop = FALSE]
+  scores <- run$scores_at(run$gamma)
+  if (!all(free)) {
+    scores <- scores[, free, drop = FALSE]
+  }
   estimate <- list(
     coefficients = coefficients, parameters = parameters, objective = run$value,
     convergence = convergence, covariance = tcrossprod(bread, map),
@@ -54,7 +57,8 @@ new_estimate <- function(run, problem, parameters, jacobian = diag(nrow(paramete
     unbounded = scaling$unbounded, infinite = problem$names[rowSums(scaling$unbounded^2) > 0]
   )
   if (isTRUE(problem$leverage)) {
-    estimate$leverage <- list(scores = scores, bread = bread, basis = scaling$basis, shares = run$subject_information())
+    shares <- if (is.null(run$shares)) difference_scores(run$scores_at, run$gamma) else run$shares()
+    estimate$leverage <- list(scores = scores, bread = bread, basis = scaling$basis, shares = shares)
   }
   estimate
 }

@@ -53,7 +53,13 @@ keep_matrix_attributes <- function(x, from, assign = attr(from, "assign")) {
 # The baseline takes the intercept's place, except in the Poisson process.
 event_matrix <- function(terms, frame, contrasts, spec) {
   x <- design_matrix(terms, frame, contrasts)
-  if (spec$form == "poisson") x else keep_matrix_attributes(x[, -1L, drop = FALSE], x, attr(x, "assign")[-1L])
+  if (spec$form == "poisson") {
+    return(x)
+  }
+  covariates <- x[, -1L, drop = FALSE]
+  attr(covariates, "assign") <- attr(x, "assign")[-1L]
+  attr(covariates, "contrasts") <- attr(x, "contrasts")
+  covariates
 }
 
 # Adds the columns of a piecewise baseline, or gives each event its own copy of every column.

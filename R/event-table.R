@@ -74,6 +74,9 @@ event_history <- function(values, event, labels, simultaneous, dated) {
   latest <- c(NA, rows$stop[rows$event > 0])[before + 1]
   origin <- ifelse(number > 1, latest, if (dated) rows$start[first] else 0)
   columns <- list(start = rows$start, stop = rows$stop, counted = rows$event, number = number, origin = origin)
+  if (identical(rows$row, seq_along(event))) {
+    return(columns)
+  }
   lapply(columns, function(x) replace(rep(NA_real_, length(event)), rows$row, x))
 }
 
@@ -113,7 +116,7 @@ sort_events <- function(rows, start, stop) {
 }
 
 # Each element's predecessor. The first is its own.
-lagged <- function(x) x[c(1L, seq_along(x))[seq_along(x)]]
+lagged <- function(x) if (length(x) < 2L) x else x[c(1L, seq_len(length(x) - 1L))]
 
 refuse_subjects <- function(id, bad, problem, remedy) {
   if (any(bad)) {

@@ -9,7 +9,7 @@ recover_data.longcount <- function(object, ...) { # nolint: object_name_linter.
   for (name in intersect(c("weights", "offset"), names(call))) {
     call[[name]] <- object$columns[[name]]
   }
-  emmeans::recover_data(call, delete.response(object$terms), object$na.action, ...)
+  emmeans::recover_data(call, delete.response(object$terms), object$na.action, frame = object$model, ...)
 }
 
 #' @exportS3Method emmeans::emm_basis

@@ -55,10 +55,10 @@ own_parameter <- function(start, lower = -Inf, upper = Inf, free = TRUE) {
   cbind(start = start, lower = ifelse(free, lower, start), upper = ifelse(free, upper, start))
 }
 
-optimiser_task <- function(parameters, control, maximise = TRUE) {
+optimiser_task <- function(parameters, control, maximise = TRUE, scores = FALSE) {
   list(
     start = as.double(parameters[, "start"]), lower = as.double(parameters[, "lower"]),
-    upper = as.double(parameters[, "upper"]), maximise = maximise,
+    upper = as.double(parameters[, "upper"]), maximise = maximise, scores = scores,
     max_iterations = control$max_iterations, tolerance = control$tolerance,
     threads = thread_count(control)
   )
@@ -74,16 +74,14 @@ optimiser_task <- function(parameters, control, maximise = TRUE) {
 #' @param hold One logical: whether the coefficients are held at `gamma`.
 #' @return A run: the binding's list, with the parameters split into `gamma` and `own`, and for
 #'   each of the latter a `state`: "estimated", "fixed" or "boundary". Its function
-#'   `subject_information()` gives each subject's share of the coefficients' information.
+#'   `scores_at(gamma)` gives each subject's scores, which only a final run needs.
 #' @noRd
 maximise <- function(kernel, problem, gamma, own, control, hold = FALSE) {
   held <- rep(hold, length(gamma))
   bounds <- rbind(own_parameter(gamma, free = !held), own)
   run <- split_run(kernel(problem, optimiser_task(bounds, control)), bounds, length(gamma))
-  run$subject_information <- function() {
-    scores_at <- function(gamma) evaluate_kernel(kernel, problem, c(gamma, run$own), control)$scores
-    difference_scores(scores_at, run$gamma)
-  }
+  own <- run$own
+  run$scores_at <- function(gamma) evaluate_kernel(kernel, problem, c(gamma, own), control, TRUE)$scores
   run
 }
 
@@ -95,9 +93,9 @@ split_run <- function(run, bounds, coefficients) {
   c(run, list(gamma = unname(run$parameters[!own]), own = unname(run$parameters[own]), state = state[own]))
 }
 
-# The kernel's value, gradient and per-subject scores at one point.
-evaluate_kernel <- function(kernel, problem, parameters, control) {
-  kernel(problem, optimiser_task(own_parameter(parameters), control, maximise = FALSE))
+# The kernel's value and gradient at one point, and each subject's `scores` if they are wanted.
+evaluate_kernel <- function(kernel, problem, parameters, control, scores = FALSE) {
+  kernel(problem, optimiser_task(own_parameter(parameters), control, FALSE, scores))
 }
 
 convergence_codes <- c("converged", "iteration_limit", "stalled", "not_finite")

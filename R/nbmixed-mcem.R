@@ -9,12 +9,15 @@ estimate_mcem <- function(problem, spec, control) {
 
   # The last sample is by importance alone, which also estimates the likelihood.
   as_run <- function(step, parameters) {
-    split_run(c(step, list(parameters = parameters, status = 0L, iterations = chain$iterations)), bounds, length(start$gamma))
+    step$scores_at <- function(gamma) step$scores
+    step[c("parameters", "status", "iterations")] <- list(parameters, 0L, chain$iterations)
+    split_run(step, bounds, length(start$gamma))
   }
   own <- seq_len(ncol(problem$entries)) + length(start$gamma)
   run <- snap_lambda(as_run(chain$step, chain$parameters), problem, chain$margin[own])
   final <- expectation_step(problem, c(run$gamma, run$own), chain$draws, control, rejection = FALSE)
-  run[c("value", "information", "scores")] <- final[c("value", "information", "scores")]
+  run[c("value", "information")] <- final[c("value", "information")]
+  run$scores_at <- function(gamma) final$scores
   estimate <- mixed_estimate(run, problem, spec)
   if (!chain$converged) {
     estimate$convergence <- failed_iteration(
@@ -23,7 +26,7 @@ estimate_mcem <- function(problem, spec, control) {
     )
   }
   # The Monte Carlo error of the gradient reaches the estimates as a subject's score does.
-  run$scores <- t(matrix_root(chain$step$gradient_variance))
+  run$scores_at <- function(gamma) t(matrix_root(chain$step$gradient_variance))
   errors <- sqrt(colSums(mixed_estimate(run, problem, spec)$influence^2))
   trace <- lapply(chain$trace, function(x) all_estimates(mixed_estimate(as_run(chain$step, x), problem, spec)))
   c(estimate, list(monte_carlo = list(

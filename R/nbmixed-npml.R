@@ -123,12 +123,13 @@ npml_estimate <- function(run, problem, spec) {
   order <- order(best$points[1L, ])
   root <- function(found) found$points %*% diag(sqrt(found$masses), length(order))
   last <- length(run$own)
+  scores <- run$scores_at(run$gamma)
   theta <- theta_parameter(best$dispersion, run$state[[last]], spec)
   estimate_of <- function(table, values) {
     table <- rbind(table, theta)
     jacobian <- map_jacobian(function(x) c(mixture(x)$gamma, values(mixture(x)), x[[length(x)]]), run$parameters)
     jacobian[nrow(jacobian), ] <- jacobian[nrow(jacobian), ] * if (best$dispersion > 0) -1 / best$dispersion^2 else 0
-    run$gamma <- best$gamma
+    run[c("gamma", "scores_at")] <- list(best$gamma, function(gamma) scores)
     new_estimate(run, problem, table, jacobian[seq_len(length(run$gamma) + nrow(table)), , drop = FALSE])
   }
   covariances <- all_covariances(spec$random)

@@ -66,7 +66,7 @@ effects_problem <- function(design, spec, threads) {
     effects_basis(design$z[, block == t, drop = FALSE], random[[t]], which(which(block == t) %in% held), threads)
   }))
   c(effect_layout(design, random), list(
-    z = t(cpp_change_basis(design$z, design$panel$order, basis, threads)), effects_basis = basis,
+    z = cpp_change_basis(design$z, design$panel$order, basis, threads, TRUE), effects_basis = basis,
     entries = rbind(parameters$row, parameters$column) - 1L, covariances = parameters,
     held_column = match(block[held], block),
     held_value = if (length(held) > 0L) sqrt(spec$held / sum(basis[held, ]^2))

@@ -12,14 +12,9 @@
 #' @noRd
 new_panel <- function(id, time = NULL) {
   key <- id_key(id)
-  rows <- length(key)
   order <- if (is.null(time)) order(key, method = "radix") else order(key, time, method = "radix")
-  sorted <- key[order]
-  opens <- c(TRUE, sorted[-1L] != sorted[-rows])[seq_len(rows)]
-  first <- which(opens)
-  subject <- integer(rows)
-  subject[order] <- cumsum(opens)
-  list(order = order, start = c(first - 1L, rows), subject = subject, ids = id[order[first]])
+  panel <- cpp_group_rows(if (is.double(key)) key else as.integer(key), order)
+  list(order = order, start = panel$start, subject = panel$subject, ids = id[order[panel$start[-length(panel$start)] + 1L]])
 }
 
 id_key <- function(id) {
@@ -53,16 +48,18 @@ neighbour_rows <- function(panel) {
   list(earlier = panel$order[later - 1L], later = panel$order[later])
 }
 
+# The gaps in time between those pairs.
+neighbour_gaps <- function(time, panel) cpp_neighbour_gaps(time, panel$order, panel$start)
+
 # Puts values that are in the panel's order back in the rows' own.
 unsort <- function(x, panel) replace(x, panel$order, x)
 
 check_distinct_times <- function(frame, panel, time, name = "(time)") {
-  pairs <- neighbour_rows(panel)
-  tied <- which(time[pairs$later] - time[pairs$earlier] <= time_resolution(time))
+  tied <- which(neighbour_gaps(time, panel) <= time_resolution(time))
   if (length(tied) == 0L) {
     return(invisible())
   }
-  rows <- c(pairs$earlier[[tied[[1L]]]], pairs$later[[tied[[1L]]]])
+  rows <- vapply(neighbour_rows(panel), `[[`, 0L, tied[[1L]])
   abort(
     "data", "Subject ", id_labels(frame[["(id)"]][rows[[1L]]]), " has more than one row at time ",
     format(frame[[name]][rows[[1L]]]), " of ", column_label(frame, name), ": ",

@@ -91,7 +91,8 @@ recurrent <- function(formula, data = NULL, id, ...,
   if (model != "poisson") {
     check_subjects(design, frame)
   }
-  as_given <- list(x = design$x, y = frame[["(counted)"]], panel = new_panel(frame[["(id)"]]), weights = design$weights)
+  panel <- if (identical(design$source, seq_len(nrow(frame)))) design$panel else new_panel(frame[["(id)"]])
+  as_given <- list(x = design$x, y = frame[["(counted)"]], panel = panel, weights = design$weights)
   fit <- new_fit(estimate_recurrent(spec, design, control), spec, as_given, frame, request, call, control, terms)
   fit$formula <- request$original
   fit
@@ -138,9 +139,9 @@ complete_spec <- function(spec, frame, control) {
     abort("data", "There are zero events in `", names(frame)[[1L]], "`, so no rate can be estimated.")
   }
   spec$events <- max(frame[["(number)"]][counted])
-  copies <- if (spec$form == "wlw") spec$events else 1
-  size <- length(unique(frame[["(id)"]])) * copies * if (spec$by_event) spec$events else 1
-  if (stratifies_events(spec) && size > control$max_cells) {
+  rows <- if (spec$form == "wlw") spec$events * length(unique(frame[["(id)"]])) else nrow(frame)
+  size <- rows * if (spec$by_event) spec$events else 1
+  if ((spec$form == "wlw" || spec$by_event) && size > control$max_cells) {
     abort(
       "limit", "With up to ", count_items(spec$events, "event"), " each, this model needs ",
       format_count(size), " cells for each covariate, past the limit of ", format_count(control$max_cells),

@@ -66,7 +66,5 @@ describe_time_unit <- function(frame, unit, name = "(time)") {
 # Gives times that differ by rounding alone the smallest of their values.
 merge_ties <- function(time) {
   order <- order(time, method = "radix")
-  sorted <- time[order]
-  opens <- c(TRUE, diff(sorted) > time_resolution(time))[seq_along(time)]
-  replace(time, order, sorted[opens][cumsum(opens)])
+  cpp_merge_ties(as.double(time), order, time_resolution(time))
 }

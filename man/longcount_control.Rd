@@ -45,8 +45,8 @@ is below this fraction of its standard error.}
 
 \item{max_draws}{A whole number: the most Monte Carlo draws for one cluster.}
 
-\item{max_cells}{A number: the most subjects times events in a WLW model, times events again with
-\code{by_event}.}
+\item{max_cells}{A number: the most rows in a WLW model (subjects times events) or, with
+\code{by_event}, the most rows times events.}
 
 \item{max_times}{A whole number: the most distinct times in an unstructured or fixed working
 correlation.}

@@ -12,27 +12,67 @@ Rcpp::Rostream<false>& Rcpp::Rcerr = Rcpp::Rcpp_cerr_get();
 #endif
 
 // cpp_triangular_factor
-Rcpp::NumericMatrix cpp_triangular_factor(SEXP x, SEXP rows, int threads);
-RcppExport SEXP _longcount_cpp_triangular_factor(SEXP xSEXP, SEXP rowsSEXP, SEXP threadsSEXP) {
+Rcpp::NumericMatrix cpp_triangular_factor(SEXP x, SEXP rows, int threads, SEXP centres, SEXP group);
+RcppExport SEXP _longcount_cpp_triangular_factor(SEXP xSEXP, SEXP rowsSEXP, SEXP threadsSEXP, SEXP centresSEXP, SEXP groupSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type x(xSEXP);
     Rcpp::traits::input_parameter< SEXP >::type rows(rowsSEXP);
     Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_triangular_factor(x, rows, threads));
+    Rcpp::traits::input_parameter< SEXP >::type centres(centresSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type group(groupSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_triangular_factor(x, rows, threads, centres, group));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_change_basis
-Rcpp::NumericMatrix cpp_change_basis(SEXP x, SEXP rows, SEXP basis, int threads);
-RcppExport SEXP _longcount_cpp_change_basis(SEXP xSEXP, SEXP rowsSEXP, SEXP basisSEXP, SEXP threadsSEXP) {
+Rcpp::NumericMatrix cpp_change_basis(SEXP x, SEXP rows, SEXP basis, int threads, bool transpose, SEXP centres, SEXP group);
+RcppExport SEXP _longcount_cpp_change_basis(SEXP xSEXP, SEXP rowsSEXP, SEXP basisSEXP, SEXP threadsSEXP, SEXP transposeSEXP, SEXP centresSEXP, SEXP groupSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type x(xSEXP);
     Rcpp::traits::input_parameter< SEXP >::type rows(rowsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type basis(basisSEXP);
     Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_change_basis(x, rows, basis, threads));
+    Rcpp::traits::input_parameter< bool >::type transpose(transposeSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type centres(centresSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type group(groupSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_change_basis(x, rows, basis, threads, transpose, centres, group));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_group_rows
+Rcpp::List cpp_group_rows(SEXP key, SEXP order);
+RcppExport SEXP _longcount_cpp_group_rows(SEXP keySEXP, SEXP orderSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type key(keySEXP);
+    Rcpp::traits::input_parameter< SEXP >::type order(orderSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_group_rows(key, order));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_neighbour_gaps
+Rcpp::NumericVector cpp_neighbour_gaps(SEXP time, SEXP order, SEXP start);
+RcppExport SEXP _longcount_cpp_neighbour_gaps(SEXP timeSEXP, SEXP orderSEXP, SEXP startSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type time(timeSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type order(orderSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type start(startSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_neighbour_gaps(time, order, start));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_merge_ties
+Rcpp::NumericVector cpp_merge_ties(SEXP time, SEXP order, double resolution);
+RcppExport SEXP _longcount_cpp_merge_ties(SEXP timeSEXP, SEXP orderSEXP, SEXP resolutionSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type time(timeSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type order(orderSEXP);
+    Rcpp::traits::input_parameter< double >::type resolution(resolutionSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_merge_ties(time, order, resolution));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -254,8 +294,11 @@ END_RCPP
 }
 
 static const R_CallMethodDef CallEntries[] = {
-    {"_longcount_cpp_triangular_factor", (DL_FUNC) &_longcount_cpp_triangular_factor, 3},
-    {"_longcount_cpp_change_basis", (DL_FUNC) &_longcount_cpp_change_basis, 4},
+    {"_longcount_cpp_triangular_factor", (DL_FUNC) &_longcount_cpp_triangular_factor, 5},
+    {"_longcount_cpp_change_basis", (DL_FUNC) &_longcount_cpp_change_basis, 7},
+    {"_longcount_cpp_group_rows", (DL_FUNC) &_longcount_cpp_group_rows, 2},
+    {"_longcount_cpp_neighbour_gaps", (DL_FUNC) &_longcount_cpp_neighbour_gaps, 3},
+    {"_longcount_cpp_merge_ties", (DL_FUNC) &_longcount_cpp_merge_ties, 3},
     {"_longcount_cpp_partial_likelihood", (DL_FUNC) &_longcount_cpp_partial_likelihood, 2},
     {"_longcount_cpp_risk_details", (DL_FUNC) &_longcount_cpp_risk_details, 4},
     {"_longcount_cpp_frailty_profile", (DL_FUNC) &_longcount_cpp_frailty_profile, 2},

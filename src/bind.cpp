@@ -18,7 +18,7 @@ ArrayView view_array(SEXP x) {
     return {nullptr, 0};
   }
   require_type(x, REALSXP);
-  return {REAL(x), Rf_xlength(x)};
+  return {REAL_RO(x), Rf_xlength(x)};
 }
 
 MatrixView view_matrix(SEXP x) {
@@ -26,7 +26,7 @@ MatrixView view_matrix(SEXP x) {
     return {nullptr, 0, 0};
   }
   require_type(x, REALSXP);
-  return {REAL(x), Rf_nrows(x), Rf_ncols(x)};
+  return {REAL_RO(x), Rf_nrows(x), Rf_ncols(x)};
 }
 
 IndexView view_indices(SEXP x) {
@@ -34,7 +34,7 @@ IndexView view_indices(SEXP x) {
     return {nullptr, 0};
   }
   require_type(x, INTSXP);
-  return {INTEGER(x), Rf_xlength(x)};
+  return {INTEGER_RO(x), Rf_xlength(x)};
 }
 
 SEXP element(const Rcpp::List& list, const char* name) {
@@ -87,7 +87,7 @@ Rcpp::List run_task(Objective& objective, const Rcpp::List& task) {
 
 Rcpp::List run_task(const Panel& panel, Kernel& kernel, const Rcpp::List& task) {
   const Workers workers = as_workers(Rcpp::as<int>(task["threads"]));
-  PanelLikelihood likelihood(panel, kernel, workers);
+  PanelLikelihood likelihood(panel, kernel, workers, Rcpp::as<bool>(task["scores"]));
   return run_task(likelihood, task);
 }
 

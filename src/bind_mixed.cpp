@@ -51,7 +51,8 @@ double cpp_factor_work(const Rcpp::List& problem) {
 Rcpp::List cpp_mixed_quadrature(const Rcpp::List& problem, const Rcpp::List& task, int nodes) {
   BoundModel bound(problem, Rcpp::as<int>(task["threads"]));
   lc::AdaptiveQuadrature kernel(bound.model, nodes);
-  lc::PanelLikelihood likelihood(bound.panel, kernel, bound.workers);
+  lc::PanelLikelihood likelihood(bound.panel, kernel, bound.workers,
+                                 Rcpp::as<bool>(task["scores"]));
   return lc::run_task(likelihood, task);
 }
 
@@ -90,7 +91,7 @@ Rcpp::List cpp_mass_points(const Rcpp::List& problem, const Rcpp::List& task) {
   const lc::MatrixView z = lc::view_matrix(problem["z"]);
   const lc::Workers workers = lc::as_workers(Rcpp::as<int>(task["threads"]));
   lc::MassPoints kernel(panel, z);
-  lc::PanelLikelihood likelihood(panel, kernel, workers);
+  lc::PanelLikelihood likelihood(panel, kernel, workers, Rcpp::as<bool>(task["scores"]));
   lc::CentredPoints centred(likelihood, panel.x.cols(), z.rows());
   lc::Objective& objective =
       Rcpp::as<bool>(problem["centre"]) ? static_cast<lc::Objective&>(centred) : likelihood;

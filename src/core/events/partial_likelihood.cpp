@@ -36,6 +36,7 @@ class PartialLikelihood::Stratum {
       }
       const double time = table_.stop[row];
       for (; left < end_ && table_.start[table_.leaving[left] - 1] >= time; ++left) {
+        prefetch(table_.leaving[std::min(left + 12, end_ - 1)] - 1);
         leave(table_.leaving[left] - 1);
       }
       for (; joined < end_ && table_.stop[joined] >= time; ++joined) {
@@ -55,6 +56,15 @@ class PartialLikelihood::Stratum {
  private:
   const double* covariates(Index row) const { return table_.x.data() + row * size_; }
 
+  // Rows leave in an order that is scattered in memory.
+  void prefetch(Index row) const {
+    Eigen::internal::prefetch(table_.start.data() + row);
+    Eigen::internal::prefetch(table_.weight.data() + row);
+    Eigen::internal::prefetch(details_.expected.data() + row);
+    Eigen::internal::prefetch(&members_[row].score);
+    Eigen::internal::prefetch(covariates(row));
+  }
+
   void join(Index row) {
     const double weight = table_.weight[row];
     members_[row] = risk_set_.join(eta_[row] + (weight == 1.0 ? 0.0 : std::log(weight)),
@@ -73,7 +83,9 @@ class PartialLikelihood::Stratum {
     const double score = times * members_[row].score / table_.weight[row];
     details_.expected[row] += score * hazard[0];
     if (extra_ >= Extra::kScores) {
-      details_.score.col(row) += score * (hazard.tail(size_) - hazard[0] * table_.x.col(row));
+      for (Index j = 0; j < size_; ++j) {
+        details_.score(j, row) += score * (hazard[j + 1] - hazard[0] * table_.x(j, row));
+      }
     }
   }
 
@@ -89,7 +101,8 @@ class PartialLikelihood::Stratum {
     for (Index row = first; row < end; ++row) {
       events += table_.event[row];
       weight += table_.event[row] * table_.weight[row];
-      if (table_.efron && table_.event[row] != 0.0 && members_[row].band != nullptr) {
+      if (table_.efron && (end > first + 1 || table_.weight[row] != 1.0) &&
+          table_.event[row] != 0.0 && members_[row].band != nullptr) {
         const double score = members_[row].score * members_[row].band->share;
         tied_[0] += score;
         tied_.tail(size_) += score * table_.x.col(row);
@@ -97,14 +110,18 @@ class PartialLikelihood::Stratum {
     }
     const Index steps = !table_.efron ? 1 : whole(table_.frequencies ? weight : events);
     const Step step = take_steps(steps, weight / real(steps), multiplier, part);
-    increment_ *= multiplier;
-    tied_increment_ *= multiplier;
+    if (multiplier != 1.0) {
+      increment_ *= multiplier;
+      tied_increment_ *= multiplier;
+    }
     risk_set_.expose(increment_);
     for (Index row = first; row < end; ++row) {
       if (table_.event[row] != 0.0) {
         details_.log_share[row] = eta_[row] - level - step.log_total;
         part.value += table_.weight[row] * details_.log_share[row];
-        part.gradient += multiplier * table_.weight[row] * (table_.x.col(row) - mean_);
+        for (Index j = 0; j < size_; ++j) {
+          part.gradient[j] += multiplier * table_.weight[row] * (table_.x(j, row) - mean_[j]);
+        }
         if (steps > 1 && members_[row].band != nullptr) {
           charge(row, -members_[row].band->share, tied_increment_);
         }
@@ -130,19 +147,20 @@ class PartialLikelihood::Stratum {
   // Sets increment_, mean_, and tied_increment_: what the tied rows miss of the increment.
   Step take_steps(Index steps, double weight, double multiplier, Evaluation& part) {
     Step step{0.0, 0.0, 0.0};
-    increment_.setZero();
-    tied_increment_.setZero();
-    mean_.setZero();
+    const double share = 1.0 / real(steps);
     for (Index k = 0; k < steps; ++k) {
-      const double fraction = real(k) / real(steps);
+      const double fraction = real(k) * share;
       const double inverse = 1.0 / (sums_[0] - fraction * tied_[0]);
       for (Index j = 0; j <= size_; ++j) {
         term_[j] = (sums_[j] - fraction * tied_[j]) * inverse;
-        increment_[j] += weight * inverse * term_[j];
-        tied_increment_[j] += fraction * weight * inverse * term_[j];
+        increment_[j] = (k == 0 ? 0.0 : increment_[j]) + weight * inverse * term_[j];
+        tied_increment_[j] =
+            k == 0 ? 0.0 : tied_increment_[j] + fraction * weight * inverse * term_[j];
       }
-      mean_ += term_.tail(size_) / real(steps);
-      step.log_total -= std::log(inverse) / real(steps);
+      for (Index j = 0; j < size_; ++j) {
+        mean_[j] = (k == 0 ? 0.0 : mean_[j]) + share * term_[j + 1];
+      }
+      step.log_total -= share * std::log(inverse);
       step.variance += weight * inverse * inverse;
       if (extra_ != Extra::kNothing) {
         add_outer(-multiplier * weight, term_.data() + 1, part.information);

@@ -19,6 +19,7 @@ namespace longcount {
 class RiskSet {
  public:
   struct Band {
+    double key;
     double level;  // The log of its scale.
     bool discounted;
     Index rows;
@@ -36,9 +37,15 @@ class RiskSet {
 
   Member join(double log_score, bool discounted, const double* x) {
     const double step = std::floor((log_score - centre_) / kWidth + 0.5);
-    Band& band = bands_[2.0 * step + (discounted ? 1.0 : 0.0)];
+    const double key = 2.0 * step + (discounted ? 1.0 : 0.0);
+    Band& band = bands_[key];
     if (band.sums.empty()) {
-      band = {centre_ + kWidth * step, discounted, 0, 0.0, std::vector<long double>(size_, 0.0L),
+      band = {key,
+              centre_ + kWidth * step,
+              discounted,
+              0,
+              0.0,
+              std::vector<long double>(size_, 0.0L),
               Vector::Zero(size_)};
     }
     const Member member{&band, std::exp(log_score - band.level)};
@@ -51,8 +58,7 @@ class RiskSet {
     Band& band = *member.band;
     add(band, -member.score, x);
     if (--band.rows == 0) {
-      bands_.erase(2.0 * std::round((band.level - centre_) / kWidth) +
-                   (band.discounted ? 1.0 : 0.0));
+      bands_.erase(bands_.find(band.key));
     }
     member.band = nullptr;
   }
@@ -73,7 +79,11 @@ class RiskSet {
 
   // Gives every member a hazard increment that is on the scale of the last total().
   void expose(const Vector& increment) {
-    for_each_near_top([&](Band& band) { band.hazard += band.share * increment; });
+    for_each_near_top([&](Band& band) {
+      for (Index j = 0; j < size_; ++j) {
+        band.hazard[j] += band.share * increment[j];
+      }
+    });
   }
 
  private:

@@ -6,16 +6,20 @@
 namespace longcount {
 namespace {
 
-constexpr Index kChunk = 2048;
+constexpr Index kChunk = 1024;
 
-Index chunks(const IndexView& rows) { return (rows.size() + kChunk - 1) / kChunk; }
+Index chunks(const Rows& from) { return (from.rows.size() + kChunk - 1) / kChunk; }
 
-Matrix gather(const MatrixView& x, const IndexView& rows, Index chunk) {
+Matrix gather(const Rows& from, Index chunk) {
   const Index first = chunk * kChunk;
-  Matrix block(std::min(kChunk, rows.size() - first), x.cols());
+  Matrix block(std::min(kChunk, from.rows.size() - first), from.x.cols());
   for (Index j = 0; j < block.cols(); ++j) {
     for (Index i = 0; i < block.rows(); ++i) {
-      block(i, j) = x(rows[first + i] - 1, j);
+      block(i, j) = from.x(from.rows[first + i] - 1, j);
+    }
+    for (Index i = 0; i < block.rows() && from.centres.size() > 0; ++i) {
+      block(i, j) -=
+          from.centres(from.group.size() > 0 ? from.group[from.rows[first + i] - 1] - 1 : 0, j);
     }
   }
   return block;
@@ -39,11 +43,11 @@ Matrix triangularise(Matrix block) {
 
 }  // namespace
 
-Matrix triangular_factor(const MatrixView& x, const IndexView& rows, const Workers& workers) {
+Matrix triangular_factor(const Rows& rows, const Workers& workers) {
+  const MatrixView& x = rows.x;
   Matrix factor = Matrix::Zero(x.cols(), x.cols());
   workers.reduce<Matrix>(
-      chunks(rows),
-      [&](Index chunk, Matrix& part) { part = triangularise(gather(x, rows, chunk)); },
+      chunks(rows), [&](Index chunk, Matrix& part) { part = triangularise(gather(rows, chunk)); },
       [&](const Matrix& part) {
         Matrix stacked(2 * x.cols(), x.cols());
         stacked.topRows(x.cols()) = factor;
@@ -53,11 +57,15 @@ Matrix triangular_factor(const MatrixView& x, const IndexView& rows, const Worke
   return factor;
 }
 
-void change_basis(const MatrixView& x, const IndexView& rows, const MatrixView& basis,
-                  Eigen::Map<Matrix> out, const Workers& workers) {
+void change_basis(const Rows& rows, const MatrixView& basis, bool transpose, Eigen::Map<Matrix> out,
+                  const Workers& workers) {
   workers.for_each(chunks(rows), [&](Index chunk) {
-    const Matrix block = gather(x, rows, chunk);
-    out.middleRows(chunk * kChunk, block.rows()).noalias() = block * basis;
+    const Matrix block = gather(rows, chunk) * basis;
+    if (transpose) {
+      out.middleCols(chunk * kChunk, block.rows()) = block.transpose();
+    } else {
+      out.middleRows(chunk * kChunk, block.rows()) = block;
+    }
   });
 }
 

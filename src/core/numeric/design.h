@@ -7,13 +7,22 @@
 
 namespace longcount {
 
-// The square upper-triangular R of a QR decomposition of the listed rows (counted from 1).
-// Householder reflections keep the accuracy that forming X'X would lose.
-Matrix triangular_factor(const MatrixView& x, const IndexView& rows, const Workers& workers);
+// The listed rows (counted from 1) of x, each less the row of `centres` that its `group` names.
+// With no centres they are as they stand, and with no groups they share the first centre.
+struct Rows {
+  MatrixView x;
+  IndexView rows;
+  MatrixView centres;
+  IndexView group;
+};
 
-// Writes x[rows, ] * basis to `out`.
-void change_basis(const MatrixView& x, const IndexView& rows, const MatrixView& basis,
-                  Eigen::Map<Matrix> out, const Workers& workers);
+// The square upper-triangular R of a QR decomposition. Householder reflections keep the accuracy
+// that forming X'X would lose.
+Matrix triangular_factor(const Rows& rows, const Workers& workers);
+
+// Writes the rows times `basis` to `out`, or the transpose of that.
+void change_basis(const Rows& rows, const MatrixView& basis, bool transpose, Eigen::Map<Matrix> out,
+                  const Workers& workers);
 
 }  // namespace longcount
 

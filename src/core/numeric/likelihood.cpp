@@ -2,12 +2,14 @@
 
 namespace longcount {
 
-PanelLikelihood::PanelLikelihood(const Panel& panel, Kernel& kernel, const Workers& workers)
+PanelLikelihood::PanelLikelihood(const Panel& panel, Kernel& kernel, const Workers& workers,
+                                 bool with_scores)
     : panel_(panel),
       kernel_(kernel),
       workers_(workers),
       blocks_(cut_blocks(panel.start, kernel.block_rows())),
-      magnitude_(panel.y.abs().sum() * panel.weight.maxCoeff()) {}
+      magnitude_(panel.y.abs().sum() * panel.weight.maxCoeff()),
+      with_scores_(with_scores) {}
 
 // The outer product of the scores estimates the information only when there are many subjects.
 Curvature PanelLikelihood::curvature() const {
@@ -16,36 +18,52 @@ Curvature PanelLikelihood::curvature() const {
   return offered == Curvature::kApproximate && few ? Curvature::kScaleOnly : offered;
 }
 
+Matrix PanelLikelihood::subject_scores(const Block& block, const BlockTerms& terms) const {
+  Matrix scores(block.subjects, panel_.x.cols() + terms.own_score.cols());
+  scores.rightCols(terms.own_score.cols()) = terms.own_score;
+  for (Index j = 0; j < panel_.x.cols(); ++j) {
+    Index row = block.first_row;
+    for (Index i = 0; i < block.subjects; ++i) {
+      double sum = 0.0;
+      for (; row < panel_.start[block.first_subject + i + 1]; ++row) {
+        sum += panel_.x(row, j) * terms.row_score[row - block.first_row];
+      }
+      scores(i, j) = sum;
+    }
+  }
+  return scores;
+}
+
 void PanelLikelihood::evaluate_block(const Block& block, const Vector& parameters,
                                      Evaluation& part) const {
   const Index columns = panel_.x.cols();
   const Index own = parameters.size() - columns;
-  const auto x = panel_.x.middleRows(block.first_row, block.rows);
   const auto weight = panel_.weight.segment(block.first_subject, block.subjects);
-
-  const Array eta = panel_.linear_predictor(block.first_row, block.rows, parameters);
   BlockTerms terms{Array::Zero(block.subjects), Array::Zero(block.rows),
                    Matrix::Zero(block.subjects, own), Matrix()};
-  kernel_.evaluate(block, eta, terms);
+  kernel_.evaluate(block, panel_.linear_predictor(block.first_row, block.rows, parameters), terms);
 
-  part.scores.resize(block.subjects, parameters.size());
-  part.scores.rightCols(own) = terms.own_score;
-  for (Index j = 0; j < columns; ++j) {
-    for (Index i = 0; i < block.subjects; ++i) {
-      const Index subject = block.first_subject + i;
-      const Index first = panel_.start[subject] - block.first_row;
-      const Index visits = panel_.visits(subject);
-      part.scores(i, j) =
-          x.col(j).segment(first, visits).dot(terms.row_score.segment(first, visits).matrix());
-    }
-  }
-  const Matrix weighted = weight.matrix().asDiagonal() * part.scores;
-  part.value = (weight * terms.value).sum();
-  part.gradient = weighted.colwise().sum().transpose();
   if (terms.information.size() > 0) {
     part.information.swap(terms.information);
   } else {
-    part.information.noalias() = weighted.transpose() * part.scores;
+    const Matrix scores = subject_scores(block, terms);
+    part.information.noalias() = (weight.matrix().asDiagonal() * scores).transpose() * scores;
+  }
+  part.scores = with_scores_ ? subject_scores(block, terms) : Matrix(0, parameters.size());
+  part.value = (weight * terms.value).sum();
+  for (Index i = 0; i < block.subjects; ++i) {
+    const Index subject = block.first_subject + i;
+    if (weight[i] != 1.0) {
+      terms.row_score.segment(panel_.start[subject] - block.first_row, panel_.visits(subject)) *=
+          weight[i];
+      terms.own_score.row(i) *= weight[i];
+    }
+  }
+  part.gradient.resize(parameters.size());
+  part.gradient.tail(own) = terms.own_score.colwise().sum().transpose();
+  for (Index j = 0; j < columns; ++j) {
+    part.gradient[j] =
+        panel_.x.col(j).segment(block.first_row, block.rows).dot(terms.row_score.matrix());
   }
 }
 
@@ -53,7 +71,7 @@ Evaluation PanelLikelihood::evaluate(const Vector& parameters) {
   const Index size = parameters.size();
   kernel_.set_parameters(parameters.tail(size - panel_.x.cols()));
   Evaluation total{0.0, Vector::Zero(size), Matrix::Zero(size, size),
-                   Matrix(panel_.subjects(), size)};
+                   Matrix(with_scores_ ? panel_.subjects() : 0, size)};
   Index done = 0;
   workers_.reduce<Evaluation>(
       static_cast<Index>(blocks_.size()),

@@ -35,7 +35,8 @@ class Kernel {
 // information, it is the outer product of the scores.
 class PanelLikelihood : public Objective {
  public:
-  PanelLikelihood(const Panel& panel, Kernel& kernel, const Workers& workers);
+  // The subjects' scores are returned only `with_scores`.
+  PanelLikelihood(const Panel& panel, Kernel& kernel, const Workers& workers, bool with_scores);
 
   Evaluation evaluate(const Vector& parameters) override;
   Curvature curvature() const override;
@@ -44,11 +45,14 @@ class PanelLikelihood : public Objective {
  private:
   void evaluate_block(const Block& block, const Vector& parameters, Evaluation& part) const;
 
+  Matrix subject_scores(const Block& block, const BlockTerms& terms) const;
+
   const Panel& panel_;
   Kernel& kernel_;
   const Workers& workers_;
   std::vector<Block> blocks_;
   double magnitude_;
+  bool with_scores_;
 };
 
 }  // namespace longcount

@@ -1,0 +1,54 @@
+template:
+  bootstrap: 3
+
+reference:
+- title: Fit a model
+  contents: [mixpois, corgamma, nbmixed, countgee, recurrent, longcount_control]
+- title: Read a fit
+  contents:
+  - summary.longcount
+  - rate_ratios
+  - variance_parameters
+  - vcov.longcount
+  - confint.longcount
+  - longcount-parts
+  - ranef.longcount
+  - VarCorr.nbmixed
+  - mass_points
+  - pool_events
+  - composite_loglik
+  - working_correlation
+  - count_correlation
+- title: Test and compare
+  contents: [anova.longcount, variance_test, dependence_test, compare_fits, bootstrap_fit, rate_test]
+- title: Check a fit
+  contents:
+  - plot.longcount
+  - residuals.longcount
+  - residuals.recurrent
+  - dfbeta.longcount
+  - proportionality_test
+  - correlogram
+  - empirical_rate
+  - mean_cumulative
+  - risk_sets
+- title: Predict and simulate
+  contents:
+  - predict.longcount
+  - predict.recurrent
+  - forecast_counts
+  - simulate.longcount
+  - simulate_events
+  - dcorgamma
+- title: Other packages
+  contents: [longcount-partners, tidy.longcount]
+- title: Data
+  contents: [analgesia, seizures, attacks]
+
+articles:
+- title: Manual
+  navbar: ~
+  contents: [longcount, translating, methods, evidence]
+- title: The sources, reproduced
+  navbar: The sources, reproduced
+  contents: [correlated-frailty, interval-counts, mixed-models, marginal-models, recurrent-events]
