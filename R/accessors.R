@@ -83,7 +83,9 @@ model.frame.longcount <- function(formula, ...) formula$model
 
 #' @rdname longcount-parts
 #' @export
-model.matrix.longcount <- function(object, ...) engine(object)$rows(object, NULL, "rate", "typical")$x
+model.matrix.longcount <- function(object, ...) {
+  engine(object)$rows(object, NULL, "rate", "typical")$x
+}
 
 #' @rdname longcount-parts
 #' @export

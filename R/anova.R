@@ -23,8 +23,8 @@
 #' @section Boundaries:
 #' A value such as `xi = 0` or `rho = 1` lies on the edge of the parameter space. Where the smaller
 #' model holds one parameter there, the statistic is referred to an equal mixture of chi-squared
-#' distributions on `Df - 1` and `Df` degrees of freedom (Self & Liang 1987). Where it holds several,
-#' that mixture is an upper bound, and the heading says so.
+#' distributions on `Df - 1` and `Df` degrees of freedom (Self & Liang 1987). Where it holds
+#' several, that mixture is an upper bound, and the heading says so.
 #'
 #' @return A data frame of class `anova`.
 #' @references Self, S. G. and Liang, K.-Y. (1987). Asymptotic properties of maximum likelihood

@@ -32,7 +32,9 @@ orthonormal_basis <- function(factor) {
   kept <- decomposition$pivot[leading]
   basis <- matrix(0, size, length(kept))
   if (length(kept) > 0L) {
-    basis[kept, ] <- backsolve(qr.R(decomposition)[leading, leading, drop = FALSE], diag(length(kept)))
+    basis[kept, ] <- backsolve(
+      qr.R(decomposition)[leading, leading, drop = FALSE], diag(length(kept))
+    )
   }
   list(
     basis = basis, shift = numeric(size), aliased = !seq_len(size) %in% kept,

@@ -2,10 +2,10 @@
 #'
 #' Refits every parameter, by the fit's own method, to simulated data or to resampled subjects.
 #'
-#' The refits follow the user's [future::plan()] when the package future.apply is installed, and
+#' The refits follow the user's `future::plan()` when the package future.apply is installed, and
 #' show a progress bar if they take more than a few seconds. The same [set.seed()] gives the same
-#' result under any plan. A refit fails if it does not converge, or if a coefficient becomes infinite
-#' or collinear; failures are counted, reported and left out.
+#' result under any plan. A refit fails if it does not converge, or if a coefficient becomes
+#' infinite or collinear; failures are counted, reported and left out.
 #'
 #' @param fit A fit.
 #' @param replicates A whole number of refits.
@@ -88,7 +88,11 @@ expand_weights <- function(design) {
 confint.longcount_bootstrap <- function(object, parm, level = 0.95, ...) {
   check_dots(...)
   check_level(level)
-  columns <- if (missing(parm)) seq_len(object$coefficients) else match_terms(parm, names(object$estimate))
+  columns <- if (missing(parm)) {
+    seq_len(object$coefficients)
+  } else {
+    match_terms(parm, names(object$estimate))
+  }
   limits <- apply(
     object$replicates[, columns, drop = FALSE], 2L, quantile, (1 + c(-level, level)) / 2,
     na.rm = TRUE, type = 6L

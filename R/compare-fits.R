@@ -1,8 +1,9 @@
 #' Compare fits in one table
 #'
 #' Sets fits side by side, whatever their models and methods. What cannot be compared is left blank.
-#' A log-likelihood and an AIC are shown only for full likelihoods of the same data on the same scale;
-#' if the fits form several such sets, for the largest. A rate ratio is blank where a fit lacks the term.
+#' A log-likelihood and an AIC are shown only for full likelihoods of the same data on the same
+#' scale; if the fits form several such sets, for the largest. A rate ratio is blank where a fit
+#' lacks the term.
 #'
 #' @param ... Fits from this package, or log-linear ones from [glm()] or `MASS::glm.nb()`. Names
 #'   label the rows. For `print()`, unused.
@@ -32,9 +33,15 @@ compare_fits <- function(..., term = NULL, level = 0.95) {
   }
   facts <- Map(comparison_facts, fits, labels, level)
   column <- function(name, type) vapply(facts, `[[`, type, name)
-  table <- data.frame(method = column("method", ""), parameters = column("parameters", 0), logLik = column("loglik", 0), row.names = labels)
+  table <- data.frame(
+    method = column("method", ""), parameters = column("parameters", 0),
+    logLik = column("loglik", 0), row.names = labels
+  )
   scales <- lapply(facts, `[[`, "scale")
-  set <- ifelse(is.na(table$logLik), NA_integer_, vapply(scales, function(own) Position(function(x) identical(x, own), scales), 0L))
+  set <- ifelse(
+    is.na(table$logLik), NA_integer_,
+    vapply(scales, function(own) Position(function(x) identical(x, own), scales), 0L)
+  )
   table$logLik[!set %in% which.max(tabulate(set, length(fits)))] <- NA
   table$AIC <- 2 * (table$parameters - table$logLik)
   if (!is.null(term)) {
@@ -42,7 +49,9 @@ compare_fits <- function(..., term = NULL, level = 0.95) {
       abort("argument", "`term` must be one coefficient's name.")
     }
     match_terms(term, unique(unlist(lapply(facts, function(fact) fact$ratios$term))), "term")
-    ratios <- lapply(facts, function(fact) fact$ratios[match(term, fact$ratios$term), c("estimate", "conf.low", "conf.high")])
+    ratios <- lapply(facts, function(fact) {
+      fact$ratios[match(term, fact$ratios$term), c("estimate", "conf.low", "conf.high")]
+    })
     table[c("rate_ratio", "conf.low", "conf.high")] <- do.call(rbind, ratios)
   }
   structure(table, class = c("fit_comparison", "data.frame"), term = term, level = level)
@@ -53,21 +62,34 @@ comparison_facts <- function(fit, label, level) {
   if (inherits(fit, "glm") && fit$family$link == "log") {
     limits <- exp(confint.default(fit, level = level))
     return(list(
-      method = paste0("glm, ", sub("\\(.*", "", fit$family$family)), parameters = as.double(attr(logLik(fit), "df")),
-      loglik = if (grepl("^(poisson|Negative)", fit$family$family)) as.numeric(logLik(fit)) else NA_real_,
+      method = paste0("glm, ", sub("\\(.*", "", fit$family$family)),
+      parameters = as.double(attr(logLik(fit), "df")),
+      loglik = if (grepl("^(poisson|Negative)", fit$family$family)) {
+        as.numeric(logLik(fit))
+      } else {
+        NA_real_
+      },
       scale = list("counts", sort(as.double(fit$y * fit$prior.weights))),
-      ratios = data.frame(term = names(coef(fit)), estimate = exp(coef(fit)), conf.low = limits[, 1L], conf.high = limits[, 2L])
+      ratios = data.frame(
+        term = names(coef(fit)), estimate = exp(coef(fit)), conf.low = limits[, 1L],
+        conf.high = limits[, 2L]
+      )
     ))
   }
   check_fit(fit, name = label)
   spec <- fit$spec
   scale <- if (spec$model == "recurrent") {
-    c(spec[c("form", "max_events")], if (spec$form == "frailty") spec$ties, lapply(fit$model[c("(start)", "(stop)")], sort))
+    c(
+      spec[c("form", "max_events")], if (spec$form == "frailty") spec$ties,
+      lapply(fit$model[c("(start)", "(stop)")], sort)
+    )
   }
   list(
-    method = toString(c(spec$model, spec$method %||% spec$form %||% spec$correlation)), parameters = as.double(parameter_count(fit)),
+    method = toString(c(spec$model, spec$method %||% spec$form %||% spec$correlation)),
+    parameters = as.double(parameter_count(fit)),
     loglik = if (has_likelihood(fit)) fit$objective else NA_real_,
-    scale = list(scale %||% "counts", sort(fit$y * row_weights(fit))), ratios = rate_ratios(fit, level)
+    scale = list(scale %||% "counts", sort(fit$y * row_weights(fit))),
+    ratios = rate_ratios(fit, level)
   )
 }
 
@@ -76,17 +98,23 @@ comparison_facts <- function(fit, label, level) {
 print.fit_comparison <- function(x, ...) {
   blank <- function(values, text) ifelse(is.na(values), "", text)
   text <- cbind(
-    Method = format(x$method), Parameters = x$parameters, logLik = blank(x$logLik, sprintf("%.2f", x$logLik)),
+    Method = format(x$method), Parameters = x$parameters,
+    logLik = blank(x$logLik, sprintf("%.2f", x$logLik)),
     AIC = blank(x$AIC, sprintf("%.1f", x$AIC))
   )
   if (!is.null(x$rate_ratio)) {
-    text <- cbind(text, blank(x$rate_ratio, format_signif(x$rate_ratio, 3L)), format_interval(x$conf.low, x$conf.high, 3L))
+    text <- cbind(
+      text, blank(x$rate_ratio, format_signif(x$rate_ratio, 3L)),
+      format_interval(x$conf.low, x$conf.high, 3L)
+    )
     colnames(text)[5:6] <- c("Ratio", paste0(100 * attr(x, "level"), "% CI"))
   }
   print_table(`rownames<-`(text, row.names(x)))
   print_lines(c(
     if (!is.null(attr(x, "term"))) paste0("The rate ratio is that of ", attr(x, "term"), "."),
-    if (anyNA(x$logLik)) "A blank likelihood does not exist, or is of other data or on another scale."
+    if (anyNA(x$logLik)) {
+      "A blank likelihood does not exist, or is of other data or on another scale."
+    }
   ))
   invisible(x)
 }

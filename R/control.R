@@ -2,7 +2,7 @@
 #'
 #' @param ... Must be empty: every setting is given by name.
 #' @param threads A whole number of threads. Results are identical for any number. The default is
-#'   the option `longcount.threads`, or else 2. A forked process (as in [parallel::mclapply()])
+#'   the option `longcount.threads`, or else 2. A forked process (as in `parallel::mclapply()`)
 #'   always uses one, and so does a build without OpenMP.
 #' @param max_iterations A whole number: the most steps that the optimiser takes.
 #' @param tolerance A positive number. The optimiser stops when the Newton decrement, about twice
@@ -14,8 +14,8 @@
 #' @param max_grid A number: the most quadrature points for one cluster in [nbmixed()].
 #' @param max_factor A number: the most operations in one sparse factorisation for crossed effects.
 #'   The default allows two fully crossed factors of which the smaller has about 3,000 levels.
-#' @param mc_tolerance A positive number. Monte Carlo EM stops when each estimate's Monte Carlo error
-#'   is below this fraction of its standard error.
+#' @param mc_tolerance A positive number. Monte Carlo EM stops when each estimate's Monte Carlo
+#'   error is below this fraction of its standard error.
 #' @param max_draws A whole number: the most Monte Carlo draws for one cluster.
 #' @param max_cells A number: the most rows in a WLW model (subjects times events) or, with
 #'   `by_event`, the most rows times events.

@@ -49,7 +49,8 @@ kernel_clock <- function(time, panel) {
   unit <- if (length(gaps) > 0L) min(gaps) else 1
   regular <- max(gaps, unit) == unit
   list(
-    time = (time[panel$order] - rep(time[first_rows(panel)], panel_sizes(panel))) / unit, unit = unit,
+    time = (time[panel$order] - rep(time[first_rows(panel)], panel_sizes(panel))) / unit,
+    unit = unit,
     typical = if (regular) 1 else median(gaps) / unit, regular = regular
   )
 }
@@ -106,7 +107,11 @@ fit_correlated <- function(kernel, problem, poisson, xi, loss, control) {
       run <- from(rival$gamma, rival$own)
     }
   }
-  if (is.null(loss) && run$own[[1L]] == 0) escape_poisson(run, kernel, problem, from, control) else run
+  if (is.null(loss) && run$own[[1L]] == 0) {
+    escape_poisson(run, kernel, problem, from, control)
+  } else {
+    run
+  }
 }
 
 # The two stages' estimating equations are stacked, so that one sandwich covers both: the first

@@ -51,7 +51,10 @@ smooth_series <- function(fit, series, with_sd) {
   }
   problem <- filter_problem(fit, series)
   smoothed <- cpp_smooth_frailty(problem, problem$xi, problem$loss, with_sd, fit_threads(fit))
-  list(mean = unsort(smoothed$mean, problem$panel), sd = if (with_sd) unsort(smoothed$sd, problem$panel))
+  list(
+    mean = unsort(smoothed$mean, problem$panel),
+    sd = if (with_sd) unsort(smoothed$sd, problem$panel)
+  )
 }
 
 corgamma_ranef <- function(fit) {
@@ -67,12 +70,16 @@ corgamma_ranef <- function(fit) {
 # The frailty of the fit's subjects at any times. A subject that is NA has no counts.
 frailty_at <- function(fit, subject, time, with_sd) {
   known <- which(!is.na(subject) & !is.na(time))
-  frailty <- list(mean = ifelse(is.na(time), NA, 1), sd = rep(sqrt(parameter_value(fit, "xi")), length(time)))
+  frailty <- list(
+    mean = ifelse(is.na(time), NA, 1), sd = rep(sqrt(parameter_value(fit, "xi")), length(time))
+  )
   if (length(known) > 0L) {
     series <- fitted_series(fit)
     series <- lapply(series, `[`, series$id %in% subject)
     asked <- length(series$id) + seq_along(known)
-    smoothed <- smooth_series(fit, Map(c, series, unobserved_series(subject[known], time[known])), with_sd)
+    smoothed <- smooth_series(
+      fit, Map(c, series, unobserved_series(subject[known], time[known])), with_sd
+    )
     frailty$mean[known] <- smoothed$mean[asked]
     frailty$sd[known] <- smoothed$sd[asked] %||% NA
   }

@@ -21,7 +21,8 @@
 #'   * `"twostage"`: the method of Fiocco et al. (2008). The coefficients and `xi` come from the
 #'     negative binomial margins, and then `rho` from the pairs.
 #'
-#'   The last two have sandwich standard errors, which for `rho` carry the first stage's uncertainty.
+#'   The last two have sandwich standard errors, which for `rho` carry the first stage's
+#'   uncertainty.
 #' @param process The frailty's joint distribution: `"autoregressive"` (Henderson & Shimakura) or
 #'   `"renewal"` (Fiocco et al.). They have the same margins and correlations.
 #' @param correlation `"ar1"`, or `"exchangeable"` for the correlation `rho` between any two visits,
@@ -81,7 +82,8 @@ corgamma_spec <- function(method, process, correlation, xi, rho, max_lag) {
     abort(
       "unsupported", "There is no exact likelihood with ", enumerate(obstacles, "or"),
       ". `method = \"exact\"` takes the autoregressive process with AR(1) correlation; ",
-      "`method = \"pairwise\"` and `method = \"twostage\"` take either process and either correlation."
+      "`method = \"pairwise\"` and `method = \"twostage\"` take either process and either ",
+      "correlation."
     )
   }
   list(
@@ -95,7 +97,8 @@ corgamma_spec <- function(method, process, correlation, xi, rho, max_lag) {
 # Exchangeable visits need no times, so their positions serve.
 corgamma_design <- function(frame, terms, contrasts) {
   design <- count_design(frame, terms, contrasts)
-  design$time <- design$time %||% unsort(as.double(sequence(panel_sizes(design$panel))), design$panel)
+  design$time <- design$time %||%
+    unsort(as.double(sequence(panel_sizes(design$panel))), design$panel)
   design
 }
 
@@ -151,7 +154,7 @@ frailty_correlation <- function(fit, gap) {
 #'   estimates. Pairs are weighted so that it equals the full log-likelihood when `rho` is 0. Twice
 #'   a difference of these is not chi-squared: use [anova()][anova.longcount], which adjusts it.
 #' @examples
-#' fit <- corgamma(requests ~ group + factor(interval), analgesia, id, interval, method = "pairwise")
+#' fit <- corgamma(requests ~ group + interval, analgesia, id, interval, method = "pairwise")
 #' composite_loglik(fit)
 #' @export
 composite_loglik <- function(fit) {
@@ -174,7 +177,8 @@ corgamma_engine <- function() {
     estimate = estimate_corgamma, title = corgamma_title, notes = corgamma_notes,
     effect = corgamma_effect, variance = frailty_variance, simulate = simulate_corgamma,
     covariance = function(fit, design, first, second) {
-      parameter_value(fit, "xi") * frailty_correlation(fit, design$time[second] - design$time[first])
+      parameter_value(fit, "xi") *
+        frailty_correlation(fit, design$time[second] - design$time[first])
     },
     tails = corgamma_tails, ranef = corgamma_ranef, forecast = corgamma_forecast,
     plots = function(fit) {

@@ -22,7 +22,8 @@ fitted_leverage <- function(fit) {
   fit$control$leverage <- TRUE
   if (isTRUE(fit$spec$method %in% c("mcem", "npml"))) {
     abort(
-      "unsupported", "A subject's leverage is not defined for `method = \"", fit$spec$method, "\"`. ",
+      "unsupported", "A subject's leverage is not defined for `method = \"", fit$spec$method,
+      "\"`. ",
       "Use `correction = \"df\"`, or refit with `method = \"auto\"`."
     )
   }
@@ -36,7 +37,11 @@ corrected_influence <- function(fit, correction) {
   scores <- parts$scores
   if (length(own) > 0L) {
     total <- matrix(colSums(parts$shares * fit$subjects$weights), length(own))
-    correct <- if (correction == "fg") diagonal_correction(total, parts$basis) else matrix_correction(total, correction)
+    correct <- if (correction == "fg") {
+      diagonal_correction(total, parts$basis)
+    } else {
+      matrix_correction(total, correction)
+    }
     corrected <- vapply(seq_len(nrow(scores)), function(i) {
       correct(matrix(parts$shares[i, ], length(own)), scores[i, own])
     }, numeric(length(own) + 1L))
@@ -55,13 +60,23 @@ matrix_correction <- function(total, correction) {
   function(share, score) {
     leverage <- eigen(crossprod(white, (share + t(share)) %*% white) / 2, symmetric = TRUE)
     factor <- pmax(1 - leverage$values, 1e-6)^power * (leverage$values <= 1 - 1e-6)
-    c(colour %*% leverage$vectors %*% (factor * crossprod(white %*% leverage$vectors, score)), leverage$values[[1L]])
+    c(
+      colour %*% leverage$vectors %*% (factor * crossprod(white %*% leverage$vectors, score)),
+      leverage$values[[1L]]
+    )
   }
 }
 
 # Fay and Graubard's uses the diagonal alone, so it is made in the reported coefficients.
 diagonal_correction <- function(total, basis) {
-  reported <- t(basis[sort(qr(t(basis / pmax(sqrt(rowSums(basis^2)), 1e-300)), tol = 1e-12)$pivot[seq_len(ncol(basis))]), , drop = FALSE])
+  reported <- t(
+    basis[
+      sort(
+        qr(t(basis / pmax(sqrt(rowSums(basis^2)), 1e-300)), tol = 1e-12)$pivot[seq_len(ncol(basis))]
+      ),
+      , drop = FALSE
+    ]
+  )
   undo <- solve(reported, tol = 0)
   after <- solve(total, reported, tol = 0)
   function(share, score) {
@@ -73,7 +88,8 @@ diagonal_correction <- function(total, basis) {
 warn_full_leverage <- function(fit, full) {
   if (any(full, na.rm = TRUE)) {
     warn(
-      "data", "A coefficient rests on ", name_subjects(fit$subjects, which(full)), " alone, so no robust ",
+      "data", "A coefficient rests on ", name_subjects(fit$subjects, which(full)),
+      " alone, so no robust ",
       "standard error can show its uncertainty. Use model-based errors for it, or merge the group."
     )
   }
@@ -86,9 +102,9 @@ warn_full_leverage <- function(fit, full) {
 #'
 #' @param model A fit.
 #' @param ... Must be empty.
-#' @return `dfbeta()` returns a matrix with a row for each subject: the coefficients less their values
-#'   without that subject. `cooks.distance()` returns each row's squared length in the metric of the
-#'   model-based covariance, over the number of coefficients.
+#' @return `dfbeta()` returns a matrix with a row for each subject: the coefficients less their
+#'   values without that subject. `cooks.distance()` returns each row's squared length in the metric
+#'   of the model-based covariance, over the number of coefficients.
 #' @references Preisser, J. S. and Qaqish, B. F. (1996). Deletion diagnostics for generalised
 #'   estimating equations. *Biometrika* 83, 551-562.
 #' @examples
@@ -110,13 +126,18 @@ cooks.distance.longcount <- function(model, ...) {
   changes <- dfbeta(model, ...)
   known <- which(!is.na(changes[1L, ]))
   changes <- changes[, known, drop = FALSE]
-  rowSums((changes %*% invert_information(model$covariance[known, known, drop = FALSE])) * changes) / length(known)
+  rowSums(
+    (changes %*% invert_information(model$covariance[known, known, drop = FALSE])) * changes
+  ) / length(known)
 }
 
 plot_influence <- function(fit, ...) {
   data <- data.frame(id = fit$subjects$ids, distance = unname(cooks.distance(fit)))
   position <- seq_len(nrow(data))
-  open_plot(position, c(0, 1.1 * data$distance), defaults = list(xlab = "Subject", ylab = "Cook's distance", main = "Influence"))
+  open_plot(
+    position, c(0, 1.1 * data$distance),
+    defaults = list(xlab = "Subject", ylab = "Cook's distance", main = "Influence")
+  )
   graphics::segments(position, 0, position, data$distance, col = "grey30")
   top <- utils::head(order(-data$distance), 3L)
   graphics::text(top, data$distance[top], id_labels(data$id[top]), pos = 3L, cex = 0.8, xpd = TRUE)

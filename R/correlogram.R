@@ -1,8 +1,9 @@
 #' Empirical and fitted correlation by lag
 #'
-#' The empirical correlation at a lag is that of the Pearson residuals, over all pairs of a subject's
-#' rows that lie so far apart. The fitted one is the model's correlation of the counts, averaged over
-#' the same pairs. It is lower than the frailty's, because the counts have Poisson noise too.
+#' The empirical correlation at a lag is that of the Pearson residuals, over all pairs of a
+#' subject's rows that lie so far apart. The fitted one is the model's correlation of the counts,
+#' averaged over the same pairs. It is lower than the frailty's, because the counts have Poisson
+#' noise too.
 #'
 #' @param fit A fit of a count model.
 #' @param time A column of the fit's data. The default is the fit's own `time` or `visit`.
@@ -40,7 +41,9 @@ correlogram <- function(fit, ..., time = NULL, breaks = NULL, max_lag = Inf, rep
   pairs <- lag_pairs(design, max_lag)
   breaks <- lag_breaks(pairs$lag, breaks)
   pairs <- bin_pairs(pairs, breaks)
-  average <- function(x) as.vector(rowsum(pairs$weight * x, pairs$bin) / rowsum(pairs$weight, pairs$bin))
+  average <- function(x) {
+    as.vector(rowsum(pairs$weight * x, pairs$bin) / rowsum(pairs$weight, pairs$bin))
+  }
   table <- data.frame(
     lag = average(pairs$lag), pairs = as.vector(rowsum(pairs$weight, pairs$bin)),
     empirical = empirical_correlation(fit, design, pairs),
@@ -50,9 +53,13 @@ correlogram <- function(fit, ..., time = NULL, breaks = NULL, max_lag = Inf, rep
   if (replicates > 0 && !is.null(engine(fit)$parametric)) {
     design <- expand_weights(design)
     pairs <- bin_pairs(lag_pairs(design, max_lag), breaks)
-    values <- run_replicates(replicates, simulated_correlation, fit, design, pairs, label = "Envelope")
+    values <- run_replicates(
+      replicates, simulated_correlation, fit, design, pairs, label = "Envelope"
+    )
     values <- do.call(cbind, successes(values, "simulations"))
-    table[c("lower", "upper")] <- t(apply(values, 1L, quantile, (1 + c(-level, level)) / 2, TRUE, type = 6L))
+    table[c("lower", "upper")] <- t(
+      apply(values, 1L, quantile, (1 + c(-level, level)) / 2, TRUE, type = 6L)
+    )
   }
   structure(table, class = c("correlogram", "data.frame"), level = level, time = clock$label)
 }
@@ -60,13 +67,22 @@ correlogram <- function(fit, ..., time = NULL, breaks = NULL, max_lag = Inf, rep
 correlogram_time <- function(fit, expr, env) {
   own <- intersect(c("time", "visit"), names(fit$columns))
   if (is.null(expr) && length(own) == 0L) {
-    abort("argument", "This fit has no times. Name the column that holds them, as in `time = week`.")
+    abort(
+      "argument", "This fit has no times. Name the column that holds them, as in `time = week`."
+    )
   }
   label <- expression_text(expr %||% fit$columns[[own]])
-  time <- if (is.null(expr)) fit$model[[sprintf("(%s)", own)]] else fitted_column(fit, expr, "time", env)
+  time <- if (is.null(expr)) {
+    fit$model[[sprintf("(%s)", own)]]
+  } else {
+    fitted_column(fit, expr, "time", env)
+  }
   time <- numeric_time(time, backtick(label))
   if (!all(is.finite(time))) {
-    abort("data", backtick(label), " is missing or infinite in ", name_rows(fit$model, !is.finite(time)), ".")
+    abort(
+      "data", backtick(label), " is missing or infinite in ",
+      name_rows(fit$model, !is.finite(time)), "."
+    )
   }
   list(time = time, label = attr(time, "unit") %||% label)
 }
@@ -74,7 +90,9 @@ correlogram_time <- function(fit, expr, env) {
 # Every pair of a subject's rows within `max_lag` on the design's `clock`. A `unit` is an id,
 # of which a cluster of crossed effects has many.
 lag_pairs <- function(design, max_lag) {
-  panel <- new_panel(design$unit * (length(design$panel$ids) + 1) + design$panel$subject, design$clock)
+  panel <- new_panel(
+    design$unit * (length(design$panel$ids) + 1) + design$panel$subject, design$clock
+  )
   sizes <- panel_sizes(panel)
   time <- design$clock[panel$order]
   later <- rep(sizes, sizes) - sequence(sizes)
@@ -95,7 +113,8 @@ lag_pairs <- function(design, max_lag) {
     abort("data", "No subject has two rows", if (is.finite(max_lag)) " within `max_lag`", ".")
   }
   list(
-    first = panel$order[first], second = panel$order[second], lag = merge_ties(time[second] - time[first]),
+    first = panel$order[first], second = panel$order[second],
+    lag = merge_ties(time[second] - time[first]),
     weight = design$weights[design$panel$subject[panel$order[first]]]
   )
 }
@@ -149,7 +168,8 @@ print.correlogram <- function(x, ...) {
 plot.correlogram <- function(x, ...) {
   heights <- range(0, x$empirical, x$fitted, x$lower, x$upper, na.rm = TRUE)
   open_plot(x$lag, heights + c(0, 0.25) * diff(heights), ..., defaults = list(
-    xlab = axis_label("Lag", attr(x, "time")), ylab = "Correlation of counts", main = "Correlation by lag"
+    xlab = axis_label("Lag", attr(x, "time")), ylab = "Correlation of counts",
+    main = "Correlation by lag"
   ))
   shown <- c(TRUE, TRUE, !anyNA(x$lower))
   add_band(x$lag, x$lower, x$upper)
@@ -158,7 +178,8 @@ plot.correlogram <- function(x, ...) {
   graphics::points(x$lag, x$empirical, pch = 21L, bg = "white")
   add_legend(
     "topright", c("Empirical", "Fitted", paste0(100 * attr(x, "level"), "% envelope"))[shown],
-    pch = c(1L, NA, 15L), lty = c(0L, 1L, 0L), lwd = c(1, 2, 1), col = c("black", "black", band_colour)
+    pch = c(1L, NA, 15L), lty = c(0L, 1L, 0L), lwd = c(1, 2, 1),
+    col = c("black", "black", band_colour)
   )
   invisible(x)
 }

@@ -1,7 +1,7 @@
 #' The correlation between a subject's counts
 #'
-#' The correlation that a fit implies between the counts of one subject, at that subject's covariates
-#' and times. It is in closed form, where Booth et al. (2003, Table 4) simulate it.
+#' The correlation that a fit implies between the counts of one subject, at that subject's
+#' covariates and times. It is in closed form, where Booth et al. (2003, Table 4) simulate it.
 #'
 #' @param fit A fit of a count model.
 #' @param id One subject's id, or `NULL` for the first with the most rows. For [nbmixed()] it is a
@@ -20,11 +20,15 @@ count_correlation <- function(fit, id = NULL) {
   subject <- choose_subject(panel$ids, panel_sizes(panel), id)
   rows <- panel$order[panel$subject[panel$order] == subject]
   if (length(rows) > 5000L) {
-    abort("limit", "That subject has ", format_count(length(rows)), " rows, and the limit is 5,000.")
+    abort(
+      "limit", "That subject has ", format_count(length(rows)), " rows, and the limit is 5,000."
+    )
   }
   pairs <- expand.grid(first = rows, second = rows)
   names <- row.names(fit$model)[rows]
-  correlation <- matrix(fitted_correlation(fit, design, pairs), length(rows), dimnames = list(names, names))
+  correlation <- matrix(
+    fitted_correlation(fit, design, pairs), length(rows), dimnames = list(names, names)
+  )
   `diag<-`(correlation, 1)
 }
 
@@ -40,5 +44,6 @@ choose_subject <- function(ids, sizes, id) {
 fitted_correlation <- function(fit, design, pairs) {
   moments <- count_moments(fit, design)
   loading <- moments$mean / moments$sd
-  engine(fit)$covariance(fit, design, pairs$first, pairs$second) * loading[pairs$first] * loading[pairs$second]
+  engine(fit)$covariance(fit, design, pairs$first, pairs$second) * loading[pairs$first] *
+    loading[pairs$second]
 }

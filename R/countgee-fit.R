@@ -45,7 +45,8 @@ estimate_gee <- function(spec, design, control) {
   }
   gamma <- start$gamma
   working <- list(
-    structure = gee_structures[[spec$correlation]], alpha = 0, dispersion = 1 / (spec$theta %||% Inf),
+    structure = gee_structures[[spec$correlation]], alpha = 0,
+    dispersion = 1 / (spec$theta %||% Inf),
     matrix = spec$matrix %||% if (!is.null(spec$times)) diag(length(spec$times))
   )
   for (iteration in seq_len(control$max_iterations)) {
@@ -67,7 +68,9 @@ gee_equations <- function(problem, gamma, working, details, threads) {
   at <- cpp_gee_equations(problem, as.double(gamma), working, details, threads)
   if (is.nan(at$value)) {
     why <- if (is.null(working$matrix)) {
-      paste("rho is", signif(working$alpha, 3L), "and a subject has", max(diff(problem$start)), "rows")
+      paste(
+        "rho is", signif(working$alpha, 3L), "and a subject has", max(diff(problem$start)), "rows"
+      )
     } else {
       "its part for some subject's times is not"
     }
@@ -95,21 +98,28 @@ update_working <- function(problem, gamma, working, spec, threads) {
   }
   if (!isTRUE(moments$squares > 1e-16 * problem$rows && moments$squares < Inf)) {
     abort(
-      "convergence", "The residuals are ", if (is.finite(moments$squares)) "all zero" else "not finite",
+      "convergence", "The residuals are ",
+      if (is.finite(moments$squares)) "all zero" else "not finite",
       ", so the scale cannot be estimated. Try a simpler model or `correlation`."
     )
   }
   working$scale <- moments$squares / freedom
-  update_correlation(working, moments$products / (moments$squares / problem$rows), problem, spec$correlation)
+  update_correlation(
+    working, moments$products / (moments$squares / problem$rows), problem, spec$correlation
+  )
 }
 
 update_correlation <- function(working, products, problem, structure) {
   if (structure == "exchangeable") {
     working$alpha <- c(products) / problem$pairs
   } else if (structure == "ar1") {
-    working$alpha <- solve_autoregression(c(products) / sum(problem$pairs), problem$gaps, proportions(problem$pairs))
+    working$alpha <- solve_autoregression(
+      c(products) / sum(problem$pairs), problem$gaps, proportions(problem$pairs)
+    )
   } else if (structure == "unstructured") {
-    working <- update_unstructured(working, (products + t(products) - diag(diag(products), nrow(products))) / problem$pairs)
+    working <- update_unstructured(
+      working, (products + t(products) - diag(diag(products), nrow(products))) / problem$pairs
+    )
   }
   working
 }
@@ -136,7 +146,9 @@ solve_autoregression <- function(target, gaps, shares) {
   }
   if (target > 0) {
     excess <- function(log_decay) sum(shares * exp(-exp(log_decay) * gaps)) - target
-    return(exp(-exp(uniroot(excess, log(-log(target)) - c(log(max(gaps)), 0) + c(-1, 1), tol = 1e-13)$root)))
+    return(exp(
+      -exp(uniroot(excess, log(-log(target)) - c(log(max(gaps)), 0) + c(-1, 1), tol = 1e-13)$root)
+    ))
   }
   if (target == 0 || any(abs(gaps - round(gaps)) > 1e-6)) {
     return(0)
@@ -153,7 +165,9 @@ gee_estimate <- function(problem, gamma, working, spec, control, iterations, cha
   run <- list(
     information = at$information, gamma = gamma, own = numeric(), state = character(), status = 0L,
     iterations = iterations, scores_at = function(gamma) at$scores,
-    shares = function() gee_equations(problem, gamma, working, 2L, threads)$scores[, -seq_along(gamma), drop = FALSE]
+    shares = function() {
+      gee_equations(problem, gamma, working, 2L, threads)$scores[, -seq_along(gamma), drop = FALSE]
+    }
   )
   estimate <- new_estimate(run, problem, parameters, matrix(0, nrow(parameters), 0L))
   estimate$objective <- NULL
@@ -175,14 +189,25 @@ gee_estimate <- function(problem, gamma, working, spec, control, iterations, cha
 }
 
 gee_parameters <- function(working, problem, spec) {
-  state <- if (!is.null(spec$theta)) "fixed" else if (working$dispersion == 0) "boundary" else "moment"
+  state <- if (!is.null(spec$theta)) {
+    "fixed"
+  } else if (working$dispersion == 0) {
+    "boundary"
+  } else {
+    "moment"
+  }
   alpha <- working$alpha
   rbind(
     parameter_table("scale", working$scale, "moment", "variance", "multiplies the variance"),
     theta_parameter(working$dispersion, state, spec),
     switch(spec$correlation,
-      exchangeable = parameter_table("rho", alpha, "moment", "real", "correlation between any two visits"),
-      ar1 = parameter_table("rho", sign(alpha) * abs(alpha)^(1 / problem$unit), "moment", "real", paste("correlation at", spec$unit))
+      exchangeable = parameter_table(
+        "rho", alpha, "moment", "real", "correlation between any two visits"
+      ),
+      ar1 = parameter_table(
+        "rho", sign(alpha) * abs(alpha)^(1 / problem$unit), "moment", "real",
+        paste("correlation at", spec$unit)
+      )
     )
   )
 }
@@ -193,6 +218,8 @@ gee_score_influence <- function(smaller, larger) {
   design$offset <- linear_predictor(smaller$design, smaller$fit$coefficients)
   problem <- gee_problem(design, larger$fit$spec, larger$fit$control)
   problem$offset <- design$offset[design$panel$order]
-  at <- gee_equations(problem, numeric(ncol(problem$x)), smaller$fit$working, 1L, fit_threads(larger$fit))
+  at <- gee_equations(
+    problem, numeric(ncol(problem$x)), smaller$fit$working, 1L, fit_threads(larger$fit)
+  )
   tcrossprod(at$scores %*% invert_information(at$information), problem$scaling$basis)
 }

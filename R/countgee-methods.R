@@ -2,10 +2,15 @@
 # negative binomial with those moments (or the Poisson, if they are underdispersed) stands in.
 
 abort_marginal <- function() {
-  abort("unsupported", "GEE models the population's mean, and has no effects for subjects. Use nbmixed() or mixpois().")
+  abort(
+    "unsupported",
+    "GEE models the population's mean, and has no effects for subjects. Use nbmixed() or mixpois()."
+  )
 }
 
-gee_effect <- function(fit, rows, level, variance = FALSE) if (level == "subject") abort_marginal() else list(value = 0)
+gee_effect <- function(fit, rows, level, variance = FALSE) {
+  if (level == "subject") abort_marginal() else list(value = 0)
+}
 
 gee_variance <- function(fit, rows, mu) fit$working$scale * mu * (1 + fit$working$dispersion * mu)
 
@@ -51,7 +56,8 @@ working_normals <- function(fit, design) {
   matrix <- fit$working$matrix
   if (!is.null(matrix)) {
     root <- matrix_root(replace(matrix, is.na(matrix), 0))
-    normals <- (root / sqrt(rowSums(root^2))) %*% matrix(rnorm(nrow(root) * length(sizes)), nrow(root))
+    normals <- (root / sqrt(rowSums(root^2))) %*%
+      matrix(rnorm(nrow(root) * length(sizes)), nrow(root))
     return(normals[cbind(design$occasion[panel$order], subject)])
   }
   normals <- rnorm(length(subject))
@@ -73,16 +79,16 @@ working_normals <- function(fit, design) {
 #' @param fit A fit from [countgee()].
 #' @param ... One or more such fits, to the same rows.
 #'
-#' @details The QIC (Pan 2001) is minus twice the quasi-likelihood under independence, plus twice the
-#'   trace of its information times the robust covariance. Both parts are taken at a scale of one,
-#'   which multiplies Pan's criterion by a constant and needs no common estimate of the scale. Lower is
-#'   better. `QICu` has the penalty of a correct model, twice the scale for each coefficient, and
-#'   `CIC`, the trace over the scale, suits the choice of a correlation. Negative binomial fits can be
-#'   compared only at one fixed `theta`.
+#' @details The QIC (Pan 2001) is minus twice the quasi-likelihood under independence, plus twice
+#'   the trace of its information times the robust covariance. Both parts are taken at a scale of
+#'   one, which multiplies Pan's criterion by a constant and needs no common estimate of the scale.
+#'   Lower is better. `QICu` has the penalty of a correct model, twice the scale for each
+#'   coefficient, and `CIC`, the trace over the scale, suits the choice of a correlation. Negative
+#'   binomial fits can be compared only at one fixed `theta`.
 #'
-#' @return `working_correlation()` returns a matrix over the distinct times or, if there are more than
-#'   100 or none, over the visits of the subject with the most. A pair of times that no subject has is
-#'   `NA`. `qic()` returns a data frame with a row for each fit.
+#' @return `working_correlation()` returns a matrix over the distinct times or, if there are more
+#'   than 100 or none, over the visits of the subject with the most. A pair of times that no subject
+#'   has is `NA`. `qic()` returns a data frame with a row for each fit.
 #' @references Pan, W. (2001). Akaike's information criterion in generalized estimating equations.
 #'   *Biometrics* 57, 120-125.
 #' @examples
@@ -115,7 +121,10 @@ qic <- function(...) {
   for (each in fits) {
     check_fit(each, "countgee", "...")
     if (!identical(each$y, fit$y) || each$working$dispersion != fit$working$dispersion) {
-      abort("comparison", "QIC compares fits to the same rows, with the same family and the same fixed `theta`.")
+      abort(
+        "comparison",
+        "QIC compares fits to the same rows, with the same family and the same fixed `theta`."
+      )
     }
   }
   as.data.frame(do.call(rbind, lapply(fits, information_criteria)), row.names = labels)
@@ -131,5 +140,8 @@ information_criteria <- function(fit) {
   influence <- fit$influence[, seq_len(ncol(x)), drop = FALSE]
   trace <- sum(crossprod(x) * crossprod(influence * sqrt(fit$subjects$weights)))
   scale <- fit$working$scale
-  c(QIC = 2 * (trace - quasi), QICu = 2 * (scale * parameter_count(fit) - quasi), CIC = trace / scale, quasi_loglik = quasi)
+  c(
+    QIC = 2 * (trace - quasi), QICu = 2 * (scale * parameter_count(fit) - quasi),
+    CIC = trace / scale, quasi_loglik = quasi
+  )
 }

@@ -2,33 +2,35 @@
 #'
 #' A log-linear model for the population's mean, with a working correlation between a subject's
 #' counts (Liang & Zeger 1986). The coefficients and their robust errors hold even if that
-#' correlation, or the variance, is wrong. Visits must be missed for reasons unrelated to the counts.
+#' correlation, or the variance, is wrong. Visits must be missed for reasons unrelated to the
+#' counts.
 #'
 #' @inheritParams corgamma
 #' @param formula A formula, `count ~ terms`, as for [glm()]. The counts may be fractions.
-#' @param time The column of visit times, which AR(1), unstructured and fixed correlations need. AR(1)
-#'   uses the real gaps, as [corgamma()] does. The others also take labels such as `"week 4"`.
-#' @param family The variance, up to an estimated scale: `mu` for `"poisson"`, or `mu + mu^2 / theta`
-#'   for `"negbin"`.
+#' @param time The column of visit times, which AR(1), unstructured and fixed correlations need.
+#'   AR(1) uses the real gaps, as [corgamma()] does. The others also take labels such as `"week 4"`.
+#' @param family The variance, up to an estimated scale: `mu` for `"poisson"`, or
+#'   `mu + mu^2 / theta` for `"negbin"`.
 #' @param correlation `"independence"`, `"exchangeable"`, `"ar1"`, `"unstructured"`, or a fixed
-#'   correlation matrix. That has a row for each distinct time in order, or row names that are times.
+#'   correlation matrix. That has a row for each distinct time in order, or row names that are
+#'   times.
 #' @param theta `NULL` to estimate it, or one number at which to hold it.
 #'
 #' @section Moment estimators:
-#' With Pearson residuals `r`, `N` rows and `p` coefficients, the scale is `sum(r^2) / (N - p)`, as in
-#' a quasi-Poisson [glm()]. An estimated `theta` makes that one. A correlation is the mean of `r[j] * r[k]`
-#' over the available pairs, divided by the mean of `r^2`:
+#' With Pearson residuals `r`, `N` rows and `p` coefficients, the scale is `sum(r^2) / (N - p)`, as
+#' in a quasi-Poisson [glm()]. An estimated `theta` makes that one. A correlation is the mean of
+#' `r[j] * r[k]` over the available pairs, divided by the mean of `r^2`:
 #'
 #' * exchangeable: over all of a subject's pairs, as in geepack;
 #' * unstructured: over the pairs at those two times, as in geepack. If that matrix is not positive
 #'   definite, each time's own mean of `r^2` is used, with a warning;
-#' * AR(1): over neighbouring visits, and equated to the mean of `rho^gap`. For balanced data this is
-#'   the estimator of the package gee. It can be negative only if every gap is a multiple of the
+#' * AR(1): over neighbouring visits, and equated to the mean of `rho^gap`. For balanced data this
+#'   is the estimator of the package gee. It can be negative only if every gap is a multiple of the
 #'   shortest, and the sign then alternates with each such step.
 #'
 #' @return A fit of class `c("countgee", "longcount")`, read as one from [mixpois()] is. It has no
-#'   likelihood: [anova()][anova.longcount] gives Wald and score tests, and [qic()] compares fits. The
-#'   working parameters have no standard errors.
+#'   likelihood: [anova()][anova.longcount] gives Wald and score tests, and [qic()] compares fits.
+#'   The working parameters have no standard errors.
 #' @references Liang, K.-Y. and Zeger, S. L. (1986). Longitudinal data analysis using generalized
 #'   linear models. *Biometrika* 73, 13-22.
 #' @seealso [vcov.longcount()] for small trials, [working_correlation()] and
@@ -84,7 +86,8 @@ occasion_labels <- function(frame, design, control) {
   if (size > control$max_times) {
     abort(
       "limit", column_label(frame, "(time)"), " has ", format_count(size), " distinct times, past ",
-      "the limit of ", control$max_times, " for a full correlation matrix. Use `correlation = \"ar1\"` ",
+      "the limit of ", control$max_times,
+      " for a full correlation matrix. Use `correlation = \"ar1\"` ",
       "or \"exchangeable\", or raise `max_times` in longcount_control()."
     )
   }
@@ -92,13 +95,19 @@ occasion_labels <- function(frame, design, control) {
 }
 
 fixed_correlation <- function(matrix, times) {
-  if (!is.numeric(matrix) || anyNA(matrix) || !isSymmetric(unname(matrix)) || any(abs(diag(matrix) - 1) > 1e-8)) {
+  if (!is.numeric(matrix) || anyNA(matrix) || !isSymmetric(unname(matrix)) ||
+    any(abs(diag(matrix) - 1) > 1e-8)) {
     abort("argument", "`correlation` must be a symmetric numeric matrix with ones on its diagonal.")
   }
-  rows <- if (all(times %in% rownames(matrix))) match(times, rownames(matrix)) else seq_len(nrow(matrix))
+  rows <- if (all(times %in% rownames(matrix))) {
+    match(times, rownames(matrix))
+  } else {
+    seq_len(nrow(matrix))
+  }
   if (length(rows) != length(times)) {
     abort(
-      "argument", "`correlation` has ", count_items(nrow(matrix), "row"), ", but the data have the ",
+      "argument", "`correlation` has ", count_items(nrow(matrix), "row"),
+      ", but the data have the ",
       "times ", enumerate(times), ". Give it a row for each, or name its rows by the times."
     )
   }
@@ -108,7 +117,9 @@ fixed_correlation <- function(matrix, times) {
 }
 
 # NULL for a matrix with holes, whose parts the kernel checks for each subject.
-least_eigenvalue <- function(matrix) if (!anyNA(matrix)) min(eigen(matrix, symmetric = TRUE, only.values = TRUE)$values)
+least_eigenvalue <- function(matrix) {
+  if (!anyNA(matrix)) min(eigen(matrix, symmetric = TRUE, only.values = TRUE)$values)
+}
 
 check_definite <- function(matrix, whose, remedy) {
   least <- least_eigenvalue(matrix)
@@ -126,9 +137,13 @@ countgee_engine <- function() {
     design = function(fit) gee_design(fit$model, fit$terms, fit$contrasts, fit$spec$correlation),
     estimate = estimate_gee, title = countgee_title, effect = gee_effect, variance = gee_variance,
     notes = function(fit) {
-      c(theta_note(fit), if (!is.null(fit$spec$times)) "working_correlation() shows the working correlation.")
+      c(
+        theta_note(fit),
+        if (!is.null(fit$spec$times)) "working_correlation() shows the working correlation."
+      )
     },
-    covariance = gee_covariance, simulate = simulate_gee, tails = gee_tails, score_influence = gee_score_influence,
+    covariance = gee_covariance, simulate = simulate_gee, tails = gee_tails,
+    score_influence = gee_score_influence,
     ranef = function(fit) abort_marginal(),
     plots = function(fit) {
       timed <- !is.null(fit$columns$time) && !is_text(fit$model[["(time)"]])

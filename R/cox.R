@@ -5,7 +5,11 @@
 risk_problem <- function(design, spec) {
   stratified <- min(design$stratum) < max(design$stratum)
   falling <- function(time, stratum) {
-    if (stratified) order(stratum, time, decreasing = c(FALSE, TRUE), method = "radix") else order(time, decreasing = TRUE, method = "radix")
+    if (stratified) {
+      order(stratum, time, decreasing = c(FALSE, TRUE), method = "radix")
+    } else {
+      order(time, decreasing = TRUE, method = "radix")
+    }
   }
   order <- falling(design$stop, design$stratum)
   stratum <- if (stratified) design$stratum[order] else design$stratum
@@ -17,7 +21,8 @@ risk_problem <- function(design, spec) {
     offset = design$offset[order], subject = subject, weights = design$weights, stratum = stratum,
     row_weights = if (is.null(design$inflation)) weights else weights * design$inflation[order],
     strata = c(0L, if (stratified) which(diff(stratum) != 0), length(order)),
-    leaving = falling(start, stratum), discount = design$discount[order], efron = spec$ties == "efron",
+    leaving = falling(start, stratum), discount = design$discount[order],
+    efron = spec$ties == "efron",
     frequencies = all(design$weights == round(design$weights))
   )
 }
@@ -40,7 +45,8 @@ centred_covariates <- function(design, means, problem, basis, threads) {
 scaled_risk_problem <- function(problem, design, means, scaling, threads) {
   problem$x <- centred_covariates(design, means, problem, scaling$basis, threads)
   if (any(scaling$shift != 0)) {
-    problem$offset <- problem$offset + c(centred_covariates(design, means, problem, matrix(scaling$shift), threads))
+    problem$offset <- problem$offset +
+      c(centred_covariates(design, means, problem, matrix(scaling$shift), threads))
   }
   c(problem, list(scaling = scaling, names = colnames(design$x)))
 }
@@ -49,24 +55,31 @@ scaled_risk_problem <- function(problem, design, means, scaling, threads) {
 #'
 #' @param design A list from `with_dead_rows()`.
 #' @param spec,control The model's settings, and a list from `longcount_control()`.
-#' @return A list of a `run` and its `problem`, whose basis leaves out aliased columns and directions
-#'   with no finite estimate.
+#' @return A list of a `run` and its `problem`, whose basis leaves out aliased columns and
+#'   directions with no finite estimate.
 #' @noRd
 fit_cox <- function(design, spec, control) {
   threads <- thread_count(control)
   base <- c(risk_problem(design, spec), list(leverage = control$leverage))
   means <- stratum_means(design)
-  factor <- cpp_triangular_factor(design$x, seq_along(design$y), threads, means$centres, means$group) / sqrt(length(design$y))
+  factor <- cpp_triangular_factor(
+    design$x, seq_along(design$y), threads, means$centres, means$group
+  ) / sqrt(length(design$y))
   factor[, colSums(factor^2) <= 1e-22 * colMeans(means$centres^2)] <- 0
   fit <- function(scaling, gamma = numeric(ncol(scaling$basis))) {
     problem <- scaled_risk_problem(base, design, means, scaling, threads)
-    list(problem = problem, run = maximise(cpp_partial_likelihood, problem, gamma, own_parameter(numeric()), control))
+    list(
+      problem = problem,
+      run = maximise(cpp_partial_likelihood, problem, gamma, own_parameter(numeric()), control)
+    )
   }
   found <- fit(orthonormal_basis(factor))
   if (!looks_degenerate(found)) {
     return(found)
   }
-  at_zero <- function(found) evaluate_kernel(cpp_partial_likelihood, found$problem, 0 * found$run$gamma, control)$information
+  at_zero <- function(found) {
+    evaluate_kernel(cpp_partial_likelihood, found$problem, 0 * found$run$gamma, control)$information
+  }
   unseen <- unseen_columns(found$problem, at_zero(found))
   if (any(unseen)) {
     factor[, unseen] <- 0
@@ -77,7 +90,10 @@ fit_cox <- function(design, spec, control) {
     return(found)
   }
   gamma <- found$run$gamma
-  fit(set_unbounded(found$problem$scaling, span, span %*% crossprod(span, gamma)), drop(gamma %*% null_space(t(span))))
+  fit(
+    set_unbounded(found$problem$scaling, span, span %*% crossprod(span, gamma)),
+    drop(gamma %*% null_space(t(span)))
+  )
 }
 
 # Whether the information is nearly singular, or the risk scores far apart.
@@ -96,7 +112,8 @@ unseen_columns <- function(problem, information) {
   factor <- crossprod(scaling$factor %*% scaling$basis %*% seen, scaling$factor)
   factor[, colSums(factor^2) < 1e-14 * colSums(scaling$factor^2)] <- 0
   decomposition <- qr(rbind(factor, 0), tol = 1e-7)
-  !seq_len(ncol(factor)) %in% decomposition$pivot[seq_len(decomposition$rank)] & ncol(seen) < ncol(information)
+  !seq_len(ncol(factor)) %in% decomposition$pivot[seq_len(decomposition$rank)] &
+    ncol(seen) < ncol(information)
 }
 
 # The likelihood flattens as a coefficient runs to infinity: its information all but vanishes.
@@ -128,7 +145,10 @@ estimate_event_frailty <- function(spec, design, control) {
   problem <- found$problem
   at <- function(parameters) evaluate_kernel(cpp_frailty_profile, problem, parameters, control)
   from <- function(xi) {
-    maximise(cpp_frailty_profile, problem, found$run$gamma, own_parameter(xi, 0, free = is.null(spec$xi)), control)
+    maximise(
+      cpp_frailty_profile, problem, found$run$gamma, own_parameter(xi, 0, free = is.null(spec$xi)),
+      control
+    )
   }
   events <- subject_sums(design$y, design$panel)
   expected <- at(c(found$run$gamma, 0))$expected
@@ -140,9 +160,13 @@ estimate_event_frailty <- function(spec, design, control) {
     values <- function(step) at(c(gamma, run$own) + step)$subject_values
     centre <- values(0)
     # One-sided, and accurate to second order, because xi may be zero.
-    apply(diag(1e-4, length(run$parameters)), 2L, function(step) (4 * values(step) - 3 * centre - values(2 * step)) / 2e-4)
+    apply(diag(1e-4, length(run$parameters)), 2L, function(step) {
+      (4 * values(step) - 3 * centre - values(2 * step)) / 2e-4
+    })
   }
-  estimate <- new_estimate(replace(run, "scores_at", list(scores_at)), problem, xi_parameter(run$own, run$state))
+  estimate <- new_estimate(
+    replace(run, "scores_at", list(scores_at)), problem, xi_parameter(run$own, run$state)
+  )
   c(estimate, list(totals = list(events = events, expected = at(run$parameters)$expected)))
 }
 
@@ -174,8 +198,8 @@ fitted_risk <- function(fit, design = fit_design(fit), multiplier = NULL) {
   c(details, list(problem = problem, design = design, centres = means$centres, beta = beta))
 }
 
-# The baseline's steps in one stratum, in order of time: a list of their `time`, `hazard`, `variance`
-# and `mean` covariates, the weighted number of `events`, and the `discount`.
+# The baseline's steps in one stratum, in order of time: a list of their `time`, `hazard`,
+# `variance` and `mean` covariates, the weighted number of `events`, and the `discount`.
 baseline_steps <- function(problem, details, stratum) {
   events <- rev(which(problem$y > 0 & problem$stratum == stratum))
   rows <- events[!duplicated(problem$stop[events])]

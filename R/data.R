@@ -53,8 +53,9 @@
 #'   \item{time}{Weeks since entry.}
 #'   \item{event}{1 for an attack, and 0 for the end of follow-up.}
 #' }
-#' @source Pawitan's trial, as printed in Ngulube, P. (2010), *Modelling Longitudinal Counts Data with
-#'   Application to Recurrent Epileptic Seizure Events*, MSc thesis, University of KwaZulu-Natal.
+#' @source Pawitan's trial, as printed in Ngulube, P. (2010), *Modelling Longitudinal Counts Data
+#'   with Application to Recurrent Epileptic Seizure Events*, MSc thesis, University of
+#'   KwaZulu-Natal.
 #' @examples
 #' with(attacks, tapply(event, treatment, sum))
 "attacks"

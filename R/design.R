@@ -104,7 +104,13 @@ repeat_subjects <- function(design, times) {
 
 # The chosen rows of a vector or a matrix, or of each in a list.
 take_rows <- function(x, rows) {
-  if (is.list(x)) lapply(x, take_rows, rows) else if (is.matrix(x)) x[rows, , drop = FALSE] else x[rows]
+  if (is.list(x)) {
+    lapply(x, take_rows, rows)
+  } else if (is.matrix(x)) {
+    x[rows, , drop = FALSE]
+  } else {
+    x[rows]
+  }
 }
 
 # The log of each row's mean. An aliased coefficient counts as zero.

@@ -11,11 +11,12 @@
 #' @param by With a fit, a column of its data that gives the groups.
 #' @param ... For `plot()`, graphical parameters such as `xlab`. Otherwise empty.
 #'
-#' @return A data frame of class `empirical_rate`, with a row for each group and each stretch of time
-#'   between two visits of any of its subjects: `group`, `start`, `end`, the number of `subjects`,
-#'   the `empirical` rate and, for a fit, the `fitted` rate at the middle of the stretch. With more
-#'   than 400 stretches in a group, that is computed for 400 of them. Rates are per unit of time, and
-#'   the fitted one includes any offset. `plot()` returns its argument invisibly.
+#' @return A data frame of class `empirical_rate`, with a row for each group and each stretch of
+#'   time between two visits of any of its subjects: `group`, `start`, `end`, the number of
+#'   `subjects`, the `empirical` rate and, for a fit, the `fitted` rate at the middle of the
+#'   stretch. With more than 400 stretches in a group, that is computed for 400 of them. Rates are
+#'   per unit of time, and the fitted one includes any offset. `plot()` returns its argument
+#'   invisibly.
 #' @examples
 #' visits <- transform(seizures, week = 2 * period)
 #' empirical_rate(count ~ treatment, visits, id = id, visit = week)
@@ -46,7 +47,9 @@ check_visits <- function(fit) {
 # The combinations of the variables on a formula's right side, or NULL if it has none.
 frame_groups <- function(frame) {
   variables <- rownames(attr(delete.response(terms(frame)), "factors"))
-  if (length(variables) > 0L) interaction(frame[gsub("^`|`$", "", variables)], sep = ", ", drop = TRUE)
+  if (length(variables) > 0L) {
+    interaction(frame[gsub("^`|`$", "", variables)], sep = ", ", drop = TRUE)
+  }
 }
 
 rate_table <- function(frame, group, fit = NULL) {

@@ -58,7 +58,9 @@ new_estimate <- function(run, problem, parameters, jacobian = diag(nrow(paramete
   )
   if (isTRUE(problem$leverage)) {
     shares <- if (is.null(run$shares)) difference_scores(run$scores_at, run$gamma) else run$shares()
-    estimate$leverage <- list(scores = scores, bread = bread, basis = scaling$basis, shares = shares)
+    estimate$leverage <- list(
+      scores = scores, bread = bread, basis = scaling$basis, shares = shares
+    )
   }
   estimate
 }
@@ -73,10 +75,11 @@ report_estimate <- function(estimate) {
   }
   if (length(estimate$infinite) > 0L) {
     warn(
-      "infinite", "The estimate of ", enumerate(backtick(estimate$infinite), most = 12L), " is infinite: a ",
+      "infinite", "The estimate of ", enumerate(backtick(estimate$infinite), most = 12L),
+      " is infinite: a ",
       "group has no events while another has some. The number in coef() stands ",
-      "in for infinity, and its Wald test means nothing. Use drop1() or confint(method = \"profile\") where the model has a ",
-      "likelihood, or merge the group with another."
+      "in for infinity, and its Wald test means nothing. Where the model has a likelihood, use ",
+      "drop1() or confint(method = \"profile\"); or merge the group with another."
     )
   }
   for (caution in estimate$cautions) {
@@ -93,7 +96,9 @@ report_convergence <- function(convergence) {
 
 describe_convergence <- function(convergence) {
   steps <- count_items(convergence$iterations, "iteration")
-  gap <- paste0(" (Newton decrement ", signif(convergence$decrement %||% NA, 2L), "; converged is below 1e-08)")
+  gap <- paste0(
+    " (Newton decrement ", signif(convergence$decrement %||% NA, 2L), "; converged is below 1e-08)"
+  )
   convergence$message %||% switch(convergence$status,
     converged = paste0("Converged in ", steps, "."),
     iteration_limit = paste0(

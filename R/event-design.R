@@ -17,11 +17,16 @@ event_design <- function(frame, terms, contrasts, spec) {
     stratum = frame_strata(frame), terminal = frame[["(terminal)"]] %||% numeric(nrow(frame))
   )
   if (!all(is.finite(rows$offset))) {
-    abort("data", "The offset is infinite in ", name_rows(frame, !is.finite(rows$offset)), ". Correct it.")
+    abort(
+      "data", "The offset is infinite in ", name_rows(frame, !is.finite(rows$offset)),
+      ". Correct it."
+    )
   }
   panel <- new_panel(frame[["(id)"]])
   weights <- subject_weights(frame, panel)
-  rows <- blank_rows(rows, rows$number > if (stratifies_events(spec)) spec$events else spec$max_events)
+  rows <- blank_rows(
+    rows, rows$number > if (stratifies_events(spec)) spec$events else spec$max_events
+  )
   rows <- switch(spec$form,
     wlw = marginal_rows(rows, panel$subject, x, spec),
     pwp_gap = gap_rows(rows, frame[["(origin)"]]),
@@ -39,7 +44,9 @@ event_design <- function(frame, terms, contrasts, spec) {
   if (spec$form != "poisson") {
     rows <- cover_events(rows, panel$subject)
   }
-  c(rows, list(x = model_columns(x, rows$number, rows$stop, spec), panel = panel, weights = weights))
+  c(
+    rows, list(x = model_columns(x, rows$number, rows$stop, spec), panel = panel, weights = weights)
+  )
 }
 
 frame_strata <- function(frame) {
@@ -106,8 +113,10 @@ marginal_rows <- function(rows, subject, x, spec) {
   rows <- take_rows(rows, order)
   subject <- subject[order]
   x <- x[order, , drop = FALSE]
-  continues <- subject == lagged(subject) & rows$start == lagged(rows$stop) & rows$offset == lagged(rows$offset) &
-    rows$stratum == lagged(rows$stratum) & rowSums(x != x[lagged(seq_along(order)), , drop = FALSE]) == 0
+  continues <- subject == lagged(subject) & rows$start == lagged(rows$stop) &
+    rows$offset == lagged(rows$offset) &
+    rows$stratum == lagged(rows$stratum) &
+    rowSums(x != x[lagged(seq_along(order)), , drop = FALSE]) == 0
   opens <- !continues | seq_along(order) == 1L | isTRUE(spec$apart)
   run_start <- rows$start[cummax(seq_along(order) * opens)]
   next_number <- ifelse(c(opens[-1L], TRUE), Inf, c(rows$number[-1L], Inf))
@@ -170,8 +179,8 @@ cover_events <- function(rows, subject) {
 #' The rows that a model for events was fitted to
 #'
 #' Shows how [recurrent()] laid out the table of events for its model. The result can be given to
-#' other software: `survival::coxph()` with `strata(event_number)` and `cluster(id)` repeats a WLW or
-#' PWP fit, unless a subject has two events at one time.
+#' other software: `survival::coxph()` with `strata(event_number)` and `cluster(id)` repeats a WLW
+#' or PWP fit, unless a subject has two events at one time.
 #'
 #' @param fit A fit from [recurrent()].
 #' @return A data frame with the `id`, the interval (`start`, `stop`], the `event` at its end, the
@@ -197,7 +206,10 @@ risk_sets <- function(fit) {
 
 event_table <- function(fit, design, rows, extra = list()) {
   frame <- fit$model[design$source[rows], , drop = FALSE]
-  table <- data.frame(id = frame[["(id)"]], start = design$start[rows], stop = design$stop[rows], event = design$y[rows])
+  table <- data.frame(
+    id = frame[["(id)"]], start = design$start[rows], stop = design$stop[rows],
+    event = design$y[rows]
+  )
   table[names(extra)] <- take_rows(extra, rows)
   variables <- setdiff(term_variables(delete.response(fit$terms)), offset_names(fit$model))
   table <- cbind(table, frame[setdiff(variables, names(table))])

@@ -20,7 +20,9 @@ event_request <- function(call, formula, data, na_action) {
   request$columns$start <- surv$start
   request$columns$stop <- surv$stop
   if (length(split$strata) > 0L) {
-    request$columns$strata <- as.call(c(quote(base::interaction), split$strata, sep = ", ", drop = TRUE))
+    request$columns$strata <- as.call(
+      c(quote(base::interaction), split$strata, sep = ", ", drop = TRUE)
+    )
   }
   request
 }
@@ -29,7 +31,8 @@ surv_arguments <- function(request) {
   response <- request$formula[[2L]]
   if (is_call_to(response, "Surv")) {
     given <- tryCatch(
-      as.list(match.call(function(time, time2, event) NULL, response))[-1L], error = function(e) list()
+      as.list(match.call(function(time, time2, event) NULL, response))[-1L],
+      error = function(e) list()
     )
     if (length(given) %in% 2:3 && !is.null(given$time)) {
       return(setNames(given, c(if (length(given) == 3L) "start", "stop", "event")))
@@ -67,7 +70,9 @@ split_strata <- function(expr) {
       rest = Reduce(function(a, b) call("+", a, b), rest)
     ))
   }
-  for (special in intersect(c("strata", "cluster", "frailty", "tt"), setdiff(all.names(expr), all.vars(expr)))) {
+  for (special in intersect(
+    c("strata", "cluster", "frailty", "tt"), setdiff(all.names(expr), all.vars(expr))
+  )) {
     abort("argument", special, "() cannot be used there. ", c(
       strata = "Add it as a term of its own, and interact with the variable itself.",
       cluster = "Name the subject as `id`.", frailty = "Use `model = \"frailty\"`.",

@@ -13,7 +13,9 @@ event_frame <- function(request, simultaneous) {
   for (name in intersect(c("id", "start", "stop", "terminal"), names(values))) {
     values[[name]] <- recycle_column(values[[name]], name, length(event))
   }
-  values$terminal <- if (!is.null(values$terminal)) as_indicator(values$terminal, labels$terminal, "terminal")
+  values$terminal <- if (!is.null(values$terminal)) {
+    as_indicator(values$terminal, labels$terminal, "terminal")
+  }
   dated <- inherits(values$stop, c("Date", "POSIXt"))
   history <- event_history(values, event, labels, simultaneous, dated)
   values[names(history)] <- history
@@ -37,7 +39,8 @@ as_indicator <- function(x, label, role) {
   bad <- which(x != 0 & x != 1)
   if (length(bad) > 0L) {
     abort(
-      "data", label, " must be 0 or 1, but is not in ", name_items("row", paste0(bad, " (", x[bad], ")")),
+      "data", label, " must be 0 or 1, but is not in ",
+      name_items("row", paste0(bad, " (", x[bad], ")")),
       ". Say which code is meant, as in `Surv(time, status == 1)` and `terminal = status == 2`."
     )
   }
@@ -73,7 +76,9 @@ event_history <- function(values, event, labels, simultaneous, dated) {
   number <- before - before[first] + 1
   latest <- c(NA, rows$stop[rows$event > 0])[before + 1]
   origin <- ifelse(number > 1, latest, if (dated) rows$start[first] else 0)
-  columns <- list(start = rows$start, stop = rows$stop, counted = rows$event, number = number, origin = origin)
+  columns <- list(
+    start = rows$start, stop = rows$stop, counted = rows$event, number = number, origin = origin
+  )
   if (identical(rows$row, seq_along(event))) {
     return(columns)
   }
@@ -83,7 +88,8 @@ event_history <- function(values, event, labels, simultaneous, dated) {
 warn_unknown_events <- function(id) {
   if (length(id) > 0L) {
     warn(
-      "data", "A time or an indicator is missing for ", name_items("subject", id_labels(unique(id))),
+      "data", "A time or an indicator is missing for ",
+      name_items("subject", id_labels(unique(id))),
       ". The subject is taken to be observed, without events, between its other rows."
     )
   }
@@ -109,7 +115,10 @@ sort_events <- function(rows, start, stop) {
   if (is.null(start)) {
     rows$start <- ifelse(rows$opens, rows$start, lagged(rows$stop))
     if (size > 0L && all(rows$event > rows$dead) && !all(rows$opens)) {
-      inform("data", "Every row is an event, so each subject's follow-up is taken to end at its last one.")
+      inform(
+        "data",
+        "Every row is an event, so each subject's follow-up is taken to end at its last one."
+      )
     }
   }
   rows
@@ -123,7 +132,8 @@ refuse_subjects <- function(id, bad, problem, remedy) {
     ids <- id_labels(unique(id[bad]))
     abort(
       "data", "Subject ", ids[[1L]], " ", problem,
-      if (length(ids) > 1L) paste0(", and so it is with ", name_items("subject", ids[-1L])), ". ", remedy
+      if (length(ids) > 1L) paste0(", and so it is with ", name_items("subject", ids[-1L])), ". ",
+      remedy
     )
   }
 }
@@ -131,10 +141,16 @@ refuse_subjects <- function(id, bad, problem, remedy) {
 check_event_rows <- function(rows, labels) {
   where <- function(bad) {
     first <- which(bad)[1L]
-    paste0(" (row ", rows$row[first], ", from ", format(rows$start[first]), " to ", format(rows$stop[first]), ")")
+    paste0(
+      " (row ", rows$row[first], ", from ", format(rows$start[first]), " to ",
+      format(rows$stop[first]), ")"
+    )
   }
   backward <- rows$stop < rows$start
-  refuse_subjects(rows$id, backward, paste0("has an interval of negative length", where(backward)), "Correct the times.")
+  refuse_subjects(
+    rows$id, backward, paste0("has an interval of negative length", where(backward)),
+    "Correct the times."
+  )
   overlap <- !rows$opens & rows$start < lagged(rows$stop)
   refuse_subjects(
     rows$id, overlap, paste0("has an interval that overlaps or repeats another", where(overlap)),
@@ -162,7 +178,8 @@ delay_entry_events <- function(rows) {
     return(rows)
   }
   inform(
-    "data", "An event of ", name_items("subject", id_labels(unique(rows$id[unexposed]))), " is at the ",
+    "data", "An event of ", name_items("subject", id_labels(unique(rows$id[unexposed]))),
+    " is at the ",
     "moment that observation starts, and is taken to happen an instant later."
   )
   moves <- unexposed[cummax(seq_along(repeats) * !repeats)]
@@ -181,12 +198,17 @@ settle_simultaneous <- function(rows, simultaneous) {
     return(rows)
   }
   found <- paste0(
-    count_items(length(again), "event"), " of ", name_items("subject", id_labels(unique(rows$id[again]))),
+    count_items(length(again), "event"), " of ",
+    name_items("subject", id_labels(unique(rows$id[again]))),
     if (length(again) == 1L) " is" else " are", " at the same time as the one before"
   )
   switch(simultaneous,
-    error = abort("data", found, ". Correct the times, or set `simultaneous` to \"keep\" or \"drop\"."),
-    keep = inform("data", found, ". All are counted; `simultaneous = \"drop\"` would count one per time."),
+    error = abort(
+      "data", found, ". Correct the times, or set `simultaneous` to \"keep\" or \"drop\"."
+    ),
+    keep = inform(
+      "data", found, ". All are counted; `simultaneous = \"drop\"` would count one per time."
+    ),
     drop = inform("data", found, ", and left out.")
   )
   rows$event[again] <- as.double(simultaneous == "keep")

@@ -7,17 +7,18 @@
 #' otherwise from the normal approximation to their posterior.
 #'
 #' @param fit A fit.
-#' @param newdata A data frame of the rows to forecast, with the covariates, the id and any time. Each
-#'   row is forecast from the history alone. A subject with no history gets the population's
+#' @param newdata A data frame of the rows to forecast, with the covariates, the id and any time.
+#'   Each row is forecast from the history alone. A subject with no history gets the population's
 #'   distribution.
-#' @param history A data frame of earlier rows, with the counts too, or `NULL` for the data that were
-#'   fitted. Its subjects need not be in those data. Rows with missing values are left out.
+#' @param history A data frame of earlier rows, with the counts too, or `NULL` for the data that
+#'   were fitted. Its subjects need not be in those data. Rows with missing values are left out.
 #' @param probs A numeric vector of probabilities, for the quantiles.
 #' @param counts `NULL`, or a vector of counts whose probabilities are wanted.
 #' @param ... Must be empty.
 #'
 #' @return A data frame with a row for each of `newdata`: the `id`, the `time` if the model has one,
-#'   `mean`, `sd`, and quantiles named like `q2.5`. With `counts`, a matrix column `probability` too.
+#'   `mean`, `sd`, and quantiles named like `q2.5`. With `counts`, a matrix column `probability`
+#'   too.
 #' @examples
 #' fit <- corgamma(requests ~ group + factor(interval), analgesia, id = id, time = interval)
 #' history <- data.frame(id = 1, group = "2mg", interval = 1:2, requests = c(23, 6))
@@ -40,7 +41,10 @@ forecast_counts <- function(fit, newdata, history = NULL, ..., probs = c(0.025, 
   if (!is.null(history)) {
     history <- new_data(history, "history")
     # With no id in either table, all the rows are one subject's.
-    for (id in setdiff(c(all.vars(fit$columns$id), unlist(lapply(fit$spec$random, `[[`, "variables"))), c(names(newdata), names(history)))) {
+    for (id in setdiff(
+      c(all.vars(fit$columns$id), unlist(lapply(fit$spec$random, `[[`, "variables"))),
+      c(names(newdata), names(history))
+    )) {
       newdata[[id]] <- rep(1L, nrow(newdata))
       history[[id]] <- rep(1L, nrow(history))
     }
@@ -60,7 +64,9 @@ history_rows <- function(fit, history) {
   if (anyNA(frame)) {
     frame <- keep_rows(frame, complete_history(frame))
   }
-  rows <- forecast_rows(fit, c(fitted_intervals(fit, frame_design(fit, frame), frame), list(frame = frame)))
+  rows <- forecast_rows(
+    fit, c(fitted_intervals(fit, frame_design(fit, frame), frame), list(frame = frame))
+  )
   if (!is.null(rows$time)) {
     check_distinct_times(frame, new_panel(rows$id, rows$time), rows$time)
   }
@@ -77,7 +83,9 @@ forecast_rows <- function(fit, rows) {
   frame <- rows$frame
   eta <- linear_predictor(rows, fit$coefficients)
   if (anyNA(frame) || anyNA(eta)) {
-    abort("data", "`newdata` has missing values in ", name_rows(frame, !complete.cases(frame, eta)), ".")
+    abort(
+      "data", "`newdata` has missing values in ", name_rows(frame, !complete.cases(frame, eta)), "."
+    )
   }
   list(
     frame = frame, id = id_labels(frame[["(id)"]]), eta = eta,
@@ -91,7 +99,9 @@ summarise_forecast <- function(mixture, probs, counts) {
   frame <- mixture$frame
   total <- function(x) as.vector(rowsum(mixture$weight * x, mixture$row))
   mean <- total(mixture$mean)
-  sd <- sqrt(total(mixture$mean + mixture$mean^2 / mixture$size + (mixture$mean - mean[mixture$row])^2))
+  sd <- sqrt(
+    total(mixture$mean + mixture$mean^2 / mixture$size + (mixture$mean - mean[mixture$row])^2)
+  )
   result <- data.frame(row.names = row.names(frame))
   result$id <- frame[["(id)"]]
   result$time <- frame[["(time)"]] %||% frame[["(visit)"]]
@@ -103,7 +113,9 @@ summarise_forecast <- function(mixture, probs, counts) {
   }
   if (!is.null(counts)) {
     counts <- frame_counts(data.frame(counts = counts))
-    probability <- vapply(counts, function(y) total(dnbinom(y, mixture$size, mu = mixture$mean)), mean)
+    probability <- vapply(
+      counts, function(y) total(dnbinom(y, mixture$size, mu = mixture$mean)), mean
+    )
     result$probability <- matrix(probability, length(mean), dimnames = list(NULL, counts))
   }
   result

@@ -72,4 +72,6 @@ negbin_tails <- function(y, size, mu) {
 }
 
 # The subject number of each row of a frame, or NA for an id that the fit has not seen.
-match_subjects <- function(fit, frame) match(id_labels(frame[["(id)"]]), id_labels(fit$subjects$ids))
+match_subjects <- function(fit, frame) {
+  match(id_labels(frame[["(id)"]]), id_labels(fit$subjects$ids))
+}

@@ -20,7 +20,9 @@ data_request <- function(call, formula, data, na_action, required = "id", random
     abort("argument", "`formula` must be a formula with a response, such as `count ~ treatment`.")
   }
   for (bar in if (!random) formula_bars(formula[[3L]])) {
-    abort("argument", "`(", bar, ")` is a random effect. Use nbmixed(), or name the subject as `id`.")
+    abort(
+      "argument", "`(", bar, ")` is a random effect. Use nbmixed(), or name the subject as `id`."
+    )
   }
   data <- plain_data(data %||% environment(formula))
   columns <- as.list(call)[intersect(column_arguments, names(call))]

@@ -23,7 +23,8 @@ check_one_origin <- function(design) {
   end <- tapply(design$stop, design$panel$subject, max)
   unobserved <- end - origin - subject_sums(design$stop - design$start, design$panel)
   refuse_subjects(
-    design$panel$ids, unobserved > 10 * instant(design$start, design$stop), "enters late or has a gap (or a row that was left out)",
+    design$panel$ids, unobserved > 10 * instant(design$start, design$stop),
+    "enters late or has a gap (or a row that was left out)",
     "The Ghosh-Lin model needs unbroken follow-up from one origin; `model = \"ag\"` does not."
   )
 }
@@ -36,7 +37,9 @@ with_dead_rows <- function(design, spec) {
   }
   check_one_origin(design)
   censoring <- censoring_process(design)
-  uncensored <- function(time) c(1, cumprod(1 - censoring$hazard))[findInterval(time, censoring$time, left.open = TRUE) + 1L]
+  uncensored <- function(time) {
+    c(1, cumprod(1 - censoring$hazard))[findInterval(time, censoring$time, left.open = TRUE) + 1L]
+  }
   rows <- c(seq_along(design$y), censoring$last[censoring$died])
   dead <- seq_along(rows) > length(design$y)
   per_row <- setdiff(names(design), c("panel", "weights"))
@@ -63,10 +66,16 @@ censoring_scores <- function(design, problem, details, gamma) {
     so_far <- running_sums(sum_at(score * cbind(rep(1, length(dead)), x), first, nrow(q)))
     steps <- baseline_steps(problem, details, stratum)
     before <- findInterval(steps$time, censoring$time, left.open = TRUE)
-    to_come <- running_sums(sum_at(steps$discount * steps$hazard * cbind(1, steps$mean), before, nrow(q)), TRUE)
-    q <- q + so_far[, -1L, drop = FALSE] * to_come[, 1L] - so_far[, 1L] * to_come[, -1L, drop = FALSE]
+    to_come <- running_sums(
+      sum_at(steps$discount * steps$hazard * cbind(1, steps$mean), before, nrow(q)), TRUE
+    )
+    q <- q + so_far[, -1L, drop = FALSE] * to_come[, 1L] -
+      so_far[, 1L] * to_come[, -1L, drop = FALSE]
   }
-  jump <- rbind(matrix(0, 1L, ncol(q)), q * ifelse(censoring$remaining > 1e-9, 1 / censoring$remaining, 0))
+  jump <- rbind(
+    matrix(0, 1L, ncol(q)), q * ifelse(censoring$remaining > 1e-9, 1 / censoring$remaining, 0)
+  )
   at <- censoring$reach + 1L
-  jump[at, , drop = FALSE] * (!censoring$died) - running_sums(jump * c(0, censoring$hazard))[at, , drop = FALSE]
+  jump[at, , drop = FALSE] * (!censoring$died) -
+    running_sums(jump * c(0, censoring$hazard))[at, , drop = FALSE]
 }

@@ -9,7 +9,10 @@
 lobatto_rule <- local({
   inner <- sqrt(5 / 11 + c(2, -2) / 11 * sqrt(5 / 3))
   weight <- c(1 / 21, (124 + c(-7, 7) * sqrt(15)) / 350)
-  list(at = (1 + c(1e-11 - 1, -inner, 0, rev(inner), 1 - 1e-11)) / 2, weight = c(weight, 256 / 525, rev(weight)) / 2)
+  list(
+    at = (1 + c(1e-11 - 1, -inner, 0, rev(inner), 1 - 1e-11)) / 2,
+    weight = c(weight, 256 / 525, rev(weight)) / 2
+  )
 })
 
 tanh_sinh_rule <- local({
@@ -33,13 +36,16 @@ piece_nodes <- function(pieces, frame, contrasts) {
   time <- pieces$lower[piece] + width * rule$at[position]
   nodes <- design_at(frame, pieces$row[piece], time, contrasts)
   nodes$offset <- nodes$offset + log(width) + log(rule$weight[position])
-  c(nodes, list(row = pieces$row[piece], piece = piece, innermost = position == length(lobatto_rule$at) + 1L))
+  c(nodes, list(
+    row = pieces$row[piece], piece = piece, innermost = position == length(lobatto_rule$at) + 1L
+  ))
 }
 
 abort_divergent <- function(frame, rows, why) {
   abort(
     "convergence", "The integral of the rate diverges at time zero in ",
-    name_rows(frame, seq_len(nrow(frame)) %in% rows), ": ", why, ". Start the first interval later ",
+    name_rows(frame, seq_len(nrow(frame)) %in% rows), ": ", why,
+    ". Start the first interval later ",
     "with `since`, change the function of time, or use `rate = \"midpoint\"`."
   )
 }
@@ -50,7 +56,8 @@ piece_integrals <- function(pieces, frame, contrasts, coefficients) {
   terms <- linear_predictor(nodes, coefficients)
   integrals <- as.vector(rowsum(exp(terms), nodes$piece))
   inner <- which(nodes$innermost)
-  fading <- terms[inner] <= terms[inner + 1L] & exp(terms[inner]) <= 1e-7 * integrals[nodes$piece[inner]]
+  fading <- terms[inner] <= terms[inner + 1L] &
+    exp(terms[inner]) <= 1e-7 * integrals[nodes$piece[inner]]
   if (!all(fading %in% TRUE) || !all(is.finite(integrals))) {
     abort_divergent(
       frame, c(nodes$row[inner[!fading %in% TRUE]], pieces$row[!is.finite(integrals)]),
@@ -68,7 +75,9 @@ refine_pieces <- function(pieces, frame, contrasts, coefficients) {
   settled <- take_rows(pieces, 0L)
   for (depth in seq_len(40L)) {
     middle <- (pieces$lower + pieces$upper) / 2
-    halves <- list(row = rep(pieces$row, 2L), lower = c(pieces$lower, middle), upper = c(middle, pieces$upper))
+    halves <- list(
+      row = rep(pieces$row, 2L), lower = c(pieces$lower, middle), upper = c(middle, pieces$upper)
+    )
     parts <- piece_integrals(halves, frame, contrasts, coefficients)
     rough <- abs(rowSums(matrix(parts, ncol = 2L)) - whole) > 1e-10 * total[pieces$row]
     settled <- Map(c, settled, take_rows(pieces, !rough))

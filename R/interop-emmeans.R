@@ -1,19 +1,24 @@
 # Means are on the link scale, with random effects at zero. An offset() term stays in the grid, as
 # for glm(); with `exposure`, the means are rates.
 
+# The generics are not imported, so lintr takes their methods for badly named functions.
+# nolint start: object_name_linter.
+
 #' @exportS3Method emmeans::recover_data
-recover_data.longcount <- function(object, ...) { # nolint: object_name_linter.
+recover_data.longcount <- function(object, ...) {
   call <- object$call
   # emmeans would take a function in the response, such as `status == 1`, for a transformation.
   call$formula <- quote(response ~ 1)
   for (name in intersect(c("weights", "offset"), names(call))) {
     call[[name]] <- object$columns[[name]]
   }
-  emmeans::recover_data(call, delete.response(object$terms), object$na.action, frame = object$model, ...)
+  emmeans::recover_data(
+    call, delete.response(object$terms), object$na.action, frame = object$model, ...
+  )
 }
 
 #' @exportS3Method emmeans::emm_basis
-emm_basis.longcount <- function(object, trms, xlev, grid, vcov., ..., correction = "none") { # nolint: object_name_linter.
+emm_basis.longcount <- function(object, trms, xlev, grid, vcov., ..., correction = "none") {
   if (isTRUE(object$spec$by_event)) {
     abort("unsupported", "emmeans has no grid for `by_event`. Use pool_events() or rate_ratios().")
   }
@@ -23,7 +28,11 @@ emm_basis.longcount <- function(object, trms, xlev, grid, vcov., ..., correction
   x <- cbind(x, 0)[, match(names(object$coefficients), colnames(x), ncol(x) + 1L), drop = FALSE]
   chosen <- inference(object, NULL, correction)
   known <- which(!is.na(object$coefficients))
-  covariance <- if (missing(vcov.)) chosen$covariance[known, known, drop = FALSE] else emmeans::.my.vcov(object, vcov.)
+  covariance <- if (missing(vcov.)) {
+    chosen$covariance[known, known, drop = FALSE]
+  } else {
+    emmeans::.my.vcov(object, vcov.)
+  }
   list(
     X = x, bhat = unname(object$coefficients), nbasis = inestimable_basis(object), V = covariance,
     dffun = function(k, dfargs) dfargs$df, dfargs = list(df = chosen$df),
@@ -44,3 +53,5 @@ inestimable_basis <- function(fit) {
   directions[!aliased, ] <- explained[seq_len(sum(!aliased)), ]
   qr.Q(qr(directions))
 }
+
+# nolint end

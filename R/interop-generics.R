@@ -26,9 +26,10 @@ generics::augment
 #' @param se_fit One logical: whether to add `.se.fit`.
 #' @param ... Ignored, because other packages pass arguments meant for other models.
 #'
-#' @return `tidy()` returns a row for each term. `glance()` returns one row, with `NA` for a likelihood
-#'   that does not exist; its `df.residual` is the subjects less the coefficients. `augment()` returns
-#'   the data with `.fitted` and, for fitted rows, the default residual `.resid`.
+#' @return `tidy()` returns a row for each term. `glance()` returns one row, with `NA` for a
+#'   likelihood that does not exist; its `df.residual` is the subjects less the coefficients.
+#'   `augment()` returns the data with `.fitted` and, for fitted rows, the default residual
+#'   `.resid`.
 #' @examples
 #' fit <- mixpois(count ~ treatment + log(baseline), seizures, id = id)
 #' tidy(fit, conf.int = TRUE, exponentiate = TRUE)
@@ -60,17 +61,23 @@ glance.longcount <- function(x, ...) {
   known <- function(f) if (has_likelihood(x)) as.numeric(f(x)) else NA_real_
   units <- if (length(x$subjects$ids) > 1L) sum(x$subjects$weights) else nobs(x)
   data.frame(
-    nobs = nobs(x), subjects = sum(x$subjects$weights), logLik = known(logLik), AIC = known(AIC), BIC = known(BIC),
+    nobs = nobs(x), subjects = sum(x$subjects$weights), logLik = known(logLik), AIC = known(AIC),
+    BIC = known(BIC),
     df.residual = max(units - sum(!is.na(x$coefficients)), 1), converged = x$convergence$converged
   )
 }
 
 #' @rdname tidy.longcount
 #' @export
-augment.longcount <- function(x, data = NULL, newdata = NULL, type.predict = "link", se_fit = FALSE, ...) {
+augment.longcount <- function(x, data = NULL, newdata = NULL, type.predict = "link", se_fit = FALSE,
+                              ...) {
   check_flag(se_fit)
   predicted <- row_predictions(x, newdata, type.predict, se.fit = se_fit)
-  added <- if (se_fit) list(.fitted = predicted$fit, .se.fit = predicted$se.fit) else list(.fitted = predicted)
+  added <- if (se_fit) {
+    list(.fitted = predicted$fit, .se.fit = predicted$se.fit)
+  } else {
+    list(.fitted = predicted)
+  }
   if (!is.null(newdata)) {
     newdata[names(added)] <- lapply(added, unname)
     return(newdata)
@@ -79,13 +86,17 @@ augment.longcount <- function(x, data = NULL, newdata = NULL, type.predict = "li
   data <- data %||% x$model[!startsWith(names(x$model), "(") | names(x$model) == "(id)"]
   rows <- match(row.names(data), names(added$.resid))
   if (sum(!is.na(added$.resid[rows])) != nrow(x$model)) {
-    abort("data", "`data` lacks rows that were fitted. Give the data frame that was fitted, or `newdata`.")
+    abort(
+      "data",
+      "`data` lacks rows that were fitted. Give the data frame that was fitted, or `newdata`."
+    )
   }
   data[names(added)] <- lapply(added, function(column) unname(column[rows]))
   data
 }
 
-# One prediction for each row. For new rows of a model for events, the response is the relative rate.
+# One prediction for each row. For new rows of a model for events, the response is the relative
+# rate.
 row_predictions <- function(fit, newdata, type, ...) {
   if (inherits(fit, "recurrent") && type == "response" && !is.null(newdata)) {
     type <- "rate"

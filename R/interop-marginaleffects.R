@@ -1,8 +1,13 @@
 # marginaleffects finds standard errors by moving each parameter and predicting again. A mixed
 # model's mean depends on its variances, so they count among the parameters.
 
+# The generics are not imported, so lintr takes their methods for badly named functions.
+# nolint start: object_name_linter.
+
 allow_marginaleffects <- function() {
-  options(marginaleffects_model_classes = union(getOption("marginaleffects_model_classes"), "longcount"))
+  options(
+    marginaleffects_model_classes = union(getOption("marginaleffects_model_classes"), "longcount")
+  )
 }
 
 # Positions among the coefficients and then the other parameters.
@@ -11,13 +16,15 @@ moving_parameters <- function(fit) {
 }
 
 #' @exportS3Method marginaleffects::get_coef
-get_coef.longcount <- function(model, ...) { # nolint: object_name_linter.
+get_coef.longcount <- function(model, ...) {
   fit <- engine(model)$primitive(model)
-  c(fit$coefficients, setNames(fit$parameters$estimate, fit$parameters$term))[moving_parameters(fit)]
+  c(
+    fit$coefficients, setNames(fit$parameters$estimate, fit$parameters$term)
+  )[moving_parameters(fit)]
 }
 
 #' @exportS3Method marginaleffects::set_coef
-set_coef.longcount <- function(model, coefs, ...) { # nolint: object_name_linter.
+set_coef.longcount <- function(model, coefs, ...) {
   fit <- engine(model)$primitive(model)
   values <- replace(c(fit$coefficients, fit$parameters$estimate), moving_parameters(fit), coefs)
   own <- seq_along(values) <= length(fit$coefficients)
@@ -27,7 +34,7 @@ set_coef.longcount <- function(model, coefs, ...) { # nolint: object_name_linter
 }
 
 #' @exportS3Method marginaleffects::get_vcov
-get_vcov.longcount <- function(model, vcov = NULL, ...) { # nolint: object_name_linter.
+get_vcov.longcount <- function(model, vcov = NULL, ...) {
   if (isFALSE(vcov) || is.matrix(vcov)) {
     return(if (is.matrix(vcov)) vcov)
   }
@@ -37,7 +44,11 @@ get_vcov.longcount <- function(model, vcov = NULL, ...) { # nolint: object_name_
 }
 
 #' @exportS3Method marginaleffects::get_predict
-get_predict.longcount <- function(model, newdata = NULL, type = "response", ...) { # nolint: object_name_linter.
-  estimate <- row_predictions(model, newdata, type %||% "response", level = list(...)[["level"]] %||% "population")
+get_predict.longcount <- function(model, newdata = NULL, type = "response", ...) {
+  estimate <- row_predictions(
+    model, newdata, type %||% "response", level = list(...)[["level"]] %||% "population"
+  )
   data.frame(rowid = newdata[["rowid"]] %||% seq_along(estimate), estimate = unname(estimate))
 }
+
+# nolint end

@@ -1,6 +1,9 @@
 # The unit is the subject. Both parts are those of the coefficients with the other parameters
 # profiled out, so sandwich::sandwich() equals vcov(type = "robust").
 
+# The generics are not imported, so lintr takes their methods for badly named functions.
+# nolint start: object_name_linter.
+
 coefficient_bread <- function(fit) {
   if (length(fit$infinite) > 0L) {
     abort("infinite", "A fit with an infinite estimate has no bread. Use vcov(type = \"robust\").")
@@ -10,13 +13,15 @@ coefficient_bread <- function(fit) {
 }
 
 #' @exportS3Method sandwich::estfun
-estfun.longcount <- function(x, ...) { # nolint: object_name_linter.
+estfun.longcount <- function(x, ...) {
   check_independent_units(x, "A sandwich")
   influence <- x$influence[, which(!is.na(x$coefficients)), drop = FALSE] * sqrt(x$subjects$weights)
   `rownames<-`(influence %*% invert_information(coefficient_bread(x)), id_labels(x$subjects$ids))
 }
 
 #' @exportS3Method sandwich::bread
-bread.longcount <- function(x, ...) { # nolint: object_name_linter.
+bread.longcount <- function(x, ...) {
   length(x$subjects$ids) * coefficient_bread(x)
 }
+
+# nolint end

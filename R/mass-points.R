@@ -36,11 +36,14 @@ mass_points <- function(fit) {
   dimnames(membership) <- list(id_labels(fit$subjects$ids), seq_along(mixture$masses))
   structure(list(
     points = data.frame(
-      point = point, term = terms, estimate = c(mixture$points), std.error = unname(errors[seq_along(point)]),
+      point = point, term = terms, estimate = c(mixture$points),
+      std.error = unname(errors[seq_along(point)]),
       mass = mixture$masses[point], mass.std.error = unname(errors[length(point) + point])
     ),
     mean = setNames(zapsmall(c(mixture$points %*% mixture$masses, 1))[seq_along(terms)], terms),
-    covariance = `dimnames<-`(mixture$points %*% (t(mixture$points) * mixture$masses), list(terms, terms)),
+    covariance = `dimnames<-`(
+      mixture$points %*% (t(mixture$points) * mixture$masses), list(terms, terms)
+    ),
     membership = membership, comparison = fit$comparison
   ), class = "mass_points")
 }
@@ -67,7 +70,10 @@ npml_primitive <- function(fit) {
 fitted_mixture <- function(fit) {
   atoms <- npml_primitive(fit)$parameters$estimate
   size <- sum(term_sizes(fit$spec$random)) * fit$points
-  list(points = matrix(atoms[seq_len(size)], ncol = fit$points), masses = atoms[size + seq_len(fit$points)])
+  list(
+    points = matrix(atoms[seq_len(size)], ncol = fit$points),
+    masses = atoms[size + seq_len(fit$points)]
+  )
 }
 
 # Posterior probabilities of the points (columns), for subjects numbered 1, 2, ... (rows).
@@ -80,7 +86,9 @@ mixture_posterior <- function(fit, y, eta, z, subject) {
 }
 
 point_membership <- function(fit, design) {
-  mixture_posterior(fit, design$y, linear_predictor(design, fit$coefficients), design$z, design$panel$subject)
+  mixture_posterior(
+    fit, design$y, linear_predictor(design, fit$coefficients), design$z, design$panel$subject
+  )
 }
 
 # The points' probabilities for each of `rows`: given its group's `past` counts, or else the masses.
@@ -103,14 +111,21 @@ npml_effects <- function() {
       point <- sample.int(fit$points, length(design$panel$ids), TRUE, fitted_mixture(fit)$masses)
       values(fit, design$z)[cbind(seq_along(design$y), point[design$panel$subject])]
     },
-    prior_grid = function(fit, z, eta) list(value = values(fit, z), weight = fitted_mixture(fit)$masses),
+    prior_grid = function(fit, z, eta) {
+      list(value = values(fit, z), weight = fitted_mixture(fit)$masses)
+    },
     posterior = function(fit, past, rows) {
       probability <- row_membership(fit, past, rows)
-      moments <- function(x) list(mean = rowSums(probability * x), square = rowSums(probability * x^2))
+      moments <- function(x) {
+        list(mean = rowSums(probability * x), square = rowSums(probability * x^2))
+      }
       points <- fitted_mixture(fit)$points
       mean <- probability %*% t(points)
       total <- moments(values(fit, rows$z))
-      list(mean = mean, sd = sqrt(pmax(probability %*% t(points^2) - mean^2, 0)), variance = pmax(total$square - total$mean^2, 0))
+      list(
+        mean = mean, sd = sqrt(pmax(probability %*% t(points^2) - mean^2, 0)),
+        variance = pmax(total$square - total$mean^2, 0)
+      )
     },
     posterior_grid = function(fit, past, rows) {
       value <- values(fit, rows$z)

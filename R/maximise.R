@@ -81,7 +81,9 @@ maximise <- function(kernel, problem, gamma, own, control, hold = FALSE) {
   bounds <- rbind(own_parameter(gamma, free = !held), own)
   run <- split_run(kernel(problem, optimiser_task(bounds, control)), bounds, length(gamma))
   own <- run$own
-  run$scores_at <- function(gamma) evaluate_kernel(kernel, problem, c(gamma, own), control, TRUE)$scores
+  run$scores_at <- function(gamma) {
+    evaluate_kernel(kernel, problem, c(gamma, own), control, TRUE)$scores
+  }
   run
 }
 
@@ -90,7 +92,9 @@ split_run <- function(run, bounds, coefficients) {
   state <- rep("estimated", length(own))
   state[run$parameters <= bounds[, "lower"] | run$parameters >= bounds[, "upper"]] <- "boundary"
   state[bounds[, "lower"] == bounds[, "upper"]] <- "fixed"
-  c(run, list(gamma = unname(run$parameters[!own]), own = unname(run$parameters[own]), state = state[own]))
+  c(run, list(
+    gamma = unname(run$parameters[!own]), own = unname(run$parameters[own]), state = state[own]
+  ))
 }
 
 # The kernel's value and gradient at one point, and each subject's `scores` if they are wanted.
@@ -113,7 +117,8 @@ failed_iteration <- function(iterations, change, threshold, remedy) {
   list(
     converged = FALSE, status = "iteration_limit", iterations = iterations,
     message = paste0(
-      "Did not converge in ", count_items(iterations, "iteration"), ": the estimates still change by ",
+      "Did not converge in ", count_items(iterations, "iteration"),
+      ": the estimates still change by ",
       signif(change, 2L), ", and converged is below ", threshold, ". ", remedy
     )
   )

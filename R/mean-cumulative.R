@@ -2,8 +2,8 @@
 #'
 #' With a formula, estimates each group's mean cumulative function with no model, and with the
 #' robust variance of Lawless & Nadeau (1995). With `terminal`, it is the mean number of events that
-#' subjects have before they die (Ghosh & Lin 2000); without it, death is treated as censoring, which
-#' overstates that number. For a fitted model's mean function, see [predict.recurrent()].
+#' subjects have before they die (Ghosh & Lin 2000); without it, death is treated as censoring,
+#' which overstates that number. For a fitted model's mean function, see [predict.recurrent()].
 #'
 #' Groups are compared by the pseudo-score test of those papers, which weights the differences of
 #' their increments by the numbers at risk.
@@ -61,11 +61,21 @@ mean_table <- function(frame, group, times = NULL, level = 0.95) {
   )
   weights <- subject_weights(frame, panel)
   grid <- sort(unique(c(rows$stop[rows$event + rows$dead > 0], max(rows$stop))))
-  groups <- lapply(split(seq_len(nrow(frame)), group), function(own) group_process(take_rows(rows, own), grid, weights))
-  tables <- Map(group_table, groups, names(groups), MoreArgs = list(grid = grid, times = times, weights = weights))
+  groups <- lapply(split(seq_len(nrow(frame)), group), function(own) {
+    group_process(take_rows(rows, own), grid, weights)
+  })
+  tables <- Map(
+    group_table, groups, names(groups),
+    MoreArgs = list(grid = grid, times = times, weights = weights)
+  )
   table <- do.call(rbind, c(unname(tables), make.row.names = FALSE))
-  title <- paste0("Mean number of events", if (!is.null(frame[["(terminal)"]])) ", allowing for death")
-  structure(as_mean_cumulative(table, level, title, frame), test = if (length(groups) > 1L) compare_means(groups, weights))
+  title <- paste0(
+    "Mean number of events", if (!is.null(frame[["(terminal)"]])) ", allowing for death"
+  )
+  structure(
+    as_mean_cumulative(table, level, title, frame),
+    test = if (length(groups) > 1L) compare_means(groups, weights)
+  )
 }
 
 as_mean_cumulative <- function(table, level, title, frame, df = Inf) {
@@ -108,11 +118,18 @@ group_table <- function(process, name, grid, times, weights) {
   }
   variance <- pmax(integral_moments(process, integrals, weights)$variance, 0)
   times <- times %||% unique(c(grid[process$increment > 0], max(process$stop)))
-  at <- ifelse(times > max(process$stop), NA, findInterval(times + time_resolution(grid), grid) + 1L)
+  at <- ifelse(
+    times > max(process$stop), NA, findInterval(times + time_resolution(grid), grid) + 1L
+  )
   weight <- weights[process$subject]
-  beyond <- function(x) sum(weight) - c(0, cumsum(weight[order(x)]))[findInterval(times, sort(x), left.open = TRUE) + 1L]
+  beyond <- function(x) {
+    sum(weight) - c(0, cumsum(weight[order(x)]))[
+      findInterval(times, sort(x), left.open = TRUE) + 1L
+    ]
+  }
   data.frame(
-    group = name, time = times, at_risk = beyond(process$stop) - beyond(process$start), mean = c(0, mean)[at],
+    group = name, time = times, at_risk = beyond(process$stop) - beyond(process$start),
+    mean = c(0, mean)[at],
     std.error = sqrt(c(0, variance)[at])
   )
 }
@@ -128,8 +145,12 @@ compare_means <- function(groups, weights) {
       weight <- groups[[g]]$at_risk * ((g == h) - ifelse(total > 0, process$at_risk / total, 0))
       so_far <- cumsum(weight * process$increment)
       to_come <- so_far[[length(so_far)]] - so_far
-      by_row <- integral_totals(process, martingale_integral(process$event, 1, weight * process$event_scale, process$rate)) -
-        integral_totals(process, martingale_integral(process$dead, 1, to_come * process$death_scale, process$death_rate))
+      by_row <- integral_totals(
+        process, martingale_integral(process$event, 1, weight * process$event_scale, process$rate)
+      ) -
+        integral_totals(process, martingale_integral(
+          process$dead, 1, to_come * process$death_scale, process$death_rate
+        ))
       score[[g - 1L]] <- score[[g - 1L]] + so_far[[length(so_far)]]
       influence[, g - 1L] <- influence[, g - 1L] + sum_at(by_row, process$subject, length(weights))
     }
@@ -151,11 +172,17 @@ print.mean_cumulative <- function(x, ...) {
   }))
   print(as.data.frame(x)[shown, ], digits = 3L, row.names = FALSE)
   if (length(shown) < nrow(x)) {
-    cat("Some of ", count_items(nrow(x), "row"), "; choose with `times`, or see as.data.frame().\n", sep = "")
+    cat(
+      "Some of ", count_items(nrow(x), "row"), "; choose with `times`, or see as.data.frame().\n",
+      sep = ""
+    )
   }
   test <- attr(x, "test")
   if (!is.null(test)) {
-    cat(sprintf("\n%s: chi-squared %.2f on %d df, p %s\n", test$method, test$statistic, test$parameter, format_p(test$p.value)))
+    cat(sprintf(
+      "\n%s: chi-squared %.2f on %d df, p %s\n", test$method, test$statistic, test$parameter,
+      format_p(test$p.value)
+    ))
   }
   invisible(x)
 }
@@ -168,11 +195,15 @@ plot.mean_cumulative <- function(x, ...) {
   open_plot(c(origin, x$time), c(0, x$mean, x$conf.high), ..., defaults = list(
     xlab = axis_label("Time", attr(x, "time")), ylab = attr(x, "title")
   ))
-  steps <- function(time, y) list(x = rep(c(origin, time), each = 2L)[-1L], y = utils::head(rep(c(0, y), each = 2L), -1L))
+  steps <- function(time, y) {
+    list(x = rep(c(origin, time), each = 2L)[-1L], y = utils::head(rep(c(0, y), each = 2L), -1L))
+  }
   for (i in seq_along(groups)) {
     part <- groups[[i]][order(groups[[i]]$time), ]
     lower <- steps(part$time, part$conf.low)
-    add_band(lower$x, lower$y, steps(part$time, part$conf.high)$y, grDevices::adjustcolor("black", 0.1))
+    add_band(
+      lower$x, lower$y, steps(part$time, part$conf.high)$y, grDevices::adjustcolor("black", 0.1)
+    )
     graphics::lines(steps(part$time, part$mean), lty = i, lwd = 2)
   }
   if (length(groups) > 1L) {

@@ -18,7 +18,11 @@ shared_ranef <- function(fit, frailty = subject_frailties(fit)) {
 }
 
 shared_effect <- function(fit, rows, level, variance = FALSE) {
-  if (level == "subject") subject_effect(fit, subject_frailties(fit), rows$frame) else list(value = 0)
+  if (level == "subject") {
+    subject_effect(fit, subject_frailties(fit), rows$frame)
+  } else {
+    list(value = 0)
+  }
 }
 
 subject_effect <- function(fit, frailty, frame) {
@@ -62,6 +66,7 @@ shared_forecast <- function(fit, newdata, history) {
   sums[is.na(subject), ] <- 0
   frailty <- shared_posterior(parameter_value(fit, "xi"), sums[, 1L], sums[, 2L])
   c(future, list(
-    row = seq_along(subject), weight = 1, size = frailty$shape, mean = exp(future$eta) * frailty$mean
+    row = seq_along(subject), weight = 1, size = frailty$shape,
+    mean = exp(future$eta) * frailty$mean
   ))
 }

@@ -1,8 +1,8 @@
 #' Poisson regression with a shared gamma frailty
 #'
 #' Each subject has one frailty, a gamma variable with mean 1 and variance `xi`, which multiplies
-#' all of its Poisson rates (Thall 1988). The counts are then negative binomial, and any two from one
-#' subject are correlated however far apart they are. The likelihood has a closed form, and is
+#' all of its Poisson rates (Thall 1988). The counts are then negative binomial, and any two from
+#' one subject are correlated however far apart they are. The likelihood has a closed form, and is
 #' maximised by Newton steps that need no starting values.
 #'
 #' @param formula A formula, `count ~ terms`, as for [glm()]. It may hold `offset()` terms.
@@ -70,7 +70,9 @@ mixpois <- function(formula, data = NULL, id, ..., visit, since, rate = c("midpo
   spec <- list(model = "mixpois", likelihood = "full", vcov = "model", test = "lrt", xi = xi)
   if (is.null(request$columns$visit)) {
     if (rate == "integrated" || !is.null(request$columns$since)) {
-      abort("argument", "`since` and `rate` describe intervals between visits, so give `visit` too.")
+      abort(
+        "argument", "`since` and `rate` describe intervals between visits, so give `visit` too."
+      )
     }
     frame <- fitting_frame(request, screen = screen_exposure)
   } else {
@@ -104,7 +106,9 @@ mixpois_engine <- function() {
     effect = shared_effect, variance = frailty_variance, simulate = simulate_shared,
     covariance = function(fit, design, first, second) parameter_value(fit, "xi"),
     tails = shared_tails, ranef = shared_ranef, forecast = shared_forecast,
-    plots = function(fit) c(list(effects = plot_effects), if (!is.null(fit$spec$rate)) list(rate = plot_rate)),
+    plots = function(fit) {
+      c(list(effects = plot_effects), if (!is.null(fit$spec$rate)) list(rate = plot_rate))
+    },
     nesting = function(fit, design) {
       list(
         family = "gamma frailty", method = "exact", subjects = subject_pattern(design),

@@ -14,7 +14,10 @@ random_terms <- function(formula) {
   }
   lapply(bars, function(bar) {
     one_sided <- function(expr) terms(as.formula(call("~", expr), env = environment(formula)))
-    list(terms = one_sided(bar[[2L]]), group = deparse1(bar[[3L]]), variables = term_variables(one_sided(bar[[3L]])))
+    list(
+      terms = one_sided(bar[[2L]]), group = deparse1(bar[[3L]]),
+      variables = term_variables(one_sided(bar[[3L]]))
+    )
   })
 }
 
@@ -41,7 +44,8 @@ formula_bars <- function(expr, wrapper = "(") {
 check_covariance_structures <- function(expr) {
   for (wrapper in setdiff(names(formula_bars(expr)), "(")) {
     abort(
-      "unsupported", "nbmixed() has no `", wrapper, "()` structure. Write `(x | g)` or `(x || g)`; ",
+      "unsupported", "nbmixed() has no `", wrapper,
+      "()` structure. Write `(x | g)` or `(x || g)`; ",
       "for correlation that fades with time, use corgamma()."
     )
   }
@@ -68,8 +72,13 @@ mixed_frame <- function(request, contrasts) {
   frame <- fitting_frame(request, screen = screen_exposure)
 
   random <- lapply(random, function(term) {
-    z <- design_matrix(term$terms, frame, contrasts[names(contrasts) %in% term_variables(term$terms)])
-    c(term, list(columns = colnames(z), contrasts = attr(z, "contrasts"), levels = max(group_codes(term, frame))))
+    z <- design_matrix(
+      term$terms, frame, contrasts[names(contrasts) %in% term_variables(term$terms)]
+    )
+    c(term, list(
+      columns = colnames(z), contrasts = attr(z, "contrasts"),
+      levels = max(group_codes(term, frame))
+    ))
   })
   check_random_terms(random)
   frame[["(id)"]] <- group_ids(outermost_term(random, frame), frame)
@@ -100,7 +109,10 @@ check_random_terms <- function(random) {
       )
     }
     if (length(term$columns) == 0L) {
-      abort("argument", "The random term for ", backtick(term$group), " is empty. Use `(1 | ", term$group, ")`.")
+      abort(
+        "argument", "The random term for ", backtick(term$group), " is empty. Use `(1 | ",
+        term$group, ")`."
+      )
     }
   }
   names <- unlist(lapply(random, function(term) paste(term$columns, "|", term$group)))
@@ -139,12 +151,15 @@ row_clusters <- function(groups) {
 
 outermost_term <- function(random, frame) {
   levels <- vapply(random, `[[`, 0L, "levels")
-  nested <- length(random) == 1L || max(row_clusters(lapply(random, group_codes, frame))) == min(levels)
+  nested <- length(random) == 1L ||
+    max(row_clusters(lapply(random, group_codes, frame))) == min(levels)
   random[[if (nested) which.min(levels) else 1L]]
 }
 
 effects_matrix <- function(random, frame) {
-  z <- do.call(cbind, lapply(random, function(term) design_matrix(term$terms, frame, term$contrasts)))
+  z <- do.call(
+    cbind, lapply(random, function(term) design_matrix(term$terms, frame, term$contrasts))
+  )
   `dimnames<-`(z, NULL)
 }
 

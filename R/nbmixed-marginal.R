@@ -1,6 +1,8 @@
 # Maximising the marginal likelihood, by Laplace or by adaptive quadrature.
 
-quadrature_kernel <- function(nodes) function(problem, task) cpp_mixed_quadrature(problem, task, nodes)
+quadrature_kernel <- function(nodes) {
+  function(problem, task) cpp_mixed_quadrature(problem, task, nodes)
+}
 
 # The model without random effects, and a start that shares its overdispersion among them.
 mixed_start <- function(problem, spec, control) {
@@ -13,8 +15,13 @@ mixed_start <- function(problem, spec, control) {
   weight <- on_diagonal(problem) * ifelse(leading, 1, 0.2)
   list(
     gamma = negbin$gamma - variance / 2 * colMeans(problem$x),
-    lambda = sqrt(variance * weight / sum(weight)), dispersion = expm1(log1p(negbin$own) * (1 - share)),
-    plain = if (is.null(spec$theta)) negbin else fit_gamma_frailty(problem, poisson, 1 / spec$theta, TRUE, control)
+    lambda = sqrt(variance * weight / sum(weight)),
+    dispersion = expm1(log1p(negbin$own) * (1 - share)),
+    plain = if (is.null(spec$theta)) {
+      negbin
+    } else {
+      fit_gamma_frailty(problem, poisson, 1 / spec$theta, TRUE, control)
+    }
   )
 }
 
@@ -45,13 +52,18 @@ fit_marginal <- function(start, kernel, problem, spec, control) {
   run <- climb(start, kernel, problem, spec, control)
   better <- function(rival) {
     gain <- rival$value - run$value
-    if (isTRUE(gain > 1e-7 || (gain > -1e-7 && is_maximum(rival))) || !is.finite(run$value)) rival else run
+    if (isTRUE(gain > 1e-7 || (gain > -1e-7 && is_maximum(rival))) || !is.finite(run$value)) {
+      rival
+    } else {
+      run
+    }
   }
   if (!is_maximum(run)) {
     run <- better(climb(off_zero(run_start(run), problem, 0.5), kernel, problem, spec, control))
   }
   plain <- start$plain
-  if (!is.null(plain) && !isTRUE(problem$held_value > 0) && !isTRUE(run$value > plain$value - 1e-7)) {
+  if (!is.null(plain) && !isTRUE(problem$held_value > 0) &&
+    !isTRUE(run$value > plain$value - 1e-7)) {
     none <- list(gamma = plain$gamma, lambda = 0 * start$lambda, dispersion = plain$own)
     run <- better(climb(off_zero(none, problem, 1e-3), kernel, problem, spec, control))
   }
@@ -61,14 +73,20 @@ fit_marginal <- function(start, kernel, problem, spec, control) {
 estimate_marginal <- function(problem, spec, control) {
   start <- utils::modifyList(mixed_start(problem, spec, control), as.list(spec$start))
   if (spec$method == "laplace") {
-    return(mixed_estimate(fit_marginal(start, quadrature_kernel(1L), problem, spec, control), problem, spec))
+    return(mixed_estimate(
+      fit_marginal(start, quadrature_kernel(1L), problem, spec, control), problem, spec
+    ))
   }
   own <- mixed_parameters(problem, spec, start$lambda, start$dispersion)
-  grid <- settle_grid(problem, c(start$gamma, own[, "start"]), spec$nodes %||% 3L, is.null(spec$nodes), control)
+  grid <- settle_grid(
+    problem, c(start$gamma, own[, "start"]), spec$nodes %||% 3L, is.null(spec$nodes), control
+  )
   repeat {
     nodes <- grid$nodes
     run <- fit_marginal(start, quadrature_kernel(nodes), problem, spec, control)
-    grid <- settle_grid(problem, c(run$gamma, run$own), nodes, is.null(spec$nodes), control, run$value)
+    grid <- settle_grid(
+      problem, c(run$gamma, run$own), nodes, is.null(spec$nodes), control, run$value
+    )
     if (grid$nodes == nodes) {
       break
     }
@@ -87,14 +105,16 @@ settle_grid <- function(problem, parameters, nodes, grow, control, value = NULL)
   values <- setNames(as.list(value), nodes[length(value)])
   loglik <- function(nodes) {
     name <- as.character(nodes)
-    values[[name]] <<- values[[name]] %||% evaluate_kernel(quadrature_kernel(nodes), problem, parameters, control)$value
+    values[[name]] <<- values[[name]] %||%
+      evaluate_kernel(quadrature_kernel(nodes), problem, parameters, control)$value
     values[[name]]
   }
   size <- function(nodes) nodes^max(problem$dimension)
   repeat {
     above <- node_ladder[node_ladder > nodes & size(node_ladder) <= 10 * control$max_grid]
     gap <- if (length(above) > 0L) abs(loglik(above[[min(2L, length(above))]]) - loglik(nodes))
-    if (!grow || !isTRUE(gap > 5e-4) || length(above) < 2L || size(above[[1L]]) > control$max_grid) {
+    if (!grow || !isTRUE(gap > 5e-4) || length(above) < 2L ||
+      size(above[[1L]]) > control$max_grid) {
       return(list(nodes = nodes, gap = gap))
     }
     nodes <- above[[1L]]
@@ -106,7 +126,11 @@ grid_caution <- function(grid, automatic) {
     paste0(
       "With ", grid$nodes, " nodes the log-likelihood is not settled: a finer grid changes it by ",
       signif(grid$gap, 2L), ". ",
-      if (automatic) "Raise `max_grid` in longcount_control(), or use `method = \"mcem\"`." else "Leave out `nodes`."
+      if (automatic) {
+        "Raise `max_grid` in longcount_control(), or use `method = \"mcem\"`."
+      } else {
+        "Leave out `nodes`."
+      }
     )
   }
 }

@@ -2,9 +2,13 @@
 # the sample and the stopping rule.
 
 estimate_mcem <- function(problem, spec, control) {
-  laplace <- fit_marginal(mixed_start(problem, spec, control), quadrature_kernel(1L), problem, spec, control)
+  laplace <- fit_marginal(
+    mixed_start(problem, spec, control), quadrature_kernel(1L), problem, spec, control
+  )
   start <- off_zero(run_start(laplace), problem, 0.1)
-  bounds <- rbind(own_parameter(start$gamma), mixed_parameters(problem, spec, start$lambda, start$dispersion))
+  bounds <- rbind(
+    own_parameter(start$gamma), mixed_parameters(problem, spec, start$lambda, start$dispersion)
+  )
   chain <- iterate_mcem(problem, bounds, control)
 
   # The last sample is by importance alone, which also estimates the likelihood.
@@ -28,7 +32,9 @@ estimate_mcem <- function(problem, spec, control) {
   # The Monte Carlo error of the gradient reaches the estimates as a subject's score does.
   run$scores_at <- function(gamma) t(matrix_root(chain$step$gradient_variance))
   errors <- sqrt(colSums(mixed_estimate(run, problem, spec)$influence^2))
-  trace <- lapply(chain$trace, function(x) all_estimates(mixed_estimate(as_run(chain$step, x), problem, spec)))
+  trace <- lapply(chain$trace, function(x) {
+    all_estimates(mixed_estimate(as_run(chain$step, x), problem, spec))
+  })
   c(estimate, list(monte_carlo = list(
     errors = errors[names(all_estimates(estimate))], loglik_error = sqrt(final$value_variance),
     trace = data.frame(draws = chain$sizes, do.call(rbind, trace), check.names = FALSE),
@@ -38,7 +44,9 @@ estimate_mcem <- function(problem, spec, control) {
 
 expectation_step <- function(problem, parameters, draws, control, rejection = TRUE) {
   seed <- sum(sample.int(2^26, 2L, replace = TRUE) * c(2^26, 1))
-  sampling <- list(draws = draws, seed = seed, rejection = rejection, threads = thread_count(control))
+  sampling <- list(
+    draws = draws, seed = seed, rejection = rejection, threads = thread_count(control)
+  )
   step <- cpp_expectation_step(problem, as.double(parameters), sampling)
   if (!all(is.finite(c(step$value, step$information)))) {
     abort("convergence", "Monte Carlo EM left the range of the model. Use `method = \"laplace\"`.")
@@ -49,22 +57,33 @@ expectation_step <- function(problem, parameters, draws, control, rejection = TR
 # The sample grows whenever a step is swamped by Monte Carlo error (Booth & Hobert 1999), and the
 # iteration stops when that happens with an error that is small beside the standard errors.
 iterate_mcem <- function(problem, bounds, control) {
-  chain <- list(parameters = bounds[, "start"], draws = min(100, control$max_draws), converged = FALSE)
+  chain <- list(
+    parameters = bounds[, "start"], draws = min(100, control$max_draws), converged = FALSE
+  )
   tolerance <- control$mc_tolerance
-  bar <- cli::cli_progress_bar("Monte Carlo EM", format = "Monte Carlo EM: iteration {cli::pb_current}, {cli::pb_status}")
+  bar <- cli::cli_progress_bar(
+    "Monte Carlo EM", format = "Monte Carlo EM: iteration {cli::pb_current}, {cli::pb_status}"
+  )
   for (iteration in seq_len(control$max_iterations)) {
-    cli::cli_progress_update(status = paste(format_count(chain$draws), "draws for each cluster"), id = bar)
+    cli::cli_progress_update(
+      status = paste(format_count(chain$draws), "draws for each cluster"), id = bar
+    )
     chain$step <- expectation_step(problem, chain$parameters, chain$draws, control)
     move <- maximisation_step(chain$step, chain$parameters, bounds, tolerance)
     chain[c("parameters", "margin", "error")] <- move[c("parameters", "margin", "error")]
     chain$iterations <- iteration
     chain$trace <- c(chain$trace, list(move$parameters))
     chain$sizes <- c(chain$sizes, chain$draws)
-    chain$converged <- move$swamped && move$error < tolerance && chain$draws >= min(1000, control$max_draws)
+    chain$converged <- move$swamped && move$error < tolerance &&
+      chain$draws >= min(1000, control$max_draws)
     if (chain$converged || (move$swamped && chain$draws >= control$max_draws)) {
       break
     }
-    growth <- if (move$swamped) min(4, max(1.5, 1.2 * (move$error / tolerance)^2, 1000 / chain$draws)) else 1.1
+    growth <- if (move$swamped) {
+      min(4, max(1.5, 1.2 * (move$error / tolerance)^2, 1000 / chain$draws))
+    } else {
+      1.1
+    }
     chain$draws <- min(ceiling(growth * chain$draws), control$max_draws)
   }
   chain
@@ -73,10 +92,13 @@ iterate_mcem <- function(problem, bounds, control) {
 # One Newton step on EM's Q, lengthened in each direction by the information that is missing there
 # (Louis 1982). Plain EM would crawl where most of it is.
 maximisation_step <- function(step, parameters, bounds, tolerance) {
-  free <- bounds[, "lower"] < bounds[, "upper"] & !(parameters <= bounds[, "lower"] & step$gradient <= 0)
+  free <- bounds[, "lower"] < bounds[, "upper"] &
+    !(parameters <= bounds[, "lower"] & step$gradient <= 0)
   repeat {
     white <- whitening(step$complete_information[free, free, drop = FALSE])
-    observed <- eigen(crossprod(white, step$information[free, free, drop = FALSE] %*% white), symmetric = TRUE)
+    observed <- eigen(
+      crossprod(white, step$information[free, free, drop = FALSE] %*% white), symmetric = TRUE
+    )
     axes <- white %*% observed$vectors
     slope <- drop(crossprod(axes, step$gradient[free]))
     move <- replace(0 * parameters, free, axes %*% (slope / pmax(abs(observed$values), 0.02)))
@@ -93,7 +115,9 @@ maximisation_step <- function(step, parameters, bounds, tolerance) {
   error <- sqrt(pmax(rowSums(noise * covariance), 0))
   list(
     parameters = ifelse(room <= length, bounds[, "lower"], parameters + length * move),
-    swamped = length == 1 && sum(slope^2 / pmax(abs(observed$values), 1e-6)) < max(4 * sum(diag(noise)), tolerance^2),
+    swamped = length == 1 && sum(slope^2 / pmax(abs(observed$values), 1e-6)) < max(
+      4 * sum(diag(noise)), tolerance^2
+    ),
     error = max(error / sqrt(diag(covariance))),
     margin = replace(0 * parameters, free, 3 * error + tolerance * sqrt(diag(covariance)))
   )
@@ -104,7 +128,8 @@ monte_carlo_note <- function(fit) {
   errors <- sqrt(diag(vcov(fit, "model", full = TRUE)))
   sprintf(
     paste(
-      "Monte Carlo errors are at most %.1f%% of the standard errors, and %.2g for the log-likelihood.",
+      "Monte Carlo errors are at most %.1f%% of the standard errors, and %.2g for the",
+      "log-likelihood.",
       "The last sample had %s draws for each cluster: by rejection in %d, and by importance in %d."
     ),
     100 * max(record$errors / errors, 0, na.rm = TRUE), record$loglik_error,
@@ -121,7 +146,9 @@ plot_trace <- function(fit, ...) {
   open_plot(iteration, c(distance, -0.05, 0.05), defaults = list(
     xlab = "Iteration (draws above)", ylab = "Standard errors from the estimate"
   ))
-  graphics::axis(3L, iteration, format_count(trace$draws), tick = FALSE, cex.axis = 0.7, line = -0.8)
+  graphics::axis(
+    3L, iteration, format_count(trace$draws), tick = FALSE, cex.axis = 0.7, line = -0.8
+  )
   graphics::title("Monte Carlo EM", font.main = 1L, line = 1.4)
   graphics::abline(h = 0, lty = 3L)
   graphics::matlines(iteration, distance, lty = 1L, col = "grey30")

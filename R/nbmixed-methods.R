@@ -1,6 +1,8 @@
 # The shared methods of a mixed model, for either distribution of the effects.
 
-fitted_theta <- function(fit) if (fit$spec$family == "poisson") Inf else parameter_value(fit, "theta")
+fitted_theta <- function(fit) {
+  if (fit$spec$family == "poisson") Inf else parameter_value(fit, "theta")
+}
 
 mixed_rows <- function(fit, newdata, type, level, response = FALSE, name = "newdata") {
   random <- fit$spec$random
@@ -11,9 +13,13 @@ mixed_rows <- function(fit, newdata, type, level, response = FALSE, name = "newd
       term_variables(fit$terms), if (level == "subject") unlist(lapply(random, `[[`, "variables")),
       if (level != "typical") unlist(lapply(lapply(random, `[[`, "terms"), term_variables))
     )
-    frame <- new_frame(fit, newdata, offsets = offsets, response = response, needed = needed, name = name)
+    frame <- new_frame(
+      fit, newdata, offsets = offsets, response = response, needed = needed, name = name
+    )
   }
-  c(frame_design(fit, frame, offsets), list(frame = frame, z = if (level != "typical") effects_matrix(random, frame)))
+  c(frame_design(fit, frame, offsets), list(
+    frame = frame, z = if (level != "typical") effects_matrix(random, frame)
+  ))
 }
 
 # The rows whose counts a subject's effects are conditioned on.
@@ -33,7 +39,10 @@ mixed_effect <- function(fit, rows, level, variance = FALSE) {
   known <- complete.cases(rows$z, rows$frame[groups])
   effect <- list(value = rep(NA_real_, length(known)), variance = rep(NA_real_, length(known)))
   if (any(known)) {
-    rows <- list(z = rows$z[known, , drop = FALSE], frame = if (all(known)) rows$frame else rows$frame[known, , drop = FALSE])
+    rows <- list(
+      z = rows$z[known, , drop = FALSE],
+      frame = if (all(known)) rows$frame else rows$frame[known, , drop = FALSE]
+    )
     posterior <- engine(fit)$posterior(fit, mixed_history(fit), rows)
     effect$value[known] <- rowSums(posterior$mean * rows$z)
     effect$variance[known] <- posterior$variance
@@ -56,12 +65,16 @@ mixed_variance <- function(fit, rows, mu) {
 mixed_covariance <- function(fit, design, first, second) {
   shared <- lapply(design$groups, function(codes) codes[first] == codes[second])
   shared <- do.call(cbind, rep(shared, term_sizes(fit$spec$random)))
-  effects_association(fit, design$z[first, , drop = FALSE] * shared, design$z[second, , drop = FALSE] * shared)
+  effects_association(
+    fit, design$z[first, , drop = FALSE] * shared, design$z[second, , drop = FALSE] * shared
+  )
 }
 
 simulate_mixed <- function(fit, design) {
   mu <- fitted_means(fit, design) * exp(engine(fit)$draw_effects(fit, design))
-  draw_counts(mu * unsort(draw_frailty(length(mu), 1 / fitted_theta(fit)), design$panel), design$panel)
+  draw_counts(
+    mu * unsort(draw_frailty(length(mu), 1 / fitted_theta(fit)), design$panel), design$panel
+  )
 }
 
 mixed_tails <- function(fit, design) {
@@ -96,7 +109,10 @@ mixed_forecast <- function(fit, newdata, history) {
   rows$frame[["(id)"]] <- group_ids(fit$spec$random[[1L]], rows$frame)
   future <- forecast_rows(fit, rows)
   grid <- engine(fit)$posterior_grid(fit, mixed_history(fit, history), rows)
-  c(future, list(row = grid$row, weight = grid$weight, size = fitted_theta(fit), mean = exp(future$eta[grid$row] + grid$value)))
+  c(future, list(
+    row = grid$row, weight = grid$weight, size = fitted_theta(fit),
+    mean = exp(future$eta[grid$row] + grid$value)
+  ))
 }
 
 plot_random_effects <- function(fit, effect = NULL, ...) {

@@ -14,16 +14,23 @@
 normal_effects <- function() {
   list(
     primitive = identity, log_moment = function(fit, z) effects_variance(fit, z) / 2,
-    draw_effects = draw_normal_effects, prior_grid = normal_prior_grid, posterior = normal_posterior,
+    draw_effects = draw_normal_effects, prior_grid = normal_prior_grid,
+    posterior = normal_posterior,
     posterior_grid = normal_posterior_grid
   )
 }
 
 # The covariance of the effects of all the columns of z.
 effects_covariance <- function(fit) {
-  entries <- if (fit$spec$method == "npml") all_covariances(fit$spec$random) else covariance_entries(fit$spec$random)
+  entries <- if (fit$spec$method == "npml") {
+    all_covariances(fit$spec$random)
+  } else {
+    covariance_entries(fit$spec$random)
+  }
   sigma <- matrix(0, max(entries$row), max(entries$row))
-  sigma[rbind(cbind(entries$row, entries$column), cbind(entries$column, entries$row))] <- parameter_value(fit, entries$term)
+  sigma[
+    rbind(cbind(entries$row, entries$column), cbind(entries$column, entries$row))
+  ] <- parameter_value(fit, entries$term)
   sigma
 }
 
@@ -39,7 +46,9 @@ triangular_root <- function(sigma, block) {
 }
 
 effects_root <- function(fit) {
-  triangular_root(effects_covariance(fit), rep(seq_along(fit$spec$random), term_sizes(fit$spec$random)))
+  triangular_root(
+    effects_covariance(fit), rep(seq_along(fit$spec$random), term_sizes(fit$spec$random))
+  )
 }
 
 draw_normal_effects <- function(fit, design) {
@@ -66,9 +75,13 @@ joint_problem <- function(fit, past, rows) {
     if (is.null(rows)) {
       return(group_codes(term, past$frame))
     }
-    new_panel(c(id_labels(group_ids(term, past$frame)), id_labels(group_ids(term, rows$frame))))$subject
+    new_panel(
+      c(id_labels(group_ids(term, past$frame)), id_labels(group_ids(term, rows$frame)))
+    )$subject
   })
-  design <- list(z = rbind(past$z, rows$z), groups = groups, panel = new_panel(row_clusters(groups)))
+  design <- list(
+    z = rbind(past$z, rows$z), groups = groups, panel = new_panel(row_clusters(groups))
+  )
   order <- design$panel$order
   entries <- covariance_entries(random)
   asked <- NROW(rows$z)
@@ -77,7 +90,9 @@ joint_problem <- function(fit, past, rows) {
     y = c(past$y, numeric(asked))[order], offset = pmax(c(past$eta, rep(-Inf, asked)), -700)[order],
     start = design$panel$start, panel = design$panel,
     own = c(effects_root(fit)[cbind(entries$row, entries$column)], 1 / fitted_theta(fit)),
-    asked = unsort(seq_along(order), design$panel)[if (asked > 0L) length(past$y) + seq_len(asked) else TRUE]
+    asked = unsort(seq_along(order), design$panel)[
+      if (asked > 0L) length(past$y) + seq_len(asked) else TRUE
+    ]
   ))
 }
 
@@ -85,7 +100,8 @@ normal_posterior <- function(fit, past, rows) {
   problem <- joint_problem(fit, past, if (!identical(rows$frame, past$frame)) rows)
   found <- cpp_effects_posterior(problem, problem$own, fit_threads(fit))
   list(
-    mean = t(found$mean[, problem$asked, drop = FALSE]), sd = t(found$sd[, problem$asked, drop = FALSE]),
+    mean = t(found$mean[, problem$asked, drop = FALSE]),
+    sd = t(found$sd[, problem$asked, drop = FALSE]),
     variance = found$variance[problem$asked]
   )
 }
@@ -102,7 +118,9 @@ normal_posterior_grid <- function(fit, past, rows) {
   cluster <- findInterval(problem$asked - 1L, problem$start)
   for (i in which(problem$dimension[cluster] <= 3L & deviation > 0)) {
     laplace <- cluster_laplace(problem, found, cluster[[i]])
-    weight[i, ] <- marginal_density(laplace, laplace$rows == problem$asked[[i]], value[i, ], fitted_theta(fit))
+    weight[i, ] <- marginal_density(
+      laplace, laplace$rows == problem$asked[[i]], value[i, ], fitted_theta(fit)
+    )
   }
   list(row = c(row(value)), value = c(value), weight = c(proportions(weight, 1L)))
 }

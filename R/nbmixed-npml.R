@@ -9,7 +9,9 @@ estimate_npml <- function(problem, spec, control) {
   problem$absorbed <- crossprod(problem$x, t(problem$z)) / ncol(problem$z)
   problem$centre <- max(abs(problem$x %*% problem$absorbed - t(problem$z))) > 1e-7
   plain <- mixed_start(problem, spec, control)$plain
-  one <- list(gamma = plain$gamma, points = matrix(0, nrow(problem$z), 1L), masses = 1, dispersion = plain$own)
+  one <- list(
+    gamma = plain$gamma, points = matrix(0, nrow(problem$z), 1L), masses = 1, dispersion = plain$own
+  )
   runs <- list(climb_mixture(one, problem, spec, control))
   aic <- function(run) 2 * (sum(run$state != "fixed") + length(run$gamma) - run$value)
   cautions <- NULL
@@ -18,7 +20,10 @@ estimate_npml <- function(problem, spec, control) {
     run <- best_mixture(mixture_starts(run_mixture(last, problem)), problem, spec, control)
     if (!isTRUE(run$value > last$value + 1e-5)) {
       cautions <- if (!is.null(spec$points)) {
-        paste0("No more than ", count_items(length(runs), "mass point"), " can raise the likelihood, so the fit has that many.")
+        paste0(
+          "No more than ", count_items(length(runs), "mass point"),
+          " can raise the likelihood, so the fit has that many."
+        )
       }
       break
     }
@@ -27,17 +32,23 @@ estimate_npml <- function(problem, spec, control) {
       break
     }
   }
-  comparison <- data.frame(points = seq_along(runs), logLik = vapply(runs, `[[`, 0, "value"), AIC = vapply(runs, aic, 0))
+  comparison <- data.frame(
+    points = seq_along(runs), logLik = vapply(runs, `[[`, 0, "value"), AIC = vapply(runs, aic, 0)
+  )
   chosen <- if (is.null(spec$points)) which.min(comparison$AIC) else length(runs)
   estimate <- npml_estimate(runs[[chosen]], problem, spec)
-  c(estimate, list(points = chosen, comparison = comparison, cautions = c(cautions, runaway_caution(runs[[chosen]]))))
+  c(estimate, list(
+    points = chosen, comparison = comparison,
+    cautions = c(cautions, runaway_caution(runs[[chosen]]))
+  ))
 }
 
 runaway_caution <- function(run) {
   if (any(utils::head(run$state, -1L) == "boundary")) {
     paste(
-      "A mass point lies at infinity: it stands for subjects with no events. The likelihood and the",
-      "other effects hold, but the intercept and the moments of the points do not. Use fewer `points`."
+      "A mass point lies at infinity: it stands for subjects with no events. The likelihood and",
+      "the other effects hold, but the intercept and the moments of the points do not. Use fewer",
+      "`points`."
     )
   }
 }
@@ -48,7 +59,9 @@ climb_mixture <- function(mixture, problem, spec, control) {
   gamma <- mixture$gamma + if (problem$centre) 0 else drop(problem$absorbed %*% points[, 1L])
   own <- rbind(
     own_parameter(c(points - points[, 1L]), -15, 15, free = c(col(points)) > 1L),
-    own_parameter(log(mixture$masses[order] / max(mixture$masses)), -30, 30, free = seq_along(order) > 1L),
+    own_parameter(
+      log(mixture$masses[order] / max(mixture$masses)), -30, 30, free = seq_along(order) > 1L
+    ),
     dispersion_parameter(spec, mixture$dispersion)
   )
   maximise(cpp_mass_points, problem, gamma, own, control)
@@ -83,10 +96,18 @@ mixture_starts <- function(mixture) {
     step <- (seq_len(size) == axis) * min(spread[[axis]], 3)
     splits <- lapply(seq_len(count), function(k) {
       half <- mixture$masses[[k]] / 2
-      vary(cbind(mixture$points[, -k, drop = FALSE], mixture$points[, k] + outer(step, c(-0.3, 0.3))), c(mixture$masses[-k], half, half))
+      vary(
+        cbind(mixture$points[, -k, drop = FALSE], mixture$points[, k] + outer(step, c(-0.3, 0.3))),
+        c(mixture$masses[-k], half, half)
+      )
     })
-    far <- lapply(c(-2.5, 2.5), function(side) vary(cbind(mixture$points, side * step), c(0.97 * mixture$masses, 0.03)))
-    even <- vary(outer(step, qnorm(ppoints(count + 1L))), rep(1 / (count + 1), count + 1L), mixture$dispersion / 2)
+    far <- lapply(c(-2.5, 2.5), function(side) {
+      vary(cbind(mixture$points, side * step), c(0.97 * mixture$masses, 0.03))
+    })
+    even <- vary(
+      outer(step, qnorm(ppoints(count + 1L))), rep(1 / (count + 1), count + 1L),
+      mixture$dispersion / 2
+    )
     starts <- c(starts, splits, far, list(even))
   }
   starts
@@ -127,10 +148,15 @@ npml_estimate <- function(run, problem, spec) {
   theta <- theta_parameter(best$dispersion, run$state[[last]], spec)
   estimate_of <- function(table, values) {
     table <- rbind(table, theta)
-    jacobian <- map_jacobian(function(x) c(mixture(x)$gamma, values(mixture(x)), x[[length(x)]]), run$parameters)
-    jacobian[nrow(jacobian), ] <- jacobian[nrow(jacobian), ] * if (best$dispersion > 0) -1 / best$dispersion^2 else 0
+    jacobian <- map_jacobian(
+      function(x) c(mixture(x)$gamma, values(mixture(x)), x[[length(x)]]), run$parameters
+    )
+    jacobian[nrow(jacobian), ] <- jacobian[nrow(jacobian), ] *
+      if (best$dispersion > 0) -1 / best$dispersion^2 else 0
     run[c("gamma", "scores_at")] <- list(best$gamma, function(gamma) scores)
-    new_estimate(run, problem, table, jacobian[seq_len(length(run$gamma) + nrow(table)), , drop = FALSE])
+    new_estimate(
+      run, problem, table, jacobian[seq_len(length(run$gamma) + nrow(table)), , drop = FALSE]
+    )
   }
   covariances <- all_covariances(spec$random)
   moments <- estimate_of(
@@ -139,7 +165,10 @@ npml_estimate <- function(run, problem, spec) {
   )
   atoms <- function(found) c(found$points[, order], found$masses[order])
   size <- length(atoms(best))
-  table <- parameter_table(paste("atom", seq_len(size)), atoms(best), rep("estimated", size), rep("real", size), character(size))
+  table <- parameter_table(
+    paste("atom", seq_len(size)), atoms(best), rep("estimated", size), rep("real", size),
+    character(size)
+  )
   c(moments, list(
     mixture = estimate_of(table, atoms)[c("parameters", "covariance", "influence")],
     df = length(run$gamma) + sum(run$state != "fixed")
@@ -148,5 +177,7 @@ npml_estimate <- function(run, problem, spec) {
 
 # Mass points are joint, whether or not the formula splits the effects into separate terms.
 all_covariances <- function(random) {
-  covariance_entries(list(list(columns = unlist(lapply(random, `[[`, "columns")), group = random[[1L]]$group)))
+  covariance_entries(
+    list(list(columns = unlist(lapply(random, `[[`, "columns")), group = random[[1L]]$group))
+  )
 }

@@ -33,7 +33,8 @@ covariance_entries <- function(random) {
     inside <- ifelse(at[, 1L] == at[, 2L], "var(", paste0("cov(", names[at[, 2L]], ", "))
     list(
       term = paste0(inside, names[at[, 1L]], " | ", random[[t]]$group, ")"),
-      row = unname(at[, 1L]) + before[[t]], column = unname(at[, 2L]) + before[[t]], block = rep(t, nrow(at))
+      row = unname(at[, 1L]) + before[[t]], column = unname(at[, 2L]) + before[[t]],
+      block = rep(t, nrow(at))
     )
   })
   list2DF(lapply(do.call(Map, c(c, entries)), unname))
@@ -43,7 +44,8 @@ covariance_entries <- function(random) {
 # multiple of the first scaled one alone.
 effects_basis <- function(z, term, first, threads) {
   order <- c(setdiff(seq_len(ncol(z)), first), first)
-  factor <- cpp_triangular_factor(z[, order, drop = FALSE], seq_len(nrow(z)), threads) / sqrt(nrow(z))
+  factor <- cpp_triangular_factor(z[, order, drop = FALSE], seq_len(nrow(z)), threads) /
+    sqrt(nrow(z))
   scaling <- orthonormal_basis(factor)
   if (any(scaling$aliased)) {
     abort(
@@ -63,7 +65,9 @@ effects_problem <- function(design, spec, threads) {
   block <- rep(seq_along(random), term_sizes(random))
   held <- parameters$row[parameters$term %in% names(spec$held)]
   basis <- Reduce(block_diagonal, lapply(seq_along(random), function(t) {
-    effects_basis(design$z[, block == t, drop = FALSE], random[[t]], which(which(block == t) %in% held), threads)
+    effects_basis(
+      design$z[, block == t, drop = FALSE], random[[t]], which(which(block == t) %in% held), threads
+    )
   }))
   c(effect_layout(design, random), list(
     z = cpp_change_basis(design$z, design$panel$order, basis, threads, TRUE), effects_basis = basis,
@@ -123,7 +127,9 @@ theta_parameter <- function(dispersion, state, spec) {
   if (spec$family == "poisson") {
     return(parameter_table())
   }
-  parameter_table("theta", spec$theta %||% (1 / dispersion), state, "variance", "negative binomial index")
+  parameter_table(
+    "theta", spec$theta %||% (1 / dispersion), state, "variance", "negative binomial index"
+  )
 }
 
 # A table of variances and covariances, whose states follow from the matrix's rank.
@@ -157,6 +163,8 @@ mixed_estimate <- function(run, problem, spec) {
     covariance_parameters(covariances, tcrossprod(root), spanning_columns(root)),
     theta_parameter(dispersion, run$state[[size + 1L]], spec)
   )
-  jacobian <- block_diagonal(matrix(jacobian, size), matrix(if (dispersion > 0) -1 / dispersion^2 else 0))
+  jacobian <- block_diagonal(
+    matrix(jacobian, size), matrix(if (dispersion > 0) -1 / dispersion^2 else 0)
+  )
   new_estimate(run, problem, parameters, jacobian[seq_len(nrow(parameters)), , drop = FALSE])
 }

@@ -28,7 +28,8 @@ estimate_quasi <- function(problem, spec, control) {
   estimate$objective <- NULL
   if (!isTRUE(change <= 1e-7)) {
     estimate$convergence <- failed_iteration(
-      iteration, change, 1e-7, "Raise `max_iterations` in longcount_control(), or use `method = \"auto\"`."
+      iteration, change, 1e-7,
+      "Raise `max_iterations` in longcount_control(), or use `method = \"auto\"`."
     )
   }
   estimate

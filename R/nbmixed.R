@@ -1,13 +1,14 @@
 #' Negative binomial and Poisson mixed models
 #'
 #' Log-linear regression with random effects, in the formula syntax of lme4 (Booth et al. 2003).
-#' Given the effects, a count is negative binomial with variance `mu + mu^2 / theta`, or Poisson. The
-#' coefficients are subject-specific; [predict()][predict.longcount] gives population means.
+#' Given the effects, a count is negative binomial with variance `mu + mu^2 / theta`, or Poisson.
+#' The coefficients are subject-specific; [predict()][predict.longcount] gives population means.
 #'
 #' @inheritParams mixpois
 #' @param formula A formula with random-effect terms: `(1 | id)`, `(1 + week | id)`,
 #'   `(1 + week || id)`, nested as in `(1 | site/id)`, or crossed as in `(1 | id) + (1 | item)`.
-#' @param family `"negbin"` or `"poisson"`. The functions `poisson` and glmmTMB's `nbinom2` serve too.
+#' @param family `"negbin"` or `"poisson"`. The functions `poisson` and glmmTMB's `nbinom2` serve
+#'   too.
 #' @param method How to fit: see the section below.
 #' @param nodes `NULL`, or a whole number of quadrature nodes for each dimension.
 #' @param points For `"npml"`, a whole number of mass points, or `NULL` to add points while the AIC
@@ -25,15 +26,15 @@
 #'   fine changes the log-likelihood by less than 0.001.
 #' * `"laplace"`: the Laplace approximation, for any structure. Large clusters use a sparse Cholesky
 #'   factor.
-#' * `"mcem"`: Monte Carlo EM, for clusters of up to 30 effects. It draws by the rejection sampler of
-#'   Booth et al., or by importance sampling where under a tenth would be accepted. The sample grows
-#'   until every estimate's Monte Carlo error is below `mc_tolerance` (see [longcount_control()])
-#'   times its standard error, which is Louis's. It follows [set.seed()]. The fit's `monte_carlo`
-#'   holds the `errors` and the `trace`, which `plot(fit, "trace")` draws.
+#' * `"mcem"`: Monte Carlo EM, for clusters of up to 30 effects. It draws by the rejection sampler
+#'   of Booth et al., or by importance sampling where under a tenth would be accepted. The sample
+#'   grows until every estimate's Monte Carlo error is below `mc_tolerance` (see
+#'   [longcount_control()]) times its standard error, which is Louis's. It follows [set.seed()]. The
+#'   fit's `monte_carlo` holds the `errors` and the `trace`, which `plot(fit, "trace")` draws.
 #' * `"npml"`: nonparametric maximum likelihood, in which the effects of one grouping factor take a
 #'   few values with mean zero. See [mass_points()].
-#' * `"pql"` and `"mql"`: penalised and marginal quasi-likelihood. The working linear model is fitted
-#'   by maximum likelihood with its scale held at one, and `1 / theta` is one of its variance
+#' * `"pql"` and `"mql"`: penalised and marginal quasi-likelihood. The working linear model is
+#'   fitted by maximum likelihood with its scale held at one, and `1 / theta` is one of its variance
 #'   components. They have no likelihood, and both are biased: PQL when counts are small, and MQL,
 #'   whose intercept is the population's, when the variances are large.
 #'
@@ -79,7 +80,11 @@ family_name <- function(family) {
     family <- family()
   }
   if (inherits(family, "family")) {
-    family <- if (family$link == "log") family$family else paste0(family$family, "(", family$link, ")")
+    family <- if (family$link == "log") {
+      family$family
+    } else {
+      paste0(family$family, "(", family$link, ")")
+    }
   }
   if (identical(family, "nbinom2")) "negbin" else family
 }
@@ -124,7 +129,8 @@ check_structure <- function(spec, design, control) {
   if (method == "quadrature" && ((spec$nodes %||% 7)^largest > control$max_grid || largest > 30L)) {
     abort(
       "limit", size, ", so ", spec$nodes %||% 7, " nodes for each make a grid past the limit of ",
-      format_count(control$max_grid), " points. ", others, ", or raise `max_grid` in longcount_control()."
+      format_count(control$max_grid), " points. ", others,
+      ", or raise `max_grid` in longcount_control()."
     )
   }
   if (method == "mcem" && largest > 30L) {
@@ -153,7 +159,9 @@ nbmixed_engine <- function(method) {
     estimate = estimate_nbmixed, title = nbmixed_title, notes = nbmixed_notes, rows = mixed_rows,
     effect = mixed_effect, variance = mixed_variance, covariance = mixed_covariance,
     simulate = simulate_mixed, tails = mixed_tails, ranef = mixed_ranef, forecast = mixed_forecast,
-    plots = function(fit) c(list(effects = plot_random_effects), if (method == "mcem") list(trace = plot_trace)),
+    plots = function(fit) {
+      c(list(effects = plot_random_effects), if (method == "mcem") list(trace = plot_trace))
+    },
     nesting = function(fit, design) {
       list(family = "random effects", method = method, "number of mass points" = fit$points)
     },
@@ -165,7 +173,10 @@ nbmixed_engine <- function(method) {
       )
     }
   )
-  c(shared[setdiff(names(shared), "primitive")], if (method == "npml") npml_effects() else normal_effects())
+  c(
+    shared[setdiff(names(shared), "primitive")],
+    if (method == "npml") npml_effects() else normal_effects()
+  )
 }
 
 nbmixed_title <- function(fit) {
@@ -180,7 +191,9 @@ nbmixed_title <- function(fit) {
   levels <- vapply(fit$spec$random, `[[`, 0L, "levels")
   groups <- unique(paste0(term_groups(fit$spec$random), " (", format_count(levels), ")"))
   c(
-    paste0(if (fit$spec$family == "poisson") "Poisson" else "Negative binomial", " mixed model, by ", how),
+    paste0(
+      if (fit$spec$family == "poisson") "Poisson" else "Negative binomial", " mixed model, by ", how
+    ),
     paste("Groups:", toString(groups))
   )
 }
@@ -199,7 +212,9 @@ nbmixed_notes <- function(fit) {
       )
     },
     theta_note(fit),
-    if (!is.null(fit$grid_gap)) sprintf("A finer grid changes the log-likelihood by %.1g.", fit$grid_gap),
+    if (!is.null(fit$grid_gap)) {
+      sprintf("A finer grid changes the log-likelihood by %.1g.", fit$grid_gap)
+    },
     if (!is.null(fit$monte_carlo)) monte_carlo_note(fit),
     if (fit$spec$likelihood == "none") paste(toupper(fit$spec$method), "has no likelihood.")
   )

@@ -27,8 +27,12 @@ nested_test <- function(smaller, larger, test, options) {
   hypothesis <- nested_hypothesis(smaller, larger)
   composite <- larger$fit$spec$likelihood == "composite"
   result <- switch(test,
-    lrt = (if (composite) composite_ratio_test else likelihood_ratio_test)(smaller$fit, larger$fit, hypothesis),
-    wald = wald_test(larger$fit, hypothesis, do.call(chosen_inference, c(list(larger$fit), options))),
+    lrt = (if (composite) composite_ratio_test else likelihood_ratio_test)(
+      smaller$fit, larger$fit, hypothesis
+    ),
+    wald = wald_test(
+      larger$fit, hypothesis, do.call(chosen_inference, c(list(larger$fit), options))
+    ),
     score = score_test(smaller, larger, hypothesis)
   )
   if (result$df == 0) {
@@ -38,7 +42,10 @@ nested_test <- function(smaller, larger, test, options) {
 }
 
 chi_squared_test <- function(statistic, df, heading = NULL) {
-  list(df = df, statistic = statistic, name = "Chisq", p.value = pchisq(statistic, df, lower.tail = FALSE), heading = heading)
+  list(
+    df = df, statistic = statistic, name = "Chisq",
+    p.value = pchisq(statistic, df, lower.tail = FALSE), heading = heading
+  )
 }
 
 # The generalized score test (Boos 1992): one step from the smaller fit, over its sandwich there.
@@ -140,7 +147,8 @@ quadratic_form <- function(x, covariance) {
   inverse <- invert_information(covariance)
   if (anyNA(inverse)) {
     warn(
-      "comparison", "The covariance of the ", count_items(length(x), "restriction"), " is singular, ",
+      "comparison", "The covariance of the ", count_items(length(x), "restriction"),
+      " is singular, ",
       "so they cannot be tested together. A robust test needs more subjects than restrictions."
     )
   }

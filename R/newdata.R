@@ -26,7 +26,9 @@ new_frame <- function(fit, newdata, columns = character(), offsets = TRUE, respo
   if (nrow(frame) != nrow(data)) {
     abort("data", backtick(name), " lacks the formula's variables, so they came from elsewhere.")
   }
-  attributes(frame)[c("labels", "clock")] <- list(attr(fit$model, "labels"), attr(fit$model, "clock"))
+  attributes(frame)[c("labels", "clock")] <- list(
+    attr(fit$model, "labels"), attr(fit$model, "clock")
+  )
   match_classes(frame, fit, name)
 }
 
@@ -134,7 +136,9 @@ fitted_column <- function(fit, expr, name, env) {
   }
   data <- tryCatch(eval(fit$call$data, environment(fit$terms)), error = function(error) NULL)
   rows <- if (is.data.frame(data)) match(row.names(fit$model), row.names(data))
-  response <- tryCatch(eval(fit$formula[[2L]], data, environment(fit$terms)), error = function(e) NULL)
+  response <- tryCatch(
+    eval(fit$formula[[2L]], data, environment(fit$terms)), error = function(e) NULL
+  )
   if (is.null(rows) || !isTRUE(all.equal(as.double(response)[rows], fit$y, tolerance = 1e-6))) {
     abort(
       "data", "`", name, " = ", expression_text(expr), "` is not in the model, and the data frame ",

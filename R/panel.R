@@ -14,7 +14,10 @@ new_panel <- function(id, time = NULL) {
   key <- id_key(id)
   order <- if (is.null(time)) order(key, method = "radix") else order(key, time, method = "radix")
   panel <- cpp_group_rows(if (is.double(key)) key else as.integer(key), order)
-  list(order = order, start = panel$start, subject = panel$subject, ids = id[order[panel$start[-length(panel$start)] + 1L]])
+  list(
+    order = order, start = panel$start, subject = panel$subject,
+    ids = id[order[panel$start[-length(panel$start)] + 1L]]
+  )
 }
 
 id_key <- function(id) {

@@ -16,8 +16,8 @@
 #' | `"proportionality"` | [recurrent()] | The smoothed Schoenfeld residuals stay level |
 #' | `"history"` | [recurrent()], on request | Each subject's follow-up and events |
 #'
-#' For recurrent events, the first two panels are about each subject's number of events. A model that
-#' gives no distribution for it has observed against expected events in groups of similar risk.
+#' For recurrent events, the first two panels are about each subject's number of events. A model
+#' that gives no distribution for it has observed against expected events in groups of similar risk.
 #'
 #' @param x A fit.
 #' @param which A character vector of panels, or `NULL` for all that the model has.
@@ -69,7 +69,9 @@ plot_counts <- function(fit, ...) {
 plot_frequencies <- function(observed, simulated, weights, xlab, ylab) {
   top <- max(quantile(observed, 0.98, type = 1L), 1)
   from <- unique(c(seq(0, top, by = ceiling((top + 1) / 30))))
-  tally <- function(y) vapply(split(weights, factor(findInterval(y, from), seq_along(from))), sum, 0)
+  tally <- function(y) {
+    vapply(split(weights, factor(findInterval(y, from), seq_along(from))), sum, 0)
+  }
   tallies <- vapply(simulated, tally, from)
   data <- data.frame(
     from = from, observed = tally(observed), expected = rowMeans(tallies),
@@ -77,13 +79,15 @@ plot_frequencies <- function(observed, simulated, weights, xlab, ylab) {
   )
   half <- 0.4 * from[[2L]]
   open_plot(c(from - half, from + half), c(0, 1.25 * c(data$observed, data$upper)), defaults = list(
-    xlab = paste(xlab, "(the last bar includes all above)"), ylab = ylab, main = "Observed and expected counts"
+    xlab = paste(xlab, "(the last bar includes all above)"), ylab = ylab,
+    main = "Observed and expected counts"
   ))
   graphics::rect(from - half, 0, from + half, data$observed, col = band_colour, border = NA)
   graphics::segments(from, data$lower, from, data$upper)
   graphics::points(from, data$expected, pch = 16L, cex = 0.7)
   add_legend(
-    "topright", c("Observed", "Expected, 95% range"), pch = c(15L, 16L), col = c(band_colour, "black")
+    "topright", c("Observed", "Expected, 95% range"), pch = c(15L, 16L),
+    col = c(band_colour, "black")
   )
   data
 }
@@ -103,12 +107,17 @@ plot_caterpillar <- function(data, centre, ...) {
 # 95% limits from the gamma distribution with a frailty's posterior mean and standard deviation.
 with_gamma_limits <- function(data) {
   shape <- (data$estimate / data$std.error)^2
-  limit <- function(p) ifelse(is.finite(shape), qgamma(p, pmin(shape, 1e12)) / pmin(shape, 1e12), 1) * data$estimate
+  limit <- function(p) {
+    ifelse(is.finite(shape), qgamma(p, pmin(shape, 1e12)) / pmin(shape, 1e12), 1) * data$estimate
+  }
   cbind(data, lower = limit(0.025), upper = limit(0.975))
 }
 
 plot_effects <- function(fit, ...) {
-  plot_caterpillar(with_gamma_limits(ranef(fit)), 1, ylab = "Frailty, with 95% interval", main = "Subjects' frailties")
+  plot_caterpillar(
+    with_gamma_limits(ranef(fit)), 1, ylab = "Frailty, with 95% interval",
+    main = "Subjects' frailties"
+  )
 }
 
 plot_frailty <- function(fit, id = NULL, ...) {
@@ -116,7 +125,9 @@ plot_frailty <- function(fit, id = NULL, ...) {
   own <- take_rows(fitted_series(fit), fit$subjects$of_row == subject)
   time <- sort(unique(c(own$time, seq(min(own$time), max(own$time), length.out = 100L))))
   frailty <- frailty_at(fit, rep(subject, length(time)), time, TRUE)
-  data <- with_gamma_limits(data.frame(time = time, estimate = frailty$mean, std.error = frailty$sd))
+  data <- with_gamma_limits(
+    data.frame(time = time, estimate = frailty$mean, std.error = frailty$sd)
+  )
   data$observed <- (own$y / exp(own$eta))[match(time, own$time)]
   open_plot(time, c(0, 1.3 * c(1, data$upper, data$observed)), defaults = list(
     xlab = axis_label("Time", fit$time_unit %||% expression_text(fit$columns$time)),

@@ -7,8 +7,9 @@ poisson_spec <- function(spec, frame, counted) {
       abort("data", "A Weibull baseline needs times that are measured from an origin at zero.")
     }
     refuse_subjects(
-      frame[["(id)"]], counted & times <= 2 * instant(frame[["(start)"]], times), "has an event at time zero",
-      "A Weibull rate is zero or infinite there: give the event a later time, or use another baseline."
+      frame[["(id)"]], counted & times <= 2 * instant(frame[["(start)"]], times),
+      "has an event at time zero",
+      "A Weibull rate is zero or infinite there: move the event, or use another baseline."
     )
   }
   if (spec$baseline == "piecewise") {
@@ -16,10 +17,15 @@ poisson_spec <- function(spec, frame, counted) {
     given <- spec$breaks %||% quantile(times[counted], 1:3 / 4, names = FALSE, type = 1L)
     breaks <- sort(unique(numeric_time(given, "`breaks`")), na.last = TRUE)
     # A break that differs from a time in the data by rounding alone is that time.
-    nearest <- vapply(breaks, function(at) c(times[abs(times - at) <= time_resolution(times)], at)[[1L]], 0)
+    nearest <- vapply(
+      breaks, function(at) c(times[abs(times - at) <= time_resolution(times)], at)[[1L]], 0
+    )
     spec$breaks <- unique(nearest[nearest > ends[[1L]] & nearest < ends[[2L]]])
     if (anyNA(breaks) || length(spec$breaks) == 0L) {
-      abort("argument", "`breaks` must be times, some of them between ", ends[[1L]], " and ", ends[[2L]], ".")
+      abort(
+        "argument", "`breaks` must be times, some of them between ", ends[[1L]], " and ",
+        ends[[2L]], "."
+      )
     }
   }
   spec
@@ -39,10 +45,15 @@ estimate_poisson_process <- function(spec, design, control) {
   problem$weibull <- TRUE
   shape <- own_parameter(spec$shape %||% 1, 0, free = is.null(spec$shape))
   run <- maximise(cpp_poisson_process, problem, run$gamma, shape, control)
-  new_estimate(run, problem, parameter_table("shape", run$own, run$state, "variance", "of the Weibull baseline"))
+  new_estimate(
+    run, problem,
+    parameter_table("shape", run$own, run$state, "variance", "of the Weibull baseline")
+  )
 }
 
-process_shape <- function(fit) if (fit$spec$baseline == "weibull") parameter_value(fit, "shape") else 1
+process_shape <- function(fit) {
+  if (fit$spec$baseline == "weibull") parameter_value(fit, "shape") else 1
+}
 
 # The expected number of events in each row of a design.
 process_expected <- function(fit, design) {
@@ -54,7 +65,10 @@ process_expected <- function(fit, design) {
 process_mean <- function(fit, x, offset, times, covariance) {
   origin <- min(fit$model[["(start)"]])
   blank <- numeric(length(times))
-  rows <- list(source = seq_along(times), start = blank + origin, stop = pmax(times, origin), y = blank, terminal = blank)
+  rows <- list(
+    source = seq_along(times), start = blank + origin, stop = pmax(times, origin), y = blank,
+    terminal = blank
+  )
   rows <- split_at_breaks(rows, fit$spec$breaks)
   rows$x <- model_columns(x[rep(1L, length(rows$y)), , drop = FALSE], 1, rows$stop, fit$spec)
   rows$offset <- offset
@@ -68,6 +82,8 @@ process_mean <- function(fit, x, offset, times, covariance) {
   gradient <- rowsum(gradient, rows$source)[, known, drop = FALSE]
   list(
     mean = as.vector(rowsum(expected, rows$source)),
-    std.error = sqrt(unname(rowSums((gradient %*% covariance[known, known, drop = FALSE]) * gradient)))
+    std.error = sqrt(
+      unname(rowSums((gradient %*% covariance[known, known, drop = FALSE]) * gradient))
+    )
   )
 }

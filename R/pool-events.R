@@ -38,12 +38,18 @@ pool_events <- function(fit, level = 0.95, ...) {
   terms <- sub(":event1$", "", names[columns[, 1L]])
   parts <- lapply(seq_along(terms), function(i) {
     own <- columns[i, usable[columns[i, ]]]
-    pool_term(terms[[i]], fit$coefficients[own], chosen$covariance[own, own, drop = FALSE], min(chosen$df), level)
+    pool_term(
+      terms[[i]], fit$coefficients[own], chosen$covariance[own, own, drop = FALSE], min(chosen$df),
+      level
+    )
   })
   weights <- replace(rep(NA_real_, length(names)), usable, unlist(lapply(parts, `[[`, "weights")))
   structure(list(
-    average = do.call(rbind, lapply(parts, `[[`, "average")), tests = do.call(rbind, lapply(parts, `[[`, "tests")),
-    weights = matrix(weights, length(terms), byrow = TRUE, dimnames = list(terms, seq_len(ncol(columns)))),
+    average = do.call(rbind, lapply(parts, `[[`, "average")),
+    tests = do.call(rbind, lapply(parts, `[[`, "tests")),
+    weights = matrix(
+      weights, length(terms), byrow = TRUE, dimnames = list(terms, seq_len(ncol(columns)))
+    ),
     left_out = names[!usable]
   ), class = "pooled_events")
 }
@@ -61,12 +67,16 @@ pool_term <- function(term, estimates, covariance, df, level) {
   list(
     weights = precision / sum(precision),
     average = data.frame(
-      term, estimate, std.error = error, conf.low = estimate - margin, conf.high = estimate + margin,
+      term, estimate, std.error = error, conf.low = estimate - margin,
+      conf.high = estimate + margin,
       p.value = 2 * pt(-abs(estimate / error), df)
     ),
     tests = data.frame(
       term, hypothesis = c("all zero", "all equal"), statistic, df = restrictions,
-      p.value = pf(statistic / restrictions, replace(restrictions, restrictions == 0L, NA), df, lower.tail = FALSE)
+      p.value = pf(
+        statistic / restrictions, replace(restrictions, restrictions == 0L, NA), df,
+        lower.tail = FALSE
+      )
     )
   )
 }
@@ -81,7 +91,9 @@ print.pooled_events <- function(x, ...) {
   cat("\nWeights of the events:\n")
   print(round(x$weights, 3L), na.print = "")
   if (length(x$left_out) > 0L) {
-    print_lines(paste0("Left out, with no finite estimate: ", enumerate(x$left_out, most = 20L), "."))
+    print_lines(
+      paste0("Left out, with no finite estimate: ", enumerate(x$left_out, most = 20L), ".")
+    )
   }
   invisible(x)
 }

@@ -45,7 +45,9 @@ predict.longcount <- function(object, newdata = NULL, type = c("link", "response
   }
   type <- choose_option(type)
   if (is.numeric(level)) {
-    abort("argument", "`level` chooses whose mean is predicted. For the interval, use `conf.level`.")
+    abort(
+      "argument", "`level` chooses whose mean is predicted. For the interval, use `conf.level`."
+    )
   }
   level <- choose_option(level)
   interval <- choose_option(interval)
@@ -64,9 +66,17 @@ predict.longcount <- function(object, newdata = NULL, type = c("link", "response
   chosen <- inference(object, vcov)
   error <- prediction_error(object, rows, level, chosen$covariance)
   margin <- critical_value(conf.level, min(chosen$df)) * error
-  values <- if (interval == "none") eta else cbind(fit = eta, lwr = eta - margin, upr = eta + margin)
+  values <- if (interval == "none") {
+    eta
+  } else {
+    cbind(fit = eta, lwr = eta - margin, upr = eta + margin)
+  }
   values <- label(scale(values))
-  if (se.fit) list(fit = values, se.fit = label(if (type == "link") error else error * exp(eta))) else values
+  if (se.fit) {
+    list(fit = values, se.fit = label(if (type == "link") error else error * exp(eta)))
+  } else {
+    values
+  }
 }
 
 #' @rdname predict.longcount

@@ -13,7 +13,8 @@ print.longcount <- function(x, digits = 4L, ...) {
     state <- state_labels[parameters$state]
     cat("\nDependence:\n")
     print_lines(paste0(
-      "  ", format(parameters$term), " ", format(format_parameter(parameters$estimate, digits)), "  ",
+      "  ", format(parameters$term), " ", format(format_parameter(parameters$estimate, digits)),
+      "  ",
       parameters$label, ifelse(nzchar(state), paste0(" (", state, ")"), "")
     ), wrap = FALSE)
   }
@@ -29,7 +30,10 @@ print.summary.longcount <- function(x, digits = 4L, ...) {
   interval <- paste0(format(100 * x$level), "% CI")
   if (nrow(x$coefficients) > 0L) {
     cat("\n")
-    print_lines(paste0("Coefficients, with ", x$errors, " standard errors", if (is.finite(x$df)) paste(" and t on", x$df, "df"), ":"))
+    print_lines(paste0(
+      "Coefficients, with ", x$errors, " standard errors",
+      if (is.finite(x$df)) paste(" and t on", x$df, "df"), ":"
+    ))
     print_coefficients(coefficient_text(x, digits, interval))
   }
   if (nrow(x$parameters) > 0L) {
@@ -47,7 +51,8 @@ print.summary.longcount <- function(x, digits = 4L, ...) {
 }
 
 state_labels <- c(
-  estimated = "", moment = "", fixed = "fixed", boundary = "on the boundary", unidentified = "not identified"
+  estimated = "", moment = "", fixed = "fixed", boundary = "on the boundary",
+  unidentified = "not identified"
 )
 
 print_lines <- function(lines, wrap = TRUE) {
@@ -95,7 +100,11 @@ coefficient_text <- function(x, digits, interval) {
   errors <- values[is.finite(values[, 2L]) & values[, 2L] > 0, 2L]
   decimals <- max(digits - 1L - floor(log10(min(errors, 1))) - 1L, digits)
   fixed <- function(x) {
-    if (decimals > digits + 2L) format_signif(x, digits) else formatC(x, digits = decimals, format = "f")
+    if (decimals > digits + 2L) {
+      format_signif(x, digits)
+    } else {
+      formatC(x, digits = decimals, format = "f")
+    }
   }
   text <- cbind(
     fixed(values[, 1L]), fixed(values[, 2L]), formatC(values[, 3L], digits = 2L, format = "f"),
@@ -124,7 +133,10 @@ parameter_text <- function(x, digits, interval) {
 print_head <- function(x, rows = 20L) {
   print(utils::head(as.data.frame(x), rows), digits = 4L, row.names = FALSE)
   if (nrow(x) > rows) {
-    cat("... and ", count_items(nrow(x) - rows, "more row"), "; as.data.frame() shows all.\n", sep = "")
+    cat(
+      "... and ", count_items(nrow(x) - rows, "more row"), "; as.data.frame() shows all.\n",
+      sep = ""
+    )
   }
   invisible(x)
 }

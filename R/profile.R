@@ -3,7 +3,9 @@
 # `rows` count through the coefficients and then the variance parameters.
 profile_intervals <- function(fit, rows, level) {
   if (!is.null(fit$monte_carlo)) {
-    abort("unsupported", "A Monte Carlo likelihood is too rough to profile. Use `method = \"auto\"`.")
+    abort(
+      "unsupported", "A Monte Carlo likelihood is too rough to profile. Use `method = \"auto\"`."
+    )
   }
   design <- fit_design(fit)
   errors <- sqrt(diag(inference(fit, "model")$covariance))
@@ -54,8 +56,13 @@ parameter_profile <- function(fit, design, i, error) {
   step <- 2 * error * scale$slope(parameter$estimate)
   list(
     refit = function(value) refit(fit, design, hold_parameter(fit, parameter$term, value)),
-    inverse = scale$inverse, ends = switch(parameter$term, theta = 1, rho = c(-1, 1), shape = NULL, -1),
-    centre = if (is.finite(centre)) centre else sign(centre) * if (parameter$kind == "decay") 6 else 25,
+    inverse = scale$inverse,
+    ends = switch(parameter$term, theta = 1, rho = c(-1, 1), shape = NULL, -1),
+    centre = if (is.finite(centre)) {
+      centre
+    } else {
+      sign(centre) * if (parameter$kind == "decay") 6 else 25
+    },
     step = if (is.finite(step)) min(step, 2) else 1, open = if (is.infinite(centre)) sign(centre)
   )
 }

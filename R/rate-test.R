@@ -44,8 +44,10 @@ rate_test <- function(x, data = NULL, id, ..., exposure = NULL, ratio = 1, level
   limits <- limits / (1 - limits) / odds
   structure(list(
     method = "Conditional comparison of two Poisson rates", data.name = deparse1(substitute(x)),
-    estimate = c("rate ratio" = rates$rate[[2L]] / rates$rate[[1L]]), null.value = c("rate ratio" = ratio),
-    alternative = "two.sided", p.value = as.double(exact$p.value), conf.int = structure(limits[1L, ], conf.level = level),
+    estimate = c("rate ratio" = rates$rate[[2L]] / rates$rate[[1L]]),
+    null.value = c("rate ratio" = ratio),
+    alternative = "two.sided", p.value = as.double(exact$p.value),
+    conf.int = structure(limits[1L, ], conf.level = level),
     rates = rates, intervals = data.frame(
       method = c("exact", "likelihood"), conf.low = limits[, 1L], conf.high = limits[, 2L],
       p.value = c(exact$p.value, likelihood$p.value)
@@ -54,27 +56,41 @@ rate_test <- function(x, data = NULL, id, ..., exposure = NULL, ratio = 1, level
 }
 
 given_rates <- function(events, exposure) {
-  if (length(events) != 2L || !is.numeric(exposure) || length(exposure) != 2L || !all(is.finite(c(events, exposure)))) {
+  if (length(events) != 2L || !is.numeric(exposure) || length(exposure) != 2L ||
+    !all(is.finite(c(events, exposure)))) {
     abort("argument", "Give two numbers of events, and their two times at risk as `exposure`.")
   }
-  data.frame(group = names(events) %||% c("1", "2"), events = unname(events), exposure = unname(exposure))
+  data.frame(
+    group = names(events) %||% c("1", "2"), events = unname(events), exposure = unname(exposure)
+  )
 }
 
 tabulate_rates <- function(frame) {
   group <- frame_groups(frame)
   if (nlevels(group) != 2L) {
-    abort("data", "The formula's right side must make two groups, not ", max(nlevels(group), 1L), ". For more, use recurrent().")
+    abort(
+      "data", "The formula's right side must make two groups, not ", max(nlevels(group), 1L),
+      ". For more, use recurrent()."
+    )
   }
   weights <- frame[["(weights)"]] %||% 1
-  totals <- rowsum(weights * cbind(frame[["(counted)"]], frame[["(stop)"]] - frame[["(start)"]]), group)
+  totals <- rowsum(
+    weights * cbind(frame[["(counted)"]], frame[["(stop)"]] - frame[["(start)"]]), group
+  )
   data.frame(group = levels(group), events = unname(totals[, 1L]), exposure = unname(totals[, 2L]))
 }
 
 binomial_likelihood <- function(successes, trials, null, level) {
-  deviance <- function(p) 2 * (dbinom(successes, trials, successes / trials, TRUE) - dbinom(successes, trials, p, TRUE))
+  deviance <- function(p) {
+    2 * (dbinom(successes, trials, successes / trials, TRUE) - dbinom(successes, trials, p, TRUE))
+  }
   centre <- qlogis(min(max(successes / trials, 1e-15), 1 - 1e-15))
   limit <- function(end) {
-    plogis(uniroot(function(x) deviance(plogis(x)) - qchisq(level, 1), sort(c(centre, end)), tol = 1e-10)$root)
+    plogis(
+      uniroot(
+        function(x) deviance(plogis(x)) - qchisq(level, 1), sort(c(centre, end)), tol = 1e-10
+      )$root
+    )
   }
   list(
     limits = c(if (successes == 0) 0 else limit(-36), if (successes == trials) 1 else limit(36)),
@@ -87,10 +103,15 @@ binomial_likelihood <- function(successes, trials, null, level) {
 print.rate_test <- function(x, ...) {
   cat(x$method, "\n\n", sep = "")
   print(x$rates, digits = 4L, row.names = FALSE)
-  cat("\nRate ratio, ", x$rates$group[[2L]], " to ", x$rates$group[[1L]], ": ", format_signif(x$estimate, 3L), "\n", sep = "")
+  cat(
+    "\nRate ratio, ", x$rates$group[[2L]], " to ", x$rates$group[[1L]], ": ",
+    format_signif(x$estimate, 3L), "\n", sep = ""
+  )
   results <- x$intervals
   text <- cbind(format_interval(results$conf.low, results$conf.high, 3L), format_p(results$p.value))
-  dimnames(text) <- list(x$intervals$method, c(paste0(100 * attr(x$conf.int, "conf.level"), "% CI"), paste0("p (ratio = ", x$null.value, ")")))
+  dimnames(text) <- list(x$intervals$method, c(
+    paste0(100 * attr(x$conf.int, "conf.level"), "% CI"), paste0("p (ratio = ", x$null.value, ")")
+  ))
   print_table(text)
   invisible(x)
 }

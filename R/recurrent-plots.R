@@ -4,8 +4,12 @@ event_plots <- function(fit) {
   totals <- has_count_distribution(fit)
   c(
     if (totals) list(residuals = plot_residuals),
-    list(counts = if (totals) plot_event_totals else plot_event_calibration, mean = plot_mean_function),
-    if (fit$spec$form != "poisson" && length(plottable_terms(fit)) > 0L) list(proportionality = plot_schoenfeld)
+    list(
+      counts = if (totals) plot_event_totals else plot_event_calibration, mean = plot_mean_function
+    ),
+    if (fit$spec$form != "poisson" && length(plottable_terms(fit)) > 0L) {
+      list(proportionality = plot_schoenfeld)
+    }
   )
 }
 
@@ -23,7 +27,9 @@ plot_event_totals <- function(fit, ...) {
 plot_event_calibration <- function(fit, ...) {
   eta <- log_prediction(fit, event_rows(fit, NULL, "link", "population"), "population")
   group <- findInterval(eta, unique(quantile(eta, 1:9 / 10, type = 1L)), left.open = TRUE)
-  sums <- rowsum(row_weights(fit) * cbind(used_events(fit), expected_events(fit, "population")), group)
+  sums <- rowsum(
+    row_weights(fit) * cbind(used_events(fit), expected_events(fit, "population")), group
+  )
   data <- data.frame(observed = sums[, 1L], expected = sums[, 2L], row.names = NULL)
   open_plot(c(0, sums), c(0, sums), defaults = list(
     xlab = "Expected events", ylab = "Observed events", main = "Events, by group of risk"
@@ -37,7 +43,9 @@ plot_event_calibration <- function(fit, ...) {
 plot_mean_function <- function(fit, ...) {
   frame <- fit$model
   covariates <- frame[term_variables(delete.response(fit$terms))]
-  few <- Filter(function(x) NCOL(x) == 1L && length(unique(x)) <= if (is.numeric(x)) 2L else 4L, covariates)
+  few <- Filter(
+    function(x) NCOL(x) == 1L && length(unique(x)) <= if (is.numeric(x)) 2L else 4L, covariates
+  )
   group <- if (length(few) > 0L) factor(paste(names(few)[[1L]], "=", few[[1L]]))
   if (fit$spec$form != "ghosh_lin") {
     frame[["(terminal)"]] <- NULL
@@ -60,11 +68,18 @@ fitted_group_means <- function(fit, group, table) {
   generator <- event_generator(fit, design)
   design <- c(design, list(weight = design$weights[design$panel$subject]))
   unlist(lapply(split(table, table$group), function(part) {
-    own <- if (is.null(group)) seq_along(design$y) else which(group[design$source] == as.character(part$group[[1L]]))
+    own <- if (is.null(group)) {
+      seq_along(design$y)
+    } else {
+      which(group[design$source] == as.character(part$group[[1L]]))
+    }
     time <- sort(unique(c(design$start[own], design$stop[own])))
     rows <- grid_rows(design$start[own], design$stop[own], time, NULL)
     at_risk <- at_risk_sums(rows, design$weight[own], length(time))
-    score <- ifelse(at_risk > 1e-9, at_risk_sums(rows, (design$weight * generator$score)[own], length(time)) / at_risk, 0)
+    score <- ifelse(
+      at_risk > 1e-9,
+      at_risk_sums(rows, (design$weight * generator$score)[own], length(time)) / at_risk, 0
+    )
     total <- generator$baseline$cumulative(time, rep(own[[1L]], length(time)))
     cumsum(score * diff(c(total[[1L]], total)))[pmax(findInterval(part$time, time), 1L)]
   }), use.names = FALSE)
@@ -75,14 +90,22 @@ plot_schoenfeld <- function(fit, effect = NULL, ...) {
   terms <- plottable_terms(fit)
   term <- choose_option(effect %||% terms[[1L]], terms, "effect")
   residuals <- schoenfeld_residuals(fit)
-  information <- fitted_risk(fit)$information[names(fit$coefficients) %in% terms, names(fit$coefficients) %in% terms, drop = FALSE]
+  information <- fitted_risk(fit)$information[
+    names(fit$coefficients) %in% terms, names(fit$coefficients) %in% terms, drop = FALSE
+  ]
   active <- residuals[, term] != 0
-  scaled <- residuals[, terms, drop = FALSE] %*% invert_information(information)[, match(term, terms)]
-  data <- data.frame(time = attr(residuals, "time"), coefficient = fit$coefficients[[term]] + sum(active) * c(scaled))[active, ]
+  scaled <- residuals[, terms, drop = FALSE] %*%
+    invert_information(information)[, match(term, terms)]
+  data <- data.frame(
+    time = attr(residuals, "time"), coefficient = fit$coefficients[[term]] + sum(active) * c(scaled)
+  )[active, ]
   open_plot(data$time, data$coefficient, defaults = list(
-    xlab = if (fit$spec$form == "pwp_gap") "Gap time" else "Time", ylab = term, main = "Effect over time"
+    xlab = if (fit$spec$form == "pwp_gap") "Gap time" else "Time", ylab = term,
+    main = "Effect over time"
   ))
-  graphics::points(data[unique(round(seq(1, nrow(data), length.out = 2000L))), ], cex = 0.5, col = "grey55")
+  graphics::points(
+    data[unique(round(seq(1, nrow(data), length.out = 2000L))), ], cex = 0.5, col = "grey55"
+  )
   graphics::abline(h = fit$coefficients[[term]], lty = 2L)
   graphics::lines(lowess(data, iter = 0L), lwd = 2)
   data
@@ -91,23 +114,37 @@ plot_schoenfeld <- function(fit, effect = NULL, ...) {
 # Up to 60 subjects, in the order of their ids.
 plot_history <- function(fit, id = NULL, ...) {
   ids <- fit$subjects$ids
-  shown <- if (is.null(id)) seq_len(min(length(ids), 60L)) else vapply(id, choose_subject, 0L, ids = ids, sizes = NULL)
+  shown <- if (is.null(id)) {
+    seq_len(min(length(ids), 60L))
+  } else {
+    vapply(id, choose_subject, 0L, ids = ids, sizes = NULL)
+  }
   rows <- which(fit$subjects$of_row %in% shown)
   frame <- fit$model[rows, , drop = FALSE]
   data <- data.frame(
-    id = frame[["(id)"]], start = frame[["(start)"]], stop = frame[["(stop)"]], event = frame[["(counted)"]],
+    id = frame[["(id)"]], start = frame[["(start)"]], stop = frame[["(stop)"]],
+    event = frame[["(counted)"]],
     death = frame[["(terminal)"]] %||% 0
   )
   line <- match(fit$subjects$of_row[rows], shown)
   open_plot(c(data$start, data$stop), c(0.5, 1.12 * length(shown) + 0.5), defaults = list(
     xlab = "Time", ylab = "Subject", yaxt = "n",
-    main = if (length(shown) < length(ids)) paste("Events of", length(shown), "of", format_count(length(ids)), "subjects") else "Events"
+    main = if (length(shown) < length(ids)) {
+      paste("Events of", length(shown), "of", format_count(length(ids)), "subjects")
+    } else {
+      "Events"
+    }
   ))
-  graphics::axis(2L, seq_along(shown), id_labels(ids[shown]), las = 1L, cex.axis = 0.6, tick = FALSE)
+  graphics::axis(
+    2L, seq_along(shown), id_labels(ids[shown]), las = 1L, cex.axis = 0.6, tick = FALSE
+  )
   graphics::segments(data$start, line, data$stop, line, col = "grey55")
   graphics::points(data$stop[data$event > 0], line[data$event > 0], pch = 16L, cex = 0.7)
   graphics::points(data$stop[data$death > 0], line[data$death > 0], pch = 4L)
   keys <- seq_len(2L + any(data$death > 0))
-  add_legend("top", c("Observed", "Event", "Death")[keys], lty = c(1L, 0L, 0L), pch = c(NA, 16L, 4L), horiz = TRUE)
+  add_legend(
+    "top", c("Observed", "Event", "Death")[keys], lty = c(1L, 0L, 0L), pch = c(NA, 16L, 4L),
+    horiz = TRUE
+  )
   data
 }

@@ -16,12 +16,13 @@
 #' @param ... For rows, the other arguments of [predict.longcount()].
 #'
 #' @details The mean function is the expected number of events by each time for a subject who has
-#'   those covariates throughout, from the first entry. For WLW and PWP it is instead each event's cumulative hazard. Its
-#'   standard errors allow for the baseline and the coefficients, and are robust if the fit's are. In
-#'   the Ghosh-Lin model the baseline's share takes the censoring weights as known.
+#'   those covariates throughout, from the first entry. For WLW and PWP it is instead each event's
+#'   cumulative hazard. Its standard errors allow for the baseline and the coefficients, and are
+#'   robust if the fit's are. In the Ghosh-Lin model the baseline's share takes the censoring
+#'   weights as known.
 #'
-#' @return For a mean function, a data frame like that of [mean_cumulative()], which prints and plots,
-#'   and has a `group` for each row of `newdata`. Otherwise as for [predict.longcount()].
+#' @return For a mean function, a data frame like that of [mean_cumulative()], which prints and
+#'   plots, and has a `group` for each row of `newdata`. Otherwise as for [predict.longcount()].
 #' @examples
 #' fit <- recurrent(Surv(time, event) ~ treatment, attacks, id = id)
 #' arms <- data.frame(treatment = c("placebo", "active"))
@@ -42,19 +43,32 @@ predict.recurrent <- function(object, newdata = NULL, type = c("link", "response
     abort("argument", "`times` belongs to `type = \"response\"`.")
   }
   if (type == "response" && any(c("se.fit", "interval") %in% ...names())) {
-    abort("unsupported", "A row's expected count has no interval. Give `newdata` for a mean function.")
+    abort(
+      "unsupported", "A row's expected count has no interval. Give `newdata` for a mean function."
+    )
   }
   predict.longcount(object, newdata, type, ..., conf.level = conf.level, vcov = vcov)
 }
 
 event_rows <- function(fit, newdata, type, level) {
   offsets <- type != "rate"
-  frame <- if (is.null(newdata)) fit$model else new_frame(fit, newdata, if (level == "subject") "id", offsets)
-  number <- if (is.null(newdata)) pmin(frame[["(number)"]], fit$spec$events) else newdata[["event_number"]]
+  frame <- if (is.null(newdata)) {
+    fit$model
+  } else {
+    new_frame(fit, newdata, if (level == "subject") "id", offsets)
+  }
+  number <- if (is.null(newdata)) {
+    pmin(frame[["(number)"]], fit$spec$events)
+  } else {
+    newdata[["event_number"]]
+  }
   if (fit$spec$by_event && is.null(number)) {
     abort("data", "With `by_event`, `newdata` needs a column `event_number`.")
   }
-  x <- model_columns(event_matrix(fit$terms, frame, fit$contrasts, fit$spec), number, rep(-Inf, nrow(frame)), fit$spec)
+  x <- model_columns(
+    event_matrix(fit$terms, frame, fit$contrasts, fit$spec), number, rep(-Inf, nrow(frame)),
+    fit$spec
+  )
   if (type == "response") {
     return(list(frame = frame, x = 0 * x, offset = log(expected_events(fit, "population"))))
   }
@@ -95,11 +109,16 @@ expected_events <- function(fit, level) {
   }
   risk <- fitted_risk(with_rows_apart(fit))
   expected <- pmax(by_source(fit, risk, risk$expected), 0)
-  if (fit$spec$form == "frailty" && level != "subject") expected / event_frailties(fit)$mean[fit$subjects$of_row] else expected
+  if (fit$spec$form == "frailty" && level != "subject") {
+    expected / event_frailties(fit)$mean[fit$subjects$of_row]
+  } else {
+    expected
+  }
 }
 
 mean_functions <- function(fit, newdata, times, level, vcov, replicates) {
-  if (is.null(newdata) && length(fit$coefficients) > 0L && length(attr(fit$terms, "term.labels")) > 0L) {
+  if (is.null(newdata) && length(fit$coefficients) > 0L &&
+    length(attr(fit$terms, "term.labels")) > 0L) {
     abort("argument", "A mean function needs `newdata`, with the covariates that it is for.")
   }
   newdata <- new_data(newdata %||% data.frame(row.names = "all"), "newdata")
@@ -113,17 +132,23 @@ mean_functions <- function(fit, newdata, times, level, vcov, replicates) {
   tables <- switch(fit$spec$form,
     poisson = lapply(seq_along(curves$label), function(i) {
       times <- times %||% every_time()
-      c(list(time = times), process_mean(fit, curves$x[i, , drop = FALSE], curves$offset[[i]], times, chosen$covariance))
+      c(list(time = times), process_mean(
+        fit, curves$x[i, , drop = FALSE], curves$offset[[i]], times, chosen$covariance
+      ))
     }),
     frailty = frailty_curves(fit, curves, times %||% every_time(), replicates),
     cox_curves(fit, fit_design(fit), curves, times, chosen)
   )
-  table <- do.call(rbind, Map(function(part, label) data.frame(group = rep(label, length(part$time)), part), tables, curves$label))
+  table <- do.call(rbind, Map(
+    function(part, label) data.frame(group = rep(label, length(part$time)), part), tables,
+    curves$label
+  ))
   title <- if (stratifies_events(fit$spec)) "Cumulative hazard" else "Mean number of events"
   as_mean_cumulative(table, level, title, fit$model, min(chosen$df))
 }
 
-# A curve for each new row and, in WLW and PWP, each event: its `x`, `offset`, `stratum` and `label`.
+# A curve for each new row and, in WLW and PWP, each event: its `x`, `offset`, `stratum` and
+# `label`.
 curve_rows <- function(fit, frame, newdata) {
   spec <- fit$spec
   events <- if (stratifies_events(spec)) spec$events else 1L
@@ -133,17 +158,23 @@ curve_rows <- function(fit, frame, newdata) {
   if (!is.null(frame[["(strata)"]])) {
     stratum <- match(as.character(frame[["(strata)"]]), levels(fit$model[["(strata)"]]))
     if (anyNA(stratum)) {
-      abort("data", "`newdata` has a stratum that the fit did not see, in ", name_rows(frame, is.na(stratum)), ".")
+      abort(
+        "data", "`newdata` has a stratum that the fit did not see, in ",
+        name_rows(frame, is.na(stratum)), "."
+      )
     }
   }
   x <- event_matrix(fit$terms, frame, fit$contrasts, spec)[row, , drop = FALSE]
   varying <- Filter(function(column) is.atomic(column) && length(unique(column)) > 1L, newdata)
-  labels <- do.call(paste, c(Map(paste, names(varying), "=", varying), sep = ", ", USE.NAMES = FALSE))
+  labels <- do.call(
+    paste, c(Map(paste, names(varying), "=", varying), sep = ", ", USE.NAMES = FALSE)
+  )
   if (length(labels) == 0L || anyDuplicated(labels) > 0L || length(varying) > 3L) {
     labels <- row.names(frame)
   }
   list(
-    x = if (spec$by_event) model_columns(x, number, NULL, spec) else x, offset = frame_offset(frame)[row],
+    x = if (spec$by_event) model_columns(x, number, NULL, spec) else x,
+    offset = frame_offset(frame)[row],
     stratum = (stratum[row] - 1) * events + number,
     label = paste0(labels[row], if (stratifies_events(spec)) paste(", event", number))
   )
@@ -169,10 +200,19 @@ cox_curves <- function(fit, design, curves, times, inference = NULL) {
     variance <- NA
     if (!is.null(inference)) {
       slope <- running_sums(steps$hazard * t(x - t(steps$mean)))[, known, drop = FALSE]
-      variance <- steps$own_variance + rowSums((slope %*% inference$covariance[known, known, drop = FALSE] + 2 * steps$covariance) * slope)
+      variance <- steps$own_variance +
+        rowSums(
+          (slope %*% inference$covariance[known, known, drop = FALSE] + 2 * steps$covariance) *
+            slope
+        )
     }
-    at <- ifelse(times > steps$end, NA, findInterval(times + time_resolution(steps$time), steps$time) + 1L)
-    list(time = times, mean = score * c(0, cumsum(steps$hazard))[at], std.error = score * sqrt(pmax(c(0, variance + 0 * steps$time), 0))[at])
+    at <- ifelse(
+      times > steps$end, NA, findInterval(times + time_resolution(steps$time), steps$time) + 1L
+    )
+    list(
+      time = times, mean = score * c(0, cumsum(steps$hazard))[at],
+      std.error = score * sqrt(pmax(c(0, variance + 0 * steps$time), 0))[at]
+    )
   })
 }
 
@@ -183,7 +223,9 @@ baseline_moments <- function(fit, risk, stratum, inference) {
   steps <- baseline_steps(problem, risk, stratum)
   own <- which(problem$stratum == stratum)
   dead <- problem$stop[own] == Inf
-  steps$end <- max(if (fit$spec$form == "ghosh_lin") risk$design$censoring$end else problem$stop[own])
+  steps$end <- max(
+    if (fit$spec$form == "ghosh_lin") risk$design$censoring$end else problem$stop[own]
+  )
   if (!identical(inference$type, "robust") || length(steps$time) == 0L) {
     return(c(steps, list(own_variance = cumsum(steps$variance), covariance = 0)))
   }
@@ -193,10 +235,14 @@ baseline_moments <- function(fit, risk, stratum, inference) {
   integrand <- steps$hazard / steps$events
   integrals <- list(martingale_integral(problem$y[own], score * !dead, integrand, steps$hazard))
   if (any(dead)) {
-    integrals[[2L]] <- martingale_integral(0, score * dead, integrand, steps$hazard * steps$discount)
+    integrals[[2L]] <- martingale_integral(
+      0, score * dead, integrand, steps$hazard * steps$discount
+    )
   }
   rows <- grid_rows(problem$start[own], problem$stop[own], steps$time, subject)
-  moments <- integral_moments(rows, integrals, problem$weights, fit$influence[, !is.na(fit$coefficients), drop = FALSE])
+  moments <- integral_moments(
+    rows, integrals, problem$weights, fit$influence[, !is.na(fit$coefficients), drop = FALSE]
+  )
   c(steps, list(own_variance = moments$variance, covariance = moments$covariance))
 }
 
@@ -206,9 +252,14 @@ frailty_curves <- function(fit, curves, times, replicates) {
   if (replicates < 2) {
     return(tables)
   }
-  values <- run_replicates(replicates, resampled_curves, fit, design, curves, times, label = "Bootstrap")
+  values <- run_replicates(
+    replicates, resampled_curves, fit, design, curves, times, label = "Bootstrap"
+  )
   errors <- apply(do.call(cbind, successes(values, "refits")), 1L, sd, na.rm = TRUE)
-  Map(function(table, error) replace(table, "std.error", list(error)), tables, split(errors, rep(seq_along(tables), each = length(times))))
+  Map(
+    function(table, error) replace(table, "std.error", list(error)), tables,
+    split(errors, rep(seq_along(tables), each = length(times)))
+  )
 }
 
 resampled_curves <- function(fit, design, curves, times) {

@@ -6,20 +6,25 @@
 #'   * `"response"`: the same without the frailty.
 #'   * `"score"`: each row's share of the score, for each coefficient.
 #'   * `"schoenfeld"`: each event's covariates less their mean in the risk set.
-#'   * `"pearson"`, `"quantile"`: for each subject's number of events, taken as Poisson, or as negative
-#'     binomial under a frailty. They exist for the Andersen-Gill, Poisson and frailty models.
+#'   * `"pearson"`, `"quantile"`: for each subject's number of events, taken as Poisson, or as
+#'     negative binomial under a frailty. They exist for the Andersen-Gill, Poisson and frailty
+#'     models.
 #' @param by_subject One logical: whether to add up the first three types over each subject's rows.
 #' @param ... Must be empty.
 #'
 #' @return A vector, or a matrix with a column for each coefficient. Rows are in the order of the
-#'   data; where a model uses a row more than once, its residuals are added. Schoenfeld residuals are
-#'   in order of stratum and time, with those times as their attribute `time`.
+#'   data; where a model uses a row more than once, its residuals are added. Schoenfeld residuals
+#'   are in order of stratum and time, with those times as their attribute `time`.
 #' @examples
 #' fit <- recurrent(Surv(time, event) ~ treatment, attacks, id = id)
 #' residuals(fit, by_subject = TRUE)
 #' head(residuals(fit, "schoenfeld"))
 #' @export
-residuals.recurrent <- function(object, type = c("martingale", "score", "schoenfeld", "response", "pearson", "quantile"),
+residuals.recurrent <- function(object,
+                                type = c(
+                                  "martingale", "score", "schoenfeld", "response", "pearson",
+                                  "quantile"
+                                ),
                                 ..., by_subject = FALSE) {
   check_dots(...)
   type <- choose_option(type)
@@ -34,7 +39,9 @@ residuals.recurrent <- function(object, type = c("martingale", "score", "schoenf
   values <- if (type == "score") {
     score_residuals(object)
   } else {
-    used_events(object) - expected_events(object, if (type == "response") "population" else "subject")
+    used_events(object) - expected_events(
+      object, if (type == "response") "population" else "subject"
+    )
   }
   if (!by_subject) {
     return(by_row(object, values))
@@ -77,7 +84,8 @@ has_count_distribution <- function(fit) {
   fit$spec$form %in% c("ag", "poisson", "frailty") && is.infinite(fit$spec$max_events)
 }
 
-# Each subject's number of `events`, and the `mean` and `size` of its negative binomial distribution.
+# Each subject's number of `events`, and the `mean` and `size` of its negative binomial
+# distribution.
 subject_totals <- function(fit) {
   if (!has_count_distribution(fit)) {
     abort(
@@ -94,25 +102,31 @@ event_xi <- function(fit) if (fit$spec$form == "frailty") parameter_value(fit, "
 total_residuals <- function(fit, type) {
   totals <- subject_totals(fit)
   if (type == "quantile") {
-    return(quantile_residuals(negbin_tails(totals$events, totals$size, totals$mean), runif(length(totals$mean))))
+    return(quantile_residuals(
+      negbin_tails(totals$events, totals$size, totals$mean), runif(length(totals$mean))
+    ))
   }
-  ifelse(totals$mean > 0, (totals$events - totals$mean) / sqrt(totals$mean + totals$mean^2 / totals$size), 0)
+  ifelse(
+    totals$mean > 0,
+    (totals$events - totals$mean) / sqrt(totals$mean + totals$mean^2 / totals$size), 0
+  )
 }
 
 #' Test whether effects are constant over time
 #'
 #' A score test for adding each term's product with a function of time (Grambsch & Therneau 1994).
 #' The robust form allows for dependence between a subject's events. The model-based one is that of
-#' `survival::cox.zph()`. In the frailty model the estimated frailties are taken as known, and in the
-#' Ghosh-Lin model the censoring weights.
+#' `survival::cox.zph()`. In the frailty model the estimated frailties are taken as known, and in
+#' the Ghosh-Lin model the censoring weights.
 #'
 #' @param fit A fit from [recurrent()], of any model but `"poisson"`.
-#' @param transform The function of time: its `"rank"` among the event times, `"identity"` or `"log"`.
+#' @param transform The function of time: its `"rank"` among the event times, `"identity"` or
+#'   `"log"`.
 #' @param type `"robust"`, `"model"`, or `NULL` for the fit's default.
 #'
 #' @return A data frame of class `anova`, with a row for each term and one for all together.
-#' @references Grambsch, P. M. and Therneau, T. M. (1994). Proportional hazards tests and diagnostics
-#'   based on weighted residuals. *Biometrika* 81, 515-526.
+#' @references Grambsch, P. M. and Therneau, T. M. (1994). Proportional hazards tests and
+#'   diagnostics based on weighted residuals. *Biometrika* 81, 515-526.
 #' @examples
 #' proportionality_test(recurrent(Surv(time, event) ~ treatment, attacks, id = id))
 #' @export
@@ -130,22 +144,30 @@ proportionality_test <- function(fit, transform = c("rank", "identity", "log"), 
     abort("argument", "`transform = \"log\"` needs positive times.")
   }
   powers <- lapply(0:2, function(power) {
-    fitted_risk(fit, design, function(time) c(scale(match.fun(transform)(time), scale = FALSE))^power)
+    fitted_risk(fit, design, function(time) {
+      c(scale(match.fun(transform)(time), scale = FALSE))^power
+    })
   })
   information <- lapply(powers, function(risk) risk$information[used, used, drop = FALSE])
   projection <- invert_information(information[[1L]]) %*% information[[2L]]
   covariance <- if (type == "model") {
     information[[3L]] - information[[2L]] %*% projection
   } else {
-    scores <- powers[[2L]]$scores[, used, drop = FALSE] - powers[[1L]]$scores[, used, drop = FALSE] %*% projection
+    scores <- powers[[2L]]$scores[, used, drop = FALSE] -
+      powers[[1L]]$scores[, used, drop = FALSE] %*% projection
     crossprod(scores * sqrt(design$weights))
   }
   sets <- c(split(seq_along(used), fit$assign[used]), list(seq_along(used)))
   rows <- lapply(sets, function(set) {
-    statistic <- quadratic_form(powers[[2L]]$gradient[used][set], covariance[set, set, drop = FALSE])
+    statistic <- quadratic_form(
+      powers[[2L]]$gradient[used][set], covariance[set, set, drop = FALSE]
+    )
     chi_squared_test(statistic, length(set))
   })
   labels <- c(attr(fit$terms, "term.labels")[sort(unique(fit$assign[used]))], "All terms")
-  title <- sprintf("Score tests of proportionality (%s), against the %s of time", type, sub("identity", "value", transform))
+  title <- sprintf(
+    "Score tests of proportionality (%s), against the %s of time", type,
+    sub("identity", "value", transform)
+  )
   separate_tests(rows, labels, title, fit)
 }

@@ -5,8 +5,8 @@
 #'
 #' @inheritParams mixpois
 #' @param formula A formula whose response is `Surv(start, stop, event)`, with a row for each
-#'   stretch of observation, or `Surv(time, event)`, with a row for each event and a last row for the
-#'   end of follow-up. `event` is 0 or 1, or logical. The right side may hold `strata()` and
+#'   stretch of observation, or `Surv(time, event)`, with a row for each event and a last row for
+#'   the end of follow-up. `event` is 0 or 1, or logical. The right side may hold `strata()` and
 #'   `offset()`. `Surv()` is read here, not called, so survival need not be attached.
 #' @param data A data frame with rows in any order. Covariates may change from row to row. In the
 #'   `(start, stop]` form, subjects may enter late and have gaps.
@@ -16,13 +16,13 @@
 #'   * `"wlw"`: Wei-Lin-Weissfeld. Everyone is at risk of each event from the start.
 #'   * `"pwp_total"`, `"pwp_gap"`: Prentice-Williams-Peterson. A subject is at risk of an event
 #'     from the one before, on the study's clock or on one that restarts at each event.
-#'   * `"poisson"`: a Poisson process with a parametric `baseline`. With one event each and a constant
-#'     baseline, it is the censored exponential model.
+#'   * `"poisson"`: a Poisson process with a parametric `baseline`. With one event each and a
+#'     constant baseline, it is the censored exponential model.
 #'   * `"frailty"`: Andersen-Gill with a shared gamma frailty of variance `xi`. The standard errors
 #'     allow for estimating it and the baseline.
-#'   * `"ghosh_lin"`: the mean number of events, where death (`terminal`) ends them. The dead stay in
-#'     the risk set with weights from the Kaplan-Meier estimate of censoring, which must not depend
-#'     on the covariates. Subjects must be observed from one origin without gaps.
+#'   * `"ghosh_lin"`: the mean number of events, where death (`terminal`) ends them. The dead stay
+#'     in the risk set with weights from the Kaplan-Meier estimate of censoring, which must not
+#'     depend on the covariates. Subjects must be observed from one origin without gaps.
 #' @param ties `"efron"` or `"breslow"`. The Ghosh-Lin model always uses Breslow's method.
 #' @param by_event One logical: for WLW and PWP, whether each event has its own coefficients. See
 #'   [pool_events()].
@@ -40,15 +40,15 @@
 #'   to happen an instant later, with a message. Events are numbered before `subset` and `na.action`
 #'   remove rows.
 #'
-#'   In WLW and PWP, late events have few subjects at risk, and robust errors are then too small. Choose
-#'   `max_events` so that each event has a few dozen.
+#'   In WLW and PWP, late events have few subjects at risk, and robust errors are then too small.
+#'   Choose `max_events` so that each event has a few dozen.
 #'
 #'   Whole-number weights equal repeated subjects, in Efron's correction too. Other weights enter it
 #'   as in `survival::coxph()`.
 #'
-#'   The Poisson and frailty models have a likelihood and model-based errors. The Poisson one is that
-#'   of the event times, and the frailty one is on the partial likelihood's scale, so their AICs
-#'   cannot be compared with each other or with a model of counts. The other models have robust
+#'   The Poisson and frailty models have a likelihood and model-based errors. The Poisson one is
+#'   that of the event times, and the frailty one is on the partial likelihood's scale, so their
+#'   AICs cannot be compared with each other or with a model of counts. The other models have robust
 #'   errors and Wald tests.
 #'
 #' @return A fit of class `c("recurrent", "longcount")`, read as one from [mixpois()] is.
@@ -66,7 +66,9 @@
 #' rate_ratios(update(fit, model = "pwp_gap", max_events = 4))
 #' @export
 recurrent <- function(formula, data = NULL, id, ...,
-                      model = c("ag", "wlw", "pwp_total", "pwp_gap", "poisson", "frailty", "ghosh_lin"),
+                      model = c(
+                        "ag", "wlw", "pwp_total", "pwp_gap", "poisson", "frailty", "ghosh_lin"
+                      ),
                       ties = c("efron", "breslow"), by_event = FALSE, max_events = Inf,
                       baseline = c("constant", "weibull", "piecewise"), breaks = NULL, terminal,
                       simultaneous = c("keep", "drop", "error"), subset, weights, na.action = NULL,
@@ -91,9 +93,15 @@ recurrent <- function(formula, data = NULL, id, ...,
   if (model != "poisson") {
     check_subjects(design, frame)
   }
-  panel <- if (identical(design$source, seq_len(nrow(frame)))) design$panel else new_panel(frame[["(id)"]])
+  panel <- if (identical(design$source, seq_len(nrow(frame)))) {
+    design$panel
+  } else {
+    new_panel(frame[["(id)"]])
+  }
   as_given <- list(x = design$x, y = frame[["(counted)"]], panel = panel, weights = design$weights)
-  fit <- new_fit(estimate_recurrent(spec, design, control), spec, as_given, frame, request, call, control, terms)
+  fit <- new_fit(
+    estimate_recurrent(spec, design, control), spec, as_given, frame, request, call, control, terms
+  )
   fit$formula <- request$original
   fit
 }
@@ -103,19 +111,25 @@ stratifies_events <- function(spec) spec$form %in% c("wlw", "pwp_total", "pwp_ga
 recurrent_spec <- function(model, ties, by_event, max_events, baseline, breaks) {
   check_flag(by_event)
   check_number(max_events, 1, whole = TRUE, infinite = TRUE)
-  likelihood <- switch(model, poisson = "full", frailty = "integrated", ghosh_lin = "none", "partial")
+  likelihood <- switch(
+    model, poisson = "full", frailty = "integrated", ghosh_lin = "none", "partial"
+  )
   modelled <- model %in% c("poisson", "frailty")
   spec <- list(
-    model = "recurrent", form = model, likelihood = likelihood, vcov = if (modelled) "model" else "robust",
-    test = if (modelled) "lrt" else "wald", ties = ties, by_event = by_event, max_events = max_events,
+    model = "recurrent", form = model, likelihood = likelihood,
+    vcov = if (modelled) "model" else "robust",
+    test = if (modelled) "lrt" else "wald", ties = ties, by_event = by_event,
+    max_events = max_events,
     baseline = baseline, breaks = breaks, xi = NULL, shape = NULL
   )
   misuse <- c(
-    "`by_event` needs `model = \"wlw\"`, \"pwp_total\" or \"pwp_gap\"." = by_event && !stratifies_events(spec),
+    "`by_event` needs `model = \"wlw\"`, \"pwp_total\" or \"pwp_gap\"." = by_event &&
+      !stratifies_events(spec),
     "`baseline` belongs to `model = \"poisson\"`." = baseline != "constant" && model != "poisson",
     "`breaks` belongs to `baseline = \"piecewise\"`." = !is.null(breaks) && baseline != "piecewise",
     "The Ghosh-Lin model needs `ties = \"breslow\"`." = model == "ghosh_lin" && ties != "breslow",
-    "The Ghosh-Lin model counts every event, so leave out `max_events`." = model == "ghosh_lin" && is.finite(max_events)
+    "The Ghosh-Lin model counts every event, so leave out `max_events`." = model == "ghosh_lin" &&
+      is.finite(max_events)
   )
   if (any(misuse)) {
     abort("argument", names(which(misuse))[[1L]])
@@ -128,7 +142,10 @@ check_model_columns <- function(spec, columns) {
     abort("argument", "The Ghosh-Lin model needs `terminal`, the column that marks deaths.")
   }
   if (spec$form == "poisson" && !is.null(columns$strata)) {
-    abort("argument", "A parametric baseline has no strata(). Put that variable in the formula as a factor.")
+    abort(
+      "argument",
+      "A parametric baseline has no strata(). Put that variable in the formula as a factor."
+    )
   }
 }
 
@@ -136,7 +153,9 @@ check_model_columns <- function(spec, columns) {
 complete_spec <- function(spec, frame, control) {
   counted <- frame[["(counted)"]] > 0 & frame[["(number)"]] <= spec$max_events
   if (!any(counted)) {
-    abort("data", "There are zero events in `", names(frame)[[1L]], "`, so no rate can be estimated.")
+    abort(
+      "data", "There are zero events in `", names(frame)[[1L]], "`, so no rate can be estimated."
+    )
   }
   spec$events <- max(frame[["(number)"]][counted])
   rows <- if (spec$form == "wlw") spec$events * length(unique(frame[["(id)"]])) else nrow(frame)
@@ -144,7 +163,8 @@ complete_spec <- function(spec, frame, control) {
   if ((spec$form == "wlw" || spec$by_event) && size > control$max_cells) {
     abort(
       "limit", "With up to ", count_items(spec$events, "event"), " each, this model needs ",
-      format_count(size), " cells for each covariate, past the limit of ", format_count(control$max_cells),
+      format_count(size), " cells for each covariate, past the limit of ",
+      format_count(control$max_cells),
       ". Give `max_events`, use `model = \"ag\"`, or raise `max_cells` in longcount_control()."
     )
   }
@@ -163,18 +183,21 @@ recurrent_engine <- function(spec) {
   generative <- spec$form %in% c("poisson", "frailty") && is.infinite(spec$max_events)
   list(
     design = function(fit) event_design(fit$model, fit$terms, fit$contrasts, fit$spec),
-    estimate = estimate_recurrent, title = recurrent_title, notes = recurrent_notes, rows = event_rows,
+    estimate = estimate_recurrent, title = recurrent_title, notes = recurrent_notes,
+    rows = event_rows,
     primitive = identity, effect = event_effect, ranef = event_ranef,
     parametric = if (generative) simulate_event_design, plots = event_plots,
     optional = list(history = plot_history),
     nesting = function(fit, design) {
-      c(fit$spec[c("model", "form", "ties")], list("risk sets" = design[c("start", "stop", "stratum")]))
+      c(fit$spec[c("model", "form", "ties")], list(
+        "risk sets" = design[c("start", "stop", "stratum")]
+      ))
     },
     implied = function(fit, terms) rep(1, length(terms)),
     no_likelihood = function(fit) {
       paste(
         "A subject's events are dependent, so ratios of partial likelihoods are not valid. anova()",
-        "gives robust Wald tests; `model = \"frailty\"` and `model = \"poisson\"` have a likelihood."
+        "gives robust Wald tests; the \"frailty\" and \"poisson\" models have a likelihood."
       )
     }
   )
@@ -186,10 +209,16 @@ recurrent_title <- function(fit) {
     ag = "Andersen-Gill rate model", wlw = "Wei-Lin-Weissfeld marginal model",
     pwp_total = "Prentice-Williams-Peterson model in total time",
     pwp_gap = "Prentice-Williams-Peterson model in gap time", poisson = "Poisson process",
-    frailty = "Semiparametric gamma frailty model", ghosh_lin = "Ghosh-Lin model of the mean, with death"
+    frailty = "Semiparametric gamma frailty model",
+    ghosh_lin = "Ghosh-Lin model of the mean, with death"
   )[[spec$form]]
   detail <- if (spec$form == "poisson") {
-    paste(c(constant = "constant", weibull = "Weibull", piecewise = "piecewise constant")[[spec$baseline]], "baseline")
+    paste(
+      c(
+        constant = "constant", weibull = "Weibull", piecewise = "piecewise constant"
+      )[[spec$baseline]],
+      "baseline"
+    )
   } else {
     paste(c(efron = "Efron", breslow = "Breslow")[[spec$ties]], "ties")
   }
@@ -203,8 +232,12 @@ recurrent_notes <- function(fit) {
   c(
     if (late > 0) paste0("Not used: ", count_items(late, "event"), " past `max_events`."),
     if (dropped > 0) paste0("Not used: ", count_items(dropped, "simultaneous event"), "."),
-    if (!is.null(frame[["(terminal)"]])) paste0("Follow-up ended in ", count_items(sum(frame[["(terminal)"]]), "death"), "."),
-    if (identical(parameter_state(fit, "xi"), "boundary")) "xi is on its boundary: this is the Andersen-Gill fit.",
+    if (!is.null(frame[["(terminal)"]])) {
+      paste0("Follow-up ended in ", count_items(sum(frame[["(terminal)"]]), "death"), ".")
+    },
+    if (identical(parameter_state(fit, "xi"), "boundary")) {
+      "xi is on its boundary: this is the Andersen-Gill fit."
+    },
     if (fit$spec$by_event) "pool_events() averages each term's effects, and tests them together."
   )
 }

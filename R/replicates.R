@@ -16,13 +16,18 @@ run_replicates <- function(count, task, fit, ..., label) {
   state <- random_state()
   on.exit(set_random_state(state))
   set.seed(seed, kind = "L'Ecuyer-CMRG")
-  streams <- Reduce(function(stream, i) parallel::nextRNGStream(stream), seq_len(count), random_state(), accumulate = TRUE)[-1L]
+  streams <- Reduce(
+    function(stream, i) parallel::nextRNGStream(stream), seq_len(count), random_state(),
+    accumulate = TRUE
+  )[-1L]
 
   workers <- worker_count()
   map <- lapply
   if (workers > 0L) {
     fit$control$threads <- 1L
-    map <- function(...) future.apply::future_lapply(..., future.seed = NULL, future.globals = FALSE)
+    map <- function(...) {
+      future.apply::future_lapply(..., future.seed = NULL, future.globals = FALSE)
+    }
   }
   size <- if (workers > 0L) max(workers, ceiling(count / 10)) else 1L
   bar <- cli::cli_progress_bar(label, total = count, .auto_close = FALSE)

@@ -7,8 +7,9 @@
 #'   * `"quantile"`: randomized quantile residuals (Dunn & Smyth 1996), which are standard normal
 #'     when the model is right. For [mixpois()] and [corgamma()] each count is judged by its exact
 #'     distribution given the subject's earlier counts, so they are independent too; with
-#'     a renewal or exchangeable frailty, and in the other models, by its marginal distribution. For GEE that is the
-#'     negative binomial with the fitted mean and variance. They follow [set.seed()].
+#'     a renewal or exchangeable frailty, and in the other models, by its marginal distribution. For
+#'     GEE that is the negative binomial with the fitted mean and variance. They follow
+#'     [set.seed()].
 #' @param ... Must be empty.
 #'
 #' @return A named vector in the order of the data, padded with `NA` under [na.exclude()].

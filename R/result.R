@@ -6,7 +6,8 @@ format_version <- 1L
 #'
 #' @param estimate A list from `new_estimate()`.
 #' @param spec A list of the model's settings. `model` names the fitting function, `likelihood` is
-#'   "full", "integrated", "composite", "partial" or "none", and `vcov` is the default type of covariance.
+#'   "full", "integrated", "composite", "partial" or "none", and `vcov` is the default type of
+#'   covariance.
 #' @param design,frame The design that was fitted, and the model frame that it came from.
 #' @param request A list from `data_request()`.
 #' @param call The matched call.
@@ -111,7 +112,8 @@ parameter_value <- function(fit, term) fit$parameters$estimate[match(term, fit$p
 parameter_state <- function(fit, term) fit$parameters$state[match(term, fit$parameters$term)]
 
 parameter_count <- function(estimate) {
-  estimate[["df"]] %||% (sum(!is.na(estimate$coefficients)) + sum(estimate$parameters$state != "fixed"))
+  estimate[["df"]] %||% (sum(!is.na(estimate$coefficients)) +
+    sum(estimate$parameters$state != "fixed"))
 }
 
 # Names a value per fitted row as the data did, and pads it where na.exclude asks.

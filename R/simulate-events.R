@@ -1,14 +1,14 @@
 #' Simulate tables of recurrent events
 #'
 #' `simulate_events()` draws from a Poisson process whose rate at time `t` is
-#' `frailty * rate * shape * t^(shape - 1)`. `simulate()` draws from a fitted Andersen-Gill, Poisson or
-#' frailty model, over the times at which each subject was observed; a semiparametric baseline is
+#' `frailty * rate * shape * t^(shape - 1)`. `simulate()` draws from a fitted Andersen-Gill, Poisson
+#' or frailty model, over the times at which each subject was observed; a semiparametric baseline is
 #' joined by straight lines, and Andersen-Gill events are independent.
 #'
-#' @param data A data frame with a row for each subject, whose columns are copied to the result; or a
-#'   whole number of subjects.
-#' @param rate,follow_up,death_rate Numbers or numeric columns, evaluated in `data`: the rate, the time
-#'   at which follow-up ends, and a constant hazard of death.
+#' @param data A data frame with a row for each subject, whose columns are copied to the result; or
+#'   a whole number of subjects.
+#' @param rate,follow_up,death_rate Numbers or numeric columns, evaluated in `data`: the rate, the
+#'   time at which follow-up ends, and a constant hazard of death.
 #' @param shape One positive number: the Weibull shape. At 1 the rate is constant.
 #' @param xi One number: the variance of a gamma frailty, which multiplies the rate of events.
 #' @param object,nsim,seed A fit from [recurrent()], and the rest as for [simulate.longcount()].
@@ -32,28 +32,42 @@ simulate_events <- function(data, rate, follow_up, ..., shape = 1, xi = 0, death
     data <- data.frame(row.names = seq_len(data))
   }
   size <- nrow(data)
-  columns <- list(rate = substitute(rate), follow_up = substitute(follow_up), death_rate = substitute(death_rate))
-  values <- list2DF(Map(recycle_column, evaluate_columns(columns, data, parent.frame()), names(columns), size))
+  columns <- list(
+    rate = substitute(rate), follow_up = substitute(follow_up), death_rate = substitute(death_rate)
+  )
+  values <- list2DF(
+    Map(recycle_column, evaluate_columns(columns, data, parent.frame()), names(columns), size)
+  )
   for (name in names(values)) {
     check_nonnegative(values, name, "The argument", "Correct it.")
   }
   if (anyNA(values)) {
-    abort("data", "A rate or a follow-up is missing in ", name_rows(values, !complete.cases(values)), ".")
+    abort(
+      "data", "A rate or a follow-up is missing in ", name_rows(values, !complete.cases(values)),
+      "."
+    )
   }
   death <- rexp(size) / values$death_rate
   rows <- list(
-    source = seq_len(size), start = numeric(size), stop = pmin(death, values$follow_up), y = numeric(size),
+    source = seq_len(size), start = numeric(size), stop = pmin(death, values$follow_up),
+    y = numeric(size),
     terminal = as.double(death < values$follow_up)
   )
   rows <- draw_events(rows, values$rate * draw_frailty(size, xi), power_baseline(shape))
-  table <- data.frame(id = rows$source, start = rows$start, stop = rows$stop, event = rows$y, death = rows$terminal)
+  table <- data.frame(
+    id = rows$source, start = rows$start, stop = rows$stop, event = rows$y, death = rows$terminal
+  )
   table$id <- data[["id"]][rows$source] %||% table$id
-  `row.names<-`(cbind(table, data[rows$source, setdiff(names(data), names(table)), drop = FALSE]), NULL)
+  `row.names<-`(
+    cbind(table, data[rows$source, setdiff(names(data), names(table)), drop = FALSE]), NULL
+  )
 }
 
 # A baseline is a list of the `cumulative` rate at times, and its `inverse`. Both are told the rows.
 power_baseline <- function(shape) {
-  list(cumulative = function(time, row) time^shape, inverse = function(total, row) total^(1 / shape))
+  list(cumulative = function(time, row) time^shape, inverse = function(total, row) {
+    total^(1 / shape)
+  })
 }
 
 draw_events <- function(rows, score, baseline) {
@@ -80,7 +94,11 @@ interpolated_baseline <- function(risk, stratum) {
       for (name in unique(as.character(stratum[row]))) {
         own <- as.character(stratum[row]) == name
         line <- knots[[name]]
-        x[own] <- if (nrow(line) > 1L) approx(line[, from], line[, to], x[own], rule = 2L, ties = "ordered")$y else 0
+        x[own] <- if (nrow(line) > 1L) {
+          approx(line[, from], line[, to], x[own], rule = 2L, ties = "ordered")$y
+        } else {
+          0
+        }
       }
       x
     }
@@ -94,9 +112,14 @@ event_generator <- function(fit, design) {
     return(list(baseline = power_baseline(process_shape(fit)), score = fitted_means(fit, design)))
   }
   risk <- fitted_risk(fit)
-  centre <- drop(risk$centres %*% risk$beta)[match(design$stratum, sort(unique(risk$problem$stratum)))]
+  centre <- drop(risk$centres %*% risk$beta)[
+    match(design$stratum, sort(unique(risk$problem$stratum)))
+  ]
   risk$design <- design
-  list(baseline = interpolated_baseline(risk, design$stratum), score = exp(linear_predictor(design, fit$coefficients) - centre))
+  list(
+    baseline = interpolated_baseline(risk, design$stratum),
+    score = exp(linear_predictor(design, fit$coefficients) - centre)
+  )
 }
 
 simulate_event_design <- function(fit, design, generator = event_generator(fit, design)) {

@@ -4,7 +4,9 @@
 sum_at <- function(x, position, size) {
   inside <- position >= 1L & position <= size
   sums <- matrix(0, size, NCOL(x))
-  sums[sort(unique(position[inside])), ] <- rowsum(as.matrix(x)[inside, , drop = FALSE], position[inside])
+  sums[sort(unique(position[inside])), ] <- rowsum(
+    as.matrix(x)[inside, , drop = FALSE], position[inside]
+  )
   if (is.matrix(x)) sums else c(sums)
 }
 
@@ -66,11 +68,16 @@ integral_moments <- function(rows, integrals, weights, other = NULL) {
   change <- do.call(cbind, lapply(integrals, function(part) {
     score <- rep_len(part$score, length(rows$entry))
     cbind(
-      c(score * part$drift[rows$entry + 1L], part$event * part$jump[rows$exit + 1L], -score * part$drift[rows$exit + 1L]),
+      c(
+        score * part$drift[rows$entry + 1L], part$event * part$jump[rows$exit + 1L],
+        -score * part$drift[rows$exit + 1L]
+      ),
       c(-score, 0 * score, score)
     )
   }))[order, , drop = FALSE]
-  basis <- do.call(cbind, lapply(integrals, function(part) part$multiplier * cbind(1, part$drift[-1L])))
+  basis <- do.call(
+    cbind, lapply(integrals, function(part) part$multiplier * cbind(1, part$drift[-1L]))
+  )
   step <- pmax(step[order], 1L)
   subject <- subject[order]
   after <- running_sums(change)
@@ -79,9 +86,11 @@ integral_moments <- function(rows, integrals, weights, other = NULL) {
   accumulate <- function(x) running_sums(sum_at(weights[subject] * x, step, size))
   moments <- list(variance = 0, covariance = 0)
   for (b in seq_len(ncol(basis))) {
-    moments$variance <- moments$variance + basis[, b] * rowSums(basis * accumulate(after[, b] * after - before[, b] * before))
+    moments$variance <- moments$variance +
+      basis[, b] * rowSums(basis * accumulate(after[, b] * after - before[, b] * before))
     if (!is.null(other)) {
-      moments$covariance <- moments$covariance + basis[, b] * accumulate(change[, b] * other[subject, , drop = FALSE])
+      moments$covariance <- moments$covariance +
+        basis[, b] * accumulate(change[, b] * other[subject, , drop = FALSE])
     }
   }
   moments

@@ -6,8 +6,8 @@
 #' @param object A fit.
 #' @param x A fit, or its summary.
 #' @param level One number: the confidence level.
-#' @param form `"thall"` adds, for a fit from [mixpois()], the parameters of Thall (1988). His frailty
-#'   is gamma with shape `exp(a)` and scale `exp(b)` and his model has no intercept, so
+#' @param form `"thall"` adds, for a fit from [mixpois()], the parameters of Thall (1988). His
+#'   frailty is gamma with shape `exp(a)` and scale `exp(b)` and his model has no intercept, so
 #'   `a = -log(xi)` and `b` is the intercept plus `log(xi)`. His -2L leaves out the factorials.
 #' @param digits A whole number of significant digits.
 #' @param ... For `summary()`, passed to [vcov.longcount()] to choose the standard errors.
@@ -40,7 +40,8 @@ summary.longcount <- function(object, level = 0.95, form = c("standard", "thall"
       ratio = object$spec[["ratio"]] %||% "Rate ratio",
       variance_parameters = parameter_intervals(object, chosen, level),
       parameters = object$parameters, convergence = object$convergence,
-      pearson = pearson_statistic(object), notes = c(describe_outcome(object), few_subjects_note(object, chosen)),
+      pearson = pearson_statistic(object),
+      notes = c(describe_outcome(object), few_subjects_note(object, chosen)),
       thall = if (form == "thall") thall_form(object, chosen$covariance)
     ),
     class = "summary.longcount"
@@ -103,18 +104,23 @@ describe_fit <- function(fit) {
       }
     ),
     if (incomplete > 0L) paste("Left out:", count_items(incomplete, "row"), "with missing values"),
-    if (discarded > 0L) paste("Left out:", count_items(discarded, "row"), "with no exposure or weight")
+    if (discarded > 0L) {
+      paste("Left out:", count_items(discarded, "row"), "with no exposure or weight")
+    }
   )
 }
 
 describe_outcome <- function(fit) {
   aliased <- names(fit$coefficients)[is.na(fit$coefficients)]
   c(
-    if (length(aliased) > 0L) paste0("Collinear, so not estimated: ", enumerate(aliased, most = 12L), "."),
+    if (length(aliased) > 0L) {
+      paste0("Collinear, so not estimated: ", enumerate(aliased, most = 12L), ".")
+    },
     if (length(fit$infinite) > 0L) {
       paste0("No finite estimate: ", enumerate(fit$infinite, most = 12L), ".")
     },
-    engine(fit)$notes(fit), fit$cautions, describe_objective(fit), describe_convergence(fit$convergence)
+    engine(fit)$notes(fit), fit$cautions, describe_objective(fit),
+    describe_convergence(fit$convergence)
   )
 }
 

@@ -60,7 +60,9 @@ describe_time_unit <- function(frame, unit, name = "(time)") {
   if (is.null(unit)) {
     return(paste("1 unit of", column_label(frame, name)))
   }
-  paste(1, c(secs = "second", mins = "minute", hours = "hour", days = "day", weeks = "week")[[unit]])
+  paste(
+    1, c(secs = "second", mins = "minute", hours = "hour", days = "day", weeks = "week")[[unit]]
+  )
 }
 
 # Gives times that differ by rounding alone the smallest of their values.

@@ -27,7 +27,10 @@ VarCorr.nbmixed <- function(x, sigma = 1, ...) {
     correlation <- replace(part / tcrossprod(deviation), tcrossprod(deviation) == 0, NA)
     structure(part, stddev = deviation, correlation = `diag<-`(correlation, 1))
   })
-  structure(matrices, names = make.unique(term_groups(random))[seq_along(matrices)], class = "longcount_varcorr")
+  structure(
+    matrices, names = make.unique(term_groups(random))[seq_along(matrices)],
+    class = "longcount_varcorr"
+  )
 }
 
 #' @rdname VarCorr.nbmixed
@@ -40,7 +43,8 @@ print.longcount_varcorr <- function(x, digits = 4L, ...) {
     }, "")
     data.frame(
       Group = c(group, character(nrow(part) - 1L)), Effect = rownames(part),
-      Variance = format_signif(diag(part), digits), SD = format_signif(attr(part, "stddev"), digits),
+      Variance = format_signif(diag(part), digits),
+      SD = format_signif(attr(part, "stddev"), digits),
       Correlation = correlations
     )
   })

@@ -2,8 +2,8 @@
 #'
 #' Refits the model without each source of variation in turn: each random effect with its
 #' covariances, the negative binomial's overdispersion (`theta = Inf`), or the frailty (`xi = 0`).
-#' These nulls lie on a boundary, so twice the loss in log-likelihood is referred to an equal mixture
-#' of chi-squared distributions on `Df - 1` and `Df` degrees of freedom.
+#' These nulls lie on a boundary, so twice the loss in log-likelihood is referred to an equal
+#' mixture of chi-squared distributions on `Df - 1` and `Df` degrees of freedom.
 #'
 #' @param fit A fit with a full likelihood, from [nbmixed()], [mixpois()] or [corgamma()], or a
 #'   frailty model from [recurrent()].
@@ -18,7 +18,11 @@ variance_test <- function(fit) {
   check_likelihood(fit, "A likelihood ratio test")
   parameters <- fit$parameters
   terms <- parameters$term[parameters$kind == "variance" & parameters$state != "fixed"]
-  terms <- if (identical(fit$spec$method, "npml")) intersect(terms, "theta") else setdiff(terms, "shape")
+  terms <- if (identical(fit$spec$method, "npml")) {
+    intersect(terms, "theta")
+  } else {
+    setdiff(terms, "shape")
+  }
   if (length(terms) == 0L) {
     abort("unsupported", "This fit estimates no variance that a likelihood ratio can test.")
   }
@@ -31,7 +35,10 @@ variance_test <- function(fit) {
     }
     df <- tied_parameters(fit, term)
     statistic <- likelihood_ratio(null, fit)
-    list(df = df, statistic = statistic, p.value = boundary_p_value(statistic, df, TRUE), name = "Chisq")
+    list(
+      df = df, statistic = statistic, p.value = boundary_p_value(statistic, df, TRUE),
+      name = "Chisq"
+    )
   })
   separate_tests(rows, terms, c(
     "Likelihood ratio tests of variance components",

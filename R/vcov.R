@@ -19,12 +19,13 @@
 #'   variance.
 #'
 #' @section Small trials:
-#' With fewer than about 40 subjects the sandwich is too small. Each subject's score is corrected for
-#' its leverage, which is its share of the coefficients' information: the expected share in GEE, and
-#' the observed one in the other models.
+#' With fewer than about 40 subjects the sandwich is too small. Each subject's score is corrected
+#' for its leverage, which is its share of the coefficients' information: the expected share in GEE,
+#' and the observed one in the other models.
 #'
 #' * `"df"` multiplies the covariance by `n / (n - p)`, for `n` subjects and `p` coefficients.
-#' * `"kc"` (Kauermann & Carroll 2001) divides each score by the square root of one less the leverage.
+#' * `"kc"` (Kauermann & Carroll 2001) divides each score by the square root of one less the
+#'   leverage.
 #' * `"md"` (Mancl & DeRouen 2001) divides it by one less the leverage, which approximates the
 #'   jackknife. **This is the one to use**: see `vignette("evidence")`.
 #' * `"fg"` (Fay & Graubard 2001) is like `"kc"`, with only the leverage's diagonal, capped at 0.75.
@@ -65,12 +66,25 @@ vcov.longcount <- function(object, type = NULL, correction = c("none", "df", "kc
 inference <- function(fit, type = NULL, correction = "none", df = NULL) {
   correction <- choose_option(correction, c("none", names(correction_names)))
   corrected <- correction != "none"
-  type <- choose_option(type %||% if (corrected) "robust" else fit$spec$vcov, c("model", "robust"), "type")
+  type <- choose_option(
+    type %||% if (corrected) "robust" else fit$spec$vcov, c("model", "robust"), "type"
+  )
   check_number(df, 0, open = TRUE, infinite = TRUE, null = TRUE)
   df <- df %||% if (corrected) residual_subjects(fit) else Inf
-  covariance <- if (type == "model") model_covariance(fit, corrected) else robust_covariance(fit, correction)
-  label <- if (corrected) paste("robust,", correction_names[[correction]]) else c(model = "model-based", robust = "robust")[[type]]
-  list(covariance = mark_unknown(fit, covariance), df = df, type = type, label = label, corrected = corrected)
+  covariance <- if (type == "model") {
+    model_covariance(fit, corrected)
+  } else {
+    robust_covariance(fit, correction)
+  }
+  label <- if (corrected) {
+    paste("robust,", correction_names[[correction]])
+  } else {
+    c(model = "model-based", robust = "robust")[[type]]
+  }
+  list(
+    covariance = mark_unknown(fit, covariance), df = df, type = type, label = label,
+    corrected = corrected
+  )
 }
 
 model_covariance <- function(fit, corrected) {
@@ -89,8 +103,13 @@ model_covariance <- function(fit, corrected) {
 robust_covariance <- function(fit, correction) {
   check_independent_units(fit, "A robust standard error")
   weights <- fit$subjects$weights
-  influence <- if (correction %in% c("none", "df")) fit$influence else corrected_influence(fit, correction)
-  crossprod(influence * sqrt(weights)) * if (correction == "df") sum(weights) / residual_subjects(fit) else 1
+  influence <- if (correction %in% c("none", "df")) {
+    fit$influence
+  } else {
+    corrected_influence(fit, correction)
+  }
+  crossprod(influence * sqrt(weights)) *
+    if (correction == "df") sum(weights) / residual_subjects(fit) else 1
 }
 
 residual_subjects <- function(fit) {

@@ -10,7 +10,9 @@ visit_frame <- function(request) {
   timed <- with_running_time(request$formula, request$data, values, intervals, variable)
   request$data <- timed$data
   frame <- fitting_frame(request, timed$values, screen_exposure)
-  structure(frame, clock = list(variable = variable, unit = intervals$unit, per_row = intervals$per_row))
+  structure(
+    frame, clock = list(variable = variable, unit = intervals$unit, per_row = intervals$per_row)
+  )
 }
 
 running_time_variable <- function(request) {
@@ -31,7 +33,8 @@ running_time_variable <- function(request) {
 #'
 #' @param id,visit,since Vectors as the user gave them; `since` may be `NULL` or one value.
 #' @param labels A named list of those arguments' names, for messages.
-#' @param per_row One logical, or `NULL` to tell from the data: whether `since` starts every interval.
+#' @param per_row One logical, or `NULL` to tell from the data: whether `since` starts every
+#'   interval.
 #' @param last `NULL`, or a list of earlier visits' `id` labels and `time`, to continue from.
 #' @return A list: `lower` and `upper` (`NA` where a row's interval is unknown), `unit`, `per_row`.
 #' @noRd
@@ -60,8 +63,14 @@ visit_intervals <- function(id, visit, since, labels, per_row = NULL, last = NUL
   if (dated) {
     origin[known] <- since[known[first_rows(panel)]][panel$subject]
   }
-  intervals <- list(lower = lower - origin, upper = as.vector(upper) - origin, unit = unit, per_row = per_row)
-  if (is.null(last) || per_row) intervals else continue_intervals(intervals, id, known[first_rows(panel)], last)
+  intervals <- list(
+    lower = lower - origin, upper = as.vector(upper) - origin, unit = unit, per_row = per_row
+  )
+  if (is.null(last) || per_row) {
+    intervals
+  } else {
+    continue_intervals(intervals, id, known[first_rows(panel)], last)
+  }
 }
 
 continue_intervals <- function(intervals, id, first, last) {
@@ -70,7 +79,8 @@ continue_intervals <- function(intervals, id, first, last) {
   early <- which(intervals$upper[first] <= from)
   if (length(early) > 0L) {
     abort(
-      "data", "The visits of ", name_items("subject", id_labels(id[first][early])), " in `newdata` ",
+      "data", "The visits of ", name_items("subject", id_labels(id[first][early])),
+      " in `newdata` ",
       "must come after those in the history. Give the earlier counts as `history`."
     )
   }
@@ -94,7 +104,8 @@ check_intervals <- function(id, lower, upper, pairs, labels) {
     if (length(rows) > 0L) {
       first <- rows[[1L]]
       abort(
-        "data", "An interval ", problem, " for ", name_items("subject", id_labels(unique(id[rows]))),
+        "data", "An interval ", problem, " for ",
+        name_items("subject", id_labels(unique(id[rows]))),
         ": row ", first, " runs from ", format(lower[[first]]), " to ", format(upper[[first]]),
         " of ", labels$visit, ". ", remedy
       )
@@ -153,7 +164,9 @@ design_at <- function(frame, rows, time, contrasts, offsets = TRUE) {
   for (j in which(vapply(moved, is.character, NA) & !startsWith(names(moved), "("))) {
     moved[[j]] <- factor(moved[[j]], levels(factor(frame[[j]])))
   }
-  moved <- structure(moved, class = "data.frame", row.names = .set_row_names(length(rows)), terms = terms)
+  moved <- structure(
+    moved, class = "data.frame", row.names = .set_row_names(length(rows)), terms = terms
+  )
   list(
     x = model.matrix(delete.response(terms), moved, contrasts),
     offset = if (offsets) frame_offset(moved) else numeric(length(rows))
@@ -186,7 +199,11 @@ mixpois_rows <- function(fit, newdata, type, level, last = NULL) {
   if (is.null(fit$spec$rate) || type == "rate") {
     return(prediction_rows(fit, newdata, type, level))
   }
-  frame <- if (is.null(newdata)) fit$model else new_visit_frame(fit, newdata, level == "subject", last)
+  frame <- if (is.null(newdata)) {
+    fit$model
+  } else {
+    new_visit_frame(fit, newdata, level == "subject", last)
+  }
   rows <- c(fitted_intervals(fit, frame_design(fit, frame), frame), list(frame = frame))
   if (is.null(rows$nodes)) rows else collapse_nodes(rows, fit$coefficients)
 }

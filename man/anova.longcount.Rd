@@ -45,8 +45,8 @@ rescaled, and referred to adjusted degrees of freedom, so that its mean and vari
 
 A value such as \code{xi = 0} or \code{rho = 1} lies on the edge of the parameter space. Where the smaller
 model holds one parameter there, the statistic is referred to an equal mixture of chi-squared
-distributions on \code{Df - 1} and \code{Df} degrees of freedom (Self & Liang 1987). Where it holds several,
-that mixture is an upper bound, and the heading says so.
+distributions on \code{Df - 1} and \code{Df} degrees of freedom (Self & Liang 1987). Where it holds
+several, that mixture is an upper bound, and the heading says so.
 }
 
 \examples{

@@ -14,8 +14,9 @@ A data frame with 122 rows, one for each attack and one for the end of each foll
 }
 }
 \source{
-Pawitan's trial, as printed in Ngulube, P. (2010), \emph{Modelling Longitudinal Counts Data with
-Application to Recurrent Epileptic Seizure Events}, MSc thesis, University of KwaZulu-Natal.
+Pawitan's trial, as printed in Ngulube, P. (2010), \emph{Modelling Longitudinal Counts Data
+with Application to Recurrent Epileptic Seizure Events}, MSc thesis, University of
+KwaZulu-Natal.
 }
 \usage{
 attacks

@@ -43,10 +43,10 @@ intervals and \code{vcov()} the covariance of the replicates.
 Refits every parameter, by the fit's own method, to simulated data or to resampled subjects.
 }
 \details{
-The refits follow the user's \code{\link[future:plan]{future::plan()}} when the package future.apply is installed, and
+The refits follow the user's \code{future::plan()} when the package future.apply is installed, and
 show a progress bar if they take more than a few seconds. The same \code{\link[=set.seed]{set.seed()}} gives the same
-result under any plan. A refit fails if it does not converge, or if a coefficient becomes infinite
-or collinear; failures are counted, reported and left out.
+result under any plan. A refit fails if it does not converge, or if a coefficient becomes
+infinite or collinear; failures are counted, reported and left out.
 }
 \examples{
 fit <- mixpois(count ~ treatment + log(baseline), seizures, id = id)

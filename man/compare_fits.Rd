@@ -25,8 +25,9 @@ A data frame of class \code{fit_comparison}, with columns \code{method}, \code{p
 }
 \description{
 Sets fits side by side, whatever their models and methods. What cannot be compared is left blank.
-A log-likelihood and an AIC are shown only for full likelihoods of the same data on the same scale;
-if the fits form several such sets, for the largest. A rate ratio is blank where a fit lacks the term.
+A log-likelihood and an AIC are shown only for full likelihoods of the same data on the same
+scale; if the fits form several such sets, for the largest. A rate ratio is blank where a fit
+lacks the term.
 }
 \examples{
 model <- count ~ treatment + log(baseline)

@@ -18,6 +18,6 @@ a difference of these is not chi-squared: use \link[=anova.longcount]{anova()}, 
 The pairwise log-likelihood
 }
 \examples{
-fit <- corgamma(requests ~ group + factor(interval), analgesia, id, interval, method = "pairwise")
+fit <- corgamma(requests ~ group + interval, analgesia, id, interval, method = "pairwise")
 composite_loglik(fit)
 }

@@ -50,7 +50,8 @@ subject's visits, each weighted by 1 / (visits - 1).
 negative binomial margins, and then \code{rho} from the pairs.
 }
 
-The last two have sandwich standard errors, which for \code{rho} carry the first stage's uncertainty.}
+The last two have sandwich standard errors, which for \code{rho} carry the first stage's
+uncertainty.}
 
 \item{process}{The frailty's joint distribution: \code{"autoregressive"} (Henderson & Shimakura) or
 \code{"renewal"} (Fiocco et al.). They have the same margins and correlations.}

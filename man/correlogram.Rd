@@ -45,9 +45,10 @@ the \code{empirical} and \code{fitted} correlations, and the envelope's \code{lo
 \code{plot()} returns it invisibly.
 }
 \description{
-The empirical correlation at a lag is that of the Pearson residuals, over all pairs of a subject's
-rows that lie so far apart. The fitted one is the model's correlation of the counts, averaged over
-the same pairs. It is lower than the frailty's, because the counts have Poisson noise too.
+The empirical correlation at a lag is that of the Pearson residuals, over all pairs of a
+subject's rows that lie so far apart. The fitted one is the model's correlation of the counts,
+averaged over the same pairs. It is lower than the frailty's, because the counts have Poisson
+noise too.
 }
 \examples{
 fit <- corgamma(requests ~ group + factor(interval), analgesia, id = id, time = interval)

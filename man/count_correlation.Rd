@@ -17,8 +17,8 @@ A correlation matrix for the subject's rows, in order of time if the model has o
 names are the data's row names.
 }
 \description{
-The correlation that a fit implies between the counts of one subject, at that subject's covariates
-and times. It is in closed form, where Booth et al. (2003, Table 4) simulate it.
+The correlation that a fit implies between the counts of one subject, at that subject's
+covariates and times. It is in closed form, where Booth et al. (2003, Table 4) simulate it.
 }
 \examples{
 fit <- nbmixed(count ~ log(baseline) + treatment + period + (1 | id), seizures)

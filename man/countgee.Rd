@@ -31,16 +31,17 @@ the formula's environment.}
 \item{id}{The column that tells subjects apart: text, a factor or numbers. Like the other column
 arguments, it is evaluated in \code{data}, and may be a name in quotes.}
 
-\item{time}{The column of visit times, which AR(1), unstructured and fixed correlations need. AR(1)
-uses the real gaps, as \code{\link[=corgamma]{corgamma()}} does. The others also take labels such as \code{"week 4"}.}
+\item{time}{The column of visit times, which AR(1), unstructured and fixed correlations need.
+AR(1) uses the real gaps, as \code{\link[=corgamma]{corgamma()}} does. The others also take labels such as \code{"week 4"}.}
 
 \item{...}{Must be empty: the arguments after it are given by name.}
 
-\item{family}{The variance, up to an estimated scale: \code{mu} for \code{"poisson"}, or \code{mu + mu^2 / theta}
-for \code{"negbin"}.}
+\item{family}{The variance, up to an estimated scale: \code{mu} for \code{"poisson"}, or
+\code{mu + mu^2 / theta} for \code{"negbin"}.}
 
 \item{correlation}{\code{"independence"}, \code{"exchangeable"}, \code{"ar1"}, \code{"unstructured"}, or a fixed
-correlation matrix. That has a row for each distinct time in order, or row names that are times.}
+correlation matrix. That has a row for each distinct time in order, or row names that are
+times.}
 
 \item{theta}{\code{NULL} to estimate it, or one number at which to hold it.}
 
@@ -62,25 +63,26 @@ A row with zero exposure and no events is left out, with a message.}
 }
 \value{
 A fit of class \code{c("countgee", "longcount")}, read as one from \code{\link[=mixpois]{mixpois()}} is. It has no
-likelihood: \link[=anova.longcount]{anova()} gives Wald and score tests, and \code{\link[=qic]{qic()}} compares fits. The
-working parameters have no standard errors.
+likelihood: \link[=anova.longcount]{anova()} gives Wald and score tests, and \code{\link[=qic]{qic()}} compares fits.
+The working parameters have no standard errors.
 }
 \description{
 A log-linear model for the population's mean, with a working correlation between a subject's
 counts (Liang & Zeger 1986). The coefficients and their robust errors hold even if that
-correlation, or the variance, is wrong. Visits must be missed for reasons unrelated to the counts.
+correlation, or the variance, is wrong. Visits must be missed for reasons unrelated to the
+counts.
 }
 \section{Moment estimators}{
 
-With Pearson residuals \code{r}, \code{N} rows and \code{p} coefficients, the scale is \code{sum(r^2) / (N - p)}, as in
-a quasi-Poisson \code{\link[=glm]{glm()}}. An estimated \code{theta} makes that one. A correlation is the mean of \code{r[j] * r[k]}
-over the available pairs, divided by the mean of \code{r^2}:
+With Pearson residuals \code{r}, \code{N} rows and \code{p} coefficients, the scale is \code{sum(r^2) / (N - p)}, as
+in a quasi-Poisson \code{\link[=glm]{glm()}}. An estimated \code{theta} makes that one. A correlation is the mean of
+\code{r[j] * r[k]} over the available pairs, divided by the mean of \code{r^2}:
 \itemize{
 \item exchangeable: over all of a subject's pairs, as in geepack;
 \item unstructured: over the pairs at those two times, as in geepack. If that matrix is not positive
 definite, each time's own mean of \code{r^2} is used, with a warning;
-\item AR(1): over neighbouring visits, and equated to the mean of \code{rho^gap}. For balanced data this is
-the estimator of the package gee. It can be negative only if every gap is a multiple of the
+\item AR(1): over neighbouring visits, and equated to the mean of \code{rho^gap}. For balanced data this
+is the estimator of the package gee. It can be negative only if every gap is a multiple of the
 shortest, and the sign then alternates with each such step.
 }
 }

@@ -15,9 +15,9 @@
 \item{...}{Must be empty.}
 }
 \value{
-\code{dfbeta()} returns a matrix with a row for each subject: the coefficients less their values
-without that subject. \code{cooks.distance()} returns each row's squared length in the metric of the
-model-based covariance, over the number of coefficients.
+\code{dfbeta()} returns a matrix with a row for each subject: the coefficients less their
+values without that subject. \code{cooks.distance()} returns each row's squared length in the metric
+of the model-based covariance, over the number of coefficients.
 }
 \description{
 How far the coefficients would move if a subject were left out, by one Newton step from the fit

@@ -33,11 +33,12 @@ the methods, the result.}
 \item{by}{With a fit, a column of its data that gives the groups.}
 }
 \value{
-A data frame of class \code{empirical_rate}, with a row for each group and each stretch of time
-between two visits of any of its subjects: \code{group}, \code{start}, \code{end}, the number of \code{subjects},
-the \code{empirical} rate and, for a fit, the \code{fitted} rate at the middle of the stretch. With more
-than 400 stretches in a group, that is computed for 400 of them. Rates are per unit of time, and
-the fitted one includes any offset. \code{plot()} returns its argument invisibly.
+A data frame of class \code{empirical_rate}, with a row for each group and each stretch of
+time between two visits of any of its subjects: \code{group}, \code{start}, \code{end}, the number of
+\code{subjects}, the \code{empirical} rate and, for a fit, the \code{fitted} rate at the middle of the
+stretch. With more than 400 stretches in a group, that is computed for 400 of them. Rates are
+per unit of time, and the fitted one includes any offset. \code{plot()} returns its argument
+invisibly.
 }
 \description{
 A subject's empirical rate is each count over the length of its interval. At each time, this

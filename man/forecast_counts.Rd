@@ -16,12 +16,12 @@ forecast_counts(
 \arguments{
 \item{fit}{A fit.}
 
-\item{newdata}{A data frame of the rows to forecast, with the covariates, the id and any time. Each
-row is forecast from the history alone. A subject with no history gets the population's
+\item{newdata}{A data frame of the rows to forecast, with the covariates, the id and any time.
+Each row is forecast from the history alone. A subject with no history gets the population's
 distribution.}
 
-\item{history}{A data frame of earlier rows, with the counts too, or \code{NULL} for the data that were
-fitted. Its subjects need not be in those data. Rows with missing values are left out.}
+\item{history}{A data frame of earlier rows, with the counts too, or \code{NULL} for the data that
+were fitted. Its subjects need not be in those data. Rows with missing values are left out.}
 
 \item{...}{Must be empty.}
 
@@ -31,7 +31,8 @@ fitted. Its subjects need not be in those data. Rows with missing values are lef
 }
 \value{
 A data frame with a row for each of \code{newdata}: the \code{id}, the \code{time} if the model has one,
-\code{mean}, \code{sd}, and quantiles named like \code{q2.5}. With \code{counts}, a matrix column \code{probability} too.
+\code{mean}, \code{sd}, and quantiles named like \code{q2.5}. With \code{counts}, a matrix column \code{probability}
+too.
 }
 \description{
 The predictive distribution of each new count given the subject's earlier ones, with the

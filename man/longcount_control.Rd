@@ -22,7 +22,7 @@ longcount_control(
 \item{...}{Must be empty: every setting is given by name.}
 
 \item{threads}{A whole number of threads. Results are identical for any number. The default is
-the option \code{longcount.threads}, or else 2. A forked process (as in \code{\link[parallel:mclapply]{parallel::mclapply()}})
+the option \code{longcount.threads}, or else 2. A forked process (as in \code{parallel::mclapply()})
 always uses one, and so does a build without OpenMP.}
 
 \item{max_iterations}{A whole number: the most steps that the optimiser takes.}
@@ -40,8 +40,8 @@ square, and one count may be at most \code{2 * sqrt(max_count)}.}
 \item{max_factor}{A number: the most operations in one sparse factorisation for crossed effects.
 The default allows two fully crossed factors of which the smaller has about 3,000 levels.}
 
-\item{mc_tolerance}{A positive number. Monte Carlo EM stops when each estimate's Monte Carlo error
-is below this fraction of its standard error.}
+\item{mc_tolerance}{A positive number. Monte Carlo EM stops when each estimate's Monte Carlo
+error is below this fraction of its standard error.}
 
 \item{max_draws}{A whole number: the most Monte Carlo draws for one cluster.}
 

@@ -63,8 +63,8 @@ A data frame of class \code{mean_cumulative}, with columns \code{group}, \code{t
 \description{
 With a formula, estimates each group's mean cumulative function with no model, and with the
 robust variance of Lawless & Nadeau (1995). With \code{terminal}, it is the mean number of events that
-subjects have before they die (Ghosh & Lin 2000); without it, death is treated as censoring, which
-overstates that number. For a fitted model's mean function, see \code{\link[=predict.recurrent]{predict.recurrent()}}.
+subjects have before they die (Ghosh & Lin 2000); without it, death is treated as censoring,
+which overstates that number. For a fitted model's mean function, see \code{\link[=predict.recurrent]{predict.recurrent()}}.
 }
 \details{
 Groups are compared by the pseudo-score test of those papers, which weights the differences of

@@ -70,8 +70,8 @@ both a subject's rate and the population's.
 }
 \description{
 Each subject has one frailty, a gamma variable with mean 1 and variance \code{xi}, which multiplies
-all of its Poisson rates (Thall 1988). The counts are then negative binomial, and any two from one
-subject are correlated however far apart they are. The likelihood has a closed form, and is
+all of its Poisson rates (Thall 1988). The counts are then negative binomial, and any two from
+one subject are correlated however far apart they are. The likelihood has a closed form, and is
 maximised by Newton steps that need no starting values.
 }
 \section{Counts between irregular visits}{

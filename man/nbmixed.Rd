@@ -31,7 +31,8 @@ the formula's environment.}
 
 \item{...}{Must be empty: the arguments after it are given by name.}
 
-\item{family}{\code{"negbin"} or \code{"poisson"}. The functions \code{poisson} and glmmTMB's \code{nbinom2} serve too.}
+\item{family}{\code{"negbin"} or \code{"poisson"}. The functions \code{poisson} and glmmTMB's \code{nbinom2} serve
+too.}
 
 \item{method}{How to fit: see the section below.}
 
@@ -63,8 +64,8 @@ A fit of class \code{c("nbmixed", "longcount")}, read as one from \code{\link[=m
 }
 \description{
 Log-linear regression with random effects, in the formula syntax of lme4 (Booth et al. 2003).
-Given the effects, a count is negative binomial with variance \code{mu + mu^2 / theta}, or Poisson. The
-coefficients are subject-specific; \link[=predict.longcount]{predict()} gives population means.
+Given the effects, a count is negative binomial with variance \code{mu + mu^2 / theta}, or Poisson.
+The coefficients are subject-specific; \link[=predict.longcount]{predict()} gives population means.
 }
 \section{Methods}{
 
@@ -76,15 +77,15 @@ weights and the bootstrap treat clusters as the subjects. Crossed terms make one
 fine changes the log-likelihood by less than 0.001.
 \item \code{"laplace"}: the Laplace approximation, for any structure. Large clusters use a sparse Cholesky
 factor.
-\item \code{"mcem"}: Monte Carlo EM, for clusters of up to 30 effects. It draws by the rejection sampler of
-Booth et al., or by importance sampling where under a tenth would be accepted. The sample grows
-until every estimate's Monte Carlo error is below \code{mc_tolerance} (see \code{\link[=longcount_control]{longcount_control()}})
-times its standard error, which is Louis's. It follows \code{\link[=set.seed]{set.seed()}}. The fit's \code{monte_carlo}
-holds the \code{errors} and the \code{trace}, which \code{plot(fit, "trace")} draws.
+\item \code{"mcem"}: Monte Carlo EM, for clusters of up to 30 effects. It draws by the rejection sampler
+of Booth et al., or by importance sampling where under a tenth would be accepted. The sample
+grows until every estimate's Monte Carlo error is below \code{mc_tolerance} (see
+\code{\link[=longcount_control]{longcount_control()}}) times its standard error, which is Louis's. It follows \code{\link[=set.seed]{set.seed()}}. The
+fit's \code{monte_carlo} holds the \code{errors} and the \code{trace}, which \code{plot(fit, "trace")} draws.
 \item \code{"npml"}: nonparametric maximum likelihood, in which the effects of one grouping factor take a
 few values with mean zero. See \code{\link[=mass_points]{mass_points()}}.
-\item \code{"pql"} and \code{"mql"}: penalised and marginal quasi-likelihood. The working linear model is fitted
-by maximum likelihood with its scale held at one, and \code{1 / theta} is one of its variance
+\item \code{"pql"} and \code{"mql"}: penalised and marginal quasi-likelihood. The working linear model is
+fitted by maximum likelihood with its scale held at one, and \code{1 / theta} is one of its variance
 components. They have no likelihood, and both are biased: PQL when counts are small, and MQL,
 whose intercept is the population's, when the variances are large.
 }

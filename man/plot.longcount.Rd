@@ -43,8 +43,8 @@ Draws the checks that a reviewer asks for, side by side.
 }
 
 
-For recurrent events, the first two panels are about each subject's number of events. A model that
-gives no distribution for it has observed against expected events in groups of similar risk.
+For recurrent events, the first two panels are about each subject's number of events. A model
+that gives no distribution for it has observed against expected events in groups of similar risk.
 }
 \examples{
 fit <- corgamma(requests ~ group + factor(interval), analgesia, id = id, time = interval)

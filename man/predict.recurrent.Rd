@@ -43,17 +43,18 @@ or, for a Poisson process, the factor of the baseline's shape or of its first pi
 model's mean function gets its standard errors; 0 gives none.}
 }
 \value{
-For a mean function, a data frame like that of \code{\link[=mean_cumulative]{mean_cumulative()}}, which prints and plots,
-and has a \code{group} for each row of \code{newdata}. Otherwise as for \code{\link[=predict.longcount]{predict.longcount()}}.
+For a mean function, a data frame like that of \code{\link[=mean_cumulative]{mean_cumulative()}}, which prints and
+plots, and has a \code{group} for each row of \code{newdata}. Otherwise as for \code{\link[=predict.longcount]{predict.longcount()}}.
 }
 \description{
 Predictions from a model for recurrent events
 }
 \details{
 The mean function is the expected number of events by each time for a subject who has
-those covariates throughout, from the first entry. For WLW and PWP it is instead each event's cumulative hazard. Its
-standard errors allow for the baseline and the coefficients, and are robust if the fit's are. In
-the Ghosh-Lin model the baseline's share takes the censoring weights as known.
+those covariates throughout, from the first entry. For WLW and PWP it is instead each event's
+cumulative hazard. Its standard errors allow for the baseline and the coefficients, and are
+robust if the fit's are. In the Ghosh-Lin model the baseline's share takes the censoring
+weights as known.
 }
 \examples{
 fit <- recurrent(Surv(time, event) ~ treatment, attacks, id = id)

@@ -13,7 +13,8 @@ proportionality_test(
 \arguments{
 \item{fit}{A fit from \code{\link[=recurrent]{recurrent()}}, of any model but \code{"poisson"}.}
 
-\item{transform}{The function of time: its \code{"rank"} among the event times, \code{"identity"} or \code{"log"}.}
+\item{transform}{The function of time: its \code{"rank"} among the event times, \code{"identity"} or
+\code{"log"}.}
 
 \item{type}{\code{"robust"}, \code{"model"}, or \code{NULL} for the fit's default.}
 }
@@ -23,13 +24,13 @@ A data frame of class \code{anova}, with a row for each term and one for all tog
 \description{
 A score test for adding each term's product with a function of time (Grambsch & Therneau 1994).
 The robust form allows for dependence between a subject's events. The model-based one is that of
-\code{survival::cox.zph()}. In the frailty model the estimated frailties are taken as known, and in the
-Ghosh-Lin model the censoring weights.
+\code{survival::cox.zph()}. In the frailty model the estimated frailties are taken as known, and in
+the Ghosh-Lin model the censoring weights.
 }
 \examples{
 proportionality_test(recurrent(Surv(time, event) ~ treatment, attacks, id = id))
 }
 \references{
-Grambsch, P. M. and Therneau, T. M. (1994). Proportional hazards tests and diagnostics
-based on weighted residuals. \emph{Biometrika} 81, 515-526.
+Grambsch, P. M. and Therneau, T. M. (1994). Proportional hazards tests and
+diagnostics based on weighted residuals. \emph{Biometrika} 81, 515-526.
 }

@@ -26,8 +26,8 @@ recurrent(
 }
 \arguments{
 \item{formula}{A formula whose response is \code{Surv(start, stop, event)}, with a row for each
-stretch of observation, or \code{Surv(time, event)}, with a row for each event and a last row for the
-end of follow-up. \code{event} is 0 or 1, or logical. The right side may hold \code{strata()} and
+stretch of observation, or \code{Surv(time, event)}, with a row for each event and a last row for
+the end of follow-up. \code{event} is 0 or 1, or logical. The right side may hold \code{strata()} and
 \code{offset()}. \code{Surv()} is read here, not called, so survival need not be attached.}
 
 \item{data}{A data frame with rows in any order. Covariates may change from row to row. In the
@@ -45,13 +45,13 @@ Yang and Ying, which allows any dependence between a subject's events.
 \item \code{"wlw"}: Wei-Lin-Weissfeld. Everyone is at risk of each event from the start.
 \item \code{"pwp_total"}, \code{"pwp_gap"}: Prentice-Williams-Peterson. A subject is at risk of an event
 from the one before, on the study's clock or on one that restarts at each event.
-\item \code{"poisson"}: a Poisson process with a parametric \code{baseline}. With one event each and a constant
-baseline, it is the censored exponential model.
+\item \code{"poisson"}: a Poisson process with a parametric \code{baseline}. With one event each and a
+constant baseline, it is the censored exponential model.
 \item \code{"frailty"}: Andersen-Gill with a shared gamma frailty of variance \code{xi}. The standard errors
 allow for estimating it and the baseline.
-\item \code{"ghosh_lin"}: the mean number of events, where death (\code{terminal}) ends them. The dead stay in
-the risk set with weights from the Kaplan-Meier estimate of censoring, which must not depend
-on the covariates. Subjects must be observed from one origin without gaps.
+\item \code{"ghosh_lin"}: the mean number of events, where death (\code{terminal}) ends them. The dead stay
+in the risk set with weights from the Kaplan-Meier estimate of censoring, which must not
+depend on the covariates. Subjects must be observed from one origin without gaps.
 }
 }}
 
@@ -97,15 +97,15 @@ Times that differ by rounding alone are tied. An event at the moment of entry is
 to happen an instant later, with a message. Events are numbered before \code{subset} and \code{na.action}
 remove rows.
 
-In WLW and PWP, late events have few subjects at risk, and robust errors are then too small. Choose
-\code{max_events} so that each event has a few dozen.
+In WLW and PWP, late events have few subjects at risk, and robust errors are then too small.
+Choose \code{max_events} so that each event has a few dozen.
 
 Whole-number weights equal repeated subjects, in Efron's correction too. Other weights enter it
 as in \code{survival::coxph()}.
 
-The Poisson and frailty models have a likelihood and model-based errors. The Poisson one is that
-of the event times, and the frailty one is on the partial likelihood's scale, so their AICs
-cannot be compared with each other or with a model of counts. The other models have robust
+The Poisson and frailty models have a likelihood and model-based errors. The Poisson one is
+that of the event times, and the frailty one is on the partial likelihood's scale, so their
+AICs cannot be compared with each other or with a model of counts. The other models have robust
 errors and Wald tests.
 }
 \examples{

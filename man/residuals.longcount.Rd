@@ -16,8 +16,9 @@
 \item \code{"quantile"}: randomized quantile residuals (Dunn & Smyth 1996), which are standard normal
 when the model is right. For \code{\link[=mixpois]{mixpois()}} and \code{\link[=corgamma]{corgamma()}} each count is judged by its exact
 distribution given the subject's earlier counts, so they are independent too; with
-a renewal or exchangeable frailty, and in the other models, by its marginal distribution. For GEE that is the
-negative binomial with the fitted mean and variance. They follow \code{\link[=set.seed]{set.seed()}}.
+a renewal or exchangeable frailty, and in the other models, by its marginal distribution. For
+GEE that is the negative binomial with the fitted mean and variance. They follow
+\code{\link[=set.seed]{set.seed()}}.
 }
 }}
 

@@ -20,8 +20,9 @@
 \item \code{"response"}: the same without the frailty.
 \item \code{"score"}: each row's share of the score, for each coefficient.
 \item \code{"schoenfeld"}: each event's covariates less their mean in the risk set.
-\item \code{"pearson"}, \code{"quantile"}: for each subject's number of events, taken as Poisson, or as negative
-binomial under a frailty. They exist for the Andersen-Gill, Poisson and frailty models.
+\item \code{"pearson"}, \code{"quantile"}: for each subject's number of events, taken as Poisson, or as
+negative binomial under a frailty. They exist for the Andersen-Gill, Poisson and frailty
+models.
 }
 }}
 
@@ -31,8 +32,8 @@ binomial under a frailty. They exist for the Andersen-Gill, Poisson and frailty 
 }
 \value{
 A vector, or a matrix with a column for each coefficient. Rows are in the order of the
-data; where a model uses a row more than once, its residuals are added. Schoenfeld residuals are
-in order of stratum and time, with those times as their attribute \code{time}.
+data; where a model uses a row more than once, its residuals are added. Schoenfeld residuals
+are in order of stratum and time, with those times as their attribute \code{time}.
 }
 \description{
 Residuals of a model for recurrent events

@@ -17,8 +17,8 @@ that never ends, whose \code{weight} is multiplied at each time by the chance of
 }
 \description{
 Shows how \code{\link[=recurrent]{recurrent()}} laid out the table of events for its model. The result can be given to
-other software: \code{survival::coxph()} with \code{strata(event_number)} and \code{cluster(id)} repeats a WLW or
-PWP fit, unless a subject has two events at one time.
+other software: \code{survival::coxph()} with \code{strata(event_number)} and \code{cluster(id)} repeats a WLW
+or PWP fit, unless a subject has two events at one time.
 }
 \examples{
 fit <- recurrent(Surv(time, event) ~ treatment, attacks, id = id, model = "wlw", max_events = 5)

@@ -10,11 +10,11 @@ simulate_events(data, rate, follow_up, ..., shape = 1, xi = 0, death_rate = 0)
 \method{simulate}{recurrent}(object, nsim = 1, seed = NULL, ...)
 }
 \arguments{
-\item{data}{A data frame with a row for each subject, whose columns are copied to the result; or a
-whole number of subjects.}
+\item{data}{A data frame with a row for each subject, whose columns are copied to the result; or
+a whole number of subjects.}
 
-\item{rate, follow_up, death_rate}{Numbers or numeric columns, evaluated in \code{data}: the rate, the time
-at which follow-up ends, and a constant hazard of death.}
+\item{rate, follow_up, death_rate}{Numbers or numeric columns, evaluated in \code{data}: the rate, the
+time at which follow-up ends, and a constant hazard of death.}
 
 \item{...}{Must be empty.}
 
@@ -31,8 +31,8 @@ at which follow-up ends, and a constant hazard of death.}
 }
 \description{
 \code{simulate_events()} draws from a Poisson process whose rate at time \code{t} is
-\code{frailty * rate * shape * t^(shape - 1)}. \code{simulate()} draws from a fitted Andersen-Gill, Poisson or
-frailty model, over the times at which each subject was observed; a semiparametric baseline is
+\code{frailty * rate * shape * t^(shape - 1)}. \code{simulate()} draws from a fitted Andersen-Gill, Poisson
+or frailty model, over the times at which each subject was observed; a semiparametric baseline is
 joined by straight lines, and Andersen-Gill events are independent.
 }
 \examples{

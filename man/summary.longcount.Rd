@@ -23,8 +23,8 @@
 
 \item{level}{One number: the confidence level.}
 
-\item{form}{\code{"thall"} adds, for a fit from \code{\link[=mixpois]{mixpois()}}, the parameters of Thall (1988). His frailty
-is gamma with shape \code{exp(a)} and scale \code{exp(b)} and his model has no intercept, so
+\item{form}{\code{"thall"} adds, for a fit from \code{\link[=mixpois]{mixpois()}}, the parameters of Thall (1988). His
+frailty is gamma with shape \code{exp(a)} and scale \code{exp(b)} and his model has no intercept, so
 \code{a = -log(xi)} and \code{b} is the intercept plus \code{log(xi)}. His -2L leaves out the factorials.}
 }
 \value{

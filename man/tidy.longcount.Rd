@@ -52,9 +52,10 @@ the coefficients and their limits into ratios.}
 \item{se_fit}{One logical: whether to add \code{.se.fit}.}
 }
 \value{
-\code{tidy()} returns a row for each term. \code{glance()} returns one row, with \code{NA} for a likelihood
-that does not exist; its \code{df.residual} is the subjects less the coefficients. \code{augment()} returns
-the data with \code{.fitted} and, for fitted rows, the default residual \code{.resid}.
+\code{tidy()} returns a row for each term. \code{glance()} returns one row, with \code{NA} for a
+likelihood that does not exist; its \code{df.residual} is the subjects less the coefficients.
+\code{augment()} returns the data with \code{.fitted} and, for fitted rows, the default residual
+\code{.resid}.
 }
 \description{
 The methods of broom's generics, through which \code{mice::pool()} and \code{modelsummary()} read a fit.

@@ -16,8 +16,8 @@ A data frame of class \code{anova}, with a row for each test.
 \description{
 Refits the model without each source of variation in turn: each random effect with its
 covariances, the negative binomial's overdispersion (\code{theta = Inf}), or the frailty (\code{xi = 0}).
-These nulls lie on a boundary, so twice the loss in log-likelihood is referred to an equal mixture
-of chi-squared distributions on \code{Df - 1} and \code{Df} degrees of freedom.
+These nulls lie on a boundary, so twice the loss in log-likelihood is referred to an equal
+mixture of chi-squared distributions on \code{Df - 1} and \code{Df} degrees of freedom.
 }
 \examples{
 variance_test(nbmixed(count ~ log(baseline) + treatment + (1 | id), seizures))

@@ -48,12 +48,13 @@ variance.
 }
 \section{Small trials}{
 
-With fewer than about 40 subjects the sandwich is too small. Each subject's score is corrected for
-its leverage, which is its share of the coefficients' information: the expected share in GEE, and
-the observed one in the other models.
+With fewer than about 40 subjects the sandwich is too small. Each subject's score is corrected
+for its leverage, which is its share of the coefficients' information: the expected share in GEE,
+and the observed one in the other models.
 \itemize{
 \item \code{"df"} multiplies the covariance by \code{n / (n - p)}, for \code{n} subjects and \code{p} coefficients.
-\item \code{"kc"} (Kauermann & Carroll 2001) divides each score by the square root of one less the leverage.
+\item \code{"kc"} (Kauermann & Carroll 2001) divides each score by the square root of one less the
+leverage.
 \item \code{"md"} (Mancl & DeRouen 2001) divides it by one less the leverage, which approximates the
 jackknife. \strong{This is the one to use}: see \code{vignette("evidence")}.
 \item \code{"fg"} (Fay & Graubard 2001) is like \code{"kc"}, with only the leverage's diagonal, capped at 0.75.

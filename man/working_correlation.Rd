@@ -15,20 +15,20 @@ qic(...)
 \item{...}{One or more such fits, to the same rows.}
 }
 \value{
-\code{working_correlation()} returns a matrix over the distinct times or, if there are more than
-100 or none, over the visits of the subject with the most. A pair of times that no subject has is
-\code{NA}. \code{qic()} returns a data frame with a row for each fit.
+\code{working_correlation()} returns a matrix over the distinct times or, if there are more
+than 100 or none, over the visits of the subject with the most. A pair of times that no subject
+has is \code{NA}. \code{qic()} returns a data frame with a row for each fit.
 }
 \description{
 The working correlation and the QIC of a GEE fit
 }
 \details{
-The QIC (Pan 2001) is minus twice the quasi-likelihood under independence, plus twice the
-trace of its information times the robust covariance. Both parts are taken at a scale of one,
-which multiplies Pan's criterion by a constant and needs no common estimate of the scale. Lower is
-better. \code{QICu} has the penalty of a correct model, twice the scale for each coefficient, and
-\code{CIC}, the trace over the scale, suits the choice of a correlation. Negative binomial fits can be
-compared only at one fixed \code{theta}.
+The QIC (Pan 2001) is minus twice the quasi-likelihood under independence, plus twice
+the trace of its information times the robust covariance. Both parts are taken at a scale of
+one, which multiplies Pan's criterion by a constant and needs no common estimate of the scale.
+Lower is better. \code{QICu} has the penalty of a correct model, twice the scale for each
+coefficient, and \code{CIC}, the trace over the scale, suits the choice of a correlation. Negative
+binomial fits can be compared only at one fixed \code{theta}.
 }
 \examples{
 ar1 <- countgee(count ~ treatment + log(baseline), seizures, id, period, correlation = "ar1")

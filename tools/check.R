@@ -1,6 +1,7 @@
 # Installs what the checks need, and runs them. Run from the package's root:
-#   Rscript tools/check.R              every step
-#   Rscript tools/check.R format lint  only those
+#   Rscript tools/check.R                     the steps that CI runs
+#   Rscript tools/check.R format lint         only those
+#   Rscript tools/check.R bare site sanitize  the slower steps, which CI leaves out
 source("tools/dependencies.R")
 
 work <- file.path(getwd(), "build")
@@ -21,19 +22,26 @@ check_format <- function() {
   run("clang-format", c("--dry-run", "--Werror", cpp_files("\\.(h|cpp)$")))
 }
 
+# The setting that makes R compile with these lines of a Makevars file.
+with_makevars <- function(...) {
+  path <- tempfile("Makevars")
+  writeLines(c(...), path)
+  paste0("R_MAKEVARS_USER=", shQuote(path))
+}
+
 # R's registration table, which Rcpp writes, has to cast function types.
 check_compiler <- function() {
-  makevars <- file.path(work, "Makevars")
-  writeLines(c(
+  install_longcount(library_path, with_makevars(
     paste("CXX17FLAGS = -O2 -Wall -Wextra -Werror", paste(include_flags(), collapse = " ")),
     "RcppExports.o: CXX17FLAGS += -Wno-cast-function-type"
-  ), makevars)
-  install_longcount(library_path, paste0("R_MAKEVARS_USER=", shQuote(makevars)))
+  ))
 }
 
 check_tidy <- function() {
   statuses <- parallel::mclapply(cpp_files("\\.cpp$"), function(file) {
-    system2("clang-tidy", c("--quiet", file, "--", "-std=c++17", "-Isrc", "-DNDEBUG", include_flags()))
+    system2(
+      "clang-tidy", c("--quiet", file, "--", "-std=c++17", "-Isrc", "-DNDEBUG", include_flags())
+    )
   }, mc.cores = if (.Platform$OS.type == "unix") 2L else 1L, mc.preschedule = FALSE)
   if (any(unlist(statuses) != 0L)) {
     stop("clang-tidy found problems.", call. = FALSE)
@@ -55,20 +63,23 @@ check_lint <- function() {
 }
 
 # R CMD check runs the tests, the examples and the vignettes. A note from its code analysis fails.
-check_package <- function() {
+check_package <- function(env = "NOT_CRAN=true", makevars = character()) {
   sources <- getwd()
   setwd(work)
   on.exit(setwd(sources))
   unlink(Sys.glob("longcount_*.tar.gz"))
-  r_command(c("build", shQuote(sources)))
+  # Debugging information doubles the time to compile, and makes the package large.
+  makevars <- with_makevars("CXX17FLAGS = -O2", makevars)
+  r_command(c("build", shQuote(sources)), makevars)
   on.exit(print_test_results(file.path(work, "longcount.Rcheck", "tests")), add = TRUE)
   r_command(
     c("check", "--as-cran", "--no-manual", Sys.glob("longcount_*.tar.gz")),
-    c("NOT_CRAN=true", "_R_CHECK_CRAN_INCOMING_REMOTE_=false", "_R_CHECK_SYSTEM_CLOCK_=false",
-      "_R_SHLIB_STRIP_=true")
+    c(env, makevars, "_R_CHECK_CRAN_INCOMING_REMOTE_=false", "_R_CHECK_SYSTEM_CLOCK_=false")
   )
   log <- readLines(file.path("longcount.Rcheck", "00check.log"))
-  problems <- grep("^\\* .*(WARNING|ERROR)$|^\\* .*(code|S3|Rd|function).* NOTE$", log, value = TRUE)
+  problems <- grep(
+    "^\\* .*(WARNING|ERROR)$|^\\* .*(code|S3|Rd|function).* NOTE$", log, value = TRUE
+  )
   if (length(problems) > 0L) {
     stop("R CMD check reported:\n", paste(problems, collapse = "\n"), call. = FALSE)
   }
@@ -79,15 +90,48 @@ print_test_results <- function(folder) {
   totals <- utils::tail(grep("^\\[ FAIL [0-9]+ ", lines, value = TRUE), 1L)
   if (length(totals) == 1L) {
     counts <- as.integer(regmatches(totals, gregexpr("[0-9]+", totals))[[1L]])
-    cat(sprintf("testthat: %d passed, %d failed, %d skipped\n", counts[[4L]], counts[[1L]], counts[[3L]]))
+    cat(sprintf(
+      "testthat: %d passed, %d failed, %d skipped\n", counts[[4L]], counts[[1L]], counts[[3L]]
+    ))
   }
+}
+
+# R then hides every suggested package but the test runner and the vignette builder.
+check_bare <- function() check_package("_R_CHECK_DEPENDS_ONLY_=true", "SHLIB_OPENMP_CXXFLAGS =")
+
+check_site <- function() {
+  .libPaths(c(library_path, .libPaths()))
+  pkgdown::build_site(
+    override = list(destination = file.path(work, "site")), install = FALSE, preview = FALSE
+  )
+}
+
+# Needs GCC on Linux. Other packages' code throws and leaks as it likes, so leaks are not counted.
+check_sanitize <- function() {
+  folder <- file.path(work, "sanitized")
+  dir.create(folder, showWarnings = FALSE)
+  flags <- "-fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
+  runtimes <- vapply(c("libasan.so", "libstdc++.so"), function(name) {
+    system2("g++", paste0("-print-file-name=", name), stdout = TRUE)
+  }, "")
+  preload <- c(
+    paste0("LD_PRELOAD=", paste(runtimes, collapse = ":")), "ASAN_OPTIONS=detect_leaks=0"
+  )
+  install_longcount(folder, with_makevars(
+    paste("CXX17FLAGS = -O1 -g1 -UNDEBUG -D_GLIBCXX_ASSERTIONS", flags)
+  ), "--no-test-load")
+  tests <- "testthat::test_dir('tests/testthat', package = 'longcount', load_package = 'installed')"
+  run(
+    file.path(R.home("bin"), "Rscript"), c("-e", shQuote(tests)),
+    c(preload, paste0("R_LIBS=", shQuote(folder)))
+  )
 }
 
 steps <- list(
   format = check_format, compiler = check_compiler, lint = check_lint, tidy = check_tidy,
-  package = check_package
+  package = check_package, bare = check_bare, site = check_site, sanitize = check_sanitize
 )
-chosen <- if (length(commandArgs(TRUE)) > 0L) commandArgs(TRUE) else names(steps)
+chosen <- if (length(commandArgs(TRUE)) > 0L) commandArgs(TRUE) else names(steps)[1:5]
 chosen <- match.arg(chosen, names(steps), several.ok = TRUE)
 
 install_programs(c("clang-format", "clang-tidy", "pandoc", "qpdf"))

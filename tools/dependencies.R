@@ -3,7 +3,9 @@
 
 run <- function(command, arguments, env = character()) {
   if (system2(command, arguments, env = env) != 0L) {
-    stop("`", command, " ", strtrim(paste(arguments, collapse = " "), 70L), "` failed.", call. = FALSE)
+    stop(
+      "`", command, " ", strtrim(paste(arguments, collapse = " "), 70L), "` failed.", call. = FALSE
+    )
   }
 }
 
@@ -76,12 +78,12 @@ install_programs <- function(programs) {
 }
 
 # Builds from a copy, so that no object file is left in the checkout or taken from it.
-install_longcount <- function(library = .libPaths()[[1L]], env = character()) {
+install_longcount <- function(library = .libPaths()[[1L]], env = character(), options = NULL) {
   sources <- getwd()
   folder <- tempfile("build")
   dir.create(folder)
   setwd(folder)
   on.exit(setwd(sources))
   r_command(c("build", "--no-build-vignettes", shQuote(sources)))
-  r_command(c("INSTALL", "-l", shQuote(library), Sys.glob("longcount_*.tar.gz")), env)
+  r_command(c("INSTALL", options, "-l", shQuote(library), Sys.glob("longcount_*.tar.gz")), env)
 }

@@ -1,5 +1,6 @@
 # Times one side of one workload and saves the result. run.R starts it in a process of its own, so
-# that no run inherits another's memory. Arguments: workload, side, size, threads, data folder, file.
+# that no run inherits another's memory. Arguments: workload, side, size, threads, data folder,
+# file.
 library(longcount)
 arguments <- commandArgs(TRUE)
 here <- dirname(sub("--file=", "", grep("^--file=", commandArgs(), value = TRUE)))

@@ -55,31 +55,43 @@ real_workload <- function(folder, name, formula, id, time, structure) {
 simulated_workloads <- function() {
   list(
     mixpois = workload(
-      function(size) frailty_data(1e5 * size, 10, 1), function(data) mixpois(covariates, data, "id"),
+      function(size) frailty_data(1e5 * size, 10, 1),
+      function(data) mixpois(covariates, data, "id"),
       list(glm = function(data) glm(covariates, poisson, data)), 5
     ),
     corgamma_exact = corgamma_workload("exact"),
     corgamma_pairwise = corgamma_workload("pairwise"),
     corgamma_twostage = corgamma_workload("twostage"),
-    nbmixed_intercept = nbmixed_workload("(1 | id)", function(size) mixed_data(1000 * size, 0), 100),
-    nbmixed_slope = nbmixed_workload("(1 + x5 | id)", function(size) mixed_data(1000 * size, 0.4), 30),
+    nbmixed_intercept = nbmixed_workload(
+      "(1 | id)", function(size) mixed_data(1000 * size, 0), 100
+    ),
+    nbmixed_slope = nbmixed_workload(
+      "(1 + x5 | id)", function(size) mixed_data(1000 * size, 0.4), 30
+    ),
     nbmixed_crossed = nbmixed_workload("(1 | id) + (1 | item)", crossed_data, 5, with_lme4 = TRUE),
     countgee_exchangeable = countgee_workload("exchangeable"),
     countgee_ar1 = countgee_workload("ar1"),
     recurrent_ag = workload(
       function(size) event_data(1e5 * size),
       function(data) recurrent(Surv(start, stop, event) ~ x1 + x2 + x3 + x4, data, "id"),
-      list(mets = function(data) mets::phreg(Surv(start, stop, event) ~ x1 + x2 + x3 + x4 + cluster(id), data)), 5, same = TRUE
+      list(mets = function(data) {
+        mets::phreg(Surv(start, stop, event) ~ x1 + x2 + x3 + x4 + cluster(id), data)
+      }), 5, same = TRUE
     )
   )
 }
 
 real_workloads <- function(folder) {
   list(
-    patents = real_workload(folder, "patents", patents ~ log(rd) + scisect + year, "cusip", "year", "ar1"),
-    fatalities = real_workload(
-      folder, "fatalities", fatal ~ beertax + unemp + year + offset(log(pop)), "state", "year", "ar1"
+    patents = real_workload(
+      folder, "patents", patents ~ log(rd) + scisect + year, "cusip", "year", "ar1"
     ),
-    macs_cd4 = real_workload(folder, "macs_cd4", cd4 ~ time + drugs + packs + cesd, "person", "time", "ou")
+    fatalities = real_workload(
+      folder, "fatalities", fatal ~ beertax + unemp + year + offset(log(pop)), "state", "year",
+      "ar1"
+    ),
+    macs_cd4 = real_workload(
+      folder, "macs_cd4", cd4 ~ time + drugs + packs + cesd, "person", "time", "ou"
+    )
   )
 }

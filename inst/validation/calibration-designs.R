@@ -5,7 +5,9 @@ calibration <- function(data, fit, truth, share = 1, exception = FALSE) as.list(
 
 visits <- function(subjects) {
   id <- rep(seq_len(subjects), each = 5L)
-  data.frame(id, time = c(1, 2, 3, 5, 6), arm = id %% 2L, x = rnorm(length(id)), z = rnorm(subjects)[id])
+  data.frame(
+    id, time = c(1, 2, 3, 5, 6), arm = id %% 2L, x = rnorm(length(id)), z = rnorm(subjects)[id]
+  )
 }
 log_mean <- function(data) 1.2 - 0.3 * data$arm + 0.2 * data$x
 coefficients <- c("(Intercept)" = 1.2, arm = -0.3, x = 0.2)
@@ -25,14 +27,18 @@ interval_counts <- function(subjects) {
   length <- runif(nrow(data), 0.5, 1.5)
   data$time <- ave(length, data$id, FUN = cumsum)
   integral <- (data$time^0.7 - pmax(data$time - length, 0)^0.7) / 0.7
-  transform(data, y = rpois(nrow(data), exp(log_mean(data)) * integral * rgamma(subjects, 2, 2)[data$id]))
+  transform(
+    data, y = rpois(nrow(data), exp(log_mean(data)) * integral * rgamma(subjects, 2, 2)[data$id])
+  )
 }
 
-mixed_counts <- function(theta = 5, slope = 0, item = 0, intercepts = function(n) rnorm(n, 0, 0.6)) {
+mixed_counts <- function(theta = 5, slope = 0, item = 0,
+                         intercepts = function(n) rnorm(n, 0, 0.6)) {
   function(subjects) {
     data <- visits(subjects)
     data$item <- sample(subjects %/% 2L, nrow(data), replace = TRUE)
-    effect <- intercepts(subjects)[data$id] + rnorm(subjects, 0, slope)[data$id] * data$x + rnorm(subjects, 0, item)[data$item]
+    effect <- intercepts(subjects)[data$id] + rnorm(subjects, 0, slope)[data$id] * data$x +
+      rnorm(subjects, 0, item)[data$item]
     transform(data, y = rnbinom(nrow(data), min(theta, 1e12), mu = exp(log_mean(data) + effect)))
   }
 }
@@ -40,24 +46,36 @@ mixed_counts <- function(theta = 5, slope = 0, item = 0, intercepts = function(n
 event_times <- function(xi = 0, shape = 1, death_rate = 0, effect = -0.3) {
   function(subjects) {
     people <- data.frame(arm = seq_len(subjects) %% 2L, z = rnorm(subjects))
-    simulate_events(people, 2 * exp(effect * people$arm), runif(subjects, 1, 2), xi = xi, shape = shape, death_rate = death_rate)
+    simulate_events(
+      people, 2 * exp(effect * people$arm), runif(subjects, 1, 2), xi = xi, shape = shape,
+      death_rate = death_rate
+    )
   }
 }
 
 count_designs <- function() {
   frailty <- c(coefficients, xi = 0.5, rho = 0.7)
   correlated <- function(method, process = "autoregressive") {
-    fit <- function(data) corgamma(count_formula, data, "id", "time", method = method, process = process)
+    fit <- function(data) {
+      corgamma(count_formula, data, "id", "time", method = method, process = process)
+    }
     calibration(frailty_counts(0.5, 0.7, process), fit, frailty)
   }
   gee <- function(correlation, family = "poisson") {
-    fit <- function(data) countgee(count_formula, data, "id", "time", correlation = correlation, family = family)
+    fit <- function(data) {
+      countgee(count_formula, data, "id", "time", correlation = correlation, family = family)
+    }
     calibration(frailty_counts(0.5, 0.7), fit, coefficients)
   }
   list(
-    "mixpois" = calibration(frailty_counts(0.5, 1), function(data) mixpois(count_formula, data, "id"), frailty[1:4]),
+    "mixpois" = calibration(
+      frailty_counts(0.5, 1), function(data) mixpois(count_formula, data, "id"), frailty[1:4]
+    ),
     "mixpois, integrated" = calibration(
-      interval_counts, function(data) mixpois(y ~ arm + x + z + log(time), data, "id", visit = "time", rate = "integrated"),
+      interval_counts,
+      function(data) {
+        mixpois(y ~ arm + x + z + log(time), data, "id", visit = "time", rate = "integrated")
+      },
       c(frailty[1:4], "log(time)" = -0.3)
     ),
     "corgamma, exact" = correlated("exact"),
@@ -88,9 +106,12 @@ mixed_designs <- function() {
     ),
     "nbmixed, laplace" = calibration(mixed_counts(), mixed(method = "laplace"), truth),
     "nbmixed, laplace crossed" = calibration(
-      mixed_counts(item = 0.4), mixed("(1 | id) + (1 | item)"), c(truth, "var(Intercept | item)" = 0.16)
+      mixed_counts(item = 0.4), mixed("(1 | id) + (1 | item)"),
+      c(truth, "var(Intercept | item)" = 0.16)
     ),
-    "nbmixed, mcem" = calibration(mixed_counts(), mixed(method = "mcem", control = list(mc_tolerance = 0.1)), truth, share = 0.4),
+    "nbmixed, mcem" = calibration(
+      mixed_counts(), mixed(method = "mcem", control = list(mc_tolerance = 0.1)), truth, share = 0.4
+    ),
     "nbmixed, npml" = calibration(two_points, mixed(method = "npml", points = 2), truth),
     "nbmixed, pql" = calibration(mixed_counts(), mixed(method = "pql"), truth, exception = TRUE),
     "nbmixed, mql" = calibration(mixed_counts(), mixed(method = "mql"), truth, exception = TRUE)
@@ -99,18 +120,35 @@ mixed_designs <- function() {
 
 # WLW's hazards are proportional only where there is no effect, so that is its truth.
 event_designs <- function() {
-  events <- function(...) function(data) recurrent(Surv(start, stop, event) ~ arm + z, data, "id", ...)
+  events <- function(...) {
+    function(data) recurrent(Surv(start, stop, event) ~ arm + z, data, "id", ...)
+  }
   rate <- c("(Intercept)" = log(2), arm = -0.3)
   list(
     "recurrent, ag" = calibration(event_times(0.5), events(), rate[2L]),
-    "recurrent, wlw" = calibration(event_times(0.5, effect = 0), events(model = "wlw", max_events = 3), c(arm = 0)),
-    "recurrent, pwp_total" = calibration(event_times(), events(model = "pwp_total", max_events = 3), rate[2L]),
-    "recurrent, pwp_gap" = calibration(event_times(), events(model = "pwp_gap", max_events = 3), rate[2L]),
+    "recurrent, wlw" = calibration(
+      event_times(0.5, effect = 0), events(model = "wlw", max_events = 3), c(arm = 0)
+    ),
+    "recurrent, pwp_total" = calibration(
+      event_times(), events(model = "pwp_total", max_events = 3), rate[2L]
+    ),
+    "recurrent, pwp_gap" = calibration(
+      event_times(), events(model = "pwp_gap", max_events = 3), rate[2L]
+    ),
     "recurrent, poisson" = calibration(event_times(), events(model = "poisson"), rate),
-    "recurrent, weibull" = calibration(event_times(shape = 1.3), events(model = "poisson", baseline = "weibull"), c(rate, shape = 1.3)),
-    "recurrent, piecewise" = calibration(event_times(), events(model = "poisson", baseline = "piecewise", breaks = 0.7), rate),
-    "recurrent, frailty" = calibration(event_times(0.5), events(model = "frailty"), c(rate[2L], xi = 0.5)),
-    "recurrent, ghosh_lin" = calibration(event_times(0.5, death_rate = 0.3), events(model = "ghosh_lin", terminal = "death"), rate[2L])
+    "recurrent, weibull" = calibration(
+      event_times(shape = 1.3), events(model = "poisson", baseline = "weibull"),
+      c(rate, shape = 1.3)
+    ),
+    "recurrent, piecewise" = calibration(
+      event_times(), events(model = "poisson", baseline = "piecewise", breaks = 0.7), rate
+    ),
+    "recurrent, frailty" = calibration(
+      event_times(0.5), events(model = "frailty"), c(rate[2L], xi = 0.5)
+    ),
+    "recurrent, ghosh_lin" = calibration(
+      event_times(0.5, death_rate = 0.3), events(model = "ghosh_lin", terminal = "death"), rate[2L]
+    )
   )
 }
 
@@ -123,25 +161,44 @@ null_tests <- function() {
   list(
     "rho = 1" = function(n) dependence_test(exact(0.5, 1, n), 1)$p.value,
     "rho = 0" = function(n) dependence_test(exact(0.5, 0, n), 0)$p.value,
-    "xi = 0, mixpois" = function(n) last_p(variance_test(mixpois(count_formula, frailty_counts(0, 1)(n), "id"))),
+    "xi = 0, mixpois" = function(n) {
+      last_p(variance_test(mixpois(count_formula, frailty_counts(0, 1)(n), "id")))
+    },
     "xi = 0, corgamma" = function(n) last_p(variance_test(exact(0, 1, n))),
-    "xi = 0, recurrent" = function(n) last_p(variance_test(recurrent(surv, event_times()(n), "id", model = "frailty"))),
+    "xi = 0, recurrent" = function(n) {
+      last_p(variance_test(recurrent(surv, event_times()(n), "id", model = "frailty")))
+    },
     "random intercept" = function(n) mixed(y ~ arm + x + (1 | id), n, intercepts = numeric)[1L, 3L],
     "overdispersion" = function(n) last_p(mixed(y ~ arm + x + (1 | id), n, theta = Inf)),
     "random slope" = function(n) {
       data <- mixed_counts()(n)
-      last_p(anova(nbmixed(y ~ arm + x + (1 | id), data, method = "laplace"), nbmixed(y ~ arm + x + (1 + x | id), data, method = "laplace")))
+      last_p(anova(
+        nbmixed(y ~ arm + x + (1 | id), data, method = "laplace"),
+        nbmixed(y ~ arm + x + (1 + x | id), data, method = "laplace")
+      ))
     },
     "GEE score" = function(n) {
-      last_p(drop1(countgee(count_formula, frailty_counts(0.5, 0.7)(n), "id", "time", correlation = "ar1"), "z", test = "score"))
+      last_p(drop1(
+        countgee(count_formula, frailty_counts(0.5, 0.7)(n), "id", "time", correlation = "ar1"),
+        "z", test = "score"
+      ))
     },
-    "proportionality" = function(n) last_p(proportionality_test(recurrent(surv, event_times(0.5)(n), "id"))),
+    "proportionality" = function(n) {
+      last_p(proportionality_test(recurrent(surv, event_times(0.5)(n), "id")))
+    },
     "equal mean functions" = function(n) {
-      attr(mean_cumulative(surv, event_times(0.5, death_rate = 0.3, effect = 0)(n), "id", terminal = "death"), "test")$p.value
+      attr(
+        mean_cumulative(
+          surv, event_times(0.5, death_rate = 0.3, effect = 0)(n), "id", terminal = "death"
+        ),
+        "test"
+      )$p.value
     },
     "equal rates" = function(n) rate_test(surv, event_times(effect = 0)(n), "id")$p.value,
     "WLW joint" = function(n) {
-      fit <- recurrent(surv, event_times(0.5, effect = 0)(n), "id", model = "wlw", by_event = TRUE, max_events = 3)
+      fit <- recurrent(
+        surv, event_times(0.5, effect = 0)(n), "id", model = "wlw", by_event = TRUE, max_events = 3
+      )
       pool_events(fit)$tests$p.value[[1L]]
     }
   )

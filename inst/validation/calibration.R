@@ -12,7 +12,9 @@ invisible(loadNamespace("reformulas"))
 sizes <- c(30L, 300L)
 replicates <- script_option("replicates", 1000L)
 chosen <- function(designs) designs[grepl(script_option("only", ""), names(designs))]
-quietly <- function(code) tryCatch(suppressMessages(suppressWarnings(code)), longcount_error = function(e) NULL)
+quietly <- function(code) {
+  tryCatch(suppressMessages(suppressWarnings(code)), longcount_error = function(e) NULL)
+}
 
 replicate_design <- function(design, subjects) {
   fit <- design$fit(design$data(subjects))
@@ -23,39 +25,47 @@ replicate_design <- function(design, subjects) {
   own <- table[match(names(design$truth), table$term), ]
   tests <- drop1(fit, "z")
   list(
-    error = own$estimate - design$truth, covered = (own$conf.low <= design$truth & design$truth <= own$conf.high) %in% TRUE,
+    error = own$estimate - design$truth,
+    covered = (own$conf.low <= design$truth & design$truth <= own$conf.high) %in% TRUE,
     rejected = c(tests[2L, ncol(tests)], table$p.value[table$term == "z"]) < 0.05
   )
 }
 
 calibrate <- function(name, design, subjects) {
   message(name, ", ", subjects, " subjects")
-  values <- for_each_seed(round(design$share * replicates), function(i) quietly(replicate_design(design, subjects)))
+  values <- for_each_seed(round(design$share * replicates), function(i) {
+    quietly(replicate_design(design, subjects))
+  })
   part <- function(name) do.call(cbind, lapply(values, `[[`, name))
   data.frame(
     design = name, subjects, term = names(design$truth), truth = unname(design$truth),
-    bias = apply(part("error"), 1L, function(x) mean(x[is.finite(x)])), coverage = 100 * rowMeans(part("covered")),
-    default_size = 100 * mean(part("rejected")[1L, ]), wald_size = 100 * mean(part("rejected")[2L, ]),
-    failed = 100 * mean(vapply(values, is.null, NA)), replicates = length(values), exception = design$exception
+    bias = apply(part("error"), 1L, function(x) mean(x[is.finite(x)])),
+    coverage = 100 * rowMeans(part("covered")),
+    default_size = 100 * mean(part("rejected")[1L, ]),
+    wald_size = 100 * mean(part("rejected")[2L, ]),
+    failed = 100 * mean(vapply(values, is.null, NA)), replicates = length(values),
+    exception = design$exception
   )
 }
 
 test_size <- function(name, test, subjects) {
   message(name, ", ", subjects, " subjects")
   p <- unlist(for_each_seed(replicates, function(i) quietly(test(subjects))))
-  data.frame(design = name, subjects, size = 100 * mean(p < 0.05, na.rm = TRUE), failed = 100 * (1 - sum(!is.na(p)) / replicates), replicates)
+  data.frame(
+    design = name, subjects, size = 100 * mean(p < 0.05, na.rm = TRUE),
+    failed = 100 * (1 - sum(!is.na(p)) / replicates), replicates
+  )
 }
 
 run_all <- function(designs, task, file) {
   path <- file.path("inst", "validation", "results", paste0(file, ".csv"))
-  table <- if (file.exists(path)) read.csv(path)
   for (name in names(chosen(designs))) {
-    table <- rbind(table[table$design != name, ], do.call(rbind, lapply(sizes, function(n) task(name, designs[[name]], n))))
+    rows <- do.call(rbind, lapply(sizes, function(n) task(name, designs[[name]], n)))
+    table <- if (file.exists(path)) read.csv(path)
+    table <- rbind(table[table$design %in% setdiff(names(designs), name), ], rows)
+    utils::capture.output(save_results(table[order(match(table$design, names(designs))), ], file))
   }
-  table <- table[table$design %in% names(designs), ]
-  if (!is.null(table)) {
-    save_results(table[order(match(table$design, names(designs))), ], file)
-  }
+  print(read.csv(path), row.names = FALSE)
 }
 
 run_all(c(count_designs(), mixed_designs(), event_designs()), calibrate, "calibration")

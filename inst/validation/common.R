@@ -26,5 +26,7 @@ save_results <- function(table, name) {
   table[numeric] <- signif(table[numeric], 4L)
   options(width = 160L)
   print(table, row.names = FALSE)
-  write.csv(table, file.path("inst", "validation", "results", paste0(name, ".csv")), row.names = FALSE)
+  write.csv(
+    table, file.path("inst", "validation", "results", paste0(name, ".csv")), row.names = FALSE
+  )
 }

@@ -6,7 +6,9 @@
 #   Rscript inst/validation/efficiency.R [--replicates=500]
 source("inst/validation/common.R")
 
-terms <- c(alpha_1 = "factor(time)1", alpha_12 = "factor(time)12", beta = "x", xi = "xi", rho = "rho")
+terms <- c(
+  alpha_1 = "factor(time)1", alpha_12 = "factor(time)12", beta = "x", xi = "xi", rho = "rho"
+)
 formula <- y ~ 0 + factor(time) + x
 
 fit_all <- function(xi, rho) {
@@ -25,7 +27,9 @@ fit_all <- function(xi, rho) {
 }
 
 summarise <- function(xi, rho) {
-  values <- simplify2array(for_each_seed(script_option("replicates", 500L), function(i) fit_all(xi, rho)))
+  values <- simplify2array(
+    for_each_seed(script_option("replicates", 500L), function(i) fit_all(xi, rho))
+  )
   do.call(rbind, lapply(dimnames(values)[[3L]], function(method) {
     estimates <- values[, 1L, method, ]
     exact <- values[, 1L, "exact", ]
@@ -34,10 +38,13 @@ summarise <- function(xi, rho) {
     resampled <- replicate(200L, efficiency(sample(ncol(exact), replace = TRUE)))
     data.frame(
       xi, rho, method, parameter = names(terms), mean = rowMeans(estimates),
-      reported_se = sqrt(rowMeans(values[, 2L, method, ]^2)), empirical_se = apply(estimates, 1L, sd),
+      reported_se = sqrt(rowMeans(values[, 2L, method, ]^2)),
+      empirical_se = apply(estimates, 1L, sd),
       efficiency = 100 * efficiency(TRUE), efficiency_se = 100 * apply(resampled, 1L, sd)
     )
   }))
 }
 
-save_results(do.call(rbind, Map(summarise, c(0.5, 0.25, 0.5, 0.25), c(0.5, 0.5, 0.9, 0.9))), "efficiency")
+save_results(
+  do.call(rbind, Map(summarise, c(0.5, 0.25, 0.5, 0.25), c(0.5, 0.5, 0.9, 0.9))), "efficiency"
+)

@@ -1,13 +1,18 @@
 # Hard random data sets, and what must hold of every fit to them. sweep.R and the tests share this.
 
 design_kinds <- c(
-  "ordinary", "tiny", "sparse", "unbalanced", "huge", "extreme", "poisson", "independent", "constant"
+  "ordinary", "tiny", "sparse", "unbalanced", "huge", "extreme", "poisson", "independent",
+  "constant"
 )
 design_models <- c("frailty", "mixed", "gee", "events")
 
 random_counts <- function(kind) {
   subjects <- if (kind == "tiny") sample(2:5, 1L) else sample(8:40, 1L)
-  sizes <- if (kind == "unbalanced") pmin(1L + rgeom(subjects, 0.2), 30L) else rep(sample(2:6, 1L), subjects)
+  sizes <- if (kind == "unbalanced") {
+    pmin(1L + rgeom(subjects, 0.2), 30L)
+  } else {
+    rep(sample(2:6, 1L), subjects)
+  }
   id <- rep(seq_len(subjects), sizes)
   gaps <- if (runif(1L) < 0.5) rep(1, length(id)) else exp(rnorm(length(id)))
   data <- data.frame(id, time = ave(gaps, id, FUN = cumsum), arm = id %% 2L, x = rnorm(length(id)))
@@ -15,14 +20,20 @@ random_counts <- function(kind) {
   mu <- exp(level + 0.3 * data$x - 0.4 * data$arm)
   xi <- if (kind == "poisson") 0 else exp(runif(1L, -4, 1.3))
   rho <- switch(kind, independent = 0, constant = 1, runif(1L))
-  data$y <- unsplit(Map(function(mu, time) c(rcorgamma(1L, mu, xi, rho, time)), split(mu, id), split(data$time, id)), id)
+  data$y <- unsplit(
+    Map(
+      function(mu, time) c(rcorgamma(1L, mu, xi, rho, time)), split(mu, id), split(data$time, id)
+    ),
+    id
+  )
   if (kind == "extreme") {
     data$x <- switch(sample(4L, 1L), data$x * 1e8, data$x + 1e5, data$x^5, replace(data$x, 1L, 300))
   }
   data
 }
 
-# A list of the `fit` (NULL after one of the package's own errors), whether it `warned`, and `problems`.
+# A list of the `fit` (NULL after one of the package's own errors), whether it `warned`, and
+# `problems`.
 attempt <- function(code) {
   label <- strtrim(deparse1(substitute(code)), 90L)
   outcome <- list(warned = FALSE, unconverged = FALSE, problems = character())
@@ -52,7 +63,10 @@ attempt <- function(code) {
 # Calls the methods that a user would, and keeps the numbers that they give.
 use_fit <- function(fit) {
   utils::capture.output(print(summary(fit)))
-  fit$numbers <- c(coef(fit, complete = FALSE), vcov(fit, complete = FALSE), fitted(fit), residuals(fit), fit$objective)
+  fit$numbers <- c(
+    coef(fit, complete = FALSE), vcov(fit, complete = FALSE), fitted(fit), residuals(fit),
+    fit$objective
+  )
   fit
 }
 
@@ -61,7 +75,10 @@ shortfall <- function(name, outcome, rivals, tolerance = 1e-5) {
   rivals <- unlist(rivals)
   gap <- max(rivals[is.finite(rivals)], -Inf) - c(outcome$fit$objective, Inf)[[1L]]
   if (gap > tolerance + 1e-13 * sum(outcome$fit$y)) {
-    sprintf("%s is %.2g below %s%s", name, gap, names(which.max(rivals)), if (outcome$warned) " (with a warning)" else "")
+    sprintf(
+      "%s is %.2g below %s%s", name, gap, names(which.max(rivals)),
+      if (outcome$warned) " (with a warning)" else ""
+    )
   }
 }
 
@@ -71,11 +88,16 @@ objective <- function(outcome) outcome$fit$objective
 # values above the maximum, so the negative binomial one is computed again at their estimates.
 glm_nb_loglik <- function(data) {
   fit <- tryCatch(suppressWarnings(MASS::glm.nb(y ~ arm + x, data)), error = function(e) NULL)
-  if (!is.null(fit) && fit$theta < 1e7) sum(dnbinom(data$y, fit$theta, mu = fitted(fit), log = TRUE))
+  if (!is.null(fit) && fit$theta < 1e7) {
+    sum(dnbinom(data$y, fit$theta, mu = fitted(fit), log = TRUE))
+  }
 }
 
 glmmtmb_loglik <- function(formula, data) {
-  fit <- tryCatch(suppressWarnings(glmmTMB::glmmTMB(formula, data, family = glmmTMB::nbinom2)), error = function(e) NULL)
+  fit <- tryCatch(
+    suppressWarnings(glmmTMB::glmmTMB(formula, data, family = glmmTMB::nbinom2)),
+    error = function(e) NULL
+  )
   if (!is.null(fit) && sigma(fit) < 1e7) as.numeric(logLik(fit))
 }
 
@@ -92,11 +114,16 @@ try_frailty <- function(data, peers) {
     twostage = attempt(corgamma(formula, data, "id", "time", method = "twostage"))
   )
   if (max(data$y) < 300) {
-    fits$renewal <- attempt(corgamma(formula, data, "id", method = "pairwise", process = "renewal", correlation = "exchangeable"))
+    fits$renewal <- attempt(corgamma(
+      formula, data, "id", method = "pairwise", process = "renewal", correlation = "exchangeable"
+    ))
   }
   list(fits = fits, problems = c(
     shortfall("mixpois", fits$shared, lapply(fits["poisson"], objective)),
-    shortfall("rho = 0", fits$independent, list(poisson = objective(fits$poisson), glm.nb = if (peers) glm_nb_loglik(data))),
+    shortfall(
+      "rho = 0", fits$independent,
+      list(poisson = objective(fits$poisson), glm.nb = if (peers) glm_nb_loglik(data))
+    ),
     shortfall("corgamma", fits$exact, lapply(fits[1:5], objective)),
     shortfall("pairwise", fits$pairwise, lapply(fits[c("twostage", "independent")], objective))
   ))
@@ -114,11 +141,15 @@ try_mixed <- function(data, peers) {
     laplace = attempt(nbmixed(formula, data, method = "laplace")),
     auto_poisson = attempt(nbmixed(formula, data, family = "poisson")),
     auto = attempt(nbmixed(formula, data)),
-    other = attempt(nbmixed(formula, data, method = other, control = list(mc_tolerance = 0.1, max_draws = 2e4)))
+    other = attempt(
+      nbmixed(formula, data, method = other, control = list(mc_tolerance = 0.1, max_draws = 2e4))
+    )
   )
   list(fits = fits, problems = c(
     shortfall("Laplace", fits$laplace, lapply(fits[1:3], objective)),
-    shortfall("Laplace", fits$laplace, list(glmmTMB = if (peers) glmmtmb_loglik(formula, data)), 1e-3),
+    shortfall(
+      "Laplace", fits$laplace, list(glmmTMB = if (peers) glmmtmb_loglik(formula, data)), 1e-3
+    ),
     shortfall("quadrature", fits$auto, lapply(fits[c("plain", "auto_poisson")], objective), 2e-3),
     if (other == "npml") shortfall("npml", fits$other, lapply(fits["plain"], objective))
   ))
@@ -127,10 +158,12 @@ try_mixed <- function(data, peers) {
 try_gee <- function(data, peers) {
   data$visit <- ave(data$time, data$id, FUN = rank)
   family <- sample(c("poisson", "negbin"), 1L)
-  list(fits = lapply(c("independence", "exchangeable", "ar1", "unstructured"), function(correlation) {
-    time <- if (correlation == "ar1") "time" else "visit"
-    attempt(countgee(y ~ arm + x, data, "id", time, family = family, correlation = correlation))
-  }))
+  list(
+    fits = lapply(c("independence", "exchangeable", "ar1", "unstructured"), function(correlation) {
+      time <- if (correlation == "ar1") "time" else "visit"
+      attempt(countgee(y ~ arm + x, data, "id", time, family = family, correlation = correlation))
+    })
+  )
 }
 
 try_events <- function(data, peers) {
@@ -138,10 +171,16 @@ try_events <- function(data, peers) {
   data$death <- !duplicated(data$id, fromLast = TRUE) & runif(nrow(data)) < 0.3
   formula <- Surv(time, event) ~ arm + x
   models <- c("ag", "wlw", "pwp_total", "pwp_gap", "poisson", "frailty", "ghosh_lin")
-  fits <- lapply(setNames(nm = models), function(model) attempt(recurrent(formula, data, "id", model = model, terminal = "death")))
-  fits$by_event <- attempt(recurrent(formula, data, "id", model = "pwp_total", by_event = TRUE, max_events = 3))
+  fits <- lapply(setNames(nm = models), function(model) {
+    attempt(recurrent(formula, data, "id", model = model, terminal = "death"))
+  })
+  fits$by_event <- attempt(
+    recurrent(formula, data, "id", model = "pwp_total", by_event = TRUE, max_events = 3)
+  )
   for (baseline in c("weibull", "piecewise")) {
-    fits[[baseline]] <- attempt(recurrent(formula, data, "id", model = "poisson", baseline = baseline))
+    fits[[baseline]] <- attempt(
+      recurrent(formula, data, "id", model = "poisson", baseline = baseline)
+    )
   }
   list(fits = fits, problems = c(
     shortfall("frailty", fits$frailty, lapply(fits["ag"], objective)),
@@ -159,11 +198,15 @@ try_design <- function(seed, peers = FALSE) {
   set.seed(seed)
   kind <- design_kinds[[seed %% length(design_kinds) + 1L]]
   model <- design_models[[seed %% length(design_models) + 1L]]
-  tried <- list(frailty = try_frailty, mixed = try_mixed, gee = try_gee, events = try_events)[[model]](random_counts(kind), peers)
+  tried <- list(
+    frailty = try_frailty, mixed = try_mixed, gee = try_gee, events = try_events
+  )[[model]](random_counts(kind), peers)
   count <- function(test) sum(vapply(tried$fits, test, NA))
   data.frame(
     seed, kind, model, fits = length(tried$fits), refused = count(function(x) is.null(x$fit)),
     warned = count(function(x) x$warned), unconverged = count(function(x) x$unconverged),
-    problems = paste(c(tried$problems, unlist(lapply(tried$fits, `[[`, "problems"))), collapse = "; ")
+    problems = paste(
+      c(tried$problems, unlist(lapply(tried$fits, `[[`, "problems"))), collapse = "; "
+    )
   )
 }

@@ -31,7 +31,9 @@ check_reference("blaTum", list(
 ))
 
 clinic <- count ~ factor(event) + factor(period) + (1 | id) + (1 | id:event) + (1 | id:period)
-check_reference("minnesota", list(loglik = logLik(nbmixed(clinic, read("minnesota"), family = "poisson"))))
+check_reference(
+  "minnesota", list(loglik = logLik(nbmixed(clinic, read("minnesota"), family = "poisson")))
+)
 set.seed(1)
 seconds <- system.time(nbmixed(clinic, read("minnesota"), method = "mcem"))[["elapsed"]]
 cat("minnesota by Monte Carlo EM took", seconds, "seconds\n")
@@ -47,7 +49,9 @@ for (data in list(heart, hospital)) {
     start = ave(stop, id, FUN = function(time) c(0, time)[seq_along(time)])
   )
   ours <- recurrent(Surv(start, stop, event) ~ x, data, id, model = "ghosh_lin", terminal = death)
-  peer <- recreg(Event(start, stop, status) ~ x + cluster(id), data, cause = 1, death.code = 2, cens.code = 0)
+  peer <- recreg(
+    Event(start, stop, status) ~ x + cluster(id), data, cause = 1, death.code = 2, cens.code = 0
+  )
   report("Ghosh-Lin coefficient, against mets", coef(ours), coef(peer), 1e-6)
   report("Ghosh-Lin standard error, against mets", sqrt(vcov(ours)), sqrt(vcov(peer)), 1e-4)
 }
@@ -56,7 +60,9 @@ for (data in list(heart, hospital)) {
 fits <- list(
   patents = corgamma(patents ~ log(rd) + scisect + factor(year), read("patents"), cusip, year),
   macs_cd4 = corgamma(cd4 ~ time + drugs + packs + cesd + age, read("macs_cd4"), person, time),
-  fatalities = corgamma(fatal ~ beertax + unemp + factor(year), read("fatalities"), state, year, exposure = pop)
+  fatalities = corgamma(
+    fatal ~ beertax + unemp + factor(year), read("fatalities"), state, year, exposure = pop
+  )
 )
 for (name in names(fits)) {
   backwards <- fits[[name]]$call

@@ -8,7 +8,9 @@ counts <- function(mean, xi, treated = 10) {
   cbind(data, y = c(t(rcorgamma(20, rep(mean, 4), xi, 0.8))))
 }
 events <- function() simulate_events(data.frame(arm = 1:20 <= 10), 4, runif(20, 0.5, 1.5), xi = 0.5)
-gee <- function(data, correlation) countgee(y ~ arm + time, data, "id", "time", correlation = correlation)
+gee <- function(data, correlation) {
+  countgee(y ~ arm + time, data, "id", "time", correlation = correlation)
+}
 
 designs <- list(
   "GEE, independence" = function() gee(counts(4, 0.5), "independence"),
@@ -18,14 +20,18 @@ designs <- list(
   "GEE, AR(1), xi = 1" = function() gee(counts(4, 1), "ar1"),
   "GEE, AR(1), 7 treated" = function() gee(counts(4, 0.5, 7), "ar1"),
   "mixpois" = function() mixpois(y ~ arm + time, counts(4, 0.5), "id"),
-  "corgamma, pairwise" = function() corgamma(y ~ arm + time, counts(4, 0.5), "id", "time", method = "pairwise"),
+  "corgamma, pairwise" = function() {
+    corgamma(y ~ arm + time, counts(4, 0.5), "id", "time", method = "pairwise")
+  },
   "nbmixed" = function() nbmixed(y ~ arm + time + (1 | id), counts(4, 0.5)),
   "Andersen-Gill" = function() recurrent(Surv(start, stop, event) ~ arm, events(), "id")
 )
 corrections <- c("none", "df", "kc", "fg", "md")
 
 rejections <- function(design) {
-  fit <- tryCatch(design(), longcount_error = function(e) NULL, longcount_warning = function(w) NULL)
+  fit <- tryCatch(
+    design(), longcount_error = function(e) NULL, longcount_warning = function(w) NULL
+  )
   vapply(corrections, function(correction) {
     if (is.null(fit)) {
       return(NA)
@@ -36,8 +42,13 @@ rejections <- function(design) {
 }
 
 results <- do.call(rbind, lapply(names(designs), function(name) {
-  rejected <- do.call(rbind, for_each_seed(script_option("replicates", 4000L), function(i) rejections(designs[[name]])))
-  data.frame(design = name, t(100 * colMeans(rejected, na.rm = TRUE)), failed = sum(is.na(rejected[, 1L])), replicates = nrow(rejected))
+  rejected <- do.call(rbind, for_each_seed(
+    script_option("replicates", 4000L), function(i) rejections(designs[[name]])
+  ))
+  data.frame(
+    design = name, t(100 * colMeans(rejected, na.rm = TRUE)), failed = sum(is.na(rejected[, 1L])),
+    replicates = nrow(rejected)
+  )
 }))
 save_results(results, "small-trials")
 stopifnot(results$md >= 3.5, results$md <= 6.5)

@@ -9,10 +9,15 @@ peers <- script_option("peers", TRUE)
 for (package in c("reformulas", if (peers) c("glmmTMB", "MASS"))) {
   loadNamespace(package)
 }
-results <- do.call(rbind, for_each_seed(script_option("designs", 5000L), function(seed) try_design(seed, peers)))
+results <- do.call(
+  rbind, for_each_seed(script_option("designs", 5000L), function(seed) try_design(seed, peers))
+)
 failed <- results[nzchar(results$problems), ]
 writeLines(sprintf("seed %d (%s): %s", failed$seed, failed$kind, failed$problems))
 
 results <- transform(results, designs = 1L, problems = as.integer(nzchar(problems)))
-save_results(aggregate(cbind(designs, fits, refused, warned, unconverged, problems) ~ kind, results, sum), "sweep")
+save_results(
+  aggregate(cbind(designs, fits, refused, warned, unconverged, problems) ~ kind, results, sum),
+  "sweep"
+)
 stopifnot(nrow(failed) == 0L)

@@ -55,11 +55,17 @@ event_panel <- function(subjects = 40, seed = 1, gaps = TRUE) {
     ends <- sort(sample(40, sample(2:7, 1)))
     if (!gaps) ends[1] <- 0
     size <- length(ends) - 1
-    data <- data.frame(id, start = ends[-length(ends)], stop = ends[-1], arm = id %% 3 == 0, x = rnorm(size))
+    data <- data.frame(
+      id, start = ends[-length(ends)], stop = ends[-1], arm = id %% 3 == 0, x = rnorm(size)
+    )
     data$event <- rbinom(size, 1, plogis(0.4 * data$x - data$arm + rnorm(1, 0.5, 1.5)))
-    data <- cbind(data, site = id %% 2, shift = runif(size), w = 1 + id %% 4, weeks = runif(size, 1, 2))
+    data <- cbind(
+      data, site = id %% 2, shift = runif(size), w = 1 + id %% 4, weeks = runif(size, 1, 2)
+    )
     data[c(TRUE, runif(size - 1) > 0.15 * gaps), ]
   }))
 }
 
-fit_attacks <- function(...) suppressMessages(recurrent(Surv(time, event) ~ treatment, longcount::attacks, "id", ...))
+fit_attacks <- function(...) {
+  suppressMessages(recurrent(Surv(time, event) ~ treatment, longcount::attacks, "id", ...))
+}

@@ -18,7 +18,9 @@ expect_near <- function(actual, expected, tolerance, label = deparse1(substitute
   actual <- as.numeric(unlist(actual))
   expected <- as.numeric(unlist(expected))
   comparable <- length(actual) > 0 && length(expected) %in% c(1, length(actual))
-  testthat::expect_lte(if (comparable) max(abs(actual - expected)) else Inf, tolerance, label = label)
+  testthat::expect_lte(
+    if (comparable) max(abs(actual - expected)) else Inf, tolerance, label = label
+  )
 }
 
 expect_same_fit <- function(actual, expected, tolerance = 1e-6) {
@@ -45,7 +47,9 @@ expect_gradient <- function(kernel, problem, at, information = FALSE, tolerance 
   numerical <- differences(function(x) evaluate(x)$value, at)
   expect_near((exact$gradient - numerical) / (1 + abs(numerical)), 0, tolerance)
   if (information) {
-    expect_equal(c(exact$information), -c(differences(function(x) evaluate(x)$gradient, at)), tolerance = 1e-6)
+    expect_equal(
+      c(exact$information), -c(differences(function(x) evaluate(x)$gradient, at)), tolerance = 1e-6
+    )
   }
 }
 

@@ -16,8 +16,9 @@ reference_filter <- function(y, mu, xi, rho, time = seq_along(y)) {
     if (j < length(y)) {
       r <- rho^(time[j + 1] - time[j])
       new_b <- 1 / ((1 - r) / a + r / b)
+      keep <- min(1, r * new_b / b)
       kept <- 0:max(index)
-      weight <- vapply(kept, function(k) log_sum(weight + dbinom(k, index, r * new_b / b, TRUE)), 0)
+      weight <- vapply(kept, function(k) log_sum(weight + dbinom(k, index, keep, TRUE)), 0)
       index <- kept
       b <- new_b
     }
@@ -65,6 +66,7 @@ reference_pairwise <- function(data, mu, xi, rho, process = "autoregressive", co
       pair(data$y[two], mu[two], xi, if (correlation == "ar1") rho^diff(data$time[two]) else rho)
     }, 0)
     alone <- setdiff(rows, unlist(pairs))
-    sum(terms, dnbinom(data$y[alone], 1 / xi, mu = mu[alone], log = TRUE)) / max(length(rows) - 1, 1)
+    sum(terms, dnbinom(data$y[alone], 1 / xi, mu = mu[alone], log = TRUE)) /
+      max(length(rows) - 1, 1)
   }, 0)
 }

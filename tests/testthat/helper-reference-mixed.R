@@ -1,9 +1,14 @@
 # The integral over a random intercept of f(u) times one subject's joint density.
 reference_integral <- function(y, eta, theta, variance, f = function(u) 1) {
-  height <- function(u) sum(dnbinom(y, theta, mu = exp(eta + u), log = TRUE)) + dnorm(u, 0, sqrt(variance), TRUE)
+  height <- function(u) {
+    sum(dnbinom(y, theta, mu = exp(eta + u), log = TRUE)) + dnorm(u, 0, sqrt(variance), TRUE)
+  }
   mode <- optimize(height, c(-15, 15), maximum = TRUE)$maximum
   side <- function(end) {
-    integrate(Vectorize(function(u) f(u) * exp(height(u))), min(mode, end), max(mode, end), rel.tol = 1e-11, abs.tol = 0)$value
+    integrate(
+      Vectorize(function(u) f(u) * exp(height(u))), min(mode, end), max(mode, end), rel.tol = 1e-11,
+      abs.tol = 0
+    )$value
   }
   side(mode - 10 * sqrt(variance)) + side(mode + 10 * sqrt(variance))
 }
@@ -13,7 +18,8 @@ reference_double_integral <- function(y, eta, x, theta, sigma, f = function(u0, 
   gain <- sigma[1, 2] / sigma[2, 2]
   integrate(Vectorize(function(u1) {
     dnorm(u1, 0, sqrt(sigma[2, 2])) * reference_integral(
-      y, eta + (x + gain) * u1, theta, sigma[1, 1] - gain * sigma[1, 2], function(u) f(u + gain * u1, u1)
+      y, eta + (x + gain) * u1, theta, sigma[1, 1] - gain * sigma[1, 2],
+      function(u) f(u + gain * u1, u1)
     )
   }), -8 * sqrt(sigma[2, 2]), 8 * sqrt(sigma[2, 2]), rel.tol = 1e-8, abs.tol = 0)$value
 }

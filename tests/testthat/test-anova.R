@@ -30,7 +30,9 @@ test_that("a null on a boundary gets the mixture", {
   nulls <- list(mixpois(y ~ x, data, id), update(varying, rho = 0))
   for (null in nulls) {
     table <- anova(null, varying)
-    expect_equal(log(table[2, "Pr(>Chisq)"]), log(pchisq(table$Chisq[2], 1, lower.tail = FALSE) / 2))
+    expect_equal(
+      log(table[2, "Pr(>Chisq)"]), log(pchisq(table$Chisq[2], 1, lower.tail = FALSE) / 2)
+    )
     expect_match(attr(table, "heading"), "boundary", all = FALSE)
   }
   table <- anova(update(varying, rho = 0.5), varying)
@@ -66,5 +68,7 @@ test_that("fits that are not nested are refused", {
 test_that("step() selects the terms that it does for glm()", {
   fit <- mixpois(y ~ x + arm + site + weeks, data, id, xi = 0)
   peer <- glm(y ~ x + arm + site + weeks, poisson, data)
-  expect_equal(coef(step(fit, trace = 0, k = 8)), coef(step(peer, trace = 0, k = 8)), tolerance = 1e-7)
+  expect_equal(
+    coef(step(fit, trace = 0, k = 8)), coef(step(peer, trace = 0, k = 8)), tolerance = 1e-7
+  )
 })

@@ -17,7 +17,9 @@ test_that("mistakes in a call get messages that name the remedy", {
 test_that("an error carries the user's call and its classes", {
   error <- tryCatch(mixpois(count ~ 1, seizures, id, xi = "a"), error = identity)
   expect_identical(conditionCall(error), quote(mixpois(count ~ 1, seizures, id, xi = "a")))
-  expect_s3_class(error, c("longcount_argument", "longcount_error", "error", "condition"), exact = TRUE)
+  expect_s3_class(
+    error, c("longcount_argument", "longcount_error", "error", "condition"), exact = TRUE
+  )
 })
 
 test_that("threads follow the option, and the control may be a plain list", {

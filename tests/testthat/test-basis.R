@@ -8,9 +8,13 @@ test_that("an arm with no events gives the fit without it, whichever arm is the 
   expect_equal(coef(summary(fit))[1:2, ], coef(summary(without)), tolerance = 1e-6)
   expect_identical(unlist(rate_ratios(fit)[3, 2:4], use.names = FALSE), c(0, 0, Inf))
 
-  expect_warning(fit <- mixpois(y ~ x + I(!arm), data, id), "Intercept", class = "longcount_infinite")
+  expect_warning(
+    fit <- mixpois(y ~ x + I(!arm), data, id), "Intercept", class = "longcount_infinite"
+  )
   new <- data.frame(x = 1, arm = FALSE)
-  expect_equal(predict(fit, new, se.fit = TRUE), predict(without, new, se.fit = TRUE), tolerance = 1e-6)
+  expect_equal(
+    predict(fit, new, se.fit = TRUE), predict(without, new, se.fit = TRUE), tolerance = 1e-6
+  )
 })
 
 test_that("only directions that raise no mean are infinite", {

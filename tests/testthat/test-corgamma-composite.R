@@ -56,7 +56,9 @@ test_that("the sandwiches are those of the stacked estimating equations", {
   margins <- function(p) rowsum(dnbinom(data$y, 1 / p[3], mu = mean(p), log = TRUE), data$id)[, 1]
   equations <- list(
     pairwise = function(p) differences(pairs, p, 1e-4),
-    twostage = function(p) cbind(differences(margins, p, 1e-4)[, 1:3], differences(pairs, p, 1e-4)[, 4])
+    twostage = function(p) {
+      cbind(differences(margins, p, 1e-4)[, 1:3], differences(pairs, p, 1e-4)[, 4])
+    }
   )
   for (method in names(equations)) {
     fit <- corgamma(y ~ x, data, id, time, method = method)
@@ -64,7 +66,10 @@ test_that("the sandwiches are those of the stacked estimating equations", {
     scores <- equations[[method]](estimate)
     bread <- solve(differences(function(p) colSums(equations[[method]](p)), estimate, 1e-4))
     expect_near(colSums(scores), 0, 1e-4)
-    expect_equal(vcov(fit, full = TRUE), bread %*% crossprod(scores) %*% t(bread), tolerance = 1e-4, ignore_attr = TRUE)
+    expect_equal(
+      vcov(fit, full = TRUE), bread %*% crossprod(scores) %*% t(bread), tolerance = 1e-4,
+      ignore_attr = TRUE
+    )
   }
 })
 
@@ -74,7 +79,10 @@ test_that("pairs are the full likelihood for two visits, or for rho = 0", {
   pairs <- update(exact, method = "pairwise")
   expect_near(all_estimates(pairs), all_estimates(exact), 1e-6)
   expect_near(c(composite_loglik(pairs), composite_loglik(exact)), logLik(exact), 1e-8)
-  expect_near(composite_loglik(fit_analgesia(method = "pairwise", rho = 0)), logLik(fit_analgesia(rho = 0)), 1e-8)
+  expect_near(
+    composite_loglik(fit_analgesia(method = "pairwise", rho = 0)), logLik(fit_analgesia(rho = 0)),
+    1e-8
+  )
 })
 
 test_that("composite fits do not depend on the threads, and handle counts in the thousands", {
@@ -95,10 +103,15 @@ test_that("each process simulates its own distribution", {
   expect_equal(cov(counts), unname(expected), tolerance = 0.03)
   panel <- new_panel(rep(1:1e5, each = 3))
   for (i in 1:4) {
-    frailty <- frailty_sampler(variants$process[i], variants$correlation[i])(rep(time, 1e5), panel, 3, -log(0.6))
+    frailty <- frailty_sampler(variants$process[i], variants$correlation[i])(
+      rep(time, 1e5), panel, 3, -log(0.6)
+    )
     zero <- matrix(exp(-2 * frailty), 3)
     gap <- if (variants$correlation[i] == "ar1") 3 else 1
-    expect_near(mean(zero[1, ] * zero[3, ]), dcorgamma(c(0, 0), 2, 3, 0.6, c(0, gap), variants$process[i]), 0.004)
+    expect_near(
+      mean(zero[1, ] * zero[3, ]), dcorgamma(c(0, 0), 2, 3, 0.6, c(0, gap), variants$process[i]),
+      0.004
+    )
   }
 })
 

@@ -17,7 +17,9 @@ test_that("probabilities sum to one", {
 })
 
 test_that("summing out a visit gives the probability without it", {
-  summed <- sum(vapply(0:400, function(y) dcorgamma(c(9, y, 2), c(4, 6, 5), 0.7, 0.8, c(0, 0.4, 3)), 0))
+  summed <- sum(
+    vapply(0:400, function(y) dcorgamma(c(9, y, 2), c(4, 6, 5), 0.7, 0.8, c(0, 0.4, 3)), 0)
+  )
   expect_equal(summed, dcorgamma(c(9, 2), c(4, 5), 0.7, 0.8, c(0, 3)), tolerance = 1e-11)
 })
 

@@ -15,7 +15,9 @@ test_that("the fit maximises the plain likelihood, and both covariances follow f
   terms <- function(p) reference_corgamma(data, data$weeks * exp(p[1] + p[2] * data$x), p[3], p[4])
   estimate <- c(coef(fit), fit$parameters$estimate)
   scores <- differences(terms, estimate)
-  bread <- solve(-optimHess(estimate, function(p) sum(terms(p)), control = list(ndeps = rep(1e-4, 4))))
+  bread <- solve(
+    -optimHess(estimate, function(p) sum(terms(p)), control = list(ndeps = rep(1e-4, 4)))
+  )
   expect_near(logLik(fit), sum(terms(estimate)), 1e-9)
   expect_near(colSums(scores), 0, 1e-5)
   expect_equal(vcov(fit, full = TRUE), bread, tolerance = 1e-4, ignore_attr = TRUE)
@@ -79,7 +81,9 @@ test_that("holding a parameter at its estimate gives the same fit", {
   held_xi <- update(fit, xi = parameter_value(fit, "xi"))
   held_rho <- update(fit, rho = parameter_value(fit, "rho"))
   for (held in list(held_xi, held_rho)) {
-    expect_near(c(coef(held), held$parameters$estimate), c(coef(fit), fit$parameters$estimate), 1e-6)
+    expect_near(
+      c(coef(held), held$parameters$estimate), c(coef(fit), fit$parameters$estimate), 1e-6
+    )
     expect_identical(attr(logLik(held), "df"), 3L)
   }
   expect_identical(rownames(vcov(held_xi, full = TRUE)), c("(Intercept)", "x", "rho"))
@@ -106,7 +110,9 @@ test_that("counts in the thousands fit with the default settings", {
   data <- frailty_panel(60, 6, mean = 3000, xi = 0.1, rho = 0.97)
   expect_silent(fit <- corgamma(y ~ x + arm, data, id, time))
   errors <- sqrt(diag(vcov(fit, full = TRUE)))
-  expect_near((c(coef(fit), fit$parameters$estimate) - c(log(3000), 0.3, -0.4, 0.1, 0.97)) / errors, 0, 3)
+  expect_near(
+    (c(coef(fit), fit$parameters$estimate) - c(log(3000), 0.3, -0.4, 0.1, 0.97)) / errors, 0, 3
+  )
 })
 
 test_that("stopping early is reported", {

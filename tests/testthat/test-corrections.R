@@ -2,9 +2,13 @@ data <- frailty_panel(16)
 
 test_that("GEE's corrections follow their papers", {
   fit <- countgee(y ~ x + arm, data, id, time, correlation = "ar1")
-  parts <- fitted_gee_parts(fit, data, function(time) parameter_value(fit, "rho")^as.matrix(dist(time)))
+  parts <- fitted_gee_parts(fit, data, function(time) {
+    parameter_value(fit, "rho")^as.matrix(dist(time))
+  })
   for (correction in c("kc", "md", "fg")) {
-    expect_near(vcov(fit, correction = correction), reference_sandwich(parts, correction)$covariance, 1e-9)
+    expect_near(
+      vcov(fit, correction = correction), reference_sandwich(parts, correction)$covariance, 1e-9
+    )
   }
   expect_equal(vcov(fit, correction = "df"), vcov(fit) * 16 / 13)
 })
@@ -18,7 +22,9 @@ test_that("every model's corrections reduce to those of a Poisson glm()", {
   parts <- fitted_gee_parts(fits[[1]], data, function(time) diag(length(time)))
   for (fit in fits) {
     for (correction in c("kc", "md", "fg")) {
-      expect_near(vcov(fit, correction = correction), reference_sandwich(parts, correction)$covariance, 1e-8)
+      expect_near(
+        vcov(fit, correction = correction), reference_sandwich(parts, correction)$covariance, 1e-8
+      )
     }
   }
   skip_if_not_installed("clubSandwich")
@@ -36,16 +42,25 @@ test_that("Mancl-DeRouen is close to the jackknife in the other models", {
   events <- event_panel(24, gaps = FALSE)
   events$death <- !duplicated(events$id, fromLast = TRUE) & events$id %% 4 == 0
   fits <- c(
-    lapply(c("mixpois", "corgamma", "pairwise", "nbmixed", "pql"), function(model) fit_model(model, y ~ arm, counts)),
+    lapply(c("mixpois", "corgamma", "pairwise", "nbmixed", "pql"), function(model) {
+      fit_model(model, y ~ arm, counts)
+    }),
     lapply(c("ag", "pwp_gap", "frailty", "ghosh_lin"), function(model) {
-      eval(bquote(recurrent(Surv(start, stop, event) ~ arm, events, id, model = .(model), terminal = death, max_events = .(if (model == "pwp_gap") 2 else Inf))))
+      eval(bquote(recurrent(
+        Surv(start, stop, event) ~ arm, events, id, model = .(model), terminal = death,
+        max_events = .(if (model == "pwp_gap") 2 else Inf)
+      )))
     })
   )
   # One step cannot follow the jackknife in strata of a few subjects, so PWP stops at two events.
   for (fit in fits) {
-    left_out <- sapply(1:24, function(i) coef(eval(bquote(update(fit, subset = id != .(i)))))[["armTRUE"]])
+    left_out <- sapply(1:24, function(i) {
+      coef(eval(bquote(update(fit, subset = id != .(i)))))[["armTRUE"]]
+    })
     jackknife <- sqrt(sum((left_out - coef(fit)[["armTRUE"]])^2))
-    errors <- sapply(c("none", "kc", "md"), function(correction) standard_error(fit, "armTRUE", "robust", correction))
+    errors <- sapply(c("none", "kc", "md"), function(correction) {
+      standard_error(fit, "armTRUE", "robust", correction)
+    })
     expect_true(all(diff(errors) > 0))
     expect_near(errors[["md"]] / jackknife, 1, 0.12)
   }
@@ -54,8 +69,12 @@ test_that("Mancl-DeRouen is close to the jackknife in the other models", {
 test_that("weights count as subjects", {
   data$w <- 1 + data$id %% 2
   for (correction in c("df", "kc", "md", "fg")) {
-    weighted <- rate_ratios(countgee(y ~ x, data, id, weights = w, correlation = "exchangeable"), correction = correction)
-    expect_equal(weighted, rate_ratios(countgee(y ~ x, repeat_rows(data), id, correlation = "exchangeable"), correction = correction))
+    weighted <- rate_ratios(
+      countgee(y ~ x, data, id, weights = w, correlation = "exchangeable"), correction = correction
+    )
+    expect_equal(weighted, rate_ratios(
+      countgee(y ~ x, repeat_rows(data), id, correlation = "exchangeable"), correction = correction
+    ))
   }
 })
 
@@ -67,9 +86,13 @@ test_that("t and F distributions reach every method", {
   expect_equal(rate_ratios(fit, correction = "md")$p.value[3], p)
   expect_equal(drop1(fit, correction = "md")["arm", "Pr(>F)"], p)
   expect_equal(anova(fit, correction = "md")["arm", "Pr(>F)"], p)
-  expect_equal(diff(confint(fit, correction = "md", df = 7)[3, ]), 2 * qt(0.975, 7) * error, ignore_attr = TRUE)
+  expect_equal(
+    diff(confint(fit, correction = "md", df = 7)[3, ]), 2 * qt(0.975, 7) * error, ignore_attr = TRUE
+  )
   expect_output(print(summary(fit)), "only 16 subjects")
-  expect_output(print(summary(fit, correction = "md")), "Mancl-DeRouen standard errors and t on 13 df")
+  expect_output(
+    print(summary(fit, correction = "md")), "Mancl-DeRouen standard errors and t on 13 df"
+  )
 })
 
 test_that("a correction that is not defined, or cannot help, says so", {

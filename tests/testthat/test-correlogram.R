@@ -7,7 +7,9 @@ test_that("the correlations are those of the residuals and of the model", {
   late <- residual[4:12, ]
   expect_equal(table$empirical[3], sum(early * late) / sqrt(sum(early^2) * sum(late^2)))
   loading <- matrix(1 / sqrt(1 + 1 / (parameter_value(fit, "xi") * fitted(fit))), 12)
-  expect_equal(table$fitted[3], mean(loading[1:9, ] * loading[4:12, ]) * parameter_value(fit, "rho")^3)
+  expect_equal(
+    table$fitted[3], mean(loading[1:9, ] * loading[4:12, ]) * parameter_value(fit, "rho")^3
+  )
   expect_equal(table$pairs, 65 * (11:1))
   expect_true(all(table$lower < table$fitted & table$fitted < table$upper))
 })

@@ -16,9 +16,12 @@ test_that("exchangeable, unstructured and fixed correlations equal geepack's", {
   formula <- requests ~ group + interval
   fixed <- toeplitz(c(1, 0.5, 0.3, 0.2))
   for (correlation in list("exchangeable", "unstructured", fixed)) {
-    fit <- countgee(formula, dropouts[sample(nrow(dropouts)), ], id, interval, correlation = correlation)
+    fit <- countgee(
+      formula, dropouts[sample(nrow(dropouts)), ], id, interval, correlation = correlation
+    )
     peer <- geepack::geeglm(
-      formula, poisson, dropouts, id = id, corstr = if (is.matrix(correlation)) "fixed" else correlation,
+      formula, poisson, dropouts, id = id,
+      corstr = if (is.matrix(correlation)) "fixed" else correlation,
       zcor = if (is.matrix(correlation)) geepack::fixed2Zcor(fixed, dropouts$id, dropouts$interval),
       control = geepack::geese.control(epsilon = 1e-12, maxit = 200)
     )
@@ -33,24 +36,41 @@ test_that("exchangeable, unstructured and fixed correlations equal geepack's", {
 test_that("AR(1) equals the package gee on balanced data", {
   skip_if_not_installed("gee")
   fit <- countgee(model, seizures, id, period, correlation = "ar1")
-  capture.output(peer <- suppressMessages(gee::gee(model, id, seizures, family = poisson, corstr = "AR-M", tol = 1e-12, maxiter = 200)))
-  expect_near(c(coef(fit), vcov(fit), vcov(fit, "model")), c(coef(peer), peer$robust.variance, peer$naive.variance), 1e-6)
-  expect_near(c(working_correlation(fit), parameter_value(fit, "scale")), c(peer$working.correlation, peer$scale), 1e-6)
+  capture.output(
+    peer <- suppressMessages(
+      gee::gee(model, id, seizures, family = poisson, corstr = "AR-M", tol = 1e-12, maxiter = 200)
+    )
+  )
+  expect_near(
+    c(coef(fit), vcov(fit), vcov(fit, "model")),
+    c(coef(peer), peer$robust.variance, peer$naive.variance), 1e-6
+  )
+  expect_near(
+    c(working_correlation(fit), parameter_value(fit, "scale")),
+    c(peer$working.correlation, peer$scale), 1e-6
+  )
 })
 
 data <- frailty_panel()
 
 test_that("irregular AR(1) with negative binomial variance solves the plain equations", {
   for (theta in list(NULL, 3)) {
-    fit <- countgee(y ~ x + arm, data, id, time, correlation = "ar1", family = "negbin", theta = theta)
+    fit <- countgee(
+      y ~ x + arm, data, id, time, correlation = "ar1", family = "negbin", theta = theta
+    )
     rho <- parameter_value(fit, "rho")
-    parts <- fitted_gee_parts(fit, data, function(time) rho^as.matrix(dist(time)), parameter_value(fit, "theta"))
+    parts <- fitted_gee_parts(
+      fit, data, function(time) rho^as.matrix(dist(time)), parameter_value(fit, "theta")
+    )
     plain <- reference_sandwich(parts)
     pearson <- unlist(lapply(parts, `[[`, "pearson"))
     later <- which(duplicated(data$id))
     expect_near(colSums(plain$scores), 0, 1e-5)
     expect_near(vcov(fit), plain$covariance, 1e-9)
-    expect_near(mean(pearson[later] * pearson[later - 1]) / mean(pearson^2), mean(rho^diff(data$time)[later - 1]), 1e-9)
+    expect_near(
+      mean(pearson[later] * pearson[later - 1]) / mean(pearson^2),
+      mean(rho^diff(data$time)[later - 1]), 1e-9
+    )
     scale <- sum(pearson^2) / (nrow(data) - 3)
     expect_near(parameter_value(fit, "scale"), if (is.null(theta)) 1 else scale, 1e-9)
     expect_near(vcov(fit, "model"), scale * plain$bread, 1e-9)
@@ -60,9 +80,14 @@ test_that("irregular AR(1) with negative binomial variance solves the plain equa
 test_that("unstructured correlation uses all available pairs, of times that may be labels", {
   set.seed(1)
   holes <- analgesia[analgesia$interval <= 4 & runif(780) > 0.2, ]
-  fit <- countgee(requests ~ group, holes, id, paste("visit", interval), correlation = "unstructured")
+  fit <- countgee(
+    requests ~ group, holes, id, paste("visit", interval), correlation = "unstructured"
+  )
   residual <- tapply(residuals(fit), holes[c("id", "interval")], c)
-  expect_equal(working_correlation(fit)["visit 1", "visit 4"], mean(residual[, 1] * residual[, 4], na.rm = TRUE) / mean(residuals(fit)^2))
+  expect_equal(
+    working_correlation(fit)["visit 1", "visit 4"],
+    mean(residual[, 1] * residual[, 4], na.rm = TRUE) / mean(residuals(fit)^2)
+  )
   again <- update(fit, correlation = working_correlation(fit)[4:1, 4:1])
   expect_near(coef(again), coef(fit), 1e-7)
 })
@@ -80,8 +105,12 @@ test_that("a negative AR(1) correlation is found where gaps are whole", {
 test_that("the score test, the QIC and the influences follow their formulas", {
   fit <- countgee(y ~ x + arm, data, id, correlation = "exchangeable")
   small <- update(fit, . ~ x)
-  exchangeable <- function(fit) function(time) diag(1 - parameter_value(fit, "rho"), length(time)) + parameter_value(fit, "rho")
-  plain <- reference_sandwich(fitted_gee_parts(fit, data, exchangeable(small), beta = c(coef(small), 0)))
+  exchangeable <- function(fit) {
+    function(time) diag(1 - parameter_value(fit, "rho"), length(time)) + parameter_value(fit, "rho")
+  }
+  plain <- reference_sandwich(
+    fitted_gee_parts(fit, data, exchangeable(small), beta = c(coef(small), 0))
+  )
   expected <- (plain$bread %*% colSums(plain$scores))[3]^2 / plain$covariance[3, 3]
   expect_equal(anova(small, fit, test = "score")$Chisq[2], expected)
   expect_equal(drop1(fit, test = "score")["arm", "Chisq"], expected, tolerance = 1e-6)
@@ -92,29 +121,41 @@ test_that("the score test, the QIC and the influences follow their formulas", {
   expect_equal(qic(fit, small)["fit", "QIC"], -2 * sum(data$y * log(mu) - mu) + 2 * trace)
 
   for (each in list(fit, mixpois(y ~ x + arm, data, id))) {
-    exact <- t(sapply(1:40, function(i) coef(each) - coef(update(each, data = data[data$id != i, ]))))
+    exact <- t(
+      sapply(1:40, function(i) coef(each) - coef(update(each, data = data[data$id != i, ])))
+    )
     expect_equal(dfbeta(each), exact, tolerance = 0.06, ignore_attr = TRUE)
-    expect_identical(names(which.max(cooks.distance(each))), as.character(which.max(rowSums(exact %*% solve(vcov(each, "model")) * exact))))
+    expect_identical(names(which.max(cooks.distance(each))), as.character(
+      which.max(rowSums(exact %*% solve(vcov(each, "model")) * exact))
+    ))
   }
 })
 
 test_that("simulations have the fitted variance and nearly the working correlation", {
   for (correlation in c("exchangeable", "ar1", "unstructured")) {
-    fit <- countgee(requests ~ 1, analgesia[analgesia$interval <= 3, ], id, interval, correlation = correlation)
+    fit <- countgee(
+      requests ~ 1, analgesia[analgesia$interval <= 3, ], id, interval, correlation = correlation
+    )
     counts <- t(matrix(unlist(simulate(fit, 300, seed = 1)), 3))
-    expect_equal(var(c(counts)), parameter_value(fit, "scale") * exp(coef(fit)[[1]]), tolerance = 0.03)
+    expect_equal(
+      var(c(counts)), parameter_value(fit, "scale") * exp(coef(fit)[[1]]), tolerance = 0.03
+    )
     expect_near(cor(counts), working_correlation(fit), 0.04)
   }
 })
 
 test_that("threads change nothing", {
   large <- frailty_panel(900)
-  fits <- lapply(1:2, function(n) countgee(y ~ x, large, id, time, correlation = "ar1", control = list(threads = n)))
+  fits <- lapply(1:2, function(n) {
+    countgee(y ~ x, large, id, time, correlation = "ar1", control = list(threads = n))
+  })
   expect_identical(fits[[1]]$influence, fits[[2]]$influence)
 })
 
 test_that("failures name their cause", {
-  outlier <- data.frame(id = c(1, 1, 2:9, 10, 10), time = c(1, 2, rep(1, 9), 2), y = c(60, 60, rep(3:4, 5)))
+  outlier <- data.frame(
+    id = c(1, 1, 2:9, 10, 10), time = c(1, 2, rep(1, 9), 2), y = c(60, 60, rep(3:4, 5))
+  )
   fit <- countgee(model, seizures, id)
   expect_error_snapshot(
     countgee(y ~ 1, outlier, id, correlation = "exchangeable"),
@@ -126,15 +167,19 @@ test_that("failures name their cause", {
     AIC(fit),
     ranef(fit)
   )
-  baseline <- rbind(transform(seizures[seizures$period == 1, ], period = 0, count = baseline), seizures)
+  baseline <- rbind(
+    transform(seizures[seizures$period == 1, ], period = 0, count = baseline), seizures
+  )
   expect_warning(
-    rescaled <- countgee(count ~ period, baseline, id, period, correlation = "unstructured"), "not positive definite",
+    rescaled <- countgee(count ~ period, baseline, id, period, correlation = "unstructured"),
+    "not positive definite",
     class = "longcount_convergence"
   )
   residual <- tapply(residuals(rescaled), baseline[c("id", "period")], c)
   expect_equal(working_correlation(rescaled), cov2cor(crossprod(residual)), ignore_attr = TRUE)
   expect_warning(
-    countgee(model, seizures, id, period, correlation = "ar1", control = list(max_iterations = 2)), "do not settle",
+    countgee(model, seizures, id, period, correlation = "ar1", control = list(max_iterations = 2)),
+    "do not settle",
     class = "longcount_convergence"
   )
 })

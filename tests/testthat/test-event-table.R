@@ -4,8 +4,15 @@ fit <- function(data, ...) recurrent(Surv(start, stop, event) ~ x, data, id, ...
 test_that("both forms of Surv(), an object of it, and dates give the same fit", {
   expected <- fit(data)
   expect_same_fit(recurrent(Surv(stop, event == 1) ~ x, data[sample(nrow(data)), ], id), expected)
-  expect_same_fit(recurrent(survival::Surv(time = start, event = event, time2 = stop) ~ x, data, id), expected)
-  expect_same_fit(fit(transform(data, start = as.Date("2020-01-01") + start, stop = as.Date("2020-01-01") + stop)), expected)
+  expect_same_fit(
+    recurrent(survival::Surv(time = start, event = event, time2 = stop) ~ x, data, id), expected
+  )
+  expect_same_fit(
+    fit(
+      transform(data, start = as.Date("2020-01-01") + start, stop = as.Date("2020-01-01") + stop)
+    ),
+    expected
+  )
   skip_if_not_installed("survival")
   data$response <- survival::Surv(data$start, data$stop, data$event)
   expect_same_fit(recurrent(response ~ x, data, id), expected)
@@ -13,7 +20,9 @@ test_that("both forms of Surv(), an object of it, and dates give the same fit", 
 
 test_that("two events at one time both count, with a message", {
   twice <- rbind(data, transform(data[which(data$event == 1)[1], ], start = stop))
-  expect_message(kept <- fit(twice, ties = "breslow"), "1 event of subject", class = "longcount_data")
+  expect_message(
+    kept <- fit(twice, ties = "breslow"), "1 event of subject", class = "longcount_data"
+  )
   expect_near(kept$objective, with(twice, reference_cox(start, stop, event, coef(kept) * x)), 1e-9)
   expect_message(dropped <- fit(twice, simultaneous = "drop"), "left out")
   expect_same_fit(dropped, fit(data))
@@ -36,22 +45,32 @@ test_that("events that missing values take are reported, and later ones keep the
   row <- which(data$event == 1 & c(data$id[-1] == data$id[-nrow(data)], FALSE))[1]
   holes <- transform(data, x = replace(x, row, NA))
   expect_message(found <- fit(holes, model = "pwp_gap"), paste("events in row", row))
-  expect_equal(risk_sets(found), risk_sets(fit(data, model = "pwp_gap"))[-row, ], ignore_attr = TRUE)
+  expect_equal(
+    risk_sets(found), risk_sets(fit(data, model = "pwp_gap"))[-row, ], ignore_attr = TRUE
+  )
 })
 
 test_that("impossible histories name the subject", {
   refused <- function(data, why, ...) expect_error(fit(data, ...), why, class = "longcount_data")
   last <- nrow(data)
   refused(data[c(seq_len(last), last), ], "Subject 40 .*overlaps or repeats")
-  refused(rbind(data, transform(data[last, ], start = start + 0.5, stop = 50)), "Subject 40 .*overlaps")
+  refused(
+    rbind(data, transform(data[last, ], start = start + 0.5, stop = 50)), "Subject 40 .*overlaps"
+  )
   refused(transform(data, stop = replace(stop, last, -1)), "Subject 40 .*negative")
   refused(transform(data, event = replace(event, 3, 2)), "row 3")
   data$death <- seq_len(last) == which(duplicated(data$id))[1] - 1
-  expect_error(recurrent(Surv(start, stop, event) ~ x, data, id, terminal = death), "after death", class = "longcount_data")
+  expect_error(
+    recurrent(Surv(start, stop, event) ~ x, data, id, terminal = death), "after death",
+    class = "longcount_data"
+  )
 })
 
 test_that("times that differ by rounding are tied", {
-  noisy <- transform(data, start = start * (1 + 1e-15 * rnorm(nrow(data))), stop = stop * (1 + 1e-15 * rnorm(nrow(data))))
+  noisy <- transform(
+    data, start = start * (1 + 1e-15 * rnorm(nrow(data))),
+    stop = stop * (1 + 1e-15 * rnorm(nrow(data)))
+  )
   for (model in c("ag", "pwp_gap")) {
     expect_same_fit(fit(noisy, model = model), fit(data, model = model), 1e-10)
   }

@@ -1,7 +1,11 @@
 test_that("the analgesia forecast matches the reference values", {
   history <- data.frame(group = "2mg", interval = 1:2, requests = c(23, 6))
-  forecast <- forecast_counts(fit_analgesia(method = "pairwise"), data.frame(group = "2mg", interval = 3), history)
-  expect_reference("bolus", "given counts", list("forecast mean" = forecast$mean, "forecast sd" = forecast$sd))
+  forecast <- forecast_counts(
+    fit_analgesia(method = "pairwise"), data.frame(group = "2mg", interval = 3), history
+  )
+  expect_reference(
+    "bolus", "given counts", list("forecast mean" = forecast$mean, "forecast sd" = forecast$sd)
+  )
 })
 
 data <- frailty_panel()
@@ -14,7 +18,9 @@ test_that("the predictive distribution is a ratio of plain likelihoods", {
     xi <- parameter_value(fit, "xi")
     rho <- if (inherits(fit, "mixpois")) 1 else parameter_value(fit, "rho")
     mu <- predict(fit, rbind(own[names(new)], new[1, ]), "response")
-    joint <- vapply(0:120, function(y) reference_filter(c(own$y, y), mu, xi, rho, c(own$time, new$time[1])), 0)
+    joint <- vapply(
+      0:120, function(y) reference_filter(c(own$y, y), mu, xi, rho, c(own$time, new$time[1])), 0
+    )
     expected <- exp(joint - reference_filter(own$y, mu, xi, rho, own$time))
     expect_near(forecast$probability[1, ], expected, 1e-12)
     expect_equal(forecast$mean[1], sum(expected * 0:120))
@@ -37,5 +43,7 @@ test_that("a forecast between visits starts at the last one", {
 test_that("a forecast must come after its history", {
   fit <- corgamma(y ~ x, data, id, time)
   expect_error(forecast_counts(fit, data[2, ]), "row 2", class = "longcount_data")
-  expect_error(forecast_counts(fit, data.frame(id = 1, time = 99, x = NA)), "missing", class = "longcount_data")
+  expect_error(
+    forecast_counts(fit, data.frame(id = 1, time = 99, x = NA)), "missing", class = "longcount_data"
+  )
 })

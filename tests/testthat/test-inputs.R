@@ -60,7 +60,8 @@ input_case("tibbles, data.tables, labelled columns and no data give the same fit
 input_case("time may come in any class and unit", models = timed_models, {
   hours <- data$time * 4
   times <- list(
-    "1 day" = as.Date("2020-01-01") + hours, "1 day" = as.POSIXct("2020-01-01", "UTC") + 86400 * hours,
+    "1 day" = as.Date("2020-01-01") + hours,
+    "1 day" = as.POSIXct("2020-01-01", "UTC") + 86400 * hours,
     "1 hour" = as.difftime(hours, units = "hours"), "1 unit of `time`" = factor(hours),
     "1 unit of `time`" = as.character(hours)
   )
@@ -68,7 +69,9 @@ input_case("time may come in any class and unit", models = timed_models, {
     rescaled <- fit(replace(data, "time", times[i]))
     expect_near(coef(rescaled), coef(reference), 1e-7)
     expect_equal(vcov(rescaled), vcov(reference), tolerance = 1e-4)
-    expect_equal(parameter_value(rescaled, "rho")^4, parameter_value(reference, "rho"), tolerance = 1e-6)
+    expect_equal(
+      parameter_value(rescaled, "rho")^4, parameter_value(reference, "rho"), tolerance = 1e-6
+    )
     expect_output(print(rescaled), names(times)[i], fixed = TRUE)
   }
   expect_equal(confint(rescaled, "rho")^4, confint(reference, "rho"), tolerance = 1e-4)
@@ -105,9 +108,13 @@ input_case("numbers that arrived as text are named", {
   for (text in c("31,5", "1 200", ".")) {
     expect_data_error(fit(transform(data, x = replace(x, 4, text))), paste0("`x`.*\"", text))
     expect_data_error(fit(transform(data, x = factor(replace(x, 4, text)))), "`x`")
-    expect_data_error(fit(transform(data, weeks = replace(weeks, 4, text)), y ~ log(weeks)), "`weeks`")
+    expect_data_error(
+      fit(transform(data, weeks = replace(weeks, 4, text)), y ~ log(weeks)), "`weeks`"
+    )
     response <- if (model %in% events) "time" else "y"
-    expect_data_error(fit(replace(data, response, list(replace(data[[response]], 4, text)))), response)
+    expect_data_error(
+      fit(replace(data, response, list(replace(data[[response]], 4, text)))), response
+    )
   }
   data$dose <- as.character(data$id %% 3)
   expect_warning(fit(data, y ~ dose), "`dose` holds numbers as text", class = "longcount_data")
@@ -132,7 +139,10 @@ input_case("a covariate's scale and origin change nothing else", {
   for (moved in list(data$x * 1e6, data$x / 1e6, data$x + 2020)) {
     expect_silent(rescaled <- fit(replace(data, "x", list(moved))))
     expect_near(rescaled$objective %||% 0, reference$objective %||% 0, 1e-7)
-    expect_near(coef(summary(rescaled))[c("x", "armTRUE"), 3], coef(summary(reference))[c("x", "armTRUE"), 3], 1e-4)
+    expect_near(
+      coef(summary(rescaled))[c("x", "armTRUE"), 3], coef(summary(reference))[c("x", "armTRUE"), 3],
+      1e-4
+    )
   }
 })
 
@@ -172,18 +182,20 @@ input_case("a weight of two is that subject twice", {
   expect_data_error(fit(data, weights = weeks), "`weeks` varies within subjects 1, 2")
 })
 
-input_case("offsets and exposure are evaluated in new data, however they were given", models = counts, {
-  fits <- list(
-    fit(data, exposure = weeks), fit(data, exposure = data$weeks), fit(data, exposure = "weeks"),
-    fit(data, offset = log(weeks)), fit(data, y ~ x + arm + offset(log(weeks)))
-  )
-  new <- transform(data, weeks = 3 * weeks)
-  for (each in fits) {
-    expect_equal(predict(each, new, "response"), 3 * fitted(fits[[1]]), tolerance = 1e-6)
+input_case(
+  "offsets and exposure are evaluated in new data, however they were given", models = counts, {
+    fits <- list(
+      fit(data, exposure = weeks), fit(data, exposure = data$weeks), fit(data, exposure = "weeks"),
+      fit(data, offset = log(weeks)), fit(data, y ~ x + arm + offset(log(weeks)))
+    )
+    new <- transform(data, weeks = 3 * weeks)
+    for (each in fits) {
+      expect_equal(predict(each, new, "response"), 3 * fitted(fits[[1]]), tolerance = 1e-6)
+    }
+    outside <- data$weeks
+    expect_data_error(predict(fit(data, y ~ x, exposure = outside), new), "`outside`")
   }
-  outside <- data$weeks
-  expect_data_error(predict(fit(data, y ~ x, exposure = outside), new), "`outside`")
-})
+)
 
 input_case("one row of new data reuses the fit's bases", {
   curved <- fit(data, y ~ poly(x, 2) + scale(weeks) + splines::ns(weeks * x, 2) + factor(arm))
@@ -222,24 +234,37 @@ input_case("overlaps, repeats and events after death name the subject", models =
 
 input_case("gaps and late entry are honoured, and rounding noise is not a gap", models = events, {
   absent <- -c(5, 10)
-  expect_equal(with(risk_sets(fit(data[absent, ])), sum(stop - start)), sum((data$time - data$start)[absent]))
-  expect_same_fit(fit(transform(data, start = start * (1 + 1e-15), time = time * (1 - 1e-15))), reference, 1e-9)
+  expect_equal(
+    with(risk_sets(fit(data[absent, ])), sum(stop - start)), sum((data$time - data$start)[absent])
+  )
+  expect_same_fit(
+    fit(transform(data, start = start * (1 + 1e-15), time = time * (1 - 1e-15))), reference, 1e-9
+  )
 })
 
 input_case("no overdispersion gives the Poisson fit, without a warning", models = counts, {
   data$y <- 3 + seq_len(nrow(data)) %% 4 %/% 3
-  expect_silent(even <- if (model == "countgee") fit(data, y ~ 1, family = "negbin") else fit(data, y ~ 1))
+  expect_silent(
+    even <- if (model == "countgee") fit(data, y ~ 1, family = "negbin") else fit(data, y ~ 1)
+  )
   expect_true("boundary" %in% even$parameters$state)
   expect_near(coef(even), log(mean(data$y)), if (model == "countgee") 0.01 else 1e-7)
 })
 
-input_case("work past a limit is refused, naming the limit", models = setdiff(c(counts, events), c("mixpois", "pql", "process")), {
-  data$y[1] <- 1e9
-  refusal <- switch(model,
-    nbmixed = quote(fit(data, y ~ (0 + x | id) + (0 + weeks | id), nodes = 201)),
-    countgee = quote(fit(data, time = time + id / 100, correlation = "unstructured", control = list(max_times = 100))),
-    recurrent = quote(recurrent(Surv(start, time, y > 0) ~ x, data, id, model = "wlw", control = list(max_cells = 100))),
-    quote(fit(data))
-  )
-  expect_error(eval(refusal), "limit .*max_", class = "longcount_limit")
-})
+input_case(
+  "work past a limit is refused, naming the limit",
+  models = setdiff(c(counts, events), c("mixpois", "pql", "process")), {
+    data$y[1] <- 1e9
+    refusal <- switch(model,
+      nbmixed = quote(fit(data, y ~ (0 + x | id) + (0 + weeks | id), nodes = 201)),
+      countgee = quote(fit(
+        data, time = time + id / 100, correlation = "unstructured", control = list(max_times = 100)
+      )),
+      recurrent = quote(recurrent(
+        Surv(start, time, y > 0) ~ x, data, id, model = "wlw", control = list(max_cells = 100)
+      )),
+      quote(fit(data))
+    )
+    expect_error(eval(refusal), "limit .*max_", class = "longcount_limit")
+  }
+)

@@ -13,10 +13,15 @@ test_that("tidy(), glance() and augment() agree with the fit", {
   for (fit in fits) {
     tidied <- tidy(fit, conf.int = TRUE, exponentiate = TRUE, parametric = TRUE)
     expect_equal(tidied[names(rate_ratios(fit))], rate_ratios(fit))
-    expect_identical(tidy(fit, effects = c("fixed", "ran_pars"))$term, c(names(coef(fit)), fit$parameters$term))
+    expect_identical(
+      tidy(fit, effects = c("fixed", "ran_pars"))$term, c(names(coef(fit)), fit$parameters$term)
+    )
     expect_identical(is.na(glance(fit)$AIC), !has_likelihood(fit))
     expect_equal(augment(fit, data, type.predict = "response")$.fitted, unname(fitted(fit)))
-    expect_equal(augment(fit, newdata = data[3:4, ], se_fit = TRUE)$.se.fit, unname(predict(fit, se.fit = TRUE)$se.fit[3:4]))
+    expect_equal(
+      augment(fit, newdata = data[3:4, ], se_fit = TRUE)$.se.fit,
+      unname(predict(fit, se.fit = TRUE)$se.fit[3:4])
+    )
   }
   data$x[2] <- NA
   expect_identical(which(is.na(augment(mixpois(y ~ x, data, id), data)$.resid)), 2L)
@@ -27,11 +32,16 @@ test_that("sandwich and lmtest give the fit's own results", {
   skip_if_not_installed("lmtest")
   for (fit in fits) {
     expect_equal(sandwich::sandwich(fit), vcov(fit, "robust"))
-    expect_equal(lmtest::coeftest(fit, vcov. = sandwich::sandwich)[, ], coef(summary(fit, type = "robust")))
+    expect_equal(
+      lmtest::coeftest(fit, vcov. = sandwich::sandwich)[, ], coef(summary(fit, type = "robust"))
+    )
     small <- update(fit, . ~ . - site)
     expect_equal(lmtest::waldtest(small, fit)$Chisq[2], anova(small, fit, test = "wald")$Chisq[2])
   }
-  expect_equal(lmtest::lrtest(update(fits$mixpois, . ~ x), fits$mixpois)$Chisq[2], drop1(fits$mixpois)["site", "Chisq"])
+  expect_equal(
+    lmtest::lrtest(update(fits$mixpois, . ~ x), fits$mixpois)$Chisq[2],
+    drop1(fits$mixpois)["site", "Chisq"]
+  )
 })
 
 test_that("car and multcomp test the terms", {
@@ -48,14 +58,19 @@ test_that("car and multcomp test the terms", {
 test_that("emmeans gives the fit's contrasts, offsets and inestimable cells", {
   skip_if_not_installed("emmeans")
   for (fit in fits) {
-    ratios <- summary(emmeans::contrast(emmeans::emmeans(fit, ~site), "trt.vs.ctrl"), type = "response")
+    ratios <- summary(
+      emmeans::contrast(emmeans::emmeans(fit, ~site), "trt.vs.ctrl"), type = "response"
+    )
     expect_equal(ratios$ratio, unname(exp(coef(fit)[c("siteb", "sitec")])))
     expect_equal(ratios$z.ratio, unname(coef(summary(fit))[c("siteb", "sitec"), 3]))
   }
   means <- function(fit, ...) summary(emmeans::emmeans(fit, ~site, ...))$emmean
   peer <- glm(y ~ x + site + offset(log(weeks)), poisson, data)
   expect_equal(means(mixpois(formula(peer), data, id, xi = 0)), means(peer), tolerance = 1e-7)
-  expect_equal(means(mixpois(y ~ x + site, data, id, xi = 0, exposure = weeks)), means(peer, offset = 0), tolerance = 1e-7)
+  expect_equal(
+    means(mixpois(y ~ x + site, data, id, xi = 0, exposure = weeks)), means(peer, offset = 0),
+    tolerance = 1e-7
+  )
   data$half <- factor(data$id %% 2 * (data$site != "a"))
   expect_identical(is.na(means(mixpois(y ~ site * half, data, id))), c(TRUE, FALSE, FALSE))
   expect_equal(summary(emmeans::emmeans(fits$countgee, ~site, correction = "md"))$df, rep(56, 3))
@@ -65,20 +80,31 @@ test_that("emmeans works in either order of loading", {
   skip_if_not_installed("emmeans")
   skip_on_cran()
   for (order in c("library(emmeans); library(longcount)", "library(longcount); library(emmeans)")) {
-    code <- paste0(order, "; cat(nrow(summary(emmeans(mixpois(count ~ treatment, seizures, id), ~treatment))))")
-    expect_identical(system2(file.path(R.home("bin"), "Rscript"), c("-e", shQuote(code)), stdout = TRUE, stderr = FALSE), "2")
+    code <- paste0(
+      order, "; cat(nrow(summary(emmeans(mixpois(count ~ treatment, seizures, id), ~treatment))))"
+    )
+    expect_identical(
+      system2(
+        file.path(R.home("bin"), "Rscript"), c("-e", shQuote(code)), stdout = TRUE, stderr = FALSE
+      ),
+      "2"
+    )
   }
 })
 
 test_that("mice pools fits that have no `data`", {
   skip_if_not_installed("mice")
   data$x[1:20] <- NA
-  imputed <- mice::mice(data[c("id", "time", "start", "x", "y")], m = 3, maxit = 1, printFlag = FALSE, seed = 1)
+  imputed <- mice::mice(
+    data[c("id", "time", "start", "x", "y")], m = 3, maxit = 1, printFlag = FALSE, seed = 1
+  )
   for (model in c("mixpois", "corgamma", "nbmixed", "countgee", "recurrent")) {
     each <- eval(bquote(with(imputed, fit_model(.(model), y ~ x))))
     estimates <- sapply(each$analyses, function(fit) c(coef(fit)[["x"]], vcov(fit)["x", "x"]))
     pooled <- subset(mice::pool(each)$pooled, term == "x")
-    expect_equal(c(pooled$estimate, pooled$t), c(mean(estimates[1, ]), mean(estimates[2, ]) + 4 / 3 * var(estimates[1, ])))
+    expect_equal(c(pooled$estimate, pooled$t), c(
+      mean(estimates[1, ]), mean(estimates[2, ]) + 4 / 3 * var(estimates[1, ])
+    ))
   }
 })
 
@@ -122,7 +148,9 @@ test_that("compare_fits() leaves blank what cannot be compared", {
     glm = poisson, process = process, fewer = mixpois(y ~ 1, data[-1, ], id), term = "siteb"
   )))
   expect_equal(table$AIC, c(AIC(fits$mixpois), NA, AIC(fits$nbmixed), NA, NA, AIC(poisson), NA, NA))
-  expect_equal(table$rate_ratio, unname(c(sapply(c(fits, list(poisson, process)), function(fit) exp(coef(fit)[["siteb"]])), NA)))
+  expect_equal(table$rate_ratio, unname(
+    c(sapply(c(fits, list(poisson, process)), function(fit) exp(coef(fit)[["siteb"]])), NA)
+  ))
   expect_equal(compare_fits(process, fits$recurrent)$logLik, c(logLik(process), NA))
   expect_output(print(table), "blank likelihood")
   expect_error(compare_fits(poisson, term = "sited"), "\"siteb\"", class = "longcount_argument")
@@ -132,7 +160,12 @@ test_that("no export masks MASS, lme4, survival or geepack", {
   for (package in c("MASS", "lme4", "survival", "geepack")) {
     skip_if_not_installed(package)
     shared <- intersect(getNamespaceExports("longcount"), getNamespaceExports(package))
-    differs <- Filter(function(name) !identical(getExportedValue(package, name), getExportedValue("longcount", name)), shared)
+    differs <- Filter(
+      function(name) {
+        !identical(getExportedValue(package, name), getExportedValue("longcount", name))
+      },
+      shared
+    )
     expect_identical(differs, character())
   }
 })

@@ -2,14 +2,18 @@ test_that("fits match the reference values", {
   fit <- mixpois(analgesia_formula, analgesia, id)
   expect_reference("bolus", "^mixpois", list(loglik = logLik(fit), xi = parameter_value(fit, "xi")))
   fit <- mixpois(count ~ log(baseline / 4) * treatment + log(age) + I(period == 4), seizures, id)
-  expect_reference("MASS::epil", "^mixpois", list(loglik = logLik(fit), xi = parameter_value(fit, "xi")))
+  expect_reference(
+    "MASS::epil", "^mixpois", list(loglik = logLik(fit), xi = parameter_value(fit, "xi"))
+  )
   expect_s3_class(fit, c("mixpois", "longcount"), exact = TRUE)
 })
 
 test_that("the fit maximises the closed form, and both covariances follow from it", {
   data <- frailty_panel()
   fit <- mixpois(y ~ x + offset(log(weeks)), data, id)
-  terms <- function(p) reference_mixpois(data$y, data$weeks * exp(p[1] + p[2] * data$x), data$id, p[3])
+  terms <- function(p) {
+    reference_mixpois(data$y, data$weeks * exp(p[1] + p[2] * data$x), data$id, p[3])
+  }
   estimate <- c(coef(fit), fit$parameters$estimate)
   scores <- differences(terms, estimate)
   bread <- solve(-differences(function(p) colSums(differences(terms, p, 1e-4)), estimate, 1e-4))
@@ -77,7 +81,9 @@ test_that("one and two threads give identical results", {
   set.seed(5)
   data <- data.frame(id = rep(1:2e4, each = 4), x = rnorm(8e4))
   data$y <- rpois(8e4, rexp(2e4)[data$id])
-  fits <- lapply(1:2, function(n) mixpois(y ~ x, data, id, control = longcount_control(threads = n)))
+  fits <- lapply(1:2, function(n) {
+    mixpois(y ~ x, data, id, control = longcount_control(threads = n))
+  })
   parts <- c("coefficients", "parameters", "objective", "covariance", "influence")
   expect_identical(fits[[1]][parts], fits[[2]][parts])
 })

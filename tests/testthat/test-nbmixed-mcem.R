@@ -32,7 +32,10 @@ test_that("it follows the seed for any number of threads, and shows progress", {
   withr::local_options(cli.progress_show_after = 0, cli.dynamic = FALSE)
   fit <- function(threads) {
     set.seed(3)
-    nbmixed(y ~ x + (1 | site / id), mixed_panel(), method = "mcem", control = list(threads = threads, mc_tolerance = 0.1))
+    nbmixed(
+      y ~ x + (1 | site / id), mixed_panel(), method = "mcem",
+      control = list(threads = threads, mc_tolerance = 0.1)
+    )
   }
   messages <- capture_messages(one <- fit(1))
   expect_match(messages, "Monte Carlo EM", all = FALSE)
@@ -50,5 +53,7 @@ test_that("it does not crawl to a boundary, and says when it has too few draws",
   fit <- nbmixed(y ~ (1 | id), even, method = "mcem")
   expect_identical(parameter_value(fit, "theta"), Inf)
   expect_lt(fit$convergence$iterations, 20)
-  expect_warning(update(fit, control = list(max_draws = 20)), "max_draws", class = "longcount_convergence")
+  expect_warning(
+    update(fit, control = list(max_draws = 20)), "max_draws", class = "longcount_convergence"
+  )
 })

@@ -42,14 +42,21 @@ test_that("forecasts agree with integrate()", {
   eta <- coef(fit)[[1]] + coef(fit)[[2]] * c(own$x, 0.7)
   joint <- function(y) reference_integral(y, eta[seq_along(y)], theta, VarCorr(fit)$id[1])
   forecast <- forecast_counts(fit, new, counts = 0:3)
-  expect_near(forecast$probability[1, ], sapply(0:3, function(y) joint(c(own$y, y))) / joint(own$y), 1e-8)
+  expect_near(
+    forecast$probability[1, ], sapply(0:3, function(y) joint(c(own$y, y))) / joint(own$y), 1e-8
+  )
   expect_equal(forecast$mean[2], predict(fit, new, "response")[[2]])
   expect_equal(forecast_counts(fit, new, own)$sd, forecast$sd)
 
   fit <- nbmixed(y ~ x + (1 + x | id), data)
   eta <- coef(fit)[[1]] + coef(fit)[[2]] * own$x
-  integral <- function(...) reference_double_integral(own$y, eta, own$x, parameter_value(fit, "theta"), VarCorr(fit)$id, ...)
-  expected <- exp(sum(coef(fit) * c(1, 0.7))) * integral(function(u0, u1) exp(u0 + 0.7 * u1)) / integral()
+  integral <- function(...) {
+    reference_double_integral(
+      own$y, eta, own$x, parameter_value(fit, "theta"), VarCorr(fit)$id, ...
+    )
+  }
+  expected <- exp(sum(coef(fit) * c(1, 0.7))) * integral(function(u0, u1) exp(u0 + 0.7 * u1)) /
+    integral()
   expect_equal(forecast_counts(fit, new)$mean[1], expected, tolerance = 1e-5)
 })
 
@@ -61,10 +68,19 @@ test_that("variance components are tested against the boundary mixture", {
   compared <- anova(intercept, slope)
   expect_identical(tests$Df, c(2, 2, 1))
   expect_near(tests["var(x | id)", "Chisq"], compared$Chisq[2], 4e-3)
-  expect_equal(log(compared[2, "Pr(>Chisq)"]), log(mean(pchisq(compared$Chisq[2], 1:2, lower.tail = FALSE))))
-  expect_near(tests["theta", "Chisq"], anova(update(slope, family = "poisson"), slope)$Chisq[2], 4e-3)
-  expect_near(variance_test(intercept)$Chisq[1], 2 * (logLik(intercept) - logLik(MASS::glm.nb(y ~ x, data))), 1e-5)
-  expect_error(anova(update(intercept, method = "laplace"), slope), "method", class = "longcount_comparison")
+  expect_equal(
+    log(compared[2, "Pr(>Chisq)"]), log(mean(pchisq(compared$Chisq[2], 1:2, lower.tail = FALSE)))
+  )
+  expect_near(
+    tests["theta", "Chisq"], anova(update(slope, family = "poisson"), slope)$Chisq[2], 4e-3
+  )
+  expect_near(
+    variance_test(intercept)$Chisq[1], 2 * (logLik(intercept) - logLik(MASS::glm.nb(y ~ x, data))),
+    1e-5
+  )
+  expect_error(
+    anova(update(intercept, method = "laplace"), slope), "method", class = "longcount_comparison"
+  )
   shared <- mixpois(y ~ x, data, id)
   expect_equal(variance_test(shared)$Chisq, anova(update(shared, xi = 0), shared)$Chisq[2])
 })

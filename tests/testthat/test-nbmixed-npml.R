@@ -4,7 +4,10 @@ test_that("one mass point is glm.nb()", {
   skip_if_not_installed("MASS")
   fit <- nbmixed(y ~ x + (1 | id), data, method = "npml", points = 1)
   peer <- MASS::glm.nb(y ~ x, data, control = glm.control(1e-12, 100))
-  expect_near(c(coef(fit), parameter_value(fit, "theta"), AIC(fit)), c(coef(peer), peer$theta, AIC(peer)), 1e-6)
+  expect_near(
+    c(coef(fit), parameter_value(fit, "theta"), AIC(fit)), c(coef(peer), peer$theta, AIC(peer)),
+    1e-6
+  )
 })
 
 test_that("the fit maximises equation (2.4), with its standard errors and moments", {
@@ -16,13 +19,22 @@ test_that("the fit maximises equation (2.4), with its standard errors and moment
     terms <- function(p) {
       masses <- c(p[size + 3], 1 - p[size + 3])
       effects <- cbind(1, data$x) %*% outer(p[size + 1:2], c(1, -masses[1] / masses[2]))
-      reference_mixture(data$y, drop(model.matrix(fit) %*% p[seq_len(size)]), data$id, p[size + 4], effects, masses)
+      reference_mixture(
+        data$y, drop(model.matrix(fit) %*% p[seq_len(size)]), data$id, p[size + 4], effects, masses
+      )
     }
-    estimate <- c(coef(fit), found$points$estimate[1:2], found$points$mass[1], parameter_value(fit, "theta"))
+    estimate <- c(
+      coef(fit), found$points$estimate[1:2], found$points$mass[1], parameter_value(fit, "theta")
+    )
     expect_near(logLik(fit), sum(terms(estimate)), 1e-8)
     expect_near(colSums(differences(terms, estimate)), 0, 1e-4)
-    errors <- sqrt(diag(solve(-optimHess(estimate, function(p) sum(terms(p)), control = list(ndeps = 1e-4 + 0 * estimate)))))
-    ours <- c(sqrt(diag(vcov(fit))), found$points$std.error[1:2], found$points$mass.std.error[1], standard_error(fit, "theta"))
+    errors <- sqrt(diag(solve(
+      -optimHess(estimate, function(p) sum(terms(p)), control = list(ndeps = 1e-4 + 0 * estimate))
+    )))
+    ours <- c(
+      sqrt(diag(vcov(fit))), found$points$std.error[1:2], found$points$mass.std.error[1],
+      standard_error(fit, "theta")
+    )
     expect_near(ours / errors, 1, 2e-3)
     expect_equal(attr(logLik(fit), "df"), length(estimate))
     expect_equal(VarCorr(fit)$id, found$covariance, ignore_attr = TRUE)
@@ -40,9 +52,15 @@ test_that("the gradient is right, centred or not", {
 
 test_that("the starts find at least what random starts of a general optimiser find", {
   fit <- nbmixed(y ~ (1 | id), data, family = "poisson", method = "npml", points = 4)
-  loglik <- function(p) sum(reference_mixture(data$y, 0, data$id, Inf, outer(rep(1, nrow(data)), p[1:4]), proportions(exp(c(0, p[5:7])))))
+  loglik <- function(p) {
+    sum(reference_mixture(
+      data$y, 0, data$id, Inf, outer(rep(1, nrow(data)), p[1:4]), proportions(exp(c(0, p[5:7])))
+    ))
+  }
   set.seed(1)
-  best <- max(replicate(8, -nlminb(c(rnorm(4, 1.5), 0, 0, 0), function(p) -max(loglik(p), -1e9))$objective))
+  best <- max(
+    replicate(8, -nlminb(c(rnorm(4, 1.5), 0, 0, 0), function(p) -max(loglik(p), -1e9))$objective)
+  )
   expect_gt(logLik(fit) - best, -1e-5)
 })
 
@@ -53,7 +71,9 @@ test_that("numbers of points are compared, and membership drives the predictions
   expect_equal(AIC(fit), min(found$comparison$AIC))
   expect_equal(colMeans(found$membership), found$points$mass, tolerance = 1e-6, ignore_attr = TRUE)
   expect_equal(ranef(fit)$estimate, unname(drop(found$membership %*% found$points$estimate)))
-  expect_equal(fitted(fit), fitted(fit, "typical") * sum(found$points$mass * exp(found$points$estimate)))
+  expect_equal(
+    fitted(fit), fitted(fit, "typical") * sum(found$points$mass * exp(found$points$estimate))
+  )
   expect_true(all(is.finite(predict(fit, level = "subject", se.fit = TRUE)$se.fit)))
   expect_equal(rowMeans(simulate(fit, 2000, seed = 1)), fitted(fit), tolerance = 0.03)
   expect_equal(
@@ -66,7 +86,10 @@ test_that("numbers of points are compared, and membership drives the predictions
 
 test_that("too many points, and a point at infinity, are reported", {
   two <- data.frame(id = rep(1:20, each = 4), y = rep(c(3, 20), each = 40))
-  expect_warning(fit <- nbmixed(y ~ (1 | id), two, family = "poisson", method = "npml", points = 4), "2 mass points")
+  expect_warning(
+    fit <- nbmixed(y ~ (1 | id), two, family = "poisson", method = "npml", points = 4),
+    "2 mass points"
+  )
   expect_identical(nrow(mass_points(fit)$points), 2L)
   two$y[1:40] <- 0
   warnings <- capture_warnings(update(fit, points = 2))

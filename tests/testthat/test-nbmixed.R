@@ -4,9 +4,12 @@ test_that("the seizure fits match the reference values", {
   expect_output(print(fit), "adaptive quadrature")
   expect_reference("MASS::epil", "^nbmixed", list(
     loglik = logLik(fit), trt = coef(fit)[["treatmentprogabide"]],
-    "intercept variance" = parameter_value(fit, "var(Intercept | id)"), theta = parameter_value(fit, "theta")
+    "intercept variance" = parameter_value(fit, "var(Intercept | id)"),
+    theta = parameter_value(fit, "theta")
   ))
-  expect_reference("MASS::epil", "same by Laplace", list(loglik = logLik(update(fit, method = "laplace"))))
+  expect_reference(
+    "MASS::epil", "same by Laplace", list(loglik = logLik(update(fit, method = "laplace")))
+  )
   fit <- nbmixed(seizure_slope, seizure_visits, family = poisson, method = "laplace")
   expect_reference("MASS::epil", "random slope", list(loglik = logLik(fit)))
 })
@@ -22,7 +25,10 @@ test_that("Laplace fits are at least as good as glmmTMB's on real data, with the
     list(requests ~ group + (1 | id) + (1 | interval), analgesia, "negbin"),
     list(count ~ mined + (1 | site) + (1 | spp), glmmTMB::Salamanders, "negbin"),
     list(count ~ mined + (1 | site) + (1 + mined | spp), glmmTMB::Salamanders, "poisson"),
-    list(SiblingNegotiation ~ FoodTreatment + offset(logBroodSize) + (0 + FoodTreatment | Nest), glmmTMB::Owls, "negbin"),
+    list(
+      SiblingNegotiation ~ FoodTreatment + offset(logBroodSize) + (0 + FoodTreatment | Nest),
+      glmmTMB::Owls, "negbin"
+    ),
     list(TICKS ~ YEAR + scale(HEIGHT) + (1 | LOCATION / BROOD), lme4::grouseticks, "negbin"),
     list(TICKS ~ YEAR + (1 | LOCATION) + (1 | BROOD) + (1 | INDEX), lme4::grouseticks, "poisson"),
     list(total.fruits ~ factor(nutrient) + amd + (1 | popu / gen), lme4::Arabidopsis, "poisson")
@@ -57,7 +63,10 @@ test_that("quadrature agrees with integrate(), and so do its standard errors", {
   small <- data[data$id <= 12, ]
   fit <- nbmixed(y ~ x + (1 | id), small, nodes = 25)
   terms <- function(p) {
-    vapply(split(small, small$id), function(own) log(reference_integral(own$y, p[1] + p[2] * own$x, p[4], p[3])), 0)
+    vapply(
+      split(small, small$id),
+      function(own) log(reference_integral(own$y, p[1] + p[2] * own$x, p[4], p[3])), 0
+    )
   }
   estimate <- all_estimates(fit)
   scores <- differences(terms, estimate, 1e-4)
@@ -65,21 +74,29 @@ test_that("quadrature agrees with integrate(), and so do its standard errors", {
   expect_near(colSums(scores), 0, 1e-4)
   bread <- solve(-optimHess(estimate, function(p) sum(terms(p))))
   expect_equal(vcov(fit, full = TRUE), bread, tolerance = 1e-3)
-  expect_equal(vcov(fit, "robust", full = TRUE), bread %*% crossprod(scores) %*% bread, tolerance = 1e-3)
+  expect_equal(
+    vcov(fit, "robust", full = TRUE), bread %*% crossprod(scores) %*% bread, tolerance = 1e-3
+  )
 
   fit <- nbmixed(y ~ x + (1 + x | id), small)
   eta <- predict(fit, level = "typical")
   exact <- sum(vapply(split(seq_along(eta), small$id), function(rows) {
-    log(reference_double_integral(small$y[rows], eta[rows], small$x[rows], parameter_value(fit, "theta"), VarCorr(fit)$id))
+    log(reference_double_integral(
+      small$y[rows], eta[rows], small$x[rows], parameter_value(fit, "theta"), VarCorr(fit)$id
+    ))
   }, 0))
   expect_near(logLik(fit), exact, 1e-3)
 })
 
 test_that("nodes are added until the likelihood settles, and a coarse grid is reported", {
   set.seed(2)
-  sparse <- data.frame(id = rep(1:150, each = 2), y = rpois(300, exp(rep(rnorm(150, -2, 2.5), each = 2))))
+  sparse <- data.frame(
+    id = rep(1:150, each = 2), y = rpois(300, exp(rep(rnorm(150, -2, 2.5), each = 2)))
+  )
   expect_silent(fit <- nbmixed(y ~ (1 | id), sparse, family = "poisson"))
-  exact <- sum(log(tapply(sparse$y, sparse$id, reference_integral, coef(fit), Inf, VarCorr(fit)$id[1])))
+  exact <- sum(
+    log(tapply(sparse$y, sparse$id, reference_integral, coef(fit), Inf, VarCorr(fit)$id[1]))
+  )
   expect_gt(fit$nodes, 9)
   expect_near(logLik(fit), exact, 1e-3)
   expect_warning(update(fit, nodes = 3), "not settled", class = "longcount_convergence")
@@ -87,7 +104,8 @@ test_that("nodes are added until the likelihood settles, and a coarse grid is re
 
 test_that("every gradient is right: Laplace, quadrature, sparse, and the working model", {
   cases <- list(
-    list(y ~ x + (1 | id), 1:4), list(y ~ x + (1 + x | id), c(1, 2, 5)), list(y ~ x + (1 | site / id), c(1, 3)),
+    list(y ~ x + (1 | id), 1:4), list(y ~ x + (1 + x | id), c(1, 2, 5)),
+    list(y ~ x + (1 | site / id), c(1, 3)),
     list(y ~ x + (1 + x | id) + (1 | item), 1)
   )
   for (case in cases) {
@@ -109,7 +127,10 @@ test_that("the unstable seizure model ends on the boundary from any start", {
   set.seed(3)
   for (i in 1:15) {
     spec <- fit$spec
-    spec$start <- list(gamma = rnorm(6, 0, 0.7), lambda = c(runif(2, 0.05, 1.5), rnorm(1, 0, 0.5)), dispersion = runif(1))
+    spec$start <- list(
+      gamma = rnorm(6, 0, 0.7), lambda = c(runif(2, 0.05, 1.5), rnorm(1, 0, 0.5)),
+      dispersion = runif(1)
+    )
     again <- refit(fit, fit_design(fit), spec)
     expect_identical(again$parameters$state, c("estimated", "boundary", "boundary", "estimated"))
     expect_near(again$objective, fit$objective, 1e-3)
@@ -121,13 +142,18 @@ test_that("each boundary gives the simpler model's fit, without a warning", {
   even <- data.frame(id = rep(1:30, each = 4), y = rep(1:30, each = 4) + 0:1)
   expect_silent(fit <- nbmixed(y ~ (1 | id), even))
   expect_identical(parameter_value(fit, "theta"), Inf)
-  expect_near(c(coef(fit), logLik(fit)), with(list(p = update(fit, family = "poisson")), c(coef(p), logLik(p))), 1e-7)
+  expect_near(
+    c(coef(fit), logLik(fit)),
+    with(list(p = update(fit, family = "poisson")), c(coef(p), logLik(p))), 1e-7
+  )
 
   even$y <- c(0, 9, 2, 14)
   for (method in c("auto", "laplace", "mcem")) {
     expect_silent(fit <- nbmixed(y ~ (1 | id), even, method = method))
     expect_identical(fit$parameters$estimate[1], 0)
-    expect_near(logLik(fit), logLik(MASS::glm.nb(y ~ 1, even)), if (method == "mcem") 0.05 else 1e-7)
+    expect_near(
+      logLik(fit), logLik(MASS::glm.nb(y ~ 1, even)), if (method == "mcem") 0.05 else 1e-7
+    )
     expect_output(print(fit), "at zero: var")
   }
 })
@@ -140,7 +166,10 @@ test_that("a slope's scale and origin, the order of rows and the threads change 
   large <- mixed_panel(400)
   for (method in c("quadrature", "laplace", "npml")) {
     fits <- lapply(1:2, function(n) {
-      nbmixed(y ~ x + (1 | id), large, method = method, points = if (method == "npml") 2, control = list(threads = n))
+      nbmixed(
+        y ~ x + (1 | id), large, method = method, points = if (method == "npml") 2,
+        control = list(threads = n)
+      )
     })
     expect_identical(fits[[1]]$influence, fits[[2]]$influence)
   }
@@ -149,7 +178,9 @@ test_that("a slope's scale and origin, the order of rows and the threads change 
 test_that("PQL is glmmPQL() with its scale held, and MQL is generalised least squares", {
   skip_if_not_installed("MASS")
   fit <- nbmixed(y ~ x + (1 + x | id), data, family = "poisson", method = "pql")
-  peer <- MASS::glmmPQL(y ~ x, ~ 1 + x | id, poisson, data, control = nlme::lmeControl(sigma = 1), verbose = FALSE)
+  peer <- MASS::glmmPQL(
+    y ~ x, ~ 1 + x | id, poisson, data, control = nlme::lmeControl(sigma = 1), verbose = FALSE
+  )
   expect_near(coef(fit), fixef(peer), 1e-3)
   expect_near(vcov(fit), vcov(peer), 1e-4)
   expect_near(VarCorr(fit)$id, nlme::getVarCov(peer), 2e-3)
@@ -159,9 +190,13 @@ test_that("PQL is glmmPQL() with its scale held, and MQL is generalised least sq
   x <- model.matrix(fit)
   covariance <- function(p) p[1] * outer(data$id, data$id, "==") + diag(1 / mu + 1 / p[2])
   residual <- data$y / mu - 1
-  deviance <- function(p) c(determinant(covariance(p))$modulus) + sum(residual * solve(covariance(p), residual))
+  deviance <- function(p) {
+    c(determinant(covariance(p))$modulus) + sum(residual * solve(covariance(p), residual))
+  }
   estimate <- fit$parameters$estimate
-  expect_near(c(crossprod(x, solve(covariance(estimate), residual)), differences(deviance, estimate)), 0, 1e-4)
+  expect_near(
+    c(crossprod(x, solve(covariance(estimate), residual)), differences(deviance, estimate)), 0, 1e-4
+  )
   expect_equal(vcov(fit), solve(crossprod(x, solve(covariance(estimate), x))), tolerance = 1e-4)
   expect_match(attr(anova(fit), "heading"), "Wald", all = FALSE)
 })

@@ -2,10 +2,14 @@ data <- frailty_panel()
 
 test_that("predictions and their errors equal glm()'s", {
   fit <- mixpois(y ~ poly(x, 2) + arm, data, id, exposure = weeks, xi = 0)
-  peer <- glm(y ~ poly(x, 2) + arm + offset(log(weeks)), poisson, data, control = glm.control(1e-14))
+  peer <- glm(
+    y ~ poly(x, 2) + arm + offset(log(weeks)), poisson, data, control = glm.control(1e-14)
+  )
   new <- data.frame(x = c(0.3, NA, 2), arm = c(TRUE, TRUE, FALSE), weeks = 4)
   for (type in c("link", "response")) {
-    expect_equal(predict(fit, new, type, se.fit = TRUE), predict(peer, new, type, se.fit = TRUE)[1:2])
+    expect_equal(
+      predict(fit, new, type, se.fit = TRUE), predict(peer, new, type, se.fit = TRUE)[1:2]
+    )
   }
   expect_equal(fitted(fit), fitted(peer))
   expect_equal(model.matrix(fit), model.matrix(peer), ignore_attr = "dimnames")
@@ -27,7 +31,9 @@ test_that("shared frailties are the posterior moments", {
     }), 0, 20, rel.tol = 1e-10, abs.tol = 0)$value
   }
   mean <- moment(1) / moment(0)
-  expect_equal(unlist(ranef(fit)[2, -1]), c(estimate = mean, std.error = sqrt(moment(2) / moment(0) - mean^2)))
+  expect_equal(
+    unlist(ranef(fit)[2, -1]), c(estimate = mean, std.error = sqrt(moment(2) / moment(0) - mean^2))
+  )
   expect_equal(fitted(fit, "subject")[rows], fitted(fit)[rows] * mean)
   new <- data.frame(id = c("2", "new"), x = 0)
   expect_equal(predict(fit, new, "rate", "subject"), predict(fit, new, "rate") * c(mean, 1))
@@ -57,7 +63,8 @@ test_that("smoothed frailties match ratios of plain likelihoods, between visits 
   ratio <- predict(fit, new, "rate", "subject") / predict(fit, new, "rate")
   expect_equal(unname(ratio), sapply(new$time, moment, k = 1), tolerance = 1e-6)
   expect_equal(
-    predict(fit, data, level = "subject", se.fit = TRUE), predict(fit, level = "subject", se.fit = TRUE),
+    predict(fit, data, level = "subject", se.fit = TRUE),
+    predict(fit, level = "subject", se.fit = TRUE),
     tolerance = 1e-6
   )
 })
@@ -67,7 +74,8 @@ test_that("rho = 1 gives the frailties and residuals of mixpois()", {
   varying <- corgamma(y ~ x, data, id, time, rho = 1)
   expect_equal(ranef(varying)[3:4], ranef(shared)[data$id, 2:3], ignore_attr = TRUE)
   expect_equal(
-    predict(varying, level = "subject", se.fit = TRUE), predict(shared, level = "subject", se.fit = TRUE),
+    predict(varying, level = "subject", se.fit = TRUE),
+    predict(shared, level = "subject", se.fit = TRUE),
     tolerance = 1e-6
   )
   residual <- function(fit) withr::with_seed(1, residuals(fit, "quantile"))
@@ -92,7 +100,8 @@ test_that("simulations have the fitted moments and follow the seed", {
     mu <- fitted(fit)
     expect_equal(rowMeans(counts), mu, tolerance = 0.03)
     rho <- if (inherits(fit, "mixpois")) 1 else parameter_value(fit, "rho")
-    expected <- parameter_value(fit, "xi") * tcrossprod(mu[1:4]) * rho^as.matrix(dist(data$time[1:4]))
+    expected <- parameter_value(fit, "xi") * tcrossprod(mu[1:4]) *
+      rho^as.matrix(dist(data$time[1:4]))
     expect_equal(cov(t(counts[1:4, ])), expected + diag(mu[1:4]), tolerance = 0.1)
     state <- withr::with_seed(2, {
       expect_identical(simulate(fit, 2, seed = 3), simulate(fit, 2, seed = 3))

@@ -1,7 +1,8 @@
 test_that("a small case agrees with the working by hand", {
-  # Subject a (x = 1) has events at 1 and 3; b (x = 0) enters at 0.5, has one at 2 and is observed to 3.
-  # All three risk sets hold both, so l = 2 b - 3 log(1 + exp(b)): exp(b) = 2, and the information is
-  # 3 * 2/9. The martingale residuals are 1 - 2/3 and 1 - 4/3 for a, and 1 - 2/3 and -1/3 for b.
+  # Subject a (x = 1) has events at 1 and 3; b (x = 0) enters at 0.5, has one at 2 and is observed
+  # to 3. All three risk sets hold both, so l = 2 b - 3 log(1 + exp(b)): exp(b) = 2, and the
+  # information is 3 * 2/9. The martingale residuals are 1 - 2/3 and 1 - 4/3 for a, and 1 - 2/3 and
+  # -1/3 for b.
   data <- data.frame(
     id = c("b", "a", "c", "b", "a"), start = c(2, 1, 0, 0.5, 0), stop = c(3, 3, 9, 2, 1),
     event = c(0, 1, 0, 1, 1), x = c(0, 1, NA, 0, 1)
@@ -17,16 +18,29 @@ test_that("the attacks and bladder fits match the reference values", {
   term <- "treatmentactive"
   fit <- fit_attacks(model = "poisson")
   expect_s3_class(fit, c("recurrent", "longcount"), exact = TRUE)
-  expect_reference("attacks", "poisson", list(active = coef(fit)[[term]], "model se active" = standard_error(fit, term)))
+  expect_reference(
+    "attacks", "poisson",
+    list(active = coef(fit)[[term]], "model se active" = standard_error(fit, term))
+  )
   expect_reference("attacks", "all events", list(active = coef(fit_attacks(ties = "breslow"))))
-  expect_reference("attacks", "drop", list(active = coef(fit_attacks(ties = "breslow", simultaneous = "drop"))))
+  expect_reference(
+    "attacks", "drop", list(active = coef(fit_attacks(ties = "breslow", simultaneous = "drop")))
+  )
   expect_warning(
-    fit <- fit_attacks(model = "wlw", ties = "breslow", by_event = TRUE), "event6.*event11", class = "longcount_infinite"
+    fit <- fit_attacks(model = "wlw", ties = "breslow", by_event = TRUE), "event6.*event11",
+    class = "longcount_infinite"
   )
   term <- "treatmentactive:event4"
-  expect_reference("attacks", "wlw", list("active event 4" = coef(fit)[[term]], "robust se active event 4" = standard_error(fit, term)))
+  expect_reference(
+    "attacks", "wlw",
+    list(
+      "active event 4" = coef(fit)[[term]], "robust se active event 4" = standard_error(fit, term)
+    )
+  )
   skip_if_not_installed("survival")
-  fit <- recurrent(Surv(start, stop, event) ~ rx + size + number, survival::bladder2, id, ties = "breslow")
+  fit <- recurrent(
+    Surv(start, stop, event) ~ rx + size + number, survival::bladder2, id, ties = "breslow"
+  )
   expect_reference("survival::bladder2", "ag", list(rx = coef(fit)[["rx"]]))
 })
 
@@ -38,7 +52,10 @@ expect_like_coxph <- function(fit, peer, new) {
   for (type in c("martingale", "score")) {
     expect_near(residuals(fit, type), residuals(peer, type), 1e-6)
   }
-  expect_near(apply(residuals(fit, "schoenfeld"), 2, sort), apply(residuals(peer, "schoenfeld"), 2, sort), 1e-6)
+  expect_near(
+    apply(residuals(fit, "schoenfeld"), 2, sort), apply(residuals(peer, "schoenfeld"), 2, sort),
+    1e-6
+  )
   curve <- survival::survfit(peer, new)
   steps <- curve$n.event > 0
   expect_near(predict(fit, new, "response")$mean, curve$cumhaz[steps], 1e-6)
@@ -49,7 +66,8 @@ test_that("Andersen-Gill fits equal coxph() on real data and on random tables", 
   for (ties in c("efron", "breslow")) {
     formula <- Surv(tstart, tstop, status) ~ treat + age + strata(sex)
     expect_like_coxph(
-      recurrent(formula, survival::cgd, id, ties = ties), cox_peer(formula, survival::cgd, cluster = id, ties = ties),
+      recurrent(formula, survival::cgd, id, ties = ties),
+      cox_peer(formula, survival::cgd, cluster = id, ties = ties),
       data.frame(treat = "rIFN-g", age = 10, sex = "male")
     )
     for (seed in 1:6) {
@@ -59,12 +77,18 @@ test_that("Andersen-Gill fits equal coxph() on real data and on random tables", 
       new <- data.frame(x = 0.5, arm = TRUE, site = 1)
       expect_like_coxph(fit, cox_peer(formula, data, cluster = id, ties = ties), new)
       curve <- survival::survfit(cox_peer(formula, data, ties = ties), new)
-      expect_near(predict(fit, new, "response", vcov = "model")$std.error, curve$std.err[curve$n.event > 0], 1e-6)
+      expect_near(
+        predict(fit, new, "response", vcov = "model")$std.error, curve$std.err[curve$n.event > 0],
+        1e-6
+      )
 
       formula <- Surv(start, stop, event) ~ x + arm + offset(shift)
       weighted <- recurrent(formula, data, id, ties = ties, weights = w)
       peer <- cox_peer(formula, repeat_rows(data), cluster = id, ties = ties)
-      expect_near(c(coef(weighted), vcov(weighted), vcov(weighted, "model")), c(coef(peer), peer$var, peer$naive.var), 1e-6)
+      expect_near(
+        c(coef(weighted), vcov(weighted), vcov(weighted, "model")),
+        c(coef(peer), peer$var, peer$naive.var), 1e-6
+      )
       weighted <- recurrent(formula, data, id, ties = ties, weights = w / 3.1)
       peer <- cox_peer(formula, data, weights = w / 3.1, cluster = id, ties = ties)
       expect_near(c(coef(weighted), vcov(weighted, "model")), c(coef(peer), peer$naive.var), 1e-6)
@@ -91,25 +115,41 @@ test_that("WLW and PWP equal coxph() on layouts made by hand", {
 
   data <- event_panel(60)
   data$enum <- ave(data$event, data$id, FUN = function(event) cumsum(event) - event + 1)
-  data$origin <- ave(data$stop * data$event, data$id, FUN = function(time) cummax(c(0, time))[seq_along(time)])
+  data$origin <- ave(data$stop * data$event, data$id, FUN = function(time) {
+    cummax(c(0, time))[seq_along(time)]
+  })
   layouts <- list(
-    wlw = do.call(rbind, lapply(1:2, function(k) transform(data[data$enum <= k, ], event = event * (enum == k), enum = k))),
+    wlw = do.call(rbind, lapply(1:2, function(k) {
+      transform(data[data$enum <= k, ], event = event * (enum == k), enum = k)
+    })),
     pwp_total = data[data$enum <= 2, ],
     pwp_gap = transform(data[data$enum <= 2, ], start = start - origin, stop = stop - origin)
   )
   for (model in names(layouts)) {
-    fit <- recurrent(Surv(start, stop, event) ~ x + strata(site), data, id, model = model, max_events = 2, by_event = TRUE)
-    peer <- cox_peer(Surv(start, stop, event) ~ x:factor(enum) + strata(enum, site), layouts[[model]], cluster = id)
+    fit <- recurrent(
+      Surv(start, stop, event) ~ x + strata(site), data, id, model = model, max_events = 2,
+      by_event = TRUE
+    )
+    peer <- cox_peer(
+      Surv(start, stop, event) ~ x:factor(enum) + strata(enum, site), layouts[[model]], cluster = id
+    )
     expect_near(c(coef(fit), vcov(fit)), c(coef(peer), peer$var), 1e-6)
-    again <- cox_peer(Surv(start, stop, event) ~ x:factor(event_number) + strata(event_number, strata), risk_sets(fit))
+    again <- cox_peer(
+      Surv(start, stop, event) ~ x:factor(event_number) + strata(event_number, strata),
+      risk_sets(fit)
+    )
     expect_near(coef(fit), coef(again), 1e-6)
   }
 })
 
 test_that("the risk sets are those of the thesis's Tables 8.6 to 8.8", {
-  rows <- function(...) unname(as.list(subset(risk_sets(fit_attacks(...)), id == 9)[c("start", "stop", "event")]))
+  rows <- function(...) {
+    unname(as.list(subset(risk_sets(fit_attacks(...)), id == 9)[c("start", "stop", "event")]))
+  }
   expect_equal(rows(), list(c(0, 0.1, 2, 3.2), c(0.1, 2, 3.2, 11), c(1, 1, 1, 0)))
-  expect_equal(rows(model = "wlw", max_events = 5), list(rep(0, 5), c(0.1, 2, 3.2, 11, 11), c(1, 1, 1, 0, 0)))
+  expect_equal(
+    rows(model = "wlw", max_events = 5), list(rep(0, 5), c(0.1, 2, 3.2, 11, 11), c(1, 1, 1, 0, 0))
+  )
   expect_equal(rows(model = "pwp_gap"), list(rep(0, 4), c(0.1, 1.9, 1.2, 7.8), c(1, 1, 1, 0)))
   for (model in c("ag", "wlw", "pwp_total", "pwp_gap", "poisson", "frailty")) {
     expect_equal(sum(risk_sets(fit_attacks(model = model))$event), 100)
@@ -125,7 +165,9 @@ test_that("the kernel stays accurate when risk scores differ by more than a doub
     problem <- risk_problem(design, list(ties = "breslow"))
     problem$x <- t(data$x[problem$order])
     at <- evaluate_kernel(cpp_partial_likelihood, problem, 0.4, longcount_control())
-    expect_equal(at$value, with(data, reference_cox(start, stop, event, huge + 0.4 * x)), tolerance = 1e-13)
+    expect_equal(
+      at$value, with(data, reference_cox(start, stop, event, huge + 0.4 * x)), tolerance = 1e-13
+    )
     problem$efron <- TRUE
     expect_gradient(cpp_partial_likelihood, problem, 0.4, tolerance = 1e-5)
   }
@@ -155,9 +197,14 @@ test_that("infinite and inestimable effects are named, and left out of the avera
 test_that("the frailty model is coxph()'s, with errors from its profile likelihood", {
   skip_if_not_installed("survival")
   for (ties in c("breslow", "efron")) {
-    fit <- recurrent(Surv(tstart, tstop, status) ~ treat + age, survival::cgd, id, model = "frailty", ties = ties)
+    fit <- recurrent(
+      Surv(tstart, tstop, status) ~ treat + age, survival::cgd, id, model = "frailty", ties = ties
+    )
     held <- function(xi, formula = Surv(tstart, tstop, status) ~ treat + age) {
-      cox_peer(update(formula, bquote(. ~ . + frailty(id, theta = .(xi), sparse = FALSE))), survival::cgd, ties = ties)
+      cox_peer(
+        update(formula, bquote(. ~ . + frailty(id, theta = .(xi), sparse = FALSE))), survival::cgd,
+        ties = ties
+      )
     }
     xi <- parameter_value(fit, "xi")
     peer <- held(xi)
@@ -170,44 +217,76 @@ test_that("the frailty model is coxph()'s, with errors from its profile likeliho
     variance <- -1e-4 / (sum(sapply(sides, loglik)) - 2 * loglik(peer))
     expect_equal(standard_error(fit, "xi")^2, variance, tolerance = 5e-3)
     slope <- (coef(sides[[2]]) - coef(sides[[1]]))[1:2] / 0.02
-    expect_equal(vcov(fit), peer$var[1:2, 1:2] + variance * tcrossprod(slope), tolerance = 2e-3, ignore_attr = TRUE)
+    expect_equal(
+      vcov(fit), peer$var[1:2, 1:2] + variance * tcrossprod(slope), tolerance = 2e-3,
+      ignore_attr = TRUE
+    )
   }
   expect_equal(variance_test(fit)$Chisq, 2 * (fit$objective - update(fit, model = "ag")$objective))
 })
 
 test_that("the frailty model's gradient and scores are right", {
   data <- event_panel(30)
-  fit <- function(weights) recurrent(Surv(start, stop, event) ~ x, data, id, model = "frailty", ties = "breslow", weights = weights[id])
+  fit <- function(weights) {
+    recurrent(
+      Surv(start, stop, event) ~ x, data, id, model = "frailty", ties = "breslow",
+      weights = weights[id]
+    )
+  }
   data$event[data$id %% 3 == 0] <- 0
   plain <- fit(rep(1, 30))
   expect_gt(parameter_value(plain, "xi"), 0)
-  expect_gradient(cpp_frailty_profile, fit_cox(fit_design(plain), plain$spec, plain$control)$problem, c(0.2, 0.7))
-  expect_near(plain$influence, t(weight_influence(function(weights) all_estimates(fit(weights)), 30)), 1e-4)
+  expect_gradient(
+    cpp_frailty_profile, fit_cox(fit_design(plain), plain$spec, plain$control)$problem, c(0.2, 0.7)
+  )
+  expect_near(
+    plain$influence, t(weight_influence(function(weights) all_estimates(fit(weights)), 30)), 1e-4
+  )
 })
 
 test_that("a Poisson process is a Poisson regression, or a censored Weibull one", {
   data <- event_panel()
   fit <- recurrent(Surv(start, stop, event) ~ x + offset(shift), data, id, model = "poisson")
-  peer <- glm(event ~ x + offset(shift + log(stop - start)), poisson, data, control = glm.control(1e-13))
+  peer <- glm(
+    event ~ x + offset(shift + log(stop - start)), poisson, data, control = glm.control(1e-13)
+  )
   expect_near(c(coef(fit), vcov(fit), fitted(fit)), c(coef(peer), vcov(peer), fitted(peer)), 1e-7)
   skip_if_not_installed("survival")
   pieces <- update(fit, baseline = "piecewise", breaks = c(0, 15, 30))
-  split <- survival::survSplit(data, cut = c(15, 30), end = "stop", event = "event", start = "start", episode = "piece")
+  split <- survival::survSplit(
+    data, cut = c(15, 30), end = "stop", event = "event", start = "start", episode = "piece"
+  )
   peers <- lapply(c(. ~ ., . ~ . + factor(piece)), update, object = peer, data = split)
   expect_near(coef(pieces), coef(peers[[2]]), 1e-7)
   expect_near(anova(fit, pieces)$Chisq[2], deviance(peers[[1]]) - deviance(peers[[2]]), 1e-7)
-  expect_equal(predict(pieces, data.frame(x = 0, shift = 0), times = 20)$mean, exp(coef(pieces)[[1]]) * (15 - min(data$start) + 5 * exp(coef(pieces)[[3]])))
+  expect_equal(
+    predict(pieces, data.frame(x = 0, shift = 0), times = 20)$mean,
+    exp(coef(pieces)[[1]]) * (15 - min(data$start) + 5 * exp(coef(pieces)[[3]]))
+  )
 
   for (baseline in c("constant", "weibull")) {
-    fit <- recurrent(Surv(time, status == 2) ~ sex, cbind(survival::lung, id = 1:228), id, model = "poisson", baseline = baseline)
-    peer <- survival::survreg(survival::Surv(time, status) ~ sex, survival::lung, dist = sub("constant", "exponential", baseline))
+    fit <- recurrent(
+      Surv(time, status == 2) ~ sex, cbind(survival::lung, id = 1:228), id, model = "poisson",
+      baseline = baseline
+    )
+    peer <- survival::survreg(
+      survival::Surv(time, status) ~ sex, survival::lung,
+      dist = sub("constant", "exponential", baseline)
+    )
     expect_near(c(coef(fit), logLik(fit)), c(-coef(peer) / peer$scale, logLik(peer)), 1e-6)
   }
   expect_equal(standard_error(fit, "shape"), sqrt(vcov(peer)[3, 3]) / peer$scale, tolerance = 1e-5)
   slope <- differences(function(p) exp(p[1] + p[2]) * 300^p[3], all_estimates(fit))
-  expect_equal(predict(fit, data.frame(sex = 1), times = 300)$std.error, sqrt(drop(slope %*% vcov(fit, full = TRUE) %*% slope)))
-  problem <- c(new_problem(fit_design(fit), fit$control), list(entry = survival::lung$time / 3, time = survival::lung$time, weibull = TRUE))
-  expect_gradient(cpp_poisson_process, problem, c(colMeans(problem$x) * -7, 1.2), information = TRUE)
+  expect_equal(
+    predict(fit, data.frame(sex = 1), times = 300)$std.error,
+    sqrt(drop(slope %*% vcov(fit, full = TRUE) %*% slope))
+  )
+  problem <- c(new_problem(fit_design(fit), fit$control), list(
+    entry = survival::lung$time / 3, time = survival::lung$time, weibull = TRUE
+  ))
+  expect_gradient(
+    cpp_poisson_process, problem, c(colMeans(problem$x) * -7, 1.2), information = TRUE
+  )
 })
 
 test_that("the test of proportionality is cox.zph()'s, and its robust form a score test", {
@@ -222,18 +301,31 @@ test_that("the test of proportionality is cox.zph()'s, and its robust form a sco
   fit <- recurrent(Surv(start, stop, event) ~ x, data, id)
   split <- survival::survSplit(data, cut = 1:40, end = "stop", event = "event", start = "start")
   peer <- suppressWarnings(survival::coxph(
-    survival::Surv(start, stop, event) ~ x + x:stop, split, init = c(coef(fit), 0), iter.max = 0, model = TRUE
+    survival::Surv(start, stop, event) ~ x + x:stop, split, init = c(coef(fit), 0), iter.max = 0,
+    model = TRUE
   ))
   influence <- residuals(peer, "dfbeta", collapse = split$id)[, 2]
-  expect_near(proportionality_test(fit, "identity")$Chisq, sum(influence)^2 / sum(influence^2), 1e-6)
+  expect_near(
+    proportionality_test(fit, "identity")$Chisq, sum(influence)^2 / sum(influence^2), 1e-6
+  )
 })
 
 test_that("threads and the unit of time change nothing", {
   data <- event_panel(200)
   for (model in c("ag", "wlw", "pwp_gap", "frailty")) {
-    fits <- lapply(1:2, function(n) recurrent(Surv(start, stop, event) ~ x + strata(site), data, id, model = model, control = list(threads = n)))
+    fits <- lapply(1:2, function(n) {
+      recurrent(
+        Surv(start, stop, event) ~ x + strata(site), data, id, model = model,
+        control = list(threads = n)
+      )
+    })
     expect_identical(fits[[1]]$influence, fits[[2]]$influence)
-    expect_same_fit(recurrent(Surv(start / 365.25, stop * (1 / 365.25), event) ~ x + strata(site), data, id, model = model), fits[[1]])
+    expect_same_fit(
+      recurrent(
+        Surv(start / 365.25, stop * (1 / 365.25), event) ~ x + strata(site), data, id, model = model
+      ),
+      fits[[1]]
+    )
   }
 })
 

@@ -6,7 +6,9 @@ test_that("the midpoint form is a model with exposure and time at the midpoints"
   expect_same_fit(fit, manual, 1e-9)
   expect_same_fit(update(fit, data = data[sample(nrow(data)), ]), manual, 1e-9)
   expect_same_fit(update(fit, since = start), manual, 1e-9)
-  expect_same_fit(with(data, mixpois(y ~ (week + log(week)) * arm, id = id, visit = week)), manual, 1e-9)
+  expect_same_fit(
+    with(data, mixpois(y ~ (week + log(week)) * arm, id = id, visit = week)), manual, 1e-9
+  )
   expect_equal(fitted(fit), fitted(manual))
   expect_equal(predict(fit, data), predict(manual))
   new <- data.frame(week = c(1, 6), arm = "drug")
@@ -15,15 +17,21 @@ test_that("the midpoint form is a model with exposure and time at the midpoints"
 
 test_that("`since` gives the entry, in dates too", {
   fit <- mixpois(y ~ log(week), data, id, visit = week)
-  expect_same_fit(mixpois(y ~ log(week - 7), transform(data, week = week + 7), id, visit = week, since = 7), fit)
-  dated <- transform(data, entry = as.Date("2020-01-01") + id, week = as.Date("2020-01-01") + id + week)
+  expect_same_fit(
+    mixpois(y ~ log(week - 7), transform(data, week = week + 7), id, visit = week, since = 7), fit
+  )
+  dated <- transform(
+    data, entry = as.Date("2020-01-01") + id, week = as.Date("2020-01-01") + id + week
+  )
   expect_same_fit(mixpois(y ~ log(week), dated, id, visit = week, since = entry), fit)
   expect_error(mixpois(y ~ 1, dated, id, visit = week), "`since`", class = "longcount_data")
 })
 
 test_that("intervals are formed before rows go", {
   expected <- mixpois(y ~ week, data[-2, ], id, visit = week, since = start)
-  expect_same_fit(mixpois(y ~ week, transform(data, y = replace(y, 2, NA)), id, visit = week), expected)
+  expect_same_fit(
+    mixpois(y ~ week, transform(data, y = replace(y, 2, NA)), id, visit = week), expected
+  )
   expect_same_fit(mixpois(y ~ week, data, id, visit = week, subset = -2), expected)
   data$week[2] <- NA
   expect_warning(mixpois(y ~ week, data, id, visit = week), "subject 1", class = "longcount_data")
@@ -31,45 +39,73 @@ test_that("intervals are formed before rows go", {
 
 test_that("bad intervals name the subject", {
   refused <- function(code, why) expect_error(code, why, class = "longcount_data")
-  refused(mixpois(y ~ 1, transform(data, week = replace(week, 6, week[5])), id, visit = week), "zero.*subject 2:")
-  refused(mixpois(y ~ 1, transform(data, week = replace(week, 9, -1)), id, visit = week), "negative.*subject 3:")
+  refused(
+    mixpois(y ~ 1, transform(data, week = replace(week, 6, week[5])), id, visit = week),
+    "zero.*subject 2:"
+  )
+  refused(
+    mixpois(y ~ 1, transform(data, week = replace(week, 9, -1)), id, visit = week),
+    "negative.*subject 3:"
+  )
   data$start[7] <- data$start[7] - 0.1
   refused(mixpois(y ~ 1, data, id, visit = week, since = start), "overlaps.*subject 2:")
-  expect_error(mixpois(y ~ week, data, id, visit = week / 7), "column", class = "longcount_argument")
-  expect_error(mixpois(y ~ 1, data, id, rate = "integrated"), "`visit`", class = "longcount_argument")
+  expect_error(
+    mixpois(y ~ week, data, id, visit = week / 7), "column", class = "longcount_argument"
+  )
+  expect_error(
+    mixpois(y ~ 1, data, id, rate = "integrated"), "`visit`", class = "longcount_argument"
+  )
 })
 
 test_that("an integrated power of time matches its closed form", {
   fit <- mixpois(y ~ log(week) + arm, data, id, visit = week, rate = "integrated")
-  mean <- function(p) exp(p[1] + p[3] * (data$arm == "drug")) * (data$week^(p[2] + 1) - data$start^(p[2] + 1)) / (p[2] + 1)
+  mean <- function(p) {
+    exp(p[1] + p[3] * (data$arm == "drug")) * (data$week^(p[2] + 1) - data$start^(p[2] + 1)) /
+      (p[2] + 1)
+  }
   loglik <- function(p) sum(reference_mixpois(data$y, mean(p), data$id, p[4]))
   estimate <- all_estimates(fit)
   expect_near(logLik(fit), loglik(estimate), 1e-7)
   expect_near(differences(loglik, estimate), 0, 1e-5)
-  expect_equal(vcov(fit, full = TRUE), solve(-optimHess(estimate, loglik, control = list(ndeps = rep(1e-4, 4)))), tolerance = 1e-5)
+  expect_equal(
+    vcov(fit, full = TRUE),
+    solve(-optimHess(estimate, loglik, control = list(ndeps = rep(1e-4, 4)))), tolerance = 1e-5
+  )
   slopes <- differences(function(p) log(mean(p)), estimate[1:3])
   predicted <- predict(fit, data, se.fit = TRUE)
   expect_near(predicted$fit, log(mean(estimate)), 1e-8)
   expect_near(predicted$se.fit, sqrt(rowSums(slopes %*% vcov(fit) * slopes)), 1e-7)
-  expect_equal(anova(update(fit, . ~ arm), fit)$Chisq[2], drop1(fit)["log(week)", "Chisq"], tolerance = 1e-7)
+  expect_equal(
+    anova(update(fit, . ~ arm), fit)$Chisq[2], drop1(fit)["log(week)", "Chisq"], tolerance = 1e-7
+  )
 
   problem <- new_problem(fit_design(fit), fit$control)
   expect_gradient(shared_kernel(FALSE), problem, c(problem$gamma + 0.05, 0.4), information = TRUE)
 })
 
 test_that("steps, bases and interactions inside a term are integrated", {
-  fit <- mixpois(y ~ I(week > 2.013) + poly(week, 2) + sqrt(week * dose):arm, data, id, visit = week, rate = "integrated")
+  fit <- mixpois(
+    y ~ I(week > 2.013) + poly(week, 2) + sqrt(week * dose):arm, data, id, visit = week,
+    rate = "integrated"
+  )
   expected <- vapply(1:12, function(i) {
-    rate <- function(week) predict(fit, data.frame(week, dose = data$dose[i], arm = data$arm[i]), "rate")
+    rate <- function(week) {
+      predict(fit, data.frame(week, dose = data$dose[i], arm = data$arm[i]), "rate")
+    }
     ends <- unique(c(data$start[i], min(max(2.013, data$start[i]), data$week[i]), data$week[i]))
-    sum(mapply(function(a, b) integrate(rate, a, b, rel.tol = 1e-10)$value, ends[-length(ends)], ends[-1]))
+    sum(mapply(
+      function(a, b) integrate(rate, a, b, rel.tol = 1e-10)$value, ends[-length(ends)], ends[-1]
+    ))
   }, 0)
   expect_equal(unname(fitted(fit)[1:12]), expected, tolerance = 1e-8)
 })
 
 test_that("an integral that diverges is reported", {
   diverges <- function(formula, data) {
-    expect_error(mixpois(formula, data, id, visit = week, rate = "integrated"), "diverges", class = "longcount_error")
+    expect_error(
+      mixpois(formula, data, id, visit = week, rate = "integrated"), "diverges",
+      class = "longcount_error"
+    )
   }
   diverges(y ~ I(1 / week), data)
   diverges(y ~ offset(-1.5 * log(week)), data)
@@ -90,9 +126,13 @@ test_that("Thall's form maximises his own equation (3.2)", {
   estimate <- c(thall$thall$parameters[, 1], coef(fit)[2])
   expect_equal(thall$thall$deviance, -2 * loglik(estimate))
   expect_near(differences(loglik, estimate), 0, 1e-6)
-  expect_near(thall$thall$parameters[, 2], sqrt(diag(solve(-optimHess(estimate, loglik))))[1:2], 1e-5)
+  expect_near(
+    thall$thall$parameters[, 2], sqrt(diag(solve(-optimHess(estimate, loglik))))[1:2], 1e-5
+  )
   mu <- fitted(fit)
-  expect_equal(thall$pearson, sum((data$y - mu)^2 / (mu + mu^2 / exp(estimate[1]))) / (nrow(data) - 3))
+  expect_equal(
+    thall$pearson, sum((data$y - mu)^2 / (mu + mu^2 / exp(estimate[1]))) / (nrow(data) - 3)
+  )
   expect_output(print(thall), "-2L")
 })
 

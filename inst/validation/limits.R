@@ -1,0 +1,102 @@
+# Tries each stated limit from both sides, and interrupts each kind of long work. Every case runs in
+# a process of its own, with 4 GB of memory and 60 seconds. Needs a Unix shell.
+#
+#   Rscript inst/validation/limits.R
+source("inst/validation/common.R")
+
+panel <- function(subjects, visits, mean = 4) {
+  data <- data.frame(id = rep(seq_len(subjects), each = visits), time = seq_len(visits))
+  transform(
+    data, x = rnorm(nrow(data)), y = c(t(rcorgamma(subjects, rep(mean, visits), 0.05, 0.8)))
+  )
+}
+crossed <- function(levels) {
+  data <- data.frame(
+    id = sample(levels, 30 * levels, TRUE), item = sample(levels, 30 * levels, TRUE)
+  )
+  transform(
+    data, y = rpois(nrow(data), exp(1 + rnorm(levels, 0, 0.4)[id] + rnorm(levels, 0, 0.4)[item]))
+  )
+}
+events <- function(subjects, rate) simulate_events(data.frame(x = rnorm(subjects)), rate, 1)
+
+exact <- function(data, ...) corgamma(y ~ x, data, "id", "time", ...)
+renewal <- function(data) exact(data, method = "twostage", process = "renewal")
+slopes <- function(nodes) function(data) nbmixed(y ~ x + (1 + x + time | id), data, nodes = nodes)
+two_way <- function(data) nbmixed(y ~ (1 | id) + (1 | item), data, family = "poisson")
+unstructured <- function(data) countgee(y ~ x, data, "id", "time", correlation = "unstructured")
+wlw <- function(data) recurrent(Surv(start, stop, event) ~ x, data, "id", model = "wlw")
+
+# Each case is its data, the fit, and what should happen.
+case <- function(data, fit, expected) list(data = substitute(data), fit = fit, expected = expected)
+cases <- list(
+  "exact filter, totals near 5e7" = case(panel(20, 5, 1e7), exact, "fits"),
+  "exact filter, counts of 1e9" = case(panel(20, 5, 1e9), exact, "refuses"),
+  "renewal, counts near 10,000" = case(panel(10, 3, 1e4), renewal, "fits"),
+  "renewal, counts of 1e5" = case(panel(10, 3, 1e5), renewal, "refuses"),
+  "quadrature, 185,193 points" = case(panel(12, 6), slopes(57), "fits"),
+  "quadrature, 8 million points" = case(panel(12, 6), slopes(201), "refuses"),
+  "crossed, 600 by 600 levels" = case(crossed(600), two_way, "fits"),
+  "crossed, 6,000 by 6,000 levels" = case(crossed(6000), two_way, "refuses"),
+  "unstructured, 200 times" = case(panel(2000, 200), unstructured, "fits"),
+  "unstructured, 3,000 times" = case(panel(20, 3000), unstructured, "refuses"),
+  "WLW, 20,000 subjects by 45 events" = case(events(2e4, 22), wlw, "fits"),
+  "WLW, 5,000 subjects by 5,000 events" = case(events(5000, c(5000, rep(1, 4999))), wlw, "refuses"),
+  "interrupt the exact filter" = case(panel(2000, 10, 1e6), exact, "stops"),
+  "interrupt renewal pairs" = case(panel(50, 10, 1e4), renewal, "stops"),
+  "interrupt quadrature" = case(panel(2000, 6), slopes(41), "stops"),
+  "interrupt crossed effects" = case(crossed(1500), two_way, "stops"),
+  "interrupt Monte Carlo EM" = case(
+    panel(200, 6),
+    function(data) {
+      nbmixed(y ~ (1 | id), data, method = "mcem", control = list(mc_tolerance = 1e-4))
+    }, "stops"
+  ),
+  "interrupt the frailty model" = case(
+    events(1e5, 4),
+    function(data) recurrent(Surv(start, stop, event) ~ x, data, "id", model = "frailty"), "stops"
+  )
+)
+
+# Prints the outcome and its seconds: from the signal, for an interrupt.
+run_case <- function(case) {
+  set.seed(1)
+  data <- eval(case$data)
+  loadNamespace("reformulas")
+  delay <- if (case$expected == "stops") 2 else 0
+  if (delay > 0) {
+    system(paste("(sleep", delay, "; kill -INT", Sys.getpid(), ")"), wait = FALSE)
+  }
+  began <- Sys.time()
+  outcome <- tryCatch(
+    if (suppressWarnings(case$fit(data))$convergence$converged) "fits" else "fails",
+    longcount_limit = function(e) "refuses", interrupt = function(i) "stops"
+  )
+  seconds <- as.numeric(Sys.time() - began, units = "secs") - delay
+  stopifnot(mixpois(count ~ 1, longcount::seizures, "id")$convergence$converged)
+  cat(outcome, seconds, "\n")
+}
+
+if (script_option("case", 0L) > 0L) {
+  run_case(cases[[script_option("case", 0L)]])
+  quit()
+}
+results <- do.call(rbind, lapply(seq_along(cases), function(i) {
+  command <- paste0(
+    "ulimit -v 4000000; exec ", file.path(R.home("bin"), "Rscript"),
+    " inst/validation/limits.R --case=", i
+  )
+  output <- suppressWarnings(
+    system2("sh", c("-c", shQuote(command)), stdout = TRUE, stderr = FALSE, timeout = 60)
+  )
+  words <- strsplit(c(output, "killed NA")[[1L]], " ")[[1L]]
+  data.frame(
+    case = names(cases)[[i]], outcome = words[[1L]],
+    seconds = type.convert(words[[2L]], as.is = TRUE) + 0
+  )
+}))
+save_results(results, "limits")
+stopifnot(
+  results$outcome == vapply(cases, `[[`, "", "expected"),
+  results$seconds[results$outcome != "fits"] < 1
+)

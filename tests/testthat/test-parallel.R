@@ -1,0 +1,30 @@
+test_that("a fit in a forked child, after a threaded fit, does not hang", {
+  skip_on_os("windows")
+  data <- frailty_panel(300)
+  fit <- function() coef(corgamma(y ~ x, data, id, time, control = list(threads = 2)))
+  expected <- fit()
+  job <- parallel::mcparallel(fit())
+  found <- parallel::mccollect(job, wait = FALSE, timeout = 60)
+  if (is.null(found)) {
+    tools::pskill(job$pid, tools::SIGKILL)
+  }
+  expect_identical(found[[1]], expected)
+})
+
+test_that("an interrupt stops threaded work, and leaves R usable", {
+  skip_on_os("windows")
+  skip_on_cran()
+  problem <- fit_problem(nbmixed(y ~ x + (1 | id), mixed_panel(400)))
+  at <- c(starting_coefficients(problem), 0.5, 0.2)
+  expected <- coef(mixpois(count ~ treatment, seizures, id))
+  # Uninterrupted, this one call to the kernel would take about a minute.
+  outcome <- tryCatch(
+    {
+      system(paste("(sleep 0.5; kill -INT", Sys.getpid(), ")"), wait = FALSE)
+      expectation_step(problem, at, 3e5, longcount_control())
+    },
+    interrupt = function(condition) "interrupted"
+  )
+  expect_identical(outcome, "interrupted")
+  expect_identical(coef(mixpois(count ~ treatment, seizures, id)), expected)
+})
