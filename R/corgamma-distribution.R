@@ -82,9 +82,14 @@ check_series <- function(mu, xi, rho, time, visits) {
   if (!is.numeric(mu) || !length(mu) %in% c(1L, visits) || !all(is.finite(mu) & mu >= 0)) {
     abort("argument", "`mu` must be ", count_items(visits, "finite mean"), ", none negative.")
   }
+  time <- series_times(time, visits)
+  list(mu = rep_len(as.double(mu), visits), time = time, panel = new_panel(integer(visits), time))
+}
+
+series_times <- function(time, visits) {
   time <- numeric_time(time, "`time`")
   if (length(time) != visits || visits == 0L || !all(is.finite(time)) || anyDuplicated(time) > 0L) {
     abort("argument", "`time` must be ", count_items(visits, "distinct, finite time"), ".")
   }
-  list(mu = rep_len(as.double(mu), visits), time = time, panel = new_panel(integer(visits), time))
+  time
 }

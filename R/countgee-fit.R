@@ -145,10 +145,9 @@ solve_autoregression <- function(target, gaps, shares) {
     return(target)
   }
   if (target > 0) {
-    excess <- function(log_decay) sum(shares * exp(-exp(log_decay) * gaps)) - target
-    return(exp(
-      -exp(uniroot(excess, log(-log(target)) - c(log(max(gaps)), 0) + c(-1, 1), tol = 1e-13)$root)
-    ))
+    misfit <- function(log_decay) sum(shares * exp(-exp(log_decay) * gaps)) - target
+    bracket <- log(-log(target)) - c(log(max(gaps)), 0) + c(-1, 1)
+    return(exp(-exp(uniroot(misfit, bracket, tol = 1e-13)$root)))
   }
   if (target == 0 || any(abs(gaps - round(gaps)) > 1e-6)) {
     return(0)

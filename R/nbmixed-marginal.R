@@ -47,25 +47,24 @@ is_maximum <- function(run) {
   run$status == 0L && !anyNA(invert_information(run$information[free, free, drop = FALSE]))
 }
 
+better_run <- function(run, rival) {
+  gain <- rival$value - run$value
+  wins <- isTRUE(gain > 1e-7 || (gain > -1e-7 && is_maximum(rival)))
+  if (wins || !is.finite(run$value)) rival else run
+}
+
 # Climbs again from elsewhere if the first climb fails, or ends below the model without effects.
 fit_marginal <- function(start, kernel, problem, spec, control) {
-  run <- climb(start, kernel, problem, spec, control)
-  better <- function(rival) {
-    gain <- rival$value - run$value
-    if (isTRUE(gain > 1e-7 || (gain > -1e-7 && is_maximum(rival))) || !is.finite(run$value)) {
-      rival
-    } else {
-      run
-    }
-  }
+  from <- function(start) climb(start, kernel, problem, spec, control)
+  run <- from(start)
   if (!is_maximum(run)) {
-    run <- better(climb(off_zero(run_start(run), problem, 0.5), kernel, problem, spec, control))
+    run <- better_run(run, from(off_zero(run_start(run), problem, 0.5)))
   }
   plain <- start$plain
   if (!is.null(plain) && !isTRUE(problem$held_value > 0) &&
     !isTRUE(run$value > plain$value - 1e-7)) {
     none <- list(gamma = plain$gamma, lambda = 0 * start$lambda, dispersion = plain$own)
-    run <- better(climb(off_zero(none, problem, 1e-3), kernel, problem, spec, control))
+    run <- better_run(run, from(off_zero(none, problem, 1e-3)))
   }
   run
 }

@@ -114,16 +114,18 @@ nbmixed_spec <- function(family, method, nodes, points, theta) {
   )
 }
 
-# Returns the method to use, or stops if the chosen one cannot fit these random effects.
-check_structure <- function(spec, design, control) {
-  largest <- max(effect_layout(design, spec$random)$dimension)
+choose_method <- function(spec, largest) {
   method <- spec$method
   if (method == "auto") {
     method <- if (largest <= 3L || isTRUE(spec$nodes > 1)) "quadrature" else "laplace"
   }
-  if (method == "quadrature" && isTRUE(spec$nodes == 1)) {
-    method <- "laplace"
-  }
+  if (method == "quadrature" && isTRUE(spec$nodes == 1)) "laplace" else method
+}
+
+# Returns the method to use, or stops if the chosen one cannot fit these random effects.
+check_structure <- function(spec, design, control) {
+  largest <- max(effect_layout(design, spec$random)$dimension)
+  method <- choose_method(spec, largest)
   size <- paste("A cluster has", count_items(largest, "random effect"))
   others <- paste0("Use `method = \"laplace\"`", if (largest <= 30L) " or `method = \"mcem\"`")
   if (method == "quadrature" && ((spec$nodes %||% 7)^largest > control$max_grid || largest > 30L)) {

@@ -7,11 +7,11 @@
 #' | `"residuals"` | all | Randomized quantile residuals lie on the line |
 #' | `"counts"` | all | The number of rows with each count is near the expected one |
 #' | `"trace"` | [nbmixed()] by Monte Carlo EM | The estimates settle as the sample grows |
-#' | `"effects"` | [mixpois()], [nbmixed()] | Each subject's estimated effect, in order, with an interval |
+#' | `"effects"` | [mixpois()], [nbmixed()] | The subjects' effects, in order, with intervals |
 #' | `"rate"` | [mixpois()] with `visit` | The fitted rate follows the [empirical_rate()] |
 #' | `"influence"` | [countgee()] | No subject's Cook's distance stands far above the rest |
-#' | `"correlation"` | [corgamma()], [countgee()] | The fitted correlation follows the [correlogram()] |
-#' | `"frailty"` | [corgamma()] | One subject's smoothed frailty, over its counts relative to their means |
+#' | `"correlation"` | [corgamma()], [countgee()] | The fit follows the [correlogram()] |
+#' | `"frailty"` | [corgamma()] | One subject's smoothed frailty follows its counts |
 #' | `"mean"` | [recurrent()] | The fitted mean function follows [mean_cumulative()] |
 #' | `"proportionality"` | [recurrent()] | The smoothed Schoenfeld residuals stay level |
 #' | `"history"` | [recurrent()], on request | Each subject's follow-up and events |

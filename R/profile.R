@@ -80,15 +80,20 @@ hold_parameter <- function(fit, term, value) {
   c(fit$spec, list(held = setNames(value, term)))
 }
 
+# A point inside the interval. The stand-in for a boundary may itself lie outside a narrow one.
+profile_inside <- function(excess, profile, side) {
+  inner <- profile$centre
+  while (length(profile$open) > 0L && excess(inner) > 0 && abs(inner) < 700) {
+    inner <- inner - side * 2
+  }
+  inner
+}
+
 profile_limit <- function(excess, profile, side) {
   if (side %in% profile$open || (side %in% profile$ends && excess(side * Inf) <= 0)) {
     return(side * Inf)
   }
-  inner <- profile$centre
-  # The stand-in for a boundary may itself lie outside a narrow interval.
-  while (length(profile$open) > 0L && excess(inner) > 0 && abs(inner) < 700) {
-    inner <- inner - side * 2
-  }
+  inner <- profile_inside(excess, profile, side)
   for (step in profile$step * 1.6^(0:11)) {
     outer <- inner + side * step
     beyond <- excess(outer)

@@ -32,11 +32,11 @@ Draws the checks that a reviewer asks for, side by side.
    \code{"residuals"} \tab all \tab Randomized quantile residuals lie on the line \cr
    \code{"counts"} \tab all \tab The number of rows with each count is near the expected one \cr
    \code{"trace"} \tab \code{\link[=nbmixed]{nbmixed()}} by Monte Carlo EM \tab The estimates settle as the sample grows \cr
-   \code{"effects"} \tab \code{\link[=mixpois]{mixpois()}}, \code{\link[=nbmixed]{nbmixed()}} \tab Each subject's estimated effect, in order, with an interval \cr
+   \code{"effects"} \tab \code{\link[=mixpois]{mixpois()}}, \code{\link[=nbmixed]{nbmixed()}} \tab The subjects' effects, in order, with intervals \cr
    \code{"rate"} \tab \code{\link[=mixpois]{mixpois()}} with \code{visit} \tab The fitted rate follows the \code{\link[=empirical_rate]{empirical_rate()}} \cr
    \code{"influence"} \tab \code{\link[=countgee]{countgee()}} \tab No subject's Cook's distance stands far above the rest \cr
-   \code{"correlation"} \tab \code{\link[=corgamma]{corgamma()}}, \code{\link[=countgee]{countgee()}} \tab The fitted correlation follows the \code{\link[=correlogram]{correlogram()}} \cr
-   \code{"frailty"} \tab \code{\link[=corgamma]{corgamma()}} \tab One subject's smoothed frailty, over its counts relative to their means \cr
+   \code{"correlation"} \tab \code{\link[=corgamma]{corgamma()}}, \code{\link[=countgee]{countgee()}} \tab The fit follows the \code{\link[=correlogram]{correlogram()}} \cr
+   \code{"frailty"} \tab \code{\link[=corgamma]{corgamma()}} \tab One subject's smoothed frailty follows its counts \cr
    \code{"mean"} \tab \code{\link[=recurrent]{recurrent()}} \tab The fitted mean function follows \code{\link[=mean_cumulative]{mean_cumulative()}} \cr
    \code{"proportionality"} \tab \code{\link[=recurrent]{recurrent()}} \tab The smoothed Schoenfeld residuals stay level \cr
    \code{"history"} \tab \code{\link[=recurrent]{recurrent()}}, on request \tab Each subject's follow-up and events \cr

@@ -54,6 +54,11 @@ check_lint <- function() {
   folders <- c("R", "tests", "inst", "tools", "data-raw", "vignettes")
   files <- list.files(folders, "\\.(R|Rmd)$", recursive = TRUE, full.names = TRUE)
   lints <- unlist(lapply(setdiff(files, "R/RcppExports.R"), lintr::lint), recursive = FALSE)
+  # It cannot see what a script takes from source() or a test from its helpers.
+  unseen <- function(lint) {
+    startsWith(lint$message, "no visible") && basename(dirname(lint$filename)) != "R"
+  }
+  lints <- Filter(Negate(unseen), lints)
   for (lint in lints) {
     cat(sprintf("%s:%d: %s\n", lint$filename, lint$line_number, lint$message))
   }

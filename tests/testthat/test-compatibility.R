@@ -1,0 +1,55 @@
+saved_formats <- Sys.glob(test_path("fixtures", "format-*.rds"))
+
+test_that("every format version has a fixture, which holds every class that has methods", {
+  expect_length(saved_formats, format_version)
+  saved <- readRDS(test_path("fixtures", sprintf("format-%d.rds", format_version)))
+  classes <- unlist(lapply(c(saved$fits, saved$results), class))
+  expect_setequal(setdiff(getNamespaceInfo("longcount", "S3methods")[, 2], classes), character())
+  expect_true(all(c("mixpois", "corgamma", "nbmixed", "countgee", "recurrent") %in% classes))
+})
+
+for (path in saved_formats) {
+  saved <- readRDS(path)
+  for (name in names(saved$fits)) {
+    test_that(paste("the saved", name, "fit of", basename(path), "opens whole"), {
+      fit <- saved$fits[[name]]
+      withr::local_seed(1)
+      withr::local_pdf(NULL)
+      expect_equal(fit_readings(fit), saved$readings[[name]], tolerance = 1e-6)
+      expect_output(print(summary(fit)), names(coef(fit))[[2 - (length(coef(fit)) == 1)]],
+        fixed = TRUE
+      )
+      expect_gt(length(plot(fit)), 1)
+      # Refitting from what the fit holds shows that nothing it needs is missing.
+      again <- refit(fit, fit_design(fit))$coefficients
+      expect_lt(max(abs(again - coef(fit)) / sqrt(diag(vcov(fit)))), if (name == "mcem") 1 else 1e-4)
+    })
+  }
+  test_that(paste("the other saved results of", basename(path), "print"), {
+    for (result in saved$results) {
+      expect_output(print(result), "[0-9]")
+    }
+  })
+}
+
+test_that("a fit from a later format is refused", {
+  fit <- readRDS(saved_formats[[1]])$fits$mixpois
+  fit$format_version <- format_version + 1L
+  expect_error(summary(fit), "newer version", class = "longcount_unsupported")
+})
+
+test_that("the exported functions and methods keep their arguments", {
+  signature <- function(name) {
+    arguments <- formals(get(name, asNamespace("longcount")))
+    defaults <- vapply(arguments, deparse1, "")
+    paste0(name, "(", toString(paste0(names(arguments), sub("^(.)", " = \\1", defaults))), ")")
+  }
+  methods <- getNamespaceInfo("longcount", "S3methods")
+  own <- intersect(getNamespaceExports("longcount"), ls(asNamespace("longcount")))
+  expect_snapshot(writeLines(c(
+    paste("Re-exported:", toString(sort(
+      setdiff(getNamespaceExports("longcount"), own), method = "radix"
+    ))),
+    vapply(sort(unique(c(own, unlist(methods[, 3]))), method = "radix"), signature, "")
+  )))
+})

@@ -1,0 +1,94 @@
+test_that("the frailty model is coxph()'s, with errors from its profile likelihood", {
+  skip_if_not_installed("survival")
+  for (ties in c("breslow", "efron")) {
+    fit <- recurrent(
+      Surv(tstart, tstop, status) ~ treat + age, survival::cgd, id, model = "frailty", ties = ties
+    )
+    held <- function(xi, formula = Surv(tstart, tstop, status) ~ treat + age) {
+      cox_peer(
+        update(formula, bquote(. ~ . + frailty(id, theta = .(xi), sparse = FALSE))), survival::cgd,
+        ties = ties
+      )
+    }
+    xi <- parameter_value(fit, "xi")
+    peer <- held(xi)
+    loglik <- function(peer) peer$history[[1]]$c.loglik
+    expect_near(coef(fit), coef(peer)[1:2], 1e-6)
+    expect_near(log(ranef(fit)$estimate), coef(peer)[-(1:2)], 1e-5)
+    expect_near(logLik(fit), loglik(peer), 1e-6)
+    sides <- lapply(xi + c(-0.01, 0.01), held)
+    expect_near(diff(sapply(sides, loglik)) / 0.02, 0, 2e-3)
+    variance <- -1e-4 / (sum(sapply(sides, loglik)) - 2 * loglik(peer))
+    expect_equal(standard_error(fit, "xi")^2, variance, tolerance = 5e-3)
+    slope <- (coef(sides[[2]]) - coef(sides[[1]]))[1:2] / 0.02
+    expect_equal(
+      vcov(fit), peer$var[1:2, 1:2] + variance * tcrossprod(slope), tolerance = 2e-3,
+      ignore_attr = TRUE
+    )
+  }
+  expect_equal(variance_test(fit)$Chisq, 2 * (fit$objective - update(fit, model = "ag")$objective))
+})
+
+test_that("the frailty model's gradient and scores are right", {
+  data <- event_panel(30)
+  fit <- function(weights) {
+    recurrent(
+      Surv(start, stop, event) ~ x, data, id, model = "frailty", ties = "breslow",
+      weights = weights[id]
+    )
+  }
+  data$event[data$id %% 3 == 0] <- 0
+  plain <- fit(rep(1, 30))
+  expect_gt(parameter_value(plain, "xi"), 0)
+  expect_gradient(
+    cpp_frailty_profile, fit_cox(fit_design(plain), plain$spec, plain$control)$problem, c(0.2, 0.7)
+  )
+  expect_near(
+    plain$influence, t(weight_influence(function(weights) all_estimates(fit(weights)), 30)), 1e-4
+  )
+})
+
+test_that("a Poisson process is a Poisson regression, or a censored Weibull one", {
+  data <- event_panel()
+  fit <- recurrent(Surv(start, stop, event) ~ x + offset(shift), data, id, model = "poisson")
+  peer <- glm(
+    event ~ x + offset(shift + log(stop - start)), poisson, data, control = glm.control(1e-13)
+  )
+  expect_near(c(coef(fit), vcov(fit), fitted(fit)), c(coef(peer), vcov(peer), fitted(peer)), 1e-7)
+  skip_if_not_installed("survival")
+  pieces <- update(fit, baseline = "piecewise", breaks = c(0, 15, 30))
+  split <- survival::survSplit(
+    data, cut = c(15, 30), end = "stop", event = "event", start = "start", episode = "piece"
+  )
+  peers <- lapply(c(. ~ ., . ~ . + factor(piece)), update, object = peer, data = split)
+  expect_near(coef(pieces), coef(peers[[2]]), 1e-7)
+  expect_near(anova(fit, pieces)$Chisq[2], deviance(peers[[1]]) - deviance(peers[[2]]), 1e-7)
+  expect_equal(
+    predict(pieces, data.frame(x = 0, shift = 0), times = 20)$mean,
+    exp(coef(pieces)[[1]]) * (15 - min(data$start) + 5 * exp(coef(pieces)[[3]]))
+  )
+
+  for (baseline in c("constant", "weibull")) {
+    fit <- recurrent(
+      Surv(time, status == 2) ~ sex, cbind(survival::lung, id = 1:228), id, model = "poisson",
+      baseline = baseline
+    )
+    peer <- survival::survreg(
+      survival::Surv(time, status) ~ sex, survival::lung,
+      dist = sub("constant", "exponential", baseline)
+    )
+    expect_near(c(coef(fit), logLik(fit)), c(-coef(peer) / peer$scale, logLik(peer)), 1e-6)
+  }
+  expect_equal(standard_error(fit, "shape"), sqrt(vcov(peer)[3, 3]) / peer$scale, tolerance = 1e-5)
+  slope <- differences(function(p) exp(p[1] + p[2]) * 300^p[3], all_estimates(fit))
+  expect_equal(
+    predict(fit, data.frame(sex = 1), times = 300)$std.error,
+    sqrt(drop(slope %*% vcov(fit, full = TRUE) %*% slope))
+  )
+  problem <- c(new_problem(fit_design(fit), fit$control), list(
+    entry = survival::lung$time / 3, time = survival::lung$time, weibull = TRUE
+  ))
+  expect_gradient(
+    cpp_poisson_process, problem, c(colMeans(problem$x) * -7, 1.2), information = TRUE
+  )
+})

@@ -1,0 +1,50 @@
+# Saves a fit of every model and method, and each other kind of result, as the test fixture for the
+# installed package's format version. Run from the package's root, once for each new version.
+library(longcount)
+source("tests/testthat/helper-saved-fits.R")
+set.seed(1)
+
+counts <- subset(seizures, id %in% c(1:10, 29:38))
+counted <- count ~ treatment + log(baseline)
+mixed <- count ~ treatment + log(baseline) + (1 | id)
+people <- data.frame(arm = rep(0:1, 15L))
+events <- simulate_events(people, 2, runif(30L, 1, 2), xi = 0.5, death_rate = 0.3)
+timed <- Surv(start, stop, event) ~ arm
+
+fits <- list(
+  mixpois = mixpois(counted, counts, id = id, exposure = weeks),
+  integrated = mixpois(count ~ log(period), counts, id = id, visit = period, rate = "integrated"),
+  exact = corgamma(counted, counts, id = id, time = period),
+  pairwise = corgamma(counted, counts, id = id, time = period, method = "pairwise"),
+  twostage = corgamma(counted, counts, id, period, method = "twostage", process = "renewal"),
+  quadrature = nbmixed(mixed, counts),
+  laplace = nbmixed(update(mixed, . ~ . + (1 | period)), counts, method = "laplace"),
+  mcem = nbmixed(mixed, counts, method = "mcem", control = list(mc_tolerance = 0.2)),
+  npml = nbmixed(mixed, counts, method = "npml", points = 2),
+  pql = nbmixed(mixed, counts, method = "pql"),
+  mql = nbmixed(mixed, counts, method = "mql"),
+  gee = countgee(counted, counts, id = id, time = period, correlation = "ar1", family = "negbin"),
+  unstructured = countgee(counted, counts, id = id, time = period, correlation = "unstructured"),
+  ag = recurrent(timed, events, id = id),
+  wlw = recurrent(timed, events, id = id, model = "wlw", by_event = TRUE, max_events = 2),
+  pwp_total = recurrent(timed, events, id = id, model = "pwp_total", max_events = 2),
+  pwp_gap = recurrent(timed, events, id = id, model = "pwp_gap", max_events = 2),
+  poisson = recurrent(timed, events, id = id, model = "poisson", baseline = "weibull"),
+  frailty = recurrent(timed, events, id = id, model = "frailty"),
+  ghosh_lin = recurrent(timed, events, id = id, model = "ghosh_lin", terminal = death)
+)
+results <- list(
+  summary(fits$exact), bootstrap_fit(fits$mixpois, 20), correlogram(fits$exact),
+  empirical_rate(count ~ treatment, counts, id = id, visit = period), VarCorr(fits$quadrature),
+  mass_points(fits$npml), mean_cumulative(timed, events, id = id), pool_events(fits$wlw),
+  rate_test(timed, events, id = id), compare_fits(shared = fits$mixpois, exact = fits$exact)
+)
+
+path <- sprintf("tests/testthat/fixtures/format-%d.rds", fits$mixpois$format_version)
+if (file.exists(path)) {
+  stop(path, " exists. A released format's fixture is never remade.")
+}
+saveRDS(
+  list(fits = fits, readings = lapply(fits, fit_readings), results = results), path,
+  compress = "xz", version = 3L
+)
