@@ -47,6 +47,41 @@ logLik.longcount <- function(object, ...) {
   structure(object$objective, df = parameter_count(object), nobs = nobs(object), class = "logLik")
 }
 
+# What a likelihood is the probability of.
+likelihood_scale <- function(fit) {
+  if (!inherits(fit, "recurrent")) {
+    return("counts")
+  }
+  c(
+    fit$spec[c("form", "max_events")], if (fit$spec$form == "frailty") fit$spec$ties,
+    lapply(fit$model[c("(start)", "(stop)")], sort)
+  )
+}
+
+#' @rdname longcount-parts
+#' @export
+AIC.longcount <- function(object, ..., k = 2) {
+  check_scales(list(object, ...))
+  NextMethod()
+}
+
+#' @rdname longcount-parts
+#' @export
+BIC.longcount <- function(object, ...) {
+  check_scales(list(object, ...))
+  NextMethod()
+}
+
+check_scales <- function(fits) {
+  fits <- Filter(function(fit) inherits(fit, "longcount") && has_likelihood(fit), fits)
+  if (length(unique(lapply(fits, likelihood_scale))) > 1L) {
+    warn(
+      "comparison", "These likelihoods are of different things, so the criteria cannot be ",
+      "compared. compare_fits() shows those that can."
+    )
+  }
+}
+
 has_likelihood <- function(fit) fit$spec$likelihood %in% c("full", "integrated")
 
 check_likelihood <- function(fit, wanted) {

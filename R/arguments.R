@@ -14,12 +14,22 @@ check_dots <- function(...) {
       " has no name. Name it as one of ", enumerate(backtick(known[-1L]), "or", Inf), "."
     )
   }
-  hint <- suggest(name, known)
+  meant <- intersect(other_names[[name]], known)
+  hint <- if (length(meant) > 0L) suggest(meant[[1L]], meant) else suggest(name, known)
+  if (name %in% c("id", "random") && "nodes" %in% known) {
+    hint <- " Put random effects in the formula, as in `y ~ x + (1 | id)`."
+  }
   if (!nzchar(hint)) {
     hint <- paste0(" The arguments are ", enumerate(backtick(known), most = Inf), ".")
   }
   abort("argument", "There is no argument ", backtick(name), ".", hint)
 }
+
+# What other packages, or this one's other models, call an argument.
+other_names <- list(
+  cluster = "id", subject = "id", corstr = "correlation", nAGQ = "nodes", time = "visit",
+  visit = "time", waves = "time", method = "model"
+)
 
 # Like match.arg(): the choices default to those in the caller's signature.
 choose_option <- function(value, choices = NULL, name = deparse(substitute(value))) {

@@ -12,7 +12,8 @@
 #' @param x The result.
 #'
 #' @return A data frame of class `fit_comparison`, with columns `method`, `parameters`, `logLik` and
-#'   `AIC`, and with a `term`, `rate_ratio`, `conf.low` and `conf.high`. Blanks are `NA`.
+#'   `AIC`, and with a `term`, `rate_ratio`, `conf.low`, `conf.high` and `errors` (`"model"` or
+#'   `"robust"`). Blanks are `NA`.
 #' @examples
 #' model <- count ~ treatment + log(baseline)
 #' compare_fits(
@@ -28,6 +29,8 @@ compare_fits <- function(..., term = NULL, level = 0.95) {
   fits <- list(...)
   labels <- fit_labels(as.list(substitute(list(...)))[-1L])
   check_level(level)
+  written <- deparse1(substitute(term))
+  term <- tryCatch(term, error = function(e) written)
   if (length(fits) == 0L) {
     abort("argument", "Give at least one fit.")
   }
@@ -53,6 +56,7 @@ compare_fits <- function(..., term = NULL, level = 0.95) {
       fact$ratios[match(term, fact$ratios$term), c("estimate", "conf.low", "conf.high")]
     })
     table[c("rate_ratio", "conf.low", "conf.high")] <- do.call(rbind, ratios)
+    table$errors <- column("errors", "")
   }
   structure(table, class = c("fit_comparison", "data.frame"), term = term, level = level)
 }
@@ -69,26 +73,26 @@ comparison_facts <- function(fit, label, level) {
       } else {
         NA_real_
       },
-      scale = list("counts", sort(as.double(fit$y * fit$prior.weights))),
+      scale = list("counts", sort(as.double(fit$y * fit$prior.weights))), errors = "model",
       ratios = data.frame(
         term = names(coef(fit)), estimate = exp(coef(fit)), conf.low = limits[, 1L],
         conf.high = limits[, 2L]
       )
     ))
   }
-  check_fit(fit, name = label)
-  spec <- fit$spec
-  scale <- if (spec$model == "recurrent") {
-    c(
-      spec[c("form", "max_events")], if (spec$form == "frailty") spec$ties,
-      lapply(fit$model[c("(start)", "(stop)")], sort)
+  if (!inherits(fit, "longcount")) {
+    abort(
+      "argument", backtick(label),
+      " must be a fit from the longcount package, or a log-linear one ",
+      "from glm() or MASS::glm.nb()."
     )
   }
+  spec <- fit$spec
   list(
     method = toString(c(spec$model, spec$method %||% spec$form %||% spec$correlation)),
     parameters = as.double(parameter_count(fit)),
     loglik = if (has_likelihood(fit)) fit$objective else NA_real_,
-    scale = list(scale %||% "counts", sort(fit$y * row_weights(fit))),
+    scale = list(likelihood_scale(fit), sort(fit$y * row_weights(fit))), errors = spec$vcov,
     ratios = rate_ratios(fit, level)
   )
 }
@@ -105,7 +109,7 @@ print.fit_comparison <- function(x, ...) {
   if (!is.null(x$rate_ratio)) {
     text <- cbind(
       text, blank(x$rate_ratio, format_signif(x$rate_ratio, 3L)),
-      format_interval(x$conf.low, x$conf.high, 3L)
+      format_interval(x$conf.low, x$conf.high, 3L), Errors = x$errors
     )
     colnames(text)[5:6] <- c("Ratio", paste0(100 * attr(x, "level"), "% CI"))
   }

@@ -68,9 +68,9 @@ name_rows <- function(frame, bad, values = NULL) {
 # ' Did you mean `x`?' when `given` is close to one of `known`, else nothing.
 suggest <- function(given, known, mark = backtick) {
   distance <- utils::adist(given, known, ignore.case = TRUE)[1L, ]
-  distance[startsWith(known, given)] <- 1
-  if (length(known) == 0L || min(distance) > max(1, nchar(given) %/% 3L)) {
+  distance[startsWith(known, given)] <- 0
+  if (length(known) == 0L || min(distance) > nchar(given) %/% 3L) {
     return("")
   }
-  paste0(" Did you mean ", mark(known[which.min(distance)]), "?")
+  paste0(" Did you mean ", enumerate(mark(known[distance == min(distance)]), "or"), "?")
 }

@@ -136,7 +136,7 @@ plot_influence <- function(fit, ...) {
   position <- seq_len(nrow(data))
   open_plot(
     position, c(0, 1.1 * data$distance),
-    defaults = list(xlab = "Subject", ylab = "Cook's distance", main = "Influence")
+    defaults = list(xlab = "Subjects, in order of id", ylab = "Cook's distance", main = "Influence")
   )
   graphics::segments(position, 0, position, data$distance, col = "grey30")
   top <- utils::head(order(-data$distance), 3L)

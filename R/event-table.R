@@ -114,14 +114,27 @@ sort_events <- function(rows, start, stop) {
   rows$opens <- key != lagged(key) | seq_len(size) == 1L
   if (is.null(start)) {
     rows$start <- ifelse(rows$opens, rows$start, lagged(rows$stop))
-    if (size > 0L && all(rows$event > rows$dead) && !all(rows$opens)) {
-      inform(
-        "data",
-        "Every row is an event, so each subject's follow-up is taken to end at its last one."
-      )
-    }
+    check_follow_up(rows)
   }
   rows
+}
+
+# Without start times, a subject's rows should be its events and then the end of its follow-up.
+check_follow_up <- function(rows) {
+  if (all(rows$event > rows$dead) && !all(rows$opens)) {
+    inform(
+      "data", "Every row is an event, so each subject's follow-up is taken to end at its last one."
+    )
+  }
+  resumed <- !rows$opens & rows$event > 0 & lagged(rows$event + rows$dead) == 0
+  if (any(resumed)) {
+    warn(
+      "data", "An event follows a row without one for ",
+      name_items("subject", id_labels(unique(rows$id[resumed]))), ". `Surv(time, event)` takes ",
+      "times since the start of follow-up, for every model. If these are gaps between events, add ",
+      "them up; if they are not, `Surv(start, stop, event)` says so."
+    )
+  }
 }
 
 # Each element's predecessor. The first is its own.

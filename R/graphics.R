@@ -5,10 +5,12 @@ band_colour <- "grey85"
 # Opens a plot that covers `x` and `y`. The user's parameters in `...` override `defaults`.
 open_plot <- function(x, y, ..., defaults = list()) {
   limits <- list(
-    xlim = range(x, finite = TRUE), ylim = range(y, finite = TRUE), las = 1L, bty = "l",
-    font.main = 1L
+    xlim = range(x, finite = TRUE), ylim = range(y, finite = TRUE), bty = "l", font.main = 1L
   )
   settings <- utils::modifyList(utils::modifyList(limits, defaults), list(...))
+  # Long tick labels lie along the axis, where they cannot run into its title.
+  settings$las <- settings$las %||% as.integer(max(nchar(format(pretty(settings$ylim)))) <= 4L &&
+    max(abs(settings$ylim)) < 1000)
   do.call(graphics::plot.default, c(list(NA, NA, type = "n"), settings))
 }
 

@@ -77,14 +77,17 @@ plot_frequencies <- function(observed, simulated, weights, xlab, ylab) {
     from = from, observed = tally(observed), expected = rowMeans(tallies),
     lower = apply(tallies, 1L, quantile, 0.025), upper = apply(tallies, 1L, quantile, 0.975)
   )
-  half <- 0.4 * from[[2L]]
-  open_plot(c(from - half, from + half), c(0, 1.25 * c(data$observed, data$upper)), defaults = list(
-    xlab = paste(xlab, "(the last bar includes all above)"), ylab = ylab,
-    main = "Observed and expected counts"
+  width <- from[[2L]]
+  middle <- from + (width - 1) / 2
+  edges <- cbind(middle - 0.4 * width, middle + 0.4 * width)
+  open_plot(edges, c(0, 1.25 * c(data$observed, data$upper)), defaults = list(
+    xlab = paste0(xlab, if (width > 1) paste(", in bins of", width), " (the last bin is open)"),
+    ylab = ylab, main = "Observed and expected counts", xaxt = "n"
   ))
-  graphics::rect(from - half, 0, from + half, data$observed, col = band_colour, border = NA)
-  graphics::segments(from, data$lower, from, data$upper)
-  graphics::points(from, data$expected, pch = 16L, cex = 0.7)
+  graphics::axis(1L, unique(round(pretty(from))))
+  graphics::rect(edges[, 1L], 0, edges[, 2L], data$observed, col = band_colour, border = NA)
+  graphics::segments(middle, data$lower, middle, data$upper)
+  graphics::points(middle, data$expected, pch = 16L, cex = 0.7)
   add_legend(
     "topright", c("Observed", "Expected, 95% range"), pch = c(15L, 16L),
     col = c(band_colour, "black")

@@ -46,7 +46,10 @@ print.summary.longcount <- function(x, digits = 4L, ...) {
     cat(sprintf("-2L without the factorials: %.2f\n", x$thall$deviance))
   }
   cat("\n")
-  print_lines(c(sprintf("Generalized Pearson statistic %.2f.", x$pearson), x$notes))
+  print_lines(c(
+    sprintf("Generalized Pearson statistic %.2f (near 1 if the variance is right).", x$pearson),
+    x$notes
+  ))
   invisible(x)
 }
 

@@ -55,7 +55,8 @@ plot_mean_function <- function(fit, ...) {
   if (!stratifies_events(fit$spec) && is.null(frame[["(strata)"]])) {
     table$fitted <- fitted_group_means(fit, group, table)
     for (part in split(table, table$group)) {
-      graphics::points(part$time, part$fitted, pch = 3L, cex = 0.4, col = "grey35")
+      shown <- unique(findInterval(seq(0, max(part$time), length.out = 25L), part$time))
+      graphics::points(part$time[shown], part$fitted[shown], pch = 3L, cex = 0.7, col = "grey35")
     }
     add_legend("bottomright", "Fitted", pch = 3L, col = "grey35")
   }
@@ -99,7 +100,8 @@ plot_schoenfeld <- function(fit, effect = NULL, ...) {
   data <- data.frame(
     time = attr(residuals, "time"), coefficient = fit$coefficients[[term]] + sum(active) * c(scaled)
   )[active, ]
-  open_plot(data$time, data$coefficient, defaults = list(
+  heights <- range(data$coefficient)
+  open_plot(data$time, heights + c(0, 0.15) * diff(heights), defaults = list(
     xlab = if (fit$spec$form == "pwp_gap") "Gap time" else "Time", ylab = term,
     main = "Effect over time"
   ))
@@ -108,6 +110,7 @@ plot_schoenfeld <- function(fit, effect = NULL, ...) {
   )
   graphics::abline(h = fit$coefficients[[term]], lty = 2L)
   graphics::lines(lowess(data, iter = 0L), lwd = 2)
+  add_legend("top", c("Smoothed", "Fitted"), lty = 1:2, lwd = 2:1, horiz = TRUE)
   data
 }
 

@@ -166,9 +166,7 @@ curve_rows <- function(fit, frame, newdata) {
   }
   x <- event_matrix(fit$terms, frame, fit$contrasts, spec)[row, , drop = FALSE]
   varying <- Filter(function(column) is.atomic(column) && length(unique(column)) > 1L, newdata)
-  labels <- do.call(
-    paste, c(Map(paste, names(varying), "=", varying), sep = ", ", USE.NAMES = FALSE)
-  )
+  labels <- do.call(paste, c(unname(Map(paste, names(varying), "=", varying)), sep = ", "))
   if (length(labels) == 0L || anyDuplicated(labels) > 0L || length(varying) > 3L) {
     labels <- row.names(frame)
   }

@@ -7,12 +7,30 @@ visit_frame <- function(request) {
   variable <- running_time_variable(request)
   labels <- lapply(request$columns, function(expr) backtick(expression_text(expr)))
   intervals <- visit_intervals(values$id, values$visit, values$since, labels)
+  if (is.null(values$since)) {
+    check_first_intervals(intervals, labels$visit)
+  }
   timed <- with_running_time(request$formula, request$data, values, intervals, variable)
   request$data <- timed$data
   frame <- fitting_frame(request, timed$values, screen_exposure)
   structure(
     frame, clock = list(variable = variable, unit = intervals$unit, per_row = intervals$per_row)
   )
+}
+
+# Calendar years or ages, given as visits, would make each first count cover the time since zero.
+check_first_intervals <- function(intervals, label) {
+  width <- intervals$upper - intervals$lower
+  first <- median(width[which(intervals$lower == 0)])
+  later <- median(width[which(intervals$lower > 0)])
+  if (isTRUE(first > 20 * later)) {
+    warn(
+      "data", "First counts are taken to cover the time since ", label, " was 0, typically ",
+      format(first), " against ", format(later),
+      " for later ones. Give the time at which counting ",
+      "began as `since`, even if it is 0."
+    )
+  }
 }
 
 running_time_variable <- function(request) {
@@ -193,29 +211,4 @@ fitted_intervals <- function(fit, design, frame) {
     design$nodes <- piece_nodes(pieces, frame, fit$contrasts)
   }
   design
-}
-
-mixpois_rows <- function(fit, newdata, type, level, last = NULL) {
-  if (is.null(fit$spec$rate) || type == "rate") {
-    return(prediction_rows(fit, newdata, type, level))
-  }
-  frame <- if (is.null(newdata)) {
-    fit$model
-  } else {
-    new_visit_frame(fit, newdata, level == "subject", last)
-  }
-  rows <- c(fitted_intervals(fit, frame_design(fit, frame), frame), list(frame = frame))
-  if (is.null(rows$nodes)) rows else collapse_nodes(rows, fit$coefficients)
-}
-
-new_visit_frame <- function(fit, newdata, need_id, last = NULL, ...) {
-  clock <- attr(fit$model, "clock")
-  labels <- lapply(fit$columns, function(expr) backtick(expression_text(expr)))
-  prepare <- function(data, values) {
-    id <- values$id %||% seq_len(nrow(data))
-    intervals <- visit_intervals(id, values$visit, values$since, labels, clock$per_row, last)
-    with_running_time(delete.response(fit$terms), data, values, intervals, clock$variable)
-  }
-  columns <- c(if (need_id || !clock$per_row) "id", "visit", "since")
-  new_frame(fit, newdata, columns, prepare = prepare, ...)
 }

@@ -21,7 +21,8 @@ label the rows. For \code{print()}, unused.}
 }
 \value{
 A data frame of class \code{fit_comparison}, with columns \code{method}, \code{parameters}, \code{logLik} and
-\code{AIC}, and with a \code{term}, \code{rate_ratio}, \code{conf.low} and \code{conf.high}. Blanks are \code{NA}.
+\code{AIC}, and with a \code{term}, \code{rate_ratio}, \code{conf.low}, \code{conf.high} and \code{errors} (\code{"model"} or
+\code{"robust"}). Blanks are \code{NA}.
 }
 \description{
 Sets fits side by side, whatever their models and methods. What cannot be compared is left blank.

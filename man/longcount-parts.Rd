@@ -5,6 +5,8 @@
 \alias{coef.longcount}
 \alias{fixef.longcount}
 \alias{logLik.longcount}
+\alias{AIC.longcount}
+\alias{BIC.longcount}
 \alias{extractAIC.longcount}
 \alias{nobs.longcount}
 \alias{formula.longcount}
@@ -19,6 +21,10 @@
 \method{fixef}{longcount}(object, ...)
 
 \method{logLik}{longcount}(object, ...)
+
+\method{AIC}{longcount}(object, ..., k = 2)
+
+\method{BIC}{longcount}(object, ...)
 
 \method{extractAIC}{longcount}(fit, scale = 0, k = 2, ...)
 
@@ -41,9 +47,9 @@
 
 \item{...}{Unused.}
 
-\item{scale}{Unused.}
-
 \item{k}{One number: the penalty for each parameter.}
+
+\item{scale}{Unused.}
 }
 \value{
 \itemize{

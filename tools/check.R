@@ -37,11 +37,18 @@ check_compiler <- function() {
   ))
 }
 
+# Reading Eigen and Rcpp takes most of the time, so each folder is checked as one unit. The analyser
+# looks into included sources only if the unit's name has "UnifiedSource" in it.
 check_tidy <- function() {
-  statuses <- parallel::mclapply(cpp_files("\\.cpp$"), function(file) {
-    system2(
-      "clang-tidy", c("--quiet", file, "--", "-std=c++17", "-Isrc", "-DNDEBUG", include_flags())
-    )
+  files <- cpp_files("\\.cpp$")
+  statuses <- parallel::mclapply(split(files, dirname(files)), function(folder) {
+    unit <- tempfile("UnifiedSource", work, ".cpp")
+    on.exit(unlink(unit))
+    writeLines(sprintf("#include \"%s\"  // NOLINT", folder), unit)
+    system2("clang-tidy", c(
+      "--quiet", "--config-file=.clang-tidy", unit, "--", "-std=c++17", "-I.", "-Isrc", "-DNDEBUG",
+      include_flags(), "-Xclang -analyzer-config -Xclang c++-template-inlining=false"
+    ))
   }, mc.cores = if (.Platform$OS.type == "unix") 2L else 1L, mc.preschedule = FALSE)
   if (any(unlist(statuses) != 0L)) {
     stop("clang-tidy found problems.", call. = FALSE)

@@ -28,3 +28,14 @@ test_that("threads follow the option, and the control may be a plain list", {
   expect_identical(as_control(list(threads = 2))$threads, 2)
   expect_error(as_control(list(thread = 2)), "`threads`", class = "longcount_argument")
 })
+
+test_that("another package's name for an argument leads to this one's", {
+  expect_error(countgee(count ~ 1, seizures, id, corstr = "ar1"), "Did you mean `correlation`")
+  expect_error(mixpois(count ~ 1, seizures, id, time = period), "Did you mean `visit`")
+  expect_error(nbmixed(count ~ 1, seizures, id = id), "Put random effects in the formula")
+  expect_error(
+    recurrent(Surv(time, event) ~ 1, attacks, id, model = "pwp"), "\"pwp_total\" or \"pwp_gap\"\\?"
+  )
+  fit <- mixpois(count ~ age, seizures, id)
+  expect_identical(compare_fits(fit, term = age), compare_fits(fit, term = "age"))
+})

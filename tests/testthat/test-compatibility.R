@@ -22,7 +22,9 @@ for (path in saved_formats) {
       expect_gt(length(plot(fit)), 1)
       # Refitting from what the fit holds shows that nothing it needs is missing.
       again <- refit(fit, fit_design(fit))$coefficients
-      expect_lt(max(abs(again - coef(fit)) / sqrt(diag(vcov(fit)))), if (name == "mcem") 1 else 1e-4)
+      expect_lt(
+        max(abs(again - coef(fit)) / sqrt(diag(vcov(fit)))), if (name == "mcem") 1 else 1e-4
+      )
     })
   }
   test_that(paste("the other saved results of", basename(path), "print"), {

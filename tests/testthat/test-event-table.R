@@ -3,7 +3,11 @@ fit <- function(data, ...) recurrent(Surv(start, stop, event) ~ x, data, id, ...
 
 test_that("both forms of Surv(), an object of it, and dates give the same fit", {
   expected <- fit(data)
-  expect_same_fit(recurrent(Surv(stop, event == 1) ~ x, data[sample(nrow(data)), ], id), expected)
+  expect_warning(
+    short <- recurrent(Surv(stop, event == 1) ~ x, data[sample(nrow(data)), ], id),
+    "An event follows a row without one"
+  )
+  expect_same_fit(short, expected)
   expect_same_fit(
     recurrent(survival::Surv(time = start, event = event, time2 = stop) ~ x, data, id), expected
   )
@@ -74,4 +78,12 @@ test_that("times that differ by rounding are tied", {
   for (model in c("ag", "pwp_gap")) {
     expect_same_fit(fit(noisy, model = model), fit(data, model = model), 1e-10)
   }
+})
+
+test_that("gaps between events, given in place of times, draw a warning", {
+  gaps <- transform(attacks, gap = ave(time, id, FUN = function(time) diff(c(0, time))))
+  expect_warning(
+    suppressMessages(recurrent(Surv(gap, event) ~ treatment, gaps, id, model = "pwp_gap")),
+    "If these are gaps between events"
+  )
 })

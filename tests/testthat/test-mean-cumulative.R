@@ -191,3 +191,13 @@ test_that("every model for events can be bootstrapped and plotted", {
     expect_output(print(summary(fit)), "deaths")
   }
 })
+
+test_that("predicted mean functions are labelled by the covariates that vary", {
+  fit <- suppressMessages(recurrent(Surv(time, event) ~ treatment, attacks, id))
+  label <- function(...) as.character(predict(fit, data.frame(...), times = 6)$group)
+  expect_identical(
+    label(treatment = c("placebo", "active"), sep = 1),
+    c("treatment = placebo", "treatment = active")
+  )
+  expect_identical(label(treatment = "active"), "1")
+})

@@ -92,3 +92,13 @@ test_that("a Poisson process is a Poisson regression, or a censored Weibull one"
     cpp_poisson_process, problem, c(colMeans(problem$x) * -7, 1.2), information = TRUE
   )
 })
+
+test_that("criteria on different scales draw a warning", {
+  process <- recurrent(Surv(start, stop, event) ~ x, event_panel(), id, model = "poisson")
+  weibull <- update(process, baseline = "weibull")
+  frailty <- suppressMessages(update(process, model = "frailty"))
+  expect_identical(row.names(expect_silent(AIC(process, weibull))), c("process", "weibull"))
+  expect_equal(AIC(process, k = 3), 6 - 2 * as.numeric(logLik(process)))
+  expect_warning(AIC(process, frailty), class = "longcount_comparison")
+  expect_warning(BIC(process, frailty), class = "longcount_comparison")
+})

@@ -151,3 +151,15 @@ test_that("the empirical rate is equation (2.3), worked by hand", {
   expect_equal(rate$fitted[70], mean(predict(fit, transform(present, week = middle), "rate")))
   expect_output(print(rate), "more rows")
 })
+
+test_that("intervals that start at an unlikely zero are pointed out", {
+  yearly <- transform(seizures, year = 1969 + period)
+  expect_warning(
+    mixpois(count ~ treatment, yearly, id, visit = year), "since `year` was 0, typically 1970"
+  )
+  fit <- expect_silent(mixpois(count ~ treatment, yearly, id, visit = year, since = 1969))
+  expect_equal(expect_silent(predict(fit, yearly)), predict(fit))
+  expect_message(alone <- predict(fit, yearly[3, ]), "lacks the earlier visits of subject 1")
+  expect_equal(alone, predict(fit)[3] + log(3))
+  expect_error(predict(fit, data.frame(treatment = "placebo")), "`type = \"rate\"` needs no")
+})

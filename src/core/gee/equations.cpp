@@ -62,7 +62,7 @@ void add_products(Structure structure, const ArrayView& residual, const double* 
     products(0, 0) += 0.5 * weight * (residual.sum() * residual.sum() - residual.square().sum());
   } else if (structure == Structure::kAutoregressive) {
     products(0, 0) += weight * (residual.head(rows - 1) * residual.tail(rows - 1)).sum();
-  } else if (structure == Structure::kGeneral) {
+  } else if (structure == Structure::kGeneral && time != nullptr) {
     for (Index j = 0; j < rows; ++j) {
       for (Index i = j; i < rows; ++i) {
         products(whole(time[i]), whole(time[j])) += weight * residual[i] * residual[j];

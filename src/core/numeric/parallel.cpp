@@ -37,7 +37,7 @@ void Workers::run_wave(Index first, Index last, const std::function<void(Index)>
     };
     // One thread must not enter the OpenMP runtime, which hangs in a forked child.
     sharing_ = threads_ > 1 && last - next > 1;
-    if (sharing_) {
+    if (sharing_) {  // NOLINT(bugprone-branch-clone): the branches differ by the pragma.
 #ifdef _OPENMP
 #pragma omp parallel num_threads(threads_)
 #endif

@@ -1,0 +1,55 @@
+# The rows to predict for, in a model of counts between visits.
+
+mixpois_rows <- function(fit, newdata, type, level, last = NULL) {
+  if (is.null(fit$spec$rate) || type == "rate") {
+    return(prediction_rows(fit, newdata, type, level))
+  }
+  frame <- if (is.null(newdata)) {
+    fit$model
+  } else {
+    withCallingHandlers(
+      new_visit_frame(fit, newdata, level == "subject", last),
+      longcount_data = function(e) if (is.null(last) && inherits(e, "error")) suggest_rate(e)
+    )
+  }
+  if (!is.null(newdata) && is.null(last)) {
+    report_restarts(fit, frame)
+  }
+  rows <- c(fitted_intervals(fit, frame_design(fit, frame), frame), list(frame = frame))
+  if (is.null(rows$nodes)) rows else collapse_nodes(rows, fit$coefficients)
+}
+
+suggest_rate <- function(error) {
+  abort(
+    "data", conditionMessage(error), " A count is predicted for each interval between visits; ",
+    "`type = \"rate\"` needs no intervals."
+  )
+}
+
+# Intervals are formed from `newdata` alone, so some of a subject's fitted rows get longer ones.
+report_restarts <- function(fit, frame) {
+  if (!attr(fit$model, "clock")$per_row) {
+    earliest <- tapply(fit$model[["(visit)"]], fit$subjects$of_row, min)
+    ids <- id_labels(frame[["(id)"]])
+    earliest <- earliest[match(ids, id_labels(fit$subjects$ids))]
+    spans <- which(frame[["(since)"]] < earliest & earliest < frame[["(visit)"]])
+    if (length(spans) > 0L) {
+      inform(
+        "data", "`newdata` lacks the earlier visits of ", name_items("subject", ids[spans]),
+        ", so the first prediction covers all the time since counting began."
+      )
+    }
+  }
+}
+
+new_visit_frame <- function(fit, newdata, need_id, last = NULL, ...) {
+  clock <- attr(fit$model, "clock")
+  labels <- lapply(fit$columns, function(expr) backtick(expression_text(expr)))
+  prepare <- function(data, values) {
+    id <- values$id %||% seq_len(nrow(data))
+    intervals <- visit_intervals(id, values$visit, values$since, labels, clock$per_row, last)
+    with_running_time(delete.response(fit$terms), data, values, intervals, clock$variable)
+  }
+  columns <- c(if (need_id || !clock$per_row) "id", "visit", "since")
+  new_frame(fit, newdata, columns, prepare = prepare, ...)
+}
