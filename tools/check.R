@@ -4,7 +4,7 @@
 #   Rscript tools/check.R bare site sanitize  the slower steps, which CI leaves out
 source("tools/dependencies.R")
 
-work <- file.path(getwd(), "build")
+work <- file.path(getwd(), "checks")
 library_path <- file.path(work, "library")
 
 cpp_files <- function(pattern) {

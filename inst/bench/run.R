@@ -6,7 +6,7 @@
 # --scaling  also times one thread, and ten times the subjects
 #
 # Times are medians of up to seven runs. Memory is the peak above that of the loaded data. A peer
-# is stopped after five minutes. From a checkout, missing peers are installed first.
+# is stopped after a minute. From a checkout, missing peers are installed first.
 if (file.exists("tools/dependencies.R")) {
   source("tools/dependencies.R")
   install_packages("Config/Needs/bench")
@@ -18,9 +18,9 @@ source(file.path(here, "workloads.R"))
 arguments <- commandArgs(TRUE)
 option <- function(name) sub("^[^=]*=", "", grep(paste0("^--", name, "="), arguments, value = TRUE))
 folder <- option("data")
-time_limit <- 300
 
 measure <- function(name, side = "longcount", size = 1, threads = 2) {
+  time_limit <- if (side == "longcount") 600 else 60
   file <- tempfile()
   command <- c(file.path(here, "measure.R"), name, side, size, threads, c(folder, ".")[[1L]], file)
   repeat {
