@@ -1,3 +1,9 @@
+#' @section Models:
+#' [corgamma()], [mixpois()], [nbmixed()] and [countgee()] model counts, and [recurrent()] the times
+#' of events. `vignette("longcount")` says which suits which data. Each returns a fit with
+#' [summary()][summary.longcount], [anova()][anova.longcount], [predict()][predict.longcount] and
+#' [plot()][plot.longcount] methods, which also works with [other packages][longcount-partners].
+#'
 #' @section Conditions:
 #' Errors have class `longcount_error`, warnings `longcount_warning` and messages
 #' `longcount_message`. Each also has a subclass for its kind:
@@ -12,6 +18,10 @@
 #' | `longcount_infinite` | a coefficient has no finite estimate |
 #' | `longcount_comparison` | two fits cannot be tested against each other |
 #'
+#' @examples
+#' fit <- mixpois(count ~ treatment + log(baseline), seizures, id = id, exposure = weeks)
+#' rate_ratios(fit)
+#' tryCatch(update(fit, id = patient), longcount_error = conditionMessage)
 #' @keywords internal
 #' @useDynLib longcount, .registration = TRUE
 #' @importFrom Rcpp sourceCpp

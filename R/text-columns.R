@@ -65,11 +65,11 @@ check_numeric <- function(x, label, role) {
 
 check_similar_labels <- function(x, label) {
   values <- text_values(x)
-  key <- tolower(squish(values))
+  key <- sub("(.)\\.$", "\\1", tolower(squish(values)))
   twin <- anyDuplicated(key)
   if (twin > 0L) {
     warn(
-      "data", label, " has labels that differ only in case or spaces, such as ",
+      "data", label, " has labels that differ only in case, spaces or a full stop, such as ",
       enumerate(quoted(values[key == key[[twin]]])), ". They are treated as different. ",
       "If they mean the same, tidy them with trimws() and tolower()."
     )

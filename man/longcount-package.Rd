@@ -8,6 +8,14 @@
 \description{
 Regression for longitudinal counts and recurrent events, with one formula interface, one set of methods and a threaded core. Fits shared and serially correlated gamma frailty models, the latter by exact maximum likelihood; negative binomial and Poisson mixed models; generalized estimating equations with small-sample corrections; and the usual models for recurrent events from one table. Implements Thall (1988), Henderson and Shimakura (2003), and Booth, Casella, Friedl and Hobert (2003).
 }
+\section{Models}{
+
+\code{\link[=corgamma]{corgamma()}}, \code{\link[=mixpois]{mixpois()}}, \code{\link[=nbmixed]{nbmixed()}} and \code{\link[=countgee]{countgee()}} model counts, and \code{\link[=recurrent]{recurrent()}} the times
+of events. \code{vignette("longcount")} says which suits which data. Each returns a fit with
+\link[=summary.longcount]{summary()}, \link[=anova.longcount]{anova()}, \link[=predict.longcount]{predict()} and
+\link[=plot.longcount]{plot()} methods, which also works with \link[=longcount-partners]{other packages}.
+}
+
 \section{Conditions}{
 
 Errors have class \code{longcount_error}, warnings \code{longcount_warning} and messages
@@ -23,6 +31,11 @@ Errors have class \code{longcount_error}, warnings \code{longcount_warning} and 
 }
 }
 
+\examples{
+fit <- mixpois(count ~ treatment + log(baseline), seizures, id = id, exposure = weeks)
+rate_ratios(fit)
+tryCatch(update(fit, id = patient), longcount_error = conditionMessage)
+}
 \author{
 \strong{Maintainer}: longcount authors \email{longcount@example.org}
 

@@ -120,7 +120,7 @@ input_case("numbers that arrived as text are named", {
   expect_warning(fit(data, y ~ dose), "`dose` holds numbers as text", class = "longcount_data")
   expect_silent(fit(data, y ~ factor(dose)))
   data$site <- c("north", "North ", "south")[data$id %% 3 + 1]
-  expect_warning(fit(data, y ~ site), "`site`.*case or spaces", class = "longcount_data")
+  expect_warning(fit(data, y ~ site), "`site`.*case, spaces", class = "longcount_data")
 })
 
 input_case("zero exposure drops a row without events, and is an error with them", models = counts, {
