@@ -113,6 +113,7 @@ check_bare <- function() check_package("_R_CHECK_DEPENDS_ONLY_=true", "SHLIB_OPE
 
 check_site <- function() {
   .libPaths(c(library_path, .libPaths()))
+  options(pkgdown.internet = FALSE)
   pkgdown::build_site(
     override = list(destination = file.path(work, "site")), install = FALSE, preview = FALSE
   )
