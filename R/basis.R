@@ -47,7 +47,7 @@ orthonormal_basis <- function(factor) {
 separate_rows <- function(scaling, x, positive, candidates, threads) {
   zero <- which(!positive)
   effects <- cpp_change_basis(x, zero, scaling$basis %*% candidates, threads)
-  effects[abs(effects) < 1e-7] <- 0
+  effects[rowSums(effects^2) < 1e-14, ] <- 0
   direction <- descend_exponentials(effects)
   separated <- drop(effects %*% direction) < -18 * sqrt(rowSums(effects^2))
   if (!any(separated)) {

@@ -101,17 +101,35 @@ fit_correlated <- function(kernel, problem, poisson, xi, loss, control) {
     shared <- fit_gamma_frailty(problem, poisson, xi, FALSE, control)
     rivals <- c(rivals, list(with_loss(independent, 1, "fixed"), with_loss(shared, 0, "fixed")))
   }
-  for (rival in rivals) {
-    parameters <- c(rival$gamma, rival$own)
-    if (!isTRUE(run$value > evaluate_kernel(kernel, problem, parameters, control)$value + 1e-9)) {
-      run <- from(rival$gamma, rival$own)
+  value <- function(gamma, own) evaluate_kernel(kernel, problem, c(gamma, own), control)$value
+  edges <- vapply(rivals, function(rival) value(rival$gamma, rival$own), 0)
+  for (i in seq_along(rivals)) {
+    if (!isTRUE(run$value > edges[[i]] + 1e-9)) {
+      run <- from(rivals[[i]]$gamma, rivals[[i]]$own)
     }
+  }
+  if (is.null(loss) && isTRUE(run$value < max(edges) + 2)) {
+    run <- try_other_correlations(run, problem, value, from)
   }
   if (is.null(loss) && run$own[[1L]] == 0) {
     escape_poisson(run, kernel, problem, from, control)
   } else {
     run
   }
+}
+
+# A likelihood that is nearly flat in the correlation can have several maxima if the gaps vary.
+try_other_correlations <- function(run, problem, value, from) {
+  for (loss in if (run$own[[1L]] > 0) decay_to_loss(-log(c(0.3, 0.65)), 1 / problem$typical)) {
+    own <- c(run$own[[1L]], loss)
+    if (isTRUE(value(run$gamma, own) > run$value - 1)) {
+      rival <- from(run$gamma, own)
+      if (isTRUE(rival$value > run$value + 1e-7)) {
+        run <- rival
+      }
+    }
+  }
+  run
 }
 
 # The two stages' estimating equations are stacked, so that one sandwich covers both: the first

@@ -66,6 +66,31 @@ fit_marginal <- function(start, kernel, problem, spec, control) {
     none <- list(gamma = plain$gamma, lambda = 0 * start$lambda, dispersion = plain$own)
     run <- better_run(run, from(off_zero(none, problem, 1e-3)))
   }
+  if (!is.null(plain) && is.null(problem$held_value) && is_singular(run, problem)) {
+    run <- leave_boundary(run, kernel, problem, spec, control)
+  }
+  run
+}
+
+is_singular <- function(run, problem) any(abs(run$own[which(on_diagonal(problem))]) < 0.01)
+
+# A singular fit can be a lesser maximum, at which overdispersion stands in for the effects, or one
+# extreme covariate holds its slope near zero. The rivals are the Poisson fit and wide slopes.
+leave_boundary <- function(run, kernel, problem, spec, control) {
+  from <- function(start) climb(start, kernel, problem, spec, control)
+  if (is.null(spec$theta)) {
+    poisson <- replace(spec, "theta", Inf)
+    rival <- fit_marginal(mixed_start(problem, poisson, control), kernel, problem, poisson, control)
+    if (isTRUE(rival$value > run$value + 1e-7)) {
+      run <- better_run(run, from(run_start(rival)))
+    }
+  }
+  slopes <- on_diagonal(problem) & duplicated(problem$covariances$block)
+  if (any(slopes)) {
+    wide <- run_start(run)
+    wide$lambda <- 5 * slopes + 0.2 * on_diagonal(problem)
+    run <- better_run(run, from(wide))
+  }
   run
 }
 
@@ -121,7 +146,7 @@ settle_grid <- function(problem, parameters, nodes, grow, control, value = NULL)
 }
 
 grid_caution <- function(grid, automatic) {
-  if (isTRUE(grid$gap > if (automatic) 1e-3 else 1e-2)) {
+  if (anyNA(grid$gap) || isTRUE(grid$gap > if (automatic) 1e-3 else 1e-2)) {
     paste0(
       "With ", grid$nodes, " nodes the log-likelihood is not settled: a finer grid changes it by ",
       signif(grid$gap, 2L), ". ",

@@ -71,7 +71,20 @@ nbmixed <- function(formula, data = NULL, ..., family = c("negbin", "poisson"),
   fit <- new_fit(estimate, spec, design, model$frame, request, call, control, model$terms)
   fit$xlevels <- model$xlevels
   fit$formula <- model$formula
+  check_spread(fit, design)
   fit
+}
+
+# Past this, the mean over the effects is e^50 times the typical one, and its variance may overflow.
+check_spread <- function(fit, design) {
+  wild <- engine(fit)$log_moment(fit, design$z) > 50
+  if (any(wild, na.rm = TRUE)) {
+    warn(
+      "data", "The random effects vary so much in ", name_rows(fit$model, wild), " that the ",
+      "population mean and the residuals there mean nothing. Check those rows for an extreme ",
+      "covariate, and predict with `level = \"subject\"` or \"typical\"."
+    )
+  }
 }
 
 # The name of a family that was given as a function or an object.

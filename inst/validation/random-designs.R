@@ -65,7 +65,7 @@ use_fit <- function(fit) {
   utils::capture.output(print(summary(fit)))
   fit$numbers <- c(
     coef(fit, complete = FALSE), vcov(fit, complete = FALSE), fitted(fit), residuals(fit),
-    fit$objective
+    fit$objective, if (inherits(fit, "nbmixed")) ranef(fit)$estimate
   )
   fit
 }
@@ -169,7 +169,8 @@ try_gee <- function(data, peers) {
 try_events <- function(data, peers) {
   data$event <- data$y > quantile(data$y, runif(1L, 0, 0.8), type = 1L)
   data$death <- !duplicated(data$id, fromLast = TRUE) & runif(nrow(data)) < 0.3
-  formula <- Surv(time, event) ~ arm + x
+  data$start <- ave(data$time, data$id, FUN = function(time) c(0, time[-length(time)]))
+  formula <- Surv(start, time, event) ~ arm + x
   models <- c("ag", "wlw", "pwp_total", "pwp_gap", "poisson", "frailty", "ghosh_lin")
   fits <- lapply(setNames(nm = models), function(model) {
     attempt(recurrent(formula, data, "id", model = model, terminal = "death"))

@@ -94,3 +94,15 @@ test_that("profiles of a variance and of theta reach the chi-squared quantile", 
   expect_near(2 * drops, qchisq(0.95, 1), 1e-4)
   expect_equal(drop1(fit)["x", "AIC"], AIC(update(fit, . ~ . - x)))
 })
+
+test_that("modes are found from a start at which one row's mean swamps the rest", {
+  set.seed(1553)
+  data <- data.frame(id = rep(1:30, each = 6), x = rnorm(180))
+  data$y <- rpois(180, exp(1.5 + (0.3 + rnorm(30, 0, 0.2)[data$id]) * data$x))
+  data$x[1] <- 300
+  expect_warning(
+    fit <- nbmixed(y ~ x + (1 + x | id), data, family = "poisson"), "vary so much in row 1"
+  )
+  expect_lt(fit$grid_gap, 1e-3)
+  expect_equal(fitted(fit, level = "subject")[[1]], data$y[[1]], tolerance = 0.05)
+})

@@ -5,3 +5,9 @@ test_that("hard random designs give no crash, no silent NaN and no likelihood be
   expect_identical(results$problems, character(72))
   expect_lt(sum(results$refused), 0.05 * sum(results$fits))
 })
+
+test_that("designs with several maxima, overflow or near separation are fitted soundly", {
+  skip_if_not_installed("glmmTMB")
+  seeds <- c(113, 632, 1153, 1252, 1553, 1895, 2777, 2957, 3029, 3612)
+  expect_identical(do.call(rbind, lapply(seeds, try_design, peers = TRUE))$problems, character(10))
+})

@@ -2,6 +2,24 @@
 
 namespace longcount {
 
+// Far from the mode, one huge mean can swamp the precision. If `tame`, such a mean is taken to grow
+// linearly past a ceiling, which gives a step back towards the data.
+bool Mode::linearise(const Cluster& cluster, const Response& response, double ridge,
+                     Precision& precision, bool tame) {
+  constexpr double kCeiling = 1e8;
+  step = -ridge * v;
+  for (Index j = 0; j < cluster.rows(); ++j) {
+    RowCurvature row = response.curvature(cluster.first_row + j, eta[j], mu[j]);
+    if (tame && mu[j] > kCeiling && !(row.weight <= kCeiling)) {
+      row.weight = kCeiling;
+      row.score = -kCeiling * (1.0 + eta[j] - std::log(kCeiling));
+    }
+    weight[j] = row.weight;
+    cluster.add_row(j, row.score, step);
+  }
+  return step.allFinite() && precision.factorise(cluster, weight, ridge);
+}
+
 // A row's weight changes by at most a factor exp(d) when its eta moves by d. So a Newton step that
 // moves no eta by more than 1 goes uphill, and so does a longer one cut to log(1 + d): no line
 // search is needed.
@@ -18,13 +36,8 @@ bool Mode::find(const Cluster& cluster, const Response& response, double ridge,
       eta[j] = cluster.eta[j] + cluster.times(j, v);
     }
     mu = eta.exp();
-    step = -ridge * v;
-    for (Index j = 0; j < cluster.rows(); ++j) {
-      const RowCurvature row = response.curvature(cluster.first_row + j, eta[j], mu[j]);
-      weight[j] = row.weight;
-      cluster.add_row(j, row.score, step);
-    }
-    if (!step.allFinite() || !precision.factorise(cluster, weight, ridge)) {
+    const bool exact = linearise(cluster, response, ridge, precision, false);
+    if (!exact && (settled || !linearise(cluster, response, ridge, precision, true))) {
       return false;
     }
     if (settled) {
@@ -35,7 +48,7 @@ bool Mode::find(const Cluster& cluster, const Response& response, double ridge,
     for (Index j = 0; j < cluster.rows(); ++j) {
       move = std::max(move, std::abs(cluster.times(j, step)));
     }
-    settled = move < 1e-6 || response.working();
+    settled = exact && (move < 1e-6 || response.working());
     v += (move > 1.0 && !settled ? std::log1p(move) / move : 1.0) * step;
   }
   return false;

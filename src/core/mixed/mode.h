@@ -23,6 +23,10 @@ struct Mode {
 
   // The rows' log-probability at the mode, less the response's constants.
   double rows_value(const Cluster& cluster, const Response& response) const;
+
+ private:
+  bool linearise(const Cluster& cluster, const Response& response, double ridge,
+                 Precision& precision, bool tame);
 };
 
 }  // namespace longcount
