@@ -42,7 +42,7 @@ if (file.exists("/proc/self/clear_refs")) {
 before <- memory("VmRSS")
 seconds <- system.time(result <- with_errors(fit(data)))[["elapsed"]]
 result$megabytes <- memory("VmHWM") - before
-while (length(seconds) < 7L && sum(seconds) < 3) {
+while (length(seconds) < 7L && sum(seconds) < 6) {
   seconds <- c(seconds, system.time(with_errors(fit(data)))[["elapsed"]])
 }
 result$seconds <- median(seconds)

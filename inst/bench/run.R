@@ -35,7 +35,7 @@ measure <- function(name, side = "longcount", size = 1, threads = 2) {
   }
   if (status != 0L) {
     message(name, " failed in ", side, ": ", toString(tail(readLines(paste0(file, ".log")), 3L)))
-    return(list(seconds = Inf, megabytes = NA, note = " (failed)"))
+    return(list(seconds = Inf, megabytes = NA, design = NA, note = " (failed)"))
   }
   readRDS(file)
 }

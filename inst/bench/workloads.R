@@ -47,7 +47,8 @@ countgee_workload <- function(correlation) {
 
 real_workload <- function(folder, name, formula, id, time, structure) {
   workload(
-    function(size) real_data(folder, name, time), function(data) corgamma(formula, data, id, time),
+    function(size) real_data(folder, name, time),
+    function(data) eval(bquote(corgamma(formula, data, .(id), .(time)))),
     glmmtmb(formula, sprintf("%s(0 + occasion | %s)", structure, id)), 1
   )
 }
