@@ -5,6 +5,14 @@ cpp_triangular_factor <- function(x, rows, threads, centres = NULL, group = NULL
     .Call(`_longcount_cpp_triangular_factor`, x, rows, threads, centres, group)
 }
 
+cpp_split_factors <- function(x, y, threads) {
+    .Call(`_longcount_cpp_split_factors`, x, y, threads)
+}
+
+cpp_project_log_counts <- function(problem, least_offset, threads) {
+    .Call(`_longcount_cpp_project_log_counts`, problem, least_offset, threads)
+}
+
 cpp_change_basis <- function(x, rows, basis, threads, transpose = FALSE, centres = NULL, group = NULL) {
     .Call(`_longcount_cpp_change_basis`, x, rows, basis, threads, transpose, centres, group)
 }
@@ -17,8 +25,28 @@ cpp_neighbour_gaps <- function(time, order, start) {
     .Call(`_longcount_cpp_neighbour_gaps`, time, order, start)
 }
 
-cpp_merge_ties <- function(time, order, resolution) {
-    .Call(`_longcount_cpp_merge_ties`, time, order, resolution)
+cpp_gap_range <- function(time, order, start) {
+    .Call(`_longcount_cpp_gap_range`, time, order, start)
+}
+
+cpp_elapsed_times <- function(time, order, start, unit) {
+    .Call(`_longcount_cpp_elapsed_times`, time, order, start, unit)
+}
+
+cpp_merge_ties <- function(times, orders, resolution) {
+    .Call(`_longcount_cpp_merge_ties`, times, orders, resolution)
+}
+
+cpp_all_whole <- function(x) {
+    .Call(`_longcount_cpp_all_whole`, x)
+}
+
+cpp_plain_intervals <- function(rows) {
+    .Call(`_longcount_cpp_plain_intervals`, rows)
+}
+
+cpp_number_events <- function(rows, from_entry) {
+    .Call(`_longcount_cpp_number_events`, rows, from_entry)
 }
 
 cpp_partial_likelihood <- function(problem, task) {
@@ -57,6 +85,14 @@ cpp_predict_frailty <- function(problem, rows, xi, loss, threads) {
     .Call(`_longcount_cpp_predict_frailty`, problem, rows, xi, loss, threads)
 }
 
+cpp_variance_moments <- function(problem, coefficients, per_row) {
+    .Call(`_longcount_cpp_variance_moments`, problem, coefficients, per_row)
+}
+
+cpp_change_moments <- function(problem, coefficients, xi) {
+    .Call(`_longcount_cpp_change_moments`, problem, coefficients, xi)
+}
+
 cpp_gee_equations <- function(problem, coefficients, working, details, threads) {
     .Call(`_longcount_cpp_gee_equations`, problem, coefficients, working, details, threads)
 }
@@ -69,12 +105,16 @@ cpp_find_clusters <- function(levels) {
     .Call(`_longcount_cpp_find_clusters`, levels)
 }
 
+cpp_effect_layout <- function(groups, sizes, order, start) {
+    .Call(`_longcount_cpp_effect_layout`, groups, sizes, order, start)
+}
+
 cpp_hermite_grid <- function(nodes, dimension) {
     .Call(`_longcount_cpp_hermite_grid`, nodes, dimension)
 }
 
-cpp_factor_work <- function(problem) {
-    .Call(`_longcount_cpp_factor_work`, problem)
+cpp_factor_work <- function(problem, cap) {
+    .Call(`_longcount_cpp_factor_work`, problem, cap)
 }
 
 cpp_mixed_quadrature <- function(problem, task, nodes) {

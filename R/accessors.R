@@ -131,11 +131,3 @@ family.longcount <- function(object, ...) {
   }
   family
 }
-
-# Named as in MASS, by which other packages recognise it.
-negbin_family <- function(family, theta) {
-  family$family <- paste0("Negative Binomial(", signif(theta, 4L), ")")
-  family$variance <- function(mu) mu + mu^2 / theta
-  family[c("dev.resids", "aic", "simulate")] <- NULL
-  family
-}

@@ -8,21 +8,20 @@
 #' Find the basis of a log-linear model
 #'
 #' @param x A double matrix.
-#' @param positive A logical vector: which rows of `x` have events.
+#' @param y A double vector: the count in each row of `x`.
 #' @param threads One integer.
 #' @return A list: `basis` (a matrix), `shift` (a vector), `aliased` (a logical vector),
 #'   `unbounded` (a matrix whose columns span the directions with no finite estimate) and `factor`
 #'   (a matrix with the cross-product of `x`, over the number of rows).
 #' @noRd
-design_basis <- function(x, positive, threads) {
-  with_events <- cpp_triangular_factor(x, which(positive), threads) / sqrt(nrow(x))
-  without <- cpp_triangular_factor(x, which(!positive), threads) / sqrt(nrow(x))
-  scaling <- orthonormal_basis(rbind(with_events, without))
-  candidates <- null_space(with_events %*% scaling$basis)
+design_basis <- function(x, y, threads) {
+  factors <- cpp_split_factors(x, y, threads) / sqrt(nrow(x))
+  scaling <- orthonormal_basis(factors)
+  candidates <- null_space(factors[seq_len(ncol(x)), , drop = FALSE] %*% scaling$basis)
   if (ncol(candidates) == 0L) {
     return(scaling)
   }
-  separate_rows(scaling, x, positive, candidates, threads)
+  separate_rows(scaling, x, which(y == 0), candidates, threads)
 }
 
 orthonormal_basis <- function(factor) {
@@ -43,9 +42,9 @@ orthonormal_basis <- function(factor) {
 }
 
 # A direction has no finite estimate if it leaves the mean of every row with events alone, lowers
-# some other row's, and raises none. `candidates` span the directions that meet the first part.
-separate_rows <- function(scaling, x, positive, candidates, threads) {
-  zero <- which(!positive)
+# some other row's, and raises none. `candidates` span the directions that meet the first part,
+# and `zero` lists the rows without events.
+separate_rows <- function(scaling, x, zero, candidates, threads) {
   effects <- cpp_change_basis(x, zero, scaling$basis %*% candidates, threads)
   effects[rowSums(effects^2) < 1e-14, ] <- 0
   direction <- descend_exponentials(effects)

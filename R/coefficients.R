@@ -22,9 +22,12 @@ rate_ratios <- function(fit, level = 0.95, ...) {
 }
 
 ratio_table <- function(table) {
+  exponentiate_table(table)[c("term", "estimate", "conf.low", "conf.high", "p.value")]
+}
+
+exponentiate_table <- function(table) {
   ratios <- c("estimate", "conf.low", "conf.high")
-  table[ratios] <- exp(table[ratios])
-  table[c("term", ratios, "p.value")]
+  replace(table, ratios, exp(table[ratios]))
 }
 
 # inference(), from the `...` of a method.

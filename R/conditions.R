@@ -74,3 +74,14 @@ suggest <- function(given, known, mark = backtick) {
   }
   paste0(" Did you mean ", enumerate(mark(known[distance == min(distance)]), "or"), "?")
 }
+
+refuse_subjects <- function(id, bad, problem, remedy) {
+  if (any(bad)) {
+    ids <- id_labels(unique(id[bad]))
+    abort(
+      "data", "Subject ", ids[[1L]], " ", problem,
+      if (length(ids) > 1L) paste0(", and so it is with ", name_items("subject", ids[-1L])), ". ",
+      remedy
+    )
+  }
+}

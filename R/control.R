@@ -9,11 +9,12 @@
 #'   the log-likelihood still to be gained, is below it. The estimates are then within
 #'   `sqrt(tolerance)` standard errors of the maximum.
 #' @param max_count A number: the largest total of one subject's counts that [corgamma()] accepts.
-#'   Its work grows with the square root of the counts. For the renewal process it grows with their
-#'   square, and one count may be at most `2 * sqrt(max_count)`.
+#'   Rounding error in the likelihood grows with that total. The renewal process's work grows with
+#'   the square of the counts, and one count may be at most `2 * sqrt(max_count)`.
 #' @param max_grid A number: the most quadrature points for one cluster in [nbmixed()].
 #' @param max_factor A number: the most operations in one sparse factorisation for crossed effects.
-#'   The default allows two fully crossed factors of which the smaller has about 3,000 levels.
+#'   The default allows two fully crossed factors of which the smaller has about 1,400 levels.
+#'   An interrupt waits for the factorisation to end, so a higher limit can delay it.
 #' @param mc_tolerance A positive number. Monte Carlo EM stops when each estimate's Monte Carlo
 #'   error is below this fraction of its standard error.
 #' @param max_draws A whole number: the most Monte Carlo draws for one cluster.
@@ -28,7 +29,7 @@
 #' @export
 longcount_control <- function(..., threads = getOption("longcount.threads", 2L),
                               max_iterations = 200L, tolerance = 1e-14, max_count = 1e8,
-                              max_grid = 2e5, max_factor = 1e10, mc_tolerance = 0.02,
+                              max_grid = 2e5, max_factor = 1e9, mc_tolerance = 0.02,
                               max_draws = 1e6, max_cells = 2e7, max_times = 200L) {
   check_dots(...)
   check_number(threads, 1, 1024, whole = TRUE)

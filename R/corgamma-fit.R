@@ -31,9 +31,6 @@ correlated_problem <- function(design, control, correlation = "ar1") {
   problem
 }
 
-# A gap that exceeds `max_lag` by rounding alone is within it.
-lag_allowance <- 1 + 1e-8
-
 pairwise_kernel <- function(spec) {
   function(problem, task) {
     cpp_pairwise_frailty(
@@ -43,23 +40,11 @@ pairwise_kernel <- function(spec) {
   }
 }
 
-# Sorted times in units of the shortest gap, that `unit`, and the median gap in it.
-kernel_clock <- function(time, panel) {
-  gaps <- neighbour_gaps(time, panel)
-  unit <- if (length(gaps) > 0L) min(gaps) else 1
-  regular <- max(gaps, unit) == unit
-  list(
-    time = (time[panel$order] - rep(time[first_rows(panel)], panel_sizes(panel))) / unit,
-    unit = unit,
-    typical = if (regular) 1 else median(gaps) / unit, regular = regular
-  )
-}
-
 decay_to_loss <- function(decay, gap) -expm1(-decay * gap)
 
 # `y` is in the panel's order.
 check_count_limit <- function(y, panel, control, process) {
-  totals <- diff(c(0, cumsum(y)[panel$start]))
+  totals <- if (sum(y) > control$max_count) diff(c(0, cumsum(y)[panel$start])) else 0
   if (max(totals) > control$max_count) {
     abort(
       "limit", "The counts of ", name_subjects(panel, which.max(totals)), " add up to ",
@@ -92,13 +77,13 @@ fit_correlated <- function(kernel, problem, poisson, xi, loss, control) {
     maximise(kernel, problem, gamma, own, control)
   }
   independent <- fit_gamma_frailty(problem, poisson, xi, TRUE, control)
-  start <- xi %||% max(independent$own, moment_xi(problem, poisson$gamma, TRUE) / 2)
-  run <- from(independent$gamma, c(start, loss %||% moment_loss(problem, independent$gamma, start)))
+  shared <- if (is.null(loss)) fit_gamma_frailty(problem, poisson, xi, FALSE, control)
+  start <- correlated_start(problem, poisson, independent, shared, xi, loss)
+  run <- from(start$gamma, start$own)
 
   # The likelihood can have a second maximum at an edge, so each edge's own fit is a rival start.
   rivals <- if (is.null(xi)) list(with_loss(poisson, loss %||% run$own[[2L]], "fixed"))
   if (is.null(loss)) {
-    shared <- fit_gamma_frailty(problem, poisson, xi, FALSE, control)
     rivals <- c(rivals, list(with_loss(independent, 1, "fixed"), with_loss(shared, 0, "fixed")))
   }
   value <- function(gamma, own) evaluate_kernel(kernel, problem, c(gamma, own), control)$value
@@ -118,15 +103,24 @@ fit_correlated <- function(kernel, problem, poisson, xi, loss, control) {
   }
 }
 
+# A frailty that changes slowly fixes the effects within subjects far more sharply than the
+# independent fit knows them, so the start is then the shared frailty's fit.
+correlated_start <- function(problem, poisson, independent, shared, xi, loss) {
+  xi <- xi %||% max(independent$own, moment_xi(problem, poisson$gamma, TRUE) / 2)
+  from <- function(run) {
+    list(gamma = run$gamma, own = c(xi, loss %||% moment_loss(problem, run$gamma, xi)))
+  }
+  start <- from(independent)
+  slow <- is.null(loss) && shared$status == 0L && start$own[[2L]] * problem$typical < 0.009
+  if (slow) from(shared) else start
+}
+
 # A likelihood that is nearly flat in the correlation can have several maxima if the gaps vary.
 try_other_correlations <- function(run, problem, value, from) {
   for (loss in if (run$own[[1L]] > 0) decay_to_loss(-log(c(0.3, 0.65)), 1 / problem$typical)) {
     own <- c(run$own[[1L]], loss)
     if (isTRUE(value(run$gamma, own) > run$value - 1)) {
-      rival <- from(run$gamma, own)
-      if (isTRUE(rival$value > run$value + 1e-7)) {
-        run <- rival
-      }
+      run <- better_run(run, from(run$gamma, own))
     }
   }
   run
@@ -170,17 +164,12 @@ escape_poisson <- function(run, kernel, problem, from, control) {
   if (isTRUE(max(slopes) > 0)) from(run$gamma, c(0, losses[[which.max(slopes)]])) else run
 }
 
-# A start for the correlation, from the products of neighbouring residuals.
+# A start for the correlation, from the changes between neighbouring visits. It is no nearer to one
+# than the Poisson noise lets the data show.
 moment_loss <- function(problem, gamma, xi) {
-  sample <- starting_sample(problem, gamma)
-  mu <- sample$mu
-  later <- seq_along(mu)[-(sample$start + 1L)]
-  residual <- (sample$y - mu) / (1 + xi * mu)
-  loading <- mu / (1 + xi * mu)
-  correlation <- sum(residual[later] * residual[later - 1L]) /
-    (xi * sum(loading[later] * loading[later - 1L]))
-  correlation <- if (is.finite(correlation)) min(max(correlation, 0.1), 0.99) else 0.5
-  decay_to_loss(-log(correlation), 1 / problem$typical)
+  change <- cpp_change_moments(problem, gamma, xi)
+  lost <- min(max(change$frailty / (2 * xi), min(0.05 * change$noise / xi, 0.01)), 0.9)
+  decay_to_loss(-log1p(-if (is.finite(lost)) lost else 0.5), 1 / problem$typical)
 }
 
 corgamma_estimate <- function(run, problem, spec) {

@@ -115,7 +115,7 @@ check_corgamma_design <- function(spec, design, frame) {
       "estimated. Check the ids, or give `rho = 0` for negative binomial regression."
     )
   }
-  shortest <- if (is.finite(spec$max_lag)) kernel_clock(design$time, design$panel)$unit else 0
+  shortest <- if (is.finite(spec$max_lag)) gap_range(design$time, design$panel)[[1L]] else 0
   if (is.null(spec$rho) && shortest > spec$max_lag * lag_allowance) {
     abort("argument", "`max_lag` leaves no pair of visits: the shortest gap is ", shortest, ".")
   }
@@ -190,7 +190,6 @@ corgamma_engine <- function() {
         fit$spec[c("method", "process", "correlation", "max_lag")], "form of the rate" = FALSE
       )
     },
-    implied = function(fit, terms) rep(NA_real_, length(terms)),
     no_likelihood = function(fit) {
       paste(
         "It has a composite likelihood: see composite_loglik(), test terms with anova() and `rho`",

@@ -14,7 +14,7 @@
 #' round(count_correlation(fit, id = 1), 2)
 #' @export
 count_correlation <- function(fit, id = NULL) {
-  check_fit(fit, c("mixpois", "corgamma", "nbmixed", "countgee"))
+  check_fit(fit, count_models)
   design <- fit_design(fit)
   panel <- new_panel(fit$model[["(id)"]], design$time)
   subject <- choose_subject(panel$ids, panel_sizes(panel), id)

@@ -152,7 +152,6 @@ countgee_engine <- function() {
     nesting = function(fit, design) {
       c(fit$spec[c("model", "family", "correlation")], list(subjects = subject_pattern(design)))
     },
-    implied = function(fit, terms) rep(NA_real_, length(terms)),
     no_likelihood = function(fit) {
       "GEE has no likelihood. anova() gives Wald and score tests, and qic() compares fits."
     }

@@ -12,18 +12,19 @@ risk_problem <- function(design, spec) {
     }
   }
   order <- falling(design$stop, design$stratum)
-  stratum <- if (stratified) design$stratum[order] else design$stratum
+  stratum <- in_order(design$stratum, order)
   start <- design$start[order]
   subject <- design$panel$subject[order]
   weights <- design$weights[subject]
   list(
     order = order, start = start, stop = design$stop[order], y = design$y[order],
-    offset = design$offset[order], subject = subject, weights = design$weights, stratum = stratum,
+    offset = in_order(design$offset, order), subject = subject, weights = design$weights,
+    stratum = stratum,
     row_weights = if (is.null(design$inflation)) weights else weights * design$inflation[order],
     strata = c(0L, if (stratified) which(diff(stratum) != 0), length(order)),
     leaving = falling(start, stratum), discount = design$discount[order],
     efron = spec$ties == "efron",
-    frequencies = all(design$weights == round(design$weights))
+    frequencies = cpp_all_whole(design$weights)
   )
 }
 
@@ -99,9 +100,10 @@ fit_cox <- function(design, spec, control) {
 # Whether the information is nearly singular, or the risk scores far apart.
 looks_degenerate <- function(found) {
   run <- found$run
+  spread <- function(x) max(x) - min(x)
   length(run$gamma) > 0L && all(is.finite(run$information)) && (
     min(eigen(run$information, TRUE, only.values = TRUE)$values) < 1e-3 ||
-      diff(range(crossprod(found$problem$x, run$gamma))) > 12)
+      spread(crossprod(found$problem$x, run$gamma)) > 12)
 }
 
 # Columns that add nothing within the risk sets, though they do over all the rows.
@@ -136,77 +138,4 @@ estimate_cox <- function(spec, design, control) {
     details$scores + if (weighted) censoring_scores(design, found$problem, details, gamma) else 0
   }
   new_estimate(replace(found$run, "scores_at", list(scores_at)), found$problem, parameter_table())
-}
-
-# The kernel gives no scores for the profile likelihood, so they are differences of each
-# subject's term of it.
-estimate_event_frailty <- function(spec, design, control) {
-  found <- fit_cox(design, spec, control)
-  problem <- found$problem
-  at <- function(parameters) evaluate_kernel(cpp_frailty_profile, problem, parameters, control)
-  from <- function(xi) {
-    maximise(
-      cpp_frailty_profile, problem, found$run$gamma, own_parameter(xi, 0, free = is.null(spec$xi)),
-      control
-    )
-  }
-  events <- subject_sums(design$y, design$panel)
-  expected <- at(c(found$run$gamma, 0))$expected
-  run <- from(spec$xi %||% min(max(sum((events - expected)^2 - events) / sum(expected^2), 0.1), 3))
-  if (is.null(spec$xi) && !isTRUE(run$value >= found$run$value - 1e-9)) {
-    run <- from(0)
-  }
-  scores_at <- function(gamma) {
-    values <- function(step) at(c(gamma, run$own) + step)$subject_values
-    centre <- values(0)
-    # One-sided, and accurate to second order, because xi may be zero.
-    apply(diag(1e-4, length(run$parameters)), 2L, function(step) {
-      (4 * values(step) - 3 * centre - values(2 * step)) / 2e-4
-    })
-  }
-  estimate <- new_estimate(
-    replace(run, "scores_at", list(scores_at)), problem, xi_parameter(run$own, run$state)
-  )
-  c(estimate, list(totals = list(events = events, expected = at(run$parameters)$expected)))
-}
-
-event_frailties <- function(fit) {
-  shared_posterior(parameter_value(fit, "xi"), fit$totals$events, fit$totals$expected)
-}
-
-#' The kernel's details at a fit's estimates
-#'
-#' @param fit A fit with a partial likelihood.
-#' @param design Its design.
-#' @param multiplier `NULL`, or a function of the event times that scales what each adds.
-#' @return The list from `cpp_risk_details()`, with its `problem` and `design`, and the `centres` of
-#'   the strata. Covariates are as in `coef()`, less those centres.
-#' @noRd
-fitted_risk <- function(fit, design = fit_design(fit), multiplier = NULL) {
-  design <- with_dead_rows(design, fit$spec)
-  if (fit$spec$form == "frailty") {
-    design$offset <- design$offset + log(event_frailties(fit)$mean)[design$panel$subject]
-  }
-  problem <- risk_problem(design, fit$spec)
-  means <- stratum_means(design)
-  problem$x <- centred_covariates(design, means, problem, diag(ncol(design$x)), fit_threads(fit))
-  if (!is.null(multiplier)) {
-    problem$multiplier <- replace(problem$y, problem$y > 0, multiplier(problem$stop[problem$y > 0]))
-  }
-  beta <- unname(replace(fit$coefficients, is.na(fit$coefficients), 0))
-  details <- cpp_risk_details(problem, as.double(beta), TRUE, fit_threads(fit))
-  c(details, list(problem = problem, design = design, centres = means$centres, beta = beta))
-}
-
-# The baseline's steps in one stratum, in order of time: a list of their `time`, `hazard`,
-# `variance` and `mean` covariates, the weighted number of `events`, and the `discount`.
-baseline_steps <- function(problem, details, stratum) {
-  events <- rev(which(problem$y > 0 & problem$stratum == stratum))
-  rows <- events[!duplicated(problem$stop[events])]
-  hazard <- exp(details$log_hazard[rows])
-  list(
-    time = problem$stop[rows], hazard = hazard, variance = details$step_variance[rows] * hazard^2,
-    mean = details$hazard_mean[rows, , drop = FALSE], discount = problem$discount[rows],
-    events = as.vector(rowsum(problem$row_weights[events], problem$stop[events]))
-  )
 }

@@ -57,7 +57,7 @@ rate_table <- function(frame, group, fit = NULL) {
   weight <- frame[["(weights)"]] %||% rep(1, nrow(frame))
   rate <- frame_counts(frame) / (frame[["(visit)"]] - frame[["(since)"]])
   tables <- lapply(split(seq_len(nrow(frame)), group), function(rows) {
-    ends <- merge_ties(c(frame[["(since)"]][rows], frame[["(visit)"]][rows]))
+    ends <- unlist(merge_ends(frame[["(since)"]][rows], frame[["(visit)"]][rows]))
     breaks <- sort(unique(ends))
     ends <- matrix(match(ends, breaks), ncol = 2L)
     running <- function(x) utils::head(cumsum(rowsum(c(x, -x), c(ends))), -1L)

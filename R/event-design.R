@@ -11,12 +11,13 @@
 #' @noRd
 event_design <- function(frame, terms, contrasts, spec) {
   x <- event_matrix(terms, frame, contrasts, spec)
+  every <- seq_len(nrow(frame))
   rows <- list(
-    source = seq_len(nrow(frame)), start = frame[["(start)"]], stop = frame[["(stop)"]],
+    source = every, start = frame[["(start)"]], stop = frame[["(stop)"]],
     y = frame[["(counted)"]], number = frame[["(number)"]], offset = frame_offset(frame),
-    stratum = frame_strata(frame), terminal = frame[["(terminal)"]] %||% numeric(nrow(frame))
+    stratum = frame_strata(frame), terminal = frame[["(terminal)"]] %||% integer(nrow(frame))
   )
-  if (!all(is.finite(rows$offset))) {
+  if (!is.finite(min(rows$offset))) {
     abort(
       "data", "The offset is infinite in ", name_rows(frame, !is.finite(rows$offset)),
       ". Correct it."
@@ -24,9 +25,7 @@ event_design <- function(frame, terms, contrasts, spec) {
   }
   panel <- new_panel(frame[["(id)"]])
   weights <- subject_weights(frame, panel)
-  rows <- blank_rows(
-    rows, rows$number > if (stratifies_events(spec)) spec$events else spec$max_events
-  )
+  rows <- blank_late_rows(rows, if (stratifies_events(spec)) spec$events else spec$max_events)
   rows <- switch(spec$form,
     wlw = marginal_rows(rows, panel$subject, x, spec),
     pwp_gap = gap_rows(rows, frame[["(origin)"]]),
@@ -37,7 +36,7 @@ event_design <- function(frame, terms, contrasts, spec) {
     rows$number <- pmin(rows$number, spec$events)
     rows$stratum <- (rows$stratum - 1) * spec$events + rows$number
   }
-  if (!identical(rows$source, seq_len(nrow(frame)))) {
+  if (!identical(rows$source, every)) {
     x <- keep_matrix_attributes(x[rows$source, , drop = FALSE], x)
     panel <- new_panel(frame[["(id)"]][rows$source])
   }
@@ -59,10 +58,15 @@ keep_matrix_attributes <- function(x, from, assign = attr(from, "assign")) {
 
 # The baseline takes the intercept's place, except in the Poisson process.
 event_matrix <- function(terms, frame, contrasts, spec) {
-  x <- design_matrix(terms, frame, contrasts)
   if (spec$form == "poisson") {
-    return(x)
+    return(design_matrix(terms, frame, contrasts))
   }
+  # Only a factor's coding depends on the intercept, so without one no column need be cut off.
+  classes <- attr(terms, "dataClasses")[-1L]
+  if (all(grepl("^(numeric|nmatrix)", classes))) {
+    return(design_matrix(`attr<-`(terms, "intercept", 0L), frame, contrasts))
+  }
+  x <- design_matrix(terms, frame, contrasts)
   covariates <- x[, -1L, drop = FALSE]
   attr(covariates, "assign") <- attr(x, "assign")[-1L]
   attr(covariates, "contrasts") <- attr(x, "contrasts")
@@ -87,8 +91,10 @@ model_columns <- function(x, number, stop, spec) {
   keep_matrix_attributes(cbind(x, pieces), x, c(assign, integer(length(spec$breaks))))
 }
 
-blank_rows <- function(rows, blank) {
-  if (any(blank)) {
+# Takes the time at risk, and the event, out of rows that wait for an event past the `last`.
+blank_late_rows <- function(rows, last) {
+  if (max(rows$number) > last) {
+    blank <- rows$number > last
     rows$stop[blank] <- rows$start[blank]
     rows$y[blank] <- 0
   }
@@ -96,11 +102,8 @@ blank_rows <- function(rows, blank) {
 }
 
 gap_rows <- function(rows, origin) {
-  size <- length(origin)
   shortest <- instant(rows$start, rows$stop)
-  times <- merge_ties(c(rows$start - origin, rows$stop - origin))
-  rows$start <- times[seq_len(size)]
-  rows$stop <- times[size + seq_len(size)]
+  rows[c("start", "stop")] <- merge_ends(rows$start - origin, rows$stop - origin)
   simultaneous <- rows$y > 0 & rows$number > 1 & abs(rows$stop) < shortest
   rows$stop[simultaneous] <- rows$start[simultaneous] + shortest
   rows
@@ -166,7 +169,8 @@ split_at_breaks <- function(rows, breaks) {
 # An event of zero length counts while another row keeps its subject at risk. If none does in its
 # stratum, it starts an instant early.
 cover_events <- function(rows, subject) {
-  bare <- rows$y > 0 & rows$start == rows$stop
+  empty <- rows$start == rows$stop
+  bare <- if (any(empty)) empty & rows$y > 0
   if (any(bare)) {
     near <- which(subject %in% subject[bare] & (bare | rows$start < rows$stop))
     near <- near[order(rows$start[near])]
@@ -174,44 +178,4 @@ cover_events <- function(rows, subject) {
     rows$start[first] <- rows$start[first] - bare[first] * instant(rows$start, rows$stop)
   }
   rows
-}
-
-#' The rows that a model for events was fitted to
-#'
-#' Shows how [recurrent()] laid out the table of events for its model. The result can be given to
-#' other software: `survival::coxph()` with `strata(event_number)` and `cluster(id)` repeats a WLW
-#' or PWP fit, unless a subject has two events at one time.
-#'
-#' @param fit A fit from [recurrent()].
-#' @return A data frame with the `id`, the interval (`start`, `stop`], the `event` at its end, the
-#'   `event_number` that the row waits for, any `strata`, `offset` and `weight`, and the formula's
-#'   variables. Gap times start again at each event. For the Ghosh-Lin model, each death adds a row
-#'   that never ends, whose `weight` is multiplied at each time by the chance of being uncensored.
-#' @examples
-#' fit <- recurrent(Surv(time, event) ~ treatment, attacks, id = id, model = "wlw", max_events = 5)
-#' subset(risk_sets(fit), id == 9)
-#' @export
-risk_sets <- function(fit) {
-  check_fit(fit, "recurrent")
-  design <- with_dead_rows(fit_design(fit), fit$spec)
-  rows <- order(design$panel$subject, design$number, design$stop, design$start)
-  rows <- rows[design$start[rows] < design$stop[rows] | design$y[rows] > 0]
-  weight <- design$weights[design$panel$subject] * (design$inflation %||% 1)
-  extra <- list(
-    event_number = design$number, strata = fit$model[["(strata)"]][design$source],
-    offset = if (any(design$offset != 0)) design$offset, weight = if (any(weight != 1)) weight
-  )
-  event_table(fit, design, rows, Filter(Negate(is.null), extra))
-}
-
-event_table <- function(fit, design, rows, extra = list()) {
-  frame <- fit$model[design$source[rows], , drop = FALSE]
-  table <- data.frame(
-    id = frame[["(id)"]], start = design$start[rows], stop = design$stop[rows],
-    event = design$y[rows]
-  )
-  table[names(extra)] <- take_rows(extra, rows)
-  variables <- setdiff(term_variables(delete.response(fit$terms)), offset_names(fit$model))
-  table <- cbind(table, frame[setdiff(variables, names(table))])
-  `row.names<-`(table, NULL)
 }

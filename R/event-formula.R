@@ -1,10 +1,6 @@
 # Reading Surv() and strata() out of a formula. survival::Surv() would turn an interval of zero
 # length into NA, and so lose its event.
 
-is_call_to <- function(expr, name) {
-  is.call(expr) && sub("^survival::", "", deparse1(expr[[1L]])) == name
-}
-
 # A data request whose response is the event, with `start`, `stop` and `strata` among its columns
 # and the user's own formula as `original`.
 event_request <- function(call, formula, data, na_action) {

@@ -46,8 +46,7 @@ tidy.longcount <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate 
   chosen <- inference(x, type, correction, df)
   table <- coefficient_table(x, chosen, level)
   if (exponentiate) {
-    ratios <- c("estimate", "conf.low", "conf.high")
-    table[ratios] <- exp(table[ratios])
+    table <- exponentiate_table(table)
   }
   parameters <- parameter_intervals(x, chosen, level)
   parameters[c("statistic", "p.value")] <- list(rep(NA_real_, nrow(parameters)))

@@ -10,10 +10,10 @@
 new_problem <- function(design, control) {
   threads <- thread_count(control)
   order <- design$panel$order
-  scaling <- design_basis(design$x, design$y > 0, threads)
+  scaling <- design_basis(design$x, design$y, threads)
   problem <- c(scaled_rows(design, order, scaling, threads), list(
-    y = design$y[order], start = design$panel$start, weights = design$weights, scaling = scaling,
-    names = colnames(design$x), leverage = control$leverage
+    y = in_order(design$y, order), start = design$panel$start, weights = design$weights,
+    scaling = scaling, names = colnames(design$x), leverage = control$leverage
   ))
   if (is.null(design$nodes)) problem else use_nodes(problem, design, threads)
 }
@@ -23,29 +23,15 @@ scaled_rows <- function(design, rows, scaling, threads) {
   if (any(scaling$shift != 0)) {
     offset <- offset + c(design$x %*% scaling$shift)
   }
-  list(x = cpp_change_basis(design$x, rows, scaling$basis, threads), offset = offset[rows])
+  list(
+    x = cpp_change_basis(design$x, rows, scaling$basis, threads), offset = in_order(offset, rows)
+  )
 }
 
-# Least squares on the log counts, which the orthogonal columns make a single product.
-starting_coefficients <- function(problem) {
-  if (!is.null(problem$gamma)) {
-    return(problem$gamma)
-  }
-  offset <- problem$offset
-  if (ncol(problem$scaling$unbounded) > 0L) {
-    offset <- pmax(offset, min(offset[problem$y > 0]))
-  }
-  drop(crossprod(problem$x, log(problem$y + 0.5) - offset)) / nrow(problem$x)
-}
-
-# The counts and means of up to 5,000 evenly spaced subjects: enough for a starting value.
-starting_sample <- function(problem, gamma) {
-  subjects <- length(problem$start) - 1L
-  chosen <- seq(1L, subjects, by = (subjects - 1L) %/% 5000L + 1L)
-  sizes <- problem$start[chosen + 1L] - problem$start[chosen]
-  rows <- sequence(sizes, problem$start[chosen] + 1L)
-  eta <- drop(problem$x[rows, , drop = FALSE] %*% gamma) + problem$offset[rows]
-  list(y = problem$y[rows], mu = exp(eta), start = c(0L, cumsum(sizes)), rows = rows)
+# Least squares on the log counts, unless the problem brings a start of its own.
+starting_coefficients <- function(problem, threads = 1L) {
+  least <- if (ncol(problem$scaling$unbounded) > 0L) min(problem$offset[problem$y > 0]) else -Inf
+  problem$gamma %||% cpp_project_log_counts(problem, least, threads)
 }
 
 # A kernel's own parameters: a matrix with a row for each, and columns start, lower and upper.
@@ -122,4 +108,15 @@ failed_iteration <- function(iterations, change, threshold, remedy) {
       signif(change, 2L), ", and converged is below ", threshold, ". ", remedy
     )
   )
+}
+
+is_maximum <- function(run) {
+  free <- c(rep(TRUE, length(run$gamma)), run$state == "estimated")
+  run$status == 0L && !anyNA(invert_information(run$information[free, free, drop = FALSE]))
+}
+
+better_run <- function(run, rival) {
+  gain <- rival$value - run$value
+  wins <- isTRUE(gain > 1e-7 || (gain > -1e-7 && is_maximum(rival)))
+  if (wins || !is.finite(run$value)) rival else run
 }

@@ -177,6 +177,7 @@ print.mean_cumulative <- function(x, ...) {
       sep = ""
     )
   }
+  print_lines(as.character(attr(x, "note")))
   test <- attr(x, "test")
   if (!is.null(test)) {
     cat(sprintf(

@@ -33,13 +33,6 @@ subject_effect <- function(fit, frailty, frame) {
   )
 }
 
-# The sum of `x` over the earlier rows of the same subject.
-earlier_sums <- function(x, panel) {
-  sorted <- x[panel$order]
-  running <- ave(sorted, panel$subject[panel$order], FUN = cumsum)
-  unsort(replace(c(0, running[-length(running)]), utils::head(panel$start, -1L) + 1L, 0), panel)
-}
-
 shared_tails <- function(fit, design) {
   mu <- fitted_means(fit, design)
   frailty <- shared_posterior(
@@ -53,9 +46,6 @@ simulate_shared <- function(fit, design) {
   frailty <- draw_frailty(length(panel$ids), parameter_value(fit, "xi"))
   draw_counts(fitted_means(fit, design) * frailty[panel$subject], panel)
 }
-
-# Poisson counts, drawn in the panel's order so that the order of the rows does not change them.
-draw_counts <- function(mu, panel) unsort(rpois(length(mu), mu[panel$order]), panel)
 
 shared_forecast <- function(fit, newdata, history) {
   past <- history_rows(fit, history)

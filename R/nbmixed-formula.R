@@ -1,4 +1,4 @@
-# Random-effect terms, from the formula to the design.
+# Random-effect terms, from the formula to the frame.
 #
 # A term is a list: its `terms` (the left of the bar), the `group` on the right with the frame's
 # `variables` that make it, and once the data are seen its `columns`, `contrasts` and `levels`.
@@ -21,25 +21,9 @@ random_terms <- function(formula) {
   })
 }
 
-# The names that a frame gives to the variables of some terms.
-term_variables <- function(terms) vapply(as.list(attr(terms, "variables"))[-1L], deparse1, "")
-
 term_groups <- function(random) vapply(random, `[[`, "", "group")
 
 term_sizes <- function(random) lengths(lapply(random, `[[`, "columns"))
-
-is_bar <- function(expr) is.call(expr) && deparse1(expr[[1L]]) %in% c("|", "||")
-
-# The bars in a formula's right side, each named by the function that wraps it.
-formula_bars <- function(expr, wrapper = "(") {
-  if (!is.call(expr) || identical(expr[[1L]], quote(I))) {
-    return(character())
-  }
-  if (is_bar(expr)) {
-    return(setNames(deparse1(expr), wrapper))
-  }
-  unlist(lapply(unname(as.list(expr)[-1L]), formula_bars, deparse1(expr[[1L]])))
-}
 
 check_covariance_structures <- function(expr) {
   for (wrapper in setdiff(names(formula_bars(expr)), "(")) {
@@ -122,54 +106,4 @@ check_random_terms <- function(random) {
       "For a slope without an intercept, write `(0 + x | g)`."
     )
   }
-}
-
-# Each row's level of a term's grouping factor, numbered from 1.
-group_codes <- function(term, frame) {
-  codes <- lapply(frame[term$variables], function(x) new_panel(x)$subject)
-  Reduce(function(outer, inner) new_panel((outer - 1) * max(inner) + inner)$subject, codes)
-}
-
-group_ids <- function(term, frame) {
-  if (length(term$variables) == 1L) {
-    return(frame[[term$variables]])
-  }
-  ids <- do.call(paste, c(lapply(unname(frame[term$variables]), id_labels), sep = ":"))
-  replace(ids, !complete.cases(frame[term$variables]), NA)
-}
-
-row_clusters <- function(groups) {
-  if (length(unique(groups)) == 1L) {
-    return(groups[[1L]])
-  }
-  before <- cumsum(c(0L, vapply(groups, max, 0L)))
-  clusters <- cpp_find_clusters(do.call(cbind, Map(`+`, groups, before[seq_along(groups)])))
-  # Numbered by the coarsest factor, so that the order of the rows does not matter.
-  coarsest <- groups[[which.min(diff(before))]]
-  match(clusters, unique(clusters[order(coarsest)]))
-}
-
-outermost_term <- function(random, frame) {
-  levels <- vapply(random, `[[`, 0L, "levels")
-  nested <- length(random) == 1L ||
-    max(row_clusters(lapply(random, group_codes, frame))) == min(levels)
-  random[[if (nested) which.min(levels) else 1L]]
-}
-
-effects_matrix <- function(random, frame) {
-  z <- do.call(
-    cbind, lapply(random, function(term) design_matrix(term$terms, frame, term$contrasts))
-  )
-  `dimnames<-`(z, NULL)
-}
-
-# A count design whose subjects are the clusters, with the effects' columns `z` and their `groups`.
-mixed_design <- function(frame, terms, contrasts, random) {
-  groups <- lapply(random, group_codes, frame)
-  clusters <- row_clusters(groups)
-  if (max(clusters) != length(unique(frame[["(id)"]]))) {
-    frame[["(id)"]] <- clusters
-  }
-  contrasts <- contrasts[names(contrasts) %in% term_variables(terms)]
-  c(count_design(frame, terms, contrasts), list(z = effects_matrix(random, frame), groups = groups))
 }

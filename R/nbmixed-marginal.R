@@ -4,11 +4,23 @@ quadrature_kernel <- function(nodes) {
   function(problem, task) cpp_mixed_quadrature(problem, task, nodes)
 }
 
-# The model without random effects, and a start that shares its overdispersion among them.
+# A start, with the `plain` fit that has no random effects. If theta is estimated, `poisson` is the
+# same for the Poisson family.
 mixed_start <- function(problem, spec, control) {
   poisson <- fit_poisson(problem, control)
   negbin <- fit_gamma_frailty(problem, poisson, NULL, TRUE, control)
-  share <- if (is.null(spec$theta)) 0.6 else 0.9
+  start <- share_overdispersion(problem, negbin, if (is.null(spec$theta)) 0.6 else 0.9)
+  if (is.null(spec$theta)) {
+    start$poisson <- c(share_overdispersion(problem, negbin, 0.9), list(plain = poisson))
+    start$plain <- negbin
+  } else {
+    start$plain <- fit_gamma_frailty(problem, poisson, 1 / spec$theta, TRUE, control)
+  }
+  start
+}
+
+# Gives the random effects a `share` of the overdispersion in a negative binomial fit.
+share_overdispersion <- function(problem, negbin, share) {
   variance <- max(share * log1p(negbin$own), 0.02 / (1 + mean(problem$y)))
   # The first effect of a term is usually the intercept, and the largest.
   leading <- !duplicated(problem$covariances$block)
@@ -16,12 +28,7 @@ mixed_start <- function(problem, spec, control) {
   list(
     gamma = negbin$gamma - variance / 2 * colMeans(problem$x),
     lambda = sqrt(variance * weight / sum(weight)),
-    dispersion = expm1(log1p(negbin$own) * (1 - share)),
-    plain = if (is.null(spec$theta)) {
-      negbin
-    } else {
-      fit_gamma_frailty(problem, poisson, 1 / spec$theta, TRUE, control)
-    }
+    dispersion = expm1(log1p(negbin$own) * (1 - share))
   )
 }
 
@@ -42,17 +49,6 @@ climb <- function(start, kernel, problem, spec, control) {
   snap_lambda(maximise(kernel, problem, start$gamma, own, control), problem)
 }
 
-is_maximum <- function(run) {
-  free <- c(rep(TRUE, length(run$gamma)), run$state == "estimated")
-  run$status == 0L && !anyNA(invert_information(run$information[free, free, drop = FALSE]))
-}
-
-better_run <- function(run, rival) {
-  gain <- rival$value - run$value
-  wins <- isTRUE(gain > 1e-7 || (gain > -1e-7 && is_maximum(rival)))
-  if (wins || !is.finite(run$value)) rival else run
-}
-
 # Climbs again from elsewhere if the first climb fails, or ends below the model without effects.
 fit_marginal <- function(start, kernel, problem, spec, control) {
   from <- function(start) climb(start, kernel, problem, spec, control)
@@ -67,7 +63,7 @@ fit_marginal <- function(start, kernel, problem, spec, control) {
     run <- better_run(run, from(off_zero(none, problem, 1e-3)))
   }
   if (!is.null(plain) && is.null(problem$held_value) && is_singular(run, problem)) {
-    run <- leave_boundary(run, kernel, problem, spec, control)
+    run <- leave_boundary(run, start$poisson, kernel, problem, spec, control)
   }
   run
 }
@@ -76,11 +72,10 @@ is_singular <- function(run, problem) any(abs(run$own[which(on_diagonal(problem)
 
 # A singular fit can be a lesser maximum, at which overdispersion stands in for the effects, or one
 # extreme covariate holds its slope near zero. The rivals are the Poisson fit and wide slopes.
-leave_boundary <- function(run, kernel, problem, spec, control) {
+leave_boundary <- function(run, poisson, kernel, problem, spec, control) {
   from <- function(start) climb(start, kernel, problem, spec, control)
-  if (is.null(spec$theta)) {
-    poisson <- replace(spec, "theta", Inf)
-    rival <- fit_marginal(mixed_start(problem, poisson, control), kernel, problem, poisson, control)
+  if (!is.null(poisson)) {
+    rival <- fit_marginal(poisson, kernel, problem, replace(spec, "theta", Inf), control)
     if (isTRUE(rival$value > run$value + 1e-7)) {
       run <- better_run(run, from(run_start(rival)))
     }
@@ -94,30 +89,33 @@ leave_boundary <- function(run, kernel, problem, spec, control) {
   run
 }
 
-estimate_marginal <- function(problem, spec, control) {
-  start <- utils::modifyList(mixed_start(problem, spec, control), as.list(spec$start))
-  if (spec$method == "laplace") {
-    return(mixed_estimate(
-      fit_marginal(start, quadrature_kernel(1L), problem, spec, control), problem, spec
-    ))
+estimate_marginal <- function(problem, spec, control, start = mixed_start(problem, spec, control)) {
+  fit <- function(start, nodes) {
+    fit_marginal(start, quadrature_kernel(nodes), problem, spec, control)
   }
-  own <- mixed_parameters(problem, spec, start$lambda, start$dispersion)
-  grid <- settle_grid(
-    problem, c(start$gamma, own[, "start"]), spec$nodes %||% 3L, is.null(spec$nodes), control
-  )
+  if (spec$method == "laplace") {
+    return(mixed_estimate(fit(start, 1L), problem, spec))
+  }
+  automatic <- is.null(spec$nodes)
+  nodes <- spec$nodes
+  if (automatic) {
+    own <- mixed_parameters(problem, spec, start$lambda, start$dispersion)[, "start"]
+    nodes <- settle_grid(problem, c(start$gamma, own), 3L, TRUE, control)$nodes
+  } else if (nodes > 9L && nodes^max(problem$dimension) > 5000) {
+    # Rival maxima are sought on a grid that costs little.
+    start <- off_zero(run_start(fit(start, 9L)), problem, 1e-3)
+  }
   repeat {
-    nodes <- grid$nodes
-    run <- fit_marginal(start, quadrature_kernel(nodes), problem, spec, control)
-    grid <- settle_grid(
-      problem, c(run$gamma, run$own), nodes, is.null(spec$nodes), control, run$value
-    )
+    run <- fit(start, nodes)
+    grid <- settle_grid(problem, c(run$gamma, run$own), nodes, automatic, control, run$value)
     if (grid$nodes == nodes) {
       break
     }
-    start <- c(off_zero(run_start(run), problem, 0.05), start["plain"])
+    nodes <- grid$nodes
+    start[c("gamma", "lambda", "dispersion")] <- off_zero(run_start(run), problem, 0.05)
   }
   c(mixed_estimate(run, problem, spec), list(
-    nodes = nodes, grid_gap = grid$gap, cautions = grid_caution(grid, is.null(spec$nodes))
+    nodes = nodes, grid_gap = grid$gap, cautions = grid_caution(grid, automatic)
   ))
 }
 

@@ -6,20 +6,7 @@
 # Where each row's effects lie within its cluster: `index` has a column for each row, in the
 # panel's order, and `dimension` is each cluster's number of effects.
 effect_layout <- function(design, random) {
-  panel <- design$panel
-  subject <- panel$subject[panel$order]
-  dimension <- integer(length(panel$ids))
-  index <- list()
-  for (t in seq_along(random)) {
-    codes <- design$groups[[t]][panel$order]
-    levels <- new_panel((subject - 1) * max(codes) + codes)
-    counts <- tabulate(subject[first_rows(levels)], length(dimension))
-    size <- length(random[[t]]$columns)
-    first <- dimension[subject] + (levels$subject - 1L - (cumsum(counts) - counts)[subject]) * size
-    index <- c(index, lapply(seq_len(size) - 1L, `+`, first))
-    dimension <- dimension + counts * size
-  }
-  list(index = do.call(rbind, index), dimension = dimension)
+  cpp_effect_layout(design$groups, term_sizes(random), design$panel$order, design$panel$start)
 }
 
 # The parameters of the random effects: a data frame of each one's `term` name, and its `row` and
@@ -40,13 +27,11 @@ covariance_entries <- function(random) {
   list2DF(lapply(do.call(Map, c(c, entries)), unname))
 }
 
-# A term's basis. If the variance of its column `first` is to be held, that effect is made a
-# multiple of the first scaled one alone.
-effects_basis <- function(z, term, first, threads) {
-  order <- c(setdiff(seq_len(ncol(z)), first), first)
-  factor <- cpp_triangular_factor(z[, order, drop = FALSE], seq_len(nrow(z)), threads) /
-    sqrt(nrow(z))
-  scaling <- orthonormal_basis(factor)
+# A term's basis, from a `factor` with the mean cross-products of its columns. If the variance of its
+# column `first` is to be held, that effect is made a multiple of the first scaled one alone.
+effects_basis <- function(factor, term, first) {
+  order <- c(setdiff(seq_len(ncol(factor)), first), first)
+  scaling <- orthonormal_basis(factor[, order, drop = FALSE])
   if (any(scaling$aliased)) {
     abort(
       "data", "In the random term for ", backtick(term$group), ", ",
@@ -55,7 +40,7 @@ effects_basis <- function(z, term, first, threads) {
     )
   }
   basis <- scaling$basis[order(order), , drop = FALSE]
-  if (length(first) > 0L) basis[, rev(seq_len(ncol(z))), drop = FALSE] else basis
+  if (length(first) > 0L) basis[, rev(seq_along(order)), drop = FALSE] else basis
 }
 
 # What a kernel needs besides the rows of `new_problem()`. `spec$held` may name one variance.
@@ -64,10 +49,10 @@ effects_problem <- function(design, spec, threads) {
   parameters <- covariance_entries(random)
   block <- rep(seq_along(random), term_sizes(random))
   held <- parameters$row[parameters$term %in% names(spec$held)]
+  factor <- cpp_triangular_factor(design$z, design$panel$order, threads) / sqrt(nrow(design$z))
   basis <- Reduce(block_diagonal, lapply(seq_along(random), function(t) {
-    effects_basis(
-      design$z[, block == t, drop = FALSE], random[[t]], which(which(block == t) %in% held), threads
-    )
+    own <- which(block == t)
+    effects_basis(factor[, own, drop = FALSE], random[[t]], which(own %in% held))
   }))
   c(effect_layout(design, random), list(
     z = cpp_change_basis(design$z, design$panel$order, basis, threads, TRUE), effects_basis = basis,
@@ -79,12 +64,12 @@ effects_problem <- function(design, spec, threads) {
 
 mixed_problem <- function(design, spec, control) {
   problem <- c(new_problem(design, control), effects_problem(design, spec, thread_count(control)))
-  work <- if (max(problem$dimension) > 30L) cpp_factor_work(problem) else 0
-  if (work > control$max_factor) {
+  large <- max(problem$dimension) > 30L
+  if (large && cpp_factor_work(problem, control$max_factor) > control$max_factor) {
     abort(
-      "limit", "The crossed effects need about ", signif(work, 2L), " operations for each ",
-      "factorisation, past the limit of ", control$max_factor, ". Drop a crossed term, use ",
-      "countgee(), or raise `max_factor` in longcount_control()."
+      "limit", "Each factorisation of the crossed effects needs more than the limit of ",
+      control$max_factor, " operations. Drop a crossed term, use countgee(), or raise ",
+      "`max_factor` in longcount_control()."
     )
   }
   problem
@@ -121,15 +106,6 @@ snap_lambda <- function(run, problem, margin = 1e-4) {
   run$own[vanishing] <- 0
   run$state[vanishing] <- "boundary"
   run
-}
-
-theta_parameter <- function(dispersion, state, spec) {
-  if (spec$family == "poisson") {
-    return(parameter_table())
-  }
-  parameter_table(
-    "theta", spec$theta %||% (1 / dispersion), state, "variance", "negative binomial index"
-  )
 }
 
 # A table of variances and covariances, whose states follow from the matrix's rank.

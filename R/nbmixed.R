@@ -77,35 +77,16 @@ nbmixed <- function(formula, data = NULL, ..., family = c("negbin", "poisson"),
 
 # Past this, the mean over the effects is e^50 times the typical one, and its variance may overflow.
 check_spread <- function(fit, design) {
-  wild <- engine(fit)$log_moment(fit, design$z) > 50
+  too_wide <- function(z) engine(fit)$log_moment(fit, z) > 50
+  # The log moment is convex, so a few points that enclose all the rows can clear them.
+  corners <- diag(ncol(design$z) * max(-min(design$z), design$z), ncol(design$z))
+  wild <- if (!isFALSE(any(too_wide(rbind(corners, -corners))))) too_wide(design$z)
   if (any(wild, na.rm = TRUE)) {
     warn(
       "data", "The random effects vary so much in ", name_rows(fit$model, wild), " that the ",
       "population mean and the residuals there mean nothing. Check those rows for an extreme ",
       "covariate, and predict with `level = \"subject\"` or \"typical\"."
     )
-  }
-}
-
-# The name of a family that was given as a function or an object.
-family_name <- function(family) {
-  if (is.function(family)) {
-    family <- family()
-  }
-  if (inherits(family, "family")) {
-    family <- if (family$link == "log") {
-      family$family
-    } else {
-      paste0(family$family, "(", family$link, ")")
-    }
-  }
-  if (identical(family, "nbinom2")) "negbin" else family
-}
-
-check_theta <- function(family, theta) {
-  check_number(theta, 0, open = TRUE, infinite = TRUE, null = TRUE)
-  if (family == "poisson" && any(is.finite(theta))) {
-    abort("argument", "`theta` belongs to `family = \"negbin\"`, not to the Poisson family.")
   }
 }
 
@@ -233,10 +214,4 @@ nbmixed_notes <- function(fit) {
     if (!is.null(fit$monte_carlo)) monte_carlo_note(fit),
     if (fit$spec$likelihood == "none") paste(toupper(fit$spec$method), "has no likelihood.")
   )
-}
-
-theta_note <- function(fit) {
-  if (identical(parameter_state(fit, "theta"), "boundary")) {
-    "theta is on its boundary: there is no further overdispersion, and this is the Poisson fit."
-  }
 }

@@ -67,18 +67,6 @@ new_values <- function(fit, data, wanted, name) {
   evaluate_columns(columns, data, env)
 }
 
-# Rewrites `trial$weeks` as `weeks` where the new data have that column.
-localise <- function(expr, columns) {
-  if (!is.call(expr)) {
-    return(expr)
-  }
-  if (is.symbol(expr[[1L]]) && as.character(expr[[1L]]) %in% c("$", "[[")) {
-    column <- as.character(expr[[3L]])
-    return(if (length(column) == 1L && column %in% columns) as.symbol(column) else expr)
-  }
-  as.call(c(expr[[1L]], lapply(as.list(expr)[-1L], localise, columns)))
-}
-
 # A vector found outside the new data belongs to the old rows, even if its length fits.
 check_local <- function(expr, text, data, env, name) {
   variables <- all.vars(expr)

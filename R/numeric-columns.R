@@ -22,12 +22,13 @@ frame_counts <- function(frame, fractions = FALSE) {
   if (is.logical(frame[[1L]])) {
     return(as.double(frame[[1L]]))
   }
-  if (is.double(frame[[1L]])) {
+  whole <- !is.double(frame[[1L]]) || cpp_all_whole(frame[[1L]])
+  if (!whole) {
     frame[[1L]][which(abs(frame[[1L]]) < 1e-12)] <- 0
   }
   check_nonnegative(frame, name, "The count", "Correct those values, or set them to NA.")
   y <- as.double(frame[[1L]])
-  if (is.integer(frame[[1L]])) {
+  if (whole) {
     return(y)
   }
   rounded <- round(y)

@@ -13,11 +13,15 @@
 new_panel <- function(id, time = NULL) {
   key <- id_key(id)
   order <- if (is.null(time)) order(key, method = "radix") else order(key, time, method = "radix")
-  panel <- cpp_group_rows(if (is.double(key)) key else as.integer(key), order)
+  panel <- group_rows(key, order)
   list(
     order = order, start = panel$start, subject = panel$subject,
     ids = id[order[panel$start[-length(panel$start)] + 1L]]
   )
+}
+
+group_rows <- function(key, order) {
+  cpp_group_rows(if (is.double(key)) key else as.integer(key), order)
 }
 
 id_key <- function(id) {
@@ -54,14 +58,22 @@ neighbour_rows <- function(panel) {
 # The gaps in time between those pairs.
 neighbour_gaps <- function(time, panel) cpp_neighbour_gaps(time, panel$order, panel$start)
 
+# The least and the greatest of those gaps, or Inf and 0 if there is none.
+gap_range <- function(time, panel) cpp_gap_range(time, panel$order, panel$start)
+
+# x[order] for a permutation, with no copy where that would change nothing.
+in_order <- function(x, order) {
+  if (is.unsorted(order) && !isTRUE(min(x) == max(x))) x[order] else x
+}
+
 # Puts values that are in the panel's order back in the rows' own.
 unsort <- function(x, panel) replace(x, panel$order, x)
 
 check_distinct_times <- function(frame, panel, time, name = "(time)") {
-  tied <- which(neighbour_gaps(time, panel) <= time_resolution(time))
-  if (length(tied) == 0L) {
+  if (gap_range(time, panel)[[1L]] > time_resolution(time)) {
     return(invisible())
   }
+  tied <- which(neighbour_gaps(time, panel) <= time_resolution(time))
   rows <- vapply(neighbour_rows(panel), `[[`, 0L, tied[[1L]])
   abort(
     "data", "Subject ", id_labels(frame[["(id)"]][rows[[1L]]]), " has more than one row at time ",
@@ -71,4 +83,14 @@ check_distinct_times <- function(frame, panel, time, name = "(time)") {
     ". Remove the repeated rows or add up their counts, and check that ",
     column_label(frame, "(id)"), " tells the subjects apart."
   )
+}
+
+# Each element's predecessor. The first is its own.
+lagged <- function(x) if (length(x) < 2L) x else x[c(1L, seq_len(length(x) - 1L))]
+
+# The sum of `x` over the earlier rows of the same subject.
+earlier_sums <- function(x, panel) {
+  sorted <- x[panel$order]
+  running <- ave(sorted, panel$subject[panel$order], FUN = cumsum)
+  unsort(replace(c(0, running[-length(running)]), utils::head(panel$start, -1L) + 1L, 0), panel)
 }

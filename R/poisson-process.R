@@ -1,6 +1,7 @@
 # The Poisson process with a parametric baseline.
 
-poisson_spec <- function(spec, frame, counted) {
+poisson_spec <- function(spec, frame) {
+  counted <- frame[["(counted)"]] > 0 & frame[["(number)"]] <= spec$max_events
   times <- frame[["(stop)"]]
   if (spec$baseline == "weibull") {
     if (attr(frame, "dated") || min(frame[["(start)"]]) < 0) {

@@ -80,25 +80,6 @@ schoenfeld_residuals <- function(fit) {
   structure(values, time = problem$stop[events])
 }
 
-has_count_distribution <- function(fit) {
-  fit$spec$form %in% c("ag", "poisson", "frailty") && is.infinite(fit$spec$max_events)
-}
-
-# Each subject's number of `events`, and the `mean` and `size` of its negative binomial
-# distribution.
-subject_totals <- function(fit) {
-  if (!has_count_distribution(fit)) {
-    abort(
-      "unsupported", "This model does not give the distribution of a subject's events. The ",
-      "Andersen-Gill, Poisson and frailty models do, without `max_events`."
-    )
-  }
-  sums <- rowsum(cbind(fit$y, expected_events(fit, "population")), fit$subjects$of_row)
-  list(events = sums[, 1L], mean = sums[, 2L], size = 1 / event_xi(fit))
-}
-
-event_xi <- function(fit) if (fit$spec$form == "frailty") parameter_value(fit, "xi") else 0
-
 total_residuals <- function(fit, type) {
   totals <- subject_totals(fit)
   if (type == "quantile") {
@@ -110,64 +91,4 @@ total_residuals <- function(fit, type) {
     totals$mean > 0,
     (totals$events - totals$mean) / sqrt(totals$mean + totals$mean^2 / totals$size), 0
   )
-}
-
-#' Test whether effects are constant over time
-#'
-#' A score test for adding each term's product with a function of time (Grambsch & Therneau 1994).
-#' The robust form allows for dependence between a subject's events. The model-based one is that of
-#' `survival::cox.zph()`. In the frailty model the estimated frailties are taken as known, and in
-#' the Ghosh-Lin model the censoring weights.
-#'
-#' @param fit A fit from [recurrent()], of any model but `"poisson"`.
-#' @param transform The function of time: its `"rank"` among the event times, `"identity"` or
-#'   `"log"`.
-#' @param type `"robust"`, `"model"`, or `NULL` for the fit's default.
-#'
-#' @return A data frame of class `anova`, with a row for each term and one for all together.
-#' @references Grambsch, P. M. and Therneau, T. M. (1994). Proportional hazards tests and
-#'   diagnostics based on weighted residuals. *Biometrika* 81, 515-526.
-#' @examples
-#' proportionality_test(recurrent(Surv(time, event) ~ treatment, attacks, id = id))
-#' @export
-proportionality_test <- function(fit, transform = c("rank", "identity", "log"), type = NULL) {
-  check_fit(fit, "recurrent")
-  check_risk_sets(fit, "A test of proportionality")
-  transform <- choose_option(transform)
-  type <- inference(fit, type)$type
-  used <- which(!is.na(fit$coefficients) & !names(fit$coefficients) %in% fit$infinite)
-  if (length(used) == 0L) {
-    abort("unsupported", "The fit has no finite coefficient to test.")
-  }
-  design <- fit_design(fit)
-  if (transform == "log" && min(design$stop[design$y > 0]) <= 0) {
-    abort("argument", "`transform = \"log\"` needs positive times.")
-  }
-  powers <- lapply(0:2, function(power) {
-    fitted_risk(fit, design, function(time) {
-      c(scale(match.fun(transform)(time), scale = FALSE))^power
-    })
-  })
-  information <- lapply(powers, function(risk) risk$information[used, used, drop = FALSE])
-  projection <- invert_information(information[[1L]]) %*% information[[2L]]
-  covariance <- if (type == "model") {
-    information[[3L]] - information[[2L]] %*% projection
-  } else {
-    scores <- powers[[2L]]$scores[, used, drop = FALSE] -
-      powers[[1L]]$scores[, used, drop = FALSE] %*% projection
-    crossprod(scores * sqrt(design$weights))
-  }
-  sets <- c(split(seq_along(used), fit$assign[used]), list(seq_along(used)))
-  rows <- lapply(sets, function(set) {
-    statistic <- quadratic_form(
-      powers[[2L]]$gradient[used][set], covariance[set, set, drop = FALSE]
-    )
-    chi_squared_test(statistic, length(set))
-  })
-  labels <- c(attr(fit$terms, "term.labels")[sort(unique(fit$assign[used]))], "All terms")
-  title <- sprintf(
-    "Score tests of proportionality (%s), against the %s of time", type,
-    sub("identity", "value", transform)
-  )
-  separate_tests(rows, labels, title, fit)
 }

@@ -93,7 +93,7 @@ recurrent <- function(formula, data = NULL, id, ...,
   if (model != "poisson") {
     check_subjects(design, frame)
   }
-  panel <- if (identical(design$source, seq_len(nrow(frame)))) {
+  panel <- if (length(design$source) == nrow(frame) && !is.unsorted(design$source, strictly = TRUE)) {
     design$panel
   } else {
     new_panel(frame[["(id)"]])
@@ -151,13 +151,16 @@ check_model_columns <- function(spec, columns) {
 
 # Adds what depends on the data: the number of `events` that have a stratum, and the breaks.
 complete_spec <- function(spec, frame, control) {
-  counted <- frame[["(counted)"]] > 0 & frame[["(number)"]] <= spec$max_events
-  if (!any(counted)) {
+  numbers <- frame[["(counted)"]] * frame[["(number)"]]
+  if (is.finite(spec$max_events)) {
+    numbers <- numbers[numbers <= spec$max_events]
+  }
+  spec$events <- max(numbers, 0)
+  if (spec$events == 0) {
     abort(
       "data", "There are zero events in `", names(frame)[[1L]], "`, so no rate can be estimated."
     )
   }
-  spec$events <- max(frame[["(number)"]][counted])
   rows <- if (spec$form == "wlw") spec$events * length(unique(frame[["(id)"]])) else nrow(frame)
   size <- rows * if (spec$by_event) spec$events else 1
   if ((spec$form == "wlw" || spec$by_event) && size > control$max_cells) {
@@ -168,7 +171,7 @@ complete_spec <- function(spec, frame, control) {
       ". Give `max_events`, use `model = \"ag\"`, or raise `max_cells` in longcount_control()."
     )
   }
-  if (spec$form == "poisson") poisson_spec(spec, frame, counted) else spec
+  if (spec$form == "poisson") poisson_spec(spec, frame) else spec
 }
 
 estimate_recurrent <- function(spec, design, control) {

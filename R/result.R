@@ -2,6 +2,8 @@
 
 format_version <- 1L
 
+count_models <- c("mixpois", "corgamma", "nbmixed", "countgee")
+
 #' Make a fit
 #'
 #' @param estimate A list from `new_estimate()`.
@@ -31,10 +33,6 @@ new_fit <- function(estimate, spec, design, frame, request, call, control,
     y = design$y
   ))
   structure(fit, class = c(spec$model, "longcount"))
-}
-
-expand_dot <- function(formula, frame) {
-  if ("." %in% all.vars(formula)) formula(terms(frame)) else formula
 }
 
 #' The functions that differ between models
@@ -84,6 +82,7 @@ count_engine <- function(...) {
     design = function(fit) count_design(fit$model, fit$terms, fit$contrasts),
     rows = prediction_rows, primitive = identity, notes = function(fit) character(),
     checks = list(residuals = plot_residuals, counts = plot_counts),
+    implied = function(fit, terms) rep(NA_real_, length(terms)),
     parametric = function(fit, design) {
       replace(design, "y", list(as.double(engine(fit)$simulate(fit, design))))
     }
@@ -124,4 +123,11 @@ by_row <- function(fit, x) {
     rownames(x) <- row.names(fit$model)
   }
   naresid(fit$na.action, x)
+}
+
+fitted_means <- function(fit, design) exp(linear_predictor(design, fit$coefficients))
+
+# The subject number of each row of a frame, or NA for an id that the fit has not seen.
+match_subjects <- function(fit, frame) {
+  match(id_labels(frame[["(id)"]]), id_labels(fit$subjects$ids))
 }

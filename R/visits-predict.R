@@ -44,7 +44,7 @@ report_restarts <- function(fit, frame) {
 
 new_visit_frame <- function(fit, newdata, need_id, last = NULL, ...) {
   clock <- attr(fit$model, "clock")
-  labels <- lapply(fit$columns, function(expr) backtick(expression_text(expr)))
+  labels <- argument_labels(fit$columns)
   prepare <- function(data, values) {
     id <- values$id %||% seq_len(nrow(data))
     intervals <- visit_intervals(id, values$visit, values$since, labels, clock$per_row, last)

@@ -25,6 +25,30 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_split_factors
+Rcpp::NumericMatrix cpp_split_factors(SEXP x, SEXP y, int threads);
+RcppExport SEXP _longcount_cpp_split_factors(SEXP xSEXP, SEXP ySEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type x(xSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type y(ySEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_split_factors(x, y, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_project_log_counts
+Rcpp::NumericVector cpp_project_log_counts(const Rcpp::List& problem, double least_offset, int threads);
+RcppExport SEXP _longcount_cpp_project_log_counts(SEXP problemSEXP, SEXP least_offsetSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
+    Rcpp::traits::input_parameter< double >::type least_offset(least_offsetSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_project_log_counts(problem, least_offset, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_change_basis
 Rcpp::NumericMatrix cpp_change_basis(SEXP x, SEXP rows, SEXP basis, int threads, bool transpose, SEXP centres, SEXP group);
 RcppExport SEXP _longcount_cpp_change_basis(SEXP xSEXP, SEXP rowsSEXP, SEXP basisSEXP, SEXP threadsSEXP, SEXP transposeSEXP, SEXP centresSEXP, SEXP groupSEXP) {
@@ -64,15 +88,71 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
-// cpp_merge_ties
-Rcpp::NumericVector cpp_merge_ties(SEXP time, SEXP order, double resolution);
-RcppExport SEXP _longcount_cpp_merge_ties(SEXP timeSEXP, SEXP orderSEXP, SEXP resolutionSEXP) {
+// cpp_gap_range
+Rcpp::NumericVector cpp_gap_range(SEXP time, SEXP order, SEXP start);
+RcppExport SEXP _longcount_cpp_gap_range(SEXP timeSEXP, SEXP orderSEXP, SEXP startSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type time(timeSEXP);
     Rcpp::traits::input_parameter< SEXP >::type order(orderSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type start(startSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_gap_range(time, order, start));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_elapsed_times
+Rcpp::NumericVector cpp_elapsed_times(SEXP time, SEXP order, SEXP start, double unit);
+RcppExport SEXP _longcount_cpp_elapsed_times(SEXP timeSEXP, SEXP orderSEXP, SEXP startSEXP, SEXP unitSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type time(timeSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type order(orderSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type start(startSEXP);
+    Rcpp::traits::input_parameter< double >::type unit(unitSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_elapsed_times(time, order, start, unit));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_merge_ties
+Rcpp::List cpp_merge_ties(const Rcpp::List& times, const Rcpp::List& orders, double resolution);
+RcppExport SEXP _longcount_cpp_merge_ties(SEXP timesSEXP, SEXP ordersSEXP, SEXP resolutionSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type times(timesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type orders(ordersSEXP);
     Rcpp::traits::input_parameter< double >::type resolution(resolutionSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_merge_ties(time, order, resolution));
+    rcpp_result_gen = Rcpp::wrap(cpp_merge_ties(times, orders, resolution));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_all_whole
+bool cpp_all_whole(SEXP x);
+RcppExport SEXP _longcount_cpp_all_whole(SEXP xSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type x(xSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_all_whole(x));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_plain_intervals
+bool cpp_plain_intervals(const Rcpp::List& rows);
+RcppExport SEXP _longcount_cpp_plain_intervals(SEXP rowsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type rows(rowsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_plain_intervals(rows));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_number_events
+Rcpp::List cpp_number_events(const Rcpp::List& rows, bool from_entry);
+RcppExport SEXP _longcount_cpp_number_events(SEXP rowsSEXP, SEXP from_entrySEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type rows(rowsSEXP);
+    Rcpp::traits::input_parameter< bool >::type from_entry(from_entrySEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_number_events(rows, from_entry));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -187,6 +267,30 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_variance_moments
+Rcpp::List cpp_variance_moments(const Rcpp::List& problem, SEXP coefficients, bool per_row);
+RcppExport SEXP _longcount_cpp_variance_moments(SEXP problemSEXP, SEXP coefficientsSEXP, SEXP per_rowSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type coefficients(coefficientsSEXP);
+    Rcpp::traits::input_parameter< bool >::type per_row(per_rowSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_variance_moments(problem, coefficients, per_row));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_change_moments
+Rcpp::List cpp_change_moments(const Rcpp::List& problem, SEXP coefficients, double xi);
+RcppExport SEXP _longcount_cpp_change_moments(SEXP problemSEXP, SEXP coefficientsSEXP, SEXP xiSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type coefficients(coefficientsSEXP);
+    Rcpp::traits::input_parameter< double >::type xi(xiSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_change_moments(problem, coefficients, xi));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_gee_equations
 Rcpp::List cpp_gee_equations(const Rcpp::List& problem, SEXP coefficients, const Rcpp::List& working, int details, int threads);
 RcppExport SEXP _longcount_cpp_gee_equations(SEXP problemSEXP, SEXP coefficientsSEXP, SEXP workingSEXP, SEXP detailsSEXP, SEXP threadsSEXP) {
@@ -224,6 +328,19 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_effect_layout
+Rcpp::List cpp_effect_layout(const Rcpp::List& groups, SEXP sizes, SEXP order, SEXP start);
+RcppExport SEXP _longcount_cpp_effect_layout(SEXP groupsSEXP, SEXP sizesSEXP, SEXP orderSEXP, SEXP startSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type groups(groupsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type sizes(sizesSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type order(orderSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type start(startSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_effect_layout(groups, sizes, order, start));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_hermite_grid
 Rcpp::List cpp_hermite_grid(int nodes, int dimension);
 RcppExport SEXP _longcount_cpp_hermite_grid(SEXP nodesSEXP, SEXP dimensionSEXP) {
@@ -236,12 +353,13 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_factor_work
-double cpp_factor_work(const Rcpp::List& problem);
-RcppExport SEXP _longcount_cpp_factor_work(SEXP problemSEXP) {
+double cpp_factor_work(const Rcpp::List& problem, double cap);
+RcppExport SEXP _longcount_cpp_factor_work(SEXP problemSEXP, SEXP capSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_factor_work(problem));
+    Rcpp::traits::input_parameter< double >::type cap(capSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_factor_work(problem, cap));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -295,10 +413,17 @@ END_RCPP
 
 static const R_CallMethodDef CallEntries[] = {
     {"_longcount_cpp_triangular_factor", (DL_FUNC) &_longcount_cpp_triangular_factor, 5},
+    {"_longcount_cpp_split_factors", (DL_FUNC) &_longcount_cpp_split_factors, 3},
+    {"_longcount_cpp_project_log_counts", (DL_FUNC) &_longcount_cpp_project_log_counts, 3},
     {"_longcount_cpp_change_basis", (DL_FUNC) &_longcount_cpp_change_basis, 7},
     {"_longcount_cpp_group_rows", (DL_FUNC) &_longcount_cpp_group_rows, 2},
     {"_longcount_cpp_neighbour_gaps", (DL_FUNC) &_longcount_cpp_neighbour_gaps, 3},
+    {"_longcount_cpp_gap_range", (DL_FUNC) &_longcount_cpp_gap_range, 3},
+    {"_longcount_cpp_elapsed_times", (DL_FUNC) &_longcount_cpp_elapsed_times, 4},
     {"_longcount_cpp_merge_ties", (DL_FUNC) &_longcount_cpp_merge_ties, 3},
+    {"_longcount_cpp_all_whole", (DL_FUNC) &_longcount_cpp_all_whole, 1},
+    {"_longcount_cpp_plain_intervals", (DL_FUNC) &_longcount_cpp_plain_intervals, 1},
+    {"_longcount_cpp_number_events", (DL_FUNC) &_longcount_cpp_number_events, 2},
     {"_longcount_cpp_partial_likelihood", (DL_FUNC) &_longcount_cpp_partial_likelihood, 2},
     {"_longcount_cpp_risk_details", (DL_FUNC) &_longcount_cpp_risk_details, 4},
     {"_longcount_cpp_frailty_profile", (DL_FUNC) &_longcount_cpp_frailty_profile, 2},
@@ -308,11 +433,14 @@ static const R_CallMethodDef CallEntries[] = {
     {"_longcount_cpp_pairwise_frailty", (DL_FUNC) &_longcount_cpp_pairwise_frailty, 5},
     {"_longcount_cpp_smooth_frailty", (DL_FUNC) &_longcount_cpp_smooth_frailty, 5},
     {"_longcount_cpp_predict_frailty", (DL_FUNC) &_longcount_cpp_predict_frailty, 5},
+    {"_longcount_cpp_variance_moments", (DL_FUNC) &_longcount_cpp_variance_moments, 3},
+    {"_longcount_cpp_change_moments", (DL_FUNC) &_longcount_cpp_change_moments, 3},
     {"_longcount_cpp_gee_equations", (DL_FUNC) &_longcount_cpp_gee_equations, 5},
     {"_longcount_cpp_gee_moments", (DL_FUNC) &_longcount_cpp_gee_moments, 4},
     {"_longcount_cpp_find_clusters", (DL_FUNC) &_longcount_cpp_find_clusters, 1},
+    {"_longcount_cpp_effect_layout", (DL_FUNC) &_longcount_cpp_effect_layout, 4},
     {"_longcount_cpp_hermite_grid", (DL_FUNC) &_longcount_cpp_hermite_grid, 2},
-    {"_longcount_cpp_factor_work", (DL_FUNC) &_longcount_cpp_factor_work, 1},
+    {"_longcount_cpp_factor_work", (DL_FUNC) &_longcount_cpp_factor_work, 2},
     {"_longcount_cpp_mixed_quadrature", (DL_FUNC) &_longcount_cpp_mixed_quadrature, 3},
     {"_longcount_cpp_effects_posterior", (DL_FUNC) &_longcount_cpp_effects_posterior, 3},
     {"_longcount_cpp_expectation_step", (DL_FUNC) &_longcount_cpp_expectation_step, 3},

@@ -51,6 +51,8 @@ Workers as_workers(int threads) {
   return {threads, []() { Rcpp::checkUserInterrupt(); }};
 }
 
+Workers task_workers(const Rcpp::List& task) { return as_workers(Rcpp::as<int>(task["threads"])); }
+
 Rcpp::NumericVector as_r_vector(const Vector& x) { return {x.data(), x.data() + x.size()}; }
 
 Rcpp::NumericMatrix as_r_matrix(const Matrix& x) {
@@ -85,8 +87,8 @@ Rcpp::List run_task(Objective& objective, const Rcpp::List& task) {
   return result;
 }
 
-Rcpp::List run_task(const Panel& panel, Kernel& kernel, const Rcpp::List& task) {
-  const Workers workers = as_workers(Rcpp::as<int>(task["threads"]));
+Rcpp::List run_task(const Panel& panel, Kernel& kernel, const Workers& workers,
+                    const Rcpp::List& task) {
   PanelLikelihood likelihood(panel, kernel, workers, Rcpp::as<bool>(task["scores"]));
   return run_task(likelihood, task);
 }

@@ -18,6 +18,7 @@ SEXP element(const Rcpp::List& list, const char* name);
 
 Panel as_panel(const Rcpp::List& problem);
 Workers as_workers(int threads);
+Workers task_workers(const Rcpp::List& task);
 Bounds as_bounds(const Rcpp::List& task);
 
 Rcpp::NumericVector as_r_vector(const Vector& x);
@@ -26,7 +27,8 @@ Rcpp::List as_r_list(const Evaluation& at);
 
 // Carries out a task made by optimiser_task() in R: a maximisation, or one evaluation.
 Rcpp::List run_task(Objective& objective, const Rcpp::List& task);
-Rcpp::List run_task(const Panel& panel, Kernel& kernel, const Rcpp::List& task);
+Rcpp::List run_task(const Panel& panel, Kernel& kernel, const Workers& workers,
+                    const Rcpp::List& task);
 
 }  // namespace longcount
 

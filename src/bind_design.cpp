@@ -21,6 +21,19 @@ Rcpp::NumericMatrix cpp_triangular_factor(SEXP x, SEXP rows, int threads, SEXP c
 }
 
 // [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix cpp_split_factors(SEXP x, SEXP y, int threads) {
+  return lc::as_r_matrix(
+      lc::split_factors(lc::view_matrix(x), lc::view_array(y), lc::as_workers(threads)));
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericVector cpp_project_log_counts(const Rcpp::List& problem, double least_offset,
+                                           int threads) {
+  return lc::as_r_vector(
+      lc::project_log_counts(lc::as_panel(problem), least_offset, lc::as_workers(threads)));
+}
+
+// [[Rcpp::export(rng = false)]]
 Rcpp::NumericMatrix cpp_change_basis(SEXP x, SEXP rows, SEXP basis, int threads,
                                      bool transpose = false, SEXP centres = R_NilValue,
                                      SEXP group = R_NilValue) {
@@ -44,14 +57,49 @@ Rcpp::List cpp_group_rows(SEXP key, SEXP order) {
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericVector cpp_neighbour_gaps(SEXP time, SEXP order, SEXP start) {
   Rcpp::NumericVector gaps = Rcpp::no_init(Rf_length(order) - Rf_length(start) + 1);
-  lc::neighbour_gaps(lc::view_array(time), lc::view_indices(order), lc::view_indices(start),
-                     gaps.begin());
+  double* next = gaps.begin();
+  lc::for_each_gap(lc::view_array(time), lc::view_indices(order), lc::view_indices(start),
+                   [&](double gap) { *next++ = gap; });
   return gaps;
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericVector cpp_merge_ties(SEXP time, SEXP order, double resolution) {
-  Rcpp::NumericVector merged = Rcpp::no_init(Rf_length(time));
-  lc::merge_ties(lc::view_array(time), lc::view_indices(order), resolution, merged.begin());
-  return merged;
+Rcpp::NumericVector cpp_gap_range(SEXP time, SEXP order, SEXP start) {
+  double least = lc::kInfinity;
+  double most = 0.0;
+  lc::for_each_gap(lc::view_array(time), lc::view_indices(order), lc::view_indices(start),
+                   [&](double gap) {
+                     least = std::min(least, gap);
+                     most = std::max(most, gap);
+                   });
+  return Rcpp::NumericVector::create(least, most);
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericVector cpp_elapsed_times(SEXP time, SEXP order, SEXP start, double unit) {
+  Rcpp::NumericVector elapsed = Rcpp::no_init(Rf_length(order));
+  lc::elapsed_times(lc::view_array(time), lc::view_indices(order), lc::view_indices(start), unit,
+                    elapsed.begin());
+  return elapsed;
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_merge_ties(const Rcpp::List& times, const Rcpp::List& orders, double resolution) {
+  const auto column = [&](int c) {
+    return lc::SortedTimes{lc::view_array(times[c]), lc::view_indices(orders[c])};
+  };
+  Rcpp::List result;
+  for (const lc::Changes& changes : lc::merge_ties({column(0), column(1)}, resolution)) {
+    result.push_back(Rcpp::List::create(Rcpp::Named("rows") = changes.rows,
+                                        Rcpp::Named("values") = changes.values));
+  }
+  return result;
+}
+
+// Missing values count as whole.
+// [[Rcpp::export(rng = false)]]
+bool cpp_all_whole(SEXP x) {
+  const lc::ArrayView values = lc::view_array(x);
+  return std::none_of(values.data(), values.data() + values.size(),
+                      [](double value) { return value > std::floor(value); });
 }

@@ -1,5 +1,6 @@
 #include "bind.h"
 #include "core/events/frailty_profile.h"
+#include "core/events/history.h"
 #include "core/events/poisson_process.h"
 
 namespace lc = longcount;
@@ -23,12 +24,31 @@ lc::RiskTable as_risk_table(const Rcpp::List& problem) {
           Rcpp::as<bool>(problem["frequencies"])};
 }
 
+lc::EventRows as_event_rows(const Rcpp::List& rows) {
+  return {lc::view_array(rows["start"]), lc::view_array(rows["stop"]),
+          lc::view_array(rows["event"]), lc::view_indices(rows["first"])};
+}
+
 }  // namespace
+
+// [[Rcpp::export(rng = false)]]
+bool cpp_plain_intervals(const Rcpp::List& rows) {
+  return lc::plain_intervals(as_event_rows(rows));
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_number_events(const Rcpp::List& rows, bool from_entry) {
+  const lc::EventRows table = as_event_rows(rows);
+  Rcpp::NumericVector number = Rcpp::no_init(table.stop.size());
+  Rcpp::NumericVector origin = Rcpp::no_init(table.stop.size());
+  lc::number_events(table, from_entry, number.begin(), origin.begin());
+  return Rcpp::List::create(Rcpp::Named("number") = number, Rcpp::Named("origin") = origin);
+}
 
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_partial_likelihood(const Rcpp::List& problem, const Rcpp::List& task) {
   const lc::RiskTable table = as_risk_table(problem);
-  const lc::Workers workers = lc::as_workers(Rcpp::as<int>(task["threads"]));
+  const lc::Workers workers = lc::task_workers(task);
   lc::PartialLikelihood likelihood(table, workers);
   return lc::run_task(likelihood, task);
 }
@@ -59,7 +79,7 @@ Rcpp::List cpp_risk_details(const Rcpp::List& problem, SEXP coefficients, bool b
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_frailty_profile(const Rcpp::List& problem, const Rcpp::List& task) {
   const lc::RiskTable table = as_risk_table(problem);
-  const lc::Workers workers = lc::as_workers(Rcpp::as<int>(task["threads"]));
+  const lc::Workers workers = lc::task_workers(task);
   lc::PartialLikelihood partial(table, workers);
   lc::FrailtyProfile profile(partial, lc::view_indices(problem["subject"]),
                              lc::view_array(problem["weights"]));
@@ -76,5 +96,5 @@ Rcpp::List cpp_poisson_process(const Rcpp::List& problem, const Rcpp::List& task
   const lc::Panel panel = lc::as_panel(problem);
   lc::PoissonProcess kernel(panel, lc::view_array(problem["entry"]),
                             Rcpp::as<bool>(problem["weibull"]));
-  return lc::run_task(panel, kernel, task);
+  return lc::run_task(panel, kernel, lc::task_workers(task), task);
 }

@@ -1,5 +1,6 @@
 #include "bind.h"
 #include "core/frailty/exact.h"
+#include "core/frailty/moments.h"
 #include "core/frailty/pairwise.h"
 #include "core/frailty/posterior.h"
 #include "core/frailty/shared.h"
@@ -10,22 +11,23 @@ namespace lc = longcount;
 Rcpp::List cpp_shared_frailty(const Rcpp::List& problem, const Rcpp::List& task, bool per_row) {
   const lc::Panel panel = lc::as_panel(problem);
   lc::SharedFrailty kernel(panel, per_row, lc::view_indices(lc::element(problem, "nodes")));
-  return lc::run_task(panel, kernel, task);
+  return lc::run_task(panel, kernel, lc::task_workers(task), task);
 }
 
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_exact_frailty(const Rcpp::List& problem, const Rcpp::List& task) {
   const lc::Panel panel = lc::as_panel(problem);
   lc::ExactFrailty kernel(panel);
-  return lc::run_task(panel, kernel, task);
+  return lc::run_task(panel, kernel, lc::task_workers(task), task);
 }
 
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_pairwise_frailty(const Rcpp::List& problem, const Rcpp::List& task, bool renewal,
                                 bool exchangeable, double max_lag) {
   const lc::Panel panel = lc::as_panel(problem);
-  lc::PairwiseFrailty kernel(panel, {renewal, exchangeable, max_lag});
-  return lc::run_task(panel, kernel, task);
+  const lc::Workers workers = lc::task_workers(task);
+  lc::PairwiseFrailty kernel(panel, {renewal, exchangeable, max_lag}, workers);
+  return lc::run_task(panel, kernel, workers, task);
 }
 
 // [[Rcpp::export(rng = false)]]
@@ -47,4 +49,19 @@ Rcpp::List cpp_predict_frailty(const Rcpp::List& problem, SEXP rows, double xi, 
       Rcpp::Named("components") = mixtures.components, Rcpp::Named("rate") = mixtures.rate,
       Rcpp::Named("log_probability") = mixtures.log_probability,
       Rcpp::Named("index") = mixtures.index, Rcpp::Named("weight") = mixtures.weight);
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_variance_moments(const Rcpp::List& problem, SEXP coefficients, bool per_row) {
+  const lc::VarianceMoments moments =
+      lc::variance_moments(lc::as_panel(problem), lc::view_array(coefficients), per_row);
+  return Rcpp::List::create(Rcpp::Named("xi") = moments.xi, Rcpp::Named("mean") = moments.mean);
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_change_moments(const Rcpp::List& problem, SEXP coefficients, double xi) {
+  const lc::ChangeMoments moments =
+      lc::change_moments(lc::as_panel(problem), lc::view_array(coefficients), xi);
+  return Rcpp::List::create(Rcpp::Named("frailty") = moments.frailty,
+                            Rcpp::Named("noise") = moments.noise);
 }

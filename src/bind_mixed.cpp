@@ -36,6 +36,19 @@ Rcpp::IntegerVector cpp_find_clusters(SEXP levels) {
 }
 
 // [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_effect_layout(const Rcpp::List& groups, SEXP sizes, SEXP order, SEXP start) {
+  const lc::IndexView size = lc::view_indices(sizes);
+  Rcpp::IntegerMatrix index(size.sum(), Rf_length(order));
+  Rcpp::IntegerVector dimension(Rf_length(start) - 1);
+  for (lc::Index t = 0; t < size.size(); ++t) {
+    lc::lay_out_term({lc::view_indices(groups[t]), size.head(t).sum(), size[t]},
+                     lc::view_indices(order), lc::view_indices(start),
+                     {index.begin(), index.nrow(), index.ncol()}, dimension.begin());
+  }
+  return Rcpp::List::create(Rcpp::Named("index") = index, Rcpp::Named("dimension") = dimension);
+}
+
+// [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_hermite_grid(int nodes, int dimension) {
   const lc::HermiteGrid grid = lc::hermite_grid(nodes, dimension);
   return Rcpp::List::create(Rcpp::Named("nodes") = lc::as_r_matrix(grid.nodes),
@@ -43,17 +56,15 @@ Rcpp::List cpp_hermite_grid(int nodes, int dimension) {
 }
 
 // [[Rcpp::export(rng = false)]]
-double cpp_factor_work(const Rcpp::List& problem) {
-  return BoundModel(problem, 1).model.factor_work();
+double cpp_factor_work(const Rcpp::List& problem, double cap) {
+  return BoundModel(problem, 1).model.factor_work(cap);
 }
 
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_mixed_quadrature(const Rcpp::List& problem, const Rcpp::List& task, int nodes) {
   BoundModel bound(problem, Rcpp::as<int>(task["threads"]));
   lc::AdaptiveQuadrature kernel(bound.model, nodes);
-  lc::PanelLikelihood likelihood(bound.panel, kernel, bound.workers,
-                                 Rcpp::as<bool>(task["scores"]));
-  return lc::run_task(likelihood, task);
+  return lc::run_task(bound.panel, kernel, bound.workers, task);
 }
 
 // [[Rcpp::export(rng = false)]]
@@ -89,7 +100,7 @@ Rcpp::List cpp_expectation_step(const Rcpp::List& problem, SEXP parameters,
 Rcpp::List cpp_mass_points(const Rcpp::List& problem, const Rcpp::List& task) {
   const lc::Panel panel = lc::as_panel(problem);
   const lc::MatrixView z = lc::view_matrix(problem["z"]);
-  const lc::Workers workers = lc::as_workers(Rcpp::as<int>(task["threads"]));
+  const lc::Workers workers = lc::task_workers(task);
   lc::MassPoints kernel(panel, z);
   lc::PanelLikelihood likelihood(panel, kernel, workers, Rcpp::as<bool>(task["scores"]));
   lc::CentredPoints centred(likelihood, panel.x.cols(), z.rows());

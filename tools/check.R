@@ -124,7 +124,7 @@ check_sanitize <- function() {
   folder <- file.path(work, "sanitized")
   dir.create(folder, showWarnings = FALSE)
   flags <- "-fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
-  runtimes <- vapply(c("libasan.so", "libstdc++.so"), function(name) {
+  runtimes <- vapply(c("libasan.so", "libubsan.so", "libstdc++.so"), function(name) {
     system2("g++", paste0("-print-file-name=", name), stdout = TRUE)
   }, "")
   preload <- c(

@@ -125,13 +125,13 @@ test_that("the unstable seizure model ends on the boundary from any start", {
   expect_output(print(summary(fit)), "On the boundary")
   expect_gte(logLik(fit) - logLik(nbmixed(seizure_intercept, seizure_visits)), 0)
   set.seed(3)
+  problem <- fit_problem(fit)
+  start <- mixed_start(problem, fit$spec, fit$control)
   for (i in 1:15) {
-    spec <- fit$spec
-    spec$start <- list(
-      gamma = rnorm(6, 0, 0.7), lambda = c(runif(2, 0.05, 1.5), rnorm(1, 0, 0.5)),
-      dispersion = runif(1)
+    start[c("gamma", "lambda", "dispersion")] <- list(
+      rnorm(6, 0, 0.7), c(runif(2, 0.05, 1.5), rnorm(1, 0, 0.5)), runif(1)
     )
-    again <- refit(fit, fit_design(fit), spec)
+    again <- estimate_marginal(problem, fit$spec, fit$control, start)
     expect_identical(again$parameters$state, c("estimated", "boundary", "boundary", "estimated"))
     expect_near(again$objective, fit$objective, 1e-3)
   }

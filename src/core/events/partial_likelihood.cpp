@@ -165,8 +165,8 @@ class PartialLikelihood::Stratum {
       if (extra_ != Extra::kNothing) {
         add_outer(-multiplier * weight, term_.data() + 1, part.information);
       }
-      if (++steps_taken_ % (1 << 20) == 0) {
-        workers_.poll_if_alone();
+      if (++steps_taken_ % 4096 == 0) {
+        workers_.checkpoint();
       }
     }
     step.hazard = increment_[0];

@@ -2,6 +2,8 @@
 
 #include <numeric>
 
+#include "core/frailty/ratios.h"
+
 namespace longcount {
 namespace {
 
@@ -85,12 +87,7 @@ double Filter::fill_pair(const Chain& chain, Index j, double width) {
   double* table = &store_[stage.pair];
   std::fill_n(table - kLanes, kLanes, 0.0);
   std::fill_n(table + stage.dropped.size, kLanes, 0.0);
-  fill_by_ratios(
-      stage.dropped, mode,
-      [lambda](double d) {
-        return Fraction{lambda, d + 1.0};
-      },
-      table);
+  fill_by_ratios(stage.dropped, mode, Ratio<1>{{{{lambda, 0.0}}}, {{{1.0, 1.0}}}}, table);
 
   double value = log_factorial(real(stage.anchor + y)) - log_factorial(real(next.anchor)) -
                  log_factorial(real(mode));
@@ -111,13 +108,9 @@ double Filter::fill_site(const Chain& chain, Index j) {
   const double inflow = j == 0 ? 0.0 : chain[j - 1].keep * stages_[j - 1].scale;
   const double tilt = inflow * visit.rate / (visit.rate_after * stage.scale);
   stage.site = reserve(stage.index.size);
-  fill_by_ratios(
-      stage.index, stage.anchor,
-      [=](double k) {
-        return Fraction{tilt * (1.0 + xi * (k + y)) * (last ? 1.0 : k + y + 1.0),
-                        (1.0 + xi * k) * (k + 1.0)};
-      },
-      &store_[stage.site]);
+  const Linear ways = last ? Linear{tilt, 0.0} : Linear{tilt * (y + 1.0), tilt};
+  const Ratio<2> ratio{{{{1.0 + xi * y, xi}, ways}}, {{{1.0, xi}, {1.0, 1.0}}}};
+  fill_by_ratios(stage.index, stage.anchor, ratio, &store_[stage.site]);
 
   const double k = real(stage.anchor);
   const double exposure = visit.mu / visit.rate;
@@ -221,7 +214,7 @@ bool Filter::backward_pass(Chain& chain, double& rising_slope) {
       const double k = real(stage.index[i]);
       total += weight;
       excess += weight * (k - real(stage.anchor));
-      slope += weight * (rising_(k + visit.y).slope - rising_(k).slope);
+      slope += weight * rising_.slope_from(k, visit.y);
     }
     most -= visit.y;
     const Index top = stage.index.size - 1;

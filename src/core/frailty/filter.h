@@ -11,7 +11,7 @@
 // - Where the terms vary slowly in k, every h-th is taken, h times over. By Poisson summation the
 //   error is the characteristic function of k at 2 pi / h, which is kept below exp(-36).
 //
-// The cost of a visit grows as the square root of the counts.
+// So the number of terms for a visit does not grow with the counts, nor does their cost (ratios.h).
 #ifndef LONGCOUNT_CORE_FRAILTY_FILTER_H
 #define LONGCOUNT_CORE_FRAILTY_FILTER_H
 

@@ -1,4 +1,4 @@
-// Weights on evenly spaced whole numbers: the two inner loops of the filter.
+// Weights on evenly spaced whole numbers, and their convolution.
 #ifndef LONGCOUNT_CORE_FRAILTY_LATTICE_H
 #define LONGCOUNT_CORE_FRAILTY_LATTICE_H
 
@@ -30,41 +30,10 @@ struct Lattice {
   Index steps(Index x) const { return step == 1 ? x : x / step; }
 };
 
-struct Fraction {
-  double numerator;
-  double denominator;
-};
-
-// Sets out[i] = f(lattice[i]) / f(anchor), where ratio(k) is f(k + 1) / f(k).
-template <typename Ratio>
-void fill_by_ratios(const Lattice& lattice, Index anchor, const Ratio& ratio, double* out) {
-  const Index centre = lattice.steps(anchor - lattice.first);
-  out[centre] = 1.0;
-  double value = 1.0;
-  double k = real(anchor);
-  for (Index i = centre + 1; i < lattice.size; ++i) {
-    for (Index s = 0; s < lattice.step; ++s) {
-      const Fraction next = ratio(k);
-      value *= next.numerator / next.denominator;
-      k += 1.0;
-    }
-    out[i] = value;
-  }
-  value = 1.0;
-  k = real(anchor);
-  for (Index i = centre - 1; i >= 0; --i) {
-    for (Index s = 0; s < lattice.step; ++s) {
-      k -= 1.0;
-      const Fraction next = ratio(k);
-      value *= next.denominator / next.numerator;
-    }
-    out[i] = value;
-  }
-}
-
 // convolve() makes this many results at once. Its table needs as many zeros on either side, and
 // its output as much room past the end.
 constexpr Index kLanes = 8;
+using Lanes = Eigen::Array<double, kLanes, 1>;
 
 struct Strided {
   Index size;
@@ -72,10 +41,9 @@ struct Strided {
 };
 
 // out[o] = sum over i of in[i] * table[shift + o * to.step - i * from.step], where the table is
-// zero outside [0, table_size).
+// zero outside [0, table_size). One of the two steps is 1.
 inline void convolve(const double* in, Strided from, const double* table, Index table_size,
                      Index shift, double* out, Strided to) {
-  using Lanes = Eigen::Array<double, kLanes, 1>;
   const Index lanes = to.step == 1 ? kLanes : 1;
   for (Index o = 0; o < to.size; o += lanes) {
     const Index base = shift + o * to.step;
@@ -87,11 +55,12 @@ inline void convolve(const double* in, Strided from, const double* table, Index 
     }
     end = std::min(end, from.size);
     if (lanes == 1) {
-      double sum = 0.0;
-      for (Index i = begin; i < end; ++i) {
-        sum += in[i] * table[base - i * from.step];
-      }
-      out[o] = sum;
+      const Index size = end - begin;
+      out[o] =
+          size <= 0
+              ? 0.0
+              : (ArrayView(in + begin, size) * ArrayView(table + base - end + 1, size).reverse())
+                    .sum();
     } else {
       Lanes sum = Lanes::Zero();
       for (Index i = begin; i < end; ++i) {

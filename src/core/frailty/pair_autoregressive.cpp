@@ -30,10 +30,9 @@ PairTerms AutoregressivePair::ordered(const Count& low, const Count& high, const
   const double root = 2.0 * c / (b + std::sqrt(b * b + 4.0 * xi * (1.0 + odds) * c));
   const double mode = root > 0.0 ? std::min(real(whole(root) + 1), low.y) : 0.0;
 
-  const auto slope_at = [&](double k) { return rising_(k + high.y).slope - rising_(k).slope; };
   double sum = 1.0;
   double excess = 0.0;
-  double slope = slope_at(mode);
+  double slope = rising_.slope_from(mode, high.y);
   for (const double step : {1.0, -1.0}) {
     double term = 1.0;
     for (double k = mode + step; k >= 0.0 && k <= low.y && term > 1e-17; k += step) {  // NOLINT
@@ -43,7 +42,7 @@ PairTerms AutoregressivePair::ordered(const Count& low, const Count& high, const
       term *= step > 0.0 ? up / down : down / up;
       sum += term;
       excess += term * (k - mode);
-      slope += term * slope_at(k);
+      slope += term * rising_.slope_from(k, high.y);
     }
   }
   excess /= sum;

@@ -50,6 +50,9 @@ void PairwiseFrailty::add_pairs(const Block& block, const Array& eta, BlockTerms
     };
     for (Index j = first; j < end; ++j) {
       for (Index k = j + 1; k < end && time[k] - time[j] <= options_.max_lag; ++k) {
+        if (y[j] + y[k] > 200.0 || (k - j) % 256 == 0) {
+          workers_.checkpoint();
+        }
         const Link& link =
             options_.exchangeable ? links.over(0, 1.0) : links.over(k - j, time[k] - time[j]);
         terms.row_score[k] -= weight * mu[k] * add(j, {y[k], mu[k]}, link);

@@ -15,8 +15,8 @@ struct PairOptions {
 
 class PairwiseFrailty : public CorrelatedFrailty {
  public:
-  PairwiseFrailty(const Panel& panel, const PairOptions& options)
-      : CorrelatedFrailty(panel), options_(options) {}
+  PairwiseFrailty(const Panel& panel, const PairOptions& options, const Workers& workers)
+      : CorrelatedFrailty(panel), options_(options), workers_(workers) {}
 
   Curvature curvature() const override { return Curvature::kScaleOnly; }
   void evaluate(const Block& block, const Array& eta, BlockTerms& terms) const override;
@@ -26,6 +26,7 @@ class PairwiseFrailty : public CorrelatedFrailty {
   void add_pairs(const Block& block, const Array& eta, BlockTerms& terms) const;
 
   PairOptions options_;
+  const Workers& workers_;
 };
 
 }  // namespace longcount

@@ -44,6 +44,7 @@ SmoothedFrailty smooth_frailty(const Panel& panel, double xi, const Correlation&
     }
     // One more event multiplies the posterior by Z, so its mean becomes E(Z^2) / E(Z).
     for (Index j = 0; with_deviation && j < visits; ++j) {
+      workers.checkpoint();
       chain[j].y += 1.0;
       filter.run(chain);
       chain[j].y -= 1.0;

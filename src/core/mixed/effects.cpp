@@ -1,5 +1,6 @@
 #include "core/mixed/effects.h"
 
+#include <algorithm>
 #include <numeric>
 #include <vector>
 
@@ -30,6 +31,28 @@ Eigen::ArrayXi find_clusters(const IndexMatrixView& levels) {
     clusters[row] = cluster;
   }
   return clusters;
+}
+
+void lay_out_term(const Term& term, const IndexView& order, const IndexView& start,
+                  Eigen::Map<Eigen::MatrixXi> index, int* dimension) {
+  std::vector<int> levels;
+  for (Index i = 0; i + 1 < start.size(); ++i) {
+    levels.clear();
+    for (Index row = start[i]; row < start[i + 1]; ++row) {
+      levels.push_back(term.codes[order[row] - 1]);
+    }
+    std::sort(levels.begin(), levels.end());
+    levels.erase(std::unique(levels.begin(), levels.end()), levels.end());
+    for (Index row = start[i]; row < start[i + 1]; ++row) {
+      const Index level =
+          std::lower_bound(levels.begin(), levels.end(), term.codes[order[row] - 1]) -
+          levels.begin();
+      for (Index c = 0; c < term.size; ++c) {
+        index(term.first_slot + c, row) = static_cast<int>(dimension[i] + level * term.size + c);
+      }
+    }
+    dimension[i] += static_cast<int>(levels.size() * term.size);
+  }
 }
 
 }  // namespace longcount

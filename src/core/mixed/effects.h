@@ -87,6 +87,17 @@ struct Cluster {
 // factor, and numbers the levels of all the factors together from 1.
 Eigen::ArrayXi find_clusters(const IndexMatrixView& levels);
 
+struct Term {
+  IndexView codes;  // Each row's level.
+  Index first_slot;
+  Index size;  // The number of effects for a level.
+};
+
+// Fills a term's slots of Effects' `index`, and adds to its `dimension`. `order` lists the rows
+// (from 1) by cluster. Within a cluster, levels go in the order of their codes.
+void lay_out_term(const Term& term, const IndexView& order, const IndexView& start,
+                  Eigen::Map<Eigen::MatrixXi> index, int* dimension);
+
 }  // namespace longcount
 
 #endif

@@ -24,14 +24,11 @@ bool Mode::linearise(const Cluster& cluster, const Response& response, double ri
 // moves no eta by more than 1 goes uphill, and so does a longer one cut to log(1 + d): no line
 // search is needed.
 bool Mode::find(const Cluster& cluster, const Response& response, double ridge,
-                Precision& precision, const std::function<void()>& pause) {
+                Precision& precision) {
   eta.resize(cluster.rows());
   weight.resize(cluster.rows());
   bool settled = false;
   for (int iteration = 0; iteration < 300; ++iteration) {
-    if (pause) {
-      pause();
-    }
     for (Index j = 0; j < cluster.rows(); ++j) {
       eta[j] = cluster.eta[j] + cluster.times(j, v);
     }

@@ -2,8 +2,6 @@
 #ifndef LONGCOUNT_CORE_MIXED_MODE_H
 #define LONGCOUNT_CORE_MIXED_MODE_H
 
-#include <functional>
-
 #include "core/mixed/precision.h"
 #include "core/mixed/response.h"
 
@@ -17,9 +15,8 @@ struct Mode {
   Vector step;
 
   // Maximises the rows' log-probability less ridge |v|^2 / 2, and leaves `precision` factorised
-  // at the maximum. Returns false if it cannot. `pause` is called before each Newton step.
-  bool find(const Cluster& cluster, const Response& response, double ridge, Precision& precision,
-            const std::function<void()>& pause = nullptr);
+  // at the maximum. Returns false if it cannot.
+  bool find(const Cluster& cluster, const Response& response, double ridge, Precision& precision);
 
   // The rows' log-probability at the mode, less the response's constants.
   double rows_value(const Cluster& cluster, const Response& response) const;

@@ -23,11 +23,11 @@ IndexMatrixView MixedModel::cluster_index(Index subject) const {
           panel_.visits(subject)};
 }
 
-double MixedModel::factor_work() const {
+double MixedModel::factor_work(double cap) const {
   double most = 0.0;
   for (Index i = 0; i < panel_.subjects(); ++i) {
     if (effects_.dimension[i] > kLargestDense) {
-      most = std::max(most, sparse_factor_work(cluster_index(i), effects_.dimension[i]));
+      most = std::max(most, sparse_factor_work(cluster_index(i), effects_.dimension[i], cap));
     }
   }
   return most;
@@ -37,7 +37,6 @@ bool MixedModel::for_each_cluster(const Block& block, const Array& eta,
                                   const std::function<void(const SolvedCluster&)>& visit) const {
   const Matrix loading =
       lambda_.transpose().lazyProduct(effects_.z.middleCols(block.first_row, block.rows));
-  const std::function<void()> pause = [this]() { workers_.poll_if_alone(); };
   DensePrecision dense;
   Mode mode;
   for (Index i = block.first_subject; i < block.first_subject + block.subjects; ++i) {
@@ -47,12 +46,10 @@ bool MixedModel::for_each_cluster(const Block& block, const Array& eta,
         MatrixView(&loading(0, first), effects_.slots(), panel_.visits(i)), cluster_index(i)};
     const bool large = cluster.dimension > kLargestDense;
     if (large && !sparse_[i]) {
-      sparse_[i] = make_sparse_precision(cluster.index, cluster.dimension);
+      sparse_[i] = make_sparse_precision(cluster.index, cluster.dimension, workers_);
     }
     Precision& precision = large ? *sparse_[i] : dense;
-    const auto find = [&]() {
-      return mode.find(cluster, response_, 1.0, precision, large ? pause : nullptr);
-    };
+    const auto find = [&]() { return mode.find(cluster, response_, 1.0, precision); };
     mode.v = modes_[i];
     if (mode.v.size() == 0 || !find()) {
       mode.v.setZero(cluster.dimension);

@@ -34,8 +34,8 @@ class MixedModel {
   bool for_each_cluster(const Block& block, const Array& eta,
                         const std::function<void(const SolvedCluster&)>& visit) const;
 
-  // The most work that one cluster's sparse factorisation takes.
-  double factor_work() const;
+  // The most work that one cluster's sparse factorisation takes: see sparse_factor_work().
+  double factor_work(double cap) const;
 
   const Panel& panel() const { return panel_; }
   const Effects& effects() const { return effects_; }

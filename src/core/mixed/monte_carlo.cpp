@@ -166,6 +166,7 @@ void sample_cluster(const MixedModel& model, const SolvedCluster& solved, const 
   Matrix v;
   Array log_weight;
   for (Index done = 0; done < sampling.draws; done += chunk) {
+    model.workers().checkpoint();
     v.resize(solved.cluster.dimension, std::min(chunk, sampling.draws - done));
     sampler.draw(v, log_weight);
     moments.add(v, log_weight, !sampler.rejects());

@@ -7,6 +7,7 @@
 #include <memory>
 
 #include "core/mixed/effects.h"
+#include "core/numeric/parallel.h"
 
 namespace longcount {
 
@@ -44,10 +45,11 @@ class DensePrecision : public Precision {
 };
 
 // A sparse Cholesky factor, for one cluster: its ordering and pattern are found once, from `index`.
-std::unique_ptr<Precision> make_sparse_precision(const IndexMatrixView& index, Index dimension);
+std::unique_ptr<Precision> make_sparse_precision(const IndexMatrixView& index, Index dimension,
+                                                 const Workers& workers);
 
-// About how many multiplications one such factorisation takes.
-double sparse_factor_work(const IndexMatrixView& index, Index dimension);
+// About how many multiplications one such factorisation takes. Counting stops past `cap`.
+double sparse_factor_work(const IndexMatrixView& index, Index dimension, double cap);
 
 }  // namespace longcount
 

@@ -10,11 +10,6 @@ namespace {
 
 using Sparse = Eigen::SparseMatrix<double>;
 
-// Eigen keeps the factor's column counts to itself.
-struct Factor : Eigen::SimplicialLDLT<Sparse, Eigen::Lower> {
-  double work() const { return m_nonZerosPerCol.cast<double>().squaredNorm(); }
-};
-
 // Calls visit(j, c, d, larger, smaller) for each row j and pair of slots d <= c, with the two
 // effects after `relabel`.
 template <typename Relabel, typename Visit>
@@ -51,8 +46,8 @@ int position(const Sparse& matrix, int row, int column) {
 
 class SparsePrecision : public Precision {
  public:
-  SparsePrecision(const IndexMatrixView& index, Index dimension)
-      : index_(index), matrix_(lower_pattern(index, dimension)) {
+  SparsePrecision(const IndexMatrixView& index, Index dimension, const Workers& workers)
+      : index_(index), matrix_(lower_pattern(index, dimension)), workers_(workers) {
     factor_.analyzePattern(matrix_);
     for_each_pair(index_, unchanged, [&](Index, Index, Index, int row, int column) {
       in_matrix_.push_back(position(matrix_, row, column));
@@ -60,6 +55,7 @@ class SparsePrecision : public Precision {
   }
 
   bool factorise(const Cluster& cluster, const Array& weight, double ridge) override {
+    workers_.checkpoint();
     double* values = matrix_.valuePtr();
     std::fill_n(values, matrix_.nonZeros(), 0.0);
     auto next = in_matrix_.begin();
@@ -86,6 +82,7 @@ class SparsePrecision : public Precision {
     Vector column = Vector::Zero(lower.cols());
     Vector sum = Vector::Zero(lower.cols());
     for (Index j = lower.cols() - 1; j >= 0; --j) {
+      workers_.checkpoint();
       for (int p = starts[j]; p < starts[j + 1]; ++p) {
         column[rows[p]] = values[p];
         sum[rows[p]] = 0.0;
@@ -131,7 +128,8 @@ class SparsePrecision : public Precision {
 
   IndexMatrixView index_;
   Sparse matrix_;
-  Factor factor_;
+  const Workers& workers_;
+  Eigen::SimplicialLDLT<Sparse, Eigen::Lower> factor_;
   Vector inverse_;  // The entries below the diagonal, as the factor stores them, then the diagonal.
   std::vector<int> in_matrix_;
   std::vector<int> in_inverse_;
@@ -139,14 +137,33 @@ class SparsePrecision : public Precision {
 
 }  // namespace
 
-std::unique_ptr<Precision> make_sparse_precision(const IndexMatrixView& index, Index dimension) {
-  return std::make_unique<SparsePrecision>(index, dimension);
+std::unique_ptr<Precision> make_sparse_precision(const IndexMatrixView& index, Index dimension,
+                                                 const Workers& workers) {
+  return std::make_unique<SparsePrecision>(index, dimension, workers);
 }
 
-double sparse_factor_work(const IndexMatrixView& index, Index dimension) {
-  Factor factor;
-  factor.analyzePattern(lower_pattern(index, dimension));
-  return factor.work();
+// The sum of the squares of the factor's column counts, from a walk of the elimination tree.
+// Eigen's own analysis cannot stop early, and sets memory aside for the whole factor.
+double sparse_factor_work(const IndexMatrixView& index, Index dimension, double cap) {
+  const Sparse pattern = lower_pattern(index, dimension).selfadjointView<Eigen::Lower>();
+  Eigen::PermutationMatrix<Eigen::Dynamic> order;
+  Eigen::AMDOrdering<int>()(pattern, order);
+  const Eigen::PermutationMatrix<Eigen::Dynamic> place = order.inverse();
+  std::vector<int> parent(dimension, -1);
+  std::vector<int> seen(dimension, -1);
+  std::vector<double> count(dimension, 0.0);
+  double work = 0.0;
+  for (int row = 0; row < dimension && work <= cap; ++row) {
+    for (Sparse::InnerIterator entry(pattern, order.indices()[row]); entry; ++entry) {
+      for (int j = place.indices()[entry.index()]; j < row && seen[j] != row; j = parent[j]) {
+        parent[j] = parent[j] < 0 ? row : parent[j];
+        seen[j] = row;
+        work += 2.0 * count[j] + 1.0;
+        count[j] += 1.0;
+      }
+    }
+  }
+  return work;
 }
 
 }  // namespace longcount

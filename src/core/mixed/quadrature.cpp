@@ -8,7 +8,8 @@ namespace {
 // the approximation is log det S + log of the sum over nodes t of weight * exp(h(v0 + S t)).
 class ClusterIntegral {
  public:
-  explicit ClusterIntegral(const Response& response) : response_(response) {}
+  explicit ClusterIntegral(const MixedModel& model)
+      : response_(model.response()), workers_(model.workers()) {}
 
   void integrate(const SolvedCluster& solved, const HermiteGrid* grid) {
     const Cluster& cluster = solved.cluster;
@@ -61,6 +62,9 @@ class ClusterIntegral {
     double dispersion = 0.0;
     const Index chunk = std::max<Index>(1, 2048 / rows);
     for (Index first = 0; first < grid.weight.size(); first += chunk) {
+      if (first > 0) {
+        workers_.checkpoint();
+      }
       const Index count = std::min(chunk, grid.weight.size() - first);
       const auto nodes = grid.nodes.middleCols(first, count);
       eta_.noalias() = spread_.lazyProduct(nodes);
@@ -169,6 +173,7 @@ class ClusterIntegral {
   }
 
   const Response& response_;
+  const Workers& workers_;
   Vector by_mode_;
   Array through_eta_;
   Matrix root_, spread_, eta_, work_, moments_, scores_, gradients_, inner_, outer_, block_;
@@ -188,7 +193,7 @@ AdaptiveQuadrature::AdaptiveQuadrature(MixedModel& model, Index nodes) : model_(
 
 void AdaptiveQuadrature::evaluate(const Block& block, const Array& eta, BlockTerms& terms) const {
   const Effects& effects = model_.effects();
-  ClusterIntegral integral(model_.response());
+  ClusterIntegral integral(model_);
   const bool found = model_.for_each_cluster(block, eta, [&](const SolvedCluster& solved) {
     const Cluster& cluster = solved.cluster;
     integral.integrate(solved, grids_.empty() ? nullptr : &grids_.at(cluster.dimension));

@@ -2,6 +2,7 @@
 
 #include <Eigen/Householder>
 #include <algorithm>
+#include <array>
 
 namespace longcount {
 namespace {
@@ -57,6 +58,23 @@ Matrix triangular_factor(const Rows& rows, const Workers& workers) {
   return factor;
 }
 
+Matrix split_factors(const MatrixView& x, const ArrayView& y, const Workers& workers) {
+  Eigen::ArrayXi rows(y.size());
+  const Index positive = (y > 0.0).count();
+  std::array<Index, 2> next{0, positive};
+  for (int row = 0; row < y.size(); ++row) {
+    rows[next[y[row] > 0.0 ? 0 : 1]++] = row + 1;
+  }
+  const auto factor = [&](Index first, Index size) {
+    return triangular_factor({x, {rows.data() + first, size}, {nullptr, 0, 0}, {nullptr, 0}},
+                             workers);
+  };
+  Matrix factors(2 * x.cols(), x.cols());
+  factors.topRows(x.cols()) = factor(0, positive);
+  factors.bottomRows(x.cols()) = factor(positive, y.size() - positive);
+  return factors;
+}
+
 void change_basis(const Rows& rows, const MatrixView& basis, bool transpose, Eigen::Map<Matrix> out,
                   const Workers& workers) {
   workers.for_each(chunks(rows), [&](Index chunk) {
@@ -67,6 +85,22 @@ void change_basis(const Rows& rows, const MatrixView& basis, bool transpose, Eig
       out.middleRows(chunk * kChunk, block.rows()) = block;
     }
   });
+}
+
+Vector project_log_counts(const Panel& panel, double least_offset, const Workers& workers) {
+  const std::vector<Block> blocks = cut_blocks(panel.start, kChunk);
+  Vector total = Vector::Zero(panel.x.cols());
+  workers.reduce<Vector>(
+      static_cast<Index>(blocks.size()),
+      [&](Index b, Vector& part) {
+        const Index first = blocks[b].first_row;
+        const Index rows = blocks[b].rows;
+        const Vector logs = (panel.y.segment(first, rows) + 0.5).log() -
+                            panel.offset.segment(first, rows).max(least_offset);
+        part = panel.x.middleRows(first, rows).transpose().lazyProduct(logs);
+      },
+      [&](const Vector& part) { total += part; });
+  return total / real(panel.y.size());
 }
 
 }  // namespace longcount

@@ -4,6 +4,8 @@
 #define LONGCOUNT_CORE_NUMERIC_PARALLEL_H
 
 #include <algorithm>
+#include <atomic>
+#include <chrono>
 #include <functional>
 #include <vector>
 
@@ -13,10 +15,7 @@ namespace longcount {
 
 class Workers {
  public:
-  // Tasks run in waves of this many. `poll` runs on the calling thread before each wave, while
-  // no worker is active, and may throw to interrupt the work.
-  static constexpr Index kWave = 64;
-
+  // `poll` runs now and then, on the calling thread alone, and may throw to interrupt the work.
   Workers(int threads, std::function<void()> poll) : threads_(threads), poll_(std::move(poll)) {}
 
   // Calls task(i) for each i < tasks. An exception in a task is rethrown to the caller.
@@ -26,6 +25,7 @@ class Workers {
   // of i. Parts are reused, so `map` must overwrite its part.
   template <typename Part, typename Map, typename Combine>
   void reduce(Index tasks, const Map& map, const Combine& combine) const {
+    constexpr Index kWave = 64;
     std::vector<Part> parts(std::min(tasks, kWave));
     for (Index first = 0; first < tasks; first += kWave) {
       const Index count = std::min(kWave, tasks - first);
@@ -36,19 +36,18 @@ class Workers {
     }
   }
 
-  // For a long task to call. It does nothing while other threads are at work.
-  void poll_if_alone() const {
-    if (!sharing_) {
-      poll_();
-    }
-  }
+  // For a long task to call, on any thread. It throws if the work has been interrupted.
+  void checkpoint() const;
 
  private:
-  void run_wave(Index first, Index last, const std::function<void(Index)>& task) const;
+  using Clock = std::chrono::steady_clock;
+
+  void await(const std::atomic<Index>& done, Index tasks) const;
 
   int threads_;
   std::function<void()> poll_;
-  mutable bool sharing_ = false;
+  mutable Clock::time_point next_poll_;
+  mutable std::atomic<bool> stopping_{false};
 };
 
 }  // namespace longcount

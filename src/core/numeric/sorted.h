@@ -3,6 +3,8 @@
 #ifndef LONGCOUNT_CORE_NUMERIC_SORTED_H
 #define LONGCOUNT_CORE_NUMERIC_SORTED_H
 
+#include <algorithm>
+#include <array>
 #include <vector>
 
 #include "core/numeric/types.h"
@@ -23,27 +25,60 @@ std::vector<int> group_rows(const Keys& key, const IndexView& order, int* group)
   return start;
 }
 
-// The gaps between neighbours within each run.
-inline void neighbour_gaps(const ArrayView& time, const IndexView& order, const IndexView& start,
-                           double* gaps) {
+// Calls visit(gap) for the gap between each two neighbours within a run.
+template <typename Visit>
+void for_each_gap(const ArrayView& time, const IndexView& order, const IndexView& start,
+                  const Visit& visit) {
   for (Index run = 0; run + 1 < start.size(); ++run) {
     for (Index i = start[run] + 1; i < start[run + 1]; ++i) {
-      *gaps++ = time[order[i] - 1] - time[order[i - 1] - 1];
+      visit(time[order[i] - 1] - time[order[i - 1] - 1]);
     }
   }
 }
 
-// Gives each run of times with steps of at most `resolution` its first value.
-inline void merge_ties(const ArrayView& time, const IndexView& order, double resolution,
-                       double* merged) {
+// Writes the sorted times, measured in `unit`s from the first of their run.
+inline void elapsed_times(const ArrayView& time, const IndexView& order, const IndexView& start,
+                          double unit, double* elapsed) {
+  for (Index run = 0; run + 1 < start.size(); ++run) {
+    for (Index i = start[run]; i < start[run + 1]; ++i) {
+      elapsed[i] = (time[order[i] - 1] - time[order[start[run]] - 1]) / unit;
+    }
+  }
+}
+
+struct SortedTimes {
+  ArrayView time;
+  IndexView order;
+
+  double operator[](Index i) const { return i < order.size() ? time[order[i] - 1] : kInfinity; }
+};
+
+struct Changes {
+  std::vector<int> rows;
+  std::vector<double> values;
+};
+
+// Takes two columns of finite times together, and gives each run with steps of at most `resolution`
+// its first value. Returns what that changes in each column.
+inline std::array<Changes, 2> merge_ties(const std::array<SortedTimes, 2>& columns,
+                                         double resolution) {
+  std::array<Changes, 2> changes;
+  std::array<Index, 2> next{0, 0};
   double first = 0.0;
   double previous = -kInfinity;
-  for (Index i = 0; i < order.size(); ++i) {
-    const double value = time[order[i] - 1];
+  for (Index left = columns[0].order.size() + columns[1].order.size(); left > 0; --left) {
+    const std::size_t c =
+        next[0] == columns[0].order.size() || columns[1][next[1]] < columns[0][next[0]] ? 1 : 0;
+    const double value = columns[c][next[c]];
     first = value - previous <= resolution ? first : value;
     previous = value;
-    merged[order[i] - 1] = first;
+    if (first < value) {
+      changes[c].rows.push_back(columns[c].order[next[c]]);
+      changes[c].values.push_back(first);
+    }
+    ++next[c];
   }
+  return changes;
 }
 
 }  // namespace longcount

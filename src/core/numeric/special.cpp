@@ -32,7 +32,7 @@ double log_factorial(double n) {
 
 void LogRising::reset(double xi, double largest) {
   xi_ = xi;
-  table_size_ = std::clamp(std::floor(largest) + 2.0, 256.0, 4096.0);
+  table_size_ = std::clamp(std::floor(largest) + 2.0, kLeastTable, 4096.0);
   table_.resize(static_cast<std::size_t>(table_size_));
   long double value = 0.0L;
   long double slope = 0.0L;
@@ -66,6 +66,17 @@ Taylor LogRising::antiderivative(double n) const {
       n * n * first - 0.5 * n * shrink + shrink2 / 12 - rate * rate * shrink2 / 120,
       -n * n * n * second + 0.5 * n * n * shrink2 - n * shrink2 * shrink / 6 -
           rate * shrink2 * shrink2 * (1.0 - z) / 60};
+}
+
+// The difference of two slopes of antiderivative(), with one logarithm and no cancellation.
+double LogRising::far_slope(double k, double n) const {
+  const double lower = 1.0 / (1.0 + xi_ * k);
+  const double span = n * lower;
+  const double shrink = 1.0 / (1.0 + xi_ * span);
+  const double upper = lower * shrink;
+  const double squares = upper * upper + lower * lower;
+  return span * (k + span * (log1p_ratio(xi_ * span).slope + shrink) - 0.5 * upper) +
+         (upper * upper - lower * lower) * (1.0 / 12 - xi_ * xi_ * squares * (1.0 / 120));
 }
 
 Taylor LogRising::beyond_table(double n) const {

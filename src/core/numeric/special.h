@@ -48,6 +48,12 @@ class LogRising {
     return n < table_size_ ? table_[static_cast<std::size_t>(n)] : beyond_table(n);
   }
 
+  // The slope of the `n` terms from the kth on.
+  double slope_from(double k, double n) const {
+    return k < kLeastTable || k + n < table_size_ ? (*this)(k + n).slope - (*this)(k).slope
+                                                  : far_slope(k, n);
+  }
+
   // log E(Z^events exp(-Z mean)) for a gamma frailty Z of variance xi, with its derivatives in xi.
   Taylor frailty_term(double events, double mean) const {
     const Taylor rising = (*this)(events);
@@ -59,6 +65,9 @@ class LogRising {
   }
 
  private:
+  static constexpr double kLeastTable = 256.0;
+
+  double far_slope(double k, double n) const;
   Taylor antiderivative(double n) const;
   Taylor beyond_table(double n) const;
 

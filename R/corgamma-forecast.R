@@ -1,0 +1,61 @@
+# The distribution of a count given its subject's earlier ones, from the exact filter.
+
+#' The frailty at some rows, given the earlier counts of their subjects
+#'
+#' @param fit A fit.
+#' @param problem A list from `filter_problem()`.
+#' @param rows Integer: positions in the problem's order.
+#' @return Gamma mixtures, as a list. Each component has the `row` it belongs to (an index into
+#'   `rows`), a `weight`, a `shape` and a `mean`. Each row has the `log_probability` of its count.
+#' @noRd
+predictive_mixtures <- function(fit, problem, rows) {
+  found <- cpp_predict_frailty(problem, rows, problem$xi, problem$loss, fit_threads(fit))
+  row <- rep(seq_along(rows), found$components)
+  list(
+    row = row, weight = found$weight, shape = 1 / problem$xi + found$index,
+    mean = (1 + problem$xi * found$index) / found$rate[row], log_probability = found$log_probability
+  )
+}
+
+corgamma_forecast <- function(fit, newdata, history) {
+  if (!has_filter(fit)) {
+    abort(
+      "unsupported", "Exact forecasts need the autoregressive process with AR(1) correlation. ",
+      "Refit with those, or use predict(level = \"subject\") for the mean alone."
+    )
+  }
+  past <- history_rows(fit, history)
+  future <- forecast_rows(fit, prediction_rows(fit, newdata, "response", "subject"))
+  past <- take_rows(past[c("id", "time", "y", "eta")], past$id %in% future$id)
+  early <- future$time <= tapply(past$time, past$id, max)[match(future$id, sort(unique(past$id)))]
+  if (any(early, na.rm = TRUE)) {
+    abort(
+      "data", "A forecast must come after the subject's history, but does not in ",
+      name_rows(future$frame, early), " of `newdata`. Give the earlier counts as `history`."
+    )
+  }
+  problem <- filter_problem(fit, Map(c, past, unobserved_series(future$id, future$time)))
+  asked <- match(length(past$id) + seq_along(future$id), problem$panel$order)
+  mixtures <- predictive_mixtures(fit, problem, asked)
+  c(future, list(
+    row = mixtures$row, weight = mixtures$weight, size = mixtures$shape,
+    mean = exp(future$eta)[mixtures$row] * mixtures$mean
+  ))
+}
+
+corgamma_tails <- function(fit, design) {
+  if (!has_filter(fit)) {
+    return(negbin_tails(design$y, 1 / parameter_value(fit, "xi"), fitted_means(fit, design)))
+  }
+  problem <- filter_problem(fit, fitted_series(fit, design))
+  rows <- seq_along(problem$y)
+  # A row has dozens of components, so the rows go in batches.
+  batches <- lapply(split(rows, rows %/% 20000L), function(batch) {
+    mixtures <- predictive_mixtures(fit, problem, batch)
+    row <- batch[mixtures$row]
+    tails <- negbin_tails(problem$y[row], mixtures$shape, exp(problem$offset[row]) * mixtures$mean)
+    mix <- function(x) log_sum_by(x + log(mixtures$weight), mixtures$row)
+    cbind(below = mix(tails$below), at = mixtures$log_probability, above = mix(tails$above))
+  })
+  lapply(as.data.frame(do.call(rbind, batches)), unsort, problem$panel)
+}

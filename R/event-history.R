@@ -1,0 +1,181 @@
+# Checking a table's intervals, and placing each row in its subject's history. `rows` is a list of
+# columns: `row`, `id`, `event`, `stop`, and perhaps `start` and `dead`.
+
+event_times <- function(values, labels, dated) {
+  stop <- numeric_time(values$stop, labels$stop)
+  if (dated != inherits(values$start, c("Date", "POSIXt"))) {
+    abort("data", "With dates, use `Surv(start, stop, event)`, and make both times dates.")
+  }
+  start <- if (!is.null(values$start)) numeric_time(values$start, labels$start, attr(stop, "unit"))
+  list(start = as.vector(start), stop = as.vector(stop))
+}
+
+# Returns the new columns, which are NA in rows that lack an id, a time or an indicator.
+event_history <- function(values, event, labels, simultaneous, dated) {
+  rows <- c(
+    list(row = seq_along(event), id = values$id, event = event, dead = values$terminal),
+    event_times(values, labels, dated)
+  )
+  rows <- Filter(Negate(is.null), rows)
+  if (anyNA(rows, recursive = TRUE)) {
+    known <- do.call(complete.cases, rows)
+    if (is.null(rows$start)) {
+      warn_unknown_events(rows$id[!known & !is.na(rows$id)])
+    }
+    rows <- take_rows(rows, known)
+  }
+  rows <- sort_events(rows)
+  plain <- cpp_plain_intervals(rows)
+  if (!plain) {
+    check_event_intervals(rows)
+  }
+  check_deaths(rows, labels$terminal)
+  if (!plain) {
+    rows <- settle_simultaneous(delay_entry_events(rows), simultaneous)
+  }
+  columns <- c(
+    list(start = rows$start, stop = rows$stop, counted = rows$event), cpp_number_events(rows, dated)
+  )
+  if (length(rows$row) == length(event) && !is.unsorted(rows$row)) {
+    return(columns)
+  }
+  lapply(columns, function(x) replace(rep(NA_real_, length(event)), rows$row, x))
+}
+
+warn_unknown_events <- function(id) {
+  if (length(id) > 0L) {
+    warn(
+      "data", "A time or an indicator is missing for ",
+      name_items("subject", id_labels(unique(id))),
+      ". The subject is taken to be observed, without events, between its other rows."
+    )
+  }
+}
+
+# Rows by subject and time, with `first` as in src/core/events/history.h. At one time an event comes
+# before the end of follow-up.
+sort_events <- function(rows) {
+  if (!is.finite(sum(rows$start, rows$stop))) {
+    infinite <- is.infinite(rows$stop) | is.infinite(rows$start %||% 0)
+    refuse_subjects(rows$id, infinite, "has a time that is infinite", "Correct the times.")
+  }
+  given <- !is.null(rows$start)
+  ends <- merge_ends(rows$start %||% 0, rows$stop)
+  rows[c("start", "stop")] <- list(if (given) ends[[1L]] else 0 * rows$stop + ends[[1L]], ends[[2L]])
+  key <- id_key(rows$id)
+  order <- order(
+    key, rows$stop, rows$start, rows$event, rows$dead %||% rows$event,
+    decreasing = c(FALSE, FALSE, FALSE, TRUE, FALSE), method = "radix"
+  )
+  if (is.unsorted(order)) {
+    rows <- take_rows(rows, order)
+  }
+  rows$first <- group_rows(key, order)$start
+  if (!given) {
+    rows$start <- ifelse(opens_subject(rows), rows$start, lagged(rows$stop))
+    check_follow_up(rows)
+  }
+  rows
+}
+
+opens_subject <- function(rows) sequence(diff(rows$first)) == 1L
+
+# Without start times, a subject's rows should be its events and then the end of its follow-up.
+check_follow_up <- function(rows) {
+  opens <- opens_subject(rows)
+  dead <- rows$dead %||% 0
+  if (all(rows$event > dead) && !all(opens)) {
+    inform(
+      "data", "Every row is an event, so each subject's follow-up is taken to end at its last one."
+    )
+  }
+  resumed <- !opens & rows$event > 0 & lagged(rows$event + dead) == 0
+  if (any(resumed)) {
+    warn(
+      "data", "An event follows a row without one for ",
+      name_items("subject", id_labels(unique(rows$id[resumed]))), ". `Surv(time, event)` takes ",
+      "times since the start of follow-up, for every model. If these are gaps between events, add ",
+      "them up; if they are not, `Surv(start, stop, event)` says so."
+    )
+  }
+}
+
+locate_row <- function(rows, bad) {
+  first <- which(bad)[1L]
+  paste0(
+    " (row ", rows$row[first], ", from ", format(rows$start[first]), " to ",
+    format(rows$stop[first]), ")"
+  )
+}
+
+check_event_intervals <- function(rows) {
+  backward <- rows$stop < rows$start
+  refuse_subjects(
+    rows$id, backward, paste0("has an interval of negative length", locate_row(rows, backward)),
+    "Correct the times."
+  )
+  overlap <- !opens_subject(rows) & rows$start < lagged(rows$stop)
+  refuse_subjects(
+    rows$id, overlap,
+    paste0("has an interval that overlaps or repeats another", locate_row(rows, overlap)),
+    "Give each stretch of time once: recurrent() builds every model's risk sets itself."
+  )
+}
+
+check_deaths <- function(rows, label) {
+  if (any(rows$dead > 0)) {
+    subject <- cumsum(opens_subject(rows))
+    death <- rev(rows$stop[rows$dead > 0])[match(subject, rev(subject[rows$dead > 0]))]
+    after <- (rows$stop > death) %in% TRUE
+    refuse_subjects(
+      rows$id, after, paste0("has events or follow-up after death", locate_row(rows, after)),
+      paste0(label, " must mark only the row at whose end the subject died.")
+    )
+  }
+}
+
+# An event at the moment that observation starts has no time at risk, so it moves an instant on.
+delay_entry_events <- function(rows) {
+  opens <- opens_subject(rows)
+  repeats <- !opens & rows$stop == lagged(rows$stop)
+  unexposed <- !repeats & rows$start == rows$stop & rows$event > 0
+  if (!any(unexposed)) {
+    return(rows)
+  }
+  inform(
+    "data", "An event of ", name_items("subject", id_labels(unique(rows$id[unexposed]))),
+    " is at the ",
+    "moment that observation starts, and is taken to happen an instant later."
+  )
+  moves <- unexposed[cummax(seq_along(repeats) * !repeats)]
+  follows <- !opens & lagged(moves) & rows$start == lagged(rows$stop)
+  delay <- instant(rows$start, rows$stop)
+  rows$start <- rows$start + follows * delay
+  rows$stop <- rows$stop + moves * delay
+  rows
+}
+
+settle_simultaneous <- function(rows, simultaneous) {
+  events <- which(rows$event > 0)
+  subject <- cumsum(opens_subject(rows))[events]
+  again <- events[subject == lagged(subject) & rows$stop[events] == lagged(rows$stop[events])][-1L]
+  if (length(again) == 0L) {
+    return(rows)
+  }
+  found <- paste0(
+    count_items(length(again), "event"), " of ",
+    name_items("subject", id_labels(unique(rows$id[again]))),
+    if (length(again) == 1L) " is" else " are", " at the same time as the one before"
+  )
+  switch(simultaneous,
+    error = abort(
+      "data", found, ". Correct the times, or set `simultaneous` to \"keep\" or \"drop\"."
+    ),
+    keep = inform(
+      "data", found, ". All are counted; `simultaneous = \"drop\"` would count one per time."
+    ),
+    drop = inform("data", found, ", and left out.")
+  )
+  rows$event[again] <- as.double(simultaneous == "keep")
+  rows
+}

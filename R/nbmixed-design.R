@@ -1,0 +1,51 @@
+# The groups, clusters and columns of a mixed model's random effects.
+
+# Each row's level of a term's grouping factor, numbered from 1.
+group_codes <- function(term, frame) {
+  codes <- lapply(frame[term$variables], function(x) new_panel(x)$subject)
+  Reduce(function(outer, inner) new_panel((outer - 1) * max(inner) + inner)$subject, codes)
+}
+
+group_ids <- function(term, frame) {
+  if (length(term$variables) == 1L) {
+    return(frame[[term$variables]])
+  }
+  ids <- do.call(paste, c(lapply(unname(frame[term$variables]), id_labels), sep = ":"))
+  replace(ids, !complete.cases(frame[term$variables]), NA)
+}
+
+row_clusters <- function(groups) {
+  if (length(unique(groups)) == 1L) {
+    return(groups[[1L]])
+  }
+  before <- cumsum(c(0L, vapply(groups, max, 0L)))
+  clusters <- cpp_find_clusters(do.call(cbind, Map(`+`, groups, before[seq_along(groups)])))
+  # Numbered by the coarsest factor, so that the order of the rows does not matter.
+  coarsest <- groups[[which.min(diff(before))]]
+  match(clusters, unique(clusters[order(coarsest)]))
+}
+
+outermost_term <- function(random, frame) {
+  levels <- vapply(random, `[[`, 0L, "levels")
+  nested <- length(random) == 1L ||
+    max(row_clusters(lapply(random, group_codes, frame))) == min(levels)
+  random[[if (nested) which.min(levels) else 1L]]
+}
+
+effects_matrix <- function(random, frame) {
+  parts <- lapply(random, function(term) design_matrix(term$terms, frame, term$contrasts))
+  z <- do.call(cbind, parts)
+  dimnames(z) <- NULL
+  z
+}
+
+# A count design whose subjects are the clusters, with the effects' columns `z` and their `groups`.
+mixed_design <- function(frame, terms, contrasts, random) {
+  groups <- lapply(random, group_codes, frame)
+  clusters <- row_clusters(groups)
+  if (max(clusters) != min(vapply(groups, max, 0L))) {
+    frame[["(id)"]] <- clusters
+  }
+  contrasts <- contrasts[names(contrasts) %in% term_variables(terms)]
+  c(count_design(frame, terms, contrasts), list(z = effects_matrix(random, frame), groups = groups))
+}

@@ -1,0 +1,156 @@
+# The mean function of a fit for new covariates, with its standard errors.
+
+mean_functions <- function(fit, newdata, times, level, vcov, replicates) {
+  if (is.null(newdata) && length(fit$coefficients) > 0L &&
+    length(attr(fit$terms, "term.labels")) > 0L) {
+    abort("argument", "A mean function needs `newdata`, with the covariates that it is for.")
+  }
+  newdata <- new_data(newdata %||% data.frame(row.names = "all"), "newdata")
+  frame <- new_frame(fit, newdata, "strata")
+  if (anyNA(frame)) {
+    abort("data", "`newdata` has missing values in ", name_rows(frame, !complete.cases(frame)), ".")
+  }
+  curves <- curve_rows(fit, frame, newdata)
+  chosen <- inference(fit, vcov)
+  every_time <- function() sort(unique(fit$model[["(stop)"]][fit$y > 0]))
+  tables <- switch(fit$spec$form,
+    poisson = lapply(seq_along(curves$label), function(i) {
+      times <- times %||% every_time()
+      c(list(time = times), process_mean(
+        fit, curves$x[i, , drop = FALSE], curves$offset[[i]], times, chosen$covariance
+      ))
+    }),
+    frailty = frailty_curves(fit, curves, times %||% every_time(), replicates),
+    cox_curves(fit, fit_design(fit), curves, times, chosen)
+  )
+  table <- do.call(rbind, Map(
+    function(part, label) data.frame(group = rep(label, length(part$time)), part), tables,
+    curves$label
+  ))
+  title <- if (stratifies_events(fit$spec)) "Cumulative hazard" else "Mean number of events"
+  structure(
+    as_mean_cumulative(table, level, title, fit$model, min(chosen$df)),
+    note = if (fit$spec$form == "frailty" && replicates >= 2) {
+      paste0("The errors are from ", format_count(replicates), " bootstrap samples of subjects.")
+    }
+  )
+}
+
+# A curve for each new row and, in WLW and PWP, each event: its `x`, `offset`, `stratum` and
+# `label`.
+curve_rows <- function(fit, frame, newdata) {
+  spec <- fit$spec
+  events <- if (stratifies_events(spec)) spec$events else 1L
+  row <- rep(seq_len(nrow(frame)), each = events)
+  number <- rep(seq_len(events), nrow(frame))
+  stratum <- rep(1L, nrow(frame))
+  if (!is.null(frame[["(strata)"]])) {
+    stratum <- match(as.character(frame[["(strata)"]]), levels(fit$model[["(strata)"]]))
+    if (anyNA(stratum)) {
+      abort(
+        "data", "`newdata` has a stratum that the fit did not see, in ",
+        name_rows(frame, is.na(stratum)), "."
+      )
+    }
+  }
+  x <- event_matrix(fit$terms, frame, fit$contrasts, spec)[row, , drop = FALSE]
+  varying <- Filter(function(column) is.atomic(column) && length(unique(column)) > 1L, newdata)
+  labels <- do.call(paste, c(unname(Map(paste, names(varying), "=", varying)), sep = ", "))
+  if (length(labels) == 0L || anyDuplicated(labels) > 0L || length(varying) > 3L) {
+    labels <- row.names(frame)
+  }
+  list(
+    x = if (spec$by_event) model_columns(x, number, NULL, spec) else x,
+    offset = frame_offset(frame)[row],
+    stratum = (stratum[row] - 1) * events + number,
+    label = paste0(labels[row], if (stratifies_events(spec)) paste(", event", number))
+  )
+}
+
+# `inference` is NULL if the means alone are wanted.
+cox_curves <- function(fit, design, curves, times, inference = NULL) {
+  risk <- fitted_risk(fit, design)
+  strata <- sort(unique(risk$problem$stratum))
+  baselines <- lapply(strata, function(stratum) {
+    if (stratum %in% curves$stratum) baseline_moments(fit, risk, stratum, inference)
+  })
+  known <- which(!is.na(fit$coefficients))
+  lapply(seq_along(curves$label), function(i) {
+    position <- match(curves$stratum[[i]], strata)
+    steps <- if (!is.na(position)) baselines[[position]]
+    times <- times %||% steps$time
+    if (length(steps$time) == 0L) {
+      return(list(time = times, mean = 0 * times, std.error = NA * times))
+    }
+    x <- curves$x[i, ] - risk$centres[position, ]
+    score <- exp(sum(x * risk$beta) + curves$offset[[i]])
+    variance <- NA
+    if (!is.null(inference)) {
+      slope <- running_sums(steps$hazard * t(x - t(steps$mean)))[, known, drop = FALSE]
+      variance <- steps$own_variance +
+        rowSums(
+          (slope %*% inference$covariance[known, known, drop = FALSE] + 2 * steps$covariance) *
+            slope
+        )
+    }
+    at <- ifelse(
+      times > steps$end, NA, findInterval(times + time_resolution(steps$time), steps$time) + 1L
+    )
+    list(
+      time = times, mean = score * c(0, cumsum(steps$hazard))[at],
+      std.error = score * sqrt(pmax(c(0, variance + 0 * steps$time), 0))[at]
+    )
+  })
+}
+
+# A stratum's steps, with the variance of their sum at fixed coefficients, and its covariance with
+# the coefficients (which is zero under the model).
+baseline_moments <- function(fit, risk, stratum, inference) {
+  problem <- risk$problem
+  steps <- baseline_steps(problem, risk, stratum)
+  own <- which(problem$stratum == stratum)
+  dead <- problem$stop[own] == Inf
+  steps$end <- max(
+    if (fit$spec$form == "ghosh_lin") risk$design$censoring$end else problem$stop[own]
+  )
+  if (!identical(inference$type, "robust") || length(steps$time) == 0L) {
+    return(c(steps, list(own_variance = cumsum(steps$variance), covariance = 0)))
+  }
+  subject <- problem$subject[own]
+  score <- exp(problem$offset[own] + drop(risk$beta %*% problem$x[, own, drop = FALSE])) *
+    problem$row_weights[own] / problem$weights[subject]
+  integrand <- steps$hazard / steps$events
+  integrals <- list(martingale_integral(problem$y[own], score * !dead, integrand, steps$hazard))
+  if (any(dead)) {
+    integrals[[2L]] <- martingale_integral(
+      0, score * dead, integrand, steps$hazard * steps$discount
+    )
+  }
+  rows <- grid_rows(problem$start[own], problem$stop[own], steps$time, subject)
+  moments <- integral_moments(
+    rows, integrals, problem$weights, fit$influence[, !is.na(fit$coefficients), drop = FALSE]
+  )
+  c(steps, list(own_variance = moments$variance, covariance = moments$covariance))
+}
+
+frailty_curves <- function(fit, curves, times, replicates) {
+  design <- fit_design(fit)
+  tables <- cox_curves(fit, design, curves, times)
+  if (replicates < 2) {
+    return(tables)
+  }
+  values <- run_replicates(
+    replicates, resampled_curves, fit, design, curves, times, label = "Bootstrap"
+  )
+  errors <- apply(do.call(cbind, successes(values, "refits")), 1L, sd, na.rm = TRUE)
+  Map(
+    function(table, error) replace(table, "std.error", list(error)), tables,
+    split(errors, rep(seq_along(tables), each = length(times)))
+  )
+}
+
+resampled_curves <- function(fit, design, curves, times) {
+  design <- resample_subjects(design)
+  refitted <- usable_refit(fit, design)
+  if (!is.null(refitted)) unlist(lapply(cox_curves(refitted, design, curves, times), `[[`, "mean"))
+}

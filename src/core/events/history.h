@@ -1,0 +1,46 @@
+// Passes over a table of events whose rows are sorted by subject and time. Subject i owns the rows
+// from first[i] to first[i + 1] - 1.
+#ifndef LONGCOUNT_CORE_EVENTS_HISTORY_H
+#define LONGCOUNT_CORE_EVENTS_HISTORY_H
+
+#include "core/numeric/types.h"
+
+namespace longcount {
+
+struct EventRows {
+  ArrayView start;
+  ArrayView stop;
+  ArrayView event;
+  IndexView first;
+};
+
+// Whether every interval has a positive length, and none overlaps the one before it.
+inline bool plain_intervals(const EventRows& rows) {
+  for (Index i = 0; i + 1 < rows.first.size(); ++i) {
+    for (Index row = rows.first[i] + 1; row < rows.first[i + 1]; ++row) {
+      if (rows.start[row] < rows.stop[row - 1]) {
+        return false;
+      }
+    }
+  }
+  return (rows.start < rows.stop).all();
+}
+
+// Writes which of its subject's events each row waits for, and the time of the event before. The
+// first event's `origin` is zero, or the subject's entry if `from_entry`.
+inline void number_events(const EventRows& rows, bool from_entry, double* number, double* origin) {
+  for (Index i = 0; i + 1 < rows.first.size(); ++i) {
+    double next = 1.0;
+    double latest = from_entry ? rows.start[rows.first[i]] : 0.0;
+    for (Index row = rows.first[i]; row < rows.first[i + 1]; ++row) {
+      number[row] = next;
+      origin[row] = latest;
+      next += rows.event[row];
+      latest = rows.event[row] > 0.0 ? rows.stop[row] : latest;
+    }
+  }
+}
+
+}  // namespace longcount
+
+#endif
