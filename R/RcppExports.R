@@ -101,8 +101,8 @@ cpp_gee_moments <- function(problem, coefficients, working, threads) {
     .Call(`_longcount_cpp_gee_moments`, problem, coefficients, working, threads)
 }
 
-cpp_find_clusters <- function(levels) {
-    .Call(`_longcount_cpp_find_clusters`, levels)
+cpp_find_clusters <- function(groups) {
+    .Call(`_longcount_cpp_find_clusters`, groups)
 }
 
 cpp_effect_layout <- function(groups, sizes, order, start) {

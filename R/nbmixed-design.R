@@ -14,15 +14,10 @@ group_ids <- function(term, frame) {
   replace(ids, !complete.cases(frame[term$variables]), NA)
 }
 
+# Rows that share a level of any factor are in one cluster.
 row_clusters <- function(groups) {
-  if (length(unique(groups)) == 1L) {
-    return(groups[[1L]])
-  }
-  before <- cumsum(c(0L, vapply(groups, max, 0L)))
-  clusters <- cpp_find_clusters(do.call(cbind, Map(`+`, groups, before[seq_along(groups)])))
-  # Numbered by the coarsest factor, so that the order of the rows does not matter.
-  coarsest <- groups[[which.min(diff(before))]]
-  match(clusters, unique(clusters[order(coarsest)]))
+  coarsest_first <- groups[order(vapply(groups, max, 0L))]
+  if (length(groups) == 1L) groups[[1L]] else cpp_find_clusters(coarsest_first)
 }
 
 outermost_term <- function(random, frame) {

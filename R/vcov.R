@@ -108,7 +108,7 @@ robust_covariance <- function(fit, correction) {
   } else {
     corrected_influence(fit, correction)
   }
-  crossprod(influence * sqrt(weights)) *
+  crossprod(if (all(weights == 1)) influence else influence * sqrt(weights)) *
     if (correction == "df") sum(weights) / residual_subjects(fit) else 1
 }
 

@@ -319,12 +319,12 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_find_clusters
-Rcpp::IntegerVector cpp_find_clusters(SEXP levels);
-RcppExport SEXP _longcount_cpp_find_clusters(SEXP levelsSEXP) {
+Rcpp::IntegerVector cpp_find_clusters(const Rcpp::List& groups);
+RcppExport SEXP _longcount_cpp_find_clusters(SEXP groupsSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< SEXP >::type levels(levelsSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_find_clusters(levels));
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type groups(groupsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_find_clusters(groups));
     return rcpp_result_gen;
 END_RCPP
 }

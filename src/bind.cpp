@@ -1,5 +1,6 @@
 #include "bind.h"
 
+#include "core/numeric/memory.h"
 #include "core/numeric/optimiser.h"
 
 namespace longcount {
@@ -52,6 +53,18 @@ Workers as_workers(int threads) {
 }
 
 Workers task_workers(const Rcpp::List& task) { return as_workers(Rcpp::as<int>(task["threads"])); }
+
+Rcpp::NumericVector new_r_vector(Index size) {
+  Rcpp::NumericVector x = Rcpp::no_init(size);
+  prefer_huge_pages(x.begin(), size);
+  return x;
+}
+
+Rcpp::NumericMatrix new_r_matrix(int rows, int columns) {
+  Rcpp::NumericMatrix x = Rcpp::no_init(rows, columns);
+  prefer_huge_pages(x.begin(), x.size());
+  return x;
+}
 
 Rcpp::NumericVector as_r_vector(const Vector& x) { return {x.data(), x.data() + x.size()}; }
 

@@ -21,6 +21,10 @@ Workers as_workers(int threads);
 Workers task_workers(const Rcpp::List& task);
 Bounds as_bounds(const Rcpp::List& task);
 
+// Long results for a kernel to fill.
+Rcpp::NumericVector new_r_vector(Index size);
+Rcpp::NumericMatrix new_r_matrix(int rows, int columns);
+
 Rcpp::NumericVector as_r_vector(const Vector& x);
 Rcpp::NumericMatrix as_r_matrix(const Matrix& x);
 Rcpp::List as_r_list(const Evaluation& at);

@@ -37,8 +37,8 @@ Rcpp::NumericVector cpp_project_log_counts(const Rcpp::List& problem, double lea
 Rcpp::NumericMatrix cpp_change_basis(SEXP x, SEXP rows, SEXP basis, int threads,
                                      bool transpose = false, SEXP centres = R_NilValue,
                                      SEXP group = R_NilValue) {
-  Rcpp::NumericMatrix out = transpose ? Rcpp::no_init_matrix(Rf_ncols(basis), Rf_length(rows))
-                                      : Rcpp::no_init_matrix(Rf_length(rows), Rf_ncols(basis));
+  Rcpp::NumericMatrix out = transpose ? lc::new_r_matrix(Rf_ncols(basis), Rf_length(rows))
+                                      : lc::new_r_matrix(Rf_length(rows), Rf_ncols(basis));
   lc::change_basis(as_rows(x, rows, centres, group), lc::view_matrix(basis), transpose,
                    {out.begin(), out.nrow(), out.ncol()}, lc::as_workers(threads));
   return out;
@@ -56,7 +56,7 @@ Rcpp::List cpp_group_rows(SEXP key, SEXP order) {
 
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericVector cpp_neighbour_gaps(SEXP time, SEXP order, SEXP start) {
-  Rcpp::NumericVector gaps = Rcpp::no_init(Rf_length(order) - Rf_length(start) + 1);
+  Rcpp::NumericVector gaps = lc::new_r_vector(Rf_length(order) - Rf_length(start) + 1);
   double* next = gaps.begin();
   lc::for_each_gap(lc::view_array(time), lc::view_indices(order), lc::view_indices(start),
                    [&](double gap) { *next++ = gap; });
@@ -77,7 +77,7 @@ Rcpp::NumericVector cpp_gap_range(SEXP time, SEXP order, SEXP start) {
 
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericVector cpp_elapsed_times(SEXP time, SEXP order, SEXP start, double unit) {
-  Rcpp::NumericVector elapsed = Rcpp::no_init(Rf_length(order));
+  Rcpp::NumericVector elapsed = lc::new_r_vector(Rf_length(order));
   lc::elapsed_times(lc::view_array(time), lc::view_indices(order), lc::view_indices(start), unit,
                     elapsed.begin());
   return elapsed;

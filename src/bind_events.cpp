@@ -39,8 +39,8 @@ bool cpp_plain_intervals(const Rcpp::List& rows) {
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_number_events(const Rcpp::List& rows, bool from_entry) {
   const lc::EventRows table = as_event_rows(rows);
-  Rcpp::NumericVector number = Rcpp::no_init(table.stop.size());
-  Rcpp::NumericVector origin = Rcpp::no_init(table.stop.size());
+  Rcpp::NumericVector number = lc::new_r_vector(table.stop.size());
+  Rcpp::NumericVector origin = lc::new_r_vector(table.stop.size());
   lc::number_events(table, from_entry, number.begin(), origin.begin());
   return Rcpp::List::create(Rcpp::Named("number") = number, Rcpp::Named("origin") = origin);
 }

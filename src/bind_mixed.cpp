@@ -30,9 +30,12 @@ struct BoundModel {
 }  // namespace
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::IntegerVector cpp_find_clusters(SEXP levels) {
-  const Eigen::ArrayXi clusters = lc::find_clusters(view_index_matrix(levels));
-  return {clusters.data(), clusters.data() + clusters.size()};
+Rcpp::IntegerVector cpp_find_clusters(const Rcpp::List& groups) {
+  std::vector<lc::IndexView> factors;
+  std::transform(groups.begin(), groups.end(), std::back_inserter(factors), lc::view_indices);
+  Rcpp::IntegerVector clusters = Rcpp::no_init(factors.front().size());
+  lc::find_clusters(factors, clusters.begin());
+  return clusters;
 }
 
 // [[Rcpp::export(rng = false)]]

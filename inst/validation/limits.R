@@ -18,12 +18,21 @@ crossed <- function(levels) {
     data, y = rpois(nrow(data), exp(1 + rnorm(levels, 0, 0.4)[id] + rnorm(levels, 0, 0.4)[item]))
   )
 }
+nested <- function(wards) {
+  data <- panel(10 * wards, 4)
+  transform(data, site = (id - 1) %/% wards)
+}
 events <- function(subjects, rate) simulate_events(data.frame(x = rnorm(subjects)), rate, 1)
 
 exact <- function(data, ...) corgamma(y ~ x, data, "id", "time", ...)
 renewal <- function(data) exact(data, method = "twostage", process = "renewal")
 slopes <- function(nodes) function(data) nbmixed(y ~ x + (1 + x + time | id), data, nodes = nodes)
 two_way <- function(data) nbmixed(y ~ (1 | id) + (1 | item), data, family = "poisson")
+nested_mcem <- function(data) {
+  nbmixed(y ~ (1 | site / id), data, method = "mcem", control = list(mc_tolerance = 0.1))
+}
+shared <- function(data) mixpois(y ~ x + time, data, "id")
+lags <- function(fit) correlogram(fit, time = "time", replicates = 0)
 unstructured <- function(data) countgee(y ~ x, data, "id", "time", correlation = "unstructured")
 wlw <- function(data) recurrent(Surv(start, stop, event) ~ x, data, "id", model = "wlw")
 
@@ -36,16 +45,24 @@ cases <- list(
   "renewal, counts of 1e5" = case(panel(10, 3, 1e5), renewal, "refuses"),
   "quadrature, 185,193 points" = case(panel(12, 6), slopes(57), "fits"),
   "quadrature, 8 million points" = case(panel(12, 6), slopes(201), "refuses"),
-  "crossed, 600 by 600 levels" = case(crossed(600), two_way, "fits"),
+  "crossed, 1,000 by 1,000 levels" = case(crossed(1000), two_way, "fits"),
+  "crossed, 1,600 by 1,600 levels" = case(crossed(1600), two_way, "refuses"),
   "crossed, 6,000 by 6,000 levels" = case(crossed(6000), two_way, "refuses"),
+  "Monte Carlo EM, 30 effects in a cluster" = case(nested(29), nested_mcem, "fits"),
+  "Monte Carlo EM, 31 effects in a cluster" = case(nested(30), nested_mcem, "refuses"),
   "unstructured, 200 times" = case(panel(2000, 200), unstructured, "fits"),
   "unstructured, 3,000 times" = case(panel(20, 3000), unstructured, "refuses"),
   "WLW, 20,000 subjects by 45 events" = case(events(2e4, 22), wlw, "fits"),
   "WLW, 5,000 subjects by 5,000 events" = case(events(5000, c(5000, rep(1, 4999))), wlw, "refuses"),
-  "interrupt the exact filter" = case(panel(2000, 10, 1e6), exact, "stops"),
+  "correlogram, 18 million pairs" = case(shared(panel(9, 2000)), lags, "fits"),
+  "correlogram, 200 million pairs" = case(shared(panel(100, 2000)), lags, "refuses"),
+  "count_correlation(), 5,000 rows" = case(shared(panel(2, 5000)), count_correlation, "fits"),
+  "count_correlation(), 5,001 rows" = case(shared(panel(2, 5001)), count_correlation, "refuses"),
+  "simulate_events(), 1e9 events" = case(1000, function(n) events(n, 1e6), "refuses"),
+  "interrupt the exact filter" = case(panel(5e4, 10, 100), exact, "stops"),
   "interrupt renewal pairs" = case(panel(50, 10, 1e4), renewal, "stops"),
   "interrupt quadrature" = case(panel(2000, 6), slopes(41), "stops"),
-  "interrupt crossed effects" = case(crossed(1500), two_way, "stops"),
+  "interrupt crossed effects" = case(crossed(1400), two_way, "stops"),
   "interrupt Monte Carlo EM" = case(
     panel(200, 6),
     function(data) {
@@ -68,8 +85,9 @@ run_case <- function(case) {
     system(paste("(sleep", delay, "; kill -INT", Sys.getpid(), ")"), wait = FALSE)
   }
   began <- Sys.time()
+  failed <- function(result) inherits(result, "longcount") && !result$convergence$converged
   outcome <- tryCatch(
-    if (suppressWarnings(case$fit(data))$convergence$converged) "fits" else "fails",
+    if (failed(suppressWarnings(case$fit(data)))) "fails" else "fits",
     longcount_limit = function(e) "refuses", interrupt = function(i) "stops"
   )
   seconds <- as.numeric(Sys.time() - began, units = "secs") - delay

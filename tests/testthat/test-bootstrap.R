@@ -62,6 +62,10 @@ test_that("a seed gives the same result under any plan, and leaves the same stre
 
 test_that("progress is shown", {
   withr::local_options(cli.progress_show_after = 0, cli.dynamic = FALSE)
+  # cli draws a bar only once its timer has ticked.
+  for (wait in seq_len(200)) {
+    if (!cli::`__cli_update_due`) Sys.sleep(0.05)
+  }
   messages <- capture_messages(bootstrap_fit(mixpois(y ~ x, data, id), 3))
   expect_match(messages, "Bootstrap", all = FALSE)
 })

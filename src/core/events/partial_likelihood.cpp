@@ -1,5 +1,7 @@
 #include "core/events/partial_likelihood.h"
 
+#include "core/numeric/memory.h"
+
 namespace longcount {
 
 // One stratum's pass, backward in time. A row's expected count is its score times the growth of
@@ -13,6 +15,7 @@ class PartialLikelihood::Stratum {
         workers_(owner.workers_),
         eta_(eta),
         extra_(extra),
+        weighted_(owner.weighted_),
         size_(table_.x.rows()),
         first_(table_.strata[stratum]),
         end_(table_.strata[stratum + 1]),
@@ -36,8 +39,7 @@ class PartialLikelihood::Stratum {
       }
       const double time = table_.stop[row];
       for (; left < end_ && table_.start[table_.leaving[left] - 1] >= time; ++left) {
-        prefetch(table_.leaving[std::min(left + 12, end_ - 1)] - 1);
-        leave(table_.leaving[left] - 1);
+        leave(left);
       }
       for (; joined < end_ && table_.stop[joined] >= time; ++joined) {
         if (table_.start[joined] < time) {
@@ -48,7 +50,7 @@ class PartialLikelihood::Stratum {
       row = joined;
     }
     for (; left < end_; ++left) {
-      leave(table_.leaving[left] - 1);
+      leave(left);
     }
     add_rows(part);
   }
@@ -56,23 +58,28 @@ class PartialLikelihood::Stratum {
  private:
   const double* covariates(Index row) const { return table_.x.data() + row * size_; }
 
-  // Rows leave in an order that is scattered in memory.
-  void prefetch(Index row) const {
-    Eigen::internal::prefetch(table_.start.data() + row);
-    Eigen::internal::prefetch(table_.weight.data() + row);
-    Eigen::internal::prefetch(details_.expected.data() + row);
-    Eigen::internal::prefetch(&members_[row].score);
-    Eigen::internal::prefetch(covariates(row));
-  }
+  double weight_of(Index row) const { return weighted_ ? table_.weight[row] : 1.0; }
 
   void join(Index row) {
-    const double weight = table_.weight[row];
+    const double weight = weight_of(row);
     members_[row] = risk_set_.join(eta_[row] + (weight == 1.0 ? 0.0 : std::log(weight)),
                                    table_.stop[row] == kInfinity, covariates(row));
     charge(row, -1.0, members_[row].band->hazard);
   }
 
-  void leave(Index row) {
+  // Rows leave in an order that is scattered in memory, so a later one is fetched meanwhile.
+  void leave(Index position) {
+    const Index later = table_.leaving[std::min(position + 24, end_ - 1)] - 1;
+    __builtin_prefetch(table_.start.data() + later);
+    __builtin_prefetch(details_.expected.data() + later);
+    __builtin_prefetch(members_.data() + later);
+    __builtin_prefetch(covariates(later));
+    __builtin_prefetch(covariates(later) + std::max<Index>(size_ - 1, 0));
+    if (extra_ >= Extra::kScores && size_ > 0) {
+      __builtin_prefetch(&details_.score(0, later));
+      __builtin_prefetch(&details_.score(size_ - 1, later));
+    }
+    const Index row = table_.leaving[position] - 1;
     if (members_[row].band != nullptr) {
       charge(row, 1.0, members_[row].band->hazard);
       risk_set_.leave(members_[row], covariates(row));
@@ -80,7 +87,7 @@ class PartialLikelihood::Stratum {
   }
 
   void charge(Index row, double times, const Vector& hazard) {
-    const double score = times * members_[row].score / table_.weight[row];
+    const double score = times * members_[row].score / weight_of(row);
     details_.expected[row] += score * hazard[0];
     if (extra_ >= Extra::kScores) {
       for (Index j = 0; j < size_; ++j) {
@@ -100,9 +107,9 @@ class PartialLikelihood::Stratum {
     tied_.setZero();
     for (Index row = first; row < end; ++row) {
       events += table_.event[row];
-      weight += table_.event[row] * table_.weight[row];
-      if (table_.efron && (end > first + 1 || table_.weight[row] != 1.0) &&
-          table_.event[row] != 0.0 && members_[row].band != nullptr) {
+      weight += table_.event[row] * weight_of(row);
+      if (table_.efron && (end > first + 1 || weight_of(row) != 1.0) && table_.event[row] != 0.0 &&
+          members_[row].band != nullptr) {
         const double score = members_[row].score * members_[row].band->share;
         tied_[0] += score;
         tied_.tail(size_) += score * table_.x.col(row);
@@ -118,9 +125,9 @@ class PartialLikelihood::Stratum {
     for (Index row = first; row < end; ++row) {
       if (table_.event[row] != 0.0) {
         details_.log_share[row] = eta_[row] - level - step.log_total;
-        part.value += table_.weight[row] * details_.log_share[row];
+        part.value += weight_of(row) * details_.log_share[row];
         for (Index j = 0; j < size_; ++j) {
-          part.gradient[j] += multiplier * table_.weight[row] * (table_.x(j, row) - mean_[j]);
+          part.gradient[j] += multiplier * weight_of(row) * (table_.x(j, row) - mean_[j]);
         }
         if (steps > 1 && members_[row].band != nullptr) {
           charge(row, -members_[row].band->share, tied_increment_);
@@ -185,7 +192,7 @@ class PartialLikelihood::Stratum {
 
   void add_rows(Evaluation& part) const {
     for (Index row = first_; row < end_ && extra_ != Extra::kNothing; ++row) {
-      add_outer(table_.weight[row] * details_.expected[row], covariates(row), part.information);
+      add_outer(weight_of(row) * details_.expected[row], covariates(row), part.information);
     }
   }
 
@@ -195,6 +202,7 @@ class PartialLikelihood::Stratum {
   const Workers& workers_;
   const Array& eta_;
   Extra extra_;
+  bool weighted_;
   Index size_, first_, end_;
   Index steps_taken_ = 0;
   RiskSet risk_set_;
@@ -202,11 +210,18 @@ class PartialLikelihood::Stratum {
 };
 
 PartialLikelihood::PartialLikelihood(const RiskTable& table, const Workers& workers)
-    : table_(table), workers_(workers), members_(table.rows(), {nullptr, 0.0}) {}
+    : table_(table), workers_(workers), weighted_((table.weight != 1.0).any()) {
+  members_.reserve(table.rows());
+  prefer_huge_pages(members_.data(), table.rows());
+  members_.assign(table.rows(), {nullptr, 0.0});
+}
 
 Array PartialLikelihood::linear_predictor(const Vector& coefficients) const {
-  return table_.offset +
-         table_.x.transpose().lazyProduct(coefficients.head(table_.x.rows())).array();
+  Array eta(table_.rows());
+  prefer_huge_pages(eta.data(), eta.size());
+  eta =
+      table_.offset + table_.x.transpose().lazyProduct(coefficients.head(table_.x.rows())).array();
+  return eta;
 }
 
 Matrix PartialLikelihood::subject_scores(const IndexView& subject,
@@ -226,16 +241,16 @@ Evaluation PartialLikelihood::evaluate(const Vector& parameters) {
 Evaluation PartialLikelihood::sweep(const Array& eta, Extra extra) {
   const Index size = table_.x.rows();
   Evaluation total{0.0, Vector::Zero(size), Matrix::Zero(size, size), Matrix(0, size)};
-  details_.expected.setZero(table_.rows());
-  details_.log_share.setZero(table_.rows());
+  set_zero(details_.expected, table_.rows());
+  set_zero(details_.log_share, table_.rows());
   if (extra == Extra::kBaseline) {
-    details_.log_hazard.setZero(table_.rows());
-    details_.step_variance.setZero(table_.rows());
-    details_.mean.setZero(size, table_.rows());
-    details_.hazard_mean.setZero(size, table_.rows());
+    set_zero(details_.log_hazard, table_.rows());
+    set_zero(details_.step_variance, table_.rows());
+    set_zero(details_.mean, size, table_.rows());
+    set_zero(details_.hazard_mean, size, table_.rows());
   }
   if (extra >= Extra::kScores) {
-    details_.score.setZero(size, table_.rows());
+    set_zero(details_.score, size, table_.rows());
   }
   if (!(eta.abs() < 1e12).all()) {
     total.value = kNotANumber;

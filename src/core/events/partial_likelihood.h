@@ -72,6 +72,7 @@ class PartialLikelihood : public Objective {
 
   const RiskTable& table_;
   const Workers& workers_;
+  bool weighted_;
   RiskDetails details_;
   std::vector<RiskSet::Member> members_;
 };

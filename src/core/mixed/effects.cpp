@@ -6,9 +6,10 @@
 
 namespace longcount {
 
-// Union-find, with path halving.
-Eigen::ArrayXi find_clusters(const IndexMatrixView& levels) {
-  std::vector<int> parent(levels.maxCoeff() + 1);
+// Union-find, with path halving, over the first factor's levels.
+void find_clusters(const std::vector<IndexView>& factors, int* clusters) {
+  const IndexView& first = factors.front();
+  std::vector<int> parent(first.maxCoeff() + 1);
   std::iota(parent.begin(), parent.end(), 0);
   const auto root = [&](int level) {
     while (parent[level] != level) {
@@ -16,21 +17,24 @@ Eigen::ArrayXi find_clusters(const IndexMatrixView& levels) {
     }
     return level;
   };
-  for (Index factor = 1; factor < levels.cols(); ++factor) {
-    for (Index row = 0; row < levels.rows(); ++row) {
-      const int joined = root(levels(row, 0));
-      parent[root(levels(row, factor))] = joined;
+  for (const IndexView& factor : factors) {
+    std::vector<int> partner(factor.maxCoeff() + 1, 0);
+    for (Index row = 0; row < first.size(); ++row) {
+      int& seen = partner[factor[row]];
+      seen = seen == 0 ? first[row] : seen;
+      const int joined = root(seen);
+      parent[root(first[row])] = joined;
     }
   }
   std::vector<int> number(parent.size(), 0);
   int found = 0;
-  Eigen::ArrayXi clusters(levels.rows());
-  for (Index row = 0; row < levels.rows(); ++row) {
-    int& cluster = number[root(levels(row, 0))];
+  for (int level = 1; level < static_cast<int>(parent.size()); ++level) {
+    int& cluster = number[root(level)];
     cluster = cluster == 0 ? ++found : cluster;
-    clusters[row] = cluster;
   }
-  return clusters;
+  for (Index row = 0; row < first.size(); ++row) {
+    clusters[row] = number[root(first[row])];
+  }
 }
 
 void lay_out_term(const Term& term, const IndexView& order, const IndexView& start,

@@ -7,6 +7,8 @@
 #ifndef LONGCOUNT_CORE_MIXED_EFFECTS_H
 #define LONGCOUNT_CORE_MIXED_EFFECTS_H
 
+#include <vector>
+
 #include "core/numeric/types.h"
 
 namespace longcount {
@@ -83,9 +85,10 @@ struct Cluster {
   }
 };
 
-// Each row's cluster, from 1 in order of first appearance. `levels` has a column for each grouping
-// factor, and numbers the levels of all the factors together from 1.
-Eigen::ArrayXi find_clusters(const IndexMatrixView& levels);
+// Writes each row's cluster, from the levels (numbered from 1) of each grouping factor. Clusters
+// are numbered from 1 in the order of the first factor's levels, so the rows' order does not
+// matter.
+void find_clusters(const std::vector<IndexView>& factors, int* clusters);
 
 struct Term {
   IndexView codes;  // Each row's level.

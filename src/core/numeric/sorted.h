@@ -76,6 +76,8 @@ inline std::array<Changes, 2> merge_ties(const std::array<SortedTimes, 2>& colum
       changes[c].rows.push_back(columns[c].order[next[c]]);
       changes[c].values.push_back(first);
     }
+    __builtin_prefetch(&columns[c].time.coeffRef(
+        columns[c].order[std::min(next[c] + 24, columns[c].order.size() - 1)] - 1));
     ++next[c];
   }
   return changes;
