@@ -13,8 +13,8 @@
 #'   the square of the counts, and one count may be at most `2 * sqrt(max_count)`.
 #' @param max_grid A number: the most quadrature points for one cluster in [nbmixed()].
 #' @param max_factor A number: the most operations in one sparse factorisation for crossed effects.
-#'   The default allows two fully crossed factors of which the smaller has about 1,400 levels.
-#'   An interrupt waits for the factorisation to end, so a higher limit can delay it.
+#'   The default allows two fully crossed factors of which the smaller has about 3,000 levels.
+#'   Counting the operations cannot be interrupted, and takes seconds for 30,000 levels.
 #' @param mc_tolerance A positive number. Monte Carlo EM stops when each estimate's Monte Carlo
 #'   error is below this fraction of its standard error.
 #' @param max_draws A whole number: the most Monte Carlo draws for one cluster.
@@ -29,7 +29,7 @@
 #' @export
 longcount_control <- function(..., threads = getOption("longcount.threads", 2L),
                               max_iterations = 200L, tolerance = 1e-14, max_count = 1e8,
-                              max_grid = 2e5, max_factor = 1e9, mc_tolerance = 0.02,
+                              max_grid = 2e5, max_factor = 1e10, mc_tolerance = 0.02,
                               max_draws = 1e6, max_cells = 2e7, max_times = 200L) {
   check_dots(...)
   check_number(threads, 1, 1024, whole = TRUE)

@@ -98,12 +98,13 @@ lag_pairs <- function(design, max_lag) {
   later <- rep(sizes, sizes) - sequence(sizes)
   rows <- seq_along(time)
   found <- list()
+  least <- if (is.finite(max_lag)) 0 else sum(choose(sizes, 2))
   while (length(rows) > 0L) {
     step <- length(found) + 1L
     rows <- rows[later[rows] >= step]
     rows <- rows[time[rows + step] - time[rows] <= max_lag * lag_allowance]
     found[[step]] <- rows
-    if (sum(lengths(found)) > 2e7) {
+    if (max(least, sum(lengths(found))) > 2e7) {
       abort("limit", "There are more than 20 million pairs of rows. Give a smaller `max_lag`.")
     }
   }

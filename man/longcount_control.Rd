@@ -11,7 +11,7 @@ longcount_control(
   tolerance = 1e-14,
   max_count = 1e+08,
   max_grid = 2e+05,
-  max_factor = 1e+09,
+  max_factor = 1e+10,
   mc_tolerance = 0.02,
   max_draws = 1e+06,
   max_cells = 2e+07,
@@ -38,8 +38,8 @@ the square of the counts, and one count may be at most \code{2 * sqrt(max_count)
 \item{max_grid}{A number: the most quadrature points for one cluster in \code{\link[=nbmixed]{nbmixed()}}.}
 
 \item{max_factor}{A number: the most operations in one sparse factorisation for crossed effects.
-The default allows two fully crossed factors of which the smaller has about 1,400 levels.
-An interrupt waits for the factorisation to end, so a higher limit can delay it.}
+The default allows two fully crossed factors of which the smaller has about 3,000 levels.
+Counting the operations cannot be interrupted, and takes seconds for 30,000 levels.}
 
 \item{mc_tolerance}{A positive number. Monte Carlo EM stops when each estimate's Monte Carlo
 error is below this fraction of its standard error.}

@@ -110,7 +110,7 @@ mixed_designs <- function() {
       c(truth, "var(Intercept | item)" = 0.16)
     ),
     "nbmixed, mcem" = calibration(
-      mixed_counts(), mixed(method = "mcem", control = list(mc_tolerance = 0.1)), truth, share = 0.4
+      mixed_counts(), mixed(method = "mcem", control = list(mc_tolerance = 0.1)), truth, share = 0.5
     ),
     "nbmixed, npml" = calibration(two_points, mixed(method = "npml", points = 2), truth),
     "nbmixed, pql" = calibration(mixed_counts(), mixed(method = "pql"), truth, exception = TRUE),

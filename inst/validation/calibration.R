@@ -1,7 +1,7 @@
 # Simulates every model and method at a small and a moderate size. Reports the bias, the coverage of
 # 95% intervals, the size of 5% tests, and the share of fits that fail.
 #
-#   Rscript inst/validation/calibration.R [--replicates=1000] [--only=PATTERN]
+#   Rscript inst/validation/calibration.R [--replicates=2000] [--only=PATTERN]
 #
 # With --only, the matching rows of the saved results are replaced. A fit fails if it gives an error
 # or does not converge. An estimate on a boundary has no Wald interval, and counts as a miss.
@@ -10,7 +10,7 @@ source("inst/validation/calibration-designs.R")
 invisible(loadNamespace("reformulas"))
 
 sizes <- c(30L, 300L)
-replicates <- script_option("replicates", 1000L)
+replicates <- script_option("replicates", 2000L)
 chosen <- function(designs) designs[grepl(script_option("only", ""), names(designs))]
 quietly <- function(code) {
   tryCatch(suppressMessages(suppressWarnings(code)), longcount_error = function(e) NULL)

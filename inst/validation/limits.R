@@ -36,8 +36,10 @@ lags <- function(fit) correlogram(fit, time = "time", replicates = 0)
 unstructured <- function(data) countgee(y ~ x, data, "id", "time", correlation = "unstructured")
 wlw <- function(data) recurrent(Surv(start, stop, event) ~ x, data, "id", model = "wlw")
 
-# Each case is its data, the fit, and what should happen.
-case <- function(data, fit, expected) list(data = substitute(data), fit = fit, expected = expected)
+# Each case is its data, the fit, what should happen, and the `seconds` that it may take.
+case <- function(data, fit, expected, seconds = if (expected == "fits") 60 else 1) {
+  list(data = substitute(data), fit = fit, expected = expected, seconds = seconds)
+}
 cases <- list(
   "exact filter, totals near 5e7" = case(panel(20, 5, 1e7), exact, "fits"),
   "exact filter, counts of 1e9" = case(panel(20, 5, 1e9), exact, "refuses"),
@@ -45,9 +47,9 @@ cases <- list(
   "renewal, counts of 1e5" = case(panel(10, 3, 1e5), renewal, "refuses"),
   "quadrature, 185,193 points" = case(panel(12, 6), slopes(57), "fits"),
   "quadrature, 8 million points" = case(panel(12, 6), slopes(201), "refuses"),
-  "crossed, 1,000 by 1,000 levels" = case(crossed(1000), two_way, "fits"),
-  "crossed, 1,600 by 1,600 levels" = case(crossed(1600), two_way, "refuses"),
+  "crossed, 2,000 by 2,000 levels" = case(crossed(2000), two_way, "fits"),
   "crossed, 6,000 by 6,000 levels" = case(crossed(6000), two_way, "refuses"),
+  "crossed, 30,000 by 30,000 levels" = case(crossed(30000), two_way, "refuses", seconds = 15),
   "Monte Carlo EM, 30 effects in a cluster" = case(nested(29), nested_mcem, "fits"),
   "Monte Carlo EM, 31 effects in a cluster" = case(nested(30), nested_mcem, "refuses"),
   "unstructured, 200 times" = case(panel(2000, 200), unstructured, "fits"),
@@ -62,7 +64,7 @@ cases <- list(
   "interrupt the exact filter" = case(panel(5e4, 10, 100), exact, "stops"),
   "interrupt renewal pairs" = case(panel(50, 10, 1e4), renewal, "stops"),
   "interrupt quadrature" = case(panel(2000, 6), slopes(41), "stops"),
-  "interrupt crossed effects" = case(crossed(1400), two_way, "stops"),
+  "interrupt crossed effects" = case(crossed(3000), two_way, "stops"),
   "interrupt Monte Carlo EM" = case(
     panel(200, 6),
     function(data) {
@@ -88,7 +90,8 @@ run_case <- function(case) {
   failed <- function(result) inherits(result, "longcount") && !result$convergence$converged
   outcome <- tryCatch(
     if (failed(suppressWarnings(case$fit(data)))) "fails" else "fits",
-    longcount_limit = function(e) "refuses", interrupt = function(i) "stops"
+    longcount_limit = function(e) "refuses", longcount_unsupported = function(e) "refuses",
+    interrupt = function(i) "stops"
   )
   seconds <- as.numeric(Sys.time() - began, units = "secs") - delay
   stopifnot(mixpois(count ~ 1, longcount::seizures, "id")$convergence$converged)
@@ -116,5 +119,5 @@ results <- do.call(rbind, lapply(seq_along(cases), function(i) {
 save_results(results, "limits")
 stopifnot(
   results$outcome == vapply(cases, `[[`, "", "expected"),
-  results$seconds[results$outcome != "fits"] < 1
+  results$seconds < vapply(cases, `[[`, 0, "seconds")
 )

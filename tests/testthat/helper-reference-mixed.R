@@ -31,3 +31,18 @@ reference_mixture <- function(y, eta, id, theta, effects, masses) {
 }
 
 fit_problem <- function(fit) mixed_problem(fit_design(fit), fit$spec, fit$control)
+
+# The Laplace approximation for Poisson counts, with dense matrices. `a` carries standard normal
+# effects to the rows. Returns the log-likelihood, and each row's posterior variance.
+reference_laplace <- function(y, eta, a) {
+  v <- numeric(ncol(a))
+  for (step in 1:25) {
+    mu <- drop(exp(eta + a %*% v))
+    precision <- diag(ncol(a)) + crossprod(a * sqrt(mu))
+    v <- v + drop(solve(precision, crossprod(a, y - mu) - v))
+  }
+  list(
+    value = sum(dpois(y, mu, TRUE)) - (sum(v^2) + c(determinant(precision)$modulus)) / 2,
+    variance = rowSums((a %*% solve(precision)) * a)
+  )
+}

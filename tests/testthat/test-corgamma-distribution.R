@@ -50,6 +50,17 @@ test_that("counts that jump between thousands and zero agree with a plain filter
   }
 })
 
+test_that("wide windows, which are summed in strides, agree with a plain filter", {
+  for (case in list(
+    list(y = c(2400, 2600, 2300), mu = 2500, xi = 0.01, rho = 0.96),
+    list(y = c(40000, 40900), mu = 39000, xi = 0.002, rho = 0.99),
+    list(y = c(30000, 30300), mu = 9000, xi = 1.5, rho = 0.9999)
+  )) {
+    expected <- reference_filter(case$y, rep(case$mu, length(case$y)), case$xi, case$rho)
+    expect_near(do.call(dcorgamma, c(case, log = TRUE)), expected, 1e-8)
+  }
+})
+
 test_that("reversed time gives the same probability", {
   set.seed(2)
   for (i in 1:400) {

@@ -37,6 +37,24 @@ test_that("the gradient is right at low and high counts", {
   }
 })
 
+test_that("a slow frailty at high counts has the right gradient, and is found in few steps", {
+  set.seed(1)
+  data <- data.frame(id = rep(1:60, each = 5), time = 1:5, x = rnorm(300), arm = rep(0:1, each = 5))
+  data$y <- c(t(rcorgamma(60, rep(2e4, 5), 0.3, 0.9999)))
+  fit <- corgamma(y ~ x + arm, data, id, time)
+  expect_near(log(fit$decay), log(1e-4), 0.5)
+  expect_lt(fit$convergence$iterations, 12)
+  problem <- corgamma_problem(data)
+  gamma <- solve(problem$scaling$basis, coef(fit))
+  at <- function(own) evaluate_kernel(cpp_exact_frailty, problem, c(gamma, own), fit$control)
+  for (own in list(c(0.2, 3e-4), c(0.02, 3e-3))) {
+    slopes <- apply(diag(1e-4, 2), 2, function(step) {
+      (at(own * (1 + step))$value - at(own * (1 - step))$value) / 2e-4
+    })
+    expect_equal(at(own)$gradient[4:5] * own, slopes, tolerance = 1e-5)
+  }
+})
+
 test_that("the gradient is right on each boundary", {
   expect_edge_gradients(cpp_exact_frailty, corgamma_problem(frailty_panel(15)))
 })

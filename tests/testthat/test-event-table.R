@@ -22,6 +22,14 @@ test_that("both forms of Surv(), an object of it, and dates give the same fit", 
   expect_same_fit(recurrent(response ~ x, data, id), expected)
 })
 
+test_that("times that differ by rounding are merged within and across two columns", {
+  expect_identical(
+    merge_ends(c(0.1 + 0.2, 1, 2), c(2 - 1e-13, 0.3, 5)),
+    list(c(0.3, 1, 2 - 1e-13), c(2 - 1e-13, 0.3, 5))
+  )
+  expect_identical(merge_ties(c(3, 0.1 + 0.2, 0.3)), c(3, 0.3, 0.3))
+})
+
 test_that("two events at one time both count, with a message", {
   twice <- rbind(data, transform(data[which(data$event == 1)[1], ], start = stop))
   expect_message(

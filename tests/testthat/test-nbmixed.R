@@ -120,6 +120,31 @@ test_that("every gradient is right: Laplace, quadrature, sparse, and the working
   }
 })
 
+test_that("the sparse factor agrees with dense algebra, however the levels are crossed", {
+  set.seed(5)
+  id <- rep(1:100, each = 6)
+  items <- list(
+    random = sample(90, 600, TRUE), neighbours = sample(105)[id + 0:5],
+    few = sample(4, 600, TRUE), nested = rep(1:2, each = 300)
+  )
+  for (item in items) {
+    data <- data.frame(id, item, third = (id + item) %% 3, y = rpois(600, 2))
+    formula <- y ~ (1 | id) + (1 | item) + (1 | third)
+    problem <- fit_problem(nbmixed(formula, data, family = "poisson"))
+    own <- c(0.5, 0.3, 0.2, 0)
+    a <- do.call(cbind, Map(function(g, sd) sd * outer(g, unique(g), "=="), data[1:3], own[1:3]))
+    expected <- reference_laplace(data$y, 0, a)
+    found <- evaluate_kernel(quadrature_kernel(1), problem, c(0, own), longcount_control())
+    expect_near(found$value, expected$value, 1e-8)
+    expect_near(cpp_effects_posterior(problem, own, 1L)$variance, expected$variance, 1e-8)
+  }
+})
+
+test_that("a fine grid that is asked for reaches the same maximum as the automatic one", {
+  formula <- y ~ x + (1 + x | id)
+  expect_near(logLik(nbmixed(formula, data, nodes = 75)), logLik(nbmixed(formula, data)), 1e-3)
+})
+
 test_that("the unstable seizure model ends on the boundary from any start", {
   expect_silent(fit <- nbmixed(seizure_slope, seizure_visits))
   expect_output(print(summary(fit)), "On the boundary")

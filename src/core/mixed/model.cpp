@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "core/mixed/elimination.h"
+
 namespace longcount {
 
 MixedModel::MixedModel(const Panel& panel, const Effects& effects, Response response,
@@ -27,7 +29,7 @@ double MixedModel::factor_work(double cap) const {
   double most = 0.0;
   for (Index i = 0; i < panel_.subjects(); ++i) {
     if (effects_.dimension[i] > kLargestDense) {
-      most = std::max(most, sparse_factor_work(cluster_index(i), effects_.dimension[i], cap));
+      most = std::max(most, plan_elimination(cluster_index(i), effects_.dimension[i], cap).work);
     }
   }
   return most;

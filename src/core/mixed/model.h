@@ -34,7 +34,7 @@ class MixedModel {
   bool for_each_cluster(const Block& block, const Array& eta,
                         const std::function<void(const SolvedCluster&)>& visit) const;
 
-  // The most work that one cluster's sparse factorisation takes: see sparse_factor_work().
+  // The most work that one cluster's sparse factorisation takes. Counting stops past `cap`.
   double factor_work(double cap) const;
 
   const Panel& panel() const { return panel_; }

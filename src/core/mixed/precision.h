@@ -48,9 +48,6 @@ class DensePrecision : public Precision {
 std::unique_ptr<Precision> make_sparse_precision(const IndexMatrixView& index, Index dimension,
                                                  const Workers& workers);
 
-// About how many multiplications one such factorisation takes. Counting stops past `cap`.
-double sparse_factor_work(const IndexMatrixView& index, Index dimension, double cap);
-
 }  // namespace longcount
 
 #endif
