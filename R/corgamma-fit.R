@@ -110,9 +110,8 @@ correlated_start <- function(problem, poisson, independent, shared, xi, loss) {
   from <- function(run) {
     list(gamma = run$gamma, own = c(xi, loss %||% moment_loss(problem, run$gamma, xi)))
   }
-  start <- from(independent)
-  slow <- is.null(loss) && shared$status == 0L && start$own[[2L]] * problem$typical < 0.009
-  if (slow) from(shared) else start
+  slow <- if (is.null(loss) && shared$status == 0L) from(shared)
+  if (isTRUE(slow$own[[2L]] * problem$typical < 0.009)) slow else from(independent)
 }
 
 # A likelihood that is nearly flat in the correlation can have several maxima if the gaps vary.
