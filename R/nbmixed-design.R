@@ -29,8 +29,8 @@ outermost_term <- function(random, frame) {
 
 effects_matrix <- function(random, frame) {
   parts <- lapply(random, function(term) design_matrix(term$terms, frame, term$contrasts))
-  z <- do.call(cbind, parts)
-  dimnames(z) <- NULL
+  z <- if (length(parts) == 1L) parts[[1L]] else do.call(cbind, parts)
+  attributes(z) <- list(dim = dim(z))
   z
 }
 

@@ -56,9 +56,10 @@ mixed_frame <- function(request, contrasts) {
   frame <- fitting_frame(request, screen = screen_exposure)
 
   random <- lapply(random, function(term) {
-    z <- design_matrix(
-      term$terms, frame, contrasts[names(contrasts) %in% term_variables(term$terms)]
-    )
+    variables <- term_variables(term$terms)
+    # One row shows the columns, unless they depend on a variable's levels.
+    rows <- if (any(vapply(frame[variables], is_text, NA))) frame else keep_rows(frame, 1L)
+    z <- design_matrix(term$terms, rows, contrasts[names(contrasts) %in% variables])
     c(term, list(
       columns = colnames(z), contrasts = attr(z, "contrasts"),
       levels = max(group_codes(term, frame))

@@ -18,6 +18,8 @@ lc::RiskTable as_risk_table(const Rcpp::List& problem) {
           column("row_weights"),
           lc::view_indices(problem["strata"]),
           lc::view_indices(problem["leaving"]),
+          lc::view_indices(problem["subject"]),
+          column("weights"),
           column("discount"),
           column("multiplier"),
           Rcpp::as<bool>(problem["efron"]),
@@ -59,11 +61,9 @@ Rcpp::List cpp_risk_details(const Rcpp::List& problem, SEXP coefficients, bool b
   const lc::RiskTable table = as_risk_table(problem);
   const lc::Workers workers = lc::as_workers(threads);
   lc::PartialLikelihood likelihood(table, workers);
-  lc::Evaluation at = likelihood.sweep(likelihood.linear_predictor(lc::view_array(coefficients)),
-                                       by_row ? Extra::kBaseline : Extra::kScores);
-  at.scores = likelihood.subject_scores(lc::view_indices(problem["subject"]),
-                                        lc::view_array(problem["weights"]));
-  Rcpp::List result = lc::as_r_list(at);
+  Rcpp::List result =
+      lc::as_r_list(likelihood.sweep(likelihood.linear_predictor(lc::view_array(coefficients)),
+                                     by_row ? Extra::kBaseline : Extra::kScores));
   if (by_row) {
     const lc::RiskDetails& details = likelihood.details();
     result["expected"] = lc::as_r_vector(details.expected);
@@ -81,8 +81,7 @@ Rcpp::List cpp_frailty_profile(const Rcpp::List& problem, const Rcpp::List& task
   const lc::RiskTable table = as_risk_table(problem);
   const lc::Workers workers = lc::task_workers(task);
   lc::PartialLikelihood partial(table, workers);
-  lc::FrailtyProfile profile(partial, lc::view_indices(problem["subject"]),
-                             lc::view_array(problem["weights"]));
+  lc::FrailtyProfile profile(partial);
   Rcpp::List result = lc::run_task(profile, task);
   if (!Rcpp::as<bool>(task["maximise"])) {
     result["subject_values"] = lc::as_r_vector(profile.subject_values());

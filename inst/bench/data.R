@@ -17,11 +17,11 @@ panel_mean <- function(data) {
   exp(1.45 - 0.2 * data$x1 + 0.1 * data$x2 + 0.1 * data$x3 - 0.1 * data$x4 + 0.2 * data$x5)
 }
 
-frailty_data <- function(subjects, visits, rho) {
+frailty_data <- function(subjects, visits, rho, scale = 1) {
   data <- panel_data(subjects, visits)
   # Counts with a huge mean show the frailties themselves.
   frailty <- as.vector(t(rcorgamma(subjects, rep(1e8, visits), 0.5, rho))) / 1e8
-  data$y <- rpois(nrow(data), panel_mean(data) * frailty)
+  data$y <- rpois(nrow(data), scale * panel_mean(data) * frailty)
   data
 }
 

@@ -20,7 +20,7 @@ side <- arguments[[2L]]
 fit <- if (side == "longcount") chosen$ours else chosen$peers[[side]]
 # Loading packages is not part of the time.
 if (startsWith(arguments[[1L]], "nbmixed")) {
-  loadNamespace("reformulas")
+  invisible(loadNamespace("reformulas"))
 }
 for (package in setdiff(c(side, if (side == "mets") "survival"), "glm")) {
   library(package, character.only = TRUE)
@@ -35,6 +35,8 @@ if (!file.exists(cache)) {
 }
 data <- readRDS(cache)
 
+# A fit to a few rows loads the code, which is no part of a fit's time or memory.
+invisible(try(suppressWarnings(fit(droplevels(head(data, 300L)))), silent = TRUE))
 invisible(gc())
 if (file.exists("/proc/self/clear_refs")) {
   writeLines("5", "/proc/self/clear_refs")
@@ -47,4 +49,5 @@ while (length(seconds) < 7L && sum(seconds) < 6) {
 }
 result$seconds <- median(seconds)
 result$design <- nrow(data) * length(result$estimate) * 8 / 2^20
+result$version <- format(packageVersion(if (side == "glm") "stats" else side))
 saveRDS(result, arguments[[6L]])

@@ -3,7 +3,7 @@
 #   Rscript inst/bench/run.R [workload ...] [--data=FOLDER] [--scaling] [--csv=FILE]
 #
 # --data     a folder with patents.csv, fatalities.csv and macs_cd4.csv adds the real data sets
-# --scaling  also times one thread, and ten times the subjects
+# --scaling  also times one thread, ten times the subjects, and ten million rows
 #
 # Times are medians of up to seven runs. Memory is the peak above that of the loaded data. A peer
 # is stopped after a minute. From a checkout, missing peers are installed first.
@@ -31,13 +31,27 @@ measure <- function(name, side = "longcount", size = 1, threads = 2) {
     if (status != 3L) break
   }
   if (status == 124L) {
-    return(list(seconds = time_limit, megabytes = NA, note = " (stopped)"))
+    return(list(seconds = time_limit, megabytes = NA, note = "(stopped)"))
   }
   if (status != 0L) {
     message(name, " failed in ", side, ": ", toString(tail(readLines(paste0(file, ".log")), 3L)))
-    return(list(seconds = Inf, megabytes = NA, design = NA, note = " (failed)"))
+    return(list(seconds = Inf, megabytes = NA, design = NA, note = "(failed)"))
   }
   readRDS(file)
+}
+
+scaling <- function(name, workload, seconds) {
+  at_size <- function(size) {
+    found <- if (!is.na(size)) measure(name, size = size)
+    list(seconds = c(found$seconds, NA)[[1L]], memory = c(found$megabytes / found$design, NA)[[1L]])
+  }
+  large <- at_size(if (name %in% names(simulated_workloads())) 10 else NA)
+  largest <- if (isTRUE(workload$ten_million == 10)) large else at_size(workload$ten_million)
+  data.frame(
+    thread_gain = measure(name, threads = 1)$seconds / seconds, growth = large$seconds / seconds,
+    large_memory = large$memory, ten_million_seconds = largest$seconds,
+    ten_million_memory = largest$memory
+  )
 }
 
 compare <- function(name, workload) {
@@ -46,17 +60,13 @@ compare <- function(name, workload) {
   best <- which.min(vapply(peers, `[[`, 0, "seconds"))
   peer <- peers[[best]]
   row <- data.frame(
-    workload = name, seconds = ours$seconds, peer = paste0(names(best), peer$note),
+    workload = name, seconds = ours$seconds, peer = paste(c(names(best), peer$version, peer$note), collapse = " "),
     peer_seconds = peer$seconds, ratio = peer$seconds / ours$seconds, target = workload$target,
     mb = ours$megabytes, peer_mb = peer$megabytes, design_mb = ours$design,
     gap_in_se = if (workload$same) max(abs(ours$estimate - peer$estimate) / ours$error) else NA
   )
   if ("--scaling" %in% arguments) {
-    large <- if (name %in% names(simulated_workloads())) measure(name, size = 10)
-    row$thread_gain <- measure(name, threads = 1)$seconds / ours$seconds
-    row$growth <- c(large$seconds / ours$seconds, NA)[[1L]]
-    row$large_seconds <- c(large$seconds, NA)[[1L]]
-    row$large_mb_per_design <- c(large$megabytes / large$design, NA)[[1L]]
+    row <- cbind(row, scaling(name, workload, ours$seconds))
   }
   message(sprintf("%s: %.3f s, %.1f times as fast as %s", name, row$seconds, row$ratio, row$peer))
   row

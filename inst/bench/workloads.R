@@ -1,8 +1,11 @@
 # Each workload has: `data(size)`, where `size` multiplies the subjects; `ours(data)` and
 # `peers`, each going from the data frame to standard errors; the `target` ratio of their times;
-# and, where the model is the same, `same = TRUE` to compare their coefficients.
+# `same = TRUE` where the model is the same, to compare their coefficients; and perhaps the size
+# that makes `ten_million` rows.
 
-workload <- function(data, ours, peers, target, same = FALSE) as.list(environment())
+workload <- function(data, ours, peers, target, same = FALSE, ten_million = NA) {
+  as.list(environment())
+}
 
 with_errors <- function(fit) {
   tmb <- inherits(fit, "glmmTMB")
@@ -18,11 +21,11 @@ glmmtmb <- function(formula, random, family = poisson) {
   list(glmmTMB = function(data) glmmTMB::glmmTMB(formula, data, family = eval(family)))
 }
 
-corgamma_workload <- function(method) {
+corgamma_workload <- function(method, rho = 0.8, scale = 1, target = 20) {
   workload(
-    function(size) frailty_data(2000 * size, 12, 0.8),
+    function(size) frailty_data(2000 * size, 12, rho, scale),
     function(data) corgamma(covariates, data, "id", "time", method = method),
-    glmmtmb(covariates, "ar1(0 + factor(time) | id)"), 20
+    glmmtmb(covariates, "ar1(0 + factor(time) | id)"), target
   )
 }
 
@@ -41,7 +44,7 @@ countgee_workload <- function(correlation) {
     function(data) countgee(covariates, data, "id", "time", correlation = correlation),
     list(geepack = function(data) {
       eval(bquote(geepack::geeglm(.(covariates), poisson, data, id = id, corstr = .(correlation))))
-    }), 20, same = TRUE
+    }), 20, same = TRUE, ten_million = 50
   )
 }
 
@@ -58,9 +61,10 @@ simulated_workloads <- function() {
     mixpois = workload(
       function(size) frailty_data(1e5 * size, 10, 1),
       function(data) mixpois(covariates, data, "id"),
-      list(glm = function(data) glm(covariates, poisson, data)), 5
+      list(glm = function(data) glm(covariates, poisson, data)), 5, ten_million = 10
     ),
     corgamma_exact = corgamma_workload("exact"),
+    corgamma_high_counts = corgamma_workload("exact", rho = 0.999, scale = 1e4, target = NA),
     corgamma_pairwise = corgamma_workload("pairwise"),
     corgamma_twostage = corgamma_workload("twostage"),
     nbmixed_intercept = nbmixed_workload(

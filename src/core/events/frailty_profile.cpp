@@ -4,13 +4,12 @@
 
 namespace longcount {
 
-FrailtyProfile::FrailtyProfile(PartialLikelihood& partial, const IndexView& subject,
-                               const ArrayView& weight)
+FrailtyProfile::FrailtyProfile(PartialLikelihood& partial)
     : partial_(partial),
-      subject_(subject),
-      weight_(weight),
+      subject_(partial.table().subject),
+      weight_(partial.table().frequency),
       events_(subject_sums(partial.table().event)),
-      log_frailty_(Array::Zero(weight.size())) {}
+      log_frailty_(Array::Zero(weight_.size())) {}
 
 Array FrailtyProfile::subject_sums(const Array& x) const {
   Array sums = Array::Zero(weight_.size());
@@ -79,7 +78,7 @@ Evaluation FrailtyProfile::evaluate(const Vector& parameters) {
   if (!settled) {
     log_frailty_.setZero();
   }
-  const Evaluation partial = sweep(eta, log_frailty_, PartialLikelihood::Extra::kInformation);
+  const Evaluation partial = sweep(eta, log_frailty_, PartialLikelihood::Extra::kShares);
 
   Evaluation at{settled ? 0.0 : kNotANumber, Vector::Zero(size + 1),
                 Matrix::Zero(size + 1, size + 1), Matrix(0, size + 1)};

@@ -15,8 +15,7 @@ namespace longcount {
 
 class FrailtyProfile : public Objective {
  public:
-  // `subject` gives each row's, from 1, and `weight` each subject's frequency.
-  FrailtyProfile(PartialLikelihood& partial, const IndexView& subject, const ArrayView& weight);
+  explicit FrailtyProfile(PartialLikelihood& partial);
 
   // The value is on the partial likelihood's scale, and equals it when xi is zero.
   Evaluation evaluate(const Vector& parameters) override;

@@ -16,6 +16,7 @@ class PartialLikelihood::Stratum {
         eta_(eta),
         extra_(extra),
         weighted_(owner.weighted_),
+        by_row_(owner.scores_by_row(extra)),
         size_(table_.x.rows()),
         first_(table_.strata[stratum]),
         end_(table_.strata[stratum + 1]),
@@ -60,6 +61,8 @@ class PartialLikelihood::Stratum {
 
   double weight_of(Index row) const { return weighted_ ? table_.weight[row] : 1.0; }
 
+  Index score_column(Index row) const { return by_row_ ? row : table_.subject[row] - 1; }
+
   void join(Index row) {
     const double weight = weight_of(row);
     members_[row] = risk_set_.join(eta_[row] + (weight == 1.0 ? 0.0 : std::log(weight)),
@@ -75,9 +78,8 @@ class PartialLikelihood::Stratum {
     __builtin_prefetch(members_.data() + later);
     __builtin_prefetch(covariates(later));
     __builtin_prefetch(covariates(later) + std::max<Index>(size_ - 1, 0));
-    if (extra_ >= Extra::kScores && size_ > 0) {
-      __builtin_prefetch(&details_.score(0, later));
-      __builtin_prefetch(&details_.score(size_ - 1, later));
+    if (extra_ >= Extra::kScores) {
+      __builtin_prefetch(table_.subject.data() + later);
     }
     const Index row = table_.leaving[position] - 1;
     if (members_[row].band != nullptr) {
@@ -91,7 +93,8 @@ class PartialLikelihood::Stratum {
     details_.expected[row] += score * hazard[0];
     if (extra_ >= Extra::kScores) {
       for (Index j = 0; j < size_; ++j) {
-        details_.score(j, row) += score * (hazard[j + 1] - hazard[0] * table_.x(j, row));
+        details_.score(j, score_column(row)) +=
+            score * (hazard[j + 1] - hazard[0] * table_.x(j, row));
       }
     }
   }
@@ -124,8 +127,11 @@ class PartialLikelihood::Stratum {
     risk_set_.expose(increment_);
     for (Index row = first; row < end; ++row) {
       if (table_.event[row] != 0.0) {
-        details_.log_share[row] = eta_[row] - level - step.log_total;
-        part.value += weight_of(row) * details_.log_share[row];
+        const double log_share = eta_[row] - level - step.log_total;
+        part.value += weight_of(row) * log_share;
+        if (details_.log_share.size() > 0) {
+          details_.log_share[row] = log_share;
+        }
         for (Index j = 0; j < size_; ++j) {
           part.gradient[j] += multiplier * weight_of(row) * (table_.x(j, row) - mean_[j]);
         }
@@ -139,7 +145,7 @@ class PartialLikelihood::Stratum {
           details_.hazard_mean.col(row) = increment_.tail(size_) / increment_[0];
         }
         if (extra_ >= Extra::kScores) {
-          details_.score.col(row) += multiplier * (table_.x.col(row) - mean_);
+          details_.score.col(score_column(row)) += multiplier * (table_.x.col(row) - mean_);
         }
       }
     }
@@ -203,6 +209,7 @@ class PartialLikelihood::Stratum {
   const Array& eta_;
   Extra extra_;
   bool weighted_;
+  bool by_row_;
   Index size_, first_, end_;
   Index steps_taken_ = 0;
   RiskSet risk_set_;
@@ -224,12 +231,20 @@ Array PartialLikelihood::linear_predictor(const Vector& coefficients) const {
   return eta;
 }
 
-Matrix PartialLikelihood::subject_scores(const IndexView& subject,
-                                         const ArrayView& frequency) const {
-  Matrix sums = Matrix::Zero(table_.x.rows(), frequency.size());
+// Scores go straight to their subjects, unless strata on other threads share those subjects or a
+// row's weight is not its subject's.
+bool PartialLikelihood::scores_by_row(Extra extra) const {
+  return extra == Extra::kBaseline || table_.strata.size() > 2 || table_.discount.size() > 0;
+}
+
+Matrix PartialLikelihood::subject_scores(Extra extra) const {
+  if (!scores_by_row(extra)) {
+    return details_.score.transpose();
+  }
+  Matrix sums = Matrix::Zero(table_.x.rows(), table_.frequency.size());
   for (Index row = 0; row < table_.rows(); ++row) {
-    sums.col(subject[row] - 1) +=
-        table_.weight[row] / frequency[subject[row] - 1] * details_.score.col(row);
+    const Index subject = table_.subject[row] - 1;
+    sums.col(subject) += table_.weight[row] / table_.frequency[subject] * details_.score.col(row);
   }
   return sums.transpose();
 }
@@ -242,7 +257,7 @@ Evaluation PartialLikelihood::sweep(const Array& eta, Extra extra) {
   const Index size = table_.x.rows();
   Evaluation total{0.0, Vector::Zero(size), Matrix::Zero(size, size), Matrix(0, size)};
   set_zero(details_.expected, table_.rows());
-  set_zero(details_.log_share, table_.rows());
+  set_zero(details_.log_share, extra == Extra::kShares ? table_.rows() : 0);
   if (extra == Extra::kBaseline) {
     set_zero(details_.log_hazard, table_.rows());
     set_zero(details_.step_variance, table_.rows());
@@ -250,7 +265,7 @@ Evaluation PartialLikelihood::sweep(const Array& eta, Extra extra) {
     set_zero(details_.hazard_mean, size, table_.rows());
   }
   if (extra >= Extra::kScores) {
-    set_zero(details_.score, size, table_.rows());
+    set_zero(details_.score, size, scores_by_row(extra) ? table_.rows() : table_.frequency.size());
   }
   if (!(eta.abs() < 1e12).all()) {
     total.value = kNotANumber;
@@ -264,6 +279,9 @@ Evaluation PartialLikelihood::sweep(const Array& eta, Extra extra) {
         total.gradient += part.gradient;
         total.information += part.information.selfadjointView<Eigen::Lower>().toDenseMatrix();
       });
+  if (extra >= Extra::kScores) {
+    total.scores = subject_scores(extra);
+  }
   return total;
 }
 

@@ -21,8 +21,10 @@ struct RiskTable {
   ArrayView event;
   ArrayView offset;
   ArrayView weight;
-  IndexView strata;   // Where each begins, from 0, and then the number of rows.
-  IndexView leaving;  // The rows, from 1, by stratum and then by falling start.
+  IndexView strata;     // Where each begins, from 0, and then the number of rows.
+  IndexView leaving;    // The rows, from 1, by stratum and then by falling start.
+  IndexView subject;    // Of each row, from 1.
+  ArrayView frequency;  // Of each subject.
   // Each of these is empty or has a value per row. A row whose stop is infinite is a dead subject
   // of the Ghosh-Lin model, and its weight at an event time is multiplied by the `discount` of
   // that event's row. `multiplier` scales everything that an event time adds.
@@ -55,20 +57,21 @@ class PartialLikelihood : public Objective {
   Curvature curvature() const override { return Curvature::kExact; }
   double magnitude() const override { return (table_.event * table_.weight).sum(); }
 
-  // What is wanted besides the value, the gradient, and details() `expected` and `log_share`.
-  // Each level adds to the one before: kScores gives `score`, and kBaseline every detail.
-  enum class Extra { kNothing, kInformation, kScores, kBaseline };
+  // What is wanted besides the value, the gradient and details().expected. All but kNothing give
+  // the information. kShares adds `log_share`, kScores the subjects' scores, and kBaseline those
+  // and the remaining details.
+  enum class Extra { kNothing, kInformation, kShares, kScores, kBaseline };
   Evaluation sweep(const Array& eta, Extra extra);
 
   Array linear_predictor(const Vector& coefficients) const;
-  // After a sweep with scores: their weighted sums over each subject (numbered from 1), divided
-  // by its frequency.
-  Matrix subject_scores(const IndexView& subject, const ArrayView& frequency) const;
   const RiskDetails& details() const { return details_; }
   const RiskTable& table() const { return table_; }
 
  private:
   class Stratum;
+
+  bool scores_by_row(Extra extra) const;
+  Matrix subject_scores(Extra extra) const;
 
   const RiskTable& table_;
   const Workers& workers_;

@@ -13,11 +13,15 @@ using Pattern = Eigen::SparseMatrix<float>;
 
 Pattern shared_rows(const IndexMatrixView& index, Index dimension) {
   std::vector<Eigen::Triplet<float>> entries;
-  entries.reserve(index.size() * index.rows());
+  entries.reserve(dimension + index.size() * (index.rows() - 1));
+  for (int effect = 0; effect < dimension; ++effect) {
+    entries.emplace_back(effect, effect, 1.0F);
+  }
   for (Index j = 0; j < index.cols(); ++j) {
     for (Index c = 0; c < index.rows(); ++c) {
-      for (Index d = 0; d < index.rows(); ++d) {
+      for (Index d = 0; d < c; ++d) {
         entries.emplace_back(index(c, j), index(d, j), 1.0F);
+        entries.emplace_back(index(d, j), index(c, j), 1.0F);
       }
     }
   }
