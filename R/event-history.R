@@ -61,7 +61,8 @@ sort_events <- function(rows) {
   }
   given <- !is.null(rows$start)
   ends <- merge_ends(rows$start %||% 0, rows$stop)
-  rows[c("start", "stop")] <- list(if (given) ends[[1L]] else 0 * rows$stop + ends[[1L]], ends[[2L]])
+  rows$stop <- ends[[2L]]
+  rows$start <- if (given) ends[[1L]] else rep(ends[[1L]], length(rows$stop))
   key <- id_key(rows$id)
   order <- order(
     key, rows$stop, rows$start, rows$event, rows$dead %||% rows$event,
@@ -72,7 +73,8 @@ sort_events <- function(rows) {
   }
   rows$first <- group_rows(key, order)$start
   if (!given) {
-    rows$start <- ifelse(opens_subject(rows), rows$start, lagged(rows$stop))
+    later <- !opens_subject(rows)
+    rows$start[later] <- lagged(rows$stop)[later]
     check_follow_up(rows)
   }
   rows

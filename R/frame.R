@@ -91,8 +91,9 @@ drop_missing <- function(frame, na_action) {
   }
   kept <- tryCatch(na_action(frame), error = function(error) frame)
   if (nrow(kept) == 0L || anyNA(kept)) {
+    given <- setdiff(names(frame)[incomplete], c("(counted)", "(number)", "(origin)"))
     abort(
-      "data", "Values are missing from ", enumerate(column_label(frame, names(frame)[incomplete])),
+      "data", "Values are missing from ", enumerate(column_label(frame, given)),
       if (nrow(kept) == 0L) {
         ", which leaves no complete row. Check how the data were read."
       } else {

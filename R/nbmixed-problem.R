@@ -27,8 +27,8 @@ covariance_entries <- function(random) {
   list2DF(lapply(do.call(Map, c(c, entries)), unname))
 }
 
-# A term's basis, from a `factor` with the mean cross-products of its columns. If the variance of its
-# column `first` is to be held, that effect is made a multiple of the first scaled one alone.
+# A term's basis, from a `factor` with the mean cross-products of its columns. If the variance of
+# its column `first` is to be held, that effect is made a multiple of the first scaled one alone.
 effects_basis <- function(factor, term, first) {
   order <- c(setdiff(seq_len(ncol(factor)), first), first)
   scaling <- orthonormal_basis(factor[, order, drop = FALSE])

@@ -93,11 +93,8 @@ recurrent <- function(formula, data = NULL, id, ...,
   if (model != "poisson") {
     check_subjects(design, frame)
   }
-  panel <- if (length(design$source) == nrow(frame) && !is.unsorted(design$source, strictly = TRUE)) {
-    design$panel
-  } else {
-    new_panel(frame[["(id)"]])
-  }
+  same_rows <- length(design$source) == nrow(frame) && !is.unsorted(design$source, strictly = TRUE)
+  panel <- if (same_rows) design$panel else new_panel(frame[["(id)"]])
   as_given <- list(x = design$x, y = frame[["(counted)"]], panel = panel, weights = design$weights)
   fit <- new_fit(
     estimate_recurrent(spec, design, control), spec, as_given, frame, request, call, control, terms

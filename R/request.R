@@ -1,4 +1,4 @@
-# From a user's call to a request: the formula, the data, and the arguments that are evaluated in it.
+# From a user's call to a request: the formula, the data, and the arguments evaluated in it.
 
 column_arguments <- c("id", "time", "visit", "since", "offset", "exposure", "weights", "terminal")
 

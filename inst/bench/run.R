@@ -60,7 +60,8 @@ compare <- function(name, workload) {
   best <- which.min(vapply(peers, `[[`, 0, "seconds"))
   peer <- peers[[best]]
   row <- data.frame(
-    workload = name, seconds = ours$seconds, peer = paste(c(names(best), peer$version, peer$note), collapse = " "),
+    workload = name, seconds = ours$seconds,
+    peer = paste(c(names(best), peer$version, peer$note), collapse = " "),
     peer_seconds = peer$seconds, ratio = peer$seconds / ours$seconds, target = workload$target,
     mb = ours$megabytes, peer_mb = peer$megabytes, design_mb = ours$design,
     gap_in_se = if (workload$same) max(abs(ours$estimate - peer$estimate) / ours$error) else NA

@@ -22,6 +22,16 @@ test_that("both forms of Surv(), an object of it, and dates give the same fit", 
   expect_same_fit(recurrent(response ~ x, data, id), expected)
 })
 
+test_that("a table with no usable row is refused, in both forms of Surv()", {
+  for (formula in c(Surv(start, stop, event) ~ x, Surv(stop, event) ~ x)) {
+    expect_error(recurrent(formula, data[0, ], id), "no rows", class = "longcount_data")
+    expect_error(
+      suppressMessages(suppressWarnings(recurrent(formula, transform(data, stop = NA_real_), id))),
+      "`stop`.*, which leaves no complete row", class = "longcount_data"
+    )
+  }
+})
+
 test_that("times that differ by rounding are merged within and across two columns", {
   expect_identical(
     merge_ends(c(0.1 + 0.2, 1, 2), c(2 - 1e-13, 0.3, 5)),
