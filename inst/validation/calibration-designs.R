@@ -161,6 +161,12 @@ null_tests <- function() {
   list(
     "rho = 1" = function(n) dependence_test(exact(0.5, 1, n), 1)$p.value,
     "rho = 0" = function(n) dependence_test(exact(0.5, 0, n), 0)$p.value,
+    # With 20 simulations, the least p-value is just under 0.05.
+    "rho = 0.7, Monte Carlo" = function(n) {
+      data <- frailty_counts(0.5, 0.7)(n)
+      fit <- corgamma(count_formula, data, "id", "time", method = "twostage")
+      dependence_test(fit, 0.7, replicates = 20)$p.value
+    },
     "xi = 0, mixpois" = function(n) {
       last_p(variance_test(mixpois(count_formula, frailty_counts(0, 1)(n), "id")))
     },

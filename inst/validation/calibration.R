@@ -68,5 +68,10 @@ run_all <- function(designs, task, file) {
   print(read.csv(path), row.names = FALSE)
 }
 
-run_all(c(count_designs(), mixed_designs(), event_designs()), calibrate, "calibration")
-run_all(null_tests(), test_size, "test-sizes")
+models <- run_all(c(count_designs(), mixed_designs(), event_designs()), calibrate, "calibration")
+tests <- run_all(null_tests(), test_size, "test-sizes")
+moderate <- models[models$subjects == max(sizes) & !models$exception, ]
+stopifnot(
+  moderate$coverage >= 93, moderate$coverage <= 97, moderate$failed < 0.1,
+  tests$failed[tests$subjects == max(sizes)] < 0.1
+)

@@ -81,6 +81,7 @@ test_that("the frailty model's mean function has bootstrap errors near the robus
   fit <- recurrent(Surv(start, stop, event) ~ arm, data, id, model = "frailty")
   set.seed(1)
   ours <- predict(fit, data.frame(arm = 1), times = 1, replicates = 60)
+  expect_output(print(ours), "60 bootstrap samples")
   rate <- predict(update(fit, model = "ag"), data.frame(arm = 1), times = 1)
   expect_near(ours[c("mean", "std.error")] / rate[c("mean", "std.error")], 1, 0.25)
 })
