@@ -41,6 +41,14 @@ cpp_all_whole <- function(x) {
     .Call(`_longcount_cpp_all_whole`, x)
 }
 
+cpp_bind_columns <- function(columns, rows, intercept) {
+    .Call(`_longcount_cpp_bind_columns`, columns, rows, intercept)
+}
+
+cpp_take <- function(x, order) {
+    .Call(`_longcount_cpp_take`, x, order)
+}
+
 cpp_plain_intervals <- function(rows) {
     .Call(`_longcount_cpp_plain_intervals`, rows)
 }

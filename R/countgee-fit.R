@@ -39,7 +39,7 @@ gee_problem <- function(design, spec, control) {
 estimate_gee <- function(spec, design, control) {
   threads <- thread_count(control)
   problem <- gee_problem(design, spec, control)
-  start <- fit_poisson(problem, control)
+  start <- fit_poisson(problem, replace(control, "tolerance", 0.01))
   if (!is.finite(start$value)) {
     return(new_estimate(start, problem, parameter_table(), matrix(0, 0L, 1L)))
   }

@@ -13,13 +13,13 @@ risk_problem <- function(design, spec) {
   }
   order <- falling(design$stop, design$stratum)
   stratum <- in_order(design$stratum, order)
-  start <- design$start[order]
+  start <- in_order(design$start, order)
   subject <- design$panel$subject[order]
-  weights <- design$weights[subject]
+  weights <- if (all(design$weights == 1)) rep(1, length(order)) else design$weights[subject]
   list(
-    order = order, start = start, stop = design$stop[order], y = design$y[order],
-    offset = in_order(design$offset, order), subject = subject, weights = design$weights,
-    stratum = stratum,
+    order = order, start = start, stop = in_order(design$stop, order),
+    y = in_order(design$y, order), offset = in_order(design$offset, order), subject = subject,
+    weights = design$weights, stratum = stratum,
     row_weights = if (is.null(design$inflation)) weights else weights * design$inflation[order],
     strata = c(0L, if (stratified) which(diff(stratum) != 0), length(order)),
     leaving = falling(start, stratum), discount = design$discount[order],

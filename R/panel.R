@@ -63,7 +63,10 @@ gap_range <- function(time, panel) cpp_gap_range(time, panel$order, panel$start)
 
 # x[order] for a permutation, with no copy where that would change nothing.
 in_order <- function(x, order) {
-  if (is.unsorted(order) && !isTRUE(min(x) == max(x))) x[order] else x
+  if (!is.unsorted(order) || isTRUE(min(x) == max(x))) {
+    return(x)
+  }
+  if (is.double(x)) cpp_take(x, order) else x[order]
 }
 
 # Puts values that are in the panel's order back in the rows' own.

@@ -135,6 +135,29 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_bind_columns
+Rcpp::NumericMatrix cpp_bind_columns(const Rcpp::List& columns, int rows, bool intercept);
+RcppExport SEXP _longcount_cpp_bind_columns(SEXP columnsSEXP, SEXP rowsSEXP, SEXP interceptSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type columns(columnsSEXP);
+    Rcpp::traits::input_parameter< int >::type rows(rowsSEXP);
+    Rcpp::traits::input_parameter< bool >::type intercept(interceptSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_bind_columns(columns, rows, intercept));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_take
+Rcpp::NumericVector cpp_take(SEXP x, SEXP order);
+RcppExport SEXP _longcount_cpp_take(SEXP xSEXP, SEXP orderSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type x(xSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type order(orderSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_take(x, order));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_plain_intervals
 bool cpp_plain_intervals(const Rcpp::List& rows);
 RcppExport SEXP _longcount_cpp_plain_intervals(SEXP rowsSEXP) {
@@ -422,6 +445,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"_longcount_cpp_elapsed_times", (DL_FUNC) &_longcount_cpp_elapsed_times, 4},
     {"_longcount_cpp_merge_ties", (DL_FUNC) &_longcount_cpp_merge_ties, 3},
     {"_longcount_cpp_all_whole", (DL_FUNC) &_longcount_cpp_all_whole, 1},
+    {"_longcount_cpp_bind_columns", (DL_FUNC) &_longcount_cpp_bind_columns, 3},
+    {"_longcount_cpp_take", (DL_FUNC) &_longcount_cpp_take, 2},
     {"_longcount_cpp_plain_intervals", (DL_FUNC) &_longcount_cpp_plain_intervals, 1},
     {"_longcount_cpp_number_events", (DL_FUNC) &_longcount_cpp_number_events, 2},
     {"_longcount_cpp_partial_likelihood", (DL_FUNC) &_longcount_cpp_partial_likelihood, 2},

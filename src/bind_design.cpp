@@ -103,3 +103,27 @@ bool cpp_all_whole(SEXP x) {
   return std::none_of(values.data(), values.data() + values.size(),
                       [](double value) { return value > std::floor(value); });
 }
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix cpp_bind_columns(const Rcpp::List& columns, int rows, bool intercept) {
+  Rcpp::NumericMatrix x = lc::new_r_matrix(rows, Rf_length(columns) + (intercept ? 1 : 0));
+  double* next = std::fill_n(x.begin(), intercept ? rows : 0, 1.0);
+  for (SEXP column : columns) {
+    next = TYPEOF(column) == REALSXP
+               ? std::copy_n(lc::view_array(column).data(), rows, next)
+               : std::transform(lc::view_indices(column).data(),
+                                lc::view_indices(column).data() + rows, next,
+                                [](int value) { return value == NA_INTEGER ? NA_REAL : value; });
+  }
+  return x;
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericVector cpp_take(SEXP x, SEXP order) {
+  const lc::ArrayView values = lc::view_array(x);
+  const lc::IndexView rows = lc::view_indices(order);
+  Rcpp::NumericVector taken = lc::new_r_vector(rows.size());
+  std::transform(rows.data(), rows.data() + rows.size(), taken.begin(),
+                 [&](int row) { return values[row - 1]; });
+  return taken;
+}

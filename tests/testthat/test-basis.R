@@ -34,3 +34,18 @@ test_that("a raw polynomial in the calendar year fits as the orthogonal one does
   expect_near(logLik(raw), logLik(orthogonal), 1e-6)
   expect_equal(coef(summary(raw))[3, 3], coef(summary(orthogonal))[3, 3], tolerance = 1e-4)
 })
+
+test_that("plain numeric terms give exactly the matrix that model.matrix() does", {
+  data <- data.frame(a = c(1.5, NA, 3), g = c("u", "v", "u"), row.names = c("x", "y", "z"))
+  data[["b c"]] <- c(2L, 5L, NA)
+  matrices <- function(formula) {
+    frame <- model.frame(formula, data, na.action = na.pass)
+    list(plain_matrix(terms(frame), frame), model.matrix(terms(frame), frame))
+  }
+  for (formula in c(~a, ~ 0 + `b c` + a, ~ offset(a) + log(a) + `b c` - a)) {
+    expect_identical(matrices(formula)[[1]], matrices(formula)[[2]])
+  }
+  for (formula in c(~1, ~ a + g, ~ a:`b c`, ~ I(a > 2), ~ cbind(a, a))) {
+    expect_null(matrices(formula)[[1]])
+  }
+})

@@ -80,6 +80,8 @@ class PartialLikelihood::Stratum {
     __builtin_prefetch(covariates(later) + std::max<Index>(size_ - 1, 0));
     if (extra_ >= Extra::kScores) {
       __builtin_prefetch(table_.subject.data() + later);
+      const Index sooner = table_.leaving[std::min(position + 8, end_ - 1)] - 1;
+      __builtin_prefetch(details_.score.data() + size_ * score_column(sooner));
     }
     const Index row = table_.leaving[position] - 1;
     if (members_[row].band != nullptr) {
