@@ -3,7 +3,8 @@
 #' @param ... Must be empty: every setting is given by name.
 #' @param threads A whole number of threads. Results are identical for any number. The default is
 #'   the option `longcount.threads`, or else 2. A forked process (as in `parallel::mclapply()`)
-#'   always uses one, and so does a build without OpenMP.
+#'   always uses one, and so does a build without OpenMP. Where other work keeps every core busy,
+#'   one thread is faster.
 #' @param max_iterations A whole number: the most steps that the optimiser takes.
 #' @param tolerance A positive number. The optimiser stops when the Newton decrement, about twice
 #'   the log-likelihood still to be gained, is below it. The estimates are then within

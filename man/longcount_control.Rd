@@ -23,7 +23,8 @@ longcount_control(
 
 \item{threads}{A whole number of threads. Results are identical for any number. The default is
 the option \code{longcount.threads}, or else 2. A forked process (as in \code{parallel::mclapply()})
-always uses one, and so does a build without OpenMP.}
+always uses one, and so does a build without OpenMP. Where other work keeps every core busy,
+one thread is faster.}
 
 \item{max_iterations}{A whole number: the most steps that the optimiser takes.}
 
