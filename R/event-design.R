@@ -11,9 +11,8 @@
 #' @noRd
 event_design <- function(frame, terms, contrasts, spec) {
   x <- event_matrix(terms, frame, contrasts, spec)
-  every <- seq_len(nrow(frame))
   rows <- list(
-    source = every, start = frame[["(start)"]], stop = frame[["(stop)"]],
+    source = seq_len(nrow(frame)), start = frame[["(start)"]], stop = frame[["(stop)"]],
     y = frame[["(counted)"]], number = frame[["(number)"]], offset = frame_offset(frame),
     stratum = frame_strata(frame), terminal = frame[["(terminal)"]] %||% integer(nrow(frame))
   )
@@ -36,7 +35,7 @@ event_design <- function(frame, terms, contrasts, spec) {
     rows$number <- pmin(rows$number, spec$events)
     rows$stratum <- (rows$stratum - 1) * spec$events + rows$number
   }
-  if (!identical(rows$source, every)) {
+  if (!is_every_row(rows$source, nrow(frame))) {
     x <- keep_matrix_attributes(x[rows$source, , drop = FALSE], x)
     panel <- new_panel(frame[["(id)"]][rows$source])
   }

@@ -36,7 +36,7 @@ event_history <- function(values, event, labels, simultaneous, dated) {
   columns <- c(
     list(start = rows$start, stop = rows$stop, counted = rows$event), cpp_number_events(rows, dated)
   )
-  if (length(rows$row) == length(event) && !is.unsorted(rows$row)) {
+  if (is_every_row(rows$row, length(event))) {
     return(columns)
   }
   lapply(columns, function(x) replace(rep(NA_real_, length(event)), rows$row, x))

@@ -61,6 +61,9 @@ neighbour_gaps <- function(time, panel) cpp_neighbour_gaps(time, panel$order, pa
 # The least and the greatest of those gaps, or Inf and 0 if there is none.
 gap_range <- function(time, panel) cpp_gap_range(time, panel$order, panel$start)
 
+# Whether `rows`, which lie between 1 and `size`, are all of them in order.
+is_every_row <- function(rows, size) length(rows) == size && !is.unsorted(rows, strictly = TRUE)
+
 # x[order] for a permutation, with no copy where that would change nothing.
 in_order <- function(x, order) {
   if (!is.unsorted(order) || isTRUE(min(x) == max(x))) {

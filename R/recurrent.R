@@ -93,7 +93,7 @@ recurrent <- function(formula, data = NULL, id, ...,
   if (model != "poisson") {
     check_subjects(design, frame)
   }
-  same_rows <- length(design$source) == nrow(frame) && !is.unsorted(design$source, strictly = TRUE)
+  same_rows <- is_every_row(design$source, nrow(frame))
   panel <- if (same_rows) design$panel else new_panel(frame[["(id)"]])
   as_given <- list(x = design$x, y = frame[["(counted)"]], panel = panel, weights = design$weights)
   fit <- new_fit(

@@ -32,6 +32,18 @@ test_that("a table with no usable row is refused, in both forms of Surv()", {
   }
 })
 
+test_that("an offset that is out of range is named as the likely cause", {
+  set.seed(1)
+  data <- simulate_events(data.frame(x = rnorm(20), huge = 1e13), 2, 2, death_rate = 0.3)
+  formula <- Surv(start, stop, event) ~ x + offset(huge)
+  for (model in c("ag", "ghosh_lin")) {
+    expect_error(
+      recurrent(formula, data, id, model = model, terminal = death), "offsets are logarithms",
+      class = "longcount_convergence"
+    )
+  }
+})
+
 test_that("times that differ by rounding are merged within and across two columns", {
   expect_identical(
     merge_ends(c(0.1 + 0.2, 1, 2), c(2 - 1e-13, 0.3, 5)),

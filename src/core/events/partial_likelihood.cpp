@@ -269,12 +269,10 @@ Evaluation PartialLikelihood::sweep(const Array& eta, Extra extra) {
   if (extra >= Extra::kScores) {
     set_zero(details_.score, size, scores_by_row(extra) ? table_.rows() : table_.frequency.size());
   }
-  if (!(eta.abs() < 1e12).all()) {
-    total.value = kNotANumber;
-    return total;
-  }
+  const bool in_range = (eta.abs() < 1e12).all();
+  total.value = in_range ? 0.0 : kNotANumber;
   workers_.reduce<Evaluation>(
-      table_.strata.size() - 1,
+      in_range ? table_.strata.size() - 1 : 0,
       [&](Index stratum, Evaluation& part) { Stratum(*this, eta, stratum, extra).run(part); },
       [&](const Evaluation& part) {
         total.value += part.value;

@@ -30,8 +30,8 @@ Pattern shared_rows(const IndexMatrixView& index, Index dimension) {
   return pattern;
 }
 
-// The factor with the most levels goes first. Where levels are crossed at random, this needs a
-// third of the work that minimum degree does.
+// The factor with the most levels goes first. Where levels are crossed at random, this can need
+// less work than minimum degree does.
 std::vector<int> largest_first(const IndexMatrixView& index, Index dimension) {
   std::vector<int> slot(dimension);
   for (Index j = 0; j < index.cols(); ++j) {
