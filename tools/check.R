@@ -1,99 +1,128 @@
 # Installs what the checks need, and runs them. Run from the package's root:
-#   Rscript tools/check.R                     the steps that CI runs
-#   Rscript tools/check.R format lint         only those
-#   Rscript tools/check.R bare site sanitize  the slower steps, which CI leaves out
+#   Rscript tools/check.R                       the steps that CI runs
+#   Rscript tools/check.R format lint           only those
+#   Rscript tools/check.R tests                 only the tests
+#   Rscript tools/check.R tests --filter=gee    only the test files whose names match
+#   Rscript tools/check.R --data=FOLDER         also the fits of inst/validation/real-data.R
+#   Rscript tools/check.R bare site sanitize    the slower steps, which CI leaves out
 source("tools/dependencies.R")
+source("tools/makevars.R")
 
 work <- file.path(getwd(), "checks")
 library_path <- file.path(work, "library")
+arguments <- commandArgs(TRUE)
+
+option <- function(name) sub("^[^=]*=", "", grep(paste0("^--", name, "="), arguments, value = TRUE))
+
+on_two_cores <- function(x, task) {
+  cores <- if (.Platform$OS.type == "unix") 2L else 1L
+  results <- parallel::mclapply(x, task, mc.cores = cores, mc.preschedule = FALSE)
+  for (failure in Filter(function(result) inherits(result, "try-error"), results)) {
+    stop(failure, call. = FALSE)
+  }
+  results
+}
 
 cpp_files <- function(pattern) {
   files <- list.files(c("src", "tests"), pattern, recursive = TRUE, full.names = TRUE)
   files[basename(files) != "RcppExports.cpp"]
 }
 
-# Other people's headers are system headers, so that only our own code is held to the warnings.
-include_flags <- function() {
-  headers <- vapply(c("Rcpp", "RcppEigen"), function(x) system.file("include", package = x), "")
-  paste("-isystem", shQuote(c(R.home("include"), headers)))
-}
-
 check_format <- function() {
   run("clang-format", c("--dry-run", "--Werror", cpp_files("\\.(h|cpp)$")))
+  if (!identical(readLines("src/Makevars"), expected_makevars())) {
+    stop("src/Makevars is out of date. Run `Rscript tools/document.R`.", call. = FALSE)
+  }
 }
 
-# The setting that makes R compile with these lines of a Makevars file.
-with_makevars <- function(...) {
-  path <- tempfile("Makevars")
-  writeLines(c(...), path)
-  paste0("R_MAKEVARS_USER=", shQuote(path))
-}
-
+# R installs the package once here, once to build the vignettes and once to check it. All three use
+# these flags, so ccache compiles each file only once. Debugging information would double the time.
 # R's registration table, which Rcpp writes, has to cast function types.
-check_compiler <- function() {
-  install_longcount(library_path, with_makevars(
-    paste("CXX17FLAGS = -O2 -Wall -Wextra -Werror", paste(include_flags(), collapse = " ")),
-    "RcppExports.o: CXX17FLAGS += -Wno-cast-function-type"
+compiler_settings <- function(...) {
+  compiler <- system2(file.path(R.home("bin"), "R"), c("CMD", "config", "CXX17"), stdout = TRUE)
+  c(paste0("CCACHE_DIR=", shQuote(file.path(work, "ccache"))), with_makevars(
+    paste("CXX17 = ccache", compiler),
+    paste("CXX17FLAGS = -O2 -Wall -Wextra -Werror", include_flags()),
+    "RcppExports.o: CXX17FLAGS += -Wno-cast-function-type", ...
   ))
 }
+
+check_compiler <- function() install_longcount(library_path, compiler_settings())
 
 # Reading Eigen and Rcpp takes most of the time, so each folder is checked as one unit. The analyser
 # looks into included sources only if the unit's name has "UnifiedSource" in it.
 check_tidy <- function() {
   files <- cpp_files("\\.cpp$")
-  statuses <- parallel::mclapply(split(files, dirname(files)), function(folder) {
+  folders <- split(files, dirname(files))
+  on_two_cores(folders[order(-lengths(folders))], function(folder) {
     unit <- tempfile("UnifiedSource", work, ".cpp")
     on.exit(unlink(unit))
     writeLines(sprintf("#include \"%s\"  // NOLINT", folder), unit)
-    system2("clang-tidy", c(
+    run("clang-tidy", quiet = TRUE, c(
       "--quiet", "--config-file=.clang-tidy", unit, "--", "-std=c++17", "-I.", "-Isrc", "-DNDEBUG",
       include_flags(), "-Xclang -analyzer-config -Xclang c++-template-inlining=false"
     ))
-  }, mc.cores = if (.Platform$OS.type == "unix") 2L else 1L, mc.preschedule = FALSE)
-  if (any(unlist(statuses) != 0L)) {
-    stop("clang-tidy found problems.", call. = FALSE)
-  }
+  })
 }
 
-# lintr looks names up in the installed package, which the compiler step provides.
+# lintr looks names up in the installed package.
 check_lint <- function() {
-  .libPaths(c(library_path, .libPaths()))
   folders <- c("R", "tests", "inst", "tools", "data-raw", "vignettes")
   files <- list.files(folders, "\\.(R|Rmd)$", recursive = TRUE, full.names = TRUE)
-  lints <- unlist(lapply(setdiff(files, "R/RcppExports.R"), lintr::lint), recursive = FALSE)
+  files <- setdiff(files, "R/RcppExports.R")
+  halves <- split(files, seq_along(files) %% 2L)
+  lints <- on_two_cores(halves, function(half) unlist(lapply(half, lintr::lint), recursive = FALSE))
   # It cannot see what a script takes from source() or a test from its helpers.
   unseen <- function(lint) {
     startsWith(lint$message, "no visible") && basename(dirname(lint$filename)) != "R"
   }
-  lints <- Filter(Negate(unseen), lints)
+  lints <- Filter(Negate(unseen), unlist(lints, recursive = FALSE))
   for (lint in lints) {
-    cat(sprintf("%s:%d: %s\n", lint$filename, lint$line_number, lint$message))
+    say(lint$filename, ":", lint$line_number, ": ", lint$message)
   }
   if (length(lints) > 0L) {
     stop("lintr found ", length(lints), " problems.", call. = FALSE)
   }
 }
 
+check_tests <- function(library = library_path, env = character()) {
+  code <- bquote(testthat::test_dir(
+    "tests/testthat", .(if (length(option("filter")) > 0L) option("filter")), "check",
+    package = "longcount", load_package = "installed"
+  ))
+  r_script(c("-e", deparse1(code)), c("NOT_CRAN=true", paste0("R_LIBS=", shQuote(library)), env))
+}
+
+check_data <- function() {
+  if (length(option("data")) == 0L) {
+    stop("Name the folder that inst/validation/real-data.R reads, as --data=FOLDER.", call. = FALSE)
+  }
+  r_script(
+    c("inst/validation/real-data.R", paste0("--data=", option("data"))),
+    paste0("R_LIBS=", shQuote(library_path)), quiet = TRUE
+  )
+}
+
 # R CMD check runs the tests, the examples and the vignettes. A note from its code analysis fails.
-check_package <- function(env = "NOT_CRAN=true", makevars = character()) {
+check_package <- function(env = character(), makevars = character()) {
   sources <- getwd()
   setwd(work)
   on.exit(setwd(sources))
   unlink(Sys.glob("longcount_*.tar.gz"))
-  # Debugging information doubles the time to compile, and makes the package large.
-  makevars <- with_makevars("CXX17FLAGS = -O2", makevars)
-  r_command(c("build", shQuote(sources)), makevars)
+  compiler <- compiler_settings(makevars)
+  r_command(c("build", shQuote(sources)), compiler)
   on.exit(print_test_results(file.path(work, "longcount.Rcheck", "tests")), add = TRUE)
+  # The flags that would be noted as not portable are this script's, not the package's.
+  ours <- "_R_CHECK_COMPILATION_FLAGS_KNOWN_='-Werror -Wno-cast-function-type'"
+  offline <- c("_R_CHECK_CRAN_INCOMING_REMOTE_=false", "_R_CHECK_SYSTEM_CLOCK_=false")
   r_command(
     c("check", "--as-cran", "--no-manual", Sys.glob("longcount_*.tar.gz")),
-    c(env, makevars, "_R_CHECK_CRAN_INCOMING_REMOTE_=false", "_R_CHECK_SYSTEM_CLOCK_=false")
+    c("NOT_CRAN=true", env, compiler, ours, offline)
   )
   log <- readLines(file.path("longcount.Rcheck", "00check.log"))
-  problems <- grep(
-    "^\\* .*(WARNING|ERROR)$|^\\* .*(code|S3|Rd|function).* NOTE$", log, value = TRUE
-  )
-  if (length(problems) > 0L) {
-    stop("R CMD check reported:\n", paste(problems, collapse = "\n"), call. = FALSE)
+  if (any(grepl("^\\* .*(WARNING|ERROR)$|^\\* .*(code|S3|Rd|function).* NOTE$", log))) {
+    writeLines(grep(" OK$", log, value = TRUE, invert = TRUE))
+    stop("R CMD check reported problems.", call. = FALSE)
   }
 }
 
@@ -102,9 +131,7 @@ print_test_results <- function(folder) {
   totals <- utils::tail(grep("^\\[ FAIL [0-9]+ ", lines, value = TRUE), 1L)
   if (length(totals) == 1L) {
     counts <- as.integer(regmatches(totals, gregexpr("[0-9]+", totals))[[1L]])
-    cat(sprintf(
-      "testthat: %d passed, %d failed, %d skipped\n", counts[[4L]], counts[[1L]], counts[[3L]]
-    ))
+    say("testthat: ", counts[[4L]], " passed, ", counts[[1L]], " failed, ", counts[[3L]], " skipped")
   }
 }
 
@@ -112,7 +139,6 @@ print_test_results <- function(folder) {
 check_bare <- function() check_package("_R_CHECK_DEPENDS_ONLY_=true", "SHLIB_OPENMP_CXXFLAGS =")
 
 check_site <- function() {
-  .libPaths(c(library_path, .libPaths()))
   options(pkgdown.internet = FALSE)
   pkgdown::build_site(
     override = list(destination = file.path(work, "site")), install = FALSE, preview = FALSE
@@ -127,31 +153,34 @@ check_sanitize <- function() {
   runtimes <- vapply(c("libasan.so", "libubsan.so", "libstdc++.so"), function(name) {
     system2("g++", paste0("-print-file-name=", name), stdout = TRUE)
   }, "")
-  preload <- c(
-    paste0("LD_PRELOAD=", paste(runtimes, collapse = ":")), "ASAN_OPTIONS=detect_leaks=0"
-  )
   install_longcount(folder, with_makevars(
     paste("CXX17FLAGS = -O1 -g1 -UNDEBUG -D_GLIBCXX_ASSERTIONS", flags)
   ), "--no-test-load")
-  tests <- "testthat::test_dir('tests/testthat', package = 'longcount', load_package = 'installed')"
-  run(
-    file.path(R.home("bin"), "Rscript"), c("-e", shQuote(tests)),
-    c(preload, paste0("R_LIBS=", shQuote(folder)))
+  check_tests(
+    folder, c(paste0("LD_PRELOAD=", paste(runtimes, collapse = ":")), "ASAN_OPTIONS=detect_leaks=0")
   )
 }
 
 steps <- list(
-  format = check_format, compiler = check_compiler, lint = check_lint, tidy = check_tidy,
-  package = check_package, bare = check_bare, site = check_site, sanitize = check_sanitize
+  format = check_format, compiler = check_compiler, lint = check_lint,
+  tidy = check_tidy, data = check_data, tests = check_tests, package = check_package,
+  bare = check_bare, site = check_site, sanitize = check_sanitize
 )
-chosen <- if (length(commandArgs(TRUE)) > 0L) commandArgs(TRUE) else names(steps)[1:5]
-chosen <- match.arg(chosen, names(steps), several.ok = TRUE)
+chosen <- grep("^--", arguments, value = TRUE, invert = TRUE)
+if (length(chosen) == 0L) {
+  chosen <- c("format", "lint", "tidy", "data"[length(option("data")) > 0L], "package")
+}
+chosen <- vapply(chosen, match.arg, "", names(steps))
+needs_installing <- any(chosen %in% c("lint", "data", "tests", "site"))
+chosen <- intersect(names(steps), c(chosen, "compiler"[needs_installing]))
 
-install_programs(c("clang-format", "clang-tidy", "pandoc", "qpdf"))
+install_programs(c("ccache", "clang-format", "clang-tidy", "pandoc", "qpdf"))
 install_packages(c("Imports", "LinkingTo", "Suggests", "Config/Needs/check"))
 dir.create(library_path, recursive = TRUE, showWarnings = FALSE)
+.libPaths(c(library_path, .libPaths()))
 for (step in chosen) {
-  cat("==", step, "\n")
-  steps[[step]]()
+  say("== ", step)
+  seconds <- system.time(steps[[step]]())[["elapsed"]]
+  say("   passed in ", round(seconds), " s")
 }
-cat("All checks passed.\n")
+say("All checks passed.")

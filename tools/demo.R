@@ -2,8 +2,10 @@
 # Run from the package's root: Rscript tools/demo.R
 source("tools/dependencies.R")
 install_packages(c("Imports", "LinkingTo"))
+say("Compiling longcount, which takes a few minutes.")
 install_longcount()
 
 library(longcount)
 fit <- corgamma(requests ~ group + factor(interval), analgesia, id = id, time = interval)
+say()
 print(summary(fit))

@@ -1,17 +1,6 @@
 # Installs what DESCRIPTION asks for and this machine lacks. As root on Debian or Ubuntu it takes
 # built packages from apt where they are new enough. The rest come from R's repositories.
-
-run <- function(command, arguments, env = character()) {
-  if (system2(command, arguments, env = env) != 0L) {
-    stop(
-      "`", command, " ", strtrim(paste(arguments, collapse = " "), 70L), "` failed.", call. = FALSE
-    )
-  }
-}
-
-r_command <- function(arguments, env = character()) {
-  run(file.path(R.home("bin"), "R"), c("CMD", arguments), c("MAKEFLAGS=-j2", env))
-}
+source("tools/commands.R")
 
 # The least version of each package in the given fields, named by package.
 required_packages <- function(fields) {
@@ -31,11 +20,12 @@ missing_packages <- function(required) {
 can_use_apt <- function() nzchar(Sys.which("apt-get")) && Sys.info()[["effective_user"]] == "root"
 
 apt_install <- function(packages) {
-  run("apt-get", c("update", "-qq"))
+  run("apt-get", c("update", "-qq"), quiet = TRUE)
   packages <- intersect(packages, system2("apt-cache", "pkgnames", stdout = TRUE))
   if (length(packages) > 0L) {
+    say("Installing with apt: ", toString(packages, 200L))
     arguments <- c("install", "-y", "-qq", "--no-install-recommends", packages)
-    run("apt-get", arguments, "DEBIAN_FRONTEND=noninteractive")
+    run("apt-get", arguments, "DEBIAN_FRONTEND=noninteractive", quiet = TRUE)
   }
 }
 
@@ -44,6 +34,20 @@ use_writable_library <- function() {
     personal <- path.expand(strsplit(Sys.getenv("R_LIBS_USER"), .Platform$path.sep)[[1L]][[1L]])
     dir.create(personal, recursive = TRUE, showWarnings = FALSE)
     .libPaths(c(personal, .libPaths()))
+  }
+}
+
+# Each package's log is kept, and shown if the package did not install.
+repository_install <- function(packages) {
+  say("Installing from R's repositories: ", toString(packages, 200L))
+  logs <- tempfile("logs")
+  dir.create(logs)
+  suppressMessages(install.packages(packages, Ncpus = 2L, quiet = TRUE, keep_outputs = logs))
+  for (log in list.files(logs, full.names = TRUE)) {
+    lines <- readLines(log)
+    if (!any(startsWith(lines, "* DONE"))) {
+      writeLines(lines)
+    }
   }
 }
 
@@ -60,7 +64,7 @@ install_packages <- function(fields) {
     apt_install(paste0("r-cran-", tolower(missing_packages(required))))
   }
   if (length(missing_packages(required)) > 0L) {
-    install.packages(missing_packages(required), Ncpus = 2L)
+    repository_install(missing_packages(required))
   }
   if (length(missing_packages(required)) > 0L) {
     stop("Could not install ", toString(missing_packages(required)), ".", call. = FALSE)
@@ -75,15 +79,4 @@ install_programs <- function(programs) {
   if (length(absent()) > 0L) {
     stop("Install ", toString(absent()), " with your system's package manager.", call. = FALSE)
   }
-}
-
-# Builds from a copy, so that no object file is left in the checkout or taken from it.
-install_longcount <- function(library = .libPaths()[[1L]], env = character(), options = NULL) {
-  sources <- getwd()
-  folder <- tempfile("build")
-  dir.create(folder)
-  setwd(folder)
-  on.exit(setwd(sources))
-  r_command(c("build", "--no-build-vignettes", shQuote(sources)))
-  r_command(c("INSTALL", options, "-l", shQuote(library), Sys.glob("longcount_*.tar.gz")), env)
 }
