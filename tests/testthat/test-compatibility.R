@@ -34,6 +34,24 @@ for (path in saved_formats) {
   })
 }
 
+for (path in Sys.glob(test_path("fixtures", "readings-*.rds"))) {
+  released <- readRDS(path)
+  saved <- readRDS(sub("readings-", "format-", path))
+  for (name in names(saved$fits)) {
+    test_that(paste("every method gives the numbers of", basename(path), "for the", name, "fit"), {
+      found <- method_readings(saved$fits[[name]])
+      for (method in names(released$fits[[name]])) {
+        expect_equal(
+          found[[method]], released$fits[[name]][[method]], tolerance = 1e-5, label = method
+        )
+      }
+    })
+  }
+  test_that(paste("the other saved results print the numbers of", basename(path)), {
+    expect_identical(lapply(saved$results, printed_numbers), released$results)
+  })
+}
+
 test_that("a fit from a later format is refused", {
   fit <- readRDS(saved_formats[[1]])$fits$mixpois
   fit$format_version <- format_version + 1L
