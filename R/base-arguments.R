@@ -101,3 +101,22 @@ check_fit <- function(fit, model = "longcount", name = deparse(substitute(fit)))
     )
   }
 }
+
+match_terms <- function(parm, terms, name = "parm") {
+  rows <- if (is.character(parm)) match(parm, terms) else seq_along(terms)[parm]
+  if (anyNA(rows)) {
+    abort(
+      "argument", backtick(name), " asks for ", enumerate(quoted(parm[is.na(rows)])),
+      ", but the fit's terms are ", enumerate(quoted(terms), most = 20L), "."
+    )
+  }
+  rows
+}
+
+fit_labels <- function(expressions) {
+  labels <- paste("Model", seq_along(expressions))
+  named <- vapply(expressions, is.symbol, NA)
+  labels[named] <- as.character(expressions[named])
+  given <- nzchar(names(expressions) %||% "")
+  make.unique(replace(labels, given, names(expressions)[given]))
+}

@@ -85,3 +85,11 @@ refuse_subjects <- function(id, bad, problem, remedy) {
     )
   }
 }
+
+# Ids as text, with every digit of a large number, so that ids of different types can be matched.
+id_labels <- function(id) {
+  if (!is.double(id) || is.object(id)) {
+    return(as.character(id))
+  }
+  ifelse(id == round(id), sprintf("%.0f", id), as.character(id))
+}

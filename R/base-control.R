@@ -59,3 +59,5 @@ as_control <- function(control) {
 thread_count <- function(control) {
   if (identical(Sys.getpid(), the$process)) as.integer(control$threads) else 1L
 }
+
+the <- new.env(parent = emptyenv())

@@ -11,6 +11,3 @@ negbin_tails <- function(y, size, mu) {
     above = pnbinom(y, size, mu = mu, lower.tail = FALSE, log.p = TRUE)
   )
 }
-
-# Poisson counts, drawn in the panel's order so that the order of the rows does not change them.
-draw_counts <- function(mu, panel) unsort(rpois(length(mu), mu[panel$order]), panel)

@@ -45,3 +45,12 @@ matrix_root <- function(x) {
   eigen <- eigen(x, symmetric = TRUE)
   eigen$vectors %*% diag(sqrt(pmax(eigen$values, 0)), nrow(x))
 }
+
+# Central differences, for the smooth and cheap maps between parameterisations.
+map_jacobian <- function(map, at) {
+  size <- length(map(at))
+  matrix(vapply(seq_along(at), function(j) {
+    step <- 1e-6 * (seq_along(at) == j)
+    (map(at + step) - map(at - step)) / 2e-6
+  }, numeric(size)), size)
+}

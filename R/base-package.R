@@ -27,16 +27,3 @@
 #' @importFrom Rcpp sourceCpp
 #' @import stats
 "_PACKAGE"
-
-the <- new.env(parent = emptyenv())
-
-.onLoad <- function(libname, pkgname) {
-  the$process <- Sys.getpid()
-  allow_marginaleffects()
-  setHook(packageEvent("mets", "onLoad"), share_recurrent_class)
-  if (isNamespaceLoaded("mets")) {
-    share_recurrent_class()
-  }
-}
-
-`%||%` <- function(x, otherwise) if (is.null(x)) otherwise else x

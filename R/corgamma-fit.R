@@ -40,8 +40,6 @@ pairwise_kernel <- function(spec) {
   }
 }
 
-decay_to_loss <- function(decay, gap) -expm1(-decay * gap)
-
 # `y` is in the panel's order.
 check_count_limit <- function(y, panel, control, process) {
   totals <- if (sum(y) > control$max_count) diff(c(0, cumsum(y)[panel$start])) else 0

@@ -222,3 +222,19 @@ gee_score_influence <- function(smaller, larger) {
   )
   tcrossprod(at$scores %*% invert_information(at$information), problem$scaling$basis)
 }
+
+# NULL for a matrix with holes, whose parts the kernel checks for each subject.
+least_eigenvalue <- function(matrix) {
+  if (!anyNA(matrix)) min(eigen(matrix, symmetric = TRUE, only.values = TRUE)$values)
+}
+
+check_definite <- function(matrix, whose, remedy) {
+  least <- least_eigenvalue(matrix)
+  if (isTRUE(least < 1e-10)) {
+    abort_indefinite(whose, paste("its least eigenvalue is", signif(least, 3L)), remedy)
+  }
+}
+
+abort_indefinite <- function(whose, why, remedy) {
+  abort("convergence", whose, " working correlation is not positive definite: ", why, ". ", remedy)
+}

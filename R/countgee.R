@@ -116,22 +116,6 @@ fixed_correlation <- function(matrix, times) {
   matrix
 }
 
-# NULL for a matrix with holes, whose parts the kernel checks for each subject.
-least_eigenvalue <- function(matrix) {
-  if (!anyNA(matrix)) min(eigen(matrix, symmetric = TRUE, only.values = TRUE)$values)
-}
-
-check_definite <- function(matrix, whose, remedy) {
-  least <- least_eigenvalue(matrix)
-  if (isTRUE(least < 1e-10)) {
-    abort_indefinite(whose, paste("its least eigenvalue is", signif(least, 3L)), remedy)
-  }
-}
-
-abort_indefinite <- function(whose, why, remedy) {
-  abort("convergence", whose, " working correlation is not positive definite: ", why, ". ", remedy)
-}
-
 countgee_engine <- function() {
   model <- count_engine(
     design = function(fit) gee_design(fit$model, fit$terms, fit$contrasts, fit$spec$correlation),

@@ -122,21 +122,25 @@ repeat_subjects <- function(design, times) {
   design
 }
 
-# The chosen rows of a vector or a matrix, or of each in a list.
-take_rows <- function(x, rows) {
-  if (is.list(x)) {
-    lapply(x, take_rows, rows)
-  } else if (is.matrix(x)) {
-    x[rows, , drop = FALSE]
-  } else {
-    x[rows]
-  }
-}
-
 # The log of each row's mean. An aliased coefficient counts as zero.
 linear_predictor <- function(design, coefficients) {
   if (!is.null(design$nodes)) {
     return(log_sum_by(linear_predictor(design$nodes, coefficients), design$nodes$row))
   }
   c(design$x %*% replace(coefficients, is.na(coefficients), 0)) + design$offset
+}
+
+resample_subjects <- function(design) {
+  repeat_subjects(design, drop(rmultinom(1L, round(sum(design$weights)), design$weights)))
+}
+
+# A subject with a weight of two stands for two subjects, whose simulated counts must differ.
+expand_weights <- function(design) {
+  if (all(design$weights == 1)) {
+    return(design)
+  }
+  if (any(design$weights != round(design$weights))) {
+    abort("unsupported", "Simulating from a fit needs weights that are whole numbers.")
+  }
+  repeat_subjects(design, design$weights)
 }

@@ -39,3 +39,11 @@ localise <- function(expr, columns) {
 expand_dot <- function(formula, frame) {
   if ("." %in% all.vars(formula)) formula(terms(frame)) else formula
 }
+
+# The combinations of the variables on a formula's right side, or NULL if it has none.
+frame_groups <- function(frame) {
+  variables <- rownames(attr(delete.response(terms(frame)), "factors"))
+  if (length(variables) > 0L) {
+    interaction(frame[gsub("^`|`$", "", variables)], sep = ", ", drop = TRUE)
+  }
+}

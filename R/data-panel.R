@@ -32,14 +32,6 @@ id_key <- function(id) {
   as.vector(unclass(id))
 }
 
-# Ids as text, with every digit of a large number, so that ids of different types can be matched.
-id_labels <- function(id) {
-  if (!is.double(id) || is.object(id)) {
-    return(as.character(id))
-  }
-  ifelse(id == round(id), sprintf("%.0f", id), as.character(id))
-}
-
 name_subjects <- function(panel, subjects) name_items("subject", id_labels(panel$ids[subjects]))
 
 panel_sizes <- function(panel) diff(panel$start)
@@ -61,17 +53,6 @@ neighbour_gaps <- function(time, panel) cpp_neighbour_gaps(time, panel$order, pa
 # The least and the greatest of those gaps, or Inf and 0 if there is none.
 gap_range <- function(time, panel) cpp_gap_range(time, panel$order, panel$start)
 
-# Whether `rows`, which lie between 1 and `size`, are all of them in order.
-is_every_row <- function(rows, size) length(rows) == size && !is.unsorted(rows, strictly = TRUE)
-
-# x[order] for a permutation, with no copy where that would change nothing.
-in_order <- function(x, order) {
-  if (!is.unsorted(order) || isTRUE(min(x) == max(x))) {
-    return(x)
-  }
-  if (is.double(x)) cpp_take(x, order) else x[order]
-}
-
 # Puts values that are in the panel's order back in the rows' own.
 unsort <- function(x, panel) replace(x, panel$order, x)
 
@@ -91,12 +72,12 @@ check_distinct_times <- function(frame, panel, time, name = "(time)") {
   )
 }
 
-# Each element's predecessor. The first is its own.
-lagged <- function(x) if (length(x) < 2L) x else x[c(1L, seq_len(length(x) - 1L))]
-
 # The sum of `x` over the earlier rows of the same subject.
 earlier_sums <- function(x, panel) {
   sorted <- x[panel$order]
   running <- ave(sorted, panel$subject[panel$order], FUN = cumsum)
   unsort(replace(c(0, running[-length(running)]), utils::head(panel$start, -1L) + 1L, 0), panel)
 }
+
+# Poisson counts, drawn in the panel's order so that the order of the rows does not change them.
+draw_counts <- function(mu, panel) unsort(rpois(length(mu), mu[panel$order]), panel)

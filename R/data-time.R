@@ -49,12 +49,6 @@ frame_time <- function(frame, name = "(time)", unit = NULL) {
   time
 }
 
-# Times closer than this differ by rounding alone.
-time_resolution <- function(...) {
-  ends <- c(min(..., Inf, na.rm = TRUE), max(..., -Inf, na.rm = TRUE))
-  if (any(is.infinite(ends))) 0 else max(1e-10 * diff(ends), 1e-14 * abs(ends))
-}
-
 # "1 day", or "1 unit of `week`".
 describe_time_unit <- function(frame, unit, name = "(time)") {
   if (is.null(unit)) {
@@ -64,34 +58,3 @@ describe_time_unit <- function(frame, unit, name = "(time)") {
     1, c(secs = "second", mins = "minute", hours = "hour", days = "day", weeks = "week")[[unit]]
   )
 }
-
-# Gives times that differ by rounding alone the smallest of their values.
-merge_ties <- function(time) merge_ends(time, numeric())[[1L]]
-
-# The same for two vectors of finite times together. Returns a list of the two.
-merge_ends <- function(first, second) {
-  times <- list(as.double(first), as.double(second))
-  changes <- cpp_merge_ties(
-    times, lapply(times, order, method = "radix"), time_resolution(first, second)
-  )
-  Map(function(time, change) {
-    if (length(change$rows) > 0L) replace(time, change$rows, change$values) else time
-  }, times, changes)
-}
-
-# Sorted times in units of the shortest gap, that `unit`, and the median gap in it.
-kernel_clock <- function(time, panel) {
-  gaps <- gap_range(time, panel)
-  unit <- if (is.finite(gaps[[1L]])) gaps[[1L]] else 1
-  regular <- gaps[[2L]] <= unit
-  list(
-    time = cpp_elapsed_times(time, panel$order, panel$start, unit), unit = unit,
-    typical = if (regular) 1 else median(neighbour_gaps(time, panel)) / unit, regular = regular
-  )
-}
-
-# A gap that exceeds `max_lag` by rounding alone is within it.
-lag_allowance <- 1 + 1e-8
-
-# A time too short to matter, and too long to be taken for rounding.
-instant <- function(start, stop) max(100 * time_resolution(start, stop), 1e-300)

@@ -62,34 +62,7 @@ effects_problem <- function(design, spec, threads) {
   ))
 }
 
-mixed_problem <- function(design, spec, control) {
-  problem <- c(new_problem(design, control), effects_problem(design, spec, thread_count(control)))
-  large <- max(problem$dimension) > 30L
-  if (large && cpp_factor_work(problem, control$max_factor) > control$max_factor) {
-    abort(
-      "limit", "Each factorisation of the crossed effects needs more than the limit of ",
-      control$max_factor, " operations. Drop a crossed term, use countgee(), or raise ",
-      "`max_factor` in longcount_control()."
-    )
-  }
-  problem
-}
-
 on_diagonal <- function(problem) problem$covariances$row == problem$covariances$column
-
-# The bounds of the own parameters, from their starting values.
-mixed_parameters <- function(problem, spec, lambda, dispersion) {
-  in_column <- problem$covariances$column %in% problem$held_column
-  held <- in_column & (on_diagonal(problem) | isTRUE(problem$held_value == 0))
-  rbind(
-    own_parameter(replace(lambda, held, problem$held_value), free = !held),
-    dispersion_parameter(spec, dispersion)
-  )
-}
-
-dispersion_parameter <- function(spec, start) {
-  own_parameter(if (is.null(spec$theta)) start else 1 / spec$theta, 0, free = is.null(spec$theta))
-}
 
 lambda_matrix <- function(problem, values) {
   lambda <- matrix(0, nrow(problem$z), nrow(problem$z))
@@ -126,21 +99,48 @@ spanning_columns <- function(root) {
   seq_len(nrow(root)) %in% decomposition$pivot[seq_len(decomposition$rank)]
 }
 
-mixed_estimate <- function(run, problem, spec) {
-  covariances <- problem$covariances
-  size <- nrow(covariances)
-  root <- problem$effects_basis %*% lambda_matrix(problem, run$own)
-  jacobian <- vapply(seq_len(size), function(r) {
-    change <- outer(problem$effects_basis[, covariances$row[[r]]], root[, covariances$column[[r]]])
-    (change + t(change))[cbind(covariances$row, covariances$column)]
-  }, numeric(size))
-  dispersion <- run$own[[size + 1L]]
-  parameters <- rbind(
-    covariance_parameters(covariances, tcrossprod(root), spanning_columns(root)),
-    theta_parameter(dispersion, run$state[[size + 1L]], spec)
+# The covariance of the effects of all the columns of z.
+effects_covariance <- function(fit) {
+  entries <- if (fit$spec$method == "npml") {
+    all_covariances(fit$spec$random)
+  } else {
+    covariance_entries(fit$spec$random)
+  }
+  sigma <- matrix(0, max(entries$row), max(entries$row))
+  sigma[
+    rbind(cbind(entries$row, entries$column), cbind(entries$column, entries$row))
+  ] <- parameter_value(fit, entries$term)
+  sigma
+}
+
+effects_variance <- function(fit, z) pmax(rowSums((z %*% effects_covariance(fit)) * z), 0)
+
+# A lower-triangular root of a covariance that may be singular, with the same blocks of zeros.
+triangular_root <- function(sigma, block) {
+  Reduce(block_diagonal, lapply(split(seq_along(block), block), function(own) {
+    scale <- sqrt(diag(sigma)[own])
+    scale[scale == 0] <- 1
+    scale * t(qr.R(qr(t(matrix_root(sigma[own, own, drop = FALSE] / tcrossprod(scale))), tol = 0)))
+  }))
+}
+
+effects_root <- function(fit) {
+  triangular_root(
+    effects_covariance(fit), rep(seq_along(fit$spec$random), term_sizes(fit$spec$random))
   )
-  jacobian <- block_diagonal(
-    matrix(jacobian, size), matrix(if (dispersion > 0) -1 / dispersion^2 else 0)
+}
+
+draw_normal_effects <- function(fit, design) {
+  layout <- effect_layout(design, fit$spec$random)
+  panel <- design$panel
+  before <- rep(cumsum(layout$dimension) - layout$dimension, panel_sizes(panel))
+  v <- rnorm(sum(layout$dimension))[t(layout$index) + before + 1L]
+  unsort(rowSums((design$z[panel$order, , drop = FALSE] %*% effects_root(fit)) * v), panel)
+}
+
+# Mass points are joint, whether or not the formula splits the effects into separate terms.
+all_covariances <- function(random) {
+  covariance_entries(
+    list(list(columns = unlist(lapply(random, `[[`, "columns")), group = random[[1L]]$group))
   )
-  new_estimate(run, problem, parameters, jacobian[seq_len(nrow(parameters)), , drop = FALSE])
 }

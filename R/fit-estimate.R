@@ -1,18 +1,5 @@
 # From the optimiser's result to estimates and covariances on the scale that is reported.
 
-#' Describe a model's variance parameters
-#'
-#' @param term,estimate,state Vectors with one element per parameter. A state is "estimated",
-#'   "fixed", "boundary", "unidentified" or "moment" (estimated, with no standard error).
-#' @param kind Character: a name in `parameter_scales` for each parameter.
-#' @param label Character: a few words on each, for the summary.
-#' @return A data frame.
-#' @noRd
-parameter_table <- function(term = character(), estimate = numeric(), state = character(),
-                            kind = character(), label = character()) {
-  list2DF(list(term = term, estimate = estimate, state = state, kind = kind, label = label))
-}
-
 #' Assemble what every matrix-level fit returns
 #'
 #' Parameters that are fixed or on a boundary are treated as known.
@@ -113,4 +100,13 @@ describe_convergence <- function(convergence) {
       "some parameters apart. Fix one of them, or fit a simpler model."
     )
   )
+}
+
+# Each subject's A_i, as a row, from differences of its score in the coefficients.
+difference_scores <- function(scores_at, gamma) {
+  own <- seq_along(gamma)
+  do.call(cbind, lapply(own, function(j) {
+    step <- 1e-4 * (own == j)
+    (scores_at(gamma - step) - scores_at(gamma + step))[, own, drop = FALSE] / 2e-4
+  }))
 }

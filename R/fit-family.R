@@ -44,3 +44,7 @@ negbin_family <- function(family, theta) {
   family[c("dev.resids", "aic", "simulate")] <- NULL
   family
 }
+
+fitted_theta <- function(fit) {
+  if (fit$spec$family == "poisson") Inf else parameter_value(fit, "theta")
+}

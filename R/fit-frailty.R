@@ -49,3 +49,8 @@ frailty_notes <- function(fit) {
 }
 
 frailty_variance <- function(fit, rows, mu) mu + parameter_value(fit, "xi") * mu^2
+
+shared_posterior <- function(xi, events, expected) {
+  mean <- (1 + xi * events) / (1 + xi * expected)
+  list(shape = 1 / xi + events, mean = mean, sd = sqrt(xi * mean / (1 + xi * expected)))
+}

@@ -1,39 +1,5 @@
 # Handing a design to a kernel and the optimiser.
 
-#' Sort and scale a design for the kernels
-#'
-#' @param design A list from `count_design()`.
-#' @param control A list from `longcount_control()`.
-#' @return A list with rows in the panel's order: `x` (in the basis), `y`, `offset`, `start`,
-#'   `weights`, and the `scaling` from `design_basis()`.
-#' @noRd
-new_problem <- function(design, control) {
-  threads <- thread_count(control)
-  order <- design$panel$order
-  scaling <- design_basis(design$x, design$y, threads)
-  problem <- c(scaled_rows(design, order, scaling, threads), list(
-    y = in_order(design$y, order), start = design$panel$start, weights = design$weights,
-    scaling = scaling, names = colnames(design$x), leverage = control$leverage
-  ))
-  if (is.null(design$nodes)) problem else use_nodes(problem, design, threads)
-}
-
-scaled_rows <- function(design, rows, scaling, threads) {
-  offset <- design$offset
-  if (any(scaling$shift != 0)) {
-    offset <- offset + c(design$x %*% scaling$shift)
-  }
-  list(
-    x = cpp_change_basis(design$x, rows, scaling$basis, threads), offset = in_order(offset, rows)
-  )
-}
-
-# Least squares on the log counts, unless the problem brings a start of its own.
-starting_coefficients <- function(problem, threads = 1L) {
-  least <- if (ncol(problem$scaling$unbounded) > 0L) min(problem$offset[problem$y > 0]) else -Inf
-  problem$gamma %||% cpp_project_log_counts(problem, least, threads)
-}
-
 # A kernel's own parameters: a matrix with a row for each, and columns start, lower and upper.
 # A parameter that is not `free` is held at its start.
 own_parameter <- function(start, lower = -Inf, upper = Inf, free = TRUE) {

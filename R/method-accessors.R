@@ -82,14 +82,6 @@ check_scales <- function(fits) {
   }
 }
 
-has_likelihood <- function(fit) fit$spec$likelihood %in% c("full", "integrated")
-
-check_likelihood <- function(fit, wanted) {
-  if (!has_likelihood(fit)) {
-    abort("unsupported", wanted, " does not exist for this fit. ", engine(fit)$no_likelihood(fit))
-  }
-}
-
 #' @rdname longcount-parts
 #' @export
 extractAIC.longcount <- function(fit, scale = 0, k = 2, ...) {

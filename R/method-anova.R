@@ -78,14 +78,6 @@ drop1.longcount <- function(object, scope, scale = 0, k = 2, trace = FALSE, test
   table
 }
 
-fit_labels <- function(expressions) {
-  labels <- paste("Model", seq_along(expressions))
-  named <- vapply(expressions, is.symbol, NA)
-  labels[named] <- as.character(expressions[named])
-  given <- nzchar(names(expressions) %||% "")
-  make.unique(replace(labels, given, names(expressions)[given]))
-}
-
 sequential_tests <- function(fit, test, options) {
   design <- fit_design(fit)
   labels <- attr(fit$terms, "term.labels")

@@ -53,11 +53,6 @@ bootstrap_fit <- function(fit, replicates = 1000L, type = c("parametric", "subje
   )
 }
 
-all_estimates <- function(fit) {
-  free <- fit$parameters$state != "fixed"
-  c(fit$coefficients, setNames(fit$parameters$estimate, fit$parameters$term)[free])
-}
-
 bootstrap_replicate <- function(fit, design, type) {
   design <- if (type == "parametric") {
     engine(fit)$parametric(fit, design)
@@ -66,21 +61,6 @@ bootstrap_replicate <- function(fit, design, type) {
   }
   refitted <- usable_refit(fit, design)
   if (!is.null(refitted)) all_estimates(refitted)
-}
-
-resample_subjects <- function(design) {
-  repeat_subjects(design, drop(rmultinom(1L, round(sum(design$weights)), design$weights)))
-}
-
-# A subject with a weight of two stands for two subjects, whose simulated counts must differ.
-expand_weights <- function(design) {
-  if (all(design$weights == 1)) {
-    return(design)
-  }
-  if (any(design$weights != round(design$weights))) {
-    abort("unsupported", "Simulating from a fit needs weights that are whole numbers.")
-  }
-  repeat_subjects(design, design$weights)
 }
 
 #' @rdname bootstrap_fit

@@ -30,12 +30,6 @@ exponentiate_table <- function(table) {
   replace(table, ratios, exp(table[ratios]))
 }
 
-# inference(), from the `...` of a method.
-chosen_inference <- function(fit, ..., type = NULL, correction = "none", df = NULL) {
-  check_dots(...)
-  inference(fit, type, correction, df)
-}
-
 # Wald inference for each coefficient, on the log scale.
 coefficient_table <- function(fit, inference, level) {
   estimate <- unname(fit$coefficients)

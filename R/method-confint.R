@@ -36,18 +36,3 @@ confint.longcount <- function(object, parm, level = 0.95, method = c("wald", "pr
   dimnames(limits) <- list(wald$term[rows], limit_names(level))
   limits
 }
-
-limit_names <- function(level) {
-  paste(format(50 * (1 + c(-level, level)), trim = TRUE, digits = 3L), "%")
-}
-
-match_terms <- function(parm, terms, name = "parm") {
-  rows <- if (is.character(parm)) match(parm, terms) else seq_along(terms)[parm]
-  if (anyNA(rows)) {
-    abort(
-      "argument", backtick(name), " asks for ", enumerate(quoted(parm[is.na(rows)])),
-      ", but the fit's terms are ", enumerate(quoted(terms), most = 20L), "."
-    )
-  }
-  rows
-}

@@ -8,15 +8,6 @@ correction_names <- c(
   df = "degrees-of-freedom", kc = "Kauermann-Carroll", md = "Mancl-DeRouen", fg = "Fay-Graubard"
 )
 
-# Each subject's A_i, as a row, from differences of its score in the coefficients.
-difference_scores <- function(scores_at, gamma) {
-  own <- seq_along(gamma)
-  do.call(cbind, lapply(own, function(j) {
-    step <- 1e-4 * (own == j)
-    (scores_at(gamma - step) - scores_at(gamma + step))[, own, drop = FALSE] / 2e-4
-  }))
-}
-
 # What the corrections need, which is too large to keep in a fit: see new_estimate().
 fitted_leverage <- function(fit) {
   fit$control$leverage <- TRUE

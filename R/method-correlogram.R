@@ -136,12 +136,6 @@ bin_pairs <- function(pairs, breaks) {
   take_rows(pairs, !is.na(pairs$bin))
 }
 
-# The population mean and standard deviation of each count in a design.
-count_moments <- function(fit, design) {
-  mean <- exp(log_prediction(fit, design, "population"))
-  list(mean = mean, sd = sqrt(pmax(engine(fit)$variance(fit, design, mean), 1e-300)))
-}
-
 empirical_correlation <- function(fit, design, pairs) {
   moments <- count_moments(fit, design)
   residual <- (design$y - moments$mean) / moments$sd

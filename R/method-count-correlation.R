@@ -47,3 +47,9 @@ fitted_correlation <- function(fit, design, pairs) {
   engine(fit)$covariance(fit, design, pairs$first, pairs$second) * loading[pairs$first] *
     loading[pairs$second]
 }
+
+# The population mean and standard deviation of each count in a design.
+count_moments <- function(fit, design) {
+  mean <- exp(log_prediction(fit, design, "population"))
+  list(mean = mean, sd = sqrt(pmax(engine(fit)$variance(fit, design, mean), 1e-300)))
+}

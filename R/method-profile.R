@@ -67,19 +67,6 @@ parameter_profile <- function(fit, design, i, error) {
   )
 }
 
-hold_parameter <- function(fit, term, value) {
-  if (term %in% names(fit$spec)) {
-    return(replace(fit$spec, term, value))
-  }
-  if (!startsWith(term, "var(") || fit$spec$method == "npml") {
-    abort(
-      "unsupported", "There is no profile for ", backtick(term), ". Use its Wald interval or ",
-      "bootstrap_fit()."
-    )
-  }
-  c(fit$spec, list(held = setNames(value, term)))
-}
-
 # A point inside the interval. The stand-in for a boundary may itself lie outside a narrow one.
 profile_inside <- function(excess, profile, side) {
   inner <- profile$centre

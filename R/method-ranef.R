@@ -26,3 +26,15 @@ ranef.longcount <- function(object, ...) {
   check_dots(...)
   engine(object)$ranef(object)
 }
+
+subject_effect <- function(fit, frailty, frame) {
+  subject <- match_subjects(fit, frame)
+  list(
+    value = ifelse(is.na(subject), 0, log(frailty$mean[subject])),
+    variance = ifelse(is.na(subject), parameter_value(fit, "xi"), 1 / frailty$shape[subject])
+  )
+}
+
+shared_ranef <- function(fit, frailty) {
+  data.frame(id = fit$subjects$ids, estimate = frailty$mean, std.error = frailty$sd)
+}

@@ -65,27 +65,6 @@ pearson_statistic <- function(fit) {
   }
 }
 
-thall_form <- function(fit, covariance) {
-  check_fit(fit, "mixpois", "object")
-  xi <- parameter_value(fit, "xi")
-  if (!"(Intercept)" %in% names(fit$coefficients) || xi == 0) {
-    abort("unsupported", "Thall's (a, b) form needs an intercept, and a value of `xi` above zero.")
-  }
-  covariance <- covariance[c("(Intercept)", "xi"), c("(Intercept)", "xi")]
-  if (parameter_state(fit, "xi") == "fixed") {
-    covariance[-1L] <- 0
-  }
-  slopes <- rbind(a = c(0, -1 / xi), b = c(1, 1 / xi))
-  factorials <- sum(row_weights(fit) * lfactorial(fit$y))
-  list(
-    parameters = cbind(
-      Estimate = c(a = -log(xi), b = fit$coefficients[["(Intercept)"]] + log(xi)),
-      SE = sqrt(rowSums((slopes %*% covariance) * slopes))
-    ),
-    deviance = -2 * (fit$objective + factorials)
-  )
-}
-
 describe_fit <- function(fit) {
   subjects <- fit$subjects
   unit <- if (length(unique(term_groups(fit$spec$random))) > 1L) "cluster" else "subject"

@@ -20,16 +20,6 @@ variance_parameters <- function(fit, level = 0.95, ...) {
   parameter_intervals(fit, chosen_inference(fit, ...), level)
 }
 
-# For each kind of parameter: its range, a link that removes the limits, and the link's slope.
-parameter_scales <- list(
-  variance = list(range = c(0, Inf), link = log, inverse = exp, slope = function(x) 1 / x),
-  decay = list(
-    range = c(0, 1), link = function(x) -log(-log(x)), inverse = function(x) exp(-exp(-x)),
-    slope = function(x) -1 / (x * log(x))
-  ),
-  real = list(range = c(-Inf, Inf), link = identity, inverse = identity, slope = function(x) 1)
-)
-
 parameter_intervals <- function(fit, inference, level) {
   parameters <- fit$parameters
   error <- unname(standard_errors(fit, inference, coefficients = FALSE))

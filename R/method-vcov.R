@@ -124,15 +124,6 @@ residual_subjects <- function(fit) {
   left
 }
 
-check_independent_units <- function(fit, wanted) {
-  if (length(fit$subjects$ids) < 2L) {
-    abort(
-      "unsupported", wanted, " needs independent subjects or clusters, and these data form one ",
-      "(as crossed random effects do). Use the model-based errors or the parametric bootstrap."
-    )
-  }
-}
-
 mark_unknown <- function(fit, covariance) {
   own <- seq_along(fit$coefficients)
   covariance[own, own] <- covariance[own, own] + 1e4 * tcrossprod(fit$unbounded)
@@ -149,3 +140,9 @@ standard_errors <- function(fit, inference, coefficients = TRUE) {
 }
 
 critical_value <- function(level, df = Inf) qt((1 + level) / 2, df)
+
+# inference(), from the `...` of a method.
+chosen_inference <- function(fit, ..., type = NULL, correction = "none", df = NULL) {
+  check_dots(...)
+  inference(fit, type, correction, df)
+}

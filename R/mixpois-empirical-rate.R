@@ -44,14 +44,6 @@ check_visits <- function(fit) {
   }
 }
 
-# The combinations of the variables on a formula's right side, or NULL if it has none.
-frame_groups <- function(frame) {
-  variables <- rownames(attr(delete.response(terms(frame)), "factors"))
-  if (length(variables) > 0L) {
-    interaction(frame[gsub("^`|`$", "", variables)], sep = ", ", drop = TRUE)
-  }
-}
-
 rate_table <- function(frame, group, fit = NULL) {
   group <- addNA(factor(group %||% rep("all", nrow(frame))), ifany = TRUE)
   weight <- frame[["(weights)"]] %||% rep(1, nrow(frame))

@@ -90,23 +90,6 @@ refine_pieces <- function(pieces, frame, contrasts, coefficients) {
   Map(c, settled, pieces)
 }
 
-# The pieces depend on the estimates, so fitting and refining alternate.
-estimate_integrated <- function(spec, design, frame, control) {
-  contrasts <- attr(design$x, "contrasts")
-  pieces <- whole_intervals(frame, design)
-  for (round in 1:5) {
-    design$nodes <- piece_nodes(pieces, frame, contrasts)
-    check_growth(design, frame)
-    estimate <- estimate_mixpois(spec, design, control)
-    finer <- refine_pieces(pieces, frame, contrasts, estimate$coefficients)
-    if (length(finer$row) == length(pieces$row)) {
-      break
-    }
-    pieces <- finer
-  }
-  estimate
-}
-
 check_growth <- function(design, frame) {
   nodes <- design$nodes
   for (j in seq_len(ncol(nodes$x))) {
@@ -116,21 +99,6 @@ check_growth <- function(design, frame) {
       abort_divergent(frame, nodes$row[wild], why)
     }
   }
-}
-
-# Gives the kernel a problem's nodes in place of its rows, laid out as src/core/frailty/shared.h
-# asks. The start is a constant rate, whose integral is finite.
-use_nodes <- function(problem, design, threads) {
-  position <- unsort(seq_along(design$y), design$panel)[design$nodes$row]
-  sizes <- tabulate(position, length(design$y))
-  ends <- c(0L, cumsum(sizes))
-  first <- ends[-length(ends)] + 1L
-  problem$gamma <- colMeans(problem$x) * log(sum(problem$y) / sum(exp(problem$offset)))
-  problem[c("x", "offset")] <- scaled_rows(design$nodes, order(position), problem$scaling, threads)
-  problem$y <- replace(numeric(length(position)), first, problem$y)
-  problem$nodes <- replace(integer(length(position)), first, sizes)
-  problem$start <- ends[problem$start + 1L]
-  problem
 }
 
 # Replaces nodes by one row each, with the same log mean and the same gradient of it.
@@ -145,4 +113,13 @@ collapse_nodes <- function(rows, coefficients) {
   rows$offset[known] <- 0
   rows$offset[known] <- log_mean - linear_predictor(rows, coefficients)[known]
   rows
+}
+
+fitted_intervals <- function(fit, design, frame) {
+  design <- add_intervals(design, frame)
+  if (identical(fit$spec$rate, "integrated")) {
+    pieces <- refine_pieces(whole_intervals(frame, design), frame, fit$contrasts, fit$coefficients)
+    design$nodes <- piece_nodes(pieces, frame, fit$contrasts)
+  }
+  design
 }

@@ -1,20 +1,11 @@
 # The shared frailty given a subject's counts. With `events` observed and `expected` expected, it
 # is gamma with shape 1/xi + events and rate 1/xi + expected.
 
-shared_posterior <- function(xi, events, expected) {
-  mean <- (1 + xi * events) / (1 + xi * expected)
-  list(shape = 1 / xi + events, mean = mean, sd = sqrt(xi * mean / (1 + xi * expected)))
-}
-
 subject_frailties <- function(fit, design = fit_design(fit)) {
   shared_posterior(
     parameter_value(fit, "xi"), subject_sums(design$y, design$panel),
     subject_sums(fitted_means(fit, design), design$panel)
   )
-}
-
-shared_ranef <- function(fit, frailty = subject_frailties(fit)) {
-  data.frame(id = fit$subjects$ids, estimate = frailty$mean, std.error = frailty$sd)
 }
 
 shared_effect <- function(fit, rows, level, variance = FALSE) {
@@ -23,14 +14,6 @@ shared_effect <- function(fit, rows, level, variance = FALSE) {
   } else {
     list(value = 0)
   }
-}
-
-subject_effect <- function(fit, frailty, frame) {
-  subject <- match_subjects(fit, frame)
-  list(
-    value = ifelse(is.na(subject), 0, log(frailty$mean[subject])),
-    variance = ifelse(is.na(subject), parameter_value(fit, "xi"), 1 / frailty$shape[subject])
-  )
 }
 
 shared_tails <- function(fit, design) {

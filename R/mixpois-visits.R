@@ -138,12 +138,3 @@ add_intervals <- function(design, frame) {
   }
   design
 }
-
-fitted_intervals <- function(fit, design, frame) {
-  design <- add_intervals(design, frame)
-  if (identical(fit$spec$rate, "integrated")) {
-    pieces <- refine_pieces(whole_intervals(frame, design), frame, fit$contrasts, fit$coefficients)
-    design$nodes <- piece_nodes(pieces, frame, fit$contrasts)
-  }
-  design
-}

@@ -105,7 +105,8 @@ mixpois_engine <- function() {
     estimate = estimate_mixpois, title = mixpois_title, notes = frailty_notes, rows = mixpois_rows,
     effect = shared_effect, variance = frailty_variance, simulate = simulate_shared,
     covariance = function(fit, design, first, second) parameter_value(fit, "xi"),
-    tails = shared_tails, ranef = shared_ranef, forecast = shared_forecast,
+    tails = shared_tails, forecast = shared_forecast,
+    ranef = function(fit) shared_ranef(fit, subject_frailties(fit)),
     plots = function(fit) {
       c(list(effects = plot_effects), if (!is.null(fit$spec$rate)) list(rate = plot_rate))
     },
@@ -129,5 +130,43 @@ mixpois_title <- function(fit) {
         " each interval between visits"
       )
     }
+  )
+}
+
+# The pieces depend on the estimates, so fitting and refining alternate.
+estimate_integrated <- function(spec, design, frame, control) {
+  contrasts <- attr(design$x, "contrasts")
+  pieces <- whole_intervals(frame, design)
+  for (round in 1:5) {
+    design$nodes <- piece_nodes(pieces, frame, contrasts)
+    check_growth(design, frame)
+    estimate <- estimate_mixpois(spec, design, control)
+    finer <- refine_pieces(pieces, frame, contrasts, estimate$coefficients)
+    if (length(finer$row) == length(pieces$row)) {
+      break
+    }
+    pieces <- finer
+  }
+  estimate
+}
+
+thall_form <- function(fit, covariance) {
+  check_fit(fit, "mixpois", "object")
+  xi <- parameter_value(fit, "xi")
+  if (!"(Intercept)" %in% names(fit$coefficients) || xi == 0) {
+    abort("unsupported", "Thall's (a, b) form needs an intercept, and a value of `xi` above zero.")
+  }
+  covariance <- covariance[c("(Intercept)", "xi"), c("(Intercept)", "xi")]
+  if (parameter_state(fit, "xi") == "fixed") {
+    covariance[-1L] <- 0
+  }
+  slopes <- rbind(a = c(0, -1 / xi), b = c(1, 1 / xi))
+  factorials <- sum(row_weights(fit) * lfactorial(fit$y))
+  list(
+    parameters = cbind(
+      Estimate = c(a = -log(xi), b = fit$coefficients[["(Intercept)"]] + log(xi)),
+      SE = sqrt(rowSums((slopes %*% covariance) * slopes))
+    ),
+    deviance = -2 * (fit$objective + factorials)
   )
 }

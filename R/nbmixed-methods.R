@@ -1,9 +1,5 @@
 # The shared methods of a mixed model, for either distribution of the effects.
 
-fitted_theta <- function(fit) {
-  if (fit$spec$family == "poisson") Inf else parameter_value(fit, "theta")
-}
-
 mixed_rows <- function(fit, newdata, type, level, response = FALSE, name = "newdata") {
   random <- fit$spec$random
   offsets <- type != "rate"

@@ -123,15 +123,6 @@ best_mixture <- function(starts, problem, spec, control) {
   runs[[order(values(runs))[[1L]]]]
 }
 
-# Central differences, for the smooth and cheap maps between parameterisations.
-map_jacobian <- function(map, at) {
-  size <- length(map(at))
-  matrix(vapply(seq_along(at), function(j) {
-    step <- 1e-6 * (seq_along(at) == j)
-    (map(at + step) - map(at - step)) / 2e-6
-  }, numeric(size)), size)
-}
-
 # The reported parameters are the points' moments. The points and masses themselves, from which
 # predictions are made, go in a second estimate, `mixture`.
 npml_estimate <- function(run, problem, spec) {
@@ -173,11 +164,4 @@ npml_estimate <- function(run, problem, spec) {
     mixture = estimate_of(table, atoms)[c("parameters", "covariance", "influence")],
     df = length(run$gamma) + sum(run$state != "fixed")
   ))
-}
-
-# Mass points are joint, whether or not the formula splits the effects into separate terms.
-all_covariances <- function(random) {
-  covariance_entries(
-    list(list(columns = unlist(lapply(random, `[[`, "columns")), group = random[[1L]]$group))
-  )
 }

@@ -23,16 +23,3 @@ fitted_risk <- function(fit, design = fit_design(fit), multiplier = NULL) {
   details <- cpp_risk_details(problem, as.double(beta), TRUE, fit_threads(fit))
   c(details, list(problem = problem, design = design, centres = means$centres, beta = beta))
 }
-
-# The baseline's steps in one stratum, in order of time: a list of their `time`, `hazard`,
-# `variance` and `mean` covariates, the weighted number of `events`, and the `discount`.
-baseline_steps <- function(problem, details, stratum) {
-  events <- rev(which(problem$y > 0 & problem$stratum == stratum))
-  rows <- events[!duplicated(problem$stop[events])]
-  hazard <- exp(details$log_hazard[rows])
-  list(
-    time = problem$stop[rows], hazard = hazard, variance = details$step_variance[rows] * hazard^2,
-    mean = details$hazard_mean[rows, , drop = FALSE], discount = problem$discount[rows],
-    events = as.vector(rowsum(problem$row_weights[events], problem$stop[events]))
-  )
-}

@@ -139,3 +139,16 @@ estimate_cox <- function(spec, design, control) {
   }
   new_estimate(replace(found$run, "scores_at", list(scores_at)), found$problem, parameter_table())
 }
+
+# The baseline's steps in one stratum, in order of time: a list of their `time`, `hazard`,
+# `variance` and `mean` covariates, the weighted number of `events`, and the `discount`.
+baseline_steps <- function(problem, details, stratum) {
+  events <- rev(which(problem$y > 0 & problem$stratum == stratum))
+  rows <- events[!duplicated(problem$stop[events])]
+  hazard <- exp(details$log_hazard[rows])
+  list(
+    time = problem$stop[rows], hazard = hazard, variance = details$step_variance[rows] * hazard^2,
+    mean = details$hazard_mean[rows, , drop = FALSE], discount = problem$discount[rows],
+    events = as.vector(rowsum(problem$row_weights[events], problem$stop[events]))
+  )
+}

@@ -178,3 +178,5 @@ cover_events <- function(rows, subject) {
   }
   rows
 }
+
+stratifies_events <- function(spec) spec$form %in% c("wlw", "pwp_total", "pwp_gap")

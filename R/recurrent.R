@@ -103,8 +103,6 @@ recurrent <- function(formula, data = NULL, id, ...,
   fit
 }
 
-stratifies_events <- function(spec) spec$form %in% c("wlw", "pwp_total", "pwp_gap")
-
 recurrent_spec <- function(model, ties, by_event, max_events, baseline, breaks) {
   check_flag(by_event)
   check_number(max_events, 1, whole = TRUE, infinite = TRUE)

@@ -1,0 +1,28 @@
+# Lists and vectors, whatever they hold.
+
+`%||%` <- function(x, otherwise) if (is.null(x)) otherwise else x
+
+# The chosen rows of a vector or a matrix, or of each in a list.
+take_rows <- function(x, rows) {
+  if (is.list(x)) {
+    lapply(x, take_rows, rows)
+  } else if (is.matrix(x)) {
+    x[rows, , drop = FALSE]
+  } else {
+    x[rows]
+  }
+}
+
+# Each element's predecessor. The first is its own.
+lagged <- function(x) if (length(x) < 2L) x else x[c(1L, seq_len(length(x) - 1L))]
+
+# Whether `rows`, which lie between 1 and `size`, are all of them in order.
+is_every_row <- function(rows, size) length(rows) == size && !is.unsorted(rows, strictly = TRUE)
+
+# x[order] for a permutation, with no copy where that would change nothing.
+in_order <- function(x, order) {
+  if (!is.unsorted(order) || isTRUE(min(x) == max(x))) {
+    return(x)
+  }
+  if (is.double(x)) cpp_take(x, order) else x[order]
+}

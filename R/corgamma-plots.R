@@ -1,0 +1,24 @@
+# The panel of plot() that shows one subject's frailty.
+
+plot_frailty <- function(fit, id = NULL, ...) {
+  subject <- choose_subject(fit$subjects$ids, fit$subjects$rows, id)
+  own <- take_rows(fitted_series(fit), fit$subjects$of_row == subject)
+  time <- sort(unique(c(own$time, seq(min(own$time), max(own$time), length.out = 100L))))
+  frailty <- frailty_at(fit, rep(subject, length(time)), time, TRUE)
+  data <- with_gamma_limits(
+    data.frame(time = time, estimate = frailty$mean, std.error = frailty$sd)
+  )
+  data$observed <- (own$y / exp(own$eta))[match(time, own$time)]
+  open_plot(time, c(0, 1.3 * c(1, data$upper, data$observed)), defaults = list(
+    xlab = axis_label("Time", fit$time_unit %||% expression_text(fit$columns$time)),
+    ylab = "Frailty", main = paste("Frailty of subject", id_labels(fit$subjects$ids[subject]))
+  ))
+  add_band(time, data$lower, data$upper)
+  graphics::abline(h = 1, lty = 2L)
+  graphics::lines(time, data$estimate, lwd = 2)
+  graphics::points(time, data$observed, pch = 21L, bg = "white")
+  add_legend(
+    "topright", c("Count / mean", "Smoothed, 95% band"), pch = c(1L, NA), lty = 0:1, lwd = 1:2
+  )
+  data
+}

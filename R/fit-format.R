@@ -1,0 +1,3 @@
+# The versions of what a fit holds.
+
+format_version <- 1L
