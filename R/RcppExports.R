@@ -21,16 +21,16 @@ cpp_group_rows <- function(key, order) {
     .Call(`_longcount_cpp_group_rows`, key, order)
 }
 
-cpp_neighbour_gaps <- function(time, order, start) {
-    .Call(`_longcount_cpp_neighbour_gaps`, time, order, start)
+cpp_neighbour_gaps <- function(time, order, edges) {
+    .Call(`_longcount_cpp_neighbour_gaps`, time, order, edges)
 }
 
-cpp_gap_range <- function(time, order, start) {
-    .Call(`_longcount_cpp_gap_range`, time, order, start)
+cpp_gap_range <- function(time, order, edges) {
+    .Call(`_longcount_cpp_gap_range`, time, order, edges)
 }
 
-cpp_elapsed_times <- function(time, order, start, unit) {
-    .Call(`_longcount_cpp_elapsed_times`, time, order, start, unit)
+cpp_elapsed_times <- function(time, order, edges, tick) {
+    .Call(`_longcount_cpp_elapsed_times`, time, order, edges, tick)
 }
 
 cpp_merge_ties <- function(times, orders, resolution) {
@@ -113,8 +113,8 @@ cpp_find_clusters <- function(groups) {
     .Call(`_longcount_cpp_find_clusters`, groups)
 }
 
-cpp_effect_layout <- function(groups, sizes, order, start) {
-    .Call(`_longcount_cpp_effect_layout`, groups, sizes, order, start)
+cpp_effect_layout <- function(groups, sizes, order, edges) {
+    .Call(`_longcount_cpp_effect_layout`, groups, sizes, order, edges)
 }
 
 cpp_hermite_grid <- function(nodes, dimension) {

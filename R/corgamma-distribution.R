@@ -49,7 +49,7 @@ dcorgamma <- function(y, mu, xi, rho, time = seq_along(y), process = "autoregres
 
 series_probability <- function(y, mu, xi, rho, series, process) {
   problem <- known_mean_problem(y, log(mu), series$time, series$panel)
-  parameters <- c(xi, decay_to_loss(-log(rho), problem$unit))
+  parameters <- c(xi, decay_to_loss(-log(rho), problem$tick))
   spec <- list(process = process, correlation = "ar1", max_lag = Inf)
   kernel <- if (process == "renewal") pairwise_kernel(spec) else cpp_exact_frailty
   evaluate_kernel(kernel, problem, parameters, longcount_control(threads = 1L))$value
@@ -58,7 +58,7 @@ series_probability <- function(y, mu, xi, rho, series, process) {
 # A problem with no coefficients. `y` and `eta` are in the panel's order, and `time` is not.
 known_mean_problem <- function(y, eta, time, panel) {
   c(kernel_clock(time, panel), list(
-    x = matrix(0, length(y), 0L), y = y, offset = eta, start = panel$start,
+    x = matrix(0, length(y), 0L), y = y, offset = eta, edges = panel$edges,
     weights = rep(1, length(panel$ids))
   ))
 }

@@ -24,7 +24,7 @@ estimate_corgamma <- function(spec, design, control) {
 # `span` is the time over which `loss` applies.
 correlated_problem <- function(design, control, correlation = "ar1") {
   problem <- c(new_problem(design, control), kernel_clock(design$time, design$panel))
-  problem$span <- problem$unit
+  problem$span <- problem$tick
   if (correlation == "exchangeable") {
     problem[c("span", "typical")] <- list(1, 1)
   }
@@ -35,14 +35,14 @@ pairwise_kernel <- function(spec) {
   function(problem, task) {
     cpp_pairwise_frailty(
       problem, task, spec$process == "renewal", spec$correlation == "exchangeable",
-      spec$max_lag * lag_allowance / problem$unit
+      spec$max_lag * lag_allowance / problem$tick
     )
   }
 }
 
 # `y` is in the panel's order.
 check_count_limit <- function(y, panel, control, process) {
-  totals <- if (sum(y) > control$max_count) diff(c(0, cumsum(y)[panel$start])) else 0
+  totals <- if (sum(y) > control$max_count) diff(c(0, cumsum(y)[panel$edges])) else 0
   if (max(totals) > control$max_count) {
     abort(
       "limit", "The counts of ", name_subjects(panel, which.max(totals)), " add up to ",

@@ -18,12 +18,12 @@ filter_problem <- function(fit, series) {
   panel <- new_panel(series$id, series$time)
   order <- panel$order
   # Two rows may share a time here, so the clock keeps the fit's scale, not the shortest gap.
-  unit <- min(fit$typical_gap, 1 / fitted_decay(fit))
-  unit <- if (unit > 0) unit else fit$typical_gap * 1e-12
+  tick <- min(fit$typical_gap, 1 / fitted_decay(fit))
+  tick <- if (tick > 0) tick else fit$typical_gap * 1e-12
   list(
-    y = series$y[order], offset = series$eta[order], start = panel$start, panel = panel,
-    time = (series$time - series$time[first_rows(panel)][panel$subject])[order] / unit,
-    xi = parameter_value(fit, "xi"), loss = decay_to_loss(fitted_decay(fit), unit)
+    y = series$y[order], offset = series$eta[order], edges = panel$edges, panel = panel,
+    time = (series$time - series$time[first_rows(panel)][panel$subject])[order] / tick,
+    xi = parameter_value(fit, "xi"), loss = decay_to_loss(fitted_decay(fit), tick)
   )
 }
 

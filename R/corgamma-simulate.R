@@ -63,8 +63,8 @@ draw_renewal <- function(time, panel, xi, decay) {
   time <- time[panel$order]
   sizes <- panel_sizes(panel)
   renewed <- -expm1(-decay * diff(time))
-  before <- replace(c(1, renewed)[seq_along(time)], utils::head(panel$start, -1L) + 1L, 1)
-  after <- replace(c(renewed, 1)[seq_along(time)], panel$start, 1)
+  before <- replace(c(1, renewed)[seq_along(time)], utils::head(panel$edges, -1L) + 1L, 1)
+  after <- replace(c(renewed, 1)[seq_along(time)], panel$edges, 1)
   remaining <- rep(sizes, sizes) - sequence(sizes)
   frailty <- longer <- numeric(length(time))
   for (span in rev(seq_len(max(sizes, 0L)) - 1L)) {

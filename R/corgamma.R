@@ -151,7 +151,7 @@ composite_loglik <- function(fit) {
   eta <- linear_predictor(design, fit$coefficients)
   problem <- known_mean_problem(design$y[order], eta[order], design$time, design$panel)
   problem$weights <- design$weights
-  own <- c(parameter_value(fit, "xi"), decay_to_loss(fitted_decay(fit), problem$unit))
+  own <- c(parameter_value(fit, "xi"), decay_to_loss(fitted_decay(fit), problem$tick))
   evaluate_kernel(pairwise_kernel(fit$spec), problem, own, fit$control)$value
 }
 

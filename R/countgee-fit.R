@@ -14,7 +14,7 @@ gee_problem <- function(design, spec, control) {
   problem$pairs <- sum(design$weights * sizes * (sizes - 1) / 2)
   if (spec$correlation == "ar1") {
     problem <- c(problem, kernel_clock(design$time, panel))
-    gaps <- if (!problem$regular) neighbour_gaps(design$time, panel) / problem$unit
+    gaps <- if (!problem$regular) neighbour_gaps(design$time, panel) / problem$tick
     problem$gaps <- if (max(gaps, 1) < 1 + 1e-9) 1 else sort(unique(gaps))
     problem$pairs <- if (length(problem$gaps) == 1L) {
       sum(design$weights * (sizes - 1))
@@ -69,7 +69,7 @@ gee_equations <- function(problem, gamma, working, details, threads) {
   if (is.nan(at$value)) {
     why <- if (is.null(working$matrix)) {
       paste(
-        "rho is", signif(working$alpha, 3L), "and a subject has", max(diff(problem$start)), "rows"
+        "rho is", signif(working$alpha, 3L), "and a subject has", max(diff(problem$edges)), "rows"
       )
     } else {
       "its part for some subject's times is not"
@@ -176,7 +176,7 @@ gee_estimate <- function(problem, gamma, working, spec, control, iterations, cha
       "use a simpler `correlation`, or raise `max_iterations` in longcount_control()."
     ))
   }
-  working$gap <- problem$unit
+  working$gap <- problem$tick
   cautions <- if (!is.null(working$indefinite)) {
     paste0(
       "The unstructured working correlation is not positive definite (least eigenvalue ",
@@ -204,7 +204,7 @@ gee_parameters <- function(working, problem, spec) {
         "rho", alpha, "moment", "real", "correlation between any two visits"
       ),
       ar1 = parameter_table(
-        "rho", sign(alpha) * abs(alpha)^(1 / problem$unit), "moment", "real",
+        "rho", sign(alpha) * abs(alpha)^(1 / problem$tick), "moment", "real",
         paste("correlation at", spec$unit)
       )
     )

@@ -9,7 +9,7 @@
 #' @param contrasts A named list or `NULL`, as in `model.matrix()`.
 #' @param fractions One logical: whether the counts may be fractions.
 #' @return A list, with rows in the frame's order: `x`, `y`, `offset`, `time` (or `NULL`), `panel`
-#'   and `weights` (one per subject). An integrated rate adds `nodes`: see `add_intervals()`.
+#'   and `weights` (one per subject). An integrated rate adds `slices`: see `fitted_intervals()`.
 #' @noRd
 count_design <- function(frame, terms = attr(frame, "terms"), contrasts = NULL, fractions = FALSE) {
   y <- frame_counts(frame, fractions)
@@ -80,10 +80,10 @@ check_subjects <- function(design, frame) {
   }
 }
 
-# Applies `change` to a design, and to its quadrature nodes if it has them.
+# Applies `change` to a design, and to its slices if it has them.
 change_design <- function(design, change) {
-  if (!is.null(design$nodes)) {
-    design$nodes <- change(design$nodes)
+  if (!is.null(design$slices)) {
+    design$slices <- change(design$slices)
   }
   change(design)
 }
@@ -109,13 +109,13 @@ repeat_subjects <- function(design, times) {
   panel <- design$panel
   subjects <- rep(seq_along(times), times)
   sizes <- panel_sizes(panel)[subjects]
-  rows <- panel$order[sequence(sizes, panel$start[subjects] + 1L)]
-  if (!is.null(design$nodes)) {
-    nodes <- split(seq_along(design$nodes$row), design$nodes$row)[rows]
-    design$nodes <- take_rows(design$nodes, unlist(nodes, use.names = FALSE))
-    design$nodes$row <- rep(seq_along(rows), lengths(nodes))
+  rows <- panel$order[sequence(sizes, panel$edges[subjects] + 1L)]
+  if (!is.null(design$slices)) {
+    slices <- split(seq_along(design$slices$row), design$slices$row)[rows]
+    design$slices <- take_rows(design$slices, unlist(slices, use.names = FALSE))
+    design$slices$row <- rep(seq_along(rows), lengths(slices))
   }
-  per_row <- setdiff(names(design), c("panel", "weights", "nodes"))
+  per_row <- setdiff(names(design), c("panel", "weights", "slices"))
   design[per_row] <- take_rows(design[per_row], rows)
   design$panel <- new_panel(rep(seq_along(subjects), sizes))
   design$weights <- rep(1, length(subjects))
@@ -124,8 +124,8 @@ repeat_subjects <- function(design, times) {
 
 # The log of each row's mean. An aliased coefficient counts as zero.
 linear_predictor <- function(design, coefficients) {
-  if (!is.null(design$nodes)) {
-    return(log_sum_by(linear_predictor(design$nodes, coefficients), design$nodes$row))
+  if (!is.null(design$slices)) {
+    return(log_sum_by(linear_predictor(design$slices, coefficients), design$slices$row))
   }
   c(design$x %*% replace(coefficients, is.na(coefficients), 0)) + design$offset
 }

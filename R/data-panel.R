@@ -6,7 +6,7 @@
 #'
 #' @param id An atomic vector with no missing value.
 #' @param time A double vector as long as `id`, or `NULL`.
-#' @return A list: `order` (the rows by subject, then time), `start` (where each subject begins in
+#' @return A list: `order` (the rows by subject, then time), `edges` (where each subject begins in
 #'   that order, from 0, and then the number of rows), `subject` (each row's subject number) and
 #'   `ids` (each subject's id).
 #' @noRd
@@ -15,8 +15,8 @@ new_panel <- function(id, time = NULL) {
   order <- if (is.null(time)) order(key, method = "radix") else order(key, time, method = "radix")
   panel <- group_rows(key, order)
   list(
-    order = order, start = panel$start, subject = panel$subject,
-    ids = id[order[panel$start[-length(panel$start)] + 1L]]
+    order = order, edges = panel$edges, subject = panel$subject,
+    ids = id[order[panel$edges[-length(panel$edges)] + 1L]]
   )
 }
 
@@ -34,24 +34,24 @@ id_key <- function(id) {
 
 name_subjects <- function(panel, subjects) name_items("subject", id_labels(panel$ids[subjects]))
 
-panel_sizes <- function(panel) diff(panel$start)
+panel_sizes <- function(panel) diff(panel$edges)
 
-first_rows <- function(panel) panel$order[panel$start[-length(panel$start)] + 1L]
+first_rows <- function(panel) panel$order[panel$edges[-length(panel$edges)] + 1L]
 
 # The sum of `x`, given in the rows' own order, for each subject.
 subject_sums <- function(x, panel) as.vector(rowsum(x, panel$subject))
 
 # Pairs of rows that follow each other within a subject.
 neighbour_rows <- function(panel) {
-  later <- seq_along(panel$order)[-(panel$start + 1L)]
+  later <- seq_along(panel$order)[-(panel$edges + 1L)]
   list(earlier = panel$order[later - 1L], later = panel$order[later])
 }
 
 # The gaps in time between those pairs.
-neighbour_gaps <- function(time, panel) cpp_neighbour_gaps(time, panel$order, panel$start)
+neighbour_gaps <- function(time, panel) cpp_neighbour_gaps(time, panel$order, panel$edges)
 
 # The least and the greatest of those gaps, or Inf and 0 if there is none.
-gap_range <- function(time, panel) cpp_gap_range(time, panel$order, panel$start)
+gap_range <- function(time, panel) cpp_gap_range(time, panel$order, panel$edges)
 
 # Puts values that are in the panel's order back in the rows' own.
 unsort <- function(x, panel) replace(x, panel$order, x)
@@ -76,7 +76,7 @@ check_distinct_times <- function(frame, panel, time, name = "(time)") {
 earlier_sums <- function(x, panel) {
   sorted <- x[panel$order]
   running <- ave(sorted, panel$subject[panel$order], FUN = cumsum)
-  unsort(replace(c(0, running[-length(running)]), utils::head(panel$start, -1L) + 1L, 0), panel)
+  unsort(replace(c(0, running[-length(running)]), utils::head(panel$edges, -1L) + 1L, 0), panel)
 }
 
 # Poisson counts, drawn in the panel's order so that the order of the rows does not change them.

@@ -6,7 +6,7 @@
 # Where each row's effects lie within its cluster: `index` has a column for each row, in the
 # panel's order, and `dimension` is each cluster's number of effects.
 effect_layout <- function(design, random) {
-  cpp_effect_layout(design$groups, term_sizes(random), design$panel$order, design$panel$start)
+  cpp_effect_layout(design$groups, term_sizes(random), design$panel$order, design$panel$edges)
 }
 
 # The parameters of the random effects: a data frame of each one's `term` name, and its `row` and

@@ -1,15 +1,15 @@
 # Handing a design to a kernel and the optimiser.
 
-# A kernel's own parameters: a matrix with a row for each, and columns start, lower and upper.
-# A parameter that is not `free` is held at its start.
-own_parameter <- function(start, lower = -Inf, upper = Inf, free = TRUE) {
-  free <- rep_len(free, length(start))
-  cbind(start = start, lower = ifelse(free, lower, start), upper = ifelse(free, upper, start))
+# A kernel's own parameters: a matrix with a row for each, and columns initial, lower and upper.
+# A parameter that is not `free` is held at its initial value.
+own_parameter <- function(initial, lower = -Inf, upper = Inf, free = TRUE) {
+  free <- rep_len(free, length(initial))
+  cbind(initial, lower = ifelse(free, lower, initial), upper = ifelse(free, upper, initial))
 }
 
 optimiser_task <- function(parameters, control, maximise = TRUE, scores = FALSE) {
   list(
-    start = as.double(parameters[, "start"]), lower = as.double(parameters[, "lower"]),
+    initial = as.double(parameters[, "initial"]), lower = as.double(parameters[, "lower"]),
     upper = as.double(parameters[, "upper"]), maximise = maximise, scores = scores,
     max_iterations = control$max_iterations, tolerance = control$tolerance,
     threads = thread_count(control)

@@ -4,7 +4,7 @@
 #'
 #' @param design A list from `count_design()`.
 #' @param control A list from `longcount_control()`.
-#' @return A list with rows in the panel's order: `x` (in the basis), `y`, `offset`, `start`,
+#' @return A list with rows in the panel's order: `x` (in the basis), `y`, `offset`, `edges`,
 #'   `weights`, and the `scaling` from `design_basis()`.
 #' @noRd
 new_problem <- function(design, control) {
@@ -12,10 +12,10 @@ new_problem <- function(design, control) {
   order <- design$panel$order
   scaling <- design_basis(design$x, design$y, threads)
   problem <- c(scaled_rows(design, order, scaling, threads), list(
-    y = in_order(design$y, order), start = design$panel$start, weights = design$weights,
+    y = in_order(design$y, order), edges = design$panel$edges, weights = design$weights,
     scaling = scaling, names = colnames(design$x), leverage = control$leverage
   ))
-  if (is.null(design$nodes)) problem else use_nodes(problem, design, threads)
+  if (is.null(design$slices)) problem else use_slices(problem, design, threads)
 }
 
 scaled_rows <- function(design, rows, scaling, threads) {
@@ -34,28 +34,28 @@ starting_coefficients <- function(problem, threads = 1L) {
   problem$gamma %||% cpp_project_log_counts(problem, least, threads)
 }
 
-# Gives the kernel a problem's nodes in place of its rows, laid out as src/core/frailty/shared.h
+# Gives the kernel a problem's slices in place of its rows, laid out as src/core/frailty/shared.h
 # asks. The start is a constant rate, whose integral is finite.
-use_nodes <- function(problem, design, threads) {
-  position <- unsort(seq_along(design$y), design$panel)[design$nodes$row]
+use_slices <- function(problem, design, threads) {
+  position <- unsort(seq_along(design$y), design$panel)[design$slices$row]
   sizes <- tabulate(position, length(design$y))
   ends <- c(0L, cumsum(sizes))
   first <- ends[-length(ends)] + 1L
   problem$gamma <- colMeans(problem$x) * log(sum(problem$y) / sum(exp(problem$offset)))
-  problem[c("x", "offset")] <- scaled_rows(design$nodes, order(position), problem$scaling, threads)
+  problem[c("x", "offset")] <- scaled_rows(design$slices, order(position), problem$scaling, threads)
   problem$y <- replace(numeric(length(position)), first, problem$y)
-  problem$nodes <- replace(integer(length(position)), first, sizes)
-  problem$start <- ends[problem$start + 1L]
+  problem$slice_counts <- replace(integer(length(position)), first, sizes)
+  problem$edges <- ends[problem$edges + 1L]
   problem
 }
 
-# Sorted times in units of the shortest gap, that `unit`, and the median gap in it.
+# The kernels' `time`: sorted, and in ticks. A `tick` is the shortest gap, and `typical` the median.
 kernel_clock <- function(time, panel) {
   gaps <- gap_range(time, panel)
-  unit <- if (is.finite(gaps[[1L]])) gaps[[1L]] else 1
-  regular <- gaps[[2L]] <= unit
+  tick <- if (is.finite(gaps[[1L]])) gaps[[1L]] else 1
+  regular <- gaps[[2L]] <= tick
   list(
-    time = cpp_elapsed_times(time, panel$order, panel$start, unit), unit = unit,
-    typical = if (regular) 1 else median(neighbour_gaps(time, panel)) / unit, regular = regular
+    time = cpp_elapsed_times(time, panel$order, panel$edges, tick), tick = tick,
+    typical = if (regular) 1 else median(neighbour_gaps(time, panel)) / tick, regular = regular
   )
 }

@@ -36,8 +36,8 @@ correlogram <- function(fit, ..., time = NULL, breaks = NULL, max_lag = Inf, rep
   check_level(level)
   design <- fit_design(fit)
   clock <- correlogram_time(fit, substitute(time), parent.frame())
-  design$clock <- as.vector(clock$time)
-  design$unit <- new_panel(fit$model[["(id)"]])$subject
+  design$lag_time <- as.vector(clock$time)
+  design$individual <- new_panel(fit$model[["(id)"]])$subject
   pairs <- lag_pairs(design, max_lag)
   breaks <- lag_breaks(pairs$lag, breaks)
   pairs <- bin_pairs(pairs, breaks)
@@ -87,14 +87,14 @@ correlogram_time <- function(fit, expr, env) {
   list(time = time, label = attr(time, "unit") %||% label)
 }
 
-# Every pair of a subject's rows within `max_lag` on the design's `clock`. A `unit` is an id,
-# of which a cluster of crossed effects has many.
+# Every pair of a subject's rows within `max_lag` in the design's `lag_time`. An `individual` is an
+# id, of which a cluster of crossed effects has many.
 lag_pairs <- function(design, max_lag) {
   panel <- new_panel(
-    design$unit * (length(design$panel$ids) + 1) + design$panel$subject, design$clock
+    design$individual * (length(design$panel$ids) + 1) + design$panel$subject, design$lag_time
   )
   sizes <- panel_sizes(panel)
-  time <- design$clock[panel$order]
+  time <- design$lag_time[panel$order]
   later <- rep(sizes, sizes) - sequence(sizes)
   rows <- seq_along(time)
   found <- list()

@@ -1,8 +1,8 @@
 # Integrating a rate over each interval between visits.
 #
 # An interval is cut into pieces: a list of each one's `row`, `lower` and `upper`. A design's
-# `nodes` are then a list of `x`, `offset` (with the log of the quadrature weight) and `row`, and
-# a row's mean is the sum over its nodes.
+# `slices` are the quadrature points of those pieces: a list of `x`, `offset` (with the log of the
+# quadrature weight) and `row`. A row's mean is the sum over its slices.
 
 # Rules on (0, 1). Lobatto's looks at the ends, so it sees a step that is close to one. The
 # tanh-sinh rule, for a piece that starts at time zero, reaches down to 1e-275.
@@ -25,8 +25,8 @@ whole_intervals <- function(frame, design) {
   list(row = row, lower = frame[["(since)"]][row], upper = frame[["(visit)"]][row])
 }
 
-# Besides the nodes, gives each one's `piece` and whether it is the `innermost` of a rule at zero.
-piece_nodes <- function(pieces, frame, contrasts) {
+# Besides the slices, gives each one's `piece` and whether it is the `innermost` of a rule at zero.
+piece_slices <- function(pieces, frame, contrasts) {
   at_zero <- pieces$lower == 0
   sizes <- ifelse(at_zero, length(tanh_sinh_rule$at), length(lobatto_rule$at))
   piece <- rep(seq_along(sizes), sizes)
@@ -34,9 +34,9 @@ piece_nodes <- function(pieces, frame, contrasts) {
   rule <- Map(c, lobatto_rule, tanh_sinh_rule)
   width <- (pieces$upper - pieces$lower)[piece]
   time <- pieces$lower[piece] + width * rule$at[position]
-  nodes <- design_at(frame, pieces$row[piece], time, contrasts)
-  nodes$offset <- nodes$offset + log(width) + log(rule$weight[position])
-  c(nodes, list(
+  slices <- design_at(frame, pieces$row[piece], time, contrasts)
+  slices$offset <- slices$offset + log(width) + log(rule$weight[position])
+  c(slices, list(
     row = pieces$row[piece], piece = piece, innermost = position == length(lobatto_rule$at) + 1L
   ))
 }
@@ -52,15 +52,15 @@ abort_divergent <- function(frame, rows, why) {
 
 # Near zero the terms of a convergent integral fall away to nothing.
 piece_integrals <- function(pieces, frame, contrasts, coefficients) {
-  nodes <- piece_nodes(pieces, frame, contrasts)
-  terms <- linear_predictor(nodes, coefficients)
-  integrals <- as.vector(rowsum(exp(terms), nodes$piece))
-  inner <- which(nodes$innermost)
+  slices <- piece_slices(pieces, frame, contrasts)
+  terms <- linear_predictor(slices, coefficients)
+  integrals <- as.vector(rowsum(exp(terms), slices$piece))
+  inner <- which(slices$innermost)
   fading <- terms[inner] <= terms[inner + 1L] &
-    exp(terms[inner]) <= 1e-7 * integrals[nodes$piece[inner]]
+    exp(terms[inner]) <= 1e-7 * integrals[slices$piece[inner]]
   if (!all(fading %in% TRUE) || !all(is.finite(integrals))) {
     abort_divergent(
-      frame, c(nodes$row[inner[!fading %in% TRUE]], pieces$row[!is.finite(integrals)]),
+      frame, c(slices$row[inner[!fading %in% TRUE]], pieces$row[!is.finite(integrals)]),
       "the fitted rate grows about as fast as 1 / time, or faster"
     )
   }
@@ -91,25 +91,25 @@ refine_pieces <- function(pieces, frame, contrasts, coefficients) {
 }
 
 check_growth <- function(design, frame) {
-  nodes <- design$nodes
-  for (j in seq_len(ncol(nodes$x))) {
-    wild <- nodes$innermost & !(abs(nodes$x[, j]) <= 1e12 * max(abs(design$x[, j]), 1)) %in% TRUE
+  slices <- design$slices
+  for (j in seq_len(ncol(slices$x))) {
+    wild <- slices$innermost & !(abs(slices$x[, j]) <= 1e12 * max(abs(design$x[, j]), 1)) %in% TRUE
     if (any(wild)) {
-      why <- paste(backtick(colnames(nodes$x)[[j]]), "grows there faster than a logarithm")
-      abort_divergent(frame, nodes$row[wild], why)
+      why <- paste(backtick(colnames(slices$x)[[j]]), "grows there faster than a logarithm")
+      abort_divergent(frame, slices$row[wild], why)
     }
   }
 }
 
-# Replaces nodes by one row each, with the same log mean and the same gradient of it.
-collapse_nodes <- function(rows, coefficients) {
-  nodes <- rows$nodes
-  known <- sort(unique(nodes$row))
-  group <- match(nodes$row, known)
-  terms <- linear_predictor(nodes, coefficients)
+# Replaces slices by one row each, with the same log mean and the same gradient of it.
+collapse_slices <- function(rows, coefficients) {
+  slices <- rows$slices
+  known <- sort(unique(slices$row))
+  group <- match(slices$row, known)
+  terms <- linear_predictor(slices, coefficients)
   log_mean <- log_sum_by(terms, group)
-  rows$nodes <- NULL
-  rows$x[known, ] <- rowsum(nodes$x * exp(terms - log_mean[group]), group)
+  rows$slices <- NULL
+  rows$x[known, ] <- rowsum(slices$x * exp(terms - log_mean[group]), group)
   rows$offset[known] <- 0
   rows$offset[known] <- log_mean - linear_predictor(rows, coefficients)[known]
   rows
@@ -119,7 +119,7 @@ fitted_intervals <- function(fit, design, frame) {
   design <- add_intervals(design, frame)
   if (identical(fit$spec$rate, "integrated")) {
     pieces <- refine_pieces(whole_intervals(frame, design), frame, fit$contrasts, fit$coefficients)
-    design$nodes <- piece_nodes(pieces, frame, fit$contrasts)
+    design$slices <- piece_slices(pieces, frame, fit$contrasts)
   }
   design
 }

@@ -16,7 +16,7 @@ mixpois_rows <- function(fit, newdata, type, level, last = NULL) {
     report_restarts(fit, frame)
   }
   rows <- c(fitted_intervals(fit, frame_design(fit, frame), frame), list(frame = frame))
-  if (is.null(rows$nodes)) rows else collapse_nodes(rows, fit$coefficients)
+  if (is.null(rows$slices)) rows else collapse_slices(rows, fit$coefficients)
 }
 
 suggest_rate <- function(error) {

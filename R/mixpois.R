@@ -138,7 +138,7 @@ estimate_integrated <- function(spec, design, frame, control) {
   contrasts <- attr(design$x, "contrasts")
   pieces <- whole_intervals(frame, design)
   for (round in 1:5) {
-    design$nodes <- piece_nodes(pieces, frame, contrasts)
+    design$slices <- piece_slices(pieces, frame, contrasts)
     check_growth(design, frame)
     estimate <- estimate_mixpois(spec, design, control)
     finer <- refine_pieces(pieces, frame, contrasts, estimate$coefficients)

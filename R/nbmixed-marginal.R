@@ -99,7 +99,7 @@ estimate_marginal <- function(problem, spec, control, start = mixed_start(proble
   automatic <- is.null(spec$nodes)
   nodes <- spec$nodes
   if (automatic) {
-    own <- mixed_parameters(problem, spec, start$lambda, start$dispersion)[, "start"]
+    own <- mixed_parameters(problem, spec, start$lambda, start$dispersion)[, "initial"]
     nodes <- settle_grid(problem, c(start$gamma, own), 3L, TRUE, control)$nodes
   } else if (nodes > 9L && nodes^max(problem$dimension) > 5000) {
     # Rival maxima are sought on a grid that costs little.

@@ -58,7 +58,7 @@ expectation_step <- function(problem, parameters, draws, control, rejection = TR
 # iteration stops when that happens with an error that is small beside the standard errors.
 iterate_mcem <- function(problem, bounds, control) {
   chain <- list(
-    parameters = bounds[, "start"], draws = min(100, control$max_draws), converged = FALSE
+    parameters = bounds[, "initial"], draws = min(100, control$max_draws), converged = FALSE
   )
   tolerance <- control$mc_tolerance
   bar <- cli::cli_progress_bar(

@@ -49,7 +49,7 @@ joint_problem <- function(fit, past, rows) {
   c(effect_layout(design, random), list(
     z = t(design$z[order, , drop = FALSE]), entries = rbind(entries$row, entries$column) - 1L,
     y = c(past$y, numeric(asked))[order], offset = pmax(c(past$eta, rep(-Inf, asked)), -700)[order],
-    start = design$panel$start, panel = design$panel,
+    edges = design$panel$edges, panel = design$panel,
     own = c(effects_root(fit)[cbind(entries$row, entries$column)], 1 / fitted_theta(fit)),
     asked = unsort(seq_along(order), design$panel)[
       if (asked > 0L) length(past$y) + seq_len(asked) else TRUE
@@ -76,7 +76,7 @@ normal_posterior_grid <- function(fit, past, rows) {
   deviation <- sqrt(found$variance[problem$asked])
   value <- colSums(found$mean * problem$z)[problem$asked] + outer(deviation, at)
   weight <- matrix(dnorm(at), nrow(value), length(at), byrow = TRUE)
-  cluster <- findInterval(problem$asked - 1L, problem$start)
+  cluster <- findInterval(problem$asked - 1L, problem$edges)
   for (i in which(problem$dimension[cluster] <= 3L & deviation > 0)) {
     laplace <- cluster_laplace(problem, found, cluster[[i]])
     weight[i, ] <- marginal_density(
@@ -88,7 +88,7 @@ normal_posterior_grid <- function(fit, past, rows) {
 
 # One cluster on the standard normal scale: its `loadings`, and the `mode` and `covariance` there.
 cluster_laplace <- function(problem, found, cluster) {
-  rows <- seq(problem$start[[cluster]] + 1L, problem$start[[cluster + 1L]])
+  rows <- seq(problem$edges[[cluster]] + 1L, problem$edges[[cluster + 1L]])
   size <- problem$dimension[[cluster]]
   effects <- c(problem$index[, rows]) + 1L
   loadings <- matrix(0, length(rows), size)
@@ -110,7 +110,7 @@ marginal_density <- function(laplace, target, values, theta) {
   line <- laplace$mode + outer(gain, values - sum(direction * laplace$mode)) / sum(gain * direction)
   across <- matrix_root(laplace$covariance - tcrossprod(gain) / sum(gain * direction))
   grid <- cpp_hermite_grid(9L, others)
-  heights <- apply(across[, seq_len(others), drop = FALSE] %*% grid$nodes, 2L, function(shift) {
+  heights <- apply(across[, seq_len(others), drop = FALSE] %*% grid$positions, 2L, function(shift) {
     v <- line + shift
     terms <- dnbinom(laplace$y, theta, mu = exp(laplace$eta + laplace$loadings %*% v), log = TRUE)
     colSums(matrix(terms, length(laplace$y))) - colSums(v^2) / 2

@@ -4,7 +4,7 @@
 estimate_quasi <- function(problem, spec, control) {
   start <- mixed_start(problem, spec, control)
   start$plain <- NULL
-  own <- mixed_parameters(problem, spec, start$lambda, start$dispersion)[, "start"]
+  own <- mixed_parameters(problem, spec, start$lambda, start$dispersion)[, "initial"]
   eta <- linearisation_point(problem, spec, start$gamma, own, control)
   for (iteration in seq_len(control$max_iterations)) {
     working <- problem

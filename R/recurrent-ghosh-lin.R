@@ -4,7 +4,7 @@
 # Each subject's `end`, whether it `died`, its `last` row, and the censoring times' table.
 censoring_process <- function(design) {
   sorted <- order(design$panel$subject, design$stop, design$start)
-  last <- sorted[design$panel$start[-1L]]
+  last <- sorted[design$panel$edges[-1L]]
   end <- design$stop[last]
   died <- subject_sums(design$terminal, design$panel) > 0
   time <- sort(unique(end[!died]))

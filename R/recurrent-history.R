@@ -52,7 +52,7 @@ warn_unknown_events <- function(id) {
   }
 }
 
-# Rows by subject and time, with `first` as in src/core/events/history.h. At one time an event comes
+# Rows by subject and time, with `edges` as in src/core/events/history.h. At one time an event comes
 # before the end of follow-up.
 sort_events <- function(rows) {
   if (!is.finite(sum(rows$start, rows$stop))) {
@@ -71,7 +71,7 @@ sort_events <- function(rows) {
   if (is.unsorted(order)) {
     rows <- take_rows(rows, order)
   }
-  rows$first <- group_rows(key, order)$start
+  rows$edges <- group_rows(key, order)$edges
   if (!given) {
     later <- !opens_subject(rows)
     rows$start[later] <- lagged(rows$stop)[later]
@@ -80,7 +80,7 @@ sort_events <- function(rows) {
   rows
 }
 
-opens_subject <- function(rows) sequence(diff(rows$first)) == 1L
+opens_subject <- function(rows) sequence(diff(rows$edges)) == 1L
 
 # Without start times, a subject's rows should be its events and then the end of its follow-up.
 check_follow_up <- function(rows) {

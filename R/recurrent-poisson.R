@@ -37,7 +37,7 @@ estimate_poisson_process <- function(spec, design, control) {
   design$x[length == 0 & design$y == 0, ] <- 0
   problem <- new_problem(design, control)
   order <- design$panel$order
-  problem[c("entry", "time", "weibull")] <- list(design$start[order], design$stop[order], FALSE)
+  problem[c("start", "time", "weibull")] <- list(design$start[order], design$stop[order], FALSE)
   gamma <- colMeans(problem$x) * log(sum(problem$y) / sum(length[order] * exp(problem$offset)))
   run <- maximise(cpp_poisson_process, problem, gamma, own_parameter(1, free = FALSE), control)
   if (spec$baseline != "weibull") {

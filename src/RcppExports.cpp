@@ -77,39 +77,39 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_neighbour_gaps
-Rcpp::NumericVector cpp_neighbour_gaps(SEXP time, SEXP order, SEXP start);
-RcppExport SEXP _longcount_cpp_neighbour_gaps(SEXP timeSEXP, SEXP orderSEXP, SEXP startSEXP) {
+Rcpp::NumericVector cpp_neighbour_gaps(SEXP time, SEXP order, SEXP edges);
+RcppExport SEXP _longcount_cpp_neighbour_gaps(SEXP timeSEXP, SEXP orderSEXP, SEXP edgesSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type time(timeSEXP);
     Rcpp::traits::input_parameter< SEXP >::type order(orderSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type start(startSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_neighbour_gaps(time, order, start));
+    Rcpp::traits::input_parameter< SEXP >::type edges(edgesSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_neighbour_gaps(time, order, edges));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_gap_range
-Rcpp::NumericVector cpp_gap_range(SEXP time, SEXP order, SEXP start);
-RcppExport SEXP _longcount_cpp_gap_range(SEXP timeSEXP, SEXP orderSEXP, SEXP startSEXP) {
+Rcpp::NumericVector cpp_gap_range(SEXP time, SEXP order, SEXP edges);
+RcppExport SEXP _longcount_cpp_gap_range(SEXP timeSEXP, SEXP orderSEXP, SEXP edgesSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type time(timeSEXP);
     Rcpp::traits::input_parameter< SEXP >::type order(orderSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type start(startSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_gap_range(time, order, start));
+    Rcpp::traits::input_parameter< SEXP >::type edges(edgesSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_gap_range(time, order, edges));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_elapsed_times
-Rcpp::NumericVector cpp_elapsed_times(SEXP time, SEXP order, SEXP start, double unit);
-RcppExport SEXP _longcount_cpp_elapsed_times(SEXP timeSEXP, SEXP orderSEXP, SEXP startSEXP, SEXP unitSEXP) {
+Rcpp::NumericVector cpp_elapsed_times(SEXP time, SEXP order, SEXP edges, double tick);
+RcppExport SEXP _longcount_cpp_elapsed_times(SEXP timeSEXP, SEXP orderSEXP, SEXP edgesSEXP, SEXP tickSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type time(timeSEXP);
     Rcpp::traits::input_parameter< SEXP >::type order(orderSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type start(startSEXP);
-    Rcpp::traits::input_parameter< double >::type unit(unitSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_elapsed_times(time, order, start, unit));
+    Rcpp::traits::input_parameter< SEXP >::type edges(edgesSEXP);
+    Rcpp::traits::input_parameter< double >::type tick(tickSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_elapsed_times(time, order, edges, tick));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -352,15 +352,15 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_effect_layout
-Rcpp::List cpp_effect_layout(const Rcpp::List& groups, SEXP sizes, SEXP order, SEXP start);
-RcppExport SEXP _longcount_cpp_effect_layout(SEXP groupsSEXP, SEXP sizesSEXP, SEXP orderSEXP, SEXP startSEXP) {
+Rcpp::List cpp_effect_layout(const Rcpp::List& groups, SEXP sizes, SEXP order, SEXP edges);
+RcppExport SEXP _longcount_cpp_effect_layout(SEXP groupsSEXP, SEXP sizesSEXP, SEXP orderSEXP, SEXP edgesSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type groups(groupsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type sizes(sizesSEXP);
     Rcpp::traits::input_parameter< SEXP >::type order(orderSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type start(startSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_effect_layout(groups, sizes, order, start));
+    Rcpp::traits::input_parameter< SEXP >::type edges(edgesSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_effect_layout(groups, sizes, order, edges));
     return rcpp_result_gen;
 END_RCPP
 }

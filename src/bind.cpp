@@ -45,7 +45,7 @@ SEXP element(const Rcpp::List& list, const char* name) {
 Panel as_panel(const Rcpp::List& problem) {
   return {view_matrix(element(problem, "x")),      view_array(element(problem, "y")),
           view_array(element(problem, "offset")),  view_array(element(problem, "time")),
-          view_array(element(problem, "weights")), view_indices(element(problem, "start"))};
+          view_array(element(problem, "weights")), view_indices(element(problem, "edges"))};
 }
 
 Workers as_workers(int threads) {
@@ -84,7 +84,7 @@ Bounds as_bounds(const Rcpp::List& task) {
 }
 
 Rcpp::List run_task(Objective& objective, const Rcpp::List& task) {
-  const Vector start = view_array(task["start"]);
+  const Vector start = view_array(task["initial"]);
   if (!Rcpp::as<bool>(task["maximise"])) {
     return as_r_list(objective.evaluate(start));
   }

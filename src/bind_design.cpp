@@ -48,26 +48,26 @@ Rcpp::NumericMatrix cpp_change_basis(SEXP x, SEXP rows, SEXP basis, int threads,
 Rcpp::List cpp_group_rows(SEXP key, SEXP order) {
   Rcpp::IntegerVector subject = Rcpp::no_init(Rf_length(order));
   const lc::IndexView rows = lc::view_indices(order);
-  const std::vector<int> start = TYPEOF(key) == REALSXP
+  const std::vector<int> edges = TYPEOF(key) == REALSXP
                                      ? lc::group_rows(lc::view_array(key), rows, subject.begin())
                                      : lc::group_rows(lc::view_indices(key), rows, subject.begin());
-  return Rcpp::List::create(Rcpp::Named("start") = start, Rcpp::Named("subject") = subject);
+  return Rcpp::List::create(Rcpp::Named("edges") = edges, Rcpp::Named("subject") = subject);
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericVector cpp_neighbour_gaps(SEXP time, SEXP order, SEXP start) {
-  Rcpp::NumericVector gaps = lc::new_r_vector(Rf_length(order) - Rf_length(start) + 1);
+Rcpp::NumericVector cpp_neighbour_gaps(SEXP time, SEXP order, SEXP edges) {
+  Rcpp::NumericVector gaps = lc::new_r_vector(Rf_length(order) - Rf_length(edges) + 1);
   double* next = gaps.begin();
-  lc::for_each_gap(lc::view_array(time), lc::view_indices(order), lc::view_indices(start),
+  lc::for_each_gap(lc::view_array(time), lc::view_indices(order), lc::view_indices(edges),
                    [&](double gap) { *next++ = gap; });
   return gaps;
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericVector cpp_gap_range(SEXP time, SEXP order, SEXP start) {
+Rcpp::NumericVector cpp_gap_range(SEXP time, SEXP order, SEXP edges) {
   double least = lc::kInfinity;
   double most = 0.0;
-  lc::for_each_gap(lc::view_array(time), lc::view_indices(order), lc::view_indices(start),
+  lc::for_each_gap(lc::view_array(time), lc::view_indices(order), lc::view_indices(edges),
                    [&](double gap) {
                      least = std::min(least, gap);
                      most = std::max(most, gap);
@@ -76,9 +76,9 @@ Rcpp::NumericVector cpp_gap_range(SEXP time, SEXP order, SEXP start) {
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericVector cpp_elapsed_times(SEXP time, SEXP order, SEXP start, double unit) {
+Rcpp::NumericVector cpp_elapsed_times(SEXP time, SEXP order, SEXP edges, double tick) {
   Rcpp::NumericVector elapsed = lc::new_r_vector(Rf_length(order));
-  lc::elapsed_times(lc::view_array(time), lc::view_indices(order), lc::view_indices(start), unit,
+  lc::elapsed_times(lc::view_array(time), lc::view_indices(order), lc::view_indices(edges), tick,
                     elapsed.begin());
   return elapsed;
 }

@@ -28,7 +28,7 @@ lc::RiskTable as_risk_table(const Rcpp::List& problem) {
 
 lc::EventRows as_event_rows(const Rcpp::List& rows) {
   return {lc::view_array(rows["start"]), lc::view_array(rows["stop"]),
-          lc::view_array(rows["event"]), lc::view_indices(rows["first"])};
+          lc::view_array(rows["event"]), lc::view_indices(rows["edges"])};
 }
 
 }  // namespace
@@ -93,7 +93,7 @@ Rcpp::List cpp_frailty_profile(const Rcpp::List& problem, const Rcpp::List& task
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_poisson_process(const Rcpp::List& problem, const Rcpp::List& task) {
   const lc::Panel panel = lc::as_panel(problem);
-  lc::PoissonProcess kernel(panel, lc::view_array(problem["entry"]),
+  lc::PoissonProcess kernel(panel, lc::view_array(problem["start"]),
                             Rcpp::as<bool>(problem["weibull"]));
   return lc::run_task(panel, kernel, lc::task_workers(task), task);
 }

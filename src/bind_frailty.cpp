@@ -10,7 +10,7 @@ namespace lc = longcount;
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_shared_frailty(const Rcpp::List& problem, const Rcpp::List& task, bool per_row) {
   const lc::Panel panel = lc::as_panel(problem);
-  lc::SharedFrailty kernel(panel, per_row, lc::view_indices(lc::element(problem, "nodes")));
+  lc::SharedFrailty kernel(panel, per_row, lc::view_indices(lc::element(problem, "slice_counts")));
   return lc::run_task(panel, kernel, lc::task_workers(task), task);
 }
 

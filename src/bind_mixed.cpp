@@ -39,13 +39,13 @@ Rcpp::IntegerVector cpp_find_clusters(const Rcpp::List& groups) {
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::List cpp_effect_layout(const Rcpp::List& groups, SEXP sizes, SEXP order, SEXP start) {
+Rcpp::List cpp_effect_layout(const Rcpp::List& groups, SEXP sizes, SEXP order, SEXP edges) {
   const lc::IndexView size = lc::view_indices(sizes);
   Rcpp::IntegerMatrix index(size.sum(), Rf_length(order));
-  Rcpp::IntegerVector dimension(Rf_length(start) - 1);
+  Rcpp::IntegerVector dimension(Rf_length(edges) - 1);
   for (lc::Index t = 0; t < size.size(); ++t) {
     lc::lay_out_term({lc::view_indices(groups[t]), size.head(t).sum(), size[t]},
-                     lc::view_indices(order), lc::view_indices(start),
+                     lc::view_indices(order), lc::view_indices(edges),
                      {index.begin(), index.nrow(), index.ncol()}, dimension.begin());
   }
   return Rcpp::List::create(Rcpp::Named("index") = index, Rcpp::Named("dimension") = dimension);
@@ -54,7 +54,7 @@ Rcpp::List cpp_effect_layout(const Rcpp::List& groups, SEXP sizes, SEXP order, S
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_hermite_grid(int nodes, int dimension) {
   const lc::HermiteGrid grid = lc::hermite_grid(nodes, dimension);
-  return Rcpp::List::create(Rcpp::Named("nodes") = lc::as_r_matrix(grid.nodes),
+  return Rcpp::List::create(Rcpp::Named("positions") = lc::as_r_matrix(grid.nodes),
                             Rcpp::Named("weight") = lc::as_r_vector(grid.weight));
 }
 
@@ -111,8 +111,8 @@ Rcpp::List cpp_mass_points(const Rcpp::List& problem, const Rcpp::List& task) {
       Rcpp::as<bool>(problem["centre"]) ? static_cast<lc::Objective&>(centred) : likelihood;
   Rcpp::List polishing = Rcpp::clone(task);
   if (Rcpp::as<bool>(task["maximise"])) {
-    polishing["start"] = lc::as_r_vector(
-        lc::accelerated_em(objective, lc::view_array(task["start"]), lc::as_bounds(task), 1e-3));
+    polishing["initial"] = lc::as_r_vector(
+        lc::accelerated_em(objective, lc::view_array(task["initial"]), lc::as_bounds(task), 1e-3));
   }
   return lc::run_task(objective, polishing);
 }

@@ -86,7 +86,7 @@ test_that("a Poisson process is a Poisson regression, or a censored Weibull one"
     sqrt(drop(slope %*% vcov(fit, full = TRUE) %*% slope))
   )
   problem <- c(new_problem(fit_design(fit), fit$control), list(
-    entry = survival::lung$time / 3, time = survival::lung$time, weibull = TRUE
+    start = survival::lung$time / 3, time = survival::lung$time, weibull = TRUE
   ))
   expect_gradient(
     cpp_poisson_process, problem, c(colMeans(problem$x) * -7, 1.2), information = TRUE

@@ -1,5 +1,5 @@
 // Passes over a table of events whose rows are sorted by subject and time. Subject i owns the rows
-// from first[i] to first[i + 1] - 1.
+// from edges[i] to edges[i + 1] - 1.
 #ifndef LONGCOUNT_CORE_EVENTS_HISTORY_H
 #define LONGCOUNT_CORE_EVENTS_HISTORY_H
 
@@ -11,13 +11,13 @@ struct EventRows {
   ArrayView start;
   ArrayView stop;
   ArrayView event;
-  IndexView first;
+  IndexView edges;
 };
 
 // Whether every interval has a positive length, and none overlaps the one before it.
 inline bool plain_intervals(const EventRows& rows) {
-  for (Index i = 0; i + 1 < rows.first.size(); ++i) {
-    for (Index row = rows.first[i] + 1; row < rows.first[i + 1]; ++row) {
+  for (Index i = 0; i + 1 < rows.edges.size(); ++i) {
+    for (Index row = rows.edges[i] + 1; row < rows.edges[i + 1]; ++row) {
       if (rows.start[row] < rows.stop[row - 1]) {
         return false;
       }
@@ -29,10 +29,10 @@ inline bool plain_intervals(const EventRows& rows) {
 // Writes which of its subject's events each row waits for, and the time of the event before. The
 // first event's `origin` is zero, or the subject's entry if `from_entry`.
 inline void number_events(const EventRows& rows, bool from_entry, double* number, double* origin) {
-  for (Index i = 0; i + 1 < rows.first.size(); ++i) {
+  for (Index i = 0; i + 1 < rows.edges.size(); ++i) {
     double next = 1.0;
-    double latest = from_entry ? rows.start[rows.first[i]] : 0.0;
-    for (Index row = rows.first[i]; row < rows.first[i + 1]; ++row) {
+    double latest = from_entry ? rows.start[rows.edges[i]] : 0.0;
+    for (Index row = rows.edges[i]; row < rows.edges[i + 1]; ++row) {
       number[row] = next;
       origin[row] = latest;
       next += rows.event[row];

@@ -19,13 +19,13 @@ void PoissonProcess::evaluate(const Block& block, const Array& eta, BlockTerms& 
   double shape_information = 0.0;
   for (Index i = 0; i < block.subjects; ++i) {
     const Index subject = block.first_subject + i;
-    for (Index row = panel_.start[subject]; row < panel_.start[subject + 1]; ++row) {
+    for (Index row = panel_.edges[subject]; row < panel_.edges[subject + 1]; ++row) {
       const Index j = row - block.first_row;
       const double y = panel_.y[row];
-      double mean = std::exp(eta[j]) * (panel_.time[row] - entry_[row]);
+      double mean = std::exp(eta[j]) * (panel_.time[row] - start_[row]);
       if (weibull_) {
         const Taylor upper = cumulative(eta[j], panel_.time[row]);
-        const Taylor lower = cumulative(eta[j], entry_[row]);
+        const Taylor lower = cumulative(eta[j], start_[row]);
         const double log_time = y > 0.0 ? std::log(panel_.time[row]) : 0.0;
         mean = upper.value - lower.value;
         terms.value[i] += y * (std::log(shape_) + (shape_ - 1.0) * log_time);

@@ -11,8 +11,8 @@ namespace longcount {
 class PoissonProcess : public Kernel {
  public:
   // The panel's time is each row's stop.
-  PoissonProcess(const Panel& panel, const ArrayView& entry, bool weibull)
-      : panel_(panel), entry_(entry), weibull_(weibull) {}
+  PoissonProcess(const Panel& panel, const ArrayView& start, bool weibull)
+      : panel_(panel), start_(start), weibull_(weibull) {}
 
   Curvature curvature() const override { return Curvature::kExact; }
   Index block_rows() const override { return 1024; }
@@ -23,7 +23,7 @@ class PoissonProcess : public Kernel {
   Taylor cumulative(double eta, double time) const;
 
   const Panel& panel_;
-  ArrayView entry_;
+  ArrayView start_;
   bool weibull_;
   double shape_ = 1.0;
 };

@@ -9,7 +9,7 @@ void ExactFrailty::evaluate(const Block& block, const Array& eta, BlockTerms& te
   Filter filter(rising());
   Chain chain;
   for (Index i = 0; i < block.subjects; ++i) {
-    const Index row = panel().start[block.first_subject + i];
+    const Index row = panel().edges[block.first_subject + i];
     const Index first = row - block.first_row;
     const Index visits = panel().visits(block.first_subject + i);
     load_chain(panel().y.data() + row, mu.data() + first, panel().time.data() + row, visits,

@@ -7,8 +7,8 @@ namespace {
 template <typename Visit>
 void for_each_sampled(const Panel& panel, const Vector& coefficients, const Visit& visit) {
   for (Index i = 0; i < panel.subjects(); i += (panel.subjects() - 1) / 5000 + 1) {
-    const Array mu = panel.linear_predictor(panel.start[i], panel.visits(i), coefficients).exp();
-    visit(ArrayView(panel.y.data() + panel.start[i], panel.visits(i)), mu);
+    const Array mu = panel.linear_predictor(panel.edges[i], panel.visits(i), coefficients).exp();
+    visit(ArrayView(panel.y.data() + panel.edges[i], panel.visits(i)), mu);
   }
 }
 

@@ -36,7 +36,7 @@ void PairwiseFrailty::add_pairs(const Block& block, const Array& eta, BlockTerms
   Pair pair(rising());
   LinkCache links(correlation());
   for (Index i = 0; i < block.subjects; ++i) {
-    const Index first = panel().start[block.first_subject + i] - block.first_row;
+    const Index first = panel().edges[block.first_subject + i] - block.first_row;
     const Index end = first + panel().visits(block.first_subject + i);
     const double weight = 1.0 / std::max(real(end - first - 1), 1.0);
     const auto add = [&](Index j, const Count& other, const Link& link) {

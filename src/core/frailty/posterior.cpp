@@ -33,7 +33,7 @@ SmoothedFrailty smooth_frailty(const Panel& panel, double xi, const Correlation&
   const Array mu = means(panel);
   SmoothedFrailty smoothed{Array(mu.size()), Array(with_deviation ? mu.size() : 0)};
   workers.for_each(panel.subjects(), [&](Index subject) {
-    const Index first = panel.start[subject];
+    const Index first = panel.edges[subject];
     const Index visits = panel.visits(subject);
     Filter filter(rising);
     Chain chain;
@@ -60,13 +60,13 @@ FrailtyMixtures predict_frailty(const Panel& panel, const IndexView& rows, doubl
   LogRising rising;
   rising.reset(xi, panel.largest_total());
   const Array mu = means(panel);
-  const int* starts = panel.start.data();
+  const int* starts = panel.edges.data();
   FrailtyMixtures all;
   workers.reduce<FrailtyMixtures>(
       rows.size(),
       [&](Index i, FrailtyMixtures& part) {
         const Index row = rows[i] - 1;
-        const Index first = *(std::upper_bound(starts, starts + panel.start.size(), row) - 1);
+        const Index first = *(std::upper_bound(starts, starts + panel.edges.size(), row) - 1);
         Filter filter(rising);
         Chain chain;
         load_rows(panel, mu, first, row - first + 1, correlation, chain);

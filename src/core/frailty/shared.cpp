@@ -37,17 +37,17 @@ void SharedFrailty::add_counts(Index row, Index rows, Index subject, Work& work,
     if (y == 0.0) {
       continue;
     }
-    if (nodes_.size() == 0) {
+    if (slices_.size() == 0) {
       terms.value[subject] += y * work.eta[j] - log_factorial(y);
       terms.row_score[j] = y;
       continue;
     }
-    const Index nodes = nodes_[work.block.first_row + j];
-    const double mean = work.mu.segment(j, nodes).sum();
+    const Index slices = slices_[work.block.first_row + j];
+    const double mean = work.mu.segment(j, slices).sum();
     terms.value[subject] += y * std::log(mean) - log_factorial(y);
-    terms.row_score.segment(j, nodes) = y / mean * work.mu.segment(j, nodes);
-    work.row_weight.segment(j, nodes) -= weight * terms.row_score.segment(j, nodes);
-    work.add_sum(panel_.x, j, nodes, weight * y / (mean * mean));
+    terms.row_score.segment(j, slices) = y / mean * work.mu.segment(j, slices);
+    work.row_weight.segment(j, slices) -= weight * terms.row_score.segment(j, slices);
+    work.add_sum(panel_.x, j, slices, weight * y / (mean * mean));
   }
 }
 
@@ -77,7 +77,7 @@ void SharedFrailty::add_frailty(Index row, Index rows, Index subject, Work& work
 
 void SharedFrailty::evaluate(const Block& block, const Array& eta, BlockTerms& terms) const {
   const Index columns = panel_.x.cols();
-  const Index sums = block.subjects + (nodes_.size() == 0 ? 0 : block.rows);
+  const Index sums = block.subjects + (slices_.size() == 0 ? 0 : block.rows);
   Work work{block,
             eta,
             eta.exp(),
@@ -88,7 +88,7 @@ void SharedFrailty::evaluate(const Block& block, const Array& eta, BlockTerms& t
             0,
             0.0};
   for (Index i = 0; i < block.subjects; ++i) {
-    const Index first = panel_.start[block.first_subject + i] - block.first_row;
+    const Index first = panel_.edges[block.first_subject + i] - block.first_row;
     const Index visits = panel_.visits(block.first_subject + i);
     const Index sharing = per_row_ ? 1 : visits;
     add_counts(first, visits, i, work, terms);

@@ -12,11 +12,11 @@ class SharedFrailty : public Kernel {
  public:
   // With `per_row`, each row has a frailty of its own: independent negative binomial counts.
   //
-  // `nodes` is empty, or lets a count's mean be a sum over several rows (the quadrature nodes of
+  // `slices` is empty, or lets a count's mean be a sum over several rows (the slices of time of
   // an integrated rate). The first of those rows then holds the count in y and their number in
-  // `nodes`; the others hold zero in both.
-  SharedFrailty(const Panel& panel, bool per_row, const IndexView& nodes)
-      : panel_(panel), per_row_(per_row), nodes_(nodes), largest_(panel.largest_total()) {}
+  // `slices`; the others hold zero in both.
+  SharedFrailty(const Panel& panel, bool per_row, const IndexView& slices)
+      : panel_(panel), per_row_(per_row), slices_(slices), largest_(panel.largest_total()) {}
 
   Curvature curvature() const override { return Curvature::kExact; }
   Index block_rows() const override { return 1024; }
@@ -30,7 +30,7 @@ class SharedFrailty : public Kernel {
 
   const Panel& panel_;
   bool per_row_;
-  IndexView nodes_;
+  IndexView slices_;
   double largest_;
   LogRising rising_;
 };

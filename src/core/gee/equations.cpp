@@ -34,7 +34,7 @@ void evaluate_block(const EstimatingEquations& model, const Block& block,
   for (Index i = 0; i < block.subjects; ++i) {
     const Index subject = block.first_subject + i;
     auto own =
-        white.block(panel.start[subject] - block.first_row, 0, panel.visits(subject), size + 1);
+        white.block(panel.edges[subject] - block.first_row, 0, panel.visits(subject), size + 1);
     if (!whitener.apply(subject, own)) {
       part.value = kNotANumber;
     }
@@ -77,7 +77,7 @@ Evaluation EstimatingEquations::evaluate(const Vector& coefficients, bool with_s
                                          bool with_leverage) const {
   const Index size = panel.x.cols();
   const Index details = with_scores ? size * (with_leverage ? size + 1 : 1) : 0;
-  const std::vector<Block> blocks = cut_blocks(panel.start, 1024);
+  const std::vector<Block> blocks = cut_blocks(panel.edges, 1024);
   Evaluation total{0.0, Vector::Zero(size), Matrix::Zero(size, size),
                    Matrix(with_scores ? panel.subjects() : 0, details)};
   Index done = 0;
@@ -95,7 +95,7 @@ Evaluation EstimatingEquations::evaluate(const Vector& coefficients, bool with_s
 
 ResidualMoments EstimatingEquations::moments(const Vector& coefficients) const {
   const Index size = correlation.structure == Structure::kGeneral ? correlation.matrix.rows() : 1;
-  const std::vector<Block> blocks = cut_blocks(panel.start, 1024);
+  const std::vector<Block> blocks = cut_blocks(panel.edges, 1024);
   const ResidualMoments zero{0.0, 0.0, Matrix::Zero(size, size)};
   ResidualMoments total = zero;
   workers.reduce<ResidualMoments>(
@@ -106,12 +106,12 @@ ResidualMoments EstimatingEquations::moments(const Vector& coefficients) const {
         const Array slopes = (rows.residual * rows.mu * rows.scale).square();
         part = zero;
         for (Index i = block.first_subject; i < block.first_subject + block.subjects; ++i) {
-          const Index first = panel.start[i] - block.first_row;
+          const Index first = panel.edges[i] - block.first_row;
           const ArrayView residual(rows.residual.data() + first, panel.visits(i));
           part.squares += panel.weight[i] * residual.square().sum();
           part.squares_slope -= panel.weight[i] * slopes.segment(first, panel.visits(i)).sum();
           add_products(correlation.structure, residual,
-                       panel.time.size() > 0 ? panel.time.data() + panel.start[i] : nullptr,
+                       panel.time.size() > 0 ? panel.time.data() + panel.edges[i] : nullptr,
                        panel.weight[i], part.products);
         }
       },

@@ -9,9 +9,9 @@ bool Whitener::apply(Index subject, Eigen::Block<Matrix> rows) {
     case Structure::kExchangeable:
       return exchangeable(rows);
     case Structure::kAutoregressive:
-      return autoregressive(panel_.time.data() + panel_.start[subject], rows);
+      return autoregressive(panel_.time.data() + panel_.edges[subject], rows);
     case Structure::kGeneral:
-      return general(panel_.time.data() + panel_.start[subject], rows);
+      return general(panel_.time.data() + panel_.edges[subject], rows);
     default:
       return true;
   }

@@ -37,17 +37,17 @@ void find_clusters(const std::vector<IndexView>& factors, int* clusters) {
   }
 }
 
-void lay_out_term(const Term& term, const IndexView& order, const IndexView& start,
+void lay_out_term(const Term& term, const IndexView& order, const IndexView& edges,
                   Eigen::Map<Eigen::MatrixXi> index, int* dimension) {
   std::vector<int> levels;
-  for (Index i = 0; i + 1 < start.size(); ++i) {
+  for (Index i = 0; i + 1 < edges.size(); ++i) {
     levels.clear();
-    for (Index row = start[i]; row < start[i + 1]; ++row) {
+    for (Index row = edges[i]; row < edges[i + 1]; ++row) {
       levels.push_back(term.codes[order[row] - 1]);
     }
     std::sort(levels.begin(), levels.end());
     levels.erase(std::unique(levels.begin(), levels.end()), levels.end());
-    for (Index row = start[i]; row < start[i + 1]; ++row) {
+    for (Index row = edges[i]; row < edges[i + 1]; ++row) {
       const Index level =
           std::lower_bound(levels.begin(), levels.end(), term.codes[order[row] - 1]) -
           levels.begin();

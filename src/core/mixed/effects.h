@@ -98,7 +98,7 @@ struct Term {
 
 // Fills a term's slots of Effects' `index`, and adds to its `dimension`. `order` lists the rows
 // (from 1) by cluster. Within a cluster, levels go in the order of their codes.
-void lay_out_term(const Term& term, const IndexView& order, const IndexView& start,
+void lay_out_term(const Term& term, const IndexView& order, const IndexView& edges,
                   Eigen::Map<Eigen::MatrixXi> index, int* dimension);
 
 }  // namespace longcount

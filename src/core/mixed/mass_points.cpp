@@ -29,7 +29,7 @@ void MassPoints::evaluate(const Block& block, const Array& eta, BlockTerms& term
   Array slope(count);
   double dispersion_information = 0.0;
   for (Index i = 0; i < block.subjects; ++i) {
-    const Index first = panel_.start[block.first_subject + i] - block.first_row;
+    const Index first = panel_.edges[block.first_subject + i] - block.first_row;
     const Index rows = panel_.visits(block.first_subject + i);
     const double frequency = panel_.weight[block.first_subject + i];
     height = masses_.log();

@@ -21,7 +21,7 @@ void MixedModel::set_parameters(const Vector& own) {
 }
 
 IndexMatrixView MixedModel::cluster_index(Index subject) const {
-  return {&effects_.index.coeffRef(0, panel_.start[subject]), effects_.slots(),
+  return {&effects_.index.coeffRef(0, panel_.edges[subject]), effects_.slots(),
           panel_.visits(subject)};
 }
 
@@ -42,9 +42,9 @@ bool MixedModel::for_each_cluster(const Block& block, const Array& eta,
   DensePrecision dense;
   Mode mode;
   for (Index i = block.first_subject; i < block.first_subject + block.subjects; ++i) {
-    const Index first = panel_.start[i] - block.first_row;
+    const Index first = panel_.edges[i] - block.first_row;
     const Cluster cluster{
-        panel_.start[i], effects_.dimension[i], ArrayView(eta.data() + first, panel_.visits(i)),
+        panel_.edges[i], effects_.dimension[i], ArrayView(eta.data() + first, panel_.visits(i)),
         MatrixView(&loading(0, first), effects_.slots(), panel_.visits(i)), cluster_index(i)};
     const bool large = cluster.dimension > kLargestDense;
     if (large && !sparse_[i]) {
@@ -72,7 +72,7 @@ EffectsPosterior effects_posterior(const MixedModel& model) {
   const Array per_row = unknown.row(0);
   EffectsPosterior posterior{unknown, unknown, unknown, per_row, per_row};
   const Matrix& map = model.lambda();
-  const std::vector<Block> blocks = cut_blocks(panel.start, 512);
+  const std::vector<Block> blocks = cut_blocks(panel.edges, 512);
   model.workers().for_each(static_cast<Index>(blocks.size()), [&](Index b) {
     Matrix covariance(slots, slots);
     Matrix product(slots, slots);

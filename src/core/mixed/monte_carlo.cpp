@@ -187,7 +187,7 @@ Expectation expectation_step(MixedModel& model, const Vector& parameters,
   model.workers().reduce<Expectation>(
       panel.subjects(),
       [&](Index i, Expectation& part) {
-        const Block block{i, 1, panel.start[i], panel.visits(i)};
+        const Block block{i, 1, panel.edges[i], panel.visits(i)};
         const Array eta = panel.linear_predictor(block.first_row, block.rows, parameters);
         if (!model.for_each_cluster(block, eta, [&](const SolvedCluster& solved) {
               sample_cluster(model, solved, sampling, part);

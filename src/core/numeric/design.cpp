@@ -88,7 +88,7 @@ void change_basis(const Rows& rows, const MatrixView& basis, bool transpose, Eig
 }
 
 Vector project_log_counts(const Panel& panel, double least_offset, const Workers& workers) {
-  const std::vector<Block> blocks = cut_blocks(panel.start, kChunk);
+  const std::vector<Block> blocks = cut_blocks(panel.edges, kChunk);
   Vector total = Vector::Zero(panel.x.cols());
   workers.reduce<Vector>(
       static_cast<Index>(blocks.size()),

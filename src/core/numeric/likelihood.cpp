@@ -7,7 +7,7 @@ PanelLikelihood::PanelLikelihood(const Panel& panel, Kernel& kernel, const Worke
     : panel_(panel),
       kernel_(kernel),
       workers_(workers),
-      blocks_(cut_blocks(panel.start, kernel.block_rows())),
+      blocks_(cut_blocks(panel.edges, kernel.block_rows())),
       magnitude_(panel.y.abs().sum() * panel.weight.maxCoeff()),
       with_scores_(with_scores) {}
 
@@ -25,7 +25,7 @@ Matrix PanelLikelihood::subject_scores(const Block& block, const BlockTerms& ter
     Index row = block.first_row;
     for (Index i = 0; i < block.subjects; ++i) {
       double sum = 0.0;
-      for (; row < panel_.start[block.first_subject + i + 1]; ++row) {
+      for (; row < panel_.edges[block.first_subject + i + 1]; ++row) {
         sum += panel_.x(row, j) * terms.row_score[row - block.first_row];
       }
       scores(i, j) = sum;
@@ -54,7 +54,7 @@ void PanelLikelihood::evaluate_block(const Block& block, const Vector& parameter
   for (Index i = 0; i < block.subjects; ++i) {
     const Index subject = block.first_subject + i;
     if (weight[i] != 1.0) {
-      terms.row_score.segment(panel_.start[subject] - block.first_row, panel_.visits(subject)) *=
+      terms.row_score.segment(panel_.edges[subject] - block.first_row, panel_.visits(subject)) *=
           weight[i];
       terms.own_score.row(i) *= weight[i];
     }

@@ -8,17 +8,17 @@
 
 namespace longcount {
 
-// Rows are sorted by subject, then time. Subject i owns rows start[i] to start[i + 1] - 1.
+// Rows are sorted by subject, then time. Subject i owns rows edges[i] to edges[i + 1] - 1.
 struct Panel {
   MatrixView x;
   ArrayView y;
   ArrayView offset;
   ArrayView time;    // Empty where the model has no use for it.
   ArrayView weight;  // One frequency per subject.
-  IndexView start;
+  IndexView edges;
 
-  Index subjects() const { return start.size() - 1; }
-  Index visits(Index subject) const { return start[subject + 1] - start[subject]; }
+  Index subjects() const { return edges.size() - 1; }
+  Index visits(Index subject) const { return edges[subject + 1] - edges[subject]; }
 
   // `parameters` begin with the coefficients.
   Array linear_predictor(Index first_row, Index rows, const Vector& parameters) const {
@@ -32,7 +32,7 @@ struct Panel {
   double largest_total() const {
     double largest = 0.0;
     for (Index i = 0; i < subjects(); ++i) {
-      largest = std::max(largest, y.segment(start[i], visits(i)).sum());
+      largest = std::max(largest, y.segment(edges[i], visits(i)).sum());
     }
     return largest;
   }
@@ -46,12 +46,12 @@ struct Block {
 };
 
 // Runs of whole subjects with at least `rows` rows each, the last excepted.
-inline std::vector<Block> cut_blocks(const IndexView& start, Index rows) {
+inline std::vector<Block> cut_blocks(const IndexView& edges, Index rows) {
   std::vector<Block> blocks;
   Index first = 0;
-  for (Index next = 1; next < start.size(); ++next) {
-    if (start[next] - start[first] >= rows || next == start.size() - 1) {
-      blocks.push_back({first, next - first, start[first], start[next] - start[first]});
+  for (Index next = 1; next < edges.size(); ++next) {
+    if (edges[next] - edges[first] >= rows || next == edges.size() - 1) {
+      blocks.push_back({first, next - first, edges[first], edges[next] - edges[first]});
       first = next;
     }
   }

@@ -14,34 +14,34 @@ namespace longcount {
 // Numbers the runs of equal keys from 1, in `group`. Returns where each begins, and then the end.
 template <typename Keys>
 std::vector<int> group_rows(const Keys& key, const IndexView& order, int* group) {
-  std::vector<int> start;
+  std::vector<int> edges;
   for (Index i = 0; i < order.size(); ++i) {
     if (i == 0 || key[order[i] - 1] != key[order[i - 1] - 1]) {
-      start.push_back(static_cast<int>(i));
+      edges.push_back(static_cast<int>(i));
     }
-    group[order[i] - 1] = static_cast<int>(start.size());
+    group[order[i] - 1] = static_cast<int>(edges.size());
   }
-  start.push_back(static_cast<int>(order.size()));
-  return start;
+  edges.push_back(static_cast<int>(order.size()));
+  return edges;
 }
 
 // Calls visit(gap) for the gap between each two neighbours within a run.
 template <typename Visit>
-void for_each_gap(const ArrayView& time, const IndexView& order, const IndexView& start,
+void for_each_gap(const ArrayView& time, const IndexView& order, const IndexView& edges,
                   const Visit& visit) {
-  for (Index run = 0; run + 1 < start.size(); ++run) {
-    for (Index i = start[run] + 1; i < start[run + 1]; ++i) {
+  for (Index run = 0; run + 1 < edges.size(); ++run) {
+    for (Index i = edges[run] + 1; i < edges[run + 1]; ++i) {
       visit(time[order[i] - 1] - time[order[i - 1] - 1]);
     }
   }
 }
 
-// Writes the sorted times, measured in `unit`s from the first of their run.
-inline void elapsed_times(const ArrayView& time, const IndexView& order, const IndexView& start,
-                          double unit, double* elapsed) {
-  for (Index run = 0; run + 1 < start.size(); ++run) {
-    for (Index i = start[run]; i < start[run + 1]; ++i) {
-      elapsed[i] = (time[order[i] - 1] - time[order[start[run]] - 1]) / unit;
+// Writes the sorted times, measured in `tick`s from the first of their run.
+inline void elapsed_times(const ArrayView& time, const IndexView& order, const IndexView& edges,
+                          double tick, double* elapsed) {
+  for (Index run = 0; run + 1 < edges.size(); ++run) {
+    for (Index i = edges[run]; i < edges[run + 1]; ++i) {
+      elapsed[i] = (time[order[i] - 1] - time[order[edges[run]] - 1]) / tick;
     }
   }
 }
