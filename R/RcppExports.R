@@ -41,8 +41,8 @@ cpp_all_whole <- function(x) {
     .Call(`_longcount_cpp_all_whole`, x)
 }
 
-cpp_bind_columns <- function(columns, rows, intercept) {
-    .Call(`_longcount_cpp_bind_columns`, columns, rows, intercept)
+cpp_term_columns <- function(terms, rows, columns, intercept) {
+    .Call(`_longcount_cpp_term_columns`, terms, rows, columns, intercept)
 }
 
 cpp_take <- function(x, order) {
@@ -139,5 +139,9 @@ cpp_expectation_step <- function(problem, parameters, sampling) {
 
 cpp_mass_points <- function(problem, task) {
     .Call(`_longcount_cpp_mass_points`, problem, task)
+}
+
+cpp_largest_dense <- function() {
+    .Call(`_longcount_cpp_largest_dense`)
 }
 

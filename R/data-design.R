@@ -27,50 +27,6 @@ count_design <- function(frame, terms = attr(frame, "terms"), contrasts = NULL, 
   )
 }
 
-design_matrix <- function(terms, frame, contrasts = NULL) {
-  terms <- delete.response(terms)
-  x <- if (is.null(contrasts)) plain_matrix(terms, frame)
-  x <- x %||% tryCatch(model.matrix(terms, frame, contrasts), error = function(error) {
-    used <- frame[intersect(rownames(attr(terms, "factors")), names(frame))]
-    constant <- vapply(used, function(x) is_text(x) && length(unique(x)) < 2L, NA)
-    if (any(constant)) {
-      abort(
-        "data", enumerate(backtick(names(used)[constant])), " has only one level in the rows ",
-        "that are fitted, so it has no effect to estimate. Take it out of the formula."
-      )
-    }
-    abort("data", "The model matrix could not be built: ", conditionMessage(error))
-  })
-  if (!is.finite(sum(x))) {
-    for (j in which(colSums(is.infinite(x)) > 0)) {
-      abort(
-        "data", "The term ", backtick(colnames(x)[[j]]), " is infinite in ",
-        name_rows(frame, is.infinite(x[, j])), ". Correct the values or change the term."
-      )
-    }
-  }
-  x
-}
-
-# What model.matrix() gives if every term is one plain numeric column, in a fraction of its time.
-# Otherwise NULL.
-plain_matrix <- function(terms, frame) {
-  labels <- attr(terms, "term.labels")
-  if (length(labels) == 0L || any(attr(terms, "order") > 1L)) {
-    return(NULL)
-  }
-  variables <- term_variables(terms)[apply(attr(terms, "factors"), 2L, which.max)]
-  columns <- as.list(frame)[variables]
-  if (!all(vapply(columns, function(x) is.numeric(x) && !is.object(x) && is.null(dim(x)), NA))) {
-    return(NULL)
-  }
-  intercept <- attr(terms, "intercept") == 1L
-  x <- cpp_bind_columns(columns, nrow(frame), intercept)
-  dimnames(x) <- list(row.names(frame), c("(Intercept)"[intercept], labels))
-  attr(x, "assign") <- c(0L[intercept], seq_along(labels))
-  x
-}
-
 check_subjects <- function(design, frame) {
   if (length(design$panel$ids) < 2L) {
     abort(

@@ -135,15 +135,16 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
-// cpp_bind_columns
-Rcpp::NumericMatrix cpp_bind_columns(const Rcpp::List& columns, int rows, bool intercept);
-RcppExport SEXP _longcount_cpp_bind_columns(SEXP columnsSEXP, SEXP rowsSEXP, SEXP interceptSEXP) {
+// cpp_term_columns
+Rcpp::NumericMatrix cpp_term_columns(const Rcpp::List& terms, int rows, int columns, bool intercept);
+RcppExport SEXP _longcount_cpp_term_columns(SEXP termsSEXP, SEXP rowsSEXP, SEXP columnsSEXP, SEXP interceptSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type columns(columnsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type terms(termsSEXP);
     Rcpp::traits::input_parameter< int >::type rows(rowsSEXP);
+    Rcpp::traits::input_parameter< int >::type columns(columnsSEXP);
     Rcpp::traits::input_parameter< bool >::type intercept(interceptSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_bind_columns(columns, rows, intercept));
+    rcpp_result_gen = Rcpp::wrap(cpp_term_columns(terms, rows, columns, intercept));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -433,6 +434,15 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_largest_dense
+int cpp_largest_dense();
+RcppExport SEXP _longcount_cpp_largest_dense() {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    rcpp_result_gen = Rcpp::wrap(cpp_largest_dense());
+    return rcpp_result_gen;
+END_RCPP
+}
 
 static const R_CallMethodDef CallEntries[] = {
     {"_longcount_cpp_triangular_factor", (DL_FUNC) &_longcount_cpp_triangular_factor, 5},
@@ -445,7 +455,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_longcount_cpp_elapsed_times", (DL_FUNC) &_longcount_cpp_elapsed_times, 4},
     {"_longcount_cpp_merge_ties", (DL_FUNC) &_longcount_cpp_merge_ties, 3},
     {"_longcount_cpp_all_whole", (DL_FUNC) &_longcount_cpp_all_whole, 1},
-    {"_longcount_cpp_bind_columns", (DL_FUNC) &_longcount_cpp_bind_columns, 3},
+    {"_longcount_cpp_term_columns", (DL_FUNC) &_longcount_cpp_term_columns, 4},
     {"_longcount_cpp_take", (DL_FUNC) &_longcount_cpp_take, 2},
     {"_longcount_cpp_plain_intervals", (DL_FUNC) &_longcount_cpp_plain_intervals, 1},
     {"_longcount_cpp_number_events", (DL_FUNC) &_longcount_cpp_number_events, 2},
@@ -470,6 +480,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_longcount_cpp_effects_posterior", (DL_FUNC) &_longcount_cpp_effects_posterior, 3},
     {"_longcount_cpp_expectation_step", (DL_FUNC) &_longcount_cpp_expectation_step, 3},
     {"_longcount_cpp_mass_points", (DL_FUNC) &_longcount_cpp_mass_points, 2},
+    {"_longcount_cpp_largest_dense", (DL_FUNC) &_longcount_cpp_largest_dense, 0},
     {NULL, NULL, 0}
 };
 

@@ -1,7 +1,6 @@
 #include "bind.h"
 
 #include "core/numeric/memory.h"
-#include "core/numeric/optimiser.h"
 
 namespace longcount {
 namespace {
@@ -10,6 +9,16 @@ void require_type(SEXP x, int type) {
   if (TYPEOF(x) != type) {
     Rcpp::stop("Internal error: a kernel was given a vector of the wrong type.");
   }
+}
+
+// R names the parts; their order here is that of Part.
+Part as_part(const std::string& name) {
+  const std::array<std::string, kParts> names{"mean", "zero", "dispersion", "terminal"};
+  const auto* const found = std::find(names.begin(), names.end(), name);
+  if (found == names.end()) {
+    Rcpp::stop("Internal error: a kernel was given a part of an unknown name.");
+  }
+  return static_cast<Part>(found - names.begin());
 }
 
 }  // namespace
@@ -43,9 +52,23 @@ SEXP element(const Rcpp::List& list, const char* name) {
 }
 
 Panel as_panel(const Rcpp::List& problem) {
-  return {view_matrix(element(problem, "x")),      view_array(element(problem, "y")),
-          view_array(element(problem, "offset")),  view_array(element(problem, "time")),
-          view_array(element(problem, "weights")), view_indices(element(problem, "edges"))};
+  const MatrixView x = view_matrix(element(problem, "x"));
+  const ArrayView offset = view_array(element(problem, "offset"));
+  Panel panel{x,
+              view_array(element(problem, "y")),
+              offset,
+              view_array(element(problem, "time")),
+              view_array(element(problem, "weights")),
+              view_indices(element(problem, "edges")),
+              {{kMean, x, offset, 0}}};
+  SEXP parts = element(problem, "parts");
+  for (R_xlen_t k = 0; k < Rf_xlength(parts); ++k) {
+    const Rcpp::List part = VECTOR_ELT(parts, k);
+    const std::string name = CHAR(STRING_ELT(Rf_getAttrib(parts, R_NamesSymbol), k));
+    panel.predictors.push_back(
+        {as_part(name), view_matrix(part["x"]), view_array(part["offset"]), panel.coefficients()});
+  }
+  return panel;
 }
 
 Workers as_workers(int threads) {
@@ -79,19 +102,15 @@ Rcpp::List as_r_list(const Evaluation& at) {
                             Rcpp::Named("scores") = as_r_matrix(at.scores));
 }
 
-Bounds as_bounds(const Rcpp::List& task) {
-  return {view_array(task["lower"]), view_array(task["upper"])};
-}
-
-Rcpp::List run_task(Objective& objective, const Rcpp::List& task) {
-  const Vector start = view_array(task["initial"]);
+Rcpp::List run_task(Objective& objective, const Rcpp::List& task, const Optimiser& optimiser) {
+  const Vector initial = view_array(task["initial"]);
   if (!Rcpp::as<bool>(task["maximise"])) {
-    return as_r_list(objective.evaluate(start));
+    return as_r_list(objective.evaluate(initial));
   }
-  const Bounds bounds = as_bounds(task);
+  const Bounds bounds{view_array(task["lower"]), view_array(task["upper"])};
   const Optimum optimum =
-      maximise(objective, start, bounds,
-               {Rcpp::as<int>(task["max_iterations"]), Rcpp::as<double>(task["tolerance"])});
+      optimiser(objective, initial, bounds,
+                {Rcpp::as<int>(task["max_iterations"]), Rcpp::as<double>(task["tolerance"])});
   Rcpp::List result = as_r_list(optimum.at);
   result["parameters"] = as_r_vector(optimum.parameters);
   result["status"] = static_cast<int>(optimum.status);

@@ -5,6 +5,7 @@
 #include <Rcpp.h>
 
 #include "core/numeric/likelihood.h"
+#include "core/numeric/optimiser.h"
 
 namespace longcount {
 
@@ -19,7 +20,6 @@ SEXP element(const Rcpp::List& list, const char* name);
 Panel as_panel(const Rcpp::List& problem);
 Workers as_workers(int threads);
 Workers task_workers(const Rcpp::List& task);
-Bounds as_bounds(const Rcpp::List& task);
 
 // Long results for a kernel to fill.
 Rcpp::NumericVector new_r_vector(Index size);
@@ -29,8 +29,11 @@ Rcpp::NumericVector as_r_vector(const Vector& x);
 Rcpp::NumericMatrix as_r_matrix(const Matrix& x);
 Rcpp::List as_r_list(const Evaluation& at);
 
+using Optimiser = std::function<decltype(maximise)>;
+
 // Carries out a task made by optimiser_task() in R: a maximisation, or one evaluation.
-Rcpp::List run_task(Objective& objective, const Rcpp::List& task);
+Rcpp::List run_task(Objective& objective, const Rcpp::List& task,
+                    const Optimiser& optimiser = maximise);
 Rcpp::List run_task(const Panel& panel, Kernel& kernel, const Workers& workers,
                     const Rcpp::List& task);
 

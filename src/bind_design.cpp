@@ -1,4 +1,5 @@
 #include "bind.h"
+#include "core/numeric/columns.h"
 #include "core/numeric/design.h"
 #include "core/numeric/sorted.h"
 
@@ -105,15 +106,17 @@ bool cpp_all_whole(SEXP x) {
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_bind_columns(const Rcpp::List& columns, int rows, bool intercept) {
-  Rcpp::NumericMatrix x = lc::new_r_matrix(rows, Rf_length(columns) + (intercept ? 1 : 0));
+Rcpp::NumericMatrix cpp_term_columns(const Rcpp::List& terms, int rows, int columns,
+                                     bool intercept) {
+  Rcpp::NumericMatrix x = lc::new_r_matrix(rows, columns);
   double* next = std::fill_n(x.begin(), intercept ? rows : 0, 1.0);
-  for (SEXP column : columns) {
-    next = TYPEOF(column) == REALSXP
-               ? std::copy_n(lc::view_array(column).data(), rows, next)
-               : std::transform(lc::view_indices(column).data(),
-                                lc::view_indices(column).data() + rows, next,
-                                [](int value) { return value == NA_INTEGER ? NA_REAL : value; });
+  for (const Rcpp::List term : terms) {
+    std::vector<lc::CodedVariable> variables;
+    for (const Rcpp::List variable : term) {
+      variables.push_back(
+          {lc::view_matrix(variable["values"]), lc::view_indices(variable["levels"])});
+    }
+    next = lc::fill_term(variables, rows, next);
   }
   return x;
 }

@@ -109,10 +109,8 @@ Rcpp::List cpp_mass_points(const Rcpp::List& problem, const Rcpp::List& task) {
   lc::CentredPoints centred(likelihood, panel.x.cols(), z.rows());
   lc::Objective& objective =
       Rcpp::as<bool>(problem["centre"]) ? static_cast<lc::Objective&>(centred) : likelihood;
-  Rcpp::List polishing = Rcpp::clone(task);
-  if (Rcpp::as<bool>(task["maximise"])) {
-    polishing["initial"] = lc::as_r_vector(
-        lc::accelerated_em(objective, lc::view_array(task["initial"]), lc::as_bounds(task), 1e-3));
-  }
-  return lc::run_task(objective, polishing);
+  return lc::run_task(objective, task, lc::maximise_after_em);
 }
+
+// [[Rcpp::export(rng = false)]]
+int cpp_largest_dense() { return lc::MixedModel::kLargestDense; }

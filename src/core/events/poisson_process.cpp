@@ -12,7 +12,9 @@ Taylor PoissonProcess::cumulative(double eta, double time) const {
   return {value, value * log_time, value * log_time * log_time};
 }
 
-void PoissonProcess::evaluate(const Block& block, const Array& eta, BlockTerms& terms) const {
+void PoissonProcess::evaluate(const Block& block, const PartArrays& predictors,
+                              BlockTerms& terms) const {
+  const Array& eta = predictors[kMean];
   const Index columns = panel_.x.cols();
   Vector weights(block.rows);
   Vector cross = Vector::Zero(block.rows);
@@ -35,7 +37,7 @@ void PoissonProcess::evaluate(const Block& block, const Array& eta, BlockTerms& 
             panel_.weight[subject] * (y / (shape_ * shape_) + upper.curvature - lower.curvature);
       }
       terms.value[i] += y * eta[j] - mean;
-      terms.row_score[j] = y - mean;
+      terms.row_score[kMean][j] = y - mean;
       weights[j] = panel_.weight[subject] * mean;
     }
   }

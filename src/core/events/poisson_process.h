@@ -17,7 +17,7 @@ class PoissonProcess : public Kernel {
   Curvature curvature() const override { return Curvature::kExact; }
   Index block_rows() const override { return 1024; }
   void set_parameters(const Vector& own) override { shape_ = own[0]; }
-  void evaluate(const Block& block, const Array& eta, BlockTerms& terms) const override;
+  void evaluate(const Block& block, const PartArrays& predictors, BlockTerms& terms) const override;
 
  private:
   Taylor cumulative(double eta, double time) const;

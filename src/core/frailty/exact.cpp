@@ -4,7 +4,9 @@
 
 namespace longcount {
 
-void ExactFrailty::evaluate(const Block& block, const Array& eta, BlockTerms& terms) const {
+void ExactFrailty::evaluate(const Block& block, const PartArrays& predictors,
+                            BlockTerms& terms) const {
+  const Array& eta = predictors[kMean];
   const Array mu = eta.exp();
   Filter filter(rising());
   Chain chain;
@@ -20,7 +22,7 @@ void ExactFrailty::evaluate(const Block& block, const Array& eta, BlockTerms& te
     for (Index j = 0; j < visits; ++j) {
       const Visit& visit = chain[j];
       terms.value[i] += visit.y == 0.0 ? 0.0 : visit.y * eta[first + j] - log_factorial(visit.y);
-      terms.row_score[first + j] = visit.y - visit.mu * visit.frailty;
+      terms.row_score[kMean][first + j] = visit.y - visit.mu * visit.frailty;
     }
   }
 }

@@ -11,7 +11,7 @@ class ExactFrailty : public CorrelatedFrailty {
   using CorrelatedFrailty::CorrelatedFrailty;
 
   Curvature curvature() const override { return Curvature::kApproximate; }
-  void evaluate(const Block& block, const Array& eta, BlockTerms& terms) const override;
+  void evaluate(const Block& block, const PartArrays& predictors, BlockTerms& terms) const override;
 };
 
 }  // namespace longcount

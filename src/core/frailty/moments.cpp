@@ -6,7 +6,9 @@ namespace {
 // Calls visit(y, mu) for each subject of the sample.
 template <typename Visit>
 void for_each_sampled(const Panel& panel, const Vector& coefficients, const Visit& visit) {
-  for (Index i = 0; i < panel.subjects(); i += (panel.subjects() - 1) / 5000 + 1) {
+  // This many evenly spaced subjects give a start as good as all of them would.
+  constexpr Index kSample = 5000;
+  for (Index i = 0; i < panel.subjects(); i += (panel.subjects() - 1) / kSample + 1) {
     const Array mu = panel.linear_predictor(panel.edges[i], panel.visits(i), coefficients).exp();
     visit(ArrayView(panel.y.data() + panel.edges[i], panel.visits(i)), mu);
   }

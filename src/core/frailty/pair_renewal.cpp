@@ -5,7 +5,15 @@
 namespace longcount {
 namespace {
 
+// Terms are summed in square tiles of this side. Within one, the common source's convex log term
+// stays near enough to its chord for the tile to be scaled by one factor.
 constexpr Index kTile = 48;
+// Three factors of exp(-230), about 1e-100, still multiply to a normal double.
+constexpr double kLeastLog = -230.0;
+// A tile whose terms are all below exp(-42), about 6e-19, of the sum cannot show in a double.
+constexpr double kTileMargin = 42.0;
+// The log of the least share that Correlation gives over one tick, which is 1e-30.
+constexpr double kLeastLogShare = -70.0;
 
 using Strip = Eigen::Array<double, Eigen::Dynamic, 1, Eigen::ColMajor, 2 * kTile, 1>;
 
@@ -57,7 +65,7 @@ void RenewalPair::add_tile(const Tile& tile, double reference) {
   const Index corner = tile.first_i + tile.first_j;
   const auto scaled = [&](int s, Index first, Index size, double slope, double shift) -> Strip {
     return (tilted(sources_[s].log_term, first, size, slope) - tile.scale[s] + shift)
-        .max(-230.0)
+        .max(kLeastLog)
         .exp();
   };
   const Strip a = scaled(0, tile.first_i, rows, tile.slope, tile.bound() - reference);
@@ -102,8 +110,8 @@ PairTerms RenewalPair::operator()(const Count& first, const Count& second, const
     tabulate(sources_[s], counts[s].y);
   }
   // Near a correlation of 0 or 1, terms as small as the vanishing share decide the derivative.
-  const double reference =
-      sum_tiles(42.0 - std::max(std::min(link.log_kept, link.log_lost), -70.0));
+  const double log_share = std::max(std::min(link.log_kept, link.log_lost), kLeastLogShare);
+  const double reference = sum_tiles(kTileMargin - log_share);
   const double sum = sources_[0].weight.sum();
 
   PairTerms terms{reference + std::log(sum), {0.0, 0.0}, 0.0, 0.0};

@@ -44,7 +44,7 @@ void PairwiseFrailty::add_pairs(const Block& block, const Array& eta, BlockTerms
       terms.value[i] += weight * found.value;
       terms.own_score(i, 0) += weight * found.by_xi;
       terms.own_score(i, 1) += weight * found.by_correlation * link.slope;
-      terms.row_score[j] -= weight * mu[j] * found.frailty[0];
+      terms.row_score[kMean][j] -= weight * mu[j] * found.frailty[0];
       uses[j] += weight;
       return found.frailty[1];
     };
@@ -55,19 +55,21 @@ void PairwiseFrailty::add_pairs(const Block& block, const Array& eta, BlockTerms
         }
         const Link& link =
             options_.exchangeable ? links.over(0, 1.0) : links.over(k - j, time[k] - time[j]);
-        terms.row_score[k] -= weight * mu[k] * add(j, {y[k], mu[k]}, link);
+        terms.row_score[kMean][k] -= weight * mu[k] * add(j, {y[k], mu[k]}, link);
         uses[k] += weight;
       }
       if (uses[j] == 0.0) {
         add(j, {0.0, 0.0}, Link{0.5, 0.5, 0.0, -std::log(2.0), -std::log(2.0)});
       }
       terms.value[i] += y[j] == 0.0 ? 0.0 : uses[j] * (y[j] * eta[j] - log_factorial(y[j]));
-      terms.row_score[j] += uses[j] * y[j];
+      terms.row_score[kMean][j] += uses[j] * y[j];
     }
   }
 }
 
-void PairwiseFrailty::evaluate(const Block& block, const Array& eta, BlockTerms& terms) const {
+void PairwiseFrailty::evaluate(const Block& block, const PartArrays& predictors,
+                               BlockTerms& terms) const {
+  const Array& eta = predictors[kMean];
   if (options_.renewal) {
     add_pairs<RenewalPair>(block, eta, terms);
   } else {

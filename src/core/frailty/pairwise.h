@@ -19,7 +19,7 @@ class PairwiseFrailty : public CorrelatedFrailty {
       : CorrelatedFrailty(panel), options_(options), workers_(workers) {}
 
   Curvature curvature() const override { return Curvature::kScaleOnly; }
-  void evaluate(const Block& block, const Array& eta, BlockTerms& terms) const override;
+  void evaluate(const Block& block, const PartArrays& predictors, BlockTerms& terms) const override;
 
  private:
   template <typename Pair>

@@ -39,14 +39,14 @@ void SharedFrailty::add_counts(Index row, Index rows, Index subject, Work& work,
     }
     if (slices_.size() == 0) {
       terms.value[subject] += y * work.eta[j] - log_factorial(y);
-      terms.row_score[j] = y;
+      terms.row_score[kMean][j] = y;
       continue;
     }
     const Index slices = slices_[work.block.first_row + j];
     const double mean = work.mu.segment(j, slices).sum();
     terms.value[subject] += y * std::log(mean) - log_factorial(y);
-    terms.row_score.segment(j, slices) = y / mean * work.mu.segment(j, slices);
-    work.row_weight.segment(j, slices) -= weight * terms.row_score.segment(j, slices);
+    terms.row_score[kMean].segment(j, slices) = y / mean * work.mu.segment(j, slices);
+    work.row_weight.segment(j, slices) -= weight * terms.row_score[kMean].segment(j, slices);
     work.add_sum(panel_.x, j, slices, weight * y / (mean * mean));
   }
 }
@@ -66,7 +66,7 @@ void SharedFrailty::add_frailty(Index row, Index rows, Index subject, Work& work
   terms.own_score(subject, 0) += term.slope;
   work.xi_information -= weight * term.curvature;
   for (Index j = row; j < row + rows; ++j) {
-    terms.row_score[j] -= frailty * work.mu[j];
+    terms.row_score[kMean][j] -= frailty * work.mu[j];
     work.row_weight[j] += weight * frailty * work.mu[j];
     work.cross[j] = weight * (total - mean) * shrink * shrink * work.mu[j];
   }
@@ -75,7 +75,9 @@ void SharedFrailty::add_frailty(Index row, Index rows, Index subject, Work& work
   }
 }
 
-void SharedFrailty::evaluate(const Block& block, const Array& eta, BlockTerms& terms) const {
+void SharedFrailty::evaluate(const Block& block, const PartArrays& predictors,
+                             BlockTerms& terms) const {
+  const Array& eta = predictors[kMean];
   const Index columns = panel_.x.cols();
   const Index sums = block.subjects + (slices_.size() == 0 ? 0 : block.rows);
   Work work{block,

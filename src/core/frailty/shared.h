@@ -21,7 +21,7 @@ class SharedFrailty : public Kernel {
   Curvature curvature() const override { return Curvature::kExact; }
   Index block_rows() const override { return 1024; }
   void set_parameters(const Vector& own) override { rising_.reset(own[0], largest_); }
-  void evaluate(const Block& block, const Array& eta, BlockTerms& terms) const override;
+  void evaluate(const Block& block, const PartArrays& predictors, BlockTerms& terms) const override;
 
  private:
   struct Work;

@@ -37,17 +37,20 @@ Point em_step(Objective& objective, const Point& from, const Bounds& bounds) {
   return from;
 }
 
-}  // namespace
-
-Vector accelerated_em(Objective& objective, const Vector& start, const Bounds& bounds,
-                      double gain) {
-  Point current = visit(objective, start, bounds);
-  for (int cycle = 0; cycle < 100 && current.at.finite(); ++cycle) {
+Vector accelerated_em(Objective& objective, const Vector& initial, const Bounds& bounds) {
+  // A cycle that gains less log-likelihood than this has chosen its maximum.
+  constexpr double kSettled = 1e-3;
+  // EM that needs more is crawling, and Newton steps do better.
+  constexpr int kMostCycles = 100;
+  Point current = visit(objective, initial, bounds);
+  for (int cycle = 0; cycle < kMostCycles && current.at.finite(); ++cycle) {
     const Point once = em_step(objective, current, bounds);
     Point best = em_step(objective, once, bounds);
     const Vector move = once.parameters - current.parameters;
     const Vector change = best.parameters - once.parameters - move;
-    const double length = std::min(move.norm() / change.norm(), 4.0 * (cycle + 1));
+    // Early leaps are kept short, so that they stay near the maximum that the start points to.
+    const double longest = 4.0 * (cycle + 1);
+    const double length = std::min(move.norm() / change.norm(), longest);
     if (length > 1.0) {
       const Point leap = visit(
           objective, current.parameters + 2.0 * length * move + length * length * change, bounds);
@@ -56,13 +59,20 @@ Vector accelerated_em(Objective& objective, const Vector& start, const Bounds& b
         best = landed.at.value > best.at.value ? landed : best;
       }
     }
-    const bool done = best.at.value - current.at.value < gain;
+    const bool done = best.at.value - current.at.value < kSettled;
     current = best;
     if (done) {
       break;
     }
   }
   return current.parameters;
+}
+
+}  // namespace
+
+Optimum maximise_after_em(Objective& objective, const Vector& initial, const Bounds& bounds,
+                          const Tolerances& tolerances) {
+  return maximise(objective, accelerated_em(objective, initial, bounds), bounds, tolerances);
 }
 
 }  // namespace longcount

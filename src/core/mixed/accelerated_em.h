@@ -2,14 +2,15 @@
 #ifndef LONGCOUNT_CORE_MIXED_ACCELERATED_EM_H
 #define LONGCOUNT_CORE_MIXED_ACCELERATED_EM_H
 
-#include "core/numeric/objective.h"
+#include "core/numeric/optimiser.h"
 
 namespace longcount {
 
+// Runs EM until it has nearly settled, and leaves the optimiser a short climb to the same maximum.
 // Each M step is one Newton step (Lange 1995), and pairs of them are extrapolated (SQUAREM;
-// Varadhan & Roland 2008). The objective never falls. Stops when a cycle gains less than `gain`,
-// which is meant to leave the optimiser a short climb to the same maximum.
-Vector accelerated_em(Objective& objective, const Vector& start, const Bounds& bounds, double gain);
+// Varadhan & Roland 2008). The objective never falls.
+Optimum maximise_after_em(Objective& objective, const Vector& initial, const Bounds& bounds,
+                          const Tolerances& tolerances);
 
 }  // namespace longcount
 

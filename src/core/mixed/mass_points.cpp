@@ -17,7 +17,9 @@ void MassPoints::set_parameters(const Vector& own) {
   response_.set_dispersion(own[own.size() - 1]);
 }
 
-void MassPoints::evaluate(const Block& block, const Array& eta, BlockTerms& terms) const {
+void MassPoints::evaluate(const Block& block, const PartArrays& predictors,
+                          BlockTerms& terms) const {
+  const Array& eta = predictors[kMean];
   const Index count = masses_.size();
   const Index last = terms.own_score.cols() - 1;
   const auto z = z_.middleCols(block.first_row, block.rows);
@@ -53,7 +55,7 @@ void MassPoints::evaluate(const Block& block, const Array& eta, BlockTerms& term
     terms.value[i] += peak + std::log(odds.sum());
     for (Index k = 0; k < count; ++k) {
       const auto score = scores.col(k).segment(first, rows);
-      terms.row_score.segment(first, rows) += posterior[k] * score.array();
+      terms.row_score[kMean].segment(first, rows) += posterior[k] * score.array();
       terms.own_score.row(i).segment(k * z.rows(), z.rows()) =
           posterior[k] * z.middleCols(first, rows).lazyProduct(score).transpose();
       weights.col(k).segment(first, rows) *= frequency * posterior[k];

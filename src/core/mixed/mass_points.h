@@ -19,7 +19,7 @@ class MassPoints : public Kernel {
   Curvature curvature() const override { return Curvature::kCompleteData; }
   Index block_rows() const override { return 256; }
   void set_parameters(const Vector& own) override;
-  void evaluate(const Block& block, const Array& eta, BlockTerms& terms) const override;
+  void evaluate(const Block& block, const PartArrays& predictors, BlockTerms& terms) const override;
 
  private:
   void add_information(const Block& block, const Matrix& weights, Matrix& information) const;

@@ -27,8 +27,13 @@ bool Mode::find(const Cluster& cluster, const Response& response, double ridge,
                 Precision& precision) {
   eta.resize(cluster.rows());
   weight.resize(cluster.rows());
+  // A Poisson row far above its count falls by about one in eta at each step, and exp() overflows
+  // soon after a few hundred.
+  constexpr int kMostSteps = 300;
+  // The next Newton step would move no eta by more than about the square of this.
+  constexpr double kSettled = 1e-6;
   bool settled = false;
-  for (int iteration = 0; iteration < 300; ++iteration) {
+  for (int iteration = 0; iteration < kMostSteps; ++iteration) {
     for (Index j = 0; j < cluster.rows(); ++j) {
       eta[j] = cluster.eta[j] + cluster.times(j, v);
     }
@@ -45,7 +50,7 @@ bool Mode::find(const Cluster& cluster, const Response& response, double ridge,
     for (Index j = 0; j < cluster.rows(); ++j) {
       move = std::max(move, std::abs(cluster.times(j, step)));
     }
-    settled = exact && (move < 1e-6 || response.working());
+    settled = exact && (move < kSettled || response.working());
     v += (move > 1.0 && !settled ? std::log1p(move) / move : 1.0) * step;
   }
   return false;

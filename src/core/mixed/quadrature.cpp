@@ -4,7 +4,7 @@ namespace longcount {
 namespace {
 
 // One cluster's log-likelihood, and its derivatives in the rows' linear predictors, the loadings
-// and the dispersion. With h(v) the log of the integrand, its mode v0, and S S' the inverse of H,
+// and dispersions. With h(v) the log of the integrand, its mode v0, and S S' the inverse of H,
 // the approximation is log det S + log of the sum over nodes t of weight * exp(h(v0 + S t)).
 class ClusterIntegral {
  public:
@@ -18,7 +18,7 @@ class ClusterIntegral {
     by_loading.resize(cluster.slots(), cluster.rows());
     by_mode_.setZero(cluster.dimension);
     value = -0.5 * solved.precision.log_determinant();
-    by_dispersion = 0.0;
+    by_dispersion.resize(cluster.rows());
     if (grid == nullptr) {
       add_mode(cluster, mode);
       solved.precision.invert();
@@ -34,7 +34,7 @@ class ClusterIntegral {
   double value = 0.0;
   Array by_eta;
   Matrix by_loading;
-  double by_dispersion = 0.0;
+  Array by_dispersion;
 
  private:
   void add_mode(const Cluster& cluster, const Mode& mode) {
@@ -42,7 +42,7 @@ class ClusterIntegral {
     for (Index j = 0; j < cluster.rows(); ++j) {
       const RowTerms row = response_.terms(cluster.first_row + j, mode.eta[j], mode.mu[j]);
       value += row.value;
-      by_dispersion += row.by_dispersion;
+      by_dispersion[j] = row.by_dispersion;
       by_eta[j] = row.score;
       for (Index c = 0; c < cluster.slots(); ++c) {
         by_loading(c, j) = row.score * mode.v[cluster.index(c, j)];
@@ -59,7 +59,8 @@ class ClusterIntegral {
     cluster.times(root_, spread_);
     moments_.setZero(size + 1, size + 1);
     scores_.setZero(rows, size + 1);
-    double dispersion = 0.0;
+    by_dispersion.setZero();
+    slopes_.resize(rows);
     const Index chunk = std::max<Index>(1, 2048 / rows);
     for (Index first = 0; first < grid.weight.size(); first += chunk) {
       if (first > 0) {
@@ -72,24 +73,23 @@ class ClusterIntegral {
       work_ = eta_.array().min(300.0).exp();
       for (Index k = 0; k < count; ++k) {
         double height = -peak;
-        double slope = 0.0;
         for (Index j = 0; j < rows; ++j) {
           const RowTerms row = response_.terms(cluster.first_row + j, eta_(j, k), work_(j, k));
           height += row.value;
-          slope += row.by_dispersion;
+          slopes_[j] = row.by_dispersion;
           work_(j, k) = row.score;
         }
         height -= 0.5 * (mode.v + root_.lazyProduct(nodes.col(k))).squaredNorm();
         if (height > -200.0) {
           const double weight = grid.weight[first + k] * std::exp(height);
-          dispersion += weight * slope;
+          by_dispersion += weight * slopes_;
           add_node(weight, &nodes.coeffRef(0, k), &work_(0, k));
         }
       }
     }
     const double total = moments_(0, 0);
     value += peak + std::log(total);
-    by_dispersion += dispersion / total;
+    by_dispersion /= total;
     moments_ /= total;
     scores_ /= total;
   }
@@ -148,7 +148,7 @@ class ClusterIntegral {
         by_weight -= 0.5 * product * cluster.loading(c, j);
         by_loading(c, j) -= row.weight * product;
       }
-      by_dispersion += by_weight * row.weight_by_dispersion;
+      by_dispersion[j] += by_weight * row.weight_by_dispersion;
       through_eta_[j] = by_weight * row.weight_by_eta;
       cluster.add_row(j, through_eta_[j], by_mode_);
     }
@@ -163,7 +163,7 @@ class ClusterIntegral {
       const double shift = cluster.times(j, by_mode_);
       const double through_eta = through_eta_[j] - row.weight * shift;
       value += constant.value;
-      by_dispersion += constant.slope + shift * row.score_by_dispersion;
+      by_dispersion[j] += constant.slope + shift * row.score_by_dispersion;
       by_eta[j] += through_eta;
       for (Index c = 0; c < cluster.slots(); ++c) {
         const Index effect = cluster.index(c, j);
@@ -175,7 +175,7 @@ class ClusterIntegral {
   const Response& response_;
   const Workers& workers_;
   Vector by_mode_;
-  Array through_eta_;
+  Array through_eta_, slopes_;
   Matrix root_, spread_, eta_, work_, moments_, scores_, gradients_, inner_, outer_, block_;
 };
 
@@ -191,21 +191,33 @@ AdaptiveQuadrature::AdaptiveQuadrature(MixedModel& model, Index nodes) : model_(
   }
 }
 
-void AdaptiveQuadrature::evaluate(const Block& block, const Array& eta, BlockTerms& terms) const {
+void AdaptiveQuadrature::evaluate(const Block& block, const PartArrays& predictors,
+                                  BlockTerms& terms) const {
+  const Array& eta = predictors[kMean];
   const Effects& effects = model_.effects();
+  const Response& response = model_.response();
+  response.load(block, predictors);
   ClusterIntegral integral(model_);
   const bool found = model_.for_each_cluster(block, eta, [&](const SolvedCluster& solved) {
     const Cluster& cluster = solved.cluster;
     integral.integrate(solved, grids_.empty() ? nullptr : &grids_.at(cluster.dimension));
     const Index i = solved.subject - block.first_subject;
     terms.value[i] = integral.value;
-    terms.row_score.segment(cluster.first_row - block.first_row, cluster.rows()) = integral.by_eta;
+    terms.row_score[kMean].segment(cluster.first_row - block.first_row, cluster.rows()) =
+        integral.by_eta;
     for (Index r = 0; r < effects.parameters(); ++r) {
       terms.own_score(i, r) = effects.z.row(effects.entries(0, r))
                                   .segment(cluster.first_row, cluster.rows())
                                   .dot(integral.by_loading.row(effects.entries(1, r)));
     }
-    terms.own_score(i, effects.parameters()) = integral.by_dispersion;
+    for (Index j = 0; j < cluster.rows(); ++j) {
+      const Index row = cluster.first_row + j;
+      terms.own_score(i, effects.parameters()) += response.factor(row) * integral.by_dispersion[j];
+      if (predictors[kDispersion].size() > 0) {
+        terms.row_score[kDispersion][row - block.first_row] =
+            -response.dispersion(row) * integral.by_dispersion[j];
+      }
+    }
   });
   if (!found) {
     terms.value[0] = kNotANumber;

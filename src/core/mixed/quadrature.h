@@ -20,9 +20,10 @@ class AdaptiveQuadrature : public Kernel {
   AdaptiveQuadrature(MixedModel& model, Index nodes);
 
   Curvature curvature() const override { return Curvature::kApproximate; }
+  bool reads(Part part) const override { return part == kMean || part == kDispersion; }
   Index block_rows() const override { return block_rows_; }
   void set_parameters(const Vector& own) override { model_.set_parameters(own); }
-  void evaluate(const Block& block, const Array& eta, BlockTerms& terms) const override;
+  void evaluate(const Block& block, const PartArrays& predictors, BlockTerms& terms) const override;
 
  private:
   MixedModel& model_;

@@ -26,6 +26,8 @@ Matrix gather(const Rows& from, Index chunk) {
   return block;
 }
 
+// The R of a QR decomposition, from Eigen's reflections. HouseholderQR would do the same, but it
+// copies the block, and its blocked code takes several times as long to compile.
 Matrix triangularise(Matrix block) {
   const Index columns = block.cols();
   Matrix factor = Matrix::Zero(columns, columns);

@@ -1,5 +1,5 @@
 // A log-likelihood that is a weighted sum over subjects. A model supplies a Kernel, which works
-// from the linear predictor; the chain rule, the scores and the threads are handled here.
+// from the linear predictors; the chain rule, the scores and the threads are handled here.
 #ifndef LONGCOUNT_CORE_NUMERIC_LIKELIHOOD_H
 #define LONGCOUNT_CORE_NUMERIC_LIKELIHOOD_H
 
@@ -13,26 +13,29 @@ namespace longcount {
 
 // A kernel's answer for one block. All but `information` arrive as zeros of the right size.
 struct BlockTerms {
-  Array value;         // Per subject, unweighted.
-  Array row_score;     // Per row: the derivative in the linear predictor, unweighted.
-  Matrix own_score;    // Per subject: the derivatives in the kernel's own parameters, unweighted.
-  Matrix information;  // For the whole block, weighted. A kernel may leave it empty.
+  Array value;           // Per subject, unweighted.
+  PartArrays row_score;  // Per row: the derivative in each linear predictor, unweighted.
+  Matrix own_score;      // Per subject: the derivatives in the kernel's own parameters, unweighted.
+  Matrix information;    // For the whole block, weighted. A kernel may leave it empty.
 };
 
 class Kernel {
  public:
   virtual ~Kernel() = default;
   virtual Curvature curvature() const = 0;
+  // Whether it has a use for a part's linear predictor.
+  virtual bool reads(Part part) const { return part == kMean; }
   // Rows in a block: fewer where a row is more work.
   virtual Index block_rows() const = 0;
   // Receives the parameters that follow the regression coefficients, on the calling thread.
   virtual void set_parameters(const Vector& own) = 0;
   // Runs on any thread.
-  virtual void evaluate(const Block& block, const Array& eta, BlockTerms& terms) const = 0;
+  virtual void evaluate(const Block& block, const PartArrays& predictors,
+                        BlockTerms& terms) const = 0;
 };
 
-// Parameters are the coefficients of panel.x, then the kernel's own. Where the kernel gives no
-// information, it is the outer product of the scores.
+// Parameters are the coefficients of each predictor, then the kernel's own. Where the kernel gives
+// no information, it is the outer product of the scores.
 class PanelLikelihood : public Objective {
  public:
   // The subjects' scores are returned only `with_scores`.
@@ -46,6 +49,7 @@ class PanelLikelihood : public Objective {
   void evaluate_block(const Block& block, const Vector& parameters, Evaluation& part) const;
 
   Matrix subject_scores(const Block& block, const BlockTerms& terms) const;
+  Vector block_gradient(const Block& block, BlockTerms& terms) const;
 
   const Panel& panel_;
   Kernel& kernel_;

@@ -2,31 +2,58 @@
 #ifndef LONGCOUNT_CORE_NUMERIC_PANEL_H
 #define LONGCOUNT_CORE_NUMERIC_PANEL_H
 
+#include <algorithm>
+#include <array>
 #include <vector>
 
 #include "core/numeric/types.h"
 
 namespace longcount {
 
+// A model's linear predictors. Every model has the first.
+enum Part : std::size_t { kMean, kZero, kDispersion, kTerminal };
+constexpr std::size_t kParts = 4;
+
+// A value for each row in each part. A part that the model lacks has an empty array.
+using PartArrays = std::array<Array, kParts>;
+
+struct Predictor {
+  Part part;
+  MatrixView x;
+  ArrayView offset;
+  Index first;  // The position of its coefficients among the parameters.
+
+  Array at(Index first_row, Index rows, const Vector& parameters) const {
+    Array eta = offset.segment(first_row, rows);
+    for (Index j = 0; j < x.cols(); ++j) {
+      eta += parameters[first + j] * x.col(j).segment(first_row, rows).array();
+    }
+    return eta;
+  }
+};
+
 // Rows are sorted by subject, then time. Subject i owns rows edges[i] to edges[i + 1] - 1.
 struct Panel {
-  MatrixView x;
+  MatrixView x;  // With the offset, the mean's predictor.
   ArrayView y;
   ArrayView offset;
   ArrayView time;    // Empty where the model has no use for it.
   ArrayView weight;  // One frequency per subject.
   IndexView edges;
+  std::vector<Predictor> predictors;  // The mean's, and then any others.
 
   Index subjects() const { return edges.size() - 1; }
   Index visits(Index subject) const { return edges[subject + 1] - edges[subject]; }
 
-  // `parameters` begin with the coefficients.
+  bool has(Part part) const {
+    return std::any_of(predictors.begin(), predictors.end(),
+                       [&](const Predictor& predictor) { return predictor.part == part; });
+  }
+  Index coefficients() const { return predictors.back().first + predictors.back().x.cols(); }
+
+  // That of the mean. `parameters` begin with the coefficients.
   Array linear_predictor(Index first_row, Index rows, const Vector& parameters) const {
-    Array eta = offset.segment(first_row, rows);
-    for (Index j = 0; j < x.cols(); ++j) {
-      eta += parameters[j] * x.col(j).segment(first_row, rows).array();
-    }
-    return eta;
+    return predictors.front().at(first_row, rows, parameters);
   }
 
   double largest_total() const {

@@ -20,6 +20,22 @@ std::array<double, kFactorials> tabulate_log_factorials() noexcept {
 
 const std::array<double, kFactorials> kLogFactorials = tabulate_log_factorials();
 
+// Euler-Maclaurin: the integral of f(k) = log(1 + k xi), less f/2, plus f'/12, less f'''/720.
+Taylor antiderivative(double xi, double n) {
+  const double z = n * xi;
+  const double shrink = 1.0 / (1.0 + z);
+  const double shrink2 = shrink * shrink;
+  const double rate = xi * shrink;
+  const Taylor ratio = log1p_ratio(z);
+  const double first = ratio.slope + shrink;
+  const double second = shrink2 - ratio.curvature;
+  return {
+      n * z * (ratio.value - first) - 0.5 * z * ratio.value + rate / 12 - rate * rate * rate / 360,
+      n * n * first - 0.5 * n * shrink + shrink2 / 12 - rate * rate * shrink2 / 120,
+      -n * n * n * second + 0.5 * n * n * shrink2 - n * shrink2 * shrink / 6 -
+          rate * shrink2 * shrink2 * (1.0 - z) / 60};
+}
+
 }  // namespace
 
 double log_factorial(double n) {
@@ -28,6 +44,24 @@ double log_factorial(double n) {
   }
   constexpr double kHalfLogTwoPi = 0.918938533204672741780;
   return (n + 0.5) * std::log(n) - n + kHalfLogTwoPi + (1.0 / 12 - 1.0 / (360 * n * n)) / n;
+}
+
+Taylor log_rising(double xi, double n) {
+  // From here on, the first term that antiderivative() leaves out is below 1e-12.
+  constexpr Index kSummed = 64;
+  const Index summed = whole(std::min(n, real(kSummed)));
+  Taylor sum{0.0, 0.0, 0.0};
+  for (Index k = 1; k < summed; ++k) {
+    const double ratio = real(k) / (1.0 + real(k) * xi);
+    sum = {sum.value + std::log1p(real(k) * xi), sum.slope + ratio, sum.curvature - ratio * ratio};
+  }
+  if (n <= real(summed)) {
+    return sum;
+  }
+  const Taylor upper = antiderivative(xi, n);
+  const Taylor lower = antiderivative(xi, real(summed));
+  return {sum.value + upper.value - lower.value, sum.slope + upper.slope - lower.slope,
+          sum.curvature + upper.curvature - lower.curvature};
 }
 
 void LogRising::reset(double xi, double largest) {
@@ -47,25 +81,9 @@ void LogRising::reset(double xi, double largest) {
     curvature -= ratio * ratio;
     k += 1.0;
   }
-  const Taylor last = antiderivative(table_size_ - 1.0);
+  const Taylor last = antiderivative(xi, table_size_ - 1.0);
   constant_ = {table_.back().value - last.value, table_.back().slope - last.slope,
                table_.back().curvature - last.curvature};
-}
-
-// Euler-Maclaurin: the integral of f(k) = log(1 + k xi), less f/2, plus f'/12, less f'''/720.
-Taylor LogRising::antiderivative(double n) const {
-  const double z = n * xi_;
-  const double shrink = 1.0 / (1.0 + z);
-  const double shrink2 = shrink * shrink;
-  const double rate = xi_ * shrink;
-  const Taylor ratio = log1p_ratio(z);
-  const double first = ratio.slope + shrink;
-  const double second = shrink2 - ratio.curvature;
-  return {
-      n * z * (ratio.value - first) - 0.5 * z * ratio.value + rate / 12 - rate * rate * rate / 360,
-      n * n * first - 0.5 * n * shrink + shrink2 / 12 - rate * rate * shrink2 / 120,
-      -n * n * n * second + 0.5 * n * n * shrink2 - n * shrink2 * shrink / 6 -
-          rate * shrink2 * shrink2 * (1.0 - z) / 60};
 }
 
 // The difference of two slopes of antiderivative(), with one logarithm and no cancellation.
@@ -80,7 +98,7 @@ double LogRising::far_slope(double k, double n) const {
 }
 
 Taylor LogRising::beyond_table(double n) const {
-  const Taylor upper = antiderivative(n);
+  const Taylor upper = antiderivative(xi_, n);
   return {upper.value + constant_.value, upper.slope + constant_.slope,
           upper.curvature + constant_.curvature};
 }

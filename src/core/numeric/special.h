@@ -37,6 +37,9 @@ inline Taylor log1p_ratio(double z) {
 
 // The sum over k < n of log(1 + k xi), with its derivatives in xi. It equals
 // log(Gamma(1/xi + n) / Gamma(1/xi)) + n log(xi), but stays accurate as xi goes to zero.
+Taylor log_rising(double xi, double n);
+
+// The same from a table, for many n at one xi.
 class LogRising {
  public:
   // `largest` is the largest n expected. It sizes a table and is not a limit.
@@ -68,7 +71,6 @@ class LogRising {
   static constexpr double kLeastTable = 256.0;
 
   double far_slope(double k, double n) const;
-  Taylor antiderivative(double n) const;
   Taylor beyond_table(double n) const;
 
   double xi_ = 0.0;
