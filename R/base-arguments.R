@@ -1,7 +1,8 @@
 # Checks of single arguments. Each names the argument as the calling function does.
 
-# Rejects anything in the caller's `...`, without evaluating it.
-check_dots <- function(...) {
+# Rejects anything in the caller's `...`, without evaluating it. `.advice` holds a sentence for each
+# name that a user might well try.
+check_dots <- function(..., .advice = character()) {
   given <- as.list(substitute(list(...)))[-1L]
   if (length(given) == 0L) {
     return(invisible())
@@ -16,8 +17,8 @@ check_dots <- function(...) {
   }
   meant <- intersect(other_names[[name]], known)
   hint <- if (length(meant) > 0L) suggest(meant[[1L]], meant) else suggest(name, known)
-  if (name %in% c("id", "random") && "nodes" %in% known) {
-    hint <- " Put random effects in the formula, as in `y ~ x + (1 | id)`."
+  if (name %in% names(.advice)) {
+    hint <- paste("", .advice[[name]])
   }
   if (!nzchar(hint)) {
     hint <- paste0(" The arguments are ", enumerate(backtick(known), most = Inf), ".")
@@ -89,16 +90,6 @@ check_level <- function(level, name = deparse(substitute(level))) {
 check_flag <- function(value, name = deparse(substitute(value))) {
   if (!isTRUE(value) && !isFALSE(value)) {
     abort("argument", backtick(name), " must be TRUE or FALSE, not ", describe_value(value), ".")
-  }
-}
-
-check_fit <- function(fit, model = "longcount", name = deparse(substitute(fit))) {
-  if (!inherits(fit, model)) {
-    from <- if (identical(model, "longcount")) "the longcount package" else paste0(model, "()")
-    abort(
-      "argument", backtick(name), " must be a fit from ", enumerate(from, "or"),
-      ", not an object of class ", quoted(class(fit)[[1L]]), "."
-    )
   }
 }
 

@@ -26,3 +26,10 @@ in_order <- function(x, order) {
   }
   if (is.double(x)) cpp_take(x, order) else x[order]
 }
+
+# Sets fields of a spec, a design, a problem or a fit. Its constructor must have stated them.
+with_fields <- function(record, fields) {
+  stopifnot(names(fields) %in% names(record))
+  record[names(fields)] <- fields
+  record
+}

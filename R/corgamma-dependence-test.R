@@ -24,7 +24,7 @@
 #' @export
 dependence_test <- function(fit, rho = 1, ..., method = c("likelihood", "monte_carlo"),
                             replicates = 999L) {
-  check_fit(fit, "corgamma")
+  fit <- fit_argument(fit, "corgamma")
   check_dots(...)
   check_number(rho, 0, 1)
   check_number(replicates, 1, whole = TRUE)
@@ -37,11 +37,10 @@ dependence_test <- function(fit, rho = 1, ..., method = c("likelihood", "monte_c
     abort("unsupported", "A pairwise likelihood needs `method = \"monte_carlo\"` for this test.")
   }
   design <- fit_design(fit)
-  null <- fit
-  null$spec$rho <- rho
+  null <- with_fields(fit, list(spec = with_held(fit$spec, "rho", rho)))
   estimate <- refit(null, design)
   report_convergence(estimate$convergence)
-  null[names(estimate)] <- estimate
+  null <- with_fields(null, estimate)
   statistic <- likelihood_ratio(null, fit)
   result <- if (method == "likelihood") {
     list(
@@ -72,6 +71,6 @@ monte_carlo_p_value <- function(statistic, null, design, replicates) {
 null_statistic <- function(fit, design) {
   design <- engine(fit)$parametric(fit, design)
   null <- usable_refit(fit, design)
-  free <- usable_refit(fit, design, replace(fit$spec, "rho", list(NULL)))
+  free <- usable_refit(fit, design, with_held(fit$spec, "rho", NULL))
   if (!is.null(null) && !is.null(free)) max(2 * (free$objective - null$objective), 0)
 }

@@ -57,10 +57,10 @@ series_probability <- function(y, mu, xi, rho, series, process) {
 
 # A problem with no coefficients. `y` and `eta` are in the panel's order, and `time` is not.
 known_mean_problem <- function(y, eta, time, panel) {
-  c(kernel_clock(time, panel), list(
-    x = matrix(0, length(y), 0L), y = y, offset = eta, edges = panel$edges,
-    weights = rep(1, length(panel$ids))
-  ))
+  problem <- new_problem(
+    y, eta, matrix(0, length(y), 0L), edges = panel$edges, weights = rep(1, length(panel$ids))
+  )
+  with_fields(problem, kernel_clock(time, panel))
 }
 
 #' @rdname dcorgamma

@@ -6,24 +6,24 @@
 estimate_corgamma <- function(spec, design, control) {
   problem <- correlated_problem(design, control, spec$correlation)
   poisson <- fit_poisson(problem, control)
-  loss <- if (!is.null(spec$rho)) decay_to_loss(-log(spec$rho), problem$span)
-  if (isTRUE(spec$xi == 0)) {
+  loss <- if (!is.null(spec$held$rho)) decay_to_loss(-log(spec$held$rho), problem$span)
+  if (isTRUE(spec$held$xi == 0)) {
     loss <- loss %||% 1
   }
   run <- if (spec$method == "exact" && isTRUE(loss %in% 0:1)) {
-    with_loss(fit_gamma_frailty(problem, poisson, spec$xi, loss == 1, control), loss, "fixed")
+    with_loss(fit_gamma_frailty(problem, poisson, spec$held$xi, loss == 1, control), loss, "fixed")
   } else {
     check_count_limit(problem$y, design$panel, control, spec$process)
     kernel <- if (spec$method == "exact") cpp_exact_frailty else pairwise_kernel(spec)
     fit <- if (spec$method == "twostage") fit_two_stages else fit_correlated
-    fit(kernel, problem, poisson, spec$xi, loss, control)
+    fit(kernel, problem, poisson, spec$held$xi, loss, control)
   }
   corgamma_estimate(run, problem, spec)
 }
 
 # `span` is the time over which `loss` applies.
 correlated_problem <- function(design, control, correlation = "ar1") {
-  problem <- c(new_problem(design, control), kernel_clock(design$time, design$panel))
+  problem <- with_fields(panel_problem(design, control), kernel_clock(design$time, design$panel))
   problem$span <- problem$tick
   if (correlation == "exchangeable") {
     problem[c("span", "typical")] <- list(1, 1)
@@ -91,6 +91,7 @@ fit_correlated <- function(kernel, problem, poisson, xi, loss, control) {
       run <- from(rivals[[i]]$gamma, rivals[[i]]$own)
     }
   }
+  # A maximum within two of an edge is not significantly better: the likelihood is nearly flat.
   if (is.null(loss) && isTRUE(run$value < max(edges) + 2)) {
     run <- try_other_correlations(run, problem, value, from)
   }
@@ -109,12 +110,17 @@ correlated_start <- function(problem, poisson, independent, shared, xi, loss) {
     list(gamma = run$gamma, own = c(xi, loss %||% moment_loss(problem, run$gamma, xi)))
   }
   slow <- if (is.null(loss) && shared$status == 0L) from(shared)
-  if (isTRUE(slow$own[[2L]] * problem$typical < 0.009)) slow else from(independent)
+  # Just under the floor that noise alone can set in moment_loss(): the data show so little change.
+  if (isTRUE(slow$own[[2L]] * problem$typical < 0.9 * noisy_loss)) slow else from(independent)
 }
 
 # A likelihood that is nearly flat in the correlation can have several maxima if the gaps vary.
 try_other_correlations <- function(run, problem, value, from) {
-  for (loss in if (run$own[[1L]] > 0) decay_to_loss(-log(c(0.3, 0.65)), 1 / problem$typical)) {
+  if (run$own[[1L]] == 0) {
+    return(run)
+  }
+  # About a third and two thirds, over the median gap. A start that is well below is not climbed.
+  for (loss in decay_to_loss(-log(c(0.3, 0.65)), 1 / problem$typical)) {
     own <- c(run$own[[1L]], loss)
     if (isTRUE(value(run$gamma, own) > run$value - 1)) {
       run <- better_run(run, from(run$gamma, own))
@@ -133,7 +139,8 @@ fit_two_stages <- function(kernel, problem, poisson, xi, loss, control) {
     maximise(kernel, problem, first$gamma, own, control, hold = TRUE)
   }
   run <- from(loss %||% moment_loss(problem, first$gamma, first$own))
-  for (edge in if (free) 0:1) {
+  edges <- if (free) 0:1
+  for (edge in edges) {
     rival <- evaluate_kernel(kernel, problem, c(first$gamma, first$own, edge), control)
     if (!isTRUE(run$value > rival$value + 1e-9)) {
       run <- from(edge)
@@ -165,25 +172,34 @@ escape_poisson <- function(run, kernel, problem, from, control) {
 # than the Poisson noise lets the data show.
 moment_loss <- function(problem, gamma, xi) {
   change <- cpp_change_moments(problem, gamma, xi)
-  lost <- min(max(change$frailty / (2 * xi), min(0.05 * change$noise / xi, 0.01)), 0.9)
-  decay_to_loss(-log1p(-if (is.finite(lost)) lost else 0.5), 1 / problem$typical)
+  # The variance of the change in frailty is 2 xi times the correlation that is lost.
+  lost <- change$frailty / (2 * xi)
+  # A change of less than about a tenth of the noise's variance cannot be seen.
+  least <- min(0.05 * change$noise / xi, noisy_loss)
+  # Nearer to independence, the likelihood is too flat to start from.
+  most <- 0.9
+  lost <- if (is.finite(lost) && !is.na(least)) min(max(lost, least), most) else 0.5
+  decay_to_loss(-log1p(-lost), 1 / problem$typical)
 }
+
+# However noisy the counts, a start may be this near to a frailty that never changes.
+noisy_loss <- 0.01
 
 corgamma_estimate <- function(run, problem, spec) {
   loss <- run$own[[2L]]
-  decay <- if (is.null(spec$rho)) -log1p(-loss) / problem$span else -log(spec$rho)
-  rho <- spec$rho %||% exp(-decay)
+  decay <- if (is.null(spec$held$rho)) -log1p(-loss) / problem$span else -log(spec$held$rho)
+  rho <- spec$held$rho %||% exp(-decay)
   state <- run$state[[2L]]
-  if (is.null(spec$rho) && run$own[[1L]] == 0) {
+  if (is.null(spec$held$rho) && run$own[[1L]] == 0) {
     run$state[[2L]] <- "unidentified"
-    state <- if (is.null(spec$xi)) "unidentified" else "fixed"
+    state <- if (is.null(spec$held$xi)) "unidentified" else "fixed"
     rho <- NA_real_
     decay <- Inf
   }
-  where <- if (spec$correlation == "ar1") paste("at", spec$unit) else "between any two visits"
-  parameters <- rbind(
+  where <- if (spec$correlation == "ar1") paste("at", spec$time_label) else "between any two visits"
+  parameters <- join_parameters(
     xi_parameter(run$own[[1L]], run$state[[1L]]),
-    parameter_table("rho", rho, state, "decay", paste("correlation", where))
+    rho_parameter(rho, state, paste("correlation", where))
   )
   slope <- if (state == "estimated") -rho / (problem$span * (1 - loss)) else 0
   estimate <- new_estimate(run, problem, parameters, diag(c(1, slope)))

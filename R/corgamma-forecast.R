@@ -9,11 +9,12 @@
 #'   `rows`), a `weight`, a `shape` and a `mean`. Each row has the `log_probability` of its count.
 #' @noRd
 predictive_mixtures <- function(fit, problem, rows) {
-  found <- cpp_predict_frailty(problem, rows, problem$xi, problem$loss, fit_threads(fit))
+  xi <- problem$own[["xi"]]
+  found <- cpp_predict_frailty(problem, rows, xi, problem$own[["loss"]], fit_threads(fit))
   row <- rep(seq_along(rows), found$components)
   list(
-    row = row, weight = found$weight, shape = 1 / problem$xi + found$index,
-    mean = (1 + problem$xi * found$index) / found$rate[row], log_probability = found$log_probability
+    row = row, weight = found$weight, shape = 1 / xi + found$index,
+    mean = (1 + xi * found$index) / found$rate[row], log_probability = found$log_probability
   )
 }
 
@@ -24,7 +25,7 @@ corgamma_forecast <- function(fit, newdata, history) {
       "Refit with those, or use predict(level = \"subject\") for the mean alone."
     )
   }
-  past <- history_rows(fit, history)
+  past <- history_rows(fit, history_frame(fit, history, columns = c("id", "time")))
   future <- forecast_rows(fit, prediction_rows(fit, newdata, "response", "subject"))
   past <- take_rows(past[c("id", "time", "y", "eta")], past$id %in% future$id)
   early <- future$time <= tapply(past$time, past$id, max)[match(future$id, sort(unique(past$id)))]

@@ -4,7 +4,7 @@
 fitted_series <- function(fit, design = fit_design(fit)) {
   list(
     id = design$panel$subject, time = as.vector(design$time), y = design$y,
-    eta = linear_predictor(design, fit$coefficients)
+    eta = fitted_predictor(fit, design)
   )
 }
 
@@ -20,10 +20,11 @@ filter_problem <- function(fit, series) {
   # Two rows may share a time here, so the clock keeps the fit's scale, not the shortest gap.
   tick <- min(fit$typical_gap, 1 / fitted_decay(fit))
   tick <- if (tick > 0) tick else fit$typical_gap * 1e-12
-  list(
-    y = series$y[order], offset = series$eta[order], edges = panel$edges, panel = panel,
-    time = (series$time - series$time[first_rows(panel)][panel$subject])[order] / tick,
-    xi = parameter_value(fit, "xi"), loss = decay_to_loss(fitted_decay(fit), tick)
+  elapsed <- series$time - series$time[first_rows(panel)][panel$subject]
+  new_problem(
+    series$y[order], series$eta[order], edges = panel$edges, panel = panel,
+    time = elapsed[order] / tick, tick = tick,
+    own = c(xi = parameter_value(fit, "xi"), loss = decay_to_loss(fitted_decay(fit), tick))
   )
 }
 
@@ -50,7 +51,8 @@ smooth_series <- function(fit, series, with_sd) {
     return(linear_smoother(fit, series))
   }
   problem <- filter_problem(fit, series)
-  smoothed <- cpp_smooth_frailty(problem, problem$xi, problem$loss, with_sd, fit_threads(fit))
+  own <- problem$own
+  smoothed <- cpp_smooth_frailty(problem, own[["xi"]], own[["loss"]], with_sd, fit_threads(fit))
   list(
     mean = unsort(smoothed$mean, problem$panel),
     sd = if (with_sd) unsort(smoothed$sd, problem$panel)

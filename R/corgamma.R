@@ -63,10 +63,10 @@ corgamma <- function(formula, data = NULL, id, time, ...,
   frame <- fitting_frame(request, screen = screen_exposure)
   design <- corgamma_design(frame, terms(frame), contrasts)
   check_corgamma_design(spec, design, frame)
-  spec$unit <- describe_time_unit(frame, attr(design$time, "unit"))
+  spec$time_label <- describe_time_unit(frame, attr(design$time, "unit"))
   estimate <- estimate_corgamma(spec, design, control)
   warn_time_scale(estimate, spec)
-  new_fit(estimate, spec, design, frame, request, call, control)
+  finish_fit(estimate, spec, design, frame, request, call, control)
 }
 
 corgamma_spec <- function(method, process, correlation, xi, rho, max_lag) {
@@ -86,11 +86,10 @@ corgamma_spec <- function(method, process, correlation, xi, rho, max_lag) {
       "correlation."
     )
   }
-  list(
-    model = "corgamma", likelihood = if (exact) "full" else "composite",
-    vcov = if (exact) "model" else "robust", test = if (method == "twostage") "wald" else "lrt",
-    method = method, process = process, correlation = correlation, xi = xi, rho = rho,
-    max_lag = max_lag
+  new_spec(
+    "corgamma", "corgamma", if (exact) "full" else "composite", variant = method,
+    test = if (method == "twostage") "wald" else "lrt", held = list(xi = xi, rho = rho),
+    method = method, process = process, correlation = correlation, max_lag = max_lag
   )
 }
 
@@ -103,20 +102,20 @@ corgamma_design <- function(frame, terms, contrasts) {
 }
 
 check_corgamma_design <- function(spec, design, frame) {
-  if (isTRUE(spec$xi == 0)) {
+  if (isTRUE(spec$held$xi == 0)) {
     return(invisible())
   }
-  if (is.null(spec$xi) || is.null(spec$rho)) {
+  if (is.null(spec$held$xi) || is.null(spec$held$rho)) {
     check_subjects(design, frame)
   }
-  if (is.null(spec$rho) && max(panel_sizes(design$panel)) == 1L) {
+  if (is.null(spec$held$rho) && max(panel_sizes(design$panel)) == 1L) {
     abort(
       "data", "No subject in ", column_label(frame, "(id)"), " has two rows, so `rho` cannot be ",
       "estimated. Check the ids, or give `rho = 0` for negative binomial regression."
     )
   }
   shortest <- if (is.finite(spec$max_lag)) gap_range(design$time, design$panel)[[1L]] else 0
-  if (is.null(spec$rho) && shortest > spec$max_lag * lag_allowance) {
+  if (is.null(spec$held$rho) && shortest > spec$max_lag * lag_allowance) {
     abort("argument", "`max_lag` leaves no pair of visits: the shortest gap is ", shortest, ".")
   }
 }
@@ -124,7 +123,7 @@ check_corgamma_design <- function(spec, design, frame) {
 warn_time_scale <- function(estimate, spec) {
   if (parameter_state(estimate, "rho") == "estimated" && !shows_decay(estimate$decay)) {
     warn(
-      "data", "The correlation at ", spec$unit, " is exp(-", signif(estimate$decay, 4L), "), too ",
+      "data", "The correlation at ", spec$time_label, " is exp(-", signif(estimate$decay, 4L), "), too ",
       "near 0 or 1 to report with its error. Nothing else is affected. Give `time` in a unit ",
       "nearer to the gaps between visits."
     )
@@ -142,22 +141,22 @@ warn_time_scale <- function(estimate, spec) {
 #' composite_loglik(fit)
 #' @export
 composite_loglik <- function(fit) {
-  check_fit(fit, "corgamma")
+  fit <- fit_argument(fit, "corgamma")
   if (fit$spec$likelihood == "composite") {
     return(fit$objective)
   }
   design <- fit_design(fit)
   order <- design$panel$order
-  eta <- linear_predictor(design, fit$coefficients)
+  eta <- fitted_predictor(fit, design)
   problem <- known_mean_problem(design$y[order], eta[order], design$time, design$panel)
   problem$weights <- design$weights
   own <- c(parameter_value(fit, "xi"), decay_to_loss(fitted_decay(fit), problem$tick))
   evaluate_kernel(pairwise_kernel(fit$spec), problem, own, fit$control)$value
 }
 
-corgamma_engine <- function() {
+model_engine.longcount_corgamma <- function(spec) { # nolint: object_name_linter.
   count_engine(
-    design = function(fit) corgamma_design(fit$model, fit$terms, fit$contrasts),
+    design = function(fit) corgamma_design(fit$model, fit$terms, fit_contrasts(fit)),
     estimate = estimate_corgamma, title = corgamma_title, notes = corgamma_notes,
     effect = corgamma_effect, variance = frailty_variance, simulate = simulate_corgamma,
     covariance = function(fit, design, first, second) {

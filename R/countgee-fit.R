@@ -7,13 +7,13 @@ gee_structures <- c(independence = 0L, exchangeable = 1L, ar1 = 2L, unstructured
 
 # Adds the kernel's times, and the weighted numbers of `rows` and `pairs`.
 gee_problem <- function(design, spec, control) {
-  problem <- new_problem(design, control)
+  problem <- panel_problem(design, control)
   panel <- design$panel
   sizes <- panel_sizes(panel)
   problem$rows <- sum(design$weights * sizes)
   problem$pairs <- sum(design$weights * sizes * (sizes - 1) / 2)
   if (spec$correlation == "ar1") {
-    problem <- c(problem, kernel_clock(design$time, panel))
+    problem <- with_fields(problem, kernel_clock(design$time, panel))
     gaps <- if (!problem$regular) neighbour_gaps(design$time, panel) / problem$tick
     problem$gaps <- if (max(gaps, 1) < 1 + 1e-9) 1 else sort(unique(gaps))
     problem$pairs <- if (length(problem$gaps) == 1L) {
@@ -41,12 +41,12 @@ estimate_gee <- function(spec, design, control) {
   problem <- gee_problem(design, spec, control)
   start <- fit_poisson(problem, replace(control, "tolerance", 0.01))
   if (!is.finite(start$value)) {
-    return(new_estimate(start, problem, parameter_table(), matrix(0, 0L, 1L)))
+    return(new_estimate(start, problem, no_parameters(), matrix(0, 0L, 1L)))
   }
   gamma <- start$gamma
   working <- list(
     structure = gee_structures[[spec$correlation]], alpha = 0,
-    dispersion = 1 / (spec$theta %||% Inf),
+    dispersion = 1 / (spec$held$theta %||% Inf),
     matrix = spec$matrix %||% if (!is.null(spec$times)) diag(length(spec$times))
   )
   for (iteration in seq_len(control$max_iterations)) {
@@ -88,7 +88,7 @@ update_working <- function(problem, gamma, working, spec, threads) {
   freedom <- problem$rows - length(gamma)
   moments <- cpp_gee_moments(problem, gamma, working, threads)
   # Newton steps on the reciprocal of the Pearson statistic, which is nearly linear in 1 / theta.
-  for (step in seq_len(if (is.null(spec$theta)) 50L else 0L)) {
+  for (step in seq_len(if (is.null(spec$held$theta)) 50L else 0L)) {
     excess <- moments$squares / freedom - 1
     if (!isTRUE(abs(excess) > 1e-11) || (working$dispersion == 0 && excess < 0)) {
       break
@@ -169,7 +169,7 @@ gee_estimate <- function(problem, gamma, working, spec, control, iterations, cha
     }
   )
   estimate <- new_estimate(run, problem, parameters, matrix(0, nrow(parameters), 0L))
-  estimate$objective <- NULL
+  estimate["objective"] <- list(NULL)
   if (!isTRUE(change < 1e-7) && estimate$convergence$converged) {
     estimate$convergence <- failed_iteration(iterations, change, 1e-7, paste(
       "That is in standard errors. The coefficients and the working correlation do not settle:",
@@ -188,7 +188,7 @@ gee_estimate <- function(problem, gamma, working, spec, control, iterations, cha
 }
 
 gee_parameters <- function(working, problem, spec) {
-  state <- if (!is.null(spec$theta)) {
+  state <- if (!is.null(spec$held$theta)) {
     "fixed"
   } else if (working$dispersion == 0) {
     "boundary"
@@ -196,16 +196,16 @@ gee_parameters <- function(working, problem, spec) {
     "moment"
   }
   alpha <- working$alpha
-  rbind(
-    parameter_table("scale", working$scale, "moment", "variance", "multiplies the variance"),
-    theta_parameter(working$dispersion, state, spec),
+  join_parameters(
+    reported_parameters("scale", working$scale, "moment", "variance", "multiplies the variance"),
+    family_parameters(working$dispersion, state, spec),
     switch(spec$correlation,
-      exchangeable = parameter_table(
+      exchangeable = reported_parameters(
         "rho", alpha, "moment", "real", "correlation between any two visits"
       ),
-      ar1 = parameter_table(
+      ar1 = reported_parameters(
         "rho", sign(alpha) * abs(alpha)^(1 / problem$tick), "moment", "real",
-        paste("correlation at", spec$unit)
+        paste("correlation at", spec$time_label)
       )
     )
   )
@@ -214,7 +214,7 @@ gee_parameters <- function(working, problem, spec) {
 # Each subject's influence on the larger model's coefficients, at the smaller model's fit.
 gee_score_influence <- function(smaller, larger) {
   design <- larger$design
-  design$offset <- linear_predictor(smaller$design, smaller$fit$coefficients)
+  design$offset <- fitted_predictor(smaller$fit, smaller$design)
   problem <- gee_problem(design, larger$fit$spec, larger$fit$control)
   problem$offset <- design$offset[design$panel$order]
   at <- gee_equations(

@@ -22,7 +22,7 @@
 #' qic(ar1, exchangeable)
 #' @export
 working_correlation <- function(fit) {
-  check_fit(fit, "countgee")
+  fit <- fit_argument(fit, "countgee")
   if (!is.null(fit$spec$times)) {
     return(`dimnames<-`(fit$working$matrix, list(fit$spec$times, fit$spec$times)))
   }
@@ -40,10 +40,9 @@ working_correlation <- function(fit) {
 qic <- function(...) {
   fits <- list(...)
   labels <- fit_labels(as.list(substitute(list(...)))[-1L])
-  fit <- c(fits, list(NULL))[[1L]]
-  check_fit(fit, "countgee", "...")
+  fit <- fit_argument(c(fits, list(NULL))[[1L]], "countgee", "...")
+  fits <- lapply(fits, fit_argument, "countgee", "...")
   for (each in fits) {
-    check_fit(each, "countgee", "...")
     if (!identical(each$y, fit$y) || each$working$dispersion != fit$working$dispersion) {
       abort(
         "comparison",

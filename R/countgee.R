@@ -54,18 +54,20 @@ countgee <- function(formula, data = NULL, id, time, ..., family = c("poisson", 
   timed <- structure %in% c("ar1", "unstructured", "fixed")
   request <- data_request(call, formula, data, na.action, c("id", if (timed) "time"))
   frame <- fitting_frame(request, screen = screen_exposure)
-  spec <- list(
-    model = "countgee", likelihood = "none", vcov = "robust", test = "wald", family = family,
-    correlation = structure, theta = if (family == "poisson") Inf else theta
+  spec <- new_spec(
+    "countgee", "countgee", "none", variant = structure, family = family, correlation = structure,
+    held = held_theta(family, theta)
   )
   design <- gee_design(frame, terms(frame), contrasts, structure)
   check_subjects(design, frame)
-  spec$unit <- describe_time_unit(frame, attr(design$time, "unit"))
+  spec$time_label <- describe_time_unit(frame, attr(design$time, "unit"))
   if (structure %in% c("unstructured", "fixed")) {
     spec$times <- occasion_labels(frame, design, control)
-    spec$matrix <- if (structure == "fixed") fixed_correlation(correlation, spec$times)
   }
-  new_fit(estimate_gee(spec, design, control), spec, design, frame, request, call, control)
+  if (structure == "fixed") {
+    spec$matrix <- fixed_correlation(correlation, spec$times)
+  }
+  finish_fit(estimate_gee(spec, design, control), spec, design, frame, request, call, control)
 }
 
 # Where gaps do not matter, times may be labels. The design's `occasion` numbers the distinct times.
@@ -116,9 +118,9 @@ fixed_correlation <- function(matrix, times) {
   matrix
 }
 
-countgee_engine <- function() {
-  model <- count_engine(
-    design = function(fit) gee_design(fit$model, fit$terms, fit$contrasts, fit$spec$correlation),
+model_engine.longcount_countgee <- function(spec) { # nolint: object_name_linter.
+  count_engine(
+    design = function(fit) gee_design(fit$model, fit$terms, fit_contrasts(fit), spec$correlation),
     estimate = estimate_gee, title = countgee_title, effect = gee_effect, variance = gee_variance,
     notes = function(fit) {
       c(
@@ -127,20 +129,23 @@ countgee_engine <- function() {
       )
     },
     covariance = gee_covariance, simulate = simulate_gee, tails = gee_tails,
-    score_influence = gee_score_influence,
+    score_influence = gee_score_influence, family = fitted_family, parametric = NULL,
+    pearson = FALSE, # It is reported as the scale.
     ranef = function(fit) abort_marginal(),
     plots = function(fit) {
       timed <- !is.null(fit$columns$time) && !is_text(fit$model[["(time)"]])
       c(if (timed) list(correlation = plot_correlation), list(influence = plot_influence))
     },
     nesting = function(fit, design) {
-      c(fit$spec[c("model", "family", "correlation")], list(subjects = subject_pattern(design)))
+      list(
+        model = "GEE", family = spec$family, correlation = spec$correlation,
+        subjects = subject_pattern(design)
+      )
     },
     no_likelihood = function(fit) {
       "GEE has no likelihood. anova() gives Wald and score tests, and qic() compares fits."
     }
   )
-  model[names(model) != "parametric"]
 }
 
 countgee_title <- function(fit) {

@@ -1,15 +1,48 @@
 # From a model frame to the matrices of a fit.
 
+#' Make a design
+#'
+#' A design holds the numbers that a model is fitted to, with rows in the frame's order. Refits work
+#' on a changed copy: fewer columns, another offset, new counts. A field that a model does not use
+#' is `NULL`.
+#'
+#' @param x,offset A double matrix and a double vector: the mean's linear predictor.
+#' @param y A double vector: each row's count, or event.
+#' @param panel A list from `new_panel()`: the subjects.
+#' @param weights A double vector: each subject's frequency.
+#' @param parts A named list with an `x` and an `offset` for each other linear predictor.
+#' @param time A double vector: each row's time, with any unit as an attribute.
+#' @param slices A list, for a rate that is integrated over each row: see `piece_slices()`.
+#' @param z,groups Random effects: a double matrix of their columns, and a list with each term's
+#'   integer levels.
+#' @param occasion An integer vector that numbers the distinct times.
+#' @param source,start,stop,number,stratum,terminal Vectors for events: each row's row in the frame,
+#'   the ends of its interval, which event it waits for, its stratum, and whether it ends in death.
+#' @param discount,inflation,censoring Censoring weights: see `with_dead_rows()`.
+#' @param lag_time,individual Vectors for a correlogram: see `lag_pairs()`.
+#' @return A list of those fields.
+#' @noRd
+new_design <- function(x, offset, y, panel, weights, parts = list(), time = NULL, slices = NULL,
+                       z = NULL, groups = NULL, occasion = NULL, source = NULL, start = NULL,
+                       stop = NULL, number = NULL, stratum = NULL, terminal = NULL, discount = NULL,
+                       inflation = NULL, censoring = NULL, lag_time = NULL, individual = NULL) {
+  stopifnot(
+    nrow(x) == length(y), length(offset) == length(y), length(weights) == length(panel$ids),
+    names(parts) %in% names(part_kinds)
+  )
+  as.list(environment())
+}
+
+# The fields that have an element, or a row, for each row.
+row_fields <- function(design) setdiff(names(design), c("panel", "weights", "slices", "censoring"))
+
 #' The design of a count model
 #'
-#' Refits work on a changed copy of this list: fewer columns, another offset, new counts.
-#'
 #' @param frame A model frame from `fitting_frame()`.
-#' @param terms The terms of the regression coefficients.
+#' @param terms The terms of the mean's coefficients.
 #' @param contrasts A named list or `NULL`, as in `model.matrix()`.
 #' @param fractions One logical: whether the counts may be fractions.
-#' @return A list, with rows in the frame's order: `x`, `y`, `offset`, `time` (or `NULL`), `panel`
-#'   and `weights` (one per subject). An integrated rate adds `slices`: see `fitted_intervals()`.
+#' @return A list from `new_design()`.
 #' @noRd
 count_design <- function(frame, terms = attr(frame, "terms"), contrasts = NULL, fractions = FALSE) {
   y <- frame_counts(frame, fractions)
@@ -21,9 +54,13 @@ count_design <- function(frame, terms = attr(frame, "terms"), contrasts = NULL, 
   if (!is.null(time)) {
     check_distinct_times(frame, panel, time)
   }
-  list(
-    x = design_matrix(terms, frame, contrasts), y = y, offset = frame_offset(frame), time = time,
-    panel = panel, weights = subject_weights(frame, panel)
+  parts <- lapply(part_frames(frame), part_design, contrasts)
+  if (length(parts) > 0L) {
+    contrasts <- own_contrasts(contrasts, terms)
+  }
+  new_design(
+    design_matrix(terms, frame, contrasts), frame_offset(frame), y, panel,
+    subject_weights(frame, panel), parts, time
   )
 }
 
@@ -36,26 +73,35 @@ check_subjects <- function(design, frame) {
   }
 }
 
-# Applies `change` to a design, and to its slices if it has them.
-change_design <- function(design, change) {
-  if (!is.null(design$slices)) {
-    design$slices <- change(design$slices)
+# Applies `change` to each linear predictor of a design. Its second argument gives the positions of
+# that predictor's columns among all the coefficients.
+change_predictors <- function(design, change) {
+  owners <- column_parts(design)
+  for (part in names(design$parts)) {
+    design$parts[[part]] <- change(design$parts[[part]], which(owners == part))
   }
-  change(design)
+  if (!is.null(design$slices)) {
+    design$slices <- change(design$slices, which(owners == "mean"))
+  }
+  change(design, which(owners == "mean"))
 }
 
+# `columns` are logicals or positions, over the coefficients of all the parts.
 select_columns <- function(design, columns) {
-  change_design(design, function(part) {
-    part$x <- part$x[, columns, drop = FALSE]
-    part
+  kept <- seq_along(column_parts(design))[columns]
+  change_predictors(design, function(predictor, own) {
+    predictor$x <- predictor$x[, own %in% kept, drop = FALSE]
+    predictor
   })
 }
 
 # Moves column `j` into the offset, with the coefficient `value`, and keeps the columns `others`.
 hold_column <- function(design, j, value, others) {
-  design <- change_design(design, function(part) {
-    part$offset <- part$offset + value * unname(part$x[, j])
-    part
+  design <- change_predictors(design, function(predictor, own) {
+    if (j %in% own) {
+      predictor$offset <- predictor$offset + value * unname(predictor$x[, own == j])
+    }
+    predictor
   })
   select_columns(design, others)
 }
@@ -71,14 +117,13 @@ repeat_subjects <- function(design, times) {
     design$slices <- take_rows(design$slices, unlist(slices, use.names = FALSE))
     design$slices$row <- rep(seq_along(rows), lengths(slices))
   }
-  per_row <- setdiff(names(design), c("panel", "weights", "slices"))
-  design[per_row] <- take_rows(design[per_row], rows)
+  design <- with_fields(design, take_rows(design[row_fields(design)], rows))
   design$panel <- new_panel(rep(seq_along(subjects), sizes))
   design$weights <- rep(1, length(subjects))
   design
 }
 
-# The log of each row's mean. An aliased coefficient counts as zero.
+# A part's linear predictor, which for the mean is its log. An aliased coefficient counts as zero.
 linear_predictor <- function(design, coefficients) {
   if (!is.null(design$slices)) {
     return(log_sum_by(linear_predictor(design$slices, coefficients), design$slices$row))

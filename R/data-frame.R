@@ -1,30 +1,6 @@
 # From a request to a model frame: the formula's variables, and beside them one column such as
 # "(id)" for each argument that is evaluated in the data.
 
-# Every row of the data, with the missing values still in it.
-evaluate_frame <- function(formula, data, values, what = "The formula") {
-  frame <- tryCatch(model.frame(formula, data, na.action = na.pass), error = function(error) {
-    explain_failure(formula, data, environment(formula), what, error)
-  })
-  for (j in which(vapply(frame, inherits, NA, "haven_labelled"))) {
-    frame[[j]] <- plain_column(frame[[j]])
-  }
-  for (name in names(values)) {
-    frame[[paste0("(", name, ")")]] <- recycle_column(values[[name]], name, nrow(frame))
-  }
-  frame
-}
-
-recycle_column <- function(value, name, rows) {
-  if (!is.atomic(value) || NCOL(value) != 1L || !length(value) %in% c(1L, rows)) {
-    abort(
-      "data", backtick(name), " must have one value for each of the ", count_items(rows, "row"),
-      ", but is ", describe_value(value), "."
-    )
-  }
-  if (length(value) == rows) drop(value) else rep(value, rows)
-}
-
 #' Make the frame of rows that a model is fitted to
 #'
 #' @param request A list from `data_request()`.
@@ -36,13 +12,17 @@ fitting_frame <- function(request, values = request_values(request), screen = id
   frame <- evaluate_frame(request$formula, request$data, values)
   labels <- vapply(request$columns, expression_text, "")
   attr(frame, "labels") <- setNames(labels, sprintf("(%s)", names(labels)))
+  frame <- add_part_variables(frame, request$parts, request$data)
   if (!is.null(request$subset)) {
     frame <- keep_rows(frame, subset_rows(request, nrow(frame)))
   }
   if (nrow(frame) == 0L) {
     abort("data", "There are no rows to fit", if (!is.null(request$subset)) " in `subset`", ".")
   }
-  check_text_columns(frame, request$grouping)
+  check_text_columns(frame, request$grouping, !is_part_variable(names(frame)))
+  for (own in part_frames(frame)) {
+    check_text_columns(own)
+  }
   frame <- screen(screen_weights(drop_missing(frame, request$na_action)))
   if (nrow(frame) == 0L) {
     abort("data", "There are no rows left to fit.")
@@ -86,10 +66,12 @@ drop_missing <- function(frame, na_action) {
 }
 
 drop_unused_levels <- function(frame) {
-  for (j in which(vapply(frame, is.factor, NA) & !startsWith(names(frame), "("))) {
+  covariate <- !startsWith(names(frame), "(") | is_part_variable(names(frame))
+  for (j in which(vapply(frame, is.factor, NA) & covariate)) {
     if (any(tabulate(frame[[j]], nlevels(frame[[j]])) == 0L)) {
       if (!is.null(attr(frame[[j]], "contrasts"))) {
-        warn("data", "The contrasts of `", names(frame)[[j]], "` were dropped with an empty level.")
+        label <- column_label(frame, names(frame)[[j]])
+        warn("data", "The contrasts of ", label, " were dropped with an empty level.")
       }
       frame[[j]] <- droplevels(frame[[j]])
     }

@@ -23,13 +23,37 @@ new_frame <- function(fit, newdata, columns = character(), offsets = TRUE, respo
   wanted <- c(columns, if (offsets) c("offset", "exposure"))
   prepared <- prepare(data, new_values(fit, data, wanted, name))
   frame <- evaluate_frame(terms, prepared[[1L]], prepared[[2L]], backtick(name))
-  if (nrow(frame) != nrow(data)) {
-    abort("data", backtick(name), " lacks the formula's variables, so they came from elsewhere.")
-  }
+  check_new_rows(frame, data, name)
   attributes(frame)[c("labels", "clock")] <- list(
     attr(fit$model, "labels"), attr(fit$model, "clock")
   )
   match_classes(frame, fit, name)
+}
+
+check_new_rows <- function(frame, data, name) {
+  if (nrow(frame) != nrow(data)) {
+    abort("data", backtick(name), " lacks the formula's variables, so they came from elsewhere.")
+  }
+}
+
+# The `x` and `offset` of each part other than the mean, for new data or (if NULL) the fitted rows.
+part_rows <- function(fit, newdata = NULL, name = "newdata") {
+  Map(function(recipe, part) {
+    frame <- if (is.null(newdata)) {
+      part_frame(fit$model, part)
+    } else {
+      new_part_frame(recipe, new_data(newdata, name), name)
+    }
+    frame_design(recipe, frame)
+  }, fit$parts, names(fit$parts))
+}
+
+new_part_frame <- function(recipe, data, name) {
+  terms <- recipe$terms
+  attr(terms, "predvars") <- new_variables(terms, data, TRUE, NULL, name)
+  frame <- evaluate_frame(terms, data, list(), backtick(name))
+  check_new_rows(frame, data, name)
+  match_classes(frame, recipe, name)
 }
 
 new_data <- function(newdata, name) {
@@ -83,9 +107,10 @@ check_local <- function(expr, text, data, env, name) {
   }
 }
 
-match_classes <- function(frame, fit, name) {
-  for (variable in intersect(names(fit$xlevels), names(frame))) {
-    levels <- fit$xlevels[[variable]]
+# Here and below, a fit serves as the recipe of its mean.
+match_classes <- function(frame, recipe, name) {
+  for (variable in intersect(names(recipe$xlevels), names(frame))) {
+    levels <- recipe$xlevels[[variable]]
     values <- as.character(frame[[variable]])
     unknown <- setdiff(values, c(levels, NA))
     if (length(unknown) > 0L) {
@@ -97,7 +122,7 @@ match_classes <- function(frame, fit, name) {
     }
     frame[[variable]] <- factor(values, levels)
   }
-  classes <- attr(fit$terms, "dataClasses")
+  classes <- attr(recipe$terms, "dataClasses")
   for (variable in intersect(names(classes)[classes == "numeric"], names(frame))) {
     if (all(is.na(frame[[variable]]))) {
       frame[[variable]] <- as.double(frame[[variable]])
@@ -108,9 +133,9 @@ match_classes <- function(frame, fit, name) {
 }
 
 # The coefficients' matrix and the offset for the rows of a frame, new or fitted.
-frame_design <- function(fit, frame, offsets = TRUE) {
+frame_design <- function(recipe, frame, offsets = TRUE) {
   list(
-    x = design_matrix(fit$terms, frame, fit$contrasts),
+    x = design_matrix(recipe$terms, frame, recipe$contrasts),
     offset = if (offsets) frame_offset(frame) else numeric(nrow(frame))
   )
 }

@@ -41,6 +41,7 @@ mixed_design <- function(frame, terms, contrasts, random) {
   if (max(clusters) != min(vapply(groups, max, 0L))) {
     frame[["(id)"]] <- clusters
   }
-  contrasts <- contrasts[names(contrasts) %in% term_variables(terms)]
-  c(count_design(frame, terms, contrasts), list(z = effects_matrix(random, frame), groups = groups))
+  fixed <- unlist(lapply(c(terms, attr(frame, "parts")), term_variables))
+  design <- count_design(frame, terms, contrasts[names(contrasts) %in% fixed])
+  with_fields(design, list(z = effects_matrix(random, frame), groups = groups))
 }

@@ -23,6 +23,8 @@ random_terms <- function(formula) {
 
 term_groups <- function(random) vapply(random, `[[`, "", "group")
 
+grouping_variables <- function(random) unique(unlist(lapply(random, `[[`, "variables")))
+
 term_sizes <- function(random) lengths(lapply(random, `[[`, "columns"))
 
 check_covariance_structures <- function(expr) {
@@ -51,7 +53,7 @@ mixed_frame <- function(request, contrasts) {
   fixed <- formula
   fixed[[3L]] <- reformulas::nobars(formula[[3L]]) %||% 1
   covariates <- unlist(lapply(c(terms(fixed), lapply(random, `[[`, "terms")), term_variables))
-  request$grouping <- setdiff(unlist(lapply(random, `[[`, "variables")), covariates)
+  request$grouping <- setdiff(grouping_variables(random), covariates)
   request$formula[[3L]] <- reformulas::subbars(formula[[3L]])
   frame <- fitting_frame(request, screen = screen_exposure)
 
@@ -59,7 +61,7 @@ mixed_frame <- function(request, contrasts) {
     variables <- term_variables(term$terms)
     # One row shows the columns, unless they depend on a variable's levels.
     rows <- if (any(vapply(frame[variables], is_text, NA))) frame else keep_rows(frame, 1L)
-    z <- design_matrix(term$terms, rows, contrasts[names(contrasts) %in% variables])
+    z <- design_matrix(term$terms, rows, own_contrasts(contrasts, term$terms))
     c(term, list(
       columns = colnames(z), contrasts = attr(z, "contrasts"),
       levels = max(group_codes(term, frame))
@@ -69,13 +71,13 @@ mixed_frame <- function(request, contrasts) {
   frame[["(id)"]] <- group_ids(outermost_term(random, frame), frame)
   xlevels <- .getXlevels(terms(frame), frame)
   list(
-    frame = frame, terms = part_terms(fixed, frame, covariates), random = random,
+    frame = frame, terms = some_terms(fixed, frame, covariates), random = random,
     xlevels = xlevels[names(xlevels) %in% covariates], formula = formula
   )
 }
 
-# The terms of part of a frame's formula, with the frame's recipe for their variables.
-part_terms <- function(formula, frame, classed) {
+# The terms of some of a frame's formula, with the frame's recipe for their variables.
+some_terms <- function(formula, frame, classed) {
   part <- terms(formula)
   whole <- terms(frame)
   own <- match(term_variables(part), term_variables(whole))

@@ -8,19 +8,23 @@ column_arguments <- c("id", "time", "visit", "since", "offset", "exposure", "wei
 #' @param formula,data,na_action The arguments of those names, or `NULL` where they are absent.
 #' @param required Character: the column arguments that must be in the call.
 #' @param random One logical: whether the formula may hold random effects.
-#' @return A list: `formula`, `data` (a plain data frame or an environment), `columns` (the
-#'   unevaluated column arguments), `subset` (unevaluated) and `na_action`.
+#' @param parts A named list: the one-sided formula of each part other than the mean, or `NULL`.
+#' @return A list: `formula`, `parts`, `data` (a plain data frame or an environment), `columns`
+#'   (the unevaluated column arguments), `subset` (unevaluated) and `na_action`.
 #' @noRd
-data_request <- function(call, formula, data, na_action, required = "id", random = FALSE) {
+data_request <- function(call, formula, data, na_action, required = "id", random = FALSE,
+                         parts = list()) {
   if (is.character(formula) && length(formula) == 1L) {
     formula <- as.formula(formula, env = parent.frame(2L))
   }
   if (!inherits(formula, "formula") || length(formula) != 3L) {
     abort("argument", "`formula` must be a formula with a response, such as `count ~ treatment`.")
   }
-  for (bar in if (!random) formula_bars(formula[[3L]])) {
+  bars <- formula_bars(formula[[3L]])
+  if (!random && length(bars) > 0L) {
     abort(
-      "argument", "`(", bar, ")` is a random effect. Use nbmixed(), or name the subject as `id`."
+      "argument", "`(", bars[[1L]], ")` is a random effect. Use nbmixed(), or name the subject as ",
+      "`id`."
     )
   }
   data <- plain_data(data %||% environment(formula))
@@ -35,8 +39,8 @@ data_request <- function(call, formula, data, na_action, required = "id", random
     )
   }
   list(
-    formula = formula, data = data, columns = columns, subset = call$subset,
-    na_action = match.fun(na_action %||% getOption("na.action", "na.omit"))
+    formula = formula, parts = Filter(Negate(is.null), parts), data = data, columns = columns,
+    subset = call$subset, na_action = match.fun(na_action %||% getOption("na.action", "na.omit"))
   )
 }
 
@@ -106,3 +110,27 @@ request_values <- function(request) {
 
 # The column arguments as a message shows them.
 argument_labels <- function(columns) lapply(columns, function(expr) backtick(expression_text(expr)))
+
+recycle_column <- function(value, name, rows) {
+  if (!is.atomic(value) || NCOL(value) != 1L || !length(value) %in% c(1L, rows)) {
+    abort(
+      "data", backtick(name), " must have one value for each of the ", count_items(rows, "row"),
+      ", but is ", describe_value(value), "."
+    )
+  }
+  if (length(value) == rows) drop(value) else rep(value, rows)
+}
+
+# Every row of the data, with the missing values still in it.
+evaluate_frame <- function(formula, data, values, what = "The formula") {
+  frame <- tryCatch(model.frame(formula, data, na.action = na.pass), error = function(error) {
+    explain_failure(formula, data, environment(formula), what, error)
+  })
+  for (j in which(vapply(frame, inherits, NA, "haven_labelled"))) {
+    frame[[j]] <- plain_column(frame[[j]])
+  }
+  for (name in names(values)) {
+    frame[[paste0("(", name, ")")]] <- recycle_column(values[[name]], name, nrow(frame))
+  }
+  frame
+}

@@ -80,12 +80,12 @@ check_similar_labels <- function(x, label) {
 }
 
 # Checks a frame's text columns. A call such as factor(x) is taken to be meant, and so are the
-# `grouping` variables.
-check_text_columns <- function(frame, grouping = NULL) {
+# `grouping` variables. `chosen` says which columns to look at.
+check_text_columns <- function(frame, grouping = NULL, chosen = TRUE) {
   variables <- as.list(attr(terms(frame), "variables"))[-1L]
   bare <- which(vapply(variables, is.symbol, NA))
   covariates <- setdiff(bare, c(attr(terms(frame), "response"), match(grouping, names(frame))))
-  for (j in which(vapply(frame, is_text, NA))) {
+  for (j in which(vapply(frame, is_text, NA) & chosen)) {
     label <- column_label(frame, names(frame)[[j]])
     if (j %in% covariates) {
       check_text_covariate(frame[[j]], label)

@@ -1,6 +1,6 @@
-# A mixed model in the kernels' terms (see src/core/mixed/effects.h), and back.
+# Normal random effects in the kernels' terms (see src/core/mixed/effects.h), and back.
 #
-# A kernel's own parameters are the entries of Lambda, term by term, and then 1 / theta. Lambda
+# A kernel's own parameters begin with the entries of Lambda, term by term. Lambda
 # belongs to scaled columns of z, so a term's covariance is B Lambda Lambda' B' for its basis B.
 
 # Where each row's effects lie within its cluster: `index` has a column for each row, in the
@@ -43,12 +43,15 @@ effects_basis <- function(factor, term, first) {
   if (length(first) > 0L) basis[, rev(seq_along(order)), drop = FALSE] else basis
 }
 
-# What a kernel needs besides the rows of `new_problem()`. `spec$held` may name one variance.
+# A problem's fields for its effects: `z`, `index`, `dimension` and `entries` as the kernel takes
+# them, the `effects_basis`, and the table of `covariances`. The spec may hold one variance, which
+# is then that of Lambda's `held_column`, whose diagonal entry has the `held_value`.
 effects_problem <- function(design, spec, threads) {
   random <- spec$random
   parameters <- covariance_entries(random)
   block <- rep(seq_along(random), term_sizes(random))
-  held <- parameters$row[parameters$term %in% names(spec$held)]
+  variance <- unlist(spec$held[names(spec$held) %in% parameters$term])
+  held <- parameters$row[parameters$term %in% names(variance)]
   factor <- cpp_triangular_factor(design$z, design$panel$order, threads) / sqrt(nrow(design$z))
   basis <- Reduce(block_diagonal, lapply(seq_along(random), function(t) {
     own <- which(block == t)
@@ -58,21 +61,31 @@ effects_problem <- function(design, spec, threads) {
     z = cpp_change_basis(design$z, design$panel$order, basis, threads, TRUE), effects_basis = basis,
     entries = rbind(parameters$row, parameters$column) - 1L, covariances = parameters,
     held_column = match(block[held], block),
-    held_value = if (length(held) > 0L) sqrt(spec$held / sum(basis[held, ]^2))
+    held_value = if (length(held) > 0L) sqrt(variance / sum(basis[held, ]^2))
   ))
 }
 
 on_diagonal <- function(problem) problem$covariances$row == problem$covariances$column
 
+# The positions of Lambda's entries among a kernel's own parameters.
+lambda_entries <- function(problem) seq_len(ncol(problem$entries))
+
+# The bounds of Lambda's entries, from their starting values.
+lambda_parameters <- function(problem, lambda) {
+  in_column <- problem$covariances$column %in% problem$held_column
+  held <- in_column & (on_diagonal(problem) | isTRUE(problem$held_value == 0))
+  own_parameter(replace(lambda, held, problem$held_value), free = !held)
+}
+
 lambda_matrix <- function(problem, values) {
   lambda <- matrix(0, nrow(problem$z), nrow(problem$z))
-  replace(lambda, t(problem$entries) + 1L, values[seq_len(ncol(problem$entries))])
+  replace(lambda, t(problem$entries) + 1L, values[lambda_entries(problem)])
 }
 
 # Puts on the boundary each column of Lambda whose entries are all within `margin` of zero. The
 # likelihood is even in such a column, so nothing else moves.
 snap_lambda <- function(run, problem, margin = 1e-4) {
-  entries <- seq_len(ncol(problem$entries))
+  entries <- lambda_entries(problem)
   column <- problem$covariances$column
   small <- abs(run$own[entries]) <= margin & run$state[entries] != "fixed"
   vanishing <- which(!column %in% column[!small])
@@ -81,61 +94,48 @@ snap_lambda <- function(run, problem, margin = 1e-4) {
   run
 }
 
-# A table of variances and covariances, whose states follow from the matrix's rank.
-covariance_parameters <- function(covariances, sigma, spanning) {
+# A variance takes its covariances with it when it is zero.
+covariance_table <- function(covariances, estimate, state, holdable) {
+  variance <- covariances$row == covariances$column
+  needs <- Map(function(row, column) {
+    covariances$term[variance & covariances$row %in% c(row, column) & row != column]
+  }, covariances$row, covariances$column)
+  parameter_table(
+    covariances$term, estimate, state, ifelse(variance, "variance", "real"), "",
+    lower = ifelse(variance, 0, -Inf), upper = Inf, reaches = ifelse(variance, "lower", "neither"),
+    null = 0, needs = needs, holdable = holdable & variance
+  )
+}
+
+# The entries of the covariance tcrossprod(root), whose states follow from the matrix's rank.
+covariance_parameters <- function(covariances, root, holdable = TRUE) {
   variance <- covariances$row == covariances$column
   # A column is spanning unless it adds nothing to the rank of its term's earlier columns.
-  singular <- covariances$block %in% covariances$block[!spanning[covariances$row]]
-  state <- ifelse(ifelse(variance, !spanning[covariances$row], singular), "boundary", "estimated")
-  parameter_table(
-    covariances$term, sigma[cbind(covariances$row, covariances$column)], state,
-    ifelse(variance, "variance", "real"), character(length(state))
+  spanning <- spanning_columns(root)[covariances$row]
+  singular <- covariances$block %in% covariances$block[!spanning]
+  on_boundary <- ifelse(variance, !spanning, singular)
+  covariance_table(
+    covariances, tcrossprod(root)[cbind(covariances$row, covariances$column)],
+    ifelse(on_boundary, "boundary", "estimated"), holdable
   )
+}
+
+# The effects' `parameters` at a kernel's own, and their `jacobian` in the entries of Lambda.
+effects_estimate <- function(problem, own) {
+  covariances <- problem$covariances
+  size <- nrow(covariances)
+  root <- problem$effects_basis %*% lambda_matrix(problem, own)
+  jacobian <- vapply(seq_len(size), function(r) {
+    change <- outer(problem$effects_basis[, covariances$row[[r]]], root[, covariances$column[[r]]])
+    (change + t(change))[cbind(covariances$row, covariances$column)]
+  }, numeric(size))
+  list(parameters = covariance_parameters(covariances, root), jacobian = matrix(jacobian, size))
 }
 
 spanning_columns <- function(root) {
   size <- sqrt(rowSums(root^2))
   decomposition <- qr(t(root / ifelse(size > 0, size, 1)), tol = 1e-9)
   seq_len(nrow(root)) %in% decomposition$pivot[seq_len(decomposition$rank)]
-}
-
-# The covariance of the effects of all the columns of z.
-effects_covariance <- function(fit) {
-  entries <- if (fit$spec$method == "npml") {
-    all_covariances(fit$spec$random)
-  } else {
-    covariance_entries(fit$spec$random)
-  }
-  sigma <- matrix(0, max(entries$row), max(entries$row))
-  sigma[
-    rbind(cbind(entries$row, entries$column), cbind(entries$column, entries$row))
-  ] <- parameter_value(fit, entries$term)
-  sigma
-}
-
-effects_variance <- function(fit, z) pmax(rowSums((z %*% effects_covariance(fit)) * z), 0)
-
-# A lower-triangular root of a covariance that may be singular, with the same blocks of zeros.
-triangular_root <- function(sigma, block) {
-  Reduce(block_diagonal, lapply(split(seq_along(block), block), function(own) {
-    scale <- sqrt(diag(sigma)[own])
-    scale[scale == 0] <- 1
-    scale * t(qr.R(qr(t(matrix_root(sigma[own, own, drop = FALSE] / tcrossprod(scale))), tol = 0)))
-  }))
-}
-
-effects_root <- function(fit) {
-  triangular_root(
-    effects_covariance(fit), rep(seq_along(fit$spec$random), term_sizes(fit$spec$random))
-  )
-}
-
-draw_normal_effects <- function(fit, design) {
-  layout <- effect_layout(design, fit$spec$random)
-  panel <- design$panel
-  before <- rep(cumsum(layout$dimension) - layout$dimension, panel_sizes(panel))
-  v <- rnorm(sum(layout$dimension))[t(layout$index) + before + 1L]
-  unsort(rowSums((design$z[panel$order, , drop = FALSE] %*% effects_root(fit)) * v), panel)
 }
 
 # Mass points are joint, whether or not the formula splits the effects into separate terms.

@@ -9,15 +9,13 @@
 #' @param parameters A data frame from `parameter_table()`.
 #' @param jacobian A matrix: the derivatives of `parameters` (rows) in the kernel's own (columns).
 #'   If the kernel's coefficients are not the reported ones, it covers them too, in front.
-#' @return A list: `coefficients`, `parameters`, `objective`, `convergence`, the names of the
-#'   `infinite` coefficients, and what `vcov()` needs: `covariance` (the inverse information),
-#'   `influence` (each subject's score times that inverse) and `unbounded`. If the problem asks,
-#'   `leverage` holds what the small-sample corrections need.
+#' @return A list of the fields of `new_fit()` from `coefficients` to `infinite`. If the problem
+#'   asks, `leverage` holds what the small-sample corrections need.
 #' @noRd
 new_estimate <- function(run, problem, parameters, jacobian = diag(nrow(parameters))) {
-  scaling <- problem$scaling
+  scaling <- coefficient_layout(problem)
   coefficients <- drop(scaling$basis %*% run$gamma) + scaling$shift
-  coefficients <- setNames(replace(coefficients, scaling$aliased, NA), problem$names)
+  coefficients <- setNames(replace(coefficients, scaling$aliased, NA), scaling$names)
   free <- c(rep(TRUE, length(run$gamma)), run$state == "estimated")
   map <- if (ncol(jacobian) == length(run$own)) {
     block_diagonal(scaling$basis, jacobian)
@@ -25,7 +23,7 @@ new_estimate <- function(run, problem, parameters, jacobian = diag(nrow(paramete
     block_diagonal(scaling$basis, diag(nrow(parameters))) %*% jacobian
   }
   map <- map[, free, drop = FALSE]
-  rownames(map) <- c(problem$names, parameters$term)
+  rownames(map) <- c(scaling$names, parameters$term)
 
   convergence <- run_convergence(run)
   inverse <- invert_information(run$information[free, free, drop = FALSE])
@@ -38,10 +36,10 @@ new_estimate <- function(run, problem, parameters, jacobian = diag(nrow(paramete
     scores <- scores[, free, drop = FALSE]
   }
   estimate <- list(
-    coefficients = coefficients, parameters = parameters, objective = run$value,
-    convergence = convergence, covariance = tcrossprod(bread, map),
+    coefficients = coefficients, part_of = scaling$part_of, parameters = parameters,
+    objective = run$value, convergence = convergence, covariance = tcrossprod(bread, map),
     influence = tcrossprod(scores, bread),
-    unbounded = scaling$unbounded, infinite = problem$names[rowSums(scaling$unbounded^2) > 0]
+    unbounded = scaling$unbounded, infinite = scaling$names[rowSums(scaling$unbounded^2) > 0]
   )
   if (isTRUE(problem$leverage)) {
     shares <- if (is.null(run$shares)) difference_scores(run$scores_at, run$gamma) else run$shares()
@@ -105,8 +103,10 @@ describe_convergence <- function(convergence) {
 # Each subject's A_i, as a row, from differences of its score in the coefficients.
 difference_scores <- function(scores_at, gamma) {
   own <- seq_along(gamma)
+  # The basis has columns of unit size, so this leaves errors of about 1e-8.
+  step <- 1e-4
   do.call(cbind, lapply(own, function(j) {
-    step <- 1e-4 * (own == j)
-    (scores_at(gamma - step) - scores_at(gamma + step))[, own, drop = FALSE] / 2e-4
+    move <- step * (own == j)
+    (scores_at(gamma - move) - scores_at(gamma + move))[, own, drop = FALSE] / (2 * step)
   }))
 }

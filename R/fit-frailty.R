@@ -1,5 +1,5 @@
 # The gamma frailty fits that have a closed form, from which every model of counts starts, and the
-# parameter xi.
+# frailty's parameters.
 
 shared_kernel <- function(per_row) {
   function(problem, task) cpp_shared_frailty(problem, task, per_row)
@@ -35,11 +35,28 @@ fit_gamma_frailty <- function(problem, poisson, xi, per_row, control) {
 # can make zero a local maximum.
 moment_xi <- function(problem, gamma, per_row) {
   moments <- cpp_variance_moments(problem, gamma, per_row)
-  if (is.finite(moments$xi)) min(max(moments$xi, 0.1 / (1 + moments$mean)), 5) else 1
+  if (!is.finite(moments$xi)) {
+    return(1)
+  }
+  # The least adds about a tenth to the Poisson variance. Past the most, outliers rule the moments.
+  least <- 0.1 / (1 + moments$mean)
+  most <- 5
+  min(max(moments$xi, least), most)
 }
 
 xi_parameter <- function(estimate, state) {
-  parameter_table("xi", estimate, state, "variance", "frailty variance")
+  parameter_table(
+    "xi", estimate, state, "variance", "frailty variance", lower = 0, upper = Inf,
+    reaches = "lower", null = 0, needs = list(character()), holdable = TRUE
+  )
+}
+
+# No one value takes a correlation out of a model: both 0 and 1 leave a simpler one.
+rho_parameter <- function(estimate, state, label) {
+  parameter_table(
+    "rho", estimate, state, "decay", label, lower = 0, upper = 1, reaches = "both",
+    null = NA_real_, needs = list("xi"), holdable = TRUE
+  )
 }
 
 frailty_notes <- function(fit) {

@@ -81,8 +81,11 @@ is_maximum <- function(run) {
   run$status == 0L && !anyNA(invert_information(run$information[free, free, drop = FALSE]))
 }
 
+# Two climbs to one maximum end closer than this in log-likelihood.
+same_value <- 1e-7
+
 better_run <- function(run, rival) {
   gain <- rival$value - run$value
-  wins <- isTRUE(gain > 1e-7 || (gain > -1e-7 && is_maximum(rival)))
+  wins <- isTRUE(gain > same_value || (gain > -same_value && is_maximum(rival)))
   if (wins || !is.finite(run$value)) rival else run
 }

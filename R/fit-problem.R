@@ -1,21 +1,85 @@
 # From a design to what a kernel reads.
 
+#' Make a problem
+#'
+#' A problem holds what a kernel reads, with rows in the kernel's order and coefficients in a basis
+#' (see `design_basis()`). A field that a kernel does not use is `NULL`.
+#'
+#' @param y,offset Double vectors: each row's count, and the mean's offset.
+#' @param x,scaling,names The mean's double matrix in its basis, that basis, and its column names.
+#' @param parts A named list with an `x`, `offset`, `scaling` and `names` for each other predictor.
+#' @param edges,weights An integer vector of where each subject's rows begin, from 0, and then the
+#'   end; and a double vector of the subjects' frequencies.
+#' @param gamma A double vector: starting coefficients, where least squares would not serve.
+#' @param leverage One logical: whether the estimate is to hold what the corrections need.
+#' @param slice_counts An integer vector: see `use_slices()`.
+#' @param time,tick,typical,regular The clock: see `kernel_clock()`.
+#' @param span One number: the time over which a correlation's loss applies.
+#' @param panel,own,asked For a posterior: the rows' `new_panel()`, the kernel's own parameters, and
+#'   the positions of the rows that are asked about.
+#' @param z,index,dimension,entries,effects_basis,covariances,held_column,held_value Random
+#'   effects: see `effects_problem()`.
+#' @param variance A double vector: the working variances of quasi-likelihood.
+#' @param absorbed,centre For mass points: see `estimate_npml()`.
+#' @param rows,pairs,gaps For estimating equations: see `gee_problem()`.
+#' @param start,stop,weibull The ends of each row's time at risk, and whether the rate has a shape.
+#' @param order,subject,stratum,strata,leaving,row_weights,discount,multiplier,efron,frequencies
+#'   Risk sets: see `risk_problem()`.
+#' @return A list of those fields.
+#' @noRd
+new_problem <- function(y, offset, x = NULL, scaling = NULL, names = NULL, parts = list(),
+                        edges = NULL, weights = NULL, gamma = NULL, leverage = NULL,
+                        slice_counts = NULL,
+                        time = NULL, tick = NULL, typical = NULL, regular = NULL, span = NULL,
+                        panel = NULL, own = NULL, asked = NULL,
+                        z = NULL, index = NULL, dimension = NULL, entries = NULL,
+                        effects_basis = NULL, covariances = NULL, held_column = NULL,
+                        held_value = NULL, variance = NULL, absorbed = NULL, centre = NULL,
+                        rows = NULL, pairs = NULL, gaps = NULL,
+                        start = NULL, stop = NULL, weibull = NULL,
+                        order = NULL, subject = NULL, stratum = NULL, strata = NULL, leaving = NULL,
+                        row_weights = NULL, discount = NULL, multiplier = NULL, efron = NULL,
+                        frequencies = NULL) {
+  stopifnot(is.double(y), is.double(offset), length(offset) == length(y))
+  as.list(environment())
+}
+
 #' Sort and scale a design for the kernels
 #'
-#' @param design A list from `count_design()`.
+#' @param design A list from `new_design()`.
 #' @param control A list from `longcount_control()`.
-#' @return A list with rows in the panel's order: `x` (in the basis), `y`, `offset`, `edges`,
-#'   `weights`, and the `scaling` from `design_basis()`.
+#' @return A list from `new_problem()`, with rows in the panel's order.
 #' @noRd
-new_problem <- function(design, control) {
+panel_problem <- function(design, control) {
   threads <- thread_count(control)
   order <- design$panel$order
-  scaling <- design_basis(design$x, design$y, threads)
-  problem <- c(scaled_rows(design, order, scaling, threads), list(
-    y = in_order(design$y, order), edges = design$panel$edges, weights = design$weights,
-    scaling = scaling, names = colnames(design$x), leverage = control$leverage
-  ))
+  scaled <- function(predictor, part) {
+    scaling <- design_basis(predictor$x, part_kinds[[part]]$limits(design), threads)
+    c(
+      scaled_rows(predictor, order, scaling, threads),
+      list(scaling = scaling, names = colnames(predictor$x))
+    )
+  }
+  mean <- scaled(design, "mean")
+  problem <- new_problem(
+    in_order(design$y, order), mean$offset, mean$x, mean$scaling, mean$names,
+    parts = Map(scaled, design$parts, names(design$parts)), edges = design$panel$edges,
+    weights = design$weights, leverage = control$leverage
+  )
   if (is.null(design$slices)) problem else use_slices(problem, design, threads)
+}
+
+# The problem of the mean alone, from which a fit starts.
+mean_problem <- function(problem) with_fields(problem, list(parts = list()))
+
+# The scaling of every part's coefficients, with their `names` and the part that each is `part_of`.
+coefficient_layout <- function(problem) {
+  predictors <- c(list(mean = problem), problem$parts)
+  columns <- lapply(predictors, `[[`, "names")
+  c(join_scalings(lapply(predictors, `[[`, "scaling")), list(
+    names = unlist(Map(part_names, names(predictors), columns), use.names = FALSE),
+    part_of = rep(names(predictors), lengths(columns))
+  ))
 }
 
 scaled_rows <- function(design, rows, scaling, threads) {

@@ -1,34 +1,107 @@
-# The class that every fit has, and the table through which shared methods reach a model.
+# The class that every fit has.
 
 #' Make a fit
 #'
+#' A fit is plain data. Its fields up to `y` are those of every model. The others are `NULL` unless
+#' a model or a method sets them.
+#'
+#' @param coefficients A named double vector: the mean's, and then those of any other parts.
+#' @param part_of A character vector: each coefficient's part.
+#' @param parameters A data frame from `parameter_table()`.
+#' @param convergence A list from `run_convergence()`.
+#' @param covariance A matrix: the inverse information of the coefficients and the parameters.
+#' @param influence A matrix with a row for each subject: its score times that inverse.
+#' @param unbounded,infinite A matrix whose columns span the directions with no finite estimate, and
+#'   the names of the coefficients in them.
+#' @param call,spec,control The matched call, and lists from `new_spec()` and `longcount_control()`.
+#' @param formula,model The user's formula, and the model frame.
+#' @param terms,xlevels,contrasts,assign The mean's recipe, under the names that `glm()` uses.
+#' @param parts A named list of the other parts' recipes: see `part_recipe()`.
+#' @param columns A named list: the unevaluated column arguments.
+#' @param na.action,time_unit The rows that were left out, and the name of the unit of time.
+#' @param subjects A list: the subjects' `ids`, numbers of `rows` and `weights`, and the subject
+#'   `of_row` for each row.
+#' @param y A double vector: each row's count, or event.
+#' @param objective One number: the log-likelihood of the spec's kind, if there is one.
+#' @param df One number: how many parameters were estimated, where the tables do not show it.
+#' @param cautions A character vector of warnings about the estimates.
+#' @param kept A logical vector: the columns of a smaller model that `anova()` made from the fit.
+#' @param decay,typical_gap A drifting frailty's `-log(rho)`, and the median gap between visits.
+#' @param nodes,grid_gap The quadrature nodes used, and what a finer grid changes.
+#' @param monte_carlo A list: the `errors` and `trace` of Monte Carlo EM.
+#' @param points,comparison,mixture The number of mass points, a table of the numbers tried, and the
+#'   estimate of the points and masses.
+#' @param working A list: the working covariance of estimating equations.
+#' @param totals A list: each subject's `events` and `expected` events, under a frailty.
+#' @return A list of those fields and the `format_version`, of class `c(spec$fitter, "longcount")`.
+#' @noRd
+new_fit <- function(coefficients, part_of, parameters, convergence, covariance, influence,
+                    unbounded, infinite, call, spec, control, formula, model, terms, xlevels,
+                    contrasts, assign, parts, columns, na.action, time_unit, subjects, y,
+                    objective = NULL, df = NULL, cautions = NULL, kept = NULL, decay = NULL,
+                    typical_gap = NULL, nodes = NULL, grid_gap = NULL, monte_carlo = NULL,
+                    points = NULL, comparison = NULL, mixture = NULL, working = NULL,
+                    totals = NULL) {
+  stopifnot(
+    length(part_of) == length(coefficients), part_of %in% c("mean", names(parts)),
+    nrow(covariance) == length(coefficients) + nrow(parameters), length(y) == nrow(model)
+  )
+  structure(
+    c(as.list(environment()), format_version = format_version), class = c(spec$fitter, "longcount")
+  )
+}
+
+# A fit holds the format of the package that made it. See fit-format.R.
+format_version <- 2L
+
+#' Report on an estimate, and make it a fit
+#'
 #' @param estimate A list from `new_estimate()`.
-#' @param spec A list of the model's settings. `model` names the fitting function, `likelihood` is
-#'   "full", "integrated", "composite", "partial" or "none", and `vcov` is the default type of
-#'   covariance.
-#' @param design,frame The design that was fitted, and the model frame that it came from.
+#' @param spec A list from `new_spec()`.
+#' @param design,frame The design of the frame's rows, and the model frame.
 #' @param request A list from `data_request()`.
 #' @param call The matched call.
 #' @param control A list from `longcount_control()`.
-#' @param terms The terms of the regression coefficients.
-#' @return A list of plain data, of class `c(spec$model, "longcount")`.
+#' @param terms The terms of the mean's coefficients.
+#' @return A list from `new_fit()`.
 #' @noRd
-new_fit <- function(estimate, spec, design, frame, request, call, control,
-                    terms = attr(frame, "terms")) {
+finish_fit <- function(estimate, spec, design, frame, request, call, control,
+                       terms = attr(frame, "terms")) {
   report_estimate(estimate)
-  fit <- c(estimate, list(
-    format_version = format_version, call = call, spec = spec, control = control,
-    formula = expand_dot(request$formula, frame), terms = terms, model = frame,
-    columns = request$columns, xlevels = .getXlevels(terms, frame),
-    contrasts = attr(design$x, "contrasts"), assign = attr(design$x, "assign"),
-    na.action = attr(frame, "na.action"), time_unit = attr(design$time, "unit"),
-    subjects = list(
-      ids = design$panel$ids, rows = panel_sizes(design$panel), weights = design$weights,
-      of_row = design$panel$subject
-    ),
-    y = design$y
-  ))
-  structure(fit, class = c(spec$model, "longcount"))
+  parts <- Map(
+    function(own, part) part_recipe(terms(own), own, part$x), part_frames(frame), design$parts
+  )
+  subjects <- list(
+    ids = design$panel$ids, rows = panel_sizes(design$panel), weights = design$weights,
+    of_row = design$panel$subject
+  )
+  do.call(new_fit, quote = TRUE, c(estimate, part_recipe(terms, frame, design$x), list(
+    call = call, spec = spec, control = control, formula = expand_dot(request$formula, frame),
+    model = frame, parts = parts, columns = request$columns, na.action = attr(frame, "na.action"),
+    time_unit = attr(design$time, "unit"), subjects = subjects, y = design$y
+  )))
+}
+
+# Which coefficients belong to a part that the user named.
+in_part <- function(fit, part) {
+  fit$part_of == choose_option(part, c("mean", names(fit$parts)), "part")
+}
+
+part_coefficients <- function(fit, part = "mean") {
+  if (length(fit$parts) == 0L && identical(part, "mean")) {
+    return(fit$coefficients)
+  }
+  own <- fit$coefficients[in_part(fit, part)]
+  setNames(own, bare_names(part, names(own)))
+}
+
+# The mean's linear predictor at the fit's estimates, for a design or any list of `x` and `offset`.
+fitted_predictor <- function(fit, rows) linear_predictor(rows, part_coefficients(fit))
+
+# The contrasts of every part, with which its design is made again.
+fit_contrasts <- function(fit) {
+  contrasts <- c(fit$contrasts, do.call(c, unname(lapply(fit$parts, `[[`, "contrasts"))))
+  contrasts[!duplicated(names(contrasts))]
 }
 
 fit_threads <- function(fit) thread_count(fit$control)
@@ -45,14 +118,14 @@ by_row <- function(fit, x) {
   naresid(fit$na.action, x)
 }
 
-fitted_means <- function(fit, design) exp(linear_predictor(design, fit$coefficients))
+fitted_means <- function(fit, design) exp(fitted_predictor(fit, design))
 
 # The subject number of each row of a frame, or NA for an id that the fit has not seen.
 match_subjects <- function(fit, frame) {
   match(id_labels(frame[["(id)"]]), id_labels(fit$subjects$ids))
 }
 
-has_likelihood <- function(fit) fit$spec$likelihood %in% c("full", "integrated")
+has_likelihood <- function(fit) fit$spec$likelihood %in% true_likelihoods
 
 check_likelihood <- function(fit, wanted) {
   if (!has_likelihood(fit)) {

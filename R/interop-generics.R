@@ -26,7 +26,8 @@ generics::augment
 #' @param se_fit One logical: whether to add `.se.fit`.
 #' @param ... Ignored, because other packages pass arguments meant for other models.
 #'
-#' @return `tidy()` returns a row for each term. `glance()` returns one row, with `NA` for a
+#' @return `tidy()` returns a row for each term and, if the model has several linear predictors, a
+#'   column `component` that names the term's. `glance()` returns one row, with `NA` for a
 #'   likelihood that does not exist; its `df.residual` is the subjects less the coefficients.
 #'   `augment()` returns the data with `.fitted` and, for fitted rows, the default residual
 #'   `.resid`.
@@ -38,6 +39,7 @@ generics::augment
 #' @export
 tidy.longcount <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE,
                            effects = "fixed", ..., type = NULL, correction = "none", df = NULL) {
+  x <- upgrade_fit(x)
   check_flag(conf.int)
   check_flag(exponentiate)
   level <- conf.level %||% 0.95
@@ -50,6 +52,11 @@ tidy.longcount <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate 
   }
   parameters <- parameter_intervals(x, chosen, level)
   parameters[c("statistic", "p.value")] <- list(rep(NA_real_, nrow(parameters)))
+  if (length(x$parts) > 0L) {
+    table <- cbind(component = x$part_of, table)
+    table$term <- unlist(Map(bare_names, x$part_of, table$term), use.names = FALSE)
+    parameters$component <- rep("mean", nrow(parameters))
+  }
   table <- do.call(rbind, unname(list(fixed = table, ran_pars = parameters[names(table)])[effects]))
   table[conf.int | !startsWith(names(table), "conf.")]
 }
@@ -57,6 +64,7 @@ tidy.longcount <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate 
 #' @rdname tidy.longcount
 #' @export
 glance.longcount <- function(x, ...) {
+  x <- upgrade_fit(x)
   known <- function(f) if (has_likelihood(x)) as.numeric(f(x)) else NA_real_
   units <- if (length(x$subjects$ids) > 1L) sum(x$subjects$weights) else nobs(x)
   data.frame(
@@ -70,6 +78,7 @@ glance.longcount <- function(x, ...) {
 #' @export
 augment.longcount <- function(x, data = NULL, newdata = NULL, type.predict = "link", se_fit = FALSE,
                               ...) {
+  x <- upgrade_fit(x)
   check_flag(se_fit)
   predicted <- row_predictions(x, newdata, type.predict, se.fit = se_fit)
   added <- if (se_fit) {
@@ -97,8 +106,8 @@ augment.longcount <- function(x, data = NULL, newdata = NULL, type.predict = "li
 # One prediction for each row. For new rows of a model for events, the response is the relative
 # rate.
 row_predictions <- function(fit, newdata, type, ...) {
-  if (inherits(fit, "recurrent") && type == "response" && !is.null(newdata)) {
-    type <- "rate"
+  if (type == "response" && !is.null(newdata)) {
+    type <- engine(fit)$new_response
   }
   predict.longcount(fit, newdata, type, ...)
 }

@@ -10,14 +10,20 @@ allow_marginaleffects <- function() {
   )
 }
 
+primitive_fit <- function(model) {
+  fit <- upgrade_fit(model)
+  engine(fit)$primitive(fit)
+}
+
 # Positions among the coefficients and then the other parameters.
 moving_parameters <- function(fit) {
-  which(c(!is.na(fit$coefficients), inherits(fit, "nbmixed") & fit$parameters$state == "estimated"))
+  in_mean <- engine(fit)$mean_has_parameters & fit$parameters$state == "estimated"
+  which(c(!is.na(fit$coefficients), in_mean))
 }
 
 #' @exportS3Method marginaleffects::get_coef
 get_coef.longcount <- function(model, ...) {
-  fit <- engine(model)$primitive(model)
+  fit <- primitive_fit(model)
   c(
     fit$coefficients, setNames(fit$parameters$estimate, fit$parameters$term)
   )[moving_parameters(fit)]
@@ -25,7 +31,7 @@ get_coef.longcount <- function(model, ...) {
 
 #' @exportS3Method marginaleffects::set_coef
 set_coef.longcount <- function(model, coefs, ...) {
-  fit <- engine(model)$primitive(model)
+  fit <- primitive_fit(model)
   values <- replace(c(fit$coefficients, fit$parameters$estimate), moving_parameters(fit), coefs)
   own <- seq_along(values) <= length(fit$coefficients)
   fit$coefficients[] <- values[own]
@@ -35,16 +41,17 @@ set_coef.longcount <- function(model, coefs, ...) {
 
 #' @exportS3Method marginaleffects::get_vcov
 get_vcov.longcount <- function(model, vcov = NULL, ...) {
+  fit <- primitive_fit(model)
   if (isFALSE(vcov) || is.matrix(vcov)) {
     return(if (is.matrix(vcov)) vcov)
   }
-  fit <- engine(model)$primitive(model)
   moving <- moving_parameters(fit)
   inference(fit, if (!isTRUE(vcov)) vcov)$covariance[moving, moving, drop = FALSE]
 }
 
 #' @exportS3Method marginaleffects::get_predict
 get_predict.longcount <- function(model, newdata = NULL, type = "response", ...) {
+  model <- upgrade_fit(model)
   estimate <- row_predictions(
     model, newdata, type %||% "response", level = list(...)[["level"]] %||% "population"
   )

@@ -2,8 +2,15 @@
 #'
 #' The usual extractors work on every fit. [update()] and [stats::step()] work too.
 #'
+#' A fit is plain data, and one that any release saved with [saveRDS()] opens in every later one.
+#' Like a [glm()] fit, it keeps the environment of its formula. A formula that was written inside a
+#' function therefore takes that function's variables into the saved file; one that was written at
+#' the top level takes nothing.
+#'
 #' @param object,x,formula,fit A fit.
 #' @param complete One logical: whether aliased coefficients are kept, as `NA`.
+#' @param part One string: the linear predictor whose coefficients are wanted. Every model has the
+#'   part `"mean"`.
 #' @param scale Unused.
 #' @param k One number: the penalty for each parameter.
 #' @param ... Unused.
@@ -16,8 +23,8 @@
 #'   towards the degrees of freedom. A fit without a full likelihood gives an error that names the
 #'   right test.
 #' * `nobs()`: the number of rows fitted, each counted as often as its subject's weight.
-#' * `formula()`, `terms()`, `model.frame()`, `model.matrix()`, `family()` and `extractAIC()`: as
-#'   for [glm()].
+#' * `formula()`, `terms()`, `getCall()`, `model.frame()`, `model.matrix()`, `family()` and
+#'   `extractAIC()`: as for [glm()].
 #' @examples
 #' fit <- mixpois(count ~ treatment + log(baseline), seizures, id = id)
 #' coef(fit)
@@ -28,8 +35,9 @@ NULL
 
 #' @rdname longcount-parts
 #' @export
-coef.longcount <- function(object, complete = TRUE, ...) {
-  object$coefficients[complete | !is.na(object$coefficients)]
+coef.longcount <- function(object, complete = TRUE, ..., part = "mean") {
+  coefficients <- part_coefficients(upgrade_fit(object), part)
+  coefficients[complete | !is.na(coefficients)]
 }
 
 #' @importFrom nlme fixef
@@ -38,24 +46,14 @@ nlme::fixef
 
 #' @rdname longcount-parts
 #' @export
-fixef.longcount <- function(object, ...) coef(object)
+fixef.longcount <- function(object, ..., part = "mean") coef(object, part = part)
 
 #' @rdname longcount-parts
 #' @export
 logLik.longcount <- function(object, ...) {
+  object <- upgrade_fit(object)
   check_likelihood(object, "A log-likelihood, AIC or BIC")
   structure(object$objective, df = parameter_count(object), nobs = nobs(object), class = "logLik")
-}
-
-# What a likelihood is the probability of.
-likelihood_scale <- function(fit) {
-  if (!inherits(fit, "recurrent")) {
-    return("counts")
-  }
-  c(
-    fit$spec[c("form", "max_events")], if (fit$spec$form == "frailty") fit$spec$ties,
-    lapply(fit$model[c("(start)", "(stop)")], sort)
-  )
 }
 
 #' @rdname longcount-parts
@@ -73,8 +71,9 @@ BIC.longcount <- function(object, ...) {
 }
 
 check_scales <- function(fits) {
-  fits <- Filter(function(fit) inherits(fit, "longcount") && has_likelihood(fit), fits)
-  if (length(unique(lapply(fits, likelihood_scale))) > 1L) {
+  fits <- lapply(Filter(function(fit) inherits(fit, "longcount"), fits), upgrade_fit)
+  outcomes <- lapply(Filter(has_likelihood, fits), function(fit) engine(fit)$outcome(fit))
+  if (length(unique(outcomes)) > 1L) {
     warn(
       "comparison", "These likelihoods are of different things, so the criteria cannot be ",
       "compared. compare_fits() shows those that can."
@@ -92,34 +91,42 @@ extractAIC.longcount <- function(fit, scale = 0, k = 2, ...) {
 #' @rdname longcount-parts
 #' @export
 nobs.longcount <- function(object, ...) {
-  rows <- sum(object$subjects$rows * object$subjects$weights)
+  subjects <- upgrade_fit(object)$subjects
+  rows <- sum(subjects$rows * subjects$weights)
   if (rows == round(rows) && rows <= .Machine$integer.max) as.integer(rows) else rows
 }
 
 #' @rdname longcount-parts
 #' @export
-formula.longcount <- function(x, ...) x$formula
+formula.longcount <- function(x, ...) upgrade_fit(x)$formula
 
 #' @rdname longcount-parts
 #' @export
-terms.longcount <- function(x, ...) x$terms
+terms.longcount <- function(x, ...) upgrade_fit(x)$terms
 
 #' @rdname longcount-parts
 #' @export
-model.frame.longcount <- function(formula, ...) formula$model
+getCall.longcount <- function(x, ...) upgrade_fit(x)$call
 
 #' @rdname longcount-parts
 #' @export
-model.matrix.longcount <- function(object, ...) {
-  engine(object)$rows(object, NULL, "rate", "typical")$x
+model.frame.longcount <- function(formula, ...) upgrade_fit(formula)$model
+
+#' @rdname longcount-parts
+#' @export
+model.matrix.longcount <- function(object, ..., part = "mean") {
+  object <- upgrade_fit(object)
+  part <- choose_option(part, c("mean", names(object$parts)))
+  if (part == "mean") {
+    engine(object)$rows(object, NULL, "rate", "typical")$x
+  } else {
+    part_rows(object)[[part]]$x
+  }
 }
 
 #' @rdname longcount-parts
 #' @export
 family.longcount <- function(object, ...) {
-  family <- poisson()
-  if (identical(object$spec$family, "negbin")) {
-    family <- negbin_family(family, parameter_value(object, "theta"))
-  }
-  family
+  object <- upgrade_fit(object)
+  engine(object)$family(object)
 }

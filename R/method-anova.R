@@ -38,6 +38,8 @@
 #' anova(shared, type = "robust")
 #' @export
 anova.longcount <- function(object, ..., test = "auto") {
+  written <- c(substitute(object), as.list(substitute(list(...)))[-1L])
+  object <- upgrade_fit(object)
   others <- list(...)
   is_option <- nzchar(names(others) %||% character(length(others))) &
     !vapply(others, inherits, NA, "longcount")
@@ -45,15 +47,15 @@ anova.longcount <- function(object, ..., test = "auto") {
   if (all(is_option)) {
     return(sequential_tests(object, choose_test(object, test, options), options))
   }
-  expressions <- c(substitute(object), as.list(substitute(list(...)))[-1L][!is_option])
   fits <- c(list(object), others[!is_option])
-  names(fits) <- fit_labels(expressions)
+  names(fits) <- fit_labels(written[c(TRUE, !is_option)])
   compare_nested(fits, test, options)
 }
 
 #' @rdname anova.longcount
 #' @export
 drop1.longcount <- function(object, scope, scale = 0, k = 2, trace = FALSE, test = "auto", ...) {
+  object <- upgrade_fit(object)
   options <- list(...)
   test <- choose_test(object, test, options)
   labels <- attr(object$terms, "term.labels")
@@ -90,22 +92,18 @@ sequential_tests <- function(fit, test, options) {
 }
 
 compare_nested <- function(fits, test, options) {
-  for (fit in fits) {
-    check_fit(fit, name = "...")
-  }
+  fits <- lapply(fits, fit_argument, name = "...")
   fits <- fits[order(vapply(fits, parameter_count, 0))]
   test <- choose_test(fits[[length(fits)]], test, options)
-  # Piecewise baselines are compared on rows that are cut at all of their breaks.
-  cuts <- unlist(lapply(fits, function(fit) fit$spec$breaks))
   models <- lapply(fits, function(fit) {
-    fit$spec$cuts <- cuts
+    fit <- engine(fit)$align(fit, fits)
     candidate(fit, fit_design(fit))
   })
   rows <- Map(nested_test, models[-length(models)], models[-1L], test, list(options))
   descriptions <- vapply(fits, function(fit) {
     fixed <- fit$parameters[fit$parameters$state == "fixed", ]
     settings <- c(deparse1(fit$formula), sprintf("%s = %g", fixed$term, fixed$estimate))
-    paste0(fit$spec$model, "(", toString(settings), ")")
+    paste0(fit$spec$fitter, "(", toString(settings), ")")
   }, "")
   table <- test_table(rows, names(fits), paste0(names(fits), ": ", descriptions))
   add_columns(table, likelihood_columns(models, test, aic = TRUE))
@@ -114,16 +112,17 @@ compare_nested <- function(fits, test, options) {
 # A model to be tested: a fit, with the design that it belongs to.
 candidate <- function(fit, design) list(fit = fit, design = design)
 
-# The fit with only some columns. A Wald test needs no estimates of the smaller model.
+# The fit with only some columns of its mean. A Wald test needs no estimates of the smaller model.
 reduced_candidate <- function(fit, design, columns, test) {
   if (all(columns)) {
     return(candidate(fit, design))
   }
+  columns <- replace(fit$part_of != "mean", which(columns), TRUE)
   design <- select_columns(design, columns)
   if (test != "wald") {
     estimate <- refit(fit, design)
     report_convergence(estimate$convergence)
-    fit[c(names(estimate), "kept")] <- c(estimate, list(columns))
+    fit <- with_fields(fit, c(estimate, list(kept = columns)))
   }
   candidate(fit, design)
 }

@@ -29,7 +29,7 @@
 #' confint(resampled, c("treatmentprogabide", "xi"))
 #' @export
 bootstrap_fit <- function(fit, replicates = 1000L, type = c("parametric", "subject")) {
-  check_fit(fit)
+  fit <- fit_argument(fit)
   check_number(replicates, 2, whole = TRUE)
   can_simulate <- !is.null(engine(fit)$parametric)
   type <- if (missing(type) && !can_simulate) "subject" else choose_option(type)
@@ -47,7 +47,7 @@ bootstrap_fit <- function(fit, replicates = 1000L, type = c("parametric", "subje
   structure(
     list(
       estimate = all_estimates(fit), replicates = values, failures = replicates - nrow(values),
-      type = type, coefficients = length(fit$coefficients)
+      type = type, coefficients = length(coef(fit))
     ),
     class = "longcount_bootstrap"
   )

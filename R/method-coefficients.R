@@ -5,6 +5,7 @@
 #'
 #' @param fit A fit.
 #' @param level One number: the confidence level.
+#' @param part One string: the linear predictor whose ratios are wanted. Every model has `"mean"`.
 #' @param ... Passed to [vcov.longcount()] to choose the standard errors.
 #'
 #' @return A data frame with a row for each coefficient: `term`, `estimate` (the rate ratio),
@@ -15,10 +16,10 @@
 #' rate_ratios(fit)
 #' rate_ratios(fit, level = 0.9, type = "robust")
 #' @export
-rate_ratios <- function(fit, level = 0.95, ...) {
-  check_fit(fit)
+rate_ratios <- function(fit, level = 0.95, ..., part = "mean") {
+  fit <- fit_argument(fit)
   check_level(level)
-  ratio_table(coefficient_table(fit, chosen_inference(fit, ...), level))
+  ratio_table(part_table(coefficient_table(fit, chosen_inference(fit, ...), level), fit, part))
 }
 
 ratio_table <- function(table) {
@@ -30,7 +31,14 @@ exponentiate_table <- function(table) {
   replace(table, ratios, exp(table[ratios]))
 }
 
-# Wald inference for each coefficient, on the log scale.
+# The rows of a table of every coefficient that belong to one part, under their bare names.
+part_table <- function(table, fit, part) {
+  table <- table[in_part(fit, part), ]
+  table$term <- as.character(names(part_coefficients(fit, part)))
+  `row.names<-`(table, NULL)
+}
+
+# Wald inference for the coefficients of every part, on the scale of the link.
 coefficient_table <- function(fit, inference, level) {
   estimate <- unname(fit$coefficients)
   error <- unname(standard_errors(fit, inference))

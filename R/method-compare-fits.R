@@ -87,13 +87,14 @@ comparison_facts <- function(fit, label, level) {
       "from glm() or MASS::glm.nb()."
     )
   }
+  fit <- upgrade_fit(fit)
   spec <- fit$spec
   list(
-    method = toString(c(spec$model, spec$method %||% spec$form %||% spec$correlation)),
+    method = toString(c(spec$fitter, spec$variant)),
     parameters = as.double(parameter_count(fit)),
     loglik = if (has_likelihood(fit)) fit$objective else NA_real_,
-    scale = list(likelihood_scale(fit), sort(fit$y * row_weights(fit))), errors = spec$vcov,
-    ratios = rate_ratios(fit, level)
+    scale = list(engine(fit)$outcome(fit), sort(fit$y * row_weights(fit))),
+    errors = spec$vcov, ratios = rate_ratios(fit, level)
   )
 }
 

@@ -8,16 +8,16 @@ correction_names <- c(
   df = "degrees-of-freedom", kc = "Kauermann-Carroll", md = "Mancl-DeRouen", fg = "Fay-Graubard"
 )
 
+# A leverage above this is one, but for the error of the differences that it came from.
+full_leverage <- 1 - 1e-6
+
 # What the corrections need, which is too large to keep in a fit: see new_estimate().
 fitted_leverage <- function(fit) {
-  fit$control$leverage <- TRUE
-  if (isTRUE(fit$spec$method %in% c("mcem", "npml"))) {
-    abort(
-      "unsupported", "A subject's leverage is not defined for `method = \"", fit$spec$method,
-      "\"`. ",
-      "Use `correction = \"df\"`, or refit with `method = \"auto\"`."
-    )
+  obstacle <- engine(fit)$no_leverage(fit)
+  if (!is.null(obstacle)) {
+    abort("unsupported", obstacle)
   }
+  fit$control$leverage <- TRUE
   engine(fit)$estimate(fit$spec, fit_design(fit), fit$control)$leverage
 }
 
@@ -37,7 +37,7 @@ corrected_influence <- function(fit, correction) {
       correct(matrix(parts$shares[i, ], length(own)), scores[i, own])
     }, numeric(length(own) + 1L))
     scores[, own] <- t(corrected[own, , drop = FALSE])
-    warn_full_leverage(fit, corrected[-own, ] > 1 - 1e-6)
+    warn_full_leverage(fit, corrected[-own, ] > full_leverage)
   }
   tcrossprod(scores, parts$bread)
 }
@@ -50,7 +50,8 @@ matrix_correction <- function(total, correction) {
   power <- c(kc = -1 / 2, md = -1)[[correction]]
   function(share, score) {
     leverage <- eigen(crossprod(white, (share + t(share)) %*% white) / 2, symmetric = TRUE)
-    factor <- pmax(1 - leverage$values, 1e-6)^power * (leverage$values <= 1 - 1e-6)
+    # A direction that rests on this subject alone has no score to correct.
+    factor <- ifelse(leverage$values > full_leverage, 0, (1 - leverage$values)^power)
     c(
       colour %*% leverage$vectors %*% (factor * crossprod(white %*% leverage$vectors, score)),
       leverage$values[[1L]]
@@ -60,19 +61,16 @@ matrix_correction <- function(total, correction) {
 
 # Fay and Graubard's uses the diagonal alone, so it is made in the reported coefficients.
 diagonal_correction <- function(total, basis) {
-  reported <- t(
-    basis[
-      sort(
-        qr(t(basis / pmax(sqrt(rowSums(basis^2)), 1e-300)), tol = 1e-12)$pivot[seq_len(ncol(basis))]
-      ),
-      , drop = FALSE
-    ]
-  )
+  # Aliased and infinite coefficients are left out, by taking the basis's independent rows.
+  unit_rows <- basis / pmax(sqrt(rowSums(basis^2)), .Machine$double.xmin)
+  independent <- sort(qr(t(unit_rows), tol = 1e-12)$pivot[seq_len(ncol(basis))])
+  reported <- t(basis[independent, , drop = FALSE])
   undo <- solve(reported, tol = 0)
   after <- solve(total, reported, tol = 0)
+  cap <- 0.75 # The authors' own.
   function(share, score) {
     leverage <- rowSums((undo %*% share) * t(after))
-    c(reported %*% (undo %*% score / sqrt(1 - pmin(leverage, 0.75))), 0)
+    c(reported %*% (undo %*% score / sqrt(1 - pmin(leverage, cap))), 0)
   }
 }
 

@@ -29,7 +29,7 @@
 #' @export
 correlogram <- function(fit, ..., time = NULL, breaks = NULL, max_lag = Inf, replicates = 199L,
                         level = 0.95) {
-  check_fit(fit, count_models)
+  fit <- count_fit_argument(fit)
   check_dots(...)
   check_number(max_lag, 0, open = TRUE, infinite = TRUE)
   check_number(replicates, 0, whole = TRUE)

@@ -14,7 +14,7 @@
 #' round(count_correlation(fit, id = 1), 2)
 #' @export
 count_correlation <- function(fit, id = NULL) {
-  check_fit(fit, count_models)
+  fit <- count_fit_argument(fit)
   design <- fit_design(fit)
   panel <- new_panel(fit$model[["(id)"]], design$time)
   subject <- choose_subject(panel$ids, panel_sizes(panel), id)
@@ -30,6 +30,14 @@ count_correlation <- function(fit, id = NULL) {
     fitted_correlation(fit, design, pairs), length(rows), dimnames = list(names, names)
   )
   `diag<-`(correlation, 1)
+}
+
+count_fit_argument <- function(fit) {
+  fit <- fit_argument(fit)
+  if (is.null(engine(fit)$covariance)) {
+    abort("argument", "`fit` must be a model of counts, not one from ", fit$spec$fitter, "().")
+  }
+  fit
 }
 
 choose_subject <- function(ids, sizes, id) {

@@ -1,15 +1,14 @@
-count_models <- c("mixpois", "corgamma", "nbmixed", "countgee")
+# What the engines of the models of counts share.
 
-# The parts of an engine that a count model need not change.
-count_engine <- function(...) {
-  defaults <- list(
-    design = function(fit) count_design(fit$model, fit$terms, fit$contrasts),
-    rows = prediction_rows, primitive = identity, notes = function(fit) character(),
-    checks = list(residuals = plot_residuals, counts = plot_counts),
-    implied = function(fit, terms) rep(NA_real_, length(terms)),
-    parametric = function(fit, design) {
-      replace(design, "y", list(as.double(engine(fit)$simulate(fit, design))))
-    }
+# new_engine(), with the defaults for counts. `plots(fit)` gives the model's own panels.
+count_engine <- function(..., plots, rows = prediction_rows, pearson = TRUE,
+                         parametric = simulate_count_design) {
+  new_engine(
+    ..., rows = rows, pearson = pearson, parametric = parametric, outcome = function(fit) "counts",
+    plots = function(fit) c(list(residuals = plot_residuals, counts = plot_counts), plots(fit))
   )
-  utils::modifyList(defaults, list(...))
+}
+
+simulate_count_design <- function(fit, design) {
+  with_fields(design, list(y = as.double(engine(fit)$simulate(fit, design))))
 }

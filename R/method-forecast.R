@@ -26,7 +26,7 @@
 #' @export
 forecast_counts <- function(fit, newdata, history = NULL, ..., probs = c(0.025, 0.5, 0.975),
                             counts = NULL) {
-  check_fit(fit)
+  fit <- fit_argument(fit)
   check_dots(...)
   if (!is.numeric(probs) || !isTRUE(all(probs > 0 & probs < 1))) {
     abort("argument", "`probs` must be probabilities strictly between 0 and 1.")
@@ -41,10 +41,7 @@ forecast_counts <- function(fit, newdata, history = NULL, ..., probs = c(0.025, 
   if (!is.null(history)) {
     history <- new_data(history, "history")
     # With no id in either table, all the rows are one subject's.
-    for (id in setdiff(
-      c(all.vars(fit$columns$id), unlist(lapply(fit$spec$random, `[[`, "variables"))),
-      c(names(newdata), names(history))
-    )) {
+    for (id in setdiff(engine(fit)$id_variables(fit), c(names(newdata), names(history)))) {
       newdata[[id]] <- rep(1L, nrow(newdata))
       history[[id]] <- rep(1L, nrow(history))
     }
@@ -52,21 +49,18 @@ forecast_counts <- function(fit, newdata, history = NULL, ..., probs = c(0.025, 
   summarise_forecast(engine(fit)$forecast(fit, newdata, history), probs, counts)
 }
 
+# The frame of the earlier counts, less its incomplete rows. `make_frame` has new_frame()'s form.
+history_frame <- function(fit, history, make_frame = new_frame, ...) {
+  if (is.null(history)) {
+    return(fit$model)
+  }
+  frame <- make_frame(fit, history, ..., response = TRUE, name = "history")
+  if (anyNA(frame)) keep_rows(frame, complete_history(frame)) else frame
+}
+
 # The earlier counts: a list of the `frame`, and each row's `id` label, `time`, `y` and `eta`.
-history_rows <- function(fit, history) {
-  frame <- if (is.null(history)) {
-    fit$model
-  } else if (is.null(fit$spec$rate)) {
-    new_frame(fit, history, c("id", "time"), response = TRUE, name = "history")
-  } else {
-    new_visit_frame(fit, history, TRUE, response = TRUE, name = "history")
-  }
-  if (anyNA(frame)) {
-    frame <- keep_rows(frame, complete_history(frame))
-  }
-  rows <- forecast_rows(
-    fit, c(fitted_intervals(fit, frame_design(fit, frame), frame), list(frame = frame))
-  )
+history_rows <- function(fit, frame, design = frame_design(fit, frame)) {
+  rows <- forecast_rows(fit, c(design, list(frame = frame)))
   if (!is.null(rows$time)) {
     check_distinct_times(frame, new_panel(rows$id, rows$time), rows$time)
   }
@@ -81,7 +75,7 @@ complete_history <- function(frame) {
 
 forecast_rows <- function(fit, rows) {
   frame <- rows$frame
-  eta <- linear_predictor(rows, fit$coefficients)
+  eta <- fitted_predictor(fit, rows)
   if (anyNA(frame) || anyNA(eta)) {
     abort(
       "data", "`newdata` has missing values in ", name_rows(frame, !complete.cases(frame, eta)), "."

@@ -17,15 +17,18 @@
 #' @export
 dfbeta.longcount <- function(model, ...) {
   check_dots(...)
+  model <- upgrade_fit(model)
   check_independent_units(model, "A subject's influence")
-  changes <- corrected_influence(model, "md")[, seq_along(model$coefficients), drop = FALSE]
-  changes[, is.na(model$coefficients) | names(model$coefficients) %in% model$infinite] <- NA
+  coefficients <- coef(model)
+  changes <- corrected_influence(model, "md")[, seq_along(coefficients), drop = FALSE]
+  changes[, is.na(coefficients) | names(coefficients) %in% model$infinite] <- NA
   `rownames<-`(changes, id_labels(model$subjects$ids))
 }
 
 #' @rdname dfbeta.longcount
 #' @export
 cooks.distance.longcount <- function(model, ...) {
+  model <- upgrade_fit(model)
   changes <- dfbeta(model, ...)
   known <- which(!is.na(changes[1L, ]))
   changes <- changes[, known, drop = FALSE]

@@ -93,10 +93,12 @@ composite_ratio_test <- function(smaller, larger, hypothesis) {
   )
 }
 
+# `smaller` and `larger` are fits.
 likelihood_ratio <- function(smaller, larger) {
   statistic <- 2 * (larger$objective - smaller$objective)
-  noise <- sum(larger$monte_carlo$loglik_error, smaller$monte_carlo$loglik_error)
-  if (statistic < -0.01 - 8 * noise) {
+  noise <- engine(larger)$likelihood_error(larger) + engine(smaller)$likelihood_error(smaller)
+  # Quadrature can leave each likelihood a little out, and Monte Carlo by four standard errors.
+  if (statistic < -(10 * grid_accuracy + 2 * 4 * noise)) {
     warn(
       "convergence", "The larger model has the lower likelihood (by ", signif(-statistic / 2, 2L),
       "), so one of the fits is inaccurate. The statistic is shown as zero."

@@ -9,11 +9,11 @@
 #' @noRd
 nested_hypothesis <- function(smaller, larger) {
   check_same_data(smaller, larger)
-  mean <- mean_restrictions(smaller$design, larger$design, fit_threads(larger$fit))
+  linear <- linear_restrictions(smaller$design, larger$design, fit_threads(larger$fit))
   held <- held_parameters(smaller$fit, larger$fit)
   own <- diag(nrow(larger$fit$parameters))[held$rows, , drop = FALSE]
   list(
-    contrast = block_diagonal(mean$contrast, own), null = c(mean$null, held$values),
+    contrast = block_diagonal(linear$contrast, own), null = c(linear$null, held$values),
     held = length(held$rows), boundary = held$boundary
   )
 }
@@ -49,8 +49,22 @@ check_same_data <- function(smaller, larger) {
 # Each row's subject, numbered by first appearance, so that the type of the ids does not matter.
 subject_pattern <- function(design) match(design$panel$subject, unique(design$panel$subject))
 
+# The restrictions on the coefficients, part by part.
+linear_restrictions <- function(smaller, larger, threads) {
+  if (!identical(names(smaller$parts), names(larger$parts))) {
+    abort_not_nested("they differ in their parts")
+  }
+  parts <- unname(Map(
+    predictor_restrictions, c(list(smaller), smaller$parts), c(list(larger), larger$parts), threads
+  ))
+  list(
+    contrast = Reduce(block_diagonal, lapply(parts, `[[`, "contrast")),
+    null = unlist(lapply(parts, `[[`, "null"))
+  )
+}
+
 # The smaller model's columns, and the difference of the offsets, must lie in the larger's span.
-mean_restrictions <- function(smaller, larger, threads) {
+predictor_restrictions <- function(smaller, larger, threads) {
   both <- cbind(larger$x, smaller$x, smaller$offset - larger$offset)
   factor <- cpp_triangular_factor(both, seq_len(nrow(both)), threads)
   own <- seq_len(ncol(factor)) <= ncol(larger$x)
@@ -71,25 +85,26 @@ mean_restrictions <- function(smaller, larger, threads) {
   )
 }
 
-# The value at which a fit holds each of `terms`, or NA where it estimates it.
-held_values <- function(fit, terms) {
-  implied <- engine(fit)$implied(fit, terms)
-  own <- ifelse(parameter_state(fit, terms) == "fixed", parameter_value(fit, terms), NA_real_)
-  ifelse(terms %in% fit$parameters$term, own, implied)
+# The value at which a fit holds each parameter of the table `every`, or NA where it estimates it.
+held_values <- function(fit, every) {
+  implied <- engine(fit)$implied[every$term]
+  lacking <- ifelse(is.na(implied), every$null, implied)
+  own <- ifelse(parameter_state(fit, every$term) == "fixed", parameter_value(fit, every$term), NA)
+  unname(ifelse(every$term %in% fit$parameters$term, own, lacking))
 }
 
 held_parameters <- function(smaller, larger) {
-  terms <- union(larger$parameters$term, smaller$parameters$term)
-  inner <- held_values(smaller, terms)
-  outer <- held_values(larger, terms)
-  # Without a frailty, the value of its correlation is no restriction.
-  moot <- terms == "rho" & identical(inner[terms == "xi"], 0)
+  only_smaller <- !smaller$parameters$term %in% larger$parameters$term
+  every <- join_parameters(larger$parameters, smaller$parameters[only_smaller, ])
+  inner <- held_values(smaller, every)
+  outer <- held_values(larger, every)
+  # The value of a moot parameter is no restriction.
+  moot <- is.na(every$null) & goes_with(every, every$term[which(inner == every$null)])
   differs <- !is.na(outer) & !moot & (is.na(inner) | inner != outer)
   if (any(differs)) {
-    abort_not_nested(paste("the larger restricts", enumerate(backtick(terms[differs]))))
+    abort_not_nested(paste("the larger restricts", enumerate(backtick(every$term[differs]))))
   }
-  rows <- which(is.na(outer) & (!is.na(inner) | moot))
-  ranges <- lapply(parameter_scales[larger$parameters$kind[rows]], `[[`, "range")
-  on_edge <- as.logical(Map(`%in%`, inner[rows], ranges)) | moot[rows]
-  list(rows = rows, values = inner[rows], boundary = sum(on_edge))
+  rows <- which(is.na(outer) & (!is.na(inner) | moot) & every$term %in% larger$parameters$term)
+  on_edge <- moot | inner == every$lower | inner == every$upper
+  list(rows = rows, values = inner[rows], boundary = sum(on_edge[rows]))
 }

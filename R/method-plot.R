@@ -36,9 +36,10 @@
 #' @export
 plot.longcount <- function(x, which = NULL, ..., id = NULL, effect = NULL) {
   check_dots(...)
-  panels <- c(engine(x)$checks, engine(x)$plots(x))
+  x <- upgrade_fit(x)
+  panels <- engine(x)$plots(x)
   if (!is.null(which)) {
-    panels <- c(panels, engine(x)$optional)
+    panels <- c(panels, engine(x)$optional_plots(x))
     panels <- panels[vapply(which, choose_option, "", names(panels), "which")]
   }
   local_panels(length(panels))

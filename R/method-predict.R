@@ -40,6 +40,7 @@ predict.longcount <- function(object, newdata = NULL, type = c("link", "response
                               interval = c("none", "confidence"), conf.level = 0.95, vcov = NULL,
                               ..., re.form) {
   check_dots(...)
+  object <- upgrade_fit(object)
   if (!missing(re.form)) {
     level <- re_form_level(re.form)
   }
@@ -124,15 +125,15 @@ prediction_rows <- function(fit, newdata, type, level) {
 }
 
 log_prediction <- function(fit, rows, level) {
-  linear_predictor(rows, fit$coefficients) + engine(fit)$effect(fit, rows, level)$value
+  fitted_predictor(fit, rows) + engine(fit)$effect(fit, rows, level)$value
 }
 
 # The standard error of log_prediction(). A subject's effect moves with the coefficients and has
 # a posterior variance of its own (Booth & Hobert 1998).
 prediction_error <- function(fit, rows, level, covariance) {
   effect <- function(fit, ...) engine(fit)$effect(fit, rows, level, ...)
-  size <- length(fit$coefficients)
-  gradient <- cbind(rows$x, matrix(0, nrow(rows$x), nrow(fit$parameters)))
+  size <- ncol(rows$x)
+  gradient <- cbind(rows$x, matrix(0, nrow(rows$x), nrow(covariance) - size))
   known <- which(!is.na(diag(covariance)))
   for (j in known[known > size | level == "subject"]) {
     step <- 1e-4 * sqrt(fit$covariance[j, j])
@@ -153,9 +154,9 @@ nudge <- function(fit, j, step) {
   if (j <= size) {
     fit$coefficients[[j]] <- fit$coefficients[[j]] + step
   } else {
-    range <- parameter_scales[[fit$parameters$kind[[j - size]]]]$range
-    moved <- fit$parameters$estimate[[j - size]] + step
-    fit$parameters$estimate[[j - size]] <- min(max(moved, range[[1L]]), range[[2L]])
+    parameter <- fit$parameters[j - size, ]
+    moved <- min(max(parameter$estimate + step, parameter$lower), parameter$upper)
+    fit$parameters$estimate[[j - size]] <- moved
   }
   fit
 }

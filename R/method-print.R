@@ -3,12 +3,13 @@
 #' @rdname summary.longcount
 #' @export
 print.longcount <- function(x, digits = 4L, ...) {
-  print_lines(describe_fit(x))
-  if (length(x$coefficients) > 0L) {
-    cat("\nCoefficients (log scale):\n")
-    print(format(x$coefficients, digits = digits), quote = FALSE, print.gap = 2L)
+  fit <- upgrade_fit(x)
+  print_lines(describe_fit(fit))
+  for (part in unique(fit$part_of)) {
+    cat("\n", part_kinds[[part]]$title, ":\n", sep = "")
+    print(format(part_coefficients(fit, part), digits = digits), quote = FALSE, print.gap = 2L)
   }
-  parameters <- x$parameters
+  parameters <- fit$parameters
   if (nrow(parameters) > 0L) {
     state <- state_labels[parameters$state]
     cat("\nDependence:\n")
@@ -19,7 +20,7 @@ print.longcount <- function(x, digits = 4L, ...) {
     ), wrap = FALSE)
   }
   cat("\n")
-  print_lines(describe_outcome(x))
+  print_lines(describe_outcome(fit))
   invisible(x)
 }
 
@@ -35,6 +36,10 @@ print.summary.longcount <- function(x, digits = 4L, ...) {
       if (is.finite(x$df)) paste(" and t on", x$df, "df"), ":"
     ))
     print_coefficients(coefficient_text(x, digits, interval))
+  }
+  for (part in x[["parts"]]) {
+    cat("\n", part$title, ":\n", sep = "")
+    print_coefficients(coefficient_text(part, digits, interval))
   }
   if (nrow(x$parameters) > 0L) {
     cat("\nDependence:\n")

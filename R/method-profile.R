@@ -2,7 +2,7 @@
 
 # `rows` count through the coefficients and then the variance parameters.
 profile_intervals <- function(fit, rows, level) {
-  if (!is.null(fit$monte_carlo)) {
+  if (engine(fit)$likelihood_error(fit) > 0) {
     abort(
       "unsupported", "A Monte Carlo likelihood is too rough to profile. Use `method = \"auto\"`."
     )
@@ -39,10 +39,11 @@ coefficient_profile <- function(fit, design, j, error) {
   }
   others <- setdiff(which(!is.na(fit$coefficients)), j)
   infinite <- names(fit$coefficients)[[j]] %in% fit$infinite
+  # A limit lies about two errors away. With no error, a fraction of the estimate sets the scale.
+  step <- if (infinite || is.na(error)) abs(estimate) / 8 + 1e-3 else 2 * error
   list(
     refit = function(value) refit(fit, hold_column(design, j, value, others)),
-    inverse = identity, centre = estimate, open = if (infinite) sign(estimate),
-    step = if (infinite || is.na(error)) abs(estimate) / 8 + 1e-3 else 2 * error
+    inverse = identity, centre = estimate, open = if (infinite) sign(estimate), step = step
   )
 }
 
@@ -53,24 +54,22 @@ parameter_profile <- function(fit, design, i, error) {
   }
   scale <- parameter_scales[[parameter$kind]]
   centre <- scale$link(parameter$estimate)
-  step <- 2 * error * scale$slope(parameter$estimate)
+  # Near a bound the error on this scale is huge, and a step of two there is a factor of seven.
+  step <- min(2 * error * scale$slope(parameter$estimate), 2)
   list(
     refit = function(value) refit(fit, design, hold_parameter(fit, parameter$term, value)),
     inverse = scale$inverse,
-    ends = switch(parameter$term, theta = 1, rho = c(-1, 1), shape = NULL, -1),
-    centre = if (is.finite(centre)) {
-      centre
-    } else {
-      sign(centre) * if (parameter$kind == "decay") 6 else 25
-    },
-    step = if (is.finite(step)) min(step, 2) else 1, open = if (is.infinite(centre)) sign(centre)
+    ends = list(lower = -1, upper = 1, both = c(-1, 1))[[parameter$reaches]],
+    centre = if (is.finite(centre)) centre else sign(centre) * scale$far,
+    step = if (is.finite(step)) step else 1, open = if (is.infinite(centre)) sign(centre)
   )
 }
 
 # A point inside the interval. The stand-in for a boundary may itself lie outside a narrow one.
 profile_inside <- function(excess, profile, side) {
   inner <- profile$centre
-  while (length(profile$open) > 0L && excess(inner) > 0 && abs(inner) < 700) {
+  overflow <- floor(log(.Machine$double.xmax))
+  while (length(profile$open) > 0L && excess(inner) > 0 && abs(inner) < overflow) {
     inner <- inner - side * 2
   }
   inner
@@ -81,6 +80,7 @@ profile_limit <- function(excess, profile, side) {
     return(side * Inf)
   }
   inner <- profile_inside(excess, profile, side)
+  # These steps add up to some 470 of the first. A limit beyond that is as good as infinite.
   for (step in profile$step * 1.6^(0:11)) {
     outer <- inner + side * step
     beyond <- excess(outer)

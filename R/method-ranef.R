@@ -24,6 +24,7 @@ nlme::ranef
 #' @export
 ranef.longcount <- function(object, ...) {
   check_dots(...)
+  object <- upgrade_fit(object)
   engine(object)$ranef(object)
 }
 

@@ -23,22 +23,23 @@
 #' @export
 residuals.longcount <- function(object, type = c("pearson", "response", "quantile"), ...) {
   check_dots(...)
+  object <- upgrade_fit(object)
   by_row(object, count_residuals(object, choose_option(type)))
 }
 
 count_residuals <- function(fit, type) {
-  model <- engine(fit)
+  engine <- engine(fit)
   if (type == "quantile") {
-    design <- model$design(fit)
-    return(quantile_residuals(model$tails(fit, design), unsort(runif(length(fit$y)), design$panel)))
+    design <- engine$design(fit)
+    return(quantile_residuals(engine$tails(fit, design), unsort(runif(length(fit$y)), design$panel)))
   }
-  rows <- model$rows(fit, NULL, "response", "population")
+  rows <- engine$rows(fit, NULL, "response", "population")
   mu <- exp(log_prediction(fit, rows, "population"))
   difference <- fit$y - mu
   if (type == "response") {
     return(difference)
   }
-  ifelse(mu > 0, difference / sqrt(model$variance(fit, rows, mu)), 0)
+  ifelse(mu > 0, difference / sqrt(engine$variance(fit, rows, mu)), 0)
 }
 
 # Works from the nearer tail and on the log scale, so that an outlier's residual is finite.

@@ -19,6 +19,7 @@
 #' sum(seizures$count == 0)
 #' @export
 simulate.longcount <- function(object, nsim = 1, seed = NULL, ...) {
+  object <- upgrade_fit(object)
   check_number(nsim, 1, whole = TRUE)
   design <- fit_design(object)
   with_seed(seed, {

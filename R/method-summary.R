@@ -16,7 +16,8 @@
 #'   as for [glm()], and `rate_ratios` and `variance_parameters` are what the functions of those
 #'   names return. For a count model, `pearson` is the generalized Pearson statistic: the sum of the
 #'   squared Pearson residuals over the rows less the parameters, which is near 1 when the variance
-#'   is right. `print()` returns its argument invisibly.
+#'   is right. `parts` has the `coefficients` and `rate_ratios` of any linear predictor other than
+#'   the mean's. `print()` returns its argument invisibly.
 #' @examples
 #' fit <- corgamma(requests ~ group + factor(interval), analgesia, id = id, time = interval)
 #' fit
@@ -24,28 +25,47 @@
 #' coef(summary(fit, type = "robust"))
 #' @export
 summary.longcount <- function(object, level = 0.95, form = c("standard", "thall"), ...) {
+  object <- upgrade_fit(object)
   check_level(level)
   form <- choose_option(form)
   chosen <- chosen_inference(object, ...)
   table <- coefficient_table(object, chosen, level)
-  letter <- if (all(is.infinite(chosen$df))) "z" else "t"
-  coefficients <- as.matrix(table[c("estimate", "std.error", "statistic", "p.value")])
-  dimnames(coefficients) <- list(
-    table$term, c("Estimate", "Std. Error", paste(letter, "value"), sprintf("Pr(>|%s|)", letter))
-  )
+  mean <- part_summary("mean", object, table, chosen)
   structure(
     list(
-      call = object$call, heading = describe_fit(object), coefficients = coefficients,
-      rate_ratios = ratio_table(table), level = level, errors = chosen$label, df = chosen$df,
-      ratio = object$spec[["ratio"]] %||% "Rate ratio",
+      call = object$call, heading = describe_fit(object), coefficients = mean$coefficients,
+      rate_ratios = mean$rate_ratios, level = level, errors = chosen$label, df = chosen$df,
+      ratio = object$spec$ratio,
+      parts = lapply(setNames(nm = names(object$parts)), part_summary, object, table, chosen),
       variance_parameters = parameter_intervals(object, chosen, level),
       parameters = object$parameters, convergence = object$convergence,
       pearson = pearson_statistic(object),
       notes = c(describe_outcome(object), few_subjects_note(object, chosen)),
-      thall = if (form == "thall") thall_form(object, chosen$covariance)
+      thall = if (form == "thall") summary_in_thall_form(object, chosen$covariance)
     ),
     class = "summary.longcount"
   )
+}
+
+# One part's share of the `table` of every coefficient.
+part_summary <- function(part, fit, table, inference) {
+  table <- part_table(table, fit, part)
+  letter <- if (all(is.infinite(inference$df))) "z" else "t"
+  coefficients <- as.matrix(table[c("estimate", "std.error", "statistic", "p.value")])
+  dimnames(coefficients) <- list(
+    table$term, c("Estimate", "Std. Error", paste(letter, "value"), sprintf("Pr(>|%s|)", letter))
+  )
+  list(
+    title = part_kinds[[part]]$title, ratio = part_kinds[[part]]$ratio, coefficients = coefficients,
+    rate_ratios = ratio_table(table)
+  )
+}
+
+summary_in_thall_form <- function(fit, covariance) {
+  if (is.null(engine(fit)$thall)) {
+    abort("argument", "Thall's form is for a fit from mixpois(), not from ", fit$spec$fitter, "().")
+  }
+  engine(fit)$thall(fit, covariance)
 }
 
 few_subjects_note <- function(fit, inference) {
@@ -58,16 +78,15 @@ few_subjects_note <- function(fit, inference) {
   }
 }
 
-# A GEE fit reports this as its scale.
 pearson_statistic <- function(fit) {
-  if (!is.null(engine(fit)$variance) && is.null(fit$working)) {
+  if (engine(fit)$pearson) {
     sum(row_weights(fit) * count_residuals(fit, "pearson")^2) / (nobs(fit) - parameter_count(fit))
   }
 }
 
 describe_fit <- function(fit) {
   subjects <- fit$subjects
-  unit <- if (length(unique(term_groups(fit$spec$random))) > 1L) "cluster" else "subject"
+  unit <- engine(fit)$unit_noun(fit)
   sizes <- unique(range(subjects$rows))
   discarded <- attr(fit$model, "discarded") %||% 0L
   incomplete <- length(fit$na.action) - discarded

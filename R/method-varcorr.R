@@ -17,10 +17,16 @@ nlme::VarCorr
 #' VarCorr(fit)
 #' @export
 VarCorr.nbmixed <- function(x, sigma = 1, ...) {
-  covariance <- effects_covariance(x)
-  random <- x$spec$random
+  x <- upgrade_fit(x)
+  covariance_matrices(x, engine(x)$effect_entries(x$spec$random))
+}
+
+# A matrix for each block of the `entries`, from covariance_entries().
+covariance_matrices <- function(fit, entries) {
+  covariance <- effects_covariance(fit, entries)
+  random <- fit$spec$random
   columns <- unlist(lapply(random, `[[`, "columns"))
-  block <- if (x$spec$method == "npml") 1L else rep(seq_along(random), term_sizes(random))
+  block <- entries$block[match(seq_along(columns), entries$row)]
   matrices <- lapply(split(seq_along(columns), block), function(own) {
     part <- matrix(covariance[own, own], length(own), dimnames = list(columns[own], columns[own]))
     deviation <- sqrt(diag(part))

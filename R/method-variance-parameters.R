@@ -15,7 +15,7 @@
 #' variance_parameters(fit)
 #' @export
 variance_parameters <- function(fit, level = 0.95, ...) {
-  check_fit(fit)
+  fit <- fit_argument(fit)
   check_level(level)
   parameter_intervals(fit, chosen_inference(fit, ...), level)
 }

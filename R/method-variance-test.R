@@ -14,44 +14,29 @@
 #' variance_test(nbmixed(count ~ log(baseline) + treatment + (1 | id), seizures))
 #' @export
 variance_test <- function(fit) {
-  check_fit(fit)
+  fit <- fit_argument(fit)
   check_likelihood(fit, "A likelihood ratio test")
-  parameters <- fit$parameters
-  terms <- parameters$term[parameters$kind == "variance" & parameters$state != "fixed"]
-  terms <- if (identical(fit$spec$method, "npml")) {
-    intersect(terms, "theta")
-  } else {
-    setdiff(terms, "shape")
-  }
-  if (length(terms) == 0L) {
+  free <- fit$parameters[fit$parameters$state != "fixed", ]
+  tested <- free[null_on_bound(free) & free$holdable, ]
+  if (nrow(tested) == 0L) {
     abort("unsupported", "This fit estimates no variance that a likelihood ratio can test.")
   }
   design <- fit_design(fit)
-  rows <- lapply(terms, function(term) {
-    null <- refit(fit, design, hold_parameter(fit, term, if (term == "theta") Inf else 0))
+  rows <- Map(function(term, value) {
+    estimate <- refit(fit, design, hold_parameter(fit, term, value))
     # Only the null's likelihood is used, and its information may be singular.
-    if (null$convergence$status != "singular") {
-      report_convergence(null$convergence)
+    if (estimate$convergence$status != "singular") {
+      report_convergence(estimate$convergence)
     }
-    df <- tied_parameters(fit, term)
-    statistic <- likelihood_ratio(null, fit)
+    df <- 1 + sum(goes_with(free, term))
+    statistic <- likelihood_ratio(with_fields(fit, estimate), fit)
     list(
       df = df, statistic = statistic, p.value = boundary_p_value(statistic, df, TRUE),
       name = "Chisq"
     )
-  })
-  separate_tests(rows, terms, c(
+  }, tested$term, tested$null)
+  separate_tests(unname(rows), tested$term, c(
     "Likelihood ratio tests of variance components",
     "Null on a boundary: p is from an equal mixture of chi-squared on Df - 1 and Df"
   ), fit)
-}
-
-# The number of parameters that go when a variance is zero.
-tied_parameters <- function(fit, term) {
-  if (term == "xi") {
-    return(sum(fit$parameters$state != "fixed"))
-  }
-  entries <- covariance_entries(fit$spec$random)
-  column <- entries$row[entries$term == term]
-  max(sum(entries$row %in% column | entries$column %in% column), 1L)
 }

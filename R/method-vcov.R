@@ -9,8 +9,11 @@
 #' @param df One number: the degrees of freedom of the t and F distributions in [summary()],
 #'   [confint()], [anova()] and [rate_ratios()], which pass these arguments on. The default is `Inf`
 #'   (normal and chi-squared) without a correction, and the subjects less the coefficients with one.
-#' @param full One logical: whether to add the variance parameters that were not fixed. One that
-#'   ended on a boundary is treated as known and has `NA` entries.
+#' @param part One string: the linear predictor whose coefficients are wanted. Every model has
+#'   `"mean"`.
+#' @param full One logical: whether to give the coefficients of every part, and then the variance
+#'   parameters that were not fixed. One that ended on a boundary is treated as known and has `NA`
+#'   entries.
 #' @param complete One logical: whether aliased coefficients are kept, as `NA`.
 #' @param ... Must be empty.
 #'
@@ -47,12 +50,21 @@
 #' rate_ratios(fit, correction = "md")
 #' @export
 vcov.longcount <- function(object, type = NULL, correction = c("none", "df", "kc", "md", "fg"),
-                           full = FALSE, complete = TRUE, ..., df = NULL) {
+                           full = FALSE, complete = TRUE, ..., df = NULL, part = "mean") {
   check_dots(...)
+  object <- upgrade_fit(object)
   check_flag(full)
   check_flag(complete)
   covariance <- inference(object, type, choose_option(correction), df)$covariance
-  wanted <- c(complete | !is.na(object$coefficients), full & object$parameters$state != "fixed")
+  own <- in_part(object, part)
+  wanted <- c(
+    (own | full) & (complete | !is.na(object$coefficients)),
+    full & object$parameters$state != "fixed"
+  )
+  if (!full && !identical(part, "mean")) {
+    rownames(covariance)[which(own)] <- names(part_coefficients(object, part))
+    colnames(covariance) <- rownames(covariance)
+  }
   covariance[wanted, wanted, drop = FALSE]
 }
 
@@ -126,7 +138,8 @@ residual_subjects <- function(fit) {
 
 mark_unknown <- function(fit, covariance) {
   own <- seq_along(fit$coefficients)
-  covariance[own, own] <- covariance[own, own] + 1e4 * tcrossprod(fit$unbounded)
+  # `unbounded` is as long as the stand-in for infinity, so the z value of that is about 0.01.
+  covariance[own, own] <- covariance[own, own] + 100^2 * tcrossprod(fit$unbounded)
   unknown <- c(is.na(fit$coefficients), fit$parameters$state != "estimated")
   covariance[unknown, ] <- NA
   covariance[, unknown] <- NA

@@ -27,6 +27,7 @@
 empirical_rate <- function(x, data = NULL, id, ..., visit, since, by = NULL, subset, weights) {
   check_dots(...)
   if (inherits(x, "longcount")) {
+    x <- upgrade_fit(x)
     check_visits(x)
     group <- if (!is.null(substitute(by))) fitted_column(x, substitute(by), "by", parent.frame())
     return(rate_table(x$model, group, x))

@@ -31,7 +31,12 @@ simulate_shared <- function(fit, design) {
 }
 
 shared_forecast <- function(fit, newdata, history) {
-  past <- history_rows(fit, history)
+  frame <- if (is.null(fit$spec$rate)) {
+    history_frame(fit, history, columns = "id")
+  } else {
+    history_frame(fit, history, new_visit_frame, need_id = TRUE)
+  }
+  past <- history_rows(fit, frame, fitted_intervals(fit, frame_design(fit, frame), frame))
   last <- if (!is.null(fit$spec$rate)) list(id = past$id, time = past$frame[["(visit)"]])
   future <- forecast_rows(fit, mixpois_rows(fit, newdata, "response", "subject", last))
   subject <- match(future$id, unique(past$id))

@@ -67,7 +67,7 @@ mixpois <- function(formula, data = NULL, id, ..., visit, since, rate = c("midpo
   control <- as_control(control)
   call <- match.call()
   request <- data_request(call, formula, data, na.action)
-  spec <- list(model = "mixpois", likelihood = "full", vcov = "model", test = "lrt", xi = xi)
+  spec <- new_spec("mixpois", "mixpois", "full", held = list(xi = xi))
   if (is.null(request$columns$visit)) {
     if (rate == "integrated" || !is.null(request$columns$since)) {
       abort(
@@ -88,19 +88,19 @@ mixpois <- function(formula, data = NULL, id, ..., visit, since, rate = c("midpo
   } else {
     estimate_mixpois(spec, design, control)
   }
-  new_fit(estimate, spec, design, frame, request, call, control)
+  finish_fit(estimate, spec, design, frame, request, call, control)
 }
 
 estimate_mixpois <- function(spec, design, control) {
-  problem <- new_problem(design, control)
-  run <- fit_gamma_frailty(problem, fit_poisson(problem, control), spec$xi, FALSE, control)
+  problem <- panel_problem(design, control)
+  run <- fit_gamma_frailty(problem, fit_poisson(problem, control), spec$held$xi, FALSE, control)
   new_estimate(run, problem, xi_parameter(run$own, run$state))
 }
 
-mixpois_engine <- function() {
+model_engine.longcount_mixpois <- function(spec) { # nolint: object_name_linter.
   count_engine(
     design = function(fit) {
-      fitted_intervals(fit, count_design(fit$model, fit$terms, fit$contrasts), fit$model)
+      fitted_intervals(fit, count_design(fit$model, fit$terms, fit_contrasts(fit)), fit$model)
     },
     estimate = estimate_mixpois, title = mixpois_title, notes = frailty_notes, rows = mixpois_rows,
     effect = shared_effect, variance = frailty_variance, simulate = simulate_shared,
@@ -116,7 +116,7 @@ mixpois_engine <- function() {
         "form of the rate" = identical(fit$spec$rate, "integrated")
       )
     },
-    implied = function(fit, terms) rep(1, length(terms))
+    implied = c(rho = 1), thall = thall_form
   )
 }
 
@@ -151,7 +151,6 @@ estimate_integrated <- function(spec, design, frame, control) {
 }
 
 thall_form <- function(fit, covariance) {
-  check_fit(fit, "mixpois", "object")
   xi <- parameter_value(fit, "xi")
   if (!"(Intercept)" %in% names(fit$coefficients) || xi == 0) {
     abort("unsupported", "Thall's (a, b) form needs an intercept, and a value of `xi` above zero.")

@@ -23,7 +23,7 @@
 #' head(round(mass_points(fit)$membership, 2))
 #' @export
 mass_points <- function(fit) {
-  check_fit(fit, "nbmixed")
+  fit <- fit_argument(fit, "nbmixed")
   if (fit$spec$method != "npml") {
     abort("unsupported", "Only a fit with `method = \"npml\"` has mass points.")
   }
@@ -62,9 +62,7 @@ print.mass_points <- function(x, ...) {
 
 # The fit with the points and masses as its parameters.
 npml_primitive <- function(fit) {
-  fit[names(fit$mixture)] <- fit$mixture
-  fit$mixture <- NULL
-  fit
+  with_fields(fit, c(fit$mixture, list(mixture = NULL)))
 }
 
 fitted_mixture <- function(fit) {
@@ -87,7 +85,7 @@ mixture_posterior <- function(fit, y, eta, z, subject) {
 
 point_membership <- function(fit, design) {
   mixture_posterior(
-    fit, design$y, linear_predictor(design, fit$coefficients), design$z, design$panel$subject
+    fit, design$y, fitted_predictor(fit, design), design$z, design$panel$subject
   )
 }
 
@@ -105,7 +103,6 @@ row_membership <- function(fit, past, rows) {
 npml_effects <- function() {
   values <- function(fit, z) z %*% fitted_mixture(fit)$points
   list(
-    primitive = npml_primitive,
     log_moment = function(fit, z) log(drop(exp(values(fit, z)) %*% fitted_mixture(fit)$masses)),
     draw_effects = function(fit, design) {
       point <- sample.int(fit$points, length(design$panel$ids), TRUE, fitted_mixture(fit)$masses)

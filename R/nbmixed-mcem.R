@@ -5,7 +5,7 @@ estimate_mcem <- function(problem, spec, control) {
   laplace <- fit_marginal(
     mixed_start(problem, spec, control), quadrature_kernel(1L), problem, spec, control
   )
-  start <- off_zero(run_start(laplace), problem, 0.1)
+  start <- off_zero(run_start(laplace, problem), problem, "sampled")
   bounds <- rbind(
     own_parameter(start$gamma), mixed_parameters(problem, spec, start$lambda, start$dispersion)
   )
@@ -17,7 +17,7 @@ estimate_mcem <- function(problem, spec, control) {
     step[c("parameters", "status", "iterations")] <- list(parameters, 0L, chain$iterations)
     split_run(step, bounds, length(start$gamma))
   }
-  own <- seq_len(ncol(problem$entries)) + length(start$gamma)
+  own <- lambda_entries(problem) + length(start$gamma)
   run <- snap_lambda(as_run(chain$step, chain$parameters), problem, chain$margin[own])
   final <- expectation_step(problem, c(run$gamma, run$own), chain$draws, control, rejection = FALSE)
   run[c("value", "information")] <- final[c("value", "information")]
@@ -153,4 +153,12 @@ plot_trace <- function(fit, ...) {
   graphics::abline(h = 0, lty = 3L)
   graphics::matlines(iteration, distance, lty = 1L, col = "grey30")
   trace
+}
+
+model_engine.longcount_mcem <- function(spec) { # nolint: object_name_linter.
+  mixed_engine(
+    estimate_mcem, how = function(fit) "Monte Carlo EM", notes = monte_carlo_note,
+    plots = function(fit) list(trace = plot_trace), no_leverage = no_mixed_leverage,
+    likelihood_error = function(fit) fit$monte_carlo$loglik_error
+  )
 }

@@ -6,7 +6,7 @@ mixed_rows <- function(fit, newdata, type, level, response = FALSE, name = "newd
   frame <- fit$model
   if (!is.null(newdata)) {
     needed <- c(
-      term_variables(fit$terms), if (level == "subject") unlist(lapply(random, `[[`, "variables")),
+      term_variables(fit$terms), if (level == "subject") grouping_variables(random),
       if (level != "typical") unlist(lapply(lapply(random, `[[`, "terms"), term_variables))
     )
     frame <- new_frame(
@@ -24,14 +24,14 @@ mixed_history <- function(fit, history = NULL) {
   if (anyNA(rows$frame)) {
     return(mixed_history(fit, history[complete_history(rows$frame), , drop = FALSE]))
   }
-  c(rows, list(y = frame_counts(rows$frame), eta = linear_predictor(rows, fit$coefficients)))
+  c(rows, list(y = frame_counts(rows$frame), eta = fitted_predictor(fit, rows)))
 }
 
 mixed_effect <- function(fit, rows, level, variance = FALSE) {
   if (level != "subject") {
-    return(list(value = if (level == "population") engine(fit)$log_moment(fit, rows$z) else 0))
+    return(list(value = if (level == "population") engine(fit)$law$log_moment(fit, rows$z) else 0))
   }
-  groups <- unique(unlist(lapply(fit$spec$random, `[[`, "variables")))
+  groups <- grouping_variables(fit$spec$random)
   known <- complete.cases(rows$z, rows$frame[groups])
   effect <- list(value = rep(NA_real_, length(known)), variance = rep(NA_real_, length(known)))
   if (any(known)) {
@@ -39,7 +39,7 @@ mixed_effect <- function(fit, rows, level, variance = FALSE) {
       z = rows$z[known, , drop = FALSE],
       frame = if (all(known)) rows$frame else rows$frame[known, , drop = FALSE]
     )
-    posterior <- engine(fit)$posterior(fit, mixed_history(fit), rows)
+    posterior <- engine(fit)$law$posterior(fit, mixed_history(fit), rows)
     effect$value[known] <- rowSums(posterior$mean * rows$z)
     effect$variance[known] <- posterior$variance
   }
@@ -48,7 +48,7 @@ mixed_effect <- function(fit, rows, level, variance = FALSE) {
 
 # E(exp(a'u) exp(b'u)) over the product of the two means, less one.
 effects_association <- function(fit, first, second) {
-  log_moment <- function(z) engine(fit)$log_moment(fit, z)
+  log_moment <- function(z) engine(fit)$law$log_moment(fit, z)
   expm1(log_moment(first + second) - log_moment(first) - log_moment(second))
 }
 
@@ -67,15 +67,15 @@ mixed_covariance <- function(fit, design, first, second) {
 }
 
 simulate_mixed <- function(fit, design) {
-  mu <- fitted_means(fit, design) * exp(engine(fit)$draw_effects(fit, design))
+  mu <- fitted_means(fit, design) * exp(engine(fit)$law$draw_effects(fit, design))
   draw_counts(
     mu * unsort(draw_frailty(length(mu), 1 / fitted_theta(fit)), design$panel), design$panel
   )
 }
 
 mixed_tails <- function(fit, design) {
-  eta <- linear_predictor(design, fit$coefficients)
-  grid <- engine(fit)$prior_grid(fit, design$z, eta)
+  eta <- fitted_predictor(fit, design)
+  grid <- engine(fit)$law$prior_grid(fit, design$z, eta)
   parts <- list(below = -Inf, at = -Inf, above = -Inf)
   for (k in seq_along(grid$weight)) {
     tails <- negbin_tails(design$y, fitted_theta(fit), exp(eta + grid$value[, k]))
@@ -86,7 +86,7 @@ mixed_tails <- function(fit, design) {
 
 mixed_ranef <- function(fit) {
   past <- mixed_history(fit)
-  posterior <- engine(fit)$posterior(fit, past, past)
+  posterior <- engine(fit)$law$posterior(fit, past, past)
   random <- fit$spec$random
   block <- rep(seq_along(random), term_sizes(random))
   do.call(rbind, lapply(seq_along(random), function(t) {
@@ -104,7 +104,7 @@ mixed_forecast <- function(fit, newdata, history) {
   rows <- mixed_rows(fit, newdata, "response", "subject")
   rows$frame[["(id)"]] <- group_ids(fit$spec$random[[1L]], rows$frame)
   future <- forecast_rows(fit, rows)
-  grid <- engine(fit)$posterior_grid(fit, mixed_history(fit, history), rows)
+  grid <- engine(fit)$law$posterior_grid(fit, mixed_history(fit, history), rows)
   c(future, list(
     row = grid$row, weight = grid$weight, size = fitted_theta(fit),
     mean = exp(future$eta[grid$row] + grid$value)

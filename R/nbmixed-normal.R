@@ -13,7 +13,7 @@
 #' @noRd
 normal_effects <- function() {
   list(
-    primitive = identity, log_moment = function(fit, z) effects_variance(fit, z) / 2,
+    log_moment = function(fit, z) effects_variance(fit, z) / 2,
     draw_effects = draw_normal_effects, prior_grid = normal_prior_grid,
     posterior = normal_posterior,
     posterior_grid = normal_posterior_grid
@@ -23,9 +23,12 @@ normal_effects <- function() {
 # Evenly spaced values, close enough that the counts' distributions overlap.
 normal_prior_grid <- function(fit, z, eta) {
   deviation <- sqrt(effects_variance(fit, z))
-  sharpness <- max(deviation / sqrt(exp(-eta - 2 * deviation) + 1 / fitted_theta(fit)))
-  spacing <- min(max(0.8 / sharpness, 0.03), 0.5)
-  at <- spacing * seq(-ceiling(6.5 / spacing), ceiling(6.5 / spacing))
+  # A count's spread on the log scale, two deviations up, is the width that the grid must resolve.
+  width <- sqrt(exp(-eta - 2 * deviation) + 1 / fitted_theta(fit))
+  # In standard deviations of the effect. The limits keep between 27 and 435 values.
+  spacing <- min(max(0.8 * min(width / deviation), 0.03), 0.5)
+  reach <- 6.5 # Less than 1e-10 of the normal lies beyond.
+  at <- spacing * seq(-ceiling(reach / spacing), ceiling(reach / spacing))
   list(value = outer(deviation, at), weight = proportions(dnorm(at)))
 }
 
@@ -46,15 +49,16 @@ joint_problem <- function(fit, past, rows) {
   order <- design$panel$order
   entries <- covariance_entries(random)
   asked <- NROW(rows$z)
-  c(effect_layout(design, random), list(
+  position <- unsort(seq_along(order), design$panel)
+  # A row that is asked about has a mean too small to matter, whose log is still finite.
+  eta <- pmax(c(past$eta, rep(-Inf, asked)), -700)
+  problem <- new_problem(
+    c(past$y, numeric(asked))[order], eta[order], edges = design$panel$edges, panel = design$panel,
     z = t(design$z[order, , drop = FALSE]), entries = rbind(entries$row, entries$column) - 1L,
-    y = c(past$y, numeric(asked))[order], offset = pmax(c(past$eta, rep(-Inf, asked)), -700)[order],
-    edges = design$panel$edges, panel = design$panel,
     own = c(effects_root(fit)[cbind(entries$row, entries$column)], 1 / fitted_theta(fit)),
-    asked = unsort(seq_along(order), design$panel)[
-      if (asked > 0L) length(past$y) + seq_len(asked) else TRUE
-    ]
-  ))
+    asked = if (asked > 0L) position[length(past$y) + seq_len(asked)] else position
+  )
+  with_fields(problem, effect_layout(design, random))
 }
 
 normal_posterior <- function(fit, past, rows) {

@@ -15,7 +15,8 @@ estimate_npml <- function(problem, spec, control) {
   runs <- list(climb_mixture(one, problem, spec, control))
   aic <- function(run) 2 * (sum(run$state != "fixed") + length(run$gamma) - run$value)
   cautions <- NULL
-  while (length(runs) < (spec$points %||% 15L)) {
+  most <- spec$points %||% 15L # The AIC stops long before this on all but huge data.
+  while (length(runs) < most) {
     last <- runs[[length(runs)]]
     run <- best_mixture(mixture_starts(run_mixture(last, problem)), problem, spec, control)
     if (!isTRUE(run$value > last$value + 1e-5)) {
@@ -39,12 +40,12 @@ estimate_npml <- function(problem, spec, control) {
   estimate <- npml_estimate(runs[[chosen]], problem, spec)
   c(estimate, list(
     points = chosen, comparison = comparison,
-    cautions = c(cautions, runaway_caution(runs[[chosen]]))
+    cautions = c(cautions, runaway_caution(runs[[chosen]], problem))
   ))
 }
 
-runaway_caution <- function(run) {
-  if (any(utils::head(run$state, -1L) == "boundary")) {
+runaway_caution <- function(run, problem) {
+  if (any(unlist(split_mixture(run$state, problem)[c("points", "log_masses")]) == "boundary")) {
     paste(
       "A mass point lies at infinity: it stands for subjects with no events. The likelihood and",
       "the other effects hold, but the intercept and the moments of the points do not. Use fewer",
@@ -58,27 +59,34 @@ climb_mixture <- function(mixture, problem, spec, control) {
   points <- mixture$points[, order, drop = FALSE]
   gamma <- mixture$gamma + if (problem$centre) 0 else drop(problem$absorbed %*% points[, 1L])
   own <- rbind(
+    # A point 15 from the first, or a log mass 30 from it, stands for one at infinity.
     own_parameter(c(points - points[, 1L]), -15, 15, free = c(col(points)) > 1L),
     own_parameter(
       log(mixture$masses[order] / max(mixture$masses)), -30, 30, free = seq_along(order) > 1L
     ),
-    dispersion_parameter(spec, mixture$dispersion)
+    dispersion_parameter(problem, spec, mixture$dispersion)
   )
   maximise(cpp_mass_points, problem, gamma, own, control)
 }
 
+# The `points`, `log_masses` and `dispersion` among the kernel's own parameters, or their states.
+split_mixture <- function(own, problem) {
+  size <- nrow(problem$z)
+  count <- (length(own) - 1L) %/% (size + 1L)
+  roles <- c("points", "log_masses", "dispersion")
+  split(own, factor(rep(roles, c(size * count, count, 1L)), roles))
+}
+
 # The mixture that kernel parameters stand for, with its points centred.
 run_mixture <- function(run, problem, parameters = run$parameters) {
-  size <- nrow(problem$z)
   fixed <- seq_along(parameters) <= length(run$gamma)
-  own <- parameters[!fixed]
-  count <- (length(own) - 1L) %/% (size + 1L)
-  points <- matrix(own[seq_len(size * count)], size)
-  masses <- proportions(exp(own[size * count + seq_len(count)]))
+  own <- split_mixture(parameters[!fixed], problem)
+  points <- matrix(own$points, nrow(problem$z))
+  masses <- proportions(exp(own$log_masses))
   mean <- drop(points %*% masses)
   list(
     gamma = parameters[fixed] + if (problem$centre) 0 else drop(problem$absorbed %*% mean),
-    points = points - mean, masses = masses, dispersion = own[[length(own)]]
+    points = points - mean, masses = masses, dispersion = own$dispersion
   )
 }
 
@@ -134,16 +142,14 @@ npml_estimate <- function(run, problem, spec) {
   best <- mixture(run$parameters)
   order <- order(best$points[1L, ])
   root <- function(found) found$points %*% diag(sqrt(found$masses), length(order))
-  last <- length(run$own)
   scores <- run$scores_at(run$gamma)
-  theta <- theta_parameter(best$dispersion, run$state[[last]], spec)
+  theta <- family_parameters(best$dispersion, split_mixture(run$state, problem)$dispersion, spec)
   estimate_of <- function(table, values) {
-    table <- rbind(table, theta)
-    jacobian <- map_jacobian(
-      function(x) c(mixture(x)$gamma, values(mixture(x)), x[[length(x)]]), run$parameters
-    )
-    jacobian[nrow(jacobian), ] <- jacobian[nrow(jacobian), ] *
-      if (best$dispersion > 0) -1 / best$dispersion^2 else 0
+    table <- join_parameters(table, theta)
+    jacobian <- map_jacobian(function(x) {
+      found <- mixture(x)
+      c(found$gamma, values(found), theta_slope(best$dispersion) * found$dispersion)
+    }, run$parameters)
     run[c("gamma", "scores_at")] <- list(best$gamma, function(gamma) scores)
     new_estimate(
       run, problem, table, jacobian[seq_len(length(run$gamma) + nrow(table)), , drop = FALSE]
@@ -151,17 +157,26 @@ npml_estimate <- function(run, problem, spec) {
   }
   covariances <- all_covariances(spec$random)
   moments <- estimate_of(
-    covariance_parameters(covariances, tcrossprod(root(best)), spanning_columns(root(best))),
+    covariance_parameters(covariances, root(best), holdable = FALSE),
     function(found) tcrossprod(root(found))[cbind(covariances$row, covariances$column)]
   )
   atoms <- function(found) c(found$points[, order], found$masses[order])
-  size <- length(atoms(best))
-  table <- parameter_table(
-    paste("atom", seq_len(size)), atoms(best), rep("estimated", size), rep("real", size),
-    character(size)
+  table <- reported_parameters(
+    paste("atom", seq_along(atoms(best))), atoms(best), "estimated", "real", ""
   )
   c(moments, list(
     mixture = estimate_of(table, atoms)[c("parameters", "covariance", "influence")],
     df = length(run$gamma) + sum(run$state != "fixed")
   ))
+}
+
+model_engine.longcount_npml <- function(spec) { # nolint: object_name_linter.
+  mixed_engine(
+    estimate_npml, law = npml_effects(), primitive = npml_primitive,
+    how = function(fit) {
+      paste0("nonparametric maximum likelihood (", count_items(fit$points, "mass point"), ")")
+    },
+    effect_entries = all_covariances, no_leverage = no_mixed_leverage,
+    refit_spec = function(fit, spec) with_fields(spec, list(points = fit$points))
+  )
 }

@@ -2,8 +2,10 @@
 # and then those of the response.
 
 mixed_problem <- function(design, spec, control) {
-  problem <- c(new_problem(design, control), effects_problem(design, spec, thread_count(control)))
-  large <- max(problem$dimension) > 30L
+  problem <- with_fields(
+    panel_problem(design, control), effects_problem(design, spec, thread_count(control))
+  )
+  large <- max(problem$dimension) > cpp_largest_dense()
   if (large && cpp_factor_work(problem, control$max_factor) > control$max_factor) {
     abort(
       "limit", "Each factorisation of the crossed effects needs more than the limit of ",
@@ -16,33 +18,30 @@ mixed_problem <- function(design, spec, control) {
 
 # The bounds of the own parameters, from their starting values.
 mixed_parameters <- function(problem, spec, lambda, dispersion) {
-  in_column <- problem$covariances$column %in% problem$held_column
-  held <- in_column & (on_diagonal(problem) | isTRUE(problem$held_value == 0))
-  rbind(
-    own_parameter(replace(lambda, held, problem$held_value), free = !held),
-    dispersion_parameter(spec, dispersion)
-  )
+  rbind(lambda_parameters(problem, lambda), dispersion_parameter(problem, spec, dispersion))
 }
 
-dispersion_parameter <- function(spec, start) {
-  own_parameter(if (is.null(spec$theta)) start else 1 / spec$theta, 0, free = is.null(spec$theta))
+# The response's own parameter is 1 / theta. A part for log theta scales a dispersion of one.
+dispersion_parameter <- function(problem, spec, initial) {
+  if (!is.null(problem$parts$dispersion)) {
+    return(own_parameter(1, free = FALSE))
+  }
+  theta <- spec$held$theta
+  own_parameter(if (is.null(theta)) initial else 1 / theta, 0, free = is.null(theta))
+}
+
+# The `lambda` and the `dispersion` among a kernel's own parameters, or among their states.
+split_own <- function(own, problem) {
+  list(lambda = own[lambda_entries(problem)], dispersion = own[-lambda_entries(problem)])
 }
 
 mixed_estimate <- function(run, problem, spec) {
-  covariances <- problem$covariances
-  size <- nrow(covariances)
-  root <- problem$effects_basis %*% lambda_matrix(problem, run$own)
-  jacobian <- vapply(seq_len(size), function(r) {
-    change <- outer(problem$effects_basis[, covariances$row[[r]]], root[, covariances$column[[r]]])
-    (change + t(change))[cbind(covariances$row, covariances$column)]
-  }, numeric(size))
-  dispersion <- run$own[[size + 1L]]
-  parameters <- rbind(
-    covariance_parameters(covariances, tcrossprod(root), spanning_columns(root)),
-    theta_parameter(dispersion, run$state[[size + 1L]], spec)
-  )
-  jacobian <- block_diagonal(
-    matrix(jacobian, size), matrix(if (dispersion > 0) -1 / dispersion^2 else 0)
-  )
+  effects <- effects_estimate(problem, run$own)
+  dispersion <- split_own(run$own, problem)$dispersion
+  response <- if (is.null(problem$parts$dispersion)) {
+    family_parameters(dispersion, split_own(run$state, problem)$dispersion, spec)
+  }
+  parameters <- join_parameters(effects$parameters, response)
+  jacobian <- block_diagonal(effects$jacobian, matrix(theta_slope(dispersion)))
   new_estimate(run, problem, parameters, jacobian[seq_len(nrow(parameters)), , drop = FALSE])
 }

@@ -6,26 +6,29 @@ estimate_quasi <- function(problem, spec, control) {
   start$plain <- NULL
   own <- mixed_parameters(problem, spec, start$lambda, start$dispersion)[, "initial"]
   eta <- linearisation_point(problem, spec, start$gamma, own, control)
+  state <- function(eta, own) {
+    c(eta, tcrossprod(lambda_matrix(problem, own)), split_own(own, problem)$dispersion)
+  }
   for (iteration in seq_len(control$max_iterations)) {
     working <- problem
     working$variance <- exp(-pmax(eta, -40))
     working$y <- eta + problem$y * working$variance - 1
     run <- fit_marginal(start, quadrature_kernel(1L), working, spec, control)
-    before <- c(eta, tcrossprod(lambda_matrix(problem, own)), own[[length(own)]])
+    before <- state(eta, own)
     own <- run$own
     eta <- linearisation_point(problem, spec, run$gamma, own, control)
-    change <- max(abs(c(eta, tcrossprod(lambda_matrix(problem, own)), own[[length(own)]]) - before))
+    change <- max(abs(state(eta, own) - before))
     if (!isTRUE(change > 1e-7)) {
       break
     }
-    start <- off_zero(run_start(run), problem, 1e-3)
+    start <- off_zero(run_start(run, problem), problem, "slight")
   }
   # By convention, the coefficients' errors take the variances as known.
   fixed <- seq_along(run$parameters) <= length(run$gamma)
   run$information[outer(fixed, fixed, "!=")] <- 0
   run$iterations <- iteration
   estimate <- mixed_estimate(run, problem, spec)
-  estimate$objective <- NULL
+  estimate["objective"] <- list(NULL)
   if (!isTRUE(change <= 1e-7)) {
     estimate$convergence <- failed_iteration(
       iteration, change, 1e-7,
@@ -42,4 +45,21 @@ linearisation_point <- function(problem, spec, gamma, own, control) {
   }
   modes <- cpp_effects_posterior(problem, as.double(own), thread_count(control))$mean
   problem$offset + colSums(modes * problem$z)
+}
+
+model_engine.longcount_quasi <- function(spec) { # nolint: object_name_linter.
+  name <- toupper(spec$method)
+  mixed_engine(
+    estimate_quasi,
+    how = function(fit) {
+      paste0(c(PQL = "penalised", MQL = "marginal")[[name]], " quasi-likelihood (", name, ")")
+    },
+    notes = function(fit) paste(name, "has no likelihood."),
+    no_likelihood = function(fit) {
+      paste(
+        name, "has no likelihood. anova() gives Wald tests of its terms; for the rest,",
+        "refit with `method = \"auto\"`."
+      )
+    }
+  )
 }

@@ -55,7 +55,8 @@ nbmixed <- function(formula, data = NULL, ..., family = c("negbin", "poisson"),
                     method = c("auto", "quadrature", "laplace", "mcem", "npml", "pql", "mql"),
                     nodes = NULL, points = NULL, theta = NULL, subset, weights, offset, exposure,
                     na.action = NULL, contrasts = NULL, control = longcount_control()) {
-  check_dots(...)
+  advice <- "Put random effects in the formula, as in `y ~ x + (1 | id)`."
+  check_dots(..., .advice = c(id = advice, random = advice))
   family <- if (identical(substitute(family), quote(nbinom2))) "negbin" else family_name(family)
   family <- choose_option(family)
   method <- choose_option(method)
@@ -63,21 +64,24 @@ nbmixed <- function(formula, data = NULL, ..., family = c("negbin", "poisson"),
   control <- as_control(control)
   call <- match.call()
   request <- data_request(call, formula, data, na.action, NULL, random = TRUE)
-  model <- mixed_frame(request, contrasts)
-  spec$random <- model$random
-  design <- mixed_design(model$frame, model$terms, contrasts, spec$random)
-  spec$method <- check_structure(spec, design, control)
-  estimate <- estimate_nbmixed(spec, design, control)
-  fit <- new_fit(estimate, spec, design, model$frame, request, call, control, model$terms)
-  fit$xlevels <- model$xlevels
-  fit$formula <- model$formula
+  fit_mixed(request, spec, contrasts, call, control)
+}
+
+fit_mixed <- function(request, spec, contrasts, call, control) {
+  mixed <- mixed_frame(request, contrasts)
+  spec$random <- mixed$random
+  design <- mixed_design(mixed$frame, mixed$terms, contrasts, spec$random)
+  spec$variant <- spec$method <- check_structure(spec, design, control)
+  estimate <- model_engine(spec)$estimate(spec, design, control)
+  fit <- finish_fit(estimate, spec, design, mixed$frame, request, call, control, mixed$terms)
+  fit <- with_fields(fit, mixed[c("xlevels", "formula")])
   check_spread(fit, design)
   fit
 }
 
 # Past this, the mean over the effects is e^50 times the typical one, and its variance may overflow.
 check_spread <- function(fit, design) {
-  too_wide <- function(z) engine(fit)$log_moment(fit, z) > 50
+  too_wide <- function(z) engine(fit)$law$log_moment(fit, z) > 50
   # The log moment is convex, so a few points that enclose all the rows can clear them.
   corners <- diag(ncol(design$z) * max(-min(design$z), design$z), ncol(design$z))
   wild <- if (!isFALSE(any(too_wide(rbind(corners, -corners))))) too_wide(design$z)
@@ -100,17 +104,17 @@ nbmixed_spec <- function(family, method, nodes, points, theta) {
   if (!is.null(points) && method != "npml") {
     abort("argument", "`points` belongs to `method = \"npml\"`.")
   }
-  quasi <- method %in% c("pql", "mql")
-  list(
-    model = "nbmixed", likelihood = if (quasi) "none" else "full", vcov = "model",
-    test = if (quasi) "wald" else "lrt", family = family, method = method, nodes = nodes,
-    points = points, theta = if (family == "poisson") Inf else theta
+  engine <- switch(method, mcem = "mcem", npml = "npml", pql = , mql = "quasi", "marginal")
+  new_spec(
+    engine, "nbmixed", if (engine == "quasi") "none" else "full", vcov = "model", family = family,
+    method = method, nodes = nodes, points = points, held = held_theta(family, theta)
   )
 }
 
 choose_method <- function(spec, largest) {
   method <- spec$method
   if (method == "auto") {
+    # Past three effects, a grid costs hundreds of times what Laplace does.
     method <- if (largest <= 3L || isTRUE(spec$nodes > 1)) "quadrature" else "laplace"
   }
   if (method == "quadrature" && isTRUE(spec$nodes == 1)) "laplace" else method
@@ -121,97 +125,24 @@ check_structure <- function(spec, design, control) {
   largest <- max(effect_layout(design, spec$random)$dimension)
   method <- choose_method(spec, largest)
   size <- paste("A cluster has", count_items(largest, "random effect"))
-  others <- paste0("Use `method = \"laplace\"`", if (largest <= 30L) " or `method = \"mcem\"`")
-  if (method == "quadrature" && ((spec$nodes %||% 7)^largest > control$max_grid || largest > 30L)) {
+  dense <- largest <= cpp_largest_dense()
+  others <- paste0("Use `method = \"laplace\"`", if (dense) " or `method = \"mcem\"`")
+  nodes <- spec$nodes %||% 7 # An automatic grid seldom settles with fewer.
+  if (method == "quadrature" && (nodes^largest > control$max_grid || !dense)) {
     abort(
-      "limit", size, ", so ", spec$nodes %||% 7, " nodes for each make a grid past the limit of ",
+      "limit", size, ", so ", nodes, " nodes for each make a grid past the limit of ",
       format_count(control$max_grid), " points. ", others,
       ", or raise `max_grid` in longcount_control()."
     )
   }
-  if (method == "mcem" && largest > 30L) {
-    abort("unsupported", size, ", and Monte Carlo EM takes at most 30. ", others, ".")
+  if (method == "mcem" && !dense) {
+    abort(
+      "unsupported", size, ", and Monte Carlo EM takes at most ", cpp_largest_dense(), ". ", others,
+      "."
+    )
   }
   if (method == "npml" && length(unique(term_groups(spec$random))) > 1L) {
     abort("unsupported", "Mass points need a single grouping factor. ", others, ".")
   }
   method
-}
-
-estimate_nbmixed <- function(spec, design, control) {
-  problem <- mixed_problem(design, spec, control)
-  switch(spec$method,
-    npml = estimate_npml(problem, spec, control),
-    mcem = estimate_mcem(problem, spec, control),
-    pql = ,
-    mql = estimate_quasi(problem, spec, control),
-    estimate_marginal(problem, spec, control)
-  )
-}
-
-nbmixed_engine <- function(method) {
-  shared <- count_engine(
-    design = function(fit) mixed_design(fit$model, fit$terms, fit$contrasts, fit$spec$random),
-    estimate = estimate_nbmixed, title = nbmixed_title, notes = nbmixed_notes, rows = mixed_rows,
-    effect = mixed_effect, variance = mixed_variance, covariance = mixed_covariance,
-    simulate = simulate_mixed, tails = mixed_tails, ranef = mixed_ranef, forecast = mixed_forecast,
-    plots = function(fit) {
-      c(list(effects = plot_random_effects), if (method == "mcem") list(trace = plot_trace))
-    },
-    nesting = function(fit, design) {
-      list(family = "random effects", method = method, "number of mass points" = fit$points)
-    },
-    implied = function(fit, terms) ifelse(terms == "theta", Inf, 0),
-    no_likelihood = function(fit) {
-      paste(
-        toupper(method), "has no likelihood. anova() gives Wald tests of its terms; for the rest,",
-        "refit with `method = \"auto\"`."
-      )
-    }
-  )
-  c(
-    shared[setdiff(names(shared), "primitive")],
-    if (method == "npml") npml_effects() else normal_effects()
-  )
-}
-
-nbmixed_title <- function(fit) {
-  how <- switch(fit$spec$method,
-    quadrature = paste0("adaptive quadrature (", fit$nodes, " nodes)"),
-    laplace = "the Laplace approximation",
-    mcem = "Monte Carlo EM",
-    npml = paste0("nonparametric maximum likelihood (", count_items(fit$points, "mass point"), ")"),
-    pql = "penalised quasi-likelihood (PQL)",
-    mql = "marginal quasi-likelihood (MQL)"
-  )
-  levels <- vapply(fit$spec$random, `[[`, 0L, "levels")
-  groups <- unique(paste0(term_groups(fit$spec$random), " (", format_count(levels), ")"))
-  c(
-    paste0(
-      if (fit$spec$family == "poisson") "Poisson" else "Negative binomial", " mixed model, by ", how
-    ),
-    paste("Groups:", toString(groups))
-  )
-}
-
-nbmixed_notes <- function(fit) {
-  parameters <- fit$parameters
-  edge <- parameters$state == "boundary" & parameters$term != "theta"
-  zero <- edge & parameters$kind == "variance" & parameters$estimate == 0
-  singular <- edge & parameters$kind == "real" & parameters$estimate != 0
-  c(
-    if (any(zero)) paste0("On the boundary, at zero: ", enumerate(parameters$term[zero]), "."),
-    if (any(singular)) {
-      paste0(
-        "On the boundary: the effects in ", enumerate(parameters$term[singular]), " are perfectly ",
-        "correlated, so the data support a simpler term."
-      )
-    },
-    theta_note(fit),
-    if (!is.null(fit$grid_gap)) {
-      sprintf("A finer grid changes the log-likelihood by %.1g.", fit$grid_gap)
-    },
-    if (!is.null(fit$monte_carlo)) monte_carlo_note(fit),
-    if (fit$spec$likelihood == "none") paste(toupper(fit$spec$method), "has no likelihood.")
-  )
 }

@@ -16,9 +16,9 @@ risk_problem <- function(design, spec) {
   start <- in_order(design$start, order)
   subject <- design$panel$subject[order]
   weights <- if (all(design$weights == 1)) rep(1, length(order)) else design$weights[subject]
-  list(
-    order = order, start = start, stop = in_order(design$stop, order),
-    y = in_order(design$y, order), offset = in_order(design$offset, order), subject = subject,
+  new_problem(
+    in_order(design$y, order), in_order(design$offset, order), order = order, start = start,
+    stop = in_order(design$stop, order), subject = subject,
     weights = design$weights, stratum = stratum,
     row_weights = if (is.null(design$inflation)) weights else weights * design$inflation[order],
     strata = c(0L, if (stratified) which(diff(stratum) != 0), length(order)),
@@ -49,24 +49,25 @@ scaled_risk_problem <- function(problem, design, means, scaling, threads) {
     problem$offset <- problem$offset +
       c(centred_covariates(design, means, problem, matrix(scaling$shift), threads))
   }
-  c(problem, list(scaling = scaling, names = colnames(design$x)))
+  with_fields(problem, list(scaling = scaling, names = colnames(design$x)))
 }
 
 #' Fit the partial likelihood
 #'
-#' @param design A list from `with_dead_rows()`.
+#' @param design A list from `new_design()`, with the rows of the risk sets.
 #' @param spec,control The model's settings, and a list from `longcount_control()`.
 #' @return A list of a `run` and its `problem`, whose basis leaves out aliased columns and
 #'   directions with no finite estimate.
 #' @noRd
 fit_cox <- function(design, spec, control) {
   threads <- thread_count(control)
-  base <- c(risk_problem(design, spec), list(leverage = control$leverage))
+  base <- with_fields(risk_problem(design, spec), list(leverage = control$leverage))
   means <- stratum_means(design)
   factor <- cpp_triangular_factor(
     design$x, seq_along(design$y), threads, means$centres, means$group
   ) / sqrt(length(design$y))
-  factor[, colSums(factor^2) <= 1e-22 * colMeans(means$centres^2)] <- 0
+  # A column that centring has cut to 1e-11 of its size was constant, by the tolerance of glm().
+  factor[, colSums(factor^2) <= 1e-11^2 * colMeans(means$centres^2)] <- 0
   fit <- function(scaling, gamma = numeric(ncol(scaling$basis))) {
     problem <- scaled_risk_problem(base, design, means, scaling, threads)
     list(
@@ -97,23 +98,30 @@ fit_cox <- function(design, spec, control) {
   )
 }
 
-# Whether the information is nearly singular, or the risk scores far apart.
+# A quick screen, which errs on the side of yes. In the basis each event adds about one to the
+# information, and no real risk scores differ by a factor of exp(12), or 160,000.
 looks_degenerate <- function(found) {
   run <- found$run
-  spread <- function(x) max(x) - min(x)
-  length(run$gamma) > 0L && all(is.finite(run$information)) && (
-    min(eigen(run$information, TRUE, only.values = TRUE)$values) < 1e-3 ||
-      spread(crossprod(found$problem$x, run$gamma)) > 12)
+  if (length(run$gamma) == 0L || !all(is.finite(run$information))) {
+    return(FALSE)
+  }
+  least_information <- min(eigen(run$information, TRUE, only.values = TRUE)$values)
+  log_scores <- crossprod(found$problem$x, run$gamma)
+  least_information < 1e-3 || max(log_scores) - min(log_scores) > 12
 }
 
 # Columns that add nothing within the risk sets, though they do over all the rows.
 unseen_columns <- function(problem, information) {
   scaling <- problem$scaling
   eigen <- eigen(information, symmetric = TRUE)
-  seen <- eigen$vectors[, eigen$values > 1e-11 * sum(problem$y * problem$row_weights), drop = FALSE]
+  # Each event adds about one to the information, and rounding a few hundred times 1e-16.
+  rounding <- 1e-11 * sum(problem$y * problem$row_weights)
+  seen <- eigen$vectors[, eigen$values > rounding, drop = FALSE]
   factor <- crossprod(scaling$factor %*% scaling$basis %*% seen, scaling$factor)
-  factor[, colSums(factor^2) < 1e-14 * colSums(scaling$factor^2)] <- 0
-  decomposition <- qr(rbind(factor, 0), tol = 1e-7)
+  # The information is a cross-product, so its directions have half a double's digits.
+  tolerance <- 1e-7
+  factor[, colSums(factor^2) < tolerance^2 * colSums(scaling$factor^2)] <- 0
+  decomposition <- qr(rbind(factor, 0), tol = tolerance)
   !seq_len(ncol(factor)) %in% decomposition$pivot[seq_len(decomposition$rank)] &
     ncol(seen) < ncol(information)
 }
@@ -125,19 +133,20 @@ flattened_directions <- function(information, at_zero) {
   }
   white <- whitening(at_zero, 1e-300)
   eigen <- eigen(crossprod(white, information %*% white), symmetric = TRUE)
+  # The optimiser stops on such a ridge with about its tolerance left, far below this share.
   flat <- white %*% eigen$vectors[, eigen$values < 1e-7, drop = FALSE]
   if (ncol(flat) == 0L) flat else qr.Q(qr(flat))
 }
 
-estimate_cox <- function(spec, design, control) {
-  design <- with_dead_rows(design, spec)
+# `more_scores(design, problem, details, gamma)`, if given, adds to each subject's score.
+estimate_cox <- function(spec, design, control, more_scores = NULL) {
   found <- fit_cox(design, spec, control)
-  weighted <- spec$form == "ghosh_lin"
+  by_row <- !is.null(more_scores)
   scores_at <- function(gamma) {
-    details <- cpp_risk_details(found$problem, gamma, weighted, thread_count(control))
-    details$scores + if (weighted) censoring_scores(design, found$problem, details, gamma) else 0
+    details <- cpp_risk_details(found$problem, gamma, by_row, thread_count(control))
+    details$scores + if (by_row) more_scores(design, found$problem, details, gamma) else 0
   }
-  new_estimate(replace(found$run, "scores_at", list(scores_at)), found$problem, parameter_table())
+  new_estimate(replace(found$run, "scores_at", list(scores_at)), found$problem, no_parameters())
 }
 
 # The baseline's steps in one stratum, in order of time: a list of their `time`, `hazard`,

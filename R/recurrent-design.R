@@ -5,9 +5,8 @@
 #' @param frame A frame from `event_frame()`.
 #' @param terms,contrasts As for `count_design()`.
 #' @param spec The model's settings.
-#' @return A list with an element or a row for each row of the risk sets: `x`, `y`, `offset`,
-#'   `start`, `stop`, `stratum`, `number`, `terminal` and its `source` in the frame; and `panel` and
-#'   `weights`. A row that the model leaves out stays, with no length and no event.
+#' @return A list from `new_design()`, whose rows are those of the risk sets. A row that the model
+#'   leaves out stays, with no length and no event.
 #' @noRd
 event_design <- function(frame, terms, contrasts, spec) {
   x <- event_matrix(terms, frame, contrasts, spec)
@@ -25,12 +24,7 @@ event_design <- function(frame, terms, contrasts, spec) {
   panel <- new_panel(frame[["(id)"]])
   weights <- subject_weights(frame, panel)
   rows <- blank_late_rows(rows, if (stratifies_events(spec)) spec$events else spec$max_events)
-  rows <- switch(spec$form,
-    wlw = marginal_rows(rows, panel$subject, x, spec),
-    pwp_gap = gap_rows(rows, frame[["(origin)"]]),
-    poisson = split_at_breaks(rows, c(spec$breaks, spec$cuts)),
-    rows
-  )
+  rows <- model_engine(spec)$lay_out(rows, frame, panel$subject, x, spec)
   if (stratifies_events(spec)) {
     rows$number <- pmin(rows$number, spec$events)
     rows$stratum <- (rows$stratum - 1) * spec$events + rows$number
@@ -39,12 +33,11 @@ event_design <- function(frame, terms, contrasts, spec) {
     x <- keep_matrix_attributes(x[rows$source, , drop = FALSE], x)
     panel <- new_panel(frame[["(id)"]][rows$source])
   }
-  if (spec$form != "poisson") {
+  if (has_risk_sets(spec)) {
     rows <- cover_events(rows, panel$subject)
   }
-  c(
-    rows, list(x = model_columns(x, rows$number, rows$stop, spec), panel = panel, weights = weights)
-  )
+  x <- model_columns(x, rows$number, rows$stop, spec)
+  with_fields(new_design(x, rows$offset, rows$y, panel, weights), rows)
 }
 
 frame_strata <- function(frame) {
@@ -55,9 +48,9 @@ keep_matrix_attributes <- function(x, from, assign = attr(from, "assign")) {
   structure(x, assign = assign, contrasts = attr(from, "contrasts"))
 }
 
-# The baseline takes the intercept's place, except in the Poisson process.
+# A baseline that is not parametric takes the intercept's place.
 event_matrix <- function(terms, frame, contrasts, spec) {
-  if (spec$form == "poisson") {
+  if (model_engine(spec)$intercept) {
     return(design_matrix(terms, frame, contrasts))
   }
   # Only a factor's coding depends on the intercept, so without one no column need be cut off.
@@ -97,42 +90,6 @@ blank_late_rows <- function(rows, last) {
     rows$stop[blank] <- rows$start[blank]
     rows$y[blank] <- 0
   }
-  rows
-}
-
-gap_rows <- function(rows, origin) {
-  shortest <- instant(rows$start, rows$stop)
-  rows[c("start", "stop")] <- merge_ends(rows$start - origin, rows$stop - origin)
-  simultaneous <- rows$y > 0 & rows$number > 1 & abs(rows$stop) < shortest
-  rows$stop[simultaneous] <- rows$start[simultaneous] + shortest
-  rows
-}
-
-# For event k, every row up to the subject's kth event. Unless `spec$apart`, a run of rows with no
-# gap and no change is merged.
-marginal_rows <- function(rows, subject, x, spec) {
-  order <- order(subject, rows$start, rows$stop, rows$number)
-  rows <- take_rows(rows, order)
-  subject <- subject[order]
-  x <- x[order, , drop = FALSE]
-  continues <- subject == lagged(subject) & rows$start == lagged(rows$stop) &
-    rows$offset == lagged(rows$offset) &
-    rows$stratum == lagged(rows$stratum) &
-    rowSums(x != x[lagged(seq_along(order)), , drop = FALSE]) == 0
-  opens <- !continues | seq_along(order) == 1L | isTRUE(spec$apart)
-  run_start <- rows$start[cummax(seq_along(order) * opens)]
-  next_number <- ifelse(c(opens[-1L], TRUE), Inf, c(rows$number[-1L], Inf))
-  # A row ends its run in the strata from its own number to just before the next row's.
-  own <- pmin(rows$number, spec$events + 1)
-  copies <- pmin(next_number, spec$events + 1) - own
-  absent <- !subject %in% subject[copies > 0] & !duplicated(subject)
-  copies[absent] <- 1
-  chosen <- rep(seq_along(order), copies)
-  number <- sequence(copies, own)
-  rows$start <- ifelse(absent, rows$start, run_start)
-  rows <- take_rows(rows, chosen)
-  rows$y <- rows$y * (rows$number == number)
-  rows$number <- number
   rows
 }
 
@@ -179,4 +136,6 @@ cover_events <- function(rows, subject) {
   rows
 }
 
-stratifies_events <- function(spec) spec$form %in% c("wlw", "pwp_total", "pwp_gap")
+stratifies_events <- function(spec) model_engine(spec)$numbered
+
+has_risk_sets <- function(spec) !is.null(model_engine(spec)$risk_rows)

@@ -1,5 +1,18 @@
 # The semiparametric gamma frailty model for events (see src/core/events/frailty_profile.h).
 
+model_engine.longcount_frailty <- function(spec) { # nolint: object_name_linter.
+  event_engine(
+    "Semiparametric gamma frailty model", estimate = estimate_event_frailty,
+    frailties = event_frailties, curves = frailty_curves, has_totals = TRUE,
+    parametric = if (is.infinite(spec$max_events)) simulate_event_design,
+    notes = function(fit) {
+      if (parameter_state(fit, "xi") == "boundary") {
+        "xi is on its boundary: this is the Andersen-Gill fit."
+      }
+    }
+  )
+}
+
 # The kernel gives no scores for the profile likelihood, so they are differences of each
 # subject's term of it.
 estimate_event_frailty <- function(spec, design, control) {
@@ -7,15 +20,15 @@ estimate_event_frailty <- function(spec, design, control) {
   problem <- found$problem
   at <- function(parameters) evaluate_kernel(cpp_frailty_profile, problem, parameters, control)
   from <- function(xi) {
-    maximise(
-      cpp_frailty_profile, problem, found$run$gamma, own_parameter(xi, 0, free = is.null(spec$xi)),
-      control
-    )
+    own <- own_parameter(xi, 0, free = is.null(spec$held$xi))
+    maximise(cpp_frailty_profile, problem, found$run$gamma, own, control)
   }
   events <- subject_sums(design$y, design$panel)
   expected <- at(c(found$run$gamma, 0))$expected
-  run <- from(spec$xi %||% min(max(sum((events - expected)^2 - events) / sum(expected^2), 0.1), 3))
-  if (is.null(spec$xi) && !isTRUE(run$value >= found$run$value - 1e-9)) {
+  # From var(events) = expected + xi expected^2, kept off the boundary and away from outliers.
+  moment <- sum((events - expected)^2 - events) / sum(expected^2)
+  run <- from(spec$held$xi %||% min(max(moment, 0.1), 3))
+  if (is.null(spec$held$xi) && !isTRUE(run$value >= found$run$value - 1e-9)) {
     run <- from(0)
   }
   scores_at <- function(gamma) {
@@ -34,4 +47,29 @@ estimate_event_frailty <- function(spec, design, control) {
 
 event_frailties <- function(fit) {
   shared_posterior(parameter_value(fit, "xi"), fit$totals$events, fit$totals$expected)
+}
+
+frailty_curves <- function(fit, curves, times, inference, replicates) {
+  times <- times %||% distinct_event_times(fit)
+  design <- fit_design(fit)
+  tables <- cox_curves(fit, design, curves, times)
+  if (replicates < 2) {
+    return(tables)
+  }
+  values <- run_replicates(
+    replicates, resampled_curves, fit, design, curves, times, label = "Bootstrap"
+  )
+  errors <- apply(do.call(cbind, successes(values, "refits")), 1L, sd, na.rm = TRUE)
+  tables <- Map(
+    function(table, error) replace(table, "std.error", list(error)), tables,
+    split(errors, rep(seq_along(tables), each = length(times)))
+  )
+  samples <- paste(format_count(replicates), "bootstrap samples of subjects")
+  structure(tables, note = paste0("The errors are from ", samples, "."))
+}
+
+resampled_curves <- function(fit, design, curves, times) {
+  design <- resample_subjects(design)
+  refitted <- usable_refit(fit, design)
+  if (!is.null(refitted)) unlist(lapply(cox_curves(refitted, design, curves, times), `[[`, "mean"))
 }

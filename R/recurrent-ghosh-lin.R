@@ -1,6 +1,20 @@
 # The Ghosh-Lin model. A subject who died at D stays at risk at t with the weight G(t-) / G(D-),
 # where G is the Kaplan-Meier estimate of staying uncensored. At one time, death comes first.
 
+model_engine.longcount_ghosh_lin <- function(spec) { # nolint: object_name_linter.
+  event_engine(
+    "Ghosh-Lin model of the mean, with death", risk_rows = with_dead_rows, allows_death = TRUE,
+    estimate = function(spec, design, control) {
+      estimate_cox(spec, with_dead_rows(design), control, censoring_scores)
+    },
+    check_columns = function(columns) {
+      if (is.null(columns$terminal)) {
+        abort("argument", "The Ghosh-Lin model needs `terminal`, the column that marks deaths.")
+      }
+    }
+  )
+}
+
 # Each subject's `end`, whether it `died`, its `last` row, and the censoring times' table.
 censoring_process <- function(design) {
   sorted <- order(design$panel$subject, design$stop, design$start)
@@ -31,10 +45,7 @@ check_one_origin <- function(design) {
 
 # Adds an endless row for each death. Its weight has the `inflation` 1 / G(D-), and every row has
 # the `discount` G(stop-).
-with_dead_rows <- function(design, spec) {
-  if (spec$form != "ghosh_lin") {
-    return(design)
-  }
+with_dead_rows <- function(design) {
   check_one_origin(design)
   censoring <- censoring_process(design)
   uncensored <- function(time) {
@@ -42,15 +53,14 @@ with_dead_rows <- function(design, spec) {
   }
   rows <- c(seq_along(design$y), censoring$last[censoring$died])
   dead <- seq_along(rows) > length(design$y)
-  per_row <- setdiff(names(design), c("panel", "weights"))
-  design[per_row] <- take_rows(design[per_row], rows)
+  design <- with_fields(design, take_rows(design[row_fields(design)], rows))
   design$panel <- list(subject = design$panel$subject[rows], ids = design$panel$ids)
   design$discount <- uncensored(design$stop)
   design$inflation <- ifelse(dead, 1 / design$discount, 1)
   design$start[dead] <- design$stop[dead]
   design$stop[dead] <- Inf
   design$y[dead] <- 0
-  c(design, list(censoring = censoring))
+  with_fields(design, list(censoring = censoring))
 }
 
 # Each subject's share of the score that comes from estimating G. q(c) is the part of the score

@@ -12,28 +12,21 @@ mean_functions <- function(fit, newdata, times, level, vcov, replicates) {
   }
   curves <- curve_rows(fit, frame, newdata)
   chosen <- inference(fit, vcov)
-  every_time <- function() sort(unique(fit$model[["(stop)"]][fit$y > 0]))
-  tables <- switch(fit$spec$form,
-    poisson = lapply(seq_along(curves$label), function(i) {
-      times <- times %||% every_time()
-      c(list(time = times), process_mean(
-        fit, curves$x[i, , drop = FALSE], curves$offset[[i]], times, chosen$covariance
-      ))
-    }),
-    frailty = frailty_curves(fit, curves, times %||% every_time(), replicates),
-    cox_curves(fit, fit_design(fit), curves, times, chosen)
-  )
+  tables <- engine(fit)$curves(fit, curves, times, chosen, replicates)
   table <- do.call(rbind, Map(
     function(part, label) data.frame(group = rep(label, length(part$time)), part), tables,
     curves$label
   ))
   title <- if (stratifies_events(fit$spec)) "Cumulative hazard" else "Mean number of events"
   structure(
-    as_mean_cumulative(table, level, title, fit$model, min(chosen$df)),
-    note = if (fit$spec$form == "frailty" && replicates >= 2) {
-      paste0("The errors are from ", format_count(replicates), " bootstrap samples of subjects.")
-    }
+    as_mean_cumulative(table, level, title, fit$model, min(chosen$df)), note = attr(tables, "note")
   )
+}
+
+distinct_event_times <- function(fit) sort(unique(fit$model[["(stop)"]][fit$y > 0]))
+
+fitted_cox_curves <- function(fit, curves, times, inference, replicates) {
+  cox_curves(fit, fit_design(fit), curves, times, inference)
 }
 
 # A curve for each new row and, in WLW and PWP, each event: its `x`, `offset`, `stratum` and
@@ -110,9 +103,7 @@ baseline_moments <- function(fit, risk, stratum, inference) {
   steps <- baseline_steps(problem, risk, stratum)
   own <- which(problem$stratum == stratum)
   dead <- problem$stop[own] == Inf
-  steps$end <- max(
-    if (fit$spec$form == "ghosh_lin") risk$design$censoring$end else problem$stop[own]
-  )
+  steps$end <- max(risk$design$censoring$end %||% problem$stop[own])
   if (!identical(inference$type, "robust") || length(steps$time) == 0L) {
     return(c(steps, list(own_variance = cumsum(steps$variance), covariance = 0)))
   }
@@ -131,26 +122,4 @@ baseline_moments <- function(fit, risk, stratum, inference) {
     rows, integrals, problem$weights, fit$influence[, !is.na(fit$coefficients), drop = FALSE]
   )
   c(steps, list(own_variance = moments$variance, covariance = moments$covariance))
-}
-
-frailty_curves <- function(fit, curves, times, replicates) {
-  design <- fit_design(fit)
-  tables <- cox_curves(fit, design, curves, times)
-  if (replicates < 2) {
-    return(tables)
-  }
-  values <- run_replicates(
-    replicates, resampled_curves, fit, design, curves, times, label = "Bootstrap"
-  )
-  errors <- apply(do.call(cbind, successes(values, "refits")), 1L, sd, na.rm = TRUE)
-  Map(
-    function(table, error) replace(table, "std.error", list(error)), tables,
-    split(errors, rep(seq_along(tables), each = length(times)))
-  )
-}
-
-resampled_curves <- function(fit, design, curves, times) {
-  design <- resample_subjects(design)
-  refitted <- usable_refit(fit, design)
-  if (!is.null(refitted)) unlist(lapply(cox_curves(refitted, design, curves, times), `[[`, "mean"))
 }

@@ -7,7 +7,7 @@ event_plots <- function(fit) {
     list(
       counts = if (totals) plot_event_totals else plot_event_calibration, mean = plot_mean_function
     ),
-    if (fit$spec$form != "poisson" && length(plottable_terms(fit)) > 0L) {
+    if (has_risk_sets(fit$spec) && length(plottable_terms(fit)) > 0L) {
       list(proportionality = plot_schoenfeld)
     }
   )
@@ -47,7 +47,7 @@ plot_mean_function <- function(fit, ...) {
     function(x) NCOL(x) == 1L && length(unique(x)) <= if (is.numeric(x)) 2L else 4L, covariates
   )
   group <- if (length(few) > 0L) factor(paste(names(few)[[1L]], "=", few[[1L]]))
-  if (fit$spec$form != "ghosh_lin") {
+  if (!engine(fit)$allows_death) {
     frame[["(terminal)"]] <- NULL
   }
   table <- mean_table(frame, group)
@@ -66,8 +66,8 @@ plot_mean_function <- function(fit, ...) {
 # The baseline's increments, times the mean risk score of the group's subjects who are at risk.
 fitted_group_means <- function(fit, group, table) {
   design <- fit_design(fit)
-  generator <- event_generator(fit, design)
-  design <- c(design, list(weight = design$weights[design$panel$subject]))
+  generator <- engine(fit)$generator(fit, design)
+  weight <- design$weights[design$panel$subject]
   unlist(lapply(split(table, table$group), function(part) {
     own <- if (is.null(group)) {
       seq_along(design$y)
@@ -76,10 +76,10 @@ fitted_group_means <- function(fit, group, table) {
     }
     time <- sort(unique(c(design$start[own], design$stop[own])))
     rows <- grid_rows(design$start[own], design$stop[own], time, NULL)
-    at_risk <- at_risk_sums(rows, design$weight[own], length(time))
+    at_risk <- at_risk_sums(rows, weight[own], length(time))
     score <- ifelse(
       at_risk > 1e-9,
-      at_risk_sums(rows, (design$weight * generator$score)[own], length(time)) / at_risk, 0
+      at_risk_sums(rows, (weight * generator$score)[own], length(time)) / at_risk, 0
     )
     total <- generator$baseline$cumulative(time, rep(own[[1L]], length(time)))
     cumsum(score * diff(c(total[[1L]], total)))[pmax(findInterval(part$time, time), 1L)]
@@ -102,8 +102,7 @@ plot_schoenfeld <- function(fit, effect = NULL, ...) {
   )[active, ]
   heights <- range(data$coefficient)
   open_plot(data$time, heights + c(0, 0.15) * diff(heights), defaults = list(
-    xlab = if (fit$spec$form == "pwp_gap") "Gap time" else "Time", ylab = term,
-    main = "Effect over time"
+    xlab = engine(fit)$clock, ylab = term, main = "Effect over time"
   ))
   graphics::points(
     data[unique(round(seq(1, nrow(data), length.out = 2000L))), ], cex = 0.5, col = "grey55"

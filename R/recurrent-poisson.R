@@ -1,6 +1,38 @@
 # The Poisson process with a parametric baseline.
 
-poisson_spec <- function(spec, frame) {
+model_engine.longcount_poisson <- function(spec) { # nolint: object_name_linter.
+  event_engine(
+    "Poisson process", estimate = estimate_poisson_process, intercept = TRUE, risk_rows = NULL,
+    detail = describe_baseline, complete_spec = poisson_spec, check_columns = refuse_strata,
+    lay_out = function(rows, ...) split_at_breaks(rows, c(spec$breaks, spec$cuts)),
+    expected = process_expected_rows, row_scores = process_row_scores, curves = process_curves,
+    has_totals = TRUE, parametric = if (is.infinite(spec$max_events)) simulate_event_design,
+    generator = function(fit, design) {
+      list(baseline = power_baseline(process_shape(fit)), score = fitted_means(fit, design))
+    },
+    # Piecewise baselines are compared on rows that are cut at all of their breaks.
+    align = function(fit, fits) {
+      fit$spec["cuts"] <- list(unlist(lapply(fits, function(fit) fit$spec$breaks)))
+      fit
+    }
+  )
+}
+
+describe_baseline <- function(spec) {
+  names <- c(constant = "constant", weibull = "Weibull", piecewise = "piecewise constant")
+  paste(names[[spec$baseline]], "baseline")
+}
+
+refuse_strata <- function(columns) {
+  if (!is.null(columns$strata)) {
+    abort(
+      "argument",
+      "A parametric baseline has no strata(). Put that variable in the formula as a factor."
+    )
+  }
+}
+
+poisson_spec <- function(spec, frame, control) {
   counted <- frame[["(counted)"]] > 0 & frame[["(number)"]] <= spec$max_events
   times <- frame[["(stop)"]]
   if (spec$baseline == "weibull") {
@@ -35,21 +67,18 @@ poisson_spec <- function(spec, frame) {
 estimate_poisson_process <- function(spec, design, control) {
   length <- design$stop - design$start
   design$x[length == 0 & design$y == 0, ] <- 0
-  problem <- new_problem(design, control)
+  problem <- panel_problem(design, control)
   order <- design$panel$order
   problem[c("start", "time", "weibull")] <- list(design$start[order], design$stop[order], FALSE)
   gamma <- colMeans(problem$x) * log(sum(problem$y) / sum(length[order] * exp(problem$offset)))
   run <- maximise(cpp_poisson_process, problem, gamma, own_parameter(1, free = FALSE), control)
   if (spec$baseline != "weibull") {
-    return(new_estimate(run, problem, parameter_table(), matrix(0, 0L, 1L)))
+    return(new_estimate(run, problem, no_parameters(), matrix(0, 0L, 1L)))
   }
   problem$weibull <- TRUE
-  shape <- own_parameter(spec$shape %||% 1, 0, free = is.null(spec$shape))
+  shape <- own_parameter(spec$held$shape %||% 1, 0, free = is.null(spec$held$shape))
   run <- maximise(cpp_poisson_process, problem, run$gamma, shape, control)
-  new_estimate(
-    run, problem,
-    parameter_table("shape", run$own, run$state, "variance", "of the Weibull baseline")
-  )
+  new_estimate(run, problem, shape_parameter(run$own, run$state))
 }
 
 process_shape <- function(fit) {
@@ -60,6 +89,24 @@ process_shape <- function(fit) {
 process_expected <- function(fit, design) {
   shape <- process_shape(fit)
   fitted_means(fit, design) * (design$stop^shape - design$start^shape)
+}
+
+process_expected_rows <- function(fit) {
+  design <- fit_design(fit)
+  sum_at(process_expected(fit, design), design$source, nrow(fit$model))
+}
+
+process_row_scores <- function(fit) {
+  design <- fit_design(fit)
+  sum_at(design$x * (design$y - process_expected(fit, design)), design$source, nrow(fit$model))
+}
+
+process_curves <- function(fit, curves, times, inference, replicates) {
+  times <- times %||% distinct_event_times(fit)
+  lapply(seq_along(curves$label), function(i) {
+    x <- curves$x[i, , drop = FALSE]
+    c(list(time = times), process_mean(fit, x, curves$offset[[i]], times, inference$covariance))
+  })
 }
 
 # The mean function from the first entry, for one row `x` of covariates, and its standard error.

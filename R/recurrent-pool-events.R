@@ -26,7 +26,7 @@
 #' pool_events(fit)
 #' @export
 pool_events <- function(fit, level = 0.95, ...) {
-  check_fit(fit, "recurrent")
+  fit <- fit_argument(fit, "recurrent")
   check_level(level)
   if (!fit$spec$by_event || length(fit$coefficients) == 0L) {
     abort("unsupported", "There is nothing to pool. Refit with covariates and `by_event = TRUE`.")

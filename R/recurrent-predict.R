@@ -31,6 +31,7 @@
 #' @export
 predict.recurrent <- function(object, newdata = NULL, type = c("link", "response", "rate"), ...,
                               times = NULL, conf.level = 0.95, vcov = NULL, replicates = 200L) {
+  object <- upgrade_fit(object)
   type <- if (missing(type) && !is.null(times)) "response" else choose_option(type)
   if (type == "response" && !(is.null(newdata) && is.null(times))) {
     options <- list(...)
@@ -76,49 +77,30 @@ event_rows <- function(fit, newdata, type, level) {
 }
 
 event_effect <- function(fit, rows, level, variance = FALSE) {
-  if (level != "subject" || fit$spec$form != "frailty") {
+  if (level != "subject" || is.null(engine(fit)$frailties)) {
     return(list(value = 0))
   }
-  subject_effect(fit, event_frailties(fit), rows$frame)
+  subject_effect(fit, engine(fit)$frailties(fit), rows$frame)
 }
 
 event_ranef <- function(fit) {
-  if (fit$spec$form != "frailty") {
+  if (is.null(engine(fit)$frailties)) {
     abort("unsupported", "Only `model = \"frailty\"` has frailties.")
   }
-  shared_ranef(fit, event_frailties(fit))
-}
-
-# The fit with one row of its risk sets for each row of the data, or several.
-with_rows_apart <- function(fit) {
-  fit$spec$apart <- TRUE
-  fit
-}
-
-# Sums a vector or a matrix, in the order of `risk`, over each row of the frame.
-by_source <- function(fit, risk, x) {
-  share <- (risk$design$inflation %||% rep(1, length(risk$design$y)))[risk$problem$order]
-  sum_at(share * x, risk$design$source[risk$problem$order], nrow(fit$model))
+  shared_ranef(fit, engine(fit)$frailties(fit))
 }
 
 # Each row's expected number of events. At the level of the subject it includes the frailty.
 expected_events <- function(fit, level) {
-  if (fit$spec$form == "poisson") {
-    design <- fit_design(fit)
-    return(sum_at(process_expected(fit, design), design$source, nrow(fit$model)))
+  engine <- engine(fit)
+  expected <- engine$expected(fit)
+  if (is.null(engine$frailties) || level == "subject") {
+    return(expected)
   }
-  risk <- fitted_risk(with_rows_apart(fit))
-  expected <- pmax(by_source(fit, risk, risk$expected), 0)
-  if (fit$spec$form == "frailty" && level != "subject") {
-    expected / event_frailties(fit)$mean[fit$subjects$of_row]
-  } else {
-    expected
-  }
+  expected / engine$frailties(fit)$mean[fit$subjects$of_row]
 }
 
-has_count_distribution <- function(fit) {
-  fit$spec$form %in% c("ag", "poisson", "frailty") && is.infinite(fit$spec$max_events)
-}
+has_count_distribution <- function(fit) engine(fit)$has_totals && is.infinite(fit$spec$max_events)
 
 # Each subject's number of `events`, and the `mean` and `size` of its negative binomial
 # distribution.
@@ -133,4 +115,4 @@ subject_totals <- function(fit) {
   list(events = sums[, 1L], mean = sums[, 2L], size = 1 / event_xi(fit))
 }
 
-event_xi <- function(fit) if (fit$spec$form == "frailty") parameter_value(fit, "xi") else 0
+event_xi <- function(fit) if (is.null(engine(fit)$frailties)) 0 else parameter_value(fit, "xi")

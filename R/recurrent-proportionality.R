@@ -17,7 +17,7 @@
 #' proportionality_test(recurrent(Surv(time, event) ~ treatment, attacks, id = id))
 #' @export
 proportionality_test <- function(fit, transform = c("rank", "identity", "log"), type = NULL) {
-  check_fit(fit, "recurrent")
+  fit <- fit_argument(fit, "recurrent")
   check_risk_sets(fit, "A test of proportionality")
   transform <- choose_option(transform)
   type <- inference(fit, type)$type
@@ -30,8 +30,9 @@ proportionality_test <- function(fit, transform = c("rank", "identity", "log"), 
     abort("argument", "`transform = \"log\"` needs positive times.")
   }
   powers <- lapply(0:2, function(power) {
-    fitted_risk(fit, design, function(time) {
-      c(scale(match.fun(transform)(time), scale = FALSE))^power
+    fitted_risk(fit, design, function(time, weight) {
+      value <- if (transform == "rank") weighted_rank(time, weight) else match.fun(transform)(time)
+      (value - weighted.mean(value, weight))^power
     })
   })
   information <- lapply(powers, function(risk) risk$information[used, used, drop = FALSE])
@@ -56,4 +57,11 @@ proportionality_test <- function(fit, transform = c("rank", "identity", "log"), 
     sub("identity", "value", transform)
   )
   separate_tests(rows, labels, title, fit)
+}
+
+# The mean rank of each time, if it occurred as often as its weight says.
+weighted_rank <- function(time, weight) {
+  position <- match(time, sort(unique(time)))
+  tied <- as.vector(rowsum(weight, position))
+  (cumsum(tied) - (tied - 1) / 2)[position]
 }

@@ -27,6 +27,7 @@ residuals.recurrent <- function(object,
                                 ),
                                 ..., by_subject = FALSE) {
   check_dots(...)
+  object <- upgrade_fit(object)
   type <- choose_option(type)
   check_flag(by_subject)
   ids <- id_labels(object$subjects$ids)
@@ -52,19 +53,10 @@ residuals.recurrent <- function(object,
 
 used_events <- function(fit) fit$y * (fit$model[["(number)"]] <= fit$spec$max_events)
 
-score_residuals <- function(fit) {
-  scores <- if (fit$spec$form == "poisson") {
-    design <- fit_design(fit)
-    sum_at(design$x * (design$y - process_expected(fit, design)), design$source, nrow(fit$model))
-  } else {
-    risk <- fitted_risk(with_rows_apart(fit))
-    by_source(fit, risk, risk$score)
-  }
-  `colnames<-`(scores, names(fit$coefficients))
-}
+score_residuals <- function(fit) `colnames<-`(engine(fit)$row_scores(fit), names(coef(fit)))
 
 check_risk_sets <- function(fit, wanted) {
-  if (fit$spec$form == "poisson") {
+  if (!has_risk_sets(fit$spec)) {
     abort("unsupported", wanted, " needs risk sets. Refit with `model = \"ag\"`.")
   }
 }

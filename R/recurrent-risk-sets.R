@@ -14,8 +14,8 @@
 #' subset(risk_sets(fit), id == 9)
 #' @export
 risk_sets <- function(fit) {
-  check_fit(fit, "recurrent")
-  design <- with_dead_rows(fit_design(fit), fit$spec)
+  fit <- fit_argument(fit, "recurrent")
+  design <- (engine(fit)$risk_rows %||% identity)(fit_design(fit))
   rows <- order(design$panel$subject, design$number, design$stop, design$start)
   rows <- rows[design$start[rows] < design$stop[rows] | design$y[rows] > 0]
   weight <- design$weights[design$panel$subject] * (design$inflation %||% 1)

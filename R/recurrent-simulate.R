@@ -107,10 +107,7 @@ interpolated_baseline <- function(risk, stratum) {
 }
 
 # The fitted baseline, and the risk scores against it of a design with the same strata.
-event_generator <- function(fit, design) {
-  if (fit$spec$form == "poisson") {
-    return(list(baseline = power_baseline(process_shape(fit)), score = fitted_means(fit, design)))
-  }
+cox_generator <- function(fit, design) {
   risk <- fitted_risk(fit)
   centre <- drop(risk$centres %*% risk$beta)[
     match(design$stratum, sort(unique(risk$problem$stratum)))
@@ -118,26 +115,27 @@ event_generator <- function(fit, design) {
   risk$design <- design
   list(
     baseline = interpolated_baseline(risk, design$stratum),
-    score = exp(linear_predictor(design, fit$coefficients) - centre)
+    score = exp(fitted_predictor(fit, design) - centre)
   )
 }
 
-simulate_event_design <- function(fit, design, generator = event_generator(fit, design)) {
+simulate_event_design <- function(fit, design, generator = engine(fit)$generator(fit, design)) {
   panel <- design$panel
   frailty <- draw_frailty(length(panel$ids), event_xi(fit))[panel$subject]
-  rows <- c(design[setdiff(names(design), c("panel", "weights"))], list(subject = panel$subject))
+  rows <- c(design[row_fields(design)], list(subject = panel$subject))
   rows <- draw_events(rows, generator$score * frailty, generator$baseline)
-  c(rows[names(rows) != "subject"], list(panel = new_panel(rows$subject), weights = design$weights))
+  with_fields(design, c(rows[row_fields(design)], list(panel = new_panel(rows$subject))))
 }
 
 #' @rdname simulate_events
 #' @export
 simulate.recurrent <- function(object, nsim = 1, seed = NULL, ...) {
   check_dots(...)
+  object <- upgrade_fit(object)
   check_number(nsim, 1, whole = TRUE)
   subject_totals(object)
   design <- fit_design(object)
-  generator <- event_generator(object, design)
+  generator <- engine(object)$generator(object, design)
   with_seed(seed, setNames(lapply(seq_len(nsim), function(i) {
     drawn <- simulate_event_design(object, design, generator)
     rows <- order(drawn$panel$subject, drawn$stop)

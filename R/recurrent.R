@@ -82,25 +82,26 @@ recurrent <- function(formula, data = NULL, id, ...,
   control <- as_control(control)
   call <- match.call()
   request <- event_request(call, formula, data, na.action)
-  check_model_columns(spec, request$columns)
+  engine <- model_engine(spec)
+  engine$check_columns(request$columns)
   frame <- event_frame(request, simultaneous)
   terms <- terms(frame)
-  if (model != "poisson") {
+  if (!engine$intercept) {
     attr(terms, "intercept") <- 1L
   }
-  spec <- complete_spec(spec, frame, control)
+  spec <- engine$complete_spec(count_strata(spec, frame), frame, control)
   design <- event_design(frame, terms, contrasts, spec)
-  if (model != "poisson") {
+  if (!engine$intercept) {
     check_subjects(design, frame)
   }
-  same_rows <- is_every_row(design$source, nrow(frame))
-  panel <- if (same_rows) design$panel else new_panel(frame[["(id)"]])
-  as_given <- list(x = design$x, y = frame[["(counted)"]], panel = panel, weights = design$weights)
-  fit <- new_fit(
-    estimate_recurrent(spec, design, control), spec, as_given, frame, request, call, control, terms
-  )
-  fit$formula <- request$original
-  fit
+  estimate <- engine$estimate(spec, design, control)
+  # The fit's rows are those of the frame, however the model has cut or repeated them.
+  design$y <- frame[["(counted)"]]
+  if (!is_every_row(design$source, nrow(frame))) {
+    design$panel <- new_panel(frame[["(id)"]])
+  }
+  fit <- finish_fit(estimate, spec, design, frame, request, call, control, terms)
+  with_fields(fit, list(formula = request$original))
 }
 
 recurrent_spec <- function(model, ties, by_event, max_events, baseline, breaks) {
@@ -109,13 +110,9 @@ recurrent_spec <- function(model, ties, by_event, max_events, baseline, breaks) 
   likelihood <- switch(
     model, poisson = "full", frailty = "integrated", ghosh_lin = "none", "partial"
   )
-  modelled <- model %in% c("poisson", "frailty")
-  spec <- list(
-    model = "recurrent", form = model, likelihood = likelihood,
-    vcov = if (modelled) "model" else "robust",
-    test = if (modelled) "lrt" else "wald", ties = ties, by_event = by_event,
-    max_events = max_events,
-    baseline = baseline, breaks = breaks, xi = NULL, shape = NULL
+  spec <- new_spec(
+    model, "recurrent", likelihood, variant = model, ties = ties, by_event = by_event,
+    max_events = max_events, baseline = baseline, breaks = breaks
   )
   misuse <- c(
     "`by_event` needs `model = \"wlw\"`, \"pwp_total\" or \"pwp_gap\"." = by_event &&
@@ -129,23 +126,11 @@ recurrent_spec <- function(model, ties, by_event, max_events, baseline, breaks) 
   if (any(misuse)) {
     abort("argument", names(which(misuse))[[1L]])
   }
-  if (stratifies_events(spec)) c(spec, ratio = "Hazard ratio") else spec
+  if (stratifies_events(spec)) with_fields(spec, list(ratio = "Hazard ratio")) else spec
 }
 
-check_model_columns <- function(spec, columns) {
-  if (spec$form == "ghosh_lin" && is.null(columns$terminal)) {
-    abort("argument", "The Ghosh-Lin model needs `terminal`, the column that marks deaths.")
-  }
-  if (spec$form == "poisson" && !is.null(columns$strata)) {
-    abort(
-      "argument",
-      "A parametric baseline has no strata(). Put that variable in the formula as a factor."
-    )
-  }
-}
-
-# Adds what depends on the data: the number of `events` that have a stratum, and the breaks.
-complete_spec <- function(spec, frame, control) {
+# Adds the number of `events` that can have a stratum: the most that any subject has.
+count_strata <- function(spec, frame) {
   numbers <- frame[["(counted)"]] * frame[["(number)"]]
   if (is.finite(spec$max_events)) {
     numbers <- numbers[numbers <= spec$max_events]
@@ -156,86 +141,5 @@ complete_spec <- function(spec, frame, control) {
       "data", "There are zero events in `", names(frame)[[1L]], "`, so no rate can be estimated."
     )
   }
-  rows <- if (spec$form == "wlw") spec$events * length(unique(frame[["(id)"]])) else nrow(frame)
-  size <- rows * if (spec$by_event) spec$events else 1
-  if ((spec$form == "wlw" || spec$by_event) && size > control$max_cells) {
-    abort(
-      "limit", "With up to ", count_items(spec$events, "event"), " each, this model needs ",
-      format_count(size), " cells for each covariate, past the limit of ",
-      format_count(control$max_cells),
-      ". Give `max_events`, use `model = \"ag\"`, or raise `max_cells` in longcount_control()."
-    )
-  }
-  if (spec$form == "poisson") poisson_spec(spec, frame) else spec
-}
-
-estimate_recurrent <- function(spec, design, control) {
-  switch(spec$form,
-    poisson = estimate_poisson_process(spec, design, control),
-    frailty = estimate_event_frailty(spec, design, control),
-    estimate_cox(spec, design, control)
-  )
-}
-
-recurrent_engine <- function(spec) {
-  generative <- spec$form %in% c("poisson", "frailty") && is.infinite(spec$max_events)
-  list(
-    design = function(fit) event_design(fit$model, fit$terms, fit$contrasts, fit$spec),
-    estimate = estimate_recurrent, title = recurrent_title, notes = recurrent_notes,
-    rows = event_rows,
-    primitive = identity, effect = event_effect, ranef = event_ranef,
-    parametric = if (generative) simulate_event_design, plots = event_plots,
-    optional = list(history = plot_history),
-    nesting = function(fit, design) {
-      c(fit$spec[c("model", "form", "ties")], list(
-        "risk sets" = design[c("start", "stop", "stratum")]
-      ))
-    },
-    implied = function(fit, terms) rep(1, length(terms)),
-    no_likelihood = function(fit) {
-      paste(
-        "A subject's events are dependent, so ratios of partial likelihoods are not valid. anova()",
-        "gives robust Wald tests; the \"frailty\" and \"poisson\" models have a likelihood."
-      )
-    }
-  )
-}
-
-recurrent_title <- function(fit) {
-  spec <- fit$spec
-  name <- c(
-    ag = "Andersen-Gill rate model", wlw = "Wei-Lin-Weissfeld marginal model",
-    pwp_total = "Prentice-Williams-Peterson model in total time",
-    pwp_gap = "Prentice-Williams-Peterson model in gap time", poisson = "Poisson process",
-    frailty = "Semiparametric gamma frailty model",
-    ghosh_lin = "Ghosh-Lin model of the mean, with death"
-  )[[spec$form]]
-  detail <- if (spec$form == "poisson") {
-    paste(
-      c(
-        constant = "constant", weibull = "Weibull", piecewise = "piecewise constant"
-      )[[spec$baseline]],
-      "baseline"
-    )
-  } else {
-    paste(c(efron = "Efron", breslow = "Breslow")[[spec$ties]], "ties")
-  }
-  paste0(name, " (", detail, ")")
-}
-
-recurrent_notes <- function(fit) {
-  frame <- fit$model
-  late <- sum(frame[["(counted)"]][frame[["(number)"]] > fit$spec$max_events])
-  dropped <- sum(as.double(frame[[1L]]) - frame[["(counted)"]])
-  c(
-    if (late > 0) paste0("Not used: ", count_items(late, "event"), " past `max_events`."),
-    if (dropped > 0) paste0("Not used: ", count_items(dropped, "simultaneous event"), "."),
-    if (!is.null(frame[["(terminal)"]])) {
-      paste0("Follow-up ended in ", count_items(sum(frame[["(terminal)"]]), "death"), ".")
-    },
-    if (identical(parameter_state(fit, "xi"), "boundary")) {
-      "xi is on its boundary: this is the Andersen-Gill fit."
-    },
-    if (fit$spec$by_event) "pool_events() averages each term's effects, and tests them together."
-  )
+  spec
 }

@@ -52,7 +52,8 @@ the coefficients and their limits into ratios.}
 \item{se_fit}{One logical: whether to add \code{.se.fit}.}
 }
 \value{
-\code{tidy()} returns a row for each term. \code{glance()} returns one row, with \code{NA} for a
+\code{tidy()} returns a row for each term and, if the model has several linear predictors, a
+column \code{component} that names the term's. \code{glance()} returns one row, with \code{NA} for a
 likelihood that does not exist; its \code{df.residual} is the subjects less the coefficients.
 \code{augment()} returns the data with \code{.fitted} and, for fitted rows, the default residual
 \code{.resid}.

@@ -1,8 +1,10 @@
 # Saves a fit of every model and method, and each other kind of result, as the test fixture for the
-# installed package's format version. Run from the package's root, once for each new version.
+# installed package's format version. Run from the package's root, until that version is released.
 library(longcount)
 source("tests/testthat/helper-saved-fits.R")
 set.seed(1)
+
+released_formats <- 1L
 
 counts <- subset(seizures, id %in% c(1:10, 29:38))
 counted <- count ~ treatment + log(baseline)
@@ -41,8 +43,8 @@ results <- list(
 )
 
 path <- sprintf("tests/testthat/fixtures/format-%d.rds", fits$mixpois$format_version)
-if (file.exists(path)) {
-  stop(path, " exists. A released format's fixture is never remade.")
+if (fits$mixpois$format_version %in% released_formats) {
+  stop(path, " is of a released format, whose fixture is never remade.")
 }
 saveRDS(
   list(fits = fits, readings = lapply(fits, fit_readings), results = results), path,

@@ -21,7 +21,8 @@ for (path in saved_formats) {
       )
       expect_gt(length(plot(fit)), 1)
       # Refitting from what the fit holds shows that nothing it needs is missing.
-      again <- refit(fit, fit_design(fit))$coefficients
+      opened <- upgrade_fit(fit)
+      again <- refit(opened, fit_design(opened))$coefficients
       expect_lt(
         max(abs(again - coef(fit)) / sqrt(diag(vcov(fit)))), if (name == "mcem") 1 else 1e-4
       )

@@ -29,7 +29,7 @@ test_that("the fit maximises the closed form, and both covariances follow from i
 test_that("the gradient and information are right, for totals past the table too", {
   for (mean in c(2, 3000)) {
     design <- fit_design(mixpois(y ~ x + arm, frailty_panel(12, mean = mean), id, weights = id))
-    problem <- new_problem(design, longcount_control())
+    problem <- panel_problem(design, longcount_control())
     for (xi in c(0.05, 3)) {
       for (per_row in c(FALSE, TRUE)) {
         at <- c(starting_coefficients(problem), xi)

@@ -79,7 +79,7 @@ test_that("an integrated power of time matches its closed form", {
     anova(update(fit, . ~ arm), fit)$Chisq[2], drop1(fit)["log(week)", "Chisq"], tolerance = 1e-7
   )
 
-  problem <- new_problem(fit_design(fit), fit$control)
+  problem <- panel_problem(fit_design(fit), fit$control)
   expect_gradient(shared_kernel(FALSE), problem, c(problem$gamma + 0.05, 0.4), information = TRUE)
 })
 

@@ -1,6 +1,6 @@
 #include "core/numeric/design.h"
 
-#include <Eigen/Householder>
+#include <Eigen/QR>
 #include <algorithm>
 #include <array>
 
@@ -26,21 +26,12 @@ Matrix gather(const Rows& from, Index chunk) {
   return block;
 }
 
-// The R of a QR decomposition, from Eigen's reflections. HouseholderQR would do the same, but it
-// copies the block, and its blocked code takes several times as long to compile.
+// The R of a QR decomposition, with rows of zeros to make it square.
 Matrix triangularise(Matrix block) {
-  const Index columns = block.cols();
-  Matrix factor = Matrix::Zero(columns, columns);
-  Vector workspace(columns);
-  for (Index j = 0; j < std::min(columns, block.rows()); ++j) {
-    const Index below = block.rows() - j;
-    const Index right = columns - j - 1;
-    double tau = 0.0;
-    block.col(j).tail(below).makeHouseholderInPlace(tau, factor(j, j));
-    block.bottomRightCorner(below, right)
-        .applyHouseholderOnTheLeft(block.col(j).tail(below - 1), tau, workspace.data());
-    factor.row(j).tail(right) = block.row(j).tail(right);
-  }
+  const Eigen::HouseholderQR<Eigen::Ref<Matrix>> in_place(block);
+  const Index rows = std::min(block.rows(), block.cols());
+  Matrix factor = Matrix::Zero(block.cols(), block.cols());
+  factor.topRows(rows) = block.topRows(rows).triangularView<Eigen::Upper>();
   return factor;
 }
 

@@ -1,0 +1,92 @@
+# A model's linear predictors, which are its parts.
+#
+# The mean's terms are those of the model frame. Each other part's variables lie in the frame under
+# names such as "(zero~x)", so that all parts lose the same rows. A part's recipe is a list of the
+# `terms`, `xlevels`, `contrasts` and `assign` that make its matrix again, from any data.
+
+# For each part: its `title` in a summary, what the exponential of a coefficient is, and `limits`,
+# a function of a design. That gives a positive number for each row whose probability vanishes if
+# the predictor runs to either infinity (`pinned`), and the `side` to which each other row's can go.
+part_kinds <- list(
+  mean = list(
+    title = "Coefficients (log scale)", limits = function(design) list(pinned = design$y, side = -1)
+  ),
+  zero = list(
+    title = "Zero part (logit scale)", ratio = "Odds ratio",
+    limits = function(design) list(pinned = 0 * design$y, side = ifelse(design$y == 0, 1, -1))
+  ),
+  dispersion = list(
+    title = "Dispersion (log scale)", ratio = "Ratio",
+    limits = function(design) list(pinned = 1 + 0 * design$y, side = 1)
+  ),
+  terminal = list(
+    title = "Death", ratio = "Hazard ratio",
+    limits = function(design) list(pinned = as.double(design$terminal), side = -1)
+  )
+)
+
+# The name that a part's coefficient has among all of a fit's: "zero~x".
+part_names <- function(part, names) if (part == "mean") names else sprintf("%s~%s", part, names)
+
+bare_names <- function(part, names) if (part == "mean") names else sub("^[a-z]+~", "", names)
+
+is_part_variable <- function(names) grepl("^\\([a-z]+~", names)
+
+check_part_formula <- function(formula, part) {
+  if (!inherits(formula, "formula") || length(formula) != 2L) {
+    abort("argument", backtick(part), " must be a formula with no response, such as `~ treatment`.")
+  }
+}
+
+# Adds the variables of each formula in the named list `parts` to a frame of every row of `data`.
+add_part_variables <- function(frame, parts, data) {
+  for (part in names(parts)) {
+    check_part_formula(parts[[part]], part)
+    own <- evaluate_frame(parts[[part]], data, list(), backtick(part))
+    if (length(own) > 0L && nrow(own) != nrow(frame)) {
+      abort(
+        "data", "The variables of ", backtick(part), " have ", count_items(nrow(own), "row"),
+        ", and those of the formula ", format_count(nrow(frame)), "."
+      )
+    }
+    columns <- sprintf("(%s)", part_names(part, names(own)))
+    for (j in seq_along(own)) {
+      frame[[columns[[j]]]] <- own[[j]]
+    }
+    attr(frame, "labels")[columns] <- names(own)
+    attr(frame, "parts")[[part]] <- terms(own)
+  }
+  frame
+}
+
+# A part's own model frame.
+part_frame <- function(frame, part) {
+  terms <- attr(frame, "parts")[[part]]
+  names <- term_variables(terms)
+  structure(frame[sprintf("(%s)", part_names(part, names))], names = names, terms = terms)
+}
+
+part_frames <- function(frame) {
+  lapply(setNames(nm = as.character(names(attr(frame, "parts")))), part_frame, frame = frame)
+}
+
+# A part's `x` and `offset` for the rows of its frame.
+part_design <- function(frame, contrasts) {
+  x <- design_matrix(terms(frame), frame, own_contrasts(contrasts, terms(frame)))
+  list(x = x, offset = frame_offset(frame))
+}
+
+own_contrasts <- function(contrasts, terms) contrasts[names(contrasts) %in% term_variables(terms)]
+
+part_recipe <- function(terms, frame, x) {
+  list(
+    terms = terms, xlevels = .getXlevels(terms, frame), contrasts = attr(x, "contrasts"),
+    assign = attr(x, "assign")
+  )
+}
+
+# The part that each of a design's coefficients belongs to: the mean's come first.
+column_parts <- function(design) {
+  sizes <- c(mean = ncol(design$x), vapply(design$parts, function(part) ncol(part$x), 0L))
+  rep(names(sizes), sizes)
+}

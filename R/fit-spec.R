@@ -1,0 +1,49 @@
+# A model's settings.
+
+#' Make a spec
+#'
+#' A spec holds all that a refit needs besides the design. Shared code reads the fields up to
+#' `held`; the others are for the models that have them, and are otherwise `NULL`.
+#'
+#' @param engine One string, which names the model: see `model_engine()`.
+#' @param fitter One string: the fitting function, and the fit's first class.
+#' @param likelihood "full", "integrated", "composite", "partial" or "none".
+#' @param variant One string or `NULL`: what tells this model from the fitter's others, in a table.
+#' @param vcov,test One string each: the default type of covariance, and the default test.
+#' @param ratio One string: what the exponential of a coefficient of the mean is.
+#' @param held A named list of the parameters that are held, each one number.
+#' @param time_label One string, such as "1 day": the time over which a correlation applies.
+#' @param method,family,rate,process,correlation,max_lag,nodes,points,ties,by_event,max_events
+#'   The arguments of those names, checked.
+#' @param baseline,breaks The same.
+#' @param random A list of random terms: see `random_terms()`.
+#' @param times,matrix A character vector of a working correlation's times, and its fixed matrix.
+#' @param events One number: how many of a subject's events have a stratum each.
+#' @param cuts A double vector of more times at which to cut the rows, to match another fit's.
+#' @param apart One logical: whether rows that could be merged are kept apart.
+#' @return A list of those fields but the first, whose class names the engine.
+#' @noRd
+new_spec <- function(engine, fitter, likelihood, variant = NULL,
+                     vcov = if (likelihood %in% true_likelihoods) "model" else "robust",
+                     test = if (likelihood %in% true_likelihoods) "lrt" else "wald",
+                     ratio = "Rate ratio", held = list(), time_label = NULL, method = NULL,
+                     family = NULL, rate = NULL, process = NULL, correlation = NULL, max_lag = NULL,
+                     nodes = NULL, points = NULL, ties = NULL, by_event = NULL, max_events = NULL,
+                     baseline = NULL, breaks = NULL, random = NULL, times = NULL, matrix = NULL,
+                     events = NULL, cuts = NULL, apart = NULL) {
+  stopifnot(
+    likelihood %in% c(true_likelihoods, "composite", "partial", "none"),
+    vcov %in% c("model", "robust"), test %in% c("lrt", "wald"), is.list(held)
+  )
+  held <- held[lengths(held) > 0L]
+  structure(mget(names(formals(new_spec))[-1L]), class = paste0("longcount_", engine))
+}
+
+# The likelihoods whose ratios and information mean what they usually do.
+true_likelihoods <- c("full", "integrated")
+
+# The spec with a parameter held at `value`, or set free if that is NULL.
+with_held <- function(spec, term, value) {
+  spec$held[[term]] <- value
+  spec
+}

@@ -1,0 +1,81 @@
+# The models in which each of a subject's events has a stratum of its own: WLW and PWP.
+
+model_engine.longcount_wlw <- function(spec) { # nolint: object_name_linter.
+  numbered_engine(
+    "Wei-Lin-Weissfeld marginal model", lay_out = marginal_rows,
+    complete_spec = function(spec, frame, control) {
+      check_cells(spec, spec$events * length(unique(frame[["(id)"]])), control)
+    }
+  )
+}
+
+model_engine.longcount_pwp_total <- function(spec) { # nolint: object_name_linter.
+  numbered_engine("Prentice-Williams-Peterson model in total time")
+}
+
+model_engine.longcount_pwp_gap <- function(spec) { # nolint: object_name_linter.
+  numbered_engine(
+    "Prentice-Williams-Peterson model in gap time", clock = "Gap time",
+    lay_out = function(rows, frame, ...) gap_rows(rows, frame[["(origin)"]])
+  )
+}
+
+numbered_engine <- function(name, ..., complete_spec = check_wide_cells) {
+  event_engine(name, ..., complete_spec = complete_spec, numbered = TRUE, notes = function(fit) {
+    if (fit$spec$by_event) "pool_events() averages each term's effects, and tests them together."
+  })
+}
+
+check_wide_cells <- function(spec, frame, control) {
+  if (spec$by_event) check_cells(spec, nrow(frame), control) else spec
+}
+
+# Returns the spec, unless a design of so many `rows` would be past the limit.
+check_cells <- function(spec, rows, control) {
+  size <- rows * if (spec$by_event) spec$events else 1
+  if (size > control$max_cells) {
+    abort(
+      "limit", "With up to ", count_items(spec$events, "event"), " each, this model needs ",
+      format_count(size), " cells for each covariate, past the limit of ",
+      format_count(control$max_cells),
+      ". Give `max_events`, use `model = \"ag\"`, or raise `max_cells` in longcount_control()."
+    )
+  }
+  spec
+}
+
+gap_rows <- function(rows, origin) {
+  shortest <- instant(rows$start, rows$stop)
+  rows[c("start", "stop")] <- merge_ends(rows$start - origin, rows$stop - origin)
+  simultaneous <- rows$y > 0 & rows$number > 1 & abs(rows$stop) < shortest
+  rows$stop[simultaneous] <- rows$start[simultaneous] + shortest
+  rows
+}
+
+# For event k, every row up to the subject's kth event. Unless `spec$apart`, a run of rows with no
+# gap and no change is merged.
+marginal_rows <- function(rows, frame, subject, x, spec) {
+  order <- order(subject, rows$start, rows$stop, rows$number)
+  rows <- take_rows(rows, order)
+  subject <- subject[order]
+  x <- x[order, , drop = FALSE]
+  continues <- subject == lagged(subject) & rows$start == lagged(rows$stop) &
+    rows$offset == lagged(rows$offset) &
+    rows$stratum == lagged(rows$stratum) &
+    rowSums(x != x[lagged(seq_along(order)), , drop = FALSE]) == 0
+  opens <- !continues | seq_along(order) == 1L | isTRUE(spec$apart)
+  run_start <- rows$start[cummax(seq_along(order) * opens)]
+  next_number <- ifelse(c(opens[-1L], TRUE), Inf, c(rows$number[-1L], Inf))
+  # A row ends its run in the strata from its own number to just before the next row's.
+  own <- pmin(rows$number, spec$events + 1)
+  copies <- pmin(next_number, spec$events + 1) - own
+  absent <- !subject %in% subject[copies > 0] & !duplicated(subject)
+  copies[absent] <- 1
+  chosen <- rep(seq_along(order), copies)
+  number <- sequence(copies, own)
+  rows$start <- ifelse(absent, rows$start, run_start)
+  rows <- take_rows(rows, chosen)
+  rows$y <- rows$y * (rows$number == number)
+  rows$number <- number
+  rows
+}
