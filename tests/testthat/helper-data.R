@@ -69,3 +69,11 @@ event_panel <- function(subjects = 40, seed = 1, gaps = TRUE) {
 fit_attacks <- function(...) {
   suppressMessages(recurrent(Surv(time, event) ~ treatment, longcount::attacks, "id", ...))
 }
+
+with_death <- function(subjects, seed = 1) {
+  set.seed(seed)
+  people <- data.frame(arm = seq_len(subjects) %% 2, x = rnorm(subjects))
+  simulate_events(
+    people, 2 * exp(0.3 * x - 0.4 * arm), runif(subjects, 0.5, 3), xi = 0.5, death_rate = 0.4
+  )
+}

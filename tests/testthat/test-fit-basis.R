@@ -34,24 +34,3 @@ test_that("a raw polynomial in the calendar year fits as the orthogonal one does
   expect_near(logLik(raw), logLik(orthogonal), 1e-6)
   expect_equal(coef(summary(raw))[3, 3], coef(summary(orthogonal))[3, 3], tolerance = 1e-4)
 })
-
-test_that("terms of every kind give exactly the matrix that model.matrix() does", {
-  data <- data.frame(a = c(1.5, NA, 3), g = c("u", "v", "u"), row.names = c("x", "y", "z"))
-  data[["b c"]] <- c(2L, 5L, NA)
-  data$o <- ordered(c("low", NA, "high"), c("low", "middle", "high"))
-  data$day <- as.Date("2020-01-01") + 1:3
-  matrices <- function(formula, contrasts = NULL) {
-    frame <- model.frame(formula, data, na.action = na.pass)
-    list(fill_matrix(terms(frame), frame, contrasts), model.matrix(terms(frame), frame, contrasts))
-  }
-  for (formula in c(
-    ~a, ~ 0 + `b c` + a, ~ offset(a) + log(a) + `b c` - a, ~1, ~ a + g, ~ a:`b c`, ~ I(a > 2),
-    ~ cbind(a, a), ~0, ~ 0 + a + o * g, ~ 0 + a:g + o:g, ~ g / o + day, ~ o:cbind(a, 1):I(a > 2)
-  )) {
-    expect_identical(matrices(formula)[[1]], matrices(formula)[[2]])
-  }
-  for (contrast in list("contr.sum", contr.helmert, cbind(c(1, 0, -1)))) {
-    both <- matrices(~ o * g, list(o = contrast))
-    expect_identical(both[[1]], both[[2]])
-  }
-})

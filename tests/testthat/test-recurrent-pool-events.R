@@ -1,0 +1,18 @@
+test_that("infinite and inestimable effects are named, and left out of the average", {
+  fit <- suppressWarnings(fit_attacks(model = "wlw", ties = "breslow", by_event = TRUE))
+  five <- fit_attacks(model = "wlw", ties = "breslow", by_event = TRUE, max_events = 5)
+  pooled <- pool_events(fit)
+  expect_equal(pooled$average, pool_events(five)$average, tolerance = 1e-6)
+  weights <- proportions(solve(vcov(five), rep(1, 5)))
+  expect_equal(pooled$average$estimate, sum(weights * coef(five)), tolerance = 1e-6)
+  expect_equal(pooled$tests$statistic[1], drop1(five)[2, "Chisq"], tolerance = 1e-6)
+  common <- fit_attacks(model = "wlw", ties = "breslow", max_events = 5)
+  expect_equal(pooled$tests$statistic[2], anova(common, five)[2, "Chisq"], tolerance = 1e-6)
+  expect_output(print(pooled), "Left out.*event6")
+  fit <- suppressWarnings(fit_attacks(model = "pwp_total", by_event = TRUE))
+  expect_identical(unname(which(is.na(coef(fit)))), 7:11)
+
+  data <- event_panel()
+  fit <- recurrent(Surv(start, stop, event) ~ x + site + strata(site), data, id)
+  expect_identical(is.na(coef(fit)), c(x = FALSE, site = TRUE))
+})

@@ -1,0 +1,20 @@
+test_that("the test of proportionality is cox.zph()'s, and its robust form a score test", {
+  skip_if_not_installed("survival")
+  data <- event_panel(60)
+  formula <- Surv(start, stop, event) ~ x + factor(w)
+  fit <- recurrent(formula, data, id)
+  for (transform in c("identity", "log")) {
+    peer <- survival::cox.zph(cox_peer(formula, data), transform)
+    expect_near(proportionality_test(fit, transform, "model")$Chisq, peer$table[, "chisq"], 1e-6)
+  }
+  fit <- recurrent(Surv(start, stop, event) ~ x, data, id)
+  split <- survival::survSplit(data, cut = 1:40, end = "stop", event = "event", start = "start")
+  peer <- suppressWarnings(survival::coxph(
+    survival::Surv(start, stop, event) ~ x + x:stop, split, init = c(coef(fit), 0), iter.max = 0,
+    model = TRUE
+  ))
+  influence <- residuals(peer, "dfbeta", collapse = split$id)[, 2]
+  expect_near(
+    proportionality_test(fit, "identity")$Chisq, sum(influence)^2 / sum(influence^2), 1e-6
+  )
+})
