@@ -6,6 +6,7 @@
 #   Rscript tools/check.R --data=FOLDER         also the fits of inst/validation/real-data.R
 #   Rscript tools/check.R bare site sanitize    the slower steps, which CI leaves out
 source("tools/dependencies.R")
+source("tools/layers.R")
 source("tools/makevars.R")
 
 work <- file.path(getwd(), "checks")
@@ -32,6 +33,14 @@ check_format <- function() {
   run("clang-format", c("--dry-run", "--Werror", cpp_files("\\.(h|cpp)$")))
   if (!identical(readLines("src/Makevars"), expected_makevars())) {
     stop("src/Makevars is out of date. Run `Rscript tools/document.R`.", call. = FALSE)
+  }
+}
+
+check_layers <- function() {
+  problems <- layer_problems()
+  if (length(problems) > 0L) {
+    writeLines(problems)
+    stop("R/ breaks its layers. See the map in CONTRIBUTING.md.", call. = FALSE)
   }
 }
 
@@ -131,7 +140,7 @@ print_test_results <- function(folder) {
   totals <- utils::tail(grep("^\\[ FAIL [0-9]+ ", lines, value = TRUE), 1L)
   if (length(totals) == 1L) {
     counts <- as.integer(regmatches(totals, gregexpr("[0-9]+", totals))[[1L]])
-    say("testthat: ", counts[[4L]], " passed, ", counts[[1L]], " failed, ", counts[[3L]], " skipped")
+    say(sprintf("testthat: %d passed, %d failed, %d skipped", counts[4L], counts[1L], counts[3L]))
   }
 }
 
@@ -162,13 +171,13 @@ check_sanitize <- function() {
 }
 
 steps <- list(
-  format = check_format, compiler = check_compiler, lint = check_lint,
+  format = check_format, layers = check_layers, compiler = check_compiler, lint = check_lint,
   tidy = check_tidy, data = check_data, tests = check_tests, package = check_package,
   bare = check_bare, site = check_site, sanitize = check_sanitize
 )
 chosen <- grep("^--", arguments, value = TRUE, invert = TRUE)
 if (length(chosen) == 0L) {
-  chosen <- c("format", "lint", "tidy", "data"[length(option("data")) > 0L], "package")
+  chosen <- c("format", "layers", "lint", "tidy", "data"[length(option("data")) > 0L], "package")
 }
 chosen <- vapply(chosen, match.arg, "", names(steps))
 needs_installing <- any(chosen %in% c("lint", "data", "tests", "site"))
