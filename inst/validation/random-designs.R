@@ -32,17 +32,24 @@ random_counts <- function(kind) {
   data
 }
 
+# The warnings that tell the user why a number may not be finite.
+explains_nan <- function(warning) {
+  grepl("singular|not finite|vary so much|point lies at infinity", conditionMessage(warning))
+}
+
 # A list of the `fit` (NULL after one of the package's own errors), whether it `warned`, and
 # `problems`.
 attempt <- function(code) {
   label <- strtrim(deparse1(substitute(code)), 90L)
   outcome <- list(warned = FALSE, unconverged = FALSE, problems = character())
+  explained <- FALSE
   note <- function(problem) outcome$problems <<- c(outcome$problems, paste0(label, ": ", problem))
   seconds <- system.time(gcFirst = FALSE, outcome$fit <- tryCatch(
     withCallingHandlers(
       use_fit(code),
       warning = function(w) {
         if (inherits(w, "longcount_warning")) outcome$warned <<- TRUE else note(conditionMessage(w))
+        explained <<- explained || explains_nan(w)
         invokeRestart("muffleWarning")
       },
       message = function(m) invokeRestart("muffleMessage")
@@ -55,7 +62,7 @@ attempt <- function(code) {
   ))[["elapsed"]]
   fit <- outcome$fit
   if (seconds > 30) note("took over 30 seconds")
-  if (!is.null(fit) && !outcome$warned && !all(is.finite(fit$numbers))) note("a silent NaN")
+  if (!is.null(fit) && !explained && !all(is.finite(fit$numbers))) note("a silent NaN")
   outcome$unconverged <- !is.null(fit) && !fit$convergence$converged
   outcome
 }
@@ -155,15 +162,45 @@ try_mixed <- function(data, peers) {
   ))
 }
 
+# Independence is a glm() with the fit's variance function.
+glm_peer <- function(data, fit) {
+  theta <- c(with(variance_parameters(fit), estimate[term == "theta"]), Inf)[[1L]]
+  family <- if (theta < 1e7) MASS::negative.binomial(theta) else quasipoisson()
+  glm(y ~ arm + x, family, data, control = glm.control(1e-13, 200))
+}
+
+gee_peer <- function(data, correlation) {
+  control <- geepack::geese.control(epsilon = 1e-10, maxit = 100)
+  fit <- geepack::geeglm(
+    y ~ arm + x, poisson, data, id = data$id, corstr = correlation, control = control
+  )
+  if (fit$geese$error == 0L) fit
+}
+
+# A fit that raised no warning must have a peer's coefficients, to a small part of its errors.
+disagreement <- function(name, outcome, peer) {
+  if (is.null(outcome$fit) || outcome$warned) {
+    return(NULL)
+  }
+  peer <- tryCatch(peer, warning = function(w) NULL, error = function(e) NULL)
+  gap <- max(abs(coef(outcome$fit) - coef(peer)) / sqrt(diag(vcov(outcome$fit, "model"))), 0)
+  if (isTRUE(gap > 1e-3)) sprintf("GEE is %.2g standard errors from %s", gap, name)
+}
+
 try_gee <- function(data, peers) {
   data$visit <- ave(data$time, data$id, FUN = rank)
   family <- sample(c("poisson", "negbin"), 1L)
-  list(
-    fits = lapply(c("independence", "exchangeable", "ar1", "unstructured"), function(correlation) {
-      time <- if (correlation == "ar1") "time" else "visit"
-      attempt(countgee(y ~ arm + x, data, "id", time, family = family, correlation = correlation))
-    })
-  )
+  structures <- c("independence", "exchangeable", "ar1", "unstructured")
+  fits <- lapply(setNames(nm = structures), function(correlation) {
+    time <- if (correlation == "ar1") "time" else "visit"
+    attempt(countgee(y ~ arm + x, data, "id", time, family = family, correlation = correlation))
+  })
+  list(fits = fits, problems = c(
+    disagreement("glm", fits$independence, glm_peer(data, fits$independence$fit)),
+    if (peers && family == "poisson") {
+      disagreement("geepack", fits$exchangeable, gee_peer(data, "exchangeable"))
+    }
+  ))
 }
 
 try_events <- function(data, peers) {
@@ -193,7 +230,7 @@ try_events <- function(data, peers) {
 #' Try one design
 #'
 #' @param seed A whole number, which decides the design and the family of models.
-#' @param peers One logical: whether to compare with glmmTMB and `MASS::glm.nb()`.
+#' @param peers One logical: whether to compare with glmmTMB, geepack and `MASS::glm.nb()`.
 #' @return A data frame of one row.
 try_design <- function(seed, peers = FALSE) {
   set.seed(seed)

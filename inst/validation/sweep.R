@@ -6,7 +6,7 @@ source("inst/validation/common.R")
 source("inst/validation/random-designs.R")
 
 peers <- script_option("peers", TRUE)
-for (package in c("reformulas", if (peers) c("glmmTMB", "MASS"))) {
+for (package in c("reformulas", if (peers) c("geepack", "glmmTMB", "MASS"))) {
   loadNamespace(package)
 }
 results <- do.call(
