@@ -123,9 +123,9 @@ check_corgamma_design <- function(spec, design, frame) {
 warn_time_scale <- function(estimate, spec) {
   if (parameter_state(estimate, "rho") == "estimated" && !shows_decay(estimate$decay)) {
     warn(
-      "data", "The correlation at ", spec$time_label, " is exp(-", signif(estimate$decay, 4L), "), too ",
-      "near 0 or 1 to report with its error. Nothing else is affected. Give `time` in a unit ",
-      "nearer to the gaps between visits."
+      "data", "The correlation at ", spec$time_label, " is exp(-", signif(estimate$decay, 4L),
+      "), too near 0 or 1 to report with its error. Nothing else is affected. Give `time` in a ",
+      "unit nearer to the gaps between visits."
     )
   }
 }

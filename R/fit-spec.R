@@ -35,7 +35,7 @@ new_spec <- function(engine, fitter, likelihood, variant = NULL,
     likelihood %in% c(true_likelihoods, "composite", "partial", "none"),
     vcov %in% c("model", "robust"), test %in% c("lrt", "wald"), is.list(held)
   )
-  held <- held[lengths(held) > 0L]
+  held <- c(list(), unlist(held))
   structure(mget(names(formals(new_spec))[-1L]), class = paste0("longcount_", engine))
 }
 

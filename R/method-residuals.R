@@ -31,7 +31,8 @@ count_residuals <- function(fit, type) {
   engine <- engine(fit)
   if (type == "quantile") {
     design <- engine$design(fit)
-    return(quantile_residuals(engine$tails(fit, design), unsort(runif(length(fit$y)), design$panel)))
+    tails <- engine$tails(fit, design)
+    return(quantile_residuals(tails, unsort(runif(length(fit$y)), design$panel)))
   }
   rows <- engine$rows(fit, NULL, "response", "population")
   mu <- exp(log_prediction(fit, rows, "population"))

@@ -1,5 +1,5 @@
-# A mixed model in the kernels' terms, and back. A kernel's own parameters are the entries of Lambda,
-# and then those of the response.
+# A mixed model in the kernels' terms, and back. A kernel's own parameters are the entries of
+# Lambda, and then those of the response.
 
 mixed_problem <- function(design, spec, control) {
   problem <- with_fields(

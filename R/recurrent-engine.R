@@ -11,7 +11,8 @@
 #' @param lay_out `function(rows, frame, subject, x, spec)`: the model's rows, from the frame's.
 #' @param numbered One logical: whether each of a subject's events has a stratum of its own.
 #' @param risk_rows `function(design)`: the rows of the risk sets, or `NULL` if there are none.
-#' @param frailties `function(fit)`: each subject's `shared_posterior()`, or `NULL` if there are none.
+#' @param frailties `function(fit)`: each subject's `shared_posterior()`, or `NULL` if there are
+#'   none.
 #' @param expected,row_scores `function(fit)`: each row's expected events given any frailty, and its
 #'   share of the score.
 #' @param curves `function(fit, curves, times, inference, replicates)`: see `mean_functions()`.

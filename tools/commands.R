@@ -1,4 +1,5 @@
-# Running programs for the other scripts. A quiet command writes to a log, which is shown on failure.
+# Running programs for the other scripts. A quiet command writes to a log, which is shown on
+# failure.
 
 say <- function(...) cat(..., "\n", sep = "")
 

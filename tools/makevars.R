@@ -1,5 +1,5 @@
-# The part of src/Makevars that follows from the sources: the object files, and the headers that each
-# includes. They are written out because a portable Makevars cannot ask the compiler for them.
+# The part of src/Makevars that follows from the sources: the object files, and the headers that
+# each includes. They are written out because a portable Makevars cannot ask the compiler for them.
 
 makevars_marker <- "# tools/document.R writes the rest of this file."
 

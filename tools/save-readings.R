@@ -5,7 +5,10 @@ source("tests/testthat/helper-saved-fits.R")
 
 version <- mixpois(count ~ 1, seizures, id)$format_version
 saved <- readRDS(sprintf("tests/testthat/fixtures/format-%d.rds", version))
+readings <- list(
+  fits = lapply(saved$fits, method_readings), results = lapply(saved$results, printed_numbers)
+)
 saveRDS(
-  list(fits = lapply(saved$fits, method_readings), results = lapply(saved$results, printed_numbers)),
-  sprintf("tests/testthat/fixtures/readings-%d.rds", version), compress = "xz", version = 3L
+  readings, sprintf("tests/testthat/fixtures/readings-%d.rds", version), compress = "xz",
+  version = 3L
 )

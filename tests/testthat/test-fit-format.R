@@ -53,10 +53,38 @@ for (path in Sys.glob(test_path("fixtures", "readings-*.rds"))) {
   })
 }
 
+test_that("a migrated fit is described as a new fit of its model is", {
+  old <- readRDS(saved_formats[[1]])$fits
+  new <- readRDS(saved_formats[[format_version]])$fits
+  for (name in names(old)) {
+    opened <- upgrade_fit(old[[name]])
+    expect_identical(names(opened), names(new[[name]]))
+    expect_equal(opened$spec, new[[name]]$spec, ignore_formula_env = TRUE)
+    described <- setdiff(names(opened$parameters), "estimate")
+    expect_identical(opened$parameters[described], new[[name]]$parameters[described])
+  }
+})
+
 test_that("a fit from a later format is refused", {
   fit <- readRDS(saved_formats[[1]])$fits$mixpois
   fit$format_version <- format_version + 1L
   expect_error(summary(fit), "newer version", class = "longcount_unsupported")
+})
+
+test_that("every method, and every function that takes a fit, refuses a later format", {
+  methods <- getNamespaceInfo("longcount", "S3methods")
+  classes <- c("longcount", "mixpois", "corgamma", "nbmixed", "countgee", "recurrent")
+  takes_fit <- function(name) identical(names(formals(get(name)))[1], "fit")
+  readers <- c(
+    unlist(methods[methods[, 2] %in% classes, 3]), "compare_fits", "qic", "empirical_rate",
+    Filter(takes_fit, getNamespaceExports("longcount"))
+  )
+  expect_gt(length(readers), 50)
+  # Nothing else that this version knows need be there.
+  later <- structure(list(format_version = format_version + 1L), class = rev(classes))
+  for (name in readers) {
+    expect_error(get(name)(later), "newer version", class = "longcount_unsupported", label = name)
+  }
 })
 
 test_that("the exported functions and methods keep their arguments", {

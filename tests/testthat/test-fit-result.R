@@ -8,3 +8,39 @@ test_that("a fit is plain data that survives saveRDS()", {
   fit$format_version <- 99L
   expect_error(summary(fit), "newer version", class = "longcount_unsupported")
 })
+
+# The environments that saveRDS() would write out in full.
+saved_environments <- function(x) {
+  found <- list()
+  serialize(x, NULL, refhook = function(env) {
+    found <<- c(found, env)
+    "skipped"
+  })
+  unique(found)
+}
+
+test_that("a fit holds no environment but its formula's, and is small without that", {
+  beside <- list2env(list(ballast = numeric(1e6)), parent = globalenv())
+  data <- frailty_panel()
+  for (model in names(c(count_models, event_models))) {
+    formula <- y ~ poly(x, 2) + arm
+    environment(formula) <- beside
+    expect_identical(saved_environments(fit_model(model, formula, data)), list(beside))
+    environment(formula) <- globalenv()
+    fit <- fit_model(model, formula, data)
+    expect_length(saved_environments(fit), 0)
+    expect_lt(length(serialize(fit, NULL)), 5e4)
+  }
+})
+
+test_that("every model's spec, design and fit have just the fields that their constructors state", {
+  stated <- function(constructor) names(formals(constructor))
+  for (fit in readRDS(test_path("fixtures", sprintf("format-%d.rds", format_version)))$fits) {
+    expect_setequal(names(fit), c(stated(new_fit), "format_version"))
+    expect_setequal(names(fit$spec), stated(new_spec)[-1])
+    expect_setequal(names(fit_design(fit)), stated(new_design))
+  }
+  problem <- fit_problem(nbmixed(y ~ x + (1 | id), mixed_panel()))
+  expect_setequal(names(problem), stated(new_problem))
+  expect_error(with_fields(problem, list(entry = 1)), "names")
+})

@@ -18,3 +18,17 @@ test_that("the test of proportionality is cox.zph()'s, and its robust form a sco
     proportionality_test(fit, "identity")$Chisq, sum(influence)^2 / sum(influence^2), 1e-6
   )
 })
+
+test_that("a weight of two is that subject twice, for every function of time", {
+  data <- event_panel(60)
+  weighted <- recurrent(Surv(start, stop, event) ~ x + arm, data, id, weights = w)
+  copied <- recurrent(Surv(start, stop, event) ~ x + arm, repeat_rows(data), id)
+  for (transform in c("rank", "identity", "log")) {
+    for (type in c("robust", "model")) {
+      expect_equal(
+        proportionality_test(weighted, transform, type)$Chisq,
+        proportionality_test(copied, transform, type)$Chisq, tolerance = 1e-6
+      )
+    }
+  }
+})
