@@ -1,23 +1,5 @@
 # The shared methods of a mixed model, for either distribution of the effects.
 
-mixed_rows <- function(fit, newdata, type, level, response = FALSE, name = "newdata") {
-  random <- fit$spec$random
-  offsets <- type != "rate"
-  frame <- fit$model
-  if (!is.null(newdata)) {
-    needed <- c(
-      term_variables(fit$terms), if (level == "subject") grouping_variables(random),
-      if (level != "typical") unlist(lapply(lapply(random, `[[`, "terms"), term_variables))
-    )
-    frame <- new_frame(
-      fit, newdata, offsets = offsets, response = response, needed = needed, name = name
-    )
-  }
-  c(frame_design(fit, frame, offsets), list(
-    frame = frame, z = if (level != "typical") effects_matrix(random, frame)
-  ))
-}
-
 # The rows whose counts a subject's effects are conditioned on.
 mixed_history <- function(fit, history = NULL) {
   rows <- mixed_rows(fit, history, "response", "subject", TRUE, "history")
@@ -109,16 +91,4 @@ mixed_forecast <- function(fit, newdata, history) {
     row = grid$row, weight = grid$weight, size = fitted_theta(fit),
     mean = exp(future$eta[grid$row] + grid$value)
   ))
-}
-
-plot_random_effects <- function(fit, effect = NULL, ...) {
-  data <- ranef(fit)
-  label <- paste(data$term, "|", data$group)
-  chosen <- choose_option(effect %||% label[[1L]], unique(label), "effect")
-  data <- data[label == chosen, ]
-  margin <- critical_value(0.95) * data$std.error
-  plot_caterpillar(
-    cbind(data, lower = data$estimate - margin, upper = data$estimate + margin), 0,
-    ylab = "Effect, with 95% interval", main = chosen
-  )
 }

@@ -79,21 +79,6 @@ fit_mixed <- function(request, spec, contrasts, call, control) {
   fit
 }
 
-# Past this, the mean over the effects is e^50 times the typical one, and its variance may overflow.
-check_spread <- function(fit, design) {
-  too_wide <- function(z) engine(fit)$law$log_moment(fit, z) > 50
-  # The log moment is convex, so a few points that enclose all the rows can clear them.
-  corners <- diag(ncol(design$z) * max(-min(design$z), design$z), ncol(design$z))
-  wild <- if (!isFALSE(any(too_wide(rbind(corners, -corners))))) too_wide(design$z)
-  if (any(wild, na.rm = TRUE)) {
-    warn(
-      "data", "The random effects vary so much in ", name_rows(fit$model, wild), " that the ",
-      "population mean and the residuals there mean nothing. Check those rows for an extreme ",
-      "covariate, and predict with `level = \"subject\"` or \"typical\"."
-    )
-  }
-}
-
 nbmixed_spec <- function(family, method, nodes, points, theta) {
   check_number(nodes, 1, 301, whole = TRUE, null = TRUE)
   check_number(points, 1, 50, whole = TRUE, null = TRUE)
