@@ -31,6 +31,13 @@ struct Effects {
     }
     return lambda;
   }
+
+  // The derivative in Lambda's rth entry, from those in the loadings of some rows.
+  double by_entry(Index r, Index first_row, const Matrix& by_loading) const {
+    return z.row(entries(0, r))
+        .segment(first_row, by_loading.cols())
+        .dot(by_loading.row(entries(1, r)));
+  }
 };
 
 // One cluster's rows, at given parameters. A is its rows by effects matrix of loadings.

@@ -27,6 +27,8 @@ class Precision {
 class DensePrecision : public Precision {
  public:
   bool factorise(const Cluster& cluster, const Array& weight, double ridge) override;
+  // The same for any H.
+  bool factorise(const Matrix& h) { return cholesky_.compute(h).info() == Eigen::Success; }
   void solve(Vector& x) const override { cholesky_.solveInPlace(x); }
   double log_determinant() const override;
   void invert() override;

@@ -13,7 +13,7 @@ bool DensePrecision::factorise(const Cluster& cluster, const Array& weight, doub
       }
     }
   }
-  return cholesky_.compute(matrix_).info() == Eigen::Success;
+  return factorise(matrix_);
 }
 
 double DensePrecision::log_determinant() const {

@@ -1,12 +1,13 @@
 #include "core/mixed/quadrature.h"
 
+#include "core/mixed/node_sums.h"
+
 namespace longcount {
 namespace {
 
-// One cluster's log-likelihood, and its derivatives in the rows' linear predictors, the loadings
-// and dispersions. With h(v) the log of the integrand, its mode v0, and S S' the inverse of H,
-// the approximation is log det S + log of the sum over nodes t of weight * exp(h(v0 + S t)).
-class ClusterIntegral {
+// One cluster's log-likelihood, with its mode as the centre, and its derivatives in the rows'
+// linear predictors, loadings and dispersions.
+class ClusterIntegral : public ClusterSlopes {
  public:
   explicit ClusterIntegral(const MixedModel& model)
       : response_(model.response()), workers_(model.workers()) {}
@@ -16,7 +17,7 @@ class ClusterIntegral {
     const Mode& mode = solved.mode;
     by_eta.resize(cluster.rows());
     by_loading.resize(cluster.slots(), cluster.rows());
-    by_mode_.setZero(cluster.dimension);
+    by_centre.setZero(cluster.dimension);
     value = -0.5 * solved.precision.log_determinant();
     by_dispersion.resize(cluster.rows());
     if (grid == nullptr) {
@@ -25,15 +26,13 @@ class ClusterIntegral {
     } else {
       solved.dense->inverse_root(root_);
       sum_nodes(cluster, mode, *grid);
-      add_nodes(cluster, mode, solved.dense->inverse());
+      sums_.differentiate(cluster, mode.v, root_, *this, solved.dense->inverse());
     }
     follow_precision(cluster, mode, solved.precision);
     follow_mode(cluster, mode, solved.precision);
   }
 
   double value = 0.0;
-  Array by_eta;
-  Matrix by_loading;
   Array by_dispersion;
 
  private:
@@ -50,15 +49,12 @@ class ClusterIntegral {
     }
   }
 
-  // Leaves posterior means: of (1, t')' times its transpose in moments_, and of each row's score
-  // times (1, t') in scores_. No node is higher than the mode, so nothing overflows.
+  // No node is higher than the mode, so nothing overflows.
   void sum_nodes(const Cluster& cluster, const Mode& mode, const HermiteGrid& grid) {
     const Index rows = cluster.rows();
-    const Index size = cluster.dimension;
     const double peak = mode.rows_value(cluster, response_) - 0.5 * mode.v.squaredNorm();
     cluster.times(root_, spread_);
-    moments_.setZero(size + 1, size + 1);
-    scores_.setZero(rows, size + 1);
+    sums_.reset(rows, cluster.dimension);
     by_dispersion.setZero();
     slopes_.resize(rows);
     const Index chunk = std::max<Index>(1, 2048 / rows);
@@ -83,56 +79,14 @@ class ClusterIntegral {
         if (height > -200.0) {
           const double weight = grid.weight[first + k] * std::exp(height);
           by_dispersion += weight * slopes_;
-          add_node(weight, &nodes.coeffRef(0, k), &work_(0, k));
+          sums_.add(weight, &nodes.coeffRef(0, k), &work_(0, k));
         }
       }
     }
-    const double total = moments_(0, 0);
+    const double total = sums_.total();
     value += peak + std::log(total);
     by_dispersion /= total;
-    moments_ /= total;
-    scores_ /= total;
-  }
-
-  void add_node(double weight, const double* node, const double* scores) {
-    for (Index a = 0; a < moments_.cols(); ++a) {
-      const double scaled = a == 0 ? weight : weight * node[a - 1];
-      moments_(0, a) += scaled;
-      for (Index b = 1; b < moments_.cols(); ++b) {
-        moments_(b, a) += scaled * node[b - 1];
-      }
-      for (Index j = 0; j < scores_.rows(); ++j) {
-        scores_(j, a) += scaled * scores[j];
-      }
-    }
-  }
-
-  // The direct derivatives, and the adjoints of the mode and of H. The latter is -1/2 times
-  // `adjoint`, which for one node is the inverse of H and for an exact rule is zero.
-  void add_nodes(const Cluster& cluster, const Mode& mode, Matrix& adjoint) {
-    const Index size = cluster.dimension;
-    by_eta = scores_.col(0);
-    for (Index j = 0; j < cluster.rows(); ++j) {
-      for (Index c = 0; c < cluster.slots(); ++c) {
-        const Index effect = cluster.index(c, j);
-        by_loading(c, j) =
-            by_eta[j] * mode.v[effect] + root_.row(effect).dot(scores_.row(j).tail(size));
-      }
-    }
-    // The mean of the gradient of h, times (1, t').
-    cluster.transpose_times(scores_, gradients_);
-    gradients_ -=
-        mode.v.lazyProduct(moments_.row(0)) + root_.lazyProduct(moments_.bottomRows(size));
-    by_mode_ = gradients_.col(0);
-    inner_.noalias() = root_.transpose().lazyProduct(gradients_.rightCols(size));
-    for (Index a = 0; a < size; ++a) {
-      inner_(a, a) += 1.0;
-      for (Index b = 0; b < a; ++b) {
-        inner_(a, b) = inner_(b, a);
-      }
-    }
-    outer_.noalias() = root_.lazyProduct(inner_);
-    adjoint.noalias() = outer_.lazyProduct(root_.transpose());
+    sums_.divide(total);
   }
 
   // H depends on the loadings, and on the weights at the mode.
@@ -150,33 +104,33 @@ class ClusterIntegral {
       }
       by_dispersion[j] += by_weight * row.weight_by_dispersion;
       through_eta_[j] = by_weight * row.weight_by_eta;
-      cluster.add_row(j, through_eta_[j], by_mode_);
+      cluster.add_row(j, through_eta_[j], by_centre);
     }
   }
 
   // The mode solves A' score = v, which the implicit function theorem differentiates.
   void follow_mode(const Cluster& cluster, const Mode& mode, const Precision& precision) {
-    precision.solve(by_mode_);
+    precision.solve(by_centre);
     for (Index j = 0; j < cluster.rows(); ++j) {
       const RowCurvature row = response_.curvature(cluster.first_row + j, mode.eta[j], mode.mu[j]);
       const Taylor constant = response_.constant(cluster.first_row + j);
-      const double shift = cluster.times(j, by_mode_);
+      const double shift = cluster.times(j, by_centre);
       const double through_eta = through_eta_[j] - row.weight * shift;
       value += constant.value;
       by_dispersion[j] += constant.slope + shift * row.score_by_dispersion;
       by_eta[j] += through_eta;
       for (Index c = 0; c < cluster.slots(); ++c) {
         const Index effect = cluster.index(c, j);
-        by_loading(c, j) += through_eta * mode.v[effect] + row.score * by_mode_[effect];
+        by_loading(c, j) += through_eta * mode.v[effect] + row.score * by_centre[effect];
       }
     }
   }
 
   const Response& response_;
   const Workers& workers_;
-  Vector by_mode_;
+  NodeSums sums_;
   Array through_eta_, slopes_;
-  Matrix root_, spread_, eta_, work_, moments_, scores_, gradients_, inner_, outer_, block_;
+  Matrix root_, spread_, eta_, work_, block_;
 };
 
 }  // namespace
@@ -206,9 +160,7 @@ void AdaptiveQuadrature::evaluate(const Block& block, const PartArrays& predicto
     terms.row_score[kMean].segment(cluster.first_row - block.first_row, cluster.rows()) =
         integral.by_eta;
     for (Index r = 0; r < effects.parameters(); ++r) {
-      terms.own_score(i, r) = effects.z.row(effects.entries(0, r))
-                                  .segment(cluster.first_row, cluster.rows())
-                                  .dot(integral.by_loading.row(effects.entries(1, r)));
+      terms.own_score(i, r) = effects.by_entry(r, cluster.first_row, integral.by_loading);
     }
     for (Index j = 0; j < cluster.rows(); ++j) {
       const Index row = cluster.first_row + j;
