@@ -22,7 +22,10 @@ Matrix difference_information(Objective& objective, const Vector& parameters, co
   const Index size = parameters.size();
   Matrix columns = Matrix::Zero(size, size);
   Vector differenced = Vector::Zero(size);
-  for (Index j = 0; j < size; ++j) {
+  const Index leading =
+      size > 0 && !bounds.fixed(0) ? objective.leading_columns(parameters, columns) : 0;
+  differenced.head(leading).setOnes();
+  for (Index j = leading; j < size; ++j) {
     if (bounds.fixed(j)) {
       continue;
     }

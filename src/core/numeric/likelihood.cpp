@@ -2,6 +2,8 @@
 
 #include <stdexcept>
 
+#include "core/numeric/directions.h"
+
 namespace longcount {
 
 PanelLikelihood::PanelLikelihood(const Panel& panel, Kernel& kernel, const Workers& workers,
@@ -71,32 +73,100 @@ Vector PanelLikelihood::block_gradient(const Block& block, BlockTerms& terms) co
   return gradient;
 }
 
-void PanelLikelihood::evaluate_block(const Block& block, const Vector& parameters,
-                                     Evaluation& part) const {
-  const Index own = parameters.size() - panel_.coefficients();
-  const auto weight = panel_.weight.segment(block.first_subject, block.subjects);
-  BlockTerms terms{Array::Zero(block.subjects), {}, Matrix::Zero(block.subjects, own), Matrix()};
+PartArrays PanelLikelihood::block_predictors(const Block& block, const Vector& parameters) const {
   PartArrays predictors;
   for (const Predictor& predictor : panel_.predictors) {
     predictors[predictor.part] = predictor.at(block.first_row, block.rows, parameters);
+  }
+  return predictors;
+}
+
+BlockTerms PanelLikelihood::block_terms(const Block& block, const PartArrays& predictors,
+                                        Index own) const {
+  BlockTerms terms{Array::Zero(block.subjects), {}, Matrix::Zero(block.subjects, own), Matrix()};
+  for (const Predictor& predictor : panel_.predictors) {
     terms.row_score[predictor.part].setZero(block.rows);
   }
   kernel_.evaluate(block, predictors, terms);
+  return terms;
+}
 
-  if (terms.information.size() > 0) {
+void PanelLikelihood::evaluate_block(const Block& block, const Vector& parameters,
+                                     Evaluation& part) {
+  const auto weight = panel_.weight.segment(block.first_subject, block.subjects);
+  BlockTerms terms = block_terms(block, block_predictors(block, parameters),
+                                 parameters.size() - panel_.coefficients());
+  const bool differenced = last_scores_.size() > 0;
+  const bool informed = terms.information.size() > 0;
+  Matrix scores =
+      with_scores_ || differenced || !informed ? subject_scores(block, terms) : Matrix();
+  if (informed) {
     part.information.swap(terms.information);
   } else {
-    const Matrix scores = subject_scores(block, terms);
     part.information.noalias() = (weight.matrix().asDiagonal() * scores).transpose() * scores;
   }
-  part.scores = with_scores_ ? subject_scores(block, terms) : Matrix(0, parameters.size());
+  if (differenced) {
+    last_scores_.middleRows(block.first_subject, block.subjects) = scores;
+  }
+  part.scores = with_scores_ ? std::move(scores) : Matrix(0, parameters.size());
   part.value = (weight * terms.value).sum();
   part.gradient = block_gradient(block, terms);
+}
+
+// See directions.h.
+void PanelLikelihood::difference_block(const Block& block, const Vector& parameters,
+                                       Matrix& columns) const {
+  // In the linear predictor. Rounding and the third derivative then each cost about 1e-6.
+  constexpr double kStep = 2e-6;
+  const Index own = parameters.size() - panel_.coefficients();
+  const auto weight = panel_.weight.segment(block.first_subject, block.subjects);
+  const PartArrays predictors = block_predictors(block, parameters);
+  columns.setZero(parameters.size(), panel_.coefficients());
+  for (const Predictor& predictor : panel_.predictors) {
+    const Matrix directions = subject_directions(predictor.x, panel_.edges, block);
+    Matrix shares(block.subjects, predictor.x.cols());  // Of the direction, in each column of x.
+    for (Index k = 0; k < directions.cols(); ++k) {
+      workers_.checkpoint();
+      PartArrays moved = predictors;
+      moved[predictor.part] += kStep * directions.col(k).array();
+      const Matrix fall = last_scores_.middleRows(block.first_subject, block.subjects) -
+                          subject_scores(block, block_terms(block, moved, own));
+      for (Index i = 0; i < block.subjects; ++i) {
+        const Index row = panel_.edges[block.first_subject + i];
+        const Index rows = panel_.visits(block.first_subject + i);
+        shares.row(i) = weight[i] / (kStep * real(rows)) *
+                        directions.col(k)
+                            .segment(row - block.first_row, rows)
+                            .transpose()
+                            .lazyProduct(predictor.x.middleRows(row, rows));
+      }
+      columns.middleCols(predictor.first, predictor.x.cols()).noalias() +=
+          fall.transpose() * shares;
+    }
+  }
+}
+
+Index PanelLikelihood::leading_columns(const Vector& parameters, Matrix& columns) {
+  if (last_scores_.size() == 0 || panel_.subjects() == 1) {
+    return 0;
+  }
+  if (last_parameters_ != parameters) {
+    evaluate(parameters);
+  }
+  workers_.reduce<Matrix>(
+      static_cast<Index>(blocks_.size()),
+      [&](Index b, Matrix& part) { difference_block(blocks_[b], parameters, part); },
+      [&](const Matrix& part) { columns.leftCols(part.cols()) += part; });
+  return panel_.coefficients();
 }
 
 Evaluation PanelLikelihood::evaluate(const Vector& parameters) {
   const Index size = parameters.size();
   kernel_.set_parameters(parameters.tail(size - panel_.coefficients()));
+  if (kernel_.curvature() != Curvature::kExact) {
+    last_parameters_ = parameters;
+    last_scores_.resize(panel_.subjects(), size);
+  }
   Evaluation total{0.0, Vector::Zero(size), Matrix::Zero(size, size),
                    Matrix(with_scores_ ? panel_.subjects() : 0, size)};
   Index done = 0;

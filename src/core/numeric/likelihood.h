@@ -43,10 +43,14 @@ class PanelLikelihood : public Objective {
 
   Evaluation evaluate(const Vector& parameters) override;
   Curvature curvature() const override;
+  Index leading_columns(const Vector& parameters, Matrix& columns) override;
   double magnitude() const override { return magnitude_; }
 
  private:
-  void evaluate_block(const Block& block, const Vector& parameters, Evaluation& part) const;
+  PartArrays block_predictors(const Block& block, const Vector& parameters) const;
+  BlockTerms block_terms(const Block& block, const PartArrays& predictors, Index own) const;
+  void evaluate_block(const Block& block, const Vector& parameters, Evaluation& part);
+  void difference_block(const Block& block, const Vector& parameters, Matrix& columns) const;
 
   Matrix subject_scores(const Block& block, const BlockTerms& terms) const;
   Vector block_gradient(const Block& block, BlockTerms& terms) const;
@@ -57,6 +61,9 @@ class PanelLikelihood : public Objective {
   std::vector<Block> blocks_;
   double magnitude_;
   bool with_scores_;
+  // If the kernel's Hessian must come from differences: the last parameters, and the scores there.
+  Vector last_parameters_;
+  Matrix last_scores_;
 };
 
 }  // namespace longcount

@@ -39,6 +39,9 @@ class Objective {
   virtual ~Objective() = default;
   virtual Evaluation evaluate(const Vector& parameters) = 0;
   virtual Curvature curvature() const = 0;
+  // An objective may have a quicker way to difference its gradient in the leading parameters. It
+  // then fills those columns of minus the Hessian, and returns how many they are.
+  virtual Index leading_columns(const Vector& /*parameters*/, Matrix& /*columns*/) { return 0; }
   // The size of the terms that cancel in the value, which sets its rounding error.
   virtual double magnitude() const { return 0.0; }
 };
