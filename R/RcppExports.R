@@ -101,6 +101,18 @@ cpp_change_moments <- function(problem, coefficients, xi) {
     .Call(`_longcount_cpp_change_moments`, problem, coefficients, xi)
 }
 
+cpp_lasting_frailty <- function(problem, task, nodes) {
+    .Call(`_longcount_cpp_lasting_frailty`, problem, task, nodes)
+}
+
+cpp_smooth_lasting <- function(problem, nodes, with_sd, threads) {
+    .Call(`_longcount_cpp_smooth_lasting`, problem, nodes, with_sd, threads)
+}
+
+cpp_predict_lasting <- function(problem, rows, eta, nodes, threads) {
+    .Call(`_longcount_cpp_predict_lasting`, problem, rows, eta, nodes, threads)
+}
+
 cpp_gee_equations <- function(problem, coefficients, working, details, threads) {
     .Call(`_longcount_cpp_gee_equations`, problem, coefficients, working, details, threads)
 }

@@ -315,6 +315,45 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_lasting_frailty
+Rcpp::List cpp_lasting_frailty(const Rcpp::List& problem, const Rcpp::List& task, int nodes);
+RcppExport SEXP _longcount_cpp_lasting_frailty(SEXP problemSEXP, SEXP taskSEXP, SEXP nodesSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type task(taskSEXP);
+    Rcpp::traits::input_parameter< int >::type nodes(nodesSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_lasting_frailty(problem, task, nodes));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_smooth_lasting
+Rcpp::List cpp_smooth_lasting(const Rcpp::List& problem, int nodes, bool with_sd, int threads);
+RcppExport SEXP _longcount_cpp_smooth_lasting(SEXP problemSEXP, SEXP nodesSEXP, SEXP with_sdSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
+    Rcpp::traits::input_parameter< int >::type nodes(nodesSEXP);
+    Rcpp::traits::input_parameter< bool >::type with_sd(with_sdSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_smooth_lasting(problem, nodes, with_sd, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_predict_lasting
+Rcpp::List cpp_predict_lasting(const Rcpp::List& problem, SEXP rows, SEXP eta, int nodes, int threads);
+RcppExport SEXP _longcount_cpp_predict_lasting(SEXP problemSEXP, SEXP rowsSEXP, SEXP etaSEXP, SEXP nodesSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type rows(rowsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type eta(etaSEXP);
+    Rcpp::traits::input_parameter< int >::type nodes(nodesSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_predict_lasting(problem, rows, eta, nodes, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_gee_equations
 Rcpp::List cpp_gee_equations(const Rcpp::List& problem, SEXP coefficients, const Rcpp::List& working, int details, int threads);
 RcppExport SEXP _longcount_cpp_gee_equations(SEXP problemSEXP, SEXP coefficientsSEXP, SEXP workingSEXP, SEXP detailsSEXP, SEXP threadsSEXP) {
@@ -470,6 +509,9 @@ static const R_CallMethodDef CallEntries[] = {
     {"_longcount_cpp_predict_frailty", (DL_FUNC) &_longcount_cpp_predict_frailty, 5},
     {"_longcount_cpp_variance_moments", (DL_FUNC) &_longcount_cpp_variance_moments, 3},
     {"_longcount_cpp_change_moments", (DL_FUNC) &_longcount_cpp_change_moments, 3},
+    {"_longcount_cpp_lasting_frailty", (DL_FUNC) &_longcount_cpp_lasting_frailty, 3},
+    {"_longcount_cpp_smooth_lasting", (DL_FUNC) &_longcount_cpp_smooth_lasting, 4},
+    {"_longcount_cpp_predict_lasting", (DL_FUNC) &_longcount_cpp_predict_lasting, 5},
     {"_longcount_cpp_gee_equations", (DL_FUNC) &_longcount_cpp_gee_equations, 5},
     {"_longcount_cpp_gee_moments", (DL_FUNC) &_longcount_cpp_gee_moments, 4},
     {"_longcount_cpp_find_clusters", (DL_FUNC) &_longcount_cpp_find_clusters, 1},

@@ -71,6 +71,14 @@ Panel as_panel(const Rcpp::List& problem) {
   return panel;
 }
 
+Effects as_effects(const Rcpp::List& problem) {
+  const auto indices = [](SEXP x) -> IndexMatrixView {
+    return {view_indices(x).data(), Rf_nrows(x), Rf_ncols(x)};
+  };
+  return {view_matrix(problem["z"]), indices(problem["index"]), view_indices(problem["dimension"]),
+          indices(problem["entries"])};
+}
+
 Workers as_workers(int threads) {
   return {threads, []() { Rcpp::checkUserInterrupt(); }};
 }

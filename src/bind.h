@@ -4,6 +4,7 @@
 
 #include <Rcpp.h>
 
+#include "core/mixed/effects.h"
 #include "core/numeric/likelihood.h"
 #include "core/numeric/optimiser.h"
 
@@ -18,6 +19,7 @@ IndexView view_indices(SEXP x);
 SEXP element(const Rcpp::List& list, const char* name);
 
 Panel as_panel(const Rcpp::List& problem);
+Effects as_effects(const Rcpp::List& problem);
 Workers as_workers(int threads);
 Workers task_workers(const Rcpp::List& task);
 

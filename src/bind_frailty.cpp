@@ -4,8 +4,26 @@
 #include "core/frailty/pairwise.h"
 #include "core/frailty/posterior.h"
 #include "core/frailty/shared.h"
+#include "core/lasting/likelihood.h"
+#include "core/lasting/posterior.h"
 
 namespace lc = longcount;
+
+namespace {
+
+Rcpp::List as_list(const lc::SmoothedFrailty& smoothed) {
+  return Rcpp::List::create(Rcpp::Named("mean") = lc::as_r_vector(smoothed.mean),
+                            Rcpp::Named("sd") = lc::as_r_vector(smoothed.deviation));
+}
+
+Rcpp::List as_list(const lc::FrailtyMixtures& mixtures) {
+  return Rcpp::List::create(
+      Rcpp::Named("components") = mixtures.components, Rcpp::Named("rate") = mixtures.rate,
+      Rcpp::Named("log_probability") = mixtures.log_probability,
+      Rcpp::Named("index") = mixtures.index, Rcpp::Named("weight") = mixtures.weight);
+}
+
+}  // namespace
 
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_shared_frailty(const Rcpp::List& problem, const Rcpp::List& task, bool per_row) {
@@ -35,8 +53,7 @@ Rcpp::List cpp_smooth_frailty(const Rcpp::List& problem, double xi, double loss,
                               int threads) {
   const lc::SmoothedFrailty smoothed = lc::smooth_frailty(
       lc::as_panel(problem), xi, lc::Correlation(loss), with_sd, lc::as_workers(threads));
-  return Rcpp::List::create(Rcpp::Named("mean") = lc::as_r_vector(smoothed.mean),
-                            Rcpp::Named("sd") = lc::as_r_vector(smoothed.deviation));
+  return as_list(smoothed);
 }
 
 // [[Rcpp::export(rng = false)]]
@@ -45,10 +62,7 @@ Rcpp::List cpp_predict_frailty(const Rcpp::List& problem, SEXP rows, double xi, 
   const lc::FrailtyMixtures mixtures =
       lc::predict_frailty(lc::as_panel(problem), lc::view_indices(rows), xi, lc::Correlation(loss),
                           lc::as_workers(threads));
-  return Rcpp::List::create(
-      Rcpp::Named("components") = mixtures.components, Rcpp::Named("rate") = mixtures.rate,
-      Rcpp::Named("log_probability") = mixtures.log_probability,
-      Rcpp::Named("index") = mixtures.index, Rcpp::Named("weight") = mixtures.weight);
+  return as_list(mixtures);
 }
 
 // [[Rcpp::export(rng = false)]]
@@ -64,4 +78,36 @@ Rcpp::List cpp_change_moments(const Rcpp::List& problem, SEXP coefficients, doub
       lc::change_moments(lc::as_panel(problem), lc::view_array(coefficients), xi);
   return Rcpp::List::create(Rcpp::Named("frailty") = moments.frailty,
                             Rcpp::Named("noise") = moments.noise);
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_lasting_frailty(const Rcpp::List& problem, const Rcpp::List& task, int nodes) {
+  const lc::Panel panel = lc::as_panel(problem);
+  const lc::Workers workers = lc::task_workers(task);
+  lc::LastingModel model(panel, lc::as_effects(problem), workers);
+  lc::LastingLikelihood kernel(model, nodes);
+  return lc::run_task(panel, kernel, workers, task);
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_smooth_lasting(const Rcpp::List& problem, int nodes, bool with_sd, int threads) {
+  const lc::Panel panel = lc::as_panel(problem);
+  const lc::Workers workers = lc::as_workers(threads);
+  lc::LastingModel model(panel, lc::as_effects(problem), workers);
+  model.set_parameters(lc::view_array(problem["own"]));
+  const lc::LastingPosterior posterior = lc::smooth_lasting(model, nodes, with_sd);
+  return Rcpp::List::create(Rcpp::Named("effect_mean") = lc::as_r_matrix(posterior.effect_mean),
+                            Rcpp::Named("effect_sd") = lc::as_r_matrix(posterior.effect_deviation),
+                            Rcpp::Named("frailty") = as_list(posterior.frailty),
+                            Rcpp::Named("multiplier") = as_list(posterior.multiplier));
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_predict_lasting(const Rcpp::List& problem, SEXP rows, SEXP eta, int nodes,
+                               int threads) {
+  const lc::Panel panel = lc::as_panel(problem);
+  const lc::Workers workers = lc::as_workers(threads);
+  lc::LastingModel model(panel, lc::as_effects(problem), workers);
+  model.set_parameters(lc::view_array(problem["own"]));
+  return as_list(lc::predict_lasting(model, lc::view_indices(rows), lc::view_array(eta), nodes));
 }

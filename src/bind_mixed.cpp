@@ -8,18 +8,12 @@ namespace lc = longcount;
 
 namespace {
 
-lc::IndexMatrixView view_index_matrix(SEXP x) {
-  return {lc::view_indices(x).data(), Rf_nrows(x), Rf_ncols(x)};
-}
-
 // Owns what a MixedModel refers to.
 struct BoundModel {
   BoundModel(const Rcpp::List& problem, int threads)
       : panel(lc::as_panel(problem)),
         workers(lc::as_workers(threads)),
-        model(panel,
-              {lc::view_matrix(problem["z"]), view_index_matrix(problem["index"]),
-               lc::view_indices(problem["dimension"]), view_index_matrix(problem["entries"])},
+        model(panel, lc::as_effects(problem),
               lc::Response(panel, lc::view_array(lc::element(problem, "variance"))), workers) {}
 
   lc::Panel panel;

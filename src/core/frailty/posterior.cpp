@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <numeric>
 
-#include "core/frailty/filter.h"
-
 namespace longcount {
 namespace {
 
@@ -26,6 +24,14 @@ void append(std::vector<T>& to, const std::vector<T>& from) {
 
 }  // namespace
 
+// One more event multiplies the posterior by Z.
+double size_biased_mean(Filter& filter, Chain& chain, Index j) {
+  chain[j].y += 1.0;
+  filter.run(chain);
+  chain[j].y -= 1.0;
+  return chain[j].frailty;
+}
+
 SmoothedFrailty smooth_frailty(const Panel& panel, double xi, const Correlation& correlation,
                                bool with_deviation, const Workers& workers) {
   LogRising rising;
@@ -42,17 +48,60 @@ SmoothedFrailty smooth_frailty(const Panel& panel, double xi, const Correlation&
     for (Index j = 0; j < visits; ++j) {
       smoothed.mean[first + j] = chain[j].frailty;
     }
-    // One more event multiplies the posterior by Z, so its mean becomes E(Z^2) / E(Z).
     for (Index j = 0; with_deviation && j < visits; ++j) {
       workers.checkpoint();
-      chain[j].y += 1.0;
-      filter.run(chain);
-      chain[j].y -= 1.0;
       const double mean = smoothed.mean[first + j];
-      smoothed.deviation[first + j] = std::sqrt(std::max(mean * (chain[j].frailty - mean), 0.0));
+      const double variance = mean * (size_biased_mean(filter, chain, j) - mean);
+      smoothed.deviation[first + j] = std::sqrt(std::max(variance, 0.0));
     }
   });
   return smoothed;
+}
+
+double add_prediction(Filter& filter, Chain& chain, const Target& target,
+                      FrailtyMixtures& mixture) {
+  const double eta = target.eta + target.shift;
+  chain.back().y = target.y;
+  chain.back().mu = std::exp(eta);
+  const double joint =
+      filter.run(chain).value + (target.y == 0.0 ? 0.0 : target.y * eta - log_factorial(target.y));
+  chain.back().y = 0.0;
+  chain.back().mu = 0.0;
+  const double earlier = filter.run(chain).value;
+  if (std::isnan(earlier)) {
+    mixture = FrailtyMixtures::failed();
+    return kNotANumber;
+  }
+  const Lattice& index = filter.last_index();
+  const double* weight = filter.last_weights();
+  const double share = target.weight / std::accumulate(weight, weight + index.size, 0.0);
+  mixture.components.front() += static_cast<int>(index.size);
+  mixture.rate.insert(mixture.rate.end(), index.size, chain.back().rate * std::exp(-target.shift));
+  for (Index k = 0; k < index.size; ++k) {
+    mixture.index.push_back(real(index[k]));
+    mixture.weight.push_back(weight[k] * share);
+  }
+  return joint - earlier;
+}
+
+FrailtyMixtures predict_rows(const Panel& panel, const IndexView& rows, const Workers& workers,
+                             const std::function<FrailtyMixtures(Index, Index)>& predict) {
+  const int* edges = panel.edges.data();
+  FrailtyMixtures all;
+  workers.reduce<FrailtyMixtures>(
+      rows.size(),
+      [&](Index i, FrailtyMixtures& part) {
+        const Index row = rows[i] - 1;
+        part = predict(*(std::upper_bound(edges, edges + panel.edges.size(), row) - 1), row);
+      },
+      [&](const FrailtyMixtures& part) {
+        append(all.components, part.components);
+        append(all.log_probability, part.log_probability);
+        append(all.index, part.index);
+        append(all.rate, part.rate);
+        append(all.weight, part.weight);
+      });
+  return all;
 }
 
 FrailtyMixtures predict_frailty(const Panel& panel, const IndexView& rows, double xi,
@@ -60,43 +109,15 @@ FrailtyMixtures predict_frailty(const Panel& panel, const IndexView& rows, doubl
   LogRising rising;
   rising.reset(xi, panel.largest_total());
   const Array mu = means(panel);
-  const int* starts = panel.edges.data();
-  FrailtyMixtures all;
-  workers.reduce<FrailtyMixtures>(
-      rows.size(),
-      [&](Index i, FrailtyMixtures& part) {
-        const Index row = rows[i] - 1;
-        const Index first = *(std::upper_bound(starts, starts + panel.edges.size(), row) - 1);
-        Filter filter(rising);
-        Chain chain;
-        load_rows(panel, mu, first, row - first + 1, correlation, chain);
-        const double y = panel.y[row];
-        const double joint =
-            filter.run(chain).value + (y == 0.0 ? 0.0 : y * panel.offset[row] - log_factorial(y));
-        chain.back().y = 0.0;
-        chain.back().mu = 0.0;
-        const double earlier = filter.run(chain).value;
-        if (std::isnan(earlier)) {
-          part = {{1}, {kNotANumber}, {kNotANumber}, {0.0}, {kNotANumber}};
-          return;
-        }
-        const Lattice& index = filter.last_index();
-        const double* weight = filter.last_weights();
-        const double total = std::accumulate(weight, weight + index.size, 0.0);
-        part = {{static_cast<int>(index.size)}, {chain.back().rate}, {joint - earlier}, {}, {}};
-        for (Index k = 0; k < index.size; ++k) {
-          part.index.push_back(real(index[k]));
-          part.weight.push_back(weight[k] / total);
-        }
-      },
-      [&](const FrailtyMixtures& part) {
-        append(all.components, part.components);
-        append(all.rate, part.rate);
-        append(all.log_probability, part.log_probability);
-        append(all.index, part.index);
-        append(all.weight, part.weight);
-      });
-  return all;
+  return predict_rows(panel, rows, workers, [&](Index first, Index row) {
+    Filter filter(rising);
+    Chain chain;
+    load_rows(panel, mu, first, row - first + 1, correlation, chain);
+    FrailtyMixtures mixture{{0}, {}, {}, {}, {}};
+    const Target target{panel.y[row], panel.offset[row], 0.0, 1.0};
+    mixture.log_probability = {add_prediction(filter, chain, target, mixture)};
+    return mixture;
+  });
 }
 
 }  // namespace longcount

@@ -6,7 +6,7 @@
 
 #include <vector>
 
-#include "core/frailty/correlation.h"
+#include "core/frailty/filter.h"
 #include "core/numeric/panel.h"
 #include "core/numeric/parallel.h"
 
@@ -21,14 +21,38 @@ struct SmoothedFrailty {
 SmoothedFrailty smooth_frailty(const Panel& panel, double xi, const Correlation& correlation,
                                bool with_deviation, const Workers& workers);
 
+// E(Z^2) / E(Z) at visit j, given all the chain's counts. It leaves the chain's means changed.
+double size_biased_mean(Filter& filter, Chain& chain, Index j);
+
 // Mixtures of gamma distributions with shape 1/xi + index and rate `rate`/xi, one per row.
 struct FrailtyMixtures {
   std::vector<int> components;
-  std::vector<double> rate;
   std::vector<double> log_probability;  // Of the row's own count, given the earlier ones.
-  std::vector<double> index;            // Per component.
-  std::vector<double> weight;           // Per component.
+  std::vector<double> index;            // This and the rest are per component.
+  std::vector<double> rate;
+  std::vector<double> weight;
+
+  static FrailtyMixtures failed() {
+    return {{1}, {kNotANumber}, {0.0}, {kNotANumber}, {kNotANumber}};
+  }
 };
+
+// A chain's last visit: its count, its log mean, what a lasting effect adds to that, and that
+// effect's probability.
+struct Target {
+  double y;
+  double eta;
+  double shift;
+  double weight;
+};
+
+// Adds to one row's `mixture` the components for the target, given the chain's earlier counts. They
+// are of the frailty times exp(shift). Returns the log-probability of the target's count.
+double add_prediction(Filter& filter, Chain& chain, const Target& target, FrailtyMixtures& mixture);
+
+// Joins the mixtures predict(first row of the subject, row) for the listed rows, counted from 1.
+FrailtyMixtures predict_rows(const Panel& panel, const IndexView& rows, const Workers& workers,
+                             const std::function<FrailtyMixtures(Index, Index)>& predict);
 
 // The frailty at each of the listed rows (counted from 1), given its subject's
 // earlier counts only.

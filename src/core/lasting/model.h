@@ -1,0 +1,65 @@
+// Lasting normal effects over the autoregressive gamma frailty. Given a subject's effects the
+// filter is exact, so its likelihood is an integral of the filter's over them.
+#ifndef LONGCOUNT_CORE_LASTING_MODEL_H
+#define LONGCOUNT_CORE_LASTING_MODEL_H
+
+#include "core/frailty/filter.h"
+#include "core/lasting/centre.h"
+#include "core/numeric/panel.h"
+
+namespace longcount {
+
+// The model at given parameters: the entries of Lambda, xi, and the loss of correlation. Each
+// subject is one cluster, in which every row has every effect.
+struct LastingModel {
+  LastingModel(const Panel& panel, const Effects& effects, const Workers& workers)
+      : panel(panel), effects(effects), workers(workers), largest(panel.largest_total()) {}
+
+  void set_parameters(const Vector& own) {
+    lambda = effects.lambda(own);
+    rising.reset(own[effects.parameters()], largest);
+    correlation = Correlation(own[effects.parameters() + 1]);
+  }
+
+  const Panel& panel;
+  Effects effects;
+  const Workers& workers;
+  double largest;
+  Matrix lambda;
+  LogRising rising;
+  Correlation correlation;
+};
+
+// One thread's work on one subject at a time.
+class LastingSubject {
+ public:
+  explicit LastingSubject(const LastingModel& model)
+      : centre(chain), filter(model.rising), model_(model) {}
+
+  // Takes in rows from `first_row` on, which have the linear predictors `eta`.
+  void load(Index first_row, const ArrayView& eta);
+
+  // Finds the centre, from `start` if that is not empty, or else from zero.
+  bool find_centre(const Vector& start);
+
+  // Runs the filter at the effects v. The value is the log of the integrand, less the terms
+  // y eta - log(y!).
+  Filter::Result run(const Vector& v);
+
+  Cluster cluster() const;
+
+  Array eta;  // Minus infinity, with a count of zero, for a time that is not observed.
+  Chain chain;
+  Centre centre;
+  Filter filter;
+  Array shift;  // After run(): what the effects add to each row's linear predictor.
+
+ private:
+  const LastingModel& model_;
+  Index first_row_ = 0;
+  Matrix loading_;
+};
+
+}  // namespace longcount
+
+#endif

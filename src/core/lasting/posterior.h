@@ -1,0 +1,30 @@
+// What a subject's counts say about its lasting effects and its frailties. As in
+// core/frailty/posterior.h, the panel's offset is the log of each row's mean, and may be minus
+// infinity to ask about a time without observing it.
+#ifndef LONGCOUNT_CORE_LASTING_POSTERIOR_H
+#define LONGCOUNT_CORE_LASTING_POSTERIOR_H
+
+#include "core/frailty/posterior.h"
+#include "core/lasting/model.h"
+
+namespace longcount {
+
+// Posterior means and standard deviations, given all of a subject's counts.
+struct LastingPosterior {
+  Matrix effect_mean;  // Slots by subjects.
+  Matrix effect_deviation;
+  SmoothedFrailty frailty;
+  SmoothedFrailty multiplier;  // Of each row's rate: the frailty times exp(z'b).
+};
+
+LastingPosterior smooth_lasting(const LastingModel& model, Index nodes, bool with_deviation);
+
+// The multiplier of each listed row's rate (counted from 1), given its subject's earlier counts.
+// Along the row's own z'b the grid is even, and fine enough for a count whose log mean is the row's
+// `eta`. Across it, each direction has `nodes` nodes.
+FrailtyMixtures predict_lasting(const LastingModel& model, const IndexView& rows,
+                                const ArrayView& eta, Index nodes);
+
+}  // namespace longcount
+
+#endif
