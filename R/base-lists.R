@@ -33,3 +33,8 @@ with_fields <- function(record, fields) {
   record[names(fields)] <- fields
   record
 }
+
+# The rows of two lists of vectors and matrices, one after the other.
+join_rows <- function(first, second) {
+  Map(function(a, b) if (is.matrix(a)) rbind(a, b) else c(a, b), first, second[names(first)])
+}

@@ -17,3 +17,27 @@ frailty_correlation <- function(fit, gap) {
 }
 
 decay_to_loss <- function(decay, gap) -expm1(-decay * gap)
+
+warn_time_scale <- function(estimate, spec) {
+  if (parameter_state(estimate, "rho") == "estimated" && !shows_decay(estimate$decay)) {
+    warn(
+      "data", "The correlation at ", spec$time_label, " is exp(-", signif(estimate$decay, 4L),
+      "), too near 0 or 1 to report with its error. Nothing else is affected. Give `time` in a ",
+      "unit nearer to the gaps between visits."
+    )
+  }
+}
+
+gap_note <- function(fit) {
+  # A median gap within a tenth of the unit of time would only repeat rho.
+  if (parameter_state(fit, "rho") == "estimated" && abs(log(fit$typical_gap)) > 0.1) {
+    sprintf(
+      "Over the median gap between visits (%s), the frailty's correlation is %s.",
+      format(signif(fit$typical_gap, 3L)), format_parameter(exp(-fit$decay * fit$typical_gap), 3L)
+    )
+  }
+}
+
+drifting_covariance <- function(fit, design, first, second) {
+  parameter_value(fit, "xi") * frailty_correlation(fit, design$time[second] - design$time[first])
+}

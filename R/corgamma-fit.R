@@ -5,20 +5,32 @@
 
 estimate_corgamma <- function(spec, design, control) {
   problem <- correlated_problem(design, control, spec$correlation)
+  run <- fit_drifting(problem, design$panel, spec, control)
+  frailty <- frailty_estimate(run$own, run$state, problem, spec)
+  run$state <- frailty$state
+  c(new_estimate(run, problem, frailty$parameters, frailty$jacobian), frailty$fields)
+}
+
+# The loss at which the spec holds the correlation, or NULL. With no frailty any value serves.
+held_loss <- function(spec, problem) {
+  if (!is.null(spec$held$rho)) {
+    decay_to_loss(-log(spec$held$rho), problem$span)
+  } else if (isTRUE(spec$held$xi == 0)) {
+    1
+  }
+}
+
+fit_drifting <- function(problem, panel, spec, control) {
   poisson <- fit_poisson(problem, control)
-  loss <- if (!is.null(spec$held$rho)) decay_to_loss(-log(spec$held$rho), problem$span)
-  if (isTRUE(spec$held$xi == 0)) {
-    loss <- loss %||% 1
+  xi <- spec$held$xi
+  loss <- held_loss(spec, problem)
+  if (spec$method == "exact" && isTRUE(loss %in% 0:1)) {
+    return(with_loss(fit_gamma_frailty(problem, poisson, xi, loss == 1, control), loss, "fixed"))
   }
-  run <- if (spec$method == "exact" && isTRUE(loss %in% 0:1)) {
-    with_loss(fit_gamma_frailty(problem, poisson, spec$held$xi, loss == 1, control), loss, "fixed")
-  } else {
-    check_count_limit(problem$y, design$panel, control, spec$process)
-    kernel <- if (spec$method == "exact") cpp_exact_frailty else pairwise_kernel(spec)
-    fit <- if (spec$method == "twostage") fit_two_stages else fit_correlated
-    fit(kernel, problem, poisson, spec$held$xi, loss, control)
-  }
-  corgamma_estimate(run, problem, spec)
+  check_count_limit(problem$y, panel, control, spec$process)
+  kernel <- if (spec$method == "exact") cpp_exact_frailty else pairwise_kernel(spec)
+  fit <- if (spec$method == "twostage") fit_two_stages else fit_correlated
+  fit(kernel, problem, poisson, xi, loss, control)
 }
 
 # `span` is the time over which `loss` applies.
@@ -91,16 +103,18 @@ fit_correlated <- function(kernel, problem, poisson, xi, loss, control) {
       run <- from(rivals[[i]]$gamma, rivals[[i]]$own)
     }
   }
-  # A maximum within two of an edge is not significantly better: the likelihood is nearly flat.
-  if (is.null(loss) && isTRUE(run$value < max(edges) + 2)) {
+  if (is.null(loss) && isTRUE(run$value < max(edges) + flat_margin)) {
     run <- try_other_correlations(run, problem, value, from)
   }
-  if (is.null(loss) && run$own[[1L]] == 0) {
-    escape_poisson(run, kernel, problem, from, control)
-  } else {
-    run
+  rising <- if (is.null(loss) && run$own[[1L]] == 0) {
+    rising_loss(kernel, problem, run$gamma, control)
   }
+  if (is.null(rising)) run else from(run$gamma, c(0, rising))
 }
+
+# A log-likelihood within this of a simpler model's is not significantly better: it is nearly flat,
+# and may have several maxima.
+flat_margin <- 2
 
 # A frailty that changes slowly fixes the effects within subjects far more sharply than the
 # independent fit knows them, so the start is then the shared frailty's fit.
@@ -119,8 +133,8 @@ try_other_correlations <- function(run, problem, value, from) {
   if (run$own[[1L]] == 0) {
     return(run)
   }
-  # About a third and two thirds, over the median gap. A start that is well below is not climbed.
-  for (loss in decay_to_loss(-log(c(0.3, 0.65)), 1 / problem$typical)) {
+  # A start that is well below the run is not climbed.
+  for (loss in middling_losses(problem)) {
     own <- c(run$own[[1L]], loss)
     if (isTRUE(value(run$gamma, own) > run$value - 1)) {
       run <- better_run(run, from(run$gamma, own))
@@ -128,6 +142,9 @@ try_other_correlations <- function(run, problem, value, from) {
   }
   run
 }
+
+# Correlations of about a third and two thirds, over the median gap.
+middling_losses <- function(problem) decay_to_loss(-log(c(0.3, 0.65)), 1 / problem$typical)
 
 # The two stages' estimating equations are stacked, so that one sandwich covers both: the first
 # stage's rows of the information and its scores replace those of the pairs.
@@ -158,14 +175,14 @@ fit_two_stages <- function(kernel, problem, poisson, xi, loss, control) {
   run
 }
 
-# At xi = 0 the correlation has no gradient, but it decides whether xi would rise from there.
-escape_poisson <- function(run, kernel, problem, from, control) {
+# At xi = 0 the correlation has no gradient, but it decides whether xi would rise from there. Gives
+# the loss at which it would rise fastest, or NULL. `leading` are the parameters before xi.
+rising_loss <- function(kernel, problem, leading, control) {
   losses <- decay_to_loss(-log(c(0, 0.1, 0.3, 0.5, 0.7, 0.85, 0.95, 1)), 1 / problem$typical)
   slopes <- vapply(losses, function(loss) {
-    at <- evaluate_kernel(kernel, problem, c(run$gamma, 0, loss), control)
-    at$gradient[[length(run$gamma) + 1L]]
+    evaluate_kernel(kernel, problem, c(leading, 0, loss), control)$gradient[[length(leading) + 1L]]
   }, 0)
-  if (isTRUE(max(slopes) > 0)) from(run$gamma, c(0, losses[[which.max(slopes)]])) else run
+  if (isTRUE(max(slopes) > 0)) losses[[which.max(slopes)]]
 }
 
 # A start for the correlation, from the changes between neighbouring visits. It is no nearer to one
@@ -185,23 +202,28 @@ moment_loss <- function(problem, gamma, xi) {
 # However noisy the counts, a start may be this near to a frailty that never changes.
 noisy_loss <- 0.01
 
-corgamma_estimate <- function(run, problem, spec) {
-  loss <- run$own[[2L]]
-  decay <- if (is.null(spec$held$rho)) -log1p(-loss) / problem$span else -log(spec$held$rho)
-  rho <- spec$held$rho %||% exp(-decay)
-  state <- run$state[[2L]]
-  if (is.null(spec$held$rho) && run$own[[1L]] == 0) {
-    run$state[[2L]] <- "unidentified"
-    state <- if (is.null(spec$held$xi)) "unidentified" else "fixed"
+# From the kernel's xi and loss, and their states: the frailty's `parameters`, their `jacobian`, the
+# `state` that new_estimate() is to see, and the fit's `fields` for the decay.
+frailty_estimate <- function(own, state, problem, spec) {
+  loss <- own[[2L]]
+  held <- spec$held
+  decay <- if (is.null(held$rho)) -log1p(-loss) / problem$span else -log(held$rho)
+  rho <- held$rho %||% exp(-decay)
+  rho_state <- state[[2L]]
+  if (is.null(held$rho) && own[[1L]] == 0) {
+    state[[2L]] <- "unidentified"
+    rho_state <- if (is.null(held$xi)) "unidentified" else "fixed"
     rho <- NA_real_
     decay <- Inf
   }
   where <- if (spec$correlation == "ar1") paste("at", spec$time_label) else "between any two visits"
-  parameters <- join_parameters(
-    xi_parameter(run$own[[1L]], run$state[[1L]]),
-    rho_parameter(rho, state, paste("correlation", where))
+  slope <- if (rho_state == "estimated") -rho / (problem$span * (1 - loss)) else 0
+  list(
+    parameters = join_parameters(
+      xi_parameter(own[[1L]], state[[1L]]),
+      rho_parameter(rho, rho_state, paste("correlation", where))
+    ),
+    jacobian = diag(c(1, slope)), state = state,
+    fields = list(decay = decay, typical_gap = problem$typical * problem$span)
   )
-  slope <- if (state == "estimated") -rho / (problem$span * (1 - loss)) else 0
-  estimate <- new_estimate(run, problem, parameters, diag(c(1, slope)))
-  c(estimate, list(decay = decay, typical_gap = problem$typical * problem$span))
 }

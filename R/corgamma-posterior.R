@@ -1,16 +1,19 @@
 # The correlated frailty given the counts, from the exact filter.
 
-# A series is a list of `id`, `time`, `y` and `eta` (the log mean), with one element per row.
+# A series is a list of `id`, `time`, `y` and `eta` (the log mean), with one element per row, and
+# the columns `z` of any lasting effects.
 fitted_series <- function(fit, design = fit_design(fit)) {
   list(
     id = design$panel$subject, time = as.vector(design$time), y = design$y,
-    eta = fitted_predictor(fit, design)
+    eta = fitted_predictor(fit, design), z = design$z
   )
 }
 
 # Rows that ask about a time without observing it.
-unobserved_series <- function(id, time) {
-  list(id = id, time = as.vector(time), y = numeric(length(id)), eta = rep(-Inf, length(id)))
+unobserved_series <- function(id, time, z) {
+  list(
+    id = id, time = as.vector(time), y = numeric(length(id)), eta = rep(-Inf, length(id)), z = z
+  )
 }
 
 # The filter's problem for a series, with its `panel` and the fit's parameters.
@@ -21,11 +24,16 @@ filter_problem <- function(fit, series) {
   tick <- min(fit$typical_gap, 1 / fitted_decay(fit))
   tick <- if (tick > 0) tick else fit$typical_gap * 1e-12
   elapsed <- series$time - series$time[first_rows(panel)][panel$subject]
-  new_problem(
+  problem <- new_problem(
     series$y[order], series$eta[order], edges = panel$edges, panel = panel,
     time = elapsed[order] / tick, tick = tick,
     own = c(xi = parameter_value(fit, "xi"), loss = decay_to_loss(fitted_decay(fit), tick))
   )
+  if (is.null(series$z)) {
+    return(problem)
+  }
+  groups <- rep(list(panel$subject), length(fit$spec$random))
+  with_fitted_effects(problem, fit, list(z = series$z, groups = groups, panel = panel))
 }
 
 has_filter <- function(fit) fit$spec$process == "autoregressive" && fit$spec$correlation == "ar1"
@@ -46,22 +54,45 @@ linear_smoother <- function(fit, series) {
   smoothed
 }
 
-smooth_series <- function(fit, series, with_sd) {
+# The `mean` and `sd` of what multiplies each row's typical rate or, unless it is `whole`, of the
+# frailty's share of that.
+smooth_series <- function(fit, series, with_sd, whole = TRUE) {
+  if (!is.null(series$z)) {
+    return(smooth_lasting(fit, series, with_sd)[[if (whole) "multiplier" else "frailty"]])
+  }
   if (!has_filter(fit)) {
     return(linear_smoother(fit, series))
   }
   problem <- filter_problem(fit, series)
   own <- problem$own
-  smoothed <- cpp_smooth_frailty(problem, own[["xi"]], own[["loss"]], with_sd, fit_threads(fit))
-  list(
-    mean = unsort(smoothed$mean, problem$panel),
-    sd = if (with_sd) unsort(smoothed$sd, problem$panel)
+  unsort_moments(
+    cpp_smooth_frailty(problem, own[["xi"]], own[["loss"]], with_sd, fit_threads(fit)), problem
   )
+}
+
+unsort_moments <- function(moments, problem) {
+  lapply(moments, function(x) if (length(x) > 0L) unsort(x, problem$panel))
+}
+
+smooth_lasting <- function(fit, series, with_sd) {
+  problem <- filter_problem(fit, series)
+  posterior <- cpp_smooth_lasting(problem, posterior_nodes(fit), with_sd, fit_threads(fit))
+  rows <- c("frailty", "multiplier")
+  replace(posterior, rows, lapply(posterior[rows], unsort_moments, problem))
+}
+
+# A second moment needs more nodes than the likelihood does. A grid of many dimensions keeps to the
+# fit's own.
+posterior_nodes <- function(fit) {
+  max(fit$nodes, c(15L, 9L, 7L)[sum(term_sizes(fit$spec$random))], na.rm = TRUE)
 }
 
 corgamma_ranef <- function(fit) {
   design <- fit_design(fit)
-  frailty <- smooth_series(fit, fitted_series(fit, design), with_sd = TRUE)
+  frailty_table(fit, design, smooth_series(fit, fitted_series(fit, design), with_sd = TRUE))
+}
+
+frailty_table <- function(fit, design, frailty) {
   order <- design$panel$order
   data.frame(
     id = fit$model[["(id)"]][order], time = (fit$model[["(time)"]] %||% design$time)[order],
@@ -69,19 +100,21 @@ corgamma_ranef <- function(fit) {
   )
 }
 
-# The frailty of the fit's subjects at any times. A subject that is NA has no counts.
-frailty_at <- function(fit, subject, time, with_sd) {
-  known <- which(!is.na(subject) & !is.na(time))
-  frailty <- list(
-    mean = ifelse(is.na(time), NA, 1), sd = rep(sqrt(parameter_value(fit, "xi")), length(time))
-  )
+# smooth_series() for the fit's subjects at any times, with the columns `z` of any lasting effects.
+# A subject that is NA has no counts.
+frailty_at <- function(fit, subject, time, z, with_sd, whole = TRUE) {
+  time <- as.vector(time)
+  lasting <- if (is.null(z) || !whole) 0 * time else effects_variance(fit, z) + 0 * time
+  mean <- exp(lasting / 2)
+  spread <- expm1(lasting) + exp(lasting) * parameter_value(fit, "xi")
+  frailty <- list(mean = mean, sd = mean * sqrt(spread))
+  known <- which(!is.na(subject) & !is.na(lasting))
   if (length(known) > 0L) {
     series <- fitted_series(fit)
-    series <- lapply(series, `[`, series$id %in% subject)
+    series <- take_rows(series, series$id %in% subject)
     asked <- length(series$id) + seq_along(known)
-    smoothed <- smooth_series(
-      fit, Map(c, series, unobserved_series(subject[known], time[known])), with_sd
-    )
+    unobserved <- take_rows(unobserved_series(subject, time, z), known)
+    smoothed <- smooth_series(fit, join_rows(series, unobserved), with_sd, whole)
     frailty$mean[known] <- smoothed$mean[asked]
     frailty$sd[known] <- smoothed$sd[asked] %||% NA
   }
@@ -96,7 +129,7 @@ corgamma_effect <- function(fit, rows, level, variance = FALSE) {
     smooth_series(fit, fitted_series(fit), variance)
   } else {
     time <- frame_time(rows$frame, unit = fit$time_unit) %||% numeric(nrow(rows$frame))
-    frailty_at(fit, match_subjects(fit, rows$frame), time, variance)
+    frailty_at(fit, match_subjects(fit, rows$frame), time, rows$z, variance)
   }
   list(value = log(frailty$mean), variance = if (variance) (frailty$sd / frailty$mean)^2)
 }

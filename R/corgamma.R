@@ -10,6 +10,10 @@
 #' between visits and any covariates.
 #'
 #' @inheritParams mixpois
+#' @param formula A formula, `count ~ terms`, as for [glm()]. It may hold `offset()` terms, and
+#'   random effects for the subject such as `(1 | id)` or `(1 + week | id)`: see the section below.
+#' @param id The column that tells subjects apart, as for [mixpois()]. It may be left out if a
+#'   random-effect term names it.
 #' @param time The column of visit times: numbers, dates, date-times or a difftime. Real gaps are
 #'   used, so visits may be irregular or missed. Dates and date-times are measured in days. Text and
 #'   factors are read by their labels, which must be numbers.
@@ -32,6 +36,22 @@
 #' @param rho `NULL` to estimate the frailty's correlation at one unit of `time`, or one number from
 #'   0 to 1 at which to hold it.
 #'
+#' @section Lasting differences between subjects:
+#' Without a random term, all of the difference between two subjects fades with time. If subjects
+#' also differ for good, that model's errors for effects between subjects are too small. Add
+#' `(1 | id)` for a normal effect on the log rate that lasts, or `(1 + week | id)` for a slope too.
+#' The model then holds three others: [nbmixed()] with `theta = 1 / xi` at `rho = 0`, [mixpois()] at
+#' `rho = 1` with no lasting variance, and the model above. [anova()][anova.longcount] tests it
+#' against each, and the summary says how the variation divides.
+#'
+#' The exact filter is integrated over the effects by adaptive quadrature. Nodes are added until a
+#' grid about twice as fine changes the log-likelihood by less than 0.001. The coefficients are then
+#' subject-specific, as in [nbmixed()]. With an intercept alone, the rate ratios are the
+#' population's too. If the frailty hardly changes while a subject is observed, `xi` and the lasting
+#' variance cannot be told apart, and the summary says so.
+#'
+#' Random effects must be for the subject, and need `method = "exact"`.
+#'
 #' @return A fit of class `c("corgamma", "longcount")`, read as one from [mixpois()] is.
 #' @references Henderson, R. and Shimakura, S. (2003). A serially correlated gamma frailty model for
 #'   longitudinal count data. *Biometrika* 90, 355-366.
@@ -41,9 +61,12 @@
 #'   likelihood methods.
 #' @seealso [dependence_test()], [correlogram()], [forecast_counts()] and [dcorgamma()].
 #' @examples
-#' fit <- corgamma(requests ~ group + factor(interval), analgesia, id = id, time = interval)
+#' fit <- corgamma(requests ~ group + factor(interval) + (1 | id), analgesia, time = interval)
 #' summary(fit)
-#' variance_parameters(update(fit, method = "twostage", process = "renewal"))
+#'
+#' drifting <- corgamma(requests ~ group + factor(interval), analgesia, id = id, time = interval)
+#' anova(drifting, fit)
+#' variance_parameters(update(drifting, method = "twostage", process = "renewal"))
 #' @export
 corgamma <- function(formula, data = NULL, id, time, ...,
                      method = c("exact", "pairwise", "twostage"),
@@ -55,11 +78,15 @@ corgamma <- function(formula, data = NULL, id, time, ...,
   method <- choose_option(method)
   process <- choose_option(process)
   correlation <- choose_option(correlation)
-  spec <- corgamma_spec(method, process, correlation, xi, rho, max_lag)
+  lasting <- has_random_terms(formula)
+  spec <- corgamma_spec(method, process, correlation, xi, rho, max_lag, lasting)
   control <- as_control(control)
   call <- match.call()
   timed <- correlation == "ar1" || is.finite(max_lag)
-  request <- data_request(call, formula, data, na.action, c("id", if (timed) "time"))
+  request <- data_request(call, formula, data, na.action, c("id"[!lasting], "time"[timed]), lasting)
+  if (lasting) {
+    return(fit_with_lasting(request, spec, contrasts, call, control))
+  }
   frame <- fitting_frame(request, screen = screen_exposure)
   design <- corgamma_design(frame, terms(frame), contrasts)
   check_corgamma_design(spec, design, frame)
@@ -69,7 +96,7 @@ corgamma <- function(formula, data = NULL, id, time, ...,
   finish_fit(estimate, spec, design, frame, request, call, control)
 }
 
-corgamma_spec <- function(method, process, correlation, xi, rho, max_lag) {
+corgamma_spec <- function(method, process, correlation, xi, rho, max_lag, lasting) {
   check_number(xi, 0, null = TRUE)
   check_number(rho, 0, 1, null = TRUE)
   check_number(max_lag, 0, open = TRUE, infinite = TRUE)
@@ -78,6 +105,13 @@ corgamma_spec <- function(method, process, correlation, xi, rho, max_lag) {
     "the renewal process"[process == "renewal"],
     "exchangeable correlation"[correlation == "exchangeable"], "`max_lag`"[is.finite(max_lag)]
   )
+  if (lasting && (!exact || length(obstacles) > 0L)) {
+    abort(
+      "unsupported", "Random effects need `method = \"exact\"`, with the autoregressive process ",
+      "and AR(1) correlation. Use those, or take the random term out of the formula for a ",
+      "pairwise or two-stage fit, whose robust errors allow for lasting differences."
+    )
+  }
   if (exact && length(obstacles) > 0L) {
     abort(
       "unsupported", "There is no exact likelihood with ", enumerate(obstacles, "or"),
@@ -87,52 +121,16 @@ corgamma_spec <- function(method, process, correlation, xi, rho, max_lag) {
     )
   }
   new_spec(
-    "corgamma", "corgamma", if (exact) "full" else "composite", variant = method,
+    if (lasting) "lasting" else "corgamma", "corgamma", if (exact) "full" else "composite",
+    variant = if (lasting) "lasting" else method,
     test = if (method == "twostage") "wald" else "lrt", held = list(xi = xi, rho = rho),
     method = method, process = process, correlation = correlation, max_lag = max_lag
   )
 }
 
-# Exchangeable visits need no times, so their positions serve.
-corgamma_design <- function(frame, terms, contrasts) {
-  design <- count_design(frame, terms, contrasts)
-  design$time <- design$time %||%
-    unsort(as.double(sequence(panel_sizes(design$panel))), design$panel)
-  design
-}
-
-check_corgamma_design <- function(spec, design, frame) {
-  if (isTRUE(spec$held$xi == 0)) {
-    return(invisible())
-  }
-  if (is.null(spec$held$xi) || is.null(spec$held$rho)) {
-    check_subjects(design, frame)
-  }
-  if (is.null(spec$held$rho) && max(panel_sizes(design$panel)) == 1L) {
-    abort(
-      "data", "No subject in ", column_label(frame, "(id)"), " has two rows, so `rho` cannot be ",
-      "estimated. Check the ids, or give `rho = 0` for negative binomial regression."
-    )
-  }
-  shortest <- if (is.finite(spec$max_lag)) gap_range(design$time, design$panel)[[1L]] else 0
-  if (is.null(spec$held$rho) && shortest > spec$max_lag * lag_allowance) {
-    abort("argument", "`max_lag` leaves no pair of visits: the shortest gap is ", shortest, ".")
-  }
-}
-
-warn_time_scale <- function(estimate, spec) {
-  if (parameter_state(estimate, "rho") == "estimated" && !shows_decay(estimate$decay)) {
-    warn(
-      "data", "The correlation at ", spec$time_label, " is exp(-", signif(estimate$decay, 4L),
-      "), too near 0 or 1 to report with its error. Nothing else is affected. Give `time` in a ",
-      "unit nearer to the gaps between visits."
-    )
-  }
-}
-
 #' The pairwise log-likelihood
 #'
-#' @param fit A fit from [corgamma()], by any method.
+#' @param fit A fit from [corgamma()], by any method, with no random-effect term.
 #' @return One number: the composite log-likelihood of Henderson & Shimakura (2003) at the fit's
 #'   estimates. Pairs are weighted so that it equals the full log-likelihood when `rho` is 0. Twice
 #'   a difference of these is not chi-squared: use [anova()][anova.longcount], which adjusts it.
@@ -145,6 +143,9 @@ composite_loglik <- function(fit) {
   if (fit$spec$likelihood == "composite") {
     return(fit$objective)
   }
+  if (!is.null(fit$spec$random)) {
+    abort("unsupported", "There is no pairwise likelihood with random effects. Use logLik().")
+  }
   design <- fit_design(fit)
   order <- design$panel$order
   eta <- fitted_predictor(fit, design)
@@ -152,67 +153,4 @@ composite_loglik <- function(fit) {
   problem$weights <- design$weights
   own <- c(parameter_value(fit, "xi"), decay_to_loss(fitted_decay(fit), problem$tick))
   evaluate_kernel(pairwise_kernel(fit$spec), problem, own, fit$control)$value
-}
-
-model_engine.longcount_corgamma <- function(spec) { # nolint: object_name_linter.
-  count_engine(
-    design = function(fit) corgamma_design(fit$model, fit$terms, fit_contrasts(fit)),
-    estimate = estimate_corgamma, title = corgamma_title, notes = corgamma_notes,
-    effect = corgamma_effect, variance = frailty_variance, simulate = simulate_corgamma,
-    covariance = function(fit, design, first, second) {
-      parameter_value(fit, "xi") *
-        frailty_correlation(fit, design$time[second] - design$time[first])
-    },
-    tails = corgamma_tails, ranef = corgamma_ranef, forecast = corgamma_forecast,
-    plots = function(fit) {
-      if (!is.null(fit$columns$time)) list(correlation = plot_correlation, frailty = plot_frailty)
-    },
-    nesting = function(fit, design) {
-      c(
-        list(family = "gamma frailty", subjects = subject_pattern(design), times = c(design$time)),
-        fit$spec[c("method", "process", "correlation", "max_lag")], "form of the rate" = FALSE
-      )
-    },
-    no_likelihood = function(fit) {
-      paste(
-        "It has a composite likelihood: see composite_loglik(), test terms with anova() and `rho`",
-        "with dependence_test(), or refit with `method = \"exact\"`."
-      )
-    }
-  )
-}
-
-corgamma_title <- function(fit) {
-  spec <- fit$spec
-  methods <- c(
-    exact = "by exact maximum likelihood", pairwise = "by pairwise likelihood",
-    twostage = "in two stages"
-  )
-  c(
-    paste("Correlated gamma frailty model,", methods[[spec$method]]),
-    if (spec$method != "exact") {
-      paste0(
-        "Frailty: ", spec$process, " process, ",
-        c(ar1 = "AR(1)", exchangeable = "exchangeable")[[spec$correlation]], " correlation",
-        if (is.finite(spec$max_lag)) paste(", pairs up to lag", spec$max_lag)
-      )
-    }
-  )
-}
-
-corgamma_notes <- function(fit) {
-  state <- parameter_state(fit, "rho")
-  c(
-    frailty_notes(fit),
-    if (state == "boundary" && fit$decay == 0) {
-      "rho is on its boundary: the frailty does not change over time, as in mixpois()."
-    } else if (state == "boundary") {
-      "rho is on its boundary: a subject's counts are independent negative binomials."
-    } else if (state == "estimated" && abs(log(fit$typical_gap)) > 0.1) {
-      sprintf(
-        "Over the median gap between visits (%s), the frailty's correlation is %s.",
-        format(signif(fit$typical_gap, 3L)), format_parameter(exp(-fit$decay * fit$typical_gap), 3L)
-      )
-    }
-  )
 }

@@ -16,6 +16,13 @@ formula_bars <- function(expr, wrapper = "(") {
   unlist(lapply(unname(as.list(expr)[-1L]), formula_bars, deparse1(expr[[1L]])))
 }
 
+has_random_terms <- function(formula) {
+  if (is.character(formula) && length(formula) == 1L) {
+    formula <- str2lang(formula)
+  }
+  is.call(formula) && length(formula_bars(formula[[length(formula)]])) > 0L
+}
+
 is_call_to <- function(expr, name) {
   is.call(expr) && sub("^survival::", "", deparse1(expr[[1L]])) == name
 }

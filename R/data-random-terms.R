@@ -3,8 +3,8 @@
 # A term is a list: its `terms` (the left of the bar), the `group` on the right with the frame's
 # `variables` that make it, and once the data are seen its `columns`, `contrasts` and `levels`.
 
-random_terms <- function(formula) {
-  check_covariance_structures(formula[[3L]])
+random_terms <- function(formula, fitter) {
+  check_covariance_structures(formula[[3L]], fitter)
   bars <- reformulas::findbars(formula[[3L]])
   if (length(bars) == 0L) {
     abort(
@@ -27,12 +27,13 @@ grouping_variables <- function(random) unique(unlist(lapply(random, `[[`, "varia
 
 term_sizes <- function(random) lengths(lapply(random, `[[`, "columns"))
 
-check_covariance_structures <- function(expr) {
+check_covariance_structures <- function(expr, fitter) {
   for (wrapper in setdiff(names(formula_bars(expr)), "(")) {
     abort(
-      "unsupported", "nbmixed() has no `", wrapper,
+      "unsupported", fitter, "() has no `", wrapper,
       "()` structure. Write `(x | g)` or `(x || g)`; ",
-      "for correlation that fades with time, use corgamma()."
+      "for correlation that fades with time, use ",
+      if (fitter == "corgamma") "its `time` and `rho`." else "corgamma()."
     )
   }
 }
@@ -41,15 +42,17 @@ check_covariance_structures <- function(expr) {
 #'
 #' @param request A list from `data_request()`.
 #' @param contrasts A named list or `NULL`.
+#' @param fitter One string: the fitting function, for messages.
 #' @return A list: the `frame`, the fixed `terms`, the `random` terms, the `xlevels` of both, and
-#'   the `formula`. The frame's "(id)" is the outermost grouping factor, or else the first.
+#'   the `formula`. Unless the request names one, the frame's "(id)" is the outermost grouping
+#'   factor, or else the first.
 #' @noRd
-mixed_frame <- function(request, contrasts) {
+mixed_frame <- function(request, contrasts, fitter) {
   formula <- request$formula
   if ("." %in% all.vars(formula)) {
-    abort("argument", "nbmixed() does not expand `.` in a formula. Write out the terms.")
+    abort("argument", fitter, "() does not expand `.` in a formula. Write out the terms.")
   }
-  random <- random_terms(formula)
+  random <- random_terms(formula, fitter)
   fixed <- formula
   fixed[[3L]] <- reformulas::nobars(formula[[3L]]) %||% 1
   covariates <- unlist(lapply(c(terms(fixed), lapply(random, `[[`, "terms")), term_variables))
@@ -68,7 +71,7 @@ mixed_frame <- function(request, contrasts) {
     ))
   })
   check_random_terms(random)
-  frame[["(id)"]] <- group_ids(outermost_term(random, frame), frame)
+  frame[["(id)"]] <- frame[["(id)"]] %||% group_ids(outermost_term(random, frame), frame)
   xlevels <- .getXlevels(terms(frame), frame)
   list(
     frame = frame, terms = some_terms(fixed, frame, covariates), random = random,

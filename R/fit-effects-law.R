@@ -9,6 +9,9 @@ effects_covariance <- function(fit, entries = covariance_entries(fit$spec$random
 
 effects_variance <- function(fit, z) pmax(rowSums((z %*% effects_covariance(fit)) * z), 0)
 
+# The log of the mean of exp(z'b), for each row of `z`.
+normal_log_moment <- function(fit, z) effects_variance(fit, z) / 2
+
 # A lower-triangular root of a covariance that may be singular, with the same blocks of zeros.
 triangular_root <- function(sigma, block) {
   Reduce(block_diagonal, lapply(split(seq_along(block), block), function(own) {
@@ -22,6 +25,17 @@ effects_root <- function(fit) {
   triangular_root(
     effects_covariance(fit), rep(seq_along(fit$spec$random), term_sizes(fit$spec$random))
   )
+}
+
+# A posterior's problem, with the fields for the fit's effects and their entries of Lambda first
+# among its `own` parameters. `design` has the `z`, `groups` and `panel`.
+with_fitted_effects <- function(problem, fit, design) {
+  entries <- covariance_entries(fit$spec$random)
+  with_fields(problem, c(effect_layout(design, fit$spec$random), list(
+    z = t(design$z[design$panel$order, , drop = FALSE]),
+    entries = rbind(entries$row, entries$column) - 1L,
+    own = c(effects_root(fit)[cbind(entries$row, entries$column)], problem$own)
+  )))
 }
 
 draw_normal_effects <- function(fit, design) {

@@ -18,10 +18,13 @@
 #' @param outcome `function(fit)`: what the likelihood is of. It is comparable where this is equal.
 #' @param implied A named double vector: the values at which the model holds parameters that it
 #'   lacks, where those are not their nulls.
+#' @param embed `function(view)`: another model's `model_view()`, in this one's terms if it is a
+#'   special case under other names.
 #' @param align `function(fit, fits)`: the fit, with a design that can be set against the others'.
 #' @param refit_spec `function(fit, spec)`: the spec, with what the fit chose for itself settled.
 #' @param primitive `function(fit)`: the fit with the parameters that `effect()` reads, if others
 #'   are reported.
+#' @param variation `function(fit)`: the shares of the variance that its named sources have.
 #' @param family `function(fit)`: the result of `family()`.
 #' @param effect_entries `function(random)`: the entries of the random effects' covariance.
 #' @param unit_noun `function(fit)`: what to call the independent units.
@@ -50,6 +53,7 @@
 new_engine <- function(design, estimate, title, rows, effect, ranef, plots, nesting, outcome,
                        notes = nothing, optional_plots = nothing, implied = numeric(),
                        align = function(fit, fits) fit, refit_spec = function(fit, spec) spec,
+                       embed = identity, variation = nothing,
                        primitive = identity, family = function(fit) poisson(),
                        effect_entries = covariance_entries,
                        unit_noun = function(fit) "subject", likelihood_error = function(fit) 0,

@@ -29,20 +29,38 @@ settle_grid <- function(kernel_with, problem, parameters, nodes, grow, control, 
 # The error in a log-likelihood that an automatic grid promises to stay within.
 grid_accuracy <- 1e-3
 
-grid_caution <- function(grid, automatic) {
+#' Climb on finer grids until one is fine enough
+#'
+#' @param climb `function(start, nodes)`, which returns a run.
+#' @param restart `function(run)`: the start for the next grid.
+#' @param start,nodes The first start, and a whole number of nodes.
+#' @param kernel_with,problem,grow,control As for `settle_grid()`.
+#' @return A list of the last `run` and its `grid`, from `settle_grid()`.
+#' @noRd
+climb_until_settled <- function(climb, restart, start, nodes, kernel_with, problem, grow, control) {
+  repeat {
+    run <- climb(start, nodes)
+    at <- c(run$gamma, run$own)
+    grid <- settle_grid(kernel_with, problem, at, nodes, grow, control, run$value)
+    if (grid$nodes == nodes) {
+      return(list(run = run, grid = grid))
+    }
+    nodes <- grid$nodes
+    start <- restart(run)
+  }
+}
+
+# What a fit records of its grid. `remedy` is a sentence for one that is too coarse.
+grid_estimate <- function(grid, automatic, remedy) {
   # A grid that the user chose is left alone unless it could change a printed test.
   allowed <- if (automatic) grid_accuracy else 10 * grid_accuracy
-  if (anyNA(grid$gap) || isTRUE(grid$gap > allowed)) {
+  caution <- if (anyNA(grid$gap) || isTRUE(grid$gap > allowed)) {
     paste0(
       "With ", grid$nodes, " nodes the log-likelihood is not settled: a finer grid changes it by ",
-      signif(grid$gap, 2L), ". ",
-      if (automatic) {
-        "Raise `max_grid` in longcount_control(), or use `method = \"mcem\"`."
-      } else {
-        "Leave out `nodes`."
-      }
+      signif(grid$gap, 2L), ". ", remedy
     )
   }
+  list(nodes = grid$nodes, grid_gap = grid$gap, cautions = caution)
 }
 
 grid_note <- function(fit) {

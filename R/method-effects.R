@@ -1,6 +1,9 @@
 # What the methods of every model with random-effect terms share.
 
-mixed_rows <- function(fit, newdata, type, level, response = FALSE, name = "newdata") {
+# prediction_rows(), with the effects' columns `z`. A subject's rows need the column arguments
+# `subject_columns`.
+mixed_rows <- function(fit, newdata, type, level, response = FALSE, name = "newdata",
+                       subject_columns = character()) {
   random <- fit$spec$random
   offsets <- type != "rate"
   frame <- fit$model
@@ -10,16 +13,21 @@ mixed_rows <- function(fit, newdata, type, level, response = FALSE, name = "newd
       if (level != "typical") unlist(lapply(lapply(random, `[[`, "terms"), term_variables))
     )
     frame <- new_frame(
-      fit, newdata, offsets = offsets, response = response, needed = needed, name = name
+      fit, newdata, subject_columns[level == "subject"], offsets, response, needed = needed,
+      name = name
     )
   }
   c(frame_design(fit, frame, offsets), list(
-    frame = frame, z = if (level != "typical") effects_matrix(random, frame)
+    frame = frame, fitted = is.null(newdata),
+    z = if (level != "typical") effects_matrix(random, frame)
   ))
 }
 
 plot_random_effects <- function(fit, effect = NULL, ...) {
-  data <- ranef(fit)
+  plot_effect_table(ranef(fit), effect)
+}
+
+plot_effect_table <- function(data, effect) {
   label <- paste(data$term, "|", data$group)
   chosen <- choose_option(effect %||% label[[1L]], unique(label), "effect")
   data <- data[label == chosen, ]
@@ -31,8 +39,8 @@ plot_random_effects <- function(fit, effect = NULL, ...) {
 }
 
 # Past this, the mean over the effects is e^50 times the typical one, and its variance may overflow.
-check_spread <- function(fit, design) {
-  too_wide <- function(z) engine(fit)$law$log_moment(fit, z) > 50
+check_spread <- function(fit, design, log_moment) {
+  too_wide <- function(z) log_moment(fit, z) > 50
   # The log moment is convex, so a few points that enclose all the rows can clear them.
   corners <- diag(ncol(design$z) * max(-min(design$z), design$z), ncol(design$z))
   wild <- if (!isFALSE(any(too_wide(rbind(corners, -corners))))) too_wide(design$z)

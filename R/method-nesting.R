@@ -9,8 +9,11 @@
 #' @noRd
 nested_hypothesis <- function(smaller, larger) {
   check_same_data(smaller, larger)
+  outer <- model_view(larger)
+  inner <- engine(larger$fit)$embed(model_view(smaller))
+  check_same_family(inner$nesting, outer$nesting)
   linear <- linear_restrictions(smaller$design, larger$design, fit_threads(larger$fit))
-  held <- held_parameters(smaller$fit, larger$fit)
+  held <- held_parameters(inner, outer)
   own <- diag(nrow(larger$fit$parameters))[held$rows, , drop = FALSE]
   list(
     contrast = block_diagonal(linear$contrast, own), null = c(linear$null, held$values),
@@ -36,11 +39,21 @@ check_same_data <- function(smaller, larger) {
       ". Fit both to the same rows in the same order, leaving out those with missing values first."
     )
   }
-  families <- lapply(list(smaller, larger), function(model) {
-    engine(model$fit)$nesting(model$fit, model$design)
-  })
-  for (name in intersect(names(families[[1L]]), names(families[[2L]]))) {
-    if (!isTRUE(all.equal(families[[1L]][[name]], families[[2L]][[name]]))) {
+}
+
+# What the tests read of a model: its engine's `nesting` and `implied`, and its `parameters`.
+model_view <- function(candidate) {
+  fit <- candidate$fit
+  engine <- engine(fit)
+  nesting <- engine$nesting(fit, candidate$design)
+  list(
+    nesting = nesting[lengths(nesting) > 0L], implied = engine$implied, parameters = fit$parameters
+  )
+}
+
+check_same_family <- function(inner, outer) {
+  for (name in intersect(names(inner), names(outer))) {
+    if (!isTRUE(all.equal(inner[[name]], outer[[name]]))) {
       abort_not_nested(paste("they differ in their", name))
     }
   }
@@ -85,12 +98,12 @@ predictor_restrictions <- function(smaller, larger, threads) {
   )
 }
 
-# The value at which a fit holds each parameter of the table `every`, or NA where it estimates it.
-held_values <- function(fit, every) {
-  implied <- engine(fit)$implied[every$term]
+# The value at which a model holds each parameter of the table `every`, or NA where it estimates it.
+held_values <- function(view, every) {
+  implied <- view$implied[every$term]
   lacking <- ifelse(is.na(implied), every$null, implied)
-  own <- ifelse(parameter_state(fit, every$term) == "fixed", parameter_value(fit, every$term), NA)
-  unname(ifelse(every$term %in% fit$parameters$term, own, lacking))
+  own <- ifelse(parameter_state(view, every$term) == "fixed", parameter_value(view, every$term), NA)
+  unname(ifelse(every$term %in% view$parameters$term, own, lacking))
 }
 
 held_parameters <- function(smaller, larger) {

@@ -11,7 +11,8 @@
 #'     same.
 #'   * `"subject"`: the mean given all the counts of the row's own subject. `newdata` then needs the
 #'     id, and the time for [corgamma()]. For [nbmixed()] the random effects are set to their
-#'     [ranef()][ranef.longcount] values, as in lme4. A new id gets the typical mean.
+#'     [ranef()][ranef.longcount] values, as in lme4, and a new id gets the typical mean. In the
+#'     other models a new id gets the population's.
 #'
 #'   For a [mixpois()] fit with `visit`, the rows of `newdata` are visits, which need an id (or
 #'   `since`) to form their intervals; for `type = "rate"` the visit column is running time.

@@ -52,6 +52,7 @@ print.summary.longcount <- function(x, digits = 4L, ...) {
   }
   cat("\n")
   print_lines(c(
+    describe_variation(x[["variation"]]),
     sprintf("Generalized Pearson statistic %.2f (near 1 if the variance is right).", x$pearson),
     x$notes
   ))
@@ -62,6 +63,15 @@ state_labels <- c(
   estimated = "", moment = "", fixed = "fixed", boundary = "on the boundary",
   unidentified = "not identified"
 )
+
+describe_variation <- function(shares) {
+  if (!is.null(shares)) {
+    paste0(
+      "Of a count's variance about its fitted mean, on average ",
+      enumerate(sprintf("%.0f%% is %s", 100 * shares, names(shares))), "."
+    )
+  }
+}
 
 # Where the table is too wide, the rate ratios go below it, still beside their intervals.
 print_coefficients <- function(text) {
@@ -104,7 +114,15 @@ parameter_text <- function(x, digits, interval) {
     ifelse(is.na(values$std.error), "", format_signif(values$std.error, digits - 1L)),
     ifelse(nzchar(limits), limits, state_labels[x$parameters$state])
   )
-  labels <- trimws(paste(format(values$term), x$parameters$label), "right")
+  labels <- label_terms(x$parameters)
   dimnames(text) <- list(labels, c("Estimate", "SE", interval))
   text[, colSums(text != "") > 0, drop = FALSE]
+}
+
+# Each term with its label. The labels line up, and a long term without one does not push them out.
+label_terms <- function(parameters) {
+  labelled <- nzchar(parameters$label)
+  replace(
+    parameters$term, labelled, paste(format(parameters$term[labelled]), parameters$label[labelled])
+  )
 }

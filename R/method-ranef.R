@@ -18,6 +18,10 @@ nlme::ranef
 #'   order of subject and time. For [nbmixed()] it has a row for each level and effect, with
 #'   columns `group` and `term` too; normal effects are given by their conditional modes and the
 #'   standard deviations there, as in lme4.
+#'
+#'   For [corgamma()] with random-effect terms, the columns `component` and `term` tell two sets of
+#'   rows apart. The `"lasting"` ones are each subject's effects on the log scale, and have no time.
+#'   The `"drifting"` ones are the frailty at each visit.
 #' @examples
 #' fit <- mixpois(count ~ treatment + log(baseline), seizures, id = id)
 #' head(ranef(fit))

@@ -16,8 +16,10 @@
 #'   as for [glm()], and `rate_ratios` and `variance_parameters` are what the functions of those
 #'   names return. For a count model, `pearson` is the generalized Pearson statistic: the sum of the
 #'   squared Pearson residuals over the rows less the parameters, which is near 1 when the variance
-#'   is right. `parts` has the `coefficients` and `rate_ratios` of any linear predictor other than
-#'   the mean's. `print()` returns its argument invisibly.
+#'   is right. For [corgamma()] with lasting effects, `variation` has the shares of a count's
+#'   variance that are lasting, drifting and Poisson, averaged over the rows. `parts` has the
+#'   `coefficients` and `rate_ratios` of any linear predictor other than the mean's. `print()`
+#'   returns its argument invisibly.
 #' @examples
 #' fit <- corgamma(requests ~ group + factor(interval), analgesia, id = id, time = interval)
 #' fit
@@ -39,7 +41,7 @@ summary.longcount <- function(object, level = 0.95, form = c("standard", "thall"
       parts = lapply(setNames(nm = names(object$parts)), part_summary, object, table, chosen),
       variance_parameters = parameter_intervals(object, chosen, level),
       parameters = object$parameters, convergence = object$convergence,
-      pearson = pearson_statistic(object),
+      pearson = pearson_statistic(object), variation = engine(object)$variation(object),
       notes = c(describe_outcome(object), few_subjects_note(object, chosen)),
       thall = if (form == "thall") summary_in_thall_form(object, chosen$covariance)
     ),

@@ -4,7 +4,7 @@ nlme::VarCorr
 
 #' Covariance matrices of the random effects
 #'
-#' @param x A fit from [nbmixed()], or the result.
+#' @param x A fit from [nbmixed()], or from [corgamma()] with random-effect terms; or the result.
 #' @param sigma Unused: a count model has no residual scale.
 #' @param digits A whole number of significant digits.
 #' @param ... Unused.
@@ -19,6 +19,16 @@ nlme::VarCorr
 VarCorr.nbmixed <- function(x, sigma = 1, ...) {
   x <- upgrade_fit(x)
   covariance_matrices(x, engine(x)$effect_entries(x$spec$random))
+}
+
+#' @rdname VarCorr.nbmixed
+#' @export
+VarCorr.corgamma <- function(x, sigma = 1, ...) {
+  x <- upgrade_fit(x)
+  if (is.null(x$spec$random)) {
+    abort("unsupported", "This fit has no random-effect term. variance_parameters() gives `xi`.")
+  }
+  VarCorr.nbmixed(x)
 }
 
 # A matrix for each block of the `entries`, from covariance_entries().

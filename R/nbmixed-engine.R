@@ -30,7 +30,8 @@ mixed_engine <- function(estimate, how, ..., law = normal_effects(), notes = not
     },
     nesting = function(fit, design) {
       list(
-        family = "random effects", method = fit$spec$method, "number of mass points" = fit$points
+        family = "random effects", method = fit$spec$method, "number of mass points" = fit$points,
+        subjects = if (length(unique(term_groups(fit$spec$random))) == 1L) subject_pattern(design)
       )
     }
   )

@@ -18,27 +18,25 @@ estimate_marginal <- function(problem, spec, control, start = mixed_start(proble
     return(mixed_estimate(fit(start, 1L), problem, spec))
   }
   automatic <- is.null(spec$nodes)
-  settle <- function(parameters, nodes, value = NULL) {
-    settle_grid(quadrature_kernel, problem, parameters, nodes, automatic, control, value)
-  }
   nodes <- spec$nodes
   if (automatic) {
     own <- mixed_parameters(problem, spec, start$lambda, start$dispersion)[, "initial"]
-    nodes <- settle(c(start$gamma, own), node_ladder[[1L]])$nodes
+    at <- c(start$gamma, own)
+    nodes <- settle_grid(quadrature_kernel, problem, at, node_ladder[[1L]], TRUE, control)$nodes
   } else if (nodes > 9L && nodes^max(problem$dimension) > 5000) {
     # Past a few thousand points each climb is slow, so rival maxima are sought with nine nodes.
     start <- off_zero(run_start(fit(start, 9L), problem), problem, "slight")
   }
-  repeat {
-    run <- fit(start, nodes)
-    grid <- settle(c(run$gamma, run$own), nodes, run$value)
-    if (grid$nodes == nodes) {
-      break
-    }
-    nodes <- grid$nodes
-    start <- utils::modifyList(start, off_zero(run_start(run, problem), problem, "small"))
+  restart <- function(run) {
+    utils::modifyList(start, off_zero(run_start(run, problem), problem, "small"))
   }
-  c(mixed_estimate(run, problem, spec), list(
-    nodes = nodes, grid_gap = grid$gap, cautions = grid_caution(grid, automatic)
-  ))
+  found <- climb_until_settled(
+    fit, restart, start, nodes, quadrature_kernel, problem, automatic, control
+  )
+  remedy <- if (automatic) {
+    "Raise `max_grid` in longcount_control(), or use `method = \"mcem\"`."
+  } else {
+    "Leave out `nodes`."
+  }
+  c(mixed_estimate(found$run, problem, spec), grid_estimate(found$grid, automatic, remedy))
 }

@@ -13,7 +13,7 @@
 #' @noRd
 normal_effects <- function() {
   list(
-    log_moment = function(fit, z) effects_variance(fit, z) / 2,
+    log_moment = normal_log_moment,
     draw_effects = draw_normal_effects, prior_grid = normal_prior_grid,
     posterior = normal_posterior,
     posterior_grid = normal_posterior_grid
@@ -47,18 +47,16 @@ joint_problem <- function(fit, past, rows) {
     z = rbind(past$z, rows$z), groups = groups, panel = new_panel(row_clusters(groups))
   )
   order <- design$panel$order
-  entries <- covariance_entries(random)
   asked <- NROW(rows$z)
   position <- unsort(seq_along(order), design$panel)
   # A row that is asked about has a mean too small to matter, whose log is still finite.
   eta <- pmax(c(past$eta, rep(-Inf, asked)), -700)
   problem <- new_problem(
     c(past$y, numeric(asked))[order], eta[order], edges = design$panel$edges, panel = design$panel,
-    z = t(design$z[order, , drop = FALSE]), entries = rbind(entries$row, entries$column) - 1L,
-    own = c(effects_root(fit)[cbind(entries$row, entries$column)], 1 / fitted_theta(fit)),
+    own = 1 / fitted_theta(fit),
     asked = if (asked > 0L) position[length(past$y) + seq_len(asked)] else position
   )
-  with_fields(problem, effect_layout(design, random))
+  with_fitted_effects(problem, fit, design)
 }
 
 normal_posterior <- function(fit, past, rows) {

@@ -68,14 +68,14 @@ nbmixed <- function(formula, data = NULL, ..., family = c("negbin", "poisson"),
 }
 
 fit_mixed <- function(request, spec, contrasts, call, control) {
-  mixed <- mixed_frame(request, contrasts)
+  mixed <- mixed_frame(request, contrasts, spec$fitter)
   spec$random <- mixed$random
   design <- mixed_design(mixed$frame, mixed$terms, contrasts, spec$random)
   spec$variant <- spec$method <- check_structure(spec, design, control)
   estimate <- model_engine(spec)$estimate(spec, design, control)
   fit <- finish_fit(estimate, spec, design, mixed$frame, request, call, control, mixed$terms)
   fit <- with_fields(fit, mixed[c("xlevels", "formula")])
-  check_spread(fit, design)
+  check_spread(fit, design, engine(fit)$law$log_moment)
   fit
 }
 

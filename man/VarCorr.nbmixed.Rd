@@ -2,15 +2,18 @@
 % Please edit documentation in R/method-varcorr.R
 \name{VarCorr.nbmixed}
 \alias{VarCorr.nbmixed}
+\alias{VarCorr.corgamma}
 \alias{print.longcount_varcorr}
 \title{Covariance matrices of the random effects}
 \usage{
 \method{VarCorr}{nbmixed}(x, sigma = 1, ...)
 
+\method{VarCorr}{corgamma}(x, sigma = 1, ...)
+
 \method{print}{longcount_varcorr}(x, digits = 4L, ...)
 }
 \arguments{
-\item{x}{A fit from \code{\link[=nbmixed]{nbmixed()}}, or the result.}
+\item{x}{A fit from \code{\link[=nbmixed]{nbmixed()}}, or from \code{\link[=corgamma]{corgamma()}} with random-effect terms; or the result.}
 
 \item{sigma}{Unused: a count model has no residual scale.}
 

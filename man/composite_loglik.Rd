@@ -7,7 +7,7 @@
 composite_loglik(fit)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=corgamma]{corgamma()}}, by any method.}
+\item{fit}{A fit from \code{\link[=corgamma]{corgamma()}}, by any method, with no random-effect term.}
 }
 \value{
 One number: the composite log-likelihood of Henderson & Shimakura (2003) at the fit's

@@ -26,13 +26,14 @@ corgamma(
 )
 }
 \arguments{
-\item{formula}{A formula, \code{count ~ terms}, as for \code{\link[=glm]{glm()}}. It may hold \code{offset()} terms.}
+\item{formula}{A formula, \code{count ~ terms}, as for \code{\link[=glm]{glm()}}. It may hold \code{offset()} terms, and
+random effects for the subject such as \code{(1 | id)} or \code{(1 + week | id)}: see the section below.}
 
 \item{data}{A data frame with a row for each count, in any order. Without it, variables come from
 the formula's environment.}
 
-\item{id}{The column that tells subjects apart: text, a factor or numbers. Like the other column
-arguments, it is evaluated in \code{data}, and may be a name in quotes.}
+\item{id}{The column that tells subjects apart, as for \code{\link[=mixpois]{mixpois()}}. It may be left out if a
+random-effect term names it.}
 
 \item{time}{The column of visit times: numbers, dates, date-times or a difftime. Real gaps are
 used, so visits may be irregular or missed. Dates and date-times are measured in days. Text and
@@ -98,10 +99,31 @@ The frailty is a Markov chain for which Poisson counts have a finite filter, so 
 likelihood is a finite sum of positive terms. It is computed to rounding error, for any gaps
 between visits and any covariates.
 }
+\section{Lasting differences between subjects}{
+
+Without a random term, all of the difference between two subjects fades with time. If subjects
+also differ for good, that model's errors for effects between subjects are too small. Add
+\code{(1 | id)} for a normal effect on the log rate that lasts, or \code{(1 + week | id)} for a slope too.
+The model then holds three others: \code{\link[=nbmixed]{nbmixed()}} with \code{theta = 1 / xi} at \code{rho = 0}, \code{\link[=mixpois]{mixpois()}} at
+\code{rho = 1} with no lasting variance, and the model above. \link[=anova.longcount]{anova()} tests it
+against each, and the summary says how the variation divides.
+
+The exact filter is integrated over the effects by adaptive quadrature. Nodes are added until a
+grid about twice as fine changes the log-likelihood by less than 0.001. The coefficients are then
+subject-specific, as in \code{\link[=nbmixed]{nbmixed()}}. With an intercept alone, the rate ratios are the
+population's too. If the frailty hardly changes while a subject is observed, \code{xi} and the lasting
+variance cannot be told apart, and the summary says so.
+
+Random effects must be for the subject, and need \code{method = "exact"}.
+}
+
 \examples{
-fit <- corgamma(requests ~ group + factor(interval), analgesia, id = id, time = interval)
+fit <- corgamma(requests ~ group + factor(interval) + (1 | id), analgesia, time = interval)
 summary(fit)
-variance_parameters(update(fit, method = "twostage", process = "renewal"))
+
+drifting <- corgamma(requests ~ group + factor(interval), analgesia, id = id, time = interval)
+anova(drifting, fit)
+variance_parameters(update(drifting, method = "twostage", process = "renewal"))
 }
 \references{
 Henderson, R. and Shimakura, S. (2003). A serially correlated gamma frailty model for

@@ -28,8 +28,8 @@ countgee(
 \item{data}{A data frame with a row for each count, in any order. Without it, variables come from
 the formula's environment.}
 
-\item{id}{The column that tells subjects apart: text, a factor or numbers. Like the other column
-arguments, it is evaluated in \code{data}, and may be a name in quotes.}
+\item{id}{The column that tells subjects apart, as for \code{\link[=mixpois]{mixpois()}}. It may be left out if a
+random-effect term names it.}
 
 \item{time}{The column of visit times, which AR(1), unstructured and fixed correlations need.
 AR(1) uses the real gaps, as \code{\link[=corgamma]{corgamma()}} does. The others also take labels such as \code{"week 4"}.}

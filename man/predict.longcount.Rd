@@ -36,7 +36,8 @@ those of the fit. Offsets and exposure are evaluated in it.}
 same.
 \item \code{"subject"}: the mean given all the counts of the row's own subject. \code{newdata} then needs the
 id, and the time for \code{\link[=corgamma]{corgamma()}}. For \code{\link[=nbmixed]{nbmixed()}} the random effects are set to their
-\link[=ranef.longcount]{ranef()} values, as in lme4. A new id gets the typical mean.
+\link[=ranef.longcount]{ranef()} values, as in lme4, and a new id gets the typical mean. In the
+other models a new id gets the population's.
 }
 
 For a \code{\link[=mixpois]{mixpois()}} fit with \code{visit}, the rows of \code{newdata} are visits, which need an id (or

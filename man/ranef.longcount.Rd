@@ -17,6 +17,10 @@ for each subject. For \code{\link[=corgamma]{corgamma()}} it has a column \code{
 order of subject and time. For \code{\link[=nbmixed]{nbmixed()}} it has a row for each level and effect, with
 columns \code{group} and \code{term} too; normal effects are given by their conditional modes and the
 standard deviations there, as in lme4.
+
+For \code{\link[=corgamma]{corgamma()}} with random-effect terms, the columns \code{component} and \code{term} tell two sets of
+rows apart. The \code{"lasting"} ones are each subject's effects on the log scale, and have no time.
+The \code{"drifting"} ones are the frailty at each visit.
 }
 \description{
 Posterior means and standard deviations given each subject's counts, with the parameters at their

@@ -32,8 +32,10 @@ frailty is gamma with shape \code{exp(a)} and scale \code{exp(b)} and his model 
 as for \code{\link[=glm]{glm()}}, and \code{rate_ratios} and \code{variance_parameters} are what the functions of those
 names return. For a count model, \code{pearson} is the generalized Pearson statistic: the sum of the
 squared Pearson residuals over the rows less the parameters, which is near 1 when the variance
-is right. \code{parts} has the \code{coefficients} and \code{rate_ratios} of any linear predictor other than
-the mean's. \code{print()} returns its argument invisibly.
+is right. For \code{\link[=corgamma]{corgamma()}} with lasting effects, \code{variation} has the shares of a count's
+variance that are lasting, drifting and Poisson, averaged over the rows. \code{parts} has the
+\code{coefficients} and \code{rate_ratios} of any linear predictor other than the mean's. \code{print()}
+returns its argument invisibly.
 }
 \description{
 \code{summary()} reports the data, the coefficients with their rate ratios, the dependence between a

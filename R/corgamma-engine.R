@@ -1,0 +1,58 @@
+# How the shared methods reach a drifting frailty with no lasting effects.
+
+model_engine.longcount_corgamma <- function(spec) { # nolint: object_name_linter.
+  count_engine(
+    design = function(fit) corgamma_design(fit$model, fit$terms, fit_contrasts(fit)),
+    estimate = estimate_corgamma, title = corgamma_title, notes = corgamma_notes,
+    effect = corgamma_effect, variance = frailty_variance, simulate = simulate_corgamma,
+    covariance = drifting_covariance, nesting = corgamma_nesting,
+    tails = corgamma_tails, ranef = corgamma_ranef, forecast = corgamma_forecast,
+    plots = function(fit) {
+      if (!is.null(fit$columns$time)) list(correlation = plot_correlation, frailty = plot_frailty)
+    },
+    no_likelihood = function(fit) {
+      paste(
+        "It has a composite likelihood: see composite_loglik(), test terms with anova() and `rho`",
+        "with dependence_test(), or refit with `method = \"exact\"`."
+      )
+    }
+  )
+}
+
+corgamma_title <- function(fit) {
+  spec <- fit$spec
+  methods <- c(
+    exact = "by exact maximum likelihood", pairwise = "by pairwise likelihood",
+    twostage = "in two stages"
+  )
+  c(
+    paste("Correlated gamma frailty model,", methods[[spec$method]]),
+    if (spec$method != "exact") {
+      paste0(
+        "Frailty: ", spec$process, " process, ",
+        c(ar1 = "AR(1)", exchangeable = "exchangeable")[[spec$correlation]], " correlation",
+        if (is.finite(spec$max_lag)) paste(", pairs up to lag", spec$max_lag)
+      )
+    }
+  )
+}
+
+corgamma_notes <- function(fit) {
+  state <- parameter_state(fit, "rho")
+  c(
+    frailty_notes(fit),
+    if (state == "boundary" && fit$decay == 0) {
+      "rho is on its boundary: the frailty does not change over time, as in mixpois()."
+    } else if (state == "boundary") {
+      "rho is on its boundary: a subject's counts are independent negative binomials."
+    },
+    gap_note(fit)
+  )
+}
+
+corgamma_nesting <- function(fit, design) {
+  c(
+    list(family = "gamma frailty", subjects = subject_pattern(design), times = c(design$time)),
+    fit$spec[c("method", "process", "correlation", "max_lag")], "form of the rate" = FALSE
+  )
+}
