@@ -17,6 +17,7 @@ fits <- list(
   mixpois = mixpois(counted, counts, id = id, exposure = weeks),
   integrated = mixpois(count ~ log(period), counts, id = id, visit = period, rate = "integrated"),
   exact = corgamma(counted, counts, id = id, time = period),
+  lasting = corgamma(mixed, counts, time = period),
   pairwise = corgamma(counted, counts, id = id, time = period, method = "pairwise"),
   twostage = corgamma(counted, counts, id, period, method = "twostage", process = "renewal"),
   quadrature = nbmixed(mixed, counts),

@@ -77,3 +77,11 @@ with_death <- function(subjects, seed = 1) {
     people, 2 * exp(0.3 * x - 0.4 * arm), runif(subjects, 0.5, 3), xi = 0.5, death_rate = 0.4
   )
 }
+
+# The same, with a lasting intercept and slope in x for each subject.
+lasting_panel <- function(subjects = 40, visits = 6, mean = 5, intercept = 0.7, slope = 0,
+                          xi = 0.3, rho = 0.5, seed = 1) {
+  data <- frailty_panel(subjects, visits, 1e8, xi, rho, seed)
+  effect <- rnorm(subjects, 0, intercept)[data$id] + rnorm(subjects, 0, slope)[data$id] * data$x
+  transform(data, y = rpois(nrow(data), mean * exp(effect) * data$y / 1e8))
+}

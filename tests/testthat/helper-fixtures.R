@@ -12,6 +12,13 @@ expect_reference <- function(data, model, values) {
   }
 }
 
+# The values in additions.csv for the data and the model that match two patterns, by quantity.
+addition <- function(data, model) {
+  rows <- read_fixture("additions.csv")
+  rows <- rows[grepl(data, rows$data) & grepl(model, rows$model), ]
+  setNames(rows$value, rows$quantity)
+}
+
 # An absolute tolerance on every element, where expect_equal() has a relative one on the mean.
 expect_near <- function(actual, expected, tolerance, label = deparse1(substitute(actual))) {
   force(label)

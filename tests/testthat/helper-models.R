@@ -3,6 +3,7 @@
 count_models <- list(
   mixpois = quote(mixpois(id = id)),
   corgamma = quote(corgamma(id = id, time = time)),
+  lasting = quote(corgamma(time = time)),
   pairwise = quote(corgamma(id = id, time = time, method = "pairwise")),
   twostage = quote(corgamma(id = id, time = time, method = "twostage", process = "renewal")),
   nbmixed = quote(nbmixed()),
@@ -16,14 +17,14 @@ event_models <- list(
   process = quote(recurrent(id = id, model = "poisson"))
 )
 
-timed_models <- c("corgamma", "pairwise", "twostage", "countgee")
+timed_models <- c("corgamma", "lasting", "pairwise", "twostage", "countgee")
 
 fit_model <- function(model, formula, data, ...) {
   call <- c(count_models, event_models)[[model]]
   if (model %in% names(event_models) && identical(formula[[2]], quote(y))) {
     formula[[2]] <- quote(Surv(start, time, y > 0))
   }
-  if (identical(call[[1]], quote(nbmixed))) {
+  if (is.null(call$id)) {
     formula[[3]] <- call("+", formula[[3]], quote((1 | id)))
   }
   call$formula <- formula
@@ -41,8 +42,7 @@ corgamma_problem <- function(data) {
 }
 
 # One-sided differences at xi = 0, rho = 1 and rho = 0.
-expect_edge_gradients <- function(kernel, problem) {
-  gamma <- starting_coefficients(problem)
+expect_edge_gradients <- function(kernel, problem, gamma = starting_coefficients(problem)) {
   for (edge in list(
     list(c(0, 0.3), c(1, 0)), list(c(0.5, 0), c(0, 1)), list(c(0.5, 1), c(0, -1))
   )) {

@@ -70,3 +70,23 @@ reference_pairwise <- function(data, mu, xi, rho, process = "autoregressive", co
       max(length(rows) - 1, 1)
   }, 0)
 }
+
+# The integral over a lasting intercept of f(b) times the probability of one subject's counts.
+reference_lasting <- function(own, eta, variance, xi, rho, f = function(b) 1) {
+  height <- function(b) {
+    f(b) * dcorgamma(own$y, exp(eta + b), xi, rho, own$time) * dnorm(b, 0, sqrt(variance))
+  }
+  reach <- 8 * sqrt(variance)
+  integrate(Vectorize(height), -reach, reach, rel.tol = 1e-9, abs.tol = 0)$value
+}
+
+# The same by the trapezium rule, with all of its points in one call to the filter.
+reference_lasting_sum <- function(own, eta, variance, xi, rho) {
+  at <- seq(-7, 7, by = 0.2)
+  id <- rep(seq_along(at), each = nrow(own))
+  time <- rep(own$time, length(at))
+  y <- as.double(rep(own$y, length(at)))
+  problem <- known_mean_problem(y, eta + sqrt(variance) * at[id], time, new_panel(id, time))
+  steps <- cpp_predict_frailty(problem, seq_along(id), xi, 1 - rho^problem$tick, 1L)
+  sum(exp(rowsum(steps$log_probability, id)) * proportions(dnorm(at)))
+}

@@ -15,7 +15,9 @@ test_that("both bootstraps agree with the analytic standard errors", {
 test_that("every model is refitted in all its parameters", {
   visits <- visit_panel(15)
   fits <- c(
-    lapply(names(count_models), function(model) fit_model(model, y ~ x, data)),
+    lapply(names(count_models), function(model) {
+      fit_model(model, y ~ x, if (model == "lasting") lasting_panel() else data)
+    }),
     list(mixpois(y ~ log(week), visits, id, visit = week, rate = "integrated"))
   )
   set.seed(2)

@@ -6,6 +6,11 @@ test_that("hard random designs give no crash, no silent NaN and no likelihood be
   expect_lt(sum(results$refused), 0.05 * sum(results$fits))
 })
 
+test_that("the same holds for the later models", {
+  results <- do.call(rbind, lapply(5001:5018, try_design))
+  expect_identical(results$problems, character(18))
+})
+
 test_that("designs with several maxima, overflow or near separation are fitted soundly", {
   skip_if_not_installed("glmmTMB")
   seeds <- c(113, 632, 1153, 1252, 1553, 1895, 2777, 2957, 3029, 3612)
