@@ -25,6 +25,12 @@ frailty_data <- function(subjects, visits, rho, scale = 1) {
   data
 }
 
+lasting_data <- function(subjects) {
+  data <- frailty_data(subjects, 12, 0.6, scale = 1e6)
+  data$y <- rpois(nrow(data), data$y / 1e6 * exp(rnorm(subjects, 0, 0.5))[data$id])
+  data
+}
+
 mixed_data <- function(subjects, slope_sd) {
   data <- panel_data(subjects, 8)
   effect <- rnorm(subjects, 0, 0.5)[data$id] + rnorm(subjects, 0, slope_sd)[data$id] * data$x5

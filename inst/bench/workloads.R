@@ -65,6 +65,11 @@ simulated_workloads <- function() {
     ),
     corgamma_exact = corgamma_workload("exact"),
     corgamma_high_counts = corgamma_workload("exact", rho = 0.999, scale = 1e4, target = NA),
+    corgamma_lasting = workload(
+      function(size) lasting_data(1000 * size),
+      function(data) corgamma(update(covariates, . ~ . + (1 | id)), data, time = "time"),
+      glmmtmb(covariates, "(1 | id) + ar1(0 + factor(time) | id)"), 10
+    ),
     corgamma_pairwise = corgamma_workload("pairwise"),
     corgamma_twostage = corgamma_workload("twostage"),
     nbmixed_intercept = nbmixed_workload(

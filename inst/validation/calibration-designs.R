@@ -1,13 +1,13 @@
 # The models that calibration.R simulates. Each has a function that draws `data` for a number of
 # subjects, one that `fit`s them, and the `truth`. The covariate z never has an effect.
 
-calibration <- function(data, fit, truth, share = 1, exception = FALSE) as.list(environment())
+calibration <- function(data, fit, truth, share = 1, exception = FALSE, sizes = c(30L, 300L)) {
+  as.list(environment())
+}
 
-visits <- function(subjects) {
-  id <- rep(seq_len(subjects), each = 5L)
-  data.frame(
-    id, time = c(1, 2, 3, 5, 6), arm = id %% 2L, x = rnorm(length(id)), z = rnorm(subjects)[id]
-  )
+visits <- function(subjects, time = c(1, 2, 3, 5, 6)) {
+  id <- rep(seq_len(subjects), each = length(time))
+  data.frame(id, time, arm = id %% 2L, x = rnorm(length(id)), z = rnorm(subjects)[id])
 }
 log_mean <- function(data) 1.2 - 0.3 * data$arm + 0.2 * data$x
 coefficients <- c("(Intercept)" = 1.2, arm = -0.3, x = 0.2)
@@ -19,6 +19,16 @@ frailty_counts <- function(xi, rho, process = "autoregressive") {
     data <- visits(subjects)
     frailty <- c(t(rcorgamma(subjects, rep(1e8, 5L), xi, rho, data$time[1:5], process))) / 1e8
     transform(data, y = rpois(nrow(data), exp(log_mean(data)) * frailty))
+  }
+}
+
+# Twelve counts near 20, with a lasting variance of 0.5 and a drifting one of 0.25.
+lasting_counts <- function(lasting) {
+  function(subjects) {
+    data <- visits(subjects, 1:12)
+    frailty <- c(t(rcorgamma(subjects, rep(1e8, 12L), 0.25, 0.3))) / 1e8
+    mean <- exp(log_mean(data) + 1.7) * lasting(subjects)[data$id]
+    transform(data, y = rpois(nrow(data), mean * frailty))
   }
 }
 
@@ -61,6 +71,10 @@ count_designs <- function() {
     }
     calibration(frailty_counts(0.5, 0.7, process), fit, frailty)
   }
+  lasting <- function(effects, truth) {
+    fit <- function(data) corgamma(y ~ arm + x + z + (1 | id), data, time = "time")
+    calibration(lasting_counts(effects), fit, truth, share = 0.5, sizes = c(30L, 100L))
+  }
   gee <- function(correlation, family = "poisson") {
     fit <- function(data) {
       countgee(count_formula, data, "id", "time", correlation = correlation, family = family)
@@ -79,6 +93,11 @@ count_designs <- function() {
       c(frailty[1:4], "log(time)" = -0.3)
     ),
     "corgamma, exact" = correlated("exact"),
+    "corgamma, lasting" = lasting(
+      function(n) exp(rnorm(n, 0, sqrt(0.5))),
+      c(coefficients + c(1.7, 0, 0), "var(Intercept | id)" = 0.5, xi = 0.25, rho = 0.3)
+    ),
+    "corgamma, lasting gamma effect" = lasting(function(n) rgamma(n, 2, 2), coefficients[-1L]),
     "corgamma, pairwise" = correlated("pairwise"),
     "corgamma, twostage" = correlated("twostage"),
     "corgamma, pairwise renewal" = correlated("pairwise", "renewal"),

@@ -60,17 +60,17 @@ test_size <- function(name, test, subjects) {
 run_all <- function(designs, task, file) {
   path <- file.path("inst", "validation", "results", paste0(file, ".csv"))
   for (name in names(chosen(designs))) {
-    rows <- do.call(rbind, lapply(sizes, function(n) task(name, designs[[name]], n)))
-    table <- if (file.exists(path)) read.csv(path)
-    table <- rbind(table[table$design %in% setdiff(names(designs), name), ], rows)
-    utils::capture.output(save_results(table[order(match(table$design, names(designs))), ], file))
+    design <- designs[[name]]
+    own_sizes <- if (is.function(design)) sizes else design$sizes
+    rows <- do.call(rbind, lapply(own_sizes, function(n) task(name, design, n)))
+    utils::capture.output(replace_results(rows, file, "design", names(designs)))
   }
   print(read.csv(path), row.names = FALSE)
 }
 
 models <- run_all(c(count_designs(), mixed_designs(), event_designs()), calibrate, "calibration")
 tests <- run_all(null_tests(), test_size, "test-sizes")
-moderate <- models[models$subjects == max(sizes) & !models$exception, ]
+moderate <- models[models$subjects > min(sizes) & !models$exception, ]
 stopifnot(
   moderate$coverage >= 93, moderate$coverage <= 97, moderate$failed < 0.1,
   tests$failed[tests$subjects == max(sizes)] < 0.1

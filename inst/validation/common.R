@@ -30,3 +30,12 @@ save_results <- function(table, name) {
     table, file.path("inst", "validation", "results", paste0(name, ".csv")), row.names = FALSE
   )
 }
+
+# Saves `rows` in place of the saved ones with the same values in the column `key`. The table keeps
+# only the values in `order`, in that order.
+replace_results <- function(rows, name, key, order) {
+  path <- file.path("inst", "validation", "results", paste0(name, ".csv"))
+  table <- if (file.exists(path)) read.csv(path)
+  table <- rbind(table[table[[key]] %in% setdiff(order, rows[[key]]), ], rows)
+  save_results(table[order(match(table[[key]], order)), ], name)
+}

@@ -6,6 +6,9 @@ design_kinds <- c(
 )
 design_models <- c("frailty", "mixed", "gee", "events")
 
+# The seeds of each set of models. Those of the first go to each of `design_models` in turn.
+design_seeds <- list(standard = 1:5000, lasting = 5001:5360)
+
 random_counts <- function(kind) {
   subjects <- if (kind == "tiny") sample(2:5, 1L) else sample(8:40, 1L)
   sizes <- if (kind == "unbalanced") {
@@ -72,7 +75,7 @@ use_fit <- function(fit) {
   utils::capture.output(print(summary(fit)))
   fit$numbers <- c(
     coef(fit, complete = FALSE), vcov(fit, complete = FALSE), fitted(fit), residuals(fit),
-    fit$objective, if (inherits(fit, "nbmixed")) ranef(fit)$estimate
+    fit$objective, if (!is.null(fit$spec$random)) ranef(fit)$estimate
   )
   fit
 }
@@ -133,6 +136,28 @@ try_frailty <- function(data, peers) {
     ),
     shortfall("corgamma", fits$exact, lapply(fits[1:5], objective)),
     shortfall("pairwise", fits$pairwise, lapply(fits[c("twostage", "independent")], objective))
+  ))
+}
+
+try_lasting <- function(data, peers) {
+  data$y <- round(data$y * exp(rnorm(max(data$id), 0, sample(c(0, 0.3, 1), 1L)))[data$id])
+  formula <- y ~ arm + x + (1 | id)
+  fits <- list(
+    drifting = attempt(corgamma(y ~ arm + x, data, "id", "time")),
+    shared = attempt(mixpois(y ~ arm + x, data, "id")),
+    negbin = attempt(nbmixed(formula, data)),
+    poisson = attempt(nbmixed(formula, data, family = "poisson")),
+    constant = attempt(corgamma(formula, data, time = "time", rho = 1)),
+    halfway = attempt(corgamma(formula, data, time = "time", rho = 0.5)),
+    lasting = attempt(corgamma(formula, data, time = "time"))
+  )
+  if (runif(1L) < 0.25) {
+    fits$slope <- attempt(corgamma(y ~ arm + x + (1 + x | id), data, time = "time"))
+  }
+  list(fits = fits, problems = c(
+    shortfall("lasting", fits$lasting, lapply(fits[1:6], objective), 2e-3),
+    shortfall("rho = 1", fits$constant, lapply(fits[c("shared", "poisson")], objective), 2e-3),
+    shortfall("slope", fits$slope, lapply(fits["lasting"], objective), 2e-3)
   ))
 }
 
@@ -235,13 +260,14 @@ try_events <- function(data, peers) {
 try_design <- function(seed, peers = FALSE) {
   set.seed(seed)
   kind <- design_kinds[[seed %% length(design_kinds) + 1L]]
-  model <- design_models[[seed %% length(design_models) + 1L]]
-  tried <- list(
-    frailty = try_frailty, mixed = try_mixed, gee = try_gee, events = try_events
-  )[[model]](random_counts(kind), peers)
+  set <- names(Filter(function(seeds) seed %in% seeds, design_seeds))
+  models <- if (set == "standard") design_models else set
+  model <- models[[seed %% length(models) + 1L]]
+  tried <- get(paste0("try_", model))(random_counts(kind), peers)
   count <- function(test) sum(vapply(tried$fits, test, NA))
   data.frame(
-    seed, kind, model, fits = length(tried$fits), refused = count(function(x) is.null(x$fit)),
+    seed, set, kind, model, fits = length(tried$fits),
+    refused = count(function(x) is.null(x$fit)),
     warned = count(function(x) x$warned), unconverged = count(function(x) x$unconverged),
     problems = paste(
       c(tried$problems, unlist(lapply(tried$fits, `[[`, "problems"))), collapse = "; "

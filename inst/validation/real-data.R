@@ -69,3 +69,11 @@ for (name in names(fits)) {
   backwards$time <- call("-", backwards$time)
   report(paste(name, "loglik, reversed"), logLik(eval(backwards)), logLik(fits[[name]]), 1e-6)
 }
+
+# A lasting effect can only raise each of those likelihoods.
+for (fit in fits) {
+  lasting <- update(fit, as.formula(paste(". ~ . + (1 |", deparse(fit$call$id), ")")))
+  gain <- as.numeric(logLik(lasting) - logLik(fit))
+  cat(sprintf("A lasting effect of %s gains %.2f\n", deparse(fit$call$id), gain))
+  stopifnot(gain > -1e-6, lasting$convergence$converged)
+}
