@@ -6,6 +6,6 @@ say("Compiling longcount, which takes a few minutes.")
 install_longcount()
 
 library(longcount)
-fit <- corgamma(requests ~ group + factor(interval), analgesia, id = id, time = interval)
+fit <- corgamma(requests ~ group + factor(interval) + (1 | id), analgesia, time = interval)
 say()
 print(summary(fit))
