@@ -40,7 +40,7 @@ dependence_test <- function(fit, rho = 1, ..., method = c("likelihood", "monte_c
   null <- with_fields(fit, list(spec = with_held(fit$spec, "rho", rho)))
   estimate <- refit(null, design)
   report_convergence(estimate$convergence)
-  null <- with_fields(null, estimate)
+  null <- with_estimate(null, estimate)
   statistic <- likelihood_ratio(null, fit)
   result <- if (method == "likelihood") {
     list(

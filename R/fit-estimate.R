@@ -9,8 +9,8 @@
 #' @param parameters A data frame from `parameter_table()`.
 #' @param jacobian A matrix: the derivatives of `parameters` (rows) in the kernel's own (columns).
 #'   If the kernel's coefficients are not the reported ones, it covers them too, in front.
-#' @return A list of the fields of `new_fit()` from `coefficients` to `infinite`. If the problem
-#'   asks, `leverage` holds what the small-sample corrections need.
+#' @return A list of the fields of `new_fit()` from `coefficients` to `infinite`, and a `probe`,
+#'   which no fit keeps: see `new_probe()`.
 #' @noRd
 new_estimate <- function(run, problem, parameters, jacobian = diag(nrow(parameters))) {
   scaling <- coefficient_layout(problem)
@@ -35,20 +35,44 @@ new_estimate <- function(run, problem, parameters, jacobian = diag(nrow(paramete
   if (!all(free)) {
     scores <- scores[, free, drop = FALSE]
   }
-  estimate <- list(
+  list(
     coefficients = coefficients, part_of = scaling$part_of, parameters = parameters,
     objective = run$value, convergence = convergence, covariance = tcrossprod(bread, map),
     influence = tcrossprod(scores, bread),
-    unbounded = scaling$unbounded, infinite = scaling$names[rowSums(scaling$unbounded^2) > 0]
+    unbounded = scaling$unbounded, infinite = scaling$names[rowSums(scaling$unbounded^2) > 0],
+    probe = new_probe(run, problem, scores, bread, scaling$basis)
   )
-  if (isTRUE(problem$leverage)) {
-    shares <- if (is.null(run$shares)) difference_scores(run$scores_at, run$gamma) else run$shares()
-    estimate$leverage <- list(
-      scores = scores, bread = bread, basis = scaling$basis, shares = shares
-    )
-  }
-  estimate
 }
+
+#' A way to look at the subjects' scores near an estimate
+#'
+#' The small-sample corrections and the checks of a model need it.
+#'
+#' @param run,problem As for `new_estimate()`.
+#' @param scores,bread Matrices: each subject's scores, and what carries them to the estimates.
+#' @param basis The matrix that carries the kernel's coefficients to the reported ones.
+#' @return A list of those three, the problem's `x`, and two functions. `shares()` gives each
+#'   subject's information about the coefficients, as a row. `fall(direction)` gives that matrix
+#'   times one direction.
+#' @noRd
+new_probe <- function(run, problem, scores, bread, basis) {
+  own <- seq_along(run$gamma)
+  fall <- function(direction) {
+    # The basis has columns of unit size, so this leaves a relative error of about 1e-6.
+    step <- 1e-6
+    moved <- run$scores_at(run$gamma + step * direction)
+    (scores[, own, drop = FALSE] - moved[, own, drop = FALSE]) / step
+  }
+  list(
+    scores = scores, bread = bread, basis = basis, x = problem$x, fall = fall,
+    shares = run$shares %||% function() difference_scores(run$scores_at, run$gamma)
+  )
+}
+
+# The fields that a fit takes from an estimate.
+estimate_fields <- function(estimate) estimate[names(estimate) != "probe"]
+
+with_estimate <- function(fit, estimate) with_fields(fit, estimate_fields(estimate))
 
 # Raises the warnings that an estimate calls for.
 report_estimate <- function(estimate) {

@@ -11,7 +11,6 @@
 #' @param edges,weights An integer vector of where each subject's rows begin, from 0, and then the
 #'   end; and a double vector of the subjects' frequencies.
 #' @param gamma A double vector: starting coefficients, where least squares would not serve.
-#' @param leverage One logical: whether the estimate is to hold what the corrections need.
 #' @param slice_counts An integer vector: see `use_slices()`.
 #' @param time,tick,typical,regular The clock: see `kernel_clock()`.
 #' @param span One number: the time over which a correlation's loss applies.
@@ -28,8 +27,7 @@
 #' @return A list of those fields.
 #' @noRd
 new_problem <- function(y, offset, x = NULL, scaling = NULL, names = NULL, parts = list(),
-                        edges = NULL, weights = NULL, gamma = NULL, leverage = NULL,
-                        slice_counts = NULL,
+                        edges = NULL, weights = NULL, gamma = NULL, slice_counts = NULL,
                         time = NULL, tick = NULL, typical = NULL, regular = NULL, span = NULL,
                         panel = NULL, own = NULL, asked = NULL,
                         z = NULL, index = NULL, dimension = NULL, entries = NULL,
@@ -64,7 +62,7 @@ panel_problem <- function(design, control) {
   problem <- new_problem(
     in_order(design$y, order), mean$offset, mean$x, mean$scaling, mean$names,
     parts = Map(scaled, design$parts, names(design$parts)), edges = design$panel$edges,
-    weights = design$weights, leverage = control$leverage
+    weights = design$weights
   )
   if (is.null(design$slices)) problem else use_slices(problem, design, threads)
 }

@@ -65,7 +65,7 @@ usable_refit <- function(fit, design, spec = fit$spec) {
   estimate <- refit(fit, design, spec)
   usable <- estimate$convergence$converged && all(estimate$infinite %in% fit$infinite) &&
     identical(is.na(estimate$coefficients), is.na(fit$coefficients))
-  if (usable) with_fields(fit, estimate)
+  if (usable) with_estimate(fit, estimate)
 }
 
 # The replicates that worked, after a warning if any did not.

@@ -122,7 +122,7 @@ reduced_candidate <- function(fit, design, columns, test) {
   if (test != "wald") {
     estimate <- refit(fit, design)
     report_convergence(estimate$convergence)
-    fit <- with_fields(fit, c(estimate, list(kept = columns)))
+    fit <- with_estimate(fit, c(estimate, list(kept = columns)))
   }
   candidate(fit, design)
 }

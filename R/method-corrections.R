@@ -11,21 +11,21 @@ correction_names <- c(
 # A leverage above this is one, but for the error of the differences that it came from.
 full_leverage <- 1 - 1e-6
 
-# What the corrections need, which is too large to keep in a fit: see new_estimate().
-fitted_leverage <- function(fit) {
+# The probe is too large to keep in a fit, so it comes from a refit.
+fitted_probe <- function(fit) {
   obstacle <- engine(fit)$no_leverage(fit)
   if (!is.null(obstacle)) {
     abort("unsupported", obstacle)
   }
-  fit$control$leverage <- TRUE
-  engine(fit)$estimate(fit$spec, fit_design(fit), fit$control)$leverage
+  refit(fit, fit_design(fit))$probe
 }
 
 # The subjects' influences on all the parameters, with their scores for the coefficients corrected.
 corrected_influence <- function(fit, correction) {
-  parts <- fitted_leverage(fit)
+  parts <- fitted_probe(fit)
   own <- seq_len(ncol(parts$basis))
   scores <- parts$scores
+  parts$shares <- if (length(own) > 0L) parts$shares()
   if (length(own) > 0L) {
     total <- matrix(colSums(parts$shares * fit$subjects$weights), length(own))
     correct <- if (correction == "fg") {

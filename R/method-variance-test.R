@@ -29,7 +29,7 @@ variance_test <- function(fit) {
       report_convergence(estimate$convergence)
     }
     df <- 1 + sum(goes_with(free, term))
-    statistic <- likelihood_ratio(with_fields(fit, estimate), fit)
+    statistic <- likelihood_ratio(with_estimate(fit, estimate), fit)
     list(
       df = df, statistic = statistic, p.value = boundary_p_value(statistic, df, TRUE),
       name = "Chisq"

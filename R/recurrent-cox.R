@@ -61,7 +61,7 @@ scaled_risk_problem <- function(problem, design, means, scaling, threads) {
 #' @noRd
 fit_cox <- function(design, spec, control) {
   threads <- thread_count(control)
-  base <- with_fields(risk_problem(design, spec), list(leverage = control$leverage))
+  base <- risk_problem(design, spec)
   means <- stratum_means(design)
   factor <- cpp_triangular_factor(
     design$x, seq_along(design$y), threads, means$centres, means$group
