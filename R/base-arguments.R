@@ -28,7 +28,7 @@ check_dots <- function(..., .advice = character()) {
 
 # What other packages, or this one's other models, call an argument.
 other_names <- list(
-  cluster = "id", subject = "id", corstr = "correlation", nAGQ = "nodes", time = "visit",
+  subject = "id", corstr = "correlation", nAGQ = "nodes", time = "visit",
   visit = "time", waves = "time", method = "model"
 )
 

@@ -14,6 +14,17 @@ new_condition <- function(type, kind, message) {
   )
 }
 
+# Evaluates `code`, and lets through only the first of any identical warnings.
+warn_once <- function(code) {
+  said <- character()
+  withCallingHandlers(code, longcount_warning = function(warning) {
+    if (conditionMessage(warning) %in% said) {
+      invokeRestart("muffleWarning")
+    }
+    said <<- c(said, conditionMessage(warning))
+  })
+}
+
 # The outermost call into this package, which is the one the user wrote.
 user_call <- function() {
   home <- topenv()

@@ -28,6 +28,7 @@ dependence_test <- function(fit, rho = 1, ..., method = c("likelihood", "monte_c
   check_dots(...)
   check_number(rho, 0, 1)
   check_number(replicates, 1, whole = TRUE)
+  check_simple_sample(fit, "A test of `rho`")
   exact <- fit$spec$likelihood == "full"
   method <- if (missing(method) && !exact) "monte_carlo" else choose_option(method)
   if (parameter_state(fit, "rho") == "fixed") {

@@ -73,7 +73,7 @@ corgamma <- function(formula, data = NULL, id, time, ...,
                      process = c("autoregressive", "renewal"),
                      correlation = c("ar1", "exchangeable"), xi = NULL, rho = NULL, max_lag = Inf,
                      subset, weights, offset, exposure, na.action = NULL, contrasts = NULL,
-                     control = longcount_control()) {
+                     control = longcount_control(), cluster, sampling_weights) {
   check_dots(...)
   method <- choose_option(method)
   process <- choose_option(process)

@@ -61,7 +61,7 @@ information_criteria <- function(fit) {
   quasi <- sum(row_weights(fit) * (ifelse(design$y > 0, design$y * log(mu), 0) - loss))
   x <- design$x * sqrt(row_weights(fit) * mu / (1 + dispersion * mu))
   influence <- fit$influence[, seq_len(ncol(x)), drop = FALSE]
-  trace <- sum(crossprod(x) * crossprod(influence * sqrt(fit$subjects$weights)))
+  trace <- sum(crossprod(x) * sandwich_variance(influence, fit$subjects))
   scale <- fit$working$scale
   c(
     QIC = 2 * (trace - quasi), QICu = 2 * (scale * parameter_count(fit) - quasi),

@@ -43,7 +43,7 @@
 countgee <- function(formula, data = NULL, id, time, ..., family = c("poisson", "negbin"),
                      correlation = c("independence", "exchangeable", "ar1", "unstructured"),
                      theta = NULL, subset, weights, offset, exposure, na.action = NULL,
-                     contrasts = NULL, control = longcount_control()) {
+                     contrasts = NULL, control = longcount_control(), cluster, sampling_weights) {
   check_dots(...)
   family <- family_name(family)
   family <- choose_option(family)

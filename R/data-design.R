@@ -9,7 +9,7 @@
 #' @param x,offset A double matrix and a double vector: the mean's linear predictor.
 #' @param y A double vector: each row's count, or event.
 #' @param panel A list from `new_panel()`: the subjects.
-#' @param weights A double vector: each subject's frequency.
+#' @param weights,sampling,cluster Vectors with an element for each subject: see data-units.R.
 #' @param parts A named list with an `x` and an `offset` for each other linear predictor.
 #' @param time A double vector: each row's time, with any unit as an attribute.
 #' @param slices A list, for a rate that is integrated over each row: see `piece_slices()`.
@@ -25,7 +25,8 @@
 new_design <- function(x, offset, y, panel, weights, parts = list(), time = NULL, slices = NULL,
                        z = NULL, groups = NULL, occasion = NULL, source = NULL, start = NULL,
                        stop = NULL, number = NULL, stratum = NULL, terminal = NULL, discount = NULL,
-                       inflation = NULL, censoring = NULL, lag_time = NULL, individual = NULL) {
+                       inflation = NULL, censoring = NULL, lag_time = NULL, individual = NULL,
+                       sampling = NULL, cluster = NULL) {
   stopifnot(
     nrow(x) == length(y), length(offset) == length(y), length(weights) == length(panel$ids),
     names(parts) %in% names(part_kinds)
@@ -34,7 +35,9 @@ new_design <- function(x, offset, y, panel, weights, parts = list(), time = NULL
 }
 
 # The fields that have an element, or a row, for each row.
-row_fields <- function(design) setdiff(names(design), c("panel", "weights", "slices", "censoring"))
+row_fields <- function(design) {
+  setdiff(names(design), c("panel", "weights", "sampling", "cluster", "slices", "censoring"))
+}
 
 #' The design of a count model
 #'
@@ -58,10 +61,9 @@ count_design <- function(frame, terms = attr(frame, "terms"), contrasts = NULL, 
   if (length(parts) > 0L) {
     contrasts <- own_contrasts(contrasts, terms)
   }
-  new_design(
-    design_matrix(terms, frame, contrasts), frame_offset(frame), y, panel,
-    subject_weights(frame, panel), parts, time
-  )
+  x <- design_matrix(terms, frame, contrasts)
+  units <- subject_units(frame, panel)
+  with_fields(new_design(x, frame_offset(frame), y, panel, units$weights, parts, time), units)
 }
 
 check_subjects <- function(design, frame) {
@@ -119,8 +121,10 @@ repeat_subjects <- function(design, times) {
   }
   design <- with_fields(design, take_rows(design[row_fields(design)], rows))
   design$panel <- new_panel(rep(seq_along(subjects), sizes))
-  design$weights <- rep(1, length(subjects))
-  design
+  with_fields(design, list(
+    weights = design$sampling[subjects] %||% rep(1, length(subjects)),
+    sampling = design$sampling[subjects], cluster = design$cluster[subjects]
+  ))
 }
 
 # A part's linear predictor, which for the mean is its log. An aliased coefficient counts as zero.
@@ -131,17 +135,25 @@ linear_predictor <- function(design, coefficients) {
   c(design$x %*% replace(coefficients, is.na(coefficients), 0)) + design$offset
 }
 
+# A bootstrap sample of the independent units.
 resample_subjects <- function(design) {
-  repeat_subjects(design, drop(rmultinom(1L, round(sum(design$weights)), design$weights)))
+  frequencies <- unit_frequencies(design)
+  times <- drop(rmultinom(1L, round(sum(frequencies)), frequencies))
+  if (is.null(design$cluster)) {
+    return(repeat_subjects(design, times))
+  }
+  times <- times[design$cluster]
+  with_fields(repeat_subjects(design, times), list(weights = rep(design$weights, times)))
 }
 
 # A subject with a weight of two stands for two subjects, whose simulated counts must differ.
 expand_weights <- function(design) {
-  if (all(design$weights == 1)) {
+  frequencies <- subject_frequencies(design)
+  if (all(frequencies == 1)) {
     return(design)
   }
-  if (any(design$weights != round(design$weights))) {
+  if (any(frequencies != round(frequencies))) {
     abort("unsupported", "Simulating from a fit needs weights that are whole numbers.")
   }
-  repeat_subjects(design, design$weights)
+  repeat_subjects(design, frequencies)
 }

@@ -139,24 +139,3 @@ frame_design <- function(recipe, frame, offsets = TRUE) {
     offset = if (offsets) frame_offset(frame) else numeric(nrow(frame))
   )
 }
-
-# A column for the rows that were fitted, though the model may not have used it.
-fitted_column <- function(fit, expr, name, env) {
-  expr <- name_to_symbol(expr, fit$model, env)
-  changed <- attr(fit$model, "clock")$variable
-  if (all(all.vars(expr) %in% setdiff(names(fit$model), changed))) {
-    return(recycle_column(evaluate_column(expr, name, fit$model, env), name, nrow(fit$model)))
-  }
-  data <- tryCatch(eval(fit$call$data, environment(fit$terms)), error = function(error) NULL)
-  rows <- if (is.data.frame(data)) match(row.names(fit$model), row.names(data))
-  response <- tryCatch(
-    eval(fit$formula[[2L]], data, environment(fit$terms)), error = function(e) NULL
-  )
-  if (is.null(rows) || !isTRUE(all.equal(as.double(response)[rows], fit$y, tolerance = 1e-6))) {
-    abort(
-      "data", "`", name, " = ", expression_text(expr), "` is not in the model, and the data frame ",
-      "that was fitted has changed or cannot be found. Refit the model."
-    )
-  }
-  recycle_column(evaluate_column(expr, name, plain_data(data), env), name, nrow(data))[rows]
-}

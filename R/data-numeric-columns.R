@@ -1,4 +1,4 @@
-# Counts, exposures, offsets and weights: what each may hold.
+# Counts, exposures and offsets: what each may hold.
 
 abort_values <- function(frame, name, role, rule, bad, remedy) {
   abort(
@@ -90,39 +90,4 @@ screen_exposure <- function(frame) {
     source, "): ", name_rows(frame, unexposed), "."
   )
   discard_rows(frame, unexposed)
-}
-
-screen_weights <- function(frame) {
-  if (is.null(frame[["(weights)"]])) {
-    return(frame)
-  }
-  check_nonnegative(frame, "(weights)", "The weight", "A weight is how often a subject occurs.")
-  absent <- frame[["(weights)"]] == 0
-  if (!any(absent)) {
-    return(frame)
-  }
-  if (!is.null(frame[["(id)"]])) {
-    subject_weights(frame, new_panel(frame[["(id)"]]))
-  }
-  inform("data", "Left out ", count_items(sum(absent), "row"), " with zero weight.")
-  discard_rows(frame, absent)
-}
-
-# One frequency for each subject of the panel.
-subject_weights <- function(frame, panel) {
-  if (is.null(frame[["(weights)"]])) {
-    return(rep(1, length(panel$ids)))
-  }
-  weights <- as.double(frame[["(weights)"]])
-  first <- weights[first_rows(panel)]
-  varying <- unique(panel$subject[abs(weights - first[panel$subject]) > 1e-10 * weights])
-  varying <- union(varying, panel$subject[weights == 0 & first[panel$subject] > 0])
-  if (length(varying) > 0L) {
-    abort(
-      "data", "The weight ", column_label(frame, "(weights)"), " varies within ",
-      name_subjects(panel, varying), ". A weight is how often a subject occurs, so give all ",
-      "its rows the same one. For time at risk, use `exposure`."
-    )
-  }
-  first
 }

@@ -1,6 +1,9 @@
 # From a user's call to a request: the formula, the data, and the arguments evaluated in it.
 
-column_arguments <- c("id", "time", "visit", "since", "offset", "exposure", "weights", "terminal")
+column_arguments <- c(
+  "id", "time", "visit", "since", "offset", "exposure", "weights", "terminal", "cluster",
+  "sampling_weights"
+)
 
 #' Collect what a fitting function was told about its data
 #'

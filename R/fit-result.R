@@ -19,8 +19,8 @@
 #' @param parts A named list of the other parts' recipes: see `part_recipe()`.
 #' @param columns A named list: the unevaluated column arguments.
 #' @param na.action,time_unit The rows that were left out, and the name of the unit of time.
-#' @param subjects A list: the subjects' `ids`, numbers of `rows` and `weights`, and the subject
-#'   `of_row` for each row.
+#' @param subjects A list: the subjects' `ids` and numbers of `rows`, the subject `of_row` for each
+#'   row, and the `weights` and any `sampling` and `cluster` of data-units.R.
 #' @param y A double vector: each row's count, or event.
 #' @param objective One number: the log-likelihood of the spec's kind, if there is one.
 #' @param df One number: how many parameters were estimated, where the tables do not show it.
@@ -74,8 +74,9 @@ finish_fit <- function(estimate, spec, design, frame, request, call, control,
   mean_recipe <- part_recipe(terms, frame, design$x)
   subjects <- list(
     ids = design$panel$ids, rows = panel_sizes(design$panel), weights = design$weights,
-    of_row = design$panel$subject
+    of_row = design$panel$subject, sampling = design$sampling, cluster = design$cluster
   )
+  spec <- spec_for_sample(spec, design)
   do.call(new_fit, quote = TRUE, c(estimate_fields(estimate), mean_recipe, list(
     call = call, spec = spec, control = control, formula = expand_dot(request$formula, frame),
     model = frame, parts = parts, columns = request$columns, na.action = attr(frame, "na.action"),
@@ -130,8 +131,32 @@ has_likelihood <- function(fit) fit$spec$likelihood %in% true_likelihoods
 
 check_likelihood <- function(fit, wanted) {
   if (!has_likelihood(fit)) {
-    abort("unsupported", wanted, " does not exist for this fit. ", engine(fit)$no_likelihood(fit))
+    why <- if (fit$spec$likelihood == "pseudo") {
+      "Sampling weights leave no likelihood. anova() gives robust Wald tests."
+    } else {
+      engine(fit)$no_likelihood(fit)
+    }
+    abort("unsupported", wanted, " does not exist for this fit. ", why)
   }
+}
+
+check_simple_sample <- function(fit, wanted) {
+  if (is_complex_sample(fit$subjects)) {
+    abort(
+      "unsupported", wanted, " takes the subjects as a simple random sample, so it cannot follow ",
+      "`cluster` or `sampling_weights`. Use Wald tests and intervals, or bootstrap_fit()."
+    )
+  }
+}
+
+check_likelihood_ratio <- function(fit, wanted) {
+  check_likelihood(fit, wanted)
+  check_simple_sample(fit, wanted)
+}
+
+# What to call the fit's independent units.
+unit_noun <- function(fit) {
+  if (is.null(fit$subjects$cluster)) engine(fit)$unit_noun(fit) else "cluster"
 }
 
 check_independent_units <- function(fit, wanted) {

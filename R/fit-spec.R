@@ -7,7 +7,8 @@
 #'
 #' @param engine One string, which names the model: see `model_engine()`.
 #' @param fitter One string: the fitting function, and the fit's first class.
-#' @param likelihood "full", "integrated", "composite", "partial" or "none".
+#' @param likelihood "full", "integrated", "composite", "partial", "pseudo" (with sampling
+#'   weights) or "none".
 #' @param variant One string or `NULL`: what tells this model from the fitter's others, in a table.
 #' @param vcov,test One string each: the default type of covariance, and the default test.
 #' @param ratio One string: what the exponential of a coefficient of the mean is.
@@ -32,7 +33,7 @@ new_spec <- function(engine, fitter, likelihood, variant = NULL,
                      baseline = NULL, breaks = NULL, random = NULL, times = NULL, matrix = NULL,
                      events = NULL, cuts = NULL, apart = NULL) {
   stopifnot(
-    likelihood %in% c(true_likelihoods, "composite", "partial", "none"),
+    likelihood %in% c(true_likelihoods, "composite", "partial", "pseudo", "none"),
     vcov %in% c("model", "robust"), test %in% c("lrt", "wald"), is.list(held)
   )
   held <- c(list(), unlist(held))
@@ -46,4 +47,17 @@ true_likelihoods <- c("full", "integrated")
 with_held <- function(spec, term, value) {
   spec$held[[term]] <- value
   spec
+}
+
+# Clusters and sampling weights leave only the sandwich valid. The test of a composite likelihood is
+# adjusted by that already.
+spec_for_sample <- function(spec, units) {
+  if (!is_complex_sample(units)) {
+    return(spec)
+  }
+  weighted <- !is.null(units$sampling) && spec$likelihood %in% true_likelihoods
+  with_fields(spec, list(
+    vcov = "robust", test = if (spec$likelihood == "composite") spec$test else "wald",
+    likelihood = if (weighted) "pseudo" else spec$likelihood
+  ))
 }

@@ -19,7 +19,7 @@ generics::augment
 #'   the coefficients and their limits into ratios.
 #' @param conf.level One number: the confidence level.
 #' @param effects `"fixed"` for the coefficients, `"ran_pars"` for the variance parameters, or both.
-#' @param type,correction,df As for [vcov.longcount()].
+#' @param type,correction,df,cluster As for [vcov.longcount()].
 #' @param data `NULL` for the model frame, or the data frame that was fitted.
 #' @param newdata `NULL`, or a data frame to predict for.
 #' @param type.predict One string: the `type` of [predict.longcount()].
@@ -38,14 +38,15 @@ generics::augment
 #' head(augment(fit, seizures, type.predict = "response"))
 #' @export
 tidy.longcount <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE,
-                           effects = "fixed", ..., type = NULL, correction = "none", df = NULL) {
+                           effects = "fixed", ..., type = NULL, correction = "none", df = NULL,
+                           cluster = NULL) {
   x <- upgrade_fit(x)
   check_flag(conf.int)
   check_flag(exponentiate)
   level <- conf.level %||% 0.95
   check_level(level, "conf.level")
   effects <- vapply(effects, choose_option, "", c("fixed", "ran_pars"), "effects")
-  chosen <- inference(x, type, correction, df)
+  chosen <- inference(x, type, correction, df, cluster)
   table <- coefficient_table(x, chosen, level)
   if (exponentiate) {
     table <- exponentiate_table(table)
@@ -66,10 +67,10 @@ tidy.longcount <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate 
 glance.longcount <- function(x, ...) {
   x <- upgrade_fit(x)
   known <- function(f) if (has_likelihood(x)) as.numeric(f(x)) else NA_real_
-  units <- if (length(x$subjects$ids) > 1L) sum(x$subjects$weights) else nobs(x)
+  units <- if (length(x$subjects$ids) > 1L) unit_count(x$subjects) else nobs(x)
   data.frame(
-    nobs = nobs(x), subjects = sum(x$subjects$weights), logLik = known(logLik), AIC = known(AIC),
-    BIC = known(BIC),
+    nobs = nobs(x), subjects = sum(subject_frequencies(x$subjects)), logLik = known(logLik),
+    AIC = known(AIC), BIC = known(BIC),
     df.residual = max(units - sum(!is.na(x$coefficients)), 1), converged = x$convergence$converged
   )
 }

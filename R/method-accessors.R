@@ -22,7 +22,7 @@
 #'   this package with each other and with [glm()]. A parameter on its boundary still counts
 #'   towards the degrees of freedom. A fit without a full likelihood gives an error that names the
 #'   right test.
-#' * `nobs()`: the number of rows fitted, each counted as often as its subject's weight.
+#' * `nobs()`: the number of rows fitted, each counted as often as its subject's frequency.
 #' * `formula()`, `terms()`, `getCall()`, `model.frame()`, `model.matrix()`, `family()` and
 #'   `extractAIC()`: as for [glm()].
 #' @examples
@@ -92,7 +92,7 @@ extractAIC.longcount <- function(fit, scale = 0, k = 2, ...) {
 #' @export
 nobs.longcount <- function(object, ...) {
   subjects <- upgrade_fit(object)$subjects
-  rows <- sum(subjects$rows * subjects$weights)
+  rows <- sum(subjects$rows * subject_frequencies(subjects))
   if (rows == round(rows) && rows <= .Machine$integer.max) as.integer(rows) else rows
 }
 

@@ -69,7 +69,7 @@ drop1.longcount <- function(object, scope, scale = 0, k = 2, trace = FALSE, test
   smaller <- lapply(match_terms(scope, labels, "scope"), function(term) {
     reduced_candidate(object, design, object$assign != term, test)
   })
-  rows <- lapply(smaller, nested_test, larger = full, test = test, options = options)
+  rows <- warn_once(lapply(smaller, nested_test, larger = full, test = test, options = options))
   table <- test_table(rows, c("<none>", scope), "Single term deletions", object)
   if (test == "lrt" && has_likelihood(object)) {
     aic <- vapply(c(list(full), smaller), function(model) {
@@ -86,7 +86,7 @@ sequential_tests <- function(fit, test, options) {
   models <- lapply(seq(0L, length(labels)), function(last) {
     reduced_candidate(fit, design, fit$assign <= last, "lrt")
   })
-  rows <- Map(nested_test, models[-length(models)], models[-1L], test, list(options))
+  rows <- successive_tests(models, test, options)
   table <- test_table(rows, c("NULL", labels), "Terms added in turn, first to last", fit)
   add_columns(table, likelihood_columns(models, test, aic = FALSE))
 }
@@ -99,7 +99,7 @@ compare_nested <- function(fits, test, options) {
     fit <- engine(fit)$align(fit, fits)
     candidate(fit, fit_design(fit))
   })
-  rows <- Map(nested_test, models[-length(models)], models[-1L], test, list(options))
+  rows <- successive_tests(models, test, options)
   descriptions <- vapply(fits, function(fit) {
     fixed <- fit$parameters[fit$parameters$state == "fixed", ]
     settings <- c(deparse1(fit$formula), sprintf("%s = %g", fixed$term, fixed$estimate))
@@ -107,6 +107,11 @@ compare_nested <- function(fits, test, options) {
   }, "")
   table <- test_table(rows, names(fits), paste0(names(fits), ": ", descriptions))
   add_columns(table, likelihood_columns(models, test, aic = TRUE))
+}
+
+# Each model against the next.
+successive_tests <- function(models, test, options) {
+  warn_once(Map(nested_test, models[-length(models)], models[-1L], test, list(options)))
 }
 
 # A model to be tested: a fit, with the design that it belongs to.

@@ -10,8 +10,9 @@
 #' @param fit A fit.
 #' @param replicates A whole number of refits.
 #' @param type `"parametric"` simulates from the fitted model. `"subject"` draws subjects with
-#'   replacement, and does not need the model's variance to be right. The default is the first
-#'   for a model that can be simulated, and otherwise the second.
+#'   replacement, or whole clusters if the fit has them, and does not need the model's variance to
+#'   be right. The default is the first for a model that can be simulated and has no `cluster` or
+#'   `sampling_weights`, and otherwise the second.
 #' @param object,x The result.
 #' @param parm Names or numbers of parameters. The default is every coefficient.
 #' @param level One number: the confidence level.
@@ -32,7 +33,8 @@ bootstrap_fit <- function(fit, replicates = 1000L, type = c("parametric", "subje
   fit <- fit_argument(fit)
   check_number(replicates, 2, whole = TRUE)
   can_simulate <- !is.null(engine(fit)$parametric)
-  type <- if (missing(type) && !can_simulate) "subject" else choose_option(type)
+  resample <- !can_simulate || is_complex_sample(fit$subjects)
+  type <- if (missing(type) && resample) "subject" else choose_option(type)
   if (type == "parametric" && !can_simulate) {
     abort("unsupported", "This model does not specify a distribution. Use `type = \"subject\"`.")
   }
@@ -47,7 +49,7 @@ bootstrap_fit <- function(fit, replicates = 1000L, type = c("parametric", "subje
   structure(
     list(
       estimate = all_estimates(fit), replicates = values, failures = replicates - nrow(values),
-      type = type, coefficients = length(coef(fit))
+      type = type, coefficients = length(coef(fit)), unit = unit_noun(fit)
     ),
     class = "longcount_bootstrap"
   )
@@ -92,8 +94,9 @@ vcov.longcount_bootstrap <- function(object, full = FALSE, ...) {
 #' @rdname bootstrap_fit
 #' @export
 print.longcount_bootstrap <- function(x, ...) {
+  resampled <- paste0("Bootstrap of ", x[["unit"]] %||% "subject", "s")
   cat(
-    c(parametric = "Parametric bootstrap", subject = "Bootstrap of subjects")[[x$type]], ": ",
+    c(parametric = "Parametric bootstrap", subject = resampled)[[x$type]], ": ",
     count_items(nrow(x$replicates), "replicate"), ", ", count_items(x$failures, "failure"), "\n\n",
     sep = ""
   )

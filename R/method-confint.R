@@ -32,7 +32,7 @@ confint.longcount <- function(object, parm, level = 0.95, method = c("wald", "pr
   rows <- if (missing(parm)) seq_along(own) else match_terms(parm, wald$term)
   limits <- as.matrix(wald[rows, -1L])
   if (method == "profile") {
-    check_likelihood(object, "A profile likelihood")
+    check_likelihood_ratio(object, "A profile likelihood")
     if (...length() > 0L) {
       abort("argument", "A profile interval uses no standard errors, so leave out their options.")
     }

@@ -20,26 +20,27 @@ fitted_probe <- function(fit) {
   refit(fit, fit_design(fit))$probe
 }
 
-# The subjects' influences on all the parameters, with their scores for the coefficients corrected.
+# The units' influences on all the parameters, with their scores for the coefficients corrected.
 corrected_influence <- function(fit, correction) {
-  parts <- fitted_probe(fit)
-  own <- seq_len(ncol(parts$basis))
-  scores <- parts$scores
-  parts$shares <- if (length(own) > 0L) parts$shares()
+  probe <- fitted_probe(fit)
+  units <- fit$subjects
+  own <- seq_len(ncol(probe$basis))
+  scores <- unit_totals(probe$scores, units)
   if (length(own) > 0L) {
-    total <- matrix(colSums(parts$shares * fit$subjects$weights), length(own))
+    shares <- unit_totals(probe$shares(), units)
+    total <- matrix(colSums(shares * unit_frequencies(units)), length(own))
     correct <- if (correction == "fg") {
-      diagonal_correction(total, parts$basis)
+      diagonal_correction(total, probe$basis)
     } else {
       matrix_correction(total, correction)
     }
     corrected <- vapply(seq_len(nrow(scores)), function(i) {
-      correct(matrix(parts$shares[i, ], length(own)), scores[i, own])
+      correct(matrix(shares[i, ], length(own)), scores[i, own])
     }, numeric(length(own) + 1L))
     scores[, own] <- t(corrected[own, , drop = FALSE])
-    warn_full_leverage(fit, corrected[-own, ] > full_leverage)
+    warn_full_leverage(units, corrected[-own, ] > full_leverage)
   }
-  tcrossprod(scores, parts$bread)
+  tcrossprod(scores, probe$bread)
 }
 
 # Each returns a function of A_i and the score, which gives the corrected score and then the
@@ -74,12 +75,16 @@ diagonal_correction <- function(total, basis) {
   }
 }
 
-warn_full_leverage <- function(fit, full) {
+warn_full_leverage <- function(units, full) {
   if (any(full, na.rm = TRUE)) {
+    whose <- if (is.null(units$cluster)) {
+      name_subjects(units, which(full))
+    } else {
+      paste("the cluster of", name_subjects(units, match(which(full), units$cluster)))
+    }
     warn(
-      "data", "A coefficient rests on ", name_subjects(fit$subjects, which(full)),
-      " alone, so no robust ",
-      "standard error can show its uncertainty. Use model-based errors for it, or merge the group."
+      "data", "A coefficient rests on ", whose, " alone, so no robust standard error can show its ",
+      "uncertainty. Use model-based errors for it, or merge the group."
     )
   }
 }

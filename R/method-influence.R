@@ -20,6 +20,7 @@ dfbeta.longcount <- function(model, ...) {
   model <- upgrade_fit(model)
   check_independent_units(model, "A subject's influence")
   coefficients <- coef(model)
+  model$subjects$cluster <- NULL
   changes <- corrected_influence(model, "md")[, seq_along(coefficients), drop = FALSE]
   changes[, is.na(coefficients) | names(coefficients) %in% model$infinite] <- NA
   `rownames<-`(changes, id_labels(model$subjects$ids))

@@ -7,12 +7,13 @@ choose_test <- function(fit, test, options) {
     test <- synonyms[[test]]
   }
   test <- choose_option(test, c("auto", "lrt", "wald", "score"))
-  do.call(chosen_inference, c(list(fit), options))
+  # This checks the options. The test that uses them gives any warning.
+  suppressWarnings(do.call(chosen_inference, c(list(fit), options)))
   if (test == "auto") {
     return(if (length(options) == 0L) fit$spec$test else "wald")
   }
   if (test == "lrt" && fit$spec$test != "lrt") {
-    check_likelihood(fit, "A likelihood ratio test")
+    check_likelihood_ratio(fit, "A likelihood ratio test")
   }
   if (test == "score" && is.null(engine(fit)$score_influence)) {
     abort("unsupported", "Only countgee() has a score test. Leave out `test`.")
@@ -50,10 +51,12 @@ chi_squared_test <- function(statistic, df, heading = NULL) {
 
 # The generalized score test (Boos 1992): one step from the smaller fit, over its sandwich there.
 score_test <- function(smaller, larger, hypothesis) {
+  warn_few_units(larger$fit)
   influence <- engine(larger$fit)$score_influence(smaller, larger)
   influence <- tcrossprod(influence, hypothesis$contrast[, seq_len(ncol(influence)), drop = FALSE])
-  weights <- larger$design$weights
-  statistic <- quadratic_form(colSums(influence * weights), crossprod(influence * sqrt(weights)))
+  units <- larger$design
+  step <- colSums(influence * units$weights)
+  statistic <- quadratic_form(step, sandwich_variance(influence, units))
   chi_squared_test(statistic, ncol(influence), "Generalized score tests")
 }
 

@@ -21,6 +21,7 @@
 simulate.longcount <- function(object, nsim = 1, seed = NULL, ...) {
   object <- upgrade_fit(object)
   check_number(nsim, 1, whole = TRUE)
+  warn_simulated_weights(object)
   design <- fit_design(object)
   with_seed(seed, {
     counts <- vapply(
@@ -29,4 +30,13 @@ simulate.longcount <- function(object, nsim = 1, seed = NULL, ...) {
     counts <- matrix(counts, ncol = nsim, dimnames = list(NULL, paste0("sim_", seq_len(nsim))))
     as.data.frame(by_row(object, counts))
   })
+}
+
+warn_simulated_weights <- function(fit) {
+  if (any(subject_frequencies(fit$subjects) != 1)) {
+    warn(
+      "data", "Each subject is simulated once, whatever its weight, so a weighted refit would ",
+      "vary too much. bootstrap_fit() simulates as many subjects as the weights stand for."
+    )
+  }
 }

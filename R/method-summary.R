@@ -71,18 +71,25 @@ summary_in_thall_form <- function(fit, covariance) {
 }
 
 few_subjects_note <- function(fit, inference) {
-  subjects <- sum(fit$subjects$weights)
-  if (length(fit$subjects$ids) > 1L && subjects < 40 && !inference$corrected) {
+  fit$subjects <- inference$subjects
+  units <- unit_count(fit$subjects)
+  # Below about 40, the calibration shows intervals that cover too seldom.
+  if (length(fit$subjects$ids) > 1L && units < 40 && !inference$corrected) {
+    advice <- if (has_enough_units(fit)) {
+      correction <- if (is.null(engine(fit)$no_leverage(fit))) "md" else "df"
+      sprintf(" `correction = \"%s\"` adjusts them: see ?vcov.longcount.", correction)
+    }
     paste0(
-      "With only ", count_items(subjects, "subject"), ", these intervals may be too narrow. ",
-      "`correction = \"md\"` adjusts them: see ?vcov.longcount."
+      "With only ", count_items(units, unit_noun(fit)), ", these intervals may be too narrow.",
+      advice
     )
   }
 }
 
 pearson_statistic <- function(fit) {
   if (engine(fit)$pearson) {
-    sum(row_weights(fit) * count_residuals(fit, "pearson")^2) / (nobs(fit) - parameter_count(fit))
+    weights <- row_weights(fit)
+    sum(weights * count_residuals(fit, "pearson")^2) / (sum(weights) - parameter_count(fit))
   }
 }
 
@@ -90,6 +97,7 @@ describe_fit <- function(fit) {
   subjects <- fit$subjects
   unit <- engine(fit)$unit_noun(fit)
   sizes <- unique(range(subjects$rows))
+  frequencies <- subject_frequencies(subjects)
   discarded <- attr(fit$model, "discarded") %||% 0L
   incomplete <- length(fit$na.action) - discarded
   c(
@@ -99,14 +107,25 @@ describe_fit <- function(fit) {
       "Data: ", count_items(length(subjects$ids), unit), ", ",
       count_items(sum(subjects$rows), "row"), " (", paste(format_count(sizes), collapse = " to "),
       " per ", unit, "), ", count_items(sum(fit$y), "event"),
-      if (any(subjects$weights != 1)) {
-        paste0("; the weights stand for ", count_items(sum(subjects$weights), "subject"))
+      if (any(frequencies != 1)) {
+        paste0("; the weights stand for ", count_items(sum(frequencies), "subject"))
       }
     ),
+    describe_sample(fit),
     if (incomplete > 0L) paste("Left out:", count_items(incomplete, "row"), "with missing values"),
     if (discarded > 0L) {
       paste("Left out:", count_items(discarded, "row"), "with no exposure or weight")
     }
+  )
+}
+
+describe_sample <- function(fit) {
+  labels <- argument_labels(fit$columns)
+  c(
+    if (!is.null(labels$cluster)) {
+      paste("Clusters:", format_count(unit_count(fit$subjects)), "of", labels$cluster)
+    },
+    if (!is.null(labels$sampling_weights)) paste("Sampling weights:", labels$sampling_weights)
   )
 }
 

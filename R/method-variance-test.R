@@ -15,7 +15,7 @@
 #' @export
 variance_test <- function(fit) {
   fit <- fit_argument(fit)
-  check_likelihood(fit, "A likelihood ratio test")
+  check_likelihood_ratio(fit, "A likelihood ratio test")
   free <- fit$parameters[fit$parameters$state != "fixed", ]
   tested <- free[null_on_bound(free) & free$holdable, ]
   if (nrow(tested) == 0L) {

@@ -2,13 +2,17 @@
 #'
 #' @param object A fit.
 #' @param type `"model"` for the inverse of the observed information, or `"robust"` for the
-#'   sandwich over subjects, which stays valid when the variance or the dependence is misspecified.
-#'   The default, which every other method shares, is `"model"` for a fit with a full likelihood
-#'   and `"robust"` otherwise.
+#'   sandwich, which stays valid when the variance or the dependence is misspecified. The default,
+#'   which every other method shares, is `"model"` for a fit with a full likelihood and for PQL and
+#'   MQL. It is `"robust"` for the others, and for any fit with `cluster` or `sampling_weights`.
+#' @param cluster `NULL`, or groups of whole subjects over which to take the sandwich, in place of
+#'   the fit's own: a formula such as `~site`, a column's name, or a vector with a value for each
+#'   row. It implies the robust type.
 #' @param correction A small-sample correction, which implies the robust type: see below.
 #' @param df One number: the degrees of freedom of the t and F distributions in [summary()],
 #'   [confint()], [anova()] and [rate_ratios()], which pass these arguments on. The default is `Inf`
-#'   (normal and chi-squared) without a correction, and the subjects less the coefficients with one.
+#'   (normal and chi-squared) without a correction, and with one the subjects (or clusters) less
+#'   the coefficients.
 #' @param part One string: the linear predictor whose coefficients are wanted. Every model has
 #'   `"mean"`.
 #' @param full One logical: whether to give the coefficients of every part, and then the variance
@@ -21,10 +25,15 @@
 #'   so that no Wald test of it is significant. Contrasts that can be estimated keep their proper
 #'   variance.
 #'
+#'   The sandwich has no factor for degrees of freedom unless `correction` asks for one;
+#'   `survey::svyglm()` and `sandwich::vcovCL()` multiply it by `G / (G - 1)` for `G` clusters. It
+#'   gives a warning if there are fewer than two subjects or clusters for each coefficient, and does
+#'   not exist for crossed random effects.
+#'
 #' @section Small trials:
 #' With fewer than about 40 subjects the sandwich is too small. Each subject's score is corrected
 #' for its leverage, which is its share of the coefficients' information: the expected share in GEE,
-#' and the observed one in the other models.
+#' and the observed one in the other models. With clusters, read cluster for subject throughout.
 #'
 #' * `"df"` multiplies the covariance by `n / (n - p)`, for `n` subjects and `p` coefficients.
 #' * `"kc"` (Kauermann & Carroll 2001) divides each score by the square root of one less the
@@ -50,12 +59,13 @@
 #' rate_ratios(fit, correction = "md")
 #' @export
 vcov.longcount <- function(object, type = NULL, correction = c("none", "df", "kc", "md", "fg"),
-                           full = FALSE, complete = TRUE, ..., df = NULL, part = "mean") {
+                           full = FALSE, complete = TRUE, ..., df = NULL, part = "mean",
+                           cluster = NULL) {
   check_dots(...)
   object <- upgrade_fit(object)
   check_flag(full)
   check_flag(complete)
-  covariance <- inference(object, type, choose_option(correction), df)$covariance
+  covariance <- inference(object, type, choose_option(correction), df, cluster)$covariance
   own <- in_part(object, part)
   wanted <- c(
     (own | full) & (complete | !is.na(object$coefficients)),
@@ -71,11 +81,13 @@ vcov.longcount <- function(object, type = NULL, correction = c("none", "df", "kc
 #' The covariance that a method is to use
 #'
 #' @param fit A fit.
-#' @param type,correction,df As in `vcov()`.
+#' @param type,correction,df,cluster As in `vcov()`.
 #' @return A list: the `covariance` of the coefficients and all variance parameters, the `df` of
-#'   the reference distribution, and a `label`.
+#'   the reference distribution, its `type` and a `label`, whether it is `corrected`, and the
+#'   `subjects` with the clusters that were used.
 #' @noRd
-inference <- function(fit, type = NULL, correction = "none", df = NULL) {
+inference <- function(fit, type = NULL, correction = "none", df = NULL, cluster = NULL) {
+  fit <- with_clusters(fit, cluster)
   correction <- choose_option(correction, c("none", names(correction_names)))
   corrected <- correction != "none"
   type <- choose_option(
@@ -84,53 +96,54 @@ inference <- function(fit, type = NULL, correction = "none", df = NULL) {
   check_number(df, 0, open = TRUE, infinite = TRUE, null = TRUE)
   df <- df %||% if (corrected) residual_subjects(fit) else Inf
   covariance <- if (type == "model") {
-    model_covariance(fit, corrected)
+    model_covariance(fit, c("correction"[corrected], "cluster"[!is.null(cluster)]))
   } else {
     robust_covariance(fit, correction)
   }
-  label <- if (corrected) {
-    paste("robust,", correction_names[[correction]])
-  } else {
-    c(model = "model-based", robust = "robust")[[type]]
-  }
+  robust <- if (is.null(fit$subjects$cluster)) "robust" else "cluster-robust"
+  label <- toString(c(
+    if (type == "model") "model-based" else robust, if (corrected) correction_names[[correction]]
+  ))
   list(
     covariance = mark_unknown(fit, covariance), df = df, type = type, label = label,
-    corrected = corrected
+    corrected = corrected, subjects = fit$subjects
   )
 }
 
-model_covariance <- function(fit, corrected) {
-  if (corrected) {
-    abort("argument", "`correction` applies to `type = \"robust\"`.")
+# `robust_options` names any arguments that were given which only a sandwich can honour.
+model_covariance <- function(fit, robust_options) {
+  for (option in robust_options) {
+    abort("argument", backtick(option), " applies to `type = \"robust\"`.")
   }
-  if (fit$spec$likelihood == "composite") {
-    warn(
-      "unsupported", "The inverse information of a composite likelihood understates the ",
-      "uncertainty. Use `type = \"robust\"`."
-    )
+  invalid <- if (fit$spec$likelihood == "composite") {
+    "The inverse information of a composite likelihood understates the uncertainty."
+  } else if (!is.null(fit$subjects$sampling)) {
+    "Model-based errors do not allow for the sampling weights."
+  }
+  if (!is.null(invalid)) {
+    warn("unsupported", invalid, " Use `type = \"robust\"`.")
   }
   (fit$covariance + t(fit$covariance)) / 2
 }
 
 robust_covariance <- function(fit, correction) {
   check_independent_units(fit, "A robust standard error")
-  weights <- fit$subjects$weights
-  influence <- if (correction %in% c("none", "df")) {
-    fit$influence
-  } else {
-    corrected_influence(fit, correction)
+  warn_few_units(fit)
+  units <- fit$subjects
+  if (correction %in% c("none", "df")) {
+    factor <- if (correction == "df") unit_count(units) / residual_subjects(fit) else 1
+    return(factor * sandwich_variance(fit$influence, units))
   }
-  crossprod(if (all(weights == 1)) influence else influence * sqrt(weights)) *
-    if (correction == "df") sum(weights) / residual_subjects(fit) else 1
+  total_variance(corrected_influence(fit, correction), units)
 }
 
 residual_subjects <- function(fit) {
   check_independent_units(fit, "A small-sample correction")
-  left <- sum(fit$subjects$weights) - sum(!is.na(fit$coefficients))
+  left <- unit_count(fit$subjects) - sum(!is.na(fit$coefficients))
   if (left <= 0) {
     abort(
-      "unsupported", "There are no more subjects than coefficients, so no degrees of freedom are ",
-      "left. Fit fewer coefficients, or give `df` with a correction other than \"df\"."
+      "unsupported", "There are no more ", unit_noun(fit), "s than coefficients, so no degrees of ",
+      "freedom are left. Fit fewer coefficients, or give `df` with a correction other than \"df\"."
     )
   }
   left
@@ -155,7 +168,8 @@ standard_errors <- function(fit, inference, coefficients = TRUE) {
 critical_value <- function(level, df = Inf) qt((1 + level) / 2, df)
 
 # inference(), from the `...` of a method.
-chosen_inference <- function(fit, ..., type = NULL, correction = "none", df = NULL) {
+chosen_inference <- function(fit, ..., type = NULL, correction = "none", df = NULL,
+                             cluster = NULL) {
   check_dots(...)
-  inference(fit, type, correction, df)
+  inference(fit, type, correction, df, cluster)
 }

@@ -23,6 +23,11 @@
 #' @param subset A logical vector or row numbers: the rows to fit.
 #' @param weights A numeric column, the same in all of a subject's rows: its frequency. A weight of
 #'   2 equals having that subject twice.
+#' @param cluster A column of groups of whole subjects, such as sites. Robust errors by cluster then
+#'   become the default, and tests, corrections and the bootstrap follow the clusters.
+#' @param sampling_weights A numeric column, the same in all of a subject's rows: a survey or
+#'   inverse-probability weight, on any scale. Robust errors then become the default, and there is
+#'   no likelihood or AIC. The weights are taken as known.
 #' @param offset A numeric column that is added to the log mean.
 #' @param exposure A numeric column, such as the time at risk, to which the mean is proportional.
 #'   A row with zero exposure and no events is left out, with a message.
@@ -60,7 +65,7 @@
 #' @export
 mixpois <- function(formula, data = NULL, id, ..., visit, since, rate = c("midpoint", "integrated"),
                     xi = NULL, subset, weights, offset, exposure, na.action = NULL,
-                    contrasts = NULL, control = longcount_control()) {
+                    contrasts = NULL, control = longcount_control(), cluster, sampling_weights) {
   check_dots(...)
   rate <- choose_option(rate)
   check_number(xi, 0, null = TRUE)

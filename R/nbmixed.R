@@ -54,7 +54,8 @@
 nbmixed <- function(formula, data = NULL, ..., family = c("negbin", "poisson"),
                     method = c("auto", "quadrature", "laplace", "mcem", "npml", "pql", "mql"),
                     nodes = NULL, points = NULL, theta = NULL, subset, weights, offset, exposure,
-                    na.action = NULL, contrasts = NULL, control = longcount_control()) {
+                    na.action = NULL, contrasts = NULL, control = longcount_control(), cluster,
+                    sampling_weights) {
   advice <- "Put random effects in the formula, as in `y ~ x + (1 | id)`."
   check_dots(..., .advice = c(id = advice, random = advice))
   family <- if (identical(substitute(family), quote(nbinom2))) "negbin" else family_name(family)

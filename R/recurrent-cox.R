@@ -24,7 +24,7 @@ risk_problem <- function(design, spec) {
     strata = c(0L, if (stratified) which(diff(stratum) != 0), length(order)),
     leaving = falling(start, stratum), discount = design$discount[order],
     efron = spec$ties == "efron",
-    frequencies = cpp_all_whole(design$weights)
+    frequencies = is.null(design$sampling) && cpp_all_whole(design$weights)
   )
 }
 

@@ -22,7 +22,7 @@ event_design <- function(frame, terms, contrasts, spec) {
     )
   }
   panel <- new_panel(frame[["(id)"]])
-  weights <- subject_weights(frame, panel)
+  units <- subject_units(frame, panel)
   rows <- blank_late_rows(rows, if (stratifies_events(spec)) spec$events else spec$max_events)
   rows <- model_engine(spec)$lay_out(rows, frame, panel$subject, x, spec)
   if (stratifies_events(spec)) {
@@ -37,7 +37,7 @@ event_design <- function(frame, terms, contrasts, spec) {
     rows <- cover_events(rows, panel$subject)
   }
   x <- model_columns(x, rows$number, rows$stop, spec)
-  with_fields(new_design(x, rows$offset, rows$y, panel, weights), rows)
+  with_fields(new_design(x, rows$offset, rows$y, panel, units$weights), c(rows, units))
 }
 
 frame_strata <- function(frame) {

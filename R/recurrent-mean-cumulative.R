@@ -59,14 +59,14 @@ mean_table <- function(frame, group, times = NULL, level = 0.95) {
     start = frame[["(start)"]], stop = frame[["(stop)"]], event = frame[["(counted)"]],
     dead = frame[["(terminal)"]] %||% numeric(nrow(frame)), subject = panel$subject
   )
-  weights <- subject_weights(frame, panel)
+  units <- subject_units(frame, panel)
   grid <- sort(unique(c(rows$stop[rows$event + rows$dead > 0], max(rows$stop))))
   groups <- lapply(split(seq_len(nrow(frame)), group), function(own) {
-    group_process(take_rows(rows, own), grid, weights)
+    group_process(take_rows(rows, own), grid, units$weights)
   })
   tables <- Map(
     group_table, groups, names(groups),
-    MoreArgs = list(grid = grid, times = times, weights = weights)
+    MoreArgs = list(grid = grid, times = times, units = units)
   )
   table <- do.call(rbind, c(unname(tables), make.row.names = FALSE))
   title <- paste0(
@@ -74,7 +74,7 @@ mean_table <- function(frame, group, times = NULL, level = 0.95) {
   )
   structure(
     as_mean_cumulative(table, level, title, frame),
-    test = if (length(groups) > 1L) compare_means(groups, weights)
+    test = if (length(groups) > 1L) compare_means(groups, units)
   )
 }
 
@@ -107,7 +107,7 @@ group_process <- function(rows, grid, weights) {
 
 # The influence on the mean at t is that of the events, less that of each death before t times
 # the events still to come.
-group_table <- function(process, name, grid, times, weights) {
+group_table <- function(process, name, grid, times, units) {
   mean <- cumsum(process$increment)
   integrals <- list(martingale_integral(process$event, 1, process$event_scale, process$rate))
   if (any(process$dead > 0)) {
@@ -116,12 +116,12 @@ group_table <- function(process, name, grid, times, weights) {
       martingale_integral(process$dead, 1, process$death_scale * mean, process$death_rate)
     ))
   }
-  variance <- pmax(integral_moments(process, integrals, weights)$variance, 0)
+  variance <- pmax(unit_moments(process, integrals, units)$variance, 0)
   times <- times %||% unique(c(grid[process$increment > 0], max(process$stop)))
   at <- ifelse(
     times > max(process$stop), NA, findInterval(times + time_resolution(grid), grid) + 1L
   )
-  weight <- weights[process$subject]
+  weight <- subject_frequencies(units)[process$subject]
   beyond <- function(x) {
     sum(weight) - c(0, cumsum(weight[order(x)]))[
       findInterval(times, sort(x), left.open = TRUE) + 1L
@@ -134,11 +134,12 @@ group_table <- function(process, name, grid, times, weights) {
   )
 }
 
-compare_means <- function(groups, weights) {
+compare_means <- function(groups, units) {
+  subjects <- length(units$weights)
   total <- Reduce(`+`, lapply(groups, `[[`, "at_risk"))
   contrasts <- seq_along(groups)[-1L]
   score <- numeric(length(contrasts))
-  influence <- matrix(0, length(weights), length(contrasts))
+  influence <- matrix(0, subjects, length(contrasts))
   for (g in contrasts) {
     for (h in seq_along(groups)) {
       process <- groups[[h]]
@@ -152,10 +153,10 @@ compare_means <- function(groups, weights) {
           process$dead, 1, to_come * process$death_scale, process$death_rate
         ))
       score[[g - 1L]] <- score[[g - 1L]] + so_far[[length(so_far)]]
-      influence[, g - 1L] <- influence[, g - 1L] + sum_at(by_row, process$subject, length(weights))
+      influence[, g - 1L] <- influence[, g - 1L] + sum_at(by_row, process$subject, subjects)
     }
   }
-  statistic <- quadratic_form(score, crossprod(influence * sqrt(weights)))
+  statistic <- quadratic_form(score, sandwich_variance(influence, units))
   structure(list(
     method = "Pseudo-score test of equal mean functions", data.name = toString(names(groups)),
     statistic = c("Chi-squared" = statistic), parameter = c(df = length(score)),

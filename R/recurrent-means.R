@@ -118,8 +118,8 @@ baseline_moments <- function(fit, risk, stratum, inference) {
     )
   }
   rows <- grid_rows(problem$start[own], problem$stop[own], steps$time, subject)
-  moments <- integral_moments(
-    rows, integrals, problem$weights, fit$influence[, !is.na(fit$coefficients), drop = FALSE]
+  moments <- unit_moments(
+    rows, integrals, fit$subjects, fit$influence[, !is.na(fit$coefficients), drop = FALSE]
   )
   c(steps, list(own_variance = moments$variance, covariance = moments$covariance))
 }

@@ -42,7 +42,7 @@ proportionality_test <- function(fit, transform = c("rank", "identity", "log"), 
   } else {
     scores <- powers[[2L]]$scores[, used, drop = FALSE] -
       powers[[1L]]$scores[, used, drop = FALSE] %*% projection
-    crossprod(scores * sqrt(design$weights))
+    sandwich_variance(scores, design)
   }
   sets <- c(split(seq_along(used), fit$assign[used]), list(seq_along(used)))
   rows <- lapply(sets, function(set) {

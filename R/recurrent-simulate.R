@@ -134,6 +134,7 @@ simulate.recurrent <- function(object, nsim = 1, seed = NULL, ...) {
   object <- upgrade_fit(object)
   check_number(nsim, 1, whole = TRUE)
   subject_totals(object)
+  warn_simulated_weights(object)
   design <- fit_design(object)
   generator <- engine(object)$generator(object, design)
   with_seed(seed, setNames(lapply(seq_len(nsim), function(i) {

@@ -72,7 +72,7 @@ recurrent <- function(formula, data = NULL, id, ...,
                       ties = c("efron", "breslow"), by_event = FALSE, max_events = Inf,
                       baseline = c("constant", "weibull", "piecewise"), breaks = NULL, terminal,
                       simultaneous = c("keep", "drop", "error"), subset, weights, na.action = NULL,
-                      contrasts = NULL, control = longcount_control()) {
+                      contrasts = NULL, control = longcount_control(), cluster, sampling_weights) {
   check_dots(...)
   model <- choose_option(model)
   ties <- if (missing(ties) && model == "ghosh_lin") "breslow" else choose_option(ties)
