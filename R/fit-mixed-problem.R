@@ -5,7 +5,10 @@ mixed_problem <- function(design, spec, control) {
   problem <- with_fields(
     panel_problem(design, control), effects_problem(design, spec, thread_count(control))
   )
-  large <- max(problem$dimension) > cpp_largest_dense()
+  if (spec$method == "quadrature" && max(problem$dimension) > most_grid_effects) {
+    problem["outer"] <- list(outer_slot(problem))
+  }
+  large <- grid_dimension(problem) > cpp_largest_dense()
   if (large && cpp_factor_work(problem, control$max_factor) > control$max_factor) {
     abort(
       "limit", "Each factorisation of the crossed effects needs more than the limit of ",
@@ -14,6 +17,18 @@ mixed_problem <- function(design, spec, control) {
     )
   }
   problem
+}
+
+# Past three effects in a cluster, a full grid costs hundreds of times what Laplace does.
+most_grid_effects <- 3L
+
+# If each row has two effects, of which one is the same throughout its cluster: that one's slot,
+# from 0. `layout` is from effect_layout(), and `edges` are the clusters'.
+outer_slot <- function(layout, edges = layout$edges) {
+  if (nrow(layout$index) == 2L) {
+    first <- rep(edges[-length(edges)] + 1L, diff(edges))
+    Find(function(slot) all(layout$index[slot + 1L, ] == layout$index[slot + 1L, first]), 0:1)
+  }
 }
 
 # The bounds of the own parameters, from their starting values.

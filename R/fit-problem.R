@@ -18,6 +18,7 @@
 #'   the positions of the rows that are asked about.
 #' @param z,index,dimension,entries,effects_basis,covariances,held_column,held_value Random
 #'   effects: see `effects_problem()`.
+#' @param outer One integer: the slot, from 0, of the outer of two nested effects.
 #' @param variance A double vector: the working variances of quasi-likelihood.
 #' @param absorbed,centre For mass points: see `estimate_npml()`.
 #' @param rows,pairs,gaps For estimating equations: see `gee_problem()`.
@@ -32,8 +33,8 @@ new_problem <- function(y, offset, x = NULL, scaling = NULL, names = NULL, parts
                         panel = NULL, own = NULL, asked = NULL,
                         z = NULL, index = NULL, dimension = NULL, entries = NULL,
                         effects_basis = NULL, covariances = NULL, held_column = NULL,
-                        held_value = NULL, variance = NULL, absorbed = NULL, centre = NULL,
-                        rows = NULL, pairs = NULL, gaps = NULL,
+                        held_value = NULL, outer = NULL, variance = NULL, absorbed = NULL,
+                        centre = NULL, rows = NULL, pairs = NULL, gaps = NULL,
                         start = NULL, stop = NULL, weibull = NULL,
                         order = NULL, subject = NULL, stratum = NULL, strata = NULL, leaving = NULL,
                         row_weights = NULL, discount = NULL, multiplier = NULL, efron = NULL,

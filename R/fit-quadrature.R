@@ -2,6 +2,9 @@
 
 node_ladder <- c(3L, 5L, 7L, 9L, 13L, 17L, 25L, 35L, 51L, 75L, 101L, 151L, 201L, 301L, 401L, 451L)
 
+# Nested effects are integrated one inside the other, however many of them a cluster has.
+grid_dimension <- function(problem) if (is.null(problem$outer)) max(problem$dimension) else 2L
+
 # The fewest nodes, from `nodes` up if it may `grow`, at which a grid two rungs finer agrees. The
 # finer grid is used once, and may be ten times past the limit. `kernel_with(nodes)` gives the
 # kernel, and `value` is its log-likelihood at `nodes` if that is known.
@@ -13,7 +16,7 @@ settle_grid <- function(kernel_with, problem, parameters, nodes, grow, control, 
       evaluate_kernel(kernel_with(nodes), problem, parameters, control)$value
     values[[name]]
   }
-  size <- function(nodes) nodes^max(problem$dimension)
+  size <- function(nodes) nodes^grid_dimension(problem)
   repeat {
     above <- node_ladder[node_ladder > nodes & size(node_ladder) <= 10 * control$max_grid]
     gap <- if (length(above) > 0L) abs(loglik(above[[min(2L, length(above))]]) - loglik(nodes))

@@ -75,8 +75,9 @@ Effects as_effects(const Rcpp::List& problem) {
   const auto indices = [](SEXP x) -> IndexMatrixView {
     return {view_indices(x).data(), Rf_nrows(x), Rf_ncols(x)};
   };
+  SEXP outer = element(problem, "outer");
   return {view_matrix(problem["z"]), indices(problem["index"]), view_indices(problem["dimension"]),
-          indices(problem["entries"])};
+          indices(problem["entries"]), outer == R_NilValue ? -1 : Rf_asInteger(outer)};
 }
 
 Workers as_workers(int threads) {

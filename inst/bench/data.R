@@ -38,6 +38,15 @@ mixed_data <- function(subjects, slope_sd) {
   data
 }
 
+# Twenty subjects in each site.
+nested_data <- function(size) {
+  data <- panel_data(1000 * size, 8)
+  data$site <- (data$id - 1) %/% 20 + 1
+  effect <- rnorm(1000 * size, 0, 0.5)[data$id] + rnorm(50 * size, 0, 0.3)[data$site]
+  data$y <- rnbinom(nrow(data), 5, mu = panel_mean(data) * exp(effect))
+  data
+}
+
 crossed_data <- function(size) {
   data <- panel_data(500 * size, 20)
   data$item <- c(replicate(500 * size, sample(50, 20)))

@@ -78,6 +78,7 @@ simulated_workloads <- function() {
     nbmixed_slope = nbmixed_workload(
       "(1 + x5 | id)", function(size) mixed_data(1000 * size, 0.4), 30
     ),
+    nbmixed_nested = nbmixed_workload("(1 | site / id)", nested_data, 10),
     nbmixed_crossed = nbmixed_workload("(1 | id) + (1 | item)", crossed_data, 5, with_lme4 = TRUE),
     countgee_exchangeable = countgee_workload("exchangeable"),
     countgee_ar1 = countgee_workload("ar1"),

@@ -20,7 +20,9 @@ struct Effects {
   IndexMatrixView index;    // Slots by rows: a position within the row's cluster, from 0.
   IndexView dimension;      // The number of effects in each cluster.
   IndexMatrixView entries;  // Two rows: the row and column in Lambda of each parameter, from 0.
+  Index outer_slot;         // That of the outer of two nested effects (see nested.h), or -1.
 
+  bool nested() const { return outer_slot >= 0; }
   Index slots() const { return z.rows(); }
   Index parameters() const { return entries.cols(); }
 

@@ -40,17 +40,19 @@ bool MixedModel::for_each_cluster(const Block& block, const Array& eta,
   const Matrix loading =
       lambda_.transpose().lazyProduct(effects_.z.middleCols(block.first_row, block.rows));
   DensePrecision dense;
+  NestedPrecision nested(effects_.outer_slot);
+  Precision& small = effects_.nested() ? static_cast<Precision&>(nested) : dense;
   Mode mode;
   for (Index i = block.first_subject; i < block.first_subject + block.subjects; ++i) {
     const Index first = panel_.edges[i] - block.first_row;
     const Cluster cluster{
         panel_.edges[i], effects_.dimension[i], ArrayView(eta.data() + first, panel_.visits(i)),
         MatrixView(&loading(0, first), effects_.slots(), panel_.visits(i)), cluster_index(i)};
-    const bool large = cluster.dimension > kLargestDense;
+    const bool large = !effects_.nested() && cluster.dimension > kLargestDense;
     if (large && !sparse_[i]) {
       sparse_[i] = make_sparse_precision(cluster.index, cluster.dimension, workers_);
     }
-    Precision& precision = large ? *sparse_[i] : dense;
+    Precision& precision = large ? *sparse_[i] : small;
     const auto find = [&]() { return mode.find(cluster, response_, 1.0, precision); };
     mode.v = modes_[i];
     if (mode.v.size() == 0 || !find()) {
@@ -60,7 +62,8 @@ bool MixedModel::for_each_cluster(const Block& block, const Array& eta,
       }
     }
     modes_[i] = mode.v;
-    visit({i, cluster, mode, precision, large ? nullptr : &dense});
+    visit({i, cluster, mode, precision, &precision == &dense ? &dense : nullptr,
+           effects_.nested() ? &nested : nullptr});
   }
   return true;
 }

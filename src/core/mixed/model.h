@@ -6,18 +6,20 @@
 #include <memory>
 #include <vector>
 
-#include "core/mixed/mode.h"
+#include "core/mixed/nested.h"
 #include "core/numeric/parallel.h"
 
 namespace longcount {
 
-// A cluster whose mode has been found. `dense` is null if its precision is sparse.
+// A cluster whose mode has been found. `dense` and `nested` are null unless the precision is of
+// that kind.
 struct SolvedCluster {
   Index subject;
   const Cluster& cluster;
   const Mode& mode;
   Precision& precision;
   DensePrecision* dense;
+  NestedPrecision* nested;
 };
 
 class MixedModel {

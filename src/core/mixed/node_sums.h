@@ -9,6 +9,12 @@
 
 namespace longcount {
 
+// A log mean is capped at this, so that its square does not overflow.
+constexpr double kLargestLogMean = 300.0;
+
+// A node whose log height is this far below the best cannot show in any sum.
+constexpr double kNegligibleHeight = 200.0;
+
 // Derivatives of a cluster's log-likelihood.
 struct ClusterSlopes {
   Array by_eta;

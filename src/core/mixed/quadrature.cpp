@@ -10,7 +10,7 @@ namespace {
 class ClusterIntegral : public ClusterSlopes {
  public:
   explicit ClusterIntegral(const MixedModel& model)
-      : response_(model.response()), workers_(model.workers()) {}
+      : response_(model.response()), workers_(model.workers()), nested_(response_, workers_) {}
 
   void integrate(const SolvedCluster& solved, const HermiteGrid* grid) {
     const Cluster& cluster = solved.cluster;
@@ -23,6 +23,8 @@ class ClusterIntegral : public ClusterSlopes {
     if (grid == nullptr) {
       add_mode(cluster, mode);
       solved.precision.invert();
+    } else if (solved.nested != nullptr) {
+      value += nested_.integrate(cluster, mode, *grid, *solved.nested, *this, by_dispersion);
     } else {
       solved.dense->inverse_root(root_);
       sum_nodes(cluster, mode, *grid);
@@ -66,7 +68,7 @@ class ClusterIntegral : public ClusterSlopes {
       const auto nodes = grid.nodes.middleCols(first, count);
       eta_.noalias() = spread_.lazyProduct(nodes);
       eta_.colwise() += mode.eta.matrix();
-      work_ = eta_.array().min(300.0).exp();
+      work_ = eta_.array().min(kLargestLogMean).exp();
       for (Index k = 0; k < count; ++k) {
         double height = -peak;
         for (Index j = 0; j < rows; ++j) {
@@ -76,7 +78,7 @@ class ClusterIntegral : public ClusterSlopes {
           work_(j, k) = row.score;
         }
         height -= 0.5 * (mode.v + root_.lazyProduct(nodes.col(k))).squaredNorm();
-        if (height > -200.0) {
+        if (height > -kNegligibleHeight) {
           const double weight = grid.weight[first + k] * std::exp(height);
           by_dispersion += weight * slopes_;
           sums_.add(weight, &nodes.coeffRef(0, k), &work_(0, k));
@@ -129,6 +131,7 @@ class ClusterIntegral : public ClusterSlopes {
   const Response& response_;
   const Workers& workers_;
   NodeSums sums_;
+  NestedSums nested_;
   Array through_eta_, slopes_;
   Matrix root_, spread_, eta_, work_, block_;
 };
@@ -136,10 +139,10 @@ class ClusterIntegral : public ClusterSlopes {
 }  // namespace
 
 AdaptiveQuadrature::AdaptiveQuadrature(MixedModel& model, Index nodes) : model_(model) {
-  const IndexView& dimensions = model.effects().dimension;
-  for (Index i = 0; nodes > 1 && i < dimensions.size(); ++i) {
-    if (grids_.count(dimensions[i]) == 0) {
-      const HermiteGrid& grid = grids_[dimensions[i]] = hermite_grid(nodes, dimensions[i]);
+  for (Index i = 0; nodes > 1 && i < model.panel().subjects(); ++i) {
+    const Index dimension = grid_dimension(i);
+    if (grids_.count(dimension) == 0) {
+      const HermiteGrid& grid = grids_[dimension] = hermite_grid(nodes, dimension);
       block_rows_ = std::min(block_rows_, 1 + 16384 / grid.weight.size());
     }
   }
@@ -154,7 +157,8 @@ void AdaptiveQuadrature::evaluate(const Block& block, const PartArrays& predicto
   ClusterIntegral integral(model_);
   const bool found = model_.for_each_cluster(block, eta, [&](const SolvedCluster& solved) {
     const Cluster& cluster = solved.cluster;
-    integral.integrate(solved, grids_.empty() ? nullptr : &grids_.at(cluster.dimension));
+    integral.integrate(solved,
+                       grids_.empty() ? nullptr : &grids_.at(grid_dimension(solved.subject)));
     const Index i = solved.subject - block.first_subject;
     terms.value[i] = integral.value;
     terms.row_score[kMean].segment(cluster.first_row - block.first_row, cluster.rows()) =

@@ -16,7 +16,7 @@ namespace longcount {
 
 class AdaptiveQuadrature : public Kernel {
  public:
-  // With more than one node, every cluster must be dense.
+  // With more than one node, every cluster must be dense or nested.
   AdaptiveQuadrature(MixedModel& model, Index nodes);
 
   Curvature curvature() const override { return Curvature::kApproximate; }
@@ -26,6 +26,10 @@ class AdaptiveQuadrature : public Kernel {
   void evaluate(const Block& block, const PartArrays& predictors, BlockTerms& terms) const override;
 
  private:
+  Index grid_dimension(Index subject) const {
+    return model_.effects().nested() ? 1 : model_.effects().dimension[subject];
+  }
+
   MixedModel& model_;
   std::map<Index, HermiteGrid> grids_;  // By dimension. Empty for Laplace.
   Index block_rows_ = 256;

@@ -1,0 +1,47 @@
+# Which method can fit a structure of random effects.
+
+# How many dimensions a cluster's quadrature would have.
+quadrature_dimension <- function(layout, design) {
+  largest <- max(layout$dimension)
+  nested <- largest > most_grid_effects && !is.null(outer_slot(layout, design$panel$edges))
+  if (nested) 2L else largest
+}
+
+choose_method <- function(spec, dimension) {
+  method <- spec$method
+  if (method == "auto") {
+    affordable <- dimension <= most_grid_effects || isTRUE(spec$nodes > 1)
+    method <- if (affordable) "quadrature" else "laplace"
+  }
+  if (method == "quadrature" && isTRUE(spec$nodes == 1)) "laplace" else method
+}
+
+# Returns the method to use, or stops if the chosen one cannot fit these random effects.
+check_structure <- function(spec, design, control) {
+  layout <- effect_layout(design, spec$random)
+  largest <- max(layout$dimension)
+  dimension <- quadrature_dimension(layout, design)
+  method <- choose_method(spec, dimension)
+  size <- paste("A cluster has", count_items(largest, "random effect"))
+  dense <- largest <= cpp_largest_dense()
+  others <- paste0("Use `method = \"laplace\"`", if (dense) " or `method = \"mcem\"`")
+  nodes <- spec$nodes %||% 7 # An automatic grid seldom settles with fewer.
+  too_fine <- nodes^dimension > control$max_grid || dimension > cpp_largest_dense()
+  if (method == "quadrature" && too_fine) {
+    abort(
+      "limit", size, ", so ", nodes, " nodes for each make a grid past the limit of ",
+      format_count(control$max_grid), " points. ", others,
+      ", or raise `max_grid` in longcount_control()."
+    )
+  }
+  if (method == "mcem" && !dense) {
+    abort(
+      "unsupported", size, ", and Monte Carlo EM takes at most ", cpp_largest_dense(), ". ", others,
+      "."
+    )
+  }
+  if (method == "npml" && length(unique(term_groups(spec$random))) > 1L) {
+    abort("unsupported", "Mass points need a single grouping factor. ", others, ".")
+  }
+  method
+}
