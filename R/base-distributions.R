@@ -11,3 +11,20 @@ negbin_tails <- function(y, size, mu) {
     above = pnbinom(y, size, mu = mu, lower.tail = FALSE, log.p = TRUE)
   )
 }
+
+# The logs of the quantiles of gamma variables, with a column for each probability.
+gamma_log_quantiles <- function(mean, shape, probs) {
+  shape <- pmin(shape, 1e12) # A point mass, as near as qgamma() can take it.
+  log(mean) + log(matrix(qgamma(rep(probs, each = length(shape)), shape, shape), length(shape)))
+}
+
+# The quantiles of distributions that each lie on an even grid: a row of `values`, and one of
+# `weights`. Each weight is spread evenly over its cell.
+grid_quantiles <- function(values, weights, probs) {
+  upto <- t(apply(weights / rowSums(weights), 1L, cumsum))
+  step <- values[, 2L] - values[, 1L]
+  matrix(vapply(probs, function(p) {
+    cell <- cbind(seq_len(nrow(upto)), pmin(rowSums(upto < p) + 1L, ncol(upto)))
+    values[cell] + step * (0.5 - (upto[cell] - p) * rowSums(weights) / weights[cell])
+  }, step), nrow(values))
+}

@@ -1,10 +1,10 @@
 #' Forecast a subject's future counts
 #'
-#' The predictive distribution of each new count given the subject's earlier ones, with the
-#' parameters at their estimates. It carries both the Poisson noise and the uncertainty about the
-#' subject's frailty, and is exact for [mixpois()] and for [corgamma()] with its default process.
-#' For [nbmixed()] it is found by quadrature where a subject has up to three random effects, and
-#' otherwise from the normal approximation to their posterior.
+#' The predictive distribution of each new count given the subject's earlier ones. It carries both
+#' the Poisson noise and the uncertainty about the subject's frailty, and is exact for [mixpois()]
+#' and for [corgamma()] with its default process. For [nbmixed()] it is found by quadrature where a
+#' subject has up to three random effects, and otherwise from the normal approximation to their
+#' posterior.
 #'
 #' @param fit A fit.
 #' @param newdata A data frame of the rows to forecast, with the covariates, the id and any time.
@@ -14,6 +14,10 @@
 #'   were fitted. Its subjects need not be in those data. Rows with missing values are left out.
 #' @param probs A numeric vector of probabilities, for the quantiles.
 #' @param counts `NULL`, or a vector of counts whose probabilities are wanted.
+#' @param draws A whole number. At 0 the parameters are held at their estimates, which makes the
+#'   distribution too narrow if the fit has few subjects. Otherwise it is averaged over this many
+#'   draws of the parameters, from a t distribution with the fit's default covariance; 200 is
+#'   usually enough. They follow [set.seed()].
 #' @param ... Must be empty.
 #'
 #' @return A data frame with a row for each of `newdata`: the `id`, the `time` if the model has one,
@@ -25,9 +29,10 @@
 #' forecast_counts(fit, data.frame(id = 1, group = "2mg", interval = c(3, 12)), history)
 #' @export
 forecast_counts <- function(fit, newdata, history = NULL, ..., probs = c(0.025, 0.5, 0.975),
-                            counts = NULL) {
+                            counts = NULL, draws = 0L) {
   fit <- fit_argument(fit)
   check_dots(...)
+  check_number(draws, 0, whole = TRUE)
   if (!is.numeric(probs) || !isTRUE(all(probs > 0 & probs < 1))) {
     abort("argument", "`probs` must be probabilities strictly between 0 and 1.")
   }
@@ -46,7 +51,25 @@ forecast_counts <- function(fit, newdata, history = NULL, ..., probs = c(0.025, 
       history[[id]] <- rep(1L, nrow(history))
     }
   }
-  summarise_forecast(engine(fit)$forecast(fit, newdata, history), probs, counts)
+  mixture <- engine(fit)$forecast(fit, newdata, history)
+  if (draws > 0) {
+    mixture[mixture_fields] <- drawn_forecast(fit, newdata, history, draws)
+  }
+  summarise_forecast(mixture, probs, counts)
+}
+
+mixture_fields <- c("row", "weight", "size", "mean")
+
+# The components of the forecasts under each of some draws of the parameters.
+drawn_forecast <- function(fit, newdata, history, draws) {
+  mixtures <- apply(draw_parameters(fit, draws), 2L, simplify = FALSE, function(values) {
+    # The forecast at the estimates has already said what there is to say about the data.
+    mixture <- suppressMessages(engine(fit)$forecast(with_drawn(fit, values), newdata, history))
+    mixture <- lapply(mixture[mixture_fields], rep_len, length(mixture$row))
+    mixture$weight <- mixture$weight / draws
+    take_rows(mixture, mixture$weight > 1e-12)
+  })
+  do.call(Map, c(c, mixtures))
 }
 
 # The frame of the earlier counts, less its incomplete rows. `make_frame` has new_frame()'s form.

@@ -19,6 +19,9 @@
 #' @param se.fit One logical: whether to return standard errors, by the delta method. For a subject
 #'   they include the posterior uncertainty of its random effects.
 #' @param interval `"none"`, or `"confidence"` for an interval for the mean, made on the log scale.
+#'   A subject's interval runs between the quantiles of its posterior, widened for the error of the
+#'   estimates. That posterior is taken as normal in a cluster with more than three random effects,
+#'   and as gamma for a renewal or exchangeable frailty.
 #'   For an interval for a future count, see [forecast_counts()].
 #' @param conf.level One number: the confidence level.
 #' @param vcov `"model"`, `"robust"`, or `NULL` for the fit's default. See [vcov.longcount()].
@@ -66,15 +69,17 @@ predict.longcount <- function(object, newdata = NULL, type = c("link", "response
     return(label(scale(eta)))
   }
   chosen <- inference(object, vcov)
-  error <- prediction_error(object, rows, level, chosen$covariance)
-  margin <- critical_value(conf.level, min(chosen$df)) * error
+  variance <- estimation_variance(object, rows, level, chosen$covariance)
   values <- if (interval == "none") {
     eta
   } else {
-    cbind(fit = eta, lwr = eta - margin, upr = eta + margin)
+    margin <- critical_value(conf.level, min(chosen$df)) * sqrt(variance)
+    prediction_limits(object, rows, level, eta, margin, conf.level)
   }
   values <- label(scale(values))
   if (se.fit) {
+    posterior <- engine(object)$effect(object, rows, level, variance = TRUE)$variance
+    error <- sqrt(variance + (posterior %||% 0))
     list(fit = values, se.fit = label(if (type == "link") error else error * exp(eta)))
   } else {
     values
@@ -129,10 +134,23 @@ log_prediction <- function(fit, rows, level) {
   fitted_predictor(fit, rows) + engine(fit)$effect(fit, rows, level)$value
 }
 
-# The standard error of log_prediction(). A subject's effect moves with the coefficients and has
-# a posterior variance of its own (Booth & Hobert 1998).
-prediction_error <- function(fit, rows, level, covariance) {
-  effect <- function(fit, ...) engine(fit)$effect(fit, rows, level, ...)
+# A subject's limits are its posterior's quantiles. The `margin` for the estimates' error is added
+# to each side's distance as errors are, by squares.
+prediction_limits <- function(fit, rows, level, eta, margin, conf.level) {
+  quantiles <- engine(fit)$subject_quantiles
+  below <- above <- 0
+  if (level == "subject" && !is.null(quantiles)) {
+    limits <- fitted_predictor(fit, rows) + quantiles(fit, rows, (1 + c(-1, 1) * conf.level) / 2)
+    below <- pmax(eta - limits[, 1L], 0)
+    above <- pmax(limits[, 2L] - eta, 0)
+  }
+  cbind(fit = eta, lwr = eta - sqrt(margin^2 + below^2), upr = eta + sqrt(margin^2 + above^2))
+}
+
+# The variance of log_prediction() that comes from the estimates. A subject's effect moves with the
+# coefficients (Booth & Hobert 1998).
+estimation_variance <- function(fit, rows, level, covariance) {
+  effect <- function(fit) engine(fit)$effect(fit, rows, level)
   size <- ncol(rows$x)
   gradient <- cbind(rows$x, matrix(0, nrow(rows$x), nrow(covariance) - size))
   known <- which(!is.na(diag(covariance)))
@@ -145,8 +163,7 @@ prediction_error <- function(fit, rows, level, covariance) {
     return(rep(NA_real_, nrow(gradient)))
   }
   gradient <- gradient[, known, drop = FALSE]
-  variance <- rowSums((gradient %*% covariance[known, known, drop = FALSE]) * gradient)
-  sqrt(variance + (effect(fit, variance = TRUE)$variance %||% 0))
+  rowSums((gradient %*% covariance[known, known, drop = FALSE]) * gradient)
 }
 
 # The fit with one parameter moved. `j` counts through the coefficients, then the others.

@@ -43,3 +43,13 @@ subject_effect <- function(fit, frailty, frame) {
 shared_ranef <- function(fit, frailty) {
   data.frame(id = fit$subjects$ids, estimate = frailty$mean, std.error = frailty$sd)
 }
+
+# The quantiles of the log of a shared frailty, for each row of a frame. A new subject gets the
+# population's.
+shared_quantiles <- function(fit, frailty, frame, probs) {
+  subject <- match_subjects(fit, frame)
+  gamma_log_quantiles(
+    ifelse(is.na(subject), 1, frailty$mean[subject]),
+    ifelse(is.na(subject), 1 / parameter_value(fit, "xi"), frailty$shape[subject]), probs
+  )
+}

@@ -127,6 +127,12 @@ npml_effects <- function() {
     posterior_grid = function(fit, past, rows) {
       value <- values(fit, rows$z)
       list(row = c(row(value)), value = c(value), weight = c(row_membership(fit, past, rows)))
+    },
+    quantiles = function(values, weights, probs) {
+      t(vapply(seq_len(nrow(values)), function(i) {
+        order <- order(values[i, ])
+        values[i, order][findInterval(probs, cumsum(weights[i, order]), left.open = TRUE) + 1L]
+      }, probs))
     }
   )
 }

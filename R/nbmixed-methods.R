@@ -92,3 +92,20 @@ mixed_forecast <- function(fit, newdata, history) {
     mean = exp(future$eta[grid$row] + grid$value)
   ))
 }
+
+# Rows that share their groups and their columns of z share their posterior.
+mixed_quantiles <- function(fit, rows, probs) {
+  groups <- rows$frame[grouping_variables(fit$spec$random)]
+  key <- do.call(paste, c(lapply(groups, id_labels), asplit(rows$z, 2L)))
+  distinct <- which(!duplicated(key) & complete.cases(rows$z, groups))
+  if (length(distinct) == 0L) {
+    return(matrix(NA_real_, length(key), length(probs)))
+  }
+  asked <- list(z = rows$z[distinct, , drop = FALSE], frame = groups[distinct, , drop = FALSE])
+  law <- engine(fit)$law
+  grid <- law$posterior_grid(fit, mixed_history(fit), asked)
+  quantiles <- law$quantiles(
+    matrix(grid$value, length(distinct)), matrix(grid$weight, length(distinct)), probs
+  )
+  quantiles[match(key, key[distinct]), , drop = FALSE]
+}

@@ -10,13 +10,14 @@
 #' * `prior_grid(fit, z, eta)`: a matrix of each row's `value`s of z'u, and their common `weight`s.
 #' * `posterior(fit, past, rows)`: each row's effects (`mean`, `sd`), and the `variance` of z'u.
 #' * `posterior_grid(fit, past, rows)`: components with a `row`, a `value` of z'u and a `weight`.
+#' * `quantiles(values, weights, probs)`: the quantiles of such components, laid out as matrices.
 #' @noRd
 normal_effects <- function() {
   list(
     log_moment = normal_log_moment,
     draw_effects = draw_normal_effects, prior_grid = normal_prior_grid,
     posterior = normal_posterior,
-    posterior_grid = normal_posterior_grid
+    posterior_grid = normal_posterior_grid, quantiles = grid_quantiles
   )
 }
 

@@ -1,0 +1,63 @@
+# Drawing a fit's parameters from the distribution of their estimates.
+
+#' Fits whose parameters are drawn about those of a fit
+#'
+#' The draws are from a multivariate t distribution with the fit's default covariance, on scales
+#' where the parameters have no bounds. A parameter that is fixed or on a boundary stays there.
+#'
+#' @param fit A fit.
+#' @param count A whole number of draws.
+#' @return A matrix with a column for each draw, for `with_drawn()`.
+#' @noRd
+draw_parameters <- function(fit, count) {
+  check_drawable(fit)
+  covariance <- inference(fit)$covariance
+  estimates <- c(fit$coefficients, fit$parameters$estimate)
+  free <- which(!is.na(diag(covariance)) & diag(covariance) > 0)
+  errors <- sqrt(diag(covariance)[free])
+  root <- errors * matrix_root(covariance[free, free, drop = FALSE] / tcrossprod(errors))
+  # With fewer than five degrees of freedom, the t's own variance is unstable.
+  df <- max(residual_df(fit), 5)
+  steps <- root %*% matrix(rnorm(length(free) * count), length(free)) *
+    rep(sqrt(df / rchisq(count, df)), each = length(free))
+  kinds <- c(rep("real", length(fit$coefficients)), fit$parameters$kind)
+  draws <- matrix(estimates, length(estimates), count)
+  for (j in seq_along(free)) {
+    draws[free[[j]], ] <- move_parameter(
+      estimates[[free[[j]]]], steps[j, ], errors[[j]], kinds[[free[[j]]]]
+    )
+  }
+  draws
+}
+
+check_drawable <- function(fit) {
+  obstacle <- if (length(fit$infinite) > 0L) {
+    "A coefficient is infinite. Merge its group with another."
+  } else if (anyNA(fit$covariance)) {
+    "The fit has no standard errors. Try a simpler model."
+  } else if (!identical(engine(fit)$primitive, identity)) {
+    "Mass points have no reliable standard errors. Refit with `method = \"auto\"`."
+  }
+  if (!is.null(obstacle)) {
+    abort("unsupported", "The parameters of this fit cannot be drawn. ", obstacle)
+  }
+}
+
+# Near a bound the error on a log scale is huge. It is shrunk to that of the log-normal variable
+# with the estimate's coefficient of variation, which matters only there.
+move_parameter <- function(estimate, steps, error, kind) {
+  if (kind == "real") {
+    return(estimate + steps)
+  }
+  scale <- parameter_scales[[kind]]
+  spread <- abs(error * scale$slope(estimate))
+  scale$inverse(scale$link(estimate) + steps / error * sqrt(log1p(spread^2)))
+}
+
+# The fit at one column of draw_parameters().
+with_drawn <- function(fit, values) {
+  own <- seq_along(fit$coefficients)
+  fit$coefficients[] <- values[own]
+  fit$parameters$estimate <- values[length(own) + seq_len(nrow(fit$parameters))]
+  fit
+}

@@ -1,0 +1,51 @@
+subject_limits <- function(fit, newdata) {
+  rows <- engine(fit)$rows(fit, newdata, "response", "subject")
+  engine(fit)$subject_quantiles(fit, rows, c(0.025, 0.975))
+}
+
+test_that("a frailty that does not drift has the gamma posterior's quantiles", {
+  data <- frailty_panel(mean = 0.5, xi = 4, rho = 1)
+  new <- data.frame(id = c(1:6, 999), time = 2)
+  shared <- mixpois(y ~ 1, data, id, xi = 4)
+  totals <- cbind(tapply(data$y, data$id, sum), table(data$id) * exp(coef(shared)))
+  totals <- rbind(totals[1:6, ], 0) + 1 / 4
+  exact <- log(sapply(c(0.025, 0.975), qgamma, totals[, 1], totals[, 2]))
+  expect_near(subject_limits(shared, new), exact, 1e-8)
+  expect_near(subject_limits(corgamma(y ~ 1, data, id, time, xi = 4, rho = 1), new), exact, 0.01)
+})
+
+test_that("a drifting frailty's quantiles are those of a large weighted sample", {
+  data <- data.frame(id = rep(1:2, each = 3), time = 1:3, y = c(4, 0, 1, 0, 2, 0))
+  fit <- corgamma(y ~ 1, data, id, time, xi = 3, rho = 0.7)
+  withr::local_seed(1)
+  frailty <- rcorgamma(2e5, rep(1e9, 3), 3, 0.7) / 1e9
+  weight <- exp(colSums(dpois(data$y[1:3], exp(coef(fit)) * t(frailty), log = TRUE)))
+  limits <- exp(subject_limits(fit, data[1:3, ]))
+  below <- function(limit) colSums(weight * t(t(frailty) < limit)) / sum(weight)
+  expect_near(c(below(limits[, 1]), below(limits[, 2])), rep(c(0.025, 0.975), each = 3), 0.005)
+})
+
+test_that("normal effects have their posterior's quantiles, under a drifting frailty too", {
+  data <- lasting_panel(mean = 0.4, intercept = 1.3)
+  fit <- nbmixed(y ~ 1 + (1 | id), data, family = "poisson")
+  new <- data.frame(id = 1:4, time = 1)
+  limits <- subject_limits(fit, new)
+  for (i in 1:4) {
+    mass <- function(f) {
+      reference_integral(data$y[data$id == i], coef(fit), Inf, fit$parameters$estimate, f)
+    }
+    tails <- vapply(limits[i, ], function(limit) mass(function(u) pnorm(limit, u, 0.01)), 0)
+    expect_near(tails / mass(function(u) 1), c(0.025, 0.975), 1e-3)
+  }
+  lasting <- corgamma(y ~ 1 + (1 | id), data, time = time, xi = 0.002, rho = 0.5)
+  expect_near(subject_limits(lasting, new), limits, 0.03)
+})
+
+test_that("subjects' intervals miss equally on each side when frailties vary greatly", {
+  withr::local_seed(6)
+  frailty <- rgamma(4000, 0.25, 0.25)
+  data <- transform(data.frame(id = rep(1:4000, each = 4)), y = rpois(16000, frailty[id]))
+  fit <- mixpois(y ~ 1, data, id)
+  limits <- predict(fit, data.frame(id = 1:4000), "response", "subject", interval = "confidence")
+  expect_near(c(mean(frailty < limits[, "lwr"]), mean(frailty > limits[, "upr"])), 0.025, 0.008)
+})
