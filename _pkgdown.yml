@@ -23,6 +23,7 @@ reference:
   contents: [anova.longcount, variance_test, dependence_test, compare_fits, bootstrap_fit, rate_test]
 - title: Check a fit
   contents:
+  - check_model
   - plot.longcount
   - residuals.longcount
   - residuals.recurrent

@@ -23,6 +23,9 @@
 #'   `by_event`, the most rows times events.
 #' @param max_times A whole number: the most distinct times in an unstructured or fixed working
 #'   correlation.
+#' @param check One logical: whether a fit with model-based errors checks their assumptions, and
+#'   warns of a misfit. See [check_model()]. The default is the option `longcount.check`, or else
+#'   `TRUE`.
 #'
 #' @return A list of class `longcount_control`, for the `control` argument of a fitting function.
 #' @examples
@@ -31,7 +34,8 @@
 longcount_control <- function(..., threads = getOption("longcount.threads", 2L),
                               max_iterations = 200L, tolerance = 1e-14, max_count = 1e8,
                               max_grid = 2e5, max_factor = 1e10, mc_tolerance = 0.02,
-                              max_draws = 1e6, max_cells = 2e7, max_times = 200L) {
+                              max_draws = 1e6, max_cells = 2e7, max_times = 200L,
+                              check = getOption("longcount.check", TRUE)) {
   check_dots(...)
   check_number(threads, 1, 1024, whole = TRUE)
   check_number(max_iterations, 1, 1e9, whole = TRUE)
@@ -43,6 +47,7 @@ longcount_control <- function(..., threads = getOption("longcount.threads", 2L),
   check_number(max_draws, 10, 1e9, whole = TRUE)
   check_number(max_cells, 1)
   check_number(max_times, 1, whole = TRUE)
+  check_flag(check)
   settings <- setdiff(names(formals(longcount_control)), "...")
   structure(mget(settings), class = "longcount_control")
 }

@@ -7,6 +7,7 @@ model_engine.longcount_corgamma <- function(spec) { # nolint: object_name_linter
     effect = corgamma_effect, variance = frailty_variance, simulate = simulate_corgamma,
     covariance = drifting_covariance, nesting = corgamma_nesting,
     tails = corgamma_tails, ranef = corgamma_ranef, forecast = corgamma_forecast,
+    assumptions = drifting_assumptions, subject_quantiles = drifting_quantiles,
     plots = function(fit) {
       if (!is.null(fit$columns$time)) list(correlation = plot_correlation, frailty = plot_frailty)
     },
@@ -54,5 +55,20 @@ corgamma_nesting <- function(fit, design) {
   c(
     list(family = "gamma frailty", subjects = subject_pattern(design), times = c(design$time)),
     fit$spec[c("method", "process", "correlation", "max_lag")], "form of the rate" = FALSE
+  )
+}
+
+# `level` is evaluated once, if a test needs it.
+drifting_assumptions <- function(fit, design, probe, level = level_scores(probe)) {
+  richer <- function(slope = NULL) {
+    changed_call(fit, formula = richer_formula(fit, slope), xi = NULL, rho = NULL)
+  }
+  lasting <- level_assumption(
+    level, design, "Subjects have no lasting differences",
+    "subjects differ for longer than the frailty lasts", richer
+  )
+  c(
+    if (is.null(fit$spec$random)) list(lasting),
+    slope_assumptions(fit, design, probe, level, richer)
   )
 }

@@ -17,7 +17,7 @@ fit_with_lasting <- function(request, spec, contrasts, call, control) {
   fit <- finish_fit(estimate, spec, design, frame, request, call, control, mixed$terms)
   fit <- with_fields(fit, mixed[c("xlevels", "formula")])
   check_spread(fit, design, normal_log_moment)
-  fit
+  checked_fit(fit, design, estimate)
 }
 
 grouping_expression <- function(term) {
@@ -79,7 +79,8 @@ model_engine.longcount_lasting <- function(spec) { # nolint: object_name_linter.
     id_variables = function(fit) union(all.vars(fit$columns$id), grouping_variables(spec$random)),
     plots = function(fit) list(correlation = plot_correlation, frailty = plot_frailty),
     optional_plots = function(fit) list(effects = plot_lasting_effects),
-    nesting = corgamma_nesting, embed = embed_mixed
+    nesting = corgamma_nesting, embed = embed_mixed, assumptions = drifting_assumptions,
+    subject_quantiles = drifting_quantiles
   )
 }
 

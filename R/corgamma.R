@@ -93,7 +93,7 @@ corgamma <- function(formula, data = NULL, id, time, ...,
   spec$time_label <- describe_time_unit(frame, attr(design$time, "unit"))
   estimate <- estimate_corgamma(spec, design, control)
   warn_time_scale(estimate, spec)
-  finish_fit(estimate, spec, design, frame, request, call, control)
+  checked_fit(finish_fit(estimate, spec, design, frame, request, call, control), design, estimate)
 }
 
 corgamma_spec <- function(method, process, correlation, xi, rho, max_lag, lasting) {

@@ -54,3 +54,8 @@ frame_groups <- function(frame) {
     interaction(frame[gsub("^`|`$", "", variables)], sep = ", ", drop = TRUE)
   }
 }
+
+# The expression that made a frame's variable.
+frame_expression <- function(frame, name) {
+  attr(terms(frame), "variables")[[match(name, names(frame)) + 1L]]
+}

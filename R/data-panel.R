@@ -81,3 +81,9 @@ earlier_sums <- function(x, panel) {
 
 # Poisson counts, drawn in the panel's order so that the order of the rows does not change them.
 draw_counts <- function(mu, panel) unsort(rpois(length(mu), mu[panel$order]), panel)
+
+# Whether any subject has two values of `x`.
+varies_within <- function(x, panel) {
+  x <- unclass(x)
+  any(x != x[first_rows(panel)][panel$subject])
+}

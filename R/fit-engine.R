@@ -32,6 +32,13 @@
 #' @param no_likelihood,no_leverage,no_grid `function(fit)`: sentences on what to do, for a fit
 #'   without a likelihood, without subjects' leverages, or without a grid of marginal means. The
 #'   last two give `NULL` where those exist.
+#' @param assumptions `function(fit, design, probe)`: a list of the `new_assumption()`s that its
+#'   model-based errors rest on, with the likeliest failure first.
+#' @param caveat `function(fit)`: sentences on why its errors are unreliable whatever the data.
+#' @param approximation `function(fit)`: the name of an approximation to the likelihood whose error
+#'   is not controlled.
+#' @param subject_quantiles `function(fit, rows, probs)`: a matrix of the posterior quantiles of
+#'   what `effect()` adds for a subject, with a column for each probability.
 #' @param intercept One logical: `FALSE` if a baseline takes the intercept's place.
 #' @param new_response One string: the `type` of prediction that is the response of a new row.
 #' @param mean_has_parameters One logical: whether the population's mean depends on more than the
@@ -58,6 +65,8 @@ new_engine <- function(design, estimate, title, rows, effect, ranef, plots, nest
                        effect_entries = covariance_entries,
                        unit_noun = function(fit) "subject", likelihood_error = function(fit) 0,
                        no_likelihood = nothing, no_leverage = nothing, no_grid = nothing,
+                       assumptions = function(fit, design, probe) NULL, caveat = nothing,
+                       approximation = nothing, subject_quantiles = NULL,
                        intercept = TRUE, new_response = "response", mean_has_parameters = FALSE,
                        parametric = NULL, score_influence = NULL, thall = NULL, pearson = FALSE,
                        variance = NULL, covariance = NULL, simulate = NULL, tails = NULL,
@@ -78,7 +87,10 @@ count_functions <- c("variance", "covariance", "simulate", "tails")
 
 validate_engine <- function(engine) {
   of_counts <- !all(vapply(engine[count_functions], is.null, NA))
-  optional <- c("parametric", "score_influence", "thall", "forecast", count_functions[!of_counts])
+  optional <- c(
+    "parametric", "score_influence", "thall", "forecast", "subject_quantiles",
+    count_functions[!of_counts]
+  )
   validate_fields(engine, engine_values, optional)
 }
 

@@ -67,11 +67,10 @@ tidy.longcount <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate 
 glance.longcount <- function(x, ...) {
   x <- upgrade_fit(x)
   known <- function(f) if (has_likelihood(x)) as.numeric(f(x)) else NA_real_
-  units <- if (length(x$subjects$ids) > 1L) unit_count(x$subjects) else nobs(x)
   data.frame(
     nobs = nobs(x), subjects = sum(subject_frequencies(x$subjects)), logLik = known(logLik),
-    AIC = known(AIC), BIC = known(BIC),
-    df.residual = max(units - sum(!is.na(x$coefficients)), 1), converged = x$convergence$converged
+    AIC = known(AIC), BIC = known(BIC), df.residual = residual_df(x),
+    converged = x$convergence$converged
   )
 }
 

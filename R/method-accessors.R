@@ -71,12 +71,29 @@ BIC.longcount <- function(object, ...) {
 }
 
 check_scales <- function(fits) {
+  warn_approximations(fits)
   fits <- lapply(Filter(function(fit) inherits(fit, "longcount"), fits), upgrade_fit)
   outcomes <- lapply(Filter(has_likelihood, fits), function(fit) engine(fit)$outcome(fit))
   if (length(unique(outcomes)) > 1L) {
     warn(
       "comparison", "These likelihoods are of different things, so the criteria cannot be ",
       "compared. compare_fits() shows those that can."
+    )
+  }
+}
+
+# `fits` may hold those of other packages, whose likelihoods are taken as exact. glmmTMB's and
+# lme4's are mostly Laplace too, so only a glm() counts.
+warn_approximations <- function(fits) {
+  fits <- Filter(function(fit) inherits(fit, c("longcount", "glm")), fits)
+  kinds <- lapply(fits, function(fit) {
+    if (inherits(fit, "longcount")) engine(upgrade_fit(fit))$approximation(upgrade_fit(fit))
+  })
+  if (length(unique(kinds)) > 1L) {
+    warn(
+      "comparison", "Some of these likelihoods are ", unlist(kinds)[[1L]], " approximations and ",
+      "some are not. The approximation alone can change an AIC by several units where counts are ",
+      "sparse. Fit them by one `method`, or use anova(), which refits nested mixed models."
     )
   }
 }

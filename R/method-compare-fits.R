@@ -46,6 +46,7 @@ compare_fits <- function(..., term = NULL, level = 0.95) {
     vapply(scales, function(own) Position(function(x) identical(x, own), scales), 0L)
   )
   table$logLik[!set %in% which.max(tabulate(set, length(fits)))] <- NA
+  warn_approximations(fits[!is.na(table$logLik)])
   table$AIC <- 2 * (table$parameters - table$logLik)
   if (!is.null(term)) {
     if (!is.character(term) || length(term) != 1L) {

@@ -56,7 +56,18 @@ print.summary.longcount <- function(x, digits = 4L, ...) {
     sprintf("Generalized Pearson statistic %.2f (near 1 if the variance is right).", x$pearson),
     x$notes
   ))
+  print_misfit(x[["misfit"]])
   invisible(x)
+}
+
+# A call is never wrapped, so that it can be pasted.
+print_misfit <- function(lines) {
+  for (i in seq_along(lines)) {
+    if (i == 1L) {
+      cat("\n")
+    }
+    print_lines(paste0(if (i == 1L) "Warning: ", lines[[i]]), wrap = !startsWith(lines[[i]], " "))
+  }
 }
 
 state_labels <- c(

@@ -43,6 +43,7 @@ summary.longcount <- function(object, level = 0.95, form = c("standard", "thall"
       parameters = object$parameters, convergence = object$convergence,
       pearson = pearson_statistic(object), variation = engine(object)$variation(object),
       notes = c(describe_outcome(object), few_subjects_note(object, chosen)),
+      misfit = if (chosen$type == "model" || !is.null(engine(object)$caveat(object))) object$misfit,
       thall = if (form == "thall") summary_in_thall_form(object, chosen$covariance)
     ),
     class = "summary.longcount"
@@ -73,11 +74,9 @@ summary_in_thall_form <- function(fit, covariance) {
 few_subjects_note <- function(fit, inference) {
   fit$subjects <- inference$subjects
   units <- unit_count(fit$subjects)
-  # Below about 40, the calibration shows intervals that cover too seldom.
-  if (length(fit$subjects$ids) > 1L && units < 40 && !inference$corrected) {
+  if (length(fit$subjects$ids) > 1L && units < few_units && !inference$corrected) {
     advice <- if (has_enough_units(fit)) {
-      correction <- if (is.null(engine(fit)$no_leverage(fit))) "md" else "df"
-      sprintf(" `correction = \"%s\"` adjusts them: see ?vcov.longcount.", correction)
+      sprintf(" `correction = \"%s\"` adjusts them: see ?vcov.longcount.", advised_correction(fit))
     }
     paste0(
       "With only ", count_items(units, unit_noun(fit)), ", these intervals may be too narrow.",

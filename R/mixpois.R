@@ -93,7 +93,7 @@ mixpois <- function(formula, data = NULL, id, ..., visit, since, rate = c("midpo
   } else {
     estimate_mixpois(spec, design, control)
   }
-  finish_fit(estimate, spec, design, frame, request, call, control)
+  checked_fit(finish_fit(estimate, spec, design, frame, request, call, control), design, estimate)
 }
 
 estimate_mixpois <- function(spec, design, control) {
@@ -121,7 +121,10 @@ model_engine.longcount_mixpois <- function(spec) { # nolint: object_name_linter.
         "form of the rate" = identical(fit$spec$rate, "integrated")
       )
     },
-    implied = c(rho = 1), thall = thall_form
+    implied = c(rho = 1), thall = thall_form, assumptions = mixpois_assumptions,
+    subject_quantiles = function(fit, rows, probs) {
+      shared_quantiles(fit, subject_frailties(fit), rows$frame, probs)
+    }
   )
 }
 

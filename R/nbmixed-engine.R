@@ -7,10 +7,11 @@
 #' @param ... Other arguments of `new_engine()`.
 #' @param law A list: the distribution of the effects. See `normal_effects()`.
 #' @param notes,plots `function(fit)`: the method's own notes and panels.
+#' @param assumptions As for `new_engine()`.
 #' @return An engine, with the `law` added.
 #' @noRd
 mixed_engine <- function(estimate, how, ..., law = normal_effects(), notes = nothing,
-                         plots = nothing) {
+                         plots = nothing, assumptions = family_assumptions) {
   shared <- count_engine(
     ...,
     design = function(fit) mixed_design(fit$model, fit$terms, fit_contrasts(fit), fit$spec$random),
@@ -23,7 +24,7 @@ mixed_engine <- function(estimate, how, ..., law = normal_effects(), notes = not
     rows = mixed_rows, effect = mixed_effect, variance = mixed_variance,
     covariance = mixed_covariance, simulate = simulate_mixed, tails = mixed_tails,
     ranef = mixed_ranef, forecast = mixed_forecast, family = fitted_family,
-    mean_has_parameters = TRUE,
+    mean_has_parameters = TRUE, assumptions = assumptions, subject_quantiles = mixed_quantiles,
     id_variables = function(fit) grouping_variables(fit$spec$random),
     unit_noun = function(fit) {
       if (length(unique(term_groups(fit$spec$random))) > 1L) "cluster" else "subject"

@@ -1,13 +1,18 @@
 # Maximising the marginal likelihood, by Laplace or by adaptive quadrature.
 
 model_engine.longcount_marginal <- function(spec) { # nolint: object_name_linter.
-  mixed_engine(estimate_marginal, notes = grid_note, how = function(fit) {
-    if (is.null(fit$nodes)) {
-      "the Laplace approximation"
-    } else {
-      paste0("adaptive quadrature (", fit$nodes, " nodes)")
+  mixed_engine(
+    estimate_marginal, notes = grid_note, assumptions = marginal_assumptions,
+    align = align_approximations,
+    approximation = function(fit) if (fit$spec$method == "laplace") "Laplace",
+    how = function(fit) {
+      if (is.null(fit$nodes)) {
+        "the Laplace approximation"
+      } else {
+        paste0("adaptive quadrature (", fit$nodes, " nodes)")
+      }
     }
-  })
+  )
 }
 
 estimate_marginal <- function(problem, spec, control, start = mixed_start(problem, spec, control)) {
@@ -23,7 +28,7 @@ estimate_marginal <- function(problem, spec, control, start = mixed_start(proble
     own <- mixed_parameters(problem, spec, start$lambda, start$dispersion)[, "initial"]
     at <- c(start$gamma, own)
     nodes <- settle_grid(quadrature_kernel, problem, at, node_ladder[[1L]], TRUE, control)$nodes
-  } else if (nodes > 9L && nodes^max(problem$dimension) > 5000) {
+  } else if (nodes > 9L && nodes^grid_dimension(problem) > 5000) {
     # Past a few thousand points each climb is slow, so rival maxima are sought with nine nodes.
     start <- off_zero(run_start(fit(start, 9L), problem), problem, "slight")
   }

@@ -176,7 +176,7 @@ model_engine.longcount_npml <- function(spec) { # nolint: object_name_linter.
     how = function(fit) {
       paste0("nonparametric maximum likelihood (", count_items(fit$points, "mass point"), ")")
     },
-    effect_entries = all_covariances, no_leverage = no_mixed_leverage,
+    effect_entries = all_covariances, no_leverage = no_mixed_leverage, caveat = mass_point_caveat,
     refit_spec = function(fit, spec) with_fields(spec, list(points = fit$points))
   )
 }

@@ -21,18 +21,24 @@
 #' A cluster is a set of rows that shares no random effect with other rows. Robust standard errors,
 #' weights and the bootstrap treat clusters as the subjects. Crossed terms make one large cluster.
 #'
-#' * `"auto"`: quadrature if no cluster has more than three effects, and otherwise Laplace.
+#' * `"auto"`: quadrature if no cluster has more than three effects, or if there are just two
+#'   nested ones, as in `(1 | site/id)`. Otherwise it is Laplace.
 #' * `"quadrature"`: adaptive Gauss-Hermite quadrature. Nodes are added until a grid about twice as
-#'   fine changes the log-likelihood by less than 0.001.
+#'   fine changes the log-likelihood by less than 0.001. Nested effects are integrated one inside
+#'   the other (Rabe-Hesketh et al. 2005).
 #' * `"laplace"`: the Laplace approximation, for any structure. Large clusters use a sparse Cholesky
-#'   factor.
+#'   factor. It is poor for sparse counts, and warns if quadrature would move a variance by more
+#'   than half a standard error, or the log-likelihood by more than 2 and by 0.005 for each level.
+#'   [anova()][anova.longcount] refits to put it and quadrature on one
+#'   footing; [AIC()] and [compare_fits()] warn.
 #' * `"mcem"`: Monte Carlo EM, for clusters of up to 30 effects. It draws by the rejection sampler
 #'   of Booth et al., or by importance sampling where under a tenth would be accepted. The sample
 #'   grows until every estimate's Monte Carlo error is below `mc_tolerance` (see
 #'   [longcount_control()]) times its standard error, which is Louis's. It follows [set.seed()]. The
 #'   fit's `monte_carlo` holds the `errors` and the `trace`, which `plot(fit, "trace")` draws.
 #' * `"npml"`: nonparametric maximum likelihood, in which the effects of one grouping factor take a
-#'   few values with mean zero. See [mass_points()].
+#'   few values with mean zero. See [mass_points()]. Its standard errors for effects between
+#'   subjects are unreliable, so use `bootstrap_fit(fit, type = "subject")`.
 #' * `"pql"` and `"mql"`: penalised and marginal quasi-likelihood. The working linear model is
 #'   fitted by maximum likelihood with its scale held at one, and `1 / theta` is one of its variance
 #'   components. They have no likelihood, and both are biased: PQL when counts are small, and MQL,
@@ -44,6 +50,10 @@
 #' @return A fit of class `c("nbmixed", "longcount")`, read as one from [mixpois()] is.
 #' @references Booth, J. G., Casella, G., Friedl, H. and Hobert, J. P. (2003). Negative binomial
 #'   loglinear mixed models. *Statistical Modelling* 3, 179-191.
+#'
+#'   Rabe-Hesketh, S., Skrondal, A. and Pickles, A. (2005). Maximum likelihood estimation of limited
+#'   and discrete dependent variable models with nested random effects. *Journal of Econometrics*
+#'   128, 301-323.
 #' @seealso [VarCorr()][VarCorr.nbmixed], [ranef()][ranef.longcount], [variance_test()] and
 #'   [count_correlation()].
 #' @examples
@@ -77,7 +87,7 @@ fit_mixed <- function(request, spec, contrasts, call, control) {
   fit <- finish_fit(estimate, spec, design, mixed$frame, request, call, control, mixed$terms)
   fit <- with_fields(fit, mixed[c("xlevels", "formula")])
   check_spread(fit, design, engine(fit)$law$log_moment)
-  fit
+  checked_fit(with_laplace_caution(fit, design), design, estimate)
 }
 
 nbmixed_spec <- function(family, method, nodes, points, theta) {
@@ -95,40 +105,4 @@ nbmixed_spec <- function(family, method, nodes, points, theta) {
     engine, "nbmixed", if (engine == "quasi") "none" else "full", vcov = "model", family = family,
     method = method, nodes = nodes, points = points, held = held_theta(family, theta)
   )
-}
-
-choose_method <- function(spec, largest) {
-  method <- spec$method
-  if (method == "auto") {
-    # Past three effects, a grid costs hundreds of times what Laplace does.
-    method <- if (largest <= 3L || isTRUE(spec$nodes > 1)) "quadrature" else "laplace"
-  }
-  if (method == "quadrature" && isTRUE(spec$nodes == 1)) "laplace" else method
-}
-
-# Returns the method to use, or stops if the chosen one cannot fit these random effects.
-check_structure <- function(spec, design, control) {
-  largest <- max(effect_layout(design, spec$random)$dimension)
-  method <- choose_method(spec, largest)
-  size <- paste("A cluster has", count_items(largest, "random effect"))
-  dense <- largest <= cpp_largest_dense()
-  others <- paste0("Use `method = \"laplace\"`", if (dense) " or `method = \"mcem\"`")
-  nodes <- spec$nodes %||% 7 # An automatic grid seldom settles with fewer.
-  if (method == "quadrature" && (nodes^largest > control$max_grid || !dense)) {
-    abort(
-      "limit", size, ", so ", nodes, " nodes for each make a grid past the limit of ",
-      format_count(control$max_grid), " points. ", others,
-      ", or raise `max_grid` in longcount_control()."
-    )
-  }
-  if (method == "mcem" && !dense) {
-    abort(
-      "unsupported", size, ", and Monte Carlo EM takes at most ", cpp_largest_dense(), ". ", others,
-      "."
-    )
-  }
-  if (method == "npml" && length(unique(term_groups(spec$random))) > 1L) {
-    abort("unsupported", "Mass points need a single grouping factor. ", others, ".")
-  }
-  method
 }

@@ -4,6 +4,10 @@ model_engine.longcount_frailty <- function(spec) { # nolint: object_name_linter.
   event_engine(
     "Semiparametric gamma frailty model", estimate = estimate_event_frailty,
     frailties = event_frailties, curves = frailty_curves, has_totals = TRUE,
+    assumptions = frailty_assumptions,
+    subject_quantiles = function(fit, rows, probs) {
+      shared_quantiles(fit, event_frailties(fit), rows$frame, probs)
+    },
     parametric = if (is.infinite(spec$max_events)) simulate_event_design,
     notes = function(fit) {
       if (parameter_state(fit, "xi") == "boundary") {
@@ -72,4 +76,19 @@ resampled_curves <- function(fit, design, curves, times) {
   design <- resample_subjects(design)
   refitted <- usable_refit(fit, design)
   if (!is.null(refitted)) unlist(lapply(cox_curves(refitted, design, curves, times), `[[`, "mean"))
+}
+
+# The baseline has the intercept's place, so the scores of a subject's level come from its totals.
+frailty_assumptions <- function(fit, design, probe) {
+  xi <- parameter_value(fit, "xi")
+  totals <- fit$totals
+  shrink <- 1 / (1 + xi * totals$expected)
+  level <- list(
+    score = (totals$events - totals$expected) * shrink, direction = 1,
+    fall = cbind(totals$expected * (1 + xi * totals$events) * shrink^2)
+  )
+  list(level_assumption(
+    level, design, "The frailties are gamma", "the frailties have a heavier tail than the gamma's",
+    function() changed_call(fit, model = "ag")
+  ))
 }

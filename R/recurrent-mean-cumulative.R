@@ -32,7 +32,7 @@
 #' @export
 mean_cumulative <- function(formula, data = NULL, id, ..., terminal, times = NULL, level = 0.95,
                             simultaneous = c("keep", "drop", "error"), subset, weights,
-                            na.action = NULL) {
+                            na.action = NULL, cluster, sampling_weights) {
   check_dots(...)
   check_level(level)
   simultaneous <- choose_option(simultaneous)

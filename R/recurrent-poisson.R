@@ -7,6 +7,7 @@ model_engine.longcount_poisson <- function(spec) { # nolint: object_name_linter.
     lay_out = function(rows, ...) split_at_breaks(rows, c(spec$breaks, spec$cuts)),
     expected = process_expected_rows, row_scores = process_row_scores, curves = process_curves,
     has_totals = TRUE, parametric = if (is.infinite(spec$max_events)) simulate_event_design,
+    assumptions = process_assumptions,
     generator = function(fit, design) {
       list(baseline = power_baseline(process_shape(fit)), score = fitted_means(fit, design))
     },
@@ -134,4 +135,12 @@ process_mean <- function(fit, x, offset, times, covariance) {
       unname(rowSums((gradient %*% covariance[known, known, drop = FALSE]) * gradient))
     )
   )
+}
+
+process_assumptions <- function(fit, design, probe) {
+  list(level_assumption(
+    level_scores(probe), design, "Subjects with the same covariates have the same rate",
+    "subjects differ in their rates",
+    function() changed_call(fit, model = "frailty", baseline = NULL, breaks = NULL)
+  ))
 }

@@ -96,12 +96,12 @@ recurrent <- function(formula, data = NULL, id, ...,
   }
   estimate <- engine$estimate(spec, design, control)
   # The fit's rows are those of the frame, however the model has cut or repeated them.
-  design$y <- frame[["(counted)"]]
+  by_frame <- with_fields(design, list(y = frame[["(counted)"]]))
   if (!is_every_row(design$source, nrow(frame))) {
-    design$panel <- new_panel(frame[["(id)"]])
+    by_frame$panel <- new_panel(frame[["(id)"]])
   }
-  fit <- finish_fit(estimate, spec, design, frame, request, call, control, terms)
-  with_fields(fit, list(formula = request$original))
+  fit <- finish_fit(estimate, spec, by_frame, frame, request, call, control, terms)
+  checked_fit(with_fields(fit, list(formula = request$original)), design, estimate)
 }
 
 recurrent_spec <- function(model, ties, by_event, max_events, baseline, breaks) {

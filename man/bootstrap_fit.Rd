@@ -21,8 +21,9 @@ bootstrap_fit(fit, replicates = 1000L, type = c("parametric", "subject"))
 \item{replicates}{A whole number of refits.}
 
 \item{type}{\code{"parametric"} simulates from the fitted model. \code{"subject"} draws subjects with
-replacement, and does not need the model's variance to be right. The default is the first
-for a model that can be simulated, and otherwise the second.}
+replacement, or whole clusters if the fit has them, and does not need the model's variance to
+be right. The default is the first for a model that can be simulated and has no \code{cluster} or
+\code{sampling_weights}, and otherwise the second.}
 
 \item{object, x}{The result.}
 

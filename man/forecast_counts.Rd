@@ -10,7 +10,8 @@ forecast_counts(
   history = NULL,
   ...,
   probs = c(0.025, 0.5, 0.975),
-  counts = NULL
+  counts = NULL,
+  draws = 0L
 )
 }
 \arguments{
@@ -28,6 +29,11 @@ were fitted. Its subjects need not be in those data. Rows with missing values ar
 \item{probs}{A numeric vector of probabilities, for the quantiles.}
 
 \item{counts}{\code{NULL}, or a vector of counts whose probabilities are wanted.}
+
+\item{draws}{A whole number. At 0 the parameters are held at their estimates, which makes the
+distribution too narrow if the fit has few subjects. Otherwise it is averaged over this many
+draws of the parameters, from a t distribution with the fit's default covariance; 200 is
+usually enough. They follow \code{\link[=set.seed]{set.seed()}}.}
 }
 \value{
 A data frame with a row for each of \code{newdata}: the \code{id}, the \code{time} if the model has one,
@@ -35,11 +41,11 @@ A data frame with a row for each of \code{newdata}: the \code{id}, the \code{tim
 too.
 }
 \description{
-The predictive distribution of each new count given the subject's earlier ones, with the
-parameters at their estimates. It carries both the Poisson noise and the uncertainty about the
-subject's frailty, and is exact for \code{\link[=mixpois]{mixpois()}} and for \code{\link[=corgamma]{corgamma()}} with its default process.
-For \code{\link[=nbmixed]{nbmixed()}} it is found by quadrature where a subject has up to three random effects, and
-otherwise from the normal approximation to their posterior.
+The predictive distribution of each new count given the subject's earlier ones. It carries both
+the Poisson noise and the uncertainty about the subject's frailty, and is exact for \code{\link[=mixpois]{mixpois()}}
+and for \code{\link[=corgamma]{corgamma()}} with its default process. For \code{\link[=nbmixed]{nbmixed()}} it is found by quadrature where a
+subject has up to three random effects, and otherwise from the normal approximation to their
+posterior.
 }
 \examples{
 fit <- corgamma(requests ~ group + factor(interval), analgesia, id = id, time = interval)

@@ -65,7 +65,7 @@ them. See \code{\link[=variance_parameters]{variance_parameters()}} for the othe
 this package with each other and with \code{\link[=glm]{glm()}}. A parameter on its boundary still counts
 towards the degrees of freedom. A fit without a full likelihood gives an error that names the
 right test.
-\item \code{nobs()}: the number of rows fitted, each counted as often as its subject's weight.
+\item \code{nobs()}: the number of rows fitted, each counted as often as its subject's frequency.
 \item \code{formula()}, \code{terms()}, \code{getCall()}, \code{model.frame()}, \code{model.matrix()}, \code{family()} and
 \code{extractAIC()}: as for \code{\link[=glm]{glm()}}.
 }

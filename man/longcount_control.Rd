@@ -15,7 +15,8 @@ longcount_control(
   mc_tolerance = 0.02,
   max_draws = 1e+06,
   max_cells = 2e+07,
-  max_times = 200L
+  max_times = 200L,
+  check = getOption("longcount.check", TRUE)
 )
 }
 \arguments{
@@ -52,6 +53,10 @@ error is below this fraction of its standard error.}
 
 \item{max_times}{A whole number: the most distinct times in an unstructured or fixed working
 correlation.}
+
+\item{check}{One logical: whether a fit with model-based errors checks their assumptions, and
+warns of a misfit. See \code{\link[=check_model]{check_model()}}. The default is the option \code{longcount.check}, or else
+\code{TRUE}.}
 }
 \value{
 A list of class \code{longcount_control}, for the \code{control} argument of a fitting function.

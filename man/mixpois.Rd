@@ -19,7 +19,9 @@ mixpois(
   exposure,
   na.action = NULL,
   contrasts = NULL,
-  control = longcount_control()
+  control = longcount_control(),
+  cluster,
+  sampling_weights
 )
 }
 \arguments{
@@ -61,6 +63,13 @@ A row with zero exposure and no events is left out, with a message.}
 \item{contrasts}{A named list of contrasts for factors, as for \code{\link[=glm]{glm()}}.}
 
 \item{control}{Settings from \code{\link[=longcount_control]{longcount_control()}}.}
+
+\item{cluster}{A column of groups of whole subjects, such as sites. Robust errors by cluster then
+become the default, and tests, corrections and the bootstrap follow the clusters.}
+
+\item{sampling_weights}{A numeric column, the same in all of a subject's rows: a survey or
+inverse-probability weight, on any scale. Robust errors then become the default, and there is
+no likelihood or AIC. The weights are taken as known.}
 }
 \value{
 A fit of class \code{c("mixpois", "longcount")}: a list of plain data that survives

@@ -19,7 +19,9 @@ nbmixed(
   exposure,
   na.action = NULL,
   contrasts = NULL,
-  control = longcount_control()
+  control = longcount_control(),
+  cluster,
+  sampling_weights
 )
 }
 \arguments{
@@ -58,6 +60,13 @@ A row with zero exposure and no events is left out, with a message.}
 \item{contrasts}{A named list of contrasts for factors, as for \code{\link[=glm]{glm()}}.}
 
 \item{control}{Settings from \code{\link[=longcount_control]{longcount_control()}}.}
+
+\item{cluster}{A column of groups of whole subjects, such as sites. Robust errors by cluster then
+become the default, and tests, corrections and the bootstrap follow the clusters.}
+
+\item{sampling_weights}{A numeric column, the same in all of a subject's rows: a survey or
+inverse-probability weight, on any scale. Robust errors then become the default, and there is
+no likelihood or AIC. The weights are taken as known.}
 }
 \value{
 A fit of class \code{c("nbmixed", "longcount")}, read as one from \code{\link[=mixpois]{mixpois()}} is.
@@ -72,18 +81,23 @@ The coefficients are subject-specific; \link[=predict.longcount]{predict()} give
 A cluster is a set of rows that shares no random effect with other rows. Robust standard errors,
 weights and the bootstrap treat clusters as the subjects. Crossed terms make one large cluster.
 \itemize{
-\item \code{"auto"}: quadrature if no cluster has more than three effects, and otherwise Laplace.
+\item \code{"auto"}: quadrature if no cluster has more than three effects, or if there are just two
+nested ones, as in \code{(1 | site/id)}. Otherwise it is Laplace.
 \item \code{"quadrature"}: adaptive Gauss-Hermite quadrature. Nodes are added until a grid about twice as
-fine changes the log-likelihood by less than 0.001.
+fine changes the log-likelihood by less than 0.001. Nested effects are integrated one inside
+the other (Rabe-Hesketh et al. 2005).
 \item \code{"laplace"}: the Laplace approximation, for any structure. Large clusters use a sparse Cholesky
-factor.
+factor. It is poor for sparse counts, and warns if quadrature would move a variance by more
+than half a standard error. \link[=anova.longcount]{anova()} refits to put it and quadrature on one
+footing; \code{\link[=AIC]{AIC()}} and \code{\link[=compare_fits]{compare_fits()}} warn.
 \item \code{"mcem"}: Monte Carlo EM, for clusters of up to 30 effects. It draws by the rejection sampler
 of Booth et al., or by importance sampling where under a tenth would be accepted. The sample
 grows until every estimate's Monte Carlo error is below \code{mc_tolerance} (see
 \code{\link[=longcount_control]{longcount_control()}}) times its standard error, which is Louis's. It follows \code{\link[=set.seed]{set.seed()}}. The
 fit's \code{monte_carlo} holds the \code{errors} and the \code{trace}, which \code{plot(fit, "trace")} draws.
 \item \code{"npml"}: nonparametric maximum likelihood, in which the effects of one grouping factor take a
-few values with mean zero. See \code{\link[=mass_points]{mass_points()}}.
+few values with mean zero. See \code{\link[=mass_points]{mass_points()}}. Its standard errors for effects between
+subjects are unreliable, so use \code{bootstrap_fit(fit, type = "subject")}.
 \item \code{"pql"} and \code{"mql"}: penalised and marginal quasi-likelihood. The working linear model is
 fitted by maximum likelihood with its scale held at one, and \code{1 / theta} is one of its variance
 components. They have no likelihood, and both are biased: PQL when counts are small, and MQL,
@@ -102,6 +116,10 @@ update(fit, . ~ . - (1 | id) + (1 + period | id), family = "poisson")
 \references{
 Booth, J. G., Casella, G., Friedl, H. and Hobert, J. P. (2003). Negative binomial
 loglinear mixed models. \emph{Statistical Modelling} 3, 179-191.
+
+Rabe-Hesketh, S., Skrondal, A. and Pickles, A. (2005). Maximum likelihood estimation of limited
+and discrete dependent variable models with nested random effects. \emph{Journal of Econometrics}
+128, 301-323.
 }
 \seealso{
 \link[=VarCorr.nbmixed]{VarCorr()}, \link[=ranef.longcount]{ranef()}, \code{\link[=variance_test]{variance_test()}} and

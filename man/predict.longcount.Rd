@@ -47,6 +47,9 @@ For a \code{\link[=mixpois]{mixpois()}} fit with \code{visit}, the rows of \code
 they include the posterior uncertainty of its random effects.}
 
 \item{interval}{\code{"none"}, or \code{"confidence"} for an interval for the mean, made on the log scale.
+A subject's interval runs between the quantiles of its posterior, widened for the error of the
+estimates. That posterior is taken as normal in a cluster with more than three random effects,
+and as gamma for a renewal or exchangeable frailty.
 For an interval for a future count, see \code{\link[=forecast_counts]{forecast_counts()}}.}
 
 \item{conf.level}{One number: the confidence level.}

@@ -21,7 +21,9 @@ recurrent(
   weights,
   na.action = NULL,
   contrasts = NULL,
-  control = longcount_control()
+  control = longcount_control(),
+  cluster,
+  sampling_weights
 )
 }
 \arguments{
@@ -84,6 +86,13 @@ other than Ghosh-Lin treat death as the end of follow-up.}
 \item{contrasts}{A named list of contrasts for factors, as for \code{\link[=glm]{glm()}}.}
 
 \item{control}{Settings from \code{\link[=longcount_control]{longcount_control()}}.}
+
+\item{cluster}{A column of groups of whole subjects, such as sites. Robust errors by cluster then
+become the default, and tests, corrections and the bootstrap follow the clusters.}
+
+\item{sampling_weights}{A numeric column, the same in all of a subject's rows: a survey or
+inverse-probability weight, on any scale. Robust errors then become the default, and there is
+no likelihood or AIC. The weights are taken as known.}
 }
 \value{
 A fit of class \code{c("recurrent", "longcount")}, read as one from \code{\link[=mixpois]{mixpois()}} is.

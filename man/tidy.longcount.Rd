@@ -15,7 +15,8 @@
   ...,
   type = NULL,
   correction = "none",
-  df = NULL
+  df = NULL,
+  cluster = NULL
 )
 
 \method{glance}{longcount}(x, ...)
@@ -41,7 +42,7 @@ the coefficients and their limits into ratios.}
 
 \item{...}{Ignored, because other packages pass arguments meant for other models.}
 
-\item{type, correction, df}{As for \code{\link[=vcov.longcount]{vcov.longcount()}}.}
+\item{type, correction, df, cluster}{As for \code{\link[=vcov.longcount]{vcov.longcount()}}.}
 
 \item{data}{\code{NULL} for the model frame, or the data frame that was fitted.}
 

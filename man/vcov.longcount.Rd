@@ -12,16 +12,17 @@
   complete = TRUE,
   ...,
   df = NULL,
-  part = "mean"
+  part = "mean",
+  cluster = NULL
 )
 }
 \arguments{
 \item{object}{A fit.}
 
 \item{type}{\code{"model"} for the inverse of the observed information, or \code{"robust"} for the
-sandwich over subjects, which stays valid when the variance or the dependence is misspecified.
-The default, which every other method shares, is \code{"model"} for a fit with a full likelihood
-and \code{"robust"} otherwise.}
+sandwich, which stays valid when the variance or the dependence is misspecified. The default,
+which every other method shares, is \code{"model"} for a fit with a full likelihood and for PQL and
+MQL. It is \code{"robust"} for the others, and for any fit with \code{cluster} or \code{sampling_weights}.}
 
 \item{correction}{A small-sample correction, which implies the robust type: see below.}
 
@@ -35,10 +36,15 @@ entries.}
 
 \item{df}{One number: the degrees of freedom of the t and F distributions in \code{\link[=summary]{summary()}},
 \code{\link[=confint]{confint()}}, \code{\link[=anova]{anova()}} and \code{\link[=rate_ratios]{rate_ratios()}}, which pass these arguments on. The default is \code{Inf}
-(normal and chi-squared) without a correction, and the subjects less the coefficients with one.}
+(normal and chi-squared) without a correction, and with one the subjects (or clusters) less
+the coefficients.}
 
 \item{part}{One string: the linear predictor whose coefficients are wanted. Every model has
 \code{"mean"}.}
+
+\item{cluster}{\code{NULL}, or groups of whole subjects over which to take the sandwich, in place of
+the fit's own: a formula such as \code{~site}, a column's name, or a vector with a value for each
+row. It implies the robust type.}
 }
 \value{
 A symmetric matrix whose rows match \code{\link[=coef]{coef()}}, and then the variance parameters if \code{full}.
@@ -50,12 +56,17 @@ Covariance of the estimates
 A coefficient whose estimate is infinite gets a very large variance under either type,
 so that no Wald test of it is significant. Contrasts that can be estimated keep their proper
 variance.
+
+The sandwich has no factor for degrees of freedom unless \code{correction} asks for one;
+\code{survey::svyglm()} and \code{sandwich::vcovCL()} multiply it by \code{G / (G - 1)} for \code{G} clusters. It
+gives a warning if there are fewer than two subjects or clusters for each coefficient, and does
+not exist for crossed random effects.
 }
 \section{Small trials}{
 
 With fewer than about 40 subjects the sandwich is too small. Each subject's score is corrected
 for its leverage, which is its share of the coefficients' information: the expected share in GEE,
-and the observed one in the other models.
+and the observed one in the other models. With clusters, read cluster for subject throughout.
 \itemize{
 \item \code{"df"} multiplies the covariance by \code{n / (n - p)}, for \code{n} subjects and \code{p} coefficients.
 \item \code{"kc"} (Kauermann & Carroll 2001) divides each score by the square root of one less the

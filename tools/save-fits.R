@@ -40,7 +40,8 @@ results <- list(
   summary(fits$exact), bootstrap_fit(fits$mixpois, 20), correlogram(fits$exact),
   empirical_rate(count ~ treatment, counts, id = id, visit = period), VarCorr(fits$quadrature),
   mass_points(fits$npml), mean_cumulative(timed, events, id = id), pool_events(fits$wlw),
-  rate_test(timed, events, id = id), compare_fits(shared = fits$mixpois, exact = fits$exact)
+  rate_test(timed, events, id = id), compare_fits(shared = fits$mixpois, exact = fits$exact),
+  check_model(fits$mixpois)
 )
 
 path <- sprintf("tests/testthat/fixtures/format-%d.rds", fits$mixpois$format_version)

@@ -85,3 +85,12 @@ lasting_panel <- function(subjects = 40, visits = 6, mean = 5, intercept = 0.7, 
   effect <- rnorm(subjects, 0, intercept)[data$id] + rnorm(subjects, 0, slope)[data$id] * data$x
   transform(data, y = rpois(nrow(data), mean * exp(effect) * data$y / 1e8))
 }
+
+# One row for each patient of a trial of exacerbations.
+exacerbations <- function() {
+  rows <- survival::rhDNase
+  patients <- rows[!duplicated(rows$id), c("id", "inst", "trt", "fev")]
+  patients$years <- as.numeric(rows$end.dt - rows$entry.dt)[!duplicated(rows$id)] / 365.25
+  patients$y <- as.vector(rowsum(as.numeric(rows$ivstart > 0), rows$id, na.rm = TRUE))
+  patients
+}

@@ -69,3 +69,12 @@ expect_error_snapshot <- function(...) {
   }, "")
   testthat::expect_snapshot_output(writeLines(messages))
 }
+
+# For a test that differentiates in the frequencies, or compares them with a peer's case weights.
+with_fractions <- function(code) {
+  withCallingHandlers(code, longcount_data = function(condition) {
+    if (grepl("count as frequencies", conditionMessage(condition))) {
+      invokeRestart("muffleWarning")
+    }
+  })
+}

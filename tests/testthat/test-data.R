@@ -179,7 +179,7 @@ input_case("a weight of two is that subject twice", {
   expect_identical(nobs(weighted), nobs(twice))
   expect_message(absent <- fit(data, weights = 2 - w), "zero weight")
   expect_same_fit(absent, fit(data, subset = id > 10))
-  expect_data_error(fit(data, weights = weeks), "`weeks` varies within subjects 1, 2")
+  expect_data_error(with_fractions(fit(data, weights = weeks)), "`weeks` varies within subjects 1")
 })
 
 input_case(

@@ -32,10 +32,10 @@ test_that("the frailty model is coxph()'s, with errors from its profile likeliho
 test_that("the frailty model's gradient and scores are right", {
   data <- event_panel(30)
   fit <- function(weights) {
-    recurrent(
+    with_fractions(recurrent(
       Surv(start, stop, event) ~ x, data, id, model = "frailty", ties = "breslow",
       weights = weights[id]
-    )
+    ))
   }
   data$event[data$id %% 3 == 0] <- 0
   plain <- fit(rep(1, 30))

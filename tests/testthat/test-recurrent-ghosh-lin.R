@@ -2,9 +2,9 @@ test_that("Ghosh-Lin has the right influence with ties and strata, and reduces t
   data <- transform(with_death(30), start = ceiling(8 * start), stop = ceiling(8 * stop))
   fit <- function(weights, formula = Surv(start, stop, event) ~ x + strata(arm)) {
     data$w <- weights[data$id]
-    suppressMessages(
+    with_fractions(suppressMessages(
       recurrent(formula, data, id, model = "ghosh_lin", terminal = death, weights = w)
-    )
+    ))
   }
   expect_near(
     fit(rep(1, 30))$influence, weight_influence(function(weights) coef(fit(weights)), 30), 1e-7

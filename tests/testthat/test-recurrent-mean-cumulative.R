@@ -12,10 +12,10 @@ test_that("the mean and its variance are those of Lawless & Nadeau", {
 test_that("with death, the mean is the integral of survival times the rate, with its influence", {
   data <- transform(with_death(25), start = ceiling(8 * start), stop = ceiling(8 * stop))
   means <- function(weights) {
-    suppressMessages(mean_cumulative(
+    with_fractions(suppressMessages(mean_cumulative(
       Surv(start, stop, event) ~ arm, data, id, terminal = death, weights = weights[id],
       times = c(5, 14)
-    ))
+    )))
   }
   found <- means(rep(1, 25))
   own <- data[data$arm == 0, ]
@@ -33,10 +33,10 @@ test_that("the two-sample test is the weighted difference over its robust standa
   data <- with_death(30)
   times <- sort(data$stop[data$event == 1])
   means <- function(weights) {
-    mean_cumulative(
+    with_fractions(mean_cumulative(
       Surv(start, stop, event) ~ arm, data, id, terminal = death, weights = weights[id],
       times = times
-    )
+    ))
   }
   found <- means(rep(1, 30))
   at_risk <- matrix(found$at_risk, ncol = 2)

@@ -1,9 +1,9 @@
 test_that("a fitted mean function's robust error is that of each subject's influence", {
   data <- event_panel(25)
   curve <- function(weights) {
-    fit <- recurrent(
+    fit <- with_fractions(recurrent(
       Surv(start, stop, event) ~ x + arm, data, id, ties = "breslow", weights = weights[id]
-    )
+    ))
     predict(fit, data.frame(x = 1, arm = FALSE), times = c(12, 30))
   }
   expect_near(

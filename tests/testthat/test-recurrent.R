@@ -89,7 +89,7 @@ test_that("Andersen-Gill fits equal coxph() on real data and on random tables", 
         c(coef(weighted), vcov(weighted), vcov(weighted, "model")),
         c(coef(peer), peer$var, peer$naive.var), 1e-6
       )
-      weighted <- recurrent(formula, data, id, ties = ties, weights = w / 3.1)
+      weighted <- with_fractions(recurrent(formula, data, id, ties = ties, weights = w / 3.1))
       peer <- cox_peer(formula, data, weights = w / 3.1, cluster = id, ties = ties)
       expect_near(c(coef(weighted), vcov(weighted, "model")), c(coef(peer), peer$naive.var), 1e-6)
       expect_near(residuals(weighted, "score"), residuals(peer, "score"), 1e-6)

@@ -1,4 +1,5 @@
 source(system.file("validation", "random-designs.R", package = "longcount"), local = TRUE)
+withr::local_options(longcount.check = TRUE)
 
 test_that("hard random designs give no crash, no silent NaN and no likelihood below a nested one", {
   results <- do.call(rbind, lapply(1:72, try_design))

@@ -1,0 +1,169 @@
+# Tests of what a model-based standard error assumes.
+#
+# Each is one-sided, against more variation than the model allows. It returns a list of its
+# `p.value` and the `ratio` of the variation that was seen to that which the model expects.
+
+#' Describe an assumption
+#'
+#' @param claim,failure One string each: what the model assumes, and what is so if that fails.
+#' @param method One string: the name of the test.
+#' @param test A function of no argument, which carries the test out.
+#' @param remedy A function of no argument: the call of a model without the assumption, or `NULL`.
+#' @param within One logical: whether a failure harms the effects within subjects, or those between.
+#' @param shares One number: how many tests of its kind divide one significance level.
+#' @return A list of those fields.
+#' @noRd
+new_assumption <- function(claim, failure, method, test, remedy, within, shares = 1) {
+  as.list(environment())
+}
+
+# The upper tail of a sum with mean zero, from the chi-squared distribution that has its variance
+# and its third cumulant (Pearson's three-moment approximation).
+skewed_p_value <- function(excess, variance, third) {
+  df <- 8 * variance^3 / third^2
+  pchisq(df + excess * sqrt(2 * df / variance), df, lower.tail = FALSE)
+}
+
+#' Dean's score test that counts are Poisson
+#'
+#' @param y,mean Double vectors: the counts, and their fitted means given any effects.
+#' @param leverage A double vector: each count's pull on its own fitted mean.
+#' @param weights A double vector of frequencies.
+#' @return A test.
+#' @noRd
+poisson_test <- function(y, mean, leverage, weights) {
+  free <- pmax(1 - leverage, 0)
+  squares <- (y - mean)^2
+  # For a Poisson count, (y - mean)^2 - y has the variance 2 mean^2, and the third cumulant
+  # 8 mean^3 + 4 mean^2.
+  variance <- 2 * weights * free * mean^2
+  p <- skewed_p_value(
+    sum(weights * (squares - free * y)), sum(variance), sum(variance * (4 * mean + 2))
+  )
+  list(p.value = p, ratio = sum(weights * squares) / sum(weights * free * mean))
+}
+
+#' The score test that a random effect has no variance
+#'
+#' Under the model, a subject's squared score for an effect has the mean of its information.
+#'
+#' @param score,information,weights Double vectors, with an element for each subject.
+#' @param sparse One logical: whether to allow for the score's kurtosis as the data show it. That of
+#'   the intercept's score is taken up by its estimate.
+#' @return A test.
+#' @noRd
+effect_test <- function(score, information, weights, sparse) {
+  total <- function(x) sum(weights * x)
+  ratio <- total(score^2) / total(information)
+  variance <- 2 * total(information^2)
+  third <- 8 * total(abs(information)^3) + 2 * variance
+  if (sparse) {
+    # The terms as they would be if the variation had the size that the model expects.
+    null_terms <- score^2 / max(ratio, 1) - information
+    variance <- max(variance, total(null_terms^2))
+    third <- max(third, total(null_terms^3))
+  }
+  list(p.value = skewed_p_value(total(score^2 - information), variance, third), ratio = ratio)
+}
+
+# The log of each coefficient's sandwich variance over its model-based one, set against its own
+# sampling error (a form of White's test), with Bonferroni's adjustment.
+sandwich_test <- function(fit) {
+  ratios <- error_ratios(fit)^2
+  weights <- fit$subjects$weights
+  squares <- fit$influence[, match(names(ratios), names(fit$coefficients)), drop = FALSE]^2
+  spread <- colSums(weights * squares^2) / colSums(weights * squares)^2 - 1 / sum(weights)
+  # Normal scores would give 2 / n, and an estimate below that is luck.
+  z <- log(ratios) / sqrt(pmax(spread, 2 / sum(weights)))
+  list(p.value = min(length(z) * pnorm(-z), 1), ratio = max(ratios, 0))
+}
+
+# Each finite coefficient's robust standard error over its model-based one.
+error_ratios <- function(fit) {
+  coefficients <- fit$coefficients
+  known <- which(!is.na(coefficients) & !names(coefficients) %in% fit$infinite)
+  robust <- drop(crossprod(fit$subjects$weights, fit$influence^2))[known]
+  setNames(sqrt(robust / diag(fit$covariance)[known]), names(coefficients)[known])
+}
+
+poisson_assumption <- function(test, remedy) {
+  new_assumption(
+    "Given its subject, a count is Poisson",
+    "a subject's counts vary more than Poisson counts do", "Dean's score test", test, remedy, TRUE
+  )
+}
+
+# The probe's direction that is nearest to moving each row's log mean by `z`, which is in the
+# panel's order.
+probe_direction <- function(probe, z) {
+  direction <- drop(crossprod(probe$x, z)) / nrow(probe$x)
+  c(direction, numeric(ncol(probe$basis) - length(direction)))
+}
+
+# Each subject's `score` along the intercept, and its information times that direction (`fall`).
+level_scores <- function(probe) {
+  direction <- probe_direction(probe, rep(1, nrow(probe$x)))
+  list(
+    direction = direction, fall = probe$fall(direction),
+    score = drop(probe$scores[, seq_along(direction), drop = FALSE] %*% direction)
+  )
+}
+
+# `level` is from level_scores(), and is evaluated only if the test is.
+level_assumption <- function(level, design, claim, failure, remedy) {
+  test <- function() {
+    effect_test(level$score, drop(level$fall %*% level$direction), design$weights, FALSE)
+  }
+  new_assumption(claim, failure, "Score test of a random intercept", test, remedy, FALSE)
+}
+
+#' The assumptions that subjects share each slope
+#'
+#' @param fit,design,probe A fit, its design and its probe.
+#' @param level A list from `level_scores()`.
+#' @param remedy A function of a slope's expression, which returns a call.
+#' @return A list with an assumption for each covariate that varies within subjects and has no
+#'   random slope.
+#' @noRd
+slope_assumptions <- function(fit, design, probe, level, remedy) {
+  modelled <- unlist(lapply(fit$spec$random, function(term) term_variables(term$terms)))
+  slopes <- if (is.null(design$slices)) within_covariates(fit, design$panel, modelled)
+  lapply(slopes, function(name) {
+    values <- fit$model[[name]]
+    term <- frame_expression(fit$model, name)
+    if (is_text(values)) {
+      term <- call("as.numeric", if (is.factor(values)) term else call("factor", term))
+    }
+    new_assumption(
+      paste("Subjects share the slope of", backtick(name)),
+      paste("subjects differ in their slopes of", backtick(name)), "Score test of a random slope",
+      function() slope_test(values, design, probe, level), function() remedy(term), TRUE,
+      shares = length(slopes)
+    )
+  })
+}
+
+# The slope is taken about each subject's own mean of the covariate, so that a difference in level
+# cannot pass for one in slope.
+slope_test <- function(values, design, probe, level) {
+  panel <- design$panel
+  z <- as.double(if (is_text(values)) as.factor(values) else values)[panel$order]
+  z <- z - mean(z)
+  sizes <- panel_sizes(panel)
+  centre <- diff(c(0, cumsum(z)[panel$edges])) / sizes
+  spread <- sqrt(mean((z - rep(centre, sizes))^2))
+  centre <- centre / spread
+  direction <- probe_direction(probe, z / spread)
+  score <- drop(probe$scores[, seq_along(direction), drop = FALSE] %*% direction)
+  information <- probe$fall(direction) %*% direction - 2 * centre * (level$fall %*% direction) +
+    centre^2 * (level$fall %*% level$direction)
+  effect_test(score - centre * level$score, drop(information), design$weights, TRUE)
+}
+
+# The names of the frame's one-column covariates that vary within some subject, but for `except`.
+within_covariates <- function(fit, panel, except = NULL) {
+  names <- setdiff(term_variables(delete.response(fit$terms)), c(except, offset_names(fit$model)))
+  Filter(function(name) {
+    NCOL(fit$model[[name]]) == 1L && varies_within(fit$model[[name]], panel)
+  }, names)
+}

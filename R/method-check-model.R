@@ -1,0 +1,108 @@
+#' Check what a fit's standard errors assume
+#'
+#' Model-based standard errors are right only if the model's variances and correlations are.
+#' `check_model()` tests each of those assumptions, and gives the call of a model that does without
+#' it. A fit runs the same tests as it is made, and warns if its errors are too small.
+#'
+#' @param fit A fit.
+#' @param x The result.
+#' @param ... Unused.
+#'
+#' @section When a fit warns:
+#' A fit whose default errors are model-based raises one warning of class `longcount_misfit`, which
+#' its summary repeats, if both of these hold:
+#'
+#' * The misfit matters: some coefficient's robust error is over 1.1 times its model-based one. At
+#'   that ratio a 95% interval covers 92.5% of the time. Where there are too few subjects for a
+#'   sandwich, as with crossed effects, the square root of the test's own `ratio` stands in.
+#' * It is beyond chance: a test has a p-value below 0.005. The tests of the slopes share that
+#'   level.
+#'
+#' Refits are not checked, and `longcount_control(check = FALSE)` turns the check off. A fit with
+#' mass points always warns if it has effects between subjects. With few subjects the tests have
+#' little power, so a fit that passes may still be wrong: `vignette("evidence")` measures how often.
+#'
+#' @section The tests:
+#' * Dean's score test asks whether counts are Poisson given their subject. For [mixpois()] it is
+#'   conditional on each subject's total.
+#' * The score test of a random intercept asks whether subjects differ more than the model allows.
+#' * That of a random slope is made for each covariate that varies within subjects.
+#' * The sandwich test sets each coefficient's robust variance against its model-based one. It has
+#'   less power than the others, and some against any misfit.
+#'
+#' Robust errors assume only that there are enough independent subjects or clusters.
+#'
+#' @return A data frame of class `longcount_check` with a row for each `assumption`: its `test`, the
+#'   `ratio` of the variation that was seen to that which the model expects, the `p.value`, whether
+#'   it `holds`, and the `remedy` as the text of a call. Its attribute `errors` has each
+#'   coefficient's robust standard error over its model-based one.
+#' @references
+#' Dean, C. B. (1992). Testing for overdispersion in Poisson and binomial regression models.
+#' *Journal of the American Statistical Association* 87, 451-457.
+#'
+#' White, H. (1982). Maximum likelihood estimation of misspecified models. *Econometrica* 50, 1-25.
+#' @examples
+#' fit <- mixpois(requests ~ group + interval, analgesia, id = id)
+#' check_model(fit)
+#' @export
+check_model <- function(fit) {
+  fit <- fit_argument(fit)
+  model_based <- fit$spec$vcov == "model"
+  rows <- if (model_based) {
+    design <- fit_design(fit)
+    lapply(model_assumptions(fit, design, refit(fit, design)$probe), assumption_row)
+  } else {
+    list(enough_units_row(fit))
+  }
+  structure(
+    do.call(rbind, c(list(check_row()), rows)), class = c("longcount_check", "data.frame"),
+    errors = if (model_based && has_enough_units(fit)) error_ratios(fit),
+    caveat = engine(fit)$caveat(fit)
+  )
+}
+
+check_row <- function(assumption = character(), test = character(), ratio = numeric(),
+                      p.value = numeric(), holds = logical(), remedy = character()) {
+  list2DF(mget(names(formals(check_row))))
+}
+
+assumption_row <- function(assumption) {
+  result <- assumption$test()
+  remedy <- assumption$remedy() %||% quote(summary(fit, type = "robust"))
+  check_row(
+    assumption$claim, assumption$method, result$ratio, result$p.value, !fails(assumption, result),
+    call_text(remedy)
+  )
+}
+
+enough_units_row <- function(fit) {
+  units <- unit_count(fit$subjects)
+  check_row(
+    paste0("There are enough independent ", unit_noun(fit), "s for a sandwich"),
+    paste(format_count(units), "against", few_units), NA_real_, NA_real_,
+    has_enough_units(fit) && units >= few_units,
+    if (has_enough_units(fit)) robust_call(fit, TRUE) else NA_character_
+  )
+}
+
+#' @rdname check_model
+#' @export
+print.longcount_check <- function(x, ...) {
+  cat("What the default standard errors assume\n")
+  for (i in seq_len(nrow(x))) {
+    cat("\n", if (x$holds[[i]]) "ok     " else "FAILS  ", x$assumption[[i]], "\n", sep = "")
+    result <- if (!is.na(x$p.value[[i]])) {
+      sprintf(": observed over expected %.2f, p %s", x$ratio[[i]], format_p(x$p.value[[i]]))
+    }
+    cat("       ", x$test[[i]], result, "\n", sep = "")
+    if (!x$holds[[i]] && !is.na(x$remedy[[i]])) {
+      cat("       Remedy: ", x$remedy[[i]], "\n", sep = "")
+    }
+  }
+  if (length(attr(x, "errors")) > 0L) {
+    cat("\nRobust standard errors over model-based ones:\n")
+    print(round(attr(x, "errors"), 2L))
+  }
+  print_lines(as.character(attr(x, "caveat")))
+  invisible(x)
+}

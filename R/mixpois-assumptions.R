@@ -1,0 +1,40 @@
+# What the shared frailty's model-based errors assume. `level` is evaluated once, if a test needs
+# it.
+
+mixpois_assumptions <- function(fit, design, probe, level = level_scores(probe)) {
+  # No other model takes counts between visits.
+  richer <- function(fitter, slope = NULL, ...) {
+    if (is.null(fit$spec$rate)) {
+      changed_call(fit, fitter, formula = richer_formula(fit, slope), id = NULL, xi = NULL, ...)
+    }
+  }
+  drifting <- function() {
+    time <- clock_variable(fit, design$panel)
+    if (is.null(time)) richer("nbmixed") else richer("corgamma", time = time)
+  }
+  spread <- if (parameter_state(fit, "xi") == "fixed") {
+    level_assumption(
+      level, design, "Subjects differ as the given `xi` says",
+      "subjects differ more than the given `xi` allows", function() changed_call(fit, xi = NULL)
+    )
+  } else {
+    level_assumption(
+      level, design, "The frailties are gamma",
+      "the frailties have a heavier tail than the gamma's", function() richer("nbmixed")
+    )
+  }
+  c(
+    list(poisson_assumption(function() multinomial_test(fit, design), drifting), spread),
+    slope_assumptions(fit, design, probe, level, function(slope) richer("nbmixed", slope))
+  )
+}
+
+# Under one frailty, a subject's counts are multinomial given their total, whatever its
+# distribution.
+multinomial_test <- function(fit, design) {
+  panel <- design$panel
+  mu <- fitted_means(fit, design)
+  totals <- unname(rowsum(cbind(design$y, mu), panel$subject))
+  share <- mu / pmax(totals[, 2L], .Machine$double.xmin)[panel$subject]
+  poisson_test(design$y, share * totals[panel$subject, 1L], share, row_weights(fit))
+}

@@ -1,0 +1,44 @@
+# What a mixed model's model-based errors assume.
+
+family_assumptions <- function(fit, design, probe) {
+  if (identical(fit$spec$held$theta, Inf)) {
+    list(poisson_assumption(
+      function() conditional_poisson_test(fit),
+      function() changed_call(fit, family = "negbin", theta = NULL)
+    ))
+  }
+}
+
+conditional_poisson_test <- function(fit) {
+  past <- mixed_history(fit)
+  posterior <- engine(fit)$law$posterior(fit, past, past)
+  mean <- exp(past$eta + rowSums(posterior$mean * past$z))
+  poisson_test(past$y, mean, mean * posterior$variance, row_weights(fit))
+}
+
+# The slopes' tests need the scores of a likelihood, from independent clusters. `level` is evaluated
+# once, if a test needs it.
+marginal_assumptions <- function(fit, design, probe, level = level_scores(probe)) {
+  richer <- function(slope) changed_call(fit, formula = richer_formula(fit, slope), nodes = NULL)
+  c(
+    family_assumptions(fit, design, probe),
+    if (has_enough_units(fit)) slope_assumptions(fit, design, probe, level, richer)
+  )
+}
+
+# A mass point's subjects can move to another at little cost, and take an effect between subjects
+# with them. The likelihood then has many maxima, and the curvature at one shows none of that.
+mass_point_caveat <- function(fit) {
+  design <- fit_design(fit)
+  between <- !apply(design$x, 2L, varies_within, design$panel) & fit$assign > 0L
+  if (any(between)) {
+    c(
+      paste0(
+        "With mass points, the standard errors of effects between subjects (",
+        enumerate(backtick(colnames(design$x)[between]), most = 8L), ") are unreliable, robust ",
+        "ones too, and often far too small. Use the bootstrap of subjects:"
+      ),
+      "  confint(bootstrap_fit(fit, type = \"subject\"))"
+    )
+  }
+}
