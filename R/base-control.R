@@ -3,8 +3,8 @@
 #' @param ... Must be empty: every setting is given by name.
 #' @param threads A whole number of threads. Results are identical for any number. The default is
 #'   the option `longcount.threads`, or else 2. A forked process (as in `parallel::mclapply()`)
-#'   always uses one, and so does a build without OpenMP. Where other work keeps every core busy,
-#'   one thread is faster.
+#'   uses one if its parent had loaded the package. Work that takes under half a millisecond stays
+#'   on one thread.
 #' @param max_iterations A whole number: the most steps that the optimiser takes.
 #' @param tolerance A positive number. The optimiser stops when the Newton decrement, about twice
 #'   the log-likelihood still to be gained, is below it. The estimates are then within
@@ -60,7 +60,7 @@ as_control <- function(control) {
   do.call("longcount_control", unclass(control))
 }
 
-# OpenMP's thread pool does not survive a fork, and a child that uses it hangs.
+# A forked child's siblings have the other cores.
 thread_count <- function(control) {
   if (identical(Sys.getpid(), the$process)) as.integer(control$threads) else 1L
 }

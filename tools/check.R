@@ -47,12 +47,12 @@ check_layers <- function() {
 # R installs the package once here, once to build the vignettes and once to check it. All three use
 # these flags, so ccache compiles each file only once. Debugging information would double the time.
 # R's registration table, which Rcpp writes, has to cast function types.
-compiler_settings <- function(...) {
+compiler_settings <- function() {
   compiler <- system2(file.path(R.home("bin"), "R"), c("CMD", "config", "CXX17"), stdout = TRUE)
   c(paste0("CCACHE_DIR=", shQuote(file.path(work, "ccache"))), with_makevars(
     paste("CXX17 = ccache", compiler),
     paste("CXX17FLAGS = -O2 -Wall -Wextra -Werror", include_flags()),
-    "RcppExports.o: CXX17FLAGS += -Wno-cast-function-type", ...
+    "RcppExports.o: CXX17FLAGS += -Wno-cast-function-type"
   ))
 }
 
@@ -113,12 +113,12 @@ check_data <- function() {
 }
 
 # R CMD check runs the tests, the examples and the vignettes. A note from its code analysis fails.
-check_package <- function(env = character(), makevars = character()) {
+check_package <- function(env = character()) {
   sources <- getwd()
   setwd(work)
   on.exit(setwd(sources))
   unlink(Sys.glob("longcount_*.tar.gz"))
-  compiler <- compiler_settings(makevars)
+  compiler <- compiler_settings()
   r_command(c("build", shQuote(sources)), compiler)
   on.exit(print_test_results(file.path(work, "longcount.Rcheck", "tests")), add = TRUE)
   # The flags that would be noted as not portable are this script's, not the package's.
@@ -145,7 +145,7 @@ print_test_results <- function(folder) {
 }
 
 # R then hides every suggested package but the test runner and the vignette builder.
-check_bare <- function() check_package("_R_CHECK_DEPENDS_ONLY_=true", "SHLIB_OPENMP_CXXFLAGS =")
+check_bare <- function() check_package("_R_CHECK_DEPENDS_ONLY_=true")
 
 check_site <- function() {
   options(pkgdown.internet = FALSE)

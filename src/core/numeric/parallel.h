@@ -1,12 +1,15 @@
 // The one parallel loop. Work is cut into tasks by the data alone and results are combined in
 // task order, so they are identical for any number of threads.
+//
+// The calling thread starts alone, and calls for helpers only once the work has proved long enough
+// to repay them. They end with the Workers, so no thread outlives a call from R, and a fork has
+// none to lose. The caller never waits for a helper that has not yet taken a task.
 #ifndef LONGCOUNT_CORE_NUMERIC_PARALLEL_H
 #define LONGCOUNT_CORE_NUMERIC_PARALLEL_H
 
 #include <algorithm>
-#include <atomic>
-#include <chrono>
 #include <functional>
+#include <memory>
 #include <vector>
 
 #include "core/numeric/types.h"
@@ -16,7 +19,8 @@ namespace longcount {
 class Workers {
  public:
   // `poll` runs now and then, on the calling thread alone, and may throw to interrupt the work.
-  Workers(int threads, std::function<void()> poll) : threads_(threads), poll_(std::move(poll)) {}
+  Workers(int threads, std::function<void()> poll);
+  ~Workers();
 
   // Calls task(i) for each i < tasks. An exception in a task is rethrown to the caller.
   void for_each(Index tasks, const std::function<void(Index)>& task) const;
@@ -40,14 +44,8 @@ class Workers {
   void checkpoint() const;
 
  private:
-  using Clock = std::chrono::steady_clock;
-
-  void await(const std::atomic<Index>& done, Index tasks) const;
-
-  int threads_;
-  std::function<void()> poll_;
-  mutable Clock::time_point next_poll_;
-  mutable std::atomic<bool> stopping_{false};
+  class Team;
+  std::unique_ptr<Team> team_;
 };
 
 }  // namespace longcount
