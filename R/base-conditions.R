@@ -102,5 +102,5 @@ id_labels <- function(id) {
   if (!is.double(id) || is.object(id)) {
     return(as.character(id))
   }
-  ifelse(id == round(id), sprintf("%.0f", id), as.character(id))
+  as.character(ifelse(id == round(id), sprintf("%.0f", id), as.character(id)))
 }

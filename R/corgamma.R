@@ -16,7 +16,7 @@
 #'   random-effect term names it.
 #' @param time The column of visit times: numbers, dates, date-times or a difftime. Real gaps are
 #'   used, so visits may be irregular or missed. Dates and date-times are measured in days. Text and
-#'   factors are read by their labels, which must be numbers.
+#'   factors are read by their labels, which must be numbers or ISO dates such as `"2021-03-15"`.
 #' @param method How to fit.
 #'   * `"exact"`: the full likelihood. It is the most efficient, and allows likelihood ratio tests
 #'     and AIC. It needs the autoregressive process with AR(1) correlation.
@@ -81,9 +81,10 @@ corgamma <- function(formula, data = NULL, id, time, ...,
   lasting <- has_random_terms(formula)
   spec <- corgamma_spec(method, process, correlation, xi, rho, max_lag, lasting)
   control <- as_control(control)
-  call <- match.call()
+  call <- written_call("corgamma")
   timed <- correlation == "ar1" || is.finite(max_lag)
-  request <- data_request(call, formula, data, na.action, c("id"[!lasting], "time"[timed]), lasting)
+  required <- c("id"[!lasting], "time"[timed])
+  request <- data_request(call, formula, data, na.action, parent.frame(), required, "random")
   if (lasting) {
     return(fit_with_lasting(request, spec, contrasts, call, control))
   }

@@ -50,9 +50,9 @@ countgee <- function(formula, data = NULL, id, time, ..., family = c("poisson", 
   check_theta(family, theta)
   structure <- if (is.matrix(correlation)) "fixed" else choose_option(correlation)
   control <- as_control(control)
-  call <- match.call()
+  call <- written_call("countgee")
   timed <- structure %in% c("ar1", "unstructured", "fixed")
-  request <- data_request(call, formula, data, na.action, c("id", if (timed) "time"))
+  request <- data_request(call, formula, data, na.action, parent.frame(), c("id", "time"[timed]))
   frame <- fitting_frame(request, screen = screen_exposure)
   spec <- new_spec(
     "countgee", "countgee", "none", variant = structure, family = family, correlation = structure,
@@ -65,7 +65,8 @@ countgee <- function(formula, data = NULL, id, time, ..., family = c("poisson", 
     spec$times <- occasion_labels(frame, design, control)
   }
   if (structure == "fixed") {
-    spec$matrix <- fixed_correlation(correlation, spec$times)
+    words <- is.character(frame[["(time)"]]) && any(classify_text(spec$times) != "number")
+    spec$matrix <- fixed_correlation(correlation, spec$times, ordered = !words)
   }
   finish_fit(estimate_gee(spec, design, control), spec, design, frame, request, call, control)
 }
@@ -96,15 +97,21 @@ occasion_labels <- function(frame, design, control) {
   as.character(frame[["(time)"]][match(seq_len(size), design$occasion)])
 }
 
-fixed_correlation <- function(matrix, times) {
+# Labels that are words have no order but the alphabet's, in which "week 10" comes before "week 2".
+fixed_correlation <- function(matrix, times, ordered) {
   if (!is.numeric(matrix) || anyNA(matrix) || !isSymmetric(unname(matrix)) ||
     any(abs(diag(matrix) - 1) > 1e-8)) {
     abort("argument", "`correlation` must be a symmetric numeric matrix with ones on its diagonal.")
   }
   rows <- if (all(times %in% rownames(matrix))) {
     match(times, rownames(matrix))
-  } else {
+  } else if (ordered) {
     seq_len(nrow(matrix))
+  } else {
+    abort(
+      "argument", "The times are text, such as ", quoted(times[[1L]]), ", so their order is ",
+      "unknown. Name the rows of `correlation` by them, or make them a factor."
+    )
   }
   if (length(rows) != length(times)) {
     abort(

@@ -19,8 +19,8 @@ fitted_column <- function(fit, expr, name, env) {
       "that was fitted has changed or cannot be found. Refit the model."
     )
   }
-  value <- evaluate_column(expr, name, plain_data(found$data), env)
-  recycle_column(value, name, found$size)[found$rows]
+  data <- plain_data(found$data, labels = if (name %in% label_arguments) all.vars(expr))
+  recycle_column(evaluate_column(expr, name, data, env), name, found$size)[found$rows]
 }
 
 # The `data` that were fitted, their `size` in rows, and which `rows` the fit has. They are sought
@@ -31,7 +31,7 @@ find_fitted_data <- function(fit, env = globalenv()) {
   for (place in c(home, env)) {
     found <- tryCatch({
       data <- eval(fit$call$data, place) %||% home
-      y <- eval(response, data, home)
+      y <- plain_column(eval(response, plain_data(data), home))
       names <- if (is.data.frame(data)) row.names(data) else seq_along(y)
       rows <- match(row.names(fit$model), names)
       same <- all.equal(as.double(y)[rows], as.double(fit$model[[1L]]), tolerance = 1e-6)

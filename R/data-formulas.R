@@ -3,17 +3,95 @@
 # The names that a frame gives to the variables of some terms.
 term_variables <- function(terms) vapply(as.list(attr(terms, "variables"))[-1L], deparse1, "")
 
-is_bar <- function(expr) is.call(expr) && deparse1(expr[[1L]]) %in% c("|", "||")
+# The name of the function that a call is to, less any package. Empty for anything else.
+call_name <- function(expr) {
+  head <- if (is.call(expr)) expr[[1L]]
+  if (is.call(head) && identical(head[[1L]], quote(`::`))) {
+    head <- head[[3L]]
+  }
+  if (is.symbol(head)) as.character(head) else ""
+}
 
-# The bars in a formula's right side, each named by the function that wraps it.
+is_bar <- function(expr) call_name(expr) %in% c("|", "||")
+
+formula_operators <- c("+", "-", "(", "*", ":", "/", "^", "%in%")
+
+# glmmTMB's names for the covariances of random effects.
+covariance_structures <- c(
+  "ar1", "cs", "diag", "us", "ou", "toep", "exp", "gau", "mat", "rr", "propto", "homdiag", "homcs",
+  "homtoep", "hetar1"
+)
+
+# The bars in a formula's right side, each named by the function that wraps it. Within any other
+# function, a bar is a logical or.
 formula_bars <- function(expr, wrapper = "(") {
-  if (!is.call(expr) || identical(expr[[1L]], quote(I))) {
-    return(character())
-  }
   if (is_bar(expr)) {
-    return(setNames(deparse1(expr), wrapper))
+    return(setNames(list(expr), wrapper))
   }
-  unlist(lapply(unname(as.list(expr)[-1L]), formula_bars, deparse1(expr[[1L]])))
+  name <- call_name(expr)
+  if (!name %in% c(formula_operators, covariance_structures)) {
+    return(list())
+  }
+  do.call(c, lapply(unname(as.list(expr)[-1L]), formula_bars, if (name == "+") "(" else name))
+}
+
+# A right side less the terms that it adds for which `unwanted(term)` holds, or NULL if none is left.
+without_terms <- function(expr, unwanted) {
+  if (unwanted(expr)) {
+    return(NULL)
+  }
+  name <- call_name(expr)
+  if (!name %in% c("+", "-", "(") || (name == "-" && length(expr) == 2L)) {
+    return(expr)
+  }
+  sides <- as.list(expr)[-1L]
+  searched <- if (name == "-") 1L else seq_along(sides)
+  sides[searched] <- lapply(sides[searched], without_terms, unwanted)
+  kept <- Filter(Negate(is.null), sides)
+  if (length(kept) == length(sides) || name == "-") {
+    return(as.call(c(expr[[1L]], kept)))
+  }
+  if (length(kept) > 0L) kept[[1L]]
+}
+
+add_terms <- function(terms) Reduce(function(left, right) call("+", left, right), terms)
+
+# What to use for each of survival's special terms, none of which is a covariate.
+special_terms <- local({
+  frailty <- paste(
+    "For a frailty, name the subject as `id`, with `model = \"frailty\"` in recurrent(); for a",
+    "normal effect on counts, write `(1 | id)` in nbmixed()."
+  )
+  c(
+    strata = "Only recurrent() has strata. Put the variable in the formula as a factor.",
+    cluster = "Name the subject as `id`, and any groups of subjects as `cluster`.",
+    frailty = frailty, frailty.gamma = frailty, frailty.gaussian = frailty, frailty.t = frailty,
+    pspline = "No penalty is fitted. For a spline without one, use splines::ns().",
+    ridge = "No penalty is fitted. Write the terms without it.",
+    tt = "Split the rows, and give the covariate's value in each."
+  )
+})
+
+refuse_special_terms <- function(expr, allowed = character()) {
+  name <- call_name(expr)
+  if (name %in% setdiff(names(special_terms), allowed)) {
+    abort("argument", backtick(deparse1(expr)), " cannot be used here. ", special_terms[[name]])
+  }
+  if (is.call(expr)) {
+    lapply(Filter(is.call, as.list(expr)[-1L]), refuse_special_terms, allowed)
+  }
+  invisible()
+}
+
+# The formula with its dot written out, and the terms that it takes away gone.
+written_out <- function(formula, data) {
+  if (!"." %in% all.vars(formula)) {
+    return(formula)
+  }
+  if (is.environment(data)) {
+    abort("argument", "A `.` in the formula stands for the columns of `data`, so give that too.")
+  }
+  formula(terms(formula, data = data, simplify = TRUE))
 }
 
 has_random_terms <- function(formula) {
@@ -21,10 +99,6 @@ has_random_terms <- function(formula) {
     formula <- str2lang(formula)
   }
   is.call(formula) && length(formula_bars(formula[[length(formula)]])) > 0L
-}
-
-is_call_to <- function(expr, name) {
-  is.call(expr) && sub("^survival::", "", deparse1(expr[[1L]])) == name
 }
 
 uses_variable <- function(expressions, variable) {

@@ -12,6 +12,7 @@ fitting_frame <- function(request, values = request_values(request), screen = id
   frame <- evaluate_frame(request$formula, request$data, values)
   labels <- vapply(request$columns, expression_text, "")
   attr(frame, "labels") <- setNames(labels, sprintf("(%s)", names(labels)))
+  attr(frame, "prototypes") <- request$prototypes
   frame <- add_part_variables(frame, request$parts, request$data)
   if (!is.null(request$subset)) {
     frame <- keep_rows(frame, subset_rows(request, nrow(frame)))
@@ -31,7 +32,7 @@ fitting_frame <- function(request, values = request_values(request), screen = id
 }
 
 subset_rows <- function(request, rows) {
-  chosen <- evaluate_column(request$subset, "subset", request$data, environment(request$formula))
+  chosen <- evaluate_column(request$subset, "subset", request$data, request$env)
   if (is.null(chosen)) {
     return(seq_len(rows))
   }

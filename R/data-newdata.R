@@ -14,7 +14,7 @@
 #' @noRd
 new_frame <- function(fit, newdata, columns = character(), offsets = TRUE, response = FALSE,
                       prepare = list, needed = NULL, name = "newdata") {
-  data <- new_data(newdata, name)
+  data <- new_data(fit, newdata, name)
   terms <- attr(fit$model, "terms")
   if (!response) {
     terms <- delete.response(terms)
@@ -42,7 +42,7 @@ part_rows <- function(fit, newdata = NULL, name = "newdata") {
     frame <- if (is.null(newdata)) {
       part_frame(fit$model, part)
     } else {
-      new_part_frame(recipe, new_data(newdata, name), name)
+      new_part_frame(recipe, new_data(fit, newdata, name), name)
     }
     frame_design(recipe, frame)
   }, fit$parts, names(fit$parts))
@@ -56,14 +56,25 @@ new_part_frame <- function(recipe, data, name) {
   match_classes(frame, recipe, name)
 }
 
-new_data <- function(newdata, name) {
+new_data <- function(fit, newdata, name) {
   if (is.list(newdata) && !is.data.frame(newdata)) {
     newdata <- as.data.frame(newdata, optional = TRUE)
   }
   if (!is.data.frame(newdata)) {
     abort("argument", backtick(name), " must be a data frame, not ", describe_value(newdata), ".")
   }
-  plain_data(newdata, name)
+  labels <- label_variables(fit$formula, fit$columns)
+  data <- plain_data(newdata, name, labels)
+  prototypes <- attr(fit$model, "prototypes")
+  # An id may come in any class, since only its label is matched.
+  ids <- c(all.vars(fit$columns$id), grouping_variables(fit$spec$random))
+  ids <- setdiff(ids, all.vars(fit$terms))
+  for (variable in setdiff(intersect(names(prototypes), names(data)), ids)) {
+    label <- paste(backtick(variable), "in", backtick(name))
+    warn_early_dates(data[[variable]], label)
+    data[[variable]] <- match_prototype(data[[variable]], prototypes[[variable]], label)
+  }
+  data
 }
 
 new_variables <- function(terms, data, offsets, needed, name) {

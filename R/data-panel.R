@@ -26,7 +26,7 @@ group_rows <- function(key, order) {
 
 id_key <- function(id) {
   if (is.character(id) || inherits(id, "integer64")) {
-    id <- as.character(id)
+    id <- id_labels(plain_column(id, is_label = TRUE))
     return(match(id, sort(enc2utf8(unique(id)), method = "radix")))
   }
   as.vector(unclass(id))
@@ -60,8 +60,12 @@ check_distinct_times <- function(frame, panel, time, name = "(time)") {
   if (gap_range(time, panel)[[1L]] > time_resolution(time)) {
     return(invisible())
   }
-  tied <- which(neighbour_gaps(time, panel) <= time_resolution(time))
-  rows <- vapply(neighbour_rows(panel), `[[`, 0L, tied[[1L]])
+  pairs <- neighbour_rows(panel)
+  tied <- which(neighbour_gaps(time, panel) <= time_resolution(time, at = time[pairs$later]))
+  if (length(tied) == 0L) {
+    return(invisible())
+  }
+  rows <- vapply(pairs, `[[`, 0L, tied[[1L]])
   abort(
     "data", "Subject ", id_labels(frame[["(id)"]][rows[[1L]]]), " has more than one row at time ",
     format(frame[[name]][rows[[1L]]]), " of ", column_label(frame, name), ": ",

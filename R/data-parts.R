@@ -36,6 +36,7 @@ check_part_formula <- function(formula, part) {
   if (!inherits(formula, "formula") || length(formula) != 2L) {
     abort("argument", backtick(part), " must be a formula with no response, such as `~ treatment`.")
   }
+  refuse_special_terms(formula[[2L]])
 }
 
 # Adds the variables of each formula in the named list `parts` to a frame of every row of `data`.

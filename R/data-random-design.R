@@ -28,7 +28,10 @@ outermost_term <- function(random, frame) {
 }
 
 effects_matrix <- function(random, frame) {
-  parts <- lapply(random, function(term) design_matrix(term$terms, frame, term$contrasts))
+  parts <- lapply(random, function(term) {
+    z <- design_matrix(term$terms, frame, term$contrasts)
+    if (is.null(term$pick)) z else z[, term$pick, drop = FALSE]
+  })
   z <- if (length(parts) == 1L) parts[[1L]] else do.call(cbind, parts)
   attributes(z) <- list(dim = dim(z))
   z

@@ -1,24 +1,46 @@
 # Random-effect terms, from the formula to the frame.
 #
 # A term is a list: its `terms` (the left of the bar), the `group` on the right with the frame's
-# `variables` that make it, and once the data are seen its `columns`, `contrasts` and `levels`.
+# `variables` that make it, and once the data are seen its `columns`, `contrasts` and `levels`. One
+# that is a single column of its terms' matrix, as a double bar makes, has that column's `pick`.
 
+# A term for each bar and each of its groupings. One from a double bar is marked `independent`.
 random_terms <- function(formula, fitter) {
   check_covariance_structures(formula[[3L]], fitter)
-  bars <- reformulas::findbars(formula[[3L]])
-  if (length(bars) == 0L) {
-    abort(
-      "argument", "The formula has no random effect. Add one, such as `+ (1 | id)`, or use ",
-      "mixpois() or countgee()."
-    )
+  do.call(c, lapply(unname(formula_bars(formula[[3L]])), function(bar) {
+    # The library expands a grouping such as site/id. It would take any bar on the left for a term.
+    groups <- lapply(reformulas::findbars(call("(", call("|", 1, bar[[3L]]))), `[[`, 3L)
+    lapply(groups, function(group) {
+      c(
+        new_term(bar[[2L]], group, environment(formula)),
+        if (call_name(bar) == "||") list(independent = TRUE)
+      )
+    })
+  }))
+}
+
+new_term <- function(effects, group, env) {
+  one_sided <- function(expr) terms(as.formula(call("~", expr), env = env))
+  list(
+    terms = one_sided(effects), group = deparse1(group),
+    variables = term_variables(one_sided(group))
+  )
+}
+
+# The terms that one stands for, once the data are seen. Every column of a double bar is a term of
+# its own, as in glmmTMB.
+complete_terms <- function(term, frame, contrasts) {
+  variables <- frame[term_variables(term$terms)]
+  # One row shows the columns, unless they depend on a variable's levels.
+  rows <- if (any(vapply(variables, is_text, NA))) frame else keep_rows(frame, 1L)
+  z <- design_matrix(term$terms, rows, own_contrasts(contrasts, term$terms))
+  whole <- c(term[c("terms", "group", "variables")], list(
+    columns = colnames(z), contrasts = attr(z, "contrasts"), levels = max(group_codes(term, frame))
+  ))
+  if (is.null(term$independent) || ncol(z) == 0L) {
+    return(list(whole))
   }
-  lapply(bars, function(bar) {
-    one_sided <- function(expr) terms(as.formula(call("~", expr), env = environment(formula)))
-    list(
-      terms = one_sided(bar[[2L]]), group = deparse1(bar[[3L]]),
-      variables = term_variables(one_sided(bar[[3L]]))
-    )
-  })
+  lapply(seq_len(ncol(z)), function(j) c(replace(whole, "columns", colnames(z)[[j]]), pick = j))
 }
 
 term_groups <- function(random) vapply(random, `[[`, "", "group")
@@ -29,6 +51,12 @@ term_sizes <- function(random) lengths(lapply(random, `[[`, "columns"))
 
 check_covariance_structures <- function(expr, fitter) {
   for (wrapper in setdiff(names(formula_bars(expr)), "(")) {
+    if (wrapper %in% formula_operators) {
+      abort(
+        "argument", "A random effect can only be added, as in `y ~ x + (1 | id)`. For a logical ",
+        "or, write `I(a | b)`."
+      )
+    }
     abort(
       "unsupported", fitter, "() has no `", wrapper,
       "()` structure. Write `(x | g)` or `(x || g)`; ",
@@ -48,28 +76,24 @@ check_covariance_structures <- function(expr, fitter) {
 #'   factor, or else the first.
 #' @noRd
 mixed_frame <- function(request, contrasts, fitter) {
-  formula <- request$formula
-  if ("." %in% all.vars(formula)) {
-    abort("argument", fitter, "() does not expand `.` in a formula. Write out the terms.")
-  }
+  formula <- written_out(request$formula, request$data)
   random <- random_terms(formula, fitter)
+  if (length(random) == 0L) {
+    abort(
+      "argument", "The formula has no random effect. Add one, such as `+ (1 | id)`, or use ",
+      "mixpois() or countgee()."
+    )
+  }
   fixed <- formula
-  fixed[[3L]] <- reformulas::nobars(formula[[3L]]) %||% 1
+  fixed[[3L]] <- without_terms(formula[[3L]], is_bar) %||% 1
   covariates <- unlist(lapply(c(terms(fixed), lapply(random, `[[`, "terms")), term_variables))
   request$grouping <- setdiff(grouping_variables(random), covariates)
-  request$formula[[3L]] <- reformulas::subbars(formula[[3L]])
-  frame <- fitting_frame(request, screen = screen_exposure)
-
-  random <- lapply(random, function(term) {
-    variables <- term_variables(term$terms)
-    # One row shows the columns, unless they depend on a variable's levels.
-    rows <- if (any(vapply(frame[variables], is_text, NA))) frame else keep_rows(frame, 1L)
-    z <- design_matrix(term$terms, rows, own_contrasts(contrasts, term$terms))
-    c(term, list(
-      columns = colnames(z), contrasts = attr(z, "contrasts"),
-      levels = max(group_codes(term, frame))
-    ))
+  sides <- lapply(formula_bars(formula[[3L]]), function(bar) {
+    call("(", add_terms(as.list(bar)[-1L]))
   })
+  request$formula[[3L]] <- add_terms(c(fixed[[3L]], unname(sides)))
+  frame <- fitting_frame(request, screen = screen_exposure)
+  random <- do.call(c, lapply(random, complete_terms, frame, contrasts))
   check_random_terms(random)
   frame[["(id)"]] <- frame[["(id)"]] %||% group_ids(outermost_term(random, frame), frame)
   xlevels <- .getXlevels(terms(frame), frame)

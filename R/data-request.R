@@ -5,135 +5,150 @@ column_arguments <- c(
   "sampling_weights"
 )
 
+#' The call that the user made
+#'
+#' @param name One string: the function that was called, which must be the caller of this one.
+#' @return Its matched call. Where it was called through `...`, the arguments are those that the
+#'   user wrote; where through `lapply()` or `do.call()`, the function has its name. So the call can
+#'   be evaluated again.
+#' @noRd
+written_call <- function(name) {
+  caller <- parent.frame(2L)
+  call <- match.call(get(name), sys.call(sys.parent()), envir = caller)
+  passed <- vapply(as.list(call), function(x) is.symbol(x) && grepl("^\\.\\.[0-9]+$", x), NA)
+  if (any(passed)) {
+    dots <- as.list(eval(quote((function(...) substitute(list(...)))(...)), caller))[-1L]
+    call[passed] <- dots[as.integer(substring(as.character(call[passed]), 3L))]
+  }
+  if (identical(call$formula, quote(X[[i]]))) {
+    call$formula <- get("formula", parent.frame())
+  }
+  if (call_name(call) != name) {
+    call[[1L]] <- call("::", quote(longcount), as.symbol(name))
+  }
+  call
+}
+
 #' Collect what a fitting function was told about its data
 #'
-#' @param call The matched call.
+#' @param call A call from `written_call()`.
 #' @param formula,data,na_action The arguments of those names, or `NULL` where they are absent.
+#' @param caller The environment from which the function was called.
 #' @param required Character: the column arguments that must be in the call.
-#' @param random One logical: whether the formula may hold random effects.
+#' @param allowed Character: what the formula may hold of "random" effects and "strata".
 #' @param parts A named list: the one-sided formula of each part other than the mean, or `NULL`.
 #' @return A list: `formula`, `parts`, `data` (a plain data frame or an environment), `columns`
-#'   (the unevaluated column arguments), `subset` (unevaluated) and `na_action`.
+#'   (the unevaluated column arguments), `subset` (unevaluated), the `env` that encloses those two,
+#'   `na_action`, and the `prototypes` of the variables that are used.
 #' @noRd
-data_request <- function(call, formula, data, na_action, required = "id", random = FALSE,
-                         parts = list()) {
+data_request <- function(call, formula, data, na_action, caller, required = "id",
+                         allowed = character(), parts = list()) {
+  formula <- checked_formula(formula, caller, allowed)
+  env <- environment(formula)
+  data <- data %||% env
+  columns <- as.list(call)[intersect(column_arguments, names(call))]
+  columns <- Filter(Negate(is.null), lapply(columns, name_to_symbol, data, c(caller, env)))
+  require_columns(setdiff(required, names(columns)))
+  parts <- Filter(Negate(is.null), parts)
+  labels <- label_variables(formula, columns)
+  data <- plain_data(data, labels = labels)
+  in_model <- unique(unlist(lapply(c(formula, parts, columns), all.vars)))
+  outside <- setdiff(c(in_model, all.vars(call$subset)), if (is.list(data)) names(data))
+  environment(formula) <- with_decoded(env, outside, labels)
+  if (identical(data, env)) {
+    data <- environment(formula)
+  }
+  list(
+    formula = formula, parts = parts, data = data, columns = columns, subset = call$subset,
+    env = with_borrowed(environment(formula), outside, caller),
+    na_action = match.fun(na_action %||% getOption("na.action", "na.omit")),
+    prototypes = variable_prototypes(data, in_model, environment(formula))
+  )
+}
+
+checked_formula <- function(formula, caller, allowed) {
   if (is.character(formula) && length(formula) == 1L) {
-    formula <- as.formula(formula, env = parent.frame(2L))
+    formula <- as.formula(formula, env = caller)
   }
   if (!inherits(formula, "formula") || length(formula) != 3L) {
     abort("argument", "`formula` must be a formula with a response, such as `count ~ treatment`.")
   }
   bars <- formula_bars(formula[[3L]])
-  if (!random && length(bars) > 0L) {
+  if (!"random" %in% allowed && length(bars) > 0L) {
     abort(
-      "argument", "`(", bars[[1L]], ")` is a random effect. Use nbmixed(), or name the subject as ",
-      "`id`."
+      "argument", "`(", deparse1(bars[[1L]]), ")` is a random effect. Use nbmixed(), or name the ",
+      "subject as `id`."
     )
   }
-  data <- plain_data(data %||% environment(formula))
-  columns <- as.list(call)[intersect(column_arguments, names(call))]
-  columns <- lapply(Filter(Negate(is.null), columns), name_to_symbol, data, environment(formula))
-  columns <- Filter(Negate(is.null), columns)
-  for (name in setdiff(required, names(columns))) {
+  refuse_special_terms(formula[[3L]], allowed)
+  attr(formula, "whole") %||% formula
+}
+
+require_columns <- function(absent) {
+  for (name in absent) {
     abort(
       "argument", backtick(name), " is needed. Name the column that gives each row's ",
       c(id = "subject", time = "time", visit = "visit time")[[name]], ", as in `", name,
       " = ", c(id = "patient", time = "week", visit = "week")[[name]], "`."
     )
   }
-  list(
-    formula = formula, parts = Filter(Negate(is.null), parts), data = data, columns = columns,
-    subset = call$subset, na_action = match.fun(na_action %||% getOption("na.action", "na.omit"))
-  )
 }
 
-# Lets `id = "patient"`, or a variable holding that text or NULL, stand for what it holds.
-name_to_symbol <- function(expr, data, env) {
-  value <- expr
-  if (is.symbol(expr) && !as.character(expr) %in% names(data)) {
-    value <- get0(as.character(expr), env, ifnotfound = expr)
+# `env`, or a child of it in which those `variables` that are integer64 have their true values.
+with_decoded <- function(env, variables, labels) {
+  values <- lapply(setNames(nm = variables), variable_value, env)
+  values <- Filter(function(x) inherits(x, "integer64"), values)
+  if (length(values) == 0L) {
+    return(env)
   }
-  if (is.character(value) && length(value) == 1L) as.symbol(value) else if (!is.null(value)) expr
+  list2env(Map(plain_column, values, names(values) %in% labels), parent = env)
 }
 
-# Strips the classes of tibbles, data.tables and labelled columns. No column is copied.
-plain_data <- function(data, name = "data") {
-  if (is.environment(data)) {
-    return(data)
+# `env`, or a child of it with those `variables` that only the `caller` has, as a wrapper may.
+with_borrowed <- function(env, variables, caller) {
+  is_data <- function(x) !is.null(x) && !is.function(x)
+  absent <- Filter(function(name) !is_data(variable_value(name, env)), variables)
+  values <- Filter(is_data, lapply(setNames(nm = absent), variable_value, caller))
+  if (length(values) == 0L) env else list2env(values, parent = env)
+}
+
+# Also warns of dates that cannot be right, before they can cause some other complaint.
+variable_prototypes <- function(data, variables, env) {
+  if ("." %in% variables && is.list(data)) {
+    variables <- union(variables, names(data))
   }
-  if (!is.list(data)) {
-    abort("argument", backtick(name), " must be a data frame, not ", describe_value(data), ".")
-  }
-  columns <- lapply(data, plain_column)
-  if (!is.data.frame(data)) {
-    return(columns)
-  }
-  structure(columns, class = "data.frame", row.names = .row_names_info(data, 0L))
-}
-
-plain_column <- function(x) {
-  if (inherits(x, "haven_labelled")) {
-    # SPSS files can declare codes such as -99 to be missing, which is.na() knows.
-    return(replace(as.vector(unclass(x)), is.na(x), NA))
-  }
-  if (inherits(x, "POSIXlt")) as.POSIXct(x) else x
-}
-
-# Evaluates one argument as glm() does `weights`: in the data, then where the formula was written.
-evaluate_column <- function(expr, name, data, env) {
-  value <- tryCatch(eval(expr, data, env), error = identity)
-  if (inherits(value, "error") || is.function(value)) {
-    explain_failure(expr, data, env, paste0("`", name, " = ", expression_text(expr), "`"), value)
-  }
-  plain_column(value)
-}
-
-# Finds the usual reasons why an expression could not be evaluated.
-explain_failure <- function(expr, data, env, what, error) {
-  for (variable in setdiff(all.vars(expr), ".")) {
-    value <- if (variable %in% names(data)) data[[variable]] else get0(variable, env)
-    if (is.null(value) || is.function(value)) {
-      abort(
-        "data", what, " needs ", backtick(variable), ", which is not a column of the data.",
-        if (is.list(data)) suggest_column(variable, names(data))
-      )
-    }
-    check_text_numbers(value, variable)
-  }
-  abort("data", what, " could not be evaluated: ", conditionMessage(error))
-}
-
-evaluate_columns <- function(columns, data, env) {
-  Map(function(expr, name) evaluate_column(expr, name, data, env), columns, names(columns))
-}
-
-request_values <- function(request) {
-  evaluate_columns(request$columns, request$data, environment(request$formula))
-}
-
-# The column arguments as a message shows them.
-argument_labels <- function(columns) lapply(columns, function(expr) backtick(expression_text(expr)))
-
-recycle_column <- function(value, name, rows) {
-  if (!is.atomic(value) || NCOL(value) != 1L || !length(value) %in% c(1L, rows)) {
-    abort(
-      "data", backtick(name), " must have one value for each of the ", count_items(rows, "row"),
-      ", but is ", describe_value(value), "."
-    )
-  }
-  if (length(value) == rows) drop(value) else rep(value, rows)
-}
-
-# Every row of the data, with the missing values still in it.
-evaluate_frame <- function(formula, data, values, what = "The formula") {
-  frame <- tryCatch(model.frame(formula, data, na.action = na.pass), error = function(error) {
-    explain_failure(formula, data, environment(formula), what, error)
+  prototypes <- lapply(setNames(nm = setdiff(variables, ".")), function(name) {
+    x <- if (name %in% names(data)) data[[name]] else variable_value(name, env)
+    warn_early_dates(x, backtick(name))
+    column_prototype(x)
   })
-  for (j in which(vapply(frame, inherits, NA, "haven_labelled"))) {
-    frame[[j]] <- plain_column(frame[[j]])
-  }
-  for (name in names(values)) {
-    frame[[paste0("(", name, ")")]] <- recycle_column(values[[name]], name, nrow(frame))
-  }
-  frame
+  Filter(Negate(is.null), prototypes)
 }
+
+#' Let a column argument stand for the name that it holds
+#'
+#' @param expr The argument as written: `patient`, `"patient"`, or a variable or an element of a
+#'   list that holds that text. It may also be a wrapper's own argument, given `patient`.
+#' @param data The data.
+#' @param places A list of the environments in which to look, in order.
+#' @return An expression, or `NULL` if the argument holds that.
+#' @noRd
+name_to_symbol <- function(expr, data, places) {
+  in_data <- function(expr) is.list(data) && any(all.vars(expr)[1L] %in% names(data))
+  value <- expr
+  if ((is.symbol(expr) || call_name(expr) %in% c("$", "[[", "[")) && !in_data(expr)) {
+    for (place in c(places)) {
+      given <- do.call(substitute, list(expr, place))
+      if (is.symbol(expr) && is.symbol(given) && in_data(given)) {
+        return(given)
+      }
+      value <- tryCatch(eval(expr, place), error = function(error) expr)
+      if (is.null(value) || is_name(value)) {
+        break
+      }
+    }
+  }
+  if (is_name(value)) as.symbol(value) else if (!is.null(value) || is.call(expr)) expr
+}
+
+is_name <- function(x) is.character(x) && length(x) == 1L && nzchar(x) && !is.na(x)

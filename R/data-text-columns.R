@@ -1,30 +1,5 @@
 # Columns that arrived as text by mistake, which a model matrix would turn into a factor in silence.
 
-missing_codes <- c("", ".", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "#null!", "missing")
-
-is_text <- function(x) is.character(x) || is.factor(x)
-
-# The distinct values of a text column. Bytes that are not valid text are made printable.
-text_values <- function(x) {
-  values <- if (is.factor(x)) levels(x)[tabulate(x, nlevels(x)) > 0L] else unique(x)
-  values <- enc2utf8(values[!is.na(values)])
-  invalid <- !validUTF8(values)
-  replace(values, invalid, iconv(values[invalid], "UTF-8", "UTF-8", sub = "byte"))
-}
-
-squish <- function(x) trimws(gsub("[\\h\\v]+", " ", x, perl = TRUE))
-
-# Sorts text into "number", "formatted" (a number that R cannot read), "missing" and "word".
-classify_text <- function(values) {
-  values <- squish(values)
-  kind <- rep("word", length(values))
-  formatted <- "^['(]?[-+\u2212]? ?[$\u20ac\u00a3]? ?[0-9][0-9 ,.'\u2019]*[%$\u20ac\u00a3)-]?$"
-  kind[grepl(formatted, values)] <- "formatted"
-  kind[!is.na(suppressWarnings(as.numeric(values)))] <- "number"
-  kind[tolower(values) %in% missing_codes] <- "missing"
-  kind
-}
-
 # Stops if `x` is a column of numbers that something in it has turned into text.
 check_text_numbers <- function(x, label) {
   if (!is_text(x)) {
@@ -34,13 +9,16 @@ check_text_numbers <- function(x, label) {
   kind <- classify_text(values)
   numeric <- sum(kind %in% c("number", "formatted"))
   mostly <- numeric > 0L && sum(kind == "word") <= numeric %/% 8L
-  if (mostly && any(kind != "number")) {
+  if (mostly && any(kind != "number") && !looks_like_dates(values)) {
     culprit <- intersect(c("formatted", "word", "missing"), kind)[[1L]]
     abort(
       "data", backtick(gsub("`", "", label)), " holds numbers but is text, because of ",
       name_items("the value", quoted(values[kind == culprit])), ". ",
       switch(culprit,
-        formatted = "Read the file with the right `dec`, or remove the separators and symbols",
+        formatted = paste(
+          "If a comma is the decimal mark, read the file with `dec = \",\"`. Remove only thousands",
+          "separators and symbols"
+        ),
         "Read the file with such values in `na.strings`, or correct them"
       ),
       ". If these are categories, wrap the column in factor()."
@@ -59,24 +37,57 @@ check_numeric <- function(x, label, role) {
     quoted(class(x)[[1L]]), ".",
     if (is_text(x) && all(classify_text(text_values(x)) == "number")) {
       " Convert it with as.numeric(as.character())."
+    } else if (is_text(x) && has_units(text_values(x))) {
+      paste0(" It holds ", describe_units(text_values(x)))
     }
   )
 }
 
 check_similar_labels <- function(x, label) {
   values <- text_values(x)
-  key <- sub("(.)\\.$", "\\1", tolower(squish(values)))
+  key <- sub("(.)\\.$", "\\1", tolower(squish(normal_form(values))))
   twin <- anyDuplicated(key)
   if (twin > 0L) {
     warn(
-      "data", label, " has labels that differ only in case, spaces or a full stop, such as ",
-      enumerate(quoted(values[key == key[[twin]]])), ". They are treated as different. ",
-      "If they mean the same, tidy them with trimws() and tolower()."
+      "data", label, " has labels that differ only in case, spaces, a full stop or Unicode form, ",
+      "such as ", enumerate(quoted(values[key == key[[twin]]])), ". They are treated as ",
+      "different. If they mean the same, give them one spelling: trimws(), tolower() and ",
+      "utf8::utf8_normalize(map_compat = TRUE) help."
     )
   }
   if (any(key == "")) {
     warn("data", label, " has blank labels, which form a group. If they are missing, make them NA.")
   }
+}
+
+# One form for text that looks the same: composed accents, narrow letters, no invisible characters.
+normal_form <- function(values) {
+  wide <- nchar(values, "bytes") != nchar(values, "chars")
+  if (any(wide)) {
+    values[wide] <- utf8::utf8_normalize(
+      values[wide], map_case = TRUE, map_compat = TRUE, map_quote = TRUE, remove_ignorable = TRUE
+    )
+  }
+  values
+}
+
+# Whether most values are a number with a currency before it, or with a unit after it. A unit with
+# no space before it must be the same in most, to tell "5mg" from "1a" and "2b".
+has_units <- function(values) {
+  values <- squish(values)
+  number <- "[-+]?[0-9][0-9 ,.']*"
+  currency <- "^([A-Z]{0,2}\\p{Sc}|USD|EUR|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK|kr\\.?) ?"
+  unit <- paste0("^", number, "?( ?[\\p{L}\\p{Sc}%\u00b0][\\p{L}/\u00b2\u00b3]*[23]?\\.?)$")
+  units <- sub(unit, "\\1", grep(unit, values, value = TRUE, perl = TRUE), perl = TRUE)
+  measured <- max(sum(startsWith(units, " ")), table(trimws(units)), 0L)
+  measured + sum(grepl(paste0(currency, number, "$"), values, perl = TRUE)) > length(values) / 2
+}
+
+describe_units <- function(values) {
+  paste0(
+    "numbers with a unit, such as ", quoted(values[[1L]]), ". Bring them to one unit, remove it, ",
+    "and convert them with as.numeric()."
+  )
 }
 
 # Checks a frame's text columns. A call such as factor(x) is taken to be meant, and so are the
@@ -97,10 +108,22 @@ check_text_columns <- function(frame, grouping = NULL, chosen = TRUE) {
 check_text_covariate <- function(x, label) {
   check_text_numbers(x, label)
   values <- text_values(x)
-  if (is.character(x) && length(values) > 2L && all(classify_text(values) == "number")) {
+  # Two levels fit as two numbers would. A factor of a few doses or dates is probably meant, but one
+  # of many is what `stringsAsFactors` makes.
+  if (is.ordered(x) || length(values) <= if (is.factor(x)) 6L else 2L) {
+    return(invisible())
+  }
+  holds <- if (all(classify_text(values) == "number")) {
+    if (is.character(x)) "numbers as text. Convert it with as.numeric()."
+  } else if (looks_like_dates(values)) {
+    paste("dates as text.", date_advice)
+  } else if (has_units(values)) {
+    describe_units(values)
+  }
+  if (!is.null(holds)) {
     warn(
-      "data", label, " holds numbers as text, so it is fitted as a factor with ", length(values),
-      " levels. Convert it with as.numeric(), or wrap it in factor() if that is meant."
+      "data", label, " holds ", holds, " As it is, it is fitted as a factor with ", length(values),
+      " levels; wrap it in factor() if that is meant."
     )
   }
 }

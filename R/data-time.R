@@ -2,12 +2,14 @@
 
 #' Read a time column
 #'
-#' @param x A vector: numbers, dates, date-times, a difftime, or text that holds numbers.
+#' @param x A vector: numbers, dates, date-times, a difftime, or text that holds numbers or ISO
+#'   dates.
 #' @param label One string: the column's name, for messages.
 #' @param unit One string or `NULL`: the unit of a fit, to which a difftime is converted.
 #' @return A double vector with an attribute `unit`, which plain numbers lack.
 #' @noRd
 numeric_time <- function(x, label, unit = NULL) {
+  x <- parse_dates(x, label)
   if (inherits(x, "Date")) {
     return(structure(as.double(x), unit = "days"))
   }
@@ -27,12 +29,18 @@ numeric_time <- function(x, label, unit = NULL) {
 time_from_text <- function(x, label) {
   values <- text_values(x)
   words <- values[classify_text(values) != "number"]
+  if (length(words) > 0L && looks_like_dates(words)) {
+    abort(
+      "data", "The time ", label, " holds dates as text, such as ", quoted(words[[1L]]), ". ",
+      date_advice
+    )
+  }
   if (length(words) > 0L) {
     check_text_numbers(x, label)
     abort(
       "data", "The time ", label, " has labels that are not numbers, such as ",
-      quoted(words[[1L]]), ", so the gaps between visits are unknown. Give the times as numbers, ",
-      "or convert dates with as.Date()."
+      quoted(words[[1L]]), ", so the gaps between visits are unknown. Give the times as numbers ",
+      "or dates."
     )
   }
   as.double(as.character(x))

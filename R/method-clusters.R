@@ -36,7 +36,7 @@ cluster_values <- function(fit, cluster) {
   if (length(fit$na.action) > 0L && length(cluster) == nrow(fit$model) + length(fit$na.action)) {
     cluster <- cluster[-fit$na.action]
   }
-  recycle_column(plain_column(cluster), "cluster", nrow(fit$model))
+  recycle_column(plain_column(cluster, is_label = TRUE), "cluster", nrow(fit$model))
 }
 
 # With no more units than coefficients the sandwich is singular, and with under twice as many the

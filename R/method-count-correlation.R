@@ -41,6 +41,7 @@ count_fit_argument <- function(fit) {
 }
 
 choose_subject <- function(ids, sizes, id) {
+  id <- plain_column(id, is_label = TRUE)
   subject <- if (is.null(id)) which.max(sizes) else match(id_labels(id), id_labels(ids))
   if (length(subject) != 1L || is.na(subject)) {
     abort("argument", "`id` must be one of the fit's subjects, such as ", id_labels(ids[1L]), ".")

@@ -42,9 +42,9 @@ forecast_counts <- function(fit, newdata, history = NULL, ..., probs = c(0.025, 
       "corgamma() or nbmixed(). predict() gives this model's mean."
     )
   }
-  newdata <- new_data(newdata, "newdata")
+  newdata <- new_data(fit, newdata, "newdata")
   if (!is.null(history)) {
-    history <- new_data(history, "history")
+    history <- new_data(fit, history, "history")
     # With no id in either table, all the rows are one subject's.
     for (id in setdiff(engine(fit)$id_variables(fit), c(names(newdata), names(history)))) {
       newdata[[id]] <- rep(1L, nrow(newdata))

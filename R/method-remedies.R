@@ -22,15 +22,18 @@ changed_call <- function(fit, fitter = fit$spec$fitter, ...) {
 # `slope` added to the term that has the most levels.
 richer_formula <- function(fit, slope = NULL) {
   random <- fit$spec$random
-  bars <- lapply(random, function(term) call("|", term$terms[[2L]], str2lang(term$group)))
+  bars <- lapply(random, function(term) {
+    call(if (is.null(term$pick)) "|" else "||", term$terms[[2L]], str2lang(term$group))
+  })
   if (length(bars) == 0L) {
     bars <- list(call("|", 1, fit$columns$id))
   }
   if (!is.null(slope)) {
     finest <- which.max(c(vapply(random, `[[`, 0L, "levels"), 0L))
-    bars[[finest]][[2L]] <- call("+", bars[[finest]][[2L]], slope)
+    own <- vapply(bars, identical, NA, bars[[finest]])
+    bars[own] <- list(`[[<-`(bars[[finest]], 2L, call("+", bars[[finest]][[2L]], slope)))
   }
-  right <- Reduce(function(left, bar) call("+", left, call("(", bar)), bars, fit$terms[[3L]])
+  right <- add_terms(c(fit$terms[[3L]], lapply(unique(bars), function(bar) call("(", bar))))
   call("~", fit$formula[[2L]], right)
 }
 

@@ -35,7 +35,8 @@ empirical_rate <- function(x, data = NULL, id, ..., visit, since, by = NULL, sub
   if (!is.null(substitute(by))) {
     abort("argument", "With a formula, give the groups on its right side, not as `by`.")
   }
-  frame <- visit_frame(data_request(match.call(), x, data, NULL, c("id", "visit")))
+  call <- written_call("empirical_rate")
+  frame <- visit_frame(data_request(call, x, data, NULL, parent.frame(), c("id", "visit")))
   rate_table(frame, frame_groups(frame))
 }
 

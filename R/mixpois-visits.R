@@ -45,8 +45,8 @@ check_first_intervals <- function(intervals, label) {
 visit_intervals <- function(id, visit, since, labels, per_row = NULL, last = NULL) {
   upper <- numeric_time(visit, labels$visit)
   unit <- attr(upper, "unit")
-  dated <- inherits(visit, c("Date", "POSIXt"))
-  if (dated != inherits(since, c("Date", "POSIXt"))) {
+  dated <- is_dated(visit)
+  if (dated != is_dated(since)) {
     abort("data", "With dates, `visit` and `since` are both needed, and both must be dates.")
   }
   since <- numeric_time(since %||% 0, labels$since, unit)
@@ -103,7 +103,7 @@ warn_unknown_visits <- function(id, label) {
 }
 
 check_intervals <- function(id, lower, upper, pairs, labels) {
-  resolution <- time_resolution(upper)
+  resolution <- time_resolution(upper, at = upper)
   refuse <- function(rows, problem, remedy) {
     if (length(rows) > 0L) {
       first <- rows[[1L]]
@@ -121,7 +121,7 @@ check_intervals <- function(id, lower, upper, pairs, labels) {
     "Merge repeated visits; leave out a baseline row, or give an earlier `since`."
   )
   refuse(
-    pairs$later[which(lower[pairs$later] < upper[pairs$earlier] - resolution)],
+    pairs$later[which(lower[pairs$later] < (upper - resolution)[pairs$earlier])],
     "overlaps the one before it", paste0("Correct ", labels$since, ".")
   )
 }

@@ -70,8 +70,8 @@ mixpois <- function(formula, data = NULL, id, ..., visit, since, rate = c("midpo
   rate <- choose_option(rate)
   check_number(xi, 0, null = TRUE)
   control <- as_control(control)
-  call <- match.call()
-  request <- data_request(call, formula, data, na.action)
+  call <- written_call("mixpois")
+  request <- data_request(call, formula, data, na.action, parent.frame())
   spec <- new_spec("mixpois", "mixpois", "full", held = list(xi = xi))
   if (is.null(request$columns$visit)) {
     if (rate == "integrated" || !is.null(request$columns$since)) {

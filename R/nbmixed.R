@@ -73,8 +73,8 @@ nbmixed <- function(formula, data = NULL, ..., family = c("negbin", "poisson"),
   method <- choose_option(method)
   spec <- nbmixed_spec(family, method, nodes, points, theta)
   control <- as_control(control)
-  call <- match.call()
-  request <- data_request(call, formula, data, na.action, NULL, random = TRUE)
+  call <- written_call("nbmixed")
+  request <- data_request(call, formula, data, na.action, parent.frame(), NULL, "random")
   fit_mixed(request, spec, contrasts, call, control)
 }
 

@@ -131,7 +131,8 @@ cover_events <- function(rows, subject) {
     near <- which(subject %in% subject[bare] & (bare | rows$start < rows$stop))
     near <- near[order(rows$start[near])]
     first <- near[!duplicated(data.frame(subject[near], rows$stratum[near], rows$stop[near]))]
-    rows$start[first] <- rows$start[first] - bare[first] * instant(rows$start, rows$stop)
+    lead <- instant(rows$start, rows$stop, rows$stop[first])
+    rows$start[first] <- rows$start[first] - bare[first] * lead
   }
   rows
 }

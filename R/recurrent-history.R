@@ -3,20 +3,21 @@
 
 event_times <- function(values, labels, dated) {
   stop <- numeric_time(values$stop, labels$stop)
-  if (dated != inherits(values$start, c("Date", "POSIXt"))) {
+  if (dated != is_dated(values$start)) {
     abort("data", "With dates, use `Surv(start, stop, event)`, and make both times dates.")
   }
   start <- if (!is.null(values$start)) numeric_time(values$start, labels$start, attr(stop, "unit"))
   list(start = as.vector(start), stop = as.vector(stop))
 }
 
-# Returns the new columns, which are NA in rows that lack an id, a time or an indicator.
+# Returns the new columns. In a row that lacks an id, a time or an indicator, the times stay as they
+# were given and the rest are NA.
 event_history <- function(values, event, labels, simultaneous, dated) {
   rows <- c(
     list(row = seq_along(event), id = values$id, event = event, dead = values$terminal),
     event_times(values, labels, dated)
   )
-  rows <- Filter(Negate(is.null), rows)
+  given <- rows <- Filter(Negate(is.null), rows)
   if (anyNA(rows, recursive = TRUE)) {
     known <- do.call(complete.cases, rows)
     if (is.null(rows$start)) {
@@ -39,7 +40,10 @@ event_history <- function(values, event, labels, simultaneous, dated) {
   if (is_every_row(rows$row, length(event))) {
     return(columns)
   }
-  lapply(columns, function(x) replace(rep(NA_real_, length(event)), rows$row, x))
+  Map(function(x, name) {
+    unplaced <- switch(name, start = given$start %||% 0, stop = given$stop, NA_real_)
+    replace(rep_len(unplaced, length(event)), rows$row, x)
+  }, columns, names(columns))
 }
 
 warn_unknown_events <- function(id) {
@@ -88,19 +92,31 @@ check_follow_up <- function(rows) {
   dead <- rows$dead %||% 0
   if (all(rows$event > dead) && !all(opens)) {
     inform(
-      "data", "Every row is an event, so each subject's follow-up is taken to end at its last one."
+      "data", "Every row is an event, so each subject's follow-up is taken to end at its last ",
+      "one. ", parallel_advice
     )
   }
-  resumed <- !opens & rows$event > 0 & lagged(rows$event + dead) == 0
+  resumed <- !opens & lagged(rows$event + dead) == 0 & (dead == 0 | rows$event > 0)
   if (any(resumed)) {
     warn(
-      "data", "An event follows a row without one for ",
-      name_items("subject", id_labels(unique(rows$id[resumed]))), ". `Surv(time, event)` takes ",
-      "times since the start of follow-up, for every model. If these are gaps between events, add ",
-      "them up; if they are not, `Surv(start, stop, event)` says so."
+      "data",
+      if (any(rows$event[resumed] > 0)) {
+        "An event follows a row without one for "
+      } else {
+        "Follow-up ends more than once for "
+      },
+      name_items("subject", id_labels(unique(rows$id[resumed]))),
+      ". `Surv(time, event)` reads a subject's rows as successive events, timed from the start of ",
+      "follow-up. ", parallel_advice, " If these are gaps between events, add them up. If the ",
+      "rows are right, `Surv(start, stop, event)` says so."
     )
   }
 }
+
+parallel_advice <- paste(
+  "If a subject's times run in parallel (two eyes, or a table laid out for WLW), give each row its",
+  "own `id`, and name the subject as `cluster`."
+)
 
 locate_row <- function(rows, bad) {
   first <- which(bad)[1L]
@@ -120,7 +136,10 @@ check_event_intervals <- function(rows) {
   refuse_subjects(
     rows$id, overlap,
     paste0("has an interval that overlaps or repeats another", locate_row(rows, overlap)),
-    "Give each stretch of time once: recurrent() builds every model's risk sets itself."
+    paste(
+      "Give each stretch of time once: recurrent() builds every model's risk sets itself.",
+      parallel_advice
+    )
   )
 }
 
@@ -151,8 +170,8 @@ delay_entry_events <- function(rows) {
   )
   moves <- unexposed[cummax(seq_along(repeats) * !repeats)]
   follows <- !opens & lagged(moves) & rows$start == lagged(rows$stop)
-  delay <- instant(rows$start, rows$stop)
-  rows$start <- rows$start + follows * delay
+  delay <- instant(rows$start, rows$stop, rows$stop)
+  rows$start <- rows$start + follows * lagged(delay)
   rows$stop <- rows$stop + moves * delay
   rows
 }

@@ -36,7 +36,8 @@ mean_cumulative <- function(formula, data = NULL, id, ..., terminal, times = NUL
   check_dots(...)
   check_level(level)
   simultaneous <- choose_option(simultaneous)
-  request <- event_request(match.call(), formula, data, na.action)
+  call <- written_call("mean_cumulative")
+  request <- event_request(call, formula, data, na.action, parent.frame())
   if (!is.null(request$columns$strata)) {
     abort("argument", "Name the groups without strata().")
   }
@@ -119,7 +120,7 @@ group_table <- function(process, name, grid, times, units) {
   variance <- pmax(unit_moments(process, integrals, units)$variance, 0)
   times <- times %||% unique(c(grid[process$increment > 0], max(process$stop)))
   at <- ifelse(
-    times > max(process$stop), NA, findInterval(times + time_resolution(grid), grid) + 1L
+    times > max(process$stop), NA, steps_reached(times, grid) + 1L
   )
   weight <- subject_frequencies(units)[process$subject]
   beyond <- function(x) {

@@ -5,7 +5,7 @@ mean_functions <- function(fit, newdata, times, level, vcov, replicates) {
     length(attr(fit$terms, "term.labels")) > 0L) {
     abort("argument", "A mean function needs `newdata`, with the covariates that it is for.")
   }
-  newdata <- new_data(newdata %||% data.frame(row.names = "all"), "newdata")
+  newdata <- new_data(fit, newdata %||% data.frame(row.names = "all"), "newdata")
   frame <- new_frame(fit, newdata, "strata")
   if (anyNA(frame)) {
     abort("data", "`newdata` has missing values in ", name_rows(frame, !complete.cases(frame)), ".")
@@ -87,7 +87,7 @@ cox_curves <- function(fit, design, curves, times, inference = NULL) {
         )
     }
     at <- ifelse(
-      times > steps$end, NA, findInterval(times + time_resolution(steps$time), steps$time) + 1L
+      times > steps$end, NA, steps_reached(times, steps$time) + 1L
     )
     list(
       time = times, mean = score * c(0, cumsum(steps$hazard))[at],

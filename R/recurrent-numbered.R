@@ -45,9 +45,11 @@ check_cells <- function(spec, rows, control) {
 }
 
 gap_rows <- function(rows, origin) {
-  shortest <- instant(rows$start, rows$stop)
-  rows[c("start", "stop")] <- merge_ends(rows$start - origin, rows$stop - origin)
-  simultaneous <- rows$y > 0 & rows$number > 1 & abs(rows$stop) < shortest
+  # A gap keeps the rounding error of the times that it came from.
+  rule <- tie_rule(rows$start, rows$stop)
+  shortest <- instant(rows$start, rows$stop, 0)
+  rows[c("start", "stop")] <- merge_ends(rows$start - origin, rows$stop - origin, rule)
+  simultaneous <- rows$y > 0 & rows$number > 1 & abs(rows$stop) <= rule$floor
   rows$stop[simultaneous] <- rows$start[simultaneous] + shortest
   rows
 }

@@ -41,7 +41,7 @@ poisson_spec <- function(spec, frame, control) {
       abort("data", "A Weibull baseline needs times that are measured from an origin at zero.")
     }
     refuse_subjects(
-      frame[["(id)"]], counted & times <= 2 * instant(frame[["(start)"]], times),
+      frame[["(id)"]], counted & times <= 2 * instant(frame[["(start)"]], times, 0),
       "has an event at time zero",
       "A Weibull rate is zero or infinite there: move the event, or use another baseline."
     )
@@ -51,9 +51,9 @@ poisson_spec <- function(spec, frame, control) {
     given <- spec$breaks %||% quantile(times[counted], 1:3 / 4, names = FALSE, type = 1L)
     breaks <- sort(unique(numeric_time(given, "`breaks`")), na.last = TRUE)
     # A break that differs from a time in the data by rounding alone is that time.
-    nearest <- vapply(
-      breaks, function(at) c(times[abs(times - at) <= time_resolution(times)], at)[[1L]], 0
-    )
+    nearest <- vapply(breaks, function(at) {
+      c(times[abs(times - at) <= time_resolution(times, at = at)], at)[[1L]]
+    }, 0)
     spec$breaks <- unique(nearest[nearest > ends[[1L]] & nearest < ends[[2L]]])
     if (anyNA(breaks) || length(spec$breaks) == 0L) {
       abort(

@@ -29,7 +29,15 @@ rate_test <- function(x, data = NULL, id, ..., exposure = NULL, ratio = 1, level
   rates <- if (is.numeric(x)) {
     given_rates(x, exposure)
   } else {
-    tabulate_rates(event_frame(event_request(match.call(), x, data, NULL), simultaneous))
+    if (!is.null(exposure)) {
+      abort("argument", "With a formula, the times at risk come from it. Leave out `exposure`.")
+    }
+    call <- written_call("rate_test")
+    request <- event_request(call, x, data, NULL, parent.frame())
+    if (!is.null(request$columns$strata)) {
+      abort("argument", "rate_test() has no strata(). Use recurrent().")
+    }
+    tabulate_rates(event_frame(request, simultaneous))
   }
   events <- frame_counts(rates["events"])
   if (sum(events) == 0 || any(rates$exposure <= 0)) {

@@ -9,6 +9,14 @@ event_frame <- function(request, simultaneous) {
   labels <- argument_labels(request$columns)
   response <- request$formula[[2L]]
   event <- evaluate_column(response, "event", request$data, environment(request$formula))
+  if (is.null(values$terminal) && is_one_two(event)) {
+    inform(
+      "data", backtick(deparse1(response)), " is coded 1 and 2, so 2 is taken as an event and 1 ",
+      "as none, as Surv() does. If 1 is an event, write `", deparse1(response), " == 1`."
+    )
+    request$formula[[2L]] <- call("==", response, 2)
+    event <- event == 2
+  }
   event <- as_indicator(event, backtick(deparse1(response)), "event")
   for (name in intersect(c("id", "start", "stop", "terminal"), names(values))) {
     values[[name]] <- recycle_column(values[[name]], name, length(event))
@@ -16,7 +24,7 @@ event_frame <- function(request, simultaneous) {
   values$terminal <- if (!is.null(values$terminal)) {
     as_indicator(values$terminal, labels$terminal, "terminal")
   }
-  dated <- inherits(values$stop, c("Date", "POSIXt"))
+  dated <- is_dated(values$stop)
   history <- event_history(values, event, labels, simultaneous, dated)
   values[names(history)] <- history
   na_action <- request$na_action
@@ -32,6 +40,10 @@ report_lost_events <- function(frame, kept) {
   kept
 }
 
+is_one_two <- function(x) {
+  is.numeric(x) && max(x, 0, na.rm = TRUE) == 2 && all(x %in% c(1, 2, NA))
+}
+
 as_indicator <- function(x, label, role) {
   if (!is.logical(x)) {
     check_numeric(x, label, paste("The", role, "indicator"))
@@ -42,7 +54,9 @@ as_indicator <- function(x, label, role) {
     abort(
       "data", label, " must be 0 or 1, but is not in ",
       name_items("row", paste0(bad, " (", x[bad], ")")),
-      ". Say which code is meant, as in `Surv(time, status == 1)` and `terminal = status == 2`."
+      ". Its codes are ", enumerate(sort(unique(x))), ". Look up which one marks ",
+      c(event = "an event", terminal = "a death")[[role]], ", and write `", gsub("`", "", label),
+      " == code` in its place."
     )
   }
   x

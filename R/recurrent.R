@@ -6,8 +6,9 @@
 #' @inheritParams mixpois
 #' @param formula A formula whose response is `Surv(start, stop, event)`, with a row for each
 #'   stretch of observation, or `Surv(time, event)`, with a row for each event and a last row for
-#'   the end of follow-up. `event` is 0 or 1, or logical. The right side may hold `strata()` and
-#'   `offset()`. `Surv()` is read here, not called, so survival need not be attached.
+#'   the end of follow-up. `event` is 0 or 1, logical, or 1 or 2 as in `Surv()`. The right side may
+#'   hold `strata()`, in interactions too, and `offset()`, but no penalised term.
+#'   `Surv()` is read here, not called, so survival need not be attached.
 #' @param data A data frame with rows in any order. Covariates may change from row to row. In the
 #'   `(start, stop]` form, subjects may enter late and have gaps.
 #' @param model
@@ -80,15 +81,12 @@ recurrent <- function(formula, data = NULL, id, ...,
   simultaneous <- choose_option(simultaneous)
   spec <- recurrent_spec(model, ties, by_event, max_events, baseline, breaks)
   control <- as_control(control)
-  call <- match.call()
-  request <- event_request(call, formula, data, na.action)
+  call <- written_call("recurrent")
+  request <- event_request(call, formula, data, na.action, parent.frame())
   engine <- model_engine(spec)
   engine$check_columns(request$columns)
   frame <- event_frame(request, simultaneous)
-  terms <- terms(frame)
-  if (!engine$intercept) {
-    attr(terms, "intercept") <- 1L
-  }
+  terms <- event_terms(frame, request, engine$intercept)
   spec <- engine$complete_spec(count_strata(spec, frame), frame, control)
   design <- event_design(frame, terms, contrasts, spec)
   if (!engine$intercept) {

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <vector>
 
 #include "core/numeric/types.h"
@@ -46,6 +47,15 @@ inline void elapsed_times(const ArrayView& time, const IndexView& order, const I
   }
 }
 
+// See tie_rule() in R/base-ties.R.
+struct TieRule {
+  double floor;
+  double relative;
+  double cap;
+
+  double at(double time) const { return std::max(floor, std::min(relative * std::abs(time), cap)); }
+};
+
 struct SortedTimes {
   ArrayView time;
   IndexView order;
@@ -61,7 +71,7 @@ struct Changes {
 // Takes two columns of finite times together, and gives each run with steps of at most `resolution`
 // its first value. Returns what that changes in each column.
 inline std::array<Changes, 2> merge_ties(const std::array<SortedTimes, 2>& columns,
-                                         double resolution) {
+                                         const TieRule& resolution) {
   std::array<Changes, 2> changes;
   std::array<Index, 2> next{0, 0};
   double first = 0.0;
@@ -70,7 +80,7 @@ inline std::array<Changes, 2> merge_ties(const std::array<SortedTimes, 2>& colum
     const std::size_t c =
         next[0] == columns[0].order.size() || columns[1][next[1]] < columns[0][next[0]] ? 1 : 0;
     const double value = columns[c][next[c]];
-    first = value - previous <= resolution ? first : value;
+    first = value - previous <= resolution.at(value) ? first : value;
     previous = value;
     if (first < value) {
       changes[c].rows.push_back(columns[c].order[next[c]]);
