@@ -1,24 +1,49 @@
 # Checks of single arguments. Each names the argument as the calling function does.
 
 # Rejects anything in the caller's `...`, without evaluating it. `.advice` holds a sentence for each
-# name that a user might well try.
-check_dots <- function(..., .advice = character()) {
+# name that a user might well try, and `.harmless` the names that can change no number.
+check_dots <- function(..., .advice = character(), .harmless = character()) {
   given <- as.list(substitute(list(...)))[-1L]
-  if (length(given) == 0L) {
-    return(invisible())
+  if (length(given) > 0L) {
+    names <- names(given) %||% character(length(given))
+    known <- setdiff(names(formals(sys.function(sys.parent()))), "...")
+    for (i in which(!names %in% .harmless)) {
+      refuse_argument(names[[i]], given[[i]], known, .advice)
+    }
   }
+}
+
+# For a method to which other packages pass whatever their own user gave. It rejects the names in
+# `.advice`, which would change a number in another model's method, and misspellings of its own.
+screen_dots <- function(..., .advice = character()) {
   known <- setdiff(names(formals(sys.function(sys.parent()))), "...")
-  name <- (names(given) %||% "")[[1L]]
+  for (name in setdiff(...names(), c("", NA))) {
+    # One edit changes a short name into another word.
+    misspelt <- nchar(name) > 5L && min(utils::adist(name, known)) <= 1L
+    if (misspelt || name %in% names(.advice)) {
+      refuse_argument(name, NULL, known, .advice)
+    }
+  }
+}
+
+# What R and other packages pass to any model's extractors.
+courtesy_arguments <- c("verbose", "use.fallback", "env", "warn", "quiet", "silent")
+
+refuse_argument <- function(name, expr, known, advice) {
   if (!nzchar(name)) {
     abort(
-      "argument", "The argument ", backtick(expression_text(given[[1L]])),
-      " has no name. Name it as one of ", enumerate(backtick(known[-1L]), "or", Inf), "."
+      "argument", "The argument ", backtick(expression_text(expr)), " has no name. ",
+      if (length(known) > 1L) {
+        paste0("Name it as one of ", enumerate(backtick(known[-1L]), "or", Inf), ".")
+      } else {
+        "Leave it out."
+      }
     )
   }
   meant <- intersect(other_names[[name]], known)
   hint <- if (length(meant) > 0L) suggest(meant[[1L]], meant) else suggest(name, known)
-  if (name %in% names(.advice)) {
-    hint <- paste("", .advice[[name]])
+  if (name %in% names(advice)) {
+    hint <- paste("", advice[[name]])
   }
   if (!nzchar(hint)) {
     hint <- paste0(" The arguments are ", enumerate(backtick(known), most = Inf), ".")
@@ -26,10 +51,18 @@ check_dots <- function(..., .advice = character()) {
   abort("argument", "There is no argument ", backtick(name), ".", hint)
 }
 
+# For an argument that a generic has, and that means nothing here at any other value.
+check_unused <- function(value, neutral, name = deparse(substitute(value))) {
+  if (!isTRUE(all.equal(value, neutral))) {
+    abort("argument", backtick(name), " has no meaning for this model. Leave it out.")
+  }
+}
+
 # What other packages, or this one's other models, call an argument.
 other_names <- list(
   subject = "id", corstr = "correlation", nAGQ = "nodes", time = "visit",
-  visit = "time", waves = "time", method = "model"
+  visit = "time", waves = "time", method = "model", component = "part",
+  model = "part", conf_level = "level", conf.level = "level", robust = "type"
 )
 
 # Like match.arg(): the choices default to those in the caller's signature.

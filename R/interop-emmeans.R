@@ -19,28 +19,43 @@ recover_data.longcount <- function(object, ...) {
 }
 
 #' @exportS3Method emmeans::emm_basis
-emm_basis.longcount <- function(object, trms, xlev, grid, vcov., ..., correction = "none") {
+emm_basis.longcount <- function(object, trms, xlev, grid, vcov., ..., correction = "none",
+                                cluster = NULL) {
   object <- upgrade_fit(object)
+  screen_dots(..., .advice = c(
+    lmer.df = "Use `correction`, or `df`.", re.form = "Means are those of a typical subject."
+  ))
   obstacle <- engine(object)$no_grid(object)
   if (!is.null(obstacle)) {
     abort("unsupported", obstacle)
   }
+  names(xlev) <- gsub("^`|`$", "", names(xlev))
   frame <- model.frame(trms, grid, na.action = na.pass, xlev = xlev)
   x <- model.matrix(trms, frame, object$contrasts)
   # A model for events has no intercept, and a piecewise baseline is taken at its first piece.
   x <- cbind(x, 0)[, match(names(coef(object)), colnames(x), ncol(x) + 1L), drop = FALSE]
-  chosen <- inference(object, NULL, correction)
+  given <- c(!missing(correction), !missing(cluster))
+  options <- list(correction = correction, cluster = cluster)[given]
+  chosen <- emmeans_inference(object, if (!missing(vcov.)) vcov., options, list(...))
   known <- which(!is.na(coef(object)))
-  covariance <- if (missing(vcov.)) {
-    chosen$covariance[known, known, drop = FALSE]
-  } else {
-    emmeans::.my.vcov(object, vcov.)
-  }
+  covariance <- chosen$covariance[known, known, drop = FALSE]
   list(
     X = x, bhat = unname(coef(object)), nbasis = inestimable_basis(object), V = covariance,
     dffun = function(k, dfargs) dfargs$df, dfargs = list(df = chosen$df),
     misc = list(tran = "log", inv.lbl = engine(object)$new_response)
   )
+}
+
+# emmeans mixes its own arguments with those for a `vcov.` function, which gets the ones that it or
+# sandwich names.
+emmeans_inference <- function(fit, vcov, options, others) {
+  if (is.function(vcov)) {
+    own <- c(names(formals(vcov)), "type", "R", "cadjust", "multi0")
+    # emmeans's own `type` is the scale of the means.
+    scale <- names(others) == "type" & !others %in% c("model", "robust", paste0("HC", 0:5), "HC")
+    options <- c(options, others[names(others) %in% own & !scale])
+  }
+  do.call(requested_inference, c(list(fit, vcov), options))
 }
 
 # Orthonormal columns that span the combinations of coefficients which the data say nothing about.

@@ -20,15 +20,18 @@ generics::augment
 #' @param conf.level One number: the confidence level.
 #' @param effects `"fixed"` for the coefficients, `"ran_pars"` for the variance parameters, or both.
 #' @param type,correction,df,cluster As for [vcov.longcount()].
+#' @param vcov `NULL`, or a covariance matrix of the coefficients to use in place of the fit's, as
+#'   `modelsummary()` gives one.
 #' @param data `NULL` for the model frame, or the data frame that was fitted.
 #' @param newdata `NULL`, or a data frame to predict for.
 #' @param type.predict One string: the `type` of [predict.longcount()].
 #' @param se_fit One logical: whether to add `.se.fit`.
-#' @param ... Ignored, because other packages pass arguments meant for other models.
+#' @param ... Other packages pass arguments that are meant for other models. One that would change a
+#'   number there, and a misspelling of one above, is an error; the rest are ignored.
 #'
 #' @return `tidy()` returns a row for each term and, if the model has several linear predictors, a
 #'   column `component` that names the term's. `glance()` returns one row, with `NA` for a
-#'   likelihood that does not exist; its `df.residual` is the subjects less the coefficients.
+#'   likelihood that does not exist; its `df.residual` is that of [df.residual()][longcount-parts].
 #'   `augment()` returns the data with `.fitted` and, for fitted rows, the default residual
 #'   `.resid`.
 #' @examples
@@ -39,14 +42,25 @@ generics::augment
 #' @export
 tidy.longcount <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE,
                            effects = "fixed", ..., type = NULL, correction = "none", df = NULL,
-                           cluster = NULL) {
+                           cluster = NULL, vcov = NULL) {
   x <- upgrade_fit(x)
+  screen_dots(..., .advice = c(
+    conf.method = "For profile intervals, use confint().", robust = "Use `type = \"robust\"`.",
+    se.type = "Use `type`.", component = "Every part has its rows.", scales = "These are variances."
+  ))
   check_flag(conf.int)
   check_flag(exponentiate)
   level <- conf.level %||% 0.95
   check_level(level, "conf.level")
   effects <- vapply(effects, choose_option, "", c("fixed", "ran_pars"), "effects")
-  chosen <- inference(x, type, correction, df, cluster)
+  options <- list(type = type, correction = correction, df = df, cluster = cluster)
+  given <- c(!is.null(type), !missing(correction), !is.null(df), !is.null(cluster))
+  chosen <- do.call(requested_inference, c(list(x, vcov), options[given]))
+  table <- tidy_table(x, chosen, level, exponentiate, effects)
+  table[conf.int | !startsWith(names(table), "conf.")]
+}
+
+tidy_table <- function(x, chosen, level, exponentiate, effects) {
   table <- coefficient_table(x, chosen, level)
   if (exponentiate) {
     table <- exponentiate_table(table)
@@ -58,8 +72,7 @@ tidy.longcount <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate 
     table$term <- unlist(Map(bare_names, x$part_of, table$term), use.names = FALSE)
     parameters$component <- rep("mean", nrow(parameters))
   }
-  table <- do.call(rbind, unname(list(fixed = table, ran_pars = parameters[names(table)])[effects]))
-  table[conf.int | !startsWith(names(table), "conf.")]
+  do.call(rbind, unname(list(fixed = table, ran_pars = parameters[names(table)])[effects]))
 }
 
 #' @rdname tidy.longcount
@@ -79,6 +92,10 @@ glance.longcount <- function(x, ...) {
 augment.longcount <- function(x, data = NULL, newdata = NULL, type.predict = "link", se_fit = FALSE,
                               ...) {
   x <- upgrade_fit(x)
+  advice <- "Use predict() and residuals()."
+  screen_dots(..., .advice = c(
+    type.residuals = advice, interval = advice, re.form = advice, level = advice
+  ))
   check_flag(se_fit)
   predicted <- row_predictions(x, newdata, type.predict, se.fit = se_fit)
   added <- if (se_fit) {

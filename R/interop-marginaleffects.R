@@ -42,19 +42,28 @@ set_coef.longcount <- function(model, coefs, ...) {
 #' @exportS3Method marginaleffects::get_vcov
 get_vcov.longcount <- function(model, vcov = NULL, ...) {
   fit <- primitive_fit(model)
-  if (isFALSE(vcov) || is.matrix(vcov)) {
-    return(if (is.matrix(vcov)) vcov)
+  if (isFALSE(vcov)) {
+    return(NULL)
   }
   moving <- moving_parameters(fit)
-  inference(fit, if (!isTRUE(vcov)) vcov)$covariance[moving, moving, drop = FALSE]
+  options <- list(...)[intersect(c("correction", "cluster"), ...names())]
+  chosen <- do.call(requested_inference, c(list(fit, if (!isTRUE(vcov)) vcov), options))
+  covariance <- chosen$covariance[moving, moving, drop = FALSE]
+  if (chosen$type == "given" && anyNA(covariance)) {
+    abort(
+      "argument", "This model's mean depends on its variances, so `vcov` must cover them too: ",
+      enumerate(backtick(rownames(covariance)[is.na(diag(covariance))])), ". ",
+      "vcov(fit, full = TRUE) does."
+    )
+  }
+  covariance
 }
 
 #' @exportS3Method marginaleffects::get_predict
 get_predict.longcount <- function(model, newdata = NULL, type = "response", ...) {
   model <- upgrade_fit(model)
-  estimate <- row_predictions(
-    model, newdata, type %||% "response", level = list(...)[["level"]] %||% "population"
-  )
+  whose <- list(...)[intersect(c("level", "re.form"), ...names())]
+  estimate <- do.call(row_predictions, c(list(model, newdata, type %||% "response"), whose))
   data.frame(rowid = newdata[["rowid"]] %||% seq_along(estimate), estimate = unname(estimate))
 }
 

@@ -11,9 +11,12 @@
 #' @param complete One logical: whether aliased coefficients are kept, as `NA`.
 #' @param part One string: the linear predictor whose coefficients are wanted. Every model has the
 #'   part `"mean"`.
-#' @param scale Unused.
+#' @param data `NULL` for the rows that were fitted, or a data frame of other rows.
+#' @param fixed.only One logical: whether to leave out the random-effect terms.
+#' @param scale,REML,type Arguments of the generics, which only their defaults suit.
 #' @param k One number: the penalty for each parameter.
-#' @param ... Unused.
+#' @param ... More fits, for `AIC()` and `BIC()`. Otherwise an argument that could change a number
+#'   is an error.
 #'
 #' @return
 #' * `coef()` and `fixef()`: the regression coefficients on the log scale, named as [glm()] names
@@ -23,8 +26,10 @@
 #'   towards the degrees of freedom. A fit without a full likelihood gives an error that names the
 #'   right test.
 #' * `nobs()`: the number of rows fitted, each counted as often as its subject's frequency.
-#' * `formula()`, `terms()`, `getCall()`, `model.frame()`, `model.matrix()`, `family()` and
-#'   `extractAIC()`: as for [glm()].
+#' * `df.residual()`: the independent subjects or clusters less the coefficients. With crossed
+#'   effects the rows stand in for those.
+#' * `formula()`, `terms()`, `getCall()`, `weights()`, `model.frame()`, `model.matrix()`, `family()`
+#'   and `extractAIC()`: as for [glm()].
 #' @examples
 #' fit <- mixpois(count ~ treatment + log(baseline), seizures, id = id)
 #' coef(fit)
@@ -36,6 +41,8 @@ NULL
 #' @rdname longcount-parts
 #' @export
 coef.longcount <- function(object, complete = TRUE, ..., part = "mean") {
+  check_dots(..., .harmless = courtesy_arguments)
+  check_flag(complete)
   coefficients <- part_coefficients(upgrade_fit(object), part)
   coefficients[complete | !is.na(coefficients)]
 }
@@ -46,11 +53,13 @@ nlme::fixef
 
 #' @rdname longcount-parts
 #' @export
-fixef.longcount <- function(object, ..., part = "mean") coef(object, part = part)
+fixef.longcount <- function(object, ..., part = "mean") coef(object, ..., part = part)
 
 #' @rdname longcount-parts
 #' @export
-logLik.longcount <- function(object, ...) {
+logLik.longcount <- function(object, ..., REML = FALSE) { # nolint: object_name_linter.
+  check_dots(..., .harmless = courtesy_arguments)
+  check_unused(REML, FALSE)
   object <- upgrade_fit(object)
   check_likelihood(object, "A log-likelihood, AIC or BIC")
   structure(object$objective, df = parameter_count(object), nobs = nobs(object), class = "logLik")
@@ -101,6 +110,9 @@ warn_approximations <- function(fits) {
 #' @rdname longcount-parts
 #' @export
 extractAIC.longcount <- function(fit, scale = 0, k = 2, ...) {
+  # step() passes on what it is given for drop1().
+  check_dots(..., .harmless = c(courtesy_arguments, "test"))
+  check_unused(scale, 0)
   loglik <- logLik(fit)
   c(attr(loglik, "df"), k * attr(loglik, "df") - 2 * as.numeric(loglik))
 }
@@ -108,6 +120,7 @@ extractAIC.longcount <- function(fit, scale = 0, k = 2, ...) {
 #' @rdname longcount-parts
 #' @export
 nobs.longcount <- function(object, ...) {
+  check_dots(..., .harmless = courtesy_arguments)
   subjects <- upgrade_fit(object)$subjects
   rows <- sum(subjects$rows * subject_frequencies(subjects))
   if (rows == round(rows) && rows <= .Machine$integer.max) as.integer(rows) else rows
@@ -115,35 +128,70 @@ nobs.longcount <- function(object, ...) {
 
 #' @rdname longcount-parts
 #' @export
-formula.longcount <- function(x, ...) upgrade_fit(x)$formula
+formula.longcount <- function(x, ..., fixed.only = FALSE) {
+  check_dots(..., .harmless = courtesy_arguments)
+  x <- upgrade_fit(x)
+  check_flag(fixed.only)
+  if (fixed.only && !is.null(x$spec$random)) formula(x$terms) else x$formula
+}
 
 #' @rdname longcount-parts
 #' @export
-terms.longcount <- function(x, ...) upgrade_fit(x)$terms
+terms.longcount <- function(x, ...) {
+  check_dots(..., .harmless = courtesy_arguments)
+  x <- upgrade_fit(x)
+  # step() puts the terms in the formula's place. Where they lack a part of it, they carry it.
+  whole <- if (deparse1(formula(x$terms)) != deparse1(x$formula)) x$formula
+  `attr<-`(x$terms, "whole", whole)
+}
 
 #' @rdname longcount-parts
 #' @export
-getCall.longcount <- function(x, ...) upgrade_fit(x)$call
+getCall.longcount <- function(x, ...) {
+  check_dots(..., .harmless = courtesy_arguments)
+  upgrade_fit(x)$call
+}
 
 #' @rdname longcount-parts
 #' @export
-model.frame.longcount <- function(formula, ...) upgrade_fit(formula)$model
+model.frame.longcount <- function(formula, ...) {
+  check_dots(..., .harmless = courtesy_arguments)
+  upgrade_fit(formula)$model
+}
 
 #' @rdname longcount-parts
 #' @export
-model.matrix.longcount <- function(object, ..., part = "mean") {
+model.matrix.longcount <- function(object, ..., part = "mean", data = NULL) {
+  check_dots(..., .harmless = courtesy_arguments)
   object <- upgrade_fit(object)
   part <- choose_option(part, c("mean", names(object$parts)))
-  if (part == "mean") {
-    engine(object)$rows(object, NULL, "rate", "typical")$x
-  } else {
-    part_rows(object)[[part]]$x
+  if (part != "mean") {
+    return(part_rows(object, data, "data")[[part]]$x)
   }
+  engine(object)$rows(object, data, "rate", "typical")$x
+}
+
+#' @rdname longcount-parts
+#' @export
+df.residual.longcount <- function(object, ...) {
+  check_dots(..., .harmless = courtesy_arguments)
+  residual_df(upgrade_fit(object))
+}
+
+#' @rdname longcount-parts
+#' @export
+weights.longcount <- function(object, type = "prior", ...) {
+  check_dots(..., .harmless = courtesy_arguments)
+  object <- upgrade_fit(object)
+  choose_option(type, "prior")
+  given <- object$model[intersect(names(weight_meanings), names(object$model))]
+  if (length(given) > 0L) by_row(object, as.double(Reduce(`*`, given)))
 }
 
 #' @rdname longcount-parts
 #' @export
 family.longcount <- function(object, ...) {
+  check_dots(..., .harmless = courtesy_arguments)
   object <- upgrade_fit(object)
   engine(object)$family(object)
 }

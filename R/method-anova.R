@@ -1,8 +1,8 @@
 #' Test terms and compare nested fits
 #'
 #' With one fit, `anova()` adds the terms in the order of the formula. With several, it tests each
-#' against the next larger one. `drop1()` tests each term given all the others. The heading of the
-#' table names the test.
+#' against the next larger one. `drop1()` tests each term given all the others, and `add1()` each
+#' that could be added. The heading of the table names the test.
 #'
 #' @param object A fit.
 #' @param ... More fits to the same rows, for `anova()`. Named arguments go to [vcov.longcount()]
@@ -10,9 +10,9 @@
 #' @param test `"auto"`, `"lrt"` (or `"Chisq"`), `"wald"` or, for [countgee()], `"score"`. The
 #'   default is the likelihood ratio test
 #'   where that is valid and no standard errors were chosen, and otherwise Wald's.
-#' @param scope The terms to drop, as a formula or a character vector. The default is all that
-#'   can go without breaking the hierarchy of interactions.
-#' @param scale,trace Unused; [stats::step()] passes them.
+#' @param scope The terms to drop or add, as a formula or a character vector. The default is to drop
+#'   all that can go without breaking the hierarchy of interactions.
+#' @param scale,trace Arguments that [stats::step()] passes. `scale` must be 0.
 #' @param k One number: the AIC's penalty for each parameter.
 #'
 #' @section Composite likelihoods:
@@ -50,34 +50,6 @@ anova.longcount <- function(object, ..., test = "auto") {
   fits <- c(list(object), others[!is_option])
   names(fits) <- fit_labels(written[c(TRUE, !is_option)])
   compare_nested(fits, test, options)
-}
-
-#' @rdname anova.longcount
-#' @export
-drop1.longcount <- function(object, scope, scale = 0, k = 2, trace = FALSE, test = "auto", ...) {
-  object <- upgrade_fit(object)
-  options <- list(...)
-  test <- choose_test(object, test, options)
-  labels <- attr(object$terms, "term.labels")
-  if (missing(scope)) {
-    scope <- drop.scope(object$terms)
-  } else if (!is.character(scope)) {
-    scope <- attr(terms(update.formula(object$terms, scope)), "term.labels")
-  }
-  design <- fit_design(object)
-  full <- candidate(object, design)
-  smaller <- lapply(match_terms(scope, labels, "scope"), function(term) {
-    reduced_candidate(object, design, object$assign != term, test)
-  })
-  rows <- warn_once(lapply(smaller, nested_test, larger = full, test = test, options = options))
-  table <- test_table(rows, c("<none>", scope), "Single term deletions", object)
-  if (test == "lrt" && has_likelihood(object)) {
-    aic <- vapply(c(list(full), smaller), function(model) {
-      k * parameter_count(model$fit) - 2 * model$fit$objective
-    }, 0)
-    table <- add_columns(table, list(AIC = aic), after = 1L)
-  }
-  table
 }
 
 sequential_tests <- function(fit, test, options) {

@@ -8,7 +8,9 @@
 #' @param nsim A whole number of replicates.
 #' @param seed `NULL` to continue the current random stream, or a number for [set.seed()], in which
 #'   case the stream is put back afterwards.
-#' @param ... Unused.
+#' @param re.form As in lme4. `NA` or `~0` draws new random effects. `NULL` holds each subject's at
+#'   its estimate, so that the counts are drawn about `fitted(object, level = "subject")`.
+#' @param ... Must be empty.
 #'
 #' @return A data frame with a column `sim_1`, `sim_2`, ... for each replicate and the rows in the
 #'   order of the data. Its attribute `seed` is as for [stats::simulate()].
@@ -18,15 +20,20 @@
 #' quantile(colSums(replicates == 0))
 #' sum(seizures$count == 0)
 #' @export
-simulate.longcount <- function(object, nsim = 1, seed = NULL, ...) {
+simulate.longcount <- function(object, nsim = 1, seed = NULL, ..., re.form = NA) {
+  check_dots(..., .advice = c(use.u = "Use `re.form = NULL`."))
   object <- upgrade_fit(object)
   check_number(nsim, 1, whole = TRUE)
   warn_simulated_weights(object)
   design <- fit_design(object)
+  counts_once <- function() engine(object)$simulate(object, design)
+  if (re_form_level(re.form) == "subject") {
+    rows <- engine(object)$rows(object, NULL, "response", "subject")
+    mean <- exp(log_prediction(object, rows, "subject"))
+    counts_once <- function() engine(object)$simulate_given(object, design, mean)
+  }
   with_seed(seed, {
-    counts <- vapply(
-      seq_len(nsim), function(i) as.double(engine(object)$simulate(object, design)), object$y
-    )
+    counts <- vapply(seq_len(nsim), function(i) as.double(counts_once()), object$y)
     counts <- matrix(counts, ncol = nsim, dimnames = list(NULL, paste0("sim_", seq_len(nsim))))
     as.data.frame(by_row(object, counts))
   })

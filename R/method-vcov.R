@@ -173,3 +173,53 @@ chosen_inference <- function(fit, ..., type = NULL, correction = "none", df = NU
   check_dots(...)
   inference(fit, type, correction, df, cluster)
 }
+
+# The corrections under the names that the packages sandwich and clubSandwich give them.
+sandwich_types <- c(
+  HC0 = "none", HC1 = "df", HC2 = "kc", HC3 = "md", CR0 = "none", CR2 = "kc", CR3 = "md"
+)
+
+#' inference(), from one argument that says which errors are wanted
+#'
+#' @param fit A fit.
+#' @param vcov `NULL`, a type, one of `sandwich_types`, a formula of clusters, a covariance matrix
+#'   of the coefficients, or a function of the fit that returns one.
+#' @param ... Passed to that function, or else to `chosen_inference()`.
+#' @return A list from `inference()`.
+#' @noRd
+requested_inference <- function(fit, vcov, ...) {
+  if (is.function(vcov)) {
+    return(given_inference(fit, vcov(fit, ...)))
+  }
+  if (length(dim(vcov)) == 2L) {
+    check_dots(...)
+    return(given_inference(fit, vcov))
+  }
+  if (inherits(vcov, "formula")) {
+    return(chosen_inference(fit, ..., cluster = vcov))
+  }
+  if (is.null(vcov)) {
+    return(chosen_inference(fit, ...))
+  }
+  vcov <- choose_option(vcov, c("model", "robust", names(sandwich_types)))
+  if (vcov %in% c("model", "robust")) {
+    return(chosen_inference(fit, ..., type = vcov))
+  }
+  chosen_inference(fit, ..., type = "robust", correction = sandwich_types[[vcov]])
+}
+
+# Whatever the user's matrix leaves out has no error.
+given_inference <- function(fit, covariance) {
+  covariance <- as.matrix(covariance)
+  whole <- fit$covariance * NA
+  names <- rownames(covariance) %||% names(which(!is.na(coef(fit))))
+  rows <- match(names, rownames(whole))
+  if (anyNA(rows) || any(dim(covariance) != length(rows)) || !is.numeric(covariance)) {
+    abort("argument", "`vcov` must be a square matrix whose rows are those of vcov(fit).")
+  }
+  whole[rows, rows] <- covariance
+  list(
+    covariance = whole, df = Inf, type = "given", label = "given", corrected = TRUE,
+    subjects = fit$subjects
+  )
+}

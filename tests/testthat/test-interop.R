@@ -144,7 +144,8 @@ test_that("the calls that DHARMa makes give what it expects", {
 test_that("DHARMa's residuals are uniform under the model", {
   skip_if_not_installed("DHARMa")
   for (fit in fits[1:4]) {
-    scaled <- suppressWarnings(DHARMa::simulateResiduals(fit, 200))$scaledResiduals
+    scaled <- suppressWarnings(DHARMa::simulateResiduals(fit, 200, simulateREs = "unconditional"))
+    scaled <- scaled$scaledResiduals
     expect_length(scaled, nrow(data))
     expect_gt(suppressWarnings(ks.test(scaled[!duplicated(data$id)], "punif"))$p.value, 0.01)
   }

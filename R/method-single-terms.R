@@ -1,0 +1,66 @@
+# Dropping and adding one term at a time, which step() does by AIC.
+
+#' @rdname anova.longcount
+#' @export
+drop1.longcount <- function(object, scope, scale = 0, k = 2, trace = FALSE, test = "auto", ...) {
+  object <- upgrade_fit(object)
+  check_unused(scale, 0)
+  options <- list(...)
+  with_aic <- wants_aic(object, test, options)
+  test <- choose_test(object, test, options)
+  labels <- attr(object$terms, "term.labels")
+  if (missing(scope)) {
+    scope <- drop.scope(object$terms)
+  } else if (!is.character(scope)) {
+    scope <- attr(terms(update.formula(object$terms, scope)), "term.labels")
+  }
+  design <- fit_design(object)
+  full <- candidate(object, design)
+  smaller <- lapply(match_terms(scope, labels, "scope"), function(term) {
+    reduced_candidate(object, design, object$assign != term, if (with_aic) "lrt" else test)
+  })
+  rows <- warn_once(lapply(smaller, nested_test, larger = full, test = test, options = options))
+  table <- test_table(rows, c("<none>", scope), "Single term deletions", object)
+  if (with_aic) add_aic(table, c(list(full), smaller), k) else table
+}
+
+#' @rdname anova.longcount
+#' @export
+add1.longcount <- function(object, scope, scale = 0, k = 2, trace = FALSE, test = "auto", ...) {
+  object <- upgrade_fit(object)
+  check_unused(scale, 0)
+  options <- list(...)
+  with_aic <- wants_aic(object, test, options)
+  test <- choose_test(object, test, options)
+  if (missing(scope)) {
+    abort("argument", "`scope` must give the terms to add, as in `~ . + age`.")
+  }
+  if (!is.character(scope)) {
+    scope <- add.scope(object$formula, update.formula(object$formula, scope))
+  }
+  base <- candidate(object, fit_design(object))
+  larger <- lapply(scope, function(term) {
+    # step() sees only the coefficients' terms, and so offers the random ones and the strata again.
+    if (term %in% attr(terms(object$formula), "term.labels")) {
+      return(base)
+    }
+    call <- update(object, paste0("~ . + (", term, ")"), evaluate = FALSE)
+    call$control <- replace(object$control, "check", FALSE)
+    fit <- eval(call, environment(object$formula))
+    candidate(fit, fit_design(fit))
+  })
+  rows <- warn_once(lapply(larger, nested_test, smaller = base, test = test, options = options))
+  table <- test_table(rows, c("<none>", scope), "Single term additions", object)
+  if (with_aic) add_aic(table, c(list(base), larger), k) else table
+}
+
+# step() needs the AIC even where clusters make the default test Wald's.
+wants_aic <- function(fit, test, options) {
+  by_default <- test %in% c("auto", "none") && length(options) == 0L
+  has_likelihood(fit) && (by_default || choose_test(fit, test, options) == "lrt")
+}
+
+add_aic <- function(table, models, k) {
+  aic <- vapply(models, function(model) k * parameter_count(model$fit) - 2 * model$fit$objective, 0)
+  add_columns(table, list(AIC = aic), after = 1L)
+}
