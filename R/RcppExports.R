@@ -33,8 +33,8 @@ cpp_elapsed_times <- function(time, order, edges, tick) {
     .Call(`_longcount_cpp_elapsed_times`, time, order, edges, tick)
 }
 
-cpp_merge_ties <- function(times, orders, resolution) {
-    .Call(`_longcount_cpp_merge_ties`, times, orders, resolution)
+cpp_merge_ties <- function(times, orders, rule) {
+    .Call(`_longcount_cpp_merge_ties`, times, orders, rule)
 }
 
 cpp_all_whole <- function(x) {

@@ -29,8 +29,8 @@ format_p <- function(p) {
 }
 
 # The first rows of a table that has a class of its own.
-print_head <- function(x, rows = 20L) {
-  print(utils::head(as.data.frame(x), rows), digits = 4L, row.names = FALSE)
+print_head <- function(x, digits, rows = 20L) {
+  print(utils::head(as.data.frame(x), rows), digits = digits, row.names = FALSE)
   if (nrow(x) > rows) {
     cat(
       "... and ", count_items(nrow(x) - rows, "more row"), "; as.data.frame() shows all.\n",

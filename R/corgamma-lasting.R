@@ -191,7 +191,7 @@ lasting_ranef <- function(fit) {
 plot_lasting_effects <- function(fit, effect = NULL, ...) {
   data <- ranef(fit)
   data <- data[data$component == "lasting", c("id", "term", "estimate", "std.error")]
-  plot_effect_table(cbind(group = fit$spec$random[[1L]]$group, data), effect)
+  plot_effect_table(cbind(group = fit$spec$random[[1L]]$group, data), effect, ...)
 }
 
 # A mixed model of negative binomial counts is this one with rho = 0 and xi = 1 / theta.

@@ -12,16 +12,17 @@ plot_frailty <- function(fit, id = NULL, ...) {
     data.frame(time = time, estimate = frailty$mean, std.error = frailty$sd)
   )
   data$observed <- (own$y / exp(own$eta + lasting))[match(time, own$time)]
-  open_plot(time, c(0, 1.3 * c(1, data$upper, data$observed)), defaults = list(
+  style <- open_plot(time, c(0, 1.3 * c(1, data$upper, data$observed)), ..., defaults = list(
     xlab = axis_label("Time", fit$time_unit %||% expression_text(fit$columns$time)),
     ylab = "Frailty", main = paste("Frailty of subject", id_labels(fit$subjects$ids[subject]))
   ))
   add_band(time, data$lower, data$upper)
   graphics::abline(h = 1, lty = 2L)
-  graphics::lines(time, data$estimate, lwd = 2)
-  graphics::points(time, data$observed, pch = 21L, bg = "white")
+  draw(graphics::lines, style, time, data$estimate, lwd = 2)
+  draw(graphics::points, style[names(style) != "lwd"], time, data$observed, pch = 21L, bg = "white")
   add_legend(
-    "topright", c("Count / mean", "Smoothed, 95% band"), pch = c(1L, NA), lty = 0:1, lwd = 1:2
+    "topright", c("Count / mean", "Smoothed, 95% band"), pch = c(style$pch %||% 1L, NA),
+    lty = c(NA, style$lty %||% 1L), lwd = c(1, style$lwd %||% 2), col = style$col %||% "black"
   )
   data
 }

@@ -1,8 +1,8 @@
 # Drawing correlated gamma frailties. Each function returns one for every row of a panel.
 
 simulate_corgamma <- function(fit, design) {
-  draw <- frailty_sampler(fit$spec$process, fit$spec$correlation)
-  frailty <- draw(design$time, design$panel, parameter_value(fit, "xi"), fitted_decay(fit))
+  sampler <- frailty_sampler(fit$spec$process, fit$spec$correlation)
+  frailty <- sampler(design$time, design$panel, parameter_value(fit, "xi"), fitted_decay(fit))
   draw_counts(fitted_means(fit, design) * frailty, design$panel)
 }
 

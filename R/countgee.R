@@ -18,8 +18,8 @@
 #'
 #' @section Moment estimators:
 #' With Pearson residuals `r`, `N` rows and `p` coefficients, the scale is `sum(r^2) / (N - p)`, as
-#' in a quasi-Poisson [glm()]. An estimated `theta` makes that one. A correlation is the mean of
-#' `r[j] * r[k]` over the available pairs, divided by the mean of `r^2`:
+#' in a quasi-Poisson [glm()]. If `theta` is estimated, it is chosen so that the scale is 1. A
+#' correlation is the mean of `r[j] * r[k]` over the available pairs, divided by the mean of `r^2`:
 #'
 #' * exchangeable: over all of a subject's pairs, as in geepack;
 #' * unstructured: over the pairs at those two times, as in geepack. If that matrix is not positive

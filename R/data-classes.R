@@ -34,7 +34,10 @@ usable_column <- function(x, is_label = FALSE) {
   if (!inherits(x, "haven_labelled") || !requireNamespace("haven", quietly = TRUE)) {
     return(plain_column(x, is_label))
   }
-  if (inherits(x, "haven_labelled_spss")) haven::zap_missing(x) else x
+  if (!inherits(x, "haven_labelled_spss")) {
+    return(x)
+  }
+  haven::labelled(plain_column(x), attr(x, "labels"), attr(x, "label", exact = TRUE))
 }
 
 # A column as base R's classes hold it.

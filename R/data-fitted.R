@@ -42,3 +42,17 @@ find_fitted_data <- function(fit, env = globalenv()) {
     }
   }
 }
+
+# The fitted rows of the data or, if those cannot be found, the variables that the frame holds.
+fitted_data <- function(fit, env = globalenv()) {
+  found <- find_fitted_data(fit, env)
+  if (is.data.frame(found$data)) {
+    labels <- label_variables(fit$formula, fit$columns)
+    return(plain_data(found$data, labels = labels)[found$rows, , drop = FALSE])
+  }
+  frame <- fit$model
+  given <- attr(frame, "labels")[names(frame)]
+  names <- unname(ifelse(is.na(given), names(frame), given))
+  data <- setNames(as.list(frame), names)[!duplicated(names) & !startsWith(names, "(")]
+  structure(data, class = "data.frame", row.names = attr(frame, "row.names"))
+}

@@ -32,10 +32,12 @@ formula_bars <- function(expr, wrapper = "(") {
   if (!name %in% c(formula_operators, covariance_structures)) {
     return(list())
   }
-  do.call(c, lapply(unname(as.list(expr)[-1L]), formula_bars, if (name == "+") "(" else name))
+  within <- if (name %in% c("+", "-", "(")) wrapper else name
+  do.call(c, lapply(unname(as.list(expr)[-1L]), formula_bars, within))
 }
 
-# A right side less the terms that it adds for which `unwanted(term)` holds, or NULL if none is left.
+# A right side less the terms that it adds for which `unwanted(term)` holds, or NULL if none is
+# left.
 without_terms <- function(expr, unwanted) {
   if (unwanted(expr)) {
     return(NULL)

@@ -55,7 +55,7 @@ drop_missing <- function(frame, na_action) {
   if (nrow(kept) == 0L || anyNA(kept)) {
     given <- setdiff(names(frame)[incomplete], c("(counted)", "(number)", "(origin)"))
     abort(
-      "data", "Values are missing from ", enumerate(column_label(frame, given)),
+      "data", "Values are missing from ", enumerate(unique(column_label(frame, given))),
       if (nrow(kept) == 0L) {
         ", which leaves no complete row. Check how the data were read."
       } else {

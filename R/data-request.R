@@ -67,6 +67,7 @@ data_request <- function(call, formula, data, na_action, caller, required = "id"
 }
 
 checked_formula <- function(formula, caller, allowed) {
+  formula <- attr(formula, "whole") %||% formula
   if (is.character(formula) && length(formula) == 1L) {
     formula <- as.formula(formula, env = caller)
   }
@@ -81,7 +82,7 @@ checked_formula <- function(formula, caller, allowed) {
     )
   }
   refuse_special_terms(formula[[3L]], allowed)
-  attr(formula, "whole") %||% formula
+  formula
 }
 
 require_columns <- function(absent) {

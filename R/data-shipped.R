@@ -55,7 +55,8 @@
 #' }
 #' @source Pawitan's trial, as printed in Ngulube, P. (2010), *Modelling Longitudinal Counts Data
 #'   with Application to Recurrent Epileptic Seizure Events*, MSc thesis, University of
-#'   KwaZulu-Natal.
+#'   KwaZulu-Natal. The times are facts transcribed from its Table 3.1, which states no licence for
+#'   them. This package claims no rights in them: cite the thesis if you use them.
 #' @examples
 #' with(attacks, tapply(event, treatment, sum))
 "attacks"

@@ -45,19 +45,33 @@ check_numeric <- function(x, label, role) {
 
 check_similar_labels <- function(x, label) {
   values <- text_values(x)
-  key <- sub("(.)\\.$", "\\1", tolower(squish(normal_form(values))))
+  key <- sub("(.)\\.$", "\\1", tolower(squish(normal_form(without_markup(values)))))
   twin <- anyDuplicated(key)
   if (twin > 0L) {
     warn(
-      "data", label, " has labels that differ only in case, spaces, a full stop or Unicode form, ",
-      "such as ", enumerate(quoted(values[key == key[[twin]]])), ". They are treated as ",
-      "different. If they mean the same, give them one spelling: trimws(), tolower() and ",
+      "data", label, " has labels that differ only in case, spaces, a full stop, markup or ",
+      "Unicode form, such as ", enumerate(quoted(values[key == key[[twin]]])), ". They are ",
+      "treated as different. If they mean the same, give them one spelling: trimws() and ",
       "utf8::utf8_normalize(map_compat = TRUE) help."
+    )
+  }
+  garbled <- grepl("<[89a-f][0-9a-f]>|\ufffd", values)
+  if (twin == 0L && any(garbled)) {
+    warn(
+      "data", label, " has bytes that are not text, as in ", quoted(values[garbled][[1L]]),
+      ". Read the file with its `fileEncoding`."
     )
   }
   if (any(key == "")) {
     warn("data", label, " has blank labels, which form a group. If they are missing, make them NA.")
   }
+}
+
+# Takes out HTML tags, colour codes, emphasis, and the marks that text_values() leaves for bytes
+# that are not text.
+without_markup <- function(values) {
+  values <- gsub("</?[[:alnum:]]+ ?/?>|\033\\[[0-9;]*m", "", values, perl = TRUE)
+  sub("^([*_`]+)(.+)\\1$", "\\2", values, perl = TRUE)
 }
 
 # One form for text that looks the same: composed accents, narrow letters, no invisible characters.

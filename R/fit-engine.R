@@ -52,6 +52,8 @@
 #' @param covariance `function(fit, design, first, second)`: that of the counts in pairs of rows of
 #'   one subject, over the product of their means.
 #' @param simulate `function(fit, design)`: new counts.
+#' @param simulate_given `function(fit, design, mean)`: new counts, given each row's mean for its
+#'   own subject.
 #' @param tails `function(fit, design)`: the log-probabilities `below`, `at` and `above` each count.
 #' @param forecast `function(fit, newdata, history)`: a mixture, as `summarise_forecast()` takes.
 #' @param id_variables `function(fit)`: the names of the columns that tell subjects apart.
@@ -70,6 +72,7 @@ new_engine <- function(design, estimate, title, rows, effect, ranef, plots, nest
                        intercept = TRUE, new_response = "response", mean_has_parameters = FALSE,
                        parametric = NULL, score_influence = NULL, thall = NULL, pearson = FALSE,
                        variance = NULL, covariance = NULL, simulate = NULL, tails = NULL,
+                       simulate_given = function(fit, design, mean) draw_counts(mean, design$panel),
                        forecast = NULL, id_variables = function(fit) all.vars(fit$columns$id)) {
   validate_engine(as.list(environment()))
 }

@@ -6,6 +6,11 @@ upgrade_fit <- function(fit) {
   if (fit$format_version > format_version) {
     abort("unsupported", "This fit was saved by a newer version of longcount. Update the package.")
   }
+  # See terms.longcount().
+  whole <- attr(fit$formula, "whole")
+  if (!is.null(whole)) {
+    fit$call$formula <- fit$formula <- whole
+  }
   if (fit$format_version == 1L) upgrade_format_1(fit) else fit
 }
 
@@ -24,7 +29,7 @@ fit_argument <- function(fit, fitters = "longcount", name = deparse(substitute(f
 
 # Format 1 had one part, a spec with no class, and parameters that were known by their names.
 upgrade_format_1 <- function(old) {
-  fields <- unclass(old)[names(old) != "format_version"]
+  fields <- unclass(old)[names(old) %in% names(formals(new_fit))]
   fields$spec <- upgrade_spec_1(old$spec)
   mass_points <- identical(old$spec[["method"]], "npml")
   fields$parameters <- upgrade_parameters_1(old$parameters, old$spec[["random"]], mass_points)

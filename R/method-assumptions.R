@@ -10,10 +10,9 @@
 #' @param test A function of no argument, which carries the test out.
 #' @param remedy A function of no argument: the call of a model without the assumption, or `NULL`.
 #' @param within One logical: whether a failure harms the effects within subjects, or those between.
-#' @param shares One number: how many tests of its kind divide one significance level.
 #' @return A list of those fields.
 #' @noRd
-new_assumption <- function(claim, failure, method, test, remedy, within, shares = 1) {
+new_assumption <- function(claim, failure, method, test, remedy, within) {
   as.list(environment())
 }
 
@@ -48,22 +47,35 @@ poisson_test <- function(y, mean, leverage, weights) {
 #' Under the model, a subject's squared score for an effect has the mean of its information.
 #'
 #' @param score,information,weights Double vectors, with an element for each subject.
-#' @param sparse One logical: whether to allow for the score's kurtosis as the data show it. That of
-#'   the intercept's score is taken up by its estimate.
+#' @param nuisance For a slope, a matrix of the subjects' scores for the variance parameters. The
+#'   test then allows for their estimates, and for the score's kurtosis as the data show it. For an
+#'   intercept it is `NULL`: that kurtosis is taken up by the intercept's own estimate.
 #' @return A test.
 #' @noRd
-effect_test <- function(score, information, weights, sparse) {
+effect_test <- function(score, information, weights, nuisance = NULL) {
   total <- function(x) sum(weights * x)
   ratio <- total(score^2) / total(information)
   variance <- 2 * total(information^2)
   third <- 8 * total(abs(information)^3) + 2 * variance
-  if (sparse) {
+  if (!is.null(nuisance)) {
     # The terms as they would be if the variation had the size that the model expects.
     null_terms <- score^2 / max(ratio, 1) - information
-    variance <- max(variance, total(null_terms^2))
-    third <- max(third, total(null_terms^3))
+    left <- unexplained_share(null_terms, nuisance, weights)
+    variance <- left * max(variance, total(null_terms^2))
+    third <- left^1.5 * max(third, total(null_terms^3))
   }
   list(p.value = skewed_p_value(total(score^2 - information), variance, third), ratio = ratio)
+}
+
+# One less the adjusted R-squared of a regression through the origin. A few subjects with huge terms
+# can make any regression look perfect, so at least half is taken to be left.
+unexplained_share <- function(y, x, weights) {
+  size <- sum(weights)
+  if (ncol(x) == 0L || size <= ncol(x) || !is.finite(sum(x, y))) {
+    return(1)
+  }
+  left <- sum(weights * lm.wfit(x, y, weights)$residuals^2) / sum(weights * y^2)
+  min(max(left * size / (size - ncol(x)), 0.5), 1)
 }
 
 # The log of each coefficient's sandwich variance over its model-based one, set against its own
@@ -112,7 +124,7 @@ level_scores <- function(probe) {
 # `level` is from level_scores(), and is evaluated only if the test is.
 level_assumption <- function(level, design, claim, failure, remedy) {
   test <- function() {
-    effect_test(level$score, drop(level$fall %*% level$direction), design$weights, FALSE)
+    effect_test(level$score, drop(level$fall %*% level$direction), design$weights)
   }
   new_assumption(claim, failure, "Score test of a random intercept", test, remedy, FALSE)
 }
@@ -137,8 +149,7 @@ slope_assumptions <- function(fit, design, probe, level, remedy) {
     new_assumption(
       paste("Subjects share the slope of", backtick(name)),
       paste("subjects differ in their slopes of", backtick(name)), "Score test of a random slope",
-      function() slope_test(values, design, probe, level), function() remedy(term), TRUE,
-      shares = length(slopes)
+      function() slope_test(values, design, probe, level), function() remedy(term), TRUE
     )
   })
 }
@@ -157,7 +168,8 @@ slope_test <- function(values, design, probe, level) {
   score <- drop(probe$scores[, seq_along(direction), drop = FALSE] %*% direction)
   information <- probe$fall(direction) %*% direction - 2 * centre * (level$fall %*% direction) +
     centre^2 * (level$fall %*% level$direction)
-  effect_test(score - centre * level$score, drop(information), design$weights, TRUE)
+  nuisance <- probe$scores[, -seq_along(direction), drop = FALSE]
+  effect_test(score - centre * level$score, drop(information), design$weights, nuisance)
 }
 
 # The names of the frame's one-column covariates that vary within some subject, but for `except`.

@@ -17,6 +17,7 @@
 #' @param parm Names or numbers of parameters. The default is every coefficient.
 #' @param level One number: the confidence level.
 #' @param full One logical: whether to add the variance parameters.
+#' @param digits A whole number of significant digits.
 #' @param ... Must be empty.
 #'
 #' @return A list of class `longcount_bootstrap`: the fit's `estimate`, a matrix `replicates` with a
@@ -38,7 +39,7 @@ bootstrap_fit <- function(fit, replicates = 1000L, type = c("parametric", "subje
   if (type == "parametric" && !can_simulate) {
     abort("unsupported", "This model does not specify a distribution. Use `type = \"subject\"`.")
   }
-  design <- fit_design(fit)
+  design <- with_fields(fit_design(fit), list(cluster = fit$subjects$cluster))
   if (type == "parametric") {
     design <- expand_weights(design)
   } else {
@@ -93,7 +94,7 @@ vcov.longcount_bootstrap <- function(object, full = FALSE, ...) {
 
 #' @rdname bootstrap_fit
 #' @export
-print.longcount_bootstrap <- function(x, ...) {
+print.longcount_bootstrap <- function(x, ..., digits = 3L) {
   resampled <- paste0("Bootstrap of ", x[["unit"]] %||% "subject", "s")
   cat(
     c(parametric = "Parametric bootstrap", subject = resampled)[[x$type]], ": ",
@@ -104,6 +105,6 @@ print.longcount_bootstrap <- function(x, ...) {
     Estimate = x$estimate, Bias = colMeans(x$replicates, na.rm = TRUE) - x$estimate,
     SE = sqrt(diag(vcov(x, full = TRUE))), confint(x, seq_along(x$estimate))
   )
-  print_table(array(format_signif(table, 3L), dim(table), dimnames(table)))
+  print_table(array(format_signif(table, digits), dim(table), dimnames(table)))
   invisible(x)
 }

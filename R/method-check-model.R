@@ -6,7 +6,8 @@
 #'
 #' @param fit A fit.
 #' @param x The result.
-#' @param ... Unused.
+#' @param ... Must be empty for a fit. The package performance has a function of the same name; if
+#'   it is loaded, any other model goes to it with these.
 #'
 #' @section When a fit warns:
 #' A fit whose default errors are model-based raises one warning of class `longcount_misfit`, which
@@ -15,8 +16,8 @@
 #' * The misfit matters: some coefficient's robust error is over 1.1 times its model-based one. At
 #'   that ratio a 95% interval covers 92.5% of the time. Where there are too few subjects for a
 #'   sandwich, as with crossed effects, the square root of the test's own `ratio` stands in.
-#' * It is beyond chance: a test has a p-value below 0.005. The tests of the slopes share that
-#'   level.
+#' * It is beyond chance: one of the model's own tests is significant, where they share a level of
+#'   0.012, or the sandwich test is at 0.005.
 #'
 #' Refits are not checked, and `longcount_control(check = FALSE)` turns the check off. A fit with
 #' mass points always warns if it has effects between subjects. With few subjects the tests have
@@ -45,7 +46,11 @@
 #' fit <- mixpois(requests ~ group + interval, analgesia, id = id)
 #' check_model(fit)
 #' @export
-check_model <- function(fit) {
+check_model <- function(fit, ...) {
+  if (!inherits(fit, "longcount") && isNamespaceLoaded("performance")) {
+    return(performance::check_model(fit, ...))
+  }
+  check_dots(...)
   fit <- fit_argument(fit)
   model_based <- fit$spec$vcov == "model"
   rows <- if (model_based) {

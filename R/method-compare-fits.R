@@ -5,6 +5,7 @@
 #' scale; if the fits form several such sets, for the largest. A rate ratio is blank where a fit
 #' lacks the term.
 #'
+#' @param digits A whole number of significant digits.
 #' @param ... Fits from this package, or log-linear ones from [glm()] or `MASS::glm.nb()`. Names
 #'   label the rows. For `print()`, unused.
 #' @param term One string: the coefficient whose rate ratio is wanted, or `NULL` for none.
@@ -101,7 +102,7 @@ comparison_facts <- function(fit, label, level) {
 
 #' @rdname compare_fits
 #' @export
-print.fit_comparison <- function(x, ...) {
+print.fit_comparison <- function(x, ..., digits = 3L) {
   blank <- function(values, text) ifelse(is.na(values), "", text)
   text <- cbind(
     Method = format(x$method), Parameters = x$parameters,
@@ -110,8 +111,8 @@ print.fit_comparison <- function(x, ...) {
   )
   if (!is.null(x$rate_ratio)) {
     text <- cbind(
-      text, blank(x$rate_ratio, format_signif(x$rate_ratio, 3L)),
-      format_interval(x$conf.low, x$conf.high, 3L), Errors = x$errors
+      text, blank(x$rate_ratio, format_signif(x$rate_ratio, digits)),
+      format_interval(x$conf.low, x$conf.high, digits), Errors = x$errors
     )
     colnames(text)[5:6] <- c("Ratio", paste0(100 * attr(x, "level"), "% CI"))
   }

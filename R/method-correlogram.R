@@ -14,11 +14,12 @@
 #'   refitted to each, as in [bootstrap_fit()]. A model that cannot be simulated has no envelope.
 #' @param level One number: the envelope's pointwise level.
 #' @param x The result.
+#' @param digits A whole number of significant digits.
 #' @param ... For `plot()`, graphical parameters such as `xlab`. Otherwise empty.
 #'
-#' @return A data frame of class `correlogram`: the mean `lag` of each bin, its number of `pairs`,
-#'   the `empirical` and `fitted` correlations, and the envelope's `lower` and `upper` limits.
-#'   `plot()` returns it invisibly.
+#' @return A data frame of class `longcount_correlogram`: the mean `lag` of each bin, its number of
+#'   `pairs`, the `empirical` and `fitted` correlations, and the envelope's `lower` and `upper`
+#'   limits. `plot()` returns it invisibly.
 #' @examples
 #' fit <- corgamma(requests ~ group + factor(interval), analgesia, id = id, time = interval)
 #' set.seed(1)
@@ -34,10 +35,8 @@ correlogram <- function(fit, ..., time = NULL, breaks = NULL, max_lag = Inf, rep
   check_number(max_lag, 0, open = TRUE, infinite = TRUE)
   check_number(replicates, 0, whole = TRUE)
   check_level(level)
-  design <- fit_design(fit)
   clock <- correlogram_time(fit, substitute(time), parent.frame())
-  design$lag_time <- as.vector(clock$time)
-  design$individual <- new_panel(fit$model[["(id)"]])$subject
+  design <- lag_design(fit, clock)
   pairs <- lag_pairs(design, max_lag)
   breaks <- lag_breaks(pairs$lag, breaks)
   pairs <- bin_pairs(pairs, breaks)
@@ -56,12 +55,11 @@ correlogram <- function(fit, ..., time = NULL, breaks = NULL, max_lag = Inf, rep
     values <- run_replicates(
       replicates, simulated_correlation, fit, design, pairs, label = "Envelope"
     )
-    values <- do.call(cbind, successes(values, "simulations"))
-    table[c("lower", "upper")] <- t(
-      apply(values, 1L, quantile, (1 + c(-level, level)) / 2, TRUE, type = 6L)
-    )
+    table[c("lower", "upper")] <- envelope(successes(values, "simulations"), level)
   }
-  structure(table, class = c("correlogram", "data.frame"), level = level, time = clock$label)
+  # The package ape has methods for the class "correlogram", so ours are for the one before it.
+  class <- c("longcount_correlogram", "correlogram", "data.frame")
+  structure(table, class = class, level = level, time = clock$label)
 }
 
 correlogram_time <- function(fit, expr, env) {
@@ -85,6 +83,12 @@ correlogram_time <- function(fit, expr, env) {
     )
   }
   list(time = time, label = attr(time, "unit") %||% label)
+}
+
+lag_design <- function(fit, clock) {
+  with_fields(fit_design(fit), list(
+    lag_time = as.vector(clock$time), individual = new_panel(fit$model[["(id)"]])$subject
+  ))
 }
 
 # Every pair of a subject's rows within `max_lag` in the design's `lag_time`. An `individual` is an
@@ -153,30 +157,47 @@ simulated_correlation <- function(fit, design, pairs) {
 
 #' @rdname correlogram
 #' @export
-print.correlogram <- function(x, ...) {
+print.longcount_correlogram <- function(x, ..., digits = 4L) {
   cat("Correlation of a subject's counts by lag\n")
-  print_head(x, 25L)
+  print_head(x, digits, 25L)
 }
 
 #' @rdname correlogram
 #' @export
-plot.correlogram <- function(x, ...) {
+plot.longcount_correlogram <- function(x, ...) {
   heights <- range(0, x$empirical, x$fitted, x$lower, x$upper, na.rm = TRUE)
-  open_plot(x$lag, heights + c(0, 0.25) * diff(heights), ..., defaults = list(
+  style <- open_plot(x$lag, heights + c(0, 0.25) * diff(heights), ..., defaults = list(
     xlab = axis_label("Lag", attr(x, "time")), ylab = "Correlation of counts",
     main = "Correlation by lag"
   ))
   shown <- c(TRUE, TRUE, !anyNA(x$lower))
   add_band(x$lag, x$lower, x$upper)
   graphics::abline(h = 0, lty = 3L)
-  graphics::lines(x$lag, x$fitted, lwd = 2, type = if (nrow(x) > 1L) "l" else "p", pch = 3L)
-  graphics::points(x$lag, x$empirical, pch = 21L, bg = "white")
+  type <- if (nrow(x) > 1L) "l" else "p"
+  draw(graphics::lines, style, x$lag, x$fitted, lwd = 2, type = type, pch = 3L)
+  draw(graphics::points, style[names(style) != "lwd"], x$lag, x$empirical, pch = 21L, bg = "white")
   add_legend(
     "topright", c("Empirical", "Fitted", paste0(100 * attr(x, "level"), "% envelope"))[shown],
-    pch = c(1L, NA, 15L), lty = c(0L, 1L, 0L), lwd = c(1, 2, 1),
-    col = c("black", "black", band_colour)
+    pch = c(style$pch %||% 1L, NA, 15L), lty = c(NA, style$lty %||% 1L, NA),
+    lwd = c(1, style$lwd %||% 2, 1), col = c(rep(style$col %||% "black", 2L), band_colour)
   )
   invisible(x)
 }
 
-plot_correlation <- function(fit, ...) plot(correlogram(fit, replicates = 0L))
+# Pointwise limits, from a list of simulated vectors.
+envelope <- function(values, level) {
+  t(apply(do.call(cbind, values), 1L, quantile, (1 + c(-level, level)) / 2, TRUE, type = 6L))
+}
+
+# Refits would be too slow for a default panel. Without them the envelope is somewhat wide.
+plot_correlation <- function(fit, ...) {
+  table <- correlogram(fit, replicates = 0L)
+  design <- lag_design(fit, correlogram_time(fit, NULL))
+  pairs <- lag_pairs(design, Inf)
+  pairs <- bin_pairs(pairs, lag_breaks(pairs$lag, NULL))
+  simulated <- replicate(if (length(pairs$lag) < 1e5) 199L else 39L, simplify = FALSE, {
+    empirical_correlation(fit, simulate_count_design(fit, design), pairs)
+  })
+  table[c("lower", "upper")] <- envelope(simulated, attr(table, "level"))
+  plot(table, ...)
+}

@@ -24,17 +24,17 @@ mixed_rows <- function(fit, newdata, type, level, response = FALSE, name = "newd
 }
 
 plot_random_effects <- function(fit, effect = NULL, ...) {
-  plot_effect_table(ranef(fit), effect)
+  plot_effect_table(ranef(fit), effect, ...)
 }
 
-plot_effect_table <- function(data, effect) {
+plot_effect_table <- function(data, effect, ...) {
   label <- paste(data$term, "|", data$group)
   chosen <- choose_option(effect %||% label[[1L]], unique(label), "effect")
   data <- data[label == chosen, ]
   margin <- critical_value(0.95) * data$std.error
   plot_caterpillar(
     cbind(data, lower = data$estimate - margin, upper = data$estimate + margin), 0,
-    ylab = "Effect, with 95% interval", main = chosen
+    list(ylab = "Effect, with 95% interval", main = chosen), ...
   )
 }
 

@@ -99,6 +99,7 @@ complete_history <- function(frame) {
 forecast_rows <- function(fit, rows) {
   frame <- rows$frame
   eta <- fitted_predictor(fit, rows)
+  warn_overflow(frame, exp(eta))
   if (anyNA(frame) || anyNA(eta)) {
     abort(
       "data", "`newdata` has missing values in ", name_rows(frame, !complete.cases(frame, eta)), "."

@@ -41,11 +41,11 @@ cooks.distance.longcount <- function(model, ...) {
 plot_influence <- function(fit, ...) {
   data <- data.frame(id = fit$subjects$ids, distance = unname(cooks.distance(fit)))
   position <- seq_len(nrow(data))
-  open_plot(
-    position, c(0, 1.1 * data$distance),
+  style <- open_plot(
+    position, c(0, 1.1 * data$distance), ...,
     defaults = list(xlab = "Subjects, in order of id", ylab = "Cook's distance", main = "Influence")
   )
-  graphics::segments(position, 0, position, data$distance, col = "grey30")
+  draw(graphics::lines, style, position, data$distance, type = "h", col = "grey30")
   top <- utils::head(order(-data$distance), 3L)
   graphics::text(top, data$distance[top], id_labels(data$id[top]), pos = 3L, cex = 0.8, xpd = TRUE)
   data

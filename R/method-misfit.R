@@ -1,21 +1,32 @@
 # The check that a fit makes of itself. ?check_model states the rule.
 
-# With four kinds of test at this level, under 2% of fits to data from the model can warn.
-misfit_level <- 0.005
+# The targeted tests share this level. The sandwich test adds little, so that under 2% of fits to
+# data from the model warn.
+misfit_level <- 0.012
+
+sandwich_level <- 0.005
 
 # A standard error that should be this many times as large leaves a 95% interval 92.5%.
 misfit_ratio <- 1.1
 
-# The probe is evaluated only if a test needs it.
+# The assumptions, each with the `level` of its test. The probe is evaluated only if a test needs
+# it.
 model_assumptions <- function(fit, design, probe) {
+  targeted <- engine(fit)$assumptions(fit, design, probe)
+  methods <- vapply(targeted, `[[`, "", "method")
+  # Each kind of test has an equal share, which the tests of that kind divide.
+  levels <- misfit_level / length(unique(methods)) / table(methods)[methods]
   sandwich <- new_assumption(
     "The scores vary as the information says", "the estimates vary more than the model allows",
     "Sandwich test", function() sandwich_test(fit), function() NULL, TRUE
   )
-  c(engine(fit)$assumptions(fit, design, probe), if (has_enough_units(fit)) list(sandwich))
+  c(
+    Map(function(assumption, level) c(assumption, level = level), targeted, as.vector(levels)),
+    if (has_enough_units(fit)) list(c(sandwich, level = sandwich_level))
+  )
 }
 
-fails <- function(assumption, result) isTRUE(result$p.value < misfit_level / assumption$shares)
+fails <- function(assumption, result) isTRUE(result$p.value < assumption$level)
 
 call_text <- function(call) gsub(" +", " ", deparse1(call, width.cutoff = 500L))
 

@@ -4,7 +4,7 @@
 #'
 #' | Panel | Models | What a good fit looks like |
 #' |---|---|---|
-#' | `"residuals"` | all | Randomized quantile residuals lie on the line |
+#' | `"residuals"` | all | Randomized quantile residuals lie within the band about the line |
 #' | `"counts"` | all | The number of rows with each count is near the expected one |
 #' | `"trace"` | [nbmixed()] by Monte Carlo EM | The estimates settle as the sample grows |
 #' | `"effects"` | [mixpois()], [nbmixed()] | The subjects' effects, in order, with intervals |
@@ -25,37 +25,48 @@
 #'   `"history"`, a vector of ids; the default is the first 60.
 #' @param effect One string such as `"week | id"`, for the `"effects"` panel of a mixed model. The
 #'   default is its first random effect. For `"proportionality"`, a coefficient's name.
-#' @param ... Must be empty.
+#' @param ... Graphical parameters, such as `main`, `xlab`, `ylim`, `col`, `lwd` and `pch`, for
+#'   every panel. A title or a label may have an element for each panel.
 #'
-#' @return Invisibly, a named list with each panel's data frame. The first two panels use random
-#'   numbers.
+#' @return Invisibly, a named list with each panel's data frame. Bands are pointwise 95% ones. The
+#'   first two panels, and the envelope of the correlation, use random numbers.
 #' @examples
 #' fit <- corgamma(requests ~ group + factor(interval), analgesia, id = id, time = interval)
 #' plot(fit)
 #' plot(fit, "frailty", id = 13)
 #' @export
 plot.longcount <- function(x, which = NULL, ..., id = NULL, effect = NULL) {
-  check_dots(...)
   x <- upgrade_fit(x)
   panels <- engine(x)$plots(x)
   if (!is.null(which)) {
     panels <- c(panels, engine(x)$optional_plots(x))
     panels <- panels[vapply(which, choose_option, "", names(panels), "which")]
   }
+  taken <- unlist(lapply(panels, function(panel) names(formals(panel))))
+  for (name in setdiff(c("id"[!is.null(id)], "effect"[!is.null(effect)]), taken)) {
+    abort("argument", backtick(name), " belongs to none of the panels that are drawn.")
+  }
   local_panels(length(panels))
-  invisible(lapply(panels, function(panel) panel(x, id = id, effect = effect)))
+  invisible(Map(function(panel, i) {
+    chosen <- list(id = id, effect = effect)[intersect(c("id", "effect"), names(formals(panel)))]
+    do.call(panel, c(list(x), chosen, panel_parameters(list(...), i)), quote = TRUE)
+  }, panels, seq_along(panels)))
 }
 
 plot_residuals <- function(fit, ...) {
   residual <- sort(unname(residuals(fit, "quantile")))
-  data <- data.frame(normal = qnorm(ppoints(length(residual))), residual = residual)
-  open_plot(data$normal, c(data$normal, residual), defaults = list(
+  size <- length(residual)
+  data <- data.frame(normal = qnorm(ppoints(size)), residual = residual)
+  # The tails are drawn in full, and the crowded middle is thinned.
+  shown <- which(!duplicated(round(data$normal, 2L)))
+  # The order statistics of independent uniform variables are beta.
+  band <- function(p) qnorm(qbeta(p, shown, size + 1 - shown))
+  style <- open_plot(data$normal, c(band(0.025), band(0.975), residual), ..., defaults = list(
     xlab = "Normal quantile", ylab = "Quantile residual", main = "Quantile residuals"
   ))
+  add_band(data$normal[shown], band(0.025), band(0.975))
   graphics::abline(0, 1)
-  # The tails are drawn in full, and the crowded middle is thinned.
-  shown <- !duplicated(round(data$normal, 2L))
-  graphics::points(data[shown, ], cex = 0.6, col = "grey30")
+  draw(graphics::points, style, data[shown, ], cex = 0.6, col = "grey30")
   data
 }
 
@@ -63,13 +74,14 @@ plot_counts <- function(fit, ...) {
   design <- fit_design(fit)
   draws <- max(20L, min(200L, 2e6 %/% length(design$y)))
   simulated <- replicate(draws, engine(fit)$simulate(fit, design), simplify = FALSE)
-  plot_frequencies(design$y, simulated, row_weights(fit), "Count", "Rows")
+  plot_frequencies(design$y, simulated, row_weights(fit), "Count", "Rows", ...)
 }
 
-# How often each count occurs, beside its mean and range in simulated data.
-plot_frequencies <- function(observed, simulated, weights, xlab, ylab) {
+# How often each count occurs, beside its mean and range in simulated data. Zero has its own bar.
+plot_frequencies <- function(observed, simulated, weights, counted, units, ...) {
   top <- max(quantile(observed, 0.98, type = 1L), 1)
-  from <- unique(c(seq(0, top, by = ceiling((top + 1) / 30))))
+  width <- ceiling(top / 30)
+  from <- c(0, seq(1, top, by = width))
   tally <- function(y) {
     vapply(split(weights, factor(findInterval(y, from), seq_along(from))), sum, 0)
   }
@@ -78,32 +90,37 @@ plot_frequencies <- function(observed, simulated, weights, xlab, ylab) {
     from = from, observed = tally(observed), expected = rowMeans(tallies),
     lower = apply(tallies, 1L, quantile, 0.025), upper = apply(tallies, 1L, quantile, 0.975)
   )
-  width <- from[[2L]]
-  middle <- from + (width - 1) / 2
+  middle <- c(1 - width, from[-1L]) + (width - 1) / 2
   edges <- cbind(middle - 0.4 * width, middle + 0.4 * width)
-  open_plot(edges, c(0, 1.25 * c(data$observed, data$upper)), defaults = list(
-    xlab = paste0(xlab, if (width > 1) paste(", in bins of", width), " (the last bin is open)"),
-    ylab = ylab, main = "Observed and expected counts", xaxt = "n"
+  bins <- if (width > 1) paste(", in bins of", width, "after zero")
+  style <- open_plot(edges, c(0, 1.25 * c(data$observed, data$upper)), ..., defaults = list(
+    xlab = paste0(counted, bins, " (the last is open)"), ylab = units,
+    main = "Observed and expected counts", xaxt = "n"
   ))
-  graphics::axis(1L, unique(round(pretty(from))))
-  graphics::rect(edges[, 1L], 0, edges[, 2L], data$observed, col = band_colour, border = NA)
-  graphics::segments(middle, data$lower, middle, data$upper)
-  graphics::points(middle, data$expected, pch = 16L, cex = 0.7)
+  ticks <- setdiff(round(pretty(from)), 0)
+  graphics::axis(1L, c(middle[[1L]], ticks), c(0, ticks))
+  bars <- style$col %||% band_colour
+  graphics::rect(edges[, 1L], 0, edges[, 2L], data$observed, col = bars, border = NA)
+  graphics::segments(middle, data$lower, middle, data$upper, lwd = style$lwd %||% 1)
+  draw(graphics::points, style[names(style) != "col"], middle, data$expected, pch = 16L, cex = 0.7)
   add_legend(
-    "topright", c("Observed", "Expected, 95% range"), pch = c(15L, 16L),
-    col = c(band_colour, "black")
+    "topright", c("Observed", "Expected, 95% range"), pch = c(15L, style$pch %||% 16L),
+    col = c(bars[[1L]], "black")
   )
   data
 }
 
 # A caterpillar plot, from a data frame with columns `estimate`, `lower` and `upper`.
-plot_caterpillar <- function(data, centre, ...) {
+plot_caterpillar <- function(data, centre, titles, ...) {
   data <- data[order(data$estimate), ]
   rank <- seq_len(nrow(data))
-  open_plot(rank, c(data$lower, data$upper, centre), ..., defaults = list(xlab = "Rank"))
+  titles$xlab <- "Rank"
+  style <- open_plot(rank, c(data$lower, data$upper, centre), ..., defaults = titles)
   shown <- unique(round(seq(1, nrow(data), length.out = 500L)))
-  graphics::segments(shown, data$lower[shown], shown, data$upper[shown], col = "grey60")
-  graphics::points(shown, data$estimate[shown], pch = 16L, cex = 0.6)
+  graphics::segments(
+    shown, data$lower[shown], shown, data$upper[shown], col = "grey60", lwd = style$lwd %||% 1
+  )
+  draw(graphics::points, style, shown, data$estimate[shown], pch = 16L, cex = 0.6)
   graphics::abline(h = centre, lty = 2L)
   data
 }
@@ -118,8 +135,6 @@ with_gamma_limits <- function(data) {
 }
 
 plot_effects <- function(fit, ...) {
-  plot_caterpillar(
-    with_gamma_limits(ranef(fit)), 1, ylab = "Frailty, with 95% interval",
-    main = "Subjects' frailties"
-  )
+  titles <- list(ylab = "Frailty, with 95% interval", main = "Subjects' frailties")
+  plot_caterpillar(with_gamma_limits(ranef(fit)), 1, titles, ...)
 }

@@ -24,7 +24,8 @@
 #'   and as gamma for a renewal or exchangeable frailty.
 #'   For an interval for a future count, see [forecast_counts()].
 #' @param conf.level One number: the confidence level.
-#' @param vcov `"model"`, `"robust"`, or `NULL` for the fit's default. See [vcov.longcount()].
+#' @param vcov `"model"`, `"robust"`, a formula such as `~site` for robust errors by cluster, or
+#'   `NULL` for the fit's default. See [vcov.longcount()].
 #' @param ... Must be empty.
 #' @param re.form As in lme4, in place of `level`: `NA` or `~0` is `"typical"`, and `NULL` is
 #'   `"subject"`.
@@ -46,6 +47,9 @@ predict.longcount <- function(object, newdata = NULL, type = c("link", "response
   check_dots(...)
   object <- upgrade_fit(object)
   if (!missing(re.form)) {
+    if (!missing(level)) {
+      abort("argument", "`re.form` takes the place of `level`. Give one of them.")
+    }
     level <- re_form_level(re.form)
   }
   type <- choose_option(type)
@@ -64,11 +68,12 @@ predict.longcount <- function(object, newdata = NULL, type = c("link", "response
   warn_aliased(object, newdata)
   eta <- log_prediction(object, rows, level)
   scale <- if (type == "link") identity else exp
+  warn_overflow(rows$frame, scale(eta))
   label <- function(x) label_predictions(object, rows, newdata, x)
   if (!se.fit && interval == "none") {
     return(label(scale(eta)))
   }
-  chosen <- inference(object, vcov)
+  chosen <- requested_inference(object, vcov)
   variance <- estimation_variance(object, rows, level, chosen$covariance)
   values <- if (interval == "none") {
     eta
@@ -89,6 +94,7 @@ predict.longcount <- function(object, newdata = NULL, type = c("link", "response
 #' @rdname predict.longcount
 #' @export
 fitted.longcount <- function(object, level = c("population", "typical", "subject"), ...) {
+  check_dots(..., .harmless = courtesy_arguments)
   predict(object, type = "response", level = choose_option(level))
 }
 
@@ -116,6 +122,15 @@ warn_aliased <- function(fit, newdata) {
       "data", "The fit has collinear terms, so predictions hold only for rows in which they are ",
       "related as in the data. Take ", enumerate(backtick(names(which(is.na(fit$coefficients))))),
       " out of the formula."
+    )
+  }
+}
+
+warn_overflow <- function(frame, values) {
+  if (any(values == Inf, na.rm = TRUE)) {
+    warn(
+      "data", "The prediction is infinite in ", name_rows(frame, values == Inf), ". Check that ",
+      "the covariates there are in the fit's units, and that any offset is a logarithm."
     )
   }
 }

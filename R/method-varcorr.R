@@ -5,9 +5,9 @@ nlme::VarCorr
 #' Covariance matrices of the random effects
 #'
 #' @param x A fit from [nbmixed()], or from [corgamma()] with random-effect terms; or the result.
-#' @param sigma Unused: a count model has no residual scale.
+#' @param sigma Must be 1: a count model has no residual scale.
 #' @param digits A whole number of significant digits.
-#' @param ... Unused.
+#' @param ... For `VarCorr()`, must be empty.
 #'
 #' @return A list with a covariance matrix for each random term, named by its grouping factor. As in
 #'   lme4, each has the attributes `stddev` and `correlation`. [variance_parameters()] gives the
@@ -17,6 +17,8 @@ nlme::VarCorr
 #' VarCorr(fit)
 #' @export
 VarCorr.nbmixed <- function(x, sigma = 1, ...) {
+  check_dots(...)
+  check_unused(sigma, 1)
   x <- upgrade_fit(x)
   covariance_matrices(x, engine(x)$effect_entries(x$spec$random))
 }
@@ -28,7 +30,7 @@ VarCorr.corgamma <- function(x, sigma = 1, ...) {
   if (is.null(x$spec$random)) {
     abort("unsupported", "This fit has no random-effect term. variance_parameters() gives `xi`.")
   }
-  VarCorr.nbmixed(x)
+  VarCorr.nbmixed(x, sigma, ...)
 }
 
 # A matrix for each block of the `entries`, from covariance_entries().

@@ -9,12 +9,15 @@
 #'   the methods, the result.
 #' @param data,id,visit,since,subset,weights With a formula, as for [mixpois()].
 #' @param by With a fit, a column of its data that gives the groups.
+#' @param digits A whole number of significant digits.
 #' @param ... For `plot()`, graphical parameters such as `xlab`. Otherwise empty.
 #'
 #' @return A data frame of class `empirical_rate`, with a row for each group and each stretch of
 #'   time between two visits of any of its subjects: `group`, `start`, `end`, the number of
 #'   `subjects`, the `empirical` rate and, for a fit, the `fitted` rate at the middle of the
-#'   stretch. With more than 400 stretches in a group, that is computed for 400 of them. Rates are
+#'   stretch. With more than 400 stretches in a group, that is computed for 400 of them.
+#'   `std.error` is the empirical rate's, from its spread over the subjects, and gives the plot its
+#'   pointwise 95% band. Rates are
 #'   per unit of time, and the fitted one includes any offset. `plot()` returns its argument
 #'   invisibly.
 #' @examples
@@ -61,7 +64,10 @@ rate_table <- function(frame, group, fit = NULL) {
     )
     eventful <- running(as.double(rate[rows] > 0)) > 0
     table$empirical <- eventful * running(weight[rows] * rate[rows]) / table$subjects
+    spread <- running(weight[rows] * rate[rows]^2) / table$subjects - table$empirical^2
+    error <- ifelse(table$subjects > 1, sqrt(eventful * pmax(spread, 0) / (table$subjects - 1)), NA)
     table$fitted <- if (!is.null(fit)) mean_fitted_rate(fit, rows, ends, table)
+    table$std.error <- error
     table[running(rep(1, length(rows))) > 0, ]
   })
   table <- do.call(rbind, c(unname(tables), make.row.names = FALSE))
@@ -85,34 +91,49 @@ mean_fitted_rate <- function(fit, rows, ends, table) {
 
 #' @rdname empirical_rate
 #' @export
-print.empirical_rate <- function(x, ...) {
+print.empirical_rate <- function(x, ..., digits = 4L) {
   cat("Mean empirical rate between visits\n")
-  print_head(x)
+  print_head(x, digits)
 }
 
 #' @rdname empirical_rate
 #' @export
 plot.empirical_rate <- function(x, ...) {
-  groups <- split(x, x$group, drop = TRUE)
-  local_panels(length(groups))
-  for (name in names(groups)) {
-    part <- groups[[name]]
-    open_plot(
-      c(x$start, x$end), 1.2 * c(0, x$empirical, x$fitted), ..., defaults = list(
-        xlab = axis_label("Time", attr(x, "time")), ylab = "Events per unit of time",
-        main = if (length(groups) > 1L) name else "Rate over time"
-      )
+  shown <- which(table(x$group) > 0L)
+  # On the log scale, where a mean of rates is nearer to normal. A result of version 0.1 has none.
+  spread <- exp(critical_value(0.95) * (x[["std.error"]] %||% 0) / pmax(x$empirical, 1e-300))
+  limits <- cbind(x$empirical / spread, x$empirical * spread)
+  heights <- c(0, 1.2 * c(x$empirical, x$fitted), quantile(limits[, 2L], 0.9, na.rm = TRUE))
+  local_panels(length(shown))
+  for (panel in seq_along(shown)) {
+    own <- as.integer(x$group) == shown[[panel]]
+    titles <- list(
+      xlab = axis_label("Time", attr(x, "time")), ylab = "Events per unit of time",
+      main = if (length(shown) > 1L) names(shown)[[panel]] else "Rate over time"
     )
-    joined <- c(part$start[-1L] == part$end[-nrow(part)], FALSE)
-    steps <- rbind(part$start, part$end, ifelse(joined, part$end, NA))
-    graphics::lines(c(steps), rep(part$empirical, each = 3L), col = "grey45")
-    if (!is.null(part$fitted)) {
-      known <- !is.na(part$fitted)
-      graphics::lines(((part$start + part$end) / 2)[known], part$fitted[known], lwd = 2)
-      add_legend("top", c("Empirical", "Fitted"), col = c("grey45", "black"), lwd = 1:2)
-    }
+    style <- do.call(open_plot, quote = TRUE, c(
+      list(c(x$start, x$end), heights, defaults = titles), panel_parameters(list(...), panel)
+    ))
+    style <- take_rows(group_styles(x$group, style), shown[[panel]])
+    draw_rates(x[own, ], limits[own, , drop = FALSE], style)
   }
   invisible(x)
 }
 
-plot_rate <- function(fit, ...) plot(empirical_rate(fit))
+draw_rates <- function(part, limits, style) {
+  band <- tint(style$col)
+  graphics::rect(part$start, limits[, 1L], part$end, limits[, 2L], col = band, border = NA)
+  joined <- c(part$start[-1L] == part$end[-nrow(part)], FALSE)
+  steps <- rbind(part$start, part$end, ifelse(joined, part$end, NA))
+  graphics::lines(c(steps), rep(part$empirical, each = 3L), col = style$col, lwd = style$lwd / 2)
+  if (!is.null(part$fitted)) {
+    known <- !is.na(part$fitted)
+    draw(graphics::lines, style, ((part$start + part$end) / 2)[known], part$fitted[known])
+    add_legend(
+      "top", c("Empirical", "Fitted"), col = style$col, lwd = style$lwd * c(0.5, 1),
+      lty = c(if (is.numeric(style$lty)) 1L else "solid", style$lty), horiz = TRUE
+    )
+  }
+}
+
+plot_rate <- function(fit, ...) plot(empirical_rate(fit), ...)

@@ -23,7 +23,8 @@ mixed_engine <- function(estimate, how, ..., law = normal_effects(), notes = not
     plots = function(fit) c(list(effects = plot_random_effects), plots(fit)),
     rows = mixed_rows, effect = mixed_effect, variance = mixed_variance,
     covariance = mixed_covariance, simulate = simulate_mixed, tails = mixed_tails,
-    ranef = mixed_ranef, forecast = mixed_forecast, family = fitted_family,
+    simulate_given = draw_response, ranef = mixed_ranef, forecast = mixed_forecast,
+    family = fitted_family,
     mean_has_parameters = TRUE, assumptions = assumptions, subject_quantiles = mixed_quantiles,
     id_variables = function(fit) grouping_variables(fit$spec$random),
     unit_noun = function(fit) {

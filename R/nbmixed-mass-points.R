@@ -8,6 +8,7 @@
 #'
 #' @param fit A fit from [nbmixed()] with `method = "npml"`.
 #' @param x The result.
+#' @param digits A whole number of significant digits.
 #' @param ... Unused.
 #'
 #' @return A list of class `mass_points`:
@@ -50,11 +51,11 @@ mass_points <- function(fit) {
 
 #' @rdname mass_points
 #' @export
-print.mass_points <- function(x, ...) {
+print.mass_points <- function(x, ..., digits = 3L) {
   cat("Mass points, measured from their mean:\n")
-  print(x$points, digits = 3L, row.names = FALSE)
+  print(x$points, digits = digits, row.names = FALSE)
   cat("\nTheir covariance:\n")
-  print(signif(x$covariance, 3L))
+  print(signif(x$covariance, digits))
   cat("\nNumbers of points:\n")
   print(round(x$comparison, 2L), row.names = FALSE)
   invisible(x)

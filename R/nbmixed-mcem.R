@@ -143,15 +143,15 @@ plot_trace <- function(fit, ...) {
   errors <- sqrt(diag(vcov(fit, "model", full = TRUE)))
   distance <- t((t(trace[-1L]) - all_estimates(fit)) / errors)[, is.finite(errors), drop = FALSE]
   iteration <- seq_len(nrow(trace))
-  open_plot(iteration, c(distance, -0.05, 0.05), defaults = list(
-    xlab = "Iteration (draws above)", ylab = "Standard errors from the estimate"
+  style <- open_plot(iteration, c(distance, -0.05, 0.05), ..., defaults = list(
+    xlab = "Iteration (draws above)", ylab = "Standard errors from the estimate",
+    main = "Monte Carlo EM"
   ))
   graphics::axis(
-    3L, iteration, format_count(trace$draws), tick = FALSE, cex.axis = 0.7, line = -0.8
+    3L, iteration, format_count(trace$draws), tick = FALSE, cex.axis = 0.7, line = -1.2
   )
-  graphics::title("Monte Carlo EM", font.main = 1L, line = 1.4)
   graphics::abline(h = 0, lty = 3L)
-  graphics::matlines(iteration, distance, lty = 1L, col = "grey30")
+  draw(graphics::matlines, style, iteration, distance, lty = 1L, col = "grey30")
   trace
 }
 

@@ -50,6 +50,10 @@ mixed_covariance <- function(fit, design, first, second) {
 
 simulate_mixed <- function(fit, design) {
   mu <- fitted_means(fit, design) * exp(engine(fit)$law$draw_effects(fit, design))
+  draw_response(fit, design, mu)
+}
+
+draw_response <- function(fit, design, mu) {
   draw_counts(
     mu * unsort(draw_frailty(length(mu), 1 / fitted_theta(fit)), design$panel), design$panel
   )

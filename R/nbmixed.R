@@ -34,7 +34,8 @@
 #' * `"mcem"`: Monte Carlo EM, for clusters of up to 30 effects. It draws by the rejection sampler
 #'   of Booth et al., or by importance sampling where under a tenth would be accepted. The sample
 #'   grows until every estimate's Monte Carlo error is below `mc_tolerance` (see
-#'   [longcount_control()]) times its standard error, which is Louis's. It follows [set.seed()]. The
+#'   [longcount_control()]) times its standard error. The standard errors come from
+#'   Louis's estimate of the information. The method follows [set.seed()]. The
 #'   fit's `monte_carlo` holds the `errors` and the `trace`, which `plot(fit, "trace")` draws.
 #' * `"npml"`: nonparametric maximum likelihood, in which the effects of one grouping factor take a
 #'   few values with mean zero. See [mass_points()]. Its standard errors for effects between

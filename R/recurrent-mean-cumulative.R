@@ -14,7 +14,10 @@
 #'   `NA` after a group's follow-up ends.
 #' @param level One number: the confidence level of the pointwise intervals, made on the log scale.
 #' @param x The result.
-#' @param ... For `plot()`, graphical parameters such as `xlab`. Otherwise empty.
+#' @param digits A whole number of significant digits.
+#' @param at_risk One logical: whether the plot shows the numbers at risk below its axis.
+#' @param ... For `plot()`, graphical parameters such as `xlab`; `col`, `lty` and `lwd` have an
+#'   element for each group. Otherwise empty.
 #'
 #' @return A data frame of class `mean_cumulative`, with columns `group`, `time`, `at_risk`, `mean`,
 #'   `std.error`, `conf.low` and `conf.high`. With two or more groups, its attribute `test` is an
@@ -75,7 +78,8 @@ mean_table <- function(frame, group, times = NULL, level = 0.95) {
   )
   structure(
     as_mean_cumulative(table, level, title, frame),
-    test = if (length(groups) > 1L) compare_means(groups, units)
+    test = if (length(groups) > 1L) compare_means(groups, units),
+    follow_up = lapply(groups, follow_up_steps, units)
   )
 }
 
@@ -122,17 +126,22 @@ group_table <- function(process, name, grid, times, units) {
   at <- ifelse(
     times > max(process$stop), NA, steps_reached(times, grid) + 1L
   )
-  weight <- subject_frequencies(units)[process$subject]
-  beyond <- function(x) {
-    sum(weight) - c(0, cumsum(weight[order(x)]))[
-      findInterval(times, sort(x), left.open = TRUE) + 1L
-    ]
-  }
   data.frame(
-    group = name, time = times, at_risk = beyond(process$stop) - beyond(process$start),
-    mean = c(0, mean)[at],
-    std.error = sqrt(c(0, variance)[at])
+    group = name, time = times, at_risk = number_at_risk(follow_up_steps(process, units), times),
+    mean = c(0, mean)[at], std.error = sqrt(c(0, variance)[at])
   )
+}
+
+# Each `time` at which a group's number at risk changes, and that number just `after` it.
+follow_up_steps <- function(process, units) {
+  weight <- subject_frequencies(units)[process$subject]
+  ends <- c(process$start, process$stop)
+  change <- as.vector(rowsum(c(weight, -weight), ends))
+  list(time = sort(unique(ends))[change != 0], after = cumsum(change)[change != 0])
+}
+
+number_at_risk <- function(steps, times) {
+  c(0, steps$after)[findInterval(times, steps$time, left.open = TRUE) + 1L]
 }
 
 compare_means <- function(groups, units) {
@@ -167,12 +176,12 @@ compare_means <- function(groups, units) {
 
 #' @rdname mean_cumulative
 #' @export
-print.mean_cumulative <- function(x, ...) {
+print.mean_cumulative <- function(x, ..., digits = 3L) {
   cat(attr(x, "title"), "\n", sep = "")
   shown <- unlist(lapply(split(seq_len(nrow(x)), x$group), function(rows) {
     if (length(rows) <= 12L) rows else rows[round(seq(1, length(rows), length.out = 7L))[-1L]]
   }))
-  print(as.data.frame(x)[shown, ], digits = 3L, row.names = FALSE)
+  print(as.data.frame(x)[shown, ], digits = digits, row.names = FALSE)
   if (length(shown) < nrow(x)) {
     cat(
       "Some of ", count_items(nrow(x), "row"), "; choose with `times`, or see as.data.frame().\n",
@@ -186,31 +195,6 @@ print.mean_cumulative <- function(x, ...) {
       "\n%s: chi-squared %.2f on %d df, p %s\n", test$method, test$statistic, test$parameter,
       format_p(test$p.value)
     ))
-  }
-  invisible(x)
-}
-
-#' @rdname mean_cumulative
-#' @export
-plot.mean_cumulative <- function(x, ...) {
-  groups <- split(x[!is.na(x$mean), ], x$group[!is.na(x$mean)], drop = TRUE)
-  origin <- if (min(x$time) < max(x$time) / 2) min(0, x$time) else min(x$time)
-  open_plot(c(origin, x$time), c(0, x$mean, x$conf.high), ..., defaults = list(
-    xlab = axis_label("Time", attr(x, "time")), ylab = attr(x, "title")
-  ))
-  steps <- function(time, y) {
-    list(x = rep(c(origin, time), each = 2L)[-1L], y = utils::head(rep(c(0, y), each = 2L), -1L))
-  }
-  for (i in seq_along(groups)) {
-    part <- groups[[i]][order(groups[[i]]$time), ]
-    lower <- steps(part$time, part$conf.low)
-    add_band(
-      lower$x, lower$y, steps(part$time, part$conf.high)$y, grDevices::adjustcolor("black", 0.1)
-    )
-    graphics::lines(steps(part$time, part$mean), lty = i, lwd = 2)
-  }
-  if (length(groups) > 1L) {
-    add_legend("topleft", names(groups), lty = seq_along(groups), lwd = 2, seg.len = 3)
   }
   invisible(x)
 }

@@ -11,12 +11,13 @@ mean_functions <- function(fit, newdata, times, level, vcov, replicates) {
     abort("data", "`newdata` has missing values in ", name_rows(frame, !complete.cases(frame)), ".")
   }
   curves <- curve_rows(fit, frame, newdata)
-  chosen <- inference(fit, vcov)
+  chosen <- requested_inference(fit, vcov)
   tables <- engine(fit)$curves(fit, curves, times, chosen, replicates)
   table <- do.call(rbind, Map(
     function(part, label) data.frame(group = rep(label, length(part$time)), part), tables,
     curves$label
   ))
+  warn_overflow(table, table$mean)
   title <- if (stratifies_events(fit$spec)) "Cumulative hazard" else "Mean number of events"
   structure(
     as_mean_cumulative(table, level, title, fit$model, min(chosen$df)), note = attr(tables, "note")

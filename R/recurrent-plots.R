@@ -18,9 +18,9 @@ plottable_terms <- function(fit) setdiff(names(which(!is.na(fit$coefficients))),
 plot_event_totals <- function(fit, ...) {
   totals <- subject_totals(fit)
   size <- length(totals$mean)
-  draw <- function() rpois(size, totals$mean * draw_frailty(size, 1 / totals$size))
-  simulated <- replicate(max(20L, min(200L, 2e6 %/% size)), draw(), simplify = FALSE)
-  plot_frequencies(totals$events, simulated, fit$subjects$weights, "Events", "Subjects")
+  totals_once <- function() rpois(size, totals$mean * draw_frailty(size, 1 / totals$size))
+  simulated <- replicate(max(20L, min(200L, 2e6 %/% size)), totals_once(), simplify = FALSE)
+  plot_frequencies(totals$events, simulated, fit$subjects$weights, "Events", "Subjects", ...)
 }
 
 # Observed and expected events, in up to ten groups of rows by their linear predictor.
@@ -31,11 +31,11 @@ plot_event_calibration <- function(fit, ...) {
     row_weights(fit) * cbind(used_events(fit), expected_events(fit, "population")), group
   )
   data <- data.frame(observed = sums[, 1L], expected = sums[, 2L], row.names = NULL)
-  open_plot(c(0, sums), c(0, sums), defaults = list(
+  style <- open_plot(c(0, sums), c(0, sums), ..., defaults = list(
     xlab = "Expected events", ylab = "Observed events", main = "Events, by group of risk"
   ))
   graphics::abline(0, 1)
-  graphics::points(data$expected, data$observed, pch = 21L, bg = "white")
+  draw(graphics::points, style, data$expected, data$observed, pch = 21L, bg = "white")
   data
 }
 
@@ -46,21 +46,28 @@ plot_mean_function <- function(fit, ...) {
   few <- Filter(
     function(x) NCOL(x) == 1L && length(unique(x)) <= if (is.numeric(x)) 2L else 4L, covariates
   )
-  group <- if (length(few) > 0L) factor(paste(names(few)[[1L]], "=", few[[1L]]))
+  group <- if (length(few) > 0L) labelled_groups(few[[1L]], names(few)[[1L]])
   if (!engine(fit)$allows_death) {
     frame[["(terminal)"]] <- NULL
   }
   table <- mean_table(frame, group)
-  plot(table, main = "Mean function")
+  styles <- draw_means(table, NULL, ..., titles = list(main = "Mean function"))
   if (!stratifies_events(fit$spec) && is.null(frame[["(strata)"]])) {
     table$fitted <- fitted_group_means(fit, group, table)
     for (part in split(table, table$group)) {
       shown <- unique(findInterval(seq(0, max(part$time), length.out = 25L), part$time))
-      graphics::points(part$time[shown], part$fitted[shown], pch = 3L, cex = 0.7, col = "grey35")
+      colour <- styles$col[[as.integer(part$group[[1L]])]]
+      graphics::points(part$time[shown], part$fitted[shown], pch = 3L, cex = 0.7, col = colour)
     }
-    add_legend("bottomright", "Fitted", pch = 3L, col = "grey35")
+    add_legend("bottomright", "Fitted", pch = 3L)
   }
   table
+}
+
+# The groups keep the variable's order. Numbers and logicals need its name to be understood.
+labelled_groups <- function(x, name) {
+  groups <- factor(x)
+  if (is_text(x)) groups else `levels<-`(groups, paste(name, "=", levels(groups)))
 }
 
 # The baseline's increments, times the mean risk score of the group's subjects who are at risk.
@@ -100,17 +107,47 @@ plot_schoenfeld <- function(fit, effect = NULL, ...) {
   data <- data.frame(
     time = attr(residuals, "time"), coefficient = fit$coefficients[[term]] + sum(active) * c(scaled)
   )[active, ]
-  heights <- range(data$coefficient)
-  open_plot(data$time, heights + c(0, 0.15) * diff(heights), defaults = list(
-    xlab = engine(fit)$clock, ylab = term, main = "Effect over time"
+  smooth <- smooth_with_band(data$time, data$coefficient)
+  heights <- range(data$coefficient, smooth$lower, smooth$upper, finite = TRUE)
+  style <- open_plot(data$time, heights + c(0, 0.15) * diff(heights), ..., defaults = list(
+    xlab = engine(fit)$clock, ylab = paste("Log", tolower(fit$spec$ratio)),
+    main = paste("Effect of", coefficient_label(fit, term), "over time")
   ))
-  graphics::points(
-    data[unique(round(seq(1, nrow(data), length.out = 2000L))), ], cex = 0.5, col = "grey55"
-  )
+  add_band(smooth$x, smooth$lower, smooth$upper)
+  shown <- unique(round(seq(1, nrow(data), length.out = 2000L)))
+  marks <- style[names(style) %in% c("pch", "cex")]
+  draw(graphics::points, marks, data[shown, ], cex = 0.5, col = "grey55")
   graphics::abline(h = fit$coefficients[[term]], lty = 2L)
-  graphics::lines(lowess(data, iter = 0L), lwd = 2)
-  add_legend("top", c("Smoothed", "Fitted"), lty = 1:2, lwd = 2:1, horiz = TRUE)
+  draw(graphics::lines, style, smooth$x, smooth$y, lwd = 2)
+  add_legend(
+    "top", c("Smoothed", "Fitted"), lty = 1:2, lwd = c(style$lwd %||% 2, 1), horiz = TRUE,
+    col = c(style$col %||% "black", "black")
+  )
   data
+}
+
+# A regression on a cubic in the ranks of `x`, with a 95% band that takes the points as independent.
+smooth_with_band <- function(x, y) {
+  grid <- unique(quantile(x, 0:100 / 100, names = FALSE, type = 1L))
+  degree <- min(3L, length(grid) - 1L)
+  basis <- function(at) outer(ecdf(x)(at) - 0.5, 0:degree, `^`)
+  found <- lm.fit(basis(x), y)
+  variance <- sum(found$residuals^2) / found$df.residual * invert_information(crossprod(basis(x)))
+  mean <- drop(basis(grid) %*% found$coefficients)
+  margin <- critical_value(0.95) * sqrt(rowSums((basis(grid) %*% variance) * basis(grid)))
+  list(x = grid, y = mean, lower = mean - margin, upper = mean + margin)
+}
+
+# "treatment (active)" for the coefficient "treatmentactive".
+coefficient_label <- function(fit, term) {
+  for (name in names(fit$xlevels)) {
+    for (level in fit$xlevels[[name]]) {
+      pieces <- strsplit(term, ":", fixed = TRUE)[[1L]]
+      pieces[pieces == paste0(name, level)] <- paste0(name, " (", level, ")")
+      term <- paste(pieces, collapse = ":")
+    }
+  }
+  term
 }
 
 # Up to 60 subjects, in the order of their ids.
@@ -129,7 +166,8 @@ plot_history <- function(fit, id = NULL, ...) {
     death = frame[["(terminal)"]] %||% 0
   )
   line <- match(fit$subjects$of_row[rows], shown)
-  open_plot(c(data$start, data$stop), c(0.5, 1.12 * length(shown) + 0.5), defaults = list(
+  heights <- c(0.5, 1.12 * length(shown) + 0.5)
+  style <- open_plot(c(data$start, data$stop), heights, ..., defaults = list(
     xlab = "Time", ylab = "Subject", yaxt = "n",
     main = if (length(shown) < length(ids)) {
       paste("Events of", length(shown), "of", format_count(length(ids)), "subjects")
@@ -140,13 +178,15 @@ plot_history <- function(fit, id = NULL, ...) {
   graphics::axis(
     2L, seq_along(shown), id_labels(ids[shown]), las = 1L, cex.axis = 0.6, tick = FALSE
   )
-  graphics::segments(data$start, line, data$stop, line, col = "grey55")
-  graphics::points(data$stop[data$event > 0], line[data$event > 0], pch = 16L, cex = 0.7)
+  strokes <- style[names(style) %in% c("lty", "lwd")]
+  draw(graphics::segments, strokes, data$start, line, data$stop, line, col = "grey55")
+  events <- data$event > 0
+  draw(graphics::points, style, data$stop[events], line[events], pch = 16L, cex = 0.7)
   graphics::points(data$stop[data$death > 0], line[data$death > 0], pch = 4L)
   keys <- seq_len(2L + any(data$death > 0))
   add_legend(
-    "top", c("Observed", "Event", "Death")[keys], lty = c(1L, 0L, 0L), pch = c(NA, 16L, 4L),
-    horiz = TRUE
+    "top", c("Observed", "Event", "Death")[keys], lty = c(1L, 0L, 0L), horiz = TRUE,
+    pch = c(NA, style$pch %||% 16L, 4L), col = c("grey55", style$col %||% "black", "black")
   )
   data
 }

@@ -7,6 +7,7 @@
 #'
 #' @param fit A fit from [recurrent()] with `by_event = TRUE`.
 #' @param level One number: the confidence level.
+#' @param digits A whole number of significant digits.
 #' @param ... Passed to [vcov.longcount()] to choose the standard errors.
 #' @param x The result.
 #'
@@ -83,13 +84,13 @@ pool_term <- function(term, estimates, covariance, df, level) {
 
 #' @rdname pool_events
 #' @export
-print.pooled_events <- function(x, ...) {
+print.pooled_events <- function(x, ..., digits = 3L) {
   cat("Optimally weighted average of the log hazard ratios:\n")
-  print(x$average, digits = 3L, row.names = FALSE)
+  print(x$average, digits = digits, row.names = FALSE)
   cat("\nJoint tests:\n")
-  print(x$tests, digits = 3L, row.names = FALSE)
+  print(x$tests, digits = digits, row.names = FALSE)
   cat("\nWeights of the events:\n")
-  print(round(x$weights, 3L), na.print = "")
+  print(round(x$weights, digits), na.print = "")
   if (length(x$left_out) > 0L) {
     print_lines(
       paste0("Left out, with no finite estimate: ", enumerate(x$left_out, most = 20L), ".")

@@ -7,7 +7,8 @@
 #' @param type
 #'   * `"link"`: the linear predictor, with covariates not centred.
 #'   * `"rate"`: its exponential without any offset. That is the rate relative to covariates of zero
-#'     or, for a Poisson process, the factor of the baseline's shape or of its first piece.
+#'     or, for a Poisson process, the rate itself: in the first piece of a piecewise baseline,
+#'     and for a Weibull one the mean number of events by time 1.
 #'   * `"response"`: the expected number of events in each fitted row. With `newdata`, or with
 #'     `times`, it is the mean function of each row of `newdata`.
 #' @param times A numeric vector of times for the mean function. The default is the event times.
@@ -34,14 +35,15 @@ predict.recurrent <- function(object, newdata = NULL, type = c("link", "response
   object <- upgrade_fit(object)
   type <- if (missing(type) && !is.null(times)) "response" else choose_option(type)
   if (type == "response" && !(is.null(newdata) && is.null(times))) {
-    options <- list(...)
-    do.call(check_dots, options[!names(options) %in% c("se.fit", "interval")])
+    # A mean function always has its errors and its intervals.
+    check_dots(..., .harmless = c("se.fit", "interval"))
+    choose_option(list(...)[["interval"]] %||% "none", c("none", "confidence"), "interval")
     check_level(conf.level)
     check_number(replicates, 0, whole = TRUE)
     return(mean_functions(object, newdata, check_times(times), conf.level, vcov, replicates))
   }
-  if (!is.null(times)) {
-    abort("argument", "`times` belongs to `type = \"response\"`.")
+  if (!is.null(times) || !missing(replicates)) {
+    abort("argument", "`times` and `replicates` belong to a mean function: `type = \"response\"`.")
   }
   if (type == "response" && any(c("se.fit", "interval") %in% ...names())) {
     abort(
@@ -70,6 +72,10 @@ event_rows <- function(fit, newdata, type, level) {
     event_matrix(fit$terms, frame, fit$contrasts, fit$spec), number, rep(-Inf, nrow(frame)),
     fit$spec
   )
+  if (fit$spec$by_event) {
+    # A term's columns are no longer those of its contrasts, which multcomp would take them for.
+    attr(x, "contrasts") <- NULL
+  }
   if (type == "response") {
     return(list(frame = frame, x = 0 * x, offset = log(expected_events(fit, "population"))))
   }

@@ -11,6 +11,7 @@
 #' @param exposure With numbers of events, a numeric vector of the two times at risk.
 #' @param ratio One positive number: the rate ratio under the null hypothesis.
 #' @param level One number: the confidence level.
+#' @param digits A whole number of significant digits.
 #' @param ... Must be empty.
 #'
 #' @return An object of class `htest` for the ratio of the second group's rate to the first's, with
@@ -108,15 +109,16 @@ binomial_likelihood <- function(successes, trials, null, level) {
 
 #' @rdname rate_test
 #' @export
-print.rate_test <- function(x, ...) {
+print.rate_test <- function(x, ..., digits = 3L) {
   cat(x$method, "\n\n", sep = "")
-  print(x$rates, digits = 4L, row.names = FALSE)
+  print(x$rates, digits = digits + 1L, row.names = FALSE)
   cat(
     "\nRate ratio, ", x$rates$group[[2L]], " to ", x$rates$group[[1L]], ": ",
-    format_signif(x$estimate, 3L), "\n", sep = ""
+    format_signif(x$estimate, digits), "\n", sep = ""
   )
   results <- x$intervals
-  text <- cbind(format_interval(results$conf.low, results$conf.high, 3L), format_p(results$p.value))
+  limits <- format_interval(results$conf.low, results$conf.high, digits)
+  text <- cbind(limits, format_p(results$p.value))
   dimnames(text) <- list(x$intervals$method, c(
     paste0(100 * attr(x$conf.int, "conf.level"), "% CI"), paste0("p (ratio = ", x$null.value, ")")
   ))

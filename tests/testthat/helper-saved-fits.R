@@ -21,6 +21,18 @@ printed_numbers <- function(x) {
   as.double(unlist(regmatches(text, gregexpr("-?[0-9]+(\\.[0-9]+)?(e[-+]?[0-9]+)?", text))))
 }
 
+# The panels' estimates. Their bins and bands are a matter of drawing.
+plot_readings <- function(panels) {
+  lapply(panels[names(panels) != "counts"], function(panel) {
+    panel[!names(panel) %in% c("lower", "upper", "std.error")]
+  })
+}
+
+# The numbers that a saved result prints. Its class may have been given to another package since.
+result_readings <- function(result) {
+  if (inherits(result, "correlogram")) result_numbers(result) else printed_numbers(result)
+}
+
 # A call of every method and exported function that reads a fit.
 fit_calls <- alist(
   print = printed_numbers(fit), coef = coef(fit), fixef = fixef(fit), nobs = nobs(fit),
@@ -51,7 +63,8 @@ fit_calls <- alist(
   forecast_counts = forecast_counts(fit, new), composite_loglik = composite_loglik(fit),
   correlogram = correlogram(fit, replicates = 3), count_correlation = count_correlation(fit),
   working_correlation = working_correlation(fit), qic = qic(fit), risk_sets = risk_sets(fit),
-  empirical_rate = empirical_rate(fit), plot = plot(fit),
+  empirical_rate = empirical_rate(fit)[c("start", "end", "subjects", "empirical", "fitted")],
+  plot = plot_readings(plot(fit)),
   tidy = tidy(fit, conf.int = TRUE, effects = c("fixed", "ran_pars")), glance = glance(fit),
   augment = augment(fit)[c(".fitted", ".resid")]
 )

@@ -28,3 +28,20 @@ test_that("an interrupt stops threaded work, and leaves R usable", {
   expect_identical(outcome, "interrupted")
   expect_identical(coef(mixpois(count ~ treatment, seizures, id)), expected)
 })
+
+test_that("a forked child that is the first to load the package does not hang", {
+  skip_on_os("windows")
+  skip_on_cran()
+  skip_if_not_installed("data.table")
+  code <- quote({
+    data.table::setDTthreads(2)
+    data.table::setorder(data.table::data.table(a = runif(2e5)), a)
+    data <- data.frame(id = rep(1:9000, each = 4), y = rnbinom(36000, 2, mu = 3))
+    job <- parallel::mcparallel(longcount::mixpois(y ~ 1, data, id, control = list(check = FALSE)))
+    found <- parallel::mccollect(job, wait = FALSE, timeout = 60)
+    if (is.null(found)) tools::pskill(job$pid, tools::SIGKILL)
+    cat(class(found[[1]])[[1]])
+  })
+  script <- withr::local_tempfile(lines = deparse(code))
+  expect_identical(system2(file.path(R.home("bin"), "Rscript"), script, stdout = TRUE), "mixpois")
+})

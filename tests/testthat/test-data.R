@@ -268,3 +268,63 @@ input_case(
     expect_error(eval(refusal), "limit .*max_", class = "longcount_limit")
   }
 )
+
+input_case("a change of class that keeps a column's meaning changes nothing", {
+  skip_if_not_installed("bit64")
+  skip_if_not_installed("haven")
+  withr::local_seed(1)
+  data <- transform(data, time = 4 * time, start = 4 * start, dose = id %% 5, x = round(100 * x))
+  day <- function(x) as.Date("2021-03-01") + x
+  labelled <- function(x) haven::labelled(as.double(x), c(unknown = -999))
+  numbers <- c(as.integer, as.double, bit64::as.integer64, labelled)
+  huge <- function(id) bit64::as.integer64("9007199254740993") + as.integer(id)
+  as_text <- function(x) format(as.POSIXct(format(day(x)), "UTC") + 3600, "%Y-%m-%dT%H:%M:%S+01:00")
+  times <- c(numbers, as.character, function(x) as.difftime(x, units = "days"))
+  if (model != "process") {
+    times <- c(times, day, function(x) format(day(x)), function(x) factor(day(x)), as_text)
+  }
+  forms <- list(
+    id = c(numbers, as.character, factor, huge), x = numbers, y = numbers, time = times,
+    dose = c(numbers, as.character, factor), arm = c(identity, as.character, factor)
+  )
+  formula <- y ~ poly(x, 2) + arm + factor(dose)
+  expected <- fit(data, formula)
+  for (round in 1:4) {
+    chosen <- lapply(forms, function(options) sample(options, 1)[[1]])
+    chosen$start <- chosen$time
+    changed <- replace(data, names(chosen), Map(do.call, chosen, lapply(data[names(chosen)], list)))
+    found <- fit(changed, formula)
+    expect_same_fit(found, expected, 1e-5)
+    expect_near(predict(found, changed[1:9, ]), predict(expected)[1:9], 1e-5)
+  }
+})
+
+input_case("survival's special terms are refused by name", {
+  specials <- c("cluster(id)", "frailty(id)", "frailty.gamma(id)", "survival::pspline(x)", "tt(x)")
+  for (term in c(specials, "x:ridge(x)", if (model %in% counts) "strata(arm)")) {
+    formula <- as.formula(paste("y ~ x +", term))
+    expect_error(fit(data, formula), "cannot be used here", class = "longcount_argument")
+  }
+  data$smooth <- structure(cbind(data$x), class = "coxph.penalty")
+  expect_error(fit(data, y ~ smooth), "penal", class = "longcount_argument")
+})
+
+input_case("a bar within a function is a logical or", {
+  data$either <- data$arm | data$x > 0
+  expected <- fit(data, y ~ either)
+  expect_same_fit(fit(data, y ~ I(arm | x > 0)), expected)
+  expect_same_fit(fit(data, y ~ ifelse(arm | x > 0, 1, 0)), expected)
+})
+
+input_case("a missing id is named, and no other column", {
+  expect_data_error(
+    fit(transform(data, id = replace(id, 3, NA)), na.action = na.fail), "from `id` in row 3"
+  )
+})
+
+input_case("an infinite prediction is a warning", {
+  expect_warning(
+    predict(reference, data.frame(x = sign(coef(reference)[["x"]]) * 1e5, arm = TRUE), "rate"),
+    "infinite in row 1", class = "longcount_data"
+  )
+})

@@ -49,7 +49,7 @@ for (path in Sys.glob(test_path("fixtures", "readings-*.rds"))) {
     })
   }
   test_that(paste("the other saved results print the numbers of", basename(path)), {
-    expect_identical(lapply(saved$results, printed_numbers), released$results)
+    expect_identical(lapply(saved$results, result_readings), released$results)
   })
 }
 

@@ -19,3 +19,48 @@ test_that("the frailty panel passes through ranef()", {
   expect_error(plot(fit, "frailty", id = 99), "`id`", class = "longcount_argument")
   expect_error(plot(fit, "rate"), "\"correlation\"", class = "longcount_argument")
 })
+
+# The text of a plot, as PostScript draws it.
+drawing <- function(code) {
+  path <- withr::local_tempfile()
+  withr::with_seed(1, withr::with_postscript(path, code, useKerning = FALSE))
+  readLines(path)
+}
+
+test_that("every plot takes titles, colours and widths", {
+  events <- recurrent(Surv(start, stop, event) ~ x + arm, event_panel(), id)
+  fits <- list(
+    events, fit_analgesia(), countgee(y ~ x, frailty_panel(), id),
+    mixpois(y ~ log(week), visit_panel(), id, visit = week)
+  )
+  draws <- function(...) {
+    text <- drawing(plot(..., main = "Our title", col = "red", lwd = 4))
+    all(vapply(c("(Our title)", "1 0 0 srgb", "3.00 setlinewidth"), function(mark) {
+      any(grepl(mark, text, fixed = TRUE))
+    }, NA))
+  }
+  withr::local_options(warn = -1) # PostScript has no transparent bands.
+  for (fit in fits) {
+    for (panel in names(c(engine(fit)$plots(fit), engine(fit)$optional_plots(fit)))) {
+      expect_true(draws(fit, panel), label = panel)
+    }
+  }
+  expect_true(draws(mean_cumulative(Surv(start, stop, event) ~ arm, event_panel(), id)))
+})
+
+test_that("groups keep their order, zeros have their own bar, and panels have bands", {
+  withr::local_pdf(NULL)
+  panels <- plot(fit_attacks())
+  expect_identical(levels(panels$mean$group), levels(attacks$treatment))
+  expect_identical(coefficient_label(fit_attacks(), "treatmentactive"), "treatment (active)")
+  panels <- plot(corgamma(count ~ treatment, seizures, id, period))
+  expect_equal(panels$counts$observed[[1]], sum(seizures$count == 0))
+  expect_true(all(panels$correlation$lower < panels$correlation$upper))
+  rates <- empirical_rate(count ~ 1, seizures, id, visit = period)
+  expect_equal(rates$std.error, as.vector(tapply(seizures$count, seizures$period, sd)) / sqrt(59))
+})
+
+test_that("a frailty model's mean function says that its errors are bootstrapped", {
+  curve <- predict(fit_attacks(model = "frailty"), attacks[1, ], times = 4, replicates = 5)
+  expect_output(print(curve), "5 bootstrap samples")
+})

@@ -1,0 +1,60 @@
+# Drawing mean functions.
+
+#' @rdname mean_cumulative
+#' @export
+plot.mean_cumulative <- function(x, ..., at_risk = TRUE) {
+  check_flag(at_risk)
+  follow_up <- if (at_risk) attr(x, "follow_up")
+  if (!is.null(follow_up)) {
+    margins <- graphics::par("mar")
+    names <- max(graphics::strwidth(names(follow_up), "inches", cex = 0.8)) / graphics::par("csi")
+    margins[1:2] <- c(margins[[1L]] + length(follow_up), max(margins[[2L]], names + 1.5))
+    local_par(list(mar = margins), environment())
+  }
+  draw_means(x, follow_up, ...)
+  invisible(x)
+}
+
+# Returns the groups' styles.
+draw_means <- function(x, follow_up, ..., titles = list()) {
+  origin <- if (min(x$time) < max(x$time) / 2) min(0, x$time) else min(x$time)
+  titles <- c(titles, xlab = axis_label("Time", attr(x, "time")), ylab = attr(x, "title"))
+  style <- open_plot(c(origin, x$time), c(0, x$mean, x$conf.high), ..., defaults = titles)
+  styles <- group_styles(x$group, style)
+  steps <- function(time, y) {
+    list(x = rep(c(origin, time), each = 2L)[-1L], y = utils::head(rep(c(0, y), each = 2L), -1L))
+  }
+  shown <- sort(unique(as.integer(x$group[!is.na(x$mean)])))
+  for (i in shown) {
+    part <- x[as.integer(x$group) == i & !is.na(x$mean), ]
+    part <- part[order(part$time), ]
+    lower <- steps(part$time, part$conf.low)
+    add_band(lower$x, lower$y, steps(part$time, part$conf.high)$y, tint(styles$col[[i]]))
+    draw(graphics::lines, take_rows(styles, i), steps(part$time, part$mean))
+  }
+  if (nlevels(x$group) > 1L) {
+    keys <- take_rows(styles[c("col", "lty", "lwd")], shown)
+    draw(add_legend, keys, "topleft", levels(x$group)[shown], seg.len = 3)
+  }
+  if (!is.null(follow_up)) {
+    add_numbers_at_risk(follow_up[shown], styles$col[shown], origin)
+  }
+  styles
+}
+
+add_numbers_at_risk <- function(follow_up, colours, origin) {
+  ticks <- graphics::axTicks(1L)
+  left <- graphics::grconvertX(-0.03, "npc")
+  write <- function(text, line, at, ...) {
+    graphics::mtext(text, 1L, line, at = at, cex = 0.8 * graphics::par("cex"), ...)
+  }
+  write("At risk", 3, left, adj = 1, font = 3L)
+  for (i in seq_along(follow_up)) {
+    steps <- follow_up[[i]]
+    # No one is at risk at the origin itself, so it shows those who start there.
+    starting <- sum(steps$after[steps$time == origin])
+    numbers <- ifelse(ticks == origin, starting, number_at_risk(steps, ticks))
+    write(format_count(round(numbers)), 3 + i, ticks, col = colours[[i]])
+    write(names(follow_up)[[i]], 3 + i, left, adj = 1, col = colours[[i]])
+  }
+}
