@@ -50,6 +50,6 @@ articles:
 - title: Manual
   navbar: ~
   contents: [longcount, translating, methods, evidence]
-- title: The sources, reproduced
-  navbar: The sources, reproduced
+- title: The models
+  navbar: The models
   contents: [correlated-frailty, interval-counts, mixed-models, marginal-models, recurrent-events]

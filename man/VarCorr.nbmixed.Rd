@@ -15,9 +15,9 @@
 \arguments{
 \item{x}{A fit from \code{\link[=nbmixed]{nbmixed()}}, or from \code{\link[=corgamma]{corgamma()}} with random-effect terms; or the result.}
 
-\item{sigma}{Unused: a count model has no residual scale.}
+\item{sigma}{Must be 1: a count model has no residual scale.}
 
-\item{...}{Unused.}
+\item{...}{For \code{VarCorr()}, must be empty.}
 
 \item{digits}{A whole number of significant digits.}
 }

@@ -13,7 +13,7 @@ bootstrap_fit(fit, replicates = 1000L, type = c("parametric", "subject"))
 
 \method{vcov}{longcount_bootstrap}(object, full = FALSE, ...)
 
-\method{print}{longcount_bootstrap}(x, ...)
+\method{print}{longcount_bootstrap}(x, ..., digits = 3L)
 }
 \arguments{
 \item{fit}{A fit.}
@@ -34,6 +34,8 @@ be right. The default is the first for a model that can be simulated and has no 
 \item{...}{Must be empty.}
 
 \item{full}{One logical: whether to add the variance parameters.}
+
+\item{digits}{A whole number of significant digits.}
 }
 \value{
 A list of class \code{longcount_bootstrap}: the fit's \code{estimate}, a matrix \code{replicates} with a

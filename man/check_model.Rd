@@ -5,16 +5,17 @@
 \alias{print.longcount_check}
 \title{Check what a fit's standard errors assume}
 \usage{
-check_model(fit)
+check_model(fit, ...)
 
 \method{print}{longcount_check}(x, ...)
 }
 \arguments{
 \item{fit}{A fit.}
 
-\item{x}{The result.}
+\item{...}{Must be empty for a fit. The package performance has a function of the same name; if
+it is loaded, any other model goes to it with these.}
 
-\item{...}{Unused.}
+\item{x}{The result.}
 }
 \value{
 A data frame of class \code{longcount_check} with a row for each \code{assumption}: its \code{test}, the

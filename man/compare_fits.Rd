@@ -7,7 +7,7 @@
 \usage{
 compare_fits(..., term = NULL, level = 0.95)
 
-\method{print}{fit_comparison}(x, ...)
+\method{print}{fit_comparison}(x, ..., digits = 3L)
 }
 \arguments{
 \item{...}{Fits from this package, or log-linear ones from \code{\link[=glm]{glm()}} or \code{MASS::glm.nb()}. Names
@@ -18,6 +18,8 @@ label the rows. For \code{print()}, unused.}
 \item{level}{One number: the confidence level. Each fit uses its default standard errors.}
 
 \item{x}{The result.}
+
+\item{digits}{A whole number of significant digits.}
 }
 \value{
 A data frame of class \code{fit_comparison}, with columns \code{method}, \code{parameters}, \code{logLik} and

@@ -39,7 +39,7 @@ random-effect term names it.}
 
 \item{time}{The column of visit times: numbers, dates, date-times or a difftime. Real gaps are
 used, so visits may be irregular or missed. Dates and date-times are measured in days. Text and
-factors are read by their labels, which must be numbers.}
+factors are read by their labels, which must be numbers or ISO dates such as \code{"2021-03-15"}.}
 
 \item{...}{Must be empty: the arguments after it are given by name.}
 

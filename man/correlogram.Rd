@@ -2,8 +2,8 @@
 % Please edit documentation in R/method-correlogram.R
 \name{correlogram}
 \alias{correlogram}
-\alias{print.correlogram}
-\alias{plot.correlogram}
+\alias{print.longcount_correlogram}
+\alias{plot.longcount_correlogram}
 \title{Empirical and fitted correlation by lag}
 \usage{
 correlogram(
@@ -16,9 +16,9 @@ correlogram(
   level = 0.95
 )
 
-\method{print}{correlogram}(x, ...)
+\method{print}{longcount_correlogram}(x, ..., digits = 4L)
 
-\method{plot}{correlogram}(x, ...)
+\method{plot}{longcount_correlogram}(x, ...)
 }
 \arguments{
 \item{fit}{A fit of a count model.}
@@ -38,11 +38,13 @@ refitted to each, as in \code{\link[=bootstrap_fit]{bootstrap_fit()}}. A model t
 \item{level}{One number: the envelope's pointwise level.}
 
 \item{x}{The result.}
+
+\item{digits}{A whole number of significant digits.}
 }
 \value{
-A data frame of class \code{correlogram}: the mean \code{lag} of each bin, its number of \code{pairs},
-the \code{empirical} and \code{fitted} correlations, and the envelope's \code{lower} and \code{upper} limits.
-\code{plot()} returns it invisibly.
+A data frame of class \code{longcount_correlogram}: the mean \code{lag} of each bin, its number of
+\code{pairs}, the \code{empirical} and \code{fitted} correlations, and the envelope's \code{lower} and \code{upper}
+limits. \code{plot()} returns it invisibly.
 }
 \description{
 The empirical correlation at a lag is that of the Pearson residuals, over all pairs of a

@@ -18,7 +18,7 @@ empirical_rate(
   weights
 )
 
-\method{print}{empirical_rate}(x, ...)
+\method{print}{empirical_rate}(x, ..., digits = 4L)
 
 \method{plot}{empirical_rate}(x, ...)
 }
@@ -31,12 +31,16 @@ the methods, the result.}
 \item{...}{For \code{plot()}, graphical parameters such as \code{xlab}. Otherwise empty.}
 
 \item{by}{With a fit, a column of its data that gives the groups.}
+
+\item{digits}{A whole number of significant digits.}
 }
 \value{
 A data frame of class \code{empirical_rate}, with a row for each group and each stretch of
 time between two visits of any of its subjects: \code{group}, \code{start}, \code{end}, the number of
 \code{subjects}, the \code{empirical} rate and, for a fit, the \code{fitted} rate at the middle of the
-stretch. With more than 400 stretches in a group, that is computed for 400 of them. Rates are
+stretch. With more than 400 stretches in a group, that is computed for 400 of them.
+\code{std.error} is the empirical rate's, from its spread over the subjects, and gives the plot its
+pointwise 95\% band. Rates are
 per unit of time, and the fitted one includes any offset. \code{plot()} returns its argument
 invisibly.
 }

@@ -7,21 +7,42 @@
 This page describes methods for other packages' generics, which return what those do.
 }
 \description{
-None of these packages is needed to install longcount. Each uses the fit's default covariance.
+None of these packages is needed to install longcount. Each uses the fit's default covariance,
+and gives the fit's own numbers or an error.
 }
 \details{
 \itemize{
 \item \strong{emmeans}: means are on the log scale, with random effects at zero. With \code{exposure} they are
-rates; an \code{offset()} term is treated as for \code{\link[=glm]{glm()}}. \code{correction} is passed on.
-\item \strong{marginaleffects}: predictions are population means, and their errors allow for the variance
-parameters. For \code{\link[=recurrent]{recurrent()}} they are relative rates. \code{level} is passed on.
-\item \strong{sandwich}: \code{estfun()} has a row for each subject, in order of id, so \code{sandwich()} is already
-clustered. A \code{cluster} for \code{vcovCL()} needs one value for each subject.
+rates; an \code{offset()} term is treated as for \code{\link[=glm]{glm()}}. \code{correction} and \code{cluster} are passed to
+\link[=vcov.longcount]{vcov()}, or to a \code{vcov.} function.
+\item \strong{marginaleffects}: predictions are population means for the rows that were fitted, and their
+errors allow for the variance parameters. For \code{\link[=recurrent]{recurrent()}} they are relative rates. \code{level} or
+\code{re.form} is passed on, and \code{vcov} may be \code{"robust"}, \code{"HC0"} to \code{"HC3"}, or a formula of
+clusters. Version 1.0.0 of marginaleffects needs R 4.4 or later, for any model.
+\item \strong{parameters} and \strong{modelsummary}: tables call the coefficients (log) rate ratios, and take
+\code{vcov} in the same forms, or as a matrix. \code{correction} is passed on. Errors by cluster have no
+factor for degrees of freedom.
+\item \strong{performance}: \code{r2()} is the squared correlation of the counts with their population means.
+\code{model_performance()} adds the likelihood and the root mean squared error. Its checks of
+dispersion and zeros are refused in favour of \code{\link[=check_model]{check_model()}}.
+\item \strong{ggeffects}: \code{predict_response()} gives population means, or a subject's with
+\code{type = "random"}. An exposure is held at its mean unless \code{condition} sets it.
+\item \strong{sandwich}: \code{estfun()} has a row for each subject, so \code{sandwich()} is already clustered by
+subject. The rows are in the data's order if each subject has one, and otherwise in order of
+id; a \code{cluster} for \code{vcovCL()} then needs one value for each subject, and
+\code{vcov(fit, cluster = )} is simpler. \code{vcovHC()} gives the corrections \code{"none"}, \code{"df"}, \code{"kc"}
+and \code{"md"} as HC0 to HC3, and \code{vcovBS()} resamples whole subjects or clusters. \code{vcovHAC()} and
+\strong{clubSandwich} are refused.
 \item \strong{lmtest}, \strong{car} and \strong{multcomp}: their Wald tests work through \code{coef()} and \code{vcov()}.
-\code{lrtest()} does not know about boundaries; \link[=anova.longcount]{anova()} does.
-\item \strong{mice} and \strong{modelsummary}: through \link[=tidy.longcount]{tidy()} and \code{glance()}.
-\item \strong{DHARMa}: \code{simulateResiduals()} works for the count models, with new random effects in each
-simulation. It warns that it does not know the class.
+\code{lrtest()} does not know about boundaries; \link[=anova.longcount]{anova()} does. \code{mcp()} fails for a
+fit with \code{by_event}, so write that contrast matrix out.
+\item \strong{mice}: through \link[=tidy.longcount]{tidy()} and \code{glance()}.
+\item \strong{DHARMa}: \code{simulateResiduals()} works for the count models, and warns that it does not know
+the class. Its default from version 0.5 holds each subject's effects at their estimates, which
+makes the counts look underdispersed if subjects have few rows;
+\code{simulateREs = "unconditional"} draws new ones. DHARMa does not install beside the version of
+mgcv that R 4.2 has, so there the tests make the calls that it would make, and skip DHARMa
+itself.
 }
 }
 \examples{

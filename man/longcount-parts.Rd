@@ -14,6 +14,8 @@
 \alias{getCall.longcount}
 \alias{model.frame.longcount}
 \alias{model.matrix.longcount}
+\alias{df.residual.longcount}
+\alias{weights.longcount}
 \alias{family.longcount}
 \title{Parts of a fit}
 \usage{
@@ -21,7 +23,7 @@
 
 \method{fixef}{longcount}(object, ..., part = "mean")
 
-\method{logLik}{longcount}(object, ...)
+\method{logLik}{longcount}(object, ..., REML = FALSE)
 
 \method{AIC}{longcount}(object, ..., k = 2)
 
@@ -31,7 +33,7 @@
 
 \method{nobs}{longcount}(object, ...)
 
-\method{formula}{longcount}(x, ...)
+\method{formula}{longcount}(x, ..., fixed.only = FALSE)
 
 \method{terms}{longcount}(x, ...)
 
@@ -39,7 +41,11 @@
 
 \method{model.frame}{longcount}(formula, ...)
 
-\method{model.matrix}{longcount}(object, ..., part = "mean")
+\method{model.matrix}{longcount}(object, ..., part = "mean", data = NULL)
+
+\method{df.residual}{longcount}(object, ...)
+
+\method{weights}{longcount}(object, type = "prior", ...)
 
 \method{family}{longcount}(object, ...)
 }
@@ -48,14 +54,19 @@
 
 \item{complete}{One logical: whether aliased coefficients are kept, as \code{NA}.}
 
-\item{...}{Unused.}
+\item{...}{More fits, for \code{AIC()} and \code{BIC()}. Otherwise an argument that could change a number
+is an error.}
 
 \item{part}{One string: the linear predictor whose coefficients are wanted. Every model has the
 part \code{"mean"}.}
 
 \item{k}{One number: the penalty for each parameter.}
 
-\item{scale}{Unused.}
+\item{scale, REML, type}{Arguments of the generics, which only their defaults suit.}
+
+\item{fixed.only}{One logical: whether to leave out the random-effect terms.}
+
+\item{data}{\code{NULL} for the rows that were fitted, or a data frame of other rows.}
 }
 \value{
 \itemize{
@@ -66,8 +77,10 @@ this package with each other and with \code{\link[=glm]{glm()}}. A parameter on 
 towards the degrees of freedom. A fit without a full likelihood gives an error that names the
 right test.
 \item \code{nobs()}: the number of rows fitted, each counted as often as its subject's frequency.
-\item \code{formula()}, \code{terms()}, \code{getCall()}, \code{model.frame()}, \code{model.matrix()}, \code{family()} and
-\code{extractAIC()}: as for \code{\link[=glm]{glm()}}.
+\item \code{df.residual()}: the independent subjects or clusters less the coefficients. With crossed
+effects the rows stand in for those.
+\item \code{formula()}, \code{terms()}, \code{getCall()}, \code{weights()}, \code{model.frame()}, \code{model.matrix()}, \code{family()}
+and \code{extractAIC()}: as for \code{\link[=glm]{glm()}}.
 }
 }
 \description{

@@ -24,8 +24,8 @@ longcount_control(
 
 \item{threads}{A whole number of threads. Results are identical for any number. The default is
 the option \code{longcount.threads}, or else 2. A forked process (as in \code{parallel::mclapply()})
-always uses one, and so does a build without OpenMP. Where other work keeps every core busy,
-one thread is faster.}
+uses one if its parent had loaded the package. Work that takes under half a millisecond stays
+on one thread.}
 
 \item{max_iterations}{A whole number: the most steps that the optimiser takes.}
 

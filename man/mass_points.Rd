@@ -7,7 +7,7 @@
 \usage{
 mass_points(fit)
 
-\method{print}{mass_points}(x, ...)
+\method{print}{mass_points}(x, ..., digits = 3L)
 }
 \arguments{
 \item{fit}{A fit from \code{\link[=nbmixed]{nbmixed()}} with \code{method = "npml"}.}
@@ -15,6 +15,8 @@ mass_points(fit)
 \item{x}{The result.}
 
 \item{...}{Unused.}
+
+\item{digits}{A whole number of significant digits.}
 }
 \value{
 A list of class \code{mass_points}:

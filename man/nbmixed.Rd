@@ -88,7 +88,8 @@ fine changes the log-likelihood by less than 0.001. Nested effects are integrate
 the other (Rabe-Hesketh et al. 2005).
 \item \code{"laplace"}: the Laplace approximation, for any structure. Large clusters use a sparse Cholesky
 factor. It is poor for sparse counts, and warns if quadrature would move a variance by more
-than half a standard error. \link[=anova.longcount]{anova()} refits to put it and quadrature on one
+than half a standard error, or the log-likelihood by more than 2 and by 0.005 for each level.
+\link[=anova.longcount]{anova()} refits to put it and quadrature on one
 footing; \code{\link[=AIC]{AIC()}} and \code{\link[=compare_fits]{compare_fits()}} warn.
 \item \code{"mcem"}: Monte Carlo EM, for clusters of up to 30 effects. It draws by the rejection sampler
 of Booth et al., or by importance sampling where under a tenth would be accepted. The sample

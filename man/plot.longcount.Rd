@@ -11,7 +11,8 @@
 
 \item{which}{A character vector of panels, or \code{NULL} for all that the model has.}
 
-\item{...}{Must be empty.}
+\item{...}{Graphical parameters, such as \code{main}, \code{xlab}, \code{ylim}, \code{col}, \code{lwd} and \code{pch}, for
+every panel. A title or a label may have an element for each panel.}
 
 \item{id}{One subject's id, for the \code{"frailty"} panel. The default has the most rows. For
 \code{"history"}, a vector of ids; the default is the first 60.}
@@ -20,8 +21,8 @@
 default is its first random effect. For \code{"proportionality"}, a coefficient's name.}
 }
 \value{
-Invisibly, a named list with each panel's data frame. The first two panels use random
-numbers.
+Invisibly, a named list with each panel's data frame. Bands are pointwise 95\% ones. The
+first two panels, and the envelope of the correlation, use random numbers.
 }
 \description{
 Draws the checks that a reviewer asks for, side by side.
@@ -29,7 +30,7 @@ Draws the checks that a reviewer asks for, side by side.
 \details{
 \tabular{lll}{
    Panel \tab Models \tab What a good fit looks like \cr
-   \code{"residuals"} \tab all \tab Randomized quantile residuals lie on the line \cr
+   \code{"residuals"} \tab all \tab Randomized quantile residuals lie within the band about the line \cr
    \code{"counts"} \tab all \tab The number of rows with each count is near the expected one \cr
    \code{"trace"} \tab \code{\link[=nbmixed]{nbmixed()}} by Monte Carlo EM \tab The estimates settle as the sample grows \cr
    \code{"effects"} \tab \code{\link[=mixpois]{mixpois()}}, \code{\link[=nbmixed]{nbmixed()}} \tab The subjects' effects, in order, with intervals \cr

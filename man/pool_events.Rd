@@ -7,7 +7,7 @@
 \usage{
 pool_events(fit, level = 0.95, ...)
 
-\method{print}{pooled_events}(x, ...)
+\method{print}{pooled_events}(x, ..., digits = 3L)
 }
 \arguments{
 \item{fit}{A fit from \code{\link[=recurrent]{recurrent()}} with \code{by_event = TRUE}.}
@@ -17,6 +17,8 @@ pool_events(fit, level = 0.95, ...)
 \item{...}{Passed to \code{\link[=vcov.longcount]{vcov.longcount()}} to choose the standard errors.}
 
 \item{x}{The result.}
+
+\item{digits}{A whole number of significant digits.}
 }
 \value{
 A list of class \code{pooled_events}:

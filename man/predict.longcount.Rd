@@ -54,7 +54,8 @@ For an interval for a future count, see \code{\link[=forecast_counts]{forecast_c
 
 \item{conf.level}{One number: the confidence level.}
 
-\item{vcov}{\code{"model"}, \code{"robust"}, or \code{NULL} for the fit's default. See \code{\link[=vcov.longcount]{vcov.longcount()}}.}
+\item{vcov}{\code{"model"}, \code{"robust"}, a formula such as \code{~site} for robust errors by cluster, or
+\code{NULL} for the fit's default. See \code{\link[=vcov.longcount]{vcov.longcount()}}.}
 
 \item{...}{Must be empty.}
 

@@ -25,7 +25,8 @@ For a linear predictor with \code{by_event}, it needs a column \code{event_numbe
 \item \code{"link"}: the linear predictor, with covariates not centred.
 \itemize{
 \item \code{"rate"}: its exponential without any offset. That is the rate relative to covariates of zero
-or, for a Poisson process, the factor of the baseline's shape or of its first piece.
+or, for a Poisson process, the rate itself: in the first piece of a piecewise baseline,
+and for a Weibull one the mean number of events by time 1.
 \item \code{"response"}: the expected number of events in each fitted row. With \code{newdata}, or with
 \code{times}, it is the mean function of each row of \code{newdata}.
 }
@@ -37,7 +38,8 @@ or, for a Poisson process, the factor of the baseline's shape or of its first pi
 
 \item{conf.level}{One number: the confidence level.}
 
-\item{vcov}{\code{"model"}, \code{"robust"}, or \code{NULL} for the fit's default. See \code{\link[=vcov.longcount]{vcov.longcount()}}.}
+\item{vcov}{\code{"model"}, \code{"robust"}, a formula such as \code{~site} for robust errors by cluster, or
+\code{NULL} for the fit's default. See \code{\link[=vcov.longcount]{vcov.longcount()}}.}
 
 \item{replicates}{A whole number of bootstrap samples of the subjects, from which the frailty
 model's mean function gets its standard errors; 0 gives none.}

@@ -18,7 +18,7 @@ rate_test(
   weights
 )
 
-\method{print}{rate_test}(x, ...)
+\method{print}{rate_test}(x, ..., digits = 3L)
 }
 \arguments{
 \item{x}{A formula as for \code{\link[=recurrent]{recurrent()}}, whose right side has two groups; or a numeric vector of
@@ -33,6 +33,8 @@ two groups' numbers of events. For \code{print()}, the result.}
 \item{ratio}{One positive number: the rate ratio under the null hypothesis.}
 
 \item{level}{One number: the confidence level.}
+
+\item{digits}{A whole number of significant digits.}
 }
 \value{
 An object of class \code{htest} for the ratio of the second group's rate to the first's, with

@@ -29,8 +29,9 @@ recurrent(
 \arguments{
 \item{formula}{A formula whose response is \code{Surv(start, stop, event)}, with a row for each
 stretch of observation, or \code{Surv(time, event)}, with a row for each event and a last row for
-the end of follow-up. \code{event} is 0 or 1, or logical. The right side may hold \code{strata()} and
-\code{offset()}. \code{Surv()} is read here, not called, so survival need not be attached.}
+the end of follow-up. \code{event} is 0 or 1, logical, or 1 or 2 as in \code{Surv()}. The right side may
+hold \code{strata()}, in interactions too, and \code{offset()}, but no penalised term.
+\code{Surv()} is read here, not called, so survival need not be attached.}
 
 \item{data}{A data frame with rows in any order. Covariates may change from row to row. In the
 \verb{(start, stop]} form, subjects may enter late and have gaps.}

@@ -4,7 +4,7 @@
 \alias{simulate.longcount}
 \title{Simulate counts from a fit}
 \usage{
-\method{simulate}{longcount}(object, nsim = 1, seed = NULL, ...)
+\method{simulate}{longcount}(object, nsim = 1, seed = NULL, ..., re.form = NA)
 }
 \arguments{
 \item{object}{A fit.}
@@ -14,7 +14,10 @@
 \item{seed}{\code{NULL} to continue the current random stream, or a number for \code{\link[=set.seed]{set.seed()}}, in which
 case the stream is put back afterwards.}
 
-\item{...}{Unused.}
+\item{...}{Must be empty.}
+
+\item{re.form}{As in lme4. \code{NA} or \code{~0} draws new random effects. \code{NULL} holds each subject's at
+its estimate, so that the counts are drawn about \code{fitted(object, level = "subject")}.}
 }
 \value{
 A data frame with a column \code{sim_1}, \code{sim_2}, ... for each replicate and the rows in the

@@ -16,7 +16,8 @@
   type = NULL,
   correction = "none",
   df = NULL,
-  cluster = NULL
+  cluster = NULL,
+  vcov = NULL
 )
 
 \method{glance}{longcount}(x, ...)
@@ -40,9 +41,13 @@ the coefficients and their limits into ratios.}
 
 \item{effects}{\code{"fixed"} for the coefficients, \code{"ran_pars"} for the variance parameters, or both.}
 
-\item{...}{Ignored, because other packages pass arguments meant for other models.}
+\item{...}{Other packages pass arguments that are meant for other models. One that would change a
+number there, and a misspelling of one above, is an error; the rest are ignored.}
 
 \item{type, correction, df, cluster}{As for \code{\link[=vcov.longcount]{vcov.longcount()}}.}
+
+\item{vcov}{\code{NULL}, or a covariance matrix of the coefficients to use in place of the fit's, as
+\code{modelsummary()} gives one.}
 
 \item{data}{\code{NULL} for the model frame, or the data frame that was fitted.}
 
@@ -55,7 +60,7 @@ the coefficients and their limits into ratios.}
 \value{
 \code{tidy()} returns a row for each term and, if the model has several linear predictors, a
 column \code{component} that names the term's. \code{glance()} returns one row, with \code{NA} for a
-likelihood that does not exist; its \code{df.residual} is the subjects less the coefficients.
+likelihood that does not exist; its \code{df.residual} is that of \link[=longcount-parts]{df.residual()}.
 \code{augment()} returns the data with \code{.fitted} and, for fitted rows, the default residual
 \code{.resid}.
 }

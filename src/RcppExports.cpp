@@ -114,14 +114,14 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_merge_ties
-Rcpp::List cpp_merge_ties(const Rcpp::List& times, const Rcpp::List& orders, double resolution);
-RcppExport SEXP _longcount_cpp_merge_ties(SEXP timesSEXP, SEXP ordersSEXP, SEXP resolutionSEXP) {
+Rcpp::List cpp_merge_ties(const Rcpp::List& times, const Rcpp::List& orders, const Rcpp::List& rule);
+RcppExport SEXP _longcount_cpp_merge_ties(SEXP timesSEXP, SEXP ordersSEXP, SEXP ruleSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type times(timesSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type orders(ordersSEXP);
-    Rcpp::traits::input_parameter< double >::type resolution(resolutionSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_merge_ties(times, orders, resolution));
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type rule(ruleSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_merge_ties(times, orders, rule));
     return rcpp_result_gen;
 END_RCPP
 }

@@ -85,7 +85,8 @@ Rcpp::NumericVector cpp_elapsed_times(SEXP time, SEXP order, SEXP edges, double 
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::List cpp_merge_ties(const Rcpp::List& times, const Rcpp::List& orders, const Rcpp::List& rule) {
+Rcpp::List cpp_merge_ties(const Rcpp::List& times, const Rcpp::List& orders,
+                          const Rcpp::List& rule) {
   const lc::TieRule resolution{rule["floor"], rule["relative"], rule["cap"]};
   const auto column = [&](int c) {
     return lc::SortedTimes{lc::view_array(times[c]), lc::view_indices(orders[c])};

@@ -6,7 +6,7 @@ source("tests/testthat/helper-saved-fits.R")
 version <- mixpois(count ~ 1, seizures, id)$format_version
 saved <- readRDS(sprintf("tests/testthat/fixtures/format-%d.rds", version))
 readings <- list(
-  fits = lapply(saved$fits, method_readings), results = lapply(saved$results, printed_numbers)
+  fits = lapply(saved$fits, method_readings), results = lapply(saved$results, result_readings)
 )
 saveRDS(
   readings, sprintf("tests/testthat/fixtures/readings-%d.rds", version), compress = "xz",

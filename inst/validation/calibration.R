@@ -7,6 +7,7 @@
 # or does not converge. An estimate on a boundary has no Wald interval, and counts as a miss.
 source("inst/validation/common.R")
 source("inst/validation/calibration-designs.R")
+options(longcount.check = FALSE)
 invisible(loadNamespace("reformulas"))
 
 sizes <- c(30L, 300L)

@@ -1,5 +1,5 @@
-# Measures the intervals that rest on draws: the bootstrap of subjects for mass points, and forecasts
-# from a small trial.
+# Measures the intervals that rest on draws: the bootstrap of subjects for mass points, and
+# forecasts from a small trial.
 #
 #   Rscript inst/validation/resampling.R [--replicates=100]
 source("inst/validation/common.R")
