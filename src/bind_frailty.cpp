@@ -111,3 +111,20 @@ Rcpp::List cpp_predict_lasting(const Rcpp::List& problem, SEXP rows, SEXP eta, i
   model.set_parameters(lc::view_array(problem["own"]));
   return as_list(lc::predict_lasting(model, lc::view_indices(rows), lc::view_array(eta), nodes));
 }
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericVector cpp_draw_frailty(const Rcpp::List& problem, double xi, double loss, double seed) {
+  lc::Random random(static_cast<std::uint64_t>(seed));
+  return lc::as_r_vector(
+      lc::draw_frailty(lc::as_panel(problem), xi, lc::Correlation(loss), random, lc::as_workers(1)));
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericVector cpp_draw_lasting(const Rcpp::List& problem, double seed) {
+  const lc::Panel panel = lc::as_panel(problem);
+  const lc::Workers workers = lc::as_workers(1);
+  lc::LastingModel model(panel, lc::as_effects(problem), workers);
+  model.set_parameters(lc::view_array(problem["own"]));
+  lc::Random random(static_cast<std::uint64_t>(seed));
+  return lc::as_r_vector(lc::draw_lasting(model, random));
+}

@@ -236,6 +236,23 @@ bool Filter::backward_pass(Chain& chain, double& rising_slope) {
   return true;
 }
 
+// From the last visit back, each index has its forward weight times the factor that it shares with
+// the one after it.
+void Filter::draw_indices(Chain& chain, Random& random) const {
+  const auto visits = static_cast<Index>(chain.size());
+  for (Index j = visits - 1; j >= 0; --j) {
+    const Stage& stage = stages_[j];
+    Array weight = ArrayView(&store_[stage.forward], stage.index.size);
+    for (Index i = 0; j + 1 < visits && i < weight.size(); ++i) {
+      const Index dropped = stage.index[i] + whole(chain[j].y) - whole(chain[j + 1].index);
+      const bool inside = dropped >= stage.dropped.first && dropped <= stage.dropped.last();
+      weight[i] *=
+          inside ? store_[stage.pair + stage.dropped.steps(dropped - stage.dropped.first)] : 0.0;
+    }
+    chain[j].index = real(stage.index[random.choose(weight)]);
+  }
+}
+
 Filter::Result Filter::run(Chain& chain) {
   set_rates(rising_.xi(), chain);
   saddle_.find(chain, rising_.xi());

@@ -20,6 +20,7 @@
 #include "core/frailty/chain.h"
 #include "core/frailty/lattice.h"
 #include "core/frailty/saddle.h"
+#include "core/numeric/random.h"
 #include "core/numeric/special.h"
 
 namespace longcount {
@@ -39,6 +40,9 @@ class Filter {
   // After run(): the index at the last visit, and weights proportional to its posterior.
   const Lattice& last_index() const { return stages_.back().index; }
   const double* last_weights() const { return &store_[stages_.back().forward]; }
+
+  // After run(): sets each visit's `index` to a joint draw from their posterior.
+  void draw_indices(Chain& chain, Random& random) const;
 
  private:
   // One visit's share of the sum. The last three members are positions in store_.

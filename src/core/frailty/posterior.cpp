@@ -58,6 +58,52 @@ SmoothedFrailty smooth_frailty(const Panel& panel, double xi, const Correlation&
   return smoothed;
 }
 
+// The chain moves by a Poisson number of units, which add to the next frailty's shape. Given that
+// frailty, they are the next index and a further Poisson number; given the units, this frailty is
+// gamma.
+Array draw_chain(const Filter& filter, Chain& chain, double xi, Random& random) {
+  // A frailty that loses less of its correlation than this moves by under a millionth.
+  constexpr double kStill = 1e-12;
+  const auto visits = static_cast<Index>(chain.size());
+  Array frailty = Array::Ones(visits);
+  if (std::isnan(chain.front().frailty) || xi == 0.0) {
+    return frailty * chain.front().frailty;
+  }
+  filter.draw_indices(chain, random);
+  for (Index j = visits - 1; j >= 0; --j) {
+    const Visit& visit = chain[j];
+    const double shape = 1.0 / xi + visit.index + visit.y;
+    if (j + 1 == visits) {
+      frailty[j] = xi * random.gamma(shape) / visit.rate_after;
+    } else if (visit.link.lost < kStill) {
+      frailty[j] = frailty[j + 1];
+    } else {
+      const double pace = 1.0 / visit.link.lost;
+      const double further = random.poisson((pace - chain[j + 1].rate) * frailty[j + 1] / xi);
+      frailty[j] = xi * random.gamma(shape + chain[j + 1].index + further) /
+                   (visit.rate_after + pace * visit.link.kept);
+    }
+  }
+  return frailty;
+}
+
+Array draw_frailty(const Panel& panel, double xi, const Correlation& correlation, Random& random,
+                   const Workers& workers) {
+  LogRising rising;
+  rising.reset(xi, panel.largest_total());
+  const Array mu = means(panel);
+  Filter filter(rising);
+  Chain chain;
+  Array frailty(mu.size());
+  for (Index i = 0; i < panel.subjects(); ++i) {
+    workers.checkpoint();
+    load_rows(panel, mu, panel.edges[i], panel.visits(i), correlation, chain);
+    filter.run(chain);
+    frailty.segment(panel.edges[i], panel.visits(i)) = draw_chain(filter, chain, xi, random);
+  }
+  return frailty;
+}
+
 double add_prediction(Filter& filter, Chain& chain, const Target& target,
                       FrailtyMixtures& mixture) {
   const double eta = target.eta + target.shift;

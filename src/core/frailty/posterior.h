@@ -24,6 +24,13 @@ SmoothedFrailty smooth_frailty(const Panel& panel, double xi, const Correlation&
 // E(Z^2) / E(Z) at visit j, given all the chain's counts. It leaves the chain's means changed.
 double size_biased_mean(Filter& filter, Chain& chain, Index j);
 
+// After the filter has run on the chain: a joint draw of its frailties, given all its counts.
+Array draw_chain(const Filter& filter, Chain& chain, double xi, Random& random);
+
+// The same for every row of a panel.
+Array draw_frailty(const Panel& panel, double xi, const Correlation& correlation, Random& random,
+                   const Workers& workers);
+
 // Mixtures of gamma distributions with shape 1/xi + index and rate `rate`/xi, one per row.
 struct FrailtyMixtures {
   std::vector<int> components;

@@ -124,6 +124,27 @@ LastingPosterior smooth_lasting(const LastingModel& model, Index nodes, bool wit
   return posterior;
 }
 
+Array draw_lasting(const LastingModel& model, Random& random) {
+  const Panel& panel = model.panel;
+  Array multiplier = Array::Constant(panel.y.size(), kNotANumber);
+  LastingSubject subject(model);
+  for (Index i = 0; i < panel.subjects(); ++i) {
+    model.workers.checkpoint();
+    subject.load(panel.edges[i], ArrayView(panel.offset.data() + panel.edges[i], panel.visits(i)));
+    if (subject.find_centre(Vector())) {
+      const auto log_weight = [&](const Vector& t) {
+        return subject.run(subject.centre.v + subject.centre.root * t).value + 0.5 * t.squaredNorm();
+      };
+      const auto normal = [&]() { return random.normals(model.effects.slots()); };
+      // This leaves the filter at the effects that were drawn.
+      log_weight(slice_draw(random, normal, log_weight));
+      multiplier.segment(panel.edges[i], panel.visits(i)) =
+          subject.shift.exp() * draw_chain(subject.filter, subject.chain, model.rising.xi(), random);
+    }
+  }
+  return multiplier;
+}
+
 FrailtyMixtures predict_lasting(const LastingModel& model, const IndexView& rows,
                                 const ArrayView& eta, Index nodes) {
   const Panel& panel = model.panel;

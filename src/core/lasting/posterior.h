@@ -19,6 +19,9 @@ struct LastingPosterior {
 
 LastingPosterior smooth_lasting(const LastingModel& model, Index nodes, bool with_deviation);
 
+// A joint draw of every row's multiplier, given all of its subject's counts.
+Array draw_lasting(const LastingModel& model, Random& random);
+
 // The multiplier of each listed row's rate (counted from 1), given its subject's earlier counts.
 // Along the row's own z'b the grid is even, and fine enough for a count whose log mean is the row's
 // `eta`. Across it, each direction has `nodes` nodes.
