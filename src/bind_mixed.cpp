@@ -2,19 +2,33 @@
 #include "core/mixed/accelerated_em.h"
 #include "core/mixed/mass_points.h"
 #include "core/mixed/monte_carlo.h"
+#include "core/mixed/posterior.h"
 #include "core/mixed/quadrature.h"
 
 namespace lc = longcount;
 
 namespace {
 
+lc::Response as_response(const Rcpp::List& problem, const lc::Panel& panel) {
+  const auto is_set = [&](const char* name) {
+    return Rf_asLogical(lc::element(problem, name)) == 1;
+  };
+  lc::ResponseLaw law;
+  law.linear_variance = is_set("linear_variance");
+  if (panel.has(lc::kZero)) {
+    law.zeros = is_set("hurdle") ? lc::ZeroRule::kHurdle : lc::ZeroRule::kInflated;
+  }
+  law.lanes =
+      std::max<lc::Index>(lc::view_matrix(lc::element(problem, "z")).cols() / panel.y.size(), 1);
+  return {panel, lc::view_array(lc::element(problem, "variance")), law};
+}
+
 // Owns what a MixedModel refers to.
 struct BoundModel {
   BoundModel(const Rcpp::List& problem, int threads)
       : panel(lc::as_panel(problem)),
         workers(lc::as_workers(threads)),
-        model(panel, lc::as_effects(problem),
-              lc::Response(panel, lc::view_array(lc::element(problem, "variance"))), workers) {}
+        model(panel, lc::as_effects(problem), as_response(problem, panel), workers) {}
 
   lc::Panel panel;
   lc::Workers workers;
@@ -62,6 +76,21 @@ Rcpp::List cpp_mixed_quadrature(const Rcpp::List& problem, const Rcpp::List& tas
   BoundModel bound(problem, Rcpp::as<int>(task["threads"]));
   lc::AdaptiveQuadrature kernel(bound.model, nodes);
   return lc::run_task(bound.panel, kernel, bound.workers, task);
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_independent_rows(const Rcpp::List& problem, const Rcpp::List& task) {
+  const lc::Panel panel = lc::as_panel(problem);
+  lc::IndependentRows kernel(panel, as_response(problem, panel));
+  return lc::run_task(panel, kernel, lc::task_workers(task), task);
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericVector cpp_draw_effects(const Rcpp::List& problem, double seed) {
+  BoundModel bound(problem, 1);
+  bound.model.set_parameters(lc::view_array(problem["own"]));
+  lc::Random random(static_cast<std::uint64_t>(seed));
+  return lc::as_r_vector(lc::draw_effects(bound.model, random));
 }
 
 // [[Rcpp::export(rng = false)]]

@@ -42,7 +42,8 @@ struct Effects {
   }
 };
 
-// One cluster's rows, at given parameters. A is its rows by effects matrix of loadings.
+// One cluster's rows, at given parameters; or their lanes, where a row has several (see
+// response.h). A is its rows by effects matrix of loadings.
 struct Cluster {
   Index first_row;
   Index dimension;

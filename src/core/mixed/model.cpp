@@ -21,8 +21,9 @@ void MixedModel::set_parameters(const Vector& own) {
 }
 
 IndexMatrixView MixedModel::cluster_index(Index subject) const {
-  return {&effects_.index.coeffRef(0, panel_.edges[subject]), effects_.slots(),
-          panel_.visits(subject)};
+  const Index lanes = response_.lanes();
+  return {&effects_.index.coeffRef(0, lanes * panel_.edges[subject]), effects_.slots(),
+          lanes * panel_.visits(subject)};
 }
 
 double MixedModel::factor_work(double cap) const {
@@ -37,25 +38,36 @@ double MixedModel::factor_work(double cap) const {
 
 bool MixedModel::for_each_cluster(const Block& block, const Array& eta,
                                   const std::function<void(const SolvedCluster&)>& visit) const {
-  const Matrix loading =
-      lambda_.transpose().lazyProduct(effects_.z.middleCols(block.first_row, block.rows));
+  const Index lanes = response_.lanes();
+  const Array laid_out = lanes > 1 ? response_.lay_out(block, eta) : Array();
+  const double* predictors = lanes > 1 ? laid_out.data() : eta.data();
+  const Matrix loading = lambda_.transpose().lazyProduct(
+      effects_.z.middleCols(lanes * block.first_row, lanes * block.rows));
   DensePrecision dense;
   NestedPrecision nested(effects_.outer_slot);
   Precision& small = effects_.nested() ? static_cast<Precision&>(nested) : dense;
   Mode mode;
   for (Index i = block.first_subject; i < block.first_subject + block.subjects; ++i) {
-    const Index first = panel_.edges[i] - block.first_row;
-    const Cluster cluster{
-        panel_.edges[i], effects_.dimension[i], ArrayView(eta.data() + first, panel_.visits(i)),
-        MatrixView(&loading(0, first), effects_.slots(), panel_.visits(i)), cluster_index(i)};
+    const Index first = lanes * (panel_.edges[i] - block.first_row);
+    const Index size = lanes * panel_.visits(i);
+    const Cluster cluster{panel_.edges[i], effects_.dimension[i],
+                          ArrayView(predictors + first, size),
+                          MatrixView(&loading(0, first), effects_.slots(), size), cluster_index(i)};
     const bool large = !effects_.nested() && cluster.dimension > kLargestDense;
     if (large && !sparse_[i]) {
       sparse_[i] = make_sparse_precision(cluster.index, cluster.dimension, workers_);
     }
     Precision& precision = large ? *sparse_[i] : small;
     const auto find = [&]() { return mode.find(cluster, response_, 1.0, precision); };
-    mode.v = modes_[i];
-    if (mode.v.size() == 0 || !find()) {
+    const bool only_zeros =
+        response_.inflated() && panel_.y.segment(panel_.edges[i], panel_.visits(i)).maxCoeff() == 0;
+    const bool at_prior = only_zeros && prior_for_zeros_;
+    // Where there may be two modes, a fixed start makes the one that is found a function of the
+    // parameters alone.
+    mode.v = only_zeros ? Vector() : modes_[i];
+    if (at_prior) {
+      mode.at_prior(cluster, precision);
+    } else if (mode.v.size() == 0 || !find()) {
       mode.v.setZero(cluster.dimension);
       if (!find()) {
         return false;
@@ -63,45 +75,9 @@ bool MixedModel::for_each_cluster(const Block& block, const Array& eta,
     }
     modes_[i] = mode.v;
     visit({i, cluster, mode, precision, &precision == &dense ? &dense : nullptr,
-           effects_.nested() ? &nested : nullptr});
+           effects_.nested() ? &nested : nullptr, at_prior});
   }
   return true;
-}
-
-EffectsPosterior effects_posterior(const MixedModel& model) {
-  const Panel& panel = model.panel();
-  const Index slots = model.effects().slots();
-  const Matrix unknown = Matrix::Constant(slots, panel.y.size(), kNotANumber);
-  const Array per_row = unknown.row(0);
-  EffectsPosterior posterior{unknown, unknown, unknown, per_row, per_row};
-  const Matrix& map = model.lambda();
-  const std::vector<Block> blocks = cut_blocks(panel.edges, 512);
-  model.workers().for_each(static_cast<Index>(blocks.size()), [&](Index b) {
-    Matrix covariance(slots, slots);
-    Matrix product(slots, slots);
-    Vector v(slots);
-    const Array eta = panel.offset.segment(blocks[b].first_row, blocks[b].rows);
-    model.for_each_cluster(blocks[b], eta, [&](const SolvedCluster& solved) {
-      const Cluster& cluster = solved.cluster;
-      solved.precision.invert();
-      for (Index j = 0; j < cluster.rows(); ++j) {
-        solved.precision.inverse_block(cluster, j, covariance);
-        for (Index c = 0; c < slots; ++c) {
-          v[c] = solved.mode.v[cluster.index(c, j)];
-        }
-        const Index row = cluster.first_row + j;
-        product.noalias() = map.lazyProduct(covariance);
-        posterior.standard.col(row) = v;
-        posterior.row_weight[row] = solved.mode.weight[j];
-        posterior.mean.col(row) = map.lazyProduct(v);
-        posterior.deviation.col(row) =
-            product.cwiseProduct(map).rowwise().sum().cwiseMax(0.0).cwiseSqrt();
-        posterior.row_variance[row] =
-            cluster.loading.col(j).dot(covariance.lazyProduct(cluster.loading.col(j)));
-      }
-    });
-  });
-  return posterior;
 }
 
 }  // namespace longcount

@@ -20,6 +20,7 @@ struct SolvedCluster {
   Precision& precision;
   DensePrecision* dense;
   NestedPrecision* nested;
+  bool at_prior;  // Whether the mode and the precision are the prior's.
 };
 
 class MixedModel {
@@ -30,6 +31,10 @@ class MixedModel {
   MixedModel(const Panel& panel, const Effects& effects, Response response, const Workers& workers);
 
   void set_parameters(const Vector& own);
+
+  // With only zeros, an inflated cluster's posterior can have two modes, and its likelihood is at
+  // most one. This gives every such cluster the prior's mode, about which a grid covers both.
+  void use_prior_for_zeros() { prior_for_zeros_ = true; }
 
   // Visits the clusters of a block, whose rows have the linear predictors `eta`. Returns false if
   // a mode cannot be found. Different blocks may be visited at the same time.
@@ -53,21 +58,10 @@ class MixedModel {
   Response response_;
   const Workers& workers_;
   Matrix lambda_;
+  bool prior_for_zeros_ = false;
   mutable std::vector<Vector> modes_;
   mutable std::vector<std::unique_ptr<Precision>> sparse_;
 };
-
-// The posterior of the random effects, by the normal approximation at the mode. The panel's offset
-// is the whole linear predictor. A column of `mean` or `deviation` is a row's effects, by slot.
-struct EffectsPosterior {
-  Matrix mean;
-  Matrix deviation;
-  Matrix standard;  // The mean on the standard normal scale.
-  Array row_weight;
-  Array row_variance;  // Of the sum that the effects add to each row.
-};
-
-EffectsPosterior effects_posterior(const MixedModel& model);
 
 }  // namespace longcount
 

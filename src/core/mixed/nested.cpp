@@ -61,6 +61,7 @@ double NestedSums::at_outer_node(const Cluster& cluster, const Mode& mode, const
       weight_(n, k) += row.value;
       score_(n, j) = row.score;
       slope_(n, j) = row.by_dispersion;
+      zero_slope_(n, j) = row.by_zero;
     }
   }
   const double u = mode.v[outer] + move;
@@ -83,14 +84,14 @@ double NestedSums::at_outer_node(const Cluster& cluster, const Mode& mode, const
     const auto weight = weight_.col(cluster.index(inner_slot, j));
     const double score = (weight * score_.col(j)).sum();
     row_at_.col(j) << score, (weight * r * score_.col(j)).sum(), (weight * slope_.col(j)).sum(),
-        score * t;
+        (weight * zero_slope_.col(j)).sum(), score * t;
   }
   return value;
 }
 
 double NestedSums::integrate(const Cluster& cluster, const Mode& mode, const HermiteGrid& rule,
                              NestedPrecision& precision, ClusterSlopes& slopes,
-                             Array& by_dispersion) {
+                             Array& by_dispersion, Array& by_zero) {
   const Index nodes = rule.weight.size();
   const Index inner_slot = 1 - precision.outer_slot();
   scale_ = precision.pivot().sqrt().inverse();
@@ -102,6 +103,7 @@ double NestedSums::integrate(const Cluster& cluster, const Mode& mode, const Her
   factor_ = shift_.min(0.5 * kLargestLogMean).exp();
   score_.resize(nodes, cluster.rows());
   slope_.resize(nodes, cluster.rows());
+  zero_slope_.resize(nodes, cluster.rows());
   weight_.resize(nodes, cluster.dimension);
   row_at_.resize(kRowMeans, cluster.rows());
   effect_at_.resize(kEffectMeans, cluster.dimension);
@@ -129,6 +131,7 @@ double NestedSums::integrate(const Cluster& cluster, const Mode& mode, const Her
     }
   }
   by_dispersion = row_means_.row(kByDispersion).transpose();
+  by_zero = row_means_.row(kByZero).transpose();
   differentiate(cluster, mode, precision, slopes);
   return log_total;
 }

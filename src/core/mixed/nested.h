@@ -57,11 +57,12 @@ class NestedSums {
   // Returns the log of the sum over the nodes of a one-dimensional `rule` at each level. Sets the
   // derivatives with the mode and H held, and puts the adjoint in the precision's inverse.
   double integrate(const Cluster& cluster, const Mode& mode, const HermiteGrid& rule,
-                   NestedPrecision& precision, ClusterSlopes& slopes, Array& by_dispersion);
+                   NestedPrecision& precision, ClusterSlopes& slopes, Array& by_dispersion,
+                   Array& by_zero);
 
  private:
   // The posterior means that are kept for each row, and for each effect.
-  enum ByRow : Index { kScore, kScoreR, kByDispersion, kScoreT, kRowMeans };
+  enum ByRow : Index { kScore, kScoreR, kByDispersion, kByZero, kScoreT, kRowMeans };
   enum ByEffect : Index { kR, kRR, kRT, kEffectMeans };
 
   double at_outer_node(const Cluster& cluster, const Mode& mode, const HermiteGrid& rule,
@@ -73,8 +74,8 @@ class NestedSums {
   const Workers& workers_;
   Array scale_;
   Eigen::ArrayXXd shift_, factor_;  // Nodes by rows: what r adds to eta, and its exponential.
-  Eigen::ArrayXXd score_, slope_;   // Nodes by rows, at one value of t.
-  Eigen::ArrayXXd weight_;          // Nodes by effects: the posterior of r there.
+  Eigen::ArrayXXd score_, slope_, zero_slope_;  // Nodes by rows, at one value of t.
+  Eigen::ArrayXXd weight_;                      // Nodes by effects: the posterior of r there.
   Eigen::ArrayXXd row_at_, effect_at_, row_means_, effect_means_;
   double mean_t_ = 0.0;
   double mean_tt_ = 0.0;

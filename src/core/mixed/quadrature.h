@@ -20,7 +20,7 @@ class AdaptiveQuadrature : public Kernel {
   AdaptiveQuadrature(MixedModel& model, Index nodes);
 
   Curvature curvature() const override { return Curvature::kApproximate; }
-  bool reads(Part part) const override { return part == kMean || part == kDispersion; }
+  bool reads(Part part) const override { return part != kTerminal; }
   Index block_rows() const override { return block_rows_; }
   void set_parameters(const Vector& own) override { model_.set_parameters(own); }
   void evaluate(const Block& block, const PartArrays& predictors, BlockTerms& terms) const override;
@@ -31,8 +31,26 @@ class AdaptiveQuadrature : public Kernel {
   }
 
   MixedModel& model_;
-  std::map<Index, HermiteGrid> grids_;  // By dimension. Empty for Laplace.
+  std::map<Index, HermiteGrid> grids_;        // By dimension. Empty for Laplace.
+  std::map<Index, HermiteGrid> prior_grids_;  // For inflated clusters with only zeros.
   Index block_rows_ = 256;
+};
+
+// The same responses with no random effect.
+class IndependentRows : public Kernel {
+ public:
+  IndependentRows(const Panel& panel, Response response)
+      : panel_(panel), response_(std::move(response)) {}
+
+  Curvature curvature() const override { return Curvature::kApproximate; }
+  bool reads(Part part) const override { return part != kTerminal; }
+  Index block_rows() const override { return 1024; }
+  void set_parameters(const Vector& own) override { response_.set_dispersion(own[0]); }
+  void evaluate(const Block& block, const PartArrays& predictors, BlockTerms& terms) const override;
+
+ private:
+  const Panel& panel_;
+  Response response_;
 };
 
 }  // namespace longcount

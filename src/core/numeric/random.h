@@ -46,9 +46,9 @@ class Random {
   std::normal_distribution<double> normal_;
 };
 
-// A draw from the density that is a centred normal one times exp(log_weight(x)), by elliptical slice
-// sampling (Murray, Adams & MacKay 2010). `normal()` draws from the normal. The chain starts at such
-// a draw, so where the weight varies little it has little to forget.
+// A draw from the density that is a centred normal one times exp(log_weight(x)), by elliptical
+// slice sampling (Murray, Adams & MacKay 2010). `normal()` draws from the normal. The chain starts
+// at such a draw, so where the weight varies little it has little to forget.
 template <typename Normal, typename LogWeight>
 Vector slice_draw(Random& random, const Normal& normal, const LogWeight& log_weight) {
   constexpr int kSteps = 25;

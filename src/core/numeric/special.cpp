@@ -64,6 +64,32 @@ Taylor log_rising(double xi, double n) {
           sum.curvature + upper.curvature - lower.curvature};
 }
 
+// The terms are 2 (k / (1 + k xi))^3. Past the first few, their sum is the midpoint rule for their
+// integral, whose error with one correction is under 1e-8 of it.
+double log_rising_third(double xi, double n) {
+  constexpr Index kSummed = 64;
+  const Index summed = whole(std::min(n, real(kSummed)));
+  double sum = 0.0;
+  for (Index k = 1; k < summed; ++k) {
+    sum += 2.0 * std::pow(real(k) / (1.0 + real(k) * xi), 3);
+  }
+  const auto integral = [xi](double k) {
+    const double s = k * xi;
+    const double shrink = 1.0 / (1.0 + s);
+    // The integral of (s / (1 + s))^3, over s^4. Near zero its closed form cancels.
+    double scaled = 0.0;
+    if (s > 0.05) {
+      scaled = (s - 3.0 * std::log1p(s) + 2.5 + shrink * (0.5 * shrink - 3.0)) / std::pow(s, 4);
+    } else {
+      for (int power = 9; power >= 0; --power) {
+        scaled = (power + 1.0) * (power + 2.0) / (2.0 * (power + 4.0)) - s * scaled;
+      }
+    }
+    return k * k * (2.0 * k * k * scaled - 0.25 * std::pow(shrink, 4));
+  };
+  return n > real(summed) ? sum + integral(n - 0.5) - integral(real(summed) - 0.5) : sum;
+}
+
 void LogRising::reset(double xi, double largest) {
   xi_ = xi;
   table_size_ = std::clamp(std::floor(largest) + 2.0, kLeastTable, 4096.0);

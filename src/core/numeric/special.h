@@ -39,7 +39,10 @@ inline Taylor log1p_ratio(double z) {
 // log(Gamma(1/xi + n) / Gamma(1/xi)) + n log(xi), but stays accurate as xi goes to zero.
 Taylor log_rising(double xi, double n);
 
-// The same from a table, for many n at one xi.
+// Its third derivative in xi.
+double log_rising_third(double xi, double n);
+
+// log_rising() from a table, for many n at one xi.
 class LogRising {
  public:
   // `largest` is the largest n expected. It sizes a table and is not a limit.
