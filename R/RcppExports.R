@@ -73,6 +73,14 @@ cpp_poisson_process <- function(problem, task) {
     .Call(`_longcount_cpp_poisson_process`, problem, task)
 }
 
+cpp_joint_frailty <- function(problem, task) {
+    .Call(`_longcount_cpp_joint_frailty`, problem, task)
+}
+
+cpp_joint_integrals <- function(histories, xi, alpha, threads) {
+    .Call(`_longcount_cpp_joint_integrals`, histories, xi, alpha, threads)
+}
+
 cpp_shared_frailty <- function(problem, task, per_row) {
     .Call(`_longcount_cpp_shared_frailty`, problem, task, per_row)
 }
@@ -113,6 +121,14 @@ cpp_predict_lasting <- function(problem, rows, eta, nodes, threads) {
     .Call(`_longcount_cpp_predict_lasting`, problem, rows, eta, nodes, threads)
 }
 
+cpp_draw_frailty <- function(problem, xi, loss, seed) {
+    .Call(`_longcount_cpp_draw_frailty`, problem, xi, loss, seed)
+}
+
+cpp_draw_lasting <- function(problem, seed) {
+    .Call(`_longcount_cpp_draw_lasting`, problem, seed)
+}
+
 cpp_gee_equations <- function(problem, coefficients, working, details, threads) {
     .Call(`_longcount_cpp_gee_equations`, problem, coefficients, working, details, threads)
 }
@@ -139,6 +155,14 @@ cpp_factor_work <- function(problem, cap) {
 
 cpp_mixed_quadrature <- function(problem, task, nodes) {
     .Call(`_longcount_cpp_mixed_quadrature`, problem, task, nodes)
+}
+
+cpp_independent_rows <- function(problem, task) {
+    .Call(`_longcount_cpp_independent_rows`, problem, task)
+}
+
+cpp_draw_effects <- function(problem, seed) {
+    .Call(`_longcount_cpp_draw_effects`, problem, seed)
 }
 
 cpp_effects_posterior <- function(problem, own, threads) {

@@ -226,6 +226,30 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_joint_frailty
+Rcpp::List cpp_joint_frailty(const Rcpp::List& problem, const Rcpp::List& task);
+RcppExport SEXP _longcount_cpp_joint_frailty(SEXP problemSEXP, SEXP taskSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type task(taskSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_joint_frailty(problem, task));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_joint_integrals
+Rcpp::NumericMatrix cpp_joint_integrals(SEXP histories, double xi, double alpha, int threads);
+RcppExport SEXP _longcount_cpp_joint_integrals(SEXP historiesSEXP, SEXP xiSEXP, SEXP alphaSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type histories(historiesSEXP);
+    Rcpp::traits::input_parameter< double >::type xi(xiSEXP);
+    Rcpp::traits::input_parameter< double >::type alpha(alphaSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_joint_integrals(histories, xi, alpha, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_shared_frailty
 Rcpp::List cpp_shared_frailty(const Rcpp::List& problem, const Rcpp::List& task, bool per_row);
 RcppExport SEXP _longcount_cpp_shared_frailty(SEXP problemSEXP, SEXP taskSEXP, SEXP per_rowSEXP) {
@@ -354,6 +378,30 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_draw_frailty
+Rcpp::NumericVector cpp_draw_frailty(const Rcpp::List& problem, double xi, double loss, double seed);
+RcppExport SEXP _longcount_cpp_draw_frailty(SEXP problemSEXP, SEXP xiSEXP, SEXP lossSEXP, SEXP seedSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
+    Rcpp::traits::input_parameter< double >::type xi(xiSEXP);
+    Rcpp::traits::input_parameter< double >::type loss(lossSEXP);
+    Rcpp::traits::input_parameter< double >::type seed(seedSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_draw_frailty(problem, xi, loss, seed));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_draw_lasting
+Rcpp::NumericVector cpp_draw_lasting(const Rcpp::List& problem, double seed);
+RcppExport SEXP _longcount_cpp_draw_lasting(SEXP problemSEXP, SEXP seedSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
+    Rcpp::traits::input_parameter< double >::type seed(seedSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_draw_lasting(problem, seed));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_gee_equations
 Rcpp::List cpp_gee_equations(const Rcpp::List& problem, SEXP coefficients, const Rcpp::List& working, int details, int threads);
 RcppExport SEXP _longcount_cpp_gee_equations(SEXP problemSEXP, SEXP coefficientsSEXP, SEXP workingSEXP, SEXP detailsSEXP, SEXP threadsSEXP) {
@@ -438,6 +486,28 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_independent_rows
+Rcpp::List cpp_independent_rows(const Rcpp::List& problem, const Rcpp::List& task);
+RcppExport SEXP _longcount_cpp_independent_rows(SEXP problemSEXP, SEXP taskSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type task(taskSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_independent_rows(problem, task));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_draw_effects
+Rcpp::NumericVector cpp_draw_effects(const Rcpp::List& problem, double seed);
+RcppExport SEXP _longcount_cpp_draw_effects(SEXP problemSEXP, SEXP seedSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
+    Rcpp::traits::input_parameter< double >::type seed(seedSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_draw_effects(problem, seed));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_effects_posterior
 Rcpp::List cpp_effects_posterior(const Rcpp::List& problem, SEXP own, int threads);
 RcppExport SEXP _longcount_cpp_effects_posterior(SEXP problemSEXP, SEXP ownSEXP, SEXP threadsSEXP) {
@@ -502,6 +572,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"_longcount_cpp_risk_details", (DL_FUNC) &_longcount_cpp_risk_details, 4},
     {"_longcount_cpp_frailty_profile", (DL_FUNC) &_longcount_cpp_frailty_profile, 2},
     {"_longcount_cpp_poisson_process", (DL_FUNC) &_longcount_cpp_poisson_process, 2},
+    {"_longcount_cpp_joint_frailty", (DL_FUNC) &_longcount_cpp_joint_frailty, 2},
+    {"_longcount_cpp_joint_integrals", (DL_FUNC) &_longcount_cpp_joint_integrals, 4},
     {"_longcount_cpp_shared_frailty", (DL_FUNC) &_longcount_cpp_shared_frailty, 3},
     {"_longcount_cpp_exact_frailty", (DL_FUNC) &_longcount_cpp_exact_frailty, 2},
     {"_longcount_cpp_pairwise_frailty", (DL_FUNC) &_longcount_cpp_pairwise_frailty, 5},
@@ -512,6 +584,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"_longcount_cpp_lasting_frailty", (DL_FUNC) &_longcount_cpp_lasting_frailty, 3},
     {"_longcount_cpp_smooth_lasting", (DL_FUNC) &_longcount_cpp_smooth_lasting, 4},
     {"_longcount_cpp_predict_lasting", (DL_FUNC) &_longcount_cpp_predict_lasting, 5},
+    {"_longcount_cpp_draw_frailty", (DL_FUNC) &_longcount_cpp_draw_frailty, 4},
+    {"_longcount_cpp_draw_lasting", (DL_FUNC) &_longcount_cpp_draw_lasting, 2},
     {"_longcount_cpp_gee_equations", (DL_FUNC) &_longcount_cpp_gee_equations, 5},
     {"_longcount_cpp_gee_moments", (DL_FUNC) &_longcount_cpp_gee_moments, 4},
     {"_longcount_cpp_find_clusters", (DL_FUNC) &_longcount_cpp_find_clusters, 1},
@@ -519,6 +593,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"_longcount_cpp_hermite_grid", (DL_FUNC) &_longcount_cpp_hermite_grid, 2},
     {"_longcount_cpp_factor_work", (DL_FUNC) &_longcount_cpp_factor_work, 2},
     {"_longcount_cpp_mixed_quadrature", (DL_FUNC) &_longcount_cpp_mixed_quadrature, 3},
+    {"_longcount_cpp_independent_rows", (DL_FUNC) &_longcount_cpp_independent_rows, 2},
+    {"_longcount_cpp_draw_effects", (DL_FUNC) &_longcount_cpp_draw_effects, 2},
     {"_longcount_cpp_effects_posterior", (DL_FUNC) &_longcount_cpp_effects_posterior, 3},
     {"_longcount_cpp_expectation_step", (DL_FUNC) &_longcount_cpp_expectation_step, 3},
     {"_longcount_cpp_mass_points", (DL_FUNC) &_longcount_cpp_mass_points, 2},

@@ -1,6 +1,7 @@
 #include "bind.h"
 #include "core/events/frailty_profile.h"
 #include "core/events/history.h"
+#include "core/events/joint_frailty.h"
 #include "core/events/poisson_process.h"
 
 namespace lc = longcount;
@@ -96,4 +97,27 @@ Rcpp::List cpp_poisson_process(const Rcpp::List& problem, const Rcpp::List& task
   lc::PoissonProcess kernel(panel, lc::view_array(problem["start"]),
                             Rcpp::as<bool>(problem["weibull"]));
   return lc::run_task(panel, kernel, lc::task_workers(task), task);
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_joint_frailty(const Rcpp::List& problem, const Rcpp::List& task) {
+  const lc::Panel panel = lc::as_panel(problem);
+  lc::JointFrailty kernel(
+      panel, {lc::view_array(problem["start"]), lc::view_array(problem["death"]),
+              lc::view_array(problem["observed"]), Rcpp::as<bool>(problem["weibull"])});
+  return lc::run_task(panel, kernel, lc::task_workers(task), task);
+}
+
+// `histories` has the columns events, deaths, rate and hazard. The result's are the log of each
+// one's integral, and the posterior mean of the frailty.
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix cpp_joint_integrals(SEXP histories, double xi, double alpha, int threads) {
+  const lc::MatrixView given = lc::view_matrix(histories);
+  const lc::JointIntegral integral(xi, alpha);
+  lc::Matrix found(given.rows(), 2);
+  lc::as_workers(threads).for_each(given.rows(), [&](lc::Index i) {
+    const lc::JointTerms terms = integral({given(i, 0), given(i, 1), given(i, 2), given(i, 3)});
+    found.row(i) << terms.value, terms.frailty;
+  });
+  return lc::as_r_matrix(found);
 }

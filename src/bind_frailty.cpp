@@ -113,10 +113,11 @@ Rcpp::List cpp_predict_lasting(const Rcpp::List& problem, SEXP rows, SEXP eta, i
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericVector cpp_draw_frailty(const Rcpp::List& problem, double xi, double loss, double seed) {
+Rcpp::NumericVector cpp_draw_frailty(const Rcpp::List& problem, double xi, double loss,
+                                     double seed) {
   lc::Random random(static_cast<std::uint64_t>(seed));
-  return lc::as_r_vector(
-      lc::draw_frailty(lc::as_panel(problem), xi, lc::Correlation(loss), random, lc::as_workers(1)));
+  return lc::as_r_vector(lc::draw_frailty(lc::as_panel(problem), xi, lc::Correlation(loss), random,
+                                          lc::as_workers(1)));
 }
 
 // [[Rcpp::export(rng = false)]]

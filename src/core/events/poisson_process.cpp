@@ -1,16 +1,8 @@
 #include "core/events/poisson_process.h"
 
-namespace longcount {
+#include "core/events/weibull.h"
 
-// exp(eta) t^k, and its derivatives in k.
-Taylor PoissonProcess::cumulative(double eta, double time) const {
-  if (time == 0.0) {
-    return {0.0, 0.0, 0.0};
-  }
-  const double log_time = std::log(time);
-  const double value = std::exp(eta + shape_ * log_time);
-  return {value, value * log_time, value * log_time * log_time};
-}
+namespace longcount {
 
 void PoissonProcess::evaluate(const Block& block, const PartArrays& predictors,
                               BlockTerms& terms) const {
@@ -26,15 +18,13 @@ void PoissonProcess::evaluate(const Block& block, const PartArrays& predictors,
       const double y = panel_.y[row];
       double mean = std::exp(eta[j]) * (panel_.time[row] - start_[row]);
       if (weibull_) {
-        const Taylor upper = cumulative(eta[j], panel_.time[row]);
-        const Taylor lower = cumulative(eta[j], start_[row]);
-        const double log_time = y > 0.0 ? std::log(panel_.time[row]) : 0.0;
-        mean = upper.value - lower.value;
-        terms.value[i] += y * (std::log(shape_) + (shape_ - 1.0) * log_time);
-        terms.own_score(i, 0) += y * (1.0 / shape_ + log_time) - (upper.slope - lower.slope);
-        cross[j] = panel_.weight[subject] * (upper.slope - lower.slope);
-        shape_information +=
-            panel_.weight[subject] * (y / (shape_ * shape_) + upper.curvature - lower.curvature);
+        const Taylor total = weibull_integral(eta[j], shape_, start_[row], panel_.time[row]);
+        const Taylor rate = y > 0.0 ? weibull_log_rate(shape_, panel_.time[row]) : Taylor{};
+        mean = total.value;
+        terms.value[i] += y * rate.value;
+        terms.own_score(i, 0) += y * rate.slope - total.slope;
+        cross[j] = panel_.weight[subject] * total.slope;
+        shape_information += panel_.weight[subject] * (total.curvature - y * rate.curvature);
       }
       terms.value[i] += y * eta[j] - mean;
       terms.row_score[kMean][j] = y - mean;

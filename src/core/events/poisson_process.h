@@ -20,8 +20,6 @@ class PoissonProcess : public Kernel {
   void evaluate(const Block& block, const PartArrays& predictors, BlockTerms& terms) const override;
 
  private:
-  Taylor cumulative(double eta, double time) const;
-
   const Panel& panel_;
   ArrayView start_;
   bool weibull_;

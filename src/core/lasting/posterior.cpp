@@ -133,13 +133,15 @@ Array draw_lasting(const LastingModel& model, Random& random) {
     subject.load(panel.edges[i], ArrayView(panel.offset.data() + panel.edges[i], panel.visits(i)));
     if (subject.find_centre(Vector())) {
       const auto log_weight = [&](const Vector& t) {
-        return subject.run(subject.centre.v + subject.centre.root * t).value + 0.5 * t.squaredNorm();
+        return subject.run(subject.centre.v + subject.centre.root * t).value +
+               0.5 * t.squaredNorm();
       };
       const auto normal = [&]() { return random.normals(model.effects.slots()); };
       // This leaves the filter at the effects that were drawn.
       log_weight(slice_draw(random, normal, log_weight));
       multiplier.segment(panel.edges[i], panel.visits(i)) =
-          subject.shift.exp() * draw_chain(subject.filter, subject.chain, model.rising.xi(), random);
+          subject.shift.exp() *
+          draw_chain(subject.filter, subject.chain, model.rising.xi(), random);
     }
   }
   return multiplier;

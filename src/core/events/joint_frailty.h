@@ -1,0 +1,50 @@
+// The joint frailty model. Events have the rate u exp(eta) k t^(k - 1), and death the hazard
+// u^alpha exp(zeta) m t^(m - 1), where zeta is the terminal part. The kernel's own parameters are
+// xi, alpha, k and m.
+//
+// A subject's rows are in order of time. One that is not `observed` lies before its entry or in a
+// gap. It holds no event, and the likelihood is conditional on surviving it.
+#ifndef LONGCOUNT_CORE_EVENTS_JOINT_FRAILTY_H
+#define LONGCOUNT_CORE_EVENTS_JOINT_FRAILTY_H
+
+#include "core/events/joint_integral.h"
+#include "core/numeric/likelihood.h"
+
+namespace longcount {
+
+// The panel's time is each row's stop, and its y the event there.
+struct JointRows {
+  ArrayView start;
+  ArrayView death;
+  ArrayView observed;
+  bool weibull;
+};
+
+class JointFrailty : public Kernel {
+ public:
+  JointFrailty(const Panel& panel, JointRows rows) : panel_(panel), rows_(std::move(rows)) {}
+
+  Curvature curvature() const override { return Curvature::kApproximate; }
+  bool reads(Part part) const override { return part == kMean || part == kTerminal; }
+  Index block_rows() const override { return 512; }
+  void set_parameters(const Vector& own) override;
+  void evaluate(const Block& block, const PartArrays& predictors, BlockTerms& terms) const override;
+
+ private:
+  // The positions of the own parameters.
+  enum Own : Index { kXi, kAlpha, kShape, kDeathShape };
+
+  struct Row;
+  Taylor cumulative(Index row, double eta, double shape) const;
+  void add_subject(const Block& block, Index i, const PartArrays& predictors,
+                   std::vector<Row>& rows, BlockTerms& terms) const;
+
+  const Panel& panel_;
+  JointRows rows_;
+  Vector own_;
+  JointIntegral integral_{0.0, 0.0};
+};
+
+}  // namespace longcount
+
+#endif
