@@ -20,3 +20,6 @@ with_seed <- function(seed, code) {
   set.seed(seed)
   structure(code, seed = structure(seed, kind = as.list(RNGkind())))
 }
+
+# A seed for the core's generator, from R's.
+kernel_seed <- function() sum(sample.int(2^26, 2L, replace = TRUE) * c(2^26, 1))

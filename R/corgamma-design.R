@@ -18,7 +18,7 @@ check_corgamma_design <- function(spec, design, frame) {
   if (is.null(spec$held$rho) && max(panel_sizes(design$panel)) == 1L) {
     abort(
       "data", "No subject in ", column_label(frame, "(id)"), " has two rows, so `rho` cannot be ",
-      "estimated. Check the ids, or give `rho = 0` for negative binomial regression."
+      "estimated. Check the ids, or use nbmixed() with no random term."
     )
   }
   shortest <- if (is.finite(spec$max_lag)) gap_range(design$time, design$panel)[[1L]] else 0

@@ -8,6 +8,7 @@ model_engine.longcount_corgamma <- function(spec) { # nolint: object_name_linter
     covariance = drifting_covariance, nesting = corgamma_nesting,
     tails = corgamma_tails, ranef = corgamma_ranef, forecast = corgamma_forecast,
     assumptions = drifting_assumptions, subject_quantiles = drifting_quantiles,
+    draw_multipliers = drifting_multipliers, dependence = drifting_dependence,
     plots = function(fit) {
       if (!is.null(fit$columns$time)) list(correlation = plot_correlation, frailty = plot_frailty)
     },

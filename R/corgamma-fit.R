@@ -112,10 +112,6 @@ fit_correlated <- function(kernel, problem, poisson, xi, loss, control) {
   if (is.null(rising)) run else from(run$gamma, c(0, rising))
 }
 
-# A log-likelihood within this of a simpler model's is not significantly better: it is nearly flat,
-# and may have several maxima.
-flat_margin <- 2
-
 # A frailty that changes slowly fixes the effects within subjects far more sharply than the
 # independent fit knows them, so the start is then the shared frailty's fit.
 correlated_start <- function(problem, poisson, independent, shared, xi, loss) {

@@ -80,7 +80,8 @@ model_engine.longcount_lasting <- function(spec) { # nolint: object_name_linter.
     plots = function(fit) list(correlation = plot_correlation, frailty = plot_frailty),
     optional_plots = function(fit) list(effects = plot_lasting_effects),
     nesting = corgamma_nesting, embed = embed_mixed, assumptions = drifting_assumptions,
-    subject_quantiles = drifting_quantiles
+    subject_quantiles = drifting_quantiles, draw_multipliers = drifting_multipliers,
+    dependence = drifting_dependence
   )
 }
 
@@ -168,14 +169,14 @@ lasting_covariance <- function(fit, design, first, second) {
 }
 
 simulate_lasting <- function(fit, design) {
-  design$offset <- design$offset + draw_normal_effects(fit, design)
+  design$offset <- design$offset + draw_normal_effects(fit, design)$count
   simulate_corgamma(fit, design)
 }
 
 lasting_ranef <- function(fit) {
   design <- fit_design(fit)
   posterior <- smooth_lasting(fit, fitted_series(fit, design), with_sd = TRUE)
-  columns <- unlist(lapply(fit$spec$random, `[[`, "columns"))
+  columns <- term_columns(fit$spec$random)
   drifting <- frailty_table(fit, design, posterior$frailty)
   subject <- rep(seq_along(fit$subjects$ids), length(columns))
   lasting <- data.frame(
@@ -199,13 +200,16 @@ embed_mixed <- function(view) {
   if (!identical(view$nesting$family, "random effects")) {
     return(view)
   }
-  if (view$nesting$method != "quadrature") {
+  if (view$nesting$hurdle || identical(view$nesting[["form of the variance"]], "negbin1")) {
+    abort_not_nested("they differ in their family")
+  }
+  if (!all(view$nesting$method == "quadrature")) {
     abort_not_nested("the mixed model's likelihood is not by quadrature")
   }
   parameters <- view$parameters
   theta <- parameters[parameters$term == "theta", ]
   list(
-    nesting = view$nesting["subjects"], implied = c(rho = 0),
+    nesting = view$nesting[names(view$nesting) == "subjects"], implied = c(rho = 0),
     parameters = join_parameters(
       parameters[parameters$term != "theta", ],
       if (nrow(theta) > 0L) xi_parameter(1 / theta$estimate, theta$state)

@@ -133,3 +133,30 @@ corgamma_effect <- function(fit, rows, level, variance = FALSE) {
   }
   list(value = log(frailty$mean), variance = if (variance) (frailty$sd / frailty$mean)^2)
 }
+
+drifting_multipliers <- function(fit, past, future) {
+  if (!has_filter(fit)) {
+    abort(
+      "unsupported", "Exact draws need the autoregressive process with AR(1) correlation. Refit ",
+      "with those."
+    )
+  }
+  past <- take_rows(past[c("id", "time", "y", "eta", "z")], past$id %in% future$id)
+  unobserved <- unobserved_series(future$id, future$time, future$z)
+  problem <- filter_problem(fit, join_rows(unobserved, past))
+  drawn <- if (is.null(problem$z)) {
+    cpp_draw_frailty(problem, problem$own[["xi"]], problem$own[["loss"]], kernel_seed())
+  } else {
+    cpp_draw_lasting(problem, kernel_seed())
+  }
+  unsort(drawn, problem$panel)[seq_along(future$id)]
+}
+
+drifting_dependence <- function(fit) {
+  if (fit$spec$correlation == "ar1" && all(term_columns(fit$spec$random) == "(Intercept)")) {
+    list(
+      xi = parameter_value(fit, "xi"), decay = fitted_decay(fit) * fit$typical_gap,
+      lasting = sum(effects_covariance(fit))
+    )
+  }
+}

@@ -68,13 +68,19 @@ new_data <- function(fit, newdata, name) {
   prototypes <- attr(fit$model, "prototypes")
   # An id may come in any class, since only its label is matched.
   ids <- c(all.vars(fit$columns$id), grouping_variables(fit$spec$random))
-  ids <- setdiff(ids, all.vars(fit$terms))
+  ids <- setdiff(ids, covariate_names(fit))
   for (variable in setdiff(intersect(names(prototypes), names(data)), ids)) {
     label <- paste(backtick(variable), "in", backtick(name))
     warn_early_dates(data[[variable]], label)
     data[[variable]] <- match_prototype(data[[variable]], prototypes[[variable]], label)
   }
   data
+}
+
+# The variables in the terms of every part.
+covariate_names <- function(fit) {
+  terms <- c(list(delete.response(fit$terms)), lapply(fit$parts, `[[`, "terms"))
+  unique(unlist(lapply(terms, all.vars)))
 }
 
 new_variables <- function(terms, data, offsets, needed, name) {

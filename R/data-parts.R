@@ -7,20 +7,25 @@
 # For each part: its `title` in a summary, what the exponential of a coefficient is, and `limits`,
 # a function of a design. That gives a positive number for each row whose probability vanishes if
 # the predictor runs to either infinity (`pinned`), and the `side` to which each other row's can go.
+# `runaway` says why a coefficient has no finite estimate.
 part_kinds <- list(
   mean = list(
-    title = "Coefficients (log scale)", limits = function(design) list(pinned = design$y, side = -1)
+    title = "Coefficients (log scale)", runaway = "a group has no events while another has some",
+    limits = function(design) list(pinned = design$y, side = -1)
   ),
   zero = list(
     title = "Zero part (logit scale)", ratio = "Odds ratio",
+    runaway = "the zero part separates a group that has only zeros, or none to explain",
     limits = function(design) list(pinned = 0 * design$y, side = ifelse(design$y == 0, 1, -1))
   ),
   dispersion = list(
     title = "Dispersion (log scale)", ratio = "Ratio",
+    runaway = "a group's counts vary no more than Poisson counts",
     limits = function(design) list(pinned = 1 + 0 * design$y, side = 1)
   ),
   terminal = list(
     title = "Death", ratio = "Hazard ratio",
+    runaway = "a group or a piece of time has no deaths",
     limits = function(design) list(pinned = as.double(design$terminal), side = -1)
   )
 )
@@ -42,7 +47,9 @@ check_part_formula <- function(formula, part) {
 # Adds the variables of each formula in the named list `parts` to a frame of every row of `data`.
 add_part_variables <- function(frame, parts, data) {
   for (part in names(parts)) {
-    check_part_formula(parts[[part]], part)
+    for (bar in formula_bars(parts[[part]][[2L]])) {
+      abort("unsupported", backtick(part), " takes no random effect: `(", deparse1(bar), ")`.")
+    }
     own <- evaluate_frame(parts[[part]], data, list(), backtick(part))
     if (length(own) > 0L && nrow(own) != nrow(frame)) {
       abort(

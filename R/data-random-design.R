@@ -27,10 +27,26 @@ outermost_term <- function(random, frame) {
   random[[if (nested) which.min(levels) else 1L]]
 }
 
+with_subject_ids <- function(frame, random) {
+  frame[["(id)"]] <- frame[["(id)"]] %||% if (length(random) == 0L) {
+    attr(frame, "row.names")
+  } else {
+    group_ids(outermost_term(random, frame), frame)
+  }
+  frame
+}
+
+# The columns by which the effects move the mean. That of an effect in the zero part is all zero.
 effects_matrix <- function(random, frame) {
+  if (length(random) == 0L) {
+    return(matrix(0, nrow(frame), 0L))
+  }
   parts <- lapply(random, function(term) {
     z <- design_matrix(term$terms, frame, term$contrasts)
-    if (is.null(term$pick)) z else z[, term$pick, drop = FALSE]
+    if (!is.null(term$pick)) {
+      z <- z[, term$pick, drop = FALSE]
+    }
+    if (is.null(term$zero)) z else cbind(z, 0)
   })
   z <- if (length(parts) == 1L) parts[[1L]] else do.call(cbind, parts)
   attributes(z) <- list(dim = dim(z))
@@ -40,8 +56,8 @@ effects_matrix <- function(random, frame) {
 # A count design whose subjects are the clusters, with the effects' columns `z` and their `groups`.
 mixed_design <- function(frame, terms, contrasts, random) {
   groups <- lapply(random, group_codes, frame)
-  clusters <- row_clusters(groups)
-  if (max(clusters) != min(vapply(groups, max, 0L))) {
+  clusters <- if (length(groups) > 1L) row_clusters(groups)
+  if (!is.null(clusters) && max(clusters) != min(vapply(groups, max, 0L))) {
     frame[["(id)"]] <- clusters
   }
   fixed <- unlist(lapply(c(terms, attr(frame, "parts")), term_variables))

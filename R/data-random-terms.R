@@ -2,7 +2,8 @@
 #
 # A term is a list: its `terms` (the left of the bar), the `group` on the right with the frame's
 # `variables` that make it, and once the data are seen its `columns`, `contrasts` and `levels`. One
-# that is a single column of its terms' matrix, as a double bar makes, has that column's `pick`.
+# that is a single column of its terms' matrix, as a double bar makes, has that column's `pick`. One
+# with `zero` has a last column more, for an intercept in the zero part.
 
 # A term for each bar and each of its groupings. One from a double bar is marked `independent`.
 random_terms <- function(formula, fitter) {
@@ -49,6 +50,40 @@ grouping_variables <- function(random) unique(unlist(lapply(random, `[[`, "varia
 
 term_sizes <- function(random) lengths(lapply(random, `[[`, "columns"))
 
+# The random term of a zero part's formula, or NULL.
+zero_term <- function(formula, fitter) {
+  if (is.null(formula)) {
+    return(NULL)
+  }
+  terms <- random_terms(as.formula(call("~", 0, formula[[2L]]), environment(formula)), fitter)
+  if (length(terms) > 1L || (length(terms) == 1L && !identical(terms[[1L]]$terms[[2L]], 1))) {
+    abort("unsupported", "The zero part takes one random intercept, as in `zero = ~ x + (1 | id)`.")
+  }
+  c(terms, list(NULL))[[1L]]
+}
+
+zero_column <- "zero~(Intercept)"
+
+# The zero part's intercept joins the count's term for its grouping, unless it is independent.
+with_zero_effect <- function(random, zero, frame) {
+  if (is.null(zero)) {
+    return(random)
+  }
+  own <- if (is.null(zero$independent)) match(zero$group, term_groups(random)) else NA
+  if (is.na(own)) {
+    alone <- new_term(0, str2lang(zero$group), environment(zero$terms))
+    random <- c(random, complete_terms(alone, frame, NULL))
+    own <- length(random)
+  }
+  random[[own]][c("columns", "zero")] <- list(c(random[[own]]$columns, zero_column), TRUE)
+  random
+}
+
+term_columns <- function(random) unlist(lapply(random, `[[`, "columns"))
+
+# Which of all the effects is the zero part's.
+is_zero_effect <- function(random) term_columns(random) == zero_column
+
 check_covariance_structures <- function(expr, fitter) {
   for (wrapper in setdiff(names(formula_bars(expr)), "(")) {
     if (wrapper %in% formula_operators) {
@@ -73,29 +108,29 @@ check_covariance_structures <- function(expr, fitter) {
 #' @param fitter One string: the fitting function, for messages.
 #' @return A list: the `frame`, the fixed `terms`, the `random` terms, the `xlevels` of both, and
 #'   the `formula`. Unless the request names one, the frame's "(id)" is the outermost grouping
-#'   factor, or else the first.
+#'   factor, or else the first. With no random term it is each row's name.
 #' @noRd
 mixed_frame <- function(request, contrasts, fitter) {
   formula <- written_out(request$formula, request$data)
   random <- random_terms(formula, fitter)
-  if (length(random) == 0L) {
-    abort(
-      "argument", "The formula has no random effect. Add one, such as `+ (1 | id)`, or use ",
-      "mixpois() or countgee()."
-    )
+  zero_bars <- formula_bars(request$parts$zero[[2L]])
+  zero <- zero_term(request$parts$zero, fitter)
+  if (!is.null(zero)) {
+    request$parts$zero[[2L]] <- without_terms(request$parts$zero[[2L]], is_bar) %||% 1
   }
   fixed <- formula
   fixed[[3L]] <- without_terms(formula[[3L]], is_bar) %||% 1
   covariates <- unlist(lapply(c(terms(fixed), lapply(random, `[[`, "terms")), term_variables))
-  request$grouping <- setdiff(grouping_variables(random), covariates)
-  sides <- lapply(formula_bars(formula[[3L]]), function(bar) {
+  request$grouping <- setdiff(c(grouping_variables(random), zero$variables), covariates)
+  sides <- lapply(c(formula_bars(formula[[3L]]), zero_bars), function(bar) {
     call("(", add_terms(as.list(bar)[-1L]))
   })
   request$formula[[3L]] <- add_terms(c(fixed[[3L]], unname(sides)))
   frame <- fitting_frame(request, screen = screen_exposure)
   random <- do.call(c, lapply(random, complete_terms, frame, contrasts))
+  random <- with_zero_effect(random, zero, frame)
   check_random_terms(random)
-  frame[["(id)"]] <- frame[["(id)"]] %||% group_ids(outermost_term(random, frame), frame)
+  frame <- with_subject_ids(frame, random)
   xlevels <- .getXlevels(terms(frame), frame)
   list(
     frame = frame, terms = some_terms(fixed, frame, covariates), random = random,

@@ -52,6 +52,7 @@ data_request <- function(call, formula, data, na_action, caller, required = "id"
   parts <- Filter(Negate(is.null), parts)
   labels <- label_variables(formula, columns)
   data <- plain_data(data, labels = labels)
+  Map(check_part_formula, parts, names(parts))
   in_model <- unique(unlist(lapply(c(formula, parts, columns), all.vars)))
   outside <- setdiff(c(in_model, all.vars(call$subset)), if (is.list(data)) names(data))
   environment(formula) <- with_decoded(env, outside, labels)
@@ -90,7 +91,8 @@ require_columns <- function(absent) {
     abort(
       "argument", backtick(name), " is needed. Name the column that gives each row's ",
       c(id = "subject", time = "time", visit = "visit time")[[name]], ", as in `", name,
-      " = ", c(id = "patient", time = "week", visit = "week")[[name]], "`."
+      " = ", c(id = "patient", time = "week", visit = "week")[[name]], "`.",
+      if (name == "id") " For one count for each subject, nbmixed(y ~ x) needs no id."
     )
   }
 }

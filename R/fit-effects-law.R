@@ -2,7 +2,7 @@
 
 # The covariance of the effects of all the columns of z.
 effects_covariance <- function(fit, entries = covariance_entries(fit$spec$random)) {
-  sigma <- matrix(0, max(entries$row), max(entries$row))
+  sigma <- matrix(0, max(entries$row, 0L), max(entries$row, 0L))
   both_triangles <- rbind(cbind(entries$row, entries$column), cbind(entries$column, entries$row))
   replace(sigma, both_triangles, parameter_value(fit, entries$term))
 }
@@ -31,19 +31,26 @@ effects_root <- function(fit) {
 # among its `own` parameters. `design` has the `z`, `groups` and `panel`.
 with_fitted_effects <- function(problem, fit, design) {
   entries <- covariance_entries(fit$spec$random)
-  with_fields(problem, c(effect_layout(design, fit$spec$random), list(
+  fields <- c(effect_layout(design, fit$spec$random), list(
     z = t(design$z[design$panel$order, , drop = FALSE]),
     entries = rbind(entries$row, entries$column) - 1L,
     own = c(effects_root(fit)[cbind(entries$row, entries$column)], problem$own)
-  )))
+  ))
+  in_zero <- is_zero_effect(fit$spec$random)
+  with_fields(problem, with_lanes(fields, if (any(in_zero)) as.double(in_zero)))
 }
 
+# What new effects add to each row's `count` and `zero` parts.
 draw_normal_effects <- function(fit, design) {
   layout <- effect_layout(design, fit$spec$random)
   panel <- design$panel
   before <- rep(cumsum(layout$dimension) - layout$dimension, panel_sizes(panel))
   v <- rnorm(sum(layout$dimension))[t(layout$index) + before + 1L]
-  unsort(rowSums((design$z[panel$order, , drop = FALSE] %*% effects_root(fit)) * v), panel)
+  effects <- tcrossprod(matrix(v, ncol = ncol(design$z)), effects_root(fit))
+  list(
+    count = unsort(rowSums(design$z[panel$order, , drop = FALSE] * effects), panel),
+    zero = unsort(drop(effects %*% is_zero_effect(fit$spec$random)), panel)
+  )
 }
 
 effects_notes <- function(fit) {

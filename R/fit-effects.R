@@ -24,7 +24,8 @@ covariance_entries <- function(random) {
       block = rep(t, nrow(at))
     )
   })
-  list2DF(lapply(do.call(Map, c(c, entries)), unname))
+  none <- list(term = character(), row = integer(), column = integer(), block = integer())
+  list2DF(lapply(do.call(Map, c(c, list(none), entries)), unname))
 }
 
 # A term's basis, from a `factor` with the mean cross-products of its columns. If the variance of
@@ -53,28 +54,55 @@ effects_problem <- function(design, spec, threads) {
   variance <- unlist(spec$held[names(spec$held) %in% parameters$term])
   held <- parameters$row[parameters$term %in% names(variance)]
   factor <- cpp_triangular_factor(design$z, design$panel$order, threads) / sqrt(nrow(design$z))
+  # The zero part's intercept has a predictor to itself, and so is orthogonal to the rest.
+  in_zero <- is_zero_effect(random)
+  factor <- rbind(factor, if (any(in_zero)) in_zero)
   basis <- Reduce(block_diagonal, lapply(seq_along(random), function(t) {
     own <- which(block == t)
     effects_basis(factor[, own, drop = FALSE], random[[t]], which(own %in% held))
   }))
-  c(effect_layout(design, random), list(
+  fields <- c(effect_layout(design, random), list(
     z = cpp_change_basis(design$z, design$panel$order, basis, threads, TRUE), effects_basis = basis,
     entries = rbind(parameters$row, parameters$column) - 1L, covariances = parameters,
     held_column = match(block[held], block),
     held_value = if (length(held) > 0L) sqrt(variance / sum(basis[held, ]^2))
   ))
+  with_lanes(fields, basis[in_zero, ])
+}
+
+# Gives each row the three lanes of src/core/mixed/response.h, if the zero part has an effect.
+# `zero` is that effect's column of the kernel's z.
+with_lanes <- function(fields, zero) {
+  if (length(zero) > 0L) {
+    rows <- rep(seq_len(ncol(fields$z)), each = 3L)
+    fields$z <- fields$z[, rows, drop = FALSE] * rep(c(1, 0, 1), each = length(zero)) +
+      c(outer(zero, c(0, 1, 1)))
+    fields$index <- fields$index[, rows, drop = FALSE]
+  }
+  fields
+}
+
+lane_count <- function(problem) max(ncol(problem$z) %/% length(problem$y), 1L)
+
+# Which entries of Lambda load the zero part's effect.
+zero_entries <- function(problem) {
+  if (lane_count(problem) == 1L) {
+    return(logical(length(lambda_entries(problem))))
+  }
+  abs(problem$z[problem$covariances$row, 2L]) > 0.5
 }
 
 on_diagonal <- function(problem) problem$covariances$row == problem$covariances$column
 
 # The positions of Lambda's entries among a kernel's own parameters.
-lambda_entries <- function(problem) seq_len(ncol(problem$entries))
+lambda_entries <- function(problem) seq_len(length(problem$entries) %/% 2L)
 
 # The bounds of Lambda's entries, from their starting values.
 lambda_parameters <- function(problem, lambda) {
   in_column <- problem$covariances$column %in% problem$held_column
   held <- in_column & (on_diagonal(problem) | isTRUE(problem$held_value == 0))
-  own_parameter(replace(lambda, held, problem$held_value), free = !held)
+  moot <- "zero" %in% problem$vanished & zero_entries(problem) & !held
+  own_parameter(replace(lambda * !moot, held, problem$held_value), free = !held & !moot)
 }
 
 lambda_matrix <- function(problem, values) {
@@ -141,6 +169,6 @@ spanning_columns <- function(root) {
 # Mass points are joint, whether or not the formula splits the effects into separate terms.
 all_covariances <- function(random) {
   covariance_entries(
-    list(list(columns = unlist(lapply(random, `[[`, "columns")), group = random[[1L]]$group))
+    list(list(columns = term_columns(random), group = random[[1L]]$group))
   )
 }

@@ -39,6 +39,13 @@
 #'   is not controlled.
 #' @param subject_quantiles `function(fit, rows, probs)`: a matrix of the posterior quantiles of
 #'   what `effect()` adds for a subject, with a column for each probability.
+#' @param absent_part `function(fit, design, part)`: the `x` and `offset` with which a part that the
+#'   model lacks would leave it as it is, or `NULL` if only a bound of that part does.
+#' @param simpler `function(fit, design)`: a named list with the `spec`, `design` and lost `df` of
+#'   each model without one of its parts, where that is a boundary.
+#' @param quantities A named list: "log" or "logit", for each other `type` that it predicts. On
+#'   that scale, `effect()` gives the prediction less the mean's linear predictor.
+#' @param proportional One logical: whether the mean is proportional to the exposure.
 #' @param intercept One logical: `FALSE` if a baseline takes the intercept's place.
 #' @param new_response One string: the `type` of prediction that is the response of a new row.
 #' @param mean_has_parameters One logical: whether the population's mean depends on more than the
@@ -52,8 +59,13 @@
 #' @param covariance `function(fit, design, first, second)`: that of the counts in pairs of rows of
 #'   one subject, over the product of their means.
 #' @param simulate `function(fit, design)`: new counts.
-#' @param simulate_given `function(fit, design, mean)`: new counts, given each row's mean for its
-#'   own subject.
+#' @param subject_sampler `function(fit, design)`: a function that draws new counts, with each
+#'   subject's effects at their estimates.
+#' @param draw_multipliers `function(fit, past, future)`: one joint draw of what multiplies the
+#'   Poisson means of the `future` rows, given the counts of the `past` ones. Both are lists of rows
+#'   with a `frame`, an `id`, a `time`, `eta`, `y`, `z` and `parts`.
+#' @param dependence `function(fit)`: its `xi`, the `decay` of that over the time of one typical
+#'   row, and its `lasting` variance, if those describe it.
 #' @param tails `function(fit, design)`: the log-probabilities `below`, `at` and `above` each count.
 #' @param forecast `function(fit, newdata, history)`: a mixture, as `summarise_forecast()` takes.
 #' @param id_variables `function(fit)`: the names of the columns that tell subjects apart.
@@ -69,10 +81,13 @@ new_engine <- function(design, estimate, title, rows, effect, ranef, plots, nest
                        no_likelihood = nothing, no_leverage = nothing, no_grid = nothing,
                        assumptions = function(fit, design, probe) NULL, caveat = nothing,
                        approximation = nothing, subject_quantiles = NULL,
-                       intercept = TRUE, new_response = "response", mean_has_parameters = FALSE,
+                       absent_part = function(fit, design, part) NULL,
+                       simpler = function(fit, design) NULL, quantities = list(),
+                       proportional = TRUE, intercept = TRUE, new_response = "response",
+                       mean_has_parameters = FALSE,
                        parametric = NULL, score_influence = NULL, thall = NULL, pearson = FALSE,
                        variance = NULL, covariance = NULL, simulate = NULL, tails = NULL,
-                       simulate_given = function(fit, design, mean) draw_counts(mean, design$panel),
+                       subject_sampler = NULL, draw_multipliers = NULL, dependence = nothing,
                        forecast = NULL, id_variables = function(fit) all.vars(fit$columns$id)) {
   validate_engine(as.list(environment()))
 }
@@ -82,7 +97,8 @@ nothing <- function(fit) NULL
 # The fields that are not functions, with their types.
 engine_values <- c(
   implied = "double", intercept = "logical", new_response = "character",
-  mean_has_parameters = "logical", pearson = "logical"
+  mean_has_parameters = "logical", pearson = "logical", quantities = "list",
+  proportional = "logical"
 )
 
 # A model of counts has all of these, and any other model none.
@@ -91,8 +107,8 @@ count_functions <- c("variance", "covariance", "simulate", "tails")
 validate_engine <- function(engine) {
   of_counts <- !all(vapply(engine[count_functions], is.null, NA))
   optional <- c(
-    "parametric", "score_influence", "thall", "forecast", "subject_quantiles",
-    count_functions[!of_counts]
+    "parametric", "score_influence", "thall", "forecast", "subject_quantiles", "subject_sampler",
+    "draw_multipliers", count_functions[!of_counts]
   )
   validate_fields(engine, engine_values, optional)
 }

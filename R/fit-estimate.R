@@ -82,11 +82,12 @@ report_estimate <- function(estimate) {
       "offsets are logarithms (or use `exposure`), and look for extreme values in the data."
     )
   }
-  if (length(estimate$infinite) > 0L) {
+  runaway <- runaway_terms(estimate)
+  parts <- estimate$part_of[match(runaway, names(estimate$coefficients))]
+  for (part in unique(parts)) {
     warn(
-      "infinite", "The estimate of ", enumerate(backtick(estimate$infinite), most = 12L),
-      " is infinite: a ",
-      "group has no events while another has some. The number in coef() stands ",
+      "infinite", "The estimate of ", enumerate(backtick(runaway[parts == part]), most = 12L),
+      " is infinite: ", part_kinds[[part]]$runaway, ". The number in coef() stands ",
       "in for infinity, and its Wald test means nothing. Where the model has a likelihood, use ",
       "drop1() or confint(method = \"profile\"); or merge the group with another."
     )
@@ -95,6 +96,12 @@ report_estimate <- function(estimate) {
     warn("convergence", caution)
   }
   report_convergence(estimate$convergence)
+}
+
+# The infinite coefficients, but for those of a part that has vanished: that is a boundary.
+runaway_terms <- function(estimate) {
+  gone <- estimate$part_of %in% estimate[["vanished"]]
+  setdiff(estimate$infinite, names(estimate$coefficients)[gone])
 }
 
 report_convergence <- function(convergence) {

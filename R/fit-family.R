@@ -13,13 +13,16 @@ family_name <- function(family) {
       paste0(family$family, "(", family$link, ")")
     }
   }
-  if (identical(family, "nbinom2")) "negbin" else family
+  if (is_name(family) && family %in% names(other_families)) other_families[[family]] else family
 }
+
+# glmmTMB's names.
+other_families <- c(nbinom2 = "negbin", nbinom1 = "negbin1")
 
 check_theta <- function(family, theta) {
   check_number(theta, 0, open = TRUE, infinite = TRUE, null = TRUE)
-  if (family == "poisson" && any(is.finite(theta))) {
-    abort("argument", "`theta` belongs to `family = \"negbin\"`, not to the Poisson family.")
+  if ((family == "poisson" && any(is.finite(theta))) || (family == "negbin1" && !is.null(theta))) {
+    abort("argument", "`theta` belongs to `family = \"negbin\"`, not to ", quoted(family), ".")
   }
 }
 
@@ -32,27 +35,41 @@ theta_parameter <- function(estimate, state) {
   )
 }
 
-# The family's parameters, from the kernel's `dispersion`, which is 1 / theta.
+# The kernel's dispersion, which is 1 / theta or phi, if the spec holds it.
+held_dispersion <- function(spec) {
+  if (is.null(spec$held$theta)) spec$held$phi else 1 / spec$held$theta
+}
+
+# The family's parameters, from the kernel's `dispersion`.
 family_parameters <- function(dispersion, state, spec) {
-  if (spec$family == "poisson") {
-    return(no_parameters())
-  }
-  theta_parameter(spec$held$theta %||% (1 / dispersion), state)
+  switch(spec$family,
+    poisson = no_parameters(),
+    negbin = theta_parameter(spec$held$theta %||% (1 / dispersion), state),
+    negbin1 = parameter_table(
+      "phi", dispersion, state, "variance", "variance over mean, less one", lower = 0, upper = Inf,
+      reaches = "lower", null = 0, needs = list(character()), holdable = TRUE
+    )
+  )
 }
 
 # The derivative of theta in the dispersion. On the boundary theta is taken as known.
 theta_slope <- function(dispersion) if (dispersion > 0) -1 / dispersion^2 else 0
 
 theta_note <- function(fit) {
-  if (identical(parameter_state(fit, "theta"), "boundary")) {
-    "theta is on its boundary: there is no further overdispersion, and this is the Poisson fit."
+  for (term in c("theta", "phi")[parameter_state(fit, c("theta", "phi")) %in% "boundary"]) {
+    return(paste(
+      term, "is on its boundary: there is no further overdispersion, and this is the Poisson fit."
+    ))
   }
 }
 
 # A negative binomial family is named as in MASS, by which other packages recognise it.
 fitted_family <- function(fit) {
   family <- poisson()
-  if (fit$spec$family == "negbin") {
+  if (fit$spec$family == "negbin1" || !is.null(fit$parts$dispersion)) {
+    family$family <- c(negbin = "nbinom2", negbin1 = "nbinom1")[[fit$spec$family]]
+    family[c("variance", "dev.resids", "aic", "simulate")] <- NULL
+  } else if (fit$spec$family == "negbin") {
     theta <- parameter_value(fit, "theta")
     family$family <- paste0("Negative Binomial(", signif(theta, 4L), ")")
     family$variance <- function(mu) mu + mu^2 / theta

@@ -71,3 +71,15 @@ shared_posterior <- function(xi, events, expected) {
   mean <- (1 + xi * events) / (1 + xi * expected)
   list(shape = 1 / xi + events, mean = mean, sd = sqrt(xi * mean / (1 + xi * expected)))
 }
+
+# A draw of the frailty of each `future` row's subject, given its `past` rows. `xi` is one number,
+# or one for each future row.
+draw_shared_multipliers <- function(xi, past, future) {
+  subjects <- unique(future$id)
+  position <- match(past$id, subjects, 0L)
+  totals <- sum_at(cbind(past$y, exp(past$eta)), position, length(subjects))
+  xi <- pmax(rep_len(xi, length(future$id))[!duplicated(future$id)], 1e-12)
+  rgamma(length(subjects), 1 / xi + totals[, 1L], 1 / xi + totals[, 2L])[match(future$id, subjects)]
+}
+
+shared_dependence <- function(fit) list(xi = parameter_value(fit, "xi"), decay = 0, lasting = 0)

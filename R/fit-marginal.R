@@ -1,7 +1,12 @@
 # Climbing the marginal likelihood of negative binomial counts with normal random effects.
 
 quadrature_kernel <- function(nodes) {
-  function(problem, task) cpp_mixed_quadrature(problem, task, nodes)
+  function(problem, task) {
+    if (is.null(problem$z)) {
+      return(cpp_independent_rows(problem, task))
+    }
+    cpp_mixed_quadrature(problem, task, nodes)
+  }
 }
 
 # The shares of the overdispersion that the random effects start with: a little over half where
@@ -20,19 +25,7 @@ mixed_start <- function(problem, spec, control) {
     return(c(alone, list(plain = plain)))
   }
   start <- share_overdispersion(problem, negbin, effects_share[["with_theta"]])
-  if (length(problem$parts) > 0L) {
-    return(start_parts(start, problem))
-  }
   c(start, list(poisson = c(alone, list(plain = poisson)), plain = negbin))
-}
-
-# Adds the coefficients of a part for log theta, as near to a constant theta as it can give.
-start_parts <- function(start, problem) {
-  part <- problem$parts$dispersion
-  # The Poisson limit lies at infinity there, so the start keeps a little overdispersion.
-  log_theta <- -log(max(start$dispersion, 0.01))
-  start$gamma <- c(start$gamma, colMeans(part$x * (log_theta - part$offset)))
-  start
 }
 
 # Gives the random effects a `share` of the overdispersion in a negative binomial fit.
@@ -42,9 +35,11 @@ share_overdispersion <- function(problem, negbin, share) {
   # The first effect of a term is usually the intercept, and the largest.
   leading <- !duplicated(problem$covariances$block)
   weight <- on_diagonal(problem) * ifelse(leading, 1, 0.2)
+  gamma <- negbin$gamma
+  in_mean <- seq_len(ncol(problem$x))
+  gamma[in_mean] <- gamma[in_mean] - variance / 2 * colMeans(problem$x)
   list(
-    gamma = negbin$gamma - variance / 2 * colMeans(problem$x),
-    lambda = sqrt(variance * weight / sum(weight)),
+    gamma = gamma, lambda = sqrt(variance * weight / sum(weight)),
     dispersion = expm1(log1p(negbin$own) * (1 - share))
   )
 }

@@ -89,3 +89,7 @@ better_run <- function(run, rival) {
   wins <- isTRUE(gain > same_value || (gain > -same_value && is_maximum(rival)))
   if (wins || !is.finite(run$value)) rival else run
 }
+
+# A log-likelihood within this of a simpler model's is not significantly better: it is nearly flat,
+# and may have several maxima.
+flat_margin <- 2

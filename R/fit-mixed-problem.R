@@ -2,10 +2,13 @@
 # Lambda, and then those of the response.
 
 mixed_problem <- function(design, spec, control) {
-  problem <- with_fields(
-    panel_problem(design, control), effects_problem(design, spec, thread_count(control))
-  )
-  if (spec$method == "quadrature" && max(problem$dimension) > most_grid_effects) {
+  problem <- response_problem(design, spec, control)
+  if (length(spec$random) == 0L) {
+    return(problem)
+  }
+  problem <- with_fields(problem, effects_problem(design, spec, thread_count(control)))
+  one_lane <- lane_count(problem) == 1L
+  if (spec$method == "quadrature" && max(problem$dimension) > most_grid_effects && one_lane) {
     problem["outer"] <- list(outer_slot(problem))
   }
   large <- grid_dimension(problem) > cpp_largest_dense()
@@ -17,6 +20,24 @@ mixed_problem <- function(design, spec, control) {
     )
   }
   problem
+}
+
+# Under a hurdle the zeros say nothing about the count part, and a group whose other counts are all
+# ones has a mean of zero. So those rows are taken out of its basis, and given almost no mean.
+response_problem <- function(design, spec, control) {
+  limits <- list()
+  if (isTRUE(spec$hurdle)) {
+    zeros <- design$y == 0
+    design$x[zeros, ] <- 0
+    design$offset[zeros] <- -30
+    if (!is.null(design$parts$dispersion)) {
+      design$parts$dispersion$x[zeros, ] <- 0
+    }
+    limits$mean <- list(pinned = pmax(design$y - 1, 0), side = -1)
+  }
+  with_fields(panel_problem(design, control, limits), list(
+    hurdle = spec$hurdle, linear_variance = spec$family == "negbin1"
+  ))
 }
 
 # Past three effects in a cluster, a full grid costs hundreds of times what Laplace does.
@@ -33,30 +54,31 @@ outer_slot <- function(layout, edges = layout$edges) {
 
 # The bounds of the own parameters, from their starting values.
 mixed_parameters <- function(problem, spec, lambda, dispersion) {
-  rbind(lambda_parameters(problem, lambda), dispersion_parameter(problem, spec, dispersion))
+  rbind(
+    if (length(lambda) > 0L) lambda_parameters(problem, lambda),
+    dispersion_parameter(problem, spec, dispersion)
+  )
 }
 
-# The response's own parameter is 1 / theta. A part for log theta scales a dispersion of one.
+# The response's own parameter is 1 / theta or phi. A dispersion part scales a dispersion of one.
 dispersion_parameter <- function(problem, spec, initial) {
-  if (!is.null(problem$parts$dispersion)) {
-    return(own_parameter(1, free = FALSE))
-  }
-  theta <- spec$held$theta
-  own_parameter(if (is.null(theta)) initial else 1 / theta, 0, free = is.null(theta))
+  held <- if (is.null(problem$parts$dispersion)) held_dispersion(spec) else 1
+  own_parameter(held %||% initial, 0, free = is.null(held))
 }
 
 # The `lambda` and the `dispersion` among a kernel's own parameters, or among their states.
 split_own <- function(own, problem) {
-  list(lambda = own[lambda_entries(problem)], dispersion = own[-lambda_entries(problem)])
+  list(lambda = own[lambda_entries(problem)], dispersion = own[[length(own)]])
 }
 
 mixed_estimate <- function(run, problem, spec) {
-  effects <- effects_estimate(problem, run$own)
+  effects <- if (!is.null(problem$z)) effects_estimate(problem, run$own)
   dispersion <- split_own(run$own, problem)$dispersion
   response <- if (is.null(problem$parts$dispersion)) {
     family_parameters(dispersion, split_own(run$state, problem)$dispersion, spec)
   }
-  parameters <- join_parameters(effects$parameters, response)
-  jacobian <- block_diagonal(effects$jacobian, matrix(theta_slope(dispersion)))
+  parameters <- join_parameters(no_parameters(), effects$parameters, response)
+  slope <- if (spec$family == "negbin1") 1 else theta_slope(dispersion)
+  jacobian <- block_diagonal(effects$jacobian %||% diag(0L), matrix(slope))
   new_estimate(run, problem, parameters, jacobian[seq_len(nrow(parameters)), , drop = FALSE])
 }

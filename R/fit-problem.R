@@ -19,10 +19,14 @@
 #' @param z,index,dimension,entries,effects_basis,covariances,held_column,held_value Random
 #'   effects: see `effects_problem()`.
 #' @param outer One integer: the slot, from 0, of the outer of two nested effects.
+#' @param linear_variance,hurdle One logical each: the response's law. See
+#'   src/core/mixed/response.h.
+#' @param vanished Character: the parts that have run to a bound in every row.
 #' @param variance A double vector: the working variances of quasi-likelihood.
 #' @param absorbed,centre For mass points: see `estimate_npml()`.
 #' @param rows,pairs,gaps For estimating equations: see `gee_problem()`.
 #' @param start,stop,weibull The ends of each row's time at risk, and whether the rate has a shape.
+#' @param death,observed Double vectors of 0 and 1: see src/core/events/joint_frailty.h.
 #' @param order,subject,stratum,strata,leaving,row_weights,discount,multiplier,efron,frequencies
 #'   Risk sets: see `risk_problem()`.
 #' @return A list of those fields.
@@ -38,7 +42,8 @@ new_problem <- function(y, offset, x = NULL, scaling = NULL, names = NULL, parts
                         start = NULL, stop = NULL, weibull = NULL,
                         order = NULL, subject = NULL, stratum = NULL, strata = NULL, leaving = NULL,
                         row_weights = NULL, discount = NULL, multiplier = NULL, efron = NULL,
-                        frequencies = NULL) {
+                        frequencies = NULL, linear_variance = NULL, hurdle = NULL, vanished = NULL,
+                        death = NULL, observed = NULL) {
   stopifnot(is.double(y), is.double(offset), length(offset) == length(y))
   as.list(environment())
 }
@@ -47,13 +52,15 @@ new_problem <- function(y, offset, x = NULL, scaling = NULL, names = NULL, parts
 #'
 #' @param design A list from `new_design()`.
 #' @param control A list from `longcount_control()`.
+#' @param limits A named list: any parts' limits that are not those of `part_kinds`.
 #' @return A list from `new_problem()`, with rows in the panel's order.
 #' @noRd
-panel_problem <- function(design, control) {
+panel_problem <- function(design, control, limits = list()) {
   threads <- thread_count(control)
   order <- design$panel$order
   scaled <- function(predictor, part) {
-    scaling <- design_basis(predictor$x, part_kinds[[part]]$limits(design), threads)
+    own <- limits[[part]] %||% part_kinds[[part]]$limits(design)
+    scaling <- design_basis(predictor$x, own, threads)
     c(
       scaled_rows(predictor, order, scaling, threads),
       list(scaling = scaling, names = colnames(predictor$x))

@@ -26,6 +26,7 @@
 #' @param df One number: how many parameters were estimated, where the tables do not show it.
 #' @param cautions A character vector of warnings about the estimates.
 #' @param misfit One string: the warning that the default errors cannot be trusted.
+#' @param vanished Character: the parts that the data do not need, whose coefficients are infinite.
 #' @param kept A logical vector: the columns of a smaller model that `anova()` made from the fit.
 #' @param decay,typical_gap A drifting frailty's `-log(rho)`, and the median gap between visits.
 #' @param nodes,grid_gap The quadrature nodes used, and what a finer grid changes.
@@ -42,7 +43,7 @@ new_fit <- function(coefficients, part_of, parameters, convergence, covariance, 
                     objective = NULL, df = NULL, cautions = NULL, kept = NULL, decay = NULL,
                     typical_gap = NULL, nodes = NULL, grid_gap = NULL, monte_carlo = NULL,
                     points = NULL, comparison = NULL, mixture = NULL, working = NULL,
-                    totals = NULL, misfit = NULL) {
+                    totals = NULL, misfit = NULL, vanished = NULL) {
   stopifnot(
     length(part_of) == length(coefficients), part_of %in% c("mean", names(parts)),
     nrow(covariance) == length(coefficients) + nrow(parameters), length(y) == nrow(model)

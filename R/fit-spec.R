@@ -16,7 +16,8 @@
 #' @param time_label One string, such as "1 day": the time over which a correlation applies.
 #' @param method,family,rate,process,correlation,max_lag,nodes,points,ties,by_event,max_events
 #'   The arguments of those names, checked.
-#' @param baseline,breaks The same.
+#' @param baseline,breaks,hurdle The same.
+#' @param parts Character: the model's parts other than the mean.
 #' @param random A list of random terms: see `random_terms()`.
 #' @param times,matrix A character vector of a working correlation's times, and its fixed matrix.
 #' @param events One number: how many of a subject's events have a stratum each.
@@ -31,7 +32,7 @@ new_spec <- function(engine, fitter, likelihood, variant = NULL,
                      family = NULL, rate = NULL, process = NULL, correlation = NULL, max_lag = NULL,
                      nodes = NULL, points = NULL, ties = NULL, by_event = NULL, max_events = NULL,
                      baseline = NULL, breaks = NULL, random = NULL, times = NULL, matrix = NULL,
-                     events = NULL, cuts = NULL, apart = NULL) {
+                     events = NULL, cuts = NULL, apart = NULL, hurdle = NULL, parts = NULL) {
   stopifnot(
     likelihood %in% c(true_likelihoods, "composite", "partial", "pseudo", "none"),
     vcov %in% c("model", "robust"), test %in% c("lrt", "wald"), is.list(held)

@@ -13,36 +13,76 @@ recover_data.longcount <- function(object, ...) {
   for (name in intersect(c("weights", "offset"), names(call))) {
     call[[name]] <- object$columns[[name]]
   }
-  emmeans::recover_data(
-    call, delete.response(object$terms), object$na.action, frame = object$model, ...
-  )
+  terms <- delete.response(object$terms)
+  if (length(object$parts) == 0L) {
+    return(emmeans::recover_data(call, terms, object$na.action, frame = object$model, ...))
+  }
+  # The grid must span the covariates of every part.
+  sides <- lapply(c(terms, lapply(object$parts, `[[`, "terms")), function(own) own[[2L]])
+  terms <- terms(as.formula(call("~", add_terms(unname(sides))), environment(terms)))
+  options <- utils::modifyList(list(...), list(data = list(...)$data %||% fitted_data(object)))
+  do.call(emmeans::recover_data, c(list(call, terms, NULL), options), quote = TRUE)
 }
 
 #' @exportS3Method emmeans::emm_basis
 emm_basis.longcount <- function(object, trms, xlev, grid, vcov., ..., correction = "none",
-                                cluster = NULL) {
+                                cluster = NULL, part = NULL) {
   object <- upgrade_fit(object)
   screen_dots(..., .advice = c(
-    lmer.df = "Use `correction`, or `df`.", re.form = "Means are those of a typical subject."
+    lmer.df = "Use `correction`, or `df`.", re.form = "Means are those of a typical subject.",
+    component = "Use `part`.", mode = "Use `part`."
   ))
   obstacle <- engine(object)$no_grid(object)
   if (!is.null(obstacle)) {
     abort("unsupported", obstacle)
   }
-  names(xlev) <- gsub("^`|`$", "", names(xlev))
-  frame <- model.frame(trms, grid, na.action = na.pass, xlev = xlev)
-  x <- model.matrix(trms, frame, object$contrasts)
-  # A model for events has no intercept, and a piecewise baseline is taken at its first piece.
-  x <- cbind(x, 0)[, match(names(coef(object)), colnames(x), ncol(x) + 1L), drop = FALSE]
   given <- c(!missing(correction), !missing(cluster))
   options <- list(correction = correction, cluster = cluster)[given]
   chosen <- emmeans_inference(object, if (!missing(vcov.)) vcov., options, list(...))
-  known <- which(!is.na(coef(object)))
-  covariance <- chosen$covariance[known, known, drop = FALSE]
+  basis <- if (is.null(part) && !is.null(object$parts$zero)) {
+    overall_basis(object, grid, chosen$covariance)
+  } else {
+    linear_basis(object, part %||% "mean", grid, chosen$covariance)
+  }
+  c(basis, list(dffun = function(k, dfargs) dfargs$df, dfargs = list(df = chosen$df)))
+}
+
+linear_basis <- function(fit, part, grid, covariance) {
+  recipe <- c(list(mean = fit), fit$parts)[[choose_option(part, c("mean", names(fit$parts)))]]
+  terms <- delete.response(recipe$terms)
+  levels <- recipe$xlevels[names(recipe$xlevels) %in% term_variables(terms)]
+  frame <- model.frame(terms, grid, na.action = na.pass, xlev = levels)
+  x <- model.matrix(terms, frame, recipe$contrasts)
+  estimate <- part_coefficients(fit, part)
+  known <- which(in_part(fit, part))[!is.na(estimate)]
+  if (part != "mean" && length(attr(fit$terms, "offset")) > 0L) {
+    abort("unsupported", "emmeans would add the mean's offset() to this part. Use `exposure`.")
+  }
   list(
-    X = x, bhat = unname(coef(object)), nbasis = inestimable_basis(object), V = covariance,
-    dffun = function(k, dfargs) dfargs$df, dfargs = list(df = chosen$df),
-    misc = list(tran = "log", inv.lbl = engine(object)$new_response)
+    # A model for events has no intercept, and a piecewise baseline is taken at its first piece.
+    X = cbind(x, 0)[, match(names(estimate), colnames(x), ncol(x) + 1L), drop = FALSE],
+    bhat = unname(estimate), V = covariance[known, known, drop = FALSE],
+    nbasis = inestimable_basis(fit, part),
+    misc = switch(part,
+      mean = list(tran = "log", inv.lbl = engine(fit)$new_response),
+      zero = list(tran = "logit", inv.lbl = "prob"), list(tran = "log", inv.lbl = part)
+    )
+  )
+}
+
+# With a zero part the log mean is not linear, so each cell of the grid is a parameter. emmeans adds
+# any offset() itself.
+overall_basis <- function(fit, grid, covariance) {
+  rows <- engine(fit)$rows(fit, grid, "rate", "typical")
+  if (length(attr(fit$terms, "offset")) > 0L) {
+    rows$offset <- frame_offset(model.frame(delete.response(fit$terms), grid))
+  }
+  known <- which(!is.na(diag(covariance)))
+  gradient <- prediction_gradient(fit, rows, "typical", known)
+  list(
+    X = diag(nrow(grid)), bhat = log_prediction(fit, rows, "typical") - rows$offset,
+    V = gradient %*% tcrossprod(covariance[known, known, drop = FALSE], gradient),
+    nbasis = matrix(NA), misc = list(tran = "log", inv.lbl = "response")
   )
 }
 
@@ -59,12 +99,13 @@ emmeans_inference <- function(fit, vcov, options, others) {
 }
 
 # Orthonormal columns that span the combinations of coefficients which the data say nothing about.
-inestimable_basis <- function(fit) {
-  aliased <- is.na(coef(fit))
+inestimable_basis <- function(fit, part) {
+  aliased <- is.na(part_coefficients(fit, part))
   if (!any(aliased)) {
     return(matrix(NA))
   }
-  x <- fit_design(fit)$x
+  design <- fit_design(fit)
+  x <- (design$parts[[part]] %||% design)$x
   directions <- -diag(length(aliased))[, aliased, drop = FALSE]
   constant <- if (!engine(fit)$intercept) 1
   explained <- qr.coef(qr(cbind(x[, !aliased, drop = FALSE], constant)), x[, aliased, drop = FALSE])

@@ -5,7 +5,8 @@
 #'
 #' * **emmeans**: means are on the log scale, with random effects at zero. With `exposure` they are
 #'   rates; an `offset()` term is treated as for [glm()]. `correction` and `cluster` are passed to
-#'   [vcov()][vcov.longcount], or to a `vcov.` function.
+#'   [vcov()][vcov.longcount], or to a `vcov.` function. With a zero part the means are overall
+#'   ones, unless `part` names one linear predictor.
 #' * **marginaleffects**: predictions are population means for the rows that were fitted, and their
 #'   errors allow for the variance parameters. For [recurrent()] they are relative rates. `level` or
 #'   `re.form` is passed on, and `vcov` may be `"robust"`, `"HC0"` to `"HC3"`, or a formula of

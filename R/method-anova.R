@@ -13,6 +13,7 @@
 #' @param scope The terms to drop or add, as a formula or a character vector. The default is to drop
 #'   all that can go without breaking the hierarchy of interactions.
 #' @param scale,trace Arguments that [stats::step()] passes. `scale` must be 0.
+#' @param part One string: the linear predictor whose terms are tested, for one fit.
 #' @param k One number: the AIC's penalty for each parameter.
 #'
 #' @section Composite likelihoods:
@@ -37,7 +38,7 @@
 #' drop1(shared)
 #' anova(shared, type = "robust")
 #' @export
-anova.longcount <- function(object, ..., test = "auto") {
+anova.longcount <- function(object, ..., test = "auto", part = "mean") {
   written <- c(substitute(object), as.list(substitute(list(...)))[-1L])
   object <- upgrade_fit(object)
   others <- list(...)
@@ -45,18 +46,26 @@ anova.longcount <- function(object, ..., test = "auto") {
     !vapply(others, inherits, NA, "longcount")
   options <- others[is_option]
   if (all(is_option)) {
-    return(sequential_tests(object, choose_test(object, test, options), options))
+    return(sequential_tests(object, choose_test(object, test, options), options, part))
   }
+  check_unused(part, "mean")
   fits <- c(list(object), others[!is_option])
   names(fits) <- fit_labels(written[c(TRUE, !is_option)])
   compare_nested(fits, test, options)
 }
 
-sequential_tests <- function(fit, test, options) {
+# A part's `terms`, and the `assign` of its columns to them.
+chosen_recipe <- function(fit, part) {
+  part <- choose_option(part, c("mean", names(fit$parts)))
+  c(list(mean = fit), fit$parts)[[part]][c("terms", "assign")]
+}
+
+sequential_tests <- function(fit, test, options, part) {
   design <- fit_design(fit)
-  labels <- attr(fit$terms, "term.labels")
+  recipe <- chosen_recipe(fit, part)
+  labels <- attr(recipe$terms, "term.labels")
   models <- lapply(seq(0L, length(labels)), function(last) {
-    reduced_candidate(fit, design, fit$assign <= last, "lrt")
+    reduced_candidate(fit, design, recipe$assign <= last, "lrt", part)
   })
   rows <- successive_tests(models, test, options)
   table <- test_table(rows, c("NULL", labels), "Terms added in turn, first to last", fit)
@@ -89,12 +98,12 @@ successive_tests <- function(models, test, options) {
 # A model to be tested: a fit, with the design that it belongs to.
 candidate <- function(fit, design) list(fit = fit, design = design)
 
-# The fit with only some columns of its mean. A Wald test needs no estimates of the smaller model.
-reduced_candidate <- function(fit, design, columns, test) {
+# The fit with only some columns of a part. A Wald test needs no estimates of the smaller model.
+reduced_candidate <- function(fit, design, columns, test, part) {
   if (all(columns)) {
     return(candidate(fit, design))
   }
-  columns <- replace(fit$part_of != "mean", which(columns), TRUE)
+  columns <- replace(!in_part(fit, part), in_part(fit, part), columns)
   design <- select_columns(design, columns)
   if (test != "wald") {
     estimate <- refit(fit, design)

@@ -68,14 +68,14 @@ effect_test <- function(score, information, weights, nuisance = NULL) {
 }
 
 # One less the adjusted R-squared of a regression through the origin. A few subjects with huge terms
-# can make any regression look perfect, so at least half is taken to be left.
-unexplained_share <- function(y, x, weights) {
+# can make any regression look perfect, so at `least` some is taken to be left.
+unexplained_share <- function(y, x, weights, least = 0.5) {
   size <- sum(weights)
   if (ncol(x) == 0L || size <= ncol(x) || !is.finite(sum(x, y))) {
     return(1)
   }
   left <- sum(weights * lm.wfit(x, y, weights)$residuals^2) / sum(weights * y^2)
-  min(max(left * size / (size - ncol(x)), 0.5), 1)
+  min(max(left * size / (size - ncol(x)), least), 1)
 }
 
 # The log of each coefficient's sandwich variance over its model-based one, set against its own
@@ -178,4 +178,9 @@ within_covariates <- function(fit, panel, except = NULL) {
   Filter(function(name) {
     NCOL(fit$model[[name]]) == 1L && varies_within(fit$model[[name]], panel)
   }, names)
+}
+
+check_row <- function(assumption = character(), test = character(), ratio = numeric(),
+                      p.value = numeric(), holds = logical(), remedy = character()) {
+  list2DF(mget(names(formals(check_row))))
 }

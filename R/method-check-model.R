@@ -33,6 +33,10 @@
 #'
 #' Robust errors assume only that there are enough independent subjects or clusters.
 #'
+#' For a model of counts, the last row sets the number of zeros against that in data simulated from
+#' the fit, with a fixed seed. It is one-sided, and fails at 0.005. It plays no part in the warning,
+#' and a GEE fit's errors hold without it.
+#'
 #' @return A data frame of class `longcount_check` with a row for each `assumption`: its `test`, the
 #'   `ratio` of the variation that was seen to that which the model expects, the `p.value`, whether
 #'   it `holds`, and the `remedy` as the text of a call. Its attribute `errors` has each
@@ -53,22 +57,20 @@ check_model <- function(fit, ...) {
   check_dots(...)
   fit <- fit_argument(fit)
   model_based <- fit$spec$vcov == "model"
+  design <- fit_design(fit)
   rows <- if (model_based) {
-    design <- fit_design(fit)
     lapply(model_assumptions(fit, design, refit(fit, design)$probe), assumption_row)
   } else {
     list(enough_units_row(fit))
+  }
+  if (!is.null(engine(fit)$simulate)) {
+    rows <- c(rows, list(zeros_row(fit, design)))
   }
   structure(
     do.call(rbind, c(list(check_row()), rows)), class = c("longcount_check", "data.frame"),
     errors = if (model_based && has_enough_units(fit)) error_ratios(fit),
     caveat = engine(fit)$caveat(fit)
   )
-}
-
-check_row <- function(assumption = character(), test = character(), ratio = numeric(),
-                      p.value = numeric(), holds = logical(), remedy = character()) {
-  list2DF(mget(names(formals(check_row))))
 }
 
 assumption_row <- function(assumption) {
@@ -93,7 +95,7 @@ enough_units_row <- function(fit) {
 #' @rdname check_model
 #' @export
 print.longcount_check <- function(x, ...) {
-  cat("What the default standard errors assume\n")
+  cat("What the model and its default standard errors assume\n")
   for (i in seq_len(nrow(x))) {
     cat("\n", if (x$holds[[i]]) "ok     " else "FAILS  ", x$assumption[[i]], "\n", sep = "")
     result <- if (!is.na(x$p.value[[i]])) {

@@ -1,37 +1,43 @@
 # Drawing a fit's parameters from the distribution of their estimates.
 
-#' Fits whose parameters are drawn about those of a fit
+#' The distribution from which a fit's parameters are drawn
 #'
-#' The draws are from a multivariate t distribution with the fit's default covariance, on scales
-#' where the parameters have no bounds. A parameter that is fixed or on a boundary stays there.
+#' It is multivariate t with the fit's default covariance, on scales where the parameters have no
+#' bounds. A parameter that is fixed or on a boundary stays there.
 #'
 #' @param fit A fit.
-#' @param count A whole number of draws.
-#' @return A matrix with a column for each draw, for `with_drawn()`.
+#' @return A list for `draw_parameters()`.
 #' @noRd
-draw_parameters <- function(fit, count) {
+parameter_sampler <- function(fit) {
   check_drawable(fit)
   covariance <- inference(fit)$covariance
-  estimates <- c(fit$coefficients, fit$parameters$estimate)
-  free <- which(!is.na(diag(covariance)) & diag(covariance) > 0)
+  free <- which(diag(covariance) > 0 & !rownames(covariance) %in% fit$infinite)
   errors <- sqrt(diag(covariance)[free])
-  root <- errors * matrix_root(covariance[free, free, drop = FALSE] / tcrossprod(errors))
-  # With fewer than five degrees of freedom, the t's own variance is unstable.
-  df <- max(residual_df(fit), 5)
-  steps <- root %*% matrix(rnorm(length(free) * count), length(free)) *
-    rep(sqrt(df / rchisq(count, df)), each = length(free))
-  kinds <- c(rep("real", length(fit$coefficients)), fit$parameters$kind)
-  draws <- matrix(estimates, length(estimates), count)
+  list(
+    estimates = c(fit$coefficients, fit$parameters$estimate), free = free, errors = errors,
+    root = errors * matrix_root(covariance[free, free, drop = FALSE] / tcrossprod(errors)),
+    kinds = c(rep("real", length(fit$coefficients)), fit$parameters$kind)[free],
+    # With fewer than five degrees of freedom, the t's own variance is unstable.
+    df = max(residual_df(fit), 5)
+  )
+}
+
+# A matrix with a column for each of `count` draws, for with_drawn().
+draw_parameters <- function(sampler, count) {
+  free <- sampler$free
+  steps <- sampler$root %*% matrix(rnorm(length(free) * count), length(free)) *
+    rep(sqrt(sampler$df / rchisq(count, sampler$df)), each = length(free))
+  draws <- matrix(sampler$estimates, length(sampler$estimates), count)
   for (j in seq_along(free)) {
     draws[free[[j]], ] <- move_parameter(
-      estimates[[free[[j]]]], steps[j, ], errors[[j]], kinds[[free[[j]]]]
+      sampler$estimates[[free[[j]]]], steps[j, ], sampler$errors[[j]], sampler$kinds[[j]]
     )
   }
   draws
 }
 
 check_drawable <- function(fit) {
-  obstacle <- if (length(fit$infinite) > 0L) {
+  obstacle <- if (length(runaway_terms(fit)) > 0L) {
     "A coefficient is infinite. Merge its group with another."
   } else if (anyNA(fit$covariance)) {
     "The fit has no standard errors. Try a simpler model."

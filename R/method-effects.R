@@ -19,7 +19,8 @@ mixed_rows <- function(fit, newdata, type, level, response = FALSE, name = "newd
   }
   c(frame_design(fit, frame, offsets), list(
     frame = frame, fitted = is.null(newdata),
-    z = if (level != "typical") effects_matrix(random, frame)
+    z = if (level != "typical") effects_matrix(random, frame), type = type,
+    parts = part_rows(fit, newdata, name)
   ))
 }
 
@@ -40,6 +41,9 @@ plot_effect_table <- function(data, effect, ...) {
 
 # Past this, the mean over the effects is e^50 times the typical one, and its variance may overflow.
 check_spread <- function(fit, design, log_moment) {
+  if (ncol(design$z) == 0L) {
+    return(invisible())
+  }
   too_wide <- function(z) log_moment(fit, z) > 50
   # The log moment is convex, so a few points that enclose all the rows can clear them.
   corners <- diag(ncol(design$z) * max(-min(design$z), design$z), ncol(design$z))

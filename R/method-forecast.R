@@ -62,12 +62,13 @@ mixture_fields <- c("row", "weight", "size", "mean")
 
 # The components of the forecasts under each of some draws of the parameters.
 drawn_forecast <- function(fit, newdata, history, draws) {
-  mixtures <- apply(draw_parameters(fit, draws), 2L, simplify = FALSE, function(values) {
+  drawn <- draw_parameters(parameter_sampler(fit), draws)
+  mixtures <- apply(drawn, 2L, simplify = FALSE, function(values) {
     # The forecast at the estimates has already said what there is to say about the data.
     mixture <- suppressMessages(engine(fit)$forecast(with_drawn(fit, values), newdata, history))
     mixture <- lapply(mixture[mixture_fields], rep_len, length(mixture$row))
     mixture$weight <- mixture$weight / draws
-    take_rows(mixture, mixture$weight > 1e-12)
+    take_rows(mixture, abs(mixture$weight) > 1e-12)
   })
   do.call(Map, c(c, mixtures))
 }
@@ -100,6 +101,7 @@ forecast_rows <- function(fit, rows) {
   frame <- rows$frame
   eta <- fitted_predictor(fit, rows)
   warn_overflow(frame, exp(eta))
+  eta <- eta + 0 * Reduce(`+`, lapply(rows$parts, function(part) rowSums(part$x) + part$offset), 0)
   if (anyNA(frame) || anyNA(eta)) {
     abort(
       "data", "`newdata` has missing values in ", name_rows(frame, !complete.cases(frame, eta)), "."
@@ -112,7 +114,8 @@ forecast_rows <- function(fit, rows) {
 }
 
 # A forecast is a mixture of negative binomials. Each component has the `row` that it belongs to,
-# a `weight`, a `size` and a `mean`.
+# a `weight`, a `size` and a `mean`. A truncated count is a whole one with a negative weight at
+# zero.
 summarise_forecast <- function(mixture, probs, counts) {
   frame <- mixture$frame
   total <- function(x) as.vector(rowsum(mixture$weight * x, mixture$row))

@@ -4,7 +4,7 @@
 # data from the model warn.
 misfit_level <- 0.012
 
-sandwich_level <- 0.005
+single_level <- 0.005
 
 # A standard error that should be this many times as large leaves a 95% interval 92.5%.
 misfit_ratio <- 1.1
@@ -22,7 +22,7 @@ model_assumptions <- function(fit, design, probe) {
   )
   c(
     Map(function(assumption, level) c(assumption, level = level), targeted, as.vector(levels)),
-    if (has_enough_units(fit)) list(c(sandwich, level = sandwich_level))
+    if (has_enough_units(fit)) list(c(sandwich, level = single_level))
   )
 }
 

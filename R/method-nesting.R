@@ -12,12 +12,12 @@ nested_hypothesis <- function(smaller, larger) {
   outer <- model_view(larger)
   inner <- engine(larger$fit)$embed(model_view(smaller))
   check_same_family(inner$nesting, outer$nesting)
-  linear <- linear_restrictions(smaller$design, larger$design, fit_threads(larger$fit))
+  linear <- linear_restrictions(smaller, larger)
   held <- held_parameters(inner, outer)
   own <- diag(nrow(larger$fit$parameters))[held$rows, , drop = FALSE]
   list(
     contrast = block_diagonal(linear$contrast, own), null = c(linear$null, held$values),
-    held = length(held$rows), boundary = held$boundary
+    held = length(held$rows), boundary = held$boundary + linear$boundary
   )
 }
 
@@ -62,17 +62,28 @@ check_same_family <- function(inner, outer) {
 # Each row's subject, numbered by first appearance, so that the type of the ids does not matter.
 subject_pattern <- function(design) match(design$panel$subject, unique(design$panel$subject))
 
-# The restrictions on the coefficients, part by part.
-linear_restrictions <- function(smaller, larger, threads) {
-  if (!identical(names(smaller$parts), names(larger$parts))) {
-    abort_not_nested("they differ in their parts")
+# The restrictions on the coefficients, part by part. A part that the smaller model lacks may have
+# all of its coefficients on a `boundary`.
+linear_restrictions <- function(smaller, larger) {
+  predictors <- function(design) c(list(mean = design), design$parts)
+  inner <- predictors(smaller$design)
+  outer <- predictors(larger$design)
+  if (!all(names(inner) %in% names(outer))) {
+    abort_not_nested("the smaller has a part that the larger lacks")
   }
-  parts <- unname(Map(
-    predictor_restrictions, c(list(smaller), smaller$parts), c(list(larger), larger$parts), threads
-  ))
+  parts <- lapply(names(outer), function(part) {
+    own <- inner[[part]] %||% engine(smaller$fit)$absent_part(smaller$fit, smaller$design, part)
+    if (!is.null(own)) {
+      return(predictor_restrictions(own, outer[[part]], fit_threads(larger$fit)))
+    }
+    known <- !is.na(part_coefficients(larger$fit, part))
+    contrast <- diag(length(known))[known, , drop = FALSE]
+    list(contrast = contrast, null = rep(NA_real_, sum(known)), boundary = sum(known))
+  })
+  each <- function(name) lapply(parts, `[[`, name)
   list(
-    contrast = Reduce(block_diagonal, lapply(parts, `[[`, "contrast")),
-    null = unlist(lapply(parts, `[[`, "null"))
+    contrast = Reduce(block_diagonal, each("contrast")), null = unlist(each("null")),
+    boundary = sum(unlist(each("boundary")))
   )
 }
 

@@ -72,7 +72,7 @@ plot_residuals <- function(fit, ...) {
 
 plot_counts <- function(fit, ...) {
   design <- fit_design(fit)
-  draws <- max(20L, min(200L, 2e6 %/% length(design$y)))
+  draws <- simulation_count(design$y)
   simulated <- replicate(draws, engine(fit)$simulate(fit, design), simplify = FALSE)
   plot_frequencies(design$y, simulated, row_weights(fit), "Count", "Rows", ...)
 }

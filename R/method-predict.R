@@ -4,7 +4,10 @@
 #' @param newdata A data frame, or `NULL` for the rows that were fitted. Bases such as `poly()` are
 #'   those of the fit. Offsets and exposure are evaluated in it.
 #' @param type `"link"` for the log of the expected count, `"response"` for the expected count, or
-#'   `"rate"` for the expected count without any offset or exposure.
+#'   `"rate"` for the expected count without any offset or exposure. With a zero part these are of
+#'   the overall mean. [nbmixed()] also has `"count"` for the count part's mean, `"zero"` for the
+#'   chance of a zero, `"excess"` for the zero part's own probability, and `"dispersion"` for
+#'   `theta` or `phi`. Probabilities get their intervals on the logit scale.
 #' @param level Whose mean is wanted.
 #'   * `"population"`: the average over all subjects with these covariates.
 #'   * `"typical"`: a subject whose random effects are zero. For a frailty of mean one, this is the
@@ -52,7 +55,8 @@ predict.longcount <- function(object, newdata = NULL, type = c("link", "response
     }
     level <- re_form_level(re.form)
   }
-  type <- choose_option(type)
+  quantities <- engine(object)$quantities
+  type <- choose_option(type, c("link", "response", "rate", if (is_name(type)) names(quantities)))
   if (is.numeric(level)) {
     abort(
       "argument", "`level` chooses whose mean is predicted. For the interval, use `conf.level`."
@@ -67,7 +71,8 @@ predict.longcount <- function(object, newdata = NULL, type = c("link", "response
   rows <- engine(object)$rows(object, newdata, type, level)
   warn_aliased(object, newdata)
   eta <- log_prediction(object, rows, level)
-  scale <- if (type == "link") identity else exp
+  link <- prediction_links[[c(quantities, link = "none")[[type]] %||% "log"]]
+  scale <- link$inverse
   warn_overflow(rows$frame, scale(eta))
   label <- function(x) label_predictions(object, rows, newdata, x)
   if (!se.fit && interval == "none") {
@@ -85,7 +90,7 @@ predict.longcount <- function(object, newdata = NULL, type = c("link", "response
   if (se.fit) {
     posterior <- engine(object)$effect(object, rows, level, variance = TRUE)$variance
     error <- sqrt(variance + (posterior %||% 0))
-    list(fit = values, se.fit = label(if (type == "link") error else error * exp(eta)))
+    list(fit = values, se.fit = label(error * link$slope(eta)))
   } else {
     values
   }
@@ -97,6 +102,11 @@ fitted.longcount <- function(object, level = c("population", "typical", "subject
   check_dots(..., .harmless = courtesy_arguments)
   predict(object, type = "response", level = choose_option(level))
 }
+
+prediction_links <- list(
+  none = list(inverse = identity, slope = function(eta) 1), log = list(inverse = exp, slope = exp),
+  logit = list(inverse = plogis, slope = dlogis)
+)
 
 re_form_level <- function(form) {
   if (is.null(form)) {
@@ -165,20 +175,36 @@ prediction_limits <- function(fit, rows, level, eta, margin, conf.level) {
 # The variance of log_prediction() that comes from the estimates. A subject's effect moves with the
 # coefficients (Booth & Hobert 1998).
 estimation_variance <- function(fit, rows, level, covariance) {
-  effect <- function(fit) engine(fit)$effect(fit, rows, level)
-  size <- ncol(rows$x)
-  gradient <- cbind(rows$x, matrix(0, nrow(rows$x), nrow(covariance) - size))
   known <- which(!is.na(diag(covariance)))
-  for (j in known[known > size | level == "subject"]) {
-    step <- 1e-4 * sqrt(fit$covariance[j, j])
-    change <- effect(nudge(fit, j, step))$value - effect(nudge(fit, j, -step))$value
-    gradient[, j] <- gradient[, j] + if (step > 0) change / (2 * step) else 0
+  if (length(known) == 0L && ncol(rows$x) > 0L) {
+    return(rep(NA_real_, nrow(rows$x)))
   }
-  if (length(known) == 0L && size > 0L) {
-    return(rep(NA_real_, nrow(gradient)))
-  }
-  gradient <- gradient[, known, drop = FALSE]
+  gradient <- prediction_gradient(fit, rows, level, known)
   rowSums((gradient %*% covariance[known, known, drop = FALSE]) * gradient)
+}
+
+# The derivatives of log_prediction() in the parameters at the positions `known`.
+prediction_gradient <- function(fit, rows, level, known) {
+  engine <- engine(fit)
+  size <- ncol(rows$x)
+  gradient <- cbind(rows$x, matrix(0, nrow(rows$x), nrow(fit$covariance) - size))
+  gradient <- gradient[, known, drop = FALSE]
+  reads_mean <- level == "subject" || !engine$proportional ||
+    isTRUE(rows$type %in% names(engine$quantities))
+  moving <- known > size | reads_mean
+  gradient[, moving] <- gradient[, moving] + parameter_slopes(
+    fit, known[moving], nrow(gradient), function(fit) engine$effect(fit, rows, level)$value
+  )
+  gradient
+}
+
+# Central differences of `value(fit)`, a vector of the given `size`, in some parameters.
+parameter_slopes <- function(fit, positions, size, value) {
+  matrix(vapply(positions, function(j) {
+    step <- 1e-4 * sqrt(fit$covariance[j, j])
+    change <- if (step > 0) value(nudge(fit, j, step)) - value(nudge(fit, j, -step)) else 0
+    rep_len(change / max(2 * step, .Machine$double.xmin), size)
+  }, numeric(size)), size)
 }
 
 # The fit with one parameter moved. `j` counts through the coefficients, then the others.

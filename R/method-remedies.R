@@ -21,12 +21,13 @@ changed_call <- function(fit, fitter = fit$spec$fitter, ...) {
 # The fit's formula with a random intercept for its subjects if it has no random term, and with any
 # `slope` added to the term that has the most levels.
 richer_formula <- function(fit, slope = NULL) {
-  random <- fit$spec$random
+  # An effect in the zero part alone has no bar in this formula.
+  random <- Filter(function(term) !identical(term$columns, zero_column), fit$spec$random)
   bars <- lapply(random, function(term) {
     call(if (is.null(term$pick)) "|" else "||", term$terms[[2L]], str2lang(term$group))
   })
   if (length(bars) == 0L) {
-    bars <- list(call("|", 1, fit$columns$id))
+    bars <- list(call("|", 1, fit$columns$id %||% str2lang(fit$spec$random[[1L]]$group)))
   }
   if (!is.null(slope)) {
     finest <- which.max(c(vapply(random, `[[`, 0L, "levels"), 0L))

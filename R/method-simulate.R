@@ -28,9 +28,7 @@ simulate.longcount <- function(object, nsim = 1, seed = NULL, ..., re.form = NA)
   design <- fit_design(object)
   counts_once <- function() engine(object)$simulate(object, design)
   if (re_form_level(re.form) == "subject") {
-    rows <- engine(object)$rows(object, NULL, "response", "subject")
-    mean <- exp(log_prediction(object, rows, "subject"))
-    counts_once <- function() engine(object)$simulate_given(object, design, mean)
+    counts_once <- engine(object)$subject_sampler(object, design)
   }
   with_seed(seed, {
     counts <- vapply(seq_len(nsim), function(i) as.double(counts_once()), object$y)

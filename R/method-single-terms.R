@@ -2,22 +2,24 @@
 
 #' @rdname anova.longcount
 #' @export
-drop1.longcount <- function(object, scope, scale = 0, k = 2, trace = FALSE, test = "auto", ...) {
+drop1.longcount <- function(object, scope, scale = 0, k = 2, trace = FALSE, test = "auto", ...,
+                            part = "mean") {
   object <- upgrade_fit(object)
   check_unused(scale, 0)
   options <- list(...)
   with_aic <- wants_aic(object, test, options)
   test <- choose_test(object, test, options)
-  labels <- attr(object$terms, "term.labels")
+  recipe <- chosen_recipe(object, part)
+  labels <- attr(recipe$terms, "term.labels")
   if (missing(scope)) {
-    scope <- drop.scope(object$terms)
+    scope <- drop.scope(recipe$terms)
   } else if (!is.character(scope)) {
-    scope <- attr(terms(update.formula(object$terms, scope)), "term.labels")
+    scope <- attr(terms(update.formula(recipe$terms, scope)), "term.labels")
   }
   design <- fit_design(object)
   full <- candidate(object, design)
   smaller <- lapply(match_terms(scope, labels, "scope"), function(term) {
-    reduced_candidate(object, design, object$assign != term, if (with_aic) "lrt" else test)
+    reduced_candidate(object, design, recipe$assign != term, if (with_aic) "lrt" else test, part)
   })
   rows <- warn_once(lapply(smaller, nested_test, larger = full, test = test, options = options))
   table <- test_table(rows, c("<none>", scope), "Single term deletions", object)

@@ -134,8 +134,8 @@ describe_outcome <- function(fit) {
     if (length(aliased) > 0L) {
       paste0("Collinear, so not estimated: ", enumerate(aliased, most = 12L), ".")
     },
-    if (length(fit$infinite) > 0L) {
-      paste0("No finite estimate: ", enumerate(fit$infinite, most = 12L), ".")
+    if (length(runaway_terms(fit)) > 0L) {
+      paste0("No finite estimate: ", enumerate(runaway_terms(fit), most = 12L), ".")
     },
     engine(fit)$notes(fit), fit$cautions, describe_objective(fit),
     describe_convergence(fit$convergence)

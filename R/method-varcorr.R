@@ -20,24 +20,21 @@ VarCorr.nbmixed <- function(x, sigma = 1, ...) {
   check_dots(...)
   check_unused(sigma, 1)
   x <- upgrade_fit(x)
+  if (is.null(x$spec$random)) {
+    abort("unsupported", "This fit has no random-effect term. See variance_parameters().")
+  }
   covariance_matrices(x, engine(x)$effect_entries(x$spec$random))
 }
 
 #' @rdname VarCorr.nbmixed
 #' @export
-VarCorr.corgamma <- function(x, sigma = 1, ...) {
-  x <- upgrade_fit(x)
-  if (is.null(x$spec$random)) {
-    abort("unsupported", "This fit has no random-effect term. variance_parameters() gives `xi`.")
-  }
-  VarCorr.nbmixed(x, sigma, ...)
-}
+VarCorr.corgamma <- VarCorr.nbmixed
 
 # A matrix for each block of the `entries`, from covariance_entries().
 covariance_matrices <- function(fit, entries) {
   covariance <- effects_covariance(fit, entries)
   random <- fit$spec$random
-  columns <- unlist(lapply(random, `[[`, "columns"))
+  columns <- term_columns(random)
   block <- entries$block[match(seq_along(columns), entries$row)]
   matrices <- lapply(split(seq_along(columns), block), function(own) {
     part <- matrix(covariance[own, own], length(own), dimnames = list(columns[own], columns[own]))

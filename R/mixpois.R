@@ -122,6 +122,10 @@ model_engine.longcount_mixpois <- function(spec) { # nolint: object_name_linter.
       )
     },
     implied = c(rho = 1), thall = thall_form, assumptions = mixpois_assumptions,
+    draw_multipliers = function(fit, past, future) {
+      draw_shared_multipliers(parameter_value(fit, "xi"), past, future)
+    },
+    dependence = shared_dependence,
     subject_quantiles = function(fit, rows, probs) {
       shared_quantiles(fit, subject_frailties(fit), rows$frame, probs)
     }

@@ -1,7 +1,7 @@
 # What a mixed model's model-based errors assume.
 
 family_assumptions <- function(fit, design, probe) {
-  if (identical(fit$spec$held$theta, Inf)) {
+  if (identical(fit$spec$held$theta, Inf) && is.null(fit$parts$zero)) {
     list(poisson_assumption(
       function() conditional_poisson_test(fit),
       function() changed_call(fit, family = "negbin", theta = NULL)
@@ -24,6 +24,15 @@ marginal_assumptions <- function(fit, design, probe, level = level_scores(probe)
     family_assumptions(fit, design, probe),
     if (has_enough_units(fit)) slope_assumptions(fit, design, probe, level, richer)
   )
+}
+
+regression_assumptions <- function(fit, design, probe) {
+  poisson <- !is.null(fit$spec$held$theta)
+  list(level_assumption(
+    level_scores(probe), design, "The counts have the family's variance",
+    "the counts vary more than the family allows",
+    function() if (poisson) changed_call(fit, family = "negbin", theta = NULL)
+  ))
 }
 
 # A mass point's subjects can move to another at little cost, and take an effect between subjects

@@ -2,6 +2,7 @@
 
 #' The engine of one method of fitting
 #'
+#' @param spec The model's settings.
 #' @param estimate `function(problem, spec, control)`, which returns a `new_estimate()`.
 #' @param how `function(fit)`: the method's name, for the title.
 #' @param ... Other arguments of `new_engine()`.
@@ -10,8 +11,9 @@
 #' @param assumptions As for `new_engine()`.
 #' @return An engine, with the `law` added.
 #' @noRd
-mixed_engine <- function(estimate, how, ..., law = normal_effects(), notes = nothing,
+mixed_engine <- function(spec, estimate, how, ..., law = normal_effects(), notes = nothing,
                          plots = nothing, assumptions = family_assumptions) {
+  groups <- unique(term_groups(spec$random))
   shared <- count_engine(
     ...,
     design = function(fit) mixed_design(fit$model, fit$terms, fit_contrasts(fit), fit$spec$random),
@@ -19,32 +21,55 @@ mixed_engine <- function(estimate, how, ..., law = normal_effects(), notes = not
       estimate(mixed_problem(design, spec, control), spec, control)
     },
     title = function(fit) nbmixed_title(fit, how(fit)),
-    notes = function(fit) c(effects_notes(fit), theta_note(fit), notes(fit)),
-    plots = function(fit) c(list(effects = plot_random_effects), plots(fit)),
+    notes = function(fit) c(effects_notes(fit), theta_note(fit), compound_notes(fit), notes(fit)),
+    plots = function(fit) c(list(effects = plot_random_effects)[length(groups) > 0L], plots(fit)),
     rows = mixed_rows, effect = mixed_effect, variance = mixed_variance,
     covariance = mixed_covariance, simulate = simulate_mixed, tails = mixed_tails,
-    simulate_given = draw_response, ranef = mixed_ranef, forecast = mixed_forecast,
-    family = fitted_family,
-    mean_has_parameters = TRUE, assumptions = assumptions, subject_quantiles = mixed_quantiles,
+    subject_sampler = mixed_sampler, ranef = mixed_ranef, forecast = mixed_forecast,
+    family = fitted_family, mean_has_parameters = TRUE, assumptions = assumptions,
+    subject_quantiles = mixed_quantiles, quantities = mixed_quantities(spec),
+    proportional = !isTRUE(spec$hurdle), absent_part = absent_mixed_part,
+    simpler = without_inflation, dependence = mixed_dependence, nesting = mixed_nesting,
+    draw_multipliers = if (can_impute(spec)) mixed_multipliers,
     id_variables = function(fit) grouping_variables(fit$spec$random),
-    unit_noun = function(fit) {
-      if (length(unique(term_groups(fit$spec$random))) > 1L) "cluster" else "subject"
-    },
-    nesting = function(fit, design) {
-      list(
-        family = "random effects", method = fit$spec$method, "number of mass points" = fit$points,
-        subjects = if (length(unique(term_groups(fit$spec$random))) == 1L) subject_pattern(design)
-      )
+    unit_noun = function(fit) if (length(groups) > 1L) "cluster" else "subject",
+    embed = function(view) {
+      # The smaller model's constant dispersion is then a case of the part.
+      replaced <- "dispersion" %in% spec$parts & view$parameters$term %in% c("theta", "phi")
+      replace(view, "parameters", list(view$parameters[!replaced, ]))
     }
   )
   c(shared, list(law = law))
 }
 
+# A hurdle's counts are no mixture of Poisson counts. With no random effect, only a gamma variable
+# ties a count to the time that was missed.
+can_impute <- function(spec) {
+  gamma_mixture <- spec$family != "negbin1" && !"zero" %in% spec$parts
+  !isTRUE(spec$hurdle) && (length(spec$random) > 0L || gamma_mixture)
+}
+
+mixed_nesting <- function(fit, design) {
+  spec <- fit$spec
+  list(
+    family = "random effects", method = if (length(spec$random) > 0L) spec$method,
+    "number of mass points" = fit$points, hurdle = isTRUE(spec$hurdle),
+    "form of the variance" = setdiff(spec$family, "poisson"),
+    subjects = if (length(unique(term_groups(spec$random))) == 1L) subject_pattern(design)
+  )
+}
+
 nbmixed_title <- function(fit, how) {
-  levels <- vapply(fit$spec$random, `[[`, 0L, "levels")
-  groups <- unique(paste0(term_groups(fit$spec$random), " (", format_count(levels), ")"))
-  family <- c(poisson = "Poisson", negbin = "Negative binomial")[[fit$spec$family]]
-  c(paste0(family, " mixed model, by ", how), paste("Groups:", toString(groups)))
+  spec <- fit$spec
+  levels <- vapply(spec$random, `[[`, 0L, "levels")
+  groups <- unique(paste0(term_groups(spec$random), " (", format_count(levels), ")"))
+  family <- c(poisson = "Poisson", negbin = "Negative binomial", negbin1 = "Negative binomial 1")
+  model <- if (length(levels) > 0L) " mixed model" else " regression"
+  zeros <- if ("zero" %in% spec$parts) if (spec$hurdle) " with a hurdle" else " with excess zeros"
+  c(
+    paste0(family[[spec$family]], model, zeros, ", by ", how),
+    if (length(levels) > 0L) paste("Groups:", toString(groups))
+  )
 }
 
 no_mixed_leverage <- function(fit) {

@@ -1,7 +1,8 @@
 # Where the Laplace approximation is poor, and how it is compared with quadrature.
 
 with_laplace_caution <- function(fit, design) {
-  if (fit$spec$method != "laplace" || !fit$control$check || !fit$convergence$converged) {
+  by_laplace <- fit$spec$method == "laplace" && !any(is_zero_effect(fit$spec$random))
+  if (!by_laplace || !fit$control$check || !fit$convergence$converged) {
     return(fit)
   }
   errors <- laplace_errors(fit, design)
@@ -13,9 +14,9 @@ with_laplace_caution <- function(fit, design) {
     return(fit)
   }
   layout <- effect_layout(design, fit$spec$random)
-  remedy <- if (quadrature_dimension(layout, design) <= most_grid_effects) {
+  remedy <- if (quadrature_dimension(layout, design, fit$spec) <= most_grid_effects) {
     "Use `method = \"quadrature\"`."
-  } else if (max(layout$dimension) <= cpp_largest_dense()) {
+  } else if (max(layout$dimension) <= cpp_largest_dense() && !is_compound(fit$spec)) {
     "Use `method = \"mcem\"`."
   } else {
     "Simplify the random effects until quadrature can fit them, or use countgee()."
@@ -71,20 +72,23 @@ is_sparse_term <- function(t, fit, design) {
   if (parameter_state(fit, term) != "estimated" || term_sizes(random)[[t]] > most_grid_effects) {
     return(FALSE)
   }
-  information <- rowsum(design$y / (1 + design$y / fitted_theta(fit)), design$groups[[t]])
+  size <- count_size(row_law(fit, design), design$y)
+  information <- rowsum(design$y / (1 + design$y / size), design$groups[[t]])
   errors <- 1 / (12 * (information + 1 / parameter_value(fit, term)))
   sum(errors) / sqrt(length(errors)) > 0.05
 }
 
 # Fits by Laplace and by quadrature are compared by quadrature if all of them allow it.
 align_approximations <- function(fit, fits) {
+  fits <- Filter(function(each) length(each$spec$random) > 0L, fits)
   methods <- unlist(lapply(fits, function(each) each$spec$method))
   if (!setequal(methods, c("laplace", "quadrature"))) {
     return(fit)
   }
   affordable <- vapply(fits, function(each) {
     design <- fit_design(each)
-    quadrature_dimension(effect_layout(design, each$spec$random), design) <= most_grid_effects
+    layout <- effect_layout(design, each$spec$random)
+    quadrature_dimension(layout, design, each$spec) <= most_grid_effects
   }, NA)
   method <- if (all(affordable)) "quadrature" else "laplace"
   if (fit$spec$method == method) {

@@ -1,20 +1,5 @@
 # Maximising the marginal likelihood, by Laplace or by adaptive quadrature.
 
-model_engine.longcount_marginal <- function(spec) { # nolint: object_name_linter.
-  mixed_engine(
-    estimate_marginal, notes = grid_note, assumptions = marginal_assumptions,
-    align = align_approximations,
-    approximation = function(fit) if (fit$spec$method == "laplace") "Laplace",
-    how = function(fit) {
-      if (is.null(fit$nodes)) {
-        "the Laplace approximation"
-      } else {
-        paste0("adaptive quadrature (", fit$nodes, " nodes)")
-      }
-    }
-  )
-}
-
 estimate_marginal <- function(problem, spec, control, start = mixed_start(problem, spec, control)) {
   fit <- function(start, nodes) {
     fit_marginal(start, quadrature_kernel(nodes), problem, spec, control)

@@ -31,7 +31,7 @@ mass_points <- function(fit) {
   mixture <- fitted_mixture(fit)
   atoms <- npml_primitive(fit)
   errors <- standard_errors(atoms, inference(atoms), coefficients = FALSE)
-  terms <- unlist(lapply(fit$spec$random, `[[`, "columns"))
+  terms <- term_columns(fit$spec$random)
   point <- c(col(mixture$points))
   membership <- point_membership(fit, fit_design(fit))
   dimnames(membership) <- list(id_labels(fit$subjects$ids), seq_along(mixture$masses))
@@ -107,9 +107,10 @@ npml_effects <- function() {
     log_moment = function(fit, z) log(drop(exp(values(fit, z)) %*% fitted_mixture(fit)$masses)),
     draw_effects = function(fit, design) {
       point <- sample.int(fit$points, length(design$panel$ids), TRUE, fitted_mixture(fit)$masses)
-      values(fit, design$z)[cbind(seq_along(design$y), point[design$panel$subject])]
+      chosen <- cbind(seq_along(design$y), point[design$panel$subject])
+      list(count = values(fit, design$z)[chosen], zero = 0)
     },
-    prior_grid = function(fit, z, eta) {
+    prior_grid = function(fit, z, eta, law) {
       list(value = values(fit, z), weight = fitted_mixture(fit)$masses)
     },
     posterior = function(fit, past, rows) {
@@ -125,7 +126,7 @@ npml_effects <- function() {
         variance = pmax(total$square - total$mean^2, 0)
       )
     },
-    posterior_grid = function(fit, past, rows) {
+    posterior_grid = function(fit, past, rows, zero = NULL) {
       value <- values(fit, rows$z)
       list(row = c(row(value)), value = c(value), weight = c(row_membership(fit, past, rows)))
     },

@@ -43,9 +43,8 @@ estimate_mcem <- function(problem, spec, control) {
 }
 
 expectation_step <- function(problem, parameters, draws, control, rejection = TRUE) {
-  seed <- sum(sample.int(2^26, 2L, replace = TRUE) * c(2^26, 1))
   sampling <- list(
-    draws = draws, seed = seed, rejection = rejection, threads = thread_count(control)
+    draws = draws, seed = kernel_seed(), rejection = rejection, threads = thread_count(control)
   )
   step <- cpp_expectation_step(problem, as.double(parameters), sampling)
   if (!all(is.finite(c(step$value, step$information)))) {
@@ -157,7 +156,7 @@ plot_trace <- function(fit, ...) {
 
 model_engine.longcount_mcem <- function(spec) { # nolint: object_name_linter.
   mixed_engine(
-    estimate_mcem, how = function(fit) "Monte Carlo EM", notes = monte_carlo_note,
+    spec, estimate_mcem, how = function(fit) "Monte Carlo EM", notes = monte_carlo_note,
     plots = function(fit) list(trace = plot_trace), no_leverage = no_mixed_leverage,
     likelihood_error = function(fit) fit$monte_carlo$loglik_error
   )

@@ -1,31 +1,14 @@
-# The shared methods of a mixed model, for either distribution of the effects.
+# The shared methods of a mixed model, for any distribution of the effects.
 
 # The rows whose counts a subject's effects are conditioned on.
 mixed_history <- function(fit, history = NULL) {
   rows <- mixed_rows(fit, history, "response", "subject", TRUE, "history")
-  if (anyNA(rows$frame)) {
-    return(mixed_history(fit, history[complete_history(rows$frame), , drop = FALSE]))
+  checked <- rows$frame
+  checked[sprintf("(%s)", names(rows$parts))] <- lapply(rows$parts, function(part) rowSums(part$x))
+  if (anyNA(checked)) {
+    return(mixed_history(fit, history[complete_history(checked), , drop = FALSE]))
   }
   c(rows, list(y = frame_counts(rows$frame), eta = fitted_predictor(fit, rows)))
-}
-
-mixed_effect <- function(fit, rows, level, variance = FALSE) {
-  if (level != "subject") {
-    return(list(value = if (level == "population") engine(fit)$law$log_moment(fit, rows$z) else 0))
-  }
-  groups <- grouping_variables(fit$spec$random)
-  known <- complete.cases(rows$z, rows$frame[groups])
-  effect <- list(value = rep(NA_real_, length(known)), variance = rep(NA_real_, length(known)))
-  if (any(known)) {
-    rows <- list(
-      z = rows$z[known, , drop = FALSE],
-      frame = if (all(known)) rows$frame else rows$frame[known, , drop = FALSE]
-    )
-    posterior <- engine(fit)$law$posterior(fit, mixed_history(fit), rows)
-    effect$value[known] <- rowSums(posterior$mean * rows$z)
-    effect$variance[known] <- posterior$variance
-  }
-  effect
 }
 
 # E(exp(a'u) exp(b'u)) over the product of the two means, less one.
@@ -35,45 +18,75 @@ effects_association <- function(fit, first, second) {
 }
 
 mixed_variance <- function(fit, rows, mu) {
+  law <- row_law(fit, rows)
+  if (!is.null(law$zero)) {
+    return(population_mean(fit, rows, overall_square) - mu^2)
+  }
   spread <- effects_association(fit, rows$z, rows$z)
-  mu + mu^2 * (spread + (1 + spread) / fitted_theta(fit))
+  mu + mu^2 * spread + law$dispersion * if (law$linear) mu else mu^2 * (1 + spread)
 }
 
 # Terms are independent, so only those whose level two rows share add to their covariance.
 mixed_covariance <- function(fit, design, first, second) {
+  if (length(design$groups) == 0L) {
+    return(0)
+  }
   shared <- lapply(design$groups, function(codes) codes[first] == codes[second])
   shared <- do.call(cbind, rep(shared, term_sizes(fit$spec$random)))
+  if (isTRUE(fit$spec$hurdle) || any(is_zero_effect(fit$spec$random))) {
+    return(gridded_covariance(fit, design, first, second, all(shared)))
+  }
   effects_association(
     fit, design$z[first, , drop = FALSE] * shared, design$z[second, , drop = FALSE] * shared
   )
 }
 
-simulate_mixed <- function(fit, design) {
-  mu <- fitted_means(fit, design) * exp(engine(fit)$law$draw_effects(fit, design))
-  draw_response(fit, design, mu)
+# Where the mean is not log-linear in the effects, by quadrature over them all.
+gridded_covariance <- function(fit, design, first, second, all_shared) {
+  size <- ncol(design$z)
+  if (!all_shared || size > most_grid_effects) {
+    abort(
+      "unsupported", "With a hurdle or an effect in the zero part, correlations are computed only ",
+      "for up to three effects of one grouping. Use simulate()."
+    )
+  }
+  grid <- normal_grid(c(31L, 15L, 9L)[[size]], size)
+  effects <- effects_root(fit) %*% grid$at
+  shift <- rep(is_zero_effect(fit$spec$random) %*% effects, each = nrow(design$z))
+  mu <- exp(fitted_predictor(fit, design) + design$z %*% effects)
+  means <- overall_mean(row_law(fit, design), mu, shift)
+  means <- means / drop(means %*% grid$weight)
+  drop((means[first, , drop = FALSE] * means[second, , drop = FALSE]) %*% grid$weight) - 1
 }
 
-draw_response <- function(fit, design, mu) {
-  draw_counts(
-    mu * unsort(draw_frailty(length(mu), 1 / fitted_theta(fit)), design$panel), design$panel
-  )
+simulate_mixed <- function(fit, design) {
+  effects <- engine(fit)$law$draw_effects(fit, design)
+  mu <- fitted_means(fit, design) * exp(effects$count)
+  draw_response(row_law(fit, design), mu, effects$zero, design$panel)
+}
+
+mixed_sampler <- function(fit, design) {
+  effects <- subject_effects(fit, mixed_rows(fit, NULL, "response", "subject"))
+  mu <- fitted_means(fit, design) * exp(effects$count)
+  function() draw_response(row_law(fit, design), mu, effects$zero, design$panel)
 }
 
 mixed_tails <- function(fit, design) {
-  eta <- fitted_predictor(fit, design)
-  grid <- engine(fit)$law$prior_grid(fit, design$z, eta)
-  parts <- list(below = -Inf, at = -Inf, above = -Inf)
-  for (k in seq_along(grid$weight)) {
-    tails <- negbin_tails(design$y, fitted_theta(fit), exp(eta + grid$value[, k]))
-    parts <- Map(function(sum, term) log_add(sum, term + log(grid$weight[[k]])), parts, tails)
+  law <- row_law(fit, design)
+  add <- function(sums, weight, mu, shift) {
+    tails <- response_tails(law, design$y, mu, shift)
+    Map(function(sum, term) log_add(sum, term + log(weight)), sums, tails)
   }
-  parts
+  fold_effects(fit, design, add, list(below = -Inf, at = -Inf, above = -Inf))
 }
 
 mixed_ranef <- function(fit) {
+  random <- fit$spec$random
+  if (length(random) == 0L) {
+    abort("unsupported", "This fit has no random effect. mixpois() gives each subject a frailty.")
+  }
   past <- mixed_history(fit)
   posterior <- engine(fit)$law$posterior(fit, past, past)
-  random <- fit$spec$random
   block <- rep(seq_along(random), term_sizes(random))
   do.call(rbind, lapply(seq_along(random), function(t) {
     term <- random[[t]]
@@ -87,29 +100,37 @@ mixed_ranef <- function(fit) {
 }
 
 mixed_forecast <- function(fit, newdata, history) {
+  random <- fit$spec$random
+  if (length(random) == 0L && !is.null(history)) {
+    abort("unsupported", "With no random effect, a `history` says nothing. Use mixpois() for that.")
+  }
   rows <- mixed_rows(fit, newdata, "response", "subject")
-  rows$frame[["(id)"]] <- group_ids(fit$spec$random[[1L]], rows$frame)
+  rows$frame[["(id)"]] <- if (length(random) > 0L) group_ids(random[[1L]], rows$frame)
   future <- forecast_rows(fit, rows)
-  grid <- engine(fit)$law$posterior_grid(fit, mixed_history(fit, history), rows)
-  c(future, list(
-    row = grid$row, weight = grid$weight, size = fitted_theta(fit),
-    mean = exp(future$eta[grid$row] + grid$value)
-  ))
+  law <- row_law(fit, rows)
+  grid <- engine(fit)$law$posterior_grid(fit, mixed_history(fit, history), rows, law$zero)
+  chance <- grid$chance %||% zero_part_chance(law_at(law, grid$row))
+  c(future, response_components(law, grid, exp(future$eta[grid$row] + grid$value), chance))
 }
 
-# Rows that share their groups and their columns of z share their posterior.
-mixed_quantiles <- function(fit, rows, probs) {
-  groups <- rows$frame[grouping_variables(fit$spec$random)]
-  key <- do.call(paste, c(lapply(groups, id_labels), asplit(rows$z, 2L)))
-  distinct <- which(!duplicated(key) & complete.cases(rows$z, groups))
-  if (length(distinct) == 0L) {
-    return(matrix(NA_real_, length(key), length(probs)))
+# The counts of one row's two stretches of time share its gamma variable. Rows of a mixed model
+# share their effects alone.
+mixed_multipliers <- function(fit, past, future) {
+  law <- row_law(fit, future)
+  if (length(fit$spec$random) == 0L) {
+    return(draw_shared_multipliers(law$dispersion, past, future))
   }
-  asked <- list(z = rows$z[distinct, , drop = FALSE], frame = groups[distinct, , drop = FALSE])
-  law <- engine(fit)$law
-  grid <- law$posterior_grid(fit, mixed_history(fit), asked)
-  quantiles <- law$quantiles(
-    matrix(grid$value, length(distinct)), matrix(grid$weight, length(distinct)), probs
-  )
-  quantiles[match(key, key[distinct]), , drop = FALSE]
+  problem <- joint_problem(fit, past, future)
+  lanes <- matrix(cpp_draw_effects(problem, kernel_seed()), lane_count(problem))
+  effect <- exp(lanes[1L, problem$asked])
+  shift <- if (nrow(lanes) > 1L) lanes[2L, problem$asked] else 0
+  effect * draw_row_multipliers(law, exp(future$eta) * effect, shift)
+}
+
+mixed_dependence <- function(fit) {
+  if (!is_compound(fit$spec) && all(term_columns(fit$spec$random) == "(Intercept)")) {
+    lasting <- sum(effects_covariance(fit))
+    decay <- if (is.null(fit$spec$random)) 0 else Inf
+    list(xi = 1 / fitted_theta(fit), decay = decay, lasting = lasting)
+  }
 }

@@ -50,7 +50,7 @@ linearisation_point <- function(problem, spec, gamma, own, control) {
 model_engine.longcount_quasi <- function(spec) { # nolint: object_name_linter.
   name <- toupper(spec$method)
   mixed_engine(
-    estimate_quasi,
+    spec, estimate_quasi,
     how = function(fit) {
       paste0(c(PQL = "penalised", MQL = "marginal")[[name]], " quasi-likelihood (", name, ")")
     },

@@ -1,9 +1,10 @@
 # Which method can fit a structure of random effects.
 
 # How many dimensions a cluster's quadrature would have.
-quadrature_dimension <- function(layout, design) {
+quadrature_dimension <- function(layout, design, spec) {
   largest <- max(layout$dimension)
-  nested <- largest > most_grid_effects && !is.null(outer_slot(layout, design$panel$edges))
+  nested <- largest > most_grid_effects && !is.null(outer_slot(layout, design$panel$edges)) &&
+    !any(is_zero_effect(spec$random))
   if (nested) 2L else largest
 }
 
@@ -18,13 +19,20 @@ choose_method <- function(spec, dimension) {
 
 # Returns the method to use, or stops if the chosen one cannot fit these random effects.
 check_structure <- function(spec, design, control) {
+  if (length(spec$random) == 0L) {
+    if (!spec$method %in% c("auto", "quadrature", "laplace") || !is.null(spec$nodes)) {
+      abort("argument", "With no random effect, leave out `method` and `nodes`.")
+    }
+    return("exact")
+  }
   layout <- effect_layout(design, spec$random)
   largest <- max(layout$dimension)
-  dimension <- quadrature_dimension(layout, design)
+  dimension <- quadrature_dimension(layout, design, spec)
   method <- choose_method(spec, dimension)
   size <- paste("A cluster has", count_items(largest, "random effect"))
   dense <- largest <= cpp_largest_dense()
-  others <- paste0("Use `method = \"laplace\"`", if (dense) " or `method = \"mcem\"`")
+  sampled <- dense && !is_compound(spec)
+  others <- paste0("Use `method = \"laplace\"`", if (sampled) " or `method = \"mcem\"`")
   nodes <- spec$nodes %||% 7 # An automatic grid seldom settles with fewer.
   too_fine <- nodes^dimension > control$max_grid || dimension > cpp_largest_dense()
   if (method == "quadrature" && too_fine) {

@@ -5,10 +5,17 @@
 #' The coefficients are subject-specific; [predict()][predict.longcount] gives population means.
 #'
 #' @inheritParams mixpois
-#' @param formula A formula with random-effect terms: `(1 | id)`, `(1 + week | id)`,
+#' @param formula A formula. With no random-effect term each row is a subject, and the model is
+#'   negative binomial or Poisson regression. Such terms are `(1 | id)`, `(1 + week | id)`,
 #'   `(1 + week || id)`, nested as in `(1 | site/id)`, or crossed as in `(1 | id) + (1 | item)`.
-#' @param family `"negbin"` or `"poisson"`. The functions `poisson` and glmmTMB's `nbinom2` serve
-#'   too.
+#' @param family `"negbin"`, `"poisson"`, or `"negbin1"` for the variance `mu * (1 + phi)`. The
+#'   functions `poisson`, and glmmTMB's `nbinom2` and `nbinom1`, serve too.
+#' @param zero `NULL`, or a one-sided formula for the logit of the chance of an excess zero or, with
+#'   `hurdle`, of any zero. See the section below.
+#' @param hurdle One logical: whether all zeros come from the zero part, and the family is
+#'   truncated.
+#' @param dispersion `NULL`, or a one-sided formula for `log(theta)` or, under `"negbin1"`, for
+#'   `log(phi)`.
 #' @param method How to fit: see the section below.
 #' @param nodes `NULL`, or a whole number of quadrature nodes for each dimension.
 #' @param points For `"npml"`, a whole number of mass points, or `NULL` to add points while the AIC
@@ -16,6 +23,20 @@
 #' @param theta `NULL` to estimate the negative binomial index, or one number at which to hold it.
 #'   `Inf` is the Poisson limit.
 #' @param weights A numeric column, the same in all of a cluster's rows: its frequency.
+#'
+#' @section Excess zeros and dispersion:
+#' The zero part may have one random intercept. With `zero = ~ x + (1 | id)` it is correlated with
+#' the count part's effects for `id`, if there are any; with `(1 || id)` it is independent, as in
+#' glmmTMB. These models are fitted by quadrature or Laplace.
+#'
+#' [predict()][predict.longcount] and [marginal_rates()] give the overall mean. The count part's
+#' coefficients are its log rate ratios only for covariates that are not in the zero part, and never
+#' under a hurdle. `part = "zero"` or `"dispersion"` chooses a part in [coef()], [vcov()],
+#' [confint()], [rate_ratios()], [anova()] and [drop1()].
+#'
+#' If no zeros are in excess, the fit is that without the zero part, whose coefficients are then
+#' infinite, and the summary says so. [variance_test()] and `anova()` test against that boundary;
+#' the Wald test of the zero part's intercept does not. See `vignette("excess-zeros")`.
 #'
 #' @section Methods:
 #' A cluster is a set of rows that shares no random effect with other rows. Robust standard errors,
@@ -61,27 +82,35 @@
 #' fit <- nbmixed(count ~ log(baseline / 4) * treatment + period + (1 | id), seizures)
 #' summary(fit)
 #' update(fit, . ~ . - (1 | id) + (1 + period | id), family = "poisson")
+#'
+#' # Excess zeros, and one count for each patient.
+#' summary(nbmixed(requests ~ group + interval + (1 | id), analgesia, zero = ~1))
+#' nbmixed(count ~ treatment + log(baseline), seizures, subset = period == 4)
 #' @export
-nbmixed <- function(formula, data = NULL, ..., family = c("negbin", "poisson"),
+nbmixed <- function(formula, data = NULL, ..., family = c("negbin", "poisson", "negbin1"),
                     method = c("auto", "quadrature", "laplace", "mcem", "npml", "pql", "mql"),
                     nodes = NULL, points = NULL, theta = NULL, subset, weights, offset, exposure,
                     na.action = NULL, contrasts = NULL, control = longcount_control(), cluster,
-                    sampling_weights) {
+                    sampling_weights, zero = NULL, hurdle = FALSE, dispersion = NULL) {
   advice <- "Put random effects in the formula, as in `y ~ x + (1 | id)`."
-  check_dots(..., .advice = c(id = advice, random = advice))
-  family <- if (identical(substitute(family), quote(nbinom2))) "negbin" else family_name(family)
+  check_dots(..., .advice = c(
+    id = advice, random = advice, ziformula = "Use `zero`.", dispformula = "Use `dispersion`."
+  ))
+  written <- deparse1(substitute(family))
+  family <- family_name(if (written %in% names(other_families)) written else family)
   family <- choose_option(family)
   method <- choose_option(method)
-  spec <- nbmixed_spec(family, method, nodes, points, theta)
+  parts <- Filter(Negate(is.null), list(zero = zero, dispersion = dispersion))
+  spec <- with_parts(nbmixed_spec(family, method, nodes, points, theta), names(parts), hurdle)
   control <- as_control(control)
   call <- written_call("nbmixed")
-  request <- data_request(call, formula, data, na.action, parent.frame(), NULL, "random")
+  request <- data_request(call, formula, data, na.action, parent.frame(), NULL, "random", parts)
   fit_mixed(request, spec, contrasts, call, control)
 }
 
 fit_mixed <- function(request, spec, contrasts, call, control) {
   mixed <- mixed_frame(request, contrasts, spec$fitter)
-  spec$random <- mixed$random
+  spec["random"] <- list(mixed$random)
   design <- mixed_design(mixed$frame, mixed$terms, contrasts, spec$random)
   spec$variant <- spec$method <- check_structure(spec, design, control)
   estimate <- model_engine(spec)$estimate(spec, design, control)
@@ -106,4 +135,25 @@ nbmixed_spec <- function(family, method, nodes, points, theta) {
     engine, "nbmixed", if (engine == "quasi") "none" else "full", vcov = "model", family = family,
     method = method, nodes = nodes, points = points, held = held_theta(family, theta)
   )
+}
+
+with_parts <- function(spec, parts, hurdle) {
+  check_flag(hurdle)
+  if (hurdle && !"zero" %in% parts) {
+    abort("argument", "A hurdle needs a formula for its zeros, such as `zero = ~1`.")
+  }
+  if ("dispersion" %in% parts && !is.null(spec$held$theta)) {
+    abort("argument", "`dispersion` needs a negative binomial family, and takes `theta`'s place.")
+  }
+  spec["parts"] <- list(if (length(parts) > 0L) parts)
+  if (!is_compound(spec)) {
+    return(spec)
+  }
+  if (!spec$method %in% c("auto", "quadrature", "laplace")) {
+    abort(
+      "unsupported", "`method = ", quoted(spec$method), "` cannot fit `zero`, `dispersion` or ",
+      "`family = \"negbin1\"`. Use `method = \"quadrature\"` or \"laplace\"."
+    )
+  }
+  with_fields(spec, list(hurdle = hurdle))
 }

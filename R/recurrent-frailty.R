@@ -4,7 +4,7 @@ model_engine.longcount_frailty <- function(spec) { # nolint: object_name_linter.
   event_engine(
     "Semiparametric gamma frailty model", estimate = estimate_event_frailty,
     frailties = event_frailties, curves = frailty_curves, has_totals = TRUE,
-    assumptions = frailty_assumptions,
+    assumptions = frailty_assumptions, dependence = shared_dependence,
     subject_quantiles = function(fit, rows, probs) {
       shared_quantiles(fit, event_frailties(fit), rows$frame, probs)
     },

@@ -19,7 +19,7 @@ plot_event_totals <- function(fit, ...) {
   totals <- subject_totals(fit)
   size <- length(totals$mean)
   totals_once <- function() rpois(size, totals$mean * draw_frailty(size, 1 / totals$size))
-  simulated <- replicate(max(20L, min(200L, 2e6 %/% size)), totals_once(), simplify = FALSE)
+  simulated <- replicate(simulation_count(totals$mean), totals_once(), simplify = FALSE)
   plot_frequencies(totals$events, simulated, fit$subjects$weights, "Events", "Subjects", ...)
 }
 

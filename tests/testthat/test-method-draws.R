@@ -1,11 +1,11 @@
 test_that("drawn parameters have the fit's estimates and covariance, and keep within bounds", {
   withr::local_seed(1)
   fit <- corgamma(y ~ x + arm, frailty_panel(400), id, time)
-  draws <- draw_parameters(fit, 5000)
+  draws <- draw_parameters(parameter_sampler(fit), 5000)
   errors <- sqrt(diag(vcov(fit, full = TRUE)))
   expect_near((apply(draws, 1, median) - all_estimates(fit)) / errors, 0, 0.06)
   expect_near((cov(t(draws)) - vcov(fit, full = TRUE)) / tcrossprod(errors), 0, 0.08)
-  small <- draw_parameters(corgamma(y ~ x, frailty_panel(8), id, time), 2000)
+  small <- draw_parameters(parameter_sampler(corgamma(y ~ x, frailty_panel(8), id, time)), 2000)
   expect_true(all(small[3:4, ] >= 0 & small[4, ] <= 1))
 })
 

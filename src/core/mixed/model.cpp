@@ -64,10 +64,10 @@ bool MixedModel::for_each_cluster(const Block& block, const Array& eta,
     const bool at_prior = only_zeros && prior_for_zeros_;
     // Where there may be two modes, a fixed start makes the one that is found a function of the
     // parameters alone.
-    mode.v = only_zeros ? Vector() : modes_[i];
+    mode.v = modes_[i];
     if (at_prior) {
       mode.at_prior(cluster, precision);
-    } else if (mode.v.size() == 0 || !find()) {
+    } else if (only_zeros || mode.v.size() == 0 || !find()) {
       mode.v.setZero(cluster.dimension);
       if (!find()) {
         return false;

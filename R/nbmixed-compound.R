@@ -1,0 +1,96 @@
+# Fitting a model that has a zero part, a dispersion part, or the linear variance.
+#
+# A part can run to a bound, in some rows or in all: no excess zeros, or no overdispersion. A rough
+# climb shows where, and the directions that lead there are taken out of the problem before the
+# final one.
+
+estimate_compound <- function(problem, spec, control) {
+  rough <- replace(control, "tolerance", rough_tolerance)
+  # With more than one node, a subject with only zeros is integrated over both of its modes.
+  kernel <- quadrature_kernel(if (spec$method == "laplace") 1L else 3L)
+  search <- function(problem) {
+    starts <- compound_starts(problem, spec, rough)
+    run <- Reduce(better_run, lapply(starts, climb, kernel, problem, spec, rough))
+    c(pin_runaways(problem, run_start(run, problem), control), list(value = run$value))
+  }
+  found <- list(search(problem))
+  if (!is.null(problem$parts$zero) && !spec$hurdle && !"zero" %in% found[[1L]]$problem$vanished) {
+    without <- search(pin_part(problem, NULL, "zero", TRUE, -1, control)$problem)
+    if (isTRUE(without$value > found[[1L]]$value - flat_margin)) {
+      found <- c(list(without), found)
+    }
+  }
+  estimates <- lapply(found, finish_compound, spec, control)
+  # The simpler fit comes first, and wins a tie.
+  values <- vapply(estimates, `[[`, 0, "objective") - 10 * same_value * seq_along(found)
+  estimates[[c(which.max(values), 1L)[[1L]]]]
+}
+
+# A part on its way to a bound then has about this much left to gain.
+rough_tolerance <- 1e-7
+
+finish_compound <- function(found, spec, control) {
+  problem <- found$problem
+  start <- found$start
+  estimate <- if (is.null(problem$z)) {
+    mixed_estimate(climb(start, quadrature_kernel(1L), problem, spec, control), problem, spec)
+  } else {
+    rough <- replace(control, "tolerance", rough_tolerance)
+    alone <- start[c("gamma", "dispersion")]
+    plain <- climb(alone, quadrature_kernel(1L), without_effects(problem), spec, rough)
+    start <- c(off_zero(start, problem, "small"), list(plain = plain))
+    estimate_marginal(problem, spec, control, start)
+  }
+  c(estimate, list(vanished = problem$vanished))
+}
+
+without_effects <- function(problem) {
+  with_fields(problem, list(z = NULL, entries = NULL, covariances = NULL))
+}
+
+# Zeros can come from the zero part or from overdispersion, and the likelihood can have a maximum
+# for each. So one start has few excess zeros, and the other many.
+compound_starts <- function(problem, spec, control) {
+  mean <- mean_problem(problem)
+  negbin <- fit_gamma_frailty(mean, fit_poisson(mean, control), NULL, TRUE, control)
+  zeros <- mean(problem$y == 0)
+  shares <- if (length(problem$parts$zero$x) == 0L || spec$hurdle) 1 else c(0.1, 0.7)
+  lapply(shares, function(share) {
+    chance <- if (is.null(problem$parts$zero)) 0 else min(max(share * zeros, 1e-3), 0.99)
+    excess <- if (spec$hurdle || "zero" %in% problem$vanished) 0 else chance
+    # Zeros of a chance p multiply 1 + xi by 1 / (1 - p).
+    counts <- list(
+      gamma = negbin$gamma - log1p(-excess) * colMeans(problem$x),
+      own = max((1 + negbin$own) * (1 - excess) - 1, negbin$own / 10)
+    )
+    start <- if (is.null(problem$z)) {
+      list(gamma = counts$gamma, dispersion = counts$own)
+    } else {
+      taken <- effects_share[[if (is.null(held_dispersion(spec))) "with_theta" else "alone"]]
+      share_overdispersion(problem, counts, taken)
+    }
+    start_parts(start, problem, chance)
+  })
+}
+
+# Adds the coefficients of the other parts, as near to constants as they can give.
+start_parts <- function(start, problem, chance) {
+  linear <- problem$linear_variance
+  if (linear) {
+    start$dispersion <- start$dispersion * mean(problem$y)
+  }
+  # The Poisson limit lies at infinity for a part, so its start keeps a little overdispersion.
+  constants <- c(
+    zero = qlogis(chance), dispersion = dispersion_sign(linear) * log(max(start$dispersion, 0.01))
+  )
+  for (name in names(problem$parts)) {
+    part <- problem$parts[[name]]
+    # An offset that stands for a bound is not to be undone.
+    offset <- ifelse(abs(part$offset) < 20, part$offset, constants[[name]])
+    start$gamma <- c(start$gamma, colMeans(part$x * (constants[[name]] - offset)))
+  }
+  if (!is.null(problem$z)) {
+    start$lambda[zero_entries(problem) & on_diagonal(problem)] <- nudges[["typical"]]
+  }
+  start
+}

@@ -1,0 +1,52 @@
+# What the summary and the tests say of a mixed model's other parts.
+
+compound_notes <- function(fit) {
+  in_both <- intersect(term_inputs(fit$terms), term_inputs(fit$parts$zero$terms))
+  c(
+    if ("zero" %in% fit$vanished) {
+      "The zero part is on its boundary: no zeros are in excess, and this is the fit without it."
+    },
+    if ("dispersion" %in% fit$vanished) {
+      "The dispersion is on its boundary: there is no overdispersion, and this is the Poisson fit."
+    },
+    if (isTRUE(fit$spec$hurdle)) {
+      "Under a hurdle, no coefficient is an overall rate ratio. marginal_rates() gives that."
+    } else if (length(in_both) > 0L && !"zero" %in% fit$vanished) {
+      paste0(
+        "In both parts: ", enumerate(in_both, most = 8L), ". The count part's ratio for such a ",
+        "term is not the overall rate ratio. marginal_rates() gives that."
+      )
+    }
+  )
+}
+
+# The variables in some terms, so that `x` in one part matches `log(x)` in the other.
+term_inputs <- function(terms) all.vars(str2expression(as.character(attr(terms, "term.labels"))))
+
+# A model with a constant dispersion has a dispersion part that is an intercept alone.
+absent_mixed_part <- function(fit, design, part) {
+  held <- held_dispersion(fit$spec)
+  if (part == "dispersion" && !isTRUE(held == 0)) {
+    rows <- length(design$y)
+    list(x = matrix(1, rows, as.integer(is.null(held))), offset = rep(-log(held %||% 1), rows))
+  }
+}
+
+# The model without its excess zeros.
+without_inflation <- function(fit, design) {
+  if (is.null(fit$parts$zero) || fit$spec$hurdle) {
+    return(NULL)
+  }
+  spec <- fit$spec
+  in_zero <- is_zero_effect(spec$random)
+  random <- lapply(spec$random, function(term) {
+    utils::modifyList(term, list(columns = setdiff(term$columns, zero_column), zero = NULL))
+  })
+  used <- term_sizes(random) > 0L
+  spec[c("parts", "random")] <- list(setdiff(spec$parts, "zero"), if (any(used)) random[used])
+  design$parts$zero <- NULL
+  design[c("z", "groups")] <- list(design$z[, !in_zero, drop = FALSE], design$groups[used])
+  lost <- sum(!is.na(part_coefficients(fit, "zero"))) + nrow(covariance_entries(fit$spec$random)) -
+    nrow(covariance_entries(spec$random))
+  list("excess zeros" = list(spec = spec, design = design, df = lost))
+}

@@ -1,0 +1,117 @@
+# The distribution of a count given its random effects: the family, and any zero part.
+#
+# A law is a list: each row's `dispersion` (1 / theta, or phi), and the logit of its `zero` part, if
+# there is one; and whether the variance is `linear` and the zero part a `hurdle`. `mu` is the count
+# part's mean, as a vector or as a matrix with a row for each row. `shift` is what a random effect
+# adds to the logit.
+
+row_law <- function(fit, rows) {
+  predictor <- function(part) linear_predictor(rows$parts[[part]], part_coefficients(fit, part))
+  linear <- fit$spec$family == "negbin1"
+  dispersion <- if (!is.null(fit$parts$dispersion)) {
+    exp(dispersion_sign(linear) * predictor("dispersion"))
+  } else if (linear) {
+    parameter_value(fit, "phi")
+  } else {
+    1 / fitted_theta(fit)
+  }
+  list(
+    dispersion = dispersion, zero = if (!is.null(fit$parts$zero)) predictor("zero"),
+    linear = linear, hurdle = isTRUE(fit$spec$hurdle)
+  )
+}
+
+# A dispersion part is for log phi, or for log theta.
+dispersion_sign <- function(linear) if (linear) 1 else -1
+
+# The law of some of its rows.
+law_at <- function(law, rows) {
+  law$zero <- law$zero[rows]
+  if (length(law$dispersion) > 1L) {
+    law$dispersion <- law$dispersion[rows]
+  }
+  law
+}
+
+count_size <- function(law, mu) (if (law$linear) pmax(mu, 1e-300) else 1) / law$dispersion
+
+zero_part_chance <- function(law, shift = 0) plogis((law$zero %||% -Inf) + shift)
+
+# The log of what multiplies the family's probability of each count above zero.
+log_count_share <- function(law, mu, shift = 0) {
+  kept <- plogis((law$zero %||% -Inf) + shift, lower.tail = FALSE, log.p = TRUE)
+  if (!law$hurdle) {
+    return(kept)
+  }
+  kept - pnbinom(0, count_size(law, mu), mu = mu, lower.tail = FALSE, log.p = TRUE)
+}
+
+overall_mean <- function(law, mu, shift = 0) {
+  mu <- pmax(mu, 1e-100 * law$hurdle) # A hurdle's count tends to one as its mean vanishes.
+  mu * exp(log_count_share(law, mu, shift))
+}
+
+overall_square <- function(law, mu, shift = 0) {
+  overall_mean(law, mu, shift) * (1 + mu + mu / count_size(law, mu))
+}
+
+zero_chance <- function(law, mu, shift = 0) {
+  chance <- zero_part_chance(law, shift) + 0 * mu
+  if (law$hurdle) chance else chance + (1 - chance) * dnbinom(0, count_size(law, mu), mu = mu)
+}
+
+response_density <- function(law, y, mu, shift = 0) {
+  at <- dnbinom(y, count_size(law, mu), mu = mu, log = TRUE)
+  if (is.null(law$zero)) {
+    return(at)
+  }
+  zeros <- rep_len(y == 0, length(at))
+  ifelse(zeros, log(zero_chance(law, mu, shift)), at + log_count_share(law, mu, shift))
+}
+
+# As negbin_tails().
+response_tails <- function(law, y, mu, shift = 0) {
+  tails <- negbin_tails(y, count_size(law, mu), mu)
+  if (is.null(law$zero)) {
+    return(tails)
+  }
+  share <- log_count_share(law, mu, shift)
+  from <- exp(log_add(tails$at, tails$above) + share)
+  list(
+    below = ifelse(y == 0, -Inf, log(pmax(1 - from, zero_chance(law, mu, shift)))),
+    at = response_density(law, y, mu, shift), above = tails$above + share
+  )
+}
+
+# What multiplies a Poisson mean to give the count, which a hurdle's cannot be written as.
+draw_row_multipliers <- function(law, mu, shift = 0) {
+  size <- pmin(rep_len(count_size(law, mu), length(mu)), 1e12)
+  rgamma(length(mu), size, size) * (runif(length(mu)) >= zero_part_chance(law, shift))
+}
+
+draw_response <- function(law, mu, shift, panel) {
+  if (is.null(law$zero) && !law$linear && length(law$dispersion) == 1L) {
+    return(draw_counts(mu * unsort(draw_frailty(length(mu), law$dispersion), panel), panel))
+  }
+  # One uniform variable for each row is set against the chance of exceeding each count.
+  beyond <- log(unsort(runif(length(mu)), panel)) - log_count_share(law, mu, shift)
+  qnbinom(pmin(beyond, 0), count_size(law, mu), mu = mu, lower.tail = FALSE, log.p = TRUE)
+}
+
+# The components of a forecast (see summarise_forecast()), from a grid of the count part's means
+# `mu`, with the zero part's `chance` at each.
+response_components <- function(law, grid, mu, chance) {
+  law <- law_at(law, grid$row)
+  if (is.null(law$zero)) {
+    return(list(row = grid$row, weight = grid$weight, size = count_size(law, mu), mean = mu))
+  }
+  mu <- pmax(mu, 1e-7) # Any less, and a hurdle's two weights would cancel to nothing.
+  law$zero <- qlogis(chance)
+  share <- exp(log_count_share(law, mu))
+  list(
+    row = rep(grid$row, 2L), weight = grid$weight * c(share, 1 - share), mean = c(mu, 0 * mu),
+    size = c(rep_len(count_size(law, mu), length(mu)), 1 + 0 * mu)
+  )
+}
+
+is_compound <- function(spec) length(spec$parts) > 0L || spec$family == "negbin1"
