@@ -83,8 +83,8 @@ vcov.longcount <- function(object, type = NULL, correction = c("none", "df", "kc
 #' @param fit A fit.
 #' @param type,correction,df,cluster As in `vcov()`.
 #' @return A list: the `covariance` of the coefficients and all variance parameters, the `df` of
-#'   the reference distribution, its `type` and a `label`, whether it is `corrected`, and the
-#'   `subjects` with the clusters that were used.
+#'   the reference distribution, its `type` and a `label`, whether it is `corrected`, the
+#'   `subjects` with the clusters that were used and, for a sandwich, each unit's `influence`.
 #' @noRd
 inference <- function(fit, type = NULL, correction = "none", df = NULL, cluster = NULL) {
   fit <- with_clusters(fit, cluster)
@@ -95,10 +95,11 @@ inference <- function(fit, type = NULL, correction = "none", df = NULL, cluster 
   )
   check_number(df, 0, open = TRUE, infinite = TRUE, null = TRUE)
   df <- df %||% if (corrected) residual_subjects(fit) else Inf
+  influence <- if (type == "robust") unit_influence(fit, correction)
   covariance <- if (type == "model") {
     model_covariance(fit, c("correction"[corrected], "cluster"[!is.null(cluster)]))
   } else {
-    robust_covariance(fit, correction)
+    `dimnames<-`(total_variance(influence, fit$subjects), dimnames(fit$covariance))
   }
   robust <- if (is.null(fit$subjects$cluster)) "robust" else "cluster-robust"
   label <- toString(c(
@@ -106,7 +107,7 @@ inference <- function(fit, type = NULL, correction = "none", df = NULL, cluster 
   ))
   list(
     covariance = mark_unknown(fit, covariance), df = df, type = type, label = label,
-    corrected = corrected, subjects = fit$subjects
+    corrected = corrected, subjects = fit$subjects, influence = influence
   )
 }
 
@@ -126,15 +127,16 @@ model_covariance <- function(fit, robust_options) {
   (fit$covariance + t(fit$covariance)) / 2
 }
 
-robust_covariance <- function(fit, correction) {
+# Each independent unit's influence on the estimates, whose squares add up to the sandwich.
+unit_influence <- function(fit, correction) {
   check_independent_units(fit, "A robust standard error")
   warn_few_units(fit)
   units <- fit$subjects
-  if (correction %in% c("none", "df")) {
-    factor <- if (correction == "df") unit_count(units) / residual_subjects(fit) else 1
-    return(factor * sandwich_variance(fit$influence, units))
-  }
-  total_variance(corrected_influence(fit, correction), units)
+  switch(correction,
+    none = unit_totals(fit$influence, units),
+    df = unit_totals(fit$influence, units) * sqrt(unit_count(units) / residual_subjects(fit)),
+    corrected_influence(fit, correction)
+  )
 }
 
 residual_subjects <- function(fit) {

@@ -147,3 +147,14 @@ effect_quantiles <- function(fit, rows, probs) {
   )
   quantiles[match(key, key[distinct]), , drop = FALSE]
 }
+
+# The rows whose counts a subject's effects are conditioned on.
+mixed_history <- function(fit, history = NULL) {
+  rows <- mixed_rows(fit, history, "response", "subject", TRUE, "history")
+  checked <- rows$frame
+  checked[sprintf("(%s)", names(rows$parts))] <- lapply(rows$parts, function(part) rowSums(part$x))
+  if (anyNA(checked)) {
+    return(mixed_history(fit, history[complete_history(checked), , drop = FALSE]))
+  }
+  c(rows, list(y = frame_counts(rows$frame), eta = fitted_predictor(fit, rows)))
+}

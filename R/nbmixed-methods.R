@@ -1,16 +1,5 @@
 # The shared methods of a mixed model, for any distribution of the effects.
 
-# The rows whose counts a subject's effects are conditioned on.
-mixed_history <- function(fit, history = NULL) {
-  rows <- mixed_rows(fit, history, "response", "subject", TRUE, "history")
-  checked <- rows$frame
-  checked[sprintf("(%s)", names(rows$parts))] <- lapply(rows$parts, function(part) rowSums(part$x))
-  if (anyNA(checked)) {
-    return(mixed_history(fit, history[complete_history(checked), , drop = FALSE]))
-  }
-  c(rows, list(y = frame_counts(rows$frame), eta = fitted_predictor(fit, rows)))
-}
-
 # E(exp(a'u) exp(b'u)) over the product of the two means, less one.
 effects_association <- function(fit, first, second) {
   log_moment <- function(z) engine(fit)$law$log_moment(fit, z)

@@ -16,6 +16,8 @@
 #' @param expected,row_scores `function(fit)`: each row's expected events given any frailty, and its
 #'   share of the score.
 #' @param curves `function(fit, curves, times, inference, replicates)`: see `mean_functions()`.
+#' @param mean_errors `function(fit, curves, shares, times, inference, replicates)`: see
+#'   recurrent-standardised.R.
 #' @param generator `function(fit, design)`: a `baseline`, and each row's `score` against it.
 #' @param has_totals One logical: whether the model gives the distribution of a subject's events.
 #' @param allows_death One logical: whether the model's mean is that of events before death.
@@ -28,7 +30,7 @@ event_engine <- function(name, ..., estimate = estimate_cox, intercept = FALSE, 
                          lay_out = function(rows, ...) rows, numbered = FALSE, risk_rows = identity,
                          frailties = NULL, expected = cox_expected, row_scores = cox_row_scores,
                          curves = fitted_cox_curves, generator = cox_generator, has_totals = FALSE,
-                         allows_death = FALSE, clock = "Time") {
+                         allows_death = FALSE, clock = "Time", mean_errors = cox_mean_errors) {
   shared <- new_engine(
     ..., estimate = estimate, intercept = intercept, parametric = parametric,
     design = function(fit) event_design(fit$model, fit$terms, fit_contrasts(fit), fit$spec),

@@ -5,6 +5,7 @@ model_engine.longcount_frailty <- function(spec) { # nolint: object_name_linter.
     "Semiparametric gamma frailty model", estimate = estimate_event_frailty,
     frailties = event_frailties, curves = frailty_curves, has_totals = TRUE,
     assumptions = frailty_assumptions, dependence = shared_dependence,
+    mean_errors = frailty_mean_errors,
     subject_quantiles = function(fit, rows, probs) {
       shared_quantiles(fit, event_frailties(fit), rows$frame, probs)
     },

@@ -102,16 +102,27 @@ cox_curves <- function(fit, design, curves, times, inference = NULL) {
 baseline_moments <- function(fit, risk, stratum, inference) {
   problem <- risk$problem
   steps <- baseline_steps(problem, risk, stratum)
-  own <- which(problem$stratum == stratum)
-  dead <- problem$stop[own] == Inf
-  steps$end <- max(risk$design$censoring$end %||% problem$stop[own])
+  steps$end <- max(risk$design$censoring$end %||% problem$stop[problem$stratum == stratum])
   if (!identical(inference$type, "robust") || length(steps$time) == 0L) {
     return(c(steps, list(own_variance = cumsum(steps$variance), covariance = 0)))
   }
+  martingales <- baseline_martingales(risk, stratum, steps)
+  moments <- unit_moments(
+    martingales$rows, martingales$integrals, fit$subjects,
+    fit$influence[, !is.na(fit$coefficients), drop = FALSE]
+  )
+  c(steps, list(own_variance = moments$variance, covariance = moments$covariance))
+}
+
+# The `rows` and `integrals` whose sum is a subject's influence on the steps that are `counted`.
+baseline_martingales <- function(risk, stratum, steps, counted = TRUE) {
+  problem <- risk$problem
+  own <- which(problem$stratum == stratum)
+  dead <- problem$stop[own] == Inf
   subject <- problem$subject[own]
   score <- exp(problem$offset[own] + drop(risk$beta %*% problem$x[, own, drop = FALSE])) *
     problem$row_weights[own] / problem$weights[subject]
-  integrand <- steps$hazard / steps$events
+  integrand <- counted * steps$hazard / steps$events
   integrals <- list(martingale_integral(problem$y[own], score * !dead, integrand, steps$hazard))
   if (any(dead)) {
     integrals[[2L]] <- martingale_integral(
@@ -119,8 +130,5 @@ baseline_moments <- function(fit, risk, stratum, inference) {
     )
   }
   rows <- grid_rows(problem$start[own], problem$stop[own], steps$time, subject)
-  moments <- unit_moments(
-    rows, integrals, fit$subjects, fit$influence[, !is.na(fit$coefficients), drop = FALSE]
-  )
-  c(steps, list(own_variance = moments$variance, covariance = moments$covariance))
+  list(rows = rows, integrals = integrals)
 }

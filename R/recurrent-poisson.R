@@ -7,7 +7,7 @@ model_engine.longcount_poisson <- function(spec) { # nolint: object_name_linter.
     lay_out = function(rows, ...) split_at_breaks(rows, c(spec$breaks, spec$cuts)),
     expected = process_expected_rows, row_scores = process_row_scores, curves = process_curves,
     has_totals = TRUE, parametric = if (is.infinite(spec$max_events)) simulate_event_design,
-    assumptions = process_assumptions,
+    assumptions = process_assumptions, mean_errors = parametric_mean_errors(process_means),
     generator = function(fit, design) {
       list(baseline = power_baseline(process_shape(fit)), score = fitted_means(fit, design))
     },
@@ -143,4 +143,11 @@ process_assumptions <- function(fit, design, probe) {
     "subjects differ in their rates",
     function() changed_call(fit, model = "frailty", baseline = NULL, breaks = NULL)
   ))
+}
+
+# A Poisson process's curves are multiples of that for covariates of zero.
+process_means <- function(fit, curves, times) {
+  beta <- coef(fit)[seq_len(ncol(curves$x))]
+  baseline <- process_mean(fit, 0 * curves$x[1L, , drop = FALSE], 0, times, fit$covariance)$mean
+  outer(exp(linear_predictor(curves, beta)), baseline)
 }
