@@ -1,0 +1,186 @@
+#' Size or power of a trial that compares two rates
+#'
+#' For the two-sided Wald test of a log rate ratio, with negative binomial counts (Zhu & Lakkis
+#' 2014; Tang 2015) or repeated counts whose frailty drifts. As in [power.t.test()], one of `n`,
+#' `ratio`, `power` and `sig.level` is `NULL`, and is solved for.
+#'
+#' @param n One number: the size of the control arm.
+#' @param rate One number: the control arm's mean events in one unit of time.
+#' @param ratio One number: the treated arm's rate over the control arm's.
+#' @param xi One number: the variance of the frailty, which is `1 / theta`.
+#' @param follow_up One number: each patient's planned time or, with `accrual`, the last patient's.
+#' @param ... Must be empty.
+#' @param power,sig.level One number each. Only rejections on the side of `ratio` count as power.
+#' @param allocation One number: treated patients for each control.
+#' @param margin One number: the ratio under the null, as for non-inferiority. A one-sided test at
+#'   0.025 has `sig.level = 0.05`.
+#' @param accrual One number: the time over which patients enter, evenly. All are then followed to
+#'   the end of the trial. Leave it at 0 if each is followed for `follow_up`.
+#' @param dropout One number, or one for each arm with the control's first: the share of patients
+#'   who would leave within `follow_up`, at a constant hazard and at random.
+#' @param visits A whole number of equal intervals in `follow_up`, each with its own count.
+#' @param rho One number: the correlation of the frailty at one unit of time, as in [corgamma()].
+#' @param lasting One number: the variance of a normal random intercept.
+#' @param direction When `ratio` is solved for: whether it is `"lower"` or `"higher"` than `margin`.
+#' @param pilot `NULL`, or a fit that gives whichever of `rate`, `xi`, `rho`, `lasting` and `visits`
+#'   are left out, in its own unit of time. The rate is its events over its time at risk. The error
+#'   of its estimates is not allowed for.
+#' @param by The pilot's column of arms, by name. The rate is then that of the first arm.
+#' @param replicates A whole number of trials to simulate and analyse, as a check. They follow
+#'   `future::plan()` and [set.seed()].
+#'
+#' @details A patient followed for `T` has the information `r * T / (1 + xi * r * T)` about the log
+#'   of the rate `r`, and this is averaged over the distribution of `T`. For repeated counts it is
+#'   the information of their best weighted sum, with `lasting` added to the frailty's covariance.
+#'   That is an approximation, so check it with `replicates`.
+#'
+#' @return A list of class `power.htest`. `n` and `n_treated` are not rounded. With `replicates` it
+#'   has `simulated_power` and its standard error, `simulated_error`, at the sizes rounded up.
+#' @references
+#' Zhu, H. and Lakkis, H. (2014). Sample size calculation for comparing two negative binomial rates.
+#' *Statistics in Medicine* 33, 376-387.
+#'
+#' Tang, Y. (2015). Sample size estimation for negative binomial regression comparing rates of
+#' recurrent events with unequal follow-up time. *Journal of Biopharmaceutical Statistics* 25,
+#' 1100-1113.
+#' @examples
+#' power_rate_test(rate = 0.8, ratio = 0.85, xi = 0.4, follow_up = 0.75, power = 0.8)
+#' power_rate_test(300, rate = 1.4, ratio = NULL, xi = 0.5, dropout = 0.15, power = 0.9)
+#'
+#' pilot <- corgamma(count ~ treatment, seizures, id = id, time = period, exposure = weeks)
+#' power_rate_test(ratio = 0.7, follow_up = 12, power = 0.9, pilot = pilot, by = treatment)
+#' @export
+power_rate_test <- function(n = NULL, rate, ratio, xi = 0, follow_up = 1, ..., power = NULL,
+                            sig.level = 0.05, allocation = 1, margin = 1, accrual = 0, dropout = 0,
+                            visits = 1L, rho = 1, lasting = 0, direction = c("lower", "higher"),
+                            pilot = NULL, by, replicates = 0L) {
+  check_dots(..., .advice = c(
+    theta = "Give `xi = 1 / theta`.", alternative = "For a one-sided test, double `sig.level`."
+  ))
+  check_number(follow_up, 0, open = TRUE)
+  trial <- list(
+    n = n, rate = if (!missing(rate)) rate, ratio = if (!missing(ratio)) ratio, xi = xi,
+    follow_up = follow_up, allocation = allocation, margin = margin, accrual = accrual,
+    dropout = dropout, visits = visits, rho = rho, lasting = lasting, sig.level = sig.level,
+    power = power
+  )
+  given <- names(written_call("power_rate_test"))
+  if (!is.null(pilot)) {
+    pilot <- fit_argument(pilot)
+    arms <- if (!missing(by)) fitted_groups(pilot, substitute(by), "by", parent.frame())
+    learnt <- pilot_settings(pilot, arms, follow_up, "rate" %in% given)
+    trial <- utils::modifyList(trial, learnt[!names(learnt) %in% given])
+  }
+  unknown <- check_trial(trial, given)
+  check_number(replicates, 0, whole = TRUE)
+  trial[[unknown]] <- solve_trial(trial, unknown, choose_option(direction))
+  usual <- mapply(identical, trial[names(plain_trial)], plain_trial)
+  shown <- trial[setdiff(names(trial), names(plain_trial)[usual])]
+  structure(class = "power.htest", c(
+    append(shown, list(n_treated = trial$n * allocation), 1L),
+    if (replicates > 0) simulate_power(trial, replicates),
+    list(
+      alternative = "two.sided", method = "Power calculation for a ratio of two rates",
+      note = "n is the number in the control arm"
+    )
+  ))
+}
+
+# The settings that a result does not print.
+plain_trial <- list(
+  allocation = 1, margin = 1, accrual = 0, dropout = 0, visits = 1L, rho = 1, lasting = 0
+)
+
+# Returns the name of what is to be solved for. `given` names the arguments in the call.
+check_trial <- function(trial, given) {
+  unknown <- names(Filter(is.null, trial[c("n", "ratio", "power", "sig.level")]))
+  if (length(unknown) != 1L) {
+    abort("argument", "Exactly one of `n`, `ratio`, `power` and `sig.level` must be NULL.")
+  }
+  for (name in setdiff(c("n", "rate", "ratio", "allocation", "margin"), unknown)) {
+    check_number(trial[[name]], 0, open = TRUE, name = name)
+  }
+  for (name in setdiff(c("power", "sig.level"), unknown)) {
+    check_level(trial[[name]], name)
+  }
+  for (name in c("xi", "accrual", "lasting")) {
+    check_number(trial[[name]], 0, name = name)
+  }
+  check_number(trial$rho, 0, 1, name = "rho")
+  # The covariance of all a patient's counts is factored.
+  check_number(trial$visits, 1, 1000, whole = TRUE, name = "visits")
+  dropout <- trial$dropout
+  misuse <- c(
+    "`dropout` must be one or two shares, from 0 to under 1." = !is.numeric(dropout) ||
+      !length(dropout) %in% 1:2 || !isTRUE(all(dropout >= 0 & dropout < 1)),
+    "A frailty that drifts needs several `visits`." = "rho" %in% given && trial$rho < 1 &&
+      trial$visits == 1,
+    "`by` names a column of the `pilot`." = "by" %in% given && !"pilot" %in% given,
+    "`direction` is for `ratio = NULL`." = "direction" %in% given && unknown != "ratio"
+  )
+  if (any(misuse)) {
+    abort("argument", names(which(misuse))[[1L]])
+  }
+  unknown
+}
+
+pilot_settings <- function(fit, arms, follow_up, has_rate) {
+  dependence <- engine(fit)$dependence(fit)
+  if (is.null(dependence)) {
+    abort(
+      "unsupported", "A `pilot` needs one gamma frailty, with or without a random intercept: fit ",
+      "it by mixpois(), corgamma(), nbmixed() or `recurrent(model = \"frailty\")`."
+    )
+  }
+  if (is.null(arms) && !has_rate && length(covariate_names(fit)) > 0L) {
+    inform("data", "The rate is that of all the pilot's patients. `by` takes its first arm's.")
+  }
+  time <- time_at_risk(fit$model)
+  weights <- row_weights(fit) * (as.integer(arms$group %||% 1L) == 1L)
+  interval <- median(time)
+  drifts <- dependence$decay > 0
+  list(
+    rate = sum(weights * fit$y) / sum(weights * time), xi = dependence$xi,
+    rho = exp(-dependence$decay / interval), lasting = dependence$lasting,
+    visits = if (drifts) max(round(follow_up / interval), 1L) else 1L
+  )
+}
+
+solve_trial <- function(trial, unknown, direction) {
+  if (unknown %in% c("n", "ratio") && trial$power <= trial$sig.level / 2) {
+    abort("argument", "`power` must be above half of `sig.level`, which any trial has.")
+  }
+  if (unknown == "ratio") {
+    return(detectable_ratio(trial, direction))
+  }
+  # The test's mean with one control patient.
+  shift <- abs(log(trial$ratio / trial$margin)) / sqrt(log_ratio_variance(trial, trial$ratio))
+  if (unknown == "n" && shift == 0) {
+    abort("argument", "That `power` cannot be reached by any `n`, since `ratio` equals `margin`.")
+  }
+  switch(unknown,
+    n = ((qnorm(1 - trial$sig.level / 2) + qnorm(trial$power)) / shift)^2,
+    power = pnorm(shift * sqrt(trial$n) - qnorm(1 - trial$sig.level / 2)),
+    sig.level = min(2 * pnorm(qnorm(trial$power) - shift * sqrt(trial$n)), 1)
+  )
+}
+
+# As the ratio falls the treated arm loses its events, so the power has a peak.
+detectable_ratio <- function(trial, direction) {
+  ratio <- function(distance) trial$margin * exp(if (direction == "lower") -distance else distance)
+  statistic <- function(distance) {
+    distance * sqrt(trial$n / log_ratio_variance(trial, ratio(distance)))
+  }
+  critical <- qnorm(1 - trial$sig.level / 2)
+  # A ratio of exp(10), or 22,000, is past any that a trial is planned for.
+  peak <- stats::optimize(statistic, c(0, 10), maximum = TRUE)
+  wanted <- critical + qnorm(trial$power)
+  if (peak$objective < wanted) {
+    abort(
+      "argument", "A `power` of ", trial$power, " cannot be reached with `n` = ", trial$n,
+      ": the most at any ", direction, " ratio is ", signif(pnorm(peak$objective - critical), 3L),
+      ". Raise `n` or `follow_up`."
+    )
+  }
+  ratio(stats::uniroot(function(x) statistic(x) - wanted, c(0, peak$maximum), tol = 1e-12)$root)
+}

@@ -1,0 +1,39 @@
+# Simulating a planned trial, to check its power.
+
+simulate_power <- function(trial, replicates) {
+  settings <- list(control = longcount_control(check = FALSE))
+  rejected <- run_replicates(replicates, simulate_trial, settings, trial, label = "Simulating")
+  rejected <- unlist(successes(rejected, "simulated trials"))
+  power <- mean(rejected)
+  list(simulated_power = power, simulated_error = sqrt(power * (1 - power) / length(rejected)))
+}
+
+# Whether one trial rejects, on the side of the true ratio.
+simulate_trial <- function(settings, trial) {
+  data <- draw_trial(trial)
+  formula <- if (trial$lasting > 0) y ~ arm + (1 | id) else y ~ arm
+  fit <- suppressWarnings(if (trial$rho > 0 && trial$rho < 1 && trial$xi > 0) {
+    corgamma(formula, data, "id", "start", exposure = "length", control = settings$control)
+  } else {
+    nbmixed(formula, data, exposure = "length", control = settings$control)
+  })
+  statistic <- (coef(fit)[["arm"]] - log(trial$margin)) / sqrt(vcov(fit)[["arm", "arm"]])
+  side <- if (trial$ratio > trial$margin) 1 else -1
+  if (fit$convergence$converged) side * statistic > qnorm(1 - trial$sig.level / 2)
+}
+
+draw_trial <- function(trial) {
+  arm <- rep(0:1, ceiling(trial$n * c(1, trial$allocation) - 1e-9))
+  size <- length(arm)
+  leaves <- rexp(size) / dropout_hazards(trial)[arm + 1L]
+  time <- pmin(trial$follow_up + runif(size) * trial$accrual, leaves)
+  interval <- trial_interval(trial)
+  visits <- pmax(ceiling(time / interval - 1e-9), 1)
+  id <- rep(seq_len(size), visits)
+  start <- interval * (sequence(visits) - 1L)
+  length <- pmin(time[id] - start, interval)
+  frailty <- draw_autoregressive(start, new_panel(id, start), trial$xi, -log(trial$rho)) *
+    exp(rnorm(size, -trial$lasting / 2, sqrt(trial$lasting)))[id]
+  y <- rpois(length(id), trial$rate * trial$ratio^arm[id] * length * frailty)
+  data.frame(id, arm = arm[id], start, length, y)
+}

@@ -1,0 +1,74 @@
+size <- function(...) power_rate_test(rate = 0.8, ratio = 0.85, xi = 0.4, power = 0.8, ...)$n
+
+test_that("the sizes are the reference's", {
+  expect_near(size(follow_up = 0.75), addition("design", "Zhu")[["n_per_arm_approach2"]], 1e-3)
+  accruing <- power_rate_test(
+    rate = 0.234 * 2 / 1.7, ratio = 0.7, xi = 0.71, accrual = 7, power = 0.95, sig.level = 0.02
+  )
+  expect_equal(ceiling(accruing$n), addition("design", "rpact")[["n_per_arm"]])
+  expect_output(print(accruing), "accrual = 7")
+})
+
+test_that("unequal arms, a margin and dropout follow the formula, by integrate()", {
+  information <- function(rate, share) {
+    hazard <- -log(1 - share) / 2
+    own <- function(t) rate * t / (1 + 0.4 * rate * t)
+    integrate(function(t) own(t) * dexp(t, hazard), 0, 2)$value + (1 - share) * own(2)
+  }
+  variance <- 1 / information(0.8, 0.1) + 1 / (2 * information(0.68, 0.3))
+  expect_equal(
+    size(follow_up = 2, allocation = 2, margin = 1.1, dropout = c(0.1, 0.3)),
+    (qnorm(0.975) + qnorm(0.8))^2 * variance / log(0.85 / 1.1)^2, tolerance = 1e-6
+  )
+})
+
+test_that("each unknown undoes the others", {
+  solve <- function(...) power_rate_test(rate = 2, xi = 0.5, dropout = 0.2, accrual = 1, ...)
+  for (ratio in c(0.7, 1.3)) {
+    n <- solve(ratio = ratio, power = 0.9)$n
+    side <- if (ratio < 1) "lower" else "higher"
+    expect_equal(solve(n, ratio = ratio)$power, 0.9)
+    expect_equal(solve(n, ratio = NULL, power = 0.9, direction = side)$ratio, ratio)
+    expect_equal(solve(n, ratio = ratio, power = 0.9, sig.level = NULL)$sig.level, 0.05)
+  }
+})
+
+test_that("repeated counts have the information of their best weighted sum", {
+  information <- function(rate) {
+    sum(solve(0.4 * 0.3^abs(outer(0:3, 0:3, "-") / 4) + diag(4 / rate, 4)))
+  }
+  expect_equal(
+    size(visits = 4, rho = 0.3),
+    (qnorm(0.975) + qnorm(0.8))^2 * (1 / information(0.8) + 1 / information(0.68)) / log(0.85)^2
+  )
+  expect_equal(size(visits = 6, rho = 1 - 1e-12, accrual = 2), size(accrual = 2))
+})
+
+test_that("a pilot gives what is not stated, in its own unit of time", {
+  pilot <- corgamma(count ~ treatment, seizures, id, period, exposure = weeks)
+  plan <- power_rate_test(ratio = 0.7, follow_up = 12, power = 0.9, pilot = pilot, by = treatment)
+  placebo <- seizures[seizures$treatment == "placebo", ]
+  expect_equal(plan$rate, mean(placebo$count) / 2)
+  expect_equal(c(plan$xi, plan$rho^2, plan$visits), c(pilot$parameters$estimate, 6))
+  expect_equal(power_rate_test(50, 3, 0.7, xi = 2, pilot = pilot)$xi, 2)
+  expect_message(power_rate_test(50, ratio = 0.7, pilot = pilot), "all the pilot's patients")
+  expect_error(power_rate_test(50, 3, 0.7, pilot = countgee(count ~ 1, seizures, id)), "gamma")
+})
+
+test_that("simulated trials have the formula's power", {
+  withr::local_seed(1)
+  plan <- power_rate_test(80, 2, 0.7, 0.5, dropout = 0.2, allocation = 1.5, replicates = 300)
+  expect_near(plan$simulated_power, plan$power, 3 * plan$simulated_error)
+  plan <- power_rate_test(60, 4, 0.7, 0.8, visits = 3, rho = 0.2, replicates = 100)
+  expect_near(plan$simulated_power, plan$power, 3 * plan$simulated_error)
+})
+
+test_that("a power that cannot be reached, and other slips, are named", {
+  expect_error(power_rate_test(3, 0.2, NULL, power = 0.9), "cannot be reached with `n` = 3")
+  expect_error(power_rate_test(rate = 1, ratio = 1, power = 0.9), "`ratio` equals `margin`")
+  expect_error(size(n = 10), "Exactly one")
+  expect_error(size(dropout = 1), "`dropout`")
+  expect_error(size(rho = 0.5), "`visits`")
+  expect_error(size(theta = 2), "1 / theta")
+  expect_error(power_rate_test(10, ratio = 0.5), "`rate`")
+})
