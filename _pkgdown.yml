@@ -41,6 +41,8 @@ reference:
   - simulate.longcount
   - simulate_events
   - dcorgamma
+- title: Trials
+  contents: [power_rate_test, marginal_rates, impute_dropouts, tipping_point]
 - title: Other packages
   contents: [longcount-partners, tidy.longcount]
 - title: Data
@@ -49,7 +51,7 @@ reference:
 articles:
 - title: Manual
   navbar: ~
-  contents: [longcount, translating, methods, evidence]
+  contents: [longcount, trials, translating, methods, evidence]
 - title: The models
   navbar: The models
-  contents: [correlated-frailty, interval-counts, mixed-models, marginal-models, recurrent-events]
+  contents: [correlated-frailty, interval-counts, mixed-models, excess-zeros, marginal-models, recurrent-events]

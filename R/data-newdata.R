@@ -36,6 +36,13 @@ check_new_rows <- function(frame, data, name) {
   }
 }
 
+# A frame to which the fit's model can be fitted again, with the same bases and levels.
+new_whole_frame <- function(fit, data, offsets = TRUE, make_frame = new_frame) {
+  columns <- setdiff(names(fit$columns), c("offset", "exposure"))
+  frame <- make_frame(fit, data, columns = columns, offsets = offsets, response = TRUE)
+  add_part_variables(frame, lapply(fit$parts, `[[`, "terms"), new_data(fit, data, "newdata"))
+}
+
 # The `x` and `offset` of each part other than the mean, for new data or (if NULL) the fitted rows.
 part_rows <- function(fit, newdata = NULL, name = "newdata") {
   Map(function(recipe, part) {

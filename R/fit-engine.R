@@ -64,6 +64,7 @@
 #' @param draw_multipliers `function(fit, past, future)`: one joint draw of what multiplies the
 #'   Poisson means of the `future` rows, given the counts of the `past` ones. Both are lists of rows
 #'   with a `frame`, an `id`, a `time`, `eta`, `y`, `z` and `parts`.
+#' @param whole_frame `function(fit, data, offsets)`: a frame like the fitted one, from other data.
 #' @param dependence `function(fit)`: its `xi`, the `decay` of that over the time of one typical
 #'   row, and its `lasting` variance, if those describe it.
 #' @param tails `function(fit, design)`: the log-probabilities `below`, `at` and `above` each count.
@@ -88,6 +89,7 @@ new_engine <- function(design, estimate, title, rows, effect, ranef, plots, nest
                        parametric = NULL, score_influence = NULL, thall = NULL, pearson = FALSE,
                        variance = NULL, covariance = NULL, simulate = NULL, tails = NULL,
                        subject_sampler = NULL, draw_multipliers = NULL, dependence = nothing,
+                       whole_frame = new_whole_frame,
                        forecast = NULL, id_variables = function(fit) all.vars(fit$columns$id)) {
   validate_engine(as.list(environment()))
 }

@@ -74,16 +74,19 @@ finish_fit <- function(estimate, spec, design, frame, request, call, control,
     function(own, part) part_recipe(terms(own), own, part$x), part_frames(frame), design$parts
   )
   mean_recipe <- part_recipe(terms, frame, design$x)
-  subjects <- list(
-    ids = design$panel$ids, rows = panel_sizes(design$panel), weights = design$weights,
-    of_row = design$panel$subject, sampling = design$sampling, cluster = design$cluster
-  )
   spec <- spec_for_sample(spec, design)
   do.call(new_fit, quote = TRUE, c(estimate_fields(estimate), mean_recipe, list(
     call = call, spec = spec, control = control, formula = expand_dot(request$formula, frame),
     model = frame, parts = parts, columns = request$columns, na.action = attr(frame, "na.action"),
-    time_unit = attr(design$time, "unit"), subjects = subjects, y = design$y
+    time_unit = attr(design$time, "unit"), subjects = design_subjects(design), y = design$y
   )))
+}
+
+design_subjects <- function(design) {
+  list(
+    ids = design$panel$ids, rows = panel_sizes(design$panel), weights = design$weights,
+    of_row = design$panel$subject, sampling = design$sampling, cluster = design$cluster
+  )
 }
 
 # Which coefficients belong to a part that the user named.

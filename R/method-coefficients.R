@@ -3,7 +3,7 @@
 #' Exponentiates the coefficients and their Wald intervals. The row of an intercept is a rate, not a
 #' ratio: that of the reference group, per unit of exposure.
 #'
-#' @param fit A fit.
+#' @param fit A fit, or the result of [impute_dropouts()].
 #' @param level One number: the confidence level.
 #' @param part One string: the linear predictor whose ratios are wanted. Every model has `"mean"`.
 #' @param ... Passed to [vcov.longcount()] to choose the standard errors.
@@ -16,7 +16,10 @@
 #' rate_ratios(fit)
 #' rate_ratios(fit, level = 0.9, type = "robust")
 #' @export
-rate_ratios <- function(fit, level = 0.95, ..., part = "mean") {
+rate_ratios <- function(fit, level = 0.95, ..., part = "mean") UseMethod("rate_ratios")
+
+#' @export
+rate_ratios.default <- function(fit, level = 0.95, ..., part = "mean") {
   fit <- fit_argument(fit)
   check_level(level)
   ratio_table(part_table(coefficient_table(fit, chosen_inference(fit, ...), level), fit, part))

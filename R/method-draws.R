@@ -2,15 +2,16 @@
 
 #' The distribution from which a fit's parameters are drawn
 #'
-#' It is multivariate t with the fit's default covariance, on scales where the parameters have no
+#' It is multivariate t with the chosen covariance, on scales where the parameters have no
 #' bounds. A parameter that is fixed or on a boundary stays there.
 #'
 #' @param fit A fit.
+#' @param chosen A list from `inference()`.
 #' @return A list for `draw_parameters()`.
 #' @noRd
-parameter_sampler <- function(fit) {
+parameter_sampler <- function(fit, chosen = inference(fit)) {
   check_drawable(fit)
-  covariance <- inference(fit)$covariance
+  covariance <- chosen$covariance
   free <- which(diag(covariance) > 0 & !rownames(covariance) %in% fit$infinite)
   errors <- sqrt(diag(covariance)[free])
   list(

@@ -42,7 +42,7 @@ report_restarts <- function(fit, frame) {
   }
 }
 
-new_visit_frame <- function(fit, newdata, need_id, last = NULL, ...) {
+new_visit_frame <- function(fit, newdata, need_id = TRUE, last = NULL, ..., columns = NULL) {
   clock <- attr(fit$model, "clock")
   labels <- argument_labels(fit$columns)
   prepare <- function(data, values) {
@@ -50,6 +50,6 @@ new_visit_frame <- function(fit, newdata, need_id, last = NULL, ...) {
     intervals <- visit_intervals(id, values$visit, values$since, labels, clock$per_row, last)
     with_running_time(delete.response(fit$terms), data, values, intervals, clock$variable)
   }
-  columns <- c(if (need_id || !clock$per_row) "id", "visit", "since")
+  columns <- union(columns, c(if (need_id || !clock$per_row) "id", "visit", "since"))
   new_frame(fit, newdata, columns, prepare = prepare, ...)
 }

@@ -126,6 +126,9 @@ model_engine.longcount_mixpois <- function(spec) { # nolint: object_name_linter.
       draw_shared_multipliers(parameter_value(fit, "xi"), past, future)
     },
     dependence = shared_dependence,
+    whole_frame = function(fit, data, offsets) {
+      new_whole_frame(fit, data, offsets, if (is.null(spec$rate)) new_frame else new_visit_frame)
+    },
     subject_quantiles = function(fit, rows, probs) {
       shared_quantiles(fit, subject_frailties(fit), rows$frame, probs)
     }

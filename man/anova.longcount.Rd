@@ -6,9 +6,18 @@
 \alias{add1.longcount}
 \title{Test terms and compare nested fits}
 \usage{
-\method{anova}{longcount}(object, ..., test = "auto")
+\method{anova}{longcount}(object, ..., test = "auto", part = "mean")
 
-\method{drop1}{longcount}(object, scope, scale = 0, k = 2, trace = FALSE, test = "auto", ...)
+\method{drop1}{longcount}(
+  object,
+  scope,
+  scale = 0,
+  k = 2,
+  trace = FALSE,
+  test = "auto",
+  ...,
+  part = "mean"
+)
 
 \method{add1}{longcount}(object, scope, scale = 0, k = 2, trace = FALSE, test = "auto", ...)
 }
@@ -21,6 +30,8 @@ and choose the standard errors of a Wald test.}
 \item{test}{\code{"auto"}, \code{"lrt"} (or \code{"Chisq"}), \code{"wald"} or, for \code{\link[=countgee]{countgee()}}, \code{"score"}. The
 default is the likelihood ratio test
 where that is valid and no standard errors were chosen, and otherwise Wald's.}
+
+\item{part}{One string: the linear predictor whose terms are tested, for one fit.}
 
 \item{scope}{The terms to drop or add, as a formula or a character vector. The default is to drop
 all that can go without breaking the hierarchy of interactions.}

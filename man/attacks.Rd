@@ -16,7 +16,8 @@ A data frame with 122 rows, one for each attack and one for the end of each foll
 \source{
 Pawitan's trial, as printed in Ngulube, P. (2010), \emph{Modelling Longitudinal Counts Data
 with Application to Recurrent Epileptic Seizure Events}, MSc thesis, University of
-KwaZulu-Natal.
+KwaZulu-Natal. The times are facts transcribed from its Table 3.1, which states no licence for
+them. This package claims no rights in them: cite the thesis if you use them.
 }
 \usage{
 attacks

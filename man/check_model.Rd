@@ -36,8 +36,8 @@ its summary repeats, if both of these hold:
 \item The misfit matters: some coefficient's robust error is over 1.1 times its model-based one. At
 that ratio a 95\% interval covers 92.5\% of the time. Where there are too few subjects for a
 sandwich, as with crossed effects, the square root of the test's own \code{ratio} stands in.
-\item It is beyond chance: a test has a p-value below 0.005. The tests of the slopes share that
-level.
+\item It is beyond chance: one of the model's own tests is significant, where they share a level of
+0.012, or the sandwich test is at 0.005.
 }
 
 Refits are not checked, and \code{longcount_control(check = FALSE)} turns the check off. A fit with
@@ -57,6 +57,10 @@ less power than the others, and some against any misfit.
 }
 
 Robust errors assume only that there are enough independent subjects or clusters.
+
+For a model of counts, the last row sets the number of zeros against that in data simulated from
+the fit, with a fixed seed. It is one-sided, and fails at 0.005. It plays no part in the warning,
+and a GEE fit's errors hold without it.
 }
 
 \examples{

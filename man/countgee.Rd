@@ -84,8 +84,8 @@ counts.
 \section{Moment estimators}{
 
 With Pearson residuals \code{r}, \code{N} rows and \code{p} coefficients, the scale is \code{sum(r^2) / (N - p)}, as
-in a quasi-Poisson \code{\link[=glm]{glm()}}. An estimated \code{theta} makes that one. A correlation is the mean of
-\code{r[j] * r[k]} over the available pairs, divided by the mean of \code{r^2}:
+in a quasi-Poisson \code{\link[=glm]{glm()}}. If \code{theta} is estimated, it is chosen so that the scale is 1. A
+correlation is the mean of \code{r[j] * r[k]} over the available pairs, divided by the mean of \code{r^2}:
 \itemize{
 \item exchangeable: over all of a subject's pairs, as in geepack;
 \item unstructured: over the pairs at those two times, as in geepack. If that matrix is not positive

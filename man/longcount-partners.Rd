@@ -14,7 +14,8 @@ and gives the fit's own numbers or an error.
 \itemize{
 \item \strong{emmeans}: means are on the log scale, with random effects at zero. With \code{exposure} they are
 rates; an \code{offset()} term is treated as for \code{\link[=glm]{glm()}}. \code{correction} and \code{cluster} are passed to
-\link[=vcov.longcount]{vcov()}, or to a \code{vcov.} function.
+\link[=vcov.longcount]{vcov()}, or to a \code{vcov.} function. With a zero part the means are overall
+ones, unless \code{part} names one linear predictor.
 \item \strong{marginaleffects}: predictions are population means for the rows that were fitted, and their
 errors allow for the variance parameters. For \code{\link[=recurrent]{recurrent()}} they are relative rates. \code{level} or
 \code{re.form} is passed on, and \code{vcov} may be \code{"robust"}, \code{"HC0"} to \code{"HC3"}, or a formula of

@@ -8,7 +8,7 @@ nbmixed(
   formula,
   data = NULL,
   ...,
-  family = c("negbin", "poisson"),
+  family = c("negbin", "poisson", "negbin1"),
   method = c("auto", "quadrature", "laplace", "mcem", "npml", "pql", "mql"),
   nodes = NULL,
   points = NULL,
@@ -21,11 +21,15 @@ nbmixed(
   contrasts = NULL,
   control = longcount_control(),
   cluster,
-  sampling_weights
+  sampling_weights,
+  zero = NULL,
+  hurdle = FALSE,
+  dispersion = NULL
 )
 }
 \arguments{
-\item{formula}{A formula with random-effect terms: \code{(1 | id)}, \code{(1 + week | id)},
+\item{formula}{A formula. With no random-effect term each row is a subject, and the model is
+negative binomial or Poisson regression. Such terms are \code{(1 | id)}, \code{(1 + week | id)},
 \code{(1 + week || id)}, nested as in \code{(1 | site/id)}, or crossed as in \code{(1 | id) + (1 | item)}.}
 
 \item{data}{A data frame with a row for each count, in any order. Without it, variables come from
@@ -33,8 +37,8 @@ the formula's environment.}
 
 \item{...}{Must be empty: the arguments after it are given by name.}
 
-\item{family}{\code{"negbin"} or \code{"poisson"}. The functions \code{poisson} and glmmTMB's \code{nbinom2} serve
-too.}
+\item{family}{\code{"negbin"}, \code{"poisson"}, or \code{"negbin1"} for the variance \code{mu * (1 + phi)}. The
+functions \code{poisson}, and glmmTMB's \code{nbinom2} and \code{nbinom1}, serve too.}
 
 \item{method}{How to fit: see the section below.}
 
@@ -67,6 +71,15 @@ become the default, and tests, corrections and the bootstrap follow the clusters
 \item{sampling_weights}{A numeric column, the same in all of a subject's rows: a survey or
 inverse-probability weight, on any scale. Robust errors then become the default, and there is
 no likelihood or AIC. The weights are taken as known.}
+
+\item{zero}{\code{NULL}, or a one-sided formula for the logit of the chance of an excess zero or, with
+\code{hurdle}, of any zero. See the section below.}
+
+\item{hurdle}{One logical: whether all zeros come from the zero part, and the family is
+truncated.}
+
+\item{dispersion}{\code{NULL}, or a one-sided formula for \code{log(theta)} or, under \code{"negbin1"}, for
+\code{log(phi)}.}
 }
 \value{
 A fit of class \code{c("nbmixed", "longcount")}, read as one from \code{\link[=mixpois]{mixpois()}} is.
@@ -76,6 +89,22 @@ Log-linear regression with random effects, in the formula syntax of lme4 (Booth 
 Given the effects, a count is negative binomial with variance \code{mu + mu^2 / theta}, or Poisson.
 The coefficients are subject-specific; \link[=predict.longcount]{predict()} gives population means.
 }
+\section{Excess zeros and dispersion}{
+
+The zero part may have one random intercept. With \code{zero = ~ x + (1 | id)} it is correlated with
+the count part's effects for \code{id}, if there are any; with \code{(1 || id)} it is independent, as in
+glmmTMB. These models are fitted by quadrature or Laplace.
+
+\link[=predict.longcount]{predict()} and \code{\link[=marginal_rates]{marginal_rates()}} give the overall mean. The count part's
+coefficients are its log rate ratios only for covariates that are not in the zero part, and never
+under a hurdle. \code{part = "zero"} or \code{"dispersion"} chooses a part in \code{\link[=coef]{coef()}}, \code{\link[=vcov]{vcov()}},
+\code{\link[=confint]{confint()}}, \code{\link[=rate_ratios]{rate_ratios()}}, \code{\link[=anova]{anova()}} and \code{\link[=drop1]{drop1()}}.
+
+If no zeros are in excess, the fit is that without the zero part, whose coefficients are then
+infinite, and the summary says so. \code{\link[=variance_test]{variance_test()}} and \code{anova()} test against that boundary;
+the Wald test of the zero part's intercept does not. See \code{vignette("excess-zeros")}.
+}
+
 \section{Methods}{
 
 A cluster is a set of rows that shares no random effect with other rows. Robust standard errors,
@@ -94,7 +123,8 @@ footing; \code{\link[=AIC]{AIC()}} and \code{\link[=compare_fits]{compare_fits()
 \item \code{"mcem"}: Monte Carlo EM, for clusters of up to 30 effects. It draws by the rejection sampler
 of Booth et al., or by importance sampling where under a tenth would be accepted. The sample
 grows until every estimate's Monte Carlo error is below \code{mc_tolerance} (see
-\code{\link[=longcount_control]{longcount_control()}}) times its standard error, which is Louis's. It follows \code{\link[=set.seed]{set.seed()}}. The
+\code{\link[=longcount_control]{longcount_control()}}) times its standard error. The standard errors come from
+Louis's estimate of the information. The method follows \code{\link[=set.seed]{set.seed()}}. The
 fit's \code{monte_carlo} holds the \code{errors} and the \code{trace}, which \code{plot(fit, "trace")} draws.
 \item \code{"npml"}: nonparametric maximum likelihood, in which the effects of one grouping factor take a
 few values with mean zero. See \code{\link[=mass_points]{mass_points()}}. Its standard errors for effects between
@@ -113,6 +143,10 @@ one is a proper maximum: the summary says so, and there is no warning.
 fit <- nbmixed(count ~ log(baseline / 4) * treatment + period + (1 | id), seizures)
 summary(fit)
 update(fit, . ~ . - (1 | id) + (1 + period | id), family = "poisson")
+
+# Excess zeros, and one count for each patient.
+summary(nbmixed(requests ~ group + interval + (1 | id), analgesia, zero = ~1))
+nbmixed(count ~ treatment + log(baseline), seizures, subset = period == 4)
 }
 \references{
 Booth, J. G., Casella, G., Friedl, H. and Hobert, J. P. (2003). Negative binomial

@@ -27,7 +27,10 @@
 those of the fit. Offsets and exposure are evaluated in it.}
 
 \item{type}{\code{"link"} for the log of the expected count, \code{"response"} for the expected count, or
-\code{"rate"} for the expected count without any offset or exposure.}
+\code{"rate"} for the expected count without any offset or exposure. With a zero part these are of
+the overall mean. \code{\link[=nbmixed]{nbmixed()}} also has \code{"count"} for the count part's mean, \code{"zero"} for the
+chance of a zero, \code{"excess"} for the zero part's own probability, and \code{"dispersion"} for
+\code{theta} or \code{phi}. Probabilities get their intervals on the logit scale.}
 
 \item{level}{Whose mean is wanted.
 \itemize{

@@ -7,7 +7,7 @@
 rate_ratios(fit, level = 0.95, ..., part = "mean")
 }
 \arguments{
-\item{fit}{A fit.}
+\item{fit}{A fit, or the result of \code{\link[=impute_dropouts]{impute_dropouts()}}.}
 
 \item{level}{One number: the confidence level.}
 

@@ -124,6 +124,19 @@ summary(fit)
 rate_ratios(update(fit, model = "pwp_gap", max_events = 4))
 }
 \references{
+Andersen, P. K. and Gill, R. D. (1982). Cox's regression model for counting processes: a large
+sample study. \emph{Annals of Statistics} 10, 1100-1120.
+
+Lin, D. Y., Wei, L. J., Yang, I. and Ying, Z. (2000). Semiparametric regression for the mean and
+rate functions of recurrent events. \emph{Journal of the Royal Statistical Society B} 62, 711-730.
+
+Prentice, R. L., Williams, B. J. and Peterson, A. V. (1981). On the regression analysis of
+multivariate failure time data. \emph{Biometrika} 68, 373-379.
+
+Wei, L. J., Lin, D. Y. and Weissfeld, L. (1989). Regression analysis of multivariate incomplete
+failure time data by modeling marginal distributions. \emph{Journal of the American Statistical
+Association} 84, 1065-1073.
+
 Ngulube, P. (2010). \emph{Modelling Longitudinal Counts Data with Application to Recurrent Epileptic
 Seizure Events}, chapter 8. MSc thesis, University of KwaZulu-Natal.
 

@@ -7,7 +7,7 @@
 variance_parameters(fit, level = 0.95, ...)
 }
 \arguments{
-\item{fit}{A fit.}
+\item{fit}{A fit, or the result of \code{\link[=impute_dropouts]{impute_dropouts()}}.}
 
 \item{level}{One number: the confidence level.}
 

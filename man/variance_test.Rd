@@ -15,9 +15,11 @@ A data frame of class \code{anova}, with a row for each test.
 }
 \description{
 Refits the model without each source of variation in turn: each random effect with its
-covariances, the negative binomial's overdispersion (\code{theta = Inf}), or the frailty (\code{xi = 0}).
+covariances, the negative binomial's overdispersion (\code{theta = Inf}), the frailty (\code{xi = 0}), or
+the excess zeros.
 These nulls lie on a boundary, so twice the loss in log-likelihood is referred to an equal
-mixture of chi-squared distributions on \code{Df - 1} and \code{Df} degrees of freedom.
+mixture of chi-squared distributions on \code{Df - 1} and \code{Df} degrees of freedom. For a zero part
+with more than an intercept, that is conservative.
 }
 \examples{
 variance_test(nbmixed(count ~ log(baseline) + treatment + (1 | id), seizures))

@@ -94,3 +94,28 @@ exacerbations <- function() {
   patients$y <- as.vector(rowsum(as.numeric(rows$ivstart > 0), rows$id, na.rm = TRUE))
   patients
 }
+
+# The placebo and thiotepa arms of the bladder trial, with each patient's recurrences to month 45.
+recurrences <- function() {
+  rows <- survival::bladder1
+  rows <- droplevels(rows[rows$treatment != "pyridoxine" & rows$stop > 0, ])
+  patients <- rows[!duplicated(rows$id), c("id", "treatment", "number")]
+  patients$months <- pmin(as.vector(tapply(rows$stop, rows$id, max)), 45)
+  patients$y <- as.vector(rowsum(as.numeric(rows$status == 1 & rows$stop <= 45), rows$id))
+  patients
+}
+
+# Counts with excess zeros, whose chance depends on the arm and may have a random intercept.
+zero_panel <- function(subjects = 60, visits = 6, zero_sd = 0, seed = 1) {
+  withr::local_seed(seed)
+  id <- rep(seq_len(subjects), each = visits)
+  data <- data.frame(
+    id = paste0("p", id), arm = c("control", "drug")[id %% 2 + 1], x = rnorm(length(id)),
+    weeks = runif(length(id), 1, 2)
+  )
+  drug <- data$arm == "drug"
+  effect <- rnorm(subjects, 0, 0.6)
+  kept <- runif(length(id)) > plogis(-1 + drug + zero_sd * (rnorm(subjects) - effect)[id])
+  mu <- data$weeks * exp(1 - 0.3 * drug + 0.3 * data$x + effect[id])
+  transform(data, y = kept * rnbinom(length(id), 4, mu = mu))
+}

@@ -1,0 +1,177 @@
+skip_if_not_installed("survival")
+patients <- recurrences()
+fit <- nbmixed(y ~ treatment, patients, exposure = months)
+
+impute <- function(..., imputations = 20, model = fit) {
+  withr::local_seed(1)
+  impute_dropouts(model, treatment, "placebo", ..., imputations = imputations)
+}
+
+test_that("each strategy has the reference's estimate, within Monte Carlo error", {
+  expect_near(coef(fit)[[2]], addition("bladder1", "observed")[["log_rate_ratio"]], 1e-6)
+  results <- list(
+    MAR = impute(planned = 45, imputations = 300),
+    J2R = impute(planned = 45, imputations = 300, strategy = "jump"),
+    CR = impute(planned = 45, imputations = 300, strategy = "copy"),
+    delta2 = impute(planned = 45, imputations = 300, delta = c(thiotepa = 2))
+  )
+  for (name in names(results)) {
+    reference <- addition("bladder1", name)
+    own <- summary(results[[name]])[2, ]
+    error <- sqrt(own$monte_carlo^2 + reference[["monte_carlo_se"]]^2)
+    expect_near(own$estimate, reference[["log_rate_ratio"]], 3 * error)
+    expect_near(own$std.error / reference[["se_rubin"]], 1, 0.06)
+  }
+})
+
+test_that("the pooled analysis is mice's of the completed data", {
+  skip_if_not_installed("mice")
+  imputed <- impute(planned = 45, strategy = "jump")
+  completed <- as.data.frame(imputed)
+  expect_true(all(completed$months == 45 & completed$y - completed$.imputed == patients$y))
+  expect_true(all(completed$.imputed[patients$months == 45] == 0))
+  fits <- lapply(split(completed, completed$.imputation), function(data) update(fit, data = data))
+  peer <- summary(mice::pool(mice::as.mira(fits), dfcom = nrow(patients) - 2))
+  columns <- c("estimate", "std.error", "df", "p.value")
+  expect_near(summary(imputed)[columns], peer[columns], 1e-5)
+  expect_equal(rate_ratios(imputed)$conf.low, unname(exp(confint(imputed)[, 1])))
+  expect_equal(tidy(imputed)$std.error, unname(sqrt(diag(vcov(imputed)))))
+  expect_output(print(imputed), "thiotepa +jump")
+})
+
+test_that("a missing count has the mean that its strategy gives", {
+  withr::local_seed(1)
+  arms <- fitted_groups(fit, quote(treatment), "arm", environment())
+  rate <- function(arm) exp(coef(fit)[[1]] + coef(fit)[[2]] * (arm == "thiotepa"))
+  theta <- parameter_value(fit, "theta")
+  for (strategy in c("mar", "jump", "copy")) {
+    given <- list(planned = 45, strategy = strategy)
+    plan <- imputation_plan(fit, arms, "placebo", function(name, data) given[[name]], NULL)
+    own <- patients[plan$missed, ]
+    before <- own$months * rate(if (strategy == "copy") "placebo" else own$treatment)
+    after <- (45 - own$months) * rate(if (strategy == "mar") own$treatment else "placebo")
+    expected <- 1.5 * after * (theta + own$y) / (theta + before)
+    drawn <- replicate(1000, draw_missing(fit, plan, list(1.5))[[1]])
+    errors <- sqrt((expected + expected^2 / (theta + own$y)) / 1000)
+    expect_lt(max(abs(rowMeans(drawn) - expected) / errors), 4)
+  }
+})
+
+test_that("missed visits are drawn jointly, about each model's forecast", {
+  withr::local_seed(1)
+  data <- transform(analgesia, id = paste0("p", id))
+  gone <- data$id %in% c("p1", "p2") & data$interval > 10 | data$id == "p3" & data$interval == 5
+  missed <- data[gone, ]
+  data <- data[!gone, ]
+  fits <- list(
+    mixpois(requests ~ group, data, id), corgamma(requests ~ group, data, id, interval),
+    corgamma(requests ~ group + (1 | id), data, time = interval),
+    nbmixed(requests ~ group + (1 + interval | id), data),
+    nbmixed(requests ~ group + (1 | id), data, zero = ~1, family = "negbin1")
+  )
+  for (each in fits) {
+    arms <- fitted_groups(each, quote(group), "arm", environment())
+    plan <- imputation_plan(each, arms, "2mg", function(name, data) NULL, missed)
+    drawn <- replicate(400, draw_missing(each, plan, list(1))[[1]])[1:4, ]
+    forecast <- forecast_counts(each, missed[1:4, ])
+    expect_lt(max(abs(rowMeans(drawn) - forecast$mean) / forecast$sd * sqrt(400)), 4)
+    expect_near(apply(drawn, 1, sd) / forecast$sd, 1, 0.2)
+    if (inherits(each, "corgamma")) {
+      expect_gt(cor(drawn[1, ], drawn[2, ]), 0.2)
+      expect_equal(plan$gap, missed$id == "p3")
+    }
+  }
+})
+
+test_that("missing counts in the data stand for missed visits, with visit times too", {
+  data <- transform(seizures, week = 2 * period)
+  gone <- data$id %% 3 == 0 & data$period > 2 | data$id == 1
+  listed <- impute(
+    model = mixpois(count ~ treatment, data[!gone, ], id, exposure = weeks), newdata = data[gone, ]
+  )
+  data$count[gone] <- NA
+  for (model in list(
+    mixpois(count ~ treatment, data, id, exposure = weeks),
+    mixpois(count ~ treatment, data, id, visit = week)
+  )) {
+    expect_near(coef(impute(model = model)), coef(listed), 1e-6)
+  }
+  expect_false(anyNA(as.data.frame(listed)$count))
+})
+
+test_that("patients with no follow-up are imputed, and each may have a strategy and a delta", {
+  data <- rbind(patients, data.frame(
+    id = 201:202, treatment = "thiotepa", number = 1, months = c(0, NA), y = c(0, NA)
+  ))
+  data$how <- ifelse(data$id %% 2 == 0, "jump", "mar")
+  data$worse <- ifelse(data$id == 201, 0, 2)
+  model <- suppressMessages(nbmixed(y ~ treatment + number + offset(log(months)), data))
+  completed <- as.data.frame(impute(model = model, planned = 45, strategy = how, delta = worse))
+  expect_equal(nrow(completed), 20 * nrow(data))
+  expect_equal(sum(completed$y[completed$id == 201]), 0)
+  expect_gt(sum(completed$y[completed$id == 202]), 20)
+  expect_equal(unique(completed$months), 45)
+})
+
+test_that("the bootstrap's error is below Rubin's under jump to reference", {
+  resampled <- impute(planned = 45, strategy = "jump", method = "bootstrap", imputations = 200)
+  rubin <- impute(planned = 45, strategy = "jump", imputations = 100)
+  expect_near(coef(resampled), coef(rubin), 0.07)
+  expect_lt(vcov(resampled)[2, 2], 0.7 * vcov(rubin)[2, 2])
+  at_random <- impute(planned = 45, method = "bootstrap", imputations = 200)
+  expect_near(sqrt(vcov(at_random)[2, 2] / vcov(fit, "robust")[2, 2]), 1, 0.2)
+  expect_error(as.data.frame(resampled), "no completed data")
+})
+
+test_that("a seed gives one result under any plan", {
+  skip_if_not_installed("future.apply")
+  skip_on_os("windows")
+  alone <- impute(planned = 45)
+  future::plan(future::multicore, workers = 2)
+  withr::defer(future::plan(future::sequential))
+  expect_identical(summary(impute(planned = 45)), summary(alone))
+})
+
+test_that("a tipping point repeats the imputation, and finds where a limit crosses one", {
+  withr::local_seed(1)
+  deltas <- list(thiotepa = c(0, 0.5, 1, 3, 8), placebo = c(1, 3))
+  tipping <- tipping_point(
+    fit, treatment, "placebo", deltas = deltas, planned = 45, imputations = 20
+  )
+  single <- rate_ratios(impute(planned = 45, delta = c(thiotepa = 0.5, placebo = 3)))
+  expect_near(tipping[7, 4:7], single[2, -1], 1e-10)
+  expect_true(all(diff(tipping$estimate[1:5]) > 0))
+  boundary <- attr(tipping, "boundary")
+  edge <- boundary[boundary$reference_delta == 3, ][1, ]
+  at_edge <- rate_ratios(impute(planned = 45, delta = c(thiotepa = edge$delta, placebo = 3)))
+  expect_near(at_edge$p.value[[2]], 0.05, 0.015)
+  expect_output(print(tipping), "reaches 1 at")
+  withr::local_pdf(NULL)
+  expect_identical(plot(tipping), tipping)
+})
+
+test_that("three arms are each set against a reference that need not come first", {
+  data <- transform(patients, treatment = c("low", "placebo", "high")[id %% 3 + 1])
+  model <- nbmixed(y ~ treatment, data, exposure = months)
+  withr::local_seed(1)
+  tipping <- tipping_point(model, treatment, "placebo", deltas = 1, planned = 45, imputations = 20)
+  pooled <- coef(impute(model = model, planned = 45))
+  expect_equal(tipping$group, c("high", "low"))
+  expect_near(log(tipping$estimate), c(0, pooled[[2]]) - pooled[[3]], 1e-10)
+})
+
+test_that("what cannot be imputed is refused by name", {
+  expect_error(impute(planned = 30), "shorter than the observed time in rows")
+  expect_error(impute(), "`planned`")
+  expect_error(impute_dropouts(fit, treatment, "control", planned = 45), "not \"control\"")
+  expect_error(impute(planned = 45, delta = c(drug = 2)), "names \"drug\"")
+  expect_error(impute(planned = 45, strategy = "j2r"), "`strategy` must be")
+  expect_error(impute(planned = 45, delta = -1), "at least 0")
+  data <- transform(seizures, count = replace(count, 8, NA))
+  expect_error(impute(model = countgee(count ~ treatment, data, id)), "mixpois")
+  model <- mixpois(count ~ treatment + age, data, id)
+  data$age <- data$age + 1
+  expect_error(impute(model = model), "changed since the fit")
+  data$treatment[[2]] <- "progabide"
+  expect_error(impute(model = mixpois(count ~ treatment, data, id)), "Subject 1 is in more")
+})
