@@ -7,6 +7,7 @@ set.seed(1)
 released_formats <- 1L
 
 counts <- subset(seizures, id %in% c(1:10, 29:38))
+missed <- counts[1:2, ]
 counted <- count ~ treatment + log(baseline)
 mixed <- count ~ treatment + log(baseline) + (1 | id)
 people <- data.frame(arm = rep(0:1, 15L))
@@ -26,6 +27,9 @@ fits <- list(
   npml = nbmixed(mixed, counts, method = "npml", points = 2),
   pql = nbmixed(mixed, counts, method = "pql"),
   mql = nbmixed(mixed, counts, method = "mql"),
+  regression = nbmixed(counted, counts, subset = period == 4),
+  inflated = nbmixed(mixed, counts, family = "poisson", zero = ~1),
+  hurdle = nbmixed(mixed, counts, family = "negbin1", zero = ~1, hurdle = TRUE, dispersion = ~1),
   gee = countgee(counted, counts, id = id, time = period, correlation = "ar1", family = "negbin"),
   unstructured = countgee(counted, counts, id = id, time = period, correlation = "unstructured"),
   ag = recurrent(timed, events, id = id),
@@ -41,7 +45,9 @@ results <- list(
   empirical_rate(count ~ treatment, counts, id = id, visit = period), VarCorr(fits$quadrature),
   mass_points(fits$npml), mean_cumulative(timed, events, id = id), pool_events(fits$wlw),
   rate_test(timed, events, id = id), compare_fits(shared = fits$mixpois, exact = fits$exact),
-  check_model(fits$mixpois)
+  check_model(fits$mixpois), marginal_rates(fits$mixpois, treatment),
+  impute_dropouts(fits$mixpois, treatment, "placebo", newdata = missed, imputations = 3),
+  tipping_point(fits$mixpois, treatment, "placebo", newdata = missed, deltas = 1:2, imputations = 3)
 )
 
 path <- sprintf("tests/testthat/fixtures/format-%d.rds", fits$mixpois$format_version)

@@ -7,12 +7,7 @@ data$y <- rnbinom(
 )
 
 fit_parts <- function(dispersion, data, formula = y ~ x + arm + (1 | id), method = "laplace") {
-  call <- quote(nbmixed())
-  env <- environment(formula)
-  parts <- list(dispersion = dispersion)
-  request <- data_request(call, formula, data, NULL, env, NULL, "random", parts)
-  spec <- nbmixed_spec("negbin", method, NULL, NULL, NULL)
-  fit_mixed(request, spec, NULL, call, longcount_control())
+  nbmixed(formula, data, dispersion = dispersion, method = method)
 }
 
 test_that("a second linear predictor has the right gradient, with weights too", {

@@ -3,7 +3,7 @@ saved_formats <- Sys.glob(test_path("fixtures", "format-*.rds"))
 test_that("every format version has a fixture, which holds every class that has methods", {
   expect_length(saved_formats, format_version)
   saved <- readRDS(test_path("fixtures", sprintf("format-%d.rds", format_version)))
-  classes <- unlist(lapply(c(saved$fits, saved$results), class))
+  classes <- c("default", unlist(lapply(c(saved$fits, saved$results), class)))
   expect_setequal(setdiff(getNamespaceInfo("longcount", "S3methods")[, 2], classes), character())
   expect_true(all(c("mixpois", "corgamma", "nbmixed", "countgee", "recurrent") %in% classes))
 })
@@ -22,7 +22,7 @@ for (path in saved_formats) {
       expect_gt(length(plot(fit)), 1)
       # Refitting from what the fit holds shows that nothing it needs is missing.
       opened <- upgrade_fit(fit)
-      again <- refit(opened, fit_design(opened))$coefficients
+      again <- refit(opened, fit_design(opened))$coefficients[in_part(opened, "mean")]
       expect_lt(
         max(abs(again - coef(fit)) / sqrt(diag(vcov(fit)))), if (name == "mcem") 1 else 1e-4
       )

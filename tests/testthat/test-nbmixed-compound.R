@@ -1,0 +1,281 @@
+data <- zero_panel()
+mixed <- y ~ arm + x + (1 | id)
+
+# The probability of each count, from the family's own and the zero part's chance.
+reference_response <- function(y, mu, size, chance, hurdle) {
+  counted <- dnbinom(y, size, mu = mu)
+  if (hurdle) {
+    counted <- counted * (y > 0) / pnbinom(0, size, mu = mu, lower.tail = FALSE)
+  }
+  chance * (y == 0) + (1 - chance) * counted
+}
+
+test_that("the fits have the reference's likelihoods and coefficients", {
+  skip_if_not_installed("glmmTMB")
+  salamanders <- function(formula = count ~ mined + (1 | site), ...) {
+    nbmixed(formula, glmmTMB::Salamanders, zero = ~mined, ...)
+  }
+  bolus <- function(...) nbmixed(requests ~ group + interval + (1 | id), analgesia, ...)
+  fit <- salamanders(family = "poisson", method = "laplace")
+  reference <- addition("Salamanders", "ZIP mixed, Laplace")
+  terms <- paste0(rep(c("cond:", "zi:"), each = 2), names(coef(fit)))
+  expect_near(fit$coefficients, reference[terms], 1e-4)
+  expect_near(sqrt(diag(vcov(fit, full = TRUE)))[1:4], reference[paste0("se:", terms)], 1e-4)
+  fits <- list(
+    "ZIP mixed, Laplace" = fit, "ZIP mixed, 21" = salamanders(family = "poisson"),
+    "ZINB2 mixed, Laplace" = salamanders(count ~ spp + mined + (1 | site), method = "laplace"),
+    "hurdle NB2 mixed, Laplace" = salamanders(hurdle = TRUE, method = "laplace"),
+    "hurdle NB2 mixed, 21" = salamanders(hurdle = TRUE)
+  )
+  for (name in names(fits)) {
+    expect_near(logLik(fits[[name]]), addition("Salamanders", name)[["logLik"]], 1e-3, name)
+  }
+  fits <- list(
+    "NB1 mixed" = bolus(family = "negbin1", method = "laplace"),
+    "dispersion by group" = bolus(dispersion = ~group, method = "laplace"),
+    "ZINB2 mixed, Laplace" = bolus(zero = ~1, method = "laplace"),
+    "ZINB2 mixed, 21" = bolus(zero = ~1)
+  )
+  for (name in names(fits)) {
+    expect_near(logLik(fits[[name]]), addition("bolus", name)[["logLik"]], 1e-3, name)
+  }
+})
+
+test_that("Laplace reaches glmmTMB's likelihood on real models", {
+  skip_if_not_installed("glmmTMB")
+  salamanders <- glmmTMB::Salamanders
+  owls <- transform(glmmTMB::Owls, count = SiblingNegotiation)
+  by_site <- count ~ mined + (1 | site)
+  by_nest <- count ~ FoodTreatment * SexParent + offset(log(BroodSize)) + (1 | Nest)
+  models <- list(
+    list(by_site, salamanders, "nbinom1", ~mined, ~1),
+    list(by_site, salamanders, "nbinom2", ~DOP, ~ mined + DOY),
+    list(by_site, salamanders, "truncated_poisson", ~ mined + spp, ~1),
+    list(by_site, salamanders, "truncated_nbinom1", ~mined, ~mined),
+    list(by_site, salamanders, "poisson", ~ mined + (1 || site), ~1),
+    list(count ~ mined + (1 | site) + (1 | spp), salamanders, "nbinom2", ~mined, ~1),
+    list(by_nest, owls, "poisson", ~1, ~1),
+    list(by_nest, owls, "nbinom1", ~ FoodTreatment + (1 || Nest), ~1)
+  )
+  for (model in models) {
+    names(model) <- c("formula", "data", "family", "zero", "dispersion")
+    peer <- glmmTMB::glmmTMB(
+      model$formula, model$data, get(model$family, asNamespace("glmmTMB")),
+      ziformula = as.formula(sub("||", "|", deparse(model$zero), fixed = TRUE)),
+      dispformula = model$dispersion
+    )
+    # One model's zero part runs to its bound in one group, which glmmTMB does not report.
+    fit <- suppressWarnings(classes = "longcount_infinite", nbmixed(
+      model$formula, model$data, family = sub("truncated_", "", model$family), zero = model$zero,
+      hurdle = startsWith(model$family, "truncated"), method = "laplace",
+      dispersion = if (length(all.vars(model$dispersion)) > 0) model$dispersion
+    ))
+    expect_near(logLik(fit), logLik(peer), 1e-3, model$family)
+    expect_near(fitted(fit, "subject") / fitted(peer), 1, 0.01, model$family)
+  }
+})
+
+test_that("fits with no random effect are pscl's", {
+  skip_if_not_installed("pscl")
+  articles <- pscl::bioChemists
+  for (family in c("poisson", "negbin")) {
+    for (hurdle in c(FALSE, TRUE)) {
+      fitter <- if (hurdle) pscl::hurdle else pscl::zeroinfl
+      peer <- fitter(art ~ fem + kid5 + ment | ment, articles, dist = family, reltol = 1e-14)
+      fit <- nbmixed(
+        art ~ fem + kid5 + ment, articles, family = family, zero = ~ment, hurdle = hurdle
+      )
+      signs <- rep(c(1, if (hurdle) -1 else 1), c(4, 2))
+      expect_near(c(logLik(fit), fit$coefficients), c(logLik(peer), signs * coef(peer)), 1e-3)
+      expect_near(sqrt(diag(vcov(fit, full = TRUE))[1:6] / diag(vcov(peer))), 1, 0.01)
+      expect_near(fitted(fit), fitted(peer), 1e-3)
+      expect_near(residuals(fit, "pearson"), residuals(peer, "pearson"), 1e-3)
+      expect_near(predict(fit, type = "zero"), predict(peer, type = "prob")[, 1], 1e-3)
+      expect_near(predict(fit, type = "count"), predict(peer, type = "count"), 1e-3)
+    }
+  }
+})
+
+test_that("every combination has the right gradient", {
+  small <- zero_panel(12, 4, zero_sd = 1)
+  small$y[1:4] <- 0
+  small$item <- seq_len(48) %% 5
+  settings <- expand.grid(
+    family = c("negbin", "negbin1"), hurdle = c(FALSE, TRUE), stringsAsFactors = FALSE,
+    random = c("1", "(1 + x | id)", "(1 | id) + (1 | item)"), zero = c("~ x", "~ x + (1 | id)")
+  )
+  withr::local_seed(1)
+  for (i in seq_len(nrow(settings))) {
+    own <- settings[i, ]
+    fit <- suppressWarnings(nbmixed(
+      as.formula(paste("y ~ arm +", own$random)), small, family = own$family, hurdle = own$hurdle,
+      zero = as.formula(own$zero), dispersion = ~x, control = list(max_iterations = 1)
+    ))
+    problem <- fit_problem(fit)
+    at <- c(1, runif(5, -0.4, 0.4), runif(length(lambda_entries(problem)), 0.2, 0.5), 0.7)
+    for (nodes in if (grepl("item", own$random)) 1 else c(1, 3)) {
+      expect_gradient(quadrature_kernel(nodes), problem, at, tolerance = 1e-5)
+    }
+  }
+})
+
+test_that("quadrature is integrate()'s, for a subject with only zeros and a large mean too", {
+  data$y <- data$y * 8 * !data$id %in% c("p1", "p2")
+  for (hurdle in c(FALSE, TRUE)) {
+    fit <- nbmixed(mixed, data, zero = ~arm, hurdle = hurdle, family = "negbin1")
+    eta <- log(predict(fit, type = "count", level = "typical"))
+    chance <- predict(fit, type = "excess")
+    deviation <- sqrt(fit$parameters$estimate[[1]])
+    density <- function(u, rows) {
+      mu <- exp(eta[rows] + deviation * u)
+      size <- mu / parameter_value(fit, "phi")
+      dnorm(u) * prod(reference_response(data$y[rows], mu, size, chance[rows], hurdle))
+    }
+    integrals <- vapply(split(seq_along(eta), data$id), function(rows) {
+      integrate(Vectorize(density, "u"), -9, 9, rows = rows, abs.tol = 0, rel.tol = 1e-8)$value
+    }, 0)
+    expect_near(logLik(fit), sum(log(integrals)), 1e-3)
+  }
+})
+
+test_that("a correlated effect in the zero part has the likelihood of a plain double sum", {
+  data <- zero_panel(40, 8, zero_sd = 1.2)
+  fit <- nbmixed(mixed, data, zero = ~ arm + (1 | id), exposure = weeks)
+  grid <- as.matrix(expand.grid(seq(-6, 6, 0.2), seq(-6, 6, 0.2)))
+  weight <- proportions(exp(-rowSums(grid^2) / 2))
+  effects <- tcrossprod(t(chol(effects_covariance(fit))), grid)
+  mu <- outer(predict(fit, type = "count", level = "typical"), exp(effects[1, ]))
+  logit <- qlogis(predict(fit, type = "excess", level = "typical"))
+  chance <- plogis(outer(logit, effects[2, ], "+"))
+  terms <- reference_response(data$y, mu, parameter_value(fit, "theta"), chance, FALSE)
+  expect_near(logLik(fit), sum(log(exp(rowsum(log(terms), data$id)) %*% weight)), 1e-3)
+  expect_near(fitted(fit), ((1 - chance) * mu) %*% weight, 1e-4)
+  expect_lt(fit$parameters$estimate[[3]], 0)
+  expect_gte(logLik(fit), logLik(update(fit, zero = ~ arm + (1 || id))))
+  expect_equal(unique(ranef(fit)$term), c("(Intercept)", "zero~(Intercept)"))
+})
+
+test_that("predictions, residuals and forecasts agree with simulation", {
+  data <- zero_panel(40, zero_sd = 1)
+  fits <- list(
+    nbmixed(mixed, data, zero = ~ arm + (1 | id), exposure = weeks),
+    nbmixed(mixed, data, zero = ~arm, hurdle = TRUE, dispersion = ~arm),
+    nbmixed(y ~ arm + x, data, zero = ~1, family = "negbin1")
+  )
+  withr::local_pdf(NULL)
+  withr::local_seed(1)
+  for (fit in fits) {
+    drawn <- as.matrix(simulate(fit, 500))
+    expect_near(mean(drawn) / mean(fitted(fit)), 1, 0.02)
+    expect_near(mean(drawn == 0), mean(predict(fit, type = "zero")), 0.01)
+    spread <- (fit$y - fitted(fit)) / residuals(fit, "pearson")
+    expect_near(mean(((drawn - fitted(fit)) / spread)^2), 1, 0.08)
+    expect_near(sd(residuals(fit, "quantile")), 1, 0.15)
+    new <- transform(data[1:2, ], id = "new")
+    forecast <- forecast_counts(fit, new, counts = 0)
+    expect_near(forecast$mean / fitted(fit)[1:2], 1, 1e-3)
+    expect_near(forecast$probability, predict(fit, new, type = "zero"), 1e-3)
+    for (type in c("response", "count", "zero", "excess")) {
+      for (level in c("population", "subject")) {
+        limits <- predict(fit, data[1:2, ], type, level, interval = "confidence")
+        expect_true(all(limits[, "lwr"] < limits[, "fit"] & limits[, "fit"] < limits[, "upr"]))
+      }
+    }
+    expect_gt(length(plot(fit)), 1)
+    expect_true(all(tail(check_model(fit)$holds, 1)))
+    expect_true(all(diag(vcov(fit, correction = "md")) > diag(vcov(fit, "robust"))))
+    expect_equal(nrow(bootstrap_fit(fit, 3)$replicates), 3)
+  }
+  simulated <- cor(t(simulate(fits[[1]], 4000)[1:2, ]))
+  expect_near(count_correlation(fits[[1]])[1, 2], simulated[1, 2], 0.06)
+})
+
+test_that("the overall mean's error is the delta method's, here and in the partners", {
+  fit <- nbmixed(mixed, data, zero = ~arm)
+  new <- data.frame(arm = c("control", "drug"), x = mean(data$x))
+  mean <- function(p) {
+    drug <- 0:1
+    exp(p[[1]] + p[[2]] * drug + p[[3]] * new$x + p[[6]] / 2) * plogis(-p[[4]] - p[[5]] * drug)
+  }
+  slopes <- differences(mean, all_estimates(fit))
+  errors <- sqrt(rowSums((slopes %*% vcov(fit, full = TRUE)) * slopes))
+  expected <- c(mean(all_estimates(fit)), errors)
+  expect_near(predict(fit, new, "response", se.fit = TRUE), expected, 1e-5)
+  expect_output(print(summary(fit)), "In both parts: arm")
+  expect_near(marginal_rates(fit, arm)$estimate[[4]], expected[[2]] / expected[[1]], 1e-8)
+  skip_if_not_installed("emmeans")
+  typical <- predict(fit, new, "response", "typical", se.fit = TRUE)
+  expect_near(typical$fit * exp(fit$parameters$estimate[[1]] / 2), expected[1:2], 1e-8)
+  expect_near(summary(emmeans::emmeans(fit, "arm", type = "response"))[2:3], typical, 1e-5)
+  skip_if_not_installed("marginaleffects")
+  withr::local_environment(list2env(list("%||%" = `%||%`)), warn.conflicts = FALSE)
+  found <- marginaleffects::predictions(fit, newdata = new)
+  expect_near(c(found$estimate, found$std.error), expected, 1e-4)
+})
+
+test_that("no excess zeros is a boundary, and is the simpler fit", {
+  withr::local_seed(3)
+  data$y <- rbinom(nrow(data), 4, 0.4)
+  data$y <- data$y * (1 + 2 * (data$id < "p3"))
+  data$y <- pmax(data$y, rbinom(nrow(data), 1, 0.7))
+  plain <- nbmixed(mixed, data, family = "poisson")
+  expect_silent(fit <- update(plain, zero = ~arm))
+  readings <- function(fit) {
+    c(coef(fit), vcov(fit), logLik(fit), unlist(predict(fit, type = "response", se.fit = TRUE)))
+  }
+  expect_near(readings(fit), readings(plain), 1e-3)
+  expect_output(print(summary(fit)), "no zeros are in excess")
+})
+
+test_that("the zero part is tested against its boundary, and its terms as any others", {
+  fit <- nbmixed(mixed, data, zero = ~1)
+  plain <- nbmixed(mixed, data)
+  statistic <- 2 * as.numeric(logLik(fit) - logLik(plain))
+  p_value <- pchisq(statistic, 1, lower.tail = FALSE) / 2
+  expect_near(tail(unlist(anova(plain, fit)[2, ]), 1) / p_value, 1, 1e-6)
+  expect_near(tail(unlist(variance_test(fit)["excess zeros", ]), 1) / p_value, 1, 0.01)
+  larger <- update(fit, zero = ~arm)
+  expect_near(
+    tail(unlist(drop1(larger, part = "zero")["arm", ]), 1),
+    pchisq(2 * as.numeric(logLik(larger) - logLik(fit)), 1, lower.tail = FALSE), 1e-4
+  )
+  expect_error(anova(fit, update(larger, hurdle = TRUE)), "hurdle")
+})
+
+test_that("separation in the zero part is named", {
+  data$site <- ifelse(data$id %in% c("p1", "p2"), "empty", "other")
+  data$y[data$site == "empty"] <- 0
+  for (hurdle in c(FALSE, TRUE)) {
+    expect_warning(
+      nbmixed(mixed, data, zero = ~site, hurdle = hurdle), "zero~siteother.*zero part separates"
+    )
+  }
+})
+
+test_that("any model of counts shows that it lacks zeros, and its remedy runs", {
+  fits <- list(
+    mixpois(y ~ arm + x, data, id), nbmixed(mixed, data, family = "poisson"),
+    nbmixed(y ~ arm + x, data, family = "poisson")
+  )
+  for (fit in fits) {
+    row <- tail(check_model(fit), 1)
+    expect_false(row$holds)
+    expect_true(tail(check_model(eval(str2lang(row$remedy)))$holds, 1))
+  }
+})
+
+test_that("a fit does not depend on the order of the rows or on the threads", {
+  fit <- nbmixed(mixed, data, zero = ~ arm + (1 | id), dispersion = ~x)
+  expect_same_fit(update(fit, data = data[order(data$x), ]), fit, 1e-5)
+  expect_identical(update(fit, control = list(threads = 1))$coefficients, fit$coefficients)
+})
+
+test_that("other methods refuse these parts, and name one that can", {
+  for (method in c("mcem", "npml", "pql", "mql")) {
+    expect_error(nbmixed(mixed, data, zero = ~1, method = method), "quadrature")
+  }
+  expect_error(nbmixed(mixed, data, hurdle = TRUE), "zero = ~1")
+  expect_error(nbmixed(mixed, data, family = "poisson", dispersion = ~x), "negative binomial")
+  expect_error(nbmixed(mixed, data, zero = ~ (x | id)), "one random intercept")
+  expect_error(nbmixed(mixed, data, ziformula = ~1), "Use `zero`")
+})
