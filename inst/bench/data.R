@@ -38,6 +38,18 @@ mixed_data <- function(subjects, slope_sd) {
   data
 }
 
+inflated_data <- function(size) {
+  data <- mixed_data(1000 * size, 0)
+  transform(data, y = data$y * (runif(nrow(data)) > plogis(-1.2 + 0.5 * data$x1)))
+}
+
+# One count for each patient, of whom a quarter leave before the year ends.
+trial_data <- function(size) {
+  data <- panel_data(650 * size, 1)
+  data$years <- pmin(runif(nrow(data), 0.01, 4), 1)
+  transform(data, y = rnbinom(nrow(data), 2, mu = data$years * exp(0.4 - 0.3 * data$x1)))
+}
+
 # Twenty subjects in each site.
 nested_data <- function(size) {
   data <- panel_data(1000 * size, 8)

@@ -8,6 +8,9 @@ workload <- function(data, ours, peers, target, same = FALSE, ten_million = NA) 
 }
 
 with_errors <- function(fit) {
+  if (!is.object(fit)) {
+    return(fit)
+  }
   tmb <- inherits(fit, "glmmTMB")
   covariance <- if (tmb) vcov(fit)$cond else vcov(fit)
   list(
@@ -56,7 +59,25 @@ real_workload <- function(folder, name, formula, id, time, structure) {
   )
 }
 
+impute_trial <- function(data) {
+  fit <- nbmixed(y ~ x1, data, exposure = "years")
+  impute_dropouts(fit, "x1", 0, planned = 1, strategy = "jump", imputations = 1000)
+}
+
+# dejaVu wants the times of the events, though its result does not depend on them.
+dejavu_trial <- function(data) {
+  patients <- dejaVu::MakeDejaData(data.frame(Id = data$id, arm = data$x1), "arm", "Id")
+  times <- Map(function(y, years) years * seq_len(y) / (y + 1), data$y, data$years)
+  trial <- dejaVu::ImportSim(
+    patients, times, "dropout", study.time = 1, censored.time = data$years
+  )
+  imputed <- dejaVu::Impute(dejaVu::Simfit(trial), dejaVu::weighted_j2r(0), 1000)
+  pooled <- summary(dejaVu::Simfit(imputed, family = "negbin"))
+  list(estimate = log(pooled$treatment.effect), error = pooled$se)
+}
+
 simulated_workloads <- function() {
+  with_intercept <- update(covariates, . ~ . + (1 | id))
   list(
     mixpois = workload(
       function(size) frailty_data(1e5 * size, 10, 1),
@@ -67,7 +88,7 @@ simulated_workloads <- function() {
     corgamma_high_counts = corgamma_workload("exact", rho = 0.999, scale = 1e4, target = NA),
     corgamma_lasting = workload(
       function(size) lasting_data(1000 * size),
-      function(data) corgamma(update(covariates, . ~ . + (1 | id)), data, time = "time"),
+      function(data) corgamma(with_intercept, data, time = "time"),
       glmmtmb(covariates, "(1 | id) + ar1(0 + factor(time) | id)"), 10
     ),
     corgamma_pairwise = corgamma_workload("pairwise"),
@@ -78,6 +99,13 @@ simulated_workloads <- function() {
     nbmixed_slope = nbmixed_workload(
       "(1 + x5 | id)", function(size) mixed_data(1000 * size, 0.4), 30
     ),
+    nbmixed_inflated = workload(
+      inflated_data, function(data) nbmixed(with_intercept, data, zero = ~x1),
+      list(glmmTMB = function(data) {
+        glmmTMB::glmmTMB(with_intercept, data, glmmTMB::nbinom2, ziformula = ~x1)
+      }), 50, same = TRUE
+    ),
+    impute_dropouts = workload(trial_data, impute_trial, list(dejaVu = dejavu_trial), 10),
     nbmixed_nested = nbmixed_workload("(1 | site / id)", nested_data, 10),
     nbmixed_crossed = nbmixed_workload("(1 | id) + (1 | item)", crossed_data, 5, with_lme4 = TRUE),
     countgee_exchangeable = countgee_workload("exchangeable"),

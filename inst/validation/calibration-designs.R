@@ -137,6 +137,52 @@ mixed_designs <- function() {
   )
 }
 
+# The zero part has the logit -1 + 0.5 arm, and any effect there has a correlation of -0.5 with the
+# count's. `size(data, mu)` is the negative binomial size.
+zero_counts <- function(kind, size = function(data, mu) 5, zero_sd = 0, sd = 0.6, time = 1:5) {
+  function(subjects) {
+    data <- visits(subjects, time)
+    effect <- rnorm(subjects)
+    shift <- zero_sd * (sqrt(0.75) * rnorm(subjects) - 0.5 * effect)
+    mu <- exp(log_mean(data) + sd * effect[data$id])
+    least <- if (kind == "hurdle") dnbinom(0, size(data, mu), mu = mu) else 0
+    chance <- if (kind == "none") 0 else plogis(-1 + 0.5 * data$arm + shift[data$id])
+    counts <- qnbinom(runif(nrow(data), least), size(data, mu), mu = mu)
+    transform(data, y = counts * (runif(nrow(data)) > chance))
+  }
+}
+
+zero_designs <- function() {
+  truth <- c(coefficients, "var(Intercept | id)" = 0.36)
+  zeros <- c("zero~(Intercept)" = -1, "zero~arm" = 0.5)
+  design <- function(counts, truth, ..., formula = y ~ arm + x + z + (1 | id),
+                     sizes = c(30L, 300L)) {
+    calibration(counts, function(data) nbmixed(formula, data, ...), truth, 0.5, sizes = sizes)
+  }
+  list(
+    "nbmixed, zeros inflated" = design(zero_counts("excess"), c(truth, zeros), zero = ~arm),
+    "nbmixed, zeros by hurdle" = design(
+      zero_counts("hurdle"), c(truth, zeros), zero = ~arm, hurdle = TRUE
+    ),
+    "nbmixed, zeros with an effect" = design(
+      zero_counts("excess", function(data, mu) 1e12, zero_sd = 1, time = 1:10),
+      c(truth[-4L], zeros), family = "poisson", zero = ~ arm + (1 | id), nodes = 5,
+      sizes = c(30L, 100L)
+    ),
+    "nbmixed, negbin1" = design(
+      zero_counts("none", function(data, mu) mu / 1.5), c(truth, phi = 1.5), family = "negbin1"
+    ),
+    "nbmixed, dispersion" = design(
+      zero_counts("none", function(data, mu) exp(1 - 0.5 * data$arm)),
+      c(truth, "dispersion~(Intercept)" = 1, "dispersion~arm" = -0.5), dispersion = ~arm
+    ),
+    "nbmixed, no random term" = design(
+      zero_counts("none", function(data, mu) 2, sd = 0, time = 1), c(coefficients, theta = 2),
+      formula = count_formula
+    )
+  )
+}
+
 # WLW's hazards are proportional only where there is no effect, so that is its truth.
 event_designs <- function() {
   events <- function(...) {

@@ -23,6 +23,7 @@ replicate_design <- function(design, subjects) {
     return(NULL)
   }
   table <- tidy(fit, conf.int = TRUE, effects = c("fixed", "ran_pars"))
+  table$term[seq_along(fit$coefficients)] <- names(fit$coefficients)
   own <- table[match(names(design$truth), table$term), ]
   tests <- drop1(fit, "z")
   list(
@@ -69,7 +70,8 @@ run_all <- function(designs, task, file) {
   print(read.csv(path), row.names = FALSE)
 }
 
-models <- run_all(c(count_designs(), mixed_designs(), event_designs()), calibrate, "calibration")
+designs <- c(count_designs(), mixed_designs(), zero_designs(), event_designs())
+models <- run_all(designs, calibrate, "calibration")
 tests <- run_all(null_tests(), test_size, "test-sizes")
 moderate <- models[models$subjects > min(sizes) & !models$exception, ]
 stopifnot(

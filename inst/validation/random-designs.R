@@ -7,7 +7,7 @@ design_kinds <- c(
 design_models <- c("frailty", "mixed", "gee", "events")
 
 # The seeds of each set of models. Those of the first go to each of `design_models` in turn.
-design_seeds <- list(standard = 1:5000, lasting = 5001:5360)
+design_seeds <- list(standard = 1:5000, lasting = 5001:5360, zeros = 5361:5630)
 
 random_counts <- function(kind) {
   subjects <- if (kind == "tiny") sample(2:5, 1L) else sample(8:40, 1L)
@@ -185,6 +185,34 @@ try_mixed <- function(data, peers) {
     shortfall("quadrature", fits$auto, lapply(fits[c("plain", "auto_poisson")], objective), 2e-3),
     if (other == "npml") shortfall("npml", fits$other, lapply(fits["plain"], objective))
   ))
+}
+
+try_zeros <- function(data, peers) {
+  share <- sample(c(0, 0.2, 0.6), 1L)
+  data$y <- data$y * (runif(nrow(data)) > share * runif(max(data$id), 0.5, 1.5)[data$id])
+  formula <- if (runif(1L) < 0.75) y ~ arm + x + (1 | id) else y ~ arm + x
+  method <- sample(c("auto", "laplace"), 1L)
+  fit <- function(...) nbmixed(formula, data, method = method, ...)
+  fits <- list(
+    poisson = attempt(fit(family = "poisson")), negbin = attempt(fit()),
+    negbin1 = attempt(fit(family = "negbin1")), dispersion = attempt(fit(dispersion = ~arm)),
+    inflated_poisson = attempt(fit(family = "poisson", zero = ~1)),
+    inflated = attempt(fit(zero = ~1)), by_arm = attempt(fit(zero = ~arm)),
+    hurdle_poisson = attempt(fit(family = "poisson", zero = ~arm, hurdle = TRUE)),
+    hurdle = attempt(fit(zero = ~arm, hurdle = TRUE))
+  )
+  if (runif(1L) < 0.2) {
+    fits$effect <- attempt(fit(zero = ~ 1 + (1 | id)))
+  }
+  nested <- list(
+    negbin1 = "poisson", dispersion = "negbin", inflated_poisson = "poisson",
+    inflated = c("negbin", "inflated_poisson"), by_arm = "inflated", hurdle = "hurdle_poisson",
+    effect = "inflated"
+  )
+  problems <- Map(function(name, smaller) {
+    shortfall(name, fits[[name]], lapply(fits[smaller], objective), 2e-3)
+  }, names(nested), nested)
+  list(fits = fits, problems = unlist(problems))
 }
 
 # Independence is a glm() with the fit's variance function.
