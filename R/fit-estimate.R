@@ -29,6 +29,11 @@ new_estimate <- function(run, problem, parameters, jacobian = diag(nrow(paramete
   inverse <- invert_information(run$information[free, free, drop = FALSE])
   if (anyNA(inverse) && convergence$converged) {
     convergence[c("converged", "status")] <- list(FALSE, "singular")
+  } else if (anyNA(inverse)) {
+    convergence$message <- paste(
+      describe_convergence(convergence),
+      "The information matrix is singular there, so there are no standard errors."
+    )
   }
   bread <- map %*% inverse
   scores <- run$scores_at(run$gamma)

@@ -6,8 +6,7 @@
 
 estimate_compound <- function(problem, spec, control) {
   rough <- replace(control, "tolerance", rough_tolerance)
-  # With more than one node, a subject with only zeros is integrated over both of its modes.
-  kernel <- quadrature_kernel(if (spec$method == "laplace") 1L else 3L)
+  kernel <- quadrature_kernel(search_nodes(problem, spec))
   search <- function(problem) {
     starts <- compound_starts(problem, spec, rough)
     run <- Reduce(better_run, lapply(starts, climb, kernel, problem, spec, rough))
@@ -23,7 +22,32 @@ estimate_compound <- function(problem, spec, control) {
   estimates <- lapply(found, finish_compound, spec, control)
   # The simpler fit comes first, and wins a tie.
   values <- vapply(estimates, `[[`, 0, "objective") - 10 * same_value * seq_along(found)
-  estimates[[c(which.max(values), 1L)[[1L]]]]
+  check_laplace_maximum(estimates[[c(which.max(values), 1L)[[1L]]]], problem, spec)
+}
+
+suits_grid <- function(problem) max(problem$dimension, 0L) <= most_grid_effects
+
+# With more than one node, a subject with only zeros is integrated over both of its modes. An effect
+# on the chance of an excess zero can make any subject's peak flat, which takes more nodes.
+search_nodes <- function(problem, spec) {
+  if (!suits_grid(problem)) {
+    return(if (spec$method == "laplace") 1L else 3L)
+  }
+  if (lane_count(problem) > 1L && !spec$hurdle) c(17L, 7L, 5L)[[max(problem$dimension)]] else 3L
+}
+
+# Between the two modes of a subject with only zeros the curvature passes through zero, and there
+# the Laplace approximation is infinite. A climb that is drawn to such a point finds nothing.
+check_laplace_maximum <- function(estimate, problem, spec) {
+  inflated <- !is.null(problem$parts$zero) && !spec$hurdle
+  if (spec$method == "laplace" && inflated && !estimate$convergence$converged) {
+    abort(
+      "convergence", "The Laplace approximation found no maximum. With excess zeros it can be ",
+      "infinite for a subject whose counts are nearly all zero. ",
+      if (suits_grid(problem)) "Use `method = \"quadrature\"`." else "Try `hurdle = TRUE`."
+    )
+  }
+  estimate
 }
 
 # A part on its way to a bound then has about this much left to gain.

@@ -46,12 +46,17 @@ log_count_share <- function(law, mu, shift = 0) {
   kept - pnbinom(0, count_size(law, mu), mu = mu, lower.tail = FALSE, log.p = TRUE)
 }
 
+# A hurdle's count tends to one as its mean vanishes. Its zeros say nothing about that mean, which
+# may therefore be too large to square.
+bounded_mean <- function(law, mu) if (law$hurdle) pmin(pmax(mu, 1e-100), 1e100) else mu
+
 overall_mean <- function(law, mu, shift = 0) {
-  mu <- pmax(mu, 1e-100 * law$hurdle) # A hurdle's count tends to one as its mean vanishes.
+  mu <- bounded_mean(law, mu)
   mu * exp(log_count_share(law, mu, shift))
 }
 
 overall_square <- function(law, mu, shift = 0) {
+  mu <- bounded_mean(law, mu)
   overall_mean(law, mu, shift) * (1 + mu + mu / count_size(law, mu))
 }
 
@@ -71,6 +76,7 @@ response_density <- function(law, y, mu, shift = 0) {
 
 # As negbin_tails().
 response_tails <- function(law, y, mu, shift = 0) {
+  mu <- bounded_mean(law, mu)
   tails <- negbin_tails(y, count_size(law, mu), mu)
   if (is.null(law$zero)) {
     return(tails)

@@ -27,7 +27,8 @@
 #' @section Excess zeros and dispersion:
 #' The zero part may have one random intercept. With `zero = ~ x + (1 | id)` it is correlated with
 #' the count part's effects for `id`, if there are any; with `(1 || id)` it is independent, as in
-#' glmmTMB. These models are fitted by quadrature or Laplace.
+#' glmmTMB. These models are fitted by quadrature or Laplace. The Laplace approximation can be
+#' infinite for a subject whose counts are nearly all zero, and a fit that is drawn there stops.
 #'
 #' [predict()][predict.longcount] and [marginal_rates()] give the overall mean. The count part's
 #' coefficients are its log rate ratios only for covariates that are not in the zero part, and never

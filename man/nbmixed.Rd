@@ -93,7 +93,8 @@ The coefficients are subject-specific; \link[=predict.longcount]{predict()} give
 
 The zero part may have one random intercept. With \code{zero = ~ x + (1 | id)} it is correlated with
 the count part's effects for \code{id}, if there are any; with \code{(1 || id)} it is independent, as in
-glmmTMB. These models are fitted by quadrature or Laplace.
+glmmTMB. These models are fitted by quadrature or Laplace. The Laplace approximation can be
+infinite for a subject whose counts are nearly all zero, and a fit that is drawn there stops.
 
 \link[=predict.longcount]{predict()} and \code{\link[=marginal_rates]{marginal_rates()}} give the overall mean. The count part's
 coefficients are its log rate ratios only for covariates that are not in the zero part, and never

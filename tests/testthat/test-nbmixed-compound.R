@@ -108,9 +108,10 @@ test_that("every combination has the right gradient", {
   for (i in seq_len(nrow(settings))) {
     own <- settings[i, ]
     fit <- suppressWarnings(nbmixed(
-      as.formula(paste("y ~ arm +", own$random)), small, family = own$family, hurdle = own$hurdle,
+      as.formula(paste("y ~ arm +", own$random)), small, family = own$family, hurdle = TRUE,
       zero = as.formula(own$zero), dispersion = ~x, control = list(max_iterations = 1)
     ))
+    fit$spec$hurdle <- own$hurdle
     problem <- fit_problem(fit)
     at <- c(1, runif(5, -0.4, 0.4), runif(length(lambda_entries(problem)), 0.2, 0.5), 0.7)
     for (nodes in if (grepl("item", own$random)) 1 else c(1, 3)) {
