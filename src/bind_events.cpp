@@ -21,6 +21,7 @@ lc::RiskTable as_risk_table(const Rcpp::List& problem) {
           lc::view_indices(problem["leaving"]),
           lc::view_indices(problem["subject"]),
           column("weights"),
+          column("cohort"),
           column("discount"),
           column("multiplier"),
           Rcpp::as<bool>(problem["efron"]),

@@ -29,6 +29,8 @@ JointIntegral::JointIntegral(double xi, double alpha) : xi_(xi), alpha_(alpha) {
 
 JointIntegral::Sums JointIntegral::sum_nodes(const History& history) const {
   constexpr int kMostSteps = 200;
+  // Twice what the slowest tail needs, at the limits of xi and alpha. More means that it diverges.
+  constexpr int kMostNodes = 250000;
   constexpr double kVanished = -36.0;  // A double cannot show a term this far below the peak.
   const double shape = 1.0 / xi_;
   const double count = history.events + alpha_ * history.deaths;
@@ -65,6 +67,9 @@ JointIntegral::Sums JointIntegral::sum_nodes(const History& history) const {
       const double fall = height(s, u, power) - peak;
       if (!(fall > kVanished)) {
         break;
+      }
+      if (k > kMostNodes) {
+        return {kNotANumber, kNotANumber, kNotANumber, kNotANumber, kNotANumber};
       }
       const double weight = std::exp(fall);
       total += weight;

@@ -20,7 +20,8 @@ class PartialLikelihood::Stratum {
         size_(table_.x.rows()),
         first_(table_.strata[stratum]),
         end_(table_.strata[stratum + 1]),
-        risk_set_(size_ + 1, eta.segment(first_, end_ - first_).mean()),
+        risk_set_(size_ + 1, eta.segment(first_, end_ - first_).mean(),
+                  table_.discount.size() / table_.rows()),
         sums_(size_ + 1),
         tied_(size_ + 1),
         increment_(size_ + 1),
@@ -66,7 +67,8 @@ class PartialLikelihood::Stratum {
   void join(Index row) {
     const double weight = weight_of(row);
     members_[row] = risk_set_.join(eta_[row] + (weight == 1.0 ? 0.0 : std::log(weight)),
-                                   table_.stop[row] == kInfinity, covariates(row));
+                                   table_.stop[row] == kInfinity ? whole(table_.cohort[row]) : 0,
+                                   covariates(row));
     charge(row, -1.0, members_[row].band->hazard);
   }
 
@@ -104,8 +106,8 @@ class PartialLikelihood::Stratum {
   // The events among rows `first` to `end`, which share a time. Efron's correction takes them out
   // of the risk set a fraction at a time.
   void add_events(Index first, Index end, Evaluation& part) {
-    const double level =
-        risk_set_.total(table_.discount.size() > 0 ? table_.discount[first] : 1.0, sums_);
+    const double level = risk_set_.total(
+        [&](Index cohort) { return table_.discount[(cohort - 1) * table_.rows() + first]; }, sums_);
     const double multiplier = table_.multiplier.size() > 0 ? table_.multiplier[first] : 1.0;
     double events = 0.0;
     double weight = 0.0;

@@ -25,9 +25,11 @@ struct RiskTable {
   IndexView leaving;    // The rows, from 1, by stratum and then by falling start.
   IndexView subject;    // Of each row, from 1.
   ArrayView frequency;  // Of each subject.
-  // Each of these is empty or has a value per row. A row whose stop is infinite is a dead subject
-  // of the Ghosh-Lin model, and its weight at an event time is multiplied by the `discount` of
-  // that event's row. `multiplier` scales everything that an event time adds.
+  // These may be empty. A row whose stop is infinite is a dead subject of the Ghosh-Lin model, in a
+  // `cohort` numbered from 1. `discount` has a column for each cohort, whose weights at an event
+  // time are multiplied by the value in that event's row. `multiplier` has a value per row, and
+  // scales everything that an event time adds.
+  ArrayView cohort;
   ArrayView discount;
   ArrayView multiplier;
   bool efron;

@@ -21,7 +21,7 @@ class RiskSet {
   struct Band {
     double key;
     double level;  // The log of its scale.
-    bool discounted;
+    Index cohort;  // 0 for rows that count in full.
     Index rows;
     double share;                   // Its scale over the risk set's, at the last total().
     std::vector<long double> sums;  // Of score * (1, x).
@@ -32,17 +32,18 @@ class RiskSet {
     double score;
   };
 
-  // Scores near exp(centre) share one band.
-  RiskSet(Index size, double centre) : size_(size), centre_(centre) {}
+  // Scores near exp(centre) share one band, but for each of the `cohorts` that are discounted.
+  RiskSet(Index size, double centre, Index cohorts)
+      : size_(size), centre_(centre), cohorts_(cohorts) {}
 
-  Member join(double log_score, bool discounted, const double* x) {
+  Member join(double log_score, Index cohort, const double* x) {
     const double step = std::floor((log_score - centre_) / kWidth + 0.5);
-    const double key = 2.0 * step + (discounted ? 1.0 : 0.0);
+    const double key = real(cohorts_ + 1) * step + real(cohort);
     Band& band = bands_[key];
     if (band.sums.empty()) {
       band = {key,
               centre_ + kWidth * step,
-              discounted,
+              cohort,
               0,
               0.0,
               std::vector<long double>(size_, 0.0L),
@@ -63,13 +64,14 @@ class RiskSet {
     member.band = nullptr;
   }
 
-  // Sets `sums` on a scale whose log is returned. Discounted rows count `discount` times.
-  double total(double discount, Vector& sums) {
+  // Sets `sums` on a scale whose log is returned. A cohort's rows count discount(cohort) times.
+  template <typename Discount>
+  double total(const Discount& discount, Vector& sums) {
     sums.setZero();
     const double top = bands_.empty() ? kNotANumber : bands_.begin()->second.level;
     for_each_near_top([&](Band& band) {
       band.share = (band.level == top ? 1.0 : std::exp(band.level - top)) *
-                   (band.discounted ? discount : 1.0);
+                   (band.cohort > 0 ? discount(band.cohort) : 1.0);
       for (Index j = 0; j < size_; ++j) {
         sums[j] += band.share * static_cast<double>(band.sums[j]);
       }
@@ -109,6 +111,7 @@ class RiskSet {
 
   Index size_;
   double centre_;
+  Index cohorts_;
   std::map<double, Band, std::greater<>> bands_;
 };
 
