@@ -36,5 +36,7 @@ with_fields <- function(record, fields) {
 
 # The rows of two lists of vectors and matrices, one after the other.
 join_rows <- function(first, second) {
-  Map(function(a, b) if (is.matrix(a)) rbind(a, b) else c(a, b), first, second[names(first)])
+  Map(function(a, b) {
+    if (is.list(a)) join_rows(a, b) else if (is.matrix(a)) rbind(a, b) else c(a, b)
+  }, first, second[names(first)])
 }

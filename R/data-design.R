@@ -18,7 +18,8 @@
 #' @param occasion An integer vector that numbers the distinct times.
 #' @param source,start,stop,number,stratum,terminal Vectors for events: each row's row in the frame,
 #'   the ends of its interval, which event it waits for, its stratum, and whether it ends in death.
-#' @param discount,inflation,censoring Censoring weights: see `with_dead_rows()`.
+#' @param observed A double vector: 0 for a row before its subject's entry or in a gap, or else 1.
+#' @param cohort,discount,inflation,censoring Censoring weights: see `with_dead_rows()`.
 #' @param lag_time,individual Vectors for a correlogram: see `lag_pairs()`.
 #' @return A list of those fields.
 #' @noRd
@@ -26,7 +27,7 @@ new_design <- function(x, offset, y, panel, weights, parts = list(), time = NULL
                        z = NULL, groups = NULL, occasion = NULL, source = NULL, start = NULL,
                        stop = NULL, number = NULL, stratum = NULL, terminal = NULL, discount = NULL,
                        inflation = NULL, censoring = NULL, lag_time = NULL, individual = NULL,
-                       sampling = NULL, cluster = NULL) {
+                       sampling = NULL, cluster = NULL, cohort = NULL, observed = NULL) {
   stopifnot(
     nrow(x) == length(y), length(offset) == length(y), length(weights) == length(panel$ids),
     names(parts) %in% names(part_kinds)

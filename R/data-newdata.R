@@ -40,7 +40,19 @@ check_new_rows <- function(frame, data, name) {
 new_whole_frame <- function(fit, data, offsets = TRUE, make_frame = new_frame) {
   columns <- setdiff(names(fit$columns), c("offset", "exposure"))
   frame <- make_frame(fit, data, columns = columns, offsets = offsets, response = TRUE)
-  add_part_variables(frame, lapply(fit$parts, `[[`, "terms"), new_data(fit, data, "newdata"))
+  parts <- lapply(fit$parts, `[[`, "terms")
+  with_fitted_levels(add_part_variables(frame, parts, new_data(fit, data, "newdata")), fit)
+}
+
+# A frame's text and factors with the levels of every part's recipe, however few its rows.
+with_fitted_levels <- function(frame, fit) {
+  for (part in c("mean", names(fit$parts))) {
+    recipe <- fit$parts[[part]] %||% fit
+    names <- as.character(names(recipe$xlevels))
+    columns <- if (part == "mean") names else sprintf("(%s)", part_names(part, names))
+    frame[columns] <- match_classes(setNames(frame[columns], names), recipe, "newdata")
+  }
+  frame
 }
 
 # The `x` and `offset` of each part other than the mean, for new data or (if NULL) the fitted rows.
@@ -162,4 +174,11 @@ frame_design <- function(recipe, frame, offsets = TRUE) {
     x = design_matrix(recipe$terms, frame, recipe$contrasts),
     offset = if (offsets) frame_offset(frame) else numeric(nrow(frame))
   )
+}
+
+# `values` has an element for each row of `data`, which may be NULL.
+check_complete_rows <- function(data, values, name = "newdata") {
+  if (!is.null(data) && anyNA(values)) {
+    abort("data", backtick(name), " has missing values in ", name_rows(data, is.na(values)), ".")
+  }
 }

@@ -27,8 +27,9 @@
 #' @param rows,pairs,gaps For estimating equations: see `gee_problem()`.
 #' @param start,stop,weibull The ends of each row's time at risk, and whether the rate has a shape.
 #' @param death,observed Double vectors of 0 and 1: see src/core/events/joint_frailty.h.
-#' @param order,subject,stratum,strata,leaving,row_weights,discount,multiplier,efron,frequencies
+#' @param order,subject,stratum,strata,leaving,row_weights,cohort,discount,multiplier,efron
 #'   Risk sets: see `risk_problem()`.
+#' @param frequencies One logical: whether their weights are whole numbers of subjects.
 #' @return A list of those fields.
 #' @noRd
 new_problem <- function(y, offset, x = NULL, scaling = NULL, names = NULL, parts = list(),
@@ -43,7 +44,7 @@ new_problem <- function(y, offset, x = NULL, scaling = NULL, names = NULL, parts
                         order = NULL, subject = NULL, stratum = NULL, strata = NULL, leaving = NULL,
                         row_weights = NULL, discount = NULL, multiplier = NULL, efron = NULL,
                         frequencies = NULL, linear_variance = NULL, hurdle = NULL, vanished = NULL,
-                        death = NULL, observed = NULL) {
+                        death = NULL, observed = NULL, cohort = NULL) {
   stopifnot(is.double(y), is.double(offset), length(offset) == length(y))
   as.list(environment())
 }

@@ -22,6 +22,7 @@
 #' @param times,matrix A character vector of a working correlation's times, and its fixed matrix.
 #' @param events One number: how many of a subject's events have a stratum each.
 #' @param cuts A double vector of more times at which to cut the rows, to match another fit's.
+#' @param origin One number: the time at which a joint model's frailties are gamma.
 #' @param apart One logical: whether rows that could be merged are kept apart.
 #' @return A list of those fields but the first, whose class names the engine.
 #' @noRd
@@ -32,7 +33,8 @@ new_spec <- function(engine, fitter, likelihood, variant = NULL,
                      family = NULL, rate = NULL, process = NULL, correlation = NULL, max_lag = NULL,
                      nodes = NULL, points = NULL, ties = NULL, by_event = NULL, max_events = NULL,
                      baseline = NULL, breaks = NULL, random = NULL, times = NULL, matrix = NULL,
-                     events = NULL, cuts = NULL, apart = NULL, hurdle = NULL, parts = NULL) {
+                     events = NULL, cuts = NULL, apart = NULL, hurdle = NULL, parts = NULL,
+                     origin = NULL) {
   stopifnot(
     likelihood %in% c(true_likelihoods, "composite", "partial", "pseudo", "none"),
     vcov %in% c("model", "robust"), test %in% c("lrt", "wald"), is.list(held)

@@ -33,10 +33,13 @@ rate_contrasts <- function(rates, covariance, level, df, counts) {
   )
 }
 
-# Each `group`'s patients, events and time at risk. The arguments have an element for each row.
-group_counts <- function(group, patient, frequency, events, exposure) {
-  first <- !duplicated(cbind(as.integer(group), patient))
-  sums <- sum_at(frequency * cbind(first, events, exposure), as.integer(group), nlevels(group))
+# Each `group`'s patients, and its events and time at risk `until` a time. The other arguments have
+# an element for each row of the frame.
+group_counts <- function(frame, events, group, patient, frequency, until = Inf) {
+  overrun <- pmax((frame[["(stop)"]] %||% 0) - until, 0)
+  first <- !duplicated(patient * as.double(nlevels(group)) + as.integer(group))
+  totals <- cbind(first, events * (overrun == 0), pmax(time_at_risk(frame) - overrun, 0))
+  sums <- sum_at(frequency * totals, as.integer(group), nlevels(group))
   setNames(as.data.frame(sums), c("patients", "events", "exposure"))
 }
 

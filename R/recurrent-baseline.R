@@ -48,3 +48,67 @@ cox_row_scores <- function(fit) {
   risk <- fitted_risk(with_rows_apart(fit))
   by_source(fit, risk, risk$score)
 }
+
+# A stratum's steps, with the variance of their sum at fixed coefficients, and its covariance with
+# the coefficients (which is zero under the model).
+baseline_moments <- function(fit, risk, stratum, inference) {
+  problem <- risk$problem
+  steps <- baseline_steps(problem, risk, stratum)
+  steps$end <- max(risk$design$censoring$end %||% problem$stop[problem$stratum == stratum])
+  if (!identical(inference$type, "robust") || length(steps$time) == 0L) {
+    return(c(steps, list(own_variance = cumsum(steps$variance), covariance = 0)))
+  }
+  martingales <- baseline_martingales(risk, stratum, steps)
+  moments <- unit_moments(
+    martingales$rows, martingales$integrals, fit$subjects,
+    fit$influence[, !is.na(fit$coefficients), drop = FALSE]
+  )
+  moments <- take_rows(moments, martingales$at)
+  c(steps, list(own_variance = moments$variance, covariance = moments$covariance))
+}
+
+# The `rows` and `integrals` whose sum is a subject's influence on the steps that are `counted`.
+# They are on a grid that has any censoring times too, in which the steps are `at` some positions.
+baseline_martingales <- function(risk, stratum, steps, counted = TRUE) {
+  problem <- risk$problem
+  ends <- risk$design$censoring
+  grid <- sort(unique(c(steps$time, ends$end[!as.logical(ends$died)])))
+  at <- match(steps$time, grid)
+  on_grid <- function(x, at) replace(numeric(length(grid)), at, x)
+  own <- which(problem$stratum == stratum)
+  dead <- problem$stop[own] == Inf
+  subject <- problem$subject[own]
+  score <- exp(problem$offset[own] + drop(risk$beta %*% problem$x[, own, drop = FALSE])) *
+    problem$row_weights[own] / problem$weights[subject]
+  integrand <- on_grid(counted * steps$hazard / steps$events, at)
+  # After the problem's rows comes one for each subject, for its censoring.
+  extra <- numeric(length(ends$end))
+  rows <- grid_rows(problem$start[own], problem$stop[own], grid, subject)
+  if (length(extra) > 0L) {
+    reach <- censoring_reach(ends$end, ends$died, grid)
+    rows <- join_rows(rows, list(entry = 0L * reach, exit = reach, subject = seq_along(reach)))
+  }
+  living <- martingale_integral(
+    c(problem$y[own], extra), c(score * !dead, extra), integrand, on_grid(steps$hazard, at)
+  )
+  weighted <- Map(function(censoring, cohort) {
+    hazard <- on_grid(steps$hazard * steps$discount[, cohort], at)
+    leaving <- match(censoring$time, grid)
+    # Censoring at c raises the weights of those dead by then, at each later step.
+    so_far <- dead_sums(problem, risk$beta, stratum, cohort, censoring$time)[, 1L]
+    lost <- on_grid(so_far * censoring_scale(censoring), leaving)
+    exposed <- cumsum(integrand * hazard)
+    by_censoring <- function(integrand, multiplier) {
+      martingale_integral(
+        c(0 * own, censoring$censored), c(0 * own, censoring$member), integrand,
+        on_grid(censoring$hazard, leaving), multiplier
+      )
+    }
+    in_cohort <- c(score * (dead & problem$cohort[own] == cohort), extra)
+    list(
+      martingale_integral(0, in_cohort, integrand, hazard), by_censoring(lost, exposed),
+      by_censoring(-lost * exposed, 1)
+    )
+  }, ends$cohorts, seq_along(ends$cohorts))
+  list(rows = rows, integrals = c(list(living), do.call(c, weighted)), at = at)
+}

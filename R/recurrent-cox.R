@@ -22,7 +22,8 @@ risk_problem <- function(design, spec) {
     weights = design$weights, stratum = stratum,
     row_weights = if (is.null(design$inflation)) weights else weights * design$inflation[order],
     strata = c(0L, if (stratified) which(diff(stratum) != 0), length(order)),
-    leaving = falling(start, stratum), discount = design$discount[order],
+    leaving = falling(start, stratum), discount = take_rows(design$discount, order),
+    cohort = design$cohort[order],
     efron = spec$ties == "efron",
     frequencies = is.null(design$sampling) && cpp_all_whole(design$weights)
   )
@@ -157,7 +158,7 @@ baseline_steps <- function(problem, details, stratum) {
   hazard <- exp(details$log_hazard[rows])
   list(
     time = problem$stop[rows], hazard = hazard, variance = details$step_variance[rows] * hazard^2,
-    mean = details$hazard_mean[rows, , drop = FALSE], discount = problem$discount[rows],
+    mean = details$hazard_mean[rows, , drop = FALSE], discount = take_rows(problem$discount, rows),
     events = as.vector(rowsum(problem$row_weights[events], problem$stop[events]))
   )
 }

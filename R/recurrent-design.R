@@ -9,7 +9,8 @@
 #'   leaves out stays, with no length and no event.
 #' @noRd
 event_design <- function(frame, terms, contrasts, spec) {
-  x <- event_matrix(terms, frame, contrasts, spec)
+  own <- if (is.null(spec$parts)) contrasts else own_contrasts(contrasts, terms)
+  x <- event_matrix(terms, frame, own, spec)
   rows <- list(
     source = seq_len(nrow(frame)), start = frame[["(start)"]], stop = frame[["(stop)"]],
     y = frame[["(counted)"]], number = frame[["(number)"]], offset = frame_offset(frame),
@@ -37,7 +38,12 @@ event_design <- function(frame, terms, contrasts, spec) {
     rows <- cover_events(rows, panel$subject)
   }
   x <- model_columns(x, rows$number, rows$stop, spec)
-  with_fields(new_design(x, rows$offset, rows$y, panel, units$weights), c(rows, units))
+  parts <- lapply(part_frames(frame), function(own) {
+    part <- part_design(own, contrasts)
+    x <- keep_matrix_attributes(part$x[rows$source, , drop = FALSE], part$x)
+    list(x = model_columns(x, rows$number, rows$stop, spec), offset = part$offset[rows$source])
+  })
+  with_fields(new_design(x, rows$offset, rows$y, panel, units$weights, parts), c(rows, units))
 }
 
 frame_strata <- function(frame) {

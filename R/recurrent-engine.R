@@ -16,6 +16,9 @@
 #' @param expected,row_scores `function(fit)`: each row's expected events given any frailty, and its
 #'   share of the score.
 #' @param curves `function(fit, curves, times, inference, replicates)`: see `mean_functions()`.
+#' @param review `function(fit, design)`: the fit, after any warning of the model's own.
+#' @param more_plots `function(fit)`: its other panels.
+#' @param fitted_curve `function(fit, group, table)`: the fitted means beside a `mean_table()`.
 #' @param mean_errors `function(fit, curves, shares, times, inference, replicates)`: see
 #'   recurrent-standardised.R.
 #' @param generator `function(fit, design)`: a `baseline`, and each row's `score` against it.
@@ -30,7 +33,9 @@ event_engine <- function(name, ..., estimate = estimate_cox, intercept = FALSE, 
                          lay_out = function(rows, ...) rows, numbered = FALSE, risk_rows = identity,
                          frailties = NULL, expected = cox_expected, row_scores = cox_row_scores,
                          curves = fitted_cox_curves, generator = cox_generator, has_totals = FALSE,
-                         allows_death = FALSE, clock = "Time", mean_errors = cox_mean_errors) {
+                         allows_death = FALSE, clock = "Time", mean_errors = cox_mean_errors,
+                         review = function(fit, design) fit, more_plots = nothing,
+                         fitted_curve = fitted_group_means) {
   shared <- new_engine(
     ..., estimate = estimate, intercept = intercept, parametric = parametric,
     design = function(fit) event_design(fit$model, fit$terms, fit_contrasts(fit), fit$spec),

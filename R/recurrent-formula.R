@@ -4,8 +4,8 @@
 # A data request whose response is the event, with `start`, `stop` and `strata` among its columns
 # and the user's own formula as `original`. `stratifying` names any variables that stand for strata
 # in an interaction.
-event_request <- function(call, formula, data, na_action, caller) {
-  request <- data_request(call, formula, data, na_action, caller, allowed = "strata")
+event_request <- function(call, formula, data, na_action, caller, parts = list()) {
+  request <- data_request(call, formula, data, na_action, caller, allowed = "strata", parts = parts)
   request$original <- request$formula <- written_out(request$formula, request$data)
   surv <- surv_arguments(request)
   request <- take_out_strata(request)

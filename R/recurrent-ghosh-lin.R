@@ -1,5 +1,5 @@
 # The Ghosh-Lin model. A subject who died at D stays at risk at t with the weight G(t-) / G(D-),
-# where G is the Kaplan-Meier estimate of staying uncensored. At one time, death comes first.
+# where G is the chance of staying uncensored in its cohort: see recurrent-censoring.R.
 
 model_engine.longcount_ghosh_lin <- function(spec) { # nolint: object_name_linter.
   event_engine(
@@ -7,85 +7,121 @@ model_engine.longcount_ghosh_lin <- function(spec) { # nolint: object_name_linte
     estimate = function(spec, design, control) {
       estimate_cox(spec, with_dead_rows(design), control, censoring_scores)
     },
-    check_columns = function(columns) {
-      if (is.null(columns$terminal)) {
-        abort("argument", "The Ghosh-Lin model needs `terminal`, the column that marks deaths.")
+    check_columns = function(columns) require_terminal(columns, "The Ghosh-Lin model"),
+    lay_out = function(rows, frame, ...) c(rows, list(cohort = censoring_cohorts(frame))),
+    review = review_censoring,
+    notes = function(fit) {
+      if (!is.null(fit$columns$censoring)) {
+        groups <- backtick(all.vars(fit$columns$censoring))
+        paste0("Censoring is estimated in each group of ", enumerate(groups), ".")
       }
     }
   )
 }
 
-# Each subject's `end`, whether it `died`, its `last` row, and the censoring times' table.
-censoring_process <- function(design) {
-  sorted <- order(design$panel$subject, design$stop, design$start)
-  last <- sorted[design$panel$edges[-1L]]
-  end <- design$stop[last]
-  died <- subject_sums(design$terminal, design$panel) > 0
-  time <- sort(unique(end[!died]))
-  censored <- sum_at(design$weights[!died], match(end[!died], time), length(time))
-  # The number of censoring times at which each subject is at risk.
-  reach <- ifelse(died, findInterval(end, time, left.open = TRUE), findInterval(end, time))
-  at_risk <- rev(cumsum(rev(sum_at(design$weights, reach, length(time)))))
-  list(
-    last = last, end = end, died = died, time = time, reach = reach, hazard = censored / at_risk,
-    remaining = at_risk - censored
-  )
+# The column that a `censoring` formula stands for, or NULL.
+censoring_column <- function(formula) {
+  if (!inherits(formula, "formula") || length(formula) != 2L) {
+    abort("argument", "`censoring` must be a formula of groups, such as `~ treatment`.")
+  }
+  variables <- as.list(attr(terms(formula), "variables"))[-1L]
+  if (length(variables) > 0L) as.call(c(quote(base::interaction), variables, drop = TRUE))
 }
 
-check_one_origin <- function(design) {
-  origin <- min(design$start)
-  end <- tapply(design$stop, design$panel$subject, max)
-  unobserved <- end - origin - subject_sums(design$stop - design$start, design$panel)
+censoring_cohorts <- function(frame) {
+  if (is.null(frame[["(censoring)"]])) {
+    return(rep(1, nrow(frame)))
+  }
+  cohort <- as.double(factor(frame[["(censoring)"]]))
+  id <- frame[["(id)"]]
   refuse_subjects(
-    design$panel$ids, unobserved > 10 * instant(design$start, design$stop),
-    "enters late or has a gap (or a row that was left out)",
+    id, cohort != cohort[match(id, id)], "is in more than one group of `censoring`",
+    "Use the groups at entry."
+  )
+  # Each cohort has a curve of its own, which a handful of subjects cannot give.
+  if (max(cohort) > max(length(unique(id)) / 5, 2)) {
+    abort(
+      "data", "`censoring` makes ", count_items(max(cohort), "group"), ", which leaves under five ",
+      "subjects for each. Use fewer groups, with cut() for a measurement."
+    )
+  }
+  cohort
+}
+
+# Adds an endless row for each death, whose weight has the `inflation` 1 / G(D-). Every row has the
+# `discount` G(stop-) of each cohort. `censoring` has the subjects' ends, and each cohort's process.
+with_dead_rows <- function(design) {
+  check_one_origin(
+    design,
     "The Ghosh-Lin model needs unbroken follow-up from one origin; `model = \"ag\"` does not."
   )
-}
-
-# Adds an endless row for each death. Its weight has the `inflation` 1 / G(D-), and every row has
-# the `discount` G(stop-).
-with_dead_rows <- function(design) {
-  check_one_origin(design)
-  censoring <- censoring_process(design)
-  uncensored <- function(time) {
-    c(1, cumprod(1 - censoring$hazard))[findInterval(time, censoring$time, left.open = TRUE) + 1L]
-  }
-  rows <- c(seq_along(design$y), censoring$last[censoring$died])
+  ends <- subject_ends(design)
+  design$cohort <- as.double(factor(design$cohort))
+  cohorts <- lapply(seq_len(max(design$cohort)), function(cohort) {
+    censoring_process(ends$end, ends$died, design$weights * (design$cohort[ends$last] == cohort))
+  })
+  rows <- c(seq_along(design$y), ends$last[ends$died])
   dead <- seq_along(rows) > length(design$y)
   design <- with_fields(design, take_rows(design[row_fields(design)], rows))
   design$panel <- list(subject = design$panel$subject[rows], ids = design$panel$ids)
-  design$discount <- uncensored(design$stop)
-  design$inflation <- ifelse(dead, 1 / design$discount, 1)
+  design$discount <- do.call(cbind, lapply(cohorts, uncensored_chance, design$stop))
+  design$inflation <- ifelse(dead, 1 / design$discount[cbind(seq_along(rows), design$cohort)], 1)
   design$start[dead] <- design$stop[dead]
   design$stop[dead] <- Inf
   design$y[dead] <- 0
-  with_fields(design, list(censoring = censoring))
+  with_fields(design, list(censoring = c(ends, list(cohorts = cohorts))))
 }
 
 # Each subject's share of the score that comes from estimating G. q(c) is the part of the score
 # that the weights would lose if a subject were censored at c: that of the dead at later events.
 censoring_scores <- function(design, problem, details, gamma) {
-  censoring <- design$censoring
-  q <- matrix(0, length(censoring$time), length(gamma))
-  for (stratum in unique(problem$stratum[problem$y > 0])) {
-    dead <- rev(which(problem$stratum == stratum & problem$stop == Inf))
-    x <- t(problem$x[, dead, drop = FALSE])
-    score <- problem$row_weights[dead] * exp(problem$offset[dead] + drop(x %*% gamma))
-    first <- findInterval(problem$start[dead], censoring$time, left.open = TRUE) + 1L
-    so_far <- running_sums(sum_at(score * cbind(rep(1, length(dead)), x), first, nrow(q)))
-    steps <- baseline_steps(problem, details, stratum)
-    before <- findInterval(steps$time, censoring$time, left.open = TRUE)
-    to_come <- running_sums(
-      sum_at(steps$discount * steps$hazard * cbind(1, steps$mean), before, nrow(q)), TRUE
-    )
-    q <- q + so_far[, -1L, drop = FALSE] * to_come[, 1L] -
-      so_far[, 1L] * to_come[, -1L, drop = FALSE]
-  }
-  jump <- rbind(
-    matrix(0, 1L, ncol(q)), q * ifelse(censoring$remaining > 1e-9, 1 / censoring$remaining, 0)
-  )
-  at <- censoring$reach + 1L
-  jump[at, , drop = FALSE] * (!censoring$died) -
-    running_sums(jump * c(0, censoring$hazard))[at, , drop = FALSE]
+  Reduce(`+`, Map(function(censoring, cohort) {
+    q <- matrix(0, length(censoring$time), length(gamma))
+    for (stratum in unique(problem$stratum[problem$y > 0])) {
+      so_far <- dead_sums(problem, gamma, stratum, cohort, censoring$time)
+      steps <- baseline_steps(problem, details, stratum)
+      before <- findInterval(steps$time, censoring$time, left.open = TRUE)
+      exposed <- steps$discount[, cohort] * steps$hazard * cbind(1, steps$mean)
+      to_come <- running_sums(sum_at(exposed, before, nrow(q)), TRUE)
+      q <- q + so_far[, -1L, drop = FALSE] * to_come[, 1L] -
+        so_far[, 1L] * to_come[, -1L, drop = FALSE]
+    }
+    censoring_influence(censoring, q)
+  }, design$censoring$cohorts, seq_along(design$censoring$cohorts)))
 }
+
+# Warns if a covariate predicts censoring within the cohorts, by a Cox model for censoring.
+review_censoring <- function(fit, design) {
+  if (!any(design$terminal > 0)) {
+    label <- argument_labels(fit$columns)$terminal
+    inform("data", label, " marks no death, so this is the Andersen-Gill fit.")
+    return(fit)
+  }
+  ends <- subject_ends(design)
+  if (!fit$control$check || ncol(design$x) == 0L || all(ends$died)) {
+    return(fit)
+  }
+  design$y <- replace(0 * design$y, ends$last[!ends$died], 1)
+  design[c("stratum", "offset")] <- list(design$cohort, 0 * design$offset)
+  problem <- risk_problem(design, fit$spec)
+  problem$x <- centred_covariates(design, stratum_means(design), problem, diag(ncol(design$x)), 1L)
+  at_zero <- evaluate_kernel(cpp_partial_likelihood, problem, numeric(ncol(design$x)), fit$control)
+  # A covariate that is constant in each cohort has no information but rounding.
+  seen <- diag(at_zero$information) > 1e-9 * sum(design$y) * apply(design$x, 2L, var)
+  p <- pchisq(at_zero$gradient^2 / diag(at_zero$information), 1, lower.tail = FALSE)
+  plain <- which(seen & p * sum(seen) < plain_dependence)
+  if (length(plain) == 0L) {
+    return(fit)
+  }
+  terms <- unique(attr(fit$terms, "term.labels")[fit$assign[plain]])
+  caution <- paste0(
+    "Censoring depends on ", enumerate(backtick(terms)), " (p ", format_p(min(p[plain])), "), ",
+    "which biases the Ghosh-Lin estimates. Add such a covariate to the groups, as in ",
+    "`censoring = ~ ", terms[[1L]], "`, after cut() if it is a measurement."
+  )
+  warn("misfit", caution)
+  with_fields(fit, list(cautions = c(fit$cautions, caution)))
+}
+
+# The chance of that warning when censoring depends on no covariate.
+plain_dependence <- 0.005

@@ -40,12 +40,24 @@ mean_cumulative <- function(formula, data = NULL, id, ..., terminal, times = NUL
   check_level(level)
   simultaneous <- choose_option(simultaneous)
   call <- written_call("mean_cumulative")
-  request <- event_request(call, formula, data, na.action, parent.frame())
+  frame <- grouped_events(call, formula, data, na.action, parent.frame(), simultaneous)
+  mean_table(frame, frame_groups(frame), check_times(times), level)
+}
+
+# The frame of a formula whose right side is groups.
+grouped_events <- function(call, formula, data, na_action, caller, simultaneous) {
+  request <- event_request(call, formula, data, na_action, caller)
   if (!is.null(request$columns$strata)) {
     abort("argument", "Name the groups without strata().")
   }
-  frame <- event_frame(request, simultaneous)
-  mean_table(frame, frame_groups(frame), check_times(times), level)
+  event_frame(request, simultaneous)
+}
+
+event_process_rows <- function(frame, panel) {
+  list(
+    start = frame[["(start)"]], stop = frame[["(stop)"]], event = frame[["(counted)"]],
+    dead = frame[["(terminal)"]] %||% numeric(nrow(frame)), subject = panel$subject
+  )
 }
 
 check_times <- function(times) {
@@ -59,10 +71,7 @@ check_times <- function(times) {
 mean_table <- function(frame, group, times = NULL, level = 0.95) {
   group <- group %||% factor(rep("all", nrow(frame)))
   panel <- new_panel(frame[["(id)"]])
-  rows <- list(
-    start = frame[["(start)"]], stop = frame[["(stop)"]], event = frame[["(counted)"]],
-    dead = frame[["(terminal)"]] %||% numeric(nrow(frame)), subject = panel$subject
-  )
+  rows <- event_process_rows(frame, panel)
   units <- subject_units(frame, panel)
   grid <- sort(unique(c(rows$stop[rows$event + rows$dead > 0], max(rows$stop))))
   groups <- lapply(split(seq_len(nrow(frame)), group), function(own) {

@@ -1,27 +1,32 @@
 # The mean function of a fit for new covariates, with its standard errors.
 
 mean_functions <- function(fit, newdata, times, level, vcov, replicates) {
+  curves <- new_curves(fit, newdata)
+  chosen <- requested_inference(fit, vcov)
+  tables <- engine(fit)$curves(fit, curves, times, chosen, replicates)
+  table <- stack_curves(tables, curves$label)
+  warn_overflow(table, table$mean)
+  title <- if (stratifies_events(fit$spec)) "Cumulative hazard" else "Mean number of events"
+  structure(
+    as_mean_cumulative(table, level, title, fit$model, min(chosen$df)), note = attr(tables, "note")
+  )
+}
+
+new_curves <- function(fit, newdata) {
   if (is.null(newdata) && length(fit$coefficients) > 0L &&
     length(attr(fit$terms, "term.labels")) > 0L) {
     abort("argument", "A mean function needs `newdata`, with the covariates that it is for.")
   }
   newdata <- new_data(fit, newdata %||% data.frame(row.names = "all"), "newdata")
   frame <- new_frame(fit, newdata, "strata")
-  if (anyNA(frame)) {
-    abort("data", "`newdata` has missing values in ", name_rows(frame, !complete.cases(frame)), ".")
-  }
-  curves <- curve_rows(fit, frame, newdata)
-  chosen <- requested_inference(fit, vcov)
-  tables <- engine(fit)$curves(fit, curves, times, chosen, replicates)
-  table <- do.call(rbind, Map(
-    function(part, label) data.frame(group = rep(label, length(part$time)), part), tables,
-    curves$label
+  check_complete_rows(frame, ifelse(complete.cases(frame), 0, NA))
+  curve_rows(fit, frame, newdata)
+}
+
+stack_curves <- function(tables, labels) {
+  do.call(rbind, Map(
+    function(part, label) data.frame(group = rep(label, length(part$time)), part), tables, labels
   ))
-  warn_overflow(table, table$mean)
-  title <- if (stratifies_events(fit$spec)) "Cumulative hazard" else "Mean number of events"
-  structure(
-    as_mean_cumulative(table, level, title, fit$model, min(chosen$df)), note = attr(tables, "note")
-  )
 }
 
 distinct_event_times <- function(fit) sort(unique(fit$model[["(stop)"]][fit$y > 0]))
@@ -31,8 +36,11 @@ fitted_cox_curves <- function(fit, curves, times, inference, replicates) {
 }
 
 # A curve for each new row and, in WLW and PWP, each event: its `x`, `offset`, `stratum` and
-# `label`.
+# `label`, and in a joint model its `death_x` and `death_offset`.
 curve_rows <- function(fit, frame, newdata) {
+  if (!is.null(attr(frame, "parts"))) {
+    frame <- with_fitted_levels(frame, fit)
+  }
   spec <- fit$spec
   events <- if (stratifies_events(spec)) spec$events else 1L
   row <- rep(seq_len(nrow(frame)), each = events)
@@ -47,13 +55,21 @@ curve_rows <- function(fit, frame, newdata) {
       )
     }
   }
-  x <- event_matrix(fit$terms, frame, fit$contrasts, spec)[row, , drop = FALSE]
+  x <- event_matrix(fit$terms, frame, fit$contrasts, spec)
   varying <- Filter(function(column) is.atomic(column) && length(unique(column)) > 1L, newdata)
   labels <- do.call(paste, c(unname(Map(paste, names(varying), "=", varying)), sep = ", "))
   if (length(labels) == 0L || anyDuplicated(labels) > 0L || length(varying) > 3L) {
     labels <- row.names(frame)
   }
+  death <- if (is.null(attr(frame, "parts"))) {
+    if (length(fit$parts) > 0L) part_rows(fit, newdata)$terminal
+  } else {
+    frame_design(fit$parts$terminal, part_frame(frame, "terminal"))
+  }
+  check_complete_rows(newdata, rowSums(cbind(x, frame_offset(frame), death$x)))
+  x <- x[row, , drop = FALSE]
   list(
+    death_x = death$x, death_offset = death$offset,
     x = if (spec$by_event) model_columns(x, number, NULL, spec) else x,
     offset = frame_offset(frame)[row],
     stratum = (stratum[row] - 1) * events + number,
@@ -95,40 +111,4 @@ cox_curves <- function(fit, design, curves, times, inference = NULL) {
       std.error = score * sqrt(pmax(c(0, variance + 0 * steps$time), 0))[at]
     )
   })
-}
-
-# A stratum's steps, with the variance of their sum at fixed coefficients, and its covariance with
-# the coefficients (which is zero under the model).
-baseline_moments <- function(fit, risk, stratum, inference) {
-  problem <- risk$problem
-  steps <- baseline_steps(problem, risk, stratum)
-  steps$end <- max(risk$design$censoring$end %||% problem$stop[problem$stratum == stratum])
-  if (!identical(inference$type, "robust") || length(steps$time) == 0L) {
-    return(c(steps, list(own_variance = cumsum(steps$variance), covariance = 0)))
-  }
-  martingales <- baseline_martingales(risk, stratum, steps)
-  moments <- unit_moments(
-    martingales$rows, martingales$integrals, fit$subjects,
-    fit$influence[, !is.na(fit$coefficients), drop = FALSE]
-  )
-  c(steps, list(own_variance = moments$variance, covariance = moments$covariance))
-}
-
-# The `rows` and `integrals` whose sum is a subject's influence on the steps that are `counted`.
-baseline_martingales <- function(risk, stratum, steps, counted = TRUE) {
-  problem <- risk$problem
-  own <- which(problem$stratum == stratum)
-  dead <- problem$stop[own] == Inf
-  subject <- problem$subject[own]
-  score <- exp(problem$offset[own] + drop(risk$beta %*% problem$x[, own, drop = FALSE])) *
-    problem$row_weights[own] / problem$weights[subject]
-  integrand <- counted * steps$hazard / steps$events
-  integrals <- list(martingale_integral(problem$y[own], score * !dead, integrand, steps$hazard))
-  if (any(dead)) {
-    integrals[[2L]] <- martingale_integral(
-      0, score * dead, integrand, steps$hazard * steps$discount
-    )
-  }
-  rows <- grid_rows(problem$start[own], problem$stop[own], steps$time, subject)
-  list(rows = rows, integrals = integrals)
 }

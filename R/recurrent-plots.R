@@ -9,7 +9,8 @@ event_plots <- function(fit) {
     ),
     if (has_risk_sets(fit$spec) && length(plottable_terms(fit)) > 0L) {
       list(proportionality = plot_schoenfeld)
-    }
+    },
+    engine(fit)$more_plots(fit)
   )
 }
 
@@ -53,7 +54,7 @@ plot_mean_function <- function(fit, ...) {
   table <- mean_table(frame, group)
   styles <- draw_means(table, NULL, ..., titles = list(main = "Mean function"))
   if (!stratifies_events(fit$spec) && is.null(frame[["(strata)"]])) {
-    table$fitted <- fitted_group_means(fit, group, table)
+    table$fitted <- engine(fit)$fitted_curve(fit, group, table)
     for (part in split(table, table$group)) {
       shown <- unique(findInterval(seq(0, max(part$time), length.out = 25L), part$time))
       colour <- styles$col[[as.integer(part$group[[1L]])]]

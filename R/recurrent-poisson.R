@@ -11,12 +11,14 @@ model_engine.longcount_poisson <- function(spec) { # nolint: object_name_linter.
     generator = function(fit, design) {
       list(baseline = power_baseline(process_shape(fit)), score = fitted_means(fit, design))
     },
-    # Piecewise baselines are compared on rows that are cut at all of their breaks.
-    align = function(fit, fits) {
-      fit$spec["cuts"] <- list(unlist(lapply(fits, function(fit) fit$spec$breaks)))
-      fit
-    }
+    align = align_breaks
   )
+}
+
+# Piecewise baselines are compared on rows that are cut at all of their breaks.
+align_breaks <- function(fit, fits) {
+  fit$spec["cuts"] <- list(unlist(lapply(fits, function(fit) fit$spec$breaks)))
+  fit
 }
 
 describe_baseline <- function(spec) {
@@ -88,8 +90,15 @@ process_shape <- function(fit) {
 
 # The expected number of events in each row of a design.
 process_expected <- function(fit, design) {
-  shape <- process_shape(fit)
-  fitted_means(fit, design) * (design$stop^shape - design$start^shape)
+  weibull_totals(fitted_predictor(fit, design), design, process_shape(fit))
+}
+
+# By logarithms, since a large shape goes with a rate too small for a double.
+weibull_totals <- function(eta, rows, shape) {
+  if (shape == 1) {
+    return(exp(eta) * (rows$stop - rows$start))
+  }
+  exp(eta + shape * log(rows$stop)) - exp(eta + shape * log(rows$start))
 }
 
 process_expected_rows <- function(fit) {

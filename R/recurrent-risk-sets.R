@@ -17,7 +17,6 @@ risk_sets <- function(fit) {
   fit <- fit_argument(fit, "recurrent")
   design <- (engine(fit)$risk_rows %||% identity)(fit_design(fit))
   rows <- order(design$panel$subject, design$number, design$stop, design$start)
-  rows <- rows[design$start[rows] < design$stop[rows] | design$y[rows] > 0]
   weight <- design$weights[design$panel$subject] * (design$inflation %||% 1)
   extra <- list(
     event_number = design$number, strata = fit$model[["(strata)"]][design$source],
@@ -27,6 +26,12 @@ risk_sets <- function(fit) {
 }
 
 event_table <- function(fit, design, rows, extra = list()) {
+  used <- design$start < design$stop | design$y > 0
+  if (!is.null(design$observed)) {
+    used <- (used | design$terminal > 0) & design$observed > 0
+    extra <- c(list(death = design$terminal), extra)
+  }
+  rows <- rows[used[rows]]
   frame <- fit$model[design$source[rows], , drop = FALSE]
   table <- data.frame(
     id = frame[["(id)"]], start = design$start[rows], stop = design$stop[rows],
@@ -35,5 +40,8 @@ event_table <- function(fit, design, rows, extra = list()) {
   table[names(extra)] <- take_rows(extra, rows)
   variables <- setdiff(term_variables(delete.response(fit$terms)), offset_names(fit$model))
   table <- cbind(table, frame[setdiff(variables, names(table))])
+  for (own in part_frames(keep_rows(fit$model, design$source[rows]))) {
+    table <- cbind(table, own[setdiff(names(own), names(table))])
+  }
   `row.names<-`(table, NULL)
 }

@@ -1,9 +1,10 @@
 #' Simulate tables of recurrent events
 #'
 #' `simulate_events()` draws from a Poisson process whose rate at time `t` is
-#' `frailty * rate * shape * t^(shape - 1)`. `simulate()` draws from a fitted Andersen-Gill, Poisson
-#' or frailty model, over the times at which each subject was observed; a semiparametric baseline is
-#' joined by straight lines, and Andersen-Gill events are independent.
+#' `frailty * rate * shape * t^(shape - 1)`. `simulate()` draws from a fitted Andersen-Gill,
+#' Poisson, frailty or joint model, over the times at which each subject was observed; a
+#' semiparametric baseline is joined by straight lines, and Andersen-Gill events are independent. In
+#' the joint model, a subject who died is followed to a time drawn from the estimate of censoring.
 #'
 #' @param data A data frame with a row for each subject, whose columns are copied to the result; or
 #'   a whole number of subjects.
@@ -15,8 +16,8 @@
 #' @param ... Must be empty.
 #'
 #' @return `simulate_events()` returns a data frame with columns `id`, `start`, `stop`, `event` and
-#'   `death`, and then those of `data`. `simulate()` returns a list of `nsim` such tables, without
-#'   `death` and with the formula's variables.
+#'   `death`, and then those of `data`. `simulate()` returns a list of `nsim` such tables, with
+#'   the model's variables, and with `death` only for the joint model.
 #' @examples
 #' set.seed(1)
 #' subjects <- data.frame(treated = rep(0:1, 100))
@@ -133,13 +134,19 @@ simulate.recurrent <- function(object, nsim = 1, seed = NULL, ...) {
   check_dots(...)
   object <- upgrade_fit(object)
   check_number(nsim, 1, whole = TRUE)
-  subject_totals(object)
-  warn_simulated_weights(object)
   design <- fit_design(object)
-  generator <- engine(object)$generator(object, design)
+  with_death <- !is.null(object$parts$terminal)
+  if (!with_death) {
+    subject_totals(object)
+    generator <- engine(object)$generator(object, design)
+  }
+  warn_simulated_weights(object)
   with_seed(seed, setNames(lapply(seq_len(nsim), function(i) {
-    drawn <- simulate_event_design(object, design, generator)
-    rows <- order(drawn$panel$subject, drawn$stop)
-    event_table(object, drawn, rows[drawn$start[rows] < drawn$stop[rows] | drawn$y[rows] > 0])
+    drawn <- if (with_death) {
+      engine(object)$parametric(object, design)
+    } else {
+      simulate_event_design(object, design, generator)
+    }
+    event_table(object, drawn, order(drawn$panel$subject, drawn$stop))
   }), paste0("sim_", seq_len(nsim))))
 }

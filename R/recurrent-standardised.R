@@ -67,8 +67,13 @@ cox_mean_errors <- function(fit, curves, shares, times, inference, replicates) {
 
 # Each subject's influence on the sum of a stratum's steps `so_far`.
 baseline_influence <- function(risk, stratum, steps, so_far, subjects) {
+  if (!any(so_far)) {
+    return(numeric(subjects))
+  }
   martingales <- baseline_martingales(risk, stratum, steps, so_far)
-  totals <- lapply(martingales$integrals, integral_totals, rows = martingales$rows)
+  totals <- lapply(martingales$integrals, function(integral) {
+    utils::tail(integral$multiplier, 1L) * integral_totals(martingales$rows, integral)
+  })
   sum_at(Reduce(`+`, totals), martingales$rows$subject, subjects)
 }
 

@@ -61,3 +61,23 @@ as_indicator <- function(x, label, role) {
   }
   x
 }
+
+# A frame like a fit's own, from another table of events. It needs no column of deaths.
+new_event_frame <- function(fit, data, name) {
+  data <- new_data(fit, data, name)
+  if (is.symbol(fit$columns$terminal) && !as.character(fit$columns$terminal) %in% names(data)) {
+    data[[as.character(fit$columns$terminal)]] <- numeric(nrow(data))
+  }
+  fit$columns <- fit$columns[intersect(c("id", "start", "stop", "terminal"), names(fit$columns))]
+  frame <- new_whole_frame(fit, data, make_frame = function(...) new_frame(..., name = name))
+  check_complete_rows(data, ifelse(complete.cases(frame), 0, NA), name)
+  labels <- argument_labels(fit$columns)
+  values <- lapply(setNames(nm = names(labels)), function(name) frame[[sprintf("(%s)", name)]])
+  values$terminal <- as_indicator(values$terminal, labels$terminal, "terminal")
+  event <- as_indicator(frame[[1L]], backtick(names(frame)[[1L]]), "event")
+  values <- utils::modifyList(
+    values, event_history(values, event, labels, "keep", attr(fit$model, "dated"))
+  )
+  frame[sprintf("(%s)", names(values))] <- values
+  frame
+}

@@ -22,18 +22,27 @@
 #'   * `"frailty"`: Andersen-Gill with a shared gamma frailty of variance `xi`. The standard errors
 #'     allow for estimating it and the baseline.
 #'   * `"ghosh_lin"`: the mean number of events, where death (`terminal`) ends them. The dead stay
-#'     in the risk set with weights from the Kaplan-Meier estimate of censoring, which must not
-#'     depend on the covariates. Subjects must be observed from one origin without gaps.
+#'     in the risk set with weights from the Kaplan-Meier estimate of `censoring`. Subjects must be
+#'     observed from one origin without gaps.
+#'   * `"joint"`: a gamma frailty shared by the events and death. See the section below.
 #' @param ties `"efron"` or `"breslow"`. The Ghosh-Lin model always uses Breslow's method.
 #' @param by_event One logical: for WLW and PWP, whether each event has its own coefficients. See
 #'   [pool_events()].
 #' @param max_events A whole number: a subject's follow-up ends at this event.
-#' @param baseline For `"poisson"`: `"constant"`, `"weibull"` (the rate is proportional to
-#'   `shape * time^(shape - 1)`), or `"piecewise"`, constant between `breaks`.
+#' @param baseline For `"poisson"` and `"joint"`: `"constant"`, `"weibull"` (the rate is
+#'   proportional to `shape * time^(shape - 1)`), or `"piecewise"`, constant between `breaks`.
 #' @param breaks A numeric vector of the times at which a piecewise baseline changes. The default is
-#'   the quartiles of the event times.
+#'   the quartiles of the event times. For `"joint"` it is quantiles of the times of death, which
+#'   make up to five pieces with about ten deaths or more in each.
 #' @param terminal A logical or 0/1 column that marks the row at whose end the subject died. Models
-#'   other than Ghosh-Lin treat death as the end of follow-up.
+#'   other than Ghosh-Lin and the joint one treat death as the end of follow-up.
+#' @param alpha For `"joint"`: `NULL` to estimate the frailty's power in the hazard of death, or one
+#'   number at which to hold it.
+#' @param death For `"joint"`: a one-sided formula for the hazard of death, or `NULL` for the terms
+#'   of `formula`.
+#' @param censoring For `"ghosh_lin"`: a one-sided formula of groups, such as `~ treatment`, within
+#'   which censoring must not depend on the covariates. The fit warns if it plainly does. The
+#'   standard errors allow for estimating each group's weights.
 #' @param simultaneous What to do when a subject has two events at one time: `"keep"` counts both,
 #'   `"drop"` counts one, and `"error"` stops. The first two give a message.
 #'
@@ -51,6 +60,18 @@
 #'   that of the event times, and the frailty one is on the partial likelihood's scale, so their
 #'   AICs cannot be compared with each other or with a model of counts. The other models have robust
 #'   errors and Wald tests.
+#'
+#' @section The joint frailty model:
+#' A subject with the frailty `u`, which is gamma with variance `xi`, has events at `u` times the
+#' rate and dies at `u^alpha` times the hazard (Liu et al. 2004). Both have a `baseline` of the same
+#' form, which is piecewise by default. The ratios compare subjects of the same frailty, and
+#' `part = "terminal"` gives those for death. The frailties are gamma at the earliest entry in the
+#' data. A subject who enters later, or has a gap, is conditioned on surviving that time, with the
+#' covariates of its next row.
+#'
+#' [variance_test()] tests `xi = 0`, where `alpha` has no meaning. To test a value of `alpha`, use
+#' `anova(update(fit, alpha = 0), fit)`. `alpha` is sought between -10 and 10. See
+#' `vignette("death")`.
 #'
 #' @return A fit of class `c("recurrent", "longcount")`, read as one from [mixpois()] is.
 #' @references
@@ -72,6 +93,9 @@
 #'
 #' Ghosh, D. and Lin, D. Y. (2002). Marginal regression models for recurrent and terminal events.
 #' *Statistica Sinica* 12, 663-688.
+#'
+#' Liu, L., Wolfe, R. A. and Huang, X. (2004). Shared frailty models for recurrent events and a
+#' terminal event. *Biometrics* 60, 747-756.
 #' @seealso [mean_cumulative()], [predict.recurrent()], [proportionality_test()], [rate_test()] and
 #'   [simulate_events()].
 #' @examples
@@ -81,21 +105,29 @@
 #' @export
 recurrent <- function(formula, data = NULL, id, ...,
                       model = c(
-                        "ag", "wlw", "pwp_total", "pwp_gap", "poisson", "frailty", "ghosh_lin"
+                        "ag", "wlw", "pwp_total", "pwp_gap", "poisson", "frailty", "ghosh_lin",
+                        "joint"
                       ),
                       ties = c("efron", "breslow"), by_event = FALSE, max_events = Inf,
                       baseline = c("constant", "weibull", "piecewise"), breaks = NULL, terminal,
                       simultaneous = c("keep", "drop", "error"), subset, weights, na.action = NULL,
-                      contrasts = NULL, control = longcount_control(), cluster, sampling_weights) {
+                      contrasts = NULL, control = longcount_control(), cluster, sampling_weights,
+                      alpha = NULL, death = NULL, censoring = ~1) {
   check_dots(...)
   model <- choose_option(model)
   ties <- if (missing(ties) && model == "ghosh_lin") "breslow" else choose_option(ties)
-  baseline <- choose_option(baseline)
+  baseline <- if (missing(baseline) && model == "joint") "piecewise" else choose_option(baseline)
   simultaneous <- choose_option(simultaneous)
   spec <- recurrent_spec(model, ties, by_event, max_events, baseline, breaks)
+  censoring <- censoring_column(censoring)
+  spec <- with_death_options(spec, alpha, death, censoring)
   control <- as_control(control)
   call <- written_call("recurrent")
-  request <- event_request(call, formula, data, na.action, parent.frame())
+  request <- event_request(call, formula, data, na.action, parent.frame(), list(terminal = death))
+  request$columns$censoring <- censoring
+  if (model == "joint" && is.null(death)) {
+    request$parts$terminal <- covariate_formula(request$formula)
+  }
   engine <- model_engine(spec)
   engine$check_columns(request$columns)
   frame <- event_frame(request, simultaneous)
@@ -112,14 +144,35 @@ recurrent <- function(formula, data = NULL, id, ...,
     by_frame$panel <- new_panel(frame[["(id)"]])
   }
   fit <- finish_fit(estimate, spec, by_frame, frame, request, call, control, terms)
-  checked_fit(with_fields(fit, list(formula = request$original)), design, estimate)
+  fit <- engine$review(with_fields(fit, list(formula = request$original)), design)
+  checked_fit(fit, design, estimate)
+}
+
+with_death_options <- function(spec, alpha, death, censoring) {
+  check_number(alpha, -most_alpha, most_alpha, null = TRUE)
+  joint <- spec$variant == "joint"
+  if (!joint && !(is.null(alpha) && is.null(death))) {
+    abort("argument", "`alpha` and `death` belong to `model = \"joint\"`.")
+  }
+  if (!is.null(death)) {
+    check_part_formula(death, "death")
+  }
+  if (spec$variant != "ghosh_lin" && !is.null(censoring)) {
+    abort("argument", "`censoring` belongs to `model = \"ghosh_lin\"`.")
+  }
+  if (joint) with_fields(with_held(spec, "alpha", alpha), list(parts = "terminal")) else spec
+}
+
+# A formula's right side, less its offsets.
+covariate_formula <- function(formula) {
+  reformulate(c("1", attr(terms(formula), "term.labels")), env = environment(formula))
 }
 
 recurrent_spec <- function(model, ties, by_event, max_events, baseline, breaks) {
   check_flag(by_event)
   check_number(max_events, 1, whole = TRUE, infinite = TRUE)
   likelihood <- switch(
-    model, poisson = "full", frailty = "integrated", ghosh_lin = "none", "partial"
+    model, poisson = , joint = "full", frailty = "integrated", ghosh_lin = "none", "partial"
   )
   spec <- new_spec(
     model, "recurrent", likelihood, variant = model, ties = ties, by_event = by_event,
@@ -128,11 +181,12 @@ recurrent_spec <- function(model, ties, by_event, max_events, baseline, breaks) 
   misuse <- c(
     "`by_event` needs `model = \"wlw\"`, \"pwp_total\" or \"pwp_gap\"." = by_event &&
       !stratifies_events(spec),
-    "`baseline` belongs to `model = \"poisson\"`." = baseline != "constant" && model != "poisson",
+    "`baseline` belongs to `model = \"poisson\"` or \"joint\"." = baseline != "constant" &&
+      likelihood != "full",
     "`breaks` belongs to `baseline = \"piecewise\"`." = !is.null(breaks) && baseline != "piecewise",
     "The Ghosh-Lin model needs `ties = \"breslow\"`." = model == "ghosh_lin" && ties != "breslow",
-    "The Ghosh-Lin model counts every event, so leave out `max_events`." = model == "ghosh_lin" &&
-      is.finite(max_events)
+    "A model with death counts every event, so leave out `max_events`." = is.finite(max_events) &&
+      model %in% c("ghosh_lin", "joint")
   )
   if (any(misuse)) {
     abort("argument", names(which(misuse))[[1L]])

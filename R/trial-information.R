@@ -15,7 +15,12 @@ mean_information <- function(trial, rate, hazard) {
   ends <- c(0, trial$follow_up * steps, trial$follow_up + trial$accrual * steps[trial$accrual > 0])
   middle <- (ends + lagged(ends))[-1L] / 2
   closed <- pmax(middle - trial$follow_up, 0) / max(trial$accrual, .Machine$double.xmin)
-  sum(diff(patient_information(trial, rate, ends)) * exp(-hazard * middle) * (1 - closed))
+  followed <- exp(-hazard * middle) * (1 - closed)
+  # A lasting effect also sets how many events a patient has to be judged by.
+  effects <- normal_grid(if (trial$lasting > 0) 7L else 1L)
+  rates <- rate * exp(sqrt(trial$lasting) * c(effects$at) - trial$lasting / 2)
+  gains <- vapply(rates, function(own) diff(patient_information(trial, own, ends)), followed)
+  sum(followed * gains %*% effects$weight)
 }
 
 # The information of a patient who is followed to each of the `times`. It is 1' V^-1 1 for the

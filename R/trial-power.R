@@ -29,10 +29,11 @@
 #' @param replicates A whole number of trials to simulate and analyse, as a check. They follow
 #'   `future::plan()` and [set.seed()].
 #'
-#' @details A patient followed for `T` has the information `r * T / (1 + xi * r * T)` about the log
-#'   of the rate `r`, and this is averaged over the distribution of `T`. For repeated counts it is
-#'   the information of their best weighted sum, with `lasting` added to the frailty's covariance.
-#'   That is an approximation, so check it with `replicates`.
+#' @details A patient followed for `T` has the information `m / (1 + xi * m)`, with `m = rate * T`,
+#'   about the log of their rate, and this is averaged over the distribution of `T`. For repeated
+#'   counts it is the information of their best weighted sum, with `lasting` added to the frailty's
+#'   covariance and averaged over in the rate. That is an approximation, so check it with
+#'   `replicates`.
 #'
 #' @return A list of class `power.htest`. `n` and `n_treated` are not rounded. With `replicates` it
 #'   has `simulated_power` and its standard error, `simulated_error`, at the sizes rounded up.

@@ -134,12 +134,6 @@ population_in_arm <- function(fit, arms, population, level) {
   list(fit = fit, newdata = newdata)
 }
 
-check_complete_population <- function(newdata, values) {
-  if (!is.null(newdata) && anyNA(values)) {
-    abort("data", "`newdata` has missing values in ", name_rows(newdata, is.na(values)), ".")
-  }
-}
-
 # A list: a matrix of the `members`' rates in each arm, and the `gradient` of their means in the
 # known parameters, with a row for each subgroup within each arm.
 count_rates <- function(fit, arms, population, inference) {
@@ -151,7 +145,7 @@ count_rates <- function(fit, arms, population, inference) {
     arm <- population_in_arm(fit, arms, population, level)
     rows <- engine(fit)$rows(arm$fit, arm$newdata, if (fitted) "response" else "rate", "population")
     part <- exp(log_prediction(fit, rows, "population")) / exposure[member]
-    check_complete_population(arm$newdata, part)
+    check_complete_rows(arm$newdata, part)
     slopes <- rowsum(part * prediction_gradient(fit, rows, "population", known), member)
     list(rates = c(rowsum(part, member)), gradient = crossprod(population$shares, slopes))
   })
@@ -180,9 +174,7 @@ event_rates <- function(fit, arms, population, times, inference, replicates) {
     } else {
       new_frame(fit, arm$newdata, "strata")
     }
-    own <- curve_rows(fit, frame, NULL)
-    check_complete_population(arm$newdata, rowSums(own$x) + own$offset)
-    own
+    curve_rows(fit, frame, arm$newdata)
   }))
   shares <- diag(nlevels(arms$group)) %x% population$shares
   Map(function(found, time) {
@@ -237,20 +229,18 @@ rate_tables <- function(found, fit, arms, subgroups, population, inference, per,
   rates <- per * crossprod(population$shares, found$members)
   covariance <- per^2 * rate_covariance(found, fit, population, inference)
   names <- levels(population$subgroup)
-  frame <- fit$model
   frequency <- subject_frequencies(fit$subjects)[fit$subjects$of_row]
-  until <- found$time %||% Inf
-  overrun <- pmax((frame[["(stop)"]] %||% 0) - until, 0)
-  observed <- list(
-    group = arms$group, patient = fitted_patients(fit, arms$group), frequency = frequency,
-    events = fit$y * (overrun == 0), exposure = pmax(time_at_risk(frame) - overrun, 0)
-  )
+  patient <- fitted_patients(fit, arms$group)
   lapply(seq_along(names), function(s) {
     own <- seq(s, length(rates), by = length(names))
     rows <- if (is.null(subgroups)) TRUE else subgroups$group == names[[s]]
+    counts <- group_counts(
+      keep_rows(fit$model, rows), fit$y[rows], arms$group[rows], patient[rows], frequency[rows],
+      found$time %||% Inf
+    )
     table <- rate_contrasts(
       setNames(rates[s, ], levels(arms$group)), covariance[own, own, drop = FALSE], level,
-      min(inference$df), do.call(group_counts, take_rows(observed, rows))
+      min(inference$df), counts
     )
     table$subgroup <- if (!is.null(subgroups)) names[[s]]
     table$time <- found$time

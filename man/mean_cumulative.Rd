@@ -40,7 +40,7 @@ arguments, it is evaluated in \code{data}, and may be a name in quotes.}
 element for each group. Otherwise empty.}
 
 \item{terminal}{A logical or 0/1 column that marks the row at whose end the subject died. Models
-other than Ghosh-Lin treat death as the end of follow-up.}
+other than Ghosh-Lin and the joint one treat death as the end of follow-up.}
 
 \item{times}{A numeric vector of times, or \code{NULL} for each group's event times. The estimate is
 \code{NA} after a group's follow-up ends.}

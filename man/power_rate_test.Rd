@@ -79,10 +79,11 @@ For the two-sided Wald test of a log rate ratio, with negative binomial counts (
 \code{ratio}, \code{power} and \code{sig.level} is \code{NULL}, and is solved for.
 }
 \details{
-A patient followed for \code{T} has the information \code{r * T / (1 + xi * r * T)} about the log
-of the rate \code{r}, and this is averaged over the distribution of \code{T}. For repeated counts it is
-the information of their best weighted sum, with \code{lasting} added to the frailty's covariance.
-That is an approximation, so check it with \code{replicates}.
+A patient followed for \code{T} has the information \code{m / (1 + xi * m)}, with \code{m = rate * T},
+about the log of their rate, and this is averaged over the distribution of \code{T}. For repeated
+counts it is the information of their best weighted sum, with \code{lasting} added to the frailty's
+covariance and averaged over in the rate. That is an approximation, so check it with
+\code{replicates}.
 }
 \examples{
 power_rate_test(rate = 0.8, ratio = 0.85, xi = 0.4, follow_up = 0.75, power = 0.8)

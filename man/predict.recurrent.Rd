@@ -12,7 +12,8 @@
   times = NULL,
   conf.level = 0.95,
   vcov = NULL,
-  replicates = 200L
+  replicates = 200L,
+  history = NULL
 )
 }
 \arguments{
@@ -29,6 +30,7 @@ or, for a Poisson process, the rate itself: in the first piece of a piecewise ba
 and for a Weibull one the mean number of events by time 1.
 \item \code{"response"}: the expected number of events in each fitted row. With \code{newdata}, or with
 \code{times}, it is the mean function of each row of \code{newdata}.
+\item \code{"survival"}: for the joint model, the chance of being alive at each time.
 }
 }}
 
@@ -43,10 +45,16 @@ and for a Weibull one the mean number of events by time 1.
 
 \item{replicates}{A whole number of bootstrap samples of the subjects, from which the frailty
 model's mean function gets its standard errors; 0 gives none.}
+
+\item{history}{For the joint model, a table of events of living subjects, laid out as the fitted
+one, in place of \code{newdata}. Each subject's curve then starts at its last time, given its events
+and its survival so far, and it keeps its last covariates. The intervals are for the mean or
+the chance, and not for the count.}
 }
 \value{
 For a mean function, a data frame like that of \code{\link[=mean_cumulative]{mean_cumulative()}}, which prints and
-plots, and has a \code{group} for each row of \code{newdata}. Otherwise as for \code{\link[=predict.longcount]{predict.longcount()}}.
+plots, and has a \code{group} for each row of \code{newdata}. A survival curve is a plain data frame,
+with \code{survival} in place of \code{mean}. Otherwise as for \code{\link[=predict.longcount]{predict.longcount()}}.
 }
 \description{
 Predictions from a model for recurrent events
@@ -55,8 +63,7 @@ Predictions from a model for recurrent events
 The mean function is the expected number of events by each time for a subject who has
 those covariates throughout, from the first entry. For WLW and PWP it is instead each event's
 cumulative hazard. Its standard errors allow for the baseline and the coefficients, and are
-robust if the fit's are. In the Ghosh-Lin model the baseline's share takes the censoring
-weights as known.
+robust if the fit's are. In the Ghosh-Lin and joint models it is of the events before death.
 }
 \examples{
 fit <- recurrent(Surv(time, event) ~ treatment, attacks, id = id)

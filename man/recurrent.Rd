@@ -9,7 +9,8 @@ recurrent(
   data = NULL,
   id,
   ...,
-  model = c("ag", "wlw", "pwp_total", "pwp_gap", "poisson", "frailty", "ghosh_lin"),
+  model = c("ag", "wlw", "pwp_total", "pwp_gap", "poisson", "frailty", "ghosh_lin",
+    "joint"),
   ties = c("efron", "breslow"),
   by_event = FALSE,
   max_events = Inf,
@@ -23,7 +24,10 @@ recurrent(
   contrasts = NULL,
   control = longcount_control(),
   cluster,
-  sampling_weights
+  sampling_weights,
+  alpha = NULL,
+  death = NULL,
+  censoring = ~1
 )
 }
 \arguments{
@@ -53,8 +57,9 @@ constant baseline, it is the censored exponential model.
 \item \code{"frailty"}: Andersen-Gill with a shared gamma frailty of variance \code{xi}. The standard errors
 allow for estimating it and the baseline.
 \item \code{"ghosh_lin"}: the mean number of events, where death (\code{terminal}) ends them. The dead stay
-in the risk set with weights from the Kaplan-Meier estimate of censoring, which must not
-depend on the covariates. Subjects must be observed from one origin without gaps.
+in the risk set with weights from the Kaplan-Meier estimate of \code{censoring}. Subjects must be
+observed from one origin without gaps.
+\item \code{"joint"}: a gamma frailty shared by the events and death. See the section below.
 }
 }}
 
@@ -65,14 +70,15 @@ depend on the covariates. Subjects must be observed from one origin without gaps
 
 \item{max_events}{A whole number: a subject's follow-up ends at this event.}
 
-\item{baseline}{For \code{"poisson"}: \code{"constant"}, \code{"weibull"} (the rate is proportional to
-\code{shape * time^(shape - 1)}), or \code{"piecewise"}, constant between \code{breaks}.}
+\item{baseline}{For \code{"poisson"} and \code{"joint"}: \code{"constant"}, \code{"weibull"} (the rate is
+proportional to \code{shape * time^(shape - 1)}), or \code{"piecewise"}, constant between \code{breaks}.}
 
 \item{breaks}{A numeric vector of the times at which a piecewise baseline changes. The default is
-the quartiles of the event times.}
+the quartiles of the event times. For \code{"joint"} it is quantiles of the times of death, which
+make up to five pieces with about ten deaths or more in each.}
 
 \item{terminal}{A logical or 0/1 column that marks the row at whose end the subject died. Models
-other than Ghosh-Lin treat death as the end of follow-up.}
+other than Ghosh-Lin and the joint one treat death as the end of follow-up.}
 
 \item{simultaneous}{What to do when a subject has two events at one time: \code{"keep"} counts both,
 \code{"drop"} counts one, and \code{"error"} stops. The first two give a message.}
@@ -94,6 +100,16 @@ become the default, and tests, corrections and the bootstrap follow the clusters
 \item{sampling_weights}{A numeric column, the same in all of a subject's rows: a survey or
 inverse-probability weight, on any scale. Robust errors then become the default, and there is
 no likelihood or AIC. The weights are taken as known.}
+
+\item{alpha}{For \code{"joint"}: \code{NULL} to estimate the frailty's power in the hazard of death, or one
+number at which to hold it.}
+
+\item{death}{For \code{"joint"}: a one-sided formula for the hazard of death, or \code{NULL} for the terms
+of \code{formula}.}
+
+\item{censoring}{For \code{"ghosh_lin"}: a one-sided formula of groups, such as \code{~ treatment}, within
+which censoring must not depend on the covariates. The fit warns if it plainly does. The
+standard errors allow for estimating each group's weights.}
 }
 \value{
 A fit of class \code{c("recurrent", "longcount")}, read as one from \code{\link[=mixpois]{mixpois()}} is.
@@ -118,6 +134,20 @@ that of the event times, and the frailty one is on the partial likelihood's scal
 AICs cannot be compared with each other or with a model of counts. The other models have robust
 errors and Wald tests.
 }
+\section{The joint frailty model}{
+
+A subject with the frailty \code{u}, which is gamma with variance \code{xi}, has events at \code{u} times the
+rate and dies at \code{u^alpha} times the hazard (Liu et al. 2004). Both have a \code{baseline} of the same
+form, which is piecewise by default. The ratios compare subjects of the same frailty, and
+\code{part = "terminal"} gives those for death. The frailties are gamma at the earliest entry in the
+data. A subject who enters later, or has a gap, is conditioned on surviving that time, with the
+covariates of its next row.
+
+\code{\link[=variance_test]{variance_test()}} tests \code{xi = 0}, where \code{alpha} has no meaning. To test a value of \code{alpha}, use
+\code{anova(update(fit, alpha = 0), fit)}. \code{alpha} is sought between -10 and 10. See
+\code{vignette("death")}.
+}
+
 \examples{
 fit <- recurrent(Surv(time, event) ~ treatment, attacks, id = id)
 summary(fit)
@@ -142,6 +172,9 @@ Seizure Events}, chapter 8. MSc thesis, University of KwaZulu-Natal.
 
 Ghosh, D. and Lin, D. Y. (2002). Marginal regression models for recurrent and terminal events.
 \emph{Statistica Sinica} 12, 663-688.
+
+Liu, L., Wolfe, R. A. and Huang, X. (2004). Shared frailty models for recurrent events and a
+terminal event. \emph{Biometrics} 60, 747-756.
 }
 \seealso{
 \code{\link[=mean_cumulative]{mean_cumulative()}}, \code{\link[=predict.recurrent]{predict.recurrent()}}, \code{\link[=proportionality_test]{proportionality_test()}}, \code{\link[=rate_test]{rate_test()}} and

@@ -26,14 +26,15 @@ time at which follow-up ends, and a constant hazard of death.}
 }
 \value{
 \code{simulate_events()} returns a data frame with columns \code{id}, \code{start}, \code{stop}, \code{event} and
-\code{death}, and then those of \code{data}. \code{simulate()} returns a list of \code{nsim} such tables, without
-\code{death} and with the formula's variables.
+\code{death}, and then those of \code{data}. \code{simulate()} returns a list of \code{nsim} such tables, with
+the model's variables, and with \code{death} only for the joint model.
 }
 \description{
 \code{simulate_events()} draws from a Poisson process whose rate at time \code{t} is
-\code{frailty * rate * shape * t^(shape - 1)}. \code{simulate()} draws from a fitted Andersen-Gill, Poisson
-or frailty model, over the times at which each subject was observed; a semiparametric baseline is
-joined by straight lines, and Andersen-Gill events are independent.
+\code{frailty * rate * shape * t^(shape - 1)}. \code{simulate()} draws from a fitted Andersen-Gill,
+Poisson, frailty or joint model, over the times at which each subject was observed; a
+semiparametric baseline is joined by straight lines, and Andersen-Gill events are independent. In
+the joint model, a subject who died is followed to a time drawn from the estimate of censoring.
 }
 \examples{
 set.seed(1)

@@ -38,7 +38,9 @@ fits <- list(
   pwp_gap = recurrent(timed, events, id = id, model = "pwp_gap", max_events = 2),
   poisson = recurrent(timed, events, id = id, model = "poisson", baseline = "weibull"),
   frailty = recurrent(timed, events, id = id, model = "frailty"),
-  ghosh_lin = recurrent(timed, events, id = id, model = "ghosh_lin", terminal = death)
+  ghosh_lin = recurrent(timed, events, id = id, model = "ghosh_lin", terminal = death),
+  by_arm = recurrent(timed, events, id, model = "ghosh_lin", terminal = death, censoring = ~arm),
+  joint = recurrent(timed, events, id = id, model = "joint", terminal = death, alpha = 1)
 )
 results <- list(
   summary(fits$exact), bootstrap_fit(fits$mixpois, 20), correlogram(fits$exact),

@@ -134,12 +134,12 @@ test_that("a seed gives one result under any plan", {
 
 test_that("a tipping point repeats the imputation, and finds where a limit crosses one", {
   withr::local_seed(1)
-  deltas <- list(thiotepa = c(0, 0.5, 1, 3, 8), placebo = c(1, 3))
+  deltas <- list(thiotepa = c(0, 0.5, 1, 1.25, 1.5, 2, 3), placebo = c(1, 3))
   tipping <- tipping_point(
     fit, treatment, "placebo", deltas = deltas, planned = 45, imputations = 20
   )
   single <- rate_ratios(impute(planned = 45, delta = c(thiotepa = 0.5, placebo = 3)))
-  expect_near(tipping[7, 4:7], single[2, -1], 1e-10)
+  expect_near(tipping[9, 4:7], single[2, -1], 1e-10)
   expect_true(all(diff(tipping$estimate[1:5]) > 0))
   boundary <- attr(tipping, "boundary")
   edge <- boundary[boundary$reference_delta == 3, ][1, ]

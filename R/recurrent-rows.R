@@ -1,0 +1,71 @@
+# What a model for events says of each row and each subject.
+
+event_rows <- function(fit, newdata, type, level) {
+  offsets <- type != "rate"
+  frame <- if (is.null(newdata)) {
+    fit$model
+  } else {
+    new_frame(fit, newdata, if (level == "subject") "id", offsets)
+  }
+  number <- if (is.null(newdata)) {
+    pmin(frame[["(number)"]], fit$spec$events)
+  } else {
+    newdata[["event_number"]]
+  }
+  if (fit$spec$by_event && is.null(number)) {
+    abort("data", "With `by_event`, `newdata` needs a column `event_number`.")
+  }
+  x <- model_columns(
+    event_matrix(fit$terms, frame, fit$contrasts, fit$spec), number, rep(-Inf, nrow(frame)),
+    fit$spec
+  )
+  if (fit$spec$by_event) {
+    # A term's columns are no longer those of its contrasts, which multcomp would take them for.
+    attr(x, "contrasts") <- NULL
+  }
+  if (type == "response") {
+    return(list(frame = frame, x = 0 * x, offset = log(expected_events(fit, "population"))))
+  }
+  list(frame = frame, x = x, offset = if (offsets) frame_offset(frame) else numeric(nrow(frame)))
+}
+
+event_effect <- function(fit, rows, level, variance = FALSE) {
+  if (level != "subject" || is.null(engine(fit)$frailties)) {
+    return(list(value = 0))
+  }
+  subject_effect(fit, engine(fit)$frailties(fit), rows$frame)
+}
+
+event_ranef <- function(fit) {
+  if (is.null(engine(fit)$frailties)) {
+    abort("unsupported", "Only `model = \"frailty\"` and \"joint\" have frailties.")
+  }
+  shared_ranef(fit, engine(fit)$frailties(fit))
+}
+
+# Each row's expected number of events. At the level of the subject it includes the frailty.
+expected_events <- function(fit, level) {
+  engine <- engine(fit)
+  expected <- engine$expected(fit)
+  if (is.null(engine$frailties) || level == "subject") {
+    return(expected)
+  }
+  expected / engine$frailties(fit)$mean[fit$subjects$of_row]
+}
+
+has_count_distribution <- function(fit) engine(fit)$has_totals && is.infinite(fit$spec$max_events)
+
+# Each subject's number of `events`, and the `mean` and `size` of its negative binomial
+# distribution.
+subject_totals <- function(fit) {
+  if (!has_count_distribution(fit)) {
+    abort(
+      "unsupported", "This model does not give the distribution of a subject's events. The ",
+      "Andersen-Gill, Poisson and frailty models do, without `max_events`."
+    )
+  }
+  sums <- rowsum(cbind(fit$y, expected_events(fit, "population")), fit$subjects$of_row)
+  list(events = sums[, 1L], mean = sums[, 2L], size = 1 / event_xi(fit))
+}
+
+event_xi <- function(fit) if (is.null(engine(fit)$frailties)) 0 else parameter_value(fit, "xi")
