@@ -79,3 +79,10 @@ real_data <- function(folder, name, time) {
   data$occasion <- glmmTMB::numFactor(data[[time]])
   data
 }
+
+death_data <- function(size) {
+  data <- panel_data(1e4 * size, 1)[c("x1", "x2", "x3", "x4")]
+  frailty <- rgamma(nrow(data), 2, 2)
+  rate <- panel_mean(cbind(data, x5 = 0)) * frailty
+  simulate_events(data, rate, runif(nrow(data), 0.5, 1.5), death_rate = 0.3 * frailty^1.5)
+}

@@ -22,7 +22,7 @@ fit <- if (side == "longcount") chosen$ours else chosen$peers[[side]]
 if (startsWith(arguments[[1L]], "nbmixed")) {
   invisible(loadNamespace("reformulas"))
 }
-for (package in setdiff(c(side, if (side == "mets") "survival"), "glm")) {
+for (package in setdiff(c(side, if (side == "mets") "survival"), c("glm", "frailty"))) {
   library(package, character.only = TRUE)
 }
 options(longcount.threads = as.integer(arguments[[4L]]))
@@ -49,5 +49,6 @@ while (length(seconds) < 7L && sum(seconds) < 6) {
 }
 result$seconds <- median(seconds)
 result$design <- nrow(data) * length(result$estimate) * 8 / 2^20
-result$version <- format(packageVersion(if (side == "glm") "stats" else side))
+package <- switch(side, glm = "stats", frailty = "longcount", side)
+result$version <- format(packageVersion(package))
 saveRDS(result, arguments[[6L]])

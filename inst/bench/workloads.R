@@ -77,6 +77,7 @@ dejavu_trial <- function(data) {
 }
 
 simulated_workloads <- function() {
+  events <- Surv(start, stop, event) ~ x1 + x2 + x3 + x4
   with_intercept <- update(covariates, . ~ . + (1 | id))
   list(
     mixpois = workload(
@@ -110,9 +111,13 @@ simulated_workloads <- function() {
     nbmixed_crossed = nbmixed_workload("(1 | id) + (1 | item)", crossed_data, 5, with_lme4 = TRUE),
     countgee_exchangeable = countgee_workload("exchangeable"),
     countgee_ar1 = countgee_workload("ar1"),
+    recurrent_joint = workload(
+      death_data, function(data) recurrent(events, data, "id", model = "joint", terminal = "death"),
+      list(frailty = function(data) recurrent(events, data, "id", model = "frailty")), 0.1
+    ),
     recurrent_ag = workload(
       function(size) event_data(1e5 * size),
-      function(data) recurrent(Surv(start, stop, event) ~ x1 + x2 + x3 + x4, data, "id"),
+      function(data) recurrent(events, data, "id"),
       list(mets = function(data) {
         mets::phreg(Surv(start, stop, event) ~ x1 + x2 + x3 + x4 + cluster(id), data)
       }), 5, same = TRUE

@@ -217,6 +217,36 @@ event_designs <- function() {
   )
 }
 
+# Events and death share a frailty, and the treated arm drops out far sooner.
+events_and_death <- function(effect = -0.3, on_death = 0.3) {
+  function(subjects) {
+    people <- data.frame(arm = seq_len(subjects) %% 2L, z = rnorm(subjects))
+    frailty <- rgamma(subjects, 2, 2)
+    simulate_events(
+      people, 2 * exp(effect * people$arm) * frailty,
+      pmin(rexp(subjects, 0.1 + 0.4 * people$arm), 3),
+      death_rate = 0.4 * exp(on_death * people$arm) * frailty
+    )
+  }
+}
+
+# Ghosh and Lin's means are proportional here only if the arms' deaths are alike.
+death_designs <- function() {
+  events <- function(...) {
+    formula <- Surv(start, stop, event) ~ arm + z
+    function(data) recurrent(formula, data, "id", terminal = "death", ...)
+  }
+  list(
+    "recurrent, joint" = calibration(
+      events_and_death(), events(model = "joint"),
+      c(arm = -0.3, "terminal~arm" = 0.3, xi = 0.5, alpha = 1), share = 0.5
+    ),
+    "recurrent, ghosh_lin censored by arm" = calibration(
+      events_and_death(on_death = 0), events(model = "ghosh_lin", censoring = ~arm), c(arm = -0.3)
+    )
+  )
+}
+
 # The tests that are not of a coefficient: each function draws null data and returns a p-value.
 null_tests <- function() {
   last_p <- function(table) table[nrow(table), ncol(table)]

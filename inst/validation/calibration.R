@@ -70,7 +70,7 @@ run_all <- function(designs, task, file) {
   print(read.csv(path), row.names = FALSE)
 }
 
-designs <- c(count_designs(), mixed_designs(), zero_designs(), event_designs())
+designs <- c(count_designs(), mixed_designs(), zero_designs(), event_designs(), death_designs())
 models <- run_all(designs, calibrate, "calibration")
 tests <- run_all(null_tests(), test_size, "test-sizes")
 moderate <- models[models$subjects > min(sizes) & !models$exception, ]

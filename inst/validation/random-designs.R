@@ -7,7 +7,9 @@ design_kinds <- c(
 design_models <- c("frailty", "mixed", "gee", "events")
 
 # The seeds of each set of models. Those of the first go to each of `design_models` in turn.
-design_seeds <- list(standard = 1:5000, lasting = 5001:5360, zeros = 5361:5630)
+design_seeds <- list(
+  standard = 1:5000, lasting = 5001:5360, zeros = 5361:5630, death = 5631:5990
+)
 
 random_counts <- function(kind) {
   subjects <- if (kind == "tiny") sample(2:5, 1L) else sample(8:40, 1L)
@@ -46,7 +48,9 @@ attempt <- function(code) {
   label <- strtrim(deparse1(substitute(code)), 90L)
   outcome <- list(warned = FALSE, unconverged = FALSE, problems = character())
   explained <- FALSE
-  note <- function(problem) outcome$problems <<- c(outcome$problems, paste0(label, ": ", problem))
+  note <- function(problem) {
+    outcome$problems <<- union(outcome$problems, paste0(label, ": ", problem))
+  }
   seconds <- system.time(gcFirst = FALSE, outcome$fit <- tryCatch(
     withCallingHandlers(
       use_fit(code),
@@ -256,10 +260,44 @@ try_gee <- function(data, peers) {
   ))
 }
 
-try_events <- function(data, peers) {
+as_events <- function(data) {
   data$event <- data$y > quantile(data$y, runif(1L, 0, 0.8), type = 1L)
   data$death <- !duplicated(data$id, fromLast = TRUE) & runif(nrow(data)) < 0.3
   data$start <- ave(data$time, data$id, FUN = function(time) c(0, time[-length(time)]))
+  data
+}
+
+try_death <- function(data, peers) {
+  data <- as_events(data)
+  formula <- Surv(start, time, event) ~ arm + x
+  baseline <- sample(c("constant", "weibull", "piecewise"), 1L)
+  # Leaving out rows makes late entries and gaps.
+  seen <- data[runif(nrow(data)) > sample(c(0, 0.2), 1L), ]
+  joint <- function(...) {
+    recurrent(formula, seen, "id", model = "joint", terminal = "death", baseline = baseline, ...)
+  }
+  fits <- list(
+    apart = attempt(joint(alpha = 0)), shared = attempt(joint(alpha = 1)), free = attempt(joint()),
+    by_arm = attempt(
+      recurrent(formula, data, "id", model = "ghosh_lin", terminal = "death", censoring = ~arm)
+    )
+  )
+  horizon <- runif(1L, 0.3, 1) * min(tapply(data$time, data$arm, max))
+  rates <- lapply(c("exposure", "patient"), function(weighting) {
+    suppressMessages(while_alive_rate(
+      update(formula, . ~ arm), data, "id", terminal = "death", horizon = horizon,
+      weighting = weighting
+    ))[1:2, ]
+  })
+  rates <- do.call(rbind, rates)
+  list(fits = fits, problems = c(
+    shortfall("joint", fits$free, lapply(fits[1:2], objective)),
+    if (!all(is.finite(c(rates$estimate, rates$std.error[rates$estimate > 0])))) "while alive: NaN"
+  ))
+}
+
+try_events <- function(data, peers) {
+  data <- as_events(data)
   formula <- Surv(start, time, event) ~ arm + x
   models <- c("ag", "wlw", "pwp_total", "pwp_gap", "poisson", "frailty", "ghosh_lin")
   fits <- lapply(setNames(nm = models), function(model) {

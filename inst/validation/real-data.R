@@ -56,6 +56,49 @@ for (data in list(heart, hospital)) {
   report("Ghosh-Lin standard error, against mets", sqrt(vcov(ours)), sqrt(vcov(peer)), 1e-4)
 }
 
+additions <- read.csv("tests/testthat/fixtures/additions.csv")
+hospital <- transform(hospital, start = t.start / 365.25, stop = t.stop / 365.25)
+heart$start <- ave(heart$stop, heart$id, FUN = function(time) c(0, time)[seq_along(time)])
+for (name in c("readmission", "hfaction")) {
+  for (held in c("alpha=1", "alpha free")) {
+    fit <- suppressMessages(recurrent(
+      Surv(start, stop, event) ~ x, if (name == "hfaction") heart else hospital, id,
+      model = "joint", terminal = death, breaks = c(0.5, 1, 2, 3), alpha = if (held == "alpha=1") 1,
+      control = list(check = FALSE)
+    ))
+    values <- c(
+      recurrent = coef(fit)[["x"]], death = coef(fit, part = "terminal")[["x"]],
+      setNames(fit$parameters$estimate, c("theta", "alpha")), logLik = logLik(fit),
+      "se:recurrent" = sqrt(vcov(fit)[["x", "x"]]),
+      "se:death" = sqrt(vcov(fit, part = "terminal")[["x", "x"]])
+    )
+    rows <- additions[startsWith(additions$data, name) & endsWith(additions$model, held), ]
+    Map(report, paste(name, held, rows$quantity), values[rows$quantity], rows$value, 1e-3)
+  }
+}
+
+# The peers differ from the exact estimates by about 0.002, as WA takes S(t) for S(t-).
+alive <- function(horizon, weighting = "exposure") {
+  suppressMessages(while_alive_rate(
+    Surv(stop, event) ~ x, heart, id, terminal = death, horizon = horizon, weighting = weighting
+  ))
+}
+check_addition <- function(model, values, tolerance) {
+  rows <- additions[endsWith(additions$model, model), ]
+  Map(report, names(values), values, rows$value[match(names(values), rows$quantity)], tolerance)
+  invisible()
+}
+check_addition("exact RMST", setNames(alive(2)$estimate[1:2], c("rate0", "rate1")), 1e-6)
+for (horizon in c(2, 3.5)) {
+  rates <- alive(horizon)[c(1L, 4L), ]
+  values <- c(log(rates$estimate), rates$std.error / rates$estimate)
+  names(values) <- c("log_rate0", "log_ratio", "se:log_rate0", "se:log_ratio")
+  check_addition(paste0("rate, tau=", horizon), values, 0.003)
+}
+values <- unlist(alive(2, "patient")[1:2, c("estimate", "std.error")])
+names(values) <- paste0(rep(c("", "se:"), each = 2L), "patient_weighted", 0:1)
+check_addition("mets", values, 0.001)
+
 # The chain is reversible, so each fit must have the same likelihood backwards.
 fits <- list(
   patents = corgamma(patents ~ log(rd) + scisect + factor(year), read("patents"), cusip, year),
