@@ -32,6 +32,7 @@ reference:
   - correlogram
   - empirical_rate
   - mean_cumulative
+  - while_alive_rate
   - risk_sets
 - title: Predict and simulate
   contents:
@@ -54,4 +55,4 @@ articles:
   contents: [longcount, trials, translating, methods, evidence]
 - title: The models
   navbar: The models
-  contents: [correlated-frailty, interval-counts, mixed-models, excess-zeros, marginal-models, recurrent-events]
+  contents: [correlated-frailty, interval-counts, mixed-models, excess-zeros, marginal-models, recurrent-events, death]
