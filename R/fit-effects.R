@@ -102,8 +102,13 @@ lambda_parameters <- function(problem, lambda) {
   in_column <- problem$covariances$column %in% problem$held_column
   held <- in_column & (on_diagonal(problem) | isTRUE(problem$held_value == 0))
   moot <- "zero" %in% problem$vanished & zero_entries(problem) & !held
-  own_parameter(replace(lambda * !moot, held, problem$held_value), free = !held & !moot)
+  most <- ifelse(zero_entries(problem), most_zero_deviation, Inf)
+  initial <- replace(pmin(pmax(lambda, -most), most) * !moot, held, problem$held_value)
+  own_parameter(initial, -most, most, free = !held & !moot)
 }
+
+# With this deviation on the logit scale, four subjects in five have a chance under 0.1 or over 0.9.
+most_zero_deviation <- 10
 
 lambda_matrix <- function(problem, values) {
   lambda <- matrix(0, nrow(problem$z), nrow(problem$z))

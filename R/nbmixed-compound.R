@@ -7,8 +7,8 @@
 estimate_compound <- function(problem, spec, control) {
   rough <- replace(control, "tolerance", rough_tolerance)
   kernel <- quadrature_kernel(search_nodes(problem, spec))
-  search <- function(problem) {
-    starts <- compound_starts(problem, spec, rough)
+  search <- function(problem, zero_effect = nudges[["typical"]]) {
+    starts <- compound_starts(problem, spec, rough, zero_effect)
     run <- Reduce(better_run, lapply(starts, climb, kernel, problem, spec, rough))
     c(pin_runaways(problem, run_start(run, problem), control), list(value = run$value))
   }
@@ -16,7 +16,7 @@ estimate_compound <- function(problem, spec, control) {
   if (!is.null(problem$parts$zero) && !spec$hurdle && !"zero" %in% found[[1L]]$problem$vanished) {
     without <- search(pin_part(problem, NULL, "zero", TRUE, -1, control)$problem)
     if (isTRUE(without$value > found[[1L]]$value - flat_margin)) {
-      found <- c(list(without), found)
+      found <- c(list(without), if (lane_count(problem) > 1L) list(search(problem, 0)), found)
     }
   }
   estimates <- lapply(found, finish_compound, spec, control)
@@ -65,7 +65,27 @@ finish_compound <- function(found, spec, control) {
     start <- c(off_zero(start, problem, "small"), list(plain = plain))
     estimate_marginal(problem, spec, control, start)
   }
+  estimate$cautions <- c(estimate$cautions, limit_cautions(estimate, problem, spec))
   c(estimate, list(vanished = problem$vanished))
+}
+
+limit_cautions <- function(estimate, problem, spec) {
+  of_zeros <- problem$covariances$term[zero_entries(problem) & on_diagonal(problem)]
+  c(
+    if (any(parameter_value(estimate, of_zeros) >= most_zero_deviation^2 * (1 - 1e-9))) {
+      paste(
+        "The zero part's random effect separates subjects who have only zeros from the rest, so",
+        "its variance has no finite estimate. It is held at a limit, and its error means nothing."
+      )
+    },
+    # Below this the truncated law is the log-series one, which depends on mu / theta alone.
+    if (spec$hurdle && isTRUE(parameter_value(estimate, "theta") < 1e-3)) {
+      paste(
+        "theta runs to zero with the intercept: the counts above zero are more skewed than a",
+        "truncated negative binomial's. More iterations will not help. Use `hurdle = FALSE`."
+      )
+    }
+  )
 }
 
 without_effects <- function(problem) {
@@ -73,8 +93,9 @@ without_effects <- function(problem) {
 }
 
 # Zeros can come from the zero part or from overdispersion, and the likelihood can have a maximum
-# for each. So one start has few excess zeros, and the other many.
-compound_starts <- function(problem, spec, control) {
+# for each. So one start has few excess zeros, and the other many. `zero_effect` is the
+# starting deviation of any random effect in the zero part.
+compound_starts <- function(problem, spec, control, zero_effect) {
   mean <- mean_problem(problem)
   negbin <- fit_gamma_frailty(mean, fit_poisson(mean, control), NULL, TRUE, control)
   zeros <- mean(problem$y == 0)
@@ -92,6 +113,9 @@ compound_starts <- function(problem, spec, control) {
     } else {
       taken <- effects_share[[if (is.null(held_dispersion(spec))) "with_theta" else "alone"]]
       share_overdispersion(problem, counts, taken)
+    }
+    if (!is.null(problem$z)) {
+      start$lambda[zero_entries(problem) & on_diagonal(problem)] <- zero_effect
     }
     start_parts(start, problem, chance)
   })
@@ -112,9 +136,6 @@ start_parts <- function(start, problem, chance) {
     # An offset that stands for a bound is not to be undone.
     offset <- ifelse(abs(part$offset) < 20, part$offset, constants[[name]])
     start$gamma <- c(start$gamma, colMeans(part$x * (constants[[name]] - offset)))
-  }
-  if (!is.null(problem$z)) {
-    start$lambda[zero_entries(problem) & on_diagonal(problem)] <- nudges[["typical"]]
   }
   start
 }

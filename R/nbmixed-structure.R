@@ -17,13 +17,17 @@ choose_method <- function(spec, dimension) {
   if (method == "quadrature" && isTRUE(spec$nodes == 1)) "laplace" else method
 }
 
+regression_method <- function(spec) {
+  if (!spec$method %in% c("auto", "quadrature", "laplace") || !is.null(spec$nodes)) {
+    abort("argument", "With no random effect, leave out `method` and `nodes`.")
+  }
+  "exact"
+}
+
 # Returns the method to use, or stops if the chosen one cannot fit these random effects.
 check_structure <- function(spec, design, control) {
   if (length(spec$random) == 0L) {
-    if (!spec$method %in% c("auto", "quadrature", "laplace") || !is.null(spec$nodes)) {
-      abort("argument", "With no random effect, leave out `method` and `nodes`.")
-    }
-    return("exact")
+    return(regression_method(spec))
   }
   layout <- effect_layout(design, spec$random)
   largest <- max(layout$dimension)
@@ -31,7 +35,7 @@ check_structure <- function(spec, design, control) {
   method <- choose_method(spec, dimension)
   size <- paste("A cluster has", count_items(largest, "random effect"))
   dense <- largest <= cpp_largest_dense()
-  sampled <- dense && !is_compound(spec)
+  sampled <- dense & !is_compound(spec)
   others <- paste0("Use `method = \"laplace\"`", if (sampled) " or `method = \"mcem\"`")
   nodes <- spec$nodes %||% 7 # An automatic grid seldom settles with fewer.
   too_fine <- nodes^dimension > control$max_grid || dimension > cpp_largest_dense()

@@ -251,6 +251,10 @@ test_that("separation in the zero part is named", {
       nbmixed(mixed, data, zero = ~site, hurdle = hurdle), "zero~siteother.*zero part separates"
     )
   }
+  data$y <- (data$y %% 3 + 1) * (data$id < "p4")
+  expect_warning(
+    nbmixed(y ~ x, data, zero = ~ (1 | id), hurdle = TRUE, method = "laplace"), "separates subjects"
+  )
 })
 
 test_that("any model of counts shows that it lacks zeros, and its remedy runs", {

@@ -236,7 +236,7 @@ test_that("what a method cannot fit is refused, naming one that can", {
     nbmixed(crossed, data, control = list(max_factor = 10)),
     vcov(nbmixed(crossed, data), "robust"),
     nbmixed(y ~ (1 | site / id), data, nodes = 101),
-    nbmixed(y ~ x, data),
+    nbmixed(y ~ x, data, method = "pql"),
     nbmixed(y ~ ar1(0 + x | id), data),
     nbmixed(y ~ (1 | id) + (1 + x | id), data),
     nbmixed(y ~ (1 + I(0 * x) | id), data),
