@@ -69,7 +69,8 @@ other_names <- list(
 choose_option <- function(value, choices = NULL, name = deparse(substitute(value))) {
   force(name)
   choices <- choices %||% eval(formals(sys.function(sys.parent()))[[name]])
-  if (identical(value, choices)) {
+  # A wrapper may hold the choices of an earlier release, which come first.
+  if (identical(value, utils::head(choices, max(length(value), 2L)))) {
     return(choices[[1L]])
   }
   single <- is.character(value) && length(value) == 1L && !is.na(value)

@@ -39,3 +39,8 @@ test_that("another package's name for an argument leads to this one's", {
   fit <- mixpois(count ~ age, seizures, id)
   expect_identical(compare_fits(fit, term = age), compare_fits(fit, term = "age"))
 })
+
+test_that("a wrapper may pass on the first release's list of choices", {
+  fit <- nbmixed(count ~ (1 | id), seizures, family = c("negbin", "poisson"))
+  expect_equal(fit$spec$family, "negbin")
+})
