@@ -137,21 +137,27 @@ variable_prototypes <- function(data, variables, env) {
 #' @return An expression, or `NULL` if the argument holds that.
 #' @noRd
 name_to_symbol <- function(expr, data, places) {
-  in_data <- function(expr) is.list(data) && any(all.vars(expr)[1L] %in% names(data))
-  value <- expr
-  if ((is.symbol(expr) || call_name(expr) %in% c("$", "[[", "[")) && !in_data(expr)) {
-    for (place in c(places)) {
-      given <- do.call(substitute, list(expr, place))
-      if (is.symbol(expr) && is.symbol(given) && in_data(given)) {
-        return(given)
-      }
-      value <- tryCatch(eval(expr, place), error = function(error) expr)
-      if (is.null(value) || is_name(value)) {
-        break
-      }
+  columns <- if (is.list(data)) names(data)
+  may_hold <- is.symbol(expr) | call_name(expr) %in% c("$", "[[", "[")
+  value <- if (may_hold && !starts_in(expr, columns)) held_name(expr, columns, places) else expr
+  if (is_name(value)) as.symbol(value) else if (!is.null(value) || is.call(expr)) expr
+}
+
+starts_in <- function(expr, columns) all.vars(expr)[1L] %in% columns
+
+# The column's name that `expr` holds in the first place where it holds one, or else NULL or itself.
+held_name <- function(expr, columns, places) {
+  for (place in c(places)) {
+    given <- do.call(substitute, list(expr, place))
+    if (all(is.symbol(expr), is.symbol(given), starts_in(given, columns))) {
+      return(as.character(given))
+    }
+    value <- tryCatch(eval(expr, place), error = function(error) expr)
+    if (is.null(value) || is_name(value)) {
+      return(value)
     }
   }
-  if (is_name(value)) as.symbol(value) else if (!is.null(value) || is.call(expr)) expr
+  expr
 }
 
 is_name <- function(x) is.character(x) && length(x) == 1L && nzchar(x) && !is.na(x)

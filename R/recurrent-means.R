@@ -61,11 +61,7 @@ curve_rows <- function(fit, frame, newdata) {
   if (length(labels) == 0L || anyDuplicated(labels) > 0L || length(varying) > 3L) {
     labels <- row.names(frame)
   }
-  death <- if (is.null(attr(frame, "parts"))) {
-    if (length(fit$parts) > 0L) part_rows(fit, newdata)$terminal
-  } else {
-    frame_design(fit$parts$terminal, part_frame(frame, "terminal"))
-  }
+  death <- death_rows(fit, frame, newdata)
   check_complete_rows(newdata, rowSums(cbind(x, frame_offset(frame), death$x)))
   x <- x[row, , drop = FALSE]
   list(
@@ -75,6 +71,15 @@ curve_rows <- function(fit, frame, newdata) {
     stratum = (stratum[row] - 1) * events + number,
     label = paste0(labels[row], if (stratifies_events(spec)) paste(", event", number))
   )
+}
+
+# A joint model's `x` and `offset` for death, from a frame that has those variables or else the
+# data.
+death_rows <- function(fit, frame, newdata) {
+  if (is.null(attr(frame, "parts"))) {
+    return(part_rows(fit, newdata)$terminal)
+  }
+  frame_design(fit$parts$terminal, part_frame(frame, "terminal"))
 }
 
 # `inference` is NULL if the means alone are wanted.

@@ -40,21 +40,22 @@ predict.recurrent <- function(object, newdata = NULL, type = c("link", "response
                               history = NULL) {
   object <- upgrade_fit(object)
   survival <- identical(type, "survival")
-  of_curve <- survival || (missing(type) && length(c(times, history)) > 0L)
+  timed <- !is.null(times %||% history)
+  of_curve <- survival | (missing(type) & timed)
   type <- if (of_curve) "response" else choose_option(type)
-  if (type == "response" && (of_curve || !is.null(newdata %||% times %||% history))) {
+  if (type == "response" && any(of_curve, timed, !is.null(newdata))) {
     # A mean function always has its errors and its intervals.
     check_dots(..., .harmless = c("se.fit", "interval"))
     choose_option(list(...)[["interval"]] %||% "none", c("none", "confidence"), "interval")
     check_level(conf.level)
     check_number(replicates, 0, whole = TRUE)
     times <- check_times(times)
-    if (survival || !is.null(history)) {
+    if (any(survival, !is.null(history))) {
       return(joint_predictions(object, newdata, history, times, survival, conf.level, vcov))
     }
     return(mean_functions(object, newdata, times, conf.level, vcov, replicates))
   }
-  if (!is.null(times %||% history) || !missing(replicates)) {
+  if (timed || !missing(replicates)) {
     abort("argument", "`times`, `history` and `replicates` belong to `type = \"response\"`.")
   }
   if (type == "response" && any(c("se.fit", "interval") %in% ...names())) {

@@ -146,7 +146,8 @@ confint.longcount_imputation <- function(object, parm, level = 0.95, ..., part =
 }
 
 #' @export
-rate_ratios.longcount_imputation <- function(fit, level = 0.95, ..., part = "mean") {
+rate_ratios.longcount_imputation <- function(fit, level = 0.95, ..., # nolint: object_name_linter.
+                                             part = "mean") {
   check_dots(...)
   ratio_table(part_table(pooled_table(fit, level), fit, part))
 }

@@ -114,10 +114,10 @@ check_trial <- function(trial, given) {
   misuse <- c(
     "`dropout` must be one or two shares, from 0 to under 1." = !is.numeric(dropout) ||
       !length(dropout) %in% 1:2 || !isTRUE(all(dropout >= 0 & dropout < 1)),
-    "A frailty that drifts needs several `visits`." = "rho" %in% given && trial$rho < 1 &&
+    "A frailty that drifts needs several `visits`." = "rho" %in% given & trial$rho < 1 &
       trial$visits == 1,
-    "`by` names a column of the `pilot`." = "by" %in% given && !"pilot" %in% given,
-    "`direction` is for `ratio = NULL`." = "direction" %in% given && unknown != "ratio"
+    "`by` names a column of the `pilot`." = "by" %in% given & !"pilot" %in% given,
+    "`direction` is for `ratio = NULL`." = "direction" %in% given & unknown != "ratio"
   )
   if (any(misuse)) {
     abort("argument", names(which(misuse))[[1L]])

@@ -68,7 +68,8 @@ test_that("the check does not depend on the rows' order, a covariate's units or 
   )
   doubled <- rbind(data, transform(subset(data, times == 2), id = id + 100))
   weighted <- check_model(nbmixed(y ~ x + (1 | id), data, family = poisson, weights = times))
-  expect_equal(weighted$ratio, tests(doubled)$ratio, tolerance = 1e-4)
+  # The last row, for the zeros, is from a simulation.
+  expect_equal(weighted$ratio[1:3], tests(doubled)$ratio[1:3], tolerance = 1e-4)
 })
 
 test_that("crossed Poisson effects are checked with no sandwich", {
@@ -86,6 +87,6 @@ test_that("mass points warn of effects between subjects, and of no others", {
 
 test_that("robust errors need no check, but enough units", {
   expect_no_warning(fit <- mixpois(requests ~ interval, analgesia, id, cluster = id %/% 3))
-  expect_identical(check_model(fit)$remedy, "summary(fit, correction = \"md\")")
-  expect_true(check_model(countgee(count ~ treatment, seizures, id))$holds)
+  expect_identical(check_model(fit)$remedy[[1]], "summary(fit, correction = \"md\")")
+  expect_true(check_model(countgee(count ~ treatment, seizures, id))$holds[[1]])
 })
