@@ -18,7 +18,7 @@ invert_information <- function(information) {
   }
   scale <- tcrossprod(1 / sqrt(diag(information)))
   scaled <- information * scale
-  if (min(Re(eigen(scaled, only.values = TRUE)$values)) < 1e-12) {
+  if (min(Re(eigen(scaled, symmetric = FALSE, only.values = TRUE)$values)) < 1e-12) {
     return(information * NA_real_)
   }
   solve(scaled, tol = 0) * scale

@@ -77,7 +77,11 @@ mixed_estimate <- function(run, problem, spec) {
   response <- if (is.null(problem$parts$dispersion)) {
     family_parameters(dispersion, split_own(run$state, problem)$dispersion, spec)
   }
-  parameters <- join_parameters(no_parameters(), effects$parameters, response)
+  parameters <- if (is.null(effects)) {
+    response %||% no_parameters()
+  } else {
+    join_parameters(effects$parameters, response)
+  }
   slope <- if (spec$family == "negbin1") 1 else theta_slope(dispersion)
   jacobian <- block_diagonal(effects$jacobian %||% diag(0L), matrix(slope))
   new_estimate(run, problem, parameters, jacobian[seq_len(nrow(parameters)), , drop = FALSE])

@@ -29,7 +29,7 @@ run_replicates <- function(count, task, fit, ..., label) {
       future.apply::future_lapply(..., future.seed = NULL, future.globals = FALSE)
     }
   }
-  size <- if (workers > 0L) max(workers, ceiling(count / 10)) else 1L
+  size <- if (workers > 0L) max(workers, ceiling(count / 10)) else ceiling(count / 200)
   bar <- cli::cli_progress_bar(label, total = count, .auto_close = FALSE)
   on.exit(cli::cli_progress_done(bar), add = TRUE)
   batches <- lapply(split(streams, (seq_len(count) - 1L) %/% size), function(batch) {

@@ -9,11 +9,17 @@ estimate_compound <- function(problem, spec, control) {
   kernel <- quadrature_kernel(search_nodes(problem, spec))
   search <- function(problem, zero_effect = nudges[["typical"]]) {
     starts <- compound_starts(problem, spec, rough, zero_effect)
-    run <- Reduce(better_run, lapply(starts, climb, kernel, problem, spec, rough))
-    c(pin_runaways(problem, run_start(run, problem), control), list(value = run$value))
+    run <- climb(starts[[1L]], kernel, problem, spec, rough)
+    clear <- has_clear_zeros(run, problem)
+    if (!clear) {
+      run <- Reduce(better_run, lapply(starts[-1L], climb, kernel, problem, spec, rough), run)
+    }
+    pinned <- pin_runaways(problem, run_start(run, problem), control)
+    c(pinned, list(value = run$value, clear = clear))
   }
   found <- list(search(problem))
-  if (!is.null(problem$parts$zero) && !spec$hurdle && !"zero" %in% found[[1L]]$problem$vanished) {
+  settled <- found[[1L]]$clear | spec$hurdle | "zero" %in% found[[1L]]$problem$vanished
+  if (!is.null(problem$parts$zero) && !settled) {
     without <- search(pin_part(problem, NULL, "zero", TRUE, -1, control)$problem)
     if (isTRUE(without$value > found[[1L]]$value - flat_margin)) {
       found <- c(list(without), if (lane_count(problem) > 1L) list(search(problem, 0)), found)
@@ -27,13 +33,24 @@ estimate_compound <- function(problem, spec, control) {
 
 suits_grid <- function(problem) max(problem$dimension, 0L) <= most_grid_effects
 
+# Whether a run has found the zero part's logit to within 0.2, and no variance near zero. The
+# likelihood is then far above those of the simpler models, and no rival maximum is sought.
+has_clear_zeros <- function(run, problem) {
+  own <- part_positions(problem, "zero")
+  free <- c(rep(TRUE, length(run$gamma)), run$state == "estimated")
+  variance <- diag(invert_information(run$information[free, free, drop = FALSE]))[own]
+  isTRUE(all(length(own) > 0L, run$status == 0L, sum(variance) < 0.2^2, !is_singular(run, problem)))
+}
+
 # With more than one node, a subject with only zeros is integrated over both of its modes. An effect
 # on the chance of an excess zero can make any subject's peak flat, which takes more nodes.
 search_nodes <- function(problem, spec) {
   if (!suits_grid(problem)) {
     return(if (spec$method == "laplace") 1L else 3L)
   }
-  if (lane_count(problem) > 1L && !spec$hurdle) c(17L, 7L, 5L)[[max(problem$dimension)]] else 3L
+  flat <- lane_count(problem) > 1L && !spec$hurdle
+  # In one dimension, finding the mode costs far more than the nodes do.
+  (if (flat) c(17L, 7L, 5L) else c(7L, 3L, 3L))[[max(problem$dimension, 1L)]]
 }
 
 # Between the two modes of a subject with only zeros the curvature passes through zero, and there
@@ -61,8 +78,11 @@ finish_compound <- function(found, spec, control) {
   } else {
     rough <- replace(control, "tolerance", rough_tolerance)
     alone <- start[c("gamma", "dispersion")]
-    plain <- climb(alone, quadrature_kernel(1L), without_effects(problem), spec, rough)
-    start <- c(off_zero(start, problem, "small"), list(plain = plain))
+    plain <- if (!found$clear) {
+      climb(alone, quadrature_kernel(1L), without_effects(problem), spec, rough)
+    }
+    start <- off_zero(start, problem, "small")
+    start[c("plain", "nodes")] <- list(plain, search_nodes(problem, spec))
     estimate_marginal(problem, spec, control, start)
   }
   estimate$cautions <- c(estimate$cautions, limit_cautions(estimate, problem, spec))
@@ -93,13 +113,13 @@ without_effects <- function(problem) {
 }
 
 # Zeros can come from the zero part or from overdispersion, and the likelihood can have a maximum
-# for each. So one start has few excess zeros, and the other many. `zero_effect` is the
+# for each. So one start has many excess zeros, and the other few. `zero_effect` is the
 # starting deviation of any random effect in the zero part.
 compound_starts <- function(problem, spec, control, zero_effect) {
   mean <- mean_problem(problem)
   negbin <- fit_gamma_frailty(mean, fit_poisson(mean, control), NULL, TRUE, control)
   zeros <- mean(problem$y == 0)
-  shares <- if (length(problem$parts$zero$x) == 0L || spec$hurdle) 1 else c(0.1, 0.7)
+  shares <- if (length(problem$parts$zero$x) == 0L || spec$hurdle) 1 else c(0.7, 0.1)
   lapply(shares, function(share) {
     chance <- if (is.null(problem$parts$zero)) 0 else min(max(share * zeros, 1e-3), 0.99)
     excess <- if (spec$hurdle || "zero" %in% problem$vanished) 0 else chance

@@ -12,7 +12,8 @@ estimate_marginal <- function(problem, spec, control, start = mixed_start(proble
   if (automatic) {
     own <- mixed_parameters(problem, spec, start$lambda, start$dispersion)[, "initial"]
     at <- c(start$gamma, own)
-    nodes <- settle_grid(quadrature_kernel, problem, at, node_ladder[[1L]], TRUE, control)$nodes
+    first <- start$nodes %||% node_ladder[[1L]]
+    nodes <- settle_grid(quadrature_kernel, problem, at, first, TRUE, control)$nodes
   } else if (nodes > 9L && nodes^grid_dimension(problem) > 5000) {
     # Past a few thousand points each climb is slow, so rival maxima are sought with nine nodes.
     start <- off_zero(run_start(fit(start, 9L), problem), problem, "slight")

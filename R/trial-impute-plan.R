@@ -10,7 +10,7 @@
 #' @return A list: the completed `data`; the `analysis`, which is the fit with their frame, and its
 #'   `design`; the `past` and `future` rows (see `draw_multipliers` in `new_engine()`); the `arms`
 #'   of the completed rows and the `reference`; and for each future row its `arm`, its `strategy`
-#'   and whether it is a `gap` before a visit that was made.
+#'   and whether it is a `gap` before a visit that was made; and the engine's `draw_multipliers`.
 #' @noRd
 imputation_plan <- function(fit, arms, reference, given, newdata) {
   check_imputable(fit, arms)
@@ -40,7 +40,7 @@ imputation_plan <- function(fit, arms, reference, given, newdata) {
   plan[c("arms", "reference", "arm")] <- list(arms, reference, arms$group[plan$missed])
   plan$gap <- is_gap(plan)
   plan$strategy <- plan_strategies(plan, given("strategy", plan$data))
-  c(plan, assumed_rows(fit, plan))
+  c(plan, assumed_rows(fit, plan), engine(fit)["draw_multipliers"])
 }
 
 check_imputable <- function(fit, arms) {

@@ -24,7 +24,7 @@ run_imputations <- function(fit, plan, deltas, imputations, method, options) {
     )
   }
   chosen <- do.call(chosen_inference, c(list(fit), options))
-  plan <- plan[c("analysis", "design", "past", "future", "missed", "seen")]
+  plan <- plan[c("analysis", "design", "past", "future", "missed", "draw_multipliers")]
   values <- if (method == "rubin") {
     sampler <- parameter_sampler(fit, chosen)
     run_replicates(
@@ -83,7 +83,7 @@ draw_missing <- function(fit, plan, deltas) {
     c(rows, list(eta = fitted_predictor(fit, rows$design)[rows$own] + rows$log_share))
   }
   future <- with_means(plan$future)
-  mean <- exp(future$eta) * engine(fit)$draw_multipliers(fit, with_means(plan$past), future)
+  mean <- exp(future$eta) * plan$draw_multipliers(fit, with_means(plan$past), future)
   uniform <- runif(length(mean))
   lapply(deltas, function(delta) qpois(uniform, delta * mean))
 }
