@@ -19,8 +19,8 @@ void Mode::at_prior(const Cluster& cluster, Precision& precision) {
 
 // Far from the mode, one huge mean can swamp the precision. A safe weight takes such a mean to grow
 // linearly past a ceiling, which gives a step back towards the data.
-bool Mode::linearise(const Cluster& cluster, const Response& response, double ridge,
-                     Precision& precision, bool safe) {
+[[gnu::flatten]] bool Mode::linearise(const Cluster& cluster, const Response& response,
+                                      double ridge, Precision& precision, bool safe) {
   constexpr double kCeiling = 1e8;
   score.resize(cluster.rows());
   weight.resize(cluster.rows());
@@ -93,7 +93,7 @@ bool Mode::find(const Cluster& cluster, const Response& response, double ridge,
   return false;
 }
 
-double Mode::rows_value(const Cluster& cluster, const Response& response) const {
+[[gnu::flatten]] double Mode::rows_value(const Cluster& cluster, const Response& response) const {
   std::array<double, 3> unused{};
   double value = 0.0;
   for (Index j = 0, row = cluster.first_row; j < cluster.rows(); j += response.lanes(), ++row) {

@@ -57,7 +57,7 @@ class ClusterIntegral : public ClusterSlopes {
     by_zero[r] += slopes.by_zero;
   }
 
-  void add_mode(const Cluster& cluster, const Mode& mode) {
+  [[gnu::flatten]] void add_mode(const Cluster& cluster, const Mode& mode) {
     value -= 0.5 * mode.v.squaredNorm();
     for (Index r = 0, j = 0; r < rows_; ++r, j += lanes_) {
       const RowTerms row =
@@ -70,6 +70,28 @@ class ClusterIntegral : public ClusterSlopes {
         by_loading(c, j) = by_eta[j] * mode.v[cluster.index(c, j)];
       }
     }
+  }
+
+  // The rows' log-probability at one node. Their means in `work` give way to their scores. This is
+  // the innermost loop, so a concave response, which has one lane and no zero part, has its own.
+  [[gnu::flatten]] double node_terms(Index first_row, const double* eta, double* work) {
+    double height = 0.0;
+    if (response_.concave()) {
+      for (Index r = 0; r < rows_; ++r) {
+        const RowTerms row = response_.terms(first_row + r, eta[r], work[r]);
+        height += row.value;
+        work[r] = row.score;
+        slopes_[r] = row.by_dispersion;
+      }
+      return height;
+    }
+    for (Index r = 0, j = 0; r < rows_; ++r, j += lanes_) {
+      const RowTerms row = response_.lane_terms(first_row + r, eta + j, work + j, work + j);
+      height += row.value;
+      slopes_[r] = row.by_dispersion;
+      zero_slopes_[r] = row.by_zero;
+    }
+    return height;
   }
 
   // No node is much higher than the `peak`, so nothing overflows.
@@ -89,18 +111,13 @@ class ClusterIntegral : public ClusterSlopes {
       eta_.colwise() += mode.eta.matrix();
       work_ = eta_.array().min(kLargestLogMean).exp();
       for (Index k = 0; k < count; ++k) {
-        double height = -peak;
-        for (Index r = 0, j = 0; r < rows_; ++r, j += lanes_) {
-          const RowTerms row =
-              response_.lane_terms(cluster.first_row + r, &eta_(j, k), &work_(j, k), &work_(j, k));
-          height += row.value;
-          slopes_[r] = row.by_dispersion;
-          zero_slopes_[r] = row.by_zero;
-        }
+        double height = node_terms(cluster.first_row, &eta_(0, k), &work_(0, k)) - peak;
         height -= 0.5 * (mode.v + root_.lazyProduct(nodes.col(k))).squaredNorm();
         if (height > -kNegligibleHeight) {
           const double weight = grid.weight[first + k] * std::exp(height);
-          by_dispersion += weight * slopes_;
+          for (Index r = 0; r < rows_; ++r) {
+            by_dispersion[r] += weight * slopes_[r];
+          }
           if (!response_.concave()) {
             by_zero += weight * zero_slopes_;
           }
@@ -116,7 +133,8 @@ class ClusterIntegral : public ClusterSlopes {
   }
 
   // H depends on the loadings, and on the weights at the mode.
-  void follow_precision(const Cluster& cluster, const Mode& mode, const Precision& precision) {
+  [[gnu::flatten]] void follow_precision(const Cluster& cluster, const Mode& mode,
+                                         const Precision& precision) {
     block_.resize(cluster.slots(), cluster.slots());
     factor_.setZero(cluster.rows());
     through_eta_.resize(cluster.rows());
@@ -138,7 +156,8 @@ class ClusterIntegral : public ClusterSlopes {
   }
 
   // The mode solves A' score = v, which the implicit function theorem differentiates.
-  void follow_mode(const Cluster& cluster, const Mode& mode, const Precision& precision) {
+  [[gnu::flatten]] void follow_mode(const Cluster& cluster, const Mode& mode,
+                                    const Precision& precision) {
     precision.solve(by_centre);
     for (Index j = 0; j < cluster.rows(); ++j) {
       factor_[j] = cluster.times(j, by_centre);
