@@ -139,7 +139,8 @@ level_assumption <- function(level, design, claim, failure, remedy) {
 #' @noRd
 slope_assumptions <- function(fit, design, probe, level, remedy) {
   modelled <- unlist(lapply(fit$spec$random, function(term) term_variables(term$terms)))
-  slopes <- if (is.null(design$slices)) within_covariates(fit, design$panel, modelled)
+  # A kernel that sees slices of the rows has no direction for a row's covariate.
+  slopes <- if (nrow(probe$x) == length(design$y)) within_covariates(fit, design$panel, modelled)
   lapply(slopes, function(name) {
     values <- fit$model[[name]]
     term <- frame_expression(fit$model, name)

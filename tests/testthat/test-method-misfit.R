@@ -90,3 +90,10 @@ test_that("robust errors need no check, but enough units", {
   expect_identical(check_model(fit)$remedy[[1]], "summary(fit, correction = \"md\")")
   expect_true(check_model(countgee(count ~ treatment, seizures, id))$holds[[1]])
 })
+
+test_that("a fit with an integrated rate runs through every test", {
+  fit <- mixpois(count ~ log(period), seizures, id, visit = period, rate = "integrated")
+  design <- add_intervals(count_design(fit$model), fit$model)
+  tests <- model_assumptions(fit, design, refit(fit, fit_design(fit))$probe)
+  expect_true(all(vapply(tests, function(each) each$test()$p.value, 0) >= 0))
+})
