@@ -81,11 +81,15 @@ finish_compound <- function(found, spec, control) {
     plain <- if (!found$clear) {
       climb(alone, quadrature_kernel(1L), without_effects(problem), spec, rough)
     }
+    # An effect at its limit makes the integrand a step, on which no grid would settle.
+    if (any(abs(start$lambda[zero_entries(problem)]) >= most_zero_deviation)) {
+      control$max_grid <- min(control$max_grid, 25^2)
+    }
     start <- off_zero(start, problem, "small")
     start[c("plain", "nodes")] <- list(plain, search_nodes(problem, spec))
     estimate_marginal(problem, spec, control, start)
   }
-  estimate$cautions <- c(estimate$cautions, limit_cautions(estimate, problem, spec))
+  estimate$cautions <- limit_cautions(estimate, problem, spec) %||% estimate$cautions
   c(estimate, list(vanished = problem$vanished))
 }
 
