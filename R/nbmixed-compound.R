@@ -33,6 +33,10 @@ estimate_compound <- function(problem, spec, control) {
 
 suits_grid <- function(problem) max(problem$dimension, 0L) <= most_grid_effects
 
+is_inflated_laplace <- function(problem, spec) {
+  spec$method == "laplace" && !is.null(problem$parts$zero) && !spec$hurdle
+}
+
 # Whether a run has found the zero part's logit to within 0.2, and no variance near zero. The
 # likelihood is then far above those of the simpler models, and no rival maximum is sought.
 has_clear_zeros <- function(run, problem) {
@@ -56,8 +60,7 @@ search_nodes <- function(problem, spec) {
 # Between the two modes of a subject with only zeros the curvature passes through zero, and there
 # the Laplace approximation is infinite. A climb that is drawn to such a point finds nothing.
 check_laplace_maximum <- function(estimate, problem, spec) {
-  inflated <- !is.null(problem$parts$zero) && !spec$hurdle
-  if (spec$method == "laplace" && inflated && !estimate$convergence$converged) {
+  if (is_inflated_laplace(problem, spec) && !estimate$convergence$converged) {
     abort(
       "convergence", "The Laplace approximation found no maximum. With excess zeros it can be ",
       "infinite for a subject whose counts are nearly all zero. ",
@@ -84,6 +87,10 @@ finish_compound <- function(found, spec, control) {
     # An effect at its limit makes the integrand a step, on which no grid would settle.
     if (any(abs(start$lambda[zero_entries(problem)]) >= most_zero_deviation)) {
       control$max_grid <- min(control$max_grid, 25^2)
+    }
+    # The search ended near the maximum, so a longer climb is on its way to an infinite peak.
+    if (is_inflated_laplace(problem, spec) && suits_grid(problem)) {
+      control$max_iterations <- min(control$max_iterations, 50L)
     }
     start <- off_zero(start, problem, "small")
     start[c("plain", "nodes")] <- list(plain, search_nodes(problem, spec))
