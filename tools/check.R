@@ -121,8 +121,11 @@ check_package <- function(env = character()) {
   compiler <- compiler_settings()
   r_command(c("build", shQuote(sources)), compiler)
   on.exit(print_test_results(file.path(work, "longcount.Rcheck", "tests")), add = TRUE)
-  # The flags that would be noted as not portable are this script's, not the package's.
-  ours <- "_R_CHECK_COMPILATION_FLAGS_KNOWN_='-Werror -Wno-cast-function-type'"
+  # The flags that would be noted as not portable are this script's, not the package's. Debian's R
+  # sets this variable as it starts, so it goes in a file that is read after that.
+  settings <- tempfile("Renviron")
+  writeLines("_R_CHECK_COMPILATION_FLAGS_KNOWN_='-Werror -Wno-cast-function-type'", settings)
+  ours <- paste0("R_CHECK_ENVIRON=", shQuote(settings))
   offline <- c("_R_CHECK_CRAN_INCOMING_REMOTE_=false", "_R_CHECK_SYSTEM_CLOCK_=false")
   r_command(
     c("check", "--as-cran", "--no-manual", Sys.glob("longcount_*.tar.gz")),
