@@ -160,7 +160,8 @@ match_levels <- function(x, prototype) {
 
 # A plain number is taken to be in the unit of the fit's difftime.
 match_numbers <- function(x, prototype) {
-  if (is_dated(x) || (inherits(x, "difftime") && !inherits(prototype, "difftime"))) {
+  unwanted_units <- inherits(x, "difftime") & !inherits(prototype, "difftime")
+  if (any(is_dated(x), unwanted_units)) {
     return(NULL)
   }
   if (is_text(x) || !is.null(dim(x))) {

@@ -22,7 +22,7 @@ with_clusters <- function(fit, cluster) {
 cluster_values <- function(fit, cluster) {
   if (inherits(cluster, "formula")) {
     labels <- attr(terms(cluster), "term.labels")
-    if (length(cluster) != 2L || length(labels) != 1L || attr(terms(cluster), "order") > 1L) {
+    if (any(length(cluster) != 2L, length(labels) != 1L, attr(terms(cluster), "order") > 1L)) {
       abort(
         "argument", "`cluster` takes one grouping, as in `~site`. To combine two columns, use ",
         "`~interaction(a, b)`."

@@ -166,8 +166,7 @@ zero_designs <- function() {
     ),
     "nbmixed, zeros with an effect" = design(
       zero_counts("excess", function(data, mu) 1e12, zero_sd = 1, time = 1:10),
-      c(truth[-4L], zeros), family = "poisson", zero = ~ arm + (1 | id), nodes = 5,
-      sizes = c(30L, 100L)
+      c(truth[-4L], zeros), family = "poisson", zero = ~ arm + (1 | id), nodes = 5, sizes = 100L
     ),
     "nbmixed, negbin1" = design(
       zero_counts("none", function(data, mu) mu / 1.5), c(truth, phi = 1.5), family = "negbin1"

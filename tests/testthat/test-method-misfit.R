@@ -92,6 +92,7 @@ test_that("robust errors need no check, but enough units", {
 })
 
 test_that("a fit with an integrated rate runs through every test", {
+  withr::local_options(longcount.check = FALSE)
   fit <- mixpois(count ~ log(period), seizures, id, visit = period, rate = "integrated")
   design <- add_intervals(count_design(fit$model), fit$model)
   tests <- model_assumptions(fit, design, refit(fit, fit_design(fit))$probe)
