@@ -9,6 +9,13 @@
 source("inst/validation/common.R")
 options(warn = 2L)
 
+# Several of these models are fitted because a reference fits them, and the data do not support
+# them. A fit rightly says so. That warning is shown, and any other stops the script.
+globalCallingHandlers(longcount_misfit = function(condition) {
+  cat("Misfit:", sub("\n.*", "", conditionMessage(condition)), "\n")
+  invokeRestart("muffleWarning")
+})
+
 read <- function(name) read.csv(file.path(script_option("data", "."), paste0(name, ".csv")))
 reference <- read.csv("tests/testthat/fixtures/estimates.csv")
 
@@ -63,8 +70,7 @@ for (name in c("readmission", "hfaction")) {
   for (held in c("alpha=1", "alpha free")) {
     fit <- suppressMessages(recurrent(
       Surv(start, stop, event) ~ x, if (name == "hfaction") heart else hospital, id,
-      model = "joint", terminal = death, breaks = c(0.5, 1, 2, 3), alpha = if (held == "alpha=1") 1,
-      control = list(check = FALSE)
+      model = "joint", terminal = death, breaks = c(0.5, 1, 2, 3), alpha = if (held == "alpha=1") 1
     ))
     values <- c(
       recurrent = coef(fit)[["x"]], death = coef(fit, part = "terminal")[["x"]],
@@ -77,7 +83,6 @@ for (name in c("readmission", "hfaction")) {
   }
 }
 
-# The peers differ from the exact estimates by about 0.002, as WA takes S(t) for S(t-).
 alive <- function(horizon, weighting = "exposure") {
   suppressMessages(while_alive_rate(
     Surv(stop, event) ~ x, heart, id, terminal = death, horizon = horizon, weighting = weighting
@@ -89,10 +94,20 @@ check_addition <- function(model, values, tolerance) {
   invisible()
 }
 check_addition("exact RMST", setNames(alive(2)$estimate[1:2], c("rate0", "rate1")), 1e-6)
+
+# WA 1.0 ends each arm at its last event or death before the horizon, and so leaves out the time
+# alive after that: 0.03 years at a horizon of 3.5. Each arm is compared at the horizon that WA
+# really uses. What remains, about 0.002, comes from its taking S(t) for S(t-).
 for (horizon in c(2, 3.5)) {
-  rates <- alive(horizon)[c(1L, 4L), ]
-  values <- c(log(rates$estimate), rates$std.error / rates$estimate)
-  names(values) <- c("log_rate0", "log_ratio", "se:log_rate0", "se:log_ratio")
+  seen <- subset(heart, (event | death) & stop <= horizon)
+  ends <- tapply(seen$stop, seen$x, max)
+  rates <- rbind(alive(ends[["0"]])[1L, ], alive(ends[["1"]])[2L, ])
+  logs <- log(rates$estimate)
+  errors <- rates$std.error / rates$estimate
+  values <- c(
+    log_rate0 = logs[[1L]], log_ratio = diff(logs),
+    "se:log_rate0" = errors[[1L]], "se:log_ratio" = sqrt(sum(errors^2))
+  )
   check_addition(paste0("rate, tau=", horizon), values, 0.003)
 }
 values <- unlist(alive(2, "patient")[1:2, c("estimate", "std.error")])
