@@ -1,24 +1,36 @@
-# Simulated data for the benchmarks. Each has five covariates, two of them constant within subjects.
+# Simulated data for the benchmarks. Each is given to both sides as a table that a trial database
+# exports: text ids, a text arm, a factor of sites, and rows in no order.
 
-covariates <- y ~ x1 + x2 + x3 + x4 + x5
+covariates <- y ~ arm * x5 + site + x2 + x3 + x4
 
-panel_data <- function(subjects, visits) {
+# The arm, the site and x2 are constant within subjects.
+panel_data <- function(subjects, visits, sites = 12L) {
   set.seed(1)
   rows <- subjects * visits
   id <- rep(seq_len(subjects), each = visits)
   data.frame(
-    id = id, time = seq_len(visits), x1 = rbinom(subjects, 1, 0.5)[id], x2 = rnorm(subjects)[id],
-    x3 = rnorm(rows), x4 = rnorm(rows), x5 = runif(rows, -1, 1)
+    id = id, time = seq_len(visits), arm = sample(c("control", "treated"), subjects, TRUE)[id],
+    site = factor(sprintf("site %03d", sample(sites, subjects, TRUE)))[id],
+    x2 = rnorm(subjects)[id], x3 = rnorm(rows), x4 = rnorm(rows), x5 = runif(rows, -1, 1)
   )
+}
+
+as_exported <- function(data) {
+  data$id <- sprintf("P-%07d", sample(max(data$id)))[data$id]
+  `row.names<-`(data[sample(nrow(data)), ], NULL)
 }
 
 # A mean near 4.
 panel_mean <- function(data) {
-  exp(1.45 - 0.2 * data$x1 + 0.1 * data$x2 + 0.1 * data$x3 - 0.1 * data$x4 + 0.2 * data$x5)
+  treated <- data$arm == "treated"
+  exp(
+    1.45 - 0.2 * treated + 0.1 * data$x2 + 0.1 * data$x3 - 0.1 * data$x4 +
+      (0.2 - 0.1 * treated) * data$x5 + 0.2 * sin(as.integer(data$site))
+  )
 }
 
-frailty_data <- function(subjects, visits, rho, scale = 1) {
-  data <- panel_data(subjects, visits)
+frailty_data <- function(subjects, visits, rho, scale = 1, sites = 12L) {
+  data <- panel_data(subjects, visits, sites)
   # Counts with a huge mean show the frailties themselves.
   frailty <- as.vector(t(rcorgamma(subjects, rep(1e8, visits), 0.5, rho))) / 1e8
   data$y <- rpois(nrow(data), scale * panel_mean(data) * frailty)
@@ -31,58 +43,63 @@ lasting_data <- function(subjects) {
   data
 }
 
-mixed_data <- function(subjects, slope_sd) {
+mixed_data <- function(subjects, slope_sd, theta = 5) {
   data <- panel_data(subjects, 8)
   effect <- rnorm(subjects, 0, 0.5)[data$id] + rnorm(subjects, 0, slope_sd)[data$id] * data$x5
-  data$y <- rnbinom(nrow(data), 5, mu = panel_mean(data) * exp(effect))
+  data$y <- rnbinom(nrow(data), theta, mu = panel_mean(data) * exp(effect))
   data
 }
 
 inflated_data <- function(size) {
   data <- mixed_data(1000 * size, 0)
-  transform(data, y = data$y * (runif(nrow(data)) > plogis(-1.2 + 0.5 * data$x1)))
+  data$y <- data$y * (runif(nrow(data)) > plogis(-1.2 + 0.5 * (data$arm == "treated")))
+  data
 }
 
 # One count for each patient, of whom a quarter leave before the year ends.
-trial_data <- function(size) {
-  data <- panel_data(650 * size, 1)
-  data$years <- pmin(runif(nrow(data), 0.01, 4), 1)
-  transform(data, y = rnbinom(nrow(data), 2, mu = data$years * exp(0.4 - 0.3 * data$x1)))
+trial_data <- function(patients) {
+  data <- panel_data(patients, 1)
+  data$years <- pmin(runif(patients, 0.01, 4), 1)
+  data$y <- rnbinom(patients, 2, mu = data$years * panel_mean(data) / 3)
+  data
 }
 
-# Twenty subjects in each site.
+# Twenty subjects in each clinic, and each clinic in one site.
 nested_data <- function(size) {
   data <- panel_data(1000 * size, 8)
-  data$site <- (data$id - 1) %/% 20 + 1
-  effect <- rnorm(1000 * size, 0, 0.5)[data$id] + rnorm(50 * size, 0, 0.3)[data$site]
+  clinic <- (data$id - 1) %/% 20 + 1
+  data$clinic <- sprintf("C-%04d", clinic)
+  data$site <- factor(levels(data$site))[clinic %% 12 + 1]
+  effect <- rnorm(1000 * size, 0, 0.5)[data$id] + rnorm(50 * size, 0, 0.3)[clinic]
   data$y <- rnbinom(nrow(data), 5, mu = panel_mean(data) * exp(effect))
   data
 }
 
 crossed_data <- function(size) {
   data <- panel_data(500 * size, 20)
-  data$item <- c(replicate(500 * size, sample(50, 20)))
-  effect <- rnorm(500 * size, 0, 0.5)[data$id] + rnorm(50, 0, 0.3)[data$item]
+  item <- c(replicate(500 * size, sample(50, 20)))
+  data$item <- sprintf("item %02d", item)
+  effect <- rnorm(500 * size, 0, 0.5)[data$id] + rnorm(50, 0, 0.3)[item]
   data$y <- rnbinom(nrow(data), 5, mu = panel_mean(data) * exp(effect))
   data
 }
 
 # About 4.9 rows for each subject.
 event_data <- function(subjects) {
-  data <- panel_data(subjects, 1)[c("x1", "x2", "x3", "x4")]
-  rate <- panel_mean(cbind(data, x5 = 0))
-  simulate_events(data, rate, runif(subjects, 0.5, 1.5), xi = 0.5)
+  data <- panel_data(subjects, 1)[-(1:2)]
+  simulate_events(data, panel_mean(data), runif(subjects, 0.5, 1.5), xi = 0.5)
+}
+
+death_data <- function(size) {
+  data <- panel_data(1e4 * size, 1)[-(1:2)]
+  frailty <- rgamma(nrow(data), 2, 2)
+  simulate_events(
+    data, panel_mean(data) * frailty, runif(nrow(data), 0.5, 1.5), death_rate = 0.3 * frailty^1.5
+  )
 }
 
 real_data <- function(folder, name, time) {
   data <- read.csv(file.path(folder, paste0(name, ".csv")))
   data$occasion <- glmmTMB::numFactor(data[[time]])
   data
-}
-
-death_data <- function(size) {
-  data <- panel_data(1e4 * size, 1)[c("x1", "x2", "x3", "x4")]
-  frailty <- rgamma(nrow(data), 2, 2)
-  rate <- panel_mean(cbind(data, x5 = 0)) * frailty
-  simulate_events(data, rate, runif(nrow(data), 0.5, 1.5), death_rate = 0.3 * frailty^1.5)
 }

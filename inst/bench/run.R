@@ -54,6 +54,13 @@ scaling <- function(name, workload, seconds) {
   )
 }
 
+# Between the coefficients that both sides report, in our standard errors.
+largest_gap <- function(ours, peer) {
+  shared <- match(names(peer$estimate), names(ours$estimate))
+  gaps <- abs(ours$estimate[shared] - peer$estimate) / ours$error[shared]
+  if (length(gaps) > 0L) max(gaps) else NA
+}
+
 compare <- function(name, workload) {
   ours <- measure(name)
   peers <- lapply(setNames(nm = names(workload$peers)), measure, name = name)
@@ -64,7 +71,7 @@ compare <- function(name, workload) {
     peer = paste(c(names(best), peer$version, peer$note), collapse = " "),
     peer_seconds = peer$seconds, ratio = peer$seconds / ours$seconds, target = workload$target,
     mb = ours$megabytes, peer_mb = peer$megabytes, design_mb = ours$design,
-    gap_in_se = if (workload$same) max(abs(ours$estimate - peer$estimate) / ours$error) else NA
+    gap_in_se = if (workload$same) largest_gap(ours, peer) else NA
   )
   if ("--scaling" %in% arguments) {
     row <- cbind(row, scaling(name, workload, ours$seconds))
