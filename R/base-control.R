@@ -21,6 +21,9 @@
 #' @param max_draws A whole number: the most Monte Carlo draws for one cluster.
 #' @param max_cells A number: the most rows in a WLW model (subjects times events) or, with
 #'   `by_event`, the most rows times events.
+#' @param max_coefficients A whole number: the most coefficients in a model. A factor's levels cost
+#'   little in the passes over the data, but the covariance matrix is dense: its time grows with the
+#'   cube of this number, and its memory with the square.
 #' @param max_times A whole number: the most distinct times in an unstructured or fixed working
 #'   correlation.
 #' @param check One logical: whether a fit with model-based errors checks their assumptions, and
@@ -35,7 +38,8 @@ longcount_control <- function(..., threads = getOption("longcount.threads", 2L),
                               max_iterations = 200L, tolerance = 1e-14, max_count = 1e8,
                               max_grid = 2e5, max_factor = 1e10, mc_tolerance = 0.02,
                               max_draws = 1e6, max_cells = 2e7, max_times = 200L,
-                              check = getOption("longcount.check", TRUE)) {
+                              check = getOption("longcount.check", TRUE),
+                              max_coefficients = 5000L) {
   check_dots(...)
   check_number(threads, 1, 1024, whole = TRUE)
   check_number(max_iterations, 1, 1e9, whole = TRUE)
@@ -48,6 +52,7 @@ longcount_control <- function(..., threads = getOption("longcount.threads", 2L),
   check_number(max_cells, 1)
   check_number(max_times, 1, whole = TRUE)
   check_flag(check)
+  check_number(max_coefficients, 1, 3e4, whole = TRUE)
   settings <- setdiff(names(formals(longcount_control)), "...")
   structure(mget(settings), class = "longcount_control")
 }

@@ -4,10 +4,10 @@
 
 # The chosen rows of a vector or a matrix, or of each in a list.
 take_rows <- function(x, rows) {
-  if (is.list(x)) {
-    lapply(x, take_rows, rows)
-  } else if (is.matrix(x)) {
+  if (is.matrix(x) || inherits(x, "longcount_packed")) {
     x[rows, , drop = FALSE]
+  } else if (is.list(x)) {
+    lapply(x, take_rows, rows)
   } else {
     x[rows]
   }

@@ -18,11 +18,38 @@ invert_information <- function(information) {
   }
   scale <- tcrossprod(1 / sqrt(diag(information)))
   scaled <- information * scale
-  if (min(Re(eigen(scaled, symmetric = FALSE, only.values = TRUE)$values)) < 1e-12) {
+  least <- 1e-12
+  root <- if (all(scaled == t(scaled))) tryCatch(chol(scaled), error = function(error) NULL)
+  inverse <- if (!is.null(root)) chol2inv(root)
+  # The least eigenvalue is at least one over the inverse's trace.
+  if (!is.null(inverse) && sum(diag(inverse)) < 1 / least) {
+    return(`dimnames<-`(inverse * scale, rev(dimnames(information))))
+  }
+  if (min(Re(eigen(scaled, symmetric = FALSE, only.values = TRUE)$values)) < least) {
     return(information * NA_real_)
   }
   solve(scaled, tol = 0) * scale
 }
+
+# Of a positive semi-definite matrix: the columns that are `kept` because each adds more than the
+# `tolerance`, their Cholesky `root`, and columns that span what is `null`.
+pivoted_root <- function(x, tolerance) {
+  # LAPACK takes the first column whatever its size, and chol() warns of what is wanted here.
+  root <- if (any(diag(x) > tolerance)) suppressWarnings(chol(x, pivot = TRUE, tol = tolerance))
+  if (is.null(root)) {
+    return(list(kept = integer(), root = diag(0L), null = diag(ncol(x))))
+  }
+  leading <- seq_len(attr(root, "rank"))
+  pivot <- attr(root, "pivot")
+  null <- matrix(0, ncol(x), ncol(x) - length(leading))
+  if (ncol(null) > 0L) {
+    explained <- backsolve(root, root[leading, -leading, drop = FALSE], length(leading))
+    null[pivot, ] <- rbind(-explained, diag(ncol(null)))
+  }
+  list(kept = pivot[leading], root = root[leading, leading, drop = FALSE], null = null)
+}
+
+solve_by_root <- function(root, x) backsolve(root, backsolve(root, x, transpose = TRUE))
 
 # Orthonormal columns that span the vectors which `x`, of norm near one, sends to zero.
 null_space <- function(x, tolerance = 1e-7) {

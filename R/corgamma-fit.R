@@ -77,7 +77,10 @@ with_loss <- function(run, loss, state) {
   run$state <- c(run$state, state)
   run$information <- block_diagonal(run$information, matrix(0))
   scores_at <- run$scores_at
-  run$scores_at <- function(gamma) cbind(scores_at(gamma), 0)
+  run$scores_at <- function(gamma) {
+    scores <- scores_at(gamma)
+    bind_columns(scores, matrix(0, nrow(scores)))
+  }
   run
 }
 
@@ -162,7 +165,10 @@ fit_two_stages <- function(kernel, problem, poisson, xi, loss, control) {
   stage <- seq_along(first$parameters)
   run$information[stage, ] <- cbind(first$information, 0)
   pairs_at <- run$scores_at
-  run$scores_at <- function(gamma) cbind(first$scores_at(gamma), pairs_at(gamma)[, -stage])
+  run$scores_at <- function(gamma) {
+    bind_columns(first$scores_at(gamma), pairs_at(gamma)[, -stage, drop = FALSE])
+  }
+  run$shares <- first$shares
   run$state[[1L]] <- first$state
   run$iterations <- run$iterations + first$iterations
   if (first$status != 0L) {

@@ -8,6 +8,7 @@ fit_with_lasting <- function(request, spec, contrasts, call, control) {
   frame <- mixed$frame
   check_grouping_is_id(mixed$random[[1L]], frame)
   spec$random <- mixed$random
+  check_design_size(mixed$terms, frame, control)
   design <- mixed_design(frame, mixed$terms, contrasts, spec$random)
   check_corgamma_design(spec, design, frame)
   check_lasting_grid(ncol(design$z), control)

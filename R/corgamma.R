@@ -89,6 +89,7 @@ corgamma <- function(formula, data = NULL, id, time, ...,
     return(fit_with_lasting(request, spec, contrasts, call, control))
   }
   frame <- fitting_frame(request, screen = screen_exposure)
+  check_design_size(terms(frame), frame, control)
   design <- corgamma_design(frame, terms(frame), contrasts)
   check_corgamma_design(spec, design, frame)
   spec$time_label <- describe_time_unit(frame, attr(design$time, "unit"))

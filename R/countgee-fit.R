@@ -63,7 +63,7 @@ estimate_gee <- function(spec, design, control) {
   gee_estimate(problem, gamma, working, spec, control, iteration, change)
 }
 
-# `details` is 1 to add the subjects' scores, and 2 for their shares of the information too.
+# `details` is 1 to add the subjects' `scores`, and 2 to have their shares of the information there.
 gee_equations <- function(problem, gamma, working, details, threads) {
   at <- cpp_gee_equations(problem, as.double(gamma), working, details, threads)
   if (is.nan(at$value)) {
@@ -76,7 +76,7 @@ gee_equations <- function(problem, gamma, working, details, threads) {
     }
     abort_indefinite("The estimated", why, indefinite_remedy)
   }
-  lapply(at, `/`, working$scale)
+  lapply(at, scale_rows, 1 / working$scale)
 }
 
 indefinite_remedy <- paste(
@@ -164,9 +164,7 @@ gee_estimate <- function(problem, gamma, working, spec, control, iterations, cha
   run <- list(
     information = at$information, gamma = gamma, own = numeric(), state = character(), status = 0L,
     iterations = iterations, scores_at = function(gamma) at$scores,
-    shares = function() {
-      gee_equations(problem, gamma, working, 2L, threads)$scores[, -seq_along(gamma), drop = FALSE]
-    }
+    shares = function() gee_equations(problem, gamma, working, 2L, threads)$scores, threads = threads
   )
   estimate <- new_estimate(run, problem, parameters, matrix(0, nrow(parameters), 0L))
   estimate["objective"] <- list(NULL)
@@ -211,7 +209,7 @@ gee_parameters <- function(working, problem, spec) {
   )
 }
 
-# Each subject's influence on the larger model's coefficients, at the smaller model's fit.
+# The `scores` and `bread` of the larger model's coefficients, at the smaller model's fit.
 gee_score_influence <- function(smaller, larger) {
   design <- larger$design
   design$offset <- fitted_predictor(smaller$fit, smaller$design)
@@ -220,7 +218,7 @@ gee_score_influence <- function(smaller, larger) {
   at <- gee_equations(
     problem, numeric(ncol(problem$x)), smaller$fit$working, 1L, fit_threads(larger$fit)
   )
-  tcrossprod(at$scores %*% invert_information(at$information), problem$scaling$basis)
+  list(scores = at$scores, bread = product(problem$scaling$basis, invert_information(at$information)))
 }
 
 # NULL for a matrix with holes, whose parts the kernel checks for each subject.

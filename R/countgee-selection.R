@@ -59,9 +59,9 @@ information_criteria <- function(fit) {
   dispersion <- fit$working$dispersion
   loss <- if (dispersion > 0) (design$y + 1 / dispersion) * log1p(dispersion * mu) else mu
   quasi <- sum(row_weights(fit) * (ifelse(design$y > 0, design$y * log(mu), 0) - loss))
-  x <- design$x * sqrt(row_weights(fit) * mu / (1 + dispersion * mu))
-  influence <- fit$influence[, seq_len(ncol(x)), drop = FALSE]
-  trace <- sum(crossprod(x) * sandwich_variance(influence, fit$subjects))
+  information <- gram(design$x, row_weights(fit) * mu / (1 + dispersion * mu))
+  bread <- fit$bread[seq_len(ncol(design$x)), , drop = FALSE]
+  trace <- sum(information * sandwiched(bread, sandwich_variance(fit$scores, fit$subjects)))
   scale <- fit$working$scale
   c(
     QIC = 2 * (trace - quasi), QICu = 2 * (scale * parameter_count(fit) - quasi),

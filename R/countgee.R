@@ -58,6 +58,7 @@ countgee <- function(formula, data = NULL, id, time, ..., family = c("poisson", 
     "countgee", "countgee", "none", variant = structure, family = family, correlation = structure,
     held = held_theta(family, theta)
   )
+  check_design_size(terms(frame), frame, control)
   design <- gee_design(frame, terms(frame), contrasts, structure)
   check_subjects(design, frame)
   spec$time_label <- describe_time_unit(frame, attr(design$time, "unit"))

@@ -133,7 +133,7 @@ linear_predictor <- function(design, coefficients) {
   if (!is.null(design$slices)) {
     return(log_sum_by(linear_predictor(design$slices, coefficients), design$slices$row))
   }
-  c(design$x %*% replace(coefficients, is.na(coefficients), 0)) + design$offset
+  matrix_times(design$x, replace(coefficients, is.na(coefficients), 0)) + design$offset
 }
 
 # A bootstrap sample of the independent units.

@@ -1,24 +1,43 @@
-# A model matrix, with errors that name the term.
+# A model matrix, with errors that name the term. A term with many columns for each of its entries
+# is packed: see base-packed.R.
 
 design_matrix <- function(terms, frame, contrasts = NULL) {
-  terms <- delete.response(terms)
-  # With fewer rows, model.matrix() is done before fill_matrix() has planned the columns.
-  build <- if (nrow(frame) < 5000L) model.matrix else fill_matrix
-  x <- tryCatch(build(terms, frame, contrasts), error = function(error) {
-    explain_matrix_failure(terms, frame, error)
+  x <- tryCatch(build_matrix(terms, frame, contrasts), error = function(error) {
+    explain_matrix_failure(delete.response(terms), frame, error)
   })
-  if (!is.finite(sum(x))) {
-    for (j in which(colSums(is.infinite(x)) > 0)) {
-      abort(
-        "data", "The term ", backtick(colnames(x)[[j]]), " is infinite in ",
-        name_rows(frame, is.infinite(x[, j])), ". Correct the values or change the term."
-      )
-    }
+  if (!is.finite(sum(dense_columns(x), if (is_packed(x)) x$values))) {
+    refuse_infinite_terms(x, frame)
   }
   x
 }
 
+build_matrix <- function(terms, frame, contrasts) {
+  terms <- delete.response(terms)
+  names <- term_variables(terms)
+  frame <- with_factors(frame, names)
+  most_levels <- max(vapply(unclass(frame)[names], nlevels, 0L), 0L)
+  # With fewer rows and levels, model.matrix() is done before fill_matrix() has planned the columns.
+  build <- if (nrow(frame) < 5000L && most_levels < 40L) model.matrix else fill_matrix
+  build(terms, frame, contrasts)
+}
+
+refuse_infinite_terms <- function(x, frame) {
+  infinite <- which(colSums(is.infinite(dense_columns(x))) > 0)
+  if (is_packed(x)) {
+    infinite <- c(x$places[infinite], x$columns[is.infinite(x$values)]) + 1L
+  }
+  for (j in sort(infinite)) {
+    abort(
+      "data", "The term ", backtick(colnames(x)[[j]]), " is infinite in ",
+      name_rows(frame, is.infinite(x[, j])), ". Correct the values or change the term."
+    )
+  }
+}
+
 explain_matrix_failure <- function(terms, frame, error) {
+  if (inherits(error, "longcount_limit")) {
+    stop(error)
+  }
   used <- frame[intersect(rownames(attr(terms, "factors")), names(frame))]
   constant <- vapply(used, function(x) is_text(x) && length(unique(x)) < 2L, NA)
   if (any(constant)) {
@@ -34,32 +53,39 @@ explain_matrix_failure <- function(terms, frame, error) {
 # and chooses the contrasts, from one row.
 fill_matrix <- function(terms, frame, contrasts = NULL) {
   names <- term_variables(terms)
-  for (name in names[vapply(frame[names], is.character, NA)]) {
-    frame[[name]] <- factor(frame[[name]])
-  }
+  frame <- with_factors(frame, names)
   first <- model.matrix(terms, keep_rows(frame, 1L), contrasts)
-  x <- cpp_term_columns(
-    coded_terms(terms, frame[names], attr(first, "contrasts")), nrow(frame), ncol(first),
-    attr(terms, "intercept") == 1L
-  )
-  dimnames(x) <- list(row.names(frame), colnames(first))
-  attr(x, "assign") <- attr(first, "assign")
+  assign <- attr(first, "assign")
+  coded <- coded_terms(terms, frame[names], attr(first, "contrasts"))
+  # An entry costs about as much as this many cells of a dense column.
+  sparse <- vapply(coded, term_density, 0) <= 1 / 8
+  dense <- !c(FALSE, sparse)[assign + 1L]
+  check_dense_size(terms, nrow(frame), assign[dense])
+  x <- cpp_term_columns(coded[!sparse], nrow(frame), sum(dense), attr(terms, "intercept") == 1L)
+  if (all(dense)) {
+    dimnames(x) <- list(row.names(frame), colnames(first))
+  } else {
+    entries <- cpp_term_entries(coded[sparse], match(which(sparse), assign) - 1L, nrow(frame))
+    x <- new_packed(
+      x, which(dense) - 1L, entries$starts, entries$columns, entries$values, ncol(first),
+      colnames(first)
+    )
+  }
+  attr(x, "assign") <- assign
   attr(x, "contrasts") <- attr(first, "contrasts")
   x
 }
 
+# The share of a term's cells that are not zero, if its factors' levels are equally common.
+term_density <- function(variables) {
+  factors <- Filter(function(variable) !is.null(variable$levels), variables)
+  prod(vapply(factors, function(variable) mean(variable$values != 0, na.rm = TRUE), 0))
+}
+
 # For each term, a list of its variables as src/core/numeric/columns.h takes them.
 coded_terms <- function(terms, variables, contrasts) {
-  # A variable's role in a term is 0 if absent, 1 for contrasts and 2 for a column for each level.
-  roles <- attr(terms, "factors")
-  if (length(roles) == 0L) {
-    return(list())
-  }
   is_factor <- names(variables) %in% names(contrasts)
-  if (attr(terms, "intercept") == 0L) {
-    # The first factor then stands in for the intercept.
-    roles[utils::head(which(roles > 0L & is_factor), 1L)] <- 2L
-  }
+  roles <- term_roles(terms, is_factor)
   lapply(seq_len(ncol(roles)), function(term) {
     lapply(which(roles[, term] > 0L), function(i) {
       if (is_factor[[i]]) {
@@ -69,6 +95,19 @@ coded_terms <- function(terms, variables, contrasts) {
       }
     })
   })
+}
+
+# A variable's role in a term is 0 if absent, 1 for contrasts and 2 for a column for each level.
+term_roles <- function(terms, is_factor) {
+  roles <- attr(terms, "factors")
+  if (length(roles) == 0L) {
+    return(matrix(0L, length(is_factor), 0L))
+  }
+  if (attr(terms, "intercept") == 0L) {
+    # The first factor then stands in for the intercept.
+    roles[utils::head(which(roles > 0L & is_factor), 1L)] <- 2L
+  }
+  roles
 }
 
 # `contrast` is a matrix, a function's name, or NULL for a column for each level. A missing value

@@ -26,8 +26,9 @@ group_rows <- function(key, order) {
 
 id_key <- function(id) {
   if (is.character(id) || inherits(id, "integer64")) {
-    id <- id_labels(plain_column(id, is_label = TRUE))
-    return(match(id, sort(enc2utf8(unique(id)), method = "radix")))
+    text <- distinct_text(id_labels(plain_column(id, is_label = TRUE)))
+    order <- order(enc2utf8(text$values), method = "radix", na.last = NA)
+    return(replace(rep(NA_integer_, length(text$values)), order, seq_along(order))[text$codes])
   }
   as.vector(unclass(id))
 }
@@ -90,4 +91,9 @@ draw_counts <- function(mu, panel) unsort(rpois(length(mu), mu[panel$order]), pa
 varies_within <- function(x, panel) {
   x <- unclass(x)
   any(x != x[first_rows(panel)][panel$subject])
+}
+
+# Whether each column of a matrix does so in all of some `panels`.
+columns_vary_within <- function(x, panels) {
+  vapply(seq_len(ncol(x)), function(j) all(vapply(panels, varies_within, NA, x = x[, j])), NA)
 }

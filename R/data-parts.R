@@ -88,9 +88,18 @@ own_contrasts <- function(contrasts, terms) contrasts[names(contrasts) %in% term
 
 part_recipe <- function(terms, frame, x) {
   list(
-    terms = terms, xlevels = .getXlevels(terms, frame), contrasts = attr(x, "contrasts"),
+    terms = terms, xlevels = frame_levels(terms, frame), contrasts = attr(x, "contrasts"),
     assign = attr(x, "assign")
   )
+}
+
+# What .getXlevels() gives, in less time, for the covariates that are `wanted`.
+frame_levels <- function(terms, frame, wanted = names(frame)) {
+  names <- term_variables(delete.response(terms))
+  if (length(names) > 0L) {
+    names <- intersect(names, wanted)
+    Filter(Negate(is.null), lapply(unclass(with_factors(frame, names))[names], levels))
+  }
 }
 
 # The part that each of a design's coefficients belongs to: the mean's come first.

@@ -42,7 +42,7 @@ effects_matrix <- function(random, frame) {
     return(matrix(0, nrow(frame), 0L))
   }
   parts <- lapply(random, function(term) {
-    z <- design_matrix(term$terms, frame, term$contrasts)
+    z <- as.matrix(design_matrix(term$terms, frame, term$contrasts))
     if (!is.null(term$pick)) {
       z <- z[, term$pick, drop = FALSE]
     }

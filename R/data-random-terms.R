@@ -131,10 +131,9 @@ mixed_frame <- function(request, contrasts, fitter) {
   random <- with_zero_effect(random, zero, frame)
   check_random_terms(random)
   frame <- with_subject_ids(frame, random)
-  xlevels <- .getXlevels(terms(frame), frame)
   list(
     frame = frame, terms = some_terms(fixed, frame, covariates), random = random,
-    xlevels = xlevels[names(xlevels) %in% covariates], formula = formula
+    xlevels = frame_levels(terms(frame), frame, covariates), formula = formula
   )
 }
 

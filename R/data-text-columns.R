@@ -44,8 +44,11 @@ check_numeric <- function(x, label, role) {
 }
 
 check_similar_labels <- function(x, label) {
-  values <- text_values(x)
-  key <- sub("(.)\\.$", "\\1", tolower(squish(normal_form(without_markup(values)))))
+  values <- doubtful_labels(text_values(x))
+  if (length(values) == 0L) {
+    return(invisible())
+  }
+  key <- label_key(values)
   twin <- anyDuplicated(key)
   if (twin > 0L) {
     warn(
@@ -65,6 +68,21 @@ check_similar_labels <- function(x, label) {
   if (any(key == "")) {
     warn("data", label, " has blank labels, which form a group. If they are missing, make them NA.")
   }
+}
+
+label_key <- function(values) {
+  sub("(.)\\.$", "\\1", tolower(squish(normal_form(without_markup(values)))))
+}
+
+# The labels that may be blank or garbled, or have the key of another. Keys take long to make, and
+# a column of ids has many plain labels.
+doubtful_labels <- function(values) {
+  digests <- cpp_label_digests(values)
+  unusual <- is.na(digests)
+  if (any(unusual)) {
+    digests[unusual] <- cpp_label_digests(label_key(values[unusual]))
+  }
+  values[unusual | digests %in% c(0, digests[duplicated(digests)])]
 }
 
 # Takes out HTML tags, colour codes, emphasis, and the marks that text_values() leaves for bytes

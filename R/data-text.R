@@ -4,9 +4,29 @@ missing_codes <- c("", ".", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", 
 
 is_text <- function(x) is.character(x) || is.factor(x)
 
+# The distinct `values` of a character vector, and which of them each element is (`codes`).
+distinct_text <- function(x) {
+  found <- cpp_distinct_strings(x)
+  values <- x[found$first]
+  # One text may be there in two encodings.
+  if (anyDuplicated(values) == 0L) {
+    return(list(values = values, codes = found$codes))
+  }
+  list(values = unique(values), codes = match(values, unique(values))[found$codes])
+}
+
+# A frame in which those of the `columns` that are character are factors.
+with_factors <- function(frame, columns = names(frame)) {
+  for (name in columns[vapply(unclass(frame)[columns], is.character, NA)]) {
+    text <- distinct_text(c(frame[[name]]))
+    frame[[name]] <- factor(text$values)[text$codes]
+  }
+  frame
+}
+
 # The distinct values of a text column. Bytes that are not valid text are made printable.
 text_values <- function(x) {
-  values <- if (is.factor(x)) levels(x)[tabulate(x, nlevels(x)) > 0L] else unique(x)
+  values <- if (is.factor(x)) levels(x)[tabulate(x, nlevels(x)) > 0L] else distinct_text(x)$values
   values <- enc2utf8(values[!is.na(values)])
   invalid <- !validUTF8(values)
   replace(values, invalid, iconv(values[invalid], "UTF-8", "UTF-8", sub = "byte"))

@@ -111,16 +111,13 @@ unit_count <- function(units) sum(unit_frequencies(units))
 # What one occurrence of each unit adds to a weighted sum. `x` has a row for each subject.
 unit_totals <- function(x, units) {
   if (!is.null(units$cluster)) {
-    return(unname(rowsum(x * units$weights, units$cluster)))
+    return(group_sums(x, units$cluster, units$weights))
   }
-  if (is.null(units$sampling)) x else x * units$sampling
+  if (is.null(units$sampling)) x else scale_rows(x, units$sampling)
 }
 
 # The sandwich variance of the sum of the units' `totals`.
-total_variance <- function(totals, units) {
-  frequencies <- unit_frequencies(units)
-  crossprod(if (all(frequencies == 1)) totals else totals * sqrt(frequencies))
-}
+total_variance <- function(totals, units, threads = 1L) gram(totals, unit_frequencies(units), threads)
 
 # The same for the weighted sum of a matrix with a row for each subject.
 sandwich_variance <- function(x, units) {

@@ -1,103 +1,178 @@
 # The coordinates in which kernels see the coefficients.
 #
-# Kernels work on x %*% basis, whose columns are orthogonal with a mean square of one, so the
-# units and origins of the covariates cannot affect a fit. The coefficients are
-# basis %*% gamma + shift. The basis leaves out aliased columns, as glm() does, and directions in
-# which the likelihood rises for ever; `shift` lies far along those.
+# Kernels work on x %*% basis, whose columns have a mean square of one, so the units and origins of
+# the covariates cannot affect a fit. They are orthogonal too, but for sparse columns among
+# themselves, which would otherwise fill in. The coefficients are basis %*% gamma + shift. The basis
+# leaves out aliased columns, as glm() does, and the directions of fit-separation.R.
 
-#' Find the basis of a linear predictor
+#' Make the scaling of a linear predictor
 #'
-#' @param x A double matrix.
-#' @param limits A list: where each row's predictor can run to. See `part_kinds`.
-#' @param threads One integer.
-#' @return A list: `basis` (a matrix), `shift` (a vector), `aliased` (a logical vector),
-#'   `unbounded` (a matrix whose columns span the directions with no finite estimate) and `factor`
-#'   (a matrix with the cross-product of `x`, over the number of rows).
+#' @param basis A matrix with a row for each coefficient, and a column for each of the kernel's.
+#' @param aliased A logical vector: the coefficients that are left out.
+#' @param sizes A vector: the root mean square of each coefficient's column.
+#' @param sparse A logical vector: which of the kernel's columns are sparse. They come last.
+#' @param gram The mean cross-products of the kernel's columns, or `NULL` if they are orthogonal.
+#' @return A list of those, `shift` (a vector) and `unbounded` (a matrix whose columns span the
+#'   directions with no finite estimate).
 #' @noRd
-design_basis <- function(x, limits, threads) {
-  factors <- cpp_split_factors(x, limits$pinned, threads) / sqrt(nrow(x))
-  scaling <- orthonormal_basis(factors)
-  candidates <- null_space(factors[seq_len(ncol(x)), , drop = FALSE] %*% scaling$basis)
-  if (ncol(candidates) == 0L) {
-    return(scaling)
-  }
-  separate_rows(scaling, x, limits, candidates, threads)
+new_scaling <- function(basis, aliased, sizes, sparse = logical(ncol(basis)), gram = NULL) {
+  list(
+    basis = basis, aliased = aliased, sizes = sizes, sparse = sparse, gram = gram,
+    shift = numeric(nrow(basis)), unbounded = matrix(0, nrow(basis), 0L)
+  )
 }
 
-orthonormal_basis <- function(factor) {
+# The scaling of an ordinary or packed matrix. Columns that are `omitted` count as aliased.
+find_basis <- function(x, threads, omitted = FALSE) {
+  if (any(omitted)) {
+    own <- find_basis(x[, !omitted, drop = FALSE], threads)
+    basis <- matrix(0, ncol(x), ncol(own$basis))
+    basis[!omitted, ] <- own$basis
+    aliased <- replace(omitted, !omitted, own$aliased)
+    return(new_scaling(basis, aliased, sqrt(column_mean_squares(x)), own$sparse, own$gram))
+  }
+  if (!is_packed(x)) {
+    return(orthonormal_basis(cpp_triangular_factor(x, threads) / sqrt(nrow(x))))
+  }
+  scaling <- sparse_basis(x, threads)
+  if (!any(scaling$aliased)) {
+    return(scaling)
+  }
+  # That took the sparse columns first, and glm() leaves out the later of two that are collinear.
+  # The factor comes from cross-products, which round about a hundred times as much as a QR does.
+  aliased <- orthonormal_basis(square_factor(x, threads, scaling), tolerance = 1e-9)$aliased
+  if (identical(aliased, scaling$aliased)) scaling else find_basis(x, threads, aliased)
+}
+
+# `factor` is any matrix with the mean cross-products of the columns. The tolerance is glm()'s.
+orthonormal_basis <- function(factor, tolerance = 1e-11) {
   size <- ncol(factor)
-  # The tolerance is that of glm().
-  decomposition <- qr(factor, tol = 1e-11)
+  decomposition <- qr(factor, tol = tolerance)
   leading <- seq_len(decomposition$rank)
   kept <- decomposition$pivot[leading]
   basis <- matrix(0, size, length(kept))
   if (length(kept) > 0L) {
-    basis[kept, ] <- backsolve(
-      qr.R(decomposition)[leading, leading, drop = FALSE], diag(length(kept))
-    )
+    basis[kept, ] <- backsolve(decomposition$qr, diag(length(kept)), length(kept))
   }
-  list(
-    basis = basis, shift = numeric(size), aliased = !seq_len(size) %in% kept,
-    unbounded = matrix(0, size, 0L), factor = factor
-  )
+  new_scaling(basis, !seq_len(size) %in% kept, sqrt(colSums(factor^2)))
 }
 
-# A direction has no finite estimate if it leaves every pinned row alone (for a mean, those with
-# events), moves some other row to its side, and moves none away from it. `candidates` span the
-# directions that meet the first part.
-separate_rows <- function(scaling, x, limits, candidates, threads) {
-  free <- which(limits$pinned == 0)
-  # Signed so that a row gains likelihood as its effect falls.
-  effects <- cpp_change_basis(x, free, scaling$basis %*% candidates, threads) *
-    -rep_len(limits$side, nrow(x))[free]
-  rounding <- rowSums(effects^2) < 1e-14
-  effects[rounding, ] <- 0
-  direction <- descend_exponentials(effects)
-  # A row that can fall for ever does so by about one at each step, and no other falls half as far.
-  far <- -0.45 * descent_steps
-  separated <- drop(effects %*% direction) < far * sqrt(rowSums(effects^2))
-  if (!any(separated)) {
-    return(scaling)
+# The dense columns lose what the sparse ones explain, and are then made orthonormal.
+sparse_basis <- function(x, threads) {
+  size <- nrow(x)
+  dense <- !is_sparse_column(x)
+  own <- independent_entries(x, threads)
+  inner <- seq_len(ncol(own$basis))
+  explain <- function(columns) {
+    products <- gram(bind_columns(own$x, columns), 1, threads)[inner, -inner, drop = FALSE]
+    solve_by_root(own$root, products / size)
   }
-  within <- null_space(effects[!separated, , drop = FALSE] / sqrt(nrow(x)))
-  direction <- drop(within %*% crossprod(within, direction))
-  # A rate of exp(-35) adds nothing that a double can show to the log-likelihood.
-  direction <- direction * -35 / max(effects[separated, , drop = FALSE] %*% direction)
-  set_unbounded(scaling, candidates %*% within, candidates %*% direction)
+  directions <- diag(ncol(x))[, x$places + 1L, drop = FALSE]
+  left <- x$dense
+  explained <- 0
+  # A column that is nearly explained needs a second round to show whether it is wholly so.
+  for (round in seq_len(2L * (length(inner) > 0L && any(dense)))) {
+    loadings <- explain(left)
+    explained <- explained + own$root %*% loadings
+    directions <- directions - own$basis %*% loadings
+    left <- product(x, directions, threads)
+    factor <- cpp_triangular_factor(left, threads) / sqrt(size)
+    if (all(diag(factor)^2 > 1e-12 * colSums(explained^2))) break
+  }
+  if (identical(explained, 0)) {
+    factor <- cpp_triangular_factor(left, threads) / sqrt(size)
+    explained <- 0 * factor
+  }
+  # A first column that stands for the sparse ones makes the tolerance relative to the whole size.
+  outer <- orthonormal_basis(cbind(c(1, numeric(nrow(factor))), rbind(sqrt(colSums(explained^2)), factor)))
+  rotation <- outer$basis[-1L, -1L, drop = FALSE]
+  aliased <- replace(own$aliased, x$places + 1L, outer$aliased[-1L])
+  sizes <- replace(own$sizes, x$places + 1L, outer$sizes[-1L])
+  sparse <- rep(c(FALSE, TRUE), c(ncol(rotation), length(inner)))
+  gram <- if (!is.null(own$gram)) block_diagonal(diag(ncol(rotation)), own$gram)
+  new_scaling(cbind(directions %*% rotation, own$basis), aliased, sizes, sparse, gram)
 }
 
-# Enough for a term that can vanish to fall below the rounding error of the others.
-descent_steps <- 40L
-
-# Takes `span` (orthonormal, in the basis's coordinates) out of the basis, at the point `far`.
-set_unbounded <- function(scaling, span, far) {
-  unbounded <- scaling$basis %*% span
-  # A coefficient's share of those directions is one at most, and rounding alone gives far less.
-  share <- sqrt(rowSums(unbounded^2) * colSums(scaling$factor^2))
-  involved <- share > 1e-6
-  scaling$unbounded <- unbounded * involved * sqrt(sum(far^2))
-  scaling$shift <- drop(scaling$basis %*% far)
-  scaling$basis <- scaling$basis %*% null_space(t(span))
-  scaling
+# The scaling of a packed matrix's sparse columns alone, with those columns in it as `x`, and the
+# Cholesky `root` of their mean cross-products.
+independent_entries <- function(x, threads) {
+  x$dense <- x$dense[, 0L, drop = FALSE]
+  x$places <- integer()
+  scaling <- support_basis(x)
+  count <- ncol(scaling$basis)
+  x <- product(x, pack(scaling$basis, rep(TRUE, count)), threads)
+  products <- gram(x, 1, threads) / nrow(x)
+  if (sum(products != 0) == count) {
+    return(c(scaling, list(x = x, root = diag(count))))
+  }
+  # The cross-products round by about 1e-14, and one row in a billion still adds more than this.
+  found <- pivoted_root(products, 1e-10)
+  # The last coefficient in a column of the basis is the one that it brought in.
+  brought <- max.col(t(scaling$basis != 0), "last")
+  scaling$aliased[brought[-found$kept]] <- TRUE
+  scaling$basis <- scaling$basis[, found$kept, drop = FALSE]
+  scaling$gram <- products[found$kept, found$kept, drop = FALSE]
+  c(scaling, list(x = x[, found$kept, drop = FALSE], root = found$root))
 }
 
-# Newton steps on the sum of exp(row %*% direction) over rows of unit length. A term that can be
-# sent to zero falls by a constant factor at each step; the others settle.
-descend_exponentials <- function(effects) {
-  size <- sqrt(rowSums(effects^2))
-  rows <- unique(round(effects[size > 0, , drop = FALSE] / size[size > 0], 12L))
-  total <- function(direction) sum(exp(rows %*% direction))
-  direction <- numeric(ncol(rows))
-  for (iteration in seq_len(descent_steps)) {
-    weight <- drop(exp(rows %*% direction))
-    curvature <- crossprod(rows * sqrt(weight)) + diag(1e-13 * sum(weight), ncol(rows))
-    step <- -solve(curvature, colSums(rows * weight), tol = 0)
-    while (total(direction + step) > sum(weight) * (1 + 1e-12)) {
-      step <- step / 2
-    }
-    direction <- direction + step
+# Columns with entries in the same rows, such as a site's and its slope on the year, can be made
+# orthonormal without filling in. Any other sparse column is only scaled.
+support_basis <- function(x) {
+  sizes <- sqrt(column_mean_squares(x))
+  basis <- diag(ifelse(sizes > 0, 1 / sizes, 0), ncol(x))
+  groups <- shared_supports(x, sizes > 0)
+  values <- if (length(groups) > 0L) split(x$values, factor(x$columns, seq_len(ncol(x)) - 1L))
+  for (group in groups) {
+    block <- matrix(unlist(values[group], use.names = FALSE), ncol = length(group))
+    own <- orthonormal_basis(block / sqrt(nrow(x)))
+    basis[group, group] <- 0
+    basis[group, group[!own$aliased]] <- own$basis
   }
-  direction
+  aliased <- diag(basis) == 0
+  new_scaling(basis[, !aliased, drop = FALSE], aliased, sizes)
+}
+
+# The sets of two or more `used` columns that have the same rows, known by a sum over those rows.
+shared_supports <- function(x, used) {
+  if (max(diff(x$starts)) < 2L) {
+    return(list())
+  }
+  x$values[] <- 1
+  marks <- cross(x, sin(seq_len(nrow(x))))[used]
+  groups <- split(which(used), match(marks, marks))
+  groups[lengths(groups) > 1L]
+}
+
+# The `rows` of x, or all of them, as a kernel sees them.
+in_basis <- function(x, scaling, threads, rows = NULL) {
+  product(x, pack(scaling$basis, scaling$sparse), threads, rows)
+}
+
+# The coefficients that come nearest to `z`, by least squares. `predictor` has a kernel's `x` and
+# its `scaling`.
+project <- function(predictor, z, threads = 1L) {
+  solve_products(predictor$scaling, cross(predictor$x, z, threads) / nrow(predictor$x))
+}
+
+# The same, from the mean cross-products with the kernel's columns.
+solve_products <- function(scaling, products) {
+  if (is.null(scaling$gram)) products else solve(scaling$gram, products)
+}
+
+# The kernel's coefficients that give each column of x.
+column_coordinates <- function(x, scaling, threads) {
+  own <- seq_len(ncol(scaling$basis) + ncol(x)) <= ncol(scaling$basis)
+  products <- gram(bind_columns(in_basis(x, scaling, threads), x), 1, threads)
+  solve_products(scaling, products[own, !own, drop = FALSE] / nrow(x))
+}
+
+# A matrix of few rows with the mean cross-products of x.
+square_factor <- function(x, threads, scaling = sparse_basis(x, threads)) {
+  if (!is_packed(x)) {
+    return(cpp_triangular_factor(x, threads) / sqrt(nrow(x)))
+  }
+  coordinates <- column_coordinates(x, scaling, threads)
+  if (is.null(scaling$gram)) coordinates else product(chol(scaling$gram), coordinates, threads)
 }
 
 # The scaling of all the parts' coefficients together.

@@ -53,7 +53,7 @@ effects_problem <- function(design, spec, threads) {
   block <- rep(seq_along(random), term_sizes(random))
   variance <- unlist(spec$held[names(spec$held) %in% parameters$term])
   held <- parameters$row[parameters$term %in% names(variance)]
-  factor <- cpp_triangular_factor(design$z, design$panel$order, threads) / sqrt(nrow(design$z))
+  factor <- cpp_triangular_factor(design$z, threads, design$panel$order) / sqrt(nrow(design$z))
   # The zero part's intercept has a predictor to itself, and so is orthogonal to the rest.
   in_zero <- is_zero_effect(random)
   factor <- rbind(factor, if (any(in_zero)) in_zero)
@@ -62,7 +62,7 @@ effects_problem <- function(design, spec, threads) {
     effects_basis(factor[, own, drop = FALSE], random[[t]], which(own %in% held))
   }))
   fields <- c(effect_layout(design, random), list(
-    z = cpp_change_basis(design$z, design$panel$order, basis, threads, TRUE), effects_basis = basis,
+    z = t(product(design$z, basis, threads, design$panel$order)), effects_basis = basis,
     entries = rbind(parameters$row, parameters$column) - 1L, covariances = parameters,
     held_column = match(block[held], block),
     held_value = if (length(held) > 0L) sqrt(variance / sum(basis[held, ]^2))

@@ -16,17 +16,17 @@ new_estimate <- function(run, problem, parameters, jacobian = diag(nrow(paramete
   scaling <- coefficient_layout(problem)
   coefficients <- drop(scaling$basis %*% run$gamma) + scaling$shift
   coefficients <- setNames(replace(coefficients, scaling$aliased, NA), scaling$names)
-  free <- c(rep(TRUE, length(run$gamma)), run$state == "estimated")
+  free <- free_parameters(run)
   map <- if (ncol(jacobian) == length(run$own)) {
     block_diagonal(scaling$basis, jacobian)
   } else {
-    block_diagonal(scaling$basis, diag(nrow(parameters))) %*% jacobian
+    product(block_diagonal(scaling$basis, diag(nrow(parameters))), jacobian)
   }
   map <- map[, free, drop = FALSE]
   rownames(map) <- c(scaling$names, parameters$term)
 
   convergence <- run_convergence(run)
-  inverse <- invert_information(run$information[free, free, drop = FALSE])
+  inverse <- run_covariance(run)
   if (anyNA(inverse) && convergence$converged) {
     convergence[c("converged", "status")] <- list(FALSE, "singular")
   } else if (anyNA(inverse)) {
@@ -35,15 +35,18 @@ new_estimate <- function(run, problem, parameters, jacobian = diag(nrow(paramete
       "The information matrix is singular there, so there are no standard errors."
     )
   }
-  bread <- map %*% inverse
+  threads <- run$threads %||% 1L
+  bread <- `rownames<-`(product(map, inverse, threads), rownames(map))
+  covariance <- product(bread, t(map), threads)
+  dimnames(covariance) <- list(rownames(map), rownames(map))
   scores <- run$scores_at(run$gamma)
   if (!all(free)) {
     scores <- scores[, free, drop = FALSE]
   }
   list(
     coefficients = coefficients, part_of = scaling$part_of, parameters = parameters,
-    objective = run$value, convergence = convergence, covariance = tcrossprod(bread, map),
-    influence = tcrossprod(scores, bread),
+    objective = run$value, convergence = convergence, covariance = covariance,
+    scores = scores, bread = bread,
     unbounded = scaling$unbounded, infinite = scaling$names[rowSums(scaling$unbounded^2) > 0],
     probe = new_probe(run, problem, scores, bread, scaling$basis)
   )
@@ -56,22 +59,26 @@ new_estimate <- function(run, problem, parameters, jacobian = diag(nrow(paramete
 #' @param run,problem As for `new_estimate()`.
 #' @param scores,bread Matrices: each subject's scores, and what carries them to the estimates.
 #' @param basis The matrix that carries the kernel's coefficients to the reported ones.
-#' @return A list of those three, the problem's `x`, and two functions. `shares()` gives each
-#'   subject's information about the coefficients, as a row. `fall(direction)` gives that matrix
-#'   times one direction.
+#' @return A list of those three, the problem's `x` and `scaling`, and two functions. `shares()`
+#'   gives each subject's information about the coefficients, as a row. `fall(direction)` gives a
+#'   function of another direction: each subject's information between the two.
 #' @noRd
 new_probe <- function(run, problem, scores, bread, basis) {
-  own <- seq_along(run$gamma)
   fall <- function(direction) {
     # The basis has columns of unit size, so this leaves a relative error of about 1e-6.
     step <- 1e-6
     moved <- run$scores_at(run$gamma + step * direction)
-    (scores[, own, drop = FALSE] - moved[, own, drop = FALSE]) / step
+    function(other) (scores_along(scores, other) - scores_along(moved, other)) / step
   }
   list(
-    scores = scores, bread = bread, basis = basis, x = problem$x, fall = fall,
-    shares = run$shares %||% function() difference_scores(run$scores_at, run$gamma)
+    scores = scores, bread = bread, basis = basis, x = problem$x, scaling = problem$scaling,
+    fall = fall, shares = run$shares %||% function() difference_scores(run$scores_at, run$gamma)
   )
+}
+
+# Each subject's score along a `direction` among the leading parameters.
+scores_along <- function(scores, direction) {
+  matrix_times(scores, c(direction, numeric(ncol(scores) - length(direction))))
 }
 
 # The fields that a fit takes from an estimate.

@@ -30,16 +30,27 @@ fit_argument <- function(fit, fitters = "longcount", name = deparse(substitute(f
 # Format 1 had one part, a spec with no class, and parameters that were known by their names.
 upgrade_format_1 <- function(old) {
   fields <- unclass(old)[names(old) %in% names(formals(new_fit))]
+  fields[c("scores", "bread")] <- upgrade_influence_1(old$influence)
   fields$spec <- upgrade_spec_1(old$spec)
   mass_points <- identical(old$spec[["method"]], "npml")
   fields$parameters <- upgrade_parameters_1(old$parameters, old$spec[["random"]], mass_points)
   if (mass_points) {
     fields$mixture$parameters <- upgrade_parameters_1(old$mixture$parameters, NULL, TRUE)
+    fields$mixture[c("scores", "bread")] <- upgrade_influence_1(old$mixture$influence)
+    fields$mixture$influence <- NULL
   }
   fields[c("part_of", "parts")] <- list(rep("mean", length(old$coefficients)), list())
   # A field that was NULL may have been left out.
   fields[setdiff(names(formals(new_fit)), names(fields))] <- list(NULL)
   do.call(new_fit, fields, quote = TRUE)
+}
+
+# Format 1 held the product of the scores and the bread. Where that is unknown, so is the bread.
+upgrade_influence_1 <- function(influence) {
+  unknown <- is.na(colSums(influence))
+  bread <- diag(ncol(influence)) * ifelse(unknown, NA, 1)
+  influence[, unknown] <- 0
+  list(unname(influence), `rownames<-`(bread, colnames(influence)))
 }
 
 upgrade_spec_1 <- function(old) {

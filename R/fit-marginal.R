@@ -37,7 +37,7 @@ share_overdispersion <- function(problem, negbin, share) {
   weight <- on_diagonal(problem) * ifelse(leading, 1, 0.2)
   gamma <- negbin$gamma
   in_mean <- seq_len(ncol(problem$x))
-  gamma[in_mean] <- gamma[in_mean] - variance / 2 * colMeans(problem$x)
+  gamma[in_mean] <- gamma[in_mean] - project(problem, variance / 2)
   list(
     gamma = gamma, lambda = sqrt(variance * weight / sum(weight)),
     dispersion = expm1(log1p(negbin$own) * (1 - share))

@@ -7,10 +7,10 @@ own_parameter <- function(initial, lower = -Inf, upper = Inf, free = TRUE) {
   cbind(initial, lower = ifelse(free, lower, initial), upper = ifelse(free, upper, initial))
 }
 
-optimiser_task <- function(parameters, control, maximise = TRUE, scores = FALSE) {
+optimiser_task <- function(parameters, control, maximise = TRUE, scores = FALSE, shares = FALSE) {
   list(
     initial = as.double(parameters[, "initial"]), lower = as.double(parameters[, "lower"]),
-    upper = as.double(parameters[, "upper"]), maximise = maximise, scores = scores,
+    upper = as.double(parameters[, "upper"]), maximise = maximise, scores = scores, shares = shares,
     max_iterations = control$max_iterations, tolerance = control$tolerance,
     threads = thread_count(control)
   )
@@ -24,18 +24,24 @@ optimiser_task <- function(parameters, control, maximise = TRUE, scores = FALSE)
 #' @param own A matrix of rows from `own_parameter()`.
 #' @param control A list from `longcount_control()`.
 #' @param hold One logical: whether the coefficients are held at `gamma`.
+#' @param scores `TRUE` to have the kernel keep the scores as it climbs.
 #' @return A run: the binding's list, with the parameters split into `gamma` and `own`, and for
 #'   each of the latter a `state`: "estimated", "fixed" or "boundary". Its function
-#'   `scores_at(gamma)` gives each subject's scores, which only a final run needs.
+#'   `scores_at(gamma)` gives each subject's scores, which only a final run needs, and
+#'   `shares()` each one's information about the coefficients, if the kernel is a panel's.
 #' @noRd
-maximise <- function(kernel, problem, gamma, own, control, hold = FALSE) {
+maximise <- function(kernel, problem, gamma, own, control, hold = FALSE, scores = FALSE) {
   held <- rep(hold, length(gamma))
   bounds <- rbind(own_parameter(gamma, free = !held), own)
-  run <- split_run(kernel(problem, optimiser_task(bounds, control)), bounds, length(gamma))
+  task <- optimiser_task(bounds, control, scores = scores)
+  run <- split_run(kernel(problem, task), bounds, length(gamma))
   own <- run$own
   run$scores_at <- function(gamma) {
     evaluate_kernel(kernel, problem, c(gamma, own), control, TRUE)$scores
   }
+  at <- own_parameter(run$parameters)
+  run$shares <- function() kernel(problem, optimiser_task(at, control, FALSE, shares = TRUE))$shares
+  run$threads <- task$threads
   run
 }
 
@@ -76,10 +82,16 @@ failed_iteration <- function(iterations, change, threshold, remedy) {
   )
 }
 
-is_maximum <- function(run) {
-  free <- c(rep(TRUE, length(run$gamma)), run$state == "estimated")
-  run$status == 0L && !anyNA(invert_information(run$information[free, free, drop = FALSE]))
+# Which of a run's coefficients and own parameters are estimated.
+free_parameters <- function(run) c(rep(TRUE, length(run$gamma)), run$state == "estimated")
+
+# Their covariance, or NAs where the run is not at a proper maximum.
+run_covariance <- function(run) {
+  free <- free_parameters(run)
+  invert_information(run$information[free, free, drop = FALSE])
 }
+
+is_maximum <- function(run) run$status == 0L && !anyNA(run_covariance(run))
 
 # Two climbs to one maximum end closer than this in log-likelihood.
 same_value <- 1e-7

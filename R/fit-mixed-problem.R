@@ -11,8 +11,11 @@ mixed_problem <- function(design, spec, control) {
   if (spec$method == "quadrature" && max(problem$dimension) > most_grid_effects && one_lane) {
     problem["outer"] <- list(outer_slot(problem))
   }
-  large <- grid_dimension(problem) > cpp_largest_dense()
-  if (large && cpp_factor_work(problem, control$max_factor) > control$max_factor) {
+  if (grid_dimension(problem) <= cpp_largest_dense()) {
+    return(problem)
+  }
+  problem["plans"] <- list(cpp_plan_eliminations(problem, control$max_factor))
+  if (is.null(problem$plans)) {
     abort(
       "limit", "Each factorisation of the crossed effects needs more than the limit of ",
       control$max_factor, " operations. Drop a crossed term, use countgee(), or raise ",
@@ -28,10 +31,10 @@ response_problem <- function(design, spec, control) {
   limits <- list()
   if (isTRUE(spec$hurdle)) {
     zeros <- design$y == 0
-    design$x[zeros, ] <- 0
+    design$x <- blank_rows(design$x, zeros)
     design$offset[zeros] <- -30
     if (!is.null(design$parts$dispersion)) {
-      design$parts$dispersion$x[zeros, ] <- 0
+      design$parts$dispersion$x <- blank_rows(design$parts$dispersion$x, zeros)
     }
     limits$mean <- list(pinned = pmax(design$y - 1, 0), side = -1)
   }

@@ -44,7 +44,7 @@ new_problem <- function(y, offset, x = NULL, scaling = NULL, names = NULL, parts
                         order = NULL, subject = NULL, stratum = NULL, strata = NULL, leaving = NULL,
                         row_weights = NULL, discount = NULL, multiplier = NULL, efron = NULL,
                         frequencies = NULL, linear_variance = NULL, hurdle = NULL, vanished = NULL,
-                        death = NULL, observed = NULL, cohort = NULL) {
+                        death = NULL, observed = NULL, cohort = NULL, plans = NULL) {
   stopifnot(is.double(y), is.double(offset), length(offset) == length(y))
   as.list(environment())
 }
@@ -61,11 +61,13 @@ panel_problem <- function(design, control, limits = list()) {
   order <- design$panel$order
   scaled <- function(predictor, part) {
     own <- limits[[part]] %||% part_kinds[[part]]$limits(design)
-    scaling <- design_basis(predictor$x, own, threads)
-    c(
+    scaling <- find_basis(predictor$x, threads)
+    scaled <- c(
       scaled_rows(predictor, order, scaling, threads),
       list(scaling = scaling, names = colnames(predictor$x))
     )
+    own <- lapply(own, function(limit) if (length(limit) == 1L) limit else in_order(limit, order))
+    separate_rows(scaled, own, threads)$predictor %||% scaled
   }
   mean <- scaled(design, "mean")
   problem <- new_problem(
@@ -92,17 +94,21 @@ coefficient_layout <- function(problem) {
 scaled_rows <- function(design, rows, scaling, threads) {
   offset <- design$offset
   if (any(scaling$shift != 0)) {
-    offset <- offset + c(design$x %*% scaling$shift)
+    offset <- offset + matrix_times(design$x, scaling$shift)
   }
-  list(
-    x = cpp_change_basis(design$x, rows, scaling$basis, threads), offset = in_order(offset, rows)
-  )
+  list(x = in_basis(design$x, scaling, threads, rows), offset = in_order(offset, rows))
 }
 
 # Least squares on the log counts, unless the problem brings a start of its own.
 starting_coefficients <- function(problem, threads = 1L) {
   least <- if (ncol(problem$scaling$unbounded) > 0L) min(problem$offset[problem$y > 0]) else -Inf
-  problem$gamma %||% cpp_project_log_counts(problem, least, threads)
+  problem$gamma %||%
+    solve_products(problem$scaling, cpp_cross_log_counts(problem, least, threads) / length(problem$y))
+}
+
+# A predictor's coefficients for one rate in every row, which gives the `counts` over the `time`.
+constant_rate <- function(predictor, counts, time = 1) {
+  project(predictor, log(sum(counts) / sum(time * exp(predictor$offset))))
 }
 
 # Gives the kernel a problem's slices in place of its rows, laid out as src/core/frailty/shared.h
@@ -112,7 +118,7 @@ use_slices <- function(problem, design, threads) {
   sizes <- tabulate(position, length(design$y))
   ends <- c(0L, cumsum(sizes))
   first <- ends[-length(ends)] + 1L
-  problem$gamma <- colMeans(problem$x) * log(sum(problem$y) / sum(exp(problem$offset)))
+  problem$gamma <- constant_rate(problem, problem$y)
   problem[c("x", "offset")] <- scaled_rows(design$slices, order(position), problem$scaling, threads)
   problem$y <- replace(numeric(length(position)), first, problem$y)
   problem$slice_counts <- replace(integer(length(position)), first, sizes)

@@ -10,7 +10,9 @@
 #' @param parameters A data frame from `parameter_table()`.
 #' @param convergence A list from `run_convergence()`.
 #' @param covariance A matrix: the inverse information of the coefficients and the parameters.
-#' @param influence A matrix with a row for each subject: its score times that inverse.
+#' @param scores,bread A matrix, perhaps packed, of each subject's scores in the kernel's
+#'   parameters; and the matrix that carries a score to the estimates. Their product would not be
+#'   sparse.
 #' @param unbounded,infinite A matrix whose columns span the directions with no finite estimate, and
 #'   the names of the coefficients in them.
 #' @param call,spec,control The matched call, and lists from `new_spec()` and `longcount_control()`.
@@ -37,7 +39,7 @@
 #' @param totals A list: each subject's `events` and `expected` events, under a frailty.
 #' @return A list of those fields and the `format_version`, of class `c(spec$fitter, "longcount")`.
 #' @noRd
-new_fit <- function(coefficients, part_of, parameters, convergence, covariance, influence,
+new_fit <- function(coefficients, part_of, parameters, convergence, covariance, scores, bread,
                     unbounded, infinite, call, spec, control, formula, model, terms, xlevels,
                     contrasts, assign, parts, columns, na.action, time_unit, subjects, y,
                     objective = NULL, df = NULL, cautions = NULL, kept = NULL, decay = NULL,
@@ -112,6 +114,12 @@ fit_contrasts <- function(fit) {
 }
 
 fit_threads <- function(fit) thread_count(fit$control)
+
+# Each subject's influence on the estimates at some `positions`. `x` has `scores` and a `bread`.
+influence_on <- function(x, positions = TRUE) {
+  bread <- x$bread[positions, , drop = FALSE]
+  `colnames<-`(product(x$scores, t(bread)), rownames(bread))
+}
 
 row_weights <- function(fit) fit$subjects$weights[fit$subjects$of_row]
 

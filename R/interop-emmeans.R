@@ -105,7 +105,7 @@ inestimable_basis <- function(fit, part) {
     return(matrix(NA))
   }
   design <- fit_design(fit)
-  x <- (design$parts[[part]] %||% design)$x
+  x <- as.matrix((design$parts[[part]] %||% design)$x)
   directions <- -diag(length(aliased))[, aliased, drop = FALSE]
   constant <- if (!engine(fit)$intercept) 1
   explained <- qr.coef(qr(cbind(x[, !aliased, drop = FALSE], constant)), x[, aliased, drop = FALSE])

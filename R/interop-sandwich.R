@@ -19,7 +19,7 @@ estfun.longcount <- function(x, ...) {
   check_independent_units(x, "A sandwich")
   x$subjects$cluster <- NULL
   warn_few_units(x)
-  influence <- unit_totals(x$influence[, which(!is.na(coef(x))), drop = FALSE], x$subjects)
+  influence <- unit_totals(influence_on(x, which(!is.na(coef(x)))), x$subjects)
   scores <- sqrt(subject_frequencies(x$subjects)) * influence %*%
     invert_information(coefficient_bread(x))
   rownames(scores) <- id_labels(x$subjects$ids)

@@ -165,10 +165,12 @@ model.matrix.longcount <- function(object, ..., part = "mean", data = NULL) {
   check_dots(..., .harmless = courtesy_arguments)
   object <- upgrade_fit(object)
   part <- choose_option(part, c("mean", names(object$parts)))
-  if (part != "mean") {
-    return(part_rows(object, data, "data")[[part]]$x)
+  x <- if (part == "mean") {
+    engine(object)$rows(object, data, "rate", "typical")$x
+  } else {
+    part_rows(object, data, "data")[[part]]$x
   }
-  engine(object)$rows(object, data, "rate", "typical")$x
+  if (is_packed(x)) `rownames<-`(as.matrix(x), row.names(data %||% object$model)) else x
 }
 
 #' @rdname longcount-parts

@@ -83,8 +83,10 @@ unexplained_share <- function(y, x, weights, least = 0.5) {
 sandwich_test <- function(fit) {
   ratios <- error_ratios(fit)^2
   weights <- fit$subjects$weights
-  squares <- fit$influence[, match(names(ratios), names(fit$coefficients)), drop = FALSE]^2
-  spread <- colSums(weights * squares^2) / colSums(weights * squares)^2 - 1 / sum(weights)
+  positions <- match(names(ratios), names(fit$coefficients))
+  # Scaled so that each coefficient's influences have a sum of squares of one.
+  bread <- fit$bread[positions, , drop = FALSE] / sqrt(ratios * diag(fit$covariance)[positions])
+  spread <- cpp_fourth_moments(fit$scores, t(bread), weights, fit_threads(fit)) - 1 / sum(weights)
   # Normal scores would give 2 / n, and an estimate below that is luck.
   z <- log(ratios) / sqrt(pmax(spread, 2 / sum(weights)))
   list(p.value = min(length(z) * pnorm(-z), 1), ratio = max(ratios, 0))
@@ -94,7 +96,9 @@ sandwich_test <- function(fit) {
 error_ratios <- function(fit) {
   coefficients <- fit$coefficients
   known <- which(!is.na(coefficients) & !names(coefficients) %in% fit$infinite)
-  robust <- drop(crossprod(fit$subjects$weights, fit$influence^2))[known]
+  threads <- fit_threads(fit)
+  meat <- gram(fit$scores, fit$subjects$weights, threads)
+  robust <- pmax(quadratic_forms(fit$bread[known, , drop = FALSE], meat, threads), 0)
   setNames(sqrt(robust / diag(fit$covariance)[known]), names(coefficients)[known])
 }
 
@@ -108,24 +112,20 @@ poisson_assumption <- function(test, remedy) {
 # The probe's direction that is nearest to moving each row's log mean by `z`, which is in the
 # panel's order.
 probe_direction <- function(probe, z) {
-  direction <- drop(crossprod(probe$x, z)) / nrow(probe$x)
+  direction <- project(probe, z)
   c(direction, numeric(ncol(probe$basis) - length(direction)))
 }
 
-# Each subject's `score` along the intercept, and its information times that direction (`fall`).
+# Each subject's `score` along the intercept, its `information` there, and the probe's `fall`.
 level_scores <- function(probe) {
-  direction <- probe_direction(probe, rep(1, nrow(probe$x)))
-  list(
-    direction = direction, fall = probe$fall(direction),
-    score = drop(probe$scores[, seq_along(direction), drop = FALSE] %*% direction)
-  )
+  direction <- probe_direction(probe, 1)
+  fall <- probe$fall(direction)
+  list(score = scores_along(probe$scores, direction), information = fall(direction), fall = fall)
 }
 
 # `level` is from level_scores(), and is evaluated only if the test is.
 level_assumption <- function(level, design, claim, failure, remedy) {
-  test <- function() {
-    effect_test(level$score, drop(level$fall %*% level$direction), design$weights)
-  }
+  test <- function() effect_test(level$score, level$information, design$weights)
   new_assumption(claim, failure, "Score test of a random intercept", test, remedy, FALSE)
 }
 
@@ -159,18 +159,18 @@ slope_assumptions <- function(fit, design, probe, level, remedy) {
 # cannot pass for one in slope.
 slope_test <- function(values, design, probe, level) {
   panel <- design$panel
-  z <- as.double(if (is_text(values)) as.factor(values) else values)[panel$order]
+  z <- in_order(as.double(with_factors(list(z = values))$z), panel$order)
   z <- z - mean(z)
   sizes <- panel_sizes(panel)
   centre <- diff(c(0, cumsum(z)[panel$edges])) / sizes
   spread <- sqrt(mean((z - rep(centre, sizes))^2))
   centre <- centre / spread
   direction <- probe_direction(probe, z / spread)
-  score <- drop(probe$scores[, seq_along(direction), drop = FALSE] %*% direction)
-  information <- probe$fall(direction) %*% direction - 2 * centre * (level$fall %*% direction) +
-    centre^2 * (level$fall %*% level$direction)
+  score <- scores_along(probe$scores, direction)
+  information <- probe$fall(direction)(direction) - 2 * centre * level$fall(direction) +
+    centre^2 * level$information
   nuisance <- probe$scores[, -seq_along(direction), drop = FALSE]
-  effect_test(score - centre * level$score, drop(information), design$weights, nuisance)
+  effect_test(score - centre * level$score, information, design$weights, nuisance)
 }
 
 # The names of the frame's one-column covariates that vary within some subject, but for `except`.

@@ -8,9 +8,6 @@ correction_names <- c(
   df = "degrees-of-freedom", kc = "Kauermann-Carroll", md = "Mancl-DeRouen", fg = "Fay-Graubard"
 )
 
-# A leverage above this is one, but for the error of the differences that it came from.
-full_leverage <- 1 - 1e-6
-
 # The probe is too large to keep in a fit, so it comes from a refit.
 fitted_probe <- function(fit) {
   obstacle <- engine(fit)$no_leverage(fit)
@@ -20,59 +17,40 @@ fitted_probe <- function(fit) {
   refit(fit, fit_design(fit))$probe
 }
 
-# The units' influences on all the parameters, with their scores for the coefficients corrected.
+# As unit_influence(), with the scores for the coefficients corrected. See
+# src/core/numeric/leverage.h.
 corrected_influence <- function(fit, correction) {
   probe <- fitted_probe(fit)
   units <- fit$subjects
-  own <- seq_len(ncol(probe$basis))
+  threads <- fit_threads(fit)
   scores <- unit_totals(probe$scores, units)
-  if (length(own) > 0L) {
-    shares <- unit_totals(probe$shares(), units)
-    total <- matrix(colSums(shares * unit_frequencies(units)), length(own))
-    correct <- if (correction == "fg") {
-      diagonal_correction(total, probe$basis)
-    } else {
-      matrix_correction(total, correction)
-    }
-    corrected <- vapply(seq_len(nrow(scores)), function(i) {
-      correct(matrix(shares[i, ], length(own)), scores[i, own])
-    }, numeric(length(own) + 1L))
-    scores[, own] <- t(corrected[own, , drop = FALSE])
-    warn_full_leverage(units, corrected[-own, ] > full_leverage)
+  if (ncol(probe$basis) == 0L) {
+    return(list(scores = scores, bread = probe$bread))
   }
-  tcrossprod(scores, probe$bread)
-}
-
-# Each returns a function of A_i and the score, which gives the corrected score and then the
-# subject's largest leverage.
-matrix_correction <- function(total, correction) {
+  shares <- unit_totals(probe$shares(), units)
+  total <- matrix(cross(shares, unit_frequencies(units), threads), ncol(probe$basis))
+  if (correction == "fg") {
+    return(diagonal_correction(scores, shares, total, probe, threads))
+  }
   white <- whitening((total + t(total)) / 2)
-  colour <- solve(t(white))
   power <- c(kc = -1 / 2, md = -1)[[correction]]
-  function(share, score) {
-    leverage <- eigen(crossprod(white, (share + t(share)) %*% white) / 2, symmetric = TRUE)
-    # A direction that rests on this subject alone has no score to correct.
-    factor <- ifelse(leverage$values > full_leverage, 0, (1 - leverage$values)^power)
-    c(
-      colour %*% leverage$vectors %*% (factor * crossprod(white %*% leverage$vectors, score)),
-      leverage$values[[1L]]
-    )
-  }
+  corrected <- cpp_correct_by_power(scores, shares, gram(t(white)), power, threads)
+  warn_full_leverage(units, corrected$full > 0L)
+  list(scores = corrected$scores, bread = probe$bread)
 }
 
 # Fay and Graubard's uses the diagonal alone, so it is made in the reported coefficients.
-diagonal_correction <- function(total, basis) {
+diagonal_correction <- function(scores, shares, total, probe, threads) {
+  basis <- probe$basis
+  own <- seq_len(ncol(basis))
   # Aliased and infinite coefficients are left out, by taking the basis's independent rows.
   unit_rows <- basis / pmax(sqrt(rowSums(basis^2)), .Machine$double.xmin)
-  independent <- sort(qr(t(unit_rows), tol = 1e-12)$pivot[seq_len(ncol(basis))])
+  independent <- sort(qr(t(unit_rows), tol = 1e-12)$pivot[own])
   reported <- t(basis[independent, , drop = FALSE])
   undo <- solve(reported, tol = 0)
-  after <- solve(total, reported, tol = 0)
-  cap <- 0.75 # The authors' own.
-  function(share, score) {
-    leverage <- rowSums((undo %*% share) * t(after))
-    c(reported %*% (undo %*% score / sqrt(1 - pmin(leverage, cap))), 0)
-  }
+  corrected <- cpp_correct_by_diagonal(scores, shares, undo, solve(total, reported, tol = 0), threads)
+  scores <- bind_columns(product(corrected, t(reported), threads), scores[, -own, drop = FALSE])
+  list(scores = scores, bread = probe$bread)
 }
 
 warn_full_leverage <- function(units, full) {

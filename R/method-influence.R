@@ -21,7 +21,7 @@ dfbeta.longcount <- function(model, ...) {
   check_independent_units(model, "A subject's influence")
   coefficients <- coef(model)
   model$subjects$cluster <- NULL
-  changes <- corrected_influence(model, "md")[, seq_along(coefficients), drop = FALSE]
+  changes <- influence_on(corrected_influence(model, "md"), seq_along(coefficients))
   changes[, is.na(coefficients) | names(coefficients) %in% model$infinite] <- NA
   `rownames<-`(changes, id_labels(model$subjects$ids))
 }

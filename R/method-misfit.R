@@ -82,7 +82,7 @@ find_misfit <- function(fit, design, probe) {
 # With no sandwich, the excess variation is charged in full to the terms that it can harm.
 guessed_ratios <- function(design, assumption, result) {
   panels <- if (is.null(design$groups)) list(design$panel) else lapply(design$groups, new_panel)
-  within <- apply(design$x, 2L, function(x) all(vapply(panels, varies_within, NA, x = x)))
+  within <- columns_vary_within(design$x, panels)
   harmed <- colnames(design$x)[within == assumption$within]
   setNames(rep(sqrt(result$ratio), length(harmed)), harmed)
 }

@@ -53,7 +53,8 @@ chi_squared_test <- function(statistic, df, heading = NULL) {
 score_test <- function(smaller, larger, hypothesis) {
   warn_few_units(larger$fit)
   influence <- engine(larger$fit)$score_influence(smaller, larger)
-  influence <- tcrossprod(influence, hypothesis$contrast[, seq_len(ncol(influence)), drop = FALSE])
+  contrast <- hypothesis$contrast[, seq_len(nrow(influence$bread)), drop = FALSE]
+  influence <- product(influence$scores, t(product(contrast, influence$bread)))
   units <- larger$design
   step <- colSums(influence * units$weights)
   statistic <- quadratic_form(step, sandwich_variance(influence, units))

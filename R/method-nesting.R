@@ -89,8 +89,8 @@ linear_restrictions <- function(smaller, larger) {
 
 # The smaller model's columns, and the difference of the offsets, must lie in the larger's span.
 predictor_restrictions <- function(smaller, larger, threads) {
-  both <- cbind(larger$x, smaller$x, smaller$offset - larger$offset)
-  factor <- cpp_triangular_factor(both, seq_len(nrow(both)), threads)
+  both <- bind_columns(larger$x, smaller$x, cbind(as.double(smaller$offset - larger$offset)))
+  factor <- square_factor(both, threads) * sqrt(nrow(both))
   own <- seq_len(ncol(factor)) <= ncol(larger$x)
   basis <- orthonormal_basis(factor[, own, drop = FALSE])$basis
   axes <- factor[, own, drop = FALSE] %*% basis

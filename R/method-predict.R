@@ -180,22 +180,23 @@ estimation_variance <- function(fit, rows, level, covariance) {
     return(rep(NA_real_, nrow(rows$x)))
   }
   gradient <- prediction_gradient(fit, rows, level, known)
-  rowSums((gradient %*% covariance[known, known, drop = FALSE]) * gradient)
+  quadratic_forms(gradient, covariance[known, known, drop = FALSE], fit_threads(fit))
 }
 
 # The derivatives of log_prediction() in the parameters at the positions `known`.
 prediction_gradient <- function(fit, rows, level, known) {
   engine <- engine(fit)
   size <- ncol(rows$x)
-  gradient <- cbind(rows$x, matrix(0, nrow(rows$x), nrow(fit$covariance) - size))
-  gradient <- gradient[, known, drop = FALSE]
+  own <- rows$x[, known[known <= size], drop = FALSE]
+  slopes <- function(positions) {
+    parameter_slopes(fit, positions, nrow(own), function(fit) engine$effect(fit, rows, level)$value)
+  }
   reads_mean <- level == "subject" || !engine$proportional ||
     isTRUE(rows$type %in% names(engine$quantities))
-  moving <- known > size | reads_mean
-  gradient[, moving] <- gradient[, moving] + parameter_slopes(
-    fit, known[moving], nrow(gradient), function(fit) engine$effect(fit, rows, level)$value
-  )
-  gradient
+  if (reads_mean) {
+    own <- as.matrix(own) + slopes(known[known <= size])
+  }
+  bind_columns(own, slopes(known[known > size]))
 }
 
 # Central differences of `value(fit)`, a vector of the given `size`, in some parameters.

@@ -99,7 +99,8 @@ inference <- function(fit, type = NULL, correction = "none", df = NULL, cluster 
   covariance <- if (type == "model") {
     model_covariance(fit, c("correction"[corrected], "cluster"[!is.null(cluster)]))
   } else {
-    `dimnames<-`(total_variance(influence, fit$subjects), dimnames(fit$covariance))
+    threads <- fit_threads(fit)
+    sandwiched(influence$bread, total_variance(influence$scores, fit$subjects, threads), threads)
   }
   robust <- if (is.null(fit$subjects$cluster)) "robust" else "cluster-robust"
   label <- toString(c(
@@ -127,16 +128,16 @@ model_covariance <- function(fit, robust_options) {
   (fit$covariance + t(fit$covariance)) / 2
 }
 
-# Each independent unit's influence on the estimates, whose squares add up to the sandwich.
+# The independent units' `scores`, and the `bread` that makes them influences on the estimates. The
+# squares of those add up to the sandwich.
 unit_influence <- function(fit, correction) {
   check_independent_units(fit, "A robust standard error")
   warn_few_units(fit)
-  units <- fit$subjects
-  switch(correction,
-    none = unit_totals(fit$influence, units),
-    df = unit_totals(fit$influence, units) * sqrt(unit_count(units) / residual_subjects(fit)),
-    corrected_influence(fit, correction)
-  )
+  if (!correction %in% c("none", "df")) {
+    return(corrected_influence(fit, correction))
+  }
+  inflation <- if (correction == "df") unit_count(fit$subjects) / residual_subjects(fit) else 1
+  list(scores = unit_totals(fit$scores, fit$subjects), bread = fit$bread * sqrt(inflation))
 }
 
 residual_subjects <- function(fit) {
@@ -154,7 +155,7 @@ residual_subjects <- function(fit) {
 mark_unknown <- function(fit, covariance) {
   own <- seq_along(fit$coefficients)
   # `unbounded` is as long as the stand-in for infinity, so the z value of that is about 0.01.
-  covariance[own, own] <- covariance[own, own] + 100^2 * tcrossprod(fit$unbounded)
+  covariance[own, own] <- covariance[own, own] + 100^2 * product(fit$unbounded, t(fit$unbounded))
   unknown <- c(is.na(fit$coefficients), fit$parameters$state != "estimated")
   covariance[unknown, ] <- NA
   covariance[, unknown] <- NA

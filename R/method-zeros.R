@@ -22,7 +22,7 @@ zeros_test <- function(fit, design) {
   spread <- rowSums((simulated - expected)^2) / (draws - 1)
   variance <- sum(weights * (design$sampling %||% 1) * spread)
   left <- if (has_likelihood(fit) && has_enough_units(fit) && unit_count(design) >= few_units) {
-    unexplained_share(observed - expected, fit$influence, weights, least = 0.05)
+    unexplained_share(observed - expected, influence_on(fit), weights, least = 0.05)
   }
   # Half a zero corrects for the count's being whole.
   excess <- sum(weights * (observed - expected)) - 0.5

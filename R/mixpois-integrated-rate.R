@@ -21,7 +21,7 @@ tanh_sinh_rule <- local({
 })
 
 whole_intervals <- function(frame, design) {
-  row <- which(is.finite(design$offset + rowSums(design$x)))
+  row <- which(is.finite(design$offset + row_totals(design$x)))
   list(row = row, lower = frame[["(since)"]][row], upper = frame[["(visit)"]][row])
 }
 
@@ -92,11 +92,12 @@ refine_pieces <- function(pieces, frame, contrasts, coefficients) {
 
 check_growth <- function(design, frame) {
   slices <- design$slices
-  for (j in seq_len(ncol(slices$x))) {
-    wild <- slices$innermost & !(abs(slices$x[, j]) <= 1e12 * max(abs(design$x[, j]), 1)) %in% TRUE
+  inner <- take_rows(slices[c("x", "row")], slices$innermost)
+  for (j in seq_len(ncol(slices$x) * any(slices$innermost))) {
+    wild <- !(abs(inner$x[, j]) <= 1e12 * max(abs(design$x[, j]), 1)) %in% TRUE
     if (any(wild)) {
       why <- paste(backtick(colnames(slices$x)[[j]]), "grows there faster than a logarithm")
-      abort_divergent(frame, slices$row[wild], why)
+      abort_divergent(frame, inner$row[wild], why)
     }
   }
 }
@@ -109,7 +110,8 @@ collapse_slices <- function(rows, coefficients) {
   terms <- linear_predictor(slices, coefficients)
   log_mean <- log_sum_by(terms, group)
   rows$slices <- NULL
-  rows$x[known, ] <- rowsum(slices$x * exp(terms - log_mean[group]), group)
+  rows$x <- as.matrix(rows$x)
+  rows$x[known, ] <- as.matrix(group_sums(slices$x, group, exp(terms - log_mean[group])))
   rows$offset[known] <- 0
   rows$offset[known] <- log_mean - linear_predictor(rows, coefficients)[known]
   rows

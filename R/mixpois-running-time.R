@@ -56,7 +56,7 @@ design_at <- function(frame, rows, time, contrasts, offsets = TRUE) {
     moved, class = "data.frame", row.names = .set_row_names(length(rows)), terms = terms
   )
   list(
-    x = model.matrix(delete.response(terms), moved, contrasts),
+    x = build_matrix(terms, moved, contrasts),
     offset = if (offsets) frame_offset(moved) else numeric(length(rows))
   )
 }

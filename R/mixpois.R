@@ -84,6 +84,7 @@ mixpois <- function(formula, data = NULL, id, ..., visit, since, rate = c("midpo
     spec$rate <- rate
     frame <- visit_frame(request)
   }
+  check_design_size(terms(frame), frame, control)
   design <- add_intervals(count_design(frame, contrasts = contrasts), frame)
   if (is.null(xi)) {
     check_subjects(design, frame)

@@ -39,7 +39,7 @@ regression_assumptions <- function(fit, design, probe) {
 # with them. The likelihood then has many maxima, and the curvature at one shows none of that.
 mass_point_caveat <- function(fit) {
   design <- fit_design(fit)
-  between <- !apply(design$x, 2L, varies_within, design$panel) & fit$assign > 0L
+  between <- !columns_vary_within(design$x, list(design$panel)) & fit$assign > 0L
   if (any(between)) {
     c(
       paste0(

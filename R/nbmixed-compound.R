@@ -41,8 +41,7 @@ is_inflated_laplace <- function(problem, spec) {
 # likelihood is then far above those of the simpler models, and no rival maximum is sought.
 has_clear_zeros <- function(run, problem) {
   own <- part_positions(problem, "zero")
-  free <- c(rep(TRUE, length(run$gamma)), run$state == "estimated")
-  variance <- diag(invert_information(run$information[free, free, drop = FALSE]))[own]
+  variance <- diag(run_covariance(run))[own]
   isTRUE(all(length(own) > 0L, run$status == 0L, sum(variance) < 0.2^2, !is_singular(run, problem)))
 }
 
@@ -130,23 +129,22 @@ compound_starts <- function(problem, spec, control, zero_effect) {
   mean <- mean_problem(problem)
   negbin <- fit_gamma_frailty(mean, fit_poisson(mean, control), NULL, TRUE, control)
   zeros <- mean(problem$y == 0)
-  shares <- if (length(problem$parts$zero$x) == 0L || spec$hurdle) 1 else c(0.7, 0.1)
+  shares <- if (length(part_positions(problem, "zero")) == 0L || spec$hurdle) 1 else c(0.7, 0.1)
   lapply(shares, function(share) {
     chance <- if (is.null(problem$parts$zero)) 0 else min(max(share * zeros, 1e-3), 0.99)
     excess <- if (spec$hurdle || "zero" %in% problem$vanished) 0 else chance
     # Zeros of a chance p multiply 1 + xi by 1 / (1 - p).
     counts <- list(
-      gamma = negbin$gamma - log1p(-excess) * colMeans(problem$x),
+      gamma = negbin$gamma - project(problem, log1p(-excess)),
       own = max((1 + negbin$own) * (1 - excess) - 1, negbin$own / 10)
     )
     start <- if (is.null(problem$z)) {
       list(gamma = counts$gamma, dispersion = counts$own)
     } else {
       taken <- effects_share[[if (is.null(held_dispersion(spec))) "with_theta" else "alone"]]
-      share_overdispersion(problem, counts, taken)
-    }
-    if (!is.null(problem$z)) {
-      start$lambda[zero_entries(problem) & on_diagonal(problem)] <- zero_effect
+      shared <- share_overdispersion(problem, counts, taken)
+      shared$lambda[zero_entries(problem) & on_diagonal(problem)] <- zero_effect
+      shared
     }
     start_parts(start, problem, chance)
   })
@@ -166,7 +164,7 @@ start_parts <- function(start, problem, chance) {
     part <- problem$parts[[name]]
     # An offset that stands for a bound is not to be undone.
     offset <- ifelse(abs(part$offset) < 20, part$offset, constants[[name]])
-    start$gamma <- c(start$gamma, colMeans(part$x * (constants[[name]] - offset)))
+    start$gamma <- c(start$gamma, project(part, constants[[name]] - offset))
   }
   start
 }

@@ -31,7 +31,7 @@ estimate_mcem <- function(problem, spec, control) {
   }
   # The Monte Carlo error of the gradient reaches the estimates as a subject's score does.
   run$scores_at <- function(gamma) t(matrix_root(chain$step$gradient_variance))
-  errors <- sqrt(colSums(mixed_estimate(run, problem, spec)$influence^2))
+  errors <- sqrt(colSums(influence_on(mixed_estimate(run, problem, spec))^2))
   trace <- lapply(chain$trace, function(x) {
     all_estimates(mixed_estimate(as_run(chain$step, x), problem, spec))
   })

@@ -6,8 +6,9 @@
 estimate_npml <- function(problem, spec, control) {
   # Where the fixed effects span the random ones they absorb the points' mean, which keeps the
   # likelihood well shaped when a point runs to minus infinity. Otherwise the kernel centres them.
-  problem$absorbed <- crossprod(problem$x, t(problem$z)) / ncol(problem$z)
-  problem$centre <- max(abs(problem$x %*% problem$absorbed - t(problem$z))) > 1e-7
+  absorbed <- apply(problem$z, 1L, project, predictor = problem)
+  problem$absorbed <- matrix(absorbed, ncol(problem$x), nrow(problem$z))
+  problem$centre <- max(abs(product(problem$x, problem$absorbed) - t(problem$z))) > 1e-7
   plain <- mixed_start(problem, spec, control)$plain
   one <- list(
     gamma = plain$gamma, points = matrix(0, nrow(problem$z), 1L), masses = 1, dispersion = plain$own
@@ -165,7 +166,7 @@ npml_estimate <- function(run, problem, spec) {
     paste("atom", seq_along(atoms(best))), atoms(best), "estimated", "real", ""
   )
   c(moments, list(
-    mixture = estimate_of(table, atoms)[c("parameters", "covariance", "influence")],
+    mixture = estimate_of(table, atoms)[c("parameters", "covariance", "scores", "bread")],
     df = length(run$gamma) + sum(run$state != "fixed")
   ))
 }

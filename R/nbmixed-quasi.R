@@ -39,7 +39,7 @@ estimate_quasi <- function(problem, spec, control) {
 }
 
 linearisation_point <- function(problem, spec, gamma, own, control) {
-  problem$offset <- problem$offset + drop(problem$x %*% gamma)
+  problem$offset <- problem$offset + matrix_times(problem$x, gamma)
   if (spec$method == "mql") {
     return(problem$offset)
   }

@@ -9,7 +9,7 @@ part_positions <- function(problem, part) {
 # A list of the `problem` and the `start`, less the directions in which a part has run away.
 pin_runaways <- function(problem, start, control) {
   predictor <- function(own, part) {
-    own$offset + drop(own$x %*% start$gamma[part_positions(problem, part)])
+    own$offset + matrix_times(own$x, start$gamma[part_positions(problem, part)])
   }
   # Below this, all the rows together would be a hundredth of a zero, or of a row's variance,
   # astray.
@@ -34,20 +34,14 @@ pin_runaways <- function(problem, start, control) {
 pin_part <- function(problem, start, part, gone, side, control) {
   own <- problem$parts[[part]]
   limits <- list(pinned = as.double(!rep_len(gone, length(problem$y))), side = side)
-  inner <- if (any(gone) && ncol(own$x) > 0L) design_basis(own$x, limits, thread_count(control))
-  if (length(inner$unbounded) > 0L) {
-    span <- qr.Q(qr(inner$unbounded))
-    kept <- null_space(t(span))
-    scaling <- set_unbounded(own$scaling, span, inner$shift)
-    scaling$shift <- scaling$shift + own$scaling$shift
-    scaling$unbounded <- cbind(own$scaling$unbounded, scaling$unbounded)
+  found <- if (any(gone) && ncol(own$x) > 0L) separate_rows(own, limits, thread_count(control))
+  if (!is.null(found)) {
     if (!is.null(start)) {
       at <- part_positions(problem, part)
-      start$gamma <- append(start$gamma[-at], drop(start$gamma[at] %*% kept), at[[1L]] - 1L)
+      kept <- split_coefficients(start$gamma[at], found$span, found$kept)$kept
+      start$gamma <- append(start$gamma[-at], kept, at[[1L]] - 1L)
     }
-    own$offset <- own$offset + drop(own$x %*% inner$shift)
-    own[c("x", "scaling")] <- list(own$x %*% kept, scaling)
-    problem$parts[[part]] <- own
+    own <- problem$parts[[part]] <- found$predictor
   }
   at_bound <- ncol(own$x) == 0L && ncol(own$scaling$unbounded) > 0L
   if (at_bound && all(gone & side == vanishing_side(problem, part))) {

@@ -112,6 +112,7 @@ nbmixed <- function(formula, data = NULL, ..., family = c("negbin", "poisson", "
 fit_mixed <- function(request, spec, contrasts, call, control) {
   mixed <- mixed_frame(request, contrasts, spec$fitter)
   spec["random"] <- list(mixed$random)
+  check_design_size(mixed$terms, mixed$frame, control)
   design <- mixed_design(mixed$frame, mixed$terms, contrasts, spec$random)
   spec$variant <- spec$method <- check_structure(spec, design, control)
   estimate <- model_engine(spec)$estimate(spec, design, control)

@@ -15,8 +15,9 @@ fitted_risk <- function(fit, design = fit_design(fit), multiplier = NULL) {
     design$offset <- design$offset + log(engine$frailties(fit)$mean)[design$panel$subject]
   }
   problem <- risk_problem(design, fit$spec)
+  design$x <- as.matrix(design$x)
   means <- stratum_means(design)
-  problem$x <- centred_covariates(design, means, problem, diag(ncol(design$x)), fit_threads(fit))
+  problem$x <- centred_covariates(design, means, problem, fit_threads(fit))
   if (!is.null(multiplier)) {
     events <- problem$y > 0
     scale <- multiplier(problem$stop[events], problem$row_weights[events])
@@ -61,7 +62,7 @@ baseline_moments <- function(fit, risk, stratum, inference) {
   martingales <- baseline_martingales(risk, stratum, steps)
   moments <- unit_moments(
     martingales$rows, martingales$integrals, fit$subjects,
-    fit$influence[, !is.na(fit$coefficients), drop = FALSE]
+    influence_on(fit, which(!is.na(fit$coefficients)))
   )
   moments <- take_rows(moments, martingales$at)
   c(steps, list(own_variance = moments$variance, covariance = moments$covariance))
@@ -78,7 +79,7 @@ baseline_martingales <- function(risk, stratum, steps, counted = TRUE) {
   own <- which(problem$stratum == stratum)
   dead <- problem$stop[own] == Inf
   subject <- problem$subject[own]
-  score <- exp(problem$offset[own] + drop(risk$beta %*% problem$x[, own, drop = FALSE])) *
+  score <- exp(problem$offset[own] + matrix_times(problem$x, risk$beta)[own]) *
     problem$row_weights[own] / problem$weights[subject]
   integrand <- on_grid(counted * steps$hazard / steps$events, at)
   # After the problem's rows comes one for each subject, for its censoring.

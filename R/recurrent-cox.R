@@ -29,74 +29,64 @@ risk_problem <- function(design, spec) {
   )
 }
 
-# The means of the covariates in each stratum, which the partial likelihood cannot see: `centres`,
-# and each row's `group` if there are several.
+# The means of the dense covariates in each stratum, which the partial likelihood cannot see:
+# `centres`, and each row's `group` if there are several.
 stratum_means <- function(design) {
+  dense <- dense_columns(design$x)
   if (min(design$stratum) == max(design$stratum)) {
-    return(list(centres = matrix(colMeans(design$x), 1L)))
+    return(list(centres = matrix(colMeans(dense), 1L)))
   }
   group <- match(design$stratum, sort(unique(design$stratum)))
-  list(centres = unname(rowsum(design$x, group)) / tabulate(group), group = group)
+  list(centres = group_sums(dense, group) / tabulate(group), group = group)
 }
 
-# The centred covariates times `basis`, with a column for each of the problem's rows.
-centred_covariates <- function(design, means, problem, basis, threads) {
-  cpp_change_basis(design$x, problem$order, basis, threads, TRUE, means$centres, means$group)
+# The centred covariates, for each of the problem's rows.
+centred_covariates <- function(design, means, problem, threads) {
+  same <- pack(diag(ncol(design$x)), is_sparse_column(design$x))
+  cpp_product(design$x, same, threads, problem$order, means$centres, means$group)
 }
 
-scaled_risk_problem <- function(problem, design, means, scaling, threads) {
-  problem$x <- centred_covariates(design, means, problem, scaling$basis, threads)
-  if (any(scaling$shift != 0)) {
-    problem$offset <- problem$offset +
-      c(centred_covariates(design, means, problem, matrix(scaling$shift), threads))
-  }
-  with_fields(problem, list(scaling = scaling, names = colnames(design$x)))
-}
-
-#' Fit the partial likelihood
+#' Fit the partial likelihood, without the columns and directions that it cannot estimate
 #'
-#' @param design A list from `new_design()`, with the rows of the risk sets.
-#' @param spec,control The model's settings, and a list from `longcount_control()`.
-#' @return A list of a `run` and its `problem`, whose basis leaves out aliased columns and
-#'   directions with no finite estimate.
+#' @param design,spec,control Lists from `new_design()`, `new_spec()` and `longcount_control()`.
+#' @param scores `TRUE` to have the subjects' scores in the run.
+#' @return A list of the `problem` and the `run`.
 #' @noRd
-fit_cox <- function(design, spec, control) {
+fit_cox <- function(design, spec, control, scores = FALSE) {
   threads <- thread_count(control)
-  base <- risk_problem(design, spec)
+  base <- with_fields(risk_problem(design, spec), list(names = colnames(design$x)))
   means <- stratum_means(design)
-  factor <- cpp_triangular_factor(
-    design$x, seq_along(design$y), threads, means$centres, means$group
-  ) / sqrt(length(design$y))
-  # A column that centring has cut to 1e-11 of its size was constant, by the tolerance of glm().
-  factor[, colSums(factor^2) <= 1e-11^2 * colMeans(means$centres^2)] <- 0
+  x <- centred_covariates(design, means, base, threads)
   fit <- function(scaling, gamma = numeric(ncol(scaling$basis))) {
-    problem <- scaled_risk_problem(base, design, means, scaling, threads)
-    list(
-      problem = problem,
-      run = maximise(cpp_partial_likelihood, problem, gamma, own_parameter(numeric()), control)
-    )
+    rows <- scaled_rows(list(x = x, offset = base$offset), NULL, scaling, threads)
+    problem <- with_fields(base, c(rows, list(scaling = scaling)))
+    none <- own_parameter(numeric())
+    run <- maximise(cpp_partial_likelihood, problem, gamma, none, control, scores = scores)
+    list(problem = problem, run = run)
   }
-  found <- fit(orthonormal_basis(factor))
+  scaling <- find_basis(x, threads)
+  # A column that centring has cut to 1e-11 of its size was constant, by the tolerance of glm().
+  constant <- !is_sparse_column(x)
+  constant[constant] <- scaling$sizes[constant] <= 1e-11 * sqrt(colMeans(means$centres^2))
+  found <- fit(if (any(constant & !scaling$aliased)) find_basis(x, threads, constant) else scaling)
   if (!looks_degenerate(found)) {
     return(found)
   }
+
   at_zero <- function(found) {
     evaluate_kernel(cpp_partial_likelihood, found$problem, 0 * found$run$gamma, control)$information
   }
-  unseen <- unseen_columns(found$problem, at_zero(found))
+  unseen <- unseen_columns(x, constant, found$problem, at_zero(found), threads)
   if (any(unseen)) {
-    factor[, unseen] <- 0
-    found <- fit(orthonormal_basis(factor))
+    found <- fit(find_basis(x, threads, unseen))
   }
   span <- flattened_directions(found$run$information, at_zero(found))
   if (ncol(span) == 0L) {
     return(found)
   }
-  gamma <- found$run$gamma
-  fit(
-    set_unbounded(found$problem$scaling, span, span %*% crossprod(span, gamma)),
-    drop(gamma %*% null_space(t(span)))
-  )
+  kept <- kept_directions(span, found$problem$scaling$sparse)
+  gamma <- split_coefficients(found$run$gamma, span, kept)
+  fit(set_unbounded(found$problem$scaling, span, gamma$far, kept), gamma$kept)
 }
 
 # A quick screen, which errs on the side of yes. In the basis each event adds about one to the
@@ -107,21 +97,22 @@ looks_degenerate <- function(found) {
     return(FALSE)
   }
   least_information <- min(eigen(run$information, TRUE, only.values = TRUE)$values)
-  log_scores <- crossprod(found$problem$x, run$gamma)
+  log_scores <- matrix_times(found$problem$x, run$gamma)
   least_information < 1e-3 || max(log_scores) - min(log_scores) > 12
 }
 
-# Columns that add nothing within the risk sets, though they do over all the rows.
-unseen_columns <- function(problem, information) {
+# Columns that add nothing within the risk sets, though they do over all the rows. Those of
+# `x` that are `constant` are among them, if there are any.
+unseen_columns <- function(x, constant, problem, information, threads) {
   scaling <- problem$scaling
   eigen <- eigen(information, symmetric = TRUE)
   # Each event adds about one to the information, and rounding a few hundred times 1e-16.
   rounding <- 1e-11 * sum(problem$y * problem$row_weights)
   seen <- eigen$vectors[, eigen$values > rounding, drop = FALSE]
-  factor <- crossprod(scaling$factor %*% scaling$basis %*% seen, scaling$factor)
+  factor <- product(t(seen), column_coordinates(x, scaling, threads), threads)
   # The information is a cross-product, so its directions have half a double's digits.
   tolerance <- 1e-7
-  factor[, colSums(factor^2) < tolerance^2 * colSums(scaling$factor^2)] <- 0
+  factor[, constant | sqrt(colSums(factor^2)) < tolerance * scaling$sizes] <- 0
   decomposition <- qr(rbind(factor, 0), tol = tolerance)
   !seq_len(ncol(factor)) %in% decomposition$pivot[seq_len(decomposition$rank)] &
     ncol(seen) < ncol(information)
@@ -141,13 +132,22 @@ flattened_directions <- function(information, at_zero) {
 
 # `more_scores(design, problem, details, gamma)`, if given, adds to each subject's score.
 estimate_cox <- function(spec, design, control, more_scores = NULL) {
-  found <- fit_cox(design, spec, control)
   by_row <- !is.null(more_scores)
+  found <- fit_cox(design, spec, control, scores = !by_row)
+  run <- found$run
   scores_at <- function(gamma) {
+    if (!by_row && identical(gamma, run$gamma)) {
+      return(run$scores)
+    }
     details <- cpp_risk_details(found$problem, gamma, by_row, thread_count(control))
-    details$scores + if (by_row) more_scores(design, found$problem, details, gamma) else 0
+    if (by_row) details$scores + more_scores(design, found$problem, details, gamma) else details$scores
   }
-  new_estimate(replace(found$run, "scores_at", list(scores_at)), found$problem, no_parameters())
+  new_estimate(with_risk_scores(run, scores_at), found$problem, no_parameters())
+}
+
+# A subject's score depends on the others' rows, so its share of the information needs differences.
+with_risk_scores <- function(run, scores_at) {
+  replace(run, c("scores_at", "shares"), list(scores_at, NULL))
 }
 
 # The baseline's steps in one stratum, in order of time: a list of their `time`, `hazard`,

@@ -77,7 +77,8 @@ model_columns <- function(x, number, stop, spec) {
   if (spec$by_event) {
     events <- rep(seq_len(spec$events), ncol(x))
     columns <- rep(seq_len(ncol(x)), each = spec$events)
-    wide <- x[, columns, drop = FALSE] * outer(number, events, "==")
+    copies <- lapply(seq_len(spec$events), function(event) blank_rows(x, number != event))
+    wide <- do.call(bind_columns, copies)[, (events - 1L) * ncol(x) + columns, drop = FALSE]
     colnames(wide) <- sprintf("%s:event%d", colnames(x)[columns], events)
     return(keep_matrix_attributes(wide, x, assign[columns]))
   }
@@ -86,7 +87,7 @@ model_columns <- function(x, number, stop, spec) {
   }
   pieces <- outer(findInterval(stop, spec$breaks, left.open = TRUE), seq_along(spec$breaks), "==")
   colnames(pieces) <- sprintf("time(%g,%g]", spec$breaks, c(spec$breaks[-1L], Inf))
-  keep_matrix_attributes(cbind(x, pieces), x, c(assign, integer(length(spec$breaks))))
+  keep_matrix_attributes(bind_columns(x, pieces + 0), x, c(assign, integer(length(spec$breaks))))
 }
 
 # Takes the time at risk, and the event, out of rows that wait for an event past the `last`.

@@ -45,7 +45,7 @@ estimate_event_frailty <- function(spec, design, control) {
     })
   }
   estimate <- new_estimate(
-    replace(run, "scores_at", list(scores_at)), problem, xi_parameter(run$own, run$state)
+    with_risk_scores(run, scores_at), problem, xi_parameter(run$own, run$state)
   )
   c(estimate, list(totals = list(events = events, expected = at(run$parameters)$expected)))
 }
@@ -85,8 +85,8 @@ frailty_assumptions <- function(fit, design, probe) {
   totals <- fit$totals
   shrink <- 1 / (1 + xi * totals$expected)
   level <- list(
-    score = (totals$events - totals$expected) * shrink, direction = 1,
-    fall = cbind(totals$expected * (1 + xi * totals$events) * shrink^2)
+    score = (totals$events - totals$expected) * shrink,
+    information = totals$expected * (1 + xi * totals$events) * shrink^2
   )
   list(level_assumption(
     level, design, "The frailties are gamma", "the frailties have a heavier tail than the gamma's",

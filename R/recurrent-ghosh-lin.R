@@ -104,16 +104,20 @@ review_censoring <- function(fit, design) {
   design$y <- replace(0 * design$y, ends$last[!ends$died], 1)
   design[c("stratum", "offset")] <- list(design$cohort, 0 * design$offset)
   problem <- risk_problem(design, fit$spec)
-  problem$x <- centred_covariates(design, stratum_means(design), problem, diag(ncol(design$x)), 1L)
+  # The kernel takes the dense columns first.
+  order <- order(is_sparse_column(design$x))
+  design$x <- design$x[, order, drop = FALSE]
+  problem$x <- centred_covariates(design, stratum_means(design), problem, fit_threads(fit))
   at_zero <- evaluate_kernel(cpp_partial_likelihood, problem, numeric(ncol(design$x)), fit$control)
   # A covariate that is constant in each cohort has no information but rounding.
-  seen <- diag(at_zero$information) > 1e-9 * sum(design$y) * apply(design$x, 2L, var)
+  variance <- column_mean_squares(design$x) - cross(design$x, 1 / nrow(design$x))^2
+  seen <- diag(at_zero$information) > 1e-9 * sum(design$y) * abs(variance)
   p <- pchisq(at_zero$gradient^2 / diag(at_zero$information), 1, lower.tail = FALSE)
   plain <- which(seen & p * sum(seen) < plain_dependence)
   if (length(plain) == 0L) {
     return(fit)
   }
-  terms <- unique(attr(fit$terms, "term.labels")[fit$assign[plain]])
+  terms <- unique(attr(fit$terms, "term.labels")[fit$assign[sort(order[plain])]])
   caution <- paste0(
     "Censoring depends on ", enumerate(backtick(terms)), " (p ", format_p(min(p[plain])), "), ",
     "which biases the Ghosh-Lin estimates. Add such a covariate to the groups, as in ",

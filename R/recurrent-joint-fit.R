@@ -2,8 +2,8 @@
 
 death_problem <- function(design, spec, control) {
   empty <- design$stop == design$start
-  design$x[design$observed == 0 | (empty & design$y == 0), ] <- 0
-  design$parts$terminal$x[empty & design$terminal == 0, ] <- 0
+  design$x <- blank_rows(design$x, design$observed == 0 | (empty & design$y == 0))
+  design$parts$terminal$x <- blank_rows(design$parts$terminal$x, empty & design$terminal == 0)
   design$panel <- new_panel(design$panel$subject, design$stop)
   rows <- lapply(design[c("start", "stop", "terminal", "observed")], function(x) {
     as.double(x)[design$panel$order]
@@ -61,12 +61,9 @@ estimate_joint <- function(spec, design, control) {
 # The coefficients at which each process has its mean rate.
 constant_rates <- function(problem) {
   length <- problem$time - problem$start
-  level <- function(part, count, length) {
-    colMeans(part$x) * log(sum(count) / sum(length * exp(part$offset)))
-  }
   c(
-    level(problem, problem$y, length * problem$observed),
-    level(problem$parts$terminal, problem$death, length)
+    constant_rate(problem, problem$y, length * problem$observed),
+    constant_rate(problem$parts$terminal, problem$death, length)
   )
 }
 

@@ -11,7 +11,7 @@ model_engine.longcount_joint <- function(spec) { # nolint: object_name_linter.
     lay_out = joint_rows, frailties = joint_frailties, expected = joint_expected,
     row_scores = function(fit) {
       design <- fit_design(fit)
-      sum_at(design$x * (design$y - joint_row_events(fit, design)), design$source, nrow(fit$model))
+      source_scores(fit, design, joint_row_events(fit, design))
     },
     subject_quantiles = function(fit, rows, probs) {
       shared_quantiles(fit, joint_frailties(fit), rows$frame, probs)

@@ -55,13 +55,14 @@ curve_rows <- function(fit, frame, newdata) {
       )
     }
   }
-  x <- event_matrix(fit$terms, frame, fit$contrasts, spec)
+  x <- as.matrix(event_matrix(fit$terms, frame, fit$contrasts, spec))
   varying <- Filter(function(column) is.atomic(column) && length(unique(column)) > 1L, newdata)
   labels <- do.call(paste, c(unname(Map(paste, names(varying), "=", varying)), sep = ", "))
   if (length(labels) == 0L || anyDuplicated(labels) > 0L || length(varying) > 3L) {
     labels <- row.names(frame)
   }
   death <- death_rows(fit, frame, newdata)
+  death$x <- if (!is.null(death)) as.matrix(death$x)
   check_complete_rows(newdata, rowSums(cbind(x, frame_offset(frame), death$x)))
   x <- x[row, , drop = FALSE]
   list(

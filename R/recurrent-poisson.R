@@ -69,11 +69,11 @@ poisson_spec <- function(spec, frame, control) {
 
 estimate_poisson_process <- function(spec, design, control) {
   length <- design$stop - design$start
-  design$x[length == 0 & design$y == 0, ] <- 0
+  design$x <- blank_rows(design$x, length == 0 & design$y == 0)
   problem <- panel_problem(design, control)
   order <- design$panel$order
   problem[c("start", "time", "weibull")] <- list(design$start[order], design$stop[order], FALSE)
-  gamma <- colMeans(problem$x) * log(sum(problem$y) / sum(length[order] * exp(problem$offset)))
+  gamma <- constant_rate(problem, problem$y, length[order])
   run <- maximise(cpp_poisson_process, problem, gamma, own_parameter(1, free = FALSE), control)
   if (spec$baseline != "weibull") {
     return(new_estimate(run, problem, no_parameters(), matrix(0, 0L, 1L)))
@@ -108,7 +108,12 @@ process_expected_rows <- function(fit) {
 
 process_row_scores <- function(fit) {
   design <- fit_design(fit)
-  sum_at(design$x * (design$y - process_expected(fit, design)), design$source, nrow(fit$model))
+  source_scores(fit, design, process_expected(fit, design))
+}
+
+# The scores of each row of the frame, from the `expected` events in the design's rows.
+source_scores <- function(fit, design, expected) {
+  sum_at(as.matrix(design$x) * (design$y - expected), design$source, nrow(fit$model))
 }
 
 process_curves <- function(fit, curves, times, inference, replicates) {

@@ -67,7 +67,7 @@ schoenfeld_residuals <- function(fit) {
   problem <- risk$problem
   events <- which(problem$y > 0)
   events <- events[order(problem$stratum[events], problem$stop[events], problem$order[events])]
-  values <- t(problem$x[, events, drop = FALSE]) - risk$mean[events, , drop = FALSE]
+  values <- problem$x[events, , drop = FALSE] - risk$mean[events, , drop = FALSE]
   dimnames(values) <- list(signif(problem$stop[events], 7L), names(fit$coefficients))
   structure(values, time = problem$stop[events])
 }

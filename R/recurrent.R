@@ -133,6 +133,7 @@ recurrent <- function(formula, data = NULL, id, ...,
   frame <- event_frame(request, simultaneous)
   terms <- event_terms(frame, request, engine$intercept)
   spec <- engine$complete_spec(count_strata(spec, frame), frame, control)
+  check_design_size(terms, frame, control)
   design <- event_design(frame, terms, contrasts, spec)
   if (!engine$intercept) {
     check_subjects(design, frame)

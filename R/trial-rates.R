@@ -146,8 +146,9 @@ count_rates <- function(fit, arms, population, inference) {
     rows <- engine(fit)$rows(arm$fit, arm$newdata, if (fitted) "response" else "rate", "population")
     part <- exp(log_prediction(fit, rows, "population")) / exposure[member]
     check_complete_rows(arm$newdata, part)
-    slopes <- rowsum(part * prediction_gradient(fit, rows, "population", known), member)
-    list(rates = c(rowsum(part, member)), gradient = crossprod(population$shares, slopes))
+    slopes <- prediction_gradient(fit, rows, "population", known)
+    gradient <- apply(population$shares, 2L, function(share) cross(slopes, part * share[member]))
+    list(rates = c(rowsum(part, member)), gradient = t(matrix(gradient, ncol = ncol(population$shares))))
   })
   list(
     members = do.call(cbind, lapply(by_arm, `[[`, "rates")),
@@ -192,7 +193,8 @@ rate_covariance <- function(found, fit, population, inference) {
   known <- which(!is.na(diag(inference$covariance)))
   units <- inference$subjects
   spread <- if (is.null(population$newdata)) covariate_influence(found$members, population)
-  if (is.null(inference$influence)) {
+  influence <- inference$influence
+  if (is.null(influence)) {
     own <- found$gradient %*% tcrossprod(inference$covariance[known, known], found$gradient)
     return(own + (found$variance %||% 0) + covariate_variance(spread, population, units))
   }
@@ -201,7 +203,7 @@ rate_covariance <- function(found, fit, population, inference) {
     by_subject <- by_subject + rowsum(spread, units$of_row[population$first]) / units$weights
   }
   totals <- unit_totals(by_subject, units) +
-    tcrossprod(inference$influence[, known, drop = FALSE], found$gradient)
+    product(influence$scores, crossprod(influence$bread[known, , drop = FALSE], t(found$gradient)))
   total_variance(totals, units) + (found$variance %||% 0)
 }
 

@@ -84,7 +84,8 @@ delta_grid <- function(deltas, arms, reference) {
 # The row that takes the coefficients to an arm's mean log rate ratio.
 arm_contrast <- function(level, plan) {
   mean_row <- function(level) {
-    colMeans(fit_design(with_group(plan$analysis, plan$arms, level, TRUE, plan$data))$x)
+    x <- fit_design(with_group(plan$analysis, plan$arms, level, TRUE, plan$data))$x
+    cross(x, 1 / nrow(x))
   }
   contrast <- mean_row(level) - mean_row(plan$reference)
   t(c(contrast, numeric(length(plan$analysis$coefficients) - length(contrast))))

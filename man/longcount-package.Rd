@@ -6,7 +6,7 @@
 \alias{longcount-package}
 \title{longcount: Models for Events Counted over Time}
 \description{
-Regression for longitudinal counts and recurrent events, with one formula interface, one set of methods and a threaded core. Fits shared and serially correlated gamma frailty models, the latter by exact maximum likelihood; negative binomial and Poisson mixed models; generalized estimating equations with small-sample corrections; and the usual models for recurrent events from one table. Implements Thall (1988), Henderson and Shimakura (2003), and Booth, Casella, Friedl and Hobert (2003).
+Regression for longitudinal counts and recurrent events, with one formula interface, one set of methods and a threaded core. Fits shared and serially correlated gamma frailty models, the latter by exact maximum likelihood; negative binomial and Poisson mixed models, with excess zeros; generalized estimating equations with small-sample corrections; and the usual models for recurrent events, with or without death. For trials, it has sample sizes, standardised rates and reference-based imputation. Implements Thall (1988), Henderson and Shimakura (2003), and Booth, Casella, Friedl and Hobert (2003).
 }
 \section{Models}{
 

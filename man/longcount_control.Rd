@@ -16,7 +16,8 @@ longcount_control(
   max_draws = 1e+06,
   max_cells = 2e+07,
   max_times = 200L,
-  check = getOption("longcount.check", TRUE)
+  check = getOption("longcount.check", TRUE),
+  max_coefficients = 5000L
 )
 }
 \arguments{
@@ -57,6 +58,10 @@ correlation.}
 \item{check}{One logical: whether a fit with model-based errors checks their assumptions, and
 warns of a misfit. See \code{\link[=check_model]{check_model()}}. The default is the option \code{longcount.check}, or else
 \code{TRUE}.}
+
+\item{max_coefficients}{A whole number: the most coefficients in a model. A factor's levels cost
+little in the passes over the data, but the covariance matrix is dense: its time grows with the
+cube of this number, and its memory with the square.}
 }
 \value{
 A list of class \code{longcount_control}, for the \code{control} argument of a fitting function.

@@ -11,60 +11,6 @@ Rcpp::Rostream<true>&  Rcpp::Rcout = Rcpp::Rcpp_cout_get();
 Rcpp::Rostream<false>& Rcpp::Rcerr = Rcpp::Rcpp_cerr_get();
 #endif
 
-// cpp_triangular_factor
-Rcpp::NumericMatrix cpp_triangular_factor(SEXP x, SEXP rows, int threads, SEXP centres, SEXP group);
-RcppExport SEXP _longcount_cpp_triangular_factor(SEXP xSEXP, SEXP rowsSEXP, SEXP threadsSEXP, SEXP centresSEXP, SEXP groupSEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< SEXP >::type x(xSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type rows(rowsSEXP);
-    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type centres(centresSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type group(groupSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_triangular_factor(x, rows, threads, centres, group));
-    return rcpp_result_gen;
-END_RCPP
-}
-// cpp_split_factors
-Rcpp::NumericMatrix cpp_split_factors(SEXP x, SEXP y, int threads);
-RcppExport SEXP _longcount_cpp_split_factors(SEXP xSEXP, SEXP ySEXP, SEXP threadsSEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< SEXP >::type x(xSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type y(ySEXP);
-    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_split_factors(x, y, threads));
-    return rcpp_result_gen;
-END_RCPP
-}
-// cpp_project_log_counts
-Rcpp::NumericVector cpp_project_log_counts(const Rcpp::List& problem, double least_offset, int threads);
-RcppExport SEXP _longcount_cpp_project_log_counts(SEXP problemSEXP, SEXP least_offsetSEXP, SEXP threadsSEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
-    Rcpp::traits::input_parameter< double >::type least_offset(least_offsetSEXP);
-    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_project_log_counts(problem, least_offset, threads));
-    return rcpp_result_gen;
-END_RCPP
-}
-// cpp_change_basis
-Rcpp::NumericMatrix cpp_change_basis(SEXP x, SEXP rows, SEXP basis, int threads, bool transpose, SEXP centres, SEXP group);
-RcppExport SEXP _longcount_cpp_change_basis(SEXP xSEXP, SEXP rowsSEXP, SEXP basisSEXP, SEXP threadsSEXP, SEXP transposeSEXP, SEXP centresSEXP, SEXP groupSEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< SEXP >::type x(xSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type rows(rowsSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type basis(basisSEXP);
-    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
-    Rcpp::traits::input_parameter< bool >::type transpose(transposeSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type centres(centresSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type group(groupSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_change_basis(x, rows, basis, threads, transpose, centres, group));
-    return rcpp_result_gen;
-END_RCPP
-}
 // cpp_group_rows
 Rcpp::List cpp_group_rows(SEXP key, SEXP order);
 RcppExport SEXP _longcount_cpp_group_rows(SEXP keySEXP, SEXP orderSEXP) {
@@ -148,6 +94,18 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_term_entries
+Rcpp::List cpp_term_entries(const Rcpp::List& terms, SEXP firsts, int rows);
+RcppExport SEXP _longcount_cpp_term_entries(SEXP termsSEXP, SEXP firstsSEXP, SEXP rowsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type terms(termsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type firsts(firstsSEXP);
+    Rcpp::traits::input_parameter< int >::type rows(rowsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_term_entries(terms, firsts, rows));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_take
 Rcpp::NumericVector cpp_take(SEXP x, SEXP order);
 RcppExport SEXP _longcount_cpp_take(SEXP xSEXP, SEXP orderSEXP) {
@@ -156,6 +114,26 @@ BEGIN_RCPP
     Rcpp::traits::input_parameter< SEXP >::type x(xSEXP);
     Rcpp::traits::input_parameter< SEXP >::type order(orderSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_take(x, order));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_distinct_strings
+Rcpp::List cpp_distinct_strings(const Rcpp::CharacterVector& x);
+RcppExport SEXP _longcount_cpp_distinct_strings(SEXP xSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::CharacterVector& >::type x(xSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_distinct_strings(x));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_label_digests
+Rcpp::NumericVector cpp_label_digests(const Rcpp::CharacterVector& labels);
+RcppExport SEXP _longcount_cpp_label_digests(SEXP labelsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::CharacterVector& >::type labels(labelsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_label_digests(labels));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -429,6 +407,155 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_triangular_factor
+Rcpp::NumericMatrix cpp_triangular_factor(SEXP x, int threads, SEXP rows);
+RcppExport SEXP _longcount_cpp_triangular_factor(SEXP xSEXP, SEXP threadsSEXP, SEXP rowsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type x(xSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type rows(rowsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_triangular_factor(x, threads, rows));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_cross_log_counts
+Rcpp::NumericVector cpp_cross_log_counts(const Rcpp::List& problem, double least_offset, int threads);
+RcppExport SEXP _longcount_cpp_cross_log_counts(SEXP problemSEXP, SEXP least_offsetSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
+    Rcpp::traits::input_parameter< double >::type least_offset(least_offsetSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_cross_log_counts(problem, least_offset, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_product
+Rcpp::RObject cpp_product(SEXP x, SEXP b, int threads, SEXP rows, SEXP centres, SEXP group);
+RcppExport SEXP _longcount_cpp_product(SEXP xSEXP, SEXP bSEXP, SEXP threadsSEXP, SEXP rowsSEXP, SEXP centresSEXP, SEXP groupSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type x(xSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type b(bSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type rows(rowsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type centres(centresSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type group(groupSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_product(x, b, threads, rows, centres, group));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_gram
+Rcpp::NumericMatrix cpp_gram(SEXP x, SEXP weights, int threads);
+RcppExport SEXP _longcount_cpp_gram(SEXP xSEXP, SEXP weightsSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type x(xSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type weights(weightsSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_gram(x, weights, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_cross
+Rcpp::NumericVector cpp_cross(SEXP x, SEXP v, int threads);
+RcppExport SEXP _longcount_cpp_cross(SEXP xSEXP, SEXP vSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type x(xSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type v(vSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_cross(x, v, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_quadratic_forms
+Rcpp::NumericVector cpp_quadratic_forms(SEXP x, SEXP middle, int threads);
+RcppExport SEXP _longcount_cpp_quadratic_forms(SEXP xSEXP, SEXP middleSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type x(xSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type middle(middleSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_quadratic_forms(x, middle, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_fourth_moments
+Rcpp::NumericVector cpp_fourth_moments(SEXP x, SEXP b, SEXP weights, int threads);
+RcppExport SEXP _longcount_cpp_fourth_moments(SEXP xSEXP, SEXP bSEXP, SEXP weightsSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type x(xSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type b(bSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type weights(weightsSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_fourth_moments(x, b, weights, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_take_rows
+Rcpp::RObject cpp_take_rows(SEXP x, SEXP rows);
+RcppExport SEXP _longcount_cpp_take_rows(SEXP xSEXP, SEXP rowsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type x(xSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type rows(rowsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_take_rows(x, rows));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_sum_rows
+Rcpp::RObject cpp_sum_rows(SEXP x, SEXP weights, SEXP edges);
+RcppExport SEXP _longcount_cpp_sum_rows(SEXP xSEXP, SEXP weightsSEXP, SEXP edgesSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type x(xSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type weights(weightsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type edges(edgesSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_sum_rows(x, weights, edges));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_bind_columns
+Rcpp::RObject cpp_bind_columns(const Rcpp::List& parts);
+RcppExport SEXP _longcount_cpp_bind_columns(SEXP partsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type parts(partsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_bind_columns(parts));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_correct_by_power
+Rcpp::List cpp_correct_by_power(SEXP scores, SEXP shares, SEXP inverse, double power, int threads);
+RcppExport SEXP _longcount_cpp_correct_by_power(SEXP scoresSEXP, SEXP sharesSEXP, SEXP inverseSEXP, SEXP powerSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type scores(scoresSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type shares(sharesSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type inverse(inverseSEXP);
+    Rcpp::traits::input_parameter< double >::type power(powerSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_correct_by_power(scores, shares, inverse, power, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_correct_by_diagonal
+Rcpp::NumericMatrix cpp_correct_by_diagonal(SEXP scores, SEXP shares, SEXP undo, SEXP after, int threads);
+RcppExport SEXP _longcount_cpp_correct_by_diagonal(SEXP scoresSEXP, SEXP sharesSEXP, SEXP undoSEXP, SEXP afterSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type scores(scoresSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type shares(sharesSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type undo(undoSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type after(afterSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_correct_by_diagonal(scores, shares, undo, after, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_find_clusters
 Rcpp::IntegerVector cpp_find_clusters(const Rcpp::List& groups);
 RcppExport SEXP _longcount_cpp_find_clusters(SEXP groupsSEXP) {
@@ -463,14 +590,14 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
-// cpp_factor_work
-double cpp_factor_work(const Rcpp::List& problem, double cap);
-RcppExport SEXP _longcount_cpp_factor_work(SEXP problemSEXP, SEXP capSEXP) {
+// cpp_plan_eliminations
+Rcpp::RObject cpp_plan_eliminations(const Rcpp::List& problem, double cap);
+RcppExport SEXP _longcount_cpp_plan_eliminations(SEXP problemSEXP, SEXP capSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
     Rcpp::traits::input_parameter< double >::type cap(capSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_factor_work(problem, cap));
+    rcpp_result_gen = Rcpp::wrap(cpp_plan_eliminations(problem, cap));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -554,10 +681,6 @@ END_RCPP
 }
 
 static const R_CallMethodDef CallEntries[] = {
-    {"_longcount_cpp_triangular_factor", (DL_FUNC) &_longcount_cpp_triangular_factor, 5},
-    {"_longcount_cpp_split_factors", (DL_FUNC) &_longcount_cpp_split_factors, 3},
-    {"_longcount_cpp_project_log_counts", (DL_FUNC) &_longcount_cpp_project_log_counts, 3},
-    {"_longcount_cpp_change_basis", (DL_FUNC) &_longcount_cpp_change_basis, 7},
     {"_longcount_cpp_group_rows", (DL_FUNC) &_longcount_cpp_group_rows, 2},
     {"_longcount_cpp_neighbour_gaps", (DL_FUNC) &_longcount_cpp_neighbour_gaps, 3},
     {"_longcount_cpp_gap_range", (DL_FUNC) &_longcount_cpp_gap_range, 3},
@@ -565,7 +688,10 @@ static const R_CallMethodDef CallEntries[] = {
     {"_longcount_cpp_merge_ties", (DL_FUNC) &_longcount_cpp_merge_ties, 3},
     {"_longcount_cpp_all_whole", (DL_FUNC) &_longcount_cpp_all_whole, 1},
     {"_longcount_cpp_term_columns", (DL_FUNC) &_longcount_cpp_term_columns, 4},
+    {"_longcount_cpp_term_entries", (DL_FUNC) &_longcount_cpp_term_entries, 3},
     {"_longcount_cpp_take", (DL_FUNC) &_longcount_cpp_take, 2},
+    {"_longcount_cpp_distinct_strings", (DL_FUNC) &_longcount_cpp_distinct_strings, 1},
+    {"_longcount_cpp_label_digests", (DL_FUNC) &_longcount_cpp_label_digests, 1},
     {"_longcount_cpp_plain_intervals", (DL_FUNC) &_longcount_cpp_plain_intervals, 1},
     {"_longcount_cpp_number_events", (DL_FUNC) &_longcount_cpp_number_events, 2},
     {"_longcount_cpp_partial_likelihood", (DL_FUNC) &_longcount_cpp_partial_likelihood, 2},
@@ -588,10 +714,22 @@ static const R_CallMethodDef CallEntries[] = {
     {"_longcount_cpp_draw_lasting", (DL_FUNC) &_longcount_cpp_draw_lasting, 2},
     {"_longcount_cpp_gee_equations", (DL_FUNC) &_longcount_cpp_gee_equations, 5},
     {"_longcount_cpp_gee_moments", (DL_FUNC) &_longcount_cpp_gee_moments, 4},
+    {"_longcount_cpp_triangular_factor", (DL_FUNC) &_longcount_cpp_triangular_factor, 3},
+    {"_longcount_cpp_cross_log_counts", (DL_FUNC) &_longcount_cpp_cross_log_counts, 3},
+    {"_longcount_cpp_product", (DL_FUNC) &_longcount_cpp_product, 6},
+    {"_longcount_cpp_gram", (DL_FUNC) &_longcount_cpp_gram, 3},
+    {"_longcount_cpp_cross", (DL_FUNC) &_longcount_cpp_cross, 3},
+    {"_longcount_cpp_quadratic_forms", (DL_FUNC) &_longcount_cpp_quadratic_forms, 3},
+    {"_longcount_cpp_fourth_moments", (DL_FUNC) &_longcount_cpp_fourth_moments, 4},
+    {"_longcount_cpp_take_rows", (DL_FUNC) &_longcount_cpp_take_rows, 2},
+    {"_longcount_cpp_sum_rows", (DL_FUNC) &_longcount_cpp_sum_rows, 3},
+    {"_longcount_cpp_bind_columns", (DL_FUNC) &_longcount_cpp_bind_columns, 1},
+    {"_longcount_cpp_correct_by_power", (DL_FUNC) &_longcount_cpp_correct_by_power, 5},
+    {"_longcount_cpp_correct_by_diagonal", (DL_FUNC) &_longcount_cpp_correct_by_diagonal, 5},
     {"_longcount_cpp_find_clusters", (DL_FUNC) &_longcount_cpp_find_clusters, 1},
     {"_longcount_cpp_effect_layout", (DL_FUNC) &_longcount_cpp_effect_layout, 4},
     {"_longcount_cpp_hermite_grid", (DL_FUNC) &_longcount_cpp_hermite_grid, 2},
-    {"_longcount_cpp_factor_work", (DL_FUNC) &_longcount_cpp_factor_work, 2},
+    {"_longcount_cpp_plan_eliminations", (DL_FUNC) &_longcount_cpp_plan_eliminations, 2},
     {"_longcount_cpp_mixed_quadrature", (DL_FUNC) &_longcount_cpp_mixed_quadrature, 3},
     {"_longcount_cpp_independent_rows", (DL_FUNC) &_longcount_cpp_independent_rows, 2},
     {"_longcount_cpp_draw_effects", (DL_FUNC) &_longcount_cpp_draw_effects, 2},

@@ -11,6 +11,19 @@ void require_type(SEXP x, int type) {
   }
 }
 
+PackedView view_plain(SEXP x) {
+  const MatrixView plain = view_matrix(x);
+  return PackedView::of(plain.data(), plain.rows(), plain.cols());
+}
+
+template <int Type, typename Value>
+Rcpp::Vector<Type> copy_long(const std::vector<Value>& x) {
+  Rcpp::Vector<Type> copy = Rcpp::no_init(static_cast<R_xlen_t>(x.size()));
+  prefer_huge_pages(copy.begin(), copy.size());
+  std::copy(x.begin(), x.end(), copy.begin());
+  return copy;
+}
+
 // R names the parts; their order here is that of Part.
 Part as_part(const std::string& name) {
   const std::array<std::string, kParts> names{"mean", "zero", "dispersion", "terminal"};
@@ -47,13 +60,25 @@ IndexView view_indices(SEXP x) {
   return {INTEGER_RO(x), Rf_xlength(x)};
 }
 
+PackedView view_packed(SEXP x) {
+  if (TYPEOF(x) != VECSXP) {
+    return view_plain(x);
+  }
+  const Rcpp::List fields(x);
+  return {view_plain(fields["dense"]).dense,     view_indices(fields["places"]).data(),
+          view_indices(fields["starts"]).data(), view_indices(fields["columns"]).data(),
+          view_array(fields["values"]).data(),   Rcpp::as<int>(fields["width"])};
+}
+
 SEXP element(const Rcpp::List& list, const char* name) {
   return list.containsElementNamed(name) ? static_cast<SEXP>(list[name]) : R_NilValue;
 }
 
 Panel as_panel(const Rcpp::List& problem) {
-  const MatrixView x = view_matrix(element(problem, "x"));
   const ArrayView offset = view_array(element(problem, "offset"));
+  SEXP given = element(problem, "x");
+  const PackedView x =
+      given == R_NilValue ? PackedView::of(nullptr, offset.size(), 0) : view_packed(given);
   Panel panel{x,
               view_array(element(problem, "y")),
               offset,
@@ -66,7 +91,7 @@ Panel as_panel(const Rcpp::List& problem) {
     const Rcpp::List part = VECTOR_ELT(parts, k);
     const std::string name = CHAR(STRING_ELT(Rf_getAttrib(parts, R_NamesSymbol), k));
     panel.predictors.push_back(
-        {as_part(name), view_matrix(part["x"]), view_array(part["offset"]), panel.coefficients()});
+        {as_part(name), view_packed(part["x"]), view_array(part["offset"]), panel.coefficients()});
   }
   return panel;
 }
@@ -101,14 +126,38 @@ Rcpp::NumericMatrix new_r_matrix(int rows, int columns) {
 Rcpp::NumericVector as_r_vector(const Vector& x) { return {x.data(), x.data() + x.size()}; }
 
 Rcpp::NumericMatrix as_r_matrix(const Matrix& x) {
-  return {static_cast<int>(x.rows()), static_cast<int>(x.cols()), x.data()};
+  Rcpp::NumericMatrix copy = new_r_matrix(static_cast<int>(x.rows()), static_cast<int>(x.cols()));
+  std::copy_n(x.data(), x.size(), copy.begin());
+  return copy;
+}
+
+Rcpp::List as_r_entries(const Packed& x) {
+  return Rcpp::List::create(Rcpp::Named("starts") = copy_long<INTSXP>(x.starts),
+                            Rcpp::Named("columns") = copy_long<INTSXP>(x.columns),
+                            Rcpp::Named("values") = copy_long<REALSXP>(x.values));
+}
+
+Rcpp::RObject as_r_packed(const Packed& x) { return as_r_packed(x, as_r_matrix(x.dense)); }
+
+Rcpp::RObject as_r_packed(const Packed& x, const Rcpp::NumericMatrix& dense) {
+  if (x.starts.empty()) {
+    return static_cast<SEXP>(dense);
+  }
+  const Rcpp::List entries = as_r_entries(x);
+  Rcpp::List fields = Rcpp::List::create(
+      Rcpp::Named("dense") = dense, Rcpp::Named("places") = x.places,
+      Rcpp::Named("starts") = entries["starts"], Rcpp::Named("columns") = entries["columns"],
+      Rcpp::Named("values") = entries["values"], Rcpp::Named("width") = static_cast<int>(x.width),
+      Rcpp::Named("labels") = R_NilValue);
+  fields.attr("class") = "longcount_packed";
+  return static_cast<SEXP>(fields);
 }
 
 Rcpp::List as_r_list(const Evaluation& at) {
   return Rcpp::List::create(Rcpp::Named("value") = at.value,
                             Rcpp::Named("gradient") = as_r_vector(at.gradient),
                             Rcpp::Named("information") = as_r_matrix(at.information),
-                            Rcpp::Named("scores") = as_r_matrix(at.scores));
+                            Rcpp::Named("scores") = as_r_packed(at.scores));
 }
 
 Rcpp::List run_task(Objective& objective, const Rcpp::List& task, const Optimiser& optimiser) {
@@ -131,6 +180,10 @@ Rcpp::List run_task(Objective& objective, const Rcpp::List& task, const Optimise
 Rcpp::List run_task(const Panel& panel, Kernel& kernel, const Workers& workers,
                     const Rcpp::List& task) {
   PanelLikelihood likelihood(panel, kernel, workers, Rcpp::as<bool>(task["scores"]));
+  if (Rcpp::as<bool>(task["shares"])) {
+    const Packed shares = likelihood.shares(view_array(task["initial"]));
+    return Rcpp::List::create(Rcpp::Named("shares") = as_r_packed(shares));
+  }
   return run_task(likelihood, task);
 }
 

@@ -14,6 +14,8 @@ namespace longcount {
 ArrayView view_array(SEXP x);
 MatrixView view_matrix(SEXP x);
 IndexView view_indices(SEXP x);
+// Of an ordinary matrix, or of one from new_packed() in R.
+PackedView view_packed(SEXP x);
 
 // A list's element, or NULL if it has none of that name.
 SEXP element(const Rcpp::List& list, const char* name);
@@ -29,11 +31,16 @@ Rcpp::NumericMatrix new_r_matrix(int rows, int columns);
 
 Rcpp::NumericVector as_r_vector(const Vector& x);
 Rcpp::NumericMatrix as_r_matrix(const Matrix& x);
+Rcpp::List as_r_entries(const Packed& x);
+// An ordinary matrix if there is no sparse column. The second takes its `dense` part as given.
+Rcpp::RObject as_r_packed(const Packed& x);
+Rcpp::RObject as_r_packed(const Packed& x, const Rcpp::NumericMatrix& dense);
 Rcpp::List as_r_list(const Evaluation& at);
 
 using Optimiser = std::function<decltype(maximise)>;
 
-// Carries out a task made by optimiser_task() in R: a maximisation, or one evaluation.
+// Carries out a task made by optimiser_task() in R: a maximisation, or one evaluation. A panel's
+// can also give the subjects' shares of the information.
 Rcpp::List run_task(Objective& objective, const Rcpp::List& task,
                     const Optimiser& optimiser = maximise);
 Rcpp::List run_task(const Panel& panel, Kernel& kernel, const Workers& workers,

@@ -1,49 +1,22 @@
 #include "bind.h"
 #include "core/numeric/columns.h"
-#include "core/numeric/design.h"
+#include "core/numeric/labels.h"
 #include "core/numeric/sorted.h"
 
 namespace lc = longcount;
 
 namespace {
 
-lc::Rows as_rows(SEXP x, SEXP rows, SEXP centres, SEXP group) {
-  return {lc::view_matrix(x), lc::view_indices(rows), lc::view_matrix(centres),
-          lc::view_indices(group)};
+std::vector<lc::CodedVariable> as_term(const Rcpp::List& term) {
+  std::vector<lc::CodedVariable> variables;
+  for (const Rcpp::List variable : term) {
+    variables.push_back(
+        {lc::view_matrix(variable["values"]), lc::view_indices(variable["levels"])});
+  }
+  return variables;
 }
 
 }  // namespace
-
-// [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_triangular_factor(SEXP x, SEXP rows, int threads, SEXP centres = R_NilValue,
-                                          SEXP group = R_NilValue) {
-  return lc::as_r_matrix(
-      lc::triangular_factor(as_rows(x, rows, centres, group), lc::as_workers(threads)));
-}
-
-// [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_split_factors(SEXP x, SEXP y, int threads) {
-  return lc::as_r_matrix(
-      lc::split_factors(lc::view_matrix(x), lc::view_array(y), lc::as_workers(threads)));
-}
-
-// [[Rcpp::export(rng = false)]]
-Rcpp::NumericVector cpp_project_log_counts(const Rcpp::List& problem, double least_offset,
-                                           int threads) {
-  return lc::as_r_vector(
-      lc::project_log_counts(lc::as_panel(problem), least_offset, lc::as_workers(threads)));
-}
-
-// [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_change_basis(SEXP x, SEXP rows, SEXP basis, int threads,
-                                     bool transpose = false, SEXP centres = R_NilValue,
-                                     SEXP group = R_NilValue) {
-  Rcpp::NumericMatrix out = transpose ? lc::new_r_matrix(Rf_ncols(basis), Rf_length(rows))
-                                      : lc::new_r_matrix(Rf_length(rows), Rf_ncols(basis));
-  lc::change_basis(as_rows(x, rows, centres, group), lc::view_matrix(basis), transpose,
-                   {out.begin(), out.nrow(), out.ncol()}, lc::as_workers(threads));
-  return out;
-}
 
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_group_rows(SEXP key, SEXP order) {
@@ -113,14 +86,28 @@ Rcpp::NumericMatrix cpp_term_columns(const Rcpp::List& terms, int rows, int colu
   Rcpp::NumericMatrix x = lc::new_r_matrix(rows, columns);
   double* next = std::fill_n(x.begin(), intercept ? rows : 0, 1.0);
   for (const Rcpp::List term : terms) {
-    std::vector<lc::CodedVariable> variables;
-    for (const Rcpp::List variable : term) {
-      variables.push_back(
-          {lc::view_matrix(variable["values"]), lc::view_indices(variable["levels"])});
-    }
-    next = lc::fill_term(variables, rows, next);
+    next = lc::fill_term(as_term(term), rows, next);
   }
   return x;
+}
+
+// `firsts` has each term's first column, from 0.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_term_entries(const Rcpp::List& terms, SEXP firsts, int rows) {
+  std::vector<lc::TermEntries> sources;
+  for (R_xlen_t t = 0; t < terms.size(); ++t) {
+    sources.emplace_back(as_term(terms[t]), lc::view_indices(firsts)[t]);
+  }
+  lc::Packed entries;
+  entries.reserve(rows, rows * terms.size());
+  entries.end_row();
+  for (lc::Index row = 0; row < rows; ++row) {
+    for (const lc::TermEntries& source : sources) {
+      source.add_row(row, entries);
+    }
+    entries.end_row();
+  }
+  return lc::as_r_entries(entries);
 }
 
 // [[Rcpp::export(rng = false)]]
@@ -131,4 +118,21 @@ Rcpp::NumericVector cpp_take(SEXP x, SEXP order) {
   std::transform(rows.data(), rows.data() + rows.size(), taken.begin(),
                  [&](int row) { return values[row - 1]; });
   return taken;
+}
+
+// Numbers the distinct strings by their first appearance. R keeps one copy of each string in each
+// encoding, so their addresses tell them apart.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_distinct_strings(const Rcpp::CharacterVector& x) {
+  Rcpp::IntegerVector codes = Rcpp::no_init(x.size());
+  const std::vector<int> first = lc::number_distinct(STRING_PTR_RO(x), x.size(), codes.begin());
+  return Rcpp::List::create(Rcpp::Named("first") = first, Rcpp::Named("codes") = codes);
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericVector cpp_label_digests(const Rcpp::CharacterVector& labels) {
+  Rcpp::NumericVector digests = Rcpp::no_init(labels.size());
+  std::transform(STRING_PTR_RO(labels), STRING_PTR_RO(labels) + labels.size(), digests.begin(),
+                 [](SEXP label) { return lc::label_digest(CHAR(label)); });
+  return digests;
 }

@@ -5,13 +5,13 @@
 #include "core/events/poisson_process.h"
 
 namespace lc = longcount;
-using Extra = lc::PartialLikelihood::Extra;
+using lc::Extra;
 
 namespace {
 
 lc::RiskTable as_risk_table(const Rcpp::List& problem) {
   const auto column = [&](const char* name) { return lc::view_array(lc::element(problem, name)); };
-  return {lc::view_matrix(problem["x"]),
+  return {lc::view_packed(problem["x"]),
           column("start"),
           column("stop"),
           column("y"),
@@ -53,8 +53,10 @@ Rcpp::List cpp_number_events(const Rcpp::List& rows, bool from_entry) {
 Rcpp::List cpp_partial_likelihood(const Rcpp::List& problem, const Rcpp::List& task) {
   const lc::RiskTable table = as_risk_table(problem);
   const lc::Workers workers = lc::task_workers(task);
-  lc::PartialLikelihood likelihood(table, workers);
-  return lc::run_task(likelihood, task);
+  lc::PartialLikelihood likelihood(table, workers, Rcpp::as<bool>(task["scores"]));
+  return lc::run_task(likelihood, task, [&](lc::Objective&, const auto&... settings) {
+    return lc::maximise_partial(likelihood, settings...);
+  });
 }
 
 // [[Rcpp::export(rng = false)]]

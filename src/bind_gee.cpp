@@ -21,8 +21,9 @@ Rcpp::List cpp_gee_equations(const Rcpp::List& problem, SEXP coefficients,
                              const Rcpp::List& working, int details, int threads) {
   const lc::Panel panel = lc::as_panel(problem);
   const lc::Workers workers = lc::as_workers(threads);
-  return lc::as_r_list(as_equations(panel, working, workers)
-                           .evaluate(lc::view_array(coefficients), details > 0, details > 1));
+  const auto wanted = static_cast<lc::EstimatingEquations::Details>(details);
+  return lc::as_r_list(
+      as_equations(panel, working, workers).evaluate(lc::view_array(coefficients), wanted));
 }
 
 // [[Rcpp::export(rng = false)]]

@@ -23,16 +23,41 @@ lc::Response as_response(const Rcpp::List& problem, const lc::Panel& panel) {
   return {panel, lc::view_array(lc::element(problem, "variance")), law};
 }
 
+lc::Eliminations as_plans(const Rcpp::List& problem) {
+  SEXP given = lc::element(problem, "plans");
+  lc::Eliminations plans;
+  for (R_xlen_t k = 0; k < Rf_xlength(given); ++k) {
+    const Rcpp::List plan = VECTOR_ELT(given, k);
+    const lc::ArrayView starts = lc::view_array(plan["row_start"]);
+    plans[Rcpp::as<int>(plan["cluster"])] = {
+        plan["place"], plan["work"], plan["head"],
+        std::vector<lc::Index>(starts.data(), starts.data() + starts.size()), plan["column"]};
+  }
+  return plans;
+}
+
+Rcpp::List as_list(const std::pair<const lc::Index, lc::Elimination>& entry) {
+  const lc::Elimination& plan = entry.second;
+  return Rcpp::List::create(
+      Rcpp::Named("cluster") = static_cast<int>(entry.first), Rcpp::Named("place") = plan.place,
+      Rcpp::Named("work") = plan.work, Rcpp::Named("head") = plan.head,
+      Rcpp::Named("row_start") = std::vector<double>(plan.row_start.begin(), plan.row_start.end()),
+      Rcpp::Named("column") = plan.column);
+}
+
 // Owns what a MixedModel refers to.
 struct BoundModel {
-  BoundModel(const Rcpp::List& problem, int threads)
+  BoundModel(const Rcpp::List& problem, int threads, double most_work = lc::kInfinity)
       : panel(lc::as_panel(problem)),
         workers(lc::as_workers(threads)),
-        model(panel, lc::as_effects(problem), as_response(problem, panel), workers) {}
+        model(panel, lc::as_effects(problem), as_response(problem, panel), workers,
+              as_plans(problem)),
+        planned(model.plan(most_work)) {}
 
   lc::Panel panel;
   lc::Workers workers;
   lc::MixedModel model;
+  bool planned;
 };
 
 }  // namespace
@@ -66,9 +91,16 @@ Rcpp::List cpp_hermite_grid(int nodes, int dimension) {
                             Rcpp::Named("weight") = lc::as_r_vector(grid.weight));
 }
 
+// A problem's `plans`, or NULL if a factorisation would take more work than `cap`.
 // [[Rcpp::export(rng = false)]]
-double cpp_factor_work(const Rcpp::List& problem, double cap) {
-  return BoundModel(problem, 1).model.factor_work(cap);
+Rcpp::RObject cpp_plan_eliminations(const Rcpp::List& problem, double cap) {
+  const BoundModel bound(problem, 1, cap);
+  if (!bound.planned) {
+    return R_NilValue;
+  }
+  Rcpp::List plans(bound.model.plans().size());
+  std::transform(bound.model.plans().begin(), bound.model.plans().end(), plans.begin(), as_list);
+  return static_cast<SEXP>(plans);
 }
 
 // [[Rcpp::export(rng = false)]]

@@ -7,6 +7,9 @@ set.seed(1)
 released_formats <- 1L
 
 counts <- subset(seizures, id %in% c(1:10, 29:38))
+# A factor of this many levels is packed.
+many_centres <- data.frame(id = rep(1:120, each = 2L), period = 1:2, count = 1:240 %% 7L)
+many_centres$centre <- factor(many_centres$id %% 40L)
 missed <- counts[1:2, ]
 counted <- count ~ treatment + log(baseline)
 mixed <- count ~ treatment + log(baseline) + (1 | id)
@@ -16,6 +19,7 @@ timed <- Surv(start, stop, event) ~ arm
 
 fits <- list(
   mixpois = mixpois(counted, counts, id = id, exposure = weeks),
+  centres = countgee(count ~ period + centre, many_centres, id = id),
   integrated = mixpois(count ~ log(period), counts, id = id, visit = period, rate = "integrated"),
   exact = corgamma(counted, counts, id = id, time = period),
   lasting = corgamma(mixed, counts, time = period),

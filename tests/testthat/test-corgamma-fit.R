@@ -90,7 +90,7 @@ test_that("composite fits do not depend on the threads, and handle counts in the
   fits <- lapply(1:2, function(n) {
     corgamma(y ~ x + arm, data, id, time, method = "pairwise", control = list(threads = n))
   })
-  expect_identical(fits[[1]]$influence, fits[[2]]$influence)
+  expect_identical(influence_on(fits[[1]]), influence_on(fits[[2]]))
   errors <- sqrt(diag(vcov(fits[[1]], full = TRUE)))
   expect_near((all_estimates(fits[[1]]) - c(log(2500), 0.3, -0.4, 0.1, 0.9)) / errors, 0, 3.5)
 })

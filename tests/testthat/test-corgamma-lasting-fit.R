@@ -135,5 +135,5 @@ test_that("reversed time, a slope's scale and the threads change nothing", {
   fit <- corgamma(y ~ x + (1 + x | id), data, time = time, control = list(threads = 1))
   expect_same_fit(update(fit, time = -time), fit)
   expect_near(logLik(update(fit, data = transform(data, x = 2020 + 10 * x))), logLik(fit), 1e-3)
-  expect_identical(update(fit, control = list(threads = 2))$influence, fit$influence)
+  expect_identical(influence_on(update(fit, control = list(threads = 2))), influence_on(fit))
 })

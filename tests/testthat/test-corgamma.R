@@ -89,7 +89,7 @@ test_that("reversed time gives the same fit, and so does any number of threads",
   fit <- corgamma(y ~ x + arm, data, id, time, control = longcount_control(threads = 1))
   expect_same_fit(corgamma(y ~ x + arm, data, id, -time), fit)
   two <- update(fit, control = longcount_control(threads = 2))
-  parts <- c("coefficients", "parameters", "objective", "covariance", "influence")
+  parts <- c("coefficients", "parameters", "objective", "covariance", "scores", "bread")
   expect_identical(two[parts], fit[parts])
 })
 

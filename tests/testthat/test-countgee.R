@@ -149,7 +149,7 @@ test_that("threads change nothing", {
   fits <- lapply(1:2, function(n) {
     countgee(y ~ x, large, id, time, correlation = "ar1", control = list(threads = n))
   })
-  expect_identical(fits[[1]]$influence, fits[[2]]$influence)
+  expect_identical(influence_on(fits[[1]]), influence_on(fits[[2]]))
 })
 
 test_that("failures name their cause", {

@@ -92,7 +92,10 @@ test_that("refits and tests carry every part", {
 test_that("each kind of part finds its own infinite coefficients", {
   x <- cbind(1, rep(0:1, each = 4))
   unbounded <- function(part, y) {
-    scaling <- design_basis(x, part_kinds[[part]]$limits(list(y = y, terminal = y)), 1L)
+    scaling <- find_basis(x, 1L)
+    predictor <- list(x = in_basis(x, scaling, 1L), offset = 0, scaling = scaling)
+    limits <- part_kinds[[part]]$limits(list(y = y, terminal = y))
+    scaling <- separate_rows(predictor, limits, 1L)$predictor$scaling %||% scaling
     sign(scaling$shift[2]) * ncol(scaling$unbounded)
   }
   none <- c(0, 1, 0, 1, 0, 0, 0, 0)

@@ -31,7 +31,7 @@ for (model in every_model) {
     plain <- fit_model(model, y ~ x + arm, sited)
     clustered <- fit_model(model, y ~ x + arm, sited, cluster = site)
     expect_equal(coef(clustered), coef(plain))
-    by_hand <- crossprod(rowsum(plain$influence[, names(coef(plain))], 1:60 %/% 3))
+    by_hand <- crossprod(rowsum(influence_on(plain, names(coef(plain))), 1:60 %/% 3))
     expect_equal(vcov(clustered), by_hand)
     for (cluster in list(~site, "site", paste("site", sited$site))) {
       expect_equal(vcov(plain, cluster = cluster), by_hand)

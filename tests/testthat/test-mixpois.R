@@ -84,7 +84,7 @@ test_that("one and two threads give identical results", {
   fits <- lapply(1:2, function(n) {
     mixpois(y ~ x, data, id, control = longcount_control(threads = n))
   })
-  parts <- c("coefficients", "parameters", "objective", "covariance", "influence")
+  parts <- c("coefficients", "parameters", "objective", "covariance", "scores", "bread")
   expect_identical(fits[[1]][parts], fits[[2]][parts])
 })
 

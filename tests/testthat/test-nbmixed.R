@@ -196,7 +196,7 @@ test_that("a slope's scale and origin, the order of rows and the threads change 
         control = list(threads = n)
       )
     })
-    expect_identical(fits[[1]]$influence, fits[[2]]$influence)
+    expect_identical(influence_on(fits[[1]]), influence_on(fits[[2]]))
   }
 })
 

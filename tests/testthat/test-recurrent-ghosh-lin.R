@@ -7,7 +7,7 @@ test_that("Ghosh-Lin has the right influence with ties and strata, and reduces t
     ))
   }
   expect_near(
-    fit(rep(1, 30))$influence, weight_influence(function(weights) coef(fit(weights)), 30), 1e-7
+    influence_on(fit(rep(1, 30))), weight_influence(function(weights) coef(fit(weights)), 30), 1e-7
   )
   null <- predict(fit(rep(1, 30), Surv(start, stop, event) ~ 1), times = c(5, 14))
   direct <- suppressMessages(

@@ -106,7 +106,7 @@ test_that("threads and the unit of time change nothing", {
         control = list(threads = n)
       )
     })
-    expect_identical(fits[[1]]$influence, fits[[2]]$influence)
+    expect_identical(influence_on(fits[[1]]), influence_on(fits[[2]]))
     expect_same_fit(
       recurrent(
         Surv(start / 365.25, stop * (1 / 365.25), event) ~ x + strata(site), data, id, model = model

@@ -19,8 +19,7 @@ Array FrailtyProfile::subject_sums(const Array& x) const {
   return sums;
 }
 
-Evaluation FrailtyProfile::sweep(const Array& eta, const Array& log_frailty,
-                                 PartialLikelihood::Extra extra) {
+Evaluation FrailtyProfile::sweep(const Array& eta, const Array& log_frailty, Extra extra) {
   Array shifted = eta;
   for (Index row = 0; row < eta.size(); ++row) {
     shifted[row] += log_frailty[subject_[row] - 1];
@@ -32,7 +31,7 @@ Evaluation FrailtyProfile::sweep(const Array& eta, const Array& log_frailty,
 
 // The frailties average one at the solution. Imposing that removes EM's slowest direction.
 Array FrailtyProfile::update(const Array& eta, const Array& log_frailty) {
-  sweep(eta, log_frailty, PartialLikelihood::Extra::kNothing);
+  sweep(eta, log_frailty, Extra::kNothing);
   const Array frailty = (1.0 + rising_.xi() * events_) / (1.0 + rising_.xi() * expected_);
   return (frailty * (weight_.sum() / (weight_ * frailty).sum())).log();
 }
@@ -78,10 +77,10 @@ Evaluation FrailtyProfile::evaluate(const Vector& parameters) {
   if (!settled) {
     log_frailty_.setZero();
   }
-  const Evaluation partial = sweep(eta, log_frailty_, PartialLikelihood::Extra::kShares);
+  const Evaluation partial = sweep(eta, log_frailty_, Extra::kShares);
 
-  Evaluation at{settled ? 0.0 : kNotANumber, Vector::Zero(size + 1),
-                Matrix::Zero(size + 1, size + 1), Matrix(0, size + 1)};
+  Evaluation at = Evaluation::zero(size + 1);
+  at.value = settled ? 0.0 : kNotANumber;
   at.gradient.head(size) = partial.gradient;
   at.information.topLeftCorner(size, size) = partial.information;
   values_ = subject_sums(partial_.details().log_share) - events_ * log_frailty_;

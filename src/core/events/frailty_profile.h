@@ -27,7 +27,7 @@ class FrailtyProfile : public Objective {
   const Array& expected() const { return expected_; }
 
  private:
-  Evaluation sweep(const Array& eta, const Array& log_frailty, PartialLikelihood::Extra extra);
+  Evaluation sweep(const Array& eta, const Array& log_frailty, Extra extra);
   Array update(const Array& eta, const Array& log_frailty);
   bool settle(const Array& eta);
   Array subject_sums(const Array& x) const;

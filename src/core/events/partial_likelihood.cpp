@@ -1,251 +1,140 @@
 #include "core/events/partial_likelihood.h"
 
+#include "core/numeric/design.h"
 #include "core/numeric/memory.h"
 
 namespace longcount {
+namespace {
 
-// One stratum's pass, backward in time. A row's expected count is its score times the growth of
-// its band's running hazard between joining and leaving, and likewise its score residual.
-class PartialLikelihood::Stratum {
+// Calls visit(first, rows) for spans that cover `size` rows, on every thread.
+template <typename Visit>
+void for_each_span(Index size, const Workers& workers, const Visit& visit) {
+  constexpr Index kRows = 4096;
+  workers.for_each((size + kRows - 1) / kRows,
+                   [&](Index k) { visit(k * kRows, std::min(kRows, size - k * kRows)); });
+}
+
+class RoughLikelihood : public Objective {
  public:
-  Stratum(PartialLikelihood& owner, const Array& eta, Index stratum, Extra extra)
-      : table_(owner.table_),
-        details_(owner.details_),
-        members_(owner.members_),
-        workers_(owner.workers_),
-        eta_(eta),
-        extra_(extra),
-        weighted_(owner.weighted_),
-        by_row_(owner.scores_by_row(extra)),
-        size_(table_.x.rows()),
-        first_(table_.strata[stratum]),
-        end_(table_.strata[stratum + 1]),
-        risk_set_(size_ + 1, eta.segment(first_, end_ - first_).mean(),
-                  table_.discount.size() / table_.rows()),
-        sums_(size_ + 1),
-        tied_(size_ + 1),
-        increment_(size_ + 1),
-        tied_increment_(size_ + 1),
-        term_(size_ + 1),
-        mean_(size_) {}
-
-  void run(Evaluation& part) {
-    part = {0.0, Vector::Zero(size_), Matrix::Zero(size_, size_), Matrix()};
-    Index joined = first_;
-    Index left = first_;
-    Index row = first_;
-    while (row < end_) {
-      if (table_.event[row] == 0.0) {
-        ++row;
-        continue;
-      }
-      const double time = table_.stop[row];
-      for (; left < end_ && table_.start[table_.leaving[left] - 1] >= time; ++left) {
-        leave(left);
-      }
-      for (; joined < end_ && table_.stop[joined] >= time; ++joined) {
-        if (table_.start[joined] < time) {
-          join(joined);
-        }
-      }
-      add_events(row, joined, part);
-      row = joined;
-    }
-    for (; left < end_; ++left) {
-      leave(left);
-    }
-    add_rows(part);
+  explicit RoughLikelihood(PartialLikelihood& exact) : exact_(exact) {}
+  Evaluation evaluate(const Vector& parameters) override {
+    return exact_.evaluate_roughly(parameters);
   }
+  // No differences are to be taken of it.
+  Curvature curvature() const override { return Curvature::kExact; }
+  double magnitude() const override { return exact_.magnitude(); }
 
  private:
-  const double* covariates(Index row) const { return table_.x.data() + row * size_; }
-
-  double weight_of(Index row) const { return weighted_ ? table_.weight[row] : 1.0; }
-
-  Index score_column(Index row) const { return by_row_ ? row : table_.subject[row] - 1; }
-
-  void join(Index row) {
-    const double weight = weight_of(row);
-    members_[row] = risk_set_.join(eta_[row] + (weight == 1.0 ? 0.0 : std::log(weight)),
-                                   table_.stop[row] == kInfinity ? whole(table_.cohort[row]) : 0,
-                                   covariates(row));
-    charge(row, -1.0, members_[row].band->hazard);
-  }
-
-  // Rows leave in an order that is scattered in memory, so a later one is fetched meanwhile.
-  void leave(Index position) {
-    const Index later = table_.leaving[std::min(position + 24, end_ - 1)] - 1;
-    __builtin_prefetch(table_.start.data() + later);
-    __builtin_prefetch(details_.expected.data() + later);
-    __builtin_prefetch(members_.data() + later);
-    __builtin_prefetch(covariates(later));
-    __builtin_prefetch(covariates(later) + std::max<Index>(size_ - 1, 0));
-    if (extra_ >= Extra::kScores) {
-      __builtin_prefetch(table_.subject.data() + later);
-      const Index sooner = table_.leaving[std::min(position + 8, end_ - 1)] - 1;
-      __builtin_prefetch(details_.score.data() + size_ * score_column(sooner));
-    }
-    const Index row = table_.leaving[position] - 1;
-    if (members_[row].band != nullptr) {
-      charge(row, 1.0, members_[row].band->hazard);
-      risk_set_.leave(members_[row], covariates(row));
-    }
-  }
-
-  void charge(Index row, double times, const Vector& hazard) {
-    const double score = times * members_[row].score / weight_of(row);
-    details_.expected[row] += score * hazard[0];
-    if (extra_ >= Extra::kScores) {
-      for (Index j = 0; j < size_; ++j) {
-        details_.score(j, score_column(row)) +=
-            score * (hazard[j + 1] - hazard[0] * table_.x(j, row));
-      }
-    }
-  }
-
-  // The events among rows `first` to `end`, which share a time. Efron's correction takes them out
-  // of the risk set a fraction at a time.
-  void add_events(Index first, Index end, Evaluation& part) {
-    const double level = risk_set_.total(
-        [&](Index cohort) { return table_.discount[(cohort - 1) * table_.rows() + first]; }, sums_);
-    const double multiplier = table_.multiplier.size() > 0 ? table_.multiplier[first] : 1.0;
-    double events = 0.0;
-    double weight = 0.0;
-    tied_.setZero();
-    for (Index row = first; row < end; ++row) {
-      events += table_.event[row];
-      weight += table_.event[row] * weight_of(row);
-      if (table_.efron && (end > first + 1 || weight_of(row) != 1.0) && table_.event[row] != 0.0 &&
-          members_[row].band != nullptr) {
-        const double score = members_[row].score * members_[row].band->share;
-        tied_[0] += score;
-        tied_.tail(size_) += score * table_.x.col(row);
-      }
-    }
-    const Index steps = !table_.efron ? 1 : whole(table_.frequencies ? weight : events);
-    const Step step = take_steps(steps, weight / real(steps), multiplier, part);
-    if (multiplier != 1.0) {
-      increment_ *= multiplier;
-      tied_increment_ *= multiplier;
-    }
-    risk_set_.expose(increment_);
-    for (Index row = first; row < end; ++row) {
-      if (table_.event[row] != 0.0) {
-        const double log_share = eta_[row] - level - step.log_total;
-        part.value += weight_of(row) * log_share;
-        if (details_.log_share.size() > 0) {
-          details_.log_share[row] = log_share;
-        }
-        for (Index j = 0; j < size_; ++j) {
-          part.gradient[j] += multiplier * weight_of(row) * (table_.x(j, row) - mean_[j]);
-        }
-        if (steps > 1 && members_[row].band != nullptr) {
-          charge(row, -members_[row].band->share, tied_increment_);
-        }
-        if (extra_ == Extra::kBaseline) {
-          details_.log_hazard[row] = std::log(step.hazard) - level;
-          details_.step_variance[row] = step.variance / (step.hazard * step.hazard);
-          details_.mean.col(row) = mean_;
-          details_.hazard_mean.col(row) = increment_.tail(size_) / increment_[0];
-        }
-        if (extra_ >= Extra::kScores) {
-          details_.score.col(score_column(row)) += multiplier * (table_.x.col(row) - mean_);
-        }
-      }
-    }
-  }
-
-  struct Step {
-    double log_total;
-    double hazard;
-    double variance;
-  };
-
-  // Sets increment_, mean_, and tied_increment_: what the tied rows miss of the increment.
-  Step take_steps(Index steps, double weight, double multiplier, Evaluation& part) {
-    Step step{0.0, 0.0, 0.0};
-    const double share = 1.0 / real(steps);
-    for (Index k = 0; k < steps; ++k) {
-      const double fraction = real(k) * share;
-      const double inverse = 1.0 / (sums_[0] - fraction * tied_[0]);
-      for (Index j = 0; j <= size_; ++j) {
-        term_[j] = (sums_[j] - fraction * tied_[j]) * inverse;
-        increment_[j] = (k == 0 ? 0.0 : increment_[j]) + weight * inverse * term_[j];
-        tied_increment_[j] =
-            k == 0 ? 0.0 : tied_increment_[j] + fraction * weight * inverse * term_[j];
-      }
-      for (Index j = 0; j < size_; ++j) {
-        mean_[j] = (k == 0 ? 0.0 : mean_[j]) + share * term_[j + 1];
-      }
-      step.log_total -= share * std::log(inverse);
-      step.variance += weight * inverse * inverse;
-      if (extra_ != Extra::kNothing) {
-        add_outer(-multiplier * weight, term_.data() + 1, part.information);
-      }
-      if (++steps_taken_ % 4096 == 0) {
-        workers_.checkpoint();
-      }
-    }
-    step.hazard = increment_[0];
-    return step;
-  }
-
-  // To the lower triangle.
-  void add_outer(double weight, const double* x, Matrix& sum) const {
-    for (Index j = 0; j < size_; ++j) {
-      const double scaled = weight * x[j];
-      for (Index i = j; i < size_; ++i) {
-        sum(i, j) += scaled * x[i];
-      }
-    }
-  }
-
-  void add_rows(Evaluation& part) const {
-    for (Index row = first_; row < end_ && extra_ != Extra::kNothing; ++row) {
-      add_outer(weight_of(row) * details_.expected[row], covariates(row), part.information);
-    }
-  }
-
-  const RiskTable& table_;
-  RiskDetails& details_;
-  std::vector<RiskSet::Member>& members_;
-  const Workers& workers_;
-  const Array& eta_;
-  Extra extra_;
-  bool weighted_;
-  bool by_row_;
-  Index size_, first_, end_;
-  Index steps_taken_ = 0;
-  RiskSet risk_set_;
-  Vector sums_, tied_, increment_, tied_increment_, term_, mean_;
+  PartialLikelihood& exact_;
 };
 
-PartialLikelihood::PartialLikelihood(const RiskTable& table, const Workers& workers)
-    : table_(table), workers_(workers), weighted_((table.weight != 1.0).any()) {
-  members_.reserve(table.rows());
-  prefer_huge_pages(members_.data(), table.rows());
-  members_.assign(table.rows(), {nullptr, 0.0});
+}  // namespace
+
+PartialLikelihood::PartialLikelihood(const RiskTable& table, const Workers& workers,
+                                     bool with_scores)
+    : table_(table),
+      workers_(workers),
+      with_scores_(with_scores),
+      magnitude_((table.event * table.weight).sum()),
+      input_{table, (table.weight != 1.0).any(), Array(), Matrix()} {
+  reserve(input_.leaving_start, table.rows());
+  reserve(details_.expected, table.rows());
+  for_each_span(table.rows(), workers, [&](Index first, Index rows) {
+    for (Index k = first; k < first + rows; ++k) {
+      input_.leaving_start[k] = table.start[table.leaving[k] - 1];
+    }
+  });
 }
 
 Array PartialLikelihood::linear_predictor(const Vector& coefficients) const {
-  Array eta(table_.rows());
-  prefer_huge_pages(eta.data(), eta.size());
-  eta =
-      table_.offset + table_.x.transpose().lazyProduct(coefficients.head(table_.x.rows())).array();
+  Array eta;
+  reserve(eta, table_.rows());
+  for_each_span(table_.rows(), workers_, [&](Index first, Index rows) {
+    eta.segment(first, rows) = table_.offset.segment(first, rows);
+    add_times(table_.x.middle_rows(first, rows), coefficients.data(), eta.segment(first, rows));
+  });
   return eta;
 }
 
 // Scores go straight to their subjects, unless strata on other threads share those subjects or a
 // row's weight is not its subject's.
 bool PartialLikelihood::scores_by_row(Extra extra) const {
-  return extra == Extra::kBaseline || table_.strata.size() > 2 || table_.discount.size() > 0;
+  return extra == Extra::kBaseline ||
+         (extra == Extra::kScores && (table_.strata.size() > 2 || table_.discount.size() > 0));
 }
 
-Matrix PartialLikelihood::subject_scores(Extra extra) const {
+void PartialLikelihood::prepare(Extra extra) {
+  const Index size = table_.x.cols();
+  set_zero(details_.log_share, extra == Extra::kShares ? table_.rows() : 0);
+  if (extra == Extra::kBaseline) {
+    set_zero(details_.log_hazard, table_.rows());
+    set_zero(details_.step_variance, table_.rows());
+    set_zero(details_.mean, size, table_.rows());
+    set_zero(details_.hazard_mean, size, table_.rows());
+  }
+  if (extra != Extra::kNothing && input_.by_rows.cols() == 0) {
+    reserve(input_.by_rows, table_.x.dense.cols(), table_.rows());
+    for_each_span(table_.rows(), workers_, [&](Index first, Index rows) {
+      input_.by_rows.middleCols(first, rows) = table_.x.dense.middleRows(first, rows).transpose();
+    });
+  }
+}
+
+// A long stratum is `halved` in time, for two threads. The rows at risk at the cut are handled
+// twice, so more cuts would cost more than they saved on few cores.
+std::vector<Stretch> PartialLikelihood::stretches(bool halved) const {
+  constexpr Index kLeastRows = 10000;
+  std::vector<Stretch> found;
+  for (Index s = 0; s + 1 < table_.strata.size(); ++s) {
+    const Index first = table_.strata[s];
+    const Index end = table_.strata[s + 1];
+    Index cut = halved && end - first >= kLeastRows ? (first + end) / 2 : end;
+    while (cut < end && table_.stop[cut] == table_.stop[cut - 1]) {
+      ++cut;
+    }
+    found.push_back({first, end, first, cut, 0});
+    if (cut < end) {
+      found.push_back({first, end, cut, end, 1});
+    }
+  }
+  return found;
+}
+
+// Leaves the lanes ready for the next pass.
+void PartialLikelihood::collect_expected() {
+  for_each_span(table_.rows(), workers_, [&](Index first, Index rows) {
+    details_.expected.segment(first, rows).setZero();
+    for (Lane& lane : lanes_) {
+      for (Index row = first; row < first + rows && !lane.rows.empty(); ++row) {
+        details_.expected[row] += std::exchange(lane.rows[row].expected, 0.0);
+      }
+    }
+  });
+}
+
+// The gradient is x' (events - expected), and the information begins with x' diag(expected) x.
+void PartialLikelihood::add_rows(Evaluation& total) const {
+  Array weights;
+  reserve(weights, table_.rows());
+  if (table_.multiplier.size() > 0) {
+    weights = table_.weight * (table_.event * table_.multiplier - details_.expected);
+  } else {
+    weights = table_.weight * (table_.event - details_.expected);
+  }
+  total.gradient = cross(table_.x, weights, workers_);
+  weights = table_.weight * details_.expected;
+  total.information += gram(table_.x, weights, workers_);
+}
+
+Matrix PartialLikelihood::subject_scores(Extra extra) {
+  details_.score = std::move(lanes_[0].score);
+  if (lanes_[1].score.size() > 0) {
+    details_.score += std::exchange(lanes_[1].score, Matrix());
+  }
   if (!scores_by_row(extra)) {
     return details_.score.transpose();
   }
-  Matrix sums = Matrix::Zero(table_.x.rows(), table_.frequency.size());
+  Matrix sums = Matrix::Zero(table_.x.cols(), table_.frequency.size());
   for (Index row = 0; row < table_.rows(); ++row) {
     const Index subject = table_.subject[row] - 1;
     sums.col(subject) += table_.weight[row] / table_.frequency[subject] * details_.score.col(row);
@@ -254,37 +143,76 @@ Matrix PartialLikelihood::subject_scores(Extra extra) const {
 }
 
 Evaluation PartialLikelihood::evaluate(const Vector& parameters) {
-  return sweep(linear_predictor(parameters), Extra::kInformation);
+  return sweep(linear_predictor(parameters), with_scores_ ? Extra::kScores : Extra::kInformation);
+}
+
+Evaluation PartialLikelihood::evaluate_roughly(const Vector& parameters) {
+  Evaluation total = sweep(linear_predictor(parameters), Extra::kNothing);
+  add_rows(total);
+  const Array weights = table_.weight * details_.expected;
+  const Index strata = table_.strata.size() - 1;
+  const std::vector<Span> spans = Block{0, strata, 0, table_.rows()}.spans(table_.strata);
+  Array inverse(strata);
+  for (Index s = 0; s < strata; ++s) {
+    const double events = weights.segment(spans[s].first, spans[s].rows).sum();
+    inverse[s] = events > 0.0 ? 1.0 / events : 0.0;
+  }
+  const Packed sums = strata == 1 ? Packed(cross(table_.x, weights, workers_).transpose())
+                                  : sum_rows(table_.x, weights, spans);
+  add_gram(sums.view(), -inverse, total.information);
+  return total;
 }
 
 Evaluation PartialLikelihood::sweep(const Array& eta, Extra extra) {
-  const Index size = table_.x.rows();
-  Evaluation total{0.0, Vector::Zero(size), Matrix::Zero(size, size), Matrix(0, size)};
-  set_zero(details_.expected, table_.rows());
-  set_zero(details_.log_share, extra == Extra::kShares ? table_.rows() : 0);
-  if (extra == Extra::kBaseline) {
-    set_zero(details_.log_hazard, table_.rows());
-    set_zero(details_.step_variance, table_.rows());
-    set_zero(details_.mean, size, table_.rows());
-    set_zero(details_.hazard_mean, size, table_.rows());
-  }
-  if (extra >= Extra::kScores) {
-    set_zero(details_.score, size, scores_by_row(extra) ? table_.rows() : table_.frequency.size());
-  }
-  const bool in_range = (eta.abs() < 1e12).all();
+  const Index size = table_.x.cols();
+  const bool by_row = scores_by_row(extra);
+  // Past this, a score's band could not be numbered.
+  constexpr double kLargestEta = 1e12;
+  const bool in_range = (eta.abs() < kLargestEta).all();
+  prepare(extra);
+  const std::vector<Stretch> pieces = stretches(!by_row);
+  const bool halved = static_cast<Index>(pieces.size()) >= table_.strata.size();
+  const Index score_columns = by_row ? table_.rows() : table_.frequency.size();
+  workers_.for_each(halved ? 2 : 1, [&](Index k) {
+    lanes_[k].prepare(table_.rows(), size, extra >= Extra::kScores ? score_columns : 0);
+  });
+
+  Evaluation total = Evaluation::zero(size);
   total.value = in_range ? 0.0 : kNotANumber;
-  workers_.reduce<Evaluation>(
-      in_range ? table_.strata.size() - 1 : 0,
-      [&](Index stratum, Evaluation& part) { Stratum(*this, eta, stratum, extra).run(part); },
-      [&](const Evaluation& part) {
+  workers_.reduce<StretchSums>(
+      in_range ? static_cast<Index>(pieces.size()) : 0,
+      [&](Index k, StretchSums& part) {
+        part = sweep_stretch(input_, {eta, extra, by_row}, pieces[k], lanes_[pieces[k].lane],
+                             details_, workers_);
+      },
+      [&](const StretchSums& part) {
         total.value += part.value;
-        total.gradient += part.gradient;
-        total.information += part.information.selfadjointView<Eigen::Lower>().toDenseMatrix();
+        if (extra != Extra::kNothing) {
+          total.information -= Matrix(part.mean_squares.selfadjointView<Eigen::Upper>());
+        }
       });
+  collect_expected();
+  if (extra != Extra::kNothing) {
+    add_rows(total);
+  }
   if (extra >= Extra::kScores) {
-    total.scores = subject_scores(extra);
+    total.scores = Packed(subject_scores(extra));
   }
   return total;
+}
+
+Optimum maximise_partial(PartialLikelihood& likelihood, const Vector& start, const Bounds& bounds,
+                         const Tolerances& tolerances) {
+  // More are needed only where the risk sets change much, and exact steps then do better.
+  constexpr int kMostRoughSteps = 10;
+  RoughLikelihood rough(likelihood);
+  const Optimum near =
+      maximise(rough, start, bounds,
+               {std::min(kMostRoughSteps, tolerances.max_iterations / 2), tolerances.decrement});
+  Optimum found = maximise(likelihood, near.parameters, bounds,
+                           {tolerances.max_iterations - near.iterations, tolerances.decrement});
+  found.iterations += near.iterations;
+  return found;
 }
 
 }  // namespace longcount

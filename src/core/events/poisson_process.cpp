@@ -8,8 +8,8 @@ void PoissonProcess::evaluate(const Block& block, const PartArrays& predictors,
                               BlockTerms& terms) const {
   const Array& eta = predictors[kMean];
   const Index columns = panel_.x.cols();
-  Vector weights(block.rows);
-  Vector cross = Vector::Zero(block.rows);
+  Array weights(block.rows);
+  Array cross = Array::Zero(block.rows);
   double shape_information = 0.0;
   for (Index i = 0; i < block.subjects; ++i) {
     const Index subject = block.first_subject + i;
@@ -31,13 +31,12 @@ void PoissonProcess::evaluate(const Block& block, const PartArrays& predictors,
       weights[j] = panel_.weight[subject] * mean;
     }
   }
-  const auto x = panel_.x.middleRows(block.first_row, block.rows);
-  const Vector with_shape = x.transpose() * cross;
-  terms.information.resize(columns + 1, columns + 1);
-  terms.information.topLeftCorner(columns, columns) = x.transpose() * weights.asDiagonal() * x;
-  terms.information.col(columns).head(columns) = with_shape;
-  terms.information.row(columns).head(columns) = with_shape.transpose();
-  terms.information(columns, columns) = shape_information;
+  Matrix& information = terms.information;
+  information.setZero(columns + 1, columns + 1);
+  add_gram(block.of(panel_.x), weights, information);
+  add_cross(block.of(panel_.x), cross, information.col(columns).data());
+  information.row(columns).head(columns) = information.col(columns).head(columns).transpose();
+  information(columns, columns) = shape_information;
 }
 
 }  // namespace longcount

@@ -10,21 +10,17 @@ struct SharedFrailty::Work {
   Array mu;
   Array row_weight;
   Array cross;  // Per row: X' cross is the information between the coefficients and xi.
-  Matrix sums;
-  Array sum_weight;
-  Index used;
+  std::vector<Span> sums;
+  std::vector<double> sum_weight;
   double xi_information;
 
-  void add_sum(const MatrixView& x, Index row, Index rows, double weight) {
+  void add_sum(Index row, Index rows, double weight) {
     if (rows == 1) {
       row_weight[row] += weight * mu[row] * mu[row];
       return;
     }
-    for (Index j = 0; j < x.cols(); ++j) {
-      sums(used, j) =
-          x.col(j).segment(block.first_row + row, rows).dot(mu.segment(row, rows).matrix());
-    }
-    sum_weight[used++] = weight;
+    sums.push_back({row, rows});
+    sum_weight.push_back(weight);
   }
 };
 
@@ -47,7 +43,7 @@ void SharedFrailty::add_counts(Index row, Index rows, Index subject, Work& work,
     terms.value[subject] += y * std::log(mean) - log_factorial(y);
     terms.row_score[kMean].segment(j, slices) = y / mean * work.mu.segment(j, slices);
     work.row_weight.segment(j, slices) -= weight * terms.row_score[kMean].segment(j, slices);
-    work.add_sum(panel_.x, j, slices, weight * y / (mean * mean));
+    work.add_sum(j, slices, weight * y / (mean * mean));
   }
 }
 
@@ -71,7 +67,7 @@ void SharedFrailty::add_frailty(Index row, Index rows, Index subject, Work& work
     work.cross[j] = weight * (total - mean) * shrink * shrink * work.mu[j];
   }
   if (xi > 0.0) {
-    work.add_sum(panel_.x, row, rows, -weight * xi * frailty * shrink);
+    work.add_sum(row, rows, -weight * xi * frailty * shrink);
   }
 }
 
@@ -79,16 +75,7 @@ void SharedFrailty::evaluate(const Block& block, const PartArrays& predictors,
                              BlockTerms& terms) const {
   const Array& eta = predictors[kMean];
   const Index columns = panel_.x.cols();
-  const Index sums = block.subjects + (slices_.size() == 0 ? 0 : block.rows);
-  Work work{block,
-            eta,
-            eta.exp(),
-            Array::Zero(block.rows),
-            Array(block.rows),
-            Matrix(sums, columns),
-            Array(sums),
-            0,
-            0.0};
+  Work work{block, eta, eta.exp(), Array::Zero(block.rows), Array(block.rows), {}, {}, 0.0};
   for (Index i = 0; i < block.subjects; ++i) {
     const Index first = panel_.edges[block.first_subject + i] - block.first_row;
     const Index visits = panel_.visits(block.first_subject + i);
@@ -99,18 +86,14 @@ void SharedFrailty::evaluate(const Block& block, const PartArrays& predictors,
     }
   }
 
-  const auto x = panel_.x.middleRows(block.first_row, block.rows);
-  const auto g = work.sums.topRows(work.used);
+  const PackedView x = block.of(panel_.x);
+  const Packed g = sum_rows(x, work.mu, work.sums);
   Matrix& information = terms.information;
-  information.resize(columns + 1, columns + 1);
-  for (Index j = 0; j < columns; ++j) {
-    const Vector weighted_x = work.row_weight * x.col(j).array();
-    const Vector weighted_g = work.sum_weight.head(work.used) * g.col(j).array();
-    for (Index k = 0; k <= j; ++k) {
-      information(j, k) = information(k, j) = x.col(k).dot(weighted_x) + g.col(k).dot(weighted_g);
-    }
-    information(j, columns) = information(columns, j) = x.col(j).dot(work.cross.matrix());
-  }
+  information.setZero(columns + 1, columns + 1);
+  add_gram(x, work.row_weight, information);
+  add_gram(g.view(), ArrayView(work.sum_weight.data(), g.rows()), information);
+  add_cross(x, work.cross, information.col(columns).data());
+  information.row(columns).head(columns) = information.col(columns).head(columns).transpose();
   information(columns, columns) = work.xi_information;
 }
 

@@ -3,6 +3,9 @@
 namespace longcount {
 namespace {
 
+// Few enough for a block's arrays to stay in the cache.
+constexpr Index kBlockRows = 1024;
+
 struct Standardised {
   Array mu;
   Array scale;  // One over the standard deviation.
@@ -18,40 +21,71 @@ Standardised standardise(const Panel& panel, const Block& block, const Vector& c
   return rows;
 }
 
-// Whitened, the equations are those of least squares: D' r = 0, with the information D'D.
-void evaluate_block(const EstimatingEquations& model, const Block& block,
-                    const Vector& coefficients, Index details, Evaluation& part) {
-  const Panel& panel = model.panel;
-  const Index size = panel.x.cols();
-  const Standardised rows = standardise(panel, block, coefficients, model.dispersion);
-  Matrix white(block.rows, size + 1);
-  white.leftCols(size) = (rows.mu * rows.scale).matrix().asDiagonal() *
-                         panel.x.middleRows(block.first_row, block.rows);
-  white.col(size) = rows.residual;
-  Whitener whitener(panel, model.correlation);
-  part.value = 0.0;
-  part.scores.resize(details > 0 ? block.subjects : 0, details);
-  for (Index i = 0; i < block.subjects; ++i) {
-    const Index subject = block.first_subject + i;
-    auto own =
-        white.block(panel.edges[subject] - block.first_row, 0, panel.visits(subject), size + 1);
-    if (!whitener.apply(subject, own)) {
-      part.value = kNotANumber;
+// A block's derivatives D and residuals r. Once they are whitened, the equations are those of least
+// squares: D' r = 0, with the information D'D.
+struct Whitened {
+  Packed slopes;
+  Matrix residual;
+  bool definite;
+};
+
+// Whitening mixes a subject's rows, so each gains an entry in every column that the subject has.
+Whitened whiten(const EstimatingEquations& model, const Block& block, const Standardised& rows) {
+  const PackedView x = block.of(model.panel.x);
+  const Array slope = rows.mu * rows.scale;
+  Whitened white{Packed(x, block.rows), rows.residual, true};
+  white.slopes.dense = slope.matrix().asDiagonal() * x.dense;
+  if (model.correlation.structure == Structure::kIndependence) {
+    for (Index row = 0; row < block.rows && x.sparse(); ++row) {
+      x.for_entries(row,
+                    [&](Index j, double value) { white.slopes.add_entry(j, slope[row] * value); });
+      white.slopes.end_row();
     }
-    for (Index k = 0; k < details; ++k) {
-      part.scores(i, k) = own.col(k % size).dot(own.col(k < size ? size : k / size - 1));
-    }
-    if (panel.weight[subject] != 1.0) {
-      own *= std::sqrt(panel.weight[subject]);
-    }
+    return white;
   }
-  part.gradient.resize(size);
-  part.information.resize(size, size);
-  for (Index j = 0; j < size; ++j) {
-    part.gradient[j] = white.col(j).dot(white.col(size));
-    for (Index k = 0; k <= j; ++k) {
-      part.information(j, k) = part.information(k, j) = white.col(j).dot(white.col(k));
+
+  Whitener whitener(model.panel, model.correlation);
+  GatheredColumns sparse;
+  Index subject = block.first_subject;
+  for (const Span& span : block.spans(model.panel.edges)) {
+    const auto apply = [&](Matrix& columns, Index first) {
+      return whitener.apply(subject, columns.block(first, 0, span.rows, columns.cols()));
+    };
+    white.definite = apply(white.residual, span.first) && white.definite;
+    apply(white.slopes.dense, span.first);
+    if (x.sparse()) {
+      sparse.gather(x.middle_rows(span.first, span.rows));
+      sparse.values.array().colwise() *= slope.segment(span.first, span.rows);
+      apply(sparse.values, 0);
+      sparse.append_to(white.slopes);
     }
+    ++subject;
+  }
+  return white;
+}
+
+void evaluate_block(const EstimatingEquations& model, const Block& block,
+                    const Vector& coefficients, EstimatingEquations::Details details,
+                    Evaluation& part) {
+  const Panel& panel = model.panel;
+  const Whitened white =
+      whiten(model, block, standardise(panel, block, coefficients, model.dispersion));
+  const PackedView slopes = white.slopes.view();
+  const auto residual = white.residual.col(0).array();
+  const std::vector<Span> subjects = block.spans(panel.edges);
+  Array weight(block.rows);
+  for (Index i = 0; i < block.subjects; ++i) {
+    weight.segment(subjects[i].first, subjects[i].rows) = panel.weight[block.first_subject + i];
+  }
+
+  part = Evaluation::zero(slopes.cols());
+  part.value = white.definite ? 0.0 : kNotANumber;
+  add_cross(slopes, weight * residual, part.gradient.data());
+  add_gram(slopes, weight, part.information);
+  if (details == EstimatingEquations::Details::kScores) {
+    part.scores = sum_rows(slopes, residual, subjects);
+  } else if (details == EstimatingEquations::Details::kShares) {
+    part.scores = sum_products(slopes, slopes, subjects);
   }
 }
 
@@ -73,13 +107,10 @@ void add_products(Structure structure, const ArrayView& residual, const double* 
 
 }  // namespace
 
-Evaluation EstimatingEquations::evaluate(const Vector& coefficients, bool with_scores,
-                                         bool with_leverage) const {
+Evaluation EstimatingEquations::evaluate(const Vector& coefficients, Details details) const {
   const Index size = panel.x.cols();
-  const Index details = with_scores ? size * (with_leverage ? size + 1 : 1) : 0;
-  const std::vector<Block> blocks = cut_blocks(panel.edges, 1024);
-  Evaluation total{0.0, Vector::Zero(size), Matrix::Zero(size, size),
-                   Matrix(with_scores ? panel.subjects() : 0, details)};
+  const std::vector<Block> blocks = cut_blocks(panel.edges, rows_for_square(kBlockRows, size));
+  Evaluation total = Evaluation::zero(size);
   Index done = 0;
   workers.reduce<Evaluation>(
       static_cast<Index>(blocks.size()),
@@ -87,7 +118,7 @@ Evaluation EstimatingEquations::evaluate(const Vector& coefficients, bool with_s
         evaluate_block(*this, blocks[b], coefficients, details, part);
       },
       [&](const Evaluation& part) {
-        total.add(part, done);
+        total.add(part, done, panel.subjects());
         done += part.scores.rows();
       });
   return total;
@@ -95,7 +126,7 @@ Evaluation EstimatingEquations::evaluate(const Vector& coefficients, bool with_s
 
 ResidualMoments EstimatingEquations::moments(const Vector& coefficients) const {
   const Index size = correlation.structure == Structure::kGeneral ? correlation.matrix.rows() : 1;
-  const std::vector<Block> blocks = cut_blocks(panel.edges, 1024);
+  const std::vector<Block> blocks = cut_blocks(panel.edges, kBlockRows);
   const ResidualMoments zero{0.0, 0.0, Matrix::Zero(size, size)};
   ResidualMoments total = zero;
   workers.reduce<ResidualMoments>(

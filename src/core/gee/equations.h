@@ -24,10 +24,12 @@ struct EstimatingEquations {
   double dispersion;
   const Workers& workers;
 
-  // `with_scores` adds each subject's score; `with_leverage` adds after it, in the same row, the
-  // subject's share of the information. The value is zero, or NaN if a subject's correlation is not
-  // positive definite.
-  Evaluation evaluate(const Vector& coefficients, bool with_scores, bool with_leverage) const;
+  // What stands in the evaluation's `scores`: nothing, each subject's score, or its share of the
+  // information.
+  enum class Details { kNothing = 0, kScores = 1, kShares = 2 };
+
+  // The value is zero, or NaN if a subject's correlation is not positive definite.
+  Evaluation evaluate(const Vector& coefficients, Details details) const;
 
   ResidualMoments moments(const Vector& coefficients) const;
 };

@@ -3,9 +3,11 @@
 #ifndef LONGCOUNT_CORE_MIXED_ELIMINATION_H
 #define LONGCOUNT_CORE_MIXED_ELIMINATION_H
 
+#include <map>
 #include <vector>
 
 #include "core/mixed/effects.h"
+#include "core/numeric/parallel.h"
 
 namespace longcount {
 
@@ -21,8 +23,12 @@ struct Elimination {
   std::vector<int> column;
 };
 
+// The plans of some large clusters, by their numbers from 0.
+using Eliminations = std::map<Index, Elimination>;
+
 // Gives up, with only `work` set, if that is past `cap`.
-Elimination plan_elimination(const IndexMatrixView& index, Index dimension, double cap);
+Elimination plan_elimination(const IndexMatrixView& index, Index dimension, double cap,
+                             const Workers& workers);
 
 }  // namespace longcount
 

@@ -72,20 +72,21 @@ void MassPoints::evaluate(const Block& block, const PartArrays& predictors,
 // That of a weighted regression with each row repeated for each point, and of the multinomial.
 void MassPoints::add_information(const Block& block, const Matrix& weights,
                                  Matrix& information) const {
-  const auto x = panel_.x.middleRows(block.first_row, block.rows);
+  const PackedView x = block.of(panel_.x);
   const auto z = z_.middleCols(block.first_row, block.rows);
   const Index count = masses_.size();
   const Index logs = x.cols() + points_.size();
   information.setZero(logs + count + 1, logs + count + 1);
-  information.topLeftCorner(x.cols(), x.cols()) =
-      x.transpose() * weights.rowwise().sum().eval().asDiagonal() * x;
+  add_gram(x, weights.rowwise().sum().array(), information);
   for (Index k = 0; k < count; ++k) {
     const Matrix weighted = z * weights.col(k).asDiagonal();
     const Index at = x.cols() + k * z.rows();
     information.block(at, at, z.rows(), z.rows()) = weighted * z.transpose();
-    information.block(at, 0, z.rows(), x.cols()) = weighted * x;
-    information.block(0, at, x.cols(), z.rows()) =
-        information.block(at, 0, z.rows(), x.cols()).transpose().eval();
+    for (Index c = 0; c < z.rows(); ++c) {
+      add_cross(x, weighted.row(c).transpose().array(), information.col(at + c).data());
+    }
+    information.block(at, 0, z.rows(), x.cols()) =
+        information.block(0, at, x.cols(), z.rows()).transpose();
   }
   const Vector masses = masses_;
   information.block(logs, logs, count, count) =
@@ -102,18 +103,24 @@ Evaluation CentredPoints::evaluate(const Vector& parameters) {
   const Vector mean = points * masses;
   points.colwise() -= mean;
 
-  Matrix jacobian = Matrix::Identity(parameters.size(), parameters.size());
+  // Among the own parameters alone, which are the last of the scores' dense columns.
+  const Index own = parameters.size() - coefficients_;
+  Matrix jacobian = Matrix::Identity(own, own);
   for (Index k = 0; k < count; ++k) {
-    auto rows = jacobian.middleRows(coefficients_ + k * effects_, effects_);
-    rows.middleCols(logs, count) = -points * masses.asDiagonal();
+    auto rows = jacobian.middleRows(k * effects_, effects_);
+    rows.middleCols(count * effects_, count) = -points * masses.asDiagonal();
     for (Index other = 0; other < count; ++other) {
-      rows.middleCols(coefficients_ + other * effects_, effects_).diagonal().array() -=
-          masses[other];
+      rows.middleCols(other * effects_, effects_).diagonal().array() -= masses[other];
     }
   }
-  const Evaluation at = uncentred_.evaluate(centred);
-  return {at.value, jacobian.transpose() * at.gradient,
-          jacobian.transpose() * at.information * jacobian, at.scores * jacobian};
+  Evaluation at = uncentred_.evaluate(centred);
+  at.gradient.tail(own) = jacobian.transpose() * at.gradient.tail(own);
+  at.information.rightCols(own) *= jacobian;
+  at.information.bottomRows(own) = jacobian.transpose() * at.information.bottomRows(own);
+  if (at.scores.rows() > 0) {
+    at.scores.dense.rightCols(own) *= jacobian;
+  }
+  return at;
 }
 
 }  // namespace longcount

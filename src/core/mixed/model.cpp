@@ -2,16 +2,15 @@
 
 #include <utility>
 
-#include "core/mixed/elimination.h"
-
 namespace longcount {
 
 MixedModel::MixedModel(const Panel& panel, const Effects& effects, Response response,
-                       const Workers& workers)
+                       const Workers& workers, Eliminations plans)
     : panel_(panel),
       effects_(effects),
       response_(std::move(response)),
       workers_(workers),
+      plans_(std::move(plans)),
       modes_(panel.subjects()),
       sparse_(panel.subjects()) {}
 
@@ -26,14 +25,20 @@ IndexMatrixView MixedModel::cluster_index(Index subject) const {
           lanes * panel_.visits(subject)};
 }
 
-double MixedModel::factor_work(double cap) const {
-  double most = 0.0;
+bool MixedModel::is_large(Index subject) const {
+  return !effects_.nested() && effects_.dimension[subject] > kLargestDense;
+}
+
+bool MixedModel::plan(double cap) {
   for (Index i = 0; i < panel_.subjects(); ++i) {
-    if (effects_.dimension[i] > kLargestDense) {
-      most = std::max(most, plan_elimination(cluster_index(i), effects_.dimension[i], cap).work);
+    if (is_large(i) && plans_.count(i) == 0) {
+      plans_[i] = plan_elimination(cluster_index(i), effects_.dimension[i], cap, workers_);
+      if (plans_[i].work > cap) {
+        return false;
+      }
     }
   }
-  return most;
+  return true;
 }
 
 bool MixedModel::for_each_cluster(const Block& block, const Array& eta,
@@ -53,9 +58,9 @@ bool MixedModel::for_each_cluster(const Block& block, const Array& eta,
     const Cluster cluster{panel_.edges[i], effects_.dimension[i],
                           ArrayView(predictors + first, size),
                           MatrixView(&loading(0, first), effects_.slots(), size), cluster_index(i)};
-    const bool large = !effects_.nested() && cluster.dimension > kLargestDense;
+    const bool large = is_large(i);
     if (large && !sparse_[i]) {
-      sparse_[i] = make_sparse_precision(cluster.index, cluster.dimension, workers_);
+      sparse_[i] = make_sparse_precision(cluster.index, plans_.at(i), workers_);
     }
     Precision& precision = large ? *sparse_[i] : small;
     const auto find = [&]() { return mode.find(cluster, response_, 1.0, precision); };

@@ -28,7 +28,8 @@ class MixedModel {
   // Clusters with more effects than this get a sparse factor.
   static constexpr Index kLargestDense = 30;
 
-  MixedModel(const Panel& panel, const Effects& effects, Response response, const Workers& workers);
+  MixedModel(const Panel& panel, const Effects& effects, Response response, const Workers& workers,
+             Eliminations plans);
 
   void set_parameters(const Vector& own);
 
@@ -41,8 +42,10 @@ class MixedModel {
   bool for_each_cluster(const Block& block, const Array& eta,
                         const std::function<void(const SolvedCluster&)>& visit) const;
 
-  // The most work that one cluster's sparse factorisation takes. Counting stops past `cap`.
-  double factor_work(double cap) const;
+  // Plans each large cluster that has no plan yet, which must be done before any is visited.
+  // Returns false, and stops, if one's factorisation would take more work than `cap`.
+  bool plan(double cap);
+  const Eliminations& plans() const { return plans_; }
 
   const Panel& panel() const { return panel_; }
   const Effects& effects() const { return effects_; }
@@ -52,11 +55,13 @@ class MixedModel {
 
  private:
   IndexMatrixView cluster_index(Index subject) const;
+  bool is_large(Index subject) const;
 
   const Panel& panel_;
   Effects effects_;
   Response response_;
   const Workers& workers_;
+  Eliminations plans_;
   Matrix lambda_;
   bool prior_for_zeros_ = false;
   mutable std::vector<Vector> modes_;

@@ -5,22 +5,22 @@
 namespace longcount {
 namespace {
 
-// Weighted sums over one cluster's draws. The parameters are the coefficients and the entries of
-// Lambda (together, the `linear` ones), then the dispersion.
+// Weighted sums over one cluster's draws. The parameters are the coefficients of its columns `x`
+// and the entries of Lambda (together, the `linear` ones), then the dispersion.
 class ClusterMoments {
  public:
-  ClusterMoments(const MixedModel& model, const SolvedCluster& solved)
+  ClusterMoments(const MixedModel& model, const SolvedCluster& solved, const Matrix& x)
       : effects_(model.effects()),
         response_(model.response()),
         cluster_(solved.cluster),
-        fixed_(model.panel().x.cols()),
+        fixed_(x.cols()),
         linear_(fixed_ + effects_.parameters()),
         peak_(solved.mode.rows_value(cluster_, response_)),
         mean_score_(Vector::Zero(cluster_.rows())),
         complete_(Matrix::Zero(linear_ + 1, linear_ + 1)),
         moments_(Matrix::Zero(linear_ + 2, linear_ + 2)),
         error_moments_(moments_) {
-    follow_mode(model.panel(), solved);
+    follow_mode(x, solved);
   }
 
   void add(const Matrix& v, const Array& log_weight, bool weighted) {
@@ -98,7 +98,7 @@ class ClusterMoments {
 
     part.at = {frequency * value, frequency * score,
                frequency * (complete - centre * moments_ * centre.transpose() / total),
-               score.transpose()};
+               Packed(score.transpose())};
     part.complete_information = frequency * complete;
     const double share = frequency * frequency / (total * total);
     part.gradient_variance = share * centre * error_moments_ * centre.transpose();
@@ -115,7 +115,7 @@ class ClusterMoments {
   }
 
   // shift_ is the derivative of the mode, and base_ that of the linear predictors at v = 0.
-  void follow_mode(const Panel& panel, const SolvedCluster& solved) {
+  void follow_mode(const Matrix& x, const SolvedCluster& solved) {
     const Mode& mode = solved.mode;
     offset_ = -0.5 * (mode.v.squaredNorm() + solved.precision.log_determinant());
     shift_.resize(cluster_.dimension, linear_);
@@ -123,7 +123,7 @@ class ClusterMoments {
       Vector pull = Vector::Zero(cluster_.dimension);
       for (Index j = 0; j < cluster_.rows(); ++j) {
         const Index row = cluster_.first_row + j;
-        const double slope = r < fixed_ ? panel.x(row, r) : z(r, j) * mode.v[effect(r, j)];
+        const double slope = r < fixed_ ? x(j, r) : z(r, j) * mode.v[effect(r, j)];
         cluster_.add_row(j, -mode.weight[j] * slope, pull);
         if (r >= fixed_) {
           pull[effect(r, j)] += z(r, j) * response_.curvature(row, mode.eta[j], mode.mu[j]).score;
@@ -133,7 +133,7 @@ class ClusterMoments {
       shift_.col(r) = pull;
     }
     cluster_.times(shift_, base_);
-    base_.leftCols(fixed_) += panel.x.middleRows(cluster_.first_row, cluster_.rows());
+    base_.leftCols(fixed_) += x;
   }
 
   const Effects& effects_;
@@ -153,15 +153,54 @@ class ClusterMoments {
 
 Expectation empty_expectation(Index size, Index subjects) {
   const Matrix zero = Matrix::Zero(size, size);
-  return {{0.0, Vector::Zero(size), zero, Matrix::Zero(subjects, size)}, zero, zero, 0.0, 0};
+  return {
+      {0.0, Vector::Zero(size), zero, Packed(Matrix::Zero(subjects, size))}, zero, zero, 0.0, 0};
 }
 
-void sample_cluster(const MixedModel& model, const SolvedCluster& solved, const Sampling& sampling,
-                    Expectation& part) {
+// One cluster's expectation, in the parameters that it has.
+struct ClusterExpectation {
+  Expectation sums;
+  std::vector<Index> parameters;
+
+  // Returns the cluster's columns of x.
+  Matrix choose_parameters(const PackedView& x, Index size) {
+    GatheredColumns sparse;
+    sparse.gather(x);
+    parameters.clear();
+    for (Index j = 0; j < x.dense.cols(); ++j) {
+      parameters.push_back(x.place(j));
+    }
+    parameters.insert(parameters.end(), sparse.columns.begin(), sparse.columns.end());
+    for (Index j = x.cols(); j < size; ++j) {
+      parameters.push_back(j);
+    }
+    return bind_columns({PackedView::of(Matrix(x.dense)), PackedView::of(sparse.values)}).dense;
+  }
+
+  void add_to(Expectation& total, Index subject) const {
+    total.at.value += sums.at.value;
+    total.value_variance += sums.value_variance;
+    total.rejection_clusters += sums.rejection_clusters;
+    for (Index j = 0; j < sums.at.gradient.size(); ++j) {
+      const Index column = parameters[j];
+      total.at.gradient[column] += sums.at.gradient[j];
+      total.at.scores.dense(subject, column) = sums.at.scores.dense(0, j);
+      for (Index i = 0; i < sums.at.gradient.size(); ++i) {
+        const Index row = parameters[i];
+        total.at.information(row, column) += sums.at.information(i, j);
+        total.complete_information(row, column) += sums.complete_information(i, j);
+        total.gradient_variance(row, column) += sums.gradient_variance(i, j);
+      }
+    }
+  }
+};
+
+void sample_cluster(const MixedModel& model, const SolvedCluster& solved, const Matrix& x,
+                    const Sampling& sampling, Expectation& part) {
   const std::uint64_t seed =
       sampling.seed + 0x9E3779B97F4A7C15U * static_cast<std::uint64_t>(solved.subject);
   PosteriorSampler sampler(solved, model.response(), sampling.allow_rejection, seed);
-  ClusterMoments moments(model, solved);
+  ClusterMoments moments(model, solved, x);
   const Index chunk = std::max<Index>(1, 512 / solved.cluster.rows());
   Matrix v;
   Array log_weight;
@@ -184,25 +223,20 @@ Expectation expectation_step(MixedModel& model, const Vector& parameters,
   model.set_parameters(parameters.tail(parameters.size() - fixed));
   Expectation total = empty_expectation(parameters.size(), panel.subjects());
   Index done = 0;
-  model.workers().reduce<Expectation>(
+  model.workers().reduce<ClusterExpectation>(
       panel.subjects(),
-      [&](Index i, Expectation& part) {
+      [&](Index i, ClusterExpectation& part) {
         const Block block{i, 1, panel.edges[i], panel.visits(i)};
         const Array eta = panel.linear_predictor(block.first_row, block.rows, parameters);
+        const Matrix x = part.choose_parameters(block.of(panel.x), parameters.size());
         if (!model.for_each_cluster(block, eta, [&](const SolvedCluster& solved) {
-              sample_cluster(model, solved, sampling, part);
+              sample_cluster(model, solved, x, sampling, part.sums);
             })) {
-          part = empty_expectation(parameters.size(), 1);
-          part.at.value = kNotANumber;
+          part.sums = empty_expectation(0, 1);
+          part.sums.at.value = kNotANumber;
         }
       },
-      [&](const Expectation& part) {
-        total.at.add(part.at, done++);
-        total.complete_information += part.complete_information;
-        total.gradient_variance += part.gradient_variance;
-        total.value_variance += part.value_variance;
-        total.rejection_clusters += part.rejection_clusters;
-      });
+      [&](const ClusterExpectation& part) { part.add_to(total, done++); });
   return total;
 }
 

@@ -6,7 +6,7 @@
 #include <Eigen/Cholesky>
 #include <memory>
 
-#include "core/mixed/effects.h"
+#include "core/mixed/elimination.h"
 #include "core/numeric/parallel.h"
 
 namespace longcount {
@@ -46,9 +46,9 @@ class DensePrecision : public Precision {
   Matrix inverse_;
 };
 
-// A sparse Cholesky factor, for one cluster: its ordering and pattern are found once, from `index`.
-std::unique_ptr<Precision> make_sparse_precision(const IndexMatrixView& index, Index dimension,
-                                                 const Workers& workers);
+// A sparse Cholesky factor, for one cluster. It keeps a reference to the plan.
+std::unique_ptr<Precision> make_sparse_precision(const IndexMatrixView& index,
+                                                 const Elimination& plan, const Workers& workers);
 
 }  // namespace longcount
 

@@ -6,7 +6,6 @@
 #include <utility>
 #include <vector>
 
-#include "core/mixed/elimination.h"
 #include "core/mixed/precision.h"
 
 namespace longcount {
@@ -53,11 +52,11 @@ void invert_dense(const MatrixView& factor, Square inverse, const Workers& worke
 // then its diagonal, then the tail.
 class SparsePrecision : public Precision {
  public:
-  SparsePrecision(const IndexMatrixView& index, Index dimension, const Workers& workers)
+  SparsePrecision(const IndexMatrixView& index, const Elimination& plan, const Workers& workers)
       : workers_(workers),
-        plan_(plan_elimination(index, dimension, kInfinity)),
+        plan_(plan),
         head_(plan_.head),
-        tail_(dimension - head_),
+        tail_(static_cast<Index>(plan.place.size()) - head_),
         diagonal_(plan_.row_start.back()) {
     list_columns();
     for (Index j = 0; j < index.cols(); ++j) {
@@ -216,7 +215,7 @@ class SparsePrecision : public Precision {
   }
 
   const Workers& workers_;
-  Elimination plan_;
+  const Elimination& plan_;
   Index head_;
   Index tail_;
   Index diagonal_;            // Where the head's diagonal is stored.
@@ -229,9 +228,9 @@ class SparsePrecision : public Precision {
 
 }  // namespace
 
-std::unique_ptr<Precision> make_sparse_precision(const IndexMatrixView& index, Index dimension,
-                                                 const Workers& workers) {
-  return std::make_unique<SparsePrecision>(index, dimension, workers);
+std::unique_ptr<Precision> make_sparse_precision(const IndexMatrixView& index,
+                                                 const Elimination& plan, const Workers& workers) {
+  return std::make_unique<SparsePrecision>(index, plan, workers);
 }
 
 }  // namespace longcount

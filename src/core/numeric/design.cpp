@@ -2,26 +2,37 @@
 
 #include <Eigen/QR>
 #include <algorithm>
-#include <array>
 
 namespace longcount {
 namespace {
 
 constexpr Index kChunk = 1024;
 
-Index chunks(const Rows& from) { return (from.rows.size() + kChunk - 1) / kChunk; }
+// Rows cut into spans of one size.
+struct Chunks {
+  Index rows;
+  Index size = kChunk;
 
-Matrix gather(const Rows& from, Index chunk) {
-  const Index first = chunk * kChunk;
-  Matrix block(std::min(kChunk, from.rows.size() - first), from.x.cols());
-  for (Index j = 0; j < block.cols(); ++j) {
-    for (Index i = 0; i < block.rows(); ++i) {
-      block(i, j) = from.x(from.rows[first + i] - 1, j);
-    }
-    for (Index i = 0; i < block.rows() && from.centres.size() > 0; ++i) {
-      block(i, j) -=
-          from.centres(from.group.size() > 0 ? from.group[from.rows[first + i] - 1] - 1 : 0, j);
-    }
+  Index count() const { return (rows + size - 1) / size; }
+  Span operator[](Index k) const { return {k * size, std::min(size, rows - k * size)}; }
+};
+
+// Chunks for a product in which each row costs `work`, so that a wide one can use every thread.
+Chunks product_chunks(Index rows, Index work) {
+  constexpr Index kChunkWork = 1 << 22;
+  constexpr Index kLeastRows = 64;
+  return {rows, std::clamp(kChunkWork / std::max<Index>(work, 1), kLeastRows, kChunk)};
+}
+
+Packed gather(const Rows& from, const Span& span) {
+  const auto first = static_cast<int>(span.first);
+  const auto size = static_cast<int>(span.rows);
+  const Eigen::ArrayXi rows = from.rows.data() == nullptr
+                                  ? Eigen::ArrayXi::LinSpaced(size, first + 1, first + size).eval()
+                                  : from.rows.segment(first, size).eval();
+  Packed block = take_rows(from.x, {rows.data(), size});
+  for (Index i = 0; i < size && from.centres.size() > 0; ++i) {
+    block.dense.row(i) -= from.centres.row(from.group.size() > 0 ? from.group[rows[i] - 1] - 1 : 0);
   }
   return block;
 }
@@ -35,65 +46,119 @@ Matrix triangularise(Matrix block) {
   return factor;
 }
 
+// The sum over chunks of what add(span, part) adds to a matrix of zeros.
+template <typename Add>
+Matrix sum_chunks(const Chunks& chunks, Index rows, Index columns, const Workers& workers,
+                  const Add& add) {
+  Matrix total = Matrix::Zero(rows, columns);
+  workers.reduce<Matrix>(
+      chunks.count(),
+      [&](Index k, Matrix& part) {
+        part.setZero(rows, columns);
+        add(chunks[k], part);
+      },
+      [&](const Matrix& part) { total += part; });
+  return total;
+}
+
 }  // namespace
 
 Matrix triangular_factor(const Rows& rows, const Workers& workers) {
-  const MatrixView& x = rows.x;
-  Matrix factor = Matrix::Zero(x.cols(), x.cols());
+  const Index size = rows.x.dense.cols();
+  const Chunks chunks{rows.size()};
+  Matrix factor = Matrix::Zero(size, size);
   workers.reduce<Matrix>(
-      chunks(rows), [&](Index chunk, Matrix& part) { part = triangularise(gather(rows, chunk)); },
+      chunks.count(),
+      [&](Index k, Matrix& part) { part = triangularise(gather(rows, chunks[k]).dense); },
       [&](const Matrix& part) {
-        Matrix stacked(2 * x.cols(), x.cols());
-        stacked.topRows(x.cols()) = factor;
-        stacked.bottomRows(x.cols()) = part;
+        Matrix stacked(2 * size, size);
+        stacked.topRows(size) = factor;
+        stacked.bottomRows(size) = part;
         factor = triangularise(stacked);
       });
   return factor;
 }
 
-Matrix split_factors(const MatrixView& x, const ArrayView& y, const Workers& workers) {
-  Eigen::ArrayXi rows(y.size());
-  const Index positive = (y > 0.0).count();
-  std::array<Index, 2> next{0, positive};
-  for (int row = 0; row < y.size(); ++row) {
-    rows[next[y[row] > 0.0 ? 0 : 1]++] = row + 1;
+Packed product(const Rows& rows, const PackedView& b, Eigen::Map<Matrix> dense,
+               const Workers& workers) {
+  const Chunks chunks = product_chunks(rows.size(), rows.x.dense.cols() * b.dense.cols());
+  const bool as_stored = rows.rows.data() == nullptr && rows.centres.size() == 0;
+  Packed entries(b, 0);
+  if (b.sparse()) {
+    entries.reserve(rows.size(), rows.size());
   }
-  const auto factor = [&](Index first, Index size) {
-    return triangular_factor({x, {rows.data() + first, size}, {nullptr, 0, 0}, {nullptr, 0}},
-                             workers);
-  };
-  Matrix factors(2 * x.cols(), x.cols());
-  factors.topRows(x.cols()) = factor(0, positive);
-  factors.bottomRows(x.cols()) = factor(positive, y.size() - positive);
-  return factors;
+  workers.reduce<Packed>(
+      chunks.count(),
+      [&](Index k, Packed& part) {
+        const Span span = chunks[k];
+        part = as_stored ? multiply(rows.x.middle_rows(span.first, span.rows), b)
+                         : multiply(gather(rows, span).view(), b);
+        dense.middleRows(span.first, span.rows) = part.dense;
+        part.dense.resize(0, 0);
+      },
+      [&](const Packed& part) { entries.append_entries(part); });
+  return entries;
 }
 
-void change_basis(const Rows& rows, const MatrixView& basis, bool transpose, Eigen::Map<Matrix> out,
-                  const Workers& workers) {
-  workers.for_each(chunks(rows), [&](Index chunk) {
-    const Matrix block = gather(rows, chunk) * basis;
-    if (transpose) {
-      out.middleCols(chunk * kChunk, block.rows()) = block.transpose();
-    } else {
-      out.middleRows(chunk * kChunk, block.rows()) = block;
+Matrix gram(const PackedView& x, const Weights& weights, const Workers& workers) {
+  // Dense columns repay the clearing of a square within few rows.
+  const Chunks chunks{x.rows(), rows_for_square(kChunk, x.cols() - x.dense.cols())};
+  return sum_chunks(chunks, x.cols(), x.cols(), workers, [&](const Span& span, Matrix& part) {
+    add_gram(x.middle_rows(span.first, span.rows), weights.segment(span.first, span.rows), part);
+  });
+}
+
+Vector cross(const PackedView& x, const Weights& v, const Workers& workers) {
+  const Chunks chunks{x.rows(), std::max(kChunk, x.cols())};
+  return sum_chunks(chunks, x.cols(), 1, workers, [&](const Span& span, Matrix& part) {
+    add_cross(x.middle_rows(span.first, span.rows), v.segment(span.first, span.rows), part.data());
+  });
+}
+
+void quadratic_forms(const PackedView& x, const MatrixView& m, double* out,
+                     const Workers& workers) {
+  const Index dense = x.dense.cols();
+  Matrix among(dense, dense);
+  for (Index j = 0; j < dense; ++j) {
+    for (Index i = 0; i < dense; ++i) {
+      among(i, j) = m(x.place(i), x.place(j));
+    }
+  }
+  const Chunks chunks = product_chunks(x.rows(), dense * dense);
+  workers.for_each(chunks.count(), [&](Index k) {
+    const PackedView rows = x.middle_rows(chunks[k].first, chunks[k].rows);
+    Eigen::Map<Vector> forms(out + chunks[k].first, rows.rows());
+    forms = (rows.dense * among).cwiseProduct(rows.dense).rowwise().sum();
+    for (Index row = 0; row < rows.rows() && rows.sparse(); ++row) {
+      rows.for_entries(row, [&](Index j, double value) {
+        rows.for_all(row, [&](Index i, double other) { forms[row] += value * m(i, j) * other; });
+        for (Index i = 0; i < dense; ++i) {
+          forms[row] += value * m(j, rows.place(i)) * rows.dense(row, i);
+        }
+      });
     }
   });
 }
 
-Vector project_log_counts(const Panel& panel, double least_offset, const Workers& workers) {
-  const std::vector<Block> blocks = cut_blocks(panel.edges, kChunk);
-  Vector total = Vector::Zero(panel.x.cols());
-  workers.reduce<Vector>(
-      static_cast<Index>(blocks.size()),
-      [&](Index b, Vector& part) {
-        const Index first = blocks[b].first_row;
-        const Index rows = blocks[b].rows;
-        const Vector logs = (panel.y.segment(first, rows) + 0.5).log() -
-                            panel.offset.segment(first, rows).max(least_offset);
-        part = panel.x.middleRows(first, rows).transpose().lazyProduct(logs);
-      },
-      [&](const Vector& part) { total += part; });
-  return total / real(panel.y.size());
+Vector fourth_moments(const PackedView& x, const MatrixView& b, const Weights& weights,
+                      const Workers& workers) {
+  const PackedView factor = PackedView::of(b.data(), b.rows(), b.cols());
+  // The product of so few rows stays in the cache.
+  constexpr Index kRows = 128;
+  return sum_chunks({x.rows(), kRows}, b.cols(), 1, workers, [&](const Span& span, Matrix& part) {
+    const Matrix powers =
+        multiply(x.middle_rows(span.first, span.rows), factor).dense.array().square().square();
+    add_cross(PackedView::of(powers), weights.segment(span.first, span.rows), part.data());
+  });
+}
+
+Vector cross_log_counts(const Panel& panel, double least_offset, const Workers& workers) {
+  const PackedView& x = panel.x;
+  return sum_chunks({x.rows()}, x.cols(), 1, workers, [&](const Span& span, Matrix& part) {
+    const Array logs = (panel.y.segment(span.first, span.rows) + 0.5).log() -
+                       panel.offset.segment(span.first, span.rows).max(least_offset);
+    add_cross(x.middle_rows(span.first, span.rows), logs, part.data());
+  });
 }
 
 }  // namespace longcount

@@ -1,4 +1,4 @@
-// The passes over a design matrix that give the kernels well-scaled columns, and a start.
+// Passes over a whole design matrix, on every thread.
 #ifndef LONGCOUNT_CORE_NUMERIC_DESIGN_H
 #define LONGCOUNT_CORE_NUMERIC_DESIGN_H
 
@@ -7,29 +7,41 @@
 
 namespace longcount {
 
-// The listed rows (counted from 1) of x, each less the row of `centres` that its `group` names.
-// With no centres they are as they stand, and with no groups they share the first centre.
+// The listed rows (counted from 1) of x, or all of them if the list is null. The dense columns of
+// each lose the row of `centres` that its `group` names. With no centres they are as they stand,
+// and with no groups they share the first centre.
 struct Rows {
-  MatrixView x;
+  PackedView x;
   IndexView rows;
   MatrixView centres;
   IndexView group;
+
+  Index size() const { return rows.data() == nullptr ? x.rows() : rows.size(); }
 };
 
-// The square upper-triangular R of a QR decomposition. Householder reflections keep the accuracy
-// that forming X'X would lose.
+// The square upper-triangular R of a QR decomposition of the dense columns. Householder reflections
+// keep the accuracy that forming X'X would lose.
 Matrix triangular_factor(const Rows& rows, const Workers& workers);
 
-// The factor of the rows in which y is positive, above that of the others.
-Matrix split_factors(const MatrixView& x, const ArrayView& y, const Workers& workers);
+// The rows times b. Its dense columns are written to `dense`, and the result has the entries.
+Packed product(const Rows& rows, const PackedView& b, Eigen::Map<Matrix> dense,
+               const Workers& workers);
 
-// Writes the rows times `basis` to `out`, or the transpose of that.
-void change_basis(const Rows& rows, const MatrixView& basis, bool transpose, Eigen::Map<Matrix> out,
-                  const Workers& workers);
+// x' diag(weights) x.
+Matrix gram(const PackedView& x, const Weights& weights, const Workers& workers);
 
-// The mean of x (log(y + 1/2) - offset), with no offset taken below `least_offset`. In a basis of
-// orthogonal columns with a mean square of one, that is the least-squares fit.
-Vector project_log_counts(const Panel& panel, double least_offset, const Workers& workers);
+// x' v.
+Vector cross(const PackedView& x, const Weights& v, const Workers& workers);
+
+// For each row u of x, u' m u.
+void quadratic_forms(const PackedView& x, const MatrixView& m, double* out, const Workers& workers);
+
+// For each column of x b, the weighted sum of its fourth powers.
+Vector fourth_moments(const PackedView& x, const MatrixView& b, const Weights& weights,
+                      const Workers& workers);
+
+// The sum of x (log(y + 1/2) - offset), with no offset taken below `least_offset`.
+Vector cross_log_counts(const Panel& panel, double least_offset, const Workers& workers);
 
 }  // namespace longcount
 

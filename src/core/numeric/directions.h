@@ -6,23 +6,29 @@
 #ifndef LONGCOUNT_CORE_NUMERIC_DIRECTIONS_H
 #define LONGCOUNT_CORE_NUMERIC_DIRECTIONS_H
 
-#include "core/numeric/panel.h"
+#include "core/numeric/packed.h"
 
 namespace longcount {
 
-// For each of a block's subjects, orthogonal columns with a mean square of one that span its rows
+// For each subject, orthogonal columns with a mean square of one that span its rows
 // of x, and then zeros up to the most that any of them needs.
-inline Matrix subject_directions(const MatrixView& x, const IndexView& edges, const Block& block) {
+inline Matrix subject_directions(const PackedView& x, const std::vector<Span>& subjects) {
   // The columns of x have a mean square of one, so less than this is rounding error.
   constexpr double kRounding = 1e-10;
-  Matrix directions(block.rows, 0);
+  Matrix directions(x.rows(), 0);
+  GatheredColumns sparse;
   Vector rest;
-  for (Index i = block.first_subject; i < block.first_subject + block.subjects; ++i) {
-    const Index first = edges[i] - block.first_row;
-    const Index rows = edges[i + 1] - edges[i];
+  for (const auto& [first, rows] : subjects) {
+    const PackedView own = x.middle_rows(first, rows);
+    sparse.gather(own);
+    const Index dense = own.dense.cols();
     Index found = 0;
-    for (Index j = 0; j < x.cols() && found < rows; ++j) {
-      rest = x.col(j).segment(edges[i], rows);
+    for (Index j = 0; j < dense + sparse.values.cols() && found < rows; ++j) {
+      if (j < dense) {
+        rest = own.dense.col(j);
+      } else {
+        rest = sparse.values.col(j - dense);
+      }
       double size = kInfinity;
       // One round of Gram-Schmidt can leave a trace of the earlier columns, and a second removes
       // it.

@@ -11,7 +11,7 @@ PanelLikelihood::PanelLikelihood(const Panel& panel, Kernel& kernel, const Worke
     : panel_(panel),
       kernel_(kernel),
       workers_(workers),
-      blocks_(cut_blocks(panel.edges, kernel.block_rows())),
+      blocks_(cut_blocks(panel.edges, rows_for_square(kernel.block_rows(), panel.coefficients()))),
       magnitude_(panel.y.abs().sum() * panel.weight.maxCoeff()),
       with_scores_(with_scores) {
   for (const Predictor& predictor : panel.predictors) {
@@ -30,23 +30,17 @@ Curvature PanelLikelihood::curvature() const {
   return offered == Curvature::kApproximate && few ? Curvature::kScaleOnly : offered;
 }
 
-Matrix PanelLikelihood::subject_scores(const Block& block, const BlockTerms& terms) const {
-  Matrix scores(block.subjects, panel_.coefficients() + terms.own_score.cols());
-  scores.rightCols(terms.own_score.cols()) = terms.own_score;
+Packed PanelLikelihood::subject_scores(const Block& block, const BlockTerms& terms) const {
+  const std::vector<Span> subjects = block.spans(panel_.edges);
+  std::array<Packed, kParts> sums;
+  std::vector<PackedView> parts;
   for (const Predictor& predictor : panel_.predictors) {
-    const Array& row_score = terms.row_score[predictor.part];
-    for (Index j = 0; j < predictor.x.cols(); ++j) {
-      Index row = block.first_row;
-      for (Index i = 0; i < block.subjects; ++i) {
-        double sum = 0.0;
-        for (; row < panel_.edges[block.first_subject + i + 1]; ++row) {
-          sum += predictor.x(row, j) * row_score[row - block.first_row];
-        }
-        scores(i, predictor.first + j) = sum;
-      }
-    }
+    sums[predictor.part] =
+        sum_rows(block.of(predictor.x), terms.row_score[predictor.part], subjects);
+    parts.push_back(sums[predictor.part].view());
   }
-  return scores;
+  parts.push_back(PackedView::of(terms.own_score));
+  return bind_columns(parts);
 }
 
 // Weights the scores in place.
@@ -62,13 +56,11 @@ Vector PanelLikelihood::block_gradient(const Block& block, BlockTerms& terms) co
       terms.own_score.row(i) *= weight;
     }
   }
-  Vector gradient(panel_.coefficients() + terms.own_score.cols());
+  Vector gradient = Vector::Zero(panel_.coefficients() + terms.own_score.cols());
   gradient.tail(terms.own_score.cols()) = terms.own_score.colwise().sum().transpose();
   for (const Predictor& predictor : panel_.predictors) {
-    const auto x = predictor.x.middleRows(block.first_row, block.rows);
-    for (Index j = 0; j < x.cols(); ++j) {
-      gradient[predictor.first + j] = x.col(j).dot(terms.row_score[predictor.part].matrix());
-    }
+    add_cross(block.of(predictor.x), terms.row_score[predictor.part],
+              gradient.data() + predictor.first);
   }
   return gradient;
 }
@@ -91,63 +83,116 @@ BlockTerms PanelLikelihood::block_terms(const Block& block, const PartArrays& pr
   return terms;
 }
 
-void PanelLikelihood::evaluate_block(const Block& block, const Vector& parameters,
-                                     Evaluation& part) {
+void PanelLikelihood::evaluate_block(Index b, const Vector& parameters, Evaluation& part) {
+  const Block& block = blocks_[b];
   const auto weight = panel_.weight.segment(block.first_subject, block.subjects);
   BlockTerms terms = block_terms(block, block_predictors(block, parameters),
                                  parameters.size() - panel_.coefficients());
-  const bool differenced = last_scores_.size() > 0;
+  const bool differenced = !last_scores_.empty();
   const bool informed = terms.information.size() > 0;
-  Matrix scores =
-      with_scores_ || differenced || !informed ? subject_scores(block, terms) : Matrix();
+  Packed scores =
+      with_scores_ || differenced || !informed ? subject_scores(block, terms) : Packed();
   if (informed) {
     part.information.swap(terms.information);
   } else {
-    part.information.noalias() = (weight.matrix().asDiagonal() * scores).transpose() * scores;
+    part.information.setZero(parameters.size(), parameters.size());
+    add_gram(scores.view(), weight, part.information);
   }
+  part.scores = with_scores_ ? scores : Packed();
   if (differenced) {
-    last_scores_.middleRows(block.first_subject, block.subjects) = scores;
+    last_scores_[b] = std::move(scores);
   }
-  part.scores = with_scores_ ? std::move(scores) : Matrix(0, parameters.size());
   part.value = (weight * terms.value).sum();
   part.gradient = block_gradient(block, terms);
 }
 
-// See directions.h.
-void PanelLikelihood::difference_block(const Block& block, const Vector& parameters,
-                                       Matrix& columns) const {
-  // In the linear predictor. Rounding and the third derivative then each cost about 1e-6.
-  constexpr double kStep = 2e-6;
-  const Index own = parameters.size() - panel_.coefficients();
-  const auto weight = panel_.weight.segment(block.first_subject, block.subjects);
-  const PartArrays predictors = block_predictors(block, parameters);
-  columns.setZero(parameters.size(), panel_.coefficients());
-  for (const Predictor& predictor : panel_.predictors) {
-    const Matrix directions = subject_directions(predictor.x, panel_.edges, block);
-    Matrix shares(block.subjects, predictor.x.cols());  // Of the direction, in each column of x.
-    for (Index k = 0; k < directions.cols(); ++k) {
-      workers_.checkpoint();
-      PartArrays moved = predictors;
-      moved[predictor.part] += kStep * directions.col(k).array();
-      const Matrix fall = last_scores_.middleRows(block.first_subject, block.subjects) -
-                          subject_scores(block, block_terms(block, moved, own));
-      for (Index i = 0; i < block.subjects; ++i) {
-        const Index row = panel_.edges[block.first_subject + i];
-        const Index rows = panel_.visits(block.first_subject + i);
-        shares.row(i) = weight[i] / (kStep * real(rows)) *
-                        directions.col(k)
-                            .segment(row - block.first_row, rows)
-                            .transpose()
-                            .lazyProduct(predictor.x.middleRows(row, rows));
-      }
-      columns.middleCols(predictor.first, predictor.x.cols()).noalias() +=
-          fall.transpose() * shares;
-    }
+// Calls visit(direction, loadings) for each of those of directions.h. A subject's `loadings` are
+// the direction's shares in the predictor's columns.
+template <typename Visit>
+void PanelLikelihood::for_each_direction(const Block& block, const Predictor& predictor,
+                                         const Visit& visit) const {
+  const std::vector<Span> subjects = block.spans(panel_.edges);
+  const Matrix directions = subject_directions(block.of(predictor.x), subjects);
+  Array averaging(block.rows);
+  for (const Span& subject : subjects) {
+    averaging.segment(subject.first, subject.rows) = 1.0 / real(subject.rows);
+  }
+  for (Index k = 0; k < directions.cols(); ++k) {
+    workers_.checkpoint();
+    const Array direction = directions.col(k);
+    visit(direction, sum_rows(block.of(predictor.x), direction * averaging, subjects));
   }
 }
 
+void PanelLikelihood::difference_block(Index b, const Vector& parameters, Matrix& columns) const {
+  // In the linear predictor. Rounding and the third derivative then each cost about 1e-6.
+  constexpr double kStep = 2e-6;
+  const Block& block = blocks_[b];
+  const Index own = parameters.size() - panel_.coefficients();
+  const Array scale = panel_.weight.segment(block.first_subject, block.subjects) / -kStep;
+  const PartArrays predictors = block_predictors(block, parameters);
+  columns.setZero(parameters.size(), panel_.coefficients());
+  for (const Predictor& predictor : panel_.predictors) {
+    for_each_direction(block, predictor, [&](const Array& direction, const Packed& loadings) {
+      PartArrays moved = predictors;
+      moved[predictor.part] += kStep * direction;
+      Packed rise = subject_scores(block, block_terms(block, moved, own));
+      rise.add_scaled(-1.0, last_scores_[b]);
+      add_cross(rise.view(), scale, loadings.view(),
+                columns.middleCols(predictor.first, predictor.x.cols()));
+    });
+  }
+}
+
+Packed PanelLikelihood::block_shares(const Block& block, const Vector& parameters) const {
+  // In the linear predictor. This leaves errors of about 1e-8.
+  constexpr double kStep = 1e-4;
+  const Index own = parameters.size() - panel_.coefficients();
+  const PartArrays predictors = block_predictors(block, parameters);
+  std::vector<Span> each(block.subjects);
+  for (Index i = 0; i < block.subjects; ++i) {
+    each[i] = {i, 1};
+  }
+  std::array<Packed, kParts> sums;
+  std::vector<PackedView> parts;
+  for (const Predictor& predictor : panel_.predictors) {
+    const auto scores_at = [&](const Array& move) {
+      PartArrays moved = predictors;
+      moved[predictor.part] += move;
+      BlockTerms terms = block_terms(block, moved, own);
+      terms.own_score.resize(block.subjects, 0);
+      return subject_scores(block, terms);
+    };
+    Packed& sum = sums[predictor.part];
+    const Packed none =
+        sum_rows(block.of(predictor.x), Array::Zero(block.rows), block.spans(panel_.edges));
+    sum = sum_products(scores_at(Array::Zero(block.rows)).view(), none.view(), each);
+    for_each_direction(block, predictor, [&](const Array& direction, const Packed& loadings) {
+      Packed fall = scores_at(-kStep * direction);
+      fall.add_scaled(-1.0, scores_at(kStep * direction));
+      sum.add_scaled(0.5 / kStep, sum_products(fall.view(), loadings.view(), each));
+    });
+    parts.push_back(sum.view());
+  }
+  return bind_columns(parts);
+}
+
+Packed PanelLikelihood::shares(const Vector& parameters) {
+  kernel_.set_parameters(parameters.tail(parameters.size() - panel_.coefficients()));
+  Packed shares;
+  Index done = 0;
+  workers_.reduce<Packed>(
+      static_cast<Index>(blocks_.size()),
+      [&](Index b, Packed& part) { part = block_shares(blocks_[b], parameters); },
+      [&](const Packed& part) {
+        shares.set_rows(done, part, panel_.subjects());
+        done += part.rows();
+      });
+  return shares;
+}
+
 Index PanelLikelihood::leading_columns(const Vector& parameters, Matrix& columns) {
-  if (last_scores_.size() == 0 || panel_.subjects() == 1) {
+  if (last_scores_.empty() || panel_.subjects() == 1) {
     return 0;
   }
   if (last_parameters_ != parameters) {
@@ -155,7 +200,7 @@ Index PanelLikelihood::leading_columns(const Vector& parameters, Matrix& columns
   }
   workers_.reduce<Matrix>(
       static_cast<Index>(blocks_.size()),
-      [&](Index b, Matrix& part) { difference_block(blocks_[b], parameters, part); },
+      [&](Index b, Matrix& part) { difference_block(b, parameters, part); },
       [&](const Matrix& part) { columns.leftCols(part.cols()) += part; });
   return panel_.coefficients();
 }
@@ -165,16 +210,15 @@ Evaluation PanelLikelihood::evaluate(const Vector& parameters) {
   kernel_.set_parameters(parameters.tail(size - panel_.coefficients()));
   if (kernel_.curvature() != Curvature::kExact) {
     last_parameters_ = parameters;
-    last_scores_.resize(panel_.subjects(), size);
+    last_scores_.resize(blocks_.size());
   }
-  Evaluation total{0.0, Vector::Zero(size), Matrix::Zero(size, size),
-                   Matrix(with_scores_ ? panel_.subjects() : 0, size)};
+  Evaluation total = Evaluation::zero(size);
   Index done = 0;
   workers_.reduce<Evaluation>(
       static_cast<Index>(blocks_.size()),
-      [&](Index b, Evaluation& part) { evaluate_block(blocks_[b], parameters, part); },
+      [&](Index b, Evaluation& part) { evaluate_block(b, parameters, part); },
       [&](const Evaluation& part) {
-        total.add(part, done);
+        total.add(part, done, panel_.subjects());
         done += part.scores.rows();
       });
   return total;

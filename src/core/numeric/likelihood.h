@@ -46,13 +46,19 @@ class PanelLikelihood : public Objective {
   Index leading_columns(const Vector& parameters, Matrix& columns) override;
   double magnitude() const override { return magnitude_; }
 
+  // Each subject's information about the coefficients, unweighted, as a row. It comes from central
+  // differences of the subject's score.
+  Packed shares(const Vector& parameters);
+
  private:
   PartArrays block_predictors(const Block& block, const Vector& parameters) const;
   BlockTerms block_terms(const Block& block, const PartArrays& predictors, Index own) const;
-  void evaluate_block(const Block& block, const Vector& parameters, Evaluation& part);
-  void difference_block(const Block& block, const Vector& parameters, Matrix& columns) const;
-
-  Matrix subject_scores(const Block& block, const BlockTerms& terms) const;
+  void evaluate_block(Index b, const Vector& parameters, Evaluation& part);
+  void difference_block(Index b, const Vector& parameters, Matrix& columns) const;
+  Packed block_shares(const Block& block, const Vector& parameters) const;
+  template <typename Visit>
+  void for_each_direction(const Block& block, const Predictor& predictor, const Visit& visit) const;
+  Packed subject_scores(const Block& block, const BlockTerms& terms) const;
   Vector block_gradient(const Block& block, BlockTerms& terms) const;
 
   const Panel& panel_;
@@ -61,9 +67,10 @@ class PanelLikelihood : public Objective {
   std::vector<Block> blocks_;
   double magnitude_;
   bool with_scores_;
-  // If the kernel's Hessian must come from differences: the last parameters, and the scores there.
+  // If the kernel's Hessian must come from differences: the last parameters, and each block's
+  // scores there.
   Vector last_parameters_;
-  Matrix last_scores_;
+  std::vector<Packed> last_scores_;
 };
 
 }  // namespace longcount

@@ -28,9 +28,14 @@ void prefer_huge_pages([[maybe_unused]] T* data, [[maybe_unused]] Index size) {
 }
 
 template <typename Dense>
-void set_zero(Dense& x, Index rows, Index columns = 1) {
+void reserve(Dense& x, Index rows, Index columns = 1) {
   x.resize(rows, columns);
   prefer_huge_pages(x.data(), x.size());
+}
+
+template <typename Dense>
+void set_zero(Dense& x, Index rows, Index columns = 1) {
+  reserve(x, rows, columns);
   x.setZero();
 }
 

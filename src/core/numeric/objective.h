@@ -4,7 +4,7 @@
 
 #include <cmath>
 
-#include "core/numeric/types.h"
+#include "core/numeric/packed.h"
 
 namespace longcount {
 
@@ -20,16 +20,22 @@ struct Evaluation {
   double value = 0.0;
   Vector gradient;
   Matrix information;
-  Matrix scores;  // One unweighted row per subject, for the sandwich. May be empty.
+  Packed scores;  // One unweighted row per subject, for the sandwich. May be empty.
 
   bool finite() const { return std::isfinite(value) && gradient.allFinite(); }
 
-  // Adds the evaluation of some subjects, whose scores go in from `first_subject` on.
-  void add(const Evaluation& part, Index first_subject) {
+  // Adds the evaluation of some of the `subjects`, whose scores go in from `first_subject` on.
+  void add(const Evaluation& part, Index first_subject, Index subjects) {
     value += part.value;
     gradient += part.gradient;
     information += part.information;
-    scores.middleRows(first_subject, part.scores.rows()) = part.scores;
+    if (part.scores.rows() > 0) {
+      scores.set_rows(first_subject, part.scores, subjects);
+    }
+  }
+
+  static Evaluation zero(Index size) {
+    return {0.0, Vector::Zero(size), Matrix::Zero(size, size), Packed()};
   }
 };
 

@@ -6,7 +6,7 @@
 #include <array>
 #include <vector>
 
-#include "core/numeric/types.h"
+#include "core/numeric/products.h"
 
 namespace longcount {
 
@@ -19,22 +19,20 @@ using PartArrays = std::array<Array, kParts>;
 
 struct Predictor {
   Part part;
-  MatrixView x;
+  PackedView x;
   ArrayView offset;
   Index first;  // The position of its coefficients among the parameters.
 
   Array at(Index first_row, Index rows, const Vector& parameters) const {
     Array eta = offset.segment(first_row, rows);
-    for (Index j = 0; j < x.cols(); ++j) {
-      eta += parameters[first + j] * x.col(j).segment(first_row, rows).array();
-    }
+    add_times(x.middle_rows(first_row, rows), parameters.data() + first, eta);
     return eta;
   }
 };
 
 // Rows are sorted by subject, then time. Subject i owns rows edges[i] to edges[i + 1] - 1.
 struct Panel {
-  MatrixView x;  // With the offset, the mean's predictor.
+  PackedView x;  // With the offset, the mean's predictor.
   ArrayView y;
   ArrayView offset;
   ArrayView time;    // Empty where the model has no use for it.
@@ -70,6 +68,18 @@ struct Block {
   Index subjects;
   Index first_row;
   Index rows;
+
+  PackedView of(const PackedView& x) const { return x.middle_rows(first_row, rows); }
+
+  // Each subject's rows, counted from the block's first.
+  std::vector<Span> spans(const IndexView& edges) const {
+    std::vector<Span> own(subjects);
+    for (Index i = 0; i < subjects; ++i) {
+      const Index row = edges[first_subject + i];
+      own[i] = {row - first_row, edges[first_subject + i + 1] - row};
+    }
+    return own;
+  }
 };
 
 // Runs of whole subjects with at least `rows` rows each, the last excepted.

@@ -1,0 +1,81 @@
+// Telling a long column's labels apart.
+#ifndef LONGCOUNT_CORE_NUMERIC_LABELS_H
+#define LONGCOUNT_CORE_NUMERIC_LABELS_H
+
+#include <algorithm>
+#include <cstdint>
+#include <functional>
+#include <string_view>
+#include <vector>
+
+#include "core/numeric/types.h"
+
+namespace longcount {
+
+// Gives each key a code from 1, in the order of first appearance, and returns the position (from 1)
+// of each code's first key. The table grows with the distinct keys, so few of them stay in the
+// cache, which is what makes this quicker than R's match() or the standard library's map.
+template <typename Key>
+std::vector<int> number_distinct(const Key* keys, Index size, int* codes) {
+  struct Slot {
+    Key key;
+    int code;  // 0 while the slot is empty.
+  };
+  unsigned bits = 8;
+  std::vector<Slot> table(std::size_t{1} << bits);
+  const auto home = [&](Key key) {
+    constexpr std::uint64_t kGoldenRatio = 0x9E3779B97F4A7C15U;
+    return std::hash<Key>{}(key)*kGoldenRatio >> (64U - bits);
+  };
+  const auto find = [&](Key key) -> Slot& {
+    std::size_t at = home(key);
+    while (table[at].code != 0 && table[at].key != key) {
+      at = (at + 1) & (table.size() - 1);
+    }
+    return table[at];
+  };
+  std::vector<int> first;
+  for (Index i = 0; i < size; ++i) {
+    constexpr Index kAhead = 16;
+    __builtin_prefetch(&table[home(keys[std::min(i + kAhead, size - 1)])]);
+    Slot& slot = find(keys[i]);
+    if (slot.code == 0) {
+      first.push_back(static_cast<int>(i + 1));
+      slot = {keys[i], static_cast<int>(first.size())};
+    }
+    codes[i] = slot.code;
+    if (2 * first.size() > table.size()) {
+      std::vector<Slot> old(std::size_t{1} << ++bits);
+      old.swap(table);
+      for (const Slot& kept : old) {
+        if (kept.code != 0) {
+          find(kept.key) = kept;
+        }
+      }
+    }
+  }
+  return first;
+}
+
+// A number that is the same for labels which differ only in case, spaces, full stops and marks of
+// emphasis, and seldom for others. It is 0 for a label with nothing else, and NaN for one with
+// markup or a character outside ASCII.
+inline double label_digest(std::string_view label) {
+  constexpr std::uint64_t kPrime = 0x100000001B3U;  // That of the FNV hash.
+  constexpr std::string_view kIgnored = ".*_`";
+  std::uint64_t digest = 0;
+  for (const char letter : label) {
+    const auto byte = static_cast<unsigned char>(letter);
+    if (byte > '~' || letter == '<' || letter == '\033') {
+      return kNotANumber;
+    }
+    if (byte > ' ' && kIgnored.find(letter) == std::string_view::npos) {
+      digest = (digest ^ (byte >= 'A' && byte <= 'Z' ? byte + ('a' - 'A') : byte)) * kPrime;
+    }
+  }
+  return static_cast<double>(digest % (std::uint64_t{1} << 53U));
+}
+
+}  // namespace longcount
+
+#endif
