@@ -4,7 +4,7 @@
 
 # The chosen rows of a vector or a matrix, or of each in a list.
 take_rows <- function(x, rows) {
-  if (is.matrix(x) || inherits(x, "longcount_packed")) {
+  if (is.matrix(x) || is_packed(x)) {
     x[rows, , drop = FALSE]
   } else if (is.list(x)) {
     lapply(x, take_rows, rows)
@@ -37,6 +37,6 @@ with_fields <- function(record, fields) {
 # The rows of two lists of vectors and matrices, one after the other.
 join_rows <- function(first, second) {
   Map(function(a, b) {
-    if (is.list(a)) join_rows(a, b) else if (is.matrix(a)) rbind(a, b) else c(a, b)
+    if (is.matrix(a) || is_packed(a)) bind_rows(a, b) else if (is.list(a)) join_rows(a, b) else c(a, b)
   }, first, second[names(first)])
 }

@@ -84,7 +84,9 @@ as.matrix.longcount_packed <- function(x, ...) {
     x <- packed_columns(x, seq_len(ncol(x))[j])
   }
   if (!missing(i)) {
-    x <- `colnames<-`(cpp_take_rows(x, seq_len(nrow(x))[i]), colnames(x))
+    rows <- seq_len(nrow(x))[i]
+    stopifnot(!anyNA(rows))
+    x <- `colnames<-`(cpp_take_rows(x, rows), colnames(x))
   }
   if (drop && any(dim(x) == 1L)) drop(as.matrix(x)) else x
 }
@@ -108,6 +110,34 @@ bind_columns <- function(...) {
   labels <- unlist(lapply(parts, colnames))
   bound <- cpp_bind_columns(parts)
   if (length(labels) == ncol(bound)) `colnames<-`(bound, labels) else bound
+}
+
+# As rbind(), for two matrices whose columns are packed alike.
+bind_rows <- function(first, second) {
+  if (!is_packed(first)) {
+    return(rbind(first, second))
+  }
+  first$dense <- rbind(first$dense, second$dense)
+  first$starts <- c(first$starts, length(first$values) + second$starts[-1L])
+  first$columns <- c(first$columns, second$columns)
+  first$values <- c(first$values, second$values)
+  first
+}
+
+# Whether each of the rows `first` equals that among `second`, with its entries in the same order.
+same_rows <- function(x, first, second) {
+  dense <- dense_columns(x)
+  same <- rowSums(dense[first, , drop = FALSE] != dense[second, , drop = FALSE]) == 0
+  if (!is_packed(x)) {
+    return(same)
+  }
+  sizes <- diff(x$starts)
+  same <- same & sizes[first] == sizes[second]
+  compared <- sizes[first] * same
+  left <- sequence(compared, x$starts[first] + 1L)
+  right <- sequence(compared, x$starts[second] + 1L)
+  differs <- x$columns[left] != x$columns[right] | x$values[left] != x$values[right]
+  replace(same, rep.int(seq_along(same), compared)[differs], FALSE)
 }
 
 scale_rows <- function(x, times) {

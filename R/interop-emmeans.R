@@ -81,7 +81,7 @@ overall_basis <- function(fit, grid, covariance) {
   gradient <- prediction_gradient(fit, rows, "typical", known)
   list(
     X = diag(nrow(grid)), bhat = log_prediction(fit, rows, "typical") - rows$offset,
-    V = gradient %*% tcrossprod(covariance[known, known, drop = FALSE], gradient),
+    V = sandwiched(as.matrix(gradient), covariance[known, known, drop = FALSE]),
     nbasis = matrix(NA), misc = list(tran = "log", inv.lbl = "response")
   )
 }

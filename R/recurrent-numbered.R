@@ -60,11 +60,9 @@ marginal_rows <- function(rows, frame, subject, x, spec) {
   order <- order(subject, rows$start, rows$stop, rows$number)
   rows <- take_rows(rows, order)
   subject <- subject[order]
-  x <- x[order, , drop = FALSE]
   continues <- subject == lagged(subject) & rows$start == lagged(rows$stop) &
     rows$offset == lagged(rows$offset) &
-    rows$stratum == lagged(rows$stratum) &
-    rowSums(x != x[lagged(seq_along(order)), , drop = FALSE]) == 0
+    rows$stratum == lagged(rows$stratum) & same_rows(x, order, lagged(order))
   opens <- !continues | seq_along(order) == 1L | isTRUE(spec$apart)
   run_start <- rows$start[cummax(seq_along(order) * opens)]
   next_number <- ifelse(c(opens[-1L], TRUE), Inf, c(rows$number[-1L], Inf))

@@ -24,7 +24,8 @@ event_rows <- function(fit, newdata, type, level) {
     attr(x, "contrasts") <- NULL
   }
   if (type == "response") {
-    return(list(frame = frame, x = 0 * x, offset = log(expected_events(fit, "population"))))
+    expected <- expected_events(fit, "population")
+    return(list(frame = frame, x = scale_rows(x, 0), offset = log(expected)))
   }
   list(frame = frame, x = x, offset = if (offsets) frame_offset(frame) else numeric(nrow(frame)))
 }
