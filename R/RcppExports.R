@@ -165,6 +165,10 @@ cpp_take_rows <- function(x, rows) {
     .Call(`_longcount_cpp_take_rows`, x, rows)
 }
 
+cpp_most_entries <- function(x) {
+    .Call(`_longcount_cpp_most_entries`, x)
+}
+
 cpp_sum_rows <- function(x, weights, edges) {
     .Call(`_longcount_cpp_sum_rows`, x, weights, edges)
 }

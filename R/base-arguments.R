@@ -67,10 +67,9 @@ other_names <- list(
 
 # Like match.arg(): the choices default to those in the caller's signature.
 choose_option <- function(value, choices = NULL, name = deparse(substitute(value))) {
-  force(name)
   choices <- choices %||% eval(formals(sys.function(sys.parent()))[[name]])
   # A wrapper may hold the choices of an earlier release, which come first.
-  if (identical(value, utils::head(choices, max(length(value), 2L)))) {
+  if (identical(value, choices[seq_len(min(max(length(value), 2L), length(choices)))])) {
     return(choices[[1L]])
   }
   single <- is.character(value) && length(value) == 1L && !is.na(value)

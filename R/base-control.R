@@ -62,7 +62,11 @@ as_control <- function(control) {
   if (!is.list(control)) {
     abort("argument", "`control` must come from longcount_control(), not ", describe_value(control))
   }
-  do.call("longcount_control", unclass(control))
+  # A saved fit's may lack a later setting, and a user may have changed one.
+  if (!identical(control, the$control)) {
+    the$control <- do.call("longcount_control", unclass(control))
+  }
+  the$control
 }
 
 # A forked child's siblings have the other cores.

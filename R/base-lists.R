@@ -29,7 +29,9 @@ in_order <- function(x, order) {
 
 # Sets fields of a spec, a design, a problem or a fit. Its constructor must have stated them.
 with_fields <- function(record, fields) {
-  stopifnot(names(fields) %in% names(record))
+  if (!all(names(fields) %in% names(record))) {
+    stop("Internal error: a record has no field ", toString(setdiff(names(fields), names(record))), ".")
+  }
   record[names(fields)] <- fields
   record
 }

@@ -1,10 +1,11 @@
 # Small pieces of linear algebra.
 
 block_diagonal <- function(first, second) {
-  rbind(
-    cbind(first, matrix(0, nrow(first), ncol(second))),
-    cbind(matrix(0, nrow(second), ncol(first)), second)
-  )
+  size <- dim(first)
+  both <- matrix(0, size[[1L]] + nrow(second), size[[2L]] + ncol(second))
+  both[seq_len(size[[1L]]), seq_len(size[[2L]])] <- first
+  both[size[[1L]] + seq_len(nrow(second)), size[[2L]] + seq_len(ncol(second))] <- second
+  both
 }
 
 # The inverse, or NAs where the point is not a proper maximum. The matrix is not symmetric for an

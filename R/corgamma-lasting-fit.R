@@ -1,6 +1,7 @@
 # Maximising the likelihood of lasting normal effects over the drifting frailty.
 #
-# A point is a list of the coefficients `gamma`, the entries of `lambda`, `xi` and `loss`.
+# A point is a list of the coefficients `gamma`, the entries of `lambda`, `xi` and `loss`, and
+# perhaps an `earlier` climb.
 
 lasting_kernel <- function(nodes) function(problem, task) cpp_lasting_frailty(problem, task, nodes)
 
@@ -29,7 +30,9 @@ estimate_lasting <- function(spec, design, control) {
     found <- climb_lasting(start, finer, problem, spec, control)
     top_edges(found, edges, finer, problem, spec, control)
   }
-  restart <- function(run) off_zero(run_point(run, problem), problem, "small")
+  restart <- function(run) {
+    c(off_zero(run_point(run, problem), problem, "small"), list(earlier = head_start(run)))
+  }
   found <- climb_until_settled(climb, restart, NULL, nodes, lasting_kernel, problem, TRUE, control)
   c(
     lasting_estimate(found$run, problem, spec),
@@ -117,7 +120,8 @@ climb_lasting <- function(point, nodes, problem, spec, control, hold_loss = FALS
     lambda_parameters(problem, point$lambda),
     own_parameter(c(point$xi, point$loss), 0, c(Inf, 1), free)
   )
-  snap_lambda(maximise(lasting_kernel(nodes), problem, point$gamma, own, control), problem)
+  run <- maximise(lasting_kernel(nodes), problem, point$gamma, own, control, earlier = point$earlier)
+  snap_lambda(run, problem)
 }
 
 # Climbs from the first of `starts`, and from elsewhere if that may have found a lesser maximum.
@@ -126,7 +130,7 @@ search_lasting <- function(starts, edges, nodes, problem, spec, control) {
   # One node costs a quarter as much as seven, and leaves only a few steps to take.
   rough <- climb_lasting(starts[[1L]], 1L, problem, spec, control)
   if (is_maximum(rough) && !any(rough$state == "boundary")) {
-    starts[[1L]] <- run_point(rough, problem)
+    starts[[1L]] <- c(run_point(rough, problem), list(earlier = head_start(rough)))
   }
   run <- from(starts[[1L]])
   value <- screened_value(run, rough, nodes, problem, control)

@@ -90,11 +90,12 @@ decimal_digits <- function(digits, negative) {
 # The variables whose values only tell groups apart: in some column arguments, after a bar, or in a
 # function that makes a factor.
 label_variables <- function(formula, columns) {
+  makers <- c("factor", "as.factor", "as.character", "interaction", "strata")
   within <- function(expr) {
-    if (!is.call(expr)) {
+    if (!is.call(expr) || !mentions(expr, c(makers, "|", "||"))) {
       return(NULL)
     }
-    if (call_name(expr) %in% c("factor", "as.factor", "as.character", "interaction", "strata")) {
+    if (call_name(expr) %in% makers) {
       return(all.vars(expr))
     }
     c(if (is_bar(expr)) all.vars(expr[[3L]]), unlist(lapply(as.list(expr)[-1L], within)))

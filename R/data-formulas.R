@@ -1,7 +1,13 @@
 # Reading the parts of a formula.
 
 # The names that a frame gives to the variables of some terms.
-term_variables <- function(terms) vapply(as.list(attr(terms, "variables"))[-1L], deparse1, "")
+term_variables <- function(terms) {
+  variables <- as.vector(attr(terms, "variables"), "list")[-1L]
+  vapply(variables, function(x) if (is.symbol(x)) as.character(x) else deparse1(x), "")
+}
+
+# Whether an expression has any of the `names` in it, which saves most walks through a formula.
+mentions <- function(expr, names) any(all.names(expr) %in% names)
 
 # The name of the function that a call is to, less any package. Empty for anything else.
 call_name <- function(expr) {
@@ -29,7 +35,7 @@ formula_bars <- function(expr, wrapper = "(") {
     return(setNames(list(expr), wrapper))
   }
   name <- call_name(expr)
-  if (!name %in% c(formula_operators, covariance_structures)) {
+  if (!mentions(expr, c("|", "||")) || !name %in% c(formula_operators, covariance_structures)) {
     return(list())
   }
   within <- if (name %in% c("+", "-", "(")) wrapper else name
@@ -79,7 +85,7 @@ refuse_special_terms <- function(expr, allowed = character()) {
   if (name %in% setdiff(names(special_terms), allowed)) {
     abort("argument", backtick(deparse1(expr)), " cannot be used here. ", special_terms[[name]])
   }
-  if (is.call(expr)) {
+  if (is.call(expr) && mentions(expr, names(special_terms))) {
     lapply(Filter(is.call, as.list(expr)[-1L]), refuse_special_terms, allowed)
   }
   invisible()

@@ -5,7 +5,7 @@ design_matrix <- function(terms, frame, contrasts = NULL) {
   x <- tryCatch(build_matrix(terms, frame, contrasts), error = function(error) {
     explain_matrix_failure(delete.response(terms), frame, error)
   })
-  if (!is.finite(sum(dense_columns(x), if (is_packed(x)) x$values))) {
+  if (!is.finite(sum(cross(x, 1)))) {
     refuse_infinite_terms(x, frame)
   }
   x
@@ -113,7 +113,7 @@ term_roles <- function(terms, is_factor) {
 # `contrast` is a matrix, a function's name, or NULL for a column for each level. A missing value
 # gets a level of its own, whose columns are missing.
 coded_factor <- function(x, contrast) {
-  codes <- if (is.logical(x)) x + 1L else as.integer(x)
+  codes <- if (is.logical(x)) x + 1L else unclass(x)
   labels <- if (is.logical(x)) c("FALSE", "TRUE") else levels(x)
   values <- contrasts(structure(factor(NULL, labels), contrasts = contrast), !is.null(contrast))
   if (anyNA(codes)) {

@@ -10,7 +10,11 @@ random_terms <- function(formula, fitter) {
   check_covariance_structures(formula[[3L]], fitter)
   do.call(c, lapply(unname(formula_bars(formula[[3L]])), function(bar) {
     # The library expands a grouping such as site/id. It would take any bar on the left for a term.
-    groups <- lapply(reformulas::findbars(call("(", call("|", 1, bar[[3L]]))), `[[`, 3L)
+    groups <- if (is.symbol(bar[[3L]])) {
+      list(bar[[3L]])
+    } else {
+      lapply(reformulas::findbars(call("(", call("|", 1, bar[[3L]]))), `[[`, 3L)
+    }
     lapply(groups, function(group) {
       c(
         new_term(bar[[2L]], group, environment(formula)),
@@ -119,7 +123,9 @@ mixed_frame <- function(request, contrasts, fitter) {
     request$parts$zero[[2L]] <- without_terms(request$parts$zero[[2L]], is_bar) %||% 1
   }
   fixed <- formula
-  fixed[[3L]] <- without_terms(formula[[3L]], is_bar) %||% 1
+  if (length(random) > 0L) {
+    fixed[[3L]] <- without_terms(formula[[3L]], is_bar) %||% 1
+  }
   covariates <- unlist(lapply(c(terms(fixed), lapply(random, `[[`, "terms")), term_variables))
   request$grouping <- setdiff(c(grouping_variables(random), zero$variables), covariates)
   sides <- lapply(c(formula_bars(formula[[3L]]), zero_bars), function(bar) {

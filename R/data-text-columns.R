@@ -43,8 +43,8 @@ check_numeric <- function(x, label, role) {
   )
 }
 
-check_similar_labels <- function(x, label) {
-  values <- doubtful_labels(text_values(x))
+check_similar_labels <- function(values, label) {
+  values <- doubtful_labels(values)
   if (length(values) == 0L) {
     return(invisible())
   }
@@ -130,11 +130,17 @@ check_text_columns <- function(frame, grouping = NULL, chosen = TRUE) {
   covariates <- setdiff(bare, c(attr(terms(frame), "response"), match(grouping, names(frame))))
   for (j in which(vapply(frame, is_text, NA) & chosen)) {
     label <- column_label(frame, names(frame)[[j]])
-    if (j %in% covariates) {
+    values <- text_values(frame[[j]])
+    if (j %in% covariates && !mostly_words(values)) {
       check_text_covariate(frame[[j]], label)
     }
-    check_similar_labels(frame[[j]], label)
+    check_similar_labels(values, label)
   }
+}
+
+# No number, date or amount of money begins with four letters.
+mostly_words <- function(values) {
+  isTRUE(mean(grepl("^[A-Za-z]{4}", values, perl = TRUE) & !tolower(values) %in% missing_codes) > 0.5)
 }
 
 check_text_covariate <- function(x, label) {

@@ -19,7 +19,9 @@ distinct_text <- function(x) {
 with_factors <- function(frame, columns = names(frame)) {
   for (name in columns[vapply(unclass(frame)[columns], is.character, NA)]) {
     text <- distinct_text(c(frame[[name]]))
-    frame[[name]] <- factor(text$values)[text$codes]
+    order <- order(text$values, na.last = NA)
+    codes <- match(seq_along(text$values), order)[text$codes]
+    frame[[name]] <- structure(codes, levels = unname(text$values[order]), class = "factor")
   }
   frame
 }

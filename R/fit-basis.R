@@ -64,7 +64,11 @@ sparse_basis <- function(x, threads) {
   own <- independent_entries(x, threads)
   inner <- seq_len(ncol(own$basis))
   explain <- function(columns) {
-    products <- gram(bind_columns(own$x, columns), 1, threads)[inner, -inner, drop = FALSE]
+    both <- new_packed(
+      columns, length(inner) + seq_len(ncol(columns)) - 1L, own$x$starts, own$x$columns,
+      own$x$values, length(inner) + ncol(columns)
+    )
+    products <- gram(both, 1, threads)[inner, -inner, drop = FALSE]
     solve_by_root(own$root, products / size)
   }
   directions <- diag(ncol(x))[, x$places + 1L, drop = FALSE]
@@ -134,7 +138,7 @@ support_basis <- function(x) {
 
 # The sets of two or more `used` columns that have the same rows, known by a sum over those rows.
 shared_supports <- function(x, used) {
-  if (max(diff(x$starts)) < 2L) {
+  if (cpp_most_entries(x) < 2L) {
     return(list())
   }
   x$values[] <- 1

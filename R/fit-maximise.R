@@ -3,8 +3,10 @@
 # A kernel's own parameters: a matrix with a row for each, and columns initial, lower and upper.
 # A parameter that is not `free` is held at its initial value.
 own_parameter <- function(initial, lower = -Inf, upper = Inf, free = TRUE) {
-  free <- rep_len(free, length(initial))
-  cbind(initial, lower = ifelse(free, lower, initial), upper = ifelse(free, upper, initial))
+  held <- !rep_len(free, length(initial))
+  bounds <- cbind(initial, lower = rep_len(lower, length(held)), upper = rep_len(upper, length(held)))
+  bounds[held, -1L] <- initial[held]
+  bounds
 }
 
 optimiser_task <- function(parameters, control, maximise = TRUE, scores = FALSE, shares = FALSE) {
@@ -24,23 +26,27 @@ optimiser_task <- function(parameters, control, maximise = TRUE, scores = FALSE,
 #' @param own A matrix of rows from `own_parameter()`.
 #' @param control A list from `longcount_control()`.
 #' @param hold One logical: whether the coefficients are held at `gamma`.
+#' @param earlier `NULL`, or a list from `head_start()`.
 #' @param scores `TRUE` to have the kernel keep the scores as it climbs.
 #' @return A run: the binding's list, with the parameters split into `gamma` and `own`, and for
 #'   each of the latter a `state`: "estimated", "fixed" or "boundary". Its function
 #'   `scores_at(gamma)` gives each subject's scores, which only a final run needs, and
 #'   `shares()` each one's information about the coefficients, if the kernel is a panel's.
 #' @noRd
-maximise <- function(kernel, problem, gamma, own, control, hold = FALSE, scores = FALSE) {
+maximise <- function(kernel, problem, gamma, own, control, hold = FALSE, scores = FALSE, earlier = NULL) {
   held <- rep(hold, length(gamma))
   bounds <- rbind(own_parameter(gamma, free = !held), own)
   task <- optimiser_task(bounds, control, scores = scores)
+  task$earlier <- earlier
   run <- split_run(kernel(problem, task), bounds, length(gamma))
   own <- run$own
   run$scores_at <- function(gamma) {
     evaluate_kernel(kernel, problem, c(gamma, own), control, TRUE)$scores
   }
-  at <- own_parameter(run$parameters)
-  run$shares <- function() kernel(problem, optimiser_task(at, control, FALSE, shares = TRUE))$shares
+  at <- run$parameters
+  run$shares <- function() {
+    kernel(problem, optimiser_task(own_parameter(at), control, FALSE, shares = TRUE))$shares
+  }
   run$threads <- task$threads
   run
 }
@@ -92,6 +98,9 @@ run_covariance <- function(run) {
 }
 
 is_maximum <- function(run) run$status == 0L && !anyNA(run_covariance(run))
+
+# What a climb from near a `run` can use of it: see src/core/numeric/optimiser.h.
+head_start <- function(run) if (is_maximum(run)) run[c("parameters", "value", "information")]
 
 # Two climbs to one maximum end closer than this in log-likelihood.
 same_value <- 1e-7

@@ -29,6 +29,30 @@ settle_grid <- function(kernel_with, problem, parameters, nodes, grow, control, 
   }
 }
 
+# About the nodes that settle_grid() would give, from coarser grids alone. Each rung is taken to cut
+# the error by as much as the one before did.
+guess_nodes <- function(kernel_with, problem, parameters, nodes, control) {
+  loglik <- function(nodes) evaluate_kernel(kernel_with(nodes), problem, parameters, control)$value
+  fits <- node_ladder^grid_dimension(problem) <= control$max_grid
+  finer <- node_ladder[node_ladder > nodes & fits & seq_along(fits) < length(fits)]
+  value <- if (length(finer) > 0L) loglik(nodes)
+  last_gap <- 0
+  for (rung in finer) {
+    next_value <- loglik(rung)
+    gap <- abs(next_value - value)
+    if (!isTRUE(gap > grid_accuracy / 2)) {
+      break
+    }
+    nodes <- rung
+    if (gap^2 < last_gap * grid_accuracy / 2) {
+      break
+    }
+    value <- next_value
+    last_gap <- gap
+  }
+  nodes
+}
+
 # The error in a log-likelihood that an automatic grid promises to stay within.
 grid_accuracy <- 1e-3
 

@@ -10,9 +10,10 @@
 #' @param test A function of no argument, which carries the test out.
 #' @param remedy A function of no argument: the call of a model without the assumption, or `NULL`.
 #' @param within One logical: whether a failure harms the effects within subjects, or those between.
+#' @param variable `NULL`, or the name of the covariate whose own coefficients a failure would harm.
 #' @return A list of those fields.
 #' @noRd
-new_assumption <- function(claim, failure, method, test, remedy, within) {
+new_assumption <- function(claim, failure, method, test, remedy, within, variable = NULL) {
   as.list(environment())
 }
 
@@ -150,7 +151,7 @@ slope_assumptions <- function(fit, design, probe, level, remedy) {
     new_assumption(
       paste("Subjects share the slope of", backtick(name)),
       paste("subjects differ in their slopes of", backtick(name)), "Score test of a random slope",
-      function() slope_test(values, design, probe, level), function() remedy(term), TRUE
+      function() slope_test(values, design, probe, level), function() remedy(term), TRUE, name
     )
   })
 }

@@ -67,7 +67,7 @@ find_misfit <- function(fit, design, probe) {
   if (measured && !any(ratios > misfit_ratio, na.rm = TRUE)) {
     return(NULL)
   }
-  for (assumption in model_assumptions(fit, design, probe)) {
+  for (assumption in Filter(could_matter(fit, ratios), model_assumptions(fit, design, probe))) {
     result <- assumption$test()
     if (fails(assumption, result)) {
       harmed <- ratios %||% guessed_ratios(design, assumption, result)
@@ -76,6 +76,20 @@ find_misfit <- function(fit, design, probe) {
         return(describe_misfit(fit, assumption, result, harmed, measured))
       }
     }
+  }
+}
+
+# A function that tells whether an assumption's test is worth its time. Slopes that differ show
+# first in their own covariate's `ratios`, so one of those must be half way to mattering.
+could_matter <- function(fit, ratios) {
+  roles <- attr(fit$terms, "factors")
+  function(assumption) {
+    if (is.null(ratios) || is.null(assumption$variable)) {
+      return(TRUE)
+    }
+    own <- which(roles[match(assumption$variable, term_variables(fit$terms)), ] > 0L)
+    columns <- names(part_coefficients(fit))[fit$assign %in% own]
+    any(ratios[columns] > sqrt(misfit_ratio), na.rm = TRUE)
   }
 }
 

@@ -34,7 +34,7 @@ mixpois_assumptions <- function(fit, design, probe, level = level_scores(probe))
 multinomial_test <- function(fit, design) {
   panel <- design$panel
   mu <- fitted_means(fit, design)
-  totals <- unname(rowsum(cbind(design$y, mu), panel$subject))
+  totals <- sum_by_subject(cbind(design$y, mu), panel)
   share <- mu / pmax(totals[, 2L], .Machine$double.xmin)[panel$subject]
   poisson_test(design$y, share * totals[panel$subject, 1L], share, row_weights(fit))
 }

@@ -15,6 +15,9 @@ estimate_compound <- function(problem, spec, control) {
       run <- Reduce(better_run, lapply(starts[-1L], climb, kernel, problem, spec, rough), run)
     }
     pinned <- pin_runaways(problem, run_start(run, problem), control)
+    if (clear && length(pinned$start$gamma) == length(run$gamma)) {
+      pinned$start$earlier <- head_start(run)
+    }
     c(pinned, list(value = run$value, clear = clear))
   }
   found <- list(search(problem))
@@ -70,7 +73,7 @@ check_laplace_maximum <- function(estimate, problem, spec) {
 }
 
 # A part on its way to a bound then has about this much left to gain.
-rough_tolerance <- 1e-7
+rough_tolerance <- 1e-8
 
 finish_compound <- function(found, spec, control) {
   problem <- found$problem

@@ -12,14 +12,18 @@ estimate_marginal <- function(problem, spec, control, start = mixed_start(proble
   if (automatic) {
     own <- mixed_parameters(problem, spec, start$lambda, start$dispersion)[, "initial"]
     at <- c(start$gamma, own)
-    first <- start$nodes %||% node_ladder[[1L]]
-    nodes <- settle_grid(quadrature_kernel, problem, at, first, TRUE, control)$nodes
+    nodes <- start$nodes %||% node_ladder[[1L]]
+    # A start with an earlier climb is at its maximum for those nodes, and the check comes after.
+    if (is.null(start$earlier)) {
+      nodes <- guess_nodes(quadrature_kernel, problem, at, nodes, control)
+    }
   } else if (nodes > 9L && nodes^grid_dimension(problem) > 5000) {
     # Past a few thousand points each climb is slow, so rival maxima are sought with nine nodes.
     start <- off_zero(run_start(fit(start, 9L), problem), problem, "slight")
   }
   restart <- function(run) {
-    utils::modifyList(start, off_zero(run_start(run, problem), problem, "small"))
+    moved <- c(off_zero(run_start(run, problem), problem, "small"), list(earlier = head_start(run)))
+    replace(start, names(moved), moved)
   }
   found <- climb_until_settled(
     fit, restart, start, nodes, quadrature_kernel, problem, automatic, control

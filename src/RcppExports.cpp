@@ -506,6 +506,16 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_most_entries
+int cpp_most_entries(SEXP x);
+RcppExport SEXP _longcount_cpp_most_entries(SEXP xSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type x(xSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_most_entries(x));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_sum_rows
 Rcpp::RObject cpp_sum_rows(SEXP x, SEXP weights, SEXP edges);
 RcppExport SEXP _longcount_cpp_sum_rows(SEXP xSEXP, SEXP weightsSEXP, SEXP edgesSEXP) {
@@ -722,6 +732,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_longcount_cpp_quadratic_forms", (DL_FUNC) &_longcount_cpp_quadratic_forms, 3},
     {"_longcount_cpp_fourth_moments", (DL_FUNC) &_longcount_cpp_fourth_moments, 4},
     {"_longcount_cpp_take_rows", (DL_FUNC) &_longcount_cpp_take_rows, 2},
+    {"_longcount_cpp_most_entries", (DL_FUNC) &_longcount_cpp_most_entries, 1},
     {"_longcount_cpp_sum_rows", (DL_FUNC) &_longcount_cpp_sum_rows, 3},
     {"_longcount_cpp_bind_columns", (DL_FUNC) &_longcount_cpp_bind_columns, 1},
     {"_longcount_cpp_correct_by_power", (DL_FUNC) &_longcount_cpp_correct_by_power, 5},

@@ -16,10 +16,16 @@ PackedView view_plain(SEXP x) {
   return PackedView::of(plain.data(), plain.rows(), plain.cols());
 }
 
+template <int Type>
+Rcpp::Vector<Type> new_long(Index size) {
+  Rcpp::Vector<Type> x = Rcpp::no_init(size);
+  prefer_huge_pages(x.begin(), size);
+  return x;
+}
+
 template <int Type, typename Value>
 Rcpp::Vector<Type> copy_long(const std::vector<Value>& x) {
-  Rcpp::Vector<Type> copy = Rcpp::no_init(static_cast<R_xlen_t>(x.size()));
-  prefer_huge_pages(copy.begin(), copy.size());
+  Rcpp::Vector<Type> copy = new_long<Type>(static_cast<Index>(x.size()));
   std::copy(x.begin(), x.end(), copy.begin());
   return copy;
 }
@@ -111,11 +117,9 @@ Workers as_workers(int threads) {
 
 Workers task_workers(const Rcpp::List& task) { return as_workers(Rcpp::as<int>(task["threads"])); }
 
-Rcpp::NumericVector new_r_vector(Index size) {
-  Rcpp::NumericVector x = Rcpp::no_init(size);
-  prefer_huge_pages(x.begin(), size);
-  return x;
-}
+Rcpp::NumericVector new_r_vector(Index size) { return new_long<REALSXP>(size); }
+
+Rcpp::IntegerVector new_r_integers(Index size) { return new_long<INTSXP>(size); }
 
 Rcpp::NumericMatrix new_r_matrix(int rows, int columns) {
   Rcpp::NumericMatrix x = Rcpp::no_init(rows, columns);
@@ -166,9 +170,13 @@ Rcpp::List run_task(Objective& objective, const Rcpp::List& task, const Optimise
     return as_r_list(objective.evaluate(initial));
   }
   const Bounds bounds{view_array(task["lower"]), view_array(task["upper"])};
-  const Optimum optimum =
-      optimiser(objective, initial, bounds,
-                {Rcpp::as<int>(task["max_iterations"]), Rcpp::as<double>(task["tolerance"])});
+  Settings settings{Rcpp::as<int>(task["max_iterations"]), Rcpp::as<double>(task["tolerance"])};
+  if (element(task, "earlier") != R_NilValue) {
+    const Rcpp::List earlier = task["earlier"];
+    settings.earlier = {view_array(earlier["parameters"]), earlier["value"],
+                        view_matrix(earlier["information"])};
+  }
+  const Optimum optimum = optimiser(objective, initial, bounds, settings);
   Rcpp::List result = as_r_list(optimum.at);
   result["parameters"] = as_r_vector(optimum.parameters);
   result["status"] = static_cast<int>(optimum.status);

@@ -27,6 +27,7 @@ Workers task_workers(const Rcpp::List& task);
 
 // Long results for a kernel to fill.
 Rcpp::NumericVector new_r_vector(Index size);
+Rcpp::IntegerVector new_r_integers(Index size);
 Rcpp::NumericMatrix new_r_matrix(int rows, int columns);
 
 Rcpp::NumericVector as_r_vector(const Vector& x);

@@ -20,7 +20,7 @@ std::vector<lc::CodedVariable> as_term(const Rcpp::List& term) {
 
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_group_rows(SEXP key, SEXP order) {
-  Rcpp::IntegerVector subject = Rcpp::no_init(Rf_length(order));
+  Rcpp::IntegerVector subject = lc::new_r_integers(Rf_length(order));
   const lc::IndexView rows = lc::view_indices(order);
   const std::vector<int> edges = TYPEOF(key) == REALSXP
                                      ? lc::group_rows(lc::view_array(key), rows, subject.begin())
@@ -124,7 +124,7 @@ Rcpp::NumericVector cpp_take(SEXP x, SEXP order) {
 // encoding, so their addresses tell them apart.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_distinct_strings(const Rcpp::CharacterVector& x) {
-  Rcpp::IntegerVector codes = Rcpp::no_init(x.size());
+  Rcpp::IntegerVector codes = lc::new_r_integers(x.size());
   const std::vector<int> first = lc::number_distinct(STRING_PTR_RO(x), x.size(), codes.begin());
   return Rcpp::List::create(Rcpp::Named("first") = first, Rcpp::Named("codes") = codes);
 }

@@ -75,6 +75,17 @@ Rcpp::RObject cpp_take_rows(SEXP x, SEXP rows) {
   return lc::as_r_packed(lc::take_rows(lc::view_packed(x), lc::view_indices(rows)));
 }
 
+// In any one row.
+// [[Rcpp::export(rng = false)]]
+int cpp_most_entries(SEXP x) {
+  const lc::PackedView rows = lc::view_packed(x);
+  int most = 0;
+  for (lc::Index i = 0; i < rows.rows() && rows.sparse(); ++i) {
+    most = std::max(most, rows.starts[i + 1] - rows.starts[i]);
+  }
+  return most;
+}
+
 // Group k has the rows from edges[k] to edges[k + 1] - 1, counted from 0.
 // [[Rcpp::export(rng = false)]]
 Rcpp::RObject cpp_sum_rows(SEXP x, SEXP weights, SEXP edges) {

@@ -202,15 +202,15 @@ Evaluation PartialLikelihood::sweep(const Array& eta, Extra extra) {
 }
 
 Optimum maximise_partial(PartialLikelihood& likelihood, const Vector& start, const Bounds& bounds,
-                         const Tolerances& tolerances) {
+                         const Settings& settings) {
   // More are needed only where the risk sets change much, and exact steps then do better.
   constexpr int kMostRoughSteps = 10;
   RoughLikelihood rough(likelihood);
   const Optimum near =
       maximise(rough, start, bounds,
-               {std::min(kMostRoughSteps, tolerances.max_iterations / 2), tolerances.decrement});
+               {std::min(kMostRoughSteps, settings.max_iterations / 2), settings.decrement});
   Optimum found = maximise(likelihood, near.parameters, bounds,
-                           {tolerances.max_iterations - near.iterations, tolerances.decrement});
+                           {settings.max_iterations - near.iterations, settings.decrement});
   found.iterations += near.iterations;
   return found;
 }

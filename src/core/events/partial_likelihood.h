@@ -47,7 +47,7 @@ class PartialLikelihood : public Objective {
 
 // Climbs with the rough information, and then with the exact one, which seldom has a step to take.
 Optimum maximise_partial(PartialLikelihood& likelihood, const Vector& start, const Bounds& bounds,
-                         const Tolerances& tolerances);
+                         const Settings& settings);
 
 }  // namespace longcount
 

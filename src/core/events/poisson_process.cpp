@@ -31,6 +31,9 @@ void PoissonProcess::evaluate(const Block& block, const PartArrays& predictors,
       weights[j] = panel_.weight[subject] * mean;
     }
   }
+  if (terms.scores_only) {
+    return;
+  }
   Matrix& information = terms.information;
   information.setZero(columns + 1, columns + 1);
   add_gram(block.of(panel_.x), weights, information);

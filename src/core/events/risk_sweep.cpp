@@ -272,9 +272,7 @@ class Sweep {
 
 void Lane::prepare(Index table_rows, Index size, Index score_columns) {
   if (rows.empty()) {
-    rows.reserve(table_rows);
-    prefer_huge_pages(rows.data(), table_rows);
-    rows.assign(table_rows, {{nullptr, 0.0}, 0.0});
+    rows = filled_vector(table_rows, Row{{nullptr, 0.0}, 0.0});
   }
   set_zero(score, size, score_columns);
 }

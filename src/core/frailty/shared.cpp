@@ -86,6 +86,10 @@ void SharedFrailty::evaluate(const Block& block, const PartArrays& predictors,
     }
   }
 
+  if (terms.scores_only) {
+    return;
+  }
+
   const PackedView x = block.of(panel_.x);
   const Packed g = sum_rows(x, work.mu, work.sums);
   Matrix& information = terms.information;

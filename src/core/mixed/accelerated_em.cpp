@@ -71,8 +71,8 @@ Vector accelerated_em(Objective& objective, const Vector& initial, const Bounds&
 }  // namespace
 
 Optimum maximise_after_em(Objective& objective, const Vector& initial, const Bounds& bounds,
-                          const Tolerances& tolerances) {
-  return maximise(objective, accelerated_em(objective, initial, bounds), bounds, tolerances);
+                          const Settings& settings) {
+  return maximise(objective, accelerated_em(objective, initial, bounds), bounds, settings);
 }
 
 }  // namespace longcount

@@ -10,7 +10,7 @@ namespace longcount {
 // Each M step is one Newton step (Lange 1995), and pairs of them are extrapolated (SQUAREM;
 // Varadhan & Roland 2008). The objective never falls.
 Optimum maximise_after_em(Objective& objective, const Vector& initial, const Bounds& bounds,
-                          const Tolerances& tolerances);
+                          const Settings& settings);
 
 }  // namespace longcount
 

@@ -258,6 +258,36 @@ void AdaptiveQuadrature::evaluate(const Block& block, const PartArrays& predicto
   }
 }
 
+// That of the joint mode, X'WX - X'WA H^-1 A'WX, which leaves out how H moves with the
+// coefficients.
+Matrix AdaptiveQuadrature::rough_information(const Block& block,
+                                             const PartArrays& predictors) const {
+  const PackedView& x = model_.panel().x;
+  Matrix information;
+  model_.for_each_cluster(block, predictors[kMean], [&](const SolvedCluster& solved) {
+    const Cluster& cluster = solved.cluster;
+    Matrix pull = Matrix::Zero(cluster.dimension, x.cols());
+    for (Index j = 0; j < cluster.rows(); ++j) {
+      x.for_all(j, [&](Index column, double value) {
+        for (Index c = 0; c < cluster.slots(); ++c) {
+          pull(cluster.index(c, j), column) +=
+              solved.mode.weight[j] * value * cluster.loading(c, j);
+        }
+      });
+    }
+    information.setZero(x.cols(), x.cols());
+    add_gram(x, solved.mode.weight, information);
+    for (Index column = 0; column < x.cols(); ++column) {
+      model_.workers().checkpoint();
+      Vector shift = pull.col(column);
+      solved.precision.solve(shift);
+      information.col(column) -= pull.transpose().lazyProduct(shift);
+    }
+    information *= model_.panel().weight[solved.subject];
+  });
+  return information;
+}
+
 void IndependentRows::evaluate(const Block& block, const PartArrays& predictors,
                                BlockTerms& terms) const {
   response_.load(block, predictors);

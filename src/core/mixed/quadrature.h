@@ -24,6 +24,7 @@ class AdaptiveQuadrature : public Kernel {
   Index block_rows() const override { return block_rows_; }
   void set_parameters(const Vector& own) override { model_.set_parameters(own); }
   void evaluate(const Block& block, const PartArrays& predictors, BlockTerms& terms) const override;
+  Matrix rough_information(const Block& block, const PartArrays& predictors) const override;
 
  private:
   Index grid_dimension(Index subject) const {

@@ -18,12 +18,12 @@ double difference_step(double value, double information, double lower, double up
 }  // namespace
 
 Matrix difference_information(Objective& objective, const Vector& parameters, const Evaluation& at,
-                              const Bounds& bounds) {
+                              const Bounds& bounds, const Matrix& corner) {
   const Index size = parameters.size();
   Matrix columns = Matrix::Zero(size, size);
   Vector differenced = Vector::Zero(size);
-  const Index leading =
-      size > 0 && !bounds.fixed(0) ? objective.leading_columns(parameters, columns) : 0;
+  const bool shortcut = corner.size() == 0 && size > 0 && !bounds.fixed(0);
+  const Index leading = shortcut ? objective.leading_columns(parameters, columns) : corner.cols();
   differenced.head(leading).setOnes();
   for (Index j = leading; j < size; ++j) {
     if (bounds.fixed(j)) {
@@ -34,6 +34,11 @@ Matrix difference_information(Objective& objective, const Vector& parameters, co
     columns.col(j) =
         (at.gradient - objective.evaluate(moved).gradient) / (moved[j] - parameters[j]);
     differenced[j] = 1.0;
+  }
+  if (corner.size() > 0) {
+    columns.topLeftCorner(leading, leading) = corner;
+    columns.bottomLeftCorner(size - leading, leading) =
+        columns.topRightCorner(leading, size - leading).transpose();
   }
   const Matrix estimates =
       differenced.replicate(1, size) + differenced.transpose().replicate(size, 1);

@@ -11,8 +11,9 @@ namespace longcount {
 // Minus the Hessian, from forward differences of the analytic gradient that stay within the
 // bounds. `at` is the evaluation at `parameters`. For a fixed parameter only the entries that
 // pair it with a free one are filled.
+// A leading `corner` that is given is taken as it is.
 Matrix difference_information(Objective& objective, const Vector& parameters, const Evaluation& at,
-                              const Bounds& bounds);
+                              const Bounds& bounds, const Matrix& corner = Matrix());
 
 // The Newton step in the parameters listed in `free`, and zero elsewhere. The matrix is scaled
 // to a unit diagonal, and where it is not positive definite its eigenvalues are replaced by

@@ -2,13 +2,13 @@
 #ifndef LONGCOUNT_CORE_NUMERIC_LABELS_H
 #define LONGCOUNT_CORE_NUMERIC_LABELS_H
 
-#include <algorithm>
 #include <cstdint>
 #include <functional>
 #include <string_view>
+#include <utility>
 #include <vector>
 
-#include "core/numeric/types.h"
+#include "core/numeric/memory.h"
 
 namespace longcount {
 
@@ -22,7 +22,10 @@ std::vector<int> number_distinct(const Key* keys, Index size, int* codes) {
     int code;  // 0 while the slot is empty.
   };
   unsigned bits = 8;
-  std::vector<Slot> table(std::size_t{1} << bits);
+  const auto empty_table = [](unsigned log_size) {
+    return filled_vector(Index{1} << log_size, Slot{});
+  };
+  std::vector<Slot> table = empty_table(bits);
   const auto home = [&](Key key) {
     constexpr std::uint64_t kGoldenRatio = 0x9E3779B97F4A7C15U;
     return std::hash<Key>{}(key)*kGoldenRatio >> (64U - bits);
@@ -37,16 +40,20 @@ std::vector<int> number_distinct(const Key* keys, Index size, int* codes) {
   std::vector<int> first;
   for (Index i = 0; i < size; ++i) {
     constexpr Index kAhead = 16;
-    __builtin_prefetch(&table[home(keys[std::min(i + kAhead, size - 1)])]);
-    Slot& slot = find(keys[i]);
-    if (slot.code == 0) {
-      first.push_back(static_cast<int>(i + 1));
-      slot = {keys[i], static_cast<int>(first.size())};
+    constexpr unsigned kCachedBits = 12;
+    if (bits > kCachedBits && i + kAhead < size) {
+      __builtin_prefetch(&table[home(keys[i + kAhead])]);
     }
-    codes[i] = slot.code;
+    Slot& slot = find(keys[i]);
+    if (slot.code != 0) {
+      codes[i] = slot.code;
+      continue;
+    }
+    first.push_back(static_cast<int>(i + 1));
+    codes[i] = static_cast<int>(first.size());
+    slot = {keys[i], codes[i]};
     if (2 * first.size() > table.size()) {
-      std::vector<Slot> old(std::size_t{1} << ++bits);
-      old.swap(table);
+      const std::vector<Slot> old = std::exchange(table, empty_table(++bits));
       for (const Slot& kept : old) {
         if (kept.code != 0) {
           find(kept.key) = kept;

@@ -73,9 +73,10 @@ PartArrays PanelLikelihood::block_predictors(const Block& block, const Vector& p
   return predictors;
 }
 
-BlockTerms PanelLikelihood::block_terms(const Block& block, const PartArrays& predictors,
-                                        Index own) const {
-  BlockTerms terms{Array::Zero(block.subjects), {}, Matrix::Zero(block.subjects, own), Matrix()};
+BlockTerms PanelLikelihood::block_terms(const Block& block, const PartArrays& predictors, Index own,
+                                        bool scores_only) const {
+  BlockTerms terms{
+      Array::Zero(block.subjects), {}, Matrix::Zero(block.subjects, own), Matrix(), scores_only};
   for (const Predictor& predictor : panel_.predictors) {
     terms.row_score[predictor.part].setZero(block.rows);
   }
@@ -87,12 +88,12 @@ void PanelLikelihood::evaluate_block(Index b, const Vector& parameters, Evaluati
   const Block& block = blocks_[b];
   const auto weight = panel_.weight.segment(block.first_subject, block.subjects);
   BlockTerms terms = block_terms(block, block_predictors(block, parameters),
-                                 parameters.size() - panel_.coefficients());
+                                 parameters.size() - panel_.coefficients(), with_scores_);
   const bool differenced = !last_scores_.empty();
   const bool informed = terms.information.size() > 0;
   Packed scores =
       with_scores_ || differenced || !informed ? subject_scores(block, terms) : Packed();
-  if (informed) {
+  if (informed || with_scores_) {
     part.information.swap(terms.information);
   } else {
     part.information.setZero(parameters.size(), parameters.size());
@@ -203,6 +204,13 @@ Index PanelLikelihood::leading_columns(const Vector& parameters, Matrix& columns
       [&](Index b, Matrix& part) { difference_block(b, parameters, part); },
       [&](const Matrix& part) { columns.leftCols(part.cols()) += part; });
   return panel_.coefficients();
+}
+
+Matrix PanelLikelihood::rough_corner(const Vector& parameters) {
+  if (panel_.subjects() > 1 || panel_.predictors.size() > 1) {
+    return {};
+  }
+  return kernel_.rough_information(blocks_.front(), block_predictors(blocks_.front(), parameters));
 }
 
 Evaluation PanelLikelihood::evaluate(const Vector& parameters) {

@@ -17,6 +17,7 @@ struct BlockTerms {
   PartArrays row_score;  // Per row: the derivative in each linear predictor, unweighted.
   Matrix own_score;      // Per subject: the derivatives in the kernel's own parameters, unweighted.
   Matrix information;    // For the whole block, weighted. A kernel may leave it empty.
+  bool scores_only;      // If so, the information would not be read.
 };
 
 class Kernel {
@@ -32,18 +33,24 @@ class Kernel {
   // Runs on any thread.
   virtual void evaluate(const Block& block, const PartArrays& predictors,
                         BlockTerms& terms) const = 0;
+
+  // For a panel of one subject: roughly the information of the mean's coefficients, or nothing.
+  virtual Matrix rough_information(const Block& /*block*/, const PartArrays& /*predictors*/) const {
+    return {};
+  }
 };
 
 // Parameters are the coefficients of each predictor, then the kernel's own. Where the kernel gives
 // no information, it is the outer product of the scores.
 class PanelLikelihood : public Objective {
  public:
-  // The subjects' scores are returned only `with_scores`.
+  // An evaluation `with_scores` has the subjects' scores, and zeros for the information.
   PanelLikelihood(const Panel& panel, Kernel& kernel, const Workers& workers, bool with_scores);
 
   Evaluation evaluate(const Vector& parameters) override;
   Curvature curvature() const override;
   Index leading_columns(const Vector& parameters, Matrix& columns) override;
+  Matrix rough_corner(const Vector& parameters) override;
   double magnitude() const override { return magnitude_; }
 
   // Each subject's information about the coefficients, unweighted, as a row. It comes from central
@@ -52,7 +59,8 @@ class PanelLikelihood : public Objective {
 
  private:
   PartArrays block_predictors(const Block& block, const Vector& parameters) const;
-  BlockTerms block_terms(const Block& block, const PartArrays& predictors, Index own) const;
+  BlockTerms block_terms(const Block& block, const PartArrays& predictors, Index own,
+                         bool scores_only = true) const;
   void evaluate_block(Index b, const Vector& parameters, Evaluation& part);
   void difference_block(Index b, const Vector& parameters, Matrix& columns) const;
   Packed block_shares(const Block& block, const Vector& parameters) const;

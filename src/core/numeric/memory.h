@@ -4,6 +4,7 @@
 
 #include <cstddef>
 #include <memory>
+#include <vector>
 
 #ifdef __linux__
 #include <sys/mman.h>
@@ -25,6 +26,15 @@ void prefer_huge_pages([[maybe_unused]] T* data, [[maybe_unused]] Index size) {
     madvise(start, bytes - bytes % kPage, MADV_HUGEPAGE);
   }
 #endif
+}
+
+template <typename T>
+std::vector<T> filled_vector(Index size, const T& value) {
+  std::vector<T> x;
+  x.reserve(size);
+  prefer_huge_pages(x.data(), size);
+  x.assign(size, value);
+  return x;
 }
 
 template <typename Dense>

@@ -28,7 +28,9 @@ struct Evaluation {
   void add(const Evaluation& part, Index first_subject, Index subjects) {
     value += part.value;
     gradient += part.gradient;
-    information += part.information;
+    if (part.information.size() > 0) {
+      information += part.information;
+    }
     if (part.scores.rows() > 0) {
       scores.set_rows(first_subject, part.scores, subjects);
     }
@@ -48,6 +50,9 @@ class Objective {
   // An objective may have a quicker way to difference its gradient in the leading parameters. It
   // then fills those columns of minus the Hessian, and returns how many they are.
   virtual Index leading_columns(const Vector& /*parameters*/, Matrix& /*columns*/) { return 0; }
+  // Or it may know roughly the leading corner of that matrix, just after an evaluation there.
+  virtual Matrix rough_corner(const Vector& /*parameters*/) { return {}; }
+
   // The size of the terms that cancel in the value, which sets its rounding error.
   virtual double magnitude() const { return 0.0; }
 };

@@ -26,14 +26,12 @@ class Ascent {
         information_(at_.information),
         current_(exact_) {}
 
-  Optimum run(const Tolerances& tolerances) {
+  Optimum run(const Settings& settings) {
     if (!at_.finite()) {
       return {position_, std::move(at_), Status::kNotFinite, kNotANumber, 0};
     }
-    if (objective_.curvature() == Curvature::kScaleOnly) {
-      refresh();
-    }
-    const Status status = climb(tolerances);
+    start_information(settings.earlier);
+    const Status status = climb(settings);
     if (!current_) {
       refresh();
     }
@@ -42,18 +40,32 @@ class Ascent {
   }
 
  private:
-  Status climb(const Tolerances& tolerances) {
+  void start_information(const Earlier& earlier) {
+    if (!exact_ && earlier.parameters.size() == position_.size()) {
+      information_ = earlier.information;
+      current_ = earlier.parameters == position_ && std::abs(earlier.value - at_.value) < noise();
+    } else if (objective_.curvature() == Curvature::kScaleOnly) {
+      const Matrix corner = objective_.rough_corner(position_);
+      information_ = difference_information(objective_, position_, at_, bounds_, corner);
+      current_ = corner.size() == 0;
+    }
+  }
+
+  // The rounding error of the value.
+  double noise() const { return 1e-13 * (1.0 + std::abs(at_.value) + objective_.magnitude()); }
+
+  Status climb(const Settings& settings) {
     int polishing = 0;
     while (information_.allFinite()) {
       const Vector step = direction();
       decrement_ = step.dot(at_.gradient);
-      const bool near = decrement_ < std::max(kNear, tolerances.decrement);
+      const bool near = decrement_ < std::max(kNear, settings.decrement);
       if (!current_ && (near || updates_ >= kMaxUpdates)) {
         refresh();
-      } else if (decrement_ < tolerances.decrement || (near && ++polishing > 3)) {
+      } else if (decrement_ < settings.decrement || (near && ++polishing > 3)) {
         finish(step);
         return Status::kConverged;
-      } else if (iterations_ >= tolerances.max_iterations) {
+      } else if (iterations_ >= settings.max_iterations) {
         return near ? Status::kConverged : Status::kIterationLimit;
       } else if (!search(step)) {
         if (current_) {
@@ -105,7 +117,6 @@ class Ascent {
     const Vector wall = (step.array() > 0.0).select(bounds_.upper, bounds_.lower);
     const Array room =
         (step.array() == 0.0).select(kInfinity, (wall - position_).array() / step.array());
-    const double noise = 1e-13 * (1.0 + std::abs(at_.value) + objective_.magnitude());
     double length = std::min(1.0, room.minCoeff());
     for (int attempt = 0; attempt < 40; ++attempt) {
       const Vector trial = (room <= length).select(wall, clamp(position_ + length * step));
@@ -114,9 +125,9 @@ class Ascent {
       const double linear = length * decrement_;
       // Where rounding hides the gain, the slope still shows whether the step overshot.
       if (next.finite() &&
-          (linear > 10.0 * noise
+          (linear > 10.0 * noise()
                ? gain >= 1e-4 * linear
-               : gain > -10.0 * noise && next.gradient.dot(step) > -0.9 * decrement_)) {
+               : gain > -10.0 * noise() && next.gradient.dot(step) > -0.9 * decrement_)) {
         accept(trial, std::move(next));
         return true;
       }
@@ -162,8 +173,8 @@ class Ascent {
 }  // namespace
 
 Optimum maximise(Objective& objective, const Vector& start, const Bounds& bounds,
-                 const Tolerances& tolerances) {
-  return Ascent(objective, start, bounds).run(tolerances);
+                 const Settings& settings) {
+  return Ascent(objective, start, bounds).run(settings);
 }
 
 }  // namespace longcount

@@ -18,9 +18,18 @@ enum class Status {
   kNotFinite = 3  // The objective is undefined at the start, or its Hessian where it stopped.
 };
 
-struct Tolerances {
+// The end of an earlier climb, whose information starts this one. If the parameters and the value
+// are the same there, so is the objective, and the information need not be made again.
+struct Earlier {
+  Vector parameters;
+  double value = kNotANumber;
+  Matrix information;
+};
+
+struct Settings {
   int max_iterations;
   double decrement;
+  Earlier earlier{};
 };
 
 struct Optimum {
@@ -32,7 +41,7 @@ struct Optimum {
 };
 
 Optimum maximise(Objective& objective, const Vector& start, const Bounds& bounds,
-                 const Tolerances& tolerances);
+                 const Settings& settings);
 
 }  // namespace longcount
 

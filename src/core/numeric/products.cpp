@@ -23,24 +23,91 @@ Matrix dense_cross(const PackedView& a, const Weights& weights, const PackedView
   return cross;
 }
 
+// One sparse column's values in some rows that follow each other.
+struct Strip {
+  Index column;
+  const double* values;
+  Index stride;
+
+  double operator[](Index i) const { return values[i * stride]; }
+};
+
+// Rows with entries in the same columns, as a subject's often are. Their sums can be kept in
+// registers, which is several times as quick as adding each entry to memory.
+struct Run {
+  const PackedView& x;
+  Index first;
+  Index rows;
+
+  Index entries() const { return x.starts[first + 1] - x.starts[first]; }
+  Strip strip(Index k) const {
+    return {x.columns[x.starts[first] + k], x.values + x.starts[first] + k, entries()};
+  }
+
+  // The sum of term(i) over its rows, counted from its first.
+  template <typename Term>
+  double sum(const Term& term) const {
+    double total = 0.0;
+    for (Index i = 0; i < rows; ++i) {
+      total += term(i);
+    }
+    return total;
+  }
+};
+
+// Calls visit(run, strip) for each sparse column of each run within the `span`.
+template <typename Visit>
+void for_each_strip(const PackedView& x, const Span& span, const Visit& visit) {
+  const Index end = span.first + span.rows;
+  for (Index first = span.first; first < end && x.sparse();) {
+    const int* columns = x.columns + x.starts[first];
+    const int count = x.starts[first + 1] - x.starts[first];
+    const auto continues = [&](Index row) {
+      bool same = x.starts[row + 1] - x.starts[row] == count;
+      for (int k = 0; k < count && same; ++k) {
+        same = x.columns[x.starts[row] + k] == columns[k];
+      }
+      return same;
+    };
+    Index next = first + 1;
+    while (next < end && continues(next)) {
+      ++next;
+    }
+    const Run run{x, first, next - first};
+    for (Index k = 0; k < count; ++k) {
+      visit(run, run.strip(k));
+    }
+    first = next;
+  }
+}
+
 }  // namespace
 
 void add_times(const PackedView& x, const double* b, Eigen::Ref<Array> out) {
-  for (Index j = 0; j < x.dense.cols(); ++j) {
-    out += b[x.place(j)] * x.dense.col(j).array();
+  const auto term = [&](Index j) { return b[x.place(j)] * x.dense.col(j).array(); };
+  // Several columns at once are read from memory side by side, and the sum is stored less often.
+  Index j = 0;
+  for (; j + 3 <= x.dense.cols(); j += 3) {
+    out += term(j) + term(j + 1) + term(j + 2);
   }
-  for (Index i = 0; i < x.rows() && x.sparse(); ++i) {
-    x.for_entries(i, [&](Index column, double value) { out[i] += b[column] * value; });
+  for (; j < x.dense.cols(); ++j) {
+    out += term(j);
   }
+  for_each_strip(x, {0, x.rows()}, [&](const Run& run, const Strip& strip) {
+    const double coefficient = b[strip.column];
+    for (Index i = 0; i < run.rows; ++i) {
+      out[run.first + i] += coefficient * strip[i];
+    }
+  });
 }
 
 void add_cross(const PackedView& x, const Weights& v, double* out) {
   for (Index j = 0; j < x.dense.cols(); ++j) {
     out[x.place(j)] += x.dense.col(j).dot(v.matrix());
   }
-  for (Index i = 0; i < x.rows() && x.sparse(); ++i) {
-    x.for_entries(i, [&](Index column, double value) { out[column] += v[i] * value; });
-  }
+  for_each_strip(x, {0, x.rows()}, [&](const Run& run, const Strip& strip) {
+    out[strip.column] += run.sum([&](Index i) { return v[run.first + i] * strip[i]; });
+  });
 }
 
 void add_cross(const PackedView& a, const Weights& weights, const PackedView& b,
@@ -75,16 +142,18 @@ void add_gram(const PackedView& x, const Weights& weights, Eigen::Ref<Matrix> ou
     return;
   }
   Matrix mixed = Matrix::Zero(dense, x.width);
-  for (Index row = 0; row < x.rows(); ++row) {
-    x.for_entries(row, [&](Index j, double value) {
-      const double weighted = weights[row] * value;
-      for (Index i = 0; i < dense; ++i) {
-        mixed(i, j) += weighted * x.dense(row, i);
-      }
-      x.for_entries(row,
-                    [&](Index i, double other) { out(i, j) += weights[row] * (value * other); });
-    });
-  }
+  for_each_strip(x, {0, x.rows()}, [&](const Run& run, const Strip& strip) {
+    const double* weight = weights.data() + run.first;
+    for (Index j = 0; j < dense; ++j) {
+      const double* column = &x.dense.coeffRef(run.first, j);
+      mixed(j, strip.column) += run.sum([&](Index i) { return weight[i] * strip[i] * column[i]; });
+    }
+    for (Index k = 0; k < run.entries(); ++k) {
+      const Strip other = run.strip(k);
+      out(other.column, strip.column) +=
+          run.sum([&](Index i) { return weight[i] * (strip[i] * other[i]); });
+    }
+  });
   for (Index i = 0; i < dense; ++i) {
     out.row(x.place(i)).head(x.width) += mixed.row(i);
     out.col(x.place(i)).head(x.width) += mixed.row(i).transpose();
@@ -105,9 +174,10 @@ Packed sum_rows(const PackedView& x, const Weights& weights, const std::vector<S
   }
   EntrySums entries(sums);
   for (Index s = 0; s < sums.rows() && x.sparse(); ++s) {
-    for (Index row = spans[s].first; row < spans[s].first + spans[s].rows; ++row) {
-      x.for_entries(row, [&](Index j, double value) { entries.add(j, value * weights[row]); });
-    }
+    for_each_strip(x, spans[s], [&](const Run& run, const Strip& strip) {
+      entries.add(strip.column,
+                  run.sum([&](Index i) { return weights[run.first + i] * strip[i]; }));
+    });
     sums.end_row();
   }
   return sums;
@@ -155,13 +225,15 @@ Packed multiply(const PackedView& x, const PackedView& b) {
       facing.row(j) = b.dense.row(x.place(j));
     }
     product.dense.noalias() = x.dense * facing;
-    for (Index k = 0; k < b.dense.cols(); ++k) {
-      const auto from = b.dense.col(k);
-      auto to = product.dense.col(k);
-      for (Index i = 0; i < x.rows(); ++i) {
-        x.for_entries(i, [&](Index j, double value) { to[i] += value * from[j]; });
+    for_each_strip(x, {0, x.rows()}, [&](const Run& run, const Strip& strip) {
+      for (Index k = 0; k < b.dense.cols(); ++k) {
+        const double factor = b.dense(strip.column, k);
+        double* to = &product.dense(run.first, k);
+        for (Index i = 0; i < run.rows; ++i) {
+          to[i] += factor * strip[i];
+        }
       }
-    }
+    });
   } else {
     product.dense.noalias() = x.dense * b.dense;
   }
