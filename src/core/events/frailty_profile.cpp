@@ -72,7 +72,7 @@ Evaluation FrailtyProfile::evaluate(const Vector& parameters) {
   const Index size = parameters.size() - 1;
   const double xi = parameters[size];
   rising_.reset(xi, events_.maxCoeff());
-  const Array eta = partial_.linear_predictor(parameters);
+  const Array& eta = partial_.linear_predictor(parameters);
   const bool settled = settle(eta);
   if (!settled) {
     log_frailty_.setZero();

@@ -39,6 +39,8 @@ PartialLikelihood::PartialLikelihood(const RiskTable& table, const Workers& work
       input_{table, (table.weight != 1.0).any(), Array(), Matrix()} {
   reserve(input_.leaving_start, table.rows());
   reserve(details_.expected, table.rows());
+  reserve(eta_, table.rows());
+  reserve(weighted_, table.rows());
   for_each_span(table.rows(), workers, [&](Index first, Index rows) {
     for (Index k = first; k < first + rows; ++k) {
       input_.leaving_start[k] = table.start[table.leaving[k] - 1];
@@ -46,14 +48,12 @@ PartialLikelihood::PartialLikelihood(const RiskTable& table, const Workers& work
   });
 }
 
-Array PartialLikelihood::linear_predictor(const Vector& coefficients) const {
-  Array eta;
-  reserve(eta, table_.rows());
+const Array& PartialLikelihood::linear_predictor(const Vector& coefficients) {
   for_each_span(table_.rows(), workers_, [&](Index first, Index rows) {
-    eta.segment(first, rows) = table_.offset.segment(first, rows);
-    add_times(table_.x.middle_rows(first, rows), coefficients.data(), eta.segment(first, rows));
+    eta_.segment(first, rows) = table_.offset.segment(first, rows);
+    add_times(table_.x.middle_rows(first, rows), coefficients.data(), eta_.segment(first, rows));
   });
-  return eta;
+  return eta_;
 }
 
 // Scores go straight to their subjects, unless strata on other threads share those subjects or a
@@ -112,28 +112,40 @@ void PartialLikelihood::collect_expected() {
   });
 }
 
+// The result lasts until the next call. Memory is kept, since fresh pages cost more than the sums.
+template <typename Values>
+const Array& PartialLikelihood::weighted(const Values& values) {
+  for_each_span(table_.rows(), workers_, [&](Index first, Index rows) {
+    weighted_.segment(first, rows) =
+        table_.weight.segment(first, rows) * values.segment(first, rows);
+  });
+  return weighted_;
+}
+
 // The gradient is x' (events - expected), and the information begins with x' diag(expected) x.
-void PartialLikelihood::add_rows(Evaluation& total) const {
-  Array weights;
-  reserve(weights, table_.rows());
-  if (table_.multiplier.size() > 0) {
-    weights = table_.weight * (table_.event * table_.multiplier - details_.expected);
-  } else {
-    weights = table_.weight * (table_.event - details_.expected);
-  }
-  total.gradient = cross(table_.x, weights, workers_);
-  weights = table_.weight * details_.expected;
-  total.information += gram(table_.x, weights, workers_);
+void PartialLikelihood::add_rows(Evaluation& total) {
+  const Array& expected = details_.expected;
+  total.gradient =
+      cross(table_.x,
+            table_.multiplier.size() > 0 ? weighted(table_.event * table_.multiplier - expected)
+                                         : weighted(table_.event - expected),
+            workers_);
+  total.information += gram(table_.x, weighted(expected), workers_);
 }
 
 Matrix PartialLikelihood::subject_scores(Extra extra) {
-  details_.score = std::move(lanes_[0].score);
-  if (lanes_[1].score.size() > 0) {
-    details_.score += std::exchange(lanes_[1].score, Matrix());
-  }
   if (!scores_by_row(extra)) {
-    return details_.score.transpose();
+    Matrix scores;
+    reserve(scores, table_.frequency.size(), table_.x.cols());
+    for_each_span(scores.rows(), workers_, [&](Index first, Index rows) {
+      scores.middleRows(first, rows) = lanes_[0].score.middleCols(first, rows).transpose();
+      if (lanes_[1].score.size() > 0) {
+        scores.middleRows(first, rows) += lanes_[1].score.middleCols(first, rows).transpose();
+      }
+    });
+    return scores;
   }
+  details_.score = std::move(lanes_[0].score);
   Matrix sums = Matrix::Zero(table_.x.cols(), table_.frequency.size());
   for (Index row = 0; row < table_.rows(); ++row) {
     const Index subject = table_.subject[row] - 1;
@@ -148,8 +160,13 @@ Evaluation PartialLikelihood::evaluate(const Vector& parameters) {
 
 Evaluation PartialLikelihood::evaluate_roughly(const Vector& parameters) {
   Evaluation total = sweep(linear_predictor(parameters), Extra::kNothing);
-  add_rows(total);
-  const Array weights = table_.weight * details_.expected;
+  if (event_sums_.size() == 0) {
+    event_sums_ = cross(table_.x, weighted(table_.event), workers_);
+  }
+  const Array& weights = weighted(details_.expected);
+  const Vector expected_sums = cross(table_.x, weights, workers_);
+  total.gradient = event_sums_ - expected_sums;
+  total.information = gram(table_.x, weights, workers_);
   const Index strata = table_.strata.size() - 1;
   const std::vector<Span> spans = Block{0, strata, 0, table_.rows()}.spans(table_.strata);
   Array inverse(strata);
@@ -157,8 +174,8 @@ Evaluation PartialLikelihood::evaluate_roughly(const Vector& parameters) {
     const double events = weights.segment(spans[s].first, spans[s].rows).sum();
     inverse[s] = events > 0.0 ? 1.0 / events : 0.0;
   }
-  const Packed sums = strata == 1 ? Packed(cross(table_.x, weights, workers_).transpose())
-                                  : sum_rows(table_.x, weights, spans);
+  const Packed sums =
+      strata == 1 ? Packed(expected_sums.transpose()) : sum_rows(table_.x, weights, spans);
   add_gram(sums.view(), -inverse, total.information);
   return total;
 }
@@ -168,7 +185,7 @@ Evaluation PartialLikelihood::sweep(const Array& eta, Extra extra) {
   const bool by_row = scores_by_row(extra);
   // Past this, a score's band could not be numbered.
   constexpr double kLargestEta = 1e12;
-  const bool in_range = (eta.abs() < kLargestEta).all();
+  const bool in_range = eta.abs().maxCoeff() < kLargestEta && std::isfinite(eta.sum());
   prepare(extra);
   const std::vector<Stretch> pieces = stretches(!by_row);
   const bool halved = static_cast<Index>(pieces.size()) >= table_.strata.size();

@@ -19,7 +19,8 @@ class PartialLikelihood : public Objective {
   double magnitude() const override { return magnitude_; }
 
   Evaluation sweep(const Array& eta, Extra extra);
-  Array linear_predictor(const Vector& coefficients) const;
+  // The result lasts until the next call.
+  const Array& linear_predictor(const Vector& coefficients);
 
   // The exact value and gradient, for a fraction of the work. The information is what it would be
   // if each stratum's risk sets all had the same mean covariates, which is a little too large.
@@ -33,7 +34,9 @@ class PartialLikelihood : public Objective {
   void prepare(Extra extra);
   std::vector<Stretch> stretches(bool halved) const;
   void collect_expected();
-  void add_rows(Evaluation& total) const;
+  template <typename Values>
+  const Array& weighted(const Values& values);
+  void add_rows(Evaluation& total);
   Matrix subject_scores(Extra extra);
 
   const RiskTable& table_;
@@ -43,6 +46,9 @@ class PartialLikelihood : public Objective {
   SweepInput input_;
   RiskDetails details_;
   std::array<Lane, 2> lanes_;
+  Array eta_;
+  Array weighted_;
+  Vector event_sums_;  // Of the covariates, over the events.
 };
 
 // Climbs with the rough information, and then with the exact one, which seldom has a step to take.

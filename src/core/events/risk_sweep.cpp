@@ -88,10 +88,12 @@ class Sweep {
 
   // Rows leave in an order that is scattered in memory, and join in one in which their subjects
   // are. So later ones are fetched meanwhile, and what they point to when they are nearer.
-  void fetch_ahead(Index position) {
+  // GCC would take a call that only fetches for one that does nothing, and remove it.
+  [[gnu::always_inline]] void fetch_ahead(Index position) {
     const auto row_at = [&](Index k) { return table_.leaving[std::min(k, table_.rows() - 1)] - 1; };
     const Index far = row_at(position + 2 * kAhead);
-    __builtin_prefetch(&lane_.rows[far]);
+    __builtin_prefetch(&lane_.rows[far].member);
+    __builtin_prefetch(&lane_.rows[far].expected);
     if (size_ == 0) {
       return;
     }
@@ -107,7 +109,7 @@ class Sweep {
     fetch_score(near);
   }
 
-  void fetch_score(Index row) {
+  [[gnu::always_inline]] void fetch_score(Index row) {
     constexpr Index kLine = 8;  // Doubles in a line of the cache.
     for (Index j = 0; j < std::min(size_ + kLine, 4 * kLine) && with_scores(); j += kLine) {
       __builtin_prefetch(score_of(row).data() + std::min(j, size_));

@@ -41,7 +41,7 @@ struct Lane {
   };
 
   std::vector<Row> rows;
-  Matrix score;
+  Matrix score;  // A column for each row, or for each subject.
 
   void prepare(Index table_rows, Index size, Index score_columns);
 };
