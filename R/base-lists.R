@@ -30,7 +30,7 @@ in_order <- function(x, order) {
 # Sets fields of a spec, a design, a problem or a fit. Its constructor must have stated them.
 with_fields <- function(record, fields) {
   if (!all(names(fields) %in% names(record))) {
-    stop("Internal error: a record has no field ", toString(setdiff(names(fields), names(record))), ".")
+    stop("Internal error: ", toString(names(fields)), " are not all among a record's names.")
   }
   record[names(fields)] <- fields
   record
@@ -39,6 +39,7 @@ with_fields <- function(record, fields) {
 # The rows of two lists of vectors and matrices, one after the other.
 join_rows <- function(first, second) {
   Map(function(a, b) {
-    if (is.matrix(a) || is_packed(a)) bind_rows(a, b) else if (is.list(a)) join_rows(a, b) else c(a, b)
+    join <- if (is.matrix(a) || is_packed(a)) bind_rows else if (is.list(a)) join_rows else c
+    join(a, b)
   }, first, second[names(first)])
 }

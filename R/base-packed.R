@@ -34,10 +34,11 @@ pack <- function(x, sparse) {
   }
   across <- t(x[, sparse, drop = FALSE])
   present <- is.na(across) | across != 0
+  starts <- c(0L, cumsum(as.integer(colSums(present))))
+  columns <- which(sparse)[(which(present) - 1L) %% nrow(across) + 1L]
   new_packed(
-    unname(x[, !sparse, drop = FALSE]), which(!sparse) - 1L, c(0L, cumsum(as.integer(colSums(present)))),
-    which(sparse)[(which(present) - 1L) %% nrow(across) + 1L] - 1L, across[present], ncol(x),
-    colnames(x)
+    unname(x[, !sparse, drop = FALSE]), which(!sparse) - 1L, starts, columns - 1L, across[present],
+    ncol(x), colnames(x)
   )
 }
 

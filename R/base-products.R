@@ -2,7 +2,9 @@
 # times as quick as R's own where it has only the reference BLAS.
 
 # x %*% b for a vector b.
-matrix_times <- function(x, b) c(if (is_packed(x)) cpp_product(x, cbind(as.double(b)), 1L) else x %*% b)
+matrix_times <- function(x, b) {
+  c(if (is_packed(x)) cpp_product(x, cbind(as.double(b)), 1L) else x %*% b)
+}
 
 # The `rows` of x (or all of them) times the matrix b. The result is packed as b is.
 product <- function(x, b, threads = 1L, rows = NULL) cpp_product(x, b, threads, rows)

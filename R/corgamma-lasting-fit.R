@@ -120,7 +120,8 @@ climb_lasting <- function(point, nodes, problem, spec, control, hold_loss = FALS
     lambda_parameters(problem, point$lambda),
     own_parameter(c(point$xi, point$loss), 0, c(Inf, 1), free)
   )
-  run <- maximise(lasting_kernel(nodes), problem, point$gamma, own, control, earlier = point$earlier)
+  kernel <- lasting_kernel(nodes)
+  run <- maximise(kernel, problem, point$gamma, own, control, earlier = point$earlier)
   snap_lambda(run, problem)
 }
 

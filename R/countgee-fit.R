@@ -164,7 +164,8 @@ gee_estimate <- function(problem, gamma, working, spec, control, iterations, cha
   run <- list(
     information = at$information, gamma = gamma, own = numeric(), state = character(), status = 0L,
     iterations = iterations, scores_at = function(gamma) at$scores,
-    shares = function() gee_equations(problem, gamma, working, 2L, threads)$scores, threads = threads
+    shares = function() gee_equations(problem, gamma, working, 2L, threads)$scores,
+    threads = threads
   )
   estimate <- new_estimate(run, problem, parameters, matrix(0, nrow(parameters), 0L))
   estimate["objective"] <- list(NULL)
@@ -218,7 +219,8 @@ gee_score_influence <- function(smaller, larger) {
   at <- gee_equations(
     problem, numeric(ncol(problem$x)), smaller$fit$working, 1L, fit_threads(larger$fit)
   )
-  list(scores = at$scores, bread = product(problem$scaling$basis, invert_information(at$information)))
+  bread <- product(problem$scaling$basis, invert_information(at$information))
+  list(scores = at$scores, bread = bread)
 }
 
 # NULL for a matrix with holes, whose parts the kernel checks for each subject.

@@ -40,7 +40,9 @@ panel_sizes <- function(panel) diff(panel$edges)
 first_rows <- function(panel) panel$order[panel$edges[-length(panel$edges)] + 1L]
 
 # The sums of a matrix's rows, given in their own order, for each subject.
-sum_by_subject <- function(x, panel) cpp_sum_rows(cpp_take_rows(x, panel$order), row_values(1, x), panel$edges)
+sum_by_subject <- function(x, panel) {
+  cpp_sum_rows(cpp_take_rows(x, panel$order), row_values(1, x), panel$edges)
+}
 
 # The same for a vector.
 subject_sums <- function(x, panel) c(sum_by_subject(cbind(as.double(x)), panel))

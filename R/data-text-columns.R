@@ -140,7 +140,8 @@ check_text_columns <- function(frame, grouping = NULL, chosen = TRUE) {
 
 # No number, date or amount of money begins with four letters.
 mostly_words <- function(values) {
-  isTRUE(mean(grepl("^[A-Za-z]{4}", values, perl = TRUE) & !tolower(values) %in% missing_codes) > 0.5)
+  words <- grepl("^[A-Za-z]{4}", values, perl = TRUE) & !tolower(values) %in% missing_codes
+  2 * sum(words) > length(values)
 }
 
 check_text_covariate <- function(x, label) {

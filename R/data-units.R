@@ -117,7 +117,9 @@ unit_totals <- function(x, units) {
 }
 
 # The sandwich variance of the sum of the units' `totals`.
-total_variance <- function(totals, units, threads = 1L) gram(totals, unit_frequencies(units), threads)
+total_variance <- function(totals, units, threads = 1L) {
+  gram(totals, unit_frequencies(units), threads)
+}
 
 # The same for the weighted sum of a matrix with a row for each subject.
 sandwich_variance <- function(x, units) {

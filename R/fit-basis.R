@@ -57,44 +57,50 @@ orthonormal_basis <- function(factor, tolerance = 1e-11) {
   new_scaling(basis, !seq_len(size) %in% kept, sqrt(colSums(factor^2)))
 }
 
-# The dense columns lose what the sparse ones explain, and are then made orthonormal.
+# The scaling of a packed matrix. Its dense columns lose what the sparse ones explain, and are then
+# made orthonormal.
 sparse_basis <- function(x, threads) {
-  size <- nrow(x)
-  dense <- !is_sparse_column(x)
   own <- independent_entries(x, threads)
+  rest <- unexplained_columns(x, own, threads)
+  # A first column that stands for the sparse ones makes the tolerance relative to the whole size.
+  stand_in <- c(1, numeric(nrow(rest$factor)))
+  dense <- orthonormal_basis(cbind(stand_in, rbind(rest$explained, rest$factor)))
+  rotation <- dense$basis[-1L, -1L, drop = FALSE]
+  new_scaling(
+    cbind(rest$directions %*% rotation, own$basis),
+    aliased = replace(own$aliased, x$places + 1L, dense$aliased[-1L]),
+    sizes = replace(own$sizes, x$places + 1L, dense$sizes[-1L]),
+    sparse = rep(c(FALSE, TRUE), c(ncol(rotation), ncol(own$basis))),
+    gram = if (!is.null(own$gram)) block_diagonal(diag(ncol(rotation)), own$gram)
+  )
+}
+
+# What is left of the dense columns after a regression on the sparse ones, which are `own`: the
+# `directions` in the coefficients that give it, its triangular `factor`, and the root mean square
+# of what was `explained`.
+unexplained_columns <- function(x, own, threads) {
   inner <- seq_len(ncol(own$basis))
-  explain <- function(columns) {
-    both <- new_packed(
-      columns, length(inner) + seq_len(ncol(columns)) - 1L, own$x$starts, own$x$columns,
-      own$x$values, length(inner) + ncol(columns)
-    )
-    products <- gram(both, 1, threads)[inner, -inner, drop = FALSE]
-    solve_by_root(own$root, products / size)
-  }
   directions <- diag(ncol(x))[, x$places + 1L, drop = FALSE]
   left <- x$dense
-  explained <- 0
+  loadings <- matrix(0, length(inner), ncol(left))
   # A column that is nearly explained needs a second round to show whether it is wholly so.
-  for (round in seq_len(2L * (length(inner) > 0L && any(dense)))) {
-    loadings <- explain(left)
-    explained <- explained + own$root %*% loadings
-    directions <- directions - own$basis %*% loadings
-    left <- product(x, directions, threads)
-    factor <- cpp_triangular_factor(left, threads) / sqrt(size)
-    if (all(diag(factor)^2 > 1e-12 * colSums(explained^2))) break
+  for (round in 1:2) {
+    if (length(loadings) > 0L) {
+      both <- new_packed(
+        left, length(inner) + seq_len(ncol(left)) - 1L, own$x$starts, own$x$columns, own$x$values,
+        length(inner) + ncol(left)
+      )
+      products <- gram(both, 1, threads)[inner, -inner, drop = FALSE] / nrow(x)
+      more <- solve_by_root(own$root, products)
+      loadings <- loadings + more
+      directions <- directions - own$basis %*% more
+      left <- product(x, directions, threads)
+    }
+    factor <- cpp_triangular_factor(left, threads) / sqrt(nrow(x))
+    explained <- sqrt(colSums((own$root %*% loadings)^2))
+    if (all(abs(diag(factor)) >= 1e-6 * explained)) break
   }
-  if (identical(explained, 0)) {
-    factor <- cpp_triangular_factor(left, threads) / sqrt(size)
-    explained <- 0 * factor
-  }
-  # A first column that stands for the sparse ones makes the tolerance relative to the whole size.
-  outer <- orthonormal_basis(cbind(c(1, numeric(nrow(factor))), rbind(sqrt(colSums(explained^2)), factor)))
-  rotation <- outer$basis[-1L, -1L, drop = FALSE]
-  aliased <- replace(own$aliased, x$places + 1L, outer$aliased[-1L])
-  sizes <- replace(own$sizes, x$places + 1L, outer$sizes[-1L])
-  sparse <- rep(c(FALSE, TRUE), c(ncol(rotation), length(inner)))
-  gram <- if (!is.null(own$gram)) block_diagonal(diag(ncol(rotation)), own$gram)
-  new_scaling(cbind(directions %*% rotation, own$basis), aliased, sizes, sparse, gram)
+  list(directions = directions, factor = factor, explained = explained)
 }
 
 # The scaling of a packed matrix's sparse columns alone, with those columns in it as `x`, and the

@@ -61,7 +61,8 @@ off_zero <- function(start, problem, nudge) {
 
 climb <- function(start, kernel, problem, spec, control) {
   own <- mixed_parameters(problem, spec, start$lambda, start$dispersion)
-  snap_lambda(maximise(kernel, problem, start$gamma, own, control, earlier = start$earlier), problem)
+  run <- maximise(kernel, problem, start$gamma, own, control, earlier = start$earlier)
+  snap_lambda(run, problem)
 }
 
 # Climbs again from elsewhere if the first climb fails, or ends below the model without effects.

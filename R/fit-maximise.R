@@ -3,8 +3,9 @@
 # A kernel's own parameters: a matrix with a row for each, and columns initial, lower and upper.
 # A parameter that is not `free` is held at its initial value.
 own_parameter <- function(initial, lower = -Inf, upper = Inf, free = TRUE) {
-  held <- !rep_len(free, length(initial))
-  bounds <- cbind(initial, lower = rep_len(lower, length(held)), upper = rep_len(upper, length(held)))
+  size <- length(initial)
+  held <- !rep_len(free, size)
+  bounds <- cbind(initial, lower = rep_len(lower, size), upper = rep_len(upper, size))
   bounds[held, -1L] <- initial[held]
   bounds
 }
@@ -33,7 +34,8 @@ optimiser_task <- function(parameters, control, maximise = TRUE, scores = FALSE,
 #'   `scores_at(gamma)` gives each subject's scores, which only a final run needs, and
 #'   `shares()` each one's information about the coefficients, if the kernel is a panel's.
 #' @noRd
-maximise <- function(kernel, problem, gamma, own, control, hold = FALSE, scores = FALSE, earlier = NULL) {
+maximise <- function(kernel, problem, gamma, own, control, hold = FALSE, scores = FALSE,
+                     earlier = NULL) {
   held <- rep(hold, length(gamma))
   bounds <- rbind(own_parameter(gamma, free = !held), own)
   task <- optimiser_task(bounds, control, scores = scores)

@@ -102,8 +102,8 @@ scaled_rows <- function(design, rows, scaling, threads) {
 # Least squares on the log counts, unless the problem brings a start of its own.
 starting_coefficients <- function(problem, threads = 1L) {
   least <- if (ncol(problem$scaling$unbounded) > 0L) min(problem$offset[problem$y > 0]) else -Inf
-  problem$gamma %||%
-    solve_products(problem$scaling, cpp_cross_log_counts(problem, least, threads) / length(problem$y))
+  products <- function() cpp_cross_log_counts(problem, least, threads) / length(problem$y)
+  problem$gamma %||% solve_products(problem$scaling, products())
 }
 
 # A predictor's coefficients for one rate in every row, which gives the `counts` over the `time`.

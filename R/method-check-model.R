@@ -19,9 +19,11 @@
 #' * It is beyond chance: one of the model's own tests is significant, where they share a level of
 #'   0.012, or the sandwich test is at 0.005.
 #'
-#' Refits are not checked, and `longcount_control(check = FALSE)` turns the check off. A fit with
-#' mass points always warns if it has effects between subjects. With few subjects the tests have
-#' little power, so a fit that passes may still be wrong: `vignette("evidence")` measures how often.
+#' A covariate's slopes are tested as a fit is made only if one of its own coefficients has a ratio
+#' over 1.05. Refits are not checked, and `longcount_control(check = FALSE)` turns the check off. A
+#' fit with mass points always warns if it has effects between subjects. With few subjects the tests
+#' have little power, so a fit that passes may still be wrong: `vignette("evidence")` measures how
+#' often.
 #'
 #' @section The tests:
 #' * Dean's score test asks whether counts are Poisson given their subject. For [mixpois()] it is

@@ -27,6 +27,7 @@ corrected_influence <- function(fit, correction) {
   if (ncol(probe$basis) == 0L) {
     return(list(scores = scores, bread = probe$bread))
   }
+  check_share_size(probe)
   shares <- unit_totals(probe$shares(), units)
   total <- matrix(cross(shares, unit_frequencies(units), threads), ncol(probe$basis))
   if (correction == "fg") {
@@ -39,6 +40,20 @@ corrected_influence <- function(fit, correction) {
   list(scores = corrected$scores, bread = probe$bread)
 }
 
+# Each subject's share of the information is a square in the columns that its score has.
+check_share_size <- function(probe) {
+  most_cells <- 5e8 # 4 GB.
+  scores <- dense_columns(probe$scores)
+  if (as.double(nrow(scores)) * ncol(scores)^2 > most_cells) {
+    abort(
+      "limit", "The leverages of ", count_items(nrow(scores), "subject"), " on ",
+      count_items(ncol(probe$basis), "coefficient"), " are past the limit of ",
+      format_count(most_cells), " cells. Use `correction = \"df\"`, or fewer coefficients: in ",
+      "recurrent(), a factor of many levels can be strata()."
+    )
+  }
+}
+
 # Fay and Graubard's uses the diagonal alone, so it is made in the reported coefficients.
 diagonal_correction <- function(scores, shares, total, probe, threads) {
   basis <- probe$basis
@@ -48,7 +63,8 @@ diagonal_correction <- function(scores, shares, total, probe, threads) {
   independent <- sort(qr(t(unit_rows), tol = 1e-12)$pivot[own])
   reported <- t(basis[independent, , drop = FALSE])
   undo <- solve(reported, tol = 0)
-  corrected <- cpp_correct_by_diagonal(scores, shares, undo, solve(total, reported, tol = 0), threads)
+  after <- solve(total, reported, tol = 0)
+  corrected <- cpp_correct_by_diagonal(scores, shares, undo, after, threads)
   scores <- bind_columns(product(corrected, t(reported), threads), scores[, -own, drop = FALSE])
   list(scores = scores, bread = probe$bread)
 }

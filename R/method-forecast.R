@@ -101,7 +101,8 @@ forecast_rows <- function(fit, rows) {
   frame <- rows$frame
   eta <- fitted_predictor(fit, rows)
   warn_overflow(frame, exp(eta))
-  eta <- eta + 0 * Reduce(`+`, lapply(rows$parts, function(part) row_totals(part$x) + part$offset), 0)
+  totals <- lapply(rows$parts, function(part) row_totals(part$x) + part$offset)
+  eta <- eta + 0 * Reduce(`+`, totals, 0)
   if (anyNA(frame) || anyNA(eta)) {
     abort(
       "data", "`newdata` has missing values in ", name_rows(frame, !complete.cases(frame, eta)), "."

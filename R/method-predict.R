@@ -185,18 +185,39 @@ estimation_variance <- function(fit, rows, level, covariance) {
 
 # The derivatives of log_prediction() in the parameters at the positions `known`.
 prediction_gradient <- function(fit, rows, level, known) {
+  effect <- engine(fit)$effect
+  by_parameters <- function(positions) {
+    parameter_slopes(fit, positions, nrow(rows$x), function(fit) effect(fit, rows, level)$value)
+  }
+  if (level == "subject") {
+    # A subject's effect depends on all of its rows, so each coefficient is moved in turn.
+    own <- known[known <= ncol(rows$x)]
+    direct <- as.matrix(rows$x[, own, drop = FALSE])
+    return(bind_columns(direct + by_parameters(own), by_parameters(setdiff(known, own))))
+  }
+  by_parts <- lapply(c("mean", names(rows$parts)), function(part) {
+    scale_rows((rows$parts[[part]] %||% rows)$x, predictor_slope(fit, rows, level, part))
+  })
+  direct <- do.call(bind_columns, by_parts)
+  own <- known[known <= ncol(direct)]
+  bind_columns(direct[, own, drop = FALSE], by_parameters(setdiff(known, own)))
+}
+
+# The derivative of each row's log_prediction() in its own linear predictor of one part.
+predictor_slope <- function(fit, rows, level, part) {
   engine <- engine(fit)
-  size <- ncol(rows$x)
-  own <- rows$x[, known[known <= size], drop = FALSE]
-  slopes <- function(positions) {
-    parameter_slopes(fit, positions, nrow(own), function(fit) engine$effect(fit, rows, level)$value)
+  of_mean <- part == "mean"
+  if (of_mean && engine$proportional && !isTRUE(rows$type %in% names(engine$quantities))) {
+    return(1)
   }
-  reads_mean <- level == "subject" || !engine$proportional ||
-    isTRUE(rows$type %in% names(engine$quantities))
-  if (reads_mean) {
-    own <- as.matrix(own) + slopes(known[known <= size])
+  offset <- c(if (!of_mean) c("parts", part), "offset")
+  effect_at <- function(step) {
+    rows[[offset]] <- rows[[offset]] + step
+    engine$effect(fit, rows, level)$value
   }
-  bind_columns(own, slopes(known[known > size]))
+  # Rounding and the third derivative then each cost about 1e-10.
+  step <- 1e-5
+  of_mean + (effect_at(step) - effect_at(-step)) / (2 * step)
 }
 
 # Central differences of `value(fit)`, a vector of the given `size`, in some parameters.

@@ -62,7 +62,10 @@ search_nodes <- function(problem, spec) {
 # Between the two modes of a subject with only zeros the curvature passes through zero, and there
 # the Laplace approximation is infinite. A climb that is drawn to such a point finds nothing.
 check_laplace_maximum <- function(estimate, problem, spec) {
-  if (is_inflated_laplace(problem, spec) && !estimate$convergence$converged) {
+  convergence <- estimate$convergence
+  cut_short <- convergence$status == "iteration_limit" &&
+    convergence$iterations < most_laplace_steps
+  if (is_inflated_laplace(problem, spec) && !convergence$converged && !cut_short) {
     abort(
       "convergence", "The Laplace approximation found no maximum. With excess zeros it can be ",
       "infinite for a subject whose counts are nearly all zero. ",
@@ -86,21 +89,28 @@ finish_compound <- function(found, spec, control) {
     plain <- if (!found$clear) {
       climb(alone, quadrature_kernel(1L), without_effects(problem), spec, rough)
     }
-    # An effect at its limit makes the integrand a step, on which no grid would settle.
-    if (any(abs(start$lambda[zero_entries(problem)]) >= most_zero_deviation)) {
-      control$max_grid <- min(control$max_grid, 25^2)
-    }
-    # The search ended near the maximum, so a longer climb is on its way to an infinite peak.
-    if (is_inflated_laplace(problem, spec) && suits_grid(problem)) {
-      control$max_iterations <- min(control$max_iterations, 50L)
-    }
     start <- off_zero(start, problem, "small")
     start[c("plain", "nodes")] <- list(plain, search_nodes(problem, spec))
-    estimate_marginal(problem, spec, control, start)
+    estimate_marginal(problem, spec, hopeless_limits(control, start, problem, spec), start)
   }
   estimate$cautions <- limit_cautions(estimate, problem, spec) %||% estimate$cautions
   c(estimate, list(vanished = problem$vanished))
 }
+
+# The `control`, with less room for work that cannot succeed.
+hopeless_limits <- function(control, start, problem, spec) {
+  # An effect at its limit makes the integrand a step, on which no grid would settle.
+  if (any(abs(start$lambda[zero_entries(problem)]) >= most_zero_deviation)) {
+    control$max_grid <- min(control$max_grid, 25^2)
+  }
+  if (is_inflated_laplace(problem, spec) && suits_grid(problem)) {
+    control$max_iterations <- min(control$max_iterations, most_laplace_steps)
+  }
+  control
+}
+
+# The search ends near the maximum, so a longer climb from there is on its way to an infinite peak.
+most_laplace_steps <- 50L
 
 limit_cautions <- function(estimate, problem, spec) {
   of_zeros <- problem$covariances$term[zero_entries(problem) & on_diagonal(problem)]

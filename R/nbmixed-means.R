@@ -152,7 +152,8 @@ effect_quantiles <- function(fit, rows, probs) {
 mixed_history <- function(fit, history = NULL) {
   rows <- mixed_rows(fit, history, "response", "subject", TRUE, "history")
   checked <- rows$frame
-  checked[sprintf("(%s)", names(rows$parts))] <- lapply(rows$parts, function(part) row_totals(part$x))
+  totals <- lapply(rows$parts, function(part) row_totals(part$x))
+  checked[sprintf("(%s)", names(totals))] <- totals
   if (anyNA(checked)) {
     return(mixed_history(fit, history[complete_history(checked), , drop = FALSE]))
   }

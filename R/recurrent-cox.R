@@ -140,7 +140,7 @@ estimate_cox <- function(spec, design, control, more_scores = NULL) {
       return(run$scores)
     }
     details <- cpp_risk_details(found$problem, gamma, by_row, thread_count(control))
-    if (by_row) details$scores + more_scores(design, found$problem, details, gamma) else details$scores
+    details$scores + if (by_row) more_scores(design, found$problem, details, gamma) else 0
   }
   new_estimate(with_risk_scores(run, scores_at), found$problem, no_parameters())
 }

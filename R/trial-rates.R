@@ -148,7 +148,8 @@ count_rates <- function(fit, arms, population, inference) {
     check_complete_rows(arm$newdata, part)
     slopes <- prediction_gradient(fit, rows, "population", known)
     gradient <- apply(population$shares, 2L, function(share) cross(slopes, part * share[member]))
-    list(rates = c(rowsum(part, member)), gradient = t(matrix(gradient, ncol = ncol(population$shares))))
+    gradient <- matrix(gradient, ncol(population$shares), length(known), byrow = TRUE)
+    list(rates = c(rowsum(part, member)), gradient = gradient)
   })
   list(
     members = do.call(cbind, lapply(by_arm, `[[`, "rates")),

@@ -41,9 +41,11 @@ large_panel_workloads <- function(suffix, subjects, sites, target, ten_million) 
   formula <- if (sites > 12L) y ~ arm * x5 + x2 + x3 + x4 | site else covariates
   peer <- list(fixest = function(data) fixest::fepois(formula, data, cluster = ~id, nthreads = 2L))
   data <- function(size) frailty_data(subjects * size, 10, 1, sites = sites)
+  frailty <- function(data) mixpois(covariates, data, "id")
+  equations <- function(data) countgee(covariates, data, "id")
   setNames(nm = paste0(c("mixpois", "countgee"), suffix), list(
-    simulated(data, function(data) mixpois(covariates, data, "id"), peer, target, FALSE, ten_million),
-    simulated(data, function(data) countgee(covariates, data, "id"), peer, target, TRUE, ten_million)
+    simulated(data, frailty, peer, target, ten_million = ten_million),
+    simulated(data, equations, peer, target, same = TRUE, ten_million = ten_million)
   ))
 }
 
@@ -67,14 +69,19 @@ glmmadaptive <- function(random) {
   })
 }
 
-# geepack needs each subject's rows together and in order, with ids that are not text.
+# geepack needs each subject's rows together and in order, with ids that are not text, and mets is
+# far quicker with them so.
+sorted <- function(data, time) {
+  data$id <- match(data$id, unique(data$id))
+  data[order(data$id, data[[time]]), ]
+}
+
 countgee_workload <- function(correlation) {
   simulated(
     function(size) frailty_data(2e4 * size, 10, 0.8),
     function(data) countgee(covariates, data, "id", "time", correlation = correlation),
     list(geepack = function(data) {
-      data$id <- match(data$id, unique(data$id))
-      data <- data[order(data$id, data$time), ]
+      data <- sorted(data, "time")
       eval(bquote(geepack::geeglm(.(covariates), poisson, data, id = id, corstr = .(correlation))))
     }), 30, same = TRUE, ten_million = 50
   )
@@ -157,21 +164,22 @@ event_workloads <- function() {
     recurrent_ag = simulated(
       function(size) event_data(1e5 * size), function(data) recurrent(events, data, "id"),
       list(
-        mets = function(data) mets::phreg(with_terms("cluster(id)", events), data),
+        mets = function(data) mets::phreg(with_terms("cluster(id)", events), sorted(data, "stop")),
         survival = function(data) survival::coxph(events, data, timefix = FALSE)
       ), 10, same = TRUE
     ),
     recurrent_joint = simulated(
       death_data, function(data) recurrent(events, data, "id", model = "joint", terminal = "death"),
-      list("longcount frailty" = function(data) recurrent(events, data, "id", model = "frailty")), 0.1
+      list("longcount frailty" = function(data) recurrent(events, data, "id", model = "frailty")),
+      0.1
     )
   )
 }
 
 simulated_workloads <- function() {
   c(
-    large_panel_workloads("", 1e5, 12L, 3, 10), large_panel_workloads("_centres", 2e4, 300L, 0.5, NA),
-    count_workloads(), event_workloads()
+    large_panel_workloads("", 1e5, 12L, 3, 10),
+    large_panel_workloads("_centres", 2e4, 300L, 0.5, NA), count_workloads(), event_workloads()
   )
 }
 

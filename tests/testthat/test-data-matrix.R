@@ -18,3 +18,23 @@ test_that("terms of every kind give exactly the matrix that model.matrix() does"
     expect_identical(both[[1]], both[[2]])
   }
 })
+
+test_that("a term with many columns for each entry is packed, and is still model.matrix()'s", {
+  data <- centre_panel()
+  data$centre[3] <- data$x[5] <- NA
+  for (formula in c(~ centre + x, ~ x * centre * arm, ~ 0 + week:cbind(time, 0) + arm:centre)) {
+    frame <- model.frame(formula, data, na.action = na.pass)
+    found <- design_matrix(terms(frame), frame)
+    expected <- `rownames<-`(model.matrix(terms(frame), frame), NULL)
+    expect_true(is_packed(found))
+    expect_identical(is.na(row_totals(found)), is.na(rowSums(expected)))
+    expect_identical(as.matrix(found)[-c(3, 5), ], expected[-c(3, 5), ])
+  }
+  data$x[5] <- Inf
+  expect_error(mixpois(y ~ x:centre, data, id), "is infinite in row")
+})
+
+test_that("text is numbered as factor() numbers it, whatever its encoding", {
+  text <- c("b", NA, "caf\u00e9", iconv("caf\u00e9", "UTF-8", "latin1"), "A", "b", 1:2000)
+  expect_identical(with_factors(list(g = text))$g, factor(text))
+})

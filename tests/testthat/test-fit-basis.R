@@ -1,36 +1,148 @@
-data <- frailty_panel()
+count_formula <- function(side, more = NULL) reformulate(c(side, more), "y")
 
-test_that("an arm with no events gives the fit without it, whichever arm is the reference", {
-  data$y[data$arm] <- 0
-  without <- mixpois(y ~ x, data[!data$arm, ], id)
-  expect_warning(fit <- mixpois(y ~ x + arm, data, id), "`armTRUE`", class = "longcount_infinite")
-  expect_near(logLik(fit), logLik(without), 1e-9)
-  expect_equal(coef(summary(fit))[1:2, ], coef(summary(without)), tolerance = 1e-6)
-  expect_identical(unlist(rate_ratios(fit)[3, 2:4], use.names = FALSE), c(0, 0, Inf))
+event_formula <- function(side) reformulate(side, quote(Surv(start, stop, event)))
 
-  expect_warning(
-    fit <- mixpois(y ~ x + I(!arm), data, id), "Intercept", class = "longcount_infinite"
+test_that("every model of counts gives the same results with a factor's columns packed", {
+  mixed <- function(...) function(side, data) nbmixed(count_formula(side, "(1 | id)"), data, ...)
+  fitters <- list(
+    function(side, data) mixpois(count_formula(side), data, id, weights = w),
+    function(side, data) mixpois(count_formula(side), data, id, visit = time, rate = "integrated"),
+    function(side, data) corgamma(count_formula(side), data, id, time),
+    function(side, data) corgamma(count_formula(side), data, id, time, method = "twostage"),
+    function(side, data) corgamma(count_formula(side, "(1 | id)"), data, time = time),
+    function(side, data) countgee(count_formula(side), data, id, sampling_weights = w),
+    function(side, data) countgee(count_formula(side), data, id, time, correlation = "ar1"),
+    function(side, data) nbmixed(count_formula(side), data, cluster = id),
+    mixed(), mixed(method = "pql"), mixed(zero = ~x, hurdle = TRUE)
   )
-  new <- data.frame(x = 1, arm = FALSE)
-  expect_equal(
-    predict(fit, new, se.fit = TRUE), predict(without, new, se.fit = TRUE), tolerance = 1e-6
-  )
+  for (fitter in fitters) {
+    fits <- packed_and_plain(fitter, "arm * x + centre + week", centre_panel())
+    expect_same_reading(fits, all_estimates)
+    expect_same_reading(fits, function(fit) vcov(fit, "model", full = TRUE), 1e-4)
+    expect_same_reading(fits, function(fit) vcov(fit, "robust"), 1e-4)
+    expect_same_reading(fits, function(fit) predict(fit, interval = "confidence"), 1e-5)
+  }
 })
 
-test_that("only directions that raise no mean are infinite", {
-  data$dose <- ifelse(data$y > 0, 0, data$x)
-  expect_silent(fit <- mixpois(y ~ dose, data, id, xi = 0))
-  expect_equal(coef(fit), coef(glm(y ~ dose, poisson, data)), tolerance = 1e-7)
-  expect_warning(mixpois(y ~ abs(dose), data, id), "abs\\(dose\\)", class = "longcount_infinite")
-  data$y[data$id == 3] <- 0
-  expect_warning(fit <- mixpois(y ~ dose + I(id == 3), data, id), class = "longcount_infinite")
-  expect_identical(fit$infinite, "I(id == 3)TRUE")
+test_that("so do crossed effects, mass points and Monte Carlo EM", {
+  for (method in c("laplace", "npml", "mcem")) {
+    fits <- packed_and_plain(function(side, data) {
+      set.seed(1)
+      nbmixed(
+        count_formula(side, c("(1 | id)", "(1 | week)"[method == "laplace"])), data,
+        method = method, points = if (method == "npml") 2, control = list(mc_tolerance = 0.5)
+      )
+    }, "x + centre", centre_panel())
+    expect_same_reading(fits, all_estimates, 1e-5)
+    expect_same_reading(fits, vcov, 1e-4)
+  }
 })
 
-test_that("a raw polynomial in the calendar year fits as the orthogonal one does", {
-  data$year <- 2000 + data$time
-  raw <- corgamma(y ~ year + I(year^2), data, id, time)
-  orthogonal <- corgamma(y ~ poly(year, 2), data, id, time)
-  expect_near(logLik(raw), logLik(orthogonal), 1e-6)
-  expect_equal(coef(summary(raw))[3, 3], coef(summary(orthogonal))[3, 3], tolerance = 1e-4)
+test_that("so does every model of events", {
+  for (model in c("ag", "wlw", "pwp_gap", "poisson", "frailty", "ghosh_lin", "joint")) {
+    fits <- packed_and_plain(function(side, data) {
+      data[c("start", "stop")] <- ceiling(50 * data[c("start", "stop")]) / 50
+      recurrent(
+        event_formula(side), data, id, model = model, terminal = death,
+        max_events = if (model %in% c("wlw", "pwp_gap")) 2 else Inf, alpha = if (model == "joint") 1
+      )
+    }, "arm + centre + x", centre_events())
+    expect_same_reading(fits, all_estimates)
+    expect_same_reading(fits, function(fit) vcov(fit, "model"), 1e-4)
+    expect_same_reading(fits, function(fit) vcov(fit, "robust"), 1e-4)
+    expect_same_reading(fits, function(fit) predict(fit, type = "response"))
+  }
+})
+
+test_that("the corrections are the same, by subject and by cluster", {
+  data <- transform(centre_panel(), group = as.integer(substring(id, 2L)) %/% 2L)
+  for (fitter in list(
+    function(side, data) mixpois(count_formula(side), data, id),
+    function(side, data) countgee(count_formula(side), data, id, correlation = "exchangeable"),
+    function(side, data) {
+      nbmixed(count_formula(side, "(1 | id)"), data, dispersion = ~x, cluster = group)
+    }
+  )) {
+    fits <- packed_and_plain(fitter, "x + centre + week", data)
+    for (correction in c("kc", "md", "fg")) {
+      expect_same_reading(fits, function(fit) vcov(fit, correction = correction), 1e-5)
+    }
+  }
+})
+
+test_that("packed columns are aliased as glm()'s are, whatever their contrasts and origins", {
+  data <- transform(
+    centre_panel(480L), region = substring(centre, 8L, 8L), year = 2000 + time,
+    seconds = 1.7e9 + 1e5 * x
+  )
+  data$size <- nchar(data$centre) + as.integer(substring(data$centre, 8L))
+  data$twin <- data$centre
+  for (fixed in c(
+    "region + centre", "centre + region + size", "size + centre * size", "centre + week + twin",
+    "centre * year", "centre / seconds", "0 + centre:arm + x"
+  )) {
+    fit <- suppressWarnings(countgee(count_formula(fixed), data, id))
+    peer <- glm(count_formula(fixed), poisson, data, control = list(epsilon = 1e-10))
+    expect_true(is_packed(fit_design(fit)$x))
+    expect_identical(is.na(coef(fit)), is.na(coef(peer)))
+    expect_equal(fitted(fit), fitted(peer), tolerance = 1e-7)
+    expect_equal(coef(fit), coef(peer), tolerance = 1e-6)
+  }
+  sums <- list(centre = "contr.sum")
+  fit <- countgee(y ~ centre + x, data, id, contrasts = sums)
+  expect_true(is_packed(fit$scores))
+  expect_near(coef(fit), coef(glm(y ~ centre + x, poisson, data, contrasts = sums)), 1e-7)
+  expect_equal(model.matrix(fit), model.matrix(~ centre + x, data, sums))
+})
+
+test_that("a level, a cell or an arm with no events is found among packed columns", {
+  data <- centre_panel(480L)
+  for (empty in with(data, list(
+    centre %in% c("centre 07", "centre 30"), centre == "centre 00",
+    centre == "centre 03" & arm == "control", arm == "treated"
+  ))) {
+    fits <- packed_and_plain(
+      function(side, data) mixpois(count_formula(side), data, id), "centre * arm + x",
+      transform(data, y = y * !empty)
+    )
+    expect_gt(length(fits$packed$infinite), 0L)
+    expect_identical(fits$packed$infinite, sub("^m", "", fits$plain$infinite))
+    expect_same_reading(fits, function(fit) c(logLik(fit), coef(fit)[[50L]], vcov(fit)[[50L, 50L]]))
+    expect_same_reading(fits, fitted)
+  }
+  events <- transform(centre_events(), event = event * (centre != "centre 05"))
+  fits <- packed_and_plain(
+    function(side, data) recurrent(event_formula(side), data, id), "x + centre", events
+  )
+  expect_identical(fits$packed$infinite, "centrecentre 05")
+  expect_same_reading(fits, function(fit) c(fit$objective, coef(fit)[[1L]], vcov(fit)[[1L]]))
+})
+
+test_that("a factor that the strata explain is aliased, and its slopes are not", {
+  events <- centre_events()
+  fit <- recurrent(Surv(start, stop, event) ~ centre + x:centre + strata(centre), events, id)
+  peer <- survival::coxph(
+    survival::Surv(start, stop, event) ~ x:centre + strata(centre), events, timefix = FALSE
+  )
+  expect_identical(unname(is.na(coef(fit))), rep(c(TRUE, FALSE), c(39L, 40L)))
+  expect_equal(unname(coef(fit, complete = FALSE)), unname(coef(peer)), tolerance = 1e-6)
+})
+
+test_that("tests, rates and the bootstrap follow packed columns, on any number of threads", {
+  data <- centre_panel()
+  fit <- mixpois(y ~ arm + x + centre, data, id)
+  smaller <- mixpois(y ~ arm + x, data, id)
+  expect_equal(anova(smaller, fit)$Df[[2L]], 47)
+  expect_near(drop1(fit)["centre", "Chisq"], 2 * c(logLik(fit) - logLik(smaller)), 1e-6)
+  by_arm <- vapply(c("control", "treated"), function(level) {
+    mean(predict(fit, transform(data, arm = level), type = "response"))
+  }, 0)
+  expect_equal(marginal_rates(fit, arm)$estimate[1:2], unname(by_arm))
+  expect_s3_class(bootstrap_fit(fit, 5, "parametric"), "longcount_bootstrap")
+  large <- centre_panel(4800L)
+  parts <- c("coefficients", "covariance", "scores", "bread")
+  fits <- lapply(1:2, function(threads) {
+    nbmixed(y ~ x + centre + week + (1 | id), large, control = list(threads = threads))[parts]
+  })
+  expect_identical(fits[[1L]], fits[[2L]])
 })

@@ -44,7 +44,8 @@ test_that("the frailty model's gradient and scores are right", {
     cpp_frailty_profile, fit_cox(fit_design(plain), plain$spec, plain$control)$problem, c(0.2, 0.7)
   )
   expect_near(
-    influence_on(plain), t(weight_influence(function(weights) all_estimates(fit(weights)), 30)), 1e-4
+    influence_on(plain), t(weight_influence(function(weights) all_estimates(fit(weights)), 30)),
+    1e-4
   )
 })
 

@@ -24,7 +24,8 @@ Evaluation FrailtyProfile::sweep(const Array& eta, const Array& log_frailty, Ext
   for (Index row = 0; row < eta.size(); ++row) {
     shifted[row] += log_frailty[subject_[row] - 1];
   }
-  Evaluation at = partial_.sweep(shifted, extra);
+  Evaluation at = extra == Extra::kNothing ? partial_.sweep(shifted, extra)
+                                           : partial_.sweep_roughly(shifted, extra);
   expected_ = subject_sums(partial_.details().expected).max(0.0) * (-log_frailty).exp();
   return at;
 }

@@ -18,7 +18,7 @@ class RoughLikelihood : public Objective {
  public:
   explicit RoughLikelihood(PartialLikelihood& exact) : exact_(exact) {}
   Evaluation evaluate(const Vector& parameters) override {
-    return exact_.evaluate_roughly(parameters);
+    return exact_.sweep_roughly(exact_.linear_predictor(parameters), Extra::kNothing);
   }
   // No differences are to be taken of it.
   Curvature curvature() const override { return Curvature::kExact; }
@@ -72,7 +72,7 @@ void PartialLikelihood::prepare(Extra extra) {
     set_zero(details_.mean, size, table_.rows());
     set_zero(details_.hazard_mean, size, table_.rows());
   }
-  if (extra != Extra::kNothing && input_.by_rows.cols() == 0) {
+  if (extra >= Extra::kInformation && input_.by_rows.cols() == 0) {
     reserve(input_.by_rows, table_.x.dense.cols(), table_.rows());
     for_each_span(table_.rows(), workers_, [&](Index first, Index rows) {
       input_.by_rows.middleCols(first, rows) = table_.x.dense.middleRows(first, rows).transpose();
@@ -158,8 +158,8 @@ Evaluation PartialLikelihood::evaluate(const Vector& parameters) {
   return sweep(linear_predictor(parameters), with_scores_ ? Extra::kScores : Extra::kInformation);
 }
 
-Evaluation PartialLikelihood::evaluate_roughly(const Vector& parameters) {
-  Evaluation total = sweep(linear_predictor(parameters), Extra::kNothing);
+Evaluation PartialLikelihood::sweep_roughly(const Array& eta, Extra extra) {
+  Evaluation total = sweep(eta, extra);
   if (event_sums_.size() == 0) {
     event_sums_ = cross(table_.x, weighted(table_.event), workers_);
   }
@@ -194,7 +194,7 @@ Evaluation PartialLikelihood::sweep(const Array& eta, Extra extra) {
     lanes_[k].prepare(table_.rows(), size, extra >= Extra::kScores ? score_columns : 0);
   });
 
-  Evaluation total = Evaluation::zero(size);
+  Evaluation total = Evaluation::zero(extra >= Extra::kInformation ? size : 0);
   total.value = in_range ? 0.0 : kNotANumber;
   workers_.reduce<StretchSums>(
       in_range ? static_cast<Index>(pieces.size()) : 0,
@@ -204,12 +204,12 @@ Evaluation PartialLikelihood::sweep(const Array& eta, Extra extra) {
       },
       [&](const StretchSums& part) {
         total.value += part.value;
-        if (extra != Extra::kNothing) {
+        if (extra >= Extra::kInformation) {
           total.information -= Matrix(part.mean_squares.selfadjointView<Eigen::Upper>());
         }
       });
   collect_expected();
-  if (extra != Extra::kNothing) {
+  if (extra >= Extra::kInformation) {
     add_rows(total);
   }
   if (extra >= Extra::kScores) {

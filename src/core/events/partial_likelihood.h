@@ -22,9 +22,10 @@ class PartialLikelihood : public Objective {
   // The result lasts until the next call.
   const Array& linear_predictor(const Vector& coefficients);
 
-  // The exact value and gradient, for a fraction of the work. The information is what it would be
-  // if each stratum's risk sets all had the same mean covariates, which is a little too large.
-  Evaluation evaluate_roughly(const Vector& parameters);
+  // For kNothing or kShares: the exact gradient too, for a fraction of the work. The information is
+  // what it would be if each stratum's risk sets all had the same mean covariates, which is a
+  // little too large.
+  Evaluation sweep_roughly(const Array& eta, Extra extra);
 
   const RiskDetails& details() const { return details_; }
   const RiskTable& table() const { return table_; }

@@ -22,7 +22,7 @@ class Sweep {
         lane_(lane),
         details_(details),
         workers_(workers),
-        size_(task.extra == Extra::kNothing ? 0 : table_.x.cols()),
+        size_(task.extra < Extra::kInformation ? 0 : table_.x.cols()),
         dense_(std::min(size_, table_.x.dense.cols())),
         risk_set_(size_ + 1, task.eta.segment(stretch.first, stretch.end - stretch.first).mean(),
                   table_.discount.size() / table_.rows()),

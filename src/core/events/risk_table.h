@@ -47,10 +47,10 @@ struct RiskDetails {
   Matrix score;        // A column for each row, or for each subject.
 };
 
-// What is wanted besides the value and the expected counts. All but kNothing give the gradient and
-// the information. kShares adds `log_share`, kScores the subjects' scores, and kBaseline those and
-// the remaining details.
-enum class Extra { kNothing, kInformation, kShares, kScores, kBaseline };
+// What is wanted besides the value and the expected counts. kShares adds `log_share` alone. From
+// kInformation on there are the gradient and the information, to which kScores adds the subjects'
+// scores, and kBaseline those and the remaining details.
+enum class Extra { kNothing, kShares, kInformation, kScores, kBaseline };
 
 }  // namespace longcount
 
