@@ -124,3 +124,18 @@ coded_factor <- function(x, contrast) {
 
 # Keeps any dimensions, and makes no copy of what is double already.
 as_doubles <- function(x) if (is.double(x)) x else x + 0
+
+# `assign` gives the term of each dense column. Contrasts such as Helmert's leave few zeros.
+check_dense_size <- function(terms, rows, assign) {
+  # Each of a fit's two or three copies then takes 16 GB.
+  most_cells <- .Machine$integer.max
+  if (as.double(rows) * length(assign) > most_cells) {
+    widths <- tabulate(assign)
+    abort(
+      "limit", "The term ", backtick(attr(terms, "term.labels")[[which.max(widths)]]), " has ",
+      count_items(max(widths), "column"), " with few zeros, which takes the model matrix past the ",
+      "limit of ", format_count(most_cells), " cells. Give a factor treatment contrasts, or make ",
+      "it a random effect in nbmixed()."
+    )
+  }
+}

@@ -40,9 +40,11 @@ sandwich, as with crossed effects, the square root of the test's own \code{ratio
 0.012, or the sandwich test is at 0.005.
 }
 
-Refits are not checked, and \code{longcount_control(check = FALSE)} turns the check off. A fit with
-mass points always warns if it has effects between subjects. With few subjects the tests have
-little power, so a fit that passes may still be wrong: \code{vignette("evidence")} measures how often.
+A covariate's slopes are tested as a fit is made only if one of its own coefficients has a ratio
+over 1.05. Refits are not checked, and \code{longcount_control(check = FALSE)} turns the check off. A
+fit with mass points always warns if it has effects between subjects. With few subjects the tests
+have little power, so a fit that passes may still be wrong: \code{vignette("evidence")} measures how
+often.
 }
 
 \section{The tests}{

@@ -119,11 +119,10 @@ test_that("a level, a cell or an arm with no events is found among packed column
 })
 
 test_that("a factor that the strata explain is aliased, and its slopes are not", {
+  withr::local_package("survival")
   events <- centre_events()
   fit <- recurrent(Surv(start, stop, event) ~ centre + x:centre + strata(centre), events, id)
-  peer <- survival::coxph(
-    survival::Surv(start, stop, event) ~ x:centre + strata(centre), events, timefix = FALSE
-  )
+  peer <- coxph(Surv(start, stop, event) ~ x:centre + strata(centre), events, timefix = FALSE)
   expect_identical(unname(is.na(coef(fit))), rep(c(TRUE, FALSE), c(39L, 40L)))
   expect_equal(unname(coef(fit, complete = FALSE)), unname(coef(peer)), tolerance = 1e-6)
 })
