@@ -15,7 +15,7 @@
 #' @param max_grid A number: the most quadrature points for one cluster in [nbmixed()].
 #' @param max_factor A number: the most operations in one sparse factorisation for crossed effects.
 #'   The default allows two fully crossed factors of which the smaller has about 3,000 levels.
-#'   Counting the operations cannot be interrupted, and takes seconds for 30,000 levels.
+#'   Counting the operations takes seconds for 30,000 levels.
 #' @param mc_tolerance A positive number. Monte Carlo EM stops when each estimate's Monte Carlo
 #'   error is below this fraction of its standard error.
 #' @param max_draws A whole number: the most Monte Carlo draws for one cluster.
@@ -23,7 +23,8 @@
 #'   `by_event`, the most rows times events.
 #' @param max_coefficients A whole number: the most coefficients in a model. A factor's levels cost
 #'   little in the passes over the data, but the covariance matrix is dense: its time grows with the
-#'   cube of this number, and its memory with the square.
+#'   cube of this number, and its memory with the square. Past about 2,000, an interrupt can wait
+#'   some seconds for it. `vignette("methods")` says which models cost more.
 #' @param max_times A whole number: the most distinct times in an unstructured or fixed working
 #'   correlation.
 #' @param check One logical: whether a fit with model-based errors checks their assumptions, and

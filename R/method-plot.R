@@ -23,7 +23,8 @@
 #' @param which A character vector of panels, or `NULL` for all that the model has.
 #' @param id One subject's id, for the `"frailty"` panel. The default has the most rows. For
 #'   `"history"`, a vector of ids; the default is the first 60.
-#' @param effect One string such as `"week | id"`, for the `"effects"` panel of a mixed model. The
+#' @param effect One string such as `"week | id"`, for the `"effects"` panel of a mixed model, whose
+#'   intervals are those of the normal approximation to each posterior. The
 #'   default is its first random effect. For `"proportionality"`, a coefficient's name.
 #' @param ... Graphical parameters, such as `main`, `xlab`, `ylim`, `col`, `lwd` and `pch`, for
 #'   every panel. A title or a label may have an element for each panel.

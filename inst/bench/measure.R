@@ -20,7 +20,7 @@ side <- arguments[[2L]]
 package <- sub(" .*", "", side)
 fit <- if (side == "longcount") chosen$ours else chosen$peers[[side]]
 # Loading packages is not part of the time.
-if (startsWith(arguments[[1L]], "nbmixed")) {
+if (arguments[[1L]] == "nbmixed_nested") {
   invisible(loadNamespace("reformulas"))
 }
 for (name in c(if (side == "mets") "survival", package)) {

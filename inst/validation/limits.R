@@ -32,6 +32,7 @@ nested_mcem <- function(data) {
   nbmixed(y ~ (1 | site / id), data, method = "mcem", control = list(mc_tolerance = 0.1))
 }
 shared <- function(data) mixpois(y ~ x + time, data, "id")
+by_subject <- function(data) countgee(y ~ x + factor(id), data, "id")
 lags <- function(fit) correlogram(fit, time = "time", replicates = 0)
 unstructured <- function(data) countgee(y ~ x, data, "id", "time", correlation = "unstructured")
 wlw <- function(data) recurrent(Surv(start, stop, event) ~ x, data, "id", model = "wlw")
@@ -61,10 +62,13 @@ cases <- list(
   "count_correlation(), 5,000 rows" = case(shared(panel(2, 5000)), count_correlation, "fits"),
   "count_correlation(), 5,001 rows" = case(shared(panel(2, 5001)), count_correlation, "refuses"),
   "simulate_events(), 1e9 events" = case(1000, function(n) events(n, 1e6), "refuses"),
+  "a factor of 2,000 levels" = case(panel(2000, 10), by_subject, "fits"),
+  "a factor of 20,000 levels" = case(panel(20000, 10), by_subject, "refuses"),
   "interrupt the exact filter" = case(panel(5e4, 10, 100), exact, "stops"),
   "interrupt renewal pairs" = case(panel(50, 10, 1e4), renewal, "stops"),
   "interrupt quadrature" = case(panel(2000, 6), slopes(41), "stops"),
   "interrupt crossed effects" = case(crossed(3000), two_way, "stops"),
+  "interrupt the ordering of crossed effects" = case(crossed(30000), two_way, "stops"),
   "interrupt Monte Carlo EM" = case(
     panel(200, 6),
     function(data) {

@@ -51,6 +51,8 @@ by_arm <- function(data, ..., censoring = ~arm) {
   )
 }
 
+# mets divides a censoring's influence by those at risk, where the exact derivative has those who
+# remain. That shows in its errors when a group's follow-up ends with a few subjects.
 test_that("censoring by group agrees with mets", {
   skip_if_not_installed("mets")
   withr::local_package("mets")
