@@ -39,8 +39,11 @@ group_sums <- function(x, group, weights = 1) {
 # The diagonal of x %*% middle %*% t(x).
 quadratic_forms <- function(x, middle, threads = 1L) cpp_quadratic_forms(x, middle, threads)
 
-# outer %*% middle %*% t(outer), for a symmetric `middle`, with the names of the rows of `outer`.
+# outer %*% middle %*% t(outer), for a covariance matrix `middle`, with the names of the rows of
+# `outer`.
 sandwiched <- function(outer, middle, threads = 1L) {
   whole <- product(product(outer, middle, threads), t(outer), threads)
+  # Rounding can take a variance of zero below that.
+  diag(whole) <- pmax(diag(whole), 0)
   `dimnames<-`((whole + t(whole)) / 2, list(rownames(outer), rownames(outer)))
 }

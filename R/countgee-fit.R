@@ -183,7 +183,8 @@ gee_estimate <- function(problem, gamma, working, spec, control, iterations, cha
       "Each time's own variance was used instead. Robust errors hold; check the model for the mean."
     )
   }
-  c(estimate, list(working = working, df = length(gamma), cautions = cautions))
+  df <- sum(!is.na(estimate$coefficients))
+  c(estimate, list(working = working, df = df, cautions = cautions))
 }
 
 gee_parameters <- function(working, problem, spec) {

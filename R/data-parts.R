@@ -93,13 +93,33 @@ part_recipe <- function(terms, frame, x) {
   )
 }
 
-# What .getXlevels() gives, in less time, for the covariates that are `wanted`.
-frame_levels <- function(terms, frame, wanted = names(frame)) {
-  names <- term_variables(delete.response(terms))
-  if (length(names) > 0L) {
-    names <- intersect(names, wanted)
-    Filter(Negate(is.null), lapply(unclass(with_factors(frame, names))[names], levels))
+# A list of the covariates that are text or factors, as factors. Only those `wanted` are looked at.
+covariate_factors <- function(terms, frame, wanted = names(frame)) {
+  names <- intersect(term_variables(delete.response(terms)), wanted)
+  Filter(is.factor, unclass(with_factors(frame, names))[names])
+}
+
+# What .getXlevels() gives, in less time.
+frame_levels <- function(terms, frame, ...) {
+  if (length(term_variables(delete.response(terms))) > 0L) {
+    lapply(covariate_factors(terms, frame, ...), levels)
   }
+}
+
+# A sentence for each factor that has levels with no events, which `y` counts in the frame's rows.
+empty_level_notes <- function(terms, frame, y) {
+  factors <- covariate_factors(terms, frame)
+  unlist(Map(function(values, name) {
+    empty <- levels(values)[tabulate(values[y > 0], nlevels(values)) == 0L]
+    if (length(empty) > 0L) {
+      paste0(
+        "There are no events where ", backtick(name), " is ", enumerate(quoted(empty), "or"), ".",
+        if (empty[[1L]] == levels(values)[[1L]] && nlevels(values) > length(empty) + 1L) {
+          " The first is its reference level: choose another with relevel()."
+        }
+      )
+    }
+  }, factors, names(factors)), use.names = FALSE)
 }
 
 # The part that each of a design's coefficients belongs to: the mean's come first.

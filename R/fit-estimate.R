@@ -86,8 +86,9 @@ estimate_fields <- function(estimate) estimate[names(estimate) != "probe"]
 
 with_estimate <- function(fit, estimate) with_fields(fit, estimate_fields(estimate))
 
-# Raises the warnings that an estimate calls for.
-report_estimate <- function(estimate) {
+# Raises the warnings that an estimate calls for. `causes` are sentences on why the mean has an
+# infinite coefficient, and are evaluated only if it has.
+report_estimate <- function(estimate, causes = NULL) {
   if (!is.finite(estimate$objective %||% 0)) {
     abort(
       "convergence", "The likelihood cannot be computed at the starting values. Check that ",
@@ -101,7 +102,8 @@ report_estimate <- function(estimate) {
       "infinite", "The estimate of ", enumerate(backtick(runaway[parts == part]), most = 12L),
       " is infinite: ", part_kinds[[part]]$runaway, ". The number in coef() stands ",
       "in for infinity, and its Wald test means nothing. Where the model has a likelihood, use ",
-      "drop1() or confint(method = \"profile\"); or merge the group with another."
+      "drop1() or confint(method = \"profile\"); or merge the group with another.",
+      if (part == "mean") paste0(" ", causes, collapse = "", recycle0 = TRUE)
     )
   }
   for (caution in estimate$cautions) {

@@ -71,7 +71,7 @@ format_version <- 2L
 #' @noRd
 finish_fit <- function(estimate, spec, design, frame, request, call, control,
                        terms = attr(frame, "terms")) {
-  report_estimate(estimate)
+  report_estimate(estimate, empty_level_notes(terms, frame, design$y))
   parts <- Map(
     function(own, part) part_recipe(terms(own), own, part$x), part_frames(frame), design$parts
   )

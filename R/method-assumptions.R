@@ -145,7 +145,8 @@ slope_assumptions <- function(fit, design, probe, level, remedy) {
   lapply(slopes, function(name) {
     values <- fit$model[[name]]
     term <- frame_expression(fit$model, name)
-    if (is_text(values)) {
+    # A factor of two levels has one slope as it is.
+    if (is_text(values) && length(text_values(values)) > 2L) {
       term <- call("as.numeric", if (is.factor(values)) term else call("factor", term))
     }
     new_assumption(

@@ -103,15 +103,25 @@ print.longcount_check <- function(x, ...) {
     result <- if (!is.na(x$p.value[[i]])) {
       sprintf(": observed over expected %.2f, p %s", x$ratio[[i]], format_p(x$p.value[[i]]))
     }
-    cat("       ", x$test[[i]], result, "\n", sep = "")
+    adjusted <- if (x$test[[i]] == "Sandwich test") ", for the largest and adjusted for that"
+    cat("       ", x$test[[i]], result, adjusted, "\n", sep = "")
     if (!x$holds[[i]] && !is.na(x$remedy[[i]])) {
       cat("       Remedy: ", x$remedy[[i]], "\n", sep = "")
     }
   }
   if (length(attr(x, "errors")) > 0L) {
-    cat("\nRobust standard errors over model-based ones:\n")
-    print(round(attr(x, "errors"), 2L))
+    print_error_ratios(attr(x, "errors"))
   }
   print_lines(as.character(attr(x, "caveat")))
   invisible(x)
+}
+
+print_error_ratios <- function(ratios, most = 12L) {
+  cat("\nRobust standard errors over model-based ones")
+  if (length(ratios) > most) {
+    cat(" (the largest ", most, " of ", length(ratios), ")", sep = "")
+    ratios <- sort(ratios, decreasing = TRUE)[seq_len(most)]
+  }
+  cat(":\n")
+  print(round(ratios, 2L))
 }

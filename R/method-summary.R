@@ -42,7 +42,10 @@ summary.longcount <- function(object, level = 0.95, form = c("standard", "thall"
       variance_parameters = parameter_intervals(object, chosen, level),
       parameters = object$parameters, convergence = object$convergence,
       pearson = pearson_statistic(object), variation = engine(object)$variation(object),
-      notes = c(describe_outcome(object), few_subjects_note(object, chosen)),
+      notes = c(
+        describe_outcome(object), few_subjects_note(object, chosen),
+        thin_level_notes(object, chosen)
+      ),
       misfit = if (chosen$type == "model" || !is.null(engine(object)$caveat(object))) object$misfit,
       thall = if (form == "thall") summary_in_thall_form(object, chosen$covariance)
     ),
@@ -135,7 +138,10 @@ describe_outcome <- function(fit) {
       paste0("Collinear, so not estimated: ", enumerate(aliased, most = 12L), ".")
     },
     if (length(runaway_terms(fit)) > 0L) {
-      paste0("No finite estimate: ", enumerate(runaway_terms(fit), most = 12L), ".")
+      c(
+        paste0("No finite estimate: ", enumerate(runaway_terms(fit), most = 12L), "."),
+        empty_level_notes(fit$terms, fit$model, fit$y)
+      )
     },
     engine(fit)$notes(fit), fit$cautions, describe_objective(fit),
     describe_convergence(fit$convergence)

@@ -166,7 +166,7 @@ event_rates <- function(fit, arms, population, times, inference, replicates) {
   if (length(times) == 0L || any(times <= span[[1L]] | times > span[[2L]])) {
     abort(
       "argument", "A rate of events needs `times`, after ", format(span[[1L]]), " and up to ",
-      format(span[[2L]]), ", when follow-up ends."
+      format(span[[2L]]), ", when follow-up ends, as in `times = ", format(mean(span)), "`."
     )
   }
   curves <- Reduce(join_rows, lapply(levels(arms$group), function(level) {

@@ -42,7 +42,7 @@ the square of the counts, and one count may be at most \code{2 * sqrt(max_count)
 
 \item{max_factor}{A number: the most operations in one sparse factorisation for crossed effects.
 The default allows two fully crossed factors of which the smaller has about 3,000 levels.
-Counting the operations cannot be interrupted, and takes seconds for 30,000 levels.}
+Counting the operations takes seconds for 30,000 levels.}
 
 \item{mc_tolerance}{A positive number. Monte Carlo EM stops when each estimate's Monte Carlo
 error is below this fraction of its standard error.}
@@ -61,7 +61,8 @@ warns of a misfit. See \code{\link[=check_model]{check_model()}}. The default is
 
 \item{max_coefficients}{A whole number: the most coefficients in a model. A factor's levels cost
 little in the passes over the data, but the covariance matrix is dense: its time grows with the
-cube of this number, and its memory with the square.}
+cube of this number, and its memory with the square. Past about 2,000, an interrupt can wait
+some seconds for it. \code{vignette("methods")} says which models cost more.}
 }
 \value{
 A list of class \code{longcount_control}, for the \code{control} argument of a fitting function.

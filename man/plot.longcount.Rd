@@ -17,7 +17,8 @@ every panel. A title or a label may have an element for each panel.}
 \item{id}{One subject's id, for the \code{"frailty"} panel. The default has the most rows. For
 \code{"history"}, a vector of ids; the default is the first 60.}
 
-\item{effect}{One string such as \code{"week | id"}, for the \code{"effects"} panel of a mixed model. The
+\item{effect}{One string such as \code{"week | id"}, for the \code{"effects"} panel of a mixed model, whose
+intervals are those of the normal approximation to each posterior. The
 default is its first random effect. For \code{"proportionality"}, a coefficient's name.}
 }
 \value{

@@ -14,6 +14,6 @@ test_that("the same holds for the later models", {
 
 test_that("designs with several maxima, overflow or near separation are fitted soundly", {
   skip_if_not_installed("glmmTMB")
-  seeds <- c(113, 632, 1153, 1252, 1553, 1895, 2777, 2957, 3029, 3612)
-  expect_identical(do.call(rbind, lapply(seeds, try_design, peers = TRUE))$problems, character(10))
+  seeds <- c(113, 632, 1153, 1252, 1553, 1895, 2777, 2957, 3029, 3612, 3639)
+  expect_identical(do.call(rbind, lapply(seeds, try_design, peers = TRUE))$problems, character(11))
 })

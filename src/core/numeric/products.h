@@ -35,7 +35,7 @@ Packed multiply(const PackedView& x, const PackedView& b);
 // Rows in a block of work that adds to a square matrix of this `size`. Clearing and adding that
 // matrix then costs less than the block's own sums do.
 inline Index rows_for_square(Index usual_rows, Index size) {
-  constexpr Index kSmallSize = 128;
+  constexpr Index kSmallSize = 64;
   return usual_rows * std::max<Index>(1, size * size / (kSmallSize * kSmallSize));
 }
 

@@ -1,0 +1,31 @@
+test_that("a robust summary names the levels that have too few subjects", {
+  data <- centre_panel()
+  data$centre[data$id %in% c("s001", "s002")] <- "annex"
+  fit <- countgee(y ~ arm + centre, data, id)
+  expect_match(
+    summary(fit)$notes, "`centre` has under 5 subjects in the levels \"annex\", \"centre 01\" and",
+    all = FALSE
+  )
+  expect_false(any(grepl("under 5", summary(fit, type = "model")$notes)))
+  expect_false(any(grepl("under 5", summary(update(fit, data = centre_panel()))$notes)))
+})
+
+test_that("a robust test of many coefficients warns, and one of few does not", {
+  fit <- countgee(y ~ arm + centre, centre_panel(), id)
+  expect_warning(drop1(fit, "centre"), "47 coefficients at once from 240 subjects")
+  expect_silent(drop1(fit, "arm"))
+  expect_silent(drop1(mixpois(y ~ arm + centre, centre_panel(), id)))
+})
+
+test_that("an infinite estimate names the levels with no events, and any reference among them", {
+  data <- transform(centre_panel(), y = y * !centre %in% c("centre 00", "centre 07"))
+  expect_warning(
+    fit <- mixpois(y ~ arm + centre, data, id),
+    "no events where `centre` is \"centre 00\" or \"centre 07\". The first is its reference level"
+  )
+  expect_match(summary(fit)$notes, "no events where `centre`", all = FALSE)
+  equations <- suppressWarnings(countgee(y ~ arm + centre, data, id))
+  expect_identical(parameter_count(equations), 49L)
+  skip_if_not_installed("emmeans")
+  expect_warning(emmeans::emmeans(fit, ~arm), "marginal_rates", class = "longcount_infinite")
+})
