@@ -25,6 +25,9 @@ new_packed <- function(dense, places, starts, columns, values, width, labels = N
   structure(fields, class = "longcount_packed")
 }
 
+# An entry costs about as much as this many cells of a dense column.
+entry_cost <- 8
+
 is_packed <- function(x) inherits(x, "longcount_packed")
 
 # An ordinary matrix, with the columns that are marked `sparse` stored as entries.

@@ -57,8 +57,7 @@ fill_matrix <- function(terms, frame, contrasts = NULL) {
   first <- model.matrix(terms, keep_rows(frame, 1L), contrasts)
   assign <- attr(first, "assign")
   coded <- coded_terms(terms, frame[names], attr(first, "contrasts"))
-  # An entry costs about as much as this many cells of a dense column.
-  sparse <- vapply(coded, term_density, 0) <= 1 / 8
+  sparse <- vapply(coded, term_density, 0) <= 1 / entry_cost
   dense <- !c(FALSE, sparse)[assign + 1L]
   check_dense_size(terms, nrow(frame), assign[dense])
   x <- cpp_term_columns(coded[!sparse], nrow(frame), sum(dense), attr(terms, "intercept") == 1L)

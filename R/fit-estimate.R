@@ -36,8 +36,10 @@ new_estimate <- function(run, problem, parameters, jacobian = diag(nrow(paramete
     )
   }
   threads <- run$threads %||% 1L
-  bread <- `rownames<-`(product(map, inverse, threads), rownames(map))
-  covariance <- product(bread, t(map), threads)
+  # A sparse column's basis has an entry or two, which is worth using once there are many.
+  entries <- pack(map, colSums(map != 0 | is.na(map)) <= nrow(map) / entry_cost & nrow(map) > 100L)
+  bread <- `rownames<-`(product(entries, inverse, threads), rownames(map))
+  covariance <- t(product(entries, t(bread), threads))
   dimnames(covariance) <- list(rownames(map), rownames(map))
   scores <- run$scores_at(run$gamma)
   if (!all(free)) {

@@ -83,6 +83,9 @@ unexplained_share <- function(y, x, weights, least = 0.5) {
 # sampling error (a form of White's test), with Bonferroni's adjustment.
 sandwich_test <- function(fit) {
   ratios <- error_ratios(fit)^2
+  tested <- length(ratios)
+  # A ratio under one cannot have the least p-value, unless it is the largest.
+  ratios <- ratios[which(ratios >= min(1, max(ratios, 0, na.rm = TRUE)))]
   weights <- fit$subjects$weights
   positions <- match(names(ratios), names(fit$coefficients))
   # Scaled so that each coefficient's influences have a sum of squares of one.
@@ -90,7 +93,7 @@ sandwich_test <- function(fit) {
   spread <- cpp_fourth_moments(fit$scores, t(bread), weights, fit_threads(fit)) - 1 / sum(weights)
   # Normal scores would give 2 / n, and an estimate below that is luck.
   z <- log(ratios) / sqrt(pmax(spread, 2 / sum(weights)))
-  list(p.value = min(length(z) * pnorm(-z), 1), ratio = max(ratios, 0))
+  list(p.value = min(tested * pnorm(-z), 1), ratio = max(ratios, 0))
 }
 
 # Each finite coefficient's robust standard error over its model-based one.

@@ -34,7 +34,7 @@ class AdaptiveQuadrature : public Kernel {
   MixedModel& model_;
   std::map<Index, HermiteGrid> grids_;        // By dimension. Empty for Laplace.
   std::map<Index, HermiteGrid> prior_grids_;  // For inflated clusters with only zeros.
-  Index block_rows_ = 512;
+  Index block_rows_ = 256;
 };
 
 // The same responses with no random effect.
