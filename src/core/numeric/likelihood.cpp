@@ -164,6 +164,7 @@ Packed PanelLikelihood::block_shares(const Block& block, const Vector& parameter
       terms.own_score.resize(block.subjects, 0);
       return subject_scores(block, terms);
     };
+    // Zeros in the right places, since a predictor may have no direction in this block.
     Packed& sum = sums[predictor.part];
     const Packed none =
         sum_rows(block.of(predictor.x), Array::Zero(block.rows), block.spans(panel_.edges));
