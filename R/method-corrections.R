@@ -17,8 +17,8 @@ fitted_probe <- function(fit) {
   refit(fit, fit_design(fit))$probe
 }
 
-# As unit_influence(), with the scores for the coefficients corrected. See
-# src/core/numeric/leverage.h.
+# As unit_influence(), with the scores for the coefficients corrected. The kernel's
+# numeric/leverage.h has the formulas.
 corrected_influence <- function(fit, correction) {
   probe <- fitted_probe(fit)
   units <- fit$subjects
