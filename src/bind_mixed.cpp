@@ -36,7 +36,7 @@ lc::Eliminations as_plans(const Rcpp::List& problem) {
   return plans;
 }
 
-Rcpp::List as_list(const std::pair<const lc::Index, lc::Elimination>& entry) {
+Rcpp::List as_r_plan(const std::pair<const lc::Index, lc::Elimination>& entry) {
   const lc::Elimination& plan = entry.second;
   return Rcpp::List::create(
       Rcpp::Named("cluster") = static_cast<int>(entry.first), Rcpp::Named("place") = plan.place,
@@ -99,7 +99,7 @@ Rcpp::RObject cpp_plan_eliminations(const Rcpp::List& problem, double cap) {
     return R_NilValue;
   }
   Rcpp::List plans(bound.model.plans().size());
-  std::transform(bound.model.plans().begin(), bound.model.plans().end(), plans.begin(), as_list);
+  std::transform(bound.model.plans().begin(), bound.model.plans().end(), plans.begin(), as_r_plan);
   return static_cast<SEXP>(plans);
 }
 
