@@ -76,7 +76,7 @@ cases <- list(
     }, "stops"
   ),
   "interrupt the frailty model" = case(
-    events(1e5, 4),
+    events(2.5e5, 4),
     function(data) recurrent(Surv(start, stop, event) ~ x, data, "id", model = "frailty"), "stops"
   )
 )
