@@ -18,8 +18,6 @@ model_engine.longcount_frailty <- function(spec) { # nolint: object_name_linter.
   )
 }
 
-# The kernel gives no scores for the profile likelihood, so they are differences of each
-# subject's term of it.
 estimate_event_frailty <- function(spec, design, control) {
   found <- fit_cox(design, spec, control)
   problem <- found$problem
@@ -36,16 +34,8 @@ estimate_event_frailty <- function(spec, design, control) {
   if (is.null(spec$held$xi) && !isTRUE(run$value >= found$run$value - 1e-9)) {
     run <- from(0)
   }
-  scores_at <- function(gamma) {
-    values <- function(step) at(c(gamma, run$own) + step)$subject_values
-    centre <- values(0)
-    # One-sided, and accurate to second order, because xi may be zero.
-    apply(diag(1e-4, length(run$parameters)), 2L, function(step) {
-      (4 * values(step) - 3 * centre - values(2 * step)) / 2e-4
-    })
-  }
   estimate <- new_estimate(
-    with_risk_scores(run, scores_at), problem, xi_parameter(run$own, run$state)
+    with_risk_scores(run, run$scores_at), problem, xi_parameter(run$own, run$state)
   )
   c(estimate, list(totals = list(events = events, expected = at(run$parameters)$expected)))
 }

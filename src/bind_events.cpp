@@ -91,6 +91,9 @@ Rcpp::List cpp_frailty_profile(const Rcpp::List& problem, const Rcpp::List& task
     result["subject_values"] = lc::as_r_vector(profile.subject_values());
     result["expected"] = lc::as_r_vector(profile.expected());
   }
+  if (Rcpp::as<bool>(task["scores"])) {
+    result["scores"] = lc::as_r_matrix(profile.subject_scores());
+  }
   return result;
 }
 

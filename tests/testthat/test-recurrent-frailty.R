@@ -58,3 +58,29 @@ test_that("the frailty model's mean function has bootstrap errors near the robus
   rate <- predict(update(fit, model = "ag"), data.frame(arm = 1), times = 1)
   expect_near(ours[c("mean", "std.error")] / rate[c("mean", "std.error")], 1, 0.25)
 })
+
+test_that("the frailty model's information and scores are the differences of its kernel", {
+  set.seed(4)
+  data <- event_panel(60)
+  data[c("start", "stop")] <- ceiling(8 * data[c("start", "stop")])
+  data <- transform(data[data$start < data$stop, ], late = start > 4)
+  data$z <- matrix(rnorm(13L * nrow(data)), nrow(data))
+  for (ties in c("breslow", "efron")) {
+    fit <- recurrent(
+      Surv(start, stop, event) ~ x + z + strata(late), data, id, model = "frailty", ties = ties,
+      weights = 1 + id %% 2
+    )
+    problem <- fit_cox(fit_design(fit), fit$spec, fit$control)$problem
+    for (xi in c(0.01, 0.7, 20)) {
+      at <- c(rnorm(14L, 0, 0.1), xi)
+      slopes <- function(name) {
+        value <- function(at) evaluate_kernel(cpp_frailty_profile, problem, at, fit$control)[[name]]
+        apply(diag(1e-4, 15L), 2L, function(step) (value(at + step) - value(at - step)) / 2e-4)
+      }
+      task <- optimiser_task(own_parameter(at), fit$control, scores = TRUE)
+      found <- cpp_frailty_profile(problem, replace(task, "max_iterations", 0L))
+      expect_equal(found$information, -slopes("gradient"), tolerance = 1e-5)
+      expect_equal(found$scores, slopes("subject_values"), tolerance = 1e-5)
+    }
+  }
+})

@@ -1,6 +1,9 @@
 #include "core/events/frailty_profile.h"
 
 #include <Eigen/QR>
+#include <utility>
+
+#include "core/numeric/products.h"
 
 namespace longcount {
 
@@ -19,11 +22,16 @@ Array FrailtyProfile::subject_sums(const Array& x) const {
   return sums;
 }
 
-Evaluation FrailtyProfile::sweep(const Array& eta, const Array& log_frailty, Extra extra) {
+Array FrailtyProfile::with_frailties(const Array& eta, const Array& log_frailty) const {
   Array shifted = eta;
   for (Index row = 0; row < eta.size(); ++row) {
     shifted[row] += log_frailty[subject_[row] - 1];
   }
+  return shifted;
+}
+
+Evaluation FrailtyProfile::sweep(const Array& eta, const Array& log_frailty, Extra extra) {
+  const Array shifted = with_frailties(eta, log_frailty);
   Evaluation at = extra == Extra::kNothing ? partial_.sweep(shifted, extra)
                                            : partial_.sweep_roughly(shifted, extra);
   expected_ = subject_sums(partial_.details().expected).max(0.0) * (-log_frailty).exp();
@@ -72,6 +80,7 @@ bool FrailtyProfile::settle(const Array& eta) {
 Evaluation FrailtyProfile::evaluate(const Vector& parameters) {
   const Index size = parameters.size() - 1;
   const double xi = parameters[size];
+  parameters_ = parameters;
   rising_.reset(xi, events_.maxCoeff());
   const Array& eta = partial_.linear_predictor(parameters);
   const bool settled = settle(eta);
@@ -93,6 +102,56 @@ Evaluation FrailtyProfile::evaluate(const Vector& parameters) {
     at.information(size, size) += weight_[i] * term.slope * term.slope;
   }
   return at;
+}
+
+FrailtyProfile::Linearised FrailtyProfile::linearise(bool with_scores) {
+  const Index size = parameters_.size() - 1;
+  const Array frailty = log_frailty_.exp();
+  FixedPoint at{rising_.xi(), with_frailties(partial_.linear_predictor(parameters_), log_frailty_),
+                frailty, frailty * expected_};
+  Evaluation partial = partial_.sweep(at.eta, Extra::kScores, Terms::kExpected);
+  Matrix pulls(weight_.size(), size + 1);
+  pulls.leftCols(size) = at.xi * partial.scores.dense;
+  pulls.col(size) = events_ - at.expected;
+  if (!partial.finite()) {
+    pulls.setConstant(kNotANumber);
+  }
+  FrailtySlopes found = frailty_slopes(partial_, at, pulls, with_scores && partial.finite());
+  return {std::move(at), std::move(partial), std::move(found)};
+}
+
+Index FrailtyProfile::leading_columns(const Vector& parameters, Matrix& columns) {
+  if (parameters != parameters_) {
+    evaluate(parameters);
+  }
+  const Index size = parameters.size() - 1;
+  const auto [at, partial, found] = linearise(false);
+  columns.setZero();
+  columns.topLeftCorner(size, size) = partial.information;
+  add_cross(partial.scores.view(), -weight_, PackedView::of(found.slopes), columns.topRows(size));
+  columns.bottomLeftCorner(1, size) = columns.topRightCorner(size, 1).transpose();
+  for (Index i = 0; i < weight_.size(); ++i) {
+    const double by_xi =
+        (found.expected(i, size) - at.expected[i] * found.slopes(i, size)) / at.frailty[i];
+    const double shrink = 1.0 / (1.0 + at.xi * expected_[i]);
+    columns(size, size) += weight_[i] * ((events_[i] - expected_[i]) * shrink * shrink * by_xi -
+                                         rising_.frailty_term(events_[i], expected_[i]).curvature);
+  }
+  return size + 1;
+}
+
+Matrix FrailtyProfile::subject_scores() {
+  const Index size = parameters_.size() - 1;
+  const auto [at, partial, found] = linearise(true);
+  Matrix scores = (at.expected - events_).matrix().asDiagonal() * found.slopes;
+  if (partial.finite()) {
+    scores += found.scores;
+    scores.leftCols(size) += partial_.sweep(at.eta, Extra::kScores).scores.dense;
+  }
+  for (Index i = 0; i < weight_.size(); ++i) {
+    scores(i, size) += rising_.frailty_term(events_[i], expected_[i]).slope;
+  }
+  return scores;
 }
 
 }  // namespace longcount

@@ -180,7 +180,7 @@ Evaluation PartialLikelihood::sweep_roughly(const Array& eta, Extra extra) {
   return total;
 }
 
-Evaluation PartialLikelihood::sweep(const Array& eta, Extra extra) {
+Evaluation PartialLikelihood::sweep(const Array& eta, Extra extra, Terms terms) {
   const Index size = table_.x.cols();
   const bool by_row = scores_by_row(extra);
   // Past this, a score's band could not be numbered.
@@ -199,8 +199,8 @@ Evaluation PartialLikelihood::sweep(const Array& eta, Extra extra) {
   workers_.reduce<StretchSums>(
       in_range ? static_cast<Index>(pieces.size()) : 0,
       [&](Index k, StretchSums& part) {
-        part = sweep_stretch(input_, {eta, extra, by_row}, pieces[k], lanes_[pieces[k].lane],
-                             details_, workers_);
+        part = sweep_stretch(input_, {eta, extra, by_row, terms, nullptr}, pieces[k],
+                             lanes_[pieces[k].lane], details_, workers_);
       },
       [&](const StretchSums& part) {
         total.value += part.value;
@@ -216,6 +216,17 @@ Evaluation PartialLikelihood::sweep(const Array& eta, Extra extra) {
     total.scores = Packed(subject_scores(extra));
   }
   return total;
+}
+
+Matrix PartialLikelihood::level_scores(const Array& eta, const Matrix& levels, Terms terms,
+                                       Lane& lane) {
+  workers_.checkpoint();
+  lane.prepare(table_.rows(), levels.rows(), levels.cols());
+  for (const Stretch& stretch : stretches(false)) {
+    sweep_stretch(input_, {eta, Extra::kScores, false, terms, &levels}, stretch, lane, details_,
+                  workers_);
+  }
+  return std::move(lane.score);
 }
 
 Optimum maximise_partial(PartialLikelihood& likelihood, const Vector& start, const Bounds& bounds,

@@ -18,7 +18,10 @@ class PartialLikelihood : public Objective {
   Curvature curvature() const override { return Curvature::kExact; }
   double magnitude() const override { return magnitude_; }
 
-  Evaluation sweep(const Array& eta, Extra extra);
+  Evaluation sweep(const Array& eta, Extra extra, Terms terms = Terms::kAll);
+  // The subjects' scores for further covariates, the `levels`. Both have a column for each subject.
+  // Threads may call this together, each with a lane of its own, at an eta that sweep() has taken.
+  Matrix level_scores(const Array& eta, const Matrix& levels, Terms terms, Lane& lane);
   // The result lasts until the next call.
   const Array& linear_predictor(const Vector& coefficients);
 
@@ -29,6 +32,7 @@ class PartialLikelihood : public Objective {
 
   const RiskDetails& details() const { return details_; }
   const RiskTable& table() const { return table_; }
+  const Workers& workers() const { return workers_; }
 
  private:
   bool scores_by_row(Extra extra) const;

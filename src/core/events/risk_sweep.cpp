@@ -22,8 +22,11 @@ class Sweep {
         lane_(lane),
         details_(details),
         workers_(workers),
-        size_(task.extra < Extra::kInformation ? 0 : table_.x.cols()),
-        dense_(std::min(size_, table_.x.dense.cols())),
+        size_(task.levels != nullptr             ? task.levels->rows()
+              : task.extra < Extra::kInformation ? 0
+                                                 : table_.x.cols()),
+        own_(size_ > 0 && task.levels == nullptr),
+        dense_(own_ ? table_.x.dense.cols() : 0),
         risk_set_(size_ + 1, task.eta.segment(stretch.first, stretch.end - stretch.first).mean(),
                   table_.discount.size() / table_.rows()),
         found_{0.0, Matrix::Zero(size_, size_)},
@@ -70,11 +73,15 @@ class Sweep {
   // Calls visit(j, value) for those of the row's covariates that the pass uses.
   template <typename Visit>
   void for_covariates(Index row, const Visit& visit) const {
-    if (size_ > 0) {
+    if (own_) {
       for (Index j = 0; j < dense_; ++j) {
         visit(j, input_.by_rows(j, row));
       }
       table_.x.for_entries(row, visit);
+    } else {
+      for (Index j = 0; j < size_; ++j) {
+        visit(j, (*task_.levels)(j, table_.subject[row] - 1));
+      }
     }
   }
 
@@ -94,7 +101,7 @@ class Sweep {
     const Index far = row_at(position + 2 * kAhead);
     __builtin_prefetch(&lane_.rows[far].member);
     __builtin_prefetch(&lane_.rows[far].expected);
-    if (size_ == 0) {
+    if (!own_) {
       return;
     }
     const Index near = row_at(position + kAhead);
@@ -139,12 +146,11 @@ class Sweep {
     const double weighted = times * lane_.rows[row].member.score;
     const double score = input_.weighted ? weighted / table_.weight[row] : weighted;
     lane_.rows[row].expected += score * hazard[0];
-    if (size_ == 0) {
-      return;
+    if (own_) {
+      table_.x.for_entries(row, [&](Index j, double x) {
+        found_.mean_squares.col(j).head(j + 1) += weighted * x * hazard.segment(1, j + 1);
+      });
     }
-    table_.x.for_entries(row, [&](Index j, double x) {
-      found_.mean_squares.col(j).head(j + 1) += weighted * x * hazard.segment(1, j + 1);
-    });
     if (with_scores()) {
       auto residual = score_of(row);
       residual += score * hazard.tail(size_);
@@ -245,7 +251,7 @@ class Sweep {
       details_.mean.col(row) = mean_;
       details_.hazard_mean.col(row) = increment_.tail(size_) / increment_[0];
     }
-    if (with_scores()) {
+    if (with_scores() && task_.terms == Terms::kAll) {
       auto residual = score_of(row);
       residual -= multiplier * mean_;
       for_covariates(row, [&](Index j, double x) { residual[j] += multiplier * x; });
@@ -263,7 +269,8 @@ class Sweep {
   RiskDetails& details_;
   const Workers& workers_;
   Index size_;   // Of the covariates that the pass uses.
-  Index dense_;  // How many of them are dense.
+  bool own_;     // Whether it uses the table's.
+  Index dense_;  // How many of those are dense.
   Index steps_taken_ = 0;
   RiskSet risk_set_;
   StretchSums found_;

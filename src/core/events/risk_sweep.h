@@ -22,6 +22,10 @@ struct SweepTask {
   const Array& eta;
   Extra extra;
   bool scores_by_row;
+  Terms terms;
+  // If given, covariates with a column for each subject, which take the place of the table's. Such
+  // a pass gives their scores alone.
+  const Matrix* levels;
 };
 
 // The event times of the rows from `first` to `end`, within a stratum.

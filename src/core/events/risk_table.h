@@ -52,6 +52,10 @@ struct RiskDetails {
 // scores, and kBaseline those and the remaining details.
 enum class Extra { kNothing, kShares, kInformation, kScores, kBaseline };
 
+// A score is what a subject's own events add, less what was expected of them. The second term alone
+// is minus the gradient of the subject's expected count.
+enum class Terms { kAll, kExpected };
+
 }  // namespace longcount
 
 #endif
