@@ -37,8 +37,8 @@ cpp_take <- function(x, order) {
     .Call(`_longcount_cpp_take`, x, order)
 }
 
-cpp_distinct_strings <- function(x) {
-    .Call(`_longcount_cpp_distinct_strings`, x)
+cpp_distinct_strings <- function(x, with_codes) {
+    .Call(`_longcount_cpp_distinct_strings`, x, with_codes)
 }
 
 cpp_label_digests <- function(labels) {
@@ -133,8 +133,8 @@ cpp_gee_moments <- function(problem, coefficients, working, threads) {
     .Call(`_longcount_cpp_gee_moments`, problem, coefficients, working, threads)
 }
 
-cpp_triangular_factor <- function(x, threads, rows = NULL) {
-    .Call(`_longcount_cpp_triangular_factor`, x, threads, rows)
+cpp_triangular_factor <- function(x, threads, rows = NULL, b = NULL) {
+    .Call(`_longcount_cpp_triangular_factor`, x, threads, rows, b)
 }
 
 cpp_cross_log_counts <- function(problem, least_offset, threads) {

@@ -10,12 +10,16 @@ matrix_times <- function(x, b) {
 product <- function(x, b, threads = 1L, rows = NULL) cpp_product(x, b, threads, rows)
 
 # crossprod(x, v) for a vector v.
-cross <- function(x, v, threads = 1L) cpp_cross(x, row_values(v, x), threads)
+cross <- function(x, v, threads = 1L) cpp_cross(x, as.double(v), threads)
 
 # The weighted crossprod(x).
-gram <- function(x, weights = 1, threads = 1L) cpp_gram(x, row_values(weights, x), threads)
+gram <- function(x, weights = 1, threads = 1L) cpp_gram(x, as.double(weights), threads)
 
-row_values <- function(v, x) if (length(v) == 1L) rep(as.double(v), nrow(x)) else as.double(v)
+# A square matrix with the mean cross-products of the `rows` of x, or of x %*% b. It comes from a QR
+# decomposition, and only dense columns count.
+mean_factor <- function(x, threads, rows = NULL, b = NULL) {
+  cpp_triangular_factor(x, threads, rows, b) / sqrt(nrow(x))
+}
 
 # A number for each row, which is missing or infinite where any of its values is.
 row_totals <- function(x) matrix_times(x, rep(1, ncol(x)))
@@ -29,11 +33,16 @@ column_mean_squares <- function(x) {
   cross(x, 1) / nrow(x)
 }
 
-# The weighted sum of the rows in each `group`, which is numbered from 1.
-group_sums <- function(x, group, weights = 1) {
-  order <- order(group)
-  weights <- row_values(weights, x)[order]
-  cpp_sum_rows(cpp_take_rows(x, order), weights, c(0L, cumsum(tabulate(group))))
+# The weighted sum of the rows in each `group`, which is numbered from 1 to `size`. Other rows go.
+group_sums <- function(x, group, weights = 1, size = max(group)) {
+  inside <- which(group >= 1L & group <= size)
+  order <- inside[order(group[inside])]
+  ordered_sums(x, order, c(0L, cumsum(tabulate(group, size))), weights)
+}
+
+# The same where the rows' `order` and the groups' `edges` in it are known.
+ordered_sums <- function(x, order, edges, weights = 1) {
+  cpp_sum_rows(cpp_take_rows(x, order), rep_len(as.double(weights), nrow(x))[order], edges)
 }
 
 # The diagonal of x %*% middle %*% t(x).

@@ -2,11 +2,7 @@
 
 # The sums of `x` (a vector, or a matrix's rows) at each of the positions 1 to `size`. Others go.
 sum_at <- function(x, position, size) {
-  inside <- position >= 1L & position <= size
-  sums <- matrix(0, size, NCOL(x))
-  sums[sort(unique(position[inside])), ] <- rowsum(
-    as.matrix(x)[inside, , drop = FALSE], position[inside]
-  )
+  sums <- group_sums(as.matrix(x) + 0, position, size = size)
   if (is.matrix(x)) sums else c(sums)
 }
 

@@ -1,8 +1,9 @@
 # A model matrix, with errors that name the term. A term with many columns for each of its entries
 # is packed: see base-packed.R.
 
-design_matrix <- function(terms, frame, contrasts = NULL) {
-  x <- tryCatch(build_matrix(terms, frame, contrasts), error = function(error) {
+# Without its `constant`, the factors are coded as before and the intercept's column is left out.
+design_matrix <- function(terms, frame, contrasts = NULL, constant = TRUE) {
+  x <- tryCatch(build_matrix(terms, frame, contrasts, constant), error = function(error) {
     explain_matrix_failure(delete.response(terms), frame, error)
   })
   if (!is.finite(sum(cross(x, 1)))) {
@@ -11,14 +12,25 @@ design_matrix <- function(terms, frame, contrasts = NULL) {
   x
 }
 
-build_matrix <- function(terms, frame, contrasts) {
+build_matrix <- function(terms, frame, contrasts, constant = TRUE) {
   terms <- delete.response(terms)
   names <- term_variables(terms)
   frame <- with_factors(frame, names)
   most_levels <- max(vapply(unclass(frame)[names], nlevels, 0L), 0L)
   # With fewer rows and levels, model.matrix() is done before fill_matrix() has planned the columns.
-  build <- if (nrow(frame) < 5000L && most_levels < 40L) model.matrix else fill_matrix
-  build(terms, frame, contrasts)
+  if (nrow(frame) >= 5000L || most_levels >= 40L) {
+    return(fill_matrix(terms, frame, contrasts, constant))
+  }
+  base_matrix(terms, frame, contrasts, constant)
+}
+
+base_matrix <- function(terms, frame, contrasts, constant) {
+  x <- model.matrix(terms, frame, contrasts)
+  if (constant) {
+    return(x)
+  }
+  assign <- attr(x, "assign")
+  keep_matrix_attributes(x[, assign > 0L, drop = FALSE], x, assign[assign > 0L])
 }
 
 refuse_infinite_terms <- function(x, frame) {
@@ -51,16 +63,16 @@ explain_matrix_failure <- function(terms, frame, error) {
 
 # What model.matrix() gives, for any terms, in less time. model.matrix() itself names the columns
 # and chooses the contrasts, from one row.
-fill_matrix <- function(terms, frame, contrasts = NULL) {
+fill_matrix <- function(terms, frame, contrasts = NULL, constant = TRUE) {
   names <- term_variables(terms)
   frame <- with_factors(frame, names)
-  first <- model.matrix(terms, keep_rows(frame, 1L), contrasts)
+  first <- base_matrix(terms, keep_rows(frame, 1L), contrasts, constant)
   assign <- attr(first, "assign")
   coded <- coded_terms(terms, frame[names], attr(first, "contrasts"))
   sparse <- vapply(coded, term_density, 0) <= 1 / entry_cost
   dense <- !c(FALSE, sparse)[assign + 1L]
   check_dense_size(terms, nrow(frame), assign[dense])
-  x <- cpp_term_columns(coded[!sparse], nrow(frame), sum(dense), attr(terms, "intercept") == 1L)
+  x <- cpp_term_columns(coded[!sparse], nrow(frame), sum(dense), any(assign == 0L))
   if (all(dense)) {
     dimnames(x) <- list(row.names(frame), colnames(first))
   } else {
@@ -70,8 +82,12 @@ fill_matrix <- function(terms, frame, contrasts = NULL) {
       colnames(first)
     )
   }
+  keep_matrix_attributes(x, first)
+}
+
+keep_matrix_attributes <- function(x, from, assign = attr(from, "assign")) {
   attr(x, "assign") <- assign
-  attr(x, "contrasts") <- attr(first, "contrasts")
+  attr(x, "contrasts") <- attr(from, "contrasts")
   x
 }
 

@@ -24,13 +24,18 @@ group_rows <- function(key, order) {
   cpp_group_rows(if (is.double(key)) key else as.integer(key), order)
 }
 
-id_key <- function(id) {
-  if (is.character(id) || inherits(id, "integer64")) {
-    text <- distinct_text(id_labels(plain_column(id, is_label = TRUE)))
-    order <- order(enc2utf8(text$values), method = "radix", na.last = NA)
-    return(replace(rep(NA_integer_, length(text$values)), order, seq_along(order))[text$codes])
+id_key <- function(id) as.vector(unclass(sortable_ids(id)))
+
+# Ids that are text as a factor, whose levels are in the same order in any locale.
+sortable_ids <- function(id) {
+  if (!is.character(id) && !inherits(id, "integer64")) {
+    return(id)
   }
-  as.vector(unclass(id))
+  text <- distinct_text(id_labels(plain_column(id, is_label = TRUE)))
+  order <- order(enc2utf8(text$values), method = "radix", na.last = NA)
+  codes <- replace(rep(NA_integer_, length(text$values)), order, seq_along(order))[text$codes]
+  attributes(codes) <- list(levels = text$values[order], class = "factor")
+  codes
 }
 
 name_subjects <- function(panel, subjects) name_items("subject", id_labels(panel$ids[subjects]))
@@ -40,9 +45,7 @@ panel_sizes <- function(panel) diff(panel$edges)
 first_rows <- function(panel) panel$order[panel$edges[-length(panel$edges)] + 1L]
 
 # The sums of a matrix's rows, given in their own order, for each subject.
-sum_by_subject <- function(x, panel) {
-  cpp_sum_rows(cpp_take_rows(x, panel$order), row_values(1, x), panel$edges)
-}
+sum_by_subject <- function(x, panel) ordered_sums(x, panel$order, panel$edges)
 
 # The same for a vector.
 subject_sums <- function(x, panel) c(sum_by_subject(cbind(as.double(x)), panel))

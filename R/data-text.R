@@ -5,8 +5,8 @@ missing_codes <- c("", ".", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", 
 is_text <- function(x) is.character(x) || is.factor(x)
 
 # The distinct `values` of a character vector, and which of them each element is (`codes`).
-distinct_text <- function(x) {
-  found <- cpp_distinct_strings(x)
+distinct_text <- function(x, with_codes = TRUE) {
+  found <- cpp_distinct_strings(x, with_codes)
   values <- x[found$first]
   # One text may be there in two encodings.
   if (anyDuplicated(values) == 0L) {
@@ -28,7 +28,11 @@ with_factors <- function(frame, columns = names(frame)) {
 
 # The distinct values of a text column. Bytes that are not valid text are made printable.
 text_values <- function(x) {
-  values <- if (is.factor(x)) levels(x)[tabulate(x, nlevels(x)) > 0L] else distinct_text(x)$values
+  values <- if (is.factor(x)) {
+    levels(x)[tabulate(x, nlevels(x)) > 0L]
+  } else {
+    distinct_text(x, with_codes = FALSE)$values
+  }
   values <- enc2utf8(values[!is.na(values)])
   invalid <- !validUTF8(values)
   replace(values, invalid, iconv(values[invalid], "UTF-8", "UTF-8", sub = "byte"))

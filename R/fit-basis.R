@@ -10,7 +10,7 @@ find_basis <- function(x, threads, omitted = FALSE) {
     return(new_scaling(basis, aliased, sqrt(column_mean_squares(x)), own$sparse, own$gram))
   }
   if (!is_packed(x)) {
-    return(orthonormal_basis(cpp_triangular_factor(x, threads) / sqrt(nrow(x))))
+    return(orthonormal_basis(mean_factor(x, threads)))
   }
   scaling <- sparse_basis(x, threads)
   if (!any(scaling$aliased)) {
@@ -32,7 +32,7 @@ column_coordinates <- function(x, scaling, threads) {
 # A matrix of few rows with the mean cross-products of x.
 square_factor <- function(x, threads, scaling = sparse_basis(x, threads)) {
   if (!is_packed(x)) {
-    return(cpp_triangular_factor(x, threads) / sqrt(nrow(x)))
+    return(mean_factor(x, threads))
   }
   coordinates <- column_coordinates(x, scaling, threads)
   if (is.null(scaling$gram)) coordinates else product(chol(scaling$gram), coordinates, threads)

@@ -53,7 +53,7 @@ effects_problem <- function(design, spec, threads) {
   block <- rep(seq_along(random), term_sizes(random))
   variance <- unlist(spec$held[names(spec$held) %in% parameters$term])
   held <- parameters$row[parameters$term %in% names(variance)]
-  factor <- cpp_triangular_factor(design$z, threads, design$panel$order) / sqrt(nrow(design$z))
+  factor <- mean_factor(design$z, threads, design$panel$order)
   # The zero part's intercept has a predictor to itself, and so is orthogonal to the rest.
   in_zero <- is_zero_effect(random)
   factor <- rbind(factor, if (any(in_zero)) in_zero)

@@ -59,7 +59,7 @@ unmoving_directions <- function(x, pinned, threads) {
   }
   directions <- matrix(0, ncol(x), ncol(doubtful))
   directions[!absent, ] <- qr.Q(qr(doubtful))
-  factor <- cpp_triangular_factor(product(x, directions, threads, which(pinned)), threads)
+  factor <- cpp_triangular_factor(x, threads, which(pinned), directions)
   cbind(directions %*% null_space(factor / sqrt(nrow(x))), found)
 }
 

@@ -24,11 +24,11 @@ sparse_basis <- function(x, threads) {
 unexplained_columns <- function(x, own, threads) {
   inner <- seq_len(ncol(own$basis))
   directions <- diag(ncol(x))[, x$places + 1L, drop = FALSE]
-  left <- x$dense
-  loadings <- matrix(0, length(inner), ncol(left))
+  loadings <- matrix(0, length(inner), ncol(directions))
   # A column that is nearly explained needs a second round to show whether it is wholly so.
   for (round in 1:2) {
     if (length(loadings) > 0L) {
+      left <- if (round == 1L) x$dense else product(x, directions, threads)
       both <- new_packed(
         left, length(inner) + seq_len(ncol(left)) - 1L, own$x$starts, own$x$columns, own$x$values,
         length(inner) + ncol(left)
@@ -37,9 +37,8 @@ unexplained_columns <- function(x, own, threads) {
       more <- solve_by_root(own$root, products)
       loadings <- loadings + more
       directions <- directions - own$basis %*% more
-      left <- product(x, directions, threads)
     }
-    factor <- cpp_triangular_factor(left, threads) / sqrt(nrow(x))
+    factor <- mean_factor(x, threads, b = directions)
     explained <- sqrt(colSums((own$root %*% loadings)^2))
     if (all(abs(diag(factor)) >= 1e-6 * explained)) break
   }

@@ -50,25 +50,9 @@ frame_strata <- function(frame) {
   if (is.null(frame[["(strata)"]])) rep(1L, nrow(frame)) else as.integer(frame[["(strata)"]])
 }
 
-keep_matrix_attributes <- function(x, from, assign = attr(from, "assign")) {
-  structure(x, assign = assign, contrasts = attr(from, "contrasts"))
-}
-
 # A baseline that is not parametric takes the intercept's place.
 event_matrix <- function(terms, frame, contrasts, spec) {
-  if (model_engine(spec)$intercept) {
-    return(design_matrix(terms, frame, contrasts))
-  }
-  # Only a factor's coding depends on the intercept, so without one no column need be cut off.
-  classes <- attr(terms, "dataClasses")[-1L]
-  if (all(grepl("^(numeric|nmatrix)", classes))) {
-    return(design_matrix(`attr<-`(terms, "intercept", 0L), frame, contrasts))
-  }
-  x <- design_matrix(terms, frame, contrasts)
-  covariates <- x[, -1L, drop = FALSE]
-  attr(covariates, "assign") <- attr(x, "assign")[-1L]
-  attr(covariates, "contrasts") <- attr(x, "contrasts")
-  covariates
+  design_matrix(terms, frame, contrasts, constant = model_engine(spec)$intercept)
 }
 
 # Adds the columns of a piecewise baseline, or gives each event its own copy of every column.

@@ -14,8 +14,8 @@ event_times <- function(values, labels, dated) {
 # were given and the rest are NA.
 event_history <- function(values, event, labels, simultaneous, dated) {
   rows <- c(
-    list(row = seq_along(event), id = values$id, event = event, dead = values$terminal),
-    event_times(values, labels, dated)
+    list(row = seq_along(event), id = sortable_ids(values$id), event = event),
+    list(dead = values$terminal), event_times(values, labels, dated)
   )
   given <- rows <- Filter(Negate(is.null), rows)
   if (anyNA(rows, recursive = TRUE)) {

@@ -118,12 +118,13 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_distinct_strings
-Rcpp::List cpp_distinct_strings(const Rcpp::CharacterVector& x);
-RcppExport SEXP _longcount_cpp_distinct_strings(SEXP xSEXP) {
+Rcpp::List cpp_distinct_strings(const Rcpp::CharacterVector& x, bool with_codes);
+RcppExport SEXP _longcount_cpp_distinct_strings(SEXP xSEXP, SEXP with_codesSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::CharacterVector& >::type x(xSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_distinct_strings(x));
+    Rcpp::traits::input_parameter< bool >::type with_codes(with_codesSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_distinct_strings(x, with_codes));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -408,14 +409,15 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_triangular_factor
-Rcpp::NumericMatrix cpp_triangular_factor(SEXP x, int threads, SEXP rows);
-RcppExport SEXP _longcount_cpp_triangular_factor(SEXP xSEXP, SEXP threadsSEXP, SEXP rowsSEXP) {
+Rcpp::NumericMatrix cpp_triangular_factor(SEXP x, int threads, SEXP rows, SEXP b);
+RcppExport SEXP _longcount_cpp_triangular_factor(SEXP xSEXP, SEXP threadsSEXP, SEXP rowsSEXP, SEXP bSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type x(xSEXP);
     Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type rows(rowsSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_triangular_factor(x, threads, rows));
+    Rcpp::traits::input_parameter< SEXP >::type b(bSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_triangular_factor(x, threads, rows, b));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -700,7 +702,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_longcount_cpp_term_columns", (DL_FUNC) &_longcount_cpp_term_columns, 4},
     {"_longcount_cpp_term_entries", (DL_FUNC) &_longcount_cpp_term_entries, 3},
     {"_longcount_cpp_take", (DL_FUNC) &_longcount_cpp_take, 2},
-    {"_longcount_cpp_distinct_strings", (DL_FUNC) &_longcount_cpp_distinct_strings, 1},
+    {"_longcount_cpp_distinct_strings", (DL_FUNC) &_longcount_cpp_distinct_strings, 2},
     {"_longcount_cpp_label_digests", (DL_FUNC) &_longcount_cpp_label_digests, 1},
     {"_longcount_cpp_plain_intervals", (DL_FUNC) &_longcount_cpp_plain_intervals, 1},
     {"_longcount_cpp_number_events", (DL_FUNC) &_longcount_cpp_number_events, 2},
@@ -724,7 +726,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_longcount_cpp_draw_lasting", (DL_FUNC) &_longcount_cpp_draw_lasting, 2},
     {"_longcount_cpp_gee_equations", (DL_FUNC) &_longcount_cpp_gee_equations, 5},
     {"_longcount_cpp_gee_moments", (DL_FUNC) &_longcount_cpp_gee_moments, 4},
-    {"_longcount_cpp_triangular_factor", (DL_FUNC) &_longcount_cpp_triangular_factor, 3},
+    {"_longcount_cpp_triangular_factor", (DL_FUNC) &_longcount_cpp_triangular_factor, 4},
     {"_longcount_cpp_cross_log_counts", (DL_FUNC) &_longcount_cpp_cross_log_counts, 3},
     {"_longcount_cpp_product", (DL_FUNC) &_longcount_cpp_product, 6},
     {"_longcount_cpp_gram", (DL_FUNC) &_longcount_cpp_gram, 3},

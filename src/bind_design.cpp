@@ -123,9 +123,10 @@ Rcpp::NumericVector cpp_take(SEXP x, SEXP order) {
 // Numbers the distinct strings by their first appearance. R keeps one copy of each string in each
 // encoding, so their addresses tell them apart.
 // [[Rcpp::export(rng = false)]]
-Rcpp::List cpp_distinct_strings(const Rcpp::CharacterVector& x) {
-  Rcpp::IntegerVector codes = lc::new_r_integers(x.size());
-  const std::vector<int> first = lc::number_distinct(STRING_PTR_RO(x), x.size(), codes.begin());
+Rcpp::List cpp_distinct_strings(const Rcpp::CharacterVector& x, bool with_codes) {
+  Rcpp::IntegerVector codes = lc::new_r_integers(with_codes ? x.size() : 0);
+  const std::vector<int> first =
+      lc::number_distinct(STRING_PTR_RO(x), x.size(), with_codes ? codes.begin() : nullptr);
   return Rcpp::List::create(Rcpp::Named("first") = first, Rcpp::Named("codes") = codes);
 }
 

@@ -18,9 +18,12 @@ lc::UnitScores as_unit_scores(SEXP scores, SEXP shares, lc::Index coefficients) 
 }  // namespace
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_triangular_factor(SEXP x, int threads, SEXP rows = R_NilValue) {
-  return lc::as_r_matrix(
-      lc::triangular_factor(as_rows(x, rows, R_NilValue, R_NilValue), lc::as_workers(threads)));
+Rcpp::NumericMatrix cpp_triangular_factor(SEXP x, int threads, SEXP rows = R_NilValue,
+                                          SEXP b = R_NilValue) {
+  const lc::PackedView right = lc::view_packed(b);
+  return lc::as_r_matrix(lc::triangular_factor(as_rows(x, rows, R_NilValue, R_NilValue),
+                                               b == R_NilValue ? nullptr : &right,
+                                               lc::as_workers(threads)));
 }
 
 // [[Rcpp::export(rng = false)]]

@@ -37,6 +37,20 @@ Packed gather(const Rows& from, const Span& span) {
   return block;
 }
 
+Packed multiply_span(const Rows& from, const Span& span, const PackedView& b) {
+  const bool as_stored = from.rows.data() == nullptr && from.centres.size() == 0;
+  return as_stored ? multiply(from.x.middle_rows(span.first, span.rows), b)
+                   : multiply(gather(from, span).view(), b);
+}
+
+// One weight stands for all.
+Array span_weights(const Weights& weights, const Span& span) {
+  if (weights.size() == 1) {
+    return Array::Constant(span.rows, weights[0]);
+  }
+  return weights.segment(span.first, span.rows);
+}
+
 // The R of a QR decomposition, with rows of zeros to make it square.
 Matrix triangularise(Matrix block) {
   const Eigen::HouseholderQR<Eigen::Ref<Matrix>> in_place(block);
@@ -63,13 +77,16 @@ Matrix sum_chunks(const Chunks& chunks, Index rows, Index columns, const Workers
 
 }  // namespace
 
-Matrix triangular_factor(const Rows& rows, const Workers& workers) {
-  const Index size = rows.x.dense.cols();
+Matrix triangular_factor(const Rows& rows, const PackedView* b, const Workers& workers) {
+  const Index size = (b == nullptr ? rows.x : *b).dense.cols();
   const Chunks chunks{rows.size()};
   Matrix factor = Matrix::Zero(size, size);
   workers.reduce<Matrix>(
       chunks.count(),
-      [&](Index k, Matrix& part) { part = triangularise(gather(rows, chunks[k]).dense); },
+      [&](Index k, Matrix& part) {
+        part = triangularise(b == nullptr ? gather(rows, chunks[k]).dense
+                                          : multiply_span(rows, chunks[k], *b).dense);
+      },
       [&](const Matrix& part) {
         Matrix stacked(2 * size, size);
         stacked.topRows(size) = factor;
@@ -82,7 +99,6 @@ Matrix triangular_factor(const Rows& rows, const Workers& workers) {
 Packed product(const Rows& rows, const PackedView& b, Eigen::Map<Matrix> dense,
                const Workers& workers) {
   const Chunks chunks = product_chunks(rows.size(), rows.x.dense.cols() * b.dense.cols());
-  const bool as_stored = rows.rows.data() == nullptr && rows.centres.size() == 0;
   Packed entries(b, 0);
   if (b.sparse()) {
     entries.reserve(rows.size(), rows.size());
@@ -91,8 +107,7 @@ Packed product(const Rows& rows, const PackedView& b, Eigen::Map<Matrix> dense,
       chunks.count(),
       [&](Index k, Packed& part) {
         const Span span = chunks[k];
-        part = as_stored ? multiply(rows.x.middle_rows(span.first, span.rows), b)
-                         : multiply(gather(rows, span).view(), b);
+        part = multiply_span(rows, span, b);
         dense.middleRows(span.first, span.rows) = part.dense;
         part.dense.resize(0, 0);
       },
@@ -104,14 +119,14 @@ Matrix gram(const PackedView& x, const Weights& weights, const Workers& workers)
   // Dense columns repay the clearing of a square within few rows.
   const Chunks chunks{x.rows(), rows_for_square(kChunk, x.cols() - x.dense.cols())};
   return sum_chunks(chunks, x.cols(), x.cols(), workers, [&](const Span& span, Matrix& part) {
-    add_gram(x.middle_rows(span.first, span.rows), weights.segment(span.first, span.rows), part);
+    add_gram(x.middle_rows(span.first, span.rows), span_weights(weights, span), part);
   });
 }
 
 Vector cross(const PackedView& x, const Weights& v, const Workers& workers) {
   const Chunks chunks{x.rows(), std::max(kChunk, x.cols())};
   return sum_chunks(chunks, x.cols(), 1, workers, [&](const Span& span, Matrix& part) {
-    add_cross(x.middle_rows(span.first, span.rows), v.segment(span.first, span.rows), part.data());
+    add_cross(x.middle_rows(span.first, span.rows), span_weights(v, span), part.data());
   });
 }
 

@@ -20,14 +20,14 @@ struct Rows {
 };
 
 // The square upper-triangular R of a QR decomposition of the dense columns. Householder reflections
-// keep the accuracy that forming X'X would lose.
-Matrix triangular_factor(const Rows& rows, const Workers& workers);
+// keep the accuracy that forming X'X would lose. If b is not null, it is that of the rows times b.
+Matrix triangular_factor(const Rows& rows, const PackedView* b, const Workers& workers);
 
 // The rows times b. Its dense columns are written to `dense`, and the result has the entries.
 Packed product(const Rows& rows, const PackedView& b, Eigen::Map<Matrix> dense,
                const Workers& workers);
 
-// x' diag(weights) x.
+// x' diag(weights) x. Here and in cross(), one value may stand for every row's.
 Matrix gram(const PackedView& x, const Weights& weights, const Workers& workers);
 
 // x' v.

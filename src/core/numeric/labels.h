@@ -13,8 +13,9 @@
 namespace longcount {
 
 // Gives each key a code from 1, in the order of first appearance, and returns the position (from 1)
-// of each code's first key. The table grows with the distinct keys, so few of them stay in the
-// cache, which is what makes this quicker than R's match() or the standard library's map.
+// of each code's first key. `codes` may be null. The table grows with the distinct keys, so few of
+// them stay in the cache, which is what makes this quicker than R's match() or the standard
+// library's map.
 template <typename Key>
 std::vector<int> number_distinct(const Key* keys, Index size, int* codes) {
   struct Slot {
@@ -45,13 +46,13 @@ std::vector<int> number_distinct(const Key* keys, Index size, int* codes) {
       __builtin_prefetch(&table[home(keys[i + kAhead])]);
     }
     Slot& slot = find(keys[i]);
-    if (slot.code != 0) {
-      codes[i] = slot.code;
-      continue;
+    if (slot.code == 0) {
+      first.push_back(static_cast<int>(i + 1));
+      slot = {keys[i], static_cast<int>(first.size())};
     }
-    first.push_back(static_cast<int>(i + 1));
-    codes[i] = static_cast<int>(first.size());
-    slot = {keys[i], codes[i]};
+    if (codes != nullptr) {
+      codes[i] = slot.code;
+    }
     if (2 * first.size() > table.size()) {
       const std::vector<Slot> old = std::exchange(table, empty_table(++bits));
       for (const Slot& kept : old) {

@@ -45,9 +45,7 @@ class Ascent {
       information_ = earlier.information;
       current_ = earlier.parameters == position_ && std::abs(earlier.value - at_.value) < noise();
     } else if (objective_.curvature() == Curvature::kScaleOnly) {
-      const Matrix corner = objective_.rough_corner(position_);
-      information_ = difference_information(objective_, position_, at_, bounds_, corner);
-      current_ = corner.size() == 0;
+      refresh(objective_.rough_corner(position_));
     }
   }
 
@@ -60,8 +58,10 @@ class Ascent {
       const Vector step = direction();
       decrement_ = step.dot(at_.gradient);
       const bool near = decrement_ < std::max(kNear, settings.decrement);
-      if (!current_ && (near || updates_ >= kMaxUpdates)) {
+      if (!current_ && near) {
         refresh();
+      } else if (!current_ && updates_ >= kMaxUpdates) {
+        refresh(objective_.rough_corner(position_));
       } else if (decrement_ < settings.decrement || (near && ++polishing > 3)) {
         finish(step);
         return Status::kConverged;
@@ -152,9 +152,10 @@ class Ascent {
     ++iterations_;
   }
 
-  void refresh() {
-    information_ = difference_information(objective_, position_, at_, bounds_);
-    current_ = true;
+  // A rough `corner` saves its differences, and serves until the maximum is near.
+  void refresh(const Matrix& corner = Matrix()) {
+    information_ = difference_information(objective_, position_, at_, bounds_, corner);
+    current_ = corner.size() == 0;
     updates_ = 0;
   }
 
