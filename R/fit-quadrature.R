@@ -5,22 +5,33 @@ node_ladder <- c(3L, 5L, 7L, 9L, 13L, 17L, 25L, 35L, 51L, 75L, 101L, 151L, 201L,
 # Nested effects are integrated one inside the other, however many of them a cluster has.
 grid_dimension <- function(problem) if (is.null(problem$outer)) max(problem$dimension) else 2L
 
-# The fewest nodes, from `nodes` up if it may `grow`, at which a grid two rungs finer agrees. The
-# finer grid is used once, and may be ten times past the limit. `kernel_with(nodes)` gives the
-# kernel, and `value` is its log-likelihood at `nodes` if that is known.
-settle_grid <- function(kernel_with, problem, parameters, nodes, grow, control, value = NULL) {
-  values <- setNames(as.list(value), nodes[length(value)])
-  loglik <- function(nodes) {
+# The rungs above `nodes` whose grids have at most so many `points`.
+finer_rungs <- function(nodes, problem, points) {
+  node_ladder[node_ladder > nodes & node_ladder^grid_dimension(problem) <= points]
+}
+
+# The log-likelihood as a function of the nodes, which computes each once. At the `known` nodes it
+# has the given `values`.
+grid_logliks <- function(kernel_with, problem, parameters, control, known = NULL, values = NULL) {
+  values <- setNames(as.list(values), known)
+  function(nodes) {
     name <- as.character(nodes)
     values[[name]] <<- values[[name]] %||%
       evaluate_kernel(kernel_with(nodes), problem, parameters, control)$value
     values[[name]]
   }
-  size <- function(nodes) nodes^grid_dimension(problem)
+}
+
+# The fewest nodes, from `nodes` up if it may `grow`, at which a grid two rungs finer agrees. The
+# finer grid is used once, and may be ten times past the limit. `kernel_with(nodes)` gives the
+# kernel, and `value` is its log-likelihood at `nodes` if that is known.
+settle_grid <- function(kernel_with, problem, parameters, nodes, grow, control, value = NULL) {
+  loglik <- grid_logliks(kernel_with, problem, parameters, control, nodes[length(value)], value)
   repeat {
-    above <- node_ladder[node_ladder > nodes & size(node_ladder) <= 10 * control$max_grid]
+    above <- finer_rungs(nodes, problem, 10 * control$max_grid)
     gap <- if (length(above) > 0L) abs(loglik(above[[min(2L, length(above))]]) - loglik(nodes))
-    can_grow <- grow && length(above) >= 2L && size(above[[1L]]) <= control$max_grid
+    can_grow <- grow && length(above) >= 2L &&
+      above[[1L]] %in% finer_rungs(nodes, problem, control$max_grid)
     # Half the promised accuracy leaves room for the estimates to move.
     if (!can_grow || !isTRUE(gap > grid_accuracy / 2)) {
       return(list(nodes = nodes, gap = gap))
@@ -32,14 +43,12 @@ settle_grid <- function(kernel_with, problem, parameters, nodes, grow, control, 
 # About the nodes that settle_grid() would give, from coarser grids alone. Each rung is taken to cut
 # the error by as much as the one before did.
 guess_nodes <- function(kernel_with, problem, parameters, nodes, control) {
-  loglik <- function(nodes) evaluate_kernel(kernel_with(nodes), problem, parameters, control)$value
-  fits <- node_ladder^grid_dimension(problem) <= control$max_grid
-  finer <- node_ladder[node_ladder > nodes & fits & seq_along(fits) < length(fits)]
-  value <- if (length(finer) > 0L) loglik(nodes)
+  loglik <- grid_logliks(kernel_with, problem, parameters, control)
+  # The top rung is kept for the check.
+  finer <- setdiff(finer_rungs(nodes, problem, control$max_grid), max(node_ladder))
   last_gap <- 0
   for (rung in finer) {
-    next_value <- loglik(rung)
-    gap <- abs(next_value - value)
+    gap <- abs(loglik(rung) - loglik(nodes))
     if (!isTRUE(gap > grid_accuracy / 2)) {
       break
     }
@@ -47,7 +56,6 @@ guess_nodes <- function(kernel_with, problem, parameters, nodes, control) {
     if (gap^2 < last_gap * grid_accuracy / 2) {
       break
     }
-    value <- next_value
     last_gap <- gap
   }
   nodes
