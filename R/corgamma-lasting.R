@@ -15,8 +15,10 @@ fit_with_lasting <- function(request, spec, contrasts, call, control) {
   spec$time_label <- describe_time_unit(frame, attr(design$time, "unit"))
   estimate <- estimate_lasting(spec, design, control)
   warn_time_scale(estimate, spec)
-  fit <- finish_fit(estimate, spec, design, frame, request, call, control, mixed$terms)
-  fit <- with_fields(fit, mixed[c("xlevels", "formula")])
+  fit <- finish_fit(
+    estimate, spec, design, frame, request, call, control, mixed$terms, mixed$xlevels
+  )
+  fit <- with_fields(fit, mixed["formula"])
   check_spread(fit, design, normal_log_moment)
   checked_fit(fit, design, estimate)
 }

@@ -86,10 +86,9 @@ part_design <- function(frame, contrasts) {
 
 own_contrasts <- function(contrasts, terms) contrasts[names(contrasts) %in% term_variables(terms)]
 
-part_recipe <- function(terms, frame, x) {
+part_recipe <- function(terms, frame, x, xlevels = frame_levels(terms, frame)) {
   list(
-    terms = terms, xlevels = frame_levels(terms, frame), contrasts = attr(x, "contrasts"),
-    assign = attr(x, "assign")
+    terms = terms, xlevels = xlevels, contrasts = attr(x, "contrasts"), assign = attr(x, "assign")
   )
 }
 
@@ -115,7 +114,7 @@ empty_level_notes <- function(terms, frame, y) {
       paste0(
         "There are no events where ", backtick(name), " is ", enumerate(quoted(empty), "or"), ".",
         if (empty[[1L]] == levels(values)[[1L]] && nlevels(values) > length(empty) + 1L) {
-          " The first is its reference level: choose another with relevel()."
+          paste0(" Its reference level is ", quoted(empty[[1L]]), ": change that with relevel().")
         }
       )
     }

@@ -129,13 +129,16 @@ check_text_columns <- function(frame, grouping = NULL, chosen = TRUE) {
   bare <- which(vapply(variables, is.symbol, NA))
   covariates <- setdiff(bare, c(attr(terms(frame), "response"), match(grouping, names(frame))))
   for (j in which(vapply(frame, is_text, NA) & chosen)) {
-    label <- column_label(frame, names(frame)[[j]])
-    values <- text_values(frame[[j]])
-    if (j %in% covariates && !mostly_words(values)) {
-      check_text_covariate(frame[[j]], label)
-    }
-    check_similar_labels(values, label)
+    check_text_column(frame[[j]], column_label(frame, names(frame)[[j]]), j %in% covariates)
   }
+}
+
+check_text_column <- function(x, label, is_covariate) {
+  values <- text_values(x)
+  if (is_covariate && !mostly_words(values)) {
+    check_text_covariate(x, label)
+  }
+  check_similar_labels(values, label)
 }
 
 # No number, date or amount of money begins with four letters.

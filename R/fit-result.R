@@ -70,12 +70,12 @@ format_version <- 2L
 #' @return A list from `new_fit()`.
 #' @noRd
 finish_fit <- function(estimate, spec, design, frame, request, call, control,
-                       terms = attr(frame, "terms")) {
+                       terms = attr(frame, "terms"), xlevels = frame_levels(terms, frame)) {
   report_estimate(estimate, empty_level_notes(terms, frame, design$y))
   parts <- Map(
     function(own, part) part_recipe(terms(own), own, part$x), part_frames(frame), design$parts
   )
-  mean_recipe <- part_recipe(terms, frame, design$x)
+  mean_recipe <- part_recipe(terms, frame, design$x, xlevels)
   spec <- spec_for_sample(spec, design)
   do.call(new_fit, quote = TRUE, c(estimate_fields(estimate), mean_recipe, list(
     call = call, spec = spec, control = control, formula = expand_dot(request$formula, frame),

@@ -116,8 +116,10 @@ fit_mixed <- function(request, spec, contrasts, call, control) {
   design <- mixed_design(mixed$frame, mixed$terms, contrasts, spec$random)
   spec$variant <- spec$method <- check_structure(spec, design, control)
   estimate <- model_engine(spec)$estimate(spec, design, control)
-  fit <- finish_fit(estimate, spec, design, mixed$frame, request, call, control, mixed$terms)
-  fit <- with_fields(fit, mixed[c("xlevels", "formula")])
+  fit <- finish_fit(
+    estimate, spec, design, mixed$frame, request, call, control, mixed$terms, mixed$xlevels
+  )
+  fit <- with_fields(fit, mixed["formula"])
   check_spread(fit, design, engine(fit)$law$log_moment)
   checked_fit(with_laplace_caution(fit, design), design, estimate)
 }

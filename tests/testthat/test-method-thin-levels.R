@@ -21,7 +21,7 @@ test_that("an infinite estimate names the levels with no events, and any referen
   data <- transform(centre_panel(), y = y * !centre %in% c("centre 00", "centre 07"))
   expect_warning(
     fit <- mixpois(y ~ arm + centre, data, id),
-    "no events where `centre` is \"centre 00\" or \"centre 07\". The first is its reference level"
+    "no events where `centre` is \"centre 00\" or \"centre 07\". Its reference level is"
   )
   expect_match(summary(fit)$notes, "no events where `centre`", all = FALSE)
   equations <- suppressWarnings(countgee(y ~ arm + centre, data, id))
