@@ -36,8 +36,14 @@ new_estimate <- function(run, problem, parameters, jacobian = diag(nrow(paramete
     )
   }
   threads <- run$threads %||% 1L
-  # A sparse column's basis has an entry or two, which is worth using once there are many.
-  entries <- pack(map, colSums(map != 0 | is.na(map)) <= nrow(map) / entry_cost & nrow(map) > 100L)
+  # A sparse column's basis has an entry or two. With fewer columns than this, that saves less than
+  # a millisecond.
+  worth_packing <- nrow(map) > 100L
+  entries <- if (worth_packing) {
+    pack(map, colSums(map != 0 | is.na(map)) <= nrow(map) / entry_cost)
+  } else {
+    map
+  }
   bread <- `rownames<-`(product(entries, inverse, threads), rownames(map))
   covariance <- t(product(entries, t(bread), threads))
   dimnames(covariance) <- list(rownames(map), rownames(map))
