@@ -21,10 +21,10 @@ is_every_row <- function(rows, size) length(rows) == size && !is.unsorted(rows, 
 
 # x[order] for a permutation, with no copy where that would change nothing.
 in_order <- function(x, order) {
-  if (!is.unsorted(order) || isTRUE(min(x) == max(x))) {
+  if (!is.unsorted(order) || (is.numeric(x) && isTRUE(min(x) == max(x)))) {
     return(x)
   }
-  if (is.double(x)) cpp_take(x, order) else x[order]
+  if (is.double(x) && !is.object(x)) cpp_take(x, order) else x[order]
 }
 
 # Sets fields of a spec, a design, a problem or a fit. Its constructor must have stated them.

@@ -3,7 +3,9 @@
 
 # x %*% b for a vector b.
 matrix_times <- function(x, b) {
-  c(if (is_packed(x)) cpp_product(x, cbind(as.double(b)), 1L) else x %*% b)
+  column <- if (is_packed(x)) cpp_product(x, cbind(as.double(b)), 1L) else x %*% b
+  dim(column) <- NULL
+  column
 }
 
 # The `rows` of x (or all of them) times the matrix b. The result is packed as b is.

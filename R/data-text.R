@@ -18,7 +18,7 @@ distinct_text <- function(x, with_codes = TRUE) {
 # A frame in which those of the `columns` that are character are factors.
 with_factors <- function(frame, columns = names(frame)) {
   for (name in columns[vapply(unclass(frame)[columns], is.character, NA)]) {
-    text <- distinct_text(c(frame[[name]]))
+    text <- distinct_text(as.vector(frame[[name]]))
     order <- order(text$values, na.last = NA)
     codes <- match(seq_along(text$values), order)[text$codes]
     frame[[name]] <- structure(codes, levels = unname(text$values[order]), class = "factor")

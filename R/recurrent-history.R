@@ -37,8 +37,8 @@ event_history <- function(values, event, labels, simultaneous, dated) {
   columns <- c(
     list(start = rows$start, stop = rows$stop, counted = rows$event), cpp_number_events(rows, dated)
   )
-  if (is_every_row(rows$row, length(event))) {
-    return(columns)
+  if (length(rows$row) == length(event)) {
+    return(lapply(columns, in_order, replace(rows$row, rows$row, seq_along(event))))
   }
   Map(function(x, name) {
     unplaced <- switch(name, start = given$start %||% 0, stop = given$stop, NA_real_)
@@ -72,9 +72,7 @@ sort_events <- function(rows) {
     key, rows$stop, rows$start, rows$event, rows$dead %||% rows$event,
     decreasing = c(FALSE, FALSE, FALSE, TRUE, FALSE), method = "radix"
   )
-  if (is.unsorted(order)) {
-    rows <- take_rows(rows, order)
-  }
+  rows <- lapply(rows, in_order, order)
   rows$edges <- group_rows(key, order)$edges
   if (!given) {
     later <- !opens_subject(rows)
