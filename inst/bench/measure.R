@@ -50,7 +50,9 @@ seconds <- system.time(result <- with_errors(fit(data)))[["elapsed"]]
 result$megabytes <- memory("VmHWM") - before
 # The clock counts milliseconds, so a quick fit is timed in batches of a tenth of a second.
 batch <- ceiling(0.1 / max(seconds, 0.001))
-while (length(seconds) < 7L && sum(seconds) < 6) {
+# A process's first fit is its slowest, so growth compares two medians in which that does not count.
+least_runs <- if (arguments[[3L]] == "10") 3L else 1L
+while (length(seconds) < least_runs || (length(seconds) < 7L && sum(seconds) < 6)) {
   taken <- system.time(for (i in seq_len(batch)) with_errors(fit(data)))[["elapsed"]]
   seconds <- c(seconds, taken / batch)
 }
