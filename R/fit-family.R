@@ -66,14 +66,20 @@ theta_note <- function(fit) {
 # A negative binomial family is named as in MASS, by which other packages recognise it.
 fitted_family <- function(fit) {
   family <- poisson()
-  if (fit$spec$family == "negbin1" || !is.null(fit$parts$dispersion)) {
-    family$family <- c(negbin = "nbinom2", negbin1 = "nbinom1")[[fit$spec$family]]
-    family[c("variance", "dev.resids", "aic", "simulate")] <- NULL
-  } else if (fit$spec$family == "negbin") {
+  if (fit$spec$family == "poisson") {
+    return(family)
+  }
+  family$family <- c(negbin = "nbinom2", negbin1 = "nbinom1")[[fit$spec$family]]
+  family[c("dev.resids", "aic", "simulate")] <- NULL
+  if (!is.null(fit$parts$dispersion)) {
+    family$variance <- NULL
+  } else if (fit$spec$family == "negbin1") {
+    phi <- parameter_value(fit, "phi")
+    family$variance <- function(mu) mu * (1 + phi)
+  } else {
     theta <- parameter_value(fit, "theta")
     family$family <- paste0("Negative Binomial(", signif(theta, 4L), ")")
     family$variance <- function(mu) mu + mu^2 / theta
-    family[c("dev.resids", "aic", "simulate")] <- NULL
   }
   family
 }

@@ -29,7 +29,8 @@
 #' * `df.residual()`: the independent subjects or clusters less the coefficients. With crossed
 #'   effects the rows stand in for those.
 #' * `formula()`, `terms()`, `getCall()`, `weights()`, `model.frame()`, `model.matrix()`, `family()`
-#'   and `extractAIC()`: as for [glm()].
+#'   and `extractAIC()`: as for [glm()]. The family is that of the count part, given any random
+#'   effects. With a dispersion part it has no variance function, since the mean does not fix that.
 #' @examples
 #' fit <- mixpois(count ~ treatment + log(baseline), seizures, id = id)
 #' coef(fit)

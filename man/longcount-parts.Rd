@@ -80,7 +80,8 @@ right test.
 \item \code{df.residual()}: the independent subjects or clusters less the coefficients. With crossed
 effects the rows stand in for those.
 \item \code{formula()}, \code{terms()}, \code{getCall()}, \code{weights()}, \code{model.frame()}, \code{model.matrix()}, \code{family()}
-and \code{extractAIC()}: as for \code{\link[=glm]{glm()}}.
+and \code{extractAIC()}: as for \code{\link[=glm]{glm()}}. The family is that of the count part, given any random
+effects. With a dispersion part it has no variance function, since the mean does not fix that.
 }
 }
 \description{
