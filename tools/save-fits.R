@@ -10,6 +10,13 @@ counts <- subset(seizures, id %in% c(1:10, 29:38))
 # A factor of this many levels is packed.
 many_centres <- data.frame(id = rep(1:120, each = 2L), period = 1:2, count = 1:240 %% 7L)
 many_centres$centre <- factor(many_centres$id %% 40L)
+counts$site <- counts$id %% 7L
+counts$share <- 1 + counts$id %% 3L
+# The subjects differ in their chance of an excess zero, as well as in their counts.
+zeros <- data.frame(id = rep(1:40, each = 6L), arm = rep(0:1, each = 120L))
+zeros$count <- with(zeros, {
+  rpois(240L, exp(1.5 + rnorm(40L, 0, 0.4)[id])) * rbinom(240L, 1L, plogis(rnorm(40L, 1)[id]))
+})
 missed <- counts[1:2, ]
 counted <- count ~ treatment + log(baseline)
 mixed <- count ~ treatment + log(baseline) + (1 | id)
@@ -19,6 +26,7 @@ timed <- Surv(start, stop, event) ~ arm
 
 fits <- list(
   mixpois = mixpois(counted, counts, id = id, exposure = weeks),
+  surveyed = mixpois(counted, counts, id = id, cluster = site, sampling_weights = share),
   centres = countgee(count ~ period + centre, many_centres, id = id),
   integrated = mixpois(count ~ log(period), counts, id = id, visit = period, rate = "integrated"),
   exact = corgamma(counted, counts, id = id, time = period),
@@ -27,6 +35,7 @@ fits <- list(
   twostage = corgamma(counted, counts, id, period, method = "twostage", process = "renewal"),
   quadrature = nbmixed(mixed, counts),
   laplace = nbmixed(update(mixed, . ~ . + (1 | period)), counts, method = "laplace"),
+  nested = nbmixed(count ~ treatment + (1 | site / id), counts),
   mcem = nbmixed(mixed, counts, method = "mcem", control = list(mc_tolerance = 0.2)),
   npml = nbmixed(mixed, counts, method = "npml", points = 2),
   pql = nbmixed(mixed, counts, method = "pql"),
@@ -34,6 +43,7 @@ fits <- list(
   regression = nbmixed(counted, counts, subset = period == 4),
   inflated = nbmixed(mixed, counts, family = "poisson", zero = ~1),
   hurdle = nbmixed(mixed, counts, family = "negbin1", zero = ~1, hurdle = TRUE, dispersion = ~1),
+  zero_effect = nbmixed(count ~ arm + (1 | id), zeros, family = "poisson", zero = ~ (1 | id)),
   gee = countgee(counted, counts, id = id, time = period, correlation = "ar1", family = "negbin"),
   unstructured = countgee(counted, counts, id = id, time = period, correlation = "unstructured"),
   ag = recurrent(timed, events, id = id),

@@ -3,7 +3,7 @@
 library(longcount)
 source("tests/testthat/helper-saved-fits.R")
 
-version <- mixpois(count ~ 1, seizures, id)$format_version
+version <- countgee(count ~ 1, seizures, id)$format_version
 saved <- readRDS(sprintf("tests/testthat/fixtures/format-%d.rds", version))
 readings <- list(
   fits = lapply(saved$fits, method_readings), results = lapply(saved$results, result_readings)
