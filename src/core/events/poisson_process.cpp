@@ -38,7 +38,8 @@ void PoissonProcess::evaluate(const Block& block, const PartArrays& predictors,
   information.setZero(columns + 1, columns + 1);
   add_gram(block.of(panel_.x), weights, information);
   add_cross(block.of(panel_.x), cross, information.col(columns).data());
-  information.row(columns).head(columns) = information.col(columns).head(columns).transpose();
+  information.row(columns).head(columns) =
+      information.col(columns).head(columns).transpose().eval();
   information(columns, columns) = shape_information;
 }
 

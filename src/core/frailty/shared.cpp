@@ -97,7 +97,8 @@ void SharedFrailty::evaluate(const Block& block, const PartArrays& predictors,
   add_gram(x, work.row_weight, information);
   add_gram(g.view(), ArrayView(work.sum_weight.data(), g.rows()), information);
   add_cross(x, work.cross, information.col(columns).data());
-  information.row(columns).head(columns) = information.col(columns).head(columns).transpose();
+  information.row(columns).head(columns) =
+      information.col(columns).head(columns).transpose().eval();
   information(columns, columns) = work.xi_information;
 }
 
