@@ -42,8 +42,8 @@ explains_nan <- function(warning) {
   grepl("singular|not finite|vary so much|point lies at infinity", conditionMessage(warning))
 }
 
-# A list of the `fit` (NULL after one of the package's own errors), whether it `warned`, and
-# `problems`.
+# A list of the `fit` (NULL after one of the package's own errors), whether it `warned`, its
+# `seconds`, and `problems`.
 attempt <- function(code) {
   label <- strtrim(deparse1(substitute(code)), 90L)
   outcome <- list(warned = FALSE, unconverged = FALSE, problems = character())
@@ -68,7 +68,7 @@ attempt <- function(code) {
     }
   ))[["elapsed"]]
   fit <- outcome$fit
-  if (seconds > 30) note("took over 30 seconds")
+  outcome$seconds <- seconds
   if (!is.null(fit) && !explained && !all(is.finite(fit$numbers))) note("a silent NaN")
   outcome$unconverged <- !is.null(fit) && !fit$convergence$converged
   outcome
@@ -335,6 +335,7 @@ try_design <- function(seed, peers = FALSE) {
     seed, set, kind, model, fits = length(tried$fits),
     refused = count(function(x) is.null(x$fit)),
     warned = count(function(x) x$warned), unconverged = count(function(x) x$unconverged),
+    slowest = max(0, vapply(tried$fits, `[[`, 0, "seconds")),
     problems = paste(
       c(tried$problems, unlist(lapply(tried$fits, `[[`, "problems"))), collapse = "; "
     )
