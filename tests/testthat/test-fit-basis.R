@@ -119,6 +119,7 @@ test_that("a level, a cell or an arm with no events is found among packed column
 })
 
 test_that("a factor that the strata explain is aliased, and its slopes are not", {
+  skip_if_not_installed("survival")
   withr::local_package("survival")
   events <- centre_events()
   fit <- recurrent(Surv(start, stop, event) ~ centre + x:centre + strata(centre), events, id)

@@ -18,6 +18,7 @@ test_that("the kernel stays accurate when risk scores differ by more than a doub
 })
 
 test_that("a stratum that is long enough to be halved agrees with coxph(), on any threads", {
+  skip_if_not_installed("survival")
   data <- centre_events(5000L)
   data[c("start", "stop")] <- ceiling(400 * data[c("start", "stop")]) / 400
   data <- data[data$start < data$stop, ]
