@@ -2,6 +2,8 @@
 #
 #   Rscript inst/validation/small-trials.R [--replicates=4000]
 source("inst/validation/common.R")
+# A trial whose fit warns of a misfit must still count, since its test is the robust one.
+options(longcount.check = FALSE)
 
 counts <- function(mean, xi, treated = 10) {
   data <- data.frame(id = rep(1:20, each = 4), time = 1:4, arm = rep(1:20 <= treated, each = 4))
