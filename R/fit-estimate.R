@@ -38,8 +38,8 @@ new_estimate <- function(run, problem, parameters, jacobian = diag(nrow(paramete
   threads <- run$threads %||% 1L
   # A sparse column's basis has an entry or two. With fewer columns than this, that saves less than
   # a millisecond.
-  worth_packing <- nrow(map) > 100L
-  entries <- if (worth_packing) {
+  most_unpacked <- 100L
+  entries <- if (nrow(map) > most_unpacked) {
     pack(map, colSums(map != 0 | is.na(map)) <= nrow(map) / entry_cost)
   } else {
     map
