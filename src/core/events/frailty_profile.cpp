@@ -129,7 +129,7 @@ Index FrailtyProfile::leading_columns(const Vector& parameters, Matrix& columns)
   columns.setZero();
   columns.topLeftCorner(size, size) = partial.information;
   add_cross(partial.scores.view(), -weight_, PackedView::of(found.slopes), columns.topRows(size));
-  columns.bottomLeftCorner(1, size) = columns.topRightCorner(size, 1).transpose().eval();
+  mirror_column(columns, size);
   for (Index i = 0; i < weight_.size(); ++i) {
     const double by_xi =
         (found.expected(i, size) - at.expected[i] * found.slopes(i, size)) / at.frailty[i];

@@ -38,8 +38,7 @@ void PoissonProcess::evaluate(const Block& block, const PartArrays& predictors,
   information.setZero(columns + 1, columns + 1);
   add_gram(block.of(panel_.x), weights, information);
   add_cross(block.of(panel_.x), cross, information.col(columns).data());
-  information.row(columns).head(columns) =
-      information.col(columns).head(columns).transpose().eval();
+  mirror_column(information, columns);
   information(columns, columns) = shape_information;
 }
 

@@ -97,8 +97,7 @@ void SharedFrailty::evaluate(const Block& block, const PartArrays& predictors,
   add_gram(x, work.row_weight, information);
   add_gram(g.view(), ArrayView(work.sum_weight.data(), g.rows()), information);
   add_cross(x, work.cross, information.col(columns).data());
-  information.row(columns).head(columns) =
-      information.col(columns).head(columns).transpose().eval();
+  mirror_column(information, columns);
   information(columns, columns) = work.xi_information;
 }
 

@@ -80,7 +80,7 @@ class ClusterMoments {
     Matrix centre(size, size + 1);
     centre << Matrix::Identity(size, size), -score;
     Matrix complete = complete_ / total;
-    complete.row(linear_).head(linear_) = complete.col(linear_).head(linear_).transpose().eval();
+    mirror_column(complete, linear_);
     // The prior's share, and that of the products of Lambda with the moving mode.
     Matrix bilinear = Matrix::Zero(linear_, linear_);
     double value = peak_ + offset_ + std::log(total / draws);

@@ -23,6 +23,13 @@ void add_cross(const PackedView& a, const Weights& weights, const PackedView& b,
 // Adds x' diag(weights) x to the top left of `out`, which must be symmetric.
 void add_gram(const PackedView& x, const Weights& weights, Eigen::Ref<Matrix> out);
 
+// Copies the part of column `k` above the diagonal into row `k`.
+inline void mirror_column(Matrix& square, Index k) {
+  for (Index j = 0; j < k; ++j) {
+    square(k, j) = square(j, k);
+  }
+}
+
 // A row for each span: the weighted sum of its rows.
 Packed sum_rows(const PackedView& x, const Weights& weights, const std::vector<Span>& spans);
 
