@@ -43,10 +43,10 @@ explains_nan <- function(warning) {
 }
 
 # A list of the `fit` (NULL after one of the package's own errors), whether it `warned`, its
-# `seconds`, and `problems`.
+# `label`, its `seconds`, and `problems`.
 attempt <- function(code) {
   label <- strtrim(deparse1(substitute(code)), 90L)
-  outcome <- list(warned = FALSE, unconverged = FALSE, problems = character())
+  outcome <- list(label = label, warned = FALSE, unconverged = FALSE, problems = character())
   explained <- FALSE
   note <- function(problem) {
     outcome$problems <<- union(outcome$problems, paste0(label, ": ", problem))
@@ -331,11 +331,13 @@ try_design <- function(seed, peers = FALSE) {
   model <- models[[seed %% length(models) + 1L]]
   tried <- get(paste0("try_", model))(random_counts(kind), peers)
   count <- function(test) sum(vapply(tried$fits, test, NA))
+  seconds <- c(0, vapply(tried$fits, `[[`, 0, "seconds"))
+  labels <- c("", vapply(tried$fits, `[[`, "", "label"))
   data.frame(
     seed, set, kind, model, fits = length(tried$fits),
     refused = count(function(x) is.null(x$fit)),
     warned = count(function(x) x$warned), unconverged = count(function(x) x$unconverged),
-    slowest = max(0, vapply(tried$fits, `[[`, 0, "seconds")),
+    slowest = max(seconds), slowest_call = labels[[which.max(seconds)]],
     problems = paste(
       c(tried$problems, unlist(lapply(tried$fits, `[[`, "problems"))), collapse = "; "
     )

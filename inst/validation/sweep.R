@@ -14,7 +14,7 @@ for (package in c("reformulas", if (peers) c("geepack", "glmmTMB", "MASS"))) {
 seeds <- unlist(design_seeds[grep(script_option("only", ""), names(design_seeds))])
 results <- do.call(rbind, for_each_seed(length(seeds), function(i) try_design(seeds[[i]], peers)))
 slow <- results$slowest > 30
-results$problems[slow] <- paste("a fit took over 30 seconds;", results$problems[slow])
+results$problems[slow] <- paste0(results$slowest_call, ": over 30 s; ", results$problems)[slow]
 failed <- results[nzchar(results$problems), ]
 writeLines(sprintf("seed %d (%s): %s", failed$seed, failed$kind, failed$problems))
 
