@@ -26,8 +26,9 @@
 #'   and `"md"` as HC0 to HC3, and `vcovBS()` resamples whole subjects or clusters. `vcovHAC()` and
 #'   **clubSandwich** are refused.
 #' * **lmtest**, **car** and **multcomp**: their Wald tests work through `coef()` and `vcov()`.
-#'   `lrtest()` does not know about boundaries; [anova()][anova.longcount] does. `mcp()` fails for a
-#'   fit with `by_event`, so write that contrast matrix out.
+#'   They do not warn when a robust test has too many coefficients to keep its size, and `lrtest()`
+#'   does not know about boundaries; [anova()][anova.longcount] does both. `mcp()` fails for a fit
+#'   with `by_event`, so write that contrast matrix out.
 #' * **mice**: through [tidy()][tidy.longcount] and `glance()`.
 #' * **DHARMa**: `simulateResiduals()` works for the count models, and warns that it does not know
 #'   the class. Its default from version 0.5 holds each subject's effects at their estimates, which

@@ -140,9 +140,7 @@ wald_test <- function(fit, hypothesis, inference) {
   moments <- restriction_moments(fit, hypothesis, inference$covariance)
   df <- length(moments$distance)
   heading <- paste("Wald tests, with", inference$label, "standard errors")
-  if (inference$type == "robust" && has_enough_units(fit)) {
-    warn_wide_test(df, unit_count(inference$subjects), unit_noun(fit))
-  }
+  warn_wide_test(fit, df, inference)
   test <- chi_squared_test(quadratic_form(moments$distance, moments$covariance), df, heading)
   if (is.finite(inference$df)) {
     ratio <- test$statistic / df

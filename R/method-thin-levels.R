@@ -27,14 +27,27 @@ thin_level_notes <- function(fit, inference) {
 }
 
 # If each of `df` coefficients rests on its own share of n units, as a factor's do, a robust Wald
-# statistic is too large by about 3 df^2 / n. This warns once that is half its standard deviation.
-warn_wide_test <- function(df, units, noun) {
-  if (df > 1 && 3 * df^2 / units > sqrt(2 * df) / 2) {
+# statistic is too large by about 3 df^2 / n. Once that is half its standard deviation, this gives a
+# sentence. A fit with too few units for any robust test has its own warning.
+wide_test_note <- function(fit, df, inference) {
+  if (inference$type != "robust" || df < 2 || !has_enough_units(fit)) {
+    return(NULL)
+  }
+  units <- unit_count(inference$subjects)
+  if (3 * df^2 / units > sqrt(2 * df) / 2) {
+    paste(
+      "A robust test of", format_count(df), "coefficients at once from",
+      count_items(units, unit_noun(fit)), "can reject far too often."
+    )
+  }
+}
+
+warn_wide_test <- function(fit, df, inference) {
+  note <- wide_test_note(fit, df, inference)
+  if (!is.null(note)) {
     warn(
-      "data", "A robust test of ", format_count(df), " coefficients at once from ",
-      count_items(units, noun), " can reject far too often. Use the likelihood ratio test of a ",
-      "model that describes the dependence; a factor of many levels can be a random effect in ",
-      "nbmixed()."
+      "data", note, " Use the likelihood ratio test of a model that describes the dependence; a ",
+      "factor of many levels can be a random effect in nbmixed()."
     )
   }
 }

@@ -15,6 +15,7 @@
 #' * `average`: a data frame with each term's `estimate` (a log hazard ratio), `std.error`,
 #'   `conf.low`, `conf.high` and `p.value`.
 #' * `tests`: a data frame of Wald tests that a term's coefficients are all zero, or all equal.
+#' * `notes`: a sentence if those tests have too many coefficients for a sandwich, or else nothing.
 #' * `weights`: a matrix of terms by events, `NA` where an event was left out. They can be negative.
 #' @references Wei, L. J., Lin, D. Y. and Weissfeld, L. (1989). Regression analysis of multivariate
 #'   incomplete failure time data by modeling marginal distributions. *Journal of the American
@@ -45,9 +46,10 @@ pool_events <- function(fit, level = 0.95, ...) {
     )
   })
   weights <- replace(rep(NA_real_, length(names)), usable, unlist(lapply(parts, `[[`, "weights")))
+  tests <- do.call(rbind, lapply(parts, `[[`, "tests"))
   structure(list(
     average = do.call(rbind, lapply(parts, `[[`, "average")),
-    tests = do.call(rbind, lapply(parts, `[[`, "tests")),
+    tests = tests, notes = as.character(wide_test_note(fit, max(tests$df), chosen)),
     weights = matrix(
       weights, length(terms), byrow = TRUE, dimnames = list(terms, seq_len(ncol(columns)))
     ),
@@ -89,6 +91,7 @@ print.pooled_events <- function(x, ..., digits = 3L) {
   print(x$average, digits = digits, row.names = FALSE)
   cat("\nJoint tests:\n")
   print(x$tests, digits = digits, row.names = FALSE)
+  print_lines(x$notes)
   cat("\nWeights of the events:\n")
   print(round(x$weights, digits), na.print = "")
   if (length(x$left_out) > 0L) {

@@ -35,8 +35,9 @@ id; a \code{cluster} for \code{vcovCL()} then needs one value for each subject, 
 and \code{"md"} as HC0 to HC3, and \code{vcovBS()} resamples whole subjects or clusters. \code{vcovHAC()} and
 \strong{clubSandwich} are refused.
 \item \strong{lmtest}, \strong{car} and \strong{multcomp}: their Wald tests work through \code{coef()} and \code{vcov()}.
-\code{lrtest()} does not know about boundaries; \link[=anova.longcount]{anova()} does. \code{mcp()} fails for a
-fit with \code{by_event}, so write that contrast matrix out.
+They do not warn when a robust test has too many coefficients to keep its size, and \code{lrtest()}
+does not know about boundaries; \link[=anova.longcount]{anova()} does both. \code{mcp()} fails for a fit
+with \code{by_event}, so write that contrast matrix out.
 \item \strong{mice}: through \link[=tidy.longcount]{tidy()} and \code{glance()}.
 \item \strong{DHARMa}: \code{simulateResiduals()} works for the count models, and warns that it does not know
 the class. Its default from version 0.5 holds each subject's effects at their estimates, which

@@ -26,6 +26,7 @@ A list of class \code{pooled_events}:
 \item \code{average}: a data frame with each term's \code{estimate} (a log hazard ratio), \code{std.error},
 \code{conf.low}, \code{conf.high} and \code{p.value}.
 \item \code{tests}: a data frame of Wald tests that a term's coefficients are all zero, or all equal.
+\item \code{notes}: a sentence if those tests have too many coefficients for a sandwich, or else nothing.
 \item \code{weights}: a matrix of terms by events, \code{NA} where an event was left out. They can be negative.
 }
 }

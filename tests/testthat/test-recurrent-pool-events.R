@@ -10,6 +10,8 @@ test_that("infinite and inestimable effects are named, and left out of the avera
   common <- fit_attacks(model = "wlw", ties = "breslow", max_events = 5)
   expect_warning(all_equal <- anova(common, five), "can reject far too often")
   expect_equal(pooled$tests$statistic[2], all_equal[2, "Chisq"], tolerance = 1e-6)
+  expect_output(print(pooled), "5 coefficients at once")
+  expect_length(pool_events(update(five, max_events = 2))$notes, 0)
   expect_output(print(pooled), "Left out.*event6")
   fit <- suppressWarnings(fit_attacks(model = "pwp_total", by_event = TRUE))
   expect_identical(unname(which(is.na(coef(fit)))), 7:11)
