@@ -1,7 +1,9 @@
 #' Rate ratios with confidence intervals
 #'
 #' Exponentiates the coefficients and their Wald intervals. The row of an intercept is a rate, not a
-#' ratio: that of the reference group, per unit of exposure.
+#' ratio: that of the reference group, per unit of exposure. An ordered factor is coded by
+#' polynomials unless `contrasts` says otherwise, so its ratios do not compare a level with a
+#' reference. A message says so for any such coding, as does a note in the summary.
 #'
 #' @param fit A fit, or the result of [impute_dropouts()].
 #' @param level One number: the confidence level.
@@ -22,6 +24,7 @@ rate_ratios <- function(fit, level = 0.95, ..., part = "mean") UseMethod("rate_r
 rate_ratios.default <- function(fit, level = 0.95, ..., part = "mean") {
   fit <- fit_argument(fit)
   check_level(level)
+  inform_coding(coding_notes(fit))
   ratio_table(part_table(coefficient_table(fit, chosen_inference(fit, ...), level), fit, part))
 }
 

@@ -44,7 +44,7 @@ summary.longcount <- function(object, level = 0.95, form = c("standard", "thall"
       pearson = pearson_statistic(object), variation = engine(object)$variation(object),
       notes = c(
         describe_outcome(object), few_subjects_note(object, chosen),
-        thin_level_notes(object, chosen)
+        thin_level_notes(object, chosen), coding_notes(object)
       ),
       misfit = if (chosen$type == "model" || !is.null(engine(object)$caveat(object))) object$misfit,
       thall = if (form == "thall") summary_in_thall_form(object, chosen$covariance)

@@ -94,7 +94,7 @@ impute_dropouts <- function(fit, arm, reference, ..., planned, newdata,
       formula = deparse1(fit$formula), method = method, imputations = length(analyses),
       reference = plan$reference, assumptions = assumption_table(plan, delta), data = plan$data,
       response = names(fit$model)[[1L]], observed = plan$design$y, missed = plan$missed,
-      added = do.call(cbind, lapply(analyses, `[[`, "added"))
+      added = do.call(cbind, lapply(analyses, `[[`, "added")), notes = coding_notes(fit)
     )),
     class = "longcount_imputation"
   )
@@ -149,6 +149,7 @@ confint.longcount_imputation <- function(object, parm, level = 0.95, ..., part =
 rate_ratios.longcount_imputation <- function(fit, level = 0.95, ..., # nolint: object_name_linter.
                                              part = "mean") {
   check_dots(...)
+  inform_coding(fit$notes)
   ratio_table(part_table(pooled_table(fit, level), fit, part))
 }
 
@@ -200,6 +201,7 @@ print.longcount_imputation <- function(x, ..., digits = 4L) {
     "Monte Carlo errors are at most %.0f%% of the standard errors. summary() has them and the df.",
     ceiling(100 * share)
   ))
+  print_lines(x$notes)
   invisible(x)
 }
 

@@ -22,7 +22,9 @@ A data frame with a row for each coefficient: \code{term}, \code{estimate} (the 
 }
 \description{
 Exponentiates the coefficients and their Wald intervals. The row of an intercept is a rate, not a
-ratio: that of the reference group, per unit of exposure.
+ratio: that of the reference group, per unit of exposure. An ordered factor is coded by
+polynomials unless \code{contrasts} says otherwise, so its ratios do not compare a level with a
+reference. A message says so for any such coding, as does a note in the summary.
 }
 \examples{
 fit <- mixpois(count ~ treatment + log(baseline), seizures, id = id)

@@ -1,0 +1,37 @@
+graded <- transform(seizures, grade = cut(baseline, c(0, 15, 35, Inf), ordered_result = TRUE))
+noted <- function(fit) any(grepl("do not compare a level", summary(fit)$notes))
+
+test_that("an ordered factor's ratios come with a note, whose remedy gives the levels' ratios", {
+  ordered_arms <- transform(seizures, treatment = ordered(treatment))
+  fit <- countgee(count ~ treatment, ordered_arms, id)
+  expect_true(noted(fit))
+  expect_message(rate_ratios(fit), "list(treatment = \"contr.treatment\")", fixed = TRUE)
+  mended <- update(fit, contrasts = list(treatment = "contr.treatment"))
+  expect_false(noted(mended))
+  means <- tapply(seizures$count, seizures$treatment, mean)
+  expect_equal(expect_silent(rate_ratios(mended))$estimate[[2]], means[[2]] / means[[1]])
+})
+
+test_that("the note follows the coding, however it was chosen and in whichever part", {
+  with_contrast <- function(x) countgee(count ~ grade, graded, id, contrasts = list(grade = x))
+  expect_true(noted(with_contrast("contr.sum")))
+  expect_true(noted(with_contrast(contr.helmert)))
+  expect_false(noted(with_contrast("contr.SAS")))
+  expect_false(noted(with_contrast(contr.treatment(3, base = 2))))
+  expect_false(noted(countgee(count ~ 0 + grade, graded, id)))
+  expect_false(noted(countgee(count ~ grade:baseline, graded, id)))
+  quiet <- longcount_control(check = FALSE)
+  expect_true(noted(nbmixed(count ~ treatment, graded, dispersion = ~grade, control = quiet)))
+  events <- recurrent(Surv(time, event) ~ ordered(treatment), attacks, id)
+  expect_message(rate_ratios(events), "list(\"ordered(treatment)\" = ", fixed = TRUE)
+})
+
+test_that("imputations keep the note", {
+  trial <- aggregate(count ~ id + treatment + grade, graded, sum)
+  trial$time <- rep_len(c(1, 0.5), nrow(trial))
+  fit <- nbmixed(count ~ treatment + grade, trial, exposure = time)
+  set.seed(1)
+  imputed <- impute_dropouts(fit, treatment, "placebo", planned = 1, imputations = 3)
+  expect_message(rate_ratios(imputed), "`grade` are polynomial")
+  expect_output(print(imputed), "`grade` are polynomial")
+})
