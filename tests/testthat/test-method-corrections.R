@@ -101,3 +101,51 @@ test_that("a correction that is not defined, or cannot help, says so", {
   expect_error(vcov(fit, "model", "df"), "robust", class = "longcount_argument")
   expect_warning(vcov(countgee(y ~ I(id == 2), data, id), correction = "md"), "subject 2 alone")
 })
+
+test_that("a unit with many columns gets the correction that its eigenvalues give", {
+  set.seed(1)
+  size <- 70
+  inverse <- crossprod(matrix(rnorm(2 * size^2), 2 * size)) / size
+  root <- t(chol(inverse))
+  # Small, moderate, large and full leverages; a full one hidden from the trace; a divergent series.
+  leading <- list(c(0.01, 0), c(0.4, -0.2), c(0.9, 0.3), c(1, 0), c(1, -0.8), c(0.1, -1.5))
+  units <- lapply(leading, function(own) {
+    values <- c(own, runif(size - 2, -0.002, 0.002))
+    vectors <- solve(t(root), qr.Q(qr(matrix(rnorm(size^2), size))))
+    list(
+      values = values, vectors = vectors, share = vectors %*% (values * t(vectors)),
+      loadings = rnorm(size) * ifelse(values == 1, 1e-8, 1)
+    )
+  })
+  rows <- function(f) do.call(rbind, lapply(units, function(unit) c(f(unit))))
+  scores <- rows(function(unit) unit$vectors %*% unit$loadings)
+  for (power in c(-1, -0.5)) {
+    expected <- rows(function(unit) {
+      unit$vectors %*% (unit$loadings * ifelse(unit$values == 1, 0, (1 - unit$values)^power))
+    })
+    found <- cpp_correct_by_power(scores, rows(function(unit) unit$share), inverse, power, 1L)
+    expect_equal(found$scores, expected, tolerance = 1e-12)
+    expect_identical(found$full, c(0L, 0L, 0L, 1L, 1L, 0L))
+  }
+})
+
+test_that("a partial likelihood with many centres is corrected as in plain R, on any threads", {
+  set.seed(2)
+  patients <- data.frame(arm = rbinom(640, 1, 0.5), centre = factor(1:640 %% 64))
+  data <- simulate_events(patients, 3, runif(640, 0.5, 1.5), xi = 0.3)
+  fits <- lapply(1:2, function(threads) {
+    control <- longcount_control(threads = threads)
+    recurrent(Surv(start, stop, event) ~ arm + centre, data, id, control = control)
+  })
+  probe <- fitted_probe(fits[[1]])
+  shares <- probe$shares()
+  inverse <- solve(matrix(colSums(shares), 64))
+  corrected <- vapply(1:640, function(i) {
+    share <- matrix(shares[i, ], 64)
+    solve(diag(64) - (share + t(share)) %*% inverse / 2, probe$scores[i, ])
+  }, numeric(64))
+  found <- vcov(fits[[1]], correction = "md")
+  bread <- vcov(fits[[1]], type = "model") %*% solve(t(probe$basis))
+  expect_equal(found, tcrossprod(bread %*% corrected), ignore_attr = TRUE)
+  expect_identical(vcov(fits[[2]], correction = "md"), found)
+})

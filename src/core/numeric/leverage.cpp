@@ -87,6 +87,11 @@ class Power {
       }
     }
     share_ = 0.5 * (unit.share + unit.share.transpose());
+    // From this size on, one product of two matrices costs more than the longest series does.
+    constexpr Index kWide = 64;
+    if (unit.size() >= kWide && by_factors(power, unit.score)) {
+      return false;
+    }
     leverage_.noalias() = share_ * inverse_;
     // The eigenvalues are real, so none is larger than this.
     const double bound = std::sqrt(leverage_.cwiseProduct(leverage_.transpose()).sum());
@@ -109,6 +114,33 @@ class Power {
       score += term_;
       rest *= bound;
     }
+  }
+
+  // The same series without forming the leverage, so with no bound on its terms. Returns false, and
+  // changes nothing, unless they fall to rounding error.
+  bool by_factors(double power, Vector& score) {
+    // The score is zero where the leverage is one, so the terms could miss what the trace shows.
+    constexpr double kLargestTrace = 0.5;
+    constexpr int kMostTerms = 60;  // Enough for a leverage of that size.
+    if (!(share_.cwiseProduct(inverse_).sum() < kLargestTrace)) {
+      return false;
+    }
+    Vector sum = term_ = score;
+    next_.noalias() = inverse_ * term_;
+    // Squared lengths are in the inverse's metric, in which the leverage is symmetric.
+    const double negligible =
+        std::pow(std::numeric_limits<double>::epsilon(), 2) * term_.dot(next_);
+    for (int k = 1; k <= kMostTerms; ++k) {
+      term_.noalias() = share_ * next_;
+      term_ *= (k - 1 - power) / k;
+      sum += term_;
+      next_.noalias() = inverse_ * term_;
+      if (term_.dot(next_) <= negligible) {
+        score = sum;
+        return true;
+      }
+    }
+    return false;
   }
 
   bool by_eigenvalues(double power, Vector& score) const {
