@@ -158,8 +158,15 @@ difference_scores <- function(scores_at, gamma) {
   own <- seq_along(gamma)
   # The basis has columns of unit size, so this leaves errors of about 1e-8.
   step <- 1e-4
-  do.call(cbind, lapply(own, function(j) {
+  # Filled in place, since it can take gigabytes.
+  shares <- NULL
+  for (j in own) {
     move <- step * (own == j)
-    (scores_at(gamma - move) - scores_at(gamma + move))[, own, drop = FALSE] / (2 * step)
-  }))
+    slopes <- (scores_at(gamma - move) - scores_at(gamma + move))[, own, drop = FALSE] / (2 * step)
+    if (j == 1L) {
+      shares <- matrix(0, nrow(slopes), length(own)^2)
+    }
+    shares[, (j - 1L) * length(own) + own] <- slopes
+  }
+  shares
 }
