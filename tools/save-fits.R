@@ -4,7 +4,7 @@ library(longcount)
 source("tests/testthat/helper-saved-fits.R")
 set.seed(1)
 
-released_formats <- 1L
+released_formats <- 1:2
 
 counts <- subset(seizures, id %in% c(1:10, 29:38))
 # A factor of this many levels is packed.
