@@ -19,7 +19,7 @@ inform_coding <- function(notes) {
   }
 }
 
-# `recipe` has a part's `terms`, `xlevels` and `contrasts`.
+# `recipe` has a part's `terms` and `contrasts`.
 unreferenced_factors <- function(recipe) {
   contrasts <- Filter(Negate(compares_with_reference), recipe$contrasts)
   if (length(contrasts) == 0L) {

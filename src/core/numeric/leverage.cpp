@@ -87,7 +87,7 @@ class Power {
       }
     }
     share_ = 0.5 * (unit.share + unit.share.transpose());
-    // From this size on, one product of two matrices costs more than the longest series does.
+    // From this size on, one product of two matrices costs more than 30 terms of the series do.
     constexpr Index kWide = 64;
     if (unit.size() >= kWide && by_factors(power, unit.score)) {
       return false;
