@@ -1,7 +1,5 @@
 #include "core/mixed/sampler.h"
 
-#include <utility>
-
 namespace longcount {
 
 // The degrees of freedom are even, so a chi-squared draw is the log of a product of uniforms.
@@ -9,7 +7,7 @@ PosteriorSampler::PosteriorSampler(const SolvedCluster& solved, const Response& 
                                    bool allow_rejection, std::uint64_t seed)
     : solved_(solved),
       response_(response),
-      generator_(seed),
+      random_(seed),
       freedom_(10 + 2 * solved.cluster.dimension) {
   const Cluster& cluster = solved.cluster;
   solved.dense->inverse_root(root_);
@@ -35,41 +33,19 @@ PosteriorSampler::PosteriorSampler(const SolvedCluster& solved, const Response& 
   }
 }
 
-// The standard library's distributions differ between platforms; its generator does not.
-double PosteriorSampler::uniform() {
-  return (static_cast<double>(generator_() >> 11U) + 0.5) * 0x1p-53;
-}
-
-// Marsaglia's polar method.
-double PosteriorSampler::normal() {
-  if (!std::isnan(spare_)) {
-    return std::exchange(spare_, kNotANumber);
-  }
-  while (true) {
-    const double a = 2.0 * uniform() - 1.0;
-    const double b = 2.0 * uniform() - 1.0;
-    const double radius = a * a + b * b;
-    if (radius < 1.0) {
-      const double scale = std::sqrt(-2.0 * std::log(radius) / radius);
-      spare_ = b * scale;
-      return a * scale;
-    }
-  }
-}
-
 void PosteriorSampler::draw_by_rejection(Vector& v) {
   const Cluster& cluster = solved_.cluster;
   double height = 0.0;
   do {
     for (Index e = 0; e < v.size(); ++e) {
-      v[e] = normal();
+      v[e] = random_.normal();
     }
     height = -supremum_;
     for (Index j = 0; j < cluster.rows(); ++j) {
       const double eta = cluster.eta[j] + cluster.times(j, v);
       height += response_.terms(cluster.first_row + j, eta, std::exp(eta)).value;
     }
-  } while (!(std::log(uniform()) < height));
+  } while (!(std::log(random_.uniform()) < height));
 }
 
 void PosteriorSampler::draw(Matrix& v, Array& log_weight) {
@@ -83,11 +59,11 @@ void PosteriorSampler::draw(Matrix& v, Array& log_weight) {
     }
     double product = 1.0;
     for (Index pair = 0; pair < freedom_; pair += 2) {
-      product *= uniform();
+      product *= random_.uniform();
     }
     const double scale = std::sqrt(real(freedom_) / (-2.0 * std::log(product)));
     for (Index e = 0; e < t.size(); ++e) {
-      t[e] = scale * normal();
+      t[e] = scale * random_.normal();
     }
     v.col(k) = solved_.mode.v + root_.lazyProduct(t);
     log_weight[k] = log_constant_ - 0.5 * v.col(k).squaredNorm() +

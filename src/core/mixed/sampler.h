@@ -3,9 +3,9 @@
 #define LONGCOUNT_CORE_MIXED_SAMPLER_H
 
 #include <cstdint>
-#include <random>
 
 #include "core/mixed/model.h"
+#include "core/numeric/random.h"
 
 namespace longcount {
 
@@ -26,14 +26,11 @@ class PosteriorSampler {
   void draw(Matrix& v, Array& log_weight);
 
  private:
-  double uniform();
-  double normal();
   void draw_by_rejection(Vector& v);
 
   const SolvedCluster& solved_;
   const Response& response_;
-  std::mt19937_64 generator_;
-  double spare_ = kNotANumber;
+  Random random_;
   bool rejects_ = false;
   double supremum_ = 0.0;
   Matrix root_;

@@ -1,9 +1,13 @@
 // Random draws within the core. R seeds them, and they are for one thread.
+//
+// The C++ standard fixes the output of the Mersenne Twister, but leaves the algorithms of its
+// distributions to each library. So that a seed means the same everywhere, none of those is used.
 #ifndef LONGCOUNT_CORE_NUMERIC_RANDOM_H
 #define LONGCOUNT_CORE_NUMERIC_RANDOM_H
 
 #include <cmath>
 #include <cstdint>
+#include <optional>
 #include <random>
 
 #include "core/numeric/types.h"
@@ -14,36 +18,31 @@ class Random {
  public:
   explicit Random(std::uint64_t seed) : generator_(seed) {}
 
-  double uniform() { return std::uniform_real_distribution<double>()(generator_); }
-  double normal() { return normal_(generator_); }
-  double gamma(double shape) { return std::gamma_distribution<double>(shape)(generator_); }
+  // Between zero and one. It is never zero, so its logarithm is finite.
+  double uniform();
 
-  Vector normals(Index size) {
-    return Vector::NullaryExpr(size, [&]() { return normal(); });
-  }
+  // Standard normal, by the polar method (Marsaglia & Bray 1964).
+  double normal();
+  Vector normals(Index size);
 
-  double poisson(double mean) {
-    constexpr double kAsGoodAsNormal = 1e9;
-    if (mean > kAsGoodAsNormal) {
-      return std::round(mean + std::sqrt(mean) * normal());
-    }
-    return mean > 0.0 ? real(std::poisson_distribution<Index>(mean)(generator_)) : 0.0;
-  }
+  // With a scale of one, by the method of Marsaglia & Tsang (2000). NaN unless the shape is
+  // positive and finite.
+  double gamma(double shape);
+
+  // By inversion for a small mean, and otherwise by transformed rejection (Hormann 1993). Zero
+  // unless the mean is positive.
+  double poisson(double mean);
 
   // A position, with a chance in proportion to its weight.
-  Index choose(const Array& weight) {
-    double left = uniform() * weight.sum();
-    Index last = 0;
-    for (Index i = 0; i < weight.size() && left >= 0.0; ++i) {
-      last = weight[i] > 0.0 ? i : last;
-      left -= weight[i];
-    }
-    return last;
-  }
+  Index choose(const Array& weight);
 
  private:
+  double poisson_by_inversion(double mean);
+  double poisson_by_rejection(double mean);
+
   std::mt19937_64 generator_;
-  std::normal_distribution<double> normal_;
+  // The polar method makes two draws at a time. This is the second until it is used.
+  std::optional<double> spare_normal_;
 };
 
 // A draw from the density that is a centred normal one times exp(log_weight(x)), by elliptical
