@@ -25,7 +25,7 @@ Point em_step(Objective& objective, const Point& from, const Bounds& bounds) {
       free.push_back(j);
     }
   }
-  Vector step = newton_step(from.at.information, from.at.gradient, free);
+  Vector step = newton_step(from.parameters, from.at.information, from.at.gradient, free);
   step /= std::max(1.0, step.cwiseAbs().maxCoeff());
   for (int halving = 0; halving < 12; ++halving) {
     Point next = visit(objective, from.parameters + step, bounds);

@@ -15,6 +15,14 @@ double difference_step(double value, double information, double lower, double up
   return upper - value >= value - lower ? step : -step;
 }
 
+// The parameter's standard error if the others were known. Where the objective is flat, it is held
+// to 1e4 times the parameter's size: a large parameter has little information in its own units.
+double parameter_scale(double value, double information) {
+  const double size = std::max(std::abs(value), 1.0);
+  const double least_information = 1e-8 / (size * size);
+  return 1.0 / std::sqrt(std::max(std::abs(information), least_information));
+}
+
 }  // namespace
 
 Matrix difference_information(Objective& objective, const Vector& parameters, const Evaluation& at,
@@ -45,7 +53,7 @@ Matrix difference_information(Objective& objective, const Vector& parameters, co
   return (columns + columns.transpose()).cwiseQuotient(estimates.cwiseMax(1.0));
 }
 
-Vector newton_step(const Matrix& information, const Vector& gradient,
+Vector newton_step(const Vector& parameters, const Matrix& information, const Vector& gradient,
                    const std::vector<Index>& free) {
   const auto size = static_cast<Index>(free.size());
   Vector step = Vector::Zero(gradient.size());
@@ -56,7 +64,7 @@ Vector newton_step(const Matrix& information, const Vector& gradient,
   Vector slope(size);
   Matrix scaled(size, size);
   for (Index i = 0; i < size; ++i) {
-    scale[i] = 1.0 / std::sqrt(std::max(std::abs(information(free[i], free[i])), 1e-8));
+    scale[i] = parameter_scale(parameters[free[i]], information(free[i], free[i]));
     slope[i] = gradient[free[i]] * scale[i];
     for (Index j = 0; j <= i; ++j) {
       scaled(i, j) = scaled(j, i) = information(free[i], free[j]) * scale[i] * scale[j];

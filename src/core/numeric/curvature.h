@@ -18,7 +18,7 @@ Matrix difference_information(Objective& objective, const Vector& parameters, co
 // The Newton step in the parameters listed in `free`, and zero elsewhere. The matrix is scaled
 // to a unit diagonal, and where it is not positive definite its eigenvalues are replaced by
 // their sizes, so the step always goes uphill and does not depend on the parameters' units.
-Vector newton_step(const Matrix& information, const Vector& gradient,
+Vector newton_step(const Vector& parameters, const Matrix& information, const Vector& gradient,
                    const std::vector<Index>& free);
 
 // The BFGS update for a step over which the gradient fell by `fall`. Returns false, and changes

@@ -102,7 +102,7 @@ class Ascent {
       }
     }
     while (true) {
-      Vector step = newton_step(information_, at_.gradient, free);
+      Vector step = newton_step(position_, information_, at_.gradient, free);
       const auto held =
           std::find_if(free.begin(), free.end(), [&](Index j) { return blocked(j, step[j]); });
       if (held == free.end()) {
