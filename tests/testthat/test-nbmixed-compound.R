@@ -284,3 +284,47 @@ test_that("other methods refuse these parts, and name one that can", {
   expect_error(nbmixed(mixed, data, zero = ~ (x | id)), "one random intercept")
   expect_error(nbmixed(mixed, data, ziformula = ~1), "Use `zero`")
 })
+
+test_that("huge counts have dnbinom()'s likelihood, and the errors of its observed information", {
+  withr::local_seed(2)
+  x <- rnorm(60)
+  settings <- expand.grid(
+    mean = c(1e5, 1e9, 1e12), family = c("negbin", "negbin1"), sloped = c(FALSE, TRUE),
+    stringsAsFactors = FALSE
+  )
+  settings <- subset(settings, sloped | family == "negbin1")
+  for (i in seq_len(nrow(settings))) {
+    own <- settings[i, ]
+    y <- rnbinom(60, mu = own$mean * exp(0.3 * x), size = 0.3)
+    loglik <- function(p) {
+      mu <- exp(p[[1]] + p[[2]] * x)
+      dispersion <- exp(p[[3]] + if (own$sloped) p[[4]] * x else 0)
+      size <- if (own$family == "negbin1") mu / dispersion else dispersion
+      sum(dnbinom(y, size, mu = mu, log = TRUE))
+    }
+    fit <- nbmixed(y ~ x, data.frame(x, y), family = own$family, dispersion = if (own$sloped) ~x)
+    estimates <- c(fit$coefficients, log(fit$parameters$estimate))
+    errors <- sqrt(diag(solve(-optimHess(estimates, loglik))))
+    expect_near(logLik(fit), loglik(estimates), 1e-6)
+    expect_near(differences(loglik, estimates), 0, 1e-3)
+    expect_near(sqrt(diag(vcov(fit))) / errors[1:2], 1, 1e-3)
+  }
+})
+
+test_that("large counts have the right gradient with random effects", {
+  small <- zero_panel(12, 4)
+  small$y <- small$y * 1e6
+  for (family in c("negbin", "negbin1")) {
+    problem <- fit_problem(nbmixed(y ~ x + (1 | id), small, family = family, zero = ~1))
+    problem$offset[] <- 15
+    dispersion <- if (family == "negbin1") 2e6 else 0.7
+    at <- c(0.1, 0.2, -0.3, 0.4, dispersion)
+    for (nodes in c(1, 3)) {
+      value <- function(at) {
+        evaluate_kernel(quadrature_kernel(nodes), problem, at, longcount_control())$value
+      }
+      exact <- evaluate_kernel(quadrature_kernel(nodes), problem, at, longcount_control())$gradient
+      expect_near(exact / differences(value, at, 1e-5 * abs(at)), 1, 1e-5)
+    }
+  }
+})

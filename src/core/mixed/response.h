@@ -151,9 +151,7 @@ class Response {
 
   // Minus the second derivative of a NegBin2 count's terms() in the dispersion.
   double dispersion_information(Index row, double mu) const {
-    const double phi = dispersion(row);
-    const double shrink = 1.0 / (1.0 + phi * mu);
-    return mu * mu * (mu * log1p_ratio(phi * mu).curvature - y_[row] * shrink * shrink);
+    return NegBin2::dispersion_information(count(row, 0.0, mu));
   }
 
  private:

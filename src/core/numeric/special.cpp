@@ -38,11 +38,42 @@ Taylor antiderivative(double xi, double n) {
 
 }  // namespace
 
+// Stirling's series, after steps of s(x) = s(x + 1) + (x + 1/2) log(1 + 1/x) - 1.
+CubicTaylor stirling_error(double x) {
+  // From here on, the first term that the series leaves out is below 2e-15.
+  constexpr double kLeastForSeries = 20.0;
+  CubicTaylor sum{0.0, 0.0, 0.0, 0.0};
+  while (x < kLeastForSeries) {
+    const double a = 1.0 / x;
+    const double b = 1.0 / (x + 1.0);
+    const double log_step = std::log1p(a);
+    sum.value += (x + 0.5) * log_step - 1.0;
+    sum.slope += log_step - 0.5 * (a + b);
+    sum.curvature += 0.5 * (a - b) * (a - b);
+    sum.third -= (a - b) * (a * a - b * b);
+    x += 1.0;
+  }
+  const double inverse = 1.0 / x;
+  double order = 1.0;
+  double power = inverse;  // x^-order.
+  for (const double coefficient : {1.0 / 12, -1.0 / 360, 1.0 / 1260, -1.0 / 1680}) {
+    const double term = coefficient * power;
+    const double slope = -order * term * inverse;
+    const double curvature = -(order + 1.0) * slope * inverse;
+    sum.value += term;
+    sum.slope += slope;
+    sum.curvature += curvature;
+    sum.third -= (order + 2.0) * curvature * inverse;
+    order += 2.0;
+    power *= inverse * inverse;
+  }
+  return sum;
+}
+
 double log_factorial(double n) {
   if (n < static_cast<double>(kFactorials)) {
     return kLogFactorials[static_cast<std::size_t>(n)];
   }
-  constexpr double kHalfLogTwoPi = 0.918938533204672741780;
   return (n + 0.5) * std::log(n) - n + kHalfLogTwoPi + (1.0 / 12 - 1.0 / (360 * n * n)) / n;
 }
 

@@ -9,6 +9,19 @@
 
 namespace longcount {
 
+constexpr double kHalfLogTwoPi = 0.918938533204672741780;
+
+// A function's value with its first three derivatives.
+struct CubicTaylor {
+  double value;
+  double slope;
+  double curvature;
+  double third;
+};
+
+// log(Gamma(x)) less Stirling's (x - 1/2) log(x) - x + log(2 pi) / 2, for x > 0.
+CubicTaylor stirling_error(double x);
+
 // log(n!) for a whole number n >= 0.
 double log_factorial(double n);
 

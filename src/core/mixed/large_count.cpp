@@ -1,0 +1,37 @@
+#include "core/mixed/large_count.h"
+
+namespace longcount {
+namespace {
+
+// The log of a ratio. Near one, its `excess` over one has more digits than the ratio itself.
+double log_ratio(double ratio, double excess) {
+  return std::abs(excess) < 0.5 ? std::log1p(excess) : std::log(ratio);
+}
+
+}  // namespace
+
+// With n = y + size and the stirling_error() s, it is
+// s(n) - s(size) - s(y) + log(size / (2 pi y n)) / 2.
+CubicTaylor saturated_log_probability(double y, double size) {
+  const double n = y + size;
+  const CubicTaylor of_n = stirling_error(n);
+  const CubicTaylor of_size = stirling_error(size);
+  const double errors = of_n.value - of_size.value - stirling_error(y).value;
+  const double a = 1.0 / size;
+  const double b = 1.0 / n;
+  return {errors + 0.5 * std::log(size / (y * n)) - kHalfLogTwoPi,
+          of_n.slope - of_size.slope + 0.5 * (a - b),
+          of_n.curvature - of_size.curvature - 0.5 * (a * a - b * b),
+          of_n.third - of_size.third + (a * a * a - b * b * b)};
+}
+
+// With q = (y + size) / (mu + size), it is size log(q) + y log(q mu / y).
+Taylor log_probability_ratio(double y, double mu, double size) {
+  const double q = (y + size) / (mu + size);
+  const double excess = (y - mu) / (mu + size);
+  const double log_q = log_ratio(q, excess);
+  const double value = size * log_q + y * log_ratio(q * mu / y, -size * excess / y);
+  return {value, log_q - excess, excess * excess / (y + size)};
+}
+
+}  // namespace longcount
