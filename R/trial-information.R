@@ -9,6 +9,16 @@ log_ratio_variance <- function(trial, ratio) {
 
 dropout_hazards <- function(trial) rep_len(-log1p(-trial$dropout) / trial$follow_up, 2L)
 
+# The mean number of events in each arm, as a named vector. Without a frailty, a patient's
+# information is their mean count.
+events_by_arm <- function(trial) {
+  poisson <- utils::modifyList(trial, list(xi = 0, rho = 1, lasting = 0))
+  hazard <- dropout_hazards(trial)
+  control <- mean_information(poisson, trial$rate, hazard[[1L]])
+  treated <- mean_information(poisson, trial$rate * trial$ratio, hazard[[2L]])
+  trial$n * c(control = control, treated = trial$allocation * treated)
+}
+
 # Each gain in information, times the chance that the patient is still followed then.
 mean_information <- function(trial, rate, hazard) {
   steps <- seq_len(2000L) / 2000 # The midpoint rule's relative error is then about 1e-7.

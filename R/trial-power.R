@@ -13,7 +13,8 @@
 #' @param power,sig.level One number each. Only rejections on the side of `ratio` count as power.
 #' @param allocation One number: treated patients for each control.
 #' @param margin One number: the ratio under the null, as for non-inferiority. A one-sided test at
-#'   0.025 has `sig.level = 0.05`.
+#'   0.025 has `sig.level = 0.05`. Events are taken to be harmful if it is above 1, so a `ratio`
+#'   that is higher still gets a warning: no trial could then show non-inferiority.
 #' @param accrual One number: the time over which patients enter, evenly. All are then followed to
 #'   the end of the trial. Leave it at 0 if each is followed for `follow_up`.
 #' @param dropout One number, or one for each arm with the control's first: the share of patients
@@ -27,13 +28,14 @@
 #'   of its estimates is not allowed for.
 #' @param by The pilot's column of arms, by name. The rate is then that of the first arm.
 #' @param replicates A whole number of trials to simulate and analyse, as a check. They follow
-#'   `future::plan()` and [set.seed()].
+#'   `future::plan()` and [set.seed()]. Each may have up to ten million counts. One in which an arm
+#'   has no events has no Wald test, and does not reject.
 #'
 #' @details A patient followed for `T` has the information `m / (1 + xi * m)`, with `m = rate * T`,
 #'   about the log of their rate, and this is averaged over the distribution of `T`. For repeated
 #'   counts it is the information of their best weighted sum, with `lasting` added to the frailty's
 #'   covariance and averaged over in the rate. That is an approximation, so check it with
-#'   `replicates`.
+#'   `replicates`. The formula is for large samples, and warns if an arm expects under five events.
 #'
 #' @return A list of class `power.htest`. `n` and `n_treated` are not rounded. With `replicates` it
 #'   has `simulated_power` and its standard error, `simulated_error`, at the sizes rounded up.
@@ -75,6 +77,13 @@ power_rate_test <- function(n = NULL, rate, ratio, xi = 0, follow_up = 1, ..., p
   unknown <- check_trial(trial, given)
   check_number(replicates, 0, whole = TRUE)
   trial[[unknown]] <- solve_trial(trial, unknown, choose_option(direction))
+  if (replicates > 0) {
+    check_simulated_size(trial)
+  }
+  if (unknown != "ratio") {
+    check_margin_side(trial)
+  }
+  check_expected_events(trial)
   usual <- mapply(identical, trial[names(plain_trial)], plain_trial)
   shown <- trial[setdiff(names(trial), names(plain_trial)[usual])]
   structure(class = "power.htest", c(
@@ -82,9 +91,44 @@ power_rate_test <- function(n = NULL, rate, ratio, xi = 0, follow_up = 1, ..., p
     if (replicates > 0) simulate_power(trial, replicates),
     list(
       alternative = "two.sided", method = "Power calculation for a ratio of two rates",
-      note = "n is the number in the control arm"
+      note = power_note(trial)
     )
   ))
+}
+
+power_note <- function(trial) {
+  note <- "n is the number in the control arm"
+  if (trial$margin == 1) {
+    return(note)
+  }
+  side <- if (trial$ratio > trial$margin) "above" else "below"
+  paste0(note, ", and power is the chance of showing a ratio ", side, " the margin")
+}
+
+# A margin above one is for non-inferiority. One below it may be for that, where events are good, or
+# for superiority by a margin, so a ratio on either side of it is an ordinary design.
+check_margin_side <- function(trial) {
+  if (trial$margin > 1 && trial$ratio > trial$margin) {
+    warn(
+      "argument", "`ratio` (", signif(trial$ratio, 4L), ") is above `margin` (",
+      signif(trial$margin, 4L), "), so this is the power to show that the ratio exceeds the ",
+      "margin. To plan for non-inferiority, give a `ratio` below `margin`."
+    )
+  }
+}
+
+check_expected_events <- function(trial) {
+  # With fewer, an arm has no events, and the trial no Wald test, in over 0.7% of Poisson trials.
+  least_events <- 5
+  events <- events_by_arm(trial)
+  fewest <- which.min(events)
+  if (events[[fewest]] < least_events) {
+    warn(
+      "argument", "The expected number of events in the ", names(fewest), " arm is only ",
+      signif(events[[fewest]], 2L), ". Below ", least_events, ", the large-sample formula can be ",
+      "far from the true power. Go by the simulated power, from `replicates = 1000` or more."
+    )
+  }
 }
 
 # The settings that a result does not print.

@@ -8,9 +8,32 @@ simulate_power <- function(trial, replicates) {
   list(simulated_power = power, simulated_error = sqrt(power * (1 - power) / length(rejected)))
 }
 
+check_simulated_size <- function(trial) {
+  # Drawing and fitting this many takes about two gigabytes.
+  most_counts <- 1e7
+  patients <- sum(arm_sizes(trial))
+  longest <- trial$follow_up + trial$accrual
+  counts <- patients * ceiling(longest / trial_interval(trial) - 1e-9)
+  if (counts > most_counts) {
+    abort(
+      "limit", "A simulated trial of ", count_items(patients, "patient"), " would have up to ",
+      count_items(counts, "count"), ", past the limit of ", format_count(most_counts),
+      ". Leave out `replicates`, or plan a smaller trial."
+    )
+  }
+}
+
+# The whole numbers of control and treated patients. Rounding error does not add one.
+arm_sizes <- function(trial) ceiling(trial$n * c(1, trial$allocation) - 1e-9)
+
 # Whether one trial rejects, on the side of the true ratio.
 simulate_trial <- function(settings, trial) {
   data <- draw_trial(trial)
+  events <- rowsum(data$y, data$arm)
+  if (any(events == 0)) {
+    # The log ratio has no finite estimate, so there is no Wald test.
+    return(FALSE)
+  }
   formula <- if (trial$lasting > 0) y ~ arm + (1 | id) else y ~ arm
   fit <- suppressWarnings(if (trial$rho > 0 && trial$rho < 1 && trial$xi > 0) {
     corgamma(formula, data, "id", "start", exposure = "length", control = settings$control)
@@ -23,7 +46,7 @@ simulate_trial <- function(settings, trial) {
 }
 
 draw_trial <- function(trial) {
-  arm <- rep(0:1, ceiling(trial$n * c(1, trial$allocation) - 1e-9))
+  arm <- rep(0:1, arm_sizes(trial))
   size <- length(arm)
   leaves <- rexp(size) / dropout_hazards(trial)[arm + 1L]
   time <- pmin(trial$follow_up + runif(size) * trial$accrual, leaves)

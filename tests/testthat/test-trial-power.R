@@ -72,3 +72,59 @@ test_that("a power that cannot be reached, and other slips, are named", {
   expect_error(size(theta = 2), "1 / theta")
   expect_error(power_rate_test(10, ratio = 0.5), "`rate`")
 })
+
+test_that("an arm that expects few events gets a warning, with their number", {
+  expect_warning(
+    plan <- power_rate_test(rate = 0.02, ratio = 0.05, power = 0.8), "treated arm is only 0.92"
+  )
+  expect_equal(signif(plan$n * 0.02 * 0.05, 2), 0.92)
+  expect_warning(power_rate_test(100, 0.02, 20, xi = 1), "control arm is only 2\\.")
+})
+
+test_that("the expected events allow for dropout, accrual and unequal arms", {
+  followed <- function(time) 0.5^time * pmin((3 - time) / 2, 1)
+  events <- 10 * 3 * 0.2 * 0.1 * integrate(followed, 0, 3)$value
+  expect_warning(
+    power_rate_test(10, 0.2, 0.1, xi = 2, allocation = 3, accrual = 2, dropout = 0.5),
+    paste("treated arm is only", signif(events, 2))
+  )
+})
+
+test_that("a simulated trial with no events in an arm does not reject", {
+  withr::local_seed(1)
+  plan <- suppressWarnings(power_rate_test(200, 0.1, 0.04, replicates = 300))
+  totals <- expand.grid(control = 1:80, treated = 1:20)
+  rejects <- with(totals, log(control / treated) / sqrt(1 / control + 1 / treated) > qnorm(0.975))
+  exact <- sum(dpois(totals$control, 20) * dpois(totals$treated, 0.8) * rejects)
+  expect_near(plan$simulated_power, exact, 3 * plan$simulated_error)
+})
+
+test_that("a ratio beyond a margin of non-inferiority gets a warning", {
+  expect_warning(
+    plan <- power_rate_test(rate = 1, ratio = 1.3, margin = 1.25, power = 0.9), "above `margin`"
+  )
+  expect_match(plan$note, "above the margin")
+})
+
+test_that("ordinary designs are quiet", {
+  plan <- function(...) power_rate_test(rate = 1, xi = 0.5, power = 0.9, ...)
+  expect_silent(plan(ratio = 0.7))
+  expect_silent(plan(ratio = 1.4))
+  for (ratio in c(0.9, 1, 1.1)) {
+    expect_silent(plan(ratio = ratio, margin = 1.25))
+    expect_silent(plan(ratio = ratio, margin = 0.8))
+  }
+  expect_silent(plan(ratio = 0.3, margin = 0.7))
+  expect_silent(plan(n = 500, ratio = NULL, margin = 1.25, direction = "higher"))
+})
+
+test_that("a trial too large to simulate is refused, by its patients or by its visits", {
+  expect_error(
+    power_rate_test(rate = 1, ratio = 0.99999, power = 0.9, replicates = 10),
+    "limit of 10,000,000", class = "longcount_limit"
+  )
+  expect_error(
+    power_rate_test(1e5, 1, 0.9, xi = 0.5, visits = 100, rho = 0.5, replicates = 10),
+    "20,000,000 counts", class = "longcount_limit"
+  )
+})
