@@ -64,8 +64,12 @@ class WithZeros {
     }
     const RowTerms none = rule == ZeroRule::kInflated ? log_zero(count) : kImpossible;
     const Chance sampled = Chance::from_logit(none.value - chance.logit);
-    return {chance.logit + chance.log_q - sampled.log_q, sampled.p * none.score,
-            sampled.p * none.by_dispersion, 1.0 - chance.p - sampled.p};
+    // log(p + (1 - p) f(0)), from the larger term. The smaller one's log may be huge, and cancel.
+    const double log_zero_chance = sampled.logit > 0.0
+                                       ? chance.log_q + none.value - std::log(sampled.p)
+                                       : chance.logit + chance.log_q - sampled.log_q;
+    return {log_zero_chance, sampled.p * none.score, sampled.p * none.by_dispersion,
+            1.0 - chance.p - sampled.p};
   }
 
   static Curvatures curvature(ZeroRule rule, const Count& count, const Chance& chance) {
