@@ -3,7 +3,9 @@
 compound_notes <- function(fit) {
   in_both <- intersect(term_inputs(fit$terms), term_inputs(fit$parts$zero$terms))
   c(
-    if ("zero" %in% fit$vanished) {
+    if ("zero" %in% fit$vanished && fit$spec$hurdle) {
+      "The zero part is on its boundary: there are no zeros, and this is the zero-truncated fit."
+    } else if ("zero" %in% fit$vanished) {
       "The zero part is on its boundary: no zeros are in excess, and this is the fit without it."
     },
     if ("dispersion" %in% fit$vanished) {

@@ -6,24 +6,30 @@ part_positions <- function(problem, part) {
   which(rep(names(sizes), sizes) == part)
 }
 
+# A part's linear predictor in each row. `gamma` holds the kernel's coefficients of every part.
+kernel_predictor <- function(problem, part, gamma) {
+  own <- if (part == "mean") problem else problem$parts[[part]]
+  own$offset + matrix_times(own$x, gamma[part_positions(problem, part)])
+}
+
 # A list of the `problem` and the `start`, less the directions in which a part has run away.
 pin_runaways <- function(problem, start, control) {
-  predictor <- function(own, part) {
-    own$offset + matrix_times(own$x, start$gamma[part_positions(problem, part)])
-  }
   # Below this, all the rows together would be a hundredth of a zero, or of a row's variance,
   # astray.
   faint <- log(max(0.01 / length(problem$y), 1e-7))
   found <- list(problem = problem, start = start)
   for (part in names(problem$parts)) {
-    value <- predictor(problem$parts[[part]], part)
+    value <- kernel_predictor(problem, part, start$gamma)
     if (part == "zero") {
       side <- sign(value)
       gone <- abs(value) > -faint & (side < 0 | problem$y == 0)
     } else {
       side <- vanishing_side(problem, part)
-      scale <- if (problem$linear_variance) 0 else predictor(problem, "mean")
-      gone <- scale - side * value < faint
+      log_mean <- kernel_predictor(problem, "mean", start$gamma)
+      scale <- if (problem$linear_variance) 0 else log_mean
+      # A count that is sure to be zero has no spread to describe.
+      surely_zero <- problem$y == 0 & log_mean < faint
+      gone <- scale - side * value < faint | surely_zero | !informs_part(problem, part)
     }
     found <- pin_part(found$problem, found$start, part, gone, side, control)
   }
@@ -44,12 +50,27 @@ pin_part <- function(problem, start, part, gone, side, control) {
     own <- problem$parts[[part]] <- found$predictor
   }
   at_bound <- ncol(own$x) == 0L && ncol(own$scaling$unbounded) > 0L
-  if (at_bound && all(gone & side == vanishing_side(problem, part))) {
+  # The offset now says where each row went, whether it was sent there now or earlier.
+  vanishing <- sign(own$offset) == vanishing_side(problem, part)
+  if (at_bound && all(vanishing | !informs_part(problem, part))) {
     problem$vanished <- union(problem$vanished, part)
   }
   list(problem = problem, start = start)
 }
 
+# Whether each row says anything about a part. A hurdle's zeros tell only about the zero part.
+informs_part <- function(problem, part) part == "zero" | !isTRUE(problem$hurdle) | problem$y > 0
+
 vanishing_side <- function(problem, part) {
   if (part == "zero") -1 else -dispersion_sign(problem$linear_variance)
+}
+
+zero_effect_caution <- function(estimate, problem) {
+  of_zeros <- problem$covariances$term[zero_entries(problem) & on_diagonal(problem)]
+  if (any(parameter_value(estimate, of_zeros) >= most_zero_deviation^2 * (1 - 1e-9))) {
+    paste(
+      "The zero part's random effect separates subjects who have only zeros from the rest, so",
+      "its variance has no finite estimate. It is held at a limit, and its error means nothing."
+    )
+  }
 }
