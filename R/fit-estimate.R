@@ -67,9 +67,10 @@ new_estimate <- function(run, problem, parameters, jacobian = diag(nrow(paramete
 #' @param run,problem As for `new_estimate()`.
 #' @param scores,bread Matrices: each subject's scores, and what carries them to the estimates.
 #' @param basis The matrix that carries the kernel's coefficients to the reported ones.
-#' @return A list of those three, the problem's `x` and `scaling`, and two functions. `shares()`
-#'   gives each subject's information about the coefficients, as a row. `fall(direction)` gives a
-#'   function of another direction: each subject's information between the two.
+#' @return A list of those three, the problem's `x` and `scaling`, the `run`'s `gamma` and `own`,
+#'   and two functions. `shares()` gives each subject's information about the coefficients, as a
+#'   row. `fall(direction)` gives a function of another direction: each subject's information
+#'   between the two.
 #' @noRd
 new_probe <- function(run, problem, scores, bread, basis) {
   fall <- function(direction) {
@@ -80,7 +81,8 @@ new_probe <- function(run, problem, scores, bread, basis) {
   }
   list(
     scores = scores, bread = bread, basis = basis, x = problem$x, scaling = problem$scaling,
-    fall = fall, shares = run$shares %||% function() difference_scores(run$scores_at, run$gamma)
+    run = run[c("gamma", "own")], fall = fall,
+    shares = run$shares %||% function() difference_scores(run$scores_at, run$gamma)
   )
 }
 
@@ -90,12 +92,14 @@ scores_along <- function(scores, direction) {
 }
 
 # The fields that a fit takes from an estimate.
-estimate_fields <- function(estimate) estimate[names(estimate) != "probe"]
+estimate_fields <- function(estimate) estimate[!names(estimate) %in% c("probe", "runaway")]
 
 with_estimate <- function(fit, estimate) with_fields(fit, estimate_fields(estimate))
 
 # Raises the warnings that an estimate calls for. `causes` are sentences on why the mean has an
-# infinite coefficient, and are evaluated only if it has.
+# infinite coefficient, and are evaluated only if it has. An estimate may have a list `runaway`,
+# with a reason under a part's name in place of the usual one, and the names of the infinite
+# coefficients that it has `explained` in a warning of their own.
 report_estimate <- function(estimate, causes = NULL) {
   if (!is.finite(estimate$objective %||% 0)) {
     abort(
@@ -103,15 +107,17 @@ report_estimate <- function(estimate, causes = NULL) {
       "offsets are logarithms (or use `exposure`), and look for extreme values in the data."
     )
   }
-  runaway <- runaway_terms(estimate)
+  runaway <- setdiff(runaway_terms(estimate), estimate[["runaway"]]$explained)
   parts <- estimate$part_of[match(runaway, names(estimate$coefficients))]
   for (part in unique(parts)) {
+    own_reason <- estimate[["runaway"]][[part]]
+    reason <- own_reason %||% part_kinds[[part]]$runaway
     warn(
       "infinite", "The estimate of ", enumerate(backtick(runaway[parts == part]), most = 12L),
-      " is infinite: ", part_kinds[[part]]$runaway, ". The number in coef() stands ",
+      " is infinite: ", reason, ". The number in coef() stands ",
       "in for infinity, and its Wald test means nothing. Where the model has a likelihood, use ",
       "drop1() or confint(method = \"profile\"); or merge the group with another.",
-      if (part == "mean") paste0(" ", causes, collapse = "", recycle0 = TRUE)
+      if (part == "mean" && is.null(own_reason)) paste0(" ", causes, collapse = "", recycle0 = TRUE)
     )
   }
   for (caution in estimate$cautions) {

@@ -26,8 +26,10 @@ mixed_problem <- function(design, spec, control) {
 }
 
 # Under a hurdle the zeros say nothing about the count part, and a group whose other counts are all
-# ones has a mean of zero. So those rows are taken out of its basis, and given almost no mean.
+# ones has a mean of zero. So those rows are taken out of its basis, and given almost no mean. The
+# mean's scaling then also says which coefficients are `lost_with_zeros`.
 response_problem <- function(design, spec, control) {
+  all_rows <- design$x
   limits <- list()
   if (isTRUE(spec$hurdle)) {
     zeros <- design$y == 0
@@ -38,9 +40,13 @@ response_problem <- function(design, spec, control) {
     }
     limits$mean <- list(pinned = pmax(design$y - 1, 0), side = -1)
   }
-  with_fields(panel_problem(design, control, limits), list(
-    hurdle = spec$hurdle, linear_variance = spec$family == "negbin1"
-  ))
+  problem <- panel_problem(design, control, limits)
+  aliased <- problem$scaling$aliased
+  if (isTRUE(spec$hurdle) && any(aliased)) {
+    collinear <- find_basis(all_rows, thread_count(control))$aliased
+    problem$scaling$lost_with_zeros <- aliased & !collinear
+  }
+  with_fields(problem, list(hurdle = spec$hurdle, linear_variance = spec$family == "negbin1"))
 }
 
 # Past three effects in a cluster, a full grid costs hundreds of times what Laplace does.

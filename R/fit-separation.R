@@ -108,11 +108,14 @@ split_coefficients <- function(gamma, span, kept) {
   list(kept = coordinates[-along], far = drop(span %*% coordinates[along]))
 }
 
+# Whether each coefficient takes part in the `moves`: a matrix of directions of about unit size, in
+# the reported coordinates. Its share of them is one at most, and rounding alone gives far less.
+is_moved <- function(moves, scaling) sqrt(rowSums(moves^2)) * scaling$sizes > 1e-6
+
 # Takes `span` out of the basis, at the point `far`. Both are in the basis's coordinates.
 set_unbounded <- function(scaling, span, far, kept) {
   unbounded <- product(scaling$basis, span)
-  # A coefficient's share of those directions is one at most, and rounding alone gives far less.
-  involved <- sqrt(rowSums(unbounded^2)) * scaling$sizes > 1e-6
+  involved <- is_moved(unbounded, scaling)
   scaling$unbounded <- cbind(scaling$unbounded, unbounded * involved * sqrt(sum(far^2)))
   scaling$shift <- scaling$shift + drop(scaling$basis %*% far)
   scaling$basis <- as.matrix(product(scaling$basis, kept))

@@ -93,7 +93,10 @@ finish_compound <- function(found, spec, control) {
     start[c("plain", "nodes")] <- list(plain, search_nodes(problem, spec))
     estimate_marginal(problem, spec, hopeless_limits(control, start, problem, spec), start)
   }
-  estimate$cautions <- limit_cautions(estimate, problem, spec) %||% estimate$cautions
+  estimate$cautions <- zero_effect_caution(estimate, problem) %||% estimate$cautions
+  if (spec$hurdle) {
+    estimate <- with_hurdle_limits(estimate, problem)
+  }
   c(estimate, list(vanished = problem$vanished))
 }
 
@@ -111,25 +114,6 @@ hopeless_limits <- function(control, start, problem, spec) {
 
 # The search ends near the maximum, so a longer climb from there is on its way to an infinite peak.
 most_laplace_steps <- 50L
-
-limit_cautions <- function(estimate, problem, spec) {
-  of_zeros <- problem$covariances$term[zero_entries(problem) & on_diagonal(problem)]
-  c(
-    if (any(parameter_value(estimate, of_zeros) >= most_zero_deviation^2 * (1 - 1e-9))) {
-      paste(
-        "The zero part's random effect separates subjects who have only zeros from the rest, so",
-        "its variance has no finite estimate. It is held at a limit, and its error means nothing."
-      )
-    },
-    # Below this the truncated law is the log-series one, which depends on mu / theta alone.
-    if (spec$hurdle && isTRUE(parameter_value(estimate, "theta") < 1e-3)) {
-      paste(
-        "theta runs to zero with the intercept: the counts above zero are more skewed than a",
-        "truncated negative binomial's. More iterations will not help. Use `hurdle = FALSE`."
-      )
-    }
-  )
-}
 
 without_effects <- function(problem) {
   with_fields(problem, list(z = NULL, entries = NULL, covariances = NULL))
