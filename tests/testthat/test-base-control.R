@@ -11,9 +11,23 @@ test_that("a fit in a forked child, after a threaded fit, does not hang", {
   expect_identical(found[[1]], expected)
 })
 
+# A shell may start R with SIGINT ignored or blocked. This waits in a loop, in which R looks for an
+# interrupt now and then, because Sys.sleep() installs a signal handler of its own.
+receives_interrupts <- function() {
+  tryCatch(
+    {
+      tools::pskill(Sys.getpid(), tools::SIGINT)
+      for (turn in seq_len(1e6)) sqrt(turn)
+      FALSE
+    },
+    interrupt = function(condition) TRUE
+  )
+}
+
 test_that("an interrupt stops threaded work, and leaves R usable", {
   skip_on_os("windows")
   skip_on_cran()
+  skip_if_not(receives_interrupts(), "SIGINT does not reach this process")
   problem <- fit_problem(nbmixed(y ~ x + (1 | id), mixed_panel(400)))
   at <- c(starting_coefficients(problem), 0.5, 0.2)
   expected <- coef(mixpois(count ~ treatment, seizures, id))
