@@ -85,17 +85,22 @@ test_that("the bootstrap resamples whole clusters", {
 })
 
 test_that("a mean function's errors follow clusters and sampling weights", {
-  skip_if_not_installed("survival")
   data <- transform(event_panel(), centre = id %/% 3)
   fit <- recurrent(
     Surv(start, stop, event) ~ 1, data, id, cluster = centre, sampling_weights = w, ties = "breslow"
   )
-  peer <- survival::survfit(
-    survival::Surv(start, stop, event) ~ 1, data, id = id, cluster = centre, weights = w
-  )
-  at <- findInterval(c(10, 25), peer$time)
+  # Nelson & Aalen's estimate. A row's influence is the sum over times of w (dN - Y dM) / sum(w Y),
+  # and the variance is the sum of squares of the clusters' influences (Lawless & Nadeau 1995).
+  by_hand <- function(time) {
+    times <- unique(data$stop[data$stop <= time])
+    at_risk <- data$w * (outer(data$start, times, "<") & outer(data$stop, times, ">="))
+    events <- data$w * data$event * outer(data$stop, times, "==")
+    steps <- colSums(events) / colSums(at_risk)
+    influence <- (events - sweep(at_risk, 2, steps, "*")) %*% (1 / colSums(at_risk))
+    data.frame(mean = sum(steps), std.error = sqrt(sum(rowsum(influence, data$centre)^2)))
+  }
   curve <- predict(fit, times = c(10, 25))
-  expect_near(curve[c("mean", "std.error")], c(peer$cumhaz[at], peer$std.chaz[at]), 1e-8)
+  expect_near(curve[c("mean", "std.error")], rbind(by_hand(10), by_hand(25)), 1e-8)
 })
 
 test_that("what cannot follow the sample is refused, and a doubtful sandwich warns", {
