@@ -78,11 +78,18 @@ test_that("variance components are tested against the boundary mixture", {
     variance_test(intercept)$Chisq[1], 2 * (logLik(intercept) - logLik(MASS::glm.nb(y ~ x, data))),
     1e-5
   )
-  expect_error(
-    anova(update(intercept, method = "laplace"), slope), "method", class = "longcount_comparison"
-  )
   shared <- mixpois(y ~ x, data, id)
   expect_equal(variance_test(shared)$Chisq, anova(update(shared, xi = 0), shared)$Chisq[2])
+})
+
+test_that("anova() refits a Laplace fit by quadrature, and says so", {
+  intercept <- nbmixed(y ~ x + (1 | id), data)
+  laplace <- update(intercept, method = "laplace")
+  slope <- nbmixed(y ~ x + (1 + x | id), data)
+  expect_message(
+    compared <- anova(laplace, slope), "Refitted .*quadrature", class = "longcount_comparison"
+  )
+  expect_near(compared["laplace", "logLik"], logLik(intercept), 1e-5)
 })
 
 test_that("profiles of a variance and of theta reach the chi-squared quantile", {
