@@ -31,9 +31,9 @@ test_that("shared frailties are the posterior moments", {
     }), 0, 20, rel.tol = 1e-10, abs.tol = 0)$value
   }
   mean <- moment(1) / moment(0)
-  expect_equal(
-    unlist(ranef(fit)[2, -1]), c(estimate = mean, std.error = sqrt(moment(2) / moment(0) - mean^2))
-  )
+  frailty <- subset(ranef(fit), id == 2)
+  expect_equal(frailty$estimate, mean)
+  expect_equal(frailty$std.error, sqrt(moment(2) / moment(0) - mean^2))
   expect_equal(fitted(fit, "subject")[rows], fitted(fit)[rows] * mean)
   new <- data.frame(id = c("2", "new"), x = 0)
   expect_equal(predict(fit, new, "rate", "subject"), predict(fit, new, "rate") * c(mean, 1))
@@ -72,7 +72,8 @@ test_that("smoothed frailties match ratios of plain likelihoods, between visits 
 test_that("rho = 1 gives the frailties and residuals of mixpois()", {
   shared <- mixpois(y ~ x, data, id)
   varying <- corgamma(y ~ x, data, id, time, rho = 1)
-  expect_equal(ranef(varying)[3:4], ranef(shared)[data$id, 2:3], ignore_attr = TRUE)
+  columns <- c("estimate", "std.error")
+  expect_equal(ranef(varying)[columns], ranef(shared)[data$id, columns], ignore_attr = TRUE)
   expect_equal(
     predict(varying, level = "subject", se.fit = TRUE),
     predict(shared, level = "subject", se.fit = TRUE),

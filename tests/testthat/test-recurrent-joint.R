@@ -123,9 +123,11 @@ test_that("the curves and a patient's forecast are integrals over the frailty", 
   history <- data.frame(new, id = "a", start = 0:3 / 5, stop = 1:4 / 5, event = c(1, 1, 1, 0))
   expect_near(both(history = history), expected(3, 0.8), 1e-5)
   many <- predict(own, new, times = 1:250 / 100)
-  expect_near(many[250, c("mean", "std.error")], predict(own, new, times = 2.5)[3:4], 1e-5)
+  last <- many[many$time == 2.5, c("mean", "std.error")]
+  expect_near(last, predict(own, new, times = 2.5)[c("mean", "std.error")], 1e-5)
   rates <- marginal_rates(own, arm, newdata = new, times = 2.5)
-  expect_near(2.5 * rates[2, c("estimate", "std.error")], many[250, c("mean", "std.error")], 1e-5)
+  on_drug <- rates$quantity == "rate" & rates$group == "drug"
+  expect_near(2.5 * rates[on_drug, c("estimate", "std.error")], last, 1e-5)
   expect_error(predict(own, history = transform(history, death = stop == 0.8)), "has died")
 })
 

@@ -2,13 +2,18 @@ skip_if_not_installed("survival")
 patients <- recurrences()
 fit <- nbmixed(y ~ treatment, patients, exposure = months)
 
+effect <- "treatmentthiotepa"
+
+# The row of a table of terms that compares thiotepa with placebo.
+effect_row <- function(table) table[table$term == effect, ]
+
 impute <- function(..., imputations = 20, model = fit) {
   withr::local_seed(1)
   impute_dropouts(model, treatment, "placebo", ..., imputations = imputations)
 }
 
 test_that("each strategy has the reference's estimate, within Monte Carlo error", {
-  expect_near(coef(fit)[[2]], addition("bladder1", "observed")[["log_rate_ratio"]], 1e-6)
+  expect_near(coef(fit)[[effect]], addition("bladder1", "observed")[["log_rate_ratio"]], 1e-6)
   results <- list(
     MAR = impute(planned = 45, imputations = 300),
     J2R = impute(planned = 45, imputations = 300, strategy = "jump"),
@@ -17,7 +22,7 @@ test_that("each strategy has the reference's estimate, within Monte Carlo error"
   )
   for (name in names(results)) {
     reference <- addition("bladder1", name)
-    own <- summary(results[[name]])[2, ]
+    own <- effect_row(summary(results[[name]]))
     error <- sqrt(own$monte_carlo^2 + reference[["monte_carlo_se"]]^2)
     expect_near(own$estimate, reference[["log_rate_ratio"]], 3 * error)
     expect_near(own$std.error / reference[["se_rubin"]], 1, 0.06)
@@ -34,7 +39,7 @@ test_that("the pooled analysis is mice's of the completed data", {
   peer <- summary(mice::pool(mice::as.mira(fits), dfcom = nrow(patients) - 2))
   columns <- c("estimate", "std.error", "df", "p.value")
   expect_near(summary(imputed)[columns], peer[columns], 1e-5)
-  expect_equal(rate_ratios(imputed)$conf.low, unname(exp(confint(imputed)[, 1])))
+  expect_equal(rate_ratios(imputed)$conf.low, unname(exp(confint(imputed)[, "2.5 %"])))
   expect_equal(tidy(imputed)$std.error, unname(sqrt(diag(vcov(imputed)))))
   expect_output(print(imputed), "thiotepa +jump")
 })
@@ -42,7 +47,7 @@ test_that("the pooled analysis is mice's of the completed data", {
 test_that("a missing count has the mean that its strategy gives", {
   withr::local_seed(1)
   arms <- fitted_groups(fit, quote(treatment), "arm", environment())
-  rate <- function(arm) exp(coef(fit)[[1]] + coef(fit)[[2]] * (arm == "thiotepa"))
+  rate <- function(arm) exp(coef(fit)[["(Intercept)"]] + coef(fit)[[effect]] * (arm == "thiotepa"))
   theta <- parameter_value(fit, "theta")
   for (strategy in c("mar", "jump", "copy")) {
     given <- list(planned = 45, strategy = strategy)
@@ -117,9 +122,9 @@ test_that("the bootstrap's error is below Rubin's under jump to reference", {
   resampled <- impute(planned = 45, strategy = "jump", method = "bootstrap", imputations = 200)
   rubin <- impute(planned = 45, strategy = "jump", imputations = 100)
   expect_near(coef(resampled), coef(rubin), 0.07)
-  expect_lt(vcov(resampled)[2, 2], 0.7 * vcov(rubin)[2, 2])
+  expect_lt(vcov(resampled)[effect, effect], 0.7 * vcov(rubin)[effect, effect])
   at_random <- impute(planned = 45, method = "bootstrap", imputations = 200)
-  expect_near(sqrt(vcov(at_random)[2, 2] / vcov(fit, "robust")[2, 2]), 1, 0.2)
+  expect_near(sqrt(vcov(at_random)[effect, effect] / vcov(fit, "robust")[effect, effect]), 1, 0.2)
   expect_error(as.data.frame(resampled), "no completed data")
 })
 
@@ -132,20 +137,34 @@ test_that("a seed gives one result under any plan", {
   expect_identical(summary(impute(planned = 45)), summary(alone))
 })
 
-test_that("a tipping point repeats the imputation, and finds where a limit crosses one", {
-  withr::local_seed(1)
-  deltas <- list(thiotepa = c(0, 0.5, 1, 1.25, 1.5, 2, 3), placebo = c(1, 3))
-  tipping <- tipping_point(
-    fit, treatment, "placebo", deltas = deltas, planned = 45, imputations = 20
-  )
+tipping <- withr::with_seed(1, tipping_point(
+  fit, treatment, "placebo", planned = 45, imputations = 20,
+  deltas = list(thiotepa = c(0, 0.5, 1, 1.25, 1.5, 2, 3), placebo = c(1, 3))
+))
+
+test_that("a row of a tipping point is the imputation with its deltas", {
   single <- rate_ratios(impute(planned = 45, delta = c(thiotepa = 0.5, placebo = 3)))
-  expect_near(tipping[9, 4:7], single[2, -1], 1e-10)
-  expect_true(all(diff(tipping$estimate[1:5]) > 0))
+  row <- tipping$delta == 0.5 & tipping$reference_delta == 3
+  columns <- c("estimate", "conf.low", "conf.high", "p.value")
+  expect_near(tipping[row, columns], effect_row(single)[columns], 1e-10)
+})
+
+test_that("a tipping point's rate ratio rises with the arm's delta", {
+  expect_true(all(diff(tipping$estimate[tipping$reference_delta == 1]) > 0))
+})
+
+test_that("a tipping point's boundary is where the p-value reaches 0.05", {
   boundary <- attr(tipping, "boundary")
-  edge <- boundary[boundary$reference_delta == 3, ][1, ]
-  at_edge <- rate_ratios(impute(planned = 45, delta = c(thiotepa = edge$delta, placebo = 3)))
-  expect_near(at_edge$p.value[[2]], 0.05, 0.015)
+  edge <- min(boundary$delta[boundary$reference_delta == 3])
+  at_edge <- rate_ratios(impute(planned = 45, delta = c(thiotepa = edge, placebo = 3)))
+  expect_near(effect_row(at_edge)$p.value, 0.05, 0.015)
+})
+
+test_that("a tipping point prints its boundary", {
   expect_output(print(tipping), "reaches 1 at")
+})
+
+test_that("a tipping point's plot returns its table", {
   withr::local_pdf(NULL)
   expect_identical(plot(tipping), tipping)
 })
@@ -157,7 +176,8 @@ test_that("three arms are each set against a reference that need not come first"
   tipping <- tipping_point(model, treatment, "placebo", deltas = 1, planned = 45, imputations = 20)
   pooled <- coef(impute(model = model, planned = 45))
   expect_equal(tipping$group, c("high", "low"))
-  expect_near(log(tipping$estimate), c(0, pooled[[2]]) - pooled[[3]], 1e-10)
+  against_high <- c(high = 0, low = pooled[["treatmentlow"]])
+  expect_near(log(tipping$estimate), against_high - pooled[["treatmentplacebo"]], 1e-10)
 })
 
 test_that("what cannot be imputed is refused by name", {

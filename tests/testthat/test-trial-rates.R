@@ -29,17 +29,20 @@ test_that("the rates and their errors are the reference's", {
   fixed <- marginal_rates(fit, trt, newdata = patients)
   reference <- addition("rhDNase", "covariates fixed")
   names <- c("rate0", "rate1", "difference")
-  expect_near(fixed$estimate[1:3], reference[names], 1e-6)
-  expect_near(fixed$std.error[1:3], reference[paste0("se:", names)], 1e-5)
+  rates <- fixed$quantity == "rate"
+  compared <- rates | fixed$quantity == "difference"
+  expect_near(fixed$estimate[compared], reference[names], 1e-6)
+  expect_near(fixed$std.error[compared], reference[paste0("se:", names)], 1e-5)
   robust <- marginal_rates(fit, "trt", type = "robust")
   expect_near(robust$estimate, fixed$estimate, 1e-10)
-  expect_near(robust$std.error[1:3], addition("rhDNase", "covariates random"), 1e-5)
+  expect_near(robust$std.error[compared], addition("rhDNase", "covariates random"), 1e-5)
+  ratios <- rate_ratios(fit, type = "robust")
+  columns <- c("estimate", "conf.low", "conf.high", "p.value")
   expect_near(
-    robust[4, c("estimate", "conf.low", "conf.high", "p.value")],
-    rate_ratios(fit, type = "robust")[2, -1], 1e-8
+    robust[robust$quantity == "ratio", columns], ratios[ratios$term == "trt", columns], 1e-8
   )
-  expect_equal(robust$events[1:2], as.vector(rowsum(patients$y, patients$trt)))
-  expect_equal(robust$exposure[1:2], as.vector(rowsum(patients$years, patients$trt)))
+  expect_equal(robust$events[rates], as.vector(rowsum(patients$y, patients$trt)))
+  expect_equal(robust$exposure[rates], as.vector(rowsum(patients$years, patients$trt)))
   expect_equal(marginal_rates(fit, ~trt, per = 100)$estimate, fixed$estimate * c(100, 100, 100, 1))
   expect_snapshot(marginal_rates(fit, trt))
 })
