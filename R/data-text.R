@@ -33,20 +33,40 @@ text_values <- function(x) {
   } else {
     distinct_text(x, with_codes = FALSE)$values
   }
-  values <- enc2utf8(values[!is.na(values)])
-  invalid <- !validUTF8(values)
-  replace(values, invalid, iconv(values[invalid], "UTF-8", "UTF-8", sub = "byte"))
+  printable_text(values[!is.na(values)])
+}
+
+# A character vector in UTF-8, with a mark such as "<e9>" for each byte that is not text.
+printable_text <- function(x) {
+  x <- enc2utf8(as.character(x))
+  is_bytes <- Encoding(x) == "bytes"
+  x[is_bytes] <- iconv(x[is_bytes], "UTF-8", "ASCII", sub = "byte")
+  invalid <- !validUTF8(x)
+  replace(x, invalid, iconv(x[invalid], "UTF-8", "UTF-8", sub = "byte"))
 }
 
 squish <- function(x) trimws(gsub("[\\h\\v]+", " ", x, perl = TRUE))
 
-# Sorts text into "number", "formatted" (a number that R cannot read), "missing" and "word".
+# tolower() depends on the locale, where "I" may not become "i", and stops at some characters.
+lower_ascii <- function(x) gsub("([A-Z]+)", "\\L\\1", x, perl = TRUE)
+
+# A number with a sign, currency, separators or digits that as.numeric() does not read.
+formatted_pattern <- paste0(
+  "^['(]?[-+\u2212\u2013]? ?[$\u20ac\u00a3]? ?[.,]?\\p{Nd}[\\p{Nd} ,.'\u2019]*",
+  "(?:[eE][-+]?[0-9]+)?[%$\u20ac\u00a3)-]?$"
+)
+
+# Sorts text into "number", "formatted" (a number that R cannot read), "missing" and "word". A
+# "number" is one that as.numeric() reads as it stands.
 classify_text <- function(values) {
-  values <- squish(values)
+  values <- printable_text(values)
+  squished <- squish(values)
+  is_number <- !is.na(suppressWarnings(as.numeric(values)))
+  # as.numeric() would read "0x10" as 16, and "1d2" as 100.
+  is_code <- grepl("[xX]|[dD][-+]?[0-9]", values, perl = TRUE)
   kind <- rep("word", length(values))
-  formatted <- "^['(]?[-+\u2212]? ?[$\u20ac\u00a3]? ?[0-9][0-9 ,.'\u2019]*[%$\u20ac\u00a3)-]?$"
-  kind[grepl(formatted, values)] <- "formatted"
-  kind[!is.na(suppressWarnings(as.numeric(values)))] <- "number"
-  kind[tolower(values) %in% missing_codes] <- "missing"
+  kind[grepl(formatted_pattern, squished, perl = TRUE)] <- "formatted"
+  kind[is_number & !is_code] <- "number"
+  kind[lower_ascii(squished) %in% missing_codes] <- "missing"
   kind
 }
