@@ -9,52 +9,128 @@ iso_pattern <- paste0(
   "(Z|UTC|[-+]\\d{2}(?::?\\d{2})?)?)?$"
 )
 
-# A date whose day, month and year could be in any order.
-loose_date_pattern <- "^\\d{1,2}[-/. ](\\d{1,2}|[[:alpha:]]{3,9}\\.?)[-/. ]\\d{2,4}([T ].*)?$"
+# A date whose day, month and year could be in any order, or whose month has a name in any language.
+loose_date_pattern <- paste0(
+  "^\\d{1,2}(?:[-/. ]\\d{1,2}[-/. ]|[-/. ]{0,2}\\p{L}{3,12}[-/., ]{0,2})",
+  "\\d{2,4}(?:[T :,].*)?$"
+)
 
-# Text whose values are all ISO dates, or blank, becomes dates or date-times. One with no offset is
-# taken as UTC, which has no summer time to skip an hour. Anything else is returned as it is.
+# "March 7, 2021". The groups are the month, day, year and whatever follows.
+month_first_pattern <- "^([A-Za-z]{3,9})\\.?[- ](\\d{1,2}),?[- ](\\d{4})((?: .*)?)$"
+
+# "7 Mar 2021", or SAS's "07MAR2021:09:30:00". The groups are the day, month, year and time of day.
+day_first_pattern <- "^(\\d{1,2})[-/ ]?([A-Za-z]{3,9})\\.?[-/ ]?(\\d{4})(?:[T :](.*))?$"
+
+#' Read text as dates, where their meaning is certain
+#'
+#' It is certain if the year comes first, or if the month has its English name and the year four
+#' digits. A time with no offset is taken as UTC, which has no summer time to skip an hour.
+#'
+#' @param x A vector.
+#' @param label One string: the column's name, for messages.
+#' @return Dates or date-times if most of the values are such text, or else `x` as it is.
+#' @noRd
 parse_dates <- function(x, label) {
-  # A few rows tell most other text from dates.
-  if (!is_text(x) || !any(grepl("^\\s*\\d{4}[-/]", text_values(utils::head(x[!is.na(x)], 100L))))) {
+  if (!is_text(x)) {
     return(x)
   }
   values <- text_values(x)
-  values <- values[classify_text(values) != "missing"]
-  part <- function(group) sub(iso_pattern, group, squish(values), perl = TRUE)
-  iso <- grepl(iso_pattern, squish(values), perl = TRUE)
-  if (mean(iso) < 0.5) {
+  # A few values tell most other text from dates.
+  if (!any(is_iso(iso_spelling(utils::head(values, 100L))))) {
     return(x)
   }
-  days <- as.Date(part("\\1-\\2-\\3"), "%Y-%m-%d")
-  if (!all(iso) || anyNA(days)) {
+  values <- values[classify_text(values) != "missing"]
+  spelled <- iso_spelling(values)
+  if (mean(is_iso(spelled)) < 0.5) {
+    return(x)
+  }
+  dates <- iso_dates(spelled)
+  if (anyNA(dates)) {
     abort(
       "data", label, " holds dates, but for ",
-      name_items("the value", quoted(values[!iso | is.na(days)])), ". Correct those."
+      name_items("the value", quoted(values[is.na(dates)])), ". Correct those."
     )
   }
+  warn_early_dates(dates, label)
+  warn_partial_offsets(spelled, label)
+  dates[match(as.character(x), values)]
+}
+
+is_iso <- function(values) grepl(iso_pattern, values, perl = TRUE)
+
+# Respells as year-month-day those `values` whose month has its English name. The names come from
+# R's constants, which are the same in every locale.
+iso_spelling <- function(values) {
+  values <- squish(values)
+  day_first <- sub(month_first_pattern, "\\2 \\1 \\3\\4", values, perl = TRUE)
+  named <- which(grepl(day_first_pattern, day_first, perl = TRUE))
+  part <- function(group) sub(day_first_pattern, group, day_first[named], perl = TRUE)
+  months <- c(1:12, 1:12, 9L)
+  names(months) <- lower_ascii(c(month.abb, month.name, "Sept"))
+  month <- months[lower_ascii(part("\\2"))]
+  iso <- trimws(sprintf("%s-%d-%s %s", part("\\3"), month, part("\\1"), part("\\4")))
+  is_respelled <- is_iso(iso)
+  replace(values, named[is_respelled], iso[is_respelled])
+}
+
+# Dates, or date-times if any of the `values` has a time of day. NA for one that is not an ISO date,
+# or names a day, time or offset that does not exist.
+iso_dates <- function(values) {
+  values[!is_iso(values)] <- NA
+  part <- function(group) sub(iso_pattern, group, values, perl = TRUE)
+  days <- as.Date(part("\\1-\\2-\\3"), "%Y-%m-%d")
   clock <- part("\\4")
-  if (any(nzchar(clock))) {
-    seconds <- clock_seconds(clock) - zone_seconds(part("\\5"))
-    days <- .POSIXct(86400 * as.double(days) + seconds, "UTC")
+  if (!any(nzchar(clock) & !is.na(clock))) {
+    return(days)
   }
-  days[match(as.character(x), values)]
+  seconds <- clock_seconds(clock) - zone_seconds(part("\\5"))
+  .POSIXct(86400 * as.double(days) + seconds, "UTC")
 }
 
+warn_partial_offsets <- function(values, label) {
+  zone <- sub(iso_pattern, "\\5", values, perl = TRUE)
+  shifted <- values[zone_seconds(zone) != 0]
+  if (length(shifted) > 0L && any(zone == "")) {
+    warn(
+      "data", label, " has times with an offset from UTC, such as ", quoted(shifted[[1L]]),
+      ", and times with none, such as ", quoted(values[zone == ""][[1L]]), ". The latter are ",
+      "taken as UTC. If they are local times, give them their offset."
+    )
+  }
+}
+
+# The seconds since midnight of times such as "09:30" or "09:30:15.5", or NA if no clock shows them.
+# ISO 8601 allows 24:00 for the end of a day, and a 61st second in a minute.
 clock_seconds <- function(clock) {
-  vapply(strsplit(clock, ":", fixed = TRUE), function(parts) {
-    sum(as.double(parts) * c(3600, 60, 1)[seq_along(parts)])
-  }, 0)
+  # The leading zero stands for a field that is absent.
+  field <- function(group) {
+    as.double(sub("^(\\d*):?(\\d*):?(.*)$", paste0("0", group), clock, perl = TRUE))
+  }
+  hour <- field("\\1")
+  minute <- field("\\2")
+  second <- field("\\3")
+  total <- 3600 * hour + 60 * minute + second
+  exists <- minute < 60 & second < 61 & (hour < 24 | total == 86400)
+  ifelse(exists, total, NA_real_)
 }
 
+# The seconds by which offsets such as "+01:00", "-0330" or "Z" are ahead of UTC, or NA for one
+# beyond the 14 hours of the furthest time zone.
 zone_seconds <- function(zone) {
-  offset <- gsub("[^0-9]", "", zone)
-  ifelse(startsWith(zone, "-"), -1, 1) * clock_seconds(sub("^(..)(..)$", "\\1:\\2", offset))
+  digits <- gsub("[^0-9]", "", zone)
+  seconds <- clock_seconds(sub("^(..)(..)$", "\\1:\\2", digits))
+  seconds[seconds > 14 * 3600] <- NA
+  ifelse(startsWith(zone, "-"), -seconds, seconds)
 }
 
 looks_like_dates <- function(values) {
   values <- squish(values)
-  mean(grepl(iso_pattern, values, perl = TRUE) | grepl(loose_date_pattern, values)) > 0.5
+  is_loose <- grepl(loose_date_pattern, values, perl = TRUE)
+  is_month_first <- grepl(month_first_pattern, values, perl = TRUE)
+  is_year_first <- grepl("^\\d{4}[-/.]\\d{1,2}[-/.]\\d{1,2}([T ].*)?$", values, perl = TRUE)
+  is_date <- is_loose | is_month_first | is_year_first
+  is_missing <- lower_ascii(values) %in% missing_codes
+  2 * sum(is_date) > sum(!is_missing)
 }
 
 # as.Date() alone reads "16/03/2021" as a day in the year 16, so the advice always has a format.
