@@ -141,27 +141,26 @@ check_text_column <- function(x, label, is_covariate) {
   check_similar_labels(values, label)
 }
 
-# No number, date or amount of money begins with four letters.
+# No number or amount of money begins with four letters, and a date only if it ends with its year.
 mostly_words <- function(values) {
-  words <- grepl("^[A-Za-z]{4}", values, perl = TRUE) & !tolower(values) %in% missing_codes
-  2 * sum(words) > length(values)
+  words <- values[grepl("^[A-Za-z]{4}", values, perl = TRUE)]
+  is_date <- grepl(month_first_pattern, words, perl = TRUE)
+  is_missing <- lower_ascii(words) %in% missing_codes
+  2 * sum(!is_date & !is_missing) > length(values)
 }
+
+# As many levels as a scale of grades or a set of doses commonly has.
+few_levels <- 6L
 
 check_text_covariate <- function(x, label) {
   check_text_numbers(x, label)
   values <- text_values(x)
   # Two levels fit as two numbers would. A factor of a few doses or dates is probably meant, but one
   # of many is what `stringsAsFactors` makes.
-  if (is.ordered(x) || length(values) <= if (is.factor(x)) 6L else 2L) {
+  if (is.ordered(x) || length(values) <= if (is.factor(x)) few_levels else 2L) {
     return(invisible())
   }
-  holds <- if (all(classify_text(values) == "number")) {
-    if (is.character(x)) "numbers as text. Convert it with as.numeric()."
-  } else if (looks_like_dates(values)) {
-    paste("dates as text.", date_advice)
-  } else if (has_units(values)) {
-    describe_units(values)
-  }
+  holds <- mistaken_text(values, label, is.factor(x))
   if (!is.null(holds)) {
     warn(
       "data", label, " holds ", holds, " As it is, it is fitted as a factor with ", length(values),
@@ -170,8 +169,31 @@ check_text_covariate <- function(x, label) {
   }
 }
 
+# What a covariate's distinct `values` seem to be, with the remedy, or NULL if they are labels.
+mistaken_text <- function(values, label, is_factor) {
+  kind <- classify_text(values)
+  if (all(kind == "number")) {
+    return(if (!is_factor) "numbers as text. Convert it with as.numeric().")
+  }
+  if (looks_like_dates(values)) {
+    return(paste("dates as text.", date_remedy(values, label)))
+  }
+  if (has_units(values)) {
+    return(describe_units(values))
+  }
+  mostly_numbers <- any(kind == "number") && mean(kind == "word") < 0.5
+  if (mostly_numbers && length(values) > few_levels) {
+    return(paste0(
+      "numbers, but for ", name_items("the value", quoted(values[kind != "number"])),
+      ". Correct those or make them NA, and convert it with as.numeric(as.character())."
+    ))
+  }
+  NULL
+}
+
 # Why a column may be absent: a near name, or a file read with the wrong separator or header.
 suggest_column <- function(name, columns) {
+  columns <- printable_text(columns)
   if (any(grepl(paste0("(^|\\.)\\Q", name, "\\E(\\.|$)"), columns, perl = TRUE)) &&
     length(columns) <= 2L) {
     return(" The columns have run together: read the file with the right `sep`.")
