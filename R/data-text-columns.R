@@ -43,66 +43,6 @@ check_numeric <- function(x, label, role) {
   )
 }
 
-check_similar_labels <- function(values, label) {
-  values <- doubtful_labels(values)
-  if (length(values) == 0L) {
-    return(invisible())
-  }
-  key <- label_key(values)
-  twin <- anyDuplicated(key)
-  if (twin > 0L) {
-    warn(
-      "data", label, " has labels that differ only in case, spaces, a full stop, markup or ",
-      "Unicode form, such as ", enumerate(quoted(values[key == key[[twin]]])), ". They are ",
-      "treated as different. If they mean the same, give them one spelling: trimws() and ",
-      "utf8::utf8_normalize(map_compat = TRUE) help."
-    )
-  }
-  garbled <- grepl("<[89a-f][0-9a-f]>|\ufffd", values)
-  if (twin == 0L && any(garbled)) {
-    warn(
-      "data", label, " has bytes that are not text, as in ", quoted(values[garbled][[1L]]),
-      ". Read the file with its `fileEncoding`."
-    )
-  }
-  if (any(key == "")) {
-    warn("data", label, " has blank labels, which form a group. If they are missing, make them NA.")
-  }
-}
-
-label_key <- function(values) {
-  sub("(.)\\.$", "\\1", tolower(squish(normal_form(without_markup(values)))))
-}
-
-# The labels that may be blank or garbled, or have the key of another. Keys take long to make, and
-# a column of ids has many plain labels.
-doubtful_labels <- function(values) {
-  digests <- cpp_label_digests(values)
-  unusual <- is.na(digests)
-  if (any(unusual)) {
-    digests[unusual] <- cpp_label_digests(label_key(values[unusual]))
-  }
-  values[unusual | digests %in% c(0, digests[duplicated(digests)])]
-}
-
-# Takes out HTML tags, colour codes, emphasis, and the marks that text_values() leaves for bytes
-# that are not text.
-without_markup <- function(values) {
-  values <- gsub("</?[[:alnum:]]+ ?/?>|\033\\[[0-9;]*m", "", values, perl = TRUE)
-  sub("^([*_`]+)(.+)\\1$", "\\2", values, perl = TRUE)
-}
-
-# One form for text that looks the same: composed accents, narrow letters, no invisible characters.
-normal_form <- function(values) {
-  wide <- nchar(values, "bytes") != nchar(values, "chars")
-  if (any(wide)) {
-    values[wide] <- utf8::utf8_normalize(
-      values[wide], map_case = TRUE, map_compat = TRUE, map_quote = TRUE, remove_ignorable = TRUE
-    )
-  }
-  values
-}
-
 # Whether most values are a number with a currency before it, or with a unit after it. A unit with
 # no space before it must be the same in most, to tell "5mg" from "1a" and "2b".
 has_units <- function(values) {
@@ -122,8 +62,15 @@ describe_units <- function(values) {
   )
 }
 
-# Checks a frame's text columns. A call such as factor(x) is taken to be meant, and so are the
-# `grouping` variables. `chosen` says which columns to look at.
+#' Check a frame's text columns
+#'
+#' A call such as `factor(x)` is taken to be meant as a factor, and so is a grouping variable.
+#'
+#' @param frame A model frame.
+#' @param grouping A character vector or `NULL`: the names of a mixed model's grouping variables.
+#' @param chosen A logical vector: the columns whose values to check. Every label in the model is
+#'   compared with the rest of its subject's.
+#' @noRd
 check_text_columns <- function(frame, grouping = NULL, chosen = TRUE) {
   variables <- as.list(attr(terms(frame), "variables"))[-1L]
   bare <- which(vapply(variables, is.symbol, NA))
@@ -131,6 +78,18 @@ check_text_columns <- function(frame, grouping = NULL, chosen = TRUE) {
   for (j in which(vapply(frame, is_text, NA) & chosen)) {
     check_text_column(frame[[j]], column_label(frame, names(frame)[[j]]), j %in% covariates)
   }
+  check_subject_labels(frame, label_columns(frame), grouping)
+}
+
+# The names of the columns that hold the model's labels, once each. Bands from cut() are left out,
+# as a subject may pass into the next at its last visit.
+label_columns <- function(frame) {
+  # An argument's column is named like "(id)", and a part's variable like "(zero~arm)".
+  is_argument <- grepl("^\\([^~]*\\)$", names(frame)) & names(frame) != "(strata)"
+  is_labels <- vapply(frame, function(x) is_text(x) && is_plain_vector(x), NA)
+  columns <- names(frame)[is_labels & !is_argument]
+  written <- vapply(columns, column_label, "", frame = frame)
+  columns[!duplicated(written) & !startsWith(written, "`cut(")]
 }
 
 check_text_column <- function(x, label, is_covariate) {
@@ -138,7 +97,7 @@ check_text_column <- function(x, label, is_covariate) {
   if (is_covariate && !mostly_words(values)) {
     check_text_covariate(x, label)
   }
-  check_similar_labels(values, label)
+  check_labels(values, label)
 }
 
 # No number or amount of money begins with four letters, and a date only if it ends with its year.

@@ -65,19 +65,21 @@ std::vector<int> number_distinct(const Key* keys, Index size, int* codes) {
   return first;
 }
 
-// A number that is the same for labels which differ only in case, spaces, full stops and marks of
-// emphasis, and seldom for others. It is 0 for a label with nothing else, and NaN for one with
-// markup or a character outside ASCII.
+// A number that is the same for labels which differ only in case, spaces and full stops, and seldom
+// for others. It is 0 for a label with nothing else. It is NaN for one that needs a closer look:
+// one with a control character, a character outside ASCII, or what may be markup or quotation
+// marks.
 inline double label_digest(std::string_view label) {
   constexpr std::uint64_t kPrime = 0x100000001B3U;  // That of the FNV hash.
-  constexpr std::string_view kIgnored = ".*_`";
+  constexpr std::string_view kOpeningMarks = "*_`~\"'";
   std::uint64_t digest = 0;
   for (const char letter : label) {
     const auto byte = static_cast<unsigned char>(letter);
-    if (byte > '~' || letter == '<' || letter == '\033') {
+    const bool is_opening = digest == 0 && kOpeningMarks.find(letter) != std::string_view::npos;
+    if (byte < ' ' || byte > '~' || letter == '<' || letter == '&' || is_opening) {
       return kNotANumber;
     }
-    if (byte > ' ' && kIgnored.find(letter) == std::string_view::npos) {
+    if (letter != ' ' && letter != '.') {
       digest = (digest ^ (byte >= 'A' && byte <= 'Z' ? byte + ('a' - 'A') : byte)) * kPrime;
     }
   }
