@@ -49,3 +49,11 @@ test_that("subjects' intervals miss equally on each side when frailties vary gre
   limits <- predict(fit, data.frame(id = 1:4000), "response", "subject", interval = "confidence")
   expect_near(c(mean(frailty < limits[, "lwr"]), mean(frailty > limits[, "upr"])), 0.025, 0.008)
 })
+
+test_that("an extremely skewed frailty has the gamma distribution's upper limit", {
+  data <- data.frame(id = rep(1:2, each = 3), time = 1:3, y = c(4, 0, 1, 0, 0, 0))
+  fit <- corgamma(y ~ 1, data, id, time, xi = 100, rho = 1)
+  upper <- subject_limits(fit, data.frame(id = 2, time = 2))[, 2]
+  exact <- qgamma(0.975, 1 / 100, 1 / 100 + 3 * exp(coef(fit)))
+  expect_near(upper, log(exact), 0.05)
+})

@@ -84,3 +84,20 @@ test_that("the frailty model's information and scores are the differences of its
     }
   }
 })
+
+test_that("the check of gamma frailties uses the derivatives of each subject's likelihood", {
+  data <- with_death(80)
+  fit <- recurrent(Surv(start, stop, event) ~ arm, data, id, model = "frailty")
+  events <- c(rowsum(data$event, data$id))
+  expected <- c(rowsum(fitted(fit), data$id))
+  # A subject's number of events is negative binomial. `shift` is added to the log of its rate.
+  loglik <- function(shift) {
+    dnbinom(events, size = 1 / parameter_value(fit, "xi"), mu = expected * exp(shift), log = TRUE)
+  }
+  step <- 1e-3
+  score <- (loglik(step) - loglik(-step)) / (2 * step)
+  information <- (2 * loglik(0) - loglik(step) - loglik(-step)) / step^2
+  checks <- check_model(fit)
+  ratio <- checks$ratio[checks$assumption == "The frailties are gamma"]
+  expect_equal(ratio, sum(score^2) / sum(information), tolerance = 1e-5)
+})
