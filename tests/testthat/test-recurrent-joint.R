@@ -173,3 +173,14 @@ test_that("no deaths and an empty piece are named", {
   expect_error(recurrent(Surv(start, stop, event) ~ x, data, id, model = "joint"), "`terminal`")
   expect_error(recurrent(Surv(start, stop, event) ~ x, data, id, alpha = 1), "joint")
 })
+
+test_that("with a faint frailty, the slope in alpha is the one that integration gives", {
+  problem <- death_problem(fit_design(fit), fit$spec, fit$control)
+  at <- function(xi, alpha) {
+    evaluate_kernel(cpp_joint_frailty, problem, c(constant_rates(problem), xi, alpha), fit$control)
+  }
+  # The kernel expands the integral in xi at 1e-9, and sums over nodes at 1e-5.
+  expanded <- tail(at(1e-9, 1.7)$gradient, 1) / 1e-9
+  integrated <- differences(function(alpha) at(1e-5, alpha)$value, 1.7, 0.01) / 1e-5
+  expect_equal(expanded, integrated, tolerance = 1e-3)
+})
