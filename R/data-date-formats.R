@@ -89,6 +89,11 @@ reads_dates <- function(values, format) {
 # The code that converts the column `label` by each of the `formats`.
 date_call <- function(label, formats) {
   column <- gsub("^`|`$", "", label)
+  # A name such as "visit date" keeps its backticks, and an expression such as d$day needs none.
+  is_expression <- grepl("^[[:alnum:]._:]+[$[(]", column)
+  if (make.names(column) != column && !is_expression) {
+    column <- label
+  }
   if (grepl("%M", formats[[1L]], fixed = TRUE)) {
     return(sprintf("as.POSIXct(%s, tz = \"UTC\", format = %s)", column, quoted(formats)))
   }

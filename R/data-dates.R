@@ -9,14 +9,20 @@ iso_pattern <- paste0(
   "(Z|UTC|[-+]\\d{2}(?::?\\d{2})?)?)?$"
 )
 
-# A date whose day, month and year could be in any order, or whose month has a name in any language.
+# The start of a month's name in English.
+month_pattern <- paste0("(?i:", paste(month.abb, collapse = "|"), ")")
+
+# A date whose day, month and year could be in any order. A month's name that stands apart may be in
+# any language.
 loose_date_pattern <- paste0(
-  "^\\d{1,2}(?:[-/. ]\\d{1,2}[-/. ]|[-/. ]{0,2}\\p{L}{3,12}[-/., ]{0,2})",
+  "^\\d{1,2}(?:[-/. ]\\d{1,2}[-/. ]|[-/. ]{1,2}\\p{L}{3,12}[-/., ]{1,2}|", month_pattern, ")",
   "\\d{2,4}(?:[T :,].*)?$"
 )
 
 # "March 7, 2021". The groups are the month, day, year and whatever follows.
-month_first_pattern <- "^([A-Za-z]{3,9})\\.?[- ](\\d{1,2}),?[- ](\\d{4})((?: .*)?)$"
+month_first_pattern <- paste0(
+  "^(", month_pattern, "[A-Za-z]{0,6})\\.?[- ](\\d{1,2}),?[- ](\\d{4})((?: .*)?)$"
+)
 
 # "7 Mar 2021", or SAS's "07MAR2021:09:30:00". The groups are the day, month, year and time of day.
 day_first_pattern <- "^(\\d{1,2})[-/ ]?([A-Za-z]{3,9})\\.?[-/ ]?(\\d{4})(?:[T :](.*))?$"

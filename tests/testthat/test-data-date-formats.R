@@ -43,6 +43,11 @@ test_that("the remedy for names of months sets the locale", {
   expect_match(date_remedy(c("16-Mar-21", "02-May-21"), "`day`"), "Sys.setlocale", fixed = TRUE)
 })
 
+test_that("the remedy's code quotes a column's name where R needs that", {
+  expect_match(date_remedy("16/03/2021", "`visit date`"), "as.Date(`visit date`, ", fixed = TRUE)
+  expect_match(date_remedy("16/03/2021", "`trial$day`"), "as.Date(trial$day, ", fixed = TRUE)
+})
+
 test_that("no call is offered that would lose some of the dates", {
   unreadable <- list(
     c("16/03/2021", "03/16/2021"), c("16/03/2021", "16.04.2021"), c("16/03/2021", "16/04/21"),

@@ -56,3 +56,8 @@ test_that("stray text in a covariate of numbers never makes a factor in silence"
     expect_match(said_of(text), "`dose`")
   }
 })
+
+test_that("labels that are only shaped like dates pass", {
+  expect_length(said_of(paste("Wave", 1:4, 2020)), 0)
+  expect_length(said_of(paste0(11:14, "LOT", 21:24)), 0)
+})
