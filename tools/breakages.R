@@ -13,8 +13,9 @@
 #   --folder  Keeps the build, and the record of what each test file calls, for the next run on the
 #             same sources.
 #
-# A change that survives needs a test of the right value against something independent. If it
-# cannot move any result by more than rounding, draw a further place in its stead.
+# Read each failure, to see that the change caused it. A change that survives needs a test of the
+# right value against something independent. If it cannot move any result by more than rounding, or
+# moves only a starting value, draw a further place in its stead.
 source("tools/commands.R")
 
 # Where to break ----------------------------------------------------------------------------------
@@ -313,11 +314,16 @@ run_until_failure <- function(limits) {
     }
   }
   reporter <- R6::R6Class(inherit = testthat::Reporter, public = list(add_result = stop_at_failure))
+  attached <- c(search(), "package:testthat", "package:longcount")
   for (file in names(limits)) {
     setTimeLimit(cpu = limits[[file]])
     testthat::test_file(
       file, reporter = reporter$new(), package = "longcount", load_package = "installed"
     )
+    # The files run out of their usual order, so a package that one attaches could fail the next.
+    for (package in setdiff(search(), attached)) {
+      detach(package, character.only = TRUE, force = TRUE)
+    }
   }
 }
 
