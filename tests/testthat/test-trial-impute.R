@@ -193,5 +193,6 @@ test_that("what cannot be imputed is refused by name", {
   data$age <- data$age + 1
   expect_error(impute(model = model), "changed since the fit")
   data$treatment[[2]] <- "progabide"
-  expect_error(impute(model = mixpois(count ~ treatment, data, id)), "Subject 1 is in more")
+  expect_warning(model <- mixpois(count ~ treatment, data, id), "in the other rows of `id` 1")
+  expect_error(impute(model = model), "Subject 1 is in more")
 })
