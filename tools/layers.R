@@ -50,7 +50,7 @@ describe_references <- function(references, problem) {
 # A test file is named for the file of R/ that it tests, or for that file's layer.
 stray_tests <- function(files, tests) {
   subjects <- sub("^test-(.*)\\.R$", "\\1", list.files(tests, "^test-"))
-  strays <- setdiff(subjects, c(sub("\\.R$", "", files), names(layer_heights), "sweep"))
+  strays <- setdiff(subjects, c(sub("\\.R$", "", files), names(layer_heights), "sweep", "laws"))
   sprintf("test-%s.R is named for no file or layer of R/.", strays)
 }
 

@@ -1,0 +1,64 @@
+# Which cases are tried. A trial is a list of a `model`, a `table`, `options`, `calls`, a `change`
+# for `try_laws()`, and a `seed`.
+
+new_trial <- function(model, table, options, calls, change, seed = 1L) as.list(environment())
+
+run_trial <- function(trial) {
+  case <- new_case(trial$model, trial$table, trial$options, trial$seed)
+  try_laws(case, trial$calls, trial$change)
+}
+
+# The element at a `position` in a cycle through `x`.
+in_turn <- function(x, position) x[(position - 1L) %% length(x) + 1L]
+
+# One of `hands` nearly equal shares of `x`.
+dealt <- function(x, hands, hand) x[seq_along(x) %% hands == hand %% hands]
+
+#' The trials of one model in the test suite
+#'
+#' Every call is made on the clean table. The calls are then dealt out over the awkward tables, and
+#' the changes and options go round. Each model starts at another place, so that between them every
+#' table meets every call, and every option each other one.
+model_trials <- function(model) {
+  shape <- law_models[[model]]$shape
+  place <- match(model, names(Filter(\(each) each$shape == shape, law_models)))
+  calls <- model_calls(model)
+  tables <- setdiff(suitable(law_tables, model), "clean")
+  codings <- suitable(law_codings, model)
+  # With fewer hands than there are models with methods, each table gets every hand.
+  hands <- if (shape == "counts") 20L else 13L
+  awkward <- lapply(seq_along(tables), function(i) {
+    change <- in_turn(c(codings, "session"), i + place * length(tables))
+    hand <- dealt(calls, hands, i + place)
+    new_trial(model, tables[[i]], character(), hand, change)
+  })
+  options <- suitable(law_options, model)
+  pairs <- utils::combn(options, 2L, simplify = FALSE)
+  crossed <- lapply(seq_len(3L), function(i) {
+    pair <- in_turn(pairs, 3L * place + i)[[1L]]
+    change <- if ("weights" %in% pair) "repeats" else in_turn(codings, i + place)
+    new_trial(model, "clean", pair, dealt(calls, 12L, i + 3L * place), change)
+  })
+  c(
+    list(new_trial(model, "clean", character(), calls, "none")),
+    list(new_trial(model, "clean", character(), dealt(calls, 4L, place), "session")),
+    list(new_trial(model, "clean", "weights", dealt(calls, 4L, place + 1L), "repeats")),
+    awkward, crossed
+  )
+}
+
+# A model, a table, a change and some options and calls, all drawn at random.
+random_trial <- function(seed) {
+  set.seed(seed)
+  model <- sample(names(law_models), 1L)
+  table <- sample(suitable(law_tables, model), 1L)
+  options <- sample(suitable(law_options, model), sample(0:2, 1L))
+  change <- sample(c(suitable(law_codings, model), "session", "repeats", "repeats"), 1L)
+  if (change == "repeats") {
+    options <- union(options, "weights")
+  }
+  calls <- model_calls(model)
+  new_trial(
+    model, table, options, calls[sample(length(calls), min(length(calls), 4L))], change, seed
+  )
+}
