@@ -1,14 +1,18 @@
 # Checks of single arguments. Each names the argument as the calling function does.
 
 # Rejects anything in the caller's `...`, without evaluating it. `.advice` holds a sentence for each
-# name that a user might well try, and `.harmless` the names that can change no number.
-check_dots <- function(..., .advice = character(), .harmless = character()) {
+# name that a user might well try, and `.harmless` the names that can change no number. If the dots
+# were `.passed_on`, the arguments of the function that the user called are listed too.
+check_dots <- function(..., .advice = character(), .harmless = character(), .passed_on = FALSE) {
   given <- as.list(substitute(list(...)))[-1L]
   if (length(given) > 0L) {
     names <- names(given) %||% character(length(given))
-    known <- setdiff(names(formals(sys.function(sys.parent()))), "...")
+    known <- names(formals(sys.function(sys.parent())))
+    if (.passed_on) {
+      known <- union(names(formals(sys.function(user_frame()))), known[-1L])
+    }
     for (i in which(!names %in% .harmless)) {
-      refuse_argument(names[[i]], given[[i]], known, .advice)
+      refuse_argument(names[[i]], given[[i]], setdiff(known, "..."), .advice)
     }
   }
 }
@@ -60,9 +64,17 @@ check_unused <- function(value, neutral, name = deparse(substitute(value))) {
 
 # What other packages, or this one's other models, call an argument.
 other_names <- list(
-  subject = "id", corstr = "correlation", nAGQ = "nodes", time = "visit",
-  visit = "time", waves = "time", method = "model", component = "part",
-  model = "part", conf_level = "level", conf.level = "level", robust = "type"
+  subject = "id", corstr = "correlation", nAGQ = "nodes", waves = "time",
+  method = "model", component = "part", model = "part", conf_level = "level",
+  conf.level = "level", robust = "type"
+)
+
+# The two look alike, but only a visit gives its count a time at risk.
+visit_advice <- c(
+  visit = paste(
+    "Only mixpois() takes counts since the last visit. Here, give the length of each interval as",
+    "`exposure`, or the rates will be wrong."
+  )
 )
 
 # Like match.arg(): the choices default to those in the caller's signature.
@@ -144,3 +156,5 @@ fit_labels <- function(expressions) {
   given <- nzchar(names(expressions) %||% "")
   make.unique(replace(labels, given, names(expressions)[given]))
 }
+
+is_name <- function(x) is.character(x) && length(x) == 1L && nzchar(x) && !is.na(x)

@@ -25,16 +25,16 @@ warn_once <- function(code) {
   })
 }
 
-# The outermost call into this package, which is the one the user wrote.
-user_call <- function() {
+# The number of the outermost call into this package, which is the one that the user wrote.
+user_frame <- function() {
   home <- topenv()
-  for (i in seq_len(sys.nframe())) {
-    if (identical(environment(sys.function(i)), home)) {
-      call <- sys.call(i)
-      # do.call() puts whole objects in the call, which would bury the message.
-      return(if (utils::object.size(call) < 2e4) call)
-    }
-  }
+  Position(function(i) identical(environment(sys.function(i)), home), seq_len(sys.nframe()))
+}
+
+user_call <- function() {
+  call <- sys.call(user_frame())
+  # do.call() puts whole objects in the call, which would bury the message.
+  if (utils::object.size(call) < 2e4) call
 }
 
 backtick <- function(x) paste0("`", x, "`")
@@ -62,7 +62,10 @@ name_items <- function(noun, x) paste0(noun, if (length(x) != 1L) "s", " ", enum
 # "1 row", or "1,200 rows".
 count_items <- function(n, noun) paste0(format_count(n), " ", noun, if (n != 1) "s")
 
-format_count <- function(n) format(n, big.mark = ",", scientific = FALSE, trim = TRUE)
+format_count <- function(n) {
+  thousands <- if (getOption("OutDec") == ",") " " else ","
+  format(n, big.mark = thousands, scientific = FALSE, trim = TRUE)
+}
 
 # "rows 3 (-1) and 7 (2.5)": the rows of a frame where `bad` holds, with their values.
 name_rows <- function(frame, bad, values = NULL) {

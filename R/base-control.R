@@ -76,3 +76,18 @@ thread_count <- function(control) {
 }
 
 the <- new.env(parent = emptyenv())
+
+# Results are held whole, with a copy or two while they are put together. This many numbers take
+# 4 GB.
+most_numbers <- 5e8
+
+# Refuses `count` repeats of a result with `size` numbers, where `name` is the argument for those.
+check_memory <- function(count, size, name) {
+  if (as.double(count) * size > most_numbers) {
+    abort(
+      "limit", backtick(name), " of ", format_count(count), " would take more than the limit of ",
+      format_count(most_numbers), " numbers. Ask for at most ",
+      format_count(floor(most_numbers / size)), " at a time."
+    )
+  }
+}

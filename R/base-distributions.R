@@ -28,3 +28,16 @@ grid_quantiles <- function(values, weights, probs) {
     values[cell] + step * (0.5 - (upto[cell] - p) * rowSums(weights) / weights[cell])
   }, step), nrow(values))
 }
+
+# What quantile(type = 1) gives if each value occurs as often as its weight says.
+weighted_quantiles <- function(x, weights, probs) {
+  order <- order(x)
+  upto <- cumsum(weights[order])
+  # Rounding must not take a quantile that falls on a step to the next value.
+  wanted <- probs * sum(weights) * (1 - 1e-12)
+  x[order][findInterval(wanted, upto, left.open = TRUE) + 1L]
+}
+
+weighted_median <- function(x, weights) {
+  (weighted_quantiles(x, weights, 0.5) - weighted_quantiles(-x, weights, 0.5)) / 2
+}

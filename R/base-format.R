@@ -43,3 +43,10 @@ print_head <- function(x, digits, rows = 20L) {
 limit_names <- function(level) {
   paste(format(50 * (1 + c(-level, level)), trim = TRUE, digits = 3L), "%")
 }
+
+# A call begins with spaces and is never wrapped, so that it can be pasted.
+print_advice <- function(lines) {
+  for (line in lines) {
+    print_lines(line, wrap = !startsWith(line, " "))
+  }
+}

@@ -13,7 +13,7 @@
 #' | `longcount_argument` | an argument is unknown, absent or out of range |
 #' | `longcount_data` | a column holds something that it must not, or rows are left out |
 #' | `longcount_unsupported` | the model has no such method or quantity |
-#' | `longcount_limit` | the work is past a limit of [longcount_control()] |
+#' | `longcount_limit` | the work is past a limit, such as those of [longcount_control()] |
 #' | `longcount_convergence` | the optimiser stopped short, or the information is singular |
 #' | `longcount_infinite` | a coefficient has no finite estimate |
 #' | `longcount_misfit` | the default errors are too small: see [check_model()] |

@@ -7,7 +7,11 @@ random_state <- function() {
   get(".Random.seed", globalenv())
 }
 
-set_random_state <- function(state) assign(".Random.seed", state, envir = globalenv()) # nolint
+set_random_state <- function(state) {
+  assign(".Random.seed", state, envir = globalenv()) # nolint: object_name_linter.
+  # R keeps the kind of generator apart, and reads it from the state only when it is asked.
+  RNGkind()
+}
 
 # The convention of stats::simulate() for its `seed`.
 with_seed <- function(seed, code) {

@@ -40,6 +40,9 @@ steps_reached <- function(times, steps) {
   findInterval(times + time_resolution(steps, at = times), steps)
 }
 
+# Whether each of some `times` is later than `end` by more than rounding.
+is_after <- function(times, end) times > end + time_resolution(0, end, at = end)
+
 # A gap that exceeds `max_lag` by rounding alone is within it.
 lag_allowance <- 1 + 1e-8
 

@@ -64,33 +64,6 @@ without_terms <- function(expr, unwanted) {
 
 add_terms <- function(terms) Reduce(function(left, right) call("+", left, right), terms)
 
-# What to use for each of survival's special terms, none of which is a covariate.
-special_terms <- local({
-  frailty <- paste(
-    "For a frailty, name the subject as `id`, with `model = \"frailty\"` in recurrent(); for a",
-    "normal effect on counts, write `(1 | id)` in nbmixed()."
-  )
-  c(
-    strata = "Only recurrent() has strata. Put the variable in the formula as a factor.",
-    cluster = "Name the subject as `id`, and any groups of subjects as `cluster`.",
-    frailty = frailty, frailty.gamma = frailty, frailty.gaussian = frailty, frailty.t = frailty,
-    pspline = "No penalty is fitted. For a spline without one, use splines::ns().",
-    ridge = "No penalty is fitted. Write the terms without it.",
-    tt = "Split the rows, and give the covariate's value in each."
-  )
-})
-
-refuse_special_terms <- function(expr, allowed = character()) {
-  name <- call_name(expr)
-  if (name %in% setdiff(names(special_terms), allowed)) {
-    abort("argument", backtick(deparse1(expr)), " cannot be used here. ", special_terms[[name]])
-  }
-  if (is.call(expr) && mentions(expr, names(special_terms))) {
-    lapply(Filter(is.call, as.list(expr)[-1L]), refuse_special_terms, allowed)
-  }
-  invisible()
-}
-
 # The formula with its dot written out, and the terms that it takes away gone.
 written_out <- function(formula, data) {
   if (!"." %in% all.vars(formula)) {
@@ -103,8 +76,8 @@ written_out <- function(formula, data) {
 }
 
 has_random_terms <- function(formula) {
-  if (is.character(formula) && length(formula) == 1L) {
-    formula <- str2lang(formula)
+  if (is_name(formula)) {
+    formula <- tryCatch(str2lang(formula), error = function(error) NULL)
   }
   is.call(formula) && length(formula_bars(formula[[length(formula)]])) > 0L
 }
@@ -125,19 +98,23 @@ localise <- function(expr, columns) {
   as.call(c(expr[[1L]], lapply(as.list(expr)[-1L], localise, columns)))
 }
 
-expand_dot <- function(formula, frame) {
-  if ("." %in% all.vars(formula)) formula(terms(frame)) else formula
-}
-
 # The combinations of the variables on a formula's right side, or NULL if it has none.
 frame_groups <- function(frame) {
-  variables <- rownames(attr(delete.response(terms(frame)), "factors"))
-  if (length(variables) > 0L) {
-    interaction(frame[gsub("^`|`$", "", variables)], sep = ", ", drop = TRUE)
+  roles <- attr(terms(frame), "factors")
+  if (length(roles) > 0L) {
+    interaction(frame[which(rowSums(roles) > 0L)], sep = ", ", drop = TRUE)
   }
 }
 
 # The expression that made a frame's variable.
 frame_expression <- function(frame, name) {
   attr(terms(frame), "variables")[[match(name, names(frame)) + 1L]]
+}
+
+# A logical matrix of whether each term (row) contains each other (column), as `a:b` contains `a`.
+# Every term contains itself.
+term_containment <- function(terms) {
+  labels <- attr(terms, "term.labels")
+  has <- matrix(attr(terms, "factors") > 0L, ncol = length(labels), dimnames = list(NULL, labels))
+  crossprod(!has, has) == 0
 }

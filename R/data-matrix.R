@@ -130,7 +130,8 @@ term_roles <- function(terms, is_factor) {
 coded_factor <- function(x, contrast) {
   codes <- if (is.logical(x)) x + 1L else unclass(x)
   labels <- if (is.logical(x)) c("FALSE", "TRUE") else levels(x)
-  values <- contrasts(structure(factor(NULL, labels), contrasts = contrast), !is.null(contrast))
+  empty <- structure(factor(NULL, labels, exclude = NULL), contrasts = contrast)
+  values <- contrasts(empty, !is.null(contrast))
   if (anyNA(codes)) {
     codes[is.na(codes)] <- length(labels) + 1L
   }

@@ -14,12 +14,13 @@
 #' @noRd
 new_frame <- function(fit, newdata, columns = character(), offsets = TRUE, response = FALSE,
                       prepare = list, needed = NULL, name = "newdata") {
+  local_number_format(fit)
   data <- new_data(fit, newdata, name)
   terms <- attr(fit$model, "terms")
   if (!response) {
     terms <- delete.response(terms)
   }
-  attr(terms, "predvars") <- new_variables(terms, data, offsets, needed, name)
+  attr(terms, "predvars") <- new_variables(fit, terms, data, offsets, needed, name)
   wanted <- c(columns, if (offsets) c("offset", "exposure"))
   prepared <- prepare(data, new_values(fit, data, wanted, name))
   frame <- evaluate_frame(terms, prepared[[1L]], prepared[[2L]], backtick(name))
@@ -28,6 +29,13 @@ new_frame <- function(fit, newdata, columns = character(), offsets = TRUE, respo
     attr(fit$model, "labels"), attr(fit$model, "clock")
   )
   match_classes(frame, fit, name)
+}
+
+# factor(dose) labels its levels by R's options for numbers, so those are the fit's until the
+# calling function returns.
+local_number_format <- function(fit, env = parent.frame()) {
+  old <- options(attr(fit$model, "number_format"))
+  do.call(on.exit, list(call("options", old), add = TRUE), envir = env)
 }
 
 check_new_rows <- function(frame, data, name) {
@@ -49,7 +57,7 @@ with_fitted_levels <- function(frame, fit) {
   for (part in c("mean", names(fit$parts))) {
     recipe <- fit$parts[[part]] %||% fit
     names <- as.character(names(recipe$xlevels))
-    columns <- if (part == "mean") names else sprintf("(%s)", part_names(part, names))
+    columns <- frame_column_names(part, names)
     frame[columns] <- match_classes(setNames(frame[columns], names), recipe, "newdata")
   }
   frame
@@ -61,15 +69,16 @@ part_rows <- function(fit, newdata = NULL, name = "newdata") {
     frame <- if (is.null(newdata)) {
       part_frame(fit$model, part)
     } else {
-      new_part_frame(recipe, new_data(fit, newdata, name), name)
+      new_part_frame(fit, recipe, new_data(fit, newdata, name), name)
     }
     frame_design(recipe, frame)
   }, fit$parts, names(fit$parts))
 }
 
-new_part_frame <- function(recipe, data, name) {
+new_part_frame <- function(fit, recipe, data, name) {
+  local_number_format(fit)
   terms <- recipe$terms
-  attr(terms, "predvars") <- new_variables(terms, data, TRUE, NULL, name)
+  attr(terms, "predvars") <- new_variables(fit, terms, data, TRUE, NULL, name)
   frame <- evaluate_frame(terms, data, list(), backtick(name))
   check_new_rows(frame, data, name)
   match_classes(frame, recipe, name)
@@ -102,7 +111,7 @@ covariate_names <- function(fit) {
   unique(unlist(lapply(terms, all.vars)))
 }
 
-new_variables <- function(terms, data, offsets, needed, name) {
+new_variables <- function(fit, terms, data, offsets, needed, name) {
   variables <- localise(attr(terms, "predvars"), names(data))
   for (j in which(!term_variables(terms) %in% (needed %||% term_variables(terms))) + 1L) {
     variables[[j]] <- call("rep", NA, nrow(data))
@@ -114,7 +123,22 @@ new_variables <- function(terms, data, offsets, needed, name) {
       variables[[j]] <- call("numeric", nrow(data))
     }
   }
+  for (variable in as.list(variables)[-1L]) {
+    check_new_columns(variable, fit, data, environment(terms), name)
+  }
   variables
+}
+
+# An expression must find in the new `data` the columns that it had in the fit's, and give each row
+# a value of its own.
+check_new_columns <- function(expr, fit, data, env, name) {
+  for (column in setdiff(intersect(all.vars(expr), names(fit$data)), names(data))) {
+    abort(
+      "data", backtick(name), " needs ", backtick(column), ", which is not among its columns.",
+      suggest_column(column, names(data))
+    )
+  }
+  check_own_rows(expr, data, fit$data, env, name)
 }
 
 new_values <- function(fit, data, wanted, name) {
@@ -123,6 +147,10 @@ new_values <- function(fit, data, wanted, name) {
   for (argument in names(columns)) {
     text <- paste(argument, "=", expression_text(columns[[argument]]))
     check_local(columns[[argument]], text, data, env, name)
+    if (all(all.vars(columns[[argument]]) %in% names(fit$data))) {
+      columns[[argument]] <- fix_summaries(columns[[argument]], fit$data, env, nrow(fit$data))
+    }
+    check_new_columns(columns[[argument]], fit, data, env, name)
   }
   evaluate_columns(columns, data, env)
 }
@@ -156,7 +184,7 @@ match_classes <- function(frame, recipe, name) {
         enumerate(quoted(levels)), "."
       )
     }
-    frame[[variable]] <- factor(values, levels)
+    frame[[variable]] <- factor(values, levels, exclude = if (!anyNA(levels)) NA)
   }
   classes <- attr(recipe$terms, "dataClasses")
   for (variable in intersect(names(classes)[classes == "numeric"], names(frame))) {

@@ -69,25 +69,3 @@ frame_offset <- function(frame) {
   }
   total
 }
-
-# A row with no exposure can hold no events, and so says nothing.
-screen_exposure <- function(frame) {
-  sources <- c(offset_names(frame), intersect("(exposure)", names(frame)))
-  unexposed <- if (length(sources) > 0L) frame_offset(frame) == -Inf
-  if (!any(unexposed)) {
-    return(frame)
-  }
-  source <- enumerate(column_label(frame, sources), "or")
-  impossible <- unexposed & frame_counts(frame, fractions = TRUE) > 0
-  if (any(impossible)) {
-    abort(
-      "data", source, " gives zero exposure to the events in ", name_rows(frame, impossible),
-      ". Correct the exposure or the count."
-    )
-  }
-  inform(
-    "data", "Left out ", count_items(sum(unexposed), "row"), " with no events and zero exposure (",
-    source, "): ", name_rows(frame, unexposed), "."
-  )
-  discard_rows(frame, unexposed)
-}

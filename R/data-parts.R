@@ -7,24 +7,25 @@
 # For each part: its `title` in a summary, what the exponential of a coefficient is, and `limits`,
 # a function of a design. That gives a positive number for each row whose probability vanishes if
 # the predictor runs to either infinity (`pinned`), and the `side` to which each other row's can go.
-# `runaway` says why a coefficient has no finite estimate.
+# `runaway` says why a coefficient has no finite estimate. `argument` takes the part's formula,
+# which may have a `random` effect.
 part_kinds <- list(
   mean = list(
     title = "Coefficients (log scale)", runaway = "a group has no events while another has some",
     limits = function(design) list(pinned = design$y, side = -1)
   ),
   zero = list(
-    title = "Zero part (logit scale)", ratio = "Odds ratio",
+    title = "Zero part (logit scale)", ratio = "Odds ratio", argument = "zero", random = TRUE,
     runaway = "the zero part separates a group that has only zeros, or none to explain",
     limits = function(design) list(pinned = 0 * design$y, side = ifelse(design$y == 0, 1, -1))
   ),
   dispersion = list(
-    title = "Dispersion (log scale)", ratio = "Ratio",
+    title = "Dispersion (log scale)", ratio = "Ratio", argument = "dispersion",
     runaway = "a group's counts vary no more than Poisson counts",
     limits = function(design) list(pinned = 1 + 0 * design$y, side = 1)
   ),
   terminal = list(
-    title = "Death", ratio = "Hazard ratio",
+    title = "Death", ratio = "Hazard ratio", argument = "death",
     runaway = "a group or a piece of time has no deaths",
     limits = function(design) list(pinned = as.double(design$terminal), side = -1)
   )
@@ -33,31 +34,27 @@ part_kinds <- list(
 # The name that a part's coefficient has among all of a fit's: "zero~x".
 part_names <- function(part, names) if (part == "mean") names else sprintf("%s~%s", part, names)
 
+# The names that a part's variables have in the frame: "(zero~x)".
+frame_column_names <- function(part, names) {
+  if (part == "mean") names else sprintf("(%s)", part_names(part, names))
+}
+
 bare_names <- function(part, names) if (part == "mean") names else sub("^[a-z]+~", "", names)
 
 is_part_variable <- function(names) grepl("^\\([a-z]+~", names)
 
-check_part_formula <- function(formula, part) {
-  if (!inherits(formula, "formula") || length(formula) != 2L) {
-    abort("argument", backtick(part), " must be a formula with no response, such as `~ treatment`.")
-  }
-  refuse_special_terms(formula[[2L]])
-}
-
 # Adds the variables of each formula in the named list `parts` to a frame of every row of `data`.
 add_part_variables <- function(frame, parts, data) {
   for (part in names(parts)) {
-    for (bar in formula_bars(parts[[part]][[2L]])) {
-      abort("unsupported", backtick(part), " takes no random effect: `(", deparse1(bar), ")`.")
-    }
-    own <- evaluate_frame(parts[[part]], data, list(), backtick(part))
+    argument <- backtick(part_kinds[[part]]$argument)
+    own <- evaluate_frame(parts[[part]], data, list(), argument)
     if (length(own) > 0L && nrow(own) != nrow(frame)) {
       abort(
-        "data", "The variables of ", backtick(part), " have ", count_items(nrow(own), "row"),
+        "data", "The variables of ", argument, " have ", count_items(nrow(own), "row"),
         ", and those of the formula ", format_count(nrow(frame)), "."
       )
     }
-    columns <- sprintf("(%s)", part_names(part, names(own)))
+    columns <- frame_column_names(part, names(own))
     for (j in seq_along(own)) {
       frame[[columns[[j]]]] <- own[[j]]
     }
@@ -71,7 +68,7 @@ add_part_variables <- function(frame, parts, data) {
 part_frame <- function(frame, part) {
   terms <- attr(frame, "parts")[[part]]
   names <- term_variables(terms)
-  structure(frame[sprintf("(%s)", part_names(part, names))], names = names, terms = terms)
+  structure(frame[frame_column_names(part, names)], names = names, terms = terms)
 }
 
 part_frames <- function(frame) {

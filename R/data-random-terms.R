@@ -9,19 +9,28 @@
 random_terms <- function(formula, fitter) {
   check_covariance_structures(formula[[3L]], fitter)
   do.call(c, lapply(unname(formula_bars(formula[[3L]])), function(bar) {
-    # The library expands a grouping such as site/id. It would take any bar on the left for a term.
-    groups <- if (is.symbol(bar[[3L]])) {
-      list(bar[[3L]])
-    } else {
-      lapply(reformulas::findbars(call("(", call("|", 1, bar[[3L]]))), `[[`, 3L)
-    }
-    lapply(groups, function(group) {
+    lapply(nested_groupings(bar[[3L]]), function(group) {
       c(
         new_term(bar[[2L]], group, environment(formula)),
         if (call_name(bar) == "||") list(independent = TRUE)
       )
     })
   }))
+}
+
+# The groupings that one such as `site/id` stands for. The library pastes names together, so it is
+# given plain ones in the place of the user's.
+nested_groupings <- function(grouping) {
+  if (!mentions(grouping, "/")) {
+    return(list(grouping))
+  }
+  names <- all.vars(grouping)
+  plain <- paste0("group", seq_along(names))
+  rename <- function(expr, from, to) {
+    do.call(substitute, list(expr, setNames(lapply(to, as.symbol), from)))
+  }
+  bars <- reformulas::findbars(call("(", call("|", 1, rename(grouping, names, plain))))
+  lapply(bars, function(bar) rename(bar[[3L]], plain, names))
 }
 
 new_term <- function(effects, group, env) {
@@ -75,7 +84,8 @@ with_zero_effect <- function(random, zero, frame) {
   }
   own <- if (is.null(zero$independent)) match(zero$group, term_groups(random)) else NA
   if (is.na(own)) {
-    alone <- new_term(0, str2lang(zero$group), environment(zero$terms))
+    alone <- replace(zero[c("terms", "group", "variables")], "terms", list(terms(~0)))
+    environment(alone$terms) <- environment(zero$terms)
     random <- c(random, complete_terms(alone, frame, NULL))
     own <- length(random)
   }
@@ -110,12 +120,12 @@ check_covariance_structures <- function(expr, fitter) {
 #' @param request A list from `data_request()`.
 #' @param contrasts A named list or `NULL`.
 #' @param fitter One string: the fitting function, for messages.
-#' @return A list: the `frame`, the fixed `terms`, the `random` terms, the `xlevels` of both, and
-#'   the `formula`. Unless the request names one, the frame's "(id)" is the outermost grouping
-#'   factor, or else the first. With no random term it is each row's name.
+#' @return A list: the `frame`, the fixed `terms`, the `random` terms, and the `xlevels` of both.
+#'   Unless the request names one, the frame's "(id)" is the outermost grouping factor, or else the
+#'   first. With no random term it is each row's name.
 #' @noRd
 mixed_frame <- function(request, contrasts, fitter) {
-  formula <- written_out(request$formula, request$data)
+  formula <- `environment<-`(request$written, request$env)
   random <- random_terms(formula, fitter)
   zero_bars <- formula_bars(request$parts$zero[[2L]])
   zero <- zero_term(request$parts$zero, fitter)
@@ -133,13 +143,14 @@ mixed_frame <- function(request, contrasts, fitter) {
   })
   request$formula[[3L]] <- add_terms(c(fixed[[3L]], unname(sides)))
   frame <- fitting_frame(request, screen = screen_exposure)
+  check_grouping_columns(frame[c(grouping_variables(random), zero$variables)])
   random <- do.call(c, lapply(random, complete_terms, frame, contrasts))
   random <- with_zero_effect(random, zero, frame)
   check_random_terms(random)
   frame <- with_subject_ids(frame, random)
   list(
     frame = frame, terms = some_terms(fixed, frame, covariates), random = random,
-    xlevels = frame_levels(terms(frame), frame, covariates), formula = formula
+    xlevels = frame_levels(terms(frame), frame, covariates)
   )
 }
 
@@ -152,6 +163,12 @@ some_terms <- function(formula, frame, classed) {
     part, predvars = attr(whole, "predvars")[c(1L, own + 1L)],
     dataClasses = attr(whole, "dataClasses")[unique(classed)]
   )
+}
+
+check_grouping_columns <- function(columns) {
+  for (name in names(Filter(function(x) NCOL(x) > 1L, columns))) {
+    abort("argument", "The grouping ", backtick(name), " has several columns. Group by one label.")
+  }
 }
 
 check_random_terms <- function(random) {

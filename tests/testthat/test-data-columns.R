@@ -1,0 +1,40 @@
+wards <- transform(seizures, site = (id - 1) %/% 6 + 1, place = (id - 1) %% 6 + 1)
+expected <- vcov(countgee(count ~ period, wards, id))
+
+test_that("an id that is written as nesting is each combination of its codes", {
+  expect_equal(vcov(countgee(count ~ period, wards, site / place)), expected)
+  expect_equal(vcov(countgee(count ~ period, wards, site:place)), expected)
+})
+
+test_that("other operators between codes are refused, and arithmetic with a number is meant", {
+  expect_error(countgee(count ~ period, wards, site + place), "write `site:place`")
+  expect_error(countgee(count ~ period, wards, id, cluster = site / place), "several things")
+  expect_equal(vcov(countgee(count ~ period, wards, 100 * site + place)), expected)
+})
+
+test_that("a column may be named by a formula, or by a variable that holds one", {
+  by_site <- ~site
+  clustered <- vcov(countgee(count ~ period, wards, id, cluster = site))
+  expect_equal(vcov(countgee(count ~ period, wards, ~id, cluster = ~site)), clustered)
+  expect_equal(vcov(countgee(count ~ period, wards, id, cluster = by_site)), clustered)
+})
+
+test_that("a model without `visit` says what becomes of the time at risk", {
+  expect_error(countgee(count ~ 1, wards, id, visit = period), "`exposure`")
+  expect_error(corgamma(count ~ 1, wards, id, period, visit = period), "`exposure`")
+  expect_error(nbmixed(count ~ 1, wards, visit = period), "`exposure`")
+})
+
+test_that("NA is a level like any other, on each side of the size that changes the code", {
+  withr::local_seed(1)
+  for (rows in c(4999, 5000)) {
+    data <- data.frame(g = addNA(factor(sample(c("p", "q", NA), rows, TRUE))))
+    data$y <- rpois(rows, as.integer(data$g))
+    fit <- nbmixed(y ~ g, data, family = "poisson")
+    expect_equal(coef(fit), coef(glm(y ~ g, poisson, data)), tolerance = 1e-6)
+    expect_equal(predict(fit, data[1:9, ]), predict(fit)[1:9])
+    expect_equal(
+      marginal_rates(fit, g)$estimate[1:3], c(tapply(data$y, data$g, mean)), ignore_attr = TRUE
+    )
+  }
+})
