@@ -69,6 +69,8 @@ rcorgamma <- function(n, mu, xi, rho, time = seq_along(mu), process = "autoregre
   process <- choose_option(process, c("autoregressive", "renewal"))
   check_number(n, 0, whole = TRUE)
   visits <- length(time)
+  # Drawing a count takes about this many working numbers.
+  check_memory(n, 5 * visits, "n")
   series <- check_series(mu, xi, rho, time, visits)
   time <- rep(series$time, n)
   panel <- new_panel(rep(seq_len(n), each = visits), time)

@@ -6,6 +6,7 @@ model_engine.longcount_corgamma <- function(spec) { # nolint: object_name_linter
     estimate = estimate_corgamma, title = corgamma_title, notes = corgamma_notes,
     effect = corgamma_effect, variance = frailty_variance, simulate = simulate_corgamma,
     covariance = drifting_covariance, nesting = corgamma_nesting,
+    embed = if (spec$method == "exact") embed_regression else identity,
     tails = corgamma_tails, ranef = corgamma_ranef, forecast = corgamma_forecast,
     assumptions = drifting_assumptions, subject_quantiles = drifting_quantiles,
     draw_multipliers = drifting_multipliers, dependence = drifting_dependence,
@@ -61,8 +62,11 @@ corgamma_nesting <- function(fit, design) {
 
 # `level` is evaluated once, if a test needs it.
 drifting_assumptions <- function(fit, design, probe, level = level_scores(probe)) {
-  richer <- function(slope = NULL) {
-    changed_call(fit, formula = richer_formula(fit, slope), xi = NULL, rho = NULL)
+  # The model takes no grouping but the subject.
+  richer <- function(effect = NULL) {
+    if (is.null(effect$within)) {
+      changed_call(fit, formula = richer_formula(fit, effect), xi = NULL, rho = NULL)
+    }
   }
   lasting <- level_assumption(
     level, design, "Subjects have no lasting differences",

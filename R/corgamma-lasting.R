@@ -3,7 +3,7 @@
 fit_with_lasting <- function(request, spec, contrasts, call, control) {
   random <- random_terms(request$formula, spec$fitter)
   check_one_grouping(random)
-  request$columns$id <- request$columns$id %||% grouping_expression(random[[1L]])
+  request$columns$id <- request$columns$id %||% grouping_column(request$formula)
   mixed <- mixed_frame(request, contrasts, spec$fitter)
   frame <- mixed$frame
   check_grouping_is_id(mixed$random[[1L]], frame)
@@ -12,25 +12,22 @@ fit_with_lasting <- function(request, spec, contrasts, call, control) {
   design <- mixed_design(frame, mixed$terms, contrasts, spec$random)
   check_corgamma_design(spec, design, frame)
   check_lasting_grid(ncol(design$z), control)
+  check_identified_effects(design, spec$random)
   spec$time_label <- describe_time_unit(frame, attr(design$time, "unit"))
   estimate <- estimate_lasting(spec, design, control)
   warn_time_scale(estimate, spec)
   fit <- finish_fit(
     estimate, spec, design, frame, request, call, control, mixed$terms, mixed$xlevels
   )
-  fit <- with_fields(fit, mixed["formula"])
   check_spread(fit, design, normal_log_moment)
   checked_fit(fit, design, estimate)
 }
 
-grouping_expression <- function(term) {
-  variables <- lapply(term$variables, function(name) {
-    if (grepl("(", name, fixed = TRUE)) str2lang(name) else as.symbol(name)
-  })
-  if (length(variables) == 1L) {
-    return(variables[[1L]])
-  }
-  as.call(c(quote(base::interaction), variables, sep = ":", drop = TRUE))
+# The column of the subjects, from the first bar of a formula.
+grouping_column <- function(formula) {
+  group <- formula_bars(formula[[3L]])[[1L]][[3L]]
+  variables <- covariate_expressions(as.formula(call("~", group)))
+  if (length(variables) == 1L) variables[[1L]] else combination_call(variables)
 }
 
 abort_grouping <- function(problem) {
@@ -203,19 +200,9 @@ embed_mixed <- function(view) {
   if (!identical(view$nesting$family, "random effects")) {
     return(view)
   }
-  if (view$nesting$hurdle || identical(view$nesting[["form of the variance"]], "negbin1")) {
-    abort_not_nested("they differ in their family")
-  }
+  embedded <- as_gamma_frailty(view)
   if (!all(view$nesting$method == "quadrature")) {
     abort_not_nested("the mixed model's likelihood is not by quadrature")
   }
-  parameters <- view$parameters
-  theta <- parameters[parameters$term == "theta", ]
-  list(
-    nesting = view$nesting[names(view$nesting) == "subjects"], implied = c(rho = 0),
-    parameters = join_parameters(
-      parameters[parameters$term != "theta", ],
-      if (nrow(theta) > 0L) xi_parameter(1 / theta$estimate, theta$state)
-    )
-  )
+  embedded
 }

@@ -16,7 +16,8 @@
 #'   random-effect term names it.
 #' @param time The column of visit times: numbers, dates, date-times or a difftime. Real gaps are
 #'   used, so visits may be irregular or missed. Dates and date-times are measured in days. Text and
-#'   factors are read by their labels, which must be numbers or ISO dates such as `"2021-03-15"`.
+#'   factors are read by their labels, which must be numbers, ISO dates such as `"2021-03-15"`,
+#'   or dates with English month names such as `"15MAR2021"`.
 #' @param method How to fit.
 #'   * `"exact"`: the full likelihood. It is the most efficient, and allows likelihood ratio tests
 #'     and AIC. It needs the autoregressive process with AR(1) correlation.
@@ -31,8 +32,8 @@
 #'   `"renewal"` (Fiocco et al.). They have the same margins and correlations.
 #' @param correlation `"ar1"`, or `"exchangeable"` for the correlation `rho` between any two visits,
 #'   which needs no `time`.
-#' @param max_lag One number: pairs further apart than this, in units of `time`, are left out of a
-#'   composite likelihood. A visit that is then in no pair adds its own probability.
+#' @param max_lag One number in units of `time`, or a difftime: pairs further apart are left out of
+#'   a composite likelihood. A visit that is then in no pair adds its own probability.
 #' @param rho `NULL` to estimate the frailty's correlation at one unit of `time`, or one number from
 #'   0 to 1 at which to hold it.
 #'
@@ -74,7 +75,7 @@ corgamma <- function(formula, data = NULL, id, time, ...,
                      correlation = c("ar1", "exchangeable"), xi = NULL, rho = NULL, max_lag = Inf,
                      subset, weights, offset, exposure, na.action = NULL, contrasts = NULL,
                      control = longcount_control(), cluster, sampling_weights) {
-  check_dots(...)
+  check_dots(..., .advice = visit_advice)
   method <- choose_option(method)
   process <- choose_option(process)
   correlation <- choose_option(correlation)
@@ -84,11 +85,13 @@ corgamma <- function(formula, data = NULL, id, time, ...,
   call <- written_call("corgamma")
   timed <- correlation == "ar1" || is.finite(max_lag)
   required <- c("id"[!lasting], "time"[timed])
-  request <- data_request(call, formula, data, na.action, parent.frame(), required, "random")
+  allowed <- c("offset", "random")
+  request <- data_request(call, formula, data, na.action, parent.frame(), required, allowed)
   if (lasting) {
     return(fit_with_lasting(request, spec, contrasts, call, control))
   }
   frame <- fitting_frame(request, screen = screen_exposure)
+  spec$max_lag <- as_duration(max_lag, "`max_lag`", time_scale(frame[["(time)"]]))
   check_design_size(terms(frame), frame, control)
   design <- corgamma_design(frame, terms(frame), contrasts)
   check_corgamma_design(spec, design, frame)
@@ -101,7 +104,7 @@ corgamma <- function(formula, data = NULL, id, time, ...,
 corgamma_spec <- function(method, process, correlation, xi, rho, max_lag, lasting) {
   check_number(xi, 0, null = TRUE)
   check_number(rho, 0, 1, null = TRUE)
-  check_number(max_lag, 0, open = TRUE, infinite = TRUE)
+  check_duration(max_lag, infinite = TRUE)
   exact <- method == "exact"
   obstacles <- c(
     "the renewal process"[process == "renewal"],

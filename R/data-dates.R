@@ -139,12 +139,6 @@ looks_like_dates <- function(values) {
   2 * sum(is_date) > sum(!is_missing)
 }
 
-# as.Date() alone reads "16/03/2021" as a day in the year 16, so the advice always has a format.
-date_advice <- paste(
-  "Convert them with their format: `as.Date(x, \"%d/%m/%Y\")` if the day comes first,",
-  "`as.Date(x, \"%m/%d/%Y\")` if the month does, or `as.Date(x, \"%Y-%m-%d\")` if the year does."
-)
-
 warn_early_dates <- function(x, label) {
   earliest <- if (is_dated(x) && !all(is.na(x))) as.POSIXlt(min(x, na.rm = TRUE))
   if (isTRUE(earliest$year + 1900L < 1000L)) {

@@ -2,8 +2,8 @@
 
 #' Read a time column
 #'
-#' @param x A vector: numbers, dates, date-times, a difftime, or text that holds numbers or ISO
-#'   dates.
+#' @param x A vector: numbers, dates, date-times, a difftime, or text that holds numbers, ISO
+#'   dates or dates with month names.
 #' @param label One string: the column's name, for messages.
 #' @param unit One string or `NULL`: the unit of a fit, to which a difftime is converted.
 #' @return A double vector with an attribute `unit`, which plain numbers lack.
@@ -32,7 +32,7 @@ time_from_text <- function(x, label) {
   if (length(words) > 0L && looks_like_dates(words)) {
     abort(
       "data", "The time ", label, " holds dates as text, such as ", quoted(words[[1L]]), ". ",
-      date_advice
+      date_remedy(values, label)
     )
   }
   if (length(words) > 0L) {

@@ -3,13 +3,13 @@
 
 mixpois_assumptions <- function(fit, design, probe, level = level_scores(probe)) {
   # No other model takes counts between visits.
-  richer <- function(fitter, slope = NULL, ...) {
+  richer <- function(fitter, effect = NULL, ...) {
     if (is.null(fit$spec$rate)) {
-      changed_call(fit, fitter, formula = richer_formula(fit, slope), id = NULL, xi = NULL, ...)
+      changed_call(fit, fitter, formula = richer_formula(fit, effect), id = NULL, xi = NULL, ...)
     }
   }
   drifting <- function() {
-    time <- clock_variable(fit, design$panel)
+    time <- time_expression(fit, design$panel)
     if (is.null(time)) richer("nbmixed") else richer("corgamma", time = time)
   }
   spread <- if (parameter_state(fit, "xi") == "fixed") {
@@ -25,7 +25,7 @@ mixpois_assumptions <- function(fit, design, probe, level = level_scores(probe))
   }
   c(
     list(poisson_assumption(function() multinomial_test(fit, design), drifting), spread),
-    slope_assumptions(fit, design, probe, level, function(slope) richer("nbmixed", slope))
+    slope_assumptions(fit, design, probe, level, function(effect) richer("nbmixed", effect))
   )
 }
 

@@ -8,7 +8,7 @@
 #' @param x A formula, `count ~ 1` or `count ~ group`, or a fit from [mixpois()] with `visit`. For
 #'   the methods, the result.
 #' @param data,id,visit,since,subset,weights With a formula, as for [mixpois()].
-#' @param by With a fit, a column of its data that gives the groups.
+#' @param by With a fit, a column that gives the groups. If the model lacks it, give `data` too.
 #' @param digits A whole number of significant digits.
 #' @param ... For `plot()`, graphical parameters such as `xlab`. Otherwise empty.
 #'
@@ -30,16 +30,18 @@
 empirical_rate <- function(x, data = NULL, id, ..., visit, since, by = NULL, subset, weights) {
   check_dots(...)
   if (inherits(x, "longcount")) {
-    x <- upgrade_fit(x)
+    x <- with_more_data(upgrade_fit(x), data)
     check_visits(x)
-    group <- if (!is.null(substitute(by))) fitted_column(x, substitute(by), "by", parent.frame())
-    return(rate_table(x$model, group, x))
+    by <- substitute(by)
+    group <- if (!is.null(by)) fitted_column(x, by, "by", parent.frame())
+    return(rate_table(x$model, if (!is.null(by)) group_factor(x, all.vars(by), group), x))
   }
   if (!is.null(substitute(by))) {
     abort("argument", "With a formula, give the groups on its right side, not as `by`.")
   }
   call <- written_call("empirical_rate")
-  frame <- visit_frame(data_request(call, x, data, NULL, parent.frame(), c("id", "visit")))
+  request <- data_request(call, x, data, NULL, parent.frame(), c("id", "visit"), allowed = NULL)
+  frame <- visit_frame(request)
   rate_table(frame, frame_groups(frame))
 }
 
@@ -51,7 +53,7 @@ check_visits <- function(fit) {
 
 rate_table <- function(frame, group, fit = NULL) {
   group <- addNA(factor(group %||% rep("all", nrow(frame))), ifany = TRUE)
-  weight <- frame[["(weights)"]] %||% rep(1, nrow(frame))
+  weight <- frame_frequencies(frame)
   rate <- frame_counts(frame) / (frame[["(visit)"]] - frame[["(since)"]])
   tables <- lapply(split(seq_len(nrow(frame)), group), function(rows) {
     ends <- unlist(merge_ends(frame[["(since)"]][rows], frame[["(visit)"]][rows]))

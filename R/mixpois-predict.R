@@ -1,8 +1,11 @@
 # The rows to predict for, in a model of counts between visits.
 
 mixpois_rows <- function(fit, newdata, type, level, last = NULL) {
-  if (is.null(fit$spec$rate) || type == "rate") {
+  if (is.null(fit$spec$rate)) {
     return(prediction_rows(fit, newdata, type, level))
+  }
+  if (type == "rate") {
+    return(running_rate_rows(fit, newdata, level))
   }
   frame <- if (is.null(newdata)) {
     fit$model
@@ -17,6 +20,25 @@ mixpois_rows <- function(fit, newdata, type, level, last = NULL) {
   }
   rows <- c(fitted_intervals(fit, frame_design(fit, frame), frame), list(frame = frame))
   if (is.null(rows$slices)) rows else collapse_slices(rows, fit$coefficients)
+}
+
+# A rate is predicted at a running time. The visit column gives that as a length of time, or as a
+# date, which is measured from the subject's first `since`.
+running_rate_rows <- function(fit, newdata, level) {
+  variable <- attr(fit$model, "clock")$variable
+  if (isTRUE(variable %in% intersect(names(newdata), covariate_names(fit)))) {
+    label <- paste(backtick(variable), "in `newdata`")
+    scale <- exposure_scale(fit$model)
+    time <- parse_dates(newdata[[variable]], label)
+    if (is_dated(time) && is_dated(parse_dates(fit$data[[variable]], label))) {
+      values <- new_values(fit, new_data(fit, newdata, "newdata"), c("id", "since"), "newdata")
+      since <- rep_len(as_time(values$since, "`since`", time[0L]), length(time))
+      time <- as_time(time, label, time[0L]) - ave(since, values$id, FUN = min)
+    }
+    newdata[[variable]] <- as_duration(time, label, scale)
+    attr(fit$model, "prototypes")[[variable]] <- fit$data[[variable]] <- NULL
+  }
+  prediction_rows(fit, newdata, "rate", level)
 }
 
 suggest_rate <- function(error) {

@@ -43,14 +43,14 @@ check_first_intervals <- function(intervals, label) {
 #' @return A list: `lower` and `upper` (`NA` where a row's interval is unknown), `unit`, `per_row`.
 #' @noRd
 visit_intervals <- function(id, visit, since, labels, per_row = NULL, last = NULL) {
-  upper <- numeric_time(visit, labels$visit)
-  unit <- attr(upper, "unit")
+  scale <- time_scale(visit, since)
+  upper <- as_time(visit, labels$visit, scale)
+  unit <- scale_unit(scale)
   dated <- is_dated(visit)
   if (dated != is_dated(since)) {
     abort("data", "With dates, `visit` and `since` are both needed, and both must be dates.")
   }
-  since <- numeric_time(since %||% 0, labels$since, unit)
-  since <- as.vector(recycle_column(since, "since", length(upper)))
+  since <- recycle_column(as_time(since %||% 0, labels$since, scale), "since", length(upper))
   id <- recycle_column(id, "id", length(upper))
   known <- which(!is.na(id) & !is.na(upper))
   panel <- new_panel(id[known], upper[known])
@@ -67,9 +67,7 @@ visit_intervals <- function(id, visit, since, labels, per_row = NULL, last = NUL
   if (dated) {
     origin[known] <- since[known[first_rows(panel)]][panel$subject]
   }
-  intervals <- list(
-    lower = lower - origin, upper = as.vector(upper) - origin, unit = unit, per_row = per_row
-  )
+  intervals <- list(lower = lower - origin, upper = upper - origin, unit = unit, per_row = per_row)
   if (is.null(last) || per_row) {
     intervals
   } else {

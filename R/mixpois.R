@@ -66,7 +66,10 @@
 mixpois <- function(formula, data = NULL, id, ..., visit, since, rate = c("midpoint", "integrated"),
                     xi = NULL, subset, weights, offset, exposure, na.action = NULL,
                     contrasts = NULL, control = longcount_control(), cluster, sampling_weights) {
-  check_dots(...)
+  check_dots(..., .advice = c(time = paste(
+    "A shared frailty needs no times. Use `visit` only if each count is of the events since the",
+    "last visit, and corgamma() for a frailty that changes with time."
+  )))
   rate <- choose_option(rate)
   check_number(xi, 0, null = TRUE)
   control <- as_control(control)
@@ -122,7 +125,8 @@ model_engine.longcount_mixpois <- function(spec) { # nolint: object_name_linter.
         "form of the rate" = identical(fit$spec$rate, "integrated")
       )
     },
-    implied = c(rho = 1), thall = thall_form, assumptions = mixpois_assumptions,
+    embed = embed_regression, implied = c(rho = 1), thall = thall_form,
+    assumptions = mixpois_assumptions,
     draw_multipliers = function(fit, past, future) {
       draw_shared_multipliers(parameter_value(fit, "xi"), past, future)
     },

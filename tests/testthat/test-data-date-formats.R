@@ -75,3 +75,9 @@ test_that("with stray text in a date, a remedy still reads every date or offers 
     expect_true(all(vapply(offered, identical, NA, days)))
   }
 })
+
+test_that("a time of dates as text gets the remedy for its own format", {
+  text <- written(days, "%d.%m.%Y")
+  said <- reading(numeric_time(text, "`day`"))$said
+  expect_match(said, "as.Date(day, \"%d.%m.%Y\")", fixed = TRUE)
+})
