@@ -103,7 +103,7 @@ label_variables <- function(formula, columns) {
   c(within(formula), unlist(lapply(columns[intersect(label_arguments, names(columns))], all.vars)))
 }
 
-label_arguments <- c("id", "cluster", "strata")
+label_arguments <- c("id", "cluster", "strata", "censoring")
 
 # An empty column of the class, units and levels of `x`.
 column_prototype <- function(x) if (is.atomic(x) && is.null(dim(x))) x[0L]
@@ -156,7 +156,8 @@ match_levels <- function(x, prototype) {
   if (!is.factor(prototype)) {
     return(if (is.character(x) || is.factor(x)) values else x)
   }
-  factor(values, union(levels(prototype), values[!is.na(values)]), ordered = is.ordered(prototype))
+  levels <- union(levels(prototype), values[!is.na(values)])
+  factor(values, levels, exclude = NULL, ordered = is.ordered(prototype))
 }
 
 # A plain number is taken to be in the unit of the fit's difftime.

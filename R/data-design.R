@@ -18,7 +18,8 @@
 #' @param occasion An integer vector that numbers the distinct times.
 #' @param source,start,stop,number,stratum,terminal Vectors for events: each row's row in the frame,
 #'   the ends of its interval, which event it waits for, its stratum, and whether it ends in death.
-#' @param observed A double vector: 0 for a row before its subject's entry or in a gap, or else 1.
+#' @param at_risk,observed Double vectors of 0 and 1: whether a row could have an event, and whether
+#'   a death in it would be seen. See recurrent-gaps.R.
 #' @param cohort,discount,inflation,censoring Censoring weights: see `with_dead_rows()`.
 #' @param lag_time,individual Vectors for a correlogram: see `lag_pairs()`.
 #' @return A list of those fields.
@@ -27,7 +28,8 @@ new_design <- function(x, offset, y, panel, weights, parts = list(), time = NULL
                        z = NULL, groups = NULL, occasion = NULL, source = NULL, start = NULL,
                        stop = NULL, number = NULL, stratum = NULL, terminal = NULL, discount = NULL,
                        inflation = NULL, censoring = NULL, lag_time = NULL, individual = NULL,
-                       sampling = NULL, cluster = NULL, cohort = NULL, observed = NULL) {
+                       sampling = NULL, cluster = NULL, cohort = NULL, observed = NULL,
+                       at_risk = NULL) {
   stopifnot(
     nrow(x) == length(y), length(offset) == length(y), length(weights) == length(panel$ids),
     names(parts) %in% names(part_kinds)
@@ -156,5 +158,18 @@ expand_weights <- function(design) {
   if (any(frequencies != round(frequencies))) {
     abort("unsupported", "Simulating from a fit needs weights that are whole numbers.")
   }
+  rows <- sum(frequencies * panel_sizes(design$panel))
+  # A row has about ten numbers besides its columns.
+  if (rows * (ncol(dense_columns(design$x)) + 10) > most_numbers) {
+    abort(
+      "limit", "The weights stand for ", count_items(rows, "row"), ", which would take more than ",
+      "the limit of ", format_count(most_numbers), " numbers to simulate."
+    )
+  }
   repeat_subjects(design, frequencies)
+}
+
+# The same for a check or a plot, which keeps the weights that `subject_copies()` does.
+expand_whole_weights <- function(design) {
+  if (can_copy_subjects(design, panel_sizes(design$panel))) expand_weights(design) else design
 }

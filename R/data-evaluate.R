@@ -6,7 +6,7 @@ evaluate_column <- function(expr, name, data, env) {
   if (inherits(value, "error") || is.function(value)) {
     explain_failure(expr, data, env, paste0("`", name, " = ", expression_text(expr), "`"), value)
   }
-  value <- plain_column(value, name %in% label_arguments)
+  value <- plain_column(if (is_rowwise(expr)) value else cpp_copy(value), name %in% label_arguments)
   if (name %in% time_arguments) parse_dates(value, backtick(expression_text(expr))) else value
 }
 
@@ -40,9 +40,6 @@ explain_failure <- function(expr, data, env, what, error) {
   abort("data", what, " could not be evaluated: ", conditionMessage(error))
 }
 
-# A variable's value, or NULL if it has none or is an argument that cannot be evaluated.
-variable_value <- function(name, env) tryCatch(get0(name, env), error = function(error) NULL)
-
 evaluate_columns <- function(columns, data, env) {
   Map(function(expr, name) evaluate_column(expr, name, data, env), columns, names(columns))
 }
@@ -73,6 +70,9 @@ evaluate_frame <- function(formula, data, values, what = "The formula") {
   for (name in names(Filter(function(x) inherits(x, "coxph.penalty"), frame))) {
     abort("argument", backtick(name), " is a penalised term. ", special_terms[["ridge"]])
   }
+  if (is.null(attr(formula, "predvars"))) {
+    frame <- with_own_variables(frame, data)
+  }
   labels <- label_variables(formula, list())
   for (j in which(vapply(frame, inherits, NA, foreign_classes))) {
     frame[[j]] <- plain_column(frame[[j]], names(frame)[[j]] %in% labels)
@@ -83,4 +83,17 @@ evaluate_frame <- function(formula, data, values, what = "The formula") {
   frame
 }
 
-time_arguments <- c("time", "visit", "since", "start", "stop")
+# A new frame, with a recipe that will give other rows the same values. A variable such as `trial$x`
+# or `get(name)` is the user's own vector, and so is copied.
+with_own_variables <- function(frame, data) {
+  terms <- attr(frame, "terms")
+  variables <- attr(terms, "predvars")
+  for (j in which(!vapply(as.list(variables)[-1L], is_rowwise, NA))) {
+    variables[[j + 1L]] <- fix_summaries(variables[[j + 1L]], data, environment(terms), nrow(frame))
+    frame[[j]] <- cpp_copy(frame[[j]])
+  }
+  attr(attr(frame, "terms"), "predvars") <- variables
+  frame
+}
+
+time_arguments <- c("time", "visit", "since", "start", "stop", "zero_time")

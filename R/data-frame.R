@@ -6,13 +6,16 @@
 #' @param request A list from `data_request()`.
 #' @param values A named list: the evaluated column arguments.
 #' @param screen A function of a frame that checks it, and returns it less any rows that go.
-#' @return A model frame.
+#' @return A model frame, in which covariates that are text are factors, so that no later locale can
+#'   reorder their levels. Its attribute `data` is the request's variables, for every row.
 #' @noRd
 fitting_frame <- function(request, values = request_values(request), screen = identity) {
   frame <- evaluate_frame(request$formula, request$data, values)
   labels <- vapply(request$columns, expression_text, "")
   attr(frame, "labels") <- setNames(labels, sprintf("(%s)", names(labels)))
   attr(frame, "prototypes") <- request$prototypes
+  attr(frame, "number_format") <- options("OutDec", "scipen")
+  data <- variable_table(request$variables, frame)
   frame <- add_part_variables(frame, request$parts, request$data)
   if (!is.null(request$subset)) {
     frame <- keep_rows(frame, subset_rows(request, nrow(frame)))
@@ -28,7 +31,13 @@ fitting_frame <- function(request, values = request_values(request), screen = id
   if (nrow(frame) == 0L) {
     abort("data", "There are no rows left to fit.")
   }
-  drop_unused_levels(frame)
+  covariates <- setdiff(names(frame)[is_formula_variable(frame)][-1L], request$grouping)
+  structure(drop_unused_levels(with_factors(frame, covariates)), data = data)
+}
+
+# Whether each of a frame's columns is a variable of some formula, and not a column argument.
+is_formula_variable <- function(frame) {
+  seq_along(frame) < length(attr(terms(frame), "variables")) | is_part_variable(names(frame))
 }
 
 subset_rows <- function(request, rows) {
@@ -67,8 +76,7 @@ drop_missing <- function(frame, na_action) {
 }
 
 drop_unused_levels <- function(frame) {
-  covariate <- !startsWith(names(frame), "(") | is_part_variable(names(frame))
-  for (j in which(vapply(frame, is.factor, NA) & covariate)) {
+  for (j in which(vapply(frame, is.factor, NA) & is_formula_variable(frame))) {
     if (any(tabulate(frame[[j]], nlevels(frame[[j]])) == 0L)) {
       if (!is.null(attr(frame[[j]], "contrasts"))) {
         label <- column_label(frame, names(frame)[[j]])

@@ -1,10 +1,5 @@
 # From a user's call to a request: the formula, the data, and the arguments evaluated in it.
 
-column_arguments <- c(
-  "id", "time", "visit", "since", "offset", "exposure", "weights", "terminal", "cluster",
-  "sampling_weights"
-)
-
 #' The call that the user made
 #'
 #' @param name One string: the function that was called, which must be the caller of this one.
@@ -35,129 +30,120 @@ written_call <- function(name) {
 #' @param formula,data,na_action The arguments of those names, or `NULL` where they are absent.
 #' @param caller The environment from which the function was called.
 #' @param required Character: the column arguments that must be in the call.
-#' @param allowed Character: what the formula may hold of "random" effects and "strata".
+#' @param allowed Character: what the formula may hold of "random" effects, "strata" and "offset".
 #' @param parts A named list: the one-sided formula of each part other than the mean, or `NULL`.
-#' @return A list: `formula`, `parts`, `data` (a plain data frame or an environment), `columns`
-#'   (the unevaluated column arguments), `subset` (unevaluated), the `env` that encloses those two,
-#'   `na_action`, and the `prototypes` of the variables that are used.
+#' @param groups A named list of one-sided formulas, each of whose groups becomes a column.
+#' @return A list: the `formula` and `parts`, whose environments hold the variables that are not in
+#'   the `data` (a plain data frame or an environment); the formula as `written`, but for its dot;
+#'   the unevaluated `columns` and `subset`, and the `env` that encloses those; `na_action`; and
+#'   copies of the `variables` that are used, with their `prototypes`.
 #' @noRd
 data_request <- function(call, formula, data, na_action, caller, required = "id",
-                         allowed = character(), parts = list()) {
+                         allowed = "offset", parts = list(), groups = list()) {
   formula <- checked_formula(formula, caller, allowed)
-  env <- environment(formula)
-  data <- data %||% env
-  columns <- as.list(call)[intersect(column_arguments, names(call))]
-  columns <- Filter(Negate(is.null), lapply(columns, name_to_symbol, data, c(caller, env)))
+  home <- environment(formula)
+  data <- data %||% home
+  given <- as.list(call)[intersect(column_arguments, names(call))]
+  columns <- Map(read_column, given, names(given), list(data), list(c(caller, home)))
+  columns <- Filter(Negate(is.null), columns)
   require_columns(setdiff(required, names(columns)))
-  parts <- Filter(Negate(is.null), parts)
   labels <- label_variables(formula, columns)
   data <- plain_data(data, labels = labels)
-  Map(check_part_formula, parts, names(parts))
-  in_model <- unique(unlist(lapply(c(formula, parts, columns), all.vars)))
-  outside <- setdiff(c(in_model, all.vars(call$subset)), if (is.list(data)) names(data))
-  environment(formula) <- with_decoded(env, outside, labels)
-  if (identical(data, env)) {
-    data <- environment(formula)
-  }
-  list(
-    formula = formula, parts = parts, data = data, columns = columns, subset = call$subset,
-    env = with_borrowed(environment(formula), outside, caller),
-    na_action = match.fun(na_action %||% getOption("na.action", "na.omit")),
-    prototypes = variable_prototypes(data, in_model, environment(formula))
+  written <- written_out(formula, data)
+  groups <- Map(read_one_sided, groups, names(groups), list(written))
+  request <- list(
+    formula = formula, written = written, parts = read_parts(parts, written), data = data,
+    columns = c(columns, Filter(Negate(is.null), lapply(groups, group_column))),
+    groups = groups, subset = call$subset,
+    na_action = match.fun(na_action %||% getOption("na.action", "na.omit"))
   )
+  refuse_outcome_terms(
+    request_formulas(request), referenced_columns(formula[[2L]]),
+    "the response itself. Leave it out, or for an earlier count make a column of that."
+  )
+  settings <- as.list(call)[!names(call) %in% c("", "formula", "x", "data", "subset", names(given))]
+  with_settings(with_copies(request, caller, labels), settings, caller)
+}
+
+# add1() evaluates a fit's call again, so the variables in its other arguments are kept too.
+with_settings <- function(request, settings, caller) {
+  names <- setdiff(unlist(lapply(settings, all.vars)), names(request$variables))
+  values <- lapply(setNames(nm = names), variable_value, caller)
+  kept <- Filter(function(x) inherits(x, "formula") || (is.atomic(x) && !is.null(x)), values)
+  request$formula <- with_values(request$formula, kept)
+  request$env <- environment(request$formula)
+  request
+}
+
+read_parts <- function(parts, main) {
+  parts <- Filter(Negate(is.null), parts)
+  Map(function(formula, kind) {
+    read_one_sided(formula, kind$argument, main, c("offset", if (isTRUE(kind$random)) "random"))
+  }, parts, part_kinds[names(parts)])
+}
+
+# The column that a formula of groups stands for, or NULL if it makes one group.
+group_column <- function(formula) {
+  variables <- covariate_expressions(formula)
+  if (length(variables) > 0L) combination_call(variables)
+}
+
+# Each of a request's formulas, under its argument's name.
+request_formulas <- function(request) {
+  parts <- request$parts
+  names(parts) <- vapply(part_kinds[names(parts)], `[[`, "", "argument")
+  c(list(formula = request$written), parts, request$groups)
+}
+
+# The request, with copies in the place of its variables. A wrapper's `caller` may hold some.
+with_copies <- function(request, caller, labels) {
+  data <- request$data
+  if (is.environment(data)) {
+    environment(request$formula) <- data
+  }
+  in_model <- c(request$formula, request$written, request$columns)
+  places <- c(environment(request$formula), caller)
+  copies <- copy_variables(c(in_model, request$subset), data, places, labels)
+  request$formula <- with_values(request$formula, copies$outside)
+  request$env <- environment(request$formula)
+  for (part in names(request$parts)) {
+    formula <- request$parts[[part]]
+    places <- c(if (is.environment(data)) data, environment(formula))
+    known <- c(names(copies$inside), if (is.environment(data)) names(copies$outside))
+    own <- copy_variables(
+      lapply(setdiff(all.vars(formula), known), as.symbol), data, places, labels
+    )
+    request$parts[[part]] <- with_values(formula, own$outside)
+    copies <- Map(c, copies, own)
+  }
+  request$data <- if (is.environment(data)) {
+    list2env(copies$outside, parent = data)
+  } else {
+    replace(data, names(copies$inside), copies$inside)
+  }
+  in_model <- c(in_model, request$parts)
+  extracted <- extracted_columns(in_model, request$data, request$env)
+  request$variables <- c(copies$inside, copies$outside, extracted)
+  modelled <- intersect(unlist(lapply(in_model, all.vars)), names(c(copies$inside, copies$outside)))
+  request$prototypes <- variable_prototypes(request$variables[modelled])
+  request
 }
 
 checked_formula <- function(formula, caller, allowed) {
   formula <- attr(formula, "whole") %||% formula
-  if (is.character(formula) && length(formula) == 1L) {
-    formula <- as.formula(formula, env = caller)
+  if (is_name(formula)) {
+    formula <- tryCatch(as.formula(formula, env = caller), error = function(error) NULL)
   }
   if (!inherits(formula, "formula") || length(formula) != 3L) {
     abort("argument", "`formula` must be a formula with a response, such as `count ~ treatment`.")
   }
-  bars <- formula_bars(formula[[3L]])
-  if (!"random" %in% allowed && length(bars) > 0L) {
-    abort(
-      "argument", "`(", deparse1(bars[[1L]]), ")` is a random effect. Use nbmixed(), or name the ",
-      "subject as `id`."
-    )
-  }
-  refuse_special_terms(formula[[3L]], allowed)
-  formula
-}
-
-require_columns <- function(absent) {
-  for (name in absent) {
-    abort(
-      "argument", backtick(name), " is needed. Name the column that gives each row's ",
-      c(id = "subject", time = "time", visit = "visit time")[[name]], ", as in `", name,
-      " = ", c(id = "patient", time = "week", visit = "week")[[name]], "`.",
-      if (name == "id") " For one count for each subject, nbmixed(y ~ x) needs no id."
-    )
-  }
-}
-
-# `env`, or a child of it in which those `variables` that are integer64 have their true values.
-with_decoded <- function(env, variables, labels) {
-  values <- lapply(setNames(nm = variables), variable_value, env)
-  values <- Filter(function(x) inherits(x, "integer64"), values)
-  if (length(values) == 0L) {
-    return(env)
-  }
-  list2env(Map(plain_column, values, names(values) %in% labels), parent = env)
-}
-
-# `env`, or a child of it with those `variables` that only the `caller` has, as a wrapper may.
-with_borrowed <- function(env, variables, caller) {
-  is_data <- function(x) !is.null(x) && !is.function(x)
-  absent <- Filter(function(name) !is_data(variable_value(name, env)), variables)
-  values <- Filter(is_data, lapply(setNames(nm = absent), variable_value, caller))
-  if (length(values) == 0L) env else list2env(values, parent = env)
+  refuse_lags(formula[[2L]])
+  # step() passes a formula's terms.
+  read_right_side(formula(formula), "formula", allowed)
 }
 
 # Also warns of dates that cannot be right, before they can cause some other complaint.
-variable_prototypes <- function(data, variables, env) {
-  if ("." %in% variables && is.list(data)) {
-    variables <- union(variables, names(data))
-  }
-  prototypes <- lapply(setNames(nm = setdiff(variables, ".")), function(name) {
-    x <- if (name %in% names(data)) data[[name]] else variable_value(name, env)
-    warn_early_dates(x, backtick(name))
-    column_prototype(x)
-  })
-  Filter(Negate(is.null), prototypes)
+variable_prototypes <- function(variables) {
+  Map(warn_early_dates, variables, backtick(names(variables))[seq_along(variables)])
+  Filter(Negate(is.null), lapply(variables, column_prototype))
 }
-
-#' Let a column argument stand for the name that it holds
-#'
-#' @param expr The argument as written: `patient`, `"patient"`, or a variable or an element of a
-#'   list that holds that text. It may also be a wrapper's own argument, given `patient`.
-#' @param data The data.
-#' @param places A list of the environments in which to look, in order.
-#' @return An expression, or `NULL` if the argument holds that.
-#' @noRd
-name_to_symbol <- function(expr, data, places) {
-  columns <- if (is.list(data)) names(data)
-  may_hold <- is.symbol(expr) | call_name(expr) %in% c("$", "[[", "[")
-  value <- if (may_hold && !starts_in(expr, columns)) held_name(expr, columns, places) else expr
-  if (is_name(value)) as.symbol(value) else if (!is.null(value) || is.call(expr)) expr
-}
-
-starts_in <- function(expr, columns) all.vars(expr)[1L] %in% columns
-
-# The column's name that `expr` holds in the first place where it holds one, or else NULL or itself.
-held_name <- function(expr, columns, places) {
-  for (place in c(places)) {
-    given <- do.call(substitute, list(expr, place))
-    if (all(is.symbol(expr), is.symbol(given), starts_in(given, columns))) {
-      return(as.character(given))
-    }
-    value <- tryCatch(eval(expr, place), error = function(error) expr)
-    if (is.null(value) || is_name(value)) {
-      return(value)
-    }
-  }
-  expr
-}
-
-is_name <- function(x) is.character(x) && length(x) == 1L && nzchar(x) && !is.na(x)

@@ -49,7 +49,10 @@ subject_values <- function(frame, panel, name) {
     abort(
       "data", "The weight ", column_label(frame, name), " varies within ",
       name_subjects(panel, varying), ". ", weight_meanings[[name]], ", so give all ",
-      "its rows the same one. For time at risk, use `exposure`."
+      "its rows the same one. For time at risk, use `exposure`.",
+      if (is.na(attr(frame, "labels")["(id)"])) {
+        " In a mixed model, all the rows that share any random effect count as one subject."
+      }
     )
   }
   first
@@ -137,4 +140,24 @@ unit_moments <- function(rows, integrals, units, other = NULL) {
     other <- if (!is.null(other)) unit_totals(other, units)
   }
   integral_moments(rows, integrals, unit_frequencies(units), other)
+}
+
+# How many times each of a frame's rows occurs.
+frame_frequencies <- function(frame) as.double(frame[["(weights)"]] %||% rep(1, nrow(frame)))
+
+# Whether frequencies are whole numbers, and stand for few enough rows to simulate in seconds.
+can_copy_subjects <- function(units, rows) {
+  frequencies <- subject_frequencies(units)
+  all(frequencies == round(frequencies)) && sum(frequencies * rows) <= 1e6
+}
+
+# A fit's subjects, each as often as its frequency says: the `subject` that each copy is of, and its
+# `weights`. Where that cannot be done, each stands once with its whole weight.
+subject_copies <- function(subjects) {
+  every <- seq_along(subjects$weights)
+  if (!can_copy_subjects(subjects, subjects$rows)) {
+    return(list(subject = every, weights = subjects$weights))
+  }
+  subject <- rep(every, subject_frequencies(subjects))
+  list(subject = subject, weights = subjects$sampling[subject] %||% rep(1, length(subject)))
 }

@@ -43,6 +43,11 @@
 #'   model lacks would leave it as it is, or `NULL` if only a bound of that part does.
 #' @param simpler `function(fit, design)`: a named list with the `spec`, `design` and lost `df` of
 #'   each model without one of its parts, where that is a boundary.
+#' @param informative_rows `function(design, part)`: whether each row says anything about the part.
+#' @param sample_size `function(fit)`: the number of observations in the BIC.
+#' @param stand_in `function(fit)`: a sentence if the model has no distribution with the fitted
+#'   moments, so that another stands in.
+#' @param deviance `function(fit)`: the residual deviance, where the model has one as `glm()` does.
 #' @param quantities A named list: "log" or "logit", for each other `type` that it predicts. On
 #'   that scale, `effect()` gives the prediction less the mean's linear predictor.
 #' @param proportional One logical: whether the mean is proportional to the exposure.
@@ -84,6 +89,8 @@ new_engine <- function(design, estimate, title, rows, effect, ranef, plots, nest
                        approximation = nothing, subject_quantiles = NULL,
                        absent_part = function(fit, design, part) NULL,
                        simpler = function(fit, design) NULL, quantities = list(),
+                       informative_rows = function(design, part) rep(TRUE, length(design$y)),
+                       sample_size = nobs, stand_in = nothing, deviance = nothing,
                        proportional = TRUE, intercept = TRUE, new_response = "response",
                        mean_has_parameters = FALSE,
                        parametric = NULL, score_influence = NULL, thall = NULL, pearson = FALSE,
@@ -152,4 +159,11 @@ hold_parameter <- function(fit, term, value) {
     )
   }
   with_held(fit$spec, term, value)
+}
+
+warn_stand_in <- function(fit) {
+  note <- engine(fit)$stand_in(fit)
+  if (!is.null(note)) {
+    warn("unsupported", note)
+  }
 }

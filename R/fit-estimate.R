@@ -144,7 +144,9 @@ describe_convergence <- function(convergence) {
     " (Newton decrement ", signif(convergence$decrement %||% NA, 2L), "; converged is below 1e-08)"
   )
   convergence$message %||% switch(convergence$status,
-    converged = paste0("Converged in ", steps, "."),
+    converged = paste0(
+      "Converged in ", steps, if (convergence$iterations == 0L) ", as the start was exact", "."
+    ),
     iteration_limit = paste0(
       "Did not converge in ", steps, gap, ". Raise `max_iterations` in longcount_control()."
     ),

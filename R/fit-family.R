@@ -46,7 +46,7 @@ family_parameters <- function(dispersion, state, spec) {
     poisson = no_parameters(),
     negbin = theta_parameter(spec$held$theta %||% (1 / dispersion), state),
     negbin1 = parameter_table(
-      "phi", dispersion, state, "variance", "variance over mean, less one", lower = 0, upper = Inf,
+      "phi", dispersion, state, "variance", "in variance (1 + phi) mu", lower = 0, upper = Inf,
       reaches = "lower", null = 0, needs = list(character()), holdable = TRUE
     )
   )

@@ -11,7 +11,7 @@ upgrade_fit <- function(fit) {
   if (!is.null(whole)) {
     fit$call$formula <- fit$formula <- whole
   }
-  if (fit$format_version == 1L) upgrade_format_1(fit) else fit
+  switch(fit$format_version, upgrade_format_2(upgrade_format_1(fit)), upgrade_format_2(fit), fit)
 }
 
 # The same for an argument that may be anything, and must be a fit from one of the `fitters`.
@@ -29,7 +29,7 @@ fit_argument <- function(fit, fitters = "longcount", name = deparse(substitute(f
 
 # Format 1 had one part, a spec with no class, and parameters that were known by their names.
 upgrade_format_1 <- function(old) {
-  fields <- unclass(old)[names(old) %in% names(formals(new_fit))]
+  fields <- unclass(old)
   fields[c("scores", "bread")] <- upgrade_influence_1(old$influence)
   fields$spec <- upgrade_spec_1(old$spec)
   mass_points <- identical(old$spec[["method"]], "npml")
@@ -40,9 +40,47 @@ upgrade_format_1 <- function(old) {
     fields$mixture$influence <- NULL
   }
   fields[c("part_of", "parts")] <- list(rep("mean", length(old$coefficients)), list())
+  fields
+}
+
+# Format 2 kept no data beside its frame, in which text had not been made a factor.
+upgrade_format_2 <- function(old) {
+  fields <- unclass(old)[names(old) %in% names(formals(new_fit))]
+  fields$data <- frame_variables(old$model, old$columns)
+  fields$model <- with_stored_levels(old$model, c(list(mean = old), old$parts))
+  if (!is.null(old$model[["(stop)"]])) {
+    fields$model <- upgrade_event_frame_2(fields$model, old$columns)
+  }
+  fields$spec["deaths_in_gaps"] <- list(if (!is.null(old$parts$terminal)) FALSE)
   # A field that was NULL may have been left out.
   fields[setdiff(names(formals(new_fit)), names(fields))] <- list(NULL)
   do.call(new_fit, fields, quote = TRUE)
+}
+
+# The columns of the data that a frame holds unchanged. They are `partial`: they lack the rows that
+# were left out, and the variables that were only used within a function.
+frame_variables <- function(frame, columns) {
+  names <- sub("^\\([a-z]+~(.*)\\)$", "\\1", names(frame))
+  bare <- unlist(lapply(c(terms(frame), attr(frame, "parts")), all.vars))
+  converted <- c("start", "stop", "terminal", "visit", "since")
+  unchanged <- setdiff(names(Filter(is.symbol, columns)), converted)
+  arguments <- match(sprintf("(%s)", unchanged), names(frame))
+  names[arguments] <- vapply(columns[unchanged], as.character, "")
+  kept <- union(which(names %in% setdiff(bare, attr(frame, "clock")$variable)), arguments)
+  structure(variable_table(setNames(as.list(frame), names)[kept], frame), partial = TRUE)
+}
+
+with_stored_levels <- function(frame, recipes) {
+  for (part in names(recipes)) {
+    levels <- recipes[[part]]$xlevels
+    for (name in names(levels)) {
+      column <- frame_column_names(part, name)
+      if (is.character(frame[[column]])) {
+        frame[[column]] <- factor(frame[[column]], levels[[name]])
+      }
+    }
+  }
+  frame
 }
 
 # Format 1 held the product of the scores and the bread. Where that is unknown, so is the bread.
@@ -87,4 +125,16 @@ upgrade_parameters_1 <- function(old, random, mass_points) {
     )
   })
   do.call(join_parameters, c(list(no_parameters()), rows))
+}
+
+# Format 2 knew only whether the times were dates, and could mark a death on several rows.
+upgrade_event_frame_2 <- function(frame, columns) {
+  stop <- attr(frame, "prototypes")[[deparse1(columns$stop)]]
+  attr(frame, "time_scale") <- time_scale(stop, if (isTRUE(attr(frame, "dated"))) .Date(0))
+  marked <- which(frame[["(terminal)"]] > 0)
+  if (anyDuplicated(frame[["(id)"]][marked]) > 0L) {
+    marked <- marked[order(-frame[["(stop)"]][marked])]
+    frame[["(terminal)"]][marked] <- !duplicated(frame[["(id)"]][marked])
+  }
+  frame
 }

@@ -13,12 +13,9 @@ fitted_groups <- function(fit, expr, name, env) {
   if (identical(expr, quote(expr = ))) { # nolint: spaces_inside_linter.
     abort("argument", backtick(name), " is needed. Name the column of the arms.")
   }
-  if (call_name(expr) == "~") {
-    expr <- expr[[length(expr)]]
-  }
   # A variable of the model is never taken for one that holds a column's name.
-  known <- setNames(nm = all.vars(fit$formula))
-  variable <- name_to_symbol(expr, c(as.list(fit$model), known), env)
+  known <- c(all.vars(fit$formula), names(fit$data), names(attr(fit$data, "more")))
+  variable <- read_column(expr, name, as.list(setNames(nm = known)), env)
   if (!is.symbol(variable)) {
     abort("argument", backtick(name), " must name one column, not ", backtick(deparse1(expr)), ".")
   }
@@ -27,7 +24,7 @@ fitted_groups <- function(fit, expr, name, env) {
   if (anyNA(value)) {
     abort("data", label, " is missing in ", name_rows(fit$model, is.na(value)), ". Fill it in.")
   }
-  group <- factor(value)
+  group <- group_factor(fit, as.character(variable), value)
   if (is.numeric(value) && nlevels(group) > most_numeric_groups) {
     abort(
       "data", label, " has ", count_items(nlevels(group), "value"), ", and ", backtick(name),
@@ -37,6 +34,23 @@ fitted_groups <- function(fit, expr, name, env) {
   list(variable = as.character(variable), value = value, group = group, env = env)
 }
 
+# Text takes the order that the model gave it, or else one that is the same in any locale.
+group_factor <- function(fit, variable, value) {
+  if (is.character(value) && !anyNA(value)) {
+    alone <- Filter(function(expr) identical(all.vars(expr), variable), frame_expressions(fit))
+    coded <- unname(Filter(is.factor, as.list(fit$model)[names(alone)]))
+    keys <- c(utils::head(coded, 1L), list(id_key(tolower(value)), id_key(value)))
+    return(factor(value, unique(value[do.call(order, keys)])))
+  }
+  group <- factor(value, exclude = NULL)
+  `attr<-`(group, "levels", replace(levels(group), is.na(levels(group)), "<NA>"))
+}
+
+# The group of each of some other `values` of the same column, or NA.
+match_groups <- function(values, groups) {
+  groups$group[match(id_labels(values), id_labels(groups$value))]
+}
+
 # A number with more values than this is a measurement, and not a code for groups.
 most_numeric_groups <- 20L
 
@@ -44,9 +58,8 @@ most_numeric_groups <- 20L
 frame_expressions <- function(fit) {
   terms <- c(list(mean = attr(fit$model, "terms")), attr(fit$model, "parts"))
   expressions <- Map(function(own, part) {
-    names <- part_names(part, term_variables(own))
     variables <- as.list(attr(own, "predvars") %||% attr(own, "variables"))[-1L]
-    setNames(variables, if (part == "mean") names else sprintf("(%s)", names))
+    setNames(variables, frame_column_names(part, term_variables(own)))
   }, terms, names(terms))
   # A model with running time keeps the variables that share a term with it.
   raw <- grep("^\\(raw ", names(fit$model), value = TRUE)
@@ -87,10 +100,12 @@ with_group <- function(fit, groups, level, rows = TRUE, data = fitted_data(fit, 
       for (time in attr(fit$model, "clock")$variable) {
         data[[time]] <- (fit$model[["(since)"]] + fit$model[["(visit)"]]) / 2
       }
-      evaluate_column(expressions[[column]], "formula", data, environment(fit$terms))
+      local_number_format(fit)
+      expr <- localise(expressions[[column]], names(data))
+      evaluate_column(expr, "formula", data, environment(fit$terms))
     }
     if (is.character(new) || (is.factor(new) && !identical(levels(new), levels(old)))) {
-      new <- factor(new, levels(factor(old)))
+      new <- factor(new, levels(as.factor(old)), exclude = NULL)
     }
     fit$model[[column]] <- new
   }
@@ -106,13 +121,9 @@ time_at_risk <- function(frame) {
   exp(frame_offset(frame)) * (between_visits %||% 1)
 }
 
-# Each row's patient, numbered from 1. Among several random groupings that is the finest in which
-# the `group` is constant, if there is one.
-fitted_patients <- function(fit, group) {
-  if (length(unique(term_groups(fit$spec$random))) < 2L) {
-    return(fit$subjects$of_row)
-  }
-  codes <- lapply(fit$spec$random, group_codes, fit$model)
-  varies <- vapply(codes, function(code) varies_within(group, new_panel(code)), NA)
-  codes[[order(varies, -vapply(codes, max, 0L))[[1L]]]]
+# The scale that time_at_risk() is on.
+exposure_scale <- function(frame) {
+  visit_unit <- attr(frame, "clock")$unit
+  of_visits <- if (!is.null(visit_unit)) as.difftime(0, units = visit_unit)
+  time_scale(frame_time_scale(frame), of_visits, frame[["(exposure)"]])
 }

@@ -26,7 +26,7 @@
 #' @param absorbed,centre For mass points: see `estimate_npml()`.
 #' @param rows,pairs,gaps For estimating equations: see `gee_problem()`.
 #' @param start,stop,weibull The ends of each row's time at risk, and whether the rate has a shape.
-#' @param death,observed Double vectors of 0 and 1: see src/core/events/joint_frailty.h.
+#' @param death,observed,at_risk Double vectors of 0 and 1: see src/core/events/joint_frailty.h.
 #' @param order,subject,stratum,strata,leaving,row_weights,cohort,discount,multiplier,efron
 #'   Risk sets: see `risk_problem()`.
 #' @param frequencies One logical: whether their weights are whole numbers of subjects.
@@ -44,7 +44,8 @@ new_problem <- function(y, offset, x = NULL, scaling = NULL, names = NULL, parts
                         order = NULL, subject = NULL, stratum = NULL, strata = NULL, leaving = NULL,
                         row_weights = NULL, discount = NULL, multiplier = NULL, efron = NULL,
                         frequencies = NULL, linear_variance = NULL, hurdle = NULL, vanished = NULL,
-                        death = NULL, observed = NULL, cohort = NULL, plans = NULL) {
+                        death = NULL, observed = NULL, cohort = NULL, plans = NULL,
+                        at_risk = NULL) {
   stopifnot(is.double(y), is.double(offset), length(offset) == length(y))
   as.list(environment())
 }

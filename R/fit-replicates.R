@@ -9,9 +9,11 @@
 #' @param task A function of `fit` and the arguments in `...`, defined in this package.
 #' @param fit A fit.
 #' @param label One string, for the progress bar.
-#' @return A list with each replicate's value, or `NULL` where it raised an error.
+#' @return A list with each replicate's value, or `NULL` where its own data could not be fitted.
 #' @noRd
 run_replicates <- function(count, task, fit, ..., label) {
+  # A stream and its value take about as much as this many numbers.
+  check_memory(count, 50, "replicates")
   seed <- sample.int(.Machine$integer.max, 1L)
   state <- random_state()
   on.exit(set_random_state(state))
@@ -42,7 +44,10 @@ run_replicates <- function(count, task, fit, ..., label) {
 
 run_replicate <- function(stream, task, fit, ...) {
   set_random_state(stream)
-  tryCatch(task(fit, ...), longcount_error = function(error) NULL)
+  tryCatch(task(fit, ...), longcount_error = function(error) {
+    # These would be the same in every replicate, and say what to do.
+    if (inherits(error, c("longcount_unsupported", "longcount_argument"))) stop(error)
+  })
 }
 
 # Zero where the work stays in this process.

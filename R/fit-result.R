@@ -17,6 +17,7 @@
 #'   the names of the coefficients in them.
 #' @param call,spec,control The matched call, and lists from `new_spec()` and `longcount_control()`.
 #' @param formula,model The user's formula, and the model frame.
+#' @param data A data frame: copies of the columns that were used. See fit-data.R.
 #' @param terms,xlevels,contrasts,assign The mean's recipe, under the names that `glm()` uses.
 #' @param parts A named list of the other parts' recipes: see `part_recipe()`.
 #' @param columns A named list: the unevaluated column arguments.
@@ -40,8 +41,8 @@
 #' @return A list of those fields and the `format_version`, of class `c(spec$fitter, "longcount")`.
 #' @noRd
 new_fit <- function(coefficients, part_of, parameters, convergence, covariance, scores, bread,
-                    unbounded, infinite, call, spec, control, formula, model, terms, xlevels,
-                    contrasts, assign, parts, columns, na.action, time_unit, subjects, y,
+                    unbounded, infinite, call, spec, control, formula, model, data, terms,
+                    xlevels, contrasts, assign, parts, columns, na.action, time_unit, subjects, y,
                     objective = NULL, df = NULL, cautions = NULL, kept = NULL, decay = NULL,
                     typical_gap = NULL, nodes = NULL, grid_gap = NULL, monte_carlo = NULL,
                     points = NULL, comparison = NULL, mixture = NULL, working = NULL,
@@ -56,7 +57,7 @@ new_fit <- function(coefficients, part_of, parameters, convergence, covariance, 
 }
 
 # A fit holds the format of the package that made it. See fit-format.R.
-format_version <- 2L
+format_version <- 3L
 
 #' Report on an estimate, and make it a fit
 #'
@@ -78,8 +79,9 @@ finish_fit <- function(estimate, spec, design, frame, request, call, control,
   mean_recipe <- part_recipe(terms, frame, design$x, xlevels)
   spec <- spec_for_sample(spec, design)
   do.call(new_fit, quote = TRUE, c(estimate_fields(estimate), mean_recipe, list(
-    call = call, spec = spec, control = control, formula = expand_dot(request$formula, frame),
-    model = frame, parts = parts, columns = request$columns, na.action = attr(frame, "na.action"),
+    call = call, spec = spec, control = control, formula = request$written,
+    model = `attr<-`(frame, "data", NULL), data = attr(frame, "data"), parts = parts,
+    columns = request$columns, na.action = attr(frame, "na.action"),
     time_unit = attr(design$time, "unit"), subjects = design_subjects(design), y = design$y
   )))
 }

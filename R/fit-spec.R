@@ -23,6 +23,7 @@
 #' @param events One number: how many of a subject's events have a stratum each.
 #' @param cuts A double vector of more times at which to cut the rows, to match another fit's.
 #' @param origin One number: the time at which a joint model's frailties are gamma.
+#' @param deaths_in_gaps One logical: whether a joint model's gaps are time at risk of death.
 #' @param apart One logical: whether rows that could be merged are kept apart.
 #' @return A list of those fields but the first, whose class names the engine.
 #' @noRd
@@ -34,7 +35,7 @@ new_spec <- function(engine, fitter, likelihood, variant = NULL,
                      nodes = NULL, points = NULL, ties = NULL, by_event = NULL, max_events = NULL,
                      baseline = NULL, breaks = NULL, random = NULL, times = NULL, matrix = NULL,
                      events = NULL, cuts = NULL, apart = NULL, hurdle = NULL, parts = NULL,
-                     origin = NULL) {
+                     origin = NULL, deaths_in_gaps = NULL) {
   stopifnot(
     likelihood %in% c(true_likelihoods, "composite", "partial", "pseudo", "none"),
     vcov %in% c("model", "robust"), test %in% c("lrt", "wald"), is.list(held)

@@ -107,17 +107,10 @@ emmeans_inference <- function(fit, vcov, options, others) {
 
 # Orthonormal columns that span the combinations of coefficients which the data say nothing about.
 inestimable_basis <- function(fit, part) {
-  aliased <- is.na(part_coefficients(fit, part))
-  if (!any(aliased)) {
+  if (!anyNA(part_coefficients(fit, part))) {
     return(matrix(NA))
   }
-  design <- fit_design(fit)
-  x <- as.matrix((design$parts[[part]] %||% design)$x)
-  directions <- -diag(length(aliased))[, aliased, drop = FALSE]
-  constant <- if (!engine(fit)$intercept) 1
-  explained <- qr.coef(qr(cbind(x[, !aliased, drop = FALSE], constant)), x[, aliased, drop = FALSE])
-  directions[!aliased, ] <- explained[seq_len(sum(!aliased)), ]
-  qr.Q(qr(directions))
+  qr.Q(qr(aliased_directions(fit, informative_predictor(fit, fit_design(fit), part), part)))
 }
 
 # nolint end

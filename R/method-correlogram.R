@@ -7,9 +7,11 @@
 #'
 #' @param fit A fit of a count model.
 #' @param time A column of the fit's data. The default is the fit's own `time` or `visit`.
+#' @param data `NULL`, or a data frame with the `time`, if the model lacks that column. See "A fit's
+#'   data" in [longcount-parts].
 #' @param breaks A numeric vector that cuts the lags into bins. The default keeps each distinct lag
 #'   if there are at most 25, and otherwise makes 12 bins with about as many pairs each.
-#' @param max_lag One number: the largest lag.
+#' @param max_lag One number: the largest lag. Like `breaks`, it may be a difftime.
 #' @param replicates A whole number of simulations for the envelope, or 0 for none. The model is
 #'   refitted to each, as in [bootstrap_fit()]. A model that cannot be simulated has no envelope.
 #' @param level One number: the envelope's pointwise level.
@@ -29,16 +31,18 @@
 #' correlogram(shared, time = interval, replicates = 0)
 #' @export
 correlogram <- function(fit, ..., time = NULL, breaks = NULL, max_lag = Inf, replicates = 199L,
-                        level = 0.95) {
-  fit <- count_fit_argument(fit)
+                        level = 0.95, data = NULL) {
+  fit <- with_more_data(count_fit_argument(fit), data)
   check_dots(...)
-  check_number(max_lag, 0, open = TRUE, infinite = TRUE)
+  check_duration(max_lag, infinite = TRUE)
   check_number(replicates, 0, whole = TRUE)
   check_level(level)
   clock <- correlogram_time(fit, substitute(time), parent.frame())
+  max_lag <- as_duration(max_lag, "`max_lag`", clock$scale)
+  breaks <- if (!is.null(breaks)) as_duration(breaks, "`breaks`", clock$scale)
   design <- lag_design(fit, clock)
   pairs <- lag_pairs(design, max_lag)
-  breaks <- lag_breaks(pairs$lag, breaks)
+  breaks <- lag_breaks(pairs, breaks)
   pairs <- bin_pairs(pairs, breaks)
   average <- function(x) {
     as.vector(rowsum(pairs$weight * x, pairs$bin) / rowsum(pairs$weight, pairs$bin))
@@ -75,6 +79,7 @@ correlogram_time <- function(fit, expr, env) {
   } else {
     fitted_column(fit, expr, "time", env)
   }
+  scale <- time_scale(time)
   time <- numeric_time(time, backtick(label))
   if (!all(is.finite(time))) {
     abort(
@@ -82,7 +87,7 @@ correlogram_time <- function(fit, expr, env) {
       name_rows(fit$model, !is.finite(time)), "."
     )
   }
-  list(time = time, label = attr(time, "unit") %||% label)
+  list(time = time, scale = scale, label = scale_unit(scale) %||% label)
 }
 
 lag_design <- function(fit, clock) {
@@ -124,15 +129,19 @@ lag_pairs <- function(design, max_lag) {
   )
 }
 
-lag_breaks <- function(lag, breaks) {
+lag_breaks <- function(pairs, breaks) {
+  lag <- pairs$lag
   if (!is.null(breaks)) {
-    if (!is.numeric(breaks) || anyNA(breaks) || !any(lag > min(breaks) & lag <= max(breaks))) {
+    if (anyNA(breaks) || !any(lag > min(breaks) & lag <= max(breaks))) {
       abort("argument", "`breaks` must be numbers that enclose some of the lags.")
     }
     return(sort(unique(breaks)))
   }
   distinct <- sort(unique(lag))
-  c(-Inf, if (length(distinct) <= 25L) distinct else unique(quantile(lag, 1:12 / 12, type = 1L)))
+  if (length(distinct) <= 25L) {
+    return(c(-Inf, distinct))
+  }
+  c(-Inf, unique(weighted_quantiles(lag, pairs$weight, 1:12 / 12)))
 }
 
 bin_pairs <- function(pairs, breaks) {
@@ -192,9 +201,9 @@ envelope <- function(values, level) {
 # Refits would be too slow for a default panel. Without them the envelope is somewhat wide.
 plot_correlation <- function(fit, ...) {
   table <- correlogram(fit, replicates = 0L)
-  design <- lag_design(fit, correlogram_time(fit, NULL))
+  design <- expand_whole_weights(lag_design(fit, correlogram_time(fit, NULL)))
   pairs <- lag_pairs(design, Inf)
-  pairs <- bin_pairs(pairs, lag_breaks(pairs$lag, NULL))
+  pairs <- bin_pairs(pairs, lag_breaks(pairs, NULL))
   simulated <- replicate(if (length(pairs$lag) < 1e5) 199L else 39L, simplify = FALSE, {
     empirical_correlation(fit, simulate_count_design(fit, design), pairs)
   })

@@ -28,8 +28,10 @@ drop1.longcount <- function(object, scope, scale = 0, k = 2, trace = FALSE, test
 
 #' @rdname anova.longcount
 #' @export
-add1.longcount <- function(object, scope, scale = 0, k = 2, trace = FALSE, test = "auto", ...) {
-  object <- upgrade_fit(object)
+add1.longcount <- function(object, scope, scale = 0, k = 2, trace = FALSE, test = "auto", ...,
+                           data = NULL) {
+  object <- with_more_data(upgrade_fit(object), data)
+  caller <- parent.frame()
   check_unused(scale, 0)
   options <- list(...)
   with_aic <- wants_aic(object, test, options)
@@ -46,14 +48,36 @@ add1.longcount <- function(object, scope, scale = 0, k = 2, trace = FALSE, test 
     if (term %in% attr(terms(object$formula), "term.labels")) {
       return(base)
     }
-    call <- update(object, paste0("~ . + (", term, ")"), evaluate = FALSE)
-    call$control <- replace(object$control, "check", FALSE)
-    fit <- eval(call, environment(object$formula))
+    fit <- fit_with_term(object, term, caller)
     candidate(fit, fit_design(fit))
   })
   rows <- warn_once(lapply(larger, nested_test, smaller = base, test = test, options = options))
   table <- test_table(rows, c("<none>", scope), "Single term additions", object)
   if (with_aic) add_aic(table, c(list(base), larger), k) else table
+}
+
+# The fit's model with one more `term`, a string, fitted to the fit's own data.
+fit_with_term <- function(fit, term, env) {
+  formula <- update.formula(fit$formula, paste0("~ . + (", term, ")"))
+  environment(formula) <- environment(fit$terms)
+  call <- fit$call
+  if (!isTRUE(attr(fit$data, "partial"))) {
+    what <- paste("The term", backtick(term))
+    call$data <- data_with(fit, all.vars(str2lang(term)), what, env)
+    for (name in intersect(names(fit$xlevels), names(Filter(is.character, call$data)))) {
+      call$data[[name]] <- match_levels(call$data[[name]], factor(NULL, fit$xlevels[[name]]))
+    }
+    columns <- intersect(column_arguments, names(call))
+    call[columns] <- lapply(fit$columns[columns], localise, names(fit$data))
+  }
+  call$formula <- formula
+  call$control <- replace(fit$control, "check", FALSE)
+  call$na.action <- na.omit
+  call$contrasts <- fit_contrasts(fit)
+  # The new term's coding changes no test, so the session's has no say even in the rounding.
+  settings <- options(contrasts = c("contr.treatment", "contr.poly"))
+  on.exit(options(settings))
+  eval(call, environment(fit$terms))
 }
 
 # step() needs the AIC even where clusters make the default test Wald's.

@@ -8,6 +8,8 @@
 #' @param cluster `NULL`, or groups of whole subjects over which to take the sandwich, in place of
 #'   the fit's own: a formula such as `~site`, a column's name, or a vector with a value for each
 #'   row. It implies the robust type.
+#' @param data `NULL`, or a data frame with a column that the model lacks, such as the `cluster`.
+#'   See "A fit's data" in [longcount-parts].
 #' @param correction A small-sample correction, which implies the robust type: see below.
 #' @param df One number: the degrees of freedom of the t and F distributions in [summary()],
 #'   [confint()], [anova()] and [rate_ratios()], which pass these arguments on. The default is `Inf`
@@ -60,9 +62,9 @@
 #' @export
 vcov.longcount <- function(object, type = NULL, correction = c("none", "df", "kc", "md", "fg"),
                            full = FALSE, complete = TRUE, ..., df = NULL, part = "mean",
-                           cluster = NULL) {
+                           cluster = NULL, data = NULL) {
   check_dots(...)
-  object <- upgrade_fit(object)
+  object <- with_more_data(upgrade_fit(object), data)
   check_flag(full)
   check_flag(complete)
   covariance <- inference(object, type, choose_option(correction), df, cluster)$covariance
@@ -142,7 +144,7 @@ unit_influence <- function(fit, correction) {
 
 residual_subjects <- function(fit) {
   check_independent_units(fit, "A small-sample correction")
-  left <- unit_count(fit$subjects) - sum(!is.na(fit$coefficients))
+  left <- unit_count(fit$subjects) - shared_coefficient_count(fit)
   if (left <= 0) {
     abort(
       "unsupported", "There are no more ", unit_noun(fit), "s than coefficients, so no degrees of ",
@@ -172,9 +174,9 @@ critical_value <- function(level, df = Inf) qt((1 + level) / 2, df)
 
 # inference(), from the `...` of a method.
 chosen_inference <- function(fit, ..., type = NULL, correction = "none", df = NULL,
-                             cluster = NULL) {
-  check_dots(...)
-  inference(fit, type, correction, df, cluster)
+                             cluster = NULL, data = NULL) {
+  check_dots(..., .passed_on = TRUE)
+  inference(with_more_data(fit, data), type, correction, df, cluster)
 }
 
 # The corrections under the names that the packages sandwich and clubSandwich give them.

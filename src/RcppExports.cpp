@@ -11,6 +11,16 @@ Rcpp::Rostream<true>&  Rcpp::Rcout = Rcpp::Rcpp_cout_get();
 Rcpp::Rostream<false>& Rcpp::Rcerr = Rcpp::Rcpp_cerr_get();
 #endif
 
+// cpp_copy
+SEXP cpp_copy(SEXP x);
+RcppExport SEXP _longcount_cpp_copy(SEXP xSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type x(xSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_copy(x));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_group_rows
 Rcpp::List cpp_group_rows(SEXP key, SEXP order);
 RcppExport SEXP _longcount_cpp_group_rows(SEXP keySEXP, SEXP orderSEXP) {
@@ -484,19 +494,6 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
-// cpp_fourth_moments
-Rcpp::NumericVector cpp_fourth_moments(SEXP x, SEXP b, SEXP weights, int threads);
-RcppExport SEXP _longcount_cpp_fourth_moments(SEXP xSEXP, SEXP bSEXP, SEXP weightsSEXP, SEXP threadsSEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< SEXP >::type x(xSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type b(bSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type weights(weightsSEXP);
-    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_fourth_moments(x, b, weights, threads));
-    return rcpp_result_gen;
-END_RCPP
-}
 // cpp_take_rows
 Rcpp::RObject cpp_take_rows(SEXP x, SEXP rows);
 RcppExport SEXP _longcount_cpp_take_rows(SEXP xSEXP, SEXP rowsSEXP) {
@@ -693,6 +690,7 @@ END_RCPP
 }
 
 static const R_CallMethodDef CallEntries[] = {
+    {"_longcount_cpp_copy", (DL_FUNC) &_longcount_cpp_copy, 1},
     {"_longcount_cpp_group_rows", (DL_FUNC) &_longcount_cpp_group_rows, 2},
     {"_longcount_cpp_neighbour_gaps", (DL_FUNC) &_longcount_cpp_neighbour_gaps, 3},
     {"_longcount_cpp_gap_range", (DL_FUNC) &_longcount_cpp_gap_range, 3},
@@ -732,7 +730,6 @@ static const R_CallMethodDef CallEntries[] = {
     {"_longcount_cpp_gram", (DL_FUNC) &_longcount_cpp_gram, 3},
     {"_longcount_cpp_cross", (DL_FUNC) &_longcount_cpp_cross, 3},
     {"_longcount_cpp_quadratic_forms", (DL_FUNC) &_longcount_cpp_quadratic_forms, 3},
-    {"_longcount_cpp_fourth_moments", (DL_FUNC) &_longcount_cpp_fourth_moments, 4},
     {"_longcount_cpp_take_rows", (DL_FUNC) &_longcount_cpp_take_rows, 2},
     {"_longcount_cpp_most_entries", (DL_FUNC) &_longcount_cpp_most_entries, 1},
     {"_longcount_cpp_sum_rows", (DL_FUNC) &_longcount_cpp_sum_rows, 3},

@@ -18,6 +18,10 @@ std::vector<lc::CodedVariable> as_term(const Rcpp::List& term) {
 
 }  // namespace
 
+// A copy that shares no memory with `x`, which R itself has no function to make.
+// [[Rcpp::export(rng = false)]]
+SEXP cpp_copy(SEXP x) { return Rf_duplicate(x); }
+
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_group_rows(SEXP key, SEXP order) {
   Rcpp::IntegerVector subject = lc::new_r_integers(Rf_length(order));

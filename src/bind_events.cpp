@@ -108,9 +108,10 @@ Rcpp::List cpp_poisson_process(const Rcpp::List& problem, const Rcpp::List& task
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_joint_frailty(const Rcpp::List& problem, const Rcpp::List& task) {
   const lc::Panel panel = lc::as_panel(problem);
-  lc::JointFrailty kernel(
-      panel, {lc::view_array(problem["start"]), lc::view_array(problem["death"]),
-              lc::view_array(problem["observed"]), Rcpp::as<bool>(problem["weibull"])});
+  lc::JointFrailty kernel(panel,
+                          {lc::view_array(problem["start"]), lc::view_array(problem["death"]),
+                           lc::view_array(problem["observed"]), lc::view_array(problem["at_risk"]),
+                           Rcpp::as<bool>(problem["weibull"])});
   return lc::run_task(panel, kernel, lc::task_workers(task), task);
 }
 

@@ -68,12 +68,6 @@ Rcpp::NumericVector cpp_quadratic_forms(SEXP x, SEXP middle, int threads) {
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericVector cpp_fourth_moments(SEXP x, SEXP b, SEXP weights, int threads) {
-  return lc::as_r_vector(lc::fourth_moments(lc::view_packed(x), lc::view_matrix(b),
-                                            lc::view_array(weights), lc::as_workers(threads)));
-}
-
-// [[Rcpp::export(rng = false)]]
 Rcpp::RObject cpp_take_rows(SEXP x, SEXP rows) {
   return lc::as_r_packed(lc::take_rows(lc::view_packed(x), lc::view_indices(rows)));
 }

@@ -6,7 +6,15 @@ test_that("an engine with a part missing, unknown or of the wrong type is refuse
   expect_error(changed(tails = NULL), "valid tails")
   expect_error(changed(pearson = "yes"), "valid pearson")
   expect_error(changed(titel = identity), "titel")
-  expect_error(event_engine("A model", numbered = NULL), "valid numbered")
+  expect_error(event_engine("A model", cox_baseline(), numbered = NULL), "valid numbered")
+})
+
+test_that("a model for events gets no part of Cox's model that it does not ask for", {
+  expect_error(event_engine("A model"), "baseline")
+  parts <- cox_baseline()
+  for (name in names(parts)) {
+    expect_error(do.call(new_baseline, parts[names(parts) != name]), name)
+  }
 })
 
 test_that("tests and profiles go by a parameter's description, not by its name", {
@@ -19,6 +27,6 @@ test_that("tests and profiles go by a parameter's description, not by its name",
   expect_identical(row.names(tests), c("var(Intercept | id)", "var(x | id)"))
   expect_identical(tests$Df, c(1, 1))
   fit$parameters$holdable[4] <- FALSE
-  expect_error(confint(fit, "theta", method = "profile"), class = "longcount_unsupported")
+  expect_abort(confint(fit, "theta", method = "profile"), class = "longcount_unsupported")
   expect_error(parameter_table("new", 1, "estimated", "variance", ""), "reaches")
 })

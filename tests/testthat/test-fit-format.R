@@ -16,7 +16,10 @@ for (path in saved_formats) {
       fit <- saved$fits[[name]]
       withr::local_seed(1)
       withr::local_pdf(NULL)
-      expect_equal(fit_readings(fit), saved$readings[[name]], tolerance = 1e-6)
+      # MQL's means were wrong before format 3. test-nbmixed-quasi.R has the right ones.
+      wrong <- if (name == "mql" && fit$format_version < 3) c("predicted", "residuals")
+      kept <- setdiff(names(saved$readings[[name]]), wrong)
+      expect_equal(fit_readings(fit)[kept], saved$readings[[name]][kept], tolerance = 1e-6)
       expect_output(print(summary(fit)), names(coef(fit))[[2 - (length(coef(fit)) == 1)]],
         fixed = TRUE
       )
@@ -36,13 +39,26 @@ for (path in saved_formats) {
   })
 }
 
+# The readings that were wrong in a release, by a pattern for the fits' names. NEWS.md lists them,
+# and test-recurrent-history.R, test-recurrent-gaps.R and test-nbmixed-quasi.R have the right
+# values.
+corrected_readings <- list(
+  "poisson|frailty|joint" = c("BIC", "glance"), joint = c("fitted", "residuals"),
+  mql = c(
+    "summary", "bootstrap_fit", "predict", "subject", "fitted", "residuals", "quantile", "ranef",
+    "simulate", "forecast_counts", "count_correlation", "plot", "augment"
+  )
+)
+
 for (path in Sys.glob(test_path("fixtures", "readings-*.rds"))) {
   released <- readRDS(path)
   saved <- readRDS(sub("readings-", "format-", path))
   for (name in names(saved$fits)) {
     test_that(paste("every method gives the numbers of", basename(path), "for the", name, "fit"), {
       found <- method_readings(saved$fits[[name]])
-      for (method in names(released$fits[[name]])) {
+      corrected <- unlist(corrected_readings[vapply(names(corrected_readings), grepl, NA, name)])
+      expect_identical(lengths(found[corrected]), lengths(released$fits[[name]][corrected]))
+      for (method in setdiff(names(released$fits[[name]]), corrected)) {
         expect_equal(
           found[[method]], released$fits[[name]][[method]], tolerance = 1e-5, label = method
         )
@@ -66,10 +82,34 @@ test_that("a migrated fit is described as a new fit of its model is", {
   }
 })
 
+test_that("a fit that was saved without its data takes them as `data`", {
+  fit <- readRDS(saved_formats[[2]])$fits$mixpois
+  table <- transform(subset(seizures, id %in% c(1:10, 29:38)), site = id %% 7)[80:1, ]
+  again <- mixpois(count ~ treatment + log(baseline), table, id, exposure = weeks)
+  expect_equal(
+    vcov(fit, cluster = ~site, data = table), vcov(again, cluster = ~site), tolerance = 1e-6
+  )
+  impute <- function(fit, ...) {
+    missed <- transform(table[1:2, ], period = 5)
+    impute_dropouts(fit, treatment, "placebo", newdata = missed, imputations = 2, ...)
+  }
+  expect_error(impute(fit), "saved without its data")
+  expect_s3_class(impute(fit, data = table), "longcount_imputation")
+})
+
+test_that("text in a frame of format 2 keeps the levels that were fitted", {
+  fit <- readRDS(saved_formats[[2]])$fits$mixpois
+  expected <- fitted(fit)
+  # As if the fit had been made where "z" sorts before "a".
+  fit$model$treatment <- c("z", "a")[fit$model$treatment]
+  fit$xlevels$treatment <- c("z", "a")
+  expect_identical(fitted(fit), expected)
+})
+
 test_that("a fit from a later format is refused", {
   fit <- readRDS(saved_formats[[1]])$fits$mixpois
   fit$format_version <- format_version + 1L
-  expect_error(summary(fit), "newer version", class = "longcount_unsupported")
+  expect_abort(summary(fit), "newer version", class = "longcount_unsupported")
 })
 
 test_that("every method, and every function that takes a fit, refuses a later format", {
@@ -84,7 +124,7 @@ test_that("every method, and every function that takes a fit, refuses a later fo
   # Nothing else that this version knows need be there.
   later <- structure(list(format_version = format_version + 1L), class = rev(classes))
   for (name in readers) {
-    expect_error(get(name)(later), "newer version", class = "longcount_unsupported", label = name)
+    expect_abort(get(name)(later), "newer version", class = "longcount_unsupported", label = name)
   }
 })
 

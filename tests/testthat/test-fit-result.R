@@ -6,7 +6,7 @@ test_that("a fit is plain data that survives saveRDS()", {
   types <- rapply(unclass(fit)[setdiff(names(fit), "call")], typeof)
   expect_false(any(types %in% c("externalptr", "closure", "environment")))
   fit$format_version <- 99L
-  expect_error(summary(fit), "newer version", class = "longcount_unsupported")
+  expect_abort(summary(fit), "newer version", class = "longcount_unsupported")
 })
 
 # The environments that saveRDS() would write out in full.

@@ -36,7 +36,8 @@ void JointFrailty::add_subject(const Block& block, Index i, const PartArrays& pr
     const Index row = first + k;
     const Index j = row - block.first_row;
     const double observed = rows_.observed[row];
-    rows[k] = {observed > 0.0 ? cumulative(row, predictors[kMean][j], own_[kShape]) : Taylor{},
+    const bool at_risk = rows_.at_risk[row] > 0.0;
+    rows[k] = {at_risk ? cumulative(row, predictors[kMean][j], own_[kShape]) : Taylor{},
                cumulative(row, predictors[kTerminal][j], own_[kDeathShape]), 0.0, 0.0};
     history = {history.events + panel_.y[row], history.deaths + rows_.death[row],
                history.rate + rows[k].rate.value, history.hazard + rows[k].hazard.value};

@@ -2,8 +2,9 @@
 // u^alpha exp(zeta) m t^(m - 1), where zeta is the terminal part. The kernel's own parameters are
 // xi, alpha, k and m.
 //
-// A subject's rows are in order of time. One that is not `observed` lies before its entry or in a
-// gap. It holds no event, and the likelihood is conditional on surviving it.
+// A subject's rows are in order of time. One that is not `at_risk` lies before its entry or in a
+// gap, and has no rate of events. If it is not `observed` either, a death in it would not have been
+// seen, and the likelihood is conditional on surviving it. A subject's last row is observed.
 #ifndef LONGCOUNT_CORE_EVENTS_JOINT_FRAILTY_H
 #define LONGCOUNT_CORE_EVENTS_JOINT_FRAILTY_H
 
@@ -17,6 +18,7 @@ struct JointRows {
   ArrayView start;
   ArrayView death;
   ArrayView observed;
+  ArrayView at_risk;
   bool weibull;
 };
 

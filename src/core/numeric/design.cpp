@@ -155,18 +155,6 @@ void quadratic_forms(const PackedView& x, const MatrixView& m, double* out,
   });
 }
 
-Vector fourth_moments(const PackedView& x, const MatrixView& b, const Weights& weights,
-                      const Workers& workers) {
-  const PackedView factor = PackedView::of(b.data(), b.rows(), b.cols());
-  // The product of so few rows stays in the cache.
-  constexpr Index kRows = 128;
-  return sum_chunks({x.rows(), kRows}, b.cols(), 1, workers, [&](const Span& span, Matrix& part) {
-    const Matrix powers =
-        multiply(x.middle_rows(span.first, span.rows), factor).dense.array().square().square();
-    add_cross(PackedView::of(powers), weights.segment(span.first, span.rows), part.data());
-  });
-}
-
 Vector cross_log_counts(const Panel& panel, double least_offset, const Workers& workers) {
   const PackedView& x = panel.x;
   return sum_chunks({x.rows()}, x.cols(), 1, workers, [&](const Span& span, Matrix& part) {

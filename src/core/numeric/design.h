@@ -36,10 +36,6 @@ Vector cross(const PackedView& x, const Weights& v, const Workers& workers);
 // For each row u of x, u' m u.
 void quadratic_forms(const PackedView& x, const MatrixView& m, double* out, const Workers& workers);
 
-// For each column of x b, the weighted sum of its fourth powers.
-Vector fourth_moments(const PackedView& x, const MatrixView& b, const Weights& weights,
-                      const Workers& workers);
-
 // The sum of x (log(y + 1/2) - offset), with no offset taken below `least_offset`.
 Vector cross_log_counts(const Panel& panel, double least_offset, const Workers& workers);
 
