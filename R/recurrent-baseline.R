@@ -55,7 +55,8 @@ cox_row_scores <- function(fit) {
 baseline_moments <- function(fit, risk, stratum, inference) {
   problem <- risk$problem
   steps <- baseline_steps(problem, risk, stratum)
-  steps$end <- max(risk$design$censoring$end %||% problem$stop[problem$stratum == stratum])
+  living <- problem$stratum == stratum & is.finite(problem$stop)
+  steps[c("entry", "end")] <- list(min(problem$start[living]), max(problem$stop[living]))
   if (!identical(inference$type, "robust") || length(steps$time) == 0L) {
     return(c(steps, list(own_variance = cumsum(steps$variance), covariance = 0)))
   }

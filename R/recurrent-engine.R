@@ -1,48 +1,72 @@
-# What the engines of recurrent()'s models share. The defaults are those of the Andersen-Gill model.
+# What the engines of recurrent()'s models share. Whatever gives a number is in a model's baseline
+# or its frailty, and has no default.
+
+#' How a model for events is fitted, and what its baseline gives
+#'
+#' @param estimate,intercept As for `new_engine()`.
+#' @param detail `function(spec)`: what the title adds in brackets.
+#' @param risk_rows `function(design)`: the rows of the risk sets, or `NULL` if there are none.
+#' @param expected,row_scores `function(fit)`: each row's expected events given any frailty, and its
+#'   share of the score.
+#' @param curves `function(fit, curves, times, inference, replicates)`: see `mean_functions()`.
+#' @param mean_errors `function(fit, curves, shares, times, inference, replicates)`: see
+#'   recurrent-standardised.R.
+#' @param curve_time `function(fit, curves, times)`: a matrix of the time over which each curve has
+#'   risen by each of the `times`, or `NA` where the curve is unknown.
+#' @param generator `function(fit, design)`: a `baseline`, and each row's `score` against it.
+#' @param fitted_curve `function(fit, group, table)`: the fitted means beside a `mean_table()`.
+#' @return A list of those fields.
+#' @noRd
+new_baseline <- function(estimate, intercept, detail, risk_rows, expected, row_scores, curves,
+                         mean_errors, curve_time, generator, fitted_curve) {
+  validate_fields(mget(names(formals(new_baseline))), c(intercept = "logical"), "risk_rows")
+}
+
+#' What a model with a frailty for each subject gives
+#'
+#' @param frailties `function(fit)`: each subject's `shared_posterior()`.
+#' @param marginal_expected `function(fit)`: each row's expected events, given only what keeps its
+#'   subject at risk.
+#' @return A list of those fields.
+#' @noRd
+new_event_frailty <- function(frailties, marginal_expected) {
+  list(frailties = frailties, marginal_expected = marginal_expected)
+}
 
 #' The engine of one model for events
 #'
 #' @param name One string: the model's name, for the title.
+#' @param baseline A list from `new_baseline()`.
 #' @param ... Other arguments of `new_engine()`.
-#' @param estimate,intercept,parametric,align,notes As for `new_engine()`.
-#' @param detail `function(spec)`: what the title adds in brackets.
+#' @param frailty A list from `new_event_frailty()`, or `NULL`.
+#' @param notes As for `new_engine()`.
 #' @param check_columns `function(columns)`: stops if the column arguments do not suit the model.
 #' @param complete_spec `function(spec, frame, control)`: adds to the spec what depends on the data.
 #' @param lay_out `function(rows, frame, subject, x, spec)`: the model's rows, from the frame's.
-#' @param numbered One logical: whether each of a subject's events has a stratum of its own.
-#' @param risk_rows `function(design)`: the rows of the risk sets, or `NULL` if there are none.
-#' @param frailties `function(fit)`: each subject's `shared_posterior()`, or `NULL` if there are
-#'   none.
-#' @param expected,row_scores `function(fit)`: each row's expected events given any frailty, and its
-#'   share of the score.
-#' @param curves `function(fit, curves, times, inference, replicates)`: see `mean_functions()`.
 #' @param review `function(fit, design)`: the fit, after any warning of the model's own.
 #' @param more_plots `function(fit)`: its other panels.
-#' @param fitted_curve `function(fit, group, table)`: the fitted means beside a `mean_table()`.
-#' @param mean_errors `function(fit, curves, shares, times, inference, replicates)`: see
-#'   recurrent-standardised.R.
-#' @param generator `function(fit, design)`: a `baseline`, and each row's `score` against it.
+#' @param numbered One logical: whether each of a subject's events has a stratum of its own.
 #' @param has_totals One logical: whether the model gives the distribution of a subject's events.
 #' @param allows_death One logical: whether the model's mean is that of events before death.
 #' @param clock One string: the name of the model's time.
-#' @return An engine, with the fields from `check_columns` on added.
+#' @return An engine, with the fields of the baseline and the frailty, and those from
+#'   `check_columns` on.
 #' @noRd
-event_engine <- function(name, ..., estimate = estimate_cox, intercept = FALSE, parametric = NULL,
-                         notes = nothing, detail = describe_ties, check_columns = nothing,
+event_engine <- function(name, baseline, ..., frailty = NULL, notes = nothing,
+                         check_columns = nothing,
                          complete_spec = function(spec, frame, control) spec,
-                         lay_out = function(rows, ...) rows, numbered = FALSE, risk_rows = identity,
-                         frailties = NULL, expected = cox_expected, row_scores = cox_row_scores,
-                         curves = fitted_cox_curves, generator = cox_generator, has_totals = FALSE,
-                         allows_death = FALSE, clock = "Time", mean_errors = cox_mean_errors,
-                         review = function(fit, design) fit, more_plots = nothing,
-                         fitted_curve = fitted_group_means) {
+                         lay_out = function(rows, ...) rows, review = function(fit, design) fit,
+                         more_plots = nothing, numbered = FALSE, has_totals = FALSE,
+                         allows_death = FALSE, clock = "Time") {
   shared <- new_engine(
-    ..., estimate = estimate, intercept = intercept, parametric = parametric,
+    ..., estimate = baseline$estimate, intercept = baseline$intercept,
     design = function(fit) event_design(fit$model, fit$terms, fit_contrasts(fit), fit$spec),
-    title = function(fit) paste0(name, " (", detail(fit$spec), ")"),
+    title = function(fit) paste0(name, " (", baseline$detail(fit$spec), ")"),
     notes = function(fit) c(recurrent_notes(fit), notes(fit)), rows = event_rows,
     effect = event_effect, ranef = event_ranef, plots = event_plots, outcome = event_outcome,
     optional_plots = function(fit) list(history = plot_history), new_response = "rate",
+    informative_rows = informative_event_rows, sample_size = event_count,
+    subject_quantiles = if (!is.null(frailty)) event_quantiles,
     nesting = function(fit, design) {
       list(
         model = "events", form = name, ties = fit$spec$ties,
@@ -63,18 +87,25 @@ event_engine <- function(name, ..., estimate = estimate_cox, intercept = FALSE, 
   )
   own <- names(formals(event_engine))
   own <- mget(own[seq(match("check_columns", own), length(own))])
-  c(shared, validate_fields(own, event_engine_values, c("risk_rows", "frailties")))
+  own <- validate_fields(own, event_engine_values, character())
+  c(shared, baseline[setdiff(names(baseline), names(shared))], frailty, own)
 }
 
 event_engine_values <- c(
   numbered = "logical", has_totals = "logical", allows_death = "logical", clock = "character"
 )
 
-model_engine.longcount_ag <- function(spec) { # nolint: object_name_linter.
-  event_engine("Andersen-Gill rate model", has_totals = TRUE)
+informative_event_rows <- function(design, part) {
+  has_time <- design$start < design$stop
+  if (part == "terminal") {
+    return(has_time | design$terminal > 0)
+  }
+  (has_time & (design$at_risk %||% 1) > 0) | design$y > 0
 }
 
-describe_ties <- function(spec) paste(c(efron = "Efron", breslow = "Breslow")[[spec$ties]], "ties")
+# BIC's sample size is the number of events (Volinsky & Raftery 2000), which no splitting of the
+# rows can change.
+event_count <- function(fit) sum(frame_frequencies(fit$model) * used_events(fit))
 
 # Likelihoods of event times are comparable within one model, over the same times at risk.
 event_outcome <- function(fit) {
@@ -86,13 +117,14 @@ event_outcome <- function(fit) {
 
 recurrent_notes <- function(fit) {
   frame <- fit$model
-  late <- sum(frame[["(counted)"]][frame[["(number)"]] > fit$spec$max_events])
-  dropped <- sum(as.double(frame[[1L]]) - frame[["(counted)"]])
+  total <- function(x) sum(frame_frequencies(frame) * x)
+  late <- total(frame[["(counted)"]] * (frame[["(number)"]] > fit$spec$max_events))
+  dropped <- total(as.double(frame[[1L]]) - frame[["(counted)"]])
   c(
     if (late > 0) paste0("Not used: ", count_items(late, "event"), " past `max_events`."),
     if (dropped > 0) paste0("Not used: ", count_items(dropped, "simultaneous event"), "."),
     if (!is.null(frame[["(terminal)"]])) {
-      paste0("Follow-up ended in ", count_items(sum(frame[["(terminal)"]]), "death"), ".")
+      paste0("Follow-up ended in ", count_items(total(frame[["(terminal)"]]), "death"), ".")
     }
   )
 }

@@ -1,18 +1,37 @@
 # Reading Surv() and strata() out of a formula. survival::Surv() would turn an interval of zero
 # length into NA, and so lose its event.
 
-# A data request whose response is the event, with `start`, `stop` and `strata` among its columns
-# and the user's own formula as `original`. `stratifying` names any variables that stand for strata
-# in an interaction.
-event_request <- function(call, formula, data, na_action, caller, parts = list()) {
-  request <- data_request(call, formula, data, na_action, caller, allowed = "strata", parts = parts)
-  request$original <- request$formula <- written_out(request$formula, request$data)
+# A data request whose response is the event, with `start`, `stop`, `zero_time` and `strata` among
+# its columns. `stratifying` names any variables that stand for strata in an interaction. The
+# arguments in `...` are those of data_request().
+event_request <- function(call, formula, data, na_action, caller, ...) {
+  request <- data_request(call, formula, data, na_action, caller, ...)
+  request$formula <- `environment<-`(request$written, request$env)
   surv <- surv_arguments(request)
+  refuse_future_terms(request, surv)
   request <- take_out_strata(request)
   request$formula[[2L]] <- surv$event
   request$columns$start <- surv$start
   request$columns$stop <- surv$stop
+  request$columns$zero_time <- surv$origin
   request
+}
+
+# How a row ends is not known while it runs. Its start is, and so is its origin.
+refuse_future_terms <- function(request, surv) {
+  formulas <- request_formulas(request)
+  known <- c(referenced_columns(surv$start), referenced_columns(surv$origin))
+  refuse_outcome_terms(formulas, setdiff(referenced_columns(surv$stop), known), paste(
+    "the time at which its own row ends, and so looks into the future. For a time-varying effect,",
+    "split the rows at fixed times with survival::survSplit(), and let the term interact with the",
+    "period."
+  ))
+  for (outcome in c(surv$event, request$columns$terminal)) {
+    refuse_outcome_terms(formulas, referenced_columns(outcome), paste(
+      "the way in which its own row ends, and so looks into the future. Leave it out, or take it",
+      "away from a dot with a minus."
+    ))
+  }
 }
 
 surv_arguments <- function(request) {
@@ -46,11 +65,7 @@ apply_surv_options <- function(times, given, request) {
       "several states are not supported. For deaths, use `terminal`."
     )
   }
-  if (!is.null(given$origin)) {
-    ends <- setdiff(names(times), "event")
-    times[ends] <- lapply(times[ends], function(time) call("-", time, given$origin))
-  }
-  times
+  c(times, origin = given$origin)
 }
 
 surv_columns <- function(response, value) {
@@ -76,35 +91,40 @@ take_out_strata <- function(request) {
   if (!any(own)) {
     return(request)
   }
-  alone <- if (length(roles) > 0L) colSums(roles) == 1L & colSums(roles[own, , drop = FALSE]) == 1L
+  alone <- logical()
+  if (length(roles) > 0L) {
+    alone <- colSums(roles) == 1L & colSums(roles[own, , drop = FALSE]) == 1L
+  }
   strata <- if (any(alone)) rowSums(roles[, alone, drop = FALSE]) > 0L
   if (length(roles) > 0L && any(own & rowSums(roles) > 0L & !(strata %||% FALSE))) {
     abort("argument", "strata() in an interaction needs a term of its own too: `x * strata(s)`.")
   }
-  variables[own] <- lapply(variables[own], strata_factor)
+  variables[own] <- lapply(variables[own], strata_factor, request)
   kept <- lapply(which(!alone), function(j) {
     Reduce(function(left, right) call(":", left, right), variables[roles[, j]])
   })
   kept <- c(unname(kept), variables[attr(terms, "offset")])
   request$formula[[3L]] <- add_terms(c(if (attr(terms, "intercept") == 0L) 0, kept)) %||% 1
   if (any(strata)) {
-    request$columns$strata <- strata_column(as.list(attr(terms, "variables"))[-1L][strata])
+    calls <- as.list(attr(terms, "variables"))[-1L][strata]
+    groupings <- do.call(c, lapply(calls, strata_variables, request))
+    request$columns$strata <- combination_call(groupings, ", ")
     request$stratifying <- vapply(variables[strata], deparse1, "")
   }
   request
 }
 
 refuse_inner_strata <- function(expr) {
-  if ("strata" %in% setdiff(all.names(expr), all.vars(expr))) {
+  if (calls_function(expr, "strata")) {
     abort("argument", "strata() cannot be used within ", backtick(deparse1(expr)), ".")
   }
 }
 
 # The groupings in a call of strata(). `shortlabel` and `sep` only word survival's own labels.
-strata_variables <- function(expr) {
+strata_variables <- function(expr, request) {
   options <- function(..., na.group, shortlabel, sep) NULL
   given <- match.call(options, expr, expand.dots = FALSE)
-  variables <- unname(as.list(given$...))
+  variables <- lapply(unname(as.list(given$...)), read_groups, "strata", request$data, request$env)
   na_group <- given$na.group %||% FALSE
   if (length(variables) == 0L || !deparse1(na_group) %in% c("TRUE", "FALSE", "T", "F")) {
     abort("argument", backtick(deparse1(expr)), " needs a variable, and `na.group` TRUE or FALSE.")
@@ -112,13 +132,8 @@ strata_variables <- function(expr) {
   if (eval(na_group)) lapply(variables, function(x) call("addNA", x, ifany = TRUE)) else variables
 }
 
-strata_column <- function(calls) {
-  variables <- do.call(c, lapply(calls, strata_variables))
-  as.call(c(quote(base::interaction), variables, sep = ", ", drop = TRUE))
-}
-
-strata_factor <- function(expr) {
-  variables <- strata_variables(expr)
+strata_factor <- function(expr, request) {
+  variables <- strata_variables(expr, request)
   if (length(variables) > 1L) {
     return(as.call(c(quote(interaction), variables, drop = TRUE)))
   }

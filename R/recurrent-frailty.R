@@ -2,13 +2,10 @@
 
 model_engine.longcount_frailty <- function(spec) { # nolint: object_name_linter.
   event_engine(
-    "Semiparametric gamma frailty model", estimate = estimate_event_frailty,
-    frailties = event_frailties, curves = frailty_curves, has_totals = TRUE,
-    assumptions = frailty_assumptions, dependence = shared_dependence,
-    mean_errors = frailty_mean_errors,
-    subject_quantiles = function(fit, rows, probs) {
-      shared_quantiles(fit, event_frailties(fit), rows$frame, probs)
-    },
+    "Semiparametric gamma frailty model",
+    cox_baseline(estimate_event_frailty, identity, frailty_curves, frailty_mean_errors),
+    frailty = new_event_frailty(event_frailties, frailty_marginal_expected), has_totals = TRUE,
+    assumptions = frailty_assumptions, dependence = shared_dependence, embed = embed_andersen_gill,
     parametric = if (is.infinite(spec$max_events)) simulate_event_design,
     notes = function(fit) {
       if (parameter_state(fit, "xi") == "boundary") {
@@ -42,6 +39,30 @@ estimate_event_frailty <- function(spec, design, control) {
 
 event_frailties <- function(fit) {
   shared_posterior(parameter_value(fit, "xi"), fit$totals$events, fit$totals$expected)
+}
+
+# With pauses, the frailer subjects are at risk for less time, so a row is judged by its subject's
+# earlier events N and cumulative rate R. The frailty's mean given those is (1 + xi N) / (1 + xi R),
+# which is integrated over the row.
+frailty_marginal_expected <- function(fit) {
+  subject <- fit$subjects$of_row
+  rate <- cox_expected(fit) / event_frailties(fit)$mean[subject]
+  xi <- parameter_value(fit, "xi")
+  if (xi == 0 || !frame_gaps(fit$model)$has_pauses) {
+    return(rate)
+  }
+  panel <- interval_panel(subject, fit$model[["(start)"]], fit$model[["(stop)"]])
+  earlier_events <- earlier_sums(used_events(fit), panel)
+  earlier_rate <- earlier_sums(rate, panel)
+  (1 / xi + earlier_events) * log1p(xi * rate / (1 + xi * earlier_rate))
+}
+
+# The Andersen-Gill model's partial likelihood is this model's with xi = 0.
+embed_andersen_gill <- function(view) {
+  if (identical(view$variant, "ag")) {
+    view$nesting$form <- NULL
+  }
+  view
 }
 
 frailty_curves <- function(fit, curves, times, inference, replicates) {

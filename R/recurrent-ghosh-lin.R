@@ -3,10 +3,8 @@
 
 model_engine.longcount_ghosh_lin <- function(spec) { # nolint: object_name_linter.
   event_engine(
-    "Ghosh-Lin model of the mean, with death", risk_rows = with_dead_rows, allows_death = TRUE,
-    estimate = function(spec, design, control) {
-      estimate_cox(spec, with_dead_rows(design), control, censoring_scores)
-    },
+    "Ghosh-Lin model of the mean, with death", cox_baseline(estimate_ghosh_lin, with_dead_rows),
+    allows_death = TRUE,
     check_columns = function(columns) require_terminal(columns, "The Ghosh-Lin model"),
     lay_out = function(rows, frame, ...) c(rows, list(cohort = censoring_cohorts(frame))),
     review = review_censoring,
@@ -19,13 +17,8 @@ model_engine.longcount_ghosh_lin <- function(spec) { # nolint: object_name_linte
   )
 }
 
-# The column that a `censoring` formula stands for, or NULL.
-censoring_column <- function(formula) {
-  if (!inherits(formula, "formula") || length(formula) != 2L) {
-    abort("argument", "`censoring` must be a formula of groups, such as `~ treatment`.")
-  }
-  variables <- as.list(attr(terms(formula), "variables"))[-1L]
-  if (length(variables) > 0L) as.call(c(quote(base::interaction), variables, drop = TRUE))
+estimate_ghosh_lin <- function(spec, design, control) {
+  estimate_cox(spec, with_dead_rows(design), control, censoring_scores)
 }
 
 censoring_cohorts <- function(frame) {
@@ -39,7 +32,8 @@ censoring_cohorts <- function(frame) {
     "Use the groups at entry."
   )
   # Each cohort has a curve of its own, which a handful of subjects cannot give.
-  if (max(cohort) > max(length(unique(id)) / 5, 2)) {
+  subjects <- sum(frame_frequencies(frame)[!duplicated(id)])
+  if (max(cohort) > max(subjects / 5, 2)) {
     abort(
       "data", "`censoring` makes ", count_items(max(cohort), "group"), ", which leaves under five ",
       "subjects for each. Use fewer groups, with cut() for a measurement."
@@ -101,6 +95,23 @@ review_censoring <- function(fit, design) {
   if (!fit$control$check || ncol(design$x) == 0L || all(ends$died)) {
     return(fit)
   }
+  p <- censoring_p_values(fit, design, ends)
+  terms <- names(which(p * length(p) < plain_dependence))
+  if (length(terms) == 0L) {
+    return(fit)
+  }
+  caution <- paste0(
+    "Censoring depends on ", enumerate(backtick(terms)), " (p ", format_p(min(p)), "), ",
+    "which biases the Ghosh-Lin estimates. Add such a covariate to the groups, as in ",
+    "`censoring = ~ ", terms[[1L]], "`, after cut() if it is a measurement."
+  )
+  warn("misfit", caution)
+  with_fields(fit, list(cautions = c(fit$cautions, caution)))
+}
+
+# For each term that varies within the cohorts, the score test of it and the terms that it contains.
+# No coding of a factor changes that.
+censoring_p_values <- function(fit, design, ends) {
   design$y <- replace(0 * design$y, ends$last[!ends$died], 1)
   design[c("stratum", "offset")] <- list(design$cohort, 0 * design$offset)
   problem <- risk_problem(design, fit$spec)
@@ -109,22 +120,21 @@ review_censoring <- function(fit, design) {
   design$x <- design$x[, order, drop = FALSE]
   problem$x <- centred_covariates(design, stratum_means(design), problem, fit_threads(fit))
   at_zero <- evaluate_kernel(cpp_partial_likelihood, problem, numeric(ncol(design$x)), fit$control)
-  # A covariate that is constant in each cohort has no information but rounding.
   variance <- column_mean_squares(design$x) - cross(design$x, 1 / nrow(design$x))^2
-  seen <- diag(at_zero$information) > 1e-9 * sum(design$y) * abs(variance)
-  p <- pchisq(at_zero$gradient^2 / diag(at_zero$information), 1, lower.tail = FALSE)
-  plain <- which(seen & p * sum(seen) < plain_dependence)
-  if (length(plain) == 0L) {
-    return(fit)
-  }
-  terms <- unique(attr(fit$terms, "term.labels")[fit$assign[sort(order[plain])]])
-  caution <- paste0(
-    "Censoring depends on ", enumerate(backtick(terms)), " (p ", format_p(min(p[plain])), "), ",
-    "which biases the Ghosh-Lin estimates. Add such a covariate to the groups, as in ",
-    "`censoring = ~ ", terms[[1L]], "`, after cut() if it is a measurement."
-  )
-  warn("misfit", caution)
-  with_fields(fit, list(cautions = c(fit$cautions, caution)))
+  scale <- 1 / sqrt(sum(problem$y * problem$row_weights) * pmax(variance, 1e-300))
+  contains <- term_containment(fit$terms)
+  p <- vapply(setNames(nm = colnames(contains)), function(term) {
+    own <- which(fit$assign[order] %in% which(contains[term, ]))
+    information <- at_zero$information[own, own, drop = FALSE] * tcrossprod(scale[own])
+    # A covariate that is constant in each cohort has no information but rounding.
+    seen <- pivoted_root(information, 1e-9)
+    if (length(seen$kept) == 0L) {
+      return(NA_real_)
+    }
+    score <- (at_zero$gradient * scale)[own][seen$kept]
+    pchisq(sum(score * solve_by_root(seen$root, score)), length(score), lower.tail = FALSE)
+  }, 0)
+  p[!is.na(p)]
 }
 
 # The chance of that warning when censoring depends on no covariate.

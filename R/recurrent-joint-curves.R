@@ -104,6 +104,9 @@ joint_curves <- function(fit, curves, times, inference, replicates, values = joi
 
 # Each group's mean curve, over up to 200 of its subjects, evenly chosen, at their first covariates.
 joint_group_means <- function(fit, group, table) {
+  if (frame_gaps(fit$model)$has_pauses) {
+    return(fitted_group_means(fit, group, table))
+  }
   first <- first_rows(new_panel(fit$subjects$of_row, fit$model[["(stop)"]]))
   unlist(lapply(split(table, table$group), function(part) {
     own <- if (is.null(group)) first else first[group[first] == as.character(part$group[[1L]])]
@@ -128,7 +131,8 @@ joint_predictions <- function(fit, newdata, history, times, survival, level, vco
   chosen <- requested_inference(fit, vcov)
   values <- if (survival) joint_survival else joint_means
   table <- do.call(rbind, lapply(sets, function(curves) {
-    stack_curves(joint_curves(fit, curves, times, chosen, 0L, values), curves$label)
+    tables <- joint_curves(fit, curves, times, chosen, 0L, values)
+    stack_curves(without_unknown_curves(tables, fit, curves), curves$label)
   }))
   if (!survival) {
     title <- "Mean number of further events"

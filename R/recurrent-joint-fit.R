@@ -2,15 +2,15 @@
 
 death_problem <- function(design, spec, control) {
   empty <- design$stop == design$start
-  design$x <- blank_rows(design$x, design$observed == 0 | (empty & design$y == 0))
+  design$x <- blank_rows(design$x, design$at_risk == 0 | (empty & design$y == 0))
   design$parts$terminal$x <- blank_rows(design$parts$terminal$x, empty & design$terminal == 0)
-  design$panel <- new_panel(design$panel$subject, design$stop)
-  rows <- lapply(design[c("start", "stop", "terminal", "observed")], function(x) {
+  design$panel <- interval_panel(design$panel$subject, design$start, design$stop)
+  rows <- lapply(design[c("start", "stop", "terminal", "observed", "at_risk")], function(x) {
     as.double(x)[design$panel$order]
   })
   with_fields(panel_problem(design, control), list(
     start = rows$start, time = rows$stop, death = rows$terminal, observed = rows$observed,
-    weibull = spec$baseline == "weibull"
+    at_risk = rows$at_risk, weibull = spec$baseline == "weibull"
   ))
 }
 
@@ -45,7 +45,8 @@ estimate_joint <- function(spec, design, control) {
     run <- from(held$alpha %||% 1)
     # With few deaths or little frailty, the likelihood can have a maximum for each sign of alpha.
     clear <- is_maximum(run) && run$value > plain$value + 2 * flat_margin
-    if (free[[2L]] && !(clear && sum(problem$death) >= 50)) {
+    deaths <- sum(design$weights * subject_sums(design$terminal, design$panel))
+    if (free[[2L]] && !(clear && deaths >= 50)) {
       run <- Reduce(better_run, lapply(c(0, -2), from), run)
     }
     if (free[[1L]] && !isTRUE(run$value > plain$value + same_value)) {
@@ -62,7 +63,7 @@ estimate_joint <- function(spec, design, control) {
 constant_rates <- function(problem) {
   length <- problem$time - problem$start
   c(
-    constant_rate(problem, problem$y, length * problem$observed),
+    constant_rate(problem, problem$y, length * problem$at_risk),
     constant_rate(problem$parts$terminal, problem$death, length)
   )
 }

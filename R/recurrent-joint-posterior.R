@@ -19,7 +19,7 @@ death_expected <- function(fit, rows) {
 
 # A matrix with a row for each subject: its events, deaths, and cumulative rate and hazard.
 joint_histories <- function(fit, design) {
-  rate <- process_expected(fit, design) * design$observed
+  rate <- process_expected(fit, design) * design$at_risk
   totals <- cbind(design$y, design$terminal, rate, death_expected(fit, design))
   unname(rowsum(totals, design$panel$subject))
 }
@@ -40,12 +40,45 @@ joint_frailties <- function(fit, design = fit_design(fit)) {
 
 joint_row_events <- function(fit, design) {
   frailty <- joint_frailties(fit, design)$mean[design$panel$subject]
-  process_expected(fit, design) * design$observed * frailty
+  process_expected(fit, design) * design$at_risk * frailty
 }
 
 joint_expected <- function(fit) {
   design <- fit_design(fit)
   sum_at(joint_row_events(fit, design), design$source, nrow(fit$model))
+}
+
+# Five-point Gauss-Legendre quadrature on (0, 1).
+legendre_rule <- local({
+  inner <- sqrt(5 + c(2, -2) * sqrt(10 / 7)) / 3
+  weight <- (322 + c(-13, 13) * sqrt(70)) / 900
+  list(at = (1 + c(-inner, 0, rev(inner))) / 2, weight = c(weight, 128 / 225, rev(weight)) / 2)
+})
+
+# The frail die first, so a row's rate is multiplied by the frailty's mean among those who are still
+# alive, and integrated over the row. With pauses the frail are also at risk for less time, and so
+# the mean is given the earlier events too.
+joint_marginal_expected <- function(fit) {
+  design <- fit_design(fit)
+  panel <- interval_panel(design$panel$subject, design$start, design$stop)
+  rate <- process_expected(fit, design) * design$at_risk
+  paused <- frame_gaps(fit$model)$has_pauses
+  earlier <- cbind(
+    events = paused * earlier_sums(design$y, panel), deaths = 0,
+    rate = paused * earlier_sums(rate, panel),
+    hazard = earlier_sums(death_expected(fit, design), panel)
+  )
+  shape <- process_shape(fit)
+  mean <- 0
+  for (node in seq_along(legendre_rule$at)) {
+    # The part of each row by which this share of its cumulative rate has passed.
+    share <- legendre_rule$at[[node]]
+    so_far <- design
+    so_far$stop <- ((1 - share) * design$start^shape + share * design$stop^shape)^(1 / shape)
+    histories <- earlier + cbind(0, 0, paused * share * rate, pmax(death_expected(fit, so_far), 0))
+    mean <- mean + legendre_rule$weight[[node]] * joint_integrals(fit, histories)[, 2L]
+  }
+  sum_at(rate * mean, design$source, nrow(fit$model))
 }
 
 # Sets the columns of a piecewise baseline, which come last, for each row's own time.

@@ -2,7 +2,7 @@
 
 simulate_joint <- function(fit, design) {
   rows <- potential_rows(fit, design)
-  panel <- new_panel(rows$subject, rows$stop)
+  panel <- interval_panel(rows$subject, rows$start, rows$stop)
   hazard <- death_expected(fit, rows)
   frailty <- surviving_frailties(fit, subject_sums(hazard * (1 - rows$observed), panel))
   # A subject dies when its hazard over the observed rows has used up an exponential variable.
@@ -14,7 +14,7 @@ simulate_joint <- function(fit, design) {
   death <- (rows$start^shape + pmax(left, 0) / exp(death_predictor(fit, rows)))^(1 / shape)
   rows$stop <- ifelse(rows$terminal > 0, pmin(death, rows$stop), rows$stop)
   rows <- take_rows(rows, left > 0)
-  score <- fitted_means(fit, rows) * rows$observed * frailty[rows$subject]
+  score <- fitted_means(fit, rows) * rows$at_risk * frailty[rows$subject]
   rows <- draw_events(rows, score, power_baseline(process_shape(fit)))
   with_fields(design, c(rows[row_fields(design)], list(panel = new_panel(rows$subject))))
 }

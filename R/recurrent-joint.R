@@ -1,24 +1,22 @@
 # The joint frailty model of events and death (see src/core/events/joint_frailty.h).
 
 model_engine.longcount_joint <- function(spec) { # nolint: object_name_linter.
+  baseline <- new_baseline(
+    estimate = estimate_joint, intercept = TRUE, detail = describe_baseline, risk_rows = NULL,
+    expected = joint_expected, row_scores = joint_row_scores, curves = joint_curves,
+    mean_errors = parametric_mean_errors(joint_means), curve_time = time_since_origin,
+    generator = process_generator, fitted_curve = joint_group_means
+  )
   event_engine(
-    "Joint frailty model of events and death", estimate = estimate_joint, intercept = TRUE,
-    risk_rows = NULL, detail = describe_baseline, complete_spec = joint_spec, allows_death = TRUE,
+    "Joint frailty model of events and death", baseline,
+    frailty = new_event_frailty(joint_frailties, joint_marginal_expected),
+    complete_spec = joint_spec, allows_death = TRUE, lay_out = joint_rows,
     check_columns = function(columns) {
       refuse_strata(columns)
       require_terminal(columns, "The joint model")
     },
-    lay_out = joint_rows, frailties = joint_frailties, expected = joint_expected,
-    row_scores = function(fit) {
-      design <- fit_design(fit)
-      source_scores(fit, design, joint_row_events(fit, design))
-    },
-    subject_quantiles = function(fit, rows, probs) {
-      shared_quantiles(fit, joint_frailties(fit), rows$frame, probs)
-    },
-    curves = joint_curves, mean_errors = parametric_mean_errors(joint_means),
-    fitted_curve = joint_group_means, more_plots = function(fit) list(effects = plot_effects),
-    parametric = simulate_joint, align = align_breaks, notes = joint_notes,
+    more_plots = function(fit) list(effects = plot_effects), parametric = simulate_joint,
+    align = align_breaks, notes = joint_notes,
     assumptions = function(fit, design, probe) {
       list(level_assumption(
         level_scores(probe), design, "The frailties are gamma",
@@ -26,6 +24,11 @@ model_engine.longcount_joint <- function(spec) { # nolint: object_name_linter.
       ))
     }
   )
+}
+
+joint_row_scores <- function(fit) {
+  design <- fit_design(fit)
+  source_scores(fit, design, joint_row_events(fit, design))
 }
 
 joint_spec <- function(spec, frame, control) {
@@ -37,19 +40,25 @@ joint_spec <- function(spec, frame, control) {
     )
   }
   spec$origin <- min(frame[["(start)"]])
+  spec$deaths_in_gaps <- frame_gaps(frame)$has_deaths
+  spec$shortest_life <- shortest_life(frame)
   times <- lapply(list(events = frame[["(counted)"]] > 0, deaths = died), function(marked) {
     frame[["(stop)"]][marked]
   })
   if (spec$baseline == "piecewise" && is.null(spec$breaks)) {
-    spec["breaks"] <- list(joint_breaks(times))
+    spec["breaks"] <- list(joint_breaks(times, frame_frequencies(frame)[died]))
     spec$baseline <- if (is.null(spec$breaks)) "constant" else "piecewise"
   }
   spec <- poisson_spec(spec, frame, control)
-  ends <- c(spec$origin, spec$breaks, Inf)
+  if (spec$baseline == "weibull") {
+    refuse_weibull_zero(frame, died, "dies")
+  }
+  ends <- c(spec$origin, spec$breaks, max(frame[["(stop)"]]))
+  ends <- format_times(ends, frame_time_scale(frame))
   for (kind in names(times)) {
     for (piece in which(piece_counts(times[[kind]], spec$breaks) == 0L)) {
       abort(
-        "data", "The piece from ", format(ends[[piece]]), " to ", format(ends[[piece + 1L]]),
+        "data", "The piece from ", ends[[piece]], " to ", ends[[piece + 1L]],
         " has no ", kind, ", so its baseline cannot be estimated. Take out one of the `breaks`."
       )
     }
@@ -57,38 +66,59 @@ joint_spec <- function(spec, frame, control) {
   spec
 }
 
+# With a death an instant after entry, the likelihood grows without bound as alpha moves out. So
+# such a subject is taken to live for half the shortest time from an entry to an event or an exit.
+# NULL if nobody dies at entry.
+shortest_life <- function(frame) {
+  stop <- frame[["(stop)"]]
+  panel <- new_panel(frame[["(id)"]], stop)
+  elapsed <- stop - frame[["(start)"]][first_rows(panel)][panel$subject]
+  # The instant that was added, with room for its rounding.
+  at_entry <- elapsed <= 2 * instant(frame[["(start)"]], stop)
+  marked <- frame[["(counted)"]] > 0 | seq_along(stop) %in% panel$order[panel$edges[-1L]]
+  if (any(at_entry & frame[["(terminal)"]] > 0)) min(elapsed[marked & !at_entry]) / 2
+}
+
 piece_counts <- function(times, breaks) {
   tabulate(findInterval(times, breaks, left.open = TRUE) + 1L, length(breaks) + 1L)
 }
 
 # Deaths are the scarcer, so they decide. Ten give a piece's log hazard an error of about 0.3.
-joint_breaks <- function(times) {
-  pieces <- min(max(length(times$deaths) %/% 10L, 2L), 5L)
-  candidates <- quantile(times$deaths, seq_len(pieces - 1L) / pieces, names = FALSE, type = 1L)
+joint_breaks <- function(times, death_weights) {
+  pieces <- min(max(sum(death_weights) %/% 10L, 2L), 5L)
+  candidates <- weighted_quantiles(times$deaths, death_weights, seq_len(pieces - 1L) / pieces)
   filled <- function(breaks) all(unlist(lapply(times, piece_counts, breaks)) > 0L)
   Reduce(function(kept, at) if (filled(c(kept, at))) c(kept, at) else kept, candidates, NULL)
 }
 
-# Adds a row that is not `observed` before each late entry and in each gap, and cuts at the breaks.
+# Adds a row that is not `at_risk` before each late entry and in each gap, and cuts at the breaks.
+# Such a row is `observed` only in a gap, and only if deaths are seen there.
 joint_rows <- function(rows, frame, subject, x, spec) {
-  panel <- new_panel(subject, rows$stop)
+  panel <- interval_panel(subject, rows$start, rows$stop)
   order <- panel$order
-  # A death that is marked on several rows of one moment counts once.
-  rows$terminal <- replace(
-    numeric(length(subject)), order[panel$edges[-1L]], subject_sums(rows$terminal, panel) > 0
-  )
-  before <- replace(lagged(rows$stop[order]), utils::head(panel$edges, -1L) + 1L, spec$origin)
+  entries <- utils::head(panel$edges, -1L) + 1L
+  if (!is.null(spec$shortest_life)) {
+    entry <- rep(rows$start[order[entries]], diff(panel$edges))
+    dies <- rows$terminal[order] > 0
+    rows$stop[order[dies]] <- pmax(rows$stop[order], entry + spec$shortest_life)[dies]
+  }
+  before <- replace(lagged(rows$stop[order]), entries, spec$origin)
   late <- which(rows$start[order] > before)
-  rows$observed <- rep(1, length(subject))
+  rows$at_risk <- rows$observed <- rep(1, length(subject))
   unseen <- take_rows(rows, order[late])
   unseen[c("start", "stop")] <- list(before[late], unseen$start)
-  unseen[c("y", "terminal", "observed")] <- list(numeric(length(late)))
+  unseen[c("y", "terminal", "at_risk")] <- list(numeric(length(late)))
+  unseen$observed <- as.double(spec$deaths_in_gaps & !late %in% entries)
   split_at_breaks(join_rows(rows, unseen), c(spec$breaks, spec$cuts))
 }
 
 joint_notes <- function(fit) {
   c(
     "Both sets of ratios compare subjects of the same frailty.",
+    if (fit$spec$deaths_in_gaps) "Some subjects died in a gap, so gaps are time at risk of death.",
+    if (!is.null(fit$spec$shortest_life)) {
+      "A death at entry is put halfway to the shortest time from an entry to an event or an exit."
+    },
     if (parameter_value(fit, "xi") == 0) {
       "With xi at zero, events and death are independent, and alpha has no meaning."
     }

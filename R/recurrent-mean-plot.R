@@ -19,7 +19,13 @@ plot.mean_cumulative <- function(x, ..., at_risk = TRUE) {
 draw_means <- function(x, follow_up, ..., titles = list()) {
   origin <- if (min(x$time) < max(x$time) / 2) min(0, x$time) else min(x$time)
   titles <- c(titles, xlab = axis_label("Time", attr(x, "time")), ylab = attr(x, "title"))
+  calendar <- attr(x, "calendar")
+  titles$xaxt <- if (!is.null(calendar)) "n"
   style <- open_plot(c(origin, x$time), c(0, x$mean, x$conf.high), ..., defaults = titles)
+  ticks <- graphics::axTicks(1L, list(...)[["xaxp"]])
+  if (!is.null(calendar) && is.null(list(...)[["xaxt"]])) {
+    ticks <- add_date_axis(calendar)
+  }
   styles <- group_styles(x$group, style)
   steps <- function(time, y) {
     list(x = rep(c(origin, time), each = 2L)[-1L], y = utils::head(rep(c(0, y), each = 2L), -1L))
@@ -37,13 +43,24 @@ draw_means <- function(x, follow_up, ..., titles = list()) {
     draw(add_legend, keys, "topleft", levels(x$group)[shown], seg.len = 3)
   }
   if (!is.null(follow_up)) {
-    add_numbers_at_risk(follow_up[shown], styles$col[shown], origin)
+    add_numbers_at_risk(follow_up[shown], styles$col[shown], origin, ticks)
   }
   styles
 }
 
-add_numbers_at_risk <- function(follow_up, colours, origin) {
-  ticks <- graphics::axTicks(1L)
+# Labels an axis of days with round dates of the class of `calendar`. Returns the ticks, in days.
+add_date_axis <- function(calendar) {
+  ends <- graphics::par("usr")[1:2]
+  seconds_per_day <- 86400
+  zone <- attr(calendar, "tzone") %||% "UTC"
+  dates <- pretty(.POSIXct(seconds_per_day * ends, zone))
+  ticks <- as.double(dates) / seconds_per_day
+  inside <- ticks >= min(ends) & ticks <= max(ends)
+  graphics::axis(1L, ticks[inside], format(dates[inside]))
+  ticks[inside]
+}
+
+add_numbers_at_risk <- function(follow_up, colours, origin, ticks) {
   left <- graphics::grconvertX(-0.03, "npc")
   write <- function(text, line, at, ...) {
     graphics::mtext(text, 1L, line, at = at, cex = 0.8 * graphics::par("cex"), ...)

@@ -4,12 +4,34 @@ mean_functions <- function(fit, newdata, times, level, vcov, replicates) {
   curves <- new_curves(fit, newdata)
   chosen <- requested_inference(fit, vcov)
   tables <- engine(fit)$curves(fit, curves, times, chosen, replicates)
-  table <- stack_curves(tables, curves$label)
+  table <- stack_curves(without_unknown_curves(tables, fit, curves), curves$label)
   warn_overflow(table, table$mean)
-  title <- if (stratifies_events(fit$spec)) "Cumulative hazard" else "Mean number of events"
-  structure(
-    as_mean_cumulative(table, level, title, fit$model, min(chosen$df)), note = attr(tables, "note")
+  notes <- c(
+    attr(tables, "note"), if (anyNA(unlist(lapply(tables, `[[`, "mean")))) outside_note,
+    if (!stratifies_events(fit$spec)) pause_note(fit$model)
   )
+  title <- if (stratifies_events(fit$spec)) "Cumulative hazard" else "Mean number of events"
+  structure(as_mean_cumulative(table, level, title, fit$model, min(chosen$df)), note = notes)
+}
+
+# Which curves rest on a coefficient that the data cannot estimate.
+unknown_curves <- function(fit, curves) {
+  unknown <- aliased_rows(fit, curves$x, "mean", curves$stratum)
+  if (is.null(curves$death_x)) unknown else unknown | aliased_rows(fit, curves$death_x, "terminal")
+}
+
+without_unknown_curves <- function(tables, fit, curves) {
+  unknown <- unknown_curves(fit, curves)
+  if (any(unknown)) {
+    warn(
+      "data", "The curve of ", enumerate(quoted(curves$label[unknown])), " is NA: ",
+      unknown_reason(fit)
+    )
+  }
+  tables[unknown] <- lapply(tables[unknown], function(table) {
+    replace(table, c("mean", "std.error"), list(NA * table$time))
+  })
+  tables
 }
 
 new_curves <- function(fit, newdata) {
@@ -91,12 +113,16 @@ cox_curves <- function(fit, design, curves, times, inference = NULL) {
     if (stratum %in% curves$stratum) baseline_moments(fit, risk, stratum, inference)
   })
   known <- which(!is.na(fit$coefficients))
+  origin <- min(design$start)
   lapply(seq_along(curves$label), function(i) {
     position <- match(curves$stratum[[i]], strata)
     steps <- if (!is.na(position)) baselines[[position]]
     times <- times %||% steps$time
+    # No one waits for a later event at first, which is no late entry.
+    entry <- if (stratifies_events(fit$spec)) origin else steps$entry %||% origin
+    outside <- is_outside(times, origin, entry, steps$end %||% -Inf)
     if (length(steps$time) == 0L) {
-      return(list(time = times, mean = 0 * times, std.error = NA * times))
+      return(list(time = times, mean = ifelse(outside, NA_real_, 0), std.error = NA * times))
     }
     x <- curves$x[i, ] - risk$centres[position, ]
     score <- exp(sum(x * risk$beta) + curves$offset[[i]])
@@ -109,9 +135,7 @@ cox_curves <- function(fit, design, curves, times, inference = NULL) {
             slope
         )
     }
-    at <- ifelse(
-      times > steps$end, NA, steps_reached(times, steps$time) + 1L
-    )
+    at <- replace(steps_reached(times, steps$time) + 1L, outside, NA)
     list(
       time = times, mean = score * c(0, cumsum(steps$hazard))[at],
       std.error = score * sqrt(pmax(c(0, variance + 0 * steps$time), 0))[at]

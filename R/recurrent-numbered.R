@@ -21,9 +21,12 @@ model_engine.longcount_pwp_gap <- function(spec) { # nolint: object_name_linter.
 }
 
 numbered_engine <- function(name, ..., complete_spec = check_wide_cells) {
-  event_engine(name, ..., complete_spec = complete_spec, numbered = TRUE, notes = function(fit) {
+  notes <- function(fit) {
     if (fit$spec$by_event) "pool_events() averages each term's effects, and tests them together."
-  })
+  }
+  event_engine(
+    name, cox_baseline(), ..., complete_spec = complete_spec, numbered = TRUE, notes = notes
+  )
 }
 
 check_wide_cells <- function(spec, frame, control) {

@@ -3,7 +3,7 @@
 event_plots <- function(fit) {
   totals <- has_count_distribution(fit)
   c(
-    if (totals) list(residuals = plot_residuals),
+    if (totals) list(residuals = plot_total_residuals),
     list(
       counts = if (totals) plot_event_totals else plot_event_calibration, mean = plot_mean_function
     ),
@@ -16,21 +16,31 @@ event_plots <- function(fit) {
 
 plottable_terms <- function(fit) setdiff(names(which(!is.na(fit$coefficients))), fit$infinite)
 
+plot_total_residuals <- function(fit, ...) {
+  subject <- subject_copies(fit$subjects)$subject
+  plot_normal_quantiles(total_residuals(fit, "quantile", subject), ...)
+}
+
 plot_event_totals <- function(fit, ...) {
   totals <- subject_totals(fit)
-  size <- length(totals$mean)
-  totals_once <- function() rpois(size, totals$mean * draw_frailty(size, 1 / totals$size))
-  simulated <- replicate(simulation_count(totals$mean), totals_once(), simplify = FALSE)
-  plot_frequencies(totals$events, simulated, fit$subjects$weights, "Events", "Subjects", ...)
+  copies <- subject_copies(fit$subjects)
+  mean <- totals$mean[copies$subject]
+  totals_once <- function() rpois(length(mean), mean * draw_frailty(length(mean), 1 / totals$size))
+  simulated <- replicate(simulation_count(mean), totals_once(), simplify = FALSE)
+  observed <- totals$events[copies$subject]
+  plot_frequencies(observed, simulated, copies$weights, "Events", "Subjects", ...)
 }
 
 # Observed and expected events, in up to ten groups of rows by their linear predictor.
 plot_event_calibration <- function(fit, ...) {
-  eta <- log_prediction(fit, event_rows(fit, NULL, "link", "population"), "population")
-  group <- findInterval(eta, unique(quantile(eta, 1:9 / 10, type = 1L)), left.open = TRUE)
-  sums <- rowsum(
-    row_weights(fit) * cbind(used_events(fit), expected_events(fit, "population")), group
-  )
+  # A row's event number is an outcome, so every row is grouped by its risk of a first event.
+  first <- fit
+  first$model[["(number)"]] <- 1
+  eta <- log_prediction(fit, event_rows(first, NULL, "link", "population"), "population")
+  events <- row_weights(fit) * cbind(used_events(fit), expected_events(fit, "population"))
+  # The groups expect equally many events, however the follow-up is cut into rows.
+  breaks <- unique(weighted_quantiles(eta, events[, 2L], 1:9 / 10))
+  sums <- rowsum(events, findInterval(eta, breaks, left.open = TRUE))
   data <- data.frame(observed = sums[, 1L], expected = sums[, 2L], row.names = NULL)
   style <- open_plot(c(0, sums), c(0, sums), ..., defaults = list(
     xlab = "Expected events", ylab = "Observed events", main = "Events, by group of risk"
@@ -48,7 +58,8 @@ plot_mean_function <- function(fit, ...) {
     function(x) NCOL(x) == 1L && length(unique(x)) <= if (is.numeric(x)) 2L else 4L, covariates
   )
   group <- if (length(few) > 0L) labelled_groups(few[[1L]], names(few)[[1L]])
-  if (!engine(fit)$allows_death) {
+  # With pauses, the curves add up the rate among those who are at risk.
+  if (!engine(fit)$allows_death || frame_gaps(frame)$has_pauses) {
     frame[["(terminal)"]] <- NULL
   }
   table <- mean_table(frame, group)
@@ -67,7 +78,8 @@ plot_mean_function <- function(fit, ...) {
 
 # The groups keep the variable's order. Numbers and logicals need its name to be understood.
 labelled_groups <- function(x, name) {
-  groups <- factor(x)
+  groups <- addNA(factor(x), ifany = TRUE)
+  levels(groups)[is.na(levels(groups))] <- "<NA>"
   if (is_text(x)) groups else `levels<-`(groups, paste(name, "=", levels(groups)))
 }
 
@@ -75,7 +87,10 @@ labelled_groups <- function(x, name) {
 fitted_group_means <- function(fit, group, table) {
   design <- fit_design(fit)
   generator <- engine(fit)$generator(fit, design)
-  weight <- design$weights[design$panel$subject]
+  weight <- design$weights[design$panel$subject] * (design$at_risk %||% 1)
+  if (!is.null(engine(fit)$frailties) && frame_gaps(fit$model)$has_pauses) {
+    generator$score <- generator$score * engine(fit)$frailties(fit)$mean[design$panel$subject]
+  }
   unlist(lapply(split(table, table$group), function(part) {
     own <- if (is.null(group)) {
       seq_along(design$y)

@@ -1,18 +1,27 @@
 # The Poisson process with a parametric baseline.
 
 model_engine.longcount_poisson <- function(spec) { # nolint: object_name_linter.
-  event_engine(
-    "Poisson process", estimate = estimate_poisson_process, intercept = TRUE, risk_rows = NULL,
-    detail = describe_baseline, complete_spec = poisson_spec, check_columns = refuse_strata,
-    lay_out = function(rows, ...) split_at_breaks(rows, c(spec$breaks, spec$cuts)),
-    expected = process_expected_rows, row_scores = process_row_scores, curves = process_curves,
-    has_totals = TRUE, parametric = if (is.infinite(spec$max_events)) simulate_event_design,
-    assumptions = process_assumptions, mean_errors = parametric_mean_errors(process_means),
-    generator = function(fit, design) {
-      list(baseline = power_baseline(process_shape(fit)), score = fitted_means(fit, design))
-    },
-    align = align_breaks
+  baseline <- new_baseline(
+    estimate = estimate_poisson_process, intercept = TRUE, detail = describe_baseline,
+    risk_rows = NULL, expected = process_expected_rows, row_scores = process_row_scores,
+    curves = process_curves, mean_errors = parametric_mean_errors(process_means),
+    curve_time = time_since_origin, generator = process_generator, fitted_curve = fitted_group_means
   )
+  event_engine(
+    "Poisson process", baseline, complete_spec = poisson_spec, check_columns = refuse_strata,
+    lay_out = function(rows, ...) split_at_breaks(rows, c(spec$breaks, spec$cuts)),
+    has_totals = TRUE, parametric = if (is.infinite(spec$max_events)) simulate_event_design,
+    assumptions = process_assumptions, align = align_breaks
+  )
+}
+
+process_generator <- function(fit, design) {
+  list(baseline = power_baseline(process_shape(fit)), score = fitted_means(fit, design))
+}
+
+# A parametric baseline holds at every time, whoever is at risk.
+time_since_origin <- function(fit, curves, times) {
+  outer(rep(1, nrow(curves$x)), times - min(fit$model[["(start)"]]))
 }
 
 # Piecewise baselines are compared on rows that are cut at all of their breaks.
@@ -37,34 +46,48 @@ refuse_strata <- function(columns) {
 
 poisson_spec <- function(spec, frame, control) {
   counted <- frame[["(counted)"]] > 0 & frame[["(number)"]] <= spec$max_events
-  times <- frame[["(stop)"]]
   if (spec$baseline == "weibull") {
-    if (attr(frame, "dated") || min(frame[["(start)"]]) < 0) {
-      abort("data", "A Weibull baseline needs times that are measured from an origin at zero.")
-    }
-    refuse_subjects(
-      frame[["(id)"]], counted & times <= 2 * instant(frame[["(start)"]], times, 0),
-      "has an event at time zero",
-      "A Weibull rate is zero or infinite there: move the event, or use another baseline."
-    )
-  }
-  if (spec$baseline == "piecewise") {
-    ends <- c(min(frame[["(start)"]]), max(times))
-    given <- spec$breaks %||% quantile(times[counted], 1:3 / 4, names = FALSE, type = 1L)
-    breaks <- sort(unique(numeric_time(given, "`breaks`")), na.last = TRUE)
-    # A break that differs from a time in the data by rounding alone is that time.
-    nearest <- vapply(breaks, function(at) {
-      c(times[abs(times - at) <= time_resolution(times, at = at)], at)[[1L]]
-    }, 0)
-    spec$breaks <- unique(nearest[nearest > ends[[1L]] & nearest < ends[[2L]]])
-    if (anyNA(breaks) || length(spec$breaks) == 0L) {
+    if (is_dated(frame_time_scale(frame)) || min(frame[["(start)"]]) < 0) {
       abort(
-        "argument", "`breaks` must be times, some of them between ", ends[[1L]], " and ",
-        ends[[2L]], "."
+        "data", "A Weibull baseline needs times that are measured from an origin at zero. Give ",
+        "that as `origin` in Surv()."
       )
     }
+    refuse_weibull_zero(frame, counted, "has an event")
+  }
+  if (spec$baseline == "piecewise") {
+    weights <- frame_frequencies(frame)[counted]
+    breaks <- spec$breaks %||% weighted_quantiles(frame[["(stop)"]][counted], weights, 1:3 / 4)
+    spec$breaks <- inner_breaks(read_times(breaks, frame, "breaks"), frame)
   }
   spec
+}
+
+refuse_weibull_zero <- function(frame, marked, what) {
+  times <- frame[["(stop)"]]
+  refuse_subjects(
+    frame[["(id)"]], marked & times <= 2 * instant(frame[["(start)"]], times, 0),
+    paste(what, "at time zero"),
+    "A Weibull rate is zero or infinite there: give it a later time, or use another baseline."
+  )
+}
+
+# The distinct `breaks` that lie within a frame's follow-up, in order.
+inner_breaks <- function(breaks, frame) {
+  times <- frame[["(stop)"]]
+  ends <- c(min(frame[["(start)"]]), max(times))
+  # A break that differs from a time in the data by rounding alone is that time.
+  nearest <- vapply(sort(breaks), function(at) {
+    c(times[abs(times - at) <= time_resolution(times, at = at)], at)[[1L]]
+  }, 0)
+  inside <- unique(nearest[nearest > ends[[1L]] & nearest < ends[[2L]]])
+  if (length(inside) == 0L) {
+    abort(
+      "argument", "`breaks` must be times, some of them between ",
+      enumerate(format_times(ends, frame_time_scale(frame))), "."
+    )
+  }
+  inside
 }
 
 estimate_poisson_process <- function(spec, design, control) {

@@ -16,7 +16,8 @@
 #'   one, in place of `newdata`. Each subject's curve then starts at its last time, given its events
 #'   and its survival so far, and it keeps its last covariates. The intervals are for the mean or
 #'   the chance, and not for the count.
-#' @param times A numeric vector of times for the mean function. The default is the event times.
+#' @param times A vector of times for the mean function, as numbers in the data's unit, difftimes or
+#'   dates. The default is the event times.
 #' @param replicates A whole number of bootstrap samples of the subjects, from which the frailty
 #'   model's mean function gets its standard errors; 0 gives none.
 #' @param ... For rows, the other arguments of [predict.longcount()].
@@ -25,6 +26,10 @@
 #'   those covariates throughout, from the first entry. For WLW and PWP it is instead each event's
 #'   cumulative hazard. Its standard errors allow for the baseline and the coefficients, and are
 #'   robust if the fit's are. In the Ghosh-Lin and joint models it is of the events before death.
+#'
+#'   Under a frailty, a fitted row's expected events at `level = "population"` are given what keeps
+#'   its subject at risk: its survival so far in the joint model and, if gaps follow the events, its
+#'   earlier events.
 #'
 #' @return For a mean function, a data frame like that of [mean_cumulative()], which prints and
 #'   plots, and has a `group` for each row of `newdata`. A survival curve is a plain data frame,
@@ -49,7 +54,7 @@ predict.recurrent <- function(object, newdata = NULL, type = c("link", "response
     choose_option(list(...)[["interval"]] %||% "none", c("none", "confidence"), "interval")
     check_level(conf.level)
     check_number(replicates, 0, whole = TRUE)
-    times <- check_times(times)
+    times <- read_times(times, object$model)
     if (any(survival, !is.null(history))) {
       return(joint_predictions(object, newdata, history, times, survival, conf.level, vcov))
     }

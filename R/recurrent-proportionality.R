@@ -2,8 +2,9 @@
 #'
 #' A score test for adding each term's product with a function of time (Grambsch & Therneau 1994).
 #' The robust form allows for dependence between a subject's events. The model-based one is that of
-#' `survival::cox.zph()`. In the frailty model the estimated frailties are taken as known, and in
-#' the Ghosh-Lin model the censoring weights.
+#' `survival::cox.zph()`, except for an interaction. That is tested with its main effects allowed to
+#' change too, so that the reference levels do not matter. In the frailty model the estimated
+#' frailties are taken as known, and in the Ghosh-Lin model the censoring weights.
 #'
 #' @param fit A fit from [recurrent()], of any model but `"poisson"`.
 #' @param transform The function of time: its `"rank"` among the event times, `"identity"` or
@@ -26,8 +27,9 @@ proportionality_test <- function(fit, transform = c("rank", "identity", "log"), 
     abort("unsupported", "The fit has no finite coefficient to test.")
   }
   design <- fit_design(fit)
-  if (transform == "log" && min(design$stop[design$y > 0]) <= 0) {
-    abort("argument", "`transform = \"log\"` needs positive times.")
+  from_origin <- !is_dated(frame_time_scale(fit$model)) && min(design$stop[design$y > 0]) > 0
+  if (transform == "log" && !from_origin) {
+    abort("argument", "`transform = \"log\"` needs positive times from an origin, and not dates.")
   }
   powers <- lapply(0:2, function(power) {
     fitted_risk(fit, design, function(time, weight) {
@@ -44,19 +46,31 @@ proportionality_test <- function(fit, transform = c("rank", "identity", "log"), 
       powers[[1L]]$scores[, used, drop = FALSE] %*% projection
     sandwich_variance(scores, design)
   }
-  sets <- c(split(seq_along(used), fit$assign[used]), list(seq_along(used)))
-  rows <- lapply(sets, function(set) {
-    statistic <- quadratic_form(
-      powers[[2L]]$gradient[used][set], covariance[set, set, drop = FALSE]
-    )
-    chi_squared_test(statistic, length(set))
+  score <- powers[[2L]]$gradient[used]
+  statistic <- function(set) {
+    if (any(set)) quadratic_form(score[set], covariance[set, set, drop = FALSE]) else 0
+  }
+  term_of <- fit$assign[used]
+  tested <- sort(unique(term_of))
+  rows <- lapply(tested, function(term) {
+    own <- term_of == term
+    given <- term_of %in% margins_of(fit$terms, term)
+    chi_squared_test(statistic(own | given) - statistic(given), sum(own))
   })
-  labels <- c(attr(fit$terms, "term.labels")[sort(unique(fit$assign[used]))], "All terms")
+  rows <- c(rows, list(chi_squared_test(statistic(term_of %in% tested), length(used))))
+  labels <- c(attr(fit$terms, "term.labels")[tested], "All terms")
   title <- sprintf(
     "Score tests of proportionality (%s), against the %s of time", type,
     sub("identity", "value", transform)
   )
   separate_tests(rows, labels, title, fit)
+}
+
+# The positions of the other terms whose variables are all in one `term`.
+margins_of <- function(terms, term) {
+  has_variable <- attr(terms, "factors") > 0
+  outside <- has_variable[!has_variable[, term], , drop = FALSE]
+  setdiff(which(colSums(outside) == 0), term)
 }
 
 # The mean rank of each time, if it occurred as often as its weight says.

@@ -34,11 +34,7 @@ rate_test <- function(x, data = NULL, id, ..., exposure = NULL, ratio = 1, level
       abort("argument", "With a formula, the times at risk come from it. Leave out `exposure`.")
     }
     call <- written_call("rate_test")
-    request <- event_request(call, x, data, NULL, parent.frame())
-    if (!is.null(request$columns$strata)) {
-      abort("argument", "rate_test() has no strata(). Use recurrent().")
-    }
-    tabulate_rates(event_frame(request, simultaneous))
+    tabulate_rates(grouped_events(call, x, data, NULL, parent.frame(), simultaneous))
   }
   events <- frame_counts(rates["events"])
   if (sum(events) == 0 || any(rates$exposure <= 0)) {
@@ -83,6 +79,12 @@ tabulate_rates <- function(frame) {
     )
   }
   weights <- frame[["(weights)"]] %||% 1
+  if (any(weights != round(weights))) {
+    abort(
+      "data", "An exact test needs whole counts, and ", column_label(frame, "(weights)"),
+      " has fractions. For sampling weights, use `recurrent(model = \"poisson\")`."
+    )
+  }
   totals <- rowsum(
     weights * cbind(frame[["(counted)"]], frame[["(stop)"]] - frame[["(start)"]]), group
   )

@@ -72,8 +72,9 @@ schoenfeld_residuals <- function(fit) {
   structure(values, time = problem$stop[events])
 }
 
-total_residuals <- function(fit, type) {
+total_residuals <- function(fit, type, subjects = TRUE) {
   totals <- subject_totals(fit)
+  totals[c("events", "mean")] <- take_rows(totals[c("events", "mean")], subjects)
   if (type == "quantile") {
     return(quantile_residuals(
       negbin_tails(totals$events, totals$size, totals$mean), runif(length(totals$mean))

@@ -27,8 +27,11 @@ risk_sets <- function(fit) {
 
 event_table <- function(fit, design, rows, extra = list()) {
   used <- design$start < design$stop | design$y > 0
-  if (!is.null(design$observed)) {
-    used <- (used | design$terminal > 0) & design$observed > 0
+  if (!is.null(design$at_risk)) {
+    # A death in a gap is a row of no length.
+    in_gap <- design$at_risk == 0
+    design$start[in_gap] <- design$stop[in_gap]
+    used <- (used & !in_gap) | design$terminal > 0
     extra <- c(list(death = design$terminal), extra)
   }
   rows <- rows[used[rows]]

@@ -44,17 +44,23 @@ event_ranef <- function(fit) {
   shared_ranef(fit, engine(fit)$frailties(fit))
 }
 
+event_quantiles <- function(fit, rows, probs) {
+  shared_quantiles(fit, engine(fit)$frailties(fit), rows$frame, probs)
+}
+
 # Each row's expected number of events. At the level of the subject it includes the frailty.
 expected_events <- function(fit, level) {
   engine <- engine(fit)
-  expected <- engine$expected(fit)
   if (is.null(engine$frailties) || level == "subject") {
-    return(expected)
+    return(engine$expected(fit))
   }
-  expected / engine$frailties(fit)$mean[fit$subjects$of_row]
+  engine$marginal_expected(fit)
 }
 
-has_count_distribution <- function(fit) engine(fit)$has_totals && is.infinite(fit$spec$max_events)
+# After a pause, the time at risk depends on the events, whose total is then less variable.
+has_count_distribution <- function(fit) {
+  engine(fit)$has_totals && is.infinite(fit$spec$max_events) && !frame_gaps(fit$model)$has_pauses
+}
 
 # Each subject's number of `events`, and the `mean` and `size` of its negative binomial
 # distribution.
@@ -62,7 +68,7 @@ subject_totals <- function(fit) {
   if (!has_count_distribution(fit)) {
     abort(
       "unsupported", "This model does not give the distribution of a subject's events. The ",
-      "Andersen-Gill, Poisson and frailty models do, without `max_events`."
+      "Andersen-Gill, Poisson and frailty models do, without `max_events` or gaps after events."
     )
   }
   sums <- rowsum(cbind(fit$y, expected_events(fit, "population")), fit$subjects$of_row)

@@ -30,6 +30,8 @@ simulate_events <- function(data, rate, follow_up, ..., shape = 1, xi = 0, death
   check_number(xi, 0)
   if (!is.data.frame(data)) {
     check_number(data, 1, whole = TRUE)
+    # Each subject has a row of about this many numbers, before any event.
+    check_memory(data, 10, "data")
     data <- data.frame(row.names = seq_len(data))
   }
   size <- nrow(data)
@@ -134,10 +136,11 @@ simulate.recurrent <- function(object, nsim = 1, seed = NULL, ...) {
   check_dots(...)
   object <- upgrade_fit(object)
   check_number(nsim, 1, whole = TRUE)
+  check_memory(nsim, prod(dim(object$model)), "nsim")
   design <- fit_design(object)
   with_death <- !is.null(object$parts$terminal)
   if (!with_death) {
-    subject_totals(object)
+    check_simulated_events(object)
     generator <- engine(object)$generator(object, design)
   }
   warn_simulated_weights(object)
@@ -149,4 +152,13 @@ simulate.recurrent <- function(object, nsim = 1, seed = NULL, ...) {
     }
     event_table(object, drawn, order(drawn$panel$subject, drawn$stop))
   }), paste0("sim_", seq_len(nsim))))
+}
+
+check_simulated_events <- function(fit) {
+  if (!engine(fit)$has_totals || is.finite(fit$spec$max_events)) {
+    abort(
+      "unsupported", "This model does not give the distribution of a subject's events. The ",
+      "Andersen-Gill, Poisson, frailty and joint models do, without `max_events`."
+    )
+  }
 }

@@ -6,36 +6,46 @@
 
 event_frame <- function(request, simultaneous) {
   values <- request_values(request)
-  labels <- argument_labels(request$columns)
   response <- request$formula[[2L]]
+  labels <- event_labels(request$columns, response)
   event <- evaluate_column(response, "event", request$data, environment(request$formula))
   if (is.null(values$terminal) && is_one_two(event)) {
     inform(
-      "data", backtick(deparse1(response)), " is coded 1 and 2, so 2 is taken as an event and 1 ",
-      "as none, as Surv() does. If 1 is an event, write `", deparse1(response), " == 1`."
+      "data", labels$event, " is coded 1 and 2, so 2 is taken as an event and 1 ",
+      "as none, as Surv() does. If 1 is an event, write `", labels$event_code, " == 1`."
     )
     request$formula[[2L]] <- call("==", response, 2)
     event <- event == 2
   }
-  event <- as_indicator(event, backtick(deparse1(response)), "event")
-  for (name in intersect(c("id", "start", "stop", "terminal"), names(values))) {
+  event <- as_indicator(event, labels$event, "event")
+  for (name in intersect(history_columns, names(values))) {
     values[[name]] <- recycle_column(values[[name]], name, length(event))
   }
   values$terminal <- if (!is.null(values$terminal)) {
     as_indicator(values$terminal, labels$terminal, "terminal")
   }
-  dated <- is_dated(values$stop)
-  history <- event_history(values, event, labels, simultaneous, dated)
+  history <- event_history(values, event, labels, simultaneous)
   values[names(history)] <- history
   na_action <- request$na_action
   request$na_action <- function(frame) report_lost_events(frame, na_action(frame))
-  structure(fitting_frame(request, values), dated = dated)
+  frame <- settle_empty_rows(fitting_frame(request, values))
+  structure(frame, time_scale = attr(history, "scale"))
+}
+
+# The column arguments that place a row in its subject's history.
+history_columns <- c("id", "start", "stop", "zero_time", "terminal")
+
+event_labels <- function(columns, event) {
+  c(argument_labels(c(columns, event = event)), event_code = deparse1(event, backtick = TRUE))
 }
 
 report_lost_events <- function(frame, kept) {
-  lost <- frame[[1L]] == 1 & !row.names(frame) %in% row.names(kept)
-  if (any(lost, na.rm = TRUE)) {
-    inform("data", "Missing values leave out the events in ", name_rows(frame, lost), ".")
+  left_out <- !attr(frame, "row.names") %in% attr(kept, "row.names")
+  for (kind in c("events", "deaths")) {
+    lost <- left_out & (if (kind == "events") frame[[1L]] else frame_deaths(frame)) == 1
+    if (any(lost, na.rm = TRUE)) {
+      inform("data", "Missing values leave out the ", kind, " in ", name_rows(frame, lost), ".")
+    }
   }
   kept
 }
@@ -68,16 +78,15 @@ new_event_frame <- function(fit, data, name) {
   if (is.symbol(fit$columns$terminal) && !as.character(fit$columns$terminal) %in% names(data)) {
     data[[as.character(fit$columns$terminal)]] <- numeric(nrow(data))
   }
-  fit$columns <- fit$columns[intersect(c("id", "start", "stop", "terminal"), names(fit$columns))]
+  fit$columns <- fit$columns[intersect(history_columns, names(fit$columns))]
   frame <- new_whole_frame(fit, data, make_frame = function(...) new_frame(..., name = name))
   check_complete_rows(data, ifelse(complete.cases(frame), 0, NA), name)
-  labels <- argument_labels(fit$columns)
-  values <- lapply(setNames(nm = names(labels)), function(name) frame[[sprintf("(%s)", name)]])
+  labels <- event_labels(fit$columns, terms(frame)[[2L]])
+  values <- lapply(setNames(nm = names(fit$columns)), function(name) frame[[sprintf("(%s)", name)]])
   values$terminal <- as_indicator(values$terminal, labels$terminal, "terminal")
   event <- as_indicator(frame[[1L]], backtick(names(frame)[[1L]]), "event")
-  values <- utils::modifyList(
-    values, event_history(values, event, labels, "keep", attr(fit$model, "dated"))
-  )
+  history <- event_history(values, event, labels, "keep")
+  values[names(history)] <- history
   frame[sprintf("(%s)", names(values))] <- values
-  frame
+  structure(frame, time_scale = attr(history, "scale"))
 }

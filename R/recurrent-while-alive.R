@@ -5,7 +5,8 @@
 #' the groups, but within each it must be independent of the events and of death.
 #'
 #' @inheritParams mean_cumulative
-#' @param horizon A numeric vector of times, none past the end of any group's follow-up.
+#' @param horizon A vector of times, all within every group's follow-up. A group that enters late
+#'   has its rate from its own first entry. Gaps that follow the events count as time alive.
 #' @param weighting `"exposure"` gives the mean number of events by the horizon over the mean time
 #'   alive by then. `"patient"` gives the mean of each patient's own events over their own time
 #'   alive, with weights for censoring; it needs unbroken follow-up from one origin, and one early
@@ -48,49 +49,60 @@ while_alive_rate <- function(formula, data = NULL, id, ..., terminal, horizon,
     frame[["(id)"]], group != group[first_rows(panel)][panel$subject], "is in more than one group",
     "Use the groups at entry."
   )
-  rows <- event_process_rows(frame, panel)
-  horizon <- check_horizon(if (!missing(horizon)) horizon, rows, group)
+  rows <- event_process_rows(frame, panel, through_pauses = TRUE)
+  groups <- lapply(split(seq_along(rows$source), group[rows$source]), take_rows, x = rows)
+  horizon <- read_times(if (!missing(horizon)) horizon, frame, "horizon")
+  check_horizon(horizon, groups, frame_time_scale(frame))
   if (weighting == "patient") {
     check_one_origin(
-      c(rows, list(panel = panel)), "Weighting by patient needs unbroken follow-up from one origin."
+      c(rows, list(panel = new_panel(frame[["(id)"]][rows$source]))),
+      "Weighting by patient needs unbroken follow-up from one origin."
     )
   }
   units <- subject_units(frame, panel)
   estimate <- if (weighting == "exposure") exposure_weighted_rates else patient_weighted_rates
-  found <- lapply(split(seq_along(group), group), function(own) {
-    estimate(take_rows(rows, own), units$weights, horizon, min(rows$start))
-  })
+  found <- lapply(groups, estimate, units$weights, horizon, min(rows$start))
+  events <- frame[["(counted)"]]
   frequency <- subject_frequencies(units)[panel$subject]
   tables <- lapply(seq_along(horizon), function(k) {
     influence <- do.call(cbind, lapply(found, function(own) own[[k]]$influence))
     rates <- vapply(found, function(own) own[[k]]$rate, 0)
-    counts <- group_counts(frame, rows$event, group, panel$subject, frequency, horizon[[k]])
+    counts <- group_counts(frame, events, group, panel$subject, frequency, horizon[[k]])
     covariance <- sandwich_variance(per * influence, units)
     table <- rate_contrasts(per * rates, covariance, level, Inf, counts)
     cbind(table, horizon = horizon[[k]])
   })
   title <- paste0(
     "Events per ", if (per == 1) "unit" else count_items(per, "unit"), " of ",
-    column_label(frame, "(stop)"), " while alive, weighted by ", weighting
+    time_label("(stop)", frame), " while alive, weighted by ", weighting
   )
-  notes <- paste0("Differences and ratios are against ", levels(group)[[1L]], ".")
-  new_rate_table(tables, title, level, notes[nlevels(group) > 1L])
+  notes <- c(
+    if (length(groups) > 1L) {
+      paste0("Differences and ratios are against the group ", quoted(names(groups)[1L]), ".")
+    },
+    late_entry_note(groups), report_unknown_rates(tables, NULL),
+    if (any(rows$exposed[-seq_along(events)] > 0)) "Gaps after events count as time alive."
+  )
+  new_rate_table(tables, title, level, notes, frame_time_scale(frame))
 }
 
-check_horizon <- function(horizon, rows, group) {
-  horizon <- if (!is.null(horizon)) as.vector(numeric_time(horizon, "`horizon`"))
-  if (length(horizon) == 0L || !isTRUE(all(horizon > min(rows$start)))) {
-    abort("argument", "`horizon` must be one or more times after ", format(min(rows$start)), ".")
-  }
-  ends <- tapply(rows$stop, group, max)
-  for (name in names(which(ends < max(horizon)))) {
+# `groups` is a named list of each group's rows.
+check_horizon <- function(horizon, groups, scale) {
+  entry <- max(vapply(groups, function(rows) min(rows$start), 0))
+  if (length(horizon) == 0L || any(horizon <= entry)) {
     abort(
-      "argument", "The `horizon` ", format(max(horizon)), " is past the follow-up of the group ",
-      quoted(name), ", which ends at ", format(ends[[name]]), ". Use one of at most ",
-      format(min(ends)), "."
+      "argument", "`horizon` must be one or more times after ", format_times(entry, scale),
+      ", by when every group has entered."
     )
   }
-  horizon
+  ends <- vapply(groups, function(rows) max(rows$stop), 0)
+  if (is_after(max(horizon), min(ends))) {
+    times <- format_times(c(max(horizon), min(ends)), scale)
+    abort(
+      "argument", "The `horizon` ", times[[1L]], " is past the follow-up of the group ",
+      quoted(names(which.min(ends))), ", which ends at ", times[[2L]], ". Use one of at most that."
+    )
+  }
 }
 
 # This and patient_weighted_rates() take one group's rows and every subject's weight. For each
@@ -100,17 +112,18 @@ exposure_weighted_rates <- function(rows, weights, horizons, origin) {
   process <- group_process(rows, grid, weights)
   survival <- cumprod(1 - process$death_rate)
   events <- cumsum(process$increment)
-  alive <- cumsum(c(0, diff(grid) * utils::head(survival, -1L)))
+  # No event can be seen while no one is observed, so that time does not count either.
+  exposed <- rows$exposed > 0
+  observed <- observed_time(rows$start[exposed], rows$stop[exposed], grid)
+  alive <- cumsum(c(0, diff(observed) * utils::head(survival, -1L)))
   lapply(match(horizons, grid), function(end) {
     rate <- events[[end]] / alive[[end]]
     counted <- seq_along(grid) <= end
     # A death takes away the events and the time that were still to come.
     lost <- counted * (events[[end]] - events - rate * (alive[[end]] - alive))
-    integral <- function(marks, integrand, hazard) {
-      integral_totals(process, martingale_integral(marks, 1, integrand, hazard))
-    }
-    by_row <- integral(process$event, counted * process$event_scale, process$rate) -
-      integral(process$dead, lost * process$death_scale, process$death_rate)
+    integral <- function(...) integral_totals(process, martingale_integral(...))
+    by_row <- integral(process$event, rows$exposed, counted * process$event_scale, process$rate) -
+      integral(process$dead, 1, lost * process$death_scale, process$death_rate)
     list(rate = rate, influence = sum_at(by_row, rows$subject, length(weights)) / alive[[end]])
   })
 }

@@ -31,11 +31,12 @@
 #' @param max_events A whole number: a subject's follow-up ends at this event.
 #' @param baseline For `"poisson"` and `"joint"`: `"constant"`, `"weibull"` (the rate is
 #'   proportional to `shape * time^(shape - 1)`), or `"piecewise"`, constant between `breaks`.
-#' @param breaks A numeric vector of the times at which a piecewise baseline changes. The default is
+#' @param breaks A vector of the times at which a piecewise baseline changes. The default is
 #'   the quartiles of the event times. For `"joint"` it is quantiles of the times of death, which
 #'   make up to five pieces with about ten deaths or more in each.
-#' @param terminal A logical or 0/1 column that marks the row at whose end the subject died. Models
-#'   other than Ghosh-Lin and the joint one treat death as the end of follow-up.
+#' @param terminal A logical or 0/1 column that marks the row at whose end the subject died, or all
+#'   the rows of a subject who died. Models other than Ghosh-Lin and the joint one treat death as
+#'   the end of follow-up.
 #' @param alpha For `"joint"`: `NULL` to estimate the frailty's power in the hazard of death, or one
 #'   number at which to hold it.
 #' @param death For `"joint"`: a one-sided formula for the hazard of death, or `NULL` for the terms
@@ -46,9 +47,10 @@
 #' @param simultaneous What to do when a subject has two events at one time: `"keep"` counts both,
 #'   `"drop"` counts one, and `"error"` stops. The first two give a message.
 #'
-#' @details Times that differ by rounding alone are tied. An event at the moment of entry is taken
-#'   to happen an instant later, with a message. Events are numbered before `subset` and `na.action`
-#'   remove rows.
+#' @details Times that differ by rounding alone are tied. An event or a death at the moment of
+#'   entry is taken to happen an instant later, with a message. Events are numbered before `subset`
+#'   and `na.action` remove rows. Times may be numbers, difftimes, dates or date-times, of which the
+#'   last two are measured in days. Arguments such as `breaks` are converted to the data's time.
 #'
 #'   In WLW and PWP, late events have few subjects at risk, and robust errors are then too small.
 #'   Choose `max_events` so that each event has a few dozen.
@@ -66,8 +68,13 @@
 #' rate and dies at `u^alpha` times the hazard (Liu et al. 2004). Both have a `baseline` of the same
 #' form, which is piecewise by default. The ratios compare subjects of the same frailty, and
 #' `part = "terminal"` gives those for death. The frailties are gamma at the earliest entry in the
-#' data. A subject who enters later, or has a gap, is conditioned on surviving that time, with the
-#' covariates of its next row.
+#' data. A subject who enters later is conditioned on surviving that time, with the covariates of
+#' its first row.
+#'
+#' In a gap, such as a stay in hospital, a subject is not at risk of an event. Give a death or an
+#' exit in a gap as a last row whose `start` equals its `stop`. If any subject dies in a gap, every
+#' gap is time at risk of death, with the covariates of the next row. If none does, subjects are
+#' conditioned on surviving their gaps.
 #'
 #' [variance_test()] tests `xi = 0`, where `alpha` has no meaning. To test a value of `alpha`, use
 #' `anova(update(fit, alpha = 0), fit)`. `alpha` is sought between -10 and 10. See
@@ -119,18 +126,20 @@ recurrent <- function(formula, data = NULL, id, ...,
   baseline <- if (missing(baseline) && model == "joint") "piecewise" else choose_option(baseline)
   simultaneous <- choose_option(simultaneous)
   spec <- recurrent_spec(model, ties, by_event, max_events, baseline, breaks)
-  censoring <- censoring_column(censoring)
   spec <- with_death_options(spec, alpha, death, censoring)
   control <- as_control(control)
   call <- written_call("recurrent")
-  request <- event_request(call, formula, data, na.action, parent.frame(), list(terminal = death))
-  request$columns$censoring <- censoring
+  request <- event_request(
+    call, formula, data, na.action, parent.frame(), allowed = c("offset", "strata"),
+    parts = list(terminal = death), groups = list(censoring = censoring)
+  )
   if (model == "joint" && is.null(death)) {
     request$parts$terminal <- covariate_formula(request$formula)
   }
   engine <- model_engine(spec)
   engine$check_columns(request$columns)
   frame <- event_frame(request, simultaneous)
+  check_offset_scale(frame)
   terms <- event_terms(frame, request, engine$intercept)
   spec <- engine$complete_spec(count_strata(spec, frame), frame, control)
   check_design_size(terms, frame, control)
@@ -145,7 +154,7 @@ recurrent <- function(formula, data = NULL, id, ...,
     by_frame$panel <- new_panel(frame[["(id)"]])
   }
   fit <- finish_fit(estimate, spec, by_frame, frame, request, call, control, terms)
-  fit <- engine$review(with_fields(fit, list(formula = request$original)), design)
+  fit <- engine$review(fit, design)
   checked_fit(fit, design, estimate)
 }
 
@@ -155,10 +164,7 @@ with_death_options <- function(spec, alpha, death, censoring) {
   if (!joint && !(is.null(alpha) && is.null(death))) {
     abort("argument", "`alpha` and `death` belong to `model = \"joint\"`.")
   }
-  if (!is.null(death)) {
-    check_part_formula(death, "death")
-  }
-  if (spec$variant != "ghosh_lin" && !is.null(censoring)) {
+  if (spec$variant != "ghosh_lin" && length(all.vars(censoring)) > 0L) {
     abort("argument", "`censoring` belongs to `model = \"ghosh_lin\"`.")
   }
   if (joint) with_fields(with_held(spec, "alpha", alpha), list(parts = "terminal")) else spec
@@ -169,12 +175,15 @@ covariate_formula <- function(formula) {
   reformulate(c("1", attr(terms(formula), "term.labels")), env = environment(formula))
 }
 
+event_likelihoods <- c(
+  ag = "partial", wlw = "partial", pwp_total = "partial", pwp_gap = "partial", poisson = "full",
+  frailty = "integrated", ghosh_lin = "none", joint = "full"
+)
+
 recurrent_spec <- function(model, ties, by_event, max_events, baseline, breaks) {
   check_flag(by_event)
   check_number(max_events, 1, whole = TRUE, infinite = TRUE)
-  likelihood <- switch(
-    model, poisson = , joint = "full", frailty = "integrated", ghosh_lin = "none", "partial"
-  )
+  likelihood <- event_likelihoods[[model]]
   spec <- new_spec(
     model, "recurrent", likelihood, variant = model, ties = ties, by_event = by_event,
     max_events = max_events, baseline = baseline, breaks = breaks

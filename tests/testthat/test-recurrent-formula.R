@@ -29,7 +29,7 @@ test_that("a status coded 1 and 2 is read as Surv() reads it", {
   lung <- transform(survival::lung, id = 1:228)
   expect_message(fit <- recurrent(Surv(time, status) ~ sex, lung, id), "2 is taken as an event")
   expect_near(coef(fit), coef(survival::coxph(survival::Surv(time, status) ~ sex, lung)), 1e-6)
-  expect_error(update(fit, terminal = status == 2), "which one marks", class = "longcount_data")
+  expect_abort(update(fit, terminal = status == 2), "which one marks", class = "longcount_data")
 })
 
 test_that("parallel times draw a warning whose remedy gives coxph()'s fit", {

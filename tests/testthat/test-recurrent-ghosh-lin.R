@@ -22,7 +22,7 @@ test_that("Ghosh-Lin has the right influence with ties and strata, and reduces t
   )
   expect_same_fit(alive, recurrent(Surv(start, stop, event) ~ x, data, id))
   late <- data[-match(data$id[duplicated(data$id)][1], data$id), ]
-  expect_error(update(alive, data = late), "enters late", class = "longcount_data")
+  expect_abort(update(alive, data = late), "enters late", class = "longcount_data")
 })
 
 test_that("Ghosh-Lin agrees with mets", {

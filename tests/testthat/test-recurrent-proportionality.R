@@ -32,3 +32,15 @@ test_that("a weight of two is that subject twice, for every function of time", {
     }
   }
 })
+
+test_that("an interaction's test does not depend on the reference levels", {
+  withr::local_seed(1)
+  people <- expand.grid(arm = c("a", "b"), region = c("n", "s", "w"), copy = 1:20)
+  data <- simulate_events(people, 2, 2)
+  test <- function(data) {
+    proportionality_test(recurrent(Surv(start, stop, event) ~ arm * region, data, id))
+  }
+  found <- test(data)
+  expect_equal(test(transform(data, region = relevel(region, "w")))$Chisq, found$Chisq)
+  expect_equal(test(transform(data, arm = relevel(arm, "b")))$Chisq, found$Chisq)
+})

@@ -24,8 +24,8 @@ test_that("both forms of Surv(), an object of it, and dates give the same fit", 
 
 test_that("a table with no usable row is refused, in both forms of Surv()", {
   for (formula in c(Surv(start, stop, event) ~ x, Surv(stop, event) ~ x)) {
-    expect_error(recurrent(formula, data[0, ], id), "no rows", class = "longcount_data")
-    expect_error(
+    expect_abort(recurrent(formula, data[0, ], id), "no rows", class = "longcount_data")
+    expect_abort(
       suppressMessages(suppressWarnings(recurrent(formula, transform(data, stop = NA_real_), id))),
       "`stop`.*, which leaves no complete row", class = "longcount_data"
     )
@@ -37,9 +37,12 @@ test_that("an offset that is out of range is named as the likely cause", {
   data <- simulate_events(data.frame(x = rnorm(20), huge = 1e13), 2, 2, death_rate = 0.3)
   formula <- Surv(start, stop, event) ~ x + offset(huge)
   for (model in c("ag", "ghosh_lin")) {
-    expect_error(
-      recurrent(formula, data, id, model = model, terminal = death), "offsets are logarithms",
-      class = "longcount_convergence"
+    expect_warning(
+      expect_abort(
+        recurrent(formula, data, id, model = model, terminal = death), "offsets are logarithms",
+        class = "longcount_convergence"
+      ),
+      "log() is missing", fixed = TRUE
     )
   }
 })
@@ -61,7 +64,7 @@ test_that("two events at one time both count, with a message", {
   expect_message(dropped <- fit(twice, simultaneous = "drop"), "left out")
   expect_same_fit(dropped, fit(data))
   expect_output(print(dropped), "1 simultaneous event")
-  expect_error(fit(twice, simultaneous = "error"), "subject", class = "longcount_data")
+  expect_abort(fit(twice, simultaneous = "error"), "subject", class = "longcount_data")
   for (model in c("ag", "wlw", "pwp_total", "pwp_gap", "poisson", "frailty")) {
     each <- suppressMessages(fit(twice, model = model))
     expect_near(sum(fitted(each, "subject")), sum(twice$event), 1e-6)
@@ -85,7 +88,7 @@ test_that("events that missing values take are reported, and later ones keep the
 })
 
 test_that("impossible histories name the subject", {
-  refused <- function(data, why, ...) expect_error(fit(data, ...), why, class = "longcount_data")
+  refused <- function(data, why, ...) expect_abort(fit(data, ...), why, class = "longcount_data")
   last <- nrow(data)
   refused(data[c(seq_len(last), last), ], "Subject 40 .*overlaps or repeats")
   refused(
@@ -94,7 +97,7 @@ test_that("impossible histories name the subject", {
   refused(transform(data, stop = replace(stop, last, -1)), "Subject 40 .*negative")
   refused(transform(data, event = replace(event, 3, 2)), "row 3")
   data$death <- seq_len(last) == which(duplicated(data$id))[1] - 1
-  expect_error(
+  expect_abort(
     recurrent(Surv(start, stop, event) ~ x, data, id, terminal = death), "after death",
     class = "longcount_data"
   )

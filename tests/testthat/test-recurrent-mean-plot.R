@@ -1,0 +1,16 @@
+# The text that a plot draws.
+drawn_text <- function(code) {
+  file <- withr::local_tempfile(fileext = ".pdf")
+  withr::with_pdf(file, code, compress = FALSE, useKerning = FALSE)
+  lines <- grep("Tj$", readLines(file, warn = FALSE), value = TRUE, useBytes = TRUE)
+  sub(".*\\((.*)\\) Tj", "\\1", lines)
+}
+
+test_that("the numbers at risk stand at the user's ticks, and dates are drawn as dates", {
+  data <- data.frame(id = 1:90, start = 0, stop = 1:90, event = 0:1)
+  means <- mean_cumulative(Surv(start, stop, event) ~ 1, data, id)
+  expect_identical(tail(drawn_text(plot(means, xaxp = c(0, 84, 3))), 5)[2:4], c("63", "35", "7"))
+  data[c("start", "stop")] <- lapply(data[c("start", "stop")], `+`, as.Date("2021-01-01"))
+  text <- drawn_text(plot(mean_cumulative(Surv(start, stop, event) ~ 1, data, id)))
+  expect_true(all(c("2021-02-01", "60") %in% text))
+})
