@@ -16,6 +16,17 @@ gee_variance <- function(fit, rows, mu) fit$working$scale * mu * (1 + fit$workin
 
 gee_size <- function(fit, mu) ifelse(mu > 0, mu^2 / pmax(gee_variance(fit, NULL, mu) - mu, 0), Inf)
 
+gee_stand_in <- function(fit) {
+  # A smaller shortfall than a tenth changes a standard deviation by under 5%.
+  if (fit$working$scale < 0.9 && fit$working$dispersion == 0) {
+    paste0(
+      "The counts vary less than Poisson counts (scale ", signif(fit$working$scale, 2L), "), and ",
+      "no negative binomial does. Simulations and quantile residuals take them as Poisson, and so ",
+      "overstate their variance."
+    )
+  }
+}
+
 # The working correlation between visits at `first` and `second`: occasions for a full matrix, and
 # otherwise times.
 working_link <- function(fit, first, second) {

@@ -44,7 +44,7 @@ countgee <- function(formula, data = NULL, id, time, ..., family = c("poisson", 
                      correlation = c("independence", "exchangeable", "ar1", "unstructured"),
                      theta = NULL, subset, weights, offset, exposure, na.action = NULL,
                      contrasts = NULL, control = longcount_control(), cluster, sampling_weights) {
-  check_dots(...)
+  check_dots(..., .advice = visit_advice)
   family <- family_name(family)
   family <- choose_option(family)
   check_theta(family, theta)
@@ -73,10 +73,12 @@ countgee <- function(formula, data = NULL, id, time, ..., family = c("poisson", 
 }
 
 # Where gaps do not matter, times may be labels. The design's `occasion` numbers the distinct times.
-gee_design <- function(frame, terms, contrasts, structure) {
+# `labels` are those of a fit's occasions, in its order.
+gee_design <- function(frame, terms, contrasts, structure, labels = NULL) {
   time <- frame[["(time)"]]
   if (structure != "ar1" && is_text(time) && any(classify_text(text_values(time)) != "number")) {
-    frame[["(time)"]] <- as.double(as.factor(time))
+    labels <- labels %||% levels(sortable_ids(time))
+    frame[["(time)"]] <- as.double(match(as.character(time), labels))
   }
   design <- count_design(frame, terms, contrasts, fractions = TRUE)
   if (structure %in% c("unstructured", "fixed")) {
@@ -128,7 +130,9 @@ fixed_correlation <- function(matrix, times, ordered) {
 
 model_engine.longcount_countgee <- function(spec) { # nolint: object_name_linter.
   count_engine(
-    design = function(fit) gee_design(fit$model, fit$terms, fit_contrasts(fit), spec$correlation),
+    design = function(fit) {
+      gee_design(fit$model, fit$terms, fit_contrasts(fit), spec$correlation, spec$times)
+    },
     estimate = estimate_gee, title = countgee_title, effect = gee_effect, variance = gee_variance,
     notes = function(fit) {
       c(
@@ -137,6 +141,7 @@ model_engine.longcount_countgee <- function(spec) { # nolint: object_name_linter
       )
     },
     covariance = gee_covariance, simulate = simulate_gee, tails = gee_tails,
+    stand_in = gee_stand_in,
     score_influence = gee_score_influence, family = fitted_family, parametric = NULL,
     pearson = FALSE, # It is reported as the scale.
     ranef = function(fit) abort_marginal(),

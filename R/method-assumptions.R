@@ -51,13 +51,14 @@ poisson_test <- function(y, mean, leverage, weights) {
 #' @param nuisance For a slope, a matrix of the subjects' scores for the variance parameters. The
 #'   test then allows for their estimates, and for the score's kurtosis as the data show it. For an
 #'   intercept it is `NULL`: that kurtosis is taken up by the intercept's own estimate.
+#' @param effects One integer: how many effects of equal information each squared score adds up.
 #' @return A test.
 #' @noRd
-effect_test <- function(score, information, weights, nuisance = NULL) {
+effect_test <- function(score, information, weights, nuisance = NULL, effects = 1L) {
   total <- function(x) sum(weights * x)
   ratio <- total(score^2) / total(information)
-  variance <- 2 * total(information^2)
-  third <- 8 * total(abs(information)^3) + 2 * variance
+  variance <- 2 * total(information^2) / effects
+  third <- 8 * total(abs(information)^3) / effects^2 + 2 * variance
   if (!is.null(nuisance)) {
     # The terms as they would be if the variation had the size that the model expects.
     null_terms <- score^2 / max(ratio, 1) - information
@@ -77,33 +78,6 @@ unexplained_share <- function(y, x, weights, least = 0.5) {
   }
   left <- sum(weights * lm.wfit(x, y, weights)$residuals^2) / sum(weights * y^2)
   min(max(left * size / (size - ncol(x)), least), 1)
-}
-
-# The log of each coefficient's sandwich variance over its model-based one, set against its own
-# sampling error (a form of White's test), with Bonferroni's adjustment.
-sandwich_test <- function(fit) {
-  ratios <- error_ratios(fit)^2
-  tested <- length(ratios)
-  # A ratio under one cannot have the least p-value, unless it is the largest.
-  ratios <- ratios[which(ratios >= min(1, max(ratios, 0, na.rm = TRUE)))]
-  weights <- fit$subjects$weights
-  positions <- match(names(ratios), names(fit$coefficients))
-  # Scaled so that each coefficient's influences have a sum of squares of one.
-  bread <- fit$bread[positions, , drop = FALSE] / sqrt(ratios * diag(fit$covariance)[positions])
-  spread <- cpp_fourth_moments(fit$scores, t(bread), weights, fit_threads(fit)) - 1 / sum(weights)
-  # Normal scores would give 2 / n, and an estimate below that is luck.
-  z <- log(ratios) / sqrt(pmax(spread, 2 / sum(weights)))
-  list(p.value = min(tested * pnorm(-z), 1), ratio = max(ratios, 0))
-}
-
-# Each finite coefficient's robust standard error over its model-based one.
-error_ratios <- function(fit) {
-  coefficients <- fit$coefficients
-  known <- which(!is.na(coefficients) & !names(coefficients) %in% fit$infinite)
-  threads <- fit_threads(fit)
-  meat <- gram(fit$scores, fit$subjects$weights, threads)
-  robust <- pmax(quadratic_forms(fit$bread[known, , drop = FALSE], meat, threads), 0)
-  setNames(sqrt(robust / diag(fit$covariance)[known]), names(coefficients)[known])
 }
 
 poisson_assumption <- function(test, remedy) {
@@ -131,59 +105,6 @@ level_scores <- function(probe) {
 level_assumption <- function(level, design, claim, failure, remedy) {
   test <- function() effect_test(level$score, level$information, design$weights)
   new_assumption(claim, failure, "Score test of a random intercept", test, remedy, FALSE)
-}
-
-#' The assumptions that subjects share each slope
-#'
-#' @param fit,design,probe A fit, its design and its probe.
-#' @param level A list from `level_scores()`.
-#' @param remedy A function of a slope's expression, which returns a call.
-#' @return A list with an assumption for each covariate that varies within subjects and has no
-#'   random slope.
-#' @noRd
-slope_assumptions <- function(fit, design, probe, level, remedy) {
-  modelled <- unlist(lapply(fit$spec$random, function(term) term_variables(term$terms)))
-  # A kernel that sees slices of the rows has no direction for a row's covariate.
-  slopes <- if (nrow(probe$x) == length(design$y)) within_covariates(fit, design$panel, modelled)
-  lapply(slopes, function(name) {
-    values <- fit$model[[name]]
-    term <- frame_expression(fit$model, name)
-    # A factor of two levels has one slope as it is.
-    if (is_text(values) && length(text_values(values)) > 2L) {
-      term <- call("as.numeric", if (is.factor(values)) term else call("factor", term))
-    }
-    new_assumption(
-      paste("Subjects share the slope of", backtick(name)),
-      paste("subjects differ in their slopes of", backtick(name)), "Score test of a random slope",
-      function() slope_test(values, design, probe, level), function() remedy(term), TRUE, name
-    )
-  })
-}
-
-# The slope is taken about each subject's own mean of the covariate, so that a difference in level
-# cannot pass for one in slope.
-slope_test <- function(values, design, probe, level) {
-  panel <- design$panel
-  z <- in_order(as.double(with_factors(list(z = values))$z), panel$order)
-  z <- z - mean(z)
-  sizes <- panel_sizes(panel)
-  centre <- diff(c(0, cumsum(z)[panel$edges])) / sizes
-  spread <- sqrt(mean((z - rep(centre, sizes))^2))
-  centre <- centre / spread
-  direction <- probe_direction(probe, z / spread)
-  score <- scores_along(probe$scores, direction)
-  information <- probe$fall(direction)(direction) - 2 * centre * level$fall(direction) +
-    centre^2 * level$information
-  nuisance <- probe$scores[, -seq_along(direction), drop = FALSE]
-  effect_test(score - centre * level$score, information, design$weights, nuisance)
-}
-
-# The names of the frame's one-column covariates that vary within some subject, but for `except`.
-within_covariates <- function(fit, panel, except = NULL) {
-  names <- setdiff(term_variables(delete.response(fit$terms)), c(except, offset_names(fit$model)))
-  Filter(function(name) {
-    NCOL(fit$model[[name]]) == 1L && varies_within(fit$model[[name]], panel)
-  }, names)
 }
 
 check_row <- function(assumption = character(), test = character(), ratio = numeric(),

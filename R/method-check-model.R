@@ -10,18 +10,25 @@
 #'   it is loaded, any other model goes to it with these.
 #'
 #' @section When a fit warns:
-#' A fit whose default errors are model-based raises one warning of class `longcount_misfit`, which
-#' its summary repeats, if both of these hold:
+#' A fit whose default errors are model-based raises one warning of class `longcount_misfit` if both
+#' of these hold:
 #'
-#' * The misfit matters: some coefficient's robust error is over 1.1 times its model-based one. At
-#'   that ratio a 95% interval covers 92.5% of the time. Where there are too few subjects for a
-#'   sandwich, as with crossed effects, the square root of the test's own `ratio` stands in.
-#' * It is beyond chance: one of the model's own tests is significant, where they share a level of
-#'   0.012, or the sandwich test is at 0.005.
+#' * The misfit matters: some term's robust errors are over 1.1 times its model-based ones. At that
+#'   ratio a 95% interval covers 92.5% of the time. Where there are too few subjects for a sandwich,
+#'   as with crossed effects, the square root of the test's own `ratio` stands in.
+#' * It is beyond chance. Either one of the model's own tests is significant, at levels that add up
+#'   to 0.012, or the sandwich test is significant at 0.005.
 #'
-#' A covariate's slopes are tested as a fit is made only if one of its own coefficients has a ratio
-#' over 1.05. Refits are not checked, and `longcount_control(check = FALSE)` turns the check off. A
-#' fit with mass points always warns if it has effects between subjects. With few subjects the tests
+#' The warning says which errors are too small and by how much, and gives one call to paste. The
+#' summary repeats its first line.
+#'
+#' A term is judged by its type II contrasts, so no reference level or centring changes the verdict.
+#' For a factor the ratio is that of its worst contrast, less what chance would add to it. The
+#' overall rate counts as a term, and the pieces of a baseline do not.
+#'
+#' A covariate's slopes are tested as a fit is made only if one of its own terms has a ratio over
+#' 1.05. Refits are not checked, and `longcount_control(check = FALSE)` turns the check off. A fit
+#' with mass points always warns if it has effects between subjects. With few subjects the tests
 #' have little power, so a fit that passes may still be wrong: `vignette("evidence")` measures how
 #' often.
 #'
@@ -29,15 +36,17 @@
 #' * Dean's score test asks whether counts are Poisson given their subject. For [mixpois()] it is
 #'   conditional on each subject's total.
 #' * The score test of a random intercept asks whether subjects differ more than the model allows.
-#' * That of a random slope is made for each covariate that varies within subjects.
-#' * The sandwich test sets each coefficient's robust variance against its model-based one. It has
-#'   less power than the others, and some against any misfit.
+#' * That of a random slope is made for each covariate that varies within subjects. For a factor of
+#'   3 to 12 levels it is of an effect for each subject and level, where those have several rows.
+#' * The sandwich test sets each term's robust variance against its model-based one. It has less
+#'   power than the others, and some against any misfit.
 #'
 #' Robust errors assume only that there are enough independent subjects or clusters.
 #'
-#' For a model of counts, the last row sets the number of zeros against that in data simulated from
-#' the fit, with a fixed seed. It is one-sided, and fails at 0.005. It plays no part in the warning,
-#' and a GEE fit's errors hold without it.
+#' For a model of counts, the last rows set the data against counts that are simulated from the fit,
+#' with a fixed seed. One fails at 0.005 if the summary's Pearson statistic is too large. The other
+#' fails at 0.01 if there are too many zeros or too few. They play no part in the warning, and a GEE
+#' fit's errors hold without them.
 #'
 #' @return A data frame of class `longcount_check` with a row for each `assumption`: its `test`, the
 #'   `ratio` of the variation that was seen to that which the model expects, the `p.value`, whether
@@ -57,27 +66,31 @@ check_model <- function(fit, ...) {
     return(performance::check_model(fit, ...))
   }
   check_dots(...)
+  written <- substitute(fit)
   fit <- fit_argument(fit)
+  if (!can_paste(call("list", data = fit$call$data)) && is.language(written)) {
+    fit$call$data <- call("$", written, quote(data))
+  }
   model_based <- fit$spec$vcov == "model"
   design <- fit_design(fit)
   rows <- if (model_based) {
-    lapply(model_assumptions(fit, design, refit(fit, design)$probe), assumption_row)
+    lapply(model_assumptions(fit, design, refit(fit, design)$probe), assumption_row, fit)
   } else {
     list(enough_units_row(fit))
   }
-  if (!is.null(engine(fit)$simulate)) {
-    rows <- c(rows, list(zeros_row(fit, design)))
+  if (!is.null(engine(fit)$simulate) && is.null(engine(fit)$stand_in(fit))) {
+    rows <- c(rows, simulated_rows(fit, design))
   }
   structure(
     do.call(rbind, c(list(check_row()), rows)), class = c("longcount_check", "data.frame"),
     errors = if (model_based && has_enough_units(fit)) error_ratios(fit),
-    caveat = engine(fit)$caveat(fit)
+    caveat = c(engine(fit)$caveat(fit), engine(fit)$stand_in(fit))
   )
 }
 
-assumption_row <- function(assumption) {
+assumption_row <- function(assumption, fit) {
   result <- assumption$test()
-  remedy <- assumption$remedy() %||% quote(summary(fit, type = "robust"))
+  remedy <- assumption$remedy() %||% if (has_enough_units(fit)) robust_call(fit)
   check_row(
     assumption$claim, assumption$method, result$ratio, result$p.value, !fails(assumption, result),
     call_text(remedy)
@@ -88,9 +101,10 @@ enough_units_row <- function(fit) {
   units <- unit_count(fit$subjects)
   check_row(
     paste0("There are enough independent ", unit_noun(fit), "s for a sandwich"),
-    paste(format_count(units), "against", few_units), NA_real_, NA_real_,
+    paste0(count_items(units, unit_noun(fit)), ", where ", few_units, " are wanted"),
+    NA_real_, NA_real_,
     has_enough_units(fit) && units >= few_units,
-    if (has_enough_units(fit)) robust_call(fit, TRUE) else NA_character_
+    call_text(if (has_enough_units(fit)) robust_call(fit, TRUE))
   )
 }
 
@@ -103,7 +117,7 @@ print.longcount_check <- function(x, ...) {
     result <- if (!is.na(x$p.value[[i]])) {
       sprintf(": observed over expected %.2f, p %s", x$ratio[[i]], format_p(x$p.value[[i]]))
     }
-    adjusted <- if (x$test[[i]] == "Sandwich test") ", for the largest and adjusted for that"
+    adjusted <- if (x$test[[i]] == "Sandwich test") " (the worst term, adjusted for choosing it)"
     cat("       ", x$test[[i]], result, adjusted, "\n", sep = "")
     if (!x$holds[[i]] && !is.na(x$remedy[[i]])) {
       cat("       Remedy: ", x$remedy[[i]], "\n", sep = "")
@@ -112,7 +126,7 @@ print.longcount_check <- function(x, ...) {
   if (length(attr(x, "errors")) > 0L) {
     print_error_ratios(attr(x, "errors"))
   }
-  print_lines(as.character(attr(x, "caveat")))
+  print_advice(attr(x, "caveat"))
   invisible(x)
 }
 

@@ -9,16 +9,16 @@ single_level <- 0.005
 # A standard error that should be this many times as large leaves a 95% interval 92.5%.
 misfit_ratio <- 1.1
 
-# The assumptions, each with the `level` of its test. The probe is evaluated only if a test needs
-# it.
-model_assumptions <- function(fit, design, probe) {
+# The assumptions, each with the `level` of its test. The probe and the `terms`, from term_errors(),
+# are evaluated only if a test needs them.
+model_assumptions <- function(fit, design, probe, terms = term_errors(fit)) {
   targeted <- engine(fit)$assumptions(fit, design, probe)
   methods <- vapply(targeted, `[[`, "", "method")
   # Each kind of test has an equal share, which the tests of that kind divide.
   levels <- misfit_level / length(unique(methods)) / table(methods)[methods]
   sandwich <- new_assumption(
-    "The scores vary as the information says", "the estimates vary more than the model allows",
-    "Sandwich test", function() sandwich_test(fit), function() NULL, TRUE
+    "Robust and model-based standard errors agree", "the estimates vary more than the model allows",
+    "Sandwich test", function() sandwich_test(fit, terms), function() NULL, TRUE
   )
   c(
     Map(function(assumption, level) c(assumption, level = level), targeted, as.vector(levels)),
@@ -27,16 +27,6 @@ model_assumptions <- function(fit, design, probe) {
 }
 
 fails <- function(assumption, result) isTRUE(result$p.value < assumption$level)
-
-call_text <- function(call) gsub(" +", " ", deparse1(call, width.cutoff = 500L))
-
-robust_call <- function(fit, corrected = unit_count(fit$subjects) < few_units) {
-  if (corrected) {
-    sprintf("summary(fit, correction = \"%s\")", advised_correction(fit))
-  } else {
-    "summary(fit, type = \"robust\")"
-  }
-}
 
 #' Check a new fit, and warn if its default errors cannot be trusted
 #'
@@ -63,61 +53,73 @@ checked_fit <- function(fit, design, estimate) {
 find_misfit <- function(fit, design, probe) {
   # A sandwich from fewer than ten units says little even about one coefficient.
   measured <- has_enough_units(fit) && unit_count(fit$subjects) >= 10
-  ratios <- if (measured) error_ratios(fit)
-  if (measured && !any(ratios > misfit_ratio, na.rm = TRUE)) {
+  terms <- if (measured) term_errors(fit)
+  if (measured && !any(term_ratios(terms) > misfit_ratio, na.rm = TRUE)) {
     return(NULL)
   }
-  for (assumption in Filter(could_matter(fit, ratios), model_assumptions(fit, design, probe))) {
+  assumptions <- model_assumptions(fit, design, probe, terms %||% term_errors(fit))
+  for (assumption in Filter(function(each) could_matter(each, terms), assumptions)) {
     result <- assumption$test()
     if (fails(assumption, result)) {
-      harmed <- ratios %||% guessed_ratios(design, assumption, result)
-      harmed <- sort(harmed[which(harmed > misfit_ratio)], decreasing = TRUE)
-      if (length(harmed) > 0L) {
-        return(describe_misfit(fit, assumption, result, harmed, measured))
+      ratios <- if (measured) {
+        term_ratios(terms)
+      } else {
+        guessed_ratios(fit, design, assumption, result)
+      }
+      ratios <- sort(ratios[which(ratios > misfit_ratio)], decreasing = TRUE)
+      if (length(ratios) > 0L) {
+        return(describe_misfit(fit, assumption, ratios, measured))
       }
     }
   }
 }
 
-# A function that tells whether an assumption's test is worth its time. Slopes that differ show
-# first in their own covariate's `ratios`, so one of those must be half way to mattering.
-could_matter <- function(fit, ratios) {
-  roles <- attr(fit$terms, "factors")
-  function(assumption) {
-    if (is.null(ratios) || is.null(assumption$variable)) {
-      return(TRUE)
-    }
-    own <- which(roles[match(assumption$variable, term_variables(fit$terms)), ] > 0L)
-    columns <- names(part_coefficients(fit))[fit$assign %in% own]
-    any(ratios[columns] > sqrt(misfit_ratio), na.rm = TRUE)
+# Whether an assumption's test is worth its time. Slopes that differ show first in the `terms` of
+# their own covariate, so one of those must be half way to mattering.
+could_matter <- function(assumption, terms) {
+  if (is.null(terms) || is.null(assumption$variable)) {
+    return(TRUE)
   }
+  own <- Filter(function(term) assumption$variable %in% term$variables, terms)
+  any(term_ratios(own) > sqrt(misfit_ratio), na.rm = TRUE)
 }
 
-# With no sandwich, the excess variation is charged in full to the terms that it can harm.
-guessed_ratios <- function(design, assumption, result) {
-  panels <- if (is.null(design$groups)) list(design$panel) else lapply(design$groups, new_panel)
-  within <- columns_vary_within(design$x, panels)
-  harmed <- colnames(design$x)[within == assumption$within]
+# With no sandwich, the whole excess variation is taken to fall on the terms that it can harm.
+guessed_ratios <- function(fit, design, assumption, result) {
+  within <- c(terms_vary_within(fit, design), "the overall rate" = FALSE)
+  harmed <- names(which(within == assumption$within))
   setNames(rep(sqrt(result$ratio), length(harmed)), harmed)
 }
 
-# The warning's lines. Those that begin with spaces are calls.
-describe_misfit <- function(fit, assumption, result, ratios, measured) {
-  richer <- assumption$remedy()
-  sizes <- sprintf("%s (%.2f)", backtick(names(ratios)), ratios)
+# Whether each term of the mean varies within the subjects, or within every random grouping.
+terms_vary_within <- function(fit, design) {
+  panels <- if (length(design$groups) == 0L) {
+    list(design$panel)
+  } else {
+    lapply(design$groups, new_panel)
+  }
+  within <- columns_vary_within(design$x, panels)
+  labels <- gsub("`", "", attr(fit$terms, "term.labels"), fixed = TRUE)
+  setNames(seq_along(labels) %in% fit$assign[within], backtick(labels)[seq_along(labels)])
+}
+
+# The warning's three lines: which errors are too small and by how much, why, and one remedy.
+describe_misfit <- function(fit, assumption, ratios, measured) {
+  sizes <- sprintf("%s (%.2f)", names(ratios), ratios)
+  cause <- sub("^(.)", "\\U\\1", assumption$failure, perl = TRUE)
+  remedy <- if (measured) robust_call(fit) else assumption$remedy()
+  advice <- if (measured) "Use robust errors" else "Use a model that allows for it"
   c(
     paste0(
-      "The model does not fit: ", assumption$failure, " (p ", format_p(result$p.value), "). ",
-      "These standard errors are too small, by ", if (measured) "about" else "up to",
-      " the factors shown: ", enumerate(sizes, most = 8L), "."
+      "Standard errors are too small, by ", if (measured) "about" else "up to", " these factors: ",
+      enumerate(sizes, most = 3L), "."
     ),
-    if (measured) c("Use robust errors:", paste0("  ", robust_call(fit))),
-    if (!is.null(richer)) {
-      c(
-        paste(if (measured) "or a" else "Use a", "model that allows for it:"),
-        paste0("  ", call_text(richer))
-      )
-    },
-    "check_model(fit) shows every test."
+    advice_lines(paste0(cause, "; see check_model(). ", advice), remedy)
   )
+}
+
+# A sentence of `advice`, and then its `call` on a line that begins with spaces.
+advice_lines <- function(advice, call) {
+  text <- call_text(call)
+  if (is.na(text)) paste0(advice, ".") else c(paste0(advice, ":"), paste0("  ", text))
 }

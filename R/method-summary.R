@@ -46,11 +46,18 @@ summary.longcount <- function(object, level = 0.95, form = c("standard", "thall"
         describe_outcome(object), few_subjects_note(object, chosen),
         thin_level_notes(object, chosen), coding_notes(object)
       ),
-      misfit = if (chosen$type == "model" || !is.null(engine(object)$caveat(object))) object$misfit,
+      misfit = summary_misfit(object, chosen),
       thall = if (form == "thall") summary_in_thall_form(object, chosen$covariance)
     ),
     class = "summary.longcount"
   )
+}
+
+# The first line of the fit's warning, unless robust errors have answered it.
+summary_misfit <- function(fit, inference) {
+  if (!is.null(fit$misfit) && (inference$type == "model" || !is.null(engine(fit)$caveat(fit)))) {
+    paste(fit$misfit[[1L]], "check_model() has the remedies.")
+  }
 }
 
 # One part's share of the `table` of every coefficient.
@@ -88,13 +95,6 @@ few_subjects_note <- function(fit, inference) {
   }
 }
 
-pearson_statistic <- function(fit) {
-  if (engine(fit)$pearson) {
-    weights <- row_weights(fit)
-    sum(weights * count_residuals(fit, "pearson")^2) / (sum(weights) - parameter_count(fit))
-  }
-}
-
 describe_fit <- function(fit) {
   subjects <- fit$subjects
   unit <- engine(fit)$unit_noun(fit)
@@ -110,7 +110,10 @@ describe_fit <- function(fit) {
       count_items(sum(subjects$rows), "row"), " (", paste(format_count(sizes), collapse = " to "),
       " per ", unit, "), ", count_items(sum(fit$y), "event"),
       if (any(frequencies != 1)) {
-        paste0("; the weights stand for ", count_items(sum(frequencies), "subject"))
+        paste0(
+          "; the weights stand for ", count_items(sum(frequencies), unit), " and ",
+          count_items(sum(frequencies[subjects$of_row] * fit$y), "event")
+        )
       }
     ),
     describe_sample(fit),
@@ -135,7 +138,8 @@ describe_outcome <- function(fit) {
   aliased <- names(fit$coefficients)[is.na(fit$coefficients)]
   c(
     if (length(aliased) > 0L) {
-      paste0("Collinear, so not estimated: ", enumerate(aliased, most = 12L), ".")
+      where <- if (isTRUE(fit$spec$hurdle)) " among the counts above zero"
+      paste0("Collinear", where, ", so not estimated: ", enumerate(aliased, most = 12L), ".")
     },
     if (length(runaway_terms(fit)) > 0L) {
       c(

@@ -10,19 +10,21 @@ misfit_of <- function(code) {
 }
 
 for (name in names(designs)[1:6]) {
-  test_that(paste(name, "gives one warning, whose remedies run and fit"), {
+  test_that(paste(name, "gives one warning of three lines, whose remedy runs"), {
     withr::local_seed(1)
     design <- designs[[name]]
     data <- design$data(150, design$levels[[3]])
     expect_length(capture_warnings(fit <- design$fit(data)), 1)
     lines <- misfit_of(design$fit(data))
-    expect_match(lines[[1]], names(design$truth), fixed = TRUE)
-    calls <- lapply(lines[startsWith(lines, " ")], str2lang)
-    expect_identical(eval(calls[[1]])$errors, "robust")
-    expect_no_warning(richer <- eval(calls[[2]]))
     term <- names(design$truth)
+    expect_length(lines, 3)
+    expect_match(lines[[1]], term, fixed = TRUE)
+    expect_no_warning(robust <- eval(str2lang(lines[[3]])))
+    expect_equal(vcov(robust), vcov(fit, "robust"), tolerance = 1e-6)
+    checks <- check_model(fit)
+    expect_no_warning(richer <- eval(str2lang(checks$remedy[!checks$holds][[1]])))
     expect_gt(standard_error(richer, term), 1.1 * standard_error(fit, term))
-    expect_output(print(summary(fit)), "Warning: The model does not fit")
+    expect_match(printed(summary(fit)), paste("Warning:", lines[[1]]), fixed = TRUE)
     expect_null(summary(fit, type = "robust")$misfit)
     expect_false(all(check_model(fit)$holds))
     expect_no_warning(drop1(fit))
@@ -68,14 +70,14 @@ test_that("the check does not depend on the rows' order, a covariate's units or 
   )
   doubled <- rbind(data, transform(subset(data, times == 2), id = id + 100))
   weighted <- check_model(nbmixed(y ~ x + (1 | id), data, family = poisson, weights = times))
-  # The last row, for the zeros, is from a simulation.
+  # The last two rows are from a simulation.
   expect_equal(weighted$ratio[1:3], tests(doubled)$ratio[1:3], tolerance = 1e-4)
 })
 
 test_that("crossed Poisson effects are checked with no sandwich", {
   data <- mixed_panel(mean = 20)
   lines <- misfit_of(nbmixed(y ~ x + (1 | id) + (1 | item), data, family = poisson))
-  expect_match(lines[[1]], "up to the factors shown: `x`")
+  expect_match(lines[[1]], "up to these factors: `x`")
   expect_no_match(toString(lines), "robust")
 })
 
@@ -87,14 +89,24 @@ test_that("mass points warn of effects between subjects, and of no others", {
 
 test_that("robust errors need no check, but enough units", {
   expect_no_warning(fit <- mixpois(requests ~ interval, analgesia, id, cluster = id %/% 3))
-  expect_identical(check_model(fit)$remedy[[1]], "summary(fit, correction = \"md\")")
+  expect_identical(check_model(fit)$remedy[[1]], paste(
+    "summary(mixpois(requests ~ interval, data = analgesia, id = id, cluster = id%/%3),",
+    "correction = \"md\")"
+  ))
   expect_true(check_model(countgee(count ~ treatment, seizures, id))$holds[[1]])
 })
 
-test_that("a fit with an integrated rate runs through every test", {
+test_that("a constant rate that is integrated has the tests of the same model with an exposure", {
   withr::local_options(longcount.check = FALSE)
-  fit <- mixpois(count ~ log(period), seizures, id, visit = period, rate = "integrated")
-  design <- add_intervals(count_design(fit$model), fit$model)
-  tests <- model_assumptions(fit, design, refit(fit, fit_design(fit))$probe)
-  expect_true(all(vapply(tests, function(each) each$test()$p.value, 0) >= 0))
+  data <- transform(seizures, week = 2 * period)
+  integrated <- mixpois(count ~ treatment, data, id, visit = week, rate = "integrated")
+  plain <- mixpois(count ~ treatment, data, id, exposure = weeks)
+  expect_equal(check_model(integrated)[1:3, 3:4], check_model(plain)[1:3, 3:4], tolerance = 1e-5)
+})
+
+test_that("a remedy for a fit from do.call() takes the data from the fit", {
+  arguments <- list(requests ~ interval, analgesia, "id")
+  expect_match(misfit_of(do.call(mixpois, arguments))[[2]], "Use robust errors.$")
+  my_fit <- suppressWarnings(do.call(mixpois, arguments))
+  expect_match(check_model(my_fit)$remedy[[1]], "data = my_fit$data", fixed = TRUE)
 })
