@@ -7,6 +7,14 @@
 #' function therefore takes that function's variables into the saved file; one that was written at
 #' the top level takes nothing.
 #'
+#' @section A fit's data:
+#' A fit keeps its own copy of the columns that it used, for every row of the table, so nothing that
+#' you do to the table afterwards changes a result. Some methods can use a column that the model
+#' lacks, such as the `cluster` of [vcov.longcount()]. Give them a table that has it as `data`. Its
+#' rows may be in any order, since they are matched by the columns that it shares with the fit.
+#' Without `data`, the table that the fit's call names is tried in the same way. If the rows cannot
+#' be matched, that is an error.
+#'
 #' @param object,x,formula,fit A fit.
 #' @param complete One logical: whether aliased coefficients are kept, as `NA`.
 #' @param part One string: the linear predictor whose coefficients are wanted. Every model has the
@@ -24,7 +32,8 @@
 #' * `logLik()`: the full log-likelihood with every constant, so that [AIC()] compares fits from
 #'   this package with each other and with [glm()]. A parameter on its boundary still counts
 #'   towards the degrees of freedom. A fit without a full likelihood gives an error that names the
-#'   right test.
+#'   right test. [BIC()] takes the sample size to be the number of rows or, for [recurrent()], of
+#'   events.
 #' * `nobs()`: the number of rows fitted, each counted as often as its subject's frequency.
 #' * `df.residual()`: the independent subjects or clusters less the coefficients. With crossed
 #'   effects the rows stand in for those.
@@ -63,7 +72,8 @@ logLik.longcount <- function(object, ..., REML = FALSE) { # nolint: object_name_
   check_unused(REML, FALSE)
   object <- upgrade_fit(object)
   check_likelihood(object, "A log-likelihood, AIC or BIC")
-  structure(object$objective, df = parameter_count(object), nobs = nobs(object), class = "logLik")
+  size <- engine(object)$sample_size(object)
+  structure(object$objective, df = parameter_count(object), nobs = size, class = "logLik")
 }
 
 #' @rdname longcount-parts
@@ -171,7 +181,7 @@ model.matrix.longcount <- function(object, ..., part = "mean", data = NULL) {
   } else {
     part_rows(object, data, "data")[[part]]$x
   }
-  if (is_packed(x)) `rownames<-`(as.matrix(x), row.names(data %||% object$model)) else x
+  `rownames<-`(as.matrix(x), row.names(data %||% object$model))
 }
 
 #' @rdname longcount-parts

@@ -15,6 +15,8 @@
 #' @param scale,trace Arguments that [stats::step()] passes. `scale` must be 0.
 #' @param part One string: the linear predictor whose terms are tested, for one fit.
 #' @param k One number: the AIC's penalty for each parameter.
+#' @param data For `add1()`: `NULL`, or a data frame with the columns that the new terms need. See
+#'   "A fit's data" in [longcount-parts].
 #'
 #' @section Composite likelihoods:
 #' For a pairwise fit, twice the gain in the composite log-likelihood is not chi-squared. It is
@@ -94,9 +96,6 @@ compare_nested <- function(fits, test, options) {
 successive_tests <- function(models, test, options) {
   warn_once(Map(nested_test, models[-length(models)], models[-1L], test, list(options)))
 }
-
-# A model to be tested: a fit, with the design that it belongs to.
-candidate <- function(fit, design) list(fit = fit, design = design)
 
 # The fit with only some columns of a part. A Wald test needs no estimates of the smaller model.
 reduced_candidate <- function(fit, design, columns, test, part) {

@@ -33,6 +33,7 @@
 bootstrap_fit <- function(fit, replicates = 1000L, type = c("parametric", "subject")) {
   fit <- fit_argument(fit)
   check_number(replicates, 2, whole = TRUE)
+  check_memory(replicates, nrow(fit$bread), "replicates")
   can_simulate <- !is.null(engine(fit)$parametric)
   resample <- !can_simulate || is_complex_sample(fit$subjects)
   type <- if (missing(type) && resample) "subject" else choose_option(type)

@@ -21,17 +21,13 @@ with_clusters <- function(fit, cluster) {
 # Each fitted row's cluster.
 cluster_values <- function(fit, cluster) {
   if (inherits(cluster, "formula")) {
-    labels <- attr(terms(cluster), "term.labels")
-    if (any(length(cluster) != 2L, length(labels) != 1L, attr(terms(cluster), "order") > 1L)) {
-      abort(
-        "argument", "`cluster` takes one grouping, as in `~site`. To combine two columns, use ",
-        "`~interaction(a, b)`."
-      )
-    }
-    return(fitted_column(fit, cluster[[2L]], "cluster", environment(cluster)))
+    return(fitted_column(fit, cluster, "cluster", environment(cluster)))
   }
-  if (is.character(cluster) && length(cluster) == 1L) {
-    return(fitted_column(fit, as.symbol(cluster), "cluster", environment(fit$terms)))
+  if (is_name(cluster)) {
+    return(fitted_column(fit, cluster, "cluster", environment(fit$terms)))
+  }
+  if (length(cluster) != nrow(fit$model) && length(cluster) == nrow(fit$data)) {
+    cluster <- cluster[fitted_rows(fit)]
   }
   if (length(fit$na.action) > 0L && length(cluster) == nrow(fit$model) + length(fit$na.action)) {
     cluster <- cluster[-fit$na.action]
@@ -42,7 +38,29 @@ cluster_values <- function(fit, cluster) {
 # With no more units than coefficients the sandwich is singular, and with under twice as many the
 # fit has taken half the variation out of the scores.
 has_enough_units <- function(fit) {
-  length(fit$subjects$ids) > 1L && unit_count(fit$subjects) >= 2 * sum(!is.na(fit$coefficients))
+  units <- unit_count(fit$subjects)
+  coefficients <- sum(!is.na(fit$coefficients))
+  if (length(fit$subjects$ids) == 1L || units >= 2 * coefficients) {
+    return(length(fit$subjects$ids) > 1L)
+  }
+  units >= 2 * shared_coefficient_count(fit)
+}
+
+# The terms with a factor each of whose levels lies within one unit, as the subjects' fixed effects
+# do. Such a coefficient takes nothing from the other units' scores.
+unit_terms <- function(fit) {
+  unit <- fit$subjects$cluster[fit$subjects$of_row] %||% fit$subjects$of_row
+  factors <- covariate_factors(fit$terms, fit$model)
+  nested <- names(Filter(function(values) !varies_within(unit, new_panel(values)), factors))
+  roles <- attr(fit$terms, "factors")
+  if (length(nested) > 0L) {
+    which(colSums(roles[match(nested, term_variables(fit$terms)), , drop = FALSE]) > 0L)
+  }
+}
+
+shared_coefficient_count <- function(fit) {
+  in_unit_terms <- fit$assign %in% unit_terms(fit)
+  sum(!is.na(fit$coefficients)) - sum(!is.na(part_coefficients(fit)[in_unit_terms]))
 }
 
 warn_few_units <- function(fit) {
@@ -52,6 +70,12 @@ warn_few_units <- function(fit) {
       " for ", count_items(sum(!is.na(fit$coefficients)), "coefficient"), ", which is too few: ",
       "they are likely to be far too small. Fit fewer coefficients, or use the model-based ",
       "errors of a model that describes the dependence."
+    )
+  } else if (unit_count(fit$subjects) < 2 * sum(!is.na(fit$coefficients))) {
+    warn(
+      "data", "Each coefficient of ", enumerate(backtick(names(unit_terms(fit)))), " rests on one ",
+      unit_noun(fit), ", so its robust error means nothing, and nor does the intercept's. Those ",
+      "of the terms that vary within ", unit_noun(fit), "s hold."
     )
   }
 }

@@ -51,11 +51,22 @@ coefficient_table <- function(fit, inference, level) {
   infinite <- names(fit$coefficients) %in% fit$infinite
   statistic <- replace(estimate / error, infinite, NA)
   margin <- replace(critical_value(level, inference$df) * error, infinite, Inf)
+  limit <- replace(estimate, infinite, estimate[infinite] * Inf)
   data.frame(
     term = as.character(names(fit$coefficients)),
-    estimate = replace(estimate, infinite, estimate[infinite] * Inf),
+    estimate = replace(limit, is_moot_contrast(fit), NA),
     std.error = replace(error, infinite, Inf), statistic = statistic,
     p.value = 2 * pt(-abs(statistic), inference$df),
     conf.low = estimate - margin, conf.high = estimate + margin
   )
+}
+
+# Once a part's intercept has taken it to its boundary, its other coefficients could be anything.
+is_moot_contrast <- function(fit) {
+  moot <- logical(length(fit$coefficients))
+  for (part in fit$vanished) {
+    terms <- names(part_coefficients(fit, part))
+    moot[in_part(fit, part)] <- "(Intercept)" %in% terms & terms != "(Intercept)"
+  }
+  moot
 }

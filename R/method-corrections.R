@@ -36,7 +36,7 @@ corrected_influence <- function(fit, correction) {
   white <- whitening((total + t(total)) / 2)
   power <- c(kc = -1 / 2, md = -1)[[correction]]
   corrected <- cpp_correct_by_power(scores, shares, gram(t(white)), power, threads)
-  warn_full_leverage(units, corrected$full > 0L)
+  warn_full_leverage(fit, units, corrected$full > 0L)
   list(scores = corrected$scores, bread = probe$bread)
 }
 
@@ -69,16 +69,30 @@ diagonal_correction <- function(scores, shares, total, probe, threads) {
   list(scores = scores, bread = probe$bread)
 }
 
-warn_full_leverage <- function(units, full) {
+warn_full_leverage <- function(fit, units, full) {
   if (any(full, na.rm = TRUE)) {
     whose <- if (is.null(units$cluster)) {
       name_subjects(units, which(full))
     } else {
       paste("the cluster of", name_subjects(units, match(which(full), units$cluster)))
     }
+    unit_of_row <- (units$cluster %||% seq_along(full))[units$of_row]
+    terms <- columns_confined_to(fit, unit_of_row %in% which(full))
     warn(
-      "data", "A coefficient rests on ", whose, " alone, so no robust standard error can show its ",
-      "uncertainty. Use model-based errors for it, or merge the group."
+      "data", "A coefficient", if (length(terms) > 0L) paste0(" (", toString(backtick(terms)), ")"),
+      " rests on ", whose, " alone, so no robust standard error can show its uncertainty. Use ",
+      "model-based errors for it, or merge the group."
     )
   }
+}
+
+# The first few columns of the model matrix that are zero outside some of the fitted `rows`.
+columns_confined_to <- function(fit, rows) {
+  x <- fit_design(fit)$x
+  if (nrow(x) != length(rows)) {
+    return(character())
+  }
+  # The rows' weights differ, so that a column's entries do not cancel.
+  outside <- drop(cross(x, (!rows) * (2 + sin(seq_along(rows)))))
+  utils::head(colnames(x)[outside == 0 & !is.na(part_coefficients(fit))], 6L)
 }

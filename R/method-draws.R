@@ -7,9 +7,10 @@
 #'
 #' @param fit A fit.
 #' @param chosen A list from `inference()`.
+#' @param df One number: the degrees of freedom.
 #' @return A list for `draw_parameters()`.
 #' @noRd
-parameter_sampler <- function(fit, chosen = inference(fit)) {
+parameter_sampler <- function(fit, chosen = inference(fit), df = residual_df(fit)) {
   check_drawable(fit)
   covariance <- chosen$covariance
   free <- which(diag(covariance) > 0 & !rownames(covariance) %in% fit$infinite)
@@ -19,7 +20,7 @@ parameter_sampler <- function(fit, chosen = inference(fit)) {
     root = errors * matrix_root(covariance[free, free, drop = FALSE] / tcrossprod(errors)),
     kinds = c(rep("real", length(fit$coefficients)), fit$parameters$kind)[free],
     # With fewer than five degrees of freedom, the t's own variance is unstable.
-    df = max(residual_df(fit), 5)
+    df = max(df, 5)
   )
 }
 

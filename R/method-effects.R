@@ -17,11 +17,16 @@ mixed_rows <- function(fit, newdata, type, level, response = FALSE, name = "newd
       name = name
     )
   }
-  c(frame_design(fit, frame, offsets), list(
+  rows <- c(frame_design(fit, frame, offsets), list(
     frame = frame, fitted = is.null(newdata),
     z = if (level != "typical") effects_matrix(random, frame), type = type,
     parts = part_rows(fit, newdata, name)
   ))
+  centre <- engine(fit)$law$centre
+  if (level == "subject" && !is.null(centre)) {
+    rows$offset <- rows$offset + centre(fit, rows$z)
+  }
+  rows
 }
 
 plot_random_effects <- function(fit, effect = NULL, ...) {

@@ -53,6 +53,7 @@ forecast_counts <- function(fit, newdata, history = NULL, ..., probs = c(0.025, 
   }
   mixture <- engine(fit)$forecast(fit, newdata, history)
   if (draws > 0) {
+    check_memory(draws, length(mixture_fields) * length(mixture$row) + nrow(fit$bread), "draws")
     mixture[mixture_fields] <- drawn_forecast(fit, newdata, history, draws)
   }
   summarise_forecast(mixture, probs, counts)
@@ -100,6 +101,10 @@ complete_history <- function(frame) {
 forecast_rows <- function(fit, rows) {
   frame <- rows$frame
   eta <- fitted_predictor(fit, rows)
+  unknown <- row_estimability(fit, rows)$unknown
+  if (any(unknown)) {
+    abort("data", "There is no forecast for ", name_rows(frame, unknown), ": ", unknown_reason(fit))
+  }
   warn_overflow(frame, exp(eta))
   totals <- lapply(rows$parts, function(part) row_totals(part$x) + part$offset)
   eta <- eta + 0 * Reduce(`+`, totals, 0)

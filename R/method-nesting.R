@@ -10,7 +10,7 @@
 nested_hypothesis <- function(smaller, larger) {
   check_same_data(smaller, larger)
   outer <- model_view(larger)
-  inner <- engine(larger$fit)$embed(model_view(smaller))
+  inner <- engine(larger$fit)$embed(model_view(with_same_names(smaller, larger)))
   check_same_family(inner$nesting, outer$nesting)
   linear <- linear_restrictions(smaller, larger)
   held <- held_parameters(inner, outer)
@@ -21,12 +21,38 @@ nested_hypothesis <- function(smaller, larger) {
   )
 }
 
+# The smaller model, with its random effects named as in the larger. `id` and `id:site` are the same
+# grouping if they divide the rows alike, and `cov(a, b)` is `cov(b, a)`.
+with_same_names <- function(smaller, larger) {
+  fit <- smaller$fit
+  if (is.null(fit$spec$random) || is.null(larger$fit$spec$random)) {
+    return(smaller)
+  }
+  patterns <- function(model) lapply(model$design$groups, function(x) match(x, unique(x)))
+  outer <- patterns(larger)
+  random <- Map(function(term, pattern) {
+    same <- Position(function(other) identical(other, pattern), outer)
+    if (is.na(same)) term else replace(term, "group", larger$fit$spec$random[[same]]$group)
+  }, fit$spec$random, patterns(smaller))
+  old <- engine(fit)$effect_entries(fit$spec$random)$term
+  new <- engine(fit)$effect_entries(random)$term
+  swapped <- sub("^cov\\((.*), (.*) \\| ", "cov(\\2, \\1 | ", new)
+  new <- ifelse(swapped %in% larger$fit$parameters$term, swapped, new)
+  rename <- function(terms) ifelse(terms %in% old, new[match(terms, old)], terms)
+  fit$parameters$term <- rename(fit$parameters$term)
+  fit$parameters$needs <- lapply(fit$parameters$needs, rename)
+  candidate(fit, smaller$design)
+}
+
 abort_not_nested <- function(why) {
   abort(
     "comparison", "The models are not nested: ", why, ". Make them agree in that, or compare them ",
     "by AIC() if both have a likelihood."
   )
 }
+
+# A model to be tested: a fit, with the design that it belongs to.
+candidate <- function(fit, design) list(fit = fit, design = design)
 
 check_same_data <- function(smaller, larger) {
   same <- identical(smaller$design$y, larger$design$y) &&
@@ -41,13 +67,39 @@ check_same_data <- function(smaller, larger) {
   }
 }
 
-# What the tests read of a model: its engine's `nesting` and `implied`, and its `parameters`.
+# What the tests read of a model: its engine's `nesting` and `implied`, its `parameters`, and its
+# `variant`.
 model_view <- function(candidate) {
   fit <- candidate$fit
   engine <- engine(fit)
   nesting <- engine$nesting(fit, candidate$design)
   list(
-    nesting = nesting[lengths(nesting) > 0L], implied = engine$implied, parameters = fit$parameters
+    nesting = nesting[lengths(nesting) > 0L], implied = engine$implied, parameters = fit$parameters,
+    variant = fit$spec$variant
+  )
+}
+
+# For the `embed` of a gamma frailty model. A regression with no random effect is that model with
+# xi = 0 if it is Poisson, and with rho = 0 and xi = 1 / theta if it is negative binomial.
+embed_regression <- function(view) {
+  if (identical(view$nesting$family, "random effects") && is.null(view$nesting$method)) {
+    return(as_gamma_frailty(view))
+  }
+  view
+}
+
+as_gamma_frailty <- function(view) {
+  if (view$nesting$hurdle || identical(view$nesting[["form of the variance"]], "negbin1")) {
+    abort_not_nested("they differ in their family")
+  }
+  parameters <- view$parameters
+  theta <- parameters[parameters$term == "theta", ]
+  list(
+    nesting = view$nesting[names(view$nesting) == "subjects"], implied = c(rho = 0),
+    parameters = join_parameters(
+      parameters[parameters$term != "theta", ],
+      if (nrow(theta) > 0L) xi_parameter(1 / theta$estimate, theta$state)
+    )
   )
 }
 
@@ -74,7 +126,7 @@ linear_restrictions <- function(smaller, larger) {
   parts <- lapply(names(outer), function(part) {
     own <- inner[[part]] %||% engine(smaller$fit)$absent_part(smaller$fit, smaller$design, part)
     if (!is.null(own)) {
-      return(predictor_restrictions(own, outer[[part]], fit_threads(larger$fit)))
+      return(part_restrictions(own, larger, part))
     }
     known <- !is.na(part_coefficients(larger$fit, part))
     contrast <- diag(length(known))[known, , drop = FALSE]
@@ -85,6 +137,34 @@ linear_restrictions <- function(smaller, larger) {
     contrast = Reduce(block_diagonal, each("contrast")), null = unlist(each("null")),
     boundary = sum(unlist(each("boundary")))
   )
+}
+
+# The restrictions that take one part of the `larger` model to a `smaller` predictor. Only those
+# that the data can test are counted.
+part_restrictions <- function(smaller, larger, part) {
+  fit <- larger$fit
+  known <- !is.na(part_coefficients(fit, part))
+  outer <- larger$design$parts[[part]] %||% larger$design
+  if (all(known) && engine(fit)$intercept) {
+    return(predictor_restrictions(smaller, outer, fit_threads(fit)))
+  }
+  if (all(known)) {
+    # The baseline stands for a constant in both, whatever their reference levels.
+    with_constant <- function(predictor) {
+      list(x = bind_columns(predictor$x, matrix(1, nrow(predictor$x))), offset = predictor$offset)
+    }
+    found <- predictor_restrictions(with_constant(smaller), with_constant(outer), fit_threads(fit))
+    return(replace(found, "contrast", list(found$contrast[, seq_along(known), drop = FALSE])))
+  }
+  as_seen <- function(design) informative_predictor(fit, design, part)
+  inner <- with_fields(larger$design, c(smaller[c("x", "offset")], list(parts = list())))
+  found <- predictor_restrictions(as_seen(inner), as_seen(larger$design), fit_threads(fit))
+  # A column that is a function of time alone is aliased within risk sets, and nowhere else.
+  contrast <- found$contrast[, known, drop = FALSE]
+  contrast[abs(contrast) < 1e-8 * apply(abs(found$contrast), 1L, max)] <- 0
+  decomposition <- qr(t(contrast))
+  testable <- decomposition$pivot[seq_len(decomposition$rank)]
+  take_rows(found, testable)
 }
 
 # The smaller model's columns, and the difference of the offsets, must lie in the larger's span.

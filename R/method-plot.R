@@ -55,7 +55,14 @@ plot.longcount <- function(x, which = NULL, ..., id = NULL, effect = NULL) {
 }
 
 plot_residuals <- function(fit, ...) {
-  residual <- sort(unname(residuals(fit, "quantile")))
+  warn_stand_in(fit)
+  design <- expand_whole_weights(fit_design(fit))
+  uniform <- unsort(runif(length(design$y)), design$panel)
+  plot_normal_quantiles(quantile_residuals(engine(fit)$tails(fit, design), uniform), ...)
+}
+
+plot_normal_quantiles <- function(residual, ...) {
+  residual <- sort(unname(residual))
   size <- length(residual)
   data <- data.frame(normal = qnorm(ppoints(size)), residual = residual)
   # The tails are drawn in full, and the crowded middle is thinned.
@@ -72,10 +79,10 @@ plot_residuals <- function(fit, ...) {
 }
 
 plot_counts <- function(fit, ...) {
-  design <- fit_design(fit)
+  design <- expand_whole_weights(fit_design(fit))
   draws <- simulation_count(design$y)
   simulated <- replicate(draws, engine(fit)$simulate(fit, design), simplify = FALSE)
-  plot_frequencies(design$y, simulated, row_weights(fit), "Count", "Rows", ...)
+  plot_frequencies(design$y, simulated, design$weights[design$panel$subject], "Count", "Rows", ...)
 }
 
 # How often each count occurs, beside its mean and range in simulated data. Zero has its own bar.
@@ -95,7 +102,7 @@ plot_frequencies <- function(observed, simulated, weights, counted, units, ...) 
   edges <- cbind(middle - 0.4 * width, middle + 0.4 * width)
   bins <- if (width > 1) paste(", in bins of", width, "after zero")
   style <- open_plot(edges, c(0, 1.25 * c(data$observed, data$upper)), ..., defaults = list(
-    xlab = paste0(counted, bins, " (the last is open)"), ylab = units,
+    xlab = paste0(counted, bins, " (the last bar includes all higher)"), ylab = units,
     main = "Observed and expected counts", xaxt = "n"
   ))
   ticks <- setdiff(round(pretty(from)), 0)

@@ -36,6 +36,9 @@
 #' @return A named vector or, with an interval, a matrix with columns `fit`, `lwr` and `upr`. With
 #'   `se.fit`, a list of that (`fit`) and the standard errors (`se.fit`). `fitted()` returns the
 #'   expected counts of the fitted rows, in the order of the data.
+#'
+#'   A prediction that rests on a collinear or an infinite coefficient is `NA`, with a warning. A
+#'   group with no events has a mean near zero, and an infinite standard error.
 #' @examples
 #' fit <- mixpois(count ~ treatment + log(baseline), seizures, id = id, exposure = weeks)
 #' new <- data.frame(treatment = c("placebo", "progabide"), baseline = 22, weeks = 4)
@@ -69,11 +72,16 @@ predict.longcount <- function(object, newdata = NULL, type = c("link", "response
 
   object <- engine(object)$primitive(object)
   rows <- engine(object)$rows(object, newdata, type, level)
-  warn_aliased(object, newdata)
-  eta <- log_prediction(object, rows, level)
+  known <- row_estimability(object, rows)
+  # The fitted rows of a model with a baseline are each judged against their own risk sets.
+  unknown <- known$unknown & (!is.null(newdata) || engine(object)$intercept)
+  eta <- without_unknown_rows(log_prediction(object, rows, level), unknown, object, rows$frame)
   link <- prediction_links[[c(quantities, link = "none")[[type]] %||% "log"]]
   scale <- link$inverse
-  warn_overflow(rows$frame, scale(eta))
+  # A dispersion is rightly infinite on its boundary.
+  if (type != "dispersion") {
+    warn_overflow(rows$frame, scale(eta))
+  }
   label <- function(x) label_predictions(object, rows, newdata, x)
   if (!se.fit && interval == "none") {
     return(label(scale(eta)))
@@ -89,8 +97,10 @@ predict.longcount <- function(object, newdata = NULL, type = c("link", "response
   values <- label(scale(values))
   if (se.fit) {
     posterior <- engine(object)$effect(object, rows, level, variance = TRUE)$variance
-    error <- sqrt(variance + (posterior %||% 0))
-    list(fit = values, se.fit = label(error * link$slope(eta)))
+    error <- sqrt(variance + (posterior %||% 0)) * link$slope(eta)
+    error[known$zero] <- Inf
+    error[is.na(eta)] <- NA
+    list(fit = values, se.fit = label(error))
   } else {
     values
   }
@@ -124,16 +134,6 @@ label_predictions <- function(fit, rows, newdata, x) {
   }
   names <- row.names(rows$frame)
   if (is.matrix(x)) `rownames<-`(x, names) else setNames(x, names)
-}
-
-warn_aliased <- function(fit, newdata) {
-  if (!is.null(newdata) && anyNA(fit$coefficients)) {
-    warn(
-      "data", "The fit has collinear terms, so predictions hold only for rows in which they are ",
-      "related as in the data. Take ", enumerate(backtick(names(which(is.na(fit$coefficients))))),
-      " out of the formula."
-    )
-  }
 }
 
 warn_overflow <- function(frame, values) {

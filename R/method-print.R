@@ -53,21 +53,14 @@ print.summary.longcount <- function(x, digits = 4L, ...) {
   cat("\n")
   print_lines(c(
     describe_variation(x[["variation"]]),
-    sprintf("Generalized Pearson statistic %.2f (near 1 if the variance is right).", x$pearson),
+    sprintf("Generalized Pearson statistic %.2f; check_model() tests it against 1.", x$pearson),
     x$notes
   ))
-  print_misfit(x[["misfit"]])
-  invisible(x)
-}
-
-# A call is never wrapped, so that it can be pasted.
-print_misfit <- function(lines) {
-  for (i in seq_along(lines)) {
-    if (i == 1L) {
-      cat("\n")
-    }
-    print_lines(paste0(if (i == 1L) "Warning: ", lines[[i]]), wrap = !startsWith(lines[[i]], " "))
+  if (!is.null(x[["misfit"]])) {
+    cat("\n")
+    print_advice(c(paste("Warning:", x$misfit[[1L]]), x$misfit[-1L]))
   }
+  invisible(x)
 }
 
 state_labels <- c(

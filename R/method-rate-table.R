@@ -18,7 +18,9 @@ rate_contrasts <- function(rates, covariance, level, df, counts) {
   quantity <- rep(c("rate", "difference", "ratio"), c(size, size - 1L, size - 1L))
   logged <- quantity != "difference"
   estimate <- unname(c(rates, rates[later] - rates[[1L]], rates[later] / rates[[1L]]))
+  estimate[is.nan(estimate)] <- NA
   error <- sqrt(pmax(rowSums((slopes %*% covariance) * slopes), 0))
+  error[is.na(estimate) | error == 0] <- NA
   error[logged & !(estimate > 0 & is.finite(estimate))] <- NA
   centre <- replace(estimate, logged, log(estimate[logged]))
   limit <- function(side) {
@@ -33,6 +35,28 @@ rate_contrasts <- function(rates, covariance, level, df, counts) {
   )
 }
 
+# Warns of the rates in a list of `tables` that are NA, for some `reasons`. Returns a sentence on
+# those, and one on the rates that are zero.
+report_unknown_rates <- function(tables, reasons) {
+  table <- do.call(rbind, tables)
+  rates <- table[table$quantity == "rate", ]
+  names <- quoted(rates$group)
+  if (!is.null(rates$subgroup)) {
+    names <- paste(names, "in", quoted(rates$subgroup))
+  }
+  named <- function(rows) enumerate(unique(names[rows]))
+  unknown <- is.na(rates$estimate)
+  note <- if (any(unknown)) {
+    reasons <- reasons %||% "it rests on a coefficient with no finite estimate."
+    paste0("The rate of ", named(unknown), " is NA: ", paste(reasons, collapse = " Also, "))
+  }
+  if (!is.null(note)) {
+    warn("data", note)
+  }
+  zero <- rates$estimate %in% 0
+  c(note, if (any(zero)) paste0("With no events, the rate of ", named(zero), " has no interval."))
+}
+
 # Each `group`'s patients, and its events and time at risk `until` a time. The other arguments have
 # an element for each row of the frame.
 group_counts <- function(frame, events, group, patient, frequency, until = Inf) {
@@ -44,10 +68,11 @@ group_counts <- function(frame, events, group, patient, frequency, until = Inf) 
 }
 
 # `tables` is a list of rate_contrasts(), and `notes` are the sentences below them.
-new_rate_table <- function(tables, title, level, notes) {
+new_rate_table <- function(tables, title, level, notes, scale = numeric()) {
   structure(
     do.call(rbind, c(unname(tables), make.row.names = FALSE)),
-    class = c("longcount_rates", "data.frame"), title = title, level = level, notes = notes
+    class = c("longcount_rates", "data.frame"), title = title, level = level, notes = notes,
+    calendar = if (is_dated(scale)) scale
   )
 }
 
@@ -61,7 +86,7 @@ print.longcount_rates <- function(x, ..., digits = 3L) {
     return(NextMethod())
   }
   print_lines(attr(x, "title"))
-  named <- lapply(rate_blocks(x), function(name) paste(name, x[[name]]))
+  named <- lapply(rate_blocks(x), function(name) paste(name, printed_times(x, name)))
   block <- do.call(paste, c(named, sep = ", "))
   block <- if (length(block) == 0L) character(nrow(x)) else block
   for (name in unique(block)) {
@@ -95,6 +120,9 @@ plot.longcount_rates <- function(x, quantity = c("rate", "difference", "ratio"),
   rows <- as.data.frame(x)[x$quantity == quantity, ]
   if (nrow(rows) == 0L) {
     abort("argument", "The table has no ", quantity, ": that needs two groups.")
+  }
+  if (!any(is.finite(rows$estimate))) {
+    abort("data", "The table has no finite ", quantity, " to plot. Its print says why.")
   }
   rows$group <- factor(rows$group, unique(x$group))
   clock <- intersect(c("time", "horizon"), names(rows))

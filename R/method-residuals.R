@@ -30,6 +30,7 @@ residuals.longcount <- function(object, type = c("pearson", "response", "quantil
 count_residuals <- function(fit, type) {
   engine <- engine(fit)
   if (type == "quantile") {
+    warn_stand_in(fit)
     design <- engine$design(fit)
     tails <- engine$tails(fit, design)
     return(quantile_residuals(tails, unsort(runif(length(fit$y)), design$panel)))
@@ -48,4 +49,11 @@ quantile_residuals <- function(tails, uniform) {
   lower <- log_add(tails$below, tails$at + log(uniform))
   upper <- log_add(tails$above, tails$at + log1p(-uniform))
   ifelse(lower < upper, 1, -1) * qnorm(pmin(lower, upper), log.p = TRUE)
+}
+
+pearson_statistic <- function(fit) {
+  if (engine(fit)$pearson) {
+    weights <- row_weights(fit)
+    sum(weights * count_residuals(fit, "pearson")^2) / (sum(weights) - parameter_count(fit))
+  }
 }

@@ -30,6 +30,10 @@ VarCorr.nbmixed <- function(x, sigma = 1, ...) {
 #' @export
 VarCorr.corgamma <- VarCorr.nbmixed
 
+#' @rdname VarCorr.nbmixed
+#' @export
+VarCorr.longcount <- VarCorr.nbmixed
+
 # A matrix for each block of the `entries`, from covariance_entries().
 covariance_matrices <- function(fit, entries) {
   covariance <- effects_covariance(fit, entries)

@@ -8,7 +8,7 @@ test_that("no method ignores an argument that it does not know", {
   expect_gt(sum(own), 20)
   for (name in unlist(methods[own, 3])) {
     method <- get(name)
-    expect_error(method(fit, nonsense = 1), "nonsense", class = "longcount_argument", label = name)
+    expect_abort(method(fit, nonsense = 1), "nonsense", class = "longcount_argument", label = name)
   }
   expect_error_snapshot(
     coef(fit, component = "zi"), logLik(fit, REML = TRUE), extractAIC(fit, scale = 2),

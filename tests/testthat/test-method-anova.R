@@ -55,14 +55,14 @@ test_that("Wald tests use the chosen covariance, and honour an offset as the nul
 
 test_that("fits that are not nested are refused", {
   fit <- mixpois(y ~ x, data, id)
-  refused <- function(code, why) expect_error(code, why, class = "longcount_comparison")
+  refused <- function(code, why) expect_abort(code, why, class = "longcount_comparison")
   refused(anova(fit, mixpois(y ~ site, data, id)), "not nested")
   refused(anova(fit, mixpois(y ~ x + site, data[-1, ], id)), "same data")
   refused(anova(fit, mixpois(y ~ x + arm, data, site)), "subjects")
   refused(anova(fit, corgamma(y ~ x + site, data, id, time, rho = 0)), "`rho`")
   refused(anova(fit, corgamma(y ~ x, data, id, time), test = "wald"), "boundary")
-  expect_error(anova(fit, glm(y ~ x, poisson, data)), "glm", class = "longcount_argument")
-  expect_error(anova(fit, tpye = "robust"), "`type`", class = "longcount_argument")
+  expect_abort(anova(fit, glm(y ~ x, poisson, data)), "glm", class = "longcount_argument")
+  expect_abort(anova(fit, tpye = "robust"), "`type`", class = "longcount_argument")
 })
 
 test_that("step() selects the terms that it does for glm()", {

@@ -9,7 +9,7 @@ test_that("Wald intervals, rate ratios and the summary agree", {
   parameters <- variance_parameters(fit)
   expect_named(parameters, c("term", "estimate", "std.error", "conf.low", "conf.high"))
   expect_equal(unname(confint(fit, c("xi", "rho"))[, 2]), parameters$conf.high)
-  expect_error(confint(fit, "z"), "\"z\"", class = "longcount_argument")
+  expect_abort(confint(fit, "z"), "\"z\"", class = "longcount_argument")
 })
 
 test_that("a profile limit lowers the log-likelihood by the chi-squared quantile", {

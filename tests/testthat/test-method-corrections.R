@@ -97,8 +97,8 @@ test_that("t and F distributions reach every method", {
 
 test_that("a correction that is not defined, or cannot help, says so", {
   fit <- nbmixed(y ~ x + (1 | id), data, method = "npml", points = 2)
-  expect_error(vcov(fit, correction = "kc"), "\"df\"", class = "longcount_unsupported")
-  expect_error(vcov(fit, "model", "df"), "robust", class = "longcount_argument")
+  expect_abort(vcov(fit, correction = "kc"), "\"df\"", class = "longcount_unsupported")
+  expect_abort(vcov(fit, "model", "df"), "robust", class = "longcount_argument")
   expect_warning(vcov(countgee(y ~ I(id == 2), data, id), correction = "md"), "subject 2 alone")
 })
 
@@ -148,4 +148,9 @@ test_that("a partial likelihood with many centres is corrected as in plain R, on
   bread <- vcov(fits[[1]], type = "model") %*% solve(t(probe$basis))
   expect_equal(found, tcrossprod(bread %*% corrected), ignore_attr = TRUE)
   expect_identical(vcov(fits[[2]], correction = "md"), found)
+})
+
+test_that("the warning of full leverage names the coefficient", {
+  fit <- countgee(count ~ treatment + alone, transform(seizures, alone = id == 7), id)
+  expect_warning(vcov(fit, correction = "md"), "(`aloneTRUE`) rests on subject 7", fixed = TRUE)
 })

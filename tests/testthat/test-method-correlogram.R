@@ -22,7 +22,7 @@ test_that("a fit without times takes them from its data, and irregular lags are 
   binned <- correlogram(fit, time = time, breaks = c(0, 1, 3), replicates = 0)
   lags <- unlist(tapply(data$time, data$id, dist)[-(1:3)])
   expect_equal(binned$pairs, c(sum(lags <= 1), sum(lags > 1 & lags <= 3)))
-  expect_error(correlogram(fit), "`time = week`", class = "longcount_argument")
+  expect_abort(correlogram(fit), "`time = week`", class = "longcount_argument")
   data$y <- data$y + 1
-  expect_error(correlogram(fit, time = time), "changed", class = "longcount_data")
+  expect_abort(correlogram(fit, time = time), "changed", class = "longcount_data")
 })

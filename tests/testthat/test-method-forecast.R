@@ -42,8 +42,8 @@ test_that("a forecast between visits starts at the last one", {
 
 test_that("a forecast must come after its history", {
   fit <- corgamma(y ~ x, data, id, time)
-  expect_error(forecast_counts(fit, data[2, ]), "row 2", class = "longcount_data")
-  expect_error(
+  expect_abort(forecast_counts(fit, data[2, ]), "row 2", class = "longcount_data")
+  expect_abort(
     forecast_counts(fit, data.frame(id = 1, time = 99, x = NA)), "missing", class = "longcount_data"
   )
 })

@@ -16,8 +16,8 @@ test_that("the frailty panel passes through ranef()", {
   fit <- fit_analgesia()
   drawn <- plot(fit, "frailty", id = 13)$frailty
   expect_equal(drawn$estimate[!is.na(drawn$observed)], ranef(fit)$estimate[analgesia$id == 13])
-  expect_error(plot(fit, "frailty", id = 99), "`id`", class = "longcount_argument")
-  expect_error(plot(fit, "rate"), "\"correlation\"", class = "longcount_argument")
+  expect_abort(plot(fit, "frailty", id = 99), "`id`", class = "longcount_argument")
+  expect_abort(plot(fit, "rate"), "\"correlation\"", class = "longcount_argument")
 })
 
 # The text of a plot, as PostScript draws it.

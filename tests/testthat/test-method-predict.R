@@ -115,10 +115,10 @@ test_that("simulations have the fitted moments and follow the seed", {
 test_that("new data that cannot be used are named", {
   data$site <- letters[data$id %% 2 + 1]
   fit <- mixpois(y ~ x + site, data, id, exposure = weeks)
-  refused <- function(new, why) expect_error(predict(fit, new), why, class = "longcount_data")
+  refused <- function(new, why) expect_abort(predict(fit, new), why, class = "longcount_data")
   refused(data.frame(x = 1, site = "z", weeks = 1), "`site`.*\"z\"")
   refused(data.frame(x = 1, site = "a"), "`weeks`")
   refused(data.frame(site = "a", weeks = 1), "`x`")
   refused(data.frame(x = "1", site = "a", weeks = 1), "`x`")
-  expect_error(predict(fit, level = 0.9), "conf.level", class = "longcount_argument")
+  expect_abort(predict(fit, level = 0.9), "conf.level", class = "longcount_argument")
 })
