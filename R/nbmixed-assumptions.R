@@ -19,7 +19,7 @@ conditional_poisson_test <- function(fit) {
 # The slopes' tests need the scores of a likelihood, from independent clusters. `level` is evaluated
 # once, if a test needs it.
 marginal_assumptions <- function(fit, design, probe, level = level_scores(probe)) {
-  richer <- function(slope) changed_call(fit, formula = richer_formula(fit, slope), nodes = NULL)
+  richer <- function(effect) changed_call(fit, formula = richer_formula(fit, effect), nodes = NULL)
   c(
     family_assumptions(fit, design, probe),
     if (has_enough_units(fit)) slope_assumptions(fit, design, probe, level, richer)
@@ -38,16 +38,15 @@ regression_assumptions <- function(fit, design, probe) {
 # A mass point's subjects can move to another at little cost, and take an effect between subjects
 # with them. The likelihood then has many maxima, and the curvature at one shows none of that.
 mass_point_caveat <- function(fit) {
-  design <- fit_design(fit)
-  between <- !columns_vary_within(design$x, list(design$panel)) & fit$assign > 0L
-  if (any(between)) {
+  within <- terms_vary_within(fit, fit_design(fit))
+  if (!all(within)) {
+    bootstrap <- call("bootstrap_fit", unchecked_call(fit), type = "subject")
     c(
       paste0(
-        "With mass points, the standard errors of effects between subjects (",
-        enumerate(backtick(colnames(design$x)[between]), most = 8L), ") are unreliable, robust ",
-        "ones too, and often far too small. Use the bootstrap of subjects:"
+        "With mass points, the standard errors of ", enumerate(names(which(!within)), most = 3L),
+        " are often far too small, robust ones too."
       ),
-      "  confint(bootstrap_fit(fit, type = \"subject\"))"
+      advice_lines("Use the bootstrap of subjects", call("confint", bootstrap))
     )
   }
 }

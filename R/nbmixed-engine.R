@@ -30,6 +30,9 @@ mixed_engine <- function(spec, estimate, how, ..., law = normal_effects(), notes
     subject_quantiles = mixed_quantiles, quantities = mixed_quantities(spec),
     proportional = !isTRUE(spec$hurdle), absent_part = absent_mixed_part,
     simpler = without_inflation, dependence = mixed_dependence, nesting = mixed_nesting,
+    informative_rows = function(design, part) {
+      design$y > 0 | part == "zero" | !isTRUE(spec$hurdle)
+    },
     draw_multipliers = if (can_impute(spec)) mixed_multipliers,
     id_variables = function(fit) grouping_variables(fit$spec$random),
     unit_noun = function(fit) if (length(groups) > 1L) "cluster" else "subject",
@@ -45,8 +48,7 @@ mixed_engine <- function(spec, estimate, how, ..., law = normal_effects(), notes
 # A hurdle's counts are no mixture of Poisson counts. With no random effect, only a gamma variable
 # ties a count to the time that was missed.
 can_impute <- function(spec) {
-  gamma_mixture <- spec$family != "negbin1" && !"zero" %in% spec$parts
-  !isTRUE(spec$hurdle) && (length(spec$random) > 0L || gamma_mixture)
+  !isTRUE(spec$hurdle) && (length(spec$random) > 0L || is_gamma_mixture(spec))
 }
 
 mixed_nesting <- function(fit, design) {

@@ -22,8 +22,16 @@ model_engine.longcount_marginal <- function(spec) { # nolint: object_name_linter
 regression_engine <- function(spec) {
   mixed_engine(
     spec, estimate_likelihood, how = function(fit) "maximum likelihood", law = no_effects(),
-    assumptions = regression_assumptions
+    assumptions = regression_assumptions, deviance = regression_deviance
   )
+}
+
+# Twice the loss in log-likelihood from a mean for each row, at the fitted theta.
+regression_deviance <- function(fit) {
+  if (!is_compound(fit$spec)) {
+    saturated <- dnbinom(fit$y, fitted_theta(fit), mu = fit$y, log = TRUE)
+    2 * (sum(row_weights(fit) * saturated) - fit$objective)
+  }
 }
 
 estimate_likelihood <- function(problem, spec, control) {

@@ -102,8 +102,8 @@ mixed_forecast <- function(fit, newdata, history) {
   c(future, response_components(law, grid, exp(future$eta[grid$row] + grid$value), chance))
 }
 
-# The counts of one row's two stretches of time share its gamma variable. Rows of a mixed model
-# share their effects alone.
+# Rows share their random effects. The counts of one row's two stretches of time share its gamma
+# variable too.
 mixed_multipliers <- function(fit, past, future) {
   law <- row_law(fit, future)
   if (length(fit$spec$random) == 0L) {
@@ -113,7 +113,21 @@ mixed_multipliers <- function(fit, past, future) {
   lanes <- matrix(cpp_draw_effects(problem, kernel_seed()), lane_count(problem))
   effect <- exp(lanes[1L, problem$asked])
   shift <- if (nrow(lanes) > 1L) lanes[2L, problem$asked] else 0
-  effect * draw_row_multipliers(law, exp(future$eta) * effect, shift)
+  earlier <- match(future$own, past$own)
+  if (all(is.na(earlier))) {
+    return(effect * draw_row_multipliers(law, exp(future$eta) * effect, shift))
+  }
+  if (!is_gamma_mixture(fit$spec)) {
+    abort(
+      "unsupported", "A zero part and \"negbin1\" do not say how a count divides between two ",
+      "stretches of time, so they cannot take `planned`."
+    )
+  }
+  observed <- list(
+    id = seq_along(earlier), y = past$y[earlier], eta = past$eta[earlier] + log(effect)
+  )
+  observed <- take_rows(observed, !is.na(earlier))
+  effect * draw_shared_multipliers(law$dispersion, observed, list(id = seq_along(earlier)))
 }
 
 mixed_dependence <- function(fit) {
@@ -123,3 +137,5 @@ mixed_dependence <- function(fit) {
     list(xi = 1 / fitted_theta(fit), decay = decay, lasting = lasting)
   }
 }
+
+is_gamma_mixture <- function(spec) spec$family != "negbin1" && !"zero" %in% spec$parts

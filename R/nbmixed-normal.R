@@ -6,6 +6,7 @@
 #' too.
 #'
 #' @return A list of functions:
+#' * `centre(fit, z)`, where it is not zero: the mean of z'u. The posteriors are about it.
 #' * `log_moment(fit, z)`: the log of the mean of exp(z'u), for each row of `z`.
 #' * `draw_effects(fit, design)`: what random effects add to each row's `count` and `zero` parts.
 #' * `prior_grid(fit, z, eta, law)`: a matrix of each row's `value`s of z'u, and their `weight`s.

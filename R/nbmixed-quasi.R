@@ -50,7 +50,7 @@ linearisation_point <- function(problem, spec, gamma, own, control) {
 model_engine.longcount_quasi <- function(spec) { # nolint: object_name_linter.
   name <- toupper(spec$method)
   mixed_engine(
-    spec, estimate_quasi,
+    spec, estimate_quasi, law = if (spec$method == "mql") mean_one_effects() else normal_effects(),
     how = function(fit) {
       paste0(c(PQL = "penalised", MQL = "marginal")[[name]], " quasi-likelihood (", name, ")")
     },
@@ -62,4 +62,23 @@ model_engine.longcount_quasi <- function(spec) { # nolint: object_name_linter.
       )
     }
   )
+}
+
+# MQL's coefficients describe the population's mean, so the effects must multiply it by one on
+# average. They are normal about minus half their variance.
+mean_one_effects <- function() {
+  centre <- function(fit, z) -normal_log_moment(fit, z)
+  utils::modifyList(normal_effects(), list(
+    centre = centre, log_moment = function(fit, z) numeric(nrow(z)),
+    draw_effects = function(fit, design) {
+      effects <- draw_normal_effects(fit, design)
+      effects$count <- effects$count + centre(fit, design$z)
+      effects
+    },
+    prior_grid = function(fit, z, eta, law) {
+      grid <- normal_prior_grid(fit, z, eta, law)
+      grid$value <- grid$value + centre(fit, z)
+      grid
+    }
+  ))
 }

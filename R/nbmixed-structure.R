@@ -57,3 +57,17 @@ check_structure <- function(spec, design, control) {
   }
   method
 }
+
+# An intercept for each row is overdispersion under another name.
+warn_row_effects <- function(spec, design) {
+  for (term in spec$random) {
+    of_rows <- term$levels == length(design$y) && "(Intercept)" %in% term$columns
+    if (of_rows && spec$family == "negbin" && is.null(spec$held$theta)) {
+      warn(
+        "data", "Each level of ", backtick(term$group), " has one row, so only the shape of the ",
+        "counts' distribution tells its variance apart from `theta`. Take out that random effect, ",
+        "or use `family = \"poisson\"`."
+      )
+    }
+  }
+}

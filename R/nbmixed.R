@@ -65,7 +65,10 @@
 #' * `"pql"` and `"mql"`: penalised and marginal quasi-likelihood. The working linear model is
 #'   fitted by maximum likelihood with its scale held at one, and `1 / theta` is one of its variance
 #'   components. They have no likelihood, and both are biased: PQL when counts are small, and MQL,
-#'   whose intercept is the population's, when the variances are large.
+#'   whose coefficients describe the population's mean, when the variances are large.
+#'
+#' Random effects whose variances the data cannot tell apart are refused, such as a slope in a
+#' covariate of two values that is constant within the groups.
 #'
 #' A variance of zero, a correlation of 1 or -1 and `theta = Inf` are boundaries. A fit that ends on
 #' one is a proper maximum: the summary says so, and there is no warning.
@@ -95,17 +98,21 @@ nbmixed <- function(formula, data = NULL, ..., family = c("negbin", "poisson", "
                     sampling_weights, zero = NULL, hurdle = FALSE, dispersion = NULL) {
   advice <- "Put random effects in the formula, as in `y ~ x + (1 | id)`."
   check_dots(..., .advice = c(
-    id = advice, random = advice, ziformula = "Use `zero`.", dispformula = "Use `dispersion`."
+    id = advice, random = advice, ziformula = "Use `zero`.", dispformula = "Use `dispersion`.",
+    visit_advice
   ))
   written <- deparse1(substitute(family))
   family <- family_name(if (written %in% names(other_families)) written else family)
   family <- choose_option(family)
   method <- choose_option(method)
-  parts <- Filter(Negate(is.null), list(zero = zero, dispersion = dispersion))
+  # glmmTMB writes `~0` for no zero part.
+  parts <- list(zero = if (!has_no_terms(zero)) zero, dispersion = dispersion)
+  parts <- Filter(Negate(is.null), parts)
   spec <- with_parts(nbmixed_spec(family, method, nodes, points, theta), names(parts), hurdle)
   control <- as_control(control)
   call <- written_call("nbmixed")
-  request <- data_request(call, formula, data, na.action, parent.frame(), NULL, "random", parts)
+  allowed <- c("offset", "random")
+  request <- data_request(call, formula, data, na.action, parent.frame(), NULL, allowed, parts)
   fit_mixed(request, spec, contrasts, call, control)
 }
 
@@ -115,11 +122,12 @@ fit_mixed <- function(request, spec, contrasts, call, control) {
   check_design_size(mixed$terms, mixed$frame, control)
   design <- mixed_design(mixed$frame, mixed$terms, contrasts, spec$random)
   spec$variant <- spec$method <- check_structure(spec, design, control)
+  check_identified_effects(design, spec$random)
+  warn_row_effects(spec, design)
   estimate <- model_engine(spec)$estimate(spec, design, control)
   fit <- finish_fit(
     estimate, spec, design, mixed$frame, request, call, control, mixed$terms, mixed$xlevels
   )
-  fit <- with_fields(fit, mixed["formula"])
   check_spread(fit, design, engine(fit)$law$log_moment)
   checked_fit(with_laplace_caution(fit, design), design, estimate)
 }

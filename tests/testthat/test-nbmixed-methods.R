@@ -16,7 +16,7 @@ test_that("the three levels of prediction are what they say", {
   own <- sum(effects$estimate[effects$group == "id" & effects$id == 4] * z[1, ])
   item <- effects$estimate[effects$group == "item" & effects$id == 2]
   expect_near(predict(fit, new, level = "subject"), typical + item + c(own, 0), 1e-8)
-  expect_error(predict(fit, new["x"], level = "subject"), "`id`", class = "longcount_data")
+  expect_abort(predict(fit, new["x"], level = "subject"), "`id`", class = "longcount_data")
 })
 
 test_that("simulations have the population mean, variance and implied correlation", {

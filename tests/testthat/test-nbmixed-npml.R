@@ -80,7 +80,7 @@ test_that("numbers of points are compared, and membership drives the predictions
     forecast_counts(fit, data.frame(id = 3, x = 0))$mean,
     sum(found$membership[3, ] * exp(coef(fit)[[1]] + found$points$estimate))
   )
-  expect_error(anova(update(fit, points = 1), fit), "mass points", class = "longcount_comparison")
+  expect_abort(anova(update(fit, points = 1), fit), "mass points", class = "longcount_comparison")
   expect_output(print(found), "Numbers of points")
 })
 
