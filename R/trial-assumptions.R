@@ -3,7 +3,7 @@
 # Whether each missed visit comes before one that its patient made. Without times, none does.
 is_gap <- function(plan) {
   time <- as.double(plan$frame[["(time)"]] %||% plan$frame[["(visit)"]] %||% (0 * plan$share))
-  last <- ave(replace(time, plan$missed, -Inf), plan$design$panel$subject, FUN = max)
+  last <- ave(replace(time, plan$missed, -Inf), plan$patient, FUN = max)
   (time < last)[plan$missed]
 }
 
@@ -77,7 +77,7 @@ plan_deltas <- function(plan, value) {
 # The `past` and `future` rows, each in the arm that its strategy takes its mean from.
 assumed_rows <- function(fit, plan) {
   frame <- plan$frame
-  patient <- fitted_patients(plan$analysis, plan$arms$group)
+  patient <- plan$patient
   copying <- patient %in% patient[plan$missed[plan$strategy == "copy"]]
   switched <- seq_along(patient) %in% plan$missed[plan$strategy != "mar"]
   rows <- function(in_reference, own, share) {
@@ -90,8 +90,9 @@ assumed_rows <- function(fit, plan) {
       z = take_rows(design$z, own), parts = take_rows(design$parts, own)
     )
   }
-  list(
-    past = rows(copying, plan$seen, plan$share),
-    future = rows(switched, plan$missed, 1 - plan$share)
-  )
+  past <- rows(copying, plan$seen, plan$share)
+  future <- rows(switched, plan$missed, 1 - plan$share)
+  # A history is judged against one arm, whose overdispersion the missing counts then share.
+  future$parts$dispersion <- take_rows(past$design$parts$dispersion, plan$missed)
+  list(past = past, future = future)
 }

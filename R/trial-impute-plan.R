@@ -7,17 +7,23 @@
 #' @param reference The reference arm, as the user gave it.
 #' @param given A function from `argument_reader()`, for `planned` and `strategy`.
 #' @param newdata A data frame of missed visits, or `NULL`.
+#' @param id The expression of the patients' column, or `NULL`.
 #' @return A list: the completed `data`; the `analysis`, which is the fit with their frame, and its
 #'   `design`; the `past` and `future` rows (see `draw_multipliers` in `new_engine()`); the `arms`
-#'   of the completed rows and the `reference`; and for each future row its `arm`, its `strategy`
-#'   and whether it is a `gap` before a visit that was made; and the engine's `draw_multipliers`.
+#'   and each `patient` of the completed rows, and the `reference`; for each future row its `arm`,
+#'   its `strategy` and whether it is a `gap` before a visit that was made; and the engine's
+#'   `draw_multipliers`.
 #' @noRd
-imputation_plan <- function(fit, arms, reference, given, newdata) {
+imputation_plan <- function(fit, arms, reference, given, newdata, id = NULL) {
   check_imputable(fit, arms)
   reference <- check_reference(reference, arms)
-  found <- find_fitted_data(fit, arms$env)
-  if (!is.data.frame(found$data)) {
-    abort("data", "The data frame that was fitted has changed or cannot be found. Refit the model.")
+  patients <- fit_patients(fit, arms$group, id, arms$env)
+  found <- available_data(fit, arms$env)
+  if (!found$whole) {
+    abort(
+      "data", "This fit was saved without its data, and the data frame that was fitted has ",
+      "changed or cannot be found. Give it as `data`."
+    )
   }
   data <- new_data(fit, found$data, "data")
   left_out <- data[intersect(names(fit$na.action), row.names(data)), , drop = FALSE]
@@ -27,16 +33,17 @@ imputation_plan <- function(fit, arms, reference, given, newdata) {
     abort("argument", "Give `planned` for one count for each patient, or `newdata`, not both.")
   }
   plan <- if (by_time) {
-    missed_time(fit, data, left_out, given)
+    missed_time(fit, data, left_out, given, patients)
   } else {
     missed_visits(fit, data, left_out, newdata)
   }
   plan$analysis <- completed_fit(fit, plan$frame)
   plan$design <- fit_design(plan$analysis)
   check_same_means(fit, plan)
-  arms$value <- plan$data[[arms$variable]]
-  arms$group <- factor(arms$value, levels(arms$group))
-  check_constant_arm(plan$analysis, arms)
+  value <- plan$data[[arms$variable]]
+  arms[c("value", "group")] <- list(value, match_groups(value, arms))
+  plan$patient <- patients$numbered(plan$analysis, plan$data)
+  check_constant_arm(plan, arms)
   plan[c("arms", "reference", "arm")] <- list(arms, reference, arms$group[plan$missed])
   plan$gap <- is_gap(plan)
   plan$strategy <- plan_strategies(plan, given("strategy", plan$data))
@@ -69,10 +76,9 @@ check_reference <- function(reference, arms) {
   as.character(reference)
 }
 
-check_constant_arm <- function(fit, arms) {
-  patient <- fitted_patients(fit, arms$group)
+check_constant_arm <- function(plan, arms) {
   refuse_subjects(
-    fit$model[["(id)"]], arms$group != arms$group[match(patient, patient)],
+    plan$frame[["(id)"]], arms$group != arms$group[match(plan$patient, plan$patient)],
     paste("is in more than one arm of", backtick(arms$variable)),
     "Give each patient the arm to which they were randomised."
   )
@@ -90,8 +96,8 @@ check_same_means <- function(fit, plan) {
   if (any(moved)) {
     abort(
       "data", "The completed data change the fitted mean of ", name_rows(fit$model, moved),
-      ". Either the data have changed since the fit, or a missed visit lies in a stretch that an ",
-      "observed count covers. Refit the model, or leave out that visit."
+      ". Either a missed visit lies in a stretch that an observed count covers, or a term depends ",
+      "on which rows there are. Leave out that visit, or make that term a column."
     )
   }
 }

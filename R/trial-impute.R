@@ -3,7 +3,7 @@
 #' Draws each patient's missing counts given their own history, refits the model to each completed
 #' data set, and pools the fits (Keene et al. 2014).
 #'
-#' @param fit A fit from [nbmixed()], [mixpois()] or [corgamma()], whose data frame is unchanged.
+#' @param fit A fit from [nbmixed()], [mixpois()] or [corgamma()].
 #' @param arm A covariate of the model, by name: the arm of each patient.
 #' @param reference One of its values: the reference arm.
 #' @param ... For `impute_dropouts()`, `type`, `correction` and `df` of [vcov.longcount()], to
@@ -23,6 +23,9 @@
 #'   by arm.
 #' @param imputations A whole number of imputations, or for the bootstrap of samples.
 #' @param method `"rubin"` or `"bootstrap"`: see the details.
+#' @param id `NULL`, or the column that tells the patients apart: see [marginal_rates()].
+#' @param data `NULL`, or a data frame with the columns that the model lacks, such as `planned`. See
+#'   "A fit's data" in [longcount-parts].
 #' @param object,x The result.
 #' @param parm Names or numbers of coefficients. The default is all.
 #' @param level,conf.level One number: the confidence level.
@@ -33,7 +36,8 @@
 #'
 #' @details Under `"rubin"`, each imputation draws all the parameters, variances too, from a t
 #'   distribution about their estimates. A patient's missing counts are then drawn jointly, given
-#'   all their observed ones. The degrees of freedom are Barnard and Rubin's.
+#'   all their observed ones. The degrees of freedom are Barnard and Rubin's, from those of the
+#'   fit's own intervals, so that with nothing missing the two agree.
 #'
 #'   Under jump and copy reference, Rubin's variance is larger than the estimate's variance in
 #'   repeated trials. `"bootstrap"` estimates the latter (von Hippel & Bartlett 2021): it gives the
@@ -74,22 +78,28 @@
 #' @export
 impute_dropouts <- function(fit, arm, reference, ..., planned, newdata,
                             strategy = c("mar", "jump", "copy"), delta = 1, imputations = 100,
-                            method = c("rubin", "bootstrap")) {
-  fit <- fit_argument(fit)
+                            method = c("rubin", "bootstrap"), id = NULL, data = NULL) {
+  fit <- with_more_data(fit_argument(fit), data)
   method <- choose_option(method)
   arms <- fitted_groups(fit, substitute(arm), "arm", parent.frame())
   call <- written_call("impute_dropouts")
   given <- argument_reader(call, environment(), parent.frame())
-  plan <- imputation_plan(fit, arms, reference, given, if (!missing(newdata)) newdata)
+  missed <- if (!missing(newdata)) newdata
+  plan <- imputation_plan(fit, arms, reference, given, missed, substitute(id))
   delta <- plan_deltas(plan, given("delta", plan$data))
   analyses <- run_imputations(fit, plan, list(delta), imputations, method, list(...))[[1L]]
   names <- names(fit$coefficients)
   pooled <- pool_analyses(analyses, `rownames<-`(diag(length(names)), names))
   aliased <- is.na(fit$coefficients)
-  pooled$estimate[aliased] <- pooled$covariance[aliased, ] <- pooled$covariance[, aliased] <- NA
+  by_coefficient <- setdiff(names(pooled), "covariance")
+  pooled[by_coefficient] <- lapply(pooled[by_coefficient], replace, aliased, NA)
+  spreads <- c("df", "missing_information")
+  pooled[spreads] <- lapply(pooled[spreads], replace, names %in% fit$infinite, NA)
+  pooled$covariance[aliased, ] <- pooled$covariance[, aliased] <- NA
   structure(
     c(pooled[-1L], list(
       coefficients = pooled$estimate, part_of = fit$part_of, infinite = fit$infinite,
+      vanished = fit$vanished,
       parts = lapply(fit$parts, function(part) list()), title = engine(fit)$title(fit)[[1L]],
       formula = deparse1(fit$formula), method = method, imputations = length(analyses),
       reference = plan$reference, assumptions = assumption_table(plan, delta), data = plan$data,
@@ -102,7 +112,7 @@ impute_dropouts <- function(fit, arm, reference, ..., planned, newdata,
 
 # The patients and the time that each arm lacks, under each strategy.
 assumption_table <- function(plan, delta) {
-  patient <- fitted_patients(plan$analysis, plan$arms$group)[plan$missed]
+  patient <- plan$patient[plan$missed]
   time <- (time_at_risk(plan$frame) * (1 - plan$share))[plan$missed]
   cells <- split(seq_along(patient), list(plan$strategy, plan$arm), drop = TRUE)
   do.call(rbind, lapply(unname(cells), function(own) {

@@ -2,7 +2,7 @@
 
 # The counts of some rows of data, NA where they are missing.
 data_counts <- function(fit, data) {
-  response <- attr(fit$model, "terms")[[2L]]
+  response <- localise(attr(fit$model, "terms")[[2L]], names(data))
   as.double(evaluate_column(response, "formula", data, environment(fit$terms)))
 }
 
@@ -27,7 +27,8 @@ missed_visits <- function(fit, data, left_out, newdata) {
   if (nrow(missed) == 0L) {
     abort("argument", "No count is missing. List missed visits as `newdata`, or give `planned`.")
   }
-  missed[all.vars(attr(fit$model, "terms")[[2L]])[[1L]]] <- NA
+  response <- localise(attr(fit$model, "terms")[[2L]], names(data))
+  missed[all.vars(response)[[1L]]] <- NA
   missed[setdiff(names(data), names(missed))] <- NA
   data[setdiff(names(missed), names(data))] <- NA
   whole <- rbind(data, missed, make.row.names = FALSE)
@@ -40,13 +41,21 @@ missed_visits <- function(fit, data, left_out, newdata) {
       name_rows(missed, !complete.cases(frame)[added]), ". Fill it in."
     )
   }
+  unexposed <- time_at_risk(frame)[added] == 0
+  if (any(unexposed)) {
+    inform("data", "Not imputed, for having no exposure: ", name_rows(missed, unexposed), ".")
+    return(missed_visits(fit, data, left_out, missed[!unexposed, , drop = FALSE]))
+  }
   share <- rep(1:0, c(nrow(data), nrow(missed)))
   list(data = whole, frame = frame, seen = seq_len(nrow(data)), missed = added, share = share)
 }
 
-missed_time <- function(fit, data, left_out, given) {
-  if (max(fit$subjects$rows) > 1L || !is.null(attr(fit$model, "clock"))) {
-    abort("argument", "`planned` needs one count for each patient. Give visits as `newdata`.")
+missed_time <- function(fit, data, left_out, given, patients) {
+  if (anyDuplicated(patients$of_row) > 0L || !is.null(attr(fit$model, "clock"))) {
+    abort(
+      "argument", "`planned` needs one count for each patient. Give visits as `newdata`. ",
+      patients$note
+    )
   }
   if (length(offset_names(fit$model)) + sum(names(fit$columns) == "exposure") != 1L) {
     abort("argument", "`planned` needs a fit whose time at risk is its `exposure`, or one offset.")
@@ -55,7 +64,7 @@ missed_time <- function(fit, data, left_out, given) {
   observed <- c(time_at_risk(fit$model), numeric(nrow(whole) - nrow(data)))
   frame <- zero_filled_frame(fit, whole, offsets = FALSE)
   time <- recycle_column(given("planned", whole), "planned", nrow(whole))
-  check_numeric(time, "`planned`", "The time")
+  time <- as_duration(time, "`planned`", exposure_scale(fit$model))
   # An offset's exponential can be out in its last digits.
   short <- !(time >= observed * (1 - 1e-9) & time > 0 & is.finite(time)) %in% TRUE
   if (any(short)) {
@@ -103,7 +112,8 @@ with_exposure <- function(fit, data, time) {
   logged <- call_name(offset) == "log" && length(offset) == 2L
   column <- fit$columns$exposure %||% if (logged) offset[[2L]]
   if (is.symbol(column)) {
-    data[[as.character(column)]] <- time
+    # A difftime keeps its unit.
+    data[[as.character(column)]][] <- time
   } else if (is.symbol(offset)) {
     data[[as.character(offset)]] <- log(time)
   }

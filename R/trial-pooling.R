@@ -14,6 +14,9 @@
 #' @noRd
 run_imputations <- function(fit, plan, deltas, imputations, method, options) {
   check_number(imputations, 2, whole = TRUE)
+  kept <- length(plan$missed) + length(deltas) * length(fit$coefficients)^2
+  check_memory(imputations, kept, "imputations")
+  chosen <- do.call(chosen_inference, c(list(fit), options))
   if (method == "bootstrap") {
     check_independent_units(fit, "A bootstrap")
   }
@@ -23,10 +26,10 @@ run_imputations <- function(fit, plan, deltas, imputations, method, options) {
       "`type`, `correction` and `df`, and any `cluster` belongs in the fit."
     )
   }
-  chosen <- do.call(chosen_inference, c(list(fit), options))
+  patients <- max(plan$patient)
   plan <- plan[c("analysis", "design", "past", "future", "missed", "draw_multipliers")]
   values <- if (method == "rubin") {
-    sampler <- parameter_sampler(fit, chosen)
+    sampler <- parameter_sampler(fit, chosen, patients - sum(!is.na(fit$coefficients)))
     run_replicates(
       imputations, impute_once, fit, plan, deltas, sampler, options, label = "Imputing"
     )
@@ -52,7 +55,7 @@ impute_once <- function(fit, plan, deltas, sampler, options) {
       list(
         coefficients = refitted$coefficients, added = if (length(deltas) == 1L) added,
         covariance = chosen$covariance[own, own, drop = FALSE],
-        df = if (is.finite(chosen$df)) chosen$df else residual_df(refitted)
+        df = chosen$df
       )
     }
   })
@@ -124,7 +127,7 @@ pool_by_rubin <- function(estimates, within, complete_df) {
   between <- cov(estimates)
   total <- within + (1 + 1 / count) * between
   missing <- (1 + 1 / count) * diag(between) / diag(total)
-  observed_df <- (complete_df + 1) / (complete_df + 3) * complete_df * (1 - missing)
+  observed_df <- (1 - 2 / (complete_df + 3)) * complete_df * (1 - missing)
   list(
     estimate = colMeans(estimates), covariance = total, monte_carlo = sqrt(diag(between) / count),
     df = 1 / (missing^2 / (count - 1) + 1 / observed_df), missing_information = missing

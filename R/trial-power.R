@@ -25,8 +25,10 @@
 #' @param direction When `ratio` is solved for: whether it is `"lower"` or `"higher"` than `margin`.
 #' @param pilot `NULL`, or a fit that gives whichever of `rate`, `xi`, `rho`, `lasting` and `visits`
 #'   are left out, in its own unit of time. The rate is its events over its time at risk. The error
-#'   of its estimates is not allowed for.
+#'   of its estimates is not allowed for. If that unit is known, `follow_up` and `accrual` may be
+#'   difftimes.
 #' @param by The pilot's column of arms, by name. The rate is then that of the first arm.
+#' @param data `NULL`, or a data frame with the column `by`, if the pilot's model lacks it.
 #' @param replicates A whole number of trials to simulate and analyse, as a check. They follow
 #'   `future::plan()` and [set.seed()]. Each may have up to ten million counts. One in which an arm
 #'   has no events has no Wald test, and does not reject.
@@ -56,10 +58,15 @@
 power_rate_test <- function(n = NULL, rate, ratio, xi = 0, follow_up = 1, ..., power = NULL,
                             sig.level = 0.05, allocation = 1, margin = 1, accrual = 0, dropout = 0,
                             visits = 1L, rho = 1, lasting = 0, direction = c("lower", "higher"),
-                            pilot = NULL, by, replicates = 0L) {
+                            pilot = NULL, by, replicates = 0L, data = NULL) {
   check_dots(..., .advice = c(
     theta = "Give `xi = 1 / theta`.", alternative = "For a one-sided test, double `sig.level`."
   ))
+  if (!is.null(pilot)) {
+    pilot <- with_more_data(fit_argument(pilot), data)
+    follow_up <- as_duration(follow_up, "`follow_up`", exposure_scale(pilot$model))
+    accrual <- as_duration(accrual, "`accrual`", exposure_scale(pilot$model))
+  }
   check_number(follow_up, 0, open = TRUE)
   trial <- list(
     n = n, rate = if (!missing(rate)) rate, ratio = if (!missing(ratio)) ratio, xi = xi,
@@ -69,7 +76,6 @@ power_rate_test <- function(n = NULL, rate, ratio, xi = 0, follow_up = 1, ..., p
   )
   given <- names(written_call("power_rate_test"))
   if (!is.null(pilot)) {
-    pilot <- fit_argument(pilot)
     arms <- if (!missing(by)) fitted_groups(pilot, substitute(by), "by", parent.frame())
     learnt <- pilot_settings(pilot, arms, follow_up, "rate" %in% given)
     trial <- utils::modifyList(trial, learnt[!names(learnt) %in% given])
@@ -160,7 +166,7 @@ check_trial <- function(trial, given) {
       !length(dropout) %in% 1:2 || !isTRUE(all(dropout >= 0 & dropout < 1)),
     "A frailty that drifts needs several `visits`." = "rho" %in% given & trial$rho < 1 &
       trial$visits == 1,
-    "`by` names a column of the `pilot`." = "by" %in% given & !"pilot" %in% given,
+    "`by` names a column of the `pilot`." = any(c("by", "data") %in% given) & !"pilot" %in% given,
     "`direction` is for `ratio = NULL`." = "direction" %in% given & unknown != "ratio"
   )
   if (any(misuse)) {
@@ -182,7 +188,7 @@ pilot_settings <- function(fit, arms, follow_up, has_rate) {
   }
   time <- time_at_risk(fit$model)
   weights <- row_weights(fit) * (as.integer(arms$group %||% 1L) == 1L)
-  interval <- median(time)
+  interval <- weighted_median(time, frame_frequencies(fit$model))
   drifts <- dependence$decay > 0
   list(
     rate = sum(weights * fit$y) / sum(weights * time), xi = dependence$xi,

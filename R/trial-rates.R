@@ -13,10 +13,15 @@
 #' @param per One number: rates are for this many units of time.
 #' @param within `NULL`, or a column of subgroups, by name. Each is standardised over its own
 #'   patients. The arms' ratio differs between subgroups only if the model has that interaction.
-#' @param times For [recurrent()], a numeric vector. The rate at a time is the mean number of events
-#'   by then, over the time since the origin.
+#' @param times For [recurrent()], a vector of times. The rate at a time is the mean number of
+#'   events by then, over the time since the origin, or in a stratum over the time for which anyone
+#'   in it was at risk. Dates and difftimes are converted to the data's time.
 #' @param level One number: the confidence level.
 #' @param replicates A whole number of bootstrap samples, for `recurrent(model = "frailty")`.
+#' @param id `NULL`, or the column that tells the patients apart, by name. The default is the fit's
+#'   own `id`. For [nbmixed()], see the details.
+#' @param data `NULL`, or a data frame with the columns `within` and `id`, if the model lacks them.
+#'   See "A fit's data" in [longcount-parts].
 #' @param x The result.
 #' @param quantity One string: what to plot.
 #' @param digits A whole number of significant digits.
@@ -26,6 +31,15 @@
 #'   expected events over their time; in [recurrent()] they keep the covariates of their first row.
 #'   A hurdle's mean is not proportional to time, so its rate is that at each patient's own
 #'   exposure, or for `newdata` at an exposure of one.
+#'
+#'   A mixed model does not say whether a grouping holds a patient's visits or a site's patients.
+#'   The finest grouping is taken as the patient if a covariate numbers the visits within it. So it
+#'   is if the arm is constant within it, unless its levels are few, large and unequal, as sites
+#'   are. Otherwise each row is a patient. The table says which was taken, and `id` overrules that.
+#'
+#'   A rate that the data cannot tell is `NA`, with a warning: that of an arm which a subgroup
+#'   lacks, if the model has their interaction, or one past the follow-up of a stratum. An arm with
+#'   no events has the rate 0 and no interval.
 #'
 #'   The standard errors allow for every parameter, variances too. They also allow for the patients'
 #'   covariates being a sample, whereas those of `newdata` are taken as fixed.
@@ -45,54 +59,62 @@
 #' plot(rates)
 #' @export
 marginal_rates <- function(fit, by, ..., newdata = NULL, per = 1, within = NULL, times = NULL,
-                           level = 0.95, replicates = 200L) {
-  fit <- fit_argument(fit)
+                           level = 0.95, replicates = 200L, id = NULL, data = NULL) {
+  fit <- with_more_data(fit_argument(fit), data)
   check_number(per, 0, open = TRUE)
   check_level(level)
   check_number(replicates, 2, whole = TRUE)
   arms <- fitted_groups(fit, substitute(by), "by", parent.frame())
   check_covariate(fit, arms, "by")
-  warn_aliased(fit, TRUE)
-  within <- name_to_symbol(substitute(within), fit$model, parent.frame())
+  patients <- fit_patients(fit, arms$group, substitute(id), parent.frame())
+  within <- read_column(substitute(within), "within", data %||% fit$data, parent.frame())
   subgroups <- if (!is.null(within)) fitted_groups(fit, within, "within", parent.frame())
   fit <- engine(fit)$primitive(fit)
   chosen <- chosen_inference(fit, ...)
-  population <- standard_population(fit, arms, subgroups, newdata)
+  population <- standard_population(fit, patients$of_row, subgroups, newdata)
   of_events <- !is.null(engine(fit)$curves)
   if (!of_events && (!is.null(times) || !missing(replicates))) {
     abort("argument", "`times` and `replicates` are for a fit from recurrent().")
   }
   found <- if (of_events) {
-    event_rates(fit, arms, population, check_times(times), chosen, replicates)
+    event_rates(fit, arms, population, read_times(times, fit$model), chosen, replicates)
   } else {
     list(count_rates(fit, arms, population, chosen))
   }
+  if (!of_events && isTRUE(fit$control$check)) {
+    check_arm_totals(fit, arms)
+  }
   tables <- lapply(found, rate_tables, fit, arms, subgroups, population, chosen, per, level)
-  new_rate_table(do.call(c, tables), rate_title(fit, arms, population, per), level, paste0(
+  tables <- do.call(c, tables)
+  comparison <- paste0(
     "Differences and ratios are against ", arms$variable, " ", levels(arms$group)[[1L]], ". ",
-    "Standard errors are ", found[[1L]]$label %||% chosen$label, ", with the covariates ",
-    if (is.null(newdata)) "random." else "fixed."
-  ))
+    "Standard errors are ", found[[1L]]$label %||% chosen$label,
+    if (is.null(newdata)) ", and allow for the covariates' being a sample." else "."
+  )
+  notes <- c(
+    comparison, patients$note, if (of_events) pause_note(fit$model),
+    report_unknown_rates(tables, unique(unlist(lapply(found, `[[`, "reason"))))
+  )
+  title <- rate_title(fit, arms, population, per)
+  new_rate_table(tables, title, level, notes, frame_time_scale(fit$model))
 }
 
 #' The population over which rates are averaged
 #'
 #' @param fit,newdata As for `marginal_rates()`.
-#' @param arms,subgroups Lists from `fitted_groups()`; the second may be `NULL`.
+#' @param patient An integer vector: each fitted row's patient.
+#' @param subgroups A list from `fitted_groups()`, or `NULL`.
 #' @return A list. A *member* is a row of `newdata`, or a patient's rows in one subgroup. It has
 #'   each row's `member`, and each member's `subgroup`; a matrix of the members' `shares` in each
-#'   subgroup; and either the `newdata`, or each row's `patient` and each member's `first` row.
+#'   subgroup; each fitted row's `patient`; and either the `newdata`, or each member's `first` row.
 #' @noRd
-standard_population <- function(fit, arms, subgroups, newdata) {
+standard_population <- function(fit, patient, subgroups, newdata) {
   if (is.null(newdata)) {
     subgroup <- subgroups$group %||% factor(numeric(nrow(fit$model)))
-    patient <- fitted_patients(fit, arms$group)
     key <- (patient - 1) * nlevels(subgroup) + as.integer(subgroup)
     panel <- new_panel(key, fit$model[["(stop)"]])
     first <- first_rows(panel)
-    population <- list(
-      member = panel$subject, subgroup = subgroup[first], patient = patient, first = first
-    )
+    population <- list(member = panel$subject, subgroup = subgroup[first], first = first)
     weights <- row_weights(fit)[first]
   } else {
     newdata <- new_data(fit, newdata, "newdata")
@@ -106,7 +128,7 @@ standard_population <- function(fit, arms, subgroups, newdata) {
     weights <- 1
   }
   inside <- outer(as.integer(population$subgroup), seq_len(nlevels(population$subgroup)), "==")
-  c(population, list(shares = proportions(inside * weights, 2L)))
+  c(population, list(patient = patient, shares = proportions(inside * weights, 2L)))
 }
 
 new_subgroups <- function(newdata, subgroups) {
@@ -114,7 +136,7 @@ new_subgroups <- function(newdata, subgroups) {
     return(factor(numeric(nrow(newdata))))
   }
   values <- evaluate_column(as.symbol(subgroups$variable), "within", newdata, emptyenv())
-  subgroup <- factor(values, levels(subgroups$group))
+  subgroup <- match_groups(values, subgroups)
   if (anyNA(subgroup)) {
     abort(
       "data", backtick(subgroups$variable), " in `newdata` is not one of the fitted subgroups in ",
@@ -135,7 +157,8 @@ population_in_arm <- function(fit, arms, population, level) {
 }
 
 # A list: a matrix of the `members`' rates in each arm, and the `gradient` of their means in the
-# known parameters, with a row for each subgroup within each arm.
+# known parameters, with a row for each subgroup within each arm. A rate that the data cannot tell
+# is NA, for the `reason` that is given.
 count_rates <- function(fit, arms, population, inference) {
   fitted <- is.null(population$newdata)
   member <- population$member
@@ -146,14 +169,17 @@ count_rates <- function(fit, arms, population, inference) {
     rows <- engine(fit)$rows(arm$fit, arm$newdata, if (fitted) "response" else "rate", "population")
     part <- exp(log_prediction(fit, rows, "population")) / exposure[member]
     check_complete_rows(arm$newdata, part)
+    unknown <- row_estimability(fit, rows)$unknown
+    part[unknown] <- 0
     slopes <- prediction_gradient(fit, rows, "population", known)
     gradient <- apply(population$shares, 2L, function(share) cross(slopes, part * share[member]))
     gradient <- matrix(gradient, ncol(population$shares), length(known), byrow = TRUE)
-    list(rates = c(rowsum(part, member)), gradient = gradient)
+    list(rates = c(rowsum(replace(part, unknown, NA), member)), gradient = gradient)
   })
+  members <- do.call(cbind, lapply(by_arm, `[[`, "rates"))
   list(
-    members = do.call(cbind, lapply(by_arm, `[[`, "rates")),
-    gradient = do.call(rbind, lapply(by_arm, `[[`, "gradient"))
+    members = members, gradient = do.call(rbind, lapply(by_arm, `[[`, "gradient")),
+    reason = if (anyNA(members)) unknown_reason(fit)
   )
 }
 
@@ -164,9 +190,10 @@ event_rates <- function(fit, arms, population, times, inference, replicates) {
   }
   span <- c(min(fit$model[["(start)"]]), max(fit$model[["(stop)"]]))
   if (length(times) == 0L || any(times <= span[[1L]] | times > span[[2L]])) {
+    ends <- format_times(span, frame_time_scale(fit$model))
     abort(
-      "argument", "A rate of events needs `times`, after ", format(span[[1L]]), " and up to ",
-      format(span[[2L]]), ", when follow-up ends, as in `times = ", format(mean(span)), "`."
+      "argument", "A rate of events needs `times`, after ", ends[[1L]], " and up to ", ends[[2L]],
+      ", when follow-up ends."
     )
   }
   curves <- Reduce(join_rows, lapply(levels(arms$group), function(level) {
@@ -179,14 +206,27 @@ event_rates <- function(fit, arms, population, times, inference, replicates) {
     curve_rows(fit, frame, arm$newdata)
   }))
   shares <- diag(nlevels(arms$group)) %x% population$shares
-  Map(function(found, time) {
-    elapsed <- time - span[[1L]]
+  elapsed <- engine(fit)$curve_time(fit, curves, times)
+  aliased <- unknown_curves(fit, curves)
+  reasons <- c(
+    if (anyNA(elapsed)) "the time lies outside the follow-up of a stratum.",
+    if (any(aliased)) unknown_reason(fit)
+  )
+  elapsed[aliased, ] <- NA
+  per_time <- replace(1 / elapsed, is.na(elapsed), 0)
+  # Each time has a set of sums of its own, since the curves' lengths can differ.
+  size <- ncol(shares)
+  weights <- do.call(cbind, lapply(seq_along(times), function(k) shares * per_time[, k]))
+  errors <- engine(fit)$mean_errors(fit, curves, weights, times, inference, replicates)
+  lapply(seq_along(times), function(k) {
+    found <- errors[[k]]
+    own <- (k - 1L) * size + seq_len(size)
     list(
-      members = matrix(found$means, nrow(population$shares)) / elapsed, time = time,
-      gradient = found$gradient / elapsed, influence = (found$influence %||% 0) / elapsed,
-      variance = (found$variance %||% 0) / elapsed^2, label = found$label
+      members = matrix(found$means / elapsed[, k], nrow(population$shares)), time = times[[k]],
+      gradient = found$gradient[own, , drop = FALSE], influence = found$influence[, own],
+      variance = found$variance[own, own], label = found$label, reason = reasons
     )
-  }, engine(fit)$mean_errors(fit, curves, shares, times, inference, replicates), times)
+  })
 }
 
 # The covariance of the standardised rates. `found` is from count_rates() or event_rates().
@@ -229,11 +269,17 @@ covariate_variance <- function(spread, population, units) {
 
 # A list of rate_contrasts(), one for each subgroup.
 rate_tables <- function(found, fit, arms, subgroups, population, inference, per, level) {
+  unknown <- is.na(found$members)
+  found$members[unknown] <- 0
   rates <- per * crossprod(population$shares, found$members)
+  rates[crossprod(population$shares, unknown) > 0] <- NA
+  if (length(runaway_terms(fit)) > 0L) {
+    rates <- limiting_rates(rates, per * sum(fit$y) / sum(time_at_risk(fit$model)))
+  }
   covariance <- per^2 * rate_covariance(found, fit, population, inference)
   names <- levels(population$subgroup)
   frequency <- subject_frequencies(fit$subjects)[fit$subjects$of_row]
-  patient <- fitted_patients(fit, arms$group)
+  patient <- population$patient
   lapply(seq_along(names), function(s) {
     own <- seq(s, length(rates), by = length(names))
     rows <- if (is.null(subgroups)) TRUE else subgroups$group == names[[s]]
@@ -251,11 +297,19 @@ rate_tables <- function(found, fit, arms, subgroups, population, inference, per,
   })
 }
 
+# An infinite coefficient takes a rate to zero or past all bounds, of which the fit holds only a
+# stand-in. `crude` is the rate of all the events.
+limiting_rates <- function(rates, crude) {
+  rates[which(rates < vanishing_share * crude)] <- 0
+  rates[which(rates > crude / vanishing_share)] <- NA
+  rates
+}
+
 rate_title <- function(fit, arms, population, per) {
   frame <- fit$model
   columns <- intersect(c("(stop)", "(visit)", "(exposure)"), names(frame))
   clock <- c(
-    if (length(columns) > 0L) column_label(frame, columns),
+    vapply(columns, time_label, "", frame = frame),
     if (length(offset_names(frame)) > 0L) "time"
   )
   unit <- if (length(clock) == 0L) "row" else "unit"

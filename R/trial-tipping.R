@@ -30,8 +30,8 @@
 #' @export
 tipping_point <- function(fit, arm, reference, ..., deltas, planned, newdata,
                           strategy = c("mar", "jump", "copy"), imputations = 100,
-                          method = c("rubin", "bootstrap"), level = 0.95) {
-  fit <- fit_argument(fit)
+                          method = c("rubin", "bootstrap"), level = 0.95, id = NULL, data = NULL) {
+  fit <- with_more_data(fit_argument(fit), data)
   method <- choose_option(method)
   check_level(level)
   arms <- fitted_groups(fit, substitute(arm), "arm", parent.frame())
@@ -40,7 +40,8 @@ tipping_point <- function(fit, arm, reference, ..., deltas, planned, newdata,
   }
   call <- written_call("tipping_point")
   given <- argument_reader(call, environment(), parent.frame())
-  plan <- imputation_plan(fit, arms, reference, given, if (!missing(newdata)) newdata)
+  missed <- if (!missing(newdata)) newdata
+  plan <- imputation_plan(fit, arms, reference, given, missed, substitute(id))
   grid <- delta_grid(if (!missing(deltas)) deltas, arms, plan$reference)
   sets <- lapply(seq_len(nrow(grid)), function(k) {
     by_arm <- c(grid$delta[[k]], grid$reference_delta[[k]])

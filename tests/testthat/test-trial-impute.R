@@ -31,7 +31,7 @@ test_that("each strategy has the reference's estimate, within Monte Carlo error"
 
 test_that("the pooled analysis is mice's of the completed data", {
   skip_if_not_installed("mice")
-  imputed <- impute(planned = 45, strategy = "jump")
+  imputed <- impute(planned = 45, strategy = "jump", df = nrow(patients) - 2)
   completed <- as.data.frame(imputed)
   expect_true(all(completed$months == 45 & completed$y - completed$.imputed == patients$y))
   expect_true(all(completed$.imputed[patients$months == 45] == 0))
@@ -189,9 +189,9 @@ test_that("what cannot be imputed is refused by name", {
   expect_error(impute(planned = 45, delta = -1), "at least 0")
   data <- transform(seizures, count = replace(count, 8, NA))
   expect_error(impute(model = countgee(count ~ treatment, data, id)), "mixpois")
-  model <- mixpois(count ~ treatment + age, data, id)
-  data$age <- data$age + 1
-  expect_error(impute(model = model), "changed since the fit")
+  model <- mixpois(count ~ treatment, data, id, visit = period)
+  missed <- transform(data[1, ], period = 1.5)
+  expect_error(impute(model = model, newdata = missed), "a stretch that an observed count covers")
   data$treatment[[2]] <- "progabide"
   expect_warning(model <- mixpois(count ~ treatment, data, id), "in the other rows of `id` 1")
   expect_error(impute(model = model), "Subject 1 is in more")

@@ -119,11 +119,11 @@ test_that("ordinary designs are quiet", {
 })
 
 test_that("a trial too large to simulate is refused, by its patients or by its visits", {
-  expect_error(
+  expect_abort(
     power_rate_test(rate = 1, ratio = 0.99999, power = 0.9, replicates = 10),
     "limit of 10,000,000", class = "longcount_limit"
   )
-  expect_error(
+  expect_abort(
     power_rate_test(1e5, 1, 0.9, xi = 0.5, visits = 100, rho = 0.5, replicates = 10),
     "20,000,000 counts", class = "longcount_limit"
   )
