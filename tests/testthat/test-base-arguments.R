@@ -26,12 +26,12 @@ test_that("threads follow the option, and the control may be a plain list", {
   withr::local_options(longcount.threads = 1)
   expect_identical(thread_count(longcount_control()), 1L)
   expect_identical(as_control(list(threads = 2))$threads, 2)
-  expect_error(as_control(list(thread = 2)), "`threads`", class = "longcount_argument")
+  expect_abort(as_control(list(thread = 2)), "`threads`", class = "longcount_argument")
 })
 
 test_that("another package's name for an argument leads to this one's", {
   expect_error(countgee(count ~ 1, seizures, id, corstr = "ar1"), "Did you mean `correlation`")
-  expect_error(mixpois(count ~ 1, seizures, id, time = period), "Did you mean `visit`")
+  expect_error(mixpois(count ~ 1, seizures, id, time = period), "Use `visit` only if")
   expect_error(nbmixed(count ~ 1, seizures, id = id), "Put random effects in the formula")
   expect_error(
     recurrent(Surv(time, event) ~ 1, attacks, id, model = "pwp"), "\"pwp_total\" or \"pwp_gap\"\\?"

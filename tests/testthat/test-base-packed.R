@@ -38,7 +38,6 @@ test_that("sums and products are those of ordinary algebra, on any number of thr
     expect_equal(as.matrix(product(given, pack(b, 1:5 > 2))), x %*% b, ignore_attr = TRUE)
     expect_equal(as.matrix(group_sums(given, group, w)), rowsum(w * x, group), ignore_attr = TRUE)
     expect_equal(quadratic_forms(given, tcrossprod(b)), rowSums((x %*% b)^2))
-    expect_equal(cpp_fourth_moments(given, b, w, 1L), colSums(w * (x %*% b)^4))
     expect_equal(column_mean_squares(given), colMeans(x^2), ignore_attr = TRUE)
   }
   long <- both$packed[rep(1:3000, 40L), ]

@@ -12,7 +12,7 @@ test_that("the tests of rho agree with anova() and with each other", {
   expect_near(mean(simulated$replicates == 0), 0.5, 0.15)
   expect_equal(simulated$p.value, (1 + sum(simulated$replicates >= simulated$statistic)) / 150)
   expect_equal(dependence_test(update(fit, method = "pairwise"), 0, replicates = 19)$p.value, 0.05)
-  expect_error(
+  expect_abort(
     dependence_test(update(fit, rho = 0.5)), "not estimated", class = "longcount_unsupported"
   )
 })

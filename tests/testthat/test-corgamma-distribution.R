@@ -95,10 +95,10 @@ test_that("random counts have the model's moments and probabilities", {
 })
 
 test_that("bad arguments are named", {
-  expect_error(dcorgamma(c(1, -2), 1, 1, 0.5), "`y`.*row 2", class = "longcount_data")
-  expect_error(dcorgamma(1:3, 1:2, 1, 0.5), "`mu`", class = "longcount_argument")
-  expect_error(dcorgamma(1:2, 1, 1, 1.5), "`rho`", class = "longcount_argument")
-  expect_error(dcorgamma(1:2, 1, 1, 0.5, c(1, 1)), "`time`", class = "longcount_argument")
-  expect_error(dcorgamma(c(1e9, 1), 1, 1, 0.5), "max_count", class = "longcount_limit")
-  expect_error(rcorgamma(2, 1:2, -1, 0.5), "`xi`", class = "longcount_argument")
+  expect_abort(dcorgamma(c(1, -2), 1, 1, 0.5), "`y`.*row 2", class = "longcount_data")
+  expect_abort(dcorgamma(1:3, 1:2, 1, 0.5), "`mu`", class = "longcount_argument")
+  expect_abort(dcorgamma(1:2, 1, 1, 1.5), "`rho`", class = "longcount_argument")
+  expect_abort(dcorgamma(1:2, 1, 1, 0.5, c(1, 1)), "`time`", class = "longcount_argument")
+  expect_abort(dcorgamma(c(1e9, 1), 1, 1, 0.5), "max_count", class = "longcount_limit")
+  expect_abort(rcorgamma(2, 1:2, -1, 0.5), "`xi`", class = "longcount_argument")
 })

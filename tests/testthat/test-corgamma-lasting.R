@@ -125,7 +125,7 @@ test_that("anova() tests it against each model that it contains, with the right 
     expect_equal(log(table[2, "Pr(>Chisq)"]), log(mixture(table, case[[2]])))
   }
   refused <- function(other, why) {
-    expect_error(anova(fit, other), why, class = "longcount_comparison")
+    expect_abort(anova(fit, other), why, class = "longcount_comparison")
   }
   refused(nbmixed(formula, data, method = "laplace"), "quadrature")
   refused(nbmixed(y ~ (1 | I(id %% 9)), data), "subjects")

@@ -145,7 +145,7 @@ test_that("stopping early is reported", {
 test_that("models that the data cannot identify are refused", {
   data <- frailty_panel()
   expect_error(corgamma(y ~ x, data[!duplicated(data$id), ], id, time), "no random term")
-  expect_error(corgamma(y ~ x, data, id), "`time` is needed", class = "longcount_argument")
+  expect_abort(corgamma(y ~ x, data, id), "`time` is needed", class = "longcount_argument")
   data$y[1] <- 1e9
-  expect_error(corgamma(y ~ x, data, id, time), "subject 1 .*max_count", class = "longcount_limit")
+  expect_abort(corgamma(y ~ x, data, id, time), "subject 1 .*max_count", class = "longcount_limit")
 })

@@ -35,9 +35,9 @@ test_that("a column of new data is converted where that is certain, and otherwis
     at(day = format(day)), at(day = as.POSIXct(format(day), "UTC")), at(grade = "2"), at(arm = 0),
     at(span = as.difftime(7 * weeks, units = "days")), at(span = weeks), at(arm = "FALSE")
   ), rep(expected, 7))
-  expect_error(at(day = 18300), "`day` in `newdata`", class = "longcount_data")
-  expect_error(at(day = "15/01/2020"), "`day` in `newdata`", class = "longcount_data")
-  expect_error(at(arm = 2), "`arm` in `newdata`", class = "longcount_data")
+  expect_abort(at(day = 18300), "`day` in `newdata`", class = "longcount_data")
+  expect_abort(at(day = "15/01/2020"), "`day` in `newdata`", class = "longcount_data")
+  expect_abort(at(arm = 2), "`arm` in `newdata`", class = "longcount_data")
 })
 
 test_that("text that is not what it seems is named, with a remedy that is right", {
@@ -56,8 +56,8 @@ test_that("text that is not what it seems is named, with a remedy that is right"
   days <- as.Date("2021-03-01") + 4 * data$time
   said(fit(format(days[data$id %% 3 + 1])), "`dose` holds dates as text")
   data$day <- format(days, "%d/%m/%Y")
-  expect_error(corgamma(y ~ x, data, id, day), "%d/%m/%Y", class = "longcount_data")
+  expect_abort(corgamma(y ~ x, data, id, day), "%d/%m/%Y", class = "longcount_data")
   said(mixpois(y ~ as.numeric(day), transform(data, day = as.Date(day)), id), "`day`.*the year")
   data$day <- replace(format(days), 5, "2021-13-45")
-  expect_error(corgamma(y ~ x, data, id, day), "2021-13-45", class = "longcount_data")
+  expect_abort(corgamma(y ~ x, data, id, day), "2021-13-45", class = "longcount_data")
 })

@@ -8,7 +8,7 @@ test_that("every fitting function refuses too many coefficients, and names the t
     nbmixed(y ~ x, data, zero = ~ factor(id)),
     recurrent(Surv(start, stop, y) ~ factor(id), data, id)
   )) {
-    expect_error(
+    expect_abort(
       eval(call), "`factor\\(id\\)` has 19,999 coefficients.*random effect",
       class = "longcount_limit"
     )
@@ -31,10 +31,10 @@ test_that("the terms' widths are those of the model matrix", {
 })
 
 test_that("a matrix of too many cells, and leverages of too many, are refused", {
-  expect_error(
+  expect_abort(
     check_dense_size(terms(~ x + centre), 1e7, rep(0:2, c(1, 1, 300))), "`centre` has 300 columns",
     class = "longcount_limit"
   )
   probe <- list(scores = matrix(0, 1000L, 800L), basis = diag(800L))
-  expect_error(check_share_size(probe), "correction = \"df\"", class = "longcount_limit")
+  expect_abort(check_share_size(probe), "correction = \"df\"", class = "longcount_limit")
 })

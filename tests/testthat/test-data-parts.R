@@ -62,7 +62,7 @@ test_that("the methods choose a part, and the summary and tidy() show all", {
   expect_output(print(fit), "Dispersion \\(log scale\\)")
   expect_identical(tidy(fit)$component, rep(c("mean", "dispersion"), each = 3))
   expect_identical(tidy(fit)$term[4:6], names)
-  expect_error(coef(fit, part = "zero"), "\"dispersion\"", class = "longcount_argument")
+  expect_abort(coef(fit, part = "zero"), "\"dispersion\"", class = "longcount_argument")
 })
 
 test_that("a part has its own basis and recipe, and shares the fit's rows", {
@@ -75,8 +75,8 @@ test_that("a part has its own basis and recipe, and shares the fit's rows", {
   expect_equal(
     part_rows(fit, data[9, ])$dispersion$x[1, ], model.matrix(fit, part = "dispersion")["9", ]
   )
-  expect_error(part_rows(fit, transform(data, arm = "new")), "`arm`", class = "longcount_data")
-  expect_error(fit_parts(~ arm + wt, data), "`dispersion` needs `wt`", class = "longcount_data")
+  expect_abort(part_rows(fit, transform(data, arm = "new")), "`arm`", class = "longcount_data")
+  expect_abort(fit_parts(~ arm + wt, data), "`dispersion` needs `wt`", class = "longcount_data")
 })
 
 test_that("refits and tests carry every part", {

@@ -28,7 +28,7 @@ test_that("a dot, and a term that is taken away, mean what they do in glm()", {
   expect_same_fit(nbmixed(y ~ . - id + (1 | id), few), nbmixed(y ~ x + arm + (1 | id), few))
   expect_named(coef(nbmixed(y ~ (1 | id) - 1 + arm, few)), c("armFALSE", "armTRUE"))
   expect_named(coef(nbmixed(y ~ x * arm + (1 | id) - x:arm, few)), c("(Intercept)", "x", "armTRUE"))
-  expect_error(nbmixed(y ~ x * (1 | id), few), "only be added", class = "longcount_argument")
+  expect_abort(nbmixed(y ~ x * (1 | id), few), "only be added", class = "longcount_argument")
 })
 
 test_that("a factor in a double bar has a variance for each column, as in glmmTMB", {

@@ -9,12 +9,12 @@ test_that("numbers as text give the times that they spell", {
 })
 
 test_that("a time with a space that R cannot skip is refused, and not made missing", {
-  expect_error(numeric_time(c("1", "\u00a02", "3"), "`week`"), "`week`", class = "longcount_error")
+  expect_abort(numeric_time(c("1", "\u00a02", "3"), "`week`"), "`week`", class = "longcount_error")
 })
 
 test_that("a time that only R would take for a number is refused", {
   for (code in c("0x10", "1d2")) {
-    expect_error(numeric_time(c("1", code, "3"), "`week`"), code, class = "longcount_error")
+    expect_abort(numeric_time(c("1", code, "3"), "`week`"), code, class = "longcount_error")
   }
 })
 

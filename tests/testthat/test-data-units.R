@@ -47,7 +47,7 @@ for (model in every_model) {
     scaled <- fit_model(model, y ~ x + arm, sited, sampling_weights = 1000 * w)
     expect_same_fit(scaled, fit)
     expect_identical(nobs(fit), nrow(sited))
-    expect_error(AIC(fit), class = "longcount_unsupported")
+    expect_abort(AIC(fit), class = "longcount_unsupported")
     ones <- fit_model(model, y ~ x + arm, sited, sampling_weights = 7 + 0 * w)
     expect_equal(vcov(ones), vcov(fit_model(model, y ~ x + arm, sited), "robust"), tolerance = 1e-6)
   })

@@ -24,7 +24,7 @@ input_case <- function(description, code, models = c(counts, events)) {
 }
 
 expect_data_error <- function(code, pattern) {
-  testthat::expect_error(code, pattern, class = "longcount_data")
+  expect_abort(code, pattern, class = "longcount_data")
 }
 
 input_case("rows in any order give the same fit, with results in the user's order", {
@@ -211,7 +211,7 @@ input_case("one subject, or no rows, is an error", {
 })
 
 input_case("a misspelt argument is an error", {
-  expect_error(fit(data, wieghts = id), "`weights`", class = "longcount_argument")
+  expect_abort(fit(data, wieghts = id), "`weights`", class = "longcount_argument")
 })
 
 input_case("an offset is evaluated in new data", models = events, {
@@ -265,7 +265,7 @@ input_case(
       )),
       quote(fit(data))
     )
-    expect_error(eval(refusal), "limit .*max_", class = "longcount_limit")
+    expect_abort(eval(refusal), "limit .*max_", class = "longcount_limit")
   }
 )
 
@@ -303,10 +303,10 @@ input_case("survival's special terms are refused by name", {
   specials <- c("cluster(id)", "frailty(id)", "frailty.gamma(id)", "survival::pspline(x)", "tt(x)")
   for (term in c(specials, "x:ridge(x)", if (model %in% counts) "strata(arm)")) {
     formula <- as.formula(paste("y ~ x +", term))
-    expect_error(fit(data, formula), "cannot be used here", class = "longcount_argument")
+    expect_abort(fit(data, formula), "cannot be used here", class = "longcount_argument")
   }
   data$smooth <- structure(cbind(data$x), class = "coxph.penalty")
-  expect_error(fit(data, y ~ smooth), "penal", class = "longcount_argument")
+  expect_abort(fit(data, y ~ smooth), "penal", class = "longcount_argument")
 })
 
 input_case("a bar within a function is a logical or", {

@@ -24,7 +24,7 @@ test_that("parameters gives the fit's table, under the name of rate ratios", {
     expect_equal(parameters::standard_error(fit)$SE, unname(sqrt(diag(vcov(fit)))))
     expect_near(parameters::ci(fit)[c("CI_low", "CI_high")], confint(fit), 1e-8)
   }
-  expect_error(table(plain, bootstrap = TRUE), class = "longcount_argument")
+  expect_abort(table(plain, bootstrap = TRUE), class = "longcount_argument")
 })
 
 test_that("performance gives the fit's numbers or an error", {
@@ -33,8 +33,8 @@ test_that("performance gives the fit's numbers or an error", {
   found <- performance::model_performance(plain)
   expect_near(found[c("AIC", "RMSE")], c(AIC(peer), performance::rmse(peer)), 1e-6)
   expect_identical(performance::check_model(plain), check_model(plain))
-  expect_error(performance::check_overdispersion(plain), class = "longcount_unsupported")
-  expect_error(performance::r2(fits[[5]]), class = "longcount_argument")
+  expect_abort(performance::check_overdispersion(plain), class = "longcount_unsupported")
+  expect_abort(performance::r2(fits[[5]]), class = "longcount_argument")
 })
 
 test_that("ggeffects predicts population means", {
@@ -99,9 +99,9 @@ test_that("sandwich's helpers equal those for a glm(), or follow subjects, or ar
   }
   withr::local_seed(1)
   expect_near(diag(sandwich::vcovBS(fits[[4]], R = 300)) / diag(vcov(fits[[4]])), 1.05, 0.3)
-  expect_error(sandwich::vcovHAC(plain), class = "longcount_unsupported")
+  expect_abort(sandwich::vcovHAC(plain), class = "longcount_unsupported")
   skip_if_not_installed("clubSandwich")
-  expect_error(clubSandwich::vcovCR(plain, data$id, "CR0"), class = "longcount_unsupported")
+  expect_abort(clubSandwich::vcovCR(plain, data$id, "CR0"), class = "longcount_unsupported")
 })
 
 test_that("emmeans passes its arguments to the covariance, and takes any column name", {

@@ -163,7 +163,7 @@ test_that("compare_fits() leaves blank what cannot be compared", {
   ))
   expect_equal(compare_fits(process, fits$recurrent)$logLik, c(logLik(process), NA))
   expect_output(print(table), "blank likelihood")
-  expect_error(compare_fits(poisson, term = "sited"), "\"siteb\"", class = "longcount_argument")
+  expect_abort(compare_fits(poisson, term = "sited"), "\"siteb\"", class = "longcount_argument")
 })
 
 test_that("no export masks MASS, lme4, survival or geepack", {

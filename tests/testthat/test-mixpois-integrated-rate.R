@@ -45,7 +45,7 @@ test_that("steps, bases and interactions inside a term are integrated", {
 
 test_that("an integral that diverges is reported", {
   diverges <- function(formula, data) {
-    expect_error(
+    expect_abort(
       mixpois(formula, data, id, visit = week, rate = "integrated"), "diverges",
       class = "longcount_error"
     )

@@ -24,7 +24,7 @@ test_that("`since` gives the entry, in dates too", {
     data, entry = as.Date("2020-01-01") + id, week = as.Date("2020-01-01") + id + week
   )
   expect_same_fit(mixpois(y ~ log(week), dated, id, visit = week, since = entry), fit)
-  expect_error(mixpois(y ~ 1, dated, id, visit = week), "`since`", class = "longcount_data")
+  expect_abort(mixpois(y ~ 1, dated, id, visit = week), "`since`", class = "longcount_data")
 })
 
 test_that("intervals are formed before rows go", {
@@ -38,7 +38,7 @@ test_that("intervals are formed before rows go", {
 })
 
 test_that("bad intervals name the subject", {
-  refused <- function(code, why) expect_error(code, why, class = "longcount_data")
+  refused <- function(code, why) expect_abort(code, why, class = "longcount_data")
   refused(
     mixpois(y ~ 1, transform(data, week = replace(week, 6, week[5])), id, visit = week),
     "zero.*subject 2:"
@@ -49,10 +49,10 @@ test_that("bad intervals name the subject", {
   )
   data$start[7] <- data$start[7] - 0.1
   refused(mixpois(y ~ 1, data, id, visit = week, since = start), "overlaps.*subject 2:")
-  expect_error(
+  expect_abort(
     mixpois(y ~ week, data, id, visit = week / 7), "column", class = "longcount_argument"
   )
-  expect_error(
+  expect_abort(
     mixpois(y ~ 1, data, id, rate = "integrated"), "`visit`", class = "longcount_argument"
   )
 })
