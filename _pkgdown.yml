@@ -16,6 +16,7 @@ reference:
   - VarCorr.nbmixed
   - mass_points
   - pool_events
+  - deviance.longcount
   - composite_loglik
   - working_correlation
   - count_correlation
@@ -34,6 +35,7 @@ reference:
   - mean_cumulative
   - while_alive_rate
   - risk_sets
+  - longcount-exceptions
 - title: Predict and simulate
   contents:
   - predict.longcount

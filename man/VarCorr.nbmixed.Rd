@@ -3,12 +3,15 @@
 \name{VarCorr.nbmixed}
 \alias{VarCorr.nbmixed}
 \alias{VarCorr.corgamma}
+\alias{VarCorr.longcount}
 \alias{print.longcount_varcorr}
 \title{Covariance matrices of the random effects}
 \usage{
 \method{VarCorr}{nbmixed}(x, sigma = 1, ...)
 
 \method{VarCorr}{corgamma}(x, sigma = 1, ...)
+
+\method{VarCorr}{longcount}(x, sigma = 1, ...)
 
 \method{print}{longcount_varcorr}(x, digits = 4L, ...)
 }

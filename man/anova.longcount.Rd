@@ -19,7 +19,16 @@
   part = "mean"
 )
 
-\method{add1}{longcount}(object, scope, scale = 0, k = 2, trace = FALSE, test = "auto", ...)
+\method{add1}{longcount}(
+  object,
+  scope,
+  scale = 0,
+  k = 2,
+  trace = FALSE,
+  test = "auto",
+  ...,
+  data = NULL
+)
 }
 \arguments{
 \item{object}{A fit.}
@@ -39,6 +48,9 @@ all that can go without breaking the hierarchy of interactions.}
 \item{scale, trace}{Arguments that \code{\link[stats:step]{stats::step()}} passes. \code{scale} must be 0.}
 
 \item{k}{One number: the AIC's penalty for each parameter.}
+
+\item{data}{For \code{add1()}: \code{NULL}, or a data frame with the columns that the new terms need. See
+"A fit's data" in \link{longcount-parts}.}
 }
 \value{
 A data frame of class \code{anova}.

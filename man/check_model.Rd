@@ -30,19 +30,26 @@ it. A fit runs the same tests as it is made, and warns if its errors are too sma
 }
 \section{When a fit warns}{
 
-A fit whose default errors are model-based raises one warning of class \code{longcount_misfit}, which
-its summary repeats, if both of these hold:
+A fit whose default errors are model-based raises one warning of class \code{longcount_misfit} if both
+of these hold:
 \itemize{
-\item The misfit matters: some coefficient's robust error is over 1.1 times its model-based one. At
-that ratio a 95\% interval covers 92.5\% of the time. Where there are too few subjects for a
-sandwich, as with crossed effects, the square root of the test's own \code{ratio} stands in.
-\item It is beyond chance: one of the model's own tests is significant, where they share a level of
-0.012, or the sandwich test is at 0.005.
+\item The misfit matters: some term's robust errors are over 1.1 times its model-based ones. At that
+ratio a 95\% interval covers 92.5\% of the time. Where there are too few subjects for a sandwich,
+as with crossed effects, the square root of the test's own \code{ratio} stands in.
+\item It is beyond chance. Either one of the model's own tests is significant, at levels that add up
+to 0.012, or the sandwich test is significant at 0.005.
 }
 
-A covariate's slopes are tested as a fit is made only if one of its own coefficients has a ratio
-over 1.05. Refits are not checked, and \code{longcount_control(check = FALSE)} turns the check off. A
-fit with mass points always warns if it has effects between subjects. With few subjects the tests
+The warning says which errors are too small and by how much, and gives one call to paste. The
+summary repeats its first line.
+
+A term is judged by its type II contrasts, so no reference level or centring changes the verdict.
+For a factor the ratio is that of its worst contrast, less what chance would add to it. The
+overall rate counts as a term, and the pieces of a baseline do not.
+
+A covariate's slopes are tested as a fit is made only if one of its own terms has a ratio over
+1.05. Refits are not checked, and \code{longcount_control(check = FALSE)} turns the check off. A fit
+with mass points always warns if it has effects between subjects. With few subjects the tests
 have little power, so a fit that passes may still be wrong: \code{vignette("evidence")} measures how
 often.
 }
@@ -53,16 +60,18 @@ often.
 \item Dean's score test asks whether counts are Poisson given their subject. For \code{\link[=mixpois]{mixpois()}} it is
 conditional on each subject's total.
 \item The score test of a random intercept asks whether subjects differ more than the model allows.
-\item That of a random slope is made for each covariate that varies within subjects.
-\item The sandwich test sets each coefficient's robust variance against its model-based one. It has
-less power than the others, and some against any misfit.
+\item That of a random slope is made for each covariate that varies within subjects. For a factor of
+3 to 12 levels it is of an effect for each subject and level, where those have several rows.
+\item The sandwich test sets each term's robust variance against its model-based one. It has less
+power than the others, and some against any misfit.
 }
 
 Robust errors assume only that there are enough independent subjects or clusters.
 
-For a model of counts, the last row sets the number of zeros against that in data simulated from
-the fit, with a fixed seed. It is one-sided, and fails at 0.005. It plays no part in the warning,
-and a GEE fit's errors hold without it.
+For a model of counts, the last rows set the data against counts that are simulated from the fit,
+with a fixed seed. One fails at 0.005 if the summary's Pearson statistic is too large. The other
+fails at 0.01 if there are too many zeros or too few. They play no part in the warning, and a GEE
+fit's errors hold without them.
 }
 
 \examples{

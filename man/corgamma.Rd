@@ -39,7 +39,8 @@ random-effect term names it.}
 
 \item{time}{The column of visit times: numbers, dates, date-times or a difftime. Real gaps are
 used, so visits may be irregular or missed. Dates and date-times are measured in days. Text and
-factors are read by their labels, which must be numbers or ISO dates such as \code{"2021-03-15"}.}
+factors are read by their labels, which must be numbers, ISO dates such as \code{"2021-03-15"},
+or dates with English month names such as \code{"15MAR2021"}.}
 
 \item{...}{Must be empty: the arguments after it are given by name.}
 
@@ -68,8 +69,8 @@ gives the Poisson model.}
 \item{rho}{\code{NULL} to estimate the frailty's correlation at one unit of \code{time}, or one number from
 0 to 1 at which to hold it.}
 
-\item{max_lag}{One number: pairs further apart than this, in units of \code{time}, are left out of a
-composite likelihood. A visit that is then in no pair adds its own probability.}
+\item{max_lag}{One number in units of \code{time}, or a difftime: pairs further apart are left out of
+a composite likelihood. A visit that is then in no pair adds its own probability.}
 
 \item{subset}{A logical vector or row numbers: the rows to fit.}
 

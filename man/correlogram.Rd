@@ -13,7 +13,8 @@ correlogram(
   breaks = NULL,
   max_lag = Inf,
   replicates = 199L,
-  level = 0.95
+  level = 0.95,
+  data = NULL
 )
 
 \method{print}{longcount_correlogram}(x, ..., digits = 4L)
@@ -30,12 +31,15 @@ correlogram(
 \item{breaks}{A numeric vector that cuts the lags into bins. The default keeps each distinct lag
 if there are at most 25, and otherwise makes 12 bins with about as many pairs each.}
 
-\item{max_lag}{One number: the largest lag.}
+\item{max_lag}{One number: the largest lag. Like \code{breaks}, it may be a difftime.}
 
 \item{replicates}{A whole number of simulations for the envelope, or 0 for none. The model is
 refitted to each, as in \code{\link[=bootstrap_fit]{bootstrap_fit()}}. A model that cannot be simulated has no envelope.}
 
 \item{level}{One number: the envelope's pointwise level.}
+
+\item{data}{\code{NULL}, or a data frame with the \code{time}, if the model lacks that column. See "A fit's
+data" in \link{longcount-parts}.}
 
 \item{x}{The result.}
 

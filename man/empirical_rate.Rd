@@ -30,7 +30,7 @@ the methods, the result.}
 
 \item{...}{For \code{plot()}, graphical parameters such as \code{xlab}. Otherwise empty.}
 
-\item{by}{With a fit, a column of its data that gives the groups.}
+\item{by}{With a fit, a column that gives the groups. If the model lacks it, give \code{data} too.}
 
 \item{digits}{A whole number of significant digits.}
 }

@@ -21,7 +21,9 @@ impute_dropouts(
   strategy = c("mar", "jump", "copy"),
   delta = 1,
   imputations = 100,
-  method = c("rubin", "bootstrap")
+  method = c("rubin", "bootstrap"),
+  id = NULL,
+  data = NULL
 )
 
 \method{coef}{longcount_imputation}(object, ..., part = "mean")
@@ -39,7 +41,7 @@ impute_dropouts(
 \method{as.data.frame}{longcount_imputation}(x, row.names = NULL, optional = FALSE, ...)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=nbmixed]{nbmixed()}}, \code{\link[=mixpois]{mixpois()}} or \code{\link[=corgamma]{corgamma()}}, whose data frame is unchanged.}
+\item{fit}{A fit from \code{\link[=nbmixed]{nbmixed()}}, \code{\link[=mixpois]{mixpois()}} or \code{\link[=corgamma]{corgamma()}}.}
 
 \item{arm}{A covariate of the model, by name: the arm of each patient.}
 
@@ -71,6 +73,11 @@ by arm.}
 
 \item{method}{\code{"rubin"} or \code{"bootstrap"}: see the details.}
 
+\item{id}{\code{NULL}, or the column that tells the patients apart: see \code{\link[=marginal_rates]{marginal_rates()}}.}
+
+\item{data}{\code{NULL}, or a data frame with the columns that the model lacks, such as \code{planned}. See
+"A fit's data" in \link{longcount-parts}.}
+
 \item{object, x}{The result.}
 
 \item{part}{One string: the linear predictor whose coefficients are wanted.}
@@ -101,7 +108,8 @@ data set, and pools the fits (Keene et al. 2014).
 \details{
 Under \code{"rubin"}, each imputation draws all the parameters, variances too, from a t
 distribution about their estimates. A patient's missing counts are then drawn jointly, given
-all their observed ones. The degrees of freedom are Barnard and Rubin's.
+all their observed ones. The degrees of freedom are Barnard and Rubin's, from those of the
+fit's own intervals, so that with nothing missing the two agree.
 
 Under jump and copy reference, Rubin's variance is larger than the estimate's variance in
 repeated trials. \code{"bootstrap"} estimates the latter (von Hippel & Bartlett 2021): it gives the

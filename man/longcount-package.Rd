@@ -24,7 +24,7 @@ Errors have class \code{longcount_error}, warnings \code{longcount_warning} and 
    \code{longcount_argument} \tab an argument is unknown, absent or out of range \cr
    \code{longcount_data} \tab a column holds something that it must not, or rows are left out \cr
    \code{longcount_unsupported} \tab the model has no such method or quantity \cr
-   \code{longcount_limit} \tab the work is past a limit of \code{\link[=longcount_control]{longcount_control()}} \cr
+   \code{longcount_limit} \tab the work is past a limit, such as those of \code{\link[=longcount_control]{longcount_control()}} \cr
    \code{longcount_convergence} \tab the optimiser stopped short, or the information is singular \cr
    \code{longcount_infinite} \tab a coefficient has no finite estimate \cr
    \code{longcount_misfit} \tab the default errors are too small: see \code{\link[=check_model]{check_model()}} \cr

@@ -75,7 +75,8 @@ them. See \code{\link[=variance_parameters]{variance_parameters()}} for the othe
 \item \code{logLik()}: the full log-likelihood with every constant, so that \code{\link[=AIC]{AIC()}} compares fits from
 this package with each other and with \code{\link[=glm]{glm()}}. A parameter on its boundary still counts
 towards the degrees of freedom. A fit without a full likelihood gives an error that names the
-right test.
+right test. \code{\link[=BIC]{BIC()}} takes the sample size to be the number of rows or, for \code{\link[=recurrent]{recurrent()}}, of
+events.
 \item \code{nobs()}: the number of rows fitted, each counted as often as its subject's frequency.
 \item \code{df.residual()}: the independent subjects or clusters less the coefficients. With crossed
 effects the rows stand in for those.
@@ -93,6 +94,16 @@ Like a \code{\link[=glm]{glm()}} fit, it keeps the environment of its formula. A
 function therefore takes that function's variables into the saved file; one that was written at
 the top level takes nothing.
 }
+\section{A fit's data}{
+
+A fit keeps its own copy of the columns that it used, for every row of the table, so nothing that
+you do to the table afterwards changes a result. Some methods can use a column that the model
+lacks, such as the \code{cluster} of \code{\link[=vcov.longcount]{vcov.longcount()}}. Give them a table that has it as \code{data}. Its
+rows may be in any order, since they are matched by the columns that it shares with the fit.
+Without \code{data}, the table that the fit's call names is tried in the same way. If the rows cannot
+be matched, that is an error.
+}
+
 \examples{
 fit <- mixpois(count ~ treatment + log(baseline), seizures, id = id)
 coef(fit)

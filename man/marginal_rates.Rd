@@ -19,7 +19,9 @@ marginal_rates(
   within = NULL,
   times = NULL,
   level = 0.95,
-  replicates = 200L
+  replicates = 200L,
+  id = NULL,
+  data = NULL
 )
 }
 \arguments{
@@ -44,12 +46,19 @@ a row for each member of another population.}
 \item{within}{\code{NULL}, or a column of subgroups, by name. Each is standardised over its own
 patients. The arms' ratio differs between subgroups only if the model has that interaction.}
 
-\item{times}{For \code{\link[=recurrent]{recurrent()}}, a numeric vector. The rate at a time is the mean number of events
-by then, over the time since the origin.}
+\item{times}{For \code{\link[=recurrent]{recurrent()}}, a vector of times. The rate at a time is the mean number of
+events by then, over the time since the origin, or in a stratum over the time for which anyone
+in it was at risk. Dates and difftimes are converted to the data's time.}
 
 \item{level}{One number: the confidence level.}
 
 \item{replicates}{A whole number of bootstrap samples, for \code{recurrent(model = "frailty")}.}
+
+\item{id}{\code{NULL}, or the column that tells the patients apart, by name. The default is the fit's
+own \code{id}. For \code{\link[=nbmixed]{nbmixed()}}, see the details.}
+
+\item{data}{\code{NULL}, or a data frame with the columns \code{within} and \code{id}, if the model lacks them.
+See "A fit's data" in \link{longcount-parts}.}
 }
 \value{
 A data frame of class \code{longcount_rates}, with the \code{quantity} (\code{"rate"}, \code{"difference"} or
@@ -69,6 +78,15 @@ visits. With none of those it is one row. A patient with several rows has the ra
 expected events over their time; in \code{\link[=recurrent]{recurrent()}} they keep the covariates of their first row.
 A hurdle's mean is not proportional to time, so its rate is that at each patient's own
 exposure, or for \code{newdata} at an exposure of one.
+
+A mixed model does not say whether a grouping holds a patient's visits or a site's patients.
+The finest grouping is taken as the patient if a covariate numbers the visits within it. So it
+is if the arm is constant within it, unless its levels are few, large and unequal, as sites
+are. Otherwise each row is a patient. The table says which was taken, and \code{id} overrules that.
+
+A rate that the data cannot tell is \code{NA}, with a warning: that of an arm which a subgroup
+lacks, if the model has their interaction, or one past the follow-up of a stratum. An arm with
+no events has the rate 0 and no interval.
 
 The standard errors allow for every parameter, variances too. They also allow for the patients'
 covariates being a sample, whereas those of \code{newdata} are taken as fixed.

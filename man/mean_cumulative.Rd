@@ -39,11 +39,12 @@ arguments, it is evaluated in \code{data}, and may be a name in quotes.}
 \item{...}{For \code{plot()}, graphical parameters such as \code{xlab}; \code{col}, \code{lty} and \code{lwd} have an
 element for each group. Otherwise empty.}
 
-\item{terminal}{A logical or 0/1 column that marks the row at whose end the subject died. Models
-other than Ghosh-Lin and the joint one treat death as the end of follow-up.}
+\item{terminal}{A logical or 0/1 column that marks the row at whose end the subject died, or all
+the rows of a subject who died. Models other than Ghosh-Lin and the joint one treat death as
+the end of follow-up.}
 
-\item{times}{A numeric vector of times, or \code{NULL} for each group's event times. The estimate is
-\code{NA} after a group's follow-up ends.}
+\item{times}{A vector of times (numbers in the data's unit, difftimes or dates), or \code{NULL} for
+each group's event times. The estimate is \code{NA} outside a group's follow-up.}
 
 \item{level}{One number: the confidence level of the pointwise intervals, made on the log scale.}
 
@@ -82,6 +83,9 @@ subjects have before they die (Ghosh & Lin 2000); without it, death is treated a
 which overstates that number. For a fitted model's mean function, see \code{\link[=predict.recurrent]{predict.recurrent()}}.
 }
 \details{
+If subjects are not at risk for a time after each event, the estimate adds up the rate while at
+risk, and the print says so. Deaths in such gaps are given as for \code{\link[=recurrent]{recurrent()}}.
+
 Groups are compared by the pseudo-score test of those papers, which weights the differences of
 their increments by the numbers at risk.
 }

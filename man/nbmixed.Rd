@@ -133,8 +133,11 @@ subjects are unreliable, so use \code{bootstrap_fit(fit, type = "subject")}.
 \item \code{"pql"} and \code{"mql"}: penalised and marginal quasi-likelihood. The working linear model is
 fitted by maximum likelihood with its scale held at one, and \code{1 / theta} is one of its variance
 components. They have no likelihood, and both are biased: PQL when counts are small, and MQL,
-whose intercept is the population's, when the variances are large.
+whose coefficients describe the population's mean, when the variances are large.
 }
+
+Random effects whose variances the data cannot tell apart are refused, such as a slope in a
+covariate of two values that is constant within the groups.
 
 A variance of zero, a correlation of 1 or -1 and \code{theta = Inf} are boundaries. A fit that ends on
 one is a proper maximum: the summary says so, and there is no warning.

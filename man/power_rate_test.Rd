@@ -23,7 +23,8 @@ power_rate_test(
   direction = c("lower", "higher"),
   pilot = NULL,
   by,
-  replicates = 0L
+  replicates = 0L,
+  data = NULL
 )
 }
 \arguments{
@@ -44,7 +45,8 @@ power_rate_test(
 \item{allocation}{One number: treated patients for each control.}
 
 \item{margin}{One number: the ratio under the null, as for non-inferiority. A one-sided test at
-0.025 has \code{sig.level = 0.05}.}
+0.025 has \code{sig.level = 0.05}. Events are taken to be harmful if it is above 1, so a \code{ratio}
+that is higher still gets a warning: no trial could then show non-inferiority.}
 
 \item{accrual}{One number: the time over which patients enter, evenly. All are then followed to
 the end of the trial. Leave it at 0 if each is followed for \code{follow_up}.}
@@ -62,12 +64,16 @@ who would leave within \code{follow_up}, at a constant hazard and at random.}
 
 \item{pilot}{\code{NULL}, or a fit that gives whichever of \code{rate}, \code{xi}, \code{rho}, \code{lasting} and \code{visits}
 are left out, in its own unit of time. The rate is its events over its time at risk. The error
-of its estimates is not allowed for.}
+of its estimates is not allowed for. If that unit is known, \code{follow_up} and \code{accrual} may be
+difftimes.}
 
 \item{by}{The pilot's column of arms, by name. The rate is then that of the first arm.}
 
 \item{replicates}{A whole number of trials to simulate and analyse, as a check. They follow
-\code{future::plan()} and \code{\link[=set.seed]{set.seed()}}.}
+\code{future::plan()} and \code{\link[=set.seed]{set.seed()}}. Each may have up to ten million counts. One in which an arm
+has no events has no Wald test, and does not reject.}
+
+\item{data}{\code{NULL}, or a data frame with the column \code{by}, if the pilot's model lacks it.}
 }
 \value{
 A list of class \code{power.htest}. \code{n} and \code{n_treated} are not rounded. With \code{replicates} it
@@ -83,7 +89,7 @@ A patient followed for \code{T} has the information \code{m / (1 + xi * m)}, wit
 about the log of their rate, and this is averaged over the distribution of \code{T}. For repeated
 counts it is the information of their best weighted sum, with \code{lasting} added to the frailty's
 covariance and averaged over in the rate. That is an approximation, so check it with
-\code{replicates}.
+\code{replicates}. The formula is for large samples, and warns if an arm expects under five events.
 }
 \examples{
 power_rate_test(rate = 0.8, ratio = 0.85, xi = 0.4, follow_up = 0.75, power = 0.8)

@@ -69,6 +69,9 @@ For an interval for a future count, see \code{\link[=forecast_counts]{forecast_c
 A named vector or, with an interval, a matrix with columns \code{fit}, \code{lwr} and \code{upr}. With
 \code{se.fit}, a list of that (\code{fit}) and the standard errors (\code{se.fit}). \code{fitted()} returns the
 expected counts of the fitted rows, in the order of the data.
+
+A prediction that rests on a collinear or an infinite coefficient is \code{NA}, with a warning. A
+group with no events has a mean near zero, and an infinite standard error.
 }
 \description{
 Predicted means and rates

@@ -36,7 +36,8 @@ and for a Weibull one the mean number of events by time 1.
 
 \item{...}{For rows, the other arguments of \code{\link[=predict.longcount]{predict.longcount()}}.}
 
-\item{times}{A numeric vector of times for the mean function. The default is the event times.}
+\item{times}{A vector of times for the mean function, as numbers in the data's unit, difftimes or
+dates. The default is the event times.}
 
 \item{conf.level}{One number: the confidence level.}
 
@@ -64,6 +65,10 @@ The mean function is the expected number of events by each time for a subject wh
 those covariates throughout, from the first entry. For WLW and PWP it is instead each event's
 cumulative hazard. Its standard errors allow for the baseline and the coefficients, and are
 robust if the fit's are. In the Ghosh-Lin and joint models it is of the events before death.
+
+Under a frailty, a fitted row's expected events at \code{level = "population"} are given what keeps
+its subject at risk: its survival so far in the joint model and, if gaps follow the events, its
+earlier events.
 }
 \examples{
 fit <- recurrent(Surv(time, event) ~ treatment, attacks, id = id)

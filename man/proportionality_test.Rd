@@ -24,8 +24,9 @@ A data frame of class \code{anova}, with a row for each term and one for all tog
 \description{
 A score test for adding each term's product with a function of time (Grambsch & Therneau 1994).
 The robust form allows for dependence between a subject's events. The model-based one is that of
-\code{survival::cox.zph()}. In the frailty model the estimated frailties are taken as known, and in
-the Ghosh-Lin model the censoring weights.
+\code{survival::cox.zph()}, except for an interaction. That is tested with its main effects allowed to
+change too, so that the reference levels do not matter. In the frailty model the estimated
+frailties are taken as known, and in the Ghosh-Lin model the censoring weights.
 }
 \examples{
 proportionality_test(recurrent(Surv(time, event) ~ treatment, attacks, id = id))

@@ -73,12 +73,13 @@ observed from one origin without gaps.
 \item{baseline}{For \code{"poisson"} and \code{"joint"}: \code{"constant"}, \code{"weibull"} (the rate is
 proportional to \code{shape * time^(shape - 1)}), or \code{"piecewise"}, constant between \code{breaks}.}
 
-\item{breaks}{A numeric vector of the times at which a piecewise baseline changes. The default is
+\item{breaks}{A vector of the times at which a piecewise baseline changes. The default is
 the quartiles of the event times. For \code{"joint"} it is quantiles of the times of death, which
 make up to five pieces with about ten deaths or more in each.}
 
-\item{terminal}{A logical or 0/1 column that marks the row at whose end the subject died. Models
-other than Ghosh-Lin and the joint one treat death as the end of follow-up.}
+\item{terminal}{A logical or 0/1 column that marks the row at whose end the subject died, or all
+the rows of a subject who died. Models other than Ghosh-Lin and the joint one treat death as
+the end of follow-up.}
 
 \item{simultaneous}{What to do when a subject has two events at one time: \code{"keep"} counts both,
 \code{"drop"} counts one, and \code{"error"} stops. The first two give a message.}
@@ -119,9 +120,10 @@ Fits any of the usual models from one table of events. Each model's risk sets ar
 \code{\link[=risk_sets]{risk_sets()}} shows them.
 }
 \details{
-Times that differ by rounding alone are tied. An event at the moment of entry is taken
-to happen an instant later, with a message. Events are numbered before \code{subset} and \code{na.action}
-remove rows.
+Times that differ by rounding alone are tied. An event or a death at the moment of
+entry is taken to happen an instant later, with a message. Events are numbered before \code{subset}
+and \code{na.action} remove rows. Times may be numbers, difftimes, dates or date-times, of which the
+last two are measured in days. Arguments such as \code{breaks} are converted to the data's time.
 
 In WLW and PWP, late events have few subjects at risk, and robust errors are then too small.
 Choose \code{max_events} so that each event has a few dozen.
@@ -140,8 +142,13 @@ A subject with the frailty \code{u}, which is gamma with variance \code{xi}, has
 rate and dies at \code{u^alpha} times the hazard (Liu et al. 2004). Both have a \code{baseline} of the same
 form, which is piecewise by default. The ratios compare subjects of the same frailty, and
 \code{part = "terminal"} gives those for death. The frailties are gamma at the earliest entry in the
-data. A subject who enters later, or has a gap, is conditioned on surviving that time, with the
-covariates of its next row.
+data. A subject who enters later is conditioned on surviving that time, with the covariates of
+its first row.
+
+In a gap, such as a stay in hospital, a subject is not at risk of an event. Give a death or an
+exit in a gap as a last row whose \code{start} equals its \code{stop}. If any subject dies in a gap, every
+gap is time at risk of death, with the covariates of the next row. If none does, subjects are
+conditioned on surviving their gaps.
 
 \code{\link[=variance_test]{variance_test()}} tests \code{xi = 0}, where \code{alpha} has no meaning. To test a value of \code{alpha}, use
 \code{anova(update(fit, alpha = 0), fit)}. \code{alpha} is sought between -10 and 10. See

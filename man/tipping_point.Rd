@@ -17,7 +17,9 @@ tipping_point(
   strategy = c("mar", "jump", "copy"),
   imputations = 100,
   method = c("rubin", "bootstrap"),
-  level = 0.95
+  level = 0.95,
+  id = NULL,
+  data = NULL
 )
 
 \method{print}{longcount_tipping}(x, ..., digits = 3L)
@@ -25,7 +27,7 @@ tipping_point(
 \method{plot}{longcount_tipping}(x, ...)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=nbmixed]{nbmixed()}}, \code{\link[=mixpois]{mixpois()}} or \code{\link[=corgamma]{corgamma()}}, whose data frame is unchanged.}
+\item{fit}{A fit from \code{\link[=nbmixed]{nbmixed()}}, \code{\link[=mixpois]{mixpois()}} or \code{\link[=corgamma]{corgamma()}}.}
 
 \item{arm}{A covariate of the model, by name: the arm of each patient.}
 
@@ -58,6 +60,11 @@ judged against their own arm.
 \item{method}{\code{"rubin"} or \code{"bootstrap"}: see the details.}
 
 \item{level}{One number: the confidence level.}
+
+\item{id}{\code{NULL}, or the column that tells the patients apart: see \code{\link[=marginal_rates]{marginal_rates()}}.}
+
+\item{data}{\code{NULL}, or a data frame with the columns that the model lacks, such as \code{planned}. See
+"A fit's data" in \link{longcount-parts}.}
 
 \item{x}{The result.}
 

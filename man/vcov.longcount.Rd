@@ -13,7 +13,8 @@
   ...,
   df = NULL,
   part = "mean",
-  cluster = NULL
+  cluster = NULL,
+  data = NULL
 )
 }
 \arguments{
@@ -45,6 +46,9 @@ the coefficients.}
 \item{cluster}{\code{NULL}, or groups of whole subjects over which to take the sandwich, in place of
 the fit's own: a formula such as \code{~site}, a column's name, or a vector with a value for each
 row. It implies the robust type.}
+
+\item{data}{\code{NULL}, or a data frame with a column that the model lacks, such as the \code{cluster}.
+See "A fit's data" in \link{longcount-parts}.}
 }
 \value{
 A symmetric matrix whose rows match \code{\link[=coef]{coef()}}, and then the variance parameters if \code{full}.

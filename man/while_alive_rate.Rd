@@ -33,10 +33,12 @@ arguments, it is evaluated in \code{data}, and may be a name in quotes.}
 
 \item{...}{Must be empty.}
 
-\item{terminal}{A logical or 0/1 column that marks the row at whose end the subject died. Models
-other than Ghosh-Lin and the joint one treat death as the end of follow-up.}
+\item{terminal}{A logical or 0/1 column that marks the row at whose end the subject died, or all
+the rows of a subject who died. Models other than Ghosh-Lin and the joint one treat death as
+the end of follow-up.}
 
-\item{horizon}{A numeric vector of times, none past the end of any group's follow-up.}
+\item{horizon}{A vector of times, all within every group's follow-up. A group that enters late
+has its rate from its own first entry. Gaps that follow the events count as time alive.}
 
 \item{weighting}{\code{"exposure"} gives the mean number of events by the horizon over the mean time
 alive by then. \code{"patient"} gives the mean of each patient's own events over their own time
