@@ -215,7 +215,11 @@ gee_parameters <- function(working, problem, spec) {
 gee_score_influence <- function(smaller, larger) {
   design <- larger$design
   design$offset <- fitted_predictor(smaller$fit, smaller$design)
-  problem <- gee_problem(design, larger$fit$spec, larger$fit$control)
+  # The test is made at the smaller fit, so a group with no events must keep its column. Counts
+  # with no zeros see to that.
+  without_zeros <- with_fields(design, list(y = design$y + 1))
+  problem <- gee_problem(without_zeros, larger$fit$spec, larger$fit$control)
+  problem$y <- design$y[design$panel$order]
   problem$offset <- design$offset[design$panel$order]
   at <- gee_equations(
     problem, numeric(ncol(problem$x)), smaller$fit$working, 1L, fit_threads(larger$fit)

@@ -36,10 +36,18 @@ nested_test <- function(smaller, larger, test, options) {
     ),
     score = score_test(smaller, larger, hypothesis)
   )
-  if (result$df == 0) {
+  if (result$df == 0 || (test == "wald" && tests_only_infinite(larger$fit, hypothesis))) {
     result[c("statistic", "p.value")] <- list(NA_real_, NA_real_)
   }
   result
+}
+
+# A Wald statistic of infinite coefficients is near zero, whatever the evidence.
+tests_only_infinite <- function(fit, hypothesis) {
+  contrast <- hypothesis$contrast
+  infinite <- which(names(fit$coefficients) %in% runaway_terms(fit))
+  share <- rowSums(contrast[, infinite, drop = FALSE]^2) / rowSums(contrast^2)
+  all(share > sqrt(.Machine$double.eps))
 }
 
 chi_squared_test <- function(statistic, df, heading = NULL) {

@@ -11,7 +11,9 @@ mixed_quantity <- function(fit, type) {
       zero_part_chance(law, shift) + 0 * mu
     }),
     dispersion = list(link = log, value = function(law, mu, shift) {
-      law$dispersion^dispersion_sign(law$linear) + 0 * mu
+      # A dispersion part that has run to the Poisson limit holds a stand-in of about 1e-15.
+      dispersion <- replace(law$dispersion, law$dispersion < 1e-12, 0)
+      dispersion^dispersion_sign(law$linear) + 0 * mu
     }),
     if (!is.null(fit$parts$zero)) list(link = log, value = overall_mean)
   )

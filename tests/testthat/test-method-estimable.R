@@ -71,3 +71,17 @@ test_that("a zero part that has vanished says nothing of its covariates", {
   fit <- nbmixed(count + 1 ~ treatment, seizures, zero = ~treatment)
   expect_identical(rate_ratios(fit, part = "zero")$estimate, c(0, NA))
 })
+
+test_that("an arm with no events has a score test, and no Wald test", {
+  data <- data.frame(id = 1:40, arm = rep(0:1, each = 20), y = c(rep(1:4, 5), numeric(20)))
+  fit <- suppressWarnings(countgee(y ~ arm, data, id))
+  scores <- with(data, (arm - 0.5) * (y - mean(y)))
+  expect_equal(drop1(fit, test = "score")["arm", "Chisq"], sum(scores)^2 / sum(scores^2))
+  expect_identical(drop1(fit, test = "wald")["arm", "Chisq"], NA_real_)
+})
+
+test_that("a dispersion part at the Poisson limit predicts an infinite theta", {
+  data <- data.frame(arm = rep(0:1, each = 20), y = 2:5)
+  fit <- nbmixed(y ~ arm, data, dispersion = ~arm)
+  expect_identical(unname(predict(fit, data[c(1, 40), ], type = "dispersion")), c(Inf, Inf))
+})
