@@ -138,7 +138,7 @@ result_values <- function(x, left_out = character()) {
     }
     return(as.double(unlist(lapply(kept, result_values, left_out))))
   }
-  if (is.numeric(x) || is.logical(x)) as.double(x) else numeric()
+  if (is.numeric(x) || is.logical(x) || inherits(x, "difftime")) as.double(x) else numeric()
 }
 
 # The largest difference between two sets of numbers, relative to their size or to `floor`.

@@ -16,12 +16,14 @@ crude_breaches <- function(case, fitted) {
   if (is.null(rates) || any(c("longcount_convergence", "longcount_misfit") %in% warnings)) {
     return(NULL)
   }
-  crude <- crude_rates(case, time)[rates$group]
+  totals <- crude_totals(case, time)[rates$group, ]
+  crude <- totals$rate
   # Covariates and the form of the model move a rate by less than this factor, or else by less than
-  # its interval allows.
+  # its interval and the crude rate's own Poisson error allow.
   factor <- 1.6
   near <- rates$estimate < factor * crude + 1e-6 & rates$estimate > crude / factor - 1e-6
-  covered <- rates$conf.low <= crude & crude <= rates$conf.high
+  error <- exp(2 / sqrt(pmax(totals$events, 1)))
+  covered <- rates$conf.low <= crude * error & crude / error <= rates$conf.high
   wrong <- which(!near & !covered %in% TRUE)
   problems <- sprintf("a rate of %.3g, where the crude one is %.3g", rates$estimate, crude)
   breach(4L, case, "rates", problems[wrong])
@@ -44,8 +46,9 @@ arm_rates <- function(fit, case, time) {
   as.data.frame(rates)[rates$quantity == "rate", ]
 }
 
-# Each arm's events over its time at risk, in the rows and with the weights that the fit was given.
-crude_rates <- function(case, time) {
+# Each arm's `events`, and its `rate` over its time at risk, in the rows and with the weights that
+# the fit was given.
+crude_totals <- function(case, time) {
   data <- case$data
   call <- case_call(case)
   given <- function(argument) if (is.null(call[[argument]])) 1 else eval(call[[argument]], data)
@@ -61,5 +64,6 @@ crude_rates <- function(case, time) {
     # Each patient's own rate counts alike, however short their life.
     weight <- weight / pmax(stats::ave(at_risk, data$id, FUN = sum), 1e-300)
   }
-  c(tapply(weight * events, data$arm, sum) / tapply(weight * at_risk, data$arm, sum))
+  by_arm <- function(x) c(tapply(x, data$arm, sum))
+  data.frame(events = by_arm(events), rate = by_arm(weight * events) / by_arm(weight * at_risk))
 }
