@@ -10,7 +10,7 @@ fitted_decay <- function(fit) {
 
 # The frailty's correlation across gaps in time.
 frailty_correlation <- function(fit, gap) {
-  if (fit$spec$correlation == "exchangeable") {
+  if (fit$spec$options$correlation == "exchangeable") {
     gap <- (gap != 0) + 0
   }
   ifelse(gap == 0, 1, exp(-fitted_decay(fit) * abs(gap)))

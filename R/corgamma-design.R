@@ -21,8 +21,8 @@ check_corgamma_design <- function(spec, design, frame) {
       "estimated. Check the ids, or use nbmixed() with no random term."
     )
   }
-  shortest <- if (is.finite(spec$max_lag)) gap_range(design$time, design$panel)[[1L]] else 0
-  if (is.null(spec$held$rho) && shortest > spec$max_lag * lag_allowance) {
+  shortest <- if (is.finite(spec$options$max_lag)) gap_range(design$time, design$panel)[[1L]] else 0
+  if (is.null(spec$held$rho) && shortest > spec$options$max_lag * lag_allowance) {
     abort("argument", "`max_lag` leaves no pair of visits: the shortest gap is ", shortest, ".")
   }
 }

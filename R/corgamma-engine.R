@@ -6,7 +6,7 @@ model_engine.longcount_corgamma <- function(spec) { # nolint: object_name_linter
     estimate = estimate_corgamma, title = corgamma_title, notes = corgamma_notes,
     effect = corgamma_effect, variance = frailty_variance, simulate = simulate_corgamma,
     covariance = drifting_covariance, nesting = corgamma_nesting,
-    embed = if (spec$method == "exact") embed_regression else identity,
+    embed = if (spec$options$method == "exact") embed_regression else identity,
     tails = corgamma_tails, ranef = corgamma_ranef, forecast = corgamma_forecast,
     assumptions = drifting_assumptions, subject_quantiles = drifting_quantiles,
     draw_multipliers = drifting_multipliers, dependence = drifting_dependence,
@@ -29,12 +29,12 @@ corgamma_title <- function(fit) {
     twostage = "in two stages"
   )
   c(
-    paste("Correlated gamma frailty model,", methods[[spec$method]]),
-    if (spec$method != "exact") {
+    paste("Correlated gamma frailty model,", methods[[spec$options$method]]),
+    if (spec$options$method != "exact") {
       paste0(
-        "Frailty: ", spec$process, " process, ",
-        c(ar1 = "AR(1)", exchangeable = "exchangeable")[[spec$correlation]], " correlation",
-        if (is.finite(spec$max_lag)) paste(", pairs up to lag", spec$max_lag)
+        "Frailty: ", spec$options$process, " process, ",
+        c(ar1 = "AR(1)", exchangeable = "exchangeable")[[spec$options$correlation]], " correlation",
+        if (is.finite(spec$options$max_lag)) paste(", pairs up to lag", spec$options$max_lag)
       )
     }
   )
@@ -56,7 +56,7 @@ corgamma_notes <- function(fit) {
 corgamma_nesting <- function(fit, design) {
   c(
     list(family = "gamma frailty", subjects = subject_pattern(design), times = c(design$time)),
-    fit$spec[c("method", "process", "correlation", "max_lag")], "form of the rate" = FALSE
+    fit$spec$options[c("method", "process", "correlation", "max_lag")], "form of the rate" = FALSE
   )
 }
 

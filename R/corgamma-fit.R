@@ -4,7 +4,7 @@
 # that gap (see src/core/frailty/correlation.h): 0 for a shared frailty and 1 for independence.
 
 estimate_corgamma <- function(spec, design, control) {
-  problem <- correlated_problem(design, control, spec$correlation)
+  problem <- correlated_problem(design, control, spec$options$correlation)
   run <- fit_drifting(problem, design$panel, spec, control)
   frailty <- frailty_estimate(run$own, run$state, problem, spec)
   run$state <- frailty$state
@@ -24,12 +24,12 @@ fit_drifting <- function(problem, panel, spec, control) {
   poisson <- fit_poisson(problem, control)
   xi <- spec$held$xi
   loss <- held_loss(spec, problem)
-  if (spec$method == "exact" && isTRUE(loss %in% 0:1)) {
+  if (spec$options$method == "exact" && isTRUE(loss %in% 0:1)) {
     return(with_loss(fit_gamma_frailty(problem, poisson, xi, loss == 1, control), loss, "fixed"))
   }
-  check_count_limit(problem$y, panel, control, spec$process)
-  kernel <- if (spec$method == "exact") cpp_exact_frailty else pairwise_kernel(spec)
-  fit <- if (spec$method == "twostage") fit_two_stages else fit_correlated
+  check_count_limit(problem$y, panel, control, spec$options$process)
+  kernel <- if (spec$options$method == "exact") cpp_exact_frailty else pairwise_kernel(spec)
+  fit <- if (spec$options$method == "twostage") fit_two_stages else fit_correlated
   fit(kernel, problem, poisson, xi, loss, control)
 }
 
@@ -46,8 +46,8 @@ correlated_problem <- function(design, control, correlation = "ar1") {
 pairwise_kernel <- function(spec) {
   function(problem, task) {
     cpp_pairwise_frailty(
-      problem, task, spec$process == "renewal", spec$correlation == "exchangeable",
-      spec$max_lag * lag_allowance / problem$tick
+      problem, task, spec$options$process == "renewal", spec$options$correlation == "exchangeable",
+      spec$options$max_lag * lag_allowance / problem$tick
     )
   }
 }
@@ -218,7 +218,11 @@ frailty_estimate <- function(own, state, problem, spec) {
     rho <- NA_real_
     decay <- Inf
   }
-  where <- if (spec$correlation == "ar1") paste("at", spec$time_label) else "between any two visits"
+  where <- if (spec$options$correlation == "ar1") {
+    paste("at", spec$time_label)
+  } else {
+    "between any two visits"
+  }
   slope <- if (rho_state == "estimated") -rho / (problem$span * (1 - loss)) else 0
   list(
     parameters = join_parameters(

@@ -16,7 +16,7 @@ least_lasting_nodes <- function(effects) if (effects == 1L) 7L else 5L
 
 estimate_lasting <- function(spec, design, control) {
   problem <- lasting_problem(design, spec, control)
-  check_count_limit(problem$y, design$panel, control, spec$process)
+  check_count_limit(problem$y, design$panel, control, spec$options$process)
   nested <- nested_points(problem, design$panel, spec, control)
   starts <- best_first(interior_points(nested, problem, spec), problem, control)
   edges <- Filter(function(point) obeys_spec(point, problem, spec), nested)

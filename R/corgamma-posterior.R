@@ -36,7 +36,9 @@ filter_problem <- function(fit, series) {
   with_fitted_effects(problem, fit, list(z = series$z, groups = groups, panel = panel))
 }
 
-has_filter <- function(fit) fit$spec$process == "autoregressive" && fit$spec$correlation == "ar1"
+has_filter <- function(fit) {
+  fit$spec$options$process == "autoregressive" && fit$spec$options$correlation == "ar1"
+}
 
 # Without a filter, the best linear predictor of the frailty stands in for its posterior mean.
 linear_smoother <- function(fit, series) {
@@ -153,7 +155,7 @@ drifting_multipliers <- function(fit, past, future) {
 }
 
 drifting_dependence <- function(fit) {
-  if (fit$spec$correlation == "ar1" && all(term_columns(fit$spec$random) == "(Intercept)")) {
+  if (fit$spec$options$correlation == "ar1" && all(term_columns(fit$spec$random) == "(Intercept)")) {
     list(
       xi = parameter_value(fit, "xi"), decay = fitted_decay(fit) * fit$typical_gap,
       lasting = sum(effects_covariance(fit))

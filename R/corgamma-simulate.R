@@ -1,7 +1,7 @@
 # Drawing correlated gamma frailties. Each function returns one for every row of a panel.
 
 simulate_corgamma <- function(fit, design) {
-  sampler <- frailty_sampler(fit$spec$process, fit$spec$correlation)
+  sampler <- frailty_sampler(fit$spec$options$process, fit$spec$options$correlation)
   frailty <- sampler(design$time, design$panel, parameter_value(fit, "xi"), fitted_decay(fit))
   draw_counts(fitted_means(fit, design) * frailty, design$panel)
 }

@@ -91,7 +91,7 @@ corgamma <- function(formula, data = NULL, id, time, ...,
     return(fit_with_lasting(request, spec, contrasts, call, control))
   }
   frame <- fitting_frame(request, screen = screen_exposure)
-  spec$max_lag <- as_duration(max_lag, "`max_lag`", time_scale(frame[["(time)"]]))
+  spec$options$max_lag <- as_duration(max_lag, "`max_lag`", time_scale(frame[["(time)"]]))
   check_design_size(terms(frame), frame, control)
   design <- corgamma_design(frame, terms(frame), contrasts)
   check_corgamma_design(spec, design, frame)
@@ -129,7 +129,7 @@ corgamma_spec <- function(method, process, correlation, xi, rho, max_lag, lastin
     if (lasting) "lasting" else "corgamma", "corgamma", if (exact) "full" else "composite",
     variant = if (lasting) "lasting" else method,
     test = if (method == "twostage") "wald" else "lrt", held = list(xi = xi, rho = rho),
-    method = method, process = process, correlation = correlation, max_lag = max_lag
+    options = list(method = method, process = process, correlation = correlation, max_lag = max_lag)
   )
 }
 

@@ -12,7 +12,7 @@ gee_problem <- function(design, spec, control) {
   sizes <- panel_sizes(panel)
   problem$rows <- sum(design$weights * sizes)
   problem$pairs <- sum(design$weights * sizes * (sizes - 1) / 2)
-  if (spec$correlation == "ar1") {
+  if (spec$options$correlation == "ar1") {
     problem <- with_fields(problem, kernel_clock(design$time, panel))
     gaps <- if (!problem$regular) neighbour_gaps(design$time, panel) / problem$tick
     problem$gaps <- if (max(gaps, 1) < 1 + 1e-9) 1 else sort(unique(gaps))
@@ -21,13 +21,13 @@ gee_problem <- function(design, spec, control) {
     } else {
       c(rowsum(rep(design$weights, sizes - 1L), gaps))
     }
-  } else if (!is.null(spec$times)) {
+  } else if (!is.null(spec$options$times)) {
     problem$time <- design$occasion[panel$order] - 1
-    present <- matrix(0, length(sizes), length(spec$times))
+    present <- matrix(0, length(sizes), length(spec$options$times))
     present[cbind(panel$subject, design$occasion)] <- 1
     problem$pairs <- crossprod(present * design$weights, present)
   }
-  if (spec$correlation %in% c("exchangeable", "ar1", "unstructured") && max(sizes) == 1L) {
+  if (spec$options$correlation %in% c("exchangeable", "ar1", "unstructured") && max(sizes) == 1L) {
     abort("data", "No subject has two rows, so there is no correlation to estimate. Check the ids.")
   }
   if (problem$rows <= ncol(problem$x)) {
@@ -45,9 +45,9 @@ estimate_gee <- function(spec, design, control) {
   }
   gamma <- start$gamma
   working <- list(
-    structure = gee_structures[[spec$correlation]], alpha = 0,
+    structure = gee_structures[[spec$options$correlation]], alpha = 0,
     dispersion = 1 / (spec$held$theta %||% Inf),
-    matrix = spec$matrix %||% if (!is.null(spec$times)) diag(length(spec$times))
+    matrix = spec$options$matrix %||% if (!is.null(spec$options$times)) diag(length(spec$options$times))
   )
   for (iteration in seq_len(control$max_iterations)) {
     working <- update_working(problem, gamma, working, spec, threads)
@@ -105,7 +105,7 @@ update_working <- function(problem, gamma, working, spec, threads) {
   }
   working$scale <- moments$squares / freedom
   update_correlation(
-    working, moments$products / (moments$squares / problem$rows), problem, spec$correlation
+    working, moments$products / (moments$squares / problem$rows), problem, spec$options$correlation
   )
 }
 
@@ -199,7 +199,7 @@ gee_parameters <- function(working, problem, spec) {
   join_parameters(
     reported_parameters("scale", working$scale, "moment", "variance", "multiplies the variance"),
     family_parameters(working$dispersion, state, spec),
-    switch(spec$correlation,
+    switch(spec$options$correlation,
       exchangeable = reported_parameters(
         "rho", alpha, "moment", "real", "correlation between any two visits"
       ),

@@ -34,7 +34,7 @@ working_link <- function(fit, first, second) {
   if (!is.null(working$matrix)) {
     return(working$matrix[cbind(first, second)])
   }
-  if (fit$spec$correlation != "ar1") {
+  if (fit$spec$options$correlation != "ar1") {
     return(ifelse(first == second, 1, working$alpha))
   }
   steps <- abs(second - first) / working$gap
@@ -72,7 +72,7 @@ working_normals <- function(fit, design) {
     return(normals[cbind(design$occasion[panel$order], subject)])
   }
   normals <- rnorm(length(subject))
-  if (fit$spec$correlation != "ar1") {
+  if (fit$spec$options$correlation != "ar1") {
     alpha <- fit$working$alpha
     mean <- (c(rowsum(normals, subject)) / sizes)[subject]
     return(sqrt(1 - alpha) * (normals - mean) + sqrt(1 + (sizes[subject] - 1) * alpha) * mean)

@@ -23,8 +23,8 @@
 #' @export
 working_correlation <- function(fit) {
   fit <- fit_argument(fit, "countgee")
-  if (!is.null(fit$spec$times)) {
-    return(`dimnames<-`(fit$working$matrix, list(fit$spec$times, fit$spec$times)))
+  if (!is.null(fit$spec$options$times)) {
+    return(`dimnames<-`(fit$working$matrix, list(fit$spec$options$times, fit$spec$options$times)))
   }
   time <- fit_design(fit)$time
   rows <- if (!is.null(time)) first_rows(new_panel(merge_ties(as.vector(time))))

@@ -54,20 +54,21 @@ countgee <- function(formula, data = NULL, id, time, ..., family = c("poisson", 
   timed <- structure %in% c("ar1", "unstructured", "fixed")
   request <- data_request(call, formula, data, na.action, parent.frame(), c("id", "time"[timed]))
   frame <- fitting_frame(request, screen = screen_exposure)
+  # The options gain a working correlation's `times`, and its `matrix` if that is fixed.
   spec <- new_spec(
-    "countgee", "countgee", "none", variant = structure, family = family, correlation = structure,
-    held = held_theta(family, theta)
+    "countgee", "countgee", "none", variant = structure, held = held_theta(family, theta),
+    options = list(family = family, correlation = structure)
   )
   check_design_size(terms(frame), frame, control)
   design <- gee_design(frame, terms(frame), contrasts, structure)
   check_subjects(design, frame)
   spec$time_label <- describe_time_unit(frame, attr(design$time, "unit"))
   if (structure %in% c("unstructured", "fixed")) {
-    spec$times <- occasion_labels(frame, design, control)
+    spec$options$times <- occasion_labels(frame, design, control)
   }
   if (structure == "fixed") {
-    words <- is.character(frame[["(time)"]]) && any(classify_text(spec$times) != "number")
-    spec$matrix <- fixed_correlation(correlation, spec$times, ordered = !words)
+    words <- is.character(frame[["(time)"]]) && any(classify_text(spec$options$times) != "number")
+    spec$options$matrix <- fixed_correlation(correlation, spec$options$times, ordered = !words)
   }
   finish_fit(estimate_gee(spec, design, control), spec, design, frame, request, call, control)
 }
@@ -131,13 +132,15 @@ fixed_correlation <- function(matrix, times, ordered) {
 model_engine.longcount_countgee <- function(spec) { # nolint: object_name_linter.
   count_engine(
     design = function(fit) {
-      gee_design(fit$model, fit$terms, fit_contrasts(fit), spec$correlation, spec$times)
+      gee_design(
+        fit$model, fit$terms, fit_contrasts(fit), spec$options$correlation, spec$options$times
+      )
     },
     estimate = estimate_gee, title = countgee_title, effect = gee_effect, variance = gee_variance,
     notes = function(fit) {
       c(
         theta_note(fit),
-        if (!is.null(fit$spec$times)) "working_correlation() shows the working correlation."
+        if (!is.null(fit$spec$options$times)) "working_correlation() shows the working correlation."
       )
     },
     covariance = gee_covariance, simulate = simulate_gee, tails = gee_tails,
@@ -151,7 +154,7 @@ model_engine.longcount_countgee <- function(spec) { # nolint: object_name_linter
     },
     nesting = function(fit, design) {
       list(
-        model = "GEE", family = spec$family, correlation = spec$correlation,
+        model = "GEE", family = spec$options$family, correlation = spec$options$correlation,
         subjects = subject_pattern(design)
       )
     },
@@ -162,7 +165,7 @@ model_engine.longcount_countgee <- function(spec) { # nolint: object_name_linter
 }
 
 countgee_title <- function(fit) {
-  structure <- sub("ar1", "AR(1)", fit$spec$correlation, fixed = TRUE)
-  variance <- c(poisson = "Poisson", negbin = "negative binomial")[[fit$spec$family]]
+  structure <- sub("ar1", "AR(1)", fit$spec$options$correlation, fixed = TRUE)
+  variance <- c(poisson = "Poisson", negbin = "negative binomial")[[fit$spec$options$family]]
   paste0("GEE with ", variance, " variance and ", structure, " working correlation")
 }

@@ -42,7 +42,7 @@ held_dispersion <- function(spec) {
 
 # The family's parameters, from the kernel's `dispersion`.
 family_parameters <- function(dispersion, state, spec) {
-  switch(spec$family,
+  switch(spec$options$family,
     poisson = no_parameters(),
     negbin = theta_parameter(spec$held$theta %||% (1 / dispersion), state),
     negbin1 = parameter_table(
@@ -66,14 +66,14 @@ theta_note <- function(fit) {
 # A negative binomial family is named as in MASS, by which other packages recognise it.
 fitted_family <- function(fit) {
   family <- poisson()
-  if (fit$spec$family == "poisson") {
+  if (fit$spec$options$family == "poisson") {
     return(family)
   }
-  family$family <- c(negbin = "nbinom2", negbin1 = "nbinom1")[[fit$spec$family]]
+  family$family <- c(negbin = "nbinom2", negbin1 = "nbinom1")[[fit$spec$options$family]]
   family[c("dev.resids", "aic", "simulate")] <- NULL
   if (!is.null(fit$parts$dispersion)) {
     family$variance <- NULL
-  } else if (fit$spec$family == "negbin1") {
+  } else if (fit$spec$options$family == "negbin1") {
     phi <- parameter_value(fit, "phi")
     family$variance <- function(mu) mu * (1 + phi)
   } else {
@@ -85,7 +85,7 @@ fitted_family <- function(fit) {
 }
 
 fitted_theta <- function(fit) {
-  if (fit$spec$family == "poisson") Inf else parameter_value(fit, "theta")
+  if (fit$spec$options$family == "poisson") Inf else parameter_value(fit, "theta")
 }
 
 shape_parameter <- function(estimate, state) {

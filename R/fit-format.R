@@ -51,10 +51,22 @@ upgrade_format_2 <- function(old) {
   if (!is.null(old$model[["(stop)"]])) {
     fields$model <- upgrade_event_frame_2(fields$model, old$columns)
   }
-  fields$spec["deaths_in_gaps"] <- list(if (!is.null(old$parts$terminal)) FALSE)
+  fields$spec <- upgrade_spec_2(old$spec)
   # A field that was NULL may have been left out.
   fields[setdiff(names(formals(new_fit)), names(fields))] <- list(NULL)
   do.call(new_fit, fields, quote = TRUE)
+}
+
+# Format 2 had every model's options beside the shared settings, and no death in a gap.
+upgrade_spec_2 <- function(old) {
+  settings <- unclass(old)
+  is_shared <- names(settings) %in% names(formals(new_spec))
+  options <- Filter(Negate(is.null), settings[!is_shared])
+  if ("terminal" %in% settings[["parts"]]) {
+    options$deaths_in_gaps <- FALSE
+  }
+  engine <- sub("^longcount_", "", class(old))
+  do.call(new_spec, c(list(engine, options = options), settings[is_shared]), quote = TRUE)
 }
 
 # The columns of the data that a frame holds unchanged. They are `partial`: they lack the rows that
@@ -101,10 +113,11 @@ upgrade_spec_1 <- function(old) {
   )
   held <- names(old) %in% c("xi", "rho", "theta", "shape")
   renamed <- names(old) %in% c("model", "form", "unit")
-  do.call(new_spec, quote = TRUE, c(old[!held & !renamed], list(
-    engine = engine, fitter = old$model, held = old[held], time_label = old[["unit"]],
+  settings <- c(old[!held & !renamed], list(
+    fitter = old$model, held = old[held], time_label = old[["unit"]],
     variant = old[["method"]] %||% old[["form"]] %||% old[["correlation"]]
-  )))
+  ))
+  structure(settings, class = paste0("longcount_", engine))
 }
 
 upgrade_parameters_1 <- function(old, random, mass_points) {

@@ -8,7 +8,7 @@ mixed_problem <- function(design, spec, control) {
   }
   problem <- with_fields(problem, effects_problem(design, spec, thread_count(control)))
   one_lane <- lane_count(problem) == 1L
-  if (spec$method == "quadrature" && max(problem$dimension) > most_grid_effects && one_lane) {
+  if (spec$options$method == "quadrature" && max(problem$dimension) > most_grid_effects && one_lane) {
     problem["outer"] <- list(outer_slot(problem))
   }
   if (grid_dimension(problem) <= cpp_largest_dense()) {
@@ -31,7 +31,7 @@ mixed_problem <- function(design, spec, control) {
 response_problem <- function(design, spec, control) {
   all_rows <- design$x
   limits <- list()
-  if (isTRUE(spec$hurdle)) {
+  if (isTRUE(spec$options$hurdle)) {
     zeros <- design$y == 0
     design$x <- blank_rows(design$x, zeros)
     design$offset[zeros] <- -30
@@ -42,11 +42,13 @@ response_problem <- function(design, spec, control) {
   }
   problem <- panel_problem(design, control, limits)
   aliased <- problem$scaling$aliased
-  if (isTRUE(spec$hurdle) && any(aliased)) {
+  if (isTRUE(spec$options$hurdle) && any(aliased)) {
     collinear <- find_basis(all_rows, thread_count(control))$aliased
     problem$scaling$lost_with_zeros <- aliased & !collinear
   }
-  with_fields(problem, list(hurdle = spec$hurdle, linear_variance = spec$family == "negbin1"))
+  with_fields(
+    problem, list(hurdle = spec$options$hurdle, linear_variance = spec$options$family == "negbin1")
+  )
 }
 
 # Past three effects in a cluster, a full grid costs hundreds of times what Laplace does.
@@ -91,7 +93,7 @@ mixed_estimate <- function(run, problem, spec) {
   } else {
     join_parameters(effects$parameters, response)
   }
-  slope <- if (spec$family == "negbin1") 1 else theta_slope(dispersion)
+  slope <- if (spec$options$family == "negbin1") 1 else theta_slope(dispersion)
   jacobian <- block_diagonal(effects$jacobian %||% diag(0L), matrix(slope))
   new_estimate(run, problem, parameters, jacobian[seq_len(nrow(parameters)), , drop = FALSE])
 }

@@ -2,8 +2,7 @@
 
 #' Make a spec
 #'
-#' A spec holds all that a refit needs besides the design. Shared code reads the fields up to
-#' `held`; the others are for the models that have them, and are otherwise `NULL`.
+#' A spec holds all that a refit needs besides the design.
 #'
 #' @param engine One string, which names the model: see `model_engine()`.
 #' @param fitter One string: the fitting function, and the fit's first class.
@@ -14,28 +13,17 @@
 #' @param ratio One string: what the exponential of a coefficient of the mean is.
 #' @param held A named list of the parameters that are held, each one number.
 #' @param time_label One string, such as "1 day": the time over which a correlation applies.
-#' @param method,family,rate,process,correlation,max_lag,nodes,points,ties,by_event,max_events
-#'   The arguments of those names, checked.
-#' @param baseline,breaks,hurdle The same.
 #' @param parts Character: the model's parts other than the mean.
 #' @param random A list of random terms: see `random_terms()`.
-#' @param times,matrix A character vector of a working correlation's times, and its fixed matrix.
-#' @param events One number: how many of a subject's events have a stratum each.
-#' @param cuts A double vector of more times at which to cut the rows, to match another fit's.
-#' @param origin One number: the time at which a joint model's frailties are gamma.
-#' @param deaths_in_gaps One logical: whether a joint model's gaps are time at risk of death.
-#' @param apart One logical: whether rows that could be merged are kept apart.
+#' @param options A named list of the settings that only this model has. Its own files make and read
+#'   it, and say what it holds.
 #' @return A list of those fields but the first, whose class names the engine.
 #' @noRd
 new_spec <- function(engine, fitter, likelihood, variant = NULL,
                      vcov = if (likelihood %in% true_likelihoods) "model" else "robust",
                      test = if (likelihood %in% true_likelihoods) "lrt" else "wald",
-                     ratio = "Rate ratio", held = list(), time_label = NULL, method = NULL,
-                     family = NULL, rate = NULL, process = NULL, correlation = NULL, max_lag = NULL,
-                     nodes = NULL, points = NULL, ties = NULL, by_event = NULL, max_events = NULL,
-                     baseline = NULL, breaks = NULL, random = NULL, times = NULL, matrix = NULL,
-                     events = NULL, cuts = NULL, apart = NULL, hurdle = NULL, parts = NULL,
-                     origin = NULL, deaths_in_gaps = NULL) {
+                     ratio = "Rate ratio", held = list(), time_label = NULL, parts = NULL,
+                     random = NULL, options = list()) {
   stopifnot(
     likelihood %in% c(true_likelihoods, "composite", "partial", "pseudo", "none"),
     vcov %in% c("model", "robust"), test %in% c("lrt", "wald"), is.list(held)
@@ -50,6 +38,11 @@ true_likelihoods <- c("full", "integrated")
 # The spec with a parameter held at `value`, or set free if that is NULL.
 with_held <- function(spec, term, value) {
   spec$held[[term]] <- value
+  spec
+}
+
+with_options <- function(spec, ...) {
+  spec$options[...names()] <- list(...)
   spec
 }
 

@@ -68,7 +68,7 @@ zeros_test <- function(fit, design, simulated) {
 # Excess zeros can only add to the family's, and a hurdle can also take from them. No model with a
 # zero part takes fractions, or counts between visits.
 zeros_remedy <- function(fit, ratio) {
-  if (isTRUE(fit$spec$hurdle) || !is.null(fit$columns$visit) || !cpp_all_whole(fit$y)) {
+  if (isTRUE(fit$spec$options$hurdle) || !is.null(fit$columns$visit) || !cpp_all_whole(fit$y)) {
     return(NULL)
   }
   if (!is.null(fit$parts$zero)) {

@@ -138,7 +138,7 @@ describe_outcome <- function(fit) {
   aliased <- names(fit$coefficients)[is.na(fit$coefficients)]
   c(
     if (length(aliased) > 0L) {
-      where <- if (isTRUE(fit$spec$hurdle)) " among the counts above zero"
+      where <- if (isTRUE(fit$spec$options$hurdle)) " among the counts above zero"
       paste0("Collinear", where, ", so not estimated: ", enumerate(aliased, most = 12L), ".")
     },
     if (length(runaway_terms(fit)) > 0L) {

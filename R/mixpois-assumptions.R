@@ -4,7 +4,7 @@
 mixpois_assumptions <- function(fit, design, probe, level = level_scores(probe)) {
   # No other model takes counts between visits.
   richer <- function(fitter, effect = NULL, ...) {
-    if (is.null(fit$spec$rate)) {
+    if (is.null(fit$spec$options$rate)) {
       changed_call(fit, fitter, formula = richer_formula(fit, effect), id = NULL, xi = NULL, ...)
     }
   }

@@ -119,7 +119,7 @@ collapse_slices <- function(rows, coefficients) {
 
 fitted_intervals <- function(fit, design, frame) {
   design <- add_intervals(design, frame)
-  if (identical(fit$spec$rate, "integrated")) {
+  if (identical(fit$spec$options$rate, "integrated")) {
     pieces <- refine_pieces(whole_intervals(frame, design), frame, fit$contrasts, fit$coefficients)
     design$slices <- piece_slices(pieces, frame, fit$contrasts)
   }

@@ -31,13 +31,13 @@ simulate_shared <- function(fit, design) {
 }
 
 shared_forecast <- function(fit, newdata, history) {
-  frame <- if (is.null(fit$spec$rate)) {
+  frame <- if (is.null(fit$spec$options$rate)) {
     history_frame(fit, history, columns = "id")
   } else {
     history_frame(fit, history, new_visit_frame, need_id = TRUE)
   }
   past <- history_rows(fit, frame, fitted_intervals(fit, frame_design(fit, frame), frame))
-  last <- if (!is.null(fit$spec$rate)) list(id = past$id, time = past$frame[["(visit)"]])
+  last <- if (!is.null(fit$spec$options$rate)) list(id = past$id, time = past$frame[["(visit)"]])
   future <- forecast_rows(fit, mixpois_rows(fit, newdata, "response", "subject", last))
   subject <- match(future$id, unique(past$id))
   sums <- rowsum(cbind(past$y, exp(past$eta)), past$id, reorder = FALSE)[subject, , drop = FALSE]

@@ -1,7 +1,7 @@
 # The rows to predict for, in a model of counts between visits.
 
 mixpois_rows <- function(fit, newdata, type, level, last = NULL) {
-  if (is.null(fit$spec$rate)) {
+  if (is.null(fit$spec$options$rate)) {
     return(prediction_rows(fit, newdata, type, level))
   }
   if (type == "rate") {

@@ -84,7 +84,7 @@ mixpois <- function(formula, data = NULL, id, ..., visit, since, rate = c("midpo
     }
     frame <- fitting_frame(request, screen = screen_exposure)
   } else {
-    spec$rate <- rate
+    spec$options$rate <- rate
     frame <- visit_frame(request)
   }
   check_design_size(terms(frame), frame, control)
@@ -117,12 +117,12 @@ model_engine.longcount_mixpois <- function(spec) { # nolint: object_name_linter.
     tails = shared_tails, forecast = shared_forecast,
     ranef = function(fit) shared_ranef(fit, subject_frailties(fit)),
     plots = function(fit) {
-      c(list(effects = plot_effects), if (!is.null(fit$spec$rate)) list(rate = plot_rate))
+      c(list(effects = plot_effects), if (!is.null(fit$spec$options$rate)) list(rate = plot_rate))
     },
     nesting = function(fit, design) {
       list(
         family = "gamma frailty", method = "exact", subjects = subject_pattern(design),
-        "form of the rate" = identical(fit$spec$rate, "integrated")
+        "form of the rate" = identical(fit$spec$options$rate, "integrated")
       )
     },
     embed = embed_regression, implied = c(rho = 1), thall = thall_form,
@@ -132,7 +132,9 @@ model_engine.longcount_mixpois <- function(spec) { # nolint: object_name_linter.
     },
     dependence = shared_dependence,
     whole_frame = function(fit, data, offsets) {
-      new_whole_frame(fit, data, offsets, if (is.null(spec$rate)) new_frame else new_visit_frame)
+      new_whole_frame(
+        fit, data, offsets, if (is.null(spec$options$rate)) new_frame else new_visit_frame
+      )
     },
     subject_quantiles = function(fit, rows, probs) {
       shared_quantiles(fit, subject_frailties(fit), rows$frame, probs)
@@ -143,10 +145,10 @@ model_engine.longcount_mixpois <- function(spec) { # nolint: object_name_linter.
 mixpois_title <- function(fit) {
   c(
     "Shared gamma frailty model, by maximum likelihood",
-    if (!is.null(fit$spec$rate)) {
+    if (!is.null(fit$spec$options$rate)) {
       paste0(
         "Rate: per ", describe_time_unit(fit$model, attr(fit$model, "clock")$unit, "(visit)"), ", ",
-        c(midpoint = "at the midpoint of", integrated = "integrated over")[[fit$spec$rate]],
+        c(midpoint = "at the midpoint of", integrated = "integrated over")[[fit$spec$options$rate]],
         " each interval between visits"
       )
     }

@@ -21,7 +21,7 @@ estimate_compound <- function(problem, spec, control) {
     c(pinned, list(value = run$value, clear = clear))
   }
   found <- list(search(problem))
-  settled <- found[[1L]]$clear | spec$hurdle | "zero" %in% found[[1L]]$problem$vanished
+  settled <- found[[1L]]$clear | spec$options$hurdle | "zero" %in% found[[1L]]$problem$vanished
   if (!is.null(problem$parts$zero) && !settled) {
     without <- search(pin_part(problem, NULL, "zero", TRUE, -1, control)$problem)
     if (isTRUE(without$value > found[[1L]]$value - flat_margin)) {
@@ -37,7 +37,7 @@ estimate_compound <- function(problem, spec, control) {
 suits_grid <- function(problem) max(problem$dimension, 0L) <= most_grid_effects
 
 is_inflated_laplace <- function(problem, spec) {
-  spec$method == "laplace" && !is.null(problem$parts$zero) && !spec$hurdle
+  spec$options$method == "laplace" && !is.null(problem$parts$zero) && !spec$options$hurdle
 }
 
 # Whether a run has found the zero part's logit to within 0.2, and no variance near zero. The
@@ -52,9 +52,9 @@ has_clear_zeros <- function(run, problem) {
 # on the chance of an excess zero can make any subject's peak flat, which takes more nodes.
 search_nodes <- function(problem, spec) {
   if (!suits_grid(problem)) {
-    return(if (spec$method == "laplace") 1L else 3L)
+    return(if (spec$options$method == "laplace") 1L else 3L)
   }
-  flat <- lane_count(problem) > 1L && !spec$hurdle
+  flat <- lane_count(problem) > 1L && !spec$options$hurdle
   # In one dimension, finding the mode costs far more than the nodes do.
   (if (flat) c(17L, 7L, 5L) else c(7L, 3L, 3L))[[max(problem$dimension, 1L)]]
 }
@@ -94,7 +94,7 @@ finish_compound <- function(found, spec, control) {
     estimate_marginal(problem, spec, hopeless_limits(control, start, problem, spec), start)
   }
   estimate$cautions <- zero_effect_caution(estimate, problem) %||% estimate$cautions
-  if (spec$hurdle) {
+  if (spec$options$hurdle) {
     estimate <- with_hurdle_limits(estimate, problem)
   }
   c(estimate, list(vanished = problem$vanished))
@@ -126,10 +126,14 @@ compound_starts <- function(problem, spec, control, zero_effect) {
   mean <- mean_problem(problem)
   negbin <- fit_gamma_frailty(mean, fit_poisson(mean, control), NULL, TRUE, control)
   zeros <- mean(problem$y == 0)
-  shares <- if (length(part_positions(problem, "zero")) == 0L || spec$hurdle) 1 else c(0.7, 0.1)
+  shares <- if (length(part_positions(problem, "zero")) == 0L || spec$options$hurdle) {
+    1
+  } else {
+    c(0.7, 0.1)
+  }
   lapply(shares, function(share) {
     chance <- if (is.null(problem$parts$zero)) 0 else min(max(share * zeros, 1e-3), 0.99)
-    excess <- if (spec$hurdle || "zero" %in% problem$vanished) 0 else chance
+    excess <- if (spec$options$hurdle || "zero" %in% problem$vanished) 0 else chance
     # Zeros of a chance p multiply 1 + xi by 1 / (1 - p).
     counts <- list(
       gamma = negbin$gamma - project(problem, log1p(-excess)),

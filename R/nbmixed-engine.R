@@ -28,10 +28,10 @@ mixed_engine <- function(spec, estimate, how, ..., law = normal_effects(), notes
     subject_sampler = mixed_sampler, ranef = mixed_ranef, forecast = mixed_forecast,
     family = fitted_family, mean_has_parameters = TRUE, assumptions = assumptions,
     subject_quantiles = mixed_quantiles, quantities = mixed_quantities(spec),
-    proportional = !isTRUE(spec$hurdle), absent_part = absent_mixed_part,
+    proportional = !isTRUE(spec$options$hurdle), absent_part = absent_mixed_part,
     simpler = without_inflation, dependence = mixed_dependence, nesting = mixed_nesting,
     informative_rows = function(design, part) {
-      design$y > 0 | part == "zero" | !isTRUE(spec$hurdle)
+      design$y > 0 | part == "zero" | !isTRUE(spec$options$hurdle)
     },
     draw_multipliers = if (can_impute(spec)) mixed_multipliers,
     id_variables = function(fit) grouping_variables(fit$spec$random),
@@ -48,15 +48,15 @@ mixed_engine <- function(spec, estimate, how, ..., law = normal_effects(), notes
 # A hurdle's counts are no mixture of Poisson counts. With no random effect, only a gamma variable
 # ties a count to the time that was missed.
 can_impute <- function(spec) {
-  !isTRUE(spec$hurdle) && (length(spec$random) > 0L || is_gamma_mixture(spec))
+  !isTRUE(spec$options$hurdle) && (length(spec$random) > 0L || is_gamma_mixture(spec))
 }
 
 mixed_nesting <- function(fit, design) {
   spec <- fit$spec
   list(
-    family = "random effects", method = if (length(spec$random) > 0L) spec$method,
-    "number of mass points" = fit$points, hurdle = isTRUE(spec$hurdle),
-    "form of the variance" = setdiff(spec$family, "poisson"),
+    family = "random effects", method = if (length(spec$random) > 0L) spec$options$method,
+    "number of mass points" = fit$points, hurdle = isTRUE(spec$options$hurdle),
+    "form of the variance" = setdiff(spec$options$family, "poisson"),
     subjects = if (length(unique(term_groups(spec$random))) == 1L) subject_pattern(design)
   )
 }
@@ -67,16 +67,20 @@ nbmixed_title <- function(fit, how) {
   groups <- unique(paste0(term_groups(spec$random), " (", format_count(levels), ")"))
   family <- c(poisson = "Poisson", negbin = "Negative binomial", negbin1 = "Negative binomial 1")
   model <- if (length(levels) > 0L) " mixed model" else " regression"
-  zeros <- if ("zero" %in% spec$parts) if (spec$hurdle) " with a hurdle" else " with excess zeros"
+  zeros <- if ("zero" %in% spec$parts) {
+    if (spec$options$hurdle) " with a hurdle"
+  } else {
+    " with excess zeros"
+  }
   c(
-    paste0(family[[spec$family]], model, zeros, ", by ", how),
+    paste0(family[[spec$options$family]], model, zeros, ", by ", how),
     if (length(levels) > 0L) paste("Groups:", toString(groups))
   )
 }
 
 no_mixed_leverage <- function(fit) {
   paste0(
-    "A subject's leverage is not defined for `method = \"", fit$spec$method, "\"`. ",
+    "A subject's leverage is not defined for `method = \"", fit$spec$options$method, "\"`. ",
     "Use `correction = \"df\"`, or refit with `method = \"auto\"`."
   )
 }

@@ -1,7 +1,7 @@
 # Where the Laplace approximation is poor, and how it is compared with quadrature.
 
 with_laplace_caution <- function(fit, design) {
-  by_laplace <- fit$spec$method == "laplace" && !any(is_zero_effect(fit$spec$random))
+  by_laplace <- fit$spec$options$method == "laplace" && !any(is_zero_effect(fit$spec$random))
   if (!by_laplace || !fit$control$check || !fit$convergence$converged) {
     return(fit)
   }
@@ -81,7 +81,7 @@ is_sparse_term <- function(t, fit, design) {
 # Fits by Laplace and by quadrature are compared by quadrature if all of them allow it.
 align_approximations <- function(fit, fits) {
   fits <- Filter(function(each) length(each$spec$random) > 0L, fits)
-  methods <- unlist(lapply(fits, function(each) each$spec$method))
+  methods <- unlist(lapply(fits, function(each) each$spec$options$method))
   if (!setequal(methods, c("laplace", "quadrature"))) {
     return(fit)
   }
@@ -91,14 +91,15 @@ align_approximations <- function(fit, fits) {
     quadrature_dimension(layout, design, each$spec) <= most_grid_effects
   }, NA)
   method <- if (all(affordable)) "quadrature" else "laplace"
-  if (fit$spec$method == method) {
+  if (fit$spec$options$method == method) {
     return(fit)
   }
   inform(
     "comparison", "Refitted ", backtick(deparse1(fit$formula)), " with `method = \"", method,
     "\"`, so that the likelihoods are on one footing."
   )
-  fit$spec <- with_fields(fit$spec, list(method = method, variant = method, nodes = NULL))
+  fit$spec <- with_options(fit$spec, method = method, nodes = NULL)
+  fit$spec$variant <- method
   estimate <- refit(fit, fit_design(fit))
   report_convergence(estimate$convergence)
   with_estimate(fit, estimate)

@@ -7,7 +7,7 @@ model_engine.longcount_marginal <- function(spec) { # nolint: object_name_linter
   mixed_engine(
     spec, estimate_likelihood, notes = grid_note, assumptions = marginal_assumptions,
     align = align_approximations,
-    approximation = function(fit) if (fit$spec$method == "laplace") "Laplace",
+    approximation = function(fit) if (fit$spec$options$method == "laplace") "Laplace",
     how = function(fit) {
       if (is.null(fit$nodes)) {
         "the Laplace approximation"

@@ -4,11 +4,11 @@ estimate_marginal <- function(problem, spec, control, start = mixed_start(proble
   fit <- function(start, nodes) {
     fit_marginal(start, quadrature_kernel(nodes), problem, spec, control)
   }
-  if (spec$method == "laplace") {
+  if (spec$options$method == "laplace") {
     return(mixed_estimate(fit(start, 1L), problem, spec))
   }
-  automatic <- is.null(spec$nodes)
-  nodes <- spec$nodes
+  automatic <- is.null(spec$options$nodes)
+  nodes <- spec$options$nodes
   if (automatic) {
     own <- mixed_parameters(problem, spec, start$lambda, start$dispersion)[, "initial"]
     at <- c(start$gamma, own)

@@ -25,7 +25,7 @@
 #' @export
 mass_points <- function(fit) {
   fit <- fit_argument(fit, "nbmixed")
-  if (fit$spec$method != "npml") {
+  if (fit$spec$options$method != "npml") {
     abort("unsupported", "Only a fit with `method = \"npml\"` has mass points.")
   }
   mixture <- fitted_mixture(fit)

@@ -22,7 +22,7 @@ mixed_quantity <- function(fit, type) {
 mixed_quantities <- function(spec) {
   c(
     list(count = "log", zero = "logit"), if ("zero" %in% spec$parts) list(excess = "logit"),
-    if (spec$family != "poisson") list(dispersion = "log")
+    if (spec$options$family != "poisson") list(dispersion = "log")
   )
 }
 

@@ -16,12 +16,12 @@ estimate_npml <- function(problem, spec, control) {
   runs <- list(climb_mixture(one, problem, spec, control))
   aic <- function(run) 2 * (sum(run$state != "fixed") + length(run$gamma) - run$value)
   cautions <- NULL
-  most <- spec$points %||% 15L # The AIC stops long before this on all but huge data.
+  most <- spec$options$points %||% 15L # The AIC stops long before this on all but huge data.
   while (length(runs) < most) {
     last <- runs[[length(runs)]]
     run <- best_mixture(mixture_starts(run_mixture(last, problem)), problem, spec, control)
     if (!isTRUE(run$value > last$value + 1e-5)) {
-      cautions <- if (!is.null(spec$points)) {
+      cautions <- if (!is.null(spec$options$points)) {
         paste0(
           "No more than ", count_items(length(runs), "mass point"),
           " can raise the likelihood, so the fit has that many."
@@ -30,14 +30,14 @@ estimate_npml <- function(problem, spec, control) {
       break
     }
     runs <- c(runs, list(run))
-    if (is.null(spec$points) && aic(run) > aic(last)) {
+    if (is.null(spec$options$points) && aic(run) > aic(last)) {
       break
     }
   }
   comparison <- data.frame(
     points = seq_along(runs), logLik = vapply(runs, `[[`, 0, "value"), AIC = vapply(runs, aic, 0)
   )
-  chosen <- if (is.null(spec$points)) which.min(comparison$AIC) else length(runs)
+  chosen <- if (is.null(spec$options$points)) which.min(comparison$AIC) else length(runs)
   estimate <- npml_estimate(runs[[chosen]], problem, spec)
   c(estimate, list(
     points = chosen, comparison = comparison,
@@ -178,6 +178,6 @@ model_engine.longcount_npml <- function(spec) { # nolint: object_name_linter.
       paste0("nonparametric maximum likelihood (", count_items(fit$points, "mass point"), ")")
     },
     effect_entries = all_covariances, no_leverage = no_mixed_leverage, caveat = mass_point_caveat,
-    refit_spec = function(fit, spec) with_fields(spec, list(points = fit$points))
+    refit_spec = function(fit, spec) with_options(spec, points = fit$points)
   )
 }

@@ -3,7 +3,7 @@
 compound_notes <- function(fit) {
   in_both <- intersect(term_inputs(fit$terms), term_inputs(fit$parts$zero$terms))
   c(
-    if ("zero" %in% fit$vanished && fit$spec$hurdle) {
+    if ("zero" %in% fit$vanished && fit$spec$options$hurdle) {
       "The zero part is on its boundary: there are no zeros, and this is the zero-truncated fit."
     } else if ("zero" %in% fit$vanished) {
       "The zero part is on its boundary: no zeros are in excess, and this is the fit without it."
@@ -11,7 +11,7 @@ compound_notes <- function(fit) {
     if ("dispersion" %in% fit$vanished) {
       "The dispersion is on its boundary: there is no overdispersion, and this is the Poisson fit."
     },
-    if (isTRUE(fit$spec$hurdle)) {
+    if (isTRUE(fit$spec$options$hurdle)) {
       "Under a hurdle, no coefficient is an overall rate ratio. marginal_rates() gives that."
     } else if (length(in_both) > 0L && !"zero" %in% fit$vanished) {
       paste0(
@@ -36,7 +36,7 @@ absent_mixed_part <- function(fit, design, part) {
 
 # The model without its excess zeros.
 without_inflation <- function(fit, design) {
-  if (is.null(fit$parts$zero) || fit$spec$hurdle) {
+  if (is.null(fit$parts$zero) || fit$spec$options$hurdle) {
     return(NULL)
   }
   spec <- fit$spec

@@ -40,7 +40,7 @@ estimate_quasi <- function(problem, spec, control) {
 
 linearisation_point <- function(problem, spec, gamma, own, control) {
   problem$offset <- problem$offset + matrix_times(problem$x, gamma)
-  if (spec$method == "mql") {
+  if (spec$options$method == "mql") {
     return(problem$offset)
   }
   modes <- cpp_effects_posterior(problem, as.double(own), thread_count(control))$mean
@@ -48,9 +48,10 @@ linearisation_point <- function(problem, spec, gamma, own, control) {
 }
 
 model_engine.longcount_quasi <- function(spec) { # nolint: object_name_linter.
-  name <- toupper(spec$method)
+  name <- toupper(spec$options$method)
   mixed_engine(
-    spec, estimate_quasi, law = if (spec$method == "mql") mean_one_effects() else normal_effects(),
+    spec, estimate_quasi,
+    law = if (spec$options$method == "mql") mean_one_effects() else normal_effects(),
     how = function(fit) {
       paste0(c(PQL = "penalised", MQL = "marginal")[[name]], " quasi-likelihood (", name, ")")
     },

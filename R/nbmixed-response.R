@@ -7,7 +7,7 @@
 
 row_law <- function(fit, rows) {
   predictor <- function(part) linear_predictor(rows$parts[[part]], part_coefficients(fit, part))
-  linear <- fit$spec$family == "negbin1"
+  linear <- fit$spec$options$family == "negbin1"
   dispersion <- if (!is.null(fit$parts$dispersion)) {
     exp(dispersion_sign(linear) * predictor("dispersion"))
   } else if (linear) {
@@ -17,7 +17,7 @@ row_law <- function(fit, rows) {
   }
   list(
     dispersion = dispersion, zero = if (!is.null(fit$parts$zero)) predictor("zero"),
-    linear = linear, hurdle = isTRUE(fit$spec$hurdle)
+    linear = linear, hurdle = isTRUE(fit$spec$options$hurdle)
   )
 }
 
@@ -120,4 +120,4 @@ response_components <- function(law, grid, mu, chance) {
   )
 }
 
-is_compound <- function(spec) length(spec$parts) > 0L || spec$family == "negbin1"
+is_compound <- function(spec) length(spec$parts) > 0L || spec$options$family == "negbin1"

@@ -9,16 +9,16 @@ quadrature_dimension <- function(layout, design, spec) {
 }
 
 choose_method <- function(spec, dimension) {
-  method <- spec$method
+  method <- spec$options$method
   if (method == "auto") {
-    affordable <- dimension <= most_grid_effects || isTRUE(spec$nodes > 1)
+    affordable <- dimension <= most_grid_effects || isTRUE(spec$options$nodes > 1)
     method <- if (affordable) "quadrature" else "laplace"
   }
-  if (method == "quadrature" && isTRUE(spec$nodes == 1)) "laplace" else method
+  if (method == "quadrature" && isTRUE(spec$options$nodes == 1)) "laplace" else method
 }
 
 regression_method <- function(spec) {
-  if (!spec$method %in% c("auto", "quadrature", "laplace") || !is.null(spec$nodes)) {
+  if (!spec$options$method %in% c("auto", "quadrature", "laplace") || !is.null(spec$options$nodes)) {
     abort("argument", "With no random effect, leave out `method` and `nodes`.")
   }
   "exact"
@@ -37,7 +37,7 @@ check_structure <- function(spec, design, control) {
   dense <- largest <= cpp_largest_dense()
   sampled <- dense & !is_compound(spec)
   others <- paste0("Use `method = \"laplace\"`", if (sampled) " or `method = \"mcem\"`")
-  nodes <- spec$nodes %||% 7 # An automatic grid seldom settles with fewer.
+  nodes <- spec$options$nodes %||% 7 # An automatic grid seldom settles with fewer.
   too_fine <- nodes^dimension > control$max_grid || dimension > cpp_largest_dense()
   if (method == "quadrature" && too_fine) {
     abort(
@@ -62,7 +62,7 @@ check_structure <- function(spec, design, control) {
 warn_row_effects <- function(spec, design) {
   for (term in spec$random) {
     of_rows <- term$levels == length(design$y) && "(Intercept)" %in% term$columns
-    if (of_rows && spec$family == "negbin" && is.null(spec$held$theta)) {
+    if (of_rows && spec$options$family == "negbin" && is.null(spec$held$theta)) {
       warn(
         "data", "Each level of ", backtick(term$group), " has one row, so only the shape of the ",
         "counts' distribution tells its variance apart from `theta`. Take out that random effect, ",

@@ -121,7 +121,7 @@ fit_mixed <- function(request, spec, contrasts, call, control) {
   spec["random"] <- list(mixed$random)
   check_design_size(mixed$terms, mixed$frame, control)
   design <- mixed_design(mixed$frame, mixed$terms, contrasts, spec$random)
-  spec$variant <- spec$method <- check_structure(spec, design, control)
+  spec$variant <- spec$options$method <- check_structure(spec, design, control)
   check_identified_effects(design, spec$random)
   warn_row_effects(spec, design)
   estimate <- model_engine(spec)$estimate(spec, design, control)
@@ -144,8 +144,9 @@ nbmixed_spec <- function(family, method, nodes, points, theta) {
   }
   engine <- switch(method, mcem = "mcem", npml = "npml", pql = , mql = "quasi", "marginal")
   new_spec(
-    engine, "nbmixed", if (engine == "quasi") "none" else "full", vcov = "model", family = family,
-    method = method, nodes = nodes, points = points, held = held_theta(family, theta)
+    engine, "nbmixed", if (engine == "quasi") "none" else "full", vcov = "model",
+    held = held_theta(family, theta),
+    options = list(family = family, method = method, nodes = nodes, points = points)
   )
 }
 
@@ -161,11 +162,11 @@ with_parts <- function(spec, parts, hurdle) {
   if (!is_compound(spec)) {
     return(spec)
   }
-  if (!spec$method %in% c("auto", "quadrature", "laplace")) {
+  if (!spec$options$method %in% c("auto", "quadrature", "laplace")) {
     abort(
-      "unsupported", "`method = ", quoted(spec$method), "` cannot fit `zero`, `dispersion` or ",
-      "`family = \"negbin1\"`. Use `method = \"quadrature\"` or \"laplace\"."
+      "unsupported", "`method = ", quoted(spec$options$method), "` cannot fit `zero`, ",
+      "`dispersion` or `family = \"negbin1\"`. Use `method = \"quadrature\"` or \"laplace\"."
     )
   }
-  with_fields(spec, list(hurdle = hurdle))
+  with_options(spec, hurdle = hurdle)
 }

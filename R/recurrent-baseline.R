@@ -30,7 +30,7 @@ fitted_risk <- function(fit, design = fit_design(fit), multiplier = NULL) {
 
 # The fit with one row of its risk sets for each row of the data, or several.
 with_rows_apart <- function(fit) {
-  fit$spec$apart <- TRUE
+  fit$spec$options$apart <- TRUE
   fit
 }
 

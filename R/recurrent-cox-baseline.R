@@ -20,7 +20,9 @@ model_engine.longcount_ag <- function(spec) { # nolint: object_name_linter.
   event_engine("Andersen-Gill rate model", cox_baseline(), has_totals = TRUE)
 }
 
-describe_ties <- function(spec) paste(c(efron = "Efron", breslow = "Breslow")[[spec$ties]], "ties")
+describe_ties <- function(spec) {
+  paste(c(efron = "Efron", breslow = "Breslow")[[spec$options$ties]], "ties")
+}
 
 # A step baseline gains only while someone in its stratum is at risk, and is unknown after that.
 stratum_time <- function(fit, curves, times) {

@@ -24,7 +24,7 @@ risk_problem <- function(design, spec) {
     strata = c(0L, if (stratified) which(diff(stratum) != 0), length(order)),
     leaving = falling(start, stratum), discount = take_rows(design$discount, order),
     cohort = design$cohort[order],
-    efron = spec$ties == "efron",
+    efron = spec$options$ties == "efron",
     frequencies = is.null(design$sampling) && cpp_all_whole(design$weights)
   )
 }

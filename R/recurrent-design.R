@@ -24,11 +24,13 @@ event_design <- function(frame, terms, contrasts, spec) {
   }
   panel <- new_panel(frame[["(id)"]])
   units <- subject_units(frame, panel)
-  rows <- blank_late_rows(rows, if (stratifies_events(spec)) spec$events else spec$max_events)
+  rows <- blank_late_rows(
+    rows, if (stratifies_events(spec)) spec$options$events else spec$options$max_events
+  )
   rows <- model_engine(spec)$lay_out(rows, frame, panel$subject, x, spec)
   if (stratifies_events(spec)) {
-    rows$number <- pmin(rows$number, spec$events)
-    rows$stratum <- (rows$stratum - 1) * spec$events + rows$number
+    rows$number <- pmin(rows$number, spec$options$events)
+    rows$stratum <- (rows$stratum - 1) * spec$options$events + rows$number
   }
   if (!is_every_row(rows$source, nrow(frame))) {
     x <- keep_matrix_attributes(x[rows$source, , drop = FALSE], x)
@@ -58,20 +60,24 @@ event_matrix <- function(terms, frame, contrasts, spec) {
 # Adds the columns of a piecewise baseline, or gives each event its own copy of every column.
 model_columns <- function(x, number, stop, spec) {
   assign <- attr(x, "assign")
-  if (spec$by_event) {
-    events <- rep(seq_len(spec$events), ncol(x))
-    columns <- rep(seq_len(ncol(x)), each = spec$events)
-    copies <- lapply(seq_len(spec$events), function(event) blank_rows(x, number != event))
+  if (spec$options$by_event) {
+    events <- rep(seq_len(spec$options$events), ncol(x))
+    columns <- rep(seq_len(ncol(x)), each = spec$options$events)
+    copies <- lapply(seq_len(spec$options$events), function(event) blank_rows(x, number != event))
     wide <- do.call(bind_columns, copies)[, (events - 1L) * ncol(x) + columns, drop = FALSE]
     colnames(wide) <- sprintf("%s:event%d", colnames(x)[columns], events)
     return(keep_matrix_attributes(wide, x, assign[columns]))
   }
-  if (is.null(spec$breaks)) {
+  if (is.null(spec$options$breaks)) {
     return(x)
   }
-  pieces <- outer(findInterval(stop, spec$breaks, left.open = TRUE), seq_along(spec$breaks), "==")
-  colnames(pieces) <- sprintf("time(%g,%g]", spec$breaks, c(spec$breaks[-1L], Inf))
-  keep_matrix_attributes(bind_columns(x, pieces + 0), x, c(assign, integer(length(spec$breaks))))
+  pieces <- outer(
+    findInterval(stop, spec$options$breaks, left.open = TRUE), seq_along(spec$options$breaks), "=="
+  )
+  colnames(pieces) <- sprintf("time(%g,%g]", spec$options$breaks, c(spec$options$breaks[-1L], Inf))
+  keep_matrix_attributes(
+    bind_columns(x, pieces + 0), x, c(assign, integer(length(spec$options$breaks)))
+  )
 }
 
 # Takes the time at risk, and the event, out of rows that wait for an event past the `last`.

@@ -69,7 +69,7 @@ event_engine <- function(name, baseline, ..., frailty = NULL, notes = nothing,
     subject_quantiles = if (!is.null(frailty)) event_quantiles,
     nesting = function(fit, design) {
       list(
-        model = "events", form = name, ties = fit$spec$ties,
+        model = "events", form = name, ties = fit$spec$options$ties,
         "risk sets" = design[c("start", "stop", "stratum")]
       )
     },
@@ -80,7 +80,7 @@ event_engine <- function(name, baseline, ..., frailty = NULL, notes = nothing,
       )
     },
     no_grid = function(fit) {
-      if (fit$spec$by_event) {
+      if (fit$spec$options$by_event) {
         "emmeans has no grid for `by_event`. Use pool_events() or rate_ratios()."
       }
     }
@@ -110,7 +110,8 @@ event_count <- function(fit) sum(frame_frequencies(fit$model) * used_events(fit)
 # Likelihoods of event times are comparable within one model, over the same times at risk.
 event_outcome <- function(fit) {
   c(
-    fit$spec[c("variant", "max_events")], if (has_risk_sets(fit$spec)) fit$spec$ties,
+    fit$spec["variant"], fit$spec$options["max_events"],
+    if (has_risk_sets(fit$spec)) fit$spec$options$ties,
     lapply(fit$model[c("(start)", "(stop)")], sort)
   )
 }
@@ -118,7 +119,7 @@ event_outcome <- function(fit) {
 recurrent_notes <- function(fit) {
   frame <- fit$model
   total <- function(x) sum(frame_frequencies(frame) * x)
-  late <- total(frame[["(counted)"]] * (frame[["(number)"]] > fit$spec$max_events))
+  late <- total(frame[["(counted)"]] * (frame[["(number)"]] > fit$spec$options$max_events))
   dropped <- total(as.double(frame[[1L]]) - frame[["(counted)"]])
   c(
     if (late > 0) paste0("Not used: ", count_items(late, "event"), " past `max_events`."),

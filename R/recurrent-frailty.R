@@ -6,7 +6,7 @@ model_engine.longcount_frailty <- function(spec) { # nolint: object_name_linter.
     cox_baseline(estimate_event_frailty, identity, frailty_curves, frailty_mean_errors),
     frailty = new_event_frailty(event_frailties, frailty_marginal_expected), has_totals = TRUE,
     assumptions = frailty_assumptions, dependence = shared_dependence, embed = embed_andersen_gill,
-    parametric = if (is.infinite(spec$max_events)) simulate_event_design,
+    parametric = if (is.infinite(spec$options$max_events)) simulate_event_design,
     notes = function(fit) {
       if (parameter_state(fit, "xi") == "boundary") {
         "xi is on its boundary: this is the Andersen-Gill fit."

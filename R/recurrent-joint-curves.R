@@ -4,9 +4,9 @@
 joint_baselines <- function(fit, times) {
   blank <- numeric(length(times))
   rows <- split_at_breaks(list(
-    source = seq_along(times), start = blank + fit$spec$origin, stop = times, y = blank,
+    source = seq_along(times), start = blank + fit$spec$options$origin, stop = times, y = blank,
     terminal = blank
-  ), fit$spec$breaks)
+  ), fit$spec$options$breaks)
   zeros <- function(part) list(x = matrix(0, length(rows$y), sum(fit$part_of == part)), offset = 0)
   rows <- c(rows, zeros("mean"), list(parts = list(terminal = zeros("terminal"))))
   rows <- with_pieces(rows, fit$spec)
@@ -53,7 +53,7 @@ joint_means <- function(fit, curves, times) {
   }
   # A Weibull hazard is not smooth at zero, so the steps shrink towards the start.
   graded <- start$from + (max(ends) - start$from) * seq(0, 1, length.out = 33L)^3
-  breaks <- fit$spec$breaks[fit$spec$breaks > start$from & fit$spec$breaks < max(ends)]
+  breaks <- fit$spec$options$breaks[fit$spec$options$breaks > start$from & fit$spec$options$breaks < max(ends)]
   edges <- sort(unique(c(ends, graded, breaks)))
   # Two-point Gauss-Legendre in the cumulative rate, on each step.
   shape <- process_shape(fit)
@@ -75,7 +75,7 @@ joint_survival <- function(fit, curves, times) {
 # The time `from` which curves start, the `baseline` hazard and the `history` then, and what their
 # covariates multiply the `rate` and the `hazard` by.
 curve_start <- function(fit, curves) {
-  from <- curves$from %||% fit$spec$origin
+  from <- curves$from %||% fit$spec$options$origin
   score <- function(x, offset, part) {
     beta <- part_coefficients(fit, part)[seq_len(ncol(x))]
     exp(linear_predictor(list(x = x, offset = offset), beta))
@@ -153,7 +153,7 @@ history_curves <- function(fit, history) {
     "Leave out those who have no future."
   )
   refuse_subjects(
-    frame[["(id)"]], frame[["(start)"]] < fit$spec$origin, "starts before the fit's origin",
+    frame[["(id)"]], frame[["(start)"]] < fit$spec$options$origin, "starts before the fit's origin",
     "Measure its times as in the data that were fitted."
   )
   design <- fit_design(fit)

@@ -10,7 +10,7 @@ death_problem <- function(design, spec, control) {
   })
   with_fields(panel_problem(design, control), list(
     start = rows$start, time = rows$stop, death = rows$terminal, observed = rows$observed,
-    at_risk = rows$at_risk, weibull = spec$baseline == "weibull"
+    at_risk = rows$at_risk, weibull = spec$options$baseline == "weibull"
   ))
 }
 

@@ -5,7 +5,7 @@ joint_alpha <- function(fit) {
 }
 
 death_shape <- function(fit) {
-  if (fit$spec$baseline == "weibull") parameter_value(fit, "terminal~shape") else 1
+  if (fit$spec$options$baseline == "weibull") parameter_value(fit, "terminal~shape") else 1
 }
 
 death_predictor <- function(fit, rows) {
@@ -84,7 +84,7 @@ joint_marginal_expected <- function(fit) {
 # Sets the columns of a piecewise baseline, which come last, for each row's own time.
 with_pieces <- function(rows, spec) {
   renew <- function(x) {
-    covariates <- x[, seq_len(ncol(x) - length(spec$breaks)), drop = FALSE]
+    covariates <- x[, seq_len(ncol(x) - length(spec$options$breaks)), drop = FALSE]
     model_columns(covariates, 1, rows$stop, spec)
   }
   rows$x <- renew(rows$x)

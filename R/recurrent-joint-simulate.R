@@ -29,7 +29,7 @@ potential_rows <- function(fit, design) {
   chance <- runif(length(later$stop)) * uncensored_chance(censoring, later$stop)
   passed <- findInterval(-chance, -cumprod(1 - censoring$hazard))
   later[c("start", "stop")] <- list(later$stop, c(censoring$time, max(ends$end))[passed + 1L])
-  later <- with_pieces(split_at_breaks(later, fit$spec$breaks), fit$spec)
+  later <- with_pieces(split_at_breaks(later, fit$spec$options$breaks), fit$spec)
   join_rows(rows, later)
 }
 

@@ -39,24 +39,24 @@ joint_spec <- function(spec, frame, control) {
       "to fit. Use `model = \"frailty\"`."
     )
   }
-  spec$origin <- min(frame[["(start)"]])
-  spec$deaths_in_gaps <- frame_gaps(frame)$has_deaths
-  spec$shortest_life <- shortest_life(frame)
+  spec$options$origin <- min(frame[["(start)"]])
+  spec$options$deaths_in_gaps <- frame_gaps(frame)$has_deaths
+  spec$options$shortest_life <- shortest_life(frame)
   times <- lapply(list(events = frame[["(counted)"]] > 0, deaths = died), function(marked) {
     frame[["(stop)"]][marked]
   })
-  if (spec$baseline == "piecewise" && is.null(spec$breaks)) {
-    spec["breaks"] <- list(joint_breaks(times, frame_frequencies(frame)[died]))
-    spec$baseline <- if (is.null(spec$breaks)) "constant" else "piecewise"
+  if (spec$options$baseline == "piecewise" && is.null(spec$options$breaks)) {
+    spec$options$breaks <- joint_breaks(times, frame_frequencies(frame)[died])
+    spec$options$baseline <- if (is.null(spec$options$breaks)) "constant" else "piecewise"
   }
   spec <- poisson_spec(spec, frame, control)
-  if (spec$baseline == "weibull") {
+  if (spec$options$baseline == "weibull") {
     refuse_weibull_zero(frame, died, "dies")
   }
-  ends <- c(spec$origin, spec$breaks, max(frame[["(stop)"]]))
+  ends <- c(spec$options$origin, spec$options$breaks, max(frame[["(stop)"]]))
   ends <- format_times(ends, frame_time_scale(frame))
   for (kind in names(times)) {
-    for (piece in which(piece_counts(times[[kind]], spec$breaks) == 0L)) {
+    for (piece in which(piece_counts(times[[kind]], spec$options$breaks) == 0L)) {
       abort(
         "data", "The piece from ", ends[[piece]], " to ", ends[[piece + 1L]],
         " has no ", kind, ", so its baseline cannot be estimated. Take out one of the `breaks`."
@@ -97,26 +97,26 @@ joint_rows <- function(rows, frame, subject, x, spec) {
   panel <- interval_panel(subject, rows$start, rows$stop)
   order <- panel$order
   entries <- utils::head(panel$edges, -1L) + 1L
-  if (!is.null(spec$shortest_life)) {
+  if (!is.null(spec$options$shortest_life)) {
     entry <- rep(rows$start[order[entries]], diff(panel$edges))
     dies <- rows$terminal[order] > 0
-    rows$stop[order[dies]] <- pmax(rows$stop[order], entry + spec$shortest_life)[dies]
+    rows$stop[order[dies]] <- pmax(rows$stop[order], entry + spec$options$shortest_life)[dies]
   }
-  before <- replace(lagged(rows$stop[order]), entries, spec$origin)
+  before <- replace(lagged(rows$stop[order]), entries, spec$options$origin)
   late <- which(rows$start[order] > before)
   rows$at_risk <- rows$observed <- rep(1, length(subject))
   unseen <- take_rows(rows, order[late])
   unseen[c("start", "stop")] <- list(before[late], unseen$start)
   unseen[c("y", "terminal", "at_risk")] <- list(numeric(length(late)))
-  unseen$observed <- as.double(spec$deaths_in_gaps & !late %in% entries)
-  split_at_breaks(join_rows(rows, unseen), c(spec$breaks, spec$cuts))
+  unseen$observed <- as.double(spec$options$deaths_in_gaps & !late %in% entries)
+  split_at_breaks(join_rows(rows, unseen), c(spec$options$breaks, spec$options$cuts))
 }
 
 joint_notes <- function(fit) {
   c(
     "Both sets of ratios compare subjects of the same frailty.",
-    if (fit$spec$deaths_in_gaps) "Some subjects died in a gap, so gaps are time at risk of death.",
-    if (!is.null(fit$spec$shortest_life)) {
+    if (fit$spec$options$deaths_in_gaps) "Some subjects died in a gap, so gaps are time at risk of death.",
+    if (!is.null(fit$spec$options$shortest_life)) {
       "A death at entry is put halfway to the shortest time from an entry to an event or an exit."
     },
     if (parameter_value(fit, "xi") == 0) {

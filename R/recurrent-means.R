@@ -64,7 +64,7 @@ curve_rows <- function(fit, frame, newdata) {
     frame <- with_fitted_levels(frame, fit)
   }
   spec <- fit$spec
-  events <- if (stratifies_events(spec)) spec$events else 1L
+  events <- if (stratifies_events(spec)) spec$options$events else 1L
   row <- rep(seq_len(nrow(frame)), each = events)
   number <- rep(seq_len(events), nrow(frame))
   stratum <- rep(1L, nrow(frame))
@@ -89,7 +89,7 @@ curve_rows <- function(fit, frame, newdata) {
   x <- x[row, , drop = FALSE]
   list(
     death_x = death$x, death_offset = death$offset,
-    x = if (spec$by_event) model_columns(x, number, NULL, spec) else x,
+    x = if (spec$options$by_event) model_columns(x, number, NULL, spec) else x,
     offset = frame_offset(frame)[row],
     stratum = (stratum[row] - 1) * events + number,
     label = paste0(labels[row], if (stratifies_events(spec)) paste(", event", number))

@@ -4,7 +4,7 @@ model_engine.longcount_wlw <- function(spec) { # nolint: object_name_linter.
   numbered_engine(
     "Wei-Lin-Weissfeld marginal model", lay_out = marginal_rows,
     complete_spec = function(spec, frame, control) {
-      check_cells(spec, spec$events * length(unique(frame[["(id)"]])), control)
+      check_cells(spec, spec$options$events * length(unique(frame[["(id)"]])), control)
     }
   )
 }
@@ -22,7 +22,7 @@ model_engine.longcount_pwp_gap <- function(spec) { # nolint: object_name_linter.
 
 numbered_engine <- function(name, ..., complete_spec = check_wide_cells) {
   notes <- function(fit) {
-    if (fit$spec$by_event) "pool_events() averages each term's effects, and tests them together."
+    if (fit$spec$options$by_event) "pool_events() averages each term's effects, and tests them together."
   }
   event_engine(
     name, cox_baseline(), ..., complete_spec = complete_spec, numbered = TRUE, notes = notes
@@ -30,15 +30,15 @@ numbered_engine <- function(name, ..., complete_spec = check_wide_cells) {
 }
 
 check_wide_cells <- function(spec, frame, control) {
-  if (spec$by_event) check_cells(spec, nrow(frame), control) else spec
+  if (spec$options$by_event) check_cells(spec, nrow(frame), control) else spec
 }
 
 # Returns the spec, unless a design of so many `rows` would be past the limit.
 check_cells <- function(spec, rows, control) {
-  size <- rows * if (spec$by_event) spec$events else 1
+  size <- rows * if (spec$options$by_event) spec$options$events else 1
   if (size > control$max_cells) {
     abort(
-      "limit", "With up to ", count_items(spec$events, "event"), " each, this model needs ",
+      "limit", "With up to ", count_items(spec$options$events, "event"), " each, this model needs ",
       format_count(size), " cells for each covariate, past the limit of ",
       format_count(control$max_cells),
       ". Give `max_events`, use `model = \"ag\"`, or raise `max_cells` in longcount_control()."
@@ -57,8 +57,8 @@ gap_rows <- function(rows, origin) {
   rows
 }
 
-# For event k, every row up to the subject's kth event. Unless `spec$apart`, a run of rows with no
-# gap and no change is merged.
+# For event k, every row up to the subject's kth event. Unless `spec$options$apart`, a run of rows
+# with no gap and no change is merged.
 marginal_rows <- function(rows, frame, subject, x, spec) {
   order <- order(subject, rows$start, rows$stop, rows$number)
   rows <- take_rows(rows, order)
@@ -66,12 +66,12 @@ marginal_rows <- function(rows, frame, subject, x, spec) {
   continues <- subject == lagged(subject) & rows$start == lagged(rows$stop) &
     rows$offset == lagged(rows$offset) &
     rows$stratum == lagged(rows$stratum) & same_rows(x, order, lagged(order))
-  opens <- !continues | seq_along(order) == 1L | isTRUE(spec$apart)
+  opens <- !continues | seq_along(order) == 1L | isTRUE(spec$options$apart)
   run_start <- rows$start[cummax(seq_along(order) * opens)]
   next_number <- ifelse(c(opens[-1L], TRUE), Inf, c(rows$number[-1L], Inf))
   # A row ends its run in the strata from its own number to just before the next row's.
-  own <- pmin(rows$number, spec$events + 1)
-  copies <- pmin(next_number, spec$events + 1) - own
+  own <- pmin(rows$number, spec$options$events + 1)
+  copies <- pmin(next_number, spec$options$events + 1) - own
   absent <- !subject %in% subject[copies > 0] & !duplicated(subject)
   copies[absent] <- 1
   chosen <- rep(seq_along(order), copies)

@@ -9,8 +9,8 @@ model_engine.longcount_poisson <- function(spec) { # nolint: object_name_linter.
   )
   event_engine(
     "Poisson process", baseline, complete_spec = poisson_spec, check_columns = refuse_strata,
-    lay_out = function(rows, ...) split_at_breaks(rows, c(spec$breaks, spec$cuts)),
-    has_totals = TRUE, parametric = if (is.infinite(spec$max_events)) simulate_event_design,
+    lay_out = function(rows, ...) split_at_breaks(rows, c(spec$options$breaks, spec$options$cuts)),
+    has_totals = TRUE, parametric = if (is.infinite(spec$options$max_events)) simulate_event_design,
     assumptions = process_assumptions, align = align_breaks
   )
 }
@@ -26,13 +26,13 @@ time_since_origin <- function(fit, curves, times) {
 
 # Piecewise baselines are compared on rows that are cut at all of their breaks.
 align_breaks <- function(fit, fits) {
-  fit$spec["cuts"] <- list(unlist(lapply(fits, function(fit) fit$spec$breaks)))
+  fit$spec$options$cuts <- unlist(lapply(fits, function(fit) fit$spec$options$breaks))
   fit
 }
 
 describe_baseline <- function(spec) {
   names <- c(constant = "constant", weibull = "Weibull", piecewise = "piecewise constant")
-  paste(names[[spec$baseline]], "baseline")
+  paste(names[[spec$options$baseline]], "baseline")
 }
 
 refuse_strata <- function(columns) {
@@ -45,8 +45,8 @@ refuse_strata <- function(columns) {
 }
 
 poisson_spec <- function(spec, frame, control) {
-  counted <- frame[["(counted)"]] > 0 & frame[["(number)"]] <= spec$max_events
-  if (spec$baseline == "weibull") {
+  counted <- frame[["(counted)"]] > 0 & frame[["(number)"]] <= spec$options$max_events
+  if (spec$options$baseline == "weibull") {
     if (is_dated(frame_time_scale(frame)) || min(frame[["(start)"]]) < 0) {
       abort(
         "data", "A Weibull baseline needs times that are measured from an origin at zero. Give ",
@@ -55,10 +55,12 @@ poisson_spec <- function(spec, frame, control) {
     }
     refuse_weibull_zero(frame, counted, "has an event")
   }
-  if (spec$baseline == "piecewise") {
+  if (spec$options$baseline == "piecewise") {
     weights <- frame_frequencies(frame)[counted]
-    breaks <- spec$breaks %||% weighted_quantiles(frame[["(stop)"]][counted], weights, 1:3 / 4)
-    spec$breaks <- inner_breaks(read_times(breaks, frame, "breaks"), frame)
+    breaks <- spec$options$breaks %||% weighted_quantiles(
+      frame[["(stop)"]][counted], weights, 1:3 / 4
+    )
+    spec$options$breaks <- inner_breaks(read_times(breaks, frame, "breaks"), frame)
   }
   spec
 }
@@ -98,7 +100,7 @@ estimate_poisson_process <- function(spec, design, control) {
   problem[c("start", "time", "weibull")] <- list(design$start[order], design$stop[order], FALSE)
   gamma <- constant_rate(problem, problem$y, length[order])
   run <- maximise(cpp_poisson_process, problem, gamma, own_parameter(1, free = FALSE), control)
-  if (spec$baseline != "weibull") {
+  if (spec$options$baseline != "weibull") {
     return(new_estimate(run, problem, no_parameters(), matrix(0, 0L, 1L)))
   }
   problem$weibull <- TRUE
@@ -108,7 +110,7 @@ estimate_poisson_process <- function(spec, design, control) {
 }
 
 process_shape <- function(fit) {
-  if (fit$spec$baseline == "weibull") parameter_value(fit, "shape") else 1
+  if (fit$spec$options$baseline == "weibull") parameter_value(fit, "shape") else 1
 }
 
 # The expected number of events in each row of a design.
@@ -155,12 +157,12 @@ process_mean <- function(fit, x, offset, times, covariance) {
     source = seq_along(times), start = blank + origin, stop = pmax(times, origin), y = blank,
     terminal = blank
   )
-  rows <- split_at_breaks(rows, fit$spec$breaks)
+  rows <- split_at_breaks(rows, fit$spec$options$breaks)
   rows$x <- model_columns(x[rep(1L, length(rows$y)), , drop = FALSE], 1, rows$stop, fit$spec)
   rows$offset <- offset
   expected <- process_expected(fit, rows)
   gradient <- rows$x * expected
-  if (fit$spec$baseline == "weibull") {
+  if (fit$spec$options$baseline == "weibull") {
     slope <- function(time) ifelse(time > 0, time^process_shape(fit) * log(time), 0)
     gradient <- cbind(gradient, fitted_means(fit, rows) * (slope(rows$stop) - slope(rows$start)))
   }

@@ -30,12 +30,12 @@
 pool_events <- function(fit, level = 0.95, ...) {
   fit <- fit_argument(fit, "recurrent")
   check_level(level)
-  if (!fit$spec$by_event || length(fit$coefficients) == 0L) {
+  if (!fit$spec$options$by_event || length(fit$coefficients) == 0L) {
     abort("unsupported", "There is nothing to pool. Refit with covariates and `by_event = TRUE`.")
   }
   chosen <- chosen_inference(fit, ...)
   names <- names(fit$coefficients)
-  columns <- matrix(seq_along(names), ncol = fit$spec$events, byrow = TRUE)
+  columns <- matrix(seq_along(names), ncol = fit$spec$options$events, byrow = TRUE)
   usable <- !is.na(fit$coefficients) & !names %in% fit$infinite
   terms <- sub(":event1$", "", names[columns[, 1L]])
   parts <- lapply(seq_along(terms), function(i) {

@@ -51,7 +51,7 @@ residuals.recurrent <- function(object,
   if (is.matrix(values)) sums else sums[, 1L]
 }
 
-used_events <- function(fit) fit$y * (fit$model[["(number)"]] <= fit$spec$max_events)
+used_events <- function(fit) fit$y * (fit$model[["(number)"]] <= fit$spec$options$max_events)
 
 score_residuals <- function(fit) `colnames<-`(engine(fit)$row_scores(fit), names(coef(fit)))
 

@@ -8,18 +8,18 @@ event_rows <- function(fit, newdata, type, level) {
     new_frame(fit, newdata, if (level == "subject") "id", offsets)
   }
   number <- if (is.null(newdata)) {
-    pmin(frame[["(number)"]], fit$spec$events)
+    pmin(frame[["(number)"]], fit$spec$options$events)
   } else {
     newdata[["event_number"]]
   }
-  if (fit$spec$by_event && is.null(number)) {
+  if (fit$spec$options$by_event && is.null(number)) {
     abort("data", "With `by_event`, `newdata` needs a column `event_number`.")
   }
   x <- model_columns(
     event_matrix(fit$terms, frame, fit$contrasts, fit$spec), number, rep(-Inf, nrow(frame)),
     fit$spec
   )
-  if (fit$spec$by_event) {
+  if (fit$spec$options$by_event) {
     # A term's columns are no longer those of its contrasts, which multcomp would take them for.
     attr(x, "contrasts") <- NULL
   }
@@ -59,7 +59,7 @@ expected_events <- function(fit, level) {
 
 # After a pause, the time at risk depends on the events, whose total is then less variable.
 has_count_distribution <- function(fit) {
-  engine(fit)$has_totals && is.infinite(fit$spec$max_events) && !frame_gaps(fit$model)$has_pauses
+  engine(fit)$has_totals && is.infinite(fit$spec$options$max_events) && !frame_gaps(fit$model)$has_pauses
 }
 
 # Each subject's number of `events`, and the `mean` and `size` of its negative binomial

@@ -155,7 +155,7 @@ simulate.recurrent <- function(object, nsim = 1, seed = NULL, ...) {
 }
 
 check_simulated_events <- function(fit) {
-  if (!engine(fit)$has_totals || is.finite(fit$spec$max_events)) {
+  if (!engine(fit)$has_totals || is.finite(fit$spec$options$max_events)) {
     abort(
       "unsupported", "This model does not give the distribution of a subject's events. The ",
       "Andersen-Gill, Poisson, frailty and joint models do, without `max_events`."

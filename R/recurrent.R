@@ -180,13 +180,22 @@ event_likelihoods <- c(
   frailty = "integrated", ghosh_lin = "none", joint = "full"
 )
 
+# Once the data are seen, the options can gain:
+# * `events`: how many of a subject's events have a stratum each.
+# * `cuts`: more times at which to cut the rows, to match another fit's.
+# * `origin`: the time at which a joint model's frailties are gamma.
+# * `deaths_in_gaps`: whether a joint model's gaps are time at risk of death.
+# * `shortest_life`: the time that it gives to those who die at entry.
 recurrent_spec <- function(model, ties, by_event, max_events, baseline, breaks) {
   check_flag(by_event)
   check_number(max_events, 1, whole = TRUE, infinite = TRUE)
   likelihood <- event_likelihoods[[model]]
   spec <- new_spec(
-    model, "recurrent", likelihood, variant = model, ties = ties, by_event = by_event,
-    max_events = max_events, baseline = baseline, breaks = breaks
+    model, "recurrent", likelihood, variant = model,
+    options = list(
+      ties = ties, by_event = by_event, max_events = max_events, baseline = baseline,
+      breaks = breaks
+    )
   )
   misuse <- c(
     "`by_event` needs `model = \"wlw\"`, \"pwp_total\" or \"pwp_gap\"." = by_event &&
@@ -207,11 +216,11 @@ recurrent_spec <- function(model, ties, by_event, max_events, baseline, breaks) 
 # Adds the number of `events` that can have a stratum: the most that any subject has.
 count_strata <- function(spec, frame) {
   numbers <- frame[["(counted)"]] * frame[["(number)"]]
-  if (is.finite(spec$max_events)) {
-    numbers <- numbers[numbers <= spec$max_events]
+  if (is.finite(spec$options$max_events)) {
+    numbers <- numbers[numbers <= spec$options$max_events]
   }
-  spec$events <- max(numbers, 0)
-  if (spec$events == 0) {
+  spec$options$events <- max(numbers, 0)
+  if (spec$options$events == 0) {
     abort(
       "data", "There are zero events in `", names(frame)[[1L]], "`, so no rate can be estimated."
     )

@@ -42,5 +42,5 @@ test_that("another package's name for an argument leads to this one's", {
 
 test_that("a wrapper may pass on the first release's list of choices", {
   fit <- nbmixed(count ~ (1 | id), seizures, family = c("negbin", "poisson"))
-  expect_equal(fit$spec$family, "negbin")
+  expect_equal(fit$spec$options$family, "negbin")
 })

@@ -43,7 +43,7 @@ test_that("every composite likelihood equals the plain sum, and has the right gr
     fit <- do.call(corgamma, c(list(y ~ x, data, "id", "time", method = "pairwise"), variants[i, ]))
     arguments <- c(list(data, fitted(fit)), as.list(fit$parameters$estimate), variants[i, ])
     expect_near(composite_loglik(fit), sum(do.call(reference_pairwise, arguments)), 1e-8)
-    problem <- correlated_problem(fit_design(fit), fit$control, fit$spec$correlation)
+    problem <- correlated_problem(fit_design(fit), fit$control, fit$spec$options$correlation)
     expect_gradient(pairwise_kernel(fit$spec), problem, c(starting_coefficients(problem), 0.7, 0.3))
     expect_edge_gradients(pairwise_kernel(fit$spec), corgamma_problem(frailty_panel(15, mean = 1)))
   }

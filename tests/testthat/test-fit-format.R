@@ -71,11 +71,14 @@ for (path in Sys.glob(test_path("fixtures", "readings-*.rds"))) {
 }
 
 test_that("a migrated fit is described as a new fit of its model is", {
+  given_options <- function(fit) c(Filter(Negate(is.null), fit$spec$options), fitter = class(fit))
   old <- readRDS(saved_formats[[1]])$fits
   new <- readRDS(saved_formats[[format_version]])$fits
   for (name in names(old)) {
     opened <- upgrade_fit(old[[name]])
     expect_identical(names(opened), names(new[[name]]))
+    expect_mapequal(given_options(opened), given_options(new[[name]]))
+    opened$spec$options <- new[[name]]$spec$options
     expect_equal(opened$spec, new[[name]]$spec, ignore_formula_env = TRUE)
     described <- setdiff(names(opened$parameters), "estimate")
     expect_identical(opened$parameters[described], new[[name]]$parameters[described])

@@ -111,7 +111,7 @@ test_that("every combination has the right gradient", {
       as.formula(paste("y ~ arm +", own$random)), small, family = own$family, hurdle = TRUE,
       zero = as.formula(own$zero), dispersion = ~x, control = list(max_iterations = 1)
     ))
-    fit$spec$hurdle <- own$hurdle
+    fit$spec$options$hurdle <- own$hurdle
     problem <- fit_problem(fit)
     at <- c(1, runif(5, -0.4, 0.4), runif(length(lambda_entries(problem)), 0.2, 0.5), 0.7)
     for (nodes in if (grepl("item", own$random)) 1 else c(1, 3)) {

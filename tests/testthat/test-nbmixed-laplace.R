@@ -21,7 +21,7 @@ test_that("nested intercepts get quadrature, which equals integrate() within int
 test_that("the nested rule is the product grid, and has its own gradient", {
   for (formula in c(y ~ x + (1 | site / id), y ~ x + (0 + x | id) + (1 | site))) {
     fit <- nbmixed(formula, nested)
-    expect_identical(fit$spec$method, "quadrature")
+    expect_identical(fit$spec$options$method, "quadrature")
     problem <- fit_problem(fit)
     at <- c(0.3, 0.2, 0.5, 0.8, 0.2)
     for (nodes in 2:4) {
