@@ -94,7 +94,11 @@ scores_along <- function(scores, direction) {
 # The fields that a fit takes from an estimate.
 estimate_fields <- function(estimate) estimate[!names(estimate) %in% c("probe", "runaway")]
 
-with_estimate <- function(fit, estimate) with_fields(fit, estimate_fields(estimate))
+with_estimate <- function(fit, estimate) {
+  fields <- estimate_fields(estimate)
+  fit[names(fields)] <- fields
+  fit
+}
 
 # Raises the warnings that an estimate calls for. `causes` are sentences on why the mean has an
 # infinite coefficient, and are evaluated only if it has. An estimate may have a list `runaway`,

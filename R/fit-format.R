@@ -31,6 +31,7 @@ fit_argument <- function(fit, fitters = "longcount", name = deparse(substitute(f
 upgrade_format_1 <- function(old) {
   fields <- unclass(old)
   fields[c("scores", "bread")] <- upgrade_influence_1(old$influence)
+  fields$influence <- NULL
   fields$spec <- upgrade_spec_1(old$spec)
   mass_points <- identical(old$spec[["method"]], "npml")
   fields$parameters <- upgrade_parameters_1(old$parameters, old$spec[["random"]], mass_points)
@@ -45,7 +46,8 @@ upgrade_format_1 <- function(old) {
 
 # Format 2 kept no data beside its frame, in which text had not been made a factor.
 upgrade_format_2 <- function(old) {
-  fields <- unclass(old)[names(old) %in% names(formals(new_fit))]
+  fields <- unclass(old)
+  fields$format_version <- NULL
   fields$data <- frame_variables(old$model, old$columns)
   fields$model <- with_stored_levels(old$model, c(list(mean = old), old$parts))
   if (!is.null(old$model[["(stop)"]])) {
@@ -53,8 +55,8 @@ upgrade_format_2 <- function(old) {
   }
   fields$spec <- upgrade_spec_2(old$spec)
   # A field that was NULL may have been left out.
-  fields[setdiff(names(formals(new_fit)), names(fields))] <- list(NULL)
-  do.call(new_fit, fields, quote = TRUE)
+  fields[setdiff(shared_fit_fields(), names(fields))] <- list(NULL)
+  as_fit(fields)
 }
 
 # Format 2 had every model's options beside the shared settings, and no death in a gap.

@@ -2,8 +2,7 @@
 
 #' Make a fit
 #'
-#' A fit is plain data. Its fields up to `y` are those of every model. The others are `NULL` unless
-#' a model or a method sets them.
+#' A fit is plain data.
 #'
 #' @param coefficients A named double vector: the mean's, and then those of any other parts.
 #' @param part_of A character vector: each coefficient's part.
@@ -31,29 +30,30 @@
 #' @param misfit One string: the warning that the default errors cannot be trusted.
 #' @param vanished Character: the parts that the data do not need, whose coefficients are infinite.
 #' @param kept A logical vector: the columns of a smaller model that `anova()` made from the fit.
-#' @param decay,typical_gap A drifting frailty's `-log(rho)`, and the median gap between visits.
-#' @param nodes,grid_gap The quadrature nodes used, and what a finer grid changes.
-#' @param monte_carlo A list: the `errors` and `trace` of Monte Carlo EM.
-#' @param points,comparison,mixture The number of mass points, a table of the numbers tried, and the
-#'   estimate of the points and masses.
-#' @param working A list: the working covariance of estimating equations.
-#' @param totals A list: each subject's `events` and `expected` events, under a frailty.
+#' @param results A named list of the results that only this model has. Its own files make and read
+#'   them. They stand beside the other fields, since help pages name some of them there.
 #' @return A list of those fields and the `format_version`, of class `c(spec$fitter, "longcount")`.
 #' @noRd
 new_fit <- function(coefficients, part_of, parameters, convergence, covariance, scores, bread,
                     unbounded, infinite, call, spec, control, formula, model, data, terms,
                     xlevels, contrasts, assign, parts, columns, na.action, time_unit, subjects, y,
-                    objective = NULL, df = NULL, cautions = NULL, kept = NULL, decay = NULL,
-                    typical_gap = NULL, nodes = NULL, grid_gap = NULL, monte_carlo = NULL,
-                    points = NULL, comparison = NULL, mixture = NULL, working = NULL,
-                    totals = NULL, misfit = NULL, vanished = NULL) {
+                    objective = NULL, df = NULL, cautions = NULL, kept = NULL, misfit = NULL,
+                    vanished = NULL, results = list()) {
   stopifnot(
     length(part_of) == length(coefficients), part_of %in% c("mean", names(parts)),
     nrow(covariance) == length(coefficients) + nrow(parameters), length(y) == nrow(model)
   )
-  structure(
-    c(as.list(environment()), format_version = format_version), class = c(spec$fitter, "longcount")
-  )
+  fields <- c(mget(shared_fit_fields()), results, format_version = format_version)
+  structure(fields, class = c(spec$fitter, "longcount"))
+}
+
+shared_fit_fields <- function() setdiff(names(formals(new_fit)), "results")
+
+# Makes a fit from one list of its shared fields and its model's results.
+as_fit <- function(fields) {
+  is_shared <- names(fields) %in% shared_fit_fields()
+  results <- Filter(Negate(is.null), fields[!is_shared])
+  do.call(new_fit, c(fields[is_shared], list(results = results)), quote = TRUE)
 }
 
 # A fit holds the format of the package that made it. See fit-format.R.
@@ -78,7 +78,7 @@ finish_fit <- function(estimate, spec, design, frame, request, call, control,
   )
   mean_recipe <- part_recipe(terms, frame, design$x, xlevels)
   spec <- spec_for_sample(spec, design)
-  do.call(new_fit, quote = TRUE, c(estimate_fields(estimate), mean_recipe, list(
+  as_fit(c(estimate_fields(estimate), mean_recipe, list(
     call = call, spec = spec, control = control, formula = request$written,
     model = `attr<-`(frame, "data", NULL), data = attr(frame, "data"), parts = parts,
     columns = request$columns, na.action = attr(frame, "na.action"),

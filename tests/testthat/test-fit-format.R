@@ -76,7 +76,7 @@ test_that("a migrated fit is described as a new fit of its model is", {
   new <- readRDS(saved_formats[[format_version]])$fits
   for (name in names(old)) {
     opened <- upgrade_fit(old[[name]])
-    expect_identical(names(opened), names(new[[name]]))
+    expect_setequal(names(opened), names(new[[name]]))
     expect_mapequal(given_options(opened), given_options(new[[name]]))
     opened$spec$options <- new[[name]]$spec$options
     expect_equal(opened$spec, new[[name]]$spec, ignore_formula_env = TRUE)
