@@ -14,7 +14,7 @@ estimate_corgamma <- function(spec, design, control) {
 # The loss at which the spec holds the correlation, or NULL. With no frailty any value serves.
 held_loss <- function(spec, problem) {
   if (!is.null(spec$held$rho)) {
-    decay_to_loss(-log(spec$held$rho), problem$span)
+    decay_to_loss(-log(spec$held$rho), problem$details$span)
   } else if (isTRUE(spec$held$xi == 0)) {
     1
   }
@@ -35,10 +35,10 @@ fit_drifting <- function(problem, panel, spec, control) {
 
 # `span` is the time over which `loss` applies.
 correlated_problem <- function(design, control, correlation = "ar1") {
-  problem <- with_fields(panel_problem(design, control), kernel_clock(design$time, design$panel))
-  problem$span <- problem$tick
+  problem <- with_details(panel_problem(design, control), kernel_clock(design$time, design$panel))
+  problem$details$span <- problem$details$tick
   if (correlation == "exchangeable") {
-    problem[c("span", "typical")] <- list(1, 1)
+    problem <- with_details(problem, list(span = 1, typical = 1))
   }
   problem
 }
@@ -47,7 +47,7 @@ pairwise_kernel <- function(spec) {
   function(problem, task) {
     cpp_pairwise_frailty(
       problem, task, spec$options$process == "renewal", spec$options$correlation == "exchangeable",
-      spec$options$max_lag * lag_allowance / problem$tick
+      spec$options$max_lag * lag_allowance / problem$details$tick
     )
   }
 }
@@ -124,7 +124,7 @@ correlated_start <- function(problem, poisson, independent, shared, xi, loss) {
   }
   slow <- if (is.null(loss) && shared$status == 0L) from(shared)
   # Just under the floor that noise alone can set in moment_loss(): the data show so little change.
-  if (isTRUE(slow$own[[2L]] * problem$typical < 0.9 * noisy_loss)) slow else from(independent)
+  if (isTRUE(slow$own[[2L]] * problem$details$typical < 0.9 * noisy_loss)) slow else from(independent)
 }
 
 # A likelihood that is nearly flat in the correlation can have several maxima if the gaps vary.
@@ -143,7 +143,7 @@ try_other_correlations <- function(run, problem, value, from) {
 }
 
 # Correlations of about a third and two thirds, over the median gap.
-middling_losses <- function(problem) decay_to_loss(-log(c(0.3, 0.65)), 1 / problem$typical)
+middling_losses <- function(problem) decay_to_loss(-log(c(0.3, 0.65)), 1 / problem$details$typical)
 
 # The two stages' estimating equations are stacked, so that one sandwich covers both: the first
 # stage's rows of the information and its scores replace those of the pairs.
@@ -180,7 +180,9 @@ fit_two_stages <- function(kernel, problem, poisson, xi, loss, control) {
 # At xi = 0 the correlation has no gradient, but it decides whether xi would rise from there. Gives
 # the loss at which it would rise fastest, or NULL. `leading` are the parameters before xi.
 rising_loss <- function(kernel, problem, leading, control) {
-  losses <- decay_to_loss(-log(c(0, 0.1, 0.3, 0.5, 0.7, 0.85, 0.95, 1)), 1 / problem$typical)
+  losses <- decay_to_loss(
+    -log(c(0, 0.1, 0.3, 0.5, 0.7, 0.85, 0.95, 1)), 1 / problem$details$typical
+  )
   slopes <- vapply(losses, function(loss) {
     evaluate_kernel(kernel, problem, c(leading, 0, loss), control)$gradient[[length(leading) + 1L]]
   }, 0)
@@ -198,7 +200,7 @@ moment_loss <- function(problem, gamma, xi) {
   # Nearer to independence, the likelihood is too flat to start from.
   most <- 0.9
   lost <- if (is.finite(lost) && !is.na(least)) min(max(lost, least), most) else 0.5
-  decay_to_loss(-log1p(-lost), 1 / problem$typical)
+  decay_to_loss(-log1p(-lost), 1 / problem$details$typical)
 }
 
 # However noisy the counts, a start may be this near to a frailty that never changes.
@@ -209,7 +211,7 @@ noisy_loss <- 0.01
 frailty_estimate <- function(own, state, problem, spec) {
   loss <- own[[2L]]
   held <- spec$held
-  decay <- if (is.null(held$rho)) -log1p(-loss) / problem$span else -log(held$rho)
+  decay <- if (is.null(held$rho)) -log1p(-loss) / problem$details$span else -log(held$rho)
   rho <- held$rho %||% exp(-decay)
   rho_state <- state[[2L]]
   if (is.null(held$rho) && own[[1L]] == 0) {
@@ -223,13 +225,13 @@ frailty_estimate <- function(own, state, problem, spec) {
   } else {
     "between any two visits"
   }
-  slope <- if (rho_state == "estimated") -rho / (problem$span * (1 - loss)) else 0
+  slope <- if (rho_state == "estimated") -rho / (problem$details$span * (1 - loss)) else 0
   list(
     parameters = join_parameters(
       xi_parameter(own[[1L]], state[[1L]]),
       rho_parameter(rho, rho_state, paste("correlation", where))
     ),
     jacobian = diag(c(1, slope)), state = state,
-    fields = list(decay = decay, typical_gap = problem$typical * problem$span)
+    fields = list(decay = decay, typical_gap = problem$details$typical * problem$details$span)
   )
 }

@@ -10,9 +10,9 @@
 #'   `rows`), a `weight`, a `shape` and a `mean`. Each row has the `log_probability` of its count.
 #' @noRd
 predictive_mixtures <- function(fit, problem, rows, eta = problem$offset) {
-  xi <- problem$own[["xi"]]
-  found <- if (is.null(problem$z)) {
-    cpp_predict_frailty(problem, rows, xi, problem$own[["loss"]], fit_threads(fit))
+  xi <- problem$details$own[["xi"]]
+  found <- if (is.null(problem$details$z)) {
+    cpp_predict_frailty(problem, rows, xi, problem$details$own[["loss"]], fit_threads(fit))
   } else {
     cpp_predict_lasting(problem, rows, eta, fit$nodes, fit_threads(fit))
   }
@@ -46,7 +46,7 @@ corgamma_forecast <- function(fit, newdata, history) {
   }
   unobserved <- unobserved_series(future$id, future$time, lasting(future))
   problem <- filter_problem(fit, join_rows(past, unobserved))
-  order <- problem$panel$order
+  order <- problem$details$panel$order
   asked <- match(length(past$id) + seq_along(future$id), order)
   mixtures <- predictive_mixtures(fit, problem, asked, c(past$eta, future$eta)[order])
   c(future, list(
@@ -63,7 +63,11 @@ corgamma_tails <- function(fit, design) {
   rows <- seq_along(problem$y)
   # A row has dozens of components, and as many again for each value of any lasting effects, so the
   # rows go in batches of about a million components.
-  size <- if (is.null(problem$z)) 20000L else ceiling(500 / fit$nodes^(nrow(problem$z) - 1L))
+  size <- if (is.null(problem$details$z)) {
+    20000L
+  } else {
+    ceiling(500 / fit$nodes^(nrow(problem$details$z) - 1L))
+  }
   batches <- lapply(split(rows, rows %/% size), function(batch) {
     mixtures <- predictive_mixtures(fit, problem, batch)
     row <- batch[mixtures$row]
@@ -71,5 +75,5 @@ corgamma_tails <- function(fit, design) {
     mix <- function(x) log_sum_by(x + log(mixtures$weight), mixtures$row)
     cbind(below = mix(tails$below), at = mixtures$log_probability, above = mix(tails$above))
   })
-  lapply(as.data.frame(do.call(rbind, batches)), unsort, problem$panel)
+  lapply(as.data.frame(do.call(rbind, batches)), unsort, problem$details$panel)
 }

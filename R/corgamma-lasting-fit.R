@@ -6,7 +6,7 @@
 lasting_kernel <- function(nodes) function(problem, task) cpp_lasting_frailty(problem, task, nodes)
 
 lasting_problem <- function(design, spec, control) {
-  with_fields(
+  with_details(
     correlated_problem(design, control), effects_problem(design, spec, thread_count(control))
   )
 }
@@ -20,7 +20,7 @@ estimate_lasting <- function(spec, design, control) {
   nested <- nested_points(problem, design$panel, spec, control)
   starts <- best_first(interior_points(nested, problem, spec), problem, control)
   edges <- Filter(function(point) obeys_spec(point, problem, spec), nested)
-  nodes <- least_lasting_nodes(nrow(problem$z))
+  nodes <- least_lasting_nodes(nrow(problem$details$z))
   run <- search_lasting(starts, edges, nodes, problem, spec, control)
   # A finer grid moves the maximum a little, so it needs no new search.
   climb <- function(start, finer) {
@@ -84,7 +84,7 @@ nested_points <- function(problem, panel, spec, control) {
 }
 
 obeys_spec <- function(point, problem, spec) {
-  holds_variance <- !isTRUE(problem$held_value > 0) || any(point$lambda != 0)
+  holds_variance <- !isTRUE(problem$details$held_value > 0) || any(point$lambda != 0)
   holds_variance && point$loss == (held_loss(spec, problem) %||% point$loss)
 }
 
@@ -142,7 +142,7 @@ search_lasting <- function(starts, edges, nodes, problem, spec, control) {
     }
   }
   run <- top_edges(run, edges, nodes, problem, spec, control, heights)
-  if (is_singular(run, problem) && is.null(problem$held_value)) {
+  if (is_singular(run, problem) && is.null(problem$details$held_value)) {
     run <- better_run(run, from(off_zero(run_point(run, problem), problem, "typical")))
   }
   if (is.null(held_loss(spec, problem))) {

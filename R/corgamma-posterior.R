@@ -25,9 +25,11 @@ filter_problem <- function(fit, series) {
   tick <- if (tick > 0) tick else fit$typical_gap * 1e-12
   elapsed <- series$time - series$time[first_rows(panel)][panel$subject]
   problem <- new_problem(
-    series$y[order], series$eta[order], edges = panel$edges, panel = panel,
-    time = elapsed[order] / tick, tick = tick,
-    own = c(xi = parameter_value(fit, "xi"), loss = decay_to_loss(fitted_decay(fit), tick))
+    series$y[order], series$eta[order], edges = panel$edges,
+    details = list(
+      panel = panel, time = elapsed[order] / tick, tick = tick,
+      own = c(xi = parameter_value(fit, "xi"), loss = decay_to_loss(fitted_decay(fit), tick))
+    )
   )
   if (is.null(series$z)) {
     return(problem)
@@ -66,14 +68,14 @@ smooth_series <- function(fit, series, with_sd, whole = TRUE) {
     return(linear_smoother(fit, series))
   }
   problem <- filter_problem(fit, series)
-  own <- problem$own
+  own <- problem$details$own
   unsort_moments(
     cpp_smooth_frailty(problem, own[["xi"]], own[["loss"]], with_sd, fit_threads(fit)), problem
   )
 }
 
 unsort_moments <- function(moments, problem) {
-  lapply(moments, function(x) if (length(x) > 0L) unsort(x, problem$panel))
+  lapply(moments, function(x) if (length(x) > 0L) unsort(x, problem$details$panel))
 }
 
 smooth_lasting <- function(fit, series, with_sd) {
@@ -146,12 +148,14 @@ drifting_multipliers <- function(fit, past, future) {
   past <- take_rows(past[c("id", "time", "y", "eta", "z")], past$id %in% future$id)
   unobserved <- unobserved_series(future$id, future$time, future$z)
   problem <- filter_problem(fit, join_rows(unobserved, past))
-  drawn <- if (is.null(problem$z)) {
-    cpp_draw_frailty(problem, problem$own[["xi"]], problem$own[["loss"]], kernel_seed())
+  drawn <- if (is.null(problem$details$z)) {
+    cpp_draw_frailty(
+      problem, problem$details$own[["xi"]], problem$details$own[["loss"]], kernel_seed()
+    )
   } else {
     cpp_draw_lasting(problem, kernel_seed())
   }
-  unsort(drawn, problem$panel)[seq_along(future$id)]
+  unsort(drawn, problem$details$panel)[seq_along(future$id)]
 }
 
 drifting_dependence <- function(fit) {

@@ -10,27 +10,27 @@ gee_problem <- function(design, spec, control) {
   problem <- panel_problem(design, control)
   panel <- design$panel
   sizes <- panel_sizes(panel)
-  problem$rows <- sum(design$weights * sizes)
-  problem$pairs <- sum(design$weights * sizes * (sizes - 1) / 2)
+  problem$details$rows <- sum(design$weights * sizes)
+  problem$details$pairs <- sum(design$weights * sizes * (sizes - 1) / 2)
   if (spec$options$correlation == "ar1") {
-    problem <- with_fields(problem, kernel_clock(design$time, panel))
-    gaps <- if (!problem$regular) neighbour_gaps(design$time, panel) / problem$tick
-    problem$gaps <- if (max(gaps, 1) < 1 + 1e-9) 1 else sort(unique(gaps))
-    problem$pairs <- if (length(problem$gaps) == 1L) {
+    problem <- with_details(problem, kernel_clock(design$time, panel))
+    gaps <- if (!problem$details$regular) neighbour_gaps(design$time, panel) / problem$details$tick
+    problem$details$gaps <- if (max(gaps, 1) < 1 + 1e-9) 1 else sort(unique(gaps))
+    problem$details$pairs <- if (length(problem$details$gaps) == 1L) {
       sum(design$weights * (sizes - 1))
     } else {
       c(rowsum(rep(design$weights, sizes - 1L), gaps))
     }
   } else if (!is.null(spec$options$times)) {
-    problem$time <- design$occasion[panel$order] - 1
+    problem$details$time <- design$occasion[panel$order] - 1
     present <- matrix(0, length(sizes), length(spec$options$times))
     present[cbind(panel$subject, design$occasion)] <- 1
-    problem$pairs <- crossprod(present * design$weights, present)
+    problem$details$pairs <- crossprod(present * design$weights, present)
   }
   if (spec$options$correlation %in% c("exchangeable", "ar1", "unstructured") && max(sizes) == 1L) {
     abort("data", "No subject has two rows, so there is no correlation to estimate. Check the ids.")
   }
-  if (problem$rows <= ncol(problem$x)) {
+  if (problem$details$rows <= ncol(problem$x)) {
     abort("data", "There are no more rows than coefficients, so the scale cannot be estimated.")
   }
   problem
@@ -85,7 +85,7 @@ indefinite_remedy <- paste(
 )
 
 update_working <- function(problem, gamma, working, spec, threads) {
-  freedom <- problem$rows - length(gamma)
+  freedom <- problem$details$rows - length(gamma)
   moments <- cpp_gee_moments(problem, gamma, working, threads)
   # Newton steps on the reciprocal of the Pearson statistic, which is nearly linear in 1 / theta.
   for (step in seq_len(if (is.null(spec$held$theta)) 50L else 0L)) {
@@ -96,7 +96,7 @@ update_working <- function(problem, gamma, working, spec, threads) {
     working$dispersion <- max(working$dispersion - excess * moments$squares / moments$slope, 0)
     moments <- cpp_gee_moments(problem, gamma, working, threads)
   }
-  if (!isTRUE(moments$squares > 1e-16 * problem$rows && moments$squares < Inf)) {
+  if (!isTRUE(moments$squares > 1e-16 * problem$details$rows && moments$squares < Inf)) {
     abort(
       "convergence", "The residuals are ",
       if (is.finite(moments$squares)) "all zero" else "not finite",
@@ -105,20 +105,23 @@ update_working <- function(problem, gamma, working, spec, threads) {
   }
   working$scale <- moments$squares / freedom
   update_correlation(
-    working, moments$products / (moments$squares / problem$rows), problem, spec$options$correlation
+    working, moments$products / (moments$squares / problem$details$rows), problem,
+    spec$options$correlation
   )
 }
 
 update_correlation <- function(working, products, problem, structure) {
   if (structure == "exchangeable") {
-    working$alpha <- c(products) / problem$pairs
+    working$alpha <- c(products) / problem$details$pairs
   } else if (structure == "ar1") {
     working$alpha <- solve_autoregression(
-      c(products) / sum(problem$pairs), problem$gaps, proportions(problem$pairs)
+      c(products) / sum(problem$details$pairs), problem$details$gaps,
+      proportions(problem$details$pairs)
     )
   } else if (structure == "unstructured") {
     working <- update_unstructured(
-      working, (products + t(products) - diag(diag(products), nrow(products))) / problem$pairs
+      working,
+      (products + t(products) - diag(diag(products), nrow(products))) / problem$details$pairs
     )
   }
   working
@@ -175,7 +178,7 @@ gee_estimate <- function(problem, gamma, working, spec, control, iterations, cha
       "use a simpler `correlation`, or raise `max_iterations` in longcount_control()."
     ))
   }
-  working$gap <- problem$tick
+  working$gap <- problem$details$tick
   cautions <- if (!is.null(working$indefinite)) {
     paste0(
       "The unstructured working correlation is not positive definite (least eigenvalue ",
@@ -204,7 +207,7 @@ gee_parameters <- function(working, problem, spec) {
         "rho", alpha, "moment", "real", "correlation between any two visits"
       ),
       ar1 = reported_parameters(
-        "rho", sign(alpha) * abs(alpha)^(1 / problem$tick), "moment", "real",
+        "rho", sign(alpha) * abs(alpha)^(1 / problem$details$tick), "moment", "real",
         paste("correlation at", spec$time_label)
       )
     )

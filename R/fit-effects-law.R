@@ -34,10 +34,10 @@ with_fitted_effects <- function(problem, fit, design) {
   fields <- c(effect_layout(design, fit$spec$random), list(
     z = t(design$z[design$panel$order, , drop = FALSE]),
     entries = rbind(entries$row, entries$column) - 1L,
-    own = c(effects_root(fit)[cbind(entries$row, entries$column)], problem$own)
+    own = c(effects_root(fit)[cbind(entries$row, entries$column)], problem$details$own)
   ))
   in_zero <- is_zero_effect(fit$spec$random)
-  with_fields(problem, with_lanes(fields, if (any(in_zero)) as.double(in_zero)))
+  with_details(problem, with_lanes(fields, if (any(in_zero)) as.double(in_zero)))
 }
 
 # What new effects add to each row's `count` and `zero` parts.

@@ -82,28 +82,30 @@ with_lanes <- function(fields, zero) {
   fields
 }
 
-lane_count <- function(problem) max(ncol(problem$z) %/% length(problem$y), 1L)
+lane_count <- function(problem) max(ncol(problem$details$z) %/% length(problem$y), 1L)
 
 # Which entries of Lambda load the zero part's effect.
 zero_entries <- function(problem) {
   if (lane_count(problem) == 1L) {
     return(logical(length(lambda_entries(problem))))
   }
-  abs(problem$z[problem$covariances$row, 2L]) > 0.5
+  abs(problem$details$z[problem$details$covariances$row, 2L]) > 0.5
 }
 
-on_diagonal <- function(problem) problem$covariances$row == problem$covariances$column
+on_diagonal <- function(problem) {
+  problem$details$covariances$row == problem$details$covariances$column
+}
 
 # The positions of Lambda's entries among a kernel's own parameters.
-lambda_entries <- function(problem) seq_len(length(problem$entries) %/% 2L)
+lambda_entries <- function(problem) seq_len(length(problem$details$entries) %/% 2L)
 
 # The bounds of Lambda's entries, from their starting values.
 lambda_parameters <- function(problem, lambda) {
-  in_column <- problem$covariances$column %in% problem$held_column
-  held <- in_column & (on_diagonal(problem) | isTRUE(problem$held_value == 0))
-  moot <- "zero" %in% problem$vanished & zero_entries(problem) & !held
+  in_column <- problem$details$covariances$column %in% problem$details$held_column
+  held <- in_column & (on_diagonal(problem) | isTRUE(problem$details$held_value == 0))
+  moot <- "zero" %in% problem$details$vanished & zero_entries(problem) & !held
   most <- ifelse(zero_entries(problem), most_zero_deviation, Inf)
-  initial <- replace(pmin(pmax(lambda, -most), most) * !moot, held, problem$held_value)
+  initial <- replace(pmin(pmax(lambda, -most), most) * !moot, held, problem$details$held_value)
   own_parameter(initial, -most, most, free = !held & !moot)
 }
 
@@ -111,15 +113,15 @@ lambda_parameters <- function(problem, lambda) {
 most_zero_deviation <- 10
 
 lambda_matrix <- function(problem, values) {
-  lambda <- matrix(0, nrow(problem$z), nrow(problem$z))
-  replace(lambda, t(problem$entries) + 1L, values[lambda_entries(problem)])
+  lambda <- matrix(0, nrow(problem$details$z), nrow(problem$details$z))
+  replace(lambda, t(problem$details$entries) + 1L, values[lambda_entries(problem)])
 }
 
 # Puts on the boundary each column of Lambda whose entries are all within `margin` of zero. The
 # likelihood is even in such a column, so nothing else moves.
 snap_lambda <- function(run, problem, margin = 1e-4) {
   entries <- lambda_entries(problem)
-  column <- problem$covariances$column
+  column <- problem$details$covariances$column
   small <- abs(run$own[entries]) <= margin & run$state[entries] != "fixed"
   vanishing <- which(!column %in% column[!small])
   run$own[vanishing] <- 0
@@ -155,11 +157,13 @@ covariance_parameters <- function(covariances, root, holdable = TRUE) {
 
 # The effects' `parameters` at a kernel's own, and their `jacobian` in the entries of Lambda.
 effects_estimate <- function(problem, own) {
-  covariances <- problem$covariances
+  covariances <- problem$details$covariances
   size <- nrow(covariances)
-  root <- problem$effects_basis %*% lambda_matrix(problem, own)
+  root <- problem$details$effects_basis %*% lambda_matrix(problem, own)
   jacobian <- vapply(seq_len(size), function(r) {
-    change <- outer(problem$effects_basis[, covariances$row[[r]]], root[, covariances$column[[r]]])
+    change <- outer(
+      problem$details$effects_basis[, covariances$row[[r]]], root[, covariances$column[[r]]]
+    )
     (change + t(change))[cbind(covariances$row, covariances$column)]
   }, numeric(size))
   list(parameters = covariance_parameters(covariances, root), jacobian = matrix(jacobian, size))

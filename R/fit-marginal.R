@@ -2,7 +2,7 @@
 
 quadrature_kernel <- function(nodes) {
   function(problem, task) {
-    if (is.null(problem$z)) {
+    if (is.null(problem$details$z)) {
       return(cpp_independent_rows(problem, task))
     }
     cpp_mixed_quadrature(problem, task, nodes)
@@ -33,7 +33,7 @@ share_overdispersion <- function(problem, negbin, share) {
   # With no overdispersion to share, the effects still add about 2% to the Poisson variance.
   variance <- max(share * log1p(negbin$own), 0.02 / (1 + mean(problem$y)))
   # The first effect of a term is usually the intercept, and the largest.
-  leading <- !duplicated(problem$covariances$block)
+  leading <- !duplicated(problem$details$covariances$block)
   weight <- on_diagonal(problem) * ifelse(leading, 1, 0.2)
   gamma <- negbin$gamma
   in_mean <- seq_len(ncol(problem$x))
@@ -73,12 +73,12 @@ fit_marginal <- function(start, kernel, problem, spec, control) {
     run <- better_run(run, from(off_zero(run_start(run, problem), problem, "typical")))
   }
   plain <- start$plain
-  if (!is.null(plain) && !isTRUE(problem$held_value > 0) &&
+  if (!is.null(plain) && !isTRUE(problem$details$held_value > 0) &&
     !isTRUE(run$value > plain$value - same_value)) {
     none <- list(gamma = plain$gamma, lambda = 0 * start$lambda, dispersion = plain$own)
     run <- better_run(run, from(off_zero(none, problem, "slight")))
   }
-  if (!is.null(plain) && is.null(problem$held_value) && is_singular(run, problem)) {
+  if (!is.null(plain) && is.null(problem$details$held_value) && is_singular(run, problem)) {
     run <- leave_boundary(run, start$poisson, kernel, problem, spec, control)
   }
   run
@@ -97,7 +97,7 @@ leave_boundary <- function(run, poisson, kernel, problem, spec, control) {
       run <- better_run(run, from(run_start(rival, problem)))
     }
   }
-  slopes <- on_diagonal(problem) & duplicated(problem$covariances$block)
+  slopes <- on_diagonal(problem) & duplicated(problem$details$covariances$block)
   if (any(slopes)) {
     wide <- run_start(run, problem)
     # An extreme value sets its column's scale, so an ordinary slope is many units of that.

@@ -1,21 +1,23 @@
 # A mixed model in the kernels' terms, and back. A kernel's own parameters are the entries of
 # Lambda, and then those of the response.
 
+# Besides those of the response and the effects, its details can hold the slot of the `outer` of two
+# nested effects, and the `plans` of the sparse factorisations.
 mixed_problem <- function(design, spec, control) {
   problem <- response_problem(design, spec, control)
   if (length(spec$random) == 0L) {
     return(problem)
   }
-  problem <- with_fields(problem, effects_problem(design, spec, thread_count(control)))
+  problem <- with_details(problem, effects_problem(design, spec, thread_count(control)))
   one_lane <- lane_count(problem) == 1L
-  if (spec$options$method == "quadrature" && max(problem$dimension) > most_grid_effects && one_lane) {
-    problem["outer"] <- list(outer_slot(problem))
+  if (spec$options$method == "quadrature" && max(problem$details$dimension) > most_grid_effects && one_lane) {
+    problem$details$outer <- outer_slot(problem$details, problem$edges)
   }
   if (grid_dimension(problem) <= cpp_largest_dense()) {
     return(problem)
   }
-  problem["plans"] <- list(cpp_plan_eliminations(problem, control$max_factor))
-  if (is.null(problem$plans)) {
+  problem$details$plans <- cpp_plan_eliminations(problem, control$max_factor)
+  if (is.null(problem$details$plans)) {
     abort(
       "limit", "Each factorisation of the crossed effects needs more than the limit of ",
       control$max_factor, " operations. Drop a crossed term, use countgee(), or raise ",
@@ -56,7 +58,7 @@ most_grid_effects <- 3L
 
 # If each row has two effects, of which one is the same throughout its cluster: that one's slot,
 # from 0. `layout` is from effect_layout(), and `edges` are the clusters'.
-outer_slot <- function(layout, edges = layout$edges) {
+outer_slot <- function(layout, edges) {
   if (nrow(layout$index) == 2L) {
     first <- rep(edges[-length(edges)] + 1L, diff(edges))
     Find(function(slot) all(layout$index[slot + 1L, ] == layout$index[slot + 1L, first]), 0:1)
@@ -83,7 +85,7 @@ split_own <- function(own, problem) {
 }
 
 mixed_estimate <- function(run, problem, spec) {
-  effects <- if (!is.null(problem$z)) effects_estimate(problem, run$own)
+  effects <- if (!is.null(problem$details$z)) effects_estimate(problem, run$own)
   dispersion <- split_own(run$own, problem)$dispersion
   response <- if (is.null(problem$parts$dispersion)) {
     family_parameters(dispersion, split_own(run$state, problem)$dispersion, spec)

@@ -3,7 +3,7 @@
 #' Make a problem
 #'
 #' A problem holds what a kernel reads, with rows in the kernel's order and coefficients in a basis
-#' (see `design_basis()`). A field that a kernel does not use is `NULL`.
+#' (see `design_basis()`).
 #'
 #' @param y,offset Double vectors: each row's count, and the mean's offset.
 #' @param x,scaling,names The mean's double matrix in its basis, that basis, and its column names.
@@ -11,43 +11,20 @@
 #' @param edges,weights An integer vector of where each subject's rows begin, from 0, and then the
 #'   end; and a double vector of the subjects' frequencies.
 #' @param gamma A double vector: starting coefficients, where least squares would not serve.
-#' @param slice_counts An integer vector: see `use_slices()`.
-#' @param time,tick,typical,regular The clock: see `kernel_clock()`.
-#' @param span One number: the time over which a correlation's loss applies.
-#' @param panel,own,asked For a posterior: the rows' `new_panel()`, the kernel's own parameters, and
-#'   the positions of the rows that are asked about.
-#' @param z,index,dimension,entries,effects_basis,covariances,held_column,held_value Random
-#'   effects: see `effects_problem()`.
-#' @param outer One integer: the slot, from 0, of the outer of two nested effects.
-#' @param linear_variance,hurdle One logical each: the response's law. See
-#'   src/core/mixed/response.h.
-#' @param vanished Character: the parts that have run to a bound in every row.
-#' @param variance A double vector: the working variances of quasi-likelihood.
-#' @param absorbed,centre For mass points: see `estimate_npml()`.
-#' @param rows,pairs,gaps For estimating equations: see `gee_problem()`.
-#' @param start,stop,weibull The ends of each row's time at risk, and whether the rate has a shape.
-#' @param death,observed,at_risk Double vectors of 0 and 1: see src/core/events/joint_frailty.h.
-#' @param order,subject,stratum,strata,leaving,row_weights,cohort,discount,multiplier,efron
-#'   Risk sets: see `risk_problem()`.
-#' @param frequencies One logical: whether their weights are whole numbers of subjects.
+#' @param details A named list of what only this model's kernel and files read. The function that
+#'   adds each says what it is, as `kernel_clock()` and `effects_problem()` do.
 #' @return A list of those fields.
 #' @noRd
 new_problem <- function(y, offset, x = NULL, scaling = NULL, names = NULL, parts = list(),
-                        edges = NULL, weights = NULL, gamma = NULL, slice_counts = NULL,
-                        time = NULL, tick = NULL, typical = NULL, regular = NULL, span = NULL,
-                        panel = NULL, own = NULL, asked = NULL,
-                        z = NULL, index = NULL, dimension = NULL, entries = NULL,
-                        effects_basis = NULL, covariances = NULL, held_column = NULL,
-                        held_value = NULL, outer = NULL, variance = NULL, absorbed = NULL,
-                        centre = NULL, rows = NULL, pairs = NULL, gaps = NULL,
-                        start = NULL, stop = NULL, weibull = NULL,
-                        order = NULL, subject = NULL, stratum = NULL, strata = NULL, leaving = NULL,
-                        row_weights = NULL, discount = NULL, multiplier = NULL, efron = NULL,
-                        frequencies = NULL, linear_variance = NULL, hurdle = NULL, vanished = NULL,
-                        death = NULL, observed = NULL, cohort = NULL, plans = NULL,
-                        at_risk = NULL) {
+                        edges = NULL, weights = NULL, gamma = NULL, details = list()) {
   stopifnot(is.double(y), is.double(offset), length(offset) == length(y))
   as.list(environment())
+}
+
+# Sets some of a problem's details, from a named list.
+with_details <- function(problem, details) {
+  problem$details[names(details)] <- details
+  problem
 }
 
 #' Sort and scale a design for the kernels
@@ -122,7 +99,7 @@ use_slices <- function(problem, design, threads) {
   problem$gamma <- constant_rate(problem, problem$y)
   problem[c("x", "offset")] <- scaled_rows(design$slices, order(position), problem$scaling, threads)
   problem$y <- replace(numeric(length(position)), first, problem$y)
-  problem$slice_counts <- replace(integer(length(position)), first, sizes)
+  problem$details$slice_counts <- replace(integer(length(position)), first, sizes)
   problem$edges <- ends[problem$edges + 1L]
   problem
 }

@@ -3,7 +3,9 @@
 node_ladder <- c(3L, 5L, 7L, 9L, 13L, 17L, 25L, 35L, 51L, 75L, 101L, 151L, 201L, 301L, 401L, 451L)
 
 # Nested effects are integrated one inside the other, however many of them a cluster has.
-grid_dimension <- function(problem) if (is.null(problem$outer)) max(problem$dimension) else 2L
+grid_dimension <- function(problem) {
+  if (is.null(problem$details$outer)) max(problem$details$dimension) else 2L
+}
 
 # The rungs above `nodes` whose grids have at most so many `points`.
 finer_rungs <- function(nodes, problem, points) {

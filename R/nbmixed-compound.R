@@ -21,7 +21,7 @@ estimate_compound <- function(problem, spec, control) {
     c(pinned, list(value = run$value, clear = clear))
   }
   found <- list(search(problem))
-  settled <- found[[1L]]$clear | spec$options$hurdle | "zero" %in% found[[1L]]$problem$vanished
+  settled <- found[[1L]]$clear | spec$options$hurdle | "zero" %in% found[[1L]]$problem$details$vanished
   if (!is.null(problem$parts$zero) && !settled) {
     without <- search(pin_part(problem, NULL, "zero", TRUE, -1, control)$problem)
     if (isTRUE(without$value > found[[1L]]$value - flat_margin)) {
@@ -34,7 +34,7 @@ estimate_compound <- function(problem, spec, control) {
   check_laplace_maximum(estimates[[c(which.max(values), 1L)[[1L]]]], problem, spec)
 }
 
-suits_grid <- function(problem) max(problem$dimension, 0L) <= most_grid_effects
+suits_grid <- function(problem) max(problem$details$dimension, 0L) <= most_grid_effects
 
 is_inflated_laplace <- function(problem, spec) {
   spec$options$method == "laplace" && !is.null(problem$parts$zero) && !spec$options$hurdle
@@ -56,7 +56,7 @@ search_nodes <- function(problem, spec) {
   }
   flat <- lane_count(problem) > 1L && !spec$options$hurdle
   # In one dimension, finding the mode costs far more than the nodes do.
-  (if (flat) c(17L, 7L, 5L) else c(7L, 3L, 3L))[[max(problem$dimension, 1L)]]
+  (if (flat) c(17L, 7L, 5L) else c(7L, 3L, 3L))[[max(problem$details$dimension, 1L)]]
 }
 
 # Between the two modes of a subject with only zeros the curvature passes through zero, and there
@@ -81,7 +81,7 @@ rough_tolerance <- 1e-8
 finish_compound <- function(found, spec, control) {
   problem <- found$problem
   start <- found$start
-  estimate <- if (is.null(problem$z)) {
+  estimate <- if (is.null(problem$details$z)) {
     mixed_estimate(climb(start, quadrature_kernel(1L), problem, spec, control), problem, spec)
   } else {
     rough <- replace(control, "tolerance", rough_tolerance)
@@ -97,7 +97,7 @@ finish_compound <- function(found, spec, control) {
   if (spec$options$hurdle) {
     estimate <- with_hurdle_limits(estimate, problem)
   }
-  c(estimate, list(vanished = problem$vanished))
+  c(estimate, list(vanished = problem$details$vanished))
 }
 
 # The `control`, with less room for work that cannot succeed.
@@ -116,7 +116,7 @@ hopeless_limits <- function(control, start, problem, spec) {
 most_laplace_steps <- 50L
 
 without_effects <- function(problem) {
-  with_fields(problem, list(z = NULL, entries = NULL, covariances = NULL))
+  with_details(problem, list(z = NULL, entries = NULL, covariances = NULL))
 }
 
 # Zeros can come from the zero part or from overdispersion, and the likelihood can have a maximum
@@ -133,13 +133,13 @@ compound_starts <- function(problem, spec, control, zero_effect) {
   }
   lapply(shares, function(share) {
     chance <- if (is.null(problem$parts$zero)) 0 else min(max(share * zeros, 1e-3), 0.99)
-    excess <- if (spec$options$hurdle || "zero" %in% problem$vanished) 0 else chance
+    excess <- if (spec$options$hurdle || "zero" %in% problem$details$vanished) 0 else chance
     # Zeros of a chance p multiply 1 + xi by 1 / (1 - p).
     counts <- list(
       gamma = negbin$gamma - project(problem, log1p(-excess)),
       own = max((1 + negbin$own) * (1 - excess) - 1, negbin$own / 10)
     )
-    start <- if (is.null(problem$z)) {
+    start <- if (is.null(problem$details$z)) {
       list(gamma = counts$gamma, dispersion = counts$own)
     } else {
       taken <- effects_share[[if (is.null(held_dispersion(spec))) "with_theta" else "alone"]]
@@ -153,7 +153,7 @@ compound_starts <- function(problem, spec, control, zero_effect) {
 
 # Adds the coefficients of the other parts, as near to constants as they can give.
 start_parts <- function(start, problem, chance) {
-  linear <- problem$linear_variance
+  linear <- problem$details$linear_variance
   if (linear) {
     start$dispersion <- start$dispersion * mean(problem$y)
   }

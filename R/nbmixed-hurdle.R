@@ -53,7 +53,7 @@ log_series_terms <- function(estimate, problem, most_share) {
     return(character())
   }
   short_of_limit <- counted & !at_limit
-  if (problem$linear_variance) {
+  if (problem$details$linear_variance) {
     directions <- directions_apart(problem$x, short_of_limit, most_share)
     return(moved_terms(problem, "mean", directions))
   }
@@ -79,13 +79,13 @@ row_sizes <- function(run, problem) {
   dispersion <- own$dispersion
   if (!is.null(problem$parts$dispersion)) {
     predictor <- kernel_predictor(problem, "dispersion", run$gamma)
-    dispersion <- exp(dispersion_sign(problem$linear_variance) * predictor)
+    dispersion <- exp(dispersion_sign(problem$details$linear_variance) * predictor)
   }
-  if (!problem$linear_variance) {
+  if (!problem$details$linear_variance) {
     return(1 / dispersion)
   }
   # Lambda is for columns of unit size, so this is about the variance in a typical row.
-  variance <- if (is.null(problem$z)) 0 else sum(own$lambda[!zero_entries(problem)]^2)
+  variance <- if (is.null(problem$details$z)) 0 else sum(own$lambda[!zero_entries(problem)]^2)
   exp(kernel_predictor(problem, "mean", run$gamma) + variance / 2) / dispersion
 }
 

@@ -48,13 +48,13 @@ laplace_errors <- function(fit, design) {
     past$z <- past$z[, block == t, drop = FALSE]
     problem <- joint_problem(alone, past, NULL)
     problem$x <- matrix(0, length(problem$y), 0L)
-    problem$weights <- row_weights(fit)[first_rows(problem$panel)]
+    problem$weights <- row_weights(fit)[first_rows(problem$details$panel)]
     at <- lapply(c(laplace = 1L, accurate = 9L), function(nodes) {
-      evaluate_kernel(quadrature_kernel(nodes), problem, problem$own, fit$control)
+      evaluate_kernel(quadrature_kernel(nodes), problem, problem$details$own, fit$control)
     })
     # The error of the derivative in the log of the effects' scale.
     change <- at$accurate$gradient - at$laplace$gradient
-    slope <- sum((change * problem$own)[lambda_entries(problem)])
+    slope <- sum((change * problem$details$own)[lambda_entries(problem)])
     term <- covariance_entries(random[t])$term[[1L]]
     log_error <- sqrt(fit$covariance[term, term]) / (2 * parameter_value(fit, term))
     data.frame(

@@ -111,8 +111,8 @@ mixed_multipliers <- function(fit, past, future) {
   }
   problem <- joint_problem(fit, past, future)
   lanes <- matrix(cpp_draw_effects(problem, kernel_seed()), lane_count(problem))
-  effect <- exp(lanes[1L, problem$asked])
-  shift <- if (nrow(lanes) > 1L) lanes[2L, problem$asked] else 0
+  effect <- exp(lanes[1L, problem$details$asked])
+  shift <- if (nrow(lanes) > 1L) lanes[2L, problem$details$asked] else 0
   earlier <- match(future$own, past$own)
   if (all(is.na(earlier))) {
     return(effect * draw_row_multipliers(law, exp(future$eta) * effect, shift))

@@ -6,12 +6,13 @@
 estimate_npml <- function(problem, spec, control) {
   # Where the fixed effects span the random ones they absorb the points' mean, which keeps the
   # likelihood well shaped when a point runs to minus infinity. Otherwise the kernel centres them.
-  absorbed <- apply(problem$z, 1L, project, predictor = problem)
-  problem$absorbed <- matrix(absorbed, ncol(problem$x), nrow(problem$z))
-  problem$centre <- max(abs(product(problem$x, problem$absorbed) - t(problem$z))) > 1e-7
+  absorbed <- apply(problem$details$z, 1L, project, predictor = problem)
+  problem$details$absorbed <- matrix(absorbed, ncol(problem$x), nrow(problem$details$z))
+  problem$details$centre <- max(abs(product(problem$x, problem$details$absorbed) - t(problem$details$z))) > 1e-7
   plain <- mixed_start(problem, spec, control)$plain
   one <- list(
-    gamma = plain$gamma, points = matrix(0, nrow(problem$z), 1L), masses = 1, dispersion = plain$own
+    gamma = plain$gamma, points = matrix(0, nrow(problem$details$z), 1L), masses = 1,
+    dispersion = plain$own
   )
   runs <- list(climb_mixture(one, problem, spec, control))
   aic <- function(run) 2 * (sum(run$state != "fixed") + length(run$gamma) - run$value)
@@ -58,7 +59,9 @@ runaway_caution <- function(run, problem) {
 climb_mixture <- function(mixture, problem, spec, control) {
   order <- order(-mixture$masses)
   points <- mixture$points[, order, drop = FALSE]
-  gamma <- mixture$gamma + if (problem$centre) 0 else drop(problem$absorbed %*% points[, 1L])
+  gamma <- mixture$gamma + if (problem$details$centre) 0 else drop(
+    problem$details$absorbed %*% points[, 1L]
+  )
   own <- rbind(
     # A point 15 from the first, or a log mass 30 from it, stands for one at infinity.
     own_parameter(c(points - points[, 1L]), -15, 15, free = c(col(points)) > 1L),
@@ -72,7 +75,7 @@ climb_mixture <- function(mixture, problem, spec, control) {
 
 # The `points`, `log_masses` and `dispersion` among the kernel's own parameters, or their states.
 split_mixture <- function(own, problem) {
-  size <- nrow(problem$z)
+  size <- nrow(problem$details$z)
   count <- (length(own) - 1L) %/% (size + 1L)
   roles <- c("points", "log_masses", "dispersion")
   split(own, factor(rep(roles, c(size * count, count, 1L)), roles))
@@ -82,11 +85,13 @@ split_mixture <- function(own, problem) {
 run_mixture <- function(run, problem, parameters = run$parameters) {
   fixed <- seq_along(parameters) <= length(run$gamma)
   own <- split_mixture(parameters[!fixed], problem)
-  points <- matrix(own$points, nrow(problem$z))
+  points <- matrix(own$points, nrow(problem$details$z))
   masses <- proportions(exp(own$log_masses))
   mean <- drop(points %*% masses)
   list(
-    gamma = parameters[fixed] + if (problem$centre) 0 else drop(problem$absorbed %*% mean),
+    gamma = parameters[fixed] + if (problem$details$centre) 0 else drop(
+      problem$details$absorbed %*% mean
+    ),
     points = points - mean, masses = masses, dispersion = own$dispersion
   )
 }
@@ -137,7 +142,7 @@ best_mixture <- function(starts, problem, spec, control) {
 npml_estimate <- function(run, problem, spec) {
   mixture <- function(parameters) {
     found <- run_mixture(run, problem, parameters)
-    found$points <- problem$effects_basis %*% found$points
+    found$points <- problem$details$effects_basis %*% found$points
     found
   }
   best <- mixture(run$parameters)

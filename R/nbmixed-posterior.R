@@ -1,6 +1,7 @@
 # Normal random effects, given the counts of their clusters.
 
 # The kernel's problem for the past rows and then `rows`, which are asked about but not observed.
+# Its details have the positions of those rows as `asked`, and the kernel's parameters as `own`.
 joint_problem <- function(fit, past, rows) {
   random <- fit$spec$random
   groups <- lapply(random, function(term) {
@@ -28,9 +29,12 @@ joint_problem <- function(fit, past, rows) {
   })
   problem <- new_problem(
     sorted(past$y, 0), sorted(pmax(past$eta, -700), -700), parts = parts,
-    edges = design$panel$edges, panel = design$panel, hurdle = law$hurdle,
-    own = if (is.null(parts$dispersion)) law$dispersion else 1, linear_variance = law$linear,
-    asked = if (asked > 0L) position[length(past$y) + seq_len(asked)] else position
+    edges = design$panel$edges,
+    details = list(
+      panel = design$panel, hurdle = law$hurdle, linear_variance = law$linear,
+      own = if (is.null(parts$dispersion)) law$dispersion else 1,
+      asked = if (asked > 0L) position[length(past$y) + seq_len(asked)] else position
+    )
   )
   with_fitted_effects(problem, fit, design)
 }
@@ -40,8 +44,8 @@ lane_positions <- function(problem, rows, lane = 1L) lane_count(problem) * (rows
 
 normal_posterior <- function(fit, past, rows) {
   problem <- joint_problem(fit, past, if (!identical(rows$frame, past$frame)) rows)
-  found <- cpp_effects_posterior(problem, problem$own, fit_threads(fit))
-  own <- lane_positions(problem, problem$asked)
+  found <- cpp_effects_posterior(problem, problem$details$own, fit_threads(fit))
+  own <- lane_positions(problem, problem$details$asked)
   posterior <- list(
     mean = t(found$mean[, own, drop = FALSE]), sd = t(found$sd[, own, drop = FALSE]),
     variance = found$variance[own]
@@ -58,20 +62,22 @@ normal_posterior <- function(fit, past, rows) {
 # effects, and otherwise those of the normal approximation at the mode.
 normal_posterior_grid <- function(fit, past, rows, zero = NULL) {
   problem <- joint_problem(fit, past, rows)
-  found <- cpp_effects_posterior(problem, problem$own, fit_threads(fit))
+  found <- cpp_effects_posterior(problem, problem$details$own, fit_threads(fit))
   at <- seq(-10, 10, by = 0.05)
-  own <- lane_positions(problem, problem$asked)
-  modes <- colSums(found$mean * problem$z)
+  own <- lane_positions(problem, problem$details$asked)
+  modes <- colSums(found$mean * problem$details$z)
   deviation <- sqrt(found$variance[own])
   value <- modes[own] + outer(deviation, at)
   weight <- matrix(dnorm(at), nrow(value), length(at), byrow = TRUE)
   chance <- if (lane_count(problem) > 1L && !is.null(zero)) {
     plogis(zero + modes[own + 1L] + 0 * value)
   }
-  cluster <- findInterval(problem$asked - 1L, problem$edges)
-  for (i in which(problem$dimension[cluster] <= most_grid_effects & deviation > 0)) {
+  cluster <- findInterval(problem$details$asked - 1L, problem$edges)
+  for (i in which(problem$details$dimension[cluster] <= most_grid_effects & deviation > 0)) {
     laplace <- cluster_laplace(problem, found, cluster[[i]])
-    exact <- marginal_density(laplace, laplace$rows == problem$asked[[i]], value[i, ], zero[i])
+    exact <- marginal_density(
+      laplace, laplace$rows == problem$details$asked[[i]], value[i, ], zero[i]
+    )
     weight[i, ] <- exact$density
     if (!is.null(chance)) {
       chance[i, ] <- exact$chance
@@ -87,20 +93,20 @@ cluster_laplace <- function(problem, found, cluster) {
   rows <- seq(problem$edges[[cluster]] + 1L, problem$edges[[cluster + 1L]])
   count <- lane_count(problem)
   lanes <- seq(lane_positions(problem, rows[[1L]]), length.out = count * length(rows))
-  size <- problem$dimension[[cluster]]
-  effects <- c(problem$index[, lanes]) + 1L
+  size <- problem$details$dimension[[cluster]]
+  effects <- c(problem$details$index[, lanes]) + 1L
   loadings <- matrix(0, length(lanes), size)
-  loadings[cbind(rep(seq_along(lanes), each = nrow(problem$z)), effects)] <-
-    crossprod(lambda_matrix(problem, problem$own), problem$z[, lanes, drop = FALSE])
+  loadings[cbind(rep(seq_along(lanes), each = nrow(problem$details$z)), effects)] <-
+    crossprod(lambda_matrix(problem, problem$details$own), problem$details$z[, lanes, drop = FALSE])
   lane <- function(which) loadings[seq(which, length(lanes), by = count), , drop = FALSE]
-  linear <- problem$linear_variance
+  linear <- problem$details$linear_variance
   factor <- exp(dispersion_sign(linear) * (problem$parts$dispersion$offset[rows] %||% 0))
   list(
     rows = rows, y = problem$y[rows], eta = pmax(problem$offset[rows], -100), loadings = lane(1L),
     zero = if (count > 1L) lane(2L) else 0 * loadings,
     law = list(
-      dispersion = problem$own[[length(problem$own)]] * factor, linear = linear,
-      zero = problem$parts$zero$offset[rows], hurdle = problem$hurdle
+      dispersion = problem$details$own[[length(problem$details$own)]] * factor, linear = linear,
+      zero = problem$parts$zero$offset[rows], hurdle = problem$details$hurdle
     ),
     mode = replace(numeric(size), effects, found$standard[, lanes]),
     covariance = solve(diag(size) + crossprod(loadings, loadings * found$weight[lanes]))

@@ -11,8 +11,8 @@ estimate_quasi <- function(problem, spec, control) {
   }
   for (iteration in seq_len(control$max_iterations)) {
     working <- problem
-    working$variance <- exp(-pmax(eta, -40))
-    working$y <- eta + problem$y * working$variance - 1
+    working$details$variance <- exp(-pmax(eta, -40))
+    working$y <- eta + problem$y * working$details$variance - 1
     run <- fit_marginal(start, quadrature_kernel(1L), working, spec, control)
     before <- state(eta, own)
     own <- run$own
@@ -44,7 +44,7 @@ linearisation_point <- function(problem, spec, gamma, own, control) {
     return(problem$offset)
   }
   modes <- cpp_effects_posterior(problem, as.double(own), thread_count(control))$mean
-  problem$offset + colSums(modes * problem$z)
+  problem$offset + colSums(modes * problem$details$z)
 }
 
 model_engine.longcount_quasi <- function(spec) { # nolint: object_name_linter.

@@ -26,7 +26,7 @@ pin_runaways <- function(problem, start, control) {
     } else {
       side <- vanishing_side(problem, part)
       log_mean <- kernel_predictor(problem, "mean", start$gamma)
-      scale <- if (problem$linear_variance) 0 else log_mean
+      scale <- if (problem$details$linear_variance) 0 else log_mean
       # A count that is sure to be zero has no spread to describe.
       surely_zero <- problem$y == 0 & log_mean < faint
       gone <- scale - side * value < faint | surely_zero | !informs_part(problem, part)
@@ -53,20 +53,22 @@ pin_part <- function(problem, start, part, gone, side, control) {
   # The offset now says where each row went, whether it was sent there now or earlier.
   vanishing <- sign(own$offset) == vanishing_side(problem, part)
   if (at_bound && all(vanishing | !informs_part(problem, part))) {
-    problem$vanished <- union(problem$vanished, part)
+    problem$details$vanished <- union(problem$details$vanished, part)
   }
   list(problem = problem, start = start)
 }
 
 # Whether each row says anything about a part. A hurdle's zeros tell only about the zero part.
-informs_part <- function(problem, part) part == "zero" | !isTRUE(problem$hurdle) | problem$y > 0
+informs_part <- function(problem, part) {
+  part == "zero" | !isTRUE(problem$details$hurdle) | problem$y > 0
+}
 
 vanishing_side <- function(problem, part) {
-  if (part == "zero") -1 else -dispersion_sign(problem$linear_variance)
+  if (part == "zero") -1 else -dispersion_sign(problem$details$linear_variance)
 }
 
 zero_effect_caution <- function(estimate, problem) {
-  of_zeros <- problem$covariances$term[zero_entries(problem) & on_diagonal(problem)]
+  of_zeros <- problem$details$covariances$term[zero_entries(problem) & on_diagonal(problem)]
   if (any(parameter_value(estimate, of_zeros) >= most_zero_deviation^2 * (1 - 1e-9))) {
     paste(
       "The zero part's random effect separates subjects who have only zeros from the rest, so",

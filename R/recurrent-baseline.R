@@ -20,8 +20,8 @@ fitted_risk <- function(fit, design = fit_design(fit), multiplier = NULL) {
   problem$x <- centred_covariates(design, means, problem, fit_threads(fit))
   if (!is.null(multiplier)) {
     events <- problem$y > 0
-    scale <- multiplier(problem$stop[events], problem$row_weights[events])
-    problem$multiplier <- replace(problem$y, events, scale)
+    scale <- multiplier(problem$details$stop[events], problem$details$row_weights[events])
+    problem$details$multiplier <- replace(problem$y, events, scale)
   }
   beta <- unname(replace(fit$coefficients, is.na(fit$coefficients), 0))
   details <- cpp_risk_details(problem, as.double(beta), TRUE, fit_threads(fit))
@@ -36,8 +36,8 @@ with_rows_apart <- function(fit) {
 
 # Sums a vector or a matrix, in the order of `risk`, over each row of the frame.
 by_source <- function(fit, risk, x) {
-  share <- (risk$design$inflation %||% rep(1, length(risk$design$y)))[risk$problem$order]
-  sum_at(share * x, risk$design$source[risk$problem$order], nrow(fit$model))
+  share <- (risk$design$inflation %||% rep(1, length(risk$design$y)))[risk$problem$details$order]
+  sum_at(share * x, risk$design$source[risk$problem$details$order], nrow(fit$model))
 }
 
 cox_expected <- function(fit) {
@@ -55,8 +55,10 @@ cox_row_scores <- function(fit) {
 baseline_moments <- function(fit, risk, stratum, inference) {
   problem <- risk$problem
   steps <- baseline_steps(problem, risk, stratum)
-  living <- problem$stratum == stratum & is.finite(problem$stop)
-  steps[c("entry", "end")] <- list(min(problem$start[living]), max(problem$stop[living]))
+  living <- problem$details$stratum == stratum & is.finite(problem$details$stop)
+  steps[c("entry", "end")] <- list(
+    min(problem$details$start[living]), max(problem$details$stop[living])
+  )
   if (!identical(inference$type, "robust") || length(steps$time) == 0L) {
     return(c(steps, list(own_variance = cumsum(steps$variance), covariance = 0)))
   }
@@ -77,15 +79,15 @@ baseline_martingales <- function(risk, stratum, steps, counted = TRUE) {
   grid <- sort(unique(c(steps$time, ends$end[!as.logical(ends$died)])))
   at <- match(steps$time, grid)
   on_grid <- function(x, at) replace(numeric(length(grid)), at, x)
-  own <- which(problem$stratum == stratum)
-  dead <- problem$stop[own] == Inf
-  subject <- problem$subject[own]
+  own <- which(problem$details$stratum == stratum)
+  dead <- problem$details$stop[own] == Inf
+  subject <- problem$details$subject[own]
   score <- exp(problem$offset[own] + matrix_times(problem$x, risk$beta)[own]) *
-    problem$row_weights[own] / problem$weights[subject]
+    problem$details$row_weights[own] / problem$weights[subject]
   integrand <- on_grid(counted * steps$hazard / steps$events, at)
   # After the problem's rows comes one for each subject, for its censoring.
   extra <- numeric(length(ends$end))
-  rows <- grid_rows(problem$start[own], problem$stop[own], grid, subject)
+  rows <- grid_rows(problem$details$start[own], problem$details$stop[own], grid, subject)
   if (length(extra) > 0L) {
     reach <- censoring_reach(ends$end, ends$died, grid)
     rows <- join_rows(rows, list(entry = 0L * reach, exit = reach, subject = seq_along(reach)))
@@ -106,7 +108,7 @@ baseline_martingales <- function(risk, stratum, steps, counted = TRUE) {
         on_grid(censoring$hazard, leaving), multiplier
       )
     }
-    in_cohort <- c(score * (dead & problem$cohort[own] == cohort), extra)
+    in_cohort <- c(score * (dead & problem$details$cohort[own] == cohort), extra)
     list(
       martingale_integral(0, in_cohort, integrand, hazard), by_censoring(lost, exposed),
       by_censoring(-lost * exposed, 1)

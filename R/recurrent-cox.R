@@ -1,7 +1,8 @@
 # Maximising the partial likelihood.
 
 # The kernel's table (see src/core/events/partial_likelihood.h), less its covariates. `order`
-# gives the design's rows in the kernel's order.
+# gives the design's rows in the kernel's order, and `frequencies` whether the weights are whole
+# numbers of subjects.
 risk_problem <- function(design, spec) {
   stratified <- min(design$stratum) < max(design$stratum)
   falling <- function(time, stratum) {
@@ -16,16 +17,19 @@ risk_problem <- function(design, spec) {
   start <- in_order(design$start, order)
   subject <- design$panel$subject[order]
   weights <- if (all(design$weights == 1)) rep(1, length(order)) else design$weights[subject]
-  new_problem(
-    in_order(design$y, order), in_order(design$offset, order), order = order, start = start,
-    stop = in_order(design$stop, order), subject = subject,
-    weights = design$weights, stratum = stratum,
+  details <- list(
+    order = order, start = start, stop = in_order(design$stop, order), subject = subject,
+    stratum = stratum,
     row_weights = if (is.null(design$inflation)) weights else weights * design$inflation[order],
     strata = c(0L, if (stratified) which(diff(stratum) != 0), length(order)),
     leaving = falling(start, stratum), discount = take_rows(design$discount, order),
     cohort = design$cohort[order],
     efron = spec$options$ties == "efron",
     frequencies = is.null(design$sampling) && cpp_all_whole(design$weights)
+  )
+  new_problem(
+    in_order(design$y, order), in_order(design$offset, order), weights = design$weights,
+    details = details
   )
 }
 
@@ -43,7 +47,7 @@ stratum_means <- function(design) {
 # The centred covariates, for each of the problem's rows.
 centred_covariates <- function(design, means, problem, threads) {
   same <- pack(diag(ncol(design$x)), is_sparse_column(design$x))
-  cpp_product(design$x, same, threads, problem$order, means$centres, means$group)
+  cpp_product(design$x, same, threads, problem$details$order, means$centres, means$group)
 }
 
 #' Fit the partial likelihood, without the columns and directions that it cannot estimate
@@ -107,7 +111,7 @@ unseen_columns <- function(x, constant, problem, information, threads) {
   scaling <- problem$scaling
   eigen <- eigen(information, symmetric = TRUE)
   # Each event adds about one to the information, and rounding a few hundred times 1e-16.
-  rounding <- 1e-11 * sum(problem$y * problem$row_weights)
+  rounding <- 1e-11 * sum(problem$y * problem$details$row_weights)
   seen <- eigen$vectors[, eigen$values > rounding, drop = FALSE]
   factor <- product(t(seen), column_coordinates(x, scaling, threads), threads)
   # The information is a cross-product, so its directions have half a double's digits.
@@ -153,12 +157,14 @@ with_risk_scores <- function(run, scores_at) {
 # The baseline's steps in one stratum, in order of time: a list of their `time`, `hazard`,
 # `variance` and `mean` covariates, the weighted number of `events`, and the `discount`.
 baseline_steps <- function(problem, details, stratum) {
-  events <- rev(which(problem$y > 0 & problem$stratum == stratum))
-  rows <- events[!duplicated(problem$stop[events])]
+  events <- rev(which(problem$y > 0 & problem$details$stratum == stratum))
+  rows <- events[!duplicated(problem$details$stop[events])]
   hazard <- exp(details$log_hazard[rows])
   list(
-    time = problem$stop[rows], hazard = hazard, variance = details$step_variance[rows] * hazard^2,
-    mean = details$hazard_mean[rows, , drop = FALSE], discount = take_rows(problem$discount, rows),
-    events = as.vector(rowsum(problem$row_weights[events], problem$stop[events]))
+    time = problem$details$stop[rows], hazard = hazard,
+    variance = details$step_variance[rows] * hazard^2,
+    mean = details$hazard_mean[rows, , drop = FALSE],
+    discount = take_rows(problem$details$discount, rows),
+    events = as.vector(rowsum(problem$details$row_weights[events], problem$details$stop[events]))
   )
 }

@@ -71,7 +71,7 @@ with_dead_rows <- function(design) {
 censoring_scores <- function(design, problem, details, gamma) {
   Reduce(`+`, Map(function(censoring, cohort) {
     q <- matrix(0, length(censoring$time), length(gamma))
-    for (stratum in unique(problem$stratum[problem$y > 0])) {
+    for (stratum in unique(problem$details$stratum[problem$y > 0])) {
       so_far <- dead_sums(problem, gamma, stratum, cohort, censoring$time)
       steps <- baseline_steps(problem, details, stratum)
       before <- findInterval(steps$time, censoring$time, left.open = TRUE)
@@ -121,7 +121,7 @@ censoring_p_values <- function(fit, design, ends) {
   problem$x <- centred_covariates(design, stratum_means(design), problem, fit_threads(fit))
   at_zero <- evaluate_kernel(cpp_partial_likelihood, problem, numeric(ncol(design$x)), fit$control)
   variance <- column_mean_squares(design$x) - cross(design$x, 1 / nrow(design$x))^2
-  scale <- 1 / sqrt(sum(problem$y * problem$row_weights) * pmax(variance, 1e-300))
+  scale <- 1 / sqrt(sum(problem$y * problem$details$row_weights) * pmax(variance, 1e-300))
   contains <- term_containment(fit$terms)
   p <- vapply(setNames(nm = colnames(contains)), function(term) {
     own <- which(fit$assign[order] %in% which(contains[term, ]))

@@ -8,7 +8,7 @@ death_problem <- function(design, spec, control) {
   rows <- lapply(design[c("start", "stop", "terminal", "observed", "at_risk")], function(x) {
     as.double(x)[design$panel$order]
   })
-  with_fields(panel_problem(design, control), list(
+  with_details(panel_problem(design, control), list(
     start = rows$start, time = rows$stop, death = rows$terminal, observed = rows$observed,
     at_risk = rows$at_risk, weibull = spec$options$baseline == "weibull"
   ))
@@ -24,7 +24,7 @@ estimate_joint <- function(spec, design, control) {
   problem <- death_problem(design, spec, control)
   held <- spec$held
   shapes <- c(held$shape %||% 1, held[["terminal~shape"]] %||% 1)
-  free_shapes <- problem$weibull & !c("shape", "terminal~shape") %in% names(held)
+  free_shapes <- problem$details$weibull & !c("shape", "terminal~shape") %in% names(held)
   # From the end of a `run`, with xi and alpha at the `start`, and `free` or held there.
   climb <- function(run, start, free, control) {
     own <- own_parameter(
@@ -61,10 +61,10 @@ estimate_joint <- function(spec, design, control) {
 
 # The coefficients at which each process has its mean rate.
 constant_rates <- function(problem) {
-  length <- problem$time - problem$start
+  length <- problem$details$time - problem$details$start
   c(
-    constant_rate(problem, problem$y, length * problem$at_risk),
-    constant_rate(problem$parts$terminal, problem$death, length)
+    constant_rate(problem, problem$y, length * problem$details$at_risk),
+    constant_rate(problem$parts$terminal, problem$details$death, length)
   )
 }
 
@@ -74,7 +74,7 @@ joint_estimate <- function(run, problem, spec) {
     "real", "its power in the hazard of death", lower = -most_alpha, upper = most_alpha,
     reaches = "neither", null = NA_real_, needs = list("xi"), holdable = TRUE
   )
-  shapes <- if (problem$weibull) {
+  shapes <- if (problem$details$weibull) {
     of_death <- shape_parameter(run$own[[4L]], run$state[[4L]])
     join_parameters(
       shape_parameter(run$own[[3L]], run$state[[3L]]), replace(of_death, "term", "terminal~shape")

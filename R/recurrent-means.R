@@ -108,7 +108,7 @@ death_rows <- function(fit, frame, newdata) {
 # `inference` is NULL if the means alone are wanted.
 cox_curves <- function(fit, design, curves, times, inference = NULL) {
   risk <- fitted_risk(fit, design)
-  strata <- sort(unique(risk$problem$stratum))
+  strata <- sort(unique(risk$problem$details$stratum))
   baselines <- lapply(strata, function(stratum) {
     if (stratum %in% curves$stratum) baseline_moments(fit, risk, stratum, inference)
   })

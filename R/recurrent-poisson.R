@@ -97,13 +97,13 @@ estimate_poisson_process <- function(spec, design, control) {
   design$x <- blank_rows(design$x, length == 0 & design$y == 0)
   problem <- panel_problem(design, control)
   order <- design$panel$order
-  problem[c("start", "time", "weibull")] <- list(design$start[order], design$stop[order], FALSE)
+  problem$details <- list(start = design$start[order], time = design$stop[order], weibull = FALSE)
   gamma <- constant_rate(problem, problem$y, length[order])
   run <- maximise(cpp_poisson_process, problem, gamma, own_parameter(1, free = FALSE), control)
   if (spec$options$baseline != "weibull") {
     return(new_estimate(run, problem, no_parameters(), matrix(0, 0L, 1L)))
   }
-  problem$weibull <- TRUE
+  problem$details$weibull <- TRUE
   shape <- own_parameter(spec$held$shape %||% 1, 0, free = is.null(spec$held$shape))
   run <- maximise(cpp_poisson_process, problem, run$gamma, shape, control)
   new_estimate(run, problem, shape_parameter(run$own, run$state))

@@ -66,10 +66,10 @@ schoenfeld_residuals <- function(fit) {
   risk <- fitted_risk(fit)
   problem <- risk$problem
   events <- which(problem$y > 0)
-  events <- events[order(problem$stratum[events], problem$stop[events], problem$order[events])]
+  events <- events[order(problem$details$stratum[events], problem$details$stop[events], problem$details$order[events])]
   values <- problem$x[events, , drop = FALSE] - risk$mean[events, , drop = FALSE]
-  dimnames(values) <- list(signif(problem$stop[events], 7L), names(fit$coefficients))
-  structure(values, time = problem$stop[events])
+  dimnames(values) <- list(signif(problem$details$stop[events], 7L), names(fit$coefficients))
+  structure(values, time = problem$details$stop[events])
 }
 
 total_residuals <- function(fit, type, subjects = TRUE) {

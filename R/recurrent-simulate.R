@@ -113,7 +113,7 @@ interpolated_baseline <- function(risk, stratum) {
 cox_generator <- function(fit, design) {
   risk <- fitted_risk(fit)
   centre <- drop(risk$centres %*% risk$beta)[
-    match(design$stratum, sort(unique(risk$problem$stratum)))
+    match(design$stratum, sort(unique(risk$problem$details$stratum)))
   ]
   risk$design <- design
   list(

@@ -21,7 +21,7 @@ parametric_mean_errors <- function(means) {
 # For each stratum that the curves have: its `steps`, its `rows` among the curves, their centred `x`
 # and `score`, and the number of steps `reached` at each time.
 stratum_curves <- function(risk, curves, times) {
-  strata <- sort(unique(risk$problem$stratum))
+  strata <- sort(unique(risk$problem$details$stratum))
   lapply(sort(unique(curves$stratum)), function(stratum) {
     rows <- which(curves$stratum == stratum)
     x <- t(t(curves$x[rows, , drop = FALSE]) - risk$centres[match(stratum, strata), ])

@@ -80,6 +80,10 @@ SEXP element(const Rcpp::List& list, const char* name) {
   return list.containsElementNamed(name) ? static_cast<SEXP>(list[name]) : R_NilValue;
 }
 
+SEXP detail(const Rcpp::List& problem, const char* name) {
+  return element(problem["details"], name);
+}
+
 Panel as_panel(const Rcpp::List& problem) {
   const ArrayView offset = view_array(element(problem, "offset"));
   SEXP given = element(problem, "x");
@@ -88,7 +92,7 @@ Panel as_panel(const Rcpp::List& problem) {
   Panel panel{x,
               view_array(element(problem, "y")),
               offset,
-              view_array(element(problem, "time")),
+              view_array(detail(problem, "time")),
               view_array(element(problem, "weights")),
               view_indices(element(problem, "edges")),
               {{kMean, x, offset, 0}}};
@@ -106,9 +110,10 @@ Effects as_effects(const Rcpp::List& problem) {
   const auto indices = [](SEXP x) -> IndexMatrixView {
     return {view_indices(x).data(), Rf_nrows(x), Rf_ncols(x)};
   };
-  SEXP outer = element(problem, "outer");
-  return {view_matrix(problem["z"]), indices(problem["index"]), view_indices(problem["dimension"]),
-          indices(problem["entries"]), outer == R_NilValue ? -1 : Rf_asInteger(outer)};
+  SEXP outer = detail(problem, "outer");
+  return {view_matrix(detail(problem, "z")), indices(detail(problem, "index")),
+          view_indices(detail(problem, "dimension")), indices(detail(problem, "entries")),
+          outer == R_NilValue ? -1 : Rf_asInteger(outer)};
 }
 
 Workers as_workers(int threads) {

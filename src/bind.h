@@ -20,6 +20,9 @@ PackedView view_packed(SEXP x);
 // A list's element, or NULL if it has none of that name.
 SEXP element(const Rcpp::List& list, const char* name);
 
+// The same among a problem's `details`, which hold what only some kernels read.
+SEXP detail(const Rcpp::List& problem, const char* name);
+
 Panel as_panel(const Rcpp::List& problem);
 Effects as_effects(const Rcpp::List& problem);
 Workers as_workers(int threads);

@@ -10,22 +10,22 @@ using lc::Extra;
 namespace {
 
 lc::RiskTable as_risk_table(const Rcpp::List& problem) {
-  const auto column = [&](const char* name) { return lc::view_array(lc::element(problem, name)); };
+  const auto column = [&](const char* name) { return lc::view_array(lc::detail(problem, name)); };
   return {lc::view_packed(problem["x"]),
           column("start"),
           column("stop"),
-          column("y"),
-          column("offset"),
+          lc::view_array(problem["y"]),
+          lc::view_array(problem["offset"]),
           column("row_weights"),
-          lc::view_indices(problem["strata"]),
-          lc::view_indices(problem["leaving"]),
-          lc::view_indices(problem["subject"]),
-          column("weights"),
+          lc::view_indices(lc::detail(problem, "strata")),
+          lc::view_indices(lc::detail(problem, "leaving")),
+          lc::view_indices(lc::detail(problem, "subject")),
+          lc::view_array(problem["weights"]),
           column("cohort"),
           column("discount"),
           column("multiplier"),
-          Rcpp::as<bool>(problem["efron"]),
-          Rcpp::as<bool>(problem["frequencies"])};
+          Rcpp::as<bool>(lc::detail(problem, "efron")),
+          Rcpp::as<bool>(lc::detail(problem, "frequencies"))};
 }
 
 lc::EventRows as_event_rows(const Rcpp::List& rows) {
@@ -100,18 +100,19 @@ Rcpp::List cpp_frailty_profile(const Rcpp::List& problem, const Rcpp::List& task
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_poisson_process(const Rcpp::List& problem, const Rcpp::List& task) {
   const lc::Panel panel = lc::as_panel(problem);
-  lc::PoissonProcess kernel(panel, lc::view_array(problem["start"]),
-                            Rcpp::as<bool>(problem["weibull"]));
+  lc::PoissonProcess kernel(panel, lc::view_array(lc::detail(problem, "start")),
+                            Rcpp::as<bool>(lc::detail(problem, "weibull")));
   return lc::run_task(panel, kernel, lc::task_workers(task), task);
 }
 
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_joint_frailty(const Rcpp::List& problem, const Rcpp::List& task) {
   const lc::Panel panel = lc::as_panel(problem);
-  lc::JointFrailty kernel(panel,
-                          {lc::view_array(problem["start"]), lc::view_array(problem["death"]),
-                           lc::view_array(problem["observed"]), lc::view_array(problem["at_risk"]),
-                           Rcpp::as<bool>(problem["weibull"])});
+  lc::JointFrailty kernel(panel, {lc::view_array(lc::detail(problem, "start")),
+                                  lc::view_array(lc::detail(problem, "death")),
+                                  lc::view_array(lc::detail(problem, "observed")),
+                                  lc::view_array(lc::detail(problem, "at_risk")),
+                                  Rcpp::as<bool>(lc::detail(problem, "weibull"))});
   return lc::run_task(panel, kernel, lc::task_workers(task), task);
 }
 

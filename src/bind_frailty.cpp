@@ -28,7 +28,7 @@ Rcpp::List as_list(const lc::FrailtyMixtures& mixtures) {
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_shared_frailty(const Rcpp::List& problem, const Rcpp::List& task, bool per_row) {
   const lc::Panel panel = lc::as_panel(problem);
-  lc::SharedFrailty kernel(panel, per_row, lc::view_indices(lc::element(problem, "slice_counts")));
+  lc::SharedFrailty kernel(panel, per_row, lc::view_indices(lc::detail(problem, "slice_counts")));
   return lc::run_task(panel, kernel, lc::task_workers(task), task);
 }
 
@@ -94,7 +94,7 @@ Rcpp::List cpp_smooth_lasting(const Rcpp::List& problem, int nodes, bool with_sd
   const lc::Panel panel = lc::as_panel(problem);
   const lc::Workers workers = lc::as_workers(threads);
   lc::LastingModel model(panel, lc::as_effects(problem), workers);
-  model.set_parameters(lc::view_array(problem["own"]));
+  model.set_parameters(lc::view_array(lc::detail(problem, "own")));
   const lc::LastingPosterior posterior = lc::smooth_lasting(model, nodes, with_sd);
   return Rcpp::List::create(Rcpp::Named("effect_mean") = lc::as_r_matrix(posterior.effect_mean),
                             Rcpp::Named("effect_sd") = lc::as_r_matrix(posterior.effect_deviation),
@@ -108,7 +108,7 @@ Rcpp::List cpp_predict_lasting(const Rcpp::List& problem, SEXP rows, SEXP eta, i
   const lc::Panel panel = lc::as_panel(problem);
   const lc::Workers workers = lc::as_workers(threads);
   lc::LastingModel model(panel, lc::as_effects(problem), workers);
-  model.set_parameters(lc::view_array(problem["own"]));
+  model.set_parameters(lc::view_array(lc::detail(problem, "own")));
   return as_list(lc::predict_lasting(model, lc::view_indices(rows), lc::view_array(eta), nodes));
 }
 
@@ -125,7 +125,7 @@ Rcpp::NumericVector cpp_draw_lasting(const Rcpp::List& problem, double seed) {
   const lc::Panel panel = lc::as_panel(problem);
   const lc::Workers workers = lc::as_workers(1);
   lc::LastingModel model(panel, lc::as_effects(problem), workers);
-  model.set_parameters(lc::view_array(problem["own"]));
+  model.set_parameters(lc::view_array(lc::detail(problem, "own")));
   lc::Random random(static_cast<std::uint64_t>(seed));
   return lc::as_r_vector(lc::draw_lasting(model, random));
 }

@@ -11,7 +11,7 @@ namespace {
 
 lc::Response as_response(const Rcpp::List& problem, const lc::Panel& panel) {
   const auto is_set = [&](const char* name) {
-    return Rf_asLogical(lc::element(problem, name)) == 1;
+    return Rf_asLogical(lc::detail(problem, name)) == 1;
   };
   lc::ResponseLaw law;
   law.linear_variance = is_set("linear_variance");
@@ -19,12 +19,12 @@ lc::Response as_response(const Rcpp::List& problem, const lc::Panel& panel) {
     law.zeros = is_set("hurdle") ? lc::ZeroRule::kHurdle : lc::ZeroRule::kInflated;
   }
   law.lanes =
-      std::max<lc::Index>(lc::view_matrix(lc::element(problem, "z")).cols() / panel.y.size(), 1);
-  return {panel, lc::view_array(lc::element(problem, "variance")), law};
+      std::max<lc::Index>(lc::view_matrix(lc::detail(problem, "z")).cols() / panel.y.size(), 1);
+  return {panel, lc::view_array(lc::detail(problem, "variance")), law};
 }
 
 lc::Eliminations as_plans(const Rcpp::List& problem) {
-  SEXP given = lc::element(problem, "plans");
+  SEXP given = lc::detail(problem, "plans");
   lc::Eliminations plans;
   for (R_xlen_t k = 0; k < Rf_xlength(given); ++k) {
     const Rcpp::List plan = VECTOR_ELT(given, k);
@@ -120,7 +120,7 @@ Rcpp::List cpp_independent_rows(const Rcpp::List& problem, const Rcpp::List& tas
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericVector cpp_draw_effects(const Rcpp::List& problem, double seed) {
   BoundModel bound(problem, 1);
-  bound.model.set_parameters(lc::view_array(problem["own"]));
+  bound.model.set_parameters(lc::view_array(lc::detail(problem, "own")));
   lc::Random random(static_cast<std::uint64_t>(seed));
   return lc::as_r_vector(lc::draw_effects(bound.model, random));
 }
@@ -157,13 +157,14 @@ Rcpp::List cpp_expectation_step(const Rcpp::List& problem, SEXP parameters,
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_mass_points(const Rcpp::List& problem, const Rcpp::List& task) {
   const lc::Panel panel = lc::as_panel(problem);
-  const lc::MatrixView z = lc::view_matrix(problem["z"]);
+  const lc::MatrixView z = lc::view_matrix(lc::detail(problem, "z"));
   const lc::Workers workers = lc::task_workers(task);
   lc::MassPoints kernel(panel, z);
   lc::PanelLikelihood likelihood(panel, kernel, workers, Rcpp::as<bool>(task["scores"]));
   lc::CentredPoints centred(likelihood, panel.x.cols(), z.rows());
-  lc::Objective& objective =
-      Rcpp::as<bool>(problem["centre"]) ? static_cast<lc::Objective&>(centred) : likelihood;
+  lc::Objective& objective = Rcpp::as<bool>(lc::detail(problem, "centre"))
+                                 ? static_cast<lc::Objective&>(centred)
+                                 : likelihood;
   return lc::run_task(objective, task, lc::maximise_after_em);
 }
 

@@ -62,7 +62,9 @@ test_that("the gradient is right for any number of nodes, at any counts and on e
     data <- lasting_panel(10, mean = case[[2]])
     fit <- corgamma(case[[1]], data, time = time, xi = 0)
     problem <- lasting_problem(fit_design(fit), fit$spec, fit$control)
-    leading <- c(starting_coefficients(problem), seq(0.6, -0.2, length.out = ncol(problem$entries)))
+    leading <- c(
+      starting_coefficients(problem), seq(0.6, -0.2, length.out = ncol(problem$details$entries))
+    )
     for (nodes in c(1, 2, 5)) {
       expect_gradient(lasting_kernel(nodes), problem, c(leading, 0.4, 0.3), tolerance = 1e-5)
     }

@@ -44,7 +44,7 @@ test_that("the fit maximises equation (2.4), with its standard errors and moment
 test_that("the gradient is right, centred or not", {
   problem <- fit_problem(nbmixed(y ~ x + (1 + x | id), data))
   for (centre in c(TRUE, FALSE)) {
-    problem$centre <- centre
+    problem$details$centre <- centre
     at <- c(starting_coefficients(problem), 0.1, 0.2, -0.6, 0.1, 0.8, -0.3, 0.2, -0.4, 0.1, 0.3)
     expect_gradient(cpp_mass_points, problem, at)
   }

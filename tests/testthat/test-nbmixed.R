@@ -110,11 +110,14 @@ test_that("every gradient is right: Laplace, quadrature, sparse, and the working
   )
   for (case in cases) {
     problem <- fit_problem(nbmixed(case[[1]], data, method = "laplace"))
-    at <- c(starting_coefficients(problem), seq(0.7, -0.3, length.out = ncol(problem$entries)), 0.2)
+    at <- c(
+      starting_coefficients(problem), seq(0.7, -0.3, length.out = ncol(problem$details$entries)),
+      0.2
+    )
     for (nodes in case[[2]]) {
       expect_gradient(quadrature_kernel(nodes), problem, at)
     }
-    problem$variance <- 1 / (1 + problem$y)
+    problem$details$variance <- 1 / (1 + problem$y)
     problem$y <- log1p(problem$y)
     expect_gradient(quadrature_kernel(1), problem, at)
   }

@@ -32,7 +32,7 @@ test_that("with no death in a gap, an empty row after one changes nothing", {
 test_that("the joint model's gradient holds in gaps that are time at risk of death", {
   fit <- fit_joint(paused[paused$id < "p0060", ])
   problem <- death_problem(fit_design(fit), fit$spec, fit$control)
-  expect_true(any(problem$at_risk < problem$observed))
+  expect_true(any(problem$details$at_risk < problem$details$observed))
   expect_gradient(cpp_joint_frailty, problem, c(constant_rates(problem), 0.6, 0.8, 1, 1))
 })
 
