@@ -65,7 +65,8 @@ best_first <- function(points, problem, control) {
 nested_points <- function(problem, panel, spec, control) {
   drifting <- fit_drifting(problem, panel, spec, control)
   mixed <- function(theta, loss) {
-    spec <- with_held(spec, "theta", theta)
+    spec <- with_options(with_held(spec, "theta", theta), family = "negbin")
+    problem$details$family <- spec_family(spec)
     start <- mixed_start(problem, spec, control)
     run <- fit_marginal(start, quadrature_kernel(1L), problem, spec, control)
     found <- run_start(run, problem)

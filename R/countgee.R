@@ -139,7 +139,7 @@ model_engine.longcount_countgee <- function(spec) { # nolint: object_name_linter
     estimate = estimate_gee, title = countgee_title, effect = gee_effect, variance = gee_variance,
     notes = function(fit) {
       c(
-        theta_note(fit),
+        family_note(fit),
         if (!is.null(fit$spec$options$times)) "working_correlation() shows the working correlation."
       )
     },

@@ -49,7 +49,7 @@ response_problem <- function(design, spec, control) {
     problem$scaling$lost_with_zeros <- aliased & !collinear
   }
   with_fields(
-    problem, list(hurdle = spec$options$hurdle, linear_variance = spec$options$family == "negbin1")
+    problem, list(hurdle = spec$options$hurdle, family = spec_family(spec))
   )
 }
 
@@ -73,7 +73,8 @@ mixed_parameters <- function(problem, spec, lambda, dispersion) {
   )
 }
 
-# The response's own parameter is 1 / theta or phi. A dispersion part scales a dispersion of one.
+# The response's own parameter is its family's dispersion. A dispersion part scales a dispersion of
+# one.
 dispersion_parameter <- function(problem, spec, initial) {
   held <- if (is.null(problem$parts$dispersion)) held_dispersion(spec) else 1
   own_parameter(held %||% initial, 0, free = is.null(held))
@@ -95,7 +96,7 @@ mixed_estimate <- function(run, problem, spec) {
   } else {
     join_parameters(effects$parameters, response)
   }
-  slope <- if (spec$options$family == "negbin1") 1 else theta_slope(dispersion)
+  slope <- family_slope(spec_family(spec), dispersion)
   jacobian <- block_diagonal(effects$jacobian %||% diag(0L), matrix(slope))
   new_estimate(run, problem, parameters, jacobian[seq_len(nrow(parameters)), , drop = FALSE])
 }

@@ -89,7 +89,8 @@ embed_regression <- function(view) {
 }
 
 as_gamma_frailty <- function(view) {
-  if (view$nesting$hurdle || identical(view$nesting[["form of the variance"]], "negbin1")) {
+  families <- lapply(view$nesting[["form of the variance"]], count_family)
+  if (view$nesting$hurdle || !all(vapply(families, `[[`, NA, "has_fixed_size"))) {
     abort_not_nested("they differ in their family")
   }
   parameters <- view$parameters

@@ -153,13 +153,12 @@ compound_starts <- function(problem, spec, control, zero_effect) {
 
 # Adds the coefficients of the other parts, as near to constants as they can give.
 start_parts <- function(start, problem, chance) {
-  linear <- problem$details$linear_variance
-  if (linear) {
-    start$dispersion <- start$dispersion * mean(problem$y)
-  }
+  family <- problem$details$family
+  # The start has the size 1 / dispersion, which this family is to have at the mean count.
+  start$dispersion <- start$dispersion * family$size(mean(problem$y), 1)
   # The Poisson limit lies at infinity for a part, so its start keeps a little overdispersion.
   constants <- c(
-    zero = qlogis(chance), dispersion = dispersion_sign(linear) * log(max(start$dispersion, 0.01))
+    zero = qlogis(chance), dispersion = family$power * log(max(start$dispersion, 0.01))
   )
   for (name in names(problem$parts)) {
     part <- problem$parts[[name]]

@@ -21,7 +21,7 @@ mixed_engine <- function(spec, estimate, how, ..., law = normal_effects(), notes
       estimate(mixed_problem(design, spec, control), spec, control)
     },
     title = function(fit) nbmixed_title(fit, how(fit)),
-    notes = function(fit) c(effects_notes(fit), theta_note(fit), compound_notes(fit), notes(fit)),
+    notes = function(fit) c(effects_notes(fit), family_note(fit), compound_notes(fit), notes(fit)),
     plots = function(fit) c(list(effects = plot_random_effects)[length(groups) > 0L], plots(fit)),
     rows = mixed_rows, effect = mixed_effect, variance = mixed_variance,
     covariance = mixed_covariance, simulate = simulate_mixed, tails = mixed_tails,
@@ -38,7 +38,7 @@ mixed_engine <- function(spec, estimate, how, ..., law = normal_effects(), notes
     unit_noun = function(fit) if (length(groups) > 1L) "cluster" else "subject",
     embed = function(view) {
       # The smaller model's constant dispersion is then a case of the part.
-      replaced <- "dispersion" %in% spec$parts & view$parameters$term %in% c("theta", "phi")
+      replaced <- "dispersion" %in% spec$parts & view$parameters$term %in% spec_family(spec)$term
       replace(view, "parameters", list(view$parameters[!replaced, ]))
     }
   )
@@ -65,7 +65,6 @@ nbmixed_title <- function(fit, how) {
   spec <- fit$spec
   levels <- vapply(spec$random, `[[`, 0L, "levels")
   groups <- unique(paste0(term_groups(spec$random), " (", format_count(levels), ")"))
-  family <- c(poisson = "Poisson", negbin = "Negative binomial", negbin1 = "Negative binomial 1")
   model <- if (length(levels) > 0L) " mixed model" else " regression"
   zeros <- if ("zero" %in% spec$parts) {
     if (spec$options$hurdle) " with a hurdle"
@@ -73,7 +72,7 @@ nbmixed_title <- function(fit, how) {
     " with excess zeros"
   }
   c(
-    paste0(family[[spec$options$family]], model, zeros, ", by ", how),
+    paste0(spec_family(spec)$title, model, zeros, ", by ", how),
     if (length(levels) > 0L) paste("Groups:", toString(groups))
   )
 }

@@ -53,7 +53,7 @@ log_series_terms <- function(estimate, problem, most_share) {
     return(character())
   }
   short_of_limit <- counted & !at_limit
-  if (problem$details$linear_variance) {
+  if (!problem$details$family$has_fixed_size) {
     directions <- directions_apart(problem$x, short_of_limit, most_share)
     return(moved_terms(problem, "mean", directions))
   }
@@ -79,9 +79,9 @@ row_sizes <- function(run, problem) {
   dispersion <- own$dispersion
   if (!is.null(problem$parts$dispersion)) {
     predictor <- kernel_predictor(problem, "dispersion", run$gamma)
-    dispersion <- exp(dispersion_sign(problem$details$linear_variance) * predictor)
+    dispersion <- exp(problem$details$family$power * predictor)
   }
-  if (!problem$details$linear_variance) {
+  if (problem$details$family$has_fixed_size) {
     return(1 / dispersion)
   }
   # Lambda is for columns of unit size, so this is about the variance in a typical row.

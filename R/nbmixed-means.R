@@ -13,7 +13,7 @@ mixed_quantity <- function(fit, type) {
     dispersion = list(link = log, value = function(law, mu, shift) {
       # A dispersion part that has run to the Poisson limit holds a stand-in of about 1e-15.
       dispersion <- replace(law$dispersion, law$dispersion < 1e-12, 0)
-      dispersion^dispersion_sign(law$linear) + 0 * mu
+      dispersion^law$family$power + 0 * mu
     }),
     if (!is.null(fit$parts$zero)) list(link = log, value = overall_mean)
   )

@@ -12,7 +12,7 @@ mixed_variance <- function(fit, rows, mu) {
     return(population_mean(fit, rows, overall_square) - mu^2)
   }
   spread <- effects_association(fit, rows$z, rows$z)
-  mu + mu^2 * spread + law$dispersion * if (law$linear) mu else mu^2 * (1 + spread)
+  mu + mu^2 * spread + law$family$extra_variance(law$dispersion, mu, mu^2 * (1 + spread))
 }
 
 # Terms are independent, so only those whose level two rows share add to their covariance.
@@ -138,4 +138,4 @@ mixed_dependence <- function(fit) {
   }
 }
 
-is_gamma_mixture <- function(spec) spec$options$family != "negbin1" && !"zero" %in% spec$parts
+is_gamma_mixture <- function(spec) spec_family(spec)$has_fixed_size && !"zero" %in% spec$parts

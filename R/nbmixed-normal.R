@@ -47,7 +47,7 @@ normal_grid <- function(nodes, dimension = 1L) {
 normal_prior_grid <- function(fit, z, eta, law) {
   deviation <- sqrt(effects_variance(fit, z))
   # A count's spread on the log scale, two deviations up, is the width that the grid must resolve.
-  width <- sqrt(exp(-eta - 2 * deviation) + if (law$linear) 0 else law$dispersion)
+  width <- sqrt(exp(-eta - 2 * deviation) + if (law$family$has_fixed_size) law$dispersion else 0)
   # In standard deviations of the effect. The limits keep between 27 and 435 values within reach.
   spacing <- min(max(0.8 * min(width / deviation, Inf, na.rm = TRUE), 0.03), 0.5)
   reach <- 6.5 # Less than 1e-10 of the normal lies beyond.

@@ -154,7 +154,10 @@ npml_estimate <- function(run, problem, spec) {
     table <- join_parameters(table, theta)
     jacobian <- map_jacobian(function(x) {
       found <- mixture(x)
-      c(found$gamma, values(found), theta_slope(best$dispersion) * found$dispersion)
+      c(
+        found$gamma, values(found),
+        family_slope(spec_family(spec), best$dispersion) * found$dispersion
+      )
     }, run$parameters)
     run[c("gamma", "scores_at")] <- list(best$gamma, function(gamma) scores)
     new_estimate(

@@ -23,7 +23,7 @@ joint_problem <- function(fit, past, rows) {
   sorted <- function(known, unknown) c(known, rep(unknown, asked))[order]
   part <- function(...) list(x = matrix(0, length(order), 0L), offset = sorted(...))
   law <- row_law(fit, past)
-  sign <- dispersion_sign(law$linear)
+  sign <- law$family$power
   parts <- lapply(setNames(nm = as.character(names(fit$parts))), function(name) {
     if (name == "zero") part(law$zero, 50) else part(sign * log(law$dispersion), 0)
   })
@@ -31,7 +31,7 @@ joint_problem <- function(fit, past, rows) {
     sorted(past$y, 0), sorted(pmax(past$eta, -700), -700), parts = parts,
     edges = design$panel$edges,
     details = list(
-      panel = design$panel, hurdle = law$hurdle, linear_variance = law$linear,
+      panel = design$panel, hurdle = law$hurdle, family = law$family,
       own = if (is.null(parts$dispersion)) law$dispersion else 1,
       asked = if (asked > 0L) position[length(past$y) + seq_len(asked)] else position
     )
@@ -99,13 +99,13 @@ cluster_laplace <- function(problem, found, cluster) {
   loadings[cbind(rep(seq_along(lanes), each = nrow(problem$details$z)), effects)] <-
     crossprod(lambda_matrix(problem, problem$details$own), problem$details$z[, lanes, drop = FALSE])
   lane <- function(which) loadings[seq(which, length(lanes), by = count), , drop = FALSE]
-  linear <- problem$details$linear_variance
-  factor <- exp(dispersion_sign(linear) * (problem$parts$dispersion$offset[rows] %||% 0))
+  family <- problem$details$family
+  factor <- exp(family$power * (problem$parts$dispersion$offset[rows] %||% 0))
   list(
     rows = rows, y = problem$y[rows], eta = pmax(problem$offset[rows], -100), loadings = lane(1L),
     zero = if (count > 1L) lane(2L) else 0 * loadings,
     law = list(
-      dispersion = problem$details$own[[length(problem$details$own)]] * factor, linear = linear,
+      dispersion = problem$details$own[[length(problem$details$own)]] * factor, family = family,
       zero = problem$parts$zero$offset[rows], hurdle = problem$details$hurdle
     ),
     mode = replace(numeric(size), effects, found$standard[, lanes]),

@@ -1,28 +1,22 @@
 # The distribution of a count given its random effects: the family, and any zero part.
 #
-# A law is a list: each row's `dispersion` (1 / theta, or phi), and the logit of its `zero` part, if
-# there is one; and whether the variance is `linear` and the zero part a `hurdle`. `mu` is the count
-# part's mean, as a vector or as a matrix with a row for each row. `shift` is what a random effect
-# adds to the logit.
+# A law is a list: the `family`, each row's `dispersion`, the logit of its `zero` part if there is
+# one, and whether that part is a `hurdle`. `mu` is the count part's mean, as a vector or as a
+# matrix with a row for each row. `shift` is what a random effect adds to the logit.
 
 row_law <- function(fit, rows) {
   predictor <- function(part) linear_predictor(rows$parts[[part]], part_coefficients(fit, part))
-  linear <- fit$spec$options$family == "negbin1"
-  dispersion <- if (!is.null(fit$parts$dispersion)) {
-    exp(dispersion_sign(linear) * predictor("dispersion"))
-  } else if (linear) {
-    parameter_value(fit, "phi")
+  family <- spec_family(fit$spec)
+  dispersion <- if (is.null(fit$parts$dispersion)) {
+    fitted_dispersion(fit)
   } else {
-    1 / fitted_theta(fit)
+    exp(family$power * predictor("dispersion"))
   }
   list(
     dispersion = dispersion, zero = if (!is.null(fit$parts$zero)) predictor("zero"),
-    linear = linear, hurdle = isTRUE(fit$spec$options$hurdle)
+    family = family, hurdle = isTRUE(fit$spec$options$hurdle)
   )
 }
-
-# A dispersion part is for log phi, or for log theta.
-dispersion_sign <- function(linear) if (linear) 1 else -1
 
 # The law of some of its rows.
 law_at <- function(law, rows) {
@@ -33,7 +27,7 @@ law_at <- function(law, rows) {
   law
 }
 
-count_size <- function(law, mu) (if (law$linear) pmax(mu, 1e-300) else 1) / law$dispersion
+count_size <- function(law, mu) law$family$size(mu, law$dispersion)
 
 zero_part_chance <- function(law, shift = 0) plogis((law$zero %||% -Inf) + shift)
 
@@ -96,7 +90,7 @@ draw_row_multipliers <- function(law, mu, shift = 0) {
 }
 
 draw_response <- function(law, mu, shift, panel) {
-  if (is.null(law$zero) && !law$linear && length(law$dispersion) == 1L) {
+  if (is.null(law$zero) && law$family$has_fixed_size && length(law$dispersion) == 1L) {
     return(draw_counts(mu * unsort(draw_frailty(length(mu), law$dispersion), panel), panel))
   }
   # One uniform variable for each row is set against the chance of exceeding each count.
@@ -120,4 +114,4 @@ response_components <- function(law, grid, mu, chance) {
   )
 }
 
-is_compound <- function(spec) length(spec$parts) > 0L || spec$options$family == "negbin1"
+is_compound <- function(spec) length(spec$parts) > 0L || !spec_family(spec)$has_fixed_size

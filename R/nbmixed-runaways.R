@@ -26,7 +26,7 @@ pin_runaways <- function(problem, start, control) {
     } else {
       side <- vanishing_side(problem, part)
       log_mean <- kernel_predictor(problem, "mean", start$gamma)
-      scale <- if (problem$details$linear_variance) 0 else log_mean
+      scale <- if (problem$details$family$has_fixed_size) log_mean else 0
       # A count that is sure to be zero has no spread to describe.
       surely_zero <- problem$y == 0 & log_mean < faint
       gone <- scale - side * value < faint | surely_zero | !informs_part(problem, part)
@@ -64,7 +64,7 @@ informs_part <- function(problem, part) {
 }
 
 vanishing_side <- function(problem, part) {
-  if (part == "zero") -1 else -dispersion_sign(problem$details$linear_variance)
+  if (part == "zero") -1 else -problem$details$family$power
 }
 
 zero_effect_caution <- function(estimate, problem) {

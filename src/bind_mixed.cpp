@@ -1,3 +1,6 @@
+#include <map>
+#include <string>
+
 #include "bind.h"
 #include "core/mixed/accelerated_em.h"
 #include "core/mixed/mass_points.h"
@@ -9,14 +12,19 @@ namespace lc = longcount;
 
 namespace {
 
+// `family` is a list from new_family() in R.
+lc::Family as_family(const Rcpp::List& family) {
+  const std::map<std::string, lc::Family> families{{"negbin2", lc::Family::kNegBin2},
+                                                   {"negbin1", lc::Family::kNegBin1}};
+  return families.at(Rcpp::as<std::string>(family["kernel"]));
+}
+
 lc::Response as_response(const Rcpp::List& problem, const lc::Panel& panel) {
-  const auto is_set = [&](const char* name) {
-    return Rf_asLogical(lc::detail(problem, name)) == 1;
-  };
+  const bool is_hurdle = Rf_asLogical(lc::detail(problem, "hurdle")) == 1;
   lc::ResponseLaw law;
-  law.linear_variance = is_set("linear_variance");
+  law.family = as_family(lc::detail(problem, "family"));
   if (panel.has(lc::kZero)) {
-    law.zeros = is_set("hurdle") ? lc::ZeroRule::kHurdle : lc::ZeroRule::kInflated;
+    law.zeros = is_hurdle ? lc::ZeroRule::kHurdle : lc::ZeroRule::kInflated;
   }
   law.lanes =
       std::max<lc::Index>(lc::view_matrix(lc::detail(problem, "z")).cols() / panel.y.size(), 1);

@@ -19,8 +19,11 @@
 
 namespace longcount {
 
+// Response::with_family() gives each its class.
+enum class Family { kNegBin2, kNegBin1 };
+
 struct ResponseLaw {
-  bool linear_variance = false;  // NegBin1 in place of NegBin2.
+  Family family = Family::kNegBin2;
   ZeroRule zeros = ZeroRule::kNone;
   Index lanes = 1;
 };
@@ -39,7 +42,7 @@ class Response {
       : y_(panel.y),
         variance_(working_variance),
         law_(law),
-        concave_(!law.linear_variance && law.zeros == ZeroRule::kNone),
+        concave_(law.family == Family::kNegBin2 && law.zeros == ZeroRule::kNone),
         largest_(working() ? 0.0 : panel.y.maxCoeff()),
         by_row_(panel.has(kDispersion)),
         row_factor_(by_row_ ? panel.y.size() : 0),
@@ -157,7 +160,13 @@ class Response {
  private:
   template <typename Use>
   auto with_family(const Use& use) const -> decltype(use(NegBin2())) {
-    return law_.linear_variance ? use(NegBin1()) : use(NegBin2());
+    switch (law_.family) {
+      case Family::kNegBin1:
+        return use(NegBin1());
+      case Family::kNegBin2:
+        break;
+    }
+    return use(NegBin2());
   }
 
   double part_sign() const {
