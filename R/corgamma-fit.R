@@ -124,7 +124,8 @@ correlated_start <- function(problem, poisson, independent, shared, xi, loss) {
   }
   slow <- if (is.null(loss) && shared$status == 0L) from(shared)
   # Just under the floor that noise alone can set in moment_loss(): the data show so little change.
-  if (isTRUE(slow$own[[2L]] * problem$details$typical < 0.9 * noisy_loss)) slow else from(independent)
+  typical_loss <- slow$own[[2L]] * problem$details$typical
+  if (isTRUE(typical_loss < 0.9 * noisy_loss)) slow else from(independent)
 }
 
 # A likelihood that is nearly flat in the correlation can have several maxima if the gaps vary.

@@ -159,7 +159,8 @@ drifting_multipliers <- function(fit, past, future) {
 }
 
 drifting_dependence <- function(fit) {
-  if (fit$spec$options$correlation == "ar1" && all(term_columns(fit$spec$random) == "(Intercept)")) {
+  only_intercepts <- all(term_columns(fit$spec$random) == "(Intercept)")
+  if (fit$spec$options$correlation == "ar1" && only_intercepts) {
     list(
       xi = parameter_value(fit, "xi"), decay = fitted_decay(fit) * fit$typical_gap,
       lasting = sum(effects_covariance(fit))

@@ -47,7 +47,8 @@ estimate_gee <- function(spec, design, control) {
   working <- list(
     structure = gee_structures[[spec$options$correlation]], alpha = 0,
     dispersion = 1 / (spec$held$theta %||% Inf),
-    matrix = spec$options$matrix %||% if (!is.null(spec$options$times)) diag(length(spec$options$times))
+    matrix = spec$options$matrix %||%
+      if (!is.null(spec$options$times)) diag(length(spec$options$times))
   )
   for (iteration in seq_len(control$max_iterations)) {
     working <- update_working(problem, gamma, working, spec, threads)

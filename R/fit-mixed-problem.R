@@ -10,7 +10,8 @@ mixed_problem <- function(design, spec, control) {
   }
   problem <- with_details(problem, effects_problem(design, spec, thread_count(control)))
   one_lane <- lane_count(problem) == 1L
-  if (spec$options$method == "quadrature" && max(problem$details$dimension) > most_grid_effects && one_lane) {
+  past_grid <- max(problem$details$dimension) > most_grid_effects
+  if (spec$options$method == "quadrature" && past_grid && one_lane) {
     problem$details$outer <- outer_slot(problem$details, problem$edges)
   }
   if (grid_dimension(problem) <= cpp_largest_dense()) {
@@ -48,9 +49,7 @@ response_problem <- function(design, spec, control) {
     collinear <- find_basis(all_rows, thread_count(control))$aliased
     problem$scaling$lost_with_zeros <- aliased & !collinear
   }
-  with_fields(
-    problem, list(hurdle = spec$options$hurdle, family = spec_family(spec))
-  )
+  with_details(problem, list(hurdle = spec$options$hurdle, family = spec_family(spec)))
 }
 
 # Past three effects in a cluster, a full grid costs hundreds of times what Laplace does.

@@ -21,7 +21,8 @@ estimate_compound <- function(problem, spec, control) {
     c(pinned, list(value = run$value, clear = clear))
   }
   found <- list(search(problem))
-  settled <- found[[1L]]$clear | spec$options$hurdle | "zero" %in% found[[1L]]$problem$details$vanished
+  has_vanished <- "zero" %in% found[[1L]]$problem$details$vanished
+  settled <- found[[1L]]$clear | spec$options$hurdle | has_vanished
   if (!is.null(problem$parts$zero) && !settled) {
     without <- search(pin_part(problem, NULL, "zero", TRUE, -1, control)$problem)
     if (isTRUE(without$value > found[[1L]]$value - flat_margin)) {

@@ -8,7 +8,8 @@ estimate_npml <- function(problem, spec, control) {
   # likelihood well shaped when a point runs to minus infinity. Otherwise the kernel centres them.
   absorbed <- apply(problem$details$z, 1L, project, predictor = problem)
   problem$details$absorbed <- matrix(absorbed, ncol(problem$x), nrow(problem$details$z))
-  problem$details$centre <- max(abs(product(problem$x, problem$details$absorbed) - t(problem$details$z))) > 1e-7
+  unabsorbed <- product(problem$x, problem$details$absorbed) - t(problem$details$z)
+  problem$details$centre <- max(abs(unabsorbed)) > 1e-7
   plain <- mixed_start(problem, spec, control)$plain
   one <- list(
     gamma = plain$gamma, points = matrix(0, nrow(problem$details$z), 1L), masses = 1,

@@ -18,7 +18,8 @@ choose_method <- function(spec, dimension) {
 }
 
 regression_method <- function(spec) {
-  if (!spec$options$method %in% c("auto", "quadrature", "laplace") || !is.null(spec$options$nodes)) {
+  by_quadrature <- spec$options$method %in% c("auto", "quadrature", "laplace")
+  if (!by_quadrature || !is.null(spec$options$nodes)) {
     abort("argument", "With no random effect, leave out `method` and `nodes`.")
   }
   "exact"

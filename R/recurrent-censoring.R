@@ -64,11 +64,8 @@ check_one_origin <- function(design, needs) {
 
 # The sums of score * (1, x) over a cohort's subjects in one stratum who have died by each `time`.
 dead_sums <- function(problem, gamma, stratum, cohort, time) {
-  dead <- rev(
-    which(
-      problem$details$stratum == stratum & problem$details$stop == Inf & problem$details$cohort == cohort
-    )
-  )
+  rows <- problem$details
+  dead <- rev(which(rows$stratum == stratum & rows$stop == Inf & rows$cohort == cohort))
   x <- as.matrix(problem$x[dead, , drop = FALSE])
   score <- problem$details$row_weights[dead] * exp(problem$offset[dead] + drop(x %*% gamma))
   first <- findInterval(problem$details$start[dead], time, left.open = TRUE) + 1L

@@ -53,7 +53,8 @@ joint_means <- function(fit, curves, times) {
   }
   # A Weibull hazard is not smooth at zero, so the steps shrink towards the start.
   graded <- start$from + (max(ends) - start$from) * seq(0, 1, length.out = 33L)^3
-  breaks <- fit$spec$options$breaks[fit$spec$options$breaks > start$from & fit$spec$options$breaks < max(ends)]
+  breaks <- fit$spec$options$breaks
+  breaks <- breaks[breaks > start$from & breaks < max(ends)]
   edges <- sort(unique(c(ends, graded, breaks)))
   # Two-point Gauss-Legendre in the cumulative rate, on each step.
   shape <- process_shape(fit)

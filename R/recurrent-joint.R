@@ -115,7 +115,9 @@ joint_rows <- function(rows, frame, subject, x, spec) {
 joint_notes <- function(fit) {
   c(
     "Both sets of ratios compare subjects of the same frailty.",
-    if (fit$spec$options$deaths_in_gaps) "Some subjects died in a gap, so gaps are time at risk of death.",
+    if (fit$spec$options$deaths_in_gaps) {
+      "Some subjects died in a gap, so gaps are time at risk of death."
+    },
     if (!is.null(fit$spec$options$shortest_life)) {
       "A death at entry is put halfway to the shortest time from an entry to an event or an exit."
     },

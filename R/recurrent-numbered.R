@@ -22,7 +22,9 @@ model_engine.longcount_pwp_gap <- function(spec) { # nolint: object_name_linter.
 
 numbered_engine <- function(name, ..., complete_spec = check_wide_cells) {
   notes <- function(fit) {
-    if (fit$spec$options$by_event) "pool_events() averages each term's effects, and tests them together."
+    if (fit$spec$options$by_event) {
+      "pool_events() averages each term's effects, and tests them together."
+    }
   }
   event_engine(
     name, cox_baseline(), ..., complete_spec = complete_spec, numbered = TRUE, notes = notes

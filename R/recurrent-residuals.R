@@ -66,7 +66,8 @@ schoenfeld_residuals <- function(fit) {
   risk <- fitted_risk(fit)
   problem <- risk$problem
   events <- which(problem$y > 0)
-  events <- events[order(problem$details$stratum[events], problem$details$stop[events], problem$details$order[events])]
+  rows <- problem$details
+  events <- events[order(rows$stratum[events], rows$stop[events], rows$order[events])]
   values <- problem$x[events, , drop = FALSE] - risk$mean[events, , drop = FALSE]
   dimnames(values) <- list(signif(problem$details$stop[events], 7L), names(fit$coefficients))
   structure(values, time = problem$details$stop[events])

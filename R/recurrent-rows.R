@@ -59,7 +59,8 @@ expected_events <- function(fit, level) {
 
 # After a pause, the time at risk depends on the events, whose total is then less variable.
 has_count_distribution <- function(fit) {
-  engine(fit)$has_totals && is.infinite(fit$spec$options$max_events) && !frame_gaps(fit$model)$has_pauses
+  engine(fit)$has_totals && is.infinite(fit$spec$options$max_events) &&
+    !frame_gaps(fit$model)$has_pauses
 }
 
 # Each subject's number of `events`, and the `mean` and `size` of its negative binomial

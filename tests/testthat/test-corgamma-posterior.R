@@ -5,7 +5,7 @@ prior_frailties <- function(xi, rho = 0.5, visits = 1L, subjects = 20000L, seed 
   problem <- new_problem(
     y = numeric(rows), offset = rep(-50, rows), x = matrix(0, rows, 0L),
     edges = visits * 0:subjects, weights = rep(1, subjects),
-    time = rep(seq_len(visits) - 1, subjects)
+    details = list(time = rep(seq_len(visits) - 1, subjects))
   )
   matrix(cpp_draw_frailty(problem, xi, 1 - rho, seed), subjects, visits, byrow = TRUE)
 }

@@ -31,7 +31,9 @@ test_that("the nested rule is the product grid, and has its own gradient", {
       evaluate_kernel(quadrature_kernel(4), problem, at, list(threads = threads))$value
     }
     expect_identical(value(problem, 2), value(problem))
-    expect_equal(value(problem), value(with_fields(problem, list(outer = NULL))), tolerance = 1e-12)
+    expect_equal(
+      value(problem), value(with_details(problem, list(outer = NULL))), tolerance = 1e-12
+    )
   }
 })
 

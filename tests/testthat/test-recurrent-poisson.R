@@ -35,7 +35,7 @@ test_that("a Poisson process is a Poisson regression, or a censored Weibull one"
     predict(fit, data.frame(sex = 1), times = 300)$std.error,
     sqrt(drop(slope %*% vcov(fit, full = TRUE) %*% slope))
   )
-  problem <- with_fields(panel_problem(fit_design(fit), fit$control), list(
+  problem <- with_details(panel_problem(fit_design(fit), fit$control), list(
     start = survival::lung$time / 3, time = survival::lung$time, weibull = TRUE
   ))
   expect_gradient(
