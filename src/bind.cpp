@@ -16,6 +16,11 @@ PackedView view_plain(SEXP x) {
   return PackedView::of(plain.data(), plain.rows(), plain.cols());
 }
 
+// Whether all of some indices, from 0, lie within a matrix's `width`.
+bool are_columns(const IndexView& indices, int width) {
+  return indices.size() == 0 || (indices.minCoeff() >= 0 && indices.maxCoeff() < width);
+}
+
 template <int Type>
 Rcpp::Vector<Type> new_long(Index size) {
   Rcpp::Vector<Type> x = Rcpp::no_init(size);
@@ -71,9 +76,21 @@ PackedView view_packed(SEXP x) {
     return view_plain(x);
   }
   const Rcpp::List fields(x);
-  return {view_plain(fields["dense"]).dense,     view_indices(fields["places"]).data(),
-          view_indices(fields["starts"]).data(), view_indices(fields["columns"]).data(),
-          view_array(fields["values"]).data(),   Rcpp::as<int>(fields["width"])};
+  const PackedView::Dense dense = view_plain(fields["dense"]).dense;
+  const IndexView places = view_indices(fields["places"]);
+  const IndexView starts = view_indices(fields["starts"]);
+  const IndexView columns = view_indices(fields["columns"]);
+  const ArrayView values = view_array(fields["values"]);
+  const int width = Rcpp::as<int>(fields["width"]);
+  // A fit holds packed scores, which a user can edit.
+  const bool sizes_agree = places.size() == dense.cols() && starts.size() == dense.rows() + 1 &&
+                           columns.size() == values.size();
+  if (!sizes_agree || !std::is_sorted(starts.data(), starts.data() + starts.size()) ||
+      starts[0] < 0 || starts[dense.rows()] > columns.size() || !are_columns(places, width) ||
+      !are_columns(columns, width)) {
+    Rcpp::stop("A packed matrix has been altered, and cannot be read. Fit the model again.");
+  }
+  return {dense, places.data(), starts.data(), columns.data(), values.data(), width};
 }
 
 SEXP element(const Rcpp::List& list, const char* name) {

@@ -87,6 +87,13 @@ bool cpp_all_whole(SEXP x) {
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericMatrix cpp_term_columns(const Rcpp::List& terms, int rows, int columns,
                                      bool intercept) {
+  lc::Index width = intercept ? 1 : 0;
+  for (const Rcpp::List term : terms) {
+    width += lc::term_width(as_term(term));
+  }
+  if (width != columns) {
+    Rcpp::stop("Internal error: the terms do not fill their model matrix.");
+  }
   Rcpp::NumericMatrix x = lc::new_r_matrix(rows, columns);
   double* next = std::fill_n(x.begin(), intercept ? rows : 0, 1.0);
   for (const Rcpp::List term : terms) {

@@ -44,3 +44,16 @@ test_that("sums and products are those of ordinary algebra, on any number of thr
   expect_identical(gram(long, 1, 2L), gram(long, 1, 1L))
   expect_identical(product(long, pack(b, 1:5 > 2), 2L), product(long, pack(b, 1:5 > 2), 1L))
 })
+
+test_that("a packed matrix whose indices were edited is refused, and not read out of bounds", {
+  packed <- pack(diag(4), c(FALSE, TRUE, TRUE, TRUE))
+  edits <- list(columns = c(1L, 2L, 99L), places = -1L, starts = c(0L, 3L, 1L, 2L, 3L), values = 1)
+  for (name in names(edits)) {
+    edited <- structure(replace(unclass(packed), name, edits[name]), class = class(packed))
+    expect_error(gram(edited, rep(1, 4), 1L), "has been altered")
+  }
+})
+
+test_that("terms that do not fill their model matrix are refused", {
+  expect_error(cpp_term_columns(list(), 3L, 2L, TRUE), "do not fill")
+})

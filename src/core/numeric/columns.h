@@ -25,13 +25,19 @@ struct CodedVariable {
   }
 };
 
-// Writes every product of one column from each of a term's variables, with the first variable's
-// changing fastest. Returns the end of what it wrote.
-inline double* fill_term(const std::vector<CodedVariable>& term, Index rows, double* out) {
+// A term has a column for each product of its variables' columns.
+inline Index term_width(const std::vector<CodedVariable>& term) {
   Index products = 1;
   for (const CodedVariable& variable : term) {
     products *= variable.values.cols();
   }
+  return products;
+}
+
+// Writes every product of one column from each of a term's variables, with the first variable's
+// changing fastest. Returns the end of what it wrote.
+inline double* fill_term(const std::vector<CodedVariable>& term, Index rows, double* out) {
+  const Index products = term_width(term);
   for (Index product = 0; product < products; ++product, out += rows) {
     Index digits = product;
     for (const CodedVariable& variable : term) {
