@@ -22,7 +22,7 @@ mixed_rows <- function(fit, newdata, type, level, response = FALSE, name = "newd
     z = if (level != "typical") effects_matrix(random, frame), type = type,
     parts = part_rows(fit, newdata, name)
   ))
-  centre <- engine(fit)$law$centre
+  centre <- engine(fit)$mixing$centre
   if (level == "subject" && !is.null(centre)) {
     rows$offset <- rows$offset + centre(fit, rows$z)
   }

@@ -6,12 +6,13 @@
 #' @param estimate `function(problem, spec, control)`, which returns a `new_estimate()`.
 #' @param how `function(fit)`: the method's name, for the title.
 #' @param ... Other arguments of `new_engine()`.
-#' @param law A list: the distribution of the effects. See `normal_effects()`.
+#' @param mixing A list: the mixing distribution, which is that of the effects. See
+#'   `normal_effects()`.
 #' @param notes,plots `function(fit)`: the method's own notes and panels.
 #' @param assumptions As for `new_engine()`.
-#' @return An engine, with the `law` added.
+#' @return An engine, with the `mixing` added.
 #' @noRd
-mixed_engine <- function(spec, estimate, how, ..., law = normal_effects(), notes = nothing,
+mixed_engine <- function(spec, estimate, how, ..., mixing = normal_effects(), notes = nothing,
                          plots = nothing, assumptions = family_assumptions) {
   groups <- unique(term_groups(spec$random))
   shared <- count_engine(
@@ -42,7 +43,7 @@ mixed_engine <- function(spec, estimate, how, ..., law = normal_effects(), notes
       replace(view, "parameters", list(view$parameters[!replaced, ]))
     }
   )
-  c(shared, list(law = law))
+  c(shared, list(mixing = mixing))
 }
 
 # A hurdle's counts are no mixture of Poisson counts. With no random effect, only a gamma variable

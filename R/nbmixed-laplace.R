@@ -72,7 +72,7 @@ is_sparse_term <- function(t, fit, design) {
   if (parameter_state(fit, term) != "estimated" || term_sizes(random)[[t]] > most_grid_effects) {
     return(FALSE)
   }
-  size <- count_size(row_law(fit, design), design$y)
+  size <- count_size(row_response(fit, design), design$y)
   information <- rowsum(design$y / (1 + design$y / size), design$groups[[t]])
   errors <- 1 / (12 * (information + 1 / parameter_value(fit, term)))
   sum(errors) / sqrt(length(errors)) > 0.05

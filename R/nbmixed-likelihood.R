@@ -21,7 +21,7 @@ model_engine.longcount_marginal <- function(spec) { # nolint: object_name_linter
 # With no random effect, each row is a subject.
 regression_engine <- function(spec) {
   mixed_engine(
-    spec, estimate_likelihood, how = function(fit) "maximum likelihood", law = no_effects(),
+    spec, estimate_likelihood, how = function(fit) "maximum likelihood", mixing = no_effects(),
     assumptions = regression_assumptions, deviance = regression_deviance
   )
 }

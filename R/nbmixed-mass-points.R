@@ -110,7 +110,7 @@ npml_effects <- function() {
       chosen <- cbind(seq_along(design$y), point[design$panel$subject])
       list(count = values(fit, design$z)[chosen], zero = 0)
     },
-    prior_grid = function(fit, z, eta, law) {
+    prior_grid = function(fit, z, eta, response) {
       list(value = values(fit, z), weight = fitted_mixture(fit)$masses)
     },
     posterior = function(fit, past, rows) {

@@ -7,13 +7,13 @@ mixed_quantity <- function(fit, type) {
   switch(type %||% "response",
     count = NULL,
     zero = list(link = qlogis, value = zero_chance),
-    excess = list(link = qlogis, value = function(law, mu, shift) {
-      zero_part_chance(law, shift) + 0 * mu
+    excess = list(link = qlogis, value = function(response, mu, shift) {
+      zero_part_chance(response, shift) + 0 * mu
     }),
-    dispersion = list(link = log, value = function(law, mu, shift) {
+    dispersion = list(link = log, value = function(response, mu, shift) {
       # A dispersion part that has run to the Poisson limit holds a stand-in of about 1e-15.
-      dispersion <- replace(law$dispersion, law$dispersion < 1e-12, 0)
-      dispersion^law$family$power + 0 * mu
+      dispersion <- replace(response$dispersion, response$dispersion < 1e-12, 0)
+      dispersion^response$family$power + 0 * mu
     }),
     if (!is.null(fit$parts$zero)) list(link = log, value = overall_mean)
   )
@@ -30,7 +30,7 @@ mixed_effect <- function(fit, rows, level, variance = FALSE) {
   quantity <- mixed_quantity(fit, rows$type)
   effects <- if (level == "subject") subject_effects(fit, rows) else list(count = 0, zero = 0)
   if (is.null(quantity)) {
-    spread <- if (level == "population") engine(fit)$law$log_moment(fit, rows$z)
+    spread <- if (level == "population") engine(fit)$mixing$log_moment(fit, rows$z)
     return(list(value = spread %||% effects$count, variance = effects$count_variance))
   }
   if (level == "population") {
@@ -48,10 +48,10 @@ mixed_effect <- function(fit, rows, level, variance = FALSE) {
 # A function of the two effects that gives a quantity on its link's scale, less the linear
 # predictor.
 quantity_shift <- function(fit, rows, quantity) {
-  law <- row_law(fit, rows)
+  response <- row_response(fit, rows)
   eta <- fitted_predictor(fit, rows)
   function(count, zero) {
-    value <- quantity$link(quantity$value(law, exp(eta + count), zero)) - eta
+    value <- quantity$link(quantity$value(response, exp(eta + count), zero)) - eta
     replace(value, which(rep_len(eta, length(value)) == -Inf), 0)
   }
 }
@@ -77,7 +77,7 @@ subject_effects <- function(fit, rows) {
     z = rows$z[known, , drop = FALSE],
     frame = if (all(known)) rows$frame else rows$frame[known, , drop = FALSE]
   )
-  found <- if (any(known)) engine(fit)$law$posterior(fit, mixed_history(fit), asked)
+  found <- if (any(known)) engine(fit)$mixing$posterior(fit, mixed_history(fit), asked)
   lapply(list(
     count = if (any(known)) rowSums(found$mean * asked$z), count_variance = found$variance,
     zero = if (any(known)) found$mean %*% as.double(is_zero_effect(fit$spec$random)),
@@ -88,7 +88,7 @@ subject_effects <- function(fit, rows) {
 # Calls `step(total, weight, mu, shift)` at each node of a grid over the rows' effects.
 fold_effects <- function(fit, rows, step, total) {
   eta <- fitted_predictor(fit, rows)
-  grid <- engine(fit)$law$prior_grid(fit, rows$z, eta, row_law(fit, rows))
+  grid <- engine(fit)$mixing$prior_grid(fit, rows$z, eta, row_response(fit, rows))
   zero <- zero_effect_grid(fit, rows$z)
   for (k in seq_along(grid$weight)) {
     for (m in seq_along(zero$weight)) {
@@ -99,17 +99,17 @@ fold_effects <- function(fit, rows, step, total) {
   total
 }
 
-# The population's mean of `value(law, mu, shift)` in each row.
+# The population's mean of `value(response, mu, shift)` in each row.
 population_mean <- function(fit, rows, value) {
-  law <- row_law(fit, rows)
-  if (identical(value, overall_mean) && !law$hurdle) {
+  response <- row_response(fit, rows)
+  if (identical(value, overall_mean) && !response$hurdle) {
     # Weighting by the count's mean moves the zero part's effect by its covariance with the count's.
     zero <- zero_effect_grid(fit, rows$z, marginal = TRUE)
-    shifts <- zero$covariance + outer(zero$deviation + 0 * law$zero, zero$at)
-    mean <- exp(fitted_predictor(fit, rows) + engine(fit)$law$log_moment(fit, rows$z))
-    return(mean * drop(plogis(law$zero + shifts, lower.tail = FALSE) %*% zero$weight))
+    shifts <- zero$covariance + outer(zero$deviation + 0 * response$zero, zero$at)
+    mean <- exp(fitted_predictor(fit, rows) + engine(fit)$mixing$log_moment(fit, rows$z))
+    return(mean * drop(plogis(response$zero + shifts, lower.tail = FALSE) %*% zero$weight))
   }
-  add <- function(total, weight, mu, shift) total + weight * value(law, mu, shift)
+  add <- function(total, weight, mu, shift) total + weight * value(response, mu, shift)
   fold_effects(fit, rows, add, 0)
 }
 
@@ -142,9 +142,9 @@ effect_quantiles <- function(fit, rows, probs) {
     return(matrix(NA_real_, length(key), length(probs)))
   }
   asked <- list(z = rows$z[distinct, , drop = FALSE], frame = groups[distinct, , drop = FALSE])
-  law <- engine(fit)$law
-  grid <- law$posterior_grid(fit, mixed_history(fit), asked)
-  quantiles <- law$quantiles(
+  mixing <- engine(fit)$mixing
+  grid <- mixing$posterior_grid(fit, mixed_history(fit), asked)
+  quantiles <- mixing$quantiles(
     matrix(grid$value, length(distinct)), matrix(grid$weight, length(distinct)), probs
   )
   quantiles[match(key, key[distinct]), , drop = FALSE]

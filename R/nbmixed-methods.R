@@ -2,17 +2,17 @@
 
 # E(exp(a'u) exp(b'u)) over the product of the two means, less one.
 effects_association <- function(fit, first, second) {
-  log_moment <- function(z) engine(fit)$law$log_moment(fit, z)
+  log_moment <- function(z) engine(fit)$mixing$log_moment(fit, z)
   expm1(log_moment(first + second) - log_moment(first) - log_moment(second))
 }
 
 mixed_variance <- function(fit, rows, mu) {
-  law <- row_law(fit, rows)
-  if (!is.null(law$zero)) {
+  response <- row_response(fit, rows)
+  if (!is.null(response$zero)) {
     return(population_mean(fit, rows, overall_square) - mu^2)
   }
   spread <- effects_association(fit, rows$z, rows$z)
-  mu + mu^2 * spread + law$family$extra_variance(law$dispersion, mu, mu^2 * (1 + spread))
+  mu + mu^2 * spread + response$family$extra_variance(response$dispersion, mu, mu^2 * (1 + spread))
 }
 
 # Terms are independent, so only those whose level two rows share add to their covariance.
@@ -43,27 +43,27 @@ gridded_covariance <- function(fit, design, first, second, all_shared) {
   effects <- effects_root(fit) %*% grid$at
   shift <- rep(is_zero_effect(fit$spec$random) %*% effects, each = nrow(design$z))
   mu <- exp(fitted_predictor(fit, design) + design$z %*% effects)
-  means <- overall_mean(row_law(fit, design), mu, shift)
+  means <- overall_mean(row_response(fit, design), mu, shift)
   means <- means / drop(means %*% grid$weight)
   drop((means[first, , drop = FALSE] * means[second, , drop = FALSE]) %*% grid$weight) - 1
 }
 
 simulate_mixed <- function(fit, design) {
-  effects <- engine(fit)$law$draw_effects(fit, design)
+  effects <- engine(fit)$mixing$draw_effects(fit, design)
   mu <- fitted_means(fit, design) * exp(effects$count)
-  draw_response(row_law(fit, design), mu, effects$zero, design$panel)
+  draw_response(row_response(fit, design), mu, effects$zero, design$panel)
 }
 
 mixed_sampler <- function(fit, design) {
   effects <- subject_effects(fit, mixed_rows(fit, NULL, "response", "subject"))
   mu <- fitted_means(fit, design) * exp(effects$count)
-  function() draw_response(row_law(fit, design), mu, effects$zero, design$panel)
+  function() draw_response(row_response(fit, design), mu, effects$zero, design$panel)
 }
 
 mixed_tails <- function(fit, design) {
-  law <- row_law(fit, design)
+  response <- row_response(fit, design)
   add <- function(sums, weight, mu, shift) {
-    tails <- response_tails(law, design$y, mu, shift)
+    tails <- response_tails(response, design$y, mu, shift)
     Map(function(sum, term) log_add(sum, term + log(weight)), sums, tails)
   }
   fold_effects(fit, design, add, list(below = -Inf, at = -Inf, above = -Inf))
@@ -75,7 +75,7 @@ mixed_ranef <- function(fit) {
     abort("unsupported", "This fit has no random effect. mixpois() gives each subject a frailty.")
   }
   past <- mixed_history(fit)
-  posterior <- engine(fit)$law$posterior(fit, past, past)
+  posterior <- engine(fit)$mixing$posterior(fit, past, past)
   block <- rep(seq_along(random), term_sizes(random))
   do.call(rbind, lapply(seq_along(random), function(t) {
     term <- random[[t]]
@@ -96,18 +96,18 @@ mixed_forecast <- function(fit, newdata, history) {
   rows <- mixed_rows(fit, newdata, "response", "subject")
   rows$frame[["(id)"]] <- if (length(random) > 0L) group_ids(random[[1L]], rows$frame)
   future <- forecast_rows(fit, rows)
-  law <- row_law(fit, rows)
-  grid <- engine(fit)$law$posterior_grid(fit, mixed_history(fit, history), rows, law$zero)
-  chance <- grid$chance %||% zero_part_chance(law_at(law, grid$row))
-  c(future, response_components(law, grid, exp(future$eta[grid$row] + grid$value), chance))
+  response <- row_response(fit, rows)
+  grid <- engine(fit)$mixing$posterior_grid(fit, mixed_history(fit, history), rows, response$zero)
+  chance <- grid$chance %||% zero_part_chance(response_at(response, grid$row))
+  c(future, response_components(response, grid, exp(future$eta[grid$row] + grid$value), chance))
 }
 
 # Rows share their random effects. The counts of one row's two stretches of time share its gamma
 # variable too.
 mixed_multipliers <- function(fit, past, future) {
-  law <- row_law(fit, future)
+  response <- row_response(fit, future)
   if (length(fit$spec$random) == 0L) {
-    return(draw_shared_multipliers(law$dispersion, past, future))
+    return(draw_shared_multipliers(response$dispersion, past, future))
   }
   problem <- joint_problem(fit, past, future)
   lanes <- matrix(cpp_draw_effects(problem, kernel_seed()), lane_count(problem))
@@ -115,7 +115,7 @@ mixed_multipliers <- function(fit, past, future) {
   shift <- if (nrow(lanes) > 1L) lanes[2L, problem$details$asked] else 0
   earlier <- match(future$own, past$own)
   if (all(is.na(earlier))) {
-    return(effect * draw_row_multipliers(law, exp(future$eta) * effect, shift))
+    return(effect * draw_row_multipliers(response, exp(future$eta) * effect, shift))
   }
   if (!is_gamma_mixture(fit$spec)) {
     abort(
@@ -127,7 +127,7 @@ mixed_multipliers <- function(fit, past, future) {
     id = seq_along(earlier), y = past$y[earlier], eta = past$eta[earlier] + log(effect)
   )
   observed <- take_rows(observed, !is.na(earlier))
-  effect * draw_shared_multipliers(law$dispersion, observed, list(id = seq_along(earlier)))
+  effect * draw_shared_multipliers(response$dispersion, observed, list(id = seq_along(earlier)))
 }
 
 mixed_dependence <- function(fit) {

@@ -9,7 +9,8 @@
 #' * `centre(fit, z)`, where it is not zero: the mean of z'u. The posteriors are about it.
 #' * `log_moment(fit, z)`: the log of the mean of exp(z'u), for each row of `z`.
 #' * `draw_effects(fit, design)`: what random effects add to each row's `count` and `zero` parts.
-#' * `prior_grid(fit, z, eta, law)`: a matrix of each row's `value`s of z'u, and their `weight`s.
+#' * `prior_grid(fit, z, eta, response)`: a matrix of each row's `value`s of z'u, and their
+#'   `weight`s.
 #' * `posterior(fit, past, rows)`: each row's effects (`mean`, `sd`), and the `variance` of z'u; and
 #'   for an effect in the zero part, its `zero_variance` and `covariance` with z'u.
 #' * `posterior_grid(fit, past, rows, zero)`: components with a `row`, a `value` of z'u and a
@@ -29,7 +30,7 @@ no_effects <- function() {
   list(
     log_moment = function(fit, z) numeric(nrow(z)),
     draw_effects = function(fit, design) list(count = 0, zero = 0),
-    prior_grid = function(fit, z, eta, law) list(value = matrix(0, nrow(z)), weight = 1),
+    prior_grid = function(fit, z, eta, response) list(value = matrix(0, nrow(z)), weight = 1),
     posterior = function(fit, past, rows) list(mean = rows$z, variance = 0),
     posterior_grid = function(fit, past, rows, zero = NULL) {
       list(row = seq_len(nrow(rows$z)), value = 0, weight = 1)
@@ -44,15 +45,17 @@ normal_grid <- function(nodes, dimension = 1L) {
 }
 
 # Evenly spaced values, close enough that the counts' distributions overlap.
-normal_prior_grid <- function(fit, z, eta, law) {
+normal_prior_grid <- function(fit, z, eta, response) {
   deviation <- sqrt(effects_variance(fit, z))
   # A count's spread on the log scale, two deviations up, is the width that the grid must resolve.
-  width <- sqrt(exp(-eta - 2 * deviation) + if (law$family$has_fixed_size) law$dispersion else 0)
+  width <- sqrt(
+    exp(-eta - 2 * deviation) + if (response$family$has_fixed_size) response$dispersion else 0
+  )
   # In standard deviations of the effect. The limits keep between 27 and 435 values within reach.
   spacing <- min(max(0.8 * min(width / deviation, Inf, na.rm = TRUE), 0.03), 0.5)
   reach <- 6.5 # Less than 1e-10 of the normal lies beyond.
   # A zero part's moments weight the upper tail by up to the square of the mean.
-  tilt <- if (is.null(law$zero)) 0 else min(2 * max(deviation, 0, na.rm = TRUE), 10)
+  tilt <- if (is.null(response$zero)) 0 else min(2 * max(deviation, 0, na.rm = TRUE), 10)
   at <- spacing * seq(-ceiling(reach / spacing), ceiling((reach + tilt) / spacing))
   list(value = outer(deviation, at), weight = proportions(dnorm(at)))
 }

@@ -182,7 +182,7 @@ npml_estimate <- function(run, problem, spec) {
 
 model_engine.longcount_npml <- function(spec) { # nolint: object_name_linter.
   mixed_engine(
-    spec, estimate_npml, law = npml_effects(), primitive = npml_primitive,
+    spec, estimate_npml, mixing = npml_effects(), primitive = npml_primitive,
     how = function(fit) {
       paste0("nonparametric maximum likelihood (", count_items(fit$points, "mass point"), ")")
     },

@@ -22,17 +22,17 @@ joint_problem <- function(fit, past, rows) {
   # its zero part too near one.
   sorted <- function(known, unknown) c(known, rep(unknown, asked))[order]
   part <- function(...) list(x = matrix(0, length(order), 0L), offset = sorted(...))
-  law <- row_law(fit, past)
-  sign <- law$family$power
+  response <- row_response(fit, past)
+  sign <- response$family$power
   parts <- lapply(setNames(nm = as.character(names(fit$parts))), function(name) {
-    if (name == "zero") part(law$zero, 50) else part(sign * log(law$dispersion), 0)
+    if (name == "zero") part(response$zero, 50) else part(sign * log(response$dispersion), 0)
   })
   problem <- new_problem(
     sorted(past$y, 0), sorted(pmax(past$eta, -700), -700), parts = parts,
     edges = design$panel$edges,
     details = list(
-      panel = design$panel, hurdle = law$hurdle, family = law$family,
-      own = if (is.null(parts$dispersion)) law$dispersion else 1,
+      panel = design$panel, hurdle = response$hurdle, family = response$family,
+      own = if (is.null(parts$dispersion)) response$dispersion else 1,
       asked = if (asked > 0L) position[length(past$y) + seq_len(asked)] else position
     )
   )
@@ -87,8 +87,8 @@ normal_posterior_grid <- function(fit, past, rows, zero = NULL) {
   list(row = c(row(value)), value = c(value), weight = c(weight), chance = c(chance))
 }
 
-# One cluster on the standard normal scale: its rows' `law`, the `loadings` of their counts and of
-# their `zero` parts, and the effects' `mode` and `covariance`.
+# One cluster on the standard normal scale: its rows' `response`, the `loadings` of their counts and
+# of their `zero` parts, and the effects' `mode` and `covariance`.
 cluster_laplace <- function(problem, found, cluster) {
   rows <- seq(problem$edges[[cluster]] + 1L, problem$edges[[cluster + 1L]])
   count <- lane_count(problem)
@@ -104,7 +104,7 @@ cluster_laplace <- function(problem, found, cluster) {
   list(
     rows = rows, y = problem$y[rows], eta = pmax(problem$offset[rows], -100), loadings = lane(1L),
     zero = if (count > 1L) lane(2L) else 0 * loadings,
-    law = list(
+    response = list(
       dispersion = problem$details$own[[length(problem$details$own)]] * factor, family = family,
       zero = problem$parts$zero$offset[rows], hurdle = problem$details$hurdle
     ),
@@ -127,7 +127,7 @@ marginal_density <- function(laplace, target, values, zero) {
   points <- lapply(seq_along(grid$weight), function(k) line + shifts[, k])
   heights <- vapply(points, function(v) {
     mu <- exp(laplace$eta + laplace$loadings %*% v)
-    terms <- response_density(laplace$law, laplace$y, mu, laplace$zero %*% v)
+    terms <- response_density(laplace$response, laplace$y, mu, laplace$zero %*% v)
     colSums(matrix(terms, length(laplace$y))) - colSums(v^2) / 2
   }, values)
   mass <- exp(heights - max(heights)) * rep(grid$weight, each = length(values))

@@ -51,7 +51,7 @@ model_engine.longcount_quasi <- function(spec) { # nolint: object_name_linter.
   name <- toupper(spec$options$method)
   mixed_engine(
     spec, estimate_quasi,
-    law = if (spec$options$method == "mql") mean_one_effects() else normal_effects(),
+    mixing = if (spec$options$method == "mql") mean_one_effects() else normal_effects(),
     how = function(fit) {
       paste0(c(PQL = "penalised", MQL = "marginal")[[name]], " quasi-likelihood (", name, ")")
     },
@@ -76,8 +76,8 @@ mean_one_effects <- function() {
       effects$count <- effects$count + centre(fit, design$z)
       effects
     },
-    prior_grid = function(fit, z, eta, law) {
-      grid <- normal_prior_grid(fit, z, eta, law)
+    prior_grid = function(fit, z, eta, response) {
+      grid <- normal_prior_grid(fit, z, eta, response)
       grid$value <- grid$value + centre(fit, z)
       grid
     }

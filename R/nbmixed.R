@@ -128,7 +128,7 @@ fit_mixed <- function(request, spec, contrasts, call, control) {
   fit <- finish_fit(
     estimate, spec, design, mixed$frame, request, call, control, mixed$terms, mixed$xlevels
   )
-  check_spread(fit, design, engine(fit)$law$log_moment)
+  check_spread(fit, design, engine(fit)$mixing$log_moment)
   checked_fit(with_laplace_caution(fit, design), design, estimate)
 }
 

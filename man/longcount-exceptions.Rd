@@ -69,6 +69,11 @@ with the models, calls and tables to which each applies.
 \item Mass points always warn of effects between subjects, whose errors are unreliable even if the model is true.
 \item A hurdle's count part has no data in a group with no events.
 \item Where follow-up ends at an event, censoring is informative, and a patient's crude rate is no guide.
+\item Thall's form divides by the frailty's variance, which can be estimated as zero.
+\item A moment estimate of a working correlation need not be positive definite, and then there are no equations to solve.
+\item Other random draws lose other small levels, so other refits fail.
+\item The small-sample corrections adjust the coefficients' scores with the shape held, and the unit of time decides how a Weibull's shape and intercept share their information.
+\item At a singular covariance of random effects, a subject's information comes from differences of scores, which are good to about three digits.
 }
 }
 

@@ -21,14 +21,14 @@ lc::Family as_family(const Rcpp::List& family) {
 
 lc::Response as_response(const Rcpp::List& problem, const lc::Panel& panel) {
   const bool is_hurdle = Rf_asLogical(lc::detail(problem, "hurdle")) == 1;
-  lc::ResponseLaw law;
-  law.family = as_family(lc::detail(problem, "family"));
+  lc::ResponseForm form;
+  form.family = as_family(lc::detail(problem, "family"));
   if (panel.has(lc::kZero)) {
-    law.zeros = is_hurdle ? lc::ZeroRule::kHurdle : lc::ZeroRule::kInflated;
+    form.zeros = is_hurdle ? lc::ZeroRule::kHurdle : lc::ZeroRule::kInflated;
   }
-  law.lanes =
+  form.lanes =
       std::max<lc::Index>(lc::view_matrix(lc::detail(problem, "z")).cols() / panel.y.size(), 1);
-  return {panel, lc::view_array(lc::detail(problem, "variance")), law};
+  return {panel, lc::view_array(lc::detail(problem, "variance")), form};
 }
 
 lc::Eliminations as_plans(const Rcpp::List& problem) {

@@ -3,7 +3,7 @@
 #ifndef LONGCOUNT_CORE_MIXED_NEGBIN1_H
 #define LONGCOUNT_CORE_MIXED_NEGBIN1_H
 
-#include "core/mixed/count_law.h"
+#include "core/mixed/family.h"
 #include "core/mixed/large_count.h"
 
 namespace longcount {

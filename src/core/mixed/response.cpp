@@ -31,9 +31,9 @@ Count Response::floored_count(Index row, double eta, double mu) const {
 RowTerms Response::compound_terms(Index row, double eta, double mu, const Chance& chance) const {
   const Count count = floored_count(row, eta, mu);
   return with_family([&](auto family) {
-    return law_.zeros == ZeroRule::kNone
+    return form_.zeros == ZeroRule::kNone
                ? family.terms(count)
-               : WithZeros<decltype(family)>::terms(law_.zeros, count, chance);
+               : WithZeros<decltype(family)>::terms(form_.zeros, count, chance);
   });
 }
 
@@ -41,15 +41,15 @@ Curvatures Response::compound_curvature(Index row, double eta, double mu,
                                         const Chance& chance) const {
   const Count count = floored_count(row, eta, mu);
   return with_family([&](auto family) {
-    return law_.zeros == ZeroRule::kNone
+    return form_.zeros == ZeroRule::kNone
                ? Curvatures{family.curvature(count), {}}
-               : WithZeros<decltype(family)>::curvature(law_.zeros, count, chance);
+               : WithZeros<decltype(family)>::curvature(form_.zeros, count, chance);
   });
 }
 
 Curvatures Response::lane_curvature(Index row, const double* eta, const double* mu) const {
   return compound_curvature(row, eta[0], mu[0],
-                            law_.lanes == 1 ? chance(row) : Chance::from_logit(eta[1]));
+                            form_.lanes == 1 ? chance(row) : Chance::from_logit(eta[1]));
 }
 
 void Response::linearise_lanes(Index row, const double* eta, const double* mu, bool safe,
@@ -67,15 +67,15 @@ SideSlopes Response::compound_weight_slopes(Index row, const double* eta, const 
                                             const double* factor, double* through) const {
   const auto [mean, zero] = lane_curvature(row, eta, mu);
   const double of_mean = factor[0];
-  const double of_zero = law_.lanes == 1 ? 0.0 : factor[1];
-  const double of_cross = law_.lanes == 1 ? 0.0 : factor[2] - of_mean - of_zero;
+  const double of_zero = form_.lanes == 1 ? 0.0 : factor[1];
+  const double of_cross = form_.lanes == 1 ? 0.0 : factor[2] - of_mean - of_zero;
   through[0] =
       of_mean * mean.weight_by_eta + of_zero * zero.cross_by_zero + of_cross * zero.cross_by_eta;
   SideSlopes slopes{
       of_mean * mean.weight_by_dispersion + of_zero * zero.weight_by_dispersion +
           of_cross * zero.cross_by_dispersion,
       of_mean * zero.cross_by_eta + of_zero * zero.weight_by_zero + of_cross * zero.cross_by_zero};
-  if (law_.lanes > 1) {
+  if (form_.lanes > 1) {
     through[1] = std::exchange(slopes.by_zero, 0.0);
     through[2] = 0.0;
   }
@@ -85,7 +85,7 @@ SideSlopes Response::compound_weight_slopes(Index row, const double* eta, const 
 SideSlopes Response::compound_score_slopes(Index row, const double* eta, const double* mu,
                                            const double* factor) const {
   const auto [mean, zero] = lane_curvature(row, eta, mu);
-  if (law_.lanes == 1) {
+  if (form_.lanes == 1) {
     return {factor[0] * mean.score_by_dispersion, -factor[0] * zero.cross};
   }
   return {factor[0] * mean.score_by_dispersion + factor[1] * zero.score_by_dispersion, 0.0};

@@ -22,7 +22,7 @@ namespace longcount {
 // Response::with_family() gives each its class.
 enum class Family { kNegBin2, kNegBin1 };
 
-struct ResponseLaw {
+struct ResponseForm {
   Family family = Family::kNegBin2;
   ZeroRule zeros = ZeroRule::kNone;
   Index lanes = 1;
@@ -38,19 +38,19 @@ class Response {
  public:
   // If `working_variance` is not empty, y is the normal working response of quasi-likelihood,
   // whose variance is that plus the dispersion.
-  Response(const Panel& panel, const ArrayView& working_variance, const ResponseLaw& law = {})
+  Response(const Panel& panel, const ArrayView& working_variance, const ResponseForm& form = {})
       : y_(panel.y),
         variance_(working_variance),
-        law_(law),
-        concave_(law.family == Family::kNegBin2 && law.zeros == ZeroRule::kNone),
+        form_(form),
+        concave_(form.family == Family::kNegBin2 && form.zeros == ZeroRule::kNone),
         largest_(working() ? 0.0 : panel.y.maxCoeff()),
         by_row_(panel.has(kDispersion)),
         row_factor_(by_row_ ? panel.y.size() : 0),
-        chances_(law.zeros == ZeroRule::kNone ? 0 : panel.y.size()) {}
+        chances_(form.zeros == ZeroRule::kNone ? 0 : panel.y.size()) {}
 
   bool working() const { return variance_.size() > 0; }
-  bool inflated() const { return law_.zeros == ZeroRule::kInflated; }
-  Index lanes() const { return law_.lanes; }
+  bool inflated() const { return form_.zeros == ZeroRule::kInflated; }
+  Index lanes() const { return form_.lanes; }
 
   // Whether the log-probability is concave in eta, with a weight that changes no faster than mu.
   bool concave() const { return concave_; }
@@ -107,7 +107,7 @@ class Response {
 
   // For any row. `score` may be `mu`. The zero lane's score is there and not in `by_zero`.
   RowTerms lane_terms(Index row, const double* eta, const double* mu, double* score) const {
-    if (law_.lanes == 1) {
+    if (form_.lanes == 1) {
       const RowTerms found = terms(row, *eta, *mu);
       *score = found.score;
       return found;
@@ -122,7 +122,7 @@ class Response {
   // Each lane's score and weight. `safe` weights are never negative, and never less than the true.
   void linearise(Index row, const double* eta, const double* mu, bool safe, double* score,
                  double* weight) const {
-    if (law_.lanes > 1) {
+    if (form_.lanes > 1) {
       linearise_lanes(row, eta, mu, safe, score, weight);
       return;
     }
@@ -160,7 +160,7 @@ class Response {
  private:
   template <typename Use>
   auto with_family(const Use& use) const -> decltype(use(NegBin2())) {
-    switch (law_.family) {
+    switch (form_.family) {
       case Family::kNegBin1:
         return use(NegBin1());
       case Family::kNegBin2:
@@ -190,7 +190,7 @@ class Response {
 
   ArrayView y_;
   ArrayView variance_;
-  ResponseLaw law_;
+  ResponseForm form_;
   bool concave_;
   double largest_;
   bool by_row_;

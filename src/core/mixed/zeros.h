@@ -8,7 +8,7 @@
 
 #include <algorithm>
 
-#include "core/mixed/count_law.h"
+#include "core/mixed/family.h"
 
 namespace longcount {
 

@@ -1,7 +1,7 @@
 // What a family of counts gives for one row. A family is a class like NegBin2, in a file of its
 // own, that Response::with_family() names. Its `dispersion` phi is zero for Poisson counts.
-#ifndef LONGCOUNT_CORE_MIXED_COUNT_LAW_H
-#define LONGCOUNT_CORE_MIXED_COUNT_LAW_H
+#ifndef LONGCOUNT_CORE_MIXED_FAMILY_H
+#define LONGCOUNT_CORE_MIXED_FAMILY_H
 
 #include "core/numeric/special.h"
 
