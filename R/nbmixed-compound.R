@@ -1,38 +1,64 @@
-# Fitting a model that has a zero part, a dispersion part, or the linear variance.
+# Fitting a model that has a zero part, a dispersion part, or a size that depends on the mean.
 #
-# A part can run to a bound, in some rows or in all: no excess zeros, or no overdispersion. A rough
-# climb shows where, and the directions that lead there are taken out of the problem before the
-# final one.
+# A part can run to a bound, in some rows or in all: no excess zeros, or no overdispersion. And the
+# likelihood can have several maxima, since zeros can come from the zero part or from
+# overdispersion. So the search has three steps.
+#
+# 1. Maximise roughly, from a start with many excess zeros. Unless that clearly finds them, try one
+#    with few too. Take out of the problem any direction in which a part has run to a bound.
+# 2. If it is still unclear that any zeros are in excess, do the same with no zero part. If that
+#    fits about as well it is a candidate too, and so is a start with no effect in the zero part.
+# 3. Maximise each candidate fully, and keep the best. The simplest wins a tie.
 
 estimate_compound <- function(problem, spec, control) {
+  first <- rough_maximum(problem, spec, control)
+  candidates <- list(first)
+
+  has_vanished <- "zero" %in% first$problem$details$vanished
+  has_inflation <- !is.null(problem$parts$zero) && !spec$options$hurdle
+  if (has_inflation && !first$clear && !has_vanished) {
+    uninflated <- pin_part(problem, NULL, "zero", gone = TRUE, side = -1, control)$problem
+    simplest <- rough_maximum(uninflated, spec, control)
+    if (isTRUE(simplest$value > first$value - flat_margin)) {
+      if (lane_count(problem) > 1L) {
+        candidates <- c(list(rough_maximum(problem, spec, control, zero_effect = 0)), candidates)
+      }
+      candidates <- c(list(simplest), candidates)
+    }
+  }
+
+  estimates <- lapply(candidates, finish_compound, spec, control)
+  # Each must beat the simpler ones before it by more than the optimiser's error.
+  handicap <- 10 * same_value * seq_along(estimates)
+  values <- vapply(estimates, `[[`, 0, "objective") - handicap
+  best <- if (all(is.na(values))) 1L else which.max(values)
+  check_laplace_maximum(estimates[[best]], problem, spec)
+}
+
+#' The first step of the search
+#'
+#' @param problem,spec,control Lists from `mixed_problem()`, `new_spec()` and `longcount_control()`.
+#' @param zero_effect One number: the starting standard deviation of any effect in the zero part.
+#' @return A list: the `problem` without the directions that run to a bound, a `start` for it, the
+#'   log-likelihood's `value`, and whether it is `clear` that some zeros are in excess.
+#' @noRd
+rough_maximum <- function(problem, spec, control, zero_effect = nudges[["typical"]]) {
   rough <- replace(control, "tolerance", rough_tolerance)
   kernel <- quadrature_kernel(search_nodes(problem, spec))
-  search <- function(problem, zero_effect = nudges[["typical"]]) {
-    starts <- compound_starts(problem, spec, rough, zero_effect)
-    run <- climb(starts[[1L]], kernel, problem, spec, rough)
-    clear <- has_clear_zeros(run, problem)
-    if (!clear) {
-      run <- Reduce(better_run, lapply(starts[-1L], climb, kernel, problem, spec, rough), run)
-    }
-    pinned <- pin_runaways(problem, run_start(run, problem), control)
-    if (clear && length(pinned$start$gamma) == length(run$gamma)) {
-      pinned$start$earlier <- head_start(run)
-    }
-    c(pinned, list(value = run$value, clear = clear))
-  }
-  found <- list(search(problem))
-  has_vanished <- "zero" %in% found[[1L]]$problem$details$vanished
-  settled <- found[[1L]]$clear | spec$options$hurdle | has_vanished
-  if (!is.null(problem$parts$zero) && !settled) {
-    without <- search(pin_part(problem, NULL, "zero", TRUE, -1, control)$problem)
-    if (isTRUE(without$value > found[[1L]]$value - flat_margin)) {
-      found <- c(list(without), if (lane_count(problem) > 1L) list(search(problem, 0)), found)
+  starts <- compound_starts(problem, spec, rough, zero_effect)
+  run <- climb(starts[[1L]], kernel, problem, spec, rough)
+  clear <- has_clear_zeros(run, problem)
+  if (!clear) {
+    for (start in starts[-1L]) {
+      run <- better_run(run, climb(start, kernel, problem, spec, rough))
     }
   }
-  estimates <- lapply(found, finish_compound, spec, control)
-  # The simpler fit comes first, and wins a tie.
-  values <- vapply(estimates, `[[`, 0, "objective") - 10 * same_value * seq_along(found)
-  check_laplace_maximum(estimates[[c(which.max(values), 1L)[[1L]]]], problem, spec)
+  bounded <- pin_runaways(problem, run_start(run, problem), control)
+  kept_every_direction <- length(bounded$start$gamma) == length(run$gamma)
+  if (clear && kept_every_direction) {
+    bounded$start$earlier <- head_start(run)
+  }
+  c(bounded, list(value = run$value, clear = clear))
 }
 
 suits_grid <- function(problem) max(problem$details$dimension, 0L) <= most_grid_effects
