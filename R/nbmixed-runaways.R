@@ -14,8 +14,10 @@ kernel_predictor <- function(problem, part, gamma) {
 
 # A list of the `problem` and the `start`, less the directions in which a part has run away.
 pin_runaways <- function(problem, start, control) {
-  # Below this, all the rows together would be a hundredth of a zero, or of a row's variance,
-  # astray.
+  # A part is at its bound in a row where its effect p is below this, on the log scale. For the zero
+  # part p is the chance of the other outcome, and for the dispersion it is variance / mean - 1.
+  # With n rows, p < 0.01 / n changes the expected number of zeros by under 0.01. The floor of 1e-7
+  # is about as far as a rough maximisation goes.
   faint <- log(max(0.01 / length(problem$y), 1e-7))
   found <- list(problem = problem, start = start)
   for (part in names(problem$parts)) {

@@ -70,12 +70,15 @@ impute_resample <- function(fit, plan, deltas, observed) {
   weights <- subjects$weights * rexp(max(unit))[unit]
   observed$weights <- weights[subjects$of_row[first_rows(observed$panel)]]
   resampled <- usable_refit(fit, observed)
-  twice <- lapply(seq_len(2L * !is.null(resampled)), function(i) {
+  if (is.null(resampled)) {
+    return(NULL)
+  }
+  twice <- lapply(1:2, function(i) {
     lapply(draw_missing(resampled, plan, deltas), function(added) {
       analyse_completed(fit, plan, added, weights)$coefficients
     })
   })
-  if (length(twice) > 0L && all(lengths(do.call(c, twice)) > 0L)) {
+  if (all(lengths(do.call(c, twice)) > 0L)) {
     Map(function(first, second) list(coefficients = cbind(first, second)), twice[[1L]], twice[[2L]])
   }
 }
