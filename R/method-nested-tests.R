@@ -42,12 +42,16 @@ nested_test <- function(smaller, larger, test, options) {
   result
 }
 
-# A Wald statistic of infinite coefficients is near zero, whatever the evidence.
+# A Wald statistic is near zero in a direction whose estimate is infinite, whatever the evidence.
+# This says whether the hypothesis has no other direction, which no coding changes.
 tests_only_infinite <- function(fit, hypothesis) {
-  contrast <- hypothesis$contrast
-  infinite <- which(names(fit$coefficients) %in% runaway_terms(fit))
-  share <- rowSums(contrast[, infinite, drop = FALSE]^2) / rowSums(contrast^2)
-  all(share > sqrt(.Machine$double.eps))
+  if (length(runaway_terms(fit)) == 0L || ncol(fit$unbounded) < nrow(hypothesis$contrast)) {
+    return(FALSE)
+  }
+  contrast <- hypothesis$contrast[, seq_len(nrow(fit$unbounded)), drop = FALSE]
+  sizes <- svd(contrast %*% fit$unbounded, 0L, 0L)$d
+  scale <- max(abs(contrast)) * max(abs(fit$unbounded))
+  all(sizes > sqrt(.Machine$double.eps) * scale)
 }
 
 chi_squared_test <- function(statistic, df, heading = NULL) {
