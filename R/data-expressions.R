@@ -58,7 +58,7 @@ fix_summaries <- function(expr, data, env, size) {
   }
   if (!call_name(expr) %in% c(rowwise_functions, factor_functions)) {
     value <- quiet_value(expr, data, env)
-    if (!is.null(value) && is.atomic(value) && NROW(value) != size) {
+    if (is_summary(value, size)) {
       return(value)
     }
     expr <- if (is.null(value)) expr else makepredictcall(value, expr)
@@ -68,6 +68,9 @@ fix_summaries <- function(expr, data, env, size) {
   }
   expr
 }
+
+# Whether a value is something other than a column of `size` rows, as a mean or a set of knots is.
+is_summary <- function(value, size) !is.null(value) && is.atomic(value) && NROW(value) != size
 
 # An expression's value, or NULL if it has none. What there is to say is said where it is needed.
 quiet_value <- function(expr, data, env) {

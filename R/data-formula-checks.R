@@ -59,16 +59,20 @@ check_bars <- function(right, name, allowed) {
     warn("argument", backtick(deparse1(right)), " is read as a random intercept. ", bar_advice)
   }
   if (length(bars) > 0L && !allowed) {
-    abort(
-      if (name == "formula") "argument" else "unsupported", "`(", deparse1(bars[[1L]]),
-      ")` is a random effect",
-      if (name == "formula") {
-        ". Use nbmixed(), or name the subject as `id`."
-      } else {
-        paste0(", and ", backtick(name), " takes no random effect.")
-      }
-    )
+    refuse_random_effect(bars[[1L]], name)
   }
+  check_bar_sides(bars)
+}
+
+refuse_random_effect <- function(bar, name) {
+  found <- paste0("`(", deparse1(bar), ")` is a random effect")
+  if (name == "formula") {
+    abort("argument", found, ". Use nbmixed(), or name the subject as `id`.")
+  }
+  abort("unsupported", found, ", and ", backtick(name), " takes no random effect.")
+}
+
+check_bar_sides <- function(bars) {
   for (bar in bars) {
     if (!is_grouping(bar[[3L]]) || "." %in% all.vars(bar) || length(formula_bars(bar[[2L]])) > 0L) {
       abort(
@@ -210,14 +214,12 @@ covariate_expressions <- function(formula) {
 #' @param why One string: what is wrong, and what to do.
 #' @noRd
 refuse_outcome_terms <- function(formulas, outcome, why) {
-  for (name in names(formulas)) {
-    right <- formulas[[name]][[length(formulas[[name]])]]
-    if (length(outcome) == 0L || !all(outcome %in% referenced_columns(right))) {
-      next
-    }
-    for (term in covariate_expressions(formulas[[name]])) {
+  uses_outcome <- function(expr) length(outcome) > 0L && all(outcome %in% referenced_columns(expr))
+  suspects <- Filter(function(formula) uses_outcome(formula[[length(formula)]]), formulas)
+  for (name in names(suspects)) {
+    for (term in Filter(uses_outcome, covariate_expressions(suspects[[name]]))) {
       # ave() is how an earlier count is brought forward.
-      if (all(outcome %in% referenced_columns(term)) && !calls_function(term, "ave")) {
+      if (!calls_function(term, "ave")) {
         abort("argument", backtick(deparse1(term)), " in ", backtick(name), " uses ", why)
       }
     }

@@ -1,5 +1,5 @@
-# The negative binomial family with the variance (1 + phi) mu. The kernels' side is
-# src/core/mixed/negbin1.h.
+# The negative binomial family with the variance (1 + phi) mu. The kernels have it in
+# the header src/core/mixed/negbin1.h.
 
 negbin1_family <- function() {
   new_family(

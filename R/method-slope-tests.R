@@ -47,7 +47,7 @@ random_effect_of <- function(fit, design, name, modelled) {
     return(list(slope = term, label = backtick(name), columns = list(as.double(values))))
   }
   time <- fit$columns$time
-  if (is.symbol(time) && identical(all.vars(term), as.character(time)) && is.call(term)) {
+  if (is_function_of(term, time)) {
     if (!as.character(time) %in% modelled) {
       return(list(slope = time, label = backtick(time), columns = list(as.vector(design$time))))
     }
@@ -59,6 +59,11 @@ random_effect_of <- function(fit, design, name, modelled) {
     indicators <- lapply(seq_len(nlevels(values)), function(k) as.double(as.integer(values) == k))
     list(within = term, label = backtick(name), columns = indicators)
   }
+}
+
+# Whether a term, such as `factor(week)`, is a call whose only variable is one `column`.
+is_function_of <- function(term, column) {
+  is.symbol(column) && is.call(term) && identical(all.vars(term), as.character(column))
 }
 
 # The test that independent effects of some `columns` have no variance. Each column is taken about
