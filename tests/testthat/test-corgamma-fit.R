@@ -13,7 +13,7 @@ test_that("the analgesia fits match the reference values", {
 
 test_that("pair probabilities are accurate from zero to thousands", {
   set.seed(1)
-  spec <- list(process = "autoregressive", correlation = "ar1", max_lag = Inf)
+  spec <- list(options = list(process = "autoregressive", correlation = "ar1", max_lag = Inf))
   for (i in 1:80) {
     level <- exp(runif(1, 0, log(if (i <= 60) 250 else 2e4)))
     y <- as.double(rpois(2, level * sample(c(0, 0.1, 1, 1), 2, replace = TRUE)))

@@ -4,7 +4,7 @@ test_that("the kernel stays accurate when risk scores differ by more than a doub
     data$huge <- spread * sin(seq_len(nrow(data)))
     design <- fit_design(recurrent(Surv(start, stop, event) ~ x, data, id))
     design$offset <- data$huge
-    problem <- risk_problem(design, list(ties = "breslow"))
+    problem <- risk_problem(design, list(options = list(ties = "breslow")))
     problem$x <- cbind(data$x[problem$details$order])
     at <- evaluate_kernel(cpp_partial_likelihood, problem, 0.4, longcount_control())
     expect_equal(
