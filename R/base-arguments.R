@@ -1,28 +1,43 @@
-# Checks of single arguments. Each names the argument as the calling function does.
+# Checks of single arguments, and of what is left in a function's `...`. An error names the argument
+# as the calling function does.
 
-# Rejects anything in the caller's `...`, without evaluating it. `.advice` holds a sentence for each
-# name that a user might well try, and `.harmless` the names that can change no number. If the dots
-# were `.passed_on`, the arguments of the function that the user called are listed too.
+#' Refuse any argument in the caller's `...`, without evaluating it
+#'
+#' @param ... The caller's dots.
+#' @param .advice A named character vector: a sentence of advice for each name that a user might
+#'   well try.
+#' @param .harmless A character vector: names that are accepted, as they could change no result.
+#' @param .passed_on One logical: whether the caller got its dots from the function that the user
+#'   called. If so, the error lists that function's arguments too.
+#' @noRd
 check_dots <- function(..., .advice = character(), .harmless = character(), .passed_on = FALSE) {
   given <- as.list(substitute(list(...)))[-1L]
-  if (length(given) > 0L) {
-    names <- names(given) %||% character(length(given))
-    known <- names(formals(sys.function(sys.parent())))
-    if (.passed_on) {
-      known <- union(names(formals(sys.function(user_frame()))), known[-1L])
-    }
-    for (i in which(!names %in% .harmless)) {
-      refuse_argument(names[[i]], given[[i]], setdiff(known, "..."), .advice)
-    }
+  if (length(given) == 0L) {
+    return(invisible())
   }
+  given_names <- names(given) %||% character(length(given))
+  unwanted <- which(!given_names %in% .harmless)
+  if (length(unwanted) == 0L) {
+    return(invisible())
+  }
+  caller <- sys.function(sys.parent())
+  known <- names(formals(caller))
+  if (.passed_on) {
+    called_by_user <- sys.function(user_frame())
+    known <- union(names(formals(called_by_user)), known[-1L])
+  }
+  first <- unwanted[[1L]]
+  refuse_argument(given_names[[first]], given[[first]], setdiff(known, "..."), .advice)
 }
 
-# For a method to which other packages pass whatever their own user gave. It rejects the names in
-# `.advice`, which would change a number in another model's method, and misspellings of its own.
+# A more lenient check_dots(), for a method to which other packages pass whatever their user gave.
+# It refuses only the names in `.advice`, which would change the result of another model's method,
+# and names that are one edit away from an argument of the caller.
 screen_dots <- function(..., .advice = character()) {
-  known <- setdiff(names(formals(sys.function(sys.parent()))), "...")
+  caller <- sys.function(sys.parent())
+  known <- setdiff(names(formals(caller)), "...")
   for (name in setdiff(...names(), c("", NA))) {
-    # One edit changes a short name into another word.
+    # Short names are exempt, because one edit often turns a short name into another real one.
     misspelt <- nchar(name) > 5L && min(utils::adist(name, known)) <= 1L
     if (misspelt || name %in% names(.advice)) {
       refuse_argument(name, NULL, known, .advice)
@@ -30,46 +45,60 @@ screen_dots <- function(..., .advice = character()) {
   }
 }
 
-# What R and other packages pass to any model's extractors.
+# The arguments that R and other packages pass to any model's extractors, and that are ignored here.
 courtesy_arguments <- c("verbose", "use.fallback", "env", "warn", "quiet", "silent")
 
+#' Stop at an argument that the function does not have
+#'
+#' @param name One string: the argument's name, or "" if it has none.
+#' @param expr The argument as written, which is shown if it has no name.
+#' @param known A character vector: the function's arguments, with the object first.
+#' @param advice A named character vector, as for `check_dots()`.
+#' @noRd
 refuse_argument <- function(name, expr, known, advice) {
-  if (!nzchar(name)) {
-    abort(
-      "argument", "The argument ", backtick(expression_text(expr)), " has no name. ",
-      if (length(known) > 1L) {
-        paste0("Name it as one of ", enumerate(backtick(known[-1L]), "or", Inf), ".")
-      } else {
-        "Leave it out."
-      }
-    )
+  if (nzchar(name)) {
+    hint <- argument_hint(name, known, advice)
+    abort("argument", "There is no argument ", backtick(name), ".", hint)
   }
-  meant <- intersect(other_names[[name]], known)
-  hint <- if (length(meant) > 0L) suggest(meant[[1L]], meant) else suggest(name, known)
-  if (name %in% names(advice)) {
-    hint <- paste("", advice[[name]])
+  remedy <- "Leave it out."
+  if (length(known) > 1L) {
+    choices <- enumerate(backtick(known[-1L]), "or", Inf)
+    remedy <- paste0("Name it as one of ", choices, ".")
   }
-  if (!nzchar(hint)) {
-    hint <- paste0(" The arguments are ", enumerate(backtick(known), most = Inf), ".")
-  }
-  abort("argument", "There is no argument ", backtick(name), ".", hint)
+  abort("argument", "The argument ", backtick(expression_text(expr)), " has no name. ", remedy)
 }
 
-# For an argument that a generic has, and that means nothing here at any other value.
+# The most specific help for an unknown argument `name`, as a sentence that begins with a space: the
+# caller's advice, the name used here for the same thing, a near spelling, or all the arguments.
+argument_hint <- function(name, known, advice) {
+  if (name %in% names(advice)) {
+    return(paste0(" ", advice[[name]]))
+  }
+  synonym <- intersect(argument_synonyms[[name]], known)
+  hint <- if (length(synonym) > 0L) suggest(synonym[[1L]], synonym) else suggest(name, known)
+  if (nzchar(hint)) {
+    return(hint)
+  }
+  paste0(" The arguments are ", enumerate(backtick(known), most = Inf), ".")
+}
+
+# Stops unless `value` equals `neutral`. This is for an argument that a method must have because its
+# generic does, but that has no meaning for these models.
 check_unused <- function(value, neutral, name = deparse(substitute(value))) {
   if (!isTRUE(all.equal(value, neutral))) {
     abort("argument", backtick(name), " has no meaning for this model. Leave it out.")
   }
 }
 
-# What other packages, or this one's other models, call an argument.
-other_names <- list(
+# Each name is what another package, or another model here, calls the argument that is its value.
+argument_synonyms <- list(
   subject = "id", corstr = "correlation", nAGQ = "nodes", waves = "time",
   method = "model", component = "part", model = "part", conf_level = "level",
   conf.level = "level", robust = "type"
 )
 
-# The two look alike, but only a visit gives its count a time at risk.
+# The advice for `visit` in a function that has only `time`. The two are easily confused, but only
+# `visit` gives a count its time at risk.
 visit_advice <- c(
   visit = paste(
     "Only mixpois() takes counts since the last visit. Here, give the length of each interval as",
@@ -77,42 +106,56 @@ visit_advice <- c(
   )
 )
 
-# Like match.arg(): the choices default to those in the caller's signature.
+# The one of `choices` that `value` names or abbreviates, as match.arg() gives but with a classed
+# error. By default the choices are those in the caller's signature.
 choose_option <- function(value, choices = NULL, name = deparse(substitute(value))) {
-  choices <- choices %||% eval(formals(sys.function(sys.parent()))[[name]])
-  # A wrapper may hold the choices of an earlier release, which come first.
-  if (identical(value, choices[seq_len(min(max(length(value), 2L), length(choices)))])) {
+  if (is.null(choices)) {
+    caller <- sys.function(sys.parent())
+    choices <- eval(formals(caller)[[name]])
+  }
+  # An argument left at its default holds all the choices. The first two or more are accepted
+  # too, as a user's wrapper may have copied the signature of a release that had fewer.
+  leading_choices <- utils::head(choices, max(length(value), 2L))
+  if (identical(value, leading_choices)) {
     return(choices[[1L]])
   }
-  single <- is.character(value) && length(value) == 1L && !is.na(value)
-  found <- if (single) pmatch(value, choices) else NA
+  is_string <- is.character(value) && length(value) == 1L && !is.na(value)
+  found <- if (is_string) pmatch(value, choices) else NA
   if (is.na(found)) {
     abort(
       "argument", backtick(name), " must be ", enumerate(quoted(choices), "or", Inf),
-      ", not ", describe_value(value), ".", if (single) suggest(value, choices, quoted)
+      ", not ", describe_value(value), ".", if (is_string) suggest(value, choices, quoted)
     )
   }
   choices[[found]]
 }
 
+# A value as a message shows it: a single value in full, and anything else by its class and length.
 describe_value <- function(value) {
-  if (is.null(value) || (is.atomic(value) && length(value) == 1L)) {
-    return(if (is.character(value)) quoted(value) else format(value %||% "NULL"))
+  if (is.null(value)) {
+    return("NULL")
   }
-  paste0("a ", class(value)[[1L]], " of length ", length(value))
+  if (!is.atomic(value) || length(value) != 1L) {
+    return(paste0("a ", class(value)[[1L]], " of length ", length(value)))
+  }
+  if (is.character(value)) quoted(value) else format(value)
 }
 
-# `open` excludes both ends of the range. Inf passes only where `infinite` allows it.
+#' Stop unless an argument is one number in a range
+#'
+#' @param value What the user gave.
+#' @param lower,upper One number each: the ends of the range.
+#' @param whole One logical: whether the number must be whole.
+#' @param open One logical: whether the range excludes its finite ends.
+#' @param infinite,null One logical each: whether an infinite value, or `NULL`, is allowed.
+#' @param name One string: the argument's name.
+#' @noRd
 check_number <- function(value, lower = -Inf, upper = Inf, whole = FALSE, open = FALSE,
                          infinite = FALSE, null = FALSE, name = deparse(substitute(value))) {
   if (null && is.null(value)) {
     return(invisible())
   }
-  valid <- is.numeric(value) && length(value) == 1L && isTRUE(all(
-    value >= lower, value <= upper, infinite | is.finite(value), !whole | value == round(value),
-    !open | !(is.finite(value) & value %in% c(lower, upper))
-  ))
-  if (!valid) {
+  if (!is_valid_number(value, lower, upper, whole, open, infinite)) {
     abort(
       "argument", backtick(name), " must be one ", if (whole) "whole ", "number",
       describe_range(lower, upper, open), ", not ", describe_value(value), "."
@@ -120,6 +163,25 @@ check_number <- function(value, lower = -Inf, upper = Inf, whole = FALSE, open =
   }
 }
 
+# Whether `value` meets the conditions of check_number().
+is_valid_number <- function(value, lower, upper, whole, open, infinite) {
+  if (!is.numeric(value) || length(value) != 1L) {
+    return(FALSE)
+  }
+  # The comparison is NA for a missing value.
+  if (!isTRUE(value >= lower & value <= upper)) {
+    return(FALSE)
+  }
+  if (is.infinite(value)) {
+    return(infinite)
+  }
+  if (open && value %in% c(lower, upper)) {
+    return(FALSE)
+  }
+  !whole || value == round(value)
+}
+
+# A range in words, such as " between 0 and 1", or NULL if neither end is finite.
 describe_range <- function(lower, upper, open) {
   if (is.finite(upper)) {
     paste0(if (open) " strictly", " between ", lower, " and ", upper)
@@ -128,16 +190,19 @@ describe_range <- function(lower, upper, open) {
   }
 }
 
+# Stops unless a confidence level is strictly between 0 and 1.
 check_level <- function(level, name = deparse(substitute(level))) {
   check_number(level, 0, 1, open = TRUE, name = name)
 }
 
+# Stops unless an argument is TRUE or FALSE.
 check_flag <- function(value, name = deparse(substitute(value))) {
   if (!isTRUE(value) && !isFALSE(value)) {
     abort("argument", backtick(name), " must be TRUE or FALSE, not ", describe_value(value), ".")
   }
 }
 
+# The positions among `terms` of those that `parm` selects, by name or by index as in confint().
 match_terms <- function(parm, terms, name = "parm") {
   rows <- if (is.character(parm)) match(parm, terms) else seq_along(terms)[parm]
   if (anyNA(rows)) {
@@ -149,12 +214,18 @@ match_terms <- function(parm, terms, name = "parm") {
   rows
 }
 
+# A distinct label for each fit in a call such as anova(a, b), from the list of its unevaluated
+# arguments. It is the argument's name, or else the variable's name, or else "Model 2".
 fit_labels <- function(expressions) {
   labels <- paste("Model", seq_along(expressions))
-  named <- vapply(expressions, is.symbol, NA)
-  labels[named] <- as.character(expressions[named])
-  given <- nzchar(names(expressions) %||% "")
-  make.unique(replace(labels, given, names(expressions)[given]))
+  is_variable <- vapply(expressions, is.symbol, NA)
+  labels[is_variable] <- as.character(expressions[is_variable])
+  if (!is.null(names(expressions))) {
+    has_name <- nzchar(names(expressions))
+    labels[has_name] <- names(expressions)[has_name]
+  }
+  make.unique(labels)
 }
 
+# Whether `x` is one string that is neither empty nor missing.
 is_name <- function(x) is.character(x) && length(x) == 1L && nzchar(x) && !is.na(x)

@@ -1,3 +1,5 @@
+# The settings of the fitting functions, and the limits on threads and memory.
+
 #' Settings shared by every fitting function
 #'
 #' @param ... Must be empty: every setting is given by name.
@@ -58,30 +60,35 @@ longcount_control <- function(..., threads = getOption("longcount.threads", 2L),
   structure(mget(settings), class = "longcount_control")
 }
 
-# Accepts a plain list of settings too, as glm() does.
+# A checked `longcount_control` object, from such an object or from a plain list of settings, which
+# glm() accepts too.
 as_control <- function(control) {
   if (!is.list(control)) {
     abort("argument", "`control` must come from longcount_control(), not ", describe_value(control))
   }
-  # A saved fit's may lack a later setting, and a user may have changed one.
+  # Even a classed object is rebuilt, since a saved fit's may lack a newer setting and a user may
+  # have edited one. The last result is cached, to save checking the same settings again.
   if (!identical(control, the$control)) {
     the$control <- do.call("longcount_control", unclass(control))
   }
   the$control
 }
 
-# A forked child's siblings have the other cores.
+# The number of threads to use. A forked process uses one, as its siblings occupy the other cores.
 thread_count <- function(control) {
   if (identical(Sys.getpid(), the$process)) as.integer(control$threads) else 1L
 }
 
+# The package's state in this R session: the id of the `process` that loaded it, and the last
+# `control` that as_control() checked.
 the <- new.env(parent = emptyenv())
 
-# Results are held whole, with a copy or two while they are put together. This many numbers take
-# 4 GB.
+# The most numbers that one result may hold. They take 4 GB, and a result is copied once or twice
+# while it is put together.
 most_numbers <- 5e8
 
-# Refuses `count` repeats of a result with `size` numbers, where `name` is the argument for those.
+# Stops if `count` repeats of a result with `size` numbers would be too large. `name` is the
+# argument that gave the count, such as "nsim".
 check_memory <- function(count, size, name) {
   if (as.double(count) * size > most_numbers) {
     abort(

@@ -1,9 +1,10 @@
-# Draws and probabilities that every model of counts uses.
+# Random draws, probabilities and quantiles that several models use.
 
-# Gamma variables with mean 1 and variance xi.
+# Draws `n` gamma variables with mean 1 and variance `xi`. They are all 1 if the variance is zero.
 draw_frailty <- function(n, xi) if (xi > 0) rgamma(n, 1 / xi, 1 / xi) else rep(1, n)
 
-# The log-probabilities below, at and above `y` of negative binomial counts.
+# The logs of P(Y < y), P(Y = y) and P(Y > y), for negative binomial counts Y with mean `mu` and
+# variance mu + mu^2 / size.
 negbin_tails <- function(y, size, mu) {
   list(
     below = pnbinom(y - 1, size, mu = mu, log.p = TRUE),
@@ -12,32 +13,58 @@ negbin_tails <- function(y, size, mu) {
   )
 }
 
-# The logs of the quantiles of gamma variables, with a column for each probability.
+# The logs of the quantiles of gamma distributions, from vectors of their means and shapes. The
+# result has a row for each distribution and a column for each of `probs`.
 gamma_log_quantiles <- function(mean, shape, probs) {
-  shape <- pmin(shape, 1e12) # A point mass, as near as qgamma() can take it.
-  log(mean) + log(matrix(qgamma(rep(probs, each = length(shape)), shape, shape), length(shape)))
+  # An infinite shape is a point mass, which qgamma() cannot take. At this shape the coefficient of
+  # variation, 1 / sqrt(shape), is 1e-6.
+  shape <- pmin(shape, 1e12)
+  count <- length(shape)
+  with_mean_one <- qgamma(rep(probs, each = count), shape, rate = shape)
+  log(mean) + log(matrix(with_mean_one, count))
 }
 
-# The quantiles of distributions that each lie on an even grid: a row of `values`, and one of
-# `weights`. Each weight is spread evenly over its cell.
+#' The quantiles of distributions that are each given on an evenly spaced grid
+#'
+#' Each point's probability is spread uniformly over a cell that is centred on the point. If the
+#' cell that holds the quantile p has probability f, and the distribution function is F at its upper
+#' edge, then the quantile lies (F - p) / f of a cell's width below that edge.
+#'
+#' @param values,weights Matrices with a row for each distribution: the increasing points of its
+#'   grid, and their probabilities up to a constant factor.
+#' @param probs A vector of probabilities.
+#' @return A matrix with a row for each distribution and a column for each of `probs`.
+#' @noRd
 grid_quantiles <- function(values, weights, probs) {
-  upto <- t(apply(weights / rowSums(weights), 1L, cumsum))
-  step <- values[, 2L] - values[, 1L]
-  matrix(vapply(probs, function(p) {
-    cell <- cbind(seq_len(nrow(upto)), pmin(rowSums(upto < p) + 1L, ncol(upto)))
-    values[cell] + step * (0.5 - (upto[cell] - p) * rowSums(weights) / weights[cell])
-  }, step), nrow(values))
+  masses <- weights / rowSums(weights)
+  cumulative <- t(apply(masses, 1L, cumsum))
+  width <- values[, 2L] - values[, 1L]
+  rows <- seq_len(nrow(values))
+  quantiles <- matrix(0, nrow(values), length(probs))
+  for (k in seq_along(probs)) {
+    cells_below <- rowSums(cumulative < probs[[k]])
+    cell <- cbind(rows, pmin(cells_below + 1L, ncol(values)))
+    below_edge <- (cumulative[cell] - probs[[k]]) / masses[cell]
+    quantiles[, k] <- values[cell] + width * (0.5 - below_edge)
+  }
+  quantiles
 }
 
-# What quantile(type = 1) gives if each value occurs as often as its weight says.
+# The smallest values of `x` at which the cumulative proportion of the `weights` reaches `probs`.
+# This is what quantile(type = 1) gives if each value occurs as often as its weight says.
 weighted_quantiles <- function(x, weights, probs) {
-  order <- order(x)
-  upto <- cumsum(weights[order])
-  # Rounding must not take a quantile that falls on a step to the next value.
-  wanted <- probs * sum(weights) * (1 - 1e-12)
-  x[order][findInterval(wanted, upto, left.open = TRUE) + 1L]
+  sorted <- order(x)
+  cumulative <- cumsum(weights[sorted])
+  # The target is lowered by a chosen tolerance, so that rounding cannot move a quantile that lies
+  # exactly on a step of the distribution function to the next value.
+  target <- probs * sum(weights) * (1 - 1e-12)
+  values_below <- findInterval(target, cumulative, left.open = TRUE)
+  x[sorted][values_below + 1L]
 }
 
+# The mean of the lower and upper weighted medians, which for equal weights is what median() gives.
 weighted_median <- function(x, weights) {
-  (weighted_quantiles(x, weights, 0.5) - weighted_quantiles(-x, weights, 0.5)) / 2
+  lower <- weighted_quantiles(x, weights, 0.5)
+  upper <- -weighted_quantiles(-x, weights, 0.5)
+  (lower + upper) / 2
 }

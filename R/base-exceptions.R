@@ -1,3 +1,5 @@
+# The help page that lists what each model refuses. Its text comes from the validation's table.
+
 #' What each model refuses, and why
 #'
 #' Every model is tested through every method, on clean and awkward tables, against the ten laws in

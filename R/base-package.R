@@ -1,3 +1,5 @@
+# The package's help page, and its imports.
+
 #' @section Models:
 #' [corgamma()], [mixpois()], [nbmixed()] and [countgee()] model counts, and [recurrent()] the times
 #' of events. `vignette("longcount")` says which suits which data. Each returns a fit with

@@ -1,41 +1,57 @@
-# Times that differ by rounding alone.
+# Treating times as tied where they differ only by rounding error.
 
-#' How close two times can be before they differ by rounding alone
+#' The tolerances within which two times are tied
 #'
-#' Arithmetic leaves a time an error of some 1e-16 times the largest number that it came from, and
-#' a file with ten digits one of 1e-10 times the time itself. The second allowance stops at the
-#' times' range, since a calendar date has many digits that say nothing.
+#' The resolution at a time t is `max(floor, min(relative * abs(t), cap))`.
+#'
+#' * Arithmetic leaves an error of about 1e-16 times the largest number that a time was computed
+#'   from. The `floor` is a hundred times that, taking that number to be the largest time.
+#' * A file with ten significant digits leaves a `relative` error of 1e-10.
+#' * The `cap` is the same proportion of the times' range. Without it, calendar times would get a
+#'   large tolerance merely because their origin is far away.
 #'
 #' @param ... Double vectors: all the times.
-#' @return A list: the `floor` that any time is allowed, the `relative` allowance, and its `cap`.
+#' @return A list of `floor`, `relative` and `cap`.
 #' @noRd
 tie_rule <- function(...) {
-  ends <- c(min(..., Inf, na.rm = TRUE), max(..., -Inf, na.rm = TRUE))
-  if (any(is.infinite(ends))) {
-    ends <- c(0, 0)
+  earliest <- min(..., Inf, na.rm = TRUE)
+  latest <- max(..., -Inf, na.rm = TRUE)
+  # There are no times, or one is infinite.
+  if (is.infinite(earliest) || is.infinite(latest)) {
+    earliest <- 0
+    latest <- 0
   }
-  list(floor = 1e-14 * max(abs(ends)), relative = 1e-10, cap = 1e-10 * diff(ends))
+  largest <- max(abs(earliest), abs(latest))
+  list(floor = 1e-14 * largest, relative = 1e-10, cap = 1e-10 * (latest - earliest))
 }
 
-# The resolution `at` some times. The default is the coarsest.
+# The resolution of tie_rule() at each of the times `at`, where `...` holds all the times. The
+# default gives the coarsest resolution.
 time_resolution <- function(..., at = Inf) {
   rule <- tie_rule(...)
-  pmax(rule$floor, pmin(rule$relative * abs(at), rule$cap))
+  capped <- pmin(rule$relative * abs(at), rule$cap)
+  pmax(rule$floor, capped)
 }
 
-# Gives times that differ by rounding alone the smallest of their values.
+# Replaces each set of times that differ only by rounding with the smallest of them.
 merge_ties <- function(time) merge_ends(time, numeric())[[1L]]
 
-# The same for two vectors of finite times together. Returns a list of the two.
+# As merge_ties(), for two vectors of finite times taken together, such as the starts and the stops
+# of intervals. It returns a list of the two vectors.
 merge_ends <- function(first, second, rule = tie_rule(first, second)) {
   times <- list(as.double(first), as.double(second))
-  changes <- cpp_merge_ties(times, lapply(times, order, method = "radix"), rule)
-  Map(function(time, change) {
-    if (length(change$rows) > 0L) replace(time, change$rows, change$values) else time
-  }, times, changes)
+  orders <- lapply(times, order, method = "radix")
+  changes <- cpp_merge_ties(times, orders, rule)
+  for (k in seq_along(times)) {
+    # A vector with no change is not copied.
+    if (length(changes[[k]]$rows) > 0L) {
+      times[[k]][changes[[k]]$rows] <- changes[[k]]$values
+    }
+  }
+  times
 }
 
-# How many of the sorted `steps` have been reached at each of `times`.
+# How many of the sorted `steps` are at or before each of `times`, to within rounding.
 steps_reached <- function(times, steps) {
   findInterval(times + time_resolution(steps, at = times), steps)
 }
@@ -43,8 +59,13 @@ steps_reached <- function(times, steps) {
 # Whether each of some `times` is later than `end` by more than rounding.
 is_after <- function(times, end) times > end + time_resolution(0, end, at = end)
 
-# A gap that exceeds `max_lag` by rounding alone is within it.
+# `max_lag` is multiplied by this chosen tolerance, so that a gap which exceeds it only by rounding
+# counts as within it.
 lag_allowance <- 1 + 1e-8
 
-# A time too short to matter, and too long to be taken for rounding.
-instant <- function(start, stop, at = Inf) pmax(100 * time_resolution(start, stop, at = at), 1e-300)
+# A length of time that is negligible, but at 100 times the resolution is not merged as a tie. It is
+# positive even if every time is zero. The arguments are those of time_resolution().
+instant <- function(start, stop, at = Inf) {
+  resolution <- time_resolution(start, stop, at = at)
+  pmax(100 * resolution, 1e-300)
+}

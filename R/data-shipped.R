@@ -1,3 +1,5 @@
+# The help pages of the data sets that come with the package.
+
 #' Requests for analgesia after surgery
 #'
 #' A trial of patient-controlled analgesia. After abdominal surgery, 65 patients could call for a
