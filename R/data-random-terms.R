@@ -1,118 +1,178 @@
-# Random-effect terms, from the formula to the frame.
+# Random-effect terms, from the formula to the frame. data-formulas.R finds the bars, and says why
+# the package reformulas does not.
 #
-# A term is a list: its `terms` (the left of the bar), the `group` on the right with the frame's
-# `variables` that make it, and once the data are seen its `columns`, `contrasts` and `levels`. One
-# that is a single column of its terms' matrix, as a double bar makes, has that column's `pick`. One
-# with `zero` has a last column more, for an intercept in the zero part.
+# A random term is a list, and `random` is a list of them. From the formula, a term has:
+# - `terms`: the terms object of the left of the bar.
+# - `group`: the right of the bar, as text.
+# - `variables`: the names of the frame's columns that make that grouping.
+# - `independent`: TRUE for a double bar, and otherwise absent.
+#
+# complete_terms() drops `independent`, and adds what depends on the data:
+# - `columns`: the names of its effects.
+# - `contrasts`: those of its factors.
+# - `levels`: the number of groups.
+# - `pick`: for a term from a double bar, which one column of the matrix of `terms` it has.
+#
+# with_zero_effect() adds `zero = TRUE` to a term whose last effect is the zero part's intercept.
 
-# A term for each bar and each of its groupings. One from a double bar is marked `independent`.
+# The random terms of a two-sided formula, or NULL if it has none. There is one for each grouping of
+# each bar. `fitter` names the fitting function, for messages.
 random_terms <- function(formula, fitter) {
-  check_covariance_structures(formula[[3L]], fitter)
-  do.call(c, lapply(unname(formula_bars(formula[[3L]])), function(bar) {
-    lapply(nested_groupings(bar[[3L]]), function(group) {
-      c(
-        new_term(bar[[2L]], group, environment(formula)),
-        if (call_name(bar) == "||") list(independent = TRUE)
-      )
-    })
-  }))
+  bars <- formula_bars(formula[[3L]])
+  check_bar_wrappers(names(bars), fitter)
+  random <- NULL
+  for (bar in bars) {
+    for (group in nested_groupings(bar[[3L]])) {
+      term <- new_term(bar[[2L]], group, environment(formula))
+      if (call_name(bar) == "||") {
+        term$independent <- TRUE
+      }
+      random <- c(random, list(term))
+    }
+  }
+  random
 }
 
-# The groupings that one such as `site/id` stands for. The library pastes names together, so it is
-# given plain ones in the place of the user's.
+# A list of the groupings that one expression stands for: `site/id` gives `id:site` and `site`.
 nested_groupings <- function(grouping) {
   if (!mentions(grouping, "/")) {
     return(list(grouping))
   }
-  names <- all.vars(grouping)
-  plain <- paste0("group", seq_along(names))
-  rename <- function(expr, from, to) {
-    do.call(substitute, list(expr, setNames(lapply(to, as.symbol), from)))
-  }
-  bars <- reformulas::findbars(call("(", call("|", 1, rename(grouping, names, plain))))
-  lapply(bars, function(bar) rename(bar[[3L]], plain, names))
+  # reformulas splits the text of a grouping at each colon, which would break a name that has one.
+  # So it is given placeholders, and the user's names are put back afterwards.
+  variables <- all.vars(grouping)
+  placeholders <- paste0("group", seq_along(variables))
+  bar <- call("|", 1, rename_variables(grouping, variables, placeholders))
+  expanded <- reformulas::findbars(call("(", bar))
+  lapply(expanded, function(bar) rename_variables(bar[[3L]], placeholders, variables))
 }
 
+# Replaces each of the names `from` in an expression with the corresponding one of `to`.
+rename_variables <- function(expr, from, to) {
+  replacements <- setNames(lapply(to, as.symbol), from)
+  do.call(substitute, list(expr, replacements))
+}
+
+# A random term, from the expressions on the two sides of its bar and the formula's environment.
 new_term <- function(effects, group, env) {
-  one_sided <- function(expr) terms(as.formula(call("~", expr), env = env))
+  one_sided_terms <- function(expr) {
+    formula <- as.formula(call("~", expr), env = env)
+    terms(formula)
+  }
   list(
-    terms = one_sided(effects), group = deparse1(group),
-    variables = term_variables(one_sided(group))
+    terms = one_sided_terms(effects),
+    group = deparse1(group),
+    variables = term_variables(one_sided_terms(group))
   )
 }
 
-# The terms that one stands for, once the data are seen. Every column of a double bar is a term of
-# its own, as in glmmTMB.
+# Adds to a term the fields that depend on the data, and returns a list of terms. A single bar gives
+# one. A double bar gives one for each column of its matrix, as in glmmTMB, so that even the effects
+# of one factor are independent.
 complete_terms <- function(term, frame, contrasts) {
   variables <- frame[term_variables(term$terms)]
-  # One row shows the columns, unless they depend on a variable's levels.
-  rows <- if (any(vapply(variables, is_text, NA))) frame else keep_rows(frame, 1L)
+  # One row is enough to name the columns, unless they depend on the levels of a factor.
+  has_factor <- any(vapply(variables, is_text, NA))
+  rows <- if (has_factor) frame else keep_rows(frame, 1L)
   z <- design_matrix(term$terms, rows, own_contrasts(contrasts, term$terms))
-  whole <- c(term[c("terms", "group", "variables")], list(
-    columns = colnames(z), contrasts = attr(z, "contrasts"), levels = max(group_codes(term, frame))
-  ))
+  completed <- list(
+    terms = term$terms,
+    group = term$group,
+    variables = term$variables,
+    columns = colnames(z),
+    contrasts = attr(z, "contrasts"),
+    levels = max(group_codes(term, frame))
+  )
   if (is.null(term$independent) || ncol(z) == 0L) {
-    return(list(whole))
+    return(list(completed))
   }
-  lapply(seq_len(ncol(z)), function(j) c(replace(whole, "columns", colnames(z)[[j]]), pick = j))
+  lapply(seq_len(ncol(z)), function(j) {
+    single <- completed
+    single$columns <- colnames(z)[[j]]
+    single$pick <- j
+    single
+  })
 }
 
+# Each term's grouping, as text.
 term_groups <- function(random) vapply(random, `[[`, "", "group")
 
-grouping_variables <- function(random) unique(unlist(lapply(random, `[[`, "variables")))
+# The names of the frame's columns that make any term's grouping.
+grouping_variables <- function(random) {
+  variables <- lapply(random, `[[`, "variables")
+  unique(unlist(variables))
+}
 
+# Each term's number of effects.
 term_sizes <- function(random) lengths(lapply(random, `[[`, "columns"))
 
-# The random term of a zero part's formula, or NULL.
+# The random term of the zero part's one-sided formula, or NULL if it has none. Only a single random
+# intercept is allowed.
 zero_term <- function(formula, fitter) {
   if (is.null(formula)) {
     return(NULL)
   }
-  terms <- random_terms(as.formula(call("~", 0, formula[[2L]]), environment(formula)), fitter)
-  if (length(terms) > 1L || (length(terms) == 1L && !identical(terms[[1L]]$terms[[2L]], 1))) {
+  two_sided <- as.formula(call("~", 0, formula[[2L]]), environment(formula))
+  random <- random_terms(two_sided, fitter)
+  if (length(random) == 0L) {
+    return(NULL)
+  }
+  term <- random[[1L]]
+  is_intercept <- identical(term$terms[[2L]], 1)
+  if (length(random) > 1L || !is_intercept) {
     abort("unsupported", "The zero part takes one random intercept, as in `zero = ~ x + (1 | id)`.")
   }
-  c(terms, list(NULL))[[1L]]
+  term
 }
 
+# The name of the zero part's random intercept among a term's `columns`.
 zero_column <- "zero~(Intercept)"
 
-# The zero part's intercept joins the count's term for its grouping, unless it is independent.
+# Adds the random intercept `zero`, from zero_term(), to the mean's completed terms. It joins the
+# first term with the same grouping, and so is correlated with that term's effects. If there is no
+# such term, or it was written with a double bar, it forms a new term.
 with_zero_effect <- function(random, zero, frame) {
   if (is.null(zero)) {
     return(random)
   }
-  own <- if (is.null(zero$independent)) match(zero$group, term_groups(random)) else NA
-  if (is.na(own)) {
-    alone <- replace(zero[c("terms", "group", "variables")], "terms", list(terms(~0)))
-    environment(alone$terms) <- environment(zero$terms)
-    random <- c(random, complete_terms(alone, frame, NULL))
-    own <- length(random)
+  position <- match(zero$group, term_groups(random))
+  if (is.na(position) || !is.null(zero$independent)) {
+    no_effects <- terms(~0)
+    environment(no_effects) <- environment(zero$terms)
+    empty_term <- list(terms = no_effects, group = zero$group, variables = zero$variables)
+    random <- c(random, complete_terms(empty_term, frame, NULL))
+    position <- length(random)
   }
-  random[[own]][c("columns", "zero")] <- list(c(random[[own]]$columns, zero_column), TRUE)
+  random[[position]]$columns <- c(random[[position]]$columns, zero_column)
+  random[[position]]$zero <- TRUE
   random
 }
 
+# The names of the effects of all the terms, in the order of the columns of effects_matrix().
 term_columns <- function(random) unlist(lapply(random, `[[`, "columns"))
 
-# Which of all the effects is the zero part's.
+# Whether each of those effects is the zero part's intercept.
 is_zero_effect <- function(random) term_columns(random) == zero_column
 
-check_covariance_structures <- function(expr, fitter) {
-  for (wrapper in setdiff(names(formula_bars(expr)), "(")) {
-    if (wrapper %in% formula_operators) {
-      abort(
-        "argument", "A random effect can only be added, as in `y ~ x + (1 | id)`. For a logical ",
-        "or, write `I(a | b)`."
-      )
-    }
+# Stops unless every bar is simply added to its formula. `wrappers` are the names of the list from
+# formula_bars(), which are operators or glmmTMB's covariance structures for any other bar.
+check_bar_wrappers <- function(wrappers, fitter) {
+  unsupported <- setdiff(wrappers, "(")
+  if (length(unsupported) == 0L) {
+    return(invisible())
+  }
+  wrapper <- unsupported[[1L]]
+  if (wrapper %in% formula_operators) {
     abort(
-      "unsupported", fitter, "() has no `", wrapper,
-      "()` structure. Write `(x | g)` or `(x || g)`; ",
-      "for correlation that fades with time, use ",
-      if (fitter == "corgamma") "its `time` and `rho`." else "corgamma()."
+      "argument", "A random effect can only be added, as in `y ~ x + (1 | id)`. For a logical ",
+      "or, write `I(a | b)`."
     )
   }
+  abort(
+    "unsupported", fitter, "() has no `", wrapper, "()` structure. Write `(x | g)` or `(x || g)`; ",
+    "for correlation that fades with time, use ",
+    if (fitter == "corgamma") "its `time` and `rho`." else "corgamma()."
+  )
 }
 
 #' The frame of a mixed model
@@ -121,56 +181,67 @@ check_covariance_structures <- function(expr, fitter) {
 #' @param contrasts A named list or `NULL`.
 #' @param fitter One string: the fitting function, for messages.
 #' @return A list: the `frame`, the fixed `terms`, the `random` terms, and the `xlevels` of both.
-#'   Unless the request names one, the frame's "(id)" is the outermost grouping factor, or else the
-#'   first. With no random term it is each row's name.
+#'   The frame's "(id)" is the request's, or else comes from `with_subject_ids()`.
 #' @noRd
 mixed_frame <- function(request, contrasts, fitter) {
-  formula <- `environment<-`(request$written, request$env)
+  formula <- request$written
+  environment(formula) <- request$env
   random <- random_terms(formula, fitter)
-  zero_bars <- formula_bars(request$parts$zero[[2L]])
   zero <- zero_term(request$parts$zero, fitter)
-  if (!is.null(zero)) {
-    request$parts$zero[[2L]] <- without_terms(request$parts$zero[[2L]], is_bar) %||% 1
-  }
+  bars <- c(formula_bars(formula[[3L]]), formula_bars(request$parts$zero[[2L]]))
+
   fixed <- formula
   if (length(random) > 0L) {
     fixed[[3L]] <- without_terms(formula[[3L]], is_bar) %||% 1
   }
-  covariates <- unlist(lapply(c(terms(fixed), lapply(random, `[[`, "terms")), term_variables))
-  request$grouping <- setdiff(c(grouping_variables(random), zero$variables), covariates)
-  sides <- lapply(c(formula_bars(formula[[3L]]), zero_bars), function(bar) {
-    call("(", add_terms(as.list(bar)[-1L]))
-  })
-  request$formula[[3L]] <- add_terms(c(fixed[[3L]], unname(sides)))
+  if (!is.null(zero)) {
+    request$parts$zero[[2L]] <- without_terms(request$parts$zero[[2L]], is_bar) %||% 1
+  }
+
+  all_terms <- c(terms(fixed), lapply(random, `[[`, "terms"))
+  covariates <- unlist(lapply(all_terms, term_variables))
+  groupings <- c(grouping_variables(random), zero$variables)
+  request$grouping <- setdiff(groupings, covariates)
+  # The frame needs the variables on both sides of each bar, so `(x | id)` is given as `(x + id)`.
+  bars_as_sums <- lapply(unname(bars), function(bar) call("(", call("+", bar[[2L]], bar[[3L]])))
+  request$formula[[3L]] <- add_terms(c(fixed[[3L]], bars_as_sums))
   frame <- fitting_frame(request, screen = screen_exposure)
-  check_grouping_columns(frame[c(grouping_variables(random), zero$variables)])
+  check_grouping_columns(frame[groupings])
+
   random <- do.call(c, lapply(random, complete_terms, frame, contrasts))
   random <- with_zero_effect(random, zero, frame)
   check_random_terms(random)
   frame <- with_subject_ids(frame, random)
   list(
-    frame = frame, terms = some_terms(fixed, frame, covariates), random = random,
+    frame = frame,
+    terms = terms_within_frame(fixed, frame, covariates),
+    random = random,
     xlevels = frame_levels(terms(frame), frame, covariates)
   )
 }
 
-# The terms of some of a frame's formula, with the frame's recipe for their variables.
-some_terms <- function(formula, frame, classed) {
-  part <- terms(formula)
-  whole <- terms(frame)
-  own <- match(term_variables(part), term_variables(whole))
-  structure(
-    part, predvars = attr(whole, "predvars")[c(1L, own + 1L)],
-    dataClasses = attr(whole, "dataClasses")[unique(classed)]
-  )
+# The terms of a `formula` whose variables are among a frame's. They get the frame's `predvars` for
+# those variables, which predict() evaluates, and its `dataClasses` for the names in `covariates`.
+terms_within_frame <- function(formula, frame, covariates) {
+  terms <- terms(formula)
+  frame_terms <- terms(frame)
+  positions <- match(term_variables(terms), term_variables(frame_terms))
+  # `predvars` is a call, whose first element is the function list().
+  predvars <- attr(frame_terms, "predvars")[c(1L, positions + 1L)]
+  classes <- attr(frame_terms, "dataClasses")[unique(covariates)]
+  structure(terms, predvars = predvars, dataClasses = classes)
 }
 
+# Stops if any of a data frame of grouping variables is a matrix.
 check_grouping_columns <- function(columns) {
-  for (name in names(Filter(function(x) NCOL(x) > 1L, columns))) {
+  matrices <- names(columns)[vapply(columns, NCOL, 0L) > 1L]
+  if (length(matrices) > 0L) {
+    name <- matrices[[1L]]
     abort("argument", "The grouping ", backtick(name), " has several columns. Group by one label.")
   }
 }
 
+# Stops if a completed term has one group or no effects, or if an effect occurs twice.
 check_random_terms <- function(random) {
   for (term in random) {
     if (term$levels < 2L) {
@@ -186,10 +257,11 @@ check_random_terms <- function(random) {
       )
     }
   }
-  names <- unlist(lapply(random, function(term) paste(term$columns, "|", term$group)))
-  if (anyDuplicated(names) > 0L) {
+  effects <- unlist(lapply(random, function(term) paste(term$columns, "|", term$group)))
+  repeated <- anyDuplicated(effects)
+  if (repeated > 0L) {
     abort(
-      "argument", "The random effect ", backtick(names[[anyDuplicated(names)]]), " occurs twice. ",
+      "argument", "The random effect ", backtick(effects[[repeated]]), " occurs twice. ",
       "For a slope without an intercept, write `(0 + x | g)`."
     )
   }
