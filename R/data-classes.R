@@ -1,4 +1,5 @@
-# Columns of the classes that other packages and file formats bring.
+# Converting columns of the classes that other packages and file formats bring (haven's labelled
+# vectors, bit64's integers and POSIXlt) to those of base R.
 
 #' Make data ready for the user's expressions
 #'
@@ -7,7 +8,8 @@
 #'
 #' @param data A data frame, a list or an environment.
 #' @param name One string: what the user called it.
-#' @param labels Character: the variables that serve as labels, and so must never merge.
+#' @param labels A character vector from `label_variables()`: the variables that identify groups,
+#'   and whose distinct values must therefore stay distinct.
 #' @return The data.
 #' @noRd
 plain_data <- function(data, name = "data", labels = character()) {
@@ -17,9 +19,12 @@ plain_data <- function(data, name = "data", labels = character()) {
   if (!is.list(data)) {
     abort("argument", backtick(name), " must be a data frame, not ", describe_value(data), ".")
   }
+  # This gives a bare list of the columns, without the table's class or other attributes.
   columns <- lapply(data, identity)
-  for (j in which(vapply(columns, inherits, NA, foreign_classes))) {
-    columns[[j]] <- usable_column(columns[[j]], names(columns)[[j]] %in% labels)
+  is_foreign <- vapply(columns, inherits, NA, foreign_classes)
+  for (j in which(is_foreign)) {
+    column <- names(columns)[[j]]
+    columns[[j]] <- usable_column(columns[[j]], column %in% labels, backtick(column))
   }
   if (!is.data.frame(data)) {
     return(columns)
@@ -27,40 +32,56 @@ plain_data <- function(data, name = "data", labels = character()) {
   structure(columns, class = "data.frame", row.names = .row_names_info(data, 0L))
 }
 
+# The classes that plain_column() converts.
 foreign_classes <- c("haven_labelled", "integer64", "POSIXlt")
 
-# A labelled column needs haven's methods for any arithmetic.
-usable_column <- function(x, is_label = FALSE) {
-  if (!inherits(x, "haven_labelled") || !requireNamespace("haven", quietly = TRUE)) {
-    return(plain_column(x, is_label))
+# As plain_column(), except that a labelled column keeps its labels if haven is installed. Without
+# haven's methods, no arithmetic on such a column would work.
+usable_column <- function(x, is_label, what) {
+  keeps_labels <- inherits(x, "haven_labelled") && requireNamespace("haven", quietly = TRUE)
+  if (!keeps_labels) {
+    return(plain_column(x, is_label, what))
   }
   if (!inherits(x, "haven_labelled_spss")) {
     return(x)
   }
-  haven::labelled(plain_column(x), attr(x, "labels"), attr(x, "label", exact = TRUE))
+  # The codes that an SPSS file declares to be missing become NA.
+  haven::labelled(unlabelled_values(x), attr(x, "labels"), attr(x, "label", exact = TRUE))
 }
 
-# A column as base R's classes hold it.
-plain_column <- function(x, is_label = FALSE) {
+#' Convert a column to one of base R's classes
+#'
+#' @param x A vector. It is returned as it is unless it has one of the `foreign_classes`.
+#' @param is_label One logical: whether it identifies groups, so that no two values may merge.
+#' @param what One string: the column's name in backticks, for messages.
+#' @return A vector.
+#' @noRd
+plain_column <- function(x, is_label = FALSE, what = backtick(deparse1(substitute(x)))) {
   if (inherits(x, "haven_labelled")) {
-    # SPSS files can declare codes such as -99 to be missing.
-    values <- as.vector(unclass(x))
-    range <- attr(x, "na_range")
-    declared <- values %in% attr(x, "na_values")
-    if (!is.null(range)) {
-      declared <- declared | (values >= range[[1L]] & values <= range[[2L]])
-    }
-    return(replace(values, which(declared), NA))
+    return(unlabelled_values(x))
   }
   if (inherits(x, "integer64")) {
-    return(decode_integer64(x, is_label))
+    return(decode_integer64(x, is_label, what))
   }
   if (inherits(x, "POSIXlt")) as.POSIXct(x) else x
 }
 
+# The bare values of one of haven's labelled vectors. An SPSS file can declare that some codes, such
+# as -99, or a range of codes stand for a missing value. Those become NA.
+unlabelled_values <- function(x) {
+  values <- as.vector(unclass(x))
+  is_missing <- values %in% attr(x, "na_values")
+  missing_range <- attr(x, "na_range")
+  if (!is.null(missing_range)) {
+    is_in_range <- values >= missing_range[[1L]] & values <= missing_range[[2L]]
+    is_missing <- is_missing | is_in_range
+  }
+  replace(values, which(is_missing), NA)
+}
+
 # bit64 keeps each integer in the bits of a double, which mean nothing to R unless that package is
 # loaded. A label too large for a double to hold exactly becomes its digits.
-decode_integer64 <- function(x, is_label) {
+decode_integer64 <- function(x, is_label, what) {
   bytes <- writeBin(as.vector(unclass(x)), raw(), endian = "little")
   # Four digits in base 2^16, the lowest first. The highest carries the sign.
   digits <- matrix(readBin(bytes, "integer", 4L * length(x), 2L, FALSE, "little"), 4L)
@@ -87,93 +108,28 @@ decimal_digits <- function(digits, negative) {
   paste0(ifelse(negative, "-", ""), text)
 }
 
-# The variables whose values only tell groups apart: in some column arguments, after a bar, or in a
-# function that makes a factor.
+# The names of the variables whose values only identify groups. They are those in the formula that
+# follow a bar or are made into a factor, and those in the `label_arguments` among `columns`, which
+# is a named list of the unevaluated column arguments.
 label_variables <- function(formula, columns) {
-  makers <- c("factor", "as.factor", "as.character", "interaction", "strata")
-  within <- function(expr) {
-    if (!is.call(expr) || !mentions(expr, c(makers, "|", "||"))) {
-      return(NULL)
-    }
-    if (call_name(expr) %in% makers) {
-      return(all.vars(expr))
-    }
-    c(if (is_bar(expr)) all.vars(expr[[3L]]), unlist(lapply(as.list(expr)[-1L], within)))
-  }
-  c(within(formula), unlist(lapply(columns[intersect(label_arguments, names(columns))], all.vars)))
+  labelling <- columns[intersect(label_arguments, names(columns))]
+  in_arguments <- unlist(lapply(labelling, all.vars))
+  c(labels_in_expression(formula), in_arguments)
 }
 
-label_arguments <- c("id", "cluster", "strata", "censoring")
-
-# An empty column of the class, units and levels of `x`.
-column_prototype <- function(x) if (is.atomic(x) && is.null(dim(x))) x[0L]
-
-#' Give a column of new data the class that it had in the fit
-#'
-#' @param x,prototype The column, and one from `column_prototype()`.
-#' @param label One string, for messages.
-#' @return The column, converted where its meaning is certain. Text in place of numbers is left for
-#'   the frame's checks, which say why it is text.
-#' @noRd
-match_prototype <- function(x, prototype, label) {
-  if (all(is.na(x)) && !is_text(prototype)) {
-    return(prototype[rep(NA_integer_, length(x))])
-  }
-  matched <- if (is_dated(prototype)) {
-    match_dates(parse_dates(x, label), prototype)
-  } else if (is_text(prototype)) {
-    match_levels(x, prototype)
-  } else if (is.logical(prototype)) {
-    truth <- as.logical(if (is_text(x)) as.character(x) else x)
-    if (all(is.na(x) == is.na(truth)) && (is_text(x) || all(x %in% c(0, 1, NA)))) truth
-  } else {
-    match_numbers(x, prototype)
-  }
-  if (is.null(matched)) {
-    abort(
-      "data", label, " is of class ", quoted(class(x)[[1L]]), ", but was of class ",
-      quoted(class(prototype)[[1L]]), " in the fit, and its values could mean several things. ",
-      "Give it the class that it had."
-    )
-  }
-  matched
-}
-
-# This and the next two give NULL where the meaning is not certain.
-match_dates <- function(x, prototype) {
-  if (!is_dated(x) || inherits(x, "Date") == inherits(prototype, "Date")) {
-    return(if (is_dated(x)) x)
-  }
-  if (inherits(x, "Date")) {
-    return(as.POSIXct(format(x), tz = c(attr(prototype, "tzone"), "")[[1L]]))
-  }
-  if (all(format(x, "%H%M%S") %in% c("000000", NA))) as.Date(format(x, "%Y-%m-%d"))
-}
-
-# A factor keeps the fit's codes, which as.numeric() in a formula would read. New levels go last.
-match_levels <- function(x, prototype) {
-  values <- id_labels(if (is.object(x) && !is.factor(x)) plain_column(x) else x)
-  if (!is.factor(prototype)) {
-    return(if (is.character(x) || is.factor(x)) values else x)
-  }
-  levels <- union(levels(prototype), values[!is.na(values)])
-  factor(values, levels, exclude = NULL, ordered = is.ordered(prototype))
-}
-
-# A plain number is taken to be in the unit of the fit's difftime.
-match_numbers <- function(x, prototype) {
-  unwanted_units <- inherits(x, "difftime") & !inherits(prototype, "difftime")
-  if (any(is_dated(x), unwanted_units)) {
+# The variables of an expression that follow a bar, or are within a function that makes labels.
+labels_in_expression <- function(expr) {
+  label_functions <- c("factor", "as.factor", "as.character", "interaction", "strata")
+  if (!is.call(expr) || !mentions(expr, c(label_functions, "|", "||"))) {
     return(NULL)
   }
-  if (is_text(x) || !is.null(dim(x))) {
-    return(x)
+  if (call_name(expr) %in% label_functions) {
+    return(all.vars(expr))
   }
-  if (inherits(prototype, "difftime")) {
-    return(`units<-`(as.difftime(x, units = units(prototype)), units(prototype)))
-  }
-  if (inherits(prototype, "haven_labelled") && !is.object(x)) {
-    return(`attributes<-`(as.vector(x, typeof(prototype)), attributes(prototype)))
-  }
-  if (is.logical(x)) as.double(x) else x
+  after_bar <- if (is_bar(expr)) all.vars(expr[[3L]])
+  in_arguments <- lapply(as.list(expr)[-1L], labels_in_expression)
+  c(after_bar, unlist(in_arguments))
 }
+
+# The column arguments that identify groups.
+label_arguments <- c("id", "cluster", "strata", "censoring")

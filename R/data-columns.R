@@ -1,5 +1,6 @@
-# Reading the arguments that name a column.
+# Reading the arguments that name a column, such as `id` and `time`, into unevaluated expressions.
 
+# The arguments of the fitting functions that are evaluated in the data.
 column_arguments <- c(
   "id", "time", "visit", "since", "offset", "exposure", "weights", "terminal", "cluster",
   "sampling_weights"
@@ -8,14 +9,14 @@ column_arguments <- c(
 #' Read a column argument
 #'
 #' @param expr The argument as written: an expression, a name as text, a formula such as `~site`, or
-#'   a variable that holds either of those.
+#'   a variable that holds either of the last two.
 #' @param name One string: the argument's name.
-#' @param data The data.
-#' @param places A list of the environments in which to look, in order.
+#' @param data A data frame, a list or an environment.
+#' @param envs An environment or a list of them: where to look, in order, for other variables.
 #' @return An expression, or `NULL` if the argument holds that.
 #' @noRd
-read_column <- function(expr, name, data, places) {
-  expr <- name_to_symbol(expr, data, places)
+read_column <- function(expr, name, data, envs) {
+  expr <- name_to_symbol(expr, data, envs)
   if (call_name(expr) == "~") {
     if (length(expr) != 2L) {
       abort("argument", backtick(name), " takes a column, as in `", name, " = ~column`.")
@@ -23,30 +24,42 @@ read_column <- function(expr, name, data, places) {
     expr <- expr[[2L]]
   }
   refuse_lags(expr)
-  if (name %in% label_arguments) read_groups(expr, name, data, places) else expr
+  if (name %in% label_arguments) read_groups(expr, name, data, envs) else expr
 }
 
-# In a formula `site:id` is each combination of the two, and so is the inner level of `site/id`.
-# As R code either would be arithmetic on the codes, which merges groups.
-read_groups <- function(expr, name, data, places) {
-  is_constant <- function(variable) {
-    values <- lapply(c(places), variable_value, name = variable)
-    !variable %in% names(data) && any(lengths(values) == 1L & vapply(values, is.numeric, NA))
-  }
-  if (!joins_columns(expr) || any(vapply(all.vars(expr), is_constant, NA))) {
+# Reads an argument such as `id = site:patient` as a formula would: as each combination of the two
+# columns. Evaluated as R code, it would be arithmetic on their codes, which merges groups. The
+# arguments are those of read_column(), and any other expression is returned as it is.
+read_groups <- function(expr, name, data, envs) {
+  if (!joins_columns(expr)) {
     return(expr)
   }
-  columns <- column_references(expr)
-  combinations <- combination_call(columns)
-  operators <- intersect(all.names(expr), formula_operators)
-  if (all(operators %in% c("(", ":", if (name != "cluster") "/"))) {
-    return(combinations)
+  # An expression such as `code / size`, where `size` is one number, is meant as arithmetic.
+  not_columns <- setdiff(all.vars(expr), names(data))
+  if (any(vapply(not_columns, is_numeric_constant, NA, envs))) {
+    return(expr)
   }
+  # `site/patient` stands for its inner level, except as a cluster, where either level may be meant.
+  unambiguous <- if (name == "cluster") c("(", ":") else c("(", ":", "/")
+  operators <- intersect(all.names(expr), formula_operators)
+  columns <- column_references(expr)
+  if (all(operators %in% unambiguous)) {
+    return(combination_call(columns))
+  }
+  with_colons <- Reduce(function(left, right) call(":", left, right), columns)
   abort(
     "argument", backtick(name), " takes one grouping, and ", backtick(deparse1(expr)), " could ",
     "mean several things. Name one column or, for each combination of them, write ",
-    backtick(deparse1(Reduce(function(left, right) call(":", left, right), columns))), "."
+    backtick(deparse1(with_colons)), "."
   )
+}
+
+# Whether the variable called `name` is a single number in any of the environments `envs`.
+is_numeric_constant <- function(name, envs) {
+  # c() makes a list of a single environment.
+  values <- lapply(c(envs), variable_value, name = name)
+  is_numeric <- vapply(values, is.numeric, NA)
+  any(is_numeric & lengths(values) == 1L)
 }
 
 # Whether an expression is two or more bare columns, joined by the operators of a formula.
@@ -65,48 +78,67 @@ combination_call <- function(columns, separator = ":") {
   as.call(c(quote(base::interaction), columns, sep = separator, drop = TRUE))
 }
 
+# Stops if any column argument that a model needs is `absent`, and explains the first of them.
 require_columns <- function(absent) {
-  for (name in absent) {
-    abort(
-      "argument", backtick(name), " is needed. Name the column that gives each row's ",
-      c(id = "subject", time = "time", visit = "visit time")[[name]], ", as in `", name,
-      " = ", c(id = "patient", time = "week", visit = "week")[[name]], "`.",
-      if (name == "id") " For one count for each subject, nbmixed(y ~ x) needs no id."
-    )
+  if (length(absent) == 0L) {
+    return(invisible())
   }
+  name <- absent[[1L]]
+  meaning <- switch(name, id = "subject", time = "time", visit = "visit time")
+  example <- if (name == "id") "patient" else "week"
+  abort(
+    "argument", backtick(name), " is needed. Name the column that gives each row's ", meaning,
+    ", as in `", name, " = ", example, "`.",
+    if (name == "id") " For one count for each subject, nbmixed(y ~ x) needs no id."
+  )
 }
 
-#' Let a column argument stand for the name that it holds
+#' Replace a column argument that holds a column's name with that name as a symbol
 #'
 #' @param expr The argument as written: `patient`, `"patient"`, or a variable or an element of a
-#'   list that holds that text. It may also be a wrapper's own argument, given `patient`.
-#' @param data The data.
-#' @param places A list of the environments in which to look, in order.
-#' @return An expression, or `NULL` if the argument holds that.
+#'   list that holds that text. It may also be an argument of a wrapper that was given `patient`.
+#' @param data,envs As for `read_column()`.
+#' @return The symbol; or the formula or `NULL` that a variable holds; or else `expr` as it is.
 #' @noRd
-name_to_symbol <- function(expr, data, places) {
+name_to_symbol <- function(expr, data, envs) {
   columns <- if (is.list(data)) names(data)
-  may_hold <- is.symbol(expr) || is_extraction(expr)
-  value <- if (may_hold && !starts_in(expr, columns)) held_name(expr, columns, places) else expr
+  is_variable <- is.symbol(expr) || is_extraction(expr)
+  value <- expr
+  if (is_variable && !starts_with_column(expr, columns)) {
+    value <- held_name(expr, columns, envs)
+  }
   if (inherits(value, "formula")) {
     return(value)
   }
-  if (is_name(value)) as.symbol(value) else if (!is.null(value) || is.call(expr)) expr
+  if (is_name(value)) {
+    return(as.symbol(value))
+  }
+  # A variable that holds NULL means that the argument is absent. But `trial$wekes` is NULL because
+  # it is misspelt, so it is kept for a later error.
+  if (is.null(value) && !is.call(expr)) NULL else expr
 }
 
-starts_in <- function(expr, columns) all.vars(expr)[1L] %in% columns
+# Whether the first variable in an expression is one of the names `columns`.
+starts_with_column <- function(expr, columns) all.vars(expr)[1L] %in% columns
 
-# The column's name that `expr` holds in the first place where it holds one, or else NULL or itself.
-held_name <- function(expr, columns, places) {
-  for (place in c(places)) {
-    given <- do.call(substitute, list(expr, place))
-    if (all(is.symbol(expr), is.symbol(given), starts_in(given, columns))) {
-      return(as.character(given))
+# What the variable `expr` holds in the first of the environments `envs` where that is a string, a
+# formula or NULL. If there is no such environment, the result is `expr` itself.
+held_name <- function(expr, columns, envs) {
+  for (env in c(envs)) {
+    # If `expr` is an argument of a wrapper, this is what the wrapper's caller wrote for it.
+    written <- do.call(substitute, list(expr, env))
+    if (is_forwarded_column(expr, written, columns)) {
+      return(as.character(written))
     }
-    value <- tryCatch(eval(expr, place), error = function(error) expr)
+    value <- tryCatch(eval(expr, env), error = function(error) expr)
     if (is.null(value) || is_name(value) || inherits(value, "formula")) {
       return(value)
     }
   }
   expr
+}
+
+# Whether `expr` is a wrapper's argument for which the bare name of a column was `written`.
+is_forwarded_column <- function(expr, written, columns) {
+  is.symbol(expr) && is.symbol(written) && starts_with_column(written, columns)
 }

@@ -1,48 +1,64 @@
-# A fit's own copy of its variables. R copies a vector before it changes it, but data.table does
-# not, so a vector that is shared with the user's table can be sorted or overwritten after the fit.
+# Copying the variables that a fit uses. R copies a vector before it changes it, but data.table
+# changes it in place. Without a copy, sorting the user's table would also sort the fit's columns.
 
 #' Copy the variables that some expressions use
 #'
 #' @param expressions A list of expressions.
 #' @param data A data frame, a list or an environment, from `plain_data()`.
-#' @param places A list of the environments in which to look for the others, in order.
-#' @param labels Character: the variables that serve as labels.
-#' @return A list of two named lists: the variables `inside` the data, and those `outside`. A column
-#'   such as `trial$weeks` is outside, as `weeks`, and only `trial` is looked up by that name.
+#' @param envs A list of environments: where to look, in order, for variables that are not columns.
+#' @param labels A character vector from `label_variables()`.
+#' @return A list of two named lists: the variables `inside` the data, and those `outside`. For an
+#'   expression such as `trial$weeks`, the outside variable is the table `trial`.
 #' @noRd
-copy_variables <- function(expressions, data, places, labels) {
-  variables <- setdiff(unlist(lapply(expressions, all.vars)), ".")
+copy_variables <- function(expressions, data, envs, labels) {
+  variables <- unlist(lapply(expressions, all.vars))
+  variables <- setdiff(variables, ".")
   in_data <- if (is.list(data)) intersect(variables, names(data))
-  outside <- lapply(setNames(nm = setdiff(variables, in_data)), function(name) {
-    values <- lapply(places, variable_value, name = name)
-    Find(function(value) !is.null(value) && !is.function(value), values)
-  })
+  elsewhere <- setdiff(variables, in_data)
+  outside <- lapply(setNames(nm = elsewhere), find_variable, envs)
   outside <- Filter(Negate(is.null), outside)
   list(
     inside = lapply(as.list(data)[in_data], cpp_copy),
-    outside = Map(copy_vector, outside, names(outside) %in% labels)
+    outside = Map(copy_vector, outside, names(outside) %in% labels, names(outside))
   )
 }
 
-# A table that lies outside the data is not copied whole: see `extracted_columns()`.
-copy_vector <- function(x, is_label) {
+# A variable's value in the first of the environments `envs` where it is not a function, or NULL.
+find_variable <- function(name, envs) {
+  values <- lapply(envs, variable_value, name = name)
+  Find(function(value) !is.null(value) && !is.function(value), values)
+}
+
+# A copy of the variable `x`, which is called `name`, if it is a vector. A table is not copied
+# whole, since extracted_columns() copies the columns that are used.
+copy_vector <- function(x, is_label, name) {
   if (inherits(x, "integer64")) {
-    return(plain_column(x, is_label))
+    return(plain_column(x, is_label, backtick(name)))
   }
   if (is.atomic(x)) cpp_copy(x) else x
 }
 
-# Copies of the columns that are written as `trial$weeks`, under their own names.
+# A list of copies of the columns that some expressions write as `trial$weeks` or
+# `trial[["weeks"]]`. Each has the column's name, here "weeks".
 extracted_columns <- function(expressions, data, env) {
   references <- do.call(c, lapply(unname(expressions), column_references))
-  named <- Filter(function(expr) call_name(expr) %in% c("$", "[["), references)
-  named <- Filter(function(expr) call_name(expr) == "$" || is_name(expr[[3L]]), named)
-  values <- lapply(named, function(expr) plain_column(quiet_value(expr, data, env)))
-  names(values) <- vapply(named, function(expr) as.character(expr[[3L]]), "")
+  extractions <- Filter(is_extraction_by_name, references)
+  values <- lapply(extractions, function(expr) {
+    value <- quiet_value(expr, data, env)
+    plain_column(value, what = backtick(deparse1(expr)))
+  })
+  names(values) <- vapply(extractions, function(expr) as.character(expr[[3L]]), "")
   lapply(Filter(is.atomic, values), cpp_copy)
 }
 
-# A formula whose environment holds the `values` as they are now.
+# Whether an expression takes a column from a table by a name that is written out.
+is_extraction_by_name <- function(expr) {
+  operator <- call_name(expr)
+  operator == "$" || (operator == "[[" && is_name(expr[[3L]]))
+}
+
+# Gives a formula a new environment, which holds the named list `values` and is enclosed by its old
+# one. The formula then sees those values, whatever later happens to the user's variables.
 with_values <- function(formula, values) {
   if (length(values) > 0L) {
     environment(formula) <- list2env(values, parent = environment(formula))
@@ -50,7 +66,7 @@ with_values <- function(formula, values) {
   formula
 }
 
-# A data frame of those `variables` that have a value for each row of a `frame`.
+# A data frame of those of the named list `variables` that have a value for each row of `frame`.
 variable_table <- function(variables, frame) {
   is_column <- function(x) is.atomic(x) && !is.null(x) && NROW(x) == nrow(frame)
   columns <- Filter(is_column, variables)

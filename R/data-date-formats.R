@@ -1,4 +1,5 @@
-# The advice for dates that are text: a call that has been tried on those dates.
+# The advice for dates that are text in an uncertain order. It works out which formats could read
+# them, tries each on the dates, and gives the user a call for each one that works.
 
 #' Say how to convert dates that are text
 #'
@@ -10,14 +11,15 @@ date_remedy <- function(values, label) {
   values <- values[classify_text(values) != "missing"]
   by_hand <- "Write them all as year-month-day in numbers, and convert them with as.Date()."
   layouts <- date_layout(squish(values))
-  other <- values[layouts != layouts[[1L]]]
-  if (length(other) > 0L) {
+  unlike_first <- values[layouts != layouts[[1L]]]
+  if (length(unlike_first) > 0L) {
     return(paste0(
       "They are not all written alike: compare ", quoted(values[[1L]]), " with ",
-      quoted(other[[1L]]), ". ", by_hand
+      quoted(unlike_first[[1L]]), ". ", by_hand
     ))
   }
-  formats <- Filter(function(format) reads_dates(values, format), date_formats(layouts[[1L]]))
+  candidates <- date_formats(layouts[[1L]])
+  formats <- Filter(function(format) reads_dates(values, format), candidates)
   if (length(formats) == 0L) {
     return(paste("No one format reads them all.", by_hand))
   }
@@ -25,23 +27,31 @@ date_remedy <- function(values, label) {
   if (length(formats) > 1L) {
     choices <- paste(choices, "if the", names(formats), "comes first")
   }
+  # The names of months (%b), and AM and PM (%p), are read in the locale's language.
+  depends_on_locale <- grepl("%[bp]", formats[[1L]])
+  has_short_year <- grepl("%y", formats[[1L]], fixed = TRUE)
   paste0(
     "Convert them with ", enumerate(choices, "or"), ".",
-    if (grepl("%[bp]", formats[[1L]])) {
+    if (depends_on_locale) {
       " Run `Sys.setlocale(\"LC_TIME\", \"C\")` first, so that R reads them in English."
     },
-    if (grepl("%y", formats[[1L]], fixed = TRUE)) " R puts such years between 1969 and 2068."
+    if (has_short_year) " R puts such years between 1969 and 2068."
   )
 }
 
-# Each date as a format for strptime(), with "#" for a number that may be its day, month or year.
+# The layout of each date: a format for strptime(), but with "#" for each number that could be the
+# day, the month or the year. For example, "07/03/2021 09:30" has the layout "#/#/%Y %H:%M".
 date_layout <- function(values) {
-  # In the order in which they are replaced.
+  # Each name is a pattern, and its value the replacement. They are applied in this order.
   fields <- c(
+    # An offset from UTC, after a time of day.
     "(?<=:\\d\\d)(\\.\\d+)? ?[-+]\\d\\d:?\\d\\d$" = "\\1%z",
+    # A time of day with seconds, and one without.
     "(?<!\\d)\\d{1,2}:\\d\\d:\\d\\d(\\.\\d+)?" = "%H:%M:%OS",
     "(?<!\\d)\\d{1,2}:\\d\\d" = "%H:%M",
+    # AM or PM, which puts the hour on a clock of twelve.
     "%H(.*?)(?i:[ap]m)$" = "%I\\1%p",
+    # Any other word of three or more letters, except UTC, is a month.
     "(?<![%\\p{L}])(?!UTC)\\p{L}{3,}" = "%b",
     "\\d{4}" = "%Y",
     "\\d{1,2}" = "#"
@@ -52,25 +62,28 @@ date_layout <- function(values) {
   values
 }
 
-# The formats that one `layout` may stand for, each named for the field that comes first.
+# The formats that one `layout` may stand for, each named for the field that comes first. A year of
+# four digits, or a month's name, shows where that field is and so rules out some of the orders.
 date_formats <- function(layout) {
   orders <- list(day = c("%d", "%m", "%y"), month = c("%m", "%d", "%y"), year = c("%y", "%m", "%d"))
-  known <- character()
+  possible <- names(orders)
+  placed <- character()
   if (grepl("%Y", layout, fixed = TRUE)) {
-    known <- "%y"
-    orders <- orders[if (startsWith(layout, "%Y")) "year" else c("day", "month")]
+    placed <- "%y"
+    possible <- if (startsWith(layout, "%Y")) "year" else c("day", "month")
   }
   if (grepl("%b", layout, fixed = TRUE)) {
-    known <- c(known, "%m")
-    is_month_first <- startsWith(layout, "%b")
-    orders <- orders[(names(orders) == "month") == is_month_first]
+    placed <- c(placed, "%m")
+    allowed <- if (startsWith(layout, "%b")) "month" else c("day", "year")
+    possible <- intersect(possible, allowed)
   }
-  vapply(orders, function(order) {
-    for (field in setdiff(order, known)) {
+  fill_in <- function(order) {
+    for (field in setdiff(order, placed)) {
       layout <- sub("#", field, layout, fixed = TRUE)
     }
     layout
-  }, "")
+  }
+  vapply(orders[possible], fill_in, "")
 }
 
 # Whether one `format` reads all of the `values`, with the names of months in English.

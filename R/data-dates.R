@@ -1,9 +1,10 @@
-# Dates that arrive as text, or were read in the wrong order.
+# Reading dates that arrive as text, and warning of dates that were probably read wrongly.
 
+# Whether a vector holds dates or date-times.
 is_dated <- function(x) inherits(x, c("Date", "POSIXt"))
 
-# The year comes first, and so the order is certain. The groups are the year, month, day, time of
-# day, and offset from UTC.
+# A date in the style of ISO 8601, whose order is certain because the year comes first. The groups
+# are the year, month, day, time of day, and offset from UTC.
 iso_pattern <- paste0(
   "^(\\d{4})[-/](\\d{1,2})[-/](\\d{1,2})(?:[T ](\\d{1,2}:\\d{2}(?::\\d{2}(?:\\.\\d+)?)?) ?",
   "(Z|UTC|[-+]\\d{2}(?::?\\d{2})?)?)?$"
@@ -34,15 +35,17 @@ day_first_pattern <- "^(\\d{1,2})[-/ ]?([A-Za-z]{3,9})\\.?[-/ ]?(\\d{4})(?:[T :]
 #'
 #' @param x A vector.
 #' @param label One string: the column's name, for messages.
-#' @return Dates or date-times if most of the values are such text, or else `x` as it is.
+#' @return Dates or date-times if at least half of the distinct values are such text, or else `x`
+#'   as it is.
 #' @noRd
 parse_dates <- function(x, label) {
   if (!is_text(x)) {
     return(x)
   }
   values <- text_values(x)
-  # A few values tell most other text from dates.
-  if (!any(is_iso(iso_spelling(utils::head(values, 100L))))) {
+  # To save time on other text, give up if none of the first hundred distinct values is a date.
+  first_values <- iso_spelling(utils::head(values, 100L))
+  if (!any(is_iso(first_values))) {
     return(x)
   }
   values <- values[classify_text(values) != "missing"]
@@ -52,9 +55,9 @@ parse_dates <- function(x, label) {
   }
   dates <- iso_dates(spelled)
   if (anyNA(dates)) {
+    unread <- quoted(values[is.na(dates)])
     abort(
-      "data", label, " holds dates, but for ",
-      name_items("the value", quoted(values[is.na(dates)])), ". Correct those."
+      "data", label, " holds dates, but for ", name_items("the value", unread), ". Correct those."
     )
   }
   warn_early_dates(dates, label)
@@ -62,25 +65,32 @@ parse_dates <- function(x, label) {
   dates[match(as.character(x), values)]
 }
 
+# Whether each string is written as an ISO date, with or without a time of day.
 is_iso <- function(values) grepl(iso_pattern, values, perl = TRUE)
 
-# Respells as year-month-day those `values` whose month has its English name. The names come from
-# R's constants, which are the same in every locale.
+# Rewrites as year-month-day those `values` whose month has its English name, and leaves the others.
+# The names come from R's constants, which are the same in every locale.
 iso_spelling <- function(values) {
   values <- squish(values)
+  # "March 7, 2021" becomes "7 March 2021", so that one pattern reads both.
   day_first <- sub(month_first_pattern, "\\2 \\1 \\3\\4", values, perl = TRUE)
-  named <- which(grepl(day_first_pattern, day_first, perl = TRUE))
-  part <- function(group) sub(day_first_pattern, group, day_first[named], perl = TRUE)
-  months <- c(1:12, 1:12, 9L)
-  names(months) <- lower_ascii(c(month.abb, month.name, "Sept"))
-  month <- months[lower_ascii(part("\\2"))]
-  iso <- trimws(sprintf("%s-%d-%s %s", part("\\3"), month, part("\\1"), part("\\4")))
+  with_name <- grep(day_first_pattern, day_first, perl = TRUE)
+  field <- function(group) sub(day_first_pattern, group, day_first[with_name], perl = TRUE)
+  day <- field("\\1")
+  month_name <- lower_ascii(field("\\2"))
+  year <- field("\\3")
+  clock <- field("\\4")
+
+  month_numbers <- c(1:12, 1:12, 9L)
+  names(month_numbers) <- lower_ascii(c(month.abb, month.name, "Sept"))
+  iso <- trimws(sprintf("%s-%d-%s %s", year, month_numbers[month_name], day, clock))
+  # A word that is not a month has given "NA" in its place.
   is_respelled <- is_iso(iso)
-  replace(values, named[is_respelled], iso[is_respelled])
+  replace(values, with_name[is_respelled], iso[is_respelled])
 }
 
-# Dates, or date-times if any of the `values` has a time of day. NA for one that is not an ISO date,
-# or names a day, time or offset that does not exist.
+# Reads ISO text as dates, or as date-times if any of the `values` has a time of day. The result is
+# NA for a value that is not an ISO date, or names a day, time or offset that does not exist.
 iso_dates <- function(values) {
   values[!is_iso(values)] <- NA
   part <- function(group) sub(iso_pattern, group, values, perl = TRUE)
@@ -93,6 +103,7 @@ iso_dates <- function(values) {
   .POSIXct(86400 * as.double(days) + seconds, "UTC")
 }
 
+# Warns if some of the ISO `values` have an offset from UTC other than zero, while others have none.
 warn_partial_offsets <- function(values, label) {
   zone <- sub(iso_pattern, "\\5", values, perl = TRUE)
   shifted <- values[zone_seconds(zone) != 0]
@@ -124,11 +135,13 @@ clock_seconds <- function(clock) {
 # beyond the 14 hours of the furthest time zone.
 zone_seconds <- function(zone) {
   digits <- gsub("[^0-9]", "", zone)
-  seconds <- clock_seconds(sub("^(..)(..)$", "\\1:\\2", digits))
+  as_clock <- sub("^(..)(..)$", "\\1:\\2", digits)
+  seconds <- clock_seconds(as_clock)
   seconds[seconds > 14 * 3600] <- NA
   ifelse(startsWith(zone, "-"), -seconds, seconds)
 }
 
+# Whether more than half of the strings that are not missing look like dates, in any order.
 looks_like_dates <- function(values) {
   values <- squish(values)
   is_loose <- grepl(loose_date_pattern, values, perl = TRUE)
@@ -139,11 +152,16 @@ looks_like_dates <- function(values) {
   2 * sum(is_date) > sum(!is_missing)
 }
 
+# Warns of a date before the year 1000. as.Date() reads "07/03/2021" as a day in the year 7.
 warn_early_dates <- function(x, label) {
-  earliest <- if (is_dated(x) && !all(is.na(x))) as.POSIXlt(min(x, na.rm = TRUE))
-  if (isTRUE(earliest$year + 1900L < 1000L)) {
+  if (!is_dated(x) || all(is.na(x))) {
+    return(invisible())
+  }
+  earliest <- as.POSIXlt(min(x, na.rm = TRUE))
+  year <- earliest$year + 1900L
+  if (isTRUE(year < 1000L)) {
     warn(
-      "data", label, " has a date in the year ", earliest$year + 1900L, ". It was probably read ",
+      "data", label, " has a date in the year ", year, ". It was probably read ",
       "from text with the day first, or with a year of two digits. Read it again with its format, ",
       "as in `as.Date(x, \"%d/%m/%Y\")`, with `%y` for a year of two digits."
     )

@@ -1,5 +1,7 @@
-# What an expression takes from the data: which columns, and whether from other rows than its own.
+# What an expression takes from the data: which columns it uses, and whether its value in one row
+# depends on other rows, as that of `x - mean(x)` does. Such an expression needs care in new data.
 
+# Whether an expression takes a part of an object, as `trial$weeks` and `trial[, 2]` do.
 is_extraction <- function(expr) call_name(expr) %in% c("$", "[[", "[")
 
 # The arguments of a call, less any that are left empty as in `x[, 1]`.
@@ -13,9 +15,14 @@ column_references <- function(expr) {
   if (is.symbol(expr) || is_extraction(expr)) {
     return(list(expr))
   }
-  if (is.call(expr)) do.call(c, lapply(unname(call_arguments(expr)), column_references))
+  if (!is.call(expr)) {
+    return(NULL)
+  }
+  arguments <- unname(call_arguments(expr))
+  do.call(c, lapply(arguments, column_references))
 }
 
+# The same columns, as a character vector.
 referenced_columns <- function(expr) vapply(column_references(expr), deparse1, "")
 
 # Functions whose value in a row depends on that row alone.
@@ -26,23 +33,33 @@ rowwise_functions <- c(
   "as.integer", "as.logical", "as.character"
 )
 
-# The same holds for the labels that these give, but not for their codes.
+# Functions that make a factor. A row's label depends on that row alone, but its integer code
+# depends on which other levels there are.
 factor_functions <- c("factor", "as.factor", "ordered", "interaction", "addNA")
 
 # The arguments with which makepredictcall() fixes the basis of poly(), a spline or scale().
 basis_arguments <- c("coefs", "Boundary.knots", "center")
 
-# Whether an expression's value in each row is sure to depend on that row alone.
+# Whether an expression's value in each row is sure to depend on that row alone. `functions` are
+# those allowed in the outermost call. A factor is allowed only there, because a function around it
+# could read its codes.
 is_rowwise <- function(expr, functions = c(rowwise_functions, factor_functions)) {
   if (!is.call(expr) || length(all.vars(expr)) == 0L) {
     return(TRUE)
   }
-  fixed_basis <- any(names(expr) %in% basis_arguments) && !any(vapply(expr, isTRUE, NA))
-  known <- call_name(expr) %in% functions || fixed_basis
-  known && all(vapply(call_arguments(expr), is_rowwise, NA, rowwise_functions))
+  if (!call_name(expr) %in% functions && !has_fixed_basis(expr)) {
+    return(FALSE)
+  }
+  all(vapply(call_arguments(expr), is_rowwise, NA, rowwise_functions))
 }
 
-#' Fix what an expression learns from a whole column
+# Whether a call such as poly() or scale() is given its basis. An argument that is TRUE, as in
+# `center = TRUE`, may ask for something to be computed from the data, and so does not count.
+has_fixed_basis <- function(call) {
+  any(names(call) %in% basis_arguments) && !any(vapply(call, isTRUE, NA))
+}
+
+#' Replace the summaries of whole columns in an expression with their values
 #'
 #' `mean(x)` becomes its value, and a basis within another function gets its knots or its centre.
 #' So the expression gives a new row what it would have given a row of the data.
@@ -53,17 +70,22 @@ is_rowwise <- function(expr, functions = c(rowwise_functions, factor_functions))
 #' @return An expression.
 #' @noRd
 fix_summaries <- function(expr, data, env, size) {
-  if (is_rowwise(expr) || call_name(expr) %in% c("function", "$", "[[")) {
+  name <- call_name(expr)
+  if (is_rowwise(expr) || name %in% c("function", "$", "[[")) {
     return(expr)
   }
-  if (!call_name(expr) %in% c(rowwise_functions, factor_functions)) {
+  if (!name %in% c(rowwise_functions, factor_functions)) {
     value <- quiet_value(expr, data, env)
     if (is_summary(value, size)) {
       return(value)
     }
-    expr <- if (is.null(value)) expr else makepredictcall(value, expr)
+    if (!is.null(value)) {
+      expr <- makepredictcall(value, expr)
+    }
   }
-  for (j in which(vapply(as.list(expr), is.call, NA)[-1L]) + 1L) {
+  # Element 1 of a call is the function, and the rest are its arguments.
+  is_call <- vapply(as.list(expr), is.call, NA)
+  for (j in setdiff(which(is_call), 1L)) {
     expr[[j]] <- fix_summaries(expr[[j]], data, env, size)
   }
   expr
@@ -72,7 +94,8 @@ fix_summaries <- function(expr, data, env, size) {
 # Whether a value is something other than a column of `size` rows, as a mean or a set of knots is.
 is_summary <- function(value, size) !is.null(value) && is.atomic(value) && NROW(value) != size
 
-# An expression's value, or NULL if it has none. What there is to say is said where it is needed.
+# An expression's value, or NULL if evaluating it fails. Its errors and warnings are dropped here,
+# since the user sees them when the model frame is made.
 quiet_value <- function(expr, data, env) {
   tryCatch(suppressWarnings(eval(expr, data, env)), error = function(error) NULL)
 }
@@ -80,9 +103,11 @@ quiet_value <- function(expr, data, env) {
 # A variable's value, or NULL if it has none or is an argument that cannot be evaluated.
 variable_value <- function(name, env) tryCatch(get0(name, env), error = function(error) NULL)
 
-#' Refuse a term whose value in new rows depends on the rows beside them
+#' Refuse a term whose value in new rows depends on which other rows there are
 #'
-#' `rank(x)` and `cut(x, 3)` are such terms. `ave(x, id)` is not, if each subject is there whole.
+#' `rank(x)` and `cut(x, 3)` are such terms. `ave(x, id)` is not, if the new data have all the rows
+#' of each subject. A term passes if the new rows get the same values alone as when they are
+#' appended to the fit's rows, or as the fit's rows with the same names had.
 #'
 #' @param expr An expression.
 #' @param new,fitted Data frames: the new rows, and those of the fit.
@@ -90,18 +115,21 @@ variable_value <- function(name, env) tryCatch(get0(name, env), error = function
 #' @param name One string: what the user called the new rows.
 #' @noRd
 check_own_rows <- function(expr, new, fitted, env, name) {
-  columns <- intersect(all.vars(expr), intersect(names(new), names(fitted)))
+  in_both <- intersect(names(new), names(fitted))
+  columns <- intersect(all.vars(expr), in_both)
   if (length(columns) == 0L || is_rowwise(expr)) {
     return(invisible())
   }
   together <- rbind(fitted[columns], new[columns], make.row.names = FALSE)
+  new_rows <- nrow(fitted) + seq_len(nrow(new))
   alone <- quiet_value(expr, new, env)
-  beside <- take_rows(quiet_value(expr, together, env), nrow(fitted) + seq_len(nrow(new)))
-  if (is.null(alone) || is.null(beside) || same_values(alone, beside)) {
+  appended <- take_rows(quiet_value(expr, together, env), new_rows)
+  if (is.null(alone) || is.null(appended) || same_values(alone, appended)) {
     return(invisible())
   }
-  twins <- match(row.names(new), row.names(fitted))
-  if (!same_values(alone, take_rows(quiet_value(expr, fitted, env), twins))) {
+  same_rows <- match(row.names(new), row.names(fitted))
+  in_fit <- take_rows(quiet_value(expr, fitted, env), same_rows)
+  if (!same_values(alone, in_fit)) {
     abort(
       "data", backtick(deparse1(expr)), " depends on which other rows there are, so it would mean ",
       "something else in ", backtick(name), " than in the fit. Make it a column of the data, and ",
@@ -110,7 +138,9 @@ check_own_rows <- function(expr, new, fitted, env, name) {
   }
 }
 
+# Whether two columns are equal to within rounding. Factors are compared by their labels.
 same_values <- function(first, second) {
-  plain <- function(x) if (is.factor(x)) as.character(x) else as.vector(unclass(x))
-  isTRUE(all.equal(plain(first), plain(second), check.attributes = FALSE))
+  bare <- function(x) if (is.factor(x)) as.character(x) else as.vector(unclass(x))
+  comparison <- all.equal(bare(first), bare(second), check.attributes = FALSE)
+  isTRUE(comparison)
 }

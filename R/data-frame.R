@@ -5,18 +5,23 @@
 #'
 #' @param request A list from `data_request()`.
 #' @param values A named list: the evaluated column arguments.
-#' @param screen A function of a frame that checks it, and returns it less any rows that go.
-#' @return A model frame, in which covariates that are text are factors, so that no later locale can
-#'   reorder their levels. Its attribute `data` is the request's variables, for every row.
+#' @param screen A function that checks a frame, and returns it without any rows that the model
+#'   leaves out.
+#' @return A model frame. Covariates that are text become factors, so that a later change of locale
+#'   cannot reorder their levels. Its attributes include the `labels` of the column arguments as the
+#'   user wrote them, the variables' `prototypes`, the options that governed the `number_format` of
+#'   factors' levels, and the request's variables for every row as `data`.
 #' @noRd
 fitting_frame <- function(request, values = request_values(request), screen = identity) {
   frame <- evaluate_frame(request$formula, request$data, values)
   labels <- vapply(request$columns, expression_text, "")
-  attr(frame, "labels") <- setNames(labels, sprintf("(%s)", names(labels)))
+  names(labels) <- sprintf("(%s)", names(labels))
+  attr(frame, "labels") <- labels
   attr(frame, "prototypes") <- request$prototypes
   attr(frame, "number_format") <- options("OutDec", "scipen")
-  data <- variable_table(request$variables, frame)
+  every_row <- variable_table(request$variables, frame)
   frame <- add_part_variables(frame, request$parts, request$data)
+
   if (!is.null(request$subset)) {
     frame <- keep_rows(frame, subset_rows(request, nrow(frame)))
   }
@@ -24,22 +29,33 @@ fitting_frame <- function(request, values = request_values(request), screen = id
     abort("data", "There are no rows to fit", if (!is.null(request$subset)) " in `subset`", ".")
   }
   check_text_columns(frame, request$grouping, !is_part_variable(names(frame)))
-  for (own in part_frames(frame)) {
-    check_text_columns(own)
+  for (frame_of_part in part_frames(frame)) {
+    check_text_columns(frame_of_part)
   }
-  frame <- screen(screen_weights(drop_missing(frame, request$na_action)))
+
+  frame <- drop_missing(frame, request$na_action)
+  frame <- screen_weights(frame)
+  frame <- screen(frame)
   if (nrow(frame) == 0L) {
     abort("data", "There are no rows left to fit.")
   }
-  covariates <- setdiff(names(frame)[is_formula_variable(frame)][-1L], request$grouping)
-  structure(drop_unused_levels(with_factors(frame, covariates)), data = data)
+
+  # The first variable is the response.
+  variables <- names(frame)[is_formula_variable(frame)]
+  covariates <- setdiff(variables[-1L], request$grouping)
+  frame <- with_factors(frame, covariates)
+  frame <- drop_unused_levels(frame)
+  structure(frame, data = every_row)
 }
 
 # Whether each of a frame's columns is a variable of some formula, and not a column argument.
 is_formula_variable <- function(frame) {
-  seq_along(frame) < length(attr(terms(frame), "variables")) | is_part_variable(names(frame))
+  # The main formula's variables come first. They are the arguments of a call to list().
+  in_main_formula <- length(attr(terms(frame), "variables")) - 1L
+  seq_along(frame) <= in_main_formula | is_part_variable(names(frame))
 }
 
+# The numbers of the rows that a request's `subset` selects, where the data have `rows` rows.
 subset_rows <- function(request, rows) {
   chosen <- evaluate_column(request$subset, "subset", request$data, request$env)
   if (is.null(chosen)) {
@@ -54,36 +70,46 @@ subset_rows <- function(request, rows) {
   seq_len(rows)[chosen]
 }
 
+# Applies the function `na_action` to a frame, and stops if it leaves a missing value or no rows.
 drop_missing <- function(frame, na_action) {
+  # discard_rows() needs to know this even if no value is missing.
   attr(frame, "omission") <- if (identical(na_action, na.exclude)) "exclude" else "omit"
-  incomplete <- vapply(frame, anyNA, NA)
-  if (!any(incomplete)) {
+  is_incomplete <- vapply(frame, anyNA, NA)
+  if (!any(is_incomplete)) {
     return(frame)
   }
+  # The error of na.fail() is replaced by the one below, which names the columns and rows.
   kept <- tryCatch(na_action(frame), error = function(error) frame)
-  if (nrow(kept) == 0L || anyNA(kept)) {
-    given <- setdiff(names(frame)[incomplete], c("(counted)", "(number)", "(origin)"))
-    abort(
-      "data", "Values are missing from ", enumerate(unique(column_label(frame, given))),
-      if (nrow(kept) == 0L) {
-        ", which leaves no complete row. Check how the data were read."
-      } else {
-        paste0(" in ", name_rows(frame, !complete.cases(frame)), ". Use `na.action = na.omit`.")
-      }
-    )
+  if (nrow(kept) > 0L && !anyNA(kept)) {
+    return(kept)
   }
-  kept
+  # A table of events has these columns added to it, and the user would not know their names.
+  derived <- c("(counted)", "(number)", "(origin)")
+  columns <- setdiff(names(frame)[is_incomplete], derived)
+  labels <- unique(column_label(frame, columns))
+  ending <- if (nrow(kept) == 0L) {
+    ", which leaves no complete row. Check how the data were read."
+  } else {
+    paste0(" in ", name_rows(frame, !complete.cases(frame)), ". Use `na.action = na.omit`.")
+  }
+  abort("data", "Values are missing from ", enumerate(labels), ending)
 }
 
+# Drops the levels that have no rows from the factors of every formula. A factor then loses any
+# contrasts that were set on it, with a warning.
 drop_unused_levels <- function(frame) {
-  for (j in which(vapply(frame, is.factor, NA) & is_formula_variable(frame))) {
-    if (any(tabulate(frame[[j]], nlevels(frame[[j]])) == 0L)) {
-      if (!is.null(attr(frame[[j]], "contrasts"))) {
-        label <- column_label(frame, names(frame)[[j]])
-        warn("data", "The contrasts of ", label, " were dropped with an empty level.")
-      }
-      frame[[j]] <- droplevels(frame[[j]])
+  is_factor <- vapply(frame, is.factor, NA)
+  for (j in which(is_factor & is_formula_variable(frame))) {
+    column <- frame[[j]]
+    rows_in_level <- tabulate(column, nlevels(column))
+    if (all(rows_in_level > 0L)) {
+      next
     }
+    if (!is.null(attr(column, "contrasts"))) {
+      label <- column_label(frame, names(frame)[[j]])
+      warn("data", "The contrasts of ", label, " were dropped with an empty level.")
+    }
+    frame[[j]] <- droplevels(column)
   }
   frame
 }

@@ -1,5 +1,12 @@
-# Counts, exposures and offsets: what each may hold.
+# Reading the counts, exposures and offsets of a model frame, and checking their values.
 
+#' Stop at the rows in which a frame's column breaks a rule
+#'
+#' @param frame,name A model frame, and one string: the column's name in it.
+#' @param role,rule One string each, as in "The count" must be "a whole number".
+#' @param bad A logical vector: whether each row breaks the rule.
+#' @param remedy One string of whole sentences.
+#' @noRd
 abort_values <- function(frame, name, role, rule, bad, remedy) {
   abort(
     "data", role, " ", column_label(frame, name), " must be ", rule, ", but is not in ",
@@ -7,49 +14,61 @@ abort_values <- function(frame, name, role, rule, bad, remedy) {
   )
 }
 
+# Stops unless a frame's column is numeric, finite and not negative. Missing values are allowed. The
+# arguments are those of abort_values().
 check_nonnegative <- function(frame, name, role, remedy) {
   x <- frame[[name]]
   check_numeric(x, column_label(frame, name), role)
-  if (min(x, Inf, na.rm = TRUE) < 0 || max(x, 0, na.rm = TRUE) == Inf) {
+  # The extra arguments prevent a warning where every value is missing.
+  smallest <- min(x, Inf, na.rm = TRUE)
+  largest <- max(x, 0, na.rm = TRUE)
+  if (smallest < 0 || largest == Inf) {
     abort_values(frame, name, role, "finite and not negative", x < 0 | is.infinite(x), remedy)
   }
 }
 
-# The response of a frame as doubles. Rounding noise is removed; other fractions are an error
-# unless `fractions` allows them.
+# The response of a frame as doubles. A value that is whole but for rounding error is rounded. Any
+# other fraction is an error, unless `fractions` is TRUE. The tolerances are chosen to pass the
+# error of ordinary arithmetic, such as a rate times its exposure, and no fraction that is meant.
 frame_counts <- function(frame, fractions = FALSE) {
   name <- names(frame)[[1L]]
   if (is.logical(frame[[1L]])) {
     return(as.double(frame[[1L]]))
   }
-  whole <- !is.double(frame[[1L]]) || cpp_all_whole(frame[[1L]])
-  if (!whole) {
-    frame[[1L]][which(abs(frame[[1L]]) < 1e-12)] <- 0
+  all_whole <- !is.double(frame[[1L]]) || cpp_all_whole(frame[[1L]])
+  if (!all_whole) {
+    # Rounding error may have made a zero slightly negative.
+    nearly_zero <- which(abs(frame[[1L]]) < 1e-12)
+    frame[[1L]][nearly_zero] <- 0
   }
   check_nonnegative(frame, name, "The count", "Correct those values, or set them to NA.")
-  y <- as.double(frame[[1L]])
-  if (whole) {
-    return(y)
+  counts <- as.double(frame[[1L]])
+  if (all_whole) {
+    return(counts)
   }
-  rounded <- round(y)
-  bad <- abs(y - rounded) > 1e-7 + 1e-14 * y
+  rounded <- round(counts)
+  is_fraction <- abs(counts - rounded) > 1e-7 + 1e-14 * counts
   if (fractions) {
-    return(ifelse(bad, y, rounded))
+    return(ifelse(is_fraction, counts, rounded))
   }
-  if (any(bad, na.rm = TRUE)) {
+  if (any(is_fraction, na.rm = TRUE)) {
     abort_values(
-      frame, name, "The count", "a whole number", bad,
+      frame, name, "The count", "a whole number", is_fraction,
       "For a rate, give the count as the response and its denominator as `exposure`."
     )
   }
   rounded
 }
 
+# The names of a frame's offsets: those in its formula, and then that of the `offset` argument.
 offset_names <- function(frame) {
-  names(frame)[c(attr(terms(frame), "offset"), which(names(frame) == "(offset)"))]
+  in_formula <- attr(terms(frame), "offset")
+  from_argument <- which(names(frame) == "(offset)")
+  names(frame)[c(in_formula, from_argument)]
 }
 
-# The sum of every offset and the log of the exposure. Zero exposure gives minus infinity.
+# Each row's total offset: the sum of all the offsets and the log of the exposure. It is minus
+# infinity where the exposure is zero.
 frame_offset <- function(frame) {
   total <- numeric(nrow(frame))
   for (name in offset_names(frame)) {

@@ -1,11 +1,13 @@
 # Screening offsets and exposures: for zero, and for a logarithm that was left out or taken twice.
 
+# The functions whose use in an offset shows that it is already on the scale of the predictor.
 logarithms <- c("log", "log1p", "log2", "log10", "qlogis")
 
 # The log of any time at risk or population lies below this: exp(30) is 1e13.
 largest_log_exposure <- 30
 
-# `y` is a double vector of the frame's counts, which is evaluated only if they are needed; or NULL.
+# Warns of an exposure that is written as a logarithm, and of an offset that seems not to be one.
+# `y` is NULL or a double vector of the frame's counts. It is evaluated only if it is needed.
 check_offset_scale <- function(frame, y = NULL) {
   exposure <- attr(frame, "labels")["(exposure)"]
   if (isTRUE(grepl("^log\\(", exposure))) {
@@ -14,52 +16,62 @@ check_offset_scale <- function(frame, y = NULL) {
       "Give the time at risk itself, or give this as `offset`."
     )
   }
+  calls_logarithm <- paste0("\\b(", paste(logarithms, collapse = "|"), ")\\(")
   for (name in offset_names(frame)) {
     label <- column_label(frame, name)
-    is_logged <- grepl(paste0("\\b(", paste(logarithms, collapse = "|"), ")\\("), label)
-    if (!is_logged && lacks_logarithm(frame[[name]], y)) {
+    if (!grepl(calls_logarithm, label) && lacks_logarithm(frame[[name]], y)) {
+      limits <- signif(range(frame[[name]]), 3L)
       warn(
         "data", "The offset ", label, " looks like a time at risk whose log() is missing: it runs ",
-        "from ", enumerate(signif(range(frame[[name]]), 3L), "to"), ". An offset is added to the ",
+        "from ", enumerate(limits, "to"), ". An offset is added to the ",
         "log of the mean. Take its log(), or give it as `exposure`."
       )
     }
   }
 }
 
-# An offset is suspect if it is too large to be a logarithm, or if the counts are much more nearly
-# in proportion to it than to its exponential.
+# Whether an offset seems to be an exposure whose logarithm was not taken. It does if it is never
+# negative, and either is too large to be a logarithm or fits the counts `y` much better as an
+# exposure than its exponential does.
 lacks_logarithm <- function(offset, y) {
   if (!is.numeric(offset) || min(offset) < 0) {
     return(FALSE)
   }
-  if (max(offset) > largest_log_exposure || is.null(y)) {
-    return(max(offset) > largest_log_exposure)
+  if (max(offset) > largest_log_exposure) {
+    return(TRUE)
   }
-  deviance <- function(exposure) sum(poisson()$dev.resids(y, exposure * sum(y) / sum(exposure), 1))
-  # Covariates that are left out of this comparison do not double a deviance by chance.
-  isTRUE(deviance(exp(offset)) > 2 * deviance(offset) + 10)
+  if (is.null(y)) {
+    return(FALSE)
+  }
+  # This is the Poisson deviance of a model with one rate for all the rows.
+  deviance_with <- function(exposure) {
+    expected <- exposure * sum(y) / sum(exposure)
+    sum(poisson()$dev.resids(y, expected, 1))
+  }
+  # The margin is chosen to be wide, because the comparison ignores the covariates.
+  isTRUE(deviance_with(exp(offset)) > 2 * deviance_with(offset) + 10)
 }
 
-# A row with no exposure can hold no events, and so says nothing.
+# Checks a frame's offsets, and leaves out the rows with zero exposure. Such a row has a mean of
+# zero, so it carries no information if its count is zero, and is an error otherwise.
 screen_exposure <- function(frame) {
   sources <- c(offset_names(frame), intersect("(exposure)", names(frame)))
-  unexposed <- if (length(sources) > 0L) frame_offset(frame) == -Inf
+  is_unexposed <- if (length(sources) > 0L) frame_offset(frame) == -Inf else FALSE
   check_offset_scale(frame, frame_counts(frame, fractions = TRUE))
-  if (!any(unexposed)) {
+  if (!any(is_unexposed)) {
     return(frame)
   }
   source <- enumerate(column_label(frame, sources), "or")
-  impossible <- unexposed & frame_counts(frame, fractions = TRUE) > 0
-  if (any(impossible)) {
+  is_impossible <- is_unexposed & frame_counts(frame, fractions = TRUE) > 0
+  if (any(is_impossible)) {
     abort(
-      "data", source, " gives zero exposure to the events in ", name_rows(frame, impossible),
+      "data", source, " gives zero exposure to the events in ", name_rows(frame, is_impossible),
       ". Correct the exposure or the count."
     )
   }
   inform(
-    "data", "Left out ", count_items(sum(unexposed), "row"), " with no events and zero exposure (",
-    source, "): ", name_rows(frame, unexposed), "."
+    "data", "Left out ", count_items(sum(is_unexposed), "row"),
+    " with no events and zero exposure (", source, "): ", name_rows(frame, is_unexposed), "."
   )
-  discard_rows(frame, unexposed)
+  discard_rows(frame, is_unexposed)
 }

@@ -1,4 +1,5 @@
-# Which rows belong to which subject, and in what order.
+# Panels: which rows belong to which subject, and in what order. The data are never sorted. A panel
+# holds the order that would sort them, and the functions here use it to work within subjects.
 
 #' Group rows by subject
 #'
@@ -13,95 +14,130 @@
 new_panel <- function(id, time = NULL) {
   key <- id_key(id)
   order <- if (is.null(time)) order(key, method = "radix") else order(key, time, method = "radix")
-  panel <- group_rows(key, order)
-  list(
-    order = order, edges = panel$edges, subject = panel$subject,
-    ids = id[order[panel$edges[-length(panel$edges)] + 1L]]
-  )
+  groups <- group_rows(key, order)
+  panel <- list(order = order, edges = groups$edges, subject = groups$subject)
+  panel$ids <- id[first_rows(panel)]
+  panel
 }
 
+# A panel's `edges` and `subject`, from the `key` of id_key() and an `order` that sorts it.
 group_rows <- function(key, order) {
   cpp_group_rows(if (is.double(key)) key else as.integer(key), order)
 }
 
-id_key <- function(id) as.vector(unclass(sortable_ids(id)))
+# A bare vector of numbers that sorts as the ids do, and is equal where they are.
+id_key <- function(id) {
+  sortable <- sortable_ids(id)
+  as.vector(unclass(sortable))
+}
 
-# Ids that are text as a factor, whose levels are in the same order in any locale.
+# Ids that are text or integer64 become a factor, whose levels are sorted by their bytes in UTF-8
+# and so are in the same order in any locale. Other ids are returned as they are.
 sortable_ids <- function(id) {
   if (!is.character(id) && !inherits(id, "integer64")) {
     return(id)
   }
-  text <- distinct_text(id_labels(plain_column(id, is_label = TRUE)))
-  order <- order(enc2utf8(text$values), method = "radix", na.last = NA)
-  codes <- replace(rep(NA_integer_, length(text$values)), order, seq_along(order))[text$codes]
-  attributes(codes) <- list(levels = text$values[order], class = "factor")
+  labels <- id_labels(plain_column(id, is_label = TRUE))
+  text <- distinct_text(labels)
+  sorted <- order(enc2utf8(text$values), method = "radix", na.last = NA)
+  level_of_value <- rep(NA_integer_, length(text$values))
+  level_of_value[sorted] <- seq_along(sorted)
+  codes <- level_of_value[text$codes]
+  attributes(codes) <- list(levels = text$values[sorted], class = "factor")
   codes
 }
 
+# Names the subjects with the given numbers by their ids, as in "subjects A3 and B7".
 name_subjects <- function(panel, subjects) name_items("subject", id_labels(panel$ids[subjects]))
 
+# Each subject's number of rows.
 panel_sizes <- function(panel) diff(panel$edges)
 
-first_rows <- function(panel) panel$order[panel$edges[-length(panel$edges)] + 1L]
+# Each subject's first row, as a row number of the data.
+first_rows <- function(panel) {
+  starts <- panel$edges[-length(panel$edges)]
+  panel$order[starts + 1L]
+}
 
-# The sums of a matrix's rows, given in their own order, for each subject.
+# Sums the rows of a matrix within each subject. The rows are in the order of the data.
 sum_by_subject <- function(x, panel) ordered_sums(x, panel$order, panel$edges)
 
-# The same for a vector.
-subject_sums <- function(x, panel) c(sum_by_subject(cbind(as.double(x)), panel))
+# Sums a vector within each subject.
+subject_sums <- function(x, panel) {
+  column <- cbind(as.double(x))
+  as.vector(sum_by_subject(column, panel))
+}
 
-# Pairs of rows that follow each other within a subject.
+# The pairs of consecutive rows within subjects, as the row numbers of the `earlier` and the `later`
+# of each pair.
 neighbour_rows <- function(panel) {
+  # Every position in the panel's order is the later of a pair, except each subject's first.
   later <- seq_along(panel$order)[-(panel$edges + 1L)]
   list(earlier = panel$order[later - 1L], later = panel$order[later])
 }
 
-# The gaps in time between those pairs.
+# The gap in `time` within each of the pairs of neighbour_rows().
 neighbour_gaps <- function(time, panel) cpp_neighbour_gaps(time, panel$order, panel$edges)
 
 # The least and the greatest of those gaps, or Inf and 0 if there is none.
 gap_range <- function(time, panel) cpp_gap_range(time, panel$order, panel$edges)
 
-# Puts values that are in the panel's order back in the rows' own.
+# Puts values that are in the panel's order back into the order of the data.
 unsort <- function(x, panel) replace(x, panel$order, x)
 
+# Stops if a subject has two rows at the same time, to within rounding. `time` holds the frame's
+# column `name` as numbers.
 check_distinct_times <- function(frame, panel, time, name = "(time)") {
-  if (gap_range(time, panel)[[1L]] > time_resolution(time)) {
+  smallest_gap <- gap_range(time, panel)[[1L]]
+  if (smallest_gap > time_resolution(time)) {
     return(invisible())
   }
   pairs <- neighbour_rows(panel)
-  tied <- which(neighbour_gaps(time, panel) <= time_resolution(time, at = time[pairs$later]))
+  resolution <- time_resolution(time, at = time[pairs$later])
+  tied <- which(neighbour_gaps(time, panel) <= resolution)
   if (length(tied) == 0L) {
     return(invisible())
   }
-  rows <- vapply(pairs, `[[`, 0L, tied[[1L]])
+  earlier <- pairs$earlier[[tied[[1L]]]]
+  later <- pairs$later[[tied[[1L]]]]
   abort(
-    "data", "Subject ", id_labels(frame[["(id)"]][rows[[1L]]]), " has more than one row at time ",
-    format(frame[[name]][rows[[1L]]]), " of ", column_label(frame, name), ": ",
-    name_rows(frame, seq_along(time) %in% rows),
+    "data", "Subject ", id_labels(frame[["(id)"]][earlier]), " has more than one row at time ",
+    format(frame[[name]][earlier]), " of ", column_label(frame, name), ": ",
+    name_rows(frame, seq_along(time) %in% c(earlier, later)),
     if (length(tied) > 1L) paste0(" (", format_count(length(tied)), " repeats in all)"),
     ". Remove the repeated rows or add up their counts, and check that ",
     column_label(frame, "(id)"), " tells the subjects apart."
   )
 }
 
-# The sum of `x` over the earlier rows of the same subject.
+# For each row, the sum of `x` over the earlier rows of the same subject.
 earlier_sums <- function(x, panel) {
-  sorted <- x[panel$order]
-  running <- ave(sorted, panel$subject[panel$order], FUN = cumsum)
-  unsort(replace(c(0, running[-length(running)]), utils::head(panel$edges, -1L) + 1L, 0), panel)
+  running <- ave(x[panel$order], panel$subject[panel$order], FUN = cumsum)
+  # Shift the cumulative sums down by one row, and start each subject from zero.
+  earlier <- c(0, running[-length(running)])
+  starts <- utils::head(panel$edges, -1L)
+  earlier[starts + 1L] <- 0
+  unsort(earlier, panel)
 }
 
-# Poisson counts, drawn in the panel's order so that the order of the rows does not change them.
-draw_counts <- function(mu, panel) unsort(rpois(length(mu), mu[panel$order]), panel)
+# Draws Poisson counts with the means `mu`. They are drawn in the panel's order, so that for a given
+# seed they do not depend on the order of the rows.
+draw_counts <- function(mu, panel) {
+  sorted_counts <- rpois(length(mu), mu[panel$order])
+  unsort(sorted_counts, panel)
+}
 
-# Whether any subject has two values of `x`.
+# Whether any subject has two different values of the vector `x`.
 varies_within <- function(x, panel) {
   x <- unclass(x)
-  any(x != x[first_rows(panel)][panel$subject])
+  first_values <- x[first_rows(panel)]
+  any(x != first_values[panel$subject])
 }
 
-# Whether each column of a matrix does so in all of some `panels`.
+# Whether each column of the matrix `x` varies within the subjects of every one of a list of panels.
 columns_vary_within <- function(x, panels) {
-  vapply(seq_len(ncol(x)), function(j) all(vapply(panels, varies_within, NA, x = x[, j])), NA)
+  vapply(seq_len(ncol(x)), function(j) {
+    varies <- vapply(panels, varies_within, NA, x = x[, j])
+    all(varies)
+  }, NA)
 }

@@ -1,11 +1,15 @@
-# A model frame's rows and columns, as the user knows them.
+# Naming a model frame's columns as the user knows them, and removing rows from it.
 
-# A frame's column as the user would name it: `weeks`, not "(exposure)".
+# The frame's columns with the names `name` as the user wrote them, in backticks: `weeks`, and not
+# "(exposure)". An argument that was given as bare values is called by its name, here `exposure`.
 column_label <- function(frame, name) {
-  given <- attr(frame, "labels")[name] %||% rep(NA, length(name))
-  backtick(ifelse(is.na(given) | given == "<values>", sub("^\\((.*)\\)$", "\\1", name), given))
+  written <- attr(frame, "labels")[name] %||% rep(NA, length(name))
+  is_unknown <- is.na(written) | written == "<values>"
+  without_parentheses <- sub("^\\((.*)\\)$", "\\1", name)
+  backtick(ifelse(is_unknown, without_parentheses, written))
 }
 
+# The chosen `rows` of a frame, with all of its attributes.
 keep_rows <- function(frame, rows) {
   kept <- frame[rows, , drop = FALSE]
   extra <- setdiff(names(attributes(frame)), c("names", "row.names", "class"))
@@ -13,14 +17,19 @@ keep_rows <- function(frame, rows) {
   kept
 }
 
-# Leaves out rows that hold no information. They join the rows that `na.action` removed, so that
-# na.exclude pads results to the length of the data.
+# Leaves out the rows of a frame where the logical vector `unwanted` is TRUE. They are recorded with
+# those that `na.action` removed, so that na.exclude pads results to the length of the data. The
+# attribute `discarded` counts them.
 discard_rows <- function(frame, unwanted) {
   omitted <- attr(frame, "na.action")
-  positions <- setdiff(seq_len(nrow(frame) + length(omitted)), omitted)[unwanted]
+  # The record holds positions among the rows as they were before any was removed.
+  original_rows <- seq_len(nrow(frame) + length(omitted))
+  positions <- setdiff(original_rows, omitted)[unwanted]
   names(positions) <- attr(frame, "row.names")[unwanted]
-  style <- if (is.null(omitted)) attr(frame, "omission") else class(omitted)
+  all_omitted <- sort(c(unclass(omitted), positions))
+  class(all_omitted) <- if (is.null(omitted)) attr(frame, "omission") else class(omitted)
+
   frame <- keep_rows(frame, !unwanted)
   attr(frame, "discarded") <- sum(attr(frame, "discarded"), unwanted)
-  structure(frame, na.action = structure(sort(c(unclass(omitted), positions)), class = style))
+  structure(frame, na.action = all_omitted)
 }

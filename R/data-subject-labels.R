@@ -1,11 +1,12 @@
-# A label that belongs to a subject, such as its arm, but is different in one of its rows.
+# Warning of a label that belongs to a subject, such as its arm, but is different in one of its
+# rows. Such a row is probably a slip in entering the data.
 
-# A column that changes within more than one subject in twenty is taken to be meant to change, as a
-# crossover's treatment or a visit's name is.
-most_changing_share <- 0.05
+# A column that changes within more than this proportion of the subjects is taken to be meant to
+# change, as a crossover's treatment or a visit's name is.
+most_changing_proportion <- 0.05
 
-# Slips are few. More subjects than this with one row of a label that is in use elsewhere are taken
-# for a rare but real change.
+# If more subjects than this have one odd row, with a label that other rows have too, the change is
+# taken to be rare but real. Both limits are chosen ones, which trade missed slips for false alarms.
 most_slips <- 5L
 
 #' Warn of labels that differ from the rest of their subject's in one row alone
@@ -32,8 +33,8 @@ check_subject_labels <- function(frame, columns, grouping) {
   }
 }
 
-# A list of the sets of columns that may tell subjects apart. Where ids start again in each site, it
-# takes all of the groupings together.
+# A list of the sets of columns that may identify subjects: "(id)" if the frame has it, or else each
+# grouping variable, and all of them together in case the ids start again in each site.
 subject_columns <- function(frame, grouping) {
   if ("(id)" %in% names(frame)) {
     return(list("(id)"))
@@ -46,6 +47,7 @@ subject_columns <- function(frame, grouping) {
   c(as.list(grouping), list(grouping))
 }
 
+# Whether a column is an atomic vector, or a matrix with one column.
 is_plain_vector <- function(x) is.atomic(x) && NCOL(x) == 1L
 
 # A positive integer for each element of `x`, the same for equal values, and NA for a missing one.
@@ -64,6 +66,7 @@ value_numbers <- function(x) {
   numbers
 }
 
+# Whether `x` holds plain integers between 1 and its length, with none missing.
 is_numbered <- function(x) {
   if (!is.integer(x) || is.object(x) || anyNA(x)) {
     return(FALSE)
@@ -74,7 +77,8 @@ is_numbered <- function(x) {
 # As value_numbers(), for the rows of a data frame.
 subject_numbers <- function(ids) {
   pair_numbers <- function(outer, inner) {
-    value_numbers((outer - 1) * max(inner, 0L, na.rm = TRUE) + inner)
+    inner_count <- max(inner, 0L, na.rm = TRUE)
+    value_numbers((outer - 1) * inner_count + inner)
   }
   Reduce(pair_numbers, lapply(ids, value_numbers))
 }
@@ -90,54 +94,70 @@ lone_rows <- function(label, subject) {
     known <- which(!is.na(label) & !is.na(subject))
     return(known[lone_rows(label[known], subject[known])])
   }
-  sizes <- tabulate(subject)
-  last_label <- integer(length(sizes))
+  # These vectors have an element for each subject.
+  has_several_rows <- tabulate(subject) > 1L
+  subject_count <- length(has_several_rows)
+  last_label <- integer(subject_count)
   last_label[subject] <- label
-  changes <- tabulate(subject[label != last_label[subject]], length(sizes)) > 0L
-  most_changing <- max(1, most_changing_share * sum(sizes > 1L))
+  changes <- tabulate(subject[label != last_label[subject]], subject_count) > 0L
+
+  most_changing <- max(1, most_changing_proportion * sum(has_several_rows))
   if (!any(changes) || sum(changes) > most_changing) {
     return(integer())
   }
-  steady_labels <- unique(last_label[sizes > 1L & !changes])
+  steady_labels <- unique(last_label[has_several_rows & !changes])
   if (length(steady_labels) < 2L) {
     return(integer())
   }
   slips_among(which(changes[subject]), label, subject)
 }
 
-# The slips among some `rows`, which are all the rows of the subjects whose label changes.
+# Those of the `rows` that look like slips, where `rows` are all the rows of the subjects whose
+# label changes. `label` and `subject` are as for lone_rows().
 slips_among <- function(rows, label, subject) {
-  alike <- subject_numbers(data.frame(subject = subject[rows], label = label[rows]))
-  repeats <- tabulate(alike)[alike]
-  labels_of_subject <- tabulate(subject[rows][!duplicated(alike)])[subject[rows]]
-  is_alone <- repeats == 1L & labels_of_subject == 2L
-  is_unique <- tabulate(label)[label[rows]] == 1L
-  # Of two rows, neither is outnumbered.
-  is_outnumbered <- is_alone & tabulate(subject[rows])[subject[rows]] > 2L
-  is_slip <- is_outnumbered | (is_alone & is_unique)
-  # If any subject changes in another way, the column does vary, and only a misspelling stands out.
-  all_are_slips <- all(subject[rows] %in% subject[rows][is_slip])
-  if (all_are_slips && sum(is_slip & !is_unique) <= most_slips) {
+  # Every vector from here on has an element for each of `rows`.
+  is_unique_in_data <- tabulate(label)[label[rows]] == 1L
+  label <- label[rows]
+  subject <- subject[rows]
+  pair <- subject_numbers(data.frame(subject, label))
+  rows_with_pair <- tabulate(pair)[pair]
+  rows_of_subject <- tabulate(subject)[subject]
+  labels_of_subject <- tabulate(subject[!duplicated(pair)])[subject]
+
+  # A row is alone if all its subject's other rows have one other label. That is true of both rows
+  # of a subject with two, so there a slip must also have a label that occurs nowhere else.
+  is_alone <- rows_with_pair == 1L & labels_of_subject == 2L
+  is_slip <- is_alone & (rows_of_subject > 2L | is_unique_in_data)
+  explains_every_change <- all(subject %in% subject[is_slip])
+  if (explains_every_change && sum(is_slip & !is_unique_in_data) <= most_slips) {
     return(rows[is_slip])
   }
-  rows[is_alone & is_unique]
+  # The column really varies within subjects, so only a label that occurs nowhere else is suspect.
+  rows[is_alone & is_unique_in_data]
 }
 
-# `subject` is from subject_numbers(), and `rows` from lone_rows(). The rest are as above.
+#' Warn of the slips in one column, and describe the first
+#'
+#' @param frame,name A model frame, and one string: the column's name in it.
+#' @param id_columns A character vector: the columns that identify subjects.
+#' @param subject,rows Integer vectors from `subject_numbers()` and `lone_rows()`.
+#' @noRd
 warn_lone_rows <- function(frame, name, id_columns, subject, rows) {
   x <- frame[[name]]
-  # check_labels() names a fault of spelling, and knows its cause.
-  if (!is.null(label_problem(doubtful_labels(text_values(x))))) {
+  # If the labels have a fault of spelling, check_labels() gives a more specific warning.
+  doubtful <- doubtful_labels(text_values(x))
+  if (!is.null(label_problem(doubtful))) {
     return(invisible())
   }
   row <- rows[[1L]]
-  other_rows <- setdiff(which(subject == subject[[row]] & !is.na(x)), row)
+  subject_rows <- which(subject == subject[[row]] & !is.na(x))
+  other_row <- setdiff(subject_rows, row)[[1L]]
   ids <- vapply(frame[id_columns], function(id) printable_text(id_labels(id[row])), "")
-  whose <- enumerate(paste(column_label(frame, id_columns), ids))
+  named_ids <- paste(column_label(frame, id_columns), ids)
   warn(
     "data", column_label(frame, name), " is ", quoted(x[row]), " in ",
-    name_rows(frame, seq_along(x) == row), ", but ", quoted(x[other_rows[[1L]]]),
-    " in the other rows of ", whose, ". ",
+    name_rows(frame, seq_along(x) == row), ", but ", quoted(x[other_row]),
+    " in the other rows of ", enumerate(named_ids), ". ",
     if (length(rows) > 1L) {
       paste0("It also stands alone in ", name_rows(frame, seq_along(x) %in% rows[-1L]), ". ")
     },

@@ -1,19 +1,23 @@
-# Arguments that are times, or lengths of time, in the terms of the data's own time.
+# Reading arguments that are times, or lengths of time, in the same unit as the data's times.
 #
 # A scale is an empty vector with the class, unit and time zone of the data's times. A plain number
 # is taken to be in the scale's unit, which for dates is days.
 
-# The scale of the first of some vectors that has one.
+# The scale of the first of some vectors that holds dates or is a difftime, or else a plain one.
 time_scale <- function(...) {
   classed <- Filter(function(x) is_dated(x) || inherits(x, "difftime"), list(...))
   if (length(classed) > 0L) classed[[1L]][0L] else numeric()
 }
 
+# The scale of the times in a frame of events.
 frame_time_scale <- function(frame) attr(frame, "time_scale") %||% numeric()
 
 # The name of a scale's unit, or NULL for plain numbers.
 scale_unit <- function(scale) {
-  if (is_dated(scale)) "days" else if (inherits(scale, "difftime")) units(scale)
+  if (is_dated(scale)) {
+    return("days")
+  }
+  if (inherits(scale, "difftime")) units(scale) else NULL
 }
 
 #' Read a length of time
@@ -24,7 +28,7 @@ scale_unit <- function(scale) {
 #' @return A double vector in the scale's unit.
 #' @noRd
 as_duration <- function(x, label, scale) {
-  x <- parse_dates(plain_column(x), label)
+  x <- parse_dates(plain_column(x, what = label), label)
   if (is_dated(x)) {
     abort("argument", label, " is a date, but the times here are not. Give a number or a difftime.")
   }
@@ -37,21 +41,24 @@ as_duration <- function(x, label, scale) {
   as.vector(numeric_time(x, label, scale_unit(scale)))
 }
 
-# The same for a moment. On a scale of dates that is in days since 1970.
+# As as_duration(), for a point in time. On a scale of dates, the result is in days since 1970.
 as_time <- function(x, label, scale) {
   if (!is_dated(scale)) {
     return(as_duration(x, label, scale))
   }
-  x <- parse_dates(plain_column(x), label)
+  x <- parse_dates(plain_column(x, what = label), label)
   if (inherits(x, "difftime")) {
     abort("argument", label, " is a length of time, but the data's times are dates. Give dates.")
   }
-  if (inherits(x, "Date") && !inherits(scale, "Date")) {
-    x <- match_dates(x, scale) + as.difftime(as.double(x) %% 1, units = "days")
-  } else if (is_dated(x) && !inherits(x, "Date") && inherits(scale, "Date")) {
-    # A date has no time zone, so a date-time counts as its own clock reads.
+  if (inherits(x, "Date") && inherits(scale, "POSIXt")) {
+    # A date begins at midnight in the data's time zone, and may hold a fraction of a day.
+    since_midnight <- as.difftime(as.double(x) %% 1, units = "days")
+    x <- match_dates(x, scale) + since_midnight
+  } else if (inherits(x, "POSIXt") && inherits(scale, "Date")) {
+    # The data's dates have no time zone, so a date-time is read on the clock of the zone it has.
     clock <- as.POSIXlt(x)
-    x <- as.Date(clock) + (clock$hour + (clock$min + clock$sec / 60) / 60) / 24
+    hours <- clock$hour + (clock$min + clock$sec / 60) / 60
+    x <- as.Date(clock) + hours / 24
   }
   as.vector(numeric_time(x, label))
 }
@@ -83,7 +90,7 @@ read_times <- function(times, frame, name = "times") {
   values
 }
 
-# Times on a scale, as the user would write them.
+# Formats numeric times on a scale as the user would write them: as dates, date-times or numbers.
 format_times <- function(times, scale) {
   if (inherits(scale, "Date")) {
     return(format(.Date(times)))
@@ -94,23 +101,25 @@ format_times <- function(times, scale) {
   vapply(times, format, "")
 }
 
-# A frame's column of times as the user named it, with its unit if that is known.
+# The name that the user gave to a frame's `column` of times, followed by its unit if that is known.
 time_label <- function(column, frame) {
   unit <- switch(column,
-    "(stop)" = scale_unit(frame_time_scale(frame)), "(visit)" = attr(frame, "clock")$unit,
+    "(stop)" = scale_unit(frame_time_scale(frame)),
+    "(visit)" = attr(frame, "clock")$unit,
     scale_unit(frame[[column]])
   )
-  paste0(column_label(frame, column), if (!is.null(unit)) paste0(" (", unit, ")"))
+  label <- column_label(frame, column)
+  if (is.null(unit)) label else paste0(label, " (", unit, ")")
 }
 
-# A positive length of time that is given before the data's scale is known.
+# Stops unless `x` is one positive number or difftime. This check does not need the data's scale.
 check_duration <- function(x, infinite = FALSE, name = deparse(substitute(x))) {
   value <- if (inherits(x, "difftime")) as.double(x) else x
   check_number(value, 0, open = TRUE, infinite = infinite, name = name)
 }
 
-# A column of a result, as dates if it holds times and the result has a `calendar`, which is an
-# empty vector of the data's class of dates.
+# The `column` of times in a `result`, ready to print. It is formatted as dates if the result has an
+# attribute `calendar`, which is the scale of data whose times are dates.
 printed_times <- function(result, column) {
   calendar <- attr(result, "calendar")
   values <- result[[column]]

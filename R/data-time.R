@@ -1,4 +1,4 @@
-# Times as numbers, whatever class they came in.
+# Converting a column of times to numbers, whatever class it came in.
 
 #' Read a time column
 #'
@@ -26,6 +26,7 @@ numeric_time <- function(x, label, unit = NULL) {
   as.double(x)
 }
 
+# Times that are text or a factor, as numbers. It stops with advice if any value is not a number.
 time_from_text <- function(x, label) {
   values <- text_values(x)
   words <- values[classify_text(values) != "number"]
@@ -46,6 +47,8 @@ time_from_text <- function(x, label) {
   as.double(as.character(x))
 }
 
+# A frame's column `name` as numeric_time() reads it, or NULL if there is no such column. Infinite
+# times are an error. Their sum is tried first, as it needs no copy.
 frame_time <- function(frame, name = "(time)", unit = NULL) {
   if (is.null(frame[[name]])) {
     return(NULL)
@@ -57,12 +60,11 @@ frame_time <- function(frame, name = "(time)", unit = NULL) {
   time
 }
 
-# "1 day", or "1 unit of `week`".
+# One unit of time in words: "1 day" for the `unit` "days", or "1 unit of `week`" if it is NULL.
 describe_time_unit <- function(frame, unit, name = "(time)") {
   if (is.null(unit)) {
     return(paste("1 unit of", column_label(frame, name)))
   }
-  paste(
-    1, c(secs = "second", mins = "minute", hours = "hour", days = "day", weeks = "week")[[unit]]
-  )
+  singular <- c(secs = "second", mins = "minute", hours = "hour", days = "day", weeks = "week")
+  paste(1, singular[[unit]])
 }

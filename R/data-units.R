@@ -1,30 +1,39 @@
-# The independent units of a sample: subjects, or clusters of them.
+# Weights, clusters, and sums over the independent units of a sample. The units are the clusters if
+# there are any, and otherwise the subjects.
 #
-# `units` is a design, or a fit's `subjects`. Its `weights` multiply the subjects' log-likelihoods.
-# Each is a frequency times any `sampling` weight, and those have a mean of one. Any `cluster`
-# numbers the subjects' clusters from 1.
+# An argument `units` is a design, or a fit's `subjects`. It has these vectors, with an element for
+# each subject:
+# - `weights` multiply the log-likelihoods. Each is a frequency times any sampling weight.
+# - `sampling` is NULL, or the sampling weights, scaled to have a mean of one.
+# - `cluster` is NULL, or the subjects' clusters, numbered from 1.
 
+# The frame's two columns of weights, with what a message says that each one means.
 weight_meanings <- c(
   "(weights)" = "A weight is how often a subject occurs",
   "(sampling_weights)" = "A sampling weight is one over a subject's chance of being in the sample"
 )
 
+# Checks a frame's weights, and leaves out the rows whose weight is zero.
 screen_weights <- function(frame) {
   for (name in intersect(names(weight_meanings), names(frame))) {
     check_nonnegative(frame, name, "The weight", paste0(weight_meanings[[name]], "."))
-    absent <- frame[[name]] == 0
-    if (any(absent)) {
-      if (!is.null(frame[["(id)"]])) {
-        subject_values(frame, new_panel(frame[["(id)"]]), name)
-      }
-      inform("data", "Left out ", count_items(sum(absent), "row"), " with zero weight.")
-      frame <- discard_rows(frame, absent)
+    is_zero <- frame[[name]] == 0
+    if (!any(is_zero)) {
+      next
     }
+    # This stops if a weight varies within a subject, which dropping the zeros could hide.
+    if (!is.null(frame[["(id)"]])) {
+      subject_values(frame, new_panel(frame[["(id)"]]), name)
+    }
+    inform("data", "Left out ", count_items(sum(is_zero), "row"), " with zero weight.")
+    frame <- discard_rows(frame, is_zero)
   }
   warn_fractional_weights(frame)
   frame
 }
 
+# Warns of frequency weights that are not whole numbers, beyond a chosen tolerance for rounding.
+# They were probably meant as sampling weights.
 warn_fractional_weights <- function(frame) {
   weights <- as.double(frame[["(weights)"]])
   if (any(abs(weights - round(weights)) > 1e-8 * weights)) {
@@ -36,26 +45,29 @@ warn_fractional_weights <- function(frame) {
   }
 }
 
-# Each subject's one value of a column of weights, or NULL if the frame has no such column.
+# Each subject's value of the frame's column of weights `name`, or NULL if there is no such column.
+# It stops if the value varies within a subject, beyond a chosen tolerance for rounding.
 subject_values <- function(frame, panel, name) {
   if (is.null(frame[[name]])) {
     return(NULL)
   }
   weights <- as.double(frame[[name]])
-  first <- weights[first_rows(panel)]
-  own <- first[panel$subject]
-  varying <- unique(panel$subject[abs(weights - own) > 1e-10 * pmax(weights, own)])
+  by_subject <- weights[first_rows(panel)]
+  expected <- by_subject[panel$subject]
+  differs <- abs(weights - expected) > 1e-10 * pmax(weights, expected)
+  varying <- unique(panel$subject[differs])
   if (length(varying) > 0L) {
+    has_no_id_argument <- is.na(attr(frame, "labels")["(id)"])
     abort(
       "data", "The weight ", column_label(frame, name), " varies within ",
       name_subjects(panel, varying), ". ", weight_meanings[[name]], ", so give all ",
       "its rows the same one. For time at risk, use `exposure`.",
-      if (is.na(attr(frame, "labels")["(id)"])) {
+      if (has_no_id_argument) {
         " In a mixed model, all the rows that share any random effect count as one subject."
       }
     )
   }
-  first
+  by_subject
 }
 
 # The `weights`, `sampling` and `cluster` of a frame's subjects.
@@ -97,21 +109,29 @@ subject_clusters <- function(values, subject, ids, label) {
   cluster
 }
 
-# Whether the subjects are anything but a simple random sample.
+# Whether the sample has clusters or sampling weights.
 is_complex_sample <- function(units) !is.null(units$cluster) || !is.null(units$sampling)
 
-# How many times each subject occurs.
+# How many times each subject occurs: its weight, without any sampling weight.
 subject_frequencies <- function(units) {
-  if (is.null(units$sampling)) units$weights else round(units$weights / units$sampling, 10L)
+  if (is.null(units$sampling)) {
+    return(units$weights)
+  }
+  # Rounding removes the error of the division, so that a whole number is exactly whole.
+  round(units$weights / units$sampling, 10L)
 }
 
+# How many times each unit occurs. A cluster occurs once.
 unit_frequencies <- function(units) {
   if (is.null(units$cluster)) subject_frequencies(units) else rep(1, max(units$cluster))
 }
 
+# The number of independent units in the sample.
 unit_count <- function(units) sum(unit_frequencies(units))
 
-# What one occurrence of each unit adds to a weighted sum. `x` has a row for each subject.
+# What one occurrence of each unit contributes to the weighted sum of the rows of `x`, a matrix with
+# a row for each subject. That is a cluster's weighted sum, or a subject's row times any sampling
+# weight.
 unit_totals <- function(x, units) {
   if (!is.null(units$cluster)) {
     return(group_sums(x, units$cluster, units$weights))
@@ -119,45 +139,65 @@ unit_totals <- function(x, units) {
   if (is.null(units$sampling)) x else scale_rows(x, units$sampling)
 }
 
-# The sandwich variance of the sum of the units' `totals`.
+# The sandwich variance of the sum of the units' `totals`, from unit_totals(). It is the sum over
+# units of f t t', where f is the unit's frequency and t its row of totals.
 total_variance <- function(totals, units, threads = 1L) {
   gram(totals, unit_frequencies(units), threads)
 }
 
-# The same for the weighted sum of a matrix with a row for each subject.
+# The sandwich variance of the weighted sum of the rows of `x`, which has a row for each subject.
 sandwich_variance <- function(x, units) {
-  `dimnames<-`(total_variance(unit_totals(x, units), units), list(colnames(x), colnames(x)))
+  totals <- unit_totals(x, units)
+  variance <- total_variance(totals, units)
+  dimnames(variance) <- list(colnames(x), colnames(x))
+  variance
 }
 
-# integral_moments(), with the units and not the subjects as independent.
+# As integral_moments(), but for independent units that may be clusters or have sampling weights.
+# The integrals are linear in `event` and `score`, so those are weighted as in unit_totals().
 unit_moments <- function(rows, integrals, units, other = NULL) {
   if (is_complex_sample(units)) {
-    scale <- (if (is.null(units$cluster)) units$sampling else units$weights)[rows$subject]
-    integrals <- lapply(integrals, function(part) {
-      replace(part, c("event", "score"), list(scale * part$event, scale * part$score))
+    if (is.null(units$cluster)) {
+      row_weights <- units$sampling[rows$subject]
+    } else {
+      row_weights <- units$weights[rows$subject]
+      rows$subject <- units$cluster[rows$subject]
+    }
+    integrals <- lapply(integrals, function(integral) {
+      integral$event <- row_weights * integral$event
+      integral$score <- row_weights * integral$score
+      integral
     })
-    rows$subject <- units$cluster[rows$subject] %||% rows$subject
-    other <- if (!is.null(other)) unit_totals(other, units)
+    if (!is.null(other)) {
+      other <- unit_totals(other, units)
+    }
   }
   integral_moments(rows, integrals, unit_frequencies(units), other)
 }
 
 # How many times each of a frame's rows occurs.
-frame_frequencies <- function(frame) as.double(frame[["(weights)"]] %||% rep(1, nrow(frame)))
-
-# Whether frequencies are whole numbers, and stand for few enough rows to simulate in seconds.
-can_copy_subjects <- function(units, rows) {
-  frequencies <- subject_frequencies(units)
-  all(frequencies == round(frequencies)) && sum(frequencies * rows) <= 1e6
+frame_frequencies <- function(frame) {
+  weights <- frame[["(weights)"]]
+  if (is.null(weights)) rep(1, nrow(frame)) else as.double(weights)
 }
 
-# A fit's subjects, each as often as its frequency says: the `subject` that each copy is of, and its
-# `weights`. Where that cannot be done, each stands once with its whole weight.
+# Whether each subject can be repeated as often as its frequency says. The frequencies must be whole
+# and stand for few enough rows to simulate in seconds. `rows` is each subject's number of rows.
+can_copy_subjects <- function(units, rows) {
+  most_rows <- 1e6
+  frequencies <- subject_frequencies(units)
+  all(frequencies == round(frequencies)) && sum(frequencies * rows) <= most_rows
+}
+
+# Repeats each of a fit's `subjects` as often as its frequency says. The result is a list of the
+# `subject` that each copy is of, and the `weights` that remain, which are any sampling weights.
+# Where can_copy_subjects() is FALSE, each subject occurs once and keeps its whole weight.
 subject_copies <- function(subjects) {
-  every <- seq_along(subjects$weights)
+  originals <- seq_along(subjects$weights)
   if (!can_copy_subjects(subjects, subjects$rows)) {
-    return(list(subject = every, weights = subjects$weights))
+    return(list(subject = originals, weights = subjects$weights))
   }
-  subject <- rep(every, subject_frequencies(subjects))
-  list(subject = subject, weights = subjects$sampling[subject] %||% rep(1, length(subject)))
+  subject <- rep(originals, subject_frequencies(subjects))
+  weights <- subjects$sampling[subject] %||% rep(1, length(subject))
+  list(subject = subject, weights = weights)
 }
