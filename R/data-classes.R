@@ -79,33 +79,21 @@ unlabelled_values <- function(x) {
   replace(values, which(is_missing), NA)
 }
 
-# bit64 keeps each integer in the bits of a double, which mean nothing to R unless that package is
-# loaded. A label too large for a double to hold exactly becomes its digits.
+# An integer64 vector as doubles. A double holds every whole number only up to 2^53, so a column of
+# labels with a larger value becomes text, with every digit. The arguments are plain_column()'s.
 decode_integer64 <- function(x, is_label, what) {
-  bytes <- writeBin(as.vector(unclass(x)), raw(), endian = "little")
-  # Four digits in base 2^16, the lowest first. The highest carries the sign.
-  digits <- matrix(readBin(bytes, "integer", 4L * length(x), 2L, FALSE, "little"), 4L)
-  digits[4L, ] <- digits[4L, ] - 65536L * (digits[4L, ] >= 32768L)
-  missing <- colSums(digits != c(0L, 0L, 0L, -32768L)) == 0L
-  values <- (digits[4L, ] * 2^16 + digits[3L, ]) * 2^32 + (digits[2L, ] * 2^16 + digits[1L, ])
-  values[missing] <- NA
-  if (!is_label || !any(abs(values) >= 2^53, na.rm = TRUE)) {
-    return(values)
+  if (!requireNamespace("bit64", quietly = TRUE)) {
+    abort(
+      "data", what, " is of class \"integer64\", which only the package bit64 can read. Install ",
+      "it with `install.packages(\"bit64\")`."
+    )
   }
-  replace(decimal_digits(digits, values < 0 & !missing), missing, NA)
-}
-
-# Long division by 1e9, in which no partial result is too large for a double.
-decimal_digits <- function(digits, negative) {
-  digits <- digits * rep(ifelse(negative, -1, 1), each = 4L)
-  high <- low <- 0
-  for (place in 4:1) {
-    low <- low * 65536 + digits[place, ]
-    high <- high * 65536 + low %/% 1e9
-    low <- low %% 1e9
+  # bit64 warns that values past 2^53 are rounded. That matters only for labels.
+  values <- suppressWarnings(as.double(x))
+  if (is_label && any(abs(values) >= 2^53, na.rm = TRUE)) {
+    return(as.vector(as.character(x)))
   }
-  text <- ifelse(high > 0, sprintf("%.0f%09.0f", high, low), sprintf("%.0f", abs(low)))
-  paste0(ifelse(negative, "-", ""), text)
+  as.vector(values)
 }
 
 # The names of the variables whose values only identify groups. They are those in the formula that
