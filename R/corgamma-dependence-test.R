@@ -70,7 +70,7 @@ monte_carlo_p_value <- function(statistic, null, design, replicates) {
 }
 
 null_statistic <- function(fit, design) {
-  design <- engine(fit)$parametric(fit, design)
+  design <- engine(fit)$simulate_design(fit, design)
   null <- usable_refit(fit, design)
   free <- usable_refit(fit, design, with_held(fit$spec, "rho", NULL))
   if (!is.null(null) && !is.null(free)) max(2 * (free$objective - null$objective), 0)

@@ -1,24 +1,34 @@
 # How the shared methods reach a drifting frailty with no lasting effects.
 
 model_engine.longcount_corgamma <- function(spec) { # nolint: object_name_linter.
-  count_engine(
-    design = function(fit) corgamma_design(fit$model, fit$terms, fit_contrasts(fit)),
-    estimate = estimate_corgamma, title = corgamma_title, notes = corgamma_notes,
-    effect = corgamma_effect, variance = frailty_variance, simulate = simulate_corgamma,
-    covariance = drifting_covariance, nesting = corgamma_nesting,
-    embed = if (spec$options$method == "exact") embed_regression else identity,
-    tails = corgamma_tails, ranef = corgamma_ranef, forecast = corgamma_forecast,
-    assumptions = drifting_assumptions, subject_quantiles = drifting_quantiles,
-    draw_multipliers = drifting_multipliers, dependence = drifting_dependence,
-    plots = function(fit) {
-      if (!is.null(fit$columns$time)) list(correlation = plot_correlation, frailty = plot_frailty)
-    },
-    no_likelihood = function(fit) {
-      paste(
-        "It has a composite likelihood: see composite_loglik(), test terms with anova() and `rho`",
-        "with dependence_test(), or refit with `method = \"exact\"`."
-      )
-    }
+  design <- function(fit) corgamma_design(fit$model, fit$terms, fit_contrasts(fit))
+  plots <- function(fit) {
+    if (!is.null(fit$columns$time)) list(correlation = plot_correlation, frailty = plot_frailty)
+  }
+  embed <- if (spec$options$method == "exact") embed_regression else identity
+  new_engine(
+    fitting = new_fitting(design, estimate_corgamma, same_spec, every_row),
+    prediction = log_linear_prediction(prediction_rows, corgamma_effect),
+    report = count_report(corgamma_title, corgamma_notes, plots, poisson_given_frailty),
+    comparison = new_comparison(
+      count_outcome, corgamma_nesting, implied = numeric(), embed, already_aligned
+    ),
+    checks = new_checks(drifting_assumptions, caveat = nothing),
+    likelihood = exact_likelihood(sample_size = nobs),
+    counts = new_count_distribution(
+      variance = frailty_variance, covariance = drifting_covariance, tails = corgamma_tails,
+      simulate = simulate_corgamma, subject_sampler = poisson_sampler, stand_in = nothing,
+      pearson = TRUE
+    ),
+    subjects = new_subject_effects(corgamma_ranef, drifting_quantiles),
+    forecast = new_forecast(corgamma_forecast, id_argument_variables),
+    imputation = new_imputation(drifting_multipliers, new_whole_frame),
+    simulate_design = simulate_count_design,
+    dependence = drifting_dependence,
+    refusals = list(likelihood = paste(
+      "It has a composite likelihood: see composite_loglik(), test terms with anova() and `rho`",
+      "with dependence_test(), or refit with `method = \"exact\"`."
+    ))
   )
 }
 

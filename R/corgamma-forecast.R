@@ -31,7 +31,7 @@ corgamma_forecast <- function(fit, newdata, history) {
     )
   }
   past <- history_rows(fit, history_frame(fit, history, columns = c("id", "time")))
-  future <- forecast_rows(fit, engine(fit)$rows(fit, newdata, "response", "subject"))
+  future <- forecast_rows(fit, engine(fit)$prediction$rows(fit, newdata, "response", "subject"))
   lasting <- function(rows) {
     if (!is.null(fit$spec$random)) effects_matrix(fit$spec$random, rows$frame)
   }

@@ -70,17 +70,37 @@ check_lasting_grid <- function(effects, control) {
 }
 
 model_engine.longcount_lasting <- function(spec) { # nolint: object_name_linter.
-  count_engine(
-    design = function(fit) mixed_design(fit$model, fit$terms, fit_contrasts(fit), spec$random),
-    estimate = estimate_lasting, title = lasting_title, notes = lasting_notes, rows = lasting_rows,
-    effect = lasting_effect, variance = lasting_variance, covariance = lasting_covariance,
-    variation = lasting_variation, simulate = simulate_lasting, tails = corgamma_tails,
-    ranef = lasting_ranef, forecast = corgamma_forecast, mean_has_parameters = TRUE,
-    id_variables = function(fit) union(all.vars(fit$columns$id), grouping_variables(spec$random)),
-    plots = function(fit) list(correlation = plot_correlation, frailty = plot_frailty),
-    optional_plots = function(fit) list(effects = plot_lasting_effects),
-    nesting = corgamma_nesting, embed = embed_mixed, assumptions = drifting_assumptions,
-    subject_quantiles = drifting_quantiles, draw_multipliers = drifting_multipliers,
+  design <- function(fit) mixed_design(fit$model, fit$terms, fit_contrasts(fit), spec$random)
+  id_variables <- function(fit) union(id_argument_variables(fit), grouping_variables(spec$random))
+  new_engine(
+    fitting = new_fitting(design, estimate_lasting, same_spec, every_row),
+    prediction = new_prediction(
+      rows = lasting_rows, effect = lasting_effect, reparameterise = identity,
+      new_response = "response", quantities = list(), proportional = TRUE,
+      mean_has_parameters = TRUE
+    ),
+    report = count_report(
+      lasting_title, lasting_notes,
+      plots = function(fit) list(correlation = plot_correlation, frailty = plot_frailty),
+      family = poisson_given_frailty,
+      summary_fields = function(fit, covariance, form) list(variation = lasting_variation(fit)),
+      optional_plots = function(fit) list(effects = plot_lasting_effects)
+    ),
+    comparison = new_comparison(
+      count_outcome, corgamma_nesting, implied = numeric(), embed_mixed_model, already_aligned
+    ),
+    checks = new_checks(drifting_assumptions, caveat = nothing),
+    likelihood = exact_likelihood(sample_size = nobs),
+    counts = new_count_distribution(
+      variance = lasting_variance, covariance = lasting_covariance, tails = corgamma_tails,
+      simulate = simulate_lasting, subject_sampler = poisson_sampler, stand_in = nothing,
+      pearson = TRUE
+    ),
+    subjects = new_subject_effects(lasting_ranef, drifting_quantiles),
+    random_effects = new_random_effects(covariance_entries, zero_mean),
+    forecast = new_forecast(corgamma_forecast, id_variables),
+    imputation = new_imputation(drifting_multipliers, new_whole_frame),
+    simulate_design = simulate_count_design,
     dependence = drifting_dependence
   )
 }
@@ -112,8 +132,8 @@ lasting_notes <- function(fit) {
 confounding_note <- function(fit) {
   intercept <- covariance_entries(fit$spec$random)$term[[1L]]
   both <- c(intercept, "xi")
-  has_intercept <- fit$spec$random[[1L]]$columns[[1L]] == "(Intercept)"
-  if (!has_intercept || any(parameter_state(fit, both) == "fixed") ||
+  has_random_intercept <- fit$spec$random[[1L]]$columns[[1L]] == "(Intercept)"
+  if (!has_random_intercept || any(parameter_state(fit, both) == "fixed") ||
     parameter_value(fit, "xi") == 0) {
     return(NULL)
   }
@@ -196,13 +216,6 @@ plot_lasting_effects <- function(fit, effect = NULL, ...) {
 }
 
 # A mixed model of negative binomial counts is this one with rho = 0 and xi = 1 / theta.
-embed_mixed <- function(view) {
-  if (!identical(view$nesting$family, "random effects")) {
-    return(view)
-  }
-  embedded <- as_gamma_frailty(view)
-  if (!all(view$nesting$method == "quadrature")) {
-    abort_not_nested("the mixed model's likelihood is not by quadrature")
-  }
-  embedded
+embed_mixed_model <- function(view) {
+  if (is.null(view$as_gamma_frailty)) view else view$as_gamma_frailty(view)
 }

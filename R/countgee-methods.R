@@ -1,15 +1,13 @@
 # The shared methods of a GEE fit. It specifies two moments; where a distribution is needed, the
 # negative binomial with those moments (or the Poisson, if they are underdispersed) stands in.
 
-abort_marginal <- function() {
-  abort(
-    "unsupported",
-    "GEE models the population's mean, and has no effects for subjects. Use nbmixed() or mixpois()."
-  )
-}
+no_subject_effects <- paste(
+  "GEE models the population's mean, and has no effects for subjects.",
+  "Use nbmixed() or mixpois()."
+)
 
 gee_effect <- function(fit, rows, level, variance = FALSE) {
-  if (level == "subject") abort_marginal() else list(value = 0)
+  if (level == "subject") abort("unsupported", no_subject_effects) else list(value = 0)
 }
 
 gee_variance <- function(fit, rows, mu) fit$working$scale * mu * (1 + fit$working$dispersion * mu)

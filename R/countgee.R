@@ -130,37 +130,48 @@ fixed_correlation <- function(matrix, times, ordered) {
 }
 
 model_engine.longcount_countgee <- function(spec) { # nolint: object_name_linter.
-  count_engine(
-    design = function(fit) {
-      gee_design(
-        fit$model, fit$terms, fit_contrasts(fit), spec$options$correlation, spec$options$times
-      )
-    },
-    estimate = estimate_gee, title = countgee_title, effect = gee_effect, variance = gee_variance,
-    notes = function(fit) {
-      c(
-        family_note(fit),
-        if (!is.null(fit$spec$options$times)) "working_correlation() shows the working correlation."
-      )
-    },
-    covariance = gee_covariance, simulate = simulate_gee, tails = gee_tails,
-    stand_in = gee_stand_in,
-    score_influence = gee_score_influence, family = fitted_family, parametric = NULL,
-    pearson = FALSE, # It is reported as the scale.
-    ranef = function(fit) abort_marginal(),
-    plots = function(fit) {
-      timed <- !is.null(fit$columns$time) && !is_text(fit$model[["(time)"]])
-      c(if (timed) list(correlation = plot_correlation), list(influence = plot_influence))
-    },
-    nesting = function(fit, design) {
-      list(
-        model = "GEE", family = spec$options$family, correlation = spec$options$correlation,
-        subjects = subject_pattern(design)
-      )
-    },
-    no_likelihood = function(fit) {
-      "GEE has no likelihood. anova() gives Wald and score tests, and qic() compares fits."
-    }
+  options <- spec$options
+  design <- function(fit) {
+    gee_design(fit$model, fit$terms, fit_contrasts(fit), options$correlation, options$times)
+  }
+  new_engine(
+    fitting = new_fitting(design, estimate_gee, same_spec, every_row),
+    prediction = log_linear_prediction(prediction_rows, gee_effect),
+    report = count_report(countgee_title, countgee_notes, countgee_plots, fitted_family),
+    comparison = new_comparison(
+      count_outcome, countgee_nesting, implied = numeric(), embed = identity, already_aligned
+    ),
+    checks = new_checks(assumptions = nothing, caveat = nothing),
+    counts = new_count_distribution(
+      variance = gee_variance, covariance = gee_covariance, tails = gee_tails,
+      simulate = simulate_gee, subject_sampler = poisson_sampler, stand_in = gee_stand_in,
+      pearson = FALSE # It is reported as the scale.
+    ),
+    score_influence = gee_score_influence,
+    refusals = list(
+      likelihood = paste(
+        "GEE has no likelihood.", "anova() gives Wald and score tests, and qic() compares fits."
+      ),
+      subjects = no_subject_effects
+    )
+  )
+}
+
+countgee_notes <- function(fit) {
+  has_matrix <- !is.null(fit$spec$options$times)
+  c(family_note(fit), if (has_matrix) "working_correlation() shows the working correlation.")
+}
+
+countgee_plots <- function(fit) {
+  has_times <- !is.null(fit$columns$time) && !is_text(fit$model[["(time)"]])
+  c(if (has_times) list(correlation = plot_correlation), list(influence = plot_influence))
+}
+
+countgee_nesting <- function(fit, design) {
+  options <- fit$spec$options
+  list(
+    model = "GEE", family = options$family, correlation = options$correlation,
+    subjects = subject_pattern(design)
   )
 }
 

@@ -1,5 +1,7 @@
 # The distribution of random effects, at a fit's estimates.
 
+has_random_effects <- function(fit) length(fit$spec$random) > 0L
+
 # The covariance of the effects of all the columns of z.
 effects_covariance <- function(fit, entries = covariance_entries(fit$spec$random)) {
   sigma <- matrix(0, max(entries$row, 0L), max(entries$row, 0L))
@@ -54,7 +56,7 @@ draw_normal_effects <- function(fit, design) {
 }
 
 effects_notes <- function(fit) {
-  entries <- engine(fit)$effect_entries(fit$spec$random)
+  entries <- engine(fit)$random_effects$entries(fit$spec$random)
   value <- parameter_value(fit, entries$term)
   edge <- parameter_state(fit, entries$term) == "boundary"
   zero <- edge & entries$row == entries$column & value == 0

@@ -149,7 +149,7 @@ check_likelihood <- function(fit, wanted) {
     why <- if (fit$spec$likelihood == "pseudo") {
       "Sampling weights leave no likelihood. anova() gives robust Wald tests."
     } else {
-      engine(fit)$no_likelihood(fit)
+      engine(fit)$refusals$likelihood
     }
     abort("unsupported", wanted, " does not exist for this fit. ", why)
   }
@@ -171,7 +171,7 @@ check_likelihood_ratio <- function(fit, wanted) {
 
 # What to call the fit's independent units.
 unit_noun <- function(fit) {
-  if (is.null(fit$subjects$cluster)) engine(fit)$unit_noun(fit) else "cluster"
+  if (is.null(fit$subjects$cluster)) engine(fit)$report$unit_noun else "cluster"
 }
 
 check_independent_units <- function(fit, wanted) {

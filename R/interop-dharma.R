@@ -9,7 +9,7 @@ getSimulations.longcount <- function(object, nsim = 1, simulateREs = "conditiona
   object <- count_fit_argument(object)
   how <- choose_option(simulateREs, c("conditional", "unconditional", "user-specified"))
   choose_option(type, c("normal", "refit"))
-  conditional <- how == "conditional" && !is.null(engine(object)$subject_quantiles)
+  conditional <- how == "conditional" && !is.null(engine(object)$subjects)
   counts <- do.call(simulate, c(list(object, nsim, ...), if (conditional) list(re.form = NULL)))
   if (identical(type, "refit")) counts else data.matrix(counts)
 }

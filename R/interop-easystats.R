@@ -63,7 +63,7 @@ r2.longcount <- function(model, ci = NULL, ...) {
 model_performance.longcount <- function(model, metrics = "all", ...) {
   model <- upgrade_fit(model)
   table <- glance(model)[if (has_likelihood(model)) c("logLik", "AIC", "BIC") else character()]
-  if (!is.null(engine(model)$covariance)) {
+  if (!is.null(engine(model)$counts)) {
     table$R2 <- unname(r2.longcount(model)$R2)
     table$RMSE <- sqrt(weighted.mean(count_residuals(model, "response")^2, row_weights(model)))
   }

@@ -32,7 +32,7 @@ emm_basis.longcount <- function(object, trms, xlev, grid, vcov., ..., correction
     lmer.df = "Use `correction`, or `df`.", re.form = "Means are those of a typical subject.",
     component = "Use `part`.", mode = "Use `part`."
   ))
-  obstacle <- engine(object)$no_grid(object)
+  obstacle <- engine(object)$refusals$grid
   if (!is.null(obstacle)) {
     abort("unsupported", obstacle)
   }
@@ -71,7 +71,7 @@ linear_basis <- function(fit, part, grid, covariance) {
     bhat = unname(estimate), V = covariance[known, known, drop = FALSE],
     nbasis = inestimable_basis(fit, part),
     misc = switch(part,
-      mean = list(tran = "log", inv.lbl = engine(fit)$new_response),
+      mean = list(tran = "log", inv.lbl = engine(fit)$prediction$new_response),
       zero = list(tran = "logit", inv.lbl = "prob"), list(tran = "log", inv.lbl = part)
     )
   )
@@ -80,7 +80,7 @@ linear_basis <- function(fit, part, grid, covariance) {
 # With a zero part the log mean is not linear, so each cell of the grid is a parameter. emmeans adds
 # any offset() itself.
 overall_basis <- function(fit, grid, covariance) {
-  rows <- engine(fit)$rows(fit, grid, "rate", "typical")
+  rows <- engine(fit)$prediction$rows(fit, grid, "rate", "typical")
   if (length(attr(fit$terms, "offset")) > 0L) {
     rows$offset <- frame_offset(model.frame(delete.response(fit$terms), grid))
   }

@@ -124,7 +124,7 @@ augment.longcount <- function(x, data = NULL, newdata = NULL, type.predict = "li
 # rate.
 row_predictions <- function(fit, newdata, type, ...) {
   if (type == "response" && !is.null(newdata)) {
-    type <- engine(fit)$new_response
+    type <- engine(fit)$prediction$new_response
   }
   predict.longcount(fit, newdata, type, ...)
 }

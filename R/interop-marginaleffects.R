@@ -12,12 +12,12 @@ allow_marginaleffects <- function() {
 
 primitive_fit <- function(model) {
   fit <- upgrade_fit(model)
-  engine(fit)$primitive(fit)
+  engine(fit)$prediction$reparameterise(fit)
 }
 
 # Positions among the coefficients and then the other parameters.
 moving_parameters <- function(fit) {
-  in_mean <- engine(fit)$mean_has_parameters & fit$parameters$state == "estimated"
+  in_mean <- engine(fit)$prediction$mean_has_parameters & fit$parameters$state == "estimated"
   which(c(!is.na(fit$coefficients), in_mean))
 }
 

@@ -72,7 +72,7 @@ logLik.longcount <- function(object, ..., REML = FALSE) { # nolint: object_name_
   check_unused(REML, FALSE)
   object <- upgrade_fit(object)
   check_likelihood(object, "A log-likelihood, AIC or BIC")
-  size <- engine(object)$sample_size(object)
+  size <- engine(object)$likelihood$sample_size(object)
   structure(object$objective, df = parameter_count(object), nobs = size, class = "logLik")
 }
 
@@ -93,7 +93,9 @@ BIC.longcount <- function(object, ...) {
 check_scales <- function(fits) {
   warn_approximations(fits)
   fits <- lapply(Filter(function(fit) inherits(fit, "longcount"), fits), upgrade_fit)
-  outcomes <- lapply(Filter(has_likelihood, fits), function(fit) engine(fit)$outcome(fit))
+  outcomes <- lapply(
+    Filter(has_likelihood, fits), function(fit) engine(fit)$comparison$outcome(fit)
+  )
   if (length(unique(outcomes)) > 1L) {
     warn(
       "comparison", "These likelihoods are of different things, so the criteria cannot be ",
@@ -107,7 +109,7 @@ check_scales <- function(fits) {
 warn_approximations <- function(fits) {
   fits <- Filter(function(fit) inherits(fit, c("longcount", "glm")), fits)
   kinds <- lapply(fits, function(fit) {
-    if (inherits(fit, "longcount")) engine(upgrade_fit(fit))$approximation(upgrade_fit(fit))
+    if (inherits(fit, "longcount")) engine(upgrade_fit(fit))$likelihood$approximation
   })
   if (length(unique(kinds)) > 1L) {
     warn(
@@ -177,7 +179,7 @@ model.matrix.longcount <- function(object, ..., part = "mean", data = NULL) {
   object <- upgrade_fit(object)
   part <- choose_option(part, c("mean", names(object$parts)))
   x <- if (part == "mean") {
-    engine(object)$rows(object, data, "rate", "typical")$x
+    engine(object)$prediction$rows(object, data, "rate", "typical")$x
   } else {
     part_rows(object, data, "data")[[part]]$x
   }
@@ -206,5 +208,5 @@ weights.longcount <- function(object, type = "prior", ...) {
 family.longcount <- function(object, ...) {
   check_dots(..., .harmless = courtesy_arguments)
   object <- upgrade_fit(object)
-  engine(object)$family(object)
+  engine(object)$report$family(object)
 }

@@ -79,7 +79,7 @@ compare_nested <- function(fits, test, options) {
   fits <- fits[order(vapply(fits, parameter_count, 0))]
   test <- choose_test(fits[[length(fits)]], test, options)
   models <- lapply(fits, function(fit) {
-    fit <- engine(fit)$align(fit, fits)
+    fit <- engine(fit)$comparison$align(fit, fits)
     candidate(fit, fit_design(fit))
   })
   rows <- successive_tests(models, test, options)

@@ -34,7 +34,7 @@ bootstrap_fit <- function(fit, replicates = 1000L, type = c("parametric", "subje
   fit <- fit_argument(fit)
   check_number(replicates, 2, whole = TRUE)
   check_memory(replicates, nrow(fit$bread), "replicates")
-  can_simulate <- !is.null(engine(fit)$parametric)
+  can_simulate <- !is.null(engine(fit)$simulate_design)
   resample <- !can_simulate || is_complex_sample(fit$subjects)
   type <- if (missing(type) && resample) "subject" else choose_option(type)
   if (type == "parametric" && !can_simulate) {
@@ -59,7 +59,7 @@ bootstrap_fit <- function(fit, replicates = 1000L, type = c("parametric", "subje
 
 bootstrap_replicate <- function(fit, design, type) {
   design <- if (type == "parametric") {
-    engine(fit)$parametric(fit, design)
+    engine(fit)$simulate_design(fit, design)
   } else {
     resample_subjects(design)
   }

@@ -78,13 +78,13 @@ check_model <- function(fit, ...) {
   } else {
     list(enough_units_row(fit))
   }
-  if (!is.null(engine(fit)$simulate) && is.null(engine(fit)$stand_in(fit))) {
+  if (!is.null(engine(fit)$counts) && is.null(stand_in_note(fit))) {
     rows <- c(rows, simulated_rows(fit, design))
   }
   structure(
     do.call(rbind, c(list(check_row()), rows)), class = c("longcount_check", "data.frame"),
     errors = if (model_based && has_enough_units(fit)) error_ratios(fit),
-    caveat = c(engine(fit)$caveat(fit), engine(fit)$stand_in(fit))
+    caveat = c(engine(fit)$checks$caveat(fit), stand_in_note(fit))
   )
 }
 

@@ -83,7 +83,7 @@ warn_few_units <- function(fit) {
 # With fewer subjects or clusters than this, the calibration shows intervals that cover too seldom.
 few_units <- 40
 
-advised_correction <- function(fit) if (is.null(engine(fit)$no_leverage(fit))) "md" else "df"
+advised_correction <- function(fit) if (is.null(engine(fit)$refusals$leverage)) "md" else "df"
 
 # The independent units less the coefficients. Crossed effects make one unit, so their rows serve.
 residual_df <- function(fit) {

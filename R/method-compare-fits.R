@@ -95,7 +95,7 @@ comparison_facts <- function(fit, label, level) {
     method = toString(c(spec$fitter, spec$variant)),
     parameters = as.double(parameter_count(fit)),
     loglik = if (has_likelihood(fit)) fit$objective else NA_real_,
-    scale = list(engine(fit)$outcome(fit), sort(fit$y * row_weights(fit))),
+    scale = list(engine(fit)$comparison$outcome(fit), sort(fit$y * row_weights(fit))),
     errors = spec$vcov, ratios = rate_ratios(fit, level)
   )
 }

@@ -10,7 +10,7 @@ correction_names <- c(
 
 # The probe is too large to keep in a fit, so it comes from a refit.
 fitted_probe <- function(fit) {
-  obstacle <- engine(fit)$no_leverage(fit)
+  obstacle <- engine(fit)$refusals$leverage
   if (!is.null(obstacle)) {
     abort("unsupported", obstacle)
   }

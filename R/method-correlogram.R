@@ -53,7 +53,7 @@ correlogram <- function(fit, ..., time = NULL, breaks = NULL, max_lag = Inf, rep
     fitted = average(fitted_correlation(fit, design, pairs)),
     lower = NA_real_, upper = NA_real_
   )
-  if (replicates > 0 && !is.null(engine(fit)$parametric)) {
+  if (replicates > 0 && !is.null(engine(fit)$simulate_design)) {
     design <- expand_weights(design)
     pairs <- bin_pairs(lag_pairs(design, max_lag), breaks)
     values <- run_replicates(
@@ -159,7 +159,7 @@ empirical_correlation <- function(fit, design, pairs) {
 }
 
 simulated_correlation <- function(fit, design, pairs) {
-  design <- engine(fit)$parametric(fit, design)
+  design <- engine(fit)$simulate_design(fit, design)
   refitted <- usable_refit(fit, design)
   if (!is.null(refitted)) empirical_correlation(refitted, design, pairs)
 }

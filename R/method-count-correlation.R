@@ -34,7 +34,7 @@ count_correlation <- function(fit, id = NULL) {
 
 count_fit_argument <- function(fit) {
   fit <- fit_argument(fit)
-  if (is.null(engine(fit)$covariance)) {
+  if (is.null(engine(fit)$counts)) {
     abort("argument", "`fit` must be a model of counts, not one from ", fit$spec$fitter, "().")
   }
   fit
@@ -53,12 +53,12 @@ choose_subject <- function(ids, sizes, id) {
 fitted_correlation <- function(fit, design, pairs) {
   moments <- count_moments(fit, design)
   loading <- moments$mean / moments$sd
-  engine(fit)$covariance(fit, design, pairs$first, pairs$second) * loading[pairs$first] *
+  engine(fit)$counts$covariance(fit, design, pairs$first, pairs$second) * loading[pairs$first] *
     loading[pairs$second]
 }
 
 # The population mean and standard deviation of each count in a design.
 count_moments <- function(fit, design) {
   mean <- exp(log_prediction(fit, design, "population"))
-  list(mean = mean, sd = sqrt(pmax(engine(fit)$variance(fit, design, mean), 1e-300)))
+  list(mean = mean, sd = sqrt(pmax(engine(fit)$counts$variance(fit, design, mean), 1e-300)))
 }

@@ -1,20 +1,37 @@
-# What the engines of the models of counts share.
+# Pieces of an engine that the models of counts share.
 
-# new_engine(), with the defaults for counts. `plots(fit)` gives the model's own panels.
-count_engine <- function(..., plots, rows = prediction_rows, pearson = TRUE,
-                         parametric = simulate_count_design, subject_sampler = poisson_sampler) {
-  new_engine(
-    ..., rows = rows, pearson = pearson, parametric = parametric, outcome = function(fit) "counts",
-    subject_sampler = subject_sampler,
-    plots = function(fit) c(list(residuals = plot_residuals, counts = plot_counts), plots(fit))
+#' The report of a model of counts
+#'
+#' @param plots `function(fit)`: the model's panels, which follow those of every model of counts.
+#' @param title,notes,family,summary_fields,optional_plots,unit_noun As for `new_report()`.
+#' @return A list from `new_report()`.
+#' @noRd
+count_report <- function(title, notes, plots, family, summary_fields = nothing,
+                         optional_plots = nothing, unit_noun = "subject") {
+  all_plots <- function(fit) c(list(residuals = plot_residuals, counts = plot_counts), plots(fit))
+  new_report(title, notes, summary_fields, all_plots, optional_plots, family, unit_noun)
+}
+
+# The prediction of a model whose population mean is exp(x'beta), times the exposure.
+log_linear_prediction <- function(rows, effect) {
+  new_prediction(
+    rows = rows, effect = effect, reparameterise = identity, new_response = "response",
+    quantities = list(), proportional = TRUE, mean_has_parameters = FALSE
   )
 }
 
+# The `outcome` of every model of counts, so that their likelihoods can be compared.
+count_outcome <- function(fit) "counts"
+
+# The `simulate_design` of a model that has a whole distribution for its counts.
 simulate_count_design <- function(fit, design) {
-  with_fields(design, list(y = as.double(engine(fit)$simulate(fit, design))))
+  counts <- engine(fit)$counts$simulate(fit, design)
+  with_fields(design, list(y = as.double(counts)))
 }
 
+# The `subject_sampler` of a model whose counts are Poisson, given the subject's effects.
 poisson_sampler <- function(fit, design) {
-  mean <- exp(log_prediction(fit, engine(fit)$rows(fit, NULL, "response", "subject"), "subject"))
+  rows <- engine(fit)$prediction$rows(fit, NULL, "response", "subject")
+  mean <- exp(log_prediction(fit, rows, "subject"))
   function() draw_counts(mean, design$panel)
 }

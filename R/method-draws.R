@@ -43,8 +43,8 @@ check_drawable <- function(fit) {
     "A coefficient is infinite. Merge its group with another."
   } else if (anyNA(fit$covariance)) {
     "The fit has no standard errors. Try a simpler model."
-  } else if (!identical(engine(fit)$primitive, identity)) {
-    "Mass points have no reliable standard errors. Refit with `method = \"auto\"`."
+  } else {
+    engine(fit)$refusals$draws
   }
   if (!is.null(obstacle)) {
     abort("unsupported", "The parameters of this fit cannot be drawn. ", obstacle)

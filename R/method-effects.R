@@ -22,9 +22,8 @@ mixed_rows <- function(fit, newdata, type, level, response = FALSE, name = "newd
     z = if (level != "typical") effects_matrix(random, frame), type = type,
     parts = part_rows(fit, newdata, name)
   ))
-  centre <- engine(fit)$mixing$centre
-  if (level == "subject" && !is.null(centre)) {
-    rows$offset <- rows$offset + centre(fit, rows$z)
+  if (level == "subject") {
+    rows$offset <- rows$offset + engine(fit)$random_effects$mean(fit, rows$z)
   }
   rows
 }

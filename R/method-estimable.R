@@ -14,13 +14,14 @@
 #' @noRd
 informative_predictor <- function(fit, design, part) {
   engine <- engine(fit)
-  rows <- which(engine$informative_rows(design, part))
+  rows <- which(engine$fitting$informative_rows(design, part))
   predictor <- take_rows((design$parts[[part]] %||% design)[c("x", "offset")], rows)
-  if (engine$intercept) {
+  if (is.null(engine$baseline_strata)) {
     return(predictor)
   }
-  strata <- sort(unique(design$stratum[rows]))
-  stratum <- match(design$stratum[rows], strata)
+  row_strata <- engine$baseline_strata(design)[rows]
+  strata <- sort(unique(row_strata))
+  stratum <- match(row_strata, strata)
   both <- cbind(as.matrix(predictor$x), predictor$offset)
   means <- rowsum(both, stratum) / tabulate(stratum)
   centred <- both - means[stratum, , drop = FALSE]
@@ -111,7 +112,7 @@ row_estimability <- function(fit, rows) {
 # is no more than that.
 moved_by_infinity <- function(fit, x) {
   unbounded <- fit$unbounded[in_part(fit, "mean"), , drop = FALSE]
-  if (!any(unbounded != 0) || !engine(fit)$intercept) {
+  if (!any(unbounded != 0) || !has_intercept(fit)) {
     return(logical(nrow(x)))
   }
   # Its columns are as long as the stand-in for infinity, so they move a row by tens or by rounding.

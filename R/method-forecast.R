@@ -46,12 +46,12 @@ forecast_counts <- function(fit, newdata, history = NULL, ..., probs = c(0.025, 
   if (!is.null(history)) {
     history <- new_data(fit, history, "history")
     # With no id in either table, all the rows are one subject's.
-    for (id in setdiff(engine(fit)$id_variables(fit), c(names(newdata), names(history)))) {
+    for (id in setdiff(engine(fit)$forecast$id_variables(fit), c(names(newdata), names(history)))) {
       newdata[[id]] <- rep(1L, nrow(newdata))
       history[[id]] <- rep(1L, nrow(history))
     }
   }
-  mixture <- engine(fit)$forecast(fit, newdata, history)
+  mixture <- engine(fit)$forecast$mixture(fit, newdata, history)
   if (draws > 0) {
     check_memory(draws, length(mixture_fields) * length(mixture$row) + nrow(fit$bread), "draws")
     mixture[mixture_fields] <- drawn_forecast(fit, newdata, history, draws)
@@ -66,7 +66,9 @@ drawn_forecast <- function(fit, newdata, history, draws) {
   drawn <- draw_parameters(parameter_sampler(fit), draws)
   mixtures <- apply(drawn, 2L, simplify = FALSE, function(values) {
     # The forecast at the estimates has already said what there is to say about the data.
-    mixture <- suppressMessages(engine(fit)$forecast(with_drawn(fit, values), newdata, history))
+    mixture <- suppressMessages(
+      engine(fit)$forecast$mixture(with_drawn(fit, values), newdata, history)
+    )
     mixture <- lapply(mixture[mixture_fields], rep_len, length(mixture$row))
     mixture$weight <- mixture$weight / draws
     take_rows(mixture, abs(mixture$weight) > 1e-12)

@@ -22,7 +22,7 @@ deviance.longcount <- function(object, ...) {
   check_dots(..., .harmless = courtesy_arguments)
   object <- upgrade_fit(object)
   check_likelihood(object, "A deviance")
-  engine(object)$deviance(object) %||% (-2 * object$objective)
+  engine(object)$likelihood$deviance(object)
 }
 
 #' @rdname deviance.longcount

@@ -12,7 +12,7 @@ misfit_ratio <- 1.1
 # The assumptions, each with the `level` of its test. The probe and the `terms`, from term_errors(),
 # are evaluated only if a test needs them.
 model_assumptions <- function(fit, design, probe, terms = term_errors(fit)) {
-  targeted <- engine(fit)$assumptions(fit, design, probe)
+  targeted <- engine(fit)$checks$assumptions(fit, design, probe)
   methods <- vapply(targeted, `[[`, "", "method")
   # Each kind of test has an equal share, which the tests of that kind divide.
   levels <- misfit_level / length(unique(methods)) / table(methods)[methods]
@@ -38,7 +38,7 @@ checked_fit <- function(fit, design, estimate) {
   if (!fit$control$check) {
     return(fit)
   }
-  misfit <- engine(fit)$caveat(fit)
+  misfit <- engine(fit)$checks$caveat(fit)
   if (is.null(misfit) && fit$spec$vcov == "model" && !anyNA(fit$covariance)) {
     misfit <- find_misfit(fit, design, estimate$probe)
   }

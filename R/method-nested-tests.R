@@ -112,7 +112,8 @@ composite_ratio_test <- function(smaller, larger, hypothesis) {
 # `smaller` and `larger` are fits.
 likelihood_ratio <- function(smaller, larger) {
   statistic <- 2 * (larger$objective - smaller$objective)
-  noise <- engine(larger)$likelihood_error(larger) + engine(smaller)$likelihood_error(smaller)
+  monte_carlo_error <- function(fit) engine(fit)$likelihood$monte_carlo_error(fit)
+  noise <- monte_carlo_error(larger) + monte_carlo_error(smaller)
   # Quadrature can leave each likelihood a little out, and Monte Carlo by four standard errors.
   if (statistic < -(10 * grid_accuracy + 2 * 4 * noise)) {
     warn(

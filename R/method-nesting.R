@@ -10,7 +10,7 @@
 nested_hypothesis <- function(smaller, larger) {
   check_same_data(smaller, larger)
   outer <- model_view(larger)
-  inner <- engine(larger$fit)$embed(model_view(with_same_names(smaller, larger)))
+  inner <- engine(larger$fit)$comparison$embed(model_view(with_same_names(smaller, larger)))
   check_same_family(inner$nesting, outer$nesting)
   linear <- linear_restrictions(smaller, larger)
   held <- held_parameters(inner, outer)
@@ -25,7 +25,7 @@ nested_hypothesis <- function(smaller, larger) {
 # grouping if they divide the rows alike, and `cov(a, b)` is `cov(b, a)`.
 with_same_names <- function(smaller, larger) {
   fit <- smaller$fit
-  if (is.null(fit$spec$random) || is.null(larger$fit$spec$random)) {
+  if (!has_random_effects(fit) || !has_random_effects(larger$fit)) {
     return(smaller)
   }
   patterns <- function(model) lapply(model$design$groups, function(x) match(x, unique(x)))
@@ -34,8 +34,8 @@ with_same_names <- function(smaller, larger) {
     same <- Position(function(other) identical(other, pattern), outer)
     if (is.na(same)) term else replace(term, "group", larger$fit$spec$random[[same]]$group)
   }, fit$spec$random, patterns(smaller))
-  old <- engine(fit)$effect_entries(fit$spec$random)$term
-  new <- engine(fit)$effect_entries(random)$term
+  old <- engine(fit)$random_effects$entries(fit$spec$random)$term
+  new <- engine(fit)$random_effects$entries(random)$term
   swapped <- sub("^cov\\((.*), (.*) \\| ", "cov(\\2, \\1 | ", new)
   new <- ifelse(swapped %in% larger$fit$parameters$term, swapped, new)
   rename <- function(terms) ifelse(terms %in% old, new[match(terms, old)], terms)
@@ -67,41 +67,26 @@ check_same_data <- function(smaller, larger) {
   }
 }
 
-# What the tests read of a model: its engine's `nesting` and `implied`, its `parameters`, and its
-# `variant`.
+# What the tests read of a model: its `parameters` and `variant`, whether it `has_random_effects`,
+# and the `nesting`, `implied` and any `as_gamma_frailty` of its engine.
 model_view <- function(candidate) {
   fit <- candidate$fit
   engine <- engine(fit)
-  nesting <- engine$nesting(fit, candidate$design)
+  nesting <- engine$comparison$nesting(fit, candidate$design)
   list(
-    nesting = nesting[lengths(nesting) > 0L], implied = engine$implied, parameters = fit$parameters,
-    variant = fit$spec$variant
+    parameters = fit$parameters, variant = fit$spec$variant,
+    has_random_effects = has_random_effects(fit), nesting = nesting[lengths(nesting) > 0L],
+    implied = engine$comparison$implied, as_gamma_frailty = engine$related$as_gamma_frailty
   )
 }
 
 # For the `embed` of a gamma frailty model. A regression with no random effect is that model with
 # xi = 0 if it is Poisson, and with rho = 0 and xi = 1 / theta if it is negative binomial.
 embed_regression <- function(view) {
-  if (identical(view$nesting$family, "random effects") && is.null(view$nesting$method)) {
-    return(as_gamma_frailty(view))
+  if (is.null(view$as_gamma_frailty) || view$has_random_effects) {
+    return(view)
   }
-  view
-}
-
-as_gamma_frailty <- function(view) {
-  families <- lapply(view$nesting[["form of the variance"]], count_family)
-  if (view$nesting$hurdle || !all(vapply(families, `[[`, NA, "has_fixed_size"))) {
-    abort_not_nested("they differ in their family")
-  }
-  parameters <- view$parameters
-  theta <- parameters[parameters$term == "theta", ]
-  list(
-    nesting = view$nesting[names(view$nesting) == "subjects"], implied = c(rho = 0),
-    parameters = join_parameters(
-      parameters[parameters$term != "theta", ],
-      if (nrow(theta) > 0L) xi_parameter(1 / theta$estimate, theta$state)
-    )
-  )
+  view$as_gamma_frailty(view)
 }
 
 check_same_family <- function(inner, outer) {
@@ -125,7 +110,11 @@ linear_restrictions <- function(smaller, larger) {
     abort_not_nested("the smaller has a part that the larger lacks")
   }
   parts <- lapply(names(outer), function(part) {
-    own <- inner[[part]] %||% engine(smaller$fit)$absent_part(smaller$fit, smaller$design, part)
+    own <- inner[[part]]
+    related <- engine(smaller$fit)$related
+    if (is.null(own) && !is.null(related)) {
+      own <- related$absent_part(smaller$fit, smaller$design, part)
+    }
     if (!is.null(own)) {
       return(part_restrictions(own, larger, part))
     }
@@ -146,7 +135,7 @@ part_restrictions <- function(smaller, larger, part) {
   fit <- larger$fit
   known <- !is.na(part_coefficients(fit, part))
   outer <- larger$design$parts[[part]] %||% larger$design
-  if (all(known) && engine(fit)$intercept) {
+  if (all(known) && has_intercept(fit)) {
     return(predictor_restrictions(smaller, outer, fit_threads(fit)))
   }
   if (all(known)) {

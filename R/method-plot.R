@@ -38,9 +38,9 @@
 #' @export
 plot.longcount <- function(x, which = NULL, ..., id = NULL, effect = NULL) {
   x <- upgrade_fit(x)
-  panels <- engine(x)$plots(x)
+  panels <- engine(x)$report$plots(x)
   if (!is.null(which)) {
-    panels <- c(panels, engine(x)$optional_plots(x))
+    panels <- c(panels, engine(x)$report$optional_plots(x))
     panels <- panels[vapply(which, choose_option, "", names(panels), "which")]
   }
   taken <- unlist(lapply(panels, function(panel) names(formals(panel))))
@@ -58,7 +58,7 @@ plot_residuals <- function(fit, ...) {
   warn_stand_in(fit)
   design <- expand_whole_weights(fit_design(fit))
   uniform <- unsort(runif(length(design$y)), design$panel)
-  plot_normal_quantiles(quantile_residuals(engine(fit)$tails(fit, design), uniform), ...)
+  plot_normal_quantiles(quantile_residuals(engine(fit)$counts$tails(fit, design), uniform), ...)
 }
 
 plot_normal_quantiles <- function(residual, ...) {
@@ -81,7 +81,7 @@ plot_normal_quantiles <- function(residual, ...) {
 plot_counts <- function(fit, ...) {
   design <- expand_whole_weights(fit_design(fit))
   draws <- simulation_count(design$y)
-  simulated <- replicate(draws, engine(fit)$simulate(fit, design), simplify = FALSE)
+  simulated <- replicate(draws, engine(fit)$counts$simulate(fit, design), simplify = FALSE)
   plot_frequencies(design$y, simulated, design$weights[design$panel$subject], "Count", "Rows", ...)
 }
 

@@ -58,7 +58,7 @@ predict.longcount <- function(object, newdata = NULL, type = c("link", "response
     }
     level <- re_form_level(re.form)
   }
-  quantities <- engine(object)$quantities
+  quantities <- engine(object)$prediction$quantities
   type <- choose_option(type, c("link", "response", "rate", if (is_name(type)) names(quantities)))
   if (is.numeric(level)) {
     abort(
@@ -70,11 +70,11 @@ predict.longcount <- function(object, newdata = NULL, type = c("link", "response
   check_flag(se.fit)
   check_level(conf.level)
 
-  object <- engine(object)$primitive(object)
-  rows <- engine(object)$rows(object, newdata, type, level)
+  object <- engine(object)$prediction$reparameterise(object)
+  rows <- engine(object)$prediction$rows(object, newdata, type, level)
   known <- row_estimability(object, rows)
   # The fitted rows of a model with a baseline are each judged against their own risk sets.
-  unknown <- known$unknown & (!is.null(newdata) || engine(object)$intercept)
+  unknown <- known$unknown & (!is.null(newdata) || has_intercept(object))
   eta <- without_unknown_rows(log_prediction(object, rows, level), unknown, object, rows$frame)
   link <- prediction_links[[c(quantities, link = "none")[[type]] %||% "log"]]
   scale <- link$inverse
@@ -96,7 +96,7 @@ predict.longcount <- function(object, newdata = NULL, type = c("link", "response
   }
   values <- label(scale(values))
   if (se.fit) {
-    posterior <- engine(object)$effect(object, rows, level, variance = TRUE)$variance
+    posterior <- engine(object)$prediction$effect(object, rows, level, variance = TRUE)$variance
     error <- sqrt(variance + (posterior %||% 0)) * link$slope(eta)
     error[known$zero] <- Inf
     error[is.na(eta)] <- NA
@@ -156,13 +156,13 @@ prediction_rows <- function(fit, newdata, type, level) {
 }
 
 log_prediction <- function(fit, rows, level) {
-  fitted_predictor(fit, rows) + engine(fit)$effect(fit, rows, level)$value
+  fitted_predictor(fit, rows) + engine(fit)$prediction$effect(fit, rows, level)$value
 }
 
 # A subject's limits are its posterior's quantiles. The `margin` for the estimates' error is added
 # to each side's distance as errors are, by squares.
 prediction_limits <- function(fit, rows, level, eta, margin, conf.level) {
-  quantiles <- engine(fit)$subject_quantiles
+  quantiles <- engine(fit)$subjects$quantiles
   below <- above <- 0
   if (level == "subject" && !is.null(quantiles)) {
     limits <- fitted_predictor(fit, rows) + quantiles(fit, rows, (1 + c(-1, 1) * conf.level) / 2)

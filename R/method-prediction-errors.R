@@ -25,7 +25,7 @@ prediction_gradient <- function(fit, rows, level, known) {
 }
 
 effect_slopes <- function(fit, rows, level, positions) {
-  effect <- engine(fit)$effect
+  effect <- engine(fit)$prediction$effect
   parameter_slopes(fit, positions, nrow(rows$x), function(fit) effect(fit, rows, level)$value)
 }
 
@@ -90,7 +90,7 @@ linked_subjects <- function(fit, frame) {
 # Fills in the `entries`. Coefficients that share no row are moved together, so the centres of a
 # trial take one difference between them (Curtis, Powell & Reid 1974).
 sparse_slopes <- function(fit, rows, entries, positions) {
-  effect <- engine(fit)$effect
+  effect <- engine(fit)$prediction$effect
   steps <- pmax(difference_steps(fit, positions), sqrt(.Machine$double.xmin))
   column <- entries$columns + 1L
   row <- entry_rows(entries)
@@ -111,13 +111,14 @@ sparse_slopes <- function(fit, rows, entries, positions) {
 predictor_slope <- function(fit, rows, level, part) {
   engine <- engine(fit)
   of_mean <- part == "mean"
-  if (of_mean && engine$proportional && !isTRUE(rows$type %in% names(engine$quantities))) {
+  is_other_quantity <- isTRUE(rows$type %in% names(engine$prediction$quantities))
+  if (of_mean && engine$prediction$proportional && !is_other_quantity) {
     return(1)
   }
   offset <- c(if (!of_mean) c("parts", part), "offset")
   effect_at <- function(step) {
     rows[[offset]] <- rows[[offset]] + step
-    engine$effect(fit, rows, level)$value
+    engine$prediction$effect(fit, rows, level)$value
   }
   # Rounding and the third derivative then each cost about 1e-10.
   step <- 1e-5

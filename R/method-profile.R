@@ -2,7 +2,7 @@
 
 # `rows` count through the coefficients and then the variance parameters.
 profile_intervals <- function(fit, rows, level) {
-  if (engine(fit)$likelihood_error(fit) > 0) {
+  if (engine(fit)$likelihood$monte_carlo_error(fit) > 0) {
     abort(
       "unsupported", "A Monte Carlo likelihood is too rough to profile. Use `method = \"auto\"`."
     )

@@ -29,7 +29,11 @@ nlme::ranef
 ranef.longcount <- function(object, ...) {
   check_dots(...)
   object <- upgrade_fit(object)
-  engine(object)$ranef(object)
+  engine <- engine(object)
+  if (is.null(engine$subjects)) {
+    abort("unsupported", engine$refusals$subjects)
+  }
+  engine$subjects$ranef(object)
 }
 
 subject_effect <- function(fit, frailty, frame) {

@@ -31,17 +31,17 @@ count_residuals <- function(fit, type) {
   engine <- engine(fit)
   if (type == "quantile") {
     warn_stand_in(fit)
-    design <- engine$design(fit)
-    tails <- engine$tails(fit, design)
+    design <- engine$fitting$design(fit)
+    tails <- engine$counts$tails(fit, design)
     return(quantile_residuals(tails, unsort(runif(length(fit$y)), design$panel)))
   }
-  rows <- engine$rows(fit, NULL, "response", "population")
+  rows <- engine$prediction$rows(fit, NULL, "response", "population")
   mu <- exp(log_prediction(fit, rows, "population"))
   difference <- fit$y - mu
   if (type == "response") {
     return(difference)
   }
-  ifelse(mu > 0, difference / sqrt(engine$variance(fit, rows, mu)), 0)
+  ifelse(mu > 0, difference / sqrt(engine$counts$variance(fit, rows, mu)), 0)
 }
 
 # Works from the nearer tail and on the log scale, so that an outlier's residual is finite.
@@ -52,7 +52,7 @@ quantile_residuals <- function(tails, uniform) {
 }
 
 pearson_statistic <- function(fit) {
-  if (engine(fit)$pearson) {
+  if (isTRUE(engine(fit)$counts$pearson)) {
     weights <- row_weights(fit)
     sum(weights * count_residuals(fit, "pearson")^2) / (sum(weights) - parameter_count(fit))
   }

@@ -28,9 +28,9 @@ simulate.longcount <- function(object, nsim = 1, seed = NULL, ..., re.form = NA)
   warn_simulated_weights(object)
   warn_stand_in(object)
   design <- fit_design(object)
-  counts_once <- function() engine(object)$simulate(object, design)
+  counts_once <- function() engine(object)$counts$simulate(object, design)
   if (re_form_level(re.form) == "subject") {
-    counts_once <- engine(object)$subject_sampler(object, design)
+    counts_once <- engine(object)$counts$subject_sampler(object, design)
   }
   with_seed(seed, {
     counts <- vapply(seq_len(nsim), function(i) as.double(counts_once()), object$y)

@@ -5,11 +5,13 @@ simulated_rows <- function(fit, design) {
   design <- expand_whole_weights(design)
   simulated <- with_seed(1L, {
     set.seed(1L, "Mersenne-Twister", "Inversion", "Rejection")
-    replicate(simulation_count(design$y), engine(fit)$simulate(fit, design), simplify = FALSE)
+    replicate(
+      simulation_count(design$y), engine(fit)$counts$simulate(fit, design), simplify = FALSE
+    )
   })
   zeros <- zeros_test(fit, design, simulated)
   list(
-    if (engine(fit)$pearson) variance_row(fit, design, simulated),
+    if (engine(fit)$counts$pearson) variance_row(fit, design, simulated),
     check_row(
       "The model predicts as many zeros as were seen", "Simulated zeros", zeros$ratio,
       zeros$p.value,

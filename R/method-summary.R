@@ -33,6 +33,12 @@ summary.longcount <- function(object, level = 0.95, form = c("standard", "thall"
   chosen <- chosen_inference(object, ...)
   table <- coefficient_table(object, chosen, level)
   mean <- part_summary("mean", object, table, chosen)
+  model_fields <- engine(object)$report$summary_fields(object, chosen$covariance, form)
+  if (form == "thall" && is.null(model_fields$thall)) {
+    abort(
+      "argument", "Thall's form is for a fit from mixpois(), not from ", object$spec$fitter, "()."
+    )
+  }
   structure(
     list(
       call = object$call, heading = describe_fit(object), coefficients = mean$coefficients,
@@ -41,13 +47,13 @@ summary.longcount <- function(object, level = 0.95, form = c("standard", "thall"
       parts = lapply(setNames(nm = names(object$parts)), part_summary, object, table, chosen),
       variance_parameters = parameter_intervals(object, chosen, level),
       parameters = object$parameters, convergence = object$convergence,
-      pearson = pearson_statistic(object), variation = engine(object)$variation(object),
+      pearson = pearson_statistic(object), variation = model_fields$variation,
       notes = c(
         describe_outcome(object), few_subjects_note(object, chosen),
         thin_level_notes(object, chosen), coding_notes(object)
       ),
       misfit = summary_misfit(object, chosen),
-      thall = if (form == "thall") summary_in_thall_form(object, chosen$covariance)
+      thall = model_fields$thall
     ),
     class = "summary.longcount"
   )
@@ -55,7 +61,10 @@ summary.longcount <- function(object, level = 0.95, form = c("standard", "thall"
 
 # The first line of the fit's warning, unless robust errors have answered it.
 summary_misfit <- function(fit, inference) {
-  if (!is.null(fit$misfit) && (inference$type == "model" || !is.null(engine(fit)$caveat(fit)))) {
+  if (is.null(fit$misfit)) {
+    return(NULL)
+  }
+  if (inference$type == "model" || !is.null(engine(fit)$checks$caveat(fit))) {
     paste(fit$misfit[[1L]], "check_model() has the remedies.")
   }
 }
@@ -74,13 +83,6 @@ part_summary <- function(part, fit, table, inference) {
   )
 }
 
-summary_in_thall_form <- function(fit, covariance) {
-  if (is.null(engine(fit)$thall)) {
-    abort("argument", "Thall's form is for a fit from mixpois(), not from ", fit$spec$fitter, "().")
-  }
-  engine(fit)$thall(fit, covariance)
-}
-
 few_subjects_note <- function(fit, inference) {
   fit$subjects <- inference$subjects
   units <- unit_count(fit$subjects)
@@ -97,13 +99,13 @@ few_subjects_note <- function(fit, inference) {
 
 describe_fit <- function(fit) {
   subjects <- fit$subjects
-  unit <- engine(fit)$unit_noun(fit)
+  unit <- engine(fit)$report$unit_noun
   sizes <- unique(range(subjects$rows))
   frequencies <- subject_frequencies(subjects)
   discarded <- attr(fit$model, "discarded") %||% 0L
   incomplete <- length(fit$na.action) - discarded
   c(
-    engine(fit)$title(fit),
+    engine(fit)$report$title(fit),
     paste("Formula:", deparse1(fit$formula)),
     paste0(
       "Data: ", count_items(length(subjects$ids), unit), ", ",
@@ -138,8 +140,7 @@ describe_outcome <- function(fit) {
   aliased <- names(fit$coefficients)[is.na(fit$coefficients)]
   c(
     if (length(aliased) > 0L) {
-      where <- if (isTRUE(fit$spec$options$hurdle)) " among the counts above zero"
-      paste0("Collinear", where, ", so not estimated: ", enumerate(aliased, most = 12L), ".")
+      paste0("Collinear, so not estimated: ", enumerate(aliased, most = 12L), ".")
     },
     if (length(runaway_terms(fit)) > 0L) {
       c(
@@ -147,7 +148,7 @@ describe_outcome <- function(fit) {
         empty_level_notes(fit$terms, fit$model, fit$y)
       )
     },
-    engine(fit)$notes(fit), fit$cautions, describe_objective(fit),
+    engine(fit)$report$notes(fit), fit$cautions, describe_objective(fit),
     describe_convergence(fit$convergence)
   )
 }

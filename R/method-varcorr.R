@@ -23,7 +23,7 @@ VarCorr.nbmixed <- function(x, sigma = 1, ...) {
   if (is.null(x$spec$random)) {
     abort("unsupported", "This fit has no random-effect term. See variance_parameters().")
   }
-  covariance_matrices(x, engine(x)$effect_entries(x$spec$random))
+  covariance_matrices(x, engine(x)$random_effects$entries(x$spec$random))
 }
 
 #' @rdname VarCorr.nbmixed

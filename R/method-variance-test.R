@@ -22,15 +22,20 @@ variance_test <- function(fit) {
   tested <- free[null_on_bound(free) & free$holdable, ]
   design <- fit_design(fit)
   nulls <- Map(function(term, value) {
-    spec <- engine(fit)$refit_spec(fit, hold_parameter(fit, term, value))
+    spec <- engine(fit)$fitting$refit_spec(fit, hold_parameter(fit, term, value))
     list(spec = spec, design = design, df = 1 + sum(goes_with(free, term)))
   }, tested$term, tested$null)
-  nulls <- c(nulls, engine(fit)$simpler(fit, design))
+  related <- engine(fit)$related
+  if (!is.null(related)) {
+    nulls <- c(nulls, related$simpler(fit, design))
+  }
   if (length(nulls) == 0L) {
     abort("unsupported", "This fit estimates no variance that a likelihood ratio can test.")
   }
   rows <- lapply(nulls, function(null) {
-    estimate <- model_engine(null$spec)$estimate(null$spec, null$design, as_control(fit$control))
+    estimate <- model_engine(null$spec)$fitting$estimate(
+      null$spec, null$design, as_control(fit$control)
+    )
     # Only the null's likelihood is used, and its information may be singular.
     if (estimate$convergence$status != "singular") {
       report_convergence(estimate$convergence)

@@ -107,38 +107,61 @@ estimate_mixpois <- function(spec, design, control) {
 }
 
 model_engine.longcount_mixpois <- function(spec) { # nolint: object_name_linter.
-  count_engine(
-    design = function(fit) {
-      fitted_intervals(fit, count_design(fit$model, fit$terms, fit_contrasts(fit)), fit$model)
-    },
-    estimate = estimate_mixpois, title = mixpois_title, notes = frailty_notes, rows = mixpois_rows,
-    effect = shared_effect, variance = frailty_variance, simulate = simulate_shared,
-    covariance = function(fit, design, first, second) parameter_value(fit, "xi"),
-    tails = shared_tails, forecast = shared_forecast,
-    ranef = function(fit) shared_ranef(fit, subject_frailties(fit)),
-    plots = function(fit) {
-      c(list(effects = plot_effects), if (!is.null(fit$spec$options$rate)) list(rate = plot_rate))
-    },
-    nesting = function(fit, design) {
-      list(
-        family = "gamma frailty", method = "exact", subjects = subject_pattern(design),
-        "form of the rate" = identical(fit$spec$options$rate, "integrated")
-      )
-    },
-    embed = embed_regression, implied = c(rho = 1), thall = thall_form,
-    assumptions = mixpois_assumptions,
-    draw_multipliers = function(fit, past, future) {
-      draw_shared_multipliers(parameter_value(fit, "xi"), past, future)
-    },
-    dependence = shared_dependence,
-    whole_frame = function(fit, data, offsets) {
-      new_whole_frame(
-        fit, data, offsets, if (is.null(spec$options$rate)) new_frame else new_visit_frame
-      )
-    },
-    subject_quantiles = function(fit, rows, probs) {
-      shared_quantiles(fit, subject_frailties(fit), rows$frame, probs)
-    }
+  has_visits <- !is.null(spec$options$rate)
+  make_frame <- if (has_visits) new_visit_frame else new_frame
+  new_engine(
+    fitting = new_fitting(mixpois_design, estimate_mixpois, same_spec, every_row),
+    prediction = log_linear_prediction(mixpois_rows, shared_effect),
+    report = count_report(
+      mixpois_title, frailty_notes, mixpois_plots, poisson_given_frailty, mixpois_summary_fields
+    ),
+    comparison = new_comparison(
+      count_outcome, mixpois_nesting, implied = c(rho = 1), embed_regression, already_aligned
+    ),
+    checks = new_checks(mixpois_assumptions, caveat = nothing),
+    likelihood = exact_likelihood(sample_size = nobs),
+    counts = new_count_distribution(
+      variance = frailty_variance,
+      covariance = function(fit, design, first, second) parameter_value(fit, "xi"),
+      tails = shared_tails, simulate = simulate_shared, subject_sampler = poisson_sampler,
+      stand_in = nothing, pearson = TRUE
+    ),
+    subjects = new_subject_effects(
+      ranef = function(fit) shared_ranef(fit, subject_frailties(fit)),
+      quantiles = function(fit, rows, probs) {
+        shared_quantiles(fit, subject_frailties(fit), rows$frame, probs)
+      }
+    ),
+    forecast = new_forecast(shared_forecast, id_argument_variables),
+    imputation = new_imputation(
+      draw_multipliers = function(fit, past, future) {
+        draw_shared_multipliers(parameter_value(fit, "xi"), past, future)
+      },
+      whole_frame = function(fit, data, offsets) new_whole_frame(fit, data, offsets, make_frame)
+    ),
+    simulate_design = simulate_count_design,
+    dependence = shared_dependence
+  )
+}
+
+mixpois_design <- function(fit) {
+  design <- count_design(fit$model, fit$terms, fit_contrasts(fit))
+  fitted_intervals(fit, design, fit$model)
+}
+
+mixpois_plots <- function(fit) {
+  has_visits <- !is.null(fit$spec$options$rate)
+  c(list(effects = plot_effects), if (has_visits) list(rate = plot_rate))
+}
+
+mixpois_summary_fields <- function(fit, covariance, form) {
+  if (form == "thall") list(thall = thall_form(fit, covariance))
+}
+
+mixpois_nesting <- function(fit, design) {
+  list(
+    family = "gamma frailty", method = "exact", subjects = subject_pattern(design),
+    "form of the rate" = identical(fit$spec$options$rate, "integrated")
   )
 }
 

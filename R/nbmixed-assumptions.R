@@ -11,7 +11,7 @@ family_assumptions <- function(fit, design, probe) {
 
 conditional_poisson_test <- function(fit) {
   past <- mixed_history(fit)
-  posterior <- engine(fit)$mixing$posterior(fit, past, past)
+  posterior <- mixing_distribution(fit)$posterior(fit, past, past)
   mean <- exp(past$eta + rowSums(posterior$mean * past$z))
   poisson_test(past$y, mean, mean * posterior$variance, row_weights(fit))
 }

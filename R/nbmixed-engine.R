@@ -3,47 +3,92 @@
 #' The engine of one method of fitting
 #'
 #' @param spec The model's settings.
-#' @param estimate `function(problem, spec, control)`, which returns a `new_estimate()`.
-#' @param how `function(fit)`: the method's name, for the title.
-#' @param ... Other arguments of `new_engine()`.
-#' @param mixing A list: the mixing distribution, which is that of the effects. See
-#'   `normal_effects()`.
-#' @param notes,plots `function(fit)`: the method's own notes and panels.
-#' @param assumptions As for `new_engine()`.
-#' @return An engine, with the `mixing` added.
+#' @param method A list from `new_mixed_method()`.
+#' @param mixing A list: the distribution of the random effects. See `normal_effects()`.
+#' @return An engine, whose details hold the `mixing`.
 #' @noRd
-mixed_engine <- function(spec, estimate, how, ..., mixing = normal_effects(), notes = nothing,
-                         plots = nothing, assumptions = family_assumptions) {
-  groups <- unique(term_groups(spec$random))
-  shared <- count_engine(
-    ...,
-    design = function(fit) mixed_design(fit$model, fit$terms, fit_contrasts(fit), fit$spec$random),
-    estimate = function(spec, design, control) {
-      estimate(mixed_problem(design, spec, control), spec, control)
-    },
-    title = function(fit) nbmixed_title(fit, how(fit)),
-    notes = function(fit) c(effects_notes(fit), family_note(fit), compound_notes(fit), notes(fit)),
-    plots = function(fit) c(list(effects = plot_random_effects)[length(groups) > 0L], plots(fit)),
-    rows = mixed_rows, effect = mixed_effect, variance = mixed_variance,
-    covariance = mixed_covariance, simulate = simulate_mixed, tails = mixed_tails,
-    subject_sampler = mixed_sampler, ranef = mixed_ranef, forecast = mixed_forecast,
-    family = fitted_family, mean_has_parameters = TRUE, assumptions = assumptions,
-    subject_quantiles = mixed_quantiles, quantities = mixed_quantities(spec),
-    proportional = !isTRUE(spec$options$hurdle), absent_part = absent_mixed_part,
-    simpler = without_inflation, dependence = mixed_dependence, nesting = mixed_nesting,
-    informative_rows = function(design, part) {
-      design$y > 0 | part == "zero" | !isTRUE(spec$options$hurdle)
-    },
-    draw_multipliers = if (can_impute(spec)) mixed_multipliers,
-    id_variables = function(fit) grouping_variables(fit$spec$random),
-    unit_noun = function(fit) if (length(groups) > 1L) "cluster" else "subject",
-    embed = function(view) {
-      # The smaller model's constant dispersion is then a case of the part.
-      replaced <- "dispersion" %in% spec$parts & view$parameters$term %in% spec_family(spec)$term
-      replace(view, "parameters", list(view$parameters[!replaced, ]))
-    }
+mixed_engine <- function(spec, method, mixing) {
+  design <- function(fit) mixed_design(fit$model, fit$terms, fit_contrasts(fit), fit$spec$random)
+  estimate <- function(spec, design, control) {
+    method$estimate(mixed_problem(design, spec, control), spec, control)
+  }
+  informative_rows <- function(design, part) {
+    design$y > 0 | part == "zero" | !isTRUE(spec$options$hurdle)
+  }
+  new_engine(
+    fitting = new_fitting(design, estimate, method$refit_spec, informative_rows),
+    prediction = new_prediction(
+      rows = mixed_rows, effect = mixed_effect, reparameterise = mixing$reparameterise,
+      new_response = "response", quantities = mixed_quantities(spec),
+      proportional = !isTRUE(spec$options$hurdle), mean_has_parameters = TRUE
+    ),
+    report = mixed_report(spec, method),
+    comparison = new_comparison(
+      count_outcome, mixed_nesting, implied = numeric(),
+      embed = function(view) embed_constant_dispersion(view, spec), method$align
+    ),
+    checks = method$checks,
+    likelihood = method$likelihood,
+    counts = new_count_distribution(
+      variance = mixed_variance, covariance = mixed_covariance, tails = mixed_tails,
+      simulate = simulate_mixed, subject_sampler = mixed_sampler, stand_in = nothing, pearson = TRUE
+    ),
+    subjects = new_subject_effects(mixed_ranef, mixed_quantiles),
+    random_effects = new_random_effects(mixing$entries, mixing$mean),
+    forecast = new_forecast(mixed_forecast, function(fit) grouping_variables(spec$random)),
+    imputation = if (can_impute(spec)) new_imputation(mixed_multipliers, new_whole_frame),
+    related = new_related_models(
+      absent_mixed_part, without_inflation, function(view) gamma_frailty_view(view, spec)
+    ),
+    simulate_design = simulate_count_design,
+    dependence = mixed_dependence,
+    refusals = method$refusals,
+    details = list(mixing = mixing)
   )
-  c(shared, list(mixing = mixing))
+}
+
+#' What differs between the methods of fitting
+#'
+#' @param name `function(fit)`: the method's name, for the title.
+#' @param estimate `function(problem, spec, control)`, which returns a `new_estimate()`.
+#' @param likelihood,checks,refusals As for `new_engine()`.
+#' @param notes,plots `function(fit)`: what the method adds to the summary and to `plot()`.
+#' @param refit_spec,align As for `new_fitting()` and `new_comparison()`.
+#' @noRd
+new_mixed_method <- function(name, estimate, likelihood, checks, refusals = list(), notes = nothing,
+                             plots = nothing, refit_spec = same_spec, align = already_aligned) {
+  list(
+    name = name, estimate = estimate, likelihood = likelihood, checks = checks, refusals = refusals,
+    notes = notes, plots = plots, refit_spec = refit_spec, align = align
+  )
+}
+
+# The distribution of a fit's random effects: see normal_effects().
+mixing_distribution <- function(fit) engine(fit)$details$mixing
+
+mixed_report <- function(spec, method) {
+  groupings <- length(unique(term_groups(spec$random)))
+  count_report(
+    title = function(fit) nbmixed_title(fit, method$name(fit)),
+    notes = function(fit) {
+      c(effects_notes(fit), family_note(fit), compound_notes(fit), method$notes(fit))
+    },
+    plots = function(fit) {
+      c(if (groupings > 0L) list(effects = plot_random_effects), method$plots(fit))
+    },
+    family = fitted_family,
+    unit_noun = if (groupings > 1L) "cluster" else "subject"
+  )
+}
+
+# In a model with a dispersion part, a smaller model's constant dispersion is a case of that part,
+# and not a parameter that the larger model lacks.
+embed_constant_dispersion <- function(view, spec) {
+  if ("dispersion" %in% spec$parts) {
+    is_dispersion <- view$parameters$term %in% spec_family(spec)$term
+    view$parameters <- view$parameters[!is_dispersion, ]
+  }
+  view
 }
 
 # A hurdle's counts are no mixture of Poisson counts. With no random effect, only a gamma variable
@@ -78,9 +123,9 @@ nbmixed_title <- function(fit, how) {
   )
 }
 
-no_mixed_leverage <- function(fit) {
+no_leverage <- function(spec) {
   paste0(
-    "A subject's leverage is not defined for `method = \"", fit$spec$options$method, "\"`. ",
+    "A subject's leverage is not defined for `method = \"", spec$options$method, "\"`. ",
     "Use `correction = \"df\"`, or refit with `method = \"auto\"`."
   )
 }

@@ -4,34 +4,42 @@ model_engine.longcount_marginal <- function(spec) { # nolint: object_name_linter
   if (length(spec$random) == 0L) {
     return(regression_engine(spec))
   }
-  mixed_engine(
-    spec, estimate_likelihood, notes = grid_note, assumptions = marginal_assumptions,
-    align = align_approximations,
-    approximation = function(fit) if (fit$spec$options$method == "laplace") "Laplace",
-    how = function(fit) {
-      if (is.null(fit$nodes)) {
-        "the Laplace approximation"
-      } else {
-        paste0("adaptive quadrature (", fit$nodes, " nodes)")
-      }
+  likelihood <- exact_likelihood(sample_size = nobs)
+  if (spec$options$method == "laplace") {
+    likelihood$approximation <- "Laplace"
+  }
+  name <- function(fit) {
+    if (is.null(fit$nodes)) {
+      "the Laplace approximation"
+    } else {
+      paste0("adaptive quadrature (", fit$nodes, " nodes)")
     }
+  }
+  method <- new_mixed_method(
+    name, estimate_likelihood, likelihood, new_checks(marginal_assumptions, caveat = nothing),
+    notes = grid_note, align = align_approximations
   )
+  mixed_engine(spec, method, normal_effects())
 }
 
 # With no random effect, each row is a subject.
 regression_engine <- function(spec) {
-  mixed_engine(
-    spec, estimate_likelihood, how = function(fit) "maximum likelihood", mixing = no_effects(),
-    assumptions = regression_assumptions, deviance = regression_deviance
+  likelihood <- exact_likelihood(sample_size = nobs)
+  if (!is_compound(spec)) {
+    likelihood$deviance <- regression_deviance
+  }
+  method <- new_mixed_method(
+    name = function(fit) "maximum likelihood", estimate_likelihood, likelihood,
+    new_checks(regression_assumptions, caveat = nothing)
   )
+  mixed_engine(spec, method, no_effects())
 }
 
-# Twice the loss in log-likelihood from a mean for each row, at the fitted theta.
+# The residual deviance, as glm() has it: twice what the log-likelihood would gain from a mean for
+# each row, at the fitted theta.
 regression_deviance <- function(fit) {
-  if (!is_compound(fit$spec)) {
-    saturated <- dnbinom(fit$y, fitted_theta(fit), mu = fit$y, log = TRUE)
-    2 * (sum(row_weights(fit) * saturated) - fit$objective)
-  }
+  saturated <- dnbinom(fit$y, fitted_theta(fit), mu = fit$y, log = TRUE)
+  2 * (sum(row_weights(fit) * saturated) - fit$objective)
 }
 
 estimate_likelihood <- function(problem, spec, control) {

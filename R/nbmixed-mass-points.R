@@ -104,6 +104,7 @@ row_membership <- function(fit, past, rows) {
 npml_effects <- function() {
   values <- function(fit, z) z %*% fitted_mixture(fit)$points
   list(
+    entries = all_covariances, mean = zero_mean, reparameterise = npml_primitive,
     log_moment = function(fit, z) log(drop(exp(values(fit, z)) %*% fitted_mixture(fit)$masses)),
     draw_effects = function(fit, design) {
       point <- sample.int(fit$points, length(design$panel$ids), TRUE, fitted_mixture(fit)$masses)

@@ -155,9 +155,13 @@ plot_trace <- function(fit, ...) {
 }
 
 model_engine.longcount_mcem <- function(spec) { # nolint: object_name_linter.
-  mixed_engine(
-    spec, estimate_mcem, how = function(fit) "Monte Carlo EM", notes = monte_carlo_note,
-    plots = function(fit) list(trace = plot_trace), no_leverage = no_mixed_leverage,
-    likelihood_error = function(fit) fit$monte_carlo$loglik_error
+  likelihood <- exact_likelihood(sample_size = nobs)
+  likelihood$monte_carlo_error <- function(fit) fit$monte_carlo$loglik_error
+  method <- new_mixed_method(
+    name = function(fit) "Monte Carlo EM", estimate_mcem, likelihood,
+    new_checks(family_assumptions, caveat = nothing),
+    refusals = list(leverage = no_leverage(spec)),
+    notes = monte_carlo_note, plots = function(fit) list(trace = plot_trace)
   )
+  mixed_engine(spec, method, normal_effects())
 }

@@ -30,7 +30,7 @@ mixed_effect <- function(fit, rows, level, variance = FALSE) {
   quantity <- mixed_quantity(fit, rows$type)
   effects <- if (level == "subject") subject_effects(fit, rows) else list(count = 0, zero = 0)
   if (is.null(quantity)) {
-    spread <- if (level == "population") engine(fit)$mixing$log_moment(fit, rows$z)
+    spread <- if (level == "population") mixing_distribution(fit)$log_moment(fit, rows$z)
     return(list(value = spread %||% effects$count, variance = effects$count_variance))
   }
   if (level == "population") {
@@ -77,7 +77,7 @@ subject_effects <- function(fit, rows) {
     z = rows$z[known, , drop = FALSE],
     frame = if (all(known)) rows$frame else rows$frame[known, , drop = FALSE]
   )
-  found <- if (any(known)) engine(fit)$mixing$posterior(fit, mixed_history(fit), asked)
+  found <- if (any(known)) mixing_distribution(fit)$posterior(fit, mixed_history(fit), asked)
   lapply(list(
     count = if (any(known)) rowSums(found$mean * asked$z), count_variance = found$variance,
     zero = if (any(known)) found$mean %*% as.double(is_zero_effect(fit$spec$random)),
@@ -88,7 +88,7 @@ subject_effects <- function(fit, rows) {
 # Calls `step(total, weight, mu, shift)` at each node of a grid over the rows' effects.
 fold_effects <- function(fit, rows, step, total) {
   eta <- fitted_predictor(fit, rows)
-  grid <- engine(fit)$mixing$prior_grid(fit, rows$z, eta, row_response(fit, rows))
+  grid <- mixing_distribution(fit)$prior_grid(fit, rows$z, eta, row_response(fit, rows))
   zero <- zero_effect_grid(fit, rows$z)
   for (k in seq_along(grid$weight)) {
     for (m in seq_along(zero$weight)) {
@@ -106,7 +106,7 @@ population_mean <- function(fit, rows, value) {
     # Weighting by the count's mean moves the zero part's effect by its covariance with the count's.
     zero <- zero_effect_grid(fit, rows$z, marginal = TRUE)
     shifts <- zero$covariance + outer(zero$deviation + 0 * response$zero, zero$at)
-    mean <- exp(fitted_predictor(fit, rows) + engine(fit)$mixing$log_moment(fit, rows$z))
+    mean <- exp(fitted_predictor(fit, rows) + mixing_distribution(fit)$log_moment(fit, rows$z))
     return(mean * drop(plogis(response$zero + shifts, lower.tail = FALSE) %*% zero$weight))
   }
   add <- function(total, weight, mu, shift) total + weight * value(response, mu, shift)
@@ -142,7 +142,7 @@ effect_quantiles <- function(fit, rows, probs) {
     return(matrix(NA_real_, length(key), length(probs)))
   }
   asked <- list(z = rows$z[distinct, , drop = FALSE], frame = groups[distinct, , drop = FALSE])
-  mixing <- engine(fit)$mixing
+  mixing <- mixing_distribution(fit)
   grid <- mixing$posterior_grid(fit, mixed_history(fit), asked)
   quantiles <- mixing$quantiles(
     matrix(grid$value, length(distinct)), matrix(grid$weight, length(distinct)), probs

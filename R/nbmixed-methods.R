@@ -2,7 +2,7 @@
 
 # E(exp(a'u) exp(b'u)) over the product of the two means, less one.
 effects_association <- function(fit, first, second) {
-  log_moment <- function(z) engine(fit)$mixing$log_moment(fit, z)
+  log_moment <- function(z) mixing_distribution(fit)$log_moment(fit, z)
   expm1(log_moment(first + second) - log_moment(first) - log_moment(second))
 }
 
@@ -49,7 +49,7 @@ gridded_covariance <- function(fit, design, first, second, all_shared) {
 }
 
 simulate_mixed <- function(fit, design) {
-  effects <- engine(fit)$mixing$draw_effects(fit, design)
+  effects <- mixing_distribution(fit)$draw_effects(fit, design)
   mu <- fitted_means(fit, design) * exp(effects$count)
   draw_response(row_response(fit, design), mu, effects$zero, design$panel)
 }
@@ -75,7 +75,7 @@ mixed_ranef <- function(fit) {
     abort("unsupported", "This fit has no random effect. mixpois() gives each subject a frailty.")
   }
   past <- mixed_history(fit)
-  posterior <- engine(fit)$mixing$posterior(fit, past, past)
+  posterior <- mixing_distribution(fit)$posterior(fit, past, past)
   block <- rep(seq_along(random), term_sizes(random))
   do.call(rbind, lapply(seq_along(random), function(t) {
     term <- random[[t]]
@@ -97,7 +97,9 @@ mixed_forecast <- function(fit, newdata, history) {
   rows$frame[["(id)"]] <- if (length(random) > 0L) group_ids(random[[1L]], rows$frame)
   future <- forecast_rows(fit, rows)
   response <- row_response(fit, rows)
-  grid <- engine(fit)$mixing$posterior_grid(fit, mixed_history(fit, history), rows, response$zero)
+  grid <- mixing_distribution(fit)$posterior_grid(
+    fit, mixed_history(fit, history), rows, response$zero
+  )
   chance <- grid$chance %||% zero_part_chance(response_at(response, grid$row))
   c(future, response_components(response, grid, exp(future$eta[grid$row] + grid$value), chance))
 }

@@ -6,7 +6,9 @@
 #' too.
 #'
 #' @return A list of functions:
-#' * `centre(fit, z)`, where it is not zero: the mean of z'u. The posteriors are about it.
+#' * `entries(random)` and `mean(fit, z)`: see `new_random_effects()`. The posteriors below are
+#'   measured from that mean.
+#' * `reparameterise(fit)`: see `new_prediction()`.
 #' * `log_moment(fit, z)`: the log of the mean of exp(z'u), for each row of `z`.
 #' * `draw_effects(fit, design)`: what random effects add to each row's `count` and `zero` parts.
 #' * `prior_grid(fit, z, eta, response)`: a matrix of each row's `value`s of z'u, and their
@@ -19,6 +21,7 @@
 #' @noRd
 normal_effects <- function() {
   list(
+    entries = covariance_entries, mean = zero_mean, reparameterise = identity,
     log_moment = normal_log_moment, draw_effects = draw_normal_effects,
     prior_grid = normal_prior_grid, posterior = normal_posterior,
     posterior_grid = normal_posterior_grid, quantiles = grid_quantiles
@@ -28,6 +31,7 @@ normal_effects <- function() {
 # The same for a model that has none.
 no_effects <- function() {
   list(
+    entries = covariance_entries, mean = zero_mean, reparameterise = identity,
     log_moment = function(fit, z) numeric(nrow(z)),
     draw_effects = function(fit, design) list(count = 0, zero = 0),
     prior_grid = function(fit, z, eta, response) list(value = matrix(0, nrow(z)), weight = 1),

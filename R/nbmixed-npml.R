@@ -181,12 +181,17 @@ npml_estimate <- function(run, problem, spec) {
 }
 
 model_engine.longcount_npml <- function(spec) { # nolint: object_name_linter.
-  mixed_engine(
-    spec, estimate_npml, mixing = npml_effects(), primitive = npml_primitive,
-    how = function(fit) {
-      paste0("nonparametric maximum likelihood (", count_items(fit$points, "mass point"), ")")
-    },
-    effect_entries = all_covariances, no_leverage = no_mixed_leverage, caveat = mass_point_caveat,
+  name <- function(fit) {
+    paste0("nonparametric maximum likelihood (", count_items(fit$points, "mass point"), ")")
+  }
+  method <- new_mixed_method(
+    name, estimate_npml, exact_likelihood(sample_size = nobs),
+    new_checks(family_assumptions, mass_point_caveat),
+    refusals = list(
+      leverage = no_leverage(spec),
+      draws = "Mass points have no reliable standard errors. Refit with `method = \"auto\"`."
+    ),
     refit_spec = function(fit, spec) with_options(spec, points = fit$points)
   )
+  mixed_engine(spec, method, npml_effects())
 }

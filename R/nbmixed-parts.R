@@ -52,3 +52,21 @@ without_inflation <- function(fit, design) {
     nrow(covariance_entries(spec$random))
   list("excess zeros" = list(spec = spec, design = design, df = lost))
 }
+
+# The view of a negative binomial model, as that of a gamma frailty model with rho = 0 and
+# xi = 1 / theta. A Poisson model has no frailty at all. `spec` is the model's.
+gamma_frailty_view <- function(view, spec) {
+  if (isTRUE(spec$options$hurdle) || !spec_family(spec)$has_fixed_size) {
+    abort_not_nested("they differ in their family")
+  }
+  if (view$has_random_effects && spec$options$method != "quadrature") {
+    abort_not_nested("the mixed model's likelihood is not by quadrature")
+  }
+  is_theta <- view$parameters$term == "theta"
+  theta <- view$parameters[is_theta, ]
+  xi <- if (any(is_theta)) xi_parameter(1 / theta$estimate, theta$state)
+  list(
+    nesting = view$nesting[names(view$nesting) == "subjects"], implied = c(rho = 0),
+    parameters = join_parameters(view$parameters[!is_theta, ], xi)
+  )
+}

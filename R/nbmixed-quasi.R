@@ -48,21 +48,18 @@ linearisation_point <- function(problem, spec, gamma, own, control) {
 }
 
 model_engine.longcount_quasi <- function(spec) { # nolint: object_name_linter.
-  name <- toupper(spec$options$method)
-  mixed_engine(
-    spec, estimate_quasi,
-    mixing = if (spec$options$method == "mql") mean_one_effects() else normal_effects(),
-    how = function(fit) {
-      paste0(c(PQL = "penalised", MQL = "marginal")[[name]], " quasi-likelihood (", name, ")")
-    },
-    notes = function(fit) paste(name, "has no likelihood."),
-    no_likelihood = function(fit) {
-      paste(
-        name, "has no likelihood. anova() gives Wald tests of its terms; for the rest,",
-        "refit with `method = \"auto\"`."
-      )
-    }
+  acronym <- toupper(spec$options$method)
+  kind <- switch(acronym, PQL = "penalised", MQL = "marginal")
+  method <- new_mixed_method(
+    name = function(fit) paste0(kind, " quasi-likelihood (", acronym, ")"),
+    estimate_quasi, likelihood = NULL, new_checks(family_assumptions, caveat = nothing),
+    refusals = list(likelihood = paste(
+      acronym, "has no likelihood. anova() gives Wald tests of its terms; for the rest,",
+      "refit with `method = \"auto\"`."
+    )),
+    notes = function(fit) paste(acronym, "has no likelihood.")
   )
+  mixed_engine(spec, method, if (acronym == "MQL") mean_one_effects() else normal_effects())
 }
 
 # MQL's coefficients describe the population's mean, so the effects must multiply it by one on
@@ -70,7 +67,7 @@ model_engine.longcount_quasi <- function(spec) { # nolint: object_name_linter.
 mean_one_effects <- function() {
   centre <- function(fit, z) -normal_log_moment(fit, z)
   utils::modifyList(normal_effects(), list(
-    centre = centre, log_moment = function(fit, z) numeric(nrow(z)),
+    mean = centre, log_moment = function(fit, z) numeric(nrow(z)),
     draw_effects = function(fit, design) {
       effects <- draw_normal_effects(fit, design)
       effects$count <- effects$count + centre(fit, design$z)

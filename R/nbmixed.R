@@ -124,11 +124,11 @@ fit_mixed <- function(request, spec, contrasts, call, control) {
   spec$variant <- spec$options$method <- check_structure(spec, design, control)
   check_identified_effects(design, spec$random)
   warn_row_effects(spec, design)
-  estimate <- model_engine(spec)$estimate(spec, design, control)
+  estimate <- model_engine(spec)$fitting$estimate(spec, design, control)
   fit <- finish_fit(
     estimate, spec, design, mixed$frame, request, call, control, mixed$terms, mixed$xlevels
   )
-  check_spread(fit, design, engine(fit)$mixing$log_moment)
+  check_spread(fit, design, mixing_distribution(fit)$log_moment)
   checked_fit(with_laplace_caution(fit, design), design, estimate)
 }
 

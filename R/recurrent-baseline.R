@@ -9,10 +9,9 @@
 #'   the strata. Covariates are as in `coef()`, less those centres.
 #' @noRd
 fitted_risk <- function(fit, design = fit_design(fit), multiplier = NULL) {
-  engine <- engine(fit)
-  design <- engine$risk_rows(design)
-  if (!is.null(engine$frailties)) {
-    design$offset <- design$offset + log(engine$frailties(fit)$mean)[design$panel$subject]
+  design <- event_model(fit$spec)$baseline$risk_rows(design)
+  if (has_frailty(fit)) {
+    design$offset <- design$offset + log(frailty_posterior(fit)$mean)[design$panel$subject]
   }
   problem <- risk_problem(design, fit$spec)
   design$x <- as.matrix(design$x)

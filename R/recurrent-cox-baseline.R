@@ -6,18 +6,18 @@
 #'   Cox's partial likelihood.
 #' @return A list from `new_baseline()`.
 #' @noRd
-cox_baseline <- function(estimate = estimate_cox, risk_rows = identity, curves = fitted_cox_curves,
-                         mean_errors = cox_mean_errors) {
+cox_baseline <- function(estimate = estimate_cox, risk_rows = identity, tables = fitted_cox_curves,
+                         average_errors = cox_mean_errors) {
   new_baseline(
     estimate = estimate, intercept = FALSE, detail = describe_ties, risk_rows = risk_rows,
-    expected = cox_expected, row_scores = cox_row_scores, curves = curves,
-    mean_errors = mean_errors, curve_time = stratum_time, generator = cox_generator,
-    fitted_curve = fitted_group_means
+    expected = cox_expected, row_scores = cox_row_scores,
+    curves = new_event_curves(tables, average_errors, elapsed = stratum_time),
+    generator = cox_generator, fitted_curve = fitted_group_means
   )
 }
 
 model_engine.longcount_ag <- function(spec) { # nolint: object_name_linter.
-  event_engine("Andersen-Gill rate model", cox_baseline(), has_totals = TRUE)
+  event_engine(spec, event_kind("Andersen-Gill rate model", has_totals = TRUE), cox_baseline())
 }
 
 describe_ties <- function(spec) {

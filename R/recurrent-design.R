@@ -27,7 +27,7 @@ event_design <- function(frame, terms, contrasts, spec) {
   rows <- blank_late_rows(
     rows, if (stratifies_events(spec)) spec$options$events else spec$options$max_events
   )
-  rows <- model_engine(spec)$lay_out(rows, frame, panel$subject, x, spec)
+  rows <- event_model(spec)$steps$lay_out(rows, frame, panel$subject, x, spec)
   if (stratifies_events(spec)) {
     rows$number <- pmin(rows$number, spec$options$events)
     rows$stratum <- (rows$stratum - 1) * spec$options$events + rows$number
@@ -54,7 +54,7 @@ frame_strata <- function(frame) {
 
 # A baseline that is not parametric takes the intercept's place.
 event_matrix <- function(terms, frame, contrasts, spec) {
-  design_matrix(terms, frame, contrasts, constant = model_engine(spec)$intercept)
+  design_matrix(terms, frame, contrasts, constant = event_model(spec)$baseline$intercept)
 }
 
 # Adds the columns of a piecewise baseline, or gives each event its own copy of every column.
@@ -134,6 +134,6 @@ cover_events <- function(rows, subject) {
   rows
 }
 
-stratifies_events <- function(spec) model_engine(spec)$numbered
+stratifies_events <- function(spec) event_model(spec)$kind$numbered
 
-has_risk_sets <- function(spec) !is.null(model_engine(spec)$risk_rows)
+has_risk_sets <- function(spec) !is.null(event_model(spec)$baseline$risk_rows)

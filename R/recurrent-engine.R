@@ -1,99 +1,134 @@
-# What the engines of recurrent()'s models share. Whatever gives a number is in a model's baseline
-# or its frailty, and has no default.
+# What the engines of recurrent()'s models share.
+#
+# A model of events is a baseline, perhaps a frailty, and the steps that prepare its rows. Whatever
+# gives a number is in the baseline or the frailty, and has no default.
 
-#' How a model for events is fitted, and what its baseline gives
+#' How a model of events is fitted, and what its baseline gives
 #'
-#' @param estimate,intercept As for `new_engine()`.
+#' @param estimate As for `new_fitting()`.
+#' @param intercept One logical: `TRUE` for a parametric baseline, whose level is the intercept.
 #' @param detail `function(spec)`: what the title adds in brackets.
-#' @param risk_rows `function(design)`: the rows of the risk sets, or `NULL` if there are none.
+#' @param risk_rows `function(design)`: the rows of the risk sets. It is `NULL` for a parametric
+#'   baseline, which has none.
 #' @param expected,row_scores `function(fit)`: each row's expected events given any frailty, and its
-#'   share of the score.
-#' @param curves `function(fit, curves, times, inference, replicates)`: see `mean_functions()`.
-#' @param mean_errors `function(fit, curves, shares, times, inference, replicates)`: see
-#'   recurrent-standardised.R.
-#' @param curve_time `function(fit, curves, times)`: a matrix of the time over which each curve has
-#'   risen by each of the `times`, or `NA` where the curve is unknown.
+#'   contribution to the score.
+#' @param curves A list from `new_event_curves()`.
 #' @param generator `function(fit, design)`: a `baseline`, and each row's `score` against it.
 #' @param fitted_curve `function(fit, group, table)`: the fitted means beside a `mean_table()`.
-#' @return A list of those fields.
 #' @noRd
 new_baseline <- function(estimate, intercept, detail, risk_rows, expected, row_scores, curves,
-                         mean_errors, curve_time, generator, fitted_curve) {
-  validate_fields(mget(names(formals(new_baseline))), c(intercept = "logical"), "risk_rows")
+                         generator, fitted_curve) {
+  list(
+    estimate = estimate, intercept = intercept, detail = detail, risk_rows = risk_rows,
+    expected = expected, row_scores = row_scores, curves = curves, generator = generator,
+    fitted_curve = fitted_curve
+  )
 }
 
 #' What a model with a frailty for each subject gives
 #'
-#' @param frailties `function(fit)`: each subject's `shared_posterior()`.
+#' @param posterior `function(fit)`: each subject's `shared_posterior()`.
 #' @param marginal_expected `function(fit)`: each row's expected events, given only what keeps its
 #'   subject at risk.
-#' @return A list of those fields.
 #' @noRd
-new_event_frailty <- function(frailties, marginal_expected) {
-  list(frailties = frailties, marginal_expected = marginal_expected)
+new_event_frailty <- function(posterior, marginal_expected) {
+  list(posterior = posterior, marginal_expected = marginal_expected)
 }
 
-#' The engine of one model for events
+#' The steps that recurrent() takes for one model, in order
 #'
-#' @param name One string: the model's name, for the title.
-#' @param baseline A list from `new_baseline()`.
-#' @param ... Other arguments of `new_engine()`.
-#' @param frailty A list from `new_event_frailty()`, or `NULL`.
-#' @param notes As for `new_engine()`.
+#' Each does nothing unless the model gives it.
+#'
 #' @param check_columns `function(columns)`: stops if the column arguments do not suit the model.
 #' @param complete_spec `function(spec, frame, control)`: adds to the spec what depends on the data.
 #' @param lay_out `function(rows, frame, subject, x, spec)`: the model's rows, from the frame's.
-#' @param review `function(fit, design)`: the fit, after any warning of the model's own.
-#' @param more_plots `function(fit)`: its other panels.
-#' @param numbered One logical: whether each of a subject's events has a stratum of its own.
+#' @param review `function(fit, design)`: the fit, after any warning about it.
+#' @noRd
+event_steps <- function(check_columns = nothing,
+                        complete_spec = function(spec, frame, control) spec,
+                        lay_out = function(rows, ...) rows, review = function(fit, design) fit) {
+  list(
+    check_columns = check_columns, complete_spec = complete_spec, lay_out = lay_out,
+    review = review
+  )
+}
+
+#' What kind of model of events it is
+#'
+#' @param name One string: the model's name, for the title.
+#' @param numbered One logical: whether each of a subject's events has a stratum to itself.
 #' @param has_totals One logical: whether the model gives the distribution of a subject's events.
 #' @param allows_death One logical: whether the model's mean is that of events before death.
 #' @param clock One string: the name of the model's time.
-#' @return An engine, with the fields of the baseline and the frailty, and those from
-#'   `check_columns` on.
 #' @noRd
-event_engine <- function(name, baseline, ..., frailty = NULL, notes = nothing,
-                         check_columns = nothing,
-                         complete_spec = function(spec, frame, control) spec,
-                         lay_out = function(rows, ...) rows, review = function(fit, design) fit,
-                         more_plots = nothing, numbered = FALSE, has_totals = FALSE,
-                         allows_death = FALSE, clock = "Time") {
-  shared <- new_engine(
-    ..., estimate = baseline$estimate, intercept = baseline$intercept,
-    design = function(fit) event_design(fit$model, fit$terms, fit_contrasts(fit), fit$spec),
-    title = function(fit) paste0(name, " (", baseline$detail(fit$spec), ")"),
-    notes = function(fit) c(recurrent_notes(fit), notes(fit)), rows = event_rows,
-    effect = event_effect, ranef = event_ranef, plots = event_plots, outcome = event_outcome,
-    optional_plots = function(fit) list(history = plot_history), new_response = "rate",
-    informative_rows = informative_event_rows, sample_size = event_count,
-    subject_quantiles = if (!is.null(frailty)) event_quantiles,
-    nesting = function(fit, design) {
-      list(
-        model = "events", form = name, ties = fit$spec$options$ties,
-        "risk sets" = design[c("start", "stop", "stratum")]
-      )
-    },
-    no_likelihood = function(fit) {
-      paste(
-        "A subject's events are dependent, so ratios of partial likelihoods are not valid. anova()",
-        "gives robust Wald tests; the \"frailty\" and \"poisson\" models have a likelihood."
-      )
-    },
-    no_grid = function(fit) {
-      if (fit$spec$options$by_event) {
-        "emmeans has no grid for `by_event`. Use pool_events() or rate_ratios()."
-      }
-    }
+event_kind <- function(name, numbered = FALSE, has_totals = FALSE, allows_death = FALSE,
+                       clock = "Time") {
+  list(
+    name = name, numbered = numbered, has_totals = has_totals, allows_death = allows_death,
+    clock = clock
   )
-  own <- names(formals(event_engine))
-  own <- mget(own[seq(match("check_columns", own), length(own))])
-  own <- validate_fields(own, event_engine_values, character())
-  c(shared, baseline[setdiff(names(baseline), names(shared))], frailty, own)
 }
 
-event_engine_values <- c(
-  numbered = "logical", has_totals = "logical", allows_death = "logical", clock = "character"
-)
+#' The engine of one model of events
+#'
+#' @param spec The model's settings.
+#' @param kind,baseline,steps Lists from `event_kind()`, `new_baseline()` and `event_steps()`.
+#' @param frailty A list from `new_event_frailty()`, or `NULL`.
+#' @param notes,plots `function(fit)`: what the model adds to the summary and to `plot()`.
+#' @param assumptions,embed,align As for `new_checks()` and `new_comparison()`.
+#' @param simulate_design,dependence As for `new_engine()`.
+#' @return An engine, whose details hold the `kind`, `baseline`, `steps` and `frailty`.
+#' @noRd
+event_engine <- function(spec, kind, baseline, steps = event_steps(), frailty = NULL,
+                         notes = nothing, plots = nothing, assumptions = nothing, embed = identity,
+                         align = already_aligned, simulate_design = NULL, dependence = NULL) {
+  design <- function(fit) event_design(fit$model, fit$terms, fit_contrasts(fit), fit$spec)
+  nesting <- function(fit, design) {
+    risk_sets <- design[c("start", "stop", "stratum")]
+    list(model = "events", form = kind$name, ties = spec$options$ties, "risk sets" = risk_sets)
+  }
+  new_engine(
+    fitting = new_fitting(design, baseline$estimate, same_spec, informative_event_rows),
+    prediction = new_prediction(
+      rows = event_rows, effect = event_effect, reparameterise = identity, new_response = "rate",
+      quantities = list(), proportional = TRUE, mean_has_parameters = FALSE
+    ),
+    report = new_report(
+      title = function(fit) paste0(kind$name, " (", baseline$detail(spec), ")"),
+      notes = function(fit) c(recurrent_notes(fit), notes(fit)),
+      summary_fields = nothing,
+      plots = function(fit) c(event_plots(fit), plots(fit)),
+      optional_plots = function(fit) list(history = plot_history),
+      family = poisson_given_frailty, unit_noun = "subject"
+    ),
+    comparison = new_comparison(event_outcome, nesting, implied = numeric(), embed, align),
+    checks = new_checks(assumptions, caveat = nothing),
+    likelihood = if (spec$likelihood != "none") exact_likelihood(sample_size = event_count),
+    curves = baseline$curves,
+    subjects = if (!is.null(frailty)) new_subject_effects(event_ranef, event_quantiles),
+    simulate_design = simulate_design,
+    dependence = dependence,
+    baseline_strata = if (!baseline$intercept) function(design) design$stratum,
+    refusals = event_refusals(spec),
+    details = list(kind = kind, baseline = baseline, steps = steps, frailty = frailty)
+  )
+}
+
+# The `kind`, `baseline`, `steps` and `frailty` of a spec's model.
+event_model <- function(spec) model_engine(spec)$details
+
+event_refusals <- function(spec) {
+  list(
+    likelihood = paste(
+      "A subject's events are dependent, so ratios of partial likelihoods are not valid. anova()",
+      "gives robust Wald tests; the \"frailty\" and \"poisson\" models have a likelihood."
+    ),
+    subjects = "Only `model = \"frailty\"` and \"joint\" have frailties.",
+    grid = if (spec$options$by_event) {
+      "emmeans has no grid for `by_event`. Use pool_events() or rate_ratios()."
+    }
+  )
+}
 
 informative_event_rows <- function(design, part) {
   has_time <- design$start < design$stop

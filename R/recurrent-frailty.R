@@ -1,17 +1,18 @@
 # The semiparametric gamma frailty model for events (see src/core/events/frailty_profile.h).
 
 model_engine.longcount_frailty <- function(spec) { # nolint: object_name_linter.
-  event_engine(
-    "Semiparametric gamma frailty model",
-    cox_baseline(estimate_event_frailty, identity, frailty_curves, frailty_mean_errors),
-    frailty = new_event_frailty(event_frailties, frailty_marginal_expected), has_totals = TRUE,
-    assumptions = frailty_assumptions, dependence = shared_dependence, embed = embed_andersen_gill,
-    parametric = if (is.infinite(spec$options$max_events)) simulate_event_design,
-    notes = function(fit) {
-      if (parameter_state(fit, "xi") == "boundary") {
-        "xi is on its boundary: this is the Andersen-Gill fit."
-      }
+  notes <- function(fit) {
+    if (parameter_state(fit, "xi") == "boundary") {
+      "xi is on its boundary: this is the Andersen-Gill fit."
     }
+  }
+  event_engine(
+    spec, event_kind("Semiparametric gamma frailty model", has_totals = TRUE),
+    cox_baseline(estimate_event_frailty, identity, frailty_curves, frailty_mean_errors),
+    frailty = new_event_frailty(event_frailties, frailty_marginal_expected),
+    notes = notes, assumptions = frailty_assumptions, embed = embed_andersen_gill,
+    simulate_design = if (is.infinite(spec$options$max_events)) simulate_event_design,
+    dependence = shared_dependence
   )
 }
 

@@ -2,18 +2,20 @@
 # where G is the chance of staying uncensored in its cohort: see recurrent-censoring.R.
 
 model_engine.longcount_ghosh_lin <- function(spec) { # nolint: object_name_linter.
-  event_engine(
-    "Ghosh-Lin model of the mean, with death", cox_baseline(estimate_ghosh_lin, with_dead_rows),
-    allows_death = TRUE,
+  steps <- event_steps(
     check_columns = function(columns) require_terminal(columns, "The Ghosh-Lin model"),
     lay_out = function(rows, frame, ...) c(rows, list(cohort = censoring_cohorts(frame))),
-    review = review_censoring,
-    notes = function(fit) {
-      if (!is.null(fit$columns$censoring)) {
-        groups <- backtick(all.vars(fit$columns$censoring))
-        paste0("Censoring is estimated in each group of ", enumerate(groups), ".")
-      }
+    review = review_censoring
+  )
+  notes <- function(fit) {
+    if (!is.null(fit$columns$censoring)) {
+      groups <- backtick(all.vars(fit$columns$censoring))
+      paste0("Censoring is estimated in each group of ", enumerate(groups), ".")
     }
+  }
+  event_engine(
+    spec, event_kind("Ghosh-Lin model of the mean, with death", allows_death = TRUE),
+    cox_baseline(estimate_ghosh_lin, with_dead_rows), steps, notes = notes
   )
 }
 

@@ -1,29 +1,32 @@
 # The joint frailty model of events and death (see src/core/events/joint_frailty.h).
 
 model_engine.longcount_joint <- function(spec) { # nolint: object_name_linter.
+  curves <- new_event_curves(
+    joint_curves, parametric_mean_errors(joint_means), elapsed = time_since_origin
+  )
   baseline <- new_baseline(
     estimate = estimate_joint, intercept = TRUE, detail = describe_baseline, risk_rows = NULL,
-    expected = joint_expected, row_scores = joint_row_scores, curves = joint_curves,
-    mean_errors = parametric_mean_errors(joint_means), curve_time = time_since_origin,
+    expected = joint_expected, row_scores = joint_row_scores, curves = curves,
     generator = process_generator, fitted_curve = joint_group_means
   )
+  check_columns <- function(columns) {
+    refuse_strata(columns)
+    require_terminal(columns, "The joint model")
+  }
   event_engine(
-    "Joint frailty model of events and death", baseline,
+    spec, event_kind("Joint frailty model of events and death", allows_death = TRUE), baseline,
+    steps = event_steps(check_columns, complete_spec = joint_spec, lay_out = joint_rows),
     frailty = new_event_frailty(joint_frailties, joint_marginal_expected),
-    complete_spec = joint_spec, allows_death = TRUE, lay_out = joint_rows,
-    check_columns = function(columns) {
-      refuse_strata(columns)
-      require_terminal(columns, "The joint model")
-    },
-    more_plots = function(fit) list(effects = plot_effects), parametric = simulate_joint,
-    align = align_breaks, notes = joint_notes,
-    assumptions = function(fit, design, probe) {
-      list(level_assumption(
-        level_scores(probe), design, "The frailties are gamma",
-        "the frailties have a heavier tail than the gamma's", function() NULL
-      ))
-    }
+    notes = joint_notes, plots = function(fit) list(effects = plot_effects),
+    assumptions = joint_assumptions, align = align_breaks, simulate_design = simulate_joint
   )
+}
+
+joint_assumptions <- function(fit, design, probe) {
+  list(level_assumption(
+    level_scores(probe), design, "The frailties are gamma",
+    "the frailties have a heavier tail than the gamma's", nothing
+  ))
 }
 
 joint_row_scores <- function(fit) {

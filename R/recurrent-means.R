@@ -3,7 +3,7 @@
 mean_functions <- function(fit, newdata, times, level, vcov, replicates) {
   curves <- new_curves(fit, newdata)
   chosen <- requested_inference(fit, vcov)
-  tables <- engine(fit)$curves(fit, curves, times, chosen, replicates)
+  tables <- engine(fit)$curves$tables(fit, curves, times, chosen, replicates)
   table <- stack_curves(without_unknown_curves(tables, fit, curves), curves$label)
   warn_overflow(table, table$mean)
   notes <- c(

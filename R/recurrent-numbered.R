@@ -1,34 +1,36 @@
 # The models in which each of a subject's events has a stratum of its own: WLW and PWP.
 
 model_engine.longcount_wlw <- function(spec) { # nolint: object_name_linter.
-  numbered_engine(
-    "Wei-Lin-Weissfeld marginal model", lay_out = marginal_rows,
-    complete_spec = function(spec, frame, control) {
-      check_cells(spec, spec$options$events * length(unique(frame[["(id)"]])), control)
-    }
-  )
+  # Every subject is in the stratum of every event.
+  check_size <- function(spec, frame, control) {
+    subjects <- length(unique(frame[["(id)"]]))
+    check_cells(spec, spec$options$events * subjects, control)
+  }
+  steps <- event_steps(complete_spec = check_size, lay_out = marginal_rows)
+  numbered_engine(spec, "Wei-Lin-Weissfeld marginal model", steps)
 }
 
 model_engine.longcount_pwp_total <- function(spec) { # nolint: object_name_linter.
-  numbered_engine("Prentice-Williams-Peterson model in total time")
+  steps <- event_steps(complete_spec = check_wide_cells)
+  numbered_engine(spec, "Prentice-Williams-Peterson model in total time", steps)
 }
 
 model_engine.longcount_pwp_gap <- function(spec) { # nolint: object_name_linter.
-  numbered_engine(
-    "Prentice-Williams-Peterson model in gap time", clock = "Gap time",
+  steps <- event_steps(
+    complete_spec = check_wide_cells,
     lay_out = function(rows, frame, ...) gap_rows(rows, frame[["(origin)"]])
   )
+  numbered_engine(spec, "Prentice-Williams-Peterson model in gap time", steps, clock = "Gap time")
 }
 
-numbered_engine <- function(name, ..., complete_spec = check_wide_cells) {
+numbered_engine <- function(spec, name, steps, clock = "Time") {
   notes <- function(fit) {
-    if (fit$spec$options$by_event) {
+    if (spec$options$by_event) {
       "pool_events() averages each term's effects, and tests them together."
     }
   }
-  event_engine(
-    name, cox_baseline(), ..., complete_spec = complete_spec, numbered = TRUE, notes = notes
-  )
+  kind <- event_kind(name, numbered = TRUE, clock = clock)
+  event_engine(spec, kind, cox_baseline(), steps, notes = notes)
 }
 
 check_wide_cells <- function(spec, frame, control) {

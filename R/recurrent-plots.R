@@ -9,8 +9,7 @@ event_plots <- function(fit) {
     ),
     if (has_risk_sets(fit$spec) && length(plottable_terms(fit)) > 0L) {
       list(proportionality = plot_schoenfeld)
-    },
-    engine(fit)$more_plots(fit)
+    }
   )
 }
 
@@ -59,13 +58,13 @@ plot_mean_function <- function(fit, ...) {
   )
   group <- if (length(few) > 0L) labelled_groups(few[[1L]], names(few)[[1L]])
   # With pauses, the curves add up the rate among those who are at risk.
-  if (!engine(fit)$allows_death || frame_gaps(frame)$has_pauses) {
+  if (!event_model(fit$spec)$kind$allows_death || frame_gaps(frame)$has_pauses) {
     frame[["(terminal)"]] <- NULL
   }
   table <- mean_table(frame, group)
   styles <- draw_means(table, NULL, ..., titles = list(main = "Mean function"))
   if (!stratifies_events(fit$spec) && is.null(frame[["(strata)"]])) {
-    table$fitted <- engine(fit)$fitted_curve(fit, group, table)
+    table$fitted <- event_model(fit$spec)$baseline$fitted_curve(fit, group, table)
     for (part in split(table, table$group)) {
       shown <- unique(findInterval(seq(0, max(part$time), length.out = 25L), part$time))
       colour <- styles$col[[as.integer(part$group[[1L]])]]
@@ -86,10 +85,10 @@ labelled_groups <- function(x, name) {
 # The baseline's increments, times the mean risk score of the group's subjects who are at risk.
 fitted_group_means <- function(fit, group, table) {
   design <- fit_design(fit)
-  generator <- engine(fit)$generator(fit, design)
+  generator <- event_generator(fit, design)
   weight <- design$weights[design$panel$subject] * (design$at_risk %||% 1)
-  if (!is.null(engine(fit)$frailties) && frame_gaps(fit$model)$has_pauses) {
-    generator$score <- generator$score * engine(fit)$frailties(fit)$mean[design$panel$subject]
+  if (has_frailty(fit) && frame_gaps(fit$model)$has_pauses) {
+    generator$score <- generator$score * frailty_posterior(fit)$mean[design$panel$subject]
   }
   unlist(lapply(split(table, table$group), function(part) {
     own <- if (is.null(group)) {
@@ -126,7 +125,7 @@ plot_schoenfeld <- function(fit, effect = NULL, ...) {
   smooth <- smooth_with_band(data$time, data$coefficient)
   heights <- range(data$coefficient, smooth$lower, smooth$upper, finite = TRUE)
   style <- open_plot(data$time, heights + c(0, 0.15) * diff(heights), ..., defaults = list(
-    xlab = engine(fit)$clock, ylab = paste("Log", tolower(fit$spec$ratio)),
+    xlab = event_model(fit$spec)$kind$clock, ylab = paste("Log", tolower(fit$spec$ratio)),
     main = paste("Effect of", coefficient_label(fit, term), "over time")
   ))
   add_band(smooth$x, smooth$lower, smooth$upper)

@@ -1,17 +1,22 @@
 # The Poisson process with a parametric baseline.
 
 model_engine.longcount_poisson <- function(spec) { # nolint: object_name_linter.
+  curves <- new_event_curves(
+    process_curves, parametric_mean_errors(process_means), elapsed = time_since_origin
+  )
   baseline <- new_baseline(
     estimate = estimate_poisson_process, intercept = TRUE, detail = describe_baseline,
     risk_rows = NULL, expected = process_expected_rows, row_scores = process_row_scores,
-    curves = process_curves, mean_errors = parametric_mean_errors(process_means),
-    curve_time = time_since_origin, generator = process_generator, fitted_curve = fitted_group_means
+    curves = curves, generator = process_generator, fitted_curve = fitted_group_means
+  )
+  steps <- event_steps(
+    check_columns = refuse_strata, complete_spec = poisson_spec,
+    lay_out = function(rows, ...) split_at_breaks(rows, c(spec$options$breaks, spec$options$cuts))
   )
   event_engine(
-    "Poisson process", baseline, complete_spec = poisson_spec, check_columns = refuse_strata,
-    lay_out = function(rows, ...) split_at_breaks(rows, c(spec$options$breaks, spec$options$cuts)),
-    has_totals = TRUE, parametric = if (is.infinite(spec$options$max_events)) simulate_event_design,
-    assumptions = process_assumptions, align = align_breaks
+    spec, event_kind("Poisson process", has_totals = TRUE), baseline, steps,
+    assumptions = process_assumptions, align = align_breaks,
+    simulate_design = if (is.infinite(spec$options$max_events)) simulate_event_design
   )
 }
 

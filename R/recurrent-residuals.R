@@ -53,7 +53,9 @@ residuals.recurrent <- function(object,
 
 used_events <- function(fit) fit$y * (fit$model[["(number)"]] <= fit$spec$options$max_events)
 
-score_residuals <- function(fit) `colnames<-`(engine(fit)$row_scores(fit), names(coef(fit)))
+score_residuals <- function(fit) {
+  `colnames<-`(event_model(fit$spec)$baseline$row_scores(fit), names(coef(fit)))
+}
 
 check_risk_sets <- function(fit, wanted) {
   if (!has_risk_sets(fit$spec)) {

@@ -15,7 +15,7 @@
 #' @export
 risk_sets <- function(fit) {
   fit <- fit_argument(fit, "recurrent")
-  design <- (engine(fit)$risk_rows %||% identity)(fit_design(fit))
+  design <- (event_model(fit$spec)$baseline$risk_rows %||% identity)(fit_design(fit))
   rows <- order(design$panel$subject, design$number, design$stop, design$start)
   weight <- design$weights[design$panel$subject] * (design$inflation %||% 1)
   extra <- list(

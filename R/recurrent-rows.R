@@ -30,36 +30,41 @@ event_rows <- function(fit, newdata, type, level) {
   list(frame = frame, x = x, offset = if (offsets) frame_offset(frame) else numeric(nrow(frame)))
 }
 
+# What events are simulated from: a `baseline`, and each row's `score` against it.
+event_generator <- function(fit, design) event_model(fit$spec)$baseline$generator(fit, design)
+
+has_frailty <- function(fit) !is.null(event_model(fit$spec)$frailty)
+
+# The posterior of each subject's frailty: see shared_posterior().
+frailty_posterior <- function(fit) event_model(fit$spec)$frailty$posterior(fit)
+
 event_effect <- function(fit, rows, level, variance = FALSE) {
-  if (level != "subject" || is.null(engine(fit)$frailties)) {
+  if (level != "subject" || !has_frailty(fit)) {
     return(list(value = 0))
   }
-  subject_effect(fit, engine(fit)$frailties(fit), rows$frame)
+  subject_effect(fit, frailty_posterior(fit), rows$frame)
 }
 
 event_ranef <- function(fit) {
-  if (is.null(engine(fit)$frailties)) {
-    abort("unsupported", "Only `model = \"frailty\"` and \"joint\" have frailties.")
-  }
-  shared_ranef(fit, engine(fit)$frailties(fit))
+  shared_ranef(fit, frailty_posterior(fit))
 }
 
 event_quantiles <- function(fit, rows, probs) {
-  shared_quantiles(fit, engine(fit)$frailties(fit), rows$frame, probs)
+  shared_quantiles(fit, frailty_posterior(fit), rows$frame, probs)
 }
 
 # Each row's expected number of events. At the level of the subject it includes the frailty.
 expected_events <- function(fit, level) {
-  engine <- engine(fit)
-  if (is.null(engine$frailties) || level == "subject") {
-    return(engine$expected(fit))
+  model <- event_model(fit$spec)
+  if (is.null(model$frailty) || level == "subject") {
+    return(model$baseline$expected(fit))
   }
-  engine$marginal_expected(fit)
+  model$frailty$marginal_expected(fit)
 }
 
 # After a pause, the time at risk depends on the events, whose total is then less variable.
 has_count_distribution <- function(fit) {
-  engine(fit)$has_totals && is.infinite(fit$spec$options$max_events) &&
+  event_model(fit$spec)$kind$has_totals && is.infinite(fit$spec$options$max_events) &&
     !frame_gaps(fit$model)$has_pauses
 }
 
@@ -76,4 +81,4 @@ subject_totals <- function(fit) {
   list(events = sums[, 1L], mean = sums[, 2L], size = 1 / event_xi(fit))
 }
 
-event_xi <- function(fit) if (is.null(engine(fit)$frailties)) 0 else parameter_value(fit, "xi")
+event_xi <- function(fit) if (!has_frailty(fit)) 0 else parameter_value(fit, "xi")

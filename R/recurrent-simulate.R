@@ -122,7 +122,7 @@ cox_generator <- function(fit, design) {
   )
 }
 
-simulate_event_design <- function(fit, design, generator = engine(fit)$generator(fit, design)) {
+simulate_event_design <- function(fit, design, generator = event_generator(fit, design)) {
   panel <- design$panel
   frailty <- draw_frailty(length(panel$ids), event_xi(fit))[panel$subject]
   rows <- c(design[row_fields(design)], list(subject = panel$subject))
@@ -141,12 +141,12 @@ simulate.recurrent <- function(object, nsim = 1, seed = NULL, ...) {
   with_death <- !is.null(object$parts$terminal)
   if (!with_death) {
     check_simulated_events(object)
-    generator <- engine(object)$generator(object, design)
+    generator <- event_generator(object, design)
   }
   warn_simulated_weights(object)
   with_seed(seed, setNames(lapply(seq_len(nsim), function(i) {
     drawn <- if (with_death) {
-      engine(object)$parametric(object, design)
+      engine(object)$simulate_design(object, design)
     } else {
       simulate_event_design(object, design, generator)
     }
@@ -155,7 +155,7 @@ simulate.recurrent <- function(object, nsim = 1, seed = NULL, ...) {
 }
 
 check_simulated_events <- function(fit) {
-  if (!engine(fit)$has_totals || is.finite(fit$spec$options$max_events)) {
+  if (!event_model(fit$spec)$kind$has_totals || is.finite(fit$spec$options$max_events)) {
     abort(
       "unsupported", "This model does not give the distribution of a subject's events. The ",
       "Andersen-Gill, Poisson, frailty and joint models do, without `max_events`."

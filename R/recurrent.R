@@ -136,25 +136,30 @@ recurrent <- function(formula, data = NULL, id, ...,
   if (model == "joint" && is.null(death)) {
     request$parts$terminal <- covariate_formula(request$formula)
   }
-  engine <- model_engine(spec)
-  engine$check_columns(request$columns)
+  fit_events(request, spec, simultaneous, contrasts, call, control)
+}
+
+fit_events <- function(request, spec, simultaneous, contrasts, call, control) {
+  steps <- event_model(spec)$steps
+  baseline <- event_model(spec)$baseline
+  steps$check_columns(request$columns)
   frame <- event_frame(request, simultaneous)
   check_offset_scale(frame)
-  terms <- event_terms(frame, request, engine$intercept)
-  spec <- engine$complete_spec(count_strata(spec, frame), frame, control)
+  terms <- event_terms(frame, request, baseline$intercept)
+  spec <- steps$complete_spec(count_strata(spec, frame), frame, control)
   check_design_size(terms, frame, control)
   design <- event_design(frame, terms, contrasts, spec)
-  if (!engine$intercept) {
+  if (!baseline$intercept) {
     check_subjects(design, frame)
   }
-  estimate <- engine$estimate(spec, design, control)
+  estimate <- baseline$estimate(spec, design, control)
   # The fit's rows are those of the frame, however the model has cut or repeated them.
   by_frame <- with_fields(design, list(y = frame[["(counted)"]]))
   if (!is_every_row(design$source, nrow(frame))) {
     by_frame$panel <- new_panel(frame[["(id)"]])
   }
   fit <- finish_fit(estimate, spec, by_frame, frame, request, call, control, terms)
-  fit <- engine$review(fit, design)
+  fit <- steps$review(fit, design)
   checked_fit(fit, design, estimate)
 }
 

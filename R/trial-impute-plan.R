@@ -9,9 +9,9 @@
 #' @param newdata A data frame of missed visits, or `NULL`.
 #' @param id The expression of the patients' column, or `NULL`.
 #' @return A list: the completed `data`; the `analysis`, which is the fit with their frame, and its
-#'   `design`; the `past` and `future` rows (see `draw_multipliers` in `new_engine()`); the `arms`
-#'   and each `patient` of the completed rows, and the `reference`; for each future row its `arm`,
-#'   its `strategy` and whether it is a `gap` before a visit that was made; and the engine's
+#'   `design`; the `past` and `future` rows (see `draw_multipliers` in `new_imputation()`); the
+#'   `arms` and each `patient` of the completed rows, and the `reference`; for each future row its
+#'   `arm`, its `strategy` and whether it is a `gap` before a visit that was made; and the engine's
 #'   `draw_multipliers`.
 #' @noRd
 imputation_plan <- function(fit, arms, reference, given, newdata, id = NULL) {
@@ -47,11 +47,11 @@ imputation_plan <- function(fit, arms, reference, given, newdata, id = NULL) {
   plan[c("arms", "reference", "arm")] <- list(arms, reference, arms$group[plan$missed])
   plan$gap <- is_gap(plan)
   plan$strategy <- plan_strategies(plan, given("strategy", plan$data))
-  c(plan, assumed_rows(fit, plan), engine(fit)["draw_multipliers"])
+  c(plan, assumed_rows(fit, plan), engine(fit)$imputation["draw_multipliers"])
 }
 
 check_imputable <- function(fit, arms) {
-  if (is.null(engine(fit)$draw_multipliers)) {
+  if (is.null(engine(fit)$imputation)) {
     abort(
       "unsupported", "Imputation needs a model that ties a patient's missing counts to their ",
       "observed ones: mixpois(), corgamma(), or nbmixed() with no hurdle. With no random effect, ",

@@ -100,7 +100,7 @@ impute_dropouts <- function(fit, arm, reference, ..., planned, newdata,
     c(pooled[-1L], list(
       coefficients = pooled$estimate, part_of = fit$part_of, infinite = fit$infinite,
       vanished = fit$vanished,
-      parts = lapply(fit$parts, function(part) list()), title = engine(fit)$title(fit)[[1L]],
+      parts = lapply(fit$parts, function(part) list()), title = engine(fit)$report$title(fit)[[1L]],
       formula = deparse1(fit$formula), method = method, imputations = length(analyses),
       reference = plan$reference, assumptions = assumption_table(plan, delta), data = plan$data,
       response = names(fit$model)[[1L]], observed = plan$design$y, missed = plan$missed,

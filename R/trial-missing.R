@@ -8,7 +8,7 @@ data_counts <- function(fit, data) {
 
 # The frame of `data`, in which a missing count is zero.
 zero_filled_frame <- function(fit, data, offsets = TRUE) {
-  frame <- engine(fit)$whole_frame(fit, data, offsets)
+  frame <- engine(fit)$imputation$whole_frame(fit, data, offsets)
   frame[[1L]] <- replace(as.double(frame[[1L]]), is.na(frame[[1L]]), 0)
   with_subject_ids(frame, fit$spec$random)
 }
@@ -90,7 +90,7 @@ unfollowed_rows <- function(fit, left_out) {
   if (nrow(left_out) == 0L) {
     return(left_out)
   }
-  frame <- engine(fit)$whole_frame(fit, left_out, TRUE)
+  frame <- engine(fit)$imputation$whole_frame(fit, left_out, TRUE)
   timing <- names(frame) %in% c(names(frame)[[1L]], "(exposure)", offset_names(frame))
   unfollowed <- is.na(frame[[1L]]) | time_at_risk(frame) %in% 0
   weighted <- !Reduce(`*`, frame[intersect(names(weight_meanings), names(frame))], 1) %in% 0

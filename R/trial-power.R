@@ -176,7 +176,8 @@ check_trial <- function(trial, given) {
 }
 
 pilot_settings <- function(fit, arms, follow_up, has_rate) {
-  dependence <- engine(fit)$dependence(fit)
+  read_dependence <- engine(fit)$dependence
+  dependence <- if (!is.null(read_dependence)) read_dependence(fit)
   if (is.null(dependence)) {
     abort(
       "unsupported", "A `pilot` needs one gamma frailty, with or without a random intercept: fit ",

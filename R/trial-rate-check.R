@@ -9,7 +9,7 @@ fewest_checked_events <- 20
 
 # Warns if the model expects far more or fewer events in an arm than there are.
 check_arm_totals <- function(fit, arms) {
-  rows <- engine(fit)$rows(fit, NULL, "response", "population")
+  rows <- engine(fit)$prediction$rows(fit, NULL, "response", "population")
   means <- exp(log_prediction(fit, rows, "population"))
   totals <- rowsum(cbind(fit$y, means) * row_weights(fit), arms$group)
   ratio <- totals[, 2L] / totals[, 1L]

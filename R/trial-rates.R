@@ -69,7 +69,7 @@ marginal_rates <- function(fit, by, ..., newdata = NULL, per = 1, within = NULL,
   patients <- fit_patients(fit, arms$group, substitute(id), parent.frame())
   within <- read_column(substitute(within), "within", data %||% fit$data, parent.frame())
   subgroups <- if (!is.null(within)) fitted_groups(fit, within, "within", parent.frame())
-  fit <- engine(fit)$primitive(fit)
+  fit <- engine(fit)$prediction$reparameterise(fit)
   chosen <- chosen_inference(fit, ...)
   population <- standard_population(fit, patients$of_row, subgroups, newdata)
   of_events <- !is.null(engine(fit)$curves)
@@ -166,7 +166,9 @@ count_rates <- function(fit, arms, population, inference) {
   known <- which(!is.na(diag(inference$covariance)))
   by_arm <- lapply(levels(arms$group), function(level) {
     arm <- population_in_arm(fit, arms, population, level)
-    rows <- engine(fit)$rows(arm$fit, arm$newdata, if (fitted) "response" else "rate", "population")
+    rows <- engine(fit)$prediction$rows(
+      arm$fit, arm$newdata, if (fitted) "response" else "rate", "population"
+    )
     part <- exp(log_prediction(fit, rows, "population")) / exposure[member]
     check_complete_rows(arm$newdata, part)
     unknown <- row_estimability(fit, rows)$unknown
@@ -206,7 +208,7 @@ event_rates <- function(fit, arms, population, times, inference, replicates) {
     curve_rows(fit, frame, arm$newdata)
   }))
   shares <- diag(nlevels(arms$group)) %x% population$shares
-  elapsed <- engine(fit)$curve_time(fit, curves, times)
+  elapsed <- engine(fit)$curves$elapsed(fit, curves, times)
   aliased <- unknown_curves(fit, curves)
   reasons <- c(
     if (anyNA(elapsed)) "the time lies outside the follow-up of a stratum.",
@@ -217,7 +219,7 @@ event_rates <- function(fit, arms, population, times, inference, replicates) {
   # Each time has a set of sums of its own, since the curves' lengths can differ.
   size <- ncol(shares)
   weights <- do.call(cbind, lapply(seq_along(times), function(k) shares * per_time[, k]))
-  errors <- engine(fit)$mean_errors(fit, curves, weights, times, inference, replicates)
+  errors <- engine(fit)$curves$average_errors(fit, curves, weights, times, inference, replicates)
   lapply(seq_along(times), function(k) {
     found <- errors[[k]]
     own <- (k - 1L) * size + seq_len(size)

@@ -72,7 +72,7 @@ test_that("forecasts are ratios of integrals, for sharp counts and for slopes to
 })
 
 test_that("quantile residuals are those of the forecasts, and independent standard normals", {
-  tails <- engine(fit)$tails(fit, fit_design(fit))
+  tails <- engine(fit)$counts$tails(fit, fit_design(fit))
   row <- which(data$id == 2)[4]
   forecast <- forecast_counts(fit, own[4, ], own[1:3, ], counts = 0:own$y[4])$probability
   expect_near(exp(c(tails$at[row], tails$above[row])), c(rev(forecast)[1], 1 - sum(forecast)), 1e-8)

@@ -1,6 +1,6 @@
 subject_limits <- function(fit, newdata) {
-  rows <- engine(fit)$rows(fit, newdata, "response", "subject")
-  engine(fit)$subject_quantiles(fit, rows, c(0.025, 0.975))
+  rows <- engine(fit)$prediction$rows(fit, newdata, "response", "subject")
+  engine(fit)$subjects$quantiles(fit, rows, c(0.025, 0.975))
 }
 
 test_that("a frailty that does not drift has the gamma posterior's quantiles", {

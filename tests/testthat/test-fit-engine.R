@@ -1,16 +1,33 @@
-test_that("an engine with a part missing, unknown or of the wrong type is refused", {
-  parts <- engine(mixpois(count ~ 1, seizures, id))
-  changed <- function(...) do.call(new_engine, replace(parts, ...names(), list(...)))
-  expect_identical(changed(pearson = TRUE), parts)
-  expect_error(do.call(new_engine, parts[names(parts) != "title"]), "valid title")
-  expect_error(changed(tails = NULL), "valid tails")
-  expect_error(changed(pearson = "yes"), "valid pearson")
-  expect_error(changed(titel = identity), "titel")
-  expect_error(event_engine("A model", cox_baseline(), numbered = NULL), "valid numbered")
+test_that("an interface with a member missing or unknown is refused", {
+  counts <- engine(mixpois(count ~ 1, seizures, id))$counts
+  expect_identical(do.call(new_count_distribution, counts), counts)
+  for (name in names(counts)) {
+    expect_error(do.call(new_count_distribution, counts[names(counts) != name]), name)
+  }
+  expect_error(do.call(new_count_distribution, c(counts, list(tials = identity))), "tials")
 })
 
-test_that("a model for events gets no part of Cox's model that it does not ask for", {
-  expect_error(event_engine("A model"), "baseline")
+test_that("every model has the required interfaces, and each of its interfaces is whole", {
+  constructors <- list(
+    fitting = new_fitting, prediction = new_prediction, report = new_report,
+    comparison = new_comparison, checks = new_checks, likelihood = new_likelihood,
+    counts = new_count_distribution, curves = new_event_curves, subjects = new_subject_effects,
+    random_effects = new_random_effects, forecast = new_forecast, imputation = new_imputation,
+    related = new_related_models
+  )
+  required <- c("fitting", "prediction", "report", "comparison", "checks")
+  for (fit in readRDS(test_path("fixtures", "format-3.rds"))$fits) {
+    interfaces <- Filter(Negate(is.null), engine(fit)[names(constructors)])
+    expect_true(all(required %in% names(interfaces)))
+    for (name in names(interfaces)) {
+      expect_named(interfaces[[name]], names(formals(constructors[[name]])))
+    }
+  }
+})
+
+test_that("a model of events gets no part of Cox's model that it does not ask for", {
+  spec <- recurrent_spec("ag", "efron", FALSE, Inf, "constant", NULL)
+  expect_error(event_engine(spec, event_kind("A model")), "baseline")
   parts <- cox_baseline()
   for (name in names(parts)) {
     expect_error(do.call(new_baseline, parts[names(parts) != name]), name)

@@ -41,7 +41,7 @@ test_that("every plot takes titles, colours and widths", {
   }
   withr::local_options(warn = -1) # PostScript has no transparent bands.
   for (fit in fits) {
-    for (panel in names(c(engine(fit)$plots(fit), engine(fit)$optional_plots(fit)))) {
+    for (panel in names(c(engine(fit)$report$plots(fit), engine(fit)$report$optional_plots(fit)))) {
       expect_true(draws(fit, panel), label = panel)
     }
   }

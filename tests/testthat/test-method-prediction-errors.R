@@ -51,7 +51,7 @@ test_that("the grouped differences are those of each coefficient alone", {
       alpha = 1
     )
   ))) {
-    rows <- engine(fit)$rows(fit, NULL, "link", "subject")
+    rows <- engine(fit)$prediction$rows(fit, NULL, "link", "subject")
     known <- which(diag(fit$covariance) > 0)
     alone <- parameter_slopes(fit, known, nrow(rows$x), function(fit) {
       log_prediction(fit, rows, "subject")
