@@ -113,9 +113,7 @@ nbmixed_title <- function(fit, how) {
   groups <- unique(paste0(term_groups(spec$random), " (", format_count(levels), ")"))
   model <- if (length(levels) > 0L) " mixed model" else " regression"
   zeros <- if ("zero" %in% spec$parts) {
-    if (spec$options$hurdle) " with a hurdle"
-  } else {
-    " with excess zeros"
+    if (spec$options$hurdle) " with a hurdle" else " with excess zeros"
   }
   c(
     paste0(spec_family(spec)$title, model, zeros, ", by ", how),
