@@ -71,7 +71,7 @@ corgamma_nesting <- function(fit, design) {
 }
 
 # `level` is evaluated once, if a test needs it.
-drifting_assumptions <- function(fit, design, probe, level = level_scores(probe)) {
+drifting_assumptions <- function(fit, design, derivatives, level = level_scores(derivatives)) {
   # The model takes no grouping but the subject.
   richer <- function(effect = NULL) {
     if (is.null(effect$within)) {
@@ -84,6 +84,6 @@ drifting_assumptions <- function(fit, design, probe, level = level_scores(probe)
   )
   c(
     if (is.null(fit$spec$random)) list(lasting),
-    slope_assumptions(fit, design, probe, level, richer)
+    slope_assumptions(fit, design, derivatives, level, richer)
   )
 }

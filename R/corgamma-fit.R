@@ -6,7 +6,7 @@
 estimate_corgamma <- function(spec, design, control) {
   problem <- correlated_problem(design, control, spec$options$correlation)
   run <- fit_drifting(problem, design$panel, spec, control)
-  frailty <- frailty_estimate(run$own, run$state, problem, spec)
+  frailty <- frailty_estimate(run$auxiliary, run$state, problem, spec)
   run$state <- frailty$state
   c(new_estimate(run, problem, frailty$parameters, frailty$jacobian), frailty$fields)
 }
@@ -36,7 +36,7 @@ fit_drifting <- function(problem, panel, spec, control) {
 # `span` is the time over which `loss` applies.
 correlated_problem <- function(design, control, correlation = "ar1") {
   problem <- with_details(panel_problem(design, control), kernel_clock(design$time, design$panel))
-  problem$details$span <- problem$details$tick
+  problem$details$span <- problem$details$time_step
   if (correlation == "exchangeable") {
     problem <- with_details(problem, list(span = 1, typical = 1))
   }
@@ -47,7 +47,7 @@ pairwise_kernel <- function(spec) {
   function(problem, task) {
     cpp_pairwise_frailty(
       problem, task, spec$options$process == "renewal", spec$options$correlation == "exchangeable",
-      spec$options$max_lag * lag_allowance / problem$details$tick
+      spec$options$max_lag * lag_allowance / problem$details$time_step
     )
   }
 }
@@ -73,71 +73,71 @@ check_count_limit <- function(y, panel, control, process) {
 
 # Gives a run of the closed-form kernel the correlation that it stands for.
 with_loss <- function(run, loss, state) {
-  run$own <- c(run$own, loss)
+  run$auxiliary <- c(run$auxiliary, loss)
   run$state <- c(run$state, state)
   run$information <- block_diagonal(run$information, matrix(0))
   scores_at <- run$scores_at
-  run$scores_at <- function(gamma) {
-    scores <- scores_at(gamma)
+  run$scores_at <- function(beta) {
+    scores <- scores_at(beta)
     bind_columns(scores, matrix(0, nrow(scores)))
   }
   run
 }
 
 fit_correlated <- function(kernel, problem, poisson, xi, loss, control) {
-  from <- function(gamma, own) {
-    own <- own_parameter(own, 0, c(Inf, 1), free = c(is.null(xi), is.null(loss)))
-    maximise(kernel, problem, gamma, own, control)
+  from <- function(beta, own) {
+    own <- parameter_bounds(own, 0, c(Inf, 1), free = c(is.null(xi), is.null(loss)))
+    maximise(kernel, problem, beta, own, control)
   }
   independent <- fit_gamma_frailty(problem, poisson, xi, TRUE, control)
   shared <- if (is.null(loss)) fit_gamma_frailty(problem, poisson, xi, FALSE, control)
   start <- correlated_start(problem, poisson, independent, shared, xi, loss)
-  run <- from(start$gamma, start$own)
+  run <- from(start$beta, start$auxiliary)
 
   # The likelihood can have a second maximum at an edge, so each edge's own fit is a rival start.
-  rivals <- if (is.null(xi)) list(with_loss(poisson, loss %||% run$own[[2L]], "fixed"))
+  rivals <- if (is.null(xi)) list(with_loss(poisson, loss %||% run$auxiliary[[2L]], "fixed"))
   if (is.null(loss)) {
     rivals <- c(rivals, list(with_loss(independent, 1, "fixed"), with_loss(shared, 0, "fixed")))
   }
-  value <- function(gamma, own) evaluate_kernel(kernel, problem, c(gamma, own), control)$value
-  edges <- vapply(rivals, function(rival) value(rival$gamma, rival$own), 0)
+  value <- function(beta, own) evaluate_kernel(kernel, problem, c(beta, own), control)$value
+  edges <- vapply(rivals, function(rival) value(rival$beta, rival$auxiliary), 0)
   for (i in seq_along(rivals)) {
     if (!isTRUE(run$value > edges[[i]] + 1e-9)) {
-      run <- from(rivals[[i]]$gamma, rivals[[i]]$own)
+      run <- from(rivals[[i]]$beta, rivals[[i]]$auxiliary)
     }
   }
   if (is.null(loss) && isTRUE(run$value < max(edges) + flat_margin)) {
     run <- try_other_correlations(run, problem, value, from)
   }
-  rising <- if (is.null(loss) && run$own[[1L]] == 0) {
-    rising_loss(kernel, problem, run$gamma, control)
+  rising <- if (is.null(loss) && run$auxiliary[[1L]] == 0) {
+    rising_loss(kernel, problem, run$beta, control)
   }
-  if (is.null(rising)) run else from(run$gamma, c(0, rising))
+  if (is.null(rising)) run else from(run$beta, c(0, rising))
 }
 
 # A frailty that changes slowly fixes the effects within subjects far more sharply than the
 # independent fit knows them, so the start is then the shared frailty's fit.
 correlated_start <- function(problem, poisson, independent, shared, xi, loss) {
-  xi <- xi %||% max(independent$own, moment_xi(problem, poisson$gamma, TRUE) / 2)
+  xi <- xi %||% max(independent$auxiliary, moment_xi(problem, poisson$beta, TRUE) / 2)
   from <- function(run) {
-    list(gamma = run$gamma, own = c(xi, loss %||% moment_loss(problem, run$gamma, xi)))
+    list(beta = run$beta, auxiliary = c(xi, loss %||% moment_loss(problem, run$beta, xi)))
   }
   slow <- if (is.null(loss) && shared$status == 0L) from(shared)
   # Just under the floor that noise alone can set in moment_loss(): the data show so little change.
-  typical_loss <- slow$own[[2L]] * problem$details$typical
+  typical_loss <- slow$auxiliary[[2L]] * problem$details$typical
   if (isTRUE(typical_loss < 0.9 * noisy_loss)) slow else from(independent)
 }
 
 # A likelihood that is nearly flat in the correlation can have several maxima if the gaps vary.
 try_other_correlations <- function(run, problem, value, from) {
-  if (run$own[[1L]] == 0) {
+  if (run$auxiliary[[1L]] == 0) {
     return(run)
   }
   # A start that is well below the run is not climbed.
   for (loss in middling_losses(problem)) {
-    own <- c(run$own[[1L]], loss)
-    if (isTRUE(value(run$gamma, own) > run$value - 1)) {
-      run <- better_run(run, from(run$gamma, own))
+    own <- c(run$auxiliary[[1L]], loss)
+    if (isTRUE(value(run$beta, own) > run$value - 1)) {
+      run <- better_run(run, from(run$beta, own))
     }
   }
   run
@@ -150,15 +150,15 @@ middling_losses <- function(problem) decay_to_loss(-log(c(0.3, 0.65)), 1 / probl
 # stage's rows of the information and its scores replace those of the pairs.
 fit_two_stages <- function(kernel, problem, poisson, xi, loss, control) {
   first <- fit_gamma_frailty(problem, poisson, xi, TRUE, control)
-  free <- is.null(loss) && first$own > 0
+  free <- is.null(loss) && first$auxiliary > 0
   from <- function(start) {
-    own <- own_parameter(c(first$own, start), 0, c(Inf, 1), free = c(FALSE, free))
-    maximise(kernel, problem, first$gamma, own, control, hold = TRUE)
+    own <- parameter_bounds(c(first$auxiliary, start), 0, c(Inf, 1), free = c(FALSE, free))
+    maximise(kernel, problem, first$beta, own, control, hold = TRUE)
   }
-  run <- from(loss %||% moment_loss(problem, first$gamma, first$own))
+  run <- from(loss %||% moment_loss(problem, first$beta, first$auxiliary))
   edges <- if (free) 0:1
   for (edge in edges) {
-    rival <- evaluate_kernel(kernel, problem, c(first$gamma, first$own, edge), control)
+    rival <- evaluate_kernel(kernel, problem, c(first$beta, first$auxiliary, edge), control)
     if (!isTRUE(run$value > rival$value + 1e-9)) {
       run <- from(edge)
     }
@@ -166,10 +166,10 @@ fit_two_stages <- function(kernel, problem, poisson, xi, loss, control) {
   stage <- seq_along(first$parameters)
   run$information[stage, ] <- cbind(first$information, 0)
   pairs_at <- run$scores_at
-  run$scores_at <- function(gamma) {
-    bind_columns(first$scores_at(gamma), pairs_at(gamma)[, -stage, drop = FALSE])
+  run$scores_at <- function(beta) {
+    bind_columns(first$scores_at(beta), pairs_at(beta)[, -stage, drop = FALSE])
   }
-  run$shares <- first$shares
+  run$subject_information <- first$subject_information
   run$state[[1L]] <- first$state
   run$iterations <- run$iterations + first$iterations
   if (first$status != 0L) {
@@ -192,8 +192,8 @@ rising_loss <- function(kernel, problem, leading, control) {
 
 # A start for the correlation, from the changes between neighbouring visits. It is no nearer to one
 # than the Poisson noise lets the data show.
-moment_loss <- function(problem, gamma, xi) {
-  change <- cpp_change_moments(problem, gamma, xi)
+moment_loss <- function(problem, beta, xi) {
+  change <- cpp_change_moments(problem, beta, xi)
   # The variance of the change in frailty is 2 xi times the correlation that is lost.
   lost <- change$frailty / (2 * xi)
   # A change of less than about a tenth of the noise's variance cannot be seen.

@@ -1,6 +1,6 @@
 # Maximising the likelihood of lasting normal effects over the drifting frailty.
 #
-# A point is a list of the coefficients `gamma`, the entries of `lambda`, `xi` and `loss`, and
+# A point is a list of the coefficients `beta`, the entries of `lambda`, `xi` and `loss`, and
 # perhaps an `earlier` climb.
 
 lasting_kernel <- function(nodes) function(problem, task) cpp_lasting_frailty(problem, task, nodes)
@@ -31,21 +31,23 @@ estimate_lasting <- function(spec, design, control) {
     top_edges(found, edges, finer, problem, spec, control)
   }
   restart <- function(run) {
-    c(off_zero(run_point(run, problem), problem, "small"), list(earlier = head_start(run)))
+    c(away_from_zero(run_point(run, problem), problem, "small"), list(earlier = warm_start(run)))
   }
-  found <- climb_until_settled(climb, restart, NULL, nodes, lasting_kernel, problem, TRUE, control)
+  found <- maximise_until_settled(
+    climb, restart, NULL, nodes, lasting_kernel, problem, TRUE, control
+  )
   c(
     lasting_estimate(found$run, problem, spec),
     grid_estimate(found$grid, TRUE, "Raise `max_grid` in longcount_control(), or drop a slope.")
   )
 }
 
-point_values <- function(point) unlist(point[c("gamma", "lambda", "xi", "loss")], use.names = FALSE)
+point_values <- function(point) unlist(point[c("beta", "lambda", "xi", "loss")], use.names = FALSE)
 
 run_point <- function(run, problem) {
-  frailty <- run$own[-lambda_entries(problem)]
+  frailty <- run$auxiliary[-lambda_entries(problem)]
   list(
-    gamma = run$gamma, lambda = run$own[lambda_entries(problem)], xi = frailty[[1L]],
+    beta = run$beta, lambda = run$auxiliary[lambda_entries(problem)], xi = frailty[[1L]],
     loss = frailty[[2L]]
   )
 }
@@ -70,14 +72,14 @@ nested_points <- function(problem, panel, spec, control) {
     start <- mixed_start(problem, spec, control)
     run <- fit_marginal(start, quadrature_kernel(1L), problem, spec, control)
     found <- run_start(run, problem)
-    list(gamma = found$gamma, lambda = found$lambda, xi = found$dispersion, loss = loss)
+    list(beta = found$beta, lambda = found$lambda, xi = found$dispersion, loss = loss)
   }
   xi <- spec$held$xi
   loss <- held_loss(spec, problem)
   points <- list(
     drifting = list(
-      gamma = drifting$gamma, lambda = 0 * lambda_entries(problem), xi = drifting$own[[1L]],
-      loss = drifting$own[[2L]]
+      beta = drifting$beta, lambda = 0 * lambda_entries(problem), xi = drifting$auxiliary[[1L]],
+      loss = drifting$auxiliary[[2L]]
     ),
     independent = mixed(if (!is.null(xi)) 1 / xi, 1)
   )
@@ -99,19 +101,19 @@ interior_points <- function(nested, problem, spec) {
   faint <- 0.05 / (1 + mean(problem$y))
   points <- list(
     list(
-      gamma = independent$gamma, lambda = 0.95 * independent$lambda,
+      beta = independent$beta, lambda = 0.95 * independent$lambda,
       xi = max(1.25 * independent$xi, faint), loss = middling_losses(problem)[[1L]]
     ),
     list(
-      gamma = (3 * drifting$gamma + independent$gamma) / 4, lambda = independent$lambda / 2,
+      beta = (3 * drifting$beta + independent$beta) / 4, lambda = independent$lambda / 2,
       xi = max(0.75 * drifting$xi, faint), loss = min(drifting$loss / 0.75, 0.95)
     )
   )
   # A slow frailty fixes the effects within subjects far more sharply than the other fit knows them.
-  points[[3L]] <- replace(points[[2L]], "gamma", list(drifting$gamma))
+  points[[3L]] <- replace(points[[2L]], "beta", list(drifting$beta))
   held <- list(xi = spec$held$xi, loss = held_loss(spec, problem))
   lapply(points, function(point) {
-    off_zero(utils::modifyList(point, held[lengths(held) > 0L]), problem, "small")
+    away_from_zero(utils::modifyList(point, held[lengths(held) > 0L]), problem, "small")
   })
 }
 
@@ -119,11 +121,11 @@ climb_lasting <- function(point, nodes, problem, spec, control, hold_loss = FALS
   free <- c(is.null(spec$held$xi), is.null(held_loss(spec, problem)) && !hold_loss)
   own <- rbind(
     lambda_parameters(problem, point$lambda),
-    own_parameter(c(point$xi, point$loss), 0, c(Inf, 1), free)
+    parameter_bounds(c(point$xi, point$loss), 0, c(Inf, 1), free)
   )
   kernel <- lasting_kernel(nodes)
-  run <- maximise(kernel, problem, point$gamma, own, control, earlier = point$earlier)
-  snap_lambda(run, problem)
+  run <- maximise(kernel, problem, point$beta, own, control, earlier = point$earlier)
+  round_lambda_to_zero(run, problem)
 }
 
 # Climbs from the first of `starts`, and from elsewhere if that may have found a lesser maximum.
@@ -132,7 +134,7 @@ search_lasting <- function(starts, edges, nodes, problem, spec, control) {
   # One node costs a quarter as much as seven, and leaves only a few steps to take.
   rough <- climb_lasting(starts[[1L]], 1L, problem, spec, control)
   if (is_maximum(rough) && !any(rough$state == "boundary")) {
-    starts[[1L]] <- c(run_point(rough, problem), list(earlier = head_start(rough)))
+    starts[[1L]] <- c(run_point(rough, problem), list(earlier = warm_start(rough)))
   }
   run <- from(starts[[1L]])
   value <- screened_value(run, rough, nodes, problem, control)
@@ -144,7 +146,7 @@ search_lasting <- function(starts, edges, nodes, problem, spec, control) {
   }
   run <- top_edges(run, edges, nodes, problem, spec, control, heights)
   if (is_singular(run, problem) && is.null(problem$details$held_value)) {
-    run <- better_run(run, from(off_zero(run_point(run, problem), problem, "typical")))
+    run <- better_run(run, from(away_from_zero(run_point(run, problem), problem, "typical")))
   }
   if (is.null(held_loss(spec, problem))) {
     run <- try_lasting_correlations(run, from, value, nodes, problem, control)
@@ -168,7 +170,7 @@ top_edges <- function(run, edges, nodes, problem, spec, control,
                       heights = vapply(edges, point_value, 0, nodes, problem, control)) {
   for (i in seq_along(edges)) {
     if (!isTRUE(run$value > heights[[i]] + flat_margin)) {
-      edge <- off_zero(edges[[i]], problem, "slight")
+      edge <- away_from_zero(edges[[i]], problem, "slight")
       run <- better_run(run, climb_lasting(edge, nodes, problem, spec, control))
     }
   }
@@ -177,7 +179,9 @@ top_edges <- function(run, edges, nodes, problem, spec, control,
 
 # Where the data say little about the correlation, its best value may lie at one, or anywhere.
 try_lasting_correlations <- function(run, from, value, nodes, problem, control) {
-  at <- function(loss) off_zero(replace(run_point(run, problem), "loss", loss), problem, "small")
+  at <- function(loss) {
+    away_from_zero(replace(run_point(run, problem), "loss", loss), problem, "small")
+  }
   # A frailty that never changes takes over some of the lasting variance once it is refitted, which
   # can make up a good deal.
   if (isTRUE(value(at(0)) > run$value - 5 * flat_margin)) {
@@ -188,7 +192,7 @@ try_lasting_correlations <- function(run, from, value, nodes, problem, control) 
   }
   point <- run_point(run, problem)
   if (point$xi == 0) {
-    rising <- rising_loss(lasting_kernel(nodes), problem, c(point$gamma, point$lambda), control)
+    rising <- rising_loss(lasting_kernel(nodes), problem, c(point$beta, point$lambda), control)
     return(if (is.null(rising)) run else better_run(run, from(at(rising))))
   }
   if (isTRUE(value(at(1)) > run$value - flat_margin)) {
@@ -201,8 +205,8 @@ try_lasting_correlations <- function(run, from, value, nodes, problem, control) 
 
 lasting_estimate <- function(run, problem, spec) {
   entries <- lambda_entries(problem)
-  effects <- effects_estimate(problem, run$own)
-  frailty <- frailty_estimate(run$own[-entries], run$state[-entries], problem, spec)
+  effects <- effects_estimate(problem, run$auxiliary)
+  frailty <- frailty_estimate(run$auxiliary[-entries], run$state[-entries], problem, spec)
   run$state[-entries] <- frailty$state
   parameters <- join_parameters(effects$parameters, frailty$parameters)
   jacobian <- block_diagonal(effects$jacobian, frailty$jacobian)

@@ -21,14 +21,14 @@ filter_problem <- function(fit, series) {
   panel <- new_panel(series$id, series$time)
   order <- panel$order
   # Two rows may share a time here, so the clock keeps the fit's scale, not the shortest gap.
-  tick <- min(fit$typical_gap, 1 / fitted_decay(fit))
-  tick <- if (tick > 0) tick else fit$typical_gap * 1e-12
+  time_step <- min(fit$typical_gap, 1 / fitted_decay(fit))
+  time_step <- if (time_step > 0) time_step else fit$typical_gap * 1e-12
   elapsed <- series$time - series$time[first_rows(panel)][panel$subject]
   problem <- new_problem(
     series$y[order], series$eta[order], edges = panel$edges,
     details = list(
-      panel = panel, time = elapsed[order] / tick, tick = tick,
-      own = c(xi = parameter_value(fit, "xi"), loss = decay_to_loss(fitted_decay(fit), tick))
+      panel = panel, time = elapsed[order] / time_step, time_step = time_step,
+      own = c(xi = parameter_value(fit, "xi"), loss = decay_to_loss(fitted_decay(fit), time_step))
     )
   )
   if (is.null(series$z)) {

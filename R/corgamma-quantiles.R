@@ -59,9 +59,9 @@ log_density_slopes <- function(fit, series, asked, at) {
   own_rows <- split(seq_along(series$id), series$id)[pins$id]
   copies <- take_rows(series, unlist(own_rows, use.names = FALSE))
   copies$id <- rep(seq_along(at), lengths(own_rows))
-  pinned <- list(
+  interior <- list(
     id = seq_along(at), time = pins$time, y = count, eta = log(count) - c(at), z = pins$z
   )
-  mean <- smooth_series(fit, join_rows(pinned, copies), with_sd = FALSE)$mean[seq_along(at)]
+  mean <- smooth_series(fit, join_rows(interior, copies), with_sd = FALSE)$mean[seq_along(at)]
   matrix(count * (mean * exp(-c(at)) - 1), nrow(at))
 }

@@ -14,7 +14,9 @@ gee_problem <- function(design, spec, control) {
   problem$details$pairs <- sum(design$weights * sizes * (sizes - 1) / 2)
   if (spec$options$correlation == "ar1") {
     problem <- with_details(problem, kernel_clock(design$time, panel))
-    gaps <- if (!problem$details$regular) neighbour_gaps(design$time, panel) / problem$details$tick
+    gaps <- if (!problem$details$regular) {
+      neighbour_gaps(design$time, panel) / problem$details$time_step
+    }
     problem$details$gaps <- if (max(gaps, 1) < 1 + 1e-9) 1 else sort(unique(gaps))
     problem$details$pairs <- if (length(problem$details$gaps) == 1L) {
       sum(design$weights * (sizes - 1))
@@ -43,7 +45,7 @@ estimate_gee <- function(spec, design, control) {
   if (!is.finite(start$value)) {
     return(new_estimate(start, problem, no_parameters(), matrix(0, 0L, 1L)))
   }
-  gamma <- start$gamma
+  beta <- start$beta
   working <- list(
     structure = gee_structures[[spec$options$correlation]], alpha = 0,
     dispersion = 1 / (spec$held$theta %||% Inf),
@@ -51,22 +53,22 @@ estimate_gee <- function(spec, design, control) {
       if (!is.null(spec$options$times)) diag(length(spec$options$times))
   )
   for (iteration in seq_len(control$max_iterations)) {
-    working <- update_working(problem, gamma, working, spec, threads)
-    at <- gee_equations(problem, gamma, working, 0L, threads)
+    working <- update_working(problem, beta, working, spec, threads)
+    at <- gee_equations(problem, beta, working, 0L, threads)
     step <- drop(invert_information(at$information) %*% at$gradient)
     change <- sqrt(abs(sum(step * at$gradient)))
     if (!is.finite(change) || change < 1e-7) {
       break
     }
     # A slow iteration is usually one that swings to and fro, which shorter steps cure.
-    gamma <- gamma + step / max(1, abs(step), if (iteration > 25L) 2)
+    beta <- beta + step / max(1, abs(step), if (iteration > 25L) 2)
   }
-  gee_estimate(problem, gamma, working, spec, control, iteration, change)
+  gee_estimate(problem, beta, working, spec, control, iteration, change)
 }
 
 # `details` is 1 to add the subjects' `scores`, and 2 to have their shares of the information there.
-gee_equations <- function(problem, gamma, working, details, threads) {
-  at <- cpp_gee_equations(problem, as.double(gamma), working, details, threads)
+gee_equations <- function(problem, beta, working, details, threads) {
+  at <- cpp_gee_equations(problem, as.double(beta), working, details, threads)
   if (is.nan(at$value)) {
     why <- if (is.null(working$matrix)) {
       paste(
@@ -85,9 +87,9 @@ indefinite_remedy <- paste(
   "stay valid under \"independence\"."
 )
 
-update_working <- function(problem, gamma, working, spec, threads) {
-  freedom <- problem$details$rows - length(gamma)
-  moments <- cpp_gee_moments(problem, gamma, working, threads)
+update_working <- function(problem, beta, working, spec, threads) {
+  freedom <- problem$details$rows - length(beta)
+  moments <- cpp_gee_moments(problem, beta, working, threads)
   # Newton steps on the reciprocal of the Pearson statistic, which is nearly linear in 1 / theta.
   for (step in seq_len(if (is.null(spec$held$theta)) 50L else 0L)) {
     excess <- moments$squares / freedom - 1
@@ -95,7 +97,7 @@ update_working <- function(problem, gamma, working, spec, threads) {
       break
     }
     working$dispersion <- max(working$dispersion - excess * moments$squares / moments$slope, 0)
-    moments <- cpp_gee_moments(problem, gamma, working, threads)
+    moments <- cpp_gee_moments(problem, beta, working, threads)
   }
   if (!isTRUE(moments$squares > 1e-16 * problem$details$rows && moments$squares < Inf)) {
     abort(
@@ -161,14 +163,15 @@ solve_autoregression <- function(target, gaps, shares) {
   if (is.null(lower)) -1 else uniroot(excess, c(lower, lower + 0.01), tol = 1e-13)$root
 }
 
-gee_estimate <- function(problem, gamma, working, spec, control, iterations, change) {
+gee_estimate <- function(problem, beta, working, spec, control, iterations, change) {
   threads <- thread_count(control)
   parameters <- gee_parameters(working, problem, spec)
-  at <- gee_equations(problem, gamma, working, 1L, threads)
+  at <- gee_equations(problem, beta, working, 1L, threads)
   run <- list(
-    information = at$information, gamma = gamma, own = numeric(), state = character(), status = 0L,
-    iterations = iterations, scores_at = function(gamma) at$scores,
-    shares = function() gee_equations(problem, gamma, working, 2L, threads)$scores,
+    information = at$information, beta = beta, auxiliary = numeric(), state = character(),
+    status = 0L,
+    iterations = iterations, scores_at = function(beta) at$scores,
+    subject_information = function() gee_equations(problem, beta, working, 2L, threads)$scores,
     threads = threads
   )
   estimate <- new_estimate(run, problem, parameters, matrix(0, nrow(parameters), 0L))
@@ -179,7 +182,7 @@ gee_estimate <- function(problem, gamma, working, spec, control, iterations, cha
       "use a simpler `correlation`, or raise `max_iterations` in longcount_control()."
     ))
   }
-  working$gap <- problem$details$tick
+  working$gap <- problem$details$time_step
   cautions <- if (!is.null(working$indefinite)) {
     paste0(
       "The unstructured working correlation is not positive definite (least eigenvalue ",
@@ -208,7 +211,7 @@ gee_parameters <- function(working, problem, spec) {
         "rho", alpha, "moment", "real", "correlation between any two visits"
       ),
       ar1 = reported_parameters(
-        "rho", sign(alpha) * abs(alpha)^(1 / problem$details$tick), "moment", "real",
+        "rho", sign(alpha) * abs(alpha)^(1 / problem$details$time_step), "moment", "real",
         paste("correlation at", spec$time_label)
       )
     )

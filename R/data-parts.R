@@ -6,28 +6,28 @@
 
 # For each part: its `title` in a summary, what the exponential of a coefficient is, and `limits`,
 # a function of a design. That gives a positive number for each row whose probability vanishes if
-# the predictor runs to either infinity (`pinned`), and the `side` to which each other row's can go.
-# `runaway` says why a coefficient has no finite estimate. `argument` takes the part's formula,
-# which may have a `random` effect.
+# the predictor runs to either infinity (`interior`), and the `side` to which each other row's can
+# go. `separation` says why a coefficient has no finite estimate. `argument` takes the part's
+# formula, which may have a `random` effect.
 part_kinds <- list(
   mean = list(
-    title = "Coefficients (log scale)", runaway = "a group has no events while another has some",
-    limits = function(design) list(pinned = design$y, side = -1)
+    title = "Coefficients (log scale)", separation = "a group has no events while another has some",
+    limits = function(design) list(interior = design$y, side = -1)
   ),
   zero = list(
     title = "Zero part (logit scale)", ratio = "Odds ratio", argument = "zero", random = TRUE,
-    runaway = "the zero part separates a group that has only zeros, or none to explain",
-    limits = function(design) list(pinned = 0 * design$y, side = ifelse(design$y == 0, 1, -1))
+    separation = "the zero part separates a group that has only zeros, or none to explain",
+    limits = function(design) list(interior = 0 * design$y, side = ifelse(design$y == 0, 1, -1))
   ),
   dispersion = list(
     title = "Dispersion (log scale)", ratio = "Ratio", argument = "dispersion",
-    runaway = "a group's counts vary no more than Poisson counts",
-    limits = function(design) list(pinned = 1 + 0 * design$y, side = 1)
+    separation = "a group's counts vary no more than Poisson counts",
+    limits = function(design) list(interior = 1 + 0 * design$y, side = 1)
   ),
   terminal = list(
     title = "Death", ratio = "Hazard ratio", argument = "death",
-    runaway = "a group or a piece of time has no deaths",
-    limits = function(design) list(pinned = as.double(design$terminal), side = -1)
+    separation = "a group or a piece of time has no deaths",
+    limits = function(design) list(interior = as.double(design$terminal), side = -1)
   )
 )
 

@@ -39,7 +39,7 @@ with_fitted_effects <- function(problem, fit, design) {
     own = c(effects_root(fit)[cbind(entries$row, entries$column)], problem$details$own)
   ))
   in_zero <- is_zero_effect(fit$spec$random)
-  with_details(problem, with_lanes(fields, if (any(in_zero)) as.double(in_zero)))
+  with_details(problem, with_zero_columns(fields, if (any(in_zero)) as.double(in_zero)))
 }
 
 # What new effects add to each row's `count` and `zero` parts.

@@ -67,12 +67,12 @@ effects_problem <- function(design, spec, threads) {
     held_column = match(block[held], block),
     held_value = if (length(held) > 0L) sqrt(variance / sum(basis[held, ]^2))
   ))
-  with_lanes(fields, basis[in_zero, ])
+  with_zero_columns(fields, basis[in_zero, ])
 }
 
 # Gives each row the three lanes of src/core/mixed/response.h, if the zero part has an effect.
 # `zero` is that effect's column of the kernel's z.
-with_lanes <- function(fields, zero) {
+with_zero_columns <- function(fields, zero) {
   if (length(zero) > 0L) {
     rows <- rep(seq_len(ncol(fields$z)), each = 3L)
     fields$z <- fields$z[, rows, drop = FALSE] * rep(c(1, 0, 1), each = length(zero)) +
@@ -82,11 +82,11 @@ with_lanes <- function(fields, zero) {
   fields
 }
 
-lane_count <- function(problem) max(ncol(problem$details$z) %/% length(problem$y), 1L)
+z_columns_per_row <- function(problem) max(ncol(problem$details$z) %/% length(problem$y), 1L)
 
 # Which entries of Lambda load the zero part's effect.
 zero_entries <- function(problem) {
-  if (lane_count(problem) == 1L) {
+  if (z_columns_per_row(problem) == 1L) {
     return(logical(length(lambda_entries(problem))))
   }
   abs(problem$details$z[problem$details$covariances$row, 2L]) > 0.5
@@ -106,7 +106,7 @@ lambda_parameters <- function(problem, lambda) {
   moot <- "zero" %in% problem$details$vanished & zero_entries(problem) & !held
   most <- ifelse(zero_entries(problem), most_zero_deviation, Inf)
   initial <- replace(pmin(pmax(lambda, -most), most) * !moot, held, problem$details$held_value)
-  own_parameter(initial, -most, most, free = !held & !moot)
+  parameter_bounds(initial, -most, most, free = !held & !moot)
 }
 
 # With this deviation on the logit scale, four subjects in five have a chance under 0.1 or over 0.9.
@@ -119,12 +119,12 @@ lambda_matrix <- function(problem, values) {
 
 # Puts on the boundary each column of Lambda whose entries are all within `margin` of zero. The
 # likelihood is even in such a column, so nothing else moves.
-snap_lambda <- function(run, problem, margin = 1e-4) {
+round_lambda_to_zero <- function(run, problem, margin = 1e-4) {
   entries <- lambda_entries(problem)
   column <- problem$details$covariances$column
-  small <- abs(run$own[entries]) <= margin & run$state[entries] != "fixed"
+  small <- abs(run$auxiliary[entries]) <= margin & run$state[entries] != "fixed"
   vanishing <- which(!column %in% column[!small])
-  run$own[vanishing] <- 0
+  run$auxiliary[vanishing] <- 0
   run$state[vanishing] <- "boundary"
   run
 }

@@ -9,15 +9,15 @@
 #' @param parameters A data frame from `parameter_table()`.
 #' @param jacobian A matrix: the derivatives of `parameters` (rows) in the kernel's own (columns).
 #'   If the kernel's coefficients are not the reported ones, it covers them too, in front.
-#' @return A list of the fields of `new_fit()` from `coefficients` to `infinite`, and a `probe`,
-#'   which no fit keeps: see `new_probe()`.
+#' @return A list of the fields of `new_fit()` from `coefficients` to `infinite`, and a
+#'   `derivatives`, which no fit keeps: see `subject_derivatives()`.
 #' @noRd
 new_estimate <- function(run, problem, parameters, jacobian = diag(nrow(parameters))) {
   scaling <- coefficient_layout(problem)
-  coefficients <- drop(scaling$basis %*% run$gamma) + scaling$shift
+  coefficients <- drop(scaling$basis %*% run$beta) + scaling$shift
   coefficients <- setNames(replace(coefficients, scaling$aliased, NA), scaling$names)
   free <- free_parameters(run)
-  map <- if (ncol(jacobian) == length(run$own)) {
+  map <- if (ncol(jacobian) == length(run$auxiliary)) {
     block_diagonal(scaling$basis, jacobian)
   } else {
     product(block_diagonal(scaling$basis, diag(nrow(parameters))), jacobian)
@@ -47,7 +47,7 @@ new_estimate <- function(run, problem, parameters, jacobian = diag(nrow(paramete
   bread <- `rownames<-`(product(entries, inverse, threads), rownames(map))
   covariance <- t(product(entries, t(bread), threads))
   dimnames(covariance) <- list(rownames(map), rownames(map))
-  scores <- run$scores_at(run$gamma)
+  scores <- run$scores_at(run$beta)
   if (!all(free)) {
     scores <- scores[, free, drop = FALSE]
   }
@@ -56,7 +56,7 @@ new_estimate <- function(run, problem, parameters, jacobian = diag(nrow(paramete
     objective = run$value, convergence = convergence, covariance = covariance,
     scores = scores, bread = bread,
     unbounded = scaling$unbounded, infinite = scaling$names[rowSums(scaling$unbounded^2) > 0],
-    probe = new_probe(run, problem, scores, bread, scaling$basis)
+    derivatives = subject_derivatives(run, problem, scores, bread, scaling$basis)
   )
 }
 
@@ -67,22 +67,22 @@ new_estimate <- function(run, problem, parameters, jacobian = diag(nrow(paramete
 #' @param run,problem As for `new_estimate()`.
 #' @param scores,bread Matrices: each subject's scores, and what carries them to the estimates.
 #' @param basis The matrix that carries the kernel's coefficients to the reported ones.
-#' @return A list of those three, the problem's `x` and `scaling`, the `run`'s `gamma` and `own`,
-#'   and two functions. `shares()` gives each subject's information about the coefficients, as a
-#'   row. `fall(direction)` gives a function of another direction: each subject's information
-#'   between the two.
+#' @return A list of those three, the problem's `x` and `scaling`, the `run`'s `beta` and `own`,
+#'   and two functions. `subject_information()` gives each subject's information about the
+#'   coefficients, as a row. `information_along(direction)` gives a function of another direction:
+#'   each subject's information between the two.
 #' @noRd
-new_probe <- function(run, problem, scores, bread, basis) {
-  fall <- function(direction) {
+subject_derivatives <- function(run, problem, scores, bread, basis) {
+  information_along <- function(direction) {
     # The basis has columns of unit size, so this leaves a relative error of about 1e-6.
     step <- 1e-6
-    moved <- run$scores_at(run$gamma + step * direction)
+    moved <- run$scores_at(run$beta + step * direction)
     function(other) (scores_along(scores, other) - scores_along(moved, other)) / step
   }
   list(
     scores = scores, bread = bread, basis = basis, x = problem$x, scaling = problem$scaling,
-    run = run[c("gamma", "own")], fall = fall,
-    shares = run$shares %||% function() difference_scores(run$scores_at, run$gamma)
+    run = run[c("beta", "auxiliary")], information_along = information_along,
+    subject_information = run$subject_information %||% function() difference_scores(run$scores_at, run$beta)
   )
 }
 
@@ -92,7 +92,7 @@ scores_along <- function(scores, direction) {
 }
 
 # The fields that a fit takes from an estimate.
-estimate_fields <- function(estimate) estimate[!names(estimate) %in% c("probe", "runaway")]
+estimate_fields <- function(estimate) estimate[!names(estimate) %in% c("derivatives", "separation")]
 
 with_estimate <- function(fit, estimate) {
   fields <- estimate_fields(estimate)
@@ -101,7 +101,7 @@ with_estimate <- function(fit, estimate) {
 }
 
 # Raises the warnings that an estimate calls for. `causes` are sentences on why the mean has an
-# infinite coefficient, and are evaluated only if it has. An estimate may have a list `runaway`,
+# infinite coefficient, and are evaluated only if it has. An estimate may have a list `separation`,
 # with a reason under a part's name in place of the usual one, and the names of the infinite
 # coefficients that it has `explained` in a warning of their own.
 report_estimate <- function(estimate, causes = NULL) {
@@ -111,11 +111,11 @@ report_estimate <- function(estimate, causes = NULL) {
       "offsets are logarithms (or use `exposure`), and look for extreme values in the data."
     )
   }
-  runaway <- setdiff(runaway_terms(estimate), estimate[["runaway"]]$explained)
+  runaway <- setdiff(infinite_terms(estimate), estimate[["separation"]]$explained)
   parts <- estimate$part_of[match(runaway, names(estimate$coefficients))]
   for (part in unique(parts)) {
-    own_reason <- estimate[["runaway"]][[part]]
-    reason <- own_reason %||% part_kinds[[part]]$runaway
+    own_reason <- estimate[["separation"]][[part]]
+    reason <- own_reason %||% part_kinds[[part]]$separation
     warn(
       "infinite", "The estimate of ", enumerate(backtick(runaway[parts == part]), most = 12L),
       " is infinite: ", reason, ". The number in coef() stands ",
@@ -131,7 +131,7 @@ report_estimate <- function(estimate, causes = NULL) {
 }
 
 # The infinite coefficients, but for those of a part that has vanished: that is a boundary.
-runaway_terms <- function(estimate) {
+infinite_terms <- function(estimate) {
   gone <- estimate$part_of %in% estimate[["vanished"]]
   setdiff(estimate$infinite, names(estimate$coefficients)[gone])
 }
@@ -166,15 +166,15 @@ describe_convergence <- function(convergence) {
 }
 
 # Each subject's A_i, as a row, from differences of its score in the coefficients.
-difference_scores <- function(scores_at, gamma) {
-  own <- seq_along(gamma)
+difference_scores <- function(scores_at, beta) {
+  own <- seq_along(beta)
   # The basis has columns of unit size, so this leaves errors of about 1e-8.
   step <- 1e-4
   # Filled in place, since it can take gigabytes.
   shares <- NULL
   for (j in own) {
     move <- step * (own == j)
-    slopes <- (scores_at(gamma - move) - scores_at(gamma + move))[, own, drop = FALSE] / (2 * step)
+    slopes <- (scores_at(beta - move) - scores_at(beta + move))[, own, drop = FALSE] / (2 * step)
     if (j == 1L) {
       shares <- matrix(0, nrow(slopes), length(own)^2)
     }

@@ -7,7 +7,7 @@ shared_kernel <- function(per_row) {
 
 fit_poisson <- function(problem, control) {
   start <- starting_coefficients(problem, thread_count(control))
-  maximise(shared_kernel(FALSE), problem, start, own_parameter(0, free = FALSE), control)
+  maximise(shared_kernel(FALSE), problem, start, parameter_bounds(0, free = FALSE), control)
 }
 
 #' Fit a gamma frailty that is shared by a subject's rows, or new in each row
@@ -21,20 +21,20 @@ fit_poisson <- function(problem, control) {
 #' @noRd
 fit_gamma_frailty <- function(problem, poisson, xi, per_row, control) {
   from <- function(start) {
-    own <- own_parameter(start, lower = 0, free = is.null(xi))
-    maximise(shared_kernel(per_row), problem, poisson$gamma, own, control)
+    own <- parameter_bounds(start, lower = 0, free = is.null(xi))
+    maximise(shared_kernel(per_row), problem, poisson$beta, own, control)
   }
   if (!is.null(xi)) {
     return(from(xi))
   }
-  run <- from(moment_xi(problem, poisson$gamma, per_row))
+  run <- from(moment_xi(problem, poisson$beta, per_row))
   if (isTRUE(run$value >= poisson$value)) run else from(0)
 }
 
 # A start for xi from var(y) = mu + xi mu^2. It is never zero: a few large counts that fit well
 # can make zero a local maximum.
-moment_xi <- function(problem, gamma, per_row) {
-  moments <- cpp_variance_moments(problem, gamma, per_row)
+moment_xi <- function(problem, beta, per_row) {
+  moments <- cpp_variance_moments(problem, beta, per_row)
   if (!is.finite(moments$xi)) {
     return(1)
   }

@@ -31,29 +31,31 @@ mixed_start <- function(problem, spec, control) {
 # Gives the random effects a `share` of the overdispersion in a negative binomial fit.
 share_overdispersion <- function(problem, negbin, share) {
   # With no overdispersion to share, the effects still add about 2% to the Poisson variance.
-  variance <- max(share * log1p(negbin$own), 0.02 / (1 + mean(problem$y)))
+  variance <- max(share * log1p(negbin$auxiliary), 0.02 / (1 + mean(problem$y)))
   # The first effect of a term is usually the intercept, and the largest.
   leading <- !duplicated(problem$details$covariances$block)
   weight <- on_diagonal(problem) * ifelse(leading, 1, 0.2)
-  gamma <- negbin$gamma
+  beta <- negbin$beta
   in_mean <- seq_len(ncol(problem$x))
-  gamma[in_mean] <- gamma[in_mean] - project(problem, variance / 2)
+  beta[in_mean] <- beta[in_mean] - project(problem, variance / 2)
   list(
-    gamma = gamma, lambda = sqrt(variance * weight / sum(weight)),
-    dispersion = expm1(log1p(negbin$own) * (1 - share))
+    beta = beta, lambda = sqrt(variance * weight / sum(weight)),
+    dispersion = expm1(log1p(negbin$auxiliary) * (1 - share))
   )
 }
 
-run_start <- function(run, problem) c(list(gamma = run$gamma), split_own(run$own, problem))
+run_start <- function(run, problem) {
+  c(list(beta = run$beta), split_auxiliary(run$auxiliary, problem))
+}
 
 # Zero is a stationary point of each diagonal entry, so no start may lie there. Lambda is for
 # columns of unit size, so these are standard deviations of the log rate: one that changes nothing
 # else, one that a few steps can undo, one that is typical of real effects, and one that a Monte
 # Carlo sample can see.
-nudges <- c(slight = 1e-3, small = 0.05, typical = 0.5, sampled = 0.1)
+starting_deviations <- c(slight = 1e-3, small = 0.05, typical = 0.5, sampled = 0.1)
 
-off_zero <- function(start, problem, nudge) {
-  least <- nudges[[nudge]]
+away_from_zero <- function(start, problem, nudge) {
+  least <- starting_deviations[[nudge]]
   small <- on_diagonal(problem) & abs(start$lambda) < least
   start$lambda[small] <- least
   start
@@ -61,8 +63,8 @@ off_zero <- function(start, problem, nudge) {
 
 climb <- function(start, kernel, problem, spec, control) {
   own <- mixed_parameters(problem, spec, start$lambda, start$dispersion)
-  run <- maximise(kernel, problem, start$gamma, own, control, earlier = start$earlier)
-  snap_lambda(run, problem)
+  run <- maximise(kernel, problem, start$beta, own, control, earlier = start$earlier)
+  round_lambda_to_zero(run, problem)
 }
 
 # Climbs again from elsewhere if the first climb fails, or ends below the model without effects.
@@ -70,13 +72,13 @@ fit_marginal <- function(start, kernel, problem, spec, control) {
   from <- function(start) climb(start, kernel, problem, spec, control)
   run <- from(start)
   if (!is_maximum(run)) {
-    run <- better_run(run, from(off_zero(run_start(run, problem), problem, "typical")))
+    run <- better_run(run, from(away_from_zero(run_start(run, problem), problem, "typical")))
   }
   plain <- start$plain
   if (!is.null(plain) && !isTRUE(problem$details$held_value > 0) &&
     !isTRUE(run$value > plain$value - same_value)) {
-    none <- list(gamma = plain$gamma, lambda = 0 * start$lambda, dispersion = plain$own)
-    run <- better_run(run, from(off_zero(none, problem, "slight")))
+    none <- list(beta = plain$beta, lambda = 0 * start$lambda, dispersion = plain$auxiliary)
+    run <- better_run(run, from(away_from_zero(none, problem, "slight")))
   }
   if (!is.null(plain) && is.null(problem$details$held_value) && is_singular(run, problem)) {
     run <- leave_boundary(run, start$poisson, kernel, problem, spec, control)
@@ -85,7 +87,7 @@ fit_marginal <- function(start, kernel, problem, spec, control) {
 }
 
 # Whether some effect moves the rate by less than 1%.
-is_singular <- function(run, problem) any(abs(run$own[which(on_diagonal(problem))]) < 0.01)
+is_singular <- function(run, problem) any(abs(run$auxiliary[which(on_diagonal(problem))]) < 0.01)
 
 # A singular fit can be a lesser maximum, at which overdispersion stands in for the effects, or one
 # extreme covariate holds its slope near zero. The rivals are the Poisson fit and wide slopes.

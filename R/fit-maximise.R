@@ -2,7 +2,7 @@
 
 # A kernel's own parameters: a matrix with a row for each, and columns initial, lower and upper.
 # A parameter that is not `free` is held at its initial value.
-own_parameter <- function(initial, lower = -Inf, upper = Inf, free = TRUE) {
+parameter_bounds <- function(initial, lower = -Inf, upper = Inf, free = TRUE) {
   size <- length(initial)
   held <- !rep_len(free, size)
   bounds <- cbind(initial, lower = rep_len(lower, size), upper = rep_len(upper, size))
@@ -23,31 +23,32 @@ optimiser_task <- function(parameters, control, maximise = TRUE, scores = FALSE,
 #'
 #' @param kernel A function of a problem and a task: a binding with its options filled in.
 #' @param problem A list from `new_problem()`.
-#' @param gamma A double vector: the starting coefficients, in the problem's basis.
-#' @param own A matrix of rows from `own_parameter()`.
+#' @param beta A double vector: the starting coefficients, in the problem's basis.
+#' @param own A matrix of rows from `parameter_bounds()`.
 #' @param control A list from `longcount_control()`.
-#' @param hold One logical: whether the coefficients are held at `gamma`.
-#' @param earlier `NULL`, or a list from `head_start()`.
+#' @param hold One logical: whether the coefficients are held at `beta`.
+#' @param earlier `NULL`, or a list from `warm_start()`.
 #' @param scores `TRUE` to have the kernel keep the scores as it climbs.
-#' @return A run: the binding's list, with the parameters split into `gamma` and `own`, and for
+#' @return A run: the binding's list, with the parameters split into `beta` and `own`, and for
 #'   each of the latter a `state`: "estimated", "fixed" or "boundary". Its function
 #'   `scores_at(gamma)` gives each subject's scores, which only a final run needs, and
-#'   `shares()` each one's information about the coefficients, if the kernel is a panel's.
+#'   `subject_information()` each one's information about the coefficients, if the kernel is a
+#'   panel's.
 #' @noRd
-maximise <- function(kernel, problem, gamma, own, control, hold = FALSE, scores = FALSE,
+maximise <- function(kernel, problem, beta, own, control, hold = FALSE, scores = FALSE,
                      earlier = NULL) {
-  held <- rep(hold, length(gamma))
-  bounds <- rbind(own_parameter(gamma, free = !held), own)
+  held <- rep(hold, length(beta))
+  bounds <- rbind(parameter_bounds(beta, free = !held), own)
   task <- optimiser_task(bounds, control, scores = scores)
   task$earlier <- earlier
-  run <- split_run(kernel(problem, task), bounds, length(gamma))
-  own <- run$own
-  run$scores_at <- function(gamma) {
-    evaluate_kernel(kernel, problem, c(gamma, own), control, TRUE)$scores
+  run <- split_run(kernel(problem, task), bounds, length(beta))
+  own <- run$auxiliary
+  run$scores_at <- function(beta) {
+    evaluate_kernel(kernel, problem, c(beta, own), control, TRUE)$scores
   }
   at <- run$parameters
-  run$shares <- function() {
-    kernel(problem, optimiser_task(own_parameter(at), control, FALSE, shares = TRUE))$shares
+  run$subject_information <- function() {
+    kernel(problem, optimiser_task(parameter_bounds(at), control, FALSE, shares = TRUE))$shares
   }
   run$threads <- task$threads
   run
@@ -59,13 +60,13 @@ split_run <- function(run, bounds, coefficients) {
   state[run$parameters <= bounds[, "lower"] | run$parameters >= bounds[, "upper"]] <- "boundary"
   state[bounds[, "lower"] == bounds[, "upper"]] <- "fixed"
   c(run, list(
-    gamma = unname(run$parameters[!own]), own = unname(run$parameters[own]), state = state[own]
+    beta = unname(run$parameters[!own]), auxiliary = unname(run$parameters[own]), state = state[own]
   ))
 }
 
 # The kernel's value and gradient at one point, and each subject's `scores` if they are wanted.
 evaluate_kernel <- function(kernel, problem, parameters, control, scores = FALSE) {
-  kernel(problem, optimiser_task(own_parameter(parameters), control, FALSE, scores))
+  kernel(problem, optimiser_task(parameter_bounds(parameters), control, FALSE, scores))
 }
 
 convergence_codes <- c("converged", "iteration_limit", "stalled", "not_finite")
@@ -91,7 +92,7 @@ failed_iteration <- function(iterations, change, threshold, remedy) {
 }
 
 # Which of a run's coefficients and own parameters are estimated.
-free_parameters <- function(run) c(rep(TRUE, length(run$gamma)), run$state == "estimated")
+free_parameters <- function(run) c(rep(TRUE, length(run$beta)), run$state == "estimated")
 
 # Their covariance, or NAs where the run is not at a proper maximum.
 run_covariance <- function(run) {
@@ -102,7 +103,7 @@ run_covariance <- function(run) {
 is_maximum <- function(run) run$status == 0L && !anyNA(run_covariance(run))
 
 # What a climb from near a `run` can use of it: see src/core/numeric/optimiser.h.
-head_start <- function(run) if (is_maximum(run)) run[c("parameters", "value", "information")]
+warm_start <- function(run) if (is_maximum(run)) run[c("parameters", "value", "information")]
 
 # Two climbs to one maximum end closer than this in log-likelihood.
 same_value <- 1e-7

@@ -9,7 +9,7 @@ mixed_problem <- function(design, spec, control) {
     return(problem)
   }
   problem <- with_details(problem, effects_problem(design, spec, thread_count(control)))
-  one_lane <- lane_count(problem) == 1L
+  one_lane <- z_columns_per_row(problem) == 1L
   past_grid <- max(problem$details$dimension) > most_grid_effects
   if (spec$options$method == "quadrature" && past_grid && one_lane) {
     problem$details$outer <- outer_slot(problem$details, problem$edges)
@@ -41,7 +41,7 @@ response_problem <- function(design, spec, control) {
     if (!is.null(design$parts$dispersion)) {
       design$parts$dispersion$x <- blank_rows(design$parts$dispersion$x, zeros)
     }
-    limits$mean <- list(pinned = pmax(design$y - 1, 0), side = -1)
+    limits$mean <- list(interior = pmax(design$y - 1, 0), side = -1)
   }
   problem <- panel_problem(design, control, limits)
   aliased <- problem$scaling$aliased
@@ -76,19 +76,19 @@ mixed_parameters <- function(problem, spec, lambda, dispersion) {
 # one.
 dispersion_parameter <- function(problem, spec, initial) {
   held <- if (is.null(problem$parts$dispersion)) held_dispersion(spec) else 1
-  own_parameter(held %||% initial, 0, free = is.null(held))
+  parameter_bounds(held %||% initial, 0, free = is.null(held))
 }
 
 # The `lambda` and the `dispersion` among a kernel's own parameters, or among their states.
-split_own <- function(own, problem) {
+split_auxiliary <- function(own, problem) {
   list(lambda = own[lambda_entries(problem)], dispersion = own[[length(own)]])
 }
 
 mixed_estimate <- function(run, problem, spec) {
-  effects <- if (!is.null(problem$details$z)) effects_estimate(problem, run$own)
-  dispersion <- split_own(run$own, problem)$dispersion
+  effects <- if (!is.null(problem$details$z)) effects_estimate(problem, run$auxiliary)
+  dispersion <- split_auxiliary(run$auxiliary, problem)$dispersion
   response <- if (is.null(problem$parts$dispersion)) {
-    family_parameters(dispersion, split_own(run$state, problem)$dispersion, spec)
+    family_parameters(dispersion, split_auxiliary(run$state, problem)$dispersion, spec)
   }
   parameters <- if (is.null(effects)) {
     response %||% no_parameters()

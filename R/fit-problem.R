@@ -10,13 +10,13 @@
 #' @param parts A named list with an `x`, `offset`, `scaling` and `names` for each other predictor.
 #' @param edges,weights An integer vector of where each subject's rows begin, from 0, and then the
 #'   end; and a double vector of the subjects' frequencies.
-#' @param gamma A double vector: starting coefficients, where least squares would not serve.
+#' @param beta A double vector: starting coefficients, where least squares would not serve.
 #' @param details A named list of what only this model's kernel and files read. The function that
 #'   adds each says what it is, as `kernel_clock()` and `effects_problem()` do.
 #' @return A list of those fields.
 #' @noRd
 new_problem <- function(y, offset, x = NULL, scaling = NULL, names = NULL, parts = list(),
-                        edges = NULL, weights = NULL, gamma = NULL, details = list()) {
+                        edges = NULL, weights = NULL, beta = NULL, details = list()) {
   stopifnot(is.double(y), is.double(offset), length(offset) == length(y))
   as.list(environment())
 }
@@ -81,7 +81,7 @@ scaled_rows <- function(design, rows, scaling, threads) {
 starting_coefficients <- function(problem, threads = 1L) {
   least <- if (ncol(problem$scaling$unbounded) > 0L) min(problem$offset[problem$y > 0]) else -Inf
   products <- function() cpp_cross_log_counts(problem, least, threads) / length(problem$y)
-  problem$gamma %||% solve_products(problem$scaling, products())
+  problem$beta %||% solve_products(problem$scaling, products())
 }
 
 # A predictor's coefficients for one rate in every row, which gives the `counts` over the `time`.
@@ -96,7 +96,7 @@ use_slices <- function(problem, design, threads) {
   sizes <- tabulate(position, length(design$y))
   ends <- c(0L, cumsum(sizes))
   first <- ends[-length(ends)] + 1L
-  problem$gamma <- constant_rate(problem, problem$y)
+  problem$beta <- constant_rate(problem, problem$y)
   problem[c("x", "offset")] <- scaled_rows(design$slices, order(position), problem$scaling, threads)
   problem$y <- replace(numeric(length(position)), first, problem$y)
   problem$details$slice_counts <- replace(integer(length(position)), first, sizes)
@@ -104,13 +104,14 @@ use_slices <- function(problem, design, threads) {
   problem
 }
 
-# The kernels' `time`: sorted, and in ticks. A `tick` is the shortest gap, and `typical` the median.
+# The kernels' `time`: sorted, and in ticks. A `time_step` is the shortest gap, and `typical` the
+# median.
 kernel_clock <- function(time, panel) {
   gaps <- gap_range(time, panel)
-  tick <- if (is.finite(gaps[[1L]])) gaps[[1L]] else 1
-  regular <- gaps[[2L]] <= tick
+  time_step <- if (is.finite(gaps[[1L]])) gaps[[1L]] else 1
+  regular <- gaps[[2L]] <= time_step
   list(
-    time = cpp_elapsed_times(time, panel$order, panel$edges, tick), tick = tick,
-    typical = if (regular) 1 else median(neighbour_gaps(time, panel)) / tick, regular = regular
+    time = cpp_elapsed_times(time, panel$order, panel$edges, time_step), time_step = time_step,
+    typical = if (regular) 1 else median(neighbour_gaps(time, panel)) / time_step, regular = regular
   )
 }

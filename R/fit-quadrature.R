@@ -1,6 +1,6 @@
 # How many nodes adaptive quadrature needs.
 
-node_ladder <- c(3L, 5L, 7L, 9L, 13L, 17L, 25L, 35L, 51L, 75L, 101L, 151L, 201L, 301L, 401L, 451L)
+node_counts <- c(3L, 5L, 7L, 9L, 13L, 17L, 25L, 35L, 51L, 75L, 101L, 151L, 201L, 301L, 401L, 451L)
 
 # Nested effects are integrated one inside the other, however many of them a cluster has.
 grid_dimension <- function(problem) {
@@ -8,8 +8,8 @@ grid_dimension <- function(problem) {
 }
 
 # The rungs above `nodes` whose grids have at most so many `points`.
-finer_rungs <- function(nodes, problem, points) {
-  node_ladder[node_ladder > nodes & node_ladder^grid_dimension(problem) <= points]
+finer_grids <- function(nodes, problem, points) {
+  node_counts[node_counts > nodes & node_counts^grid_dimension(problem) <= points]
 }
 
 # The log-likelihood as a function of the nodes, which computes each once. At the `known` nodes it
@@ -30,10 +30,10 @@ grid_logliks <- function(kernel_with, problem, parameters, control, known = NULL
 settle_grid <- function(kernel_with, problem, parameters, nodes, grow, control, value = NULL) {
   loglik <- grid_logliks(kernel_with, problem, parameters, control, nodes[length(value)], value)
   repeat {
-    above <- finer_rungs(nodes, problem, 10 * control$max_grid)
+    above <- finer_grids(nodes, problem, 10 * control$max_grid)
     gap <- if (length(above) > 0L) abs(loglik(above[[min(2L, length(above))]]) - loglik(nodes))
     can_grow <- grow && length(above) >= 2L &&
-      above[[1L]] %in% finer_rungs(nodes, problem, control$max_grid)
+      above[[1L]] %in% finer_grids(nodes, problem, control$max_grid)
     # Half the promised accuracy leaves room for the estimates to move.
     if (!can_grow || !isTRUE(gap > grid_accuracy / 2)) {
       return(list(nodes = nodes, gap = gap))
@@ -47,7 +47,7 @@ settle_grid <- function(kernel_with, problem, parameters, nodes, grow, control, 
 guess_nodes <- function(kernel_with, problem, parameters, nodes, control) {
   loglik <- grid_logliks(kernel_with, problem, parameters, control)
   # The top rung is kept for the check.
-  finer <- setdiff(finer_rungs(nodes, problem, control$max_grid), max(node_ladder))
+  finer <- setdiff(finer_grids(nodes, problem, control$max_grid), max(node_counts))
   last_gap <- 0
   for (rung in finer) {
     gap <- abs(loglik(rung) - loglik(nodes))
@@ -74,10 +74,10 @@ grid_accuracy <- 1e-3
 #' @param kernel_with,problem,grow,control As for `settle_grid()`.
 #' @return A list of the last `run` and its `grid`, from `settle_grid()`.
 #' @noRd
-climb_until_settled <- function(climb, restart, start, nodes, kernel_with, problem, grow, control) {
+maximise_until_settled <- function(climb, restart, start, nodes, kernel_with, problem, grow, control) {
   repeat {
     run <- climb(start, nodes)
-    at <- c(run$gamma, run$own)
+    at <- c(run$beta, run$auxiliary)
     grid <- settle_grid(kernel_with, problem, at, nodes, grow, control, run$value)
     if (grid$nodes == nodes) {
       return(list(run = run, grid = grid))

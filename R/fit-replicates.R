@@ -68,7 +68,7 @@ usable_refit <- function(fit, design, spec = fit$spec) {
     return(NULL)
   }
   estimate <- refit(fit, design, spec)
-  usable <- estimate$convergence$converged && all(runaway_terms(estimate) %in% fit$infinite) &&
+  usable <- estimate$convergence$converged && all(infinite_terms(estimate) %in% fit$infinite) &&
     identical(is.na(estimate$coefficients), is.na(fit$coefficients))
   if (usable) with_estimate(fit, estimate)
 }

@@ -14,12 +14,12 @@
 #' @noRd
 separate_rows <- function(predictor, limits, threads) {
   x <- predictor$x
-  pinned <- limits$pinned > 0
-  candidates <- unmoving_directions(x, pinned, threads)
+  interior <- limits$interior > 0
+  candidates <- unmoving_directions(x, interior, threads)
   if (ncol(candidates) == 0L) {
     return(NULL)
   }
-  free <- which(!pinned)
+  free <- which(!interior)
   # Signed so that a row gains likelihood as its effect falls.
   sign <- -rep_len(limits$side, nrow(x))[free]
   is_sparse <- colSums(candidates[!predictor$scaling$sparse, , drop = FALSE] != 0) == 0
@@ -47,9 +47,9 @@ separate_rows <- function(predictor, limits, threads) {
   list(predictor = predictor, span = span, kept = kept)
 }
 
-# Orthonormal columns that span the directions which move none of the rows that are `pinned`.
-unmoving_directions <- function(x, pinned, threads) {
-  products <- gram(x, pinned, threads) / nrow(x)
+# Orthonormal columns that span the directions which move none of the rows that are `interior`.
+unmoving_directions <- function(x, interior, threads) {
+  products <- gram(x, interior, threads) / nrow(x)
   absent <- diag(products) == 0
   found <- diag(ncol(x))[, absent, drop = FALSE]
   # Cross-products have half a double's digits, so they only narrow down where to look.
@@ -59,7 +59,7 @@ unmoving_directions <- function(x, pinned, threads) {
   }
   directions <- matrix(0, ncol(x), ncol(doubtful))
   directions[!absent, ] <- qr.Q(qr(doubtful))
-  factor <- cpp_triangular_factor(x, threads, which(pinned), directions)
+  factor <- cpp_triangular_factor(x, threads, which(interior), directions)
   cbind(directions %*% null_space(factor / sqrt(nrow(x))), found)
 }
 
@@ -102,8 +102,8 @@ kept_directions <- function(span, sparse) {
 }
 
 # A kernel's coefficients, as the part that is `kept` and the point `far` along the span.
-split_coefficients <- function(gamma, span, kept) {
-  coordinates <- solve(cbind(span, as.matrix(kept)), gamma)
+split_coefficients <- function(beta, span, kept) {
+  coordinates <- solve(cbind(span, as.matrix(kept)), beta)
   along <- seq_len(ncol(span))
   list(kept = coordinates[-along], far = drop(span %*% coordinates[along]))
 }

@@ -36,9 +36,9 @@ emm_basis.longcount <- function(object, trms, xlev, grid, vcov., ..., correction
   if (!is.null(obstacle)) {
     abort("unsupported", obstacle)
   }
-  if (length(runaway_terms(object)) > 0L) {
+  if (length(infinite_terms(object)) > 0L) {
     warn(
-      "infinite", "The fit has no finite estimate of ", enumerate(backtick(runaway_terms(object))),
+      "infinite", "The fit has no finite estimate of ", enumerate(backtick(infinite_terms(object))),
       ". A mean that averages over those on the log scale means nothing, though contrasts of ",
       "other terms hold. marginal_rates() averages the rates themselves."
     )

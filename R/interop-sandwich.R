@@ -5,7 +5,7 @@
 # nolint start: object_name_linter.
 
 coefficient_bread <- function(fit) {
-  if (length(runaway_terms(fit)) > 0L) {
+  if (length(infinite_terms(fit)) > 0L) {
     abort("infinite", "A fit with an infinite estimate has no bread. Use vcov(type = \"robust\").")
   }
   known <- which(!is.na(coef(fit)))

@@ -89,16 +89,19 @@ poisson_assumption <- function(test, remedy) {
 
 # The probe's direction that is nearest to moving each row's log mean by `z`, which is in the
 # panel's order.
-probe_direction <- function(probe, z) {
-  direction <- project(probe, z)
-  c(direction, numeric(ncol(probe$basis) - length(direction)))
+probe_direction <- function(derivatives, z) {
+  direction <- project(derivatives, z)
+  c(direction, numeric(ncol(derivatives$basis) - length(direction)))
 }
 
 # Each subject's `score` along the intercept, its `information` there, and the probe's `fall`.
-level_scores <- function(probe) {
-  direction <- probe_direction(probe, 1)
-  fall <- probe$fall(direction)
-  list(score = scores_along(probe$scores, direction), information = fall(direction), fall = fall)
+level_scores <- function(derivatives) {
+  direction <- probe_direction(derivatives, 1)
+  information_along <- derivatives$information_along(direction)
+  list(
+    score = scores_along(derivatives$scores, direction),
+    information = information_along(direction), information_along = information_along
+  )
 }
 
 # `level` is from level_scores(), and is evaluated only if the test is.

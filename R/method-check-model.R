@@ -74,7 +74,7 @@ check_model <- function(fit, ...) {
   model_based <- fit$spec$vcov == "model"
   design <- fit_design(fit)
   rows <- if (model_based) {
-    lapply(model_assumptions(fit, design, refit(fit, design)$probe), assumption_row, fit)
+    lapply(model_assumptions(fit, design, refit(fit, design)$derivatives), assumption_row, fit)
   } else {
     list(enough_units_row(fit))
   }

@@ -9,45 +9,45 @@ correction_names <- c(
 )
 
 # The probe is too large to keep in a fit, so it comes from a refit.
-fitted_probe <- function(fit) {
+fitted_derivatives <- function(fit) {
   obstacle <- engine(fit)$refusals$leverage
   if (!is.null(obstacle)) {
     abort("unsupported", obstacle)
   }
-  refit(fit, fit_design(fit))$probe
+  refit(fit, fit_design(fit))$derivatives
 }
 
 # As unit_influence(), with the scores for the coefficients corrected. The kernel's
 # numeric/leverage.h has the formulas.
 corrected_influence <- function(fit, correction) {
-  probe <- fitted_probe(fit)
+  derivatives <- fitted_derivatives(fit)
   units <- fit$subjects
   threads <- fit_threads(fit)
-  scores <- unit_totals(probe$scores, units)
-  if (ncol(probe$basis) == 0L) {
-    return(list(scores = scores, bread = probe$bread))
+  scores <- unit_totals(derivatives$scores, units)
+  if (ncol(derivatives$basis) == 0L) {
+    return(list(scores = scores, bread = derivatives$bread))
   }
-  check_share_size(probe)
-  shares <- unit_totals(probe$shares(), units)
-  total <- matrix(cross(shares, unit_frequencies(units), threads), ncol(probe$basis))
+  check_share_size(derivatives)
+  shares <- unit_totals(derivatives$subject_information(), units)
+  total <- matrix(cross(shares, unit_frequencies(units), threads), ncol(derivatives$basis))
   if (correction == "fg") {
-    return(diagonal_correction(scores, shares, total, probe, threads))
+    return(diagonal_correction(scores, shares, total, derivatives, threads))
   }
   white <- whitening((total + t(total)) / 2)
   power <- c(kc = -1 / 2, md = -1)[[correction]]
   corrected <- cpp_correct_by_power(scores, shares, gram(t(white)), power, threads)
   warn_full_leverage(fit, units, corrected$full > 0L)
-  list(scores = corrected$scores, bread = probe$bread)
+  list(scores = corrected$scores, bread = derivatives$bread)
 }
 
 # Each subject's share of the information is a square in the columns that its score has.
-check_share_size <- function(probe) {
+check_share_size <- function(derivatives) {
   most_cells <- 5e8 # 4 GB.
-  scores <- dense_columns(probe$scores)
+  scores <- dense_columns(derivatives$scores)
   if (as.double(nrow(scores)) * ncol(scores)^2 > most_cells) {
     abort(
       "limit", "The leverages of ", count_items(nrow(scores), "subject"), " on ",
-      count_items(ncol(probe$basis), "coefficient"), " are past the limit of ",
+      count_items(ncol(derivatives$basis), "coefficient"), " are past the limit of ",
       format_count(most_cells), " cells. Use `correction = \"df\"`, or fewer coefficients: in ",
       "recurrent(), a factor of many levels can be strata()."
     )
@@ -55,8 +55,8 @@ check_share_size <- function(probe) {
 }
 
 # Fay and Graubard's uses the diagonal alone, so it is made in the reported coefficients.
-diagonal_correction <- function(scores, shares, total, probe, threads) {
-  basis <- probe$basis
+diagonal_correction <- function(scores, shares, total, derivatives, threads) {
+  basis <- derivatives$basis
   own <- seq_len(ncol(basis))
   # Aliased and infinite coefficients are left out, by taking the basis's independent rows.
   unit_rows <- basis / pmax(sqrt(rowSums(basis^2)), .Machine$double.xmin)
@@ -66,7 +66,7 @@ diagonal_correction <- function(scores, shares, total, probe, threads) {
   after <- solve(total, reported, tol = 0)
   corrected <- cpp_correct_by_diagonal(scores, shares, undo, after, threads)
   scores <- bind_columns(product(corrected, t(reported), threads), scores[, -own, drop = FALSE])
-  list(scores = scores, bread = probe$bread)
+  list(scores = scores, bread = derivatives$bread)
 }
 
 warn_full_leverage <- function(fit, units, full) {

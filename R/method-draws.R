@@ -39,7 +39,7 @@ draw_parameters <- function(sampler, count) {
 }
 
 check_drawable <- function(fit) {
-  obstacle <- if (length(runaway_terms(fit)) > 0L) {
+  obstacle <- if (length(infinite_terms(fit)) > 0L) {
     "A coefficient is infinite. Merge its group with another."
   } else if (anyNA(fit$covariance)) {
     "The fit has no standard errors. Try a simpler model."

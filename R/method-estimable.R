@@ -122,7 +122,7 @@ moved_by_infinity <- function(fit, x) {
 # Why some quantity is NA, as the end of a sentence.
 unknown_reason <- function(fit) {
   aliased <- names(which(is.na(fit$coefficients)))
-  terms <- enumerate(backtick(c(aliased, runaway_terms(fit))), "or")
+  terms <- enumerate(backtick(c(aliased, infinite_terms(fit))), "or")
   paste0("the data have no rows like those from which to estimate ", terms, ".")
 }
 

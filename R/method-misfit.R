@@ -11,8 +11,8 @@ misfit_ratio <- 1.1
 
 # The assumptions, each with the `level` of its test. The probe and the `terms`, from term_errors(),
 # are evaluated only if a test needs them.
-model_assumptions <- function(fit, design, probe, terms = term_errors(fit)) {
-  targeted <- engine(fit)$checks$assumptions(fit, design, probe)
+model_assumptions <- function(fit, design, derivatives, terms = term_errors(fit)) {
+  targeted <- engine(fit)$checks$assumptions(fit, design, derivatives)
   methods <- vapply(targeted, `[[`, "", "method")
   # Each kind of test has an equal share, which the tests of that kind divide.
   levels <- misfit_level / length(unique(methods)) / table(methods)[methods]
@@ -40,7 +40,7 @@ checked_fit <- function(fit, design, estimate) {
   }
   misfit <- engine(fit)$checks$caveat(fit)
   if (is.null(misfit) && fit$spec$vcov == "model" && !anyNA(fit$covariance)) {
-    misfit <- find_misfit(fit, design, estimate$probe)
+    misfit <- find_misfit(fit, design, estimate$derivatives)
   }
   if (!is.null(misfit)) {
     warn("misfit", paste(misfit, collapse = "\n"))
@@ -50,14 +50,14 @@ checked_fit <- function(fit, design, estimate) {
 
 # The sandwich costs next to nothing, so the tests are run only if it shows that a misfit would
 # matter, and only until one fails.
-find_misfit <- function(fit, design, probe) {
+find_misfit <- function(fit, design, derivatives) {
   # A sandwich from fewer than ten units says little even about one coefficient.
   measured <- has_enough_units(fit) && unit_count(fit$subjects) >= 10
   terms <- if (measured) term_errors(fit)
   if (measured && !any(term_ratios(terms) > misfit_ratio, na.rm = TRUE)) {
     return(NULL)
   }
-  assumptions <- model_assumptions(fit, design, probe, terms %||% term_errors(fit))
+  assumptions <- model_assumptions(fit, design, derivatives, terms %||% term_errors(fit))
   for (assumption in Filter(function(each) could_matter(each, terms), assumptions)) {
     result <- assumption$test()
     if (fails(assumption, result)) {

@@ -45,7 +45,7 @@ nested_test <- function(smaller, larger, test, options) {
 # A Wald statistic is near zero in a direction whose estimate is infinite, whatever the evidence.
 # This says whether the hypothesis has no other direction, which no coding changes.
 tests_only_infinite <- function(fit, hypothesis) {
-  if (length(runaway_terms(fit)) == 0L || ncol(fit$unbounded) < nrow(hypothesis$contrast)) {
+  if (length(infinite_terms(fit)) == 0L || ncol(fit$unbounded) < nrow(hypothesis$contrast)) {
     return(FALSE)
   }
   contrast <- hypothesis$contrast[, seq_len(nrow(fit$unbounded)), drop = FALSE]

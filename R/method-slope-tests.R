@@ -5,15 +5,15 @@ most_tested_levels <- 12L
 
 #' The assumptions that subjects share each effect
 #'
-#' @param fit,design,probe A fit, its design and its probe.
+#' @param fit,design,derivatives A fit, its design and its probe.
 #' @param level A list from `level_scores()`.
 #' @param remedy A function of a list for `richer_formula()`, which returns a call or `NULL`.
 #' @return A list with an assumption for each covariate that varies within subjects and has no
 #'   random effect.
 #' @noRd
-slope_assumptions <- function(fit, design, probe, level, remedy) {
+slope_assumptions <- function(fit, design, derivatives, level, remedy) {
   # A kernel that sees slices of the rows has no direction for a row's covariate.
-  if (nrow(probe$x) != length(design$y)) {
+  if (nrow(derivatives$x) != length(design$y)) {
     return(NULL)
   }
   slopes <- unlist(lapply(fit$spec$random, function(term) term_variables(term$terms)))
@@ -24,7 +24,8 @@ slope_assumptions <- function(fit, design, probe, level, remedy) {
       new_assumption(
         paste("Subjects share the effect of", effect$label),
         paste("subjects differ in the effect of", effect$label), "Score test of a random slope",
-        function() slope_test(effect$columns, design, probe, level), function() remedy(effect),
+        function() slope_test(effect$columns, design, derivatives, level),
+        function() remedy(effect),
         within = TRUE, variable = name
       )
     }
@@ -68,7 +69,7 @@ is_function_of <- function(term, column) {
 
 # The test that independent effects of some `columns` have no variance. Each column is taken about
 # the subject's own mean of it, so that a difference in level cannot pass for one in slope.
-slope_test <- function(columns, design, probe, level) {
+slope_test <- function(columns, design, derivatives, level) {
   panel <- design$panel
   sizes <- panel_sizes(panel)
   columns <- lapply(columns, function(z) in_order(z - mean(z), panel$order))
@@ -79,11 +80,11 @@ slope_test <- function(columns, design, probe, level) {
   squares <- information <- 0
   for (j in seq_along(columns)) {
     centre <- centres[[j]] / spread
-    direction <- probe_direction(probe, columns[[j]] / spread)
-    squares <- squares + (scores_along(probe$scores, direction) - centre * level$score)^2
-    information <- information + probe$fall(direction)(direction) -
-      2 * centre * level$fall(direction) + centre^2 * level$information
+    direction <- probe_direction(derivatives, columns[[j]] / spread)
+    squares <- squares + (scores_along(derivatives$scores, direction) - centre * level$score)^2
+    information <- information + derivatives$information_along(direction)(direction) -
+      2 * centre * level$information_along(direction) + centre^2 * level$information
   }
-  nuisance <- probe$scores[, -seq_along(direction), drop = FALSE]
+  nuisance <- derivatives$scores[, -seq_along(direction), drop = FALSE]
   effect_test(sqrt(squares), information, design$weights, nuisance, max(length(columns) - 1L, 1L))
 }

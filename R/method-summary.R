@@ -142,9 +142,9 @@ describe_outcome <- function(fit) {
     if (length(aliased) > 0L) {
       paste0("Collinear, so not estimated: ", enumerate(aliased, most = 12L), ".")
     },
-    if (length(runaway_terms(fit)) > 0L) {
+    if (length(infinite_terms(fit)) > 0L) {
       c(
-        paste0("No finite estimate: ", enumerate(runaway_terms(fit), most = 12L), "."),
+        paste0("No finite estimate: ", enumerate(infinite_terms(fit), most = 12L), "."),
         empty_level_notes(fit$terms, fit$model, fit$y)
       )
     },

@@ -1,7 +1,7 @@
 # What the shared frailty's model-based errors assume. `level` is evaluated once, if a test needs
 # it.
 
-mixpois_assumptions <- function(fit, design, probe, level = level_scores(probe)) {
+mixpois_assumptions <- function(fit, design, derivatives, level = level_scores(derivatives)) {
   # No other model takes counts between visits.
   richer <- function(fitter, effect = NULL, ...) {
     if (is.null(fit$spec$options$rate)) {
@@ -25,7 +25,7 @@ mixpois_assumptions <- function(fit, design, probe, level = level_scores(probe))
   }
   c(
     list(poisson_assumption(function() multinomial_test(fit, design), drifting), spread),
-    slope_assumptions(fit, design, probe, level, function(effect) richer("nbmixed", effect))
+    slope_assumptions(fit, design, derivatives, level, function(effect) richer("nbmixed", effect))
   )
 }
 

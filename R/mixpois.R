@@ -103,7 +103,7 @@ mixpois <- function(formula, data = NULL, id, ..., visit, since, rate = c("midpo
 estimate_mixpois <- function(spec, design, control) {
   problem <- panel_problem(design, control)
   run <- fit_gamma_frailty(problem, fit_poisson(problem, control), spec$held$xi, FALSE, control)
-  new_estimate(run, problem, xi_parameter(run$own, run$state))
+  new_estimate(run, problem, xi_parameter(run$auxiliary, run$state))
 }
 
 model_engine.longcount_mixpois <- function(spec) { # nolint: object_name_linter.

@@ -1,6 +1,6 @@
 # What a mixed model's model-based errors assume.
 
-family_assumptions <- function(fit, design, probe) {
+family_assumptions <- function(fit, design, derivatives) {
   if (identical(fit$spec$held$theta, Inf) && is.null(fit$parts$zero)) {
     list(poisson_assumption(
       function() conditional_poisson_test(fit),
@@ -18,18 +18,18 @@ conditional_poisson_test <- function(fit) {
 
 # The slopes' tests need the scores of a likelihood, from independent clusters. `level` is evaluated
 # once, if a test needs it.
-marginal_assumptions <- function(fit, design, probe, level = level_scores(probe)) {
+marginal_assumptions <- function(fit, design, derivatives, level = level_scores(derivatives)) {
   richer <- function(effect) changed_call(fit, formula = richer_formula(fit, effect), nodes = NULL)
   c(
-    family_assumptions(fit, design, probe),
-    if (has_enough_units(fit)) slope_assumptions(fit, design, probe, level, richer)
+    family_assumptions(fit, design, derivatives),
+    if (has_enough_units(fit)) slope_assumptions(fit, design, derivatives, level, richer)
   )
 }
 
-regression_assumptions <- function(fit, design, probe) {
+regression_assumptions <- function(fit, design, derivatives) {
   poisson <- !is.null(fit$spec$held$theta)
   list(level_assumption(
-    level_scores(probe), design, "The counts have the family's variance",
+    level_scores(derivatives), design, "The counts have the family's variance",
     "the counts vary more than the family allows",
     function() if (poisson) changed_call(fit, family = "negbin", theta = NULL)
   ))

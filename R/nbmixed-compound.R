@@ -20,7 +20,7 @@ estimate_compound <- function(problem, spec, control) {
     uninflated <- pin_part(problem, NULL, "zero", gone = TRUE, side = -1, control)$problem
     simplest <- rough_maximum(uninflated, spec, control)
     if (isTRUE(simplest$value > first$value - flat_margin)) {
-      if (lane_count(problem) > 1L) {
+      if (z_columns_per_row(problem) > 1L) {
         candidates <- c(list(rough_maximum(problem, spec, control, zero_effect = 0)), candidates)
       }
       candidates <- c(list(simplest), candidates)
@@ -42,7 +42,7 @@ estimate_compound <- function(problem, spec, control) {
 #' @return A list: the `problem` without the directions that run to a bound, a `start` for it, the
 #'   log-likelihood's `value`, and whether it is `clear` that some zeros are in excess.
 #' @noRd
-rough_maximum <- function(problem, spec, control, zero_effect = nudges[["typical"]]) {
+rough_maximum <- function(problem, spec, control, zero_effect = starting_deviations[["typical"]]) {
   rough <- replace(control, "tolerance", rough_tolerance)
   kernel <- quadrature_kernel(search_nodes(problem, spec))
   starts <- compound_starts(problem, spec, rough, zero_effect)
@@ -54,9 +54,9 @@ rough_maximum <- function(problem, spec, control, zero_effect = nudges[["typical
     }
   }
   bounded <- pin_runaways(problem, run_start(run, problem), control)
-  kept_every_direction <- length(bounded$start$gamma) == length(run$gamma)
+  kept_every_direction <- length(bounded$start$beta) == length(run$beta)
   if (clear && kept_every_direction) {
-    bounded$start$earlier <- head_start(run)
+    bounded$start$earlier <- warm_start(run)
   }
   c(bounded, list(value = run$value, clear = clear))
 }
@@ -81,7 +81,7 @@ search_nodes <- function(problem, spec) {
   if (!suits_grid(problem)) {
     return(if (spec$options$method == "laplace") 1L else 3L)
   }
-  flat <- lane_count(problem) > 1L && !spec$options$hurdle
+  flat <- z_columns_per_row(problem) > 1L && !spec$options$hurdle
   # In one dimension, finding the mode costs far more than the nodes do.
   (if (flat) c(17L, 7L, 5L) else c(7L, 3L, 3L))[[max(problem$details$dimension, 1L)]]
 }
@@ -112,11 +112,11 @@ finish_compound <- function(found, spec, control) {
     mixed_estimate(climb(start, quadrature_kernel(1L), problem, spec, control), problem, spec)
   } else {
     rough <- replace(control, "tolerance", rough_tolerance)
-    alone <- start[c("gamma", "dispersion")]
+    alone <- start[c("beta", "dispersion")]
     plain <- if (!found$clear) {
       climb(alone, quadrature_kernel(1L), without_effects(problem), spec, rough)
     }
-    start <- off_zero(start, problem, "small")
+    start <- away_from_zero(start, problem, "small")
     start[c("plain", "nodes")] <- list(plain, search_nodes(problem, spec))
     estimate_marginal(problem, spec, hopeless_limits(control, start, problem, spec), start)
   }
@@ -163,11 +163,11 @@ compound_starts <- function(problem, spec, control, zero_effect) {
     excess <- if (spec$options$hurdle || "zero" %in% problem$details$vanished) 0 else chance
     # Zeros of a chance p multiply 1 + xi by 1 / (1 - p).
     counts <- list(
-      gamma = negbin$gamma - project(problem, log1p(-excess)),
-      own = max((1 + negbin$own) * (1 - excess) - 1, negbin$own / 10)
+      beta = negbin$beta - project(problem, log1p(-excess)),
+      auxiliary = max((1 + negbin$auxiliary) * (1 - excess) - 1, negbin$auxiliary / 10)
     )
     start <- if (is.null(problem$details$z)) {
-      list(gamma = counts$gamma, dispersion = counts$own)
+      list(beta = counts$beta, dispersion = counts$auxiliary)
     } else {
       taken <- effects_share[[if (is.null(held_dispersion(spec))) "with_theta" else "alone"]]
       shared <- share_overdispersion(problem, counts, taken)
@@ -191,7 +191,7 @@ start_parts <- function(start, problem, chance) {
     part <- problem$parts[[name]]
     # An offset that stands for a bound is not to be undone.
     offset <- ifelse(abs(part$offset) < 20, part$offset, constants[[name]])
-    start$gamma <- c(start$gamma, project(part, constants[[name]] - offset))
+    start$beta <- c(start$beta, project(part, constants[[name]] - offset))
   }
   start
 }

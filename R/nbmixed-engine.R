@@ -71,7 +71,7 @@ mixed_report <- function(spec, method) {
   count_report(
     title = function(fit) nbmixed_title(fit, method$name(fit)),
     notes = function(fit) {
-      c(effects_notes(fit), family_note(fit), compound_notes(fit), method$notes(fit))
+      c(effects_notes(fit), family_note(fit), part_notes(fit), method$notes(fit))
     },
     plots = function(fit) {
       c(if (groupings > 0L) list(effects = plot_random_effects), method$plots(fit))

@@ -8,13 +8,13 @@
 #'
 #' @param estimate A list from `new_estimate()`, with any `cautions`.
 #' @param problem The list from `mixed_problem()` that it was fitted to.
-#' @return The estimate. See `report_estimate()` for its `runaway`.
+#' @return The estimate. See `report_estimate()` for its `separation`.
 #' @noRd
 with_hurdle_limits <- function(estimate, problem) {
-  estimate$runaway <- list(mean = "under the hurdle, a group has no count above one")
+  estimate$separation <- list(mean = "under the hurdle, a group has no count above one")
   # Rounding alone leaves a share far below this.
   terms <- log_series_terms(estimate, problem, most_share = 1e-9)
-  estimate$runaway$explained <- setdiff(terms, estimate$infinite)
+  estimate$separation$explained <- setdiff(terms, estimate$infinite)
   estimate$infinite <- intersect(names(estimate$coefficients), c(estimate$infinite, terms))
   if (length(terms) == 0L) {
     # A finite maximum can send nine rows in ten to the limit, to fit a few extreme ones closely.
@@ -48,7 +48,7 @@ log_series_terms <- function(estimate, problem, most_share) {
   # With a smaller size, each probability is within about 1% of its limit.
   least_size <- 1e-3
   counted <- problem$y > 0
-  at_limit <- counted & row_sizes(estimate$probe$run, problem) < least_size
+  at_limit <- counted & row_sizes(estimate$derivatives$run, problem) < least_size
   if (!isTRUE(any(at_limit))) {
     return(character())
   }
@@ -73,12 +73,12 @@ log_series_terms <- function(estimate, problem, most_share) {
   c(intersect(problem$names, unlist(in_mean)), moved_terms(dispersion, "dispersion", directions))
 }
 
-# Each row's negative binomial size at a run's `gamma` and `own`, averaged over any random effects.
+# Each row's negative binomial size at a run's `beta` and `own`, averaged over any random effects.
 row_sizes <- function(run, problem) {
-  own <- split_own(run$own, problem)
+  own <- split_auxiliary(run$auxiliary, problem)
   dispersion <- own$dispersion
   if (!is.null(problem$parts$dispersion)) {
-    predictor <- kernel_predictor(problem, "dispersion", run$gamma)
+    predictor <- kernel_predictor(problem, "dispersion", run$beta)
     dispersion <- exp(problem$details$family$power * predictor)
   }
   if (problem$details$family$has_fixed_size) {
@@ -86,7 +86,7 @@ row_sizes <- function(run, problem) {
   }
   # Lambda is for columns of unit size, so this is about the variance in a typical row.
   variance <- if (is.null(problem$details$z)) 0 else sum(own$lambda[!zero_entries(problem)]^2)
-  exp(kernel_predictor(problem, "mean", run$gamma) + variance / 2) / dispersion
+  exp(kernel_predictor(problem, "mean", run$beta) + variance / 2) / dispersion
 }
 
 # A matrix whose columns span the directions d in which the `rows` (a logical vector) of a kernel's

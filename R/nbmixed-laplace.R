@@ -16,7 +16,7 @@ with_laplace_caution <- function(fit, design) {
   layout <- effect_layout(design, fit$spec$random)
   remedy <- if (quadrature_dimension(layout, design, fit$spec) <= most_grid_effects) {
     "Use `method = \"quadrature\"`."
-  } else if (max(layout$dimension) <= cpp_largest_dense() && !is_compound(fit$spec)) {
+  } else if (max(layout$dimension) <= cpp_largest_dense() && !is_extended_model(fit$spec)) {
     "Use `method = \"mcem\"`."
   } else {
     "Simplify the random effects until quadrature can fit them, or use countgee()."

@@ -25,7 +25,7 @@ model_engine.longcount_marginal <- function(spec) { # nolint: object_name_linter
 # With no random effect, each row is a subject.
 regression_engine <- function(spec) {
   likelihood <- exact_likelihood(sample_size = nobs)
-  if (!is_compound(spec)) {
+  if (!is_extended_model(spec)) {
     likelihood$deviance <- regression_deviance
   }
   method <- new_mixed_method(
@@ -43,7 +43,7 @@ regression_deviance <- function(fit) {
 }
 
 estimate_likelihood <- function(problem, spec, control) {
-  if (is_compound(spec)) {
+  if (is_extended_model(spec)) {
     return(estimate_compound(problem, spec, control))
   }
   if (length(spec$random) > 0L) {

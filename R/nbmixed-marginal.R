@@ -11,21 +11,23 @@ estimate_marginal <- function(problem, spec, control, start = mixed_start(proble
   nodes <- spec$options$nodes
   if (automatic) {
     own <- mixed_parameters(problem, spec, start$lambda, start$dispersion)[, "initial"]
-    at <- c(start$gamma, own)
-    nodes <- start$nodes %||% node_ladder[[1L]]
+    at <- c(start$beta, own)
+    nodes <- start$nodes %||% node_counts[[1L]]
     # A start with an earlier climb is at its maximum for those nodes, and the check comes after.
     if (is.null(start$earlier)) {
       nodes <- guess_nodes(quadrature_kernel, problem, at, nodes, control)
     }
   } else if (nodes > 9L && nodes^grid_dimension(problem) > 5000) {
     # Past a few thousand points each climb is slow, so rival maxima are sought with nine nodes.
-    start <- off_zero(run_start(fit(start, 9L), problem), problem, "slight")
+    start <- away_from_zero(run_start(fit(start, 9L), problem), problem, "slight")
   }
   restart <- function(run) {
-    moved <- c(off_zero(run_start(run, problem), problem, "small"), list(earlier = head_start(run)))
+    moved <- c(
+      away_from_zero(run_start(run, problem), problem, "small"), list(earlier = warm_start(run))
+    )
     replace(start, names(moved), moved)
   }
-  found <- climb_until_settled(
+  found <- maximise_until_settled(
     fit, restart, start, nodes, quadrature_kernel, problem, automatic, control
   )
   remedy <- if (automatic) {

@@ -5,23 +5,25 @@ estimate_mcem <- function(problem, spec, control) {
   laplace <- fit_marginal(
     mixed_start(problem, spec, control), quadrature_kernel(1L), problem, spec, control
   )
-  start <- off_zero(run_start(laplace, problem), problem, "sampled")
+  start <- away_from_zero(run_start(laplace, problem), problem, "sampled")
   bounds <- rbind(
-    own_parameter(start$gamma), mixed_parameters(problem, spec, start$lambda, start$dispersion)
+    parameter_bounds(start$beta), mixed_parameters(problem, spec, start$lambda, start$dispersion)
   )
   chain <- iterate_mcem(problem, bounds, control)
 
   # The last sample is by importance alone, which also estimates the likelihood.
   as_run <- function(step, parameters) {
-    step$scores_at <- function(gamma) step$scores
+    step$scores_at <- function(beta) step$scores
     step[c("parameters", "status", "iterations")] <- list(parameters, 0L, chain$iterations)
-    split_run(step, bounds, length(start$gamma))
+    split_run(step, bounds, length(start$beta))
   }
-  own <- lambda_entries(problem) + length(start$gamma)
-  run <- snap_lambda(as_run(chain$step, chain$parameters), problem, chain$margin[own])
-  final <- expectation_step(problem, c(run$gamma, run$own), chain$draws, control, rejection = FALSE)
+  own <- lambda_entries(problem) + length(start$beta)
+  run <- round_lambda_to_zero(as_run(chain$step, chain$parameters), problem, chain$margin[own])
+  final <- expectation_step(
+    problem, c(run$beta, run$auxiliary), chain$draws, control, rejection = FALSE
+  )
   run[c("value", "information")] <- final[c("value", "information")]
-  run$scores_at <- function(gamma) final$scores
+  run$scores_at <- function(beta) final$scores
   estimate <- mixed_estimate(run, problem, spec)
   if (!chain$converged) {
     estimate$convergence <- failed_iteration(
@@ -30,7 +32,7 @@ estimate_mcem <- function(problem, spec, control) {
     )
   }
   # The Monte Carlo error of the gradient reaches the estimates as a subject's score does.
-  run$scores_at <- function(gamma) t(matrix_root(chain$step$gradient_variance))
+  run$scores_at <- function(beta) t(matrix_root(chain$step$gradient_variance))
   errors <- sqrt(colSums(influence_on(mixed_estimate(run, problem, spec))^2))
   trace <- lapply(chain$trace, function(x) {
     all_estimates(mixed_estimate(as_run(chain$step, x), problem, spec))

@@ -112,7 +112,7 @@ mixed_multipliers <- function(fit, past, future) {
     return(draw_shared_multipliers(response$dispersion, past, future))
   }
   problem <- joint_problem(fit, past, future)
-  lanes <- matrix(cpp_draw_effects(problem, kernel_seed()), lane_count(problem))
+  lanes <- matrix(cpp_draw_effects(problem, kernel_seed()), z_columns_per_row(problem))
   effect <- exp(lanes[1L, problem$details$asked])
   shift <- if (nrow(lanes) > 1L) lanes[2L, problem$details$asked] else 0
   earlier <- match(future$own, past$own)
@@ -133,7 +133,7 @@ mixed_multipliers <- function(fit, past, future) {
 }
 
 mixed_dependence <- function(fit) {
-  if (!is_compound(fit$spec) && all(term_columns(fit$spec$random) == "(Intercept)")) {
+  if (!is_extended_model(fit$spec) && all(term_columns(fit$spec$random) == "(Intercept)")) {
     lasting <- sum(effects_covariance(fit))
     decay <- if (is.null(fit$spec$random)) 0 else Inf
     list(xi = 1 / fitted_theta(fit), decay = decay, lasting = lasting)

@@ -1,6 +1,6 @@
 # Nonparametric maximum likelihood.
 #
-# A mixture is a list: `gamma`, `points` (a column each, on the scale of the problem's z), `masses`
+# A mixture is a list: `beta`, `points` (a column each, on the scale of the problem's z), `masses`
 # and `dispersion`. The kernel holds the first point at zero and the first log mass at zero.
 
 estimate_npml <- function(problem, spec, control) {
@@ -12,11 +12,11 @@ estimate_npml <- function(problem, spec, control) {
   problem$details$centre <- max(abs(unabsorbed)) > 1e-7
   plain <- mixed_start(problem, spec, control)$plain
   one <- list(
-    gamma = plain$gamma, points = matrix(0, nrow(problem$details$z), 1L), masses = 1,
-    dispersion = plain$own
+    beta = plain$beta, points = matrix(0, nrow(problem$details$z), 1L), masses = 1,
+    dispersion = plain$auxiliary
   )
   runs <- list(climb_mixture(one, problem, spec, control))
-  aic <- function(run) 2 * (sum(run$state != "fixed") + length(run$gamma) - run$value)
+  aic <- function(run) 2 * (sum(run$state != "fixed") + length(run$beta) - run$value)
   cautions <- NULL
   most <- spec$options$points %||% 15L # The AIC stops long before this on all but huge data.
   while (length(runs) < most) {
@@ -60,18 +60,18 @@ runaway_caution <- function(run, problem) {
 climb_mixture <- function(mixture, problem, spec, control) {
   order <- order(-mixture$masses)
   points <- mixture$points[, order, drop = FALSE]
-  gamma <- mixture$gamma + if (problem$details$centre) 0 else drop(
+  beta <- mixture$beta + if (problem$details$centre) 0 else drop(
     problem$details$absorbed %*% points[, 1L]
   )
   own <- rbind(
     # A point 15 from the first, or a log mass 30 from it, stands for one at infinity.
-    own_parameter(c(points - points[, 1L]), -15, 15, free = c(col(points)) > 1L),
-    own_parameter(
+    parameter_bounds(c(points - points[, 1L]), -15, 15, free = c(col(points)) > 1L),
+    parameter_bounds(
       log(mixture$masses[order] / max(mixture$masses)), -30, 30, free = seq_along(order) > 1L
     ),
     dispersion_parameter(problem, spec, mixture$dispersion)
   )
-  maximise(cpp_mass_points, problem, gamma, own, control)
+  maximise(cpp_mass_points, problem, beta, own, control)
 }
 
 # The `points`, `log_masses` and `dispersion` among the kernel's own parameters, or their states.
@@ -84,13 +84,13 @@ split_mixture <- function(own, problem) {
 
 # The mixture that kernel parameters stand for, with its points centred.
 run_mixture <- function(run, problem, parameters = run$parameters) {
-  fixed <- seq_along(parameters) <= length(run$gamma)
+  fixed <- seq_along(parameters) <= length(run$beta)
   own <- split_mixture(parameters[!fixed], problem)
   points <- matrix(own$points, nrow(problem$details$z))
   masses <- proportions(exp(own$log_masses))
   mean <- drop(points %*% masses)
   list(
-    gamma = parameters[fixed] + if (problem$details$centre) 0 else drop(
+    beta = parameters[fixed] + if (problem$details$centre) 0 else drop(
       problem$details$absorbed %*% mean
     ),
     points = points - mean, masses = masses, dispersion = own$dispersion
@@ -104,7 +104,7 @@ mixture_starts <- function(mixture) {
   size <- nrow(mixture$points)
   spread <- sqrt(drop(mixture$points^2 %*% mixture$masses) + log1p(mixture$dispersion) + 0.01)
   vary <- function(points, masses, dispersion = mixture$dispersion) {
-    list(gamma = mixture$gamma, points = points, masses = masses, dispersion = dispersion)
+    list(beta = mixture$beta, points = points, masses = masses, dispersion = dispersion)
   }
   starts <- list()
   for (axis in seq_len(size)) {
@@ -149,20 +149,20 @@ npml_estimate <- function(run, problem, spec) {
   best <- mixture(run$parameters)
   order <- order(best$points[1L, ])
   root <- function(found) found$points %*% diag(sqrt(found$masses), length(order))
-  scores <- run$scores_at(run$gamma)
+  scores <- run$scores_at(run$beta)
   theta <- family_parameters(best$dispersion, split_mixture(run$state, problem)$dispersion, spec)
   estimate_of <- function(table, values) {
     table <- join_parameters(table, theta)
     jacobian <- map_jacobian(function(x) {
       found <- mixture(x)
       c(
-        found$gamma, values(found),
+        found$beta, values(found),
         family_slope(spec_family(spec), best$dispersion) * found$dispersion
       )
     }, run$parameters)
-    run[c("gamma", "scores_at")] <- list(best$gamma, function(gamma) scores)
+    run[c("beta", "scores_at")] <- list(best$beta, function(beta) scores)
     new_estimate(
-      run, problem, table, jacobian[seq_len(length(run$gamma) + nrow(table)), , drop = FALSE]
+      run, problem, table, jacobian[seq_len(length(run$beta) + nrow(table)), , drop = FALSE]
     )
   }
   covariances <- all_covariances(spec$random)
@@ -176,7 +176,7 @@ npml_estimate <- function(run, problem, spec) {
   )
   c(moments, list(
     mixture = estimate_of(table, atoms)[c("parameters", "covariance", "scores", "bread")],
-    df = length(run$gamma) + sum(run$state != "fixed")
+    df = length(run$beta) + sum(run$state != "fixed")
   ))
 }
 

@@ -1,6 +1,6 @@
 # What the summary and the tests say of a mixed model's other parts.
 
-compound_notes <- function(fit) {
+part_notes <- function(fit) {
   in_both <- intersect(term_inputs(fit$terms), term_inputs(fit$parts$zero$terms))
   c(
     if ("zero" %in% fit$vanished && fit$spec$options$hurdle) {

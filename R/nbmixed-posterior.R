@@ -40,17 +40,17 @@ joint_problem <- function(fit, past, rows) {
 }
 
 # The positions of some rows' `lane` among all the lanes.
-lane_positions <- function(problem, rows, lane = 1L) lane_count(problem) * (rows - 1L) + lane
+z_positions <- function(problem, rows, lane = 1L) z_columns_per_row(problem) * (rows - 1L) + lane
 
 normal_posterior <- function(fit, past, rows) {
   problem <- joint_problem(fit, past, if (!identical(rows$frame, past$frame)) rows)
   found <- cpp_effects_posterior(problem, problem$details$own, fit_threads(fit))
-  own <- lane_positions(problem, problem$details$asked)
+  own <- z_positions(problem, problem$details$asked)
   posterior <- list(
     mean = t(found$mean[, own, drop = FALSE]), sd = t(found$sd[, own, drop = FALSE]),
     variance = found$variance[own]
   )
-  if (lane_count(problem) > 1L) {
+  if (z_columns_per_row(problem) > 1L) {
     posterior$zero_variance <- found$variance[own + 1L]
     both <- found$variance[own + 2L]
     posterior$covariance <- (both - posterior$variance - posterior$zero_variance) / 2
@@ -64,12 +64,12 @@ normal_posterior_grid <- function(fit, past, rows, zero = NULL) {
   problem <- joint_problem(fit, past, rows)
   found <- cpp_effects_posterior(problem, problem$details$own, fit_threads(fit))
   at <- seq(-10, 10, by = 0.05)
-  own <- lane_positions(problem, problem$details$asked)
+  own <- z_positions(problem, problem$details$asked)
   modes <- colSums(found$mean * problem$details$z)
   deviation <- sqrt(found$variance[own])
   value <- modes[own] + outer(deviation, at)
   weight <- matrix(dnorm(at), nrow(value), length(at), byrow = TRUE)
-  chance <- if (lane_count(problem) > 1L && !is.null(zero)) {
+  chance <- if (z_columns_per_row(problem) > 1L && !is.null(zero)) {
     plogis(zero + modes[own + 1L] + 0 * value)
   }
   cluster <- findInterval(problem$details$asked - 1L, problem$edges)
@@ -91,8 +91,8 @@ normal_posterior_grid <- function(fit, past, rows, zero = NULL) {
 # of their `zero` parts, and the effects' `mode` and `covariance`.
 cluster_laplace <- function(problem, found, cluster) {
   rows <- seq(problem$edges[[cluster]] + 1L, problem$edges[[cluster + 1L]])
-  count <- lane_count(problem)
-  lanes <- seq(lane_positions(problem, rows[[1L]]), length.out = count * length(rows))
+  count <- z_columns_per_row(problem)
+  lanes <- seq(z_positions(problem, rows[[1L]]), length.out = count * length(rows))
   size <- problem$details$dimension[[cluster]]
   effects <- c(problem$details$index[, lanes]) + 1L
   loadings <- matrix(0, length(lanes), size)

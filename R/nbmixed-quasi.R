@@ -5,9 +5,9 @@ estimate_quasi <- function(problem, spec, control) {
   start <- mixed_start(problem, spec, control)
   start$plain <- NULL
   own <- mixed_parameters(problem, spec, start$lambda, start$dispersion)[, "initial"]
-  eta <- linearisation_point(problem, spec, start$gamma, own, control)
+  eta <- linearisation_point(problem, spec, start$beta, own, control)
   state <- function(eta, own) {
-    c(eta, tcrossprod(lambda_matrix(problem, own)), split_own(own, problem)$dispersion)
+    c(eta, tcrossprod(lambda_matrix(problem, own)), split_auxiliary(own, problem)$dispersion)
   }
   for (iteration in seq_len(control$max_iterations)) {
     working <- problem
@@ -15,16 +15,16 @@ estimate_quasi <- function(problem, spec, control) {
     working$y <- eta + problem$y * working$details$variance - 1
     run <- fit_marginal(start, quadrature_kernel(1L), working, spec, control)
     before <- state(eta, own)
-    own <- run$own
-    eta <- linearisation_point(problem, spec, run$gamma, own, control)
+    own <- run$auxiliary
+    eta <- linearisation_point(problem, spec, run$beta, own, control)
     change <- max(abs(state(eta, own) - before))
     if (!isTRUE(change > 1e-7)) {
       break
     }
-    start <- off_zero(run_start(run, problem), problem, "slight")
+    start <- away_from_zero(run_start(run, problem), problem, "slight")
   }
   # By convention, the coefficients' errors take the variances as known.
-  fixed <- seq_along(run$parameters) <= length(run$gamma)
+  fixed <- seq_along(run$parameters) <= length(run$beta)
   run$information[outer(fixed, fixed, "!=")] <- 0
   run$iterations <- iteration
   estimate <- mixed_estimate(run, problem, spec)
@@ -38,8 +38,8 @@ estimate_quasi <- function(problem, spec, control) {
   estimate
 }
 
-linearisation_point <- function(problem, spec, gamma, own, control) {
-  problem$offset <- problem$offset + matrix_times(problem$x, gamma)
+linearisation_point <- function(problem, spec, beta, own, control) {
+  problem$offset <- problem$offset + matrix_times(problem$x, beta)
   if (spec$options$method == "mql") {
     return(problem$offset)
   }

@@ -117,4 +117,4 @@ response_components <- function(response, grid, mu, chance) {
   )
 }
 
-is_compound <- function(spec) length(spec$parts) > 0L || !spec_family(spec)$has_fixed_size
+is_extended_model <- function(spec) length(spec$parts) > 0L || !spec_family(spec)$has_fixed_size

@@ -6,10 +6,10 @@ part_positions <- function(problem, part) {
   which(rep(names(sizes), sizes) == part)
 }
 
-# A part's linear predictor in each row. `gamma` holds the kernel's coefficients of every part.
-kernel_predictor <- function(problem, part, gamma) {
+# A part's linear predictor in each row. `beta` holds the kernel's coefficients of every part.
+kernel_predictor <- function(problem, part, beta) {
   own <- if (part == "mean") problem else problem$parts[[part]]
-  own$offset + matrix_times(own$x, gamma[part_positions(problem, part)])
+  own$offset + matrix_times(own$x, beta[part_positions(problem, part)])
 }
 
 # A list of the `problem` and the `start`, less the directions in which a part has run away.
@@ -21,13 +21,13 @@ pin_runaways <- function(problem, start, control) {
   faint <- log(max(0.01 / length(problem$y), 1e-7))
   found <- list(problem = problem, start = start)
   for (part in names(problem$parts)) {
-    value <- kernel_predictor(problem, part, start$gamma)
+    value <- kernel_predictor(problem, part, start$beta)
     if (part == "zero") {
       side <- sign(value)
       gone <- abs(value) > -faint & (side < 0 | problem$y == 0)
     } else {
       side <- vanishing_side(problem, part)
-      log_mean <- kernel_predictor(problem, "mean", start$gamma)
+      log_mean <- kernel_predictor(problem, "mean", start$beta)
       scale <- if (problem$details$family$has_fixed_size) log_mean else 0
       # A count that is sure to be zero has no spread to describe.
       surely_zero <- problem$y == 0 & log_mean < faint
@@ -41,13 +41,13 @@ pin_runaways <- function(problem, start, control) {
 # Sends to their `side` the rows that are `gone`, where some direction moves those alone.
 pin_part <- function(problem, start, part, gone, side, control) {
   own <- problem$parts[[part]]
-  limits <- list(pinned = as.double(!rep_len(gone, length(problem$y))), side = side)
+  limits <- list(interior = as.double(!rep_len(gone, length(problem$y))), side = side)
   found <- if (any(gone) && ncol(own$x) > 0L) separate_rows(own, limits, thread_count(control))
   if (!is.null(found)) {
     if (!is.null(start)) {
       at <- part_positions(problem, part)
-      kept <- split_coefficients(start$gamma[at], found$span, found$kept)$kept
-      start$gamma <- append(start$gamma[-at], kept, at[[1L]] - 1L)
+      kept <- split_coefficients(start$beta[at], found$span, found$kept)$kept
+      start$beta <- append(start$beta[-at], kept, at[[1L]] - 1L)
     }
     own <- problem$parts[[part]] <- found$predictor
   }

@@ -36,7 +36,7 @@ check_structure <- function(spec, design, control) {
   method <- choose_method(spec, dimension)
   size <- paste("A cluster has", count_items(largest, "random effect"))
   dense <- largest <= cpp_largest_dense()
-  sampled <- dense & !is_compound(spec)
+  sampled <- dense & !is_extended_model(spec)
   others <- paste0("Use `method = \"laplace\"`", if (sampled) " or `method = \"mcem\"`")
   nodes <- spec$options$nodes %||% 7 # An automatic grid seldom settles with fewer.
   too_fine <- nodes^dimension > control$max_grid || dimension > cpp_largest_dense()

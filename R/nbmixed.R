@@ -159,7 +159,7 @@ with_parts <- function(spec, parts, hurdle) {
     abort("argument", "`dispersion` needs a negative binomial family, and takes `theta`'s place.")
   }
   spec["parts"] <- list(if (length(parts) > 0L) parts)
-  if (!is_compound(spec)) {
+  if (!is_extended_model(spec)) {
     return(spec)
   }
   if (!spec$options$method %in% c("auto", "quadrature", "laplace")) {

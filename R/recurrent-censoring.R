@@ -63,11 +63,11 @@ check_one_origin <- function(design, needs) {
 }
 
 # The sums of score * (1, x) over a cohort's subjects in one stratum who have died by each `time`.
-dead_sums <- function(problem, gamma, stratum, cohort, time) {
+dead_sums <- function(problem, beta, stratum, cohort, time) {
   rows <- problem$details
   dead <- rev(which(rows$stratum == stratum & rows$stop == Inf & rows$cohort == cohort))
   x <- as.matrix(problem$x[dead, , drop = FALSE])
-  score <- problem$details$row_weights[dead] * exp(problem$offset[dead] + drop(x %*% gamma))
+  score <- problem$details$row_weights[dead] * exp(problem$offset[dead] + drop(x %*% beta))
   first <- findInterval(problem$details$start[dead], time, left.open = TRUE) + 1L
   running_sums(sum_at(score * cbind(rep(1, length(dead)), x), first, length(time)))
 }

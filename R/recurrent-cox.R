@@ -61,11 +61,11 @@ fit_cox <- function(design, spec, control, scores = FALSE) {
   base <- with_fields(risk_problem(design, spec), list(names = colnames(design$x)))
   means <- stratum_means(design)
   x <- centred_covariates(design, means, base, threads)
-  fit <- function(scaling, gamma = numeric(ncol(scaling$basis))) {
+  fit <- function(scaling, beta = numeric(ncol(scaling$basis))) {
     rows <- scaled_rows(list(x = x, offset = base$offset), NULL, scaling, threads)
     problem <- with_fields(base, c(rows, list(scaling = scaling)))
-    none <- own_parameter(numeric())
-    run <- maximise(cpp_partial_likelihood, problem, gamma, none, control, scores = scores)
+    none <- parameter_bounds(numeric())
+    run <- maximise(cpp_partial_likelihood, problem, beta, none, control, scores = scores)
     list(problem = problem, run = run)
   }
   scaling <- find_basis(x, threads)
@@ -78,7 +78,7 @@ fit_cox <- function(design, spec, control, scores = FALSE) {
   }
 
   at_zero <- function(found) {
-    evaluate_kernel(cpp_partial_likelihood, found$problem, 0 * found$run$gamma, control)$information
+    evaluate_kernel(cpp_partial_likelihood, found$problem, 0 * found$run$beta, control)$information
   }
   unseen <- unseen_columns(x, constant, found$problem, at_zero(found), threads)
   if (any(unseen)) {
@@ -89,19 +89,19 @@ fit_cox <- function(design, spec, control, scores = FALSE) {
     return(found)
   }
   kept <- kept_directions(span, found$problem$scaling$sparse)
-  gamma <- split_coefficients(found$run$gamma, span, kept)
-  fit(set_unbounded(found$problem$scaling, span, gamma$far, kept), gamma$kept)
+  beta <- split_coefficients(found$run$beta, span, kept)
+  fit(set_unbounded(found$problem$scaling, span, beta$far, kept), beta$kept)
 }
 
 # A quick screen, which errs on the side of yes. In the basis each event adds about one to the
 # information, and no real risk scores differ by a factor of exp(12), or 160,000.
 looks_degenerate <- function(found) {
   run <- found$run
-  if (length(run$gamma) == 0L || !all(is.finite(run$information))) {
+  if (length(run$beta) == 0L || !all(is.finite(run$information))) {
     return(FALSE)
   }
   least_information <- min(eigen(run$information, TRUE, only.values = TRUE)$values)
-  log_scores <- matrix_times(found$problem$x, run$gamma)
+  log_scores <- matrix_times(found$problem$x, run$beta)
   least_information < 1e-3 || max(log_scores) - min(log_scores) > 12
 }
 
@@ -139,19 +139,19 @@ estimate_cox <- function(spec, design, control, more_scores = NULL) {
   by_row <- !is.null(more_scores)
   found <- fit_cox(design, spec, control, scores = !by_row)
   run <- found$run
-  scores_at <- function(gamma) {
-    if (!by_row && identical(gamma, run$gamma)) {
+  scores_at <- function(beta) {
+    if (!by_row && identical(beta, run$beta)) {
       return(run$scores)
     }
-    details <- cpp_risk_details(found$problem, gamma, by_row, thread_count(control))
-    details$scores + if (by_row) more_scores(design, found$problem, details, gamma) else 0
+    details <- cpp_risk_details(found$problem, beta, by_row, thread_count(control))
+    details$scores + if (by_row) more_scores(design, found$problem, details, beta) else 0
   }
   new_estimate(with_risk_scores(run, scores_at), found$problem, no_parameters())
 }
 
 # A subject's score depends on the others' rows, so its share of the information needs differences.
 with_risk_scores <- function(run, scores_at) {
-  replace(run, c("scores_at", "shares"), list(scores_at, NULL))
+  replace(run, c("scores_at", "subject_information"), list(scores_at, NULL))
 }
 
 # The baseline's steps in one stratum, in order of time: a list of their `time`, `hazard`,

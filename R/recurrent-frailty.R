@@ -21,11 +21,11 @@ estimate_event_frailty <- function(spec, design, control) {
   problem <- found$problem
   at <- function(parameters) evaluate_kernel(cpp_frailty_profile, problem, parameters, control)
   from <- function(xi) {
-    own <- own_parameter(xi, 0, free = is.null(spec$held$xi))
-    maximise(cpp_frailty_profile, problem, found$run$gamma, own, control)
+    own <- parameter_bounds(xi, 0, free = is.null(spec$held$xi))
+    maximise(cpp_frailty_profile, problem, found$run$beta, own, control)
   }
   events <- subject_sums(design$y, design$panel)
-  expected <- at(c(found$run$gamma, 0))$expected
+  expected <- at(c(found$run$beta, 0))$expected
   # From var(events) = expected + xi expected^2, kept off the boundary and away from outliers.
   moment <- sum((events - expected)^2 - events) / sum(expected^2)
   run <- from(spec$held$xi %||% min(max(moment, 0.1), 3))
@@ -33,7 +33,7 @@ estimate_event_frailty <- function(spec, design, control) {
     run <- from(0)
   }
   estimate <- new_estimate(
-    with_risk_scores(run, run$scores_at), problem, xi_parameter(run$own, run$state)
+    with_risk_scores(run, run$scores_at), problem, xi_parameter(run$auxiliary, run$state)
   )
   c(estimate, list(totals = list(events = events, expected = at(run$parameters)$expected)))
 }
@@ -92,7 +92,7 @@ resampled_curves <- function(fit, design, curves, times) {
 }
 
 # The baseline has the intercept's place, so the scores of a subject's level come from its totals.
-frailty_assumptions <- function(fit, design, probe) {
+frailty_assumptions <- function(fit, design, derivatives) {
   xi <- parameter_value(fit, "xi")
   totals <- fit$totals
   shrink <- 1 / (1 + xi * totals$expected)

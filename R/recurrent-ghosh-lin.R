@@ -70,11 +70,11 @@ with_dead_rows <- function(design) {
 
 # Each subject's share of the score that comes from estimating G. q(c) is the part of the score
 # that the weights would lose if a subject were censored at c: that of the dead at later events.
-censoring_scores <- function(design, problem, details, gamma) {
+censoring_scores <- function(design, problem, details, beta) {
   Reduce(`+`, Map(function(censoring, cohort) {
-    q <- matrix(0, length(censoring$time), length(gamma))
+    q <- matrix(0, length(censoring$time), length(beta))
     for (stratum in unique(problem$details$stratum[problem$y > 0])) {
-      so_far <- dead_sums(problem, gamma, stratum, cohort, censoring$time)
+      so_far <- dead_sums(problem, beta, stratum, cohort, censoring$time)
       steps <- baseline_steps(problem, details, stratum)
       before <- findInterval(steps$time, censoring$time, left.open = TRUE)
       exposed <- steps$discount[, cohort] * steps$hazard * cbind(1, steps$mean)

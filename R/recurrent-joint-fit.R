@@ -27,20 +27,20 @@ estimate_joint <- function(spec, design, control) {
   free_shapes <- problem$details$weibull & !c("shape", "terminal~shape") %in% names(held)
   # From the end of a `run`, with xi and alpha at the `start`, and `free` or held there.
   climb <- function(run, start, free, control) {
-    own <- own_parameter(
-      c(start, run$own[3:4]), c(0, -most_alpha, 0, 0), c(most_joint_xi, most_alpha, Inf, Inf),
+    own <- parameter_bounds(
+      c(start, run$auxiliary[3:4]), c(0, -most_alpha, 0, 0), c(most_joint_xi, most_alpha, Inf, Inf),
       c(free, free_shapes)
     )
-    maximise(cpp_joint_frailty, problem, run$gamma, own, control)
+    maximise(cpp_joint_frailty, problem, run$beta, own, control)
   }
   free <- !c("xi", "alpha") %in% names(held)
-  start <- list(gamma = constant_rates(problem), own = c(0, 0, shapes))
+  start <- list(beta = constant_rates(problem), auxiliary = c(0, 0, shapes))
   run <- plain <- climb(start, c(0, held$alpha %||% 0), c(FALSE, FALSE), control)
   if (!isTRUE(held$xi == 0)) {
     # A free alpha climbs from the fit that holds it, and so cannot end below that.
     from <- function(alpha) {
       run <- climb(plain, c(held$xi %||% 0.5, alpha), c(free[[1L]], FALSE), control)
-      if (free[[2L]] && run$own[[1L]] > 0) climb(run, run$own[1:2], free, control) else run
+      if (free[[2L]] && run$auxiliary[[1L]] > 0) climb(run, run$auxiliary[1:2], free, control) else run
     }
     run <- from(held$alpha %||% 1)
     # With few deaths or little frailty, the likelihood can have a maximum for each sign of alpha.
@@ -53,7 +53,7 @@ estimate_joint <- function(spec, design, control) {
       run <- plain
     }
   }
-  if (run$own[[1L]] == 0) {
+  if (run$auxiliary[[1L]] == 0) {
     run$state[1:2] <- ifelse(free, c("boundary", "unidentified"), "fixed")
   }
   joint_estimate(run, problem, spec)
@@ -70,22 +70,24 @@ constant_rates <- function(problem) {
 
 joint_estimate <- function(run, problem, spec) {
   alpha <- parameter_table(
-    "alpha", if (run$state[[2L]] == "unidentified") NA_real_ else run$own[[2L]], run$state[[2L]],
+    "alpha", if (run$state[[2L]] == "unidentified") NA_real_ else run$auxiliary[[2L]],
+    run$state[[2L]],
     "real", "its power in the hazard of death", lower = -most_alpha, upper = most_alpha,
     reaches = "neither", null = NA_real_, needs = list("xi"), holdable = TRUE
   )
   shapes <- if (problem$details$weibull) {
-    of_death <- shape_parameter(run$own[[4L]], run$state[[4L]])
+    of_death <- shape_parameter(run$auxiliary[[4L]], run$state[[4L]])
     join_parameters(
-      shape_parameter(run$own[[3L]], run$state[[3L]]), replace(of_death, "term", "terminal~shape")
+      shape_parameter(run$auxiliary[[3L]], run$state[[3L]]),
+      replace(of_death, "term", "terminal~shape")
     )
   }
-  parameters <- join_parameters(xi_parameter(run$own[[1L]], run$state[[1L]]), alpha, shapes)
+  parameters <- join_parameters(xi_parameter(run$auxiliary[[1L]], run$state[[1L]]), alpha, shapes)
   cautions <- c(
     if (run$state[[2L]] == "boundary") {
       "alpha has run to its limit, so the data say little about it. Hold it, as with `alpha = 1`."
     },
-    if (run$own[[1L]] >= most_joint_xi) "xi has run to its limit. Look for an outlying subject."
+    if (run$auxiliary[[1L]] >= most_joint_xi) "xi has run to its limit. Look for an outlying subject."
   )
   jacobian <- diag(4L)[seq_len(nrow(parameters)), , drop = FALSE]
   c(new_estimate(run, problem, parameters, jacobian), list(cautions = cautions))

@@ -22,9 +22,9 @@ model_engine.longcount_joint <- function(spec) { # nolint: object_name_linter.
   )
 }
 
-joint_assumptions <- function(fit, design, probe) {
+joint_assumptions <- function(fit, design, derivatives) {
   list(level_assumption(
-    level_scores(probe), design, "The frailties are gamma",
+    level_scores(derivatives), design, "The frailties are gamma",
     "the frailties have a heavier tail than the gamma's", nothing
   ))
 }

@@ -103,15 +103,15 @@ estimate_poisson_process <- function(spec, design, control) {
   problem <- panel_problem(design, control)
   order <- design$panel$order
   problem$details <- list(start = design$start[order], time = design$stop[order], weibull = FALSE)
-  gamma <- constant_rate(problem, problem$y, length[order])
-  run <- maximise(cpp_poisson_process, problem, gamma, own_parameter(1, free = FALSE), control)
+  beta <- constant_rate(problem, problem$y, length[order])
+  run <- maximise(cpp_poisson_process, problem, beta, parameter_bounds(1, free = FALSE), control)
   if (spec$options$baseline != "weibull") {
     return(new_estimate(run, problem, no_parameters(), matrix(0, 0L, 1L)))
   }
   problem$details$weibull <- TRUE
-  shape <- own_parameter(spec$held$shape %||% 1, 0, free = is.null(spec$held$shape))
-  run <- maximise(cpp_poisson_process, problem, run$gamma, shape, control)
-  new_estimate(run, problem, shape_parameter(run$own, run$state))
+  shape <- parameter_bounds(spec$held$shape %||% 1, 0, free = is.null(spec$held$shape))
+  run <- maximise(cpp_poisson_process, problem, run$beta, shape, control)
+  new_estimate(run, problem, shape_parameter(run$auxiliary, run$state))
 }
 
 process_shape <- function(fit) {
@@ -181,9 +181,9 @@ process_mean <- function(fit, x, offset, times, covariance) {
   )
 }
 
-process_assumptions <- function(fit, design, probe) {
+process_assumptions <- function(fit, design, derivatives) {
   list(level_assumption(
-    level_scores(probe), design, "Subjects with the same covariates have the same rate",
+    level_scores(derivatives), design, "Subjects with the same covariates have the same rate",
     "subjects differ in their rates",
     function() changed_call(fit, model = "frailty", baseline = NULL, breaks = NULL)
   ))

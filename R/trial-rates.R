@@ -275,7 +275,7 @@ rate_tables <- function(found, fit, arms, subgroups, population, inference, per,
   found$members[unknown] <- 0
   rates <- per * crossprod(population$shares, found$members)
   rates[crossprod(population$shares, unknown) > 0] <- NA
-  if (length(runaway_terms(fit)) > 0L) {
+  if (length(infinite_terms(fit)) > 0L) {
     rates <- limiting_rates(rates, per * sum(fit$y) / sum(time_at_risk(fit$model)))
   }
   covariance <- per^2 * rate_covariance(found, fit, population, inference)

@@ -42,16 +42,16 @@ corgamma_problem <- function(data) {
 }
 
 # One-sided differences at xi = 0, rho = 1 and rho = 0.
-expect_edge_gradients <- function(kernel, problem, gamma = starting_coefficients(problem)) {
+expect_edge_gradients <- function(kernel, problem, beta = starting_coefficients(problem)) {
   for (edge in list(
     list(c(0, 0.3), c(1, 0)), list(c(0.5, 0), c(0, 1)), list(c(0.5, 1), c(0, -1))
   )) {
     at <- function(h) {
-      evaluate_kernel(kernel, problem, c(gamma, edge[[1]] + h * edge[[2]]), longcount_control())
+      evaluate_kernel(kernel, problem, c(beta, edge[[1]] + h * edge[[2]]), longcount_control())
     }
     slope <- (4 * at(1e-6)$value - 3 * at(0)$value - at(2e-6)$value) / 2e-6
     testthat::expect_equal(
-      sum(at(0)$gradient[-seq_along(gamma)] * edge[[2]]), slope, tolerance = 1e-5
+      sum(at(0)$gradient[-seq_along(beta)] * edge[[2]]), slope, tolerance = 1e-5
     )
   }
 }

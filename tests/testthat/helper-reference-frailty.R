@@ -87,6 +87,6 @@ reference_lasting_sum <- function(own, eta, variance, xi, rho) {
   time <- rep(own$time, length(at))
   y <- as.double(rep(own$y, length(at)))
   problem <- known_mean_problem(y, eta + sqrt(variance) * at[id], time, new_panel(id, time))
-  steps <- cpp_predict_frailty(problem, seq_along(id), xi, 1 - rho^problem$details$tick, 1L)
+  steps <- cpp_predict_frailty(problem, seq_along(id), xi, 1 - rho^problem$details$time_step, 1L)
   sum(exp(rowsum(steps$log_probability, id)) * proportions(dnorm(at)))
 }

@@ -30,9 +30,9 @@ test_that("the fit maximises the plain likelihood, and both covariances follow f
 test_that("the gradient is right at low and high counts", {
   for (mean in c(0.3, 5, 2000)) {
     problem <- corgamma_problem(frailty_panel(15, mean = mean))
-    gamma <- starting_coefficients(problem)
+    beta <- starting_coefficients(problem)
     for (own in list(c(0.5, 0.2), c(4, 0.9), c(0.05, 0.03))) {
-      expect_gradient(cpp_exact_frailty, problem, c(gamma, own), tolerance = 1e-5)
+      expect_gradient(cpp_exact_frailty, problem, c(beta, own), tolerance = 1e-5)
     }
   }
 })
@@ -45,8 +45,8 @@ test_that("a slow frailty at high counts has the right gradient, and is found in
   expect_near(log(fit$decay), log(1e-4), 0.5)
   expect_lt(fit$convergence$iterations, 12)
   problem <- corgamma_problem(data)
-  gamma <- solve(problem$scaling$basis, coef(fit))
-  at <- function(own) evaluate_kernel(cpp_exact_frailty, problem, c(gamma, own), fit$control)
+  beta <- solve(problem$scaling$basis, coef(fit))
+  at <- function(own) evaluate_kernel(cpp_exact_frailty, problem, c(beta, own), fit$control)
   for (own in list(c(0.2, 3e-4), c(0.02, 3e-3))) {
     slopes <- apply(diag(1e-4, 2), 2, function(step) {
       (at(own * (1 + step))$value - at(own * (1 - step))$value) / 2e-4

@@ -35,6 +35,6 @@ test_that("a matrix of too many cells, and leverages of too many, are refused", 
     check_dense_size(terms(~ x + centre), 1e7, rep(0:2, c(1, 1, 300))), "`centre` has 300 columns",
     class = "longcount_limit"
   )
-  probe <- list(scores = matrix(0, 1000L, 800L), basis = diag(800L))
-  expect_abort(check_share_size(probe), "correction = \"df\"", class = "longcount_limit")
+  derivatives <- list(scores = matrix(0, 1000L, 800L), basis = diag(800L))
+  expect_abort(check_share_size(derivatives), "correction = \"df\"", class = "longcount_limit")
 })

@@ -23,7 +23,7 @@ test_that("an integrated power of time matches its closed form", {
   )
 
   problem <- panel_problem(fit_design(fit), fit$control)
-  expect_gradient(shared_kernel(FALSE), problem, c(problem$gamma + 0.05, 0.4), information = TRUE)
+  expect_gradient(shared_kernel(FALSE), problem, c(problem$beta + 0.05, 0.4), information = TRUE)
 })
 
 test_that("steps, bases and interactions inside a term are integrated", {

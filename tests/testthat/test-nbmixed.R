@@ -156,7 +156,7 @@ test_that("the unstable seizure model ends on the boundary from any start", {
   problem <- fit_problem(fit)
   start <- mixed_start(problem, fit$spec, fit$control)
   for (i in 1:15) {
-    start[c("gamma", "lambda", "dispersion")] <- list(
+    start[c("beta", "lambda", "dispersion")] <- list(
       rnorm(6, 0, 0.7), c(runif(2, 0.05, 1.5), rnorm(1, 0, 0.5)), runif(1)
     )
     again <- estimate_marginal(problem, fit$spec, fit$control, start)

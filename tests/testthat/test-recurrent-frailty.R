@@ -77,7 +77,7 @@ test_that("the frailty model's information and scores are the differences of its
         value <- function(at) evaluate_kernel(cpp_frailty_profile, problem, at, fit$control)[[name]]
         apply(diag(1e-4, 15L), 2L, function(step) (value(at + step) - value(at - step)) / 2e-4)
       }
-      task <- optimiser_task(own_parameter(at), fit$control, scores = TRUE)
+      task <- optimiser_task(parameter_bounds(at), fit$control, scores = TRUE)
       found <- cpp_frailty_profile(problem, replace(task, "max_iterations", 0L))
       expect_equal(found$information, -slopes("gradient"), tolerance = 1e-5)
       expect_equal(found$scores, slopes("subject_values"), tolerance = 1e-5)
