@@ -83,7 +83,9 @@ gee_design <- function(frame, terms, contrasts, structure, labels = NULL) {
   }
   design <- count_design(frame, terms, contrasts, fractions = TRUE)
   if (structure %in% c("unstructured", "fixed")) {
-    design$occasion <- new_panel(merge_ties(as.vector(design$time)))$subject
+    # An occasion is one of the distinct times, numbered in order.
+    occasion <- new_panel(merge_ties(as.vector(design$time)))$subject
+    design <- with_row_values(design, list(occasion = occasion))
   }
   design
 }

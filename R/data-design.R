@@ -3,43 +3,51 @@
 #' Make a design
 #'
 #' A design holds the numbers that a model is fitted to, with rows in the frame's order. Refits work
-#' on a changed copy: fewer columns, another offset, new counts. A field that a model does not use
-#' is `NULL`.
+#' on a changed copy: fewer columns, another offset, new counts.
 #'
 #' @param x,offset A double matrix and a double vector: the mean's linear predictor.
 #' @param y A double vector: each row's count, or event.
 #' @param panel A list from `new_panel()`: the subjects.
 #' @param weights,sampling,cluster Vectors with an element for each subject: see data-units.R.
 #' @param parts A named list with an `x` and an `offset` for each other linear predictor.
-#' @param time A double vector: each row's time, with any unit as an attribute.
-#' @param slices A list, for a rate that is integrated over each row: see `piece_slices()`.
-#' @param z,groups Random effects: a double matrix of their columns, and a list with each term's
-#'   integer levels.
-#' @param occasion An integer vector that numbers the distinct times.
-#' @param source,start,stop,number,stratum,terminal Vectors for events: each row's row in the frame,
-#'   the ends of its interval, which event it waits for, its stratum, and whether it ends in death.
-#' @param at_risk,observed Double vectors of 0 and 1: whether a row could have an event, and whether
-#'   a death in it would be seen. See recurrent-gaps.R.
-#' @param cohort,discount,inflation,censoring Censoring weights: see `with_dead_rows()`.
-#' @param lag_time,individual Vectors for a correlogram: see `lag_pairs()`.
-#' @return A list of those fields.
+#' @param time `NULL`, or a double vector: each row's time, with any unit as an attribute.
+#' @param slices `NULL`, or a list for a mean that is an integral over each row's time. It has the
+#'   `x` and `offset` of the terms of a quadrature rule, and the `row` that each belongs to.
+#' @param z,groups `NULL`, or the random effects: a double matrix of their columns, and a list with
+#'   each term's integer levels.
+#' @param details A named list of what only this model needs, other than values for each row. Those
+#'   are added by `with_row_values()`.
+#' @return A list of those fields, and `row_values`, the names of the model's values for each row.
 #' @noRd
-new_design <- function(x, offset, y, panel, weights, parts = list(), time = NULL, slices = NULL,
-                       z = NULL, groups = NULL, occasion = NULL, source = NULL, start = NULL,
-                       stop = NULL, number = NULL, stratum = NULL, terminal = NULL, discount = NULL,
-                       inflation = NULL, censoring = NULL, lag_time = NULL, individual = NULL,
-                       sampling = NULL, cluster = NULL, cohort = NULL, observed = NULL,
-                       at_risk = NULL) {
+new_design <- function(x, offset, y, panel, weights, sampling = NULL, cluster = NULL,
+                       parts = list(), time = NULL, slices = NULL, z = NULL, groups = NULL,
+                       details = list()) {
   stopifnot(
     nrow(x) == length(y), length(offset) == length(y), length(weights) == length(panel$ids),
     names(parts) %in% names(part_kinds)
   )
-  as.list(environment())
+  c(mget(names(formals(new_design))), list(row_values = character()))
+}
+
+# Adds a named list of vectors or matrices that only one model needs, each with an element or a row
+# for each of the design's rows. They are then read like a data frame's columns, as `design$start`,
+# and they follow the rows when those are resampled.
+with_row_values <- function(design, values) {
+  stopifnot(!names(values) %in% names(formals(new_design)))
+  design[names(values)] <- values
+  design$row_values <- union(design$row_values, names(values))
+  design
+}
+
+# Sets some of the `details` of a design or a problem, from a named list.
+with_details <- function(record, details) {
+  record$details[names(details)] <- details
+  record
 }
 
 # The fields that have an element, or a row, for each row.
 row_fields <- function(design) {
-  setdiff(names(design), c("panel", "weights", "sampling", "cluster", "slices", "censoring"))
+  c("x", "offset", "y", "parts", "time", "z", "groups", design$row_values)
 }
 
 #' The design of a count model
@@ -66,7 +74,9 @@ count_design <- function(frame, terms = attr(frame, "terms"), contrasts = NULL, 
   }
   x <- design_matrix(terms, frame, contrasts)
   units <- subject_units(frame, panel)
-  with_fields(new_design(x, frame_offset(frame), y, panel, units$weights, parts, time), units)
+  new_design(
+    x, frame_offset(frame), y, panel, units$weights, units$sampling, units$cluster, parts, time
+  )
 }
 
 check_subjects <- function(design, frame) {

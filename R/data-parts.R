@@ -4,30 +4,26 @@
 # names such as "(zero~x)", so that all parts lose the same rows. A part's recipe is a list of the
 # `terms`, `xlevels`, `contrasts` and `assign` that make its matrix again, from any data.
 
-# For each part: its `title` in a summary, what the exponential of a coefficient is, and `limits`,
-# a function of a design. That gives a positive number for each row whose probability vanishes if
-# the predictor runs to either infinity (`interior`), and the `side` to which each other row's can
-# go. `separation` says why a coefficient has no finite estimate. `argument` takes the part's
-# formula, which may have a `random` effect.
+# What messages and summaries say of each kind of part:
+# * `title`: its heading in a summary.
+# * `ratio`: what the exponential of one of its coefficients is.
+# * `argument`: the argument that takes its formula, and whether that may have a `random` effect.
+# * `separation`: the usual reason why one of its coefficients has no finite estimate.
 part_kinds <- list(
   mean = list(
-    title = "Coefficients (log scale)", separation = "a group has no events while another has some",
-    limits = function(design) list(interior = design$y, side = -1)
+    title = "Coefficients (log scale)", separation = "a group has no events while another has some"
   ),
   zero = list(
     title = "Zero part (logit scale)", ratio = "Odds ratio", argument = "zero", random = TRUE,
-    separation = "the zero part separates a group that has only zeros, or none to explain",
-    limits = function(design) list(interior = 0 * design$y, side = ifelse(design$y == 0, 1, -1))
+    separation = "the zero part separates a group that has only zeros, or none to explain"
   ),
   dispersion = list(
     title = "Dispersion (log scale)", ratio = "Ratio", argument = "dispersion",
-    separation = "a group's counts vary no more than Poisson counts",
-    limits = function(design) list(interior = 1 + 0 * design$y, side = 1)
+    separation = "a group's counts vary no more than Poisson counts"
   ),
   terminal = list(
     title = "Death", ratio = "Hazard ratio", argument = "death",
-    separation = "a group or a piece of time has no deaths",
-    limits = function(design) list(interior = as.double(design$terminal), side = -1)
+    separation = "a group or a piece of time has no deaths"
   )
 )
 

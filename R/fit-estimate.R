@@ -82,7 +82,9 @@ subject_derivatives <- function(run, problem, scores, bread, basis) {
   list(
     scores = scores, bread = bread, basis = basis, x = problem$x, scaling = problem$scaling,
     run = run[c("beta", "auxiliary")], information_along = information_along,
-    subject_information = run$subject_information %||% function() difference_scores(run$scores_at, run$beta)
+    subject_information = run$subject_information %||% function() {
+      difference_scores(run$scores_at, run$beta)
+    }
   )
 }
 

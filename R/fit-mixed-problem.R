@@ -33,7 +33,13 @@ mixed_problem <- function(design, spec, control) {
 # mean's scaling then also says which coefficients are `lost_with_zeros`.
 response_problem <- function(design, spec, control) {
   all_rows <- design$x
-  limits <- list()
+  limits <- list(
+    mean = rate_limits(design$y),
+    # A zero is likeliest where the zero part is certain, and any other count where it is absent.
+    zero = predictor_limits(interior = 0 * design$y, side = ifelse(design$y == 0, 1, -1)),
+    # Only the fit can show that a dispersion is infinite: see nbmixed-separation.R.
+    dispersion = predictor_limits(interior = 1 + 0 * design$y, side = 1)
+  )
   if (isTRUE(spec$options$hurdle)) {
     zeros <- design$y == 0
     design$x <- blank_rows(design$x, zeros)
@@ -41,7 +47,7 @@ response_problem <- function(design, spec, control) {
     if (!is.null(design$parts$dispersion)) {
       design$parts$dispersion$x <- blank_rows(design$parts$dispersion$x, zeros)
     }
-    limits$mean <- list(interior = pmax(design$y - 1, 0), side = -1)
+    limits$mean <- rate_limits(pmax(design$y - 1, 0))
   }
   problem <- panel_problem(design, control, limits)
   aliased <- problem$scaling$aliased

@@ -21,24 +21,18 @@ new_problem <- function(y, offset, x = NULL, scaling = NULL, names = NULL, parts
   as.list(environment())
 }
 
-# Sets some of a problem's details, from a named list.
-with_details <- function(problem, details) {
-  problem$details[names(details)] <- details
-  problem
-}
-
 #' Sort and scale a design for the kernels
 #'
 #' @param design A list from `new_design()`.
 #' @param control A list from `longcount_control()`.
-#' @param limits A named list: any parts' limits that are not those of `part_kinds`.
+#' @param limits A named list with the `predictor_limits()` of the mean and of each other part.
 #' @return A list from `new_problem()`, with rows in the panel's order.
 #' @noRd
-panel_problem <- function(design, control, limits = list()) {
+panel_problem <- function(design, control, limits = list(mean = rate_limits(design$y))) {
   threads <- thread_count(control)
   order <- design$panel$order
   scaled <- function(predictor, part) {
-    own <- limits[[part]] %||% part_kinds[[part]]$limits(design)
+    own <- limits[[part]]
     scaling <- find_basis(predictor$x, threads)
     scaled <- c(
       scaled_rows(predictor, order, scaling, threads),

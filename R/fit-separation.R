@@ -4,10 +4,22 @@
 # A direction has no finite estimate if it leaves every pinned row alone (for a mean, those with
 # events), moves some other row to its side, and moves none away from it.
 
+#' Where each row's linear predictor can go without its probability tending to zero
+#'
+#' @param interior A numeric vector, for the rows or one for all. It is above zero where the
+#'   probability tends to zero at both infinities, so that the row keeps its predictor finite.
+#' @param side -1 or 1, for the rows or one for all: the infinity towards which the probability of
+#'   any other row rises.
+#' @noRd
+predictor_limits <- function(interior, side) list(interior = interior, side = side)
+
+# The limits of a log rate. A row with no events is likeliest at a rate of zero.
+rate_limits <- function(events) predictor_limits(as.double(events), side = -1)
+
 #' Take the directions with no finite estimate out of a predictor
 #'
 #' @param predictor A list with a kernel's `x`, `offset` and `scaling`.
-#' @param limits A list: where each of those rows can run to. See `part_kinds`.
+#' @param limits A list from `predictor_limits()`, for those rows.
 #' @param threads One integer.
 #' @return `NULL` if there are none. Otherwise a list of the new `predictor`, and of the `span` and
 #'   the directions that are `kept`, as matrices in the old one's coordinates.

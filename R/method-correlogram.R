@@ -91,7 +91,7 @@ correlogram_time <- function(fit, expr, env) {
 }
 
 lag_design <- function(fit, clock) {
-  with_fields(fit_design(fit), list(
+  with_row_values(fit_design(fit), list(
     lag_time = as.vector(clock$time), individual = new_panel(fit$model[["(id)"]])$subject
   ))
 }

@@ -74,7 +74,7 @@ baseline_moments <- function(fit, risk, stratum, inference) {
 # They are on a grid that has any censoring times too, in which the steps are `at` some positions.
 baseline_martingales <- function(risk, stratum, steps, counted = TRUE) {
   problem <- risk$problem
-  ends <- risk$design$censoring
+  ends <- risk$design$details$censoring
   grid <- sort(unique(c(steps$time, ends$end[!as.logical(ends$died)])))
   at <- match(steps$time, grid)
   on_grid <- function(x, at) replace(numeric(length(grid)), at, x)

@@ -7,6 +7,10 @@
 #' @param spec The model's settings.
 #' @return A list from `new_design()`, whose rows are those of the risk sets. A row that the model
 #'   leaves out stays, with no length and no event.
+#'
+#'   Each row also has its `source` row in the frame, the `start` and `stop` of its interval, the
+#'   `number` of the event that it waits for, its `stratum`, and whether it ends in death
+#'   (`terminal`). A model's `lay_out()` may add more.
 #' @noRd
 event_design <- function(frame, terms, contrasts, spec) {
   own <- if (is.null(spec$parts)) contrasts else own_contrasts(contrasts, terms)
@@ -45,7 +49,10 @@ event_design <- function(frame, terms, contrasts, spec) {
     x <- keep_matrix_attributes(part$x[rows$source, , drop = FALSE], part$x)
     list(x = model_columns(x, rows$number, rows$stop, spec), offset = part$offset[rows$source])
   })
-  with_fields(new_design(x, rows$offset, rows$y, panel, units$weights, parts), c(rows, units))
+  design <- new_design(
+    x, rows$offset, rows$y, panel, units$weights, units$sampling, units$cluster, parts
+  )
+  with_row_values(design, rows[!names(rows) %in% c("offset", "y")])
 }
 
 frame_strata <- function(frame) {

@@ -60,12 +60,13 @@ with_dead_rows <- function(design) {
   dead <- seq_along(rows) > length(design$y)
   design <- with_fields(design, take_rows(design[row_fields(design)], rows))
   design$panel <- list(subject = design$panel$subject[rows], ids = design$panel$ids)
-  design$discount <- do.call(cbind, lapply(cohorts, uncensored_chance, design$stop))
-  design$inflation <- ifelse(dead, 1 / design$discount[cbind(seq_along(rows), design$cohort)], 1)
+  discount <- do.call(cbind, lapply(cohorts, uncensored_chance, design$stop))
+  inflation <- ifelse(dead, 1 / discount[cbind(seq_along(rows), design$cohort)], 1)
+  design <- with_row_values(design, list(discount = discount, inflation = inflation))
   design$start[dead] <- design$stop[dead]
   design$stop[dead] <- Inf
   design$y[dead] <- 0
-  with_fields(design, list(censoring = c(ends, list(cohorts = cohorts))))
+  with_details(design, list(censoring = c(ends, list(cohorts = cohorts))))
 }
 
 # Each subject's share of the score that comes from estimating G. q(c) is the part of the score
@@ -83,7 +84,7 @@ censoring_scores <- function(design, problem, details, beta) {
         so_far[, 1L] * to_come[, -1L, drop = FALSE]
     }
     censoring_influence(censoring, q)
-  }, design$censoring$cohorts, seq_along(design$censoring$cohorts)))
+  }, design$details$censoring$cohorts, seq_along(design$details$censoring$cohorts)))
 }
 
 # Warns if a covariate predicts censoring within the cohorts, by a Cox model for censoring.

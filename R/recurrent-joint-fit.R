@@ -8,7 +8,8 @@ death_problem <- function(design, spec, control) {
   rows <- lapply(design[c("start", "stop", "terminal", "observed", "at_risk")], function(x) {
     as.double(x)[design$panel$order]
   })
-  with_details(panel_problem(design, control), list(
+  limits <- list(mean = rate_limits(design$y), terminal = rate_limits(design$terminal))
+  with_details(panel_problem(design, control, limits), list(
     start = rows$start, time = rows$stop, death = rows$terminal, observed = rows$observed,
     at_risk = rows$at_risk, weibull = spec$options$baseline == "weibull"
   ))

@@ -107,6 +107,7 @@ joint_rows <- function(rows, frame, subject, x, spec) {
   }
   before <- replace(lagged(rows$stop[order]), entries, spec$options$origin)
   late <- which(rows$start[order] > before)
+  # Whether a row could have an event, and whether a death in it would be seen.
   rows$at_risk <- rows$observed <- rep(1, length(subject))
   unseen <- take_rows(rows, order[late])
   unseen[c("start", "stop")] <- list(before[late], unseen$start)

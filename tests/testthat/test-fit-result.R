@@ -38,7 +38,8 @@ test_that("every model's spec, design and fit have the fields that their constru
   for (fit in readRDS(test_path("fixtures", sprintf("format-%d.rds", format_version)))$fits) {
     expect_identical(setdiff(stated(new_fit), names(fit)), "results")
     expect_setequal(names(fit$spec), stated(new_spec)[-1])
-    expect_setequal(names(fit_design(fit)), stated(new_design))
+    design <- fit_design(fit)
+    expect_setequal(names(design), c(stated(new_design), "row_values", design$row_values))
   }
   problem <- fit_problem(nbmixed(y ~ x + (1 | id), mixed_panel()))
   expect_setequal(names(problem), stated(new_problem))
