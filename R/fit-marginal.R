@@ -108,3 +108,23 @@ leave_boundary <- function(run, poisson, kernel, problem, spec, control) {
   }
   run
 }
+
+# The bounds of the own parameters, from their starting values.
+mixed_parameters <- function(problem, spec, lambda, dispersion) {
+  rbind(
+    if (length(lambda) > 0L) lambda_parameters(problem, lambda),
+    dispersion_parameter(problem, spec, dispersion)
+  )
+}
+
+# The response's own parameter is its family's dispersion. A dispersion part scales a dispersion of
+# one.
+dispersion_parameter <- function(problem, spec, initial) {
+  held <- if (is.null(problem$parts$dispersion)) held_dispersion(spec) else 1
+  parameter_bounds(held %||% initial, 0, free = is.null(held))
+}
+
+# The `lambda` and the `dispersion` among a kernel's own parameters, or among their states.
+split_auxiliary <- function(own, problem) {
+  list(lambda = own[lambda_entries(problem)], dispersion = own[[length(own)]])
+}

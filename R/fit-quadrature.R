@@ -105,3 +105,6 @@ grid_note <- function(fit) {
     sprintf("A finer grid changes the log-likelihood by %.1g.", fit$grid_gap)
   }
 }
+
+# Past three effects in a cluster, a full grid costs hundreds of times what Laplace does.
+most_grid_effects <- 3L

@@ -63,9 +63,6 @@ new_mixed_method <- function(name, estimate, likelihood, checks, refusals = list
   )
 }
 
-# The distribution of a fit's random effects: see normal_effects().
-mixing_distribution <- function(fit) engine(fit)$details$mixing
-
 mixed_report <- function(spec, method) {
   groupings <- length(unique(term_groups(spec$random)))
   count_report(

@@ -1,39 +1,43 @@
-# Maximising the marginal likelihood, by Laplace or by adaptive quadrature.
+# The engines of the fits by a full likelihood that is computed without simulation.
 
-estimate_marginal <- function(problem, spec, control, start = mixed_start(problem, spec, control)) {
-  fit <- function(start, nodes) {
-    fit_marginal(start, quadrature_kernel(nodes), problem, spec, control)
+model_engine.longcount_marginal <- function(spec) { # nolint: object_name_linter.
+  if (length(spec$random) == 0L) {
+    return(regression_engine(spec))
   }
+  likelihood <- exact_likelihood(sample_size = nobs)
   if (spec$options$method == "laplace") {
-    return(mixed_estimate(fit(start, 1L), problem, spec))
+    likelihood$approximation <- "Laplace"
   }
-  automatic <- is.null(spec$options$nodes)
-  nodes <- spec$options$nodes
-  if (automatic) {
-    own <- mixed_parameters(problem, spec, start$lambda, start$dispersion)[, "initial"]
-    at <- c(start$beta, own)
-    nodes <- start$nodes %||% node_counts[[1L]]
-    # A start with an earlier climb is at its maximum for those nodes, and the check comes after.
-    if (is.null(start$earlier)) {
-      nodes <- guess_nodes(quadrature_kernel, problem, at, nodes, control)
+  name <- function(fit) {
+    if (is.null(fit$nodes)) {
+      "the Laplace approximation"
+    } else {
+      paste0("adaptive quadrature (", fit$nodes, " nodes)")
     }
-  } else if (nodes > 9L && nodes^grid_dimension(problem) > 5000) {
-    # Past a few thousand points each climb is slow, so rival maxima are sought with nine nodes.
-    start <- away_from_zero(run_start(fit(start, 9L), problem), problem, "slight")
   }
-  restart <- function(run) {
-    moved <- c(
-      away_from_zero(run_start(run, problem), problem, "small"), list(earlier = warm_start(run))
-    )
-    replace(start, names(moved), moved)
-  }
-  found <- maximise_until_settled(
-    fit, restart, start, nodes, quadrature_kernel, problem, automatic, control
+  method <- new_mixed_method(
+    name, estimate_likelihood, likelihood, new_checks(marginal_assumptions, caveat = nothing),
+    notes = grid_note, align = align_approximations
   )
-  remedy <- if (automatic) {
-    "Raise `max_grid` in longcount_control(), or use `method = \"mcem\"`."
-  } else {
-    "Leave out `nodes`."
+  mixed_engine(spec, method, normal_effects())
+}
+
+# With no random effect, each row is a subject.
+regression_engine <- function(spec) {
+  likelihood <- exact_likelihood(sample_size = nobs)
+  if (!is_extended_model(spec)) {
+    likelihood$deviance <- regression_deviance
   }
-  c(mixed_estimate(found$run, problem, spec), grid_estimate(found$grid, automatic, remedy))
+  method <- new_mixed_method(
+    name = function(fit) "maximum likelihood", estimate_likelihood, likelihood,
+    new_checks(regression_assumptions, caveat = nothing)
+  )
+  mixed_engine(spec, method, no_effects())
+}
+
+# The residual deviance, as glm() has it: twice what the log-likelihood would gain from a mean for
+# each row, at the fitted theta.
+regression_deviance <- function(fit) {
+  saturated <- dnbinom(fit$y, fitted_theta(fit), mu = fit$y, log = TRUE)
+  2 * (sum(row_weights(fit) * saturated) - fit$objective)
 }

@@ -1,6 +1,9 @@
 # What a mixed model predicts: for a typical subject, for the population, or given a subject's
 # counts.
 
+# The distribution of a fit's random effects: see normal_effects().
+mixing_distribution <- function(fit) engine(fit)$details$mixing
+
 # Each `type` of prediction that is not simply the count part's mean: its `value` given the effects,
 # and the `link` on whose scale its interval is made.
 mixed_quantity <- function(fit, type) {

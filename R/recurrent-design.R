@@ -140,7 +140,3 @@ cover_events <- function(rows, subject) {
   }
   rows
 }
-
-stratifies_events <- function(spec) event_model(spec)$kind$numbered
-
-has_risk_sets <- function(spec) !is.null(event_model(spec)$baseline$risk_rows)

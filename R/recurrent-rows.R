@@ -30,14 +30,6 @@ event_rows <- function(fit, newdata, type, level) {
   list(frame = frame, x = x, offset = if (offsets) frame_offset(frame) else numeric(nrow(frame)))
 }
 
-# What events are simulated from: a `baseline`, and each row's `score` against it.
-event_generator <- function(fit, design) event_model(fit$spec)$baseline$generator(fit, design)
-
-has_frailty <- function(fit) !is.null(event_model(fit$spec)$frailty)
-
-# The posterior of each subject's frailty: see shared_posterior().
-frailty_posterior <- function(fit) event_model(fit$spec)$frailty$posterior(fit)
-
 event_effect <- function(fit, rows, level, variance = FALSE) {
   if (level != "subject" || !has_frailty(fit)) {
     return(list(value = 0))

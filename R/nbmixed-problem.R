@@ -1,5 +1,77 @@
-# A mixed model in the kernels' terms, and back. A kernel's own parameters are the entries of
-# Lambda, and then those of the response.
+# Which method can fit a structure of random effects.
+
+# How many dimensions a cluster's quadrature would have.
+quadrature_dimension <- function(layout, design, spec) {
+  largest <- max(layout$dimension)
+  nested <- largest > most_grid_effects && !is.null(outer_slot(layout, design$panel$edges)) &&
+    !any(is_zero_effect(spec$random))
+  if (nested) 2L else largest
+}
+
+choose_method <- function(spec, dimension) {
+  method <- spec$options$method
+  if (method == "auto") {
+    affordable <- dimension <= most_grid_effects || isTRUE(spec$options$nodes > 1)
+    method <- if (affordable) "quadrature" else "laplace"
+  }
+  if (method == "quadrature" && isTRUE(spec$options$nodes == 1)) "laplace" else method
+}
+
+regression_method <- function(spec) {
+  by_quadrature <- spec$options$method %in% c("auto", "quadrature", "laplace")
+  if (!by_quadrature || !is.null(spec$options$nodes)) {
+    abort("argument", "With no random effect, leave out `method` and `nodes`.")
+  }
+  "exact"
+}
+
+# Returns the method to use, or stops if the chosen one cannot fit these random effects.
+check_structure <- function(spec, design, control) {
+  if (length(spec$random) == 0L) {
+    return(regression_method(spec))
+  }
+  layout <- effect_layout(design, spec$random)
+  largest <- max(layout$dimension)
+  dimension <- quadrature_dimension(layout, design, spec)
+  method <- choose_method(spec, dimension)
+  size <- paste("A cluster has", count_items(largest, "random effect"))
+  dense <- largest <= cpp_largest_dense()
+  sampled <- dense & !is_extended_model(spec)
+  others <- paste0("Use `method = \"laplace\"`", if (sampled) " or `method = \"mcem\"`")
+  nodes <- spec$options$nodes %||% 7 # An automatic grid seldom settles with fewer.
+  too_fine <- nodes^dimension > control$max_grid || dimension > cpp_largest_dense()
+  if (method == "quadrature" && too_fine) {
+    abort(
+      "limit", size, ", so ", nodes, " nodes for each make a grid past the limit of ",
+      format_count(control$max_grid), " points. ", others,
+      ", or raise `max_grid` in longcount_control()."
+    )
+  }
+  if (method == "mcem" && !dense) {
+    abort(
+      "unsupported", size, ", and Monte Carlo EM takes at most ", cpp_largest_dense(), ". ", others,
+      "."
+    )
+  }
+  if (method == "npml" && length(unique(term_groups(spec$random))) > 1L) {
+    abort("unsupported", "Mass points need a single grouping factor. ", others, ".")
+  }
+  method
+}
+
+# An intercept for each row is overdispersion under another name.
+warn_row_effects <- function(spec, design) {
+  for (term in spec$random) {
+    of_rows <- term$levels == length(design$y) && "(Intercept)" %in% term$columns
+    if (of_rows && spec$options$family == "negbin" && is.null(spec$held$theta)) {
+      warn(
+        "data", "Each level of ", backtick(term$group), " has one row, so only the shape of the ",
+        "counts' distribution tells its variance apart from `theta`. Take out that random effect, ",
+        "or use `family = \"poisson\"`."
+      )
+    }
+  }
+}
 
 # Besides those of the response and the effects, its details can hold the slot of the `outer` of two
 # nested effects, and the `plans` of the sparse factorisations.
@@ -58,9 +130,6 @@ response_problem <- function(design, spec, control) {
   with_details(problem, list(hurdle = spec$options$hurdle, family = spec_family(spec)))
 }
 
-# Past three effects in a cluster, a full grid costs hundreds of times what Laplace does.
-most_grid_effects <- 3L
-
 # If each row has two effects, of which one is the same throughout its cluster: that one's slot,
 # from 0. `layout` is from effect_layout(), and `edges` are the clusters'.
 outer_slot <- function(layout, edges) {
@@ -68,26 +137,6 @@ outer_slot <- function(layout, edges) {
     first <- rep(edges[-length(edges)] + 1L, diff(edges))
     Find(function(slot) all(layout$index[slot + 1L, ] == layout$index[slot + 1L, first]), 0:1)
   }
-}
-
-# The bounds of the own parameters, from their starting values.
-mixed_parameters <- function(problem, spec, lambda, dispersion) {
-  rbind(
-    if (length(lambda) > 0L) lambda_parameters(problem, lambda),
-    dispersion_parameter(problem, spec, dispersion)
-  )
-}
-
-# The response's own parameter is its family's dispersion. A dispersion part scales a dispersion of
-# one.
-dispersion_parameter <- function(problem, spec, initial) {
-  held <- if (is.null(problem$parts$dispersion)) held_dispersion(spec) else 1
-  parameter_bounds(held %||% initial, 0, free = is.null(held))
-}
-
-# The `lambda` and the `dispersion` among a kernel's own parameters, or among their states.
-split_auxiliary <- function(own, problem) {
-  list(lambda = own[lambda_entries(problem)], dispersion = own[[length(own)]])
 }
 
 mixed_estimate <- function(run, problem, spec) {

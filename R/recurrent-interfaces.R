@@ -1,0 +1,83 @@
+# What a model of events is made of: a baseline, perhaps a frailty, and the steps that prepare its
+# rows. Whatever gives a number is in the baseline or the frailty, and has no default.
+
+#' How a model of events is fitted, and what its baseline gives
+#'
+#' @param estimate As for `new_fitting()`.
+#' @param intercept One logical: `TRUE` for a parametric baseline, whose level is the intercept.
+#' @param detail `function(spec)`: what the title adds in brackets.
+#' @param risk_rows `function(design)`: the rows of the risk sets. It is `NULL` for a parametric
+#'   baseline, which has none.
+#' @param expected,row_scores `function(fit)`: each row's expected events given any frailty, and its
+#'   contribution to the score.
+#' @param curves A list from `new_event_curves()`.
+#' @param generator `function(fit, design)`: a `baseline`, and each row's `score` against it.
+#' @param fitted_curve `function(fit, group, table)`: the fitted means beside a `mean_table()`.
+#' @noRd
+new_baseline <- function(estimate, intercept, detail, risk_rows, expected, row_scores, curves,
+                         generator, fitted_curve) {
+  list(
+    estimate = estimate, intercept = intercept, detail = detail, risk_rows = risk_rows,
+    expected = expected, row_scores = row_scores, curves = curves, generator = generator,
+    fitted_curve = fitted_curve
+  )
+}
+
+#' What a model with a frailty for each subject gives
+#'
+#' @param posterior `function(fit)`: each subject's `shared_posterior()`.
+#' @param marginal_expected `function(fit)`: each row's expected events, given only what keeps its
+#'   subject at risk.
+#' @noRd
+new_event_frailty <- function(posterior, marginal_expected) {
+  list(posterior = posterior, marginal_expected = marginal_expected)
+}
+
+#' The steps that recurrent() takes for one model, in order
+#'
+#' Each does nothing unless the model gives it.
+#'
+#' @param check_columns `function(columns)`: stops if the column arguments do not suit the model.
+#' @param complete_spec `function(spec, frame, control)`: adds to the spec what depends on the data.
+#' @param lay_out `function(rows, frame, subject, x, spec)`: the model's rows, from the frame's.
+#' @param review `function(fit, design)`: the fit, after any warning about it.
+#' @noRd
+event_steps <- function(check_columns = nothing,
+                        complete_spec = function(spec, frame, control) spec,
+                        lay_out = function(rows, ...) rows, review = function(fit, design) fit) {
+  list(
+    check_columns = check_columns, complete_spec = complete_spec, lay_out = lay_out,
+    review = review
+  )
+}
+
+#' What kind of model of events it is
+#'
+#' @param name One string: the model's name, for the title.
+#' @param numbered One logical: whether each of a subject's events has a stratum to itself.
+#' @param has_totals One logical: whether the model gives the distribution of a subject's events.
+#' @param allows_death One logical: whether the model's mean is that of events before death.
+#' @param clock One string: the name of the model's time.
+#' @noRd
+event_kind <- function(name, numbered = FALSE, has_totals = FALSE, allows_death = FALSE,
+                       clock = "Time") {
+  list(
+    name = name, numbered = numbered, has_totals = has_totals, allows_death = allows_death,
+    clock = clock
+  )
+}
+
+# The `kind`, `baseline`, `steps` and `frailty` of a spec's model.
+event_model <- function(spec) model_engine(spec)$details
+
+# What events are simulated from: a `baseline`, and each row's `score` against it.
+event_generator <- function(fit, design) event_model(fit$spec)$baseline$generator(fit, design)
+
+has_frailty <- function(fit) !is.null(event_model(fit$spec)$frailty)
+
+# The posterior of each subject's frailty: see shared_posterior().
+frailty_posterior <- function(fit) event_model(fit$spec)$frailty$posterior(fit)
+
+stratifies_events <- function(spec) event_model(spec)$kind$numbered
+
+has_risk_sets <- function(spec) !is.null(event_model(spec)$baseline$risk_rows)
