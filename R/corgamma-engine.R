@@ -18,7 +18,7 @@ model_engine.longcount_corgamma <- function(spec) { # nolint: object_name_linter
     counts = new_count_distribution(
       variance = frailty_variance, covariance = drifting_covariance, tails = corgamma_tails,
       simulate = simulate_corgamma, subject_sampler = poisson_sampler, stand_in = nothing,
-      pearson = TRUE
+      zeros_remedy = call_with_zero_part, pearson = TRUE
     ),
     subjects = new_subject_effects(corgamma_ranef, drifting_quantiles),
     forecast = new_forecast(corgamma_forecast, id_argument_variables),

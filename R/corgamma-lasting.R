@@ -94,7 +94,7 @@ model_engine.longcount_lasting <- function(spec) { # nolint: object_name_linter.
     counts = new_count_distribution(
       variance = lasting_variance, covariance = lasting_covariance, tails = corgamma_tails,
       simulate = simulate_lasting, subject_sampler = poisson_sampler, stand_in = nothing,
-      pearson = TRUE
+      zeros_remedy = call_with_zero_part, pearson = TRUE
     ),
     subjects = new_subject_effects(lasting_ranef, drifting_quantiles),
     random_effects = new_random_effects(covariance_entries, zero_mean),

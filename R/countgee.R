@@ -147,6 +147,7 @@ model_engine.longcount_countgee <- function(spec) { # nolint: object_name_linter
     counts = new_count_distribution(
       variance = gee_variance, covariance = gee_covariance, tails = gee_tails,
       simulate = simulate_gee, subject_sampler = poisson_sampler, stand_in = gee_stand_in,
+      zeros_remedy = call_with_zero_part,
       pearson = FALSE # It is reported as the scale.
     ),
     score_influence = gee_score_influence,

@@ -134,13 +134,16 @@ exact_likelihood <- function(sample_size) {
 #'   subject's effects at their estimates.
 #' @param stand_in `function(fit)`: a sentence if no distribution has the fitted moments, so that
 #'   another stands in.
+#' @param zeros_remedy `function(fit, ratio)`: the call of a model to try, or `NULL`, if the
+#'   observed number of zeros is `ratio` times the expected.
 #' @param pearson One logical: whether the summary has a Pearson statistic.
 #' @noRd
 new_count_distribution <- function(variance, covariance, tails, simulate, subject_sampler, stand_in,
-                                   pearson) {
+                                   zeros_remedy, pearson) {
   list(
     variance = variance, covariance = covariance, tails = tails, simulate = simulate,
-    subject_sampler = subject_sampler, stand_in = stand_in, pearson = pearson
+    subject_sampler = subject_sampler, stand_in = stand_in, zeros_remedy = zeros_remedy,
+    pearson = pearson
   )
 }
 

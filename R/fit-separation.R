@@ -6,7 +6,7 @@
 
 #' Where each row's linear predictor can go without its probability tending to zero
 #'
-#' @param interior A numeric vector, for the rows or one for all. It is above zero where the
+#' @param interior A numeric vector, with an element for each row. It is above zero where the
 #'   probability tends to zero at both infinities, so that the row keeps its predictor finite.
 #' @param side -1 or 1, for the rows or one for all: the infinity towards which the probability of
 #'   any other row rises.

@@ -112,3 +112,23 @@ time_expression <- function(fit, panel) {
   values <- quiet_value(term, fit$data, environment(fit$terms))
   if (is.numeric(values) || !is.null(scale_unit(values))) term
 }
+
+# The call that adds a zero part to a model with none. `ratio` is the observed number of zeros over
+# the expected. Excess zeros can only add to the family's, so too few need a hurdle. No model with a
+# zero part takes fractions, or counts between visits.
+call_with_zero_part <- function(fit, ratio) {
+  if (!is.null(fit$columns$visit) || !cpp_all_whole(fit$y)) {
+    return(NULL)
+  }
+  # These arguments mean the same in every function that has them.
+  shared <- c(
+    "formula", "data", "family", "dispersion", "subset", "weights", "offset", "exposure", "cluster",
+    "sampling_weights", "na.action", "contrasts"
+  )
+  fit$call <- fit$call[c(TRUE, names(fit$call)[-1L] %in% shared)]
+  formula <- if (is.null(fit$columns$id)) fit$formula else richer_formula(fit)
+  changed_call(
+    fit, "nbmixed", formula = as.call(as.list(formula)), zero = quote(~1),
+    hurdle = if (ratio < 1) TRUE
+  )
+}

@@ -15,7 +15,8 @@ simulated_rows <- function(fit, design) {
     check_row(
       "The model predicts as many zeros as were seen", "Simulated zeros", zeros$ratio,
       zeros$p.value,
-      !isTRUE(zeros$p.value < 2 * single_level), call_text(zeros_remedy(fit, zeros$ratio))
+      !isTRUE(zeros$p.value < 2 * single_level),
+      call_text(engine(fit)$counts$zeros_remedy(fit, zeros$ratio))
     )
   )
 }
@@ -64,26 +65,5 @@ zeros_test <- function(fit, design, simulated) {
   list(
     ratio = if (any(excess != 0)) 1 + sum(weights * excess) / expected else 1,
     p.value = min(2 * pnorm(-distance / error), 1)
-  )
-}
-
-# Excess zeros can only add to the family's, and a hurdle can also take from them. No model with a
-# zero part takes fractions, or counts between visits.
-zeros_remedy <- function(fit, ratio) {
-  if (isTRUE(fit$spec$options$hurdle) || !is.null(fit$columns$visit) || !cpp_all_whole(fit$y)) {
-    return(NULL)
-  }
-  if (!is.null(fit$parts$zero)) {
-    return(changed_call(fit, hurdle = TRUE))
-  }
-  shared <- c(
-    "formula", "data", "family", "dispersion", "subset", "weights", "offset", "exposure", "cluster",
-    "sampling_weights", "na.action", "contrasts"
-  )
-  fit$call <- fit$call[c(TRUE, names(fit$call)[-1L] %in% shared)]
-  subjects <- if (!is.null(fit$columns$id)) richer_formula(fit) else fit$formula
-  changed_call(
-    fit, "nbmixed", formula = as.call(as.list(subjects)), zero = quote(~1),
-    hurdle = if (ratio < 1) TRUE
   )
 }

@@ -124,7 +124,7 @@ model_engine.longcount_mixpois <- function(spec) { # nolint: object_name_linter.
       variance = frailty_variance,
       covariance = function(fit, design, first, second) parameter_value(fit, "xi"),
       tails = shared_tails, simulate = simulate_shared, subject_sampler = poisson_sampler,
-      stand_in = nothing, pearson = TRUE
+      stand_in = nothing, zeros_remedy = call_with_zero_part, pearson = TRUE
     ),
     subjects = new_subject_effects(
       ranef = function(fit) shared_ranef(fit, subject_frailties(fit)),

@@ -12,15 +12,14 @@ mixed_engine <- function(spec, method, mixing) {
   estimate <- function(spec, design, control) {
     method$estimate(mixed_problem(design, spec, control), spec, control)
   }
-  informative_rows <- function(design, part) {
-    design$y > 0 | part == "zero" | !isTRUE(spec$options$hurdle)
-  }
+  rule <- spec_zero_rule(spec)
+  informative_rows <- function(design, part) informs_part(rule, design$y, part)
   new_engine(
     fitting = new_fitting(design, estimate, method$refit_spec, informative_rows),
     prediction = new_prediction(
       rows = mixed_rows, effect = mixed_effect, reparameterise = mixing$reparameterise,
       new_response = "response", quantities = mixed_quantities(spec),
-      proportional = !isTRUE(spec$options$hurdle), mean_has_parameters = TRUE
+      proportional = !rule$truncates, mean_has_parameters = TRUE
     ),
     report = mixed_report(spec, method),
     comparison = new_comparison(
@@ -31,7 +30,8 @@ mixed_engine <- function(spec, method, mixing) {
     likelihood = method$likelihood,
     counts = new_count_distribution(
       variance = mixed_variance, covariance = mixed_covariance, tails = mixed_tails,
-      simulate = simulate_mixed, subject_sampler = mixed_sampler, stand_in = nothing, pearson = TRUE
+      simulate = simulate_mixed, subject_sampler = mixed_sampler, stand_in = nothing,
+      zeros_remedy = mixed_zeros_remedy, pearson = TRUE
     ),
     subjects = new_subject_effects(mixed_ranef, mixed_quantiles),
     random_effects = new_random_effects(mixing$entries, mixing$mean),
@@ -88,17 +88,17 @@ embed_constant_dispersion <- function(view, spec) {
   view
 }
 
-# A hurdle's counts are no mixture of Poisson counts. With no random effect, only a gamma variable
+# Truncated counts are no mixture of Poisson counts. With no random effect, only a gamma variable
 # ties a count to the time that was missed.
 can_impute <- function(spec) {
-  !isTRUE(spec$options$hurdle) && (length(spec$random) > 0L || is_gamma_mixture(spec))
+  !spec_zero_rule(spec)$truncates && (length(spec$random) > 0L || is_gamma_mixture(spec))
 }
 
 mixed_nesting <- function(fit, design) {
   spec <- fit$spec
   list(
     family = "random effects", method = if (length(spec$random) > 0L) spec$options$method,
-    "number of mass points" = fit$points, hurdle = isTRUE(spec$options$hurdle),
+    "number of mass points" = fit$points, hurdle = spec_zero_rule(spec)$truncates,
     "form of the variance" = setdiff(spec$options$family, "poisson"),
     subjects = if (length(unique(term_groups(spec$random))) == 1L) subject_pattern(design)
   )
@@ -109,9 +109,7 @@ nbmixed_title <- function(fit, how) {
   levels <- vapply(spec$random, `[[`, 0L, "levels")
   groups <- unique(paste0(term_groups(spec$random), " (", format_count(levels), ")"))
   model <- if (length(levels) > 0L) " mixed model" else " regression"
-  zeros <- if ("zero" %in% spec$parts) {
-    if (spec$options$hurdle) " with a hurdle" else " with excess zeros"
-  }
+  zeros <- spec_zero_rule(spec)$title
   c(
     paste0(spec_family(spec)$title, model, zeros, ", by ", how),
     if (length(levels) > 0L) paste("Groups:", toString(groups))

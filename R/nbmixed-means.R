@@ -105,7 +105,7 @@ fold_effects <- function(fit, rows, step, total) {
 # The population's mean of `value(response, mu, shift)` in each row.
 population_mean <- function(fit, rows, value) {
   response <- row_response(fit, rows)
-  if (identical(value, overall_mean) && !response$hurdle) {
+  if (identical(value, overall_mean) && !response$rule$truncates) {
     # Weighting by the count's mean moves the zero part's effect by its covariance with the count's.
     zero <- zero_effect_grid(fit, rows$z, marginal = TRUE)
     shifts <- zero$covariance + outer(zero$deviation + 0 * response$zero, zero$at)

@@ -22,7 +22,7 @@ mixed_covariance <- function(fit, design, first, second) {
   }
   shared <- lapply(design$groups, function(codes) codes[first] == codes[second])
   shared <- do.call(cbind, rep(shared, term_sizes(fit$spec$random)))
-  if (isTRUE(fit$spec$options$hurdle) || any(is_zero_effect(fit$spec$random))) {
+  if (spec_zero_rule(fit$spec)$truncates || any(is_zero_effect(fit$spec$random))) {
     return(gridded_covariance(fit, design, first, second, all(shared)))
   }
   effects_association(

@@ -117,7 +117,8 @@ joint_problem <- function(fit, past, rows) {
     sorted(past$y, 0), sorted(pmax(past$eta, -700), -700), parts = parts,
     edges = design$panel$edges,
     details = list(
-      panel = design$panel, hurdle = response$hurdle, family = response$family,
+      panel = design$panel, rule = response$rule, hurdle = response$rule$truncates,
+      family = response$family,
       own = if (is.null(parts$dispersion)) response$dispersion else 1,
       asked = if (asked > 0L) position[length(past$y) + seq_len(asked)] else position
     )
@@ -191,8 +192,9 @@ cluster_laplace <- function(problem, found, cluster) {
     rows = rows, y = problem$y[rows], eta = pmax(problem$offset[rows], -100), loadings = lane(1L),
     zero = if (count > 1L) lane(2L) else 0 * loadings,
     response = list(
-      dispersion = problem$details$own[[length(problem$details$own)]] * factor, family = family,
-      zero = problem$parts$zero$offset[rows], hurdle = problem$details$hurdle
+      dispersion = split_auxiliary(problem$details$own, problem)$dispersion * factor,
+      family = family,
+      zero = problem$parts$zero$offset[rows], rule = problem$details$rule
     ),
     mode = replace(numeric(size), effects, found$standard[, lanes]),
     covariance = solve(diag(size) + crossprod(loadings, loadings * found$weight[lanes]))

@@ -1,19 +1,16 @@
 # What the summary and the tests say of a mixed model's other parts.
 
 part_notes <- function(fit) {
+  rule <- spec_zero_rule(fit$spec)
+  zero_is_on_boundary <- "zero" %in% fit$vanished
   in_both <- intersect(term_inputs(fit$terms), term_inputs(fit$parts$zero$terms))
   c(
-    if ("zero" %in% fit$vanished && fit$spec$options$hurdle) {
-      "The zero part is on its boundary: there are no zeros, and this is the zero-truncated fit."
-    } else if ("zero" %in% fit$vanished) {
-      "The zero part is on its boundary: no zeros are in excess, and this is the fit without it."
-    },
+    if (zero_is_on_boundary) paste("The zero part is on its boundary:", rule$notes$boundary),
     if ("dispersion" %in% fit$vanished) {
       "The dispersion is on its boundary: there is no overdispersion, and this is the Poisson fit."
     },
-    if (isTRUE(fit$spec$options$hurdle)) {
-      "Under a hurdle, no coefficient is an overall rate ratio. marginal_rates() gives that."
-    } else if (length(in_both) > 0L && !"zero" %in% fit$vanished) {
+    rule$notes$always,
+    if (rule$inflates && length(in_both) > 0L && !zero_is_on_boundary) {
       paste0(
         "In both parts: ", enumerate(in_both, most = 8L), ". The count part's ratio for such a ",
         "term is not the overall rate ratio. marginal_rates() gives that."
@@ -36,7 +33,7 @@ absent_mixed_part <- function(fit, design, part) {
 
 # The model without its excess zeros.
 without_inflation <- function(fit, design) {
-  if (is.null(fit$parts$zero) || fit$spec$options$hurdle) {
+  if (!spec_zero_rule(fit$spec)$inflates) {
     return(NULL)
   }
   spec <- fit$spec
@@ -56,7 +53,7 @@ without_inflation <- function(fit, design) {
 # The view of a negative binomial model, as that of a gamma frailty model with rho = 0 and
 # xi = 1 / theta. A Poisson model has no frailty at all. `spec` is the model's.
 gamma_frailty_view <- function(view, spec) {
-  if (isTRUE(spec$options$hurdle) || !spec_family(spec)$has_fixed_size) {
+  if (spec_zero_rule(spec)$truncates || !spec_family(spec)$has_fixed_size) {
     abort_not_nested("they differ in their family")
   }
   if (view$has_random_effects && spec$options$method != "quadrature") {
@@ -69,4 +66,14 @@ gamma_frailty_view <- function(view, spec) {
     nesting = view$nesting[names(view$nesting) == "subjects"], implied = c(rho = 0),
     parameters = join_parameters(view$parameters[!is_theta, ], xi)
   )
+}
+
+# The call to try if the model predicts the wrong number of zeros. A hurdle fits any number of them.
+mixed_zeros_remedy <- function(fit, ratio) {
+  rule <- spec_zero_rule(fit$spec)
+  if (rule$inflates) {
+    changed_call(fit, hurdle = TRUE)
+  } else if (!rule$truncates) {
+    call_with_zero_part(fit, ratio)
+  }
 }

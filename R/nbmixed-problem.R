@@ -100,34 +100,47 @@ mixed_problem <- function(design, spec, control) {
   problem
 }
 
-# Under a hurdle the zeros say nothing about the count part, and a group whose other counts are all
-# ones has a mean of zero. So those rows are taken out of its basis, and given almost no mean. The
-# mean's scaling then also says which coefficients are `lost_with_zeros`.
+# The problem of the counts given their random effects. Its details have the `family` and the `rule`
+# for its zeros.
 response_problem <- function(design, spec, control) {
-  all_rows <- design$x
+  rule <- spec_zero_rule(spec)
   limits <- list(
     mean = rate_limits(design$y),
     # A zero is likeliest where the zero part is certain, and any other count where it is absent.
-    zero = predictor_limits(interior = 0 * design$y, side = ifelse(design$y == 0, 1, -1)),
+    zero = predictor_limits(
+      interior = numeric(length(design$y)), side = ifelse(design$y == 0, 1, -1)
+    ),
     # Only the fit can show that a dispersion is infinite: see nbmixed-separation.R.
-    dispersion = predictor_limits(interior = 1 + 0 * design$y, side = 1)
+    dispersion = predictor_limits(interior = rep(1, length(design$y)), side = 1)
   )
-  if (isTRUE(spec$options$hurdle)) {
-    zeros <- design$y == 0
-    design$x <- blank_rows(design$x, zeros)
-    design$offset[zeros] <- -30
-    if (!is.null(design$parts$dispersion)) {
-      design$parts$dispersion$x <- blank_rows(design$parts$dispersion$x, zeros)
-    }
-    limits$mean <- rate_limits(pmax(design$y - 1, 0))
+  problem <- if (rule$truncates) {
+    truncated_problem(design, limits, control)
+  } else {
+    panel_problem(design, control, limits)
   }
+  with_details(problem, list(family = spec_family(spec), rule = rule, hurdle = rule$truncates))
+}
+
+# The zeros say nothing about a truncated family, so their rows are taken out of its basis, and are
+# given almost no mean. The mean's scaling also says which coefficients are `lost_with_zeros`: those
+# that are aliased only once these rows are out.
+truncated_problem <- function(design, limits, control) {
+  all_rows <- design$x
+  is_zero <- design$y == 0
+  design$x <- blank_rows(design$x, is_zero)
+  design$offset[is_zero] <- -30 # A mean of 1e-13.
+  if (!is.null(design$parts$dispersion)) {
+    design$parts$dispersion$x <- blank_rows(design$parts$dispersion$x, is_zero)
+  }
+  # A truncated count of one is likeliest at a mean of zero, as an ordinary count of zero is.
+  limits$mean <- rate_limits(pmax(design$y - 1, 0))
   problem <- panel_problem(design, control, limits)
   aliased <- problem$scaling$aliased
-  if (isTRUE(spec$options$hurdle) && any(aliased)) {
+  if (any(aliased)) {
     collinear <- find_basis(all_rows, thread_count(control))$aliased
     problem$scaling$lost_with_zeros <- aliased & !collinear
   }
-  with_details(problem, list(hurdle = spec$options$hurdle, family = spec_family(spec)))
+  problem
 }
 
 # If each row has two effects, of which one is the same throughout its cluster: that one's slot,

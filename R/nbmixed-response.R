@@ -1,7 +1,7 @@
 # The distribution of a count given its random effects: the family, and any zero part.
 #
 # A response is a list: the `family`, each row's `dispersion`, the logit of its `zero` part if there
-# is one, and whether that part is a `hurdle`. `mu` is the count part's mean, as a vector or as a
+# is one, and the `rule` for its zeros. `mu` is the count part's mean, as a vector or as a
 # matrix with a row for each row. `shift` is what a random effect adds to the logit.
 
 row_response <- function(fit, rows) {
@@ -14,7 +14,7 @@ row_response <- function(fit, rows) {
   }
   list(
     dispersion = dispersion, zero = if (!is.null(fit$parts$zero)) predictor("zero"),
-    family = family, hurdle = isTRUE(fit$spec$options$hurdle)
+    family = family, rule = spec_zero_rule(fit$spec)
   )
 }
 
@@ -33,16 +33,17 @@ zero_part_chance <- function(response, shift = 0) plogis((response$zero %||% -In
 
 # The log of what multiplies the family's probability of each count above zero.
 log_count_share <- function(response, mu, shift = 0) {
-  kept <- plogis((response$zero %||% -Inf) + shift, lower.tail = FALSE, log.p = TRUE)
-  if (!response$hurdle) {
-    return(kept)
-  }
-  kept - pnbinom(0, count_size(response, mu), mu = mu, lower.tail = FALSE, log.p = TRUE)
+  response$rule$log_weight(
+    logit = response$zero + shift,
+    log_positive = pnbinom(0, count_size(response, mu), mu = mu, lower.tail = FALSE, log.p = TRUE)
+  )
 }
 
-# A hurdle's count tends to one as its mean vanishes. Its zeros say nothing about that mean, which
-# may therefore be too large to square.
-bounded_mean <- function(response, mu) if (response$hurdle) pmin(pmax(mu, 1e-100), 1e100) else mu
+# A truncated count tends to one as `mu` tends to zero, and the bounds keep that ratio finite. Rows
+# with zeros say nothing about `mu`, which may therefore be too large to square.
+bounded_mean <- function(response, mu) {
+  if (response$rule$truncates) pmin(pmax(mu, 1e-100), 1e100) else mu
+}
 
 overall_mean <- function(response, mu, shift = 0) {
   mu <- bounded_mean(response, mu)
@@ -55,9 +56,9 @@ overall_square <- function(response, mu, shift = 0) {
 }
 
 zero_chance <- function(response, mu, shift = 0) {
-  chance <- zero_part_chance(response, shift) + 0 * mu
-  if (response$hurdle) chance else chance + (1 - chance) * dnbinom(
-    0, count_size(response, mu), mu = mu
+  response$rule$zero_probability(
+    p = zero_part_chance(response, shift) + 0 * mu,
+    f0 = dnbinom(0, count_size(response, mu), mu = mu)
   )
 }
 
@@ -85,7 +86,7 @@ response_tails <- function(response, y, mu, shift = 0) {
   )
 }
 
-# What multiplies a Poisson mean to give the count, which a hurdle's cannot be written as.
+# What multiplies a Poisson mean to give the count, which a truncated count cannot be written as.
 draw_row_multipliers <- function(response, mu, shift = 0) {
   size <- pmin(rep_len(count_size(response, mu), length(mu)), 1e12)
   rgamma(length(mu), size, size) * (runif(length(mu)) >= zero_part_chance(response, shift))
@@ -108,7 +109,7 @@ response_components <- function(response, grid, mu, chance) {
   if (is.null(response$zero)) {
     return(list(row = grid$row, weight = grid$weight, size = count_size(response, mu), mean = mu))
   }
-  mu <- pmax(mu, 1e-7) # Any less, and a hurdle's two weights would cancel to nothing.
+  mu <- pmax(mu, 1e-7) # Any less, and a truncated family's weights would cancel to nothing.
   response$zero <- qlogis(chance)
   share <- exp(log_count_share(response, mu))
   list(

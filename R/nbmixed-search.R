@@ -15,7 +15,7 @@ estimate_compound <- function(problem, spec, control) {
   candidates <- list(first)
 
   has_vanished <- "zero" %in% first$problem$details$vanished
-  has_inflation <- !is.null(problem$parts$zero) && !spec$options$hurdle
+  has_inflation <- problem$details$rule$inflates
   if (has_inflation && !first$clear && !has_vanished) {
     uninflated <- pin_part(problem, NULL, "zero", gone = TRUE, side = -1, control)$problem
     simplest <- rough_maximum(uninflated, spec, control)
@@ -64,7 +64,7 @@ rough_maximum <- function(problem, spec, control, zero_effect = starting_deviati
 suits_grid <- function(problem) max(problem$details$dimension, 0L) <= most_grid_effects
 
 is_inflated_laplace <- function(problem, spec) {
-  spec$options$method == "laplace" && !is.null(problem$parts$zero) && !spec$options$hurdle
+  spec$options$method == "laplace" && problem$details$rule$inflates
 }
 
 # Whether a run has found the zero part's logit to within 0.2, and no variance near zero. The
@@ -81,7 +81,7 @@ search_nodes <- function(problem, spec) {
   if (!suits_grid(problem)) {
     return(if (spec$options$method == "laplace") 1L else 3L)
   }
-  flat <- z_columns_per_row(problem) > 1L && !spec$options$hurdle
+  flat <- z_columns_per_row(problem) > 1L && !problem$details$rule$truncates
   # In one dimension, finding the mode costs far more than the nodes do.
   (if (flat) c(17L, 7L, 5L) else c(7L, 3L, 3L))[[max(problem$details$dimension, 1L)]]
 }
@@ -121,7 +121,7 @@ finish_compound <- function(found, spec, control) {
     estimate_marginal(problem, spec, hopeless_limits(control, start, problem, spec), start)
   }
   estimate$cautions <- zero_effect_caution(estimate, problem) %||% estimate$cautions
-  if (spec$options$hurdle) {
+  if (problem$details$rule$truncates) {
     estimate <- with_hurdle_limits(estimate, problem)
   }
   c(estimate, list(vanished = problem$details$vanished))
@@ -153,14 +153,18 @@ compound_starts <- function(problem, spec, control, zero_effect) {
   mean <- mean_problem(problem)
   negbin <- fit_gamma_frailty(mean, fit_poisson(mean, control), NULL, TRUE, control)
   zeros <- mean(problem$y == 0)
-  shares <- if (length(part_positions(problem, "zero")) == 0L || spec$options$hurdle) {
+  shares <- if (length(part_positions(problem, "zero")) == 0L || problem$details$rule$truncates) {
     1
   } else {
     c(0.7, 0.1)
   }
   lapply(shares, function(share) {
     chance <- if (is.null(problem$parts$zero)) 0 else min(max(share * zeros, 1e-3), 0.99)
-    excess <- if (spec$options$hurdle || "zero" %in% problem$details$vanished) 0 else chance
+    excess <- if (problem$details$rule$truncates || "zero" %in% problem$details$vanished) {
+      0
+    } else {
+      chance
+    }
     # Zeros of a chance p multiply 1 + xi by 1 / (1 - p).
     counts <- list(
       beta = negbin$beta - project(problem, log1p(-excess)),

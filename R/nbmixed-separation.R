@@ -31,7 +31,9 @@ pin_runaways <- function(problem, start, control) {
       scale <- if (problem$details$family$has_fixed_size) log_mean else 0
       # A count that is sure to be zero has no spread to describe.
       surely_zero <- problem$y == 0 & log_mean < faint
-      gone <- scale - side * value < faint | surely_zero | !informs_part(problem, part)
+      gone <- scale - side * value < faint | surely_zero | !informs_part(
+        problem$details$rule, problem$y, part
+      )
     }
     found <- pin_part(found$problem, found$start, part, gone, side, control)
   }
@@ -54,15 +56,10 @@ pin_part <- function(problem, start, part, gone, side, control) {
   at_bound <- ncol(own$x) == 0L && ncol(own$scaling$unbounded) > 0L
   # The offset now says where each row went, whether it was sent there now or earlier.
   vanishing <- sign(own$offset) == vanishing_side(problem, part)
-  if (at_bound && all(vanishing | !informs_part(problem, part))) {
+  if (at_bound && all(vanishing | !informs_part(problem$details$rule, problem$y, part))) {
     problem$details$vanished <- union(problem$details$vanished, part)
   }
   list(problem = problem, start = start)
-}
-
-# Whether each row says anything about a part. A hurdle's zeros tell only about the zero part.
-informs_part <- function(problem, part) {
-  part == "zero" | !isTRUE(problem$details$hurdle) | problem$y > 0
 }
 
 vanishing_side <- function(problem, part) {
