@@ -22,24 +22,20 @@ estimate_lasting <- function(spec, design, control) {
   edges <- Filter(function(point) obeys_spec(point, problem, spec), nested)
   nodes <- least_lasting_nodes(nrow(problem$details$z))
   run <- search_lasting(starts, edges, nodes, problem, spec, control)
-  # A finer grid moves the maximum a little, so it needs no new search.
-  climb <- function(start, finer) {
-    if (finer == nodes) {
-      return(run)
+  repeat {
+    grid <- settle_grid(lasting_kernel, problem, run, nodes, grow = TRUE, control)
+    if (grid$nodes == nodes) {
+      break
     }
-    found <- climb_lasting(start, finer, problem, spec, control)
-    top_edges(found, edges, finer, problem, spec, control)
+    # A finer grid moves the maximum a little, so it needs no new search.
+    nodes <- grid$nodes
+    start <- away_from_zero(run_point(run, problem), problem, "small")
+    start$earlier <- warm_start(run)
+    run <- climb_lasting(start, nodes, problem, spec, control)
+    run <- top_edges(run, edges, nodes, problem, spec, control)
   }
-  restart <- function(run) {
-    c(away_from_zero(run_point(run, problem), problem, "small"), list(earlier = warm_start(run)))
-  }
-  found <- maximise_until_settled(
-    climb, restart, NULL, nodes, lasting_kernel, problem, TRUE, control
-  )
-  c(
-    lasting_estimate(found$run, problem, spec),
-    grid_estimate(found$grid, TRUE, "Raise `max_grid` in longcount_control(), or drop a slope.")
-  )
+  remedy <- "Raise `max_grid` in longcount_control(), or drop a slope."
+  c(lasting_estimate(run, problem, spec), grid_estimate(grid, automatic = TRUE, remedy))
 }
 
 point_values <- function(point) unlist(point[c("beta", "lambda", "xi", "loss")], use.names = FALSE)
@@ -70,7 +66,7 @@ nested_points <- function(problem, panel, spec, control) {
     spec <- with_options(with_held(spec, "theta", theta), family = "negbin")
     problem$details$family <- spec_family(spec)
     start <- mixed_start(problem, spec, control)
-    run <- fit_marginal(start, quadrature_kernel(1L), problem, spec, control)
+    run <- maximise_with_restarts(start, quadrature_kernel(1L), problem, spec, control)
     found <- run_start(run, problem)
     list(beta = found$beta, lambda = found$lambda, xi = found$dispersion, loss = loss)
   }

@@ -84,6 +84,8 @@ with_zero_columns <- function(fields, zero) {
 
 z_columns_per_row <- function(problem) max(ncol(problem$details$z) %/% length(problem$y), 1L)
 
+has_zero_effect <- function(problem) z_columns_per_row(problem) > 1L
+
 # Which entries of Lambda load the zero part's effect.
 zero_entries <- function(problem) {
   if (z_columns_per_row(problem) == 1L) {

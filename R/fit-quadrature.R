@@ -26,9 +26,10 @@ grid_logliks <- function(kernel_with, problem, parameters, control, known = NULL
 
 # The fewest nodes, from `nodes` up if it may `grow`, at which a grid two rungs finer agrees. The
 # finer grid is used once, and may be ten times past the limit. `kernel_with(nodes)` gives the
-# kernel, and `value` is its log-likelihood at `nodes` if that is known.
-settle_grid <- function(kernel_with, problem, parameters, nodes, grow, control, value = NULL) {
-  loglik <- grid_logliks(kernel_with, problem, parameters, control, nodes[length(value)], value)
+# kernel, and `run` is a run of it with `nodes`.
+settle_grid <- function(kernel_with, problem, run, nodes, grow, control) {
+  parameters <- c(run$beta, run$auxiliary)
+  loglik <- grid_logliks(kernel_with, problem, parameters, control, nodes, run$value)
   repeat {
     above <- finer_grids(nodes, problem, 10 * control$max_grid)
     gap <- if (length(above) > 0L) abs(loglik(above[[min(2L, length(above))]]) - loglik(nodes))
@@ -66,27 +67,6 @@ guess_nodes <- function(kernel_with, problem, parameters, nodes, control) {
 # The error in a log-likelihood that an automatic grid promises to stay within.
 grid_accuracy <- 1e-3
 
-#' Climb on finer grids until one is fine enough
-#'
-#' @param climb `function(start, nodes)`, which returns a run.
-#' @param restart `function(run)`: the start for the next grid.
-#' @param start,nodes The first start, and a whole number of nodes.
-#' @param kernel_with,problem,grow,control As for `settle_grid()`.
-#' @return A list of the last `run` and its `grid`, from `settle_grid()`.
-#' @noRd
-maximise_until_settled <- function(climb, restart, start, nodes, kernel_with, problem, grow, control) {
-  repeat {
-    run <- climb(start, nodes)
-    at <- c(run$beta, run$auxiliary)
-    grid <- settle_grid(kernel_with, problem, at, nodes, grow, control, run$value)
-    if (grid$nodes == nodes) {
-      return(list(run = run, grid = grid))
-    }
-    nodes <- grid$nodes
-    start <- restart(run)
-  }
-}
-
 # What a fit records of its grid. `remedy` is a sentence for one that is too coarse.
 grid_estimate <- function(grid, automatic, remedy) {
   # A grid that the user chose is left alone unless it could change a printed test.
@@ -108,3 +88,5 @@ grid_note <- function(fit) {
 
 # Past three effects in a cluster, a full grid costs hundreds of times what Laplace does.
 most_grid_effects <- 3L
+
+suits_grid <- function(problem) max(problem$details$dimension, 0L) <= most_grid_effects

@@ -16,7 +16,7 @@ model_engine.longcount_marginal <- function(spec) { # nolint: object_name_linter
     }
   }
   method <- new_mixed_method(
-    name, estimate_likelihood, likelihood, new_checks(marginal_assumptions, caveat = nothing),
+    name, estimate_by_likelihood, likelihood, new_checks(marginal_assumptions, caveat = nothing),
     notes = grid_note, align = align_approximations
   )
   mixed_engine(spec, method, normal_effects())
@@ -29,7 +29,7 @@ regression_engine <- function(spec) {
     likelihood$deviance <- regression_deviance
   }
   method <- new_mixed_method(
-    name = function(fit) "maximum likelihood", estimate_likelihood, likelihood,
+    name = function(fit) "maximum likelihood", estimate_by_likelihood, likelihood,
     new_checks(regression_assumptions, caveat = nothing)
   )
   mixed_engine(spec, method, no_effects())

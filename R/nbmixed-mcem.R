@@ -2,7 +2,7 @@
 # the sample and the stopping rule.
 
 estimate_mcem <- function(problem, spec, control) {
-  laplace <- fit_marginal(
+  laplace <- maximise_with_restarts(
     mixed_start(problem, spec, control), quadrature_kernel(1L), problem, spec, control
   )
   start <- away_from_zero(run_start(laplace, problem), problem, "sampled")

@@ -137,7 +137,7 @@ normal_posterior <- function(fit, past, rows) {
     mean = t(found$mean[, own, drop = FALSE]), sd = t(found$sd[, own, drop = FALSE]),
     variance = found$variance[own]
   )
-  if (z_columns_per_row(problem) > 1L) {
+  if (has_zero_effect(problem)) {
     posterior$zero_variance <- found$variance[own + 1L]
     both <- found$variance[own + 2L]
     posterior$covariance <- (both - posterior$variance - posterior$zero_variance) / 2
@@ -156,7 +156,7 @@ normal_posterior_grid <- function(fit, past, rows, zero = NULL) {
   deviation <- sqrt(found$variance[own])
   value <- modes[own] + outer(deviation, at)
   weight <- matrix(dnorm(at), nrow(value), length(at), byrow = TRUE)
-  chance <- if (z_columns_per_row(problem) > 1L && !is.null(zero)) {
+  chance <- if (has_zero_effect(problem) && !is.null(zero)) {
     plogis(zero + modes[own + 1L] + 0 * value)
   }
   cluster <- findInterval(problem$details$asked - 1L, problem$edges)

@@ -10,7 +10,7 @@ estimate_npml <- function(problem, spec, control) {
   problem$details$absorbed <- matrix(absorbed, ncol(problem$x), nrow(problem$details$z))
   unabsorbed <- product(problem$x, problem$details$absorbed) - t(problem$details$z)
   problem$details$centre <- max(abs(unabsorbed)) > 1e-7
-  plain <- mixed_start(problem, spec, control)$plain
+  plain <- mixed_start(problem, spec, control)$no_effects
   one <- list(
     beta = plain$beta, points = matrix(0, nrow(problem$details$z), 1L), masses = 1,
     dispersion = plain$auxiliary

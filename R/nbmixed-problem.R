@@ -1,4 +1,5 @@
-# Which method can fit a structure of random effects.
+# From nbmixed()'s design to its kernels' problem, and back: which method can fit the random
+# effects, what the kernel reads, and what is reported of its run.
 
 # How many dimensions a cluster's quadrature would have.
 quadrature_dimension <- function(layout, design, spec) {
@@ -167,3 +168,7 @@ mixed_estimate <- function(run, problem, spec) {
   jacobian <- block_diagonal(effects$jacobian %||% diag(0L), matrix(slope))
   new_estimate(run, problem, parameters, jacobian[seq_len(nrow(parameters)), , drop = FALSE])
 }
+
+# Whether the model extends that of Booth et al. (2003), by a zero part, a dispersion part, or a
+# family whose size depends on the mean.
+is_extended_model <- function(spec) length(spec$parts) > 0L || !spec_family(spec)$has_fixed_size

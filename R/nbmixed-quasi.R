@@ -3,7 +3,7 @@
 
 estimate_quasi <- function(problem, spec, control) {
   start <- mixed_start(problem, spec, control)
-  start$plain <- NULL
+  start$no_effects <- NULL
   own <- mixed_parameters(problem, spec, start$lambda, start$dispersion)[, "initial"]
   eta <- linearisation_point(problem, spec, start$beta, own, control)
   state <- function(eta, own) {
@@ -13,7 +13,7 @@ estimate_quasi <- function(problem, spec, control) {
     working <- problem
     working$details$variance <- exp(-pmax(eta, -40))
     working$y <- eta + problem$y * working$details$variance - 1
-    run <- fit_marginal(start, quadrature_kernel(1L), working, spec, control)
+    run <- maximise_with_restarts(start, quadrature_kernel(1L), working, spec, control)
     before <- state(eta, own)
     own <- run$auxiliary
     eta <- linearisation_point(problem, spec, run$beta, own, control)

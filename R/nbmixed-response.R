@@ -117,5 +117,3 @@ response_components <- function(response, grid, mu, chance) {
     size = c(rep_len(count_size(response, mu), length(mu)), 1 + 0 * mu)
   )
 }
-
-is_extended_model <- function(spec) length(spec$parts) > 0L || !spec_family(spec)$has_fixed_size

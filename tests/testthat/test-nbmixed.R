@@ -159,7 +159,7 @@ test_that("the unstable seizure model ends on the boundary from any start", {
     start[c("beta", "lambda", "dispersion")] <- list(
       rnorm(6, 0, 0.7), c(runif(2, 0.05, 1.5), rnorm(1, 0, 0.5)), runif(1)
     )
-    again <- estimate_marginal(problem, fit$spec, fit$control, start)
+    again <- maximise_on_grids(start, problem, fit$spec, fit$control)
     expect_identical(again$parameters$state, c("estimated", "boundary", "boundary", "estimated"))
     expect_near(again$objective, fit$objective, 1e-3)
   }
