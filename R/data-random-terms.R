@@ -170,8 +170,7 @@ check_bar_wrappers <- function(wrappers, fitter) {
   }
   abort(
     "unsupported", fitter, "() has no `", wrapper, "()` structure. Write `(x | g)` or `(x || g)`; ",
-    "for correlation that fades with time, use ",
-    if (fitter == "corgamma") "its `time` and `rho`." else "corgamma()."
+    "for correlation that fades with time, corgamma() has `time` and `rho`."
   )
 }
 

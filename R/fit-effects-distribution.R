@@ -1,7 +1,5 @@
 # The distribution of random effects, at a fit's estimates.
 
-has_random_effects <- function(fit) length(fit$spec$random) > 0L
-
 # The covariance of the effects of all the columns of z.
 effects_covariance <- function(fit, entries = covariance_entries(fit$spec$random)) {
   sigma <- matrix(0, max(entries$row, 0L), max(entries$row, 0L))

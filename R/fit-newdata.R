@@ -95,7 +95,7 @@ new_data <- function(fit, newdata, name) {
   data <- plain_data(newdata, name, labels)
   prototypes <- attr(fit$model, "prototypes")
   # An id may come in any class, since only its label is matched.
-  ids <- c(all.vars(fit$columns$id), grouping_variables(fit$spec$random))
+  ids <- c(all.vars(fit$columns$id), effect_groupings(fit))
   ids <- setdiff(ids, covariate_names(fit))
   for (variable in setdiff(intersect(names(prototypes), names(data)), ids)) {
     label <- paste(backtick(variable), "in", backtick(name))

@@ -27,7 +27,7 @@ fit_patients <- function(fit, arm, id = NULL, env = NULL) {
     numbered <- function(fit, data) new_panel(evaluate_column(id, "id", data, env))$subject
     return(list(of_row = new_panel(values)$subject, numbered = numbered))
   }
-  if (!is.null(fit$columns$id) || is.null(fit$spec$random)) {
+  if (!is.null(fit$columns$id) || !has_random_effects(fit)) {
     return(list(of_row = fit$subjects$of_row, numbered = function(fit, data) fit$subjects$of_row))
   }
   term <- patient_term(fit, arm)

@@ -58,3 +58,8 @@ spec_for_sample <- function(spec, units) {
     likelihood = if (weighted) "pseudo" else spec$likelihood
   ))
 }
+
+# Whether a fit's formula has random-effect terms, and the variables that define their groups.
+has_random_effects <- function(fit) length(fit$spec$random) > 0L
+
+effect_groupings <- function(fit) grouping_variables(fit$spec$random)

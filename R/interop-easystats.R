@@ -18,7 +18,7 @@ model_parameters.longcount <- function(model, ci = 0.95, ci_method = NULL, expon
   effects <- choose_option(effects, c("fixed", "random", "all"))
   wanted <- c(
     if (effects != "random") "fixed",
-    if (effects == "random" || (effects == "all" && !is.null(model$spec$random))) "ran_pars"
+    if (effects == "random" || (effects == "all" && has_random_effects(model))) "ran_pars"
   )
   chosen <- easystats_inference(model, vcov, vcov_args, ...)
   rows <- tidy_table(model, chosen, ci %||% 0.95, exponentiate, wanted)

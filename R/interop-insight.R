@@ -29,7 +29,7 @@ get_data.longcount <- function(x, additional_variables = NULL, ...) {
   x <- upgrade_fit(x)
   data <- fitted_data(x)
   expressions <- c(x$formula, x$columns, lapply(x$parts, `[[`, "terms"))
-  used <- c(unlist(lapply(expressions, all.vars)), grouping_variables(x$spec$random))
+  used <- c(unlist(lapply(expressions, all.vars)), effect_groupings(x))
   used <- c(used, additional_variables)
   if (isTRUE(additional_variables)) data else data[names(data) %in% used]
 }

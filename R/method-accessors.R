@@ -145,7 +145,7 @@ formula.longcount <- function(x, ..., fixed.only = FALSE) {
   check_dots(..., .harmless = courtesy_arguments)
   x <- upgrade_fit(x)
   check_flag(fixed.only)
-  if (fixed.only && !is.null(x$spec$random)) formula(x$terms) else x$formula
+  if (fixed.only && has_random_effects(x)) formula(x$terms) else x$formula
 }
 
 #' @rdname longcount-parts

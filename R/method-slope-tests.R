@@ -17,7 +17,7 @@ slope_assumptions <- function(fit, design, derivatives, level, remedy) {
     return(NULL)
   }
   slopes <- unlist(lapply(fit$spec$random, function(term) term_variables(term$terms)))
-  modelled <- c(slopes, grouping_variables(fit$spec$random))
+  modelled <- c(slopes, effect_groupings(fit))
   assumptions <- lapply(within_covariates(fit, design$panel, modelled), function(name) {
     effect <- random_effect_of(fit, design, name, modelled)
     if (!is.null(effect)) {

@@ -20,7 +20,7 @@ VarCorr.nbmixed <- function(x, sigma = 1, ...) {
   check_dots(...)
   check_unused(sigma, 1)
   x <- upgrade_fit(x)
-  if (is.null(x$spec$random)) {
+  if (!has_random_effects(x)) {
     abort("unsupported", "This fit has no random-effect term. See variance_parameters().")
   }
   covariance_matrices(x, engine(x)$random_effects$entries(x$spec$random))

@@ -74,7 +74,7 @@ posterior_variance <- function(at, effects) {
 
 # What each row's own effects add to its `count` and `zero` parts, with their posterior variances.
 subject_effects <- function(fit, rows) {
-  known <- complete.cases(cbind(rowSums(rows$z), rows$frame[grouping_variables(fit$spec$random)]))
+  known <- complete.cases(cbind(rowSums(rows$z), rows$frame[effect_groupings(fit)]))
   unknown <- rep(NA_real_, length(known))
   asked <- list(
     z = rows$z[known, , drop = FALSE],
@@ -138,7 +138,7 @@ effect_quantiles <- function(fit, rows, probs) {
   if (is.null(fit$spec$random)) {
     return(matrix(0, nrow(rows$z), length(probs)))
   }
-  groups <- rows$frame[grouping_variables(fit$spec$random)]
+  groups <- rows$frame[effect_groupings(fit)]
   key <- do.call(paste, c(unname(lapply(groups, id_labels)), asplit(rows$z, 2L)))
   distinct <- which(!duplicated(key) & complete.cases(rows$z, groups))
   if (length(distinct) == 0L) {

@@ -16,7 +16,7 @@ zero_filled_frame <- function(fit, data, offsets = TRUE) {
 # This and missed_time() give the completed `data` and their `frame`; the rows that were `seen` and
 # those with something `missed`; and the `share` of each row's time that was observed.
 missed_visits <- function(fit, data, left_out, newdata) {
-  if (max(fit$subjects$rows) == 1L && is.null(fit$columns$id) && is.null(fit$spec$random)) {
+  if (max(fit$subjects$rows) == 1L && is.null(fit$columns$id) && !has_random_effects(fit)) {
     abort("argument", "With one count for each patient, give their `planned` time at risk.")
   }
   missed <- if (is.null(newdata)) {
