@@ -114,7 +114,7 @@ variable_value <- function(name, env) tryCatch(get0(name, env), error = function
 #' @param env The formula's environment.
 #' @param name One string: what the user called the new rows.
 #' @noRd
-check_own_rows <- function(expr, new, fitted, env, name) {
+check_row_independence <- function(expr, new, fitted, env, name) {
   in_both <- intersect(names(new), names(fitted))
   columns <- intersect(all.vars(expr), in_both)
   if (length(columns) == 0L || is_rowwise(expr)) {

@@ -138,7 +138,7 @@ check_new_columns <- function(expr, fit, data, env, name) {
       suggest_column(column, names(data))
     )
   }
-  check_own_rows(expr, data, fit$data, env, name)
+  check_row_independence(expr, data, fit$data, env, name)
 }
 
 new_values <- function(fit, data, wanted, name) {
