@@ -1,3 +1,6 @@
+# plot() of a fit, and the panels that several models use. A panel is a function of the fit and of
+# graphical parameters, which draws one plot and returns its data. A model's engine lists them.
+
 #' Check a fit with plots
 #'
 #' Draws the checks that a reviewer asks for, side by side.
@@ -40,91 +43,138 @@ plot.longcount <- function(x, which = NULL, ..., id = NULL, effect = NULL) {
   x <- upgrade_fit(x)
   panels <- engine(x)$report$plots(x)
   if (!is.null(which)) {
-    panels <- c(panels, engine(x)$report$optional_plots(x))
-    panels <- panels[vapply(which, choose_option, "", names(panels), "which")]
+    available <- c(panels, engine(x)$report$optional_plots(x))
+    chosen <- vapply(which, choose_option, "", names(available), "which")
+    panels <- available[chosen]
   }
-  taken <- unlist(lapply(panels, function(panel) names(formals(panel))))
-  for (name in setdiff(c("id"[!is.null(id)], "effect"[!is.null(effect)]), taken)) {
-    abort("argument", backtick(name), " belongs to none of the panels that are drawn.")
+
+  # `id` and `effect` go only to the panels that have an argument of that name.
+  selectors <- list(id = id, effect = effect)
+  accepted <- lapply(panels, function(panel) intersect(names(selectors), names(formals(panel))))
+  given <- names(Filter(Negate(is.null), selectors))
+  unused <- setdiff(given, unlist(accepted))
+  if (length(unused) > 0L) {
+    abort("argument", backtick(unused[[1L]]), " belongs to none of the panels that are drawn.")
   }
   local_panels(length(panels))
-  invisible(Map(function(panel, i) {
-    chosen <- list(id = id, effect = effect)[intersect(c("id", "effect"), names(formals(panel)))]
-    do.call(panel, c(list(x), chosen, panel_parameters(list(...), i)), quote = TRUE)
-  }, panels, seq_along(panels)))
+  drawn <- lapply(seq_along(panels), function(i) {
+    arguments <- c(list(x), selectors[accepted[[i]]], panel_parameters(list(...), i))
+    do.call(panels[[i]], arguments, quote = TRUE)
+  })
+  names(drawn) <- names(panels)
+  invisible(drawn)
 }
 
+# The panel of randomized quantile residuals, for a model of counts.
 plot_residuals <- function(fit, ...) {
   warn_stand_in(fit)
   design <- expand_whole_weights(fit_design(fit))
   uniform <- unsort(runif(length(design$y)), design$panel)
-  plot_normal_quantiles(quantile_residuals(engine(fit)$counts$tails(fit, design), uniform), ...)
+  tails <- engine(fit)$counts$tails(fit, design)
+  plot_normal_quantiles(quantile_residuals(tails, uniform), ...)
 }
 
+# Draws a normal quantile plot of a vector of residuals, with a pointwise 95% band.
 plot_normal_quantiles <- function(residual, ...) {
   residual <- sort(unname(residual))
-  size <- length(residual)
-  data <- data.frame(normal = qnorm(ppoints(size)), residual = residual)
-  # The tails are drawn in full, and the crowded middle is thinned.
+  n <- length(residual)
+  data <- data.frame(normal = qnorm(ppoints(n)), residual = residual)
+  # One point is drawn for each 0.01 of the horizontal axis. That thins only the crowded middle.
   shown <- which(!duplicated(round(data$normal, 2L)))
-  # The order statistics of independent uniform variables are beta.
-  band <- function(p) qnorm(qbeta(p, shown, size + 1 - shown))
-  style <- open_plot(data$normal, c(band(0.025), band(0.975), residual), ..., defaults = list(
-    xlab = "Normal quantile", ylab = "Quantile residual", main = "Quantile residuals"
-  ))
-  add_band(data$normal[shown], band(0.025), band(0.975))
+  # The k-th smallest of n independent uniform variables is beta, with shapes k and n + 1 - k.
+  lower <- qnorm(qbeta(0.025, shown, n + 1 - shown))
+  upper <- qnorm(qbeta(0.975, shown, n + 1 - shown))
+  titles <- list(xlab = "Normal quantile", ylab = "Quantile residual", main = "Quantile residuals")
+  style <- open_plot(data$normal, c(lower, upper, residual), ..., defaults = titles)
+  add_band(data$normal[shown], lower, upper)
   graphics::abline(0, 1)
   draw(graphics::points, style, data[shown, ], cex = 0.6, col = "grey30")
   data
 }
 
+# The panel of the observed and expected frequencies of each count, for a model of counts.
 plot_counts <- function(fit, ...) {
   design <- expand_whole_weights(fit_design(fit))
-  draws <- simulation_count(design$y)
-  simulated <- replicate(draws, engine(fit)$counts$simulate(fit, design), simplify = FALSE)
-  plot_frequencies(design$y, simulated, design$weights[design$panel$subject], "Count", "Rows", ...)
+  simulated <- simulated_counts(fit, design)
+  weights <- design$weights[design$panel$subject]
+  plot_frequencies(design$y, simulated, weights, "Count", "Rows", ...)
 }
 
-# How often each count occurs, beside its mean and range in simulated data. Zero has its own bar.
+#' Plot how often each count occurs, beside its mean and 95% range in simulated data
+#'
+#' @param observed A numeric vector of counts.
+#' @param simulated A list of vectors like `observed`.
+#' @param weights A numeric vector, with a weight for each count.
+#' @param counted,units One string each: the titles of the horizontal and the vertical axis.
+#' @param ... Graphical parameters.
+#' @return The data frame from `binned_frequencies()`.
+#' @noRd
 plot_frequencies <- function(observed, simulated, weights, counted, units, ...) {
+  # Zero has a bar to itself. At most 30 more cover the counts up to their 98th percentile, so that
+  # a few large counts do not squeeze the rest. The last bar takes all the higher counts too.
   top <- max(quantile(observed, 0.98, type = 1L), 1)
   width <- ceiling(top / 30)
   from <- c(0, seq(1, top, by = width))
-  tally <- function(y) {
-    vapply(split(weights, factor(findInterval(y, from), seq_along(from))), sum, 0)
-  }
-  tallies <- vapply(simulated, tally, from)
-  data <- data.frame(
-    from = from, observed = tally(observed), expected = rowMeans(tallies),
-    lower = apply(tallies, 1L, quantile, 0.025), upper = apply(tallies, 1L, quantile, 0.975)
-  )
+  data <- binned_frequencies(observed, simulated, weights, from)
+
+  # The bar for zero is drawn as wide as the others, as if its bin began at 1 - width.
   middle <- c(1 - width, from[-1L]) + (width - 1) / 2
-  edges <- cbind(middle - 0.4 * width, middle + 0.4 * width)
+  left <- middle - 0.4 * width
+  right <- middle + 0.4 * width
   bins <- if (width > 1) paste(", in bins of", width, "after zero")
-  style <- open_plot(edges, c(0, 1.25 * c(data$observed, data$upper)), ..., defaults = list(
+  defaults <- list(
     xlab = paste0(counted, bins, " (the last bar includes all higher)"), ylab = units,
     main = "Observed and expected counts", xaxt = "n"
-  ))
-  ticks <- setdiff(round(pretty(from)), 0)
-  graphics::axis(1L, c(middle[[1L]], ticks), c(0, ticks))
-  bars <- style$col %||% band_colour
-  graphics::rect(edges[, 1L], 0, edges[, 2L], data$observed, col = bars, border = NA)
+  )
+  # Leave room for the legend above the bars.
+  heights <- c(0, 1.25 * c(data$observed, data$upper))
+  style <- open_plot(c(left, right), heights, ..., defaults = defaults)
+  axis_counts <- setdiff(round(pretty(from)), 0)
+  graphics::axis(1L, at = c(middle[[1L]], axis_counts), labels = c(0, axis_counts))
+  bar_colour <- style$col %||% band_colour
+  graphics::rect(left, 0, right, data$observed, col = bar_colour, border = NA)
   graphics::segments(middle, data$lower, middle, data$upper, lwd = style$lwd %||% 1)
   draw(graphics::points, style[names(style) != "col"], middle, data$expected, pch = 16L, cex = 0.7)
   add_legend(
     "topright", c("Observed", "Expected, 95% range"), pch = c(15L, style$pch %||% 16L),
-    col = c(bars[[1L]], "black")
+    col = c(bar_colour[[1L]], "black")
   )
   data
 }
 
-# A caterpillar plot, from a data frame with columns `estimate`, `lower` and `upper`.
+# A data frame with a row for each bin, which starts at a count in `from`. It has the bin's weighted
+# `observed` frequency, and its mean (`expected`) and 95% range over the `simulated` data.
+binned_frequencies <- function(observed, simulated, weights, from) {
+  frequencies <- function(counts) {
+    bin <- factor(findInterval(counts, from), levels = seq_along(from))
+    vapply(split(weights, bin), sum, 0)
+  }
+  by_simulation <- vapply(simulated, frequencies, numeric(length(from)))
+  data.frame(
+    from = from,
+    observed = frequencies(observed),
+    expected = rowMeans(by_simulation),
+    lower = apply(by_simulation, 1L, quantile, 0.025),
+    upper = apply(by_simulation, 1L, quantile, 0.975)
+  )
+}
+
+#' Draw a caterpillar plot: estimates in rising order, with their intervals
+#'
+#' @param data A data frame with the columns `estimate`, `lower` and `upper`.
+#' @param centre One number: the height of the reference line.
+#' @param titles A list of `ylab` and `main`.
+#' @param ... Graphical parameters.
+#' @return The sorted `data`.
+#' @noRd
 plot_caterpillar <- function(data, centre, titles, ...) {
   data <- data[order(data$estimate), ]
   rank <- seq_len(nrow(data))
   titles$xlab <- "Rank"
   style <- open_plot(rank, c(data$lower, data$upper, centre), ..., defaults = titles)
-  shown <- unique(round(seq(1, nrow(data), length.out = 500L)))
+  # At most 500 evenly spaced ranks are drawn, since more would overlap.
+  evenly_spaced <- seq(1, nrow(data), length.out = 500L)
+  shown <- unique(round(evenly_spaced))
   graphics::segments(
     shown, data$lower[shown], shown, data$upper[shown], col = "grey60", lwd = style$lwd %||% 1
   )
@@ -133,16 +183,20 @@ plot_caterpillar <- function(data, centre, titles, ...) {
   data
 }
 
-# 95% limits from the gamma distribution with a frailty's posterior mean and standard deviation.
+# Adds 95% limits, `lower` and `upper`, to a data frame of frailties. They are those of the gamma
+# distribution whose mean is the `estimate` and whose standard deviation is the `std.error`.
 with_gamma_limits <- function(data) {
   shape <- (data$estimate / data$std.error)^2
-  limit <- function(p) {
-    ifelse(is.finite(shape), qgamma(p, pmin(shape, 1e12)) / pmin(shape, 1e12), 1) * data$estimate
-  }
-  cbind(data, lower = limit(0.025), upper = limit(0.975))
+  log_multiples <- gamma_log_quantiles(mean = 1, shape, c(0.025, 0.975))
+  # A frailty with no error has both limits at its estimate.
+  log_multiples[!is.finite(shape), ] <- 0
+  limits <- data$estimate * exp(log_multiples)
+  cbind(data, lower = limits[, 1L], upper = limits[, 2L])
 }
 
+# The panel of the subjects' estimated frailties, for a model with one for each subject.
 plot_effects <- function(fit, ...) {
   titles <- list(ylab = "Frailty, with 95% interval", main = "Subjects' frailties")
-  plot_caterpillar(with_gamma_limits(ranef(fit)), 1, titles, ...)
+  frailties <- with_gamma_limits(ranef(fit))
+  plot_caterpillar(frailties, centre = 1, titles, ...)
 }

@@ -1,73 +1,124 @@
-# A table of groups' rates, with their differences and ratios.
+# Making, printing and plotting a table of groups' rates, with their differences and ratios.
 
 #' Set groups' rates against the first
+#'
+#' Standard errors are by the delta method. Intervals and tests for rates and ratios are made on the
+#' log scale, and those for differences on the natural scale.
 #'
 #' @param rates A named double vector: each group's rate.
 #' @param covariance Their covariance matrix.
 #' @param level,df One number each: the confidence level, and the degrees of freedom.
 #' @param counts A data frame with a row for each group: its `patients`, `events` and `exposure`.
-#' @return A data frame. Intervals for rates and ratios are made on the log scale.
+#' @return A data frame with a row for each rate, then each difference, and then each ratio.
 #' @noRd
 rate_contrasts <- function(rates, covariance, level, df, counts) {
-  size <- length(rates)
-  later <- seq_len(size)[-1L]
-  contrast <- diag(size)[later, , drop = FALSE] - outer(later > 0, seq_len(size) == 1L)
-  # The derivatives of the log rates, the differences and the log ratios.
-  slopes <- rbind(diag(1 / rates, size), contrast, t(t(contrast) / rates))
-  slopes[!is.finite(slopes)] <- 0
-  quantity <- rep(c("rate", "difference", "ratio"), c(size, size - 1L, size - 1L))
-  logged <- quantity != "difference"
+  groups <- seq_along(rates)
+  later <- groups[-1L]
+  quantity <- rep(c("rate", "difference", "ratio"), c(length(groups), length(later), length(later)))
+  group <- c(groups, later, later)
+  is_rate <- quantity == "rate"
+  on_log_scale <- quantity != "difference"
   estimate <- unname(c(rates, rates[later] - rates[[1L]], rates[later] / rates[[1L]]))
   estimate[is.nan(estimate)] <- NA
-  error <- sqrt(pmax(rowSums((slopes %*% covariance) * slopes), 0))
+
+  # `centre` and `error` are on the scale on which each interval is made.
+  centre <- estimate
+  centre[on_log_scale] <- log(estimate[on_log_scale])
+  jacobian <- rate_contrast_jacobian(rates)
+  variance <- rowSums((jacobian %*% covariance) * jacobian)
+  error <- sqrt(pmax(variance, 0))
   error[is.na(estimate) | error == 0] <- NA
-  error[logged & !(estimate > 0 & is.finite(estimate))] <- NA
-  centre <- replace(estimate, logged, log(estimate[logged]))
-  limit <- function(side) {
-    value <- centre + side * critical_value(level, df) * error
-    ifelse(logged, exp(value), value)
-  }
+  error[on_log_scale & !is.finite(centre)] <- NA
+  margin <- critical_value(level, df) * error
+  to_natural_scale <- function(value) ifelse(on_log_scale, exp(value), value)
+  p_value <- 2 * pt(-abs(centre / error), df)
+
+  # Only the rows of rates have observed counts.
+  count_rows <- ifelse(is_rate, group, NA_integer_)
   data.frame(
-    quantity, group = names(rates)[c(seq_len(size), later, later)], estimate,
-    std.error = ifelse(logged, estimate * error, error), conf.low = limit(-1), conf.high = limit(1),
-    p.value = ifelse(quantity == "rate", NA, 2 * pt(-abs(centre / error), df)),
-    counts[match(seq_along(quantity), seq_len(size)), ], row.names = NULL
+    quantity,
+    group = names(rates)[group],
+    estimate,
+    std.error = ifelse(on_log_scale, estimate * error, error),
+    conf.low = to_natural_scale(centre - margin),
+    conf.high = to_natural_scale(centre + margin),
+    p.value = ifelse(is_rate, NA, p_value),
+    counts[count_rows, ],
+    row.names = NULL
   )
 }
 
-# Warns of the rates in a list of `tables` that are NA, for some `reasons`. Returns a sentence on
-# those, and one on the rates that are zero.
+# The derivatives of the log rates, differences and log ratios (rows) in the rates (columns).
+rate_contrast_jacobian <- function(rates) {
+  group_count <- length(rates)
+  of_log_rates <- diag(1 / rates, group_count)
+  of_differences <- diag(group_count)[-1L, , drop = FALSE]
+  of_differences[, 1L] <- -1
+  of_log_ratios <- t(t(of_differences) / rates)
+  jacobian <- rbind(of_log_rates, of_differences, of_log_ratios)
+  # A rate that is zero or NA must not spoil the errors of quantities that do not involve it.
+  jacobian[!is.finite(jacobian)] <- 0
+  jacobian
+}
+
+# Warns of any rates that are NA in a list of `tables` from rate_contrasts(). `reasons` is NULL, or
+# sentences that say why. It returns the notes for the table: one on those rates, and one on any
+# rates that are zero.
 report_unknown_rates <- function(tables, reasons) {
   table <- do.call(rbind, tables)
   rates <- table[table$quantity == "rate", ]
-  names <- quoted(rates$group)
+  labels <- quoted(rates$group)
   if (!is.null(rates$subgroup)) {
-    names <- paste(names, "in", quoted(rates$subgroup))
+    labels <- paste(labels, "in", quoted(rates$subgroup))
   }
-  named <- function(rows) enumerate(unique(names[rows]))
+  name_rates <- function(rows) enumerate(unique(labels[rows]))
+  notes <- NULL
   unknown <- is.na(rates$estimate)
-  note <- if (any(unknown)) {
+  if (any(unknown)) {
     reasons <- reasons %||% "it rests on a coefficient with no finite estimate."
-    paste0("The rate of ", named(unknown), " is NA: ", paste(reasons, collapse = " Also, "))
-  }
-  if (!is.null(note)) {
-    warn("data", note)
+    explanation <- paste(reasons, collapse = " Also, ")
+    notes <- paste0("The rate of ", name_rates(unknown), " is NA: ", explanation)
+    warn("data", notes)
   }
   zero <- rates$estimate %in% 0
-  c(note, if (any(zero)) paste0("With no events, the rate of ", named(zero), " has no interval."))
+  if (any(zero)) {
+    notes <- c(notes, paste0("With no events, the rate of ", name_rates(zero), " has no interval."))
+  }
+  notes
 }
 
-# Each `group`'s patients, and its events and time at risk `until` a time. The other arguments have
-# an element for each row of the frame.
+#' Each group's observed patients, events and time at risk
+#'
+#' @param frame A model frame.
+#' @param events,group,patient,frequency Vectors with an element for each row of the frame: its
+#'   number of events, its group as a factor, its patient's number and its frequency weight.
+#' @param until One number. For event times, only the follow-up to this time is counted.
+#' @return A data frame with a row for each group.
+#' @noRd
 group_counts <- function(frame, events, group, patient, frequency, until = Inf) {
-  overrun <- pmax((frame[["(stop)"]] %||% 0) - until, 0)
-  first <- !duplicated(patient * as.double(nlevels(group)) + as.integer(group))
-  totals <- cbind(first, events * (overrun == 0), pmax(time_at_risk(frame) - overrun, 0))
-  sums <- sum_at(frequency * totals, as.integer(group), nlevels(group))
+  exposure <- time_at_risk(frame)
+  stop_time <- frame[["(stop)"]]
+  if (!is.null(stop_time)) {
+    # A row's events happen at its end, so a row that ends too late has none that count.
+    overrun <- pmax(stop_time - until, 0)
+    events[overrun > 0] <- 0
+    exposure <- pmax(exposure - overrun, 0)
+  }
+  # A patient is counted once in each group in which they have a row.
+  patient_and_group <- patient * as.double(nlevels(group)) + as.integer(group)
+  is_first_row <- !duplicated(patient_and_group)
+  by_row <- frequency * cbind(is_first_row, events, exposure)
+  sums <- sum_at(by_row, as.integer(group), nlevels(group))
   setNames(as.data.frame(sums), c("patients", "events", "exposure"))
 }
 
-# `tables` is a list of rate_contrasts(), and `notes` are the sentences below them.
+#' Make a table of class `longcount_rates`
+#'
+#' @param tables A list of data frames from `rate_contrasts()`, which are stacked.
+#' @param title,notes Character: the text above and below the printed table.
+#' @param level One number: the confidence level.
+#' @param scale The scale of the data's time, which is kept if the times are dates.
+#' @noRd
 new_rate_table <- function(tables, title, level, notes, scale = numeric()) {
   structure(
     do.call(rbind, c(unname(tables), make.row.names = FALSE)),
@@ -76,39 +127,57 @@ new_rate_table <- function(tables, title, level, notes, scale = numeric()) {
   )
 }
 
-# The columns, besides the group, that tell a table's rows apart.
-rate_blocks <- function(x) intersect(c("subgroup", "time", "horizon"), names(x))
+# The names of the columns that divide a table into blocks, each of which compares the groups.
+rate_block_columns <- function(x) intersect(c("subgroup", "time", "horizon"), names(x))
 
 #' @rdname marginal_rates
 #' @export
 print.longcount_rates <- function(x, ..., digits = 3L) {
+  # Subsetting can take away what this layout needs.
   if (is.null(attr(x, "title")) || !all(c("quantity", "conf.high", "exposure") %in% names(x))) {
     return(NextMethod())
   }
   print_lines(attr(x, "title"))
-  named <- lapply(rate_blocks(x), function(name) paste(name, printed_times(x, name)))
-  block <- do.call(paste, c(named, sep = ", "))
-  block <- if (length(block) == 0L) character(nrow(x)) else block
-  for (name in unique(block)) {
-    cat("\n", if (nzchar(name)) paste0("For ", name, ":\n"), sep = "")
-    print_table(rate_text(as.data.frame(x)[block == name, ], attr(x, "level"), digits))
+  headings <- rate_block_headings(x)
+  for (heading in unique(headings)) {
+    cat("\n")
+    if (nzchar(heading)) {
+      cat("For ", heading, ":\n", sep = "")
+    }
+    block <- as.data.frame(x)[headings == heading, ]
+    print_table(rate_text(block, attr(x, "level"), digits))
   }
   cat("\n")
   print_lines(attr(x, "notes"))
   invisible(x)
 }
 
+# The heading of each row's block, such as "subgroup men, time 12". It is empty with no blocks.
+rate_block_headings <- function(x) {
+  columns <- rate_block_columns(x)
+  if (length(columns) == 0L) {
+    return(character(nrow(x)))
+  }
+  pieces <- lapply(columns, function(column) paste(column, printed_times(x, column)))
+  do.call(paste, c(pieces, sep = ", "))
+}
+
+# One block `x` of a table, as a character matrix to print.
 rate_text <- function(x, level, digits) {
-  whole <- function(values) ifelse(is.na(values), "", format_count(round(values)))
+  whole_number <- function(values) ifelse(is.na(values), "", format_count(round(values)))
   text <- cbind(
-    whole(x$patients), whole(x$events),
+    whole_number(x$patients),
+    whole_number(x$events),
     ifelse(is.na(x$exposure), "", format_signif(x$exposure, digits + 1L)),
-    format_signif(x$estimate, digits), format_interval(x$conf.low, x$conf.high, digits),
+    format_signif(x$estimate, digits),
+    format_interval(x$conf.low, x$conf.high, digits),
     ifelse(is.na(x$p.value), "", format_p(x$p.value))
   )
+  quantity_labels <- c(rate = "Rate", difference = "Difference", ratio = "Ratio")
+  interval_label <- paste0(format(100 * level), "% CI")
   dimnames(text) <- list(
-    paste0(c(rate = "Rate", difference = "Difference", ratio = "Ratio")[x$quantity], ", ", x$group),
-    c("Patients", "Events", "At risk", "Estimate", paste0(format(100 * level), "% CI"), "p")
+    paste0(quantity_labels[x$quantity], ", ", x$group),
+    c("Patients", "Events", "At risk", "Estimate", interval_label, "p")
   )
   text
 }
@@ -125,47 +194,58 @@ plot.longcount_rates <- function(x, quantity = c("rate", "difference", "ratio"),
     abort("data", "The table has no finite ", quantity, " to plot. Its print says why.")
   }
   rows$group <- factor(rows$group, unique(x$group))
-  clock <- intersect(c("time", "horizon"), names(rows))
-  null <- c(difference = 0, ratio = 1)[quantity]
-  label <- c(rate = "Rate", difference = "Rate difference", ratio = "Rate ratio")[[quantity]]
-  if (length(unique(unlist(rows[clock]))) > 1L && is.null(rows$subgroup)) {
-    plot_rate_curves(rows, clock, null, label, ...)
+  null <- switch(quantity, rate = NA_real_, difference = 0, ratio = 1)
+  label <- switch(quantity, rate = "Rate", difference = "Rate difference", ratio = "Rate ratio")
+  time_column <- intersect(c("time", "horizon"), names(rows))
+  times <- unique(unlist(rows[time_column]))
+  if (length(times) > 1L && is.null(rows$subgroup)) {
+    plot_rate_curves(rows, time_column, null, label, ...)
   } else {
     plot_rate_forest(rows, null, label, ...)
   }
   invisible(x)
 }
 
-plot_rate_curves <- function(rows, clock, null, label, ...) {
-  rows <- rows[order(rows[[clock]]), ]
+# Plots each group's estimates and band against time. `rows` are those of one quantity, `label`
+# is its name, and `null` is its value when the groups are alike, or NA.
+plot_rate_curves <- function(rows, time_column, null, label, ...) {
+  rows <- rows[order(rows[[time_column]]), ]
+  time_title <- if (time_column == "time") "Time" else "Horizon"
   style <- open_plot(
-    rows[[clock]], c(rows$estimate, rows$conf.low, rows$conf.high, null), ...,
-    defaults = list(xlab = c(time = "Time", horizon = "Horizon")[[clock]], ylab = label)
+    rows[[time_column]], c(rows$estimate, rows$conf.low, rows$conf.high, null), ...,
+    defaults = list(xlab = time_title, ylab = label)
   )
   styles <- group_styles(rows$group, style)
-  shown <- sort(unique(as.integer(rows$group)))
+  group <- as.integer(rows$group)
+  shown <- sort(unique(group))
   for (i in shown) {
-    own <- rows[as.integer(rows$group) == i, ]
-    add_band(own[[clock]], own$conf.low, own$conf.high, tint(styles$col[[i]]))
-    draw(graphics::lines, take_rows(styles, i), own[[clock]], own$estimate)
+    curve <- rows[group == i, ]
+    add_band(curve[[time_column]], curve$conf.low, curve$conf.high, tint(styles$col[[i]]))
+    draw(graphics::lines, take_rows(styles, i), curve[[time_column]], curve$estimate)
   }
   graphics::abline(h = null, lty = 3L)
-  keys <- take_rows(styles[c("col", "lty", "lwd")], shown)
-  draw(add_legend, keys, "topright", levels(rows$group)[shown], seg.len = 3)
+  legend_styles <- take_rows(styles[c("col", "lty", "lwd")], shown)
+  draw(add_legend, legend_styles, "topright", levels(rows$group)[shown], seg.len = 3)
 }
 
+# Draws a forest plot, with the first of the `rows` at the top. The arguments are as above.
 plot_rate_forest <- function(rows, null, label, ...) {
-  names <- do.call(paste, c(unname(rows[c(rate_blocks(rows), "group")]), sep = ", "))
-  width <- max(graphics::strwidth(names, "inches")) / graphics::par("csi")
-  local_par(list(mar = replace(graphics::par("mar"), 2L, width + 2)), environment())
-  at <- rev(seq_along(names))
+  label_columns <- rows[c(rate_block_columns(rows), "group")]
+  row_labels <- do.call(paste, c(unname(label_columns), sep = ", "))
+  # Widen the left margin, which is measured in lines of text, to hold the longest label.
+  label_lines <- max(graphics::strwidth(row_labels, "inches")) / graphics::par("csi")
+  margins <- graphics::par("mar")
+  margins[[2L]] <- label_lines + 2
+  local_par(list(mar = margins), environment())
+
+  height <- rev(seq_along(row_labels))
   style <- open_plot(
-    c(rows$estimate, rows$conf.low, rows$conf.high, null), c(at - 0.5, at + 0.5), ...,
+    c(rows$estimate, rows$conf.low, rows$conf.high, null), c(height - 0.5, height + 0.5), ...,
     defaults = list(xlab = paste(label, "and its interval"), ylab = "", yaxt = "n")
   )
   styles <- take_rows(group_styles(rows$group, style), as.integer(rows$group))
-  graphics::axis(2L, at, names, las = 1L, tick = FALSE)
+  graphics::axis(2L, height, row_labels, las = 1L, tick = FALSE)
   graphics::abline(v = null, lty = 3L)
-  draw(graphics::segments, styles[c("col", "lwd")], rows$conf.low, at, rows$conf.high, at)
-  draw(graphics::points, styles[setdiff(names(styles), "lty")], rows$estimate, at)
+  draw(graphics::segments, styles[c("col", "lwd")], rows$conf.low, height, rows$conf.high, height)
+  draw(graphics::points, styles[names(styles) != "lty"], rows$estimate, height)
 }

@@ -5,9 +5,7 @@ simulated_rows <- function(fit, design) {
   design <- expand_whole_weights(design)
   simulated <- with_seed(1L, {
     set.seed(1L, "Mersenne-Twister", "Inversion", "Rejection")
-    replicate(
-      simulation_count(design$y), engine(fit)$counts$simulate(fit, design), simplify = FALSE
-    )
+    simulated_counts(fit, design)
   })
   zeros <- zeros_test(fit, design, simulated)
   list(
@@ -19,6 +17,12 @@ simulated_rows <- function(fit, design) {
       call_text(engine(fit)$counts$zeros_remedy(fit, zeros$ratio))
     )
   )
+}
+
+# A list of vectors of counts, each simulated from the fit for the rows of the `design`.
+simulated_counts <- function(fit, design) {
+  simulate <- engine(fit)$counts$simulate
+  replicate(simulation_count(design$y), simulate(fit, design), simplify = FALSE)
 }
 
 # Enough for a mean and a range, within about two million counts.

@@ -1,3 +1,6 @@
+# impute_dropouts(), and the methods of its result. The missing data are found in trial-missing.R,
+# and are drawn, analysed and pooled in trial-pooling.R.
+
 #' Impute the counts that dropouts did not give
 #'
 #' Draws each patient's missing counts given their own history, refits the model to each completed
@@ -83,47 +86,84 @@ impute_dropouts <- function(fit, arm, reference, ..., planned, newdata,
   method <- choose_option(method)
   arms <- fitted_groups(fit, substitute(arm), "arm", parent.frame())
   call <- written_call("impute_dropouts")
-  given <- argument_reader(call, environment(), parent.frame())
-  missed <- if (!missing(newdata)) newdata
-  plan <- imputation_plan(fit, arms, reference, given, missed, substitute(id))
-  delta <- plan_deltas(plan, given("delta", plan$data))
+  read_argument <- argument_reader(call, environment(), parent.frame())
+  missed_visits <- if (!missing(newdata)) newdata
+  plan <- imputation_plan(fit, arms, reference, read_argument, missed_visits, substitute(id))
+  delta <- plan_deltas(plan, read_argument("delta", plan$data))
   analyses <- run_imputations(fit, plan, list(delta), imputations, method, list(...))[[1L]]
-  names <- names(fit$coefficients)
-  pooled <- pool_analyses(analyses, `rownames<-`(diag(length(names)), names))
-  aliased <- is.na(fit$coefficients)
-  by_coefficient <- setdiff(names(pooled), "covariance")
-  pooled[by_coefficient] <- lapply(pooled[by_coefficient], replace, aliased, NA)
-  spreads <- c("df", "missing_information")
-  pooled[spreads] <- lapply(pooled[spreads], replace, names %in% fit$infinite, NA)
-  pooled$covariance[aliased, ] <- pooled$covariance[, aliased] <- NA
-  structure(
-    c(pooled[-1L], list(
-      coefficients = pooled$estimate, part_of = fit$part_of, infinite = fit$infinite,
-      vanished = fit$vanished,
-      parts = lapply(fit$parts, function(part) list()), title = engine(fit)$report$title(fit)[[1L]],
-      formula = deparse1(fit$formula), method = method, imputations = length(analyses),
-      reference = plan$reference, assumptions = assumption_table(plan, delta), data = plan$data,
-      response = names(fit$model)[[1L]], observed = plan$design$y, missed = plan$missed,
-      added = do.call(cbind, lapply(analyses, `[[`, "added")), notes = coding_notes(fit)
-    )),
-    class = "longcount_imputation"
-  )
+  new_imputation_result(fit, plan, delta, method, analyses)
 }
 
-# The patients and the time that each arm lacks, under each strategy.
+# The result of impute_dropouts(), from one element of what run_imputations() returns. It has the
+# fields of a fit that the tables of coefficients read, so that those serve for both.
+new_imputation_result <- function(fit, plan, delta, method, analyses) {
+  pooled <- pool_coefficients(fit, analyses)
+  added <- lapply(analyses, `[[`, "added")
+  result <- list(
+    covariance = pooled$covariance,
+    monte_carlo = pooled$monte_carlo,
+    df = pooled$df,
+    missing_information = pooled$missing_information,
+    coefficients = pooled$estimate,
+    part_of = fit$part_of,
+    infinite = fit$infinite,
+    vanished = fit$vanished,
+    # Only the names of the parts are needed.
+    parts = lapply(fit$parts, function(part) list()),
+    title = engine(fit)$report$title(fit)[[1L]],
+    formula = deparse1(fit$formula),
+    method = method,
+    imputations = length(analyses),
+    reference = plan$reference,
+    assumptions = assumption_table(plan, delta),
+    data = plan$data,
+    response = names(fit$model)[[1L]],
+    observed = plan$design$y,
+    missed = plan$missed,
+    added = do.call(cbind, added),
+    notes = coding_notes(fit)
+  )
+  structure(result, class = "longcount_imputation")
+}
+
+# Pools every coefficient by pool_analyses(). All the results for an aliased coefficient are NA, and
+# so are the degrees of freedom and the missing information of an infinite one.
+pool_coefficients <- function(fit, analyses) {
+  each_coefficient <- diag(length(fit$coefficients))
+  rownames(each_coefficient) <- names(fit$coefficients)
+  pooled <- pool_analyses(analyses, each_coefficient)
+  aliased <- is.na(fit$coefficients)
+  infinite <- names(fit$coefficients) %in% fit$infinite
+  pooled$estimate[aliased] <- NA
+  pooled$monte_carlo[aliased] <- NA
+  pooled$df[aliased | infinite] <- NA
+  pooled$missing_information[aliased | infinite] <- NA
+  pooled$covariance[aliased, ] <- NA
+  pooled$covariance[, aliased] <- NA
+  pooled
+}
+
+# A data frame with a row for each arm and strategy: the range of its deltas, the number of patients
+# with missing time, and the total of that time.
 assumption_table <- function(plan, delta) {
   patient <- plan$patient[plan$missed]
-  time <- (time_at_risk(plan$frame) * (1 - plan$share))[plan$missed]
+  missing_time <- time_at_risk(plan$frame) * (1 - plan$observed_fraction)
+  missing_time <- missing_time[plan$missed]
   cells <- split(seq_along(patient), list(plan$strategy, plan$arm), drop = TRUE)
-  do.call(rbind, lapply(unname(cells), function(own) {
+  table_rows <- lapply(unname(cells), function(rows) {
+    delta_range <- signif(range(delta[rows]), 3L)
     data.frame(
-      arm = plan$arm[own[[1L]]], strategy = plan$strategy[own[[1L]]],
-      delta = paste(unique(signif(range(delta[own]), 3L)), collapse = " to "),
-      patients = length(unique(patient[own])), missing_time = sum(time[own])
+      arm = plan$arm[rows[[1L]]],
+      strategy = plan$strategy[rows[[1L]]],
+      delta = paste(unique(delta_range), collapse = " to "),
+      patients = length(unique(patient[rows])),
+      missing_time = sum(missing_time[rows])
     )
-  }))
+  })
+  do.call(rbind, table_rows)
 }
 
+# The coefficient_table() of the result `x` of impute_dropouts().
 pooled_table <- function(x, level) {
   check_level(level)
   coefficient_table(x, x[c("covariance", "df")], level)
@@ -140,9 +180,11 @@ coef.longcount_imputation <- function(object, ..., part = "mean") {
 #' @export
 vcov.longcount_imputation <- function(object, ..., part = "mean") {
   check_dots(..., .harmless = courtesy_arguments)
-  own <- in_part(object, part)
-  names <- names(part_coefficients(object, part))
-  `dimnames<-`(object$covariance[own, own, drop = FALSE], list(names, names))
+  wanted <- in_part(object, part)
+  terms <- names(part_coefficients(object, part))
+  covariance <- object$covariance[wanted, wanted, drop = FALSE]
+  dimnames(covariance) <- list(terms, terms)
+  covariance
 }
 
 #' @rdname impute_dropouts
@@ -160,7 +202,8 @@ rate_ratios.longcount_imputation <- function(fit, level = 0.95, ..., # nolint: o
                                              part = "mean") {
   check_dots(...)
   inform_coding(fit$notes)
-  ratio_table(part_table(pooled_table(fit, level), fit, part))
+  table <- part_table(pooled_table(fit, level), fit, part)
+  ratio_table(table)
 }
 
 #' @rdname impute_dropouts
@@ -182,34 +225,33 @@ tidy.longcount_imputation <- function(x, conf.int = FALSE, conf.level = 0.95, ex
   if (exponentiate) {
     table <- exponentiate_table(table)
   }
-  table[conf.int | !startsWith(names(table), "conf.")]
+  if (conf.int) table else table[!startsWith(names(table), "conf.")]
 }
 
 #' @rdname impute_dropouts
 #' @export
 print.longcount_imputation <- function(x, ..., digits = 4L) {
-  print_lines(c(x$title, paste("Formula:", x$formula), paste0(
-    if (x$method == "rubin") {
-      paste("Pooled by Rubin's rules over", count_items(x$imputations, "imputation"))
-    } else {
-      paste("Pooled over", count_items(x$imputations, "bootstrap sample"), "imputed twice each")
-    },
-    ", with ", x$reference, " as the reference arm"
-  )))
+  pooling <- if (x$method == "rubin") {
+    paste("Pooled by Rubin's rules over", count_items(x$imputations, "imputation"))
+  } else {
+    paste("Pooled over", count_items(x$imputations, "bootstrap sample"), "imputed twice each")
+  }
+  pooling <- paste0(pooling, ", with ", x$reference, " as the reference arm")
+  print_lines(c(x$title, paste("Formula:", x$formula), pooling))
   cat("\n")
   print(x$assumptions, digits = digits, row.names = FALSE)
   table <- pooled_table(x, 0.95)
   for (part in unique(x$part_of)) {
-    own <- part_summary(part, x, table, x)
-    own$ratio <- own$ratio %||% "Rate ratio"
-    cat("\n", own$title, ":\n", sep = "")
-    print_coefficients(coefficient_text(own, digits, "95% CI"))
+    section <- part_summary(part, fit = x, table = table, inference = x)
+    section$ratio <- section$ratio %||% "Rate ratio"
+    cat("\n", section$title, ":\n", sep = "")
+    print_coefficients(coefficient_text(section, digits, "95% CI"))
   }
   cat("\n")
-  share <- max(x$monte_carlo / table$std.error, na.rm = TRUE)
+  largest_ratio <- max(x$monte_carlo / table$std.error, na.rm = TRUE)
   print_lines(sprintf(
     "Monte Carlo errors are at most %.0f%% of the standard errors. summary() has them and the df.",
-    ceiling(100 * share)
+    ceiling(100 * largest_ratio)
   ))
   print_lines(x$notes)
   invisible(x)
@@ -223,11 +265,13 @@ as.data.frame.longcount_imputation <- function(x, row.names = NULL, optional = F
   if (is.null(x$added)) {
     abort("unsupported", "A bootstrap keeps no completed data. Use `method = \"rubin\"`.")
   }
-  size <- nrow(x$data)
-  added <- matrix(0, size, x$imputations)
+  row_count <- nrow(x$data)
+  added <- matrix(0, row_count, x$imputations)
   added[x$missed, ] <- x$added
-  data <- x$data[rep(seq_len(size), x$imputations), , drop = FALSE]
-  data[[x$response]] <- c(x$observed + added)
-  data[c(".imputed", ".imputation")] <- list(c(added), c(col(added)))
-  `row.names<-`(data, NULL)
+  stacked <- x$data[rep(seq_len(row_count), x$imputations), , drop = FALSE]
+  stacked[[x$response]] <- as.vector(x$observed + added)
+  stacked[[".imputed"]] <- as.vector(added)
+  stacked[[".imputation"]] <- rep(seq_len(x$imputations), each = row_count)
+  row.names(stacked) <- NULL
+  stacked
 }

@@ -1,3 +1,6 @@
+# power_rate_test(): gathering a planned trial's settings, and solving for the one that is unknown.
+# The variance of the log rate ratio comes from trial-information.R.
+
 #' Size or power of a trial that compares two rates
 #'
 #' For the two-sided Wald test of a log rate ratio, with negative binomial counts (Zhu & Lakkis
@@ -77,10 +80,13 @@ power_rate_test <- function(n = NULL, rate, ratio, xi = 0, follow_up = 1, ..., p
   given <- names(written_call("power_rate_test"))
   if (!is.null(pilot)) {
     arms <- if (!missing(by)) fitted_groups(pilot, substitute(by), "by", parent.frame())
-    learnt <- pilot_settings(pilot, arms, follow_up, "rate" %in% given)
-    trial <- utils::modifyList(trial, learnt[!names(learnt) %in% given])
+    from_pilot <- pilot_settings(pilot, arms, follow_up, has_rate = "rate" %in% given)
+    not_given <- setdiff(names(from_pilot), given)
+    trial <- utils::modifyList(trial, from_pilot[not_given])
   }
-  unknown <- check_trial(trial, given)
+  unknown <- unknown_setting(trial)
+  check_trial_values(trial, unknown)
+  check_trial_arguments(trial, unknown, given)
   check_number(replicates, 0, whole = TRUE)
   trial[[unknown]] <- solve_trial(trial, unknown, choose_option(direction))
   if (replicates > 0) {
@@ -90,32 +96,41 @@ power_rate_test <- function(n = NULL, rate, ratio, xi = 0, follow_up = 1, ..., p
     check_margin_side(trial)
   }
   check_expected_events(trial)
-  usual <- mapply(identical, trial[names(plain_trial)], plain_trial)
-  shown <- trial[setdiff(names(trial), names(plain_trial)[usual])]
-  structure(class = "power.htest", c(
-    append(shown, list(n_treated = trial$n * allocation), 1L),
-    if (replicates > 0) simulate_power(trial, replicates),
-    list(
-      alternative = "two.sided", method = "Power calculation for a ratio of two rates",
-      note = power_note(trial)
-    )
-  ))
+  simulated <- if (replicates > 0) simulate_power(trial, replicates)
+  new_power_result(trial, simulated)
 }
 
-power_note <- function(trial) {
-  note <- "n is the number in the control arm"
-  if (trial$margin == 1) {
-    return(note)
-  }
-  side <- if (trial$ratio > trial$margin) "above" else "below"
-  paste0(note, ", and power is the chance of showing a ratio ", side, " the margin")
-}
-
-# The settings that a result does not print.
-plain_trial <- list(
+# The result leaves out each of these settings where it has this value, which is its default.
+unprinted_defaults <- list(
   allocation = 1, margin = 1, accrual = 0, dropout = 0, visits = 1L, rho = 1, lasting = 0
 )
 
+# The result of power_rate_test(). `simulated` is a list from simulate_power(), or NULL.
+new_power_result <- function(trial, simulated) {
+  optional <- names(unprinted_defaults)
+  at_default <- mapply(identical, trial[optional], unprinted_defaults)
+  shown <- trial[setdiff(names(trial), optional[at_default])]
+  shown <- append(shown, list(n_treated = trial$n * trial$allocation), after = 1L)
+  note <- "n is the number in the control arm"
+  if (trial$margin != 1) {
+    side <- if (trial$ratio > trial$margin) "above" else "below"
+    note <- paste0(note, ", and power is the chance of showing a ratio ", side, " the margin")
+  }
+  description <- list(
+    alternative = "two.sided", method = "Power calculation for a ratio of two rates", note = note
+  )
+  structure(c(shown, simulated, description), class = "power.htest")
+}
+
+#' The settings that a pilot fit gives
+#'
+#' @param fit The pilot fit.
+#' @param arms A list from `fitted_groups()`, whose first arm gives the rate, or `NULL` for the rate
+#'   of all the patients.
+#' @param follow_up One number: the planned follow-up.
+#' @param has_rate One logical: whether the user gave a rate, so that the pilot's is not used.
+#' @return A list of `rate`, `xi`, `rho`, `lasting` and `visits`.
+#' @noRd
 pilot_settings <- function(fit, arms, follow_up, has_rate) {
   read_dependence <- engine(fit)$dependence
   dependence <- if (!is.null(read_dependence)) read_dependence(fit)
@@ -129,16 +144,29 @@ pilot_settings <- function(fit, arms, follow_up, has_rate) {
     inform("data", "The rate is that of all the pilot's patients. `by` takes its first arm's.")
   }
   time <- time_at_risk(fit$model)
-  weights <- row_weights(fit) * (as.integer(arms$group %||% 1L) == 1L)
-  interval <- weighted_median(time, frame_frequencies(fit$model))
-  drifts <- dependence$decay > 0
+  weights <- row_weights(fit)
+  if (!is.null(arms)) {
+    in_first_arm <- as.integer(arms$group) == 1L
+    weights <- ifelse(in_first_arm, weights, 0)
+  }
+  # The decay is that over one typical row, and the planned visits are as long as that row.
+  typical_interval <- weighted_median(time, frame_frequencies(fit$model))
+  visits <- 1L
+  if (dependence$decay > 0) {
+    visits <- max(round(follow_up / typical_interval), 1L)
+  }
   list(
-    rate = sum(weights * fit$y) / sum(weights * time), xi = dependence$xi,
-    rho = exp(-dependence$decay / interval), lasting = dependence$lasting,
-    visits = if (drifts) max(round(follow_up / interval), 1L) else 1L
+    rate = sum(weights * fit$y) / sum(weights * time),
+    xi = dependence$xi,
+    rho = exp(-dependence$decay / typical_interval),
+    lasting = dependence$lasting,
+    visits = visits
   )
 }
 
+# The value of the setting that is named `unknown`. With V from log_ratio_variance(), the Wald
+# statistic has the mean sqrt(n) * effect_size, where effect_size is |log(ratio / margin)| over the
+# root of V. That mean must equal the sum of the normal quantiles of 1 - sig.level / 2 and `power`.
 solve_trial <- function(trial, unknown, direction) {
   if (unknown %in% c("n", "ratio") && trial$power <= trial$sig.level / 2) {
     abort("argument", "`power` must be above half of `sig.level`, which any trial has.")
@@ -146,34 +174,49 @@ solve_trial <- function(trial, unknown, direction) {
   if (unknown == "ratio") {
     return(detectable_ratio(trial, direction))
   }
-  # The test's mean with one control patient.
-  shift <- abs(log(trial$ratio / trial$margin)) / sqrt(log_ratio_variance(trial, trial$ratio))
-  if (unknown == "n" && shift == 0) {
+  variance <- log_ratio_variance(trial, trial$ratio)
+  effect_size <- abs(log(trial$ratio / trial$margin)) / sqrt(variance)
+  if (unknown == "sig.level") {
+    critical <- effect_size * sqrt(trial$n) - qnorm(trial$power)
+    return(min(2 * pnorm(-critical), 1))
+  }
+  critical <- qnorm(1 - trial$sig.level / 2)
+  if (unknown == "power") {
+    return(pnorm(effect_size * sqrt(trial$n) - critical))
+  }
+  if (effect_size == 0) {
     abort("argument", "That `power` cannot be reached by any `n`, since `ratio` equals `margin`.")
   }
-  switch(unknown,
-    n = ((qnorm(1 - trial$sig.level / 2) + qnorm(trial$power)) / shift)^2,
-    power = pnorm(shift * sqrt(trial$n) - qnorm(1 - trial$sig.level / 2)),
-    sig.level = min(2 * pnorm(qnorm(trial$power) - shift * sqrt(trial$n)), 1)
-  )
+  ((critical + qnorm(trial$power)) / effect_size)^2
 }
 
-# As the ratio falls the treated arm loses its events, so the power has a peak.
+# The ratio nearest to the margin, in the given `direction`, at which the trial has its power.
+#
+# The search is over the distance |log(ratio / margin)|. Power need not rise with that distance: as
+# the ratio nears zero the treated arm has too few events. So this finds the peak of the Wald
+# statistic's mean first, and then the root between the margin and that peak.
 detectable_ratio <- function(trial, direction) {
-  ratio <- function(distance) trial$margin * exp(if (direction == "lower") -distance else distance)
-  statistic <- function(distance) {
-    distance * sqrt(trial$n / log_ratio_variance(trial, ratio(distance)))
+  ratio_at <- function(distance) {
+    log_ratio <- if (direction == "lower") -distance else distance
+    trial$margin * exp(log_ratio)
+  }
+  mean_statistic <- function(distance) {
+    variance <- log_ratio_variance(trial, ratio_at(distance))
+    distance * sqrt(trial$n / variance)
   }
   critical <- qnorm(1 - trial$sig.level / 2)
   # A ratio of exp(10), or 22,000, is past any that a trial is planned for.
-  peak <- stats::optimize(statistic, c(0, 10), maximum = TRUE)
-  wanted <- critical + qnorm(trial$power)
-  if (peak$objective < wanted) {
+  peak <- stats::optimize(mean_statistic, c(0, 10), maximum = TRUE)
+  needed <- critical + qnorm(trial$power)
+  if (peak$objective < needed) {
+    most_power <- pnorm(peak$objective - critical)
     abort(
       "argument", "A `power` of ", trial$power, " cannot be reached with `n` = ", trial$n,
-      ": the most at any ", direction, " ratio is ", signif(pnorm(peak$objective - critical), 3L),
+      ": the most at any ", direction, " ratio is ", signif(most_power, 3L),
       ". Raise `n` or `follow_up`."
     )
   }
-  ratio(stats::uniroot(function(x) statistic(x) - wanted, c(0, peak$maximum), tol = 1e-12)$root)
+  surplus <- function(distance) mean_statistic(distance) - needed
+  distance <- stats::uniroot(surplus, c(0, peak$maximum), tol = 1e-12)$root
+  ratio_at(distance)
 }

@@ -1,21 +1,26 @@
-# Whether a model's rates are anywhere near the data.
+# A check that a model's rates are near those of the data. A skewed random effect of the wrong shape
+# can put the population mean far from the counts, while the coefficients look sound.
 
-# A skewed random effect of the wrong shape can put the population's mean far from the counts, while
-# the coefficients look sound. Chance seldom moves an arm's total by this factor from its own fit.
+# The check warns if an arm's expected and observed totals differ by more than this factor. It is a
+# chosen threshold: chance seldom moves a total so far from the model that was fitted to it.
 widest_total_ratio <- 1.5
 
-# With fewer events than this in an arm, chance could.
+# An arm with fewer events than this is not checked, because chance could move its total that far.
 fewest_checked_events <- 20
 
-# Warns if the model expects far more or fewer events in an arm than there are.
+# Warns if the model expects far more or far fewer events in an arm than were observed. `arms` is a
+# list from fitted_groups(). The warning names the arm with the largest discrepancy.
 check_arm_totals <- function(fit, arms) {
   rows <- engine(fit)$prediction$rows(fit, NULL, "response", "population")
   means <- exp(log_prediction(fit, rows, "population"))
   totals <- rowsum(cbind(fit$y, means) * row_weights(fit), arms$group)
-  ratio <- totals[, 2L] / totals[, 1L]
-  far <- which(abs(log(ratio)) > log(widest_total_ratio) & totals[, 1L] >= fewest_checked_events)
+  observed <- totals[, 1L]
+  expected <- totals[, 2L]
+  ratio <- expected / observed
+  discrepancy <- abs(log(ratio))
+  far <- which(discrepancy > log(widest_total_ratio) & observed >= fewest_checked_events)
   if (length(far) > 0L) {
-    worst <- far[[which.max(abs(log(ratio[far])))]]
+    worst <- far[[which.max(discrepancy[far])]]
     warn(
       "misfit", "The model expects ", format(signif(ratio[[worst]], 3L)), " times the events ",
       "that were seen in ", arms$variable, " ", rownames(totals)[[worst]], ", so its rates are ",

@@ -1,3 +1,6 @@
+# marginal_rates(): its arguments, and the table that it returns. The standardised rates and their
+# covariance come from trial-standardise.R.
+
 #' Standardised rates, with their differences and ratios
 #'
 #' An arm's rate is the mean, over all the patients, of the population rate that the model gives
@@ -72,82 +75,113 @@ marginal_rates <- function(fit, by, ..., newdata = NULL, per = 1, within = NULL,
   fit <- engine(fit)$prediction$reparameterise(fit)
   chosen <- chosen_inference(fit, ...)
   population <- standard_population(fit, patients$of_row, subgroups, newdata)
-  of_events <- !is.null(engine(fit)$curves)
-  if (!of_events && (!is.null(times) || !missing(replicates))) {
-    abort("argument", "`times` and `replicates` are for a fit from recurrent().")
-  }
-  found <- if (of_events) {
-    event_rates(fit, arms, population, read_times(times, fit$model), chosen, replicates)
+
+  # A model of event times has a set of rates for each time. A model of counts has one set.
+  if (!is.null(engine(fit)$curves)) {
+    rate_sets <- event_rates(fit, arms, population, times, chosen, replicates)
+    time_note <- pause_note(fit$model)
   } else {
-    list(count_rates(fit, arms, population, chosen))
+    if (!is.null(times) || !missing(replicates)) {
+      abort("argument", "`times` and `replicates` are for a fit from recurrent().")
+    }
+    rate_sets <- list(count_rates(fit, arms, population, chosen))
+    time_note <- NULL
+    if (isTRUE(fit$control$check)) {
+      check_arm_totals(fit, arms)
+    }
   }
-  if (!of_events && isTRUE(fit$control$check)) {
-    check_arm_totals(fit, arms)
-  }
-  tables <- lapply(found, rate_tables, fit, arms, subgroups, population, chosen, per, level)
-  tables <- do.call(c, tables)
-  comparison <- paste0(
-    "Differences and ratios are against ", arms$variable, " ", levels(arms$group)[[1L]], ". ",
-    "Standard errors are ", found[[1L]]$label %||% chosen$label,
-    if (is.null(newdata)) ", and allow for the covariates' being a sample." else "."
-  )
+  by_set <- lapply(rate_sets, subgroup_tables, fit, arms, subgroups, population, chosen, per, level)
+  tables <- do.call(c, by_set)
+
+  error_label <- rate_sets[[1L]]$label %||% chosen$label
+  reasons <- unlist(lapply(rate_sets, `[[`, "reason"))
   notes <- c(
-    comparison, patients$note, if (of_events) pause_note(fit$model),
-    report_unknown_rates(tables, unique(unlist(lapply(found, `[[`, "reason"))))
+    comparison_note(arms, population, error_label), patients$note, time_note,
+    report_unknown_rates(tables, unique(reasons))
   )
   title <- rate_title(fit, arms, population, per)
   new_rate_table(tables, title, level, notes, frame_time_scale(fit$model))
 }
 
-# A list of rate_contrasts(), one for each subgroup.
-rate_tables <- function(found, fit, arms, subgroups, population, inference, per, level) {
-  unknown <- is.na(found$members)
-  found$members[unknown] <- 0
-  rates <- per * crossprod(population$shares, found$members)
-  rates[crossprod(population$shares, unknown) > 0] <- NA
+#' The tables for one set of rates
+#'
+#' @param rate_set A list from `count_rates()`, or one element of the list from `event_rates()`.
+#' @param fit,per,level As for `marginal_rates()`.
+#' @param arms,subgroups Lists from `fitted_groups()`. The second may be `NULL`.
+#' @param population A list from `standard_population()`.
+#' @param inference A list from `inference()`.
+#' @return A list with a data frame from `rate_contrasts()` for each subgroup.
+#' @noRd
+subgroup_tables <- function(rate_set, fit, arms, subgroups, population, inference, per, level) {
+  # The rates have a row for each subgroup and a column for each arm. One is unknown if that of any
+  # member of its subgroup is. Zeros stand in during the sums, so that NA reaches no other subgroup.
+  unknown <- is.na(rate_set$member_rates)
+  rate_set$member_rates[unknown] <- 0
+  rates <- per * crossprod(population$weights, rate_set$member_rates)
+  rates[crossprod(population$weights, unknown) > 0] <- NA
   if (length(infinite_terms(fit)) > 0L) {
-    rates <- limiting_rates(rates, per * sum(fit$y) / sum(time_at_risk(fit$model)))
+    crude_rate <- per * sum(fit$y) / sum(time_at_risk(fit$model))
+    rates <- limiting_rates(rates, crude_rate)
   }
-  covariance <- per^2 * rate_covariance(found, fit, population, inference)
-  names <- levels(population$subgroup)
+  covariance <- per^2 * rate_covariance(rate_set, fit, population, inference)
+
+  subgroup_names <- levels(population$subgroup)
   frequency <- subject_frequencies(fit$subjects)[fit$subjects$of_row]
-  patient <- population$patient
-  lapply(seq_along(names), function(s) {
-    own <- seq(s, length(rates), by = length(names))
-    rows <- if (is.null(subgroups)) TRUE else subgroups$group == names[[s]]
+  lapply(seq_along(subgroup_names), function(i) {
+    rows <- if (is.null(subgroups)) TRUE else subgroups$group == subgroup_names[[i]]
     counts <- group_counts(
-      keep_rows(fit$model, rows), fit$y[rows], arms$group[rows], patient[rows], frequency[rows],
-      found$time %||% Inf
+      keep_rows(fit$model, rows), fit$y[rows], arms$group[rows], population$patient[rows],
+      frequency[rows], until = rate_set$time %||% Inf
     )
-    table <- rate_contrasts(
-      setNames(rates[s, ], levels(arms$group)), covariance[own, own, drop = FALSE], level,
-      min(inference$df), counts
-    )
-    table$subgroup <- if (!is.null(subgroups)) names[[s]]
-    table$time <- found$time
+    arm_rates <- setNames(rates[i, ], levels(arms$group))
+    # The covariance takes the rates column by column.
+    positions <- which(row(rates) == i)
+    arm_covariance <- covariance[positions, positions, drop = FALSE]
+    table <- rate_contrasts(arm_rates, arm_covariance, level, min(inference$df), counts)
+    if (!is.null(subgroups)) {
+      table$subgroup <- subgroup_names[[i]]
+    }
+    table$time <- rate_set$time
     table
   })
 }
 
-# An infinite coefficient takes a rate to zero or past all bounds, of which the fit holds only a
-# stand-in. `crude` is the rate of all the events.
+# The fit holds a large finite number in place of an infinite coefficient. So a rate that is
+# negligible beside the `crude` rate of all the events is really zero, and one that is vast beside
+# it has no finite estimate.
 limiting_rates <- function(rates, crude) {
   rates[which(rates < vanishing_share * crude)] <- 0
   rates[which(rates > crude / vanishing_share)] <- NA
   rates
 }
 
+# The sentences that say which arm the contrasts are against, and what the standard errors are.
+comparison_note <- function(arms, population, error_label) {
+  ending <- "."
+  if (is.null(population$newdata)) {
+    ending <- ", and allow for the covariates' being a sample."
+  }
+  paste0(
+    "Differences and ratios are against ", arms$variable, " ", levels(arms$group)[[1L]], ". ",
+    "Standard errors are ", error_label, ending
+  )
+}
+
+# A title such as "Rates by arm per 4 units of weeks, standardised over the patients".
 rate_title <- function(fit, arms, population, per) {
   frame <- fit$model
-  columns <- intersect(c("(stop)", "(visit)", "(exposure)"), names(frame))
-  clock <- c(
-    vapply(columns, time_label, "", frame = frame),
-    if (length(offset_names(frame)) > 0L) "time"
-  )
-  unit <- if (length(clock) == 0L) "row" else "unit"
-  paste0(
-    "Rates by ", arms$variable, " per ", if (per == 1) unit else count_items(per, unit),
-    if (length(clock) > 0L) paste(" of", clock[[1L]]),
-    ", standardised over ", if (is.null(population$newdata)) "the patients" else "`newdata`"
-  )
+  time_columns <- intersect(c("(stop)", "(visit)", "(exposure)"), names(frame))
+  time_name <- NULL
+  if (length(time_columns) > 0L) {
+    time_name <- time_label(time_columns[[1L]], frame)
+  } else if (length(offset_names(frame)) > 0L) {
+    time_name <- "time"
+  }
+  unit <- if (is.null(time_name)) "row" else "unit"
+  denominator <- if (per == 1) unit else count_items(per, unit)
+  if (!is.null(time_name)) {
+    denominator <- paste(denominator, "of", time_name)
+  }
+  standard <- if (is.null(population$newdata)) "the patients" else "`newdata`"
+  paste0("Rates by ", arms$variable, " per ", denominator, ", standardised over ", standard)
 }

@@ -1,38 +1,53 @@
+# Standardised rates and their covariance (Bartlett 2018). An arm's standardised rate is the
+# weighted mean, over the members of a population, of the rate that each would have in that arm.
+# There is one for each arm and subgroup. In a vector of them, the subgroup varies fastest.
+
 #' The population over which rates are averaged
+#'
+#' A *member* of it is a row of `newdata`, or else a patient's rows in one subgroup.
 #'
 #' @param fit,newdata As for `marginal_rates()`.
 #' @param patient An integer vector: each fitted row's patient.
-#' @param subgroups A list from `fitted_groups()`, or `NULL`.
-#' @return A list. A *member* is a row of `newdata`, or a patient's rows in one subgroup. It has
-#'   each row's `member`, and each member's `subgroup`; a matrix of the members' `shares` in each
-#'   subgroup; each fitted row's `patient`; and either the `newdata`, or each member's `first` row.
+#' @param subgroups A list from `fitted_groups()`, or `NULL` for one subgroup of everyone.
+#' @return A list with these fields.
+#'   * `member`: the member to which each row of `newdata`, or each fitted row, belongs.
+#'   * `subgroup`: a factor, with each member's subgroup.
+#'   * `weights`: a matrix with a row for each member and a column for each subgroup. A column sums
+#'     to one, and is zero outside its subgroup.
+#'   * `patient`: as given.
+#'   * Either `newdata`, or `first`, which is each member's first fitted row.
 #' @noRd
 standard_population <- function(fit, patient, subgroups, newdata) {
   if (is.null(newdata)) {
-    subgroup <- subgroups$group %||% factor(numeric(nrow(fit$model)))
-    key <- (patient - 1) * nlevels(subgroup) + as.integer(subgroup)
-    panel <- new_panel(key, fit$model[["(stop)"]])
+    subgroup <- subgroups$group %||% single_subgroup(nrow(fit$model))
+    patient_and_subgroup <- (patient - 1) * nlevels(subgroup) + as.integer(subgroup)
+    panel <- new_panel(patient_and_subgroup, fit$model[["(stop)"]])
     first <- first_rows(panel)
     population <- list(member = panel$subject, subgroup = subgroup[first], first = first)
-    weights <- row_weights(fit)[first]
+    member_weights <- row_weights(fit)[first]
   } else {
     newdata <- new_data(fit, newdata, "newdata")
     if (nrow(newdata) == 0L) {
       abort("data", "`newdata` has no rows.")
     }
-    population <- list(
-      member = seq_len(nrow(newdata)), subgroup = new_subgroups(newdata, subgroups),
-      newdata = newdata
-    )
-    weights <- 1
+    subgroup <- newdata_subgroups(newdata, subgroups)
+    population <- list(member = seq_len(nrow(newdata)), subgroup = subgroup, newdata = newdata)
+    member_weights <- 1
   }
-  inside <- outer(as.integer(population$subgroup), seq_len(nlevels(population$subgroup)), "==")
-  c(population, list(patient = patient, shares = proportions(inside * weights, 2L)))
+  subgroup_numbers <- seq_len(nlevels(population$subgroup))
+  in_subgroup <- outer(as.integer(population$subgroup), subgroup_numbers, "==")
+  population$patient <- patient
+  population$weights <- proportions(in_subgroup * member_weights, margin = 2L)
+  population
 }
 
-new_subgroups <- function(newdata, subgroups) {
+# A factor that puts this many rows all in one subgroup.
+single_subgroup <- function(row_count) factor(numeric(row_count))
+
+# A factor with the subgroup of each row of `newdata`, which must be one of the fitted `subgroups`.
+newdata_subgroups <- function(newdata, subgroups) {
   if (is.null(subgroups)) {
-    return(factor(numeric(nrow(newdata))))
+    return(single_subgroup(nrow(newdata)))
   }
   values <- evaluate_column(as.symbol(subgroups$variable), "within", newdata, emptyenv())
   subgroup <- match_groups(values, subgroups)
@@ -45,7 +60,7 @@ new_subgroups <- function(newdata, subgroups) {
   droplevels(subgroup)
 }
 
-# A list of the `fit` and the `newdata` (or NULL), with everyone in one arm.
+# A list of the `fit` and the `newdata` (or NULL), with every member put in the arm named `level`.
 population_in_arm <- function(fit, arms, population, level) {
   newdata <- population$newdata
   if (is.null(newdata)) {
@@ -55,58 +70,75 @@ population_in_arm <- function(fit, arms, population, level) {
   list(fit = fit, newdata = newdata)
 }
 
-# A list: a matrix of the `members`' rates in each arm, and the `gradient` of their means in the
-# known parameters, with a row for each subgroup within each arm. A rate that the data cannot tell
-# is NA, for the `reason` that is given.
+#' The set of rates that a model of counts gives
+#'
+#' A member's rate is the sum of the population means of their rows, over their total time at risk.
+#'
+#' @param fit A fit.
+#' @param arms A list from `fitted_groups()`.
+#' @param population A list from `standard_population()`.
+#' @param inference A list from `inference()`.
+#' @return A list with these fields.
+#'   * `member_rates`: a matrix with a row for each member and a column for each arm. A rate that
+#'     cannot be estimated is `NA`.
+#'   * `gradient`: a matrix with a row for each standardised rate, and a column for each parameter
+#'     that has a standard error.
+#'   * `reason`: `NULL`, or why some rates are `NA`.
+#' @noRd
 count_rates <- function(fit, arms, population, inference) {
-  fitted <- is.null(population$newdata)
   member <- population$member
-  exposure <- if (fitted) c(rowsum(time_at_risk(fit$model), member)) else rep(1, length(member))
+  if (is.null(population$newdata)) {
+    type <- "response"
+    exposure <- as.vector(rowsum(time_at_risk(fit$model), member))
+  } else {
+    type <- "rate"
+    exposure <- rep(1, length(member))
+  }
   known <- which(!is.na(diag(inference$covariance)))
   by_arm <- lapply(levels(arms$group), function(level) {
-    arm <- population_in_arm(fit, arms, population, level)
-    rows <- engine(fit)$prediction$rows(
-      arm$fit, arm$newdata, if (fitted) "response" else "rate", "population"
-    )
-    part <- exp(log_prediction(fit, rows, "population")) / exposure[member]
-    check_complete_rows(arm$newdata, part)
+    in_arm <- population_in_arm(fit, arms, population, level)
+    rows <- engine(fit)$prediction$rows(in_arm$fit, in_arm$newdata, type, "population")
+    # Each row contributes this much to its member's rate.
+    contribution <- exp(log_prediction(fit, rows, "population")) / exposure[member]
+    check_complete_rows(in_arm$newdata, contribution)
     unknown <- row_estimability(fit, rows)$unknown
-    part[unknown] <- 0
-    slopes <- prediction_gradient(fit, rows, "population", known)
-    gradient <- apply(population$shares, 2L, function(share) cross(slopes, part * share[member]))
-    gradient <- matrix(gradient, ncol(population$shares), length(known), byrow = TRUE)
-    list(rates = c(rowsum(replace(part, unknown, NA), member)), gradient = gradient)
+
+    # The derivative of a contribution is the contribution times the derivative of its log.
+    contribution[unknown] <- 0
+    log_gradient <- prediction_gradient(fit, rows, "population", known)
+    gradient <- matrix(0, ncol(population$weights), length(known))
+    for (i in seq_len(nrow(gradient))) {
+      gradient[i, ] <- cross(log_gradient, contribution * population$weights[member, i])
+    }
+    contribution[unknown] <- NA
+    list(rates = as.vector(rowsum(contribution, member)), gradient = gradient)
   })
-  members <- do.call(cbind, lapply(by_arm, `[[`, "rates"))
+  member_rates <- do.call(cbind, lapply(by_arm, `[[`, "rates"))
   list(
-    members = members, gradient = do.call(rbind, lapply(by_arm, `[[`, "gradient")),
-    reason = if (anyNA(members)) unknown_reason(fit)
+    member_rates = member_rates,
+    gradient = do.call(rbind, lapply(by_arm, `[[`, "gradient")),
+    reason = if (anyNA(member_rates)) unknown_reason(fit)
   )
 }
 
-# The same at each of the `times`, with what the baseline adds: see recurrent-standardised.R.
+#' The sets of rates that a model of event times gives
+#'
+#' A member's rate at a time is their mean number of events by then, over the time elapsed.
+#'
+#' @param fit,arms,population,inference As for `count_rates()`.
+#' @param times,replicates As the user gave them to `marginal_rates()`.
+#' @return A list with a set for each time. It has the fields that `count_rates()` gives, and its
+#'   `time`. It may also have the error from the estimated baseline, as each subject's `influence`
+#'   or as a `variance` matrix, and a `label` for that. See `average_errors` in
+#'   `new_event_curves()`.
+#' @noRd
 event_rates <- function(fit, arms, population, times, inference, replicates) {
   if (stratifies_events(fit$spec)) {
     abort("unsupported", "WLW and PWP models have hazards, but no rate. Use `model = \"ag\"`.")
   }
-  span <- c(min(fit$model[["(start)"]]), max(fit$model[["(stop)"]]))
-  if (length(times) == 0L || any(times <= span[[1L]] | times > span[[2L]])) {
-    ends <- format_times(span, frame_time_scale(fit$model))
-    abort(
-      "argument", "A rate of events needs `times`, after ", ends[[1L]], " and up to ", ends[[2L]],
-      ", when follow-up ends."
-    )
-  }
-  curves <- Reduce(join_rows, lapply(levels(arms$group), function(level) {
-    arm <- population_in_arm(fit, arms, population, level)
-    frame <- if (is.null(arm$newdata)) {
-      keep_rows(arm$fit$model, population$first)
-    } else {
-      new_frame(fit, arm$newdata, "strata")
-    }
-    curve_rows(fit, frame, arm$newdata)
-  }))
-  shares <- diag(nlevels(arms$group)) %x% population$shares
+  times <- read_times(times, fit$model)
+  check_rate_times(times, fit$model)
+  curves <- member_curves(fit, arms, population)
   elapsed <- engine(fit)$curves$elapsed(fit, curves, times)
   aliased <- unknown_curves(fit, curves)
   reasons <- c(
@@ -114,56 +146,117 @@ event_rates <- function(fit, arms, population, times, inference, replicates) {
     if (any(aliased)) unknown_reason(fit)
   )
   elapsed[aliased, ] <- NA
-  per_time <- replace(1 / elapsed, is.na(elapsed), 0)
-  # Each time has a set of sums of its own, since the curves' lengths can differ.
-  size <- ncol(shares)
-  weights <- do.call(cbind, lapply(seq_along(times), function(k) shares * per_time[, k]))
+
+  # A standardised rate is a weighted sum of curves. These weights have a row for each curve and a
+  # column for each rate. They are then divided by the time elapsed, which can differ between
+  # curves, so each time needs a block of columns to itself.
+  curve_weights <- kronecker(diag(nlevels(arms$group)), population$weights)
+  per_time <- 1 / elapsed
+  per_time[is.na(elapsed)] <- 0
+  blocks <- lapply(seq_along(times), function(k) curve_weights * per_time[, k])
+  weights <- do.call(cbind, blocks)
   errors <- engine(fit)$curves$average_errors(fit, curves, weights, times, inference, replicates)
+
+  rate_count <- ncol(curve_weights)
   lapply(seq_along(times), function(k) {
-    found <- errors[[k]]
-    own <- (k - 1L) * size + seq_len(size)
+    at_time <- errors[[k]]
+    block <- (k - 1L) * rate_count + seq_len(rate_count)
     list(
-      members = matrix(found$means / elapsed[, k], nrow(population$shares)), time = times[[k]],
-      gradient = found$gradient[own, , drop = FALSE], influence = found$influence[, own],
-      variance = found$variance[own, own], label = found$label, reason = reasons
+      member_rates = matrix(at_time$means / elapsed[, k], nrow(population$weights)),
+      time = times[[k]],
+      gradient = at_time$gradient[block, , drop = FALSE],
+      influence = at_time$influence[, block],
+      variance = at_time$variance[block, block],
+      label = at_time$label,
+      reason = reasons
     )
   })
 }
 
-# The covariance of the standardised rates. `found` is from count_rates() or event_rates().
-rate_covariance <- function(found, fit, population, inference) {
+# Stops unless there are some `times`, all within the follow-up of the fitted `frame`.
+check_rate_times <- function(times, frame) {
+  start <- min(frame[["(start)"]])
+  end <- max(frame[["(stop)"]])
+  if (length(times) == 0L || any(times <= start | times > end)) {
+    ends <- format_times(c(start, end), frame_time_scale(frame))
+    abort(
+      "argument", "A rate of events needs `times`, after ", ends[[1L]], " and up to ", ends[[2L]],
+      ", when follow-up ends."
+    )
+  }
+}
+
+# The curve_rows() of every member in the first arm, then in the second, and so on. A fitted patient
+# keeps the covariates of their first row.
+member_curves <- function(fit, arms, population) {
+  by_arm <- lapply(levels(arms$group), function(level) {
+    in_arm <- population_in_arm(fit, arms, population, level)
+    frame <- if (is.null(in_arm$newdata)) {
+      keep_rows(in_arm$fit$model, population$first)
+    } else {
+      new_frame(fit, in_arm$newdata, "strata")
+    }
+    curve_rows(fit, frame, in_arm$newdata)
+  })
+  Reduce(join_rows, by_arm)
+}
+
+# The covariance of the standardised rates of a `rate_set` from count_rates() or event_rates().
+#
+# Their error comes from the estimated parameters, from any estimated baseline and, unless the
+# population is `newdata`, from the sampling of the members' covariates. Model-based errors add the
+# three variances. Robust errors first add each unit's influences, and so allow for their
+# covariances.
+rate_covariance <- function(rate_set, fit, population, inference) {
   known <- which(!is.na(diag(inference$covariance)))
-  units <- inference$subjects
-  spread <- if (is.null(population$newdata)) covariate_influence(found$members, population)
-  influence <- inference$influence
-  if (is.null(influence)) {
-    own <- found$gradient %*% tcrossprod(inference$covariance[known, known], found$gradient)
-    return(own + (found$variance %||% 0) + covariate_variance(spread, population, units))
+  subjects <- inference$subjects
+  gradient <- rate_set$gradient
+  is_sample <- is.null(population$newdata)
+  from_baseline <- rate_set$variance %||% 0
+
+  if (is.null(inference$influence)) {
+    from_parameters <- gradient %*% tcrossprod(inference$covariance[known, known], gradient)
+    from_covariates <- if (is_sample) covariate_variance(rate_set, population, subjects) else 0
+    return(from_parameters + from_baseline + from_covariates)
   }
-  by_subject <- matrix(found$influence %||% 0, length(units$ids), nrow(found$gradient))
-  if (!is.null(spread)) {
-    by_subject <- by_subject + rowsum(spread, units$of_row[population$first]) / units$weights
+
+  by_subject <- matrix(rate_set$influence %||% 0, length(subjects$ids), nrow(gradient))
+  if (is_sample) {
+    by_subject <- by_subject + subject_covariate_influence(rate_set, population, subjects)
   }
-  totals <- unit_totals(by_subject, units) +
-    product(influence$scores, crossprod(influence$bread[known, , drop = FALSE], t(found$gradient)))
-  total_variance(totals, units) + (found$variance %||% 0)
+  bread <- inference$influence$bread[known, , drop = FALSE]
+  scores_to_rates <- crossprod(bread, t(gradient))
+  through_parameters <- product(inference$influence$scores, scores_to_rates)
+  by_unit <- unit_totals(by_subject, subjects) + through_parameters
+  total_variance(by_unit, subjects) + from_baseline
 }
 
-# What each member, with its weight, adds to the error of each mean by having been sampled.
-covariate_influence <- function(members, population) {
-  do.call(cbind, lapply(seq_len(ncol(members)), function(arm) {
-    means <- drop(crossprod(population$shares, members[, arm]))
-    population$shares * outer(members[, arm], means, "-")
-  }))
+# Each member's influence on each standardised rate through having been sampled. It is w * (m - r),
+# where w is the member's weight, m is their rate and r is the standardised rate.
+member_covariate_influence <- function(rate_set, population) {
+  by_arm <- lapply(seq_len(ncol(rate_set$member_rates)), function(arm) {
+    member_rates <- rate_set$member_rates[, arm]
+    standardised <- drop(crossprod(population$weights, member_rates))
+    population$weights * outer(member_rates, standardised, "-")
+  })
+  do.call(cbind, by_arm)
 }
 
-# Crossed effects make one unit of all the rows, so there the patients stand in for units.
-covariate_variance <- function(spread, population, units) {
-  if (is.null(spread)) {
-    return(0)
+# Those influences summed within each of the fit's `subjects`. They are divided by the subject's
+# weight, because the sums over independent units apply that weight again.
+subject_covariate_influence <- function(rate_set, population, subjects) {
+  by_member <- member_covariate_influence(rate_set, population)
+  rowsum(by_member, subjects$of_row[population$first]) / subjects$weights
+}
+
+# The covariance that the standardised rates have from the sampling of the members' covariates.
+covariate_variance <- function(rate_set, population, subjects) {
+  if (length(subjects$ids) > 1L) {
+    by_subject <- subject_covariate_influence(rate_set, population, subjects)
+    return(sandwich_variance(by_subject, subjects))
   }
-  if (length(units$ids) == 1L) {
-    return(crossprod(rowsum(spread, population$patient[population$first])))
-  }
-  sandwich_variance(rowsum(spread, units$of_row[population$first]) / units$weights, units)
+  # Crossed random effects make one subject of all the rows, so the patients are taken as the units.
+  by_member <- member_covariate_influence(rate_set, population)
+  by_patient <- rowsum(by_member, population$patient[population$first])
+  crossprod(by_patient)
 }

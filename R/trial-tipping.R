@@ -1,3 +1,5 @@
+# tipping_point(), which repeats an imputation over a grid of deltas, and its print and its plot.
+
 #' How far dropouts must differ to change a trial's conclusion
 #'
 #' Repeats [impute_dropouts()] over a grid of deltas, with the same random numbers at each point,
@@ -39,25 +41,21 @@ tipping_point <- function(fit, arm, reference, ..., deltas, planned, newdata,
     abort("unsupported", "The arm is in the zero part, so no coefficient is its rate ratio.")
   }
   call <- written_call("tipping_point")
-  given <- argument_reader(call, environment(), parent.frame())
-  missed <- if (!missing(newdata)) newdata
-  plan <- imputation_plan(fit, arms, reference, given, missed, substitute(id))
+  read_argument <- argument_reader(call, environment(), parent.frame())
+  missed_visits <- if (!missing(newdata)) newdata
+  plan <- imputation_plan(fit, arms, reference, read_argument, missed_visits, substitute(id))
   grid <- delta_grid(if (!missing(deltas)) deltas, arms, plan$reference)
-  sets <- lapply(seq_len(nrow(grid)), function(k) {
+  delta_sets <- lapply(seq_len(nrow(grid)), function(k) {
     by_arm <- c(grid$delta[[k]], grid$reference_delta[[k]])
-    plan_deltas(plan, setNames(by_arm, c(grid$group[[k]], plan$reference)))
+    names(by_arm) <- c(grid$group[[k]], plan$reference)
+    plan_deltas(plan, by_arm)
   })
-  analyses <- run_imputations(fit, plan, sets, imputations, method, list(...))
-  contrasts <- lapply(setNames(nm = unique(grid$group)), arm_contrast, plan)
-  ratios <- Map(function(own, contrast) {
-    pooled <- pool_analyses(own, contrast)
-    error <- sqrt(drop(pooled$covariance))
-    limits <- exp(pooled$estimate + c(-1, 1) * critical_value(level, pooled$df) * error)
-    data.frame(
-      estimate = exp(pooled$estimate), conf.low = limits[[1L]], conf.high = limits[[2L]],
-      p.value = 2 * pt(-abs(pooled$estimate / error), pooled$df)
-    )
-  }, analyses, contrasts[grid$group])
+  analyses <- run_imputations(fit, plan, delta_sets, imputations, method, list(...))
+
+  compared_arms <- unique(grid$group)
+  contrasts <- lapply(compared_arms, arm_contrast, plan)
+  names(contrasts) <- compared_arms
+  ratios <- Map(pooled_rate_ratio, analyses, contrasts[grid$group], level)
   table <- data.frame(grid, do.call(rbind, ratios), row.names = NULL)
   structure(
     table, class = c("longcount_tipping", "data.frame"), boundary = tipping_boundary(table),
@@ -65,50 +63,88 @@ tipping_point <- function(fit, arm, reference, ..., deltas, planned, newdata,
   )
 }
 
+# A data frame of the points to try, from the user's `deltas`. For each `group` other than the
+# reference arm, it has every pair of that arm's `delta` and the `reference_delta`, in rising order.
 delta_grid <- function(deltas, arms, reference) {
-  names <- levels(arms$group)
+  arm_names <- levels(arms$group)
   if (is.list(deltas)) {
     check_arm_names(names(deltas) %||% "", "deltas", arms)
   } else {
-    deltas <- setNames(rep(list(deltas), length(names)), names)
+    deltas <- rep(list(deltas), length(arm_names))
+    names(deltas) <- arm_names
   }
-  valid <- function(x) is.numeric(x) && length(x) > 0L && all(is.finite(x) & x >= 0)
-  if (!all(vapply(deltas, valid, NA))) {
+  is_valid <- function(x) is.numeric(x) && length(x) > 0L && all(is.finite(x) & x >= 0)
+  if (!all(vapply(deltas, is_valid, NA))) {
     abort("argument", "`deltas` must be numbers of at least 0, or a list of them named by arm.")
   }
-  own <- function(name) sort(unique(deltas[[name]] %||% 1))
-  do.call(rbind, lapply(setdiff(names, reference), function(name) {
-    data.frame(group = name, expand.grid(delta = own(name), reference_delta = own(reference)))
-  }))
+  deltas_of <- function(arm) sort(unique(deltas[[arm]] %||% 1))
+  by_arm <- lapply(setdiff(arm_names, reference), function(arm) {
+    pairs <- expand.grid(delta = deltas_of(arm), reference_delta = deltas_of(reference))
+    data.frame(group = arm, pairs)
+  })
+  do.call(rbind, by_arm)
 }
 
-# The row that takes the coefficients to an arm's mean log rate ratio.
-arm_contrast <- function(level, plan) {
-  mean_row <- function(level) {
-    x <- fit_design(with_group(plan$analysis, plan$arms, level, TRUE, plan$data))$x
+# The one-row matrix that takes the coefficients to the log rate ratio of an `arm` against the
+# reference, averaged over the completed rows. It is the difference between the model matrix's
+# column means with everyone in that arm and with everyone in the reference arm.
+arm_contrast <- function(arm, plan) {
+  column_means_in <- function(level) {
+    all_in_arm <- with_group(plan$analysis, plan$arms, level, TRUE, plan$data)
+    x <- fit_design(all_in_arm)$x
     cross(x, 1 / nrow(x))
   }
-  contrast <- mean_row(level) - mean_row(plan$reference)
-  t(c(contrast, numeric(length(plan$analysis$coefficients) - length(contrast))))
+  contrast <- column_means_in(arm) - column_means_in(plan$reference)
+  # The coefficients of any other parts follow those of the mean, and have no role.
+  other_count <- length(plan$analysis$coefficients) - length(contrast)
+  t(c(contrast, numeric(other_count)))
 }
 
-# Crossings are sought along the arm's own deltas or, if it has only one, along the reference's.
+# A one-row data frame with the pooled rate ratio, its interval and its p-value. `analyses` is one
+# element of what run_imputations() returns, and `contrast` is from arm_contrast().
+pooled_rate_ratio <- function(analyses, contrast, level) {
+  pooled <- pool_analyses(analyses, contrast)
+  log_ratio <- pooled$estimate
+  error <- sqrt(drop(pooled$covariance))
+  margin <- critical_value(level, pooled$df) * error
+  data.frame(
+    estimate = exp(log_ratio),
+    conf.low = exp(log_ratio - margin),
+    conf.high = exp(log_ratio + margin),
+    p.value = 2 * pt(-abs(log_ratio / error), pooled$df)
+  )
+}
+
+# A data frame of the deltas at which a confidence limit in the `table` crosses 1. The search runs
+# along each arm's deltas with the reference's fixed or, if the arm has only one, the other way.
 tipping_boundary <- function(table) {
-  crossings <- lapply(split(table, factor(table$group, unique(table$group))), function(arm) {
+  crossings <- list()
+  for (group in unique(table$group)) {
+    arm <- table[table$group == group, ]
     along <- if (length(unique(arm$delta)) > 1L) "delta" else "reference_delta"
     fixed <- setdiff(c("delta", "reference_delta"), along)
-    lapply(split(arm, arm[[fixed]]), function(line) {
-      limits <- log(line[c("conf.low", "conf.high")])
-      at <- unlist(lapply(limits, zero_crossings, x = line[[along]]), use.names = FALSE)
-      replace(line[rep(1L, length(at)), c("group", "delta", "reference_delta")], along, list(at))
-    })
-  })
-  do.call(rbind, c(unname(do.call(c, crossings)), make.row.names = FALSE))
+    grid_lines <- unname(split(arm, arm[[fixed]]))
+    crossings <- c(crossings, lapply(grid_lines, line_crossings, along))
+  }
+  do.call(rbind, c(crossings, make.row.names = FALSE))
 }
 
+# The crossings on one `line` of the grid: some rows in which only the column `along` varies.
+line_crossings <- function(line, along) {
+  deltas <- c(
+    zero_crossings(line[[along]], log(line$conf.low)),
+    zero_crossings(line[[along]], log(line$conf.high))
+  )
+  crossings <- line[rep(1L, length(deltas)), c("group", "delta", "reference_delta")]
+  crossings[[along]] <- deltas
+  crossings
+}
+
+# The values of `x` at which `y` changes sign, by linear interpolation.
 zero_crossings <- function(x, y) {
   before <- which(diff(y > 0) != 0)
-  x[before] - y[before] * diff(x)[before] / diff(y)[before]
+  after <- before + 1L
+  x[before] - y[before] * (x[after] - x[before]) / (y[after] - y[before])
 }
 
 #' @rdname tipping_point
@@ -133,20 +169,30 @@ print.longcount_tipping <- function(x, ..., digits = 3L) {
 #' @export
 plot.longcount_tipping <- function(x, ...) {
   groups <- unique(x$group)
+  all_boundaries <- attr(x, "boundary")
   local_panels(length(groups))
   for (i in seq_along(groups)) {
-    own <- as.data.frame(x)[x$group == groups[[i]], ]
-    boundary <- attr(x, "boundary")[attr(x, "boundary")$group == groups[[i]], ]
+    table <- as.data.frame(x)[x$group == groups[[i]], ]
+    boundary <- all_boundaries[all_boundaries$group == groups[[i]], ]
     labels <- paste("Delta for", c(groups[[i]], attr(x, "reference")))
     names(labels) <- c("delta", "reference_delta")
-    varying <- vapply(own[names(labels)], function(delta) length(unique(delta)) > 1L, NA)
-    panel <- if (all(varying)) plot_tipping_grid else plot_tipping_curve
-    labels <- if (all(varying)) labels else labels[which.max(varying)]
-    do.call(panel, c(list(own, boundary, labels), panel_parameters(list(...), i)), quote = TRUE)
+    arm_varies <- length(unique(table$delta)) > 1L
+    reference_varies <- length(unique(table$reference_delta)) > 1L
+    if (arm_varies && reference_varies) {
+      panel <- plot_tipping_grid
+      arguments <- list(table, labels)
+    } else {
+      along <- if (reference_varies) "reference_delta" else "delta"
+      panel <- plot_tipping_curve
+      arguments <- list(table, boundary, labels[along])
+    }
+    do.call(panel, c(arguments, panel_parameters(list(...), i)), quote = TRUE)
   }
   invisible(x)
 }
 
+# Plots one arm's rate ratio and its interval against the one delta that varies. `label` is the
+# title of that axis, and is named for that delta's column.
 plot_tipping_curve <- function(table, boundary, label, ...) {
   delta <- table[[names(label)]]
   style <- open_plot(
@@ -158,24 +204,28 @@ plot_tipping_curve <- function(table, boundary, label, ...) {
   graphics::abline(h = 1, v = boundary[[names(label)]], lty = 3L)
 }
 
-plot_tipping_grid <- function(table, boundary, labels, ...) {
+# Plots the grid of two deltas, with a symbol for the conclusion at each point, and a contour where
+# either confidence limit is 1. `labels` are the titles of the two axes.
+plot_tipping_grid <- function(table, labels, ...) {
+  # Leave room for the legend above the grid.
   top <- max(table$reference_delta) + 0.15 * diff(range(table$reference_delta))
   style <- open_plot(
     table$delta, c(table$reference_delta, top), ...,
     defaults = list(xlab = labels[[1L]], ylab = labels[[2L]])
   )
-  # Below 1, including 1, and above it.
-  side <- 2L - (table$conf.high < 1) + (table$conf.low > 1)
-  marks <- c(16L, 1L, 17L)
-  draw(graphics::points, style, table$delta, table$reference_delta, pch = marks[side])
+  conclusions <- c("Interval below 1", "Interval includes 1", "Interval above 1")
+  symbols <- c(16L, 1L, 17L)
+  conclusion <- ifelse(table$conf.high < 1, 1L, ifelse(table$conf.low > 1, 3L, 2L))
+  draw(graphics::points, style, table$delta, table$reference_delta, pch = symbols[conclusion])
+
+  deltas <- unique(table$delta)
+  reference_deltas <- unique(table$reference_delta)
   for (limit in c("conf.low", "conf.high")) {
-    heights <- matrix(log(table[[limit]]), length(unique(table$delta)))
-    grid <- lapply(table[c("delta", "reference_delta")], unique)
-    for (line in grDevices::contourLines(grid[[1L]], grid[[2L]], heights, levels = 0)) {
+    log_limits <- matrix(log(table[[limit]]), nrow = length(deltas))
+    for (line in grDevices::contourLines(deltas, reference_deltas, log_limits, levels = 0)) {
       graphics::lines(line$x, line$y, col = group_colours[[2L]], lwd = 2)
     }
   }
-  shown <- sort(unique(side))
-  keys <- c("Interval below 1", "Interval includes 1", "Interval above 1")
-  add_legend("top", keys[shown], pch = marks[shown], horiz = TRUE)
+  shown <- sort(unique(conclusion))
+  add_legend("top", conclusions[shown], pch = symbols[shown], horiz = TRUE)
 }
