@@ -1,11 +1,11 @@
 # How the frailty's correlation fades with time.
 
 # Whether rho = exp(-decay) and its variance can be held in doubles.
-shows_decay <- function(decay) decay > 1e-12 && decay < 300
+is_reportable_decay <- function(decay) decay > 1e-12 && decay < 300
 
 # The rate at which the fit's correlation decays: -log(rho).
 fitted_decay <- function(fit) {
-  if (shows_decay(fit$decay)) -log(parameter_value(fit, "rho")) else fit$decay
+  if (is_reportable_decay(fit$decay)) -log(parameter_value(fit, "rho")) else fit$decay
 }
 
 # The frailty's correlation across gaps in time.
@@ -16,10 +16,10 @@ frailty_correlation <- function(fit, gap) {
   ifelse(gap == 0, 1, exp(-fitted_decay(fit) * abs(gap)))
 }
 
-decay_to_loss <- function(decay, gap) -expm1(-decay * gap)
+one_minus_correlation <- function(decay, gap) -expm1(-decay * gap)
 
 warn_time_scale <- function(estimate, spec) {
-  if (parameter_state(estimate, "rho") == "estimated" && !shows_decay(estimate$decay)) {
+  if (parameter_state(estimate, "rho") == "estimated" && !is_reportable_decay(estimate$decay)) {
     warn(
       "data", "The correlation at ", spec$time_label, " is exp(-", signif(estimate$decay, 4L),
       "), too near 0 or 1 to report with its error. Nothing else is affected. Give `time` in a ",

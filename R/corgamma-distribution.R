@@ -49,7 +49,7 @@ dcorgamma <- function(y, mu, xi, rho, time = seq_along(y), process = "autoregres
 
 series_probability <- function(y, mu, xi, rho, series, process) {
   problem <- known_mean_problem(y, log(mu), series$time, series$panel)
-  parameters <- c(xi, decay_to_loss(-log(rho), problem$details$time_step))
+  parameters <- c(xi, one_minus_correlation(-log(rho), problem$details$time_step))
   spec <- list(options = list(process = process, correlation = "ar1", max_lag = Inf))
   kernel <- if (process == "renewal") pairwise_kernel(spec) else cpp_exact_frailty
   evaluate_kernel(kernel, problem, parameters, longcount_control(threads = 1L))$value

@@ -12,9 +12,9 @@ estimate_corgamma <- function(spec, design, control) {
 }
 
 # The loss at which the spec holds the correlation, or NULL. With no frailty any value serves.
-held_loss <- function(spec, problem) {
+held_one_minus_rho <- function(spec, problem) {
   if (!is.null(spec$held$rho)) {
-    decay_to_loss(-log(spec$held$rho), problem$details$span)
+    one_minus_correlation(-log(spec$held$rho), problem$details$span)
   } else if (isTRUE(spec$held$xi == 0)) {
     1
   }
@@ -23,9 +23,9 @@ held_loss <- function(spec, problem) {
 fit_drifting <- function(problem, panel, spec, control) {
   poisson <- fit_poisson(problem, control)
   xi <- spec$held$xi
-  loss <- held_loss(spec, problem)
+  loss <- held_one_minus_rho(spec, problem)
   if (spec$options$method == "exact" && isTRUE(loss %in% 0:1)) {
-    return(with_loss(fit_gamma_frailty(problem, poisson, xi, loss == 1, control), loss, "fixed"))
+    return(with_fixed_correlation(fit_gamma_frailty(problem, poisson, xi, loss == 1, control), loss, "fixed"))
   }
   check_count_limit(problem$y, panel, control, spec$options$process)
   kernel <- if (spec$options$method == "exact") cpp_exact_frailty else pairwise_kernel(spec)
@@ -72,7 +72,7 @@ check_count_limit <- function(y, panel, control, process) {
 }
 
 # Gives a run of the closed-form kernel the correlation that it stands for.
-with_loss <- function(run, loss, state) {
+with_fixed_correlation <- function(run, loss, state) {
   run$auxiliary <- c(run$auxiliary, loss)
   run$state <- c(run$state, state)
   run$information <- block_diagonal(run$information, matrix(0))
@@ -95,9 +95,9 @@ fit_correlated <- function(kernel, problem, poisson, xi, loss, control) {
   run <- from(start$beta, start$auxiliary)
 
   # The likelihood can have a second maximum at an edge, so each edge's own fit is a rival start.
-  rivals <- if (is.null(xi)) list(with_loss(poisson, loss %||% run$auxiliary[[2L]], "fixed"))
+  rivals <- if (is.null(xi)) list(with_fixed_correlation(poisson, loss %||% run$auxiliary[[2L]], "fixed"))
   if (is.null(loss)) {
-    rivals <- c(rivals, list(with_loss(independent, 1, "fixed"), with_loss(shared, 0, "fixed")))
+    rivals <- c(rivals, list(with_fixed_correlation(independent, 1, "fixed"), with_fixed_correlation(shared, 0, "fixed")))
   }
   value <- function(beta, own) evaluate_kernel(kernel, problem, c(beta, own), control)$value
   edges <- vapply(rivals, function(rival) value(rival$beta, rival$auxiliary), 0)
@@ -110,7 +110,7 @@ fit_correlated <- function(kernel, problem, poisson, xi, loss, control) {
     run <- try_other_correlations(run, problem, value, from)
   }
   rising <- if (is.null(loss) && run$auxiliary[[1L]] == 0) {
-    rising_loss(kernel, problem, run$beta, control)
+    correlation_that_raises_xi(kernel, problem, run$beta, control)
   }
   if (is.null(rising)) run else from(run$beta, c(0, rising))
 }
@@ -120,10 +120,10 @@ fit_correlated <- function(kernel, problem, poisson, xi, loss, control) {
 correlated_start <- function(problem, poisson, independent, shared, xi, loss) {
   xi <- xi %||% max(independent$auxiliary, moment_xi(problem, poisson$beta, TRUE) / 2)
   from <- function(run) {
-    list(beta = run$beta, auxiliary = c(xi, loss %||% moment_loss(problem, run$beta, xi)))
+    list(beta = run$beta, auxiliary = c(xi, loss %||% moment_one_minus_rho(problem, run$beta, xi)))
   }
   slow <- if (is.null(loss) && shared$status == 0L) from(shared)
-  # Just under the floor that noise alone can set in moment_loss(): the data show so little change.
+  # Just under the floor that noise alone can set in moment_one_minus_rho(): the data show so little change.
   typical_loss <- slow$auxiliary[[2L]] * problem$details$typical
   if (isTRUE(typical_loss < 0.9 * noisy_loss)) slow else from(independent)
 }
@@ -134,7 +134,7 @@ try_other_correlations <- function(run, problem, value, from) {
     return(run)
   }
   # A start that is well below the run is not climbed.
-  for (loss in middling_losses(problem)) {
+  for (loss in moderate_correlation_starts(problem)) {
     own <- c(run$auxiliary[[1L]], loss)
     if (isTRUE(value(run$beta, own) > run$value - 1)) {
       run <- better_run(run, from(run$beta, own))
@@ -144,7 +144,7 @@ try_other_correlations <- function(run, problem, value, from) {
 }
 
 # Correlations of about a third and two thirds, over the median gap.
-middling_losses <- function(problem) decay_to_loss(-log(c(0.3, 0.65)), 1 / problem$details$typical)
+moderate_correlation_starts <- function(problem) one_minus_correlation(-log(c(0.3, 0.65)), 1 / problem$details$typical)
 
 # The two stages' estimating equations are stacked, so that one sandwich covers both: the first
 # stage's rows of the information and its scores replace those of the pairs.
@@ -155,7 +155,7 @@ fit_two_stages <- function(kernel, problem, poisson, xi, loss, control) {
     own <- parameter_bounds(c(first$auxiliary, start), 0, c(Inf, 1), free = c(FALSE, free))
     maximise(kernel, problem, first$beta, own, control, hold = TRUE)
   }
-  run <- from(loss %||% moment_loss(problem, first$beta, first$auxiliary))
+  run <- from(loss %||% moment_one_minus_rho(problem, first$beta, first$auxiliary))
   edges <- if (free) 0:1
   for (edge in edges) {
     rival <- evaluate_kernel(kernel, problem, c(first$beta, first$auxiliary, edge), control)
@@ -180,8 +180,8 @@ fit_two_stages <- function(kernel, problem, poisson, xi, loss, control) {
 
 # At xi = 0 the correlation has no gradient, but it decides whether xi would rise from there. Gives
 # the loss at which it would rise fastest, or NULL. `leading` are the parameters before xi.
-rising_loss <- function(kernel, problem, leading, control) {
-  losses <- decay_to_loss(
+correlation_that_raises_xi <- function(kernel, problem, leading, control) {
+  losses <- one_minus_correlation(
     -log(c(0, 0.1, 0.3, 0.5, 0.7, 0.85, 0.95, 1)), 1 / problem$details$typical
   )
   slopes <- vapply(losses, function(loss) {
@@ -192,7 +192,7 @@ rising_loss <- function(kernel, problem, leading, control) {
 
 # A start for the correlation, from the changes between neighbouring visits. It is no nearer to one
 # than the Poisson noise lets the data show.
-moment_loss <- function(problem, beta, xi) {
+moment_one_minus_rho <- function(problem, beta, xi) {
   change <- cpp_change_moments(problem, beta, xi)
   # The variance of the change in frailty is 2 xi times the correlation that is lost.
   lost <- change$frailty / (2 * xi)
@@ -201,7 +201,7 @@ moment_loss <- function(problem, beta, xi) {
   # Nearer to independence, the likelihood is too flat to start from.
   most <- 0.9
   lost <- if (is.finite(lost) && !is.na(least)) min(max(lost, least), most) else 0.5
-  decay_to_loss(-log1p(-lost), 1 / problem$details$typical)
+  one_minus_correlation(-log1p(-lost), 1 / problem$details$typical)
 }
 
 # However noisy the counts, a start may be this near to a frailty that never changes.

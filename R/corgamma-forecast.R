@@ -24,7 +24,7 @@ predictive_mixtures <- function(fit, problem, rows, eta = problem$offset) {
 }
 
 corgamma_forecast <- function(fit, newdata, history) {
-  if (!has_filter(fit)) {
+  if (!has_exact_filter(fit)) {
     abort(
       "unsupported", "Exact forecasts need the autoregressive process with AR(1) correlation. ",
       "Refit with those, or use predict(level = \"subject\") for the mean alone."
@@ -56,7 +56,7 @@ corgamma_forecast <- function(fit, newdata, history) {
 }
 
 corgamma_tails <- function(fit, design) {
-  if (!has_filter(fit)) {
+  if (!has_exact_filter(fit)) {
     return(negbin_tails(design$y, 1 / parameter_value(fit, "xi"), fitted_means(fit, design)))
   }
   problem <- filter_problem(fit, fitted_series(fit, design))

@@ -31,7 +31,7 @@ estimate_lasting <- function(spec, design, control) {
     nodes <- grid$nodes
     start <- away_from_zero(run_point(run, problem), problem, "small")
     start$earlier <- warm_start(run)
-    run <- climb_lasting(start, nodes, problem, spec, control)
+    run <- maximise_lasting(start, nodes, problem, spec, control)
     run <- top_edges(run, edges, nodes, problem, spec, control)
   }
   remedy <- "Raise `max_grid` in longcount_control(), or drop a slope."
@@ -71,7 +71,7 @@ nested_points <- function(problem, panel, spec, control) {
     list(beta = found$beta, lambda = found$lambda, xi = found$dispersion, loss = loss)
   }
   xi <- spec$held$xi
-  loss <- held_loss(spec, problem)
+  loss <- held_one_minus_rho(spec, problem)
   points <- list(
     drifting = list(
       beta = drifting$beta, lambda = 0 * lambda_entries(problem), xi = drifting$auxiliary[[1L]],
@@ -84,7 +84,7 @@ nested_points <- function(problem, panel, spec, control) {
 
 obeys_spec <- function(point, problem, spec) {
   holds_variance <- !isTRUE(problem$details$held_value > 0) || any(point$lambda != 0)
-  holds_variance && point$loss == (held_loss(spec, problem) %||% point$loss)
+  holds_variance && point$loss == (held_one_minus_rho(spec, problem) %||% point$loss)
 }
 
 # Two starts between the nested fits. One lets the independent frailties drift a little. The other
@@ -98,7 +98,7 @@ interior_points <- function(nested, problem, spec) {
   points <- list(
     list(
       beta = independent$beta, lambda = 0.95 * independent$lambda,
-      xi = max(1.25 * independent$xi, faint), loss = middling_losses(problem)[[1L]]
+      xi = max(1.25 * independent$xi, faint), loss = moderate_correlation_starts(problem)[[1L]]
     ),
     list(
       beta = (3 * drifting$beta + independent$beta) / 4, lambda = independent$lambda / 2,
@@ -107,14 +107,14 @@ interior_points <- function(nested, problem, spec) {
   )
   # A slow frailty fixes the effects within subjects far more sharply than the other fit knows them.
   points[[3L]] <- replace(points[[2L]], "beta", list(drifting$beta))
-  held <- list(xi = spec$held$xi, loss = held_loss(spec, problem))
+  held <- list(xi = spec$held$xi, loss = held_one_minus_rho(spec, problem))
   lapply(points, function(point) {
     away_from_zero(utils::modifyList(point, held[lengths(held) > 0L]), problem, "small")
   })
 }
 
-climb_lasting <- function(point, nodes, problem, spec, control, hold_loss = FALSE) {
-  free <- c(is.null(spec$held$xi), is.null(held_loss(spec, problem)) && !hold_loss)
+maximise_lasting <- function(point, nodes, problem, spec, control, hold_loss = FALSE) {
+  free <- c(is.null(spec$held$xi), is.null(held_one_minus_rho(spec, problem)) && !hold_loss)
   own <- rbind(
     lambda_parameters(problem, point$lambda),
     parameter_bounds(c(point$xi, point$loss), 0, c(Inf, 1), free)
@@ -126,9 +126,9 @@ climb_lasting <- function(point, nodes, problem, spec, control, hold_loss = FALS
 
 # Climbs from the first of `starts`, and from elsewhere if that may have found a lesser maximum.
 search_lasting <- function(starts, edges, nodes, problem, spec, control) {
-  from <- function(point, ...) climb_lasting(point, nodes, problem, spec, control, ...)
+  from <- function(point, ...) maximise_lasting(point, nodes, problem, spec, control, ...)
   # One node costs a quarter as much as seven, and leaves only a few steps to take.
-  rough <- climb_lasting(starts[[1L]], 1L, problem, spec, control)
+  rough <- maximise_lasting(starts[[1L]], 1L, problem, spec, control)
   if (is_maximum(rough) && !any(rough$state == "boundary")) {
     starts[[1L]] <- c(run_point(rough, problem), list(earlier = warm_start(rough)))
   }
@@ -144,7 +144,7 @@ search_lasting <- function(starts, edges, nodes, problem, spec, control) {
   if (is_singular(run, problem) && is.null(problem$details$held_value)) {
     run <- better_run(run, from(away_from_zero(run_point(run, problem), problem, "typical")))
   }
-  if (is.null(held_loss(spec, problem))) {
+  if (is.null(held_one_minus_rho(spec, problem))) {
     run <- try_lasting_correlations(run, from, value, nodes, problem, control)
   }
   run
@@ -167,7 +167,7 @@ top_edges <- function(run, edges, nodes, problem, spec, control,
   for (i in seq_along(edges)) {
     if (!isTRUE(run$value > heights[[i]] + flat_margin)) {
       edge <- away_from_zero(edges[[i]], problem, "slight")
-      run <- better_run(run, climb_lasting(edge, nodes, problem, spec, control))
+      run <- better_run(run, maximise_lasting(edge, nodes, problem, spec, control))
     }
   }
   run
@@ -188,11 +188,11 @@ try_lasting_correlations <- function(run, from, value, nodes, problem, control) 
   }
   point <- run_point(run, problem)
   if (point$xi == 0) {
-    rising <- rising_loss(lasting_kernel(nodes), problem, c(point$beta, point$lambda), control)
+    rising <- correlation_that_raises_xi(lasting_kernel(nodes), problem, c(point$beta, point$lambda), control)
     return(if (is.null(rising)) run else better_run(run, from(at(rising))))
   }
   if (isTRUE(value(at(1)) > run$value - flat_margin)) {
-    for (loss in middling_losses(problem)) {
+    for (loss in moderate_correlation_starts(problem)) {
       run <- better_run(run, from(at(loss)))
     }
   }

@@ -28,7 +28,7 @@ filter_problem <- function(fit, series) {
     series$y[order], series$eta[order], edges = panel$edges,
     details = list(
       panel = panel, time = elapsed[order] / time_step, time_step = time_step,
-      own = c(xi = parameter_value(fit, "xi"), loss = decay_to_loss(fitted_decay(fit), time_step))
+      own = c(xi = parameter_value(fit, "xi"), loss = one_minus_correlation(fitted_decay(fit), time_step))
     )
   )
   if (is.null(series$z)) {
@@ -38,7 +38,7 @@ filter_problem <- function(fit, series) {
   with_fitted_effects(problem, fit, list(z = series$z, groups = groups, panel = panel))
 }
 
-has_filter <- function(fit) {
+has_exact_filter <- function(fit) {
   fit$spec$options$process == "autoregressive" && fit$spec$options$correlation == "ar1"
 }
 
@@ -64,7 +64,7 @@ smooth_series <- function(fit, series, with_sd, whole = TRUE) {
   if (!is.null(series$z)) {
     return(smooth_lasting(fit, series, with_sd)[[if (whole) "multiplier" else "frailty"]])
   }
-  if (!has_filter(fit)) {
+  if (!has_exact_filter(fit)) {
     return(linear_smoother(fit, series))
   }
   problem <- filter_problem(fit, series)
@@ -139,7 +139,7 @@ corgamma_effect <- function(fit, rows, level, variance = FALSE) {
 }
 
 drifting_multipliers <- function(fit, past, future) {
-  if (!has_filter(fit)) {
+  if (!has_exact_filter(fit)) {
     abort(
       "unsupported", "Exact draws need the autoregressive process with AR(1) correlation. Refit ",
       "with those."

@@ -8,7 +8,7 @@ drifting_quantiles <- function(fit, rows, probs) {
   moments <- corgamma_effect(fit, rows, "subject", variance = TRUE)
   quantiles <- gamma_log_quantiles(exp(moments$value), 1 / moments$variance, probs)
   # Where the multiplier's coefficient of variation is under 3%, the gamma is as good as exact.
-  wide <- which(has_filter(fit) & moments$variance > 1e-3)
+  wide <- which(has_exact_filter(fit) & moments$variance > 1e-3)
   series <- fitted_series(fit)
   asked <- if (rows$fitted) {
     series[c("id", "time", "z")]

@@ -9,9 +9,9 @@ simulate_corgamma <- function(fit, design) {
 frailty_sampler <- function(process, correlation) {
   switch(paste(process, correlation),
     "autoregressive ar1" = draw_autoregressive,
-    "autoregressive exchangeable" = draw_around_centre,
+    "autoregressive exchangeable" = draw_autoregressive_exchangeable,
     "renewal ar1" = draw_renewal,
-    "renewal exchangeable" = draw_common_and_own
+    "renewal exchangeable" = draw_renewal_exchangeable
   )
 }
 
@@ -44,17 +44,17 @@ draw_autoregressive <- function(time, panel, xi, decay) {
 }
 
 # Every visit is half a step from one unseen frailty, and so a whole step from each other visit.
-draw_around_centre <- function(time, panel, xi, decay) {
+draw_autoregressive_exchangeable <- function(time, panel, xi, decay) {
   centre <- rep(draw_frailty(length(panel$ids), xi), panel_sizes(panel))
   unsort(advance_frailty(centre, xi, decay / 2), panel)
 }
 
 # Gamma variables with mean `share` and variance xi * share, which add up to frailties.
-draw_share <- function(share, xi) if (xi > 0) rgamma(length(share), share / xi, 1 / xi) else share
+draw_gamma_part <- function(share, xi) if (xi > 0) rgamma(length(share), share / xi, 1 / xi) else share
 
-draw_common_and_own <- function(time, panel, xi, decay) {
-  common <- draw_share(rep(exp(-decay), length(panel$ids)), xi)
-  unsort(rep(common, panel_sizes(panel)) + draw_share(rep(-expm1(-decay), length(time)), xi), panel)
+draw_renewal_exchangeable <- function(time, panel, xi, decay) {
+  common <- draw_gamma_part(rep(exp(-decay), length(panel$ids)), xi)
+  unsort(rep(common, panel_sizes(panel)) + draw_gamma_part(rep(-expm1(-decay), length(time)), xi), panel)
 }
 
 # One gamma variable is shared by each run of visits from `first` to `last`. Its mean is the chance
@@ -71,7 +71,7 @@ draw_renewal <- function(time, panel, xi, decay) {
     first <- which(remaining >= span)
     last <- first + span
     kept <- if (span == 0L) 1 else exp(-decay * (time[last] - time[first]))
-    longer[first] <- longer[first] + draw_share(before[first] * kept * after[last], xi)
+    longer[first] <- longer[first] + draw_gamma_part(before[first] * kept * after[last], xi)
     frailty[last] <- frailty[last] + longer[first]
   }
   unsort(frailty, panel)

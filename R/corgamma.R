@@ -156,6 +156,6 @@ composite_loglik <- function(fit) {
   eta <- fitted_predictor(fit, design)
   problem <- known_mean_problem(design$y[order], eta[order], design$time, design$panel)
   problem$weights <- design$weights
-  own <- c(parameter_value(fit, "xi"), decay_to_loss(fitted_decay(fit), problem$details$time_step))
+  own <- c(parameter_value(fit, "xi"), one_minus_correlation(fitted_decay(fit), problem$details$time_step))
   evaluate_kernel(pairwise_kernel(fit$spec), problem, own, fit$control)$value
 }
