@@ -1,23 +1,32 @@
-# How the frailty's correlation fades with time.
+# How the frailty's correlation falls with time. Across a gap of t units it is rho^t, which is
+# exp(-decay t). A fit keeps the `decay` as well as rho, because in an ill-suited unit of time rho
+# rounds to 0 or 1.
 
-# Whether rho = exp(-decay) and its variance can be held in doubles.
-is_reportable_decay <- function(decay) decay > 1e-12 && decay < 300
+# Whether rho = exp(-decay) and its variance can be held in doubles. At the lower limit, 1 - rho has
+# only four significant digits left. At the upper, rho^2 is about 1e-261, and doubles end at 1e-308.
+is_reportable_decay <- function(decay) {
+  decay > 1e-12 && decay < 300
+}
 
-# The rate at which the fit's correlation decays: -log(rho).
+# The fit's decay, -log(rho). It is taken from the parameter rho where that is precise enough, so
+# that it follows any change that a caller makes to the fit's parameters.
 fitted_decay <- function(fit) {
   if (is_reportable_decay(fit$decay)) -log(parameter_value(fit, "rho")) else fit$decay
 }
 
-# The frailty's correlation across gaps in time.
+# The frailty's correlation across each `gap` in time, which may be a vector or a matrix.
 frailty_correlation <- function(fit, gap) {
-  if (fit$spec$options$correlation == "exchangeable") {
-    gap <- (gap != 0) + 0
-  }
-  ifelse(gap == 0, 1, exp(-fitted_decay(fit) * abs(gap)))
+  distance <- if (fit$spec$options$correlation == "exchangeable") 1 else abs(gap)
+  # A gap of zero is set apart because an infinite decay times zero is not a number.
+  ifelse(gap == 0, 1, exp(-fitted_decay(fit) * distance))
 }
 
-one_minus_correlation <- function(decay, gap) -expm1(-decay * gap)
+# One minus the correlation across a `gap`, 1 - exp(-decay gap), without cancellation.
+one_minus_correlation <- function(decay, gap) {
+  -expm1(-decay * gap)
+}
 
+# Warns if the unit of time puts the estimate of rho too near to 0 or 1 to report.
 warn_time_scale <- function(estimate, spec) {
   if (parameter_state(estimate, "rho") == "estimated" && !is_reportable_decay(estimate$decay)) {
     warn(
@@ -28,16 +37,22 @@ warn_time_scale <- function(estimate, spec) {
   }
 }
 
+# The summary's note on the correlation over the median gap between visits, or NULL. If that gap is
+# within about a tenth of one unit of time, the note would only repeat rho.
 gap_note <- function(fit) {
-  # A median gap within a tenth of the unit of time would only repeat rho.
-  if (parameter_state(fit, "rho") == "estimated" && abs(log(fit$typical_gap)) > 0.1) {
+  gap <- fit$typical_gap
+  if (parameter_state(fit, "rho") == "estimated" && abs(log(gap)) > 0.1) {
+    correlation <- exp(-fit$decay * gap)
     sprintf(
       "Over the median gap between visits (%s), the frailty's correlation is %s.",
-      format(signif(fit$typical_gap, 3L)), format_parameter(exp(-fit$decay * fit$typical_gap), 3L)
+      format(signif(gap, 3L)), format_parameter(correlation, 3L)
     )
   }
 }
 
-drifting_covariance <- function(fit, design, first, second) {
-  parameter_value(fit, "xi") * frailty_correlation(fit, design$time[second] - design$time[first])
+# The covariance of the frailties in the rows `first` and `second` of one subject, xi rho^gap. With
+# no random effects, it is also the covariance of their counts over the product of their means.
+corgamma_covariance <- function(fit, design, first, second) {
+  gap <- design$time[second] - design$time[first]
+  parameter_value(fit, "xi") * frailty_correlation(fit, gap)
 }

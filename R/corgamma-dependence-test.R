@@ -1,3 +1,5 @@
+# The test of a value of rho in a corgamma() fit, by the likelihood ratio or by simulation.
+
 #' Test whether a frailty changes over time, or is correlated at all
 #'
 #' Tests `rho = 1` (one frailty for each subject, as in [mixpois()]) or `rho = 0` (independent
@@ -37,41 +39,76 @@ dependence_test <- function(fit, rho = 1, ..., method = c("likelihood", "monte_c
   if (method == "likelihood" && !exact) {
     abort("unsupported", "A pairwise likelihood needs `method = \"monte_carlo\"` for this test.")
   }
+
   design <- fit_design(fit)
-  null <- with_fields(fit, list(spec = with_held(fit$spec, "rho", rho)))
-  estimate <- refit(null, design)
+  null_spec <- with_held(fit$spec, "rho", rho)
+  null_fit <- with_fields(fit, list(spec = null_spec))
+  estimate <- refit(null_fit, design)
   report_convergence(estimate$convergence)
-  null <- with_estimate(null, estimate)
-  statistic <- likelihood_ratio(null, fit)
+  null_fit <- with_estimate(null_fit, estimate)
+
+  statistic <- likelihood_ratio(null_fit, fit)
   result <- if (method == "likelihood") {
-    list(
-      p.value = boundary_p_value(statistic, 1, rho %in% 0:1),
-      method = paste0("Likelihood ratio test", if (rho %in% 0:1) " on a boundary")
-    )
+    rho_chi_squared_test(statistic, rho)
   } else {
-    monte_carlo_p_value(statistic, null, expand_weights(design), replicates)
+    rho_monte_carlo_test(statistic, null_fit, expand_weights(design), replicates)
   }
-  structure(c(result, list(
-    statistic = setNames(statistic, if (exact) "LR" else "composite LR"),
-    estimate = c(rho = parameter_value(fit, "rho")), null.value = c(rho = rho),
-    alternative = if (rho == 0) "greater" else if (rho == 1) "less" else "two.sided",
+  names(statistic) <- if (exact) "LR" else "composite LR"
+  description <- list(
+    statistic = statistic,
+    estimate = c(rho = parameter_value(fit, "rho")),
+    null.value = c(rho = rho),
+    alternative = rho_alternative(rho),
     data.name = deparse1(fit$formula)
-  )), class = "htest")
+  )
+  structure(c(result, description), class = "htest")
 }
 
-monte_carlo_p_value <- function(statistic, null, design, replicates) {
-  values <- run_replicates(replicates, null_statistic, null, design, label = "Monte Carlo test")
-  values <- unlist(successes(values, "simulations"))
+# The alternative to a null value of rho, which has only one side at 0 and at 1.
+rho_alternative <- function(rho) {
+  if (rho == 0) {
+    "greater"
+  } else if (rho == 1) {
+    "less"
+  } else {
+    "two.sided"
+  }
+}
+
+# The `p.value` and `method` of the likelihood ratio test of the null value `rho`.
+rho_chi_squared_test <- function(statistic, rho) {
+  on_boundary <- rho %in% c(0, 1)
   list(
-    p.value = (1 + sum(values >= statistic - 1e-8)) / (1 + length(values)),
-    parameter = c(simulations = length(values)), method = "Monte Carlo likelihood ratio test",
-    replicates = values
+    p.value = boundary_p_value(statistic, 1, on_boundary),
+    method = if (on_boundary) "Likelihood ratio test on a boundary" else "Likelihood ratio test"
   )
 }
 
-null_statistic <- function(fit, design) {
+# The fields of the `htest` for the Monte Carlo test. If k of n simulated statistics are at least as
+# large as the observed one, the p-value is (1 + k) / (1 + n).
+rho_monte_carlo_test <- function(statistic, null_fit, design, replicates) {
+  results <- run_replicates(
+    replicates, simulate_rho_statistic, null_fit, design, label = "Monte Carlo test"
+  )
+  simulated <- unlist(successes(results, "simulations"))
+  # The chosen tolerance makes a tie of two statistics that differ only by rounding.
+  as_large <- sum(simulated >= statistic - 1e-8)
+  list(
+    p.value = (1 + as_large) / (1 + length(simulated)),
+    parameter = c(simulations = length(simulated)),
+    method = "Monte Carlo likelihood ratio test",
+    replicates = simulated
+  )
+}
+
+# The likelihood ratio statistic for one data set that is simulated from the null `fit`. It is NULL
+# if either model cannot be fitted to those data.
+simulate_rho_statistic <- function(fit, design) {
   design <- engine(fit)$simulate_design(fit, design)
-  null <- usable_refit(fit, design)
-  free <- usable_refit(fit, design, with_held(fit$spec, "rho", NULL))
-  if (!is.null(null) && !is.null(free)) max(2 * (free$objective - null$objective), 0)
+  with_rho_held <- usable_refit(fit, design)
+  with_rho_free <- usable_refit(fit, design, with_held(fit$spec, "rho", NULL))
+  if (is.null(with_rho_held) || is.null(with_rho_free)) {
+    return(NULL)
+  }
+  max(2 * (with_rho_free$objective - with_rho_held$objective), 0)
 }

@@ -1,3 +1,6 @@
+# The probability of one subject's counts under the correlated gamma frailty model, and random
+# subjects from it, for parameters that the user gives.
+
 #' The correlated gamma frailty distribution
 #'
 #' The joint probability of one subject's counts under the model of [corgamma()], and random
@@ -27,11 +30,15 @@ dcorgamma <- function(y, mu, xi, rho, time = seq_along(y), process = "autoregres
                       log = FALSE) {
   process <- choose_option(process, c("autoregressive", "renewal"))
   check_flag(log)
-  if (!is.numeric(y) || length(y) == 0L || min(dim(y) %||% 1L) > 1L) {
+  # A matrix with one row or one column serves as a vector.
+  is_table <- !is.null(dim(y)) && min(dim(y)) > 1L
+  if (!is.numeric(y) || length(y) == 0L || is_table) {
     abort("argument", "`y` must be a vector of one subject's counts, not ", describe_value(y), ".")
   }
-  series <- check_series(mu, xi, rho, time, length(y))
-  y <- frame_counts(data.frame(y = as.vector(y)))[series$panel$order]
+  visits <- checked_visits(mu, xi, rho, time, length(y))
+  order <- visits$panel$order
+  frame <- data.frame(y = as.vector(y))
+  y <- frame_counts(frame)[order]
   if (anyNA(y)) {
     abort("data", "`y` has missing values. Leave out those visits, and their `mu` and `time`.")
   }
@@ -41,26 +48,27 @@ dcorgamma <- function(y, mu, xi, rho, time = seq_along(y), process = "autoregres
       ". `process = \"autoregressive\"` has them for any number."
     )
   }
-  check_count_limit(y, series$panel, longcount_control(), process)
-  mu <- series$mu[series$panel$order]
-  value <- if (any(mu == 0 & y > 0)) -Inf else series_probability(y, mu, xi, rho, series, process)
+  check_count_limit(y, visits$panel, longcount_control(), process)
+  value <- joint_log_probability(y, visits$mu[order], xi, rho, visits, process)
   if (log) value else exp(value)
 }
 
-series_probability <- function(y, mu, xi, rho, series, process) {
-  problem <- known_mean_problem(y, log(mu), series$time, series$panel)
-  parameters <- c(xi, one_minus_correlation(-log(rho), problem$details$time_step))
-  spec <- list(options = list(process = process, correlation = "ar1", max_lag = Inf))
-  kernel <- if (process == "renewal") pairwise_kernel(spec) else cpp_exact_frailty
-  evaluate_kernel(kernel, problem, parameters, longcount_control(threads = 1L))$value
-}
-
-# A problem with no coefficients. `y` and `eta` are in the panel's order, and `time` is not.
-known_mean_problem <- function(y, eta, time, panel) {
-  problem <- new_problem(
-    y, eta, matrix(0, length(y), 0L), edges = panel$edges, weights = rep(1, length(panel$ids))
-  )
-  with_details(problem, kernel_clock(time, panel))
+# The log-probability of one subject's counts `y` with the means `mu`, both in order of time.
+# `visits` is the list from checked_visits().
+joint_log_probability <- function(y, mu, xi, rho, visits, process) {
+  if (any(mu == 0 & y > 0)) {
+    return(-Inf)
+  }
+  problem <- known_mean_problem(y, log(mu), visits$time, visits$panel)
+  one_minus_rho <- one_minus_correlation(-log(rho), problem$details$time_step)
+  if (process == "renewal") {
+    # For one or two counts, the pairwise likelihood is the full one.
+    spec <- list(options = list(process = process, correlation = "ar1", max_lag = Inf))
+    kernel <- pairwise_kernel(spec)
+  } else {
+    kernel <- cpp_exact_frailty
+  }
+  evaluate_kernel(kernel, problem, c(xi, one_minus_rho), longcount_control(threads = 1L))$value
 }
 
 #' @rdname dcorgamma
@@ -68,30 +76,38 @@ known_mean_problem <- function(y, eta, time, panel) {
 rcorgamma <- function(n, mu, xi, rho, time = seq_along(mu), process = "autoregressive") {
   process <- choose_option(process, c("autoregressive", "renewal"))
   check_number(n, 0, whole = TRUE)
-  visits <- length(time)
-  # Drawing a count takes about this many working numbers.
-  check_memory(n, 5 * visits, "n")
-  series <- check_series(mu, xi, rho, time, visits)
-  time <- rep(series$time, n)
-  panel <- new_panel(rep(seq_len(n), each = visits), time)
-  frailty <- frailty_sampler(process, "ar1")(time, panel, xi, -log(rho))
-  matrix(draw_counts(series$mu * frailty, panel), n, visits, byrow = TRUE)
+  visit_count <- length(time)
+  # Drawing a count takes about five working numbers.
+  check_memory(n, 5 * visit_count, "n")
+  visits <- checked_visits(mu, xi, rho, time, visit_count)
+
+  id <- rep(seq_len(n), each = visit_count)
+  time <- rep(visits$time, n)
+  panel <- new_panel(id, time)
+  sampler <- frailty_sampler(process, "ar1")
+  frailty <- sampler(time, panel, xi, decay = -log(rho))
+  counts <- draw_counts(visits$mu * frailty, panel)
+  matrix(counts, n, visit_count, byrow = TRUE)
 }
 
-check_series <- function(mu, xi, rho, time, visits) {
+# Checks the arguments that dcorgamma() and rcorgamma() have in common, for a subject with `count`
+# visits. It gives a list of each visit's `mu` and `time`, and the `panel` that sorts them by time.
+checked_visits <- function(mu, xi, rho, time, count) {
   check_number(xi, 0)
   check_number(rho, 0, 1)
-  if (!is.numeric(mu) || !length(mu) %in% c(1L, visits) || !all(is.finite(mu) & mu >= 0)) {
-    abort("argument", "`mu` must be ", count_items(visits, "finite mean"), ", none negative.")
+  if (!is.numeric(mu) || !length(mu) %in% c(1L, count) || !all(is.finite(mu) & mu >= 0)) {
+    abort("argument", "`mu` must be ", count_items(count, "finite mean"), ", none negative.")
   }
-  time <- series_times(time, visits)
-  list(mu = rep_len(as.double(mu), visits), time = time, panel = new_panel(integer(visits), time))
+  time <- checked_visit_times(time, count)
+  one_subject <- integer(count)
+  list(mu = rep_len(as.double(mu), count), time = time, panel = new_panel(one_subject, time))
 }
 
-series_times <- function(time, visits) {
+# The argument `time` as numbers, which must be `count` distinct, finite times.
+checked_visit_times <- function(time, count) {
   time <- numeric_time(time, "`time`")
-  if (length(time) != visits || visits == 0L || !all(is.finite(time)) || anyDuplicated(time) > 0L) {
-    abort("argument", "`time` must be ", count_items(visits, "distinct, finite time"), ".")
+  if (length(time) != count || count == 0L || !all(is.finite(time)) || anyDuplicated(time) > 0L) {
+    abort("argument", "`time` must be ", count_items(count, "distinct, finite time"), ".")
   }
   time
 }

@@ -1,9 +1,12 @@
-# How the shared methods reach a drifting frailty with no lasting effects.
+# How the shared methods reach a corgamma() fit with no random effects. The engine for a fit with
+# them, in corgamma-lasting-engine.R, uses some of these functions too.
 
 model_engine.longcount_corgamma <- function(spec) { # nolint: object_name_linter.
   design <- function(fit) corgamma_design(fit$model, fit$terms, fit_contrasts(fit))
   plots <- function(fit) {
-    if (!is.null(fit$columns$time)) list(correlation = plot_correlation, frailty = plot_frailty)
+    if (!is.null(fit$columns$time)) {
+      list(correlation = plot_correlation, frailty = plot_frailty)
+    }
   }
   embed <- if (spec$options$method == "exact") embed_regression else identity
   new_engine(
@@ -13,18 +16,18 @@ model_engine.longcount_corgamma <- function(spec) { # nolint: object_name_linter
     comparison = new_comparison(
       count_outcome, corgamma_nesting, implied = numeric(), embed, already_aligned
     ),
-    checks = new_checks(drifting_assumptions, caveat = nothing),
+    checks = new_checks(corgamma_assumptions, caveat = nothing),
     likelihood = exact_likelihood(sample_size = nobs),
     counts = new_count_distribution(
-      variance = frailty_variance, covariance = drifting_covariance, tails = corgamma_tails,
+      variance = frailty_variance, covariance = corgamma_covariance, tails = corgamma_tails,
       simulate = simulate_corgamma, subject_sampler = poisson_sampler, stand_in = nothing,
       zeros_remedy = call_with_zero_part, pearson = TRUE
     ),
-    subjects = new_subject_effects(corgamma_ranef, drifting_quantiles),
+    subjects = new_subject_effects(corgamma_ranef, corgamma_quantiles),
     forecast = new_forecast(corgamma_forecast, id_argument_variables),
-    imputation = new_imputation(drifting_multipliers, new_whole_frame),
+    imputation = new_imputation(draw_corgamma_multipliers, new_whole_frame),
     simulate_design = simulate_count_design,
-    dependence = drifting_dependence,
+    dependence = corgamma_dependence,
     refusals = list(likelihood = paste(
       "It has a composite likelihood: see composite_loglik(), test terms with anova() and `rho`",
       "with dependence_test(), or refit with `method = \"exact\"`."
@@ -32,58 +35,77 @@ model_engine.longcount_corgamma <- function(spec) { # nolint: object_name_linter
   )
 }
 
+# The lines at the top of the summary. A composite likelihood has a second, for its options.
 corgamma_title <- function(fit) {
-  spec <- fit$spec
-  methods <- c(
-    exact = "by exact maximum likelihood", pairwise = "by pairwise likelihood",
+  options <- fit$spec$options
+  method <- switch(options$method,
+    exact = "by exact maximum likelihood",
+    pairwise = "by pairwise likelihood",
     twostage = "in two stages"
   )
-  c(
-    paste("Correlated gamma frailty model,", methods[[spec$options$method]]),
-    if (spec$options$method != "exact") {
-      paste0(
-        "Frailty: ", spec$options$process, " process, ",
-        c(ar1 = "AR(1)", exchangeable = "exchangeable")[[spec$options$correlation]], " correlation",
-        if (is.finite(spec$options$max_lag)) paste(", pairs up to lag", spec$options$max_lag)
-      )
-    }
-  )
+  title <- paste("Correlated gamma frailty model,", method)
+  if (options$method == "exact") {
+    return(title)
+  }
+  correlation <- if (options$correlation == "ar1") "AR(1)" else "exchangeable"
+  lag <- if (is.finite(options$max_lag)) paste(", pairs up to lag", options$max_lag)
+  c(title, paste0("Frailty: ", options$process, " process, ", correlation, " correlation", lag))
 }
 
+# The notes at the foot of the summary.
 corgamma_notes <- function(fit) {
-  state <- parameter_state(fit, "rho")
-  c(
-    frailty_notes(fit),
-    if (state == "boundary" && fit$decay == 0) {
-      "rho is on its boundary: the frailty does not change over time, as in mixpois()."
-    } else if (state == "boundary") {
-      "rho is on its boundary: a subject's counts are independent negative binomials."
-    },
-    gap_note(fit)
-  )
+  rho_note <- if (parameter_state(fit, "rho") != "boundary") {
+    NULL
+  } else if (fit$decay == 0) {
+    "rho is on its boundary: the frailty does not change over time, as in mixpois()."
+  } else {
+    "rho is on its boundary: a subject's counts are independent negative binomials."
+  }
+  c(frailty_notes(fit), rho_note, gap_note(fit))
 }
 
+# What another fit must have in common with this one for the two to be nested. The form of the rate
+# is for comparisons with mixpois(), which can integrate its rate over time. This model never does.
 corgamma_nesting <- function(fit, design) {
   c(
     list(family = "gamma frailty", subjects = subject_pattern(design), times = c(design$time)),
-    fit$spec$options[c("method", "process", "correlation", "max_lag")], "form of the rate" = FALSE
+    fit$spec$options[c("method", "process", "correlation", "max_lag")],
+    list("form of the rate" = FALSE)
   )
 }
 
-# `level` is evaluated once, if a test needs it.
-drifting_assumptions <- function(fit, design, derivatives, level = level_scores(derivatives)) {
-  # The model takes no grouping but the subject.
-  richer <- function(effect = NULL) {
+# The assumptions that check_model() tests: that subjects need no random intercept, if the fit has
+# no random effects, and that they need no further random slopes. `level` is an argument so that R
+# evaluates it lazily: once, and only if a test needs it.
+corgamma_assumptions <- function(fit, design, derivatives, level = level_scores(derivatives)) {
+  # The call of the model with one more random effect. There is none for an effect of a grouping
+  # within subjects, which corgamma() does not take.
+  remedy <- function(effect = NULL) {
     if (is.null(effect$within)) {
       changed_call(fit, formula = richer_formula(fit, effect), xi = NULL, rho = NULL)
     }
   }
-  lasting <- level_assumption(
+  slopes <- slope_assumptions(fit, design, derivatives, level, remedy)
+  if (!is.null(fit$spec$random)) {
+    return(slopes)
+  }
+  intercept <- level_assumption(
     level, design, "Subjects have no lasting differences",
-    "subjects differ for longer than the frailty lasts", richer
+    "subjects differ for longer than the frailty lasts", remedy
   )
-  c(
-    if (is.null(fit$spec$random)) list(lasting),
-    slope_assumptions(fit, design, derivatives, level, richer)
-  )
+  c(list(intercept), slopes)
+}
+
+# What a power calculation takes from a pilot fit: `xi`, the `decay` over the median gap, and the
+# variance of any random intercept, which is named `lasting`. These cannot describe a fit with
+# exchangeable correlation or a random slope, for which the result is NULL.
+corgamma_dependence <- function(fit) {
+  only_intercepts <- all(term_columns(fit$spec$random) == "(Intercept)")
+  if (fit$spec$options$correlation == "ar1" && only_intercepts) {
+    list(
+      xi = parameter_value(fit, "xi"),
+      decay = fitted_decay(fit) * fit$typical_gap,
+      lasting = sum(effects_covariance(fit))
+    )
+  }
 }

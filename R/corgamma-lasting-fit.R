@@ -1,204 +1,212 @@
-# Maximising the likelihood of lasting normal effects over the drifting frailty.
+# The search for the maximum of the likelihood of corgamma() with random effects. In names,
+# "lasting" means the subject's normal random effects, which are integrated out by quadrature.
+# `one_minus_rho` is one minus the frailty's correlation over one time step.
 #
-# A point is a list of the coefficients `beta`, the entries of `lambda`, `xi` and `loss`, and
-# perhaps an `earlier` climb.
+# Variation between subjects can come from the random effects or from the frailty, so the likelihood
+# can have several maxima. The search has seven steps.
+#
+# 1. Fit the nested models, which lie on the boundaries, and make three starts between them: see
+#    corgamma-lasting-starts.R. Rank the three by the Laplace approximation.
+# 2. Maximise from the best start, by the Laplace approximation and then on a grid of nodes.
+# 3. If that fails, or is not much better than the nested fits, try the other two starts.
+# 4. Maximise from each nested fit that the run does not clearly beat.
+# 5. If a random effect's variance is nearly zero, start again from a larger one.
+# 6. If rho is estimated, try other values of it where the likelihood is nearly flat.
+# 7. While a finer grid changes the log-likelihood, add nodes, maximise again and repeat step 4.
 
-lasting_kernel <- function(nodes) function(problem, task) cpp_lasting_frailty(problem, task, nodes)
-
-lasting_problem <- function(design, spec, control) {
-  with_details(
-    correlated_problem(design, control), effects_problem(design, spec, thread_count(control))
-  )
+# The kernel with this many quadrature nodes for each effect. One node is the Laplace approximation.
+lasting_kernel <- function(nodes) {
+  function(problem, task) cpp_lasting_frailty(problem, task, nodes)
 }
 
-# The fewest nodes of a final grid. With one effect, seven cost little and are right to about 1e-6.
-least_lasting_nodes <- function(effects) if (effects == 1L) 7L else 5L
+# The problem of the correlated frailty, with the details of the random effects too.
+lasting_problem <- function(design, spec, control) {
+  problem <- correlated_problem(design, control)
+  effects <- effects_problem(design, spec, thread_count(control))
+  with_details(problem, effects)
+}
 
+# The fewest nodes of a final grid, for this number of random effects. With one effect, seven cost
+# little and are right to about 1e-6.
+least_lasting_nodes <- function(effects) {
+  if (effects == 1L) 7L else 5L
+}
+
+#' Estimate the model with random effects
+#'
+#' @param spec,design,control Lists from `new_spec()`, `mixed_design()` and `longcount_control()`.
+#' @return A list from `new_estimate()`, with the fields of `frailty_estimate()` and
+#'   `grid_estimate()`.
+#' @noRd
 estimate_lasting <- function(spec, design, control) {
   problem <- lasting_problem(design, spec, control)
   check_count_limit(problem$y, design$panel, control, spec$options$process)
-  nested <- nested_points(problem, design$panel, spec, control)
-  starts <- best_first(interior_points(nested, problem, spec), problem, control)
-  edges <- Filter(function(point) obeys_spec(point, problem, spec), nested)
+
+  # Step 1.
+  nested <- nested_lasting_starts(problem, design$panel, spec, control)
+  boundary_starts <- Filter(function(start) agrees_with_held(start, problem, spec), nested)
+  starts <- interior_lasting_starts(nested, problem, spec)
+  laplace_logliks <- vapply(starts, lasting_loglik, 0, nodes = 1L, problem, control)
+  starts <- starts[order(-laplace_logliks)]
+
+  # Steps 2 to 6.
   nodes <- least_lasting_nodes(nrow(problem$details$z))
-  run <- search_lasting(starts, edges, nodes, problem, spec, control)
+  run <- search_lasting(starts, boundary_starts, nodes, problem, spec, control)
+
+  # Step 7. A finer grid moves the maximum only a little, so it needs no new search.
   repeat {
     grid <- settle_grid(lasting_kernel, problem, run, nodes, grow = TRUE, control)
     if (grid$nodes == nodes) {
       break
     }
-    # A finer grid moves the maximum a little, so it needs no new search.
     nodes <- grid$nodes
-    start <- away_from_zero(run_point(run, problem), problem, "small")
+    start <- away_from_zero(lasting_run_start(run, problem), problem, "small")
     start$earlier <- warm_start(run)
     run <- maximise_lasting(start, nodes, problem, spec, control)
-    run <- top_edges(run, edges, nodes, problem, spec, control)
+    logliks <- vapply(boundary_starts, lasting_loglik, 0, nodes, problem, control)
+    run <- try_boundary_starts(run, boundary_starts, logliks, nodes, problem, spec, control)
   }
   remedy <- "Raise `max_grid` in longcount_control(), or drop a slope."
   c(lasting_estimate(run, problem, spec), grid_estimate(grid, automatic = TRUE, remedy))
 }
 
-point_values <- function(point) unlist(point[c("beta", "lambda", "xi", "loss")], use.names = FALSE)
-
-run_point <- function(run, problem) {
-  frailty <- run$auxiliary[-lambda_entries(problem)]
-  list(
-    beta = run$beta, lambda = run$auxiliary[lambda_entries(problem)], xi = frailty[[1L]],
-    loss = frailty[[2L]]
-  )
+# The log-likelihood at a start, with this many nodes.
+lasting_loglik <- function(start, nodes, problem, control) {
+  parameters <- unname(c(start$beta, start$lambda, start$xi, start$one_minus_rho))
+  evaluate_kernel(lasting_kernel(nodes), problem, parameters, control)$value
 }
 
-point_value <- function(point, nodes, problem, control) {
-  evaluate_kernel(lasting_kernel(nodes), problem, point_values(point), control)$value
-}
-
-# One node is enough to rank starts.
-best_first <- function(points, problem, control) {
-  points[order(-vapply(points, point_value, 0, 1L, problem, control))]
-}
-
-# The fits of the models that this one contains, which have quicker kernels of their own: with no
-# lasting effect, with independent frailties, and with no frailty if the last does not cover it.
-# The last two are by Laplace, which is near enough to start from.
-nested_points <- function(problem, panel, spec, control) {
-  drifting <- fit_drifting(problem, panel, spec, control)
-  mixed <- function(theta, loss) {
-    spec <- with_options(with_held(spec, "theta", theta), family = "negbin")
-    problem$details$family <- spec_family(spec)
-    start <- mixed_start(problem, spec, control)
-    run <- maximise_with_restarts(start, quadrature_kernel(1L), problem, spec, control)
-    found <- run_start(run, problem)
-    list(beta = found$beta, lambda = found$lambda, xi = found$dispersion, loss = loss)
-  }
-  xi <- spec$held$xi
-  loss <- held_one_minus_rho(spec, problem)
-  points <- list(
-    drifting = list(
-      beta = drifting$beta, lambda = 0 * lambda_entries(problem), xi = drifting$auxiliary[[1L]],
-      loss = drifting$auxiliary[[2L]]
-    ),
-    independent = mixed(if (!is.null(xi)) 1 / xi, 1)
-  )
-  c(points, if (is.null(xi) && isTRUE(loss < 1)) list(poisson = mixed(Inf, loss)))
-}
-
-obeys_spec <- function(point, problem, spec) {
-  holds_variance <- !isTRUE(problem$details$held_value > 0) || any(point$lambda != 0)
-  holds_variance && point$loss == (held_one_minus_rho(spec, problem) %||% point$loss)
-}
-
-# Two starts between the nested fits. One lets the independent frailties drift a little. The other
-# gives a quarter of the drifting variance to the lasting effects, and keeps the rate at which the
-# frailty changes, which high counts fix sharply.
-interior_points <- function(nested, problem, spec) {
-  independent <- nested$independent
-  drifting <- nested$drifting
-  # With no frailty to start from, one that adds about 5% to the Poisson variance.
-  faint <- 0.05 / (1 + mean(problem$y))
-  points <- list(
-    list(
-      beta = independent$beta, lambda = 0.95 * independent$lambda,
-      xi = max(1.25 * independent$xi, faint), loss = moderate_correlation_starts(problem)[[1L]]
-    ),
-    list(
-      beta = (3 * drifting$beta + independent$beta) / 4, lambda = independent$lambda / 2,
-      xi = max(0.75 * drifting$xi, faint), loss = min(drifting$loss / 0.75, 0.95)
-    )
-  )
-  # A slow frailty fixes the effects within subjects far more sharply than the other fit knows them.
-  points[[3L]] <- replace(points[[2L]], "beta", list(drifting$beta))
-  held <- list(xi = spec$held$xi, loss = held_one_minus_rho(spec, problem))
-  lapply(points, function(point) {
-    away_from_zero(utils::modifyList(point, held[lengths(held) > 0L]), problem, "small")
-  })
-}
-
-maximise_lasting <- function(point, nodes, problem, spec, control, hold_loss = FALSE) {
-  free <- c(is.null(spec$held$xi), is.null(held_one_minus_rho(spec, problem)) && !hold_loss)
-  own <- rbind(
-    lambda_parameters(problem, point$lambda),
-    parameter_bounds(c(point$xi, point$loss), 0, c(Inf, 1), free)
+# One run of the optimiser from a start. `hold_rho` keeps the correlation at the start's value, even
+# if the spec does not hold it.
+maximise_lasting <- function(start, nodes, problem, spec, control, hold_rho = FALSE) {
+  xi_is_free <- is.null(spec$held$xi)
+  rho_is_free <- !hold_rho && is.null(held_one_minus_rho(spec, problem))
+  bounds <- rbind(
+    lambda_parameters(problem, start$lambda),
+    frailty_bounds(c(start$xi, start$one_minus_rho), free = c(xi_is_free, rho_is_free))
   )
   kernel <- lasting_kernel(nodes)
-  run <- maximise(kernel, problem, point$beta, own, control, earlier = point$earlier)
+  run <- maximise(kernel, problem, start$beta, bounds, control, earlier = start$earlier)
   round_lambda_to_zero(run, problem)
 }
 
-# Climbs from the first of `starts`, and from elsewhere if that may have found a lesser maximum.
-search_lasting <- function(starts, edges, nodes, problem, spec, control) {
-  from <- function(point, ...) maximise_lasting(point, nodes, problem, spec, control, ...)
-  # One node costs a quarter as much as seven, and leaves only a few steps to take.
-  rough <- maximise_lasting(starts[[1L]], 1L, problem, spec, control)
-  if (is_maximum(rough) && !any(rough$state == "boundary")) {
-    starts[[1L]] <- c(run_point(rough, problem), list(earlier = warm_start(rough)))
+# Steps 2 to 6, which give a run. `starts` lists the three interior starts with the best first, and
+# `boundary_starts` the nested fits that the spec allows.
+search_lasting <- function(starts, boundary_starts, nodes, problem, spec, control) {
+  run_from <- function(start) maximise_lasting(start, nodes, problem, spec, control)
+
+  # Step 2. One node costs a quarter as much as seven, and leaves only a few steps to take.
+  start <- starts[[1L]]
+  laplace <- maximise_lasting(start, 1L, problem, spec, control)
+  if (is_maximum(laplace) && !any(laplace$state == "boundary")) {
+    start <- lasting_run_start(laplace, problem)
+    start$earlier <- warm_start(laplace)
   }
-  run <- from(starts[[1L]])
-  value <- screened_value(run, rough, nodes, problem, control)
-  heights <- vapply(edges, value, 0)
-  if (!is_maximum(run) || !isTRUE(run$value > max(heights, -Inf) + flat_margin)) {
+  run <- run_from(start)
+
+  # Step 3.
+  loglik_at <- screened_loglik(run, laplace, nodes, problem, control)
+  boundary_logliks <- vapply(boundary_starts, loglik_at, 0)
+  clearly_best <- isTRUE(run$value > max(boundary_logliks, -Inf) + flat_margin)
+  if (!is_maximum(run) || !clearly_best) {
     for (start in starts[-1L]) {
-      run <- better_run(run, from(start))
+      run <- better_run(run, run_from(start))
     }
   }
-  run <- top_edges(run, edges, nodes, problem, spec, control, heights)
+
+  # Step 4.
+  run <- try_boundary_starts(run, boundary_starts, boundary_logliks, nodes, problem, spec, control)
+
+  # Step 5, unless the spec holds a variance.
   if (is_singular(run, problem) && is.null(problem$details$held_value)) {
-    run <- better_run(run, from(away_from_zero(run_point(run, problem), problem, "typical")))
+    start <- away_from_zero(lasting_run_start(run, problem), problem, "typical")
+    run <- better_run(run, run_from(start))
   }
+
+  # Step 6.
   if (is.null(held_one_minus_rho(spec, problem))) {
-    run <- try_lasting_correlations(run, from, value, nodes, problem, control)
+    run <- try_constant_frailty(run, loglik_at, nodes, problem, spec, control)
+    run <- try_lasting_correlations(run, loglik_at, nodes, problem, spec, control)
   }
   run
 }
 
-# A function that gives a point's log-likelihood, or its value by one node if even that is far below
-# the `run`. The `rough` run, by one node, shows how wrong that value can be.
-screened_value <- function(run, rough, nodes, problem, control) {
-  far_below <- run$value - 10 * flat_margin - 3 * abs(run$value - rough$value)
-  function(point) {
-    value <- point_value(point, 1L, problem, control)
-    if (isTRUE(value < far_below)) value else point_value(point, nodes, problem, control)
+# Gives a function of a start, which returns its log-likelihood. To save time, it returns the
+# Laplace approximation instead if that is too far below the `run` for the start to matter.
+screened_loglik <- function(run, laplace, nodes, problem, control) {
+  # The `laplace` run shows how wrong that approximation can be. The multiples are chosen for
+  # safety: the search compares nothing with the run by a margin wider than five times the flat one.
+  laplace_error <- abs(run$value - laplace$value)
+  far_below <- run$value - 10 * flat_margin - 3 * laplace_error
+  function(start) {
+    approximate <- lasting_loglik(start, 1L, problem, control)
+    if (isTRUE(approximate < far_below)) {
+      approximate
+    } else {
+      lasting_loglik(start, nodes, problem, control)
+    }
   }
 }
 
-# Climbs from each nested model's point that the run does not clearly beat, so that it ends no lower
-# than any of them.
-top_edges <- function(run, edges, nodes, problem, spec, control,
-                      heights = vapply(edges, point_value, 0, nodes, problem, control)) {
-  for (i in seq_along(edges)) {
-    if (!isTRUE(run$value > heights[[i]] + flat_margin)) {
-      edge <- away_from_zero(edges[[i]], problem, "slight")
-      run <- better_run(run, maximise_lasting(edge, nodes, problem, spec, control))
+# Step 4, after which the run is no lower than any nested model. `logliks` has the log-likelihood at
+# each of the `starts`.
+try_boundary_starts <- function(run, starts, logliks, nodes, problem, spec, control) {
+  for (i in seq_along(starts)) {
+    if (!isTRUE(run$value > logliks[[i]] + flat_margin)) {
+      start <- away_from_zero(starts[[i]], problem, "slight")
+      run <- better_run(run, maximise_lasting(start, nodes, problem, spec, control))
     }
   }
   run
 }
 
-# Where the data say little about the correlation, its best value may lie at one, or anywhere.
-try_lasting_correlations <- function(run, from, value, nodes, problem, control) {
-  at <- function(loss) {
-    away_from_zero(replace(run_point(run, problem), "loss", loss), problem, "small")
+# The start at which a run ended, but with another correlation, and with no variance at zero.
+start_with_correlation <- function(run, one_minus_rho, problem) {
+  start <- lasting_run_start(run, problem)
+  start$one_minus_rho <- one_minus_rho
+  away_from_zero(start, problem, "small")
+}
+
+# The first part of step 6 tries rho = 1. It maximises with rho held there, and frees rho again if
+# that beats the run. `loglik_at` is the function from screened_loglik().
+try_constant_frailty <- function(run, loglik_at, nodes, problem, spec, control) {
+  start <- start_with_correlation(run, one_minus_rho = 0, problem)
+  # A constant frailty takes over some of the random intercept's variance once it is refitted. That
+  # can gain a good deal of likelihood, so the margin is a chosen multiple of the usual one.
+  if (!isTRUE(loglik_at(start) > run$value - 5 * flat_margin)) {
+    return(run)
   }
-  # A frailty that never changes takes over some of the lasting variance once it is refitted, which
-  # can make up a good deal.
-  if (isTRUE(value(at(0)) > run$value - 5 * flat_margin)) {
-    constant <- from(at(0), hold_loss = TRUE)
-    if (isTRUE(constant$value > run$value + same_value)) {
-      run <- better_run(run, from(run_point(constant, problem)))
+  constant <- maximise_lasting(start, nodes, problem, spec, control, hold_rho = TRUE)
+  if (!isTRUE(constant$value > run$value + same_value)) {
+    return(run)
+  }
+  start <- lasting_run_start(constant, problem)
+  better_run(run, maximise_lasting(start, nodes, problem, spec, control))
+}
+
+# The second part of step 6. If xi is zero, it tries the correlation at which xi would rise.
+# Otherwise, if rho = 0 is nearly as good as the run, the data say little about rho, and it tries
+# moderate correlations.
+try_lasting_correlations <- function(run, loglik_at, nodes, problem, spec, control) {
+  reached <- lasting_run_start(run, problem)
+  candidates <- NULL
+  if (reached$xi == 0) {
+    leading <- c(reached$beta, reached$lambda)
+    candidates <- correlation_that_raises_xi(lasting_kernel(nodes), problem, leading, control)
+  } else {
+    independent <- start_with_correlation(run, one_minus_rho = 1, problem)
+    if (isTRUE(loglik_at(independent) > run$value - flat_margin)) {
+      candidates <- moderate_correlation_starts(problem)
     }
   }
-  point <- run_point(run, problem)
-  if (point$xi == 0) {
-    rising <- correlation_that_raises_xi(lasting_kernel(nodes), problem, c(point$beta, point$lambda), control)
-    return(if (is.null(rising)) run else better_run(run, from(at(rising))))
-  }
-  if (isTRUE(value(at(1)) > run$value - flat_margin)) {
-    for (loss in moderate_correlation_starts(problem)) {
-      run <- better_run(run, from(at(loss)))
-    }
+  for (one_minus_rho in candidates) {
+    start <- start_with_correlation(run, one_minus_rho, problem)
+    run <- better_run(run, maximise_lasting(start, nodes, problem, spec, control))
   }
   run
 }
 
+# The estimate from the final run, with the random effects' parameters before the frailty's.
 lasting_estimate <- function(run, problem, spec) {
   entries <- lambda_entries(problem)
   effects <- effects_estimate(problem, run$auxiliary)
@@ -207,4 +215,108 @@ lasting_estimate <- function(run, problem, spec) {
   parameters <- join_parameters(effects$parameters, frailty$parameters)
   jacobian <- block_diagonal(effects$jacobian, frailty$jacobian)
   c(new_estimate(run, problem, parameters, jacobian), frailty$fields)
+}
+
+# Starting values for corgamma() with random effects. In names, "lasting" means the subject's normal
+# random effects, and "drifting" the serially correlated gamma frailty.
+#
+# A start is a list of the coefficients `beta`, the entries `lambda` of the root of the effects'
+# covariance, `xi`, and `one_minus_rho`, which is one minus the frailty's correlation over one time
+# step. It may also have an `earlier` run from warm_start().
+
+# The start at which a run ended.
+lasting_run_start <- function(run, problem) {
+  entries <- lambda_entries(problem)
+  frailty <- run$auxiliary[-entries]
+  list(
+    beta = run$beta, lambda = run$auxiliary[entries], xi = frailty[[1L]],
+    one_minus_rho = frailty[[2L]]
+  )
+}
+
+# The fits of the models that this one contains, which have quicker kernels, as a list of starts.
+# The `drifting` one has no random effects, and the `independent` one has rho = 0. If rho is held
+# above zero, then the latter cannot be the answer, so there is a `poisson` one with xi = 0 too.
+nested_lasting_starts <- function(problem, panel, spec, control) {
+  held_xi <- spec$held$xi
+  held_theta <- if (!is.null(held_xi)) 1 / held_xi
+  run <- fit_correlated_frailty(problem, panel, spec, control)
+  starts <- list(
+    drifting = list(
+      beta = run$beta, lambda = numeric(length(lambda_entries(problem))),
+      xi = run$auxiliary[[1L]], one_minus_rho = run$auxiliary[[2L]]
+    ),
+    independent = negbin_mixed_start(held_theta, one_minus_rho = 1, problem, spec, control)
+  )
+  one_minus_rho <- held_one_minus_rho(spec, problem)
+  if (is.null(held_xi) && isTRUE(one_minus_rho < 1)) {
+    starts$poisson <- negbin_mixed_start(theta = Inf, one_minus_rho, problem, spec, control)
+  }
+  starts
+}
+
+# Fits the negative binomial mixed model, and gives it as a start with xi = 1 / theta and the given
+# `one_minus_rho`. `theta` is the value at which to hold that parameter, or NULL. The Laplace
+# approximation is near enough for a start.
+negbin_mixed_start <- function(theta, one_minus_rho, problem, spec, control) {
+  spec <- with_held(spec, "theta", theta)
+  spec <- with_options(spec, family = "negbin")
+  problem$details$family <- spec_family(spec)
+  start <- mixed_start(problem, spec, control)
+  run <- maximise_with_restarts(start, quadrature_kernel(1L), problem, spec, control)
+  found <- run_start(run, problem)
+  list(
+    beta = found$beta, lambda = found$lambda, xi = found$dispersion, one_minus_rho = one_minus_rho
+  )
+}
+
+# Whether a nested model's start agrees with the parameters that the spec holds. It does not if it
+# has no random effects and a variance is held above zero, or if rho is held at another value.
+agrees_with_held <- function(start, problem, spec) {
+  needs_effects <- isTRUE(problem$details$held_value > 0)
+  if (needs_effects && all(start$lambda == 0)) {
+    return(FALSE)
+  }
+  held <- held_one_minus_rho(spec, problem)
+  is.null(held) || start$one_minus_rho == held
+}
+
+# Three starts that lie between the `nested` ones, with both random effects and a correlated
+# frailty. Their proportions are chosen values, which decide only where the optimiser begins.
+interior_lasting_starts <- function(nested, problem, spec) {
+  independent <- nested$independent
+  drifting <- nested$drifting
+  # A nested fit's xi can be zero. A frailty with this variance adds about 5% to the Poisson one.
+  least_xi <- 0.05 / (1 + mean(problem$y))
+
+  # The first gives the independent frailties a little correlation, and a little more of the
+  # variance.
+  near_independent <- list(
+    beta = independent$beta,
+    lambda = 0.95 * independent$lambda,
+    xi = max(1.25 * independent$xi, least_xi),
+    one_minus_rho = moderate_correlation_starts(problem)[[1L]]
+  )
+
+  # The second moves a quarter of the way from the drifting fit to the independent one, in the
+  # coefficients and the random effects' variance, and takes a quarter off xi. The variance of the
+  # frailty's change in one step is 2 xi (1 - rho). High counts determine that precisely, so it is
+  # kept, unless rho would come too near to zero.
+  near_drifting <- list(
+    beta = (3 * drifting$beta + independent$beta) / 4,
+    lambda = independent$lambda / 2,
+    xi = max(0.75 * drifting$xi, least_xi),
+    one_minus_rho = min(drifting$one_minus_rho / 0.75, 0.95)
+  )
+
+  # The third keeps the drifting fit's coefficients. If the frailty changes slowly, that fit
+  # determines the effects within subjects far more precisely than the independent one does.
+  for_slow_frailty <- near_drifting
+  for_slow_frailty$beta <- drifting$beta
+
+  lapply(list(near_independent, near_drifting, for_slow_frailty), function(start) {
+    start$xi <- spec$held$xi %||% start$xi
+    start$one_minus_rho <- held_one_minus_rho(spec, problem) %||% start$one_minus_rho
+    away_from_zero(start, problem, "small")
+  })
 }

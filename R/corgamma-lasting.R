@@ -1,18 +1,21 @@
-# corgamma() with random-effect terms: lasting normal effects over the drifting frailty.
+# Fitting corgamma() with random-effect terms, and the checks that only that model needs. In names,
+# "lasting" means the subject's normal random effects.
 
+# The rest of corgamma(), for a formula with random effects. It gives the fit.
 fit_with_lasting <- function(request, spec, contrasts, call, control) {
-  random <- random_terms(request$formula, spec$fitter)
-  check_one_grouping(random)
+  check_one_grouping(random_terms(request$formula, spec$fitter))
   request$columns$id <- request$columns$id %||% grouping_column(request$formula)
   mixed <- mixed_frame(request, contrasts, spec$fitter)
   frame <- mixed$frame
   check_grouping_is_id(mixed$random[[1L]], frame)
   spec$random <- mixed$random
+
   check_design_size(mixed$terms, frame, control)
   design <- mixed_design(frame, mixed$terms, contrasts, spec$random)
   check_corgamma_design(spec, design, frame)
   check_lasting_grid(ncol(design$z), control)
   check_identified_effects(design, spec$random)
+
   spec$time_label <- describe_time_unit(frame, attr(design$time, "unit"))
   estimate <- estimate_lasting(spec, design, control)
   warn_time_scale(estimate, spec)
@@ -23,33 +26,40 @@ fit_with_lasting <- function(request, spec, contrasts, call, control) {
   checked_fit(fit, design, estimate)
 }
 
-# The column of the subjects, from the first bar of a formula.
+# The expression that stands for `id` when that argument is left out. It is the grouping of the
+# formula's first random term, which may be a combination of several variables.
 grouping_column <- function(formula) {
-  group <- formula_bars(formula[[3L]])[[1L]][[3L]]
-  variables <- covariate_expressions(as.formula(call("~", group)))
+  first_bar <- formula_bars(formula[[3L]])[[1L]]
+  grouping <- as.formula(call("~", first_bar[[3L]]))
+  variables <- covariate_expressions(grouping)
   if (length(variables) == 1L) variables[[1L]] else combination_call(variables)
 }
 
-abort_grouping <- function(problem) {
+# Stops because the random effects are not the subject's. `reason` is the message's first sentence.
+abort_grouping <- function(reason) {
   abort(
-    "unsupported", problem, ". corgamma() takes random effects for the subject alone, whose ",
+    "unsupported", reason, ". corgamma() takes random effects for the subject alone, whose ",
     "frailty drifts. Put another grouping in the formula as a factor, or use nbmixed(), which ",
     "takes any groupings but has no drift."
   )
 }
 
+# Stops unless all the `random` terms have the same grouping.
 check_one_grouping <- function(random) {
   groups <- unique(term_groups(random))
   if (length(groups) > 1L) {
-    abort_grouping(paste("The formula has random effects for", enumerate(backtick(groups))))
+    listed <- enumerate(backtick(groups))
+    abort_grouping(paste("The formula has random effects for", listed))
   }
 }
 
+# Stops unless the groups of a random `term` are the subjects. They are if there are as many groups
+# as subjects, and every row is in the same group as its subject's first row.
 check_grouping_is_id <- function(term, frame) {
-  subjects <- new_panel(frame[["(id)"]])
+  panel <- new_panel(frame[["(id)"]])
   groups <- group_codes(term, frame)
-  if (term$levels != length(subjects$ids) ||
-    any(groups != groups[first_rows(subjects)][subjects$subject])) {
+  first_groups <- groups[first_rows(panel)]
+  if (term$levels != length(panel$ids) || any(groups != first_groups[panel$subject])) {
     abort_grouping(paste0(
       "The random effects are for ", backtick(term$group), ", but the subjects are those of ",
       column_label(frame, "(id)")
@@ -57,6 +67,7 @@ check_grouping_is_id <- function(term, frame) {
   }
 }
 
+# Stops if even the coarsest quadrature grid for this number of random effects is too large.
 check_lasting_grid <- function(effects, control) {
   nodes <- least_lasting_nodes(effects)
   if (nodes^effects > control$max_grid) {
@@ -68,6 +79,11 @@ check_lasting_grid <- function(effects, control) {
     )
   }
 }
+
+# How the shared methods reach a corgamma() fit with random effects.
+#
+# A count is Poisson with the mean exp(x'beta + z'b) Z. In names and in the output, "lasting" means
+# the subject's normal random effects b, and "drifting" the serially correlated gamma frailty Z.
 
 model_engine.longcount_lasting <- function(spec) { # nolint: object_name_linter.
   design <- function(fit) mixed_design(fit$model, fit$terms, fit_contrasts(fit), spec$random)
@@ -89,22 +105,23 @@ model_engine.longcount_lasting <- function(spec) { # nolint: object_name_linter.
     comparison = new_comparison(
       count_outcome, corgamma_nesting, implied = numeric(), embed_mixed_model, already_aligned
     ),
-    checks = new_checks(drifting_assumptions, caveat = nothing),
+    checks = new_checks(corgamma_assumptions, caveat = nothing),
     likelihood = exact_likelihood(sample_size = nobs),
     counts = new_count_distribution(
       variance = lasting_variance, covariance = lasting_covariance, tails = corgamma_tails,
       simulate = simulate_lasting, subject_sampler = poisson_sampler, stand_in = nothing,
       zeros_remedy = call_with_zero_part, pearson = TRUE
     ),
-    subjects = new_subject_effects(lasting_ranef, drifting_quantiles),
+    subjects = new_subject_effects(lasting_ranef, corgamma_quantiles),
     random_effects = new_random_effects(covariance_entries, zero_mean),
     forecast = new_forecast(corgamma_forecast, id_variables),
-    imputation = new_imputation(drifting_multipliers, new_whole_frame),
+    imputation = new_imputation(draw_corgamma_multipliers, new_whole_frame),
     simulate_design = simulate_count_design,
-    dependence = drifting_dependence
+    dependence = corgamma_dependence
   )
 }
 
+# The first line of the summary.
 lasting_title <- function(fit) {
   paste0(
     "Correlated gamma frailty model with lasting effects, by adaptive quadrature (", fit$nodes,
@@ -112,37 +129,42 @@ lasting_title <- function(fit) {
   )
 }
 
+# The notes at the foot of the summary.
 lasting_notes <- function(fit) {
-  rho <- parameter_state(fit, "rho")
-  c(
-    effects_notes(fit),
-    if (parameter_state(fit, "xi") == "boundary") {
-      "xi is on its boundary: nothing drifts, and this is the Poisson mixed model of nbmixed()."
-    },
-    if (rho == "boundary" && fit$decay > 0) {
-      "rho is on its boundary: this is the negative binomial model of nbmixed(), with theta = 1/xi."
-    },
-    if (rho == "boundary" && fit$decay == 0) "rho is on its boundary: the frailty does not drift.",
-    gap_note(fit), confounding_note(fit), grid_note(fit)
-  )
+  xi_note <- if (parameter_state(fit, "xi") == "boundary") {
+    "xi is on its boundary: nothing drifts, and this is the Poisson mixed model of nbmixed()."
+  }
+  rho_note <- if (parameter_state(fit, "rho") != "boundary") {
+    NULL
+  } else if (fit$decay == 0) {
+    "rho is on its boundary: the frailty does not drift."
+  } else {
+    "rho is on its boundary: this is the negative binomial model of nbmixed(), with theta = 1/xi."
+  }
+  c(effects_notes(fit), xi_note, rho_note, gap_note(fit), confounding_note(fit), grid_note(fit))
 }
 
-# A frailty that hardly changes while a subject is observed acts as a second lasting intercept, and
-# only the shapes of their distributions tell the two apart.
+# A note if xi cannot be told from the random intercept's variance, or else NULL. A frailty that
+# hardly changes while a subject is observed acts as a second random intercept, and only the shapes
+# of their distributions tell the two apart.
 confounding_note <- function(fit) {
-  intercept <- covariance_entries(fit$spec$random)$term[[1L]]
-  both <- c(intercept, "xi")
-  has_random_intercept <- fit$spec$random[[1L]]$columns[[1L]] == "(Intercept)"
-  if (!has_random_intercept || any(parameter_state(fit, both) == "fixed") ||
-    parameter_value(fit, "xi") == 0) {
+  has_intercept <- fit$spec$random[[1L]]$columns[[1L]] == "(Intercept)"
+  intercept_variance <- covariance_entries(fit$spec$random)$term[[1L]]
+  variances <- c(intercept_variance, "xi")
+  both_estimated <- !any(parameter_state(fit, variances) == "fixed")
+  if (!has_intercept || !both_estimated || parameter_value(fit, "xi") == 0) {
     return(NULL)
   }
-  subjects <- fit$subjects
-  longest_span <- fit$typical_gap * (max(subjects$rows) - 1)
-  slow <- frailty_correlation(fit, longest_span) > 0.8
-  covariance <- fit$covariance[both, both]
-  traded <- covariance[1L, 2L] < -0.9 * sqrt(prod(diag(covariance)))
-  if (slow || isTRUE(traded)) {
+
+  # Either of two signs gives the note, and each has a chosen threshold. The first is a frailty
+  # whose correlation is above 0.8 even across the longest follow-up.
+  longest_follow_up <- fit$typical_gap * (max(fit$subjects$rows) - 1)
+  frailty_is_slow <- frailty_correlation(fit, longest_follow_up) > 0.8
+  # The second is a correlation below -0.9 between the estimates of the two variances.
+  covariance <- fit$covariance[variances, variances]
+  product_of_errors <- sqrt(covariance[1L, 1L] * covariance[2L, 2L])
+  estimates_trade_off <- covariance[1L, 2L] < -0.9 * product_of_errors
+  if (frailty_is_slow || isTRUE(estimates_trade_off)) {
     paste(
       "These data cannot tell the lasting variance from the drifting one (xi), so do not report",
       "how the variation divides between them. Their total, and the effects of covariates, hold."
@@ -150,10 +172,13 @@ confounding_note <- function(fit) {
   }
 }
 
+# The rows to predict for. A prediction for a subject needs the row's time as well as its id.
 lasting_rows <- function(fit, newdata, type, level, ...) {
   mixed_rows(fit, newdata, type, level, ..., subject_columns = c("id", "time"))
 }
 
+# What the random part adds to the log mean of the `rows`. For the population that is
+# log E(exp(z'b)), since the frailty's mean is 1.
 lasting_effect <- function(fit, rows, level, variance = FALSE) {
   if (level == "population") {
     return(list(value = normal_log_moment(fit, rows$z)))
@@ -161,61 +186,81 @@ lasting_effect <- function(fit, rows, level, variance = FALSE) {
   corgamma_effect(fit, rows, level, variance)
 }
 
-# What each source adds to the variance of counts whose population means are `mu`. The lasting part
-# is the variance of a subject's own mean, and the drifting part the frailty's about that.
+# The variance of counts whose population means are `mu`, as a matrix with a column for each source.
+# If v is the variance of z'b, the random effects add mu^2 (exp(v) - 1), the frailty adds
+# mu^2 exp(v) xi, and Poisson sampling adds mu.
 variance_sources <- function(fit, rows, mu) {
-  lasting <- effects_variance(fit, rows$z)
-  cbind(
-    lasting = mu^2 * expm1(lasting), drifting = mu^2 * exp(lasting) * parameter_value(fit, "xi"),
-    Poisson = mu
-  )
+  v <- effects_variance(fit, rows$z)
+  xi <- parameter_value(fit, "xi")
+  cbind(lasting = mu^2 * expm1(v), drifting = mu^2 * exp(v) * xi, Poisson = mu)
 }
 
-lasting_variance <- function(fit, rows, mu) rowSums(variance_sources(fit, rows, mu))
+# Each count's marginal variance.
+lasting_variance <- function(fit, rows, mu) {
+  rowSums(variance_sources(fit, rows, mu))
+}
 
-# Each source's share of a count's variance, averaged over the rows.
+# The proportion of a count's variance that comes from each source, averaged over the fitted rows.
 lasting_variation <- function(fit) {
-  rows <- lasting_rows(fit, NULL, "response", "population")
-  sources <- variance_sources(fit, rows, exp(log_prediction(fit, rows, "population")))
-  shares <- proportions(sources, 1L)
-  apply(shares, 2L, weighted.mean, row_weights(fit), na.rm = TRUE)
+  rows <- lasting_rows(fit, newdata = NULL, type = "response", level = "population")
+  mu <- exp(log_prediction(fit, rows, "population"))
+  sources <- variance_sources(fit, rows, mu)
+  row_proportions <- proportions(sources, 1L)
+  apply(row_proportions, 2L, weighted.mean, row_weights(fit), na.rm = TRUE)
 }
 
+# The covariance of the counts in the rows `first` and `second` of one subject, over the product of
+# their means. It is exp(c) (1 + xi rho^gap) - 1, where c is the covariance of the two rows' z'b.
 lasting_covariance <- function(fit, design, first, second) {
-  shared <- rowSums(
-    (design$z[first, , drop = FALSE] %*% effects_covariance(fit)) * design$z[second, , drop = FALSE]
-  )
-  exp(shared) * (1 + drifting_covariance(fit, design, first, second)) - 1
+  z_first <- design$z[first, , drop = FALSE]
+  z_second <- design$z[second, , drop = FALSE]
+  from_effects <- rowSums((z_first %*% effects_covariance(fit)) * z_second)
+  from_frailty <- corgamma_covariance(fit, design, first, second)
+  exp(from_effects) * (1 + from_frailty) - 1
 }
 
+# Draws counts for new subjects: first their random effects, and then their frailties and counts.
 simulate_lasting <- function(fit, design) {
   design$offset <- design$offset + draw_normal_effects(fit, design)$count
   simulate_corgamma(fit, design)
 }
 
+# The table for ranef(): the posterior of each subject's random effects, and then of each row's
+# frailty.
 lasting_ranef <- function(fit) {
   design <- fit_design(fit)
   posterior <- smooth_lasting(fit, fitted_series(fit, design), with_sd = TRUE)
-  columns <- term_columns(fit$spec$random)
-  drifting <- frailty_table(fit, design, posterior$frailty)
-  subject <- rep(seq_along(fit$subjects$ids), length(columns))
-  lasting <- data.frame(
-    id = fit$subjects$ids[subject], time = drifting$time[rep(NA_integer_, length(subject))],
-    estimate = c(t(posterior$effect_mean)), std.error = c(t(posterior$effect_sd))
+  frailties <- frailty_table(fit, design, posterior$frailty)
+
+  # The posterior's matrices have a row for each term and a column for each subject. The table lists
+  # all the subjects for one term, and then for the next.
+  ids <- fit$subjects$ids
+  terms <- term_columns(fit$spec$random)
+  subject <- rep(seq_along(ids), times = length(terms))
+  # A random effect has no time. Indexing by NA gives missing values of the times' class.
+  no_time <- frailties$time[rep(NA_integer_, length(subject))]
+  effects <- data.frame(
+    id = ids[subject],
+    time = no_time,
+    estimate = as.vector(t(posterior$effect_mean)),
+    std.error = as.vector(t(posterior$effect_sd))
   )
   rbind(
-    cbind(component = "lasting", term = rep(columns, each = ncol(posterior$effect_mean)), lasting),
-    cbind(component = "drifting", term = "frailty", drifting)
+    cbind(component = "lasting", term = rep(terms, each = length(ids)), effects),
+    cbind(component = "drifting", term = "frailty", frailties)
   )
 }
 
+# The panel of plot() that shows the subjects' random effects.
 plot_lasting_effects <- function(fit, effect = NULL, ...) {
-  data <- ranef(fit)
-  data <- data[data$component == "lasting", c("id", "term", "estimate", "std.error")]
-  plot_effect_table(cbind(group = fit$spec$random[[1L]]$group, data), effect, ...)
+  table <- ranef(fit)
+  effects <- table[table$component == "lasting", c("id", "term", "estimate", "std.error")]
+  group <- fit$spec$random[[1L]]$group
+  plot_effect_table(cbind(group = group, effects), effect, ...)
 }
 
-# A mixed model of negative binomial counts is this one with rho = 0 and xi = 1 / theta.
+# The `embed` of new_comparison(). A mixed model of negative binomial counts is this model with
+# rho = 0 and xi = 1 / theta.
 embed_mixed_model <- function(view) {
   if (is.null(view$as_gamma_frailty)) view else view$as_gamma_frailty(view)
 }

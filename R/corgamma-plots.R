@@ -1,28 +1,53 @@
 # The panel of plot() that shows one subject's frailty.
 
+# Draws the smoothed frailty with its band, and the counts on the same scale. It returns the data
+# frame that it drew.
 plot_frailty <- function(fit, id = NULL, ...) {
   subject <- choose_subject(fit$subjects$ids, fit$subjects$rows, id)
-  own <- take_rows(fitted_series(fit), fit$subjects$of_row == subject)
-  time <- sort(unique(c(own$time, seq(min(own$time), max(own$time), length.out = 100L))))
-  # The frailty between visits does not depend on the columns of the lasting effects there.
-  z <- take_rows(own$z, rep(1L, length(time)))
-  frailty <- frailty_at(fit, rep(subject, length(time)), time, z, with_sd = TRUE, whole = FALSE)
-  lasting <- if (is.null(z)) 0 else drop(own$z %*% smooth_lasting(fit, own, FALSE)$effect_mean)
-  data <- with_gamma_limits(
-    data.frame(time = time, estimate = frailty$mean, std.error = frailty$sd)
-  )
-  data$observed <- (own$y / exp(own$eta + lasting))[match(time, own$time)]
-  style <- open_plot(time, c(0, 1.3 * c(1, data$upper, data$observed)), ..., defaults = list(
+  data <- frailty_curve(fit, subject)
+  time <- data$time
+  labels <- list(
     xlab = axis_label("Time", fit$time_unit %||% expression_text(fit$columns$time)),
-    ylab = "Frailty", main = paste("Frailty of subject", id_labels(fit$subjects$ids[subject]))
-  ))
+    ylab = "Frailty",
+    main = paste("Frailty of subject", id_labels(fit$subjects$ids[subject]))
+  )
+  # The axis reaches 30% above everything that is drawn, which leaves room for the legend.
+  heights <- c(0, 1.3 * c(1, data$upper, data$observed))
+  style <- open_plot(time, heights, ..., defaults = labels)
+
   add_band(time, data$lower, data$upper)
   graphics::abline(h = 1, lty = 2L)
   draw(graphics::lines, style, time, data$estimate, lwd = 2)
-  draw(graphics::points, style[names(style) != "lwd"], time, data$observed, pch = 21L, bg = "white")
+  symbol_style <- style[names(style) != "lwd"]
+  draw(graphics::points, symbol_style, time, data$observed, pch = 21L, bg = "white")
   add_legend(
     "topright", c("Count / mean", "Smoothed, 95% band"), pch = c(style$pch %||% 1L, NA),
     lty = c(NA, style$lty %||% 1L), lwd = c(1, style$lwd %||% 2), col = style$col %||% "black"
   )
+  data
+}
+
+# A data frame of the posterior frailty of the subject with this number, at its visits and at 100
+# evenly spaced times. At a visit, `observed` is the count over its mean. That mean includes the
+# subject's estimated random effects, so that the ratio is an estimate of the frailty alone.
+frailty_curve <- function(fit, subject) {
+  visits <- take_rows(fitted_series(fit), fit$subjects$of_row == subject)
+  even_times <- seq(min(visits$time), max(visits$time), length.out = 100L)
+  time <- sort(unique(c(visits$time, even_times)))
+  # The frailty between visits does not depend on the random effects' columns there, so those of the
+  # first visit serve for all.
+  z <- take_rows(visits$z, rep(1L, length(time)))
+  subjects <- rep(subject, length(time))
+  frailty <- smooth_at_times(fit, subjects, time, z, with_sd = TRUE, of = "frailty")
+  data <- data.frame(time = time, estimate = frailty$mean, std.error = frailty$sd)
+  data <- with_gamma_limits(data)
+
+  log_mean <- visits$eta
+  if (!is.null(visits$z)) {
+    effects <- smooth_lasting(fit, visits, with_sd = FALSE)$effect_mean
+    log_mean <- log_mean + drop(visits$z %*% effects)
+  }
+  ratios <- visits$y / exp(log_mean)
+  data$observed <- ratios[match(time, visits$time)]
   data
 }

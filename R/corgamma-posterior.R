@@ -1,7 +1,201 @@
-# The correlated frailty given the counts, from the exact filter.
+# The posterior of a corgamma() fit's frailty, given all of a subject's counts.
+#
+# A row's multiplier is what multiplies its typical rate: the frailty Z, times exp(z'b) if the fit
+# has normal random effects b. In names, "lasting" means those effects. corgamma-series.R says what
+# a series is.
 
-# A series is a list of `id`, `time`, `y` and `eta` (the log mean), with one element per row, and
-# the columns `z` of any lasting effects.
+#' The posterior moments of each row's multiplier
+#'
+#' @param fit A fit.
+#' @param series A series.
+#' @param with_sd One logical: whether the standard deviations are needed, which takes longer.
+#' @param of One string: "multiplier", or "frailty" to leave out any random effects.
+#' @return A list of the vectors `mean` and `sd`, in the order of the series. The latter may be
+#'   `NULL` if it was not asked for.
+#' @noRd
+smooth_series <- function(fit, series, with_sd, of = "multiplier") {
+  if (!is.null(series$z)) {
+    return(smooth_lasting(fit, series, with_sd)[[of]])
+  }
+  if (!has_exact_filter(fit)) {
+    return(linear_smoother(fit, series))
+  }
+  problem <- filter_problem(fit, series)
+  frailty <- filter_parameters(problem)
+  threads <- fit_threads(fit)
+  moments <- cpp_smooth_frailty(problem, frailty$xi, frailty$one_minus_rho, with_sd, threads)
+  unsort_moments(moments, problem)
+}
+
+# The best linear predictor of each frailty and its root mean squared error, as `mean` and `sd`.
+# They stand in for the posterior's moments when there is no exact filter.
+#
+# Let C be the covariance of a subject's frailties, and D the diagonal matrix of sqrt(mu). The
+# residuals r = (y - mu) / sqrt(mu) have the covariance V = I + D C D, and their covariance with the
+# frailties is D C. With the gain G = V^-1 D C, the predictor is 1 + G'r, and its errors have the
+# covariance C - G'D C. Neither the predictor nor a variance is allowed below zero.
+linear_smoother <- function(fit, series) {
+  xi <- parameter_value(fit, "xi")
+  smoothed <- list(mean = rep(1, length(series$y)), sd = numeric(length(series$y)))
+  for (rows in split(seq_along(series$y), series$id)) {
+    visits <- length(rows)
+    gaps <- outer(series$time[rows], series$time[rows], "-")
+    frailty_covariance <- xi * frailty_correlation(fit, gaps)
+    root_mu <- exp(series$eta[rows] / 2)
+    cross_covariance <- frailty_covariance * root_mu
+    residual_covariance <- diag(visits) + cross_covariance * rep(root_mu, each = visits)
+    gain <- solve(residual_covariance, cross_covariance)
+
+    # A row that was not observed has a mean of zero, and no residual.
+    residual <- ifelse(root_mu > 0, series$y[rows] / root_mu - root_mu, 0)
+    predictor <- 1 + drop(crossprod(gain, residual))
+    error_variance <- xi - colSums(gain * cross_covariance)
+    smoothed$mean[rows] <- pmax(predictor, 0)
+    smoothed$sd[rows] <- sqrt(pmax(error_variance, 0))
+  }
+  smoothed
+}
+
+# Puts a kernel's `mean` and `sd` back into the order of the series. An `sd` that was not asked for
+# is empty, and becomes NULL.
+unsort_moments <- function(moments, problem) {
+  lapply(moments, function(values) {
+    if (length(values) > 0L) {
+      unsort(values, problem$details$panel)
+    }
+  })
+}
+
+# The posterior for a fit with random effects, as a list. Its `frailty` and `multiplier` are each a
+# list of the rows' `mean` and `sd`. Its `effect_mean` and `effect_sd` are matrices with a row for
+# each random effect and a column for each subject.
+smooth_lasting <- function(fit, series, with_sd) {
+  problem <- filter_problem(fit, series)
+  posterior <- cpp_smooth_lasting(problem, posterior_nodes(fit), with_sd, fit_threads(fit))
+  posterior$frailty <- unsort_moments(posterior$frailty, problem)
+  posterior$multiplier <- unsort_moments(posterior$multiplier, problem)
+  posterior
+}
+
+# The quadrature nodes for each random effect in a posterior. A second moment needs more nodes than
+# the likelihood does, so there is a chosen minimum for one, two and three effects. With more
+# effects a finer grid costs too much, and the fit's grid is used.
+posterior_nodes <- function(fit) {
+  least_nodes <- c(15L, 9L, 7L)
+  effects <- sum(term_sizes(fit$spec$random))
+  if (effects > length(least_nodes)) {
+    return(fit$nodes)
+  }
+  max(fit$nodes, least_nodes[[effects]])
+}
+
+# The table for ranef(), for a fit with no random effects.
+corgamma_ranef <- function(fit) {
+  design <- fit_design(fit)
+  frailty <- smooth_series(fit, fitted_series(fit, design), with_sd = TRUE)
+  frailty_table(fit, design, frailty)
+}
+
+# A data frame of the fitted rows' frailties, sorted by subject and time. `frailty` is a list of
+# their `mean` and `sd`, in the data's order.
+frailty_table <- function(fit, design, frailty) {
+  order <- design$panel$order
+  time <- fit$model[["(time)"]] %||% design$time
+  data.frame(
+    id = fit$model[["(id)"]][order], time = time[order],
+    estimate = frailty$mean[order], std.error = frailty$sd[order]
+  )
+}
+
+#' The posterior moments of the multiplier, for the fit's subjects at any times
+#'
+#' @param fit A fit.
+#' @param subject An integer vector: each row's subject number, or `NA` for a subject with no
+#'   counts, who gets the prior's moments.
+#' @param time A double vector: each row's time.
+#' @param z A matrix of the rows' columns for the random effects, or `NULL` if there are none.
+#' @param with_sd,of As for `smooth_series()`.
+#' @return A list of the vectors `mean` and `sd`. They are `NA` where the time or `z` is missing.
+#' @noRd
+smooth_at_times <- function(fit, subject, time, z, with_sd, of = "multiplier") {
+  time <- as.vector(time)
+  # If v is the variance of z'b, the prior has the mean exp(v / 2), and the squared coefficient of
+  # variation exp(v) (1 + xi) - 1.
+  v <- if (!is.null(z) && of == "multiplier") effects_variance(fit, z) else numeric(length(time))
+  v[!is.finite(time)] <- NA
+  prior_mean <- exp(v / 2)
+  relative_variance <- expm1(v) + exp(v) * parameter_value(fit, "xi")
+  moments <- list(mean = prior_mean, sd = prior_mean * sqrt(relative_variance))
+
+  known <- which(!is.na(subject) & !is.na(v))
+  if (length(known) == 0L) {
+    return(moments)
+  }
+  series <- fitted_series(fit)
+  observed <- take_rows(series, series$id %in% subject)
+  unobserved <- take_rows(unobserved_series(subject, time, z), known)
+  smoothed <- smooth_series(fit, join_rows(observed, unobserved), with_sd, of)
+  unobserved_rows <- length(observed$id) + seq_along(known)
+  moments$mean[known] <- smoothed$mean[unobserved_rows]
+  moments$sd[known] <- smoothed$sd[unobserved_rows] %||% NA
+  moments
+}
+
+# The `effect` of new_prediction(). For a subject, its `value` is the log of the multiplier's
+# posterior mean, and its `variance` is (sd / mean)^2, by the delta method. At any other level the
+# frailty adds nothing, since its mean is 1.
+corgamma_effect <- function(fit, rows, level, variance = FALSE) {
+  if (level != "subject") {
+    return(list(value = 0))
+  }
+  if (rows$fitted) {
+    multiplier <- smooth_series(fit, fitted_series(fit), with_sd = variance)
+  } else {
+    # A fit with exchangeable correlation may have no times. Its visits are then numbered from 1, so
+    # a time of 0 stands for a new visit.
+    time <- frame_time(rows$frame, unit = fit$time_unit) %||% numeric(nrow(rows$frame))
+    subject <- match_subjects(fit, rows$frame)
+    multiplier <- smooth_at_times(fit, subject, time, rows$z, with_sd = variance)
+  }
+  list(
+    value = log(multiplier$mean),
+    variance = if (variance) (multiplier$sd / multiplier$mean)^2
+  )
+}
+
+# One joint draw of the multipliers of the `future` rows, given the counts of the `past` ones. See
+# new_imputation() for the arguments.
+draw_corgamma_multipliers <- function(fit, past, future) {
+  if (!has_exact_filter(fit)) {
+    abort(
+      "unsupported", "Exact draws need the autoregressive process with AR(1) correlation. Refit ",
+      "with those."
+    )
+  }
+  observed <- take_rows(past[c("id", "time", "y", "eta", "z")], past$id %in% future$id)
+  unobserved <- unobserved_series(future$id, future$time, future$z)
+  problem <- filter_problem(fit, join_rows(unobserved, observed))
+  if (is.null(problem$details$z)) {
+    frailty <- filter_parameters(problem)
+    drawn <- cpp_draw_frailty(problem, frailty$xi, frailty$one_minus_rho, kernel_seed())
+  } else {
+    drawn <- cpp_draw_lasting(problem, kernel_seed())
+  }
+  multipliers <- unsort(drawn, problem$details$panel)
+  multipliers[seq_along(future$id)]
+}
+
+# The input of the exact filter, from which a corgamma() fit's posteriors and forecasts come.
+#
+# A series is a list of rows' `id`, `time`, count `y` and log mean `eta`, as vectors. Its `z` is the
+# matrix of the random effects' columns, or NULL if the fit has none.
+
+# Whether the fit's frailty is the Markov chain for which the exact filter exists.
+has_exact_filter <- function(fit) {
+  fit$spec$options$process == "autoregressive" && fit$spec$options$correlation == "ar1"
+}
+
+# The series of the rows that were fitted. Its ids are the subjects' numbers.
 fitted_series <- function(fit, design = fit_design(fit)) {
   list(
     id = design$panel$subject, time = as.vector(design$time), y = design$y,
@@ -9,161 +203,51 @@ fitted_series <- function(fit, design = fit_design(fit)) {
   )
 }
 
-# Rows that ask about a time without observing it.
+# A series for times at which nothing was observed. A count of zero whose mean is zero carries no
+# information, so these rows get a posterior from the filter and do not change that of any other.
 unobserved_series <- function(id, time, z) {
-  list(
-    id = id, time = as.vector(time), y = numeric(length(id)), eta = rep(-Inf, length(id)), z = z
-  )
+  count <- length(id)
+  list(id = id, time = as.vector(time), y = numeric(count), eta = rep(-Inf, count), z = z)
 }
 
-# The filter's problem for a series, with its `panel` and the fit's parameters.
+# The filter's problem for a series. Its details include the series' `panel`, and the fit's
+# auxiliary parameters in the field that the kernels read them from. Among those are `xi` and
+# `one_minus_rho`, which is one minus the frailty's correlation over one time step.
 filter_problem <- function(fit, series) {
   panel <- new_panel(series$id, series$time)
   order <- panel$order
-  # Two rows may share a time here, so the clock keeps the fit's scale, not the shortest gap.
-  time_step <- min(fit$typical_gap, 1 / fitted_decay(fit))
-  time_step <- if (time_step > 0) time_step else fit$typical_gap * 1e-12
-  elapsed <- series$time - series$time[first_rows(panel)][panel$subject]
-  problem <- new_problem(
-    series$y[order], series$eta[order], edges = panel$edges,
-    details = list(
-      panel = panel, time = elapsed[order] / time_step, time_step = time_step,
-      own = c(xi = parameter_value(fit, "xi"), loss = one_minus_correlation(fitted_decay(fit), time_step))
-    )
+  time_step <- filter_time_step(fit)
+  first_times <- series$time[first_rows(panel)]
+  elapsed <- series$time - first_times[panel$subject]
+  auxiliary <- c(
+    xi = parameter_value(fit, "xi"),
+    one_minus_rho = one_minus_correlation(fitted_decay(fit), time_step)
   )
+  details <- list(
+    panel = panel, time = elapsed[order] / time_step, time_step = time_step, own = auxiliary
+  )
+  problem <- new_problem(series$y[order], series$eta[order], edges = panel$edges, details = details)
   if (is.null(series$z)) {
     return(problem)
   }
+  # Every random term is grouped by the subject.
   groups <- rep(list(panel$subject), length(fit$spec$random))
   with_fitted_effects(problem, fit, list(z = series$z, groups = groups, panel = panel))
 }
 
-has_exact_filter <- function(fit) {
-  fit$spec$options$process == "autoregressive" && fit$spec$options$correlation == "ar1"
-}
-
-# Without a filter, the best linear predictor of the frailty stands in for its posterior mean.
-linear_smoother <- function(fit, series) {
-  xi <- parameter_value(fit, "xi")
-  smoothed <- list(mean = rep(1, length(series$y)), sd = numeric(length(series$y)))
-  for (rows in split(seq_along(series$y), series$id)) {
-    covariance <- xi * frailty_correlation(fit, outer(series$time[rows], series$time[rows], "-"))
-    root <- exp(series$eta[rows] / 2)
-    cross <- covariance * root
-    gain <- solve(diag(length(rows)) + cross * rep(root, each = length(rows)), cross)
-    residual <- ifelse(root > 0, series$y[rows] / root - root, 0)
-    smoothed$mean[rows] <- pmax(1 + drop(crossprod(gain, residual)), 0)
-    smoothed$sd[rows] <- sqrt(pmax(xi - colSums(gain * cross), 0))
+# The filter's time step. It cannot be the shortest gap, as in fitting, because two rows of a series
+# may have the same time. It is the fit's median gap, or the time in which the correlation falls to
+# 1 / e if that is shorter, so that `one_minus_rho` does not round to 1.
+filter_time_step <- function(fit) {
+  time_step <- min(fit$typical_gap, 1 / fitted_decay(fit))
+  if (time_step > 0) {
+    return(time_step)
   }
-  smoothed
+  # Here rho is zero. With so short a step, any two distinct times are independent.
+  fit$typical_gap * 1e-12
 }
 
-# The `mean` and `sd` of what multiplies each row's typical rate or, unless it is `whole`, of the
-# frailty's share of that.
-smooth_series <- function(fit, series, with_sd, whole = TRUE) {
-  if (!is.null(series$z)) {
-    return(smooth_lasting(fit, series, with_sd)[[if (whole) "multiplier" else "frailty"]])
-  }
-  if (!has_exact_filter(fit)) {
-    return(linear_smoother(fit, series))
-  }
-  problem <- filter_problem(fit, series)
-  own <- problem$details$own
-  unsort_moments(
-    cpp_smooth_frailty(problem, own[["xi"]], own[["loss"]], with_sd, fit_threads(fit)), problem
-  )
-}
-
-unsort_moments <- function(moments, problem) {
-  lapply(moments, function(x) if (length(x) > 0L) unsort(x, problem$details$panel))
-}
-
-smooth_lasting <- function(fit, series, with_sd) {
-  problem <- filter_problem(fit, series)
-  posterior <- cpp_smooth_lasting(problem, posterior_nodes(fit), with_sd, fit_threads(fit))
-  rows <- c("frailty", "multiplier")
-  replace(posterior, rows, lapply(posterior[rows], unsort_moments, problem))
-}
-
-# A second moment needs more nodes than the likelihood does. A grid of many dimensions keeps to the
-# fit's own.
-posterior_nodes <- function(fit) {
-  max(fit$nodes, c(15L, 9L, 7L)[sum(term_sizes(fit$spec$random))], na.rm = TRUE)
-}
-
-corgamma_ranef <- function(fit) {
-  design <- fit_design(fit)
-  frailty_table(fit, design, smooth_series(fit, fitted_series(fit, design), with_sd = TRUE))
-}
-
-frailty_table <- function(fit, design, frailty) {
-  order <- design$panel$order
-  data.frame(
-    id = fit$model[["(id)"]][order], time = (fit$model[["(time)"]] %||% design$time)[order],
-    estimate = frailty$mean[order], std.error = frailty$sd[order]
-  )
-}
-
-# smooth_series() for the fit's subjects at any times, with the columns `z` of any lasting effects.
-# A subject that is NA has no counts.
-frailty_at <- function(fit, subject, time, z, with_sd, whole = TRUE) {
-  time <- as.vector(time)
-  lasting <- if (is.null(z) || !whole) 0 * time else effects_variance(fit, z) + 0 * time
-  mean <- exp(lasting / 2)
-  spread <- expm1(lasting) + exp(lasting) * parameter_value(fit, "xi")
-  frailty <- list(mean = mean, sd = mean * sqrt(spread))
-  known <- which(!is.na(subject) & !is.na(lasting))
-  if (length(known) > 0L) {
-    series <- fitted_series(fit)
-    series <- take_rows(series, series$id %in% subject)
-    asked <- length(series$id) + seq_along(known)
-    unobserved <- take_rows(unobserved_series(subject, time, z), known)
-    smoothed <- smooth_series(fit, join_rows(series, unobserved), with_sd, whole)
-    frailty$mean[known] <- smoothed$mean[asked]
-    frailty$sd[known] <- smoothed$sd[asked] %||% NA
-  }
-  frailty
-}
-
-corgamma_effect <- function(fit, rows, level, variance = FALSE) {
-  if (level != "subject") {
-    return(list(value = 0))
-  }
-  frailty <- if (rows$fitted) {
-    smooth_series(fit, fitted_series(fit), variance)
-  } else {
-    time <- frame_time(rows$frame, unit = fit$time_unit) %||% numeric(nrow(rows$frame))
-    frailty_at(fit, match_subjects(fit, rows$frame), time, rows$z, variance)
-  }
-  list(value = log(frailty$mean), variance = if (variance) (frailty$sd / frailty$mean)^2)
-}
-
-drifting_multipliers <- function(fit, past, future) {
-  if (!has_exact_filter(fit)) {
-    abort(
-      "unsupported", "Exact draws need the autoregressive process with AR(1) correlation. Refit ",
-      "with those."
-    )
-  }
-  past <- take_rows(past[c("id", "time", "y", "eta", "z")], past$id %in% future$id)
-  unobserved <- unobserved_series(future$id, future$time, future$z)
-  problem <- filter_problem(fit, join_rows(unobserved, past))
-  drawn <- if (is.null(problem$details$z)) {
-    cpp_draw_frailty(
-      problem, problem$details$own[["xi"]], problem$details$own[["loss"]], kernel_seed()
-    )
-  } else {
-    cpp_draw_lasting(problem, kernel_seed())
-  }
-  unsort(drawn, problem$details$panel)[seq_along(future$id)]
-}
-
-drifting_dependence <- function(fit) {
-  only_intercepts <- all(term_columns(fit$spec$random) == "(Intercept)")
-  if (fit$spec$options$correlation == "ar1" && only_intercepts) {
-    list(
-      xi = parameter_value(fit, "xi"), decay = fitted_decay(fit) * fit$typical_gap,
-      lasting = sum(effects_covariance(fit))
-    )
-  }
+# The `xi` and `one_minus_rho` of a problem from filter_problem(), as a list.
+filter_parameters <- function(problem) {
+  as.list(problem$details$own[c("xi", "one_minus_rho")])
 }

@@ -1,3 +1,6 @@
+# The function that fits the correlated gamma frailty model, its spec, and its pairwise likelihood.
+# In names, "lasting" means the subject's normal random effects.
+
 #' Poisson regression with a serially correlated gamma frailty
 #'
 #' Each count is Poisson, with a rate that is multiplied by a gamma frailty of mean 1 and variance
@@ -79,17 +82,20 @@ corgamma <- function(formula, data = NULL, id, time, ...,
   method <- choose_option(method)
   process <- choose_option(process)
   correlation <- choose_option(correlation)
-  lasting <- has_random_terms(formula)
-  spec <- corgamma_spec(method, process, correlation, xi, rho, max_lag, lasting)
+  has_effects <- has_random_terms(formula)
+  spec <- corgamma_spec(method, process, correlation, xi, rho, max_lag, has_effects)
   control <- as_control(control)
   call <- written_call("corgamma")
-  timed <- correlation == "ar1" || is.finite(max_lag)
-  required <- c("id"[!lasting], "time"[timed])
+
+  # A random term names the subjects, and exchangeable visits need times only for `max_lag`.
+  needs_time <- correlation == "ar1" || is.finite(max_lag)
+  required <- c(if (!has_effects) "id", if (needs_time) "time")
   allowed <- c("offset", "random")
   request <- data_request(call, formula, data, na.action, parent.frame(), required, allowed)
-  if (lasting) {
+  if (has_effects) {
     return(fit_with_lasting(request, spec, contrasts, call, control))
   }
+
   frame <- fitting_frame(request, screen = screen_exposure)
   spec$options$max_lag <- as_duration(max_lag, "`max_lag`", time_scale(frame[["(time)"]]))
   check_design_size(terms(frame), frame, control)
@@ -98,19 +104,39 @@ corgamma <- function(formula, data = NULL, id, time, ...,
   spec$time_label <- describe_time_unit(frame, attr(design$time, "unit"))
   estimate <- estimate_corgamma(spec, design, control)
   warn_time_scale(estimate, spec)
-  checked_fit(finish_fit(estimate, spec, design, frame, request, call, control), design, estimate)
+  fit <- finish_fit(estimate, spec, design, frame, request, call, control)
+  checked_fit(fit, design, estimate)
 }
 
-corgamma_spec <- function(method, process, correlation, xi, rho, max_lag, lasting) {
+# Checks corgamma()'s arguments of these names, and gives its spec. `has_effects` is whether the
+# formula has a random term.
+corgamma_spec <- function(method, process, correlation, xi, rho, max_lag, has_effects) {
   check_number(xi, 0, null = TRUE)
   check_number(rho, 0, 1, null = TRUE)
   check_duration(max_lag, infinite = TRUE)
-  exact <- method == "exact"
-  obstacles <- c(
-    "the renewal process"[process == "renewal"],
-    "exchangeable correlation"[correlation == "exchangeable"], "`max_lag`"[is.finite(max_lag)]
+  options <- list(method = method, process = process, correlation = correlation, max_lag = max_lag)
+  check_corgamma_options(options, has_effects)
+
+  model <- if (has_effects) "lasting" else "corgamma"
+  variant <- if (has_effects) "lasting" else method
+  likelihood <- if (method == "exact") "full" else "composite"
+  test <- if (method == "twostage") "wald" else "lrt"
+  new_spec(
+    model, "corgamma", likelihood,
+    variant = variant, test = test, held = list(xi = xi, rho = rho), options = options
   )
-  if (lasting && (!exact || length(obstacles) > 0L)) {
+}
+
+# Stops if the `options` do not go together. Random effects need the exact likelihood, and that
+# exists only for the autoregressive process with AR(1) correlation, over all of a subject's visits.
+check_corgamma_options <- function(options, has_effects) {
+  exact <- options$method == "exact"
+  obstacles <- c(
+    if (options$process == "renewal") "the renewal process",
+    if (options$correlation == "exchangeable") "exchangeable correlation",
+    if (is.finite(options$max_lag)) "`max_lag`"
+  )
+  if (has_effects && (!exact || length(obstacles) > 0L)) {
     abort(
       "unsupported", "Random effects need `method = \"exact\"`, with the autoregressive process ",
       "and AR(1) correlation. Use those, or take the random term out of the formula for a ",
@@ -125,12 +151,6 @@ corgamma_spec <- function(method, process, correlation, xi, rho, max_lag, lastin
       "correlation."
     )
   }
-  new_spec(
-    if (lasting) "lasting" else "corgamma", "corgamma", if (exact) "full" else "composite",
-    variant = if (lasting) "lasting" else method,
-    test = if (method == "twostage") "wald" else "lrt", held = list(xi = xi, rho = rho),
-    options = list(method = method, process = process, correlation = correlation, max_lag = max_lag)
-  )
 }
 
 #' The pairwise log-likelihood
@@ -156,6 +176,7 @@ composite_loglik <- function(fit) {
   eta <- fitted_predictor(fit, design)
   problem <- known_mean_problem(design$y[order], eta[order], design$time, design$panel)
   problem$weights <- design$weights
-  own <- c(parameter_value(fit, "xi"), one_minus_correlation(fitted_decay(fit), problem$details$time_step))
-  evaluate_kernel(pairwise_kernel(fit$spec), problem, own, fit$control)$value
+  one_minus_rho <- one_minus_correlation(fitted_decay(fit), problem$details$time_step)
+  auxiliary <- c(parameter_value(fit, "xi"), one_minus_rho)
+  evaluate_kernel(pairwise_kernel(fit$spec), problem, auxiliary, fit$control)$value
 }
