@@ -20,9 +20,10 @@ source("tools/commands.R")
 
 # Where to break ----------------------------------------------------------------------------------
 
-# About the share of the package's lines that are C++.
-cpp_share <- 0.3
+# About the proportion of the package's lines that are C++.
+cpp_proportion <- 0.3
 
+# What each operator is changed to.
 operator_swaps <- c(
   "+" = "-", "-" = "+", "*" = "/", "/" = "*", "+=" = "-=", "-=" = "+=", "*=" = "/=", "/=" = "*=",
   "<" = "<=", "<=" = "<", ">" = ">=", ">=" = ">"
@@ -56,18 +57,35 @@ altered_constant <- function(text) {
 #' @return An integer vector of the expressions' ids.
 skipped_expressions <- function(tokens) {
   parent_of <- function(id) tokens$parent[match(id, tokens$id)]
+  expressions_with <- function(token) tokens$parent[tokens$token == token]
+  # A name's token lies in an expression of its own, whose parent is the call or the assignment.
   calls_to <- function(names) {
     is_named <- tokens$token == "SYMBOL_FUNCTION_CALL" & tokens$text %in% names
     parent_of(tokens$parent[is_named])
   }
+
   # An `if` whose only block gives a message is a check.
-  ifs <- setdiff(tokens$parent[tokens$token == "IF"], tokens$parent[tokens$token == "ELSE"])
-  checks <- intersect(ifs, parent_of(parent_of(calls_to(message_calls))))
+  ifs_without_else <- setdiff(expressions_with("IF"), expressions_with("ELSE"))
+  blocks_with_messages <- parent_of(calls_to(message_calls))
+  checks <- intersect(ifs_without_else, parent_of(blocks_with_messages))
+
   is_skipped_name <- tokens$token == "SYMBOL" & grepl(skipped_functions, tokens$text)
-  assignments <- tokens$parent[tokens$token == "LEFT_ASSIGN"]
-  definitions <- intersect(assignments, parent_of(tokens$parent[is_skipped_name]))
-  formulas <- tokens$parent[tokens$token == "'~'"]
+  with_skipped_name <- parent_of(tokens$parent[is_skipped_name])
+  definitions <- intersect(expressions_with("LEFT_ASSIGN"), with_skipped_name)
+
+  formulas <- expressions_with("'~'")
   c(calls_to(skipped_calls), checks, definitions, formulas)
+}
+
+# The `ids` of some expressions, with those of everything that lies within them.
+with_descendants <- function(ids, tokens) {
+  repeat {
+    children <- setdiff(tokens$id[tokens$parent %in% ids], ids)
+    if (length(children) == 0L) {
+      return(ids)
+    }
+    ids <- c(ids, children)
+  }
 }
 
 #' The places of one R file
@@ -78,14 +96,7 @@ skipped_expressions <- function(tokens) {
 r_places <- function(file) {
   code <- parse(file, keep.source = TRUE)
   tokens <- getParseData(code)
-  skipped <- skipped_expressions(tokens)
-  repeat {
-    children <- setdiff(tokens$id[tokens$parent %in% skipped], skipped)
-    if (length(children) == 0L) {
-      break
-    }
-    skipped <- c(skipped, children)
-  }
+  skipped <- with_descendants(skipped_expressions(tokens), tokens)
   is_operator <- tokens$text %in% names(operator_swaps)
   # Integers are subscripts and sizes, where a change is an error that any call would meet.
   is_constant <- tokens$token == "NUM_CONST" & grepl("^[0-9][-0-9.e]*$", tokens$text)
@@ -101,6 +112,7 @@ r_places <- function(file) {
   )
 }
 
+# What each of the operators and constants in `old` is changed to.
 changed_text <- function(old) {
   new <- unname(operator_swaps[old])
   is_constant <- is.na(new)
@@ -113,8 +125,11 @@ changed_text <- function(old) {
 # an array's end does is undefined.
 cpp_places <- function(file) {
   lines <- sub("//.*", "", readLines(file))
-  lines[grepl("^#|\"|\\b(for|throw|static_assert|reserve|checkpoint)\\b", lines)] <- ""
+  # The comments are gone. Directives, lines with a string and these statements are skipped too.
+  is_skipped <- grepl("^#|\"|\\b(for|throw|static_assert|reserve|checkpoint)\\b", lines)
+  lines[is_skipped] <- ""
   operator <- "(?<= )([-+*/]=?|[<>]=?)(?= |$)"
+  # A constant has a decimal point or an exponent, so integers are left alone here too.
   constant <- "(?<![\\w.])\\d+(\\.\\d+(e-?\\d+)?|e-?\\d+)"
   matches <- gregexpr(paste0(operator, "|", constant), lines, perl = TRUE)
   found <- regmatches(lines, matches)
@@ -147,6 +162,7 @@ broken_lines <- function(place) {
   replace(lines, place$line, paste0(before, place$new, after))
 }
 
+# Prints a place's name and change, and its line as changed.
 show_place <- function(place) {
   say(rownames(place), "  ", place$file, ":", place$line, "  ", place$old, " becomes ", place$new)
   say("    ", trimws(broken_lines(place)[[place$line]]))
@@ -154,7 +170,8 @@ show_place <- function(place) {
 
 # Copies of the package ---------------------------------------------------------------------------
 
-# The files keep their dates, so that only what a change touches is compiled again.
+# Copies the package to the folder `to`, in place of whatever is there. The files keep their dates,
+# so that only what a change touches is compiled again.
 copy_package <- function(from, to) {
   unlink(to, recursive = TRUE)
   dir.create(to, recursive = TRUE)
@@ -190,10 +207,12 @@ in_new_process <- function(path, task, arguments, timeout = 0) {
     sep = "; "
   )
   log <- file.path(path, "tests.log")
-  status <- suppressWarnings(system2(
-    file.path(R.home("bin"), "Rscript"), c("-e", shQuote(code), shQuote(job)),
-    stdout = log, stderr = log, timeout = timeout
-  ))
+  rscript <- file.path(R.home("bin"), "Rscript")
+  command_line <- c("-e", shQuote(code), shQuote(job))
+  # A timeout gives a warning, but the status reports it too.
+  status <- suppressWarnings(
+    system2(rscript, command_line, stdout = log, stderr = log, timeout = timeout)
+  )
   list(status = status, output = readLines(log))
 }
 
@@ -212,8 +231,9 @@ call_recorder <- quote({
   }
 })
 
-# Runs each of the test `files` on the sound package. Saves in the folder `records` the processor
-# `seconds` that it took, the functions that it `called`, and whether it `failed`.
+# Runs each of the test `files` on the unchanged package. For each, it saves in the folder `records`
+# the processor `seconds` that it took, the functions that it `called`, whether it `failed`, and the
+# file's `checksum`.
 record_tests <- function(files, records) {
   called <- asNamespace("longcount")$.called
   for (file in files) {
@@ -233,6 +253,7 @@ record_tests <- function(files, records) {
 }
 
 # The record of each of the test `files`, named by its path. Only new or changed files are run.
+# `folder` is the working folder, whose subfolder "sound" has the unchanged package.
 test_records <- function(files, folder) {
   records <- file.path(folder, "records")
   dir.create(records, showWarnings = FALSE)
@@ -264,16 +285,25 @@ core_folders <- list(
   numeric = list(bindings = "bind", nearest = "base|fit|corrections")
 )
 
-# The R functions that a test must call to reach a place. `NULL` if any test might, as it might for
-# a constant or a list.
-entry_points <- function(place, namespace) {
-  if (is.na(place$object)) {
-    pattern <- core_folders[[basename(dirname(place$file))]]$bindings
-    bindings <- list.files("src", paste0(pattern, ".*cpp$"), full.names = TRUE)
-    lines <- unlist(lapply(bindings, readLines))
-    return(regmatches(lines, regexpr("\\bcpp_\\w+", lines)))
+# Whether a place is in C++, where it has no top-level R object.
+is_cpp_place <- function(place) is.na(place$object)
+
+# The entry of `core_folders` for a place in C++.
+core_folder_of <- function(place) {
+  folder <- basename(dirname(place$file))
+  core_folders[[folder]]
+}
+
+# The R functions of which a test must call one to reach a place. There are none if any test might
+# reach it, as for a constant or a list. `functions` has the names of the package's functions.
+entry_points <- function(place, functions) {
+  if (!is_cpp_place(place)) {
+    return(intersect(place$object, functions))
   }
-  intersect(place$object, namespace)
+  pattern <- paste0(core_folder_of(place)$bindings, ".*cpp$")
+  bindings <- list.files("src", pattern, full.names = TRUE)
+  lines <- unlist(lapply(bindings, readLines))
+  regmatches(lines, regexpr("\\bcpp_\\w+", lines))
 }
 
 #' The test files that can see a place, in the order to run them
@@ -291,14 +321,14 @@ tests_for <- function(place, records, functions) {
     records <- Filter(function(record) any(entries %in% record$called), records)
   }
   seconds <- vapply(records, function(record) record$seconds, 0)
-  topics <- gsub("^test-|\\.R$", "", basename(as.character(names(records))))
+  paths <- as.character(names(records))
+  topics <- gsub("^test-|\\.R$", "", basename(paths))
   source <- tools::file_path_sans_ext(basename(place$file))
-  nearest <- if (is.na(place$object)) {
-    core_folders[[basename(dirname(place$file))]]$nearest
-  } else {
-    sub("-.*", "", source)
-  }
-  seconds[order(!endsWith(topics, source), !grepl(nearest, topics), seconds)]
+  nearest <- if (is_cpp_place(place)) core_folder_of(place)$nearest else sub("-.*", "", source)
+  is_named_for_source <- endsWith(topics, source)
+  is_near <- grepl(nearest, topics)
+  # FALSE sorts before TRUE.
+  seconds[order(!is_named_for_source, !is_near, seconds)]
 }
 
 # Trying a change ---------------------------------------------------------------------------------
@@ -308,7 +338,8 @@ tests_for <- function(place, records, functions) {
 run_until_failure <- function(limits) {
   stop_at_failure <- function(context, test, result) {
     if (inherits(result, c("expectation_failure", "expectation_error"))) {
-      reason <- strtrim(gsub("\\s+", " ", conditionMessage(result)), 90L)
+      on_one_line <- gsub("\\s+", " ", conditionMessage(result))
+      reason <- strtrim(on_one_line, 90L)
       cat("\nFailed: ", basename(file), ", ", test, ": ", reason, "\n", sep = "", file = stderr())
       quit(status = 1L)
     }
@@ -340,7 +371,8 @@ try_place <- function(place, seconds, folder) {
   # A change can make a loop endless. The margin covers loading the suggested packages, and the
   # limit on the clock, which is for a loop that R cannot interrupt, allows for a busy machine.
   limits <- 3 * seconds + 20
-  run <- in_new_process(path, run_until_failure, list(limits), timeout = 4 * sum(seconds) + 120)
+  timeout <- 4 * sum(seconds) + 120
+  run <- in_new_process(path, run_until_failure, list(limits), timeout)
   if (run$status == 0L) {
     say("    SURVIVED the ", length(seconds), " test files that can see it.")
     return("survived")
@@ -353,6 +385,8 @@ try_place <- function(place, seconds, folder) {
   "caught"
 }
 
+# Tries each of the `places` in the working `folder`, and prints how many changes were caught. Only
+# the test files whose names match `filter` are run.
 try_places <- function(places, folder, filter) {
   sound <- file.path(folder, "sound")
   if (!dir.exists(sound)) {
@@ -366,7 +400,8 @@ try_places <- function(places, folder, filter) {
   records <- test_records(files[grepl(filter, basename(files))], folder)
   failed <- vapply(records, function(record) record$failed, NA)
   if (any(failed)) {
-    say("Left out, as they fail with nothing broken: ", toString(basename(names(records)[failed])))
+    failing_files <- basename(names(records)[failed])
+    say("Left out, as they fail with nothing broken: ", toString(failing_files))
   }
   namespace <- loadNamespace("longcount", lib.loc = file.path(sound, "library"))
   functions <- as.character(lsf.str(namespace))
@@ -383,12 +418,15 @@ try_places <- function(places, folder, filter) {
 
 # The command line --------------------------------------------------------------------------------
 
+# The value that the command line gives as --name=value, or else the `default`.
 option <- function(name, default) {
   prefix <- paste0("^--", name, "=")
   given <- grep(prefix, commandArgs(TRUE), value = TRUE)
   if (length(given) == 0L) default else sub(prefix, "", given[[1L]])
 }
 
+# The places to try, as a data frame: those named in `only` if there are any, and otherwise the
+# first `count` of the random order, divided between R and C++.
 drawn_places <- function(count, seed, only) {
   r_files <- list.files("R", "\\.R$", full.names = TRUE)
   cpp_files <- list.files("src/core", "\\.(cpp|h)$", full.names = TRUE, recursive = TRUE)
@@ -397,12 +435,14 @@ drawn_places <- function(count, seed, only) {
   if (length(only) > 0L) {
     return(rbind(in_r, in_cpp)[only, ])
   }
-  cpp_count <- round(cpp_share * count)
+  cpp_count <- round(cpp_proportion * count)
   rbind(head(in_r, count - cpp_count), head(in_cpp, cpp_count))
 }
 
 only <- strsplit(option("only", ""), ",", fixed = TRUE)[[1L]]
-places <- drawn_places(as.integer(option("places", 40L)), as.integer(option("seed", 1L)), only)
+count <- as.integer(option("places", 40L))
+seed <- as.integer(option("seed", 1L))
+places <- drawn_places(count, seed, only)
 if ("--list" %in% commandArgs(TRUE)) {
   for (name in rownames(places)) {
     show_place(places[name, ])

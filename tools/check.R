@@ -13,22 +13,36 @@ work <- file.path(getwd(), "checks")
 library_path <- file.path(work, "library")
 arguments <- commandArgs(TRUE)
 
-option <- function(name) sub("^[^=]*=", "", grep(paste0("^--", name, "="), arguments, value = TRUE))
+# The value that the command line gives as --name=value. It has length zero if there is none.
+option <- function(name) {
+  prefix <- paste0("^--", name, "=")
+  given <- grep(prefix, arguments, value = TRUE)
+  sub(prefix, "", given)
+}
 
+# Whether the command line gives that option.
+has_option <- function(name) length(option(name)) > 0L
+
+# As lapply(), but in two processes where R can fork. It stops with the first error of any `task`.
 on_two_cores <- function(x, task) {
   cores <- if (.Platform$OS.type == "unix") 2L else 1L
   results <- parallel::mclapply(x, task, mc.cores = cores, mc.preschedule = FALSE)
-  for (failure in Filter(function(result) inherits(result, "try-error"), results)) {
-    stop(failure, call. = FALSE)
+  failures <- Filter(function(result) inherits(result, "try-error"), results)
+  if (length(failures) > 0L) {
+    stop(failures[[1L]], call. = FALSE)
   }
   results
 }
 
+# The C++ files whose names match the `pattern`, except the one that Rcpp writes.
 cpp_files <- function(pattern) {
   files <- list.files(c("src", "tests"), pattern, recursive = TRUE, full.names = TRUE)
   files[basename(files) != "RcppExports.cpp"]
 }
 
+# The steps ---------------------------------------------------------------------------------------
+
+# Checks that the C++ is formatted, and that src/Makevars agrees with the sources.
 check_format <- function() {
   run("clang-format", c("--dry-run", "--Werror", cpp_files("\\.(h|cpp)$")))
   if (!identical(readLines("src/Makevars"), expected_makevars())) {
@@ -36,6 +50,7 @@ check_format <- function() {
   }
 }
 
+# Checks the rules of tools/layers.R.
 check_layers <- function() {
   problems <- layer_problems()
   if (length(problems) > 0L) {
@@ -44,48 +59,56 @@ check_layers <- function() {
   }
 }
 
+# The environment variables with which to compile, with every warning as an error.
+#
 # R installs the package once here, once to build the vignettes and once to check it. All three use
 # these flags, so ccache compiles each file only once. Debugging information would double the time.
 # R's registration table, which Rcpp writes, has to cast function types.
 compiler_settings <- function() {
-  compiler <- system2(file.path(R.home("bin"), "R"), c("CMD", "config", "CXX17"), stdout = TRUE)
-  c(paste0("CCACHE_DIR=", shQuote(file.path(work, "ccache"))), with_makevars(
+  r_program <- file.path(R.home("bin"), "R")
+  compiler <- system2(r_program, c("CMD", "config", "CXX17"), stdout = TRUE)
+  cache <- file.path(work, "ccache")
+  makevars <- with_makevars(
     paste("CXX17 = ccache", compiler),
     paste("CXX17FLAGS = -O2 -Wall -Wextra -Werror", include_flags()),
     "RcppExports.o: CXX17FLAGS += -Wno-cast-function-type"
-  ))
+  )
+  c(paste0("CCACHE_DIR=", shQuote(cache)), makevars)
 }
 
+# Checks that the package compiles without a warning, and installs it for the later steps.
 check_compiler <- function() install_longcount(library_path, compiler_settings())
 
-# Reading Eigen and Rcpp takes most of the time, so each folder is checked as one unit. The analyser
-# looks into included sources only if the unit's name has "UnifiedSource" in it.
+# Runs clang-tidy. Reading Eigen and Rcpp takes most of the time, so each folder is checked as one
+# translation unit. The folders with the most files go first, so that the two cores end together.
 check_tidy <- function() {
   files <- cpp_files("\\.cpp$")
-  folders <- split(files, dirname(files))
-  on_two_cores(folders[order(-lengths(folders))], function(folder) {
-    unit <- tempfile("UnifiedSource", work, ".cpp")
-    on.exit(unlink(unit))
-    writeLines(sprintf("#include \"%s\"  // NOLINT", folder), unit)
-    run("clang-tidy", quiet = TRUE, c(
-      "--quiet", "--config-file=.clang-tidy", unit, "--", "-std=c++17", "-I.", "-Isrc", "-DNDEBUG",
-      include_flags(), "-Xclang -analyzer-config -Xclang c++-template-inlining=false"
-    ))
-  })
+  by_folder <- split(files, dirname(files))
+  largest_first <- order(-lengths(by_folder))
+  on_two_cores(by_folder[largest_first], tidy_as_one_unit)
 }
 
-# lintr looks names up in the installed package.
+# Runs clang-tidy on a file that includes all these `files`. The analyser looks into included
+# sources only if that file's name has "UnifiedSource" in it.
+tidy_as_one_unit <- function(files) {
+  unit <- tempfile("UnifiedSource", work, ".cpp")
+  on.exit(unlink(unit))
+  writeLines(sprintf("#include \"%s\"  // NOLINT", files), unit)
+  compiler_flags <- c(
+    "-std=c++17", "-I.", "-Isrc", "-DNDEBUG", include_flags(),
+    "-Xclang -analyzer-config -Xclang c++-template-inlining=false"
+  )
+  tidy_arguments <- c("--quiet", "--config-file=.clang-tidy", unit, "--", compiler_flags)
+  run("clang-tidy", tidy_arguments, quiet = TRUE)
+}
+
+# Runs lintr on all the R code that is written by hand. It looks names up in the installed package.
 check_lint <- function() {
   folders <- c("R", "tests", "inst", "tools", "data-raw", "vignettes")
   files <- list.files(folders, "\\.(R|Rmd)$", recursive = TRUE, full.names = TRUE)
   files <- setdiff(files, "R/RcppExports.R")
   halves <- split(files, seq_along(files) %% 2L)
-  lints <- on_two_cores(halves, function(half) unlist(lapply(half, lintr::lint), recursive = FALSE))
-  # It cannot see what a script takes from source() or a test from its helpers.
-  unseen <- function(lint) {
-    startsWith(lint$message, "no visible") && basename(dirname(lint$filename)) != "R"
-  }
-  lints <- Filter(Negate(unseen), unlist(lints, recursive = FALSE))
+  lints <- unlist(on_two_cores(halves, lint_files), recursive = FALSE)
   for (lint in lints) {
     say(lint$filename, ":", lint$line_number, ": ", lint$message)
   }
@@ -94,16 +117,30 @@ check_lint <- function() {
   }
 }
 
-check_tests <- function(library = library_path, env = character()) {
-  code <- bquote(testthat::test_dir(
-    "tests/testthat", .(if (length(option("filter")) > 0L) option("filter")), "check",
-    package = "longcount", load_package = "installed"
-  ))
-  r_script(c("-e", deparse1(code)), c("NOT_CRAN=true", paste0("R_LIBS=", shQuote(library)), env))
+# A list of the lints in the `files`. Undefined names count only in R/, because lintr cannot see
+# what a script takes from source() or a test from its helpers.
+lint_files <- function(files) {
+  lints <- unlist(lapply(files, lintr::lint), recursive = FALSE)
+  counts <- function(lint) {
+    folder <- basename(dirname(lint$filename))
+    folder == "R" || !startsWith(lint$message, "no visible")
+  }
+  Filter(counts, lints)
 }
 
+# Runs the tests in a new process, with the package in `library` and further variables `env`.
+check_tests <- function(library = library_path, env = character()) {
+  filter <- if (has_option("filter")) option("filter")
+  code <- bquote(testthat::test_dir(
+    "tests/testthat", .(filter), "check", package = "longcount", load_package = "installed"
+  ))
+  env <- c("NOT_CRAN=true", paste0("R_LIBS=", shQuote(library)), env)
+  r_script(c("-e", deparse1(code)), env)
+}
+
+# Runs the fits to the public data sets in the folder that --data names.
 check_data <- function() {
-  if (length(option("data")) == 0L) {
+  if (!has_option("data")) {
     stop("Name the folder that inst/validation/real-data.R reads, as --data=FOLDER.", call. = FALSE)
   }
   r_script(
@@ -112,7 +149,8 @@ check_data <- function() {
   )
 }
 
-# R CMD check runs the tests, the examples and the vignettes. A note from its code analysis fails.
+# Runs R CMD check, which runs the tests, the examples and the vignettes, with further variables
+# `env`. An error or a warning fails the step, and so does a note from its analysis of the code.
 check_package <- function(env = character()) {
   sources <- getwd()
   setwd(work)
@@ -121,35 +159,48 @@ check_package <- function(env = character()) {
   compiler <- compiler_settings()
   r_command(c("build", shQuote(sources)), compiler)
   on.exit(print_test_results(file.path(work, "longcount.Rcheck", "tests")), add = TRUE)
+
   # The flags that would be noted as not portable are this script's, not the package's. Debian's R
   # sets this variable as it starts, so it goes in a file that is read after that.
   settings <- tempfile("Renviron")
   writeLines("_R_CHECK_COMPILATION_FLAGS_KNOWN_='-Werror -Wno-cast-function-type'", settings)
-  ours <- paste0("R_CHECK_ENVIRON=", shQuote(settings))
+  known_flags <- paste0("R_CHECK_ENVIRON=", shQuote(settings))
   offline <- c("_R_CHECK_CRAN_INCOMING_REMOTE_=false", "_R_CHECK_SYSTEM_CLOCK_=false")
   r_command(
     c("check", "--as-cran", "--no-manual", Sys.glob("longcount_*.tar.gz")),
-    c("NOT_CRAN=true", env, compiler, ours, offline)
+    c("NOT_CRAN=true", env, compiler, known_flags, offline)
   )
+
   log <- readLines(file.path("longcount.Rcheck", "00check.log"))
-  if (any(grepl("^\\* .*(WARNING|ERROR)$|^\\* .*(code|S3|Rd|function).* NOTE$", log))) {
+  is_warning_or_error <- grepl("^\\* .*(WARNING|ERROR)$", log)
+  is_note_on_code <- grepl("^\\* .*(code|S3|Rd|function).* NOTE$", log)
+  if (any(is_warning_or_error | is_note_on_code)) {
     writeLines(grep(" OK$", log, value = TRUE, invert = TRUE))
     stop("R CMD check reported problems.", call. = FALSE)
   }
 }
 
+# Prints the totals of the tests that R CMD check ran in `folder`, if it got so far. They are on the
+# last line of the form "[ FAIL 0 | WARN 0 | SKIP 0 | PASS 0 ]".
 print_test_results <- function(folder) {
-  lines <- unlist(lapply(Sys.glob(file.path(folder, "testthat.Rout*")), readLines))
-  totals <- utils::tail(grep("^\\[ FAIL [0-9]+ ", lines, value = TRUE), 1L)
-  if (length(totals) == 1L) {
-    counts <- as.integer(regmatches(totals, gregexpr("[0-9]+", totals))[[1L]])
-    say(sprintf("testthat: %d passed, %d failed, %d skipped", counts[4L], counts[1L], counts[3L]))
+  outputs <- Sys.glob(file.path(folder, "testthat.Rout*"))
+  lines <- unlist(lapply(outputs, readLines))
+  summaries <- grep("^\\[ FAIL [0-9]+ ", lines, value = TRUE)
+  if (length(summaries) == 0L) {
+    return(invisible())
   }
+  totals <- summaries[[length(summaries)]]
+  numbers <- regmatches(totals, gregexpr("[0-9]+", totals))[[1L]]
+  failed <- numbers[1L]
+  skipped <- numbers[3L]
+  passed <- numbers[4L]
+  say("testthat: ", passed, " passed, ", failed, " failed, ", skipped, " skipped")
 }
 
-# R then hides every suggested package but the test runner and the vignette builder.
+# Runs R CMD check with every suggested package hidden, but the test runner and vignette builder.
 check_bare <- function() check_package("_R_CHECK_DEPENDS_ONLY_=true")
 
+# Checks that the pkgdown site builds, without the internet.
 check_site <- function() {
   options(pkgdown.internet = FALSE)
   pkgdown::build_site(
@@ -157,7 +208,8 @@ check_site <- function() {
   )
 }
 
-# Needs GCC on Linux. Other packages' code throws and leaks as it likes, so leaks are not counted.
+# Runs the tests under AddressSanitizer and UBSan, which needs GCC on Linux. R itself is not built
+# with them, so their libraries are preloaded. Other packages leak memory, so leaks are not counted.
 check_sanitize <- function() {
   folder <- file.path(work, "sanitized")
   dir.create(folder, showWarnings = FALSE)
@@ -165,27 +217,36 @@ check_sanitize <- function() {
   runtimes <- vapply(c("libasan.so", "libubsan.so", "libstdc++.so"), function(name) {
     system2("g++", paste0("-print-file-name=", name), stdout = TRUE)
   }, "")
-  install_longcount(folder, with_makevars(
-    paste("CXX17FLAGS = -O1 -g1 -UNDEBUG -D_GLIBCXX_ASSERTIONS", flags)
-  ), "--no-test-load")
-  check_tests(
-    folder, c(paste0("LD_PRELOAD=", paste(runtimes, collapse = ":")), "ASAN_OPTIONS=detect_leaks=0")
-  )
+  makevars <- with_makevars(paste("CXX17FLAGS = -O1 -g1 -UNDEBUG -D_GLIBCXX_ASSERTIONS", flags))
+  install_longcount(folder, makevars, "--no-test-load")
+  preload <- paste0("LD_PRELOAD=", paste(runtimes, collapse = ":"))
+  check_tests(folder, c(preload, "ASAN_OPTIONS=detect_leaks=0"))
 }
 
+# The command line --------------------------------------------------------------------------------
+
+# The steps run in this order, whatever their order on the command line.
 steps <- list(
   format = check_format, layers = check_layers, compiler = check_compiler, lint = check_lint,
   tidy = check_tidy, data = check_data, tests = check_tests, package = check_package,
   bare = check_bare, site = check_site, sanitize = check_sanitize
 )
-chosen <- grep("^--", arguments, value = TRUE, invert = TRUE)
-if (length(chosen) == 0L) {
-  chosen <- c("format", "layers", "lint", "tidy", "data"[length(option("data")) > 0L], "package")
-}
-chosen <- vapply(chosen, match.arg, "", names(steps))
-needs_installing <- any(chosen %in% c("lint", "data", "tests", "site"))
-chosen <- intersect(names(steps), c(chosen, "compiler"[needs_installing]))
 
+# The names of the steps to run, in order. The command line may abbreviate them.
+chosen_steps <- function() {
+  chosen <- grep("^--", arguments, value = TRUE, invert = TRUE)
+  if (length(chosen) == 0L) {
+    chosen <- c("format", "layers", "lint", "tidy", if (has_option("data")) "data", "package")
+  }
+  chosen <- vapply(chosen, match.arg, "", names(steps))
+  # These steps use the package that the compiler's step installs.
+  if (any(chosen %in% c("lint", "data", "tests", "site"))) {
+    chosen <- c(chosen, "compiler")
+  }
+  intersect(names(steps), chosen)
+}
+
+chosen <- chosen_steps()
 install_programs(c("ccache", "clang-format", "clang-tidy", "pandoc", "qpdf"))
 install_packages(c("Imports", "LinkingTo", "Suggests", "Config/Needs/check"))
 dir.create(library_path, recursive = TRUE, showWarnings = FALSE)

@@ -1,6 +1,7 @@
 # Running programs for the other scripts. A quiet command writes to a log, which is shown on
 # failure.
 
+# Prints its arguments as one line.
 say <- function(...) cat(..., "\n", sep = "")
 
 #' Run a program, and stop if it fails
@@ -10,20 +11,22 @@ say <- function(...) cat(..., "\n", sep = "")
 #' @param quiet One logical: whether to hold the output back unless the program fails.
 run <- function(command, arguments, env = character(), quiet = FALSE) {
   log <- if (quiet) tempfile("log") else ""
-  if (system2(command, arguments, stdout = log, stderr = log, env = env) != 0L) {
+  status <- system2(command, arguments, stdout = log, stderr = log, env = env)
+  if (status != 0L) {
     if (quiet) {
       writeLines(readLines(log))
     }
-    stop(
-      "`", command, " ", strtrim(paste(arguments, collapse = " "), 70L), "` failed.", call. = FALSE
-    )
+    shown_arguments <- strtrim(paste(arguments, collapse = " "), 70L)
+    stop("`", command, " ", shown_arguments, "` failed.", call. = FALSE)
   }
 }
 
+# Runs `R CMD`, which may compile two files at a time. The caller quotes the `arguments`.
 r_command <- function(arguments, env = character(), quiet = TRUE) {
   run(file.path(R.home("bin"), "R"), c("CMD", arguments), c("MAKEFLAGS=-j2", env), quiet)
 }
 
+# Runs Rscript. The `arguments` are quoted here.
 r_script <- function(arguments, env = character(), quiet = FALSE) {
   run(file.path(R.home("bin"), "Rscript"), shQuote(arguments), env, quiet)
 }
@@ -35,13 +38,19 @@ with_makevars <- function(...) {
   paste0("R_MAKEVARS_USER=", shQuote(path))
 }
 
-# Other people's headers are system headers, so that only our own code is held to the warnings.
+# The compiler's flags for the headers of R, Rcpp and Eigen. They are given as system headers, so
+# that only this package's code is held to the warnings.
 include_flags <- function() {
-  headers <- vapply(c("Rcpp", "RcppEigen"), function(x) system.file("include", package = x), "")
-  paste("-isystem", shQuote(c(R.home("include"), headers)), collapse = " ")
+  folders <- c(
+    R.home("include"),
+    system.file("include", package = "Rcpp"),
+    system.file("include", package = "RcppEigen")
+  )
+  paste("-isystem", shQuote(folders), collapse = " ")
 }
 
-# Builds from a copy, so that no object file is left in the checkout or taken from it.
+# Installs the package into a `library`, with further `options` for R CMD INSTALL. It builds from a
+# copy, so that no object file is left in the checkout or taken from it.
 install_longcount <- function(library = .libPaths()[[1L]], env = character(), options = NULL) {
   sources <- getwd()
   folder <- tempfile("build")

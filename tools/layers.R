@@ -7,13 +7,26 @@ layer_heights <- c(
   setNames(rep(5L, length(models)), models), trial = 6L, interop = 7L
 )
 
+# A file's prefix, which ends at the first hyphen or full stop.
 file_layer <- function(file) sub("[-.].*", "", file)
 
+# Whether a top-level expression is an assignment.
 is_definition <- function(expr) is.call(expr) && identical(expr[[1L]], quote(`<-`))
 
-# The names that an expression takes from outside itself.
-free_names <- function(expr) {
-  codetools::findGlobals(as.function(list(if (is_definition(expr)) expr[[3L]] else expr)))
+# The names that a file defines. `code` is the list of its top-level expressions.
+defined_names <- function(code) {
+  definitions <- Filter(is_definition, code)
+  vapply(definitions, function(definition) as.character(definition[[2L]]), "")
+}
+
+# The names that a file's top-level expressions take from outside themselves.
+used_names <- function(code) {
+  names <- lapply(code, function(expr) {
+    value <- if (is_definition(expr)) expr[[3L]] else expr
+    # findGlobals() reads only functions, so the value becomes the body of one.
+    codetools::findGlobals(as.function(list(value)))
+  })
+  unique(unlist(names))
 }
 
 #' Which file uses which
@@ -23,16 +36,17 @@ free_names <- function(expr) {
 file_references <- function(folder) {
   files <- list.files(folder, "\\.R$")
   code <- lapply(file.path(folder, files), function(path) as.list(parse(path, keep.source = FALSE)))
-  defined <- lapply(code, function(exprs) {
-    vapply(Filter(is_definition, exprs), function(expr) as.character(expr[[2L]]), "")
-  })
-  used <- lapply(code, function(exprs) unique(unlist(lapply(exprs, free_names))))
+  defined <- lapply(code, defined_names)
+  used <- lapply(code, used_names)
   references <- data.frame(from = rep(files, lengths(used)), name = unlist(used))
-  references$to <- rep(files, lengths(defined))[match(references$name, unlist(defined))]
+  defining_files <- rep(files, lengths(defined))
+  references$to <- defining_files[match(references$name, unlist(defined))]
+  # A name that no file defines is from R or from another package.
   references[!is.na(references$to) & references$from != references$to, ]
 }
 
 # Whether each reference lies on a cycle: whether its file can be reached again from its target.
+# Warshall's algorithm finds which files reach which.
 on_cycle <- function(references) {
   files <- union(references$from, references$to)
   reaches <- matrix(FALSE, length(files), length(files), dimnames = list(files, files))
@@ -43,30 +57,36 @@ on_cycle <- function(references) {
   reaches[cbind(references$to, references$from)]
 }
 
+# A sentence for each of the `references`, which all have the same `problem`.
 describe_references <- function(references, problem) {
   sprintf("%s uses %s of %s: %s.", references$from, references$name, references$to, problem)
 }
 
-# A test file is named for the file of R/ that it tests, or for that file's layer.
-stray_tests <- function(files, tests) {
-  subjects <- sub("^test-(.*)\\.R$", "\\1", list.files(tests, "^test-"))
-  strays <- setdiff(subjects, c(sub("\\.R$", "", files), names(layer_heights), "sweep", "laws"))
-  sprintf("test-%s.R is named for no file or layer of R/.", strays)
+# A sentence for each misnamed file in the folder `tests`. A test file is named for one of the
+# `files` of R/ or for a layer, unless it runs the sweep or the laws.
+misnamed_tests <- function(files, tests) {
+  topics <- sub("^test-(.*)\\.R$", "\\1", list.files(tests, "^test-"))
+  allowed <- c(sub("\\.R$", "", files), names(layer_heights), "sweep", "laws")
+  sprintf("test-%s.R is named for no file or layer of R/.", setdiff(topics, allowed))
 }
 
+# A sentence for each breach of the rules, by the R files in `folder` or the test files in `tests`.
 layer_problems <- function(folder = "R", tests = "tests/testthat") {
   files <- list.files(folder, "\\.R$")
-  unplaced <- files[!file_layer(files) %in% names(layer_heights)]
-  if (length(unplaced) > 0L) {
-    return(paste(unplaced, "has no layer's prefix."))
+  without_layer <- files[!file_layer(files) %in% names(layer_heights)]
+  if (length(without_layer) > 0L) {
+    return(paste(without_layer, "has no layer's prefix."))
   }
   references <- file_references(folder)
   from <- file_layer(references$from)
   to <- file_layer(references$to)
-  outside <- from != to & layer_heights[to] >= layer_heights[from]
+  # The models have one height, so this also forbids one model to use another.
+  is_forbidden <- from != to & layer_heights[to] >= layer_heights[from]
+  forbidden <- references[is_forbidden, ]
+  allowed <- references[!is_forbidden, ]
   c(
-    describe_references(references[outside, ], "that is a higher layer, or another model"),
-    describe_references(references[!outside, ][on_cycle(references[!outside, ]), ], "a cycle"),
-    stray_tests(files, tests)
+    describe_references(forbidden, "that is a higher layer, or another model"),
+    describe_references(allowed[on_cycle(allowed), ], "a cycle"),
+    misnamed_tests(files, tests)
   )
 }

@@ -3,27 +3,38 @@
 
 makevars_marker <- "# tools/document.R writes the rest of this file."
 
-# Our own headers that a file includes, directly or through others.
+# The package's headers that a file of src/ includes, directly or through others. The radix sort
+# gives the same order in every locale.
 included_headers <- function(file) {
-  lines <- grep("^#include \"", readLines(file.path("src", file)), value = TRUE)
-  direct <- sub("^#include \"([^\"]*)\".*", "\\1", lines)
-  sort(unique(c(direct, unlist(lapply(direct, included_headers)))), method = "radix")
+  lines <- readLines(file.path("src", file))
+  includes <- grep("^#include \"", lines, value = TRUE)
+  direct <- sub("^#include \"([^\"]*)\".*", "\\1", includes)
+  indirect <- unlist(lapply(direct, included_headers))
+  sort(unique(c(direct, indirect)), method = "radix")
 }
 
-make_line <- function(start, words) {
-  lines <- strwrap(paste(start, paste(words, collapse = " ")), 92L)
-  paste0(c("", rep("\t", length(lines) - 1L)), lines, c(rep(" \\", length(lines) - 1L), ""))
+# One statement of a makefile, as its `start` and then the `words`, wrapped into lines. The width
+# leaves room for a tab and a backslash within 100 columns.
+make_statement <- function(start, words) {
+  statement <- paste(start, paste(words, collapse = " "))
+  lines <- strwrap(statement, width = 92L)
+  breaks <- length(lines) - 1L
+  indents <- c("", rep("\t", breaks))
+  continuations <- c(rep(" \\", breaks), "")
+  paste0(indents, lines, continuations)
 }
 
+# The lines that src/Makevars should have: those written by hand, as far as the marker, and then the
+# list of objects and a rule for each object that includes a header.
 expected_makevars <- function() {
   current <- readLines("src/Makevars")
+  by_hand <- current[seq_len(match(makevars_marker, current))]
   sources <- sort(list.files("src", "\\.cpp$", recursive = TRUE), method = "radix")
   objects <- sub("\\.cpp$", ".o", sources)
   headers <- lapply(sources, included_headers)
-  rules <- Map(make_line, paste0(objects, ":"), headers)[lengths(headers) > 0L]
-  c(
-    current[seq_len(match(makevars_marker, current))], make_line("OBJECTS =", objects), "",
-    # The first rule is make's default, so it must be the library's.
-    "all: $(SHLIB)", "", unlist(rules, use.names = FALSE)
-  )
+  rules <- Map(make_statement, paste0(objects, ":"), headers)
+  rules <- unlist(rules[lengths(headers) > 0L], use.names = FALSE)
+  # The first rule is make's default, so it must be the library's.
+  default_rule <- "all: $(SHLIB)"
+  c(by_hand, make_statement("OBJECTS =", objects), "", default_rule, "", rules)
 }

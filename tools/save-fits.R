@@ -6,22 +6,34 @@ set.seed(1)
 
 released_formats <- 1:2
 
+# Twenty patients keep the fixture small. `site` stands for a cluster, and `share` for a sampling
+# weight.
 counts <- subset(seizures, id %in% c(1:10, 29:38))
+counts$site <- counts$id %% 7L
+counts$share <- 1 + counts$id %% 3L
+# These rows stand for missed visits, whose counts are to be imputed.
+missed <- counts[1:2, ]
+
 # A factor of this many levels is packed.
 many_centres <- data.frame(id = rep(1:120, each = 2L), period = 1:2, count = 1:240 %% 7L)
 many_centres$centre <- factor(many_centres$id %% 40L)
-counts$site <- counts$id %% 7L
-counts$share <- 1 + counts$id %% 3L
+
 # The subjects differ in their chance of an excess zero, as well as in their counts.
 zeros <- data.frame(id = rep(1:40, each = 6L), arm = rep(0:1, each = 120L))
-zeros$count <- with(zeros, {
-  rpois(240L, exp(1.5 + rnorm(40L, 0, 0.4)[id])) * rbinom(240L, 1L, plogis(rnorm(40L, 1)[id]))
+zeros$count <- local({
+  rate <- exp(1.5 + rnorm(40L, 0, 0.4))
+  poisson_counts <- rpois(240L, rate[zeros$id])
+  chance_at_risk <- plogis(rnorm(40L, 1))
+  at_risk <- rbinom(240L, 1L, chance_at_risk[zeros$id])
+  poisson_counts * at_risk
 })
-missed <- counts[1:2, ]
-counted <- count ~ treatment + log(baseline)
-mixed <- count ~ treatment + log(baseline) + (1 | id)
+
 people <- data.frame(arm = rep(0:1, 15L))
 events <- simulate_events(people, 2, runif(30L, 1, 2), xi = 0.5, death_rate = 0.3)
+
+# The formulas for counts, for counts with a random intercept, and for event times.
+counted <- count ~ treatment + log(baseline)
+mixed <- count ~ treatment + log(baseline) + (1 | id)
 timed <- Surv(start, stop, event) ~ arm
 
 fits <- list(
@@ -66,11 +78,10 @@ results <- list(
   tipping_point(fits$mixpois, treatment, "placebo", newdata = missed, deltas = 1:2, imputations = 3)
 )
 
-path <- sprintf("tests/testthat/fixtures/format-%d.rds", fits$mixpois$format_version)
-if (fits$mixpois$format_version %in% released_formats) {
+format_version <- fits$mixpois$format_version
+path <- sprintf("tests/testthat/fixtures/format-%d.rds", format_version)
+if (format_version %in% released_formats) {
   stop(path, " is of a released format, whose fixture is never remade.")
 }
-saveRDS(
-  list(fits = fits, readings = lapply(fits, fit_readings), results = results), path,
-  compress = "xz", version = 3L
-)
+fixture <- list(fits = fits, readings = lapply(fits, fit_readings), results = results)
+saveRDS(fixture, path, compress = "xz", version = 3L)

@@ -3,12 +3,11 @@
 library(longcount)
 source("tests/testthat/helper-saved-fits.R")
 
-version <- countgee(count ~ 1, seizures, id)$format_version
-saved <- readRDS(sprintf("tests/testthat/fixtures/format-%d.rds", version))
+# Any new fit has the installed package's format version.
+format_version <- countgee(count ~ 1, seizures, id)$format_version
+saved <- readRDS(sprintf("tests/testthat/fixtures/format-%d.rds", format_version))
 readings <- list(
   fits = lapply(saved$fits, method_readings), results = lapply(saved$results, result_readings)
 )
-saveRDS(
-  readings, sprintf("tests/testthat/fixtures/readings-%d.rds", version), compress = "xz",
-  version = 3L
-)
+path <- sprintf("tests/testthat/fixtures/readings-%d.rds", format_version)
+saveRDS(readings, path, compress = "xz", version = 3L)
