@@ -43,7 +43,7 @@ draw_means <- function(x, follow_up, ..., titles = list()) {
     draw(add_legend, keys, "topleft", levels(x$group)[shown], seg.len = 3)
   }
   if (!is.null(follow_up)) {
-    add_numbers_at_risk(follow_up[shown], styles$col[shown], origin, ticks)
+    add_numbers_at_risk(follow_up[shown], styles$col[shown], ticks)
   }
   styles
 }
@@ -60,7 +60,7 @@ add_date_axis <- function(calendar) {
   ticks[inside]
 }
 
-add_numbers_at_risk <- function(follow_up, colours, origin, ticks) {
+add_numbers_at_risk <- function(follow_up, colours, ticks) {
   left <- graphics::grconvertX(-0.03, "npc")
   write <- function(text, line, at, ...) {
     graphics::mtext(text, 1L, line, at = at, cex = 0.8 * graphics::par("cex"), ...)
@@ -68,9 +68,9 @@ add_numbers_at_risk <- function(follow_up, colours, origin, ticks) {
   write("At risk", 3, left, adj = 1, font = 3L)
   for (i in seq_along(follow_up)) {
     steps <- follow_up[[i]]
-    # No one is at risk at the origin itself, so it shows those who start there.
-    starting <- sum(steps$after[steps$time == origin])
-    numbers <- ifelse(ticks == origin, starting, number_at_risk(steps, ticks))
+    numbers <- number_at_risk(steps, ticks)
+    # No one is at risk at the moment of the group's first entry, so it shows those who enter then.
+    numbers[ticks %in% steps$time[1L]] <- steps$after[1L]
     write(format_count(round(numbers)), 3 + i, ticks, col = colours[[i]])
     write(names(follow_up)[[i]], 3 + i, left, adj = 1, col = colours[[i]])
   }

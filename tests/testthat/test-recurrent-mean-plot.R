@@ -14,3 +14,11 @@ test_that("the numbers at risk stand at the user's ticks, and dates are drawn as
   text <- drawn_text(plot(mean_cumulative(Surv(start, stop, event) ~ 1, data, id)))
   expect_true(all(c("2021-02-01", "60") %in% text))
 })
+
+test_that("a tick on the day of entry shows those who enter then", {
+  entry <- as.Date("2021-01-01")
+  data <- data.frame(id = 1:90, start = entry, stop = entry + 1:90, event = 0:1)
+  text <- drawn_text(plot(mean_cumulative(Surv(start, stop, event) ~ 1, data, id)))
+  expect_true("2021-01-01" %in% text)
+  expect_identical(text[match("At risk", text) + 1:2], c("90", "60"))
+})
