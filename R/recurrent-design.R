@@ -81,10 +81,21 @@ model_columns <- function(x, number, stop, spec) {
   pieces <- outer(
     findInterval(stop, spec$options$breaks, left.open = TRUE), seq_along(spec$options$breaks), "=="
   )
-  colnames(pieces) <- sprintf("time(%g,%g]", spec$options$breaks, c(spec$options$breaks[-1L], Inf))
+  colnames(pieces) <- piece_names(spec)
   keep_matrix_attributes(
     bind_columns(x, pieces + 0), x, c(assign, integer(length(spec$options$breaks)))
   )
+}
+
+# The names of the coefficients of a piecewise baseline, such as "time(10,20]". Dates are written
+# once and kept in the spec, so that the names are the same in every time zone. A saved fit whose
+# spec has no `break_dates` has day numbers in its names, and its design must have them too.
+piece_names <- function(spec) {
+  dates <- spec$options$break_dates
+  from <- dates %||% sprintf("%g", spec$options$breaks)
+  names <- sprintf("time(%s,%s]", from, c(from[-1L], "Inf"))
+  # Several breaks may lie within one day.
+  if (is.null(dates)) names else make.unique(names)
 }
 
 # Takes the time at risk, and the event, out of rows that wait for an event past the `last`.

@@ -66,6 +66,10 @@ poisson_spec <- function(spec, frame, control) {
       frame[["(stop)"]][counted], weights, 1:3 / 4
     )
     spec$options$breaks <- inner_breaks(read_times(breaks, frame, "breaks"), frame)
+    scale <- frame_time_scale(frame)
+    if (is_dated(scale)) {
+      spec$options$break_dates <- format_times(spec$options$breaks, scale)
+    }
   }
   spec
 }

@@ -187,6 +187,7 @@ event_likelihoods <- c(
 
 # Once the data are seen, the options can gain:
 # * `events`: how many of a subject's events have a stratum each.
+# * `break_dates`: the `breaks` as text, if the times are dates.
 # * `cuts`: more times at which to cut the rows, to match another fit's.
 # * `origin`: the time at which a joint model's frailties are gamma.
 # * `deaths_in_gaps`: whether a joint model's gaps are time at risk of death.

@@ -52,3 +52,30 @@ test_that("criteria on different scales draw a warning", {
   expect_warning(AIC(process, frailty), class = "longcount_comparison")
   expect_warning(BIC(process, frailty), class = "longcount_comparison")
 })
+
+test_that("a piecewise baseline is named by dates, and fits named by day numbers still work", {
+  set.seed(1)
+  data <- simulate_events(data.frame(x = rep(0:1, 60)), 0.05, 90, xi = 0.5, death_rate = 0.01)
+  dated <- transform(data, start = .Date(15529 + start), stop = .Date(15529 + stop))
+  numbered <- transform(data, start = 15529 + start, stop = 15529 + stop)
+  for (model in c("poisson", "joint")) {
+    fit <- recurrent(
+      Surv(start, stop, event) ~ x, dated, id, terminal = death, model = model,
+      baseline = "piecewise", breaks = as.Date(c("2012-08-07", "2012-09-01")),
+      control = longcount_control(check = FALSE)
+    )
+    expect_identical(
+      names(coef(fit))[3:4], c("time(2012-08-07,2012-09-01]", "time(2012-09-01,Inf]")
+    )
+    # This is what a fit to dates holds if it was saved with day numbers in its names.
+    saved <- update(fit, data = numbered, breaks = c(15559, 15584))
+    attr(saved$model, "time_scale") <- .Date(numeric())
+    expect_identical(names(coef(saved))[3:4], c("time(15559,15584]", "time(15584,Inf]"))
+    expect_identical(colnames(model.matrix(saved)), names(coef(saved))[1:4])
+    expect_equal(unname(coef(saved)), unname(coef(fit)))
+    mean_by_september <- function(fit) {
+      predict(fit, data.frame(x = 1), times = as.Date("2012-09-15"))$mean
+    }
+    expect_equal(mean_by_september(saved), mean_by_september(fit))
+  }
+})
