@@ -1,10 +1,14 @@
-# Lists and vectors, whatever they hold.
+# Selecting, joining and changing the elements of vectors and lists, whatever they hold.
 
+# Gives `x`, or `otherwise` if `x` is NULL. Base R has this only from version 4.4.
 `%||%` <- function(x, otherwise) if (is.null(x)) otherwise else x
 
-# The chosen rows of a vector or a matrix, or of each in a list.
+# Whether `x` is a matrix, either ordinary or packed.
+is_any_matrix <- function(x) is.matrix(x) || is_packed(x)
+
+# The chosen rows of a matrix or elements of a vector. For a list, it does that to each element.
 take_rows <- function(x, rows) {
-  if (is.matrix(x) || is_packed(x)) {
+  if (is_any_matrix(x)) {
     x[rows, , drop = FALSE]
   } else if (is.list(x)) {
     lapply(x, take_rows, rows)
@@ -13,33 +17,48 @@ take_rows <- function(x, rows) {
   }
 }
 
-# Each element's predecessor. The first is its own.
-lagged <- function(x) if (length(x) < 2L) x else x[c(1L, seq_len(length(x) - 1L))]
-
-# Whether `rows`, which lie between 1 and `size`, are all of them in order.
-is_every_row <- function(rows, size) length(rows) == size && !is.unsorted(rows, strictly = TRUE)
-
-# x[order] for a permutation, with no copy where that would change nothing.
-in_order <- function(x, order) {
-  if (!is.unsorted(order) || (is.numeric(x) && isTRUE(min(x) == max(x)))) {
-    return(x)
+# Appends the rows of `second` to those of `first`. Both are lists of vectors, matrices and further
+# such lists, whose elements are matched by name.
+join_rows <- function(first, second) {
+  join <- function(top, bottom) {
+    if (is_any_matrix(top)) {
+      bind_rows(top, bottom)
+    } else if (is.list(top)) {
+      join_rows(top, bottom)
+    } else {
+      c(top, bottom)
+    }
   }
-  if (is.double(x) && !is.object(x)) cpp_take(x, order) else x[order]
+  Map(join, first, second[names(first)])
 }
 
-# Sets fields of a spec, a design, a problem or a fit. Its constructor must have stated them.
+# The element before each element of a vector. The first has none, and is repeated.
+lagged <- function(x) {
+  if (length(x) < 2L) {
+    return(x)
+  }
+  x[c(1L, seq_len(length(x) - 1L))]
+}
+
+# Whether `rows`, which lie between 1 and `size`, are all of those numbers in increasing order.
+is_every_row <- function(rows, size) length(rows) == size && !is.unsorted(rows, strictly = TRUE)
+
+# The values of a vector in the order of a permutation. It makes no copy if the permutation changes
+# nothing or the values are all equal. Otherwise it drops their names, which are slow to reorder.
+in_order <- function(x, order) {
+  if (!is.unsorted(order)) {
+    return(x)
+  }
+  is_constant <- is.numeric(x) && isTRUE(min(x) == max(x))
+  if (is_constant) x else unname(x)[order]
+}
+
+# A copy of a spec, a design, a problem or a fit, with the values in the named list `fields`. It is
+# an error to set a field that the record's constructor did not make.
 with_fields <- function(record, fields) {
   if (!all(names(fields) %in% names(record))) {
     stop("Internal error: ", toString(names(fields)), " are not all among a record's names.")
   }
   record[names(fields)] <- fields
   record
-}
-
-# The rows of two lists of vectors and matrices, one after the other.
-join_rows <- function(first, second) {
-  Map(function(a, b) {
-    join <- if (is.matrix(a) || is_packed(a)) bind_rows else if (is.list(a)) join_rows else c
-    join(a, b)
-  }, first, second[names(first)])
 }

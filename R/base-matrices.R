@@ -1,15 +1,20 @@
-# Small pieces of linear algebra.
+# Linear algebra on small ordinary matrices, such as the information about a model's parameters.
 
+# The matrix with `first` at the top left, `second` at the bottom right, and zeros elsewhere.
 block_diagonal <- function(first, second) {
-  size <- dim(first)
-  both <- matrix(0, size[[1L]] + nrow(second), size[[2L]] + ncol(second))
-  both[seq_len(size[[1L]]), seq_len(size[[2L]])] <- first
-  both[size[[1L]] + seq_len(nrow(second)), size[[2L]] + seq_len(ncol(second))] <- second
+  both <- matrix(0, nrow(first) + nrow(second), ncol(first) + ncol(second))
+  both[seq_len(nrow(first)), seq_len(ncol(first))] <- first
+  both[nrow(first) + seq_len(nrow(second)), ncol(first) + seq_len(ncol(second))] <- second
   both
 }
 
-# The inverse, or NAs where the point is not a proper maximum. The matrix is not symmetric for an
-# estimator in stages.
+# An information matrix with a unit diagonal is taken as singular if it has an eigenvalue below
+# this. It is a chosen tolerance, at which the inverse still has about four correct digits.
+least_scaled_eigenvalue <- 1e-12
+
+# The inverse of an information matrix, or a matrix of NAs if the point is not a proper maximum. The
+# matrix is first scaled to a unit diagonal, so that the parameters' units do not matter. It need
+# not be symmetric, as it is not for an estimator that is found in stages.
 invert_information <- function(information) {
   if (length(information) == 0L) {
     return(information)
@@ -19,66 +24,98 @@ invert_information <- function(information) {
   }
   scale <- tcrossprod(1 / sqrt(diag(information)))
   scaled <- information * scale
-  least <- 1e-12
-  root <- if (all(scaled == t(scaled))) tryCatch(chol(scaled), error = function(error) NULL)
-  inverse <- if (!is.null(root)) chol2inv(root)
-  # The least eigenvalue is at least one over the inverse's trace.
-  if (!is.null(inverse) && sum(diag(inverse)) < 1 / least) {
-    return(`dimnames<-`(inverse * scale, rev(dimnames(information))))
+
+  # The least eigenvalue is at least one over the inverse's trace. So in the usual case Cholesky's
+  # method shows that the matrix is not singular, and the slower eigenvalues are not needed.
+  inverse <- cholesky_inverse(scaled)
+  if (!is.null(inverse) && sum(diag(inverse)) < 1 / least_scaled_eigenvalue) {
+    inverse <- inverse * scale
+    dimnames(inverse) <- rev(dimnames(information))
+    return(inverse)
   }
-  if (min(Re(eigen(scaled, symmetric = FALSE, only.values = TRUE)$values)) < least) {
+  eigenvalues <- eigen(scaled, symmetric = FALSE, only.values = TRUE)$values
+  if (min(Re(eigenvalues)) < least_scaled_eigenvalue) {
     return(information * NA_real_)
   }
   solve(scaled, tol = 0) * scale
 }
 
-# Of a positive semi-definite matrix: the columns that are `kept` because each adds more than the
-# `tolerance`, their Cholesky `root`, and columns that span what is `null`.
+# The inverse of `x`, or NULL unless it is symmetric and positive definite.
+cholesky_inverse <- function(x) {
+  if (!all(x == t(x))) {
+    return(NULL)
+  }
+  tryCatch(chol2inv(chol(x)), error = function(error) NULL)
+}
+
+#' Split a matrix into its independent columns and its null space, by a pivoted Cholesky factor
+#'
+#' @param x A symmetric positive semi-definite matrix.
+#' @param tolerance One number. A column is kept if its diagonal element is larger than this after
+#'   the columns that were kept before it have been eliminated.
+#' @return A list: the positions of the `kept` columns, the upper-triangular `root` of
+#'   `x[kept, kept]`, and a matrix `null` whose columns span the vectors that `x` sends to zero.
+#' @noRd
 pivoted_root <- function(x, tolerance) {
-  # LAPACK takes the first column whatever its size, and chol() warns of what is wanted here.
-  root <- if (any(diag(x) > tolerance)) suppressWarnings(chol(x, pivot = TRUE, tol = tolerance))
-  if (is.null(root)) {
+  # LAPACK would keep the first column however small it is.
+  if (!any(diag(x) > tolerance)) {
     return(list(kept = integer(), root = diag(0L), null = diag(ncol(x))))
   }
-  leading <- seq_len(attr(root, "rank"))
+  # The warning is that the matrix is singular, which is expected here.
+  root <- suppressWarnings(chol(x, pivot = TRUE, tol = tolerance))
+  rank <- attr(root, "rank")
   pivot <- attr(root, "pivot")
-  null <- matrix(0, ncol(x), ncol(x) - length(leading))
+  leading <- seq_len(rank)
+  null <- matrix(0, ncol(x), ncol(x) - rank)
   if (ncol(null) > 0L) {
-    explained <- backsolve(root, root[leading, -leading, drop = FALSE], length(leading))
-    null[pivot, ] <- rbind(-explained, diag(ncol(null)))
+    # Each column that is left out is this combination of the kept ones.
+    combinations <- backsolve(root, root[leading, -leading, drop = FALSE], rank)
+    null[pivot, ] <- rbind(-combinations, diag(ncol(null)))
   }
   list(kept = pivot[leading], root = root[leading, leading, drop = FALSE], null = null)
 }
 
+# Solves R'R b = x for b, where R is the upper-triangular `root`.
 solve_by_root <- function(root, x) backsolve(root, backsolve(root, x, transpose = TRUE))
 
-# Orthonormal columns that span the vectors which `x`, of norm near one, sends to zero.
+# Orthonormal columns that span the vectors which `x` sends to zero. A singular value of at most
+# `tolerance` counts as zero, so `x` should have a norm near one. The default is that of qr().
 null_space <- function(x, tolerance = 1e-7) {
   if (min(dim(x)) == 0L) {
     return(diag(ncol(x)))
   }
   decomposition <- svd(x, nu = 0L, nv = ncol(x))
-  decomposition$v[, seq_len(ncol(x)) > sum(decomposition$d > tolerance), drop = FALSE]
+  rank <- sum(decomposition$d > tolerance)
+  decomposition$v[, seq_len(ncol(x)) > rank, drop = FALSE]
 }
 
-# The inverse square root of a symmetric matrix whose eigenvalues are made positive.
+# A matrix W for which W' A W is the identity, where A is the symmetric `information`, so that W W'
+# is the inverse of A. A is first scaled to a unit diagonal. In case it is not positive definite,
+# its diagonal and its eigenvalues are replaced by their absolute values, and raised to `least`.
 whitening <- function(information, least = 1e-8) {
-  scale <- 1 / sqrt(pmax(abs(diag(information)), least))
-  eigen <- eigen(information * tcrossprod(scale), symmetric = TRUE)
-  scale * eigen$vectors %*% diag(1 / sqrt(pmax(abs(eigen$values), least)), length(scale))
+  inverse_root <- function(values) 1 / sqrt(pmax(abs(values), least))
+  scale <- inverse_root(diag(information))
+  decomposition <- eigen(information * tcrossprod(scale), symmetric = TRUE)
+  stretch <- diag(inverse_root(decomposition$values), length(scale))
+  scale * (decomposition$vectors %*% stretch)
 }
 
-# A matrix whose tcrossprod() is the positive part of a symmetric one.
+# A matrix L for which L L' is the symmetric matrix `x`, with any negative eigenvalue set to zero.
 matrix_root <- function(x) {
-  eigen <- eigen(x, symmetric = TRUE)
-  eigen$vectors %*% diag(sqrt(pmax(eigen$values, 0)), nrow(x))
+  decomposition <- eigen(x, symmetric = TRUE)
+  roots <- sqrt(pmax(decomposition$values, 0))
+  decomposition$vectors %*% diag(roots, nrow(x))
 }
 
-# Central differences, for the smooth and cheap maps between parameterisations.
+# The Jacobian of the function `map` at the vector `at`, by central differences, with a row for each
+# of its values. It is for the smooth and cheap maps between parameterisations.
 map_jacobian <- function(map, at) {
+  # For values near one, rounding then leaves an error of about 1e-10, and truncation less.
+  step <- 1e-6
   size <- length(map(at))
-  matrix(vapply(seq_along(at), function(j) {
-    step <- 1e-6 * (seq_along(at) == j)
-    (map(at + step) - map(at - step)) / 2e-6
-  }, numeric(size)), size)
+  derivative <- function(j) {
+    move <- replace(numeric(length(at)), j, step)
+    (map(at + move) - map(at - move)) / (2 * step)
+  }
+  matrix(vapply(seq_along(at), derivative, numeric(size)), size)
 }

@@ -1,4 +1,5 @@
-# Matrices that store their sparse columns as entries: see src/core/numeric/packed.h.
+# Packed matrices, which store most columns whole and their sparse columns as a list of each row's
+# entries. src/core/numeric/packed.h describes them. The code that reads their fields belongs here.
 #
 # A matrix with no sparse column is an ordinary one, and the functions here and in base-products.R
 # take either kind. The Matrix package has no class that mixes the two kinds of column, and takes
@@ -7,16 +8,20 @@
 #' Make a packed matrix
 #'
 #' @param dense A double matrix: the dense columns.
-#' @param places An integer vector: the column that each of those is, from 0.
+#' @param places An integer vector: which column of the whole matrix each of those is, from 0.
 #' @param starts An integer vector: the number of entries before each row, and then their total.
-#' @param columns,values Vectors: each entry's column, from 0, and its value.
+#' @param columns An integer vector: each entry's column, from 0.
+#' @param values A double vector: each entry's value.
 #' @param width One integer: the number of columns.
 #' @param labels `NULL`, or a character vector of the columns' names.
-#' @return A list of those, of class `longcount_packed`; or `dense` if that is every column.
+#' @return A list of those, of class `longcount_packed`; or an ordinary matrix if every column is
+#'   dense.
 #' @noRd
 new_packed <- function(dense, places, starts, columns, values, width, labels = NULL) {
   if (ncol(dense) == width) {
-    return(`colnames<-`(dense[, order(places), drop = FALSE], labels))
+    ordinary <- dense[, order(places), drop = FALSE]
+    colnames(ordinary) <- labels
+    return(ordinary)
   }
   fields <- list(
     dense = dense, places = places, starts = starts, columns = columns, values = values,
@@ -25,37 +30,52 @@ new_packed <- function(dense, places, starts, columns, values, width, labels = N
   structure(fields, class = "longcount_packed")
 }
 
-# An entry costs about as much as this many cells of a dense column.
+# An entry takes about as long to work on as this many cells of a dense column. So a column is worth
+# storing as entries if at most one in this many of its cells is not zero.
 entry_cost <- 8
 
 is_packed <- function(x) inherits(x, "longcount_packed")
 
-# An ordinary matrix, with the columns that are marked `sparse` stored as entries.
+# Packs the ordinary matrix `x`. `sparse` is a logical vector that marks the columns to store as
+# entries.
 pack <- function(x, sparse) {
   if (!any(sparse)) {
     return(x)
   }
-  across <- t(x[, sparse, drop = FALSE])
-  present <- is.na(across) | across != 0
-  starts <- c(0L, cumsum(as.integer(colSums(present))))
-  columns <- which(sparse)[(which(present) - 1L) %% nrow(across) + 1L]
+  # R reads a matrix column by column, so the transpose gives the entries row by row.
+  transposed <- t(x[, sparse, drop = FALSE])
+  is_entry <- is.na(transposed) | transposed != 0
+  row_sizes <- as.integer(colSums(is_entry))
+  among_sparse <- (which(is_entry) - 1L) %% nrow(transposed) + 1L
   new_packed(
-    unname(x[, !sparse, drop = FALSE]), which(!sparse) - 1L, starts, columns - 1L, across[present],
-    ncol(x), colnames(x)
+    dense = unname(x[, !sparse, drop = FALSE]),
+    places = which(!sparse) - 1L,
+    starts = c(0L, cumsum(row_sizes)),
+    columns = which(sparse)[among_sparse] - 1L,
+    values = transposed[is_entry],
+    width = ncol(x),
+    labels = colnames(x)
   )
 }
 
+# Whether each column is stored as entries.
 is_sparse_column <- function(x) {
-  if (is_packed(x)) !(seq_len(x$width) - 1L) %in% x$places else logical(ncol(x))
+  if (!is_packed(x)) {
+    return(logical(ncol(x)))
+  }
+  !seq_len(x$width) %in% (x$places + 1L)
 }
 
+# The columns that are stored whole, as an ordinary matrix.
 dense_columns <- function(x) if (is_packed(x)) x$dense else x
 
-# The row of each entry.
+# The row of each entry of a packed matrix.
 entry_rows <- function(x) rep.int(seq_len(nrow(x)), diff(x$starts))
 
+# A packed matrix with only the entries that the logical vector `kept` marks.
 keep_entries <- function(x, kept) {
-  x$starts <- c(0L, cumsum(kept))[x$starts + 1L]
+  kept_before <- c(0L, cumsum(kept))
+  x$starts <- kept_before[x$starts + 1L]
   x$columns <- x$columns[kept]
   x$values <- x$values[kept]
   x
@@ -67,6 +87,7 @@ dim.longcount_packed <- function(x) c(nrow(x$dense), x$width)
 #' @export
 dimnames.longcount_packed <- function(x) list(NULL, x$labels)
 
+# Only the columns have names. The field stays in the list when they are NULL.
 #' @export
 `dimnames<-.longcount_packed` <- function(x, value) {
   x["labels"] <- list(value[[2L]])
@@ -81,7 +102,7 @@ as.matrix.longcount_packed <- function(x, ...) {
   structure(whole, assign = attr(x, "assign"), contrasts = attr(x, "contrasts"))
 }
 
-# No column may be chosen twice.
+# Subsets by position or by a logical vector. A row may be chosen twice, but a column may not.
 #' @export
 `[.longcount_packed` <- function(x, i, j, drop = TRUE) {
   if (!missing(j)) {
@@ -90,33 +111,41 @@ as.matrix.longcount_packed <- function(x, ...) {
   if (!missing(i)) {
     rows <- seq_len(nrow(x))[i]
     stopifnot(!anyNA(rows))
-    x <- `colnames<-`(cpp_take_rows(x, rows), colnames(x))
+    labels <- colnames(x)
+    x <- cpp_take_rows(x, rows)
+    colnames(x) <- labels
   }
   if (drop && any(dim(x) == 1L)) drop(as.matrix(x)) else x
 }
 
+# The columns of a packed matrix that are at the `chosen` positions, in that order.
 packed_columns <- function(x, chosen) {
-  position <- match(seq_len(x$width), chosen) - 1L
-  dense <- !is.na(position[x$places + 1L])
-  x$columns <- position[x$columns + 1L]
+  # Each column's position in the result, from 0, or NA if it is left out.
+  new_position <- match(seq_len(x$width), chosen) - 1L
+  places <- new_position[x$places + 1L]
+  if (anyNA(places)) {
+    x$dense <- x$dense[, !is.na(places), drop = FALSE]
+    places <- places[!is.na(places)]
+  }
+  x$columns <- new_position[x$columns + 1L]
   if (anyNA(x$columns)) {
     x <- keep_entries(x, !is.na(x$columns))
   }
-  new_packed(
-    if (all(dense)) x$dense else x$dense[, dense, drop = FALSE], position[x$places[dense] + 1L],
-    x$starts, x$columns, x$values, length(chosen), x$labels[chosen]
-  )
+  new_packed(x$dense, places, x$starts, x$columns, x$values, length(chosen), x$labels[chosen])
 }
 
-# As cbind(), for matrices of doubles.
+# As cbind(), for matrices of doubles. The result has names only if every column has one.
 bind_columns <- function(...) {
   parts <- list(...)
   labels <- unlist(lapply(parts, colnames))
   bound <- cpp_bind_columns(parts)
-  if (length(labels) == ncol(bound)) `colnames<-`(bound, labels) else bound
+  if (length(labels) == ncol(bound)) {
+    colnames(bound) <- labels
+  }
+  bound
 }
 
-# As rbind(), for two matrices whose columns are packed alike.
+# As rbind(), for two matrices that have the same dense columns and the same sparse ones.
 bind_rows <- function(first, second) {
   if (!is_packed(first)) {
     return(rbind(first, second))
@@ -128,7 +157,13 @@ bind_rows <- function(first, second) {
   first
 }
 
-# Whether each of the rows `first` equals that among `second`, with its entries in the same order.
+#' Compare pairs of rows
+#'
+#' @param x An ordinary or a packed matrix.
+#' @param first,second Integer vectors of one length: the two rows of each pair.
+#' @return A logical vector: whether each pair is equal. Rows of a packed matrix count as equal only
+#'   if they store the same entries in the same order.
+#' @noRd
 same_rows <- function(x, first, second) {
   dense <- dense_columns(x)
   same <- rowSums(dense[first, , drop = FALSE] != dense[second, , drop = FALSE]) == 0
@@ -137,23 +172,36 @@ same_rows <- function(x, first, second) {
   }
   sizes <- diff(x$starts)
   same <- same & sizes[first] == sizes[second]
-  compared <- sizes[first] * same
-  left <- sequence(compared, x$starts[first] + 1L)
-  right <- sequence(compared, x$starts[second] + 1L)
+  # The entries are compared one by one, in the pairs that agree so far.
+  pairs <- which(same)
+  pair_sizes <- sizes[first[pairs]]
+  left <- sequence(pair_sizes, from = x$starts[first[pairs]] + 1L)
+  right <- sequence(pair_sizes, from = x$starts[second[pairs]] + 1L)
   differs <- x$columns[left] != x$columns[right] | x$values[left] != x$values[right]
-  replace(same, rep.int(seq_along(same), compared)[differs], FALSE)
+  pair_of_entry <- rep.int(pairs, pair_sizes)
+  same[pair_of_entry[differs]] <- FALSE
+  same
 }
 
+# Multiplies each row by its element of `times`, or all rows by a single number.
 scale_rows <- function(x, times) {
   if (!is_packed(x)) {
     return(x * times)
   }
+  entry_times <- if (length(times) == 1L) times else rep.int(times, diff(x$starts))
   x$dense <- x$dense * times
-  x$values <- x$values * if (length(times) == 1L) times else rep.int(times, diff(x$starts))
+  x$values <- x$values * entry_times
   x
 }
 
-# Sets to zero the rows that are marked `blank`.
+# Squares each element of a packed matrix.
+square_packed <- function(x) {
+  x$dense <- x$dense^2
+  x$values <- x$values^2
+  x
+}
+
+# Sets to zero the rows that the logical vector `blank` marks.
 blank_rows <- function(x, blank) {
   if (!any(blank)) {
     return(x)

@@ -1,60 +1,97 @@
-# Sums and products of ordinary or packed matrices. They cost what the entries do, and are several
-# times as quick as R's own where it has only the reference BLAS.
+# Sums and products of ordinary or packed matrices of doubles. Their time is in proportion to the
+# values that are stored, and they are several times as quick as R's operators where R has only the
+# reference BLAS. Results have no names unless that is stated.
 
-# x %*% b for a vector b.
+# The product x %*% b for a vector `b`, as a vector.
 matrix_times <- function(x, b) {
-  column <- if (is_packed(x)) cpp_product(x, cbind(as.double(b)), 1L) else x %*% b
+  column <- if (is_packed(x)) product(x, cbind(as.double(b))) else x %*% b
   dim(column) <- NULL
   column
 }
 
-# The `rows` of x (or all of them) times the matrix b. The result is packed as b is.
+# The product of the `rows` of x (all of them by default) and the matrix `b`. Each of its columns is
+# dense or sparse as that column of `b` is.
 product <- function(x, b, threads = 1L, rows = NULL) cpp_product(x, b, threads, rows)
 
-# crossprod(x, v) for a vector v.
+# The vector crossprod(x, v), where `v` has a value for each row, or one for all.
 cross <- function(x, v, threads = 1L) cpp_cross(x, as.double(v), threads)
 
-# The weighted crossprod(x).
+# The matrix crossprod(x, weights * x), where `weights` has a value for each row, or one for all.
 gram <- function(x, weights = 1, threads = 1L) cpp_gram(x, as.double(weights), threads)
 
-# A square matrix with the mean cross-products of the `rows` of x, or of x %*% b. It comes from a QR
-# decomposition, and only dense columns count.
+#' A triangular root of a matrix's mean cross-products
+#'
+#' @param x An ordinary or a packed matrix.
+#' @param threads One integer.
+#' @param rows `NULL` for every row, or an integer vector of the rows to use.
+#' @param b `NULL`, or a matrix by which to multiply `x` first.
+#' @return The upper-triangular R for which R'R = Z'Z / nrow(x), where Z has the dense columns of
+#'   `x[rows, ] %*% b`. It comes from a QR decomposition, so Z'Z is never formed.
+#' @noRd
 mean_factor <- function(x, threads, rows = NULL, b = NULL) {
   cpp_triangular_factor(x, threads, rows, b) / sqrt(nrow(x))
 }
 
-# A number for each row, which is missing or infinite where any of its values is.
+# The sum of each row. It is missing or infinite if any value in the row is, so it finds such rows.
 row_totals <- function(x) matrix_times(x, rep(1, ncol(x)))
 
+# The mean of the squares in each column.
 column_mean_squares <- function(x) {
   if (!is_packed(x)) {
     return(colMeans(x^2))
   }
-  x$dense <- x$dense^2
-  x$values <- x$values^2
-  cross(x, 1) / nrow(x)
+  cross(square_packed(x), 1) / nrow(x)
 }
 
-# The weighted sum of the rows in each `group`, which is numbered from 1 to `size`. Other rows go.
-group_sums <- function(x, group, weights = 1, size = max(group)) {
-  inside <- which(group >= 1L & group <= size)
-  order <- inside[order(group[inside])]
-  ordered_sums(x, order, c(0L, cumsum(tabulate(group, size))), weights)
+#' Sum by group
+#'
+#' This is the one way to sum by group. Unlike `rowsum()`, it takes a packed matrix, and gives a
+#' zero for a group that has no rows, so that group k is always at position k. The rows may be in
+#' any order, and are not copied if they are already sorted by group.
+#'
+#' @param x A numeric or logical vector, an ordinary matrix, or a packed matrix.
+#' @param group Whole numbers or a factor, with one element for each element or row of `x`. A row is
+#'   left out if its group is not among 1 to `size`. For other labels, pass `factor(labels)`.
+#' @param weights A numeric vector: a multiplier for each row, or one for all.
+#' @param size One whole number: how many groups there are. By default it is the last that occurs.
+#' @return The sums, without names: a vector of length `size` if `x` is a vector, and otherwise a
+#'   matrix with `size` rows that is packed if `x` is.
+#' @noRd
+group_sums <- function(x, group, weights = 1, size = max(0L, group, na.rm = TRUE)) {
+  group <- as.integer(group)
+  rows <- which(group >= 1L & group <= size)
+  sorted_rows <- rows[order(group[rows])]
+  edges <- c(0L, cumsum(tabulate(group, size)))
+  ordered_sums(x, sorted_rows, edges, weights)
 }
 
-# The same where the rows' `order` and the groups' `edges` in it are known.
+# The second half of group_sums(), for a caller that has sorted the rows already, as a panel has.
+# `order` lists the rows by group, and group k has those from edges[k] + 1 to edges[k + 1] in it.
 ordered_sums <- function(x, order, edges, weights = 1) {
-  cpp_sum_rows(cpp_take_rows(x, order), rep_len(as.double(weights), nrow(x))[order], edges)
+  is_vector <- length(dim(x)) < 2L
+  if (!is_packed(x) && !is.double(x)) {
+    storage.mode(x) <- "double"
+  }
+  weights <- rep_len(as.double(weights), NROW(x))
+  if (!is_every_row(order, NROW(x))) {
+    x <- cpp_take_rows(x, order)
+    weights <- weights[order]
+  }
+  sums <- cpp_sum_rows(x, weights, edges)
+  if (is_vector) as.vector(sums) else sums
 }
 
-# The diagonal of x %*% middle %*% t(x).
+# The diagonal of x %*% middle %*% t(x), without the rest of that matrix.
 quadratic_forms <- function(x, middle, threads = 1L) cpp_quadratic_forms(x, middle, threads)
 
-# outer %*% middle %*% t(outer), for a covariance matrix `middle`, with the names of the rows of
-# `outer`.
+# The covariance matrix outer %*% middle %*% t(outer), where `middle` is a covariance matrix. It is
+# exactly symmetric, and is named by the rows of `outer`.
 sandwiched <- function(outer, middle, threads = 1L) {
-  whole <- product(product(outer, middle, threads), t(outer), threads)
-  # Rounding can take a variance of zero below that.
-  diag(whole) <- pmax(diag(whole), 0)
-  `dimnames<-`((whole + t(whole)) / 2, list(rownames(outer), rownames(outer)))
+  left <- product(outer, middle, threads)
+  covariance <- product(left, t(outer), threads)
+  # Rounding can make a variance of zero negative.
+  diag(covariance) <- pmax(diag(covariance), 0)
+  covariance <- (covariance + t(covariance)) / 2
+  dimnames(covariance) <- list(rownames(outer), rownames(outer))
+  covariance
 }
