@@ -17,8 +17,8 @@ cpp_gap_range <- function(time, order, edges) {
     .Call(`_longcount_cpp_gap_range`, time, order, edges)
 }
 
-cpp_elapsed_times <- function(time, order, edges, tick) {
-    .Call(`_longcount_cpp_elapsed_times`, time, order, edges, tick)
+cpp_elapsed_times <- function(time, order, edges, time_unit) {
+    .Call(`_longcount_cpp_elapsed_times`, time, order, edges, time_unit)
 }
 
 cpp_merge_ties <- function(times, orders, rule) {
@@ -33,20 +33,16 @@ cpp_term_columns <- function(terms, rows, columns, intercept) {
     .Call(`_longcount_cpp_term_columns`, terms, rows, columns, intercept)
 }
 
-cpp_term_entries <- function(terms, firsts, rows) {
-    .Call(`_longcount_cpp_term_entries`, terms, firsts, rows)
-}
-
-cpp_take <- function(x, order) {
-    .Call(`_longcount_cpp_take`, x, order)
+cpp_term_entries <- function(terms, first_columns, rows) {
+    .Call(`_longcount_cpp_term_entries`, terms, first_columns, rows)
 }
 
 cpp_distinct_strings <- function(x, with_codes) {
     .Call(`_longcount_cpp_distinct_strings`, x, with_codes)
 }
 
-cpp_label_digests <- function(labels) {
-    .Call(`_longcount_cpp_label_digests`, labels)
+cpp_caseless_hashes <- function(x, skipped) {
+    .Call(`_longcount_cpp_caseless_hashes`, x, skipped)
 }
 
 cpp_plain_intervals <- function(rows) {
@@ -93,12 +89,12 @@ cpp_pairwise_frailty <- function(problem, task, renewal, exchangeable, max_lag) 
     .Call(`_longcount_cpp_pairwise_frailty`, problem, task, renewal, exchangeable, max_lag)
 }
 
-cpp_smooth_frailty <- function(problem, xi, loss, with_sd, threads) {
-    .Call(`_longcount_cpp_smooth_frailty`, problem, xi, loss, with_sd, threads)
+cpp_smooth_frailty <- function(problem, xi, one_minus_rho, with_sd, threads) {
+    .Call(`_longcount_cpp_smooth_frailty`, problem, xi, one_minus_rho, with_sd, threads)
 }
 
-cpp_predict_frailty <- function(problem, rows, xi, loss, threads) {
-    .Call(`_longcount_cpp_predict_frailty`, problem, rows, xi, loss, threads)
+cpp_predict_frailty <- function(problem, rows, xi, one_minus_rho, threads) {
+    .Call(`_longcount_cpp_predict_frailty`, problem, rows, xi, one_minus_rho, threads)
 }
 
 cpp_variance_moments <- function(problem, coefficients, per_row) {
@@ -121,8 +117,8 @@ cpp_predict_lasting <- function(problem, rows, eta, nodes, threads) {
     .Call(`_longcount_cpp_predict_lasting`, problem, rows, eta, nodes, threads)
 }
 
-cpp_draw_frailty <- function(problem, xi, loss, seed) {
-    .Call(`_longcount_cpp_draw_frailty`, problem, xi, loss, seed)
+cpp_draw_frailty <- function(problem, xi, one_minus_rho, seed) {
+    .Call(`_longcount_cpp_draw_frailty`, problem, xi, one_minus_rho, seed)
 }
 
 cpp_draw_lasting <- function(problem, seed) {
@@ -177,12 +173,12 @@ cpp_bind_columns <- function(parts) {
     .Call(`_longcount_cpp_bind_columns`, parts)
 }
 
-cpp_correct_by_power <- function(scores, shares, inverse, power, threads) {
-    .Call(`_longcount_cpp_correct_by_power`, scores, shares, inverse, power, threads)
+cpp_correct_by_power <- function(scores, information, inverse, power, threads) {
+    .Call(`_longcount_cpp_correct_by_power`, scores, information, inverse, power, threads)
 }
 
-cpp_correct_by_diagonal <- function(scores, shares, undo, after, threads) {
-    .Call(`_longcount_cpp_correct_by_diagonal`, scores, shares, undo, after, threads)
+cpp_correct_by_diagonal <- function(scores, information, to_reported, inverse_to_reported, threads) {
+    .Call(`_longcount_cpp_correct_by_diagonal`, scores, information, to_reported, inverse_to_reported, threads)
 }
 
 cpp_find_clusters <- function(groups) {
@@ -197,8 +193,8 @@ cpp_hermite_grid <- function(nodes, dimension) {
     .Call(`_longcount_cpp_hermite_grid`, nodes, dimension)
 }
 
-cpp_plan_eliminations <- function(problem, cap) {
-    .Call(`_longcount_cpp_plan_eliminations`, problem, cap)
+cpp_plan_eliminations <- function(problem, most_work) {
+    .Call(`_longcount_cpp_plan_eliminations`, problem, most_work)
 }
 
 cpp_mixed_quadrature <- function(problem, task, nodes) {
@@ -213,8 +209,8 @@ cpp_draw_effects <- function(problem, seed) {
     .Call(`_longcount_cpp_draw_effects`, problem, seed)
 }
 
-cpp_effects_posterior <- function(problem, own, threads) {
-    .Call(`_longcount_cpp_effects_posterior`, problem, own, threads)
+cpp_effects_posterior <- function(problem, specific, threads) {
+    .Call(`_longcount_cpp_effects_posterior`, problem, specific, threads)
 }
 
 cpp_expectation_step <- function(problem, parameters, sampling) {

@@ -1,4 +1,5 @@
-# Labels that were probably meant to be another label, and so make a group of their own.
+# Finds labels that were probably meant to be the same as another, such as "Placebo " beside
+# "placebo". A model would silently treat each spelling as a separate group.
 
 #' Warn of a column's labels that are alike, hold stray characters, or are blank
 #'
@@ -11,19 +12,22 @@ check_labels <- function(values, label) {
   if (!is.null(problem)) {
     warn("data", label, problem)
   }
-  if (any(squish(normal_form(values)) == "")) {
+  is_blank <- squish(normal_form(values)) == ""
+  if (any(is_blank)) {
     warn("data", label, " has blank labels, which form a group. If they are missing, make them NA.")
   }
 }
 
-# The gravest fault of some distinct labels, as the rest of a sentence about their column, or NULL.
+# Describes the most serious fault among some distinct labels, in words that follow the name of
+# their column. It gives NULL if they have no fault.
 label_problem <- function(values) {
   key <- label_key(values)
   repeated <- anyDuplicated(key)
   if (repeated > 0L) {
+    alike <- values[key == key[[repeated]]]
     return(paste0(
       " has labels that differ only in case, spaces, a full stop, markup or Unicode form, such ",
-      "as ", enumerate(quoted(values[key == key[[repeated]]])), ". They are treated as different. ",
+      "as ", enumerate(quoted(alike)), ". They are treated as different. ",
       "If they mean the same, give them one spelling: trimws() and ",
       "utf8::utf8_normalize(map_compat = TRUE) help."
     ))
@@ -47,14 +51,15 @@ label_problem <- function(values) {
   NULL
 }
 
-# What text_values() leaves for a byte that is not text, what other programs leave, and a byte
-# order mark that was read as Latin-1.
+# The signs of a wrong encoding: the mark such as "<e9>" that text_values() leaves for a byte that
+# is not text, Unicode's replacement character, and a byte order mark that was read as Latin-1.
 garbled_pattern <- "<[89a-f][0-9a-f]>|\ufffd|\u00ef\u00bb\u00bf"
 
 # Control characters, and Unicode's separators of lines and paragraphs.
 control_pattern <- "[\\p{Cc}\u2028\u2029]"
 
-# Opening tags go by name, since "<none>" and "<LOD>" are sound labels.
+# HTML and a terminal's colour codes. Only known opening tags are matched, since "<none>" and
+# "<LOD>" are valid labels.
 markup_pattern <- paste(
   opening_tag = "<(?i:b|i|u|p|em|strong|br|sub|sup|code|span|div|font|td|th)\\s?/?>",
   tag_with_attributes = "<[A-Za-z]+ [A-Za-z-]+=[^<>]*>",
@@ -64,43 +69,58 @@ markup_pattern <- paste(
   sep = "|"
 )
 
-# Takes out HTML, a terminal's colour codes, and Markdown's emphasis around a whole label.
+# Removes HTML, a terminal's colour codes, and Markdown's emphasis around a whole label.
 without_markup <- function(values) {
   values <- gsub(markup_pattern, "", values, perl = TRUE)
   emphasis <- "^\\s*+(\\*{1,3}|_{1,3}|`|~~)([^*_`~](?:.*[^*_`~])?)\\1\\s*$"
   sub(emphasis, "\\2", values, perl = TRUE)
 }
 
-# A form that labels share if a reader would take them for the same. label_digest() in
-# src/core/numeric/labels.h must ignore, or give up on, every difference that this removes.
+# The rule for which labels a reader would take to be the same: those with equal keys. The key
+# ignores signs of a wrong encoding, markup, Unicode form, control characters, quotation marks
+# around the whole label, most spaces, a final full stop, and case.
 label_key <- function(values) {
   key <- gsub(garbled_pattern, "", values, perl = TRUE)
   key <- normal_form(without_markup(key))
   key <- squish(gsub(control_pattern, " ", key, perl = TRUE))
-  key <- sub("^([\"'])(.+)\\1$", "\\2", key, perl = TRUE)
+  in_quotes <- "^([\"'])(.+)\\1$"
+  key <- sub(in_quotes, "\\2", key, perl = TRUE)
   # A space between digits stays, to tell "1 11" from "11 1".
-  key <- gsub("(?<![0-9]) | (?![0-9])", "", key, perl = TRUE)
-  key <- sub("(?<=.)\\.$", "", key, perl = TRUE)
+  other_space <- "(?<![0-9]) | (?![0-9])"
+  key <- gsub(other_space, "", key, perl = TRUE)
+  final_stop <- "(?<=.)\\.$"
+  key <- sub(final_stop, "", key, perl = TRUE)
   lower_ascii(key)
 }
 
-# The labels that may have a fault, or the key of another. Keys take long to make, and a column of
-# ids has many plain labels.
+# A plain label has no fault in itself, and label_key() removes only spaces and full stops from it.
+plain_label_pattern <- paste0(
+  leading_spaces_and_stops = "^[ .]*+",
+  no_emphasis_or_quote = "(?![*_`~\"'])",
+  printable_ascii_but_no_html = "[ -%'-;=-~]++\\z" # The ranges leave out "&" and "<".
+)
+
+# Sets aside the labels that cannot have a fault, and returns the rest. This only saves time: a
+# column of ids has many labels, and checking 500,000 of them in full took 1.5 to 2.4 seconds.
+#
+# A plain label differs from its key only in case, spaces and full stops. So a hash that ignores
+# those is the same for both, and a label whose hash is unique has a unique key.
 doubtful_labels <- function(values) {
-  digests <- cpp_label_digests(values)
-  unusual <- is.na(digests)
-  if (any(unusual)) {
-    digests[unusual] <- cpp_label_digests(label_key(values[unusual]))
-  }
-  values[unusual | digests %in% c(0, digests[duplicated(digests)])]
+  is_unusual <- !grepl(plain_label_pattern, values, perl = TRUE, useBytes = TRUE)
+  hashed <- replace(values, is_unusual, label_key(values[is_unusual]))
+  hashes <- cpp_caseless_hashes(hashed, " .")
+  repeated <- hashes[duplicated(hashes)]
+  values[is_unusual | hashes %in% repeated]
 }
 
-# One form for text that looks the same: composed accents, narrow letters, no invisible characters.
+# Gives one form to text that looks the same. In labels that are not all ASCII, it composes accents,
+# folds case, replaces full-width letters and curly quotes, and removes invisible characters.
 normal_form <- function(values) {
-  wide <- nchar(values, "bytes") != nchar(values, "chars")
-  if (any(wide)) {
-    values[wide] <- utf8::utf8_normalize(
-      values[wide], map_case = TRUE, map_compat = TRUE, map_quote = TRUE, remove_ignorable = TRUE
+  not_ascii <- nchar(values, "bytes") != nchar(values, "chars")
+  if (any(not_ascii)) {
+    values[not_ascii] <- utf8::utf8_normalize(
+      values[not_ascii],
+      map_case = TRUE, map_compat = TRUE, map_quote = TRUE, remove_ignorable = TRUE
     )
   }
   values

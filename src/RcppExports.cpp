@@ -57,15 +57,15 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_elapsed_times
-Rcpp::NumericVector cpp_elapsed_times(SEXP time, SEXP order, SEXP edges, double tick);
-RcppExport SEXP _longcount_cpp_elapsed_times(SEXP timeSEXP, SEXP orderSEXP, SEXP edgesSEXP, SEXP tickSEXP) {
+Rcpp::NumericVector cpp_elapsed_times(SEXP time, SEXP order, SEXP edges, double time_unit);
+RcppExport SEXP _longcount_cpp_elapsed_times(SEXP timeSEXP, SEXP orderSEXP, SEXP edgesSEXP, SEXP time_unitSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type time(timeSEXP);
     Rcpp::traits::input_parameter< SEXP >::type order(orderSEXP);
     Rcpp::traits::input_parameter< SEXP >::type edges(edgesSEXP);
-    Rcpp::traits::input_parameter< double >::type tick(tickSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_elapsed_times(time, order, edges, tick));
+    Rcpp::traits::input_parameter< double >::type time_unit(time_unitSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_elapsed_times(time, order, edges, time_unit));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -105,25 +105,14 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_term_entries
-Rcpp::List cpp_term_entries(const Rcpp::List& terms, SEXP firsts, int rows);
-RcppExport SEXP _longcount_cpp_term_entries(SEXP termsSEXP, SEXP firstsSEXP, SEXP rowsSEXP) {
+Rcpp::List cpp_term_entries(const Rcpp::List& terms, SEXP first_columns, int rows);
+RcppExport SEXP _longcount_cpp_term_entries(SEXP termsSEXP, SEXP first_columnsSEXP, SEXP rowsSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type terms(termsSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type firsts(firstsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type first_columns(first_columnsSEXP);
     Rcpp::traits::input_parameter< int >::type rows(rowsSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_term_entries(terms, firsts, rows));
-    return rcpp_result_gen;
-END_RCPP
-}
-// cpp_take
-Rcpp::NumericVector cpp_take(SEXP x, SEXP order);
-RcppExport SEXP _longcount_cpp_take(SEXP xSEXP, SEXP orderSEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< SEXP >::type x(xSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type order(orderSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_take(x, order));
+    rcpp_result_gen = Rcpp::wrap(cpp_term_entries(terms, first_columns, rows));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -138,13 +127,14 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
-// cpp_label_digests
-Rcpp::NumericVector cpp_label_digests(const Rcpp::CharacterVector& labels);
-RcppExport SEXP _longcount_cpp_label_digests(SEXP labelsSEXP) {
+// cpp_caseless_hashes
+Rcpp::NumericVector cpp_caseless_hashes(const Rcpp::CharacterVector& x, const std::string& skipped);
+RcppExport SEXP _longcount_cpp_caseless_hashes(SEXP xSEXP, SEXP skippedSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::CharacterVector& >::type labels(labelsSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_label_digests(labels));
+    Rcpp::traits::input_parameter< const Rcpp::CharacterVector& >::type x(xSEXP);
+    Rcpp::traits::input_parameter< const std::string& >::type skipped(skippedSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_caseless_hashes(x, skipped));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -277,30 +267,30 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_smooth_frailty
-Rcpp::List cpp_smooth_frailty(const Rcpp::List& problem, double xi, double loss, bool with_sd, int threads);
-RcppExport SEXP _longcount_cpp_smooth_frailty(SEXP problemSEXP, SEXP xiSEXP, SEXP lossSEXP, SEXP with_sdSEXP, SEXP threadsSEXP) {
+Rcpp::List cpp_smooth_frailty(const Rcpp::List& problem, double xi, double one_minus_rho, bool with_sd, int threads);
+RcppExport SEXP _longcount_cpp_smooth_frailty(SEXP problemSEXP, SEXP xiSEXP, SEXP one_minus_rhoSEXP, SEXP with_sdSEXP, SEXP threadsSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
     Rcpp::traits::input_parameter< double >::type xi(xiSEXP);
-    Rcpp::traits::input_parameter< double >::type loss(lossSEXP);
+    Rcpp::traits::input_parameter< double >::type one_minus_rho(one_minus_rhoSEXP);
     Rcpp::traits::input_parameter< bool >::type with_sd(with_sdSEXP);
     Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_smooth_frailty(problem, xi, loss, with_sd, threads));
+    rcpp_result_gen = Rcpp::wrap(cpp_smooth_frailty(problem, xi, one_minus_rho, with_sd, threads));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_predict_frailty
-Rcpp::List cpp_predict_frailty(const Rcpp::List& problem, SEXP rows, double xi, double loss, int threads);
-RcppExport SEXP _longcount_cpp_predict_frailty(SEXP problemSEXP, SEXP rowsSEXP, SEXP xiSEXP, SEXP lossSEXP, SEXP threadsSEXP) {
+Rcpp::List cpp_predict_frailty(const Rcpp::List& problem, SEXP rows, double xi, double one_minus_rho, int threads);
+RcppExport SEXP _longcount_cpp_predict_frailty(SEXP problemSEXP, SEXP rowsSEXP, SEXP xiSEXP, SEXP one_minus_rhoSEXP, SEXP threadsSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
     Rcpp::traits::input_parameter< SEXP >::type rows(rowsSEXP);
     Rcpp::traits::input_parameter< double >::type xi(xiSEXP);
-    Rcpp::traits::input_parameter< double >::type loss(lossSEXP);
+    Rcpp::traits::input_parameter< double >::type one_minus_rho(one_minus_rhoSEXP);
     Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_predict_frailty(problem, rows, xi, loss, threads));
+    rcpp_result_gen = Rcpp::wrap(cpp_predict_frailty(problem, rows, xi, one_minus_rho, threads));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -368,15 +358,15 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_draw_frailty
-Rcpp::NumericVector cpp_draw_frailty(const Rcpp::List& problem, double xi, double loss, double seed);
-RcppExport SEXP _longcount_cpp_draw_frailty(SEXP problemSEXP, SEXP xiSEXP, SEXP lossSEXP, SEXP seedSEXP) {
+Rcpp::NumericVector cpp_draw_frailty(const Rcpp::List& problem, double xi, double one_minus_rho, double seed);
+RcppExport SEXP _longcount_cpp_draw_frailty(SEXP problemSEXP, SEXP xiSEXP, SEXP one_minus_rhoSEXP, SEXP seedSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
     Rcpp::traits::input_parameter< double >::type xi(xiSEXP);
-    Rcpp::traits::input_parameter< double >::type loss(lossSEXP);
+    Rcpp::traits::input_parameter< double >::type one_minus_rho(one_minus_rhoSEXP);
     Rcpp::traits::input_parameter< double >::type seed(seedSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_draw_frailty(problem, xi, loss, seed));
+    rcpp_result_gen = Rcpp::wrap(cpp_draw_frailty(problem, xi, one_minus_rho, seed));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -538,30 +528,30 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_correct_by_power
-Rcpp::List cpp_correct_by_power(SEXP scores, SEXP shares, SEXP inverse, double power, int threads);
-RcppExport SEXP _longcount_cpp_correct_by_power(SEXP scoresSEXP, SEXP sharesSEXP, SEXP inverseSEXP, SEXP powerSEXP, SEXP threadsSEXP) {
+Rcpp::List cpp_correct_by_power(SEXP scores, SEXP information, SEXP inverse, double power, int threads);
+RcppExport SEXP _longcount_cpp_correct_by_power(SEXP scoresSEXP, SEXP informationSEXP, SEXP inverseSEXP, SEXP powerSEXP, SEXP threadsSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type scores(scoresSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type shares(sharesSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type information(informationSEXP);
     Rcpp::traits::input_parameter< SEXP >::type inverse(inverseSEXP);
     Rcpp::traits::input_parameter< double >::type power(powerSEXP);
     Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_correct_by_power(scores, shares, inverse, power, threads));
+    rcpp_result_gen = Rcpp::wrap(cpp_correct_by_power(scores, information, inverse, power, threads));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_correct_by_diagonal
-Rcpp::NumericMatrix cpp_correct_by_diagonal(SEXP scores, SEXP shares, SEXP undo, SEXP after, int threads);
-RcppExport SEXP _longcount_cpp_correct_by_diagonal(SEXP scoresSEXP, SEXP sharesSEXP, SEXP undoSEXP, SEXP afterSEXP, SEXP threadsSEXP) {
+Rcpp::NumericMatrix cpp_correct_by_diagonal(SEXP scores, SEXP information, SEXP to_reported, SEXP inverse_to_reported, int threads);
+RcppExport SEXP _longcount_cpp_correct_by_diagonal(SEXP scoresSEXP, SEXP informationSEXP, SEXP to_reportedSEXP, SEXP inverse_to_reportedSEXP, SEXP threadsSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type scores(scoresSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type shares(sharesSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type undo(undoSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type after(afterSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type information(informationSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type to_reported(to_reportedSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type inverse_to_reported(inverse_to_reportedSEXP);
     Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_correct_by_diagonal(scores, shares, undo, after, threads));
+    rcpp_result_gen = Rcpp::wrap(cpp_correct_by_diagonal(scores, information, to_reported, inverse_to_reported, threads));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -600,13 +590,13 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_plan_eliminations
-Rcpp::RObject cpp_plan_eliminations(const Rcpp::List& problem, double cap);
-RcppExport SEXP _longcount_cpp_plan_eliminations(SEXP problemSEXP, SEXP capSEXP) {
+Rcpp::RObject cpp_plan_eliminations(const Rcpp::List& problem, double most_work);
+RcppExport SEXP _longcount_cpp_plan_eliminations(SEXP problemSEXP, SEXP most_workSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
-    Rcpp::traits::input_parameter< double >::type cap(capSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_plan_eliminations(problem, cap));
+    Rcpp::traits::input_parameter< double >::type most_work(most_workSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_plan_eliminations(problem, most_work));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -645,14 +635,14 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_effects_posterior
-Rcpp::List cpp_effects_posterior(const Rcpp::List& problem, SEXP own, int threads);
-RcppExport SEXP _longcount_cpp_effects_posterior(SEXP problemSEXP, SEXP ownSEXP, SEXP threadsSEXP) {
+Rcpp::List cpp_effects_posterior(const Rcpp::List& problem, SEXP specific, int threads);
+RcppExport SEXP _longcount_cpp_effects_posterior(SEXP problemSEXP, SEXP specificSEXP, SEXP threadsSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type own(ownSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type specific(specificSEXP);
     Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_effects_posterior(problem, own, threads));
+    rcpp_result_gen = Rcpp::wrap(cpp_effects_posterior(problem, specific, threads));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -699,9 +689,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"_longcount_cpp_all_whole", (DL_FUNC) &_longcount_cpp_all_whole, 1},
     {"_longcount_cpp_term_columns", (DL_FUNC) &_longcount_cpp_term_columns, 4},
     {"_longcount_cpp_term_entries", (DL_FUNC) &_longcount_cpp_term_entries, 3},
-    {"_longcount_cpp_take", (DL_FUNC) &_longcount_cpp_take, 2},
     {"_longcount_cpp_distinct_strings", (DL_FUNC) &_longcount_cpp_distinct_strings, 2},
-    {"_longcount_cpp_label_digests", (DL_FUNC) &_longcount_cpp_label_digests, 1},
+    {"_longcount_cpp_caseless_hashes", (DL_FUNC) &_longcount_cpp_caseless_hashes, 2},
     {"_longcount_cpp_plain_intervals", (DL_FUNC) &_longcount_cpp_plain_intervals, 1},
     {"_longcount_cpp_number_events", (DL_FUNC) &_longcount_cpp_number_events, 2},
     {"_longcount_cpp_partial_likelihood", (DL_FUNC) &_longcount_cpp_partial_likelihood, 2},

@@ -1,6 +1,7 @@
+// The conversions of bind.h. This is the only C++ that knows the fields of R's packed matrices.
 #include "bind.h"
 
-#include "core/numeric/memory.h"
+#include <exception>
 
 namespace longcount {
 namespace {
@@ -11,9 +12,9 @@ void require_type(SEXP x, int type) {
   }
 }
 
-PackedView view_plain(SEXP x) {
-  const MatrixView plain = view_matrix(x);
-  return PackedView::of(plain.data(), plain.rows(), plain.cols());
+PackedView view_ordinary(SEXP x) {
+  const MatrixView matrix = view_matrix(x);
+  return PackedView::of(matrix.data(), matrix.rows(), matrix.cols());
 }
 
 // Whether all of some indices, from 0, lie within a matrix's `width`.
@@ -21,21 +22,13 @@ bool are_columns(const IndexView& indices, int width) {
   return indices.size() == 0 || (indices.minCoeff() >= 0 && indices.maxCoeff() < width);
 }
 
-template <int Type>
-Rcpp::Vector<Type> new_long(Index size) {
-  Rcpp::Vector<Type> x = Rcpp::no_init(size);
-  prefer_huge_pages(x.begin(), size);
-  return x;
+// Whether the rows' `starts` are in order, and lie among this many entries.
+bool are_starts(const IndexView& starts, Index entries) {
+  const bool in_order = std::is_sorted(starts.data(), starts.data() + starts.size());
+  return in_order && starts[0] >= 0 && starts[starts.size() - 1] <= entries;
 }
 
-template <int Type, typename Value>
-Rcpp::Vector<Type> copy_long(const std::vector<Value>& x) {
-  Rcpp::Vector<Type> copy = new_long<Type>(static_cast<Index>(x.size()));
-  std::copy(x.begin(), x.end(), copy.begin());
-  return copy;
-}
-
-// R names the parts; their order here is that of Part.
+// The part that R calls by this name. The names are listed in the order of Part.
 Part as_part(const std::string& name) {
   const std::array<std::string, kParts> names{"mean", "zero", "dispersion", "terminal"};
   const auto* const found = std::find(names.begin(), names.end(), name);
@@ -73,21 +66,21 @@ IndexView view_indices(SEXP x) {
 
 PackedView view_packed(SEXP x) {
   if (TYPEOF(x) != VECSXP) {
-    return view_plain(x);
+    return view_ordinary(x);
   }
   const Rcpp::List fields(x);
-  const PackedView::Dense dense = view_plain(fields["dense"]).dense;
+  const PackedView::Dense dense = view_ordinary(fields["dense"]).dense;
   const IndexView places = view_indices(fields["places"]);
   const IndexView starts = view_indices(fields["starts"]);
   const IndexView columns = view_indices(fields["columns"]);
   const ArrayView values = view_array(fields["values"]);
   const int width = Rcpp::as<int>(fields["width"]);
-  // A fit holds packed scores, which a user can edit.
+  // A fit holds packed scores, which a user can edit, so the indices are checked before any use.
   const bool sizes_agree = places.size() == dense.cols() && starts.size() == dense.rows() + 1 &&
                            columns.size() == values.size();
-  if (!sizes_agree || !std::is_sorted(starts.data(), starts.data() + starts.size()) ||
-      starts[0] < 0 || starts[dense.rows()] > columns.size() || !are_columns(places, width) ||
-      !are_columns(columns, width)) {
+  const bool is_valid = sizes_agree && are_starts(starts, columns.size()) &&
+                        are_columns(places, width) && are_columns(columns, width);
+  if (!is_valid) {
     Rcpp::stop("A packed matrix has been altered, and cannot be read. Fit the model again.");
   }
   return {dense, places.data(), starts.data(), columns.data(), values.data(), width};
@@ -103,6 +96,7 @@ SEXP detail(const Rcpp::List& problem, const char* name) {
 
 Panel as_panel(const Rcpp::List& problem) {
   const ArrayView offset = view_array(element(problem, "offset"));
+  // A problem with no x has no coefficients, and its offset is the whole linear predictor.
   SEXP given = element(problem, "x");
   const PackedView x =
       given == R_NilValue ? PackedView::of(nullptr, offset.size(), 0) : view_packed(given);
@@ -114,9 +108,10 @@ Panel as_panel(const Rcpp::List& problem) {
               view_indices(element(problem, "edges")),
               {{kMean, x, offset, 0}}};
   SEXP parts = element(problem, "parts");
+  SEXP names = Rf_getAttrib(parts, R_NamesSymbol);
   for (R_xlen_t k = 0; k < Rf_xlength(parts); ++k) {
     const Rcpp::List part = VECTOR_ELT(parts, k);
-    const std::string name = CHAR(STRING_ELT(Rf_getAttrib(parts, R_NamesSymbol), k));
+    const std::string name = CHAR(STRING_ELT(names, k));
     panel.predictors.push_back(
         {as_part(name), view_packed(part["x"]), view_array(part["offset"]), panel.coefficients()});
   }
@@ -124,49 +119,52 @@ Panel as_panel(const Rcpp::List& problem) {
 }
 
 Effects as_effects(const Rcpp::List& problem) {
-  const auto indices = [](SEXP x) -> IndexMatrixView {
+  const auto index_matrix = [](SEXP x) -> IndexMatrixView {
     return {view_indices(x).data(), Rf_nrows(x), Rf_ncols(x)};
   };
   SEXP outer = detail(problem, "outer");
-  return {view_matrix(detail(problem, "z")), indices(detail(problem, "index")),
-          view_indices(detail(problem, "dimension")), indices(detail(problem, "entries")),
+  return {view_matrix(detail(problem, "z")), index_matrix(detail(problem, "index")),
+          view_indices(detail(problem, "dimension")), index_matrix(detail(problem, "entries")),
           outer == R_NilValue ? -1 : Rf_asInteger(outer)};
 }
 
-Workers as_workers(int threads) {
-  return {threads, []() { Rcpp::checkUserInterrupt(); }};
-}
-
-Workers task_workers(const Rcpp::List& task) { return as_workers(Rcpp::as<int>(task["threads"])); }
-
-Rcpp::NumericVector new_r_vector(Index size) { return new_long<REALSXP>(size); }
-
-Rcpp::IntegerVector new_r_integers(Index size) { return new_long<INTSXP>(size); }
-
-Rcpp::NumericMatrix new_r_matrix(int rows, int columns) {
-  Rcpp::NumericMatrix x = Rcpp::no_init(rows, columns);
-  prefer_huge_pages(x.begin(), x.size());
-  return x;
+// Rcpp::unwindProtect() turns a jump by R into a C++ exception, so that `workers` is destroyed on
+// the way out, and the binding's glue then resumes the jump. It calls `work` through R's C code,
+// which a C++ exception must not cross, so such an exception is caught inside and thrown again.
+SEXP with_workers(int threads, const std::function<SEXP(const Workers&)>& work) {
+  const Workers workers(threads, []() { Rcpp::checkUserInterrupt(); });
+  std::exception_ptr failure;
+  SEXP result = Rcpp::unwindProtect([&]() -> SEXP {
+    try {
+      return work(workers);
+    } catch (...) {
+      failure = std::current_exception();
+      return R_NilValue;
+    }
+  });
+  if (failure) {
+    std::rethrow_exception(failure);
+  }
+  return result;
 }
 
 Rcpp::NumericVector as_r_vector(const Vector& x) { return {x.data(), x.data() + x.size()}; }
 
 Rcpp::NumericMatrix as_r_matrix(const Matrix& x) {
-  Rcpp::NumericMatrix copy = new_r_matrix(static_cast<int>(x.rows()), static_cast<int>(x.cols()));
+  Rcpp::NumericMatrix copy = Rcpp::no_init(static_cast<int>(x.rows()), static_cast<int>(x.cols()));
   std::copy_n(x.data(), x.size(), copy.begin());
   return copy;
 }
 
 Rcpp::List as_r_entries(const Packed& x) {
-  return Rcpp::List::create(Rcpp::Named("starts") = copy_long<INTSXP>(x.starts),
-                            Rcpp::Named("columns") = copy_long<INTSXP>(x.columns),
-                            Rcpp::Named("values") = copy_long<REALSXP>(x.values));
+  return Rcpp::List::create(Rcpp::Named("starts") = x.starts, Rcpp::Named("columns") = x.columns,
+                            Rcpp::Named("values") = x.values);
 }
 
 Rcpp::RObject as_r_packed(const Packed& x) { return as_r_packed(x, as_r_matrix(x.dense)); }
 
 Rcpp::RObject as_r_packed(const Packed& x, const Rcpp::NumericMatrix& dense) {
-  if (x.starts.empty()) {
+  if (!x.sparse()) {
     return static_cast<SEXP>(dense);
   }
   const Rcpp::List entries = as_r_entries(x);
@@ -195,8 +193,8 @@ Rcpp::List run_task(Objective& objective, const Rcpp::List& task, const Optimise
   Settings settings{Rcpp::as<int>(task["max_iterations"]), Rcpp::as<double>(task["tolerance"])};
   if (element(task, "earlier") != R_NilValue) {
     const Rcpp::List earlier = task["earlier"];
-    settings.earlier = {view_array(earlier["parameters"]), earlier["value"],
-                        view_matrix(earlier["information"])};
+    settings.warm_start = {view_array(earlier["parameters"]), earlier["value"],
+                           view_matrix(earlier["information"])};
   }
   const Optimum optimum = optimiser(objective, initial, bounds, settings);
   Rcpp::List result = as_r_list(optimum.at);
@@ -211,10 +209,16 @@ Rcpp::List run_task(const Panel& panel, Kernel& kernel, const Workers& workers,
                     const Rcpp::List& task) {
   PanelLikelihood likelihood(panel, kernel, workers, Rcpp::as<bool>(task["scores"]));
   if (Rcpp::as<bool>(task["shares"])) {
-    const Packed shares = likelihood.shares(view_array(task["initial"]));
-    return Rcpp::List::create(Rcpp::Named("shares") = as_r_packed(shares));
+    const Packed information = likelihood.subject_information(view_array(task["initial"]));
+    return Rcpp::List::create(Rcpp::Named("shares") = as_r_packed(information));
   }
   return run_task(likelihood, task);
+}
+
+Rcpp::List run_task(const Panel& panel, Kernel& kernel, const Rcpp::List& task) {
+  return with_workers(task["threads"], [&](const Workers& workers) {
+    return run_task(panel, kernel, workers, task);
+  });
 }
 
 }  // namespace longcount

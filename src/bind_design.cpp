@@ -1,3 +1,5 @@
+// Bindings for reading data: passes over sorted rows, the columns of a model matrix, and text.
+// core/numeric/sorted.h says what `order` and `edges` are.
 #include "bind.h"
 #include "core/numeric/columns.h"
 #include "core/numeric/labels.h"
@@ -7,6 +9,11 @@ namespace lc = longcount;
 
 namespace {
 
+lc::SortedTimes as_sorted_times(SEXP time, SEXP order) {
+  return {lc::view_array(time), lc::view_indices(order)};
+}
+
+// `term` is an element of the list from coded_terms() in R.
 std::vector<lc::CodedVariable> as_term(const Rcpp::List& term) {
   std::vector<lc::CodedVariable> variables;
   for (const Rcpp::List variable : term) {
@@ -22,9 +29,11 @@ std::vector<lc::CodedVariable> as_term(const Rcpp::List& term) {
 // [[Rcpp::export(rng = false)]]
 SEXP cpp_copy(SEXP x) { return Rf_duplicate(x); }
 
+// Makes a subject of each run of equal keys, which are doubles or integers. Returns the subjects'
+// `edges`, and each row's `subject`.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_group_rows(SEXP key, SEXP order) {
-  Rcpp::IntegerVector subject = lc::new_r_integers(Rf_length(order));
+  Rcpp::IntegerVector subject = Rcpp::no_init(Rf_length(order));
   const lc::IndexView rows = lc::view_indices(order);
   const std::vector<int> edges = TYPEOF(key) == REALSXP
                                      ? lc::group_rows(lc::view_array(key), rows, subject.begin())
@@ -32,51 +41,54 @@ Rcpp::List cpp_group_rows(SEXP key, SEXP order) {
   return Rcpp::List::create(Rcpp::Named("edges") = edges, Rcpp::Named("subject") = subject);
 }
 
+// The gaps between the consecutive times of each subject, in sorted order.
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericVector cpp_neighbour_gaps(SEXP time, SEXP order, SEXP edges) {
-  Rcpp::NumericVector gaps = lc::new_r_vector(Rf_length(order) - Rf_length(edges) + 1);
+  Rcpp::NumericVector gaps = Rcpp::no_init(Rf_length(order) - Rf_length(edges) + 1);
   double* next = gaps.begin();
-  lc::for_each_gap(lc::view_array(time), lc::view_indices(order), lc::view_indices(edges),
+  lc::for_each_gap(as_sorted_times(time, order), lc::view_indices(edges),
                    [&](double gap) { *next++ = gap; });
   return gaps;
 }
 
+// The shortest and the longest of those gaps, or Inf and 0 if there is none.
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericVector cpp_gap_range(SEXP time, SEXP order, SEXP edges) {
   double least = lc::kInfinity;
   double most = 0.0;
-  lc::for_each_gap(lc::view_array(time), lc::view_indices(order), lc::view_indices(edges),
-                   [&](double gap) {
-                     least = std::min(least, gap);
-                     most = std::max(most, gap);
-                   });
+  lc::for_each_gap(as_sorted_times(time, order), lc::view_indices(edges), [&](double gap) {
+    least = std::min(least, gap);
+    most = std::max(most, gap);
+  });
   return Rcpp::NumericVector::create(least, most);
 }
 
+// The time since each subject's first, divided by `time_unit`, in sorted order.
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericVector cpp_elapsed_times(SEXP time, SEXP order, SEXP edges, double tick) {
-  Rcpp::NumericVector elapsed = lc::new_r_vector(Rf_length(order));
-  lc::elapsed_times(lc::view_array(time), lc::view_indices(order), lc::view_indices(edges), tick,
+Rcpp::NumericVector cpp_elapsed_times(SEXP time, SEXP order, SEXP edges, double time_unit) {
+  Rcpp::NumericVector elapsed = Rcpp::no_init(Rf_length(order));
+  lc::elapsed_times(as_sorted_times(time, order), lc::view_indices(edges), time_unit,
                     elapsed.begin());
   return elapsed;
 }
 
+// `times` is a list of two vectors, `orders` has the order of each, and `rule` is from tie_rule().
+// Returns, for each vector, the `rows` that must change to merge the ties, and their new `values`.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_merge_ties(const Rcpp::List& times, const Rcpp::List& orders,
                           const Rcpp::List& rule) {
-  const lc::TieRule resolution{rule["floor"], rule["relative"], rule["cap"]};
-  const auto column = [&](int c) {
-    return lc::SortedTimes{lc::view_array(times[c]), lc::view_indices(orders[c])};
-  };
+  const lc::TieRule tie_rule{rule["floor"], rule["relative"], rule["cap"]};
+  const lc::SortedTimes first = as_sorted_times(times[0], orders[0]);
+  const lc::SortedTimes second = as_sorted_times(times[1], orders[1]);
   Rcpp::List result;
-  for (const lc::Changes& changes : lc::merge_ties({column(0), column(1)}, resolution)) {
+  for (const lc::ChangedTimes& changes : lc::merge_ties({first, second}, tie_rule)) {
     result.push_back(Rcpp::List::create(Rcpp::Named("rows") = changes.rows,
                                         Rcpp::Named("values") = changes.values));
   }
   return result;
 }
 
-// Missing values count as whole.
+// Whether every value of a double vector is a whole number. Missing values count as whole.
 // [[Rcpp::export(rng = false)]]
 bool cpp_all_whole(SEXP x) {
   const lc::ArrayView values = lc::view_array(x);
@@ -84,6 +96,7 @@ bool cpp_all_whole(SEXP x) {
                       [](double value) { return value > std::floor(value); });
 }
 
+// An ordinary model matrix with the columns of these terms, after the intercept if there is one.
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericMatrix cpp_term_columns(const Rcpp::List& terms, int rows, int columns,
                                      bool intercept) {
@@ -94,24 +107,28 @@ Rcpp::NumericMatrix cpp_term_columns(const Rcpp::List& terms, int rows, int colu
   if (width != columns) {
     Rcpp::stop("Internal error: the terms do not fill their model matrix.");
   }
-  Rcpp::NumericMatrix x = lc::new_r_matrix(rows, columns);
-  double* next = std::fill_n(x.begin(), intercept ? rows : 0, 1.0);
+  Rcpp::NumericMatrix x = Rcpp::no_init(rows, columns);
+  double* next = x.begin();
+  if (intercept) {
+    next = std::fill_n(next, rows, 1.0);
+  }
   for (const Rcpp::List term : terms) {
     next = lc::fill_term(as_term(term), rows, next);
   }
   return x;
 }
 
-// `firsts` has each term's first column, from 0.
+// The entries of these terms as the sparse columns of a packed matrix. `first_columns` has the
+// column (from 0) at which each term begins.
 // [[Rcpp::export(rng = false)]]
-Rcpp::List cpp_term_entries(const Rcpp::List& terms, SEXP firsts, int rows) {
+Rcpp::List cpp_term_entries(const Rcpp::List& terms, SEXP first_columns, int rows) {
   std::vector<lc::TermEntries> sources;
   for (R_xlen_t t = 0; t < terms.size(); ++t) {
-    sources.emplace_back(as_term(terms[t]), lc::view_indices(firsts)[t]);
+    sources.emplace_back(as_term(terms[t]), lc::view_indices(first_columns)[t]);
   }
-  lc::Packed entries;
+  // Only the entries are returned, so the dense columns and the width do not matter.
+  lc::Packed entries(lc::Matrix(), {}, 0);
   entries.reserve(rows, rows * terms.size());
-  entries.end_row();
   for (lc::Index row = 0; row < rows; ++row) {
     for (const lc::TermEntries& source : sources) {
       source.add_row(row, entries);
@@ -121,30 +138,24 @@ Rcpp::List cpp_term_entries(const Rcpp::List& terms, SEXP firsts, int rows) {
   return lc::as_r_entries(entries);
 }
 
-// [[Rcpp::export(rng = false)]]
-Rcpp::NumericVector cpp_take(SEXP x, SEXP order) {
-  const lc::ArrayView values = lc::view_array(x);
-  const lc::IndexView rows = lc::view_indices(order);
-  Rcpp::NumericVector taken = lc::new_r_vector(rows.size());
-  std::transform(rows.data(), rows.data() + rows.size(), taken.begin(),
-                 [&](int row) { return values[row - 1]; });
-  return taken;
-}
-
-// Numbers the distinct strings by their first appearance. R keeps one copy of each string in each
-// encoding, so their addresses tell them apart.
+// Returns the position at which each distinct string `first` appears and, if `with_codes`, which of
+// those each element is. R keeps one copy of each string in each encoding, so only their addresses
+// are compared.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_distinct_strings(const Rcpp::CharacterVector& x, bool with_codes) {
-  Rcpp::IntegerVector codes = lc::new_r_integers(with_codes ? x.size() : 0);
+  Rcpp::IntegerVector codes = Rcpp::no_init(with_codes ? x.size() : 0);
   const std::vector<int> first =
       lc::number_distinct(STRING_PTR_RO(x), x.size(), with_codes ? codes.begin() : nullptr);
   return Rcpp::List::create(Rcpp::Named("first") = first, Rcpp::Named("codes") = codes);
 }
 
+// A hash of each string, which ignores the case of ASCII letters and the characters in `skipped`.
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericVector cpp_label_digests(const Rcpp::CharacterVector& labels) {
-  Rcpp::NumericVector digests = Rcpp::no_init(labels.size());
-  std::transform(STRING_PTR_RO(labels), STRING_PTR_RO(labels) + labels.size(), digests.begin(),
-                 [](SEXP label) { return lc::label_digest(CHAR(label)); });
-  return digests;
+Rcpp::NumericVector cpp_caseless_hashes(const Rcpp::CharacterVector& x,
+                                        const std::string& skipped) {
+  Rcpp::NumericVector hashes = Rcpp::no_init(x.size());
+  const SEXP* strings = STRING_PTR_RO(x);
+  std::transform(strings, strings + x.size(), hashes.begin(),
+                 [&](SEXP string) { return lc::caseless_hash(CHAR(string), skipped); });
+  return hashes;
 }

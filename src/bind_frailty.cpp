@@ -1,3 +1,7 @@
+// Bindings for the gamma frailty models, in core/frailty/ and core/lasting/. One that takes a
+// `task` maximises or evaluates its model's likelihood, as run_task() describes. `xi` is the
+// frailty's variance, `one_minus_rho` is one minus its correlation over one unit of the problem's
+// time, and `nodes` is the number of quadrature nodes for each random effect.
 #include "bind.h"
 #include "core/frailty/exact.h"
 #include "core/frailty/moments.h"
@@ -23,48 +27,70 @@ Rcpp::List as_list(const lc::FrailtyMixtures& mixtures) {
       Rcpp::Named("index") = mixtures.index, Rcpp::Named("weight") = mixtures.weight);
 }
 
+// The values of the model-specific parameters, in a problem that is made from a fit.
+lc::ArrayView fitted_parameters(const Rcpp::List& problem) {
+  return lc::view_array(lc::detail(problem, "own"));
+}
+
 }  // namespace
 
+// The model with one frailty for each subject, or for each row if `per_row`.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_shared_frailty(const Rcpp::List& problem, const Rcpp::List& task, bool per_row) {
   const lc::Panel panel = lc::as_panel(problem);
-  lc::SharedFrailty kernel(panel, per_row, lc::view_indices(lc::detail(problem, "slice_counts")));
-  return lc::run_task(panel, kernel, lc::task_workers(task), task);
+  const lc::IndexView slice_counts = lc::view_indices(lc::detail(problem, "slice_counts"));
+  lc::SharedFrailty kernel(panel, per_row, slice_counts);
+  return lc::run_task(panel, kernel, task);
 }
 
+// The full likelihood of a serially correlated frailty.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_exact_frailty(const Rcpp::List& problem, const Rcpp::List& task) {
   const lc::Panel panel = lc::as_panel(problem);
   lc::ExactFrailty kernel(panel);
-  return lc::run_task(panel, kernel, lc::task_workers(task), task);
+  return lc::run_task(panel, kernel, task);
 }
 
+// The pairwise likelihood of a correlated frailty, from pairs of visits at most `max_lag` apart.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_pairwise_frailty(const Rcpp::List& problem, const Rcpp::List& task, bool renewal,
                                 bool exchangeable, double max_lag) {
   const lc::Panel panel = lc::as_panel(problem);
-  const lc::Workers workers = lc::task_workers(task);
-  lc::PairwiseFrailty kernel(panel, {renewal, exchangeable, max_lag}, workers);
-  return lc::run_task(panel, kernel, workers, task);
+  return lc::with_workers(task["threads"], [&](const lc::Workers& workers) {
+    lc::PairwiseFrailty kernel(panel, {renewal, exchangeable, max_lag}, workers);
+    return lc::run_task(panel, kernel, workers, task);
+  });
 }
 
+// The `mean` of each row's frailty given all its subject's counts, and its `sd` if `with_sd`.
 // [[Rcpp::export(rng = false)]]
-Rcpp::List cpp_smooth_frailty(const Rcpp::List& problem, double xi, double loss, bool with_sd,
-                              int threads) {
-  const lc::SmoothedFrailty smoothed = lc::smooth_frailty(
-      lc::as_panel(problem), xi, lc::Correlation(loss), with_sd, lc::as_workers(threads));
-  return as_list(smoothed);
+Rcpp::List cpp_smooth_frailty(const Rcpp::List& problem, double xi, double one_minus_rho,
+                              bool with_sd, int threads) {
+  const lc::Panel panel = lc::as_panel(problem);
+  const lc::Correlation correlation(one_minus_rho);
+  return lc::with_workers(threads, [&](const lc::Workers& workers) {
+    const lc::SmoothedFrailty smoothed =
+        lc::smooth_frailty(panel, xi, correlation, with_sd, workers);
+    return as_list(smoothed);
+  });
 }
 
+// The distribution of the frailty in each of the `rows` given its subject's earlier counts, as a
+// mixture of gamma distributions.
 // [[Rcpp::export(rng = false)]]
-Rcpp::List cpp_predict_frailty(const Rcpp::List& problem, SEXP rows, double xi, double loss,
-                               int threads) {
-  const lc::FrailtyMixtures mixtures =
-      lc::predict_frailty(lc::as_panel(problem), lc::view_indices(rows), xi, lc::Correlation(loss),
-                          lc::as_workers(threads));
-  return as_list(mixtures);
+Rcpp::List cpp_predict_frailty(const Rcpp::List& problem, SEXP rows, double xi,
+                               double one_minus_rho, int threads) {
+  const lc::Panel panel = lc::as_panel(problem);
+  const lc::Correlation correlation(one_minus_rho);
+  return lc::with_workers(threads, [&](const lc::Workers& workers) {
+    const lc::FrailtyMixtures mixtures =
+        lc::predict_frailty(panel, lc::view_indices(rows), xi, correlation, workers);
+    return as_list(mixtures);
+  });
 }
 
+// The moment estimate of xi, from each row's count if `per_row`, and otherwise from each subject's
+// total.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_variance_moments(const Rcpp::List& problem, SEXP coefficients, bool per_row) {
   const lc::VarianceMoments moments =
@@ -72,6 +98,8 @@ Rcpp::List cpp_variance_moments(const Rcpp::List& problem, SEXP coefficients, bo
   return Rcpp::List::create(Rcpp::Named("xi") = moments.xi, Rcpp::Named("mean") = moments.mean);
 }
 
+// The two parts of the mean squared change in y / mu between consecutive visits: that from the
+// `frailty`, and the Poisson `noise`.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_change_moments(const Rcpp::List& problem, SEXP coefficients, double xi) {
   const lc::ChangeMoments moments =
@@ -80,52 +108,69 @@ Rcpp::List cpp_change_moments(const Rcpp::List& problem, SEXP coefficients, doub
                             Rcpp::Named("noise") = moments.noise);
 }
 
+// The model with normal random effects as well as a serially correlated frailty.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_lasting_frailty(const Rcpp::List& problem, const Rcpp::List& task, int nodes) {
   const lc::Panel panel = lc::as_panel(problem);
-  const lc::Workers workers = lc::task_workers(task);
-  lc::LastingModel model(panel, lc::as_effects(problem), workers);
-  lc::LastingLikelihood kernel(model, nodes);
-  return lc::run_task(panel, kernel, workers, task);
+  return lc::with_workers(task["threads"], [&](const lc::Workers& workers) {
+    lc::LastingModel model(panel, lc::as_effects(problem), workers);
+    lc::LastingLikelihood kernel(model, nodes);
+    return lc::run_task(panel, kernel, workers, task);
+  });
 }
 
+// That model's posterior means and standard deviations, of the random effects, of each row's
+// `frailty`, and of the `multiplier` that the two together give its rate.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_smooth_lasting(const Rcpp::List& problem, int nodes, bool with_sd, int threads) {
   const lc::Panel panel = lc::as_panel(problem);
-  const lc::Workers workers = lc::as_workers(threads);
-  lc::LastingModel model(panel, lc::as_effects(problem), workers);
-  model.set_parameters(lc::view_array(lc::detail(problem, "own")));
-  const lc::LastingPosterior posterior = lc::smooth_lasting(model, nodes, with_sd);
-  return Rcpp::List::create(Rcpp::Named("effect_mean") = lc::as_r_matrix(posterior.effect_mean),
-                            Rcpp::Named("effect_sd") = lc::as_r_matrix(posterior.effect_deviation),
-                            Rcpp::Named("frailty") = as_list(posterior.frailty),
-                            Rcpp::Named("multiplier") = as_list(posterior.multiplier));
+  return lc::with_workers(threads, [&](const lc::Workers& workers) {
+    lc::LastingModel model(panel, lc::as_effects(problem), workers);
+    model.set_parameters(fitted_parameters(problem));
+    const lc::LastingPosterior posterior = lc::smooth_lasting(model, nodes, with_sd);
+    return Rcpp::List::create(
+        Rcpp::Named("effect_mean") = lc::as_r_matrix(posterior.effect_mean),
+        Rcpp::Named("effect_sd") = lc::as_r_matrix(posterior.effect_deviation),
+        Rcpp::Named("frailty") = as_list(posterior.frailty),
+        Rcpp::Named("multiplier") = as_list(posterior.multiplier));
+  });
 }
 
+// The distribution of that multiplier in each of the `rows` given its subject's earlier counts.
+// `eta` has the log means of the counts that are to be forecast.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_predict_lasting(const Rcpp::List& problem, SEXP rows, SEXP eta, int nodes,
                                int threads) {
   const lc::Panel panel = lc::as_panel(problem);
-  const lc::Workers workers = lc::as_workers(threads);
-  lc::LastingModel model(panel, lc::as_effects(problem), workers);
-  model.set_parameters(lc::view_array(lc::detail(problem, "own")));
-  return as_list(lc::predict_lasting(model, lc::view_indices(rows), lc::view_array(eta), nodes));
+  return lc::with_workers(threads, [&](const lc::Workers& workers) {
+    lc::LastingModel model(panel, lc::as_effects(problem), workers);
+    model.set_parameters(fitted_parameters(problem));
+    const lc::FrailtyMixtures mixtures =
+        lc::predict_lasting(model, lc::view_indices(rows), lc::view_array(eta), nodes);
+    return as_list(mixtures);
+  });
 }
 
+// A joint draw of every row's frailty, given the counts.
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericVector cpp_draw_frailty(const Rcpp::List& problem, double xi, double loss,
+Rcpp::NumericVector cpp_draw_frailty(const Rcpp::List& problem, double xi, double one_minus_rho,
                                      double seed) {
   lc::Random random(static_cast<std::uint64_t>(seed));
-  return lc::as_r_vector(lc::draw_frailty(lc::as_panel(problem), xi, lc::Correlation(loss), random,
-                                          lc::as_workers(1)));
+  const lc::Panel panel = lc::as_panel(problem);
+  const lc::Correlation correlation(one_minus_rho);
+  return lc::with_workers(1, [&](const lc::Workers& workers) {
+    return lc::as_r_vector(lc::draw_frailty(panel, xi, correlation, random, workers));
+  });
 }
 
+// A joint draw of every row's multiplier given the counts, in the model with random effects.
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericVector cpp_draw_lasting(const Rcpp::List& problem, double seed) {
   const lc::Panel panel = lc::as_panel(problem);
-  const lc::Workers workers = lc::as_workers(1);
-  lc::LastingModel model(panel, lc::as_effects(problem), workers);
-  model.set_parameters(lc::view_array(lc::detail(problem, "own")));
-  lc::Random random(static_cast<std::uint64_t>(seed));
-  return lc::as_r_vector(lc::draw_lasting(model, random));
+  return lc::with_workers(1, [&](const lc::Workers& workers) {
+    lc::LastingModel model(panel, lc::as_effects(problem), workers);
+    model.set_parameters(fitted_parameters(problem));
+    lc::Random random(static_cast<std::uint64_t>(seed));
+    return lc::as_r_vector(lc::draw_lasting(model, random));
+  });
 }

@@ -1,3 +1,5 @@
+// Bindings for generalized estimating equations. `working` is a list that describes the working
+// covariance: the correlation's `structure`, its `alpha` or `matrix`, and the `dispersion`.
 #include "bind.h"
 #include "core/gee/equations.h"
 
@@ -7,33 +9,39 @@ namespace {
 
 lc::EstimatingEquations as_equations(const lc::Panel& panel, const Rcpp::List& working,
                                      const lc::Workers& workers) {
-  return {panel,
-          {static_cast<lc::Structure>(Rcpp::as<int>(working["structure"])),
-           Rcpp::as<double>(working["alpha"]), lc::view_matrix(lc::element(working, "matrix"))},
-          Rcpp::as<double>(working["dispersion"]),
-          workers};
+  const auto structure = static_cast<lc::Structure>(Rcpp::as<int>(working["structure"]));
+  const double alpha = working["alpha"];
+  const lc::MatrixView matrix = lc::view_matrix(lc::element(working, "matrix"));
+  const double dispersion = working["dispersion"];
+  return {panel, {structure, alpha, matrix}, dispersion, workers};
 }
 
 }  // namespace
 
+// The estimating equations (as the `gradient`) and their information at some coefficients.
+// `details` is a value of EstimatingEquations::Details, and chooses what the `scores` hold.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_gee_equations(const Rcpp::List& problem, SEXP coefficients,
                              const Rcpp::List& working, int details, int threads) {
   const lc::Panel panel = lc::as_panel(problem);
-  const lc::Workers workers = lc::as_workers(threads);
   const auto wanted = static_cast<lc::EstimatingEquations::Details>(details);
-  return lc::as_r_list(
-      as_equations(panel, working, workers).evaluate(lc::view_array(coefficients), wanted));
+  return lc::with_workers(threads, [&](const lc::Workers& workers) {
+    const lc::EstimatingEquations equations = as_equations(panel, working, workers);
+    const lc::Evaluation at = equations.evaluate(lc::view_array(coefficients), wanted);
+    return lc::as_r_list(at);
+  });
 }
 
+// The sums of squares and products of the Pearson residuals, for the moment estimators.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_gee_moments(const Rcpp::List& problem, SEXP coefficients, const Rcpp::List& working,
                            int threads) {
   const lc::Panel panel = lc::as_panel(problem);
-  const lc::Workers workers = lc::as_workers(threads);
-  const lc::ResidualMoments moments =
-      as_equations(panel, working, workers).moments(lc::view_array(coefficients));
-  return Rcpp::List::create(Rcpp::Named("squares") = moments.squares,
-                            Rcpp::Named("slope") = moments.squares_slope,
-                            Rcpp::Named("products") = lc::as_r_matrix(moments.products));
+  return lc::with_workers(threads, [&](const lc::Workers& workers) {
+    const lc::EstimatingEquations equations = as_equations(panel, working, workers);
+    const lc::ResidualMoments moments = equations.moments(lc::view_array(coefficients));
+    return Rcpp::List::create(Rcpp::Named("squares") = moments.squares,
+                              Rcpp::Named("slope") = moments.squares_slope,
+                              Rcpp::Named("products") = lc::as_r_matrix(moments.products));
+  });
 }

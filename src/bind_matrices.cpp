@@ -1,3 +1,5 @@
+// Bindings for ordinary or packed matrices. The functions of the same names in core/numeric/
+// (design.h, products.h, packed.h and leverage.h) describe the results.
 #include "bind.h"
 #include "core/numeric/design.h"
 #include "core/numeric/leverage.h"
@@ -6,92 +8,115 @@ namespace lc = longcount;
 
 namespace {
 
-lc::Rows as_rows(SEXP x, SEXP rows, SEXP centres, SEXP group) {
+lc::SelectedRows as_selected_rows(SEXP x, SEXP rows, SEXP centres, SEXP group) {
   return {lc::view_packed(x), lc::view_indices(rows), lc::view_matrix(centres),
           lc::view_indices(group)};
 }
 
-lc::UnitScores as_unit_scores(SEXP scores, SEXP shares, lc::Index coefficients) {
-  return {lc::view_packed(scores), lc::view_packed(shares), coefficients};
-}
-
 }  // namespace
 
+// The R of a QR decomposition of x[rows, ] %*% b. Either of `rows` and `b` may be NULL.
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericMatrix cpp_triangular_factor(SEXP x, int threads, SEXP rows = R_NilValue,
                                           SEXP b = R_NilValue) {
-  const lc::PackedView right = lc::view_packed(b);
-  return lc::as_r_matrix(lc::triangular_factor(as_rows(x, rows, R_NilValue, R_NilValue),
-                                               b == R_NilValue ? nullptr : &right,
-                                               lc::as_workers(threads)));
+  const lc::SelectedRows left = as_selected_rows(x, rows, R_NilValue, R_NilValue);
+  const lc::PackedView b_view = lc::view_packed(b);
+  const lc::PackedView* right = b == R_NilValue ? nullptr : &b_view;
+  return lc::with_workers(threads, [&](const lc::Workers& workers) {
+    return lc::as_r_matrix(lc::triangular_factor(left, right, workers));
+  });
 }
 
+// crossprod(x, log(y + 0.5) - pmax(offset, least_offset)), for a problem's x, y and offset.
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericVector cpp_cross_log_counts(const Rcpp::List& problem, double least_offset,
                                          int threads) {
-  return lc::as_r_vector(
-      lc::cross_log_counts(lc::as_panel(problem), least_offset, lc::as_workers(threads)));
+  const lc::Panel panel = lc::as_panel(problem);
+  return lc::with_workers(threads, [&](const lc::Workers& workers) {
+    return lc::as_r_vector(lc::cross_log_counts(panel, least_offset, workers));
+  });
 }
 
+// (x - centres[group, ])[rows, ] %*% b, in which only the dense columns are centred.
 // [[Rcpp::export(rng = false)]]
 Rcpp::RObject cpp_product(SEXP x, SEXP b, int threads, SEXP rows = R_NilValue,
                           SEXP centres = R_NilValue, SEXP group = R_NilValue) {
-  const lc::Rows left = as_rows(x, rows, centres, group);
+  const lc::SelectedRows left = as_selected_rows(x, rows, centres, group);
   const lc::PackedView right = lc::view_packed(b);
   if (left.x.cols() != right.rows()) {
     Rcpp::stop("Internal error: two matrices do not conform.");
   }
   Rcpp::NumericMatrix dense =
-      lc::new_r_matrix(static_cast<int>(left.size()), static_cast<int>(right.dense.cols()));
-  return lc::as_r_packed(lc::product(left, right, {dense.begin(), dense.nrow(), dense.ncol()},
-                                     lc::as_workers(threads)),
-                         dense);
+      Rcpp::no_init(static_cast<int>(left.size()), static_cast<int>(right.dense.cols()));
+  const Eigen::Map<lc::Matrix> dense_view(dense.begin(), dense.nrow(), dense.ncol());
+  return lc::with_workers(threads, [&](const lc::Workers& workers) {
+    const lc::Packed entries = lc::product(left, right, dense_view, workers);
+    return lc::as_r_packed(entries, dense);
+  });
 }
 
+// crossprod(x, weights * x).
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericMatrix cpp_gram(SEXP x, SEXP weights, int threads) {
-  return lc::as_r_matrix(
-      lc::gram(lc::view_packed(x), lc::view_array(weights), lc::as_workers(threads)));
+  return lc::with_workers(threads, [&](const lc::Workers& workers) {
+    const lc::Matrix gram = lc::gram(lc::view_packed(x), lc::view_array(weights), workers);
+    return lc::as_r_matrix(gram);
+  });
 }
 
+// crossprod(x, v), as a vector.
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericVector cpp_cross(SEXP x, SEXP v, int threads) {
-  return lc::as_r_vector(lc::cross(lc::view_packed(x), lc::view_array(v), lc::as_workers(threads)));
+  return lc::with_workers(threads, [&](const lc::Workers& workers) {
+    const lc::Vector cross = lc::cross(lc::view_packed(x), lc::view_array(v), workers);
+    return lc::as_r_vector(cross);
+  });
 }
 
+// The diagonal of x %*% middle %*% t(x).
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericVector cpp_quadratic_forms(SEXP x, SEXP middle, int threads) {
   const lc::PackedView rows = lc::view_packed(x);
-  Rcpp::NumericVector forms = lc::new_r_vector(rows.rows());
-  lc::quadratic_forms(rows, lc::view_matrix(middle), forms.begin(), lc::as_workers(threads));
-  return forms;
+  return lc::with_workers(threads, [&](const lc::Workers& workers) {
+    Rcpp::NumericVector forms = Rcpp::no_init(rows.rows());
+    lc::quadratic_forms(rows, lc::view_matrix(middle), forms.begin(), workers);
+    return forms;
+  });
 }
 
+// x[rows, , drop = FALSE], without names.
 // [[Rcpp::export(rng = false)]]
 Rcpp::RObject cpp_take_rows(SEXP x, SEXP rows) {
-  return lc::as_r_packed(lc::take_rows(lc::view_packed(x), lc::view_indices(rows)));
+  const lc::Packed taken = lc::take_rows(lc::view_packed(x), lc::view_indices(rows));
+  return lc::as_r_packed(taken);
 }
 
-// In any one row.
+// The largest number of entries that any one row has in the sparse columns.
 // [[Rcpp::export(rng = false)]]
 int cpp_most_entries(SEXP x) {
-  const lc::PackedView rows = lc::view_packed(x);
+  const lc::PackedView matrix = lc::view_packed(x);
+  if (!matrix.sparse()) {
+    return 0;
+  }
   int most = 0;
-  for (lc::Index i = 0; i < rows.rows() && rows.sparse(); ++i) {
-    most = std::max(most, rows.starts[i + 1] - rows.starts[i]);
+  for (lc::Index row = 0; row < matrix.rows(); ++row) {
+    most = std::max(most, matrix.entries(row).size);
   }
   return most;
 }
 
-// Group k has the rows from edges[k] to edges[k + 1] - 1, counted from 0.
+// The weighted sum of each group of rows. Group k has the rows from edges[k] to edges[k + 1] - 1,
+// counted from 0.
 // [[Rcpp::export(rng = false)]]
 Rcpp::RObject cpp_sum_rows(SEXP x, SEXP weights, SEXP edges) {
-  const lc::PackedView rows = lc::view_packed(x);
-  const lc::Block all{0, Rf_length(edges) - 1, 0, rows.rows()};
-  return lc::as_r_packed(
-      lc::sum_rows(rows, lc::view_array(weights), all.spans(lc::view_indices(edges))));
+  const lc::PackedView matrix = lc::view_packed(x);
+  const lc::Block every_group{0, Rf_length(edges) - 1, 0, matrix.rows()};
+  const std::vector<lc::Span> groups = every_group.spans(lc::view_indices(edges));
+  const lc::Packed sums = lc::sum_rows(matrix, lc::view_array(weights), groups);
+  return lc::as_r_packed(sums);
 }
 
+// do.call(cbind, parts), without names.
 // [[Rcpp::export(rng = false)]]
 Rcpp::RObject cpp_bind_columns(const Rcpp::List& parts) {
   std::vector<lc::PackedView> views;
@@ -99,19 +124,30 @@ Rcpp::RObject cpp_bind_columns(const Rcpp::List& parts) {
   return lc::as_r_packed(lc::bind_columns(views));
 }
 
+// The units' `scores` after a correction by a power of the leverage, and whether each unit's
+// leverage is `full`.
 // [[Rcpp::export(rng = false)]]
-Rcpp::List cpp_correct_by_power(SEXP scores, SEXP shares, SEXP inverse, double power, int threads) {
-  const lc::Corrected corrected =
-      lc::correct_by_power(as_unit_scores(scores, shares, Rf_nrows(inverse)),
-                           lc::view_matrix(inverse), power, lc::as_workers(threads));
-  return Rcpp::List::create(Rcpp::Named("scores") = lc::as_r_packed(corrected.scores),
-                            Rcpp::Named("full") = corrected.full);
+Rcpp::List cpp_correct_by_power(SEXP scores, SEXP information, SEXP inverse, double power,
+                                int threads) {
+  const lc::UnitScores units{lc::view_packed(scores), lc::view_packed(information),
+                             Rf_nrows(inverse)};
+  return lc::with_workers(threads, [&](const lc::Workers& workers) {
+    const lc::CorrectedScores corrected =
+        lc::correct_by_power(units, lc::view_matrix(inverse), power, workers);
+    return Rcpp::List::create(Rcpp::Named("scores") = lc::as_r_packed(corrected.scores),
+                              Rcpp::Named("full") = corrected.full_leverage);
+  });
 }
 
+// The units' scores for the reported coefficients, after Fay and Graubard's correction.
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_correct_by_diagonal(SEXP scores, SEXP shares, SEXP undo, SEXP after,
-                                            int threads) {
-  return lc::as_r_matrix(lc::correct_by_diagonal(as_unit_scores(scores, shares, Rf_nrows(undo)),
-                                                 lc::view_matrix(undo), lc::view_matrix(after),
-                                                 lc::as_workers(threads)));
+Rcpp::NumericMatrix cpp_correct_by_diagonal(SEXP scores, SEXP information, SEXP to_reported,
+                                            SEXP inverse_to_reported, int threads) {
+  const lc::UnitScores units{lc::view_packed(scores), lc::view_packed(information),
+                             Rf_nrows(to_reported)};
+  return lc::with_workers(threads, [&](const lc::Workers& workers) {
+    const lc::Matrix corrected = lc::correct_by_diagonal(
+        units, lc::view_matrix(to_reported), lc::view_matrix(inverse_to_reported), workers);
+    return lc::as_r_matrix(corrected);
+  });
 }

@@ -1,3 +1,5 @@
+// Bindings for the negative binomial mixed models, in core/mixed/. One that takes a `task`
+// maximises or evaluates its model's likelihood, as run_task() describes.
 #include <map>
 #include <string>
 
@@ -19,6 +21,7 @@ lc::Family as_family(const Rcpp::List& family) {
   return families.at(Rcpp::as<std::string>(family["kernel"]));
 }
 
+// The distribution of a row's count given the random effects.
 lc::Response as_response(const Rcpp::List& problem, const lc::Panel& panel) {
   const bool is_hurdle = Rf_asLogical(lc::detail(problem, "hurdle")) == 1;
   lc::ResponseForm form;
@@ -26,11 +29,13 @@ lc::Response as_response(const Rcpp::List& problem, const lc::Panel& panel) {
   if (panel.has(lc::kZero)) {
     form.zeros = is_hurdle ? lc::ZeroRule::kHurdle : lc::ZeroRule::kInflated;
   }
-  form.lanes =
-      std::max<lc::Index>(lc::view_matrix(lc::detail(problem, "z")).cols() / panel.y.size(), 1);
+  // z has several columns for each row if the zero part has random effects too (see response.h).
+  const lc::MatrixView z = lc::view_matrix(lc::detail(problem, "z"));
+  form.lanes = std::max<lc::Index>(z.cols() / panel.y.size(), 1);
   return {panel, lc::view_array(lc::detail(problem, "variance")), form};
 }
 
+// The plans for sparse Cholesky factors that cpp_plan_eliminations() left in a problem, if any.
 lc::Eliminations as_plans(const Rcpp::List& problem) {
   SEXP given = lc::detail(problem, "plans");
   lc::Eliminations plans;
@@ -44,6 +49,7 @@ lc::Eliminations as_plans(const Rcpp::List& problem) {
   return plans;
 }
 
+// One cluster's plan, as as_plans() reads it. `row_start` can be too large for R's integers.
 Rcpp::List as_r_plan(const std::pair<const lc::Index, lc::Elimination>& entry) {
   const lc::Elimination& plan = entry.second;
   return Rcpp::List::create(
@@ -53,23 +59,24 @@ Rcpp::List as_r_plan(const std::pair<const lc::Index, lc::Elimination>& entry) {
       Rcpp::Named("column") = plan.column);
 }
 
-// Owns what a MixedModel refers to.
+// A problem's MixedModel, ready for use, together with the panel that it refers to.
 struct BoundModel {
-  BoundModel(const Rcpp::List& problem, int threads, double most_work = lc::kInfinity)
+  BoundModel(const Rcpp::List& problem, const lc::Workers& workers,
+             double most_work = lc::kInfinity)
       : panel(lc::as_panel(problem)),
-        workers(lc::as_workers(threads)),
         model(panel, lc::as_effects(problem), as_response(problem, panel), workers,
               as_plans(problem)),
         planned(model.plan(most_work)) {}
 
   lc::Panel panel;
-  lc::Workers workers;
   lc::MixedModel model;
-  bool planned;
+  bool planned;  // False if some cluster's factorisation would take more than `most_work`.
 };
 
 }  // namespace
 
+// Each row's cluster, from a list of grouping factors. Rows in different clusters have no level of
+// any factor in common.
 // [[Rcpp::export(rng = false)]]
 Rcpp::IntegerVector cpp_find_clusters(const Rcpp::List& groups) {
   std::vector<lc::IndexView> factors;
@@ -79,19 +86,25 @@ Rcpp::IntegerVector cpp_find_clusters(const Rcpp::List& groups) {
   return clusters;
 }
 
+// The `index` and `dimension` of core/mixed/effects.h. For each random term, `groups` has its
+// factor, and `sizes` the number of effects for each level. `order` and `edges` sort the rows by
+// cluster.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_effect_layout(const Rcpp::List& groups, SEXP sizes, SEXP order, SEXP edges) {
   const lc::IndexView size = lc::view_indices(sizes);
   Rcpp::IntegerMatrix index(size.sum(), Rf_length(order));
   Rcpp::IntegerVector dimension(Rf_length(edges) - 1);
+  const Eigen::Map<Eigen::MatrixXi> index_view(index.begin(), index.nrow(), index.ncol());
   for (lc::Index t = 0; t < size.size(); ++t) {
-    lc::lay_out_term({lc::view_indices(groups[t]), size.head(t).sum(), size[t]},
-                     lc::view_indices(order), lc::view_indices(edges),
-                     {index.begin(), index.nrow(), index.ncol()}, dimension.begin());
+    const lc::Index earlier_effects = size.head(t).sum();
+    lc::lay_out_term({lc::view_indices(groups[t]), earlier_effects, size[t]},
+                     lc::view_indices(order), lc::view_indices(edges), index_view,
+                     dimension.begin());
   }
   return Rcpp::List::create(Rcpp::Named("index") = index, Rcpp::Named("dimension") = dimension);
 }
 
+// The Gauss-Hermite rule of core/numeric/hermite.h.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_hermite_grid(int nodes, int dimension) {
   const lc::HermiteGrid grid = lc::hermite_grid(nodes, dimension);
@@ -99,82 +112,103 @@ Rcpp::List cpp_hermite_grid(int nodes, int dimension) {
                             Rcpp::Named("weight") = lc::as_r_vector(grid.weight));
 }
 
-// A problem's `plans`, or NULL if a factorisation would take more work than `cap`.
+// The `plans` of a problem's sparse Cholesky factors, or NULL if one would take more than
+// `most_work`.
 // [[Rcpp::export(rng = false)]]
-Rcpp::RObject cpp_plan_eliminations(const Rcpp::List& problem, double cap) {
-  const BoundModel bound(problem, 1, cap);
-  if (!bound.planned) {
-    return R_NilValue;
-  }
-  Rcpp::List plans(bound.model.plans().size());
-  std::transform(bound.model.plans().begin(), bound.model.plans().end(), plans.begin(), as_r_plan);
-  return static_cast<SEXP>(plans);
+Rcpp::RObject cpp_plan_eliminations(const Rcpp::List& problem, double most_work) {
+  return lc::with_workers(1, [&](const lc::Workers& workers) -> SEXP {
+    const BoundModel bound(problem, workers, most_work);
+    if (!bound.planned) {
+      return R_NilValue;
+    }
+    Rcpp::List plans(bound.model.plans().size());
+    std::transform(bound.model.plans().begin(), bound.model.plans().end(), plans.begin(),
+                   as_r_plan);
+    return plans;
+  });
 }
 
+// The likelihood by adaptive quadrature. With one node this is the Laplace approximation.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_mixed_quadrature(const Rcpp::List& problem, const Rcpp::List& task, int nodes) {
-  BoundModel bound(problem, Rcpp::as<int>(task["threads"]));
-  lc::AdaptiveQuadrature kernel(bound.model, nodes);
-  return lc::run_task(bound.panel, kernel, bound.workers, task);
+  return lc::with_workers(task["threads"], [&](const lc::Workers& workers) {
+    BoundModel bound(problem, workers);
+    lc::AdaptiveQuadrature kernel(bound.model, nodes);
+    return lc::run_task(bound.panel, kernel, workers, task);
+  });
 }
 
+// The likelihood of a model with no random effects.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_independent_rows(const Rcpp::List& problem, const Rcpp::List& task) {
   const lc::Panel panel = lc::as_panel(problem);
   lc::IndependentRows kernel(panel, as_response(problem, panel));
-  return lc::run_task(panel, kernel, lc::task_workers(task), task);
+  return lc::run_task(panel, kernel, task);
 }
 
+// What a joint draw of the random effects, given the counts, adds to the linear predictors.
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericVector cpp_draw_effects(const Rcpp::List& problem, double seed) {
-  BoundModel bound(problem, 1);
-  bound.model.set_parameters(lc::view_array(lc::detail(problem, "own")));
-  lc::Random random(static_cast<std::uint64_t>(seed));
-  return lc::as_r_vector(lc::draw_effects(bound.model, random));
+  return lc::with_workers(1, [&](const lc::Workers& workers) {
+    BoundModel bound(problem, workers);
+    bound.model.set_parameters(lc::view_array(lc::detail(problem, "own")));
+    lc::Random random(static_cast<std::uint64_t>(seed));
+    return lc::as_r_vector(lc::draw_effects(bound.model, random));
+  });
 }
 
+// A summary of the random effects given the counts, at these model-specific parameters. See
+// EffectsPosterior in core/mixed/posterior.h.
 // [[Rcpp::export(rng = false)]]
-Rcpp::List cpp_effects_posterior(const Rcpp::List& problem, SEXP own, int threads) {
-  BoundModel bound(problem, threads);
-  bound.model.set_parameters(lc::view_array(own));
-  const lc::EffectsPosterior posterior = lc::effects_posterior(bound.model);
-  return Rcpp::List::create(Rcpp::Named("mean") = lc::as_r_matrix(posterior.mean),
-                            Rcpp::Named("sd") = lc::as_r_matrix(posterior.deviation),
-                            Rcpp::Named("standard") = lc::as_r_matrix(posterior.standard),
-                            Rcpp::Named("weight") = lc::as_r_vector(posterior.row_weight),
-                            Rcpp::Named("variance") = lc::as_r_vector(posterior.row_variance));
+Rcpp::List cpp_effects_posterior(const Rcpp::List& problem, SEXP specific, int threads) {
+  return lc::with_workers(threads, [&](const lc::Workers& workers) {
+    BoundModel bound(problem, workers);
+    bound.model.set_parameters(lc::view_array(specific));
+    const lc::EffectsPosterior posterior = lc::effects_posterior(bound.model);
+    return Rcpp::List::create(Rcpp::Named("mean") = lc::as_r_matrix(posterior.mean),
+                              Rcpp::Named("sd") = lc::as_r_matrix(posterior.deviation),
+                              Rcpp::Named("standard") = lc::as_r_matrix(posterior.standard),
+                              Rcpp::Named("weight") = lc::as_r_vector(posterior.row_weight),
+                              Rcpp::Named("variance") = lc::as_r_vector(posterior.row_variance));
+  });
 }
 
+// The E step of Monte Carlo EM, with the Monte Carlo variances of its value and gradient.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_expectation_step(const Rcpp::List& problem, SEXP parameters,
                                 const Rcpp::List& sampling) {
-  BoundModel bound(problem, Rcpp::as<int>(sampling["threads"]));
-  const lc::Expectation step =
-      lc::expectation_step(bound.model, lc::view_array(parameters),
-                           {Rcpp::as<int>(sampling["draws"]),
-                            static_cast<std::uint64_t>(Rcpp::as<double>(sampling["seed"])),
-                            Rcpp::as<bool>(sampling["rejection"])});
-  Rcpp::List result = lc::as_r_list(step.at);
-  result["complete_information"] = lc::as_r_matrix(step.complete_information);
-  result["gradient_variance"] = lc::as_r_matrix(step.gradient_variance);
-  result["value_variance"] = step.value_variance;
-  result["rejection_clusters"] = static_cast<int>(step.rejection_clusters);
-  return result;
+  return lc::with_workers(sampling["threads"], [&](const lc::Workers& workers) {
+    BoundModel bound(problem, workers);
+    const int draws = sampling["draws"];
+    const auto seed = static_cast<std::uint64_t>(Rcpp::as<double>(sampling["seed"]));
+    const bool rejection = Rcpp::as<bool>(sampling["rejection"]);
+    const lc::Expectation step =
+        lc::expectation_step(bound.model, lc::view_array(parameters), {draws, seed, rejection});
+    Rcpp::List result = lc::as_r_list(step.at);
+    result["complete_information"] = lc::as_r_matrix(step.complete_information);
+    result["gradient_variance"] = lc::as_r_matrix(step.gradient_variance);
+    result["value_variance"] = step.value_variance;
+    result["rejection_clusters"] = static_cast<int>(step.rejection_clusters);
+    return result;
+  });
 }
 
+// The likelihood with random effects that have a discrete distribution.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_mass_points(const Rcpp::List& problem, const Rcpp::List& task) {
   const lc::Panel panel = lc::as_panel(problem);
   const lc::MatrixView z = lc::view_matrix(lc::detail(problem, "z"));
-  const lc::Workers workers = lc::task_workers(task);
-  lc::MassPoints kernel(panel, z);
-  lc::PanelLikelihood likelihood(panel, kernel, workers, Rcpp::as<bool>(task["scores"]));
-  lc::CentredPoints centred(likelihood, panel.x.cols(), z.rows());
-  lc::Objective& objective = Rcpp::as<bool>(lc::detail(problem, "centre"))
-                                 ? static_cast<lc::Objective&>(centred)
-                                 : likelihood;
-  return lc::run_task(objective, task, lc::maximise_after_em);
+  return lc::with_workers(task["threads"], [&](const lc::Workers& workers) {
+    lc::MassPoints kernel(panel, z);
+    lc::PanelLikelihood likelihood(panel, kernel, workers, Rcpp::as<bool>(task["scores"]));
+    if (Rcpp::as<bool>(lc::detail(problem, "centre"))) {
+      lc::CentredPoints centred(likelihood, panel.x.cols(), z.rows());
+      return lc::run_task(centred, task, lc::maximise_after_em);
+    }
+    return lc::run_task(likelihood, task, lc::maximise_after_em);
+  });
 }
 
+// The most effects that a cluster can have before its Cholesky factor is made sparse.
 // [[Rcpp::export(rng = false)]]
 int cpp_largest_dense() { return lc::MixedModel::kLargestDense; }

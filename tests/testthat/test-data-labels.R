@@ -57,7 +57,7 @@ test_that("stray text in a label never gives an error or warning from elsewhere"
   }
 })
 
-test_that("the digests set aside no label that has a fault", {
+test_that("the quick screen sets aside no label that has a fault", {
   withr::local_seed(1)
   pieces <- c("a", "A", "b", "1", " ", ".", "*", "_", "`", "~~", "'", "\t", "<i>", "&lt;", "\uff41")
   for (trial in 1:200) {

@@ -1,3 +1,5 @@
+// Differences, Newton steps and BFGS updates of an information matrix. The constants here are
+// chosen tolerances.
 #include "core/numeric/curvature.h"
 
 #include <Eigen/Cholesky>
@@ -7,49 +9,78 @@
 namespace longcount {
 namespace {
 
-// A small fraction of the parameter's standard error, towards the side with more room.
+// The step for a forward difference in one parameter. It is a small fraction of the standard error,
+// 1 / sqrt(information): a longer step has more truncation error, and a shorter one more rounding
+// error. It goes towards the bound that is further away.
 double difference_step(double value, double information, double lower, double upper) {
+  constexpr double kFractionOfError = 2e-5;
+  // Relative to the parameter's size, the step must be well above rounding error, and must stay
+  // small where the information is near zero.
+  constexpr double kShortest = 1e-13;
+  constexpr double kLongest = 1e-5;
   const double size = std::max(std::abs(value), 1.0);
-  const double step =
-      std::clamp(2e-5 / std::sqrt(std::abs(information)), 1e-13 * size, 1e-5 * size);
+  const double wanted = kFractionOfError / std::sqrt(std::abs(information));
+  const double step = std::clamp(wanted, kShortest * size, kLongest * size);
   return upper - value >= value - lower ? step : -step;
 }
 
 // The parameter's standard error if the others were known. Where the objective is flat, it is held
-// to 1e4 times the parameter's size: a large parameter has little information in its own units.
+// to 1e4 times the parameter's size: a large parameter has little information in its raw units.
 double parameter_scale(double value, double information) {
   const double size = std::max(std::abs(value), 1.0);
   const double least_information = 1e-8 / (size * size);
   return 1.0 / std::sqrt(std::max(std::abs(information), least_information));
 }
 
+// Solves information * x = gradient, for an information with a unit diagonal. If that matrix is
+// indefinite or nearly singular, its eigenvalues are first made positive and kept away from zero.
+Vector solve_as_positive_definite(const Matrix& information, const Vector& gradient) {
+  constexpr double kLeastPivot = 1e-6;
+  constexpr double kLeastEigenvalue = 1e-8;
+  const Eigen::LLT<Matrix> cholesky(information);
+  if (cholesky.info() == Eigen::Success &&
+      cholesky.matrixLLT().diagonal().minCoeff() > kLeastPivot) {
+    return cholesky.solve(gradient);
+  }
+  const Eigen::SelfAdjointEigenSolver<Matrix> eigen(information);
+  const Vector eigenvalues = eigen.eigenvalues().cwiseAbs().cwiseMax(kLeastEigenvalue);
+  const Vector rotated = eigen.eigenvectors().transpose() * gradient;
+  return eigen.eigenvectors() * rotated.cwiseQuotient(eigenvalues);
+}
+
 }  // namespace
 
 Matrix difference_information(Objective& objective, const Vector& parameters, const Evaluation& at,
-                              const Bounds& bounds, const Matrix& corner) {
+                              const Bounds& bounds, const Matrix& leading_block) {
   const Index size = parameters.size();
   Matrix columns = Matrix::Zero(size, size);
-  Vector differenced = Vector::Zero(size);
-  const bool shortcut = corner.size() == 0 && size > 0 && !bounds.fixed(0);
-  const Index leading = shortcut ? objective.leading_columns(parameters, columns) : corner.cols();
-  differenced.head(leading).setOnes();
+  const bool block_given = leading_block.size() > 0;
+  Index leading = leading_block.cols();
+  if (!block_given && size > 0 && !bounds.fixed(0)) {
+    leading = objective.leading_columns(parameters, columns);
+  }
+
+  Vector filled = Vector::Zero(size);  // One for each column that has been estimated.
+  filled.head(leading).setOnes();
   for (Index j = leading; j < size; ++j) {
     if (bounds.fixed(j)) {
       continue;
     }
     Vector moved = parameters;
     moved[j] += difference_step(moved[j], at.information(j, j), bounds.lower[j], bounds.upper[j]);
-    columns.col(j) =
-        (at.gradient - objective.evaluate(moved).gradient) / (moved[j] - parameters[j]);
-    differenced[j] = 1.0;
+    const double step = moved[j] - parameters[j];  // As it is after rounding.
+    columns.col(j) = (at.gradient - objective.evaluate(moved).gradient) / step;
+    filled[j] = 1.0;
   }
-  if (corner.size() > 0) {
-    columns.topLeftCorner(leading, leading) = corner;
+  if (block_given) {
+    columns.topLeftCorner(leading, leading) = leading_block;
     columns.bottomLeftCorner(size - leading, leading) =
         columns.topRightCorner(leading, size - leading).transpose();
   }
-  const Matrix estimates =
-      differenced.replicate(1, size) + differenced.transpose().replicate(size, 1);
+
+  // Entry (i, j) has an estimate from column i, from column j, from both or from neither. Their
+  // mean makes the result symmetric.
+  const Matrix estimates = filled.replicate(1, size) + filled.transpose().replicate(size, 1);
   return (columns + columns.transpose()).cwiseQuotient(estimates.cwiseMax(1.0));
 }
 
@@ -61,39 +92,36 @@ Vector newton_step(const Vector& parameters, const Matrix& information, const Ve
     return step;
   }
   Vector scale(size);
-  Vector slope(size);
-  Matrix scaled(size, size);
+  Vector scaled_gradient(size);
+  Matrix scaled_information(size, size);
   for (Index i = 0; i < size; ++i) {
     scale[i] = parameter_scale(parameters[free[i]], information(free[i], free[i]));
-    slope[i] = gradient[free[i]] * scale[i];
+    scaled_gradient[i] = gradient[free[i]] * scale[i];
     for (Index j = 0; j <= i; ++j) {
-      scaled(i, j) = scaled(j, i) = information(free[i], free[j]) * scale[i] * scale[j];
+      scaled_information(i, j) = information(free[i], free[j]) * scale[i] * scale[j];
+      scaled_information(j, i) = scaled_information(i, j);
     }
   }
-  Vector solution;
-  const Eigen::LLT<Matrix> cholesky(scaled);
-  if (cholesky.info() == Eigen::Success && cholesky.matrixLLT().diagonal().minCoeff() > 1e-6) {
-    solution = cholesky.solve(slope);
-  } else {
-    const Eigen::SelfAdjointEigenSolver<Matrix> eigen(scaled);
-    const Vector rotated = eigen.eigenvectors().transpose() * slope;
-    solution =
-        eigen.eigenvectors() * rotated.cwiseQuotient(eigen.eigenvalues().cwiseAbs().cwiseMax(1e-8));
-  }
+  const Vector scaled_step = solve_as_positive_definite(scaled_information, scaled_gradient);
   for (Index i = 0; i < size; ++i) {
-    step[free[i]] = solution[i] * scale[i];
+    step[free[i]] = scaled_step[i] * scale[i];
   }
   return step;
 }
 
-bool update_information(Matrix& information, const Vector& step, const Vector& fall) {
-  const Vector expected = information * step;
-  const double modelled = step.dot(expected);
-  const double observed = step.dot(fall);
-  if (!(modelled > 0.0 && observed > 1e-4 * modelled)) {
+bool update_information(Matrix& information, const Vector& step, const Vector& gradient_decrease) {
+  // With less than this fraction of the predicted curvature, the update would be nearly singular.
+  constexpr double kLeastFraction = 1e-4;
+  const Vector predicted_decrease = information * step;
+  const double predicted_curvature = step.dot(predicted_decrease);
+  const double observed_curvature = step.dot(gradient_decrease);
+  const bool concave =
+      predicted_curvature > 0.0 && observed_curvature > kLeastFraction * predicted_curvature;
+  if (!concave) {
     return false;
   }
-  information += fall * fall.transpose() / observed - expected * expected.transpose() / modelled;
+  information += gradient_decrease * gradient_decrease.transpose() / observed_curvature -
+                 predicted_decrease * predicted_decrease.transpose() / predicted_curvature;
   return true;
 }
 

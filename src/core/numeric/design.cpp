@@ -1,3 +1,5 @@
+// The passes of design.h. The chunks depend on the data alone, and their results are combined in
+// order, so the number of threads does not change any result.
 #include "core/numeric/design.h"
 
 #include <Eigen/QR>
@@ -6,44 +8,56 @@
 namespace longcount {
 namespace {
 
-constexpr Index kChunk = 1024;
+// The usual rows in a chunk: few enough for its columns to stay in the cache.
+constexpr Index kChunkRows = 1024;
 
-// Rows cut into spans of one size.
+// Rows cut into spans of one size, but for the last.
 struct Chunks {
   Index rows;
-  Index size = kChunk;
+  Index size = kChunkRows;
 
   Index count() const { return (rows + size - 1) / size; }
   Span operator[](Index k) const { return {k * size, std::min(size, rows - k * size)}; }
 };
 
-// Chunks for a product in which each row costs `work`, so that a wide one can use every thread.
-Chunks product_chunks(Index rows, Index work) {
-  constexpr Index kChunkWork = 1 << 22;
+// Chunks for a product that takes `work_per_row` multiplications in each row. They are shorter for
+// a wide matrix, so that every thread gets some even if it has few rows.
+Chunks product_chunks(Index rows, Index work_per_row) {
+  constexpr Index kWorkPerChunk = 1 << 22;
   constexpr Index kLeastRows = 64;
-  return {rows, std::clamp(kChunkWork / std::max<Index>(work, 1), kLeastRows, kChunk)};
+  const Index size = kWorkPerChunk / std::max<Index>(work_per_row, 1);
+  return {rows, std::clamp(size, kLeastRows, kChunkRows)};
 }
 
-Packed gather(const Rows& from, const Span& span) {
+// A copy of a span of the selected rows, centred if that is asked for.
+Packed copy_span(const SelectedRows& from, const Span& span) {
   const auto first = static_cast<int>(span.first);
   const auto size = static_cast<int>(span.rows);
-  const Eigen::ArrayXi rows = from.rows.data() == nullptr
-                                  ? Eigen::ArrayXi::LinSpaced(size, first + 1, first + size).eval()
-                                  : from.rows.segment(first, size).eval();
-  Packed block = take_rows(from.x, {rows.data(), size});
-  for (Index i = 0; i < size && from.centres.size() > 0; ++i) {
-    block.dense.row(i) -= from.centres.row(from.group.size() > 0 ? from.group[rows[i] - 1] - 1 : 0);
+  Eigen::ArrayXi rows;
+  if (from.is_every_row()) {
+    rows = Eigen::ArrayXi::LinSpaced(size, first + 1, first + size);
+  } else {
+    rows = from.rows.segment(first, size);
   }
-  return block;
+  Packed copy = take_rows(from.x, {rows.data(), size});
+  if (from.is_centred()) {
+    for (Index i = 0; i < size; ++i) {
+      const Index group = from.group.size() > 0 ? from.group[rows[i] - 1] - 1 : 0;
+      copy.dense.row(i) -= from.centres.row(group);
+    }
+  }
+  return copy;
 }
 
-Packed multiply_span(const Rows& from, const Span& span, const PackedView& b) {
-  const bool as_stored = from.rows.data() == nullptr && from.centres.size() == 0;
-  return as_stored ? multiply(from.x.middle_rows(span.first, span.rows), b)
-                   : multiply(gather(from, span).view(), b);
+// A span of the selected rows times b. The rows are copied only if they must be.
+Packed multiply_span(const SelectedRows& from, const Span& span, const PackedView& b) {
+  if (from.is_every_row() && !from.is_centred()) {
+    return multiply(from.x.middle_rows(span.first, span.rows), b);
+  }
+  return multiply(copy_span(from, span).view(), b);
 }
 
-// One weight stands for all.
+// The weights of a span's rows. If there is only one weight, every row has it.
 Array span_weights(const Weights& weights, const Span& span) {
   if (weights.size() == 1) {
     return Array::Constant(span.rows, weights[0]);
@@ -60,7 +74,8 @@ Matrix triangularise(Matrix block) {
   return factor;
 }
 
-// The sum over chunks of what add(span, part) adds to a matrix of zeros.
+// Calls add(span, part) for each chunk, with `part` a matrix of zeros of the given size, and
+// returns the sum of the parts.
 template <typename Add>
 Matrix sum_chunks(const Chunks& chunks, Index rows, Index columns, const Workers& workers,
                   const Add& add) {
@@ -75,17 +90,32 @@ Matrix sum_chunks(const Chunks& chunks, Index rows, Index columns, const Workers
   return total;
 }
 
+// The terms of u' m u that involve a sparse column, for the row u of x.
+double sparse_quadratic_terms(const PackedView& x, Index row, const MatrixView& m) {
+  double sum = 0.0;
+  x.for_entries(row, [&](Index j, double value) {
+    x.for_all(row, [&](Index i, double other) { sum += value * m(i, j) * other; });
+    for (Index i = 0; i < x.dense.cols(); ++i) {
+      sum += value * m(j, x.place(i)) * x.dense(row, i);
+    }
+  });
+  return sum;
+}
+
 }  // namespace
 
-Matrix triangular_factor(const Rows& rows, const PackedView* b, const Workers& workers) {
-  const Index size = (b == nullptr ? rows.x : *b).dense.cols();
+// The R of two stacked matrices is the R of their two stacked factors, so each chunk is decomposed
+// by itself.
+Matrix triangular_factor(const SelectedRows& rows, const PackedView* b, const Workers& workers) {
+  const Index size = b == nullptr ? rows.x.dense.cols() : b->dense.cols();
   const Chunks chunks{rows.size()};
   Matrix factor = Matrix::Zero(size, size);
   workers.reduce<Matrix>(
       chunks.count(),
       [&](Index k, Matrix& part) {
-        part = triangularise(b == nullptr ? gather(rows, chunks[k]).dense
-                                          : multiply_span(rows, chunks[k], *b).dense);
+        Packed chunk =
+            b == nullptr ? copy_span(rows, chunks[k]) : multiply_span(rows, chunks[k], *b);
+        part = triangularise(std::move(chunk.dense));
       },
       [&](const Matrix& part) {
         Matrix stacked(2 * size, size);
@@ -96,7 +126,7 @@ Matrix triangular_factor(const Rows& rows, const PackedView* b, const Workers& w
   return factor;
 }
 
-Packed product(const Rows& rows, const PackedView& b, Eigen::Map<Matrix> dense,
+Packed product(const SelectedRows& rows, const PackedView& b, Eigen::Map<Matrix> dense,
                const Workers& workers) {
   const Chunks chunks = product_chunks(rows.size(), rows.x.dense.cols() * b.dense.cols());
   Packed entries(b, 0);
@@ -116,15 +146,17 @@ Packed product(const Rows& rows, const PackedView& b, Eigen::Map<Matrix> dense,
 }
 
 Matrix gram(const PackedView& x, const Weights& weights, const Workers& workers) {
-  // Dense columns repay the clearing of a square within few rows.
-  const Chunks chunks{x.rows(), rows_for_square(kChunk, x.cols() - x.dense.cols())};
+  // Only the sparse columns call for longer chunks. With dense ones, the sums over a few rows
+  // already cost more than clearing and adding the chunk's square matrix does.
+  const Index sparse_columns = x.cols() - x.dense.cols();
+  const Chunks chunks{x.rows(), rows_for_square(kChunkRows, sparse_columns)};
   return sum_chunks(chunks, x.cols(), x.cols(), workers, [&](const Span& span, Matrix& part) {
     add_gram(x.middle_rows(span.first, span.rows), span_weights(weights, span), part);
   });
 }
 
 Vector cross(const PackedView& x, const Weights& v, const Workers& workers) {
-  const Chunks chunks{x.rows(), std::max(kChunk, x.cols())};
+  const Chunks chunks{x.rows(), std::max(kChunkRows, x.cols())};
   return sum_chunks(chunks, x.cols(), 1, workers, [&](const Span& span, Matrix& part) {
     add_cross(x.middle_rows(span.first, span.rows), span_weights(v, span), part.data());
   });
@@ -133,24 +165,21 @@ Vector cross(const PackedView& x, const Weights& v, const Workers& workers) {
 void quadratic_forms(const PackedView& x, const MatrixView& m, double* out,
                      const Workers& workers) {
   const Index dense = x.dense.cols();
-  Matrix among(dense, dense);
+  Matrix dense_m(dense, dense);  // The rows and columns of m that go with the dense columns.
   for (Index j = 0; j < dense; ++j) {
     for (Index i = 0; i < dense; ++i) {
-      among(i, j) = m(x.place(i), x.place(j));
+      dense_m(i, j) = m(x.place(i), x.place(j));
     }
   }
   const Chunks chunks = product_chunks(x.rows(), dense * dense);
   workers.for_each(chunks.count(), [&](Index k) {
     const PackedView rows = x.middle_rows(chunks[k].first, chunks[k].rows);
     Eigen::Map<Vector> forms(out + chunks[k].first, rows.rows());
-    forms = (rows.dense * among).cwiseProduct(rows.dense).rowwise().sum();
-    for (Index row = 0; row < rows.rows() && rows.sparse(); ++row) {
-      rows.for_entries(row, [&](Index j, double value) {
-        rows.for_all(row, [&](Index i, double other) { forms[row] += value * m(i, j) * other; });
-        for (Index i = 0; i < dense; ++i) {
-          forms[row] += value * m(j, rows.place(i)) * rows.dense(row, i);
-        }
-      });
+    forms = (rows.dense * dense_m).cwiseProduct(rows.dense).rowwise().sum();
+    if (rows.sparse()) {
+      for (Index row = 0; row < rows.rows(); ++row) {
+        forms[row] += sparse_quadratic_terms(rows, row, m);
+      }
     }
   });
 }
@@ -158,9 +187,10 @@ void quadratic_forms(const PackedView& x, const MatrixView& m, double* out,
 Vector cross_log_counts(const Panel& panel, double least_offset, const Workers& workers) {
   const PackedView& x = panel.x;
   return sum_chunks({x.rows()}, x.cols(), 1, workers, [&](const Span& span, Matrix& part) {
-    const Array logs = (panel.y.segment(span.first, span.rows) + 0.5).log() -
-                       panel.offset.segment(span.first, span.rows).max(least_offset);
-    add_cross(x.middle_rows(span.first, span.rows), logs, part.data());
+    const auto y = panel.y.segment(span.first, span.rows);
+    const auto offset = panel.offset.segment(span.first, span.rows);
+    const Array log_rates = (y + 0.5).log() - offset.max(least_offset);
+    add_cross(x.middle_rows(span.first, span.rows), log_rates, part.data());
   });
 }
 

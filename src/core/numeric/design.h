@@ -1,4 +1,5 @@
-// Passes over a whole design matrix, on every thread.
+// Products and decompositions of a whole model matrix. Each cuts the rows into chunks, which the
+// threads work on with the functions of products.h.
 #ifndef LONGCOUNT_CORE_NUMERIC_DESIGN_H
 #define LONGCOUNT_CORE_NUMERIC_DESIGN_H
 
@@ -7,36 +8,39 @@
 
 namespace longcount {
 
-// The listed rows (counted from 1) of x, or all of them if the list is null. The dense columns of
-// each lose the row of `centres` that its `group` names. With no centres they are as they stand,
-// and with no groups they share the first centre.
-struct Rows {
+// Some rows of a matrix, whose dense columns may be centred, described without a copy.
+struct SelectedRows {
   PackedView x;
-  IndexView rows;
-  MatrixView centres;
-  IndexView group;
+  IndexView rows;      // Counted from 1. A null view selects every row.
+  MatrixView centres;  // A row to subtract for each group, or empty for no centring.
+  IndexView group;     // Of each row of x, from 1. If it is empty, all rows are in the first.
 
-  Index size() const { return rows.data() == nullptr ? x.rows() : rows.size(); }
+  bool is_every_row() const { return rows.data() == nullptr; }
+  bool is_centred() const { return centres.size() > 0; }
+  Index size() const { return is_every_row() ? x.rows() : rows.size(); }
 };
 
-// The square upper-triangular R of a QR decomposition of the dense columns. Householder reflections
-// keep the accuracy that forming X'X would lose. If b is not null, it is that of the rows times b.
-Matrix triangular_factor(const Rows& rows, const PackedView* b, const Workers& workers);
+// The square upper-triangular R of a QR decomposition of the dense columns of the rows, or of the
+// rows times `b` if that is not null. Householder reflections keep the accuracy that forming X'X
+// would lose.
+Matrix triangular_factor(const SelectedRows& rows, const PackedView* b, const Workers& workers);
 
-// The rows times b. Its dense columns are written to `dense`, and the result has the entries.
-Packed product(const Rows& rows, const PackedView& b, Eigen::Map<Matrix> dense,
+// The rows times b. The product's dense columns are written to `dense`, which can be memory of R's,
+// and the matrix that is returned holds only the entries of its sparse columns.
+Packed product(const SelectedRows& rows, const PackedView& b, Eigen::Map<Matrix> dense,
                const Workers& workers);
 
-// x' diag(weights) x. Here and in cross(), one value may stand for every row's.
+// x' diag(weights) x. `weights` has a value for each row, or one value for all.
 Matrix gram(const PackedView& x, const Weights& weights, const Workers& workers);
 
-// x' v.
+// x' v. `v` has a value for each row, or one value for all.
 Vector cross(const PackedView& x, const Weights& v, const Workers& workers);
 
-// For each row u of x, u' m u.
+// Writes u' m u to `out` for each row u of x.
 void quadratic_forms(const PackedView& x, const MatrixView& m, double* out, const Workers& workers);
 
-// The sum of x (log(y + 1/2) - offset), with no offset taken below `least_offset`.
+// x' (log(y + 1/2) - max(offset, least_offset)), from which least squares gives starting values for
+// the coefficients.
 Vector cross_log_counts(const Panel& panel, double least_offset, const Workers& workers);
 
 }  // namespace longcount

@@ -1,8 +1,9 @@
 // The directions in which the coefficients can move a subject's linear predictor.
 //
-// Subjects are independent, so one pass over the data can move every subject in a direction of its
-// own. A Hessian by differences then needs a pass for each direction that one subject has, and not
-// for each coefficient: all the covariates that are constant within subjects share a single one.
+// Subjects are independent, so one pass over the data can move each subject's linear predictor in a
+// different direction. A Hessian by differences then needs as many passes as the rank of one
+// subject's rows of x, and not one for each coefficient. For example, all the covariates that are
+// constant within subjects need a single pass between them.
 #ifndef LONGCOUNT_CORE_NUMERIC_DIRECTIONS_H
 #define LONGCOUNT_CORE_NUMERIC_DIRECTIONS_H
 
@@ -10,41 +11,47 @@
 
 namespace longcount {
 
-// For each subject, orthogonal columns with a mean square of one that span its rows
-// of x, and then zeros up to the most that any of them needs.
+// Subtracts from `column` its projection on each column of `basis`, which are orthogonal with a
+// mean square of one (modified Gram-Schmidt). Returns the root mean square of what is left.
+inline double remove_projections(const Eigen::Ref<const Matrix>& basis, Vector& column) {
+  const double rows = real(column.size());
+  for (Index k = 0; k < basis.cols(); ++k) {
+    column -= basis.col(k).dot(column) / rows * basis.col(k);
+  }
+  return column.norm() / std::sqrt(rows);
+}
+
+// A matrix with the rows of x. In each subject's rows, its first columns are orthogonal, have a
+// mean square of one, and span that subject's columns of x. Any further columns are zero there.
 inline Matrix subject_directions(const PackedView& x, const std::vector<Span>& subjects) {
-  // The columns of x have a mean square of one, so less than this is rounding error.
+  // The columns of x have a mean square of one, so a residual below this is rounding error.
   constexpr double kRounding = 1e-10;
+  const Index dense_columns = x.dense.cols();
   Matrix directions(x.rows(), 0);
   GatheredColumns sparse;
-  Vector rest;
+  Vector residual;
   for (const auto& [first, rows] : subjects) {
-    const PackedView own = x.middle_rows(first, rows);
-    sparse.gather(own);
-    const Index dense = own.dense.cols();
-    Index found = 0;
-    for (Index j = 0; j < dense + sparse.values.cols() && found < rows; ++j) {
-      if (j < dense) {
-        rest = own.dense.col(j);
+    const PackedView subject_x = x.middle_rows(first, rows);
+    sparse.gather(subject_x);
+    Index rank = 0;
+    for (Index j = 0; j < dense_columns + sparse.values.cols() && rank < rows; ++j) {
+      if (j < dense_columns) {
+        residual = subject_x.dense.col(j);
       } else {
-        rest = sparse.values.col(j - dense);
+        residual = sparse.values.col(j - dense_columns);
       }
-      double size = kInfinity;
-      // One round of Gram-Schmidt can leave a trace of the earlier columns, and a second removes
-      // it.
-      for (int round = 0; round < 2 && size > kRounding; ++round) {
-        for (Index k = 0; k < found; ++k) {
-          const auto earlier = directions.col(k).segment(first, rows);
-          rest -= earlier.dot(rest) / real(rows) * earlier;
-        }
-        size = rest.norm() / std::sqrt(real(rows));
+      double size = remove_projections(directions.block(first, 0, rows, rank), residual);
+      if (size > kRounding) {
+        // Rounding can leave a trace of the earlier directions, which a second round removes.
+        size = remove_projections(directions.block(first, 0, rows, rank), residual);
       }
       if (size > kRounding) {
-        if (found == directions.cols()) {
-          directions.conservativeResize(Eigen::NoChange, found + 1);
-          directions.col(found).setZero();
+        if (rank == directions.cols()) {
+          directions.conservativeResize(Eigen::NoChange, rank + 1);
+          directions.col(rank).setZero();
         }
-        directions.col(found++).segment(first, rows) = rest / size;
+        directions.col(rank).segment(first, rows) = residual / size;
+        ++rank;
       }
     }
   }

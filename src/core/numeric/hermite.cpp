@@ -1,35 +1,55 @@
+// The Gauss-Hermite rule in one dimension, and its product over several.
 #include "core/numeric/hermite.h"
 
 #include <Eigen/Eigenvalues>
 #include <cmath>
 
 namespace longcount {
+namespace {
 
-// The nodes are the eigenvalues of the Jacobi matrix. Its eigenvectors would lose the tiny outer
-// weights, so they come from the recurrence of the Hermite functions.
-HermiteGrid hermite_grid(Index nodes, Index dimension) {
+// The nodes of the rule in one dimension. They are the eigenvalues of the Jacobi matrix, which is
+// symmetric and tridiagonal with sqrt(1), sqrt(2), ... beside a diagonal of zeros.
+Array hermite_nodes(Index nodes) {
   Matrix jacobi = Matrix::Zero(nodes, nodes);
   for (Index k = 1; k < nodes; ++k) {
     jacobi(k, k - 1) = std::sqrt(real(k));
   }
-  const Array at =
-      Eigen::SelfAdjointEigenSolver<Matrix>(jacobi, Eigen::EigenvaluesOnly).eigenvalues();
-  Array before = Array::Zero(nodes);
-  Array current = (-0.25 * at.square()).exp();
+  return Eigen::SelfAdjointEigenSolver<Matrix>(jacobi, Eigen::EigenvaluesOnly).eigenvalues();
+}
+
+// One over the weight of each node t. That is the sum of h_k(t)^2 over k below the number of nodes,
+// where h_0 = exp(-t^2 / 4) and h_k = (t h_(k-1) - sqrt(k - 1) h_(k-2)) / sqrt(k) are the Hermite
+// functions. The Jacobi matrix's eigenvectors would lose the tiny outer weights to rounding.
+Array inverse_weights(const Array& t) {
+  Array previous = Array::Zero(t.size());
+  Array current = (-0.25 * t.square()).exp();
   Array sum = current.square();
-  for (Index k = 1; k < nodes; ++k) {
-    before = (at * current - std::sqrt(real(k - 1)) * before) / std::sqrt(real(k));
-    before.swap(current);
+  for (Index k = 1; k < t.size(); ++k) {
+    const Array next = (t * current - std::sqrt(real(k - 1)) * previous) / std::sqrt(real(k));
+    previous = current;
+    current = next;
     sum += current.square();
   }
+  return sum;
+}
 
-  const Index size = whole(std::round(std::pow(real(nodes), real(dimension))));
-  HermiteGrid grid{Matrix(dimension, size), Array::Ones(size)};
-  for (Index point = 0; point < size; ++point) {
+}  // namespace
+
+HermiteGrid hermite_grid(Index nodes, Index dimension) {
+  const Array position = hermite_nodes(nodes);
+  const Array inverse_weight = inverse_weights(position);
+  Index points = 1;
+  for (Index axis = 0; axis < dimension; ++axis) {
+    points *= nodes;
+  }
+  HermiteGrid grid{Matrix(dimension, points), Array::Ones(points)};
+  for (Index point = 0; point < points; ++point) {
+    // Written in base `nodes`, the point's number has a digit for its node on each axis.
     Index digits = point;
     for (Index axis = 0; axis < dimension; ++axis) {
-      grid.nodes(axis, point) = at[digits % nodes];
-      grid.weight[point] /= sum[digits % nodes];
+      const Index node = digits % nodes;
+      grid.nodes(axis, point) = position[node];
+      grid.weight[point] /= inverse_weight[node];
       digits /= nodes;
     }
   }

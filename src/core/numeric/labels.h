@@ -1,4 +1,4 @@
-// Telling a long column's labels apart.
+// Hashing for long columns of text.
 #ifndef LONGCOUNT_CORE_NUMERIC_LABELS_H
 #define LONGCOUNT_CORE_NUMERIC_LABELS_H
 
@@ -8,82 +8,100 @@
 #include <utility>
 #include <vector>
 
-#include "core/numeric/memory.h"
+#include "core/numeric/types.h"
 
 namespace longcount {
 
-// Gives each key a code from 1, in the order of first appearance, and returns the position (from 1)
-// of each code's first key. `codes` may be null. The table grows with the distinct keys, so few of
-// them stay in the cache, which is what makes this quicker than R's match() or the standard
-// library's map.
+// A hash table (open addressing, with linear search) that numbers keys from 1 in the order in which
+// they first appear. Its size follows the number of distinct keys and not that of the rows. So with
+// few distinct keys it stays in the cache, which is what makes it quicker than R's match().
 template <typename Key>
-std::vector<int> number_distinct(const Key* keys, Index size, int* codes) {
+class KeyCodes {
+ public:
+  // The key's number. A new key gets the next one.
+  int code(Key key) {
+    Slot& slot = find(key);
+    if (slot.code != 0) {
+      return slot.code;
+    }
+    ++count_;
+    slot = {key, count_};
+    // Searches are short while at most half of the slots are filled.
+    if (static_cast<std::size_t>(count_) > slots_.size() / 2) {
+      double_size();
+    }
+    return count_;
+  }
+
+ private:
   struct Slot {
     Key key;
     int code;  // 0 while the slot is empty.
   };
-  unsigned bits = 8;
-  const auto empty_table = [](unsigned log_size) {
-    return filled_vector(Index{1} << log_size, Slot{});
-  };
-  std::vector<Slot> table = empty_table(bits);
-  const auto home = [&](Key key) {
-    constexpr std::uint64_t kGoldenRatio = 0x9E3779B97F4A7C15U;
-    return std::hash<Key>{}(key)*kGoldenRatio >> (64U - bits);
-  };
-  const auto find = [&](Key key) -> Slot& {
-    std::size_t at = home(key);
-    while (table[at].code != 0 && table[at].key != key) {
-      at = (at + 1) & (table.size() - 1);
+
+  // The slot that holds the key, or else the empty one where it belongs. The search starts at the
+  // leading bits of the key's hash times 2^64 / the golden ratio (Fibonacci hashing), which spreads
+  // out keys that are evenly spaced, as addresses are.
+  Slot& find(Key key) {
+    constexpr std::uint64_t kMultiplier = 0x9E3779B97F4A7C15U;
+    const std::uint64_t hash = std::hash<Key>()(key);
+    std::size_t at = (hash * kMultiplier) >> (64U - bits_);
+    while (slots_[at].code != 0 && slots_[at].key != key) {
+      at = (at + 1) & (slots_.size() - 1);  // The next slot, or the first after the last.
     }
-    return table[at];
-  };
+    return slots_[at];
+  }
+
+  void double_size() {
+    const std::vector<Slot> old = std::exchange(slots_, std::vector<Slot>(2 * slots_.size()));
+    ++bits_;
+    for (const Slot& slot : old) {
+      if (slot.code != 0) {
+        find(slot.key) = slot;
+      }
+    }
+  }
+
+  unsigned bits_ = 8;  // There are 2^bits_ slots.
+  std::vector<Slot> slots_ = std::vector<Slot>(std::size_t{1} << bits_);
+  int count_ = 0;
+};
+
+// Returns the position (from 1) at which each distinct key first appears. Unless `codes` is null,
+// it also writes there which of those distinct keys (from 1) each of the `keys` is.
+template <typename Key>
+std::vector<int> number_distinct(const Key* keys, Index size, int* codes) {
+  KeyCodes<Key> table;
   std::vector<int> first;
   for (Index i = 0; i < size; ++i) {
-    constexpr Index kAhead = 16;
-    constexpr unsigned kCachedBits = 12;
-    if (bits > kCachedBits && i + kAhead < size) {
-      __builtin_prefetch(&table[home(keys[i + kAhead])]);
-    }
-    Slot& slot = find(keys[i]);
-    if (slot.code == 0) {
+    const int code = table.code(keys[i]);
+    if (code > static_cast<int>(first.size())) {
       first.push_back(static_cast<int>(i + 1));
-      slot = {keys[i], static_cast<int>(first.size())};
     }
     if (codes != nullptr) {
-      codes[i] = slot.code;
-    }
-    if (2 * first.size() > table.size()) {
-      const std::vector<Slot> old = std::exchange(table, empty_table(++bits));
-      for (const Slot& kept : old) {
-        if (kept.code != 0) {
-          find(kept.key) = kept;
-        }
-      }
+      codes[i] = code;
     }
   }
   return first;
 }
 
-// A number that is the same for labels which differ only in case, spaces and full stops, and seldom
-// for others. It is 0 for a label with nothing else. It is NaN for one that needs a closer look:
-// one with a control character, a character outside ASCII, or what may be markup or quotation
-// marks.
-inline double label_digest(std::string_view label) {
-  constexpr std::uint64_t kPrime = 0x100000001B3U;  // That of the FNV hash.
-  constexpr std::string_view kOpeningMarks = "*_`~\"'";
-  std::uint64_t digest = 0;
-  for (const char letter : label) {
-    const auto byte = static_cast<unsigned char>(letter);
-    const bool is_opening = digest == 0 && kOpeningMarks.find(letter) != std::string_view::npos;
-    if (byte < ' ' || byte > '~' || letter == '<' || letter == '&' || is_opening) {
-      return kNotANumber;
+// The FNV-1a hash of a text's bytes, without regard to the case of ASCII letters, and passing over
+// the bytes in `skipped`. It is cut to 53 bits so that a double holds it exactly.
+inline double caseless_hash(std::string_view text, std::string_view skipped) {
+  constexpr std::uint64_t kFnvOffset = 0xCBF29CE484222325U;
+  constexpr std::uint64_t kFnvPrime = 0x100000001B3U;
+  std::uint64_t hash = kFnvOffset;
+  for (const char character : text) {
+    if (skipped.find(character) != std::string_view::npos) {
+      continue;
     }
-    if (letter != ' ' && letter != '.') {
-      digest = (digest ^ (byte >= 'A' && byte <= 'Z' ? byte + ('a' - 'A') : byte)) * kPrime;
+    unsigned byte = static_cast<unsigned char>(character);
+    if (byte >= 'A' && byte <= 'Z') {
+      byte += 'a' - 'A';
     }
+    hash = (hash ^ byte) * kFnvPrime;
   }
-  return static_cast<double>(digest % (std::uint64_t{1} << 53U));
+  return static_cast<double>(hash % (std::uint64_t{1} << 53U));
 }
 
 }  // namespace longcount

@@ -1,3 +1,5 @@
+// The corrections of leverage.h. Each unit is worked on in just the columns where it has a score,
+// so a factor with many levels costs little.
 #include "core/numeric/leverage.h"
 
 #include <Eigen/Cholesky>
@@ -8,188 +10,199 @@
 namespace longcount {
 namespace {
 
-// One unit's score and share, in the `columns` that it has.
+// One unit's score and information A_i as ordinary matrices, in the coefficients that it has.
 class Unit {
  public:
   explicit Unit(const UnitScores& units) : units_(units), position_(units.coefficients) {}
 
+  // Reads the unit in this row.
   void load(Index row) {
+    const Index coefficients = units_.coefficients;
     columns.clear();
     units_.scores.for_all(row, [&](Index column, double) {
-      if (column < units_.coefficients) {
+      if (column < coefficients) {
         position_[column] = size();
         columns.push_back(column);
       }
     });
     score.resize(size());
     units_.scores.for_all(row, [&](Index column, double value) {
-      if (column < units_.coefficients) {
+      if (column < coefficients) {
         score[position_[column]] = value;
       }
     });
-    share.setZero(size(), size());
-    const auto side = static_cast<unsigned>(units_.coefficients);
-    units_.shares.for_all(row, [&](Index cell, double value) {
-      const auto at = static_cast<unsigned>(cell);
-      share(position_[at % side], position_[at / side]) = value;
+    information.setZero(size(), size());
+    const auto side = static_cast<unsigned>(coefficients);
+    units_.information.for_all(row, [&](Index cell, double value) {
+      const unsigned i = static_cast<unsigned>(cell) % side;
+      const unsigned j = static_cast<unsigned>(cell) / side;
+      information(position_[i], position_[j]) = value;
     });
   }
 
+  // Writes `score` to this row of a copy of the units' scores.
   void store(Index row, Packed& scores) const {
-    const auto renew = [&](Index column, double& value) {
-      value = column < units_.coefficients ? score[position_[column]] : value;
-    };
-    for (Index j = 0; j < scores.dense.cols(); ++j) {
-      renew(units_.scores.place(j), scores.dense(row, j));
-    }
-    if (units_.scores.sparse()) {
-      for (int e = scores.starts[row]; e < scores.starts[row + 1]; ++e) {
-        renew(scores.columns[e], scores.values[e]);
+    scores.change_row(row, [&](Index column, double& value) {
+      if (column < units_.coefficients) {
+        value = score[position_[column]];
       }
-    }
+    });
   }
 
   Index size() const { return static_cast<Index>(columns.size()); }
 
-  std::vector<Index> columns;
+  std::vector<Index> columns;  // The coefficients that the unit has.
   Vector score;
-  Matrix share;
+  Matrix information;
 
  private:
   const UnitScores& units_;
-  std::vector<Index> position_;
+  std::vector<Index> position_;  // Of each coefficient among `columns`.
 };
 
-// Calls visit(row, unit, work) for every unit. A task's units share one Work.
-template <typename Work, typename Visit>
+// Calls visit(row, unit, workspace) for every unit, on any thread. The units of one task use the
+// same Workspace, which saves allocating its matrices for each.
+template <typename Workspace, typename Visit>
 void for_each_unit(const UnitScores& units, const Workers& workers, const Visit& visit) {
-  constexpr Index kUnits = 64;
+  constexpr Index kUnitsPerTask = 64;
   const Index rows = units.scores.rows();
-  workers.for_each((rows + kUnits - 1) / kUnits, [&](Index task) {
+  const Index tasks = (rows + kUnitsPerTask - 1) / kUnitsPerTask;
+  workers.for_each(tasks, [&](Index task) {
     Unit unit(units);
-    Work work;
-    for (Index row = task * kUnits; row < std::min(rows, (task + 1) * kUnits); ++row) {
+    Workspace workspace;
+    const Index end = std::min(rows, (task + 1) * kUnitsPerTask);
+    for (Index row = task * kUnitsPerTask; row < end; ++row) {
       workers.checkpoint();
       unit.load(row);
-      visit(row, unit, work);
+      visit(row, unit, workspace);
     }
   });
 }
 
-class Power {
+class LeveragePower {
  public:
-  // Returns whether the unit's leverage is one in some direction.
+  // Multiplies the unit's score by (I - H)^power, and returns whether H has an eigenvalue of one.
+  //
+  // Eigenvalues would serve for every unit. But the leverages' traces add up to the number of
+  // coefficients, so most are small, and a few terms of a series then give the same answer sooner.
+  // Measured with eigenvalues alone, 100,000 units with 6 coefficients took 0.28 s against 0.05 s,
+  // and 1,000 units with 100 coefficients took 2.0 s against 0.12 s.
   bool apply(const MatrixView& inverse, double power, Unit& unit) {
+    if (unit.size() == 0) {
+      return false;
+    }
     inverse_.resize(unit.size(), unit.size());
     for (Index j = 0; j < unit.size(); ++j) {
       for (Index i = 0; i < unit.size(); ++i) {
         inverse_(i, j) = inverse(unit.columns[i], unit.columns[j]);
       }
     }
-    share_ = 0.5 * (unit.share + unit.share.transpose());
-    // From this size on, one product of two matrices costs more than 30 terms of the series do.
-    constexpr Index kWide = 64;
-    if (unit.size() >= kWide && by_factors(power, unit.score)) {
+    // A_i may come from differences, which leave it not quite symmetric.
+    information_ = 0.5 * (unit.information + unit.information.transpose());
+    if (largest_leverage() < kLargestForSeries && by_series(power, unit.score)) {
       return false;
     }
-    leverage_.noalias() = share_ * inverse_;
-    // The eigenvalues are real, so none is larger than this.
-    const double bound = std::sqrt(leverage_.cwiseProduct(leverage_.transpose()).sum());
-    // Below this the series needs under 17 terms, which cost less than the eigenvalues do.
-    constexpr double kSmallLeverage = 0.1;
-    if (bound < kSmallLeverage) {
-      by_series(bound, power, unit.score);
-      return false;
-    }
-    return unit.size() > 0 && by_eigenvalues(power, unit.score);
+    return by_eigenvalues(power, unit.score);
   }
 
  private:
-  void by_series(double bound, double power, Vector& score) {
-    term_ = score;
-    double rest = bound;
-    for (int k = 1; rest > std::numeric_limits<double>::epsilon(); ++k) {
-      next_.noalias() = leverage_.lazyProduct(term_);
-      term_ = next_ * ((k - 1 - power) / k);
-      score += term_;
-      rest *= bound;
+  // Below this leverage each term of the series is under half of the last, so this many terms reach
+  // rounding error (2^-53).
+  static constexpr double kLargestForSeries = 0.5;
+  static constexpr int kMostTerms = 60;
+
+  // A bound on the eigenvalues of H. The series cannot reveal an eigenvalue of one by diverging,
+  // because the score is zero in that direction.
+  double largest_leverage() {
+    // From this size on, forming H costs more than 30 terms of the series do. With 100
+    // coefficients it was measured to make the correction ten times as slow.
+    constexpr Index kWide = 64;
+    if (inverse_.rows() >= kWide) {
+      // The trace of H, which is a bound if A_i has no negative eigenvalue.
+      return information_.cwiseProduct(inverse_).sum();
     }
+    // The root of the trace of H^2, which is a bound for any A_i, as H's eigenvalues are real.
+    leverage_.noalias() = information_ * inverse_;
+    return std::sqrt(leverage_.cwiseProduct(leverage_.transpose()).sum());
   }
 
-  // The same series without forming the leverage, so with no bound on its terms. Returns false, and
-  // changes nothing, unless they fall to rounding error.
-  bool by_factors(double power, Vector& score) {
-    // The score is zero where the leverage is one, so the terms could miss what the trace shows.
-    constexpr double kLargestTrace = 0.5;
-    constexpr int kMostTerms = 60;  // Enough for a leverage of that size.
-    if (!(share_.cwiseProduct(inverse_).sum() < kLargestTrace)) {
-      return false;
-    }
-    Vector sum = term_ = score;
-    next_.noalias() = inverse_ * term_;
-    // Squared lengths are in the inverse's metric, in which the leverage is symmetric.
-    const double negligible =
-        std::pow(std::numeric_limits<double>::epsilon(), 2) * term_.dot(next_);
+  // The binomial series: (I - H)^power s is the sum of t_0 = s and t_k = H t_(k-1) (k - 1 - power)
+  // / k. Returns false, and changes nothing, unless the terms shrink to rounding error. A term's
+  // squared length is taken as t' A^-1 t, which does not depend on the parameterisation.
+  bool by_series(double power, Vector& score) {
+    constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
+    term_ = score;
+    sum_ = score;
+    inverse_term_.noalias() = inverse_ * term_;
+    const double negligible = kEpsilon * kEpsilon * term_.dot(inverse_term_);
     for (int k = 1; k <= kMostTerms; ++k) {
-      term_.noalias() = share_ * next_;
+      term_.noalias() = information_ * inverse_term_;
       term_ *= (k - 1 - power) / k;
-      sum += term_;
-      next_.noalias() = inverse_ * term_;
-      if (term_.dot(next_) <= negligible) {
-        score = sum;
+      sum_ += term_;
+      inverse_term_.noalias() = inverse_ * term_;
+      if (term_.dot(inverse_term_) <= negligible) {
+        score = sum_;
         return true;
       }
     }
     return false;
   }
 
+  // With A^-1 = L L' and L' A_i L = Q diag(h) Q', the result is L'^-1 Q diag((1 - h)^power) Q' L'
+  // s. Returns whether any h is one.
   bool by_eigenvalues(double power, Vector& score) const {
-    // A leverage above this is one, but for the error of the differences that it came from.
-    constexpr double kFull = 1.0 - 1e-6;
+    // A leverage above this is one, apart from the error of the differences that gave A_i.
+    constexpr double kFullLeverage = 1.0 - 1e-6;
     const Eigen::LLT<Matrix> cholesky(inverse_);
     const Matrix root = cholesky.matrixL();
-    const Eigen::SelfAdjointEigenSolver<Matrix> eigen(root.transpose() * share_ * root);
+    const Eigen::SelfAdjointEigenSolver<Matrix> eigen(root.transpose() * information_ * root);
     const Array leverage = eigen.eigenvalues();
-    const Array factor = (leverage > kFull).select(0.0, (1.0 - leverage).pow(power));
+    const Array factor = (leverage > kFullLeverage).select(0.0, (1.0 - leverage).pow(power));
     const Vector rotated = eigen.eigenvectors().transpose() * (root.transpose() * score);
-    score = cholesky.matrixU().solve(eigen.eigenvectors() * (factor * rotated.array()).matrix());
-    return leverage.maxCoeff() > kFull;
+    const Vector scaled = factor * rotated.array();
+    score = cholesky.matrixU().solve(eigen.eigenvectors() * scaled);
+    return leverage.maxCoeff() > kFullLeverage;
   }
 
-  Matrix inverse_, share_, leverage_;
-  Vector term_, next_;
+  Matrix inverse_;      // A^-1, in the unit's columns.
+  Matrix information_;  // A_i.
+  Matrix leverage_;     // H.
+  Vector term_, inverse_term_, sum_;
 };
 
 }  // namespace
 
-Corrected correct_by_power(const UnitScores& units, const MatrixView& inverse, double power,
-                           const Workers& workers) {
-  Corrected corrected{bind_columns({units.scores}), std::vector<int>(units.scores.rows())};
-  for_each_unit<Power>(units, workers, [&](Index row, Unit& unit, Power& work) {
-    corrected.full[row] = work.apply(inverse, power, unit) ? 1 : 0;
+CorrectedScores correct_by_power(const UnitScores& units, const MatrixView& inverse, double power,
+                                 const Workers& workers) {
+  // Binding a single matrix makes a copy of it.
+  CorrectedScores corrected{bind_columns({units.scores}), std::vector<int>(units.scores.rows())};
+  for_each_unit<LeveragePower>(units, workers, [&](Index row, Unit& unit, LeveragePower& leverage) {
+    const bool is_full = leverage.apply(inverse, power, unit);
+    corrected.full_leverage[row] = is_full ? 1 : 0;
     unit.store(row, corrected.scores);
   });
   return corrected;
 }
 
-Matrix correct_by_diagonal(const UnitScores& units, const MatrixView& undo, const MatrixView& after,
-                           const Workers& workers) {
-  constexpr double kCap = 0.75;  // The authors' own.
-  struct Sides {
+Matrix correct_by_diagonal(const UnitScores& units, const MatrixView& to_reported,
+                           const MatrixView& inverse_to_reported, const Workers& workers) {
+  constexpr double kLargestLeverage = 0.75;  // Fay and Graubard's choice.
+  // The two factors of H = left * A_i * right', in the unit's columns.
+  struct Factors {
     Matrix left, right;
   };
   Matrix corrected(units.scores.rows(), units.coefficients);
-  for_each_unit<Sides>(units, workers, [&](Index row, const Unit& unit, Sides& sides) {
-    sides.left.resize(units.coefficients, unit.size());
-    sides.right.resize(units.coefficients, unit.size());
+  for_each_unit<Factors>(units, workers, [&](Index row, const Unit& unit, Factors& factors) {
+    factors.left.resize(units.coefficients, unit.size());
+    factors.right.resize(units.coefficients, unit.size());
     for (Index k = 0; k < unit.size(); ++k) {
-      sides.left.col(k) = undo.col(unit.columns[k]);
-      sides.right.col(k) = after.row(unit.columns[k]).transpose();
+      factors.left.col(k) = to_reported.col(unit.columns[k]);
+      factors.right.col(k) = inverse_to_reported.row(unit.columns[k]).transpose();
     }
-    const Array leverage = (sides.left * unit.share).cwiseProduct(sides.right).rowwise().sum();
-    corrected.row(row) = ((sides.left * unit.score).array() / (1.0 - leverage.min(kCap)).sqrt())
-                             .matrix()
-                             .transpose();
+    const Array diagonal =
+        (factors.left * unit.information).cwiseProduct(factors.right).rowwise().sum();
+    const Array score = factors.left * unit.score;
+    corrected.row(row) = score / (1.0 - diagonal.min(kLargestLeverage)).sqrt();
   });
   return corrected;
 }

@@ -1,34 +1,44 @@
-// Small-sample corrections of each unit's score for its own pull on the estimates. A unit's row of
-// `shares` is its information A_i about the coefficients, column by column. Its row of `scores`
-// begins with those coefficients. The work is done in the columns that the unit has.
+// Small-sample corrections of the scores in a sandwich variance.
+//
+// Each independent unit (a subject or a cluster) draws the estimates towards itself, which shrinks
+// its score. With A the information about the coefficients and A_i the unit's contribution to it,
+// the corrections undo that with a function of the unit's leverage, H_i = A_i A^-1.
 #ifndef LONGCOUNT_CORE_NUMERIC_LEVERAGE_H
 #define LONGCOUNT_CORE_NUMERIC_LEVERAGE_H
+
+#include <vector>
 
 #include "core/numeric/packed.h"
 #include "core/numeric/parallel.h"
 
 namespace longcount {
 
+// Both matrices have a row for each unit.
 struct UnitScores {
-  PackedView scores;
-  PackedView shares;
+  PackedView scores;       // The coefficients' columns come first. Any others are not corrected.
+  PackedView information;  // A_i, laid out column by column.
   Index coefficients;
 };
 
-struct Corrected {
+struct CorrectedScores {
   Packed scores;
-  std::vector<int> full;  // 1 for a unit on which alone some direction rests.
+  // 1 for a unit whose leverage has an eigenvalue of one, which means that it alone determines some
+  // combination of the coefficients. Otherwise 0.
+  std::vector<int> full_leverage;
 };
 
-// Multiplies each score by (I - A_i inverse)^power. A direction whose leverage is one has no score
-// to correct, and gets zero.
-Corrected correct_by_power(const UnitScores& units, const MatrixView& inverse, double power,
-                           const Workers& workers);
+// Multiplies each unit's score by (I - H_i)^power, where `inverse` is A^-1. The power is -1/2 for
+// Kauermann and Carroll's correction, and -1 for Mancl and DeRouen's. In a direction whose leverage
+// is one there is no score to correct, and the result is zero.
+CorrectedScores correct_by_power(const UnitScores& units, const MatrixView& inverse, double power,
+                                 const Workers& workers);
 
-// Fay and Graubard's. With `undo` carrying scores to the reported coefficients, each element of
-// undo * score is divided by the square root of one less that of diag(undo A_i after).
-Matrix correct_by_diagonal(const UnitScores& units, const MatrixView& undo, const MatrixView& after,
-                           const Workers& workers);
+// Fay and Graubard's correction, which divides element j of a score by sqrt(1 - min(H_jj, 0.75)).
+// It depends on the parameterisation, so it is made in the reported coefficients: there the score
+// is to_reported * score, and H is to_reported * A_i * inverse_to_reported. The latter matrix is
+// A^-1 to_reported^-1. The result has the coefficients' columns alone, in reported form.
+Matrix correct_by_diagonal(const UnitScores& units, const MatrixView& to_reported,
+                           const MatrixView& inverse_to_reported, const Workers& workers);
 
 }  // namespace longcount
 

@@ -1,3 +1,5 @@
+// Sums a kernel's terms over blocks of subjects, and differences its scores where it has no
+// Hessian.
 #include "core/numeric/likelihood.h"
 
 #include <stdexcept>
@@ -23,13 +25,41 @@ PanelLikelihood::PanelLikelihood(const Panel& panel, Kernel& kernel, const Worke
 
 // The outer product of the scores estimates the information only when there are many subjects.
 Curvature PanelLikelihood::curvature() const {
-  constexpr Index kSubjectsPerParameter = 20;
-  const Index parameters = panel_.coefficients() + 2;  // A kernel has about two of its own.
-  const bool few = panel_.subjects() < kSubjectsPerParameter * parameters;
-  const Curvature offered = kernel_.curvature();
-  return offered == Curvature::kApproximate && few ? Curvature::kScaleOnly : offered;
+  constexpr Index kSubjectsPerParameter = 20;  // A chosen rule of thumb.
+  constexpr Index kUsualSpecificParameters = 2;
+  const Index parameters = panel_.coefficients() + kUsualSpecificParameters;
+  const bool few_subjects = panel_.subjects() < kSubjectsPerParameter * parameters;
+  if (kernel_.curvature() == Curvature::kApproximate && few_subjects) {
+    return Curvature::kScaleOnly;
+  }
+  return kernel_.curvature();
 }
 
+// Each part's linear predictor in the block's rows.
+PartArrays PanelLikelihood::block_predictors(const Block& block, const Vector& parameters) const {
+  PartArrays predictors;
+  for (const Predictor& predictor : panel_.predictors) {
+    predictors[predictor.part] = predictor.at(block.first_row, block.rows, parameters);
+  }
+  return predictors;
+}
+
+// Runs the kernel on one block. `specific` is the number of model-specific parameters.
+BlockTerms PanelLikelihood::block_terms(const Block& block, const PartArrays& predictors,
+                                        Index specific, bool scores_only) const {
+  BlockTerms terms;
+  terms.value.setZero(block.subjects);
+  for (const Predictor& predictor : panel_.predictors) {
+    terms.row_score[predictor.part].setZero(block.rows);
+  }
+  terms.own_score.setZero(block.subjects, specific);
+  terms.scores_only = scores_only;
+  kernel_.evaluate(block, predictors, terms);
+  return terms;
+}
+
+// A row for each subject, with its unweighted score for every parameter. By the chain rule, that
+// for a predictor's coefficients is the sum over the subject's rows of x times the row's score.
 Packed PanelLikelihood::subject_scores(const Block& block, const BlockTerms& terms) const {
   const std::vector<Span> subjects = block.spans(panel_.edges);
   std::array<Packed, kParts> sums;
@@ -43,7 +73,8 @@ Packed PanelLikelihood::subject_scores(const Block& block, const BlockTerms& ter
   return bind_columns(parts);
 }
 
-// Weights the scores in place.
+// The weighted sum of the block's scores. It leaves the scores in `terms` multiplied by the
+// weights.
 Vector PanelLikelihood::block_gradient(const Block& block, BlockTerms& terms) const {
   for (Index i = 0; i < block.subjects; ++i) {
     const Index subject = block.first_subject + i;
@@ -56,8 +87,9 @@ Vector PanelLikelihood::block_gradient(const Block& block, BlockTerms& terms) co
       terms.own_score.row(i) *= weight;
     }
   }
-  Vector gradient = Vector::Zero(panel_.coefficients() + terms.own_score.cols());
-  gradient.tail(terms.own_score.cols()) = terms.own_score.colwise().sum().transpose();
+  const Index specific = terms.own_score.cols();
+  Vector gradient = Vector::Zero(panel_.coefficients() + specific);
+  gradient.tail(specific) = terms.own_score.colwise().sum().transpose();
   for (const Predictor& predictor : panel_.predictors) {
     add_cross(block.of(predictor.x), terms.row_score[predictor.part],
               gradient.data() + predictor.first);
@@ -65,134 +97,97 @@ Vector PanelLikelihood::block_gradient(const Block& block, BlockTerms& terms) co
   return gradient;
 }
 
-PartArrays PanelLikelihood::block_predictors(const Block& block, const Vector& parameters) const {
-  PartArrays predictors;
-  for (const Predictor& predictor : panel_.predictors) {
-    predictors[predictor.part] = predictor.at(block.first_row, block.rows, parameters);
-  }
-  return predictors;
-}
-
-BlockTerms PanelLikelihood::block_terms(const Block& block, const PartArrays& predictors, Index own,
-                                        bool scores_only) const {
-  BlockTerms terms{
-      Array::Zero(block.subjects), {}, Matrix::Zero(block.subjects, own), Matrix(), scores_only};
-  for (const Predictor& predictor : panel_.predictors) {
-    terms.row_score[predictor.part].setZero(block.rows);
-  }
-  kernel_.evaluate(block, predictors, terms);
-  return terms;
-}
-
-void PanelLikelihood::evaluate_block(Index b, const Vector& parameters, Evaluation& part) {
+// Overwrites `result` with block b's contribution to an evaluation.
+void PanelLikelihood::evaluate_block(Index b, const Vector& parameters, Evaluation& result) {
   const Block& block = blocks_[b];
   const auto weight = panel_.weight.segment(block.first_subject, block.subjects);
-  BlockTerms terms = block_terms(block, block_predictors(block, parameters),
-                                 parameters.size() - panel_.coefficients(), with_scores_);
-  const bool differenced = !last_scores_.empty();
-  const bool informed = terms.information.size() > 0;
-  Packed scores =
-      with_scores_ || differenced || !informed ? subject_scores(block, terms) : Packed();
-  if (informed || with_scores_) {
-    part.information.swap(terms.information);
-  } else {
-    part.information.setZero(parameters.size(), parameters.size());
-    add_gram(scores.view(), weight, part.information);
+  const PartArrays predictors = block_predictors(block, parameters);
+  BlockTerms terms = block_terms(block, predictors, specific_count(parameters), with_scores_);
+
+  const bool will_difference = !last_scores_.empty();
+  const bool needs_outer_product = !with_scores_ && terms.information.size() == 0;
+  Packed scores;
+  if (with_scores_ || will_difference || needs_outer_product) {
+    scores = subject_scores(block, terms);
   }
-  part.scores = with_scores_ ? scores : Packed();
-  if (differenced) {
+  if (needs_outer_product) {
+    result.information.setZero(parameters.size(), parameters.size());
+    add_gram(scores.view(), weight, result.information);
+  } else {
+    result.information.swap(terms.information);
+  }
+  result.scores = with_scores_ ? scores : Packed();
+  if (will_difference) {
     last_scores_[b] = std::move(scores);
   }
-  part.value = (weight * terms.value).sum();
-  part.gradient = block_gradient(block, terms);
+  result.value = (weight * terms.value).sum();
+  result.gradient = block_gradient(block, terms);
 }
 
-// Calls visit(direction, loadings) for each of those of directions.h. A subject's `loadings` are
-// the direction's shares in the predictor's columns.
+Evaluation PanelLikelihood::evaluate(const Vector& parameters) {
+  kernel_.set_parameters(parameters.tail(specific_count(parameters)));
+  if (kernel_.curvature() != Curvature::kExact) {
+    last_parameters_ = parameters;
+    last_scores_.resize(blocks_.size());
+  }
+  Evaluation total = Evaluation::zero(parameters.size());
+  Index subjects_done = 0;
+  workers_.reduce<Evaluation>(
+      block_count(), [&](Index b, Evaluation& result) { evaluate_block(b, parameters, result); },
+      [&](const Evaluation& result) {
+        total.add(result, subjects_done, panel_.subjects());
+        subjects_done += result.scores.rows();
+      });
+  return total;
+}
+
+// Calls visit(direction, loadings) for each column of subject_directions(). A subject's rows of the
+// predictor's x are the sum over directions d of d l', where the loadings l = x'd / rows are that
+// subject's row of `loadings`. So the derivative of its score in the coefficients is the sum of
+// (the score's derivative along d) l'.
 template <typename Visit>
 void PanelLikelihood::for_each_direction(const Block& block, const Predictor& predictor,
                                          const Visit& visit) const {
+  const PackedView x = block.of(predictor.x);
   const std::vector<Span> subjects = block.spans(panel_.edges);
-  const Matrix directions = subject_directions(block.of(predictor.x), subjects);
-  Array averaging(block.rows);
+  const Matrix directions = subject_directions(x, subjects);
+  Array one_over_rows(block.rows);
   for (const Span& subject : subjects) {
-    averaging.segment(subject.first, subject.rows) = 1.0 / real(subject.rows);
+    one_over_rows.segment(subject.first, subject.rows) = 1.0 / real(subject.rows);
   }
   for (Index k = 0; k < directions.cols(); ++k) {
     workers_.checkpoint();
     const Array direction = directions.col(k);
-    visit(direction, sum_rows(block.of(predictor.x), direction * averaging, subjects));
+    const Packed loadings = sum_rows(x, direction * one_over_rows, subjects);
+    visit(direction, loadings);
   }
 }
 
+// Overwrites `columns` with block b's contribution to the coefficients' columns of minus the
+// Hessian, by forward differences from the latest evaluation.
 void PanelLikelihood::difference_block(Index b, const Vector& parameters, Matrix& columns) const {
-  // In the linear predictor. Rounding and the third derivative then each cost about 1e-6.
+  // A step in the linear predictor. Rounding and truncation then each cost about 1e-6.
   constexpr double kStep = 2e-6;
   const Block& block = blocks_[b];
-  const Index own = parameters.size() - panel_.coefficients();
-  const Array scale = panel_.weight.segment(block.first_subject, block.subjects) / -kStep;
+  const Array weight_over_step =
+      panel_.weight.segment(block.first_subject, block.subjects) / -kStep;
   const PartArrays predictors = block_predictors(block, parameters);
   columns.setZero(parameters.size(), panel_.coefficients());
   for (const Predictor& predictor : panel_.predictors) {
     for_each_direction(block, predictor, [&](const Array& direction, const Packed& loadings) {
       PartArrays moved = predictors;
       moved[predictor.part] += kStep * direction;
-      Packed rise = subject_scores(block, block_terms(block, moved, own));
-      rise.add_scaled(-1.0, last_scores_[b]);
-      add_cross(rise.view(), scale, loadings.view(),
+      const BlockTerms terms = block_terms(block, moved, specific_count(parameters));
+      Packed change = subject_scores(block, terms);
+      change.add_scaled(-1.0, last_scores_[b]);
+      add_cross(change.view(), weight_over_step, loadings.view(),
                 columns.middleCols(predictor.first, predictor.x.cols()));
     });
   }
 }
 
-Packed PanelLikelihood::block_shares(const Block& block, const Vector& parameters) const {
-  // In the linear predictor. This leaves errors of about 1e-8.
-  constexpr double kStep = 1e-4;
-  const Index own = parameters.size() - panel_.coefficients();
-  const PartArrays predictors = block_predictors(block, parameters);
-  std::vector<Span> each(block.subjects);
-  for (Index i = 0; i < block.subjects; ++i) {
-    each[i] = {i, 1};
-  }
-  std::array<Packed, kParts> sums;
-  std::vector<PackedView> parts;
-  for (const Predictor& predictor : panel_.predictors) {
-    const auto scores_at = [&](const Array& move) {
-      PartArrays moved = predictors;
-      moved[predictor.part] += move;
-      BlockTerms terms = block_terms(block, moved, own);
-      terms.own_score.resize(block.subjects, 0);
-      return subject_scores(block, terms);
-    };
-    // Zeros in the right places, since a predictor may have no direction in this block.
-    Packed& sum = sums[predictor.part];
-    const Packed none =
-        sum_rows(block.of(predictor.x), Array::Zero(block.rows), block.spans(panel_.edges));
-    sum = sum_products(scores_at(Array::Zero(block.rows)).view(), none.view(), each);
-    for_each_direction(block, predictor, [&](const Array& direction, const Packed& loadings) {
-      Packed fall = scores_at(-kStep * direction);
-      fall.add_scaled(-1.0, scores_at(kStep * direction));
-      sum.add_scaled(0.5 / kStep, sum_products(fall.view(), loadings.view(), each));
-    });
-    parts.push_back(sum.view());
-  }
-  return bind_columns(parts);
-}
-
-Packed PanelLikelihood::shares(const Vector& parameters) {
-  kernel_.set_parameters(parameters.tail(parameters.size() - panel_.coefficients()));
-  Packed shares;
-  Index done = 0;
-  workers_.reduce<Packed>(
-      static_cast<Index>(blocks_.size()),
-      [&](Index b, Packed& part) { part = block_shares(blocks_[b], parameters); },
-      [&](const Packed& part) {
-        shares.set_rows(done, part, panel_.subjects());
-        done += part.rows();
-      });
-  return shares;
-}
-
+// The coefficients' columns, with a pass for each direction. A single subject has as many
+// directions as coefficients, so there is then nothing to gain.
 Index PanelLikelihood::leading_columns(const Vector& parameters, Matrix& columns) {
   if (last_scores_.empty() || panel_.subjects() == 1) {
     return 0;
@@ -201,36 +196,69 @@ Index PanelLikelihood::leading_columns(const Vector& parameters, Matrix& columns
     evaluate(parameters);
   }
   workers_.reduce<Matrix>(
-      static_cast<Index>(blocks_.size()),
-      [&](Index b, Matrix& part) { difference_block(b, parameters, part); },
-      [&](const Matrix& part) { columns.leftCols(part.cols()) += part; });
+      block_count(), [&](Index b, Matrix& result) { difference_block(b, parameters, result); },
+      [&](const Matrix& result) { columns.leftCols(result.cols()) += result; });
   return panel_.coefficients();
 }
 
-Matrix PanelLikelihood::rough_corner(const Vector& parameters) {
+Matrix PanelLikelihood::rough_leading_block(const Vector& parameters) {
   if (panel_.subjects() > 1 || panel_.predictors.size() > 1) {
     return {};
   }
-  return kernel_.rough_information(blocks_.front(), block_predictors(blocks_.front(), parameters));
+  const Block& block = blocks_.front();
+  return kernel_.rough_information(block, block_predictors(block, parameters));
 }
 
-Evaluation PanelLikelihood::evaluate(const Vector& parameters) {
-  const Index size = parameters.size();
-  kernel_.set_parameters(parameters.tail(size - panel_.coefficients()));
-  if (kernel_.curvature() != Curvature::kExact) {
-    last_parameters_ = parameters;
-    last_scores_.resize(blocks_.size());
+// The rows of subject_information() for one block.
+Packed PanelLikelihood::block_subject_information(const Block& block,
+                                                  const Vector& parameters) const {
+  // A step in the linear predictor. Central differences then have errors of about 1e-8.
+  constexpr double kStep = 1e-4;
+  const PartArrays predictors = block_predictors(block, parameters);
+  const Array zeros = Array::Zero(block.rows);
+  // With spans of one row, sum_products() gives the outer product of each subject's two rows.
+  std::vector<Span> single_rows(block.subjects);
+  for (Index i = 0; i < block.subjects; ++i) {
+    single_rows[i] = {i, 1};
   }
-  Evaluation total = Evaluation::zero(size);
-  Index done = 0;
-  workers_.reduce<Evaluation>(
-      static_cast<Index>(blocks_.size()),
-      [&](Index b, Evaluation& part) { evaluate_block(b, parameters, part); },
-      [&](const Evaluation& part) {
-        total.add(part, done, panel_.subjects());
-        done += part.scores.rows();
+  std::array<Packed, kParts> sums;
+  std::vector<PackedView> parts;
+  for (const Predictor& predictor : panel_.predictors) {
+    // The subjects' scores for the coefficients, after a move in this linear predictor.
+    const auto scores_after = [&](const Array& move) {
+      PartArrays moved = predictors;
+      moved[predictor.part] += move;
+      BlockTerms terms = block_terms(block, moved, specific_count(parameters));
+      terms.own_score.resize(block.subjects, 0);
+      return subject_scores(block, terms);
+    };
+    // The sum starts as zeros with the right entries, as the block may have no direction at all.
+    Packed& sum = sums[predictor.part];
+    const Packed zero_loadings = sum_rows(block.of(predictor.x), zeros, block.spans(panel_.edges));
+    sum = sum_products(scores_after(zeros).view(), zero_loadings.view(), single_rows);
+    for_each_direction(block, predictor, [&](const Array& direction, const Packed& loadings) {
+      Packed decrease = scores_after(-kStep * direction);
+      decrease.add_scaled(-1.0, scores_after(kStep * direction));
+      const Packed products = sum_products(decrease.view(), loadings.view(), single_rows);
+      sum.add_scaled(0.5 / kStep, products);
+    });
+    parts.push_back(sum.view());
+  }
+  return bind_columns(parts);
+}
+
+Packed PanelLikelihood::subject_information(const Vector& parameters) {
+  kernel_.set_parameters(parameters.tail(specific_count(parameters)));
+  Packed information;
+  Index subjects_done = 0;
+  workers_.reduce<Packed>(
+      block_count(),
+      [&](Index b, Packed& rows) { rows = block_subject_information(blocks_[b], parameters); },
+      [&](const Packed& rows) {
+        information.set_rows(subjects_done, rows, panel_.subjects());
+        subjects_done += rows.rows();
       });
-  return total;
+  return information;
 }
 
 }  // namespace longcount

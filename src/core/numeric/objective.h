@@ -8,23 +8,25 @@
 
 namespace longcount {
 
-// What the `information` of an evaluation is worth.
+// What the `information` of an objective's evaluations is.
 enum class Curvature {
   kExact,         // Minus the Hessian.
-  kApproximate,   // Near enough to start quasi-Newton steps.
-  kCompleteData,  // That of EM's complete data, which is larger, and also starts them.
-  kScaleOnly      // Only its diagonal means anything, as an order of magnitude.
+  kApproximate,   // Near enough to that to start quasi-Newton steps.
+  kCompleteData,  // The information of EM's complete data. It is larger, but can also start them.
+  kScaleOnly      // Only its diagonal is of use, and only for its order of magnitude.
 };
 
+// An objective and its derivatives at one point.
 struct Evaluation {
   double value = 0.0;
   Vector gradient;
   Matrix information;
-  Packed scores;  // One unweighted row per subject, for the sandwich. May be empty.
+  Packed scores;  // Each subject's unweighted score as a row, for the sandwich. May be empty.
 
   bool finite() const { return std::isfinite(value) && gradient.allFinite(); }
 
-  // Adds the evaluation of some of the `subjects`, whose scores go in from `first_subject` on.
+  // Adds the evaluation of a block of subjects, which begins with `first_subject`. Blocks must come
+  // in order. `subjects` is the number in all blocks together.
   void add(const Evaluation& part, Index first_subject, Index subjects) {
     value += part.value;
     gradient += part.gradient;
@@ -36,6 +38,7 @@ struct Evaluation {
     }
   }
 
+  // The start of such a sum, for `size` parameters.
   static Evaluation zero(Index size) {
     return {0.0, Vector::Zero(size), Matrix::Zero(size, size), Packed()};
   }
@@ -47,11 +50,14 @@ class Objective {
   virtual ~Objective() = default;
   virtual Evaluation evaluate(const Vector& parameters) = 0;
   virtual Curvature curvature() const = 0;
-  // An objective may have a quicker way to difference its gradient in the leading parameters. It
-  // then fills those columns of minus the Hessian, and returns how many they are.
+
+  // An objective may have a quicker way to difference its gradient in its first few parameters. It
+  // then fills those `columns` of minus the Hessian, and returns how many they are.
   virtual Index leading_columns(const Vector& /*parameters*/, Matrix& /*columns*/) { return 0; }
-  // Or it may know roughly the leading corner of that matrix, just after an evaluation there.
-  virtual Matrix rough_corner(const Vector& /*parameters*/) { return {}; }
+
+  // An approximation to the top left block of minus the Hessian, or an empty matrix if there is
+  // none. It is asked for only just after an evaluation at the same parameters.
+  virtual Matrix rough_leading_block(const Vector& /*parameters*/) { return {}; }
 
   // The size of the terms that cancel in the value, which sets its rounding error.
   virtual double magnitude() const { return 0.0; }

@@ -18,18 +18,18 @@ enum class Status {
   kNotFinite = 3  // The objective is undefined at the start, or its Hessian where it stopped.
 };
 
-// The end of an earlier climb, whose information starts this one. If the parameters and the value
-// are the same there, so is the objective, and the information need not be made again.
-struct Earlier {
-  Vector parameters;
+// The end of an earlier maximisation, whose information this one starts with. If it starts at the
+// same parameters and finds the same value, that information is taken to be the true one.
+struct WarmStart {
+  Vector parameters;  // Empty if there was no earlier maximisation.
   double value = kNotANumber;
   Matrix information;
 };
 
 struct Settings {
   int max_iterations;
-  double decrement;
-  Earlier earlier{};
+  double decrement;  // The iterations have converged when the Newton decrement is below this.
+  WarmStart warm_start{};
 };
 
 struct Optimum {
@@ -40,6 +40,7 @@ struct Optimum {
   int iterations;
 };
 
+// Maximises from `start`, which is first moved within the bounds.
 Optimum maximise(Objective& objective, const Vector& start, const Bounds& bounds,
                  const Settings& settings);
 

@@ -1,13 +1,13 @@
+// Building, copying and joining packed matrices.
 #include "core/numeric/packed.h"
 
 #include <algorithm>
 #include <stdexcept>
 
-#include "core/numeric/memory.h"
-
 namespace longcount {
 namespace {
 
+// R indexes the entries with its integers, which limits their number.
 int entry_count(std::size_t size) {
   if (size > static_cast<std::size_t>(std::numeric_limits<int>::max())) {
     throw std::length_error("A matrix has too many entries. Use fewer rows, or fewer levels.");
@@ -17,9 +17,14 @@ int entry_count(std::size_t size) {
 
 }  // namespace
 
+Packed::Packed(Matrix dense_columns, std::vector<int> dense_places, Index all_columns)
+    : dense(std::move(dense_columns)),
+      places(std::move(dense_places)),
+      starts(1, 0),
+      width(all_columns) {}
+
 Packed::Packed(const PackedView& like, Index rows)
     : dense(rows, like.dense.cols()), width(like.width) {
-  prefer_huge_pages(dense.data(), dense.size());
   if (like.sparse()) {
     places.assign(like.places, like.places + like.dense.cols());
     reserve(rows, rows);
@@ -28,31 +33,24 @@ Packed::Packed(const PackedView& like, Index rows)
 }
 
 PackedView Packed::view() const {
-  if (starts.empty()) {
-    return PackedView::of(dense);
+  PackedView ordinary = PackedView::of(dense);
+  if (!sparse()) {
+    return ordinary;
   }
-  return {PackedView::of(dense).dense,
-          places.data(),
-          starts.data(),
-          columns.data(),
-          values.data(),
-          width};
+  return {ordinary.dense, places.data(), starts.data(), columns.data(), values.data(), width};
 }
 
 void Packed::reserve(Index rows, Index entries) {
   starts.reserve(rows + 1);
   columns.reserve(entries);
   values.reserve(entries);
-  prefer_huge_pages(starts.data(), rows);
-  prefer_huge_pages(columns.data(), entries);
-  prefer_huge_pages(values.data(), entries);
 }
 
 void Packed::end_row() { starts.push_back(entry_count(values.size())); }
 
 void Packed::append_entries(const Packed& rows) {
-  const int before =
-      entry_count(values.size() + rows.values.size()) - entry_count(rows.values.size());
+  const int total = entry_count(values.size() + rows.values.size());
+  const int before = total - entry_count(rows.values.size());
   for (std::size_t i = 1; i < rows.starts.size(); ++i) {
     starts.push_back(before + rows.starts[i]);
   }
@@ -76,6 +74,7 @@ void Packed::add_scaled(double times, const Packed& other) {
 }
 
 void GatheredColumns::gather(const PackedView& x) {
+  // A column's position among those gathered so far, or their number if it is new.
   const auto position = [&](Index column) {
     return std::find(columns.begin(), columns.end(), column) - columns.begin();
   };
@@ -109,13 +108,19 @@ Packed take_rows(const PackedView& x, const IndexView& rows) {
       taken.dense(i, j) = x.dense(rows[i] - 1, j);
     }
   }
-  // The rows may be scattered in memory, so later ones are fetched meanwhile.
+  if (!x.sparse()) {
+    return taken;
+  }
+  // The rows may be scattered in memory, so later ones are fetched into the cache meanwhile: first
+  // where their entries start, and then the entries. Without this, mixpois() on 2 million shuffled
+  // rows with a factor of 300 levels was measured to take 2.95 s and not 2.6 s.
   constexpr Index kAhead = 16;
-  const auto later = [&](Index i) { return rows[std::min(i, rows.size() - 1)] - 1; };
-  for (Index i = 0; i < rows.size() && x.sparse(); ++i) {
-    __builtin_prefetch(x.starts + later(i + 2 * kAhead));
-    __builtin_prefetch(x.columns + x.starts[later(i + kAhead)]);
-    __builtin_prefetch(x.values + x.starts[later(i + kAhead)]);
+  const auto row_at = [&](Index i) { return rows[std::min(i, rows.size() - 1)] - 1; };
+  for (Index i = 0; i < rows.size(); ++i) {
+    __builtin_prefetch(x.starts + row_at(i + 2 * kAhead));
+    const RowEntries later = x.entries(row_at(i + kAhead));
+    __builtin_prefetch(later.columns);
+    __builtin_prefetch(later.values);
     x.for_entries(rows[i] - 1, [&](Index column, double value) { taken.add_entry(column, value); });
     taken.end_row();
   }
@@ -123,31 +128,34 @@ Packed take_rows(const PackedView& x, const IndexView& rows) {
 }
 
 Packed bind_columns(const std::vector<PackedView>& parts) {
-  Packed bound;
-  bool sparse = false;
+  std::vector<int> places;
+  Index width = 0;
+  bool any_sparse = false;
   for (const PackedView& part : parts) {
     for (Index j = 0; j < part.dense.cols(); ++j) {
-      bound.places.push_back(static_cast<int>(bound.width + part.place(j)));
+      places.push_back(static_cast<int>(width + part.place(j)));
     }
-    bound.width += part.width;
-    sparse = sparse || part.sparse();
+    width += part.cols();
+    any_sparse = any_sparse || part.sparse();
   }
-  bound.dense.resize(parts.front().rows(), static_cast<Index>(bound.places.size()));
+
+  Matrix dense(parts.front().rows(), static_cast<Index>(places.size()));
   Index filled = 0;
   for (const PackedView& part : parts) {
-    bound.dense.middleCols(filled, part.dense.cols()) = part.dense;
+    dense.middleCols(filled, part.dense.cols()) = part.dense;
     filled += part.dense.cols();
   }
-  if (!sparse) {
-    return bound;
+  if (!any_sparse) {
+    return Packed(std::move(dense));
   }
-  bound.end_row();
+
+  Packed bound(std::move(dense), std::move(places), width);
   for (Index i = 0; i < bound.rows(); ++i) {
-    Index before = 0;
+    Index first_column = 0;
     for (const PackedView& part : parts) {
       part.for_entries(
-          i, [&](Index column, double value) { bound.add_entry(before + column, value); });
-      before += part.width;
+          i, [&](Index column, double value) { bound.add_entry(first_column + column, value); });
+      first_column += part.cols();
     }
     bound.end_row();
   }

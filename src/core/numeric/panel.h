@@ -10,19 +10,21 @@
 
 namespace longcount {
 
-// A model's linear predictors. Every model has the first.
+// The parts of a model that can have a linear predictor. Every model has one for the mean.
 enum Part : std::size_t { kMean, kZero, kDispersion, kTerminal };
 constexpr std::size_t kParts = 4;
 
 // A value for each row in each part. A part that the model lacks has an empty array.
 using PartArrays = std::array<Array, kParts>;
 
+// One part's linear predictor, offset + x * coefficients.
 struct Predictor {
   Part part;
   PackedView x;
   ArrayView offset;
   Index first;  // The position of its coefficients among the parameters.
 
+  // Its values in some consecutive rows.
   Array at(Index first_row, Index rows, const Vector& parameters) const {
     Array eta = offset.segment(first_row, rows);
     add_times(x.middle_rows(first_row, rows), parameters.data() + first, eta);
@@ -30,9 +32,10 @@ struct Predictor {
   }
 };
 
-// Rows are sorted by subject, then time. Subject i owns rows edges[i] to edges[i + 1] - 1.
+// The data of a model. Rows are sorted by subject, and then by time. Subject i has the rows from
+// edges[i] to edges[i + 1] - 1.
 struct Panel {
-  PackedView x;  // With the offset, the mean's predictor.
+  PackedView x;  // With `offset`, this is the same as the first of `predictors`.
   ArrayView y;
   ArrayView offset;
   ArrayView time;    // Empty where the model has no use for it.
@@ -41,19 +44,23 @@ struct Panel {
   std::vector<Predictor> predictors;  // The mean's, and then any others.
 
   Index subjects() const { return edges.size() - 1; }
+  // The number of rows that a subject has.
   Index visits(Index subject) const { return edges[subject + 1] - edges[subject]; }
 
   bool has(Part part) const {
     return std::any_of(predictors.begin(), predictors.end(),
                        [&](const Predictor& predictor) { return predictor.part == part; });
   }
+
+  // The number of coefficients in all the predictors together.
   Index coefficients() const { return predictors.back().first + predictors.back().x.cols(); }
 
-  // That of the mean. `parameters` begin with the coefficients.
+  // The mean's linear predictor in some consecutive rows. `parameters` begin with its coefficients.
   Array linear_predictor(Index first_row, Index rows, const Vector& parameters) const {
     return predictors.front().at(first_row, rows, parameters);
   }
 
+  // The largest of the subjects' total counts.
   double largest_total() const {
     double largest = 0.0;
     for (Index i = 0; i < subjects(); ++i) {
@@ -63,32 +70,37 @@ struct Panel {
   }
 };
 
+// Consecutive whole subjects, which one thread works on at a time.
 struct Block {
   Index first_subject;
   Index subjects;
   Index first_row;
   Index rows;
 
+  // The block's rows of a matrix.
   PackedView of(const PackedView& x) const { return x.middle_rows(first_row, rows); }
 
   // Each subject's rows, counted from the block's first.
   std::vector<Span> spans(const IndexView& edges) const {
-    std::vector<Span> own(subjects);
+    std::vector<Span> result(subjects);
     for (Index i = 0; i < subjects; ++i) {
-      const Index row = edges[first_subject + i];
-      own[i] = {row - first_row, edges[first_subject + i + 1] - row};
+      const Index begin = edges[first_subject + i];
+      const Index end = edges[first_subject + i + 1];
+      result[i] = {begin - first_row, end - begin};
     }
-    return own;
+    return result;
   }
 };
 
-// Runs of whole subjects with at least `rows` rows each, the last excepted.
+// Cuts the subjects into blocks. Each but the last has at least `rows` rows.
 inline std::vector<Block> cut_blocks(const IndexView& edges, Index rows) {
   std::vector<Block> blocks;
   Index first = 0;
   for (Index next = 1; next < edges.size(); ++next) {
-    if (edges[next] - edges[first] >= rows || next == edges.size() - 1) {
-      blocks.push_back({first, next - first, edges[first], edges[next] - edges[first]});
+    const Index block_rows = edges[next] - edges[first];
+    const bool is_last = next == edges.size() - 1;
+    if (block_rows >= rows || is_last) {
+      blocks.push_back({first, next - first, edges[first], block_rows});
       first = next;
     }
   }

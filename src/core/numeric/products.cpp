@@ -1,83 +1,161 @@
+// Each product of packed matrices is done in two steps: the dense columns by Eigen, and then the
+// entries of the sparse columns by loops.
 #include "core/numeric/products.h"
+
+#include <algorithm>
 
 namespace longcount {
 namespace {
 
-// Up to this many columns, a dot product for each pair is quicker than Eigen's blocked product.
-constexpr Index kFewColumns = 24;
-
-// The dense columns' a' diag(weights) b. If they are `same`, only the lower triangle is set.
-Matrix dense_cross(const PackedView& a, const Weights& weights, const PackedView& b, bool same) {
+// a' diag(weights) b for the dense columns. If `lower_only`, the upper triangle may be left unset.
+Matrix dense_cross(const PackedView& a, const Weights& weights, const PackedView& b,
+                   bool lower_only) {
+  // Up to this many columns, a dot product for each pair is quicker than Eigen's blocked product.
+  constexpr Index kFewColumns = 24;
   Matrix cross(a.dense.cols(), b.dense.cols());
   if (std::min(cross.rows(), cross.cols()) > kFewColumns && a.rows() > 0) {
-    cross.noalias() = a.dense.transpose() * (weights.matrix().asDiagonal() * b.dense).eval();
+    const Matrix weighted = weights.matrix().asDiagonal() * b.dense;
+    cross.noalias() = a.dense.transpose() * weighted;
     return cross;
   }
   Vector weighted(b.rows());
   for (Index j = 0; j < cross.cols(); ++j) {
     weighted = weights * b.dense.col(j).array();
-    for (Index i = same ? j : 0; i < cross.rows(); ++i) {
+    for (Index i = lower_only ? j : 0; i < cross.rows(); ++i) {
       cross(i, j) = a.dense.col(i).dot(weighted);
     }
   }
   return cross;
 }
 
-// One sparse column's values in some rows that follow each other.
-struct Strip {
-  Index column;
-  const double* values;
-  Index stride;
-
-  double operator[](Index i) const { return values[i * stride]; }
-};
-
-// Rows with entries in the same columns, as a subject's often are. Their sums can be kept in
-// registers, which is several times as quick as adding each entry to memory.
+// Consecutive rows whose entries are in the same columns, as one subject's often are. Their values
+// form a small dense matrix. A sum down one of its columns can be kept in a register, which is
+// quicker than adding each term to memory.
 struct Run {
-  const PackedView& x;
   Index first;
   Index rows;
+  RowEntries entries;  // Those of the first row.
 
-  Index entries() const { return x.starts[first + 1] - x.starts[first]; }
-  Strip strip(Index k) const {
-    return {x.columns[x.starts[first] + k], x.values + x.starts[first] + k, entries()};
-  }
-
-  // The sum of term(i) over its rows, counted from its first.
-  template <typename Term>
-  double sum(const Term& term) const {
-    double total = 0.0;
-    for (Index i = 0; i < rows; ++i) {
-      total += term(i);
-    }
-    return total;
-  }
+  // The column of the whole matrix that holds each row's kth entry.
+  Index column(Index k) const { return entries.columns[k]; }
+  // The kth entry of the run's ith row.
+  double value(Index i, Index k) const { return entries.values[i * entries.size + k]; }
 };
 
-// Calls visit(run, strip) for each sparse column of each run within the `span`.
+bool same_columns(const RowEntries& a, const RowEntries& b) {
+  bool same = a.size == b.size;
+  for (int k = 0; k < a.size && same; ++k) {
+    same = a.columns[k] == b.columns[k];
+  }
+  return same;
+}
+
+// Cuts a span of a sparse matrix's rows into the longest possible runs, and calls visit(run) for
+// each.
 template <typename Visit>
-void for_each_strip(const PackedView& x, const Span& span, const Visit& visit) {
+void for_each_run(const PackedView& x, const Span& span, const Visit& visit) {
   const Index end = span.first + span.rows;
-  for (Index first = span.first; first < end && x.sparse();) {
-    const int* columns = x.columns + x.starts[first];
-    const int count = x.starts[first + 1] - x.starts[first];
-    const auto continues = [&](Index row) {
-      bool same = x.starts[row + 1] - x.starts[row] == count;
-      for (int k = 0; k < count && same; ++k) {
-        same = x.columns[x.starts[row] + k] == columns[k];
-      }
-      return same;
-    };
+  Index first = span.first;
+  while (first < end) {
+    const RowEntries entries = x.entries(first);
     Index next = first + 1;
-    while (next < end && continues(next)) {
+    while (next < end && same_columns(entries, x.entries(next))) {
       ++next;
     }
-    const Run run{x, first, next - first};
-    for (Index k = 0; k < count; ++k) {
-      visit(run, run.strip(k));
-    }
+    visit(Run{first, next - first, entries});
     first = next;
+  }
+}
+
+// Adds the terms of x' diag(weights) x that involve a sparse column.
+void add_sparse_gram(const PackedView& x, const Weights& weights, Eigen::Ref<Matrix> out) {
+  const Index dense_columns = x.dense.cols();
+  Matrix dense_by_sparse = Matrix::Zero(dense_columns, x.cols());
+  for_each_run(x, {0, x.rows()}, [&](const Run& run) {
+    const double* weight = weights.data() + run.first;
+    for (Index k = 0; k < run.entries.size; ++k) {
+      for (Index j = 0; j < dense_columns; ++j) {
+        const double* dense_column = &x.dense.coeffRef(run.first, j);
+        double sum = 0.0;
+        for (Index i = 0; i < run.rows; ++i) {
+          sum += weight[i] * run.value(i, k) * dense_column[i];
+        }
+        dense_by_sparse(j, run.column(k)) += sum;
+      }
+      for (Index other = 0; other < run.entries.size; ++other) {
+        double sum = 0.0;
+        for (Index i = 0; i < run.rows; ++i) {
+          sum += weight[i] * (run.value(i, k) * run.value(i, other));
+        }
+        out(run.column(other), run.column(k)) += sum;
+      }
+    }
+  });
+  for (Index j = 0; j < dense_columns; ++j) {
+    out.row(x.place(j)).head(x.cols()) += dense_by_sparse.row(j);
+    out.col(x.place(j)).head(x.cols()) += dense_by_sparse.row(j).transpose();
+  }
+}
+
+// Calls visit(i, j, a_i, b_j) for each pair of values in one row of a and of b, of which at least
+// one is in a sparse column.
+template <typename Visit>
+void for_each_sparse_pair(const PackedView& a, const PackedView& b, Index row, const Visit& visit) {
+  a.for_entries(row, [&](Index i, double a_value) {
+    for (Index j = 0; j < b.dense.cols(); ++j) {
+      visit(i, b.place(j), a_value, b.dense(row, j));
+    }
+  });
+  b.for_entries(row, [&](Index j, double b_value) {
+    a.for_all(row, [&](Index i, double a_value) { visit(i, j, a_value, b_value); });
+  });
+}
+
+// Sets `product` to x times the dense columns of b.
+void multiply_dense_columns(const PackedView& x, const PackedView& b, Matrix& product) {
+  if (!x.sparse()) {
+    product.noalias() = x.dense * b.dense;
+    return;
+  }
+  Matrix b_rows(x.dense.cols(), b.dense.cols());  // Those that multiply the dense columns of x.
+  for (Index j = 0; j < x.dense.cols(); ++j) {
+    b_rows.row(j) = b.dense.row(x.place(j));
+  }
+  product.noalias() = x.dense * b_rows;
+  for_each_run(x, {0, x.rows()}, [&](const Run& run) {
+    for (Index k = 0; k < run.entries.size; ++k) {
+      for (Index j = 0; j < b.dense.cols(); ++j) {
+        const double b_value = b.dense(run.column(k), j);
+        double* result = &product(run.first, j);
+        for (Index i = 0; i < run.rows; ++i) {
+          result[i] += b_value * run.value(i, k);
+        }
+      }
+    }
+  });
+}
+
+// Builds the entries of `product` as x times the sparse columns of b. Row i of that is the sum over
+// j of x(i, j) times the entries in row j of b.
+void multiply_sparse_columns(const PackedView& x, const PackedView& b, Packed& product) {
+  std::vector<Index> contributing;  // The dense columns of x whose rows of b have entries.
+  for (Index j = 0; j < x.dense.cols(); ++j) {
+    if (b.entries(x.place(j)).size > 0) {
+      contributing.push_back(j);
+    }
+  }
+  EntrySums sums(product);
+  const auto add_row_of_b = [&](Index j, double x_value) {
+    b.for_entries(j, [&](Index k, double b_value) { sums.add(k, x_value * b_value); });
+  };
+  for (Index i = 0; i < x.rows(); ++i) {
+    for (const Index j : contributing) {
+      if (x.dense(i, j) != 0.0) {
+        add_row_of_b(x.place(j), x.dense(i, j));
+      }
+    }
+    x.for_entries(i, add_row_of_b);
+    product.end_row();
   }
 }
 
@@ -85,7 +163,7 @@ void for_each_strip(const PackedView& x, const Span& span, const Visit& visit) {
 
 void add_times(const PackedView& x, const double* b, Eigen::Ref<Array> out) {
   const auto term = [&](Index j) { return b[x.place(j)] * x.dense.col(j).array(); };
-  // Several columns at once are read from memory side by side, and the sum is stored less often.
+  // Taking three columns at a time means that `out` is read and written a third as often.
   Index j = 0;
   for (; j + 3 <= x.dense.cols(); j += 3) {
     out += term(j) + term(j + 1) + term(j + 2);
@@ -93,21 +171,22 @@ void add_times(const PackedView& x, const double* b, Eigen::Ref<Array> out) {
   for (; j < x.dense.cols(); ++j) {
     out += term(j);
   }
-  for_each_strip(x, {0, x.rows()}, [&](const Run& run, const Strip& strip) {
-    const double coefficient = b[strip.column];
-    for (Index i = 0; i < run.rows; ++i) {
-      out[run.first + i] += coefficient * strip[i];
+  if (x.sparse()) {
+    for (Index row = 0; row < x.rows(); ++row) {
+      x.for_entries(row, [&](Index column, double value) { out[row] += b[column] * value; });
     }
-  });
+  }
 }
 
 void add_cross(const PackedView& x, const Weights& v, double* out) {
   for (Index j = 0; j < x.dense.cols(); ++j) {
     out[x.place(j)] += x.dense.col(j).dot(v.matrix());
   }
-  for_each_strip(x, {0, x.rows()}, [&](const Run& run, const Strip& strip) {
-    out[strip.column] += run.sum([&](Index i) { return v[run.first + i] * strip[i]; });
-  });
+  if (x.sparse()) {
+    for (Index row = 0; row < x.rows(); ++row) {
+      x.for_entries(row, [&](Index column, double value) { out[column] += v[row] * value; });
+    }
+  }
 }
 
 void add_cross(const PackedView& a, const Weights& weights, const PackedView& b,
@@ -118,45 +197,26 @@ void add_cross(const PackedView& a, const Weights& weights, const PackedView& b,
       out(a.place(i), b.place(j)) += cross(i, j);
     }
   }
-  for (Index row = 0; row < a.rows() && (a.sparse() || b.sparse()); ++row) {
-    a.for_entries(row, [&](Index i, double value) {
-      for (Index j = 0; j < b.dense.cols(); ++j) {
-        out(i, b.place(j)) += weights[row] * value * b.dense(row, j);
-      }
-    });
-    b.for_entries(row, [&](Index j, double value) {
-      a.for_all(row, [&](Index i, double other) { out(i, j) += weights[row] * value * other; });
+  if (!a.sparse() && !b.sparse()) {
+    return;
+  }
+  for (Index row = 0; row < a.rows(); ++row) {
+    for_each_sparse_pair(a, b, row, [&](Index i, Index j, double a_value, double b_value) {
+      out(i, j) += weights[row] * a_value * b_value;
     });
   }
 }
 
 void add_gram(const PackedView& x, const Weights& weights, Eigen::Ref<Matrix> out) {
-  const Index dense = x.dense.cols();
-  const Matrix cross = dense_cross(x, weights, x, true);
-  for (Index j = 0; j < dense; ++j) {
-    for (Index i = j; i < dense; ++i) {
-      out(x.place(j), x.place(i)) = out(x.place(i), x.place(j)) += cross(i, j);
+  const Matrix lower = dense_cross(x, weights, x, true);
+  for (Index j = 0; j < lower.cols(); ++j) {
+    for (Index i = j; i < lower.rows(); ++i) {
+      out(x.place(i), x.place(j)) += lower(i, j);
+      out(x.place(j), x.place(i)) = out(x.place(i), x.place(j));
     }
   }
-  if (!x.sparse()) {
-    return;
-  }
-  Matrix mixed = Matrix::Zero(dense, x.width);
-  for_each_strip(x, {0, x.rows()}, [&](const Run& run, const Strip& strip) {
-    const double* weight = weights.data() + run.first;
-    for (Index j = 0; j < dense; ++j) {
-      const double* column = &x.dense.coeffRef(run.first, j);
-      mixed(j, strip.column) += run.sum([&](Index i) { return weight[i] * strip[i] * column[i]; });
-    }
-    for (Index k = 0; k < run.entries(); ++k) {
-      const Strip other = run.strip(k);
-      out(other.column, strip.column) +=
-          run.sum([&](Index i) { return weight[i] * (strip[i] * other[i]); });
-    }
-  });
-  for (Index i = 0; i < dense; ++i) {
-    out.row(x.place(i)).head(x.width) += mixed.row(i);
-    out.col(x.place(i)).head(x.width) += mixed.row(i).transpose();
+  if (x.sparse()) {
+    add_sparse_gram(x, weights, out);
   }
 }
 
@@ -172,44 +232,44 @@ Packed sum_rows(const PackedView& x, const Weights& weights, const std::vector<S
       sums.dense(s, j) = sum;
     }
   }
+  if (!x.sparse()) {
+    return sums;
+  }
   EntrySums entries(sums);
-  for (Index s = 0; s < sums.rows() && x.sparse(); ++s) {
-    for_each_strip(x, spans[s], [&](const Run& run, const Strip& strip) {
-      entries.add(strip.column,
-                  run.sum([&](Index i) { return weights[run.first + i] * strip[i]; }));
-    });
+  for (const Span& span : spans) {
+    for (Index row = span.first; row < span.first + span.rows; ++row) {
+      x.for_entries(row,
+                    [&](Index column, double value) { entries.add(column, weights[row] * value); });
+    }
     sums.end_row();
   }
   return sums;
 }
 
 Packed sum_products(const PackedView& a, const PackedView& b, const std::vector<Span>& spans) {
-  Packed sums(Matrix(static_cast<Index>(spans.size()), a.dense.cols() * b.dense.cols()));
-  sums.width = a.width * b.width;
-  for (Index j = 0, k = 0; j < b.dense.cols(); ++j) {
-    for (Index i = 0; i < a.dense.cols(); ++i, ++k) {
-      sums.places.push_back(static_cast<int>(a.place(i) + a.width * b.place(j)));
-      for (Index s = 0; s < sums.rows(); ++s) {
-        sums.dense(s, k) = a.dense.col(i)
-                               .segment(spans[s].first, spans[s].rows)
-                               .dot(b.dense.col(j).segment(spans[s].first, spans[s].rows));
+  // The column of the result that holds element (i, j) of a'b.
+  const auto cell = [&](Index i, Index j) { return i + a.cols() * j; };
+  Matrix dense(static_cast<Index>(spans.size()), a.dense.cols() * b.dense.cols());
+  std::vector<int> dense_cells;
+  for (Index j = 0; j < b.dense.cols(); ++j) {
+    for (Index i = 0; i < a.dense.cols(); ++i) {
+      dense_cells.push_back(static_cast<int>(cell(a.place(i), b.place(j))));
+      for (Index s = 0; s < dense.rows(); ++s) {
+        const auto a_values = a.dense.col(i).segment(spans[s].first, spans[s].rows);
+        const auto b_values = b.dense.col(j).segment(spans[s].first, spans[s].rows);
+        dense(s, i + a.dense.cols() * j) = a_values.dot(b_values);
       }
     }
   }
   if (!a.sparse() && !b.sparse()) {
-    return sums;
+    return Packed(std::move(dense));
   }
-  sums.end_row();
+  Packed sums(std::move(dense), std::move(dense_cells), a.cols() * b.cols());
   EntrySums entries(sums);
   for (const Span& span : spans) {
     for (Index row = span.first; row < span.first + span.rows; ++row) {
-      a.for_entries(row, [&](Index i, double value) {
-        for (Index j = 0; j < b.dense.cols(); ++j) {
-          entries.add(i + a.width * b.place(j), value * b.dense(row, j));
-        }
-      });
-      b.for_entries(row, [&](Index j, double value) {
-        a.for_all(row, [&](Index i, double other) { entries.add(i + a.width * j, value * other); });
+      for_each_sparse_pair(a, b, row, [&](Index i, Index j, double a_value, double b_value) {
+        entries.add(cell(i, j), a_value * b_value);
       });
     }
     sums.end_row();
@@ -219,43 +279,9 @@ Packed sum_products(const PackedView& a, const PackedView& b, const std::vector<
 
 Packed multiply(const PackedView& x, const PackedView& b) {
   Packed product(b, x.rows());
-  if (x.sparse()) {
-    Matrix facing(x.dense.cols(), b.dense.cols());  // The rows of b that meet the dense columns.
-    for (Index j = 0; j < x.dense.cols(); ++j) {
-      facing.row(j) = b.dense.row(x.place(j));
-    }
-    product.dense.noalias() = x.dense * facing;
-    for_each_strip(x, {0, x.rows()}, [&](const Run& run, const Strip& strip) {
-      for (Index k = 0; k < b.dense.cols(); ++k) {
-        const double factor = b.dense(strip.column, k);
-        double* to = &product.dense(run.first, k);
-        for (Index i = 0; i < run.rows; ++i) {
-          to[i] += factor * strip[i];
-        }
-      }
-    });
-  } else {
-    product.dense.noalias() = x.dense * b.dense;
-  }
-
-  EntrySums entries(product);
-  std::vector<Index> feeding;  // The dense columns of x whose rows of b have entries.
-  for (Index j = 0; j < x.dense.cols() && b.sparse(); ++j) {
-    if (b.starts[x.place(j) + 1] > b.starts[x.place(j)]) {
-      feeding.push_back(j);
-    }
-  }
-  const auto spread = [&](Index j, double value) {
-    b.for_entries(j, [&](Index k, double factor) { entries.add(k, value * factor); });
-  };
-  for (Index i = 0; i < x.rows() && b.sparse(); ++i) {
-    for (const Index j : feeding) {
-      if (x.dense(i, j) != 0.0) {
-        spread(x.place(j), x.dense(i, j));
-      }
-    }
-    x.for_entries(i, spread);
-    product.end_row();
+  multiply_dense_columns(x, b, product.dense);
+  if (b.sparse()) {
+    multiply_sparse_columns(x, b, product);
   }
   return product;
 }

@@ -1,13 +1,16 @@
-// Sums and products of packed matrices, at the cost of their entries. Each runs on one thread.
+// Sums and products of packed matrices. The time that each takes is in proportion to the values
+// that are stored, and each runs on one thread. design.h has the versions for several threads.
 #ifndef LONGCOUNT_CORE_NUMERIC_PRODUCTS_H
 #define LONGCOUNT_CORE_NUMERIC_PRODUCTS_H
 
+#include <algorithm>
 #include <vector>
 
 #include "core/numeric/packed.h"
 
 namespace longcount {
 
+// A value for each row.
 using Weights = Eigen::Ref<const Array>;
 
 // Adds x b to `out`.
@@ -30,17 +33,18 @@ inline void mirror_column(Matrix& square, Index k) {
   }
 }
 
-// A row for each span: the weighted sum of its rows.
+// A matrix with a row for each span, which is the weighted sum of the span's rows of x.
 Packed sum_rows(const PackedView& x, const Weights& weights, const std::vector<Span>& spans);
 
-// A row for each span: a' b over its rows, laid out column by column.
+// A matrix with a row for each span, which is a'b over the span's rows, laid out column by column.
 Packed sum_products(const PackedView& a, const PackedView& b, const std::vector<Span>& spans);
 
-// x b, whose columns are packed as those of b are.
+// The product x b. Each of its columns is dense or sparse as that column of b is.
 Packed multiply(const PackedView& x, const PackedView& b);
 
-// Rows in a block of work that adds to a square matrix of this `size`. Clearing and adding that
-// matrix then costs less than the block's own sums do.
+// How many rows a block of work should have if it adds to a square matrix of this `size`. Clearing
+// and adding that matrix takes size^2 steps for each block, so past a small size the blocks grow in
+// that proportion, and it stays cheaper than the sums over the block's rows.
 inline Index rows_for_square(Index usual_rows, Index size) {
   constexpr Index kSmallSize = 64;
   return usual_rows * std::max<Index>(1, size * size / (kSmallSize * kSmallSize));

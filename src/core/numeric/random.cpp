@@ -1,3 +1,4 @@
+// The algorithm for each distribution, with its source.
 #include "core/numeric/random.h"
 
 #include "core/numeric/special.h"
@@ -81,7 +82,7 @@ double Random::poisson(double mean) {
 }
 
 // The first count at which the distribution function reaches a uniform draw. Rounding can leave the
-// sum of the probabilities short of that draw, so the search also ends when they vanish.
+// sum of the probabilities short of that draw, so the search also ends when they are negligible.
 double Random::poisson_by_inversion(double mean) {
   const double target = uniform();
   double count = 0.0;
@@ -123,14 +124,16 @@ double Random::poisson_by_rejection(double mean) {
   }
 }
 
+// Inversion: the weights are taken off a uniform fraction of their total until it is used up. If
+// rounding leaves some over, the choice is the last position with a positive weight.
 Index Random::choose(const Array& weight) {
-  double left = uniform() * weight.sum();
+  double remaining = uniform() * weight.sum();
   Index last = 0;
-  for (Index i = 0; i < weight.size() && left >= 0.0; ++i) {
+  for (Index i = 0; i < weight.size() && remaining >= 0.0; ++i) {
     if (weight[i] > 0.0) {
       last = i;
     }
-    left -= weight[i];
+    remaining -= weight[i];
   }
   return last;
 }

@@ -18,22 +18,23 @@ class Random {
  public:
   explicit Random(std::uint64_t seed) : generator_(seed) {}
 
-  // Between zero and one. It is never zero, so its logarithm is finite.
+  // Uniform between zero and one. It is never zero, so its logarithm is finite.
   double uniform();
 
   // Standard normal, by the polar method (Marsaglia & Bray 1964).
   double normal();
+  // Independent standard normals.
   Vector normals(Index size);
 
-  // With a scale of one, by the method of Marsaglia & Tsang (2000). NaN unless the shape is
+  // Gamma with a scale of one, by the method of Marsaglia & Tsang (2000). NaN unless the shape is
   // positive and finite.
   double gamma(double shape);
 
-  // By inversion for a small mean, and otherwise by transformed rejection (Hormann 1993). Zero
-  // unless the mean is positive.
+  // Poisson, by inversion for a small mean, and otherwise by transformed rejection (Hormann 1993).
+  // Zero unless the mean is positive.
   double poisson(double mean);
 
-  // A position, with a chance in proportion to its weight.
+  // A position (from 0), with a probability in proportion to its weight.
   Index choose(const Array& weight);
 
  private:
@@ -45,36 +46,43 @@ class Random {
   std::optional<double> spare_normal_;
 };
 
-// A draw from the density that is a centred normal one times exp(log_weight(x)), by elliptical
-// slice sampling (Murray, Adams & MacKay 2010). `normal()` draws from the normal. The chain starts
-// at such a draw, so where the weight varies little it has little to forget.
+// A draw from the density that is proportional to a centred normal density times
+// exp(log_weight(x)), by elliptical slice sampling (Murray, Adams & MacKay 2010). `normal()` draws
+// from that normal distribution. The Markov chain starts at such a draw, so if the weight varies
+// little it starts close to its target distribution.
 template <typename Normal, typename LogWeight>
 Vector slice_draw(Random& random, const Normal& normal, const LogWeight& log_weight) {
-  constexpr int kSteps = 25;
-  constexpr double kTurn = 6.283185307179586;
-  // The bracket shrinks towards the present point, which is always accepted but for rounding.
+  constexpr int kSteps = 25;  // A chosen length, which trades time against the start's influence.
+  constexpr double kTwoPi = 6.283185307179586;
+  // The bracket of angles shrinks towards zero, which gives the present point. That point is always
+  // accepted, unless rounding prevents it, so the search needs this limit.
   constexpr double kLeastBracket = 1e-9;
   Vector x = normal();
-  double height = log_weight(x);
-  if (!std::isfinite(height)) {
+  double current = log_weight(x);
+  if (!std::isfinite(current)) {
     x.setZero();
-    height = log_weight(x);
+    current = log_weight(x);
   }
   for (int step = 0; step < kSteps; ++step) {
+    // The next point lies on the ellipse through x and `axis`, and has a log weight above `level`.
     const Vector axis = normal();
-    const double level = height + std::log(random.uniform());
-    double angle = kTurn * random.uniform();
-    double lower = angle - kTurn;
+    const double level = current + std::log(random.uniform());
+    double angle = kTwoPi * random.uniform();
+    double lower = angle - kTwoPi;
     double upper = angle;
     while (upper - lower > kLeastBracket) {
       const Vector proposal = std::cos(angle) * x + std::sin(angle) * axis;
       const double proposed = log_weight(proposal);
       if (proposed > level) {
         x = proposal;
-        height = proposed;
+        current = proposed;
         break;
       }
-      (angle < 0.0 ? lower : upper) = angle;
+      if (angle < 0.0) {
+        lower = angle;
+      } else {
+        upper = angle;
+      }
       angle = lower + (upper - lower) * random.uniform();
     }
   }

@@ -24,7 +24,7 @@ constexpr double kNotANumber = std::numeric_limits<double>::quiet_NaN();
 inline double real(Index n) { return static_cast<double>(n); }
 inline Index whole(double x) { return static_cast<Index>(x); }
 
-// A function's value with its first two derivatives.
+// A function's value with its first derivative (`slope`) and its second (`curvature`).
 struct Taylor {
   double value;
   double slope;
