@@ -1,3 +1,6 @@
+# anova(): which models are compared, and the table of their tests. method-nested-tests.R has the
+# tests themselves.
+
 #' Test terms and compare nested fits
 #'
 #' With one fit, `anova()` adds the terms in the order of the formula. With several, it tests each
@@ -41,85 +44,123 @@
 #' anova(shared, type = "robust")
 #' @export
 anova.longcount <- function(object, ..., test = "auto", part = "mean") {
-  written <- c(substitute(object), as.list(substitute(list(...)))[-1L])
+  written_object <- substitute(object)
+  written_dots <- as.list(substitute(list(...)))[-1L]
   object <- upgrade_fit(object)
-  others <- list(...)
-  is_option <- nzchar(names(others) %||% character(length(others))) &
-    !vapply(others, inherits, NA, "longcount")
-  options <- others[is_option]
+
+  # The dots hold more fits, and named options for the standard errors.
+  dots <- list(...)
+  is_named <- nzchar(names(dots) %||% character(length(dots)))
+  is_option <- is_named & !vapply(dots, inherits, NA, "longcount")
+  options <- dots[is_option]
   if (all(is_option)) {
     return(sequential_tests(object, choose_test(object, test, options), options, part))
   }
+
   check_unused(part, "mean")
-  fits <- c(list(object), others[!is_option])
-  names(fits) <- fit_labels(written[c(TRUE, !is_option)])
+  fits <- c(list(object), dots[!is_option])
+  names(fits) <- fit_labels(c(written_object, written_dots[!is_option]))
   compare_nested(fits, test, options)
 }
 
-# A part's `terms`, and the `assign` of its columns to them.
+# The recipe of the `part` that the user named: a list with its `terms`, `xlevels` and `contrasts`,
+# and the `assign` of its columns to its terms. The fit itself holds those fields for the mean.
 chosen_recipe <- function(fit, part) {
   part <- choose_option(part, c("mean", names(fit$parts)))
-  c(list(mean = fit), fit$parts)[[part]][c("terms", "assign")]
+  if (part == "mean") fit else fit$parts[[part]]
 }
 
+#' The table of anova() for one fit, which adds the terms of a part in turn
+#'
+#' @param fit A fit.
+#' @param test One string, from `choose_test()`.
+#' @param options A named list of arguments for `chosen_inference()`.
+#' @param part One string.
+#' @noRd
 sequential_tests <- function(fit, test, options, part) {
   design <- fit_design(fit)
   recipe <- chosen_recipe(fit, part)
   labels <- attr(recipe$terms, "term.labels")
-  models <- lapply(seq(0L, length(labels)), function(last) {
-    reduced_candidate(fit, design, recipe$assign <= last, "lrt", part)
+  # Each model but the first is the larger one of some test, so all are fitted whatever the test.
+  models <- lapply(seq(0L, length(labels)), function(last_term) {
+    reduced_candidate(fit, design, recipe$assign <= last_term, "lrt", part)
   })
   rows <- successive_tests(models, test, options)
   table <- test_table(rows, c("NULL", labels), "Terms added in turn, first to last", fit)
   add_columns(table, likelihood_columns(models, test, aic = FALSE))
 }
 
+# The table of anova() for a named list of `fits`, which are sorted by their numbers of parameters.
 compare_nested <- function(fits, test, options) {
   fits <- lapply(fits, fit_argument, name = "...")
-  fits <- fits[order(vapply(fits, parameter_count, 0))]
-  test <- choose_test(fits[[length(fits)]], test, options)
+  sizes <- vapply(fits, parameter_count, 0)
+  fits <- fits[order(sizes)]
+  largest <- fits[[length(fits)]]
+  test <- choose_test(largest, test, options)
   models <- lapply(fits, function(fit) {
-    fit <- engine(fit)$comparison$align(fit, fits)
-    candidate(fit, fit_design(fit))
+    aligned <- engine(fit)$comparison$align(fit, fits)
+    candidate(aligned, fit_design(aligned))
   })
   rows <- successive_tests(models, test, options)
-  descriptions <- vapply(fits, function(fit) {
-    fixed <- fit$parameters[fit$parameters$state == "fixed", ]
-    settings <- c(deparse1(fit$formula), sprintf("%s = %g", fixed$term, fixed$estimate))
-    paste0(fit$spec$fitter, "(", toString(settings), ")")
-  }, "")
+  descriptions <- vapply(fits, describe_compared_fit, "")
   table <- test_table(rows, names(fits), paste0(names(fits), ": ", descriptions))
   add_columns(table, likelihood_columns(models, test, aic = TRUE))
 }
 
-# Each model against the next.
-successive_tests <- function(models, test, options) {
-  warn_once(Map(nested_test, models[-length(models)], models[-1L], test, list(options)))
+# A fit's function, formula and fixed parameters, as in "corgamma(count ~ arm, rho = 0.5)".
+describe_compared_fit <- function(fit) {
+  fixed <- fit$parameters[fit$parameters$state == "fixed", ]
+  settings <- c(deparse1(fit$formula), sprintf("%s = %g", fixed$term, fixed$estimate))
+  paste0(fit$spec$fitter, "(", toString(settings), ")")
 }
 
-# The fit with only some columns of a part. A Wald test needs no estimates of the smaller model.
+# A list of the tests of each model against the next. The `models` are from candidate().
+successive_tests <- function(models, test, options) {
+  smaller <- models[-length(models)]
+  larger <- models[-1L]
+  warn_once(Map(nested_test, smaller, larger, test, list(options)))
+}
+
+#' The model that has only some columns of one part
+#'
+#' @param fit,design A fit, and its design.
+#' @param columns A logical vector: whether to keep each column of the part.
+#' @param test One string. For "wald" the model is not refitted, since that test needs no estimates
+#'   of the smaller model. The result then has the smaller design and the original fit.
+#' @param part One string.
+#' @return A list from `candidate()`.
+#' @noRd
 reduced_candidate <- function(fit, design, columns, test, part) {
   if (all(columns)) {
     return(candidate(fit, design))
   }
-  columns <- replace(!in_part(fit, part), in_part(fit, part), columns)
-  design <- select_columns(design, columns)
+  kept <- rep(TRUE, length(fit$part_of))
+  kept[in_part(fit, part)] <- columns
+  design <- select_columns(design, kept)
   if (test != "wald") {
     estimate <- refit(fit, design)
     report_convergence(estimate$convergence)
-    fit <- with_estimate(fit, c(estimate, list(kept = columns)))
+    fit <- with_estimate(fit, c(estimate, list(kept = kept)))
   }
   candidate(fit, design)
 }
 
+# A list of the table's columns that describe each model: its number of parameters and, for a
+# likelihood ratio test, its log-likelihood. A composite likelihood is labelled so and has no AIC.
 likelihood_columns <- function(models, test, aic) {
   fits <- lapply(models, `[[`, "fit")
   columns <- list(npar = vapply(fits, parameter_count, 0))
-  if (test == "lrt") {
-    objective <- vapply(fits, `[[`, 0, "objective")
-    full <- has_likelihood(fits[[1L]])
-    columns[[if (full) "logLik" else "logCL"]] <- objective
-    columns$AIC <- if (full && aic) 2 * columns$npar - 2 * objective
+  if (test != "lrt") {
+    return(columns)
+  }
+  objective <- vapply(fits, `[[`, 0, "objective")
+  if (!has_likelihood(fits[[1L]])) {
+    columns$logCL <- objective
+    return(columns)
+  }
+  columns$logLik <- objective
+  if (aic) {
+    columns$AIC <- 2 * columns$npar - 2 * objective
   }
   columns
 }

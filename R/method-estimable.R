@@ -1,58 +1,72 @@
-# What the data cannot tell. Every method that gives a number for other covariates asks here.
+# Which linear predictors can be estimated. Every method that gives a number for covariates other
+# than the fitted ones asks here.
 #
-# Two things leave a linear predictor unknown. An aliased coefficient counts as zero, which is right
-# only in rows whose columns are related as those of the data are. An infinite one sends some rows
-# to a rate of zero, and says nothing of any other row that it moves.
+# There are two obstacles. An aliased coefficient is taken as zero, which is right only in rows
+# whose columns have the same linear relations as those of the data. An infinite coefficient gives
+# some rows a rate of zero, and leaves unknown any other row that depends on it.
 
-#' A linear predictor as the likelihood sees it
+#' The rows of a linear predictor that inform the likelihood
 #'
 #' @param fit,design A fit, and a design of its model.
 #' @param part One string.
 #' @return A list: the `x` and `offset` of the rows that say something about the part. Where a
-#'   baseline takes the intercept's place, they are less their strata's means. Those of `x` are the
-#'   `centres`, with a row for each of the `strata`.
+#'   baseline takes the intercept's place, both are centred on their means in each stratum. The list
+#'   then also has the `strata`, and the means of `x` as `centres`, with a row for each stratum.
 #' @noRd
 informative_predictor <- function(fit, design, part) {
   engine <- engine(fit)
   rows <- which(engine$fitting$informative_rows(design, part))
-  predictor <- take_rows((design$parts[[part]] %||% design)[c("x", "offset")], rows)
+  whole <- part_predictor(design, part)
+  predictor <- take_rows(whole[c("x", "offset")], rows)
   if (is.null(engine$baseline_strata)) {
     return(predictor)
   }
   row_strata <- engine$baseline_strata(design)[rows]
   strata <- sort(unique(row_strata))
   stratum <- match(row_strata, strata)
-  both <- cbind(as.matrix(predictor$x), predictor$offset)
-  means <- rowsum(both, stratum) / tabulate(stratum)
-  centred <- both - means[stratum, , drop = FALSE]
-  # Centring leaves rounding error in a column that was constant in each stratum.
-  centred[, colSums(centred^2) < 1e-20 * colSums(both^2)] <- 0
-  last <- ncol(both)
+  columns <- cbind(as.matrix(predictor$x), predictor$offset)
+  offset_column <- ncol(columns)
+  means <- rowsum(columns, stratum) / tabulate(stratum)
+  centred <- columns - means[stratum, , drop = FALSE]
+  # Centring leaves rounding error in a column that was constant in each stratum. A column is taken
+  # as one of those if it has shrunk to 1e-10 of its length, which is a chosen tolerance.
+  was_constant <- colSums(centred^2) < 1e-20 * colSums(columns^2)
+  centred[, was_constant] <- 0
   list(
-    x = centred[, -last, drop = FALSE], offset = centred[, last], strata = strata,
-    centres = means[, -last, drop = FALSE]
+    x = centred[, -offset_column, drop = FALSE], offset = centred[, offset_column],
+    strata = strata, centres = means[, -offset_column, drop = FALSE]
   )
 }
 
-# A column for each aliased coefficient of a part: the combination of the `predictor`'s columns that
-# is zero in the data.
+# The list that holds a part's `x` and `offset`. The design itself holds those of the mean.
+part_predictor <- function(design, part) design$parts[[part]] %||% design
+
+# A basis of the null space of the `x` of an informative_predictor(). It has a column for each
+# aliased coefficient of the part, which holds -1 for that coefficient, and for the estimated ones
+# the regression of the aliased column on theirs.
 aliased_directions <- function(fit, predictor, part) {
   aliased <- is.na(part_coefficients(fit, part))
-  factor <- square_factor(predictor$x, fit_threads(fit))
-  kept <- qr(factor[, !aliased, drop = FALSE], tol = 1e-12)
-  explained <- qr.coef(kept, factor[, aliased, drop = FALSE])
+  # This small matrix has the same linear relations among its columns as x has.
+  root <- square_factor(predictor$x, fit_threads(fit))
+  decomposition <- qr(root[, !aliased, drop = FALSE], tol = 1e-12)
+  regression <- qr.coef(decomposition, root[, aliased, drop = FALSE])
+  regression[is.na(regression)] <- 0
   directions <- -diag(length(aliased))[, aliased, drop = FALSE]
-  directions[!aliased, ] <- replace(explained, is.na(explained), 0)
+  directions[!aliased, ] <- regression
   directions
 }
 
-#' Which rows rest on an aliased coefficient
+#' Which rows depend on an aliased coefficient
+#'
+#' With D from `aliased_directions()`, a row x can be estimated if x'D is what it is in the data.
+#' That is zero or, in a model with a baseline, its value at the mean of the row's stratum.
 #'
 #' @param fit A fit.
 #' @param x A matrix of some rows' columns in the part. It may lack a baseline's, which come last.
 #' @param part One string.
-#' @param stratum `NULL`, or each row's stratum in a model with a baseline.
-#' @return A logical vector.
+#' @param stratum `NULL`, or each row's stratum in a model with a baseline. If it is `NULL`, a row
+#'   can be estimated if it suits any stratum.
+#' @return A logical vector, which is `FALSE` for a row with missing values.
 #' @noRd
 aliased_rows <- function(fit, x, part = "mean", stratum = NULL) {
   if (!anyNA(part_coefficients(fit, part))) {
@@ -60,24 +74,34 @@ aliased_rows <- function(fit, x, part = "mean", stratum = NULL) {
   }
   predictor <- informative_predictor(fit, fit_design(fit), part)
   directions <- aliased_directions(fit, predictor, part)
-  own <- directions[seq_len(ncol(x)), , drop = FALSE]
-  found <- as.matrix(product(x, own))
-  # The directions come from cross-products, and so have about half a double's digits.
-  sizes <- sqrt(column_mean_squares(predictor$x))
-  centres <- predictor$centres %||% t(0 * sizes)
-  allowed <- 1e-6 * c((sizes + colMeans(abs(centres))) %*% abs(directions)) + 1e-12
-  differs_from <- function(position) {
-    expected <- (centres %*% directions)[rep_len(position, nrow(x)), , drop = FALSE]
-    colSums(t(abs(found - expected)) > allowed) > 0
+  directions_in_x <- directions[seq_len(ncol(x)), , drop = FALSE]
+  found <- as.matrix(product(x, directions_in_x))
+  centres <- predictor$centres %||% matrix(0, 1L, nrow(directions))
+  expected <- centres %*% directions
+
+  # The directions come from cross-products, and so have about half a double's digits. Each has a
+  # tolerance of 1e-6 times the typical size of the terms in x'D, and never quite zero.
+  column_sizes <- sqrt(column_mean_squares(predictor$x)) + colMeans(abs(centres))
+  term_sizes <- as.vector(column_sizes %*% abs(directions))
+  tolerances <- 1e-6 * term_sizes + 1e-12
+
+  # `centre` is the number of a row of `centres`: one for all the rows of x, or one for each.
+  differs_from <- function(centre) {
+    distances <- abs(found - expected[rep_len(centre, nrow(x)), , drop = FALSE])
+    colSums(t(distances) > tolerances) > 0
   }
   if (is.null(stratum) || is.null(predictor$strata)) {
-    return(Reduce(`&`, lapply(seq_len(nrow(centres)), differs_from)) %in% TRUE)
+    by_centre <- lapply(seq_len(nrow(centres)), differs_from)
+    differs <- Reduce(`&`, by_centre)
+  } else {
+    differs <- differs_from(match(stratum, predictor$strata))
   }
-  differs_from(match(stratum, predictor$strata)) %in% TRUE
+  differs %in% TRUE
 }
 
-# The stand-in for infinity takes a rate to exp(-35) of the others or less. No finite estimate takes
-# one near to this share.
+# A rate that is below this proportion of the overall rate is taken as zero, and so is a probability
+# below it. The number that a fit stores for an infinite coefficient multiplies a rate by exp(-35)
+# or less, which is far smaller, and no finite estimate comes near.
 vanishing_share <- 1e-9
 
 #' What is known of some rows' predictions
@@ -88,45 +112,56 @@ vanishing_share <- 1e-9
 #'   `zero` because a coefficient is infinite.
 #' @noRd
 row_estimability <- function(fit, rows) {
-  unknown <- aliased_rows(fit, rows$x)
-  # Where a zero part leaves no chance of a count, the count's mean does not matter.
-  if (!is.null(rows$parts$zero) && !identical(rows$type, "count")) {
-    logit <- linear_predictor(rows$parts$zero, part_coefficients(fit, "zero"))
-    unknown <- unknown & !(plogis(-logit) < vanishing_share) %in% TRUE
-  }
+  unknown <- aliased_rows(fit, rows$x) & !is_certain_zero(fit, rows)
   for (part in names(rows$parts)) {
     unknown <- unknown | aliased_rows(fit, rows$parts[[part]]$x, part)
   }
-  moved <- moved_by_infinity(fit, rows$x)
-  if (!any(moved)) {
-    return(list(unknown = unknown, zero = moved))
+  on_infinite <- depends_on_infinite(fit, rows$x)
+  if (!any(on_infinite)) {
+    return(list(unknown = unknown, zero = on_infinite))
   }
   log_rate <- fitted_predictor(fit, list(x = rows$x, offset = 0))
   design <- fit_design(fit)
-  crude <- sum(design$y) / sum(exp(design$offset))
-  zero <- moved & log_rate < log(vanishing_share * crude)
-  list(unknown = unknown | (moved & !zero), zero = zero)
+  overall_rate <- sum(design$y) / sum(exp(design$offset))
+  zero <- on_infinite & log_rate < log(vanishing_share * overall_rate)
+  list(unknown = unknown | (on_infinite & !zero), zero = zero)
 }
 
-# With a baseline in the intercept's place, a linear predictor is only relative, and an infinite one
-# is no more than that.
-moved_by_infinity <- function(fit, x) {
+# Whether a zero part makes each row's count certain to be zero, so that the count part's mean does
+# not matter. It is one FALSE if there is no zero part, or if that mean is itself the prediction.
+is_certain_zero <- function(fit, rows) {
+  if (is.null(rows$parts$zero) || identical(rows$type, "count")) {
+    return(FALSE)
+  }
+  zero_logit <- linear_predictor(rows$parts$zero, part_coefficients(fit, "zero"))
+  count_probability <- plogis(-zero_logit)
+  !is.na(count_probability) & count_probability < vanishing_share
+}
+
+# Whether each row of `x` has a component in a direction whose estimate is infinite. No row counts
+# where a baseline takes the intercept's place. The linear predictor is then only relative to the
+# baseline, so an infinite value does not show that the rate is zero.
+depends_on_infinite <- function(fit, x) {
   unbounded <- fit$unbounded[in_part(fit, "mean"), , drop = FALSE]
   if (!any(unbounded != 0) || !has_intercept(fit)) {
     return(logical(nrow(x)))
   }
-  # Its columns are as long as the stand-in for infinity, so they move a row by tens or by rounding.
-  (rowSums(as.matrix(product(x, unbounded))^2) > 1e-4) %in% TRUE
+  # The columns of `unbounded` are as long as the number that is stored for an infinite coefficient.
+  # So they move a row either by tens or by rounding error, and a length of 0.01 tells those apart.
+  movement <- as.matrix(product(x, unbounded))
+  squared_length <- rowSums(movement^2)
+  (squared_length > 1e-4) %in% TRUE
 }
 
-# Why some quantity is NA, as the end of a sentence.
+# The end of a sentence that says why some quantity is NA.
 unknown_reason <- function(fit) {
   aliased <- names(which(is.na(fit$coefficients)))
   terms <- enumerate(backtick(c(aliased, infinite_terms(fit))), "or")
   paste0("the data have no rows like those from which to estimate ", terms, ".")
 }
 
-# Returns `values`, a vector or a matrix, with NA in the `unknown` rows of a `frame`.
+# Gives `values`, a vector or a matrix, with NA in its `unknown` rows, and warns if there are any.
+# `unknown` is a logical vector with an element for each row of the `frame`.
 without_unknown_rows <- function(values, unknown, fit, frame) {
   if (any(unknown)) {
     warn(

@@ -1,86 +1,135 @@
-# How a smaller model sits inside a larger one. Both are lists from candidate().
+# How a smaller model sits inside a larger one: the checks that it does, and the restrictions on the
+# variance parameters. method-linear-restrictions.R finds those on the coefficients.
+
+# A model to be tested: a fit, with the design that it belongs to.
+candidate <- function(fit, design) list(fit = fit, design = design)
 
 #' The hypothesis that turns the larger model into the smaller
 #'
 #' @param smaller,larger Lists from `candidate()`.
 #' @return A list: `contrast` and `null`, such that contrast %*% parameters == null under the
 #'   smaller model (parameters are the larger fit's coefficients, then its others); the number of
-#'   variance parameters `held`; and how many of those lie on a `boundary`.
+#'   variance parameters `held`; and how many restrictions lie on a `boundary`.
 #' @noRd
 nested_hypothesis <- function(smaller, larger) {
   check_same_data(smaller, larger)
-  outer <- model_view(larger)
-  inner <- engine(larger$fit)$comparison$embed(model_view(with_same_names(smaller, larger)))
-  check_same_family(inner$nesting, outer$nesting)
+  larger_view <- model_view(larger)
+  renamed <- with_same_names(smaller, larger)
+  smaller_view <- engine(larger$fit)$comparison$embed(model_view(renamed))
+  check_same_family(smaller_view$nesting, larger_view$nesting)
+
   linear <- linear_restrictions(smaller, larger)
-  held <- held_parameters(inner, outer)
-  own <- diag(nrow(larger$fit$parameters))[held$rows, , drop = FALSE]
+  held <- held_parameters(smaller_view, larger_view)
+  each_parameter <- diag(nrow(larger$fit$parameters))
+  held_contrast <- each_parameter[held$rows, , drop = FALSE]
   list(
-    contrast = block_diagonal(linear$contrast, own), null = c(linear$null, held$values),
+    contrast = block_diagonal(linear$contrast, held_contrast), null = c(linear$null, held$values),
     held = length(held$rows), boundary = held$boundary + linear$boundary
   )
 }
 
-# The smaller model, with its random effects named as in the larger. `id` and `id:site` are the same
-# grouping if they divide the rows alike, and `cov(a, b)` is `cov(b, a)`.
+# Stops unless two models from candidate() have the same responses and weights, in the same order.
+check_same_data <- function(smaller, larger) {
+  same_response <- identical(smaller$design$y, larger$design$y)
+  if (same_response && identical(row_weights(smaller$fit), row_weights(larger$fit))) {
+    return(invisible())
+  }
+  rows <- c(length(smaller$design$y), length(larger$design$y))
+  sizes <- if (rows[[1L]] != rows[[2L]]) paste0(" (", enumerate(format_count(rows)), " rows)")
+  abort(
+    "comparison", "The fits are not to the same data", sizes,
+    ". Fit both to the same rows in the same order, leaving out those with missing values first."
+  )
+}
+
+# The smaller model, with the parameters of its random effects named as in the larger. Both are from
+# candidate(). One parameter can have two names, because two groupings such as `id` and `id:site`
+# may divide the rows alike, and because a covariance may name its two effects in either order.
 with_same_names <- function(smaller, larger) {
   fit <- smaller$fit
   if (!has_random_effects(fit) || !has_random_effects(larger$fit)) {
     return(smaller)
   }
-  patterns <- function(model) lapply(model$design$groups, function(x) match(x, unique(x)))
-  outer <- patterns(larger)
-  random <- Map(function(term, pattern) {
-    same <- Position(function(other) identical(other, pattern), outer)
-    if (is.na(same)) term else replace(term, "group", larger$fit$spec$random[[same]]$group)
-  }, fit$spec$random, patterns(smaller))
-  old <- engine(fit)$random_effects$entries(fit$spec$random)$term
-  new <- engine(fit)$random_effects$entries(random)$term
-  swapped <- sub("^cov\\((.*), (.*) \\| ", "cov(\\2, \\1 | ", new)
-  new <- ifelse(swapped %in% larger$fit$parameters$term, swapped, new)
-  rename <- function(terms) ifelse(terms %in% old, new[match(terms, old)], terms)
+  entries <- engine(fit)$random_effects$entries
+  random <- with_same_groupings(smaller, larger)
+  old_names <- entries(fit$spec$random)$term
+  new_names <- entries(random)$term
+  transposed <- transposed_names(random, entries)
+  use_transposed <- transposed %in% larger$fit$parameters$term
+  new_names[use_transposed] <- transposed[use_transposed]
+
+  rename <- function(terms) {
+    position <- match(terms, old_names)
+    ifelse(is.na(position), terms, new_names[position])
+  }
   fit$parameters$term <- rename(fit$parameters$term)
   fit$parameters$needs <- lapply(fit$parameters$needs, rename)
   candidate(fit, smaller$design)
 }
 
-abort_not_nested <- function(why) {
-  abort(
-    "comparison", "The models are not nested: ", why, ". Make them agree in that, or compare them ",
-    "by AIC() if both have a likelihood."
-  )
-}
-
-# A model to be tested: a fit, with the design that it belongs to.
-candidate <- function(fit, design) list(fit = fit, design = design)
-
-check_same_data <- function(smaller, larger) {
-  same <- identical(smaller$design$y, larger$design$y) &&
-    identical(row_weights(smaller$fit), row_weights(larger$fit))
-  if (!same) {
-    rows <- c(length(smaller$design$y), length(larger$design$y))
-    abort(
-      "comparison", "The fits are not to the same data",
-      if (rows[[1L]] != rows[[2L]]) paste0(" (", enumerate(format_count(rows)), " rows)"),
-      ". Fit both to the same rows in the same order, leaving out those with missing values first."
-    )
+# The smaller model's random-effect terms. One whose grouping divides the rows as a grouping of the
+# larger model does takes that grouping's name.
+with_same_groupings <- function(smaller, larger) {
+  larger_patterns <- lapply(larger$design$groups, grouping_pattern)
+  with_larger_name <- function(term, groups) {
+    pattern <- grouping_pattern(groups)
+    same <- Position(function(other) identical(other, pattern), larger_patterns)
+    if (!is.na(same)) {
+      term$group <- larger$fit$spec$random[[same]]$group
+    }
+    term
   }
+  Map(with_larger_name, smaller$fit$spec$random, smaller$design$groups)
 }
 
-# What the tests read of a model: its `parameters` and `variant`, whether it `has_random_effects`,
-# and the `nesting`, `implied` and any `as_gamma_frailty` of its engine.
+#' The name of each entry of the effects' covariance, with its two effects in the other order
+#'
+#' These are the names that the model would give if its formula listed all the effects backwards.
+#'
+#' @param random A list of random-effect terms.
+#' @param entries The engine's function of that name: see `new_random_effects()`.
+#' @return A character vector, with an element for each row of `entries(random)`.
+#' @noRd
+transposed_names <- function(random, entries) {
+  reverse_effects <- function(term) {
+    term$columns <- rev(term$columns)
+    term
+  }
+  forwards <- entries(random)
+  backwards <- entries(lapply(rev(random), reverse_effects))
+
+  # Reversing moves the effect at position j to position moved[j]. Entries are listed from the lower
+  # triangle, so an entry's row and column also change places.
+  effect_count <- sum(term_sizes(random))
+  moved <- rev(seq_len(effect_count))
+  wanted <- paste(moved[forwards$column], moved[forwards$row])
+  backwards$term[match(wanted, paste(backwards$row, backwards$column))]
+}
+
+# Each row's group, numbered by first appearance. Two groupings divide the rows alike if and only if
+# these are identical, whatever their labels.
+grouping_pattern <- function(groups) match(groups, unique(groups))
+
+# The grouping_pattern() of a design's subjects.
+subject_pattern <- function(design) grouping_pattern(design$panel$subject)
+
+# What the tests read of a model from candidate(): its `parameters` and `variant`, whether it
+# `has_random_effects`, and the `nesting`, `implied` and any `as_gamma_frailty` of its engine.
 model_view <- function(candidate) {
   fit <- candidate$fit
   engine <- engine(fit)
   nesting <- engine$comparison$nesting(fit, candidate$design)
   list(
-    parameters = fit$parameters, variant = fit$spec$variant,
-    has_random_effects = has_random_effects(fit), nesting = nesting[lengths(nesting) > 0L],
-    implied = engine$comparison$implied, as_gamma_frailty = engine$related$as_gamma_frailty
+    parameters = fit$parameters,
+    variant = fit$spec$variant,
+    has_random_effects = has_random_effects(fit),
+    nesting = nesting[lengths(nesting) > 0L],
+    implied = engine$comparison$implied,
+    as_gamma_frailty = engine$related$as_gamma_frailty
   )
 }
 
-# For the `embed` of a gamma frailty model. A regression with no random effect is that model with
+# The `embed` of a gamma frailty model. A regression with no random effect is that model with
 # xi = 0 if it is Poisson, and with rho = 0 and xi = 1 / theta if it is negative binomial.
 embed_regression <- function(view) {
   if (is.null(view$as_gamma_frailty) || view$has_random_effects) {
@@ -89,116 +138,60 @@ embed_regression <- function(view) {
   view$as_gamma_frailty(view)
 }
 
-check_same_family <- function(inner, outer) {
-  for (name in intersect(names(inner), names(outer))) {
-    if (!isTRUE(all.equal(inner[[name]], outer[[name]]))) {
-      abort_not_nested(paste("they differ in their", name))
+# Stops unless two models agree in every feature that both name. The arguments are the `nesting`
+# lists of their model_view()s.
+check_same_family <- function(smaller, larger) {
+  for (feature in intersect(names(smaller), names(larger))) {
+    if (!isTRUE(all.equal(smaller[[feature]], larger[[feature]]))) {
+      abort_not_nested(paste("they differ in their", feature))
     }
   }
 }
 
-# Each row's subject, numbered by first appearance, so that the type of the ids does not matter.
-subject_pattern <- function(design) match(design$panel$subject, unique(design$panel$subject))
-
-# The restrictions on the coefficients, part by part. A part that the smaller model lacks may have
-# all of its coefficients on a `boundary`.
-linear_restrictions <- function(smaller, larger) {
-  predictors <- function(design) c(list(mean = design), design$parts)
-  inner <- predictors(smaller$design)
-  outer <- predictors(larger$design)
-  if (!all(names(inner) %in% names(outer))) {
-    abort_not_nested("the smaller has a part that the larger lacks")
-  }
-  parts <- lapply(names(outer), function(part) {
-    own <- inner[[part]]
-    related <- engine(smaller$fit)$related
-    if (is.null(own) && !is.null(related)) {
-      own <- related$absent_part(smaller$fit, smaller$design, part)
-    }
-    if (!is.null(own)) {
-      return(part_restrictions(own, larger, part))
-    }
-    known <- !is.na(part_coefficients(larger$fit, part))
-    contrast <- diag(length(known))[known, , drop = FALSE]
-    list(contrast = contrast, null = rep(NA_real_, sum(known)), boundary = sum(known))
-  })
-  each <- function(name) lapply(parts, `[[`, name)
-  list(
-    contrast = Reduce(block_diagonal, each("contrast")), null = unlist(each("null")),
-    boundary = sum(unlist(each("boundary")))
-  )
-}
-
-# The restrictions that take one part of the `larger` model to a `smaller` predictor. Only those
-# that the data can test are counted.
-part_restrictions <- function(smaller, larger, part) {
-  fit <- larger$fit
-  known <- !is.na(part_coefficients(fit, part))
-  outer <- larger$design$parts[[part]] %||% larger$design
-  if (all(known) && has_intercept(fit)) {
-    return(predictor_restrictions(smaller, outer, fit_threads(fit)))
-  }
-  if (all(known)) {
-    # The baseline stands for a constant in both, whatever their reference levels.
-    with_constant <- function(predictor) {
-      list(x = bind_columns(predictor$x, matrix(1, nrow(predictor$x))), offset = predictor$offset)
-    }
-    found <- predictor_restrictions(with_constant(smaller), with_constant(outer), fit_threads(fit))
-    return(replace(found, "contrast", list(found$contrast[, seq_along(known), drop = FALSE])))
-  }
-  as_seen <- function(design) informative_predictor(fit, design, part)
-  inner <- with_fields(larger$design, c(smaller[c("x", "offset")], list(parts = list())))
-  found <- predictor_restrictions(as_seen(inner), as_seen(larger$design), fit_threads(fit))
-  # A column that is a function of time alone is aliased within risk sets, and nowhere else.
-  contrast <- found$contrast[, known, drop = FALSE]
-  contrast[abs(contrast) < 1e-8 * apply(abs(found$contrast), 1L, max)] <- 0
-  decomposition <- qr(t(contrast))
-  testable <- decomposition$pivot[seq_len(decomposition$rank)]
-  take_rows(found, testable)
-}
-
-# The smaller model's columns, and the difference of the offsets, must lie in the larger's span.
-predictor_restrictions <- function(smaller, larger, threads) {
-  both <- bind_columns(larger$x, smaller$x, cbind(as.double(smaller$offset - larger$offset)))
-  factor <- square_factor(both, threads) * sqrt(nrow(both))
-  own <- seq_len(ncol(factor)) <= ncol(larger$x)
-  basis <- orthonormal_basis(factor[, own, drop = FALSE])$basis
-  axes <- factor[, own, drop = FALSE] %*% basis
-  inner <- factor[, !own, drop = FALSE]
-  size <- sqrt(colSums(inner^2))
-  size[[length(size)]] <- size[[length(size)]] + sqrt(nrow(both))
-  coordinates <- crossprod(axes, inner)
-  if (any(sqrt(colSums((inner - axes %*% coordinates)^2)) > 1e-7 * size)) {
-    abort_not_nested("the smaller has a term or an offset that the larger cannot reproduce")
-  }
-  spanned <- coordinates[, -ncol(coordinates), drop = FALSE]
-  excluded <- null_space(t(spanned %*% orthonormal_basis(spanned)$basis))
-  list(
-    contrast = crossprod(axes %*% excluded, factor[, own, drop = FALSE]),
-    null = drop(crossprod(excluded, coordinates[, ncol(coordinates)]))
-  )
-}
-
-# The value at which a model holds each parameter of the table `every`, or NA where it estimates it.
-held_values <- function(view, every) {
-  implied <- view$implied[every$term]
-  lacking <- ifelse(is.na(implied), every$null, implied)
-  own <- ifelse(parameter_state(view, every$term) == "fixed", parameter_value(view, every$term), NA)
-  unname(ifelse(every$term %in% view$parameters$term, own, lacking))
-}
-
+#' The variance parameters that the smaller model holds and the larger estimates
+#'
+#' @param smaller,larger Lists from `model_view()`.
+#' @return A list: their `rows` in the larger model's table of parameters, the `values` at which
+#'   they are held, and how many lie on a `boundary`. A parameter that is not identified under the
+#'   null is among them, and counts as one on a boundary.
+#' @noRd
 held_parameters <- function(smaller, larger) {
-  only_smaller <- !smaller$parameters$term %in% larger$parameters$term
-  every <- join_parameters(larger$parameters, smaller$parameters[only_smaller, ])
-  inner <- held_values(smaller, every)
-  outer <- held_values(larger, every)
-  # The value of a moot parameter is no restriction.
-  moot <- is.na(every$null) & goes_with(every, every$term[which(inner == every$null)])
-  differs <- !is.na(outer) & !moot & (is.na(inner) | inner != outer)
-  if (any(differs)) {
-    abort_not_nested(paste("the larger restricts", enumerate(backtick(every$term[differs]))))
+  only_in_smaller <- !smaller$parameters$term %in% larger$parameters$term
+  parameters <- join_parameters(larger$parameters, smaller$parameters[only_in_smaller, ])
+  smaller_values <- held_values(smaller, parameters)
+  larger_values <- held_values(larger, parameters)
+  smaller_holds <- !is.na(smaller_values)
+  larger_holds <- !is.na(larger_values)
+
+  # A parameter is not identified under the null if it needs one that the smaller model holds at its
+  # null value, as a correlation needs a variance. The larger model may hold it at any value.
+  at_null <- parameters$term[which(smaller_values == parameters$null)]
+  unidentified <- is.na(parameters$null) & goes_with(parameters, at_null)
+
+  # Whatever else the larger model holds, the smaller must hold at the same value.
+  held_alike <- smaller_holds & smaller_values == larger_values
+  conflicts <- larger_holds & !unidentified & !held_alike
+  if (any(conflicts)) {
+    terms <- enumerate(backtick(parameters$term[conflicts]))
+    abort_not_nested(paste("the larger restricts", terms))
   }
-  rows <- which(is.na(outer) & (!is.na(inner) | moot) & every$term %in% larger$parameters$term)
-  on_edge <- moot | inner == every$lower | inner == every$upper
-  list(rows = rows, values = inner[rows], boundary = sum(on_edge[rows]))
+
+  larger_estimates <- parameters$term %in% larger$parameters$term & !larger_holds
+  rows <- which(larger_estimates & (smaller_holds | unidentified))
+  at_bound <- smaller_values == parameters$lower | smaller_values == parameters$upper
+  on_boundary <- unidentified | at_bound
+  list(rows = rows, values = smaller_values[rows], boundary = sum(on_boundary[rows]))
+}
+
+# The value at which a model holds each of a table of `parameters`, or NA where it estimates it.
+# `view` is from model_view(). A parameter that the model lacks is held at the value that the model
+# implies, or else at its null.
+held_values <- function(view, parameters) {
+  terms <- parameters$term
+  implied <- view$implied[terms]
+  value_if_absent <- ifelse(is.na(implied), parameters$null, implied)
+  is_fixed <- parameter_state(view, terms) == "fixed"
+  value_if_present <- ifelse(is_fixed, parameter_value(view, terms), NA)
+  is_present <- terms %in% view$parameters$term
+  unname(ifelse(is_present, value_if_present, value_if_absent))
 }
