@@ -1,3 +1,5 @@
+# The methods that extract one part of a fit, such as its coefficients or its log-likelihood.
+
 #' Parts of a fit
 #'
 #' The usual extractors work on every fit. [update()] and [stats::step()] work too.
@@ -54,7 +56,7 @@ coef.longcount <- function(object, complete = TRUE, ..., part = "mean") {
   check_dots(..., .harmless = courtesy_arguments)
   check_flag(complete)
   coefficients <- part_coefficients(upgrade_fit(object), part)
-  coefficients[complete | !is.na(coefficients)]
+  if (complete) coefficients else coefficients[!is.na(coefficients)]
 }
 
 #' @importFrom nlme fixef
@@ -79,23 +81,26 @@ logLik.longcount <- function(object, ..., REML = FALSE) { # nolint: object_name_
 #' @rdname longcount-parts
 #' @export
 AIC.longcount <- function(object, ..., k = 2) {
-  check_scales(list(object, ...))
+  warn_incomparable(list(object, ...))
   NextMethod()
 }
 
 #' @rdname longcount-parts
 #' @export
 BIC.longcount <- function(object, ...) {
-  check_scales(list(object, ...))
+  warn_incomparable(list(object, ...))
   NextMethod()
 }
 
-check_scales <- function(fits) {
+# Warns if the information criteria of a list of `fits` cannot be compared, because their
+# likelihoods are of different outcomes or are approximated in different ways. The list may hold
+# other packages' models.
+warn_incomparable <- function(fits) {
   warn_approximations(fits)
-  fits <- lapply(Filter(function(fit) inherits(fit, "longcount"), fits), upgrade_fit)
-  outcomes <- lapply(
-    Filter(has_likelihood, fits), function(fit) engine(fit)$comparison$outcome(fit)
-  )
+  is_longcount <- vapply(fits, inherits, NA, "longcount")
+  fits <- lapply(fits[is_longcount], upgrade_fit)
+  fits <- Filter(has_likelihood, fits)
+  outcomes <- lapply(fits, function(fit) engine(fit)$comparison$outcome(fit))
   if (length(unique(outcomes)) > 1L) {
     warn(
       "comparison", "These likelihoods are of different things, so the criteria cannot be ",
@@ -104,30 +109,39 @@ check_scales <- function(fits) {
   }
 }
 
-# `fits` may hold those of other packages, whose likelihoods are taken as exact. glmmTMB's and
-# lme4's are mostly Laplace too, so only a glm() counts.
+# Warns if some of the `fits` have an approximate likelihood and others an exact one. A glm()'s is
+# exact. Other packages' models are ignored, since those of glmmTMB and lme4 are mostly Laplace
+# approximations too.
 warn_approximations <- function(fits) {
   fits <- Filter(function(fit) inherits(fit, c("longcount", "glm")), fits)
-  kinds <- lapply(fits, function(fit) {
-    if (inherits(fit, "longcount")) engine(upgrade_fit(fit))$likelihood$approximation
-  })
-  if (length(unique(kinds)) > 1L) {
+  approximations <- lapply(fits, likelihood_approximation)
+  if (length(unique(approximations)) > 1L) {
+    name <- unlist(approximations)[[1L]]
     warn(
-      "comparison", "Some of these likelihoods are ", unlist(kinds)[[1L]], " approximations and ",
+      "comparison", "Some of these likelihoods are ", name, " approximations and ",
       "some are not. The approximation alone can change an AIC by several units where counts are ",
       "sparse. Fit them by one `method`, or use anova(), which refits nested mixed models."
     )
   }
 }
 
+# The name of the approximation in the likelihood of a fit or a glm(), or NULL if there is none.
+likelihood_approximation <- function(fit) {
+  if (!inherits(fit, "longcount")) {
+    return(NULL)
+  }
+  engine(upgrade_fit(fit))$likelihood$approximation
+}
+
 #' @rdname longcount-parts
 #' @export
 extractAIC.longcount <- function(fit, scale = 0, k = 2, ...) {
-  # step() passes on what it is given for drop1().
+  # step() passes on the `test` that it was given for drop1().
   check_dots(..., .harmless = c(courtesy_arguments, "test"))
   check_unused(scale, 0)
   loglik <- logLik(fit)
-  c(attr(loglik, "df"), k * attr(loglik, "df") - 2 * as.numeric(loglik))
+  df <- attr(loglik, "df")
+  c(df, k * df - 2 * as.numeric(loglik))
 }
 
 #' @rdname longcount-parts
@@ -136,7 +150,9 @@ nobs.longcount <- function(object, ...) {
   check_dots(..., .harmless = courtesy_arguments)
   subjects <- upgrade_fit(object)$subjects
   rows <- sum(subjects$rows * subject_frequencies(subjects))
-  if (rows == round(rows) && rows <= .Machine$integer.max) as.integer(rows) else rows
+  # Frequencies can make the total fractional, or too large for an integer.
+  fits_integer <- rows == round(rows) && rows <= .Machine$integer.max
+  if (fits_integer) as.integer(rows) else rows
 }
 
 #' @rdname longcount-parts
@@ -153,9 +169,12 @@ formula.longcount <- function(x, ..., fixed.only = FALSE) {
 terms.longcount <- function(x, ...) {
   check_dots(..., .harmless = courtesy_arguments)
   x <- upgrade_fit(x)
-  # step() puts the terms in the formula's place. Where they lack a part of it, they carry it.
-  whole <- if (deparse1(formula(x$terms)) != deparse1(x$formula)) x$formula
-  `attr<-`(x$terms, "whole", whole)
+  terms <- x$terms
+  # step() replaces a fit's formula by its terms. So if the terms lack some of the formula, such as
+  # its random effects, they carry the whole formula as an attribute.
+  is_partial <- deparse1(formula(terms)) != deparse1(x$formula)
+  attr(terms, "whole") <- if (is_partial) x$formula else NULL
+  terms
 }
 
 #' @rdname longcount-parts
@@ -178,12 +197,15 @@ model.matrix.longcount <- function(object, ..., part = "mean", data = NULL) {
   check_dots(..., .harmless = courtesy_arguments)
   object <- upgrade_fit(object)
   part <- choose_option(part, c("mean", names(object$parts)))
-  x <- if (part == "mean") {
-    engine(object)$prediction$rows(object, data, "rate", "typical")$x
+  rows <- if (part == "mean") {
+    # A typical subject's rate needs neither an id nor an exposure in the data.
+    engine(object)$prediction$rows(object, data, "rate", "typical")
   } else {
-    part_rows(object, data, "data")[[part]]$x
+    part_rows(object, data, "data")[[part]]
   }
-  `rownames<-`(as.matrix(x), row.names(data %||% object$model))
+  x <- as.matrix(rows$x)
+  rownames(x) <- row.names(data %||% object$model)
+  x
 }
 
 #' @rdname longcount-parts
@@ -199,8 +221,12 @@ weights.longcount <- function(object, type = "prior", ...) {
   check_dots(..., .harmless = courtesy_arguments)
   object <- upgrade_fit(object)
   choose_option(type, "prior")
-  given <- object$model[intersect(names(weight_meanings), names(object$model))]
-  if (length(given) > 0L) by_row(object, as.double(Reduce(`*`, given)))
+  # A row's weight is its frequency times its sampling weight. With neither, the result is NULL.
+  columns <- intersect(names(weight_meanings), names(object$model))
+  if (length(columns) > 0L) {
+    weights <- Reduce(`*`, object$model[columns])
+    by_row(object, as.double(weights))
+  }
 }
 
 #' @rdname longcount-parts

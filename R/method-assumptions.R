@@ -5,112 +5,157 @@
 
 #' Describe an assumption
 #'
-#' @param claim,failure One string each: what the model assumes, and what is so if that fails.
+#' @param claim,failure One string each: what the model assumes, and what is true if that fails.
 #' @param method One string: the name of the test.
 #' @param test A function of no argument, which carries the test out.
 #' @param remedy A function of no argument: the call of a model without the assumption, or `NULL`.
-#' @param within One logical: whether a failure harms the effects within subjects, or those between.
-#' @param variable `NULL`, or the name of the covariate whose own coefficients a failure would harm.
+#' @param within One logical: `TRUE` if a failure harms the standard errors of effects within
+#'   subjects, and `FALSE` if it harms those of effects between subjects.
+#' @param variable `NULL`, or the name of the one covariate whose coefficients a failure would harm.
 #' @return A list of those fields.
 #' @noRd
 new_assumption <- function(claim, failure, method, test, remedy, within, variable = NULL) {
-  as.list(environment())
+  list(
+    claim = claim, failure = failure, method = method, test = test, remedy = remedy,
+    within = within, variable = variable
+  )
 }
 
-# The upper tail of a sum with mean zero, from the chi-squared distribution that has its variance
-# and its third cumulant (Pearson's three-moment approximation).
-skewed_p_value <- function(excess, variance, third) {
-  df <- 8 * variance^3 / third^2
-  pchisq(df + excess * sqrt(2 * df / variance), df, lower.tail = FALSE)
+# The probability that a statistic with mean zero is above `excess`, by Pearson's three-moment
+# approximation. A chi-squared variable has the skewness sqrt(8 / df), so `df` is chosen to give it
+# the statistic's skewness, and it is then shifted and scaled to have the same mean and variance.
+skewed_p_value <- function(excess, variance, third_cumulant) {
+  df <- 8 * variance^3 / third_cumulant^2
+  chi_squared <- df + excess * sqrt(2 * df / variance)
+  pchisq(chi_squared, df, lower.tail = FALSE)
 }
 
 #' Dean's score test that counts are Poisson
 #'
+#' The statistic is the sum of (y - mean)^2 - (1 - leverage) y, whose terms have mean zero.
+#'
 #' @param y,mean Double vectors: the counts, and their fitted means given any effects.
-#' @param leverage A double vector: each count's pull on its own fitted mean.
+#' @param leverage A double vector: the derivative of each fitted mean with respect to its count.
 #' @param weights A double vector of frequencies.
-#' @return A test.
+#' @return A list of the `p.value` and the `ratio`.
 #' @noRd
 poisson_test <- function(y, mean, leverage, weights) {
-  free <- pmax(1 - leverage, 0)
+  residual_df <- pmax(1 - leverage, 0)
   squares <- (y - mean)^2
+  excess <- sum(weights * (squares - residual_df * y))
   # For a Poisson count, (y - mean)^2 - y has the variance 2 mean^2, and the third cumulant
   # 8 mean^3 + 4 mean^2.
-  variance <- 2 * weights * free * mean^2
-  p <- skewed_p_value(
-    sum(weights * (squares - free * y)), sum(variance), sum(variance * (4 * mean + 2))
+  variances <- 2 * weights * residual_df * mean^2
+  third_cumulants <- variances * (4 * mean + 2)
+  list(
+    p.value = skewed_p_value(excess, sum(variances), sum(third_cumulants)),
+    ratio = sum(weights * squares) / sum(weights * residual_df * mean)
   )
-  list(p.value = p, ratio = sum(weights * squares) / sum(weights * free * mean))
 }
 
 #' The score test that a random effect has no variance
 #'
-#' Under the model, a subject's squared score for an effect has the mean of its information.
+#' Under the model, the mean of a subject's squared score for an effect is its information I. The
+#' statistic is the sum of score^2 - I over the subjects.
 #'
 #' @param score,information,weights Double vectors, with an element for each subject.
 #' @param nuisance For a slope, a matrix of the subjects' scores for the variance parameters. The
 #'   test then allows for their estimates, and for the score's kurtosis as the data show it. For an
-#'   intercept it is `NULL`: that kurtosis is taken up by the intercept's own estimate.
+#'   intercept it is `NULL`, because the estimate of the intercept takes up that kurtosis.
 #' @param effects One integer: how many effects of equal information each squared score adds up.
-#' @return A test.
+#' @return A list of the `p.value` and the `ratio`.
 #' @noRd
 effect_test <- function(score, information, weights, nuisance = NULL, effects = 1L) {
   total <- function(x) sum(weights * x)
+  excess <- total(score^2 - information)
   ratio <- total(score^2) / total(information)
+
+  # The squares of k normal scores add up to I / k times a chi-squared variable on k degrees of
+  # freedom, which has the variance 2 I^2 / k and the third cumulant 8 I^3 / k^2. A Poisson count
+  # adds twice the variance to that cumulant, as in poisson_test().
   variance <- 2 * total(information^2) / effects
-  third <- 8 * total(abs(information)^3) / effects^2 + 2 * variance
+  third_cumulant <- 8 * total(abs(information)^3) / effects^2 + 2 * variance
+
   if (!is.null(nuisance)) {
-    # The terms as they would be if the variation had the size that the model expects.
+    # The empirical moments are used where they are larger. They are those of the statistic's terms
+    # under the null, so any excess variation is first scaled out of the scores.
     null_terms <- score^2 / max(ratio, 1) - information
-    left <- unexplained_share(null_terms, nuisance, weights)
-    variance <- left * max(variance, total(null_terms^2))
-    third <- left^1.5 * max(third, total(null_terms^3))
+    unexplained <- unexplained_share(null_terms, nuisance, weights)
+    variance <- unexplained * max(variance, total(null_terms^2))
+    third_cumulant <- unexplained^1.5 * max(third_cumulant, total(null_terms^3))
   }
-  list(p.value = skewed_p_value(total(score^2 - information), variance, third), ratio = ratio)
+  list(p.value = skewed_p_value(excess, variance, third_cumulant), ratio = ratio)
 }
 
-# One less the adjusted R-squared of a regression through the origin. A few subjects with huge terms
-# can make any regression look perfect, so at `least` some is taken to be left.
+#' One minus the adjusted R-squared of a regression through the origin
+#'
+#' @param y,weights Double vectors: the response and the frequency of each subject.
+#' @param x A matrix of regressors, with a row for each subject.
+#' @param least One number: a chosen lower limit. A few subjects with huge values can make any
+#'   regression look perfect, and a test would then reject too often.
+#' @return One number between `least` and 1. It is 1 if the regression cannot be fitted.
+#' @noRd
 unexplained_share <- function(y, x, weights, least = 0.5) {
   size <- sum(weights)
   if (ncol(x) == 0L || size <= ncol(x) || !is.finite(sum(x, y))) {
     return(1)
   }
-  left <- sum(weights * lm.wfit(x, y, weights)$residuals^2) / sum(weights * y^2)
-  min(max(left * size / (size - ncol(x)), least), 1)
+  residuals <- lm.wfit(x, y, weights)$residuals
+  unexplained <- sum(weights * residuals^2) / sum(weights * y^2)
+  adjusted <- unexplained * size / (size - ncol(x))
+  min(max(adjusted, least), 1)
 }
 
+# The assumption that counts are Poisson given their subject. The arguments are new_assumption()'s.
 poisson_assumption <- function(test, remedy) {
   new_assumption(
-    "Given its subject, a count is Poisson",
-    "a subject's counts vary more than Poisson counts do", "Dean's score test", test, remedy, TRUE
+    claim = "Given its subject, a count is Poisson",
+    failure = "a subject's counts vary more than Poisson counts do",
+    method = "Dean's score test", test = test, remedy = remedy, within = TRUE
   )
 }
 
-# The probe's direction that is nearest to moving each row's log mean by `z`, which is in the
-# panel's order.
+#' The change in the kernel's coefficients that comes nearest to adding `z` to the log means
+#'
+#' @param derivatives A list from `subject_derivatives()`.
+#' @param z One number, or a double vector with one for each row in the panel's order.
+#' @return A double vector, which is zero for the coefficients of every part but the mean.
+#' @noRd
 probe_direction <- function(derivatives, z) {
   direction <- project(derivatives, z)
-  c(direction, numeric(ncol(derivatives$basis) - length(direction)))
+  other_coefficients <- ncol(derivatives$basis) - length(direction)
+  c(direction, numeric(other_coefficients))
 }
 
-# Each subject's `score` along the intercept, its `information` there, and the probe's `fall`.
+# Each subject's `score` for the intercept and its `information` about it. The function
+# `information_along(direction)` gives each subject's information between the intercept and another
+# direction among the coefficients.
 level_scores <- function(derivatives) {
   direction <- probe_direction(derivatives, 1)
   information_along <- derivatives$information_along(direction)
   list(
     score = scores_along(derivatives$scores, direction),
-    information = information_along(direction), information_along = information_along
+    information = information_along(direction),
+    information_along = information_along
   )
 }
 
-# `level` is from level_scores(), and is evaluated only if the test is.
+# An assumption that the score test of a random intercept checks. `level` is from level_scores(),
+# and is evaluated only if the test is run.
 level_assumption <- function(level, design, claim, failure, remedy) {
-  test <- function() effect_test(level$score, level$information, design$weights)
-  new_assumption(claim, failure, "Score test of a random intercept", test, remedy, FALSE)
+  new_assumption(
+    claim = claim, failure = failure, method = "Score test of a random intercept",
+    test = function() effect_test(level$score, level$information, design$weights),
+    remedy = remedy, within = FALSE
+  )
 }
 
+# One row of the table of check_model(), whose help page describes the columns. With no arguments
+# it gives the empty table.
 check_row <- function(assumption = character(), test = character(), ratio = numeric(),
                       p.value = numeric(), holds = logical(), remedy = character()) {
-  list2DF(mget(names(formals(check_row))))
+  list2DF(list(
+    assumption = assumption, test = test, ratio = ratio, p.value = p.value, holds = holds,
+    remedy = remedy
+  ))
 }

@@ -1,3 +1,5 @@
+# The parametric bootstrap and the bootstrap of subjects, and the methods for their result.
+
 #' Bootstrap a fit
 #'
 #' Refits every parameter, by the fit's own method, to simulated data or to resampled subjects.
@@ -35,28 +37,34 @@ bootstrap_fit <- function(fit, replicates = 1000L, type = c("parametric", "subje
   check_number(replicates, 2, whole = TRUE)
   check_memory(replicates, nrow(fit$bread), "replicates")
   can_simulate <- !is.null(engine(fit)$simulate_design)
-  resample <- !can_simulate || is_complex_sample(fit$subjects)
-  type <- if (missing(type) && resample) "subject" else choose_option(type)
+  resample_by_default <- !can_simulate || is_complex_sample(fit$subjects)
+  type <- if (missing(type) && resample_by_default) "subject" else choose_option(type)
   if (type == "parametric" && !can_simulate) {
     abort("unsupported", "This model does not specify a distribution. Use `type = \"subject\"`.")
   }
+
+  # The fit's clusters may have been set after it was made, by with_clusters().
   design <- with_fields(fit_design(fit), list(cluster = fit$subjects$cluster))
   if (type == "parametric") {
+    # A subject with a frequency stands for several, and each of those needs separate outcomes.
     design <- expand_weights(design)
   } else {
     check_independent_units(fit, "A bootstrap of subjects")
   }
-  values <- run_replicates(replicates, bootstrap_replicate, fit, design, type, label = "Bootstrap")
-  values <- do.call(rbind, successes(values, "refits"))
+
+  results <- run_replicates(replicates, bootstrap_replicate, fit, design, type, label = "Bootstrap")
+  estimates <- do.call(rbind, successes(results, "refits"))
   structure(
     list(
-      estimate = all_estimates(fit), replicates = values, failures = replicates - nrow(values),
-      type = type, coefficients = length(coef(fit)), unit = unit_noun(fit)
+      estimate = all_estimates(fit), replicates = estimates,
+      failures = replicates - nrow(estimates), type = type, coefficients = length(coef(fit)),
+      unit = unit_noun(fit)
     ),
     class = "longcount_bootstrap"
   )
 }
 
+# The estimates from one simulated or resampled data set, or NULL if the refit fails.
 bootstrap_replicate <- function(fit, design, type) {
   design <- if (type == "parametric") {
     engine(fit)$simulate_design(fit, design)
@@ -64,7 +72,16 @@ bootstrap_replicate <- function(fit, design, type) {
     resample_subjects(design)
   }
   refitted <- usable_refit(fit, design)
-  if (!is.null(refitted)) all_estimates(refitted)
+  if (is.null(refitted)) NULL else all_estimates(refitted)
+}
+
+# Percentile intervals, from a matrix with a row for each of n replicates. The result has a row for
+# each column of that, with its lower and upper limits. The quantile of type 6 at the probability p
+# is the order statistic of rank (n + 1) p.
+percentile_limits <- function(replicates, level) {
+  probabilities <- c(1 - level, 1 + level) / 2
+  limits <- apply(replicates, 2L, quantile, probabilities, na.rm = TRUE, type = 6L)
+  t(limits)
 }
 
 #' @rdname bootstrap_fit
@@ -77,11 +94,9 @@ confint.longcount_bootstrap <- function(object, parm, level = 0.95, ...) {
   } else {
     match_terms(parm, names(object$estimate))
   }
-  limits <- apply(
-    object$replicates[, columns, drop = FALSE], 2L, quantile, (1 + c(-level, level)) / 2,
-    na.rm = TRUE, type = 6L
-  )
-  `colnames<-`(t(limits), limit_names(level))
+  limits <- percentile_limits(object$replicates[, columns, drop = FALSE], level)
+  colnames(limits) <- limit_names(level)
+  limits
 }
 
 #' @rdname bootstrap_fit
@@ -89,23 +104,28 @@ confint.longcount_bootstrap <- function(object, parm, level = 0.95, ...) {
 vcov.longcount_bootstrap <- function(object, full = FALSE, ...) {
   check_dots(...)
   check_flag(full)
-  columns <- seq_len(if (full) length(object$estimate) else object$coefficients)
+  columns <- if (full) seq_along(object$estimate) else seq_len(object$coefficients)
   cov(object$replicates[, columns, drop = FALSE], use = "pairwise.complete.obs")
 }
 
 #' @rdname bootstrap_fit
 #' @export
 print.longcount_bootstrap <- function(x, ..., digits = 3L) {
-  resampled <- paste0("Bootstrap of ", x[["unit"]] %||% "subject", "s")
-  cat(
-    c(parametric = "Parametric bootstrap", subject = resampled)[[x$type]], ": ",
-    count_items(nrow(x$replicates), "replicate"), ", ", count_items(x$failures, "failure"), "\n\n",
-    sep = ""
-  )
-  table <- cbind(
-    Estimate = x$estimate, Bias = colMeans(x$replicates, na.rm = TRUE) - x$estimate,
-    SE = sqrt(diag(vcov(x, full = TRUE))), confint(x, seq_along(x$estimate))
-  )
-  print_table(array(format_signif(table, digits), dim(table), dimnames(table)))
+  unit <- x[["unit"]] %||% "subject"
+  title <- if (x$type == "parametric") {
+    "Parametric bootstrap"
+  } else {
+    paste0("Bootstrap of ", unit, "s")
+  }
+  replicates <- count_items(nrow(x$replicates), "replicate")
+  failures <- count_items(x$failures, "failure")
+  cat(title, ": ", replicates, ", ", failures, "\n\n", sep = "")
+
+  bias <- colMeans(x$replicates, na.rm = TRUE) - x$estimate
+  variances <- diag(vcov(x, full = TRUE))
+  limits <- confint(x, seq_along(x$estimate))
+  table <- cbind(Estimate = x$estimate, Bias = bias, SE = sqrt(variances), limits)
+  text <- array(format_signif(table, digits), dim(table), dimnames(table))
+  print_table(text)
   invisible(x)
 }

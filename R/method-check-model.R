@@ -1,3 +1,6 @@
+# check_model(), which tests every assumption of a fit and prints the results. method-misfit.R has
+# the shorter check that runs as a fit is made.
+
 #' Check what a fit's standard errors assume
 #'
 #' Model-based standard errors are right only if the model's variances and correlations are.
@@ -68,43 +71,68 @@ check_model <- function(fit, ...) {
   check_dots(...)
   written <- substitute(fit)
   fit <- fit_argument(fit)
-  if (!can_paste(call("list", data = fit$call$data)) && is.language(written)) {
+
+  # The remedies are calls for the user to paste. If the fit's call holds its data and not their
+  # name, as after do.call(), they refer to the fit's copy of the data.
+  data_argument <- call("list", data = fit$call$data)
+  if (!can_paste(data_argument) && is.language(written)) {
     fit$call$data <- call("$", written, quote(data))
   }
-  model_based <- fit$spec$vcov == "model"
-  design <- fit_design(fit)
-  rows <- if (model_based) {
-    lapply(model_assumptions(fit, design, refit(fit, design)$derivatives), assumption_row, fit)
-  } else {
-    list(enough_units_row(fit))
-  }
-  if (!is.null(engine(fit)$counts) && is.null(stand_in_note(fit))) {
-    rows <- c(rows, simulated_rows(fit, design))
-  }
+
+  table <- check_model_table(fit)
+  has_both_errors <- fit$spec$vcov == "model" && has_enough_units(fit)
   structure(
-    do.call(rbind, c(list(check_row()), rows)), class = c("longcount_check", "data.frame"),
-    errors = if (model_based && has_enough_units(fit)) error_ratios(fit),
+    table,
+    class = c("longcount_check", "data.frame"),
+    errors = if (has_both_errors) error_ratios(fit),
     caveat = c(engine(fit)$checks$caveat(fit), stand_in_note(fit))
   )
 }
 
+# The table of check_model(). Its first rows test what the default errors assume. If the fit has a
+# distribution for its counts, the last rows compare the data with simulations from it.
+check_model_table <- function(fit) {
+  design <- fit_design(fit)
+  if (fit$spec$vcov == "model") {
+    # The refit is an argument so that it is run only if a test needs the derivatives.
+    assumptions <- model_assumptions(fit, design, refit(fit, design)$derivatives)
+    rows <- lapply(assumptions, assumption_row, fit)
+  } else {
+    rows <- list(enough_units_row(fit))
+  }
+  if (!is.null(engine(fit)$counts) && is.null(stand_in_note(fit))) {
+    rows <- c(rows, simulated_rows(fit, design))
+  }
+  empty_table <- check_row()
+  do.call(rbind, c(list(empty_table), rows))
+}
+
+# Tests one of the model_assumptions(), and gives its row of the table. If no model does without the
+# assumption, the remedy is robust errors.
 assumption_row <- function(assumption, fit) {
   result <- assumption$test()
-  remedy <- assumption$remedy() %||% if (has_enough_units(fit)) robust_call(fit)
+  remedy <- assumption$remedy()
+  if (is.null(remedy) && has_enough_units(fit)) {
+    remedy <- robust_call(fit)
+  }
   check_row(
-    assumption$claim, assumption$method, result$ratio, result$p.value, !fails(assumption, result),
-    call_text(remedy)
+    assumption = assumption$claim, test = assumption$method, ratio = result$ratio,
+    p.value = result$p.value, holds = !is_rejected(assumption, result), remedy = call_text(remedy)
   )
 }
 
+# The row for the one assumption of robust errors, that there are enough independent units. The
+# remedy is a small-sample correction, unless there are too few units even for that.
 enough_units_row <- function(fit) {
   units <- unit_count(fit$subjects)
+  noun <- unit_noun(fit)
+  sandwich_usable <- has_enough_units(fit)
+  remedy <- if (sandwich_usable) robust_call(fit, corrected = TRUE) else NULL
   check_row(
-    paste0("There are enough independent ", unit_noun(fit), "s for a sandwich"),
-    paste0(count_items(units, unit_noun(fit)), ", where ", few_units, " are wanted"),
-    NA_real_, NA_real_,
-    has_enough_units(fit) && units >= few_units,
-    call_text(if (has_enough_units(fit)) robust_call(fit, TRUE))
+    assumption = paste0("There are enough independent ", noun, "s for a sandwich"),
+    test = paste0(count_items(units, noun), ", where ", few_units, " are wanted"),
+    ratio = NA_real_, p.value = NA_real_, holds = sandwich_usable && units >= few_units,
+    remedy = call_text(remedy)
   )
 }
 
@@ -113,23 +141,35 @@ enough_units_row <- function(fit) {
 print.longcount_check <- function(x, ...) {
   cat("What the model and its default standard errors assume\n")
   for (i in seq_len(nrow(x))) {
-    cat("\n", if (x$holds[[i]]) "ok     " else "FAILS  ", x$assumption[[i]], "\n", sep = "")
-    result <- if (!is.na(x$p.value[[i]])) {
-      sprintf(": observed over expected %.2f, p %s", x$ratio[[i]], format_p(x$p.value[[i]]))
-    }
-    adjusted <- if (x$test[[i]] == "Sandwich test") " (the worst term, adjusted for choosing it)"
-    cat("       ", x$test[[i]], result, adjusted, "\n", sep = "")
-    if (!x$holds[[i]] && !is.na(x$remedy[[i]])) {
-      cat("       Remedy: ", x$remedy[[i]], "\n", sep = "")
-    }
+    print_assumption(x[i, , drop = FALSE])
   }
-  if (length(attr(x, "errors")) > 0L) {
-    print_error_ratios(attr(x, "errors"))
+  ratios <- attr(x, "errors")
+  if (length(ratios) > 0L) {
+    print_error_ratios(ratios)
   }
   print_advice(attr(x, "caveat"))
   invisible(x)
 }
 
+# Prints one row of the table: the verdict, the test's result and, after a failure, any remedy.
+print_assumption <- function(row) {
+  verdict <- if (row$holds) "ok     " else "FAILS  "
+  indent <- strrep(" ", nchar(verdict))
+  cat("\n", verdict, row$assumption, "\n", sep = "")
+  cat(indent, row$test, sep = "")
+  if (!is.na(row$p.value)) {
+    cat(sprintf(": observed over expected %.2f, p %s", row$ratio, format_p(row$p.value)))
+  }
+  if (row$test == sandwich_test_name) {
+    cat(" (the worst term, adjusted for choosing it)")
+  }
+  cat("\n")
+  if (!row$holds && !is.na(row$remedy)) {
+    cat(indent, "Remedy: ", row$remedy, "\n", sep = "")
+  }
+}
+
+# Prints a named vector of `ratios`. If it has more than `most`, only the largest are shown.
 print_error_ratios <- function(ratios, most = 12L) {
   cat("\nRobust standard errors over model-based ones")
   if (length(ratios) > most) {

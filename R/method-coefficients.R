@@ -1,3 +1,5 @@
+# Tables of the coefficients, with their Wald tests and intervals, and of their exponentials.
+
 #' Rate ratios with confidence intervals
 #'
 #' Exponentiates the coefficients and their Wald intervals. The row of an intercept is a rate, not a
@@ -25,48 +27,74 @@ rate_ratios.default <- function(fit, level = 0.95, ..., part = "mean") {
   fit <- fit_argument(fit)
   check_level(level)
   inform_coding(coding_notes(fit))
-  ratio_table(part_table(coefficient_table(fit, chosen_inference(fit, ...), level), fit, part))
+  chosen <- chosen_inference(fit, ...)
+  table <- coefficient_table(fit, chosen, level)
+  ratio_table(part_table(table, fit, part))
 }
 
+# The result of rate_ratios(), from a coefficient_table().
 ratio_table <- function(table) {
   exponentiate_table(table)[c("term", "estimate", "conf.low", "conf.high", "p.value")]
 }
 
+# A coefficient_table() with its estimates and limits exponentiated. Its standard errors stay on the
+# scale of the link.
 exponentiate_table <- function(table) {
-  ratios <- c("estimate", "conf.low", "conf.high")
-  replace(table, ratios, exp(table[ratios]))
+  columns <- c("estimate", "conf.low", "conf.high")
+  table[columns] <- exp(table[columns])
+  table
 }
 
-# The rows of a table of every coefficient that belong to one part, under their bare names.
+# The rows of a coefficient_table() that belong to one part, without the part's prefix on the terms.
 part_table <- function(table, fit, part) {
   table <- table[in_part(fit, part), ]
-  table$term <- as.character(names(part_coefficients(fit, part)))
-  `row.names<-`(table, NULL)
+  coefficients <- part_coefficients(fit, part)
+  table$term <- as.character(names(coefficients))
+  row.names(table) <- NULL
+  table
 }
 
-# Wald inference for the coefficients of every part, on the scale of the link.
+#' Wald inference for the coefficients of every part, on the scale of the link
+#'
+#' @param fit A fit.
+#' @param inference A list from `inference()`.
+#' @param level One number: the confidence level.
+#' @return A data frame with a row for each coefficient, and the columns that broom uses.
+#' @noRd
 coefficient_table <- function(fit, inference, level) {
+  terms <- as.character(names(fit$coefficients))
   estimate <- unname(fit$coefficients)
   error <- unname(standard_errors(fit, inference))
-  infinite <- names(fit$coefficients) %in% fit$infinite
-  statistic <- replace(estimate / error, infinite, NA)
-  margin <- replace(critical_value(level, inference$df) * error, infinite, Inf)
-  limit <- replace(estimate, infinite, estimate[infinite] * Inf)
+  statistic <- estimate / error
+  margin <- critical_value(level, inference$df) * error
+
+  # The fit stores a large finite number for an infinite coefficient. The table shows infinity, with
+  # no test and with the whole line as the interval.
+  infinite <- terms %in% fit$infinite
+  shown <- estimate
+  shown[infinite] <- estimate[infinite] * Inf
+  error[infinite] <- Inf
+  statistic[infinite] <- NA
+  margin[infinite] <- Inf
+  shown[is_unidentified_coefficient(fit)] <- NA
+
   data.frame(
-    term = as.character(names(fit$coefficients)),
-    estimate = replace(limit, is_moot_contrast(fit), NA),
-    std.error = replace(error, infinite, Inf), statistic = statistic,
+    term = terms, estimate = shown, std.error = error, statistic = statistic,
     p.value = 2 * pt(-abs(statistic), inference$df),
     conf.low = estimate - margin, conf.high = estimate + margin
   )
 }
 
-# Once a part's intercept has taken it to its boundary, its other coefficients could be anything.
-is_moot_contrast <- function(fit) {
-  moot <- logical(length(fit$coefficients))
+# Whether each coefficient is not identified because its part is at a boundary. An infinite
+# intercept takes the part there, as when the probability of an extra zero is zero in every row, and
+# its other coefficients then have no effect on the likelihood.
+is_unidentified_coefficient <- function(fit) {
+  unidentified <- logical(length(fit$coefficients))
   for (part in fit$vanished) {
-    terms <- names(part_coefficients(fit, part))
-    moot[in_part(fit, part)] <- "(Intercept)" %in% terms & terms != "(Intercept)"
+    is_intercept <- names(part_coefficients(fit, part)) == "(Intercept)"
+    if (any(is_intercept)) {
+      unidentified[in_part(fit, part)] <- !is_intercept
+    }
   }
-  moot
+  unidentified
 }

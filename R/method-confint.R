@@ -1,3 +1,5 @@
+# confint(), for Wald intervals and for the profile intervals of method-profile.R.
+
 #' Confidence intervals
 #'
 #' @param object A fit.
@@ -23,20 +25,25 @@ confint.longcount <- function(object, parm, level = 0.95, method = c("wald", "pr
   method <- choose_option(method)
   check_level(level)
   chosen <- chosen_inference(object, ...)
+
+  # `parm` chooses among the rows of this table: the part's coefficients, then the other parameters.
+  coefficients <- part_table(coefficient_table(object, chosen, level), object, part)
+  parameters <- parameter_intervals(object, chosen, level)
   columns <- c("term", "conf.low", "conf.high")
-  wald <- rbind(
-    part_table(coefficient_table(object, chosen, level), object, part)[columns],
-    parameter_intervals(object, chosen, level)[columns]
-  )
-  own <- which(in_part(object, part))
-  rows <- if (missing(parm)) seq_along(own) else match_terms(parm, wald$term)
-  limits <- as.matrix(wald[rows, -1L])
-  if (method == "profile") {
+  wald <- rbind(coefficients[columns], parameters[columns])
+  rows <- if (missing(parm)) seq_len(nrow(coefficients)) else match_terms(parm, wald$term)
+
+  if (method == "wald") {
+    limits <- as.matrix(wald[rows, c("conf.low", "conf.high")])
+  } else {
     check_likelihood_ratio(object, "A profile likelihood")
     if (...length() > 0L) {
       abort("argument", "A profile interval uses no standard errors, so leave out their options.")
     }
-    positions <- c(own, length(object$coefficients) + seq_len(nrow(object$parameters)))
+    # A profile takes positions among the coefficients of every part, and then the parameters.
+    coefficient_positions <- which(in_part(object, part))
+    parameter_positions <- length(object$coefficients) + seq_len(nrow(object$parameters))
+    positions <- c(coefficient_positions, parameter_positions)
     limits <- profile_intervals(object, positions[rows], level)
   }
   dimnames(limits) <- list(wald$term[rows], limit_names(level))

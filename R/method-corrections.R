@@ -1,50 +1,61 @@
 # Small-sample corrections of the sandwich, for every model.
 #
-# A subject's score is shrunk towards zero by its own pull on the estimates. With A the
-# coefficients' information and A_i the subject's share of it, the corrections undo that with a
-# function of the leverage A_i A^-1.
+# The estimates move towards each independent unit, which shrinks that unit's score towards zero.
+# With A the information about the coefficients and A_i the unit's contribution to it, the
+# corrections undo the shrinkage with a function of the leverage A_i A^-1.
 
 correction_names <- c(
   df = "degrees-of-freedom", kc = "Kauermann-Carroll", md = "Mancl-DeRouen", fg = "Fay-Graubard"
 )
 
-# The probe is too large to keep in a fit, so it comes from a refit.
+# The fit's subject_derivatives(). They are too large to keep in a fit, so they come from a refit.
 fitted_derivatives <- function(fit) {
-  obstacle <- engine(fit)$refusals$leverage
-  if (!is.null(obstacle)) {
-    abort("unsupported", obstacle)
+  refusal <- engine(fit)$refusals$leverage
+  if (!is.null(refusal)) {
+    abort("unsupported", refusal)
   }
   refit(fit, fit_design(fit))$derivatives
 }
 
-# As unit_influence(), with the scores for the coefficients corrected. The kernel's
-# numeric/leverage.h has the formulas.
+# As unit_influence(), with each unit's score for the coefficients corrected. The `correction` "kc"
+# multiplies it by (I - A_i A^-1)^(-1/2), and "md" by (I - A_i A^-1)^-1. For "fg", see
+# diagonal_correction(). The work is done in src/core/numeric/leverage.h.
 corrected_influence <- function(fit, correction) {
   derivatives <- fitted_derivatives(fit)
   units <- fit$subjects
   threads <- fit_threads(fit)
   scores <- unit_totals(derivatives$scores, units)
-  if (ncol(derivatives$basis) == 0L) {
+  coefficient_count <- ncol(derivatives$basis)
+  if (coefficient_count == 0L) {
     return(list(scores = scores, bread = derivatives$bread))
   }
   check_share_size(derivatives)
-  shares <- unit_totals(derivatives$subject_information(), units)
-  total <- matrix(cross(shares, unit_frequencies(units), threads), ncol(derivatives$basis))
+
+  # Each row holds one unit's matrix A_i, column by column. Their sum is A.
+  unit_information <- unit_totals(derivatives$subject_information(), units)
+  summed <- cross(unit_information, unit_frequencies(units), threads)
+  information <- matrix(summed, coefficient_count)
+
   if (correction == "fg") {
-    return(diagonal_correction(scores, shares, total, derivatives, threads))
+    scores <- diagonal_correction(scores, unit_information, information, derivatives$basis, threads)
+    return(list(scores = scores, bread = derivatives$bread))
   }
-  white <- whitening((total + t(total)) / 2)
-  power <- c(kc = -1 / 2, md = -1)[[correction]]
-  corrected <- cpp_correct_by_power(scores, shares, gram(t(white)), power, threads)
-  warn_full_leverage(fit, units, corrected$full > 0L)
+  # A may come from finite differences, so it is made symmetric and positive before it is inverted.
+  inverse_root <- whitening((information + t(information)) / 2)
+  inverse <- gram(t(inverse_root))
+  power <- if (correction == "kc") -1 / 2 else -1
+  corrected <- cpp_correct_by_power(scores, unit_information, inverse, power, threads)
+  warn_full_leverage(fit, corrected$full > 0L)
   list(scores = corrected$scores, bread = derivatives$bread)
 }
 
-# Each subject's share of the information is a square in the columns that its score has.
+# Stops if the subjects' matrices A_i would take too much memory. Each has a cell for every pair of
+# the scores' dense columns.
 check_share_size <- function(derivatives) {
-  most_cells <- 5e8 # 4 GB.
+  most_cells <- 5e8 # These take 4 GB.
   scores <- dense_columns(derivatives$scores)
-  if (as.double(nrow(scores)) * ncol(scores)^2 > most_cells) {
+  cells <- as.double(nrow(scores)) * ncol(scores)^2
+  if (cells > most_cells) {
     abort(
       "limit", "The leverages of ", count_items(nrow(scores), "subject"), " on ",
       count_items(ncol(derivatives$basis), "coefficient"), " are past the limit of ",
@@ -54,45 +65,72 @@ check_share_size <- function(derivatives) {
   }
 }
 
-# Fay and Graubard's uses the diagonal alone, so it is made in the reported coefficients.
-diagonal_correction <- function(scores, shares, total, derivatives, threads) {
-  basis <- derivatives$basis
-  own <- seq_len(ncol(basis))
-  # Aliased and infinite coefficients are left out, by taking the basis's independent rows.
-  unit_rows <- basis / pmax(sqrt(rowSums(basis^2)), .Machine$double.xmin)
-  independent <- sort(qr(t(unit_rows), tol = 1e-12)$pivot[own])
-  reported <- t(basis[independent, , drop = FALSE])
-  undo <- solve(reported, tol = 0)
-  after <- solve(total, reported, tol = 0)
-  corrected <- cpp_correct_by_diagonal(scores, shares, undo, after, threads)
-  scores <- bind_columns(product(corrected, t(reported), threads), scores[, -own, drop = FALSE])
-  list(scores = scores, bread = derivatives$bread)
+#' Fay and Graubard's correction of the scores
+#'
+#' It divides each element of a score by sqrt(1 - h), where h is the matching diagonal element of
+#' the leverage. A diagonal depends on the parameterisation, so the correction is made in the
+#' reported coefficients. If those are B times the kernel's, then the reported score is B'^-1 times
+#' the kernel's, and the reported leverage is B'^-1 A_i A^-1 B'.
+#'
+#' @param scores A matrix with a row for each unit. Its first columns are for the coefficients.
+#' @param unit_information,information Matrices: each unit's A_i as a row, and A.
+#' @param basis The matrix that carries the kernel's coefficients to the reported ones.
+#' @param threads One integer.
+#' @return The corrected `scores`, in the kernel's parameters.
+#' @noRd
+diagonal_correction <- function(scores, unit_information, information, basis, threads) {
+  coefficients <- seq_len(ncol(basis))
+
+  # B is made of linearly independent rows of the basis, which leaves out the aliased and infinite
+  # coefficients. The rows are scaled to length one, so that the choice does not depend on units.
+  row_lengths <- sqrt(rowSums(basis^2))
+  scaled_basis <- basis / pmax(row_lengths, .Machine$double.xmin)
+  pivot <- qr(t(scaled_basis), tol = 1e-12)$pivot
+  independent <- sort(pivot[coefficients])
+
+  to_kernel <- t(basis[independent, , drop = FALSE])
+  to_reported <- solve(to_kernel, tol = 0)
+  right_factor <- solve(information, to_kernel, tol = 0)
+  reported <- cpp_correct_by_diagonal(scores, unit_information, to_reported, right_factor, threads)
+  corrected <- product(reported, t(to_kernel), threads)
+  bind_columns(corrected, scores[, -coefficients, drop = FALSE])
 }
 
-warn_full_leverage <- function(fit, units, full) {
-  if (any(full, na.rm = TRUE)) {
-    whose <- if (is.null(units$cluster)) {
-      name_subjects(units, which(full))
-    } else {
-      paste("the cluster of", name_subjects(units, match(which(full), units$cluster)))
-    }
-    unit_of_row <- (units$cluster %||% seq_along(full))[units$of_row]
-    terms <- columns_confined_to(fit, unit_of_row %in% which(full))
-    warn(
-      "data", "A coefficient", if (length(terms) > 0L) paste0(" (", toString(backtick(terms)), ")"),
-      " rests on ", whose, " alone, so no robust standard error can show its uncertainty. Use ",
-      "model-based errors for it, or merge the group."
-    )
+# Warns if any unit has a leverage of one, so that some coefficient is estimated from it alone.
+# `is_full` is a logical vector with an element for each unit.
+warn_full_leverage <- function(fit, is_full) {
+  full_units <- which(is_full)
+  if (length(full_units) == 0L) {
+    return(invisible())
   }
+  subjects <- fit$subjects
+  if (is.null(subjects$cluster)) {
+    units <- name_subjects(subjects, full_units)
+  } else {
+    first_subjects <- match(full_units, subjects$cluster)
+    units <- paste("the cluster of", name_subjects(subjects, first_subjects))
+  }
+  columns <- columns_confined_to(fit, unit_of_row(subjects) %in% full_units)
+  named <- if (length(columns) > 0L) paste0(" (", toString(backtick(columns)), ")") else ""
+  warn(
+    "data", "A coefficient", named,
+    " rests on ", units, " alone, so no robust standard error can show its uncertainty. Use ",
+    "model-based errors for it, or merge the group."
+  )
 }
 
-# The first few columns of the model matrix that are zero outside some of the fitted `rows`.
-columns_confined_to <- function(fit, rows) {
+# The names of up to `most` columns of the model matrix that are zero outside some fitted `rows`,
+# which is a logical vector. There are none if the design's rows are not the fitted ones.
+columns_confined_to <- function(fit, rows, most = 6L) {
   x <- fit_design(fit)$x
   if (nrow(x) != length(rows)) {
     return(character())
   }
-  # The rows' weights differ, so that a column's entries do not cancel.
-  outside <- drop(cross(x, (!rows) * (2 + sin(seq_along(rows)))))
-  utils::head(colnames(x)[outside == 0 & !is.na(part_coefficients(fit))], 6L)
+  # Each column is summed over the other rows. The weights are irregular numbers between 1 and 3, so
+  # that positive and negative entries do not cancel.
+  weights <- 2 + sin(seq_along(rows))
+  weights[rows] <- 0
+  sums_outside <- drop(cross(x, weights))
+  is_confined <- sums_outside == 0 & !is.na(part_coefficients(fit))
+  utils::head(colnames(x)[is_confined], most)
 }

@@ -1,3 +1,6 @@
+# The correlogram: the empirical and fitted correlations of a subject's counts by their lag in time.
+# method-lag-pairs.R finds the pairs of rows and puts them in bins.
+
 #' Empirical and fitted correlation by lag
 #'
 #' The empirical correlation at a lag is that of the Pearson residuals, over all pairs of a
@@ -37,47 +40,52 @@ correlogram <- function(fit, ..., time = NULL, breaks = NULL, max_lag = Inf, rep
   check_duration(max_lag, infinite = TRUE)
   check_number(replicates, 0, whole = TRUE)
   check_level(level)
-  clock <- correlogram_time(fit, substitute(time), parent.frame())
-  max_lag <- as_duration(max_lag, "`max_lag`", clock$scale)
-  breaks <- if (!is.null(breaks)) as_duration(breaks, "`breaks`", clock$scale)
-  design <- lag_design(fit, clock)
+  times <- correlogram_time(fit, substitute(time), parent.frame())
+  max_lag <- as_duration(max_lag, "`max_lag`", times$scale)
+  if (!is.null(breaks)) {
+    breaks <- as_duration(breaks, "`breaks`", times$scale)
+  }
+
+  design <- lag_design(fit, times$time)
   pairs <- lag_pairs(design, max_lag)
   breaks <- lag_breaks(pairs, breaks)
-  pairs <- bin_pairs(pairs, breaks)
-  average <- function(x) {
-    as.vector(rowsum(pairs$weight * x, pairs$bin) / rowsum(pairs$weight, pairs$bin))
-  }
-  table <- data.frame(
-    lag = average(pairs$lag), pairs = as.vector(rowsum(pairs$weight, pairs$bin)),
-    empirical = empirical_correlation(fit, design, pairs),
-    fitted = average(fitted_correlation(fit, design, pairs)),
-    lower = NA_real_, upper = NA_real_
-  )
+  table <- correlogram_table(fit, design, bin_pairs(pairs, breaks))
+
   if (replicates > 0 && !is.null(engine(fit)$simulate_design)) {
+    # A subject with a frequency is simulated as several subjects, so the pairs are found again.
     design <- expand_weights(design)
     pairs <- bin_pairs(lag_pairs(design, max_lag), breaks)
-    values <- run_replicates(
+    results <- run_replicates(
       replicates, simulated_correlation, fit, design, pairs, label = "Envelope"
     )
-    table[c("lower", "upper")] <- envelope(successes(values, "simulations"), level)
+    table[c("lower", "upper")] <- envelope(successes(results, "simulations"), level)
   }
-  # The package ape has methods for the class "correlogram", so ours are for the one before it.
+  # The package ape has methods for the class "correlogram", so ours are for the class before it.
   class <- c("longcount_correlogram", "correlogram", "data.frame")
-  structure(table, class = class, level = level, time = clock$label)
+  structure(table, class = class, level = level, time = times$label)
 }
 
+#' The times from which the lags are measured
+#'
+#' @param fit A fit.
+#' @param expr,env The user's unevaluated `time`, and where to evaluate it. If `expr` is `NULL`, the
+#'   times are those that the model was given.
+#' @return A list: each fitted row's `time` as a number, their `scale` from `time_scale()`, and a
+#'   `label` for the axis.
+#' @noRd
 correlogram_time <- function(fit, expr, env) {
-  own <- intersect(c("time", "visit"), names(fit$columns))
-  if (is.null(expr) && length(own) == 0L) {
-    abort(
-      "argument", "This fit has no times. Name the column that holds them, as in `time = week`."
-    )
-  }
-  label <- expression_text(expr %||% fit$columns[[own]])
-  time <- if (is.null(expr)) {
-    fit$model[[sprintf("(%s)", own)]]
+  if (is.null(expr)) {
+    argument <- intersect(c("time", "visit"), names(fit$columns))
+    if (length(argument) == 0L) {
+      abort(
+        "argument", "This fit has no times. Name the column that holds them, as in `time = week`."
+      )
+    }
+    label <- expression_text(fit$columns[[argument]])
+    time <- fit$model[[sprintf("(%s)", argument)]]
   } else {
-    fitted_column(fit, expr, "time", env)
+    label <- expression_text(expr)
+    time <- fitted_column(fit, expr, "time", env)
   }
   scale <- time_scale(time)
   time <- numeric_time(time, backtick(label))
@@ -90,79 +98,43 @@ correlogram_time <- function(fit, expr, env) {
   list(time = time, scale = scale, label = scale_unit(scale) %||% label)
 }
 
-lag_design <- function(fit, clock) {
-  with_row_values(fit_design(fit), list(
-    lag_time = as.vector(clock$time), individual = new_panel(fit$model[["(id)"]])$subject
-  ))
-}
-
-# Every pair of a subject's rows within `max_lag` in the design's `lag_time`. An `individual` is an
-# id, of which a cluster of crossed effects has many.
-lag_pairs <- function(design, max_lag) {
-  panel <- new_panel(
-    design$individual * (length(design$panel$ids) + 1) + design$panel$subject, design$lag_time
-  )
-  sizes <- panel_sizes(panel)
-  time <- design$lag_time[panel$order]
-  later <- rep(sizes, sizes) - sequence(sizes)
-  rows <- seq_along(time)
-  found <- list()
-  least <- if (is.finite(max_lag)) 0 else sum(choose(sizes, 2))
-  while (length(rows) > 0L) {
-    step <- length(found) + 1L
-    rows <- rows[later[rows] >= step]
-    rows <- rows[time[rows + step] - time[rows] <= max_lag * lag_allowance]
-    found[[step]] <- rows
-    if (max(least, sum(lengths(found))) > 2e7) {
-      abort("limit", "There are more than 20 million pairs of rows. Give a smaller `max_lag`.")
-    }
-  }
-  first <- unlist(found)
-  second <- first + rep(seq_along(found), lengths(found))
-  if (length(first) == 0L) {
-    abort("data", "No subject has two rows", if (is.finite(max_lag)) " within `max_lag`", ".")
-  }
-  list(
-    first = panel$order[first], second = panel$order[second],
-    lag = merge_ties(time[second] - time[first]),
-    weight = design$weights[design$panel$subject[panel$order[first]]]
+# The correlogram without its envelope. It has a row for each bin that holds any of the `pairs`,
+# which are from bin_pairs().
+correlogram_table <- function(fit, design, pairs) {
+  bin_sums <- function(x) as.vector(rowsum(x, pairs$bin))
+  pair_counts <- bin_sums(pairs$weight)
+  bin_means <- function(x) bin_sums(pairs$weight * x) / pair_counts
+  data.frame(
+    lag = bin_means(pairs$lag),
+    pairs = pair_counts,
+    empirical = empirical_correlation(fit, design, pairs),
+    fitted = bin_means(fitted_correlation(fit, design, pairs)),
+    lower = NA_real_,
+    upper = NA_real_
   )
 }
 
-lag_breaks <- function(pairs, breaks) {
-  lag <- pairs$lag
-  if (!is.null(breaks)) {
-    if (anyNA(breaks) || !any(lag > min(breaks) & lag <= max(breaks))) {
-      abort("argument", "`breaks` must be numbers that enclose some of the lags.")
-    }
-    return(sort(unique(breaks)))
-  }
-  distinct <- sort(unique(lag))
-  if (length(distinct) <= 25L) {
-    return(c(-Inf, distinct))
-  }
-  c(-Inf, unique(weighted_quantiles(lag, pairs$weight, 1:12 / 12)))
-}
-
-bin_pairs <- function(pairs, breaks) {
-  pairs$bin <- .bincode(pairs$lag, breaks)
-  take_rows(pairs, !is.na(pairs$bin))
-}
-
+# The correlation of the Pearson residuals in each bin. If r and s are the two residuals of a pair,
+# it is sum(r s) / sqrt(sum(r^2) sum(s^2)), where the sums are weighted and over the bin's pairs.
 empirical_correlation <- function(fit, design, pairs) {
   moments <- count_moments(fit, design)
   residual <- (design$y - moments$mean) / moments$sd
   first <- residual[pairs$first]
   second <- residual[pairs$second]
-  sums <- rowsum(pairs$weight * cbind(first * second, first^2, second^2), pairs$bin)
-  as.vector(sums[, 1L] / sqrt(sums[, 2L] * sums[, 3L]))
+  products <- cbind(cross = first * second, first = first^2, second = second^2)
+  sums <- rowsum(pairs$weight * products, pairs$bin)
+  as.vector(sums[, "cross"] / sqrt(sums[, "first"] * sums[, "second"]))
 }
 
+# The empirical correlations of one simulated data set after a refit, or NULL if the refit fails.
 simulated_correlation <- function(fit, design, pairs) {
   design <- engine(fit)$simulate_design(fit, design)
   refitted <- usable_refit(fit, design)
-  if (!is.null(refitted)) empirical_correlation(refitted, design, pairs)
+  if (is.null(refitted)) NULL else empirical_correlation(refitted, design, pairs)
 }
+
+# A matrix of the pointwise lower and upper limits of a list of simulated vectors.
+envelope <- function(values, level) percentile_limits(do.call(rbind, values), level)
 
 #' @rdname correlogram
 #' @export
@@ -175,36 +147,45 @@ print.longcount_correlogram <- function(x, ..., digits = 4L) {
 #' @export
 plot.longcount_correlogram <- function(x, ...) {
   heights <- range(0, x$empirical, x$fitted, x$lower, x$upper, na.rm = TRUE)
-  style <- open_plot(x$lag, heights + c(0, 0.25) * diff(heights), ..., defaults = list(
+  legend_room <- c(0, 0.25) * diff(heights)
+  defaults <- list(
     xlab = axis_label("Lag", attr(x, "time")), ylab = "Correlation of counts",
     main = "Correlation by lag"
-  ))
-  shown <- c(TRUE, TRUE, !anyNA(x$lower))
+  )
+  style <- open_plot(x$lag, heights + legend_room, ..., defaults = defaults)
   add_band(x$lag, x$lower, x$upper)
   graphics::abline(h = 0, lty = 3L)
-  type <- if (nrow(x) > 1L) "l" else "p"
-  draw(graphics::lines, style, x$lag, x$fitted, lwd = 2, type = type, pch = 3L)
-  draw(graphics::points, style[names(style) != "lwd"], x$lag, x$empirical, pch = 21L, bg = "white")
+
+  # With one lag there is no line to draw, so the fitted value is a cross.
+  fitted_type <- if (nrow(x) > 1L) "l" else "p"
+  draw(graphics::lines, style, x$lag, x$fitted, lwd = 2, type = fitted_type, pch = 3L)
+  point_style <- style[names(style) != "lwd"]
+  draw(graphics::points, point_style, x$lag, x$empirical, pch = 21L, bg = "white")
+
+  labels <- c("Empirical", "Fitted")
+  if (!anyNA(x$lower)) {
+    labels <- c(labels, paste0(100 * attr(x, "level"), "% envelope"))
+  }
+  colour <- style$col %||% "black"
   add_legend(
-    "topright", c("Empirical", "Fitted", paste0(100 * attr(x, "level"), "% envelope"))[shown],
+    "topright", labels,
     pch = c(style$pch %||% 1L, NA, 15L), lty = c(NA, style$lty %||% 1L, NA),
-    lwd = c(1, style$lwd %||% 2, 1), col = c(rep(style$col %||% "black", 2L), band_colour)
+    lwd = c(1, style$lwd %||% 2, 1), col = c(colour, colour, band_colour)
   )
   invisible(x)
 }
 
-# Pointwise limits, from a list of simulated vectors.
-envelope <- function(values, level) {
-  t(apply(do.call(cbind, values), 1L, quantile, (1 + c(-level, level)) / 2, TRUE, type = 6L))
-}
-
-# Refits would be too slow for a default panel. Without them the envelope is somewhat wide.
+# The correlogram as a panel of plot(). Refits would be too slow for a default panel, so the
+# simulated counts are compared with the original fit. That makes the envelope somewhat wide.
 plot_correlation <- function(fit, ...) {
   table <- correlogram(fit, replicates = 0L)
-  design <- expand_whole_weights(lag_design(fit, correlogram_time(fit, NULL)))
+  time <- correlogram_time(fit, NULL)$time
+  design <- expand_whole_weights(lag_design(fit, time))
   pairs <- lag_pairs(design, Inf)
   pairs <- bin_pairs(pairs, lag_breaks(pairs, NULL))
-  simulated <- replicate(if (length(pairs$lag) < 1e5) 199L else 39L, simplify = FALSE, {
+  # Many pairs get fewer simulations, to save time. The fewest that give a 95% envelope are 39.
+  replicates <- if (length(pairs$lag) < 1e5) 199L else 39L
+  simulated <- replicate(replicates, simplify = FALSE, {
     empirical_correlation(fit, simulate_count_design(fit, design), pairs)
   })
   table[c("lower", "upper")] <- envelope(simulated, attr(table, "level"))

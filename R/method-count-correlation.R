@@ -1,3 +1,5 @@
+# The means, standard deviations and correlations that a model implies for its counts.
+
 #' The correlation between a subject's counts
 #'
 #' The correlation that a fit implies between the counts of one subject, at that subject's
@@ -18,20 +20,23 @@ count_correlation <- function(fit, id = NULL) {
   design <- fit_design(fit)
   panel <- new_panel(fit$model[["(id)"]], design$time)
   subject <- choose_subject(panel$ids, panel_sizes(panel), id)
-  rows <- panel$order[panel$subject[panel$order] == subject]
+  is_chosen <- panel$subject[panel$order] == subject
+  rows <- panel$order[is_chosen]
+  # At this chosen limit the matrix takes 200 MB.
   if (length(rows) > 5000L) {
     abort(
       "limit", "That subject has ", format_count(length(rows)), " rows, and the limit is 5,000."
     )
   }
   pairs <- expand.grid(first = rows, second = rows)
-  names <- row.names(fit$model)[rows]
-  correlation <- matrix(
-    fitted_correlation(fit, design, pairs), length(rows), dimnames = list(names, names)
-  )
-  `diag<-`(correlation, 1)
+  values <- fitted_correlation(fit, design, pairs)
+  row_names <- row.names(fit$model)[rows]
+  correlation <- matrix(values, length(rows), dimnames = list(row_names, row_names))
+  diag(correlation) <- 1
+  correlation
 }
 
+# As fit_argument(), for a function that needs a model of counts.
 count_fit_argument <- function(fit) {
   fit <- fit_argument(fit)
   if (is.null(engine(fit)$counts)) {
@@ -40,25 +45,36 @@ count_fit_argument <- function(fit) {
   fit
 }
 
+# The position among the `ids` of the subject whose `id` the user gave. If that is NULL, it is the
+# first subject with the most rows. `sizes` holds each subject's number of rows.
 choose_subject <- function(ids, sizes, id) {
   id <- plain_column(id, is_label = TRUE)
-  subject <- if (is.null(id)) which.max(sizes) else match(id_labels(id), id_labels(ids))
+  subject <- if (is.null(id)) {
+    which.max(sizes)
+  } else {
+    match(id_labels(id), id_labels(ids))
+  }
   if (length(subject) != 1L || is.na(subject)) {
     abort("argument", "`id` must be one of the fit's subjects, such as ", id_labels(ids[1L]), ".")
   }
   subject
 }
 
-# The model's correlation of the counts in the rows `first` and `second` of `pairs`.
+# The model's correlation of the counts in the rows `first` and `second` of `pairs`, where those are
+# different rows of one subject. The engine gives their covariance over the product of their means,
+# so that is multiplied by the mean over the standard deviation of each.
 fitted_correlation <- function(fit, design, pairs) {
   moments <- count_moments(fit, design)
-  loading <- moments$mean / moments$sd
-  engine(fit)$counts$covariance(fit, design, pairs$first, pairs$second) * loading[pairs$first] *
-    loading[pairs$second]
+  mean_over_sd <- moments$mean / moments$sd
+  relative_covariance <- engine(fit)$counts$covariance(fit, design, pairs$first, pairs$second)
+  relative_covariance * mean_over_sd[pairs$first] * mean_over_sd[pairs$second]
 }
 
-# The population mean and standard deviation of each count in a design.
+# A list of the population `mean` and standard deviation `sd` of each count in a design.
 count_moments <- function(fit, design) {
   mean <- exp(log_prediction(fit, design, "population"))
-  list(mean = mean, sd = sqrt(pmax(engine(fit)$counts$variance(fit, design, mean), 1e-300)))
+  variance <- engine(fit)$counts$variance(fit, design, mean)
+  # Callers divide by the standard deviation, so it is kept positive where the mean is zero.
+  least_variance <- 1e-300
+  list(mean = mean, sd = sqrt(pmax(variance, least_variance)))
 }

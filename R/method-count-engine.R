@@ -1,4 +1,4 @@
-# Pieces of an engine that the models of counts share.
+# Pieces of an engine that the models of counts have in common (see fit-interfaces.R).
 
 #' The report of a model of counts
 #'
@@ -8,11 +8,18 @@
 #' @noRd
 count_report <- function(title, notes, plots, family, summary_fields = nothing,
                          optional_plots = nothing, unit_noun = "subject") {
-  all_plots <- function(fit) c(list(residuals = plot_residuals, counts = plot_counts), plots(fit))
-  new_report(title, notes, summary_fields, all_plots, optional_plots, family, unit_noun)
+  all_plots <- function(fit) {
+    common_plots <- list(residuals = plot_residuals, counts = plot_counts)
+    c(common_plots, plots(fit))
+  }
+  new_report(
+    title = title, notes = notes, summary_fields = summary_fields, plots = all_plots,
+    optional_plots = optional_plots, family = family, unit_noun = unit_noun
+  )
 }
 
-# The prediction of a model whose population mean is exp(x'beta), times the exposure.
+# The prediction of a model whose population mean is exp(x'beta), times the exposure. The arguments
+# are as for new_prediction().
 log_linear_prediction <- function(rows, effect) {
   new_prediction(
     rows = rows, effect = effect, reparameterise = identity, new_response = "response",

@@ -8,64 +8,91 @@
 #' @param fit A fit.
 #' @param chosen A list from `inference()`.
 #' @param df One number: the degrees of freedom.
-#' @return A list for `draw_parameters()`.
+#' @return A list for `draw_parameters()`: all the `estimates`, the positions of the `free` ones,
+#'   their standard `errors` and `kinds`, a square `root` of their covariance, and the `df`.
 #' @noRd
 parameter_sampler <- function(fit, chosen = inference(fit), df = residual_df(fit)) {
   check_drawable(fit)
   covariance <- chosen$covariance
-  free <- which(diag(covariance) > 0 & !rownames(covariance) %in% fit$infinite)
-  errors <- sqrt(diag(covariance)[free])
+  variances <- diag(covariance)
+  is_infinite <- rownames(covariance) %in% fit$infinite
+  free <- which(variances > 0 & !is_infinite)
+  errors <- sqrt(variances[free])
+  # The root is taken of the correlations, so that its accuracy does not depend on the units.
+  correlation <- covariance[free, free, drop = FALSE] / tcrossprod(errors)
+  coefficient_kinds <- rep("real", length(fit$coefficients))
+  kinds <- c(coefficient_kinds, fit$parameters$kind)
+  # A t distribution needs five degrees of freedom to have a fourth moment. With fewer, the variance
+  # of the draws would be unstable.
+  least_df <- 5
   list(
     estimates = c(fit$coefficients, fit$parameters$estimate), free = free, errors = errors,
-    root = errors * matrix_root(covariance[free, free, drop = FALSE] / tcrossprod(errors)),
-    kinds = c(rep("real", length(fit$coefficients)), fit$parameters$kind)[free],
-    # With fewer than five degrees of freedom, the t's own variance is unstable.
-    df = max(df, 5)
+    root = errors * matrix_root(correlation), kinds = kinds[free], df = max(df, least_df)
   )
 }
 
-# A matrix with a column for each of `count` draws, for with_drawn().
+# A matrix with a row for each coefficient and parameter, and a column for each of `count` draws. A
+# multivariate t variable is a normal one times sqrt(df / X), where X is chi-squared on df.
 draw_parameters <- function(sampler, count) {
   free <- sampler$free
-  steps <- sampler$root %*% matrix(rnorm(length(free) * count), length(free)) *
-    rep(sqrt(sampler$df / rchisq(count, sampler$df)), each = length(free))
+  standard_normal <- matrix(rnorm(length(free) * count), length(free))
+  normal <- sampler$root %*% standard_normal
+  t_scale <- sqrt(sampler$df / rchisq(count, sampler$df))
+  deviations <- normal * rep(t_scale, each = length(free))
+
   draws <- matrix(sampler$estimates, length(sampler$estimates), count)
   for (j in seq_along(free)) {
-    draws[free[[j]], ] <- move_parameter(
-      sampler$estimates[[free[[j]]]], steps[j, ], sampler$errors[[j]], sampler$kinds[[j]]
+    row <- free[[j]]
+    draws[row, ] <- move_parameter(
+      sampler$estimates[[row]], deviations[j, ], sampler$errors[[j]], sampler$kinds[[j]]
     )
   }
   draws
 }
 
+# Stops if the fit's estimates have no distribution to draw from.
 check_drawable <- function(fit) {
-  obstacle <- if (length(infinite_terms(fit)) > 0L) {
+  reason <- if (length(infinite_terms(fit)) > 0L) {
     "A coefficient is infinite. Merge its group with another."
   } else if (anyNA(fit$covariance)) {
     "The fit has no standard errors. Try a simpler model."
   } else {
     engine(fit)$refusals$draws
   }
-  if (!is.null(obstacle)) {
-    abort("unsupported", "The parameters of this fit cannot be drawn. ", obstacle)
+  if (!is.null(reason)) {
+    abort("unsupported", "The parameters of this fit cannot be drawn. ", reason)
   }
 }
 
-# Near a bound the error on a log scale is huge. It is shrunk to that of the log-normal variable
-# with the estimate's coefficient of variation, which matters only there.
-move_parameter <- function(estimate, steps, error, kind) {
+#' Draws of one parameter, within its bounds
+#'
+#' A bounded parameter is moved on the scale of its link. The delta method gives a standard error s
+#' on that scale, which is huge near a bound. So sqrt(log(1 + s^2)) is used instead: the standard
+#' deviation of the log of a log-normal variable whose coefficient of variation is s. The two differ
+#' little where s is small.
+#'
+#' @param estimate,error One number each: the estimate and its standard error.
+#' @param deviations A double vector: draws of the estimate's error, on the parameter's scale.
+#' @param kind One string: a name in `parameter_scales`.
+#' @return A double vector as long as `deviations`.
+#' @noRd
+move_parameter <- function(estimate, deviations, error, kind) {
   if (kind == "real") {
-    return(estimate + steps)
+    return(estimate + deviations)
   }
   scale <- parameter_scales[[kind]]
-  spread <- abs(error * scale$slope(estimate))
-  scale$inverse(scale$link(estimate) + steps / error * sqrt(log1p(spread^2)))
+  delta_error <- abs(error * scale$slope(estimate))
+  link_error <- sqrt(log1p(delta_error^2))
+  on_link_scale <- scale$link(estimate) + deviations / error * link_error
+  scale$inverse(on_link_scale)
 }
 
-# The fit at one column of draw_parameters().
+# The fit with other `values` for its coefficients and then its parameters, such as one column of
+# draw_parameters().
 with_drawn <- function(fit, values) {
-  own <- seq_along(fit$coefficients)
-  fit$coefficients[] <- values[own]
-  fit$parameters$estimate <- values[length(own) + seq_len(nrow(fit$parameters))]
+  coefficient_count <- length(fit$coefficients)
+  parameter_positions <- coefficient_count + seq_len(nrow(fit$parameters))
+  fit$coefficients[] <- values[seq_len(coefficient_count)]
+  fit$parameters$estimate <- values[parameter_positions]
   fit
 }

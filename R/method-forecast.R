@@ -1,3 +1,6 @@
+# Forecasts of a subject's counts from its earlier ones. A model's engine gives each forecast as a
+# mixture of negative binomial distributions, and this file summarises the mixtures.
+
 #' Forecast a subject's future counts
 #'
 #' The predictive distribution of each new count given the subject's earlier ones. It carries both
@@ -36,7 +39,8 @@ forecast_counts <- function(fit, newdata, history = NULL, ..., probs = c(0.025, 
   if (!is.numeric(probs) || !isTRUE(all(probs > 0 & probs < 1))) {
     abort("argument", "`probs` must be probabilities strictly between 0 and 1.")
   }
-  if (is.null(engine(fit)$forecast)) {
+  forecast <- engine(fit)$forecast
+  if (is.null(forecast)) {
     abort(
       "unsupported", "A forecast needs a model of the subject's own counts: use mixpois(), ",
       "corgamma() or nbmixed(). predict() gives this model's mean."
@@ -45,38 +49,47 @@ forecast_counts <- function(fit, newdata, history = NULL, ..., probs = c(0.025, 
   newdata <- new_data(fit, newdata, "newdata")
   if (!is.null(history)) {
     history <- new_data(fit, history, "history")
-    # With no id in either table, all the rows are one subject's.
-    for (id in setdiff(engine(fit)$forecast$id_variables(fit), c(names(newdata), names(history)))) {
+    # If neither table has an id, all the rows are taken to be one subject's.
+    given_columns <- c(names(newdata), names(history))
+    absent_ids <- setdiff(forecast$id_variables(fit), given_columns)
+    for (id in absent_ids) {
       newdata[[id]] <- rep(1L, nrow(newdata))
       history[[id]] <- rep(1L, nrow(history))
     }
   }
-  mixture <- engine(fit)$forecast$mixture(fit, newdata, history)
+  mixture <- forecast$mixture(fit, newdata, history)
   if (draws > 0) {
-    check_memory(draws, length(mixture_fields) * length(mixture$row) + nrow(fit$bread), "draws")
+    numbers_per_draw <- length(mixture_fields) * length(mixture$row) + nrow(fit$bread)
+    check_memory(draws, numbers_per_draw, "draws")
     mixture[mixture_fields] <- drawn_forecast(fit, newdata, history, draws)
   }
   summarise_forecast(mixture, probs, counts)
 }
 
+# The fields of a mixture that describe its components. See summarise_forecast().
 mixture_fields <- c("row", "weight", "size", "mean")
 
-# The components of the forecasts under each of some draws of the parameters.
+# The components of the forecast that averages over some `draws` of the parameters. They are those
+# of every draw's mixture, with their weights divided by the number of draws.
 drawn_forecast <- function(fit, newdata, history, draws) {
-  drawn <- draw_parameters(parameter_sampler(fit), draws)
-  mixtures <- apply(drawn, 2L, simplify = FALSE, function(values) {
-    # The forecast at the estimates has already said what there is to say about the data.
-    mixture <- suppressMessages(
-      engine(fit)$forecast$mixture(with_drawn(fit, values), newdata, history)
-    )
-    mixture <- lapply(mixture[mixture_fields], rep_len, length(mixture$row))
-    mixture$weight <- mixture$weight / draws
-    take_rows(mixture, abs(mixture$weight) > 1e-12)
-  })
-  do.call(Map, c(c, mixtures))
+  # Components with less than this chosen weight are left out, to save time and memory.
+  least_weight <- 1e-12
+  components_at <- function(values) {
+    drawn_fit <- with_drawn(fit, values)
+    # The forecast at the estimates has already given any messages about the data.
+    mixture <- suppressMessages(engine(fit)$forecast$mixture(drawn_fit, newdata, history))
+    components <- lapply(mixture[mixture_fields], rep_len, length(mixture$row))
+    components$weight <- components$weight / draws
+    take_rows(components, abs(components$weight) > least_weight)
+  }
+  parameters <- draw_parameters(parameter_sampler(fit), draws)
+  by_draw <- apply(parameters, 2L, components_at, simplify = FALSE)
+  # This joins the draws' vectors, field by field.
+  do.call(Map, c(list(f = c), by_draw))
 }
 
-# The frame of the earlier counts, less its incomplete rows. `make_frame` has new_frame()'s form.
+# The model frame of the earlier counts, without its incomplete rows. If `history` is NULL it is the
+# fitted frame. `make_frame` is new_frame() or a function like it, and is given the `...`.
 history_frame <- function(fit, history, make_frame = new_frame, ...) {
   if (is.null(history)) {
     return(fit$model)
@@ -85,21 +98,30 @@ history_frame <- function(fit, history, make_frame = new_frame, ...) {
   if (anyNA(frame)) keep_rows(frame, complete_history(frame)) else frame
 }
 
-# The earlier counts: a list of the `frame`, and each row's `id` label, `time`, `y` and `eta`.
-history_rows <- function(fit, frame, design = frame_design(fit, frame)) {
-  rows <- forecast_rows(fit, c(design, list(frame = frame)))
-  if (!is.null(rows$time)) {
-    check_distinct_times(frame, new_panel(rows$id, rows$time), rows$time)
-  }
-  c(rows, list(y = frame_counts(frame)))
-}
-
+# Whether each row of a history's frame is complete. A message names those that are not.
 complete_history <- function(frame) {
   complete <- complete.cases(frame)
   inform("data", "Left out of `history`, for missing values: ", name_rows(frame, !complete), ".")
   complete
 }
 
+# The earlier counts in a history_frame(), as a list from forecast_rows() with the counts `y` too.
+history_rows <- function(fit, frame, design = frame_design(fit, frame)) {
+  rows <- forecast_rows(fit, c(design, list(frame = frame)))
+  if (!is.null(rows$time)) {
+    check_distinct_times(frame, new_panel(rows$id, rows$time), rows$time)
+  }
+  rows$y <- frame_counts(frame)
+  rows
+}
+
+#' Check some past or future rows, and give what a forecast needs of them
+#'
+#' @param fit A fit.
+#' @param rows A list with a `frame`, its `x` and `offset`, and those of any other `parts`.
+#' @return A list of the `frame`, and each row's `id` as text, its linear predictor `eta` and its
+#'   `time`, which is `NULL` if the model has none.
+#' @noRd
 forecast_rows <- function(fit, rows) {
   frame <- rows$frame
   eta <- fitted_predictor(fit, rows)
@@ -108,54 +130,78 @@ forecast_rows <- function(fit, rows) {
     abort("data", "There is no forecast for ", name_rows(frame, unknown), ": ", unknown_reason(fit))
   }
   warn_overflow(frame, exp(eta))
-  totals <- lapply(rows$parts, function(part) row_totals(part$x) + part$offset)
-  eta <- eta + 0 * Reduce(`+`, totals, 0)
-  if (anyNA(frame) || anyNA(eta)) {
-    abort(
-      "data", "`newdata` has missing values in ", name_rows(frame, !complete.cases(frame, eta)), "."
-    )
+
+  # The covariates of the other parts need not be in the frame, so they are checked separately.
+  for (part in rows$parts) {
+    is_usable <- is.finite(row_totals(part$x) + part$offset)
+    eta[!is_usable] <- NA
   }
-  list(
-    frame = frame, id = id_labels(frame[["(id)"]]), eta = eta,
-    time = as.vector(frame_time(frame, unit = fit$time_unit))
-  )
+  if (anyNA(frame) || anyNA(eta)) {
+    incomplete <- !complete.cases(frame, eta)
+    abort("data", "`newdata` has missing values in ", name_rows(frame, incomplete), ".")
+  }
+  time <- frame_time(frame, unit = fit$time_unit)
+  list(frame = frame, id = id_labels(frame[["(id)"]]), eta = eta, time = as.vector(time))
 }
 
-# A forecast is a mixture of negative binomials. Each component has the `row` that it belongs to,
-# a `weight`, a `size` and a `mean`. A truncated count is a whole one with a negative weight at
-# zero.
+#' The table of forecast_counts()
+#'
+#' @param mixture A list of the `frame` of the rows to forecast, and of four vectors that describe
+#'   the negative binomial components: the `row` that each belongs to, its `weight`, its `size` and
+#'   its `mean`. A weight may be negative: a count that is truncated at zero is written as the whole
+#'   distribution less a point mass at zero.
+#' @param probs,counts As in `forecast_counts()`.
+#' @return A data frame with a row for each of the frame.
+#' @noRd
 summarise_forecast <- function(mixture, probs, counts) {
+  # This gives each row's weighted average of a value for each component.
+  average <- function(x) as.vector(rowsum(mixture$weight * x, mixture$row))
+
+  # The variance is the average of the components' variances, plus the variance of their means.
+  mean <- average(mixture$mean)
+  within <- mixture$mean + mixture$mean^2 / mixture$size
+  between <- (mixture$mean - mean[mixture$row])^2
+  sd <- sqrt(average(within + between))
+
   frame <- mixture$frame
-  total <- function(x) as.vector(rowsum(mixture$weight * x, mixture$row))
-  mean <- total(mixture$mean)
-  sd <- sqrt(
-    total(mixture$mean + mixture$mean^2 / mixture$size + (mixture$mean - mean[mixture$row])^2)
-  )
   result <- data.frame(row.names = row.names(frame))
   result$id <- frame[["(id)"]]
   result$time <- frame[["(time)"]] %||% frame[["(visit)"]]
   result[c("mean", "sd")] <- list(mean, sd)
-  cdf <- function(y) total(pnbinom(y[mixture$row], mixture$size, mu = mixture$mean))
-  for (p in probs) {
-    # Cantelli's inequality bounds the quantile.
-    result[[paste0("q", 100 * p)]] <- bisect_counts(cdf, p, ceiling(mean + sd * sqrt(p / (1 - p))))
+
+  cdf <- function(y) average(pnbinom(y[mixture$row], mixture$size, mu = mixture$mean))
+  for (probability in probs) {
+    # By Cantelli's inequality, the quantile at p is at most sqrt(p / (1 - p)) standard deviations
+    # above the mean.
+    upper <- ceiling(mean + sd * sqrt(probability / (1 - probability)))
+    result[[paste0("q", 100 * probability)]] <- bisect_counts(cdf, probability, upper)
   }
+
   if (!is.null(counts)) {
+    # This checks that they are counts, in the same way as a response.
     counts <- frame_counts(data.frame(counts = counts))
-    probability <- vapply(
-      counts, function(y) total(dnbinom(y, mixture$size, mu = mixture$mean)), mean
-    )
-    result$probability <- matrix(probability, length(mean), dimnames = list(NULL, counts))
+    mass_at <- function(y) average(dnbinom(y, mixture$size, mu = mixture$mean))
+    masses <- vapply(counts, mass_at, numeric(length(mean)))
+    result$probability <- matrix(masses, length(mean), dimnames = list(NULL, counts))
   }
   result
 }
 
-# The least count at which each row's `cdf` reaches `p`.
-bisect_counts <- function(cdf, p, upper) {
+#' The least count at which each row's distribution function reaches a probability
+#'
+#' @param cdf A function of a vector with a count for each row, which gives a probability for each.
+#' @param probability One number.
+#' @param upper A double vector: for each row, a count that is known to be high enough.
+#' @return A double vector.
+#' @noRd
+bisect_counts <- function(cdf, probability, upper) {
+  # The answer is always above `lower`, and at most `upper`. Doubles cannot hold every whole number
+  # past about 1e16, so for huge counts the search ends at a relative width instead.
   lower <- rep(-1, length(upper))
-  while (any(upper - lower > pmax(1, 1e-15 * upper), na.rm = TRUE)) {
+  relative_width <- 1e-15
+  while (any(upper - lower > pmax(1, relative_width * upper), na.rm = TRUE)) {
     middle <- ceiling((lower + upper) / 2)
-    reached <- cdf(middle) >= p | middle == upper
+    reached <- cdf(middle) >= probability | middle == upper
     upper <- ifelse(reached, middle, upper)
     lower <- ifelse(reached, lower, middle)
   }

@@ -1,3 +1,5 @@
+# Deletion diagnostics: how much each subject moves the coefficients.
+
 #' Each subject's influence on the coefficients
 #'
 #' How far the coefficients would move if a subject were left out, by one Newton step from the fit
@@ -20,10 +22,16 @@ dfbeta.longcount <- function(model, ...) {
   model <- upgrade_fit(model)
   check_independent_units(model, "A subject's influence")
   coefficients <- coef(model)
+  # One subject is left out at a time, even if the fit has clusters.
   model$subjects$cluster <- NULL
-  changes <- influence_on(corrected_influence(model, "md"), seq_along(coefficients))
-  changes[, is.na(coefficients) | names(coefficients) %in% model$infinite] <- NA
-  `rownames<-`(changes, id_labels(model$subjects$ids))
+  # Leaving out subject i moves the coefficients by about (A - A_i)^-1 U_i, where U_i is its score
+  # and A_i its contribution to the information A. That is its influence under the "md" correction.
+  influence <- corrected_influence(model, "md")
+  changes <- influence_on(influence, seq_along(coefficients))
+  has_no_estimate <- is.na(coefficients) | names(coefficients) %in% model$infinite
+  changes[, has_no_estimate] <- NA
+  rownames(changes) <- id_labels(model$subjects$ids)
+  changes
 }
 
 #' @rdname dfbeta.longcount
@@ -31,22 +39,24 @@ dfbeta.longcount <- function(model, ...) {
 cooks.distance.longcount <- function(model, ...) {
   model <- upgrade_fit(model)
   changes <- dfbeta(model, ...)
-  known <- which(!is.na(changes[1L, ]))
-  changes <- changes[, known, drop = FALSE]
-  rowSums(
-    (changes %*% invert_information(model$covariance[known, known, drop = FALSE])) * changes
-  ) / length(known)
+  estimated <- which(!is.na(changes[1L, ]))
+  changes <- changes[, estimated, drop = FALSE]
+  # The distance is d' V^-1 d / p, for a change d in the p coefficients whose covariance is V.
+  precision <- invert_information(model$covariance[estimated, estimated, drop = FALSE])
+  rowSums((changes %*% precision) * changes) / length(estimated)
 }
 
+# The panel of plot() that shows each subject's Cook's distance, and labels the three largest.
 plot_influence <- function(fit, ...) {
-  data <- data.frame(id = fit$subjects$ids, distance = unname(cooks.distance(fit)))
-  position <- seq_len(nrow(data))
-  style <- open_plot(
-    position, c(0, 1.1 * data$distance), ...,
-    defaults = list(xlab = "Subjects, in order of id", ylab = "Cook's distance", main = "Influence")
-  )
-  draw(graphics::lines, style, position, data$distance, type = "h", col = "grey30")
-  top <- utils::head(order(-data$distance), 3L)
-  graphics::text(top, data$distance[top], id_labels(data$id[top]), pos = 3L, cex = 0.8, xpd = TRUE)
+  distance <- unname(cooks.distance(fit))
+  data <- data.frame(id = fit$subjects$ids, distance = distance)
+  position <- seq_along(distance)
+  defaults <- list(xlab = "Subjects, in order of id", ylab = "Cook's distance", main = "Influence")
+  # The axis is a tenth longer than the largest distance, to leave room for its label.
+  style <- open_plot(position, c(0, 1.1 * distance), ..., defaults = defaults)
+  draw(graphics::lines, style, position, distance, type = "h", col = "grey30")
+  largest <- utils::head(order(-distance), 3L)
+  labels <- id_labels(data$id[largest])
+  graphics::text(largest, distance[largest], labels, pos = 3L, cex = 0.8, xpd = TRUE)
   data
 }

@@ -1,32 +1,51 @@
-# The check that a fit makes of itself. ?check_model states the rule.
+# The check that runs as a fit is made, and warns if its model-based standard errors are too small.
+# ?check_model states the rule.
 
-# The targeted tests share this level. The sandwich test adds little, so that under 2% of fits to
-# data from the model warn.
+# The significance levels of a model's specific tests add up to this. The sandwich test adds little,
+# so that under 2% of fits to data from the model warn.
 misfit_level <- 0.012
 
+# The significance level of a test that is not one of those, such as the sandwich test.
 single_level <- 0.005
 
-# A standard error that should be this many times as large leaves a 95% interval 92.5%.
+# A misfit matters if a standard error should be this many times as large. A 95% interval then
+# covers 92.5% of the time.
 misfit_ratio <- 1.1
 
-# The assumptions, each with the `level` of its test. The probe and the `terms`, from term_errors(),
-# are evaluated only if a test needs them.
+sandwich_test_name <- "Sandwich test"
+
+#' The assumptions of a fit's model-based errors
+#'
+#' @param fit,design A fit, and its design.
+#' @param derivatives,terms Lists from `subject_derivatives()` and `term_errors()`. Each is
+#'   evaluated only if a test that needs it is run.
+#' @return A list of `new_assumption()`s, each with the significance `level` of its test. Those of
+#'   the model come first, and then the sandwich test if there are enough units for it.
+#' @noRd
 model_assumptions <- function(fit, design, derivatives, terms = term_errors(fit)) {
-  targeted <- engine(fit)$checks$assumptions(fit, design, derivatives)
-  methods <- vapply(targeted, `[[`, "", "method")
-  # Each kind of test has an equal share, which the tests of that kind divide.
-  levels <- misfit_level / length(unique(methods)) / table(methods)[methods]
+  specific <- engine(fit)$checks$assumptions(fit, design, derivatives)
+  # The level is divided equally among the kinds of test, and then among the tests of each kind.
+  methods <- vapply(specific, `[[`, "", "method")
+  level_per_kind <- misfit_level / length(unique(methods))
+  assumptions <- lapply(specific, function(assumption) {
+    tests_of_kind <- sum(methods == assumption$method)
+    c(assumption, level = level_per_kind / tests_of_kind)
+  })
+  if (!has_enough_units(fit)) {
+    return(assumptions)
+  }
   sandwich <- new_assumption(
-    "Robust and model-based standard errors agree", "the estimates vary more than the model allows",
-    "Sandwich test", function() sandwich_test(fit, terms), function() NULL, TRUE
+    claim = "Robust and model-based standard errors agree",
+    failure = "the estimates vary more than the model allows",
+    method = sandwich_test_name, test = function() sandwich_test(fit, terms),
+    remedy = nothing, within = TRUE
   )
-  c(
-    Map(function(assumption, level) c(assumption, level = level), targeted, as.vector(levels)),
-    if (has_enough_units(fit)) list(c(sandwich, level = single_level))
-  )
+  sandwich$level <- single_level
+  c(assumptions, list(sandwich))
 }
 
-fails <- function(assumption, result) isTRUE(result$p.value < assumption$level)
+# Whether the `result` of an assumption's test is significant. It is not if it has no p-value.
+is_rejected <- function(assumption, result) isTRUE(result$p.value < assumption$level)
 
 #' Check a new fit, and warn if its default errors cannot be trusted
 #'
@@ -39,7 +58,8 @@ checked_fit <- function(fit, design, estimate) {
     return(fit)
   }
   misfit <- engine(fit)$checks$caveat(fit)
-  if (is.null(misfit) && fit$spec$vcov == "model" && !anyNA(fit$covariance)) {
+  has_model_errors <- fit$spec$vcov == "model" && !anyNA(fit$covariance)
+  if (is.null(misfit) && has_model_errors) {
     misfit <- find_misfit(fit, design, estimate$derivatives)
   }
   if (!is.null(misfit)) {
@@ -48,78 +68,105 @@ checked_fit <- function(fit, design, estimate) {
   with_fields(fit, list(misfit = misfit))
 }
 
-# The sandwich costs next to nothing, so the tests are run only if it shows that a misfit would
-# matter, and only until one fails.
+# The lines of the warning for the first assumption whose failure matters, or NULL if there is none.
+# The sandwich costs very little, so the tests are run only if it shows that a misfit would matter.
 find_misfit <- function(fit, design, derivatives) {
-  # A sandwich from fewer than ten units says little even about one coefficient.
-  measured <- has_enough_units(fit) && unit_count(fit$subjects) >= 10
-  terms <- if (measured) term_errors(fit)
-  if (measured && !any(term_ratios(terms) > misfit_ratio, na.rm = TRUE)) {
-    return(NULL)
-  }
-  assumptions <- model_assumptions(fit, design, derivatives, terms %||% term_errors(fit))
-  for (assumption in Filter(function(each) could_matter(each, terms), assumptions)) {
-    result <- assumption$test()
-    if (fails(assumption, result)) {
-      ratios <- if (measured) {
-        term_ratios(terms)
-      } else {
-        guessed_ratios(fit, design, assumption, result)
-      }
-      ratios <- sort(ratios[which(ratios > misfit_ratio)], decreasing = TRUE)
-      if (length(ratios) > 0L) {
-        return(describe_misfit(fit, assumption, ratios, measured))
-      }
+  # A sandwich from fewer units than this says little even about one coefficient.
+  least_units <- 10
+  has_sandwich <- has_enough_units(fit) && unit_count(fit$subjects) >= least_units
+  terms <- NULL
+  if (has_sandwich) {
+    terms <- term_errors(fit)
+    ratios <- ratios_that_matter(term_ratios(terms))
+    if (length(ratios) == 0L) {
+      return(NULL)
     }
   }
+
+  assumptions <- model_assumptions(fit, design, derivatives, terms %||% term_errors(fit))
+  worth_testing <- Filter(function(assumption) could_matter(assumption, terms), assumptions)
+  for (assumption in worth_testing) {
+    result <- assumption$test()
+    if (!is_rejected(assumption, result)) {
+      next
+    }
+    if (!has_sandwich) {
+      ratios <- ratios_that_matter(guessed_ratios(fit, design, assumption, result))
+    }
+    if (length(ratios) > 0L) {
+      return(describe_misfit(fit, assumption, ratios, has_sandwich))
+    }
+  }
+  NULL
 }
 
-# Whether an assumption's test is worth its time. Slopes that differ show first in the `terms` of
-# their own covariate, so one of those must be half way to mattering.
+# Those of some named `ratios` of standard errors that are above misfit_ratio, largest first.
+ratios_that_matter <- function(ratios) {
+  large <- which(ratios > misfit_ratio)
+  sort(ratios[large], decreasing = TRUE)
+}
+
+# Whether an assumption is worth the time of its test. `terms` is from term_errors(), or NULL.
+# Slopes that differ between subjects show first in the terms of their covariate. So their test is
+# run only if one of those has a ratio that is half way to misfit_ratio, on the log scale.
 could_matter <- function(assumption, terms) {
   if (is.null(terms) || is.null(assumption$variable)) {
     return(TRUE)
   }
-  own <- Filter(function(term) assumption$variable %in% term$variables, terms)
-  any(term_ratios(own) > sqrt(misfit_ratio), na.rm = TRUE)
+  covariate_terms <- Filter(function(term) assumption$variable %in% term$variables, terms)
+  any(term_ratios(covariate_terms) > sqrt(misfit_ratio), na.rm = TRUE)
 }
 
-# With no sandwich, the whole excess variation is taken to fall on the terms that it can harm.
+# The factors by which terms' standard errors may be too small, where no sandwich can measure them.
+# The test's ratio of variances is taken to apply in full to each term that the failure can harm.
 guessed_ratios <- function(fit, design, assumption, result) {
-  within <- c(terms_vary_within(fit, design), "the overall rate" = FALSE)
-  harmed <- names(which(within == assumption$within))
-  setNames(rep(sqrt(result$ratio), length(harmed)), harmed)
+  varies_within <- c(terms_vary_within(fit, design), "the overall rate" = FALSE)
+  harmed <- names(which(varies_within == assumption$within))
+  ratios <- rep(sqrt(result$ratio), length(harmed))
+  setNames(ratios, harmed)
 }
 
-# Whether each term of the mean varies within the subjects, or within every random grouping.
+# Whether each term of the mean varies within the subjects, or within every grouping of the random
+# effects if there are any. The names are the terms' labels, in backticks.
 terms_vary_within <- function(fit, design) {
   panels <- if (length(design$groups) == 0L) {
     list(design$panel)
   } else {
     lapply(design$groups, new_panel)
   }
-  within <- columns_vary_within(design$x, panels)
+  column_varies <- columns_vary_within(design$x, panels)
   labels <- gsub("`", "", attr(fit$terms, "term.labels"), fixed = TRUE)
-  setNames(seq_along(labels) %in% fit$assign[within], backtick(labels)[seq_along(labels)])
+  term_varies <- seq_along(labels) %in% fit$assign[column_varies]
+  setNames(term_varies, sprintf("`%s`", labels))
 }
 
-# The warning's three lines: which errors are too small and by how much, why, and one remedy.
-describe_misfit <- function(fit, assumption, ratios, measured) {
+# The warning's lines: which errors are too small and by how much, why, and one remedy. The `ratios`
+# were measured if the fit `has_sandwich`, and are otherwise from guessed_ratios().
+describe_misfit <- function(fit, assumption, ratios, has_sandwich) {
+  if (has_sandwich) {
+    qualifier <- "about"
+    advice <- "Use robust errors"
+    remedy <- robust_call(fit)
+  } else {
+    qualifier <- "up to"
+    advice <- "Use a model that allows for it"
+    remedy <- assumption$remedy()
+  }
   sizes <- sprintf("%s (%.2f)", names(ratios), ratios)
-  cause <- sub("^(.)", "\\U\\1", assumption$failure, perl = TRUE)
-  remedy <- if (measured) robust_call(fit) else assumption$remedy()
-  advice <- if (measured) "Use robust errors" else "Use a model that allows for it"
-  c(
-    paste0(
-      "Standard errors are too small, by ", if (measured) "about" else "up to", " these factors: ",
-      enumerate(sizes, most = 3L), "."
-    ),
-    advice_lines(paste0(cause, "; see check_model(). ", advice), remedy)
+  finding <- paste0(
+    "Standard errors are too small, by ", qualifier, " these factors: ",
+    enumerate(sizes, most = 3L), "."
   )
+  # The failure begins a sentence, so its first letter becomes a capital.
+  cause <- sub("^(.)", "\\U\\1", assumption$failure, perl = TRUE)
+  c(finding, advice_lines(paste0(cause, "; see check_model(). ", advice), remedy))
 }
 
-# A sentence of `advice`, and then its `call` on a line that begins with spaces.
+# A sentence of `advice`, and then its `call` on an indented line, if there is one to show.
 advice_lines <- function(advice, call) {
   text <- call_text(call)
-  if (is.na(text)) paste0(advice, ".") else c(paste0(advice, ":"), paste0("  ", text))
+  if (is.na(text)) {
+    return(paste0(advice, "."))
+  }
+  c(paste0(advice, ":"), paste0("  ", text))
 }
