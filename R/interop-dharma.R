@@ -1,16 +1,23 @@
-# DHARMa's simulations.
+# The method through which the package DHARMa simulates from a fit.
 
+# The generic is not imported, so lintr takes its method for a badly named function.
 # nolint start: object_name_linter.
 
-# DHARMa's default method would simulate new effects whatever it was asked for.
+# DHARMa's default method would simulate new random effects whatever it was asked for. This one
+# holds them at their estimates if asked to. DHARMa wants a data frame for a refit, and otherwise a
+# matrix.
 #' @exportS3Method DHARMa::getSimulations
 getSimulations.longcount <- function(object, nsim = 1, simulateREs = "conditional", type = "normal",
                                      ...) {
   object <- count_fit_argument(object)
-  how <- choose_option(simulateREs, c("conditional", "unconditional", "user-specified"))
+  effects <- choose_option(simulateREs, c("conditional", "unconditional", "user-specified"))
   choose_option(type, c("normal", "refit"))
-  conditional <- how == "conditional" && !is.null(engine(object)$subjects)
-  counts <- do.call(simulate, c(list(object, nsim, ...), if (conditional) list(re.form = NULL)))
+  has_effects <- !is.null(engine(object)$subjects)
+  arguments <- list(object, nsim, ...)
+  if (effects == "conditional" && has_effects) {
+    arguments <- c(arguments, list(re.form = NULL))
+  }
+  counts <- do.call(simulate, arguments)
   if (identical(type, "refit")) counts else data.matrix(counts)
 }
 

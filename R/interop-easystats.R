@@ -1,9 +1,10 @@
-# The packages parameters and performance. Their defaults take a model for a glm(), and would give
-# other numbers than the fit's.
+# Methods for the packages parameters and performance. Their default methods treat a model as a
+# glm(), and would give other numbers than the fit's.
 
 # The generics are not imported, so lintr takes their methods for badly named functions.
 # nolint start: object_name_linter.
 
+# The table of tidy(), with the column names and attributes that the package parameters prints.
 #' @exportS3Method parameters::model_parameters
 model_parameters.longcount <- function(model, ci = 0.95, ci_method = NULL, exponentiate = FALSE,
                                        effects = "fixed", p_adjust = NULL, keep = NULL, drop = NULL,
@@ -16,59 +17,102 @@ model_parameters.longcount <- function(model, ci = 0.95, ci_method = NULL, expon
   check_flag(exponentiate)
   choose_option(ci_method %||% "wald", c("wald", "normal"), "ci_method")
   effects <- choose_option(effects, c("fixed", "random", "all"))
-  wanted <- c(
-    if (effects != "random") "fixed",
-    if (effects == "random" || (effects == "all" && has_random_effects(model))) "ran_pars"
+  tidy_effects <- switch(effects,
+    fixed = "fixed",
+    random = "ran_pars",
+    all = if (has_random_effects(model)) c("fixed", "ran_pars") else "fixed"
   )
+  level <- ci %||% 0.95
   chosen <- easystats_inference(model, vcov, vcov_args, ...)
-  rows <- tidy_table(model, chosen, ci %||% 0.95, exponentiate, wanted)
-  table <- data.frame(
-    Parameter = rows$term, Coefficient = rows$estimate, SE = rows$std.error, CI = ci %||% 0.95,
-    CI_low = rows$conf.low, CI_high = rows$conf.high, z = rows$statistic, df_error = chosen$df,
-    p = p.adjust(rows$p.value, p_adjust %||% "none")
-  )
-  if (exponentiate) {
-    # easystats gives a ratio its own error, by the delta method.
-    table$SE <- table$SE * ifelse(is.na(rows$p.value), 1, table$Coefficient)
-  }
-  names(table)[names(table) == "z"] <- if (is.finite(chosen$df)) "t" else "z"
-  table$Component <- if (!is.null(rows$component)) easystats_parts[rows$component]
-  matching <- function(patterns) grepl(paste(patterns, collapse = "|"), table$Parameter)
-  table <- table[matching(keep) & (is.null(drop) | !matching(drop)), ]
+  rows <- tidy_table(model, chosen, level, exponentiate, tidy_effects)
+  table <- easystats_table(rows, level, chosen$df, exponentiate, p_adjust)
+  table <- table[is_kept_parameter(table$Parameter, keep, drop), ]
+  coefficient_name <- if (exponentiate) model$spec$ratio else paste0("Log-", model$spec$ratio)
   structure(
-    table, class = c("parameters_model", "see_parameters_model", "data.frame"), ci = ci %||% 0.95,
-    exponentiate = exponentiate, model_class = class(model), p_adjust = p_adjust,
-    coefficient_name = paste0(if (!exponentiate) "Log-", model$spec$ratio), digits = 2L,
-    ci_digits = 2L, p_digits = 3L, pretty_names = setNames(nm = table$Parameter),
-    no_caption = is.null(rows$component)
+    table,
+    class = c("parameters_model", "see_parameters_model", "data.frame"),
+    ci = level, exponentiate = exponentiate, model_class = class(model), p_adjust = p_adjust,
+    coefficient_name = coefficient_name, digits = 2L, ci_digits = 2L, p_digits = 3L,
+    pretty_names = setNames(nm = table$Parameter), no_caption = is.null(rows$component)
   )
 }
 
+#' A table from tidy_table(), with the columns that easystats expects
+#'
+#' @param rows That table.
+#' @param level,df One number each: the confidence level, and the tests' degrees of freedom.
+#' @param exponentiate One logical: whether the coefficients in `rows` are ratios.
+#' @param p_adjust `NULL`, or a method of `p.adjust()`.
+#' @noRd
+easystats_table <- function(rows, level, df, exponentiate, p_adjust) {
+  table <- data.frame(
+    Parameter = rows$term, Coefficient = rows$estimate, SE = rows$std.error, CI = level,
+    CI_low = rows$conf.low, CI_high = rows$conf.high, z = rows$statistic, df_error = df,
+    p = p.adjust(rows$p.value, p_adjust %||% "none")
+  )
+  if (exponentiate) {
+    # easystats shows the standard error of the ratio. By the delta method, that is the ratio times
+    # the error of its log. The rows with no p-value are not finite ratios, and are left alone.
+    is_ratio <- !is.na(rows$p.value)
+    table$SE[is_ratio] <- table$SE[is_ratio] * table$Coefficient[is_ratio]
+  }
+  if (is.finite(df)) {
+    names(table)[names(table) == "z"] <- "t"
+  }
+  if (!is.null(rows$component)) {
+    table$Component <- easystats_parts[rows$component]
+  }
+  table
+}
+
+# What the tables of easystats call each part.
 easystats_parts <- c(
   mean = "conditional", zero = "zero_inflated", dispersion = "dispersion", terminal = "death"
 )
 
-# The squared correlation of the counts with their population means (Zheng & Agresti 2000).
+# Whether each of the `terms` matches one of the regular expressions in `keep`, and none of those in
+# `drop`. Either may be NULL, which sets no condition.
+is_kept_parameter <- function(terms, keep, drop) {
+  matches_any <- function(patterns) grepl(paste(patterns, collapse = "|"), terms)
+  kept <- rep(TRUE, length(terms))
+  if (!is.null(keep)) {
+    kept <- matches_any(keep)
+  }
+  if (!is.null(drop)) {
+    kept <- kept & !matches_any(drop)
+  }
+  kept
+}
+
+# The squared correlation of the counts with their population means (Zheng & Agresti 2000). It is
+# taken as zero if the means are all equal.
 #' @exportS3Method performance::r2
 r2.longcount <- function(model, ci = NULL, ...) {
   model <- count_fit_argument(model)
   check_unused(ci, NULL)
   mean <- count_moments(model, fit_design(model))$mean
-  moments <- cov.wt(cbind(model$y, mean), row_weights(model))$cov
-  explained <- if (diff(range(mean)) > 0) moments[1L, 2L]^2 / prod(diag(moments)) else 0
-  structure(list(R2 = c(R2 = explained)), class = "r2_generic")
+  covariance <- cov.wt(cbind(model$y, mean), row_weights(model))$cov
+  means_vary <- diff(range(mean)) > 0
+  r_squared <- if (means_vary) covariance[1L, 2L]^2 / prod(diag(covariance)) else 0
+  structure(list(R2 = c(R2 = r_squared)), class = "r2_generic")
 }
 
+# A table of one row. It has the likelihood and the information criteria if those exist, and the
+# R-squared and the root mean squared error for a model of counts.
 #' @exportS3Method performance::model_performance
 model_performance.longcount <- function(model, metrics = "all", ...) {
   model <- upgrade_fit(model)
-  table <- glance(model)[if (has_likelihood(model)) c("logLik", "AIC", "BIC") else character()]
+  columns <- if (has_likelihood(model)) c("logLik", "AIC", "BIC") else character()
+  table <- glance(model)[columns]
   if (!is.null(engine(model)$counts)) {
     table$R2 <- unname(r2.longcount(model)$R2)
-    table$RMSE <- sqrt(weighted.mean(count_residuals(model, "response")^2, row_weights(model)))
+    residuals <- count_residuals(model, "response")
+    mean_square <- weighted.mean(residuals^2, row_weights(model))
+    table$RMSE <- sqrt(mean_square)
   }
   if (!any(metrics %in% c("all", "common"))) {
-    table <- table[toupper(names(table)) %in% toupper(metrics)]
+    is_wanted <- toupper(names(table)) %in% toupper(metrics)
+    table <- table[is_wanted]
   }
   structure(table, class = c("performance_model", "data.frame"))
 }

@@ -1,29 +1,39 @@
+# The two methods that the package emmeans needs.
+#
 # Means are on the link scale, with random effects at zero. An offset() term stays in the grid, as
 # for glm(); with `exposure`, the means are rates.
 
 # The generics are not imported, so lintr takes their methods for badly named functions.
 # nolint start: object_name_linter.
 
+# The covariates of the fitted rows, from which emmeans makes its grid.
 #' @exportS3Method emmeans::recover_data
 recover_data.longcount <- function(object, ...) {
   object <- upgrade_fit(object)
   call <- object$call
   # emmeans would take a function in the response, such as `status == 1`, for a transformation.
   call$formula <- quote(response ~ 1)
+  # emmeans reads these two arguments of the call, so they are set to the columns that were used.
   for (name in intersect(c("weights", "offset"), names(call))) {
     call[[name]] <- object$columns[[name]]
   }
-  terms <- delete.response(object$terms)
+  mean_terms <- delete.response(object$terms)
   if (length(object$parts) == 0L) {
-    return(emmeans::recover_data(call, terms, object$na.action, frame = object$model, ...))
+    return(emmeans::recover_data(call, mean_terms, object$na.action, frame = object$model, ...))
   }
-  # The grid must span the covariates of every part.
-  sides <- lapply(c(terms, lapply(object$parts, `[[`, "terms")), function(own) own[[2L]])
-  terms <- terms(as.formula(call("~", add_terms(unname(sides))), environment(terms)))
-  options <- utils::modifyList(list(...), list(data = list(...)$data %||% fitted_data(object)))
-  do.call(emmeans::recover_data, c(list(call, terms, NULL), options), quote = TRUE)
+
+  # The grid must span the covariates of every part, so their formulas are joined into one.
+  part_terms <- lapply(object$parts, `[[`, "terms")
+  right_sides <- lapply(c(list(mean_terms), part_terms), function(terms) terms[[2L]])
+  right_side <- add_terms(unname(right_sides))
+  joined <- as.formula(call("~", right_side), environment(mean_terms))
+  options <- list(...)
+  options$data <- options$data %||% fitted_data(object)
+  arguments <- c(list(call, terms(joined), NULL), options)
+  do.call(emmeans::recover_data, arguments, quote = TRUE)
 }
 
+# The linear functions that give the means of the `grid`, and the estimates that they apply to.
 #' @exportS3Method emmeans::emm_basis
 emm_basis.longcount <- function(object, trms, xlev, grid, vcov., ..., correction = "none",
                                 cluster = NULL, part = NULL) {
@@ -32,85 +42,128 @@ emm_basis.longcount <- function(object, trms, xlev, grid, vcov., ..., correction
     lmer.df = "Use `correction`, or `df`.", re.form = "Means are those of a typical subject.",
     component = "Use `part`.", mode = "Use `part`."
   ))
-  obstacle <- engine(object)$refusals$grid
-  if (!is.null(obstacle)) {
-    abort("unsupported", obstacle)
-  }
-  if (length(infinite_terms(object)) > 0L) {
-    warn(
-      "infinite", "The fit has no finite estimate of ", enumerate(backtick(infinite_terms(object))),
-      ". A mean that averages over those on the log scale means nothing, though contrasts of ",
-      "other terms hold. marginal_rates() averages the rates themselves."
-    )
-  }
-  given <- c(!missing(correction), !missing(cluster))
-  options <- list(correction = correction, cluster = cluster)[given]
-  chosen <- emmeans_inference(object, if (!missing(vcov.)) vcov., options, list(...))
+  check_grid_means(object)
+
+  # Only the options that the user gave are passed on, since a `vcov.` function may not take them.
+  is_given <- c(!missing(correction), !missing(cluster))
+  options <- list(correction = correction, cluster = cluster)[is_given]
+  vcov <- if (missing(vcov.)) NULL else vcov.
+  chosen <- emmeans_inference(object, vcov, options, list(...))
+
   basis <- if (is.null(part) && !is.null(object$parts$zero)) {
     overall_basis(object, grid, chosen$covariance)
   } else {
     linear_basis(object, part %||% "mean", grid, chosen$covariance)
   }
-  c(basis, list(dffun = function(k, dfargs) dfargs$df, dfargs = list(df = chosen$df)))
+  # Every contrast `k` has the same degrees of freedom.
+  basis$dffun <- function(k, dfargs) dfargs$df
+  basis$dfargs <- list(df = chosen$df)
+  basis
 }
 
+# Stops if the model has no means on a grid, and warns if the fit has infinite coefficients.
+check_grid_means <- function(fit) {
+  refusal <- engine(fit)$refusals$grid
+  if (!is.null(refusal)) {
+    abort("unsupported", refusal)
+  }
+  infinite <- infinite_terms(fit)
+  if (length(infinite) > 0L) {
+    warn(
+      "infinite", "The fit has no finite estimate of ", enumerate(backtick(infinite)),
+      ". A mean that averages over those on the log scale means nothing, though contrasts of ",
+      "other terms hold. marginal_rates() averages the rates themselves."
+    )
+  }
+}
+
+#' The basis for one part's linear predictor
+#'
+#' @param fit A fit.
+#' @param part One string.
+#' @param grid A data frame of covariates, with a row for each cell.
+#' @param covariance A matrix: that of all the coefficients and parameters.
+#' @return A list with the names that emmeans reads: the grid's model matrix `X`, the coefficients
+#'   `bhat`, the covariance `V` of those that were estimated, `nbasis` from `inestimable_basis()`,
+#'   and the link and its label in `misc`.
+#' @noRd
 linear_basis <- function(fit, part, grid, covariance) {
-  recipe <- c(list(mean = fit), fit$parts)[[choose_option(part, c("mean", names(fit$parts)))]]
+  recipe <- chosen_recipe(fit, part)
   terms <- delete.response(recipe$terms)
-  levels <- recipe$xlevels[names(recipe$xlevels) %in% term_variables(terms)]
-  frame <- model.frame(terms, grid, na.action = na.pass, xlev = levels)
+  in_terms <- names(recipe$xlevels) %in% term_variables(terms)
+  frame <- model.frame(terms, grid, na.action = na.pass, xlev = recipe$xlevels[in_terms])
   x <- model.matrix(terms, frame, recipe$contrasts)
   estimate <- part_coefficients(fit, part)
-  known <- which(in_part(fit, part))[!is.na(estimate)]
-  if (part != "mean" && length(attr(fit$terms, "offset")) > 0L) {
+  estimated <- which(in_part(fit, part))[!is.na(estimate)]
+  if (part != "mean" && has_offset_term(fit)) {
     abort("unsupported", "emmeans would add the mean's offset() to this part. Use `exposure`.")
   }
+
+  # The columns are matched to the coefficients by name. That drops the intercept where a baseline
+  # replaces it. A coefficient with no column gets zeros, so a piecewise baseline is taken at its
+  # first piece.
+  padded <- cbind(x, 0)
+  columns <- match(names(estimate), colnames(x), nomatch = ncol(padded))
+  link <- switch(part,
+    mean = list(tran = "log", inv.lbl = engine(fit)$prediction$new_response),
+    zero = list(tran = "logit", inv.lbl = "prob"),
+    list(tran = "log", inv.lbl = part)
+  )
   list(
-    # A model for events has no intercept, and a piecewise baseline is taken at its first piece.
-    X = cbind(x, 0)[, match(names(estimate), colnames(x), ncol(x) + 1L), drop = FALSE],
-    bhat = unname(estimate), V = covariance[known, known, drop = FALSE],
-    nbasis = inestimable_basis(fit, part),
-    misc = switch(part,
-      mean = list(tran = "log", inv.lbl = engine(fit)$prediction$new_response),
-      zero = list(tran = "logit", inv.lbl = "prob"), list(tran = "log", inv.lbl = part)
-    )
+    X = padded[, columns, drop = FALSE], bhat = unname(estimate),
+    V = covariance[estimated, estimated, drop = FALSE], nbasis = inestimable_basis(fit, part),
+    misc = link
   )
 }
 
-# With a zero part the log mean is not linear, so each cell of the grid is a parameter. emmeans adds
-# any offset() itself.
+# Whether the mean's formula has an offset() term.
+has_offset_term <- function(fit) length(attr(fit$terms, "offset")) > 0L
+
+# As linear_basis(), for the overall mean of a model with a zero part. Its log is not linear in the
+# coefficients. So each cell's log mean is given to emmeans as if it were a coefficient, with a
+# covariance from the delta method.
 overall_basis <- function(fit, grid, covariance) {
   rows <- engine(fit)$prediction$rows(fit, grid, "rate", "typical")
-  if (length(attr(fit$terms, "offset")) > 0L) {
-    rows$offset <- frame_offset(model.frame(delete.response(fit$terms), grid))
+  # An offset() term can change the chance of a zero, so the means are found with it. It is then
+  # subtracted, because emmeans adds it.
+  if (has_offset_term(fit)) {
+    frame <- model.frame(delete.response(fit$terms), grid)
+    rows$offset <- frame_offset(frame)
   }
-  known <- which(!is.na(diag(covariance)))
-  gradient <- prediction_gradient(fit, rows, "typical", known)
+  estimated <- which(!is.na(diag(covariance)))
+  gradient <- as.matrix(prediction_gradient(fit, rows, "typical", estimated))
   list(
-    X = diag(nrow(grid)), bhat = log_prediction(fit, rows, "typical") - rows$offset,
-    V = sandwiched(as.matrix(gradient), covariance[known, known, drop = FALSE]),
-    nbasis = matrix(NA), misc = list(tran = "log", inv.lbl = "response")
+    X = diag(nrow(grid)),
+    bhat = log_prediction(fit, rows, "typical") - rows$offset,
+    V = sandwiched(gradient, covariance[estimated, estimated, drop = FALSE]),
+    nbasis = matrix(NA),
+    misc = list(tran = "log", inv.lbl = "response")
   )
 }
 
-# emmeans mixes its own arguments with those for a `vcov.` function, which gets the ones that it or
-# sandwich names.
+# The inference() that the user asked emmeans for. `vcov` is as in requested_inference(), and
+# `options` is a list of arguments for it. `others` is the list of all else that emmeans passed. A
+# `vcov` function gets those of them that it names, or that the package sandwich does.
 emmeans_inference <- function(fit, vcov, options, others) {
   if (is.function(vcov)) {
-    own <- c(names(formals(vcov)), "type", "R", "cadjust", "multi0")
-    # emmeans's own `type` is the scale of the means.
-    scale <- names(others) == "type" & !others %in% c("model", "robust", paste0("HC", 0:5), "HC")
-    options <- c(options, others[names(others) %in% own & !scale])
+    accepted <- c(names(formals(vcov)), "type", "R", "cadjust", "multi0")
+    # emmeans has a `type` too, for the scale of the means. The value shows which one is meant.
+    covariance_types <- c("model", "robust", "HC", paste0("HC", 0:5))
+    is_scale <- names(others) == "type" & !others %in% covariance_types
+    options <- c(options, others[names(others) %in% accepted & !is_scale])
   }
   do.call(requested_inference, c(list(fit, vcov), options))
 }
 
-# Orthonormal columns that span the combinations of coefficients which the data say nothing about.
+# Orthonormal columns that span the combinations of a part's coefficients which cannot be estimated.
+# If there are none, emmeans expects a matrix of one NA.
 inestimable_basis <- function(fit, part) {
   if (!anyNA(part_coefficients(fit, part))) {
     return(matrix(NA))
   }
-  qr.Q(qr(aliased_directions(fit, informative_predictor(fit, fit_design(fit), part), part)))
+  predictor <- informative_predictor(fit, fit_design(fit), part)
+  directions <- aliased_directions(fit, predictor, part)
+  qr.Q(qr(directions))
 }
 
 # nolint end

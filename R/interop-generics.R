@@ -1,3 +1,5 @@
+# tidy(), glance() and augment(): the generics of broom, which the package generics defines.
+
 #' @importFrom generics tidy
 #' @export
 generics::tidy
@@ -53,36 +55,59 @@ tidy.longcount <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate 
   level <- conf.level %||% 0.95
   check_level(level, "conf.level")
   effects <- vapply(effects, choose_option, "", c("fixed", "ran_pars"), "effects")
+
+  # Only the options that the user gave are passed on, since `vcov` may conflict with them.
   options <- list(type = type, correction = correction, df = df, cluster = cluster)
-  given <- c(!is.null(type), !missing(correction), !is.null(df), !is.null(cluster))
-  chosen <- do.call(requested_inference, c(list(x, vcov), options[given]))
+  is_given <- c(!is.null(type), !missing(correction), !is.null(df), !is.null(cluster))
+  chosen <- do.call(requested_inference, c(list(x, vcov), options[is_given]))
+
   table <- tidy_table(x, chosen, level, exponentiate, effects)
-  table[conf.int | !startsWith(names(table), "conf.")]
+  if (!conf.int) {
+    table[c("conf.low", "conf.high")] <- NULL
+  }
+  table
 }
 
-tidy_table <- function(x, chosen, level, exponentiate, effects) {
-  table <- coefficient_table(x, chosen, level)
+#' The table of tidy(), with its intervals
+#'
+#' @param fit A fit.
+#' @param chosen A list from `inference()`.
+#' @param level One number: the confidence level.
+#' @param exponentiate One logical: whether to turn the coefficients and their limits into ratios.
+#' @param effects A character vector of "fixed", "ran_pars" or both, in the order of the rows.
+#' @noRd
+tidy_table <- function(fit, chosen, level, exponentiate, effects) {
+  coefficients <- coefficient_table(fit, chosen, level)
   if (exponentiate) {
-    table <- exponentiate_table(table)
+    coefficients <- exponentiate_table(coefficients)
   }
-  parameters <- parameter_intervals(x, chosen, level)
-  parameters[c("statistic", "p.value")] <- list(rep(NA_real_, nrow(parameters)))
-  if (length(x$parts) > 0L) {
-    table <- cbind(component = x$part_of, table)
-    table$term <- unlist(Map(bare_names, x$part_of, table$term), use.names = FALSE)
+  # The variance parameters have no Wald tests.
+  parameters <- parameter_intervals(fit, chosen, level)
+  parameters$statistic <- rep(NA_real_, nrow(parameters))
+  parameters$p.value <- rep(NA_real_, nrow(parameters))
+  if (length(fit$parts) > 0L) {
+    # A column names each row's part, so the terms do not need it as a prefix.
+    coefficients <- cbind(component = fit$part_of, coefficients)
+    terms <- Map(bare_names, fit$part_of, coefficients$term)
+    coefficients$term <- unlist(terms, use.names = FALSE)
     parameters$component <- rep("mean", nrow(parameters))
   }
-  do.call(rbind, unname(list(fixed = table, ran_pars = parameters[names(table)])[effects]))
+  tables <- list(fixed = coefficients, ran_pars = parameters[names(coefficients)])
+  do.call(rbind, unname(tables[effects]))
 }
 
 #' @rdname tidy.longcount
 #' @export
 glance.longcount <- function(x, ...) {
   x <- upgrade_fit(x)
-  known <- function(f) if (has_likelihood(x)) as.numeric(f(x)) else NA_real_
+  from_likelihood <- function(extract) if (has_likelihood(x)) as.numeric(extract(x)) else NA_real_
   data.frame(
-    nobs = nobs(x), subjects = sum(subject_frequencies(x$subjects)), logLik = known(logLik),
-    AIC = known(AIC), BIC = known(BIC), df.residual = residual_df(x),
+    nobs = nobs(x),
+    subjects = sum(subject_frequencies(x$subjects)),
+    logLik = from_likelihood(logLik),
+    AIC = from_likelihood(AIC),
+    BIC = from_likelihood(BIC),
+    df.residual = residual_df(x),
     converged = x$convergence$converged
   )
 }
@@ -107,10 +132,17 @@ augment.longcount <- function(x, data = NULL, newdata = NULL, type.predict = "li
     newdata[names(added)] <- lapply(added, unname)
     return(newdata)
   }
+
   added$.resid <- residuals(x)
-  data <- data %||% x$model[!startsWith(names(x$model), "(") | names(x$model) == "(id)"]
+  if (is.null(data)) {
+    # The frame holds the column arguments under names in parentheses. Only the id is shown.
+    columns <- names(x$model)
+    data <- x$model[!startsWith(columns, "(") | columns == "(id)"]
+  }
+  # Rows are matched by name, and those that were not fitted get NA.
   rows <- match(row.names(data), names(added$.resid))
-  if (sum(!is.na(added$.resid[rows])) != nrow(x$model)) {
+  matched_count <- sum(!is.na(added$.resid[rows]))
+  if (matched_count != nrow(x$model)) {
     abort(
       "data",
       "`data` lacks rows that were fitted. Give the data frame that was fitted, or `newdata`."
@@ -120,8 +152,8 @@ augment.longcount <- function(x, data = NULL, newdata = NULL, type.predict = "li
   data
 }
 
-# One prediction for each row. For new rows of a model for events, the response is the relative
-# rate.
+# predict(), for other packages, which expect one prediction for each row. The "response" of a new
+# row is whatever the model says it is: in a model for events, that is the relative rate.
 row_predictions <- function(fit, newdata, type, ...) {
   if (type == "response" && !is.null(newdata)) {
     type <- engine(fit)$prediction$new_response

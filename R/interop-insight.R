@@ -4,57 +4,82 @@
 # The generics are not imported, so lintr takes their methods for badly named functions.
 # nolint start: object_name_linter.
 
-# An `offset` or an `exposure` is shown as a term, so that a grid of new data gets its column.
+# A list of formulas under the names that insight uses: the `conditional` one of the fixed effects,
+# any `random` ones, and one for each other part.
 #' @exportS3Method insight::find_formula
 find_formula.longcount <- function(x, ...) {
   x <- upgrade_fit(x)
-  formula <- x$formula
-  exposure <- if (!is.null(x$columns$exposure)) call("log", x$columns$exposure)
-  offsets <- lapply(c(x$columns$offset, exposure), function(term) call("offset", term))
-  fixed <- without_terms(formula[[3L]], function(term) is_bar(term) || is_strata(term))
-  formula[[3L]] <- add_terms(c(fixed %||% 1, offsets))
-  random <- lapply(unname(formula_bars(x$formula[[3L]])), function(bar) as.formula(call("~", bar)))
+  formulas <- list(conditional = conditional_formula(x))
+
+  bars <- unname(formula_bars(x$formula[[3L]]))
+  random <- lapply(bars, function(bar) as.formula(call("~", bar)))
+  if (length(random) == 1L) {
+    formulas$random <- random[[1L]]
+  } else if (length(random) > 1L) {
+    formulas$random <- random
+  }
+
   parts <- lapply(x$parts, function(part) formula(part$terms))
   names(parts)[names(parts) == "zero"] <- "zero_inflated"
-  formulas <- c(
-    list(conditional = formula),
-    if (length(random) > 0L) list(random = if (length(random) > 1L) random else random[[1L]]), parts
-  )
-  structure(formulas, class = c("insight_formula", "list"))
+  structure(c(formulas, parts), class = c("insight_formula", "list"))
 }
 
-# The rows that were fitted, with the columns that the model uses unless more are asked for.
+# The fit's formula without its random effects and strata. An `offset` or an `exposure` argument is
+# added as an offset() term, so that a grid of new data gets its column.
+conditional_formula <- function(fit) {
+  formula <- fit$formula
+  fixed <- without_terms(formula[[3L]], function(term) is_bar(term) || is_strata(term))
+  exposure <- fit$columns$exposure
+  log_exposure <- if (is.null(exposure)) NULL else call("log", exposure)
+  offsets <- lapply(c(fit$columns$offset, log_exposure), function(term) call("offset", term))
+  formula[[3L]] <- add_terms(c(fixed %||% 1, offsets))
+  formula
+}
+
+# The rows that were fitted, with the columns that the model uses. `additional_variables` names more
+# columns, or is TRUE for all that the fit has.
 #' @exportS3Method insight::get_data
 get_data.longcount <- function(x, additional_variables = NULL, ...) {
   x <- upgrade_fit(x)
   data <- fitted_data(x)
-  expressions <- c(x$formula, x$columns, lapply(x$parts, `[[`, "terms"))
-  used <- c(unlist(lapply(expressions, all.vars)), effect_groupings(x))
-  used <- c(used, additional_variables)
-  if (isTRUE(additional_variables)) data else data[names(data) %in% used]
+  if (isTRUE(additional_variables)) {
+    return(data)
+  }
+  part_terms <- lapply(x$parts, `[[`, "terms")
+  expressions <- c(x$formula, x$columns, part_terms)
+  variables <- unlist(lapply(expressions, all.vars))
+  wanted <- c(variables, effect_groupings(x), additional_variables)
+  data[names(data) %in% wanted]
 }
 
+# A data frame of the mean's coefficients that are not aliased.
 #' @exportS3Method insight::get_parameters
 get_parameters.longcount <- function(x, ...) {
   estimate <- coef(x, complete = FALSE)
   data.frame(Parameter = as.character(names(estimate)), Estimate = unname(estimate))
 }
 
+# The covariance of those coefficients.
 #' @exportS3Method insight::get_varcov
 get_varcov.longcount <- function(x, vcov = NULL, vcov_args = NULL, ...) {
   x <- upgrade_fit(x)
-  known <- which(!is.na(coef(x)))
-  easystats_inference(x, vcov, vcov_args, ...)$covariance[known, known, drop = FALSE]
+  estimated <- which(!is.na(coef(x)))
+  covariance <- easystats_inference(x, vcov, vcov_args, ...)$covariance
+  covariance[estimated, estimated, drop = FALSE]
 }
 
-# easystats names sandwich's functions with or without their prefix, and gives the type apart.
+# The inference() that easystats' arguments ask for. Its `vcov` may name a function of the package
+# sandwich, with or without the prefix ("vcovHC" or "HC"). The type is then among the options, which
+# come in the list `vcov_args` or in the dots. Anything else is as in requested_inference().
 easystats_inference <- function(fit, vcov, vcov_args, ...) {
-  options <- c(vcov_args, list(...))
-  options <- options[intersect(c("type", "correction", "cluster", "R"), names(options))]
+  given <- c(vcov_args, list(...))
+  understood <- intersect(c("type", "correction", "cluster", "R"), names(given))
+  options <- given[understood]
   if (is.character(vcov) && length(vcov) == 1L) {
     vcov <- sub("^vcov", "", vcov)
     if (vcov %in% c("HC", "CL", "CR")) {
-      vcov <- options$type %||% if (vcov == "HC") "HC3" else "HC0"
+      default_type <- if (vcov == "HC") "HC3" else "HC0"
+      vcov <- options$type %||% default_type
       options$type <- NULL
     } else if (vcov %in% c("BS", "bootstrap")) {
       vcov <- vcovBS.longcount
@@ -69,37 +94,62 @@ find_statistic.longcount <- function(x, ...) {
   "z-statistic"
 }
 
+# The degrees of freedom of some `type`. Those for tests are infinite, since by default the Wald
+# tests use the normal distribution.
 #' @exportS3Method insight::get_df
 get_df.longcount <- function(x, type = "residual", ...) {
   x <- upgrade_fit(x)
-  switch(choose_option(type, c("residual", "analytical", "wald", "normal", "any", "model")),
-    model = parameter_count(x), residual = , analytical = residual_df(x), Inf
-  )
+  type <- choose_option(type, c("residual", "analytical", "wald", "normal", "any", "model"))
+  if (type == "model") {
+    parameter_count(x)
+  } else if (type %in% c("residual", "analytical")) {
+    residual_df(x)
+  } else {
+    Inf
+  }
 }
 
+# A vector of predictions. If `ci` gives a confidence level, their standard errors and limits are in
+# the attribute `ci_data`. They are population means unless `include_random` says whether to use the
+# subject's effects or to set them to zero.
 #' @exportS3Method insight::get_predicted
 get_predicted.longcount <- function(x, data = NULL, predict = "expectation", ci = NULL, vcov = NULL,
                                     vcov_args = NULL, ..., include_random = NULL) {
   x <- upgrade_fit(x)
-  type <- choose_option(predict %||% "expectation", c("expectation", "response", "link"), "predict")
-  level <- c(c("typical", "subject")[include_random + 1L], "population")[[1L]]
+  asked <- choose_option(
+    predict %||% "expectation", c("expectation", "response", "link"), "predict"
+  )
+  type <- if (asked == "link") "link" else "response"
+  level <- "population"
+  if (length(include_random) > 0L) {
+    level <- ifelse(include_random[[1L]], "subject", "typical")
+  }
   if (!is.null(vcov)) {
     vcov <- easystats_inference(x, vcov, vcov_args)$covariance
   }
-  found <- row_predictions(
-    x, data %||% list(...)[["newdata"]], if (type == "link") "link" else "response",
-    level = level, se.fit = !is.null(ci), interval = if (is.null(ci)) "none" else "confidence",
-    conf.level = ci %||% 0.95, vcov = vcov
-  )
-  limits <- if (!is.null(ci)) {
-    data.frame(SE = found$se.fit, CI_low = found$fit[, "lwr"], CI_high = found$fit[, "upr"])
+  newdata <- data %||% list(...)[["newdata"]]
+
+  if (is.null(ci)) {
+    estimate <- row_predictions(x, newdata, type, level = level, vcov = vcov)
+    limits <- NULL
+  } else {
+    predicted <- row_predictions(
+      x, newdata, type,
+      level = level, se.fit = TRUE, interval = "confidence", conf.level = ci, vcov = vcov
+    )
+    estimate <- predicted$fit[, "fit"]
+    limits <- data.frame(
+      SE = predicted$se.fit, CI_low = predicted$fit[, "lwr"], CI_high = predicted$fit[, "upr"]
+    )
   }
   structure(
-    unname(if (is.null(ci)) found else found$fit[, "fit"]), ci_data = limits, data = data,
-    predict = predict, ci = ci, class = c("get_predicted", "numeric")
+    unname(estimate),
+    ci_data = limits, data = data, predict = predict, ci = ci,
+    class = c("get_predicted", "numeric")
   )
 }
 
+# The `data_grid` of ggeffects, with columns for the predictions and their limits.
 #' @exportS3Method ggeffects::get_predictions
 get_predictions.longcount <- function(model, data_grid = NULL, ci_level = 0.95, type = "fixed",
                                       vcov = NULL, vcov_args = NULL, interval = "confidence",
@@ -108,16 +158,19 @@ get_predictions.longcount <- function(model, data_grid = NULL, ci_level = 0.95, 
   type <- choose_option(type, c("fixed", "random", "zero_inflated"))
   choose_option(interval, "confidence")
   check_unused(bias_correction, FALSE)
-  found <- get_predicted.longcount(
-    model, data_grid, ci = if (isTRUE(ci_level > 0)) ci_level, vcov = vcov, vcov_args = vcov_args,
-    include_random = if (type == "random") TRUE
+  # A `ci_level` of NA asks for no intervals.
+  ci <- if (isTRUE(ci_level > 0)) ci_level else NULL
+  include_random <- if (type == "random") TRUE else NULL
+  predicted <- get_predicted.longcount(
+    model, data_grid, ci = ci, vcov = vcov, vcov_args = vcov_args, include_random = include_random
   )
-  limits <- attr(found, "ci_data")
+  estimate <- as.double(predicted)
+  limits <- attr(predicted, "ci_data")
   data_grid[c("predicted", "conf.low", "conf.high")] <- list(
-    as.double(found), limits$CI_low %||% NA_real_, limits$CI_high %||% NA_real_
+    estimate, limits$CI_low %||% NA_real_, limits$CI_high %||% NA_real_
   )
-  # ggeffects shows errors on the scale of the link.
-  structure(data_grid, std.error = limits$SE / as.double(found))
+  # ggeffects shows errors on the scale of the link, and the error of log(mu) is that of mu over mu.
+  structure(data_grid, std.error = limits$SE / estimate)
 }
 
 # nolint end

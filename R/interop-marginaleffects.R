@@ -1,70 +1,83 @@
-# marginaleffects finds standard errors by moving each parameter and predicting again. A mixed
-# model's mean depends on its variances, so they count among the parameters.
+# Methods for the package marginaleffects. It finds standard errors by changing each parameter a
+# little and predicting again. A mixed model's mean depends on its variances, so they count among
+# the parameters.
 
 # The generics are not imported, so lintr takes their methods for badly named functions.
 # nolint start: object_name_linter.
 
+# marginaleffects refuses a class that it does not know, unless this option names it.
 allow_marginaleffects <- function() {
-  options(
-    marginaleffects_model_classes = union(getOption("marginaleffects_model_classes"), "longcount")
-  )
+  classes <- union(getOption("marginaleffects_model_classes"), "longcount")
+  options(marginaleffects_model_classes = classes)
 }
 
-primitive_fit <- function(model) {
+# The fit with the parameters that its predictions read, which may not be those that it reports.
+reparameterised_fit <- function(model) {
   fit <- upgrade_fit(model)
   engine(fit)$prediction$reparameterise(fit)
 }
 
-# Positions among the coefficients and then the other parameters.
-moving_parameters <- function(fit) {
-  in_mean <- engine(fit)$prediction$mean_has_parameters & fit$parameters$state == "estimated"
-  which(c(!is.na(fit$coefficients), in_mean))
+# The positions of the estimates that the mean depends on, among the coefficients and then the other
+# parameters.
+mean_parameter_positions <- function(fit) {
+  is_estimated <- fit$parameters$state == "estimated"
+  is_in_mean <- engine(fit)$prediction$mean_has_parameters & is_estimated
+  which(c(!is.na(fit$coefficients), is_in_mean))
 }
 
+# A named vector of the estimates that the mean depends on.
 #' @exportS3Method marginaleffects::get_coef
 get_coef.longcount <- function(model, ...) {
-  fit <- primitive_fit(model)
-  c(
-    fit$coefficients, setNames(fit$parameters$estimate, fit$parameters$term)
-  )[moving_parameters(fit)]
+  fit <- reparameterised_fit(model)
+  parameters <- setNames(fit$parameters$estimate, fit$parameters$term)
+  estimates <- c(fit$coefficients, parameters)
+  estimates[mean_parameter_positions(fit)]
 }
 
+# The fit, with `coefs` in place of those estimates.
 #' @exportS3Method marginaleffects::set_coef
 set_coef.longcount <- function(model, coefs, ...) {
-  fit <- primitive_fit(model)
-  values <- replace(c(fit$coefficients, fit$parameters$estimate), moving_parameters(fit), coefs)
-  own <- seq_along(values) <= length(fit$coefficients)
-  fit$coefficients[] <- values[own]
-  fit$parameters$estimate <- unname(values[!own])
-  fit
+  fit <- reparameterised_fit(model)
+  values <- c(fit$coefficients, fit$parameters$estimate)
+  values[mean_parameter_positions(fit)] <- coefs
+  with_drawn(fit, unname(values))
 }
 
+# The covariance of those estimates. `vcov` is FALSE for none, TRUE for the fit's default, or else
+# as in requested_inference().
 #' @exportS3Method marginaleffects::get_vcov
 get_vcov.longcount <- function(model, vcov = NULL, ...) {
-  fit <- primitive_fit(model)
+  fit <- reparameterised_fit(model)
   if (isFALSE(vcov)) {
     return(NULL)
   }
-  moving <- moving_parameters(fit)
-  options <- list(...)[intersect(c("correction", "cluster"), ...names())]
-  chosen <- do.call(requested_inference, c(list(fit, if (!isTRUE(vcov)) vcov), options))
-  covariance <- chosen$covariance[moving, moving, drop = FALSE]
+  if (isTRUE(vcov)) {
+    vcov <- NULL
+  }
+  understood <- intersect(c("correction", "cluster"), ...names())
+  options <- list(...)[understood]
+  chosen <- do.call(requested_inference, c(list(fit, vcov), options))
+  positions <- mean_parameter_positions(fit)
+  covariance <- chosen$covariance[positions, positions, drop = FALSE]
   if (chosen$type == "given" && anyNA(covariance)) {
+    left_out <- rownames(covariance)[is.na(diag(covariance))]
     abort(
       "argument", "This model's mean depends on its variances, so `vcov` must cover them too: ",
-      enumerate(backtick(rownames(covariance)[is.na(diag(covariance))])), ". ",
-      "vcov(fit, full = TRUE) does."
+      enumerate(backtick(left_out)), ". vcov(fit, full = TRUE) does."
     )
   }
   covariance
 }
 
+# A data frame of each row's prediction, with the `rowid` by which marginaleffects matches rows.
 #' @exportS3Method marginaleffects::get_predict
 get_predict.longcount <- function(model, newdata = NULL, type = "response", ...) {
   model <- upgrade_fit(model)
-  whose <- list(...)[intersect(c("level", "re.form"), ...names())]
-  estimate <- do.call(row_predictions, c(list(model, newdata, type %||% "response"), whose))
-  data.frame(rowid = newdata[["rowid"]] %||% seq_along(estimate), estimate = unname(estimate))
+  understood <- intersect(c("level", "re.form"), ...names())
+  arguments <- c(list(model, newdata, type %||% "response"), list(...)[understood])
+  estimate <- do.call(row_predictions, arguments)
+  rowid <- newdata[["rowid"]] %||% seq_along(estimate)
+  data.frame(rowid = rowid, estimate = unname(estimate))
 }
 
 # nolint end
