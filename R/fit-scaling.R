@@ -1,9 +1,12 @@
 # The coordinates in which kernels see the coefficients.
 #
-# Kernels work on x %*% basis, whose columns have a mean square of one, so the units and origins of
-# the covariates cannot affect a fit. They are orthogonal too, but for sparse columns among
-# themselves, which would otherwise fill in. The coefficients are basis %*% gamma + shift. The basis
-# leaves out aliased columns, as glm() does, and the directions of fit-separation.R.
+# A kernel works on the columns of x %*% basis, and not on the model matrix x. Each has a mean
+# square of one, so the units and origins of the covariates cannot affect a fit. They are also
+# orthogonal, except that sparse columns are not made orthogonal to each other, since they would
+# then be dense. If the kernel's coefficients are b, the reported ones are basis %*% b + shift.
+#
+# The basis leaves out aliased columns, as glm() does, and the directions with no finite estimate
+# (see fit-separation.R). The list that holds it is called a scaling, and fit-basis.R finds one.
 
 #' Make the scaling of a linear predictor
 #'
@@ -13,7 +16,7 @@
 #' @param sparse A logical vector: which of the kernel's columns are sparse. They come last.
 #' @param gram The mean cross-products of the kernel's columns, or `NULL` if they are orthogonal.
 #' @return A list of those, `shift` (a vector) and `unbounded` (a matrix whose columns span the
-#'   directions with no finite estimate).
+#'   directions with no finite estimate). `set_unbounded()` fills in the last two.
 #' @noRd
 new_scaling <- function(basis, aliased, sizes, sparse = logical(ncol(basis)), gram = NULL) {
   list(
@@ -22,43 +25,57 @@ new_scaling <- function(basis, aliased, sizes, sparse = logical(ncol(basis)), gr
   )
 }
 
-# `factor` is any matrix with the mean cross-products of the columns. The tolerance is glm()'s.
+#' The scaling that makes the columns of a matrix x orthonormal
+#'
+#' The basis is the inverse of R in the QR decomposition of `factor`.
+#'
+#' @param factor Any matrix F for which F'F holds the mean cross-products of x, which are x'x / n.
+#' @param tolerance One number. A column is aliased if a regression on the earlier columns leaves
+#'   less than this proportion of its length. The default is that of `glm()`.
+#' @return A list from `new_scaling()`.
+#' @noRd
 orthonormal_basis <- function(factor, tolerance = 1e-11) {
-  size <- ncol(factor)
   decomposition <- qr(factor, tol = tolerance)
-  leading <- seq_len(decomposition$rank)
-  kept <- decomposition$pivot[leading]
-  basis <- matrix(0, size, length(kept))
-  if (length(kept) > 0L) {
-    basis[kept, ] <- backsolve(decomposition$qr, diag(length(kept)), length(kept))
+  rank <- decomposition$rank
+  kept <- decomposition$pivot[seq_len(rank)]
+  basis <- matrix(0, ncol(factor), rank)
+  if (rank > 0L) {
+    basis[kept, ] <- backsolve(decomposition$qr, diag(rank), k = rank)
   }
-  new_scaling(basis, !seq_len(size) %in% kept, sqrt(colSums(factor^2)))
+  aliased <- !seq_len(ncol(factor)) %in% kept
+  new_scaling(basis, aliased, sizes = sqrt(colSums(factor^2)))
 }
 
-# The `rows` of x, or all of them, as a kernel sees them.
+# The kernel's columns, x %*% basis, for the given `rows` of x or for all of them.
 in_basis <- function(x, scaling, threads, rows = NULL) {
-  product(x, pack(scaling$basis, scaling$sparse), threads, rows)
+  basis <- pack(scaling$basis, scaling$sparse)
+  product(x, basis, threads, rows)
 }
 
-# The coefficients that come nearest to `z`, by least squares. `predictor` has a kernel's `x` and
-# its `scaling`.
+# The kernel's coefficients in a least-squares regression of `z`, which has a value for each row or
+# one for all. `predictor` is a list with the kernel's `x` and its `scaling`.
 project <- function(predictor, z, threads = 1L) {
-  solve_products(predictor$scaling, cross(predictor$x, z, threads) / nrow(predictor$x))
+  products <- cross(predictor$x, z, threads) / nrow(predictor$x)
+  solve_products(predictor$scaling, products)
 }
 
-# The same, from the mean cross-products with the kernel's columns.
+# Solves the normal equations of such a regression, given the mean cross-`products` of the kernel's
+# columns with the response. For orthonormal columns, those are the coefficients already.
 solve_products <- function(scaling, products) {
   if (is.null(scaling$gram)) products else solve(scaling$gram, products)
 }
 
-# The scaling of all the parts' coefficients together.
+# Joins a list of the parts' scalings into one for all the coefficients. The result has what is
+# needed to report them: the `basis`, `shift`, `aliased` and `unbounded`.
 join_scalings <- function(scalings) {
   if (length(scalings) == 1L) {
     return(scalings[[1L]])
   }
-  each <- function(name) unname(lapply(scalings, `[[`, name))
+  of_each_part <- function(field) unname(lapply(scalings, `[[`, field))
   list(
-    basis = Reduce(block_diagonal, each("basis")), shift = unlist(each("shift")),
-    aliased = unlist(each("aliased")), unbounded = Reduce(block_diagonal, each("unbounded"))
+    basis = Reduce(block_diagonal, of_each_part("basis")),
+    shift = unlist(of_each_part("shift")),
+    aliased = unlist(of_each_part("aliased")),
+    unbounded = Reduce(block_diagonal, of_each_part("unbounded"))
   )
 }
