@@ -1,70 +1,109 @@
-# The distribution of random effects, at a fit's estimates.
+# The distribution of normal random effects at a fit's estimates. Everything here is for the
+# columns of z as the user wrote them, and not for the scaled ones of fit-effects.R.
 
-# The covariance of the effects of all the columns of z.
+# The covariance matrix of the effects of all the columns of z. `entries` is a table from
+# covariance_entries(), and the matrix is zero elsewhere.
 effects_covariance <- function(fit, entries = covariance_entries(fit$spec$random)) {
-  sigma <- matrix(0, max(entries$row, 0L), max(entries$row, 0L))
-  both_triangles <- rbind(cbind(entries$row, entries$column), cbind(entries$column, entries$row))
-  replace(sigma, both_triangles, parameter_value(fit, entries$term))
+  size <- max(entries$row, 0L)
+  values <- parameter_value(fit, entries$term)
+  sigma <- matrix(0, size, size)
+  sigma[cbind(entries$row, entries$column)] <- values
+  sigma[cbind(entries$column, entries$row)] <- values
+  sigma
 }
 
-effects_variance <- function(fit, z) pmax(rowSums((z %*% effects_covariance(fit)) * z), 0)
+# The variance of z'b for each row of `z`, where b are the effects. It is z' Sigma z, which rounding
+# could otherwise take below zero.
+effects_variance <- function(fit, z) {
+  sigma <- effects_covariance(fit)
+  variance <- rowSums((z %*% sigma) * z)
+  pmax(variance, 0)
+}
 
-# The log of the mean of exp(z'b), for each row of `z`.
+# The log of the mean of exp(z'b), for each row of `z`. For normal effects it is half the variance.
 normal_log_moment <- function(fit, z) effects_variance(fit, z) / 2
 
-# A lower-triangular root of a covariance that may be singular, with the same blocks of zeros.
-triangular_root <- function(sigma, block) {
-  Reduce(block_diagonal, lapply(split(seq_along(block), block), function(own) {
-    scale <- sqrt(diag(sigma)[own])
-    scale[scale == 0] <- 1
-    scale * t(qr.R(qr(t(matrix_root(sigma[own, own, drop = FALSE] / tcrossprod(scale))), tol = 0)))
-  }))
+# A lower-triangular matrix L for which L L' is the covariance matrix `sigma`. Unlike chol(), this
+# allows a singular one. Any root A of the correlation matrix is made triangular by a QR
+# decomposition without pivoting: if A' is QR, then A A' is R'R.
+triangular_root <- function(sigma) {
+  deviations <- sqrt(diag(sigma))
+  deviations[deviations == 0] <- 1
+  correlation <- sigma / tcrossprod(deviations)
+  root <- matrix_root(correlation)
+  upper <- qr.R(qr(t(root), tol = 0))
+  deviations * t(upper)
 }
 
+# Such a root of the effects' covariance matrix, with a block for each random term.
 effects_root <- function(fit) {
-  triangular_root(
-    effects_covariance(fit), rep(seq_along(fit$spec$random), term_sizes(fit$spec$random))
-  )
+  sigma <- effects_covariance(fit)
+  block <- term_of_effect(fit$spec$random)
+  roots <- lapply(split(seq_along(block), block), function(columns) {
+    triangular_root(sigma[columns, columns, drop = FALSE])
+  })
+  Reduce(block_diagonal, roots)
 }
 
-# A posterior's problem, with the fields for the fit's effects and their entries of Lambda first
-# among its `own` parameters. `design` has the `z`, `groups` and `panel`.
+#' Add a fit's random effects to the problem for a posterior distribution
+#'
+#' @param problem A list from `new_problem()`. Its detail `own`, which the bindings read, holds the
+#'   values of the kernel's other auxiliary parameters.
+#' @param fit A fit.
+#' @param design A list with the `z`, `groups` and `panel` of the problem's rows.
+#' @return The problem, with the details that the kernels need of `effects_problem()`, and with the
+#'   entries of Lambda in front of those values.
+#' @noRd
 with_fitted_effects <- function(problem, fit, design) {
-  entries <- covariance_entries(fit$spec$random)
-  fields <- c(effect_layout(design, fit$spec$random), list(
-    z = t(design$z[design$panel$order, , drop = FALSE]),
-    entries = rbind(entries$row, entries$column) - 1L,
-    own = c(effects_root(fit)[cbind(entries$row, entries$column)], problem$details$own)
+  random <- fit$spec$random
+  covariances <- covariance_entries(random)
+  lambda <- effects_root(fit)[cbind(covariances$row, covariances$column)]
+  sorted_z <- design$z[design$panel$order, , drop = FALSE]
+  fields <- c(effect_layout(design, random), list(
+    z = t(sorted_z), entries = kernel_entries(covariances), own = c(lambda, problem$details$own)
   ))
-  in_zero <- is_zero_effect(fit$spec$random)
-  with_details(problem, with_zero_columns(fields, if (any(in_zero)) as.double(in_zero)))
+  in_zero_part <- is_zero_effect(random)
+  if (any(in_zero_part)) {
+    fields <- with_zero_columns(fields, as.double(in_zero_part))
+  }
+  with_details(problem, fields)
 }
 
-# What new effects add to each row's `count` and `zero` parts.
+# Draws new effects for every group of the design. The result is a list of what they add to each
+# row's linear predictors: `count` for the count part, and `zero` for the zero part.
 draw_normal_effects <- function(fit, design) {
-  layout <- effect_layout(design, fit$spec$random)
   panel <- design$panel
-  before <- rep(cumsum(layout$dimension) - layout$dimension, panel_sizes(panel))
-  v <- rnorm(sum(layout$dimension))[t(layout$index) + before + 1L]
-  effects <- tcrossprod(matrix(v, ncol = ncol(design$z)), effects_root(fit))
-  list(
-    count = unsort(rowSums(design$z[panel$order, , drop = FALSE] * effects), panel),
-    zero = unsort(drop(effects %*% is_zero_effect(fit$spec$random)), panel)
-  )
+  layout <- effect_layout(design, fit$spec$random)
+  # One standard normal for each effect of each cluster, with the clusters one after another.
+  draws <- rnorm(sum(layout$dimension))
+
+  # From here on, a matrix has the shape of z, with its rows in the panel's order.
+  in_earlier_clusters <- cumsum(layout$dimension) - layout$dimension
+  positions <- t(layout$index) + rep(in_earlier_clusters, panel_sizes(panel)) + 1L
+  standard_effects <- matrix(draws[positions], ncol = ncol(design$z))
+  effects <- tcrossprod(standard_effects, effects_root(fit))
+
+  count <- rowSums(design$z[panel$order, , drop = FALSE] * effects)
+  zero <- drop(effects %*% is_zero_effect(fit$spec$random))
+  list(count = unsort(count, panel), zero = unsort(zero, panel))
 }
 
+# Sentences for the summary about variances of zero and perfect correlations, or NULL.
 effects_notes <- function(fit) {
   entries <- engine(fit)$random_effects$entries(fit$spec$random)
   value <- parameter_value(fit, entries$term)
-  edge <- parameter_state(fit, entries$term) == "boundary"
-  zero <- edge & entries$row == entries$column & value == 0
-  singular <- edge & entries$row != entries$column & value != 0
+  on_boundary <- parameter_state(fit, entries$term) == "boundary"
+  is_variance <- entries$row == entries$column
+  is_zero_variance <- on_boundary & is_variance & value == 0
+  is_singular_covariance <- on_boundary & !is_variance & value != 0
   c(
-    if (any(zero)) paste0("On the boundary, at zero: ", enumerate(entries$term[zero]), "."),
-    if (any(singular)) {
+    if (any(is_zero_variance)) {
+      paste0("On the boundary, at zero: ", enumerate(entries$term[is_zero_variance]), ".")
+    },
+    if (any(is_singular_covariance)) {
       paste0(
-        "On the boundary: the effects in ", enumerate(entries$term[singular]), " are perfectly ",
-        "correlated, so the data support a simpler term."
+        "On the boundary: the effects in ", enumerate(entries$term[is_singular_covariance]),
+        " are perfectly correlated, so the data support a simpler term."
       )
     }
   )
