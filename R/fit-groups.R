@@ -1,4 +1,8 @@
-# The groups that a fit's rows fall in, and the frame as it would be had they all been in one.
+# The groups, such as a trial's arms, into which a column divides a fit's rows; the model frame as
+# it would be if rows were in another group; and each row's time at risk.
+
+# A numeric column with more values than this is taken as a measurement, and not a code for groups.
+most_numeric_groups <- 20L
 
 #' The groups that a column of the fitted data makes
 #'
@@ -10,74 +14,105 @@
 #'   the `env`.
 #' @noRd
 fitted_groups <- function(fit, expr, name, env) {
-  if (identical(expr, quote(expr = ))) { # nolint: spaces_inside_linter.
+  is_missing <- identical(expr, quote(expr = )) # nolint: spaces_inside_linter.
+  if (is_missing) {
     abort("argument", backtick(name), " is needed. Name the column of the arms.")
   }
-  # A variable of the model is never taken for one that holds a column's name.
+  # A bare name could also be a variable in `env` that holds a column's name. These names never are.
   known <- c(all.vars(fit$formula), names(fit$data), names(attr(fit$data, "more")))
-  variable <- read_column(expr, name, as.list(setNames(nm = known)), env)
-  if (!is.symbol(variable)) {
+  known_columns <- as.list(setNames(nm = known))
+  symbol <- read_column(expr, name, known_columns, env)
+  if (!is.symbol(symbol)) {
     abort("argument", backtick(name), " must name one column, not ", backtick(deparse1(expr)), ".")
   }
-  value <- fitted_column(fit, variable, name, env)
-  label <- backtick(as.character(variable))
+  variable <- as.character(symbol)
+  label <- backtick(variable)
+
+  value <- fitted_column(fit, symbol, name, env)
   if (anyNA(value)) {
     abort("data", label, " is missing in ", name_rows(fit$model, is.na(value)), ". Fill it in.")
   }
-  group <- group_factor(fit, as.character(variable), value)
+  group <- group_factor(fit, variable, value)
   if (is.numeric(value) && nlevels(group) > most_numeric_groups) {
     abort(
       "data", label, " has ", count_items(nlevels(group), "value"), ", and ", backtick(name),
       " takes groups. Make a column of them with cut() or factor(), and refit."
     )
   }
-  list(variable = as.character(variable), value = value, group = group, env = env)
+  list(variable = variable, value = value, group = group, env = env)
 }
 
-# Text takes the order that the model gave it, or else one that is the same in any locale.
+# Makes a factor of `value`, which holds the named `variable` for each fitted row. Missing values
+# form a group called "<NA>".
 group_factor <- function(fit, variable, value) {
   if (is.character(value) && !anyNA(value)) {
-    alone <- Filter(function(expr) identical(all.vars(expr), variable), frame_expressions(fit))
-    coded <- unname(Filter(is.factor, as.list(fit$model)[names(alone)]))
-    keys <- c(utils::head(coded, 1L), list(id_key(tolower(value)), id_key(value)))
-    return(factor(value, unique(value[do.call(order, keys)])))
+    return(factor(value, text_group_levels(fit, variable, value)))
   }
   group <- factor(value, exclude = NULL)
-  `attr<-`(group, "levels", replace(levels(group), is.na(levels(group)), "<NA>"))
+  labels <- levels(group)
+  labels[is.na(labels)] <- "<NA>"
+  attr(group, "levels") <- labels
+  group
 }
 
-# The group of each of some other `values` of the same column, or NA.
+# The distinct values of a text variable, in order. If the model made a factor from that variable
+# alone, they follow its levels. Otherwise they are alphabetical, in the same way in any locale.
+text_group_levels <- function(fit, variable, value) {
+  uses_it_alone <- function(expr) identical(all.vars(expr), variable)
+  columns <- names(Filter(uses_it_alone, frame_expressions(fit)))
+  factors <- Filter(is.factor, as.list(fit$model)[columns])
+
+  ignoring_case <- id_key(tolower(value))
+  with_case <- id_key(value)
+  sorted <- if (length(factors) > 0L) {
+    order(factors[[1L]], ignoring_case, with_case)
+  } else {
+    order(ignoring_case, with_case)
+  }
+  unique(value[sorted])
+}
+
+# The group of each of some other `values` of the same column, or NA where no fitted row has it.
+# Here and below, `groups` is a list from fitted_groups().
 match_groups <- function(values, groups) {
-  groups$group[match(id_labels(values), id_labels(groups$value))]
+  fitted_row <- match(id_labels(values), id_labels(groups$value))
+  groups$group[fitted_row]
 }
 
-# A number with more values than this is a measurement, and not a code for groups.
-most_numeric_groups <- 20L
+# The value that the data have for the group called `level`.
+group_value <- function(groups, level) groups$value[match(level, groups$group)]
 
-# The expression of each of a fitted frame's columns that is a covariate or a stratum.
+# The expressions that gave the model frame's variables and strata, in a list that is named by the
+# frame's columns.
 frame_expressions <- function(fit) {
-  terms <- c(list(mean = attr(fit$model, "terms")), attr(fit$model, "parts"))
-  expressions <- Map(function(own, part) {
-    variables <- as.list(attr(own, "predvars") %||% attr(own, "variables"))[-1L]
-    setNames(variables, frame_column_names(part, term_variables(own)))
-  }, terms, names(terms))
-  # A model with running time keeps the variables that share a term with it.
-  raw <- grep("^\\(raw ", names(fit$model), value = TRUE)
-  raw <- lapply(setNames(sub("^\\(raw (.*)\\)$", "\\1", raw), raw), as.symbol)
-  c(do.call(c, unname(expressions)), raw, list("(strata)" = fit$columns$strata))
+  terms_by_part <- c(list(mean = attr(fit$model, "terms")), attr(fit$model, "parts"))
+  expressions <- list()
+  for (part in names(terms_by_part)) {
+    terms <- terms_by_part[[part]]
+    # This is a call to list(), whose arguments are the expressions.
+    list_call <- attr(terms, "predvars") %||% attr(terms, "variables")
+    variables <- as.list(list_call)[-1L]
+    names(variables) <- frame_column_names(part, term_variables(terms))
+    expressions <- c(expressions, variables)
+  }
+
+  # A model with running time keeps each variable x that is in a term with time, as "(raw x)".
+  raw_columns <- grep("^\\(raw ", names(fit$model), value = TRUE)
+  raw_names <- sub("^\\(raw (.*)\\)$", "\\1", raw_columns)
+  raw <- setNames(lapply(raw_names, as.symbol), raw_columns)
+  c(expressions, raw, list("(strata)" = fit$columns$strata))
 }
 
+# Stops unless the groups' variable is a covariate or a stratum. `name` is the argument's name.
 check_covariate <- function(fit, groups, name) {
-  if (!groups$variable %in% c(covariate_names(fit), all.vars(fit$columns$strata))) {
+  model_variables <- c(covariate_names(fit), all.vars(fit$columns$strata))
+  if (!groups$variable %in% model_variables) {
     abort(
       "argument", backtick(name), " is ", backtick(groups$variable), ", which is not a covariate ",
       "of the model. Add it to the formula."
     )
   }
 }
-
-# The value that the data have for one of the groups.
-group_value <- function(groups, level) groups$value[match(level, groups$group)]
 
 #' Put some of a fit's rows in one group
 #'
@@ -89,22 +124,23 @@ group_value <- function(groups, level) groups$value[match(level, groups$group)]
 #' @return The fit, with its frame changed.
 #' @noRd
 with_group <- function(fit, groups, level, rows = TRUE, data = fitted_data(fit, groups$env)) {
-  source <- replace(seq_along(groups$group), rows, match(level, groups$group))
-  expressions <- Filter(function(expr) groups$variable %in% all.vars(expr), frame_expressions(fit))
+  # A changed row takes its value from the group's first row, and any other row from itself.
+  source_row <- seq_along(groups$group)
+  source_row[rows] <- match(level, groups$group)
+
+  uses_group <- function(expr) groups$variable %in% all.vars(expr)
+  expressions <- Filter(uses_group, frame_expressions(fit))
   for (column in names(expressions)) {
+    expr <- expressions[[column]]
     old <- fit$model[[column]]
-    new <- if (length(all.vars(expressions[[column]])) == 1L) {
-      take_rows(old, source)
+    if (length(all.vars(expr)) == 1L) {
+      new <- take_rows(old, source_row)
     } else {
-      data[[groups$variable]] <- groups$value[source]
-      for (time in attr(fit$model, "clock")$variable) {
-        data[[time]] <- (fit$model[["(since)"]] + fit$model[["(visit)"]]) / 2
-      }
-      local_number_format(fit)
-      expr <- localise(expressions[[column]], names(data))
-      evaluate_column(expr, "formula", data, environment(fit$terms))
+      data[[groups$variable]] <- groups$value[source_row]
+      new <- evaluate_again(fit, expr, data)
     }
-    if (is.character(new) || (is.factor(new) && !identical(levels(new), levels(old)))) {
+    has_other_levels <- is.factor(new) && !identical(levels(new), levels(old))
+    if (is.character(new) || has_other_levels) {
       new <- factor(new, levels(as.factor(old)), exclude = NULL)
     }
     fit$model[[column]] <- new
@@ -112,18 +148,35 @@ with_group <- function(fit, groups, level, rows = TRUE, data = fitted_data(fit, 
   fit
 }
 
-# The time that each of a frame's rows covers. Any offset is taken as the log of a time.
+# Evaluates one of frame_expressions() in changed `data` for the fitted rows. Running time is taken
+# at the middle of each row's interval.
+evaluate_again <- function(fit, expr, data) {
+  time_variable <- attr(fit$model, "clock")$variable
+  if (length(time_variable) > 0L) {
+    data[[time_variable]] <- (fit$model[["(since)"]] + fit$model[["(visit)"]]) / 2
+  }
+  local_number_format(fit)
+  expr <- localise(expr, names(data))
+  evaluate_column(expr, "formula", data, environment(fit$terms))
+}
+
+# The time that each of a frame's rows covers. For counts, any offset is taken as the log of a time,
+# and it multiplies the time since the last visit if the model has running time.
 time_at_risk <- function(frame) {
   if (!is.null(frame[["(stop)"]])) {
     return(frame[["(stop)"]] - frame[["(start)"]])
   }
-  between_visits <- if (!is.null(attr(frame, "clock"))) frame[["(visit)"]] - frame[["(since)"]]
-  exp(frame_offset(frame)) * (between_visits %||% 1)
+  exposure <- exp(frame_offset(frame))
+  if (is.null(attr(frame, "clock"))) {
+    return(exposure)
+  }
+  exposure * (frame[["(visit)"]] - frame[["(since)"]])
 }
 
-# The scale that time_at_risk() is on.
+# The time_scale() of time_at_risk(). It comes from the times of events, the visits or the exposure,
+# whichever is the first to have a unit.
 exposure_scale <- function(frame) {
   visit_unit <- attr(frame, "clock")$unit
-  of_visits <- if (!is.null(visit_unit)) as.difftime(0, units = visit_unit)
-  time_scale(frame_time_scale(frame), of_visits, frame[["(exposure)"]])
+  visit_scale <- if (!is.null(visit_unit)) as.difftime(0, units = visit_unit)
+  time_scale(frame_time_scale(frame), visit_scale, frame[["(exposure)"]])
 }
