@@ -1,4 +1,5 @@
-# From a model frame to the matrices of a fit.
+# The design, which holds the matrices and vectors of a fit: how one is made from a model frame, and
+# how its columns or its subjects are changed for a refit.
 
 #' Make a design
 #'
@@ -26,7 +27,9 @@ new_design <- function(x, offset, y, panel, weights, sampling = NULL, cluster = 
     nrow(x) == length(y), length(offset) == length(y), length(weights) == length(panel$ids),
     names(parts) %in% names(part_kinds)
   )
-  c(mget(names(formals(new_design))), list(row_values = character()))
+  field_names <- names(formals(new_design))
+  fields <- mget(field_names)
+  c(fields, list(row_values = character()))
 }
 
 # Adds a named list of vectors or matrices that only one model needs, each with an element or a row
@@ -45,7 +48,7 @@ with_details <- function(record, details) {
   record
 }
 
-# The fields that have an element, or a row, for each row.
+# The names of the fields that have an element, or a row, for each of the design's rows.
 row_fields <- function(design) {
   c("x", "offset", "y", "parts", "time", "z", "groups", design$row_values)
 }
@@ -69,6 +72,7 @@ count_design <- function(frame, terms = attr(frame, "terms"), contrasts = NULL, 
     check_distinct_times(frame, panel, time)
   }
   parts <- lapply(part_frames(frame), part_design, contrasts)
+  # The contrasts may include some for factors that only another part has.
   if (length(parts) > 0L) {
     contrasts <- own_contrasts(contrasts, terms)
   }
@@ -79,6 +83,7 @@ count_design <- function(frame, terms = attr(frame, "terms"), contrasts = NULL, 
   )
 }
 
+# Stops unless the design has at least two subjects.
 check_subjects <- function(design, frame) {
   if (length(design$panel$ids) < 2L) {
     abort(
@@ -88,78 +93,104 @@ check_subjects <- function(design, frame) {
   }
 }
 
-# Applies `change` to each linear predictor of a design. Its second argument gives the positions of
-# that predictor's columns among all the coefficients.
-change_predictors <- function(design, change) {
-  owners <- column_parts(design)
-  for (part in names(design$parts)) {
-    design$parts[[part]] <- change(design$parts[[part]], which(owners == part))
-  }
+# A part's linear predictor, x %*% coefficients + offset, in which an aliased coefficient counts as
+# zero. For the mean it is the log of the mean. With slices, a row's mean is the sum of theirs.
+linear_predictor <- function(design, coefficients) {
   if (!is.null(design$slices)) {
-    design$slices <- change(design$slices, which(owners == "mean"))
+    by_slice <- linear_predictor(design$slices, coefficients)
+    return(log_sum_by(by_slice, design$slices$row))
   }
-  change(design, which(owners == "mean"))
+  coefficients[is.na(coefficients)] <- 0
+  matrix_times(design$x, coefficients) + design$offset
 }
 
-# `columns` are logicals or positions, over the coefficients of all the parts.
+# Applies `change(predictor, positions)` to the mean, to any slices of it, and to each other part.
+# `predictor` is a list with an `x` and an `offset`, which `change` returns. `positions` are those
+# of its columns among the coefficients of all the parts.
+change_predictors <- function(design, change) {
+  part_of <- column_parts(design)
+  for (part in names(design$parts)) {
+    design$parts[[part]] <- change(design$parts[[part]], which(part_of == part))
+  }
+  mean_positions <- which(part_of == "mean")
+  if (!is.null(design$slices)) {
+    design$slices <- change(design$slices, mean_positions)
+  }
+  change(design, mean_positions)
+}
+
+# The design with only some `columns`, which are logicals or positions over the coefficients of all
+# the parts.
 select_columns <- function(design, columns) {
   kept <- seq_along(column_parts(design))[columns]
-  change_predictors(design, function(predictor, own) {
-    predictor$x <- predictor$x[, own %in% kept, drop = FALSE]
+  change_predictors(design, function(predictor, positions) {
+    predictor$x <- predictor$x[, positions %in% kept, drop = FALSE]
     predictor
   })
 }
 
-# Moves column `j` into the offset, with the coefficient `value`, and keeps the columns `others`.
+# Holds coefficient `j` at `value`, by adding its column times that value to its part's offset. Only
+# the columns `others` are kept.
 hold_column <- function(design, j, value, others) {
-  design <- change_predictors(design, function(predictor, own) {
-    if (j %in% own) {
-      predictor$offset <- predictor$offset + value * unname(predictor$x[, own == j])
+  design <- change_predictors(design, function(predictor, positions) {
+    if (j %in% positions) {
+      column <- unname(predictor$x[, positions == j])
+      predictor$offset <- predictor$offset + value * column
     }
     predictor
   })
   select_columns(design, others)
 }
 
-# The design in which each subject occurs `times` times, each time as a new subject.
+# The design in which subject i occurs `times[i]` times, each time as a new subject. Each copy has a
+# frequency of one, so its weight is its sampling weight if it has one.
 repeat_subjects <- function(design, times) {
   panel <- design$panel
+  # These are the subject that each new subject copies, and the row that each new row copies.
   subjects <- rep(seq_along(times), times)
   sizes <- panel_sizes(panel)[subjects]
-  rows <- panel$order[sequence(sizes, panel$edges[subjects] + 1L)]
+  sorted_positions <- sequence(sizes, from = panel$edges[subjects] + 1L)
+  rows <- panel$order[sorted_positions]
+
   if (!is.null(design$slices)) {
-    slices <- split(seq_along(design$slices$row), design$slices$row)[rows]
-    design$slices <- take_rows(design$slices, unlist(slices, use.names = FALSE))
-    design$slices$row <- rep(seq_along(rows), lengths(slices))
+    design$slices <- slices_of_rows(design$slices, rows)
   }
-  design <- with_fields(design, take_rows(design[row_fields(design)], rows))
+  by_row <- design[row_fields(design)]
+  design <- with_fields(design, take_rows(by_row, rows))
   design$panel <- new_panel(rep(seq_along(subjects), sizes))
+  sampling <- design$sampling[subjects]
   with_fields(design, list(
-    weights = design$sampling[subjects] %||% rep(1, length(subjects)),
-    sampling = design$sampling[subjects], cluster = design$cluster[subjects]
+    weights = sampling %||% rep(1, length(subjects)), sampling = sampling,
+    cluster = design$cluster[subjects]
   ))
 }
 
-# A part's linear predictor, which for the mean is its log. An aliased coefficient counts as zero.
-linear_predictor <- function(design, coefficients) {
-  if (!is.null(design$slices)) {
-    return(log_sum_by(linear_predictor(design$slices, coefficients), design$slices$row))
-  }
-  matrix_times(design$x, replace(coefficients, is.na(coefficients), 0)) + design$offset
+# The slices of the chosen `rows`, which may repeat. Each slice's `row` is renumbered to match.
+slices_of_rows <- function(slices, rows) {
+  slices_by_row <- split(seq_along(slices$row), slices$row)
+  chosen <- slices_by_row[rows]
+  slices <- take_rows(slices, unlist(chosen, use.names = FALSE))
+  slices$row <- rep(seq_along(rows), lengths(chosen))
+  slices
 }
 
-# A bootstrap sample of the independent units.
+# The design of a bootstrap sample of the independent units, which are clusters if there are any and
+# otherwise subjects.
 resample_subjects <- function(design) {
   frequencies <- unit_frequencies(design)
-  times <- drop(rmultinom(1L, round(sum(frequencies)), frequencies))
+  sample_size <- round(sum(frequencies))
+  unit_times <- drop(rmultinom(1L, sample_size, frequencies))
   if (is.null(design$cluster)) {
-    return(repeat_subjects(design, times))
+    return(repeat_subjects(design, unit_times))
   }
-  times <- times[design$cluster]
-  with_fields(repeat_subjects(design, times), list(weights = rep(design$weights, times)))
+  # A cluster is drawn whole, so its subjects keep their weights.
+  subject_times <- unit_times[design$cluster]
+  resampled <- repeat_subjects(design, subject_times)
+  with_fields(resampled, list(weights = rep(design$weights, subject_times)))
 }
 
-# A subject with a weight of two stands for two subjects, whose simulated counts must differ.
+# Replaces frequency weights by copies of the subjects, before a simulation. A subject with a weight
+# of two stands for two subjects, whose simulated counts must be drawn separately.
 expand_weights <- function(design) {
   frequencies <- subject_frequencies(design)
   if (all(frequencies == 1)) {
@@ -170,7 +201,8 @@ expand_weights <- function(design) {
   }
   rows <- sum(frequencies * panel_sizes(design$panel))
   # A row has about ten numbers besides its columns.
-  if (rows * (ncol(dense_columns(design$x)) + 10) > most_numbers) {
+  numbers_per_row <- ncol(dense_columns(design$x)) + 10
+  if (rows * numbers_per_row > most_numbers) {
     abort(
       "limit", "The weights stand for ", count_items(rows, "row"), ", which would take more than ",
       "the limit of ", format_count(most_numbers), " numbers to simulate."
@@ -179,7 +211,8 @@ expand_weights <- function(design) {
   repeat_subjects(design, frequencies)
 }
 
-# The same for a check or a plot, which keeps the weights that `subject_copies()` does.
+# As expand_weights(), for a check or a plot. If the weights are fractions or stand for too many
+# rows, the design keeps them instead, as in subject_copies().
 expand_whole_weights <- function(design) {
   if (can_copy_subjects(design, panel_sizes(design$panel))) expand_weights(design) else design
 }

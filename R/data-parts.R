@@ -1,4 +1,4 @@
-# A model's linear predictors, which are its parts.
+# A model's parts are its linear predictors: the mean, and any for zeros, dispersion or death.
 #
 # The mean's terms are those of the model frame. Each other part's variables lie in the frame under
 # names such as "(zero~x)", so that all parts lose the same rows. A part's recipe is a list of the
@@ -35,87 +35,115 @@ frame_column_names <- function(part, names) {
   if (part == "mean") names else sprintf("(%s)", part_names(part, names))
 }
 
+# The reverse of part_names(): "x" from "zero~x".
 bare_names <- function(part, names) if (part == "mean") names else sub("^[a-z]+~", "", names)
 
+# Whether each of a frame's column names is that of a variable of a part other than the mean.
 is_part_variable <- function(names) grepl("^\\([a-z]+~", names)
 
 # Adds the variables of each formula in the named list `parts` to a frame of every row of `data`.
+# The frame's attributes gain each part's terms, and the labels by which messages name the columns.
 add_part_variables <- function(frame, parts, data) {
   for (part in names(parts)) {
     argument <- backtick(part_kinds[[part]]$argument)
-    own <- evaluate_frame(parts[[part]], data, list(), argument)
-    if (length(own) > 0L && nrow(own) != nrow(frame)) {
+    variables <- evaluate_frame(parts[[part]], data, list(), argument)
+    if (length(variables) > 0L && nrow(variables) != nrow(frame)) {
       abort(
-        "data", "The variables of ", argument, " have ", count_items(nrow(own), "row"),
+        "data", "The variables of ", argument, " have ", count_items(nrow(variables), "row"),
         ", and those of the formula ", format_count(nrow(frame)), "."
       )
     }
-    columns <- frame_column_names(part, names(own))
-    for (j in seq_along(own)) {
-      frame[[columns[[j]]]] <- own[[j]]
+    columns <- frame_column_names(part, names(variables))
+    for (j in seq_along(variables)) {
+      frame[[columns[[j]]]] <- variables[[j]]
     }
-    attr(frame, "labels")[columns] <- names(own)
-    attr(frame, "parts")[[part]] <- terms(own)
+    attr(frame, "labels")[columns] <- names(variables)
+    attr(frame, "parts")[[part]] <- terms(variables)
   }
   frame
 }
 
-# A part's own model frame.
+# Takes one part's variables out of the whole frame, as an ordinary model frame for that part.
 part_frame <- function(frame, part) {
   terms <- attr(frame, "parts")[[part]]
-  names <- term_variables(terms)
-  structure(frame[frame_column_names(part, names)], names = names, terms = terms)
+  variables <- term_variables(terms)
+  columns <- frame_column_names(part, variables)
+  structure(frame[columns], names = variables, terms = terms)
 }
 
+# A named list of those frames, for every part but the mean.
 part_frames <- function(frame) {
-  lapply(setNames(nm = as.character(names(attr(frame, "parts")))), part_frame, frame = frame)
+  parts <- as.character(names(attr(frame, "parts")))
+  lapply(setNames(nm = parts), part_frame, frame = frame)
 }
 
-# A part's `x` and `offset` for the rows of its frame.
+# A list of a part's `x` and `offset`, from its frame.
 part_design <- function(frame, contrasts) {
-  x <- design_matrix(terms(frame), frame, own_contrasts(contrasts, terms(frame)))
+  terms <- terms(frame)
+  x <- design_matrix(terms, frame, own_contrasts(contrasts, terms))
   list(x = x, offset = frame_offset(frame))
 }
 
-own_contrasts <- function(contrasts, terms) contrasts[names(contrasts) %in% term_variables(terms)]
+# Those of a named list of `contrasts` that are for variables in `terms`. model.matrix() would warn
+# of any others.
+own_contrasts <- function(contrasts, terms) {
+  contrasts[names(contrasts) %in% term_variables(terms)]
+}
 
+# The recipe of a part whose model matrix `x` was made from `terms` and `frame`.
 part_recipe <- function(terms, frame, x, xlevels = frame_levels(terms, frame)) {
   list(
     terms = terms, xlevels = xlevels, contrasts = attr(x, "contrasts"), assign = attr(x, "assign")
   )
 }
 
-# A list of the covariates that are text or factors, as factors. Only those `wanted` are looked at.
+# A named list of the covariates that are text or factors, all as factors. Only the columns that are
+# `wanted` are looked at.
 covariate_factors <- function(terms, frame, wanted = names(frame)) {
-  names <- intersect(term_variables(delete.response(terms)), wanted)
-  Filter(is.factor, unclass(with_factors(frame, names))[names])
+  covariates <- term_variables(delete.response(terms))
+  covariates <- intersect(covariates, wanted)
+  columns <- unclass(with_factors(frame, covariates))
+  Filter(is.factor, columns[covariates])
 }
 
-# What .getXlevels() gives, in less time.
+# A named list of the levels of those factors, or NULL if there are no covariates at all. It is what
+# .getXlevels() gives, in less time.
 frame_levels <- function(terms, frame, ...) {
-  if (length(term_variables(delete.response(terms))) > 0L) {
-    lapply(covariate_factors(terms, frame, ...), levels)
+  covariates <- term_variables(delete.response(terms))
+  if (length(covariates) == 0L) {
+    return(NULL)
   }
+  lapply(covariate_factors(terms, frame, ...), levels)
 }
 
-# A sentence for each factor that has levels with no events, which `y` counts in the frame's rows.
+# A sentence for each factor that has levels with no events. `y` is each row's number of events.
 empty_level_notes <- function(terms, frame, y) {
   factors <- covariate_factors(terms, frame)
-  unlist(Map(function(values, name) {
-    empty <- levels(values)[tabulate(values[y > 0], nlevels(values)) == 0L]
-    if (length(empty) > 0L) {
-      paste0(
-        "There are no events where ", backtick(name), " is ", enumerate(quoted(empty), "or"), ".",
-        if (empty[[1L]] == levels(values)[[1L]] && nlevels(values) > length(empty) + 1L) {
-          paste0(" Its reference level is ", quoted(empty[[1L]]), ": change that with relevel().")
-        }
-      )
-    }
-  }, factors, names(factors)), use.names = FALSE)
+  notes <- Map(function(values, name) empty_level_note(values, name, y), factors, names(factors))
+  unlist(notes, use.names = FALSE)
 }
 
-# The part that each of a design's coefficients belongs to: the mean's come first.
+# That sentence for the factor `values`, which is called `name`, or NULL if every level has events.
+empty_level_note <- function(values, name, y) {
+  rows_with_events <- tabulate(values[y > 0], nlevels(values))
+  is_empty <- rows_with_events == 0L
+  if (!any(is_empty)) {
+    return(NULL)
+  }
+  empty <- quoted(levels(values)[is_empty])
+  note <- paste0("There are no events where ", backtick(name), " is ", enumerate(empty, "or"), ".")
+
+  # An empty reference level makes every comparison with it infinite. Another reference helps if at
+  # least two levels have events, since those can be compared with each other.
+  if (is_empty[[1L]] && sum(!is_empty) >= 2L) {
+    note <- paste0(note, " Its reference level is ", empty[[1L]], ": change that with relevel().")
+  }
+  note
+}
+
+# The part that each of a design's coefficients belongs to. The mean's come first.
 column_parts <- function(design) {
-  sizes <- c(mean = ncol(design$x), vapply(design$parts, function(part) ncol(part$x), 0L))
+  part_sizes <- vapply(design$parts, function(part) ncol(part$x), 0L)
+  sizes <- c(mean = ncol(design$x), part_sizes)
   rep(names(sizes), sizes)
 }

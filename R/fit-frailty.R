@@ -1,13 +1,17 @@
-# The gamma frailty fits that have a closed form, from which every model of counts starts, and the
-# frailty's parameters.
+# Poisson counts whose mean is multiplied by a gamma frailty, with mean one and variance xi. The
+# likelihood has a closed form, so every model of counts starts from these fits. The frailty's
+# parameters and its posterior distribution are here too.
 
+# The kernel for a frailty that a subject's rows share or, with `per_row`, that is new in each row.
 shared_kernel <- function(per_row) {
   function(problem, task) cpp_shared_frailty(problem, task, per_row)
 }
 
+# The run of a Poisson regression, which is that kernel with xi held at zero.
 fit_poisson <- function(problem, control) {
   start <- starting_coefficients(problem, thread_count(control))
-  maximise(shared_kernel(FALSE), problem, start, parameter_bounds(0, free = FALSE), control)
+  no_frailty <- parameter_bounds(0, free = FALSE)
+  maximise(shared_kernel(per_row = FALSE), problem, start, no_frailty, control)
 }
 
 #' Fit a gamma frailty that is shared by a subject's rows, or new in each row
@@ -20,66 +24,85 @@ fit_poisson <- function(problem, control) {
 #' @return A run, whose likelihood is at least the Poisson one if `xi` is estimated.
 #' @noRd
 fit_gamma_frailty <- function(problem, poisson, xi, per_row, control) {
-  from <- function(start) {
-    own <- parameter_bounds(start, lower = 0, free = is.null(xi))
-    maximise(shared_kernel(per_row), problem, poisson$beta, own, control)
+  run_from <- function(starting_xi) {
+    bounds <- parameter_bounds(starting_xi, lower = 0, free = is.null(xi))
+    maximise(shared_kernel(per_row), problem, poisson$beta, bounds, control)
   }
   if (!is.null(xi)) {
-    return(from(xi))
+    return(run_from(xi))
   }
-  run <- from(moment_xi(problem, poisson$beta, per_row))
-  if (isTRUE(run$value >= poisson$value)) run else from(0)
+  run <- run_from(moment_xi(problem, poisson$beta, per_row))
+  if (isTRUE(run$value >= poisson$value)) run else run_from(0)
 }
 
-# A start for xi from var(y) = mu + xi mu^2. It is never zero: a few large counts that fit well
-# can make zero a local maximum.
+# A start for xi by the method of moments, from var(y) = mu + xi mu^2. It is never zero, because a
+# few large counts that fit well can make zero a local maximum.
 moment_xi <- function(problem, beta, per_row) {
   moments <- cpp_variance_moments(problem, beta, per_row)
   if (!is.finite(moments$xi)) {
     return(1)
   }
-  # The least adds about a tenth to the Poisson variance. Past the most, outliers rule the moments.
+  # The least start adds up to a tenth to the Poisson variance. The greatest is a chosen limit,
+  # since a larger moment estimate mostly reflects outliers.
   least <- 0.1 / (1 + moments$mean)
   most <- 5
   min(max(moments$xi, least), most)
 }
 
+# The description of xi. Its lower bound, zero, is the model with no frailty.
 xi_parameter <- function(estimate, state) {
   parameter_table(
-    "xi", estimate, state, "variance", "frailty variance", lower = 0, upper = Inf,
+    "xi", estimate, state, kind = "variance", label = "frailty variance", lower = 0, upper = Inf,
     reaches = "lower", null = 0, needs = list(character()), holdable = TRUE
   )
 }
 
-# No one value takes a correlation out of a model: both 0 and 1 leave a simpler one.
+# The description of the frailty's serial correlation. It has no single null value, since both
+# bounds are simpler models: 0 gives independent frailties, and 1 gives a shared one.
 rho_parameter <- function(estimate, state, label) {
   parameter_table(
-    "rho", estimate, state, "decay", label, lower = 0, upper = 1, reaches = "both",
+    "rho", estimate, state, kind = "decay", label = label, lower = 0, upper = 1, reaches = "both",
     null = NA_real_, needs = list("xi"), holdable = TRUE
   )
 }
 
+# A sentence for the summary if xi was estimated as zero, or else NULL.
 frailty_notes <- function(fit) {
   if (parameter_state(fit, "xi") == "boundary") {
     "xi is on its boundary: there is no overdispersion, and this is the Poisson fit."
   }
 }
 
+# The marginal variance of counts with the means `mu`, for new_count_distribution().
 frailty_variance <- function(fit, rows, mu) mu + parameter_value(fit, "xi") * mu^2
 
+# The posterior distribution of a shared frailty, given each subject's total of `events` and the
+# total that is `expected` at a frailty of one. It is gamma, with the shape 1 / xi + events and the
+# rate 1 / xi + expected. The `mean` and `sd` are written so that they hold at xi = 0 too.
 shared_posterior <- function(xi, events, expected) {
   mean <- (1 + xi * events) / (1 + xi * expected)
-  list(shape = 1 / xi + events, mean = mean, sd = sqrt(xi * mean / (1 + xi * expected)))
+  variance <- xi * mean / (1 + xi * expected)
+  list(shape = 1 / xi + events, mean = mean, sd = sqrt(variance))
 }
 
-# A draw of the frailty of each `future` row's subject, given its `past` rows. `xi` is one number,
-# or one for each future row.
+# Draws each subject's frailty from that posterior, given its `past` rows, and gives it for each of
+# the `future` rows. See new_imputation(). `xi` is one number, or one for each future row.
 draw_shared_multipliers <- function(xi, past, future) {
   subjects <- unique(future$id)
-  position <- match(past$id, subjects, 0L)
-  totals <- sum_at(cbind(past$y, exp(past$eta)), position, length(subjects))
-  xi <- pmax(rep_len(xi, length(future$id))[!duplicated(future$id)], 1e-12)
-  rgamma(length(subjects), 1 / xi + totals[, 1L], 1 / xi + totals[, 2L])[match(future$id, subjects)]
+  # A past row of any other subject is numbered 0, and so is left out of the sums.
+  subject_of_past <- match(past$id, subjects, nomatch = 0L)
+  totals <- sum_at(cbind(past$y, exp(past$eta)), subject_of_past, length(subjects))
+  events <- totals[, 1L]
+  expected <- totals[, 2L]
+
+  xi_of_row <- rep_len(xi, length(future$id))
+  xi_of_subject <- xi_of_row[!duplicated(future$id)]
+  # The floor keeps the shape finite at xi = 0, where the draws are then one to within about 1e-6.
+  prior_shape <- 1 / pmax(xi_of_subject, 1e-12)
+  frailty <- rgamma(length(subjects), shape = prior_shape + events, rate = prior_shape + expected)
+  frailty[match(future$id, subjects)]
 }
 
+# The engine's `dependence` for a shared frailty. Its correlation does not decay, and there is no
+# random intercept beside it.
 shared_dependence <- function(fit) list(xi = parameter_value(fit, "xi"), decay = 0, lasting = 0)

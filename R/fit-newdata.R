@@ -1,4 +1,8 @@
-# Applying a fit's recipe (its bases, levels, offsets and column arguments) to new data.
+# Making model frames and model matrices from new data, with the fit's spline bases, levels, offsets
+# and column arguments.
+#
+# Throughout, `name` is what the user called the new data, for messages. A `recipe` is a list from
+# part_recipe(). A fit has the same fields, and so serves as the recipe of its mean.
 
 #' Make a model frame from new data
 #'
@@ -6,9 +10,9 @@
 #' @param newdata A data frame.
 #' @param columns Character: the column arguments that are wanted besides the offsets.
 #' @param offsets,response One logical each: whether those are wanted.
+#' @param prepare A function of the data and the evaluated column arguments. It returns a list of
+#'   the two, in that order, as the formula is to see them. The default changes neither.
 #' @param needed Character or `NULL`: the frame's variables that are wanted, if not all.
-#' @param prepare A function of the data and the evaluated column arguments that returns both, in a
-#'   list, as the formula is to see them.
 #' @param name One string: what the user called `newdata`.
 #' @return A model frame with every row of `newdata`.
 #' @noRd
@@ -21,69 +25,81 @@ new_frame <- function(fit, newdata, columns = character(), offsets = TRUE, respo
     terms <- delete.response(terms)
   }
   attr(terms, "predvars") <- new_variables(fit, terms, data, offsets, needed, name)
-  wanted <- c(columns, if (offsets) c("offset", "exposure"))
-  prepared <- prepare(data, new_values(fit, data, wanted, name))
+
+  if (offsets) {
+    columns <- c(columns, "offset", "exposure")
+  }
+  prepared <- prepare(data, new_values(fit, data, columns, name))
   frame <- evaluate_frame(terms, prepared[[1L]], prepared[[2L]], backtick(name))
   check_new_rows(frame, data, name)
-  attributes(frame)[c("labels", "clock")] <- list(
-    attr(fit$model, "labels"), attr(fit$model, "clock")
-  )
+  attr(frame, "labels") <- attr(fit$model, "labels")
+  attr(frame, "clock") <- attr(fit$model, "clock")
   match_classes(frame, fit, name)
 }
 
-# factor(dose) labels its levels by R's options for numbers, so those are the fit's until the
-# calling function returns.
+# Sets R's options for printing numbers to what they were at the fit, until the calling function
+# returns. A term such as factor(dose) uses them to label its levels. Call it once in a function.
 local_number_format <- function(fit, env = parent.frame()) {
-  old <- options(attr(fit$model, "number_format"))
-  do.call(on.exit, list(call("options", old), add = TRUE), envir = env)
+  previous <- options(attr(fit$model, "number_format"))
+  restore <- call("options", previous)
+  do.call(on.exit, list(restore, add = TRUE), envir = env)
 }
 
+# Stops if a frame has another number of rows than the data from which it should have been made.
 check_new_rows <- function(frame, data, name) {
   if (nrow(frame) != nrow(data)) {
     abort("data", backtick(name), " lacks the formula's variables, so they came from elsewhere.")
   }
 }
 
-# A frame to which the fit's model can be fitted again, with the same bases and levels.
+# A frame from other `data` to which the fit's model can be fitted again. It has the response, every
+# column argument and every part's variables. `make_frame` is a function like new_frame().
 new_whole_frame <- function(fit, data, offsets = TRUE, make_frame = new_frame) {
   columns <- setdiff(names(fit$columns), c("offset", "exposure"))
   frame <- make_frame(fit, data, columns = columns, offsets = offsets, response = TRUE)
-  parts <- lapply(fit$parts, `[[`, "terms")
-  with_fitted_levels(add_part_variables(frame, parts, new_data(fit, data, "newdata")), fit)
+  terms_by_part <- lapply(fit$parts, `[[`, "terms")
+  frame <- add_part_variables(frame, terms_by_part, new_data(fit, data, "newdata"))
+  with_fitted_levels(frame, fit)
 }
 
-# A frame's text and factors with the levels of every part's recipe, however few its rows.
+# Gives a frame's text and factors all the levels of every part's recipe, however few its rows.
 with_fitted_levels <- function(frame, fit) {
   for (part in c("mean", names(fit$parts))) {
-    recipe <- fit$parts[[part]] %||% fit
-    names <- as.character(names(recipe$xlevels))
-    columns <- frame_column_names(part, names)
-    frame[columns] <- match_classes(setNames(frame[columns], names), recipe, "newdata")
+    recipe <- if (part == "mean") fit else fit$parts[[part]]
+    variables <- as.character(names(recipe$xlevels))
+    columns <- frame_column_names(part, variables)
+    factors <- setNames(frame[columns], variables)
+    frame[columns] <- match_classes(factors, recipe, "newdata")
   }
   frame
 }
 
-# The `x` and `offset` of each part other than the mean, for new data or (if NULL) the fitted rows.
+# A named list with the `x` and `offset` of each part other than the mean. They are for `newdata`
+# or, if that is NULL, for the fitted rows.
 part_rows <- function(fit, newdata = NULL, name = "newdata") {
-  Map(function(recipe, part) {
+  rows_of_part <- function(recipe, part) {
     frame <- if (is.null(newdata)) {
       part_frame(fit$model, part)
     } else {
       new_part_frame(fit, recipe, new_data(fit, newdata, name), name)
     }
     frame_design(recipe, frame)
-  }, fit$parts, names(fit$parts))
+  }
+  Map(rows_of_part, fit$parts, names(fit$parts))
 }
 
+# The model frame of one part other than the mean, for `data` from new_data().
 new_part_frame <- function(fit, recipe, data, name) {
   local_number_format(fit)
   terms <- recipe$terms
-  attr(terms, "predvars") <- new_variables(fit, terms, data, TRUE, NULL, name)
+  attr(terms, "predvars") <- new_variables(fit, terms, data, offsets = TRUE, needed = NULL, name)
   frame <- evaluate_frame(terms, data, list(), backtick(name))
   check_new_rows(frame, data, name)
   match_classes(frame, recipe, name)
 }
 
+# The user's `newdata` as a plain data frame, in which each variable has the class and the unit that
+# it had in the fit.
 new_data <- function(fit, newdata, name) {
   if (is.list(newdata) && !is.data.frame(newdata)) {
     newdata <- as.data.frame(newdata, optional = TRUE)
@@ -93,11 +109,13 @@ new_data <- function(fit, newdata, name) {
   }
   labels <- label_variables(fit$formula, fit$columns)
   data <- plain_data(newdata, name, labels)
-  prototypes <- attr(fit$model, "prototypes")
-  # An id may come in any class, since only its label is matched.
+
+  # An id that is not also a covariate may come in any class, since only its label is matched.
   ids <- c(all.vars(fit$columns$id), effect_groupings(fit))
-  ids <- setdiff(ids, covariate_names(fit))
-  for (variable in setdiff(intersect(names(prototypes), names(data)), ids)) {
+  only_ids <- setdiff(ids, covariate_names(fit))
+  prototypes <- attr(fit$model, "prototypes")
+  fitted_variables <- intersect(names(prototypes), names(data))
+  for (variable in setdiff(fitted_variables, only_ids)) {
     label <- paste(backtick(variable), "in", backtick(name))
     warn_early_dates(data[[variable]], label)
     data[[variable]] <- match_prototype(data[[variable]], prototypes[[variable]], label)
@@ -105,34 +123,47 @@ new_data <- function(fit, newdata, name) {
   data
 }
 
-# The variables in the terms of every part.
+# The names of the variables on the right side of the formula of any part.
 covariate_names <- function(fit) {
-  terms <- c(list(delete.response(fit$terms)), lapply(fit$parts, `[[`, "terms"))
-  unique(unlist(lapply(terms, all.vars)))
+  mean_terms <- delete.response(fit$terms)
+  other_terms <- lapply(fit$parts, `[[`, "terms")
+  variables <- lapply(c(list(mean_terms), other_terms), all.vars)
+  unique(unlist(variables))
 }
 
+# The "predvars" with which to evaluate `terms` in new `data`, after checking that they can be. That
+# is a call to list(), so the expression of variable j is its element j + 1. A variable that is not
+# `needed` becomes NA, and an offset becomes zero unless `offsets` are wanted, so that the data need
+# no columns for those.
 new_variables <- function(fit, terms, data, offsets, needed, name) {
+  env <- environment(terms)
   variables <- localise(attr(terms, "predvars"), names(data))
-  for (j in which(!term_variables(terms) %in% (needed %||% term_variables(terms))) + 1L) {
-    variables[[j]] <- call("rep", NA, nrow(data))
-  }
-  for (j in attr(terms, "offset") + 1L) {
-    if (offsets) {
-      check_local(variables[[j]], deparse1(variables[[j]]), data, environment(terms), name)
-    } else {
-      variables[[j]] <- call("numeric", nrow(data))
+  if (!is.null(needed)) {
+    for (j in which(!term_variables(terms) %in% needed)) {
+      variables[[j + 1L]] <- call("rep", NA, nrow(data))
     }
   }
-  for (variable in as.list(variables)[-1L]) {
-    check_new_columns(variable, fit, data, environment(terms), name)
+  for (j in attr(terms, "offset")) {
+    if (offsets) {
+      offset <- variables[[j + 1L]]
+      check_uses_new_data(offset, deparse1(offset), data, env, name)
+    } else {
+      variables[[j + 1L]] <- call("numeric", nrow(data))
+    }
+  }
+  for (expr in as.list(variables)[-1L]) {
+    check_new_columns(expr, fit, data, env, name)
   }
   variables
 }
 
-# An expression must find in the new `data` the columns that it had in the fit's, and give each row
-# a value of its own.
+# Stops unless the new `data` have every column that `expr` took from the fit's data, and unless its
+# value in each row is free of the other rows.
 check_new_columns <- function(expr, fit, data, env, name) {
-  for (column in setdiff(intersect(all.vars(expr), names(fit$data)), names(data))) {
+  fitted_columns <- intersect(all.vars(expr), names(fit$data))
+  absent <- setdiff(fitted_columns, names(data))
+  if (length(absent) > 0L) {
+    column <- absent[[1L]]
     abort(
       "data", backtick(name), " needs ", backtick(column), ", which is not among its columns.",
       suggest_column(column, names(data))
@@ -141,37 +172,46 @@ check_new_columns <- function(expr, fit, data, env, name) {
   check_row_independence(expr, data, fit$data, env, name)
 }
 
+# Evaluates in new `data` those of the fit's column arguments that are `wanted`, for a named list. A
+# summary within one, such as the mean in `exposure = days / mean(days)`, keeps its fitted value.
 new_values <- function(fit, data, wanted, name) {
   env <- environment(fit$terms)
-  columns <- lapply(fit$columns[intersect(wanted, names(fit$columns))], localise, names(data))
-  for (argument in names(columns)) {
-    text <- paste(argument, "=", expression_text(columns[[argument]]))
-    check_local(columns[[argument]], text, data, env, name)
-    if (all(all.vars(columns[[argument]]) %in% names(fit$data))) {
-      columns[[argument]] <- fix_summaries(columns[[argument]], fit$data, env, nrow(fit$data))
+  arguments <- intersect(wanted, names(fit$columns))
+  expressions <- lapply(fit$columns[arguments], localise, names(data))
+  for (argument in arguments) {
+    expr <- expressions[[argument]]
+    text <- paste(argument, "=", expression_text(expr))
+    check_uses_new_data(expr, text, data, env, name)
+    if (all(all.vars(expr) %in% names(fit$data))) {
+      expr <- fix_summaries(expr, fit$data, env, nrow(fit$data))
     }
-    check_new_columns(columns[[argument]], fit, data, env, name)
+    check_new_columns(expr, fit, data, env, name)
+    expressions[[argument]] <- expr
   }
-  evaluate_columns(columns, data, env)
+  evaluate_columns(expressions, data, env)
 }
 
-# A vector found outside the new data belongs to the old rows, even if its length fits.
-check_local <- function(expr, text, data, env, name) {
+# Stops unless `expr` uses a column of the new `data`, or is a single constant. A vector that is
+# found outside them belongs to the fitted rows, even if its length happens to fit. `text` is how
+# the message shows the expression.
+check_uses_new_data <- function(expr, text, data, env, name) {
   variables <- all.vars(expr)
   if (any(variables %in% names(data))) {
     return(invisible())
   }
   value <- tryCatch(eval(expr, env), error = function(error) NULL)
-  if (length(value) != 1L || !is.atomic(value)) {
-    abort(
-      "data", "The fit has ", backtick(text), ", so ", backtick(name), " needs ",
-      if (length(variables) > 0L) "the column " else "that as a named column: refit with one",
-      backtick(utils::tail(variables, 1L))[length(variables) > 0L], "."
-    )
+  if (length(value) == 1L && is.atomic(value)) {
+    return(invisible())
   }
+  need <- if (length(variables) > 0L) {
+    paste("the column", backtick(variables[[length(variables)]]))
+  } else {
+    "that as a named column: refit with one"
+  }
+  abort("data", "The fit has ", backtick(text), ", so ", backtick(name), " needs ", need, ".")
 }
 
-# Here and below, a fit serves as the recipe of its mean.
+# Gives a new frame's factors the recipe's levels, and checks that its numeric variables are so.
 match_classes <- function(frame, recipe, name) {
   for (variable in intersect(names(recipe$xlevels), names(frame))) {
     levels <- recipe$xlevels[[variable]]
@@ -184,10 +224,15 @@ match_classes <- function(frame, recipe, name) {
         enumerate(quoted(levels)), "."
       )
     }
-    frame[[variable]] <- factor(values, levels, exclude = if (!anyNA(levels)) NA)
+    # NA stays a level if the fit had it as one.
+    excluded <- if (anyNA(levels)) NULL else NA
+    frame[[variable]] <- factor(values, levels, exclude = excluded)
   }
+
   classes <- attr(recipe$terms, "dataClasses")
-  for (variable in intersect(names(classes)[classes == "numeric"], names(frame))) {
+  numeric_variables <- names(classes)[classes == "numeric"]
+  for (variable in intersect(numeric_variables, names(frame))) {
+    # A column of nothing but NA is logical in R.
     if (all(is.na(frame[[variable]]))) {
       frame[[variable]] <- as.double(frame[[variable]])
     }
@@ -196,7 +241,7 @@ match_classes <- function(frame, recipe, name) {
   frame
 }
 
-# The coefficients' matrix and the offset for the rows of a frame, new or fitted.
+# A list of the model matrix `x` and the `offset`, for the rows of a new or a fitted frame.
 frame_design <- function(recipe, frame, offsets = TRUE) {
   list(
     x = design_matrix(recipe$terms, frame, recipe$contrasts),
@@ -204,7 +249,8 @@ frame_design <- function(recipe, frame, offsets = TRUE) {
   )
 }
 
-# `values` has an element for each row of `data`, which may be NULL.
+# Stops if any of the `values` is missing, and names those rows of `data`. There is a value for each
+# row. If the user gave no data, `data` is NULL and there is nothing to check.
 check_complete_rows <- function(data, values, name = "newdata") {
   if (!is.null(data) && anyNA(values)) {
     abort("data", backtick(name), " has missing values in ", name_rows(data, is.na(values)), ".")

@@ -14,59 +14,89 @@
 #' @param arm A factor: each fitted row's arm.
 #' @param id `NULL`, or the expression of the column that the user named.
 #' @param env The environment from which that was given.
-#' @return A list: `of_row`, each row's patient, numbered from 1; `numbered(fit, data)`, which gives
-#'   the same for a fit with other rows; and a `note` if the model left room for doubt.
+#' @return A list. `of_row` is each row's patient, numbered from 1. `numbered(fit, data)` gives the
+#'   same for a fit of this model to other data. There is also a `note` for the user if the patients
+#'   had to be guessed.
 #' @noRd
 fit_patients <- function(fit, arm, id = NULL, env = NULL) {
   id <- read_column(id, "id", fit$data, env)
   if (!is.null(id)) {
-    values <- fitted_column(fit, id, "id", env)
-    if (anyNA(values)) {
-      abort("data", "`id` is missing in ", name_rows(fit$model, is.na(values)), ". Fill it in.")
-    }
-    numbered <- function(fit, data) new_panel(evaluate_column(id, "id", data, env))$subject
-    return(list(of_row = new_panel(values)$subject, numbered = numbered))
+    return(named_patients(fit, id, env))
   }
-  if (!is.null(fit$columns$id) || !has_random_effects(fit)) {
-    return(list(of_row = fit$subjects$of_row, numbered = function(fit, data) fit$subjects$of_row))
+  if (is.null(fit$columns$id) && has_random_effects(fit)) {
+    return(guessed_patients(fit, arm))
   }
-  term <- patient_term(fit, arm)
+  list(of_row = fit$subjects$of_row, numbered = function(fit, data) fit$subjects$of_row)
+}
+
+# That list where the user named the column `id`.
+named_patients <- function(fit, id, env) {
+  values <- fitted_column(fit, id, "id", env)
+  if (anyNA(values)) {
+    abort("data", "`id` is missing in ", name_rows(fit$model, is.na(values)), ". Fill it in.")
+  }
   numbered <- function(fit, data) {
-    if (is.null(term)) seq_len(nrow(fit$model)) else group_codes(term, fit$model)
+    ids <- evaluate_column(id, "id", data, env)
+    new_panel(ids)$subject
   }
-  whom <- if (is.null(term)) "row" else paste("level of", backtick(term$group))
-  note <- paste0("Each ", whom, " is taken as one subject; `id` names another column.")
+  list(of_row = new_panel(values)$subject, numbered = numbered)
+}
+
+# That list for a mixed model. The patients are the levels of the random term with the most levels
+# among those that look like patients. If no term does, each row is a patient.
+guessed_patients <- function(fit, arm) {
+  level_counts <- vapply(fit$spec$random, `[[`, 0L, "levels")
+  finest_first <- fit$spec$random[order(-level_counts)]
+  term <- Find(function(term) looks_like_patients(term, fit, arm), finest_first)
+  if (is.null(term)) {
+    numbered <- function(fit, data) seq_len(nrow(fit$model))
+    unit <- "row"
+  } else {
+    numbered <- function(fit, data) group_codes(term, fit$model)
+    unit <- paste("level of", backtick(term$group))
+  }
+  note <- paste0("Each ", unit, " is taken as one subject; `id` names another column.")
   list(of_row = numbered(fit), numbered = numbered, note = note)
 }
 
-# The random term whose levels are patients, or NULL if the rows are. A formula does not say whether
-# `(1 | g)` is for a patient's visits or a site's patients, so this goes by what tells them apart.
-patient_term <- function(fit, arm) {
-  finest_first <- order(-vapply(fit$spec$random, `[[`, 0L, "levels"))
-  Find(function(term) {
-    panel <- new_panel(group_codes(term, fit$model))
-    sizes <- panel_sizes(panel)
-    # Patients have a planned number of visits at most. Sites are few, large and unequal.
-    like_sites <- max(sizes) > length(sizes) && max(sizes) > 2 * median(sizes)
-    (!varies_within(arm, panel) && !like_sites) || !is.null(visit_variable(fit, panel))
-  }, fit$spec$random[finest_first])
+# A formula does not say whether `(1 | g)` groups a patient's visits or a site's patients. The
+# levels of a random `term` are taken as patients if each stays in one arm and their sizes are not
+# like those of sites, or if some covariate numbers the visits within them.
+looks_like_patients <- function(term, fit, arm) {
+  panel <- new_panel(group_codes(term, fit$model))
+  sizes <- panel_sizes(panel)
+  # Patients have at most a planned number of visits, whereas sites are few, large and unequal. As a
+  # rule of thumb, the largest site has more rows than there are sites, and over twice the median.
+  is_like_sites <- max(sizes) > length(sizes) && max(sizes) > 2 * median(sizes)
+  stays_in_arm <- !varies_within(arm, panel)
+  (stays_in_arm && !is_like_sites) || !is.null(visit_variable(fit, panel))
 }
 
-# The names of the frame's one-column covariates that vary within some subject, but for `except`.
+# The names of the mean's covariates that have one column and vary within some subject of `panel`.
+# Offsets are left out, and so are the names in `except`.
 within_covariates <- function(fit, panel, except = NULL) {
-  names <- setdiff(term_variables(delete.response(fit$terms)), c(except, offset_names(fit$model)))
-  Filter(function(name) {
-    NCOL(fit$model[[name]]) == 1L && varies_within(fit$model[[name]], panel)
-  }, names)
+  variables <- term_variables(delete.response(fit$terms))
+  covariates <- setdiff(variables, c(except, offset_names(fit$model)))
+  varies <- function(name) {
+    values <- fit$model[[name]]
+    NCOL(values) == 1L && varies_within(values, panel)
+  }
+  Filter(varies, covariates)
 }
 
-# The name of a covariate that numbers the visits, or NULL. No subject has one of its values twice,
-# and the subjects share them.
+# The name of the first covariate that seems to number the visits, or NULL. No subject has the same
+# value of it twice, and its values recur between subjects.
 visit_variable <- function(fit, panel) {
-  Find(function(name) {
+  numbers_visits <- function(name) {
     values <- unclass(fit$model[[name]])
-    # Measurements of patients are seldom shared by as many sites as this.
-    shared <- length(values) >= 3 * length(unique(values))
-    shared && gap_range(as.double(values), new_panel(panel$subject, values))[[1L]] > 0
-  }, within_covariates(fit, panel))
+    # Each value must occur three times on average. A measurement of patients, such as their weight,
+    # seldom recurs in as many sites as that.
+    if (length(values) < 3 * length(unique(values))) {
+      return(FALSE)
+    }
+    sorted_by_value <- new_panel(panel$subject, values)
+    smallest_gap <- gap_range(as.double(values), sorted_by_value)[[1L]]
+    smallest_gap > 0
+  }
+  Find(numbers_visits, within_covariates(fit, panel))
 }

@@ -2,55 +2,81 @@
 
 #' Run replicates
 #'
-#' Each has a random stream of its own, seeded from the user's, so the results do not depend on
+#' Each has a separate random stream, seeded from the user's. So the results do not depend on
 #' where they run, or on whether future.apply is installed.
 #'
 #' @param count A whole number of replicates.
 #' @param task A function of `fit` and the arguments in `...`, defined in this package.
 #' @param fit A fit.
 #' @param label One string, for the progress bar.
-#' @return A list with each replicate's value, or `NULL` where its own data could not be fitted.
+#' @return A list with each replicate's value, or `NULL` where its data could not be fitted.
 #' @noRd
 run_replicates <- function(count, task, fit, ..., label) {
-  # A stream and its value take about as much as this many numbers.
+  # A replicate's stream and its value take about as much memory as 50 numbers.
   check_memory(count, 50, "replicates")
+  # The user's stream advances by this one draw, whatever the replicates do.
   seed <- sample.int(.Machine$integer.max, 1L)
-  state <- random_state()
-  on.exit(set_random_state(state))
-  set.seed(seed, kind = "L'Ecuyer-CMRG")
-  streams <- Reduce(
-    function(stream, i) parallel::nextRNGStream(stream), seq_len(count), random_state(),
-    accumulate = TRUE
-  )[-1L]
+  user_state <- random_state()
+  on.exit(set_random_state(user_state))
+  streams <- random_streams(count, seed)
 
+  # The progress bar moves after each batch. Sending a batch to the workers takes time, so there are
+  # then at most 10 batches, each with something for every worker. Otherwise there are at most 200.
   workers <- worker_count()
-  map <- lapply
   if (workers > 0L) {
+    # The workers occupy the cores already.
     fit$control$threads <- 1L
-    map <- function(...) {
-      future.apply::future_lapply(..., future.seed = NULL, future.globals = FALSE)
-    }
+    apply_to_each <- lapply_on_workers
+    batch_size <- max(workers, ceiling(count / 10))
+  } else {
+    apply_to_each <- lapply
+    batch_size <- ceiling(count / 200)
   }
-  size <- if (workers > 0L) max(workers, ceiling(count / 10)) else ceiling(count / 200)
+  batches <- split(streams, (seq_len(count) - 1L) %/% batch_size)
+
   bar <- cli::cli_progress_bar(label, total = count, .auto_close = FALSE)
   on.exit(cli::cli_progress_done(bar), add = TRUE)
-  batches <- lapply(split(streams, (seq_len(count) - 1L) %/% size), function(batch) {
-    values <- map(batch, run_replicate, task = task, fit = fit, ...)
+  values_by_batch <- lapply(batches, function(batch) {
+    values <- apply_to_each(batch, run_replicate, task = task, fit = fit, ...)
     cli::cli_progress_update(length(batch), id = bar)
     values
   })
-  unname(do.call(c, batches))
+  unname(do.call(c, values_by_batch))
 }
 
+# A list of the states that begin `count` independent random streams. It changes R's generator, so
+# the caller must restore that.
+random_streams <- function(count, seed) {
+  set.seed(seed, kind = "L'Ecuyer-CMRG")
+  stream <- random_state()
+  streams <- vector("list", count)
+  for (i in seq_len(count)) {
+    stream <- parallel::nextRNGStream(stream)
+    streams[[i]] <- stream
+  }
+  streams
+}
+
+# As lapply(), on the workers of the user's plan. Each replicate sets its stream and is passed all
+# that it needs, so future has no seeds to make and no global variables to find.
+lapply_on_workers <- function(...) {
+  future.apply::future_lapply(..., future.seed = NULL, future.globals = FALSE)
+}
+
+# Runs the task once on the given stream. It gives NULL if the package refuses this replicate's
+# data.
 run_replicate <- function(stream, task, fit, ...) {
   set_random_state(stream)
   tryCatch(task(fit, ...), longcount_error = function(error) {
-    # These would be the same in every replicate, and say what to do.
-    if (inherits(error, c("longcount_unsupported", "longcount_argument"))) stop(error)
+    # These errors would be the same in every replicate, and they tell the user what to do.
+    if (inherits(error, c("longcount_unsupported", "longcount_argument"))) {
+      stop(error)
+    }
+    NULL
   })
 }
 
-# Zero where the work stays in this process.
+# The number of workers in the user's future::plan(), or zero if the work stays in this process.
 worker_count <- function() {
   if (!isNamespaceLoaded("future") || inherits(future::plan(), "sequential")) {
     return(0L)
@@ -59,21 +85,26 @@ worker_count <- function() {
     inform("unsupported", "Install future.apply to spread refits over the workers of your plan.")
     return(0L)
   }
+  # Some plans report infinitely many workers.
   min(future::nbrOfWorkers(), 1000L)
 }
 
-# A refit whose estimates can be used, or NULL.
+# The fit with its estimates from another design, or NULL if those cannot be used. They can if the
+# refit converged, aliased the same coefficients, and has no infinite one that the fit had not.
 usable_refit <- function(fit, design, spec = fit$spec) {
   if (max(design$y) == 0) {
     return(NULL)
   }
   estimate <- refit(fit, design, spec)
-  usable <- estimate$convergence$converged && all(infinite_terms(estimate) %in% fit$infinite) &&
-    identical(is.na(estimate$coefficients), is.na(fit$coefficients))
-  if (usable) with_estimate(fit, estimate)
+  has_new_infinite <- !all(infinite_terms(estimate) %in% fit$infinite)
+  has_same_aliased <- identical(is.na(estimate$coefficients), is.na(fit$coefficients))
+  if (estimate$convergence$converged && has_same_aliased && !has_new_infinite) {
+    with_estimate(fit, estimate)
+  }
 }
 
-# The replicates that worked, after a warning if any did not.
+# The `values` of the replicates that worked, after a warning if any did not. `what` is a plural
+# noun for them.
 successes <- function(values, what) {
   failed <- vapply(values, is.null, NA)
   if (all(failed)) {

@@ -1,4 +1,4 @@
-# A model's settings.
+# The spec, which holds a model's settings, and the functions that change one.
 
 #' Make a spec
 #'
@@ -15,8 +15,8 @@
 #' @param time_label One string, such as "1 day": the time over which a correlation applies.
 #' @param parts Character: the model's parts other than the mean.
 #' @param random A list of random terms: see `random_terms()`.
-#' @param options A named list of the settings that only this model has. Its own files make and read
-#'   it, and say what it holds.
+#' @param options A named list of the settings that only this model has. That model's files make
+#'   and read it, and say what it holds.
 #' @return A list of those fields but the first, whose class names the engine.
 #' @noRd
 new_spec <- function(engine, fitter, likelihood, variant = NULL,
@@ -28,11 +28,14 @@ new_spec <- function(engine, fitter, likelihood, variant = NULL,
     likelihood %in% c(true_likelihoods, "composite", "partial", "pseudo", "none"),
     vcov %in% c("model", "robust"), test %in% c("lrt", "wald"), is.list(held)
   )
-  held <- c(list(), unlist(held))
-  structure(mget(names(formals(new_spec))[-1L]), class = paste0("longcount_", engine))
+  # This drops any element that is NULL, which is a parameter that is not held.
+  held <- as.list(unlist(held))
+  field_names <- setdiff(names(formals(new_spec)), "engine")
+  fields <- mget(field_names)
+  structure(fields, class = paste0("longcount_", engine))
 }
 
-# The likelihoods whose ratios and information mean what they usually do.
+# The kinds of likelihood for which likelihood-ratio tests and model-based errors are valid.
 true_likelihoods <- c("full", "integrated")
 
 # The spec with a parameter held at `value`, or set free if that is NULL.
@@ -41,25 +44,31 @@ with_held <- function(spec, term, value) {
   spec
 }
 
+# The spec with the named arguments set among its `options`.
 with_options <- function(spec, ...) {
   spec$options[...names()] <- list(...)
   spec
 }
 
-# Clusters and sampling weights leave only the sandwich valid. The test of a composite likelihood is
-# adjusted by that already.
+# Adapts a spec to the clusters or sampling weights of `units`, a design or a fit's subjects. With
+# either, only the sandwich covariance is valid, so the default test is Wald's. A composite
+# likelihood keeps its test, which the sandwich adjusts already.
 spec_for_sample <- function(spec, units) {
   if (!is_complex_sample(units)) {
     return(spec)
   }
-  weighted <- !is.null(units$sampling) && spec$likelihood %in% true_likelihoods
-  with_fields(spec, list(
-    vcov = "robust", test = if (spec$likelihood == "composite") spec$test else "wald",
-    likelihood = if (weighted) "pseudo" else spec$likelihood
-  ))
+  spec$vcov <- "robust"
+  if (spec$likelihood != "composite") {
+    spec$test <- "wald"
+  }
+  if (!is.null(units$sampling) && spec$likelihood %in% true_likelihoods) {
+    spec$likelihood <- "pseudo"
+  }
+  spec
 }
 
-# Whether a fit's formula has random-effect terms, and the variables that define their groups.
+# Whether a fit's formula has random-effect terms.
 has_random_effects <- function(fit) length(fit$spec$random) > 0L
 
+# The names of the variables that define the groups of those terms.
 effect_groupings <- function(fit) grouping_variables(fit$spec$random)
