@@ -1,3 +1,6 @@
+# predict() and fitted(). A prediction is made on the scale of its link, as the linear predictor
+# plus what the engine's `effect()` adds. Its standard error comes from method-prediction-errors.R.
+
 #' Predicted means and rates
 #'
 #' @param object A fit.
@@ -59,7 +62,8 @@ predict.longcount <- function(object, newdata = NULL, type = c("link", "response
     level <- re_form_level(re.form)
   }
   quantities <- engine(object)$prediction$quantities
-  type <- choose_option(type, c("link", "response", "rate", if (is_name(type)) names(quantities)))
+  model_types <- if (is_name(type)) names(quantities)
+  type <- choose_option(type, c("link", "response", "rate", model_types))
   if (is.numeric(level)) {
     abort(
       "argument", "`level` chooses whose mean is predicted. For the interval, use `conf.level`."
@@ -69,41 +73,7 @@ predict.longcount <- function(object, newdata = NULL, type = c("link", "response
   interval <- choose_option(interval)
   check_flag(se.fit)
   check_level(conf.level)
-
-  object <- engine(object)$prediction$reparameterise(object)
-  rows <- engine(object)$prediction$rows(object, newdata, type, level)
-  known <- row_estimability(object, rows)
-  # The fitted rows of a model with a baseline are each judged against their own risk sets.
-  unknown <- known$unknown & (!is.null(newdata) || has_intercept(object))
-  eta <- without_unknown_rows(log_prediction(object, rows, level), unknown, object, rows$frame)
-  link <- prediction_links[[c(quantities, link = "none")[[type]] %||% "log"]]
-  scale <- link$inverse
-  # A dispersion is rightly infinite on its boundary.
-  if (type != "dispersion") {
-    warn_overflow(rows$frame, scale(eta))
-  }
-  label <- function(x) label_predictions(object, rows, newdata, x)
-  if (!se.fit && interval == "none") {
-    return(label(scale(eta)))
-  }
-  chosen <- requested_inference(object, vcov)
-  variance <- estimation_variance(object, rows, level, chosen$covariance)
-  values <- if (interval == "none") {
-    eta
-  } else {
-    margin <- critical_value(conf.level, min(chosen$df)) * sqrt(variance)
-    prediction_limits(object, rows, level, eta, margin, conf.level)
-  }
-  values <- label(scale(values))
-  if (se.fit) {
-    posterior <- engine(object)$prediction$effect(object, rows, level, variance = TRUE)$variance
-    error <- sqrt(variance + (posterior %||% 0)) * link$slope(eta)
-    error[known$zero] <- Inf
-    error[is.na(eta)] <- NA
-    list(fit = values, se.fit = label(error))
-  } else {
-    values
-  }
+  predict_rows(object, newdata, type, level, se.fit, interval, conf.level, vcov)
 }
 
 #' @rdname predict.longcount
@@ -113,11 +83,57 @@ fitted.longcount <- function(object, level = c("population", "typical", "subject
   predict(object, type = "response", level = choose_option(level))
 }
 
-prediction_links <- list(
-  none = list(inverse = identity, slope = function(eta) 1), log = list(inverse = exp, slope = exp),
-  logit = list(inverse = plogis, slope = dlogis)
-)
+# The result of predict(), from its arguments once they have been checked.
+predict_rows <- function(fit, newdata, type, level, se.fit, interval, conf.level, vcov) {
+  link <- prediction_link(fit, type)
+  fit <- engine(fit)$prediction$reparameterise(fit)
+  rows <- engine(fit)$prediction$rows(fit, newdata, type, level)
+  estimability <- row_estimability(fit, rows)
+  # With a nonparametric baseline, each fitted row is judged against its risk sets, and so is known.
+  can_be_unknown <- !is.null(newdata) || has_intercept(fit)
+  unknown <- estimability$unknown & can_be_unknown
+  eta <- without_unknown_rows(log_prediction(fit, rows, level), unknown, fit, rows$frame)
+  predictions <- link$inverse(eta)
+  # A dispersion is rightly infinite on its boundary.
+  if (type != "dispersion") {
+    warn_overflow(rows$frame, predictions)
+  }
+  if (!se.fit && interval == "none") {
+    return(label_predictions(fit, rows, newdata, predictions))
+  }
 
+  chosen <- requested_inference(fit, vcov)
+  variance <- estimation_variance(fit, rows, level, chosen$covariance)
+  if (interval == "confidence") {
+    margin <- critical_value(conf.level, min(chosen$df)) * sqrt(variance)
+    limits <- prediction_limits(fit, rows, level, eta, margin, conf.level)
+    predictions <- link$inverse(limits)
+  }
+  predictions <- label_predictions(fit, rows, newdata, predictions)
+  if (!se.fit) {
+    return(predictions)
+  }
+  effect <- engine(fit)$prediction$effect(fit, rows, level, variance = TRUE)
+  posterior_variance <- effect$variance %||% 0
+  error <- sqrt(variance + posterior_variance) * link$slope(eta)
+  error[estimability$zero] <- Inf
+  error[is.na(eta)] <- NA
+  list(fit = predictions, se.fit = label_predictions(fit, rows, newdata, error))
+}
+
+# For a `type` of prediction, a list of the `inverse` of its link and the `slope` of that inverse.
+prediction_link <- function(fit, type) {
+  if (type == "link") {
+    return(list(inverse = identity, slope = function(eta) 1))
+  }
+  link_name <- engine(fit)$prediction$quantities[[type]] %||% "log"
+  switch(link_name,
+    log = list(inverse = exp, slope = exp),
+    logit = list(inverse = plogis, slope = dlogis)
+  )
+}
+
+# The `level` of prediction that lme4's argument `re.form` stands for.
 re_form_level <- function(form) {
   if (is.null(form)) {
     return("subject")
@@ -128,14 +144,21 @@ re_form_level <- function(form) {
   "typical"
 }
 
+# Names a vector or a matrix of predictions `x` by the rows of `newdata`, or else of the fitted
+# data.
 label_predictions <- function(fit, rows, newdata, x) {
   if (is.null(newdata)) {
     return(by_row(fit, x))
   }
-  names <- row.names(rows$frame)
-  if (is.matrix(x)) `rownames<-`(x, names) else setNames(x, names)
+  if (is.matrix(x)) {
+    rownames(x) <- row.names(rows$frame)
+  } else {
+    names(x) <- row.names(rows$frame)
+  }
+  x
 }
 
+# Warns if any of the predicted `values`, one for each row of the `frame`, is infinite.
 warn_overflow <- function(frame, values) {
   if (any(values == Inf, na.rm = TRUE)) {
     warn(
@@ -145,29 +168,44 @@ warn_overflow <- function(frame, values) {
   }
 }
 
+# The usual `rows` of new_prediction(). It gives the `frame` of `newdata` or of the fitted rows, its
+# design, and whether those rows are the `fitted` ones. A rate leaves out offsets and exposure.
 prediction_rows <- function(fit, newdata, type, level) {
-  offsets <- type != "rate"
-  frame <- if (is.null(newdata)) {
-    fit$model
+  with_offsets <- type != "rate"
+  if (is.null(newdata)) {
+    frame <- fit$model
   } else {
-    new_frame(fit, newdata, if (level == "subject") c("id", "time"), offsets)
+    subject_columns <- if (level == "subject") c("id", "time")
+    frame <- new_frame(fit, newdata, subject_columns, with_offsets)
   }
-  c(frame_design(fit, frame, offsets), list(frame = frame, fitted = is.null(newdata)))
+  c(frame_design(fit, frame, with_offsets), list(frame = frame, fitted = is.null(newdata)))
 }
 
+# The prediction for each of the engine's `rows` on the scale of its link, which for a mean is log.
 log_prediction <- function(fit, rows, level) {
   fitted_predictor(fit, rows) + engine(fit)$prediction$effect(fit, rows, level)$value
 }
 
-# A subject's limits are its posterior's quantiles. The `margin` for the estimates' error is added
-# to each side's distance as errors are, by squares.
+#' Confidence limits on the scale of the link
+#'
+#' A limit lies at the distance sqrt(margin^2 + d^2) from the prediction. For a subject, d is the
+#' distance to the quantile of its posterior on that side. Otherwise d is zero.
+#'
+#' @param fit,level,conf.level As for `predict()`.
+#' @param rows A list from the engine's `rows()`.
+#' @param eta,margin Numeric vectors, one for each row: the prediction, and the half-width of the
+#'   interval that the error of the estimates would give alone.
+#' @return A matrix with the columns `fit`, `lwr` and `upr`.
+#' @noRd
 prediction_limits <- function(fit, rows, level, eta, margin, conf.level) {
-  quantiles <- engine(fit)$subjects$quantiles
-  below <- above <- 0
-  if (level == "subject" && !is.null(quantiles)) {
-    limits <- fitted_predictor(fit, rows) + quantiles(fit, rows, (1 + c(-1, 1) * conf.level) / 2)
-    below <- pmax(eta - limits[, 1L], 0)
-    above <- pmax(limits[, 2L] - eta, 0)
+  effect_quantiles <- engine(fit)$subjects$quantiles
+  below <- 0
+  above <- 0
+  if (level == "subject" && !is.null(effect_quantiles)) {
+    probs <- c(1 - conf.level, 1 + conf.level) / 2
+    quantiles <- fitted_predictor(fit, rows) + effect_quantiles(fit, rows, probs)
+    below <- pmax(eta - quantiles[, 1L], 0)
+    above <- pmax(quantiles[, 2L] - eta, 0)
   }
   cbind(fit = eta, lwr = eta - sqrt(margin^2 + below^2), upr = eta + sqrt(margin^2 + above^2))
 }

@@ -1,7 +1,11 @@
-# How predictions move with the estimates.
+# The derivatives of predictions in the parameters, for standard errors by the delta method.
+#
+# Throughout, `rows` is a list from the engine's `rows()`, and `level` is as for predict(). A
+# parameter's position counts through the coefficients and then the variance parameters. `known` has
+# the positions of those with a standard error, in rising order.
 
-# The variance of log_prediction() that comes from the estimates. A subject's effect moves with the
-# coefficients (Booth & Hobert 1998).
+# The variance of each row's log_prediction() that comes from the estimates: g' V g, for the row's
+# gradient g and the estimates' `covariance` V.
 estimation_variance <- function(fit, rows, level, covariance) {
   known <- which(!is.na(diag(covariance)))
   if (length(known) == 0L && ncol(rows$x) > 0L) {
@@ -11,40 +15,75 @@ estimation_variance <- function(fit, rows, level, covariance) {
   quadratic_forms(gradient, covariance[known, known, drop = FALSE], fit_threads(fit))
 }
 
-# The derivatives of log_prediction() in the parameters at the positions `known`.
+# The derivatives of log_prediction(), with a row for each row and a column for each of `known`.
 prediction_gradient <- function(fit, rows, level, known) {
   if (level == "subject") {
     return(subject_gradient(fit, rows, known))
   }
-  by_parts <- lapply(c("mean", names(rows$parts)), function(part) {
-    scale_rows((rows$parts[[part]] %||% rows)$x, predictor_slope(fit, rows, level, part))
+  # A coefficient acts only through its part's linear predictor, so the chain rule gives its column.
+  by_part <- lapply(c("mean", names(rows$parts)), function(part) {
+    x <- if (part == "mean") rows$x else rows$parts[[part]]$x
+    scale_rows(x, predictor_slope(fit, rows, level, part))
   })
-  direct <- do.call(bind_columns, by_parts)
-  own <- known[known <= ncol(direct)]
-  bind_columns(direct[, own, drop = FALSE], effect_slopes(fit, rows, level, setdiff(known, own)))
+  of_coefficients <- do.call(bind_columns, by_part)
+  is_coefficient <- known <= ncol(of_coefficients)
+  of_others <- effect_slopes(fit, rows, level, known[!is_coefficient])
+  bind_columns(of_coefficients[, known[is_coefficient], drop = FALSE], of_others)
 }
 
+# The derivative of each row's log_prediction() in that row's linear predictor for one `part`.
+predictor_slope <- function(fit, rows, level, part) {
+  prediction <- engine(fit)$prediction
+  is_other_quantity <- isTRUE(rows$type %in% names(prediction$quantities))
+  if (part == "mean" && prediction$proportional && !is_other_quantity) {
+    return(1)
+  }
+  # Adding to a part's offset moves its linear predictor.
+  effect_at <- function(step) {
+    if (part == "mean") {
+      rows$offset <- rows$offset + step
+    } else {
+      rows$parts[[part]]$offset <- rows$parts[[part]]$offset + step
+    }
+    prediction$effect(fit, rows, level)$value
+  }
+  # At this step, rounding and the third derivative each give an error of about 1e-10.
+  step <- 1e-5
+  effect_slope <- (effect_at(step) - effect_at(-step)) / (2 * step)
+  # The mean's linear predictor is also a term of the prediction itself.
+  if (part == "mean") 1 + effect_slope else effect_slope
+}
+
+# The derivatives of what the engine's `effect()` adds to each row, in the parameters at
+# `positions`.
 effect_slopes <- function(fit, rows, level, positions) {
   effect <- engine(fit)$prediction$effect
-  parameter_slopes(fit, positions, nrow(rows$x), function(fit) effect(fit, rows, level)$value)
+  effect_value <- function(moved_fit) effect(moved_fit, rows, level)$value
+  parameter_slopes(fit, positions, nrow(rows$x), effect_value)
 }
 
-# A subject's effect depends on all of its rows, so the coefficients themselves are moved.
+# prediction_gradient() for subjects. A subject's estimated effect depends on the coefficients
+# through all of its rows (Booth & Hobert 1998), so it is differenced in each coefficient. Those
+# with sparse columns, such as a factor of many levels has, are differenced many at a time.
 subject_gradient <- function(fit, rows, known) {
   pattern <- sparse_pattern(fit, rows, known)
   dense <- setdiff(known, pattern$positions)
-  own <- dense[dense <= ncol(rows$x)]
   gradient <- effect_slopes(fit, rows, "subject", dense)
-  gradient[, seq_along(own)] <- gradient[, seq_along(own)] + as.matrix(rows$x[, own, drop = FALSE])
+  # The mean's coefficients come first. They also act directly, through the linear predictor.
+  of_mean <- dense[dense <= ncol(rows$x)]
+  leading <- seq_along(of_mean)
+  gradient[, leading] <- gradient[, leading] + as.matrix(rows$x[, of_mean, drop = FALSE])
   if (is.null(pattern)) {
     return(gradient)
   }
-  gradient <- bind_columns(gradient, sparse_slopes(fit, rows, pattern$entries, pattern$positions))
+  of_sparse <- sparse_slopes(fit, rows, pattern$entries, pattern$positions)
+  gradient <- bind_columns(gradient, of_sparse)
   gradient[, order(c(dense, pattern$positions)), drop = FALSE]
 }
 
-# Which of the `known` coefficients have sparse columns (their `positions`), and which of those can
-# move each row's prediction (the `entries` of a packed matrix). NULL if that would save nothing.
+# Finds which derivatives in the coefficients with sparse columns can be other than zero. It gives a
+# list of those coefficients' `positions`, and a packed matrix of `entries`, which has an entry
+# where a coefficient can move a row's prediction. It gives NULL if using that would save nothing.
 sparse_pattern <- function(fit, rows, known) {
   design <- fit_design(fit)
   x <- all_columns(design)
@@ -52,102 +91,113 @@ sparse_pattern <- function(fit, rows, known) {
   if (length(positions) == 0L || !is.null(design$slices)) {
     return(NULL)
   }
-  size <- length(positions)
   by_subject <- sum_by_subject(x[, positions, drop = FALSE], design$panel)
-  if (length(by_subject$values) > nrow(by_subject) * max(size / entry_cost, 1)) {
+  # With more entries than this for each subject, dense columns would cost less.
+  most_entries <- max(length(positions) / entry_cost, 1)
+  if (length(by_subject$values) > nrow(by_subject) * most_entries) {
     return(NULL)
   }
+
+  # A coefficient moves a prediction if it enters any fitted row of the same subject, or enters the
+  # predicted row itself. Each such cell is a row number and a column number.
   through_subjects <- lapply(linked_subjects(fit, rows$frame), function(subject) {
-    seen <- which(!is.na(subject))
-    cells <- filled_cells(by_subject[subject[seen], , drop = FALSE])
-    cbind(seen[cells[, 1L]], cells[, 2L])
+    linked_rows <- which(!is.na(subject))
+    cells <- filled_cells(by_subject[subject[linked_rows], , drop = FALSE])
+    cbind(linked_rows[cells[, 1L]], cells[, 2L])
   })
-  own <- all_columns(rows)
-  direct <- filled_cells(own[, positions[positions <= ncol(own)], drop = FALSE])
+  predicted_x <- all_columns(rows)
+  in_predicted <- positions[positions <= ncol(predicted_x)]
+  direct <- filled_cells(predicted_x[, in_predicted, drop = FALSE])
   cells <- do.call(rbind, c(through_subjects, list(direct)))
-  list(positions = positions, entries = cell_pattern(cells, nrow(rows$x), size))
+  list(positions = positions, entries = cell_pattern(cells, nrow(rows$x), length(positions)))
 }
 
-# The matrices of the mean and of any other parts, side by side.
+# The model matrices of the mean and of any other parts, side by side, from a design or some `rows`.
 all_columns <- function(rows) {
   if (length(rows$parts) == 0L) {
     return(rows$x)
   }
-  do.call(bind_columns, c(list(rows$x), lapply(unname(rows$parts), `[[`, "x")))
+  of_other_parts <- lapply(unname(rows$parts), `[[`, "x")
+  do.call(bind_columns, c(list(rows$x), of_other_parts))
 }
 
-# For each kind of id, the fit's subject that shares it with each row of a frame, or NA.
+# A list with a vector for the id or, with no id, for each random term's grouping. The vector has,
+# for each row of the `frame`, the fitted subject with the same value of it, or NA.
 linked_subjects <- function(fit, frame) {
   if (!is.null(frame[["(id)"]])) {
     return(list(match_subjects(fit, frame)))
   }
   lapply(fit$spec$random, function(term) {
-    ids <- lapply(list(frame, fit$model), function(rows) id_labels(group_ids(term, rows)))
-    fit$subjects$of_row[match(ids[[1L]], ids[[2L]])]
+    new_ids <- id_labels(group_ids(term, frame))
+    fitted_ids <- id_labels(group_ids(term, fit$model))
+    fit$subjects$of_row[match(new_ids, fitted_ids)]
   })
 }
 
-# Fills in the `entries`. Coefficients that share no row are moved together, so the centres of a
-# trial take one difference between them (Curtis, Powell & Reid 1974).
+# Fills the `entries` from sparse_pattern() with central differences. Coefficients that move no row
+# in common are moved together (Curtis, Powell & Reid 1974). So one difference serves for all the
+# centres of a trial.
 sparse_slopes <- function(fit, rows, entries, positions) {
   effect <- engine(fit)$prediction$effect
+  effect_at <- function(move) {
+    moved_fit <- with_fields(fit, list(coefficients = fit$coefficients + move))
+    effect(moved_fit, rows, "subject")$value
+  }
+  # The floor keeps a standard error of zero from causing a division by zero.
   steps <- pmax(difference_steps(fit, positions), sqrt(.Machine$double.xmin))
-  column <- entries$columns + 1L
-  row <- entry_rows(entries)
-  for (together in disjoint_columns(entries)) {
-    move <- replace(numeric(length(fit$coefficients)), positions[together], steps[together])
-    value_at <- function(move) {
-      effect(with_fields(fit, list(coefficients = fit$coefficients + move)), rows, "subject")$value
-    }
-    change <- (value_at(move) - value_at(-move)) / 2 +
-      matrix_times(rows$x, move[seq_len(ncol(rows$x))])
-    moved <- column %in% together
-    entries$values[moved] <- change[row[moved]] / steps[column[moved]]
+  # A packed matrix counts its columns from zero.
+  entry_column <- entries$columns + 1L
+  entry_row <- entry_rows(entries)
+  for (columns in disjoint_columns(entries)) {
+    move <- numeric(length(fit$coefficients))
+    move[positions[columns]] <- steps[columns]
+    effect_change <- (effect_at(move) - effect_at(-move)) / 2
+    predictor_change <- matrix_times(rows$x, move[seq_len(ncol(rows$x))])
+    change <- effect_change + predictor_change
+    moved <- entry_column %in% columns
+    entries$values[moved] <- change[entry_row[moved]] / steps[entry_column[moved]]
   }
   entries
 }
 
-# The derivative of each row's log_prediction() in its own linear predictor of one part.
-predictor_slope <- function(fit, rows, level, part) {
-  engine <- engine(fit)
-  of_mean <- part == "mean"
-  is_other_quantity <- isTRUE(rows$type %in% names(engine$prediction$quantities))
-  if (of_mean && engine$prediction$proportional && !is_other_quantity) {
-    return(1)
-  }
-  offset <- c(if (!of_mean) c("parts", part), "offset")
-  effect_at <- function(step) {
-    rows[[offset]] <- rows[[offset]] + step
-    engine$prediction$effect(fit, rows, level)$value
-  }
-  # Rounding and the third derivative then each cost about 1e-10.
-  step <- 1e-5
-  of_mean + (effect_at(step) - effect_at(-step)) / (2 * step)
-}
-
-# Central differences of `value(fit)`, a vector of the given `size`, in some parameters.
+#' Derivatives in some of a fit's parameters, by central differences
+#'
+#' @param fit A fit.
+#' @param positions Integer vector: the parameters' positions.
+#' @param size One integer: the number of values.
+#' @param value A `function(fit)` that gives that many numbers, or one that stands for them all.
+#' @return A matrix with `size` rows and a column for each parameter. The column is zero for a
+#'   parameter whose standard error is zero.
+#' @noRd
 parameter_slopes <- function(fit, positions, size, value) {
-  matrix(vapply(positions, function(j) {
-    step <- difference_steps(fit, j)
-    change <- if (step > 0) value(nudge(fit, j, step)) - value(nudge(fit, j, -step)) else 0
-    rep_len(change / max(2 * step, .Machine$double.xmin), size)
-  }, numeric(size)), size)
+  slopes <- vapply(positions, function(position) {
+    step <- difference_steps(fit, position)
+    if (step == 0) {
+      return(numeric(size))
+    }
+    above <- value(with_parameter_moved(fit, position, step))
+    below <- value(with_parameter_moved(fit, position, -step))
+    rep_len((above - below) / (2 * step), size)
+  }, numeric(size))
+  matrix(slopes, nrow = size)
 }
 
-# So small a share of a standard error leaves a relative error of about 1e-8.
+# The steps for central differences: 1e-4 of each parameter's standard error. The relative error of
+# such a difference is of the order of that fraction's square, or 1e-8.
 difference_steps <- function(fit, positions) {
   1e-4 * sqrt(fit$covariance[cbind(positions, positions)])
 }
 
-# The fit with one parameter moved. `j` counts through the coefficients, then the others.
-nudge <- function(fit, j, step) {
-  size <- length(fit$coefficients)
-  if (j <= size) {
-    fit$coefficients[[j]] <- fit$coefficients[[j]] + step
-  } else {
-    parameter <- fit$parameters[j - size, ]
-    moved <- min(max(parameter$estimate + step, parameter$lower), parameter$upper)
-    fit$parameters$estimate[[j - size]] <- moved
+# The fit with `step` added to the parameter at one `position`, as far as its bounds allow.
+with_parameter_moved <- function(fit, position, step) {
+  coefficient_count <- length(fit$coefficients)
+  if (position <= coefficient_count) {
+    fit$coefficients[[position]] <- fit$coefficients[[position]] + step
+    return(fit)
   }
+  row <- position - coefficient_count
+  parameter <- fit$parameters[row, ]
+  moved <- parameter$estimate + step
+  fit$parameters$estimate[[row]] <- min(max(moved, parameter$lower), parameter$upper)
   fit
 }

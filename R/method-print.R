@@ -1,4 +1,4 @@
-# Laying out a fit and its summary.
+# Printing a fit and its summary. What they say is gathered in method-summary.R.
 
 #' @rdname summary.longcount
 #' @export
@@ -7,17 +7,17 @@ print.longcount <- function(x, digits = 4L, ...) {
   print_lines(describe_fit(fit))
   for (part in unique(fit$part_of)) {
     cat("\n", part_kinds[[part]]$title, ":\n", sep = "")
-    print(format(part_coefficients(fit, part), digits = digits), quote = FALSE, print.gap = 2L)
+    coefficients <- format(part_coefficients(fit, part), digits = digits)
+    print(coefficients, quote = FALSE, print.gap = 2L)
   }
   parameters <- fit$parameters
   if (nrow(parameters) > 0L) {
+    estimates <- format(format_parameter(parameters$estimate, digits))
     state <- state_labels[parameters$state]
+    remark <- ifelse(nzchar(state), paste0(" (", state, ")"), "")
+    lines <- paste0("  ", format(parameters$term), " ", estimates, "  ", parameters$label, remark)
     cat("\nDependence:\n")
-    print_lines(paste0(
-      "  ", format(parameters$term), " ", format(format_parameter(parameters$estimate, digits)),
-      "  ",
-      parameters$label, ifelse(nzchar(state), paste0(" (", state, ")"), "")
-    ), wrap = FALSE)
+    print_lines(lines, wrap = FALSE)
   }
   cat("\n")
   print_lines(describe_outcome(fit))
@@ -28,34 +28,31 @@ print.longcount <- function(x, digits = 4L, ...) {
 #' @export
 print.summary.longcount <- function(x, digits = 4L, ...) {
   print_lines(x$heading)
-  interval <- paste0(format(100 * x$level), "% CI")
+  interval_label <- paste0(format(100 * x$level), "% CI")
   if (nrow(x$coefficients) > 0L) {
+    distribution <- if (is.finite(x$df)) paste(" and t on", x$df, "df")
     cat("\n")
-    print_lines(paste0(
-      "Coefficients, with ", x$errors, " standard errors",
-      if (is.finite(x$df)) paste(" and t on", x$df, "df"), ":"
-    ))
-    print_coefficients(coefficient_text(x, digits, interval))
+    print_lines(paste0("Coefficients, with ", x$errors, " standard errors", distribution, ":"))
+    print_coefficients(coefficient_text(x, digits, interval_label))
   }
   for (part in x[["parts"]]) {
     cat("\n", part$title, ":\n", sep = "")
-    print_coefficients(coefficient_text(part, digits, interval))
+    print_coefficients(coefficient_text(part, digits, interval_label))
   }
   if (nrow(x$parameters) > 0L) {
     cat("\nDependence:\n")
-    print_table(parameter_text(x, digits, interval))
+    print_table(parameter_text(x, digits, interval_label))
   }
   if (!is.null(x$thall)) {
     cat("\nThall's form, in which b takes the intercept's place:\n")
     print(round(x$thall$parameters, digits))
     cat(sprintf("-2L without the factorials: %.2f\n", x$thall$deviance))
   }
+  pearson_note <- if (!is.null(x$pearson)) {
+    sprintf("Generalized Pearson statistic %.2f; check_model() tests it against 1.", x$pearson)
+  }
   cat("\n")
-  print_lines(c(
-    describe_variation(x[["variation"]]),
-    sprintf("Generalized Pearson statistic %.2f; check_model() tests it against 1.", x$pearson),
-    x$notes
-  ))
+  print_lines(c(describe_variation(x[["variation"]]), pearson_note, x$notes))
   if (!is.null(x[["misfit"]])) {
     cat("\n")
     print_advice(c(paste("Warning:", x$misfit[[1L]]), x$misfit[-1L]))
@@ -63,24 +60,28 @@ print.summary.longcount <- function(x, digits = 4L, ...) {
   invisible(x)
 }
 
+# What is printed beside a parameter in each of the `parameter_states`.
 state_labels <- c(
   estimated = "", moment = "", fixed = "fixed", boundary = "on the boundary",
   unidentified = "not identified"
 )
 
-describe_variation <- function(shares) {
-  if (!is.null(shares)) {
-    paste0(
-      "Of a count's variance about its fitted mean, on average ",
-      enumerate(sprintf("%.0f%% is %s", 100 * shares, names(shares))), "."
-    )
+# A sentence on the sources of a count's variance, from their named `proportions`, or else NULL.
+describe_variation <- function(proportions) {
+  if (is.null(proportions)) {
+    return(NULL)
   }
+  sources <- sprintf("%.0f%% is %s", 100 * proportions, names(proportions))
+  paste0("Of a count's variance about its fitted mean, on average ", enumerate(sources), ".")
 }
 
-# Where the table is too wide, the rate ratios go below it, still beside their intervals.
+# Prints a matrix from coefficient_text(). If it is too wide for the console, its last two columns,
+# which are the ratio and its interval, go together in a second table.
 print_coefficients <- function(text) {
-  widths <- apply(nchar(rbind(colnames(text), text)), 2L, max)
-  if (max(nchar(rownames(text))) + sum(widths + 1L) <= getOption("width")) {
+  with_heading <- rbind(colnames(text), text)
+  column_widths <- apply(nchar(with_heading), 2L, max)
+  table_width <- max(nchar(rownames(text))) + sum(column_widths + 1L)
+  if (table_width <= getOption("width")) {
     return(print_table(text))
   }
   print_table(text[, 1:4, drop = FALSE])
@@ -88,29 +89,49 @@ print_coefficients <- function(text) {
   print_table(text[, 5:6, drop = FALSE])
 }
 
-coefficient_text <- function(x, digits, interval) {
+#' A table of coefficients, as a character matrix to print
+#'
+#' @param x A summary, or a list from `part_summary()`.
+#' @param digits A whole number of significant digits.
+#' @param interval_label One string: the heading of the intervals.
+#' @noRd
+coefficient_text <- function(x, digits, interval_label) {
   values <- x$coefficients
-  ratios <- x$rate_ratios
-  errors <- values[is.finite(values[, 2L]) & values[, 2L] > 0, 2L]
-  decimals <- max(digits - 1L - floor(log10(min(errors, 1))) - 1L, digits)
-  fixed <- function(x) {
+  errors <- values[, "Std. Error"]
+  # The names of these two columns depend on whether the statistic is z or t.
+  statistics <- values[, 3L]
+  p_values <- values[, 4L]
+  statistic_name <- substr(colnames(values)[[3L]], 1L, 1L)
+
+  # Estimates and errors have `digits` decimals, or as many as give the smallest error `digits - 1`
+  # significant digits. If that takes over two more, each number is rounded separately instead.
+  smallest_error <- min(errors[is.finite(errors) & errors > 0], 1)
+  leading_place <- floor(log10(smallest_error))
+  decimals <- max(digits - 2L - leading_place, digits)
+  format_column <- function(column) {
     if (decimals > digits + 2L) {
-      format_signif(x, digits)
+      format_signif(column, digits)
     } else {
-      formatC(x, digits = decimals, format = "f")
+      formatC(column, digits = decimals, format = "f")
     }
   }
+  ratios <- x$rate_ratios
   text <- cbind(
-    fixed(values[, 1L]), fixed(values[, 2L]), formatC(values[, 3L], digits = 2L, format = "f"),
-    format_p(values[, 4L]), format_signif(ratios$estimate, digits - 1L),
+    format_column(values[, "Estimate"]),
+    format_column(errors),
+    formatC(statistics, digits = 2L, format = "f"),
+    format_p(p_values),
+    format_signif(ratios$estimate, digits - 1L),
     format_interval(ratios$conf.low, ratios$conf.high, digits - 1L)
   )
-  letter <- substr(colnames(values)[[3L]], 1L, 1L)
-  dimnames(text) <- list(rownames(values), c("Estimate", "SE", letter, "p", x$ratio, interval))
+  headings <- c("Estimate", "SE", statistic_name, "p", x$ratio, interval_label)
+  dimnames(text) <- list(rownames(values), headings)
   text
 }
 
-parameter_text <- function(x, digits, interval) {
+# The variance parameters of the summary `x`, as a character matrix to print. A parameter with no
+# interval has its state in that place, and a column that is wholly empty is left out.
+parameter_text <- function(x, digits, interval_label) {
   values <- x$variance_parameters
   limits <- format_interval(values$conf.low, values$conf.high, digits - 1L, format_parameter)
   text <- cbind(
@@ -118,15 +139,16 @@ parameter_text <- function(x, digits, interval) {
     ifelse(is.na(values$std.error), "", format_signif(values$std.error, digits - 1L)),
     ifelse(nzchar(limits), limits, state_labels[x$parameters$state])
   )
-  labels <- label_terms(x$parameters)
-  dimnames(text) <- list(labels, c("Estimate", "SE", interval))
-  text[, colSums(text != "") > 0, drop = FALSE]
+  dimnames(text) <- list(label_terms(x$parameters), c("Estimate", "SE", interval_label))
+  has_text <- colSums(text != "") > 0
+  text[, has_text, drop = FALSE]
 }
 
-# Each term with its label. The labels line up, and a long term without one does not push them out.
+# Each parameter's term, followed by its label if it has one. Only terms with labels are padded to a
+# common width, so that a long term without one does not push the labels to the right.
 label_terms <- function(parameters) {
+  text <- parameters$term
   labelled <- nzchar(parameters$label)
-  replace(
-    parameters$term, labelled, paste(format(parameters$term[labelled]), parameters$label[labelled])
-  )
+  text[labelled] <- paste(format(text[labelled]), parameters$label[labelled])
+  text
 }

@@ -1,6 +1,9 @@
-# Profile likelihood intervals, from refits with one parameter held fixed.
+# Profile likelihood intervals, from refits with one parameter held fixed. The search for a limit
+# runs on a scale on which the parameter has no bounds. A `side` is -1 for the lower limit and 1 for
+# the upper.
 
-# `rows` count through the coefficients and then the variance parameters.
+# A matrix of lower and upper limits, with a row for each of `rows`. Those are positions that count
+# through the coefficients and then the variance parameters.
 profile_intervals <- function(fit, rows, level) {
   if (engine(fit)$likelihood$monte_carlo_error(fit) > 0) {
     abort(
@@ -9,88 +12,128 @@ profile_intervals <- function(fit, rows, level) {
   }
   design <- fit_design(fit)
   errors <- sqrt(diag(inference(fit, "model")$covariance))
-  size <- length(fit$coefficients)
+  coefficient_count <- length(fit$coefficients)
+  critical <- qnorm((1 + level) / 2)
   limits <- vapply(rows, function(row) {
-    profile <- if (row <= size) {
+    profile <- if (row <= coefficient_count) {
       coefficient_profile(fit, design, row, errors[[row]])
     } else {
-      parameter_profile(fit, design, row - size, errors[[row]])
+      parameter_profile(fit, design, row - coefficient_count, errors[[row]])
     }
     if (is.null(profile)) {
       return(c(NA_real_, NA_real_))
     }
-    # The signed root of the likelihood ratio is nearly linear, which suits the root finder.
+    # This is negative inside the interval and positive outside. It uses the square root of the
+    # likelihood ratio statistic, which is nearly linear on each side and so suits the root finder.
     excess <- function(position) {
       held <- profile$refit(profile$inverse(position))
-      sqrt(max(2 * (fit$objective - held$objective), 0)) - qnorm((1 + level) / 2)
+      statistic <- max(2 * (fit$objective - held$objective), 0)
+      sqrt(statistic) - critical
     }
-    profile$inverse(c(profile_limit(excess, profile, -1), profile_limit(excess, profile, 1)))
+    lower <- profile_limit(excess, profile, side = -1)
+    upper <- profile_limit(excess, profile, side = 1)
+    profile$inverse(c(lower, upper))
   }, numeric(2L))
   t(limits)
 }
 
-# A profile has a `refit` at a value, the `inverse` of the scale that is searched, and on that
-# scale a `centre` inside the interval, a first `step`, and the sides that are known to be `open`.
-# `ends` are the sides on which the parameter's limit is itself a model.
+#' What the search needs to know of one parameter
+#'
+#' @param refit `function(value)`: the estimate with the parameter held at `value`.
+#' @param inverse A function that takes a position on the scale of the search to such a value.
+#' @param centre One number: the position of the estimate, or a finite stand-in for it.
+#' @param step One number: the length of the first step from there.
+#' @param infinite_side `NULL`, or the side on which the estimate is itself at infinity.
+#' @param attainable_sides `NULL`, or the sides on which the parameter's bound is a model that can
+#'   be fitted.
+#' @noRd
+new_profile <- function(refit, inverse, centre, step, infinite_side, attainable_sides) {
+  list(
+    refit = refit, inverse = inverse, centre = centre, step = step, infinite_side = infinite_side,
+    attainable_sides = attainable_sides
+  )
+}
+
+# The new_profile() of coefficient `j`, whose standard error is `error`, or NULL if it is aliased.
 coefficient_profile <- function(fit, design, j, error) {
   estimate <- fit$coefficients[[j]]
   if (is.na(estimate)) {
     return(NULL)
   }
   others <- setdiff(which(!is.na(fit$coefficients)), j)
-  infinite <- names(fit$coefficients)[[j]] %in% fit$infinite
-  # A limit lies about two errors away. With no error, a fraction of the estimate sets the scale.
-  step <- if (infinite || is.na(error)) abs(estimate) / 8 + 1e-3 else 2 * error
-  list(
+  is_infinite <- names(fit$coefficients)[[j]] %in% fit$infinite
+  # A limit lies about two standard errors away. Without one, the step is a chosen fraction of the
+  # estimate, plus a little so that it is never zero.
+  step <- if (is_infinite || is.na(error)) abs(estimate) / 8 + 1e-3 else 2 * error
+  new_profile(
     refit = function(value) refit(fit, hold_column(design, j, value, others)),
-    inverse = identity, centre = estimate, open = if (infinite) sign(estimate), step = step
+    inverse = identity,
+    centre = estimate,
+    step = step,
+    infinite_side = if (is_infinite) sign(estimate),
+    attainable_sides = NULL
   )
 }
 
+# The new_profile() of variance parameter `i`, or NULL if it is fixed or not identified.
 parameter_profile <- function(fit, design, i, error) {
   parameter <- fit$parameters[i, ]
   if (parameter$state %in% c("fixed", "unidentified")) {
     return(NULL)
   }
   scale <- parameter_scales[[parameter$kind]]
-  centre <- scale$link(parameter$estimate)
-  # Near a bound the error on this scale is huge, and a step of two there is a factor of seven.
+  position <- scale$link(parameter$estimate)
+  # The step is two standard errors on this scale. Near a bound that is huge, so it is capped at 2,
+  # which on a log scale is a factor of about seven.
   step <- min(2 * error * scale$slope(parameter$estimate), 2)
-  list(
+  new_profile(
     refit = function(value) refit(fit, design, hold_parameter(fit, parameter$term, value)),
     inverse = scale$inverse,
-    ends = list(lower = -1, upper = 1, both = c(-1, 1))[[parameter$reaches]],
-    centre = if (is.finite(centre)) centre else sign(centre) * scale$far,
-    step = if (is.finite(step)) step else 1, open = if (is.infinite(centre)) sign(centre)
+    centre = if (is.finite(position)) position else sign(position) * scale$far,
+    step = if (is.finite(step)) step else 1,
+    infinite_side = if (is.infinite(position)) sign(position),
+    attainable_sides = switch(parameter$reaches, lower = -1, upper = 1, both = c(-1, 1))
   )
 }
 
-# A point inside the interval. The stand-in for a boundary may itself lie outside a narrow one.
-profile_inside <- function(excess, profile, side) {
-  inner <- profile$centre
-  overflow <- floor(log(.Machine$double.xmax))
-  while (length(profile$open) > 0L && excess(inner) > 0 && abs(inner) < overflow) {
-    inner <- inner - side * 2
-  }
-  inner
-}
-
+# The position of the limit on one `side`, which is a root of `excess` or else infinite. The search
+# steps outwards until it has left the interval, and then finds the root within the last step.
 profile_limit <- function(excess, profile, side) {
-  if (side %in% profile$open || (side %in% profile$ends && excess(side * Inf) <= 0)) {
-    return(side * Inf)
+  bound <- side * Inf
+  if (side %in% profile$infinite_side) {
+    return(bound)
   }
-  inner <- profile_inside(excess, profile, side)
-  # These steps add up to some 470 of the first. A limit beyond that is as good as infinite.
-  for (step in profile$step * 1.6^(0:11)) {
+  if (side %in% profile$attainable_sides && excess(bound) <= 0) {
+    return(bound)
+  }
+  inner <- point_inside_interval(excess, profile, side)
+  # These steps add up to about 470 times the first. A limit beyond that is reported as infinite.
+  steps <- profile$step * 1.6^(0:11)
+  for (step in steps) {
     outer <- inner + side * step
-    beyond <- excess(outer)
-    if (!is.finite(beyond)) {
+    outer_excess <- excess(outer)
+    if (!is.finite(outer_excess)) {
       break
     }
-    if (beyond > 0) {
+    if (outer_excess > 0) {
       return(uniroot(excess, sort(c(inner, outer)), tol = 1e-7 * step)$root)
     }
     inner <- outer
   }
-  side * Inf
+  bound
+}
+
+# A position inside the interval, from which to search towards one `side`. It is usually the centre.
+# But a finite stand-in for an infinite estimate may lie outside a narrow interval, and is then
+# moved towards that estimate for as long as its exponential does not overflow.
+point_inside_interval <- function(excess, profile, side) {
+  position <- profile$centre
+  if (is.null(profile$infinite_side)) {
+    return(position)
+  }
+  largest_exponent <- floor(log(.Machine$double.xmax))
+  while (excess(position) > 0 && abs(position) < largest_exponent) {
+    position <- position - side * 2
+  }
+  position
 }

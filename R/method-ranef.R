@@ -1,3 +1,6 @@
+# ranef(), and the posterior summaries for any model with one gamma frailty for each subject. In
+# those, `frailty` is a list of each subject's posterior `mean`, `sd` and gamma `shape`.
+
 #' @importFrom nlme ranef
 #' @export
 nlme::ranef
@@ -36,6 +39,9 @@ ranef.longcount <- function(object, ...) {
   engine$subjects$ranef(object)
 }
 
+# For each row of a `frame`, the log of its subject's posterior mean frailty (`value`), and the
+# `variance` of that log by the delta method, which is 1 / shape. A subject who was not fitted gets
+# the population's frailty, whose mean is one and whose variance is xi.
 subject_effect <- function(fit, frailty, frame) {
   subject <- match_subjects(fit, frame)
   list(
@@ -44,16 +50,17 @@ subject_effect <- function(fit, frailty, frame) {
   )
 }
 
+# The table for ranef(), with a row for each subject.
 shared_ranef <- function(fit, frailty) {
   data.frame(id = fit$subjects$ids, estimate = frailty$mean, std.error = frailty$sd)
 }
 
-# The quantiles of the log of a shared frailty, for each row of a frame. A new subject gets the
-# population's.
+# The posterior quantiles of the log frailty, with a row for each row of a `frame` and a column for
+# each of `probs`. A subject who was not fitted gets those of the population.
 shared_quantiles <- function(fit, frailty, frame, probs) {
   subject <- match_subjects(fit, frame)
-  gamma_log_quantiles(
-    ifelse(is.na(subject), 1, frailty$mean[subject]),
-    ifelse(is.na(subject), 1 / parameter_value(fit, "xi"), frailty$shape[subject]), probs
-  )
+  is_new <- is.na(subject)
+  mean <- ifelse(is_new, 1, frailty$mean[subject])
+  shape <- ifelse(is_new, 1 / parameter_value(fit, "xi"), frailty$shape[subject])
+  gamma_log_quantiles(mean, shape, probs)
 }

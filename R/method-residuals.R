@@ -1,3 +1,5 @@
+# The residuals of a model of counts, and the Pearson statistic.
+
 #' Residuals
 #'
 #' @param object A fit.
@@ -27,13 +29,16 @@ residuals.longcount <- function(object, type = c("pearson", "response", "quantil
   by_row(object, count_residuals(object, choose_option(type)))
 }
 
+# The residuals of one `type` for the fitted rows, without names or padding.
 count_residuals <- function(fit, type) {
   engine <- engine(fit)
   if (type == "quantile") {
     warn_stand_in(fit)
     design <- engine$fitting$design(fit)
     tails <- engine$counts$tails(fit, design)
-    return(quantile_residuals(tails, unsort(runif(length(fit$y)), design$panel)))
+    # Drawing in the panel's order keeps the residuals the same whatever the order of the rows.
+    uniform <- unsort(runif(length(fit$y)), design$panel)
+    return(quantile_residuals(tails, uniform))
   }
   rows <- engine$prediction$rows(fit, NULL, "response", "population")
   mu <- exp(log_prediction(fit, rows, "population"))
@@ -41,19 +46,33 @@ count_residuals <- function(fit, type) {
   if (type == "response") {
     return(difference)
   }
+  # A count whose mean is zero has no variance, and is given the residual zero.
   ifelse(mu > 0, difference / sqrt(engine$counts$variance(fit, rows, mu)), 0)
 }
 
-# Works from the nearer tail and on the log scale, so that an outlier's residual is finite.
+#' Randomized quantile residuals
+#'
+#' For a count y and a uniform number u, the residual is the normal quantile of
+#' P(Y < y) + u P(Y = y). It is found from the smaller tail and on the log scale, so that an
+#' outlier's residual is finite.
+#'
+#' @param tails A list of the log-probabilities `below`, `at` and `above` each count.
+#' @param uniform A numeric vector, with a uniform number for each count.
+#' @noRd
 quantile_residuals <- function(tails, uniform) {
-  lower <- log_add(tails$below, tails$at + log(uniform))
-  upper <- log_add(tails$above, tails$at + log1p(-uniform))
-  ifelse(lower < upper, 1, -1) * qnorm(pmin(lower, upper), log.p = TRUE)
+  log_lower <- log_add(tails$below, tails$at + log(uniform))
+  log_upper <- log_add(tails$above, tails$at + log1p(-uniform))
+  quantile <- qnorm(pmin(log_lower, log_upper), log.p = TRUE)
+  ifelse(log_lower < log_upper, quantile, -quantile)
 }
 
+# The sum of the squared Pearson residuals over the residual degrees of freedom, or NULL for a model
+# whose summary has no such statistic.
 pearson_statistic <- function(fit) {
-  if (isTRUE(engine(fit)$counts$pearson)) {
-    weights <- row_weights(fit)
-    sum(weights * count_residuals(fit, "pearson")^2) / (sum(weights) - parameter_count(fit))
+  if (!isTRUE(engine(fit)$counts$pearson)) {
+    return(NULL)
   }
+  weights <- row_weights(fit)
+  residuals <- count_residuals(fit, "pearson")
+  sum(weights * residuals^2) / (sum(weights) - parameter_count(fit))
 }

@@ -1,3 +1,5 @@
+# simulate() for a model of counts.
+
 #' Simulate counts from a fit
 #'
 #' Draws new random effects for every subject, and then new counts for the rows that were fitted.
@@ -28,17 +30,23 @@ simulate.longcount <- function(object, nsim = 1, seed = NULL, ..., re.form = NA)
   warn_simulated_weights(object)
   warn_stand_in(object)
   design <- fit_design(object)
-  counts_once <- function() engine(object)$counts$simulate(object, design)
-  if (re_form_level(re.form) == "subject") {
-    counts_once <- engine(object)$counts$subject_sampler(object, design)
+  distribution <- engine(object)$counts
+  draw_once <- if (re_form_level(re.form) == "subject") {
+    distribution$subject_sampler(object, design)
+  } else {
+    function() distribution$simulate(object, design)
   }
   with_seed(seed, {
-    counts <- vapply(seq_len(nsim), function(i) as.double(counts_once()), object$y)
-    counts <- matrix(counts, ncol = nsim, dimnames = list(NULL, paste0("sim_", seq_len(nsim))))
+    counts <- matrix(0, length(object$y), nsim)
+    colnames(counts) <- paste0("sim_", seq_len(nsim))
+    for (i in seq_len(nsim)) {
+      counts[, i] <- draw_once()
+    }
     as.data.frame(by_row(object, counts))
   })
 }
 
+# Warns if the fit has frequency weights, which a simulation of its rows cannot honour.
 warn_simulated_weights <- function(fit) {
   if (any(subject_frequencies(fit$subjects) != 1)) {
     warn(

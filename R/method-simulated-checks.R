@@ -1,22 +1,25 @@
-# Whether counts that are simulated from a fit vary as its own do, and have as many zeros.
+# Two checks by simulation: whether the observed counts vary as much as counts simulated from the
+# fit do, and whether they have as many zeros. Throughout, `simulated` is from simulated_counts().
 
-# The rows of check_model(). The draws are the same whatever the user's generator and its state.
+# A list of these checks' rows for check_model(). The draws are the same whatever the user's
+# generator and its state.
 simulated_rows <- function(fit, design) {
   design <- expand_whole_weights(design)
+  # with_seed() puts the user's generator back afterwards, and set.seed() fixes its kind meanwhile.
   simulated <- with_seed(1L, {
     set.seed(1L, "Mersenne-Twister", "Inversion", "Rejection")
     simulated_counts(fit, design)
   })
   zeros <- zeros_test(fit, design, simulated)
-  list(
-    if (engine(fit)$counts$pearson) variance_row(fit, design, simulated),
-    check_row(
-      "The model predicts as many zeros as were seen", "Simulated zeros", zeros$ratio,
-      zeros$p.value,
-      !isTRUE(zeros$p.value < 2 * single_level),
-      call_text(engine(fit)$counts$zeros_remedy(fit, zeros$ratio))
-    )
+  variance_check <- if (engine(fit)$counts$pearson) variance_row(fit, design, simulated)
+  # The test of zeros is two-sided, so this gives each side the level of a one-sided check.
+  zeros_fail <- isTRUE(zeros$p.value < 2 * single_level)
+  zeros_remedy <- engine(fit)$counts$zeros_remedy(fit, zeros$ratio)
+  zeros_check <- check_row(
+    "The model predicts as many zeros as were seen", "Simulated zeros", zeros$ratio, zeros$p.value,
+    holds = !zeros_fail, remedy = call_text(zeros_remedy)
   )
+  list(variance_check, zeros_check)
 }
 
 # A list of vectors of counts, each simulated from the fit for the rows of the `design`.
@@ -25,49 +28,73 @@ simulated_counts <- function(fit, design) {
   replicate(simulation_count(design$y), simulate(fit, design), simplify = FALSE)
 }
 
-# Enough for a mean and a range, within about two million counts.
-simulation_count <- function(y) max(20L, min(200L, 2e6 %/% length(y)))
+# How many times to simulate the counts `y`. It is 200, or as many as make two million counts in
+# all, but at least 20. These are chosen to give a mean and a range without taking long.
+simulation_count <- function(y) {
+  affordable <- 2e6 %/% length(y)
+  max(20L, min(200L, affordable))
+}
 
-# The summary's Pearson statistic, against those of the simulated counts.
+# The check that the sum of squared Pearson residuals is no larger than in the simulated counts.
 variance_row <- function(fit, design, simulated) {
   moments <- count_moments(fit, design)
-  weights <- design$weights[design$panel$subject] * (moments$mean > 0)
-  squares <- function(y) sum(weights * ((y - moments$mean) / moments$sd)^2)
-  observed <- squares(design$y)
-  expected <- vapply(simulated, squares, 0)
-  # The log of a sum of squares is nearly normal, but for a tail that the simulations may show.
-  p <- pnorm(log(observed), mean(log(expected)), sd(log(expected)), lower.tail = FALSE)
-  p <- max(p, mean(expected >= observed))
+  weights <- design$weights[design$panel$subject]
+  weights[moments$mean == 0] <- 0
+  sum_of_squares <- function(y) sum(weights * ((y - moments$mean) / moments$sd)^2)
+  observed <- sum_of_squares(design$y)
+  by_simulation <- vapply(simulated, sum_of_squares, 0)
+
+  # The log of a sum of squares is nearly normal, which gives p-values smaller than the simulations
+  # alone could. If the simulations show a heavier tail than that, their p-value is used.
+  logs <- log(by_simulation)
+  normal_p <- pnorm(log(observed), mean(logs), sd(logs), lower.tail = FALSE)
+  empirical_p <- mean(by_simulation >= observed)
+  p_value <- max(normal_p, empirical_p)
   remedy <- if (fit$spec$vcov == "model" && has_enough_units(fit)) robust_call(fit)
   check_row(
     "The counts have the model's variance", "Simulated Pearson statistic", pearson_statistic(fit),
-    p, !isTRUE(p < single_level), call_text(remedy)
+    p_value, holds = !isTRUE(p_value < single_level), remedy = call_text(remedy)
   )
 }
 
-# The estimates have fitted some of the zeros' variation, which is the part that the subjects'
-# scores explain. With too few subjects to tell, the simulations' whole variance stands, and is too
-# large.
+# A two-sided normal test of the observed number of zeros against its mean in the simulations. It
+# gives a list of the `ratio` of the two and the `p.value`.
 zeros_test <- function(fit, design, simulated) {
   draws <- length(simulated)
-  count_zeros <- function(y) subject_sums(as.double(y == 0), design$panel)
-  zeros <- matrix(vapply(simulated, count_zeros, design$weights), ncol = draws)
   weights <- design$weights
-  excess <- count_zeros(design$y) - rowMeans(zeros)
-  spread <- rowSums((zeros - rowMeans(zeros))^2) / (draws - 1)
-  left <- 1
-  if (has_likelihood(fit) && has_enough_units(fit) && unit_count(design) >= few_units) {
-    influence <- influence_on(fit)[subject_copies(fit$subjects)$subject, , drop = FALSE]
-    left <- unexplained_share(excess, influence, weights, least = 0.05)
-  }
-  sampling_variance <- left * sum(weights * (design$sampling %||% 1) * spread)
-  simulation_variance <- sum(weights^2 * spread) / draws
+  zeros_by_subject <- function(y) subject_sums(as.double(y == 0), design$panel)
+  simulated_zeros <- vapply(simulated, zeros_by_subject, numeric(length(weights)))
+  simulated_zeros <- matrix(simulated_zeros, ncol = draws)
+
+  # These three have an element for each subject.
+  expected <- rowMeans(simulated_zeros)
+  variance <- rowSums((simulated_zeros - expected)^2) / (draws - 1)
+  excess <- zeros_by_subject(design$y) - expected
+
+  unexplained <- unexplained_zero_variance(fit, design, excess)
+  sampling_variance <- unexplained * sum(weights * (design$sampling %||% 1) * variance)
+  simulation_variance <- sum(weights^2 * variance) / draws
+  # The floor is the variance that one zero in all the simulations would have shown.
   error <- sqrt(max(sampling_variance + simulation_variance, 1 / draws))
-  # Half a zero corrects for the count's being whole.
-  distance <- abs(sum(weights * excess)) - 0.5
-  expected <- sum(weights * rowMeans(zeros))
+  total_excess <- sum(weights * excess)
+  # Half a zero is the continuity correction.
+  distance <- abs(total_excess) - 0.5
   list(
-    ratio = if (any(excess != 0)) 1 + sum(weights * excess) / expected else 1,
+    ratio = if (any(excess != 0)) 1 + total_excess / sum(weights * expected) else 1,
     p.value = min(2 * pnorm(-distance / error), 1)
   )
+}
+
+# The proportion of the variance of the subjects' `excess` zeros that remains once the parameters
+# are estimated. Estimation takes up the part that the subjects' influences on the estimates
+# explain. With too few subjects for that regression the proportion is one, and the test is
+# conservative.
+unexplained_zero_variance <- function(fit, design, excess) {
+  if (!has_likelihood(fit) || !has_enough_units(fit) || unit_count(design) < few_units) {
+    return(1)
+  }
+  # The design has a copy of a subject for each unit of its frequency weight.
+  original_subject <- subject_copies(fit$subjects)$subject
+  influence <- influence_on(fit)[original_subject, , drop = FALSE]
+  unexplained_share(excess, influence, design$weights, least = 0.05)
 }

@@ -1,4 +1,5 @@
-# Dropping and adding one term at a time, which step() does by AIC.
+# drop1() and add1(), which drop or add one term at a time. step() calls them, and goes by their
+# AIC.
 
 #' @rdname anova.longcount
 #' @export
@@ -14,12 +15,15 @@ drop1.longcount <- function(object, scope, scale = 0, k = 2, trace = FALSE, test
   if (missing(scope)) {
     scope <- drop.scope(recipe$terms)
   } else if (!is.character(scope)) {
-    scope <- attr(terms(update.formula(recipe$terms, scope)), "term.labels")
+    scope_formula <- update.formula(recipe$terms, scope)
+    scope <- attr(terms(scope_formula), "term.labels")
   }
   design <- fit_design(object)
   full <- candidate(object, design)
+  # An AIC needs each smaller model to be fitted, as a likelihood ratio test does.
+  fitted_for <- if (with_aic) "lrt" else test
   smaller <- lapply(match_terms(scope, labels, "scope"), function(term) {
-    reduced_candidate(object, design, recipe$assign != term, if (with_aic) "lrt" else test, part)
+    reduced_candidate(object, design, recipe$assign != term, fitted_for, part)
   })
   rows <- warn_once(lapply(smaller, nested_test, larger = full, test = test, options = options))
   table <- test_table(rows, c("<none>", scope), "Single term deletions", object)
@@ -42,31 +46,30 @@ add1.longcount <- function(object, scope, scale = 0, k = 2, trace = FALSE, test 
   if (!is.character(scope)) {
     scope <- add.scope(object$formula, update.formula(object$formula, scope))
   }
-  base <- candidate(object, fit_design(object))
+  current <- candidate(object, fit_design(object))
   larger <- lapply(scope, function(term) {
-    # step() sees only the coefficients' terms, and so offers the random ones and the strata again.
+    # step() sees only the terms that have coefficients, so it offers to add the random terms and
+    # the strata that the model already has.
     if (term %in% attr(terms(object$formula), "term.labels")) {
-      return(base)
+      return(current)
     }
     fit <- fit_with_term(object, term, caller)
     candidate(fit, fit_design(fit))
   })
-  rows <- warn_once(lapply(larger, nested_test, smaller = base, test = test, options = options))
+  rows <- warn_once(lapply(larger, nested_test, smaller = current, test = test, options = options))
   table <- test_table(rows, c("<none>", scope), "Single term additions", object)
-  if (with_aic) add_aic(table, c(list(base), larger), k) else table
+  if (with_aic) add_aic(table, c(list(current), larger), k) else table
 }
 
-# The fit's model with one more `term`, a string, fitted to the fit's own data.
+# Fits the model with one more `term`, which is a string, by evaluating a changed copy of the fit's
+# call. `env` is where to look for a variable that the fit's data lack.
 fit_with_term <- function(fit, term, env) {
   formula <- update.formula(fit$formula, paste0("~ . + (", term, ")"))
   environment(formula) <- environment(fit$terms)
   call <- fit$call
   if (!isTRUE(attr(fit$data, "partial"))) {
-    what <- paste("The term", backtick(term))
-    call$data <- data_with(fit, all.vars(str2lang(term)), what, env)
-    for (name in intersect(names(fit$xlevels), names(Filter(is.character, call$data)))) {
-      call$data[[name]] <- match_levels(call$data[[name]], factor(NULL, fit$xlevels[[name]]))
-    }
+    # Use the data that the fit holds, since those that its call names may have changed.
+    call$data <- data_for_term(fit, term, env)
     columns <- intersect(column_arguments, names(call))
     call[columns] <- lapply(fit$columns[columns], localise, names(fit$data))
   }
@@ -74,18 +77,35 @@ fit_with_term <- function(fit, term, env) {
   call$control <- replace(fit$control, "check", FALSE)
   call$na.action <- na.omit
   call$contrasts <- fit_contrasts(fit)
-  # The new term's coding changes no test, so the session's has no say even in the rounding.
-  settings <- options(contrasts = c("contr.treatment", "contr.poly"))
-  on.exit(options(settings))
+  # The new term's coding changes a test only by rounding. R's default contrasts are used for it, so
+  # that not even that depends on the user's `options("contrasts")`.
+  old_options <- options(contrasts = c("contr.treatment", "contr.poly"))
+  on.exit(options(old_options))
   eval(call, environment(fit$terms))
 }
 
-# step() needs the AIC even where clusters make the default test Wald's.
+# The fit's data, with the variables of a new `term`. A column of text that the model took as a
+# factor becomes one, with the levels in the fitted order.
+data_for_term <- function(fit, term, env) {
+  variables <- all.vars(str2lang(term))
+  data <- data_with(fit, variables, paste("The term", backtick(term)), env)
+  text_columns <- names(Filter(is.character, data))
+  for (name in intersect(names(fit$xlevels), text_columns)) {
+    prototype <- factor(NULL, levels = fit$xlevels[[name]])
+    data[[name]] <- match_levels(data[[name]], prototype)
+  }
+  data
+}
+
+# Whether the table is to have a column of AICs. With a likelihood, it has one beside likelihood
+# ratio tests. It also has one by default, which step() needs even where clusters make the default
+# test Wald's.
 wants_aic <- function(fit, test, options) {
   by_default <- test %in% c("auto", "none") && length(options) == 0L
   has_likelihood(fit) && (by_default || choose_test(fit, test, options) == "lrt")
 }
 
+# Adds each of the `models`' AIC to the `table`, with the penalty `k` for each parameter.
 add_aic <- function(table, models, k) {
   aic <- vapply(models, function(model) k * parameter_count(model$fit) - 2 * model$fit$objective, 0)
   add_columns(table, list(AIC = aic), after = 1L)

@@ -1,3 +1,6 @@
+# summary(), and the sentences that describe a fit. They are laid out in method-print.R. Throughout,
+# `inference` is a list from inference().
+
 #' Print and summarise a fit
 #'
 #' `summary()` reports the data, the coefficients with their rate ratios, the dependence between a
@@ -32,34 +35,41 @@ summary.longcount <- function(object, level = 0.95, form = c("standard", "thall"
   form <- choose_option(form)
   chosen <- chosen_inference(object, ...)
   table <- coefficient_table(object, chosen, level)
-  mean <- part_summary("mean", object, table, chosen)
+  mean_part <- part_summary("mean", object, table, chosen)
   model_fields <- engine(object)$report$summary_fields(object, chosen$covariance, form)
   if (form == "thall" && is.null(model_fields$thall)) {
     abort(
       "argument", "Thall's form is for a fit from mixpois(), not from ", object$spec$fitter, "()."
     )
   }
-  structure(
-    list(
-      call = object$call, heading = describe_fit(object), coefficients = mean$coefficients,
-      rate_ratios = mean$rate_ratios, level = level, errors = chosen$label, df = chosen$df,
-      ratio = object$spec$ratio,
-      parts = lapply(setNames(nm = names(object$parts)), part_summary, object, table, chosen),
-      variance_parameters = parameter_intervals(object, chosen, level),
-      parameters = object$parameters, convergence = object$convergence,
-      pearson = pearson_statistic(object), variation = model_fields$variation,
-      notes = c(
-        describe_outcome(object), few_subjects_note(object, chosen),
-        thin_level_notes(object, chosen), coding_notes(object)
-      ),
-      misfit = summary_misfit(object, chosen),
-      thall = model_fields$thall
+  other_parts <- setNames(nm = names(object$parts))
+  result <- list(
+    call = object$call,
+    heading = describe_fit(object),
+    coefficients = mean_part$coefficients,
+    rate_ratios = mean_part$rate_ratios,
+    level = level,
+    errors = chosen$label,
+    df = chosen$df,
+    ratio = object$spec$ratio,
+    parts = lapply(other_parts, part_summary, object, table, chosen),
+    variance_parameters = parameter_intervals(object, chosen, level),
+    parameters = object$parameters,
+    convergence = object$convergence,
+    pearson = pearson_statistic(object),
+    variation = model_fields$variation,
+    notes = c(
+      describe_outcome(object), few_subjects_note(object, chosen),
+      thin_level_notes(object, chosen), coding_notes(object)
     ),
-    class = "summary.longcount"
+    misfit = summary_misfit(object, chosen),
+    thall = model_fields$thall
   )
+  structure(result, class = "summary.longcount")
 }
 
-# The first line of the fit's warning, unless robust errors have answered it.
+# The first line of any warning of misfit that the fit gave. It is NULL if the errors are robust,
+# since those allow for the misfit, unless the model has a caveat that holds whatever the data.
 summary_misfit <- function(fit, inference) {
   if (is.null(fit$misfit)) {
     return(NULL)
@@ -69,63 +79,74 @@ summary_misfit <- function(fit, inference) {
   }
 }
 
-# One part's share of the `table` of every coefficient.
+# The summary of one `part`, from the coefficient_table() of all the parts. It is a list of the
+# part's `title`, the name of its `ratio`, its `coefficients` as glm() has them, and `rate_ratios`.
 part_summary <- function(part, fit, table, inference) {
   table <- part_table(table, fit, part)
-  letter <- if (all(is.infinite(inference$df))) "z" else "t"
+  statistic <- if (all(is.infinite(inference$df))) "z" else "t"
+  p_heading <- sprintf("Pr(>|%s|)", statistic)
+  headings <- c("Estimate", "Std. Error", paste(statistic, "value"), p_heading)
   coefficients <- as.matrix(table[c("estimate", "std.error", "statistic", "p.value")])
-  dimnames(coefficients) <- list(
-    table$term, c("Estimate", "Std. Error", paste(letter, "value"), sprintf("Pr(>|%s|)", letter))
-  )
+  dimnames(coefficients) <- list(table$term, headings)
+  kind <- part_kinds[[part]]
   list(
-    title = part_kinds[[part]]$title, ratio = part_kinds[[part]]$ratio, coefficients = coefficients,
+    title = kind$title, ratio = kind$ratio, coefficients = coefficients,
     rate_ratios = ratio_table(table)
   )
 }
 
+# A caution if there are few independent units and the errors have no correction for that, or NULL.
 few_subjects_note <- function(fit, inference) {
+  # The inference may have clusters other than the fit's.
   fit$subjects <- inference$subjects
   units <- unit_count(fit$subjects)
-  if (length(fit$subjects$ids) > 1L && units < few_units && !inference$corrected) {
-    advice <- if (has_enough_units(fit)) {
-      sprintf(" `correction = \"%s\"` adjusts them: see ?vcov.longcount.", advised_correction(fit))
-    }
-    paste0(
-      "With only ", count_items(units, unit_noun(fit)), ", these intervals may be too narrow.",
-      advice
-    )
+  # Crossed random effects make one subject of all the rows, which says nothing of the sample's
+  # size.
+  is_one_subject <- length(fit$subjects$ids) <= 1L
+  if (is_one_subject || units >= few_units || inference$corrected) {
+    return(NULL)
   }
-}
-
-describe_fit <- function(fit) {
-  subjects <- fit$subjects
-  unit <- engine(fit)$report$unit_noun
-  sizes <- unique(range(subjects$rows))
-  frequencies <- subject_frequencies(subjects)
-  discarded <- attr(fit$model, "discarded") %||% 0L
-  incomplete <- length(fit$na.action) - discarded
-  c(
-    engine(fit)$report$title(fit),
-    paste("Formula:", deparse1(fit$formula)),
-    paste0(
-      "Data: ", count_items(length(subjects$ids), unit), ", ",
-      count_items(sum(subjects$rows), "row"), " (", paste(format_count(sizes), collapse = " to "),
-      " per ", unit, "), ", count_items(sum(fit$y), "event"),
-      if (any(frequencies != 1)) {
-        paste0(
-          "; the weights stand for ", count_items(sum(frequencies), unit), " and ",
-          count_items(sum(frequencies[subjects$of_row] * fit$y), "event")
-        )
-      }
-    ),
-    describe_sample(fit),
-    if (incomplete > 0L) paste("Left out:", count_items(incomplete, "row"), "with missing values"),
-    if (discarded > 0L) {
-      paste("Left out:", count_items(discarded, "row"), "with no exposure or weight")
-    }
+  advice <- if (has_enough_units(fit)) {
+    sprintf(" `correction = \"%s\"` adjusts them: see ?vcov.longcount.", advised_correction(fit))
+  }
+  paste0(
+    "With only ", count_items(units, unit_noun(fit)), ", these intervals may be too narrow.", advice
   )
 }
 
+# The lines at the top of a printed fit or summary: the model, its formula and its data.
+describe_fit <- function(fit) {
+  c(
+    engine(fit)$report$title(fit),
+    paste("Formula:", deparse1(fit$formula)),
+    describe_data_size(fit),
+    describe_sample(fit),
+    describe_left_out(fit)
+  )
+}
+
+# A line with the numbers of subjects, rows and events, and those that any weights stand for.
+describe_data_size <- function(fit) {
+  subjects <- fit$subjects
+  unit <- engine(fit)$report$unit_noun
+  size_range <- unique(range(subjects$rows))
+  rows_per_subject <- paste(format_count(size_range), collapse = " to ")
+  line <- paste0(
+    "Data: ", count_items(length(subjects$ids), unit), ", ", count_items(sum(subjects$rows), "row"),
+    " (", rows_per_subject, " per ", unit, "), ", count_items(sum(fit$y), "event")
+  )
+  frequencies <- subject_frequencies(subjects)
+  if (all(frequencies == 1)) {
+    return(line)
+  }
+  weighted_events <- sum(frequencies[subjects$of_row] * fit$y)
+  paste0(
+    line, "; the weights stand for ", count_items(sum(frequencies), unit), " and ",
+    count_items(weighted_events, "event")
+  )
+}
+
+# A line for any clusters, and one for any sampling weights.
 describe_sample <- function(fit) {
   labels <- argument_labels(fit$columns)
   c(
@@ -136,23 +157,41 @@ describe_sample <- function(fit) {
   )
 }
 
-describe_outcome <- function(fit) {
-  aliased <- names(fit$coefficients)[is.na(fit$coefficients)]
+# A line for each reason why rows were left out. `na.action` lists the rows of both kinds.
+describe_left_out <- function(fit) {
+  discarded <- attr(fit$model, "discarded") %||% 0L
+  incomplete <- length(fit$na.action) - discarded
   c(
-    if (length(aliased) > 0L) {
-      paste0("Collinear, so not estimated: ", enumerate(aliased, most = 12L), ".")
-    },
-    if (length(infinite_terms(fit)) > 0L) {
-      c(
-        paste0("No finite estimate: ", enumerate(infinite_terms(fit), most = 12L), "."),
-        empty_level_notes(fit$terms, fit$model, fit$y)
-      )
-    },
-    engine(fit)$report$notes(fit), fit$cautions, describe_objective(fit),
-    describe_convergence(fit$convergence)
+    if (incomplete > 0L) paste("Left out:", count_items(incomplete, "row"), "with missing values"),
+    if (discarded > 0L) {
+      paste("Left out:", count_items(discarded, "row"), "with no exposure or weight")
+    }
   )
 }
 
+# The lines at the foot of a printed fit or summary: what could not be estimated, the model's notes,
+# the log-likelihood, and whether the fit converged.
+describe_outcome <- function(fit) {
+  most_named <- 12L
+  aliased <- names(fit$coefficients)[is.na(fit$coefficients)]
+  aliased_note <- if (length(aliased) > 0L) {
+    paste0("Collinear, so not estimated: ", enumerate(aliased, most = most_named), ".")
+  }
+  infinite <- infinite_terms(fit)
+  infinite_notes <- if (length(infinite) > 0L) {
+    c(
+      paste0("No finite estimate: ", enumerate(infinite, most = most_named), "."),
+      empty_level_notes(fit$terms, fit$model, fit$y)
+    )
+  }
+  c(
+    aliased_note, infinite_notes, engine(fit)$report$notes(fit), fit$cautions,
+    describe_objective(fit), describe_convergence(fit$convergence)
+  )
+}
+
+# A line with the maximised log-likelihood, named for its kind. It is NULL if the fit maximised
+# none.
 describe_objective <- function(fit) {
   size <- count_items(parameter_count(fit), "parameter")
   switch(fit$spec$likelihood,

@@ -1,8 +1,10 @@
-# A term's robust standard errors against its model-based ones, in a form that no coding changes.
+# Comparing each term's robust standard errors with its model-based ones, in a form that does not
+# depend on how the terms are coded.
 #
 # A coefficient's meaning depends on the reference levels and the origins of the terms that it
-# interacts with. What is left of a term's coefficients after their regression on those of the terms
-# that contain it does not: that is the term's type II hypothesis.
+# interacts with. So a term is represented by the residuals of its coefficients' estimates, after
+# their regression on those of the terms that contain it. These are the contrasts of the term's type
+# II hypothesis, which no coding changes.
 
 #' Compare the two covariances, term by term
 #'
@@ -17,103 +19,160 @@ term_errors <- function(fit) {
   threads <- fit_threads(fit)
   meat <- gram(fit$scores, fit$subjects$weights, threads)
   units <- sum(fit$subjects$weights)
+  # The fit itself has the `terms`, `assign` and `contrasts` of the mean.
   recipes <- c(list(mean = fit), fit$parts)
-  by_part <- Map(part_contrasts, names(recipes), recipes, list(fit))
-  lapply(do.call(c, unname(by_part)), function(term) {
+  by_part <- lapply(names(recipes), function(part) part_contrasts(part, recipes[[part]], fit))
+  terms <- do.call(c, by_part)
+  lapply(terms, function(term) {
     robust <- sandwiched(term$map, meat, threads)
-    c(term, ratio = sqrt(variance_ratio(robust, units)))
+    term$ratio <- sqrt(variance_ratio(robust, units))
+    term
   })
 }
 
-# The ratio for the worst of a term's contrasts, from their `robust` covariance. Among d contrasts
-# from n units, chance alone makes the largest about (1 + sqrt(d / n))^2 times the others (Marchenko
-# and Pastur's limit), so that is taken out.
+# The ratio of robust to model-based variance for the worst combination of a term's d contrasts.
+# Their model-based covariance is the identity, so that is the largest eigenvalue of the `robust`
+# one. With n `units`, chance alone inflates it by about (1 + sqrt((d - 1) / n))^2, which is
+# Marchenko and Pastur's limit. That factor is divided out, but the result is never below the mean
+# eigenvalue.
 variance_ratio <- function(robust, units) {
-  size <- nrow(robust)
+  d <- nrow(robust)
   largest <- eigen(robust, symmetric = TRUE, only.values = TRUE)$values[[1L]]
-  max(mean(diag(robust)), largest / (1 + sqrt((size - 1) / units))^2)
+  inflation <- (1 + sqrt((d - 1) / units))^2
+  max(mean(diag(robust)), largest / inflation)
 }
 
+# For each term of one `part`, a list of its `map` and `variables`, as term_errors() describes them.
+# `recipe` has the part's `terms`, `assign` and `contrasts`. A term with no map is left out.
 part_contrasts <- function(part, recipe, fit) {
-  own <- reference_coded(fit, part, recipe)
+  coded <- reference_coded(fit, part, recipe)
   contains <- term_containment(recipe$terms)
   labels <- colnames(contains)
   terms <- lapply(seq_along(labels), function(term) {
     containing <- setdiff(which(contains[, term]), term)
-    variables <- term_variables(recipe$terms)[attr(recipe$terms, "factors")[, term] > 0L]
-    map <- residual_map(own, which(own$assign == term), which(own$assign %in% containing))
-    list(map = map, variables = if (part == "mean") variables)
+    map <- residual_map(
+      coded, wanted = which(coded$assign == term), given = which(coded$assign %in% containing)
+    )
+    in_term <- attr(recipe$terms, "factors")[, term] > 0L
+    variables <- if (part == "mean") term_variables(recipe$terms)[in_term]
+    list(map = map, variables = variables)
   })
-  names(terms) <- backtick(part_names(part, gsub("`", "", labels, fixed = TRUE)))[seq_along(labels)]
-  if (part == "mean" && any(own$intercept)) {
-    map <- residual_map(own, which(own$intercept), which(!own$intercept))
+  if (length(labels) > 0L) {
+    bare_labels <- gsub("`", "", labels, fixed = TRUE)
+    names(terms) <- backtick(part_names(part, bare_labels))
+  }
+  # Every other term contains the intercept.
+  if (part == "mean" && any(coded$intercept)) {
+    map <- residual_map(coded, wanted = which(coded$intercept), given = which(!coded$intercept))
     terms[["the overall rate"]] <- list(map = map)
   }
   Filter(function(term) !is.null(term$map), terms)
 }
 
-# A part's finite coefficients: their `bread` and `covariance`, the term that each is `assign`ed to,
-# and which is the `intercept`. A factor that stands in for the intercept is recoded by differences.
+# Describes a part's finite coefficients, as if its formula had an intercept. The list has their
+# rows of the `bread`, their `covariance`, the number of each one's term (`assign`), and whether
+# each is the `intercept`.
 reference_coded <- function(fit, part, recipe) {
   estimates <- part_coefficients(fit, part)
   positions <- which(in_part(fit, part))
-  finite <- !is.na(estimates) & !names(fit$coefficients)[positions] %in% fit$infinite
+  is_infinite <- names(fit$coefficients)[positions] %in% fit$infinite
+  finite <- !is.na(estimates) & !is_infinite
   positions <- positions[finite]
-  own <- list(
-    bread = fit$bread[positions, , drop = FALSE], assign = recipe$assign[finite],
+  coded <- list(
+    bread = fit$bread[positions, , drop = FALSE],
     covariance = fit$covariance[positions, positions, drop = FALSE],
+    assign = recipe$assign[finite],
     intercept = names(estimates)[finite] == "(Intercept)"
   )
   factor_terms <- which(attr(recipe$terms, "term.labels") %in% names(recipe$contrasts))
-  levels <- which(own$assign %in% utils::head(factor_terms, 1L))
-  if (attr(recipe$terms, "intercept") == 1L || length(levels) == 0L) {
-    return(own)
+  if (attr(recipe$terms, "intercept") == 1L || length(factor_terms) == 0L) {
+    return(coded)
   }
+
+  # With no intercept, the first factor has a coefficient for every level. Its first level becomes
+  # the intercept, and the others become differences from it.
+  levels <- which(coded$assign == factor_terms[[1L]])
+  if (length(levels) == 0L) {
+    return(coded)
+  }
+  reference <- levels[[1L]]
   recoding <- diag(length(positions))
-  recoding[levels[-1L], levels[[1L]]] <- -1
-  own$bread <- product(recoding, own$bread)
-  own$covariance <- sandwiched(recoding, own$covariance)
-  own$assign[[levels[[1L]]]] <- 0L
-  own$intercept[[levels[[1L]]]] <- TRUE
-  own
+  recoding[levels[-1L], reference] <- -1
+  coded$bread <- product(recoding, coded$bread)
+  coded$covariance <- sandwiched(recoding, coded$covariance)
+  coded$assign[[reference]] <- 0L
+  coded$intercept[[reference]] <- TRUE
+  coded
 }
 
-# With the covariance's Cholesky factor in the order `given`, `wanted`, the last of the whitened
-# coefficients are the standardised residuals of the wanted ones. NULL if there are none.
-residual_map <- function(own, wanted, given) {
-  order <- c(given, wanted)
-  root <- tryCatch(chol(own$covariance[order, order, drop = FALSE]), error = function(error) NULL)
-  if (length(wanted) == 0L || is.null(root)) {
+#' The map from a subject's scores to its influence on a term's standardised contrasts
+#'
+#' Let b be the `given` coefficients followed by the `wanted` ones, and let R'R be the Cholesky
+#' factorisation of their covariance. The last elements of (R')^-1 b are then the standardised
+#' residuals of the wanted coefficients on the given ones. The map is those rows of (R')^-1, times
+#' the bread.
+#'
+#' @param coded A list from `reference_coded()`.
+#' @param wanted,given Integer vectors: positions among its coefficients.
+#' @return A matrix with a row for each wanted coefficient. It is `NULL` if there is none, or if the
+#'   covariance is singular.
+#' @noRd
+residual_map <- function(coded, wanted, given) {
+  if (length(wanted) == 0L) {
     return(NULL)
   }
-  last <- diag(length(order))[, length(given) + seq_along(wanted), drop = FALSE]
-  product(t(backsolve(root, last)), own$bread[order, , drop = FALSE])
+  positions <- c(given, wanted)
+  covariance <- coded$covariance[positions, positions, drop = FALSE]
+  root <- tryCatch(chol(covariance), error = function(error) NULL)
+  if (is.null(root)) {
+    return(NULL)
+  }
+  last <- length(given) + seq_along(wanted)
+  unit_vectors <- diag(length(positions))[, last, drop = FALSE]
+  to_residuals <- t(backsolve(root, unit_vectors))
+  product(to_residuals, coded$bread[positions, , drop = FALSE])
 }
 
+# The named vector of the ratios in a list from term_errors().
 term_ratios <- function(terms) vapply(terms, `[[`, 0, "ratio")
 
-# The log of each term's mean ratio of variances, set against its own sampling error (a form of
-# White's test), with Bonferroni's adjustment. `terms` is from term_errors().
+#' Test whether any term's robust variance exceeds its model-based one
+#'
+#' This is a form of White's information matrix test. For a term with d contrasts, let q be the mean
+#' square of a subject's influences on them. The sum of q over the n subjects is the mean ratio r of
+#' robust to model-based variance. The variance of log(r) is estimated by sum(q^2) / r^2 - 1 / n.
+#' Each term has a one-sided normal test of log(r), and the least p-value has Bonferroni's
+#' adjustment.
+#'
+#' @param fit A fit with model-based errors.
+#' @param terms A list from `term_errors()`.
+#' @return A list of the `p.value`, and the largest `ratio` of variances.
+#' @noRd
 sandwich_test <- function(fit, terms = term_errors(fit)) {
   weights <- fit$subjects$weights
-  units <- sum(weights)
+  n <- sum(weights)
   z <- vapply(terms, function(term) {
-    size <- nrow(term$map)
-    squares <- quadratic_forms(fit$scores, crossprod(term$map), fit_threads(fit)) / size
-    ratio <- sum(weights * squares)
-    spread <- sum(weights * squares^2) / ratio^2 - 1 / units
-    # Normal scores would give this much, and an estimate below it is luck.
-    log(ratio) / sqrt(max(spread, 2 / (units * size), na.rm = TRUE))
+    d <- nrow(term$map)
+    q <- quadratic_forms(fit$scores, crossprod(term$map), fit_threads(fit)) / d
+    r <- sum(weights * q)
+    estimated_variance <- sum(weights * q^2) / r^2 - 1 / n
+    # Normal scores would give this variance. An estimate below it is put down to chance.
+    normal_variance <- 2 / (n * d)
+    log(r) / sqrt(max(estimated_variance, normal_variance, na.rm = TRUE))
   }, 0)
-  list(p.value = min(length(z) * pnorm(-z), 1), ratio = max(term_ratios(terms), 0)^2)
+  adjusted_p <- length(z) * pnorm(-z)
+  list(p.value = min(adjusted_p, 1), ratio = max(term_ratios(terms), 0)^2)
 }
 
 # Each finite coefficient's robust standard error over its model-based one.
 error_ratios <- function(fit) {
   coefficients <- fit$coefficients
-  known <- which(!is.na(coefficients) & !names(coefficients) %in% fit$infinite)
+  finite <- which(!is.na(coefficients) & !names(coefficients) %in% fit$infinite)
   threads <- fit_threads(fit)
   meat <- gram(fit$scores, fit$subjects$weights, threads)
-  robust <- pmax(quadratic_forms(fit$bread[known, , drop = FALSE], meat, threads), 0)
-  setNames(sqrt(robust / diag(fit$covariance)[known]), names(coefficients)[known])
+  robust_variance <- quadratic_forms(fit$bread[finite, , drop = FALSE], meat, threads)
+  model_variance <- diag(fit$covariance)[finite]
+  # Rounding can take a variance of zero below that.
+  ratios <- sqrt(pmax(robust_variance, 0) / model_variance)
+  setNames(ratios, names(coefficients)[finite])
 }

@@ -1,3 +1,5 @@
+# VarCorr(): the covariance matrices of the random effects, laid out as in lme4.
+
 #' @importFrom nlme VarCorr
 #' @export
 nlme::VarCorr
@@ -34,40 +36,56 @@ VarCorr.corgamma <- VarCorr.nbmixed
 #' @export
 VarCorr.longcount <- VarCorr.nbmixed
 
-# A matrix for each block of the `entries`, from covariance_entries().
+# The result of VarCorr(). The effects' covariance is block diagonal, and the result has a matrix
+# for each block. `entries`, from covariance_entries(), says which block each effect is in.
 covariance_matrices <- function(fit, entries) {
   covariance <- effects_covariance(fit, entries)
   random <- fit$spec$random
-  columns <- term_columns(random)
-  block <- entries$block[match(seq_along(columns), entries$row)]
-  matrices <- lapply(split(seq_along(columns), block), function(own) {
-    part <- matrix(covariance[own, own], length(own), dimnames = list(columns[own], columns[own]))
-    deviation <- sqrt(diag(part))
-    correlation <- replace(part / tcrossprod(deviation), tcrossprod(deviation) == 0, NA)
-    structure(part, stddev = deviation, correlation = `diag<-`(correlation, 1))
+  effect_names <- term_columns(random)
+  effects <- seq_along(effect_names)
+  block_of_effect <- entries$block[match(effects, entries$row)]
+  matrices <- lapply(split(effects, block_of_effect), function(in_block) {
+    block <- covariance[in_block, in_block, drop = FALSE]
+    dimnames(block) <- list(effect_names[in_block], effect_names[in_block])
+    with_correlation(block)
   })
-  structure(
-    matrices, names = make.unique(term_groups(random))[seq_along(matrices)],
-    class = "longcount_varcorr"
-  )
+  group_names <- make.unique(term_groups(random))
+  structure(matrices, names = group_names[seq_along(matrices)], class = "longcount_varcorr")
+}
+
+# Gives a covariance matrix the attributes `stddev` and `correlation`. An effect with no variance
+# has the correlation NA with every other.
+with_correlation <- function(covariance) {
+  deviations <- sqrt(diag(covariance))
+  products <- tcrossprod(deviations)
+  correlation <- covariance / products
+  correlation[products == 0] <- NA
+  diag(correlation) <- 1
+  structure(covariance, stddev = deviations, correlation = correlation)
 }
 
 #' @rdname VarCorr.nbmixed
 #' @export
 print.longcount_varcorr <- function(x, digits = 4L, ...) {
-  rows <- lapply(names(x), function(group) {
-    part <- x[[group]]
-    correlations <- vapply(seq_len(nrow(part)), function(i) {
-      paste(sprintf("%5.2f", attr(part, "correlation")[i, seq_len(i - 1L)]), collapse = " ")
+  by_group <- lapply(names(x), function(group) {
+    covariance <- x[[group]]
+    # Each effect's line has its correlations with the effects above it.
+    correlations <- vapply(seq_len(nrow(covariance)), function(i) {
+      with_earlier <- attr(covariance, "correlation")[i, seq_len(i - 1L)]
+      paste(sprintf("%5.2f", with_earlier), collapse = " ")
     }, "")
     data.frame(
-      Group = c(group, character(nrow(part) - 1L)), Effect = rownames(part),
-      Variance = format_signif(diag(part), digits),
-      SD = format_signif(attr(part, "stddev"), digits),
+      Group = c(group, rep("", nrow(covariance) - 1L)),
+      Effect = rownames(covariance),
+      Variance = format_signif(diag(covariance), digits),
+      SD = format_signif(attr(covariance, "stddev"), digits),
       Correlation = correlations
     )
   })
-  table <- do.call(rbind, rows)
-  print(table[c(rep(TRUE, 4L), any(nzchar(table$Correlation)))], row.names = FALSE, right = FALSE)
+  table <- do.call(rbind, by_group)
+  if (!any(nzchar(table$Correlation))) {
+    table$Correlation <- NULL
+  }
+  print(table, row.names = FALSE, right = FALSE)
   invisible(x)
 }

@@ -1,3 +1,5 @@
+# variance_parameters(): the parameters other than the coefficients, with their Wald intervals.
+
 #' Variance and correlation parameters
 #'
 #' @inheritParams rate_ratios
@@ -20,17 +22,22 @@ variance_parameters <- function(fit, level = 0.95, ...) {
   parameter_intervals(fit, chosen_inference(fit, ...), level)
 }
 
+# The table of variance_parameters(), for a list from inference(). Each interval is symmetric on the
+# scale of the parameter's link g, where by the delta method the standard error is multiplied by the
+# slope of g. Its limits are then taken back to the parameter's scale.
 parameter_intervals <- function(fit, inference, level) {
   parameters <- fit$parameters
   error <- unname(standard_errors(fit, inference, coefficients = FALSE))
   margin <- critical_value(level, inference$df) * error
   limits <- vapply(seq_along(error), function(i) {
-    scale <- parameter_scales[[parameters$kind[[i]]]]
-    estimate <- parameters$estimate[[i]]
     if (is.na(margin[[i]])) {
       return(c(NA_real_, NA_real_))
     }
-    scale$inverse(scale$link(estimate) + c(-1, 1) * margin[[i]] * scale$slope(estimate))
+    scale <- parameter_scales[[parameters$kind[[i]]]]
+    estimate <- parameters$estimate[[i]]
+    centre <- scale$link(estimate)
+    half_width <- margin[[i]] * scale$slope(estimate)
+    scale$inverse(c(centre - half_width, centre + half_width))
   }, numeric(2L))
   data.frame(
     term = parameters$term, estimate = parameters$estimate, std.error = error,

@@ -1,3 +1,5 @@
+# variance_test(): likelihood ratio tests of the null models that lie on a boundary of a fit's.
+
 #' Test variance components and overdispersion
 #'
 #' Refits the model without each source of variation in turn: each random effect with its
@@ -18,37 +20,45 @@
 variance_test <- function(fit) {
   fit <- fit_argument(fit)
   check_likelihood_ratio(fit, "A likelihood ratio test")
-  free <- fit$parameters[fit$parameters$state != "fixed", ]
-  tested <- free[null_on_bound(free) & free$holdable, ]
-  design <- fit_design(fit)
-  nulls <- Map(function(term, value) {
-    spec <- engine(fit)$fitting$refit_spec(fit, hold_parameter(fit, term, value))
-    list(spec = spec, design = design, df = 1 + sum(goes_with(free, term)))
-  }, tested$term, tested$null)
-  related <- engine(fit)$related
-  if (!is.null(related)) {
-    nulls <- c(nulls, related$simpler(fit, design))
-  }
+  nulls <- boundary_null_models(fit)
   if (length(nulls) == 0L) {
     abort("unsupported", "This fit estimates no variance that a likelihood ratio can test.")
   }
-  rows <- lapply(nulls, function(null) {
-    estimate <- model_engine(null$spec)$fitting$estimate(
-      null$spec, null$design, as_control(fit$control)
-    )
-    # Only the null's likelihood is used, and its information may be singular.
-    if (estimate$convergence$status != "singular") {
-      report_convergence(estimate$convergence)
-    }
-    df <- null$df
-    statistic <- likelihood_ratio(with_estimate(fit, estimate), fit)
-    list(
-      df = df, statistic = statistic, p.value = boundary_p_value(statistic, df, TRUE),
-      name = "Chisq"
-    )
-  })
-  separate_tests(unname(rows), names(nulls), c(
+  tests <- lapply(unname(nulls), test_boundary_null, fit)
+  title <- c(
     "Likelihood ratio tests of variance components",
     "Null on a boundary: p is from an equal mixture of chi-squared on Df - 1 and Df"
-  ), fit)
+  )
+  separate_tests(tests, names(nulls), title, fit)
+}
+
+# A named list of the null models, each with its `spec`, its `design` and the `df` that it lacks.
+# There is one for each free parameter that leaves the model at one of its bounds, and one for each
+# part that the engine says can be left out.
+boundary_null_models <- function(fit) {
+  free <- fit$parameters[fit$parameters$state != "fixed", ]
+  tested <- free[null_on_bound(free) & free$holdable, ]
+  design <- fit_design(fit)
+  nulls <- Map(function(term, null_value) {
+    held <- hold_parameter(fit, term, null_value)
+    spec <- engine(fit)$fitting$refit_spec(fit, held)
+    # Other parameters may leave with this one, as a random effect's covariances do.
+    df <- 1 + sum(goes_with(free, term))
+    list(spec = spec, design = design, df = df)
+  }, tested$term, tested$null)
+  related <- engine(fit)$related
+  if (is.null(related)) nulls else c(nulls, related$simpler(fit, design))
+}
+
+# Fits one of those models, and gives its test against the `fit` as test_table() takes it.
+test_boundary_null <- function(null, fit) {
+  estimate_model <- model_engine(null$spec)$fitting$estimate
+  estimate <- estimate_model(null$spec, null$design, as_control(fit$control))
+  # Only the null model's likelihood is used, so a singular information needs no warning.
+  if (estimate$convergence$status != "singular") {
+    report_convergence(estimate$convergence)
+  }
+  statistic <- likelihood_ratio(with_estimate(fit, estimate), fit)
+  p_value <- boundary_p_value(statistic, null$df, TRUE)
+  list(df = null$df, statistic = statistic, p.value = p_value, name = "Chisq")
 }

@@ -1,3 +1,6 @@
+# vcov(), and inference(), through which every method gets the covariance of the estimates and the
+# degrees of freedom that the user has chosen.
+
 #' Covariance of the estimates
 #'
 #' @param object A fit.
@@ -68,15 +71,20 @@ vcov.longcount <- function(object, type = NULL, correction = c("none", "df", "kc
   check_flag(full)
   check_flag(complete)
   covariance <- inference(object, type, choose_option(correction), df, cluster)$covariance
-  own <- in_part(object, part)
-  wanted <- c(
-    (own | full) & (complete | !is.na(object$coefficients)),
-    full & object$parameters$state != "fixed"
-  )
+
+  # The covariance has the coefficients of every part, and then the variance parameters.
+  of_part <- in_part(object, part)
+  wanted_coefficients <- of_part | full
+  if (!complete) {
+    wanted_coefficients <- wanted_coefficients & !is.na(object$coefficients)
+  }
+  wanted_parameters <- full & object$parameters$state != "fixed"
   if (!full && !identical(part, "mean")) {
-    rownames(covariance)[which(own)] <- names(part_coefficients(object, part))
+    # A part that stands alone needs no prefix to its coefficients' names.
+    rownames(covariance)[which(of_part)] <- names(part_coefficients(object, part))
     colnames(covariance) <- rownames(covariance)
   }
+  wanted <- c(wanted_coefficients, wanted_parameters)
   covariance[wanted, wanted, drop = FALSE]
 }
 
@@ -92,87 +100,106 @@ inference <- function(fit, type = NULL, correction = "none", df = NULL, cluster 
   fit <- with_clusters(fit, cluster)
   correction <- choose_option(correction, c("none", names(correction_names)))
   corrected <- correction != "none"
-  type <- choose_option(
-    type %||% if (corrected) "robust" else fit$spec$vcov, c("model", "robust"), "type"
-  )
+  default_type <- if (corrected) "robust" else fit$spec$vcov
+  type <- choose_option(type %||% default_type, c("model", "robust"), "type")
   check_number(df, 0, open = TRUE, infinite = TRUE, null = TRUE)
-  df <- df %||% if (corrected) residual_subjects(fit) else Inf
-  influence <- if (type == "robust") unit_influence(fit, correction)
-  covariance <- if (type == "model") {
-    model_covariance(fit, c("correction"[corrected], "cluster"[!is.null(cluster)]))
-  } else {
-    threads <- fit_threads(fit)
-    sandwiched(influence$bread, total_variance(influence$scores, fit$subjects, threads), threads)
+  if (is.null(df)) {
+    df <- if (corrected) residual_units(fit) else Inf
   }
-  robust <- if (is.null(fit$subjects$cluster)) "robust" else "cluster-robust"
-  label <- toString(c(
-    if (type == "model") "model-based" else robust, if (corrected) correction_names[[correction]]
-  ))
+  if (type == "model") {
+    refuse_sandwich_options(corrected, cluster)
+    influence <- NULL
+    covariance <- model_covariance(fit)
+    label <- "model-based"
+  } else {
+    influence <- unit_influence(fit, correction)
+    threads <- fit_threads(fit)
+    meat <- total_variance(influence$scores, fit$subjects, threads)
+    covariance <- sandwiched(influence$bread, meat, threads)
+    label <- if (is.null(fit$subjects$cluster)) "robust" else "cluster-robust"
+  }
+  if (corrected) {
+    label <- paste0(label, ", ", correction_names[[correction]])
+  }
   list(
     covariance = mark_unknown(fit, covariance), df = df, type = type, label = label,
     corrected = corrected, subjects = fit$subjects, influence = influence
   )
 }
 
-# `robust_options` names any arguments that were given which only a sandwich can honour.
-model_covariance <- function(fit, robust_options) {
-  for (option in robust_options) {
+# Stops if model-based errors were asked for with an argument that only a sandwich can honour.
+refuse_sandwich_options <- function(corrected, cluster) {
+  if (corrected || !is.null(cluster)) {
+    option <- if (corrected) "correction" else "cluster"
     abort("argument", backtick(option), " applies to `type = \"robust\"`.")
   }
-  invalid <- if (fit$spec$likelihood == "composite") {
+}
+
+# The inverse of the information, made exactly symmetric. It warns where that is not valid.
+model_covariance <- function(fit) {
+  objection <- if (fit$spec$likelihood == "composite") {
     "The inverse information of a composite likelihood understates the uncertainty."
   } else if (!is.null(fit$subjects$sampling)) {
     "Model-based errors do not allow for the sampling weights."
   }
-  if (!is.null(invalid)) {
-    warn("unsupported", invalid, " Use `type = \"robust\"`.")
+  if (!is.null(objection)) {
+    warn("unsupported", objection, " Use `type = \"robust\"`.")
   }
   (fit$covariance + t(fit$covariance)) / 2
 }
 
-# The independent units' `scores`, and the `bread` that makes them influences on the estimates. The
-# squares of those add up to the sandwich.
+# A list of the independent units' `scores`, and the `bread` that turns a unit's scores into its
+# influence on the estimates. The sandwich is the sum of the outer products of those influences.
 unit_influence <- function(fit, correction) {
   check_independent_units(fit, "A robust standard error")
   warn_few_units(fit)
   if (!correction %in% c("none", "df")) {
     return(corrected_influence(fit, correction))
   }
-  inflation <- if (correction == "df") unit_count(fit$subjects) / residual_subjects(fit) else 1
+  inflation <- if (correction == "df") unit_count(fit$subjects) / residual_units(fit) else 1
   list(scores = unit_totals(fit$scores, fit$subjects), bread = fit$bread * sqrt(inflation))
 }
 
-residual_subjects <- function(fit) {
+# The degrees of freedom of a small-sample correction: the number of independent units, less the
+# number of coefficients that are common to them. It stops if none is left.
+residual_units <- function(fit) {
   check_independent_units(fit, "A small-sample correction")
-  left <- unit_count(fit$subjects) - shared_coefficient_count(fit)
-  if (left <= 0) {
+  df <- unit_count(fit$subjects) - shared_coefficient_count(fit)
+  if (df <= 0) {
     abort(
       "unsupported", "There are no more ", unit_noun(fit), "s than coefficients, so no degrees of ",
       "freedom are left. Fit fewer coefficients, or give `df` with a correction other than \"df\"."
     )
   }
-  left
+  df
 }
 
+# Marks what the data do not determine in a `covariance` of all the parameters. An infinite estimate
+# gets a huge variance. An aliased coefficient gets NA, as does a parameter with no standard error.
 mark_unknown <- function(fit, covariance) {
-  own <- seq_along(fit$coefficients)
-  # `unbounded` is as long as the stand-in for infinity, so the z value of that is about 0.01.
-  covariance[own, own] <- covariance[own, own] + 100^2 * product(fit$unbounded, t(fit$unbounded))
+  # The columns of `unbounded` are the directions with no finite estimate, each as long as the
+  # finite stand-in for infinity. A standard error 100 times that long gives a z value of about
+  # 0.01.
+  coefficients <- seq_along(fit$coefficients)
+  along_unbounded <- 100^2 * product(fit$unbounded, t(fit$unbounded))
+  covariance[coefficients, coefficients] <- covariance[coefficients, coefficients] + along_unbounded
   unknown <- c(is.na(fit$coefficients), fit$parameters$state != "estimated")
   covariance[unknown, ] <- NA
   covariance[, unknown] <- NA
   covariance
 }
 
-# Standard errors of the coefficients, or of the variance parameters.
+# The standard errors of the coefficients, or else of the variance parameters, from an inference().
 standard_errors <- function(fit, inference, coefficients = TRUE) {
   errors <- sqrt(diag(inference$covariance))
-  errors[(seq_along(errors) <= length(fit$coefficients)) == coefficients]
+  is_coefficient <- seq_along(errors) <= length(fit$coefficients)
+  if (coefficients) errors[is_coefficient] else errors[!is_coefficient]
 }
 
+# The number of standard errors on each side of a two-sided interval at the confidence `level`.
 critical_value <- function(level, df = Inf) qt((1 + level) / 2, df)
 
-# inference(), from the `...` of a method.
+# Calls inference() with the `...` of a method, and refuses any argument that it does not take.
 chosen_inference <- function(fit, ..., type = NULL, correction = "none", df = NULL,
                              cluster = NULL, data = NULL) {
   check_dots(..., .passed_on = TRUE)
@@ -184,7 +211,7 @@ sandwich_types <- c(
   HC0 = "none", HC1 = "df", HC2 = "kc", HC3 = "md", CR0 = "none", CR2 = "kc", CR3 = "md"
 )
 
-#' inference(), from one argument that says which errors are wanted
+#' Call inference() from one argument that says which errors are wanted
 #'
 #' @param fit A fit.
 #' @param vcov `NULL`, a type, one of `sandwich_types`, a formula of clusters, a covariance matrix
@@ -213,16 +240,23 @@ requested_inference <- function(fit, vcov, ...) {
   chosen_inference(fit, ..., type = "robust", correction = sandwich_types[[vcov]])
 }
 
-# Whatever the user's matrix leaves out has no error.
+# A list like that of inference(), from a `covariance` matrix that the user gave. Without row names,
+# it is taken to be of the coefficients that are not aliased. Any parameter that it leaves out is
+# NA.
 given_inference <- function(fit, covariance) {
   covariance <- as.matrix(covariance)
-  whole <- fit$covariance * NA
-  names <- rownames(covariance) %||% names(which(!is.na(coef(fit))))
-  rows <- match(names, rownames(whole))
-  if (anyNA(rows) || any(dim(covariance) != length(rows)) || !is.numeric(covariance)) {
+  terms <- rownames(covariance)
+  if (is.null(terms)) {
+    estimates <- coef(fit)
+    terms <- names(estimates)[!is.na(estimates)]
+  }
+  positions <- match(terms, rownames(fit$covariance))
+  if (anyNA(positions) || any(dim(covariance) != length(positions)) || !is.numeric(covariance)) {
     abort("argument", "`vcov` must be a square matrix whose rows are those of vcov(fit).")
   }
-  whole[rows, rows] <- covariance
+  whole <- fit$covariance
+  whole[] <- NA_real_
+  whole[positions, positions] <- covariance
   list(
     covariance = whole, df = Inf, type = "given", label = "given", corrected = TRUE,
     subjects = fit$subjects
