@@ -108,7 +108,7 @@ group_counts <- function(frame, events, group, patient, frequency, until = Inf) 
   patient_and_group <- patient * as.double(nlevels(group)) + as.integer(group)
   is_first_row <- !duplicated(patient_and_group)
   by_row <- frequency * cbind(is_first_row, events, exposure)
-  sums <- sum_at(by_row, as.integer(group), nlevels(group))
+  sums <- group_sums(by_row, as.integer(group), size = nlevels(group))
   setNames(as.data.frame(sums), c("patients", "events", "exposure"))
 }
 

@@ -98,11 +98,7 @@ slope_test <- function(columns, design, derivatives, level) {
   panel <- design$panel
   sizes <- panel_sizes(panel)
   columns <- lapply(columns, function(z) in_order(z - mean(z), panel$order))
-  # The columns are in the panel's order, so a subject's sum is a difference of cumulative sums.
-  subject_means <- lapply(columns, function(z) {
-    to_subjects_end <- cumsum(z)[panel$edges]
-    diff(c(0, to_subjects_end)) / sizes
-  })
+  subject_means <- lapply(columns, function(z) ordered_sums(z, seq_along(z), panel$edges) / sizes)
   # The columns are scaled so that their variances within subjects add up to one.
   within_variance <- function(z, means) mean((z - rep(means, sizes))^2)
   scale <- sqrt(sum(mapply(within_variance, columns, subject_means)))

@@ -42,7 +42,7 @@ units_by_level <- function(values, unit_of_row, frequency) {
   unit_and_level <- (unit_of_row - 1) * nlevels(values) + codes
   one_row_of_each <- first_rows(new_panel(unit_and_level))
   units <- unit_of_row[one_row_of_each]
-  sum_at(frequency[units], codes[one_row_of_each], nlevels(values))
+  group_sums(frequency[units], codes[one_row_of_each], size = nlevels(values))
 }
 
 # A sentence if a robust Wald test of `df` coefficients would reject too often, or else NULL.

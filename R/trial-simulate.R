@@ -34,7 +34,7 @@ arm_sizes <- function(trial) ceiling_past_rounding(trial$n * c(1, trial$allocati
 # result is NULL if the fit does not converge.
 simulate_trial <- function(settings, trial) {
   data <- draw_trial(trial)
-  events <- rowsum(data$y, data$arm)
+  events <- group_sums(data$y, data$arm + 1L)
   if (any(events == 0)) {
     # The log ratio has no finite estimate, so there is no Wald test.
     return(FALSE)

@@ -89,7 +89,7 @@ count_rates <- function(fit, arms, population, inference) {
   member <- population$member
   if (is.null(population$newdata)) {
     type <- "response"
-    exposure <- as.vector(rowsum(time_at_risk(fit$model), member))
+    exposure <- group_sums(time_at_risk(fit$model), member)
   } else {
     type <- "rate"
     exposure <- rep(1, length(member))
@@ -111,7 +111,7 @@ count_rates <- function(fit, arms, population, inference) {
       gradient[i, ] <- cross(log_gradient, contribution * population$weights[member, i])
     }
     contribution[unknown] <- NA
-    list(rates = as.vector(rowsum(contribution, member)), gradient = gradient)
+    list(rates = group_sums(contribution, member), gradient = gradient)
   })
   member_rates <- do.call(cbind, lapply(by_arm, `[[`, "rates"))
   list(
@@ -257,6 +257,6 @@ covariate_variance <- function(rate_set, population, subjects) {
   }
   # Crossed random effects make one subject of all the rows, so the patients are taken as the units.
   by_member <- member_covariate_influence(rate_set, population)
-  by_patient <- rowsum(by_member, population$patient[population$first])
+  by_patient <- group_sums(by_member, population$patient[population$first])
   crossprod(by_patient)
 }
