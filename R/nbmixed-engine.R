@@ -122,3 +122,19 @@ no_leverage <- function(spec) {
     "Use `correction = \"df\"`, or refit with `method = \"auto\"`."
   )
 }
+
+family_assumptions <- function(fit, design, derivatives) {
+  if (identical(fit$spec$held$theta, Inf) && is.null(fit$parts$zero)) {
+    list(poisson_assumption(
+      function() conditional_poisson_test(fit),
+      function() changed_call(fit, family = "negbin", theta = NULL)
+    ))
+  }
+}
+
+conditional_poisson_test <- function(fit) {
+  past <- mixed_history(fit)
+  posterior <- mixing_distribution(fit)$posterior(fit, past, past)
+  mean <- exp(past$eta + rowSums(posterior$mean * past$z))
+  poisson_test(past$y, mean, mean * posterior$variance, row_weights(fit))
+}

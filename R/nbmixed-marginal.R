@@ -41,3 +41,22 @@ regression_deviance <- function(fit) {
   saturated <- dnbinom(fit$y, fitted_theta(fit), mu = fit$y, log = TRUE)
   2 * (sum(row_weights(fit) * saturated) - fit$objective)
 }
+
+# The slopes' tests need the scores of a likelihood, from independent clusters. `level` is evaluated
+# once, if a test needs it.
+marginal_assumptions <- function(fit, design, derivatives, level = level_scores(derivatives)) {
+  richer <- function(effect) changed_call(fit, formula = richer_formula(fit, effect), nodes = NULL)
+  c(
+    family_assumptions(fit, design, derivatives),
+    if (has_enough_units(fit)) slope_assumptions(fit, design, derivatives, level, richer)
+  )
+}
+
+regression_assumptions <- function(fit, design, derivatives) {
+  poisson <- !is.null(fit$spec$held$theta)
+  list(level_assumption(
+    level_scores(derivatives), design, "The counts have the family's variance",
+    "the counts vary more than the family allows",
+    function() if (poisson) changed_call(fit, family = "negbin", theta = NULL)
+  ))
+}

@@ -139,3 +139,19 @@ npml_effects <- function() {
     }
   )
 }
+
+# A mass point's subjects can move to another at little cost, and take an effect between subjects
+# with them. The likelihood then has many maxima, and the curvature at one shows none of that.
+mass_point_caveat <- function(fit) {
+  within <- terms_vary_within(fit, fit_design(fit))
+  if (!all(within)) {
+    bootstrap <- call("bootstrap_fit", unchecked_call(fit), type = "subject")
+    c(
+      paste0(
+        "With mass points, the standard errors of ", enumerate(names(which(!within)), most = 3L),
+        " are often far too small, robust ones too."
+      ),
+      advice_lines("Use the bootstrap of subjects", call("confint", bootstrap))
+    )
+  }
+}
