@@ -1,8 +1,10 @@
-# What the engines of nbmixed()'s methods share.
+# What the engines of nbmixed()'s methods of fitting have in common. Each method calls
+# mixed_engine() from its model_engine() method: see nbmixed-marginal.R, nbmixed-mcem.R,
+# nbmixed-npml.R and nbmixed-quasi.R.
 
 #' The engine of one method of fitting
 #'
-#' @param spec The model's settings.
+#' @param spec A list from `new_spec()`.
 #' @param method A list from `new_mixed_method()`.
 #' @param mixing A list: the distribution of the random effects. See `normal_effects()`.
 #' @return An engine, whose details hold the `mixing`.
@@ -63,23 +65,56 @@ new_mixed_method <- function(name, estimate, likelihood, checks, refusals = list
   )
 }
 
+# What a mixed model adds to its summary and its plots. With several grouping factors, the
+# independent units are clusters of subjects.
 mixed_report <- function(spec, method) {
-  groupings <- length(unique(term_groups(spec$random)))
+  groupings <- count_groupings(spec)
   count_report(
     title = function(fit) nbmixed_title(fit, method$name(fit)),
     notes = function(fit) {
       c(effects_notes(fit), family_note(fit), part_notes(fit), method$notes(fit))
     },
     plots = function(fit) {
-      c(if (groupings > 0L) list(effects = plot_random_effects), method$plots(fit))
+      effects_plot <- if (groupings > 0L) list(effects = plot_random_effects)
+      c(effects_plot, method$plots(fit))
     },
     family = fitted_family,
     unit_noun = if (groupings > 1L) "cluster" else "subject"
   )
 }
 
-# In a model with a dispersion part, a smaller model's constant dispersion is a case of that part,
-# and not a parameter that the larger model lacks.
+# The lines that head the summary: the model and its method, and then any grouping factors with
+# their numbers of levels.
+nbmixed_title <- function(fit, method_name) {
+  spec <- fit$spec
+  has_effects <- length(spec$random) > 0L
+  kind <- if (has_effects) " mixed model" else " regression"
+  title <- paste0(spec_family(spec)$title, kind, spec_zero_rule(spec)$title, ", by ", method_name)
+  if (!has_effects) {
+    return(title)
+  }
+  levels <- vapply(spec$random, `[[`, 0L, "levels")
+  groups <- paste0(term_groups(spec$random), " (", format_count(levels), ")")
+  c(title, paste("Groups:", toString(unique(groups))))
+}
+
+# What two fits must have in common to be nested. An entry is NULL or empty where it does not apply.
+# The Poisson family has no form of the variance, since it is a limit of both forms.
+mixed_nesting <- function(fit, design) {
+  spec <- fit$spec
+  list(
+    family = "random effects",
+    method = if (length(spec$random) > 0L) spec$options$method,
+    "number of mass points" = fit$points,
+    hurdle = spec_zero_rule(spec)$truncates,
+    "form of the variance" = setdiff(spec$options$family, "poisson"),
+    subjects = if (count_groupings(spec) == 1L) subject_pattern(design)
+  )
+}
+
+# A smaller model's `model_view()`, in the terms of the model of `spec`. If that has a dispersion
+# part, a constant dispersion is a case of the part, and not a parameter that the larger model
+# lacks.
 embed_constant_dispersion <- function(view, spec) {
   if ("dispersion" %in% spec$parts) {
     is_dispersion <- view$parameters$term %in% spec_family(spec)$term
@@ -88,53 +123,43 @@ embed_constant_dispersion <- function(view, spec) {
   view
 }
 
-# Truncated counts are no mixture of Poisson counts. With no random effect, only a gamma variable
-# ties a count to the time that was missed.
+# Whether the model can impute missing counts, which are drawn as Poisson counts with a random
+# multiplier. Truncated counts cannot be written in that way. With no random effect, only a gamma
+# variable links a count to the time that was missed.
 can_impute <- function(spec) {
-  !spec_zero_rule(spec)$truncates && (length(spec$random) > 0L || is_gamma_mixture(spec))
+  if (spec_zero_rule(spec)$truncates) {
+    return(FALSE)
+  }
+  length(spec$random) > 0L || is_gamma_mixture(spec)
 }
 
-mixed_nesting <- function(fit, design) {
-  spec <- fit$spec
-  list(
-    family = "random effects", method = if (length(spec$random) > 0L) spec$options$method,
-    "number of mass points" = fit$points, hurdle = spec_zero_rule(spec)$truncates,
-    "form of the variance" = setdiff(spec$options$family, "poisson"),
-    subjects = if (length(unique(term_groups(spec$random))) == 1L) subject_pattern(design)
-  )
+# The assumption that every method can test: that counts are Poisson given the random effects. It is
+# NULL for any model that does not assume so.
+family_assumptions <- function(fit, design, derivatives) {
+  is_poisson <- identical(fit$spec$held$theta, Inf) && is.null(fit$parts$zero)
+  if (!is_poisson) {
+    return(NULL)
+  }
+  list(poisson_assumption(
+    test = function() conditional_poisson_test(fit),
+    remedy = function() changed_call(fit, family = "negbin", theta = NULL)
+  ))
 }
 
-nbmixed_title <- function(fit, how) {
-  spec <- fit$spec
-  levels <- vapply(spec$random, `[[`, 0L, "levels")
-  groups <- unique(paste0(term_groups(spec$random), " (", format_count(levels), ")"))
-  model <- if (length(levels) > 0L) " mixed model" else " regression"
-  zeros <- spec_zero_rule(spec)$title
-  c(
-    paste0(spec_family(spec)$title, model, zeros, ", by ", how),
-    if (length(levels) > 0L) paste("Groups:", toString(groups))
-  )
+# Dean's test at the means mu = exp(x'beta + z'u), where u are the predicted random effects. A
+# count's leverage on its fitted mean is mu times the posterior variance of z'u.
+conditional_poisson_test <- function(fit) {
+  past <- mixed_history(fit)
+  posterior <- mixing_distribution(fit)$posterior(fit, past, past)
+  mu <- exp(past$eta + rowSums(posterior$mean * past$z))
+  leverage <- mu * posterior$variance
+  poisson_test(past$y, mu, leverage, row_weights(fit))
 }
 
+# The message with which a method refuses the corrections that need each subject's leverage.
 no_leverage <- function(spec) {
   paste0(
     "A subject's leverage is not defined for `method = \"", spec$options$method, "\"`. ",
     "Use `correction = \"df\"`, or refit with `method = \"auto\"`."
   )
-}
-
-family_assumptions <- function(fit, design, derivatives) {
-  if (identical(fit$spec$held$theta, Inf) && is.null(fit$parts$zero)) {
-    list(poisson_assumption(
-      function() conditional_poisson_test(fit),
-      function() changed_call(fit, family = "negbin", theta = NULL)
-    ))
-  }
-}
-
-conditional_poisson_test <- function(fit) {
-  past <- mixed_history(fit)
-  posterior <- mixing_distribution(fit)$posterior(fit, past, past)
-  mean <- exp(past$eta + rowSums(posterior$mean * past$z))
-  poisson_test(past$y, mean, mean * posterior$variance, row_weights(fit))
 }

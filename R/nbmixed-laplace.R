@@ -1,91 +1,131 @@
-# Where the Laplace approximation is poor, and how it is compared with quadrature.
+# Where the Laplace approximation is poor, and how its fits are compared with those by quadrature.
 
+# Warns if the fit is by the Laplace approximation and an accurate integral would change it
+# appreciably. It returns the fit, with that warning among its cautions.
 with_laplace_caution <- function(fit, design) {
   by_laplace <- fit$spec$options$method == "laplace" && !any(is_zero_effect(fit$spec$random))
   if (!by_laplace || !fit$control$check || !fit$convergence$converged) {
     return(fit)
   }
   errors <- laplace_errors(fit, design)
-  # Half a standard error leaves a 95% interval 92%. An error in the log-likelihood grows with the
-  # data however good the approximation, so it must be large for each level as well as in all.
-  poor <- errors$shift > 0.5 | (errors$loglik > 2 & errors$loglik > 0.005 * errors$levels)
-  errors <- errors[which(poor), ]
-  if (NROW(errors) == 0L) {
+  # A bias of half a standard error lowers the coverage of a 95% interval to 92%.
+  moves_variance <- errors$shift > 0.5
+  # An error in the log-likelihood grows with the data, however good the approximation. So it must
+  # be large for each level, as well as in total.
+  moves_loglik <- errors$loglik > 2 & errors$loglik > 0.005 * errors$levels
+  poor <- which(moves_variance | moves_loglik)
+  if (length(poor) == 0L) {
     return(fit)
   }
-  layout <- effect_layout(design, fit$spec$random)
-  remedy <- if (quadrature_dimension(layout, design, fit$spec) <= most_grid_effects) {
-    "Use `method = \"quadrature\"`."
-  } else if (max(layout$dimension) <= cpp_largest_dense() && !is_extended_model(fit$spec)) {
-    "Use `method = \"mcem\"`."
-  } else {
-    "Simplify the random effects until quadrature can fit them, or use countgee()."
-  }
+  errors <- errors[poor, ]
   caution <- paste0(
     "The Laplace approximation is poor for counts this sparse. An accurate integral would change ",
     sprintf("the log-likelihood by about %.1f, and move ", sum(errors$loglik)),
-    enumerate(sprintf("%s by %.1f", errors$term, errors$shift)), " standard errors. ", remedy
+    enumerate(sprintf("%s by %.1f", errors$term, errors$shift)), " standard errors. ",
+    laplace_remedy(fit$spec, design)
   )
   warn("convergence", caution)
   with_fields(fit, list(cautions = c(fit$cautions, caution)))
 }
 
-# What quadrature would change in each term that has few events for its `levels`: the `loglik`, and
-# its leading variance (the `term`) by a `shift` of so many standard errors. The other terms are
-# held at their modes. NULL if no term is so sparse.
+# A sentence that names the best other method that can fit the model.
+laplace_remedy <- function(spec, design) {
+  layout <- effect_layout(design, spec$random)
+  if (quadrature_dimension(layout, design, spec) <= most_grid_effects) {
+    "Use `method = \"quadrature\"`."
+  } else if (max(layout$dimension) <= cpp_largest_dense() && !is_extended_model(spec)) {
+    "Use `method = \"mcem\"`."
+  } else {
+    "Simplify the random effects until quadrature can fit them, or use countgee()."
+  }
+}
+
+#' What quadrature would change in each random term that has few events
+#'
+#' The terms are integrated one at a time, with the effects of the others held at their modes.
+#'
+#' @return `NULL` if no term has so few events. Otherwise a data frame with a row for each such
+#'   term: the name of its first variance (`term`), the `shift` in that variance in standard errors,
+#'   the change in the log-likelihood (`loglik`), and its number of `levels`.
+#' @noRd
 laplace_errors <- function(fit, design) {
   random <- fit$spec$random
-  doubtful <- which(vapply(seq_along(random), is_sparse_term, NA, fit, design))
+  doubtful <- which(vapply(seq_along(random), has_few_events, NA, fit, design))
   if (length(doubtful) == 0L) {
     return(NULL)
   }
   past <- mixed_history(fit)
-  effects <- normal_posterior(fit, past, past)$mean * past$z
-  block <- rep(seq_along(random), term_sizes(random))
-  do.call(rbind, lapply(doubtful, function(t) {
-    alone <- with_fields(fit, list(spec = with_fields(fit$spec, list(random = random[t]))))
-    past$eta <- past$eta + rowSums(effects[, block != t, drop = FALSE])
-    past$z <- past$z[, block == t, drop = FALSE]
-    problem <- joint_problem(alone, past, NULL)
-    problem$x <- matrix(0, length(problem$y), 0L)
-    problem$weights <- row_weights(fit)[first_rows(problem$details$panel)]
-    at <- lapply(c(laplace = 1L, accurate = 9L), function(nodes) {
-      evaluate_kernel(quadrature_kernel(nodes), problem, problem$details$own, fit$control)
-    })
-    # The error of the derivative in the log of the effects' scale.
-    change <- at$accurate$gradient - at$laplace$gradient
-    slope <- sum((change * problem$details$own)[lambda_entries(problem)])
-    term <- covariance_entries(random[t])$term[[1L]]
-    log_error <- sqrt(fit$covariance[term, term]) / (2 * parameter_value(fit, term))
-    data.frame(
-      term, shift = abs(slope * log_error), loglik = abs(at$accurate$value - at$laplace$value),
-      levels = random[[t]]$levels
-    )
-  }))
+  contributions <- normal_posterior(fit, past, past)$mean * past$z
+  term_of_column <- rep(seq_along(random), term_sizes(random))
+  errors <- lapply(doubtful, function(t) {
+    in_term <- term_of_column == t
+    rows <- past
+    rows$eta <- past$eta + rowSums(contributions[, !in_term, drop = FALSE])
+    rows$z <- past$z[, in_term, drop = FALSE]
+    term_laplace_error(fit, t, rows)
+  })
+  do.call(rbind, errors)
 }
 
-# By Stirling's series a level's log-likelihood is out by about 1 / (12 information) at most, and
-# the sum of those errors counts against the square root of the number of levels.
-is_sparse_term <- function(t, fit, design) {
+# One row of laplace_errors(), for the random term number `t`. `rows` is from mixed_history(), with
+# only this term in `z`, and with the other terms added to `eta`.
+#
+# Let s be the log of the effects' scale, and e the error in the log-likelihood's derivative in s.
+# A Newton step would move s by e SE(s)^2, which is e SE(s) standard errors.
+term_laplace_error <- function(fit, t, rows) {
+  random <- fit$spec$random[t]
+  one_term_spec <- with_fields(fit$spec, list(random = random))
+  problem <- joint_problem(with_fields(fit, list(spec = one_term_spec)), rows, NULL)
+  # The offset holds the whole linear predictor, so the kernel has no coefficients.
+  problem$x <- matrix(0, length(problem$y), 0L)
+  problem$weights <- row_weights(fit)[first_rows(problem$details$panel)]
+  auxiliary <- problem$details$own
+  laplace <- evaluate_kernel(quadrature_kernel(1L), problem, auxiliary, fit$control)
+  accurate <- evaluate_kernel(quadrature_kernel(9L), problem, auxiliary, fit$control)
+
+  # The derivative in s is the sum over the entries of Lambda of each entry times its derivative.
+  errors_by_entry <- (accurate$gradient - laplace$gradient) * auxiliary
+  slope_error <- sum(errors_by_entry[lambda_entries(problem)])
+  # For a variance v, the delta method gives SE(s) = SE(v) / (2 v).
+  term <- covariance_entries(random)$term[[1L]]
+  log_scale_se <- sqrt(fit$covariance[term, term]) / (2 * parameter_value(fit, term))
+  data.frame(
+    term, shift = abs(slope_error * log_scale_se), loglik = abs(accurate$value - laplace$value),
+    levels = random[[1L]]$levels
+  )
+}
+
+# Whether the levels of the random term number `t` have so few events that quadrature should check
+# the approximation. It is FALSE if the term's variance was not estimated, or no grid can cover it.
+#
+# By Stirling's series, the error in a level's log-likelihood is at most about 1 / (12 I). The
+# information I is the sum of y / (1 + y / size) over the level's rows, plus 1 / variance. The total
+# error is set against the square root of the number of levels, as sampling error grows at that
+# rate.
+has_few_events <- function(t, fit, design) {
   random <- fit$spec$random
   term <- covariance_entries(random[t])$term[[1L]]
   if (parameter_state(fit, term) != "estimated" || term_sizes(random)[[t]] > most_grid_effects) {
     return(FALSE)
   }
   size <- count_size(row_response(fit, design), design$y)
-  information <- rowsum(design$y / (1 + design$y / size), design$groups[[t]])
-  errors <- 1 / (12 * (information + 1 / parameter_value(fit, term)))
+  from_counts <- rowsum(design$y / (1 + design$y / size), design$groups[[t]])
+  information <- from_counts + 1 / parameter_value(fit, term)
+  errors <- 1 / (12 * information)
+  # A chosen threshold. A lower one would run the slower check on more fits.
   sum(errors) / sqrt(length(errors)) > 0.05
 }
 
-# Fits by Laplace and by quadrature are compared by quadrature if all of them allow it.
+# The `fit`, made again if need be so that its likelihood can be compared with those of the other
+# `fits`. Where some are by Laplace and some by quadrature, all use quadrature if they can, and
+# otherwise all use Laplace.
 align_approximations <- function(fit, fits) {
-  fits <- Filter(function(each) length(each$spec$random) > 0L, fits)
-  methods <- unlist(lapply(fits, function(each) each$spec$options$method))
+  mixed_fits <- Filter(function(each) length(each$spec$random) > 0L, fits)
+  methods <- unlist(lapply(mixed_fits, function(each) each$spec$options$method))
   if (!setequal(methods, c("laplace", "quadrature"))) {
     return(fit)
   }
-  affordable <- vapply(fits, function(each) {
+  affordable <- vapply(mixed_fits, function(each) {
     design <- fit_design(each)
     layout <- effect_layout(design, each$spec$random)
     quadrature_dimension(layout, design, each$spec) <= most_grid_effects

@@ -1,5 +1,7 @@
-# The engines of the fits by a full likelihood that is computed without simulation.
+# The engines of nbmixed()'s fits by a likelihood that is computed without simulation, and the
+# assumptions that they test. nbmixed-search.R finds their estimates.
 
+# The engine of a fit by quadrature or the Laplace approximation, or with no random effect.
 model_engine.longcount_marginal <- function(spec) { # nolint: object_name_linter.
   if (length(spec$random) == 0L) {
     return(regression_engine(spec))
@@ -16,13 +18,28 @@ model_engine.longcount_marginal <- function(spec) { # nolint: object_name_linter
     }
   }
   method <- new_mixed_method(
-    name, estimate_by_likelihood, likelihood, new_checks(marginal_assumptions, caveat = nothing),
+    name, estimate_by_likelihood, likelihood,
+    checks = new_checks(marginal_assumptions, caveat = nothing),
     notes = grid_note, align = align_approximations
   )
   mixed_engine(spec, method, normal_effects())
 }
 
-# With no random effect, each row is a subject.
+# The family's assumption, and that no random slope is missing. The score tests of the slopes need
+# enough independent clusters. `level` is an argument so that R evaluates it at most once, and only
+# if a test is run.
+marginal_assumptions <- function(fit, design, derivatives, level = level_scores(derivatives)) {
+  call_with_effect <- function(effect) {
+    changed_call(fit, formula = richer_formula(fit, effect), nodes = NULL)
+  }
+  family <- family_assumptions(fit, design, derivatives)
+  slopes <- if (has_enough_units(fit)) {
+    slope_assumptions(fit, design, derivatives, level, call_with_effect)
+  }
+  c(family, slopes)
+}
+
+# The engine of a model with no random effect, in which each row is a subject.
 regression_engine <- function(spec) {
   likelihood <- exact_likelihood(sample_size = nobs)
   if (!is_extended_model(spec)) {
@@ -30,9 +47,21 @@ regression_engine <- function(spec) {
   }
   method <- new_mixed_method(
     name = function(fit) "maximum likelihood", estimate_by_likelihood, likelihood,
-    new_checks(regression_assumptions, caveat = nothing)
+    checks = new_checks(regression_assumptions, caveat = nothing)
   )
   mixed_engine(spec, method, no_effects())
+}
+
+# A regression assumes that the counts have the family's variance. The score test of a random
+# intercept for each row tests that. If theta was held, the remedy is to estimate it.
+regression_assumptions <- function(fit, design, derivatives) {
+  remedy <- function() {
+    if (!is.null(fit$spec$held$theta)) changed_call(fit, family = "negbin", theta = NULL)
+  }
+  list(level_assumption(
+    level_scores(derivatives), design, "The counts have the family's variance",
+    "the counts vary more than the family allows", remedy
+  ))
 }
 
 # The residual deviance, as glm() has it: twice what the log-likelihood would gain from a mean for
@@ -40,23 +69,4 @@ regression_engine <- function(spec) {
 regression_deviance <- function(fit) {
   saturated <- dnbinom(fit$y, fitted_theta(fit), mu = fit$y, log = TRUE)
   2 * (sum(row_weights(fit) * saturated) - fit$objective)
-}
-
-# The slopes' tests need the scores of a likelihood, from independent clusters. `level` is evaluated
-# once, if a test needs it.
-marginal_assumptions <- function(fit, design, derivatives, level = level_scores(derivatives)) {
-  richer <- function(effect) changed_call(fit, formula = richer_formula(fit, effect), nodes = NULL)
-  c(
-    family_assumptions(fit, design, derivatives),
-    if (has_enough_units(fit)) slope_assumptions(fit, design, derivatives, level, richer)
-  )
-}
-
-regression_assumptions <- function(fit, design, derivatives) {
-  poisson <- !is.null(fit$spec$held$theta)
-  list(level_assumption(
-    level_scores(derivatives), design, "The counts have the family's variance",
-    "the counts vary more than the family allows",
-    function() if (poisson) changed_call(fit, family = "negbin", theta = NULL)
-  ))
 }

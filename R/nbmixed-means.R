@@ -1,123 +1,179 @@
-# What a mixed model predicts: for a typical subject, for the population, or given a subject's
-# counts.
+# What a mixed model predicts: for a typical subject, whose random effects u are zero; for the
+# population, by averaging over u; or for a subject, given its counts.
+#
+# `rows` is a list from mixed_rows(), with a `frame`, `x`, `offset`, `z`, `parts` and the `type` of
+# prediction. eta is the count part's linear predictor without its random effects.
 
 # The distribution of a fit's random effects: see normal_effects().
 mixing_distribution <- function(fit) engine(fit)$details$mixing
 
-# Each `type` of prediction that is not simply the count part's mean: its `value` given the effects,
-# and the `link` on whose scale its interval is made.
+# The scale of each `type` of prediction that the model offers beside its mean.
+mixed_quantities <- function(spec) {
+  quantities <- list(count = "log", zero = "logit")
+  if ("zero" %in% spec$parts) {
+    quantities$excess <- "logit"
+  }
+  if (spec$options$family != "poisson") {
+    quantities$dispersion <- "log"
+  }
+  quantities
+}
+
+# How to compute a `type` of prediction: a list of `value(response, mu, shift)`, which gives it at
+# known random effects, and the `link` on whose scale its interval is made. The result is NULL if
+# the prediction is simply the count part's mean.
 mixed_quantity <- function(fit, type) {
+  mean <- if (!is.null(fit$parts$zero)) list(link = log, value = overall_mean)
   switch(type %||% "response",
     count = NULL,
     zero = list(link = qlogis, value = zero_chance),
-    excess = list(link = qlogis, value = function(response, mu, shift) {
-      zero_part_chance(response, shift) + 0 * mu
-    }),
-    dispersion = list(link = log, value = function(response, mu, shift) {
-      # A dispersion part that has run to the Poisson limit holds a stand-in of about 1e-15.
-      dispersion <- replace(response$dispersion, response$dispersion < 1e-12, 0)
-      dispersion^response$family$power + 0 * mu
-    }),
-    if (!is.null(fit$parts$zero)) list(link = log, value = overall_mean)
+    excess = list(link = qlogis, value = predicted_zero_part),
+    dispersion = list(link = log, value = predicted_dispersion),
+    mean
   )
 }
 
-mixed_quantities <- function(spec) {
-  c(
-    list(count = "log", zero = "logit"), if ("zero" %in% spec$parts) list(excess = "logit"),
-    if (spec$options$family != "poisson") list(dispersion = "log")
-  )
+# The zero part's probability, in the shape of `mu`.
+predicted_zero_part <- function(response, mu, shift) zero_part_chance(response, shift) + 0 * mu
+
+# The family's parameter (theta or phi), in the shape of `mu`.
+predicted_dispersion <- function(response, mu, shift) {
+  # A dispersion part at the Poisson limit holds about 1e-15, which stands for zero.
+  dispersion <- replace(response$dispersion, response$dispersion < 1e-12, 0)
+  dispersion^response$family$power + 0 * mu
 }
 
+# The engine's `effect()`: a list whose `value` is each row's prediction on the scale of its link,
+# less eta. For a subject it can also have that value's posterior `variance`.
 mixed_effect <- function(fit, rows, level, variance = FALSE) {
   quantity <- mixed_quantity(fit, rows$type)
+  if (level == "population") {
+    return(list(value = population_effect(fit, rows, quantity)))
+  }
   effects <- if (level == "subject") subject_effects(fit, rows) else list(count = 0, zero = 0)
   if (is.null(quantity)) {
-    spread <- if (level == "population") mixing_distribution(fit)$log_moment(fit, rows$z)
-    return(list(value = spread %||% effects$count, variance = effects$count_variance))
+    return(list(value = effects$count, variance = effects$count_variance))
   }
-  if (level == "population") {
-    eta <- fitted_predictor(fit, rows)
-    mean <- quantity$link(population_mean(fit, rows, quantity$value))
-    return(list(value = ifelse(eta == -Inf, 0, mean - eta)))
-  }
-  at <- quantity_shift(fit, rows, quantity)
+  effect_at <- quantity_effect(fit, rows, quantity)
   list(
-    value = at(effects$count, effects$zero),
-    variance = if (variance && level == "subject") posterior_variance(at, effects)
+    value = effect_at(effects$count, effects$zero),
+    variance = if (variance && level == "subject") posterior_variance(effect_at, effects)
   )
 }
 
-# A function of the two effects that gives a quantity on its link's scale, less the linear
-# predictor.
-quantity_shift <- function(fit, rows, quantity) {
+# The link of the population's mean of a `quantity`, less eta. For the count part's mean, that is
+# the log of the mean of exp(z'u). It is taken as zero where eta is -Inf, as it is with no exposure.
+population_effect <- function(fit, rows, quantity) {
+  if (is.null(quantity)) {
+    return(mixing_distribution(fit)$log_moment(fit, rows$z))
+  }
+  eta <- fitted_predictor(fit, rows)
+  mean <- population_mean(fit, rows, quantity$value)
+  ifelse(eta == -Inf, 0, quantity$link(mean) - eta)
+}
+
+# A function that gives the link of a `quantity`, less eta, from what the random effects add to the
+# `count` part and the `zero` part. It too gives zero where eta is -Inf.
+quantity_effect <- function(fit, rows, quantity) {
   response <- row_response(fit, rows)
   eta <- fitted_predictor(fit, rows)
   function(count, zero) {
-    value <- quantity$link(quantity$value(response, exp(eta + count), zero)) - eta
-    replace(value, which(rep_len(eta, length(value)) == -Inf), 0)
+    prediction <- quantity$value(response, exp(eta + count), zero)
+    effect <- quantity$link(prediction) - eta
+    # `count` may be a matrix, with a column for each of several values.
+    has_no_mean <- rep_len(eta == -Inf, length(effect))
+    replace(effect, which(has_no_mean), 0)
   }
 }
 
-# By the delta method.
-posterior_variance <- function(at, effects) {
+# The posterior variance of `effect_at(count, zero)`, by the delta method with central differences.
+# `effects` is from subject_effects().
+posterior_variance <- function(effect_at, effects) {
+  # About the cube root of the machine's precision, which suits a central difference.
   step <- 1e-5
-  slope <- function(count, zero) {
-    ahead <- at(effects$count + count, effects$zero + zero)
-    (ahead - at(effects$count - count, effects$zero - zero)) / (2 * step)
-  }
-  by_count <- slope(step, 0)
-  by_zero <- slope(0, step)
+  count <- effects$count
+  zero <- effects$zero
+  by_count <- (effect_at(count + step, zero) - effect_at(count - step, zero)) / (2 * step)
+  by_zero <- (effect_at(count, zero + step) - effect_at(count, zero - step)) / (2 * step)
   by_count^2 * effects$count_variance + by_zero^2 * effects$zero_variance +
     2 * by_count * by_zero * effects$covariance
 }
 
-# What each row's own effects add to its `count` and `zero` parts, with their posterior variances.
+# What the predicted random effects add to each row's `count` part and `zero` part, with the
+# posterior `count_variance`, `zero_variance` and `covariance` of those two. All are NA in a row
+# that lacks its group or a value of z.
 subject_effects <- function(fit, rows) {
-  known <- complete.cases(cbind(rowSums(rows$z), rows$frame[effect_groupings(fit)]))
+  groups <- rows$frame[effect_groupings(fit)]
+  known <- complete.cases(cbind(rowSums(rows$z), groups))
+  effects <- list(count = 0, count_variance = 0, zero = 0, zero_variance = 0, covariance = 0)
+  if (any(known)) {
+    asked <- list(
+      z = rows$z[known, , drop = FALSE],
+      frame = if (all(known)) rows$frame else rows$frame[known, , drop = FALSE]
+    )
+    posterior <- mixing_distribution(fit)$posterior(fit, mixed_history(fit), asked)
+    in_zero_part <- as.double(is_zero_effect(fit$spec$random))
+    effects <- list(
+      count = rowSums(posterior$mean * asked$z), count_variance = posterior$variance,
+      zero = posterior$mean %*% in_zero_part, zero_variance = posterior$zero_variance %||% 0,
+      covariance = posterior$covariance %||% 0
+    )
+  }
   unknown <- rep(NA_real_, length(known))
-  asked <- list(
-    z = rows$z[known, , drop = FALSE],
-    frame = if (all(known)) rows$frame else rows$frame[known, , drop = FALSE]
-  )
-  found <- if (any(known)) mixing_distribution(fit)$posterior(fit, mixed_history(fit), asked)
-  lapply(list(
-    count = if (any(known)) rowSums(found$mean * asked$z), count_variance = found$variance,
-    zero = if (any(known)) found$mean %*% as.double(is_zero_effect(fit$spec$random)),
-    zero_variance = found$zero_variance, covariance = found$covariance
-  ), function(x) replace(unknown, known, x %||% 0))
+  lapply(effects, function(values) replace(unknown, known, values))
 }
 
-# Calls `step(total, weight, mu, shift)` at each node of a grid over the rows' effects.
-fold_effects <- function(fit, rows, step, total) {
+#' Accumulate a sum over the distribution of the rows' random effects
+#'
+#' The grid is over z'u and, given that, over any effect in the zero part. Only one node is held at
+#' a time.
+#'
+#' @param add `function(total, weight, mu, shift)`: the total with one more node, which has that
+#'   `weight`. At the node, `mu` is each row's count mean and `shift` is added to its logit.
+#' @param total The total to start from.
+#' @noRd
+sum_over_effects <- function(fit, rows, add, total) {
   eta <- fitted_predictor(fit, rows)
-  grid <- mixing_distribution(fit)$prior_grid(fit, rows$z, eta, row_response(fit, rows))
-  zero <- zero_effect_grid(fit, rows$z)
-  for (k in seq_along(grid$weight)) {
-    for (m in seq_along(zero$weight)) {
-      shift <- zero$slope * grid$value[, k] + zero$deviation * zero$at[[m]]
-      total <- step(total, grid$weight[[k]] * zero$weight[[m]], exp(eta + grid$value[, k]), shift)
+  count_grid <- mixing_distribution(fit)$prior_grid(fit, rows$z, eta, row_response(fit, rows))
+  zero_grid <- zero_effect_grid(fit, rows$z)
+  for (j in seq_along(count_grid$weight)) {
+    count_effect <- count_grid$value[, j]
+    mu <- exp(eta + count_effect)
+    for (k in seq_along(zero_grid$weight)) {
+      shift <- zero_grid$slope * count_effect + zero_grid$deviation * zero_grid$at[[k]]
+      weight <- count_grid$weight[[j]] * zero_grid$weight[[k]]
+      total <- add(total, weight, mu, shift)
     }
   }
   total
 }
 
-# The population's mean of `value(response, mu, shift)` in each row.
+# The mean of `value(response, mu, shift)` over the random effects, in each row.
 population_mean <- function(fit, rows, value) {
   response <- row_response(fit, rows)
   if (identical(value, overall_mean) && !response$rule$truncates) {
-    # Weighting by the count's mean moves the zero part's effect by its covariance with the count's.
-    zero <- zero_effect_grid(fit, rows$z, marginal = TRUE)
-    shifts <- zero$covariance + outer(zero$deviation + 0 * response$zero, zero$at)
-    mean <- exp(fitted_predictor(fit, rows) + mixing_distribution(fit)$log_moment(fit, rows$z))
-    return(mean * drop(plogis(response$zero + shifts, lower.tail = FALSE) %*% zero$weight))
+    return(untruncated_mean(fit, rows, response))
   }
   add <- function(total, weight, mu, shift) total + weight * value(response, mu, shift)
-  fold_effects(fit, rows, add, 0)
+  sum_over_effects(fit, rows, add, total = 0)
 }
 
-# A subject's posterior quantiles of what mixed_effect() adds. With an effect in the zero part, a
-# quantity that it moves is taken as normal on its link's scale.
+# The population's mean of (1 - p) mu, which needs a grid only for the zero part's effect v.
+# Weighting normal effects by exp(z'u) moves the mean of v to its covariance c with z'u. So the mean
+# is that of mu, times the mean of 1 - plogis(logit + c + v).
+untruncated_mean <- function(fit, rows, response) {
+  log_moment <- mixing_distribution(fit)$log_moment(fit, rows$z)
+  count_mean <- exp(fitted_predictor(fit, rows) + log_moment)
+  grid <- zero_effect_grid(fit, rows$z, marginal = TRUE)
+  deviation <- rep_len(grid$deviation, length(response$zero))
+  shifts <- grid$covariance + outer(deviation, grid$at)
+  not_excess <- plogis(response$zero + shifts, lower.tail = FALSE)
+  count_mean * drop(not_excess %*% grid$weight)
+}
+
+# A matrix of a subject's posterior quantiles of mixed_effect(), with a column for each of `probs`.
+# With a random effect in the zero part, a quantity that depends on it is taken to be normal on the
+# scale of its link.
 mixed_quantiles <- function(fit, rows, probs) {
   quantity <- mixed_quantity(fit, rows$type)
   if (!is.null(quantity) && any(is_zero_effect(fit$spec$random))) {
@@ -128,18 +184,22 @@ mixed_quantiles <- function(fit, rows, probs) {
   if (is.null(quantity)) {
     return(quantiles)
   }
-  # The chance of a zero falls as the effect rises.
-  mapped <- matrix(quantity_shift(fit, rows, quantity)(quantiles, 0), nrow(quantiles))
+  # Each quantity is monotone in z'u. The chance of a zero decreases with it, so the rows are
+  # sorted.
+  effect_at <- quantity_effect(fit, rows, quantity)
+  mapped <- matrix(effect_at(quantiles, 0), nrow(quantiles))
   t(apply(mapped, 1L, sort, na.last = TRUE))
 }
 
-# Rows that share their groups and their columns of z share their posterior.
+# A matrix of each row's posterior quantiles of z'u. Rows with the same groups and the same z have
+# the same posterior, which is computed once.
 effect_quantiles <- function(fit, rows, probs) {
   if (is.null(fit$spec$random)) {
     return(matrix(0, nrow(rows$z), length(probs)))
   }
   groups <- rows$frame[effect_groupings(fit)]
-  key <- do.call(paste, c(unname(lapply(groups, id_labels)), asplit(rows$z, 2L)))
+  labels <- unname(lapply(groups, id_labels))
+  key <- do.call(paste, c(labels, asplit(rows$z, 2L)))
   distinct <- which(!duplicated(key) & complete.cases(rows$z, groups))
   if (length(distinct) == 0L) {
     return(matrix(NA_real_, length(key), length(probs)))
@@ -147,20 +207,24 @@ effect_quantiles <- function(fit, rows, probs) {
   asked <- list(z = rows$z[distinct, , drop = FALSE], frame = groups[distinct, , drop = FALSE])
   mixing <- mixing_distribution(fit)
   grid <- mixing$posterior_grid(fit, mixed_history(fit), asked)
-  quantiles <- mixing$quantiles(
-    matrix(grid$value, length(distinct)), matrix(grid$weight, length(distinct)), probs
-  )
+  values <- matrix(grid$value, length(distinct))
+  weights <- matrix(grid$weight, length(distinct))
+  quantiles <- mixing$quantiles(values, weights, probs)
   quantiles[match(key, key[distinct]), , drop = FALSE]
 }
 
-# The rows whose counts a subject's effects are conditioned on.
+# The rows on whose counts a subject's effects are conditioned: the complete rows of the data frame
+# `history`, or else the fitted rows. The list is that of mixed_rows(), with the counts `y` and
+# `eta`.
 mixed_history <- function(fit, history = NULL) {
   rows <- mixed_rows(fit, history, "response", "subject", TRUE, "history")
-  checked <- rows$frame
-  totals <- lapply(rows$parts, function(part) row_totals(part$x))
-  checked[sprintf("(%s)", names(totals))] <- totals
-  if (anyNA(checked)) {
-    return(mixed_history(fit, history[complete_history(checked), , drop = FALSE]))
+  # A row's total in a part's model matrix is missing if any of its covariates there is.
+  part_totals <- lapply(rows$parts, function(part) row_totals(part$x))
+  needed <- rows$frame
+  needed[sprintf("(%s)", names(part_totals))] <- part_totals
+  if (anyNA(needed)) {
+    complete <- history[complete_history(needed), , drop = FALSE]
+    return(mixed_history(fit, complete))
   }
   c(rows, list(y = frame_counts(rows$frame), eta = fitted_predictor(fit, rows)))
 }

@@ -1,4 +1,5 @@
-# Normal random effects, at a fit's estimates.
+# Normal random effects u at a fit's estimates, and grids on which to average over them.
+# nbmixed-posterior.R has their distribution given the counts.
 
 #' What the shared code of nbmixed() asks of the effects' distribution
 #'
@@ -15,9 +16,11 @@
 #'   `weight`s.
 #' * `posterior(fit, past, rows)`: each row's effects (`mean`, `sd`), and the `variance` of z'u; and
 #'   for an effect in the zero part, its `zero_variance` and `covariance` with z'u.
-#' * `posterior_grid(fit, past, rows, zero)`: components with a `row`, a `value` of z'u and a
-#'   `weight`; and the mean `chance` there of a zero part with an effect, whose logits are `zero`.
-#' * `quantiles(values, weights, probs)`: the quantiles of such components, laid out as matrices.
+#' * `posterior_grid(fit, past, rows, zero)`: vectors of each node's `row`, its `value` of z'u and
+#'   its posterior `weight`. If the zero part has a random effect, it also gives that part's mean
+#'   probability at each node (`chance`), from the rows' logits without the effect (`zero`).
+#' * `quantiles(values, weights, probs)`: a matrix of the quantiles of such a grid, from matrices of
+#'   its values and weights that have a row for each row.
 #' @noRd
 normal_effects <- function() {
   list(
@@ -28,7 +31,7 @@ normal_effects <- function() {
   )
 }
 
-# The same for a model that has none.
+# The same functions for a model with no random effect, in which z has no columns and z'u is zero.
 no_effects <- function() {
   list(
     entries = covariance_entries, mean = zero_mean, reparameterise = identity,
@@ -42,44 +45,70 @@ no_effects <- function() {
   )
 }
 
-# Gauss-Hermite nodes `at` which to average over standard normal variables, and their `weight`s.
+# A Gauss-Hermite grid on which to average over `dimension` standard normal variables. `at` has a
+# column for each point, and each `weight` includes the normal density.
 normal_grid <- function(nodes, dimension = 1L) {
   grid <- cpp_hermite_grid(nodes, dimension)
-  list(at = grid$positions, weight = grid$weight * exp(-colSums(grid$positions^2) / 2))
+  density <- exp(-colSums(grid$positions^2) / 2)
+  list(at = grid$positions, weight = grid$weight * density)
 }
 
-# Evenly spaced values, close enough that the counts' distributions overlap.
+# Evenly spaced values of z'u for each row of `z`, close enough that the count's distributions at
+# neighbouring values overlap. It gives the matrix `value`, and a `weight` for each of its columns.
 normal_prior_grid <- function(fit, z, eta, response) {
   deviation <- sqrt(effects_variance(fit, z))
-  # A count's spread on the log scale, two deviations up, is the width that the grid must resolve.
-  width <- sqrt(
-    exp(-eta - 2 * deviation) + if (response$family$has_fixed_size) response$dispersion else 0
-  )
-  # In standard deviations of the effect. The limits keep between 27 and 435 values within reach.
-  spacing <- min(max(0.8 * min(width / deviation, Inf, na.rm = TRUE), 0.03), 0.5)
-  reach <- 6.5 # Less than 1e-10 of the normal lies beyond.
-  # A zero part's moments weight the upper tail by up to the square of the mean.
-  tilt <- if (is.null(response$zero)) 0 else min(2 * max(deviation, 0, na.rm = TRUE), 10)
-  at <- spacing * seq(-ceiling(reach / spacing), ceiling((reach + tilt) / spacing))
+
+  # The grid must resolve the standard deviation of a count's log, which is about the square root of
+  # 1 / mu + 1 / theta. That is least where mu is high, so it is taken two deviations above eta.
+  inverse_theta <- if (response$family$has_fixed_size) response$dispersion else 0
+  width <- sqrt(exp(-eta - 2 * deviation) + inverse_theta)
+  least_width <- min(width / deviation, Inf, na.rm = TRUE)
+
+  # These are in standard deviations of z'u. The limits on the spacing keep between 27 and 435
+  # values within the reach, beyond which lies less than 1e-10 of the normal distribution.
+  spacing <- min(max(0.8 * least_width, 0.03), 0.5)
+  lower_reach <- 6.5
+  upper_reach <- lower_reach
+  if (!is.null(response$zero)) {
+    # The moments of such a model are found on this grid. Weighting by mu^2 moves the normal
+    # distribution up by twice its standard deviation, which is followed as far as 10.
+    largest_deviation <- max(deviation, 0, na.rm = TRUE)
+    upper_reach <- upper_reach + min(2 * largest_deviation, 10)
+  }
+  at <- spacing * seq(-ceiling(lower_reach / spacing), ceiling(upper_reach / spacing))
   list(value = outer(deviation, at), weight = proportions(dnorm(at)))
 }
 
-# The zero part's effect, given the count's z'u in each row or else `marginal`: its `covariance`
-# with z'u, its `slope` on it, the `deviation` that is left, and nodes `at` which to average over
-# that.
+#' A grid for the zero part's random effect v
+#'
+#' Given the count part's z'u, v is normal with the mean `slope` times z'u, where the slope is
+#' cov(v, z'u) / var(z'u). Its variance is var(v) less the slope times that covariance.
+#'
+#' @param z A matrix with a row for each row, and a column for each random effect.
+#' @param marginal One logical: whether to describe v without conditioning, so that the slope is 0.
+#' @return A list of each row's `covariance`, `slope` and standard `deviation`, with standard normal
+#'   nodes `at` and their `weight`s. If the model has no such effect there is one node, at zero.
+#' @noRd
 zero_effect_grid <- function(fit, z, marginal = FALSE) {
-  own <- is_zero_effect(fit$spec$random)
-  if (!any(own)) {
+  in_zero <- is_zero_effect(fit$spec$random)
+  if (!any(in_zero)) {
     return(list(covariance = 0, slope = 0, deviation = 0, at = 0, weight = 1))
   }
   sigma <- effects_covariance(fit)
-  covariance <- drop(z %*% sigma[, own])
+  variance <- sigma[in_zero, in_zero]
+  covariance <- drop(z %*% sigma[, in_zero])
+  # The floor gives a slope of zero where z'u has no variance.
   slope <- if (marginal) 0 else covariance / pmax(effects_variance(fit, z), 1e-300)
-  # A logistic curve is smooth over a step of one on the logit scale.
-  step <- min(0.9, 0.9 / sqrt(sigma[own, own]))
-  at <- step * seq(-ceiling(6 / step), ceiling(6 / step))
+  deviation <- sqrt(pmax(variance - slope * covariance, 0))
+
+  # The normal density is smooth over a step of one standard deviation, and the logistic curve over
+  # a step of one logit. The spacing is a little under both, and the nodes reach 6 standard
+  # deviations.
+  spacing <- min(0.9, 0.9 / sqrt(variance))
+  steps <- ceiling(6 / spacing)
+  at <- spacing * seq(-steps, steps)
   list(
-    covariance = covariance, slope = slope, at = at, weight = proportions(dnorm(at)),
-    deviation = sqrt(pmax(sigma[own, own] - slope * covariance, 0))
+    covariance = covariance, slope = slope, deviation = deviation, at = at,
+    weight = proportions(dnorm(at))
   )
 }

@@ -1,86 +1,119 @@
-# Normal random effects, given the counts of their clusters.
+# The posterior of normal random effects u, given the counts of their clusters.
+#
+# `past` is a list from mixed_history(), and `rows` is a list of the `frame` and `z` of the rows
+# that are asked about. The kernel's z has one column for each row or, if the zero part has a random
+# effect, three: for the count part, for the zero part, and for their sum.
 
-# The kernel's problem for the past rows and then `rows`, which are asked about but not observed.
-# Its details have the positions of those rows as `asked`, and the kernel's parameters as `own`.
+#' The kernel's problem for the past rows together with those that are asked about
+#'
+#' A row that is asked about has no count, and must not change the posterior. So it is entered as a
+#' certain zero, with a mean of exp(-700) and a logit of 50 in any zero part.
+#'
+#' @param rows A list as above, or `NULL` to ask about the past rows themselves.
+#' @return A problem whose offsets are the whole linear predictors. Its details have the clusters'
+#'   `panel`, the positions in it of the rows that are `asked` about, and the kernel's auxiliary
+#'   parameters at the fit's estimates, which the kernel reads as `own`.
+#' @noRd
 joint_problem <- function(fit, past, rows) {
-  random <- fit$spec$random
-  groups <- lapply(random, function(term) {
-    if (is.null(rows)) {
-      return(group_codes(term, past$frame))
-    }
-    new_panel(
-      c(id_labels(group_ids(term, past$frame)), id_labels(group_ids(term, rows$frame)))
-    )$subject
-  })
-  design <- list(
-    z = rbind(past$z, rows$z), groups = groups, panel = new_panel(row_clusters(groups))
-  )
-  order <- design$panel$order
-  asked <- NROW(rows$z)
-  position <- unsort(seq_along(order), design$panel)
-  # A row that is asked about is a certain zero: its mean is too small to matter, and the chance of
-  # its zero part too near one.
-  sorted <- function(known, unknown) c(known, rep(unknown, asked))[order]
-  part <- function(...) list(x = matrix(0, length(order), 0L), offset = sorted(...))
+  groups <- lapply(fit$spec$random, joint_group_codes, past, rows)
+  panel <- new_panel(row_clusters(groups))
+  design <- list(z = rbind(past$z, rows$z), groups = groups, panel = panel)
+  n_asked <- NROW(rows$z)
+  position <- unsort(seq_along(panel$order), panel)
+  asked <- if (n_asked > 0L) position[length(past$y) + seq_len(n_asked)] else position
+
+  # The values of the past rows, and one value for all the others, in the panel's order.
+  joined <- function(past_values, asked_value) {
+    c(past_values, rep(asked_value, n_asked))[panel$order]
+  }
   response <- row_response(fit, past)
-  sign <- response$family$power
-  parts <- lapply(setNames(nm = as.character(names(fit$parts))), function(name) {
-    if (name == "zero") part(response$zero, 50) else part(sign * log(response$dispersion), 0)
-  })
+  no_columns <- matrix(0, length(panel$order), 0L)
+  parts <- list()
+  if (!is.null(fit$parts$zero)) {
+    parts$zero <- list(x = no_columns, offset = joined(response$zero, 50))
+  }
+  dispersion <- response$dispersion
+  if (!is.null(fit$parts$dispersion)) {
+    predictor <- response$family$power * log(dispersion)
+    parts$dispersion <- list(x = no_columns, offset = joined(predictor, 0))
+    # The part multiplies the kernel's dispersion.
+    dispersion <- 1
+  }
+
+  # The exponential of this is still above zero in double precision.
+  least_eta <- -700
   problem <- new_problem(
-    sorted(past$y, 0), sorted(pmax(past$eta, -700), -700), parts = parts,
-    edges = design$panel$edges,
+    joined(past$y, 0), joined(pmax(past$eta, least_eta), least_eta), parts = parts,
+    edges = panel$edges,
     details = list(
-      panel = design$panel, rule = response$rule, hurdle = response$rule$truncates,
-      family = response$family,
-      own = if (is.null(parts$dispersion)) response$dispersion else 1,
-      asked = if (asked > 0L) position[length(past$y) + seq_len(asked)] else position
+      panel = panel, rule = response$rule, hurdle = response$rule$truncates,
+      family = response$family, own = dispersion, asked = asked
     )
   )
   with_fitted_effects(problem, fit, design)
 }
 
-# The positions of some rows' `lane` among all the lanes.
-z_positions <- function(problem, rows, lane = 1L) z_columns_per_row(problem) * (rows - 1L) + lane
+# The number of each row's level of a random `term`, for the past rows and then any other `rows`.
+joint_group_codes <- function(term, past, rows) {
+  if (is.null(rows)) {
+    return(group_codes(term, past$frame))
+  }
+  past_ids <- id_labels(group_ids(term, past$frame))
+  asked_ids <- id_labels(group_ids(term, rows$frame))
+  new_panel(c(past_ids, asked_ids))$subject
+}
 
+# The column of the kernel's z for the count part of each of the rows numbered `rows`. Any columns
+# for the zero part and for the sum are the next two.
+count_columns <- function(problem, rows) z_columns_per_row(problem) * (rows - 1L) + 1L
+
+# The posterior of the effects of each of the `rows`, by the normal approximation at the mode. See
+# normal_effects() for the fields.
 normal_posterior <- function(fit, past, rows) {
-  problem <- joint_problem(fit, past, if (!identical(rows$frame, past$frame)) rows)
-  found <- cpp_effects_posterior(problem, problem$details$own, fit_threads(fit))
-  own <- z_positions(problem, problem$details$asked)
+  new_rows <- if (!identical(rows$frame, past$frame)) rows
+  problem <- joint_problem(fit, past, new_rows)
+  at_mode <- cpp_effects_posterior(problem, problem$details$own, fit_threads(fit))
+  columns <- count_columns(problem, problem$details$asked)
   posterior <- list(
-    mean = t(found$mean[, own, drop = FALSE]), sd = t(found$sd[, own, drop = FALSE]),
-    variance = found$variance[own]
+    mean = t(at_mode$mean[, columns, drop = FALSE]), sd = t(at_mode$sd[, columns, drop = FALSE]),
+    variance = at_mode$variance[columns]
   )
   if (has_zero_effect(problem)) {
-    posterior$zero_variance <- found$variance[own + 1L]
-    both <- found$variance[own + 2L]
-    posterior$covariance <- (both - posterior$variance - posterior$zero_variance) / 2
+    posterior$zero_variance <- at_mode$variance[columns + 1L]
+    sum_variance <- at_mode$variance[columns + 2L]
+    posterior$covariance <- (sum_variance - posterior$variance - posterior$zero_variance) / 2
   }
   posterior
 }
 
-# A fine grid for each row's z'u. Its weights are exact where the row's cluster has up to three
-# effects, and otherwise those of the normal approximation at the mode.
+# A fine grid for the posterior of each row's z'u, with the fields that normal_effects() describes.
+# Its weights come from the exact posterior where the row's cluster has up to three effects, and
+# otherwise from the normal approximation at the mode.
 normal_posterior_grid <- function(fit, past, rows, zero = NULL) {
   problem <- joint_problem(fit, past, rows)
-  found <- cpp_effects_posterior(problem, problem$details$own, fit_threads(fit))
+  asked <- problem$details$asked
+  columns <- count_columns(problem, asked)
+  at_mode <- cpp_effects_posterior(problem, problem$details$own, fit_threads(fit))
+  modes <- colSums(at_mode$mean * problem$details$z)
+  deviation <- sqrt(at_mode$variance[columns])
+
+  # The normal approximation, as matrices with a row for each row and a column for each node. The
+  # nodes reach ten standard deviations, since the exact posterior can have a longer tail.
   at <- seq(-10, 10, by = 0.05)
-  own <- z_positions(problem, problem$details$asked)
-  modes <- colSums(found$mean * problem$details$z)
-  deviation <- sqrt(found$variance[own])
-  value <- modes[own] + outer(deviation, at)
+  value <- modes[columns] + outer(deviation, at)
   weight <- matrix(dnorm(at), nrow(value), length(at), byrow = TRUE)
-  chance <- if (has_zero_effect(problem) && !is.null(zero)) {
-    plogis(zero + modes[own + 1L] + 0 * value)
+  has_chance <- has_zero_effect(problem) && !is.null(zero)
+  chance <- if (has_chance) {
+    matrix(plogis(zero + modes[columns + 1L]), nrow(value), length(at))
   }
-  cluster <- findInterval(problem$details$asked - 1L, problem$edges)
-  for (i in which(problem$details$dimension[cluster] <= most_grid_effects & deviation > 0)) {
-    laplace <- cluster_laplace(problem, found, cluster[[i]])
-    exact <- marginal_density(
-      laplace, laplace$rows == problem$details$asked[[i]], value[i, ], zero[i]
-    )
+
+  cluster <- findInterval(asked - 1L, problem$edges)
+  can_be_exact <- problem$details$dimension[cluster] <= most_grid_effects & deviation > 0
+  for (i in which(can_be_exact)) {
+    model <- cluster_model(problem, at_mode, cluster[[i]])
+    exact <- marginal_density(model, model$rows == asked[[i]], value[i, ], zero[i])
     weight[i, ] <- exact$density
-    if (!is.null(chance)) {
+    if (has_chance) {
       chance[i, ] <- exact$chance
     }
   }
@@ -88,52 +121,106 @@ normal_posterior_grid <- function(fit, past, rows, zero = NULL) {
   list(row = c(row(value)), value = c(value), weight = c(weight), chance = c(chance))
 }
 
-# One cluster on the standard normal scale: its rows' `response`, the `loadings` of their counts and
-# of their `zero` parts, and the effects' `mode` and `covariance`.
-cluster_laplace <- function(problem, found, cluster) {
+#' The model of one cluster, in terms of standard normal effects
+#'
+#' Write the cluster's effects as u = Lambda v, where v is standard normal. Each column of the
+#' kernel's z then adds l'v to a linear predictor, and the loadings l make the rows of a matrix L.
+#' With the kernel's weights W at the mode, the normal approximation to the posterior of v has the
+#' inverse of I + L'W L as its covariance.
+#'
+#' @param problem A list from `joint_problem()`.
+#' @param at_mode A list from `cpp_effects_posterior()`.
+#' @param cluster One integer: the cluster's number.
+#' @return A list: the cluster's `rows` in the problem, with their `y`, `eta` and `response`; the
+#'   matrices `count_loadings` and `zero_loadings`, with a row for each row; and the `mode` and
+#'   `covariance` of v.
+#' @noRd
+cluster_model <- function(problem, at_mode, cluster) {
+  details <- problem$details
   rows <- seq(problem$edges[[cluster]] + 1L, problem$edges[[cluster + 1L]])
-  count <- z_columns_per_row(problem)
-  lanes <- seq(z_positions(problem, rows[[1L]]), length.out = count * length(rows))
-  size <- problem$details$dimension[[cluster]]
-  effects <- c(problem$details$index[, lanes]) + 1L
-  loadings <- matrix(0, length(lanes), size)
-  loadings[cbind(rep(seq_along(lanes), each = nrow(problem$details$z)), effects)] <-
-    crossprod(lambda_matrix(problem, problem$details$own), problem$details$z[, lanes, drop = FALSE])
-  lane <- function(which) loadings[seq(which, length(lanes), by = count), , drop = FALSE]
-  family <- problem$details$family
-  factor <- exp(family$power * (problem$parts$dispersion$offset[rows] %||% 0))
+  per_row <- z_columns_per_row(problem)
+  columns <- seq(count_columns(problem, rows[[1L]]), length.out = per_row * length(rows))
+  n_effects <- details$dimension[[cluster]]
+
+  # Each entry of z belongs to one of the cluster's effects, which `index` numbers from 0.
+  effect_of_entry <- c(details$index[, columns]) + 1L
+  column_of_entry <- rep(seq_along(columns), each = nrow(details$z))
+  lambda <- lambda_matrix(problem, details$own)
+  loadings <- matrix(0, length(columns), n_effects)
+  loadings[cbind(column_of_entry, effect_of_entry)] <-
+    crossprod(lambda, details$z[, columns, drop = FALSE])
+  precision <- diag(n_effects) + crossprod(loadings, loadings * at_mode$weight[columns])
+  mode <- replace(numeric(n_effects), effect_of_entry, at_mode$standard[, columns])
+
+  for_counts <- count_columns(problem, seq_along(rows))
+  zero_loadings <- if (has_zero_effect(problem)) {
+    loadings[for_counts + 1L, , drop = FALSE]
+  } else {
+    matrix(0, length(rows), n_effects)
+  }
   list(
-    rows = rows, y = problem$y[rows], eta = pmax(problem$offset[rows], -100), loadings = lane(1L),
-    zero = if (count > 1L) lane(2L) else 0 * loadings,
-    response = list(
-      dispersion = split_auxiliary(problem$details$own, problem)$dispersion * factor,
-      family = family,
-      zero = problem$parts$zero$offset[rows], rule = problem$details$rule
-    ),
-    mode = replace(numeric(size), effects, found$standard[, lanes]),
-    covariance = solve(diag(size) + crossprod(loadings, loadings * found$weight[lanes]))
+    rows = rows, y = problem$y[rows],
+    # The floor keeps a mean from underflowing to zero far out on the grid.
+    eta = pmax(problem$offset[rows], -100),
+    response = problem_response(problem, rows),
+    count_loadings = loadings[for_counts, , drop = FALSE], zero_loadings = zero_loadings,
+    mode = mode, covariance = solve(precision)
   )
 }
 
-# The posterior `density` of the `target` row's z'u at `values`, up to a constant, and the mean
-# `chance` there of its zero part, whose logit is `zero`. The cluster's other directions are
-# integrated by quadrature about their conditional mean.
-marginal_density <- function(laplace, target, values, zero) {
-  direction <- laplace$loadings[target, ]
-  others <- length(direction) - 1L
-  gain <- drop(laplace$covariance %*% direction)
-  line <- laplace$mode + outer(gain, values - sum(direction * laplace$mode)) / sum(gain * direction)
-  across <- matrix_root(laplace$covariance - tcrossprod(gain) / sum(gain * direction))
-  grid <- cpp_hermite_grid(9L, others)
-  shifts <- across[, seq_len(others), drop = FALSE] %*% grid$positions
-  points <- lapply(seq_along(grid$weight), function(k) line + shifts[, k])
-  heights <- vapply(points, function(v) {
-    mu <- exp(laplace$eta + laplace$loadings %*% v)
-    terms <- response_density(laplace$response, laplace$y, mu, laplace$zero %*% v)
-    colSums(matrix(terms, length(laplace$y))) - colSums(v^2) / 2
+# The response (see nbmixed-response.R) of the rows numbered `rows` in a joint_problem().
+problem_response <- function(problem, rows) {
+  family <- problem$details$family
+  dispersion <- split_auxiliary(problem$details$own, problem)$dispersion
+  if (!is.null(problem$parts$dispersion)) {
+    dispersion <- dispersion * exp(family$power * problem$parts$dispersion$offset[rows])
+  }
+  list(
+    dispersion = dispersion, zero = problem$parts$zero$offset[rows], family = family,
+    rule = problem$details$rule
+  )
+}
+
+#' The exact posterior density of one row's z'u
+#'
+#' That is the density of l'v, where l is the row's loadings. Let m and C be the mode and covariance
+#' of the normal approximation. Given that l'v is t, it gives v the mean m + C l (t - l'm) / (l'C l)
+#' and the covariance C - C l l'C / (l'C l), whose rank is one less. A Gauss-Hermite grid with that
+#' mean and covariance integrates the exact posterior over the other directions.
+#'
+#' @param model A list from `cluster_model()`.
+#' @param target A logical vector that marks the row among the cluster's.
+#' @param values A numeric vector: the values t.
+#' @param zero The row's logit in the zero part without its random effect, or `NULL`.
+#' @return A list of two vectors, with an element for each value: the `density`, up to a constant,
+#'   and the posterior mean of the zero part's probability (`chance`).
+#' @noRd
+marginal_density <- function(model, target, values, zero) {
+  loading <- model$count_loadings[target, ]
+  covariance <- drop(model$covariance %*% loading)
+  variance <- sum(covariance * loading)
+  distance <- values - sum(loading * model$mode)
+  conditional_means <- model$mode + outer(covariance, distance) / variance
+  conditional_root <- matrix_root(model$covariance - tcrossprod(covariance) / variance)
+
+  # The root's last column is zero. Each of `points` is a matrix of v, with a column for each value.
+  n_others <- length(loading) - 1L
+  grid <- cpp_hermite_grid(9L, n_others)
+  shifts <- conditional_root[, seq_len(n_others), drop = FALSE] %*% grid$positions
+  points <- lapply(seq_along(grid$weight), function(k) conditional_means + shifts[, k])
+
+  # These matrices have a row for each value, and a column for each node of the grid.
+  log_posterior <- vapply(points, function(v) {
+    mu <- exp(model$eta + model$count_loadings %*% v)
+    log_density <- response_density(model$response, model$y, mu, model$zero_loadings %*% v)
+    loglik <- colSums(matrix(log_density, length(model$y)))
+    loglik - colSums(v^2) / 2
   }, values)
-  mass <- exp(heights - max(heights)) * rep(grid$weight, each = length(values))
-  logits <- vapply(points, function(v) drop(laplace$zero[target, ] %*% v), values)
-  chances <- plogis((zero %||% 0) + logits)
-  list(density = rowSums(mass), chance = rowSums(mass * chances) / pmax(rowSums(mass), 1e-300))
+  mass <- exp(log_posterior - max(log_posterior)) * rep(grid$weight, each = length(values))
+  zero_effects <- vapply(points, function(v) drop(model$zero_loadings[target, ] %*% v), values)
+  chances <- plogis((zero %||% 0) + zero_effects)
+
+  density <- rowSums(mass)
+  # The floor avoids 0 / 0 at a value whose density underflows.
+  list(density = density, chance = rowSums(mass * chances) / pmax(density, 1e-300))
 }

@@ -1,70 +1,100 @@
 # From nbmixed()'s design to its kernels' problem, and back: which method can fit the random
 # effects, what the kernel reads, and what is reported of its run.
 
-# How many dimensions a cluster's quadrature would have.
+# Whether the model extends that of Booth et al. (2003), by a zero part, a dispersion part, or a
+# family whose size depends on the mean.
+is_extended_model <- function(spec) length(spec$parts) > 0L || !spec_family(spec)$has_fixed_size
+
+# The number of distinct grouping factors among the random terms.
+count_groupings <- function(spec) length(unique(term_groups(spec$random)))
+
+# The number of dimensions of the largest cluster's quadrature grid. It is the number of effects in
+# that cluster, except that two nested effects are integrated one inside the other, in two
+# dimensions. `layout` is from effect_layout().
 quadrature_dimension <- function(layout, design, spec) {
   largest <- max(layout$dimension)
-  nested <- largest > most_grid_effects && !is.null(outer_slot(layout, design$panel$edges)) &&
-    !any(is_zero_effect(spec$random))
-  if (nested) 2L else largest
-}
-
-choose_method <- function(spec, dimension) {
-  method <- spec$options$method
-  if (method == "auto") {
-    affordable <- dimension <= most_grid_effects || isTRUE(spec$options$nodes > 1)
-    method <- if (affordable) "quadrature" else "laplace"
+  if (largest <= most_grid_effects || any(is_zero_effect(spec$random))) {
+    return(largest)
   }
-  if (method == "quadrature" && isTRUE(spec$options$nodes == 1)) "laplace" else method
+  is_nested <- !is.null(outer_slot(layout, design$panel$edges))
+  if (is_nested) 2L else largest
 }
 
-regression_method <- function(spec) {
-  by_quadrature <- spec$options$method %in% c("auto", "quadrature", "laplace")
-  if (!by_quadrature || !is.null(spec$options$nodes)) {
-    abort("argument", "With no random effect, leave out `method` and `nodes`.")
+# Finds the outer of two nested effects, which is the same in all of a cluster's rows. It gives that
+# effect's row in the layout's `index`, from 0, or NULL unless every row has just two such effects.
+# `layout` is from effect_layout(), and `edges` are the clusters'.
+outer_slot <- function(layout, edges) {
+  if (nrow(layout$index) != 2L) {
+    return(NULL)
   }
-  "exact"
+  first_of_cluster <- rep(edges[-length(edges)] + 1L, diff(edges))
+  is_constant <- function(slot) {
+    effect <- layout$index[slot + 1L, ]
+    all(effect == effect[first_of_cluster])
+  }
+  Find(is_constant, 0:1)
 }
 
-# Returns the method to use, or stops if the chosen one cannot fit these random effects.
-check_structure <- function(spec, design, control) {
+# The name of the method to use, which is "exact" if there is no random effect. It stops if the
+# method that was asked for cannot fit these random effects.
+resolve_method <- function(spec, design, control) {
   if (length(spec$random) == 0L) {
-    return(regression_method(spec))
+    by_likelihood <- spec$options$method %in% c("auto", "quadrature", "laplace")
+    if (!by_likelihood || !is.null(spec$options$nodes)) {
+      abort("argument", "With no random effect, leave out `method` and `nodes`.")
+    }
+    return("exact")
   }
   layout <- effect_layout(design, spec$random)
-  largest <- max(layout$dimension)
   dimension <- quadrature_dimension(layout, design, spec)
-  method <- choose_method(spec, dimension)
-  size <- paste("A cluster has", count_items(largest, "random effect"))
-  dense <- largest <= cpp_largest_dense()
-  sampled <- dense & !is_extended_model(spec)
-  others <- paste0("Use `method = \"laplace\"`", if (sampled) " or `method = \"mcem\"`")
-  nodes <- spec$options$nodes %||% 7 # An automatic grid seldom settles with fewer.
-  too_fine <- nodes^dimension > control$max_grid || dimension > cpp_largest_dense()
-  if (method == "quadrature" && too_fine) {
-    abort(
-      "limit", size, ", so ", nodes, " nodes for each make a grid past the limit of ",
-      format_count(control$max_grid), " points. ", others,
-      ", or raise `max_grid` in longcount_control()."
-    )
+  method <- spec$options$method
+  if (method == "auto") {
+    use_grid <- dimension <= most_grid_effects || isTRUE(spec$options$nodes > 1)
+    method <- if (use_grid) "quadrature" else "laplace"
   }
-  if (method == "mcem" && !dense) {
-    abort(
-      "unsupported", size, ", and Monte Carlo EM takes at most ", cpp_largest_dense(), ". ", others,
-      "."
-    )
+  if (method == "quadrature" && isTRUE(spec$options$nodes == 1)) {
+    method <- "laplace"
   }
-  if (method == "npml" && length(unique(term_groups(spec$random))) > 1L) {
-    abort("unsupported", "Mass points need a single grouping factor. ", others, ".")
-  }
+  check_method_limits(method, max(layout$dimension), dimension, spec, control)
   method
 }
 
-# An intercept for each row is overdispersion under another name.
+# Stops if the `method` cannot fit a model whose largest cluster has `n_effects` random effects, and
+# whose grid would have `dimension` dimensions.
+check_method_limits <- function(method, n_effects, dimension, spec, control) {
+  cluster_size <- paste("A cluster has", count_items(n_effects, "random effect"))
+  is_dense <- n_effects <= cpp_largest_dense()
+  alternatives <- if (is_dense && !is_extended_model(spec)) {
+    "Use `method = \"laplace\"` or `method = \"mcem\"`"
+  } else {
+    "Use `method = \"laplace\"`"
+  }
+  nodes <- spec$options$nodes %||% 7 # An automatic grid seldom settles with fewer.
+  grid_is_too_large <- nodes^dimension > control$max_grid || dimension > cpp_largest_dense()
+  if (method == "quadrature" && grid_is_too_large) {
+    abort(
+      "limit", cluster_size, ", so ", nodes, " nodes for each make a grid past the limit of ",
+      format_count(control$max_grid), " points. ", alternatives,
+      ", or raise `max_grid` in longcount_control()."
+    )
+  }
+  if (method == "mcem" && !is_dense) {
+    abort(
+      "unsupported", cluster_size, ", and Monte Carlo EM takes at most ", cpp_largest_dense(), ". ",
+      alternatives, "."
+    )
+  }
+  if (method == "npml" && count_groupings(spec) > 1L) {
+    abort("unsupported", "Mass points need a single grouping factor. ", alternatives, ".")
+  }
+}
+
+# Warns of a random intercept for each row where theta is estimated, since both are overdispersion.
 warn_row_effects <- function(spec, design) {
+  estimates_theta <- spec$options$family == "negbin" && is.null(spec$held$theta)
   for (term in spec$random) {
-    of_rows <- term$levels == length(design$y) && "(Intercept)" %in% term$columns
-    if (of_rows && spec$options$family == "negbin" && is.null(spec$held$theta)) {
+    is_row_intercept <- term$levels == length(design$y) && "(Intercept)" %in% term$columns
+    if (is_row_intercept && estimates_theta) {
       warn(
         "data", "Each level of ", backtick(term$group), " has one row, so only the shape of the ",
         "counts' distribution tells its variance apart from `theta`. Take out that random effect, ",
@@ -74,17 +104,17 @@ warn_row_effects <- function(spec, design) {
   }
 }
 
-# Besides those of the response and the effects, its details can hold the slot of the `outer` of two
-# nested effects, and the `plans` of the sparse factorisations.
+# The problem that nbmixed()'s kernels read. Its details have those of response_problem() and
+# effects_problem(). They also have the `outer` slot if quadrature is to nest two effects, and the
+# `plans` of the sparse factorisations if a cluster is too large for a dense one.
 mixed_problem <- function(design, spec, control) {
   problem <- response_problem(design, spec, control)
   if (length(spec$random) == 0L) {
     return(problem)
   }
   problem <- with_details(problem, effects_problem(design, spec, thread_count(control)))
-  one_lane <- z_columns_per_row(problem) == 1L
-  past_grid <- max(problem$details$dimension) > most_grid_effects
-  if (spec$options$method == "quadrature" && past_grid && one_lane) {
+  too_large_for_grid <- max(problem$details$dimension) > most_grid_effects
+  if (spec$options$method == "quadrature" && too_large_for_grid && !has_zero_effect(problem)) {
     problem$details$outer <- outer_slot(problem$details, problem$edges)
   }
   if (grid_dimension(problem) <= cpp_largest_dense()) {
@@ -101,18 +131,18 @@ mixed_problem <- function(design, spec, control) {
   problem
 }
 
-# The problem of the counts given their random effects. Its details have the `family` and the `rule`
-# for its zeros.
+# The problem of the counts given their random effects. Its details have the `family`, the `rule`
+# for its zeros, and `hurdle`, which is how the kernels learn the rule. The `limits` say in which
+# rows each linear predictor could go to infinity, for the search for separation.
 response_problem <- function(design, spec, control) {
   rule <- spec_zero_rule(spec)
+  n_rows <- length(design$y)
   limits <- list(
     mean = rate_limits(design$y),
     # A zero is likeliest where the zero part is certain, and any other count where it is absent.
-    zero = predictor_limits(
-      interior = numeric(length(design$y)), side = ifelse(design$y == 0, 1, -1)
-    ),
+    zero = predictor_limits(interior = numeric(n_rows), side = ifelse(design$y == 0, 1, -1)),
     # Only the fit can show that a dispersion is infinite: see nbmixed-separation.R.
-    dispersion = predictor_limits(interior = rep(1, length(design$y)), side = 1)
+    dispersion = predictor_limits(interior = rep(1, n_rows), side = 1)
   )
   problem <- if (rule$truncates) {
     truncated_problem(design, limits, control)
@@ -122,11 +152,11 @@ response_problem <- function(design, spec, control) {
   with_details(problem, list(family = spec_family(spec), rule = rule, hurdle = rule$truncates))
 }
 
-# The zeros say nothing about a truncated family, so their rows are taken out of its basis, and are
-# given almost no mean. The mean's scaling also says which coefficients are `lost_with_zeros`: those
-# that are aliased only once these rows are out.
+# The problem of a truncated family. The zeros say nothing about it, so their rows are left out of
+# its basis, and are given almost no mean. The mean's scaling also says which coefficients are
+# `lost_with_zeros`: those that are aliased only once these rows are out.
 truncated_problem <- function(design, limits, control) {
-  all_rows <- design$x
+  full_x <- design$x
   is_zero <- design$y == 0
   design$x <- blank_rows(design$x, is_zero)
   design$offset[is_zero] <- -30 # A mean of 1e-13.
@@ -138,37 +168,31 @@ truncated_problem <- function(design, limits, control) {
   problem <- panel_problem(design, control, limits)
   aliased <- problem$scaling$aliased
   if (any(aliased)) {
-    collinear <- find_basis(all_rows, thread_count(control))$aliased
-    problem$scaling$lost_with_zeros <- aliased & !collinear
+    aliased_anyway <- find_basis(full_x, thread_count(control))$aliased
+    problem$scaling$lost_with_zeros <- aliased & !aliased_anyway
   }
   problem
 }
 
-# If each row has two effects, of which one is the same throughout its cluster: that one's slot,
-# from 0. `layout` is from effect_layout(), and `edges` are the clusters'.
-outer_slot <- function(layout, edges) {
-  if (nrow(layout$index) == 2L) {
-    first <- rep(edges[-length(edges)] + 1L, diff(edges))
-    Find(function(slot) all(layout$index[slot + 1L, ] == layout$index[slot + 1L, first]), 0:1)
-  }
-}
-
+# The `new_estimate()` from a run. Its parameters are the variances and covariances of any random
+# effects, and then the family's parameter, unless the family has none or a part models it.
 mixed_estimate <- function(run, problem, spec) {
-  effects <- if (!is.null(problem$details$z)) effects_estimate(problem, run$auxiliary)
   dispersion <- split_auxiliary(run$auxiliary, problem)$dispersion
-  response <- if (is.null(problem$parts$dispersion)) {
-    family_parameters(dispersion, split_auxiliary(run$state, problem)$dispersion, spec)
+  family_table <- if (is.null(problem$parts$dispersion)) {
+    state <- split_auxiliary(run$state, problem)$dispersion
+    family_parameters(dispersion, state, spec)
   }
-  parameters <- if (is.null(effects)) {
-    response %||% no_parameters()
-  } else {
-    join_parameters(effects$parameters, response)
-  }
-  slope <- family_slope(spec_family(spec), dispersion)
-  jacobian <- block_diagonal(effects$jacobian %||% diag(0L), matrix(slope))
-  new_estimate(run, problem, parameters, jacobian[seq_len(nrow(parameters)), , drop = FALSE])
-}
 
-# Whether the model extends that of Booth et al. (2003), by a zero part, a dispersion part, or a
-# family whose size depends on the mean.
-is_extended_model <- function(spec) length(spec$parts) > 0L || !spec_family(spec)$has_fixed_size
+  # The Jacobian is of those parameters in the kernel's auxiliary ones.
+  jacobian <- matrix(family_slope(spec_family(spec), dispersion))
+  if (is.null(problem$details$z)) {
+    parameters <- family_table %||% no_parameters()
+  } else {
+    effects <- effects_estimate(problem, run$auxiliary)
+    parameters <- join_parameters(effects$parameters, family_table)
+    jacobian <- block_diagonal(effects$jacobian, jacobian)
+  }
+  # Its last row is dropped if the family's parameter is not reported.
+  reported <- seq_len(nrow(parameters))
+  new_estimate(run, problem, parameters, jacobian[reported, , drop = FALSE])
+}

@@ -101,13 +101,20 @@ nbmixed <- function(formula, data = NULL, ..., family = c("negbin", "poisson", "
     id = advice, random = advice, ziformula = "Use `zero`.", dispformula = "Use `dispersion`.",
     visit_advice
   ))
-  written <- deparse1(substitute(family))
-  family <- family_name(if (written %in% names(other_families)) written else family)
+  # glmmTMB's families are recognised by name, so they work even if that package is not loaded.
+  written_family <- deparse1(substitute(family))
+  if (written_family %in% names(other_families)) {
+    family <- written_family
+  }
+  family <- family_name(family)
   family <- choose_option(family)
   method <- choose_option(method)
+
   # glmmTMB writes `~0` for no zero part.
-  parts <- list(zero = if (!has_no_terms(zero)) zero, dispersion = dispersion)
-  parts <- Filter(Negate(is.null), parts)
+  if (has_no_terms(zero)) {
+    zero <- NULL
+  }
+  parts <- Filter(Negate(is.null), list(zero = zero, dispersion = dispersion))
   spec <- with_parts(nbmixed_spec(family, method, nodes, points, theta), names(parts), hurdle)
   control <- as_control(control)
   call <- written_call("nbmixed")
@@ -116,14 +123,19 @@ nbmixed <- function(formula, data = NULL, ..., family = c("negbin", "poisson", "
   fit_mixed(request, spec, contrasts, call, control)
 }
 
+# Builds the design from a `data_request()`, settles the method, estimates, and checks the fit.
 fit_mixed <- function(request, spec, contrasts, call, control) {
   mixed <- mixed_frame(request, contrasts, spec$fitter)
   spec["random"] <- list(mixed$random)
   check_design_size(mixed$terms, mixed$frame, control)
   design <- mixed_design(mixed$frame, mixed$terms, contrasts, spec$random)
-  spec$variant <- spec$options$method <- check_structure(spec, design, control)
+
+  method <- resolve_method(spec, design, control)
+  spec$options$method <- method
+  spec$variant <- method
   check_identified_effects(design, spec$random)
   warn_row_effects(spec, design)
+
   estimate <- model_engine(spec)$fitting$estimate(spec, design, control)
   fit <- finish_fit(
     estimate, spec, design, mixed$frame, request, call, control, mixed$terms, mixed$xlevels
@@ -132,6 +144,7 @@ fit_mixed <- function(request, spec, contrasts, call, control) {
   checked_fit(with_laplace_caution(fit, design), design, estimate)
 }
 
+# Checks these arguments of nbmixed(), and gives the spec that they describe.
 nbmixed_spec <- function(family, method, nodes, points, theta) {
   check_number(nodes, 1, 301, whole = TRUE, null = TRUE)
   check_number(points, 1, 50, whole = TRUE, null = TRUE)
@@ -143,13 +156,15 @@ nbmixed_spec <- function(family, method, nodes, points, theta) {
     abort("argument", "`points` belongs to `method = \"npml\"`.")
   }
   engine <- switch(method, mcem = "mcem", npml = "npml", pql = , mql = "quasi", "marginal")
+  likelihood <- if (engine == "quasi") "none" else "full"
   new_spec(
-    engine, "nbmixed", if (engine == "quasi") "none" else "full", vcov = "model",
-    held = held_theta(family, theta),
+    engine, "nbmixed", likelihood, vcov = "model", held = held_theta(family, theta),
     options = list(family = family, method = method, nodes = nodes, points = points)
   )
 }
 
+# Adds to the spec the names of its `parts` ("zero" and "dispersion", or fewer) and the argument
+# `hurdle`. It stops if they do not suit each other, the family or the method.
 with_parts <- function(spec, parts, hurdle) {
   check_flag(hurdle)
   if (hurdle && !"zero" %in% parts) {
