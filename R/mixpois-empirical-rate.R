@@ -29,63 +29,109 @@
 #' @export
 empirical_rate <- function(x, data = NULL, id, ..., visit, since, by = NULL, subset, weights) {
   check_dots(...)
+  by <- substitute(by)
   if (inherits(x, "longcount")) {
-    x <- with_more_data(upgrade_fit(x), data)
-    check_visits(x)
-    by <- substitute(by)
-    group <- if (!is.null(by)) fitted_column(x, by, "by", parent.frame())
-    return(rate_table(x$model, if (!is.null(by)) group_factor(x, all.vars(by), group), x))
+    fit <- with_more_data(upgrade_fit(x), data)
+    if (is.null(attr(fit$model, "clock"))) {
+      abort("unsupported", "An empirical rate needs a fit from mixpois() with `visit`.")
+    }
+    group <- NULL
+    if (!is.null(by)) {
+      values <- fitted_column(fit, by, "by", parent.frame())
+      group <- group_factor(fit, all.vars(by), values)
+    }
+    return(empirical_rate_table(fit$model, group, fit))
   }
-  if (!is.null(substitute(by))) {
+  if (!is.null(by)) {
     abort("argument", "With a formula, give the groups on its right side, not as `by`.")
   }
   call <- written_call("empirical_rate")
   request <- data_request(call, x, data, NULL, parent.frame(), c("id", "visit"), allowed = NULL)
   frame <- visit_frame(request)
-  rate_table(frame, frame_groups(frame))
+  empirical_rate_table(frame, frame_groups(frame))
 }
 
-check_visits <- function(fit) {
-  if (is.null(attr(fit$model, "clock"))) {
-    abort("unsupported", "An empirical rate needs a fit from mixpois() with `visit`.")
-  }
-}
-
-rate_table <- function(frame, group, fit = NULL) {
-  group <- addNA(factor(group %||% rep("all", nrow(frame))), ifany = TRUE)
-  weight <- frame_frequencies(frame)
-  rate <- frame_counts(frame) / (frame[["(visit)"]] - frame[["(since)"]])
-  tables <- lapply(split(seq_len(nrow(frame)), group), function(rows) {
-    ends <- unlist(merge_ends(frame[["(since)"]][rows], frame[["(visit)"]][rows]))
-    breaks <- sort(unique(ends))
-    ends <- matrix(match(ends, breaks), ncol = 2L)
-    running <- function(x) utils::head(cumsum(rowsum(c(x, -x), c(ends))), -1L)
-    table <- data.frame(
-      group = group[rows[[1L]]], start = utils::head(breaks, -1L), end = breaks[-1L],
-      subjects = running(weight[rows])
-    )
-    eventful <- running(as.double(rate[rows] > 0)) > 0
-    table$empirical <- eventful * running(weight[rows] * rate[rows]) / table$subjects
-    spread <- running(weight[rows] * rate[rows]^2) / table$subjects - table$empirical^2
-    error <- ifelse(table$subjects > 1, sqrt(eventful * pmax(spread, 0) / (table$subjects - 1)), NA)
-    table$fitted <- if (!is.null(fit)) mean_fitted_rate(fit, rows, ends, table)
-    table$std.error <- error
-    table[running(rep(1, length(rows))) > 0, ]
+# The result of empirical_rate(), from a visit_frame() and each row's `group`, which may be NULL.
+# Its attribute `time` names the unit of time or else the column, for the plot's axis.
+empirical_rate_table <- function(frame, group, fit = NULL) {
+  group <- factor(group %||% rep("all", nrow(frame)))
+  group <- addNA(group, ifany = TRUE)
+  since <- frame[["(since)"]]
+  visit <- frame[["(visit)"]]
+  intervals <- list(
+    row = seq_len(nrow(frame)), since = since, visit = visit, weight = frame_frequencies(frame),
+    rate = frame_counts(frame) / (visit - since)
+  )
+  tables <- lapply(split(intervals$row, group), function(rows) {
+    group_rate_table(take_rows(intervals, rows), group[rows[[1L]]], fit)
   })
   table <- do.call(rbind, c(unname(tables), make.row.names = FALSE))
-  time <- gsub("`", "", attr(frame, "clock")$unit %||% column_label(frame, "(visit)"))
-  structure(table, class = c("empirical_rate", "data.frame"), time = time)
+  time <- attr(frame, "clock")$unit %||% column_label(frame, "(visit)")
+  structure(table, class = c("empirical_rate", "data.frame"), time = gsub("`", "", time))
 }
 
-# `ends` holds the first break of each row's interval, and its last.
-mean_fitted_rate <- function(fit, rows, ends, table) {
-  middle <- (table$start + table$end) / 2
-  fitted <- rep(NA_real_, nrow(table))
-  for (stretch in unique(round(seq(1, nrow(table), length.out = 400L)))) {
-    inside <- rows[ends[, 1L] <= stretch & ends[, 2L] > stretch]
-    if (length(inside) > 0L) {
-      design <- design_at(fit$model, inside, rep(middle[[stretch]], length(inside)), fit$contrasts)
-      fitted[[stretch]] <- weighted.mean(fitted_means(fit, design), row_weights(fit)[inside])
+#' One group's rows of that table
+#'
+#' The ends of the group's intervals cut time into stretches. In each stretch, the empirical rate is
+#' the weighted mean of the rates of the n intervals that cover it. With v as their mean squared
+#' deviation, its standard error is the square root of v / (n - 1).
+#'
+#' @param intervals A list of vectors: each interval's `row` in the frame, its ends `since` and
+#'   `visit`, its frequency `weight` and its `rate`.
+#' @param group A factor of length one.
+#' @param fit A fit, or `NULL`.
+#' @noRd
+group_rate_table <- function(intervals, group, fit) {
+  ends <- merge_ends(intervals$since, intervals$visit)
+  breaks <- sort(unique(unlist(ends)))
+  opens <- match(ends[[1L]], breaks)
+  closes <- match(ends[[2L]], breaks)
+  # The sum of `x` over the intervals that cover each stretch. An interval adds its value at the
+  # break where it opens, and takes it off at the break where it closes.
+  covering_sum <- function(x) {
+    changes <- rowsum(c(x, -x), c(opens, closes))
+    utils::head(cumsum(changes), -1L)
+  }
+  weight <- intervals$weight
+  rate <- intervals$rate
+  subjects <- covering_sum(weight)
+  # Adding and taking off leaves rounding error, so a stretch with no events is set to exactly zero.
+  no_events <- covering_sum(as.double(rate > 0)) == 0
+  empirical <- replace(covering_sum(weight * rate), no_events, 0) / subjects
+  variance <- covering_sum(weight * rate^2) / subjects - empirical^2
+  variance <- replace(pmax(variance, 0), no_events, 0)
+
+  table <- data.frame(
+    group = group, start = utils::head(breaks, -1L), end = breaks[-1L], subjects = subjects,
+    empirical = empirical
+  )
+  if (!is.null(fit)) {
+    middle <- (table$start + table$end) / 2
+    table$fitted <- mean_fitted_rate(fit, intervals$row, opens, closes, middle)
+  }
+  table$std.error <- ifelse(subjects > 1, sqrt(variance / (subjects - 1)), NA)
+  is_observed <- covering_sum(rep(1, length(rate))) > 0
+  table[is_observed, ]
+}
+
+#' The mean fitted rate in each stretch, over the intervals that cover it
+#'
+#' Each stretch needs a model matrix, so at most 400 evenly spaced stretches are computed, which is
+#' enough for a plot. The others are `NA`.
+#'
+#' @param rows,opens,closes Integer vectors: each interval's row in the fit's frame, and the numbers
+#'   of the breaks at its ends. Stretch k lies between the breaks k and k + 1.
+#' @param middle A numeric vector: the time in the middle of each stretch.
+#' @noRd
+mean_fitted_rate <- function(fit, rows, opens, closes, middle) {
+  fitted <- rep(NA_real_, length(middle))
+  evenly_spaced <- round(seq(1, length(middle), length.out = 400L))
+  for (stretch in unique(evenly_spaced)) {
+    covering <- rows[opens <= stretch & closes > stretch]
+    if (length(covering) > 0L) {
+      time <- rep(middle[[stretch]], length(covering))
+      design <- design_at(fit$model, covering, time, fit$contrasts)
+      fitted[[stretch]] <- weighted.mean(fitted_means(fit, design), row_weights(fit)[covering])
     }
   }
   fitted
@@ -101,41 +147,53 @@ print.empirical_rate <- function(x, ..., digits = 4L) {
 #' @rdname empirical_rate
 #' @export
 plot.empirical_rate <- function(x, ...) {
-  shown <- which(table(x$group) > 0L)
-  # On the log scale, where a mean of rates is nearer to normal. A result of version 0.1 has none.
-  spread <- exp(critical_value(0.95) * (x[["std.error"]] %||% 0) / pmax(x$empirical, 1e-300))
-  limits <- cbind(x$empirical / spread, x$empirical * spread)
+  # The band is made on the log scale, where a mean of rates is nearer to normal. A result from
+  # version 0.1 has no standard errors, and the floor avoids 0 / 0 where there are no events.
+  error <- x[["std.error"]] %||% 0
+  error_factor <- exp(critical_value(0.95) * error / pmax(x$empirical, 1e-300))
+  limits <- cbind(x$empirical / error_factor, x$empirical * error_factor)
+  # The axis leaves room above the rates, and ignores the highest tenth of the band.
   heights <- c(0, 1.2 * c(x$empirical, x$fitted), quantile(limits[, 2L], 0.9, na.rm = TRUE))
-  local_panels(length(shown))
-  for (panel in seq_along(shown)) {
-    own <- as.integer(x$group) == shown[[panel]]
+
+  groups <- which(table(x$group) > 0L)
+  local_panels(length(groups))
+  for (panel in seq_along(groups)) {
     titles <- list(
       xlab = axis_label("Time", attr(x, "time")), ylab = "Events per unit of time",
-      main = if (length(shown) > 1L) names(shown)[[panel]] else "Rate over time"
+      main = if (length(groups) > 1L) names(groups)[[panel]] else "Rate over time"
     )
-    style <- do.call(open_plot, quote = TRUE, c(
+    arguments <- c(
       list(c(x$start, x$end), heights, defaults = titles), panel_parameters(list(...), panel)
-    ))
-    style <- take_rows(group_styles(x$group, style), shown[[panel]])
-    draw_rates(x[own, ], limits[own, , drop = FALSE], style)
+    )
+    style <- do.call(open_plot, arguments, quote = TRUE)
+    style <- take_rows(group_styles(x$group, style), groups[[panel]])
+    in_group <- as.integer(x$group) == groups[[panel]]
+    draw_rates(x[in_group, ], limits[in_group, , drop = FALSE], style)
   }
   invisible(x)
 }
 
-draw_rates <- function(part, limits, style) {
+# Draws one group's rows of the `table`: a band between the two columns of `limits`, the empirical
+# rate as steps, and any fitted rate as a curve.
+draw_rates <- function(table, limits, style) {
   band <- tint(style$col)
-  graphics::rect(part$start, limits[, 1L], part$end, limits[, 2L], col = band, border = NA)
-  joined <- c(part$start[-1L] == part$end[-nrow(part)], FALSE)
-  steps <- rbind(part$start, part$end, ifelse(joined, part$end, NA))
-  graphics::lines(c(steps), rep(part$empirical, each = 3L), col = style$col, lwd = style$lwd / 2)
-  if (!is.null(part$fitted)) {
-    known <- !is.na(part$fitted)
-    draw(graphics::lines, style, ((part$start + part$end) / 2)[known], part$fitted[known])
+  graphics::rect(table$start, limits[, 1L], table$end, limits[, 2L], col = band, border = NA)
+  # Each step has three points. The third is NA where a gap follows, which breaks the line.
+  meets_next <- c(table$start[-1L] == table$end[-nrow(table)], FALSE)
+  steps <- rbind(table$start, table$end, ifelse(meets_next, table$end, NA))
+  graphics::lines(c(steps), rep(table$empirical, each = 3L), col = style$col, lwd = style$lwd / 2)
+  if (!is.null(table$fitted)) {
+    middle <- (table$start + table$end) / 2
+    known <- !is.na(table$fitted)
+    draw(graphics::lines, style, middle[known], table$fitted[known])
+    # The legend's line types must be all numbers or all names.
+    solid <- if (is.numeric(style$lty)) 1L else "solid"
     add_legend(
       "top", c("Empirical", "Fitted"), col = style$col, lwd = style$lwd * c(0.5, 1),
-      lty = c(if (is.numeric(style$lty)) 1L else "solid", style$lty), horiz = TRUE
+      lty = c(solid, style$lty), horiz = TRUE
     )
   }
 }
 
+# The panel "rate" of a fit's plot().
 plot_rate <- function(fit, ...) plot(empirical_rate(fit), ...)

@@ -1,123 +1,162 @@
-# Integrating a rate over each interval between visits.
+# Integrating a rate over each interval between visits, by adaptive quadrature.
 #
-# An interval is cut into pieces: a list of each one's `row`, `lower` and `upper`. A design's
-# `slices` are the quadrature points of those pieces: a list of `x`, `offset` (with the log of the
-# quadrature weight) and `row`. A row's mean is the sum over its slices.
+# The intervals are cut into pieces: a list of each piece's `row`, and its ends `lower` and `upper`.
+# A design's `slices` are the quadrature nodes of those pieces: a list of their `x`, `offset` (with
+# the log of the quadrature weight) and `row`. A row's mean is the sum of its slices' means.
 
-# Rules on (0, 1). Lobatto's looks at the ends, so it sees a step that is close to one. The
-# tanh-sinh rule, for a piece that starts at time zero, reaches down to 1e-275.
+# The Gauss-Lobatto rule with seven nodes, moved from (-1, 1) to (0, 1). It has a node at each end,
+# so it detects a step in the rate that is close to an end. Those nodes are moved just inside, so
+# that a step exactly at an end is not taken to be within the piece.
 lobatto_rule <- local({
+  end <- 1 - 1e-11
   inner <- sqrt(5 / 11 + c(2, -2) / 11 * sqrt(5 / 3))
-  weight <- c(1 / 21, (124 + c(-7, 7) * sqrt(15)) / 350)
-  list(
-    at = (1 + c(1e-11 - 1, -inner, 0, rev(inner), 1 - 1e-11)) / 2,
-    weight = c(weight, 256 / 525, rev(weight)) / 2
-  )
+  side_weights <- c(1 / 21, (124 + c(-7, 7) * sqrt(15)) / 350)
+  nodes <- c(-end, -inner, 0, rev(inner), end)
+  weights <- c(side_weights, 256 / 525, rev(side_weights))
+  list(at = (1 + nodes) / 2, weight = weights / 2)
 })
 
+# The tanh-sinh rule on (0, 1), for a piece that starts at time zero, where the rate may be
+# infinite. It is the trapezoidal rule in s, in steps of 1 / 6, after substituting plogis(pi
+# sinh(s)) for the time. Its first node is at about 1e-275.
 tanh_sinh_rule <- local({
-  step <- seq(-6, 3, by = 1 / 6)
-  list(at = plogis(pi * sinh(step)), weight = dlogis(pi * sinh(step)) * pi * cosh(step) / 6)
+  s <- seq(-6, 3, by = 1 / 6)
+  logit <- pi * sinh(s)
+  list(at = plogis(logit), weight = dlogis(logit) * pi * cosh(s) / 6)
 })
 
+# The pieces to start from: the whole interval of each row whose covariates and offset are finite.
 whole_intervals <- function(frame, design) {
   row <- which(is.finite(design$offset + row_totals(design$x)))
   list(row = row, lower = frame[["(since)"]][row], upper = frame[["(visit)"]][row])
 }
 
-# Besides the slices, gives each one's `piece` and whether it is the `innermost` of a rule at zero.
+# The slices of some `pieces`. The list also gives each slice's `piece`, and whether it is the
+# `innermost` node of a piece that starts at time zero.
 piece_slices <- function(pieces, frame, contrasts) {
-  at_zero <- pieces$lower == 0
-  sizes <- ifelse(at_zero, length(tanh_sinh_rule$at), length(lobatto_rule$at))
-  piece <- rep(seq_along(sizes), sizes)
-  position <- sequence(sizes, ifelse(at_zero, length(lobatto_rule$at) + 1L, 1L))
-  rule <- Map(c, lobatto_rule, tanh_sinh_rule)
+  # The two rules are put end to end, and `node` is each slice's position among all their nodes.
+  rules <- Map(c, lobatto_rule, tanh_sinh_rule)
+  first_tanh_sinh <- length(lobatto_rule$at) + 1L
+  from_zero <- pieces$lower == 0
+  n_nodes <- ifelse(from_zero, length(tanh_sinh_rule$at), length(lobatto_rule$at))
+  node <- sequence(n_nodes, from = ifelse(from_zero, first_tanh_sinh, 1L))
+  piece <- rep(seq_along(n_nodes), n_nodes)
+
+  row <- pieces$row[piece]
   width <- (pieces$upper - pieces$lower)[piece]
-  time <- pieces$lower[piece] + width * rule$at[position]
-  slices <- design_at(frame, pieces$row[piece], time, contrasts)
-  slices$offset <- slices$offset + log(width) + log(rule$weight[position])
-  c(slices, list(
-    row = pieces$row[piece], piece = piece, innermost = position == length(lobatto_rule$at) + 1L
-  ))
+  time <- pieces$lower[piece] + width * rules$at[node]
+  slices <- design_at(frame, row, time, contrasts)
+  slices$offset <- slices$offset + log(width) + log(rules$weight[node])
+  c(slices, list(row = row, piece = piece, innermost = node == first_tanh_sinh))
 }
 
-abort_divergent <- function(frame, rows, why) {
-  abort(
-    "convergence", "The integral of the rate diverges at time zero in ",
-    name_rows(frame, seq_len(nrow(frame)) %in% rows), ": ", why,
-    ". Start the first interval later ",
-    "with `since`, change the function of time, or use `rate = \"midpoint\"`."
-  )
-}
-
-# Near zero the terms of a convergent integral fall away to nothing.
+# The integral of the rate over each piece, at these `coefficients`. It stops if one diverges.
 piece_integrals <- function(pieces, frame, contrasts, coefficients) {
   slices <- piece_slices(pieces, frame, contrasts)
-  terms <- linear_predictor(slices, coefficients)
-  integrals <- as.vector(rowsum(exp(terms), slices$piece))
-  inner <- which(slices$innermost)
-  fading <- terms[inner] <= terms[inner + 1L] &
-    exp(terms[inner]) <= 1e-7 * integrals[slices$piece[inner]]
-  if (!all(fading %in% TRUE) || !all(is.finite(integrals))) {
+  log_terms <- linear_predictor(slices, coefficients)
+  integrals <- as.vector(rowsum(exp(log_terms), slices$piece))
+
+  # The terms of a convergent integral shrink to nothing toward time zero. So the innermost must be
+  # no larger than the next, and below a chosen proportion of the integral.
+  innermost <- which(slices$innermost)
+  is_shrinking <- log_terms[innermost] <= log_terms[innermost + 1L]
+  is_negligible <- exp(log_terms[innermost]) <= 1e-7 * integrals[slices$piece[innermost]]
+  converges <- is_shrinking & is_negligible
+  diverges <- is.na(converges) | !converges
+  divergent_rows <- c(slices$row[innermost[diverges]], pieces$row[!is.finite(integrals)])
+  if (length(divergent_rows) > 0L) {
     abort_divergent(
-      frame, c(slices$row[inner[!fading %in% TRUE]], pieces$row[!is.finite(integrals)]),
-      "the fitted rate grows about as fast as 1 / time, or faster"
+      frame, divergent_rows, "the fitted rate grows about as fast as 1 / time, or faster"
     )
   }
   integrals
 }
 
-# Halves each piece until that no longer changes its integral.
+# Cuts the `pieces` until they are accurate at these `coefficients`. A piece is halved if the sum
+# over its halves differs from its integral by more than a tolerance times the integral of its whole
+# row.
 refine_pieces <- function(pieces, frame, contrasts, coefficients) {
-  whole <- piece_integrals(pieces, frame, contrasts, coefficients)
-  total <- numeric(nrow(frame))
-  total[unique(pieces$row)] <- rowsum(whole, pieces$row, reorder = FALSE)
-  settled <- take_rows(pieces, 0L)
-  for (depth in seq_len(40L)) {
+  # This is a tenth of the relative error that ?mixpois states, since a row can have many pieces.
+  tolerance <- 1e-10
+  # So many halvings leave a piece with about 1e-12 of its width.
+  most_halvings <- 40L
+  integrals <- piece_integrals(pieces, frame, contrasts, coefficients)
+  row_integrals <- numeric(nrow(frame))
+  row_integrals[unique(pieces$row)] <- rowsum(integrals, pieces$row, reorder = FALSE)
+  accurate <- take_rows(pieces, 0L)
+  for (depth in seq_len(most_halvings)) {
+    # All the left halves come first, and then all the right halves.
     middle <- (pieces$lower + pieces$upper) / 2
     halves <- list(
       row = rep(pieces$row, 2L), lower = c(pieces$lower, middle), upper = c(middle, pieces$upper)
     )
-    parts <- piece_integrals(halves, frame, contrasts, coefficients)
-    rough <- abs(rowSums(matrix(parts, ncol = 2L)) - whole) > 1e-10 * total[pieces$row]
-    settled <- Map(c, settled, take_rows(pieces, !rough))
-    pieces <- take_rows(halves, rep(rough, 2L))
-    whole <- parts[rep(rough, 2L)]
-    if (!any(rough)) {
+    half_integrals <- piece_integrals(halves, frame, contrasts, coefficients)
+    finer_integrals <- rowSums(matrix(half_integrals, ncol = 2L))
+    is_rough <- abs(finer_integrals - integrals) > tolerance * row_integrals[pieces$row]
+
+    accurate <- Map(c, accurate, take_rows(pieces, !is_rough))
+    pieces <- take_rows(halves, rep(is_rough, 2L))
+    integrals <- half_integrals[rep(is_rough, 2L)]
+    if (!any(is_rough)) {
       break
     }
   }
-  Map(c, settled, pieces)
+  Map(c, accurate, pieces)
 }
 
-check_growth <- function(design, frame) {
+# Stops if a column of the model matrix grows toward time zero faster than a logarithm, as 1 / time
+# does. At the innermost node a logarithm is only about -630, so the test is whether a column is
+# there more than 1e12 times its size at the midpoints.
+check_growth_at_zero <- function(design, frame) {
   slices <- design$slices
-  inner <- take_rows(slices[c("x", "row")], slices$innermost)
-  for (j in seq_len(ncol(slices$x) * any(slices$innermost))) {
-    wild <- !(abs(inner$x[, j]) <= 1e12 * max(abs(design$x[, j]), 1)) %in% TRUE
-    if (any(wild)) {
+  if (!any(slices$innermost)) {
+    return(invisible())
+  }
+  innermost <- take_rows(slices[c("x", "row")], slices$innermost)
+  for (j in seq_len(ncol(slices$x))) {
+    usual_size <- max(abs(design$x[, j]), 1)
+    is_moderate <- abs(innermost$x[, j]) <= 1e12 * usual_size
+    too_large <- is.na(is_moderate) | !is_moderate
+    if (any(too_large)) {
       why <- paste(backtick(colnames(slices$x)[[j]]), "grows there faster than a logarithm")
-      abort_divergent(frame, inner$row[wild], why)
+      abort_divergent(frame, innermost$row[too_large], why)
     }
   }
 }
 
-# Replaces slices by one row each, with the same log mean and the same gradient of it.
+# Stops because the integral diverges in the frame's rows with the numbers `rows`.
+abort_divergent <- function(frame, rows, why) {
+  is_divergent <- seq_len(nrow(frame)) %in% rows
+  abort(
+    "convergence", "The integral of the rate diverges at time zero in ",
+    name_rows(frame, is_divergent), ": ", why, ". Start the first interval later ",
+    "with `since`, change the function of time, or use `rate = \"midpoint\"`."
+  )
+}
+
+# Replaces the slices of some `rows` by one row each, with the same log mean and the same gradient
+# of it at these `coefficients`. That gradient is the mean of the slices' x, weighted by their
+# means. So it becomes the row's x, and the offset makes up the rest of the log mean.
 collapse_slices <- function(rows, coefficients) {
   slices <- rows$slices
-  known <- sort(unique(slices$row))
-  group <- match(slices$row, known)
-  terms <- linear_predictor(slices, coefficients)
-  log_mean <- log_sum_by(terms, group)
+  sliced <- sort(unique(slices$row))
+  group <- match(slices$row, sliced)
+  log_terms <- linear_predictor(slices, coefficients)
+  log_mean <- log_sum_by(log_terms, group)
+  weights <- exp(log_terms - log_mean[group])
+
   rows$slices <- NULL
   rows$x <- as.matrix(rows$x)
-  rows$x[known, ] <- as.matrix(group_sums(slices$x, group, exp(terms - log_mean[group])))
-  rows$offset[known] <- 0
-  rows$offset[known] <- log_mean - linear_predictor(rows, coefficients)[known]
+  rows$x[sliced, ] <- as.matrix(group_sums(slices$x, group, weights))
+  rows$offset[sliced] <- 0
+  without_offset <- linear_predictor(rows, coefficients)[sliced]
+  rows$offset[sliced] <- log_mean - without_offset
   rows
 }
 
-fitted_intervals <- function(fit, design, frame) {
+# Adds a frame's intervals to its `design`. If the fit's rate is integrated, the design also gains
+# slices that are accurate at the fit's coefficients.
+with_fitted_intervals <- function(fit, design, frame) {
   design <- add_intervals(design, frame)
   if (identical(fit$spec$options$rate, "integrated")) {
     pieces <- refine_pieces(whole_intervals(frame, design), frame, fit$contrasts, fit$coefficients)

@@ -1,13 +1,16 @@
-# The shared frailty given a subject's counts. With `events` observed and `expected` expected, it
-# is gamma with shape 1/xi + events and rate 1/xi + expected.
+# The shared frailty given a subject's counts, and the predictions that follow from it. If Y events
+# were observed where M were expected, it is gamma with the shape 1 / xi + Y and the rate 1 / xi +
+# M. Another count of that subject is then negative binomial, with that shape as its size.
 
+# Each subject's posterior, given all its fitted counts, as a list from shared_posterior().
 subject_frailties <- function(fit, design = fit_design(fit)) {
-  shared_posterior(
-    parameter_value(fit, "xi"), subject_sums(design$y, design$panel),
-    subject_sums(fitted_means(fit, design), design$panel)
-  )
+  events <- subject_sums(design$y, design$panel)
+  expected <- subject_sums(fitted_means(fit, design), design$panel)
+  shared_posterior(parameter_value(fit, "xi"), events, expected)
 }
 
+# What the frailty adds to each row's log mean. Its mean is one, so it adds nothing except for a
+# particular subject.
 shared_effect <- function(fit, rows, level, variance = FALSE) {
   if (level == "subject") {
     subject_effect(fit, subject_frailties(fit), rows$frame)
@@ -16,33 +19,43 @@ shared_effect <- function(fit, rows, level, variance = FALSE) {
   }
 }
 
+# The log-probabilities of a count `below`, `at` and `above` each observed one, given the earlier
+# counts of its subject.
 shared_tails <- function(fit, design) {
   mu <- fitted_means(fit, design)
-  frailty <- shared_posterior(
-    parameter_value(fit, "xi"), earlier_sums(design$y, design$panel), earlier_sums(mu, design$panel)
-  )
+  events <- earlier_sums(design$y, design$panel)
+  expected <- earlier_sums(mu, design$panel)
+  frailty <- shared_posterior(parameter_value(fit, "xi"), events, expected)
   negbin_tails(design$y, frailty$shape, mu * frailty$mean)
 }
 
+# New counts for the design's rows, with a new frailty for each subject.
 simulate_shared <- function(fit, design) {
   panel <- design$panel
   frailty <- draw_frailty(length(panel$ids), parameter_value(fit, "xi"))
   draw_counts(fitted_means(fit, design) * frailty[panel$subject], panel)
 }
 
+# The distribution of each count in `newdata`, given the counts in `history` or else the fitted
+# ones. It is one negative binomial for each row, in the form that summarise_forecast() takes.
 shared_forecast <- function(fit, newdata, history) {
-  frame <- if (is.null(fit$spec$options$rate)) {
-    history_frame(fit, history, columns = "id")
-  } else {
+  frame <- if (has_visits(fit$spec)) {
     history_frame(fit, history, new_visit_frame, need_id = TRUE)
+  } else {
+    history_frame(fit, history, columns = "id")
   }
-  past <- history_rows(fit, frame, fitted_intervals(fit, frame_design(fit, frame), frame))
-  last <- if (!is.null(fit$spec$options$rate)) list(id = past$id, time = past$frame[["(visit)"]])
-  future <- forecast_rows(fit, mixpois_rows(fit, newdata, "response", "subject", last))
+  design <- with_fitted_intervals(fit, frame_design(fit, frame), frame)
+  past <- history_rows(fit, frame, design)
+  # A subject's first new interval begins at its last visit in the history.
+  past_visits <- if (has_visits(fit$spec)) list(id = past$id, time = past$frame[["(visit)"]])
+  future <- forecast_rows(fit, mixpois_rows(fit, newdata, "response", "subject", past_visits))
+
+  # Each future row gets its subject's observed and expected totals, which are zero for a new one.
   subject <- match(future$id, unique(past$id))
-  sums <- rowsum(cbind(past$y, exp(past$eta)), past$id, reorder = FALSE)[subject, , drop = FALSE]
-  sums[is.na(subject), ] <- 0
-  frailty <- shared_posterior(parameter_value(fit, "xi"), sums[, 1L], sums[, 2L])
+  by_subject <- rowsum(cbind(past$y, exp(past$eta)), past$id, reorder = FALSE)
+  totals <- by_subject[subject, , drop = FALSE]
+  totals[is.na(subject), ] <- 0
+  frailty <- shared_posterior(parameter_value(fit, "xi"), totals[, 1L], totals[, 2L])
   c(future, list(
     row = seq_along(subject), weight = 1, size = frailty$shape,
     mean = exp(future$eta) * frailty$mean

@@ -1,62 +1,92 @@
-# The visit column as running time: a term that uses it can be evaluated at any moment.
+# The visit column as running time. The frame holds each term at the middle of its row's interval,
+# and keeps what is needed to evaluate the term again at any other moment.
 
+# The name of the variable that stands for running time in the formula. It is NULL if `visit` is an
+# expression, and the formula must then use none of that expression's variables.
 running_time_variable <- function(request) {
   visit <- localise(request$columns$visit, names(request$data))
   if (is.symbol(visit)) {
     return(as.character(visit))
   }
-  shared <- intersect(all.vars(visit), all.vars(request$formula[[3L]]))
-  if (length(shared) > 0L) {
+  in_both <- intersect(all.vars(visit), all.vars(request$formula[[3L]]))
+  if (length(in_both) > 0L) {
     abort(
-      "argument", "`visit` is an expression, so ", enumerate(backtick(shared)), " in the formula ",
+      "argument", "`visit` is an expression, so ", enumerate(backtick(in_both)), " in the formula ",
       "cannot stand for running time. Make `", deparse1(visit), "` a column, and use it in both."
     )
   }
+  NULL
 }
 
-# The data with the visit column at the midpoints, and the column values with the intervals' ends.
-# Variables that share a term with time are kept too, so that the term can be evaluated again.
+#' Prepare the data for a frame with running time
+#'
+#' @param data A data frame, a list or an environment.
+#' @param values A named list: the values of the column arguments, which the frame will hold.
+#' @param intervals A list from `visit_intervals()`.
+#' @param variable One string or `NULL`, from `running_time_variable()`.
+#' @return A list of the `data`, with that variable at the intervals' midpoints, and the `values`,
+#'   with the intervals' ends as `since` and `visit`. A column that is used in one call with time,
+#'   as `age` is in `log(age + week)`, joins the values under a name such as "raw age".
+#' @noRd
 with_running_time <- function(formula, data, values, intervals, variable) {
   values[c("since", "visit")] <- intervals[c("lower", "upper")]
   if (is.null(variable)) {
     return(list(data = data, values = values))
   }
   if (is.environment(data)) {
+    # The user's environment must not be changed.
     data <- new.env(parent = data)
   }
   data[[variable]] <- (intervals$lower + intervals$upper) / 2
-  variables <- as.list(attr(terms(formula, data = data), "variables"))[-1L]
-  partners <- unlist(lapply(variables[uses_variable(variables, variable)], all.vars))
-  for (name in setdiff(partners, variable)) {
+
+  terms <- terms(formula, data = data)
+  expressions <- as.list(attr(terms, "variables"))[-1L]
+  with_time <- expressions[uses_variable(expressions, variable)]
+  inputs <- unlist(lapply(with_time, all.vars))
+  for (name in setdiff(inputs, variable)) {
     value <- evaluate_column(as.symbol(name), name, data, environment(formula))
-    if (length(value) == length(intervals$upper)) {
+    # Anything else, such as a spline's knots, is found again in the formula's environment.
+    is_column <- length(value) == length(intervals$upper)
+    if (is_column) {
       values[[paste("raw", name)]] <- value
     }
   }
   list(data = data, values = values)
 }
 
-# The design of a frame's `rows` at other times.
-design_at <- function(frame, rows, time, contrasts, offsets = TRUE) {
-  moved <- take_rows(as.list(frame), rows)
+#' The design of some of a frame's rows at other times
+#'
+#' @param frame A frame from `visit_frame()` or `new_visit_frame()`.
+#' @param rows,time Vectors of one length: row numbers, which may repeat, and a time for each.
+#' @return A list of `x` and `offset`, which does not include the length of any interval.
+#' @noRd
+design_at <- function(frame, rows, time, contrasts) {
   terms <- terms(frame)
-  variables <- as.list(attr(terms, "predvars"))[-1L]
-  raw <- moved[startsWith(names(moved), "(raw ")]
-  names(raw) <- sub("^\\(raw (.*)\\)$", "\\1", names(raw))
   variable <- attr(frame, "clock")$variable
-  raw[variable] <- list(time)
-  for (j in which(uses_variable(variables, variable))) {
-    value <- eval(variables[[j]], raw, environment(terms))
-    moved[[j]] <- if (is_text(value)) factor(value, levels(as.factor(frame[[j]]))) else value
+  columns <- take_rows(as.list(frame), rows)
+
+  # Each expression that uses time is evaluated again, from the columns that with_running_time()
+  # kept.
+  inputs <- columns[startsWith(names(columns), "(raw ")]
+  names(inputs) <- sub("^\\(raw (.*)\\)$", "\\1", names(inputs))
+  inputs[variable] <- list(time)
+  expressions <- as.list(attr(terms, "predvars"))[-1L]
+  for (j in which(uses_variable(expressions, variable))) {
+    value <- eval(expressions[[j]], inputs, environment(terms))
+    if (is_text(value)) {
+      value <- factor(value, levels(as.factor(frame[[j]])))
+    }
+    columns[[j]] <- value
   }
-  for (j in which(vapply(moved, is.character, NA) & !startsWith(names(moved), "("))) {
-    moved[[j]] <- factor(moved[[j]], levels(factor(frame[[j]])))
+
+  # A text covariate keeps all the levels that it has in the whole frame.
+  is_argument <- startsWith(names(columns), "(")
+  is_character <- vapply(columns, is.character, NA)
+  for (j in which(is_character & !is_argument)) {
+    columns[[j]] <- factor(columns[[j]], levels(factor(frame[[j]])))
   }
   moved <- structure(
-    moved, class = "data.frame", row.names = .set_row_names(length(rows)), terms = terms
+    columns, class = "data.frame", row.names = .set_row_names(length(rows)), terms = terms
   )
-  list(
-    x = build_matrix(terms, moved, contrasts),
-    offset = if (offsets) frame_offset(moved) else numeric(length(rows))
-  )
+  list(x = build_matrix(terms, moved, contrasts), offset = frame_offset(moved))
 }

@@ -1,7 +1,12 @@
 # Counts between irregular visits. A frame's "(since)" and "(visit)" hold the ends of each row's
-# interval, its formula sees the visit column as the midpoint, and its attribute `clock` records
-# that column's name (`variable`) and the `unit` of time.
+# interval, and its formula sees the visit column as the midpoint. Its attribute `clock` records
+# that column's name (`variable`), the `unit` of time, and whether `since` was given `per_row`.
 
+# Whether a spec of mixpois() is for counts between visits.
+has_visits <- function(spec) !is.null(spec$options$rate)
+
+# The frame for a `data_request()` that has a `visit` column. The intervals are formed before any
+# row is dropped, so that a missing count does not lengthen the next interval.
 visit_frame <- function(request) {
   values <- request_values(request)
   variable <- running_time_variable(request)
@@ -10,15 +15,16 @@ visit_frame <- function(request) {
   if (is.null(values$since)) {
     check_first_intervals(intervals, labels$visit)
   }
-  timed <- with_running_time(request$formula, request$data, values, intervals, variable)
-  request$data <- timed$data
-  frame <- fitting_frame(request, timed$values, screen_exposure)
-  structure(
-    frame, clock = list(variable = variable, unit = intervals$unit, per_row = intervals$per_row)
-  )
+  prepared <- with_running_time(request$formula, request$data, values, intervals, variable)
+  request$data <- prepared$data
+  frame <- fitting_frame(request, prepared$values, screen_exposure)
+  clock <- list(variable = variable, unit = intervals$unit, per_row = intervals$per_row)
+  structure(frame, clock = clock)
 }
 
-# Calendar years or ages, given as visits, would make each first count cover the time since zero.
+# Warns if the first intervals are typically more than 20 times as long as the later ones. The limit
+# is chosen to catch calendar years or ages that were given as visits without `since`, so that each
+# first count would cover all the time since zero.
 check_first_intervals <- function(intervals, label) {
   width <- intervals$upper - intervals$lower
   first <- median(width[which(intervals$lower == 0)])
@@ -26,23 +32,24 @@ check_first_intervals <- function(intervals, label) {
   if (isTRUE(first > 20 * later)) {
     warn(
       "data", "First counts are taken to cover the time since ", label, " was 0, typically ",
-      format(first), " against ", format(later),
-      " for later ones. Give the time at which counting ",
-      "began as `since`, even if it is 0."
+      format(first), " against ", format(later), " for later ones. Give the time at which ",
+      "counting began as `since`, even if it is 0."
     )
   }
 }
 
 #' The interval that each row's count covers
 #'
+#' Dates are measured from the subject's first `since`. Other times are kept as they are.
+#'
 #' @param id,visit,since Vectors as the user gave them; `since` may be `NULL` or one value.
 #' @param labels A named list of those arguments' names, for messages.
-#' @param per_row One logical, or `NULL` to tell from the data: whether `since` starts every
-#'   interval.
-#' @param last `NULL`, or a list of earlier visits' `id` labels and `time`, to continue from.
+#' @param per_row One logical: whether `since` starts every interval, and not just a subject's
+#'   first. If it is `NULL`, that is taken to be so where `since` varies within a subject.
+#' @param past_visits `NULL`, or a list of earlier visits' `id` labels and `time`, to continue from.
 #' @return A list: `lower` and `upper` (`NA` where a row's interval is unknown), `unit`, `per_row`.
 #' @noRd
-visit_intervals <- function(id, visit, since, labels, per_row = NULL, last = NULL) {
+visit_intervals <- function(id, visit, since, labels, per_row = NULL, past_visits = NULL) {
   scale <- time_scale(visit, since)
   upper <- as_time(visit, labels$visit, scale)
   unit <- scale_unit(scale)
@@ -50,12 +57,18 @@ visit_intervals <- function(id, visit, since, labels, per_row = NULL, last = NUL
   if (dated != is_dated(since)) {
     abort("data", "With dates, `visit` and `since` are both needed, and both must be dates.")
   }
-  since <- recycle_column(as_time(since %||% 0, labels$since, scale), "since", length(upper))
+  since <- as_time(since %||% 0, labels$since, scale)
+  since <- recycle_column(since, "since", length(upper))
   id <- recycle_column(id, "id", length(upper))
+
+  # The panel has only the rows with an id and a time. `first` and `pairs` are numbered among all.
   known <- which(!is.na(id) & !is.na(upper))
   panel <- new_panel(id[known], upper[known])
+  first <- known[first_rows(panel)]
   pairs <- lapply(neighbour_rows(panel), function(rows) known[rows])
-  per_row <- per_row %||% any(since[pairs$later] != since[pairs$earlier], na.rm = TRUE)
+  if (is.null(per_row)) {
+    per_row <- any(since[pairs$later] != since[pairs$earlier], na.rm = TRUE)
+  }
 
   lower <- replace(since, -known, NA)
   if (!per_row) {
@@ -63,68 +76,79 @@ visit_intervals <- function(id, visit, since, labels, per_row = NULL, last = NUL
     lower[pairs$later] <- upper[pairs$earlier]
   }
   check_intervals(id, lower, upper, pairs, labels)
+
   origin <- numeric(length(upper))
   if (dated) {
-    origin[known] <- since[known[first_rows(panel)]][panel$subject]
+    origin[known] <- since[first][panel$subject]
   }
   intervals <- list(lower = lower - origin, upper = upper - origin, unit = unit, per_row = per_row)
-  if (is.null(last) || per_row) {
-    intervals
-  } else {
-    continue_intervals(intervals, id, known[first_rows(panel)], last)
+  if (is.null(past_visits) || per_row) {
+    return(intervals)
   }
+  continue_intervals(intervals, id, first, past_visits)
 }
 
-continue_intervals <- function(intervals, id, first, last) {
-  latest <- tapply(last$time, last$id, max)
-  from <- as.vector(latest)[match(id_labels(id[first]), names(latest))]
-  early <- which(intervals$upper[first] <= from)
-  if (length(early) > 0L) {
+# Starts each subject's first interval at its latest past visit, if it has one. `first` holds the
+# row number of each subject's first interval, and the other arguments are as in visit_intervals().
+continue_intervals <- function(intervals, id, first, past_visits) {
+  latest <- tapply(past_visits$time, past_visits$id, max)
+  ids <- id_labels(id[first])
+  start <- as.vector(latest)[match(ids, names(latest))]
+  too_early <- which(intervals$upper[first] <= start)
+  if (length(too_early) > 0L) {
     abort(
-      "data", "The visits of ", name_items("subject", id_labels(id[first][early])),
-      " in `newdata` ",
+      "data", "The visits of ", name_items("subject", ids[too_early]), " in `newdata` ",
       "must come after those in the history. Give the earlier counts as `history`."
     )
   }
-  intervals$lower[first[!is.na(from)]] <- from[!is.na(from)]
+  has_past <- !is.na(start)
+  intervals$lower[first[has_past]] <- start[has_past]
   intervals
 }
 
+# Warns of any visits whose time is missing. `id` holds their subjects, and `label` names the
+# column.
 warn_unknown_visits <- function(id, label) {
   if (length(id) > 0L) {
+    subjects <- name_items("subject", id_labels(unique(id)))
     warn(
-      "data", label, " is missing for a visit of ", name_items("subject", id_labels(unique(id))),
+      "data", label, " is missing for a visit of ", subjects,
       ". The next count is taken to cover the time since the last known visit. If it does not, ",
       "give each row's start as `since`."
     )
   }
 }
 
+# Stops if an interval is infinite, has no length, or overlaps the one before it by more than
+# rounding. `pairs` has the row numbers of the `earlier` and the `later` of consecutive visits.
 check_intervals <- function(id, lower, upper, pairs, labels) {
-  resolution <- time_resolution(upper, at = upper)
-  refuse <- function(rows, problem, remedy) {
+  refuse_any <- function(rows, problem, remedy) {
     if (length(rows) > 0L) {
+      subjects <- name_items("subject", id_labels(unique(id[rows])))
       first <- rows[[1L]]
       abort(
-        "data", "An interval ", problem, " for ",
-        name_items("subject", id_labels(unique(id[rows]))),
-        ": row ", first, " runs from ", format(lower[[first]]), " to ", format(upper[[first]]),
-        " of ", labels$visit, ". ", remedy
+        "data", "An interval ", problem, " for ", subjects, ": row ", first, " runs from ",
+        format(lower[[first]]), " to ", format(upper[[first]]), " of ", labels$visit, ". ", remedy
       )
     }
   }
-  refuse(which(is.infinite(lower) | is.infinite(upper)), "is infinite", "Correct the times.")
-  refuse(
-    which(upper - lower <= resolution), "has zero or negative length",
+  resolution <- time_resolution(upper, at = upper)
+  infinite <- which(is.infinite(lower) | is.infinite(upper))
+  refuse_any(infinite, "is infinite", "Correct the times.")
+
+  empty <- which(upper - lower <= resolution)
+  refuse_any(
+    empty, "has zero or negative length",
     "Merge repeated visits; leave out a baseline row, or give an earlier `since`."
   )
-  refuse(
-    pairs$later[which(lower[pairs$later] < (upper - resolution)[pairs$earlier])],
-    "overlaps the one before it", paste0("Correct ", labels$since, ".")
-  )
+
+  previous_end <- (upper - resolution)[pairs$earlier]
+  overlapping <- pairs$later[which(lower[pairs$later] < previous_end)]
+  refuse_any(overlapping, "overlaps the one before it", paste0("Correct ", labels$since, "."))
 }
 
-# Scales each row's mean by the length of its interval.
+# Multiplies each row's mean by the length of its interval, through the offset, and puts each
+# subject's rows in the order of its visits. A frame without visits leaves the design as it is.
 add_intervals <- function(design, frame) {
   if (is.null(attr(frame, "clock"))) {
     return(design)

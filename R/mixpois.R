@@ -76,6 +76,7 @@ mixpois <- function(formula, data = NULL, id, ..., visit, since, rate = c("midpo
   call <- written_call("mixpois")
   request <- data_request(call, formula, data, na.action, parent.frame())
   spec <- new_spec("mixpois", "mixpois", "full", held = list(xi = xi))
+
   if (is.null(request$columns$visit)) {
     if (rate == "integrated" || !is.null(request$columns$since)) {
       abort(
@@ -92,23 +93,47 @@ mixpois <- function(formula, data = NULL, id, ..., visit, since, rate = c("midpo
   if (is.null(xi)) {
     check_subjects(design, frame)
   }
+
   estimate <- if (rate == "integrated") {
     estimate_integrated(spec, design, frame, control)
   } else {
     estimate_mixpois(spec, design, control)
   }
-  checked_fit(finish_fit(estimate, spec, design, frame, request, call, control), design, estimate)
+  fit <- finish_fit(estimate, spec, design, frame, request, call, control)
+  checked_fit(fit, design, estimate)
 }
 
+# Estimates the coefficients and xi by maximum likelihood, starting from the Poisson fit.
 estimate_mixpois <- function(spec, design, control) {
   problem <- panel_problem(design, control)
-  run <- fit_gamma_frailty(problem, fit_poisson(problem, control), spec$held$xi, FALSE, control)
+  poisson <- fit_poisson(problem, control)
+  run <- fit_gamma_frailty(problem, poisson, spec$held$xi, per_row = FALSE, control)
   new_estimate(run, problem, xi_parameter(run$auxiliary, run$state))
 }
 
+# The same for a rate that is integrated over each interval. How finely an interval must be cut
+# depends on the coefficients, so fitting and cutting alternate until no piece is cut again.
+estimate_integrated <- function(spec, design, frame, control) {
+  # A chosen limit. After the first round the coefficients, and so the pieces, change little.
+  most_rounds <- 5L
+  contrasts <- attr(design$x, "contrasts")
+  pieces <- whole_intervals(frame, design)
+  for (round in seq_len(most_rounds)) {
+    design$slices <- piece_slices(pieces, frame, contrasts)
+    check_growth_at_zero(design, frame)
+    estimate <- estimate_mixpois(spec, design, control)
+    finer <- refine_pieces(pieces, frame, contrasts, estimate$coefficients)
+    if (length(finer$row) == length(pieces$row)) {
+      break
+    }
+    pieces <- finer
+  }
+  estimate
+}
+
+# The engine of a shared frailty model, which is the correlated frailty model with rho = 1.
 model_engine.longcount_mixpois <- function(spec) { # nolint: object_name_linter.
-  has_visits <- !is.null(spec$options$rate)
-  make_frame <- if (has_visits) new_visit_frame else new_frame
+  make_frame <- if (has_visits(spec)) new_visit_frame else new_frame
   new_engine(
     fitting = new_fitting(mixpois_design, estimate_mixpois, same_spec, every_row),
     prediction = log_linear_prediction(mixpois_rows, shared_effect),
@@ -144,20 +169,22 @@ model_engine.longcount_mixpois <- function(spec) { # nolint: object_name_linter.
   )
 }
 
+# Rebuilds the design that was fitted, with any intervals between visits.
 mixpois_design <- function(fit) {
   design <- count_design(fit$model, fit$terms, fit_contrasts(fit))
-  fitted_intervals(fit, design, fit$model)
+  with_fitted_intervals(fit, design, fit$model)
 }
 
+# The panels that plot() adds: the frailties and, for counts between visits, the rate over time.
 mixpois_plots <- function(fit) {
-  has_visits <- !is.null(fit$spec$options$rate)
-  c(list(effects = plot_effects), if (has_visits) list(rate = plot_rate))
+  plots <- list(effects = plot_effects)
+  if (has_visits(fit$spec)) {
+    plots$rate <- plot_rate
+  }
+  plots
 }
 
-mixpois_summary_fields <- function(fit, covariance, form) {
-  if (form == "thall") list(thall = thall_form(fit, covariance))
-}
-
+# What two fits must have in common to be nested.
 mixpois_nesting <- function(fit, design) {
   list(
     family = "gamma frailty", method = "exact", subjects = subject_pattern(design),
@@ -165,36 +192,25 @@ mixpois_nesting <- function(fit, design) {
   )
 }
 
+# The lines that head the summary. For counts between visits, the second describes the rate.
 mixpois_title <- function(fit) {
-  c(
-    "Shared gamma frailty model, by maximum likelihood",
-    if (!is.null(fit$spec$options$rate)) {
-      paste0(
-        "Rate: per ", describe_time_unit(fit$model, attr(fit$model, "clock")$unit, "(visit)"), ", ",
-        c(midpoint = "at the midpoint of", integrated = "integrated over")[[fit$spec$options$rate]],
-        " each interval between visits"
-      )
-    }
-  )
-}
-
-# The pieces depend on the estimates, so fitting and refining alternate.
-estimate_integrated <- function(spec, design, frame, control) {
-  contrasts <- attr(design$x, "contrasts")
-  pieces <- whole_intervals(frame, design)
-  for (round in 1:5) {
-    design$slices <- piece_slices(pieces, frame, contrasts)
-    check_growth(design, frame)
-    estimate <- estimate_mixpois(spec, design, control)
-    finer <- refine_pieces(pieces, frame, contrasts, estimate$coefficients)
-    if (length(finer$row) == length(pieces$row)) {
-      break
-    }
-    pieces <- finer
+  title <- "Shared gamma frailty model, by maximum likelihood"
+  if (!has_visits(fit$spec)) {
+    return(title)
   }
-  estimate
+  unit <- describe_time_unit(fit$model, attr(fit$model, "clock")$unit, "(visit)")
+  how <- if (fit$spec$options$rate == "midpoint") "at the midpoint of" else "integrated over"
+  c(title, paste0("Rate: per ", unit, ", ", how, " each interval between visits"))
 }
 
+# The summary gains the field `thall` if the user asks for that `form`.
+mixpois_summary_fields <- function(fit, covariance, form) {
+  if (form == "thall") list(thall = thall_form(fit, covariance))
+}
+
+# The fit as Thall (1988) reports it. His `parameters` are a = -log(xi) and b = intercept + log(xi),
+# whose errors come from the estimates' `covariance` by the delta method. His `deviance` is minus
+# twice the log-likelihood without its terms -log(y!).
 thall_form <- function(fit, covariance) {
   xi <- parameter_value(fit, "xi")
   if (!"(Intercept)" %in% names(fit$coefficients) || xi == 0) {
@@ -202,15 +218,15 @@ thall_form <- function(fit, covariance) {
   }
   covariance <- covariance[c("(Intercept)", "xi"), c("(Intercept)", "xi")]
   if (parameter_state(fit, "xi") == "fixed") {
-    covariance[-1L] <- 0
+    covariance["xi", ] <- 0
+    covariance[, "xi"] <- 0
   }
-  slopes <- rbind(a = c(0, -1 / xi), b = c(1, 1 / xi))
-  factorials <- sum(row_weights(fit) * lfactorial(fit$y))
+  estimates <- c(a = -log(xi), b = fit$coefficients[["(Intercept)"]] + log(xi))
+  jacobian <- rbind(a = c(0, -1 / xi), b = c(1, 1 / xi))
+  variances <- rowSums((jacobian %*% covariance) * jacobian)
+  log_factorials <- sum(row_weights(fit) * lfactorial(fit$y))
   list(
-    parameters = cbind(
-      Estimate = c(a = -log(xi), b = fit$coefficients[["(Intercept)"]] + log(xi)),
-      SE = sqrt(rowSums((slopes %*% covariance) * slopes))
-    ),
-    deviance = -2 * (fit$objective + factorials)
+    parameters = cbind(Estimate = estimates, SE = sqrt(variances)),
+    deviance = -2 * (fit$objective + log_factorials)
   )
 }
