@@ -1,102 +1,152 @@
-# Solving the estimating equations: Fisher scoring steps alternate with the moment estimators.
+# Solving the generalized estimating equations (Liang & Zeger 1986).
 #
-# `working` is a list of what the kernel holds fixed: the `structure`, its `alpha` or `matrix`, the
-# `dispersion` (1 / theta), and the `scale`.
+# For one subject, let D be the derivative of its means mu in the coefficients, and V its working
+# covariance. The equations set U, the sum over subjects of D'V^-1 (y - mu), to zero. Their
+# information I is the sum of D'V^-1 D. Fisher scoring steps I^-1 U alternate with the moment
+# estimators in countgee-moments.R.
+#
+# `working` is a list of what determines V. A count's variance is `scale` times mu + `dispersion`
+# mu^2, where the dispersion is 1 / theta. The correlation has a `structure`, and either the one
+# parameter `alpha` or a full `matrix`. For AR(1), alpha is the correlation at the shortest gap.
 
+# The kernel's code for each structure: see src/core/gee/working_correlation.h.
 gee_structures <- c(independence = 0L, exchangeable = 1L, ar1 = 2L, unstructured = 3L, fixed = 3L)
 
-# Adds the kernel's times, and the weighted numbers of `rows` and `pairs`.
+# What the kernel is to return as `scores`: nothing, each subject's term of U, or its term of I.
+gee_subject_terms <- c(none = 0L, scores = 1L, information = 2L)
+
+# A chosen tolerance. The iteration has converged when a step is shorter than this many standard
+# errors.
+gee_tolerance <- 1e-7
+
+# The kernel's problem. Its details have the weighted number of `rows`, and the weighted number of
+# the `pairs` of rows from which the correlation is estimated.
 gee_problem <- function(design, spec, control) {
   problem <- panel_problem(design, control)
-  panel <- design$panel
-  sizes <- panel_sizes(panel)
-  problem$details$rows <- sum(design$weights * sizes)
-  problem$details$pairs <- sum(design$weights * sizes * (sizes - 1) / 2)
-  if (spec$options$correlation == "ar1") {
-    problem <- with_details(problem, kernel_clock(design$time, panel))
-    gaps <- if (!problem$details$regular) {
-      neighbour_gaps(design$time, panel) / problem$details$time_step
-    }
-    problem$details$gaps <- if (max(gaps, 1) < 1 + 1e-9) 1 else sort(unique(gaps))
-    problem$details$pairs <- if (length(problem$details$gaps) == 1L) {
-      sum(design$weights * (sizes - 1))
-    } else {
-      c(rowsum(rep(design$weights, sizes - 1L), gaps))
-    }
+  correlation <- spec$options$correlation
+  sizes <- panel_sizes(design$panel)
+  n_rows <- sum(design$weights * sizes)
+  details <- if (correlation == "ar1") {
+    autoregression_details(design)
   } else if (!is.null(spec$options$times)) {
-    problem$details$time <- design$occasion[panel$order] - 1
-    present <- matrix(0, length(sizes), length(spec$options$times))
-    present[cbind(panel$subject, design$occasion)] <- 1
-    problem$details$pairs <- crossprod(present * design$weights, present)
+    occasion_details(design, length(spec$options$times))
+  } else {
+    list(pairs = sum(design$weights * sizes * (sizes - 1) / 2))
   }
-  if (spec$options$correlation %in% c("exchangeable", "ar1", "unstructured") && max(sizes) == 1L) {
+  if (correlation %in% c("exchangeable", "ar1", "unstructured") && max(sizes) == 1L) {
     abort("data", "No subject has two rows, so there is no correlation to estimate. Check the ids.")
   }
-  if (problem$details$rows <= ncol(problem$x)) {
+  if (n_rows <= ncol(problem$x)) {
     abort("data", "There are no more rows than coefficients, so the scale cannot be estimated.")
   }
-  problem
+  with_details(problem, c(details, list(rows = n_rows)))
 }
 
+# The details for AR(1): those of kernel_clock(), the distinct `gaps` between consecutive visits in
+# units of the shortest, and the number of `pairs` of consecutive visits with each gap.
+autoregression_details <- function(design) {
+  panel <- design$panel
+  clock <- kernel_clock(design$time, panel)
+  gaps <- if (clock$regular) 1 else neighbour_gaps(design$time, panel) / clock$time_step
+  pairs_per_subject <- panel_sizes(panel) - 1L
+  # Gaps that differ only by rounding count as equal.
+  if (max(gaps) < 1 + 1e-9) {
+    return(c(clock, list(gaps = 1, pairs = sum(design$weights * pairs_per_subject))))
+  }
+  pairs <- rowsum(rep(design$weights, pairs_per_subject), gaps)
+  c(clock, list(gaps = sort(unique(gaps)), pairs = as.vector(pairs)))
+}
+
+# The details for a full matrix. The kernel's `time` is each row's occasion, from 0. `pairs` is a
+# matrix of the number of subjects who were seen on both of two occasions.
+occasion_details <- function(design, n_occasions) {
+  panel <- design$panel
+  seen <- matrix(0, length(panel$ids), n_occasions)
+  seen[cbind(panel$subject, design$occasion)] <- 1
+  list(time = design$occasion[panel$order] - 1, pairs = crossprod(seen * design$weights, seen))
+}
+
+# Solves the equations, starting from a rough Poisson fit and from independence.
 estimate_gee <- function(spec, design, control) {
   threads <- thread_count(control)
   problem <- gee_problem(design, spec, control)
   start <- fit_poisson(problem, replace(control, "tolerance", 0.01))
   if (!is.finite(start$value)) {
+    # The estimate reports the Poisson fit's failure.
     return(new_estimate(start, problem, no_parameters(), matrix(0, 0L, 1L)))
   }
   beta <- start$beta
-  working <- list(
-    structure = gee_structures[[spec$options$correlation]], alpha = 0,
-    dispersion = 1 / (spec$held$theta %||% Inf),
-    matrix = spec$options$matrix %||%
-      if (!is.null(spec$options$times)) diag(length(spec$options$times))
-  )
+  working <- initial_working(spec)
   for (iteration in seq_len(control$max_iterations)) {
     working <- update_working(problem, beta, working, spec, threads)
-    at <- gee_equations(problem, beta, working, 0L, threads)
-    step <- drop(invert_information(at$information) %*% at$gradient)
-    change <- sqrt(abs(sum(step * at$gradient)))
-    if (!is.finite(change) || change < 1e-7) {
+    equations <- gee_equations(problem, beta, working, "none", threads)
+    step <- drop(invert_information(equations$information) %*% equations$gradient)
+    # The step's length in standard errors, which is the square root of U'I^-1 U.
+    change <- sqrt(abs(sum(step * equations$gradient)))
+    if (!is.finite(change) || change < gee_tolerance) {
       break
     }
-    # A slow iteration is usually one that swings to and fro, which shorter steps cure.
-    beta <- beta + step / max(1, abs(step), if (iteration > 25L) 2)
+    # No coefficient of the kernel moves by more than one. An iteration that is still going after 25
+    # steps is usually oscillating, which halving the steps cures.
+    least_divisor <- if (iteration > 25L) 2 else 1
+    beta <- beta + step / max(least_divisor, abs(step))
   }
   gee_estimate(problem, beta, working, spec, control, iteration, change)
 }
 
-# `details` is 1 to add the subjects' `scores`, and 2 to have their shares of the information there.
-gee_equations <- function(problem, beta, working, details, threads) {
-  at <- cpp_gee_equations(problem, as.double(beta), working, details, threads)
-  if (is.nan(at$value)) {
+# The `working` list to start from: independence unless a matrix was given, and the Poisson variance
+# unless theta is held. update_working() adds the scale.
+initial_working <- function(spec) {
+  options <- spec$options
+  correlation <- options$matrix
+  if (options$correlation == "unstructured") {
+    correlation <- diag(length(options$times))
+  }
+  theta <- spec$held$theta %||% Inf
+  list(
+    structure = gee_structures[[options$correlation]], alpha = 0, dispersion = 1 / theta,
+    matrix = correlation
+  )
+}
+
+# The equations at the kernel's coefficients `beta`: a list of U as the `gradient`, the
+# `information` I, and as `scores` the `by_subject` terms, which is a name in `gee_subject_terms`.
+# It stops if a subject's working correlation is not positive definite.
+gee_equations <- function(problem, beta, working, by_subject, threads) {
+  wanted <- gee_subject_terms[[by_subject]]
+  equations <- cpp_gee_equations(problem, as.double(beta), working, wanted, threads)
+  if (is.nan(equations$value)) {
     why <- if (is.null(working$matrix)) {
-      paste(
-        "rho is", signif(working$alpha, 3L), "and a subject has", max(diff(problem$edges)), "rows"
-      )
+      most_rows <- max(diff(problem$edges))
+      paste("rho is", signif(working$alpha, 3L), "and a subject has", most_rows, "rows")
     } else {
       "its part for some subject's times is not"
     }
     abort_indefinite("The estimated", why, indefinite_remedy)
   }
-  lapply(at, scale_rows, 1 / working$scale)
+  # The kernel takes the scale to be one.
+  lapply(equations, scale_rows, 1 / working$scale)
 }
 
+# The `new_estimate()` after so many `iterations`, of which the last step had the length `change`.
+# It also holds the `working` list, to which AR(1) adds its shortest `gap`.
 gee_estimate <- function(problem, beta, working, spec, control, iterations, change) {
   threads <- thread_count(control)
   parameters <- gee_parameters(working, problem, spec)
-  at <- gee_equations(problem, beta, working, 1L, threads)
+  equations <- gee_equations(problem, beta, working, "scores", threads)
+  # The solution, in the form of an optimiser's run. The working parameters are taken as known.
   run <- list(
-    information = at$information, beta = beta, auxiliary = numeric(), state = character(),
-    status = 0L,
-    iterations = iterations, scores_at = function(beta) at$scores,
-    subject_information = function() gee_equations(problem, beta, working, 2L, threads)$scores,
-    threads = threads
+    information = equations$information, beta = beta, auxiliary = numeric(), state = character(),
+    status = 0L, iterations = iterations, threads = threads,
+    scores_at = function(beta) equations$scores,
+    subject_information = function() {
+      gee_equations(problem, beta, working, "information", threads)$scores
+    }
   )
   estimate <- new_estimate(run, problem, parameters, matrix(0, nrow(parameters), 0L))
   estimate["objective"] <- list(NULL)
-  if (!isTRUE(change < 1e-7) && estimate$convergence$converged) {
-    estimate$convergence <- failed_iteration(iterations, change, 1e-7, paste(
+  if (!isTRUE(change < gee_tolerance) && estimate$convergence$converged) {
+    estimate$convergence <- failed_iteration(iterations, change, gee_tolerance, paste(
       "That is in standard errors. The coefficients and the working correlation do not settle:",
       "use a simpler `correlation`, or raise `max_iterations` in longcount_control()."
     ))
@@ -113,43 +163,49 @@ gee_estimate <- function(problem, beta, working, spec, control, iterations, chan
   c(estimate, list(working = working, df = df, cautions = cautions))
 }
 
+# The table of the working parameters: the scale, any theta, and any single correlation rho.
 gee_parameters <- function(working, problem, spec) {
-  state <- if (!is.null(spec$held$theta)) {
+  scale <- reported_parameters(
+    "scale", working$scale, "moment", "variance", "multiplies the variance"
+  )
+  theta_state <- if (!is.null(spec$held$theta)) {
     "fixed"
   } else if (working$dispersion == 0) {
     "boundary"
   } else {
     "moment"
   }
+  theta <- family_parameters(working$dispersion, theta_state, spec)
+
   alpha <- working$alpha
-  join_parameters(
-    reported_parameters("scale", working$scale, "moment", "variance", "multiplies the variance"),
-    family_parameters(working$dispersion, state, spec),
-    switch(spec$options$correlation,
-      exchangeable = reported_parameters(
-        "rho", alpha, "moment", "real", "correlation between any two visits"
-      ),
-      ar1 = reported_parameters(
-        "rho", sign(alpha) * abs(alpha)^(1 / problem$details$time_step), "moment", "real",
-        paste("correlation at", spec$time_label)
-      )
-    )
-  )
+  rho <- NULL
+  if (spec$options$correlation == "exchangeable") {
+    rho <- reported_parameters("rho", alpha, "moment", "real", "correlation between any two visits")
+  } else if (spec$options$correlation == "ar1") {
+    # Alpha is for the shortest gap, and rho for one unit of time.
+    per_unit <- sign(alpha) * abs(alpha)^(1 / problem$details$time_step)
+    meaning <- paste("correlation at", spec$time_label)
+    rho <- reported_parameters("rho", per_unit, "moment", "real", meaning)
+  }
+  join_parameters(scale, theta, rho)
 }
 
-# The `scores` and `bread` of the larger model's coefficients, at the smaller model's fit.
+# What a score test needs: the subjects' `scores` for the larger model's coefficients, and their
+# `bread`, at the smaller model's fit. `smaller` and `larger` are lists of a `fit` and its `design`.
 gee_score_influence <- function(smaller, larger) {
+  # With the smaller fit as the offset, the larger model's coefficients are all zero there.
   design <- larger$design
   design$offset <- fitted_predictor(smaller$fit, smaller$design)
-  # The test is made at the smaller fit, so a group with no events must keep its column. Counts
-  # with no zeros see to that.
+
+  # A group with no events would lose its column to separation, but the test needs that column. So
+  # the problem is built from counts with no zeros, and the real counts are then put back.
   without_zeros <- with_fields(design, list(y = design$y + 1))
   problem <- gee_problem(without_zeros, larger$fit$spec, larger$fit$control)
   problem$y <- design$y[design$panel$order]
   problem$offset <- design$offset[design$panel$order]
-  at <- gee_equations(
-    problem, numeric(ncol(problem$x)), smaller$fit$working, 1L, fit_threads(larger$fit)
-  )
-  bread <- product(problem$scaling$basis, invert_information(at$information))
-  list(scores = at$scores, bread = bread)
+
+  beta <- numeric(ncol(problem$x))
+  equations <- gee_equations(problem, beta, smaller$fit$working, "scores", fit_threads(larger$fit))
+  bread <- product(problem$scaling$basis, invert_information(equations$information))
+  list(scores = equations$scores, bread = bread)
 }

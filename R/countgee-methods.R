@@ -1,21 +1,34 @@
-# The shared methods of a GEE fit. It specifies two moments; where a distribution is needed, the
-# negative binomial with those moments (or the Poisson, if they are underdispersed) stands in.
+# What a GEE fit gives the shared methods. It specifies only the counts' means and covariances.
+# Where a distribution is needed, the negative binomial with that mean and variance stands in, or
+# the Poisson if the variance is below the mean.
 
+# The message with which a GEE fit refuses anything about a particular subject.
 no_subject_effects <- paste(
   "GEE models the population's mean, and has no effects for subjects.",
   "Use nbmixed() or mixpois()."
 )
 
+# The model has no random part, so nothing is added to a prediction's linear predictor.
 gee_effect <- function(fit, rows, level, variance = FALSE) {
-  if (level == "subject") abort("unsupported", no_subject_effects) else list(value = 0)
+  if (level == "subject") {
+    abort("unsupported", no_subject_effects)
+  }
+  list(value = 0)
 }
 
+# The working variance of counts with the means `mu`.
 gee_variance <- function(fit, rows, mu) fit$working$scale * mu * (1 + fit$working$dispersion * mu)
 
-gee_size <- function(fit, mu) ifelse(mu > 0, mu^2 / pmax(gee_variance(fit, NULL, mu) - mu, 0), Inf)
+# The size of the negative binomial with that variance, which is mu^2 / (variance - mu). It is
+# infinite, for the Poisson, where the variance is no more than the mean.
+gee_size <- function(fit, mu) {
+  extra_variance <- pmax(gee_variance(fit, NULL, mu) - mu, 0)
+  ifelse(mu > 0, mu^2 / extra_variance, Inf)
+}
 
+# A warning if the counts are clearly underdispersed, so that the Poisson stands in for them.
 gee_stand_in <- function(fit) {
-  # A smaller shortfall than a tenth changes a standard deviation by under 5%.
+  # A scale between 0.9 and 1 changes a standard deviation by at most about 5%.
   if (fit$working$scale < 0.9 && fit$working$dispersion == 0) {
     paste0(
       "The counts vary less than Poisson counts (scale ", signif(fit$working$scale, 2L), "), and ",
@@ -25,9 +38,9 @@ gee_stand_in <- function(fit) {
   }
 }
 
-# The working correlation between visits at `first` and `second`: occasions for a full matrix, and
-# otherwise times.
-working_link <- function(fit, first, second) {
+# The working correlation between pairs of a subject's visits. The vectors `first` and `second` hold
+# the numbers of their occasions if the fit has a full matrix, and otherwise their times.
+visit_correlation <- function(fit, first, second) {
   working <- fit$working
   if (!is.null(working$matrix)) {
     return(working$matrix[cbind(first, second)])
@@ -36,49 +49,80 @@ working_link <- function(fit, first, second) {
     return(ifelse(first == second, 1, working$alpha))
   }
   steps <- abs(second - first) / working$gap
-  working$alpha^(if (working$alpha < 0) round(steps) else steps)
+  if (working$alpha < 0) {
+    # A negative number has a real power only if the exponent is exactly whole.
+    steps <- round(steps)
+  }
+  working$alpha^steps
 }
 
+# The working covariance of the counts in the rows numbered `first` and `second`, over the product
+# of their means. It is their correlation times their two coefficients of variation.
 gee_covariance <- function(fit, design, first, second) {
   mu <- fitted_means(fit, design)
-  spread <- sqrt(gee_variance(fit, design, mu)) / mu
-  when <- design$occasion %||% design$time %||% seq_along(mu)
-  working_link(fit, when[first], when[second]) * spread[first] * spread[second]
+  variation <- sqrt(gee_variance(fit, design, mu)) / mu
+  # With no times, the row numbers serve to tell the visits apart.
+  visit <- design$occasion %||% design$time %||% seq_along(mu)
+  visit_correlation(fit, visit[first], visit[second]) * variation[first] * variation[second]
 }
 
+# The log-probabilities of a count `below`, `at` and `above` each observed one, which is rounded if
+# it is a fraction.
 gee_tails <- function(fit, design) {
   mu <- fitted_means(fit, design)
   negbin_tails(round(design$y), gee_size(fit, mu), mu)
 }
 
-# A Gaussian copula with the working correlation.
+# New counts for the design's rows, from a Gaussian copula with the working correlation.
 simulate_gee <- function(fit, design) {
   mu <- fitted_means(fit, design)
-  qnbinom(pnorm(unsort(working_normals(fit, design), design$panel)), gee_size(fit, mu), mu = mu)
+  normals <- if (!is.null(fit$working$matrix)) {
+    matrix_normals(fit$working$matrix, design)
+  } else if (fit$spec$options$correlation == "ar1") {
+    autoregressive_normals(fit, design)
+  } else {
+    exchangeable_normals(fit$working$alpha, design$panel)
+  }
+  uniforms <- pnorm(unsort(normals, design$panel))
+  qnbinom(uniforms, gee_size(fit, mu), mu = mu)
 }
 
-# Standard normals with the working correlation, in the panel's order.
-working_normals <- function(fit, design) {
+# Standard normal variables in the panel's order, with the matrix `correlation` between occasions.
+# Every subject gets one for every occasion, and keeps those on which it was seen.
+matrix_normals <- function(correlation, design) {
   panel <- design$panel
+  # Taking a missing entry as zero can make the matrix indefinite. The root is of its positive part,
+  # and is scaled so that the variances are one.
+  root <- matrix_root(replace(correlation, is.na(correlation), 0))
+  root <- root / sqrt(rowSums(root^2))
+  n_occasions <- nrow(root)
+  independent <- matrix(rnorm(n_occasions * length(panel$ids)), n_occasions)
+  normals <- root %*% independent
+  normals[cbind(design$occasion[panel$order], panel$subject[panel$order])]
+}
+
+# The same with the correlation `alpha` between any two of a subject's n rows. That matrix has the
+# eigenvalue 1 + (n - 1) alpha for the rows' mean, and 1 - alpha for the deviations from the mean.
+exchangeable_normals <- function(alpha, panel) {
   subject <- panel$subject[panel$order]
   sizes <- panel_sizes(panel)
-  matrix <- fit$working$matrix
-  if (!is.null(matrix)) {
-    root <- matrix_root(replace(matrix, is.na(matrix), 0))
-    normals <- (root / sqrt(rowSums(root^2))) %*%
-      matrix(rnorm(nrow(root) * length(sizes)), nrow(root))
-    return(normals[cbind(design$occasion[panel$order], subject)])
-  }
-  normals <- rnorm(length(subject))
-  if (fit$spec$options$correlation != "ar1") {
-    alpha <- fit$working$alpha
-    mean <- (c(rowsum(normals, subject)) / sizes)[subject]
-    return(sqrt(1 - alpha) * (normals - mean) + sqrt(1 + (sizes[subject] - 1) * alpha) * mean)
-  }
+  independent <- rnorm(length(subject))
+  subject_means <- as.vector(rowsum(independent, subject)) / sizes
+  mean <- subject_means[subject]
+  sqrt(1 - alpha) * (independent - mean) + sqrt(1 + (sizes[subject] - 1) * alpha) * mean
+}
+
+# The same with the fit's AR(1) correlation. If consecutive visits have the correlation rho, the
+# later variable is rho times the earlier, plus an independent one with the variance 1 - rho^2.
+autoregressive_normals <- function(fit, design) {
+  panel <- design$panel
   time <- design$time[panel$order]
-  for (rows in split(seq_along(subject), sequence(sizes))[-1L]) {
-    link <- working_link(fit, time[rows - 1L], time[rows])
-    normals[rows] <- link * normals[rows - 1L] + sqrt(1 - link^2) * normals[rows]
+  normals <- rnorm(length(time))
+  # All the subjects' second visits are done together, then their third, and so on.
+  rows_by_visit <- split(seq_along(time), sequence(panel_sizes(panel)))
+  for (rows in rows_by_visit[-1L]) {
+    rho <- visit_correlation(fit, time[rows - 1L], time[rows])
+    normals[rows] <- rho * normals[rows - 1L] + sqrt(1 - rho^2) * normals[rows]
   }
   normals
 }

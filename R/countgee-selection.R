@@ -23,48 +23,75 @@
 #' @export
 working_correlation <- function(fit) {
   fit <- fit_argument(fit, "countgee")
-  if (!is.null(fit$spec$options$times)) {
-    return(`dimnames<-`(fit$working$matrix, list(fit$spec$options$times, fit$spec$options$times)))
+  occasions <- fit$spec$options$times
+  if (!is.null(occasions)) {
+    correlation <- fit$working$matrix
+    dimnames(correlation) <- list(occasions, occasions)
+    return(correlation)
   }
   time <- fit_design(fit)$time
-  rows <- if (!is.null(time)) first_rows(new_panel(merge_ties(as.vector(time))))
-  if (!length(rows) %in% 1:100) {
+  if (is.null(time)) {
     return(count_correlation(fit))
   }
-  labels <- as.character(fit$model[["(time)"]][rows])
-  outer(setNames(time[rows], labels), setNames(time[rows], labels), working_link, fit = fit)
+  # A panel with the times as its ids gives one row for each distinct time, in order.
+  by_time <- new_panel(merge_ties(as.vector(time)))
+  rows <- first_rows(by_time)
+  if (length(rows) > 100L) {
+    return(count_correlation(fit))
+  }
+  times <- time[rows]
+  names(times) <- as.character(fit$model[["(time)"]][rows])
+  outer(times, times, visit_correlation, fit = fit)
 }
 
 #' @rdname working_correlation
 #' @export
 qic <- function(...) {
   fits <- list(...)
-  labels <- fit_labels(as.list(substitute(list(...)))[-1L])
-  fit <- fit_argument(c(fits, list(NULL))[[1L]], "countgee", "...")
+  expressions <- as.list(substitute(list(...)))[-1L]
+  labels <- fit_labels(expressions)
+  if (length(fits) == 0L) {
+    # This stops, with the usual message for an argument that is not a fit.
+    fit_argument(NULL, "countgee", "...")
+  }
   fits <- lapply(fits, fit_argument, "countgee", "...")
-  for (each in fits) {
-    if (!identical(each$y, fit$y) || each$working$dispersion != fit$working$dispersion) {
+  first <- fits[[1L]]
+  for (fit in fits) {
+    if (!identical(fit$y, first$y) || fit$working$dispersion != first$working$dispersion) {
       abort(
         "comparison",
         "QIC compares fits to the same rows, with the same family and the same fixed `theta`."
       )
     }
   }
-  as.data.frame(do.call(rbind, lapply(fits, information_criteria)), row.names = labels)
+  criteria <- do.call(rbind, lapply(fits, information_criteria))
+  as.data.frame(criteria, row.names = labels)
 }
 
+# One fit's row of qic(), as a named vector.
+#
+# With the dispersion d, a count's quasi-likelihood is y log(mu) - (y + 1 / d) log(1 + d mu), which
+# tends to y log(mu) - mu as d tends to zero. Under independence the information is X'W X, with the
+# weights mu / (1 + d mu). The penalty is the trace of that times the robust covariance.
 information_criteria <- function(fit) {
   design <- fit_design(fit)
+  y <- design$y
   mu <- fitted_means(fit, design)
+  weights <- row_weights(fit)
   dispersion <- fit$working$dispersion
-  loss <- if (dispersion > 0) (design$y + 1 / dispersion) * log1p(dispersion * mu) else mu
-  quasi <- sum(row_weights(fit) * (ifelse(design$y > 0, design$y * log(mu), 0) - loss))
-  information <- gram(design$x, row_weights(fit) * mu / (1 + dispersion * mu))
-  bread <- fit$bread[seq_len(ncol(design$x)), , drop = FALSE]
-  trace <- sum(information * sandwiched(bread, sandwich_variance(fit$scores, fit$subjects)))
   scale <- fit$working$scale
+
+  # The first term is zero for a count of zero, even if its mean is zero too.
+  first_term <- ifelse(y > 0, y * log(mu), 0)
+  second_term <- if (dispersion > 0) (y + 1 / dispersion) * log1p(dispersion * mu) else mu
+  quasi_loglik <- sum(weights * (first_term - second_term))
+
+  information <- gram(design$x, weights * mu / (1 + dispersion * mu))
+  bread <- fit$bread[seq_len(ncol(design$x)), , drop = FALSE]
+  robust_covariance <- sandwiched(bread, sandwich_variance(fit$scores, fit$subjects))
+  trace <- sum(information * robust_covariance)
   c(
-    QIC = 2 * (trace - quasi), QICu = 2 * (scale * parameter_count(fit) - quasi),
-    CIC = trace / scale, quasi_loglik = quasi
+    QIC = 2 * (trace - quasi_loglik), QICu = 2 * (scale * parameter_count(fit) - quasi_loglik),
+    CIC = trace / scale, quasi_loglik = quasi_loglik
   )
 }

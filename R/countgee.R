@@ -51,10 +51,10 @@ countgee <- function(formula, data = NULL, id, time, ..., family = c("poisson", 
   structure <- if (is.matrix(correlation)) "fixed" else choose_option(correlation)
   control <- as_control(control)
   call <- written_call("countgee")
-  timed <- structure %in% c("ar1", "unstructured", "fixed")
-  request <- data_request(call, formula, data, na.action, parent.frame(), c("id", "time"[timed]))
+  needs_time <- structure == "ar1" || has_full_matrix(structure)
+  required <- if (needs_time) c("id", "time") else "id"
+  request <- data_request(call, formula, data, na.action, parent.frame(), required)
   frame <- fitting_frame(request, screen = screen_exposure)
-  # The options gain a working correlation's `times`, and its `matrix` if that is fixed.
   spec <- new_spec(
     "countgee", "countgee", "none", variant = structure, held = held_theta(family, theta),
     options = list(family = family, correlation = structure)
@@ -62,75 +62,106 @@ countgee <- function(formula, data = NULL, id, time, ..., family = c("poisson", 
   check_design_size(terms(frame), frame, control)
   design <- gee_design(frame, terms(frame), contrasts, structure)
   check_subjects(design, frame)
+
   spec$time_label <- describe_time_unit(frame, attr(design$time, "unit"))
-  if (structure %in% c("unstructured", "fixed")) {
+  if (has_full_matrix(structure)) {
     spec$options$times <- occasion_labels(frame, design, control)
   }
   if (structure == "fixed") {
-    words <- is.character(frame[["(time)"]]) && any(classify_text(spec$options$times) != "number")
-    spec$options$matrix <- fixed_correlation(correlation, spec$options$times, ordered = !words)
+    # Words have no order but the alphabet's, in which "week 10" comes before "week 2". A factor's
+    # levels do have one.
+    time <- frame[["(time)"]]
+    ordered <- !(is.character(time) && has_words(time))
+    spec$options$matrix <- fixed_correlation(correlation, spec$options$times, ordered)
   }
-  finish_fit(estimate_gee(spec, design, control), spec, design, frame, request, call, control)
+  estimate <- estimate_gee(spec, design, control)
+  finish_fit(estimate, spec, design, frame, request, call, control)
 }
 
-# Where gaps do not matter, times may be labels. The design's `occasion` numbers the distinct times.
-# `labels` are those of a fit's occasions, in its order.
+# Whether the working correlation named `structure` is a matrix with a row for each occasion. An
+# occasion is one of the distinct times, and the spec's option `times` holds their labels.
+has_full_matrix <- function(structure) structure %in% c("unstructured", "fixed")
+
+# Whether a column of times is text or a factor, with some label that is not a number.
+has_words <- function(time) is_text(time) && any(classify_text(text_values(time)) != "number")
+
+#' The design of a GEE
+#'
+#' Only AR(1) uses the gaps between times. For the other structures the times may be words, which
+#' are replaced by their positions among the `labels`.
+#'
+#' @param structure One string: the name of the working correlation.
+#' @param labels A character vector of a fit's occasions in its order, or `NULL` to sort the
+#'   frame's.
+#' @return A design. For a full matrix, it has the number of each row's `occasion`.
+#' @noRd
 gee_design <- function(frame, terms, contrasts, structure, labels = NULL) {
   time <- frame[["(time)"]]
-  if (structure != "ar1" && is_text(time) && any(classify_text(text_values(time)) != "number")) {
+  if (structure != "ar1" && has_words(time)) {
     labels <- labels %||% levels(sortable_ids(time))
     frame[["(time)"]] <- as.double(match(as.character(time), labels))
   }
   design <- count_design(frame, terms, contrasts, fractions = TRUE)
-  if (structure %in% c("unstructured", "fixed")) {
-    # An occasion is one of the distinct times, numbered in order.
-    occasion <- new_panel(merge_ties(as.vector(design$time)))$subject
-    design <- with_row_values(design, list(occasion = occasion))
+  if (has_full_matrix(structure)) {
+    # A panel with the times as its ids numbers them in order.
+    times <- merge_ties(as.vector(design$time))
+    design <- with_row_values(design, list(occasion = new_panel(times)$subject))
   }
   design
 }
 
+# The label of each occasion, in order. It stops if there are too many for a full matrix.
 occasion_labels <- function(frame, design, control) {
-  size <- max(design$occasion)
-  if (size > control$max_times) {
+  n_occasions <- max(design$occasion)
+  if (n_occasions > control$max_times) {
     abort(
-      "limit", column_label(frame, "(time)"), " has ", format_count(size), " distinct times, past ",
-      "the limit of ", control$max_times,
+      "limit", column_label(frame, "(time)"), " has ", format_count(n_occasions),
+      " distinct times, past the limit of ", control$max_times,
       " for a full correlation matrix. Use `correlation = \"ar1\"` ",
       "or \"exchangeable\", or raise `max_times` in longcount_control()."
     )
   }
-  as.character(frame[["(time)"]][match(seq_len(size), design$occasion)])
+  rows <- match(seq_len(n_occasions), design$occasion)
+  as.character(frame[["(time)"]][rows])
 }
 
-# Labels that are words have no order but the alphabet's, in which "week 10" comes before "week 2".
-fixed_correlation <- function(matrix, times, ordered) {
-  if (!is.numeric(matrix) || anyNA(matrix) || !isSymmetric(unname(matrix)) ||
-    any(abs(diag(matrix) - 1) > 1e-8)) {
+#' Check a correlation matrix that the user gave, and put it in the order of the occasions
+#'
+#' @param given A matrix.
+#' @param times A character vector: the occasions' labels.
+#' @param ordered One logical: whether the times have a natural order. If so, the matrix need not
+#'   name them in its rows.
+#' @return A double matrix without names.
+#' @noRd
+fixed_correlation <- function(given, times, ordered) {
+  is_symmetric <- is.numeric(given) && !anyNA(given) && isSymmetric(unname(given))
+  # The tolerance allows for rounding in a matrix that was computed.
+  if (!is_symmetric || any(abs(diag(given) - 1) > 1e-8)) {
     abort("argument", "`correlation` must be a symmetric numeric matrix with ones on its diagonal.")
   }
-  rows <- if (all(times %in% rownames(matrix))) {
-    match(times, rownames(matrix))
-  } else if (ordered) {
-    seq_len(nrow(matrix))
-  } else {
-    abort(
-      "argument", "The times are text, such as ", quoted(times[[1L]]), ", so their order is ",
-      "unknown. Name the rows of `correlation` by them, or make them a factor."
-    )
+  rows <- match(times, rownames(given))
+  if (anyNA(rows)) {
+    if (!ordered) {
+      abort(
+        "argument", "The times are text, such as ", quoted(times[[1L]]), ", so their order is ",
+        "unknown. Name the rows of `correlation` by them, or make them a factor."
+      )
+    }
+    rows <- seq_len(nrow(given))
   }
   if (length(rows) != length(times)) {
     abort(
-      "argument", "`correlation` has ", count_items(nrow(matrix), "row"),
-      ", but the data have the ",
+      "argument", "`correlation` has ", count_items(nrow(given), "row"), ", but the data have the ",
       "times ", enumerate(times), ". Give it a row for each, or name its rows by the times."
     )
   }
-  matrix <- unname(matrix[rows, rows, drop = FALSE]) + 0
-  check_definite(matrix, "The given", "Correct the matrix.")
-  matrix
+  correlation <- unname(given[rows, rows, drop = FALSE])
+  storage.mode(correlation) <- "double"
+  check_definite(correlation, "The given", "Correct the matrix.")
+  correlation
 }
 
+# The engine of a GEE, which has no likelihood and no effects for subjects.
 model_engine.longcount_countgee <- function(spec) { # nolint: object_name_linter.
   options <- spec$options
   design <- function(fit) {
@@ -160,26 +191,35 @@ model_engine.longcount_countgee <- function(spec) { # nolint: object_name_linter
   )
 }
 
+# The line that heads the summary.
+countgee_title <- function(fit) {
+  options <- fit$spec$options
+  variance <- if (options$family == "poisson") "Poisson" else "negative binomial"
+  structure <- if (options$correlation == "ar1") "AR(1)" else options$correlation
+  paste0("GEE with ", variance, " variance and ", structure, " working correlation")
+}
+
+# The sentences at the foot of the summary, which does not print a full correlation matrix.
 countgee_notes <- function(fit) {
-  has_matrix <- !is.null(fit$spec$options$times)
-  c(family_note(fit), if (has_matrix) "working_correlation() shows the working correlation.")
+  matrix_note <- if (has_full_matrix(fit$spec$options$correlation)) {
+    "working_correlation() shows the working correlation."
+  }
+  c(family_note(fit), matrix_note)
 }
 
+# The panels that plot() adds. That of the correlation against the lag needs times that are not
+# text.
 countgee_plots <- function(fit) {
-  has_times <- !is.null(fit$columns$time) && !is_text(fit$model[["(time)"]])
-  c(if (has_times) list(correlation = plot_correlation), list(influence = plot_influence))
+  has_lags <- !is.null(fit$columns$time) && !is_text(fit$model[["(time)"]])
+  correlation_plot <- if (has_lags) list(correlation = plot_correlation)
+  c(correlation_plot, list(influence = plot_influence))
 }
 
+# What two fits must have in common to be nested.
 countgee_nesting <- function(fit, design) {
   options <- fit$spec$options
   list(
     model = "GEE", family = options$family, correlation = options$correlation,
     subjects = subject_pattern(design)
   )
-}
-
-countgee_title <- function(fit) {
-  structure <- sub("ar1", "AR(1)", fit$spec$options$correlation, fixed = TRUE)
-  variance <- c(poisson = "Poisson", negbin = "negative binomial")[[fit$spec$options$family]]
-  paste0("GEE with ", variance, " variance and ", structure, " working correlation")
 }
