@@ -40,7 +40,7 @@ working_correlation <- function(fit) {
     return(count_correlation(fit))
   }
   times <- time[rows]
-  names(times) <- as.character(fit$model[["(time)"]][rows])
+  names(times) <- printable_text(fit$model[["(time)"]][rows])
   outer(times, times, visit_correlation, fit = fit)
 }
 

@@ -98,8 +98,11 @@ has_words <- function(time) is_text(time) && any(classify_text(text_values(time)
 gee_design <- function(frame, terms, contrasts, structure, labels = NULL) {
   time <- frame[["(time)"]]
   if (structure != "ar1" && has_words(time)) {
-    labels <- labels %||% levels(sortable_ids(time))
-    frame[["(time)"]] <- as.double(match(as.character(time), labels))
+    # R cannot translate text in the "bytes" encoding, so labels are compared in printable form.
+    time <- sortable_ids(time)
+    levels <- printable_text(levels(time))
+    positions <- match(levels, printable_text(labels %||% levels))
+    frame[["(time)"]] <- as.double(positions[as.integer(time)])
   }
   design <- count_design(frame, terms, contrasts, fractions = TRUE)
   if (has_full_matrix(structure)) {
@@ -122,7 +125,7 @@ occasion_labels <- function(frame, design, control) {
     )
   }
   rows <- match(seq_len(n_occasions), design$occasion)
-  as.character(frame[["(time)"]][rows])
+  printable_text(frame[["(time)"]][rows])
 }
 
 #' Check a correlation matrix that the user gave, and put it in the order of the occasions
@@ -139,7 +142,7 @@ fixed_correlation <- function(given, times, ordered) {
   if (!is_symmetric || any(abs(diag(given) - 1) > 1e-8)) {
     abort("argument", "`correlation` must be a symmetric numeric matrix with ones on its diagonal.")
   }
-  rows <- match(times, rownames(given))
+  rows <- match(times, printable_text(rownames(given)))
   if (anyNA(rows)) {
     if (!ordered) {
       abort(
