@@ -22,10 +22,10 @@ risk_sets <- function(fit) {
     event_number = design$number, strata = fit$model[["(strata)"]][design$source],
     offset = if (any(design$offset != 0)) design$offset, weight = if (any(weight != 1)) weight
   )
-  event_table(fit, design, rows, Filter(Negate(is.null), extra))
+  risk_set_table(fit, design, rows, Filter(Negate(is.null), extra))
 }
 
-event_table <- function(fit, design, rows, extra = list()) {
+risk_set_table <- function(fit, design, rows, extra = list()) {
   used <- design$start < design$stop | design$y > 0
   if (!is.null(design$at_risk)) {
     # A death in a gap is a row of no length.

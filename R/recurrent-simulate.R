@@ -150,7 +150,7 @@ simulate.recurrent <- function(object, nsim = 1, seed = NULL, ...) {
     } else {
       simulate_event_design(object, design, generator)
     }
-    event_table(object, drawn, order(drawn$panel$subject, drawn$stop))
+    risk_set_table(object, drawn, order(drawn$panel$subject, drawn$stop))
   }), paste0("sim_", seq_len(nsim))))
 }
 
