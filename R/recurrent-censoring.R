@@ -1,9 +1,10 @@
-# The Kaplan-Meier estimate G of staying uncensored, and the influence of estimating it. At one
-# time, death comes first.
+# The Kaplan-Meier estimate G of staying uncensored, and the influence of estimating it. When a
+# death and a censoring are at one time, the death comes first.
 
-#' The censoring of some subjects
+#' The Kaplan-Meier estimate of censoring
 #'
-#' @param end,died,weights Vectors, per subject. One whose weight is zero takes no part.
+#' @param end,died,weights Vectors with an element for each subject: the end of its follow-up,
+#'   whether it died then, and its weight. A subject whose weight is zero takes no part.
 #' @return A list: each censoring `time`, its `hazard` and those `remaining` after it; and for each
 #'   subject whether it is a `member` and was `censored`, and its `reach`, which is the number of
 #'   those times at which it is at risk.
@@ -14,64 +15,91 @@ censoring_process <- function(end, died, weights) {
   time <- sort(unique(end[censored]))
   leaving <- sum_at(weights * censored, match(end, time, 0L), length(time))
   reach <- member * censoring_reach(end, died, time)
-  at_risk <- rev(cumsum(rev(sum_at(weights, reach, length(time)))))
+  at_risk <- reverse_cumsum(sum_at(weights, reach, length(time)))
   list(
     time = time, hazard = leaving / at_risk, remaining = at_risk - leaving, member = member,
     censored = censored, reach = reach
   )
 }
 
+# The number of the sorted times at which each subject is at risk of censoring. A subject who died
+# is not at risk at the time of its death.
 censoring_reach <- function(end, died, time) {
   ifelse(died, findInterval(end, time, left.open = TRUE), findInterval(end, time))
 }
 
-# G just before each time.
+# G(t-), the chance of being uncensored just before each `time`.
 uncensored_chance <- function(censoring, time) {
-  c(1, cumprod(1 - censoring$hazard))[findInterval(time, censoring$time, left.open = TRUE) + 1L]
+  survival <- c(1, cumprod(1 - censoring$hazard))
+  earlier_steps <- findInterval(time, censoring$time, left.open = TRUE)
+  survival[earlier_steps + 1L]
 }
 
-# One over those remaining, where any do.
+# A sum of weights that is found by subtraction is not exactly zero when no one is left. This is a
+# chosen tolerance for such sums: far above that rounding, and far below any ordinary weight.
+empty_risk_set <- 1e-9
+
+# One over the number who remain after each censoring time, or zero if no one remains.
 censoring_scale <- function(censoring) {
-  ifelse(censoring$remaining > 1e-9, 1 / censoring$remaining, 0)
+  ifelse(censoring$remaining > empty_risk_set, 1 / censoring$remaining, 0)
 }
 
-# Each subject's influence, through G, on some weighted sums. `q` has a column for each sum, and a
-# row for each censoring time: the part of the sum whose weight would rise with censoring then.
+#' Each subject's influence, through G, on some sums that are weighted by 1 / G
+#'
+#' It is the integral of q(c) / R(c) against the subject's censoring martingale, where R(c) is the
+#' number who remain after the censoring time c.
+#'
+#' @param censoring A list from `censoring_process()`.
+#' @param q A matrix with a row for each censoring time and a column for each sum: the part of the
+#'   sum whose weights would rise with more censoring at that time.
+#' @return A matrix with a row for each subject and a column for each sum.
+#' @noRd
 censoring_influence <- function(censoring, q) {
-  jump <- rbind(matrix(0, 1L, ncol(q)), q * censoring_scale(censoring))
+  # The first row is for subjects who leave before any censoring time.
+  integrand <- rbind(matrix(0, 1L, ncol(q)), q * censoring_scale(censoring))
+  compensator <- running_sums(integrand * c(0, censoring$hazard))
   at <- censoring$reach + 1L
-  jump[at, , drop = FALSE] * censoring$censored -
-    running_sums(jump * c(0, censoring$hazard))[at, , drop = FALSE]
+  integrand[at, , drop = FALSE] * censoring$censored - compensator[at, , drop = FALSE]
 }
 
-# Each subject's `last` row, its `end` and whether it `died`.
+# Each subject's `last` row in a design, the `end` of its follow-up, and whether it `died`.
 subject_ends <- function(design) {
   sorted <- order(design$panel$subject, design$stop, design$start)
   last <- sorted[design$panel$edges[-1L]]
-  list(last = last, end = design$stop[last], died = subject_sums(design$terminal, design$panel) > 0)
+  died <- subject_sums(design$terminal, design$panel) > 0
+  list(last = last, end = design$stop[last], died = died)
 }
 
-# `needs` is the sentence that says what needs it.
+# Stops unless every subject is observed without a break from the earliest entry. `needs` is the
+# sentence that says what needs this.
 check_one_origin <- function(design, needs) {
   origin <- min(design$start)
   end <- tapply(design$stop, design$panel$subject, max)
-  unobserved <- end - origin - subject_sums(design$stop - design$start, design$panel)
+  observed <- subject_sums(design$stop - design$start, design$panel)
+  unobserved <- end - origin - observed
+  # This chosen margin allows for rounding, and for the instants by which events may be moved.
+  tolerance <- 10 * instant(design$start, design$stop)
   refuse_subjects(
-    design$panel$ids, unobserved > 10 * instant(design$start, design$stop),
+    design$panel$ids, unobserved > tolerance,
     "enters late or has a gap (or a row that was left out)", needs
   )
 }
 
-# The sums of score * (1, x) over a cohort's subjects in one stratum who have died by each `time`.
+# The sums of r (1, x), where r is the weighted risk score, over the subjects of one cohort and one
+# stratum who have died by each `time`. The result is a matrix with a row for each time.
 dead_sums <- function(problem, beta, stratum, cohort, time) {
   rows <- problem$details
+  # A row for a dead subject starts at the death and never ends.
   dead <- rev(which(rows$stratum == stratum & rows$stop == Inf & rows$cohort == cohort))
   x <- as.matrix(problem$x[dead, , drop = FALSE])
-  score <- problem$details$row_weights[dead] * exp(problem$offset[dead] + drop(x %*% beta))
-  first <- findInterval(problem$details$start[dead], time, left.open = TRUE) + 1L
-  running_sums(sum_at(score * cbind(rep(1, length(dead)), x), first, length(time)))
+  eta <- problem$offset[dead] + drop(x %*% beta)
+  score <- rows$row_weights[dead] * exp(eta)
+  with_constant <- cbind(rep(1, length(dead)), x)
+  first_time_dead <- findInterval(rows$start[dead], time, left.open = TRUE) + 1L
+  running_sums(sum_at(score * with_constant, first_time_dead, length(time)))
 }
 
+# Stops unless the column arguments include `terminal`. `what` names the model or the function.
 require_terminal <- function(columns, what) {
   if (is.null(columns$terminal)) {
     abort("argument", what, " needs `terminal`, the column that marks deaths.")

@@ -1,9 +1,12 @@
-# What the models with a step baseline share. Each must ask for it by name.
+# The baseline of the models that are fitted by risk sets, which is a step function, and the engine
+# of the plainest of them, the Andersen-Gill model.
 
 #' The baseline of a model that is fitted by risk sets
 #'
-#' @param estimate,risk_rows,curves,mean_errors As for `new_baseline()`. The defaults are those of
-#'   Cox's partial likelihood.
+#' The defaults are those of Cox's partial likelihood.
+#'
+#' @param estimate,risk_rows As for `new_baseline()`.
+#' @param tables,average_errors As for `new_event_curves()`.
 #' @return A list from `new_baseline()`.
 #' @noRd
 cox_baseline <- function(estimate = estimate_cox, risk_rows = identity, tables = fitted_cox_curves,
@@ -16,22 +19,27 @@ cox_baseline <- function(estimate = estimate_cox, risk_rows = identity, tables =
   )
 }
 
+# The Andersen-Gill model is Cox's model on the rows as they are given.
 model_engine.longcount_ag <- function(spec) { # nolint: object_name_linter.
   event_engine(spec, event_kind("Andersen-Gill rate model", has_totals = TRUE), cox_baseline())
 }
 
+# The method for ties, as the title of a fit names it.
 describe_ties <- function(spec) {
-  paste(c(efron = "Efron", breslow = "Breslow")[[spec$options$ties]], "ties")
+  switch(spec$options$ties, efron = "Efron ties", breslow = "Breslow ties")
 }
 
-# A step baseline gains only while someone in its stratum is at risk, and is unknown after that.
+# A matrix of the time over which each curve (row) has risen by each of the `times` (column). A step
+# baseline rises only while someone in its stratum is at risk. The result is NA before the stratum's
+# first entry and after its last exit.
 stratum_time <- function(fit, curves, times) {
   design <- fit_design(fit)
   elapsed <- matrix(NA_real_, length(curves$stratum), length(times))
   for (stratum in unique(curves$stratum)) {
-    own <- design$stratum == stratum
-    time <- observed_time(design$start[own], design$stop[own], times)
-    time[time == 0 | is_after(times, max(design$stop[own]))] <- NA
+    rows <- design$stratum == stratum
+    time <- observed_time(design$start[rows], design$stop[rows], times)
+    last_exit <- max(design$stop[rows])
+    time[time == 0 | is_after(times, last_exit)] <- NA
     in_stratum <- curves$stratum == stratum
     elapsed[in_stratum, ] <- rep(time, each = sum(in_stratum))
   }

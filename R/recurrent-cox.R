@@ -1,40 +1,59 @@
-# Maximising the partial likelihood.
+# Maximising Cox's partial likelihood, and finding the coefficients that it cannot estimate: those
+# that are aliased within the risk sets, and those whose estimates are infinite.
 
-# The kernel's table (see src/core/events/partial_likelihood.h), less its covariates. `order`
-# gives the design's rows in the kernel's order, and `frequencies` whether the weights are whole
-# numbers of subjects.
+#' The problem for the partial likelihood's kernel, without its covariates
+#'
+#' The kernel (see src/core/events/risk_table.h) passes backward in time through each stratum, so
+#' the rows are sorted by stratum and then by decreasing `stop`.
+#'
+#' @param design,spec Lists from `event_design()` and `new_spec()`.
+#' @return A list from `new_problem()`. Its details hold the sorted rows, and also:
+#' * `order`: the design's row for each of the problem's.
+#' * `strata`: the number of rows before each stratum, and then the number of all the rows.
+#' * `leaving`: the problem's rows by stratum and decreasing `start`, which is the order in which
+#'   they leave the risk set.
+#' * `frequencies`: whether the weights are whole numbers of subjects.
+#' @noRd
 risk_problem <- function(design, spec) {
   stratified <- min(design$stratum) < max(design$stratum)
-  falling <- function(time, stratum) {
+  latest_first <- function(time, stratum) {
     if (stratified) {
       order(stratum, time, decreasing = c(FALSE, TRUE), method = "radix")
     } else {
       order(time, decreasing = TRUE, method = "radix")
     }
   }
-  order <- falling(design$stop, design$stratum)
-  stratum <- in_order(design$stratum, order)
-  start <- in_order(design$start, order)
-  subject <- design$panel$subject[order]
-  weights <- if (all(design$weights == 1)) rep(1, length(order)) else design$weights[subject]
+  sorted <- latest_first(design$stop, design$stratum)
+  stratum <- in_order(design$stratum, sorted)
+  start <- in_order(design$start, sorted)
+  subject <- design$panel$subject[sorted]
+  row_weights <- if (all(design$weights == 1)) rep(1, length(sorted)) else design$weights[subject]
+  if (!is.null(design$inflation)) {
+    row_weights <- row_weights * design$inflation[sorted]
+  }
+  stratum_changes <- if (stratified) which(diff(stratum) != 0)
   details <- list(
-    order = order, start = start, stop = in_order(design$stop, order), subject = subject,
+    order = sorted,
+    start = start,
+    stop = in_order(design$stop, sorted),
+    subject = subject,
     stratum = stratum,
-    row_weights = if (is.null(design$inflation)) weights else weights * design$inflation[order],
-    strata = c(0L, if (stratified) which(diff(stratum) != 0), length(order)),
-    leaving = falling(start, stratum), discount = take_rows(design$discount, order),
-    cohort = design$cohort[order],
+    row_weights = row_weights,
+    strata = c(0L, stratum_changes, length(sorted)),
+    leaving = latest_first(start, stratum),
+    discount = take_rows(design$discount, sorted),
+    cohort = design$cohort[sorted],
     efron = spec$options$ties == "efron",
     frequencies = is.null(design$sampling) && cpp_all_whole(design$weights)
   )
-  new_problem(
-    in_order(design$y, order), in_order(design$offset, order), weights = design$weights,
-    details = details
-  )
+  y <- in_order(design$y, sorted)
+  offset <- in_order(design$offset, sorted)
+  new_problem(y, offset, weights = design$weights, details = details)
 }
 
-# The means of the dense covariates in each stratum, which the partial likelihood cannot see:
-# `centres`, and each row's `group` if there are several.
+# The means of the dense covariates in each stratum. Subtracting them leaves the partial likelihood
+# unchanged. The result has the `centres`, a matrix with a row for each stratum, and, if there are
+# several strata, the `group` that says which of those rows each row of the design has.
 stratum_means <- function(design) {
   dense <- dense_columns(design$x)
   if (min(design$stratum) == max(design$stratum)) {
@@ -44,13 +63,18 @@ stratum_means <- function(design) {
   list(centres = group_sums(dense, group) / tabulate(group), group = group)
 }
 
-# The centred covariates, for each of the problem's rows.
+# The covariates less the `means` from stratum_means(), in the order of the problem's rows. A
+# product with the identity matrix sorts and centres them in one pass.
 centred_covariates <- function(design, means, problem, threads) {
-  same <- pack(diag(ncol(design$x)), is_sparse_column(design$x))
-  cpp_product(design$x, same, threads, problem$details$order, means$centres, means$group)
+  identity <- pack(diag(ncol(design$x)), is_sparse_column(design$x))
+  cpp_product(design$x, identity, threads, problem$details$order, means$centres, means$group)
 }
 
 #' Fit the partial likelihood, without the columns and directions that it cannot estimate
+#'
+#' Most fits need one maximisation. If its result looks degenerate, the model is fitted again
+#' without any columns that are aliased within the risk sets, and then again with any directions of
+#' infinite estimates held where the optimiser left them.
 #'
 #' @param design,spec,control Lists from `new_design()`, `new_spec()` and `longcount_control()`.
 #' @param scores `TRUE` to have the subjects' scores in the run.
@@ -61,80 +85,118 @@ fit_cox <- function(design, spec, control, scores = FALSE) {
   base <- with_fields(risk_problem(design, spec), list(names = colnames(design$x)))
   means <- stratum_means(design)
   x <- centred_covariates(design, means, base, threads)
-  fit <- function(scaling, beta = numeric(ncol(scaling$basis))) {
+  fit_in_basis <- function(scaling, beta = numeric(ncol(scaling$basis))) {
     rows <- scaled_rows(list(x = x, offset = base$offset), NULL, scaling, threads)
     problem <- with_fields(base, c(rows, list(scaling = scaling)))
     none <- parameter_bounds(numeric())
     run <- maximise(cpp_partial_likelihood, problem, beta, none, control, scores = scores)
     list(problem = problem, run = run)
   }
+  information_at_zero <- function(found) {
+    evaluate_kernel(cpp_partial_likelihood, found$problem, 0 * found$run$beta, control)$information
+  }
+
   scaling <- find_basis(x, threads)
-  # A column that centring has cut to 1e-11 of its size was constant, by the tolerance of glm().
-  constant <- !is_sparse_column(x)
-  constant[constant] <- scaling$sizes[constant] <= 1e-11 * sqrt(colMeans(means$centres^2))
-  found <- fit(if (any(constant & !scaling$aliased)) find_basis(x, threads, constant) else scaling)
+  constant <- constant_in_strata(x, scaling, means)
+  if (any(constant & !scaling$aliased)) {
+    scaling <- find_basis(x, threads, constant)
+  }
+  found <- fit_in_basis(scaling)
   if (!looks_degenerate(found)) {
     return(found)
   }
 
-  at_zero <- function(found) {
-    evaluate_kernel(cpp_partial_likelihood, found$problem, 0 * found$run$beta, control)$information
+  aliased <- aliased_in_risk_sets(x, constant, found$problem, information_at_zero(found), threads)
+  if (any(aliased)) {
+    found <- fit_in_basis(find_basis(x, threads, aliased))
   }
-  unseen <- unseen_columns(x, constant, found$problem, at_zero(found), threads)
-  if (any(unseen)) {
-    found <- fit(find_basis(x, threads, unseen))
-  }
-  span <- flattened_directions(found$run$information, at_zero(found))
+  span <- flattened_directions(found$run$information, information_at_zero(found))
   if (ncol(span) == 0L) {
     return(found)
   }
   kept <- kept_directions(span, found$problem$scaling$sparse)
   beta <- split_coefficients(found$run$beta, span, kept)
-  fit(set_unbounded(found$problem$scaling, span, beta$far, kept), beta$kept)
+  scaling <- set_unbounded(found$problem$scaling, span, beta$far, kept)
+  fit_in_basis(scaling, beta$kept)
 }
 
-# A quick screen, which errs on the side of yes. In the basis each event adds about one to the
-# information, and no real risk scores differ by a factor of exp(12), or 160,000.
+# Whether each column of the centred covariates `x` is constant within every stratum. It is if
+# centring has cut it to 1e-11 of its size, which is the tolerance of glm(). Sparse columns are not
+# centred.
+constant_in_strata <- function(x, scaling, means) {
+  dense <- !is_sparse_column(x)
+  size_of_centres <- sqrt(colMeans(means$centres^2))
+  constant <- logical(length(dense))
+  constant[dense] <- scaling$sizes[dense] <= 1e-11 * size_of_centres
+  constant
+}
+
+# Whether a fit may have aliased columns or infinite estimates. This is a quick screen, whose chosen
+# limits err on the side of yes. In the basis each event adds about one to the information, so 1e-3
+# is very little. No real risk scores differ by a factor of exp(12), or 160,000.
 looks_degenerate <- function(found) {
   run <- found$run
   if (length(run$beta) == 0L || !all(is.finite(run$information))) {
     return(FALSE)
   }
-  least_information <- min(eigen(run$information, TRUE, only.values = TRUE)$values)
+  eigenvalues <- eigen(run$information, symmetric = TRUE, only.values = TRUE)$values
   log_scores <- matrix_times(found$problem$x, run$beta)
-  least_information < 1e-3 || max(log_scores) - min(log_scores) > 12
+  min(eigenvalues) < 1e-3 || max(log_scores) - min(log_scores) > 12
 }
 
-# Columns that add nothing within the risk sets, though they do over all the rows. Those of
-# `x` that are `constant` are among them, if there are any.
-unseen_columns <- function(x, constant, problem, information, threads) {
+#' Find the columns that are aliased within the risk sets, though perhaps not over all the rows
+#'
+#' A function of time alone is one example. Each column is projected on the directions that have
+#' information, and a pivoted QR decomposition finds those that add nothing to the earlier ones.
+#'
+#' @param x The centred covariates.
+#' @param constant A logical vector from `constant_in_strata()`.
+#' @param problem,information The problem, and its information in the basis at coefficients of zero.
+#' @param threads One integer.
+#' @return A logical for each column. If any is `TRUE`, so are those of the `constant` columns.
+#' @noRd
+aliased_in_risk_sets <- function(x, constant, problem, information, threads) {
   scaling <- problem$scaling
-  eigen <- eigen(information, symmetric = TRUE)
-  # Each event adds about one to the information, and rounding a few hundred times 1e-16.
+  spectrum <- eigen(information, symmetric = TRUE)
+  # Each event adds about one to the information, and a rounding error of a few hundred times 1e-16.
   rounding <- 1e-11 * sum(problem$y * problem$details$row_weights)
-  seen <- eigen$vectors[, eigen$values > rounding, drop = FALSE]
-  factor <- product(t(seen), column_coordinates(x, scaling, threads), threads)
+  informative <- spectrum$vectors[, spectrum$values > rounding, drop = FALSE]
+  if (ncol(informative) == ncol(information)) {
+    return(logical(ncol(x)))
+  }
+  coordinates <- column_coordinates(x, scaling, threads)
+  projected <- product(t(informative), coordinates, threads)
   # The information is a cross-product, so its directions have half a double's digits.
   tolerance <- 1e-7
-  factor[, constant | sqrt(colSums(factor^2)) < tolerance * scaling$sizes] <- 0
-  decomposition <- qr(rbind(factor, 0), tol = tolerance)
-  !seq_len(ncol(factor)) %in% decomposition$pivot[seq_len(decomposition$rank)] &
-    ncol(seen) < ncol(information)
+  negligible <- sqrt(colSums(projected^2)) < tolerance * scaling$sizes
+  projected[, constant | negligible] <- 0
+  # The row of zeros gives qr() a row even if no direction is informative.
+  decomposition <- qr(rbind(projected, 0), tol = tolerance)
+  independent <- decomposition$pivot[seq_len(decomposition$rank)]
+  !seq_len(ncol(projected)) %in% independent
 }
 
-# The likelihood flattens as a coefficient runs to infinity: its information all but vanishes.
+# An orthonormal matrix of the directions in which the estimate is infinite. The likelihood flattens
+# along such a direction, so its `information` is a tiny proportion of what it was `at_zero`.
 flattened_directions <- function(information, at_zero) {
   if (length(information) == 0L) {
     return(information)
   }
-  white <- whitening(at_zero, 1e-300)
-  eigen <- eigen(crossprod(white, information %*% white), symmetric = TRUE)
-  # The optimiser stops on such a ridge with about its tolerance left, far below this share.
-  flat <- white %*% eigen$vectors[, eigen$values < 1e-7, drop = FALSE]
+  inverse_root <- whitening(at_zero, 1e-300)
+  relative <- crossprod(inverse_root, information %*% inverse_root)
+  spectrum <- eigen(relative, symmetric = TRUE)
+  # The optimiser stops on such a ridge with about its tolerance left, which is far below 1e-7.
+  flat <- inverse_root %*% spectrum$vectors[, spectrum$values < 1e-7, drop = FALSE]
   if (ncol(flat) == 0L) flat else qr.Q(qr(flat))
 }
 
-# `more_scores(design, problem, details, gamma)`, if given, adds to each subject's score.
+#' Estimate a model by its partial likelihood
+#'
+#' @param spec,design,control As for `fit_cox()`.
+#' @param more_scores `NULL`, or `function(design, problem, details, beta)`, which gives a matrix to
+#'   add to the subjects' scores. `details` is from `cpp_risk_details()`, by row.
+#' @return A list from `new_estimate()`.
+#' @noRd
 estimate_cox <- function(spec, design, control, more_scores = NULL) {
   by_row <- !is.null(more_scores)
   found <- fit_cox(design, spec, control, scores = !by_row)
@@ -144,27 +206,17 @@ estimate_cox <- function(spec, design, control, more_scores = NULL) {
       return(run$scores)
     }
     details <- cpp_risk_details(found$problem, beta, by_row, thread_count(control))
-    details$scores + if (by_row) more_scores(design, found$problem, details, beta) else 0
+    if (is.null(more_scores)) {
+      return(details$scores)
+    }
+    details$scores + more_scores(design, found$problem, details, beta)
   }
   new_estimate(with_risk_scores(run, scores_at), found$problem, no_parameters())
 }
 
-# A subject's score depends on the others' rows, so its share of the information needs differences.
+# Gives a run the function `scores_at(beta)` of the subjects' scores, and no `subject_information`.
+# A subject's score depends on the others' rows, so its contribution to the information must be
+# found by differences of that function.
 with_risk_scores <- function(run, scores_at) {
   replace(run, c("scores_at", "subject_information"), list(scores_at, NULL))
-}
-
-# The baseline's steps in one stratum, in order of time: a list of their `time`, `hazard`,
-# `variance` and `mean` covariates, the weighted number of `events`, and the `discount`.
-baseline_steps <- function(problem, details, stratum) {
-  events <- rev(which(problem$y > 0 & problem$details$stratum == stratum))
-  rows <- events[!duplicated(problem$details$stop[events])]
-  hazard <- exp(details$log_hazard[rows])
-  list(
-    time = problem$details$stop[rows], hazard = hazard,
-    variance = details$step_variance[rows] * hazard^2,
-    mean = details$hazard_mean[rows, , drop = FALSE],
-    discount = take_rows(problem$details$discount, rows),
-    events = as.vector(rowsum(problem$details$row_weights[events], problem$details$stop[events]))
-  )
 }

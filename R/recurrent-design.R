@@ -1,4 +1,4 @@
-# Each model's risk sets, from the one table of events.
+# The design of a model for events: each model's rows and columns, from the one table of events.
 
 #' The design of a model for events
 #'
@@ -13,28 +13,18 @@
 #'   (`terminal`). A model's `lay_out()` may add more.
 #' @noRd
 event_design <- function(frame, terms, contrasts, spec) {
-  own <- if (is.null(spec$parts)) contrasts else own_contrasts(contrasts, terms)
-  x <- event_matrix(terms, frame, own, spec)
-  rows <- list(
-    source = seq_len(nrow(frame)), start = frame[["(start)"]], stop = frame[["(stop)"]],
-    y = frame[["(counted)"]], number = frame[["(number)"]], offset = frame_offset(frame),
-    stratum = frame_strata(frame), terminal = frame[["(terminal)"]] %||% integer(nrow(frame))
-  )
-  if (!is.finite(min(rows$offset))) {
-    abort(
-      "data", "The offset is infinite in ", name_rows(frame, !is.finite(rows$offset)),
-      ". Correct it."
-    )
-  }
+  mean_contrasts <- if (is.null(spec$parts)) contrasts else own_contrasts(contrasts, terms)
+  x <- event_matrix(terms, frame, mean_contrasts, spec)
+  rows <- frame_event_rows(frame)
   panel <- new_panel(frame[["(id)"]])
   units <- subject_units(frame, panel)
-  rows <- blank_late_rows(
-    rows, if (stratifies_events(spec)) spec$options$events else spec$options$max_events
-  )
+
+  last_event <- if (stratifies_events(spec)) spec$options$events else spec$options$max_events
+  rows <- blank_late_rows(rows, last_event)
   rows <- event_model(spec)$steps$lay_out(rows, frame, panel$subject, x, spec)
   if (stratifies_events(spec)) {
-    rows$number <- pmin(rows$number, spec$options$events)
-    rows$stratum <- (rows$stratum - 1) * spec$options$events + rows$number
+    rows$number <- pmin(rows$number, last_event)
+    rows$stratum <- event_stratum(rows$stratum, rows$number, last_event)
   }
   if (!is_every_row(rows$source, nrow(frame))) {
     x <- keep_matrix_attributes(x[rows$source, , drop = FALSE], x)
@@ -43,9 +33,10 @@ event_design <- function(frame, terms, contrasts, spec) {
   if (has_risk_sets(spec)) {
     rows <- cover_events(rows, panel$subject)
   }
+
   x <- model_columns(x, rows$number, rows$stop, spec)
-  parts <- lapply(part_frames(frame), function(own) {
-    part <- part_design(own, contrasts)
+  parts <- lapply(part_frames(frame), function(variables) {
+    part <- part_design(variables, contrasts)
     x <- keep_matrix_attributes(part$x[rows$source, , drop = FALSE], part$x)
     list(x = model_columns(x, rows$number, rows$stop, spec), offset = part$offset[rows$source])
   })
@@ -55,36 +46,74 @@ event_design <- function(frame, terms, contrasts, spec) {
   with_row_values(design, rows[!names(rows) %in% c("offset", "y")])
 }
 
-frame_strata <- function(frame) {
-  if (is.null(frame[["(strata)"]])) rep(1L, nrow(frame)) else as.integer(frame[["(strata)"]])
+# The frame's rows as a list of the columns that event_design() describes, with `y` and `offset`.
+frame_event_rows <- function(frame) {
+  offset <- frame_offset(frame)
+  if (!is.finite(min(offset))) {
+    abort(
+      "data", "The offset is infinite in ", name_rows(frame, !is.finite(offset)), ". Correct it."
+    )
+  }
+  strata <- frame[["(strata)"]]
+  list(
+    source = seq_len(nrow(frame)),
+    start = frame[["(start)"]],
+    stop = frame[["(stop)"]],
+    y = frame[["(counted)"]],
+    number = frame[["(number)"]],
+    offset = offset,
+    stratum = if (is.null(strata)) rep(1L, nrow(frame)) else as.integer(strata),
+    terminal = frame[["(terminal)"]] %||% integer(nrow(frame))
+  )
 }
 
-# A baseline that is not parametric takes the intercept's place.
+# In WLW and PWP, each `stratum` of the formula is divided into one for each of so many `events`.
+# This numbers those strata, given the `number` of the event.
+event_stratum <- function(stratum, number, events) (stratum - 1) * events + number
+
+# The model matrix of the formula's terms. It has an intercept only if the baseline is parametric,
+# since a step baseline takes the intercept's place.
 event_matrix <- function(terms, frame, contrasts, spec) {
   design_matrix(terms, frame, contrasts, constant = event_model(spec)$baseline$intercept)
 }
 
-# Adds the columns of a piecewise baseline, or gives each event its own copy of every column.
+#' The columns that a model makes from the model matrix
+#'
+#' With `by_event`, each event has a copy of every column. A piecewise baseline adds an indicator
+#' for each piece after the first. Any other model uses the matrix as it is.
+#'
+#' @param x A model matrix.
+#' @param number,stop Vectors with an element for each row: the event that the row waits for, and
+#'   the end of its interval, which must lie within one piece.
+#' @param spec The model's settings.
+#' @noRd
 model_columns <- function(x, number, stop, spec) {
-  assign <- attr(x, "assign")
   if (spec$options$by_event) {
-    events <- rep(seq_len(spec$options$events), ncol(x))
-    columns <- rep(seq_len(ncol(x)), each = spec$options$events)
-    copies <- lapply(seq_len(spec$options$events), function(event) blank_rows(x, number != event))
-    wide <- do.call(bind_columns, copies)[, (events - 1L) * ncol(x) + columns, drop = FALSE]
-    colnames(wide) <- sprintf("%s:event%d", colnames(x)[columns], events)
-    return(keep_matrix_attributes(wide, x, assign[columns]))
+    return(columns_by_event(x, number, spec$options$events))
   }
-  if (is.null(spec$options$breaks)) {
+  breaks <- spec$options$breaks
+  if (is.null(breaks)) {
     return(x)
   }
-  pieces <- outer(
-    findInterval(stop, spec$options$breaks, left.open = TRUE), seq_along(spec$options$breaks), "=="
-  )
-  colnames(pieces) <- piece_names(spec)
-  keep_matrix_attributes(
-    bind_columns(x, pieces + 0), x, c(assign, integer(length(spec$options$breaks)))
-  )
+  breaks_passed <- findInterval(stop, breaks, left.open = TRUE)
+  indicators <- outer(breaks_passed, seq_along(breaks), "==")
+  storage.mode(indicators) <- "double"
+  colnames(indicators) <- piece_names(spec)
+  # The pieces belong to no term, as the intercept does not.
+  assign <- c(attr(x, "assign"), integer(length(breaks)))
+  keep_matrix_attributes(bind_columns(x, indicators), x, assign)
+}
+
+# A copy of each column of `x` for each of so many `events`, which is zero in the rows that wait for
+# another event. The copies of one column are side by side.
+columns_by_event <- function(x, number, events) {
+  copies <- lapply(seq_len(events), function(event) blank_rows(x, number != event))
+  event <- rep(seq_len(events), ncol(x))
+  column <- rep(seq_len(ncol(x)), each = events)
+  position <- (event - 1L) * ncol(x) + column
+  wide <- do.call(bind_columns, copies)[, position, drop = FALSE]
+  colnames(wide) <- sprintf("%s:event%d", colnames(x)[column], event)
+  keep_matrix_attributes(wide, x, attr(x, "assign")[column])
 }
 
 # The names of the coefficients of a piecewise baseline, such as "time(10,20]". Dates are written
@@ -110,44 +139,60 @@ blank_late_rows <- function(rows, last) {
 
 #' Cut rows in time
 #'
-#' @param rows A list of per-row elements, with `start`, `stop` and `y`.
+#' The last piece of a row keeps its event and its death.
+#'
+#' @param rows A list of columns, with `start`, `stop`, `y` and `terminal`.
 #' @param row,time Vectors: each cut's row, and its time strictly within that row.
 #' @param y One number: the event indicator of a piece that ends at a cut.
 #' @return The list with more rows.
 #' @noRd
 split_rows <- function(rows, row, time, y = 0) {
+  # One piece ends at each cut, and one at the end of each row.
   parent <- c(row, seq_along(rows$stop))
-  order <- order(parent, c(time, rows$stop))
-  pieces <- take_rows(rows, parent[order])
-  pieces$stop <- c(time, rows$stop)[order]
-  pieces$y <- c(rep(y, length(row)), rows$y)[order]
-  pieces$terminal <- c(numeric(length(row)), rows$terminal)[order]
-  later <- duplicated(parent[order])
+  stop <- c(time, rows$stop)
+  sorted <- order(parent, stop)
+  parent <- parent[sorted]
+  pieces <- take_rows(rows, parent)
+  pieces$stop <- stop[sorted]
+  pieces$y <- c(rep(y, length(row)), rows$y)[sorted]
+  pieces$terminal <- c(numeric(length(row)), rows$terminal)[sorted]
+  later <- duplicated(parent)
   pieces$start[later] <- lagged(pieces$stop)[later]
   pieces
 }
 
+# Cuts each row at every one of the `breaks` that lies strictly within it.
 split_at_breaks <- function(rows, breaks) {
   breaks <- sort(unique(breaks))
   if (length(breaks) == 0L) {
     return(rows)
   }
-  first <- findInterval(rows$start, breaks) + 1L
-  cuts <- pmax(findInterval(rows$stop, breaks, left.open = TRUE) - first + 1L, 0L)
-  split_rows(rows, rep(seq_along(cuts), cuts), breaks[sequence(cuts, first)])
+  first_break <- findInterval(rows$start, breaks) + 1L
+  last_break <- findInterval(rows$stop, breaks, left.open = TRUE)
+  cuts <- pmax(last_break - first_break + 1L, 0L)
+  row <- rep(seq_along(cuts), cuts)
+  split_rows(rows, row, breaks[sequence(cuts, first_break)])
 }
 
-# An event of zero length counts while another row keeps its subject at risk. If none does in its
-# stratum, it starts an instant early.
+# Makes sure that a subject is in the risk set at each of its events. An event in a row of no length
+# needs another row of the subject, in the same stratum, that ends at the same time. If there is
+# none, the event's row is made to start an instant earlier.
 cover_events <- function(rows, subject) {
   empty <- rows$start == rows$stop
-  bare <- if (any(empty)) empty & rows$y > 0
-  if (any(bare)) {
-    near <- which(subject %in% subject[bare] & (bare | rows$start < rows$stop))
-    near <- near[order(rows$start[near])]
-    first <- near[!duplicated(data.frame(subject[near], rows$stratum[near], rows$stop[near]))]
-    lead <- instant(rows$start, rows$stop, rows$stop[first])
-    rows$start[first] <- rows$start[first] - bare[first] * lead
+  if (!any(empty)) {
+    return(rows)
   }
+  empty_event <- empty & rows$y > 0
+  if (!any(empty_event)) {
+    return(rows)
+  }
+  candidates <- which(subject %in% subject[empty_event] & (empty_event | rows$start < rows$stop))
+  candidates <- candidates[order(rows$start[candidates])]
+  # Of the rows with one subject, stratum and end, take the one that starts first.
+  ends <- data.frame(subject[candidates], rows$stratum[candidates], rows$stop[candidates])
+  longest <- candidates[!duplicated(ends)]
+  uncovered <- longest[empty_event[longest]]
+  lead <- instant(rows$start, rows$stop, rows$stop[uncovered])
+  rows$start[uncovered] <- rows$start[uncovered] - lead
   rows
 }

@@ -1,4 +1,5 @@
-# What the engines of recurrent()'s models share. recurrent-interfaces.R describes their pieces.
+# What the engines of recurrent()'s models have in common. recurrent-interfaces.R describes the
+# pieces that differ.
 
 #' The engine of one model of events
 #'
@@ -45,6 +46,7 @@ event_engine <- function(spec, kind, baseline, steps = event_steps(), frailty = 
   )
 }
 
+# The messages for what a model of events may not be able to give.
 event_refusals <- function(spec) {
   list(
     likelihood = paste(
@@ -58,19 +60,24 @@ event_refusals <- function(spec) {
   )
 }
 
+# Whether each row of a design says anything about the coefficients of a `part`: it does if it has
+# time at risk, or ends in that part's outcome.
 informative_event_rows <- function(design, part) {
   has_time <- design$start < design$stop
   if (part == "terminal") {
     return(has_time | design$terminal > 0)
   }
-  (has_time & (design$at_risk %||% 1) > 0) | design$y > 0
+  # The joint model has rows that are at risk of death alone.
+  at_risk <- design$at_risk %||% 1
+  (has_time & at_risk > 0) | design$y > 0
 }
 
 # BIC's sample size is the number of events (Volinsky & Raftery 2000), which no splitting of the
 # rows can change.
 event_count <- function(fit) sum(frame_frequencies(fit$model) * used_events(fit))
 
-# Likelihoods of event times are comparable within one model, over the same times at risk.
+# What two fits must have in common for their likelihoods to be comparable: the model, its treatment
+# of ties and of late events, and the times at risk.
 event_outcome <- function(fit) {
   c(
     fit$spec["variant"], fit$spec$options["max_events"],
@@ -79,16 +86,20 @@ event_outcome <- function(fit) {
   )
 }
 
+# The summary's sentences on the events that were not used, and on the deaths.
 recurrent_notes <- function(fit) {
   frame <- fit$model
   total <- function(x) sum(frame_frequencies(frame) * x)
-  late <- total(frame[["(counted)"]] * (frame[["(number)"]] > fit$spec$options$max_events))
-  dropped <- total(as.double(frame[[1L]]) - frame[["(counted)"]])
+  counted <- frame[["(counted)"]]
+  past_limit <- frame[["(number)"]] > fit$spec$options$max_events
+  late <- total(counted * past_limit)
+  dropped <- total(as.double(frame[[1L]]) - counted)
   c(
     if (late > 0) paste0("Not used: ", count_items(late, "event"), " past `max_events`."),
     if (dropped > 0) paste0("Not used: ", count_items(dropped, "simultaneous event"), "."),
     if (!is.null(frame[["(terminal)"]])) {
-      paste0("Follow-up ended in ", count_items(total(frame[["(terminal)"]]), "death"), ".")
+      deaths <- total(frame[["(terminal)"]])
+      paste0("Follow-up ended in ", count_items(deaths, "death"), ".")
     }
   )
 }

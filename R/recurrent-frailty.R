@@ -1,4 +1,5 @@
-# The semiparametric gamma frailty model for events (see src/core/events/frailty_profile.h).
+# The semiparametric gamma frailty model for events (see src/core/events/frailty_profile.h). It is
+# the Andersen-Gill model with each subject's rate multiplied by a frailty of variance xi.
 
 model_engine.longcount_frailty <- function(spec) { # nolint: object_name_linter.
   notes <- function(fit) {
@@ -6,9 +7,11 @@ model_engine.longcount_frailty <- function(spec) { # nolint: object_name_linter.
       "xi is on its boundary: this is the Andersen-Gill fit."
     }
   }
+  baseline <- cox_baseline(
+    estimate = estimate_event_frailty, tables = frailty_curves, average_errors = frailty_mean_errors
+  )
   event_engine(
-    spec, event_kind("Semiparametric gamma frailty model", has_totals = TRUE),
-    cox_baseline(estimate_event_frailty, identity, frailty_curves, frailty_mean_errors),
+    spec, event_kind("Semiparametric gamma frailty model", has_totals = TRUE), baseline,
     frailty = new_event_frailty(event_frailties, frailty_marginal_expected),
     notes = notes, assumptions = frailty_assumptions, embed = embed_andersen_gill,
     simulate_design = if (is.infinite(spec$options$max_events)) simulate_event_design,
@@ -16,35 +19,46 @@ model_engine.longcount_frailty <- function(spec) { # nolint: object_name_linter.
   )
 }
 
+# Maximises the profile likelihood, starting from the Andersen-Gill fit. The estimate also has the
+# `totals`: each subject's number of `events`, and the number `expected` for a frailty of one.
 estimate_event_frailty <- function(spec, design, control) {
-  found <- fit_cox(design, spec, control)
-  problem <- found$problem
-  at <- function(parameters) evaluate_kernel(cpp_frailty_profile, problem, parameters, control)
-  from <- function(xi) {
-    own <- parameter_bounds(xi, 0, free = is.null(spec$held$xi))
-    maximise(cpp_frailty_profile, problem, found$run$beta, own, control)
+  cox <- fit_cox(design, spec, control)
+  problem <- cox$problem
+  xi_is_free <- is.null(spec$held$xi)
+  expected_at <- function(parameters) {
+    evaluate_kernel(cpp_frailty_profile, problem, parameters, control)$expected
   }
+  maximise_from <- function(xi) {
+    bounds <- parameter_bounds(xi, 0, free = xi_is_free)
+    maximise(cpp_frailty_profile, problem, cox$run$beta, bounds, control)
+  }
+
+  # The start solves var(events) = expected + xi expected^2. The chosen limits of 0.1 and 3 keep it
+  # off the boundary, and stop an outlier from taking it far away.
   events <- subject_sums(design$y, design$panel)
-  expected <- at(c(found$run$beta, 0))$expected
-  # From var(events) = expected + xi expected^2, kept off the boundary and away from outliers.
-  moment <- sum((events - expected)^2 - events) / sum(expected^2)
-  run <- from(spec$held$xi %||% min(max(moment, 0.1), 3))
-  if (is.null(spec$held$xi) && !isTRUE(run$value >= found$run$value - 1e-9)) {
-    run <- from(0)
+  expected <- expected_at(c(cox$run$beta, 0))
+  moment_estimate <- sum((events - expected)^2 - events) / sum(expected^2)
+  run <- maximise_from(spec$held$xi %||% min(max(moment_estimate, 0.1), 3))
+  # The Andersen-Gill fit has xi = 0, so the maximum cannot be below it by more than rounding.
+  if (xi_is_free && !isTRUE(run$value >= cox$run$value - 1e-9)) {
+    run <- maximise_from(0)
   }
-  estimate <- new_estimate(
-    with_risk_scores(run, run$scores_at), problem, xi_parameter(run$auxiliary, run$state)
-  )
-  c(estimate, list(totals = list(events = events, expected = at(run$parameters)$expected)))
+
+  xi <- xi_parameter(run$auxiliary, run$state)
+  estimate <- new_estimate(with_risk_scores(run, run$scores_at), problem, xi)
+  totals <- list(events = events, expected = expected_at(run$parameters))
+  c(estimate, list(totals = totals))
 }
 
+# The gamma posterior of each subject's frailty.
 event_frailties <- function(fit) {
   shared_posterior(parameter_value(fit, "xi"), fit$totals$events, fit$totals$expected)
 }
 
-# With pauses, the frailer subjects are at risk for less time, so a row is judged by its subject's
-# earlier events N and cumulative rate R. The frailty's mean given those is (1 + xi N) / (1 + xi R),
-# which is integrated over the row.
+# Each row's expected events, averaged over the frailty. Without pauses that is its cumulative rate
+# r for a frailty of one. With pauses, the frailer subjects are at risk for less time, so the
+# average is given the subject's earlier events N and cumulative rate R. The frailty's mean is then
+# (1 + xi N) / (1 + xi R), whose integral over the row is (1 / xi + N) log(1 + xi r / (1 + xi R)).
 frailty_marginal_expected <- function(fit) {
   subject <- fit$subjects$of_row
   rate <- cox_expected(fit) / event_frailties(fit)$mean[subject]
@@ -58,7 +72,8 @@ frailty_marginal_expected <- function(fit) {
   (1 / xi + earlier_events) * log1p(xi * rate / (1 + xi * earlier_rate))
 }
 
-# The Andersen-Gill model's partial likelihood is this model's with xi = 0.
+# Lets anova() take an Andersen-Gill fit as nested in this model, since its partial likelihood is
+# this model's likelihood with xi = 0.
 embed_andersen_gill <- function(view) {
   if (identical(view$variant, "ag")) {
     view$nesting$form <- NULL
@@ -66,6 +81,8 @@ embed_andersen_gill <- function(view) {
   view
 }
 
+# The tables of the mean functions. Their errors are from a bootstrap of the subjects, and are NA
+# with fewer than two `replicates`.
 frailty_curves <- function(fit, curves, times, inference, replicates) {
   times <- times %||% distinct_event_times(fit)
   design <- fit_design(fit)
@@ -76,22 +93,29 @@ frailty_curves <- function(fit, curves, times, inference, replicates) {
   values <- run_replicates(
     replicates, resampled_curves, fit, design, curves, times, label = "Bootstrap"
   )
-  errors <- apply(do.call(cbind, successes(values, "refits")), 1L, sd, na.rm = TRUE)
-  tables <- Map(
-    function(table, error) replace(table, "std.error", list(error)), tables,
-    split(errors, rep(seq_along(tables), each = length(times)))
-  )
+  means <- do.call(cbind, successes(values, "refits"))
+  errors <- matrix(apply(means, 1L, sd, na.rm = TRUE), length(times), length(tables))
+  for (i in seq_along(tables)) {
+    tables[[i]]$std.error <- errors[, i]
+  }
   samples <- paste(format_count(replicates), "bootstrap samples of subjects")
   structure(tables, note = paste0("The errors are from ", samples, "."))
 }
 
+# The means of all the curves, end to end, in one bootstrap sample. It is NULL if the refit fails.
 resampled_curves <- function(fit, design, curves, times) {
   design <- resample_subjects(design)
   refitted <- usable_refit(fit, design)
-  if (!is.null(refitted)) unlist(lapply(cox_curves(refitted, design, curves, times), `[[`, "mean"))
+  if (is.null(refitted)) {
+    return(NULL)
+  }
+  tables <- cox_curves(refitted, design, curves, times)
+  unlist(lapply(tables, `[[`, "mean"))
 }
 
-# The baseline has the intercept's place, so the scores of a subject's level come from its totals.
+# The check that the frailties are gamma. It needs each subject's score and information for a shift
+# in its log rate. The model has no intercept to give them, so they come from the subject's N events
+# and E expected: (N - E) / (1 + xi E), and E (1 + xi N) / (1 + xi E)^2.
 frailty_assumptions <- function(fit, design, derivatives) {
   xi <- parameter_value(fit, "xi")
   totals <- fit$totals

@@ -3,12 +3,12 @@
 #
 # * A gap is a pause if it begins at an event, as a stay in hospital does. No event can happen in
 #   it.
-# * If some subject dies in a gap, which a row of no length at the time of death says, then deaths
-#   are seen in gaps, and every gap is time at risk of death. Otherwise a subject who died in one
-#   would have looked censored, and the gaps say nothing about death.
+# * A death in a gap is given as a row of no length at the time of death. If any subject has one,
+#   then deaths are seen in gaps, and every gap is time at risk of death. Otherwise a subject who
+#   died in a gap would have looked censored, and the gaps say nothing about death.
 
-# A panel of a subject's rows in order of time. A row of no length follows the row that ends there,
-# and comes before the one that starts there.
+# A panel of each subject's rows in order of time. Sorting by the sum of the two ends puts a row of
+# no length after the row that ends there, and before the one that starts there.
 interval_panel <- function(subject, start, stop) new_panel(subject, start + stop)
 
 #' Find the gaps in a frame of events
@@ -24,25 +24,33 @@ frame_gaps <- function(frame) {
   died <- frame_deaths(frame) > 0
   panel <- interval_panel(frame[["(id)"]], start, stop)
   pairs <- neighbour_rows(panel)
-  opens <- start[pairs$later] > stop[pairs$earlier]
-  before <- pairs$earlier[opens]
-  after <- pairs$later[opens]
-  # An event or a death may be on any of the rows that end at that moment.
+  is_gap <- start[pairs$later] > stop[pairs$earlier]
+  before <- pairs$earlier[is_gap]
+  after <- pairs$later[is_gap]
+
+  # An event or a death may be on any of a subject's rows that end at one time. A complex number
+  # lets %in% match the subject and the time together.
   moment <- function(rows) complex(real = panel$subject[rows], imaginary = stop[rows])
   pause <- moment(before) %in% moment(which(event))
+  ends_in_death <- start[after] == stop[after] & moment(after) %in% moment(which(died))
+
+  # Rows that are missing at random leave a gap after a few events, whereas real pauses follow them
+  # all. So the table has pauses if they come after over half the events with later follow-up.
   weights <- frame_frequencies(frame)
-  last_stop <- stop[panel$order[panel$edges[-1L]]][panel$subject]
-  followed <- event & start < stop & stop < last_stop
+  last_rows <- panel$order[panel$edges[-1L]]
+  exit <- stop[last_rows][panel$subject]
+  followed_event <- event & start < stop & stop < exit
+  has_pauses <- sum(weights[after[pause]]) > sum(weights[followed_event]) / 2
   list(
     after = after, start = stop[before], stop = start[after], pause = pause,
-    # Rows that are missing at random leave a gap after a few events, and a pause after them all.
-    has_pauses = sum(weights[after[pause]]) > sum(weights[followed]) / 2,
-    has_deaths = any(start[after] == stop[after] & moment(after) %in% moment(which(died)))
+    has_pauses = has_pauses, has_deaths = any(ends_in_death)
   )
 }
 
+# Each row's indicator of death, which is zero if the frame has none.
 frame_deaths <- function(frame) frame[["(terminal)"]] %||% numeric(nrow(frame))
 
+# A sentence on what a mean function is if the frame has pauses, or else NULL.
 pause_note <- function(frame) {
   if (frame_gaps(frame)$has_pauses) {
     paste(
@@ -52,10 +60,10 @@ pause_note <- function(frame) {
   }
 }
 
-# A row with no time, event or death says nothing, unless it ends a gap that counts as time alive.
-# Left where it is, it would pass for a late exit or an early entry. So it joins its subject's
-# follow-up at the nearer end.
-settle_empty_rows <- function(frame) {
+# Moves each row that has no length, event or death to the nearer end of its subject's follow-up, if
+# it lies outside that. It would otherwise pass for an early entry or a late exit. A late one stays
+# where it is if gaps count as time alive, since it then marks an exit in a gap.
+move_empty_rows <- function(frame) {
   start <- frame[["(start)"]]
   stop <- frame[["(stop)"]]
   empty <- start == stop
@@ -67,14 +75,17 @@ settle_empty_rows <- function(frame) {
   }
   subject <- new_panel(frame[["(id)"]])$subject
   used <- which(!empty)
-  used <- used[order(start[used] + stop[used])]
-  entry <- start[used][match(subject[empty], subject[used])]
-  exit <- rev(stop[used])[match(subject[empty], rev(subject[used]))]
+  forward <- used[order(start[used] + stop[used])]
+  backward <- rev(forward)
+  entry <- start[forward][match(subject[empty], subject[forward])]
+  exit <- stop[backward][match(subject[empty], subject[backward])]
+
   gaps <- frame_gaps(frame)
   time <- pmax(stop[empty], entry)
   if (!gaps$has_pauses && !gaps$has_deaths) {
     time <- pmin(time, exit)
   }
+  # A subject whose rows are all empty is put at the earliest entry of anyone.
   time[is.na(time)] <- min(start[used])
   frame[["(start)"]][empty] <- time
   frame[["(stop)"]][empty] <- time
@@ -88,19 +99,23 @@ settle_empty_rows <- function(frame) {
 #' @return For each time, the length of the intervals' union up to it.
 #' @noRd
 observed_time <- function(start, stop, times) {
-  order <- order(start)
-  start <- start[order]
-  reach <- cummax(stop[order])
-  opens <- c(TRUE, start[-1L] > utils::head(reach, -1L))
-  from <- start[opens]
-  to <- reach[c(opens[-1L], TRUE)]
+  # The union is a set of separate stretches. A new one begins where an interval starts after all
+  # the earlier ones have stopped.
+  sorted <- order(start)
+  start <- start[sorted]
+  latest_stop <- cummax(stop[sorted])
+  begins <- c(TRUE, start[-1L] > utils::head(latest_stop, -1L))
+  from <- start[begins]
+  to <- latest_stop[c(begins[-1L], TRUE)]
+
   stretch <- pmax(findInterval(times, from), 1L)
-  earlier <- cumsum(c(0, to - from))[stretch]
-  earlier + pmax(pmin(times, to[stretch]) - from[stretch], 0)
+  in_earlier_stretches <- cumsum(c(0, to - from))[stretch]
+  in_this_stretch <- pmin(times, to[stretch]) - from[stretch]
+  in_earlier_stretches + pmax(in_this_stretch, 0)
 }
 
-# Whether some `times` lie outside the follow-up of a group, from its `entry` to its `end`. At the
-# `origin` of all the groups, every mean is zero.
+# Whether each of the `times` lies outside the follow-up of a group, from its `entry` to its `end`.
+# A time up to the `origin` of all the groups is not outside, since every mean is zero there.
 is_outside <- function(times, origin, entry, end) {
   is_after(times, end) | (times > origin & times <= entry)
 }

@@ -1,5 +1,6 @@
 # The Ghosh-Lin model. A subject who died at D stays at risk at t with the weight G(t-) / G(D-),
-# where G is the chance of staying uncensored in its cohort: see recurrent-censoring.R.
+# where G is the chance of staying uncensored in its cohort: see recurrent-censoring.R. A cohort is
+# one of the groups of the argument `censoring`.
 
 model_engine.longcount_ghosh_lin <- function(spec) { # nolint: object_name_linter.
   steps <- event_steps(
@@ -13,16 +14,17 @@ model_engine.longcount_ghosh_lin <- function(spec) { # nolint: object_name_linte
       paste0("Censoring is estimated in each group of ", enumerate(groups), ".")
     }
   }
-  event_engine(
-    spec, event_kind("Ghosh-Lin model of the mean, with death", allows_death = TRUE),
-    cox_baseline(estimate_ghosh_lin, with_dead_rows), steps, notes = notes
-  )
+  kind <- event_kind("Ghosh-Lin model of the mean, with death", allows_death = TRUE)
+  baseline <- cox_baseline(estimate = estimate_ghosh_lin, risk_rows = with_dead_rows)
+  event_engine(spec, kind, baseline, steps, notes = notes)
 }
 
+# The estimate is that of a weighted partial likelihood, whose scores allow for estimating G.
 estimate_ghosh_lin <- function(spec, design, control) {
   estimate_cox(spec, with_dead_rows(design), control, censoring_scores)
 }
 
+# The number of each row's cohort.
 censoring_cohorts <- function(frame) {
   if (is.null(frame[["(censoring)"]])) {
     return(rep(1, nrow(frame)))
@@ -33,7 +35,8 @@ censoring_cohorts <- function(frame) {
     id, cohort != cohort[match(id, id)], "is in more than one group of `censoring`",
     "Use the groups at entry."
   )
-  # Each cohort has a curve of its own, which a handful of subjects cannot give.
+  # Each cohort needs a Kaplan-Meier curve, which a handful of subjects cannot give. Two cohorts are
+  # always allowed.
   subjects <- sum(frame_frequencies(frame)[!duplicated(id)])
   if (max(cohort) > max(subjects / 5, 2)) {
     abort(
@@ -44,50 +47,74 @@ censoring_cohorts <- function(frame) {
   cohort
 }
 
-# Adds an endless row for each death, whose weight has the `inflation` 1 / G(D-). Every row has the
-# `discount` G(stop-) of each cohort. `censoring` has the subjects' ends, and each cohort's process.
+#' Keep the dead in the risk sets
+#'
+#' @param design A list from `event_design()`.
+#' @return The design with one more row for each death, from D to infinity, which has the covariates
+#'   of the subject's last row. The weight G(t-) / G(D-) is held in two factors:
+#' * `inflation`: 1 / G(D-) for such a row, and 1 for any other.
+#' * `discount`: a matrix of G(t-) at each row's end, with a column for each cohort.
+#'
+#'   Its details gain `censoring`: the list from `subject_ends()`, with a `censoring_process()` for
+#'   each of the `cohorts`.
+#' @noRd
 with_dead_rows <- function(design) {
   check_one_origin(
     design,
     "The Ghosh-Lin model needs unbroken follow-up from one origin; `model = \"ag\"` does not."
   )
   ends <- subject_ends(design)
+  # A resampled design may lack some cohorts, so they are numbered afresh.
   design$cohort <- as.double(factor(design$cohort))
+  subject_cohort <- design$cohort[ends$last]
   cohorts <- lapply(seq_len(max(design$cohort)), function(cohort) {
-    censoring_process(ends$end, ends$died, design$weights * (design$cohort[ends$last] == cohort))
+    censoring_process(ends$end, ends$died, design$weights * (subject_cohort == cohort))
   })
+
   rows <- c(seq_along(design$y), ends$last[ends$died])
   dead <- seq_along(rows) > length(design$y)
   design <- with_fields(design, take_rows(design[row_fields(design)], rows))
   design$panel <- list(subject = design$panel$subject[rows], ids = design$panel$ids)
   discount <- do.call(cbind, lapply(cohorts, uncensored_chance, design$stop))
-  inflation <- ifelse(dead, 1 / discount[cbind(seq_along(rows), design$cohort)], 1)
+  uncensored <- discount[cbind(seq_along(rows), design$cohort)]
+  inflation <- ifelse(dead, 1 / uncensored, 1)
   design <- with_row_values(design, list(discount = discount, inflation = inflation))
   design$start[dead] <- design$stop[dead]
   design$stop[dead] <- Inf
   design$y[dead] <- 0
-  with_details(design, list(censoring = c(ends, list(cohorts = cohorts))))
+  censoring <- c(ends, list(cohorts = cohorts))
+  with_details(design, list(censoring = censoring))
 }
 
-# Each subject's share of the score that comes from estimating G. q(c) is the part of the score
-# that the weights would lose if a subject were censored at c: that of the dead at later events.
+# A matrix of what estimating G adds to each subject's score: see censoring_influence(). At the
+# censoring time c, q(c) is the sum of r (x - m(t)) G(t-) dL(t) over those dead by c and the event
+# times t after c. Here r is the weighted risk score, m the risk set's mean and dL the baseline.
 censoring_scores <- function(design, problem, details, beta) {
-  Reduce(`+`, Map(function(censoring, cohort) {
-    q <- matrix(0, length(censoring$time), length(beta))
-    for (stratum in unique(problem$details$stratum[problem$y > 0])) {
-      so_far <- dead_sums(problem, beta, stratum, cohort, censoring$time)
+  cohorts <- design$details$censoring$cohorts
+  strata <- unique(problem$details$stratum[problem$y > 0])
+  scores <- 0
+  for (cohort in seq_along(cohorts)) {
+    time <- cohorts[[cohort]]$time
+    q <- matrix(0, length(time), length(beta))
+    for (stratum in strata) {
+      # The columns of `dead` are sums of r (1, x), and those of `later` are sums of G dL (1, m).
+      dead <- dead_sums(problem, beta, stratum, cohort, time)
       steps <- baseline_steps(problem, details, stratum)
-      before <- findInterval(steps$time, censoring$time, left.open = TRUE)
-      exposed <- steps$discount[, cohort] * steps$hazard * cbind(1, steps$mean)
-      to_come <- running_sums(sum_at(exposed, before, nrow(q)), TRUE)
-      q <- q + so_far[, -1L, drop = FALSE] * to_come[, 1L] -
-        so_far[, 1L] * to_come[, -1L, drop = FALSE]
+      increments <- steps$discount[, cohort] * steps$hazard * cbind(1, steps$mean)
+      censorings_before <- findInterval(steps$time, time, left.open = TRUE)
+      later <- running_sums(sum_at(increments, censorings_before, length(time)), backward = TRUE)
+      q <- q + dead[, -1L, drop = FALSE] * later[, 1L] - dead[, 1L] * later[, -1L, drop = FALSE]
     }
-    censoring_influence(censoring, q)
-  }, design$details$censoring$cohorts, seq_along(design$details$censoring$cohorts)))
+    scores <- scores + censoring_influence(cohorts[[cohort]], q)
+  }
+  scores
 }
 
-# Warns if a covariate predicts censoring within the cohorts, by a Cox model for censoring.
+# The chance of the warning below when censoring depends on no covariate.
+censoring_test_level <- 0.005
+
+# Warns if a covariate predicts censoring within the cohorts, by a Cox model for censoring with a
+# Bonferroni correction for the number of terms. It returns the fit, which keeps the warning.
 review_censoring <- function(fit, design) {
   if (!any(design$terminal > 0)) {
     label <- argument_labels(fit$columns)$terminal
@@ -98,13 +125,14 @@ review_censoring <- function(fit, design) {
   if (!fit$control$check || ncol(design$x) == 0L || all(ends$died)) {
     return(fit)
   }
-  p <- censoring_p_values(fit, design, ends)
-  terms <- names(which(p * length(p) < plain_dependence))
+  p_values <- censoring_p_values(fit, design, ends)
+  adjusted <- p_values * length(p_values)
+  terms <- names(which(adjusted < censoring_test_level))
   if (length(terms) == 0L) {
     return(fit)
   }
   caution <- paste0(
-    "Censoring depends on ", enumerate(backtick(terms)), " (p ", format_p(min(p)), "), ",
+    "Censoring depends on ", enumerate(backtick(terms)), " (p ", format_p(min(p_values)), "), ",
     "which biases the Ghosh-Lin estimates. Add such a covariate to the groups, as in ",
     "`censoring = ~ ", terms[[1L]], "`, after cut() if it is a measurement."
   )
@@ -112,33 +140,41 @@ review_censoring <- function(fit, design) {
   with_fields(fit, list(cautions = c(fit$cautions, caution)))
 }
 
-# For each term that varies within the cohorts, the score test of it and the terms that it contains.
-# No coding of a factor changes that.
+# A named p-value for each term that varies within the cohorts. It is from the score test, in a Cox
+# model for censoring that is stratified by cohort, of the term together with the terms that it
+# contains. No coding of a factor changes that test.
 censoring_p_values <- function(fit, design, ends) {
-  design$y <- replace(0 * design$y, ends$last[!ends$died], 1)
-  design[c("stratum", "offset")] <- list(design$cohort, 0 * design$offset)
+  design$y[] <- 0
+  design$y[ends$last[!ends$died]] <- 1
+  design$stratum <- design$cohort
+  design$offset[] <- 0
   problem <- risk_problem(design, fit$spec)
   # The kernel takes the dense columns first.
-  order <- order(is_sparse_column(design$x))
-  design$x <- design$x[, order, drop = FALSE]
+  dense_first <- order(is_sparse_column(design$x))
+  design$x <- design$x[, dense_first, drop = FALSE]
+  term_of_column <- fit$assign[dense_first]
   problem$x <- centred_covariates(design, stratum_means(design), problem, fit_threads(fit))
   at_zero <- evaluate_kernel(cpp_partial_likelihood, problem, numeric(ncol(design$x)), fit$control)
+
+  # A column's information is about its variance times the number of censorings. Scaling that to one
+  # lets a single tolerance serve every column.
   variance <- column_mean_squares(design$x) - cross(design$x, 1 / nrow(design$x))^2
-  scale <- 1 / sqrt(sum(problem$y * problem$details$row_weights) * pmax(variance, 1e-300))
+  censorings <- sum(problem$y * problem$details$row_weights)
+  scale <- 1 / sqrt(censorings * pmax(variance, 1e-300))
+  scaled_score <- at_zero$gradient * scale
   contains <- term_containment(fit$terms)
-  p <- vapply(setNames(nm = colnames(contains)), function(term) {
-    own <- which(fit$assign[order] %in% which(contains[term, ]))
-    information <- at_zero$information[own, own, drop = FALSE] * tcrossprod(scale[own])
+  test_term <- function(term) {
+    columns <- which(term_of_column %in% which(contains[term, ]))
+    information <- at_zero$information[columns, columns, drop = FALSE] * tcrossprod(scale[columns])
     # A covariate that is constant in each cohort has no information but rounding.
-    seen <- pivoted_root(information, 1e-9)
-    if (length(seen$kept) == 0L) {
+    cholesky <- pivoted_root(information, 1e-9)
+    if (length(cholesky$kept) == 0L) {
       return(NA_real_)
     }
-    score <- (at_zero$gradient * scale)[own][seen$kept]
-    pchisq(sum(score * solve_by_root(seen$root, score)), length(score), lower.tail = FALSE)
-  }, 0)
-  p[!is.na(p)]
+    score <- scaled_score[columns][cholesky$kept]
+    statistic <- sum(score * solve_by_root(cholesky$root, score))
+    pchisq(statistic, length(score), lower.tail = FALSE)
+  }
+  p_values <- vapply(colnames(contains), test_term, 0)
+  p_values[!is.na(p_values)]
 }
-
-# The chance of that warning when censoring depends on no covariate.
-plain_dependence <- 0.005

@@ -1,101 +1,131 @@
-# A joint model's mean number of events and chance of being alive, over time.
+# A joint model's mean number of events and chance of being alive, over time. Below, u is the
+# frailty, and R(t) and H(t) are the cumulative rate of events and hazard of death when u is one.
 
-# The cumulative `rate` and `hazard` at some times, from the origin, for covariates of zero.
+# The cumulative `rate` and `hazard` from the origin to each of the `times`, for covariates of zero.
 joint_baselines <- function(fit, times) {
-  blank <- numeric(length(times))
-  rows <- split_at_breaks(list(
-    source = seq_along(times), start = blank + fit$spec$options$origin, stop = times, y = blank,
-    terminal = blank
-  ), fit$spec$options$breaks)
-  zeros <- function(part) list(x = matrix(0, length(rows$y), sum(fit$part_of == part)), offset = 0)
-  rows <- c(rows, zeros("mean"), list(parts = list(terminal = zeros("terminal"))))
+  rows <- rows_from_origin(fit$spec$options$origin, times, fit$spec$options$breaks)
+  zero_covariates <- function(part) {
+    list(x = matrix(0, length(rows$y), sum(fit$part_of == part)), offset = 0)
+  }
+  rows <- c(rows, zero_covariates("mean"))
+  rows$parts <- list(terminal = zero_covariates("terminal"))
   rows <- with_pieces(rows, fit$spec)
   list(
-    rate = c(rowsum(process_expected(fit, rows), rows$source)),
-    hazard = c(rowsum(death_expected(fit, rows), rows$source))
+    rate = sum_at(process_expected(fit, rows), rows$source, length(times)),
+    hazard = sum_at(death_expected(fit, rows), rows$source, length(times))
   )
 }
 
-# The mean of u^`power` * exp(-u^alpha * hazard) for the frailty u, given a `history`, at each of
-# many hazards. Its logarithm is smooth in theirs, so a spline through a few hundred serves.
+#' The mean of u^power exp(-u^alpha H) given a subject's history, for many hazards H
+#'
+#' It is a ratio of two of the integrals of `joint_integrals()`. Its logarithm is smooth in log(H),
+#' so for many hazards it is read from a spline.
+#'
+#' @param fit A joint fit.
+#' @param history A double vector: one row of `joint_histories()`.
+#' @param hazard A vector or matrix of further cumulative hazards, H.
+#' @param power One number. 0 gives the chance of surviving H.
+#' @return An object of the shape of `hazard`.
+#' @noRd
 surviving_moment <- function(fit, history, hazard, power) {
-  exact <- function(hazard) {
-    later <- matrix(history + c(power, 0, 0, 0), length(hazard), 4L, byrow = TRUE)
+  log_moment <- function(hazard) {
+    # A factor of u is the same as one more event in the history.
+    later <- matrix(history, length(hazard), 4L, byrow = TRUE)
+    later[, 1L] <- later[, 1L] + power
     later[, 4L] <- later[, 4L] + hazard
     joint_integrals(fit, later)[, 1L] - joint_integrals(fit, t(history))[, 1L]
   }
+  # These are chosen. Each knot costs one integral, and a smaller hazard is as good as none.
   knots <- 400L
-  # A smaller hazard than this is as good as none.
-  span <- log(pmax(range(hazard), 1e-12))
-  hazard[] <- if (length(hazard) <= knots || span[[1L]] == span[[2L]]) {
-    exact(c(hazard))
+  least_hazard <- 1e-12
+  span <- log(pmax(range(hazard), least_hazard))
+  result <- hazard
+  if (length(hazard) <= knots || span[[1L]] == span[[2L]]) {
+    result[] <- log_moment(c(hazard))
   } else {
     at <- seq(span[[1L]], span[[2L]], length.out = knots)
-    splinefun(at, exact(exp(at)))(pmax(log(hazard), span[[1L]]))
+    spline <- splinefun(at, log_moment(exp(at)))
+    result[] <- spline(pmax(log(hazard), span[[1L]]))
   }
-  exp(hazard)
+  exp(result)
 }
 
-#' Curves for subjects who keep their covariates
+#' The mean number of events for subjects who keep their covariates
+#'
+#' The mean by time t is the integral of E(u exp(-u^alpha H(s))) dR(s) up to t. Time is cut into
+#' steps, each of which has two-point Gauss-Legendre quadrature in R.
 #'
 #' @param fit A joint fit.
 #' @param curves A list from `curve_rows()`. For one subject with a history, it also has the design
 #'   of that `past`, and the time `from` which the curve starts.
 #' @param times A double vector.
-#' @return A matrix with a row for each curve and a column for each time: the mean number of events,
-#'   or for `joint_survival()` the chance of being alive.
+#' @return A matrix with a row for each curve and a column for each time.
 #' @noRd
 joint_means <- function(fit, curves, times) {
   start <- curve_start(fit, curves)
-  ends <- c(start$from, pmax(times, start$from))
-  if (max(ends) == start$from) {
+  times <- pmax(times, start$from)
+  last <- max(start$from, times)
+  if (last == start$from) {
     return(outer(start$rate, 0 * times))
   }
-  # A Weibull hazard is not smooth at zero, so the steps shrink towards the start.
-  graded <- start$from + (max(ends) - start$from) * seq(0, 1, length.out = 33L)^3
+  # A Weibull hazard is not smooth at zero, so 32 steps (a chosen number) shrink towards the start.
+  graded <- start$from + (last - start$from) * seq(0, 1, length.out = 33L)^3
   breaks <- fit$spec$options$breaks
-  breaks <- breaks[breaks > start$from & breaks < max(ends)]
-  edges <- sort(unique(c(ends, graded, breaks)))
-  # Two-point Gauss-Legendre in the cumulative rate, on each step.
+  breaks <- breaks[breaks > start$from & breaks < last]
+  edges <- sort(unique(c(start$from, times, graded, breaks)))
+
+  # Within a step, R is linear in t^shape. `nodes` has a row of two times for each step.
   shape <- process_shape(fit)
   lower <- utils::head(edges, -1L)^shape
-  inner <- (lower + outer(edges[-1L]^shape - lower, 0.5 + c(-0.5, 0.5) / sqrt(3)))^(1 / shape)
-  hazard <- outer(start$hazard, joint_baselines(fit, c(inner))$hazard - start$baseline)
-  moment <- surviving_moment(fit, start$history, pmax(hazard, 0), 1)
-  gains <- t(moment) * diff(joint_baselines(fit, edges)$rate) / 2
-  totals <- running_sums(rbind(0, rowsum(gains, c(row(inner)))))
-  start$rate * t(unname(totals[match(ends[-1L], edges), , drop = FALSE]))
+  upper <- edges[-1L]^shape
+  unit_nodes <- 0.5 + c(-0.5, 0.5) / sqrt(3)
+  nodes <- (lower + outer(upper - lower, unit_nodes))^(1 / shape)
+
+  baseline_hazard <- joint_baselines(fit, c(nodes))$hazard - start$baseline
+  hazard <- outer(start$hazard, baseline_hazard)
+  integrand <- surviving_moment(fit, start$history, pmax(hazard, 0), power = 1)
+  # Each node's weight is half of its step's increase in R.
+  node_weights <- diff(joint_baselines(fit, edges)$rate) / 2
+  by_step <- sum_at(t(integrand) * node_weights, c(row(nodes)), nrow(nodes))
+  totals <- unname(running_sums(rbind(0, by_step)))
+  start$rate * t(totals[match(times, edges), , drop = FALSE])
 }
 
+# As joint_means(), for the chance of being alive, which is E(exp(-u^alpha H(t))).
 joint_survival <- function(fit, curves, times) {
   start <- curve_start(fit, curves)
-  later <- joint_baselines(fit, pmax(times, start$from))$hazard - start$baseline
-  surviving_moment(fit, start$history, outer(start$hazard, later), 0)
+  baseline_hazard <- joint_baselines(fit, pmax(times, start$from))$hazard - start$baseline
+  surviving_moment(fit, start$history, outer(start$hazard, baseline_hazard), power = 0)
 }
 
-# The time `from` which curves start, the `baseline` hazard and the `history` then, and what their
-# covariates multiply the `rate` and the `hazard` by.
+# Where some curves start: the time `from`, and the cumulative `baseline` hazard and the `history`
+# at that time. The list also has the factors by which each curve's covariates multiply the `rate`
+# and the `hazard`.
 curve_start <- function(fit, curves) {
   from <- curves$from %||% fit$spec$options$origin
-  score <- function(x, offset, part) {
+  risk_score <- function(x, offset, part) {
+    # The coefficients of a piecewise baseline come after those of the covariates.
     beta <- part_coefficients(fit, part)[seq_len(ncol(x))]
-    exp(linear_predictor(list(x = x, offset = offset), beta))
+    eta <- linear_predictor(list(x = x, offset = offset), beta)
+    exp(eta)
   }
   list(
-    from = from, baseline = joint_baselines(fit, from)$hazard,
+    from = from,
+    baseline = joint_baselines(fit, from)$hazard,
     history = if (is.null(curves$past)) numeric(4L) else c(joint_histories(fit, curves$past)),
-    rate = score(curves$x, curves$offset, "mean"),
-    hazard = score(curves$death_x, curves$death_offset, "terminal")
+    rate = risk_score(curves$x, curves$offset, "mean"),
+    hazard = risk_score(curves$death_x, curves$death_offset, "terminal")
   )
 }
 
-# Tables of `values`, which is joint_means() or joint_survival(), with errors by the delta method.
+# A table for each curve, with errors by the delta method. `values` is joint_means() or
+# joint_survival().
 joint_curves <- function(fit, curves, times, inference, replicates, values = joint_means) {
   times <- times %||% distinct_event_times(fit)
-  known <- which(!is.na(diag(inference$covariance)))
+  known <- parameters_with_variance(inference$covariance)
   estimate <- values(fit, curves, times)
-  moved <- function(fit) c(values(fit, curves, times))
-  slopes <- parameter_slopes(fit, known, length(estimate), moved)
+  as_vector <- function(fit) c(values(fit, curves, times))
+  slopes <- parameter_slopes(fit, known, length(estimate), as_vector)
   variance <- rowSums((slopes %*% inference$covariance[known, known]) * slopes)
   errors <- matrix(sqrt(pmax(variance, 0)), nrow(estimate))
   lapply(seq_len(nrow(estimate)), function(i) {
@@ -103,24 +133,29 @@ joint_curves <- function(fit, curves, times, inference, replicates, values = joi
   })
 }
 
-# Each group's mean curve, over up to 200 of its subjects, evenly chosen, at their first covariates.
+# The fitted mean for each row of a mean_table(): the average of the curves of the group's subjects,
+# at their first covariates. To save time, it uses at most 200 of them, evenly spaced.
 joint_group_means <- function(fit, group, table) {
   if (frame_gaps(fit$model)$has_pauses) {
     return(fitted_group_means(fit, group, table))
   }
   first <- first_rows(new_panel(fit$subjects$of_row, fit$model[["(stop)"]]))
-  unlist(lapply(split(table, table$group), function(part) {
-    own <- if (is.null(group)) first else first[group[first] == as.character(part$group[[1L]])]
-    if (length(own) == 0L) {
+  by_group <- lapply(split(table, table$group), function(part) {
+    name <- as.character(part$group[[1L]])
+    rows <- if (is.null(group)) first else first[group[first] == name]
+    if (length(rows) == 0L) {
       return(NA * part$time)
     }
-    own <- own[unique(round(seq(1, length(own), length.out = 200L)))]
-    means <- joint_means(fit, curve_rows(fit, keep_rows(fit$model, own), NULL), part$time)
-    drop(proportions(row_weights(fit)[own]) %*% means)
-  }), use.names = FALSE)
+    rows <- rows[evenly_spaced_rows(length(rows), 200L)]
+    curves <- curve_rows(fit, keep_rows(fit$model, rows), NULL)
+    weights <- proportions(row_weights(fit)[rows])
+    drop(weights %*% joint_means(fit, curves, part$time))
+  })
+  unlist(by_group, use.names = FALSE)
 }
 
-# For predict(): the curves of `newdata`, or of each subject in a `history`.
+# For predict(): the curves of `newdata`, or of each subject in a `history`. They are the chance of
+# being alive if `survival` is TRUE, and otherwise the mean number of events.
 joint_predictions <- function(fit, newdata, history, times, survival, level, vcov) {
   if (is.null(fit$parts$terminal)) {
     abort("unsupported", "A survival curve and a `history` need `model = \"joint\"`.")
@@ -131,24 +166,33 @@ joint_predictions <- function(fit, newdata, history, times, survival, level, vco
   sets <- if (is.null(history)) list(new_curves(fit, newdata)) else history_curves(fit, history)
   chosen <- requested_inference(fit, vcov)
   values <- if (survival) joint_survival else joint_means
-  table <- do.call(rbind, lapply(sets, function(curves) {
-    tables <- joint_curves(fit, curves, times, chosen, 0L, values)
+  by_set <- lapply(sets, function(curves) {
+    tables <- joint_curves(fit, curves, times, chosen, replicates = 0L, values)
     stack_curves(without_unknown_curves(tables, fit, curves), curves$label)
-  }))
-  if (!survival) {
-    title <- "Mean number of further events"
-    return(as_mean_cumulative(table, level, title, fit$model, min(chosen$df)))
+  })
+  table <- do.call(rbind, by_set)
+  if (survival) {
+    return(survival_table(table, level, min(chosen$df)))
   }
-  # The interval is made for the log of the cumulative hazard.
-  error <- ifelse(table$mean < 1, table$std.error / (table$mean * -log(table$mean)), 0)
-  power <- exp(critical_value(level, min(chosen$df)) * error)
-  table[c("conf.low", "conf.high")] <- list(table$mean^power, table$mean^(1 / power))
-  setNames(table, sub("^mean$", "survival", names(table)))
+  as_mean_cumulative(table, level, "Mean number of further events", fit$model, min(chosen$df))
 }
 
-# A list with the curve of each subject in a table of events.
+# Adds intervals to a table whose `mean` is a chance of survival S, and renames that column. They
+# are made for log(-log(S)), whose standard error is that of S over -S log(S).
+survival_table <- function(table, level, df) {
+  survival <- table$mean
+  error <- ifelse(survival < 1, table$std.error / (survival * -log(survival)), 0)
+  power <- exp(critical_value(level, df) * error)
+  table$conf.low <- survival^power
+  table$conf.high <- survival^(1 / power)
+  names(table)[names(table) == "mean"] <- "survival"
+  table
+}
+
+# For each subject in a table of events, the `curves` that joint_means() takes: its last covariates,
+# its `past`, and the time `from` which to predict.
 history_curves <- function(fit, history) {
-  fit$model <- frame <- new_event_frame(fit, history, "history")
+  frame <- new_event_frame(fit, history, "history")
   refuse_subjects(
     frame[["(id)"]], frame[["(terminal)"]] > 0, "has died in `history`",
     "Leave out those who have no future."
@@ -157,12 +201,16 @@ history_curves <- function(fit, history) {
     frame[["(id)"]], frame[["(start)"]] < fit$spec$options$origin, "starts before the fit's origin",
     "Measure its times as in the data that were fitted."
   )
+  fit$model <- frame
   design <- fit_design(fit)
   ends <- subject_ends(design)
-  lapply(seq_along(ends$last), function(i) {
-    curves <- curve_rows(fit, keep_rows(frame, design$source[ends$last[[i]]]), NULL)
+  subjects <- seq_along(ends$last)
+  lapply(subjects, function(i) {
+    last_row <- keep_rows(frame, design$source[ends$last[[i]]])
+    curves <- curve_rows(fit, last_row, NULL)
     curves$label <- id_labels(design$panel$ids[i])
-    past <- repeat_subjects(design, as.integer(seq_along(ends$last) == i))
-    c(curves, list(past = past, from = ends$end[[i]]))
+    # The subject's design has one copy of it, and none of any other.
+    copies <- as.integer(subjects == i)
+    c(curves, list(past = repeat_subjects(design, copies), from = ends$end[[i]]))
   })
 }

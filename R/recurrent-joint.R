@@ -1,4 +1,6 @@
-# The joint frailty model of events and death (see src/core/events/joint_frailty.h).
+# The joint frailty model of events and death (see src/core/events/joint_frailty.h): its engine, its
+# settings and its rows. A subject with the gamma frailty u has events at u times the rate, and dies
+# at u^alpha times the hazard.
 
 model_engine.longcount_joint <- function(spec) { # nolint: object_name_linter.
   curves <- new_event_curves(
@@ -22,6 +24,7 @@ model_engine.longcount_joint <- function(spec) { # nolint: object_name_linter.
   )
 }
 
+# The check that the frailties are gamma. It has no other model to suggest.
 joint_assumptions <- function(fit, design, derivatives) {
   list(level_assumption(
     level_scores(derivatives), design, "The frailties are gamma",
@@ -29,11 +32,13 @@ joint_assumptions <- function(fit, design, derivatives) {
   ))
 }
 
+# Each row's contribution to the score for the coefficients of the events.
 joint_row_scores <- function(fit) {
   design <- fit_design(fit)
   source_scores(fit, design, joint_row_events(fit, design))
 }
 
+# Adds the options that depend on the data to the spec. recurrent_spec() describes them.
 joint_spec <- function(spec, frame, control) {
   died <- frame[["(terminal)"]] > 0
   if (!any(died)) {
@@ -45,77 +50,113 @@ joint_spec <- function(spec, frame, control) {
   spec$options$origin <- min(frame[["(start)"]])
   spec$options$deaths_in_gaps <- frame_gaps(frame)$has_deaths
   spec$options$shortest_life <- shortest_life(frame)
-  times <- lapply(list(events = frame[["(counted)"]] > 0, deaths = died), function(marked) {
-    frame[["(stop)"]][marked]
-  })
+  stop <- frame[["(stop)"]]
+  times <- list(events = stop[frame[["(counted)"]] > 0], deaths = stop[died])
   if (spec$options$baseline == "piecewise" && is.null(spec$options$breaks)) {
     spec$options$breaks <- joint_breaks(times, frame_frequencies(frame)[died])
-    spec$options$baseline <- if (is.null(spec$options$breaks)) "constant" else "piecewise"
+    if (is.null(spec$options$breaks)) {
+      spec$options$baseline <- "constant"
+    }
   }
   spec <- poisson_spec(spec, frame, control)
   if (spec$options$baseline == "weibull") {
     refuse_weibull_zero(frame, died, "dies")
   }
+  refuse_empty_pieces(times, spec, frame)
+  spec
+}
+
+# Stops if a piece of the baseline has none of the `times`, a list of those of events and deaths.
+refuse_empty_pieces <- function(times, spec, frame) {
   ends <- c(spec$options$origin, spec$options$breaks, max(frame[["(stop)"]]))
   ends <- format_times(ends, frame_time_scale(frame))
   for (kind in names(times)) {
-    for (piece in which(piece_counts(times[[kind]], spec$options$breaks) == 0L)) {
+    counts <- piece_counts(times[[kind]], spec$options$breaks)
+    if (any(counts == 0L)) {
+      piece <- match(0L, counts)
       abort(
         "data", "The piece from ", ends[[piece]], " to ", ends[[piece + 1L]],
         " has no ", kind, ", so its baseline cannot be estimated. Take out one of the `breaks`."
       )
     }
   }
-  spec
 }
 
-# With a death an instant after entry, the likelihood grows without bound as alpha moves out. So
-# such a subject is taken to live for half the shortest time from an entry to an event or an exit.
-# NULL if nobody dies at entry.
+# The time for which a subject who dies at entry is taken to live, or NULL if there is none. With a
+# death an instant after entry, the likelihood grows without bound as alpha moves out. So the time
+# is half the shortest time from an entry to an event or an exit.
 shortest_life <- function(frame) {
+  start <- frame[["(start)"]]
   stop <- frame[["(stop)"]]
   panel <- new_panel(frame[["(id)"]], stop)
-  elapsed <- stop - frame[["(start)"]][first_rows(panel)][panel$subject]
-  # The instant that was added, with room for its rounding.
-  at_entry <- elapsed <= 2 * instant(frame[["(start)"]], stop)
-  marked <- frame[["(counted)"]] > 0 | seq_along(stop) %in% panel$order[panel$edges[-1L]]
-  if (any(at_entry & frame[["(terminal)"]] > 0)) min(elapsed[marked & !at_entry]) / 2
+  entry <- start[first_rows(panel)]
+  elapsed <- stop - entry[panel$subject]
+  # Such a death has been moved on by an instant. Twice that leaves room for rounding.
+  at_entry <- elapsed <= 2 * instant(start, stop)
+  if (!any(at_entry & frame[["(terminal)"]] > 0)) {
+    return(NULL)
+  }
+  last_rows <- panel$order[panel$edges[-1L]]
+  event_or_exit <- frame[["(counted)"]] > 0 | seq_along(stop) %in% last_rows
+  min(elapsed[event_or_exit & !at_entry]) / 2
 }
 
+# The number of `times` in each of the pieces that the sorted `breaks` make.
 piece_counts <- function(times, breaks) {
-  tabulate(findInterval(times, breaks, left.open = TRUE) + 1L, length(breaks) + 1L)
+  piece <- findInterval(times, breaks, left.open = TRUE) + 1L
+  tabulate(piece, length(breaks) + 1L)
 }
 
-# Deaths are the scarcer, so they decide. Ten give a piece's log hazard an error of about 0.3.
+# The default breaks, or NULL if there can be none. Deaths are scarcer than events, so these are
+# quantiles of the times of death. They make two to five pieces, with ten deaths or more in each if
+# possible, since ten give a piece's log hazard a standard error of about 0.3. A break is left out
+# if it would make a piece with no event or no death.
 joint_breaks <- function(times, death_weights) {
-  pieces <- min(max(sum(death_weights) %/% 10L, 2L), 5L)
+  pieces <- sum(death_weights) %/% 10L
+  pieces <- min(max(pieces, 2L), 5L)
   candidates <- weighted_quantiles(times$deaths, death_weights, seq_len(pieces - 1L) / pieces)
-  filled <- function(breaks) all(unlist(lapply(times, piece_counts, breaks)) > 0L)
-  Reduce(function(kept, at) if (filled(c(kept, at))) c(kept, at) else kept, candidates, NULL)
+  breaks <- NULL
+  for (candidate in candidates) {
+    proposed <- c(breaks, candidate)
+    counts <- unlist(lapply(times, piece_counts, proposed))
+    if (all(counts > 0L)) {
+      breaks <- proposed
+    }
+  }
+  breaks
 }
 
-# Adds a row that is not `at_risk` before each late entry and in each gap, and cuts at the breaks.
-# Such a row is `observed` only in a gap, and only if deaths are seen there.
+# The joint model's `lay_out()`. It adds a row for the time before each late entry and for each gap,
+# with the covariates of the next row, and cuts all the rows at the breaks. Each row gains two
+# indicators: whether it is `at_risk` of an event, and whether a death in it would be `observed`. An
+# added row is never at risk. It is observed only in a gap, and only if deaths are seen in gaps.
 joint_rows <- function(rows, frame, subject, x, spec) {
   panel <- interval_panel(subject, rows$start, rows$stop)
-  order <- panel$order
+  sorted <- panel$order
+  # These are the positions in `sorted` of each subject's first row.
   entries <- utils::head(panel$edges, -1L) + 1L
   if (!is.null(spec$options$shortest_life)) {
-    entry <- rep(rows$start[order[entries]], diff(panel$edges))
-    dies <- rows$terminal[order] > 0
-    rows$stop[order[dies]] <- pmax(rows$stop[order], entry + spec$options$shortest_life)[dies]
+    entry <- rep(rows$start[sorted[entries]], diff(panel$edges))
+    dies <- rows$terminal[sorted] > 0
+    earliest_death <- entry[dies] + spec$options$shortest_life
+    rows$stop[sorted[dies]] <- pmax(rows$stop[sorted[dies]], earliest_death)
   }
-  before <- replace(lagged(rows$stop[order]), entries, spec$options$origin)
-  late <- which(rows$start[order] > before)
-  # Whether a row could have an event, and whether a death in it would be seen.
-  rows$at_risk <- rows$observed <- rep(1, length(subject))
-  unseen <- take_rows(rows, order[late])
-  unseen[c("start", "stop")] <- list(before[late], unseen$start)
-  unseen[c("y", "terminal", "at_risk")] <- list(numeric(length(late)))
-  unseen$observed <- as.double(spec$options$deaths_in_gaps & !late %in% entries)
-  split_at_breaks(join_rows(rows, unseen), c(spec$options$breaks, spec$options$cuts))
+  rows$observed <- rep(1, length(subject))
+  rows$at_risk <- rows$observed
+
+  previous_stop <- lagged(rows$stop[sorted])
+  previous_stop[entries] <- spec$options$origin
+  late <- which(rows$start[sorted] > previous_stop)
+  added <- take_rows(rows, sorted[late])
+  added$stop <- added$start
+  added$start <- previous_stop[late]
+  added[c("y", "terminal", "at_risk")] <- list(numeric(length(late)))
+  is_gap <- !late %in% entries
+  added$observed <- as.double(spec$options$deaths_in_gaps & is_gap)
+  split_at_breaks(join_rows(rows, added), c(spec$options$breaks, spec$options$cuts))
 }
 
+# The sentences that the joint model adds to a summary.
 joint_notes <- function(fit) {
   c(
     "Both sets of ratios compare subjects of the same frailty.",

@@ -1,3 +1,7 @@
+# The nonparametric mean function of each group, its variance, and the test that compares groups.
+# With deaths, the mean by time t is the sum of S(s-) dR(s) over the times s up to t, where S is the
+# Kaplan-Meier estimate of survival and dR is the number of events over the number at risk.
+
 #' The mean number of events by each time
 #'
 #' With a formula, estimates each group's mean cumulative function with no model, and with the
@@ -47,7 +51,7 @@ mean_cumulative <- function(formula, data = NULL, id, ..., terminal, times = NUL
   mean_table(frame, frame_groups(frame), read_times(times, frame), level)
 }
 
-# The frame of a formula whose right side is groups.
+# The frame of events for a formula whose right side is groups.
 grouped_events <- function(call, formula, data, na_action, caller, simultaneous) {
   request <- event_request(call, formula, data, na_action, caller, allowed = NULL)
   event_frame(request, simultaneous)
@@ -67,6 +71,7 @@ event_process_rows <- function(frame, panel, through_pauses = FALSE) {
     stop = frame[["(stop)"]], event = frame[["(counted)"]], dead = frame_deaths(frame),
     exposed = rep(1, nrow(frame))
   )
+  # A death in a gap is in a row of no length. Without one, there is no need to find the gaps.
   if (!through_pauses && !any(rows$dead > 0 & rows$start == rows$stop)) {
     return(rows)
   }
@@ -80,23 +85,32 @@ event_process_rows <- function(frame, panel, through_pauses = FALSE) {
   join_rows(rows, take_rows(in_gaps, exposed | gaps$has_deaths))
 }
 
+# A named list of the `rows` from event_process_rows() in each group. `group` is a factor with an
+# element for each row of the frame.
+process_rows_by_group <- function(rows, group) {
+  positions <- split(seq_along(rows$source), group[rows$source])
+  lapply(positions, take_rows, x = rows)
+}
+
+# The result of mean_cumulative() for a frame of events. `group` is a factor or NULL. The attribute
+# `follow_up` has the follow_up_steps() of each group, for the plot.
 mean_table <- function(frame, group, times = NULL, level = 0.95) {
   group <- group %||% factor(rep("all", nrow(frame)))
   panel <- new_panel(frame[["(id)"]])
   rows <- event_process_rows(frame, panel)
   units <- subject_units(frame, panel)
-  grid <- sort(unique(c(rows$stop[rows$event + rows$dead > 0], max(rows$stop))))
-  groups <- lapply(split(seq_along(rows$source), group[rows$source]), function(own) {
-    group_process(take_rows(rows, own), grid, units$weights)
-  })
+  outcome_times <- rows$stop[rows$event + rows$dead > 0]
+  grid <- sort(unique(c(outcome_times, max(rows$stop))))
+  groups <- lapply(process_rows_by_group(rows, group), group_process, grid, units$weights)
   tables <- Map(
     group_table, groups, names(groups),
     MoreArgs = list(grid = grid, times = times, units = units, origin = min(rows$start))
   )
   table <- do.call(rbind, c(unname(tables), make.row.names = FALSE))
-  title <- paste0(
-    "Mean number of events", if (!is.null(frame[["(terminal)"]])) ", allowing for death"
-  )
+  title <- "Mean number of events"
+  if (!is.null(frame[["(terminal)"]])) {
+    title <- paste0(title, ", allowing for death")
+  }
   structure(
     as_mean_cumulative(table, level, title, frame),
     test = if (length(groups) > 1L) compare_means(groups, units),
@@ -117,9 +131,14 @@ late_entry_note <- function(groups) {
   }
 }
 
+# Gives a table of each `group`, `time`, `mean` and `std.error` its class and its intervals, which
+# are made on the log scale. The attribute `time` is the unit of time or else the name of its
+# column, and `calendar` is the scale of times that are dates.
 as_mean_cumulative <- function(table, level, title, frame, df = Inf) {
-  spread <- exp(critical_value(level, df) * ifelse(table$mean > 0, table$std.error / table$mean, 0))
-  table[c("conf.low", "conf.high")] <- list(table$mean / spread, table$mean * spread)
+  log_error <- ifelse(table$mean > 0, table$std.error / table$mean, 0)
+  spread <- exp(critical_value(level, df) * log_error)
+  table$conf.low <- table$mean / spread
+  table$conf.high <- table$mean * spread
   # An infinite coefficient leaves a mean near zero, whose error is not small.
   table$std.error[is.infinite(spread)] <- Inf
   scale <- frame_time_scale(frame)
@@ -132,26 +151,50 @@ as_mean_cumulative <- function(table, level, title, frame, df = Inf) {
   )
 }
 
-# One group's rows and increments on the grid of times.
+#' One group's events and deaths on a grid of times
+#'
+#' @param rows The group's part of a list from `event_process_rows()`.
+#' @param grid A sorted double vector, which holds every time of an event or a death.
+#' @param weights A double vector: each subject's weight.
+#' @return The `rows`, with the `entry` and `exit` of `grid_rows()`, and with these for each time:
+#' * `at_risk`: the weighted number Y at risk of an event.
+#' * `rate`, `death_rate`: the Nelson-Aalen increments dR of events, and those of death.
+#' * `increment`: the increase in the mean, S(t-) dR.
+#' * `event_scale`: S(t-) / Y, which is what one event adds to the mean.
+#' * `death_scale`: one over the number who survive that time, which is the proportion by which one
+#'   death lowers the later increments.
+#' @noRd
 group_process <- function(rows, grid, weights) {
-  process <- c(rows, grid_rows(rows$start, rows$stop, grid, NULL)[1:2])
+  positions <- grid_rows(rows$start, rows$stop, grid, NULL)
+  process <- c(rows, positions[c("entry", "exit")])
   weight <- weights[rows$subject]
   size <- length(grid)
+  no_one <- empty_risk_set * max(weight)
+  reciprocal <- function(x) ifelse(x > no_one, 1 / x, 0)
+
   at_risk <- at_risk_sums(process, weight * rows$exposed, size)
-  at_risk[at_risk < 1e-9 * max(weight)] <- 0
+  at_risk[at_risk < no_one] <- 0
+  events <- sum_at(weight * rows$event, process$exit, size)
+  rate <- events * reciprocal(at_risk)
+
   living <- at_risk_sums(process, weight, size)
-  over <- function(x) ifelse(x > 1e-9 * max(weight), 1 / x, 0)
   deaths <- sum_at(weight * rows$dead, process$exit, size)
-  alive <- utils::head(cumprod(c(1, 1 - deaths * over(living))), -1L)
-  rate <- sum_at(weight * rows$event, process$exit, size) * over(at_risk)
+  death_rate <- deaths * reciprocal(living)
+  survival_before <- utils::head(cumprod(c(1, 1 - death_rate)), -1L)
   c(process, list(
-    at_risk = at_risk, rate = rate, death_rate = deaths * over(living), increment = alive * rate,
-    event_scale = alive * over(at_risk), death_scale = over(living - deaths)
+    at_risk = at_risk,
+    rate = rate,
+    death_rate = death_rate,
+    increment = survival_before * rate,
+    event_scale = survival_before * reciprocal(at_risk),
+    death_scale = reciprocal(living - deaths)
   ))
 }
 
-# The influence on the mean at t is that of the events, less that of each death before t times
-# the events still to come.
+# One group's rows of the table, from its group_process(). A subject's influence on the mean m(t) is
+# the integral of `event_scale` against its martingale of events, less that of
+# `death_scale` (m(t) - m(s)) against its martingale of death. The terms in m(t) and m(s) are an
+# integral each.
 group_table <- function(process, name, grid, times, units, origin) {
   mean <- cumsum(process$increment)
   integrals <- list(
@@ -164,12 +207,14 @@ group_table <- function(process, name, grid, times, units, origin) {
     ))
   }
   variance <- pmax(unit_moments(process, integrals, units)$variance, 0)
-  times <- times %||% unique(c(grid[process$increment > 0], max(process$stop)))
-  outside <- is_outside(times, origin, min(process$start), max(process$stop))
-  at <- replace(steps_reached(times, grid) + 1L, outside, NA)
+  end <- max(process$stop)
+  times <- times %||% unique(c(grid[process$increment > 0], end))
+  at <- steps_reached(times, grid) + 1L
+  at[is_outside(times, origin, min(process$start), end)] <- NA
+  at_risk <- number_at_risk(follow_up_steps(process, units), times)
   data.frame(
-    group = name, time = times, at_risk = number_at_risk(follow_up_steps(process, units), times),
-    mean = c(0, mean)[at], std.error = sqrt(c(0, variance)[at])
+    group = name, time = times, at_risk = at_risk, mean = c(0, mean)[at],
+    std.error = sqrt(c(0, variance)[at])
   )
 }
 
@@ -177,34 +222,37 @@ group_table <- function(process, name, grid, times, units, origin) {
 follow_up_steps <- function(process, units) {
   weight <- subject_frequencies(units)[process$subject] * process$exposed
   ends <- c(process$start, process$stop)
+  time <- sort(unique(ends))
   change <- as.vector(rowsum(c(weight, -weight), ends))
-  list(time = sort(unique(ends))[change != 0], after = cumsum(change)[change != 0])
+  changes <- change != 0
+  list(time = time[changes], after = cumsum(change)[changes])
 }
 
+# The number at risk at each of the `times`, from follow_up_steps(). It includes those who leave at
+# that time, and not those who enter.
 number_at_risk <- function(steps, times) {
-  c(0, steps$after)[findInterval(times, steps$time, left.open = TRUE) + 1L]
+  earlier_steps <- findInterval(times, steps$time, left.open = TRUE)
+  c(0, steps$after)[earlier_steps + 1L]
 }
 
+# The pseudo-score test that the `groups`, each from group_process(), have one mean function. With Y
+# at risk in all, the score of group g is the sum over groups h and times of W dm_h, where dm_h is
+# the increment of h's mean and W is Y_g (I(g = h) - Y_h / Y). The scores sum to zero, so the first
+# group's is left out.
 compare_means <- function(groups, units) {
   subjects <- length(units$weights)
   total <- Reduce(`+`, lapply(groups, `[[`, "at_risk"))
-  contrasts <- seq_along(groups)[-1L]
-  score <- numeric(length(contrasts))
-  influence <- matrix(0, subjects, length(contrasts))
-  for (g in contrasts) {
+  score <- numeric(length(groups) - 1L)
+  influence <- matrix(0, subjects, length(score))
+  for (g in seq_along(groups)[-1L]) {
     for (h in seq_along(groups)) {
       process <- groups[[h]]
-      weight <- groups[[g]]$at_risk * ((g == h) - ifelse(total > 0, process$at_risk / total, 0))
+      proportion <- ifelse(total > 0, process$at_risk / total, 0)
+      weight <- groups[[g]]$at_risk * ((g == h) - proportion)
       so_far <- cumsum(weight * process$increment)
-      to_come <- so_far[[length(so_far)]] - so_far
-      by_events <- martingale_integral(
-        process$event, process$exposed, weight * process$event_scale, process$rate
-      )
-      by_deaths <- martingale_integral(
-        process$dead, 1, to_come * process$death_scale, process$death_rate
-      )
-      by_row <- integral_totals(process, by_events) - integral_totals(process, by_deaths)
-      score[[g - 1L]] <- score[[g - 1L]] + so_far[[length(so_far)]]
+      whole_sum <- so_far[[length(so_far)]]
+      by_row <- process_influence(process, weight, to_come = whole_sum - so_far)
+      score[[g - 1L]] <- score[[g - 1L]] + whole_sum
       influence[, g - 1L] <- influence[, g - 1L] + sum_at(by_row, process$subject, subjects)
     }
   }
@@ -216,29 +264,15 @@ compare_means <- function(groups, units) {
   ), class = "htest")
 }
 
-#' @rdname mean_cumulative
-#' @export
-print.mean_cumulative <- function(x, ..., digits = 3L) {
-  cat(attr(x, "title"), "\n", sep = "")
-  shown <- unlist(lapply(split(seq_len(nrow(x)), x$group), function(rows) {
-    if (length(rows) <= 12L) rows else rows[round(seq(1, length(rows), length.out = 7L))[-1L]]
-  }))
-  table <- as.data.frame(x)
-  table$time <- printed_times(x, "time")
-  print(table[shown, ], digits = digits, row.names = FALSE)
-  if (length(shown) < nrow(x)) {
-    cat(
-      "Some of ", count_items(nrow(x), "row"), "; choose with `times`, or see as.data.frame().\n",
-      sep = ""
-    )
-  }
-  print_lines(as.character(attr(x, "note")))
-  test <- attr(x, "test")
-  if (!is.null(test)) {
-    cat(sprintf(
-      "\n%s: chi-squared %.2f on %d df, p %s\n", test$method, test$statistic, test$parameter,
-      format_p(test$p.value)
-    ))
-  }
-  invisible(x)
+# Each row's influence on a sum over the times of a group_process(). An event adds its increment of
+# the mean, times the `weight` of its time. A death takes away a proportion of the part of the sum
+# that is still `to_come` after its time.
+process_influence <- function(process, weight, to_come) {
+  by_events <- martingale_integral(
+    process$event, process$exposed, weight * process$event_scale, process$rate
+  )
+  by_deaths <- martingale_integral(
+    process$dead, 1, to_come * process$death_scale, process$death_rate
+  )
+  integral_totals(process, by_events) - integral_totals(process, by_deaths)
 }

@@ -1,4 +1,42 @@
-# Drawing mean functions.
+# Printing and drawing mean functions.
+
+#' @rdname mean_cumulative
+#' @export
+print.mean_cumulative <- function(x, ..., digits = 3L) {
+  cat(attr(x, "title"), "\n", sep = "")
+  # A group with more than 12 rows shows six of them, evenly spaced up to its last.
+  shown_by_group <- lapply(split(seq_len(nrow(x)), x$group), function(rows) {
+    if (length(rows) <= 12L) rows else rows[evenly_spaced_rows(length(rows), 7L)[-1L]]
+  })
+  shown <- unlist(shown_by_group)
+  table <- as.data.frame(x)
+  table$time <- printed_times(x, "time")
+  print(table[shown, ], digits = digits, row.names = FALSE)
+  if (length(shown) < nrow(x)) {
+    cat(
+      "Some of ", count_items(nrow(x), "row"), "; choose with `times`, or see as.data.frame().\n",
+      sep = ""
+    )
+  }
+  print_lines(as.character(attr(x, "note")))
+  test <- attr(x, "test")
+  if (!is.null(test)) {
+    cat(sprintf(
+      "\n%s: chi-squared %.2f on %d df, p %s\n", test$method, test$statistic, test$parameter,
+      format_p(test$p.value)
+    ))
+  }
+  invisible(x)
+}
+
+# At `most` so many of the numbers from 1 to `size`, evenly spaced, with the first and the last.
+evenly_spaced_rows <- function(size, most) {
+  positions <- seq(1, size, length.out = most)
+  unique(round(positions))
+}
+
+# The size of the text of the numbers at risk, relative to the plot's other text.
+at_risk_text_size <- 0.8
 
 #' @rdname mean_cumulative
 #' @export
@@ -6,37 +44,53 @@ plot.mean_cumulative <- function(x, ..., at_risk = TRUE) {
   check_flag(at_risk)
   follow_up <- if (at_risk) attr(x, "follow_up")
   if (!is.null(follow_up)) {
+    # The bottom margin gains a line for each group, and the left one must hold the groups' names.
+    name_inches <- graphics::strwidth(names(follow_up), "inches", cex = at_risk_text_size)
+    name_lines <- max(name_inches) / graphics::par("csi")
     margins <- graphics::par("mar")
-    names <- max(graphics::strwidth(names(follow_up), "inches", cex = 0.8)) / graphics::par("csi")
-    margins[1:2] <- c(margins[[1L]] + length(follow_up), max(margins[[2L]], names + 1.5))
+    margins[[1L]] <- margins[[1L]] + length(follow_up)
+    margins[[2L]] <- max(margins[[2L]], name_lines + 1.5)
     local_par(list(mar = margins), environment())
   }
   draw_means(x, follow_up, ...)
   invisible(x)
 }
 
-# Returns the groups' styles.
+#' Draw each group's mean function with its band
+#'
+#' @param x A data frame of class `mean_cumulative`.
+#' @param follow_up A list of each group's `follow_up_steps()`, or `NULL` for no numbers at risk.
+#' @param ... The user's graphical parameters.
+#' @param titles A list of more defaults for the plot, such as `main`.
+#' @return The groups' styles, from `group_styles()`.
+#' @noRd
 draw_means <- function(x, follow_up, ..., titles = list()) {
+  # The curves start at zero, unless that would leave half the plot empty, as it would with dates.
   origin <- if (min(x$time) < max(x$time) / 2) min(0, x$time) else min(x$time)
   titles <- c(titles, xlab = axis_label("Time", attr(x, "time")), ylab = attr(x, "title"))
   calendar <- attr(x, "calendar")
-  titles$xaxt <- if (!is.null(calendar)) "n"
+  if (!is.null(calendar)) {
+    titles$xaxt <- "n"
+  }
   style <- open_plot(c(origin, x$time), c(0, x$mean, x$conf.high), ..., defaults = titles)
-  ticks <- graphics::axTicks(1L, list(...)[["xaxp"]])
-  if (!is.null(calendar) && is.null(list(...)[["xaxt"]])) {
-    ticks <- add_date_axis(calendar)
+  given <- list(...)
+  ticks <- if (!is.null(calendar) && is.null(given[["xaxt"]])) {
+    add_date_axis(calendar)
+  } else {
+    graphics::axTicks(1L, given[["xaxp"]])
   }
+
   styles <- group_styles(x$group, style)
-  steps <- function(time, y) {
-    list(x = rep(c(origin, time), each = 2L)[-1L], y = utils::head(rep(c(0, y), each = 2L), -1L))
-  }
-  shown <- sort(unique(as.integer(x$group[!is.na(x$mean)])))
+  group <- as.integer(x$group)
+  known <- !is.na(x$mean)
+  shown <- sort(unique(group[known]))
   for (i in shown) {
-    part <- x[as.integer(x$group) == i & !is.na(x$mean), ]
+    part <- x[group == i & known, ]
     part <- part[order(part$time), ]
-    lower <- steps(part$time, part$conf.low)
-    add_band(lower$x, lower$y, steps(part$time, part$conf.high)$y, tint(styles$col[[i]]))
-    draw(graphics::lines, take_rows(styles, i), steps(part$time, part$mean))
+    lower <- step_corners(origin, part$time, part$conf.low)
+    upper <- step_corners(origin, part$time, part$conf.high)
+    add_band(lower$x, lower$y, upper$y, tint(styles$col[[i]]))
+    draw(graphics::lines, take_rows(styles, i), step_corners(origin, part$time, part$mean))
   }
   if (nlevels(x$group) > 1L) {
     keys <- take_rows(styles[c("col", "lty", "lwd")], shown)
@@ -46,6 +100,14 @@ draw_means <- function(x, follow_up, ..., titles = list()) {
     add_numbers_at_risk(follow_up[shown], styles$col[shown], ticks)
   }
   styles
+}
+
+# The `x` and `y` of the corners of a step function that is zero at the `origin`, and moves to each
+# `height` at its `time`.
+step_corners <- function(origin, time, height) {
+  x <- c(origin, rep(time, each = 2L))
+  y <- rep(c(0, height), each = 2L)
+  list(x = x, y = utils::head(y, -1L))
 }
 
 # Labels an axis of days with round dates of the class of `calendar`. Returns the ticks, in days.
@@ -60,18 +122,20 @@ add_date_axis <- function(calendar) {
   ticks[inside]
 }
 
+# Writes each group's number at risk under the `ticks` of the time axis, on a line for each group.
 add_numbers_at_risk <- function(follow_up, colours, ticks) {
+  # The names end just to the left of the plot, and the heading is on the line of the axis's title.
   left <- graphics::grconvertX(-0.03, "npc")
-  write <- function(text, line, at, ...) {
-    graphics::mtext(text, 1L, line, at = at, cex = 0.8 * graphics::par("cex"), ...)
-  }
-  write("At risk", 3, left, adj = 1, font = 3L)
+  heading_line <- 3
+  size <- at_risk_text_size * graphics::par("cex")
+  write <- function(text, line, at, ...) graphics::mtext(text, 1L, line, at = at, cex = size, ...)
+  write("At risk", heading_line, left, adj = 1, font = 3L)
   for (i in seq_along(follow_up)) {
     steps <- follow_up[[i]]
     numbers <- number_at_risk(steps, ticks)
     # No one is at risk at the moment of the group's first entry, so it shows those who enter then.
     numbers[ticks %in% steps$time[1L]] <- steps$after[1L]
-    write(format_count(round(numbers)), 3 + i, ticks, col = colours[[i]])
-    write(names(follow_up)[[i]], 3 + i, left, adj = 1, col = colours[[i]])
+    write(format_count(round(numbers)), heading_line + i, ticks, col = colours[[i]])
+    write(names(follow_up)[[i]], heading_line + i, left, adj = 1, col = colours[[i]])
   }
 }

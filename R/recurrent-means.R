@@ -1,25 +1,31 @@
 # The mean function of a fit for new covariates, with its standard errors.
 
+# The data frame of class `mean_cumulative` that predict() returns. The model's engine gives a table
+# for each curve, which is a list of the `time`, the `mean` and its `std.error`.
 mean_functions <- function(fit, newdata, times, level, vcov, replicates) {
   curves <- new_curves(fit, newdata)
   chosen <- requested_inference(fit, vcov)
   tables <- engine(fit)$curves$tables(fit, curves, times, chosen, replicates)
   table <- stack_curves(without_unknown_curves(tables, fit, curves), curves$label)
   warn_overflow(table, table$mean)
+  means <- unlist(lapply(tables, `[[`, "mean"))
+  by_event <- stratifies_events(fit$spec)
   notes <- c(
-    attr(tables, "note"), if (anyNA(unlist(lapply(tables, `[[`, "mean")))) outside_note,
-    if (!stratifies_events(fit$spec)) pause_note(fit$model)
+    attr(tables, "note"),
+    if (anyNA(means)) outside_note,
+    if (!by_event) pause_note(fit$model)
   )
-  title <- if (stratifies_events(fit$spec)) "Cumulative hazard" else "Mean number of events"
+  title <- if (by_event) "Cumulative hazard" else "Mean number of events"
   structure(as_mean_cumulative(table, level, title, fit$model, min(chosen$df)), note = notes)
 }
 
-# Which curves rest on a coefficient that the data cannot estimate.
+# Whether each curve depends on a coefficient that the data cannot estimate.
 unknown_curves <- function(fit, curves) {
   unknown <- aliased_rows(fit, curves$x, "mean", curves$stratum)
   if (is.null(curves$death_x)) unknown else unknown | aliased_rows(fit, curves$death_x, "terminal")
 }
 
+# Sets the means and errors of those curves to NA, with a warning.
 without_unknown_curves <- function(tables, fit, curves) {
   unknown <- unknown_curves(fit, curves)
   if (any(unknown)) {
@@ -34,9 +40,10 @@ without_unknown_curves <- function(tables, fit, curves) {
   tables
 }
 
+# The curve_rows() of the user's `newdata`, which a model with no covariates does not need.
 new_curves <- function(fit, newdata) {
-  if (is.null(newdata) && length(fit$coefficients) > 0L &&
-    length(attr(fit$terms, "term.labels")) > 0L) {
+  has_covariates <- length(fit$coefficients) > 0L && length(attr(fit$terms, "term.labels")) > 0L
+  if (is.null(newdata) && has_covariates) {
     abort("argument", "A mean function needs `newdata`, with the covariates that it is for.")
   }
   newdata <- new_data(fit, newdata %||% data.frame(row.names = "all"), "newdata")
@@ -45,59 +52,85 @@ new_curves <- function(fit, newdata) {
   curve_rows(fit, frame, newdata)
 }
 
+# Joins the curves' tables into one data frame, whose column `group` has their `labels`.
 stack_curves <- function(tables, labels) {
-  do.call(rbind, Map(
-    function(part, label) data.frame(group = rep(label, length(part$time)), part), tables, labels
-  ))
+  labelled <- function(table, label) data.frame(group = rep(label, length(table$time)), table)
+  do.call(rbind, Map(labelled, tables, labels))
 }
 
+# The sorted times of a fit's events, which are the default times of its curves.
 distinct_event_times <- function(fit) sort(unique(fit$model[["(stop)"]][fit$y > 0]))
 
-fitted_cox_curves <- function(fit, curves, times, inference, replicates) {
-  cox_curves(fit, fit_design(fit), curves, times, inference)
-}
-
-# A curve for each new row and, in WLW and PWP, each event: its `x`, `offset`, `stratum` and
-# `label`, and in a joint model its `death_x` and `death_offset`.
+#' The covariates of some curves
+#'
+#' There is a curve for each row of the frame and, in WLW and PWP, for each event.
+#'
+#' @param fit A fit from `recurrent()`.
+#' @param frame A model frame: that of `newdata`, or some rows of the fit's.
+#' @param newdata The data frame that `frame` was made from, or `NULL`.
+#' @return A list with an element or a row for each curve: its `x`, `offset`, `stratum` and `label`,
+#'   and in a joint model its `death_x` and `death_offset`.
+#' @noRd
 curve_rows <- function(fit, frame, newdata) {
   if (!is.null(attr(frame, "parts"))) {
     frame <- with_fitted_levels(frame, fit)
   }
   spec <- fit$spec
+  stratum <- fitted_strata(fit, frame)
+  x <- as.matrix(event_matrix(fit$terms, frame, fit$contrasts, spec))
+  offset <- frame_offset(frame)
+  death <- death_rows(fit, frame, newdata)
+  death_x <- if (!is.null(death)) as.matrix(death$x)
+  check_complete_rows(newdata, rowSums(cbind(x, offset, death_x)))
+
   events <- if (stratifies_events(spec)) spec$options$events else 1L
   row <- rep(seq_len(nrow(frame)), each = events)
   number <- rep(seq_len(events), nrow(frame))
-  stratum <- rep(1L, nrow(frame))
-  if (!is.null(frame[["(strata)"]])) {
-    stratum <- match(as.character(frame[["(strata)"]]), levels(fit$model[["(strata)"]]))
-    if (anyNA(stratum)) {
-      abort(
-        "data", "`newdata` has a stratum that the fit did not see, in ",
-        name_rows(frame, is.na(stratum)), "."
-      )
-    }
-  }
-  x <- as.matrix(event_matrix(fit$terms, frame, fit$contrasts, spec))
-  varying <- Filter(function(column) is.atomic(column) && length(unique(column)) > 1L, newdata)
-  labels <- do.call(paste, c(unname(Map(paste, names(varying), "=", varying)), sep = ", "))
-  if (length(labels) == 0L || anyDuplicated(labels) > 0L || length(varying) > 3L) {
-    labels <- row.names(frame)
-  }
-  death <- death_rows(fit, frame, newdata)
-  death$x <- if (!is.null(death)) as.matrix(death$x)
-  check_complete_rows(newdata, rowSums(cbind(x, frame_offset(frame), death$x)))
   x <- x[row, , drop = FALSE]
+  if (spec$options$by_event) {
+    x <- columns_by_event(x, number, events)
+  }
+  label <- curve_labels(frame, newdata)[row]
+  if (stratifies_events(spec)) {
+    label <- paste0(label, ", event ", number)
+  }
   list(
-    death_x = death$x, death_offset = death$offset,
-    x = if (spec$options$by_event) model_columns(x, number, NULL, spec) else x,
-    offset = frame_offset(frame)[row],
-    stratum = (stratum[row] - 1) * events + number,
-    label = paste0(labels[row], if (stratifies_events(spec)) paste(", event", number))
+    death_x = death_x, death_offset = death$offset, x = x, offset = offset[row],
+    stratum = event_stratum(stratum[row], number, events), label = label
   )
 }
 
-# A joint model's `x` and `offset` for death, from a frame that has those variables or else the
-# data.
+# The number of each row's stratum among those of the fit's formula.
+fitted_strata <- function(fit, frame) {
+  if (is.null(frame[["(strata)"]])) {
+    return(rep(1L, nrow(frame)))
+  }
+  stratum <- match(as.character(frame[["(strata)"]]), levels(fit$model[["(strata)"]]))
+  if (anyNA(stratum)) {
+    abort(
+      "data", "`newdata` has a stratum that the fit did not see, in ",
+      name_rows(frame, is.na(stratum)), "."
+    )
+  }
+  stratum
+}
+
+# A label for each row, such as "arm = active, age = 40", from the columns of `newdata` that vary.
+# The row names serve instead if there are over three such columns, or they do not tell the rows
+# apart.
+curve_labels <- function(frame, newdata) {
+  varies <- function(column) is.atomic(column) && length(unique(column)) > 1L
+  varying <- Filter(varies, newdata)
+  if (length(varying) == 0L || length(varying) > 3L) {
+    return(row.names(frame))
+  }
+  settings <- unname(Map(paste, names(varying), "=", varying))
+  labels <- do.call(paste, c(settings, sep = ", "))
+  if (anyDuplicated(labels) > 0L) row.names(frame) else labels
+}
+
+# A joint model's `x` and `offset` for death, or NULL for another model. They come from the frame if
+# it has those variables, and otherwise from `newdata`.
 death_rows <- function(fit, frame, newdata) {
   if (is.null(attr(frame, "parts"))) {
     return(part_rows(fit, newdata)$terminal)
@@ -105,20 +138,26 @@ death_rows <- function(fit, frame, newdata) {
   frame_design(fit$parts$terminal, part_frame(frame, "terminal"))
 }
 
-# `inference` is NULL if the means alone are wanted.
+# The `tables` of new_event_curves() for a step baseline.
+fitted_cox_curves <- function(fit, curves, times, inference, replicates) {
+  cox_curves(fit, fit_design(fit), curves, times, inference)
+}
+
+# A table for each curve of a model with a step baseline. If `times` is NULL, a curve is given at
+# the steps of its stratum. `inference` is NULL if the means alone are wanted.
 cox_curves <- function(fit, design, curves, times, inference = NULL) {
   risk <- fitted_risk(fit, design)
   strata <- sort(unique(risk$problem$details$stratum))
   baselines <- lapply(strata, function(stratum) {
     if (stratum %in% curves$stratum) baseline_moments(fit, risk, stratum, inference)
   })
-  known <- which(!is.na(fit$coefficients))
   origin <- min(design$start)
   lapply(seq_along(curves$label), function(i) {
+    # The steps are NULL if the design has no row in the curve's stratum.
     position <- match(curves$stratum[[i]], strata)
     steps <- if (!is.na(position)) baselines[[position]]
     times <- times %||% steps$time
-    # No one waits for a later event at first, which is no late entry.
+    # The stratum of a later event is empty at first, but that is not a late entry.
     entry <- if (stratifies_events(fit$spec)) origin else steps$entry %||% origin
     outside <- is_outside(times, origin, entry, steps$end %||% -Inf)
     if (length(steps$time) == 0L) {
@@ -126,19 +165,26 @@ cox_curves <- function(fit, design, curves, times, inference = NULL) {
     }
     x <- curves$x[i, ] - risk$centres[position, ]
     score <- exp(sum(x * risk$beta) + curves$offset[[i]])
-    variance <- NA
-    if (!is.null(inference)) {
-      slope <- running_sums(steps$hazard * t(x - t(steps$mean)))[, known, drop = FALSE]
-      variance <- steps$own_variance +
-        rowSums(
-          (slope %*% inference$covariance[known, known, drop = FALSE] + 2 * steps$covariance) *
-            slope
-        )
-    }
-    at <- replace(steps_reached(times, steps$time) + 1L, outside, NA)
-    list(
-      time = times, mean = score * c(0, cumsum(steps$hazard))[at],
-      std.error = score * sqrt(pmax(c(0, variance + 0 * steps$time), 0))[at]
-    )
+    cumulative <- c(0, cumsum(steps$hazard))
+    variance <- c(0, cox_curve_variance(fit, steps, x, inference))
+    at <- steps_reached(times, steps$time) + 1L
+    at[outside] <- NA
+    list(time = times, mean = score * cumulative[at], std.error = score * sqrt(variance[at]))
   })
+}
+
+# The variance of a curve at each of the `steps` from baseline_moments(), over the square of its
+# risk score. It is v + g' V g + 2 c' g, where v is the baseline's variance at fixed coefficients, V
+# the coefficients' covariance and c their covariance with the baseline. The gradient g is the sum
+# of (x - m(t)) dL(t), for the curve's centred covariates `x` and the risk set's mean m.
+cox_curve_variance <- function(fit, steps, x, inference) {
+  if (is.null(inference)) {
+    return(rep(NA_real_, length(steps$time)))
+  }
+  known <- which(!is.na(fit$coefficients))
+  deviations <- t(x - t(steps$mean))
+  gradient <- running_sums(steps$hazard * deviations)[, known, drop = FALSE]
+  covariance <- inference$covariance[known, known, drop = FALSE]
+  from_coefficients <- rowSums((gradient %*% covariance + 2 * steps$covariance) * gradient)
+  pmax(steps$cumulative_variance + from_coefficients, 0)
 }

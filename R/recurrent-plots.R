@@ -1,31 +1,38 @@
-# The panels of plot() for a model of recurrent events.
+# The panels of plot() for a model of recurrent events. Each draws one plot and returns its data.
 
+# A named list of the panels that suit a fit.
 event_plots <- function(fit) {
-  totals <- has_count_distribution(fit)
-  c(
-    if (totals) list(residuals = plot_total_residuals),
-    list(
-      counts = if (totals) plot_event_totals else plot_event_calibration, mean = plot_mean_function
-    ),
-    if (has_risk_sets(fit$spec) && length(plottable_terms(fit)) > 0L) {
-      list(proportionality = plot_schoenfeld)
-    }
-  )
+  plots <- if (has_count_distribution(fit)) {
+    list(residuals = plot_total_residuals, counts = plot_event_totals)
+  } else {
+    list(counts = plot_event_calibration)
+  }
+  plots$mean <- plot_mean_function
+  if (has_risk_sets(fit$spec) && length(finite_coefficient_names(fit)) > 0L) {
+    plots$proportionality <- plot_schoenfeld
+  }
+  plots
 }
 
-plottable_terms <- function(fit) setdiff(names(which(!is.na(fit$coefficients))), fit$infinite)
+# The names of the coefficients that are neither aliased nor infinite.
+finite_coefficient_names <- function(fit) names(fit$coefficients)[has_finite_estimate(fit)]
 
+# A normal plot of the quantile residuals of the subjects' numbers of events.
 plot_total_residuals <- function(fit, ...) {
   subject <- subject_copies(fit$subjects)$subject
   plot_normal_quantiles(total_residuals(fit, "quantile", subject), ...)
 }
 
+# The frequencies of the subjects' numbers of events, beside those of simulations from the fit.
 plot_event_totals <- function(fit, ...) {
   totals <- subject_totals(fit)
   copies <- subject_copies(fit$subjects)
   mean <- totals$mean[copies$subject]
-  totals_once <- function() rpois(length(mean), mean * draw_frailty(length(mean), 1 / totals$size))
-  simulated <- replicate(simulation_count(mean), totals_once(), simplify = FALSE)
+  draw_totals <- function() {
+    frailty <- draw_frailty(length(mean), 1 / totals$size)
+    rpois(length(mean), mean * frailty)
+  }
+  simulated <- replicate(simulation_count(mean), draw_totals(), simplify = FALSE)
   observed <- totals$events[copies$subject]
   plot_frequencies(observed, simulated, copies$weights, "Events", "Subjects", ...)
 }
@@ -33,13 +40,16 @@ plot_event_totals <- function(fit, ...) {
 # Observed and expected events, in up to ten groups of rows by their linear predictor.
 plot_event_calibration <- function(fit, ...) {
   # A row's event number is an outcome, so every row is grouped by its risk of a first event.
-  first <- fit
-  first$model[["(number)"]] <- 1
-  eta <- log_prediction(fit, event_rows(first, NULL, "link", "population"), "population")
-  events <- row_weights(fit) * cbind(used_events(fit), expected_events(fit, "population"))
+  as_first <- fit
+  as_first$model[["(number)"]] <- 1
+  rows <- event_rows(as_first, NULL, "link", "population")
+  eta <- log_prediction(fit, rows, "population")
+  observed <- row_weights(fit) * used_events(fit)
+  expected <- row_weights(fit) * expected_events(fit, "population")
   # The groups expect equally many events, however the follow-up is cut into rows.
-  breaks <- unique(weighted_quantiles(eta, events[, 2L], 1:9 / 10))
-  sums <- rowsum(events, findInterval(eta, breaks, left.open = TRUE))
+  breaks <- unique(weighted_quantiles(eta, expected, 1:9 / 10))
+  group <- findInterval(eta, breaks, left.open = TRUE)
+  sums <- rowsum(cbind(observed, expected), group)
   data <- data.frame(observed = sums[, 1L], expected = sums[, 2L], row.names = NULL)
   style <- open_plot(c(0, sums), c(0, sums), ..., defaults = list(
     xlab = "Expected events", ylab = "Observed events", main = "Events, by group of risk"
@@ -49,24 +59,24 @@ plot_event_calibration <- function(fit, ...) {
   data
 }
 
-# The groups are the levels of the first factor or two-valued covariate, if there is one.
+# The nonparametric mean function of each group. If the model has a single baseline, crosses mark
+# its fitted means at up to 25 times.
 plot_mean_function <- function(fit, ...) {
   frame <- fit$model
-  covariates <- frame[term_variables(delete.response(fit$terms))]
-  few <- Filter(
-    function(x) NCOL(x) == 1L && length(unique(x)) <= if (is.numeric(x)) 2L else 4L, covariates
-  )
-  group <- if (length(few) > 0L) labelled_groups(few[[1L]], names(few)[[1L]])
-  # With pauses, the curves add up the rate among those who are at risk.
-  if (!event_model(fit$spec)$kind$allows_death || frame_gaps(frame)$has_pauses) {
+  model <- event_model(fit$spec)
+  group <- mean_plot_groups(fit)
+  # Death is taken as censoring unless the model's mean allows for it. The same goes with pauses,
+  # where the curves add up the rate among those who are at risk.
+  if (!model$kind$allows_death || frame_gaps(frame)$has_pauses) {
     frame[["(terminal)"]] <- NULL
   }
   table <- mean_table(frame, group)
   styles <- draw_means(table, NULL, ..., titles = list(main = "Mean function"))
   if (!stratifies_events(fit$spec) && is.null(frame[["(strata)"]])) {
-    table$fitted <- event_model(fit$spec)$baseline$fitted_curve(fit, group, table)
+    table$fitted <- model$baseline$fitted_curve(fit, group, table)
     for (part in split(table, table$group)) {
-      shown <- unique(findInterval(seq(0, max(part$time), length.out = 25L), part$time))
+      times <- seq(0, max(part$time), length.out = 25L)
+      shown <- unique(findInterval(times, part$time))
       colour <- styles$col[[as.integer(part$group[[1L]])]]
       graphics::points(part$time[shown], part$fitted[shown], pch = 3L, cex = 0.7, col = colour)
     }
@@ -75,61 +85,74 @@ plot_mean_function <- function(fit, ...) {
   table
 }
 
-# The groups keep the variable's order. Numbers and logicals need its name to be understood.
-labelled_groups <- function(x, name) {
-  groups <- addNA(factor(x), ifany = TRUE)
+# A factor of the groups for that plot, or NULL. They are the values of the first covariate that has
+# at most four, or at most two if it is numeric.
+mean_plot_groups <- function(fit) {
+  has_few_values <- function(x) {
+    most <- if (is.numeric(x)) 2L else 4L
+    NCOL(x) == 1L && length(unique(x)) <= most
+  }
+  covariates <- fit$model[term_variables(delete.response(fit$terms))]
+  candidates <- Filter(has_few_values, covariates)
+  if (length(candidates) == 0L) {
+    return(NULL)
+  }
+  values <- candidates[[1L]]
+  groups <- addNA(factor(values), ifany = TRUE)
   levels(groups)[is.na(levels(groups))] <- "<NA>"
-  if (is_text(x)) groups else `levels<-`(groups, paste(name, "=", levels(groups)))
+  # Numbers and logicals need the variable's name to be understood.
+  if (!is_text(values)) {
+    levels(groups) <- paste(names(candidates)[[1L]], "=", levels(groups))
+  }
+  groups
 }
 
-# The baseline's increments, times the mean risk score of the group's subjects who are at risk.
+# The fitted mean for each row of a mean_table(). It is the cumulative sum of the baseline's
+# increments, each times the mean risk score of the group's subjects who are then at risk.
 fitted_group_means <- function(fit, group, table) {
   design <- fit_design(fit)
   generator <- event_generator(fit, design)
   weight <- design$weights[design$panel$subject] * (design$at_risk %||% 1)
+  score <- generator$score
+  # With pauses, the frailties of those at risk do not average one.
   if (has_frailty(fit) && frame_gaps(fit$model)$has_pauses) {
-    generator$score <- generator$score * frailty_posterior(fit)$mean[design$panel$subject]
+    score <- score * frailty_posterior(fit)$mean[design$panel$subject]
   }
-  unlist(lapply(split(table, table$group), function(part) {
-    own <- if (is.null(group)) {
-      seq_along(design$y)
-    } else {
-      which(group[design$source] == as.character(part$group[[1L]]))
-    }
-    time <- sort(unique(c(design$start[own], design$stop[own])))
-    rows <- grid_rows(design$start[own], design$stop[own], time, NULL)
-    at_risk <- at_risk_sums(rows, weight[own], length(time))
-    score <- ifelse(
-      at_risk > 1e-9,
-      at_risk_sums(rows, (weight * generator$score)[own], length(time)) / at_risk, 0
-    )
-    total <- generator$baseline$cumulative(time, rep(own[[1L]], length(time)))
-    cumsum(score * diff(c(total[[1L]], total)))[pmax(findInterval(part$time, time), 1L)]
-  }), use.names = FALSE)
+  by_group <- lapply(split(table, table$group), function(part) {
+    name <- as.character(part$group[[1L]])
+    members <- if (is.null(group)) seq_along(design$y) else which(group[design$source] == name)
+    start <- design$start[members]
+    stop <- design$stop[members]
+    time <- sort(unique(c(start, stop)))
+    rows <- grid_rows(start, stop, time, NULL)
+    at_risk <- at_risk_sums(rows, weight[members], length(time))
+    total_score <- at_risk_sums(rows, weight[members] * score[members], length(time))
+    mean_score <- ifelse(at_risk > empty_risk_set, total_score / at_risk, 0)
+    # The model has a single baseline, so any row can stand for all.
+    baseline <- generator$baseline$cumulative(time, rep(members[[1L]], length(time)))
+    increments <- diff(c(baseline[[1L]], baseline))
+    at <- pmax(findInterval(part$time, time), 1L)
+    cumsum(mean_score * increments)[at]
+  })
+  unlist(by_group, use.names = FALSE)
 }
 
-# Scaled Schoenfeld residuals estimate the coefficient at each time.
+# One coefficient's scaled Schoenfeld residuals against time, with a smooth curve and the fitted
+# value. At most 2,000 of the points are drawn.
 plot_schoenfeld <- function(fit, effect = NULL, ...) {
-  terms <- plottable_terms(fit)
+  terms <- finite_coefficient_names(fit)
   term <- choose_option(effect %||% terms[[1L]], terms, "effect")
-  residuals <- schoenfeld_residuals(fit)
-  information <- fitted_risk(fit)$information[
-    names(fit$coefficients) %in% terms, names(fit$coefficients) %in% terms, drop = FALSE
-  ]
-  active <- residuals[, term] != 0
-  scaled <- residuals[, terms, drop = FALSE] %*%
-    invert_information(information)[, match(term, terms)]
-  data <- data.frame(
-    time = attr(residuals, "time"), coefficient = fit$coefficients[[term]] + sum(active) * c(scaled)
-  )[active, ]
+  data <- scaled_schoenfeld(fit, term)
   smooth <- smooth_with_band(data$time, data$coefficient)
   heights <- range(data$coefficient, smooth$lower, smooth$upper, finite = TRUE)
-  style <- open_plot(data$time, heights + c(0, 0.15) * diff(heights), ..., defaults = list(
+  # The extra height at the top is for the legend.
+  heights <- heights + c(0, 0.15) * diff(heights)
+  style <- open_plot(data$time, heights, ..., defaults = list(
     xlab = event_model(fit$spec)$kind$clock, ylab = paste("Log", tolower(fit$spec$ratio)),
     main = paste("Effect of", coefficient_label(fit, term), "over time")
   ))
   add_band(smooth$x, smooth$lower, smooth$upper)
-  shown <- unique(round(seq(1, nrow(data), length.out = 2000L)))
+  shown <- evenly_spaced_rows(nrow(data), 2000L)
   marks <- style[names(style) %in% c("pch", "cex")]
   draw(graphics::points, marks, data[shown, ], cex = 0.5, col = "grey55")
   graphics::abline(h = fit$coefficients[[term]], lty = 2L)
@@ -141,19 +164,42 @@ plot_schoenfeld <- function(fit, effect = NULL, ...) {
   data
 }
 
-# A regression on a cubic in the ranks of `x`, with a 95% band that takes the points as independent.
+# A data frame of estimates of the `coefficient` named `term` at each event's `time`. They are
+# beta + d V r, for the Schoenfeld residual r, the inverse information V and d events (Grambsch &
+# Therneau 1994). Events whose residual is zero are left out, as are those of other events' strata
+# under `by_event`.
+scaled_schoenfeld <- function(fit, term) {
+  finite <- has_finite_estimate(fit)
+  terms <- names(fit$coefficients)[finite]
+  residuals <- schoenfeld_residuals(fit)
+  information <- fitted_risk(fit)$information[finite, finite, drop = FALSE]
+  covariance <- invert_information(information)[, match(term, terms)]
+  scaled <- c(residuals[, terms, drop = FALSE] %*% covariance)
+  informative <- residuals[, term] != 0
+  coefficient <- fit$coefficients[[term]] + sum(informative) * scaled
+  data <- data.frame(time = attr(residuals, "time"), coefficient = coefficient)
+  data[informative, ]
+}
+
+# Regresses `y` on a cubic in the ranks of `x`. The result has the curve `y` at the percentiles `x`,
+# and the `lower` and `upper` limits of a 95% band that takes the points as independent.
 smooth_with_band <- function(x, y) {
   grid <- unique(quantile(x, 0:100 / 100, names = FALSE, type = 1L))
   degree <- min(3L, length(grid) - 1L)
-  basis <- function(at) outer(ecdf(x)(at) - 0.5, 0:degree, `^`)
-  found <- lm.fit(basis(x), y)
-  variance <- sum(found$residuals^2) / found$df.residual * invert_information(crossprod(basis(x)))
-  mean <- drop(basis(grid) %*% found$coefficients)
-  margin <- critical_value(0.95) * sqrt(rowSums((basis(grid) %*% variance) * basis(grid)))
+  rank_of <- ecdf(x)
+  powers <- function(at) outer(rank_of(at) - 0.5, 0:degree, `^`)
+  at_points <- powers(x)
+  at_grid <- powers(grid)
+  regression <- lm.fit(at_points, y)
+  residual_variance <- sum(regression$residuals^2) / regression$df.residual
+  covariance <- residual_variance * invert_information(crossprod(at_points))
+  mean <- drop(at_grid %*% regression$coefficients)
+  variance <- rowSums((at_grid %*% covariance) * at_grid)
+  margin <- critical_value(0.95) * sqrt(variance)
   list(x = grid, y = mean, lower = mean - margin, upper = mean + margin)
 }
 
-# "treatment (active)" for the coefficient "treatmentactive".
+# A coefficient's name for a title, such as "treatment (active)" for "treatmentactive".
 coefficient_label <- function(fit, term) {
   for (name in names(fit$xlevels)) {
     for (level in fit$xlevels[[name]]) {
@@ -165,7 +211,8 @@ coefficient_label <- function(fit, term) {
   term
 }
 
-# Up to 60 subjects, in the order of their ids.
+# A line for each subject's follow-up, with marks for its events and its death. It shows the
+# subjects in `id`, or else the first 60 in the order of their ids.
 plot_history <- function(fit, id = NULL, ...) {
   ids <- fit$subjects$ids
   shown <- if (is.null(id)) {
@@ -177,30 +224,31 @@ plot_history <- function(fit, id = NULL, ...) {
   frame <- fit$model[rows, , drop = FALSE]
   data <- data.frame(
     id = frame[["(id)"]], start = frame[["(start)"]], stop = frame[["(stop)"]],
-    event = frame[["(counted)"]],
-    death = frame[["(terminal)"]] %||% 0
+    event = frame[["(counted)"]], death = frame_deaths(frame)
   )
-  line <- match(fit$subjects$of_row[rows], shown)
+  title <- "Events"
+  if (length(shown) < length(ids)) {
+    title <- paste("Events of", length(shown), "of", format_count(length(ids)), "subjects")
+  }
+  # The extra height at the top is for the legend.
   heights <- c(0.5, 1.12 * length(shown) + 0.5)
   style <- open_plot(c(data$start, data$stop), heights, ..., defaults = list(
-    xlab = "Time", ylab = "Subject", yaxt = "n",
-    main = if (length(shown) < length(ids)) {
-      paste("Events of", length(shown), "of", format_count(length(ids)), "subjects")
-    } else {
-      "Events"
-    }
+    xlab = "Time", ylab = "Subject", yaxt = "n", main = title
   ))
   graphics::axis(
     2L, seq_along(shown), id_labels(ids[shown]), las = 1L, cex.axis = 0.6, tick = FALSE
   )
+
+  line <- match(fit$subjects$of_row[rows], shown)
   strokes <- style[names(style) %in% c("lty", "lwd")]
   draw(graphics::segments, strokes, data$start, line, data$stop, line, col = "grey55")
   events <- data$event > 0
   draw(graphics::points, style, data$stop[events], line[events], pch = 16L, cex = 0.7)
-  graphics::points(data$stop[data$death > 0], line[data$death > 0], pch = 4L)
-  keys <- seq_len(2L + any(data$death > 0))
+  deaths <- data$death > 0
+  graphics::points(data$stop[deaths], line[deaths], pch = 4L)
+  keys <- c("Observed", "Event", if (any(deaths)) "Death")
   add_legend(
-    "top", c("Observed", "Event", "Death")[keys], lty = c(1L, 0L, 0L), horiz = TRUE,
+    "top", keys, lty = c(1L, 0L, 0L), horiz = TRUE,
     pch = c(NA, style$pch %||% 16L, 4L), col = c("grey55", style$col %||% "black", "black")
   )
   data

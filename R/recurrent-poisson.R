@@ -1,4 +1,6 @@
-# The Poisson process with a parametric baseline.
+# The Poisson process with a parametric baseline. Its rate is exp(eta) shape t^(shape - 1), where
+# the shape is 1 unless the baseline is Weibull. A piecewise baseline is a set of columns in the
+# linear predictor eta. The joint model uses these functions for its events too.
 
 model_engine.longcount_poisson <- function(spec) { # nolint: object_name_linter.
   curves <- new_event_curves(
@@ -20,26 +22,31 @@ model_engine.longcount_poisson <- function(spec) { # nolint: object_name_linter.
   )
 }
 
+# What events are simulated from: the baseline t^shape, and each row's exp(eta).
 process_generator <- function(fit, design) {
   list(baseline = power_baseline(process_shape(fit)), score = fitted_means(fit, design))
 }
 
-# A parametric baseline holds at every time, whoever is at risk.
+# A matrix of the time from the first entry to each of the `times`, with a row for each curve. A
+# parametric baseline holds at every time, whoever is at risk.
 time_since_origin <- function(fit, curves, times) {
-  outer(rep(1, nrow(curves$x)), times - min(fit$model[["(start)"]]))
+  elapsed <- times - min(fit$model[["(start)"]])
+  matrix(elapsed, nrow(curves$x), length(times), byrow = TRUE)
 }
 
-# Piecewise baselines are compared on rows that are cut at all of their breaks.
+# Makes a fit cut its rows at the breaks of all the `fits`, so that their designs can be compared.
 align_breaks <- function(fit, fits) {
   fit$spec$options$cuts <- unlist(lapply(fits, function(fit) fit$spec$options$breaks))
   fit
 }
 
+# The baseline, as the title of a fit names it.
 describe_baseline <- function(spec) {
   names <- c(constant = "constant", weibull = "Weibull", piecewise = "piecewise constant")
   paste(names[[spec$options$baseline]], "baseline")
 }
 
+# Stops if the formula has strata().
 refuse_strata <- function(columns) {
   if (!is.null(columns$strata)) {
     abort(
@@ -49,10 +56,13 @@ refuse_strata <- function(columns) {
   }
 }
 
+# Checks that the data suit a Weibull baseline, or puts the breaks of a piecewise one in the spec as
+# numbers. By default those are the quartiles of the event times.
 poisson_spec <- function(spec, frame, control) {
   counted <- frame[["(counted)"]] > 0 & frame[["(number)"]] <= spec$options$max_events
+  scale <- frame_time_scale(frame)
   if (spec$options$baseline == "weibull") {
-    if (is_dated(frame_time_scale(frame)) || min(frame[["(start)"]]) < 0) {
+    if (is_dated(scale) || min(frame[["(start)"]]) < 0) {
       abort(
         "data", "A Weibull baseline needs times that are measured from an origin at zero. Give ",
         "that as `origin` in Surv()."
@@ -61,12 +71,12 @@ poisson_spec <- function(spec, frame, control) {
     refuse_weibull_zero(frame, counted, "has an event")
   }
   if (spec$options$baseline == "piecewise") {
-    weights <- frame_frequencies(frame)[counted]
-    breaks <- spec$options$breaks %||% weighted_quantiles(
-      frame[["(stop)"]][counted], weights, 1:3 / 4
-    )
+    breaks <- spec$options$breaks
+    if (is.null(breaks)) {
+      weights <- frame_frequencies(frame)[counted]
+      breaks <- weighted_quantiles(frame[["(stop)"]][counted], weights, 1:3 / 4)
+    }
     spec$options$breaks <- inner_breaks(read_times(breaks, frame, "breaks"), frame)
-    scale <- frame_time_scale(frame)
     if (is_dated(scale)) {
       spec$options$break_dates <- format_times(spec$options$breaks, scale)
     }
@@ -74,11 +84,13 @@ poisson_spec <- function(spec, frame, control) {
   spec
 }
 
+# Stops if any of the `marked` rows ends at time zero. `what` says what its subject does then.
 refuse_weibull_zero <- function(frame, marked, what) {
   times <- frame[["(stop)"]]
+  # An outcome at entry has been moved on by an instant. Twice that leaves room for rounding.
+  at_zero <- times <= 2 * instant(frame[["(start)"]], times, 0)
   refuse_subjects(
-    frame[["(id)"]], marked & times <= 2 * instant(frame[["(start)"]], times, 0),
-    paste(what, "at time zero"),
+    frame[["(id)"]], marked & at_zero, paste(what, "at time zero"),
     "A Weibull rate is zero or infinite there: give it a later time, or use another baseline."
   )
 }
@@ -88,28 +100,32 @@ inner_breaks <- function(breaks, frame) {
   times <- frame[["(stop)"]]
   ends <- c(min(frame[["(start)"]]), max(times))
   # A break that differs from a time in the data by rounding alone is that time.
-  nearest <- vapply(sort(breaks), function(at) {
-    c(times[abs(times - at) <= time_resolution(times, at = at)], at)[[1L]]
-  }, 0)
-  inside <- unique(nearest[nearest > ends[[1L]] & nearest < ends[[2L]]])
+  as_data_time <- function(at) {
+    tied <- times[abs(times - at) <= time_resolution(times, at = at)]
+    if (length(tied) > 0L) tied[[1L]] else at
+  }
+  breaks <- vapply(sort(breaks), as_data_time, 0)
+  inside <- unique(breaks[breaks > ends[[1L]] & breaks < ends[[2L]]])
   if (length(inside) == 0L) {
-    abort(
-      "argument", "`breaks` must be times, some of them between ",
-      enumerate(format_times(ends, frame_time_scale(frame))), "."
-    )
+    limits <- format_times(ends, frame_time_scale(frame))
+    abort("argument", "`breaks` must be times, some of them between ", enumerate(limits), ".")
   }
   inside
 }
 
+# Maximises the likelihood with a shape of 1. For a Weibull baseline, that fit is the start of a
+# second one with the shape.
 estimate_poisson_process <- function(spec, design, control) {
-  length <- design$stop - design$start
-  design$x <- blank_rows(design$x, length == 0 & design$y == 0)
+  duration <- design$stop - design$start
+  # A row with no time and no event must not make a coefficient seem estimable.
+  design$x <- blank_rows(design$x, duration == 0 & design$y == 0)
   problem <- panel_problem(design, control)
-  order <- design$panel$order
-  problem$details <- list(start = design$start[order], time = design$stop[order], weibull = FALSE)
-  beta <- constant_rate(problem, problem$y, length[order])
+  sorted <- design$panel$order
+  problem$details <- list(start = design$start[sorted], time = design$stop[sorted], weibull = FALSE)
+  beta <- constant_rate(problem, problem$y, duration[sorted])
   run <- maximise(cpp_poisson_process, problem, beta, parameter_bounds(1, free = FALSE), control)
   if (spec$options$baseline != "weibull") {
+    # The kernel's one auxiliary parameter is not reported, so the Jacobian has no row.
     return(new_estimate(run, problem, no_parameters(), matrix(0, 0L, 1L)))
   }
   problem$details$weibull <- TRUE
@@ -118,6 +134,7 @@ estimate_poisson_process <- function(spec, design, control) {
   new_estimate(run, problem, shape_parameter(run$auxiliary, run$state))
 }
 
+# The Weibull shape of the rate of events, which is 1 for any other baseline.
 process_shape <- function(fit) {
   if (fit$spec$options$baseline == "weibull") parameter_value(fit, "shape") else 1
 }
@@ -127,7 +144,8 @@ process_expected <- function(fit, design) {
   weibull_totals(fitted_predictor(fit, design), design, process_shape(fit))
 }
 
-# By logarithms, since a large shape goes with a rate too small for a double.
+# Each row's cumulative rate, exp(eta) (stop^shape - start^shape). It is found by logarithms, since
+# a large shape goes with an exp(eta) that is too small for a double.
 weibull_totals <- function(eta, rows, shape) {
   if (shape == 1) {
     return(exp(eta) * (rows$stop - rows$start))
@@ -135,21 +153,25 @@ weibull_totals <- function(eta, rows, shape) {
   exp(eta + shape * log(rows$stop)) - exp(eta + shape * log(rows$start))
 }
 
+# The expected number of events in each row of the fit's frame.
 process_expected_rows <- function(fit) {
   design <- fit_design(fit)
   sum_at(process_expected(fit, design), design$source, nrow(fit$model))
 }
 
+# A matrix of the contribution to the score of each row of the fit's frame.
 process_row_scores <- function(fit) {
   design <- fit_design(fit)
   source_scores(fit, design, process_expected(fit, design))
 }
 
-# The scores of each row of the frame, from the `expected` events in the design's rows.
+# The sum of x (y - expected) over the design's rows that come from each row of the frame.
 source_scores <- function(fit, design, expected) {
-  sum_at(as.matrix(design$x) * (design$y - expected), design$source, nrow(fit$model))
+  scores <- as.matrix(design$x) * (design$y - expected)
+  sum_at(scores, design$source, nrow(fit$model))
 }
 
+# The `tables` of new_event_curves() for a Poisson process.
 process_curves <- function(fit, curves, times, inference, replicates) {
   times <- times %||% distinct_event_times(fit)
   lapply(seq_along(curves$label), function(i) {
@@ -158,33 +180,40 @@ process_curves <- function(fit, curves, times, inference, replicates) {
   })
 }
 
-# The mean function from the first entry, for one row `x` of covariates, and its standard error.
+# A row from the `origin` to each of the `times`, cut at the `breaks`. The `source` of a piece is
+# the position of its time.
+rows_from_origin <- function(origin, times, breaks) {
+  zeros <- numeric(length(times))
+  rows <- list(
+    source = seq_along(times), start = rep(origin, length(times)), stop = times, y = zeros,
+    terminal = zeros
+  )
+  split_at_breaks(rows, breaks)
+}
+
+# The `mean` function from the first entry, for a one-row matrix `x` of covariates, and its
+# `std.error` by the delta method. `covariance` is that of the coefficients and any shape.
 process_mean <- function(fit, x, offset, times, covariance) {
   origin <- min(fit$model[["(start)"]])
-  blank <- numeric(length(times))
-  rows <- list(
-    source = seq_along(times), start = blank + origin, stop = pmax(times, origin), y = blank,
-    terminal = blank
-  )
-  rows <- split_at_breaks(rows, fit$spec$options$breaks)
-  rows$x <- model_columns(x[rep(1L, length(rows$y)), , drop = FALSE], 1, rows$stop, fit$spec)
+  rows <- rows_from_origin(origin, pmax(times, origin), fit$spec$options$breaks)
+  repeated <- x[rep(1L, length(rows$y)), , drop = FALSE]
+  rows$x <- model_columns(repeated, number = 1, rows$stop, fit$spec)
   rows$offset <- offset
   expected <- process_expected(fit, rows)
   gradient <- rows$x * expected
   if (fit$spec$options$baseline == "weibull") {
+    # This is the derivative of t^shape in the shape.
     slope <- function(time) ifelse(time > 0, time^process_shape(fit) * log(time), 0)
-    gradient <- cbind(gradient, fitted_means(fit, rows) * (slope(rows$stop) - slope(rows$start)))
+    in_shape <- fitted_means(fit, rows) * (slope(rows$stop) - slope(rows$start))
+    gradient <- cbind(gradient, in_shape)
   }
-  known <- !is.na(diag(covariance))
+  known <- parameters_with_variance(covariance)
   gradient <- rowsum(gradient, rows$source)[, known, drop = FALSE]
-  list(
-    mean = as.vector(rowsum(expected, rows$source)),
-    std.error = sqrt(
-      unname(rowSums((gradient %*% covariance[known, known, drop = FALSE]) * gradient))
-    )
-  )
+  variance <- rowSums((gradient %*% covariance[known, known, drop = FALSE]) * gradient)
+  list(mean = as.vector(rowsum(expected, rows$source)), std.error = sqrt(unname(variance)))
 }
 
+# The check that subjects have no frailty. If they do, it suggests the frailty model.
 process_assumptions <- function(fit, design, derivatives) {
   list(level_assumption(
     level_scores(derivatives), design, "Subjects with the same covariates have the same rate",
@@ -193,9 +222,12 @@ process_assumptions <- function(fit, design, derivatives) {
   ))
 }
 
-# A Poisson process's curves are multiples of that for covariates of zero.
+# A matrix of the mean of each curve (row) at each time (column). The curves of a Poisson process
+# are multiples of the one for covariates of zero.
 process_means <- function(fit, curves, times) {
+  # The coefficients of a piecewise baseline come after those of the covariates.
   beta <- coef(fit)[seq_len(ncol(curves$x))]
-  baseline <- process_mean(fit, 0 * curves$x[1L, , drop = FALSE], 0, times, fit$covariance)$mean
+  zeros <- 0 * curves$x[1L, , drop = FALSE]
+  baseline <- process_mean(fit, zeros, offset = 0, times, fit$covariance)$mean
   outer(exp(linear_predictor(curves, beta)), baseline)
 }

@@ -1,3 +1,5 @@
+# Averaging and testing the coefficients that a WLW or PWP fit has for each event.
+
 #' Pool the effects of a term over events
 #'
 #' For a fit with `by_event`, averages each covariate's coefficients with the weights that give the
@@ -35,53 +37,64 @@ pool_events <- function(fit, level = 0.95, ...) {
   }
   chosen <- chosen_inference(fit, ...)
   names <- names(fit$coefficients)
-  columns <- matrix(seq_along(names), ncol = fit$spec$options$events, byrow = TRUE)
-  usable <- !is.na(fit$coefficients) & !names %in% fit$infinite
-  terms <- sub(":event1$", "", names[columns[, 1L]])
-  parts <- lapply(seq_along(terms), function(i) {
-    own <- columns[i, usable[columns[i, ]]]
-    pool_term(
-      terms[[i]], fit$coefficients[own], chosen$covariance[own, own, drop = FALSE], min(chosen$df),
-      level
-    )
+  usable <- has_finite_estimate(fit)
+  # This has the position of the coefficient of each term (row) for each event (column).
+  positions <- matrix(seq_along(names), ncol = fit$spec$options$events, byrow = TRUE)
+  terms <- sub(":event1$", "", names[positions[, 1L]])
+  pooled <- lapply(seq_along(terms), function(i) {
+    of_term <- positions[i, ]
+    used <- of_term[usable[of_term]]
+    covariance <- chosen$covariance[used, used, drop = FALSE]
+    pool_term(terms[[i]], fit$coefficients[used], covariance, min(chosen$df), level)
   })
-  weights <- replace(rep(NA_real_, length(names)), usable, unlist(lapply(parts, `[[`, "weights")))
-  tests <- do.call(rbind, lapply(parts, `[[`, "tests"))
-  structure(list(
-    average = do.call(rbind, lapply(parts, `[[`, "average")),
-    tests = tests, notes = as.character(wide_test_note(fit, max(tests$df), chosen)),
-    weights = matrix(
-      weights, length(terms), byrow = TRUE, dimnames = list(terms, seq_len(ncol(columns)))
+
+  weights <- rep(NA_real_, length(names))
+  weights[usable] <- unlist(lapply(pooled, `[[`, "weights"))
+  weights <- matrix(weights, length(terms), byrow = TRUE)
+  dimnames(weights) <- list(terms, seq_len(ncol(positions)))
+  average <- do.call(rbind, lapply(pooled, `[[`, "average"))
+  tests <- do.call(rbind, lapply(pooled, `[[`, "tests"))
+  notes <- as.character(wide_test_note(fit, max(tests$df), chosen))
+  structure(
+    list(
+      average = average, tests = tests, notes = notes, weights = weights, left_out = names[!usable]
     ),
-    left_out = names[!usable]
-  ), class = "pooled_events")
+    class = "pooled_events"
+  )
 }
 
+#' Pool one term's coefficients
+#'
+#' For the covariance V, the weights of least variance are V^-1 1 / (1' V^-1 1), and the average
+#' then has the variance 1 / (1' V^-1 1).
+#'
+#' @param term One string.
+#' @param estimates,covariance The term's finite coefficients, and their covariance matrix.
+#' @param df,level One number each: the degrees of freedom of the errors, and the confidence level.
+#' @return A list of the `weights`, and the term's rows of the `average` and the `tests`.
+#' @noRd
 pool_term <- function(term, estimates, covariance, df, level) {
-  size <- length(estimates)
   precision <- colSums(invert_information(covariance))
   estimate <- sum(precision * estimates) / sum(precision)
   error <- 1 / sqrt(sum(precision))
-  zero <- quadratic_form(estimates, covariance)
-  # The statistic for zero splits into that of the average and that of the differences from it.
-  statistic <- c(zero, max(zero - (estimate / error)^2, 0))
-  restrictions <- c(size, max(size - 1L, 0L))
   margin <- critical_value(level, df) * error
-  list(
-    weights = precision / sum(precision),
-    average = data.frame(
-      term, estimate, std.error = error, conf.low = estimate - margin,
-      conf.high = estimate + margin,
-      p.value = 2 * pt(-abs(estimate / error), df)
-    ),
-    tests = data.frame(
-      term, hypothesis = c("all zero", "all equal"), statistic, df = restrictions,
-      p.value = pf(
-        statistic / restrictions, replace(restrictions, restrictions == 0L, NA), df,
-        lower.tail = FALSE
-      )
-    )
+  average <- data.frame(
+    term, estimate, std.error = error, conf.low = estimate - margin, conf.high = estimate + margin,
+    p.value = 2 * pt(-abs(estimate / error), df)
   )
+
+  # The statistic for all being zero is that of the average plus that of the differences from it.
+  all_zero <- quadratic_form(estimates, covariance)
+  all_equal <- max(all_zero - (estimate / error)^2, 0)
+  statistic <- c(all_zero, all_equal)
+  size <- length(estimates)
+  restrictions <- c(size, max(size - 1L, 0L))
+  numerator_df <- replace(restrictions, restrictions == 0L, NA)
+  tests <- data.frame(
+    term, hypothesis = c("all zero", "all equal"), statistic, df = restrictions,
+    p.value = pf(statistic / restrictions, numerator_df, df, lower.tail = FALSE)
+  )
+  list(weights = precision / sum(precision), average = average, tests = tests)
 }
 
 #' @rdname pool_events

@@ -1,3 +1,5 @@
+# predict() for a model of events. It gives either curves over time, or a value for each row.
+
 #' Predictions from a model for recurrent events
 #'
 #' @inheritParams predict.longcount
@@ -45,28 +47,38 @@ predict.recurrent <- function(object, newdata = NULL, type = c("link", "response
                               history = NULL) {
   object <- upgrade_fit(object)
   survival <- identical(type, "survival")
-  timed <- !is.null(times %||% history)
-  of_curve <- survival | (missing(type) & timed)
-  type <- if (of_curve) "response" else choose_option(type)
-  if (type == "response" && any(of_curve, timed, !is.null(newdata))) {
-    # A mean function always has its errors and its intervals.
+  over_time <- !is.null(times) || !is.null(history)
+  if (survival || (missing(type) && over_time)) {
+    type <- "response"
+  } else {
+    type <- choose_option(type)
+  }
+  if (type == "response" && any(survival, over_time, !is.null(newdata))) {
+    # A curve always has its errors and its intervals, so asking for them changes nothing.
     check_dots(..., .harmless = c("se.fit", "interval"))
-    choose_option(list(...)[["interval"]] %||% "none", c("none", "confidence"), "interval")
+    interval <- list(...)[["interval"]] %||% "none"
+    choose_option(interval, c("none", "confidence"), "interval")
     check_level(conf.level)
     check_number(replicates, 0, whole = TRUE)
     times <- read_times(times, object$model)
-    if (any(survival, !is.null(history))) {
+    if (survival || !is.null(history)) {
       return(joint_predictions(object, newdata, history, times, survival, conf.level, vcov))
     }
     return(mean_functions(object, newdata, times, conf.level, vcov, replicates))
   }
-  if (timed || !missing(replicates)) {
+  check_row_prediction(type, any(over_time, !missing(replicates)), ...names())
+  predict.longcount(object, newdata, type, ..., conf.level = conf.level, vcov = vcov)
+}
+
+# Stops if a prediction for rows was given arguments that only a curve can use. `for_curves` says
+# whether it has any of those that predict.recurrent() names, and `dots` has the names of the rest.
+check_row_prediction <- function(type, for_curves, dots) {
+  if (for_curves) {
     abort("argument", "`times`, `history` and `replicates` belong to `type = \"response\"`.")
   }
-  if (type == "response" && any(c("se.fit", "interval") %in% ...names())) {
+  if (type == "response" && any(c("se.fit", "interval") %in% dots)) {
     abort(
       "unsupported", "A row's expected count has no interval. Give `newdata` for a mean function."
     )
   }
-  predict.longcount(object, newdata, type, ..., conf.level = conf.level, vcov = vcov)
 }

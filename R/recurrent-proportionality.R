@@ -1,3 +1,5 @@
+# The score test that a fit's coefficients do not change with time.
+
 #' Test whether effects are constant over time
 #'
 #' A score test for adding each term's product with a function of time (Grambsch & Therneau 1994).
@@ -22,7 +24,7 @@ proportionality_test <- function(fit, transform = c("rank", "identity", "log"), 
   check_risk_sets(fit, "A test of proportionality")
   transform <- choose_option(transform)
   type <- inference(fit, type)$type
-  used <- which(!is.na(fit$coefficients) & !names(fit$coefficients) %in% fit$infinite)
+  used <- which(has_finite_estimate(fit))
   if (length(used) == 0L) {
     abort("unsupported", "The fit has no finite coefficient to test.")
   }
@@ -31,51 +33,68 @@ proportionality_test <- function(fit, transform = c("rank", "identity", "log"), 
   if (transform == "log" && !from_origin) {
     abort("argument", "`transform = \"log\"` needs positive times from an origin, and not dates.")
   }
-  powers <- lapply(0:2, function(power) {
-    fitted_risk(fit, design, function(time, weight) {
-      value <- if (transform == "rank") weighted_rank(time, weight) else match.fun(transform)(time)
-      (value - weighted.mean(value, weight))^power
-    })
-  })
-  information <- lapply(powers, function(risk) risk$information[used, used, drop = FALSE])
-  projection <- invert_information(information[[1L]]) %*% information[[2L]]
-  covariance <- if (type == "model") {
-    information[[3L]] - information[[2L]] %*% projection
-  } else {
-    scores <- powers[[2L]]$scores[, used, drop = FALSE] -
-      powers[[1L]]$scores[, used, drop = FALSE] %*% projection
-    sandwich_variance(scores, design)
-  }
-  score <- powers[[2L]]$gradient[used]
+  trend <- time_trend_scores(fit, design, used, transform, type)
+  # This is the statistic for the coefficients that the logical vector `set` chooses.
   statistic <- function(set) {
-    if (any(set)) quadratic_form(score[set], covariance[set, set, drop = FALSE]) else 0
+    if (!any(set)) {
+      return(0)
+    }
+    quadratic_form(trend$score[set], trend$covariance[set, set, drop = FALSE])
   }
+
+  # A term's statistic is what it adds to that of the other terms that it contains.
   term_of <- fit$assign[used]
   tested <- sort(unique(term_of))
-  rows <- lapply(tested, function(term) {
-    own <- term_of == term
-    given <- term_of %in% margins_of(fit$terms, term)
-    chi_squared_test(statistic(own | given) - statistic(given), sum(own))
+  contains <- term_containment(fit$terms)
+  by_term <- lapply(tested, function(term) {
+    in_term <- term_of == term
+    contained <- term_of %in% which(contains[term, ])
+    added <- statistic(contained) - statistic(contained & !in_term)
+    chi_squared_test(added, sum(in_term))
   })
-  rows <- c(rows, list(chi_squared_test(statistic(term_of %in% tested), length(used))))
+  overall <- chi_squared_test(statistic(rep(TRUE, length(used))), length(used))
   labels <- c(attr(fit$terms, "term.labels")[tested], "All terms")
-  title <- sprintf(
-    "Score tests of proportionality (%s), against the %s of time", type,
-    sub("identity", "value", transform)
-  )
-  separate_tests(rows, labels, title, fit)
+  against <- if (transform == "identity") "value" else transform
+  title <- sprintf("Score tests of proportionality (%s), against the %s of time", type, against)
+  separate_tests(c(by_term, list(overall)), labels, title, fit)
 }
 
-# The positions of the other terms whose variables are all in one `term`.
-margins_of <- function(terms, term) {
-  has_variable <- attr(terms, "factors") > 0
-  outside <- has_variable[!has_variable[, term], , drop = FALSE]
-  setdiff(which(colSums(outside) == 0), term)
+#' The score for adding the product of each covariate with a function g of time
+#'
+#' Write U_k and I_k for the score and the information when each event's term is multiplied by
+#' g(t)^k. The score for the products is U_1. Allowing for the estimated coefficients, its variance
+#' under the model is I_2 - I_1 I_0^-1 I_1, and the robust one is that of each subject's
+#' contribution to U_1 - I_1 I_0^-1 U_0.
+#'
+#' @param fit,design A fit with risk sets, and its design.
+#' @param used An integer vector: the positions of the finite coefficients.
+#' @param transform,type One string each, as for `proportionality_test()`.
+#' @return A list of the `score` and its `covariance`.
+#' @noRd
+time_trend_scores <- function(fit, design, used, transform, type) {
+  risk_for_power <- function(power) {
+    fitted_risk(fit, design, multiplier = function(time, weight) {
+      g <- switch(transform, rank = weighted_rank(time, weight), identity = time, log = log(time))
+      (g - weighted.mean(g, weight))^power
+    })
+  }
+  information <- function(risk) risk$information[used, used, drop = FALSE]
+  constant <- risk_for_power(0L)
+  linear <- risk_for_power(1L)
+  projection <- invert_information(information(constant)) %*% information(linear)
+  if (type == "model") {
+    covariance <- information(risk_for_power(2L)) - information(linear) %*% projection
+  } else {
+    explained <- constant$scores[, used, drop = FALSE] %*% projection
+    covariance <- sandwich_variance(linear$scores[, used, drop = FALSE] - explained, design)
+  }
+  list(score = linear$gradient[used], covariance = covariance)
 }
 
 # The mean rank of each time, if it occurred as often as its weight says.
 weighted_rank <- function(time, weight) {
   position <- match(time, sort(unique(time)))
   tied <- as.vector(rowsum(weight, position))
-  (cumsum(tied) - (tied - 1) / 2)[position]
+  mean_rank <- cumsum(tied) - (tied - 1) / 2
+  mean_rank[position]
 }

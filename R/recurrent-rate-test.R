@@ -1,3 +1,5 @@
+# Comparing two Poisson rates, given the total number of events.
+
 #' Compare two rates of events
 #'
 #' If events follow Poisson processes with constant rates, then given their total, the number in one
@@ -27,42 +29,51 @@ rate_test <- function(x, data = NULL, id, ..., exposure = NULL, ratio = 1, level
   check_number(ratio, 0, open = TRUE)
   check_level(level)
   simultaneous <- choose_option(simultaneous)
-  rates <- if (is.numeric(x)) {
-    given_rates(x, exposure)
+  if (is.numeric(x)) {
+    rates <- given_rates(x, exposure)
   } else {
     if (!is.null(exposure)) {
       abort("argument", "With a formula, the times at risk come from it. Leave out `exposure`.")
     }
     call <- written_call("rate_test")
-    tabulate_rates(grouped_events(call, x, data, NULL, parent.frame(), simultaneous))
+    frame <- grouped_events(call, x, data, NULL, parent.frame(), simultaneous)
+    rates <- tabulate_rates(frame)
   }
   events <- frame_counts(rates["events"])
   if (sum(events) == 0 || any(rates$exposure <= 0)) {
     abort("data", "Comparing rates needs some events, and time at risk in both groups.")
   }
   rates$rate <- events / rates$exposure
-  odds <- rates$exposure[[2L]] / rates$exposure[[1L]]
-  null <- ratio * odds / (1 + ratio * odds)
-  exact <- binom.test(events[[2L]], sum(events), null, conf.level = level)
-  likelihood <- binomial_likelihood(events[[2L]], sum(events), null, level)
-  limits <- rbind(exact$conf.int, likelihood$limits)
-  limits <- limits / (1 - limits) / odds
+
+  # The odds that an event is in the second group are the rate ratio times the exposure ratio.
+  exposure_ratio <- rates$exposure[[2L]] / rates$exposure[[1L]]
+  null_odds <- ratio * exposure_ratio
+  null_chance <- null_odds / (1 + null_odds)
+  exact <- binom.test(events[[2L]], sum(events), null_chance, conf.level = level)
+  likelihood <- binomial_likelihood(events[[2L]], sum(events), null_chance, level)
+  chance_limits <- rbind(exact$conf.int, likelihood$limits)
+  limits <- chance_limits / (1 - chance_limits) / exposure_ratio
+  intervals <- data.frame(
+    method = c("exact", "likelihood"), conf.low = limits[, 1L], conf.high = limits[, 2L],
+    p.value = c(exact$p.value, likelihood$p.value)
+  )
   structure(list(
-    method = "Conditional comparison of two Poisson rates", data.name = deparse1(substitute(x)),
+    method = "Conditional comparison of two Poisson rates",
+    data.name = deparse1(substitute(x)),
     estimate = c("rate ratio" = rates$rate[[2L]] / rates$rate[[1L]]),
     null.value = c("rate ratio" = ratio),
-    alternative = "two.sided", p.value = as.double(exact$p.value),
+    alternative = "two.sided",
+    p.value = as.double(exact$p.value),
     conf.int = structure(limits[1L, ], conf.level = level),
-    rates = rates, intervals = data.frame(
-      method = c("exact", "likelihood"), conf.low = limits[, 1L], conf.high = limits[, 2L],
-      p.value = c(exact$p.value, likelihood$p.value)
-    )
+    rates = rates,
+    intervals = intervals
   ), class = c("rate_test", "htest"))
 }
 
+# A data frame of each `group` with its `events` and `exposure`, from the numbers that a user gave.
 given_rates <- function(events, exposure) {
-  if (length(events) != 2L || !is.numeric(exposure) || length(exposure) != 2L ||
-    !all(is.finite(c(events, exposure)))) {
+  two_of_each <- length(events) == 2L && is.numeric(exposure) && length(exposure) == 2L
+  if (!two_of_each || !all(is.finite(c(events, exposure)))) {
     abort("argument", "Give two numbers of events, and their two times at risk as `exposure`.")
   }
   data.frame(
@@ -70,6 +81,7 @@ given_rates <- function(events, exposure) {
   )
 }
 
+# The same data frame, from a frame of events.
 tabulate_rates <- function(frame) {
   group <- frame_groups(frame)
   if (nlevels(group) != 2L) {
@@ -85,28 +97,29 @@ tabulate_rates <- function(frame) {
       " has fractions. For sampling weights, use `recurrent(model = \"poisson\")`."
     )
   }
-  totals <- rowsum(
-    weights * cbind(frame[["(counted)"]], frame[["(stop)"]] - frame[["(start)"]]), group
-  )
-  data.frame(group = levels(group), events = unname(totals[, 1L]), exposure = unname(totals[, 2L]))
+  duration <- frame[["(stop)"]] - frame[["(start)"]]
+  by_row <- weights * cbind(frame[["(counted)"]], duration)
+  totals <- unname(rowsum(by_row, group))
+  data.frame(group = levels(group), events = totals[, 1L], exposure = totals[, 2L])
 }
 
+# The likelihood ratio `limits` for a binomial chance, and the `p.value` for the chance `null`.
 binomial_likelihood <- function(successes, trials, null, level) {
-  deviance <- function(p) {
-    2 * (dbinom(successes, trials, successes / trials, TRUE) - dbinom(successes, trials, p, TRUE))
+  estimate <- successes / trials
+  log_likelihood <- function(chance) dbinom(successes, trials, chance, log = TRUE)
+  deviance <- function(chance) 2 * (log_likelihood(estimate) - log_likelihood(chance))
+  # Each limit is sought on the logit scale, between the estimate and -36 or 36, where a chance is
+  # about a double's precision from 0 or 1. The estimate is kept just inside those ends.
+  farthest_logit <- 36
+  centre <- qlogis(min(max(estimate, 1e-15), 1 - 1e-15))
+  excess <- function(logit) deviance(plogis(logit)) - qchisq(level, 1)
+  limit_towards <- function(end) {
+    logit <- uniroot(excess, sort(c(centre, end)), tol = 1e-10)$root
+    plogis(logit)
   }
-  centre <- qlogis(min(max(successes / trials, 1e-15), 1 - 1e-15))
-  limit <- function(end) {
-    plogis(
-      uniroot(
-        function(x) deviance(plogis(x)) - qchisq(level, 1), sort(c(centre, end)), tol = 1e-10
-      )$root
-    )
-  }
-  list(
-    limits = c(if (successes == 0) 0 else limit(-36), if (successes == trials) 1 else limit(36)),
-    p.value = pchisq(deviance(null), 1, lower.tail = FALSE)
-  )
+  lower <- if (successes == 0) 0 else limit_towards(-farthest_logit)
+  upper <- if (successes == trials) 1 else limit_towards(farthest_logit)
+  list(limits = c(lower, upper), p.value = pchisq(deviance(null), 1, lower.tail = FALSE))
 }
 
 #' @rdname rate_test
@@ -121,9 +134,9 @@ print.rate_test <- function(x, ..., digits = 3L) {
   results <- x$intervals
   limits <- format_interval(results$conf.low, results$conf.high, digits)
   text <- cbind(limits, format_p(results$p.value))
-  dimnames(text) <- list(x$intervals$method, c(
-    paste0(100 * attr(x$conf.int, "conf.level"), "% CI"), paste0("p (ratio = ", x$null.value, ")")
-  ))
+  percent <- 100 * attr(x$conf.int, "conf.level")
+  rownames(text) <- results$method
+  colnames(text) <- c(paste0(percent, "% CI"), paste0("p (ratio = ", x$null.value, ")"))
   print_table(text)
   invisible(x)
 }

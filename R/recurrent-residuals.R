@@ -1,3 +1,5 @@
+# The residuals of a model for events: for each row, for each event and for each subject.
+
 #' Residuals of a model for recurrent events
 #'
 #' @param object A fit from [recurrent()].
@@ -37,32 +39,33 @@ residuals.recurrent <- function(object,
   if (type %in% c("pearson", "quantile")) {
     return(setNames(total_residuals(object, type), ids))
   }
-  values <- if (type == "score") {
-    score_residuals(object)
+  if (type == "score") {
+    values <- event_model(object$spec)$baseline$row_scores(object)
+    colnames(values) <- names(coef(object))
   } else {
-    used_events(object) - expected_events(
-      object, if (type == "response") "population" else "subject"
-    )
+    level <- if (type == "response") "population" else "subject"
+    values <- used_events(object) - expected_events(object, level)
   }
   if (!by_subject) {
     return(by_row(object, values))
   }
-  sums <- `rownames<-`(rowsum(values, object$subjects$of_row), ids)
+  sums <- rowsum(values, object$subjects$of_row)
+  rownames(sums) <- ids
   if (is.matrix(values)) sums else sums[, 1L]
 }
 
+# Each row's event indicator, which is zero for an event past `max_events`.
 used_events <- function(fit) fit$y * (fit$model[["(number)"]] <= fit$spec$options$max_events)
 
-score_residuals <- function(fit) {
-  `colnames<-`(event_model(fit$spec)$baseline$row_scores(fit), names(coef(fit)))
-}
-
+# Stops unless the fit's model has risk sets. `wanted` names what needs them.
 check_risk_sets <- function(fit, wanted) {
   if (!has_risk_sets(fit$spec)) {
     abort("unsupported", wanted, " needs risk sets. Refit with `model = \"ag\"`.")
   }
 }
 
+# A matrix of each event's covariates less their mean in its risk set. The rows are in order of
+# stratum, time and place in the design, and have their times as the attribute `time`.
 schoenfeld_residuals <- function(fit) {
   check_risk_sets(fit, "A Schoenfeld residual")
   risk <- fitted_risk(fit)
@@ -70,21 +73,22 @@ schoenfeld_residuals <- function(fit) {
   events <- which(problem$y > 0)
   rows <- problem$details
   events <- events[order(rows$stratum[events], rows$stop[events], rows$order[events])]
+  time <- rows$stop[events]
   values <- problem$x[events, , drop = FALSE] - risk$mean[events, , drop = FALSE]
-  dimnames(values) <- list(signif(problem$details$stop[events], 7L), names(fit$coefficients))
-  structure(values, time = problem$details$stop[events])
+  dimnames(values) <- list(signif(time, 7L), names(fit$coefficients))
+  structure(values, time = time)
 }
 
+# The "pearson" or "quantile" residuals of the subjects' numbers of events. `subjects` is an index
+# that chooses or repeats subjects.
 total_residuals <- function(fit, type, subjects = TRUE) {
   totals <- subject_totals(fit)
-  totals[c("events", "mean")] <- take_rows(totals[c("events", "mean")], subjects)
+  events <- totals$events[subjects]
+  mean <- totals$mean[subjects]
   if (type == "quantile") {
-    return(quantile_residuals(
-      negbin_tails(totals$events, totals$size, totals$mean), runif(length(totals$mean))
-    ))
+    tails <- negbin_tails(events, totals$size, mean)
+    return(quantile_residuals(tails, runif(length(mean))))
   }
-  ifelse(
-    totals$mean > 0,
-    (totals$events - totals$mean) / sqrt(totals$mean + totals$mean^2 / totals$size), 0
-  )
+  variance <- mean + mean^2 / totals$size
+  ifelse(mean > 0, (events - mean) / sqrt(variance), 0)
 }

@@ -1,35 +1,37 @@
-# What a model for events says of each row and each subject.
+# What a model for events predicts for each row and each subject.
 
+# The `rows` of new_prediction(): the `frame`, `x` and `offset` of the fitted rows or of `newdata`.
+# A piecewise baseline is taken at its first piece. For the type "response", the offset is the log
+# of each fitted row's expected events, and `x` is zero.
 event_rows <- function(fit, newdata, type, level) {
-  offsets <- type != "rate"
-  frame <- if (is.null(newdata)) {
-    fit$model
+  with_offsets <- type != "rate"
+  by_event <- fit$spec$options$by_event
+  if (is.null(newdata)) {
+    frame <- fit$model
+    number <- pmin(frame[["(number)"]], fit$spec$options$events)
   } else {
-    new_frame(fit, newdata, if (level == "subject") "id", offsets)
+    frame <- new_frame(fit, newdata, if (level == "subject") "id", with_offsets)
+    number <- newdata[["event_number"]]
   }
-  number <- if (is.null(newdata)) {
-    pmin(frame[["(number)"]], fit$spec$options$events)
-  } else {
-    newdata[["event_number"]]
-  }
-  if (fit$spec$options$by_event && is.null(number)) {
+  if (by_event && is.null(number)) {
     abort("data", "With `by_event`, `newdata` needs a column `event_number`.")
   }
-  x <- model_columns(
-    event_matrix(fit$terms, frame, fit$contrasts, fit$spec), number, rep(-Inf, nrow(frame)),
-    fit$spec
-  )
-  if (fit$spec$options$by_event) {
-    # A term's columns are no longer those of its contrasts, which multcomp would take them for.
+  x <- event_matrix(fit$terms, frame, fit$contrasts, fit$spec)
+  x <- model_columns(x, number, stop = rep(-Inf, nrow(frame)), fit$spec)
+  if (by_event) {
+    # A term's columns are not those of its contrasts, which multcomp would take them for.
     attr(x, "contrasts") <- NULL
   }
   if (type == "response") {
     expected <- expected_events(fit, "population")
     return(list(frame = frame, x = scale_rows(x, 0), offset = log(expected)))
   }
-  list(frame = frame, x = x, offset = if (offsets) frame_offset(frame) else numeric(nrow(frame)))
+  offset <- if (with_offsets) frame_offset(frame) else numeric(nrow(frame))
+  list(frame = frame, x = x, offset = offset)
 }
 
+# What the frailty adds to the linear predictor of some rows. It adds nothing except at the level of
+# the subject.
 event_effect <- function(fit, rows, level, variance = FALSE) {
   if (level != "subject" || !has_frailty(fit)) {
     return(list(value = 0))
@@ -37,10 +39,12 @@ event_effect <- function(fit, rows, level, variance = FALSE) {
   subject_effect(fit, frailty_posterior(fit), rows$frame)
 }
 
+# The subjects' frailties, for ranef().
 event_ranef <- function(fit) {
   shared_ranef(fit, frailty_posterior(fit))
 }
 
+# The posterior quantiles of the frailties of some rows' subjects.
 event_quantiles <- function(fit, rows, probs) {
   shared_quantiles(fit, frailty_posterior(fit), rows$frame, probs)
 }
@@ -54,7 +58,8 @@ expected_events <- function(fit, level) {
   model$frailty$marginal_expected(fit)
 }
 
-# After a pause, the time at risk depends on the events, whose total is then less variable.
+# Whether the fit gives the distribution of a subject's number of events. With `max_events` or with
+# pauses it does not, because the time at risk then depends on the events.
 has_count_distribution <- function(fit) {
   event_model(fit$spec)$kind$has_totals && is.infinite(fit$spec$options$max_events) &&
     !frame_gaps(fit$model)$has_pauses
@@ -73,4 +78,10 @@ subject_totals <- function(fit) {
   list(events = sums[, 1L], mean = sums[, 2L], size = 1 / event_xi(fit))
 }
 
-event_xi <- function(fit) if (!has_frailty(fit)) 0 else parameter_value(fit, "xi")
+# The variance of the frailty, which is zero in a model without one.
+event_xi <- function(fit) if (has_frailty(fit)) parameter_value(fit, "xi") else 0
+
+# Whether each coefficient has a finite estimate, being neither aliased nor infinite.
+has_finite_estimate <- function(fit) {
+  !is.na(fit$coefficients) & !names(fit$coefficients) %in% fit$infinite
+}

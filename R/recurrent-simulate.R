@@ -1,3 +1,9 @@
+# Drawing recurrent events, from given rates or from a fit.
+#
+# A baseline here is a list of two functions: `cumulative(time, row)` gives the cumulative rate, and
+# `inverse(total, row)` the time at which that reaches a total. `row` says which row of the design
+# each value is for, and so which stratum.
+
 #' Simulate tables of recurrent events
 #'
 #' `simulate_events()` draws from a Poisson process whose rate at time `t` is
@@ -38,96 +44,130 @@ simulate_events <- function(data, rate, follow_up, ..., shape = 1, xi = 0, death
   columns <- list(
     rate = substitute(rate), follow_up = substitute(follow_up), death_rate = substitute(death_rate)
   )
-  values <- list2DF(
-    Map(recycle_column, evaluate_columns(columns, data, parent.frame()), names(columns), size)
+  values <- simulation_columns(columns, data, parent.frame())
+
+  death <- rexp(size) / values$death_rate
+  rows <- list(
+    source = seq_len(size), start = numeric(size), stop = pmin(death, values$follow_up),
+    y = numeric(size), terminal = as.double(death < values$follow_up)
   )
+  rows <- draw_events(rows, values$rate * draw_frailty(size, xi), power_baseline(shape))
+
+  table <- data.frame(
+    id = rows$source, start = rows$start, stop = rows$stop, event = rows$y, death = rows$terminal
+  )
+  if (!is.null(data[["id"]])) {
+    table$id <- data[["id"]][rows$source]
+  }
+  copied <- setdiff(names(data), names(table))
+  table <- cbind(table, data[rows$source, copied, drop = FALSE])
+  row.names(table) <- NULL
+  table
+}
+
+# Evaluates the expressions in `columns` in `data` and then `env`. The result is a data frame with a
+# row for each subject, in which nothing is negative or missing.
+simulation_columns <- function(columns, data, env) {
+  values <- evaluate_columns(columns, data, env)
+  values <- list2DF(Map(recycle_column, values, names(columns), nrow(data)))
   for (name in names(values)) {
     check_nonnegative(values, name, "The argument", "Correct it.")
   }
   if (anyNA(values)) {
-    abort(
-      "data", "A rate or a follow-up is missing in ", name_rows(values, !complete.cases(values)),
-      "."
-    )
+    incomplete <- name_rows(values, !complete.cases(values))
+    abort("data", "A rate or a follow-up is missing in ", incomplete, ".")
   }
-  death <- rexp(size) / values$death_rate
-  rows <- list(
-    source = seq_len(size), start = numeric(size), stop = pmin(death, values$follow_up),
-    y = numeric(size),
-    terminal = as.double(death < values$follow_up)
-  )
-  rows <- draw_events(rows, values$rate * draw_frailty(size, xi), power_baseline(shape))
-  table <- data.frame(
-    id = rows$source, start = rows$start, stop = rows$stop, event = rows$y, death = rows$terminal
-  )
-  table$id <- data[["id"]][rows$source] %||% table$id
-  `row.names<-`(
-    cbind(table, data[rows$source, setdiff(names(data), names(table)), drop = FALSE]), NULL
-  )
+  values
 }
 
-# A baseline is a list of the `cumulative` rate at times, and its `inverse`. Both are told the rows.
+# The baseline whose cumulative rate is t^shape.
 power_baseline <- function(shape) {
-  list(cumulative = function(time, row) time^shape, inverse = function(total, row) {
-    total^(1 / shape)
-  })
+  list(
+    cumulative = function(time, row) time^shape,
+    inverse = function(total, row) total^(1 / shape)
+  )
 }
 
+# Draws a Poisson process in each of the `rows`, at its `score` times the `baseline`, and cuts the
+# row at its events. Their number is Poisson, and given that they are uniform in the cumulative
+# rate.
 draw_events <- function(rows, score, baseline) {
-  every <- seq_along(score)
-  lower <- baseline$cumulative(rows$start, every)
-  width <- baseline$cumulative(rows$stop, every) - lower
-  if (!isTRUE(sum(score * width) < 1e8)) {
+  every_row <- seq_along(score)
+  at_start <- baseline$cumulative(rows$start, every_row)
+  increase <- baseline$cumulative(rows$stop, every_row) - at_start
+  expected <- score * increase
+  if (!isTRUE(sum(expected) < 1e8)) {
     abort("limit", "That would be more than 100 million events. Lower the rate or the follow-up.")
   }
-  row <- rep(every, rpois(length(score), score * width))
-  time <- baseline$inverse(lower[row] + runif(length(row)) * width[row], row)
-  rows$y <- 0 * rows$y
-  split_rows(rows, row, pmin(pmax(time, rows$start[row]), rows$stop[row]), y = 1)
+  row <- rep(every_row, rpois(length(score), expected))
+  total <- at_start[row] + runif(length(row)) * increase[row]
+  time <- baseline$inverse(total, row)
+  # Rounding must not take an event outside its row.
+  time <- pmin(pmax(time, rows$start[row]), rows$stop[row])
+  rows$y <- numeric(length(rows$y))
+  split_rows(rows, row, time, y = 1)
 }
 
-# The fitted steps of each stratum, joined by straight lines.
-interpolated_baseline <- function(risk, stratum) {
+# The baseline that joins each stratum's fitted steps by straight lines, from zero at its first
+# entry. `risk` is from fitted_risk(), and `design` has the rows that the baseline will be used for.
+interpolated_baseline <- function(risk, design) {
+  stratum <- design$stratum
   knots <- lapply(split(seq_along(stratum), stratum), function(rows) {
     steps <- baseline_steps(risk$problem, risk, stratum[[rows[[1L]]]])
-    cbind(c(min(risk$design$start[rows]), steps$time), cumsum(c(0, steps$hazard)))
+    entry <- min(design$start[rows])
+    list(time = c(entry, steps$time), total = cumsum(c(0, steps$hazard)))
   })
-  along <- function(from, to) {
-    function(x, row) {
-      for (name in unique(as.character(stratum[row]))) {
-        own <- as.character(stratum[row]) == name
-        line <- knots[[name]]
-        x[own] <- if (nrow(line) > 1L) {
-          approx(line[, from], line[, to], x[own], rule = 2L, ties = "ordered")$y
-        } else {
-          0
-        }
+  interpolate <- function(x, row, from, to) {
+    row_stratum <- as.character(stratum[row])
+    for (name in unique(row_stratum)) {
+      in_stratum <- row_stratum == name
+      line <- knots[[name]]
+      has_events <- length(line$time) > 1L
+      x[in_stratum] <- if (has_events) {
+        approx(line[[from]], line[[to]], x[in_stratum], rule = 2L, ties = "ordered")$y
+      } else {
+        0
       }
-      x
     }
+    x
   }
-  list(cumulative = along(1L, 2L), inverse = along(2L, 1L))
+  list(
+    cumulative = function(time, row) interpolate(time, row, from = "time", to = "total"),
+    inverse = function(total, row) interpolate(total, row, from = "total", to = "time")
+  )
 }
 
-# The fitted baseline, and the risk scores against it of a design with the same strata.
+# The fitted `baseline`, and the risk `score` of each row of a design with the same strata. The
+# baseline is for the mean covariates of its stratum, so the scores are relative to those.
 cox_generator <- function(fit, design) {
   risk <- fitted_risk(fit)
-  centre <- drop(risk$centres %*% risk$beta)[
-    match(design$stratum, sort(unique(risk$problem$details$stratum)))
-  ]
-  risk$design <- design
+  strata <- sort(unique(risk$problem$details$stratum))
+  eta_at_centres <- drop(risk$centres %*% risk$beta)
+  centre <- eta_at_centres[match(design$stratum, strata)]
   list(
-    baseline = interpolated_baseline(risk, design$stratum),
+    baseline = interpolated_baseline(risk, design),
     score = exp(fitted_predictor(fit, design) - centre)
   )
 }
 
+# A design with the same follow-up as the given one, and with new frailties and events.
 simulate_event_design <- function(fit, design, generator = event_generator(fit, design)) {
   panel <- design$panel
   frailty <- draw_frailty(length(panel$ids), event_xi(fit))[panel$subject]
-  rows <- c(design[row_fields(design)], list(subject = panel$subject))
-  rows <- draw_events(rows, generator$score * frailty, generator$baseline)
-  with_fields(design, c(rows[row_fields(design)], list(panel = new_panel(rows$subject))))
+  rows <- draw_events(design_row_list(design), generator$score * frailty, generator$baseline)
+  with_drawn_rows(design, rows)
+}
+
+# A list of everything that a design has for each row, and each row's `subject`.
+design_row_list <- function(design) {
+  c(design[row_fields(design)], list(subject = design$panel$subject))
+}
+
+# Replaces a design's rows by those in such a list.
+with_drawn_rows <- function(design, rows) {
+  fields <- rows[row_fields(design)]
+  fields$panel <- new_panel(rows$subject)
+  with_fields(design, fields)
 }
 
 #' @rdname simulate_events
@@ -138,22 +178,24 @@ simulate.recurrent <- function(object, nsim = 1, seed = NULL, ...) {
   check_number(nsim, 1, whole = TRUE)
   check_memory(nsim, prod(dim(object$model)), "nsim")
   design <- fit_design(object)
-  with_death <- !is.null(object$parts$terminal)
-  if (!with_death) {
+  if (is.null(object$parts$terminal)) {
     check_simulated_events(object)
+    # One generator serves all the tables.
     generator <- event_generator(object, design)
+    draw_design <- function() simulate_event_design(object, design, generator)
+  } else {
+    draw_design <- function() engine(object)$simulate_design(object, design)
   }
   warn_simulated_weights(object)
-  with_seed(seed, setNames(lapply(seq_len(nsim), function(i) {
-    drawn <- if (with_death) {
-      engine(object)$simulate_design(object, design)
-    } else {
-      simulate_event_design(object, design, generator)
-    }
+  draw_table <- function(i) {
+    drawn <- draw_design()
     risk_set_table(object, drawn, order(drawn$panel$subject, drawn$stop))
-  }), paste0("sim_", seq_len(nsim))))
+  }
+  draws <- setNames(seq_len(nsim), paste0("sim_", seq_len(nsim)))
+  with_seed(seed, lapply(draws, draw_table))
 }
 
+# Stops unless events can be simulated from a fit that has no model for death.
 check_simulated_events <- function(fit) {
   if (!event_model(fit$spec)$kind$has_totals || is.finite(fit$spec$options$max_events)) {
     abort(

@@ -1,104 +1,134 @@
 # The errors of weighted sums of many mean functions, for marginal_rates().
 #
-# Each function here takes `curves` from curve_rows(), and a matrix of `shares` with a column for
-# each sum. For each time it gives a list: the curves' `means`; the sums' `gradient` in the known
-# parameters; and what the baseline adds, as each subject's `influence` or as a `variance` matrix.
+# This file has each model's `average_errors()`. That takes `curves` from curve_rows(), and a matrix
+# of `weights` with a row for each curve and a column for each sum. For each time it gives a list:
+#
+# * `means`: the mean of each curve.
+# * `gradient`: a matrix of the derivative of each sum (row) in each known parameter (column).
+# * What a step baseline adds: each subject's `influence` on the sums, or their `variance` matrix.
 
+# The positions of the parameters that have a variance in a `covariance` matrix.
+parameters_with_variance <- function(covariance) which(!is.na(diag(covariance)))
+
+# Makes `average_errors()` for a parametric baseline, with the gradient by differences.
 # `means(fit, curves, times)` gives a matrix with a row for each curve and a column for each time.
 parametric_mean_errors <- function(means) {
-  function(fit, curves, shares, times, inference, replicates) {
-    known <- which(!is.na(diag(inference$covariance)))
-    sums <- function(fit) c(crossprod(shares, means(fit, curves, times)))
-    slopes <- parameter_slopes(fit, known, ncol(shares) * length(times), sums)
+  function(fit, curves, weights, times, inference, replicates) {
+    known <- parameters_with_variance(inference$covariance)
+    all_sums <- function(fit) c(crossprod(weights, means(fit, curves, times)))
+    sums_per_time <- ncol(weights)
+    slopes <- parameter_slopes(fit, known, sums_per_time * length(times), all_sums)
     values <- means(fit, curves, times)
     lapply(seq_along(times), function(k) {
-      own <- (k - 1L) * ncol(shares) + seq_len(ncol(shares))
-      list(means = values[, k], gradient = slopes[own, , drop = FALSE])
+      at_time <- (k - 1L) * sums_per_time + seq_len(sums_per_time)
+      list(means = values[, k], gradient = slopes[at_time, , drop = FALSE])
     })
   }
 }
 
-# For each stratum that the curves have: its `steps`, its `rows` among the curves, their centred `x`
-# and `score`, and the number of steps `reached` at each time.
+# A list for each `stratum` that the curves have: its `steps`, its `rows` among the curves, their
+# centred `x` and risk `score`, and the number of steps `reached` by each time.
 stratum_curves <- function(risk, curves, times) {
   strata <- sort(unique(risk$problem$details$stratum))
   lapply(sort(unique(curves$stratum)), function(stratum) {
     rows <- which(curves$stratum == stratum)
-    x <- t(t(curves$x[rows, , drop = FALSE]) - risk$centres[match(stratum, strata), ])
+    centre <- risk$centres[match(stratum, strata), ]
+    x <- curves$x[rows, , drop = FALSE] - rep(centre, each = length(rows))
+    eta <- drop(x %*% risk$beta) + curves$offset[rows]
     steps <- baseline_steps(risk$problem, risk, stratum)
     list(
-      stratum = stratum, steps = steps, rows = rows, x = x,
-      score = exp(drop(x %*% risk$beta) + curves$offset[rows]),
+      stratum = stratum, steps = steps, rows = rows, x = x, score = exp(eta),
       reached = steps_reached(times, steps$time)
     )
   })
 }
 
+# A matrix of the mean of each curve (row) at each time (column), from the list of stratum_curves().
 cox_means <- function(strata, curves, times) {
   means <- matrix(0, length(curves$offset), length(times))
-  for (own in strata) {
-    means[own$rows, ] <- outer(own$score, c(0, cumsum(own$steps$hazard))[own$reached + 1L])
+  for (part in strata) {
+    cumulative <- c(0, cumsum(part$steps$hazard))
+    means[part$rows, ] <- outer(part$score, cumulative[part$reached + 1L])
   }
   means
 }
 
-cox_mean_errors <- function(fit, curves, shares, times, inference, replicates) {
+# `average_errors()` for a step baseline. Within a stratum, a weighted sum is L(t) times the sum of
+# w r, for the cumulative baseline L, weights w and risk scores r. The gradient of L(t) in the
+# coefficients is minus the sum of m(s) dL(s) up to t, where m is the risk set's mean. The strata's
+# results are added.
+cox_mean_errors <- function(fit, curves, weights, times, inference, replicates) {
   risk <- fitted_risk(fit)
   strata <- stratum_curves(risk, curves, times)
   means <- cox_means(strata, curves, times)
+  known <- !is.na(fit$coefficients)
+  stratum_errors <- function(part, k) {
+    steps <- part$steps
+    so_far <- seq_along(steps$time) <= part$reached[[k]]
+    part_weights <- weights[part$rows, , drop = FALSE]
+    total_score <- drop(crossprod(part_weights, part$score))
+    through_scores <- crossprod(part_weights * means[part$rows, k], part$x)
+    through_baseline <- outer(total_score, colSums(so_far * steps$hazard * steps$mean))
+    gradient <- (through_scores - through_baseline)[, known, drop = FALSE]
+    if (inference$type == "model") {
+      variance <- tcrossprod(total_score) * sum(so_far * steps$variance)
+      return(list(gradient = gradient, variance = variance))
+    }
+    influence <- baseline_influence(risk, part$stratum, steps, so_far, length(fit$subjects$ids))
+    list(gradient = gradient, influence = outer(influence, total_score))
+  }
+  add_fields <- function(first, second) Map(`+`, first, second)
   lapply(seq_along(times), function(k) {
-    parts <- lapply(strata, function(own) {
-      steps <- own$steps
-      so_far <- seq_along(steps$time) <= own$reached[[k]]
-      weights <- shares[own$rows, , drop = FALSE]
-      scale <- drop(crossprod(weights, own$score))
-      gradient <- crossprod(weights * means[own$rows, k], own$x) -
-        outer(scale, colSums(so_far * steps$hazard * steps$mean))
-      found <- list(gradient = gradient[, !is.na(fit$coefficients), drop = FALSE])
-      if (inference$type == "model") {
-        return(c(found, list(variance = tcrossprod(scale) * sum(so_far * steps$variance))))
-      }
-      influence <- baseline_influence(risk, own$stratum, steps, so_far, length(fit$subjects$ids))
-      c(found, list(influence = outer(influence, scale)))
-    })
-    c(list(means = means[, k]), Reduce(function(a, b) Map(`+`, a, b), parts))
+    by_stratum <- lapply(strata, stratum_errors, k)
+    c(list(means = means[, k]), Reduce(add_fields, by_stratum))
   })
 }
 
-# Each subject's influence on the sum of a stratum's steps `so_far`.
+# The influence of each of so many `subjects` on the sum of those of a stratum's `steps` that the
+# logical vector `so_far` chooses.
 baseline_influence <- function(risk, stratum, steps, so_far, subjects) {
   if (!any(so_far)) {
     return(numeric(subjects))
   }
   martingales <- baseline_martingales(risk, stratum, steps, so_far)
-  totals <- lapply(martingales$integrals, function(integral) {
-    utils::tail(integral$multiplier, 1L) * integral_totals(martingales$rows, integral)
-  })
-  sum_at(Reduce(`+`, totals), martingales$rows$subject, subjects)
+  by_row <- 0
+  for (integral in martingales$integrals) {
+    final_multiplier <- utils::tail(integral$multiplier, 1L)
+    by_row <- by_row + final_multiplier * integral_totals(martingales$rows, integral)
+  }
+  sum_at(by_row, martingales$rows$subject, subjects)
 }
 
-# The frailty model's baseline has no simple influence, so the subjects are resampled.
-frailty_mean_errors <- function(fit, curves, shares, times, inference, replicates) {
+# `average_errors()` for the frailty model. Its baseline has no simple influence, so the subjects
+# are resampled. That variance covers the parameters too, and so the gradient is given as zero.
+frailty_mean_errors <- function(fit, curves, weights, times, inference, replicates) {
   design <- with_fields(fit_design(fit), list(cluster = inference$subjects$cluster))
-  values <- run_replicates(
-    replicates, resampled_sums, fit, design, curves, shares, times, label = "Bootstrap"
+  samples <- run_replicates(
+    replicates, resampled_sums, fit, design, curves, weights, times, label = "Bootstrap"
   )
-  values <- successes(values, "refits")
-  means <- cox_means(stratum_curves(fitted_risk(fit), curves, times), curves, times)
+  samples <- successes(samples, "refits")
+  strata <- stratum_curves(fitted_risk(fit), curves, times)
+  means <- cox_means(strata, curves, times)
+  known <- parameters_with_variance(inference$covariance)
   lapply(seq_along(times), function(k) {
+    sums <- do.call(rbind, lapply(samples, function(sample) sample[, k]))
     list(
-      means = means[, k], variance = cov(do.call(rbind, lapply(values, function(x) x[, k]))),
-      gradient = matrix(0, ncol(shares), sum(!is.na(diag(inference$covariance)))),
+      means = means[, k],
+      variance = cov(sums),
+      gradient = matrix(0, ncol(weights), length(known)),
       label = paste("from", format_count(replicates), "bootstrap samples")
     )
   })
 }
 
-resampled_sums <- function(fit, design, curves, shares, times) {
+# A matrix of each sum (row) at each time (column) in one bootstrap sample. It is NULL if the refit
+# fails, or if the sample lacks one of the curves' strata.
+resampled_sums <- function(fit, design, curves, weights, times) {
   design <- resample_subjects(design)
   refitted <- usable_refit(fit, design)
-  if (!is.null(refitted) && all(curves$stratum %in% design$stratum)) {
-    strata <- stratum_curves(fitted_risk(refitted, design), curves, times)
-    crossprod(shares, cox_means(strata, curves, times))
+  if (is.null(refitted) || !all(curves$stratum %in% design$stratum)) {
+    return(NULL)
   }
+  strata <- stratum_curves(fitted_risk(refitted, design), curves, times)
+  crossprod(weights, cox_means(strata, curves, times))
 }

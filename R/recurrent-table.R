@@ -2,8 +2,10 @@
 #
 # The frame gains "(start)" and "(stop)" as numbers, "(counted)" (the event, unless it is dropped as
 # simultaneous), "(number)" (which of the subject's events the row waits for) and "(origin)" (the
-# time of the one before).
+# time of the one before). Any "(terminal)" is 1 only in the last row of a subject who died.
 
+# The model frame for an event_request(), with the scale of its times as the attribute `time_scale`.
+# The events are numbered before `subset` and `na.action` remove any rows.
 event_frame <- function(request, simultaneous) {
   values <- request_values(request)
   response <- request$formula[[2L]]
@@ -21,28 +23,34 @@ event_frame <- function(request, simultaneous) {
   for (name in intersect(history_columns, names(values))) {
     values[[name]] <- recycle_column(values[[name]], name, length(event))
   }
-  values$terminal <- if (!is.null(values$terminal)) {
-    as_indicator(values$terminal, labels$terminal, "terminal")
+  if (!is.null(values$terminal)) {
+    values$terminal <- as_indicator(values$terminal, labels$terminal, "terminal")
   }
   history <- event_history(values, event, labels, simultaneous)
   values[names(history)] <- history
   na_action <- request$na_action
   request$na_action <- function(frame) report_lost_events(frame, na_action(frame))
-  frame <- settle_empty_rows(fitting_frame(request, values))
+  frame <- move_empty_rows(fitting_frame(request, values))
   structure(frame, time_scale = attr(history, "scale"))
 }
 
 # The column arguments that place a row in its subject's history.
 history_columns <- c("id", "start", "stop", "zero_time", "terminal")
 
+# A list of how messages name the column arguments and the `event`, which is an expression.
+# `event_code` is that expression as it would be typed.
 event_labels <- function(columns, event) {
-  c(argument_labels(c(columns, event = event)), event_code = deparse1(event, backtick = TRUE))
+  labels <- argument_labels(c(columns, event = event))
+  c(labels, event_code = deparse1(event, backtick = TRUE))
 }
 
+# Gives a message if the rows of `frame` that `na.action` has not `kept` hold events or deaths. It
+# returns `kept`.
 report_lost_events <- function(frame, kept) {
   left_out <- !attr(frame, "row.names") %in% attr(kept, "row.names")
-  for (kind in c("events", "deaths")) {
-    lost <- left_out & (if (kind == "events") frame[[1L]] else frame_deaths(frame)) == 1
+  indicators <- list(events = frame[[1L]], deaths = frame_deaths(frame))
+  for (kind in names(indicators)) {
+    lost <- left_out & indicators[[kind]] == 1
     if (any(lost, na.rm = TRUE)) {
       inform("data", "Missing values leave out the ", kind, " in ", name_rows(frame, lost), ".")
     }
@@ -50,42 +58,51 @@ report_lost_events <- function(frame, kept) {
   kept
 }
 
+# Whether an indicator has the other coding that Surv() accepts: 1 for none, and 2 for an event.
 is_one_two <- function(x) {
   is.numeric(x) && max(x, 0, na.rm = TRUE) == 2 && all(x %in% c(1, 2, NA))
 }
 
+# A logical or 0/1 column as a double vector, or an error. `role` is "event" or "terminal".
 as_indicator <- function(x, label, role) {
   if (!is.logical(x)) {
     check_numeric(x, label, paste("The", role, "indicator"))
   }
   x <- as.double(x)
+  # These three passes make no copy of the column.
   if (min(x, 0, na.rm = TRUE) < 0 || max(x, 1, na.rm = TRUE) > 1 || !cpp_all_whole(x)) {
     bad <- which(x != 0 & x != 1)
+    rows <- name_items("row", paste0(bad, " (", x[bad], ")"))
+    codes <- sort(unique(x))
+    outcome <- if (role == "event") "an event" else "a death"
     abort(
-      "data", label, " must be 0 or 1, but is not in ",
-      name_items("row", paste0(bad, " (", x[bad], ")")),
-      ". Its codes are ", enumerate(sort(unique(x))), ". Look up which one marks ",
-      c(event = "an event", terminal = "a death")[[role]], ", and write `", gsub("`", "", label),
+      "data", label, " must be 0 or 1, but is not in ", rows, ". Its codes are ", enumerate(codes),
+      ". Look up which one marks ", outcome, ", and write `", gsub("`", "", label),
       " == code` in its place."
     )
   }
   x
 }
 
-# A frame like a fit's own, from another table of events. It needs no column of deaths.
+# A frame like a joint fit's, from another table of events, which the argument `name` gave. If that
+# table lacks the column of deaths, no one in it has died.
 new_event_frame <- function(fit, data, name) {
   data <- new_data(fit, data, name)
-  if (is.symbol(fit$columns$terminal) && !as.character(fit$columns$terminal) %in% names(data)) {
-    data[[as.character(fit$columns$terminal)]] <- numeric(nrow(data))
+  terminal <- fit$columns$terminal
+  if (is.symbol(terminal) && !as.character(terminal) %in% names(data)) {
+    data[[as.character(terminal)]] <- numeric(nrow(data))
   }
-  fit$columns <- fit$columns[intersect(history_columns, names(fit$columns))]
+  arguments <- intersect(history_columns, names(fit$columns))
+  fit$columns <- fit$columns[arguments]
   frame <- new_whole_frame(fit, data, make_frame = function(...) new_frame(..., name = name))
   check_complete_rows(data, ifelse(complete.cases(frame), 0, NA), name)
+
   labels <- event_labels(fit$columns, terms(frame)[[2L]])
-  values <- lapply(setNames(nm = names(fit$columns)), function(name) frame[[sprintf("(%s)", name)]])
+  values <- lapply(sprintf("(%s)", arguments), function(column) frame[[column]])
+  names(values) <- arguments
   values$terminal <- as_indicator(values$terminal, labels$terminal, "terminal")
   event <- as_indicator(frame[[1L]], backtick(names(frame)[[1L]]), "event")
-  history <- event_history(values, event, labels, "keep")
+  history <- event_history(values, event, labels, simultaneous = "keep")
   values[names(history)] <- history
   frame[sprintf("(%s)", names(values))] <- values
   structure(frame, time_scale = attr(history, "scale"))

@@ -1,3 +1,5 @@
+# The nonparametric rate of events while alive (Mao 2023), weighted by exposure or by patient.
+
 #' The rate of events while alive
 #'
 #' Estimates each group's events per unit of time alive, up to a horizon, with no model (Mao 2023).
@@ -43,50 +45,64 @@ while_alive_rate <- function(formula, data = NULL, id, ..., terminal, horizon,
   if (!any(frame[["(terminal)"]] > 0)) {
     inform("data", column_label(frame, "(terminal)"), " marks no death, so these are plain rates.")
   }
+  if (missing(horizon)) {
+    horizon <- NULL
+  }
+  while_alive_table(frame, horizon, weighting, per, level)
+}
+
+# The result of while_alive_rate() for a frame of events. The other arguments are the user's.
+while_alive_table <- function(frame, horizon, weighting, per, level) {
+  id <- frame[["(id)"]]
   group <- frame_groups(frame) %||% factor(rep("all", nrow(frame)))
-  panel <- new_panel(frame[["(id)"]])
+  panel <- new_panel(id)
+  first_group <- group[first_rows(panel)]
   refuse_subjects(
-    frame[["(id)"]], group != group[first_rows(panel)][panel$subject], "is in more than one group",
-    "Use the groups at entry."
+    id, group != first_group[panel$subject], "is in more than one group", "Use the groups at entry."
   )
   rows <- event_process_rows(frame, panel, through_pauses = TRUE)
-  groups <- lapply(split(seq_along(rows$source), group[rows$source]), take_rows, x = rows)
-  horizon <- read_times(if (!missing(horizon)) horizon, frame, "horizon")
+  groups <- process_rows_by_group(rows, group)
+  horizon <- read_times(horizon, frame, "horizon")
   check_horizon(horizon, groups, frame_time_scale(frame))
   if (weighting == "patient") {
-    check_one_origin(
-      c(rows, list(panel = new_panel(frame[["(id)"]][rows$source]))),
-      "Weighting by patient needs unbroken follow-up from one origin."
-    )
+    follow_up <- c(rows, list(panel = new_panel(id[rows$source])))
+    check_one_origin(follow_up, "Weighting by patient needs unbroken follow-up from one origin.")
   }
+
   units <- subject_units(frame, panel)
   estimate <- if (weighting == "exposure") exposure_weighted_rates else patient_weighted_rates
-  found <- lapply(groups, estimate, units$weights, horizon, min(rows$start))
+  by_group <- lapply(groups, estimate, units$weights, horizon, min(rows$start))
   events <- frame[["(counted)"]]
   frequency <- subject_frequencies(units)[panel$subject]
   tables <- lapply(seq_along(horizon), function(k) {
-    influence <- do.call(cbind, lapply(found, function(own) own[[k]]$influence))
-    rates <- vapply(found, function(own) own[[k]]$rate, 0)
+    estimates <- lapply(by_group, `[[`, k)
+    rates <- vapply(estimates, `[[`, 0, "rate")
+    influence <- do.call(cbind, lapply(estimates, `[[`, "influence"))
     counts <- group_counts(frame, events, group, panel$subject, frequency, horizon[[k]])
     covariance <- sandwich_variance(per * influence, units)
     table <- rate_contrasts(per * rates, covariance, level, Inf, counts)
     cbind(table, horizon = horizon[[k]])
   })
+
   title <- paste0(
     "Events per ", if (per == 1) "unit" else count_items(per, "unit"), " of ",
     time_label("(stop)", frame), " while alive, weighted by ", weighting
   )
+  # The rows for gaps come after those of the frame.
+  counts_pauses <- any(rows$exposed[-seq_len(nrow(frame))] > 0)
   notes <- c(
     if (length(groups) > 1L) {
       paste0("Differences and ratios are against the group ", quoted(names(groups)[1L]), ".")
     },
-    late_entry_note(groups), report_unknown_rates(tables, NULL),
-    if (any(rows$exposed[-seq_along(events)] > 0)) "Gaps after events count as time alive."
+    late_entry_note(groups),
+    report_unknown_rates(tables, NULL),
+    if (counts_pauses) "Gaps after events count as time alive."
   )
   new_rate_table(tables, title, level, notes, frame_time_scale(frame))
 }
 
-# `groups` is a named list of each group's rows.
+# Stops unless every horizon is within the follow-up of every group. `groups` is a named list of
+# each group's rows.
 check_horizon <- function(horizon, groups, scale) {
   entry <- max(vapply(groups, function(rows) min(rows$start), 0))
   if (length(horizon) == 0L || any(horizon <= entry)) {
@@ -105,45 +121,64 @@ check_horizon <- function(horizon, groups, scale) {
   }
 }
 
-# This and patient_weighted_rates() take one group's rows and every subject's weight. For each
-# horizon they give the `rate`, and every subject's `influence` on it.
+#' One group's mean number of events by each horizon, over its restricted mean survival time
+#'
+#' @param rows The group's part of a list from `event_process_rows()`.
+#' @param weights A double vector: the weight of every subject, in any group.
+#' @param horizons A double vector of times.
+#' @param origin One number: the earliest entry in any group.
+#' @return A list for each horizon, of the `rate` and every subject's `influence` on it.
+#' @noRd
 exposure_weighted_rates <- function(rows, weights, horizons, origin) {
-  grid <- sort(unique(c(origin, rows$stop[rows$event + rows$dead > 0], horizons)))
+  outcome_times <- rows$stop[rows$event + rows$dead > 0]
+  grid <- sort(unique(c(origin, outcome_times, horizons)))
   process <- group_process(rows, grid, weights)
   survival <- cumprod(1 - process$death_rate)
   events <- cumsum(process$increment)
-  # No event can be seen while no one is observed, so that time does not count either.
+  # No event can be seen while no one is observed, so that time does not count as time alive.
   exposed <- rows$exposed > 0
   observed <- observed_time(rows$start[exposed], rows$stop[exposed], grid)
-  alive <- cumsum(c(0, diff(observed) * utils::head(survival, -1L)))
+  time_alive <- cumsum(c(0, diff(observed) * utils::head(survival, -1L)))
   lapply(match(horizons, grid), function(end) {
-    rate <- events[[end]] / alive[[end]]
-    counted <- seq_along(grid) <= end
-    # A death takes away the events and the time that were still to come.
-    lost <- counted * (events[[end]] - events - rate * (alive[[end]] - alive))
-    integral <- function(...) integral_totals(process, martingale_integral(...))
-    by_row <- integral(process$event, rows$exposed, counted * process$event_scale, process$rate) -
-      integral(process$dead, 1, lost * process$death_scale, process$death_rate)
-    list(rate = rate, influence = sum_at(by_row, rows$subject, length(weights)) / alive[[end]])
+    rate <- events[[end]] / time_alive[[end]]
+    # The influence on a ratio m / a is that on m - rate a, over a. A death takes away both the
+    # events and the time that were still to come.
+    by_horizon <- seq_along(grid) <= end
+    later_events <- events[[end]] - events
+    later_time <- time_alive[[end]] - time_alive
+    to_come <- by_horizon * (later_events - rate * later_time)
+    by_row <- process_influence(process, by_horizon, to_come)
+    influence <- sum_at(by_row, rows$subject, length(weights)) / time_alive[[end]]
+    list(rate = rate, influence = influence)
   })
 }
 
+# As exposure_weighted_rates(), for the mean over patients of N(T) / T, where T is the time to death
+# or the horizon and N(T) the number of events by then. A patient who is censored before T counts as
+# zero, and the others are weighted by 1 / G(T-), one over the chance of staying uncensored.
 patient_weighted_rates <- function(rows, weights, horizons, origin) {
-  total <- function(x) sum_at(x, rows$subject, length(weights))
-  member <- seq_along(weights) %in% rows$subject
+  subjects <- length(weights)
+  subject_total <- function(x) sum_at(x, rows$subject, subjects)
+  member <- seq_len(subjects) %in% rows$subject
+  # The rows are assigned in order of time, so each subject is left with its last.
   by_time <- order(rows$stop)
-  end <- replace(numeric(length(weights)), rows$subject[by_time], rows$stop[by_time])
-  died <- total(rows$dead) > 0
+  end <- numeric(subjects)
+  end[rows$subject[by_time]] <- rows$stop[by_time]
+  died <- subject_total(rows$dead) > 0
   weights <- weights * member
   censoring <- censoring_process(end, died, weights)
   lapply(horizons, function(horizon) {
     until <- pmin(end, horizon)
-    complete <- member & (died | end >= horizon)
-    own <- total(rows$event * (rows$stop <= horizon)) / (until - origin)
-    weighted <- ifelse(complete & until > origin, own / uncensored_chance(censoring, until), 0)
+    complete <- member & (died | end >= horizon) & until > origin
+    events <- subject_total(rows$event * (rows$stop <= horizon))
+    patient_rate <- events / (until - origin)
+    weighted <- ifelse(complete, patient_rate / uncensored_chance(censoring, until), 0)
     rate <- weighted.mean(weighted, weights)
-    before <- findInterval(until, censoring$time, left.open = TRUE)
-    later <- running_sums(sum_at(cbind(weights * weighted), before, length(censoring$time)), TRUE)
+
+    # Censoring at a time raises the weights of the patients whose T is later.
+    censorings_before <- findInterval(until, censoring$time, left.open = TRUE)
+    by_censoring <- sum_at(cbind(weights * weighted), censorings_before, length(censoring$time))
+    later <- running_sums(by_censoring, backward = TRUE)
     influence <- member * (weighted - rate) + c(censoring_influence(censoring, later))
     list(rate = rate, influence = influence / sum(weights))
   })

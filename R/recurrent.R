@@ -1,3 +1,5 @@
+# recurrent(): its arguments, its spec, and the steps from a table of events to a fit.
+
 #' Regression for recurrent events
 #'
 #' Fits any of the usual models from one table of events. Each model's risk sets are built for you;
@@ -139,6 +141,7 @@ recurrent <- function(formula, data = NULL, id, ...,
   fit_events(request, spec, simultaneous, contrasts, call, control)
 }
 
+# Fits the model of a spec to the data of an event_request().
 fit_events <- function(request, spec, simultaneous, contrasts, call, control) {
   steps <- event_model(spec)$steps
   baseline <- event_model(spec)$baseline
@@ -146,7 +149,8 @@ fit_events <- function(request, spec, simultaneous, contrasts, call, control) {
   frame <- event_frame(request, simultaneous)
   check_offset_scale(frame)
   terms <- event_terms(frame, request, baseline$intercept)
-  spec <- steps$complete_spec(count_strata(spec, frame), frame, control)
+  spec <- with_most_events(spec, frame)
+  spec <- steps$complete_spec(spec, frame, control)
   check_design_size(terms, frame, control)
   design <- event_design(frame, terms, contrasts, spec)
   if (!baseline$intercept) {
@@ -163,6 +167,8 @@ fit_events <- function(request, spec, simultaneous, contrasts, call, control) {
   checked_fit(fit, design, estimate)
 }
 
+# Checks that the arguments about death suit the model. A joint model's spec gains its part for
+# death, and any value at which alpha is held.
 with_death_options <- function(spec, alpha, death, censoring) {
   check_number(alpha, -most_alpha, most_alpha, null = TRUE)
   joint <- spec$variant == "joint"
@@ -172,55 +178,75 @@ with_death_options <- function(spec, alpha, death, censoring) {
   if (spec$variant != "ghosh_lin" && length(all.vars(censoring)) > 0L) {
     abort("argument", "`censoring` belongs to `model = \"ghosh_lin\"`.")
   }
-  if (joint) with_fields(with_held(spec, "alpha", alpha), list(parts = "terminal")) else spec
+  if (!joint) {
+    return(spec)
+  }
+  spec <- with_held(spec, "alpha", alpha)
+  with_fields(spec, list(parts = "terminal"))
 }
 
-# A formula's right side, less its offsets.
+# A one-sided formula of a formula's terms, without its offsets.
 covariate_formula <- function(formula) {
-  reformulate(c("1", attr(terms(formula), "term.labels")), env = environment(formula))
+  labels <- attr(terms(formula), "term.labels")
+  reformulate(c("1", labels), env = environment(formula))
 }
 
+# The kind of likelihood that each model has. Those with a parametric baseline have a full one.
 event_likelihoods <- c(
   ag = "partial", wlw = "partial", pwp_total = "partial", pwp_gap = "partial", poisson = "full",
   frailty = "integrated", ghosh_lin = "none", joint = "full"
 )
 
-# Once the data are seen, the options can gain:
+# The spec for recurrent()'s arguments. Once the data are seen, its options can gain:
 # * `events`: how many of a subject's events have a stratum each.
 # * `break_dates`: the `breaks` as text, if the times are dates.
 # * `cuts`: more times at which to cut the rows, to match another fit's.
 # * `origin`: the time at which a joint model's frailties are gamma.
 # * `deaths_in_gaps`: whether a joint model's gaps are time at risk of death.
-# * `shortest_life`: the time that it gives to those who die at entry.
+# * `shortest_life`: the time for which a joint model takes those who die at entry to live.
 recurrent_spec <- function(model, ties, by_event, max_events, baseline, breaks) {
   check_flag(by_event)
   check_number(max_events, 1, whole = TRUE, infinite = TRUE)
+  options <- list(
+    ties = ties, by_event = by_event, max_events = max_events, baseline = baseline, breaks = breaks
+  )
   likelihood <- event_likelihoods[[model]]
-  spec <- new_spec(
-    model, "recurrent", likelihood, variant = model,
-    options = list(
-      ties = ties, by_event = by_event, max_events = max_events, baseline = baseline,
-      breaks = breaks
-    )
-  )
-  misuse <- c(
-    "`by_event` needs `model = \"wlw\"`, \"pwp_total\" or \"pwp_gap\"." = by_event &&
-      !stratifies_events(spec),
-    "`baseline` belongs to `model = \"poisson\"` or \"joint\"." = baseline != "constant" &&
-      likelihood != "full",
-    "`breaks` belongs to `baseline = \"piecewise\"`." = !is.null(breaks) && baseline != "piecewise",
-    "The Ghosh-Lin model needs `ties = \"breslow\"`." = model == "ghosh_lin" && ties != "breslow",
-    "A model with death counts every event, so leave out `max_events`." = is.finite(max_events) &&
-      model %in% c("ghosh_lin", "joint")
-  )
-  if (any(misuse)) {
-    abort("argument", names(which(misuse))[[1L]])
+  spec <- new_spec(model, "recurrent", likelihood, variant = model, options = options)
+  check_event_options(spec)
+  if (stratifies_events(spec)) {
+    spec <- with_fields(spec, list(ratio = "Hazard ratio"))
   }
-  if (stratifies_events(spec)) with_fields(spec, list(ratio = "Hazard ratio")) else spec
+  spec
 }
 
-# Adds the number of `events` that can have a stratum: the most that any subject has.
-count_strata <- function(spec, frame) {
+# Stops if one of the spec's options does not belong to its model.
+check_event_options <- function(spec) {
+  options <- spec$options
+  if (options$by_event && !stratifies_events(spec)) {
+    abort("argument", "`by_event` needs `model = \"wlw\"`, \"pwp_total\" or \"pwp_gap\".")
+  }
+  if (options$baseline != "constant" && spec$likelihood != "full") {
+    abort("argument", "`baseline` belongs to `model = \"poisson\"` or \"joint\".")
+  }
+  if (!is.null(options$breaks) && options$baseline != "piecewise") {
+    abort("argument", "`breaks` belongs to `baseline = \"piecewise\"`.")
+  }
+  check_death_model_options(spec$variant, options)
+}
+
+# Stops if the options do not suit a model that allows for death.
+check_death_model_options <- function(model, options) {
+  if (model == "ghosh_lin" && options$ties != "breslow") {
+    abort("argument", "The Ghosh-Lin model needs `ties = \"breslow\"`.")
+  }
+  if (model %in% c("ghosh_lin", "joint") && is.finite(options$max_events)) {
+    abort("argument", "A model with death counts every event, so leave out `max_events`.")
+  }
+}
+
+# Adds the option `events`: the most events that any subject has, up to `max_events`.
+with_most_events <- function(spec, frame) {
+  # This is the number of each row's event, or zero if it has none.
   numbers <- frame[["(counted)"]] * frame[["(number)"]]
   if (is.finite(spec$options$max_events)) {
     numbers <- numbers[numbers <= spec$options$max_events]
