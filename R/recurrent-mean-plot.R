@@ -110,16 +110,24 @@ step_corners <- function(origin, time, height) {
   list(x = x, y = utils::head(y, -1L))
 }
 
-# Labels an axis of days with round dates of the class of `calendar`. Returns the ticks, in days.
+# Draws an axis whose values are days since 1970, with round dates on the scale `calendar` as its
+# labels. It returns the positions of the ticks.
 add_date_axis <- function(calendar) {
   ends <- graphics::par("usr")[1:2]
   seconds_per_day <- 86400
-  zone <- attr(calendar, "tzone") %||% "UTC"
-  dates <- pretty(.POSIXct(seconds_per_day * ends, zone))
-  ticks <- as.double(dates) / seconds_per_day
-  inside <- ticks >= min(ends) & ticks <= max(ends)
-  graphics::axis(1L, ticks[inside], format(dates[inside]))
-  ticks[inside]
+  # Plain dates have no time zone, and their days begin at midnight UTC.
+  plain_dates <- inherits(calendar, "Date")
+  zone <- if (plain_dates) "UTC" else attr(calendar, "tzone")
+  round_times <- pretty(.POSIXct(seconds_per_day * ends, zone))
+  ticks <- as.double(round_times) / seconds_per_day
+  ticks <- ticks[ticks >= min(ends) & ticks <= max(ends)]
+  # On a short axis, several ticks within one day would have the same date as their label.
+  whole_days <- ticks == round(ticks)
+  if (plain_dates && any(whole_days)) {
+    ticks <- ticks[whole_days]
+  }
+  graphics::axis(1L, ticks, format_times(ticks, calendar))
+  ticks
 }
 
 # Writes each group's number at risk under the `ticks` of the time axis, on a line for each group.
