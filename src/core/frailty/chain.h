@@ -3,7 +3,8 @@
 //
 // Given the earlier counts, the frailty at visit j is a mixture over an index k of gamma
 // distributions with shape 1/xi + k and rate `rate`/xi. Observing y adds y to the index and
-// xi * mu to `rate`. Moving on keeps each unit of the index with probability `keep`.
+// xi * mu to `rate`. Moving to the next visit thins the index binomially: each of its k + y units
+// is kept with probability `keep`, and otherwise dropped.
 #ifndef LONGCOUNT_CORE_FRAILTY_CHAIN_H
 #define LONGCOUNT_CORE_FRAILTY_CHAIN_H
 
@@ -21,33 +22,36 @@ struct Visit {
 
   // Set by set_rates().
   double rate;
-  double rate_after;
+  double rate_after;  // rate + xi * mu.
   double keep;
   double drop;  // 1 - keep.
 
   // Set by the filter: posterior means, given all the counts.
   double index;
-  double dropped;  // Of the units lost on the way to the next visit.
+  double dropped;  // The number of units dropped on the way to the next visit.
   double frailty;
 };
 
 using Chain = std::vector<Visit>;
 
+// Derivatives in the frailty's two parameters.
 struct ChainGradient {
   double xi;
-  double loss;
+  double one_minus_rho;
 };
 
 // Fills `chain` with `visits` visits, from arrays in time order.
 void load_chain(const double* y, const double* mu, const double* time, Index visits,
                 const Correlation& correlation, Chain& chain);
 
+// The first rate is one. With r the link's correlation, the next is given by
+// 1 / next = (1 - r) + r / rate_after. Then keep = r next / rate_after, and drop = (1 - r) next.
 void set_rates(double xi, Chain& chain);
 
 // By Fisher's identity the score is the posterior mean of the score that known indices would give,
 // which is linear in `index` and `dropped`. This carries it back through set_rates(), and sets
-// each `frailty`, which is minus the derivative in mu. The rising factorials' share of the
-// derivative in xi is left to the caller.
+// each `frailty`, which is minus the derivative in mu. The caller must add the rising factorials'
+// contribution to the derivative in xi.
 ChainGradient differentiate_rates(double xi, Chain& chain);
 
 }  // namespace longcount

@@ -1,5 +1,5 @@
-// What the kernels of a correlated frailty have in common. Their own parameters are xi >= 0 and
-// the loss of correlation in [0, 1] (see correlation.h).
+// What the kernels of a correlated frailty have in common. After the coefficients, their parameters
+// are the frailty's variance xi >= 0, and 1 - rho in [0, 1] (see correlation.h).
 #ifndef LONGCOUNT_CORE_FRAILTY_CORRELATED_H
 #define LONGCOUNT_CORE_FRAILTY_CORRELATED_H
 
@@ -11,14 +11,16 @@ namespace longcount {
 
 class CorrelatedFrailty : public Kernel {
  public:
-  explicit CorrelatedFrailty(const Panel& panel) : panel_(panel), largest_(panel.largest_total()) {}
+  explicit CorrelatedFrailty(const Panel& panel)
+      : panel_(panel), largest_total_(panel.largest_total()) {}
 
-  // A row's work grows with the counts.
-  Index block_rows() const override { return largest_ > 1000.0 ? 16 : 128; }
+  // A row's work grows with the counts, so large counts get smaller blocks. The sizes are chosen
+  // ones: smaller blocks divide more evenly among threads, and larger ones have less overhead.
+  Index block_rows() const override { return largest_total_ > 1000.0 ? 16 : 128; }
 
-  void set_parameters(const Vector& own) override {
-    rising_.reset(own[0], largest_);
-    correlation_ = Correlation(own[1]);
+  void set_parameters(const Vector& parameters) override {
+    rising_.reset(parameters[0], largest_total_);
+    correlation_ = Correlation(parameters[1]);
   }
 
  protected:
@@ -28,7 +30,7 @@ class CorrelatedFrailty : public Kernel {
 
  private:
   const Panel& panel_;
-  double largest_;
+  double largest_total_;  // Of any subject's counts.
   LogRising rising_;
   Correlation correlation_;
 };

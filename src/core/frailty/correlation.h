@@ -1,8 +1,8 @@
-// The frailty's correlation over a gap in time.
+// The frailty's correlation over a gap in time, r = rho^gap.
 //
-// Kernels take it as `loss` in [0, 1]: one less the correlation over one unit of their time, which
-// the caller makes the shortest gap in the data. On that scale the likelihood has a finite slope
-// at both ends, and a correlation near one keeps its precision.
+// Here rho is the correlation over one unit of the kernels' time, which the caller makes the
+// shortest gap in the data. The kernels' parameter is 1 - rho. On that scale the likelihood has a
+// finite slope at both 0 and 1, and a correlation near one keeps its precision.
 #ifndef LONGCOUNT_CORE_FRAILTY_CORRELATION_H
 #define LONGCOUNT_CORE_FRAILTY_CORRELATION_H
 
@@ -11,31 +11,42 @@
 
 namespace longcount {
 
+// The correlation r between the frailties at two visits.
 struct Link {
-  double kept;   // The correlation r.
-  double lost;   // 1 - r, without cancellation.
-  double slope;  // dr / d(loss).
-  double log_kept;
-  double log_lost;
+  double r;
+  double one_minus_r;  // Found without cancellation.
+  double slope;        // The derivative of r in 1 - rho.
+  double log_r;
+  double log_one_minus_r;
 };
 
 class Correlation {
  public:
-  // The ends are moved inward by an amount that no double can show in a likelihood. The
-  // derivatives there, ratios of two vanishing terms, then need no special case.
-  explicit Correlation(double loss = 0.0)
-      : log_kept_(loss < 1.0 ? std::log1p(-std::max(loss, kEdge)) : std::log(kEdge)) {}
+  explicit Correlation(double one_minus_rho = 0.0) : log_rho_(log_of_rho(one_minus_rho)) {}
 
   Link over(double gap) const {
-    const double exponent = std::clamp(gap * log_kept_, -230.0, -1e-100);
-    const double kept = std::exp(exponent);
-    const double lost = -std::expm1(exponent);
-    return {kept, lost, -gap * kept * std::exp(-log_kept_), exponent, std::log(lost)};
+    // These keep both r and 1 - r above 1e-100, so that either can be a divisor.
+    constexpr double kLeastLog = -230.0;
+    constexpr double kLargestLog = -1e-100;
+    const double log_r = std::clamp(gap * log_rho_, kLeastLog, kLargestLog);
+    const double r = std::exp(log_r);
+    const double one_minus_r = -std::expm1(log_r);
+    const double slope = -gap * r * std::exp(-log_rho_);
+    return {r, one_minus_r, slope, log_r, std::log(one_minus_r)};
   }
 
  private:
-  static constexpr double kEdge = 1e-30;
-  double log_kept_;
+  // A rho of 0 or 1 is moved inward, by far too little to change a likelihood in double precision.
+  // The derivatives there, which would be 0 / 0, then need no special case.
+  static double log_of_rho(double one_minus_rho) {
+    constexpr double kInward = 1e-30;
+    if (one_minus_rho < 1.0) {
+      return std::log1p(-std::max(one_minus_rho, kInward));
+    }
+    return std::log(kInward);
+  }
+
+  double log_rho_;
 };
 
 }  // namespace longcount

@@ -1,9 +1,11 @@
+// Runs the filter for each subject, and adds the Poisson terms that it leaves out.
 #include "core/frailty/exact.h"
 
 #include "core/frailty/filter.h"
 
 namespace longcount {
 
+// A row's score is y - mu E(Z | all the subject's counts).
 void ExactFrailty::evaluate(const Block& block, const PartArrays& predictors,
                             BlockTerms& terms) const {
   const Array& eta = predictors[kMean];
@@ -18,10 +20,10 @@ void ExactFrailty::evaluate(const Block& block, const PartArrays& predictors,
                correlation(), chain);
     const Filter::Result result = filter.run(chain);
     terms.value[i] = result.value;
-    terms.own_score.row(i) << result.gradient.xi, result.gradient.loss;
+    terms.own_score.row(i) << result.gradient.xi, result.gradient.one_minus_rho;
     for (Index j = 0; j < visits; ++j) {
       const Visit& visit = chain[j];
-      terms.value[i] += visit.y == 0.0 ? 0.0 : visit.y * eta[first + j] - log_factorial(visit.y);
+      terms.value[i] += log_poisson_factor(visit.y, eta[first + j]);
       terms.row_score[kMean][first + j] = visit.y - visit.mu * visit.frailty;
     }
   }

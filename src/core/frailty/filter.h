@@ -12,6 +12,7 @@
 //   error is the characteristic function of k at 2 pi / h, which is kept below exp(-36).
 //
 // So the number of terms for a visit does not grow with the counts, nor does their cost (ratios.h).
+// filter_factors.cpp has the windows and the factors, and filter.cpp the two passes.
 #ifndef LONGCOUNT_CORE_FRAILTY_FILTER_H
 #define LONGCOUNT_CORE_FRAILTY_FILTER_H
 
@@ -24,6 +25,12 @@
 #include "core/numeric/special.h"
 
 namespace longcount {
+
+// The log of mu^y / y!, where eta is log(mu). The filter leaves this factor out for each visit. It
+// is one for a count of zero, even if eta is minus infinity.
+inline double log_poisson_factor(double y, double eta) {
+  return y == 0.0 ? 0.0 : y * eta - log_factorial(y);
+}
 
 class Filter {
  public:
@@ -45,24 +52,39 @@ class Filter {
   void draw_indices(Chain& chain, Random& random) const;
 
  private:
-  // One visit's share of the sum. The last three members are positions in store_.
+  // One visit's part of the sum.
   struct Stage {
-    Lattice index;
-    Index anchor;
-    Lattice dropped;
-    double scale;  // The mean number dropped, over the chain's `drop`.
-    Index site;
-    Index forward;
-    Index pair;
+    Lattice index;    // The values of k that are summed.
+    Index anchor;     // The one nearest to the saddle point.
+    Lattice dropped;  // The values of d that are summed.
+    double scale;     // The tilt: the mean number dropped, over the chain's `drop`.
+    // The positions in store_ of three tables.
+    Index index_factors;
+    Index forward;  // The forward weights of k, which include its factors.
+    Index dropped_factors;
   };
 
-  Index reserve(Index size);
-  void place_window(const Chain& chain, Index j, double width);
-  double fill_pair(const Chain& chain, Index j, double width);
-  double fill_site(const Chain& chain, Index j);
-  double advance(const Chain& chain, Index j, bool trim);
+  static void make_room(std::vector<double>& buffer, Index size) {
+    if (static_cast<Index>(buffer.size()) < size) {
+      buffer.resize(2 * size);
+    }
+  }
+
+  // Sets aside `size` values in store_, and returns their position. Pointers into it may go stale.
+  Index allocate(Index size) {
+    used_ += size;
+    make_room(store_, used_);
+    return used_ - size;
+  }
+
+  void set_window(const Chain& chain, Index j, double width);
+  double fill_dropped_factors(const Chain& chain, Index j, double width);
+  double fill_index_factors(const Chain& chain, Index j);
+  double step_forward(const Chain& chain, Index j);
+  void trim_window(Stage& stage) const;
   double forward_pass(const Chain& chain, double width);
-  void retreat(const Chain& chain, Index j);
+  void step_backward(const Chain& chain, Index j);
+  bool is_too_narrow(const Stage& stage, double total, double largest_index) const;
   bool backward_pass(Chain& chain, double& rising_slope);
 
   const LogRising& rising_;
@@ -70,7 +92,7 @@ class Filter {
   std::vector<Stage> stages_;
   std::vector<double> store_;
   Index used_ = 0;
-  std::vector<double> message_;
+  std::vector<double> backward_;  // The backward weights of one visit's index.
   std::vector<double> scratch_;
 };
 

@@ -23,18 +23,20 @@ struct Lattice {
       return {low, 1, high - low + 1};
     }
     const Index below = (anchor - low) / step;
-    return {anchor - below * step, step, below + (high - anchor) / step + 1};
+    const Index above = (high - anchor) / step;
+    return {anchor - below * step, step, below + above + 1};
   }
 
   // x / step, for a multiple x of the step. Most steps are 1, and division is slow.
   Index steps(Index x) const { return step == 1 ? x : x / step; }
 };
 
-// convolve() makes this many results at once. Its table needs as many zeros on either side, and
-// its output as much room past the end.
-constexpr Index kLanes = 8;
-using Lanes = Eigen::Array<double, kLanes, 1>;
+// This many values are computed at once, in vector registers. So the table for convolve() needs as
+// many zeros on either side, and its output needs as much room past the end.
+constexpr Index kSimdWidth = 8;
+using SimdArray = Eigen::Array<double, kSimdWidth, 1>;
 
+// An array of `size` values, which lie `step` entries of a table apart.
 struct Strided {
   Index size;
   Index step;
@@ -44,29 +46,30 @@ struct Strided {
 // zero outside [0, table_size). One of the two steps is 1.
 inline void convolve(const double* in, Strided from, const double* table, Index table_size,
                      Index shift, double* out, Strided to) {
-  const Index lanes = to.step == 1 ? kLanes : 1;
-  for (Index o = 0; o < to.size; o += lanes) {
+  // Neighbouring outputs are made together if they read neighbouring entries of the table.
+  const Index together = to.step == 1 ? kSimdWidth : 1;
+  for (Index o = 0; o < to.size; o += together) {
     const Index base = shift + o * to.step;
+    // The inputs from `begin` to `end` - 1 are those that meet the table for these outputs.
     Index begin = std::max<Index>(0, base - table_size + 1);
-    Index end = std::max<Index>(0, base + lanes);
+    Index end = std::max<Index>(0, base + together);
     if (from.step > 1) {
       begin = (begin + from.step - 1) / from.step;
       end = (end + from.step - 1) / from.step;
     }
     end = std::min(end, from.size);
-    if (lanes == 1) {
-      const Index size = end - begin;
-      out[o] =
-          size <= 0
-              ? 0.0
-              : (ArrayView(in + begin, size) * ArrayView(table + base - end + 1, size).reverse())
-                    .sum();
-    } else {
-      Lanes sum = Lanes::Zero();
+    if (together > 1) {
+      SimdArray sum = SimdArray::Zero();
       for (Index i = begin; i < end; ++i) {
-        sum += in[i] * Eigen::Map<const Lanes>(table + base - i * from.step);
+        sum += in[i] * Eigen::Map<const SimdArray>(table + base - i * from.step);
       }
-      Eigen::Map<Lanes>(out + o) = sum;
+      Eigen::Map<SimdArray>(out + o) = sum;
+    } else if (end > begin) {
+      const ArrayView inputs(in + begin, end - begin);
+      const ArrayView entries(table + base - end + 1, end - begin);
+      out[o] = (inputs * entries.reverse()).sum();
+    } else {
+      out[o] = 0.0;
     }
   }
 }

@@ -16,12 +16,13 @@ struct VarianceMoments {
 // For each row's count if `per_row`, and otherwise for each subject's total.
 VarianceMoments variance_moments(const Panel& panel, const Vector& coefficients, bool per_row);
 
-// The mean square of the change in y / mu between neighbouring visits has two parts.
+// The mean square of the change in y / mu between neighbouring visits is the sum of two parts.
 struct ChangeMoments {
   double frailty;  // 2 xi (1 - correlation).
-  double noise;    // The sum of the two 1 / mu.
+  double noise;    // The Poisson part, which is the sum of the two visits' 1 / mu.
 };
 
+// Weighted means over all pairs of neighbours. `xi` only sets the weights.
 ChangeMoments change_moments(const Panel& panel, const Vector& coefficients, double xi);
 
 }  // namespace longcount

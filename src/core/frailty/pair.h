@@ -9,14 +9,15 @@
 
 namespace longcount {
 
-struct Count {
+// One of the two counts, and its mean.
+struct PairedCount {
   double y;
   double mu;
 };
 
 struct PairTerms {
   double value;                   // log E(Z1^y1 Z2^y2 exp(-Z1 mu1 - Z2 mu2)).
-  std::array<double, 2> frailty;  // Minus its derivatives in the two means.
+  std::array<double, 2> frailty;  // Minus its derivatives in the two means: the posterior means.
   double by_xi;
   double by_correlation;
 };
@@ -26,49 +27,55 @@ struct PairTerms {
 class AutoregressivePair {
  public:
   explicit AutoregressivePair(const LogRising& rising) : rising_(rising) {}
-  PairTerms operator()(const Count& first, const Count& second, const Link& link) const;
+  PairTerms operator()(const PairedCount& first, const PairedCount& second, const Link& link) const;
 
  private:
-  PairTerms ordered(const Count& low, const Count& high, const Link& link) const;
+  PairTerms ordered(const PairedCount& low, const PairedCount& high, const Link& link) const;
 
   const LogRising& rising_;
 };
 
-// The frailty of Fiocco, Putter & van Houwelingen (2008): each of the two is a common gamma
-// variable plus one of its own. The sum runs over the events (i, j) that the common part caused.
-// It is not log-concave, so it is cut into tiles, each scaled apart and skipped if a bound shows
-// that it is negligible.
+// The frailty of Fiocco, Putter & van Houwelingen (2008): Z1 = X1 + X0 and Z2 = X2 + X0. The three
+// components are independent gamma variables of scale xi, with the means 1 - r, 1 - r and r.
+//
+// The sum runs over the numbers i and j of the two counts' events that X0 caused. Its terms are not
+// log-concave, so the grid of (i, j) is cut into square tiles. Each tile is scaled separately, and
+// is skipped if a bound shows that it is negligible.
 class RenewalPair {
  public:
   explicit RenewalPair(const LogRising& rising) : xi_(rising.xi()) {}
-  PairTerms operator()(const Count& first, const Count& second, const Link& link);
+  PairTerms operator()(const PairedCount& first, const PairedCount& second, const Link& link);
 
  private:
-  // One of the three gamma variables. `log_term` and `weight` (its posterior, unnormalised) are
-  // indexed by the number of events that the common one caused.
-  struct Source {
-    double share;  // Its mean.
-    double mu;
+  // The positions of X1, X2 and X0 in the arrays of three.
+  enum Position : std::size_t { kFirst, kSecond, kCommon };
+
+  // The arrays are indexed by i for X1, by j for X2, and by i + j for X0.
+  struct Component {
+    double mean;
+    double mu;  // The sum of the means of the counts that it affects.
     bool common;
-    Array log_term;
-    Array weight;
+    Array log_factor;  // A term of the sum is the product of the three components' factors.
+    Array weight;  // The sum of the terms at each index, which is proportional to its posterior.
   };
   struct Tile {
     Index first_i;
     Index first_j;
-    double slope;
-    std::array<double, 3> scale;  // Logs of the factors taken out of the three sources.
+    double slope;                     // That of the chord of X0's log factor across the tile.
+    std::array<double, 3> log_scale;  // The logs of what is taken out of the three factors.
 
-    double bound() const { return scale[0] + scale[1] + scale[2]; }
+    // No term in the tile has a larger log.
+    double bound() const { return log_scale[kFirst] + log_scale[kSecond] + log_scale[kCommon]; }
   };
 
-  void tabulate(Source& source, double events) const;
-  Tile place_tile(Index first_i, Index first_j) const;
-  void add_tile(const Tile& tile, double reference);
+  void tabulate(Component& component, double events) const;
+  Tile make_tile(Index first_i, Index first_j) const;
+  void add_tile(const Tile& tile, double log_divisor);
   double sum_tiles(double margin);
+  double add_derivatives(const Component& component, double total, PairTerms& terms) const;
 
   double xi_;
-  std::array<Source, 3> sources_;
+  std::array<Component, 3> components_;
   std::vector<Tile> tiles_;
 };
 

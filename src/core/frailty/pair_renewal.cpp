@@ -1,3 +1,7 @@
+// The probability of a pair of counts under the renewal gamma frailty (see pair.h).
+//
+// For a component X with the mean m, E(X^n exp(-X mu)) is (1 + xi mu)^(-m / xi) times the product
+// over l < n of (m + xi l) / (1 + xi mu).
 #include <algorithm>
 
 #include "core/frailty/pair.h"
@@ -5,138 +9,163 @@
 namespace longcount {
 namespace {
 
-// Terms are summed in square tiles of this side. Within one, the common source's convex log term
-// stays near enough to its chord for the tile to be scaled by one factor.
+// The side of a tile. It is a chosen size, at which the common component's convex log factor stays
+// near enough to its chord for one number to scale the whole tile.
 constexpr Index kTile = 48;
-// Three factors of exp(-230), about 1e-100, still multiply to a normal double.
-constexpr double kLeastLog = -230.0;
-// A tile whose terms are all below exp(-42), about 6e-19, of the sum cannot show in a double.
-constexpr double kTileMargin = 42.0;
-// The log of the least share that Correlation gives over one tick, which is 1e-30.
-constexpr double kLeastLogShare = -70.0;
 
-using Strip = Eigen::Array<double, Eigen::Dynamic, 1, Eigen::ColMajor, 2 * kTile, 1>;
+// An array along one side of a tile, or along its diagonals. It is held on the stack.
+using TileArray = Eigen::Array<double, Eigen::Dynamic, 1, Eigen::ColMajor, 2 * kTile, 1>;
 
-Index tile_size(const Array& terms, Index first) { return std::min(kTile, terms.size() - first); }
+// The length of the side of a tile that starts at `first`, which is shorter at the array's end.
+Index tile_side(const Array& values, Index first) { return std::min(kTile, values.size() - first); }
 
-// terms[first + t] + slope * t, for t < size.
-Strip tilted(const Array& terms, Index first, Index size, double slope) {
-  return terms.segment(first, size) + slope * Strip::LinSpaced(size, 0.0, real(size - 1));
+// Gives values[first + t] + slope * t, for t < size.
+TileArray tilted(const Array& values, Index first, Index size, double slope) {
+  return values.segment(first, size) + slope * TileArray::LinSpaced(size, 0.0, real(size - 1));
+}
+
+// The exponential, with a floor of about 1e-100. The product of three does not underflow.
+TileArray floored_exp(const TileArray& logs) {
+  constexpr double kLeastLog = -230.0;
+  return logs.max(kLeastLog).exp();
 }
 
 }  // namespace
 
-// E(X^n exp(-X mu)) is the product over l < n of (share + xi l) / (1 + xi mu), times a factor free
-// of n. An own source also carries the binomial coefficient that splits its count.
-void RenewalPair::tabulate(Source& source, double events) const {
+// Tabulates the log of the product above for each number n of events that the component caused. A
+// count's other events are the common component's, so X1 and X2 also carry choose(events, n).
+void RenewalPair::tabulate(Component& component, double events) const {
   const Index last = whole(events);
-  source.log_term.resize(last + 1);
-  source.weight.setZero(last + 1);
-  const double shrink = 1.0 / (1.0 + xi_ * source.mu);
-  long double moment = 0.0L;
+  component.log_factor.resize(last + 1);
+  component.weight.setZero(last + 1);
+  const double shrink = 1.0 / (1.0 + xi_ * component.mu);
+  long double log_product = 0.0L;
   for (Index n = 0; n <= last; ++n) {
-    source.log_term[source.common ? n : last - n] =
-        static_cast<double>(moment) +
-        (source.common
-             ? 0.0
-             : log_factorial(events) - log_factorial(real(n)) - log_factorial(real(last - n)));
-    moment += std::log((source.share + xi_ * real(n)) * shrink);
+    if (component.common) {
+      component.log_factor[n] = static_cast<double>(log_product);
+    } else {
+      const double log_choose =
+          log_factorial(events) - log_factorial(real(n)) - log_factorial(real(last - n));
+      component.log_factor[last - n] = static_cast<double>(log_product) + log_choose;
+    }
+    log_product += std::log((component.mean + xi_ * real(n)) * shrink);
   }
 }
 
-// The common source's log term is convex, so it lies under its chord.
-RenewalPair::Tile RenewalPair::place_tile(Index first_i, Index first_j) const {
-  const Index rows = tile_size(sources_[0].log_term, first_i);
-  const Index columns = tile_size(sources_[1].log_term, first_j);
+// The common component's log factor is convex in i + j, so it lies under its chord. The chord is
+// linear in i and in j, so its slope can be moved to the other two factors, whose maxima then give
+// the bound.
+RenewalPair::Tile RenewalPair::make_tile(Index first_i, Index first_j) const {
+  const Array& first = components_[kFirst].log_factor;
+  const Array& second = components_[kSecond].log_factor;
+  const Array& common = components_[kCommon].log_factor;
+  const Index rows = tile_side(first, first_i);
+  const Index columns = tile_side(second, first_j);
+  const Index corner = first_i + first_j;
   const Index span = rows + columns - 2;
-  const double corner = sources_[2].log_term[first_i + first_j];
-  const double slope =
-      span == 0 ? 0.0 : (sources_[2].log_term[first_i + first_j + span] - corner) / real(span);
-  return {first_i,
-          first_j,
-          slope,
-          {tilted(sources_[0].log_term, first_i, rows, slope).maxCoeff(),
-           tilted(sources_[1].log_term, first_j, columns, slope).maxCoeff(), corner}};
+  const double slope = span == 0 ? 0.0 : (common[corner + span] - common[corner]) / real(span);
+  const double first_scale = tilted(first, first_i, rows, slope).maxCoeff();
+  const double second_scale = tilted(second, first_j, columns, slope).maxCoeff();
+  return {first_i, first_j, slope, {first_scale, second_scale, common[corner]}};
 }
 
-void RenewalPair::add_tile(const Tile& tile, double reference) {
-  const Index rows = tile_size(sources_[0].log_term, tile.first_i);
-  const Index columns = tile_size(sources_[1].log_term, tile.first_j);
+// Adds a tile's terms, divided by exp(log_divisor), to the three components' weights.
+void RenewalPair::add_tile(const Tile& tile, double log_divisor) {
+  auto& [first, second, common] = components_;
+  const Index rows = tile_side(first.log_factor, tile.first_i);
+  const Index columns = tile_side(second.log_factor, tile.first_j);
   const Index corner = tile.first_i + tile.first_j;
-  const auto scaled = [&](int s, Index first, Index size, double slope, double shift) -> Strip {
-    return (tilted(sources_[s].log_term, first, size, slope) - tile.scale[s] + shift)
-        .max(kLeastLog)
-        .exp();
-  };
-  const Strip a = scaled(0, tile.first_i, rows, tile.slope, tile.bound() - reference);
-  const Strip b = scaled(1, tile.first_j, columns, tile.slope, 0.0);
-  const Strip g = scaled(2, corner, rows + columns - 1, -tile.slope, 0.0);
+  const TileArray log_first = tilted(first.log_factor, tile.first_i, rows, tile.slope);
+  const TileArray log_second = tilted(second.log_factor, tile.first_j, columns, tile.slope);
+  const TileArray log_common = tilted(common.log_factor, corner, rows + columns - 1, -tile.slope);
+  // The first factor carries the scale of the whole tile.
+  const double log_size = tile.bound() - log_divisor;
+  const TileArray of_first = floored_exp(log_first - tile.log_scale[kFirst] + log_size);
+  const TileArray of_second = floored_exp(log_second - tile.log_scale[kSecond]);
+  const TileArray of_common = floored_exp(log_common - tile.log_scale[kCommon]);
   for (Index i = 0; i < rows; ++i) {
-    const Strip terms = a[i] * b * g.segment(i, columns);
-    sources_[0].weight[tile.first_i + i] += terms.sum();
-    sources_[1].weight.segment(tile.first_j, columns) += terms;
-    sources_[2].weight.segment(corner + i, columns) += terms;
+    const TileArray terms = of_first[i] * of_second * of_common.segment(i, columns);
+    first.weight[tile.first_i + i] += terms.sum();
+    second.weight.segment(tile.first_j, columns) += terms;
+    common.weight.segment(corner + i, columns) += terms;
   }
 }
 
-// Returns the log of the factor taken out of the weights.
+// Adds the tile with the largest bound, and then every tile whose bound is within `margin` of the
+// log of that one's sum. Returns the log of the number by which the weights are divided.
 double RenewalPair::sum_tiles(double margin) {
   tiles_.clear();
-  for (Index i = 0; i < sources_[0].log_term.size(); i += kTile) {
-    for (Index j = 0; j < sources_[1].log_term.size(); j += kTile) {
-      tiles_.push_back(place_tile(i, j));
+  for (Index i = 0; i < components_[kFirst].log_factor.size(); i += kTile) {
+    for (Index j = 0; j < components_[kSecond].log_factor.size(); j += kTile) {
+      tiles_.push_back(make_tile(i, j));
     }
   }
-  const auto best =
-      std::max_element(tiles_.begin(), tiles_.end(),
-                       [](const Tile& a, const Tile& b) { return a.bound() < b.bound(); });
-  const double reference = best->bound();
-  add_tile(*best, reference);
-  const double floor = reference + std::log(sources_[0].weight.sum()) - margin;
+  const auto by_bound = [](const Tile& a, const Tile& b) { return a.bound() < b.bound(); };
+  const Tile& best = *std::max_element(tiles_.begin(), tiles_.end(), by_bound);
+  const double log_divisor = best.bound();
+  add_tile(best, log_divisor);
+  const double least_bound = log_divisor + std::log(components_[kFirst].weight.sum()) - margin;
   for (const Tile& tile : tiles_) {
-    if (&tile != &*best && tile.bound() > floor) {
-      add_tile(tile, reference);
+    if (&tile != &best && tile.bound() > least_bound) {
+      add_tile(tile, log_divisor);
     }
   }
-  return reference;
+  return log_divisor;
 }
 
-PairTerms RenewalPair::operator()(const Count& first, const Count& second, const Link& link) {
-  const std::array<Count, 3> counts{first, second, Count{first.y + second.y, first.mu + second.mu}};
-  for (std::size_t s = 0; s < 3; ++s) {
-    sources_[s].common = s == 2;
-    sources_[s].share = s == 2 ? link.kept : link.lost;
-    sources_[s].mu = counts[s].mu;
-    tabulate(sources_[s], counts[s].y);
+// Adds a component's factor (1 + xi mu)^(-m / xi) to the value, and its contributions to the
+// derivatives. `total` is the sum of its weights. Returns the component's posterior mean.
+double RenewalPair::add_derivatives(const Component& component, double total,
+                                    PairTerms& terms) const {
+  const Index last = component.weight.size() - 1;
+  // The factor m + xi l is in a term if the component caused more than l events. `tail` is the
+  // posterior probability of that, and the sum of those is the mean number of its events.
+  double tail = 0.0;
+  double events = 0.0;
+  double by_mean = 0.0;
+  for (Index l = last - 1; l >= 0; --l) {
+    const Index index = component.common ? l + 1 : last - (l + 1);
+    tail += component.weight[index] / total;
+    const double by_factor = tail / (component.mean + xi_ * real(l));
+    events += tail;
+    by_mean += by_factor;
+    terms.by_xi += by_factor * real(l);
   }
-  // Near a correlation of 0 or 1, terms as small as the vanishing share decide the derivative.
-  const double log_share = std::max(std::min(link.log_kept, link.log_lost), kLeastLogShare);
-  const double reference = sum_tiles(kTileMargin - log_share);
-  const double sum = sources_[0].weight.sum();
+  const double mu = component.mu;
+  const Taylor ratio = log1p_ratio(xi_ * mu);
+  const double shrink = 1.0 / (1.0 + xi_ * mu);
+  const double mean_by_correlation = component.common ? 1.0 : -1.0;
+  terms.value -= component.mean * mu * ratio.value;
+  terms.by_xi -= mu * (component.mean * mu * ratio.slope + events * shrink);
+  terms.by_correlation += mean_by_correlation * (by_mean - mu * ratio.value);
+  return (component.mean + xi_ * events) * shrink;
+}
 
-  PairTerms terms{reference + std::log(sum), {0.0, 0.0}, 0.0, 0.0};
-  for (std::size_t s = 0; s < 3; ++s) {
-    const Source& source = sources_[s];
-    const Index last = source.weight.size() - 1;
-    double tail = 0.0;  // The posterior probability that the source caused more than l events.
-    double events = 0.0;
-    double by_share = 0.0;
-    for (Index l = last - 1; l >= 0; --l) {
-      tail += source.weight[source.common ? l + 1 : last - l - 1] / sum;
-      const double part = tail / (source.share + xi_ * real(l));
-      events += tail;
-      by_share += part;
-      terms.by_xi += part * real(l);
-    }
-    const Taylor ratio = log1p_ratio(xi_ * source.mu);
-    const double shrink = 1.0 / (1.0 + xi_ * source.mu);
-    const double mean = (source.share + xi_ * events) * shrink;
-    terms.value -= source.share * source.mu * ratio.value;
-    terms.by_xi -= source.mu * (source.share * source.mu * ratio.slope + events * shrink);
-    terms.by_correlation += (source.common ? 1.0 : -1.0) * (by_share - source.mu * ratio.value);
-    terms.frailty[0] += s == 1 ? 0.0 : mean;
-    terms.frailty[1] += s == 0 ? 0.0 : mean;
+PairTerms RenewalPair::operator()(const PairedCount& first, const PairedCount& second,
+                                  const Link& link) {
+  // A tile whose terms are all below exp(-42), about 6e-19, of the sum cannot change a double.
+  constexpr double kMargin = 42.0;
+  // The log of 1e-30, the least r or 1 - r that Correlation gives over one unit of time.
+  constexpr double kLeastLogMean = -70.0;
+  const PairedCount both{first.y + second.y, first.mu + second.mu};
+  const std::array<PairedCount, 3> counts{first, second, both};
+  for (const Position k : {kFirst, kSecond, kCommon}) {
+    Component& component = components_[k];
+    component.common = k == kCommon;
+    component.mean = component.common ? link.r : link.one_minus_r;
+    component.mu = counts[k].mu;
+    tabulate(component, counts[k].y);
   }
+  // Near a correlation of 0 or 1, terms as small as the smaller mean decide the derivative in r.
+  const double log_smaller_mean = std::min(link.log_r, link.log_one_minus_r);
+  const double log_divisor = sum_tiles(kMargin - std::max(log_smaller_mean, kLeastLogMean));
+  const double total = components_[kFirst].weight.sum();
+
+  PairTerms terms{log_divisor + std::log(total), {0.0, 0.0}, 0.0, 0.0};
+  const double first_mean = add_derivatives(components_[kFirst], total, terms);
+  const double second_mean = add_derivatives(components_[kSecond], total, terms);
+  const double common_mean = add_derivatives(components_[kCommon], total, terms);
+  terms.frailty = {first_mean + common_mean, second_mean + common_mean};
   return terms;
 }
 

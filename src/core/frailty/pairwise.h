@@ -1,5 +1,5 @@
 // The composite likelihood of Henderson & Shimakura (2003): the sum over a subject's pairs of
-// visits, each weighted by 1 / (visits - 1). A visit that is in no pair adds its own probability.
+// visits, each weighted by 1 / (visits - 1). A visit in no pair adds its marginal log-probability.
 #ifndef LONGCOUNT_CORE_FRAILTY_PAIRWISE_H
 #define LONGCOUNT_CORE_FRAILTY_PAIRWISE_H
 
@@ -8,9 +8,9 @@
 namespace longcount {
 
 struct PairOptions {
-  bool renewal;
-  bool exchangeable;
-  double max_lag;  // In the panel's units of time.
+  bool renewal;       // Whether the frailty is RenewalPair's, or else AutoregressivePair's.
+  bool exchangeable;  // Whether every pair has the correlation rho, whatever its gap.
+  double max_lag;     // The longest gap that makes a pair, in the panel's units of time.
 };
 
 class PairwiseFrailty : public CorrelatedFrailty {

@@ -1,3 +1,4 @@
+// Posterior moments, draws and one-step predictions of the frailties, from the exact filter.
 #include "core/frailty/posterior.h"
 
 #include <algorithm>
@@ -6,11 +7,12 @@
 namespace longcount {
 namespace {
 
-// Unlike Eigen's vectorised exp(), this maps minus infinity to exactly zero.
-Array means(const Panel& panel) {
+// The rows' means. Unlike Eigen's vectorised exp(), this maps minus infinity to exactly zero.
+Array row_means(const Panel& panel) {
   return panel.offset.unaryExpr([](double eta) { return std::exp(eta); });
 }
 
+// Fills `chain` with `rows` of the panel's rows, from `first` on.
 void load_rows(const Panel& panel, const Array& mu, Index first, Index rows,
                const Correlation& correlation, Chain& chain) {
   load_chain(panel.y.data() + first, mu.data() + first, panel.time.data() + first, rows,
@@ -24,7 +26,8 @@ void append(std::vector<T>& to, const std::vector<T>& from) {
 
 }  // namespace
 
-// One more event multiplies the posterior by Z.
+// One more event at visit j multiplies the posterior density by Z, so the mean of Z is then
+// E(Z^2) / E(Z).
 double size_biased_mean(Filter& filter, Chain& chain, Index j) {
   chain[j].y += 1.0;
   filter.run(chain);
@@ -36,7 +39,7 @@ SmoothedFrailty smooth_frailty(const Panel& panel, double xi, const Correlation&
                                bool with_deviation, const Workers& workers) {
   LogRising rising;
   rising.reset(xi, panel.largest_total());
-  const Array mu = means(panel);
+  const Array mu = row_means(panel);
   SmoothedFrailty smoothed{Array(mu.size()), Array(with_deviation ? mu.size() : 0)};
   workers.for_each(panel.subjects(), [&](Index subject) {
     const Index first = panel.edges[subject];
@@ -48,7 +51,10 @@ SmoothedFrailty smooth_frailty(const Panel& panel, double xi, const Correlation&
     for (Index j = 0; j < visits; ++j) {
       smoothed.mean[first + j] = chain[j].frailty;
     }
-    for (Index j = 0; with_deviation && j < visits; ++j) {
+    if (!with_deviation) {
+      return;
+    }
+    for (Index j = 0; j < visits; ++j) {
       workers.checkpoint();
       const double mean = smoothed.mean[first + j];
       const double variance = mean * (size_biased_mean(filter, chain, j) - mean);
@@ -58,30 +64,35 @@ SmoothedFrailty smooth_frailty(const Panel& panel, double xi, const Correlation&
   return smoothed;
 }
 
-// The chain moves by a Poisson number of units, which add to the next frailty's shape. Given that
-// frailty, they are the next index and a further Poisson number; given the units, this frailty is
-// gamma.
+// Draws the indices, and then the frailties from the last visit to the first.
+//
+// With c = 1 / (1 - r), the process moves from Z to the next frailty Z' in two steps: N is Poisson
+// with the mean c r Z / xi, and Z' is gamma with the shape 1/xi + N and the rate c / xi. Given Z'
+// and its index, N is that index plus a Poisson number with the mean (c - rate') Z' / xi. Given N,
+// Z is gamma with the shape 1/xi + index + y + N and the rate (rate_after + c r) / xi.
 Array draw_chain(const Filter& filter, Chain& chain, double xi, Random& random) {
-  // A frailty that loses less of its correlation than this moves by under a millionth.
-  constexpr double kStill = 1e-12;
+  // If 1 - r is below this, the frailty moves by about a millionth, and is taken as unchanged.
+  constexpr double kLeastChange = 1e-12;
   const auto visits = static_cast<Index>(chain.size());
-  Array frailty = Array::Ones(visits);
+  // If the filter failed, every frailty is NaN. With no variance, every one is one.
   if (std::isnan(chain.front().frailty) || xi == 0.0) {
-    return frailty * chain.front().frailty;
+    return Array::Constant(visits, chain.front().frailty);
   }
+  Array frailty(visits);
   filter.draw_indices(chain, random);
   for (Index j = visits - 1; j >= 0; --j) {
     const Visit& visit = chain[j];
     const double shape = 1.0 / xi + visit.index + visit.y;
     if (j + 1 == visits) {
       frailty[j] = xi * random.gamma(shape) / visit.rate_after;
-    } else if (visit.link.lost < kStill) {
+    } else if (visit.link.one_minus_r < kLeastChange) {
       frailty[j] = frailty[j + 1];
     } else {
-      const double pace = 1.0 / visit.link.lost;
-      const double further = random.poisson((pace - chain[j + 1].rate) * frailty[j + 1] / xi);
-      frailty[j] = xi * random.gamma(shape + chain[j + 1].index + further) /
-                   (visit.rate_after + pace * visit.link.kept);
+      const Visit& next = chain[j + 1];
+      const double c = 1.0 / visit.link.one_minus_r;
+      const double beyond_index = random.poisson((c - next.rate) * frailty[j + 1] / xi);
+      const double rate = visit.rate_after + c * visit.link.r;
+      frailty[j] = xi * random.gamma(shape + next.index + beyond_index) / rate;
     }
   }
   return frailty;
@@ -91,7 +102,7 @@ Array draw_frailty(const Panel& panel, double xi, const Correlation& correlation
                    const Workers& workers) {
   LogRising rising;
   rising.reset(xi, panel.largest_total());
-  const Array mu = means(panel);
+  const Array mu = row_means(panel);
   Filter filter(rising);
   Chain chain;
   Array frailty(mu.size());
@@ -104,13 +115,14 @@ Array draw_frailty(const Panel& panel, double xi, const Correlation& correlation
   return frailty;
 }
 
+// Runs the filter with the target's count and then without it. The difference between the two
+// log-likelihoods is that count's log-probability, and the second run gives the mixture.
 double add_prediction(Filter& filter, Chain& chain, const Target& target,
                       FrailtyMixtures& mixture) {
   const double eta = target.eta + target.shift;
   chain.back().y = target.y;
   chain.back().mu = std::exp(eta);
-  const double joint =
-      filter.run(chain).value + (target.y == 0.0 ? 0.0 : target.y * eta - log_factorial(target.y));
+  const double joint = filter.run(chain).value + log_poisson_factor(target.y, eta);
   chain.back().y = 0.0;
   chain.back().mu = 0.0;
   const double earlier = filter.run(chain).value;
@@ -120,12 +132,13 @@ double add_prediction(Filter& filter, Chain& chain, const Target& target,
   }
   const Lattice& index = filter.last_index();
   const double* weight = filter.last_weights();
-  const double share = target.weight / std::accumulate(weight, weight + index.size, 0.0);
+  const double scale = target.weight / std::accumulate(weight, weight + index.size, 0.0);
+  const double rate = chain.back().rate * std::exp(-target.shift);
   mixture.components.front() += static_cast<int>(index.size);
-  mixture.rate.insert(mixture.rate.end(), index.size, chain.back().rate * std::exp(-target.shift));
+  mixture.rate.insert(mixture.rate.end(), index.size, rate);
   for (Index k = 0; k < index.size; ++k) {
     mixture.index.push_back(real(index[k]));
-    mixture.weight.push_back(weight[k] * share);
+    mixture.weight.push_back(weight[k] * scale);
   }
   return joint - earlier;
 }
@@ -138,7 +151,9 @@ FrailtyMixtures predict_rows(const Panel& panel, const IndexView& rows, const Wo
       rows.size(),
       [&](Index i, FrailtyMixtures& part) {
         const Index row = rows[i] - 1;
-        part = predict(*(std::upper_bound(edges, edges + panel.edges.size(), row) - 1), row);
+        const int* next_edge = std::upper_bound(edges, edges + panel.edges.size(), row);
+        const Index first_row = *(next_edge - 1);
+        part = predict(first_row, row);
       },
       [&](const FrailtyMixtures& part) {
         append(all.components, part.components);
@@ -154,12 +169,12 @@ FrailtyMixtures predict_frailty(const Panel& panel, const IndexView& rows, doubl
                                 const Correlation& correlation, const Workers& workers) {
   LogRising rising;
   rising.reset(xi, panel.largest_total());
-  const Array mu = means(panel);
+  const Array mu = row_means(panel);
   return predict_rows(panel, rows, workers, [&](Index first, Index row) {
     Filter filter(rising);
     Chain chain;
     load_rows(panel, mu, first, row - first + 1, correlation, chain);
-    FrailtyMixtures mixture{{0}, {}, {}, {}, {}};
+    FrailtyMixtures mixture = FrailtyMixtures::empty_row();
     const Target target{panel.y[row], panel.offset[row], 0.0, 1.0};
     mixture.log_probability = {add_prediction(filter, chain, target, mixture)};
     return mixture;

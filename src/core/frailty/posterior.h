@@ -1,4 +1,4 @@
-// What the exact filter says about the frailties once the parameters are known. In both functions
+// What the exact filter says about the frailties once the parameters are known. Throughout,
 // the panel's offset is the log of each row's mean, and its x and weights are unused. A row whose
 // offset is minus infinity and whose count is zero asks about a time without observing it.
 #ifndef LONGCOUNT_CORE_FRAILTY_POSTERIOR_H
@@ -33,24 +33,27 @@ Array draw_frailty(const Panel& panel, double xi, const Correlation& correlation
 
 // Mixtures of gamma distributions with shape 1/xi + index and rate `rate`/xi, one per row.
 struct FrailtyMixtures {
-  std::vector<int> components;
-  std::vector<double> log_probability;  // Of the row's own count, given the earlier ones.
+  std::vector<int> components;          // The number in each row's mixture.
+  std::vector<double> log_probability;  // Of the row's count, given the earlier ones.
   std::vector<double> index;            // This and the rest are per component.
   std::vector<double> rate;
   std::vector<double> weight;
 
+  // One row's mixture, before any component is added.
+  static FrailtyMixtures empty_row() { return {{0}, {}, {}, {}, {}}; }
+
+  // One row's mixture, where the filter failed.
   static FrailtyMixtures failed() {
     return {{1}, {kNotANumber}, {0.0}, {kNotANumber}, {kNotANumber}};
   }
 };
 
-// A chain's last visit: its count, its log mean, what a lasting effect adds to that, and that
-// effect's probability.
+// The visit to be predicted, which is a chain's last, at one value of any random effects.
 struct Target {
   double y;
-  double eta;
-  double shift;
-  double weight;
+  double eta;     // The log mean, without the random effects.
+  double shift;   // What they add to it, or zero if there are none.
+  double weight;  // The posterior probability of their value, or one.
 };
 
 // Adds to one row's `mixture` the components for the target, given the chain's earlier counts. They

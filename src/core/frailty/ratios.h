@@ -1,4 +1,5 @@
-// Tabulating a function of a whole number from the ratio of its neighbouring values.
+// Tabulating a function f of a whole number from the ratio of its neighbouring values. Each fill_
+// function sets out[i] = f(lattice[i]) / f(anchor), where the anchor is on the lattice.
 #ifndef LONGCOUNT_CORE_FRAILTY_RATIOS_H
 #define LONGCOUNT_CORE_FRAILTY_RATIOS_H
 
@@ -9,6 +10,7 @@
 
 namespace longcount {
 
+// The function base + slope * k.
 struct Linear {
   double base;
   double slope;
@@ -31,11 +33,12 @@ struct Ratio {
     }
     return value;
   }
+  // The ratio, and its inverse.
   double up(double k) const { return product(above, k) / product(below, k); }
   double down(double k) const { return product(below, k) / product(above, k); }
 };
 
-// Visits every whole number between the lattice's ends.
+// Multiplies the ratios at every whole number, from the anchor outward to each end.
 template <std::size_t kFactors>
 void fill_by_steps(const Lattice& lattice, Index anchor, const Ratio<kFactors>& ratio,
                    double* out) {
@@ -61,62 +64,88 @@ void fill_by_steps(const Lattice& lattice, Index anchor, const Ratio<kFactors>& 
   }
 }
 
-// Each factor makes a gamma function, and Stirling's series about the half-way point is
+// The series below is used only if its terms shrink at least fourfold each, and 4^-28 is 1e-17.
+constexpr double kSlowestDecay = 0.25;
+constexpr Index kMostSeriesTerms = 28;
+
+// The number of terms that leaves an error near 1e-15, at a `distance` from the anchor. The term
+// after the nth is about distance * decay^n / n^2.
+inline Index series_length(double distance, double decay) {
+  constexpr double kTolerance = 1e-15;
+  Index terms = 1;
+  double size = distance * decay;
+  while (terms < kMostSeriesTerms && size > kTolerance * real(terms * terms)) {
+    size *= decay;
+    ++terms;
+  }
+  return terms;
+}
+
+// Uses a power series, whose cost does not grow with the lattice's step. Returns false, and fills
+// in nothing, where that would be slow or inaccurate.
+//
+// The product of a linear factor over k is a gamma function, and Stirling's series is
 //   log Gamma(x + 1/2) = x log x - x - 1 / (24 x) + 7 / (2880 x^3) + constant.
-// So log f is a power series in the distance d from the anchor, whose coefficients are sums of
-// powers of v = 1 / x. Returns false where that would converge slowly.
+// Here x is the factor at anchor - 1/2, divided by its slope. Write v = 1 / x, and S(n) for the sum
+// of v^n over the factors above less that over those below. At the distance d from the anchor,
+// log f(anchor + d) - log f(anchor) is a series in which (-d)^n has the coefficient
+//   S(n - 1) / (n (n - 1)) - S(n + 1) / 24 + (n + 1) (n + 2) (7 / 5760) S(n + 3).
+// For n = 1, the first of those terms is minus the log of the ratio at anchor - 1/2.
 template <std::size_t kFactors>
 bool fill_by_series(const Lattice& lattice, Index anchor, const Ratio<kFactors>& ratio,
                     double* out) {
-  constexpr Index kMostTerms = 28;
+  // Stirling's next term is 31 v^5 / 40320, which is then below 1e-15.
+  constexpr double kLargestV = 1.0 / 256;
   const double k = real(anchor) - 0.5;
-  Eigen::Array<double, 2, kFactors> v;
+  Eigen::Array<double, 2, kFactors> v;  // A row for the factors above, and one for those below.
   for (std::size_t m = 0; m < kFactors; ++m) {
-    v.col(static_cast<Index>(m)) << ratio.above[m].slope / ratio.above[m](k),
-        ratio.below[m].slope / ratio.below[m](k);
+    v(0, static_cast<Index>(m)) = ratio.above[m].slope / ratio.above[m](k);
+    v(1, static_cast<Index>(m)) = ratio.below[m].slope / ratio.below[m](k);
   }
-  const double reach = real(std::max(anchor - lattice.first, lattice.last() - anchor));
-  const double rate = reach * v.abs().maxCoeff();
-  if (!(v.abs().maxCoeff() < 1.0 / 256 && rate < 0.25)) {
+  const double largest_v = v.abs().maxCoeff();
+  const double distance = real(std::max(anchor - lattice.first, lattice.last() - anchor));
+  const double decay = distance * largest_v;
+  if (!(largest_v < kLargestV && decay < kSlowestDecay)) {
     return false;
   }
-  Index terms = 1;
-  for (double size = reach * rate; terms < kMostTerms && size > 1e-15 * real(terms * terms);
-       size *= rate) {
-    ++terms;
-  }
-  std::array<double, kMostTerms + 4> sums{};
+  const Index terms = series_length(distance, decay);
+  std::array<double, kMostSeriesTerms + 4> sums{};  // S(n).
   Eigen::Array<double, 2, kFactors> power = v;
   for (Index n = 1; n <= terms + 3; ++n) {
     sums[n] = power.row(0).sum() - power.row(1).sum();
     power *= v;
   }
-  std::array<double, kMostTerms + 1> coefficient{};  // Of (-d)^n.
+  std::array<double, kMostSeriesTerms + 1> coefficient{};
   for (Index n = 1; n <= terms; ++n) {
-    coefficient[n] = (n == 1 ? -std::log(ratio.up(k)) : sums[n - 1] / real(n * (n - 1))) -
-                     sums[n + 1] * (1.0 / 24) +
-                     real((n + 1) * (n + 2)) * (7.0 / 5760) * sums[n + 3];
+    const double leading = n == 1 ? -std::log(ratio.up(k)) : sums[n - 1] / real(n * (n - 1));
+    const double first_correction = sums[n + 1] * (1.0 / 24);
+    const double second_correction = real((n + 1) * (n + 2)) * (7.0 / 5760) * sums[n + 3];
+    coefficient[n] = leading - first_correction + second_correction;
   }
-  const Lanes along = Lanes::LinSpaced(0.0, real(kLanes - 1)) * real(lattice.step);
-  for (Index i = 0; i < lattice.size; i += kLanes) {
-    const Lanes minus_d = real(anchor - lattice[i]) - along;
-    Lanes sum = Lanes::Zero();
+  // Horner's rule, at several points of the lattice at once.
+  const SimdArray offsets = SimdArray::LinSpaced(0.0, real(kSimdWidth - 1)) * real(lattice.step);
+  for (Index i = 0; i < lattice.size; i += kSimdWidth) {
+    const SimdArray minus_d = real(anchor - lattice[i]) - offsets;
+    SimdArray sum = SimdArray::Zero();
     for (Index n = terms; n >= 1; --n) {
       sum = (sum + coefficient[n]) * minus_d;
     }
     sum = sum.exp();
-    std::copy_n(sum.data(), std::min(kLanes, lattice.size - i), out + i);
+    std::copy_n(sum.data(), std::min(kSimdWidth, lattice.size - i), out + i);
   }
   return true;
 }
 
-// Sets out[i] = f(lattice[i]) / f(anchor).
+// Uses the series where it applies and the step is long, and otherwise multiplies the ratios.
 template <std::size_t kFactors>
 void fill_by_ratios(const Lattice& lattice, Index anchor, const Ratio<kFactors>& ratio,
                     double* out) {
-  if (lattice.step < 8 || !fill_by_series(lattice, anchor, ratio, out)) {
-    fill_by_steps(lattice, anchor, ratio, out);
+  // A chosen threshold, which trades one division for each unit of a step against the series.
+  constexpr Index kLeastStepForSeries = 8;
+  if (lattice.step >= kLeastStepForSeries && fill_by_series(lattice, anchor, ratio, out)) {
+    return;
   }
+  fill_by_steps(lattice, anchor, ratio, out);
 }
 
 }  // namespace longcount

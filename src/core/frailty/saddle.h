@@ -1,6 +1,6 @@
 // Where the filter's index lies at each visit, given all of the subject's counts.
 //
-// A count's probability is log-concave in the index. With each replaced by a tangent, the indices
+// A count's log-probability is concave in the index. With each replaced by a tangent, the indices
 // are again a chain of binomial thinnings, whose moments are explicit. The tangents are moved by
 // Newton steps until they touch at that chain's means. Its tails then bound those of the
 // posterior, however far later counts pull the index from where earlier ones left it.
@@ -15,28 +15,32 @@ namespace longcount {
 
 class Saddle {
  public:
+  // One visit's index, in the chain that the tangents give.
   struct Point {
     double mean;
     double variance;
-    double curvature;  // Minus that of the count's log-probability in the index.
-    double keep;       // The thinning's probabilities under the tangents.
+    double curvature;  // Minus the second derivative of the count's log-probability in the index.
+    double keep;       // The probabilities of the thinning that follows.
     double drop;
-    double tilt;  // The chain's own `drop` over this one.
+    double tilt;  // The visit's `drop` divided by this one.
   };
 
+  // The chain's rates must have been set.
   void find(const Chain& chain, double xi);
   const Point& operator[](Index j) const { return points_[j]; }
 
  private:
   struct Tangent {
-    double at;
-    double from;
+    double at;     // The index at which it touches.
+    double start;  // Where it touched before the present Newton step.
     double step;
+    // What this and the later counts say about a shift x in the index's mean: a log-likelihood of
+    // score * x - precision * x^2 / 2.
     double precision;
-    double pull;
+    double score;
   };
 
-  void follow_tangents(const Chain& chain, double xi);
+  void set_moments(const Chain& chain, double xi);
   double misfit() const;
   void set_steps(const Chain& chain);
 

@@ -1,5 +1,5 @@
 // Poisson counts that share one gamma frailty of mean 1 and variance xi (Thall 1988, equation 2.5).
-// The kernel's own parameter is xi >= 0, and its curvature is exact.
+// The one parameter after the coefficients is xi >= 0.
 #ifndef LONGCOUNT_CORE_FRAILTY_SHARED_H
 #define LONGCOUNT_CORE_FRAILTY_SHARED_H
 
@@ -10,28 +10,31 @@ namespace longcount {
 
 class SharedFrailty : public Kernel {
  public:
-  // With `per_row`, each row has a frailty of its own: independent negative binomial counts.
+  // With `per_row`, each row has a separate frailty, so the counts are independent negative
+  // binomials.
   //
   // `slices` is empty, or lets a count's mean be a sum over several rows (the slices of time of
   // an integrated rate). The first of those rows then holds the count in y and their number in
   // `slices`; the others hold zero in both.
   SharedFrailty(const Panel& panel, bool per_row, const IndexView& slices)
-      : panel_(panel), per_row_(per_row), slices_(slices), largest_(panel.largest_total()) {}
+      : panel_(panel), per_row_(per_row), slices_(slices), largest_total_(panel.largest_total()) {}
 
   Curvature curvature() const override { return Curvature::kExact; }
   Index block_rows() const override { return 1024; }
-  void set_parameters(const Vector& own) override { rising_.reset(own[0], largest_); }
+  void set_parameters(const Vector& parameters) override {
+    rising_.reset(parameters[0], largest_total_);
+  }
   void evaluate(const Block& block, const PartArrays& predictors, BlockTerms& terms) const override;
 
  private:
-  struct Work;
-  void add_counts(Index row, Index rows, Index subject, Work& work, BlockTerms& terms) const;
-  void add_frailty(Index row, Index rows, Index subject, Work& work, BlockTerms& terms) const;
+  struct BlockSums;
+  void add_counts(Index row, Index rows, Index subject, BlockSums& sums, BlockTerms& terms) const;
+  void add_frailty(Index row, Index rows, Index subject, BlockSums& sums, BlockTerms& terms) const;
 
   const Panel& panel_;
   bool per_row_;
   IndexView slices_;
-  double largest_;
+  double largest_total_;
   LogRising rising_;
 };
 

@@ -1,8 +1,11 @@
+// Sums each subject's filter over the quadrature's nodes, and turns the result into scores.
 #include "core/lasting/likelihood.h"
 
 namespace longcount {
 namespace {
 
+// One subject's log-likelihood, less the terms y eta - log(y!), with its derivatives. The formulas
+// are those of core/mixed/node_sums.h.
 class SubjectIntegral : public ClusterSlopes {
  public:
   SubjectIntegral(const HermiteGrid& grid, const Workers& workers)
@@ -16,24 +19,25 @@ class SubjectIntegral : public ClusterSlopes {
     value = peak + std::log(total) - 0.5 * subject.centre.log_determinant();
     divide(total);
     sums_.differentiate(cluster, subject.centre.v, subject.centre.root, *this, adjoint_);
-    subject.centre.follow(cluster, adjoint_, *this, by_frailty);
+    subject.centre.chain_through_nodes(cluster, adjoint_, *this, frailty_gradient);
   }
 
   double value = 0.0;
-  ChainGradient by_frailty{0.0, 0.0};
+  ChainGradient frailty_gradient{0.0, 0.0};
 
  private:
   void divide(double divisor) {
     sums_.divide(divisor);
-    by_frailty = {by_frailty.xi / divisor, by_frailty.loss / divisor};
+    frailty_gradient = {frailty_gradient.xi / divisor, frailty_gradient.one_minus_rho / divisor};
   }
 
-  // The sums are relative to the highest node so far, whose height is returned.
+  // Returns the largest log integrand at any node. The sums are divided by its exponential, and so
+  // are rescaled whenever a larger one is found.
   double sum_nodes(LastingSubject& subject) {
     constexpr Index kNodesBetweenChecks = 64;
     const Index rows = subject.eta.size();
     sums_.reset(rows, subject.centre.v.size());
-    by_frailty = {0.0, 0.0};
+    frailty_gradient = {0.0, 0.0};
     scores_.resize(rows);
     double peak = -kInfinity;
     for (Index k = 0; k < grid_.weight.size(); ++k) {
@@ -41,22 +45,22 @@ class SubjectIntegral : public ClusterSlopes {
         workers_.checkpoint();
       }
       v_ = subject.centre.v + subject.centre.root.lazyProduct(grid_.nodes.col(k));
-      const Filter::Result at = subject.run(v_);
-      if (at.value == -kInfinity) {
+      const auto [log_integrand, gradient] = subject.run(v_);
+      if (log_integrand == -kInfinity) {
         continue;
       }
-      if (at.value > peak) {
-        divide(std::exp(at.value - peak));
-        peak = at.value;
+      if (log_integrand > peak) {
+        divide(std::exp(log_integrand - peak));
+        peak = log_integrand;
       }
-      const double weight = grid_.weight[k] * std::exp(at.value - peak);
+      const double weight = grid_.weight[k] * std::exp(log_integrand - peak);
       for (Index j = 0; j < rows; ++j) {
         const Visit& visit = subject.chain[j];
         scores_[j] = visit.y - visit.mu * visit.frailty;
       }
       sums_.add(weight, &grid_.nodes.coeffRef(0, k), scores_.data());
-      by_frailty.xi += weight * at.gradient.xi;
-      by_frailty.loss += weight * at.gradient.loss;
+      frailty_gradient.xi += weight * gradient.xi;
+      frailty_gradient.one_minus_rho += weight * gradient.one_minus_rho;
     }
     return peak;
   }
@@ -64,8 +68,8 @@ class SubjectIntegral : public ClusterSlopes {
   const HermiteGrid& grid_;
   const Workers& workers_;
   NodeSums sums_;
-  Vector v_;
-  Array scores_;
+  Vector v_;      // The effects at one node.
+  Array scores_;  // The rows' scores there.
   Matrix adjoint_;
 };
 
@@ -92,14 +96,14 @@ void LastingLikelihood::evaluate(const Block& block, const PartArrays& predictor
 
     terms.value[i] = integral.value;
     for (Index j = 0; j < visits; ++j) {
-      const double y = panel.y[row + j];
-      terms.value[i] += y == 0.0 ? 0.0 : y * subject.eta[j] - log_factorial(y);
+      terms.value[i] += log_poisson_factor(panel.y[row + j], subject.eta[j]);
     }
     terms.row_score[kMean].segment(first, visits) = integral.by_eta;
     for (Index r = 0; r < effects.parameters(); ++r) {
       terms.own_score(i, r) = effects.by_entry(r, row, integral.by_loading);
     }
-    terms.own_score.row(i).tail(2) << integral.by_frailty.xi, integral.by_frailty.loss;
+    terms.own_score(i, effects.parameters()) = integral.frailty_gradient.xi;
+    terms.own_score(i, effects.parameters() + 1) = integral.frailty_gradient.one_minus_rho;
   }
 }
 

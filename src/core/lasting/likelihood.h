@@ -1,5 +1,6 @@
-// The likelihood of lasting effects over a drifting frailty, by adaptive Gauss-Hermite quadrature
-// of the exact filter. The gradient is that of the approximation itself, for any number of nodes.
+// The likelihood of normal random effects together with a serially correlated frailty (model.h), by
+// adaptive Gauss-Hermite quadrature of the exact filter. The gradient is that of the approximation
+// itself, for any number of nodes.
 #ifndef LONGCOUNT_CORE_LASTING_LIKELIHOOD_H
 #define LONGCOUNT_CORE_LASTING_LIKELIHOOD_H
 
@@ -19,9 +20,9 @@ class LastingLikelihood : public Kernel {
         centres_(model.panel.subjects()) {}
 
   Curvature curvature() const override { return Curvature::kApproximate; }
-  // About as many steps of the filter as the plain kernel takes in a block.
+  // A block has about 256 steps of the filter, which is of the order of a block of ExactFrailty's.
   Index block_rows() const override { return 1 + 256 / grid_.weight.size(); }
-  void set_parameters(const Vector& own) override { model_.set_parameters(own); }
+  void set_parameters(const Vector& parameters) override { model_.set_parameters(parameters); }
   void evaluate(const Block& block, const PartArrays& predictors, BlockTerms& terms) const override;
 
  private:

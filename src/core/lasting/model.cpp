@@ -1,3 +1,4 @@
+// Loads one subject, and runs the filter on it at given random effects.
 #include "core/lasting/model.h"
 
 namespace longcount {
@@ -6,18 +7,19 @@ void LastingSubject::load(Index first_row, const ArrayView& predictors) {
   const Panel& panel = model_.panel;
   first_row_ = first_row;
   eta = predictors;
-  loading_.noalias() =
-      model_.lambda.transpose().lazyProduct(model_.effects.z.middleCols(first_row, eta.size()));
-  // run() sets the means.
+  const auto z = model_.effects.z.middleCols(first_row, eta.size());
+  loading_.noalias() = model_.lambda.transpose().lazyProduct(z);
+  // The chain is given eta only as a stand-in for its means, which run() sets.
   load_chain(panel.y.data() + first_row, eta.data(), panel.time.data() + first_row, eta.size(),
              model_.correlation, chain);
 }
 
 Cluster LastingSubject::cluster() const {
   const Index slots = loading_.rows();
-  return {first_row_, slots, ArrayView(eta.data(), eta.size()),
-          MatrixView(loading_.data(), slots, eta.size()),
-          IndexMatrixView(&model_.effects.index.coeffRef(0, first_row_), slots, eta.size())};
+  const Index rows = eta.size();
+  const MatrixView loading(loading_.data(), slots, rows);
+  const IndexMatrixView index(&model_.effects.index.coeffRef(0, first_row_), slots, rows);
+  return {first_row_, slots, ArrayView(eta.data(), rows), loading, index};
 }
 
 bool LastingSubject::find_centre(const Vector& start) {
@@ -29,6 +31,7 @@ bool LastingSubject::find_centre(const Vector& start) {
   return centre.find(cluster(), model_.rising.xi());
 }
 
+// The value is the filter's, plus the prior's -|v|^2 / 2, plus the sum of y z'b.
 Filter::Result LastingSubject::run(const Vector& v) {
   // The filter's products of means could overflow past this, where no count has any probability.
   constexpr double kLargestEta = 60.0;

@@ -1,5 +1,7 @@
-// Lasting normal effects over the autoregressive gamma frailty. Given a subject's effects the
-// filter is exact, so its likelihood is an integral of the filter's over them.
+// Normal random effects b, such as a random intercept, together with the autoregressive gamma
+// frailty Z: a count is Poisson with the mean exp(eta + z'b) Z. Given a subject's effects the
+// filter is exact, so the subject's likelihood is the integral of the filter's likelihood over
+// them.
 #ifndef LONGCOUNT_CORE_LASTING_MODEL_H
 #define LONGCOUNT_CORE_LASTING_MODEL_H
 
@@ -9,22 +11,22 @@
 
 namespace longcount {
 
-// The model at given parameters: the entries of Lambda, xi, and the loss of correlation. Each
+// The model at given parameters: the entries of Lambda, xi, and 1 - rho. Each
 // subject is one cluster, in which every row has every effect.
 struct LastingModel {
   LastingModel(const Panel& panel, const Effects& effects, const Workers& workers)
-      : panel(panel), effects(effects), workers(workers), largest(panel.largest_total()) {}
+      : panel(panel), effects(effects), workers(workers), largest_total(panel.largest_total()) {}
 
-  void set_parameters(const Vector& own) {
-    lambda = effects.lambda(own);
-    rising.reset(own[effects.parameters()], largest);
-    correlation = Correlation(own[effects.parameters() + 1]);
+  void set_parameters(const Vector& parameters) {
+    lambda = effects.lambda(parameters);
+    rising.reset(parameters[effects.parameters()], largest_total);
+    correlation = Correlation(parameters[effects.parameters() + 1]);
   }
 
   const Panel& panel;
   Effects effects;
   const Workers& workers;
-  double largest;
+  double largest_total;  // Of any subject's counts.
   Matrix lambda;
   LogRising rising;
   Correlation correlation;
@@ -39,13 +41,14 @@ class LastingSubject {
   // Takes in rows from `first_row` on, which have the linear predictors `eta`.
   void load(Index first_row, const ArrayView& eta);
 
-  // Finds the centre, from `start` if that is not empty, or else from zero.
+  // Finds the centre, from `start`, or from zero if `start` is empty or fails.
   bool find_centre(const Vector& start);
 
-  // Runs the filter at the effects v. The value is the log of the integrand, less the terms
-  // y eta - log(y!).
+  // Runs the filter at the standard normal effects v, where b = Lambda v. The value is the log of
+  // the integrand, less the terms y eta - log(y!).
   Filter::Result run(const Vector& v);
 
+  // The subject's rows, in the form that the code for mixed models takes.
   Cluster cluster() const;
 
   Array eta;  // Minus infinity, with a count of zero, for a time that is not observed.

@@ -1,3 +1,5 @@
+// Posterior moments, draws and predictions, each by running the filter at many values of the
+// effects.
 #include "core/lasting/posterior.h"
 
 #include <Eigen/QR>
@@ -7,65 +9,111 @@
 namespace longcount {
 namespace {
 
-// A node with less of the posterior than this cannot show in a moment or a probability.
-constexpr double kNegligible = 1e-16;
+// Whether a node's posterior probability is below a double's precision. NaN is not, so that a
+// failure reaches the result.
+bool is_negligible(double probability) { return probability < 1e-16; }
 
-Array normalised(const Array& log_weight) {
+// Loads a subject's first `rows` rows, with the panel's offsets as their linear predictors.
+void load_offsets(const Panel& panel, Index first, Index rows, LastingSubject& subject) {
+  subject.load(first, ArrayView(panel.offset.data() + first, rows));
+}
+
+// The posterior probabilities of the effects in the columns of `points`, which are the nodes of a
+// quadrature rule with the weights `rule_weight`.
+Array posterior_weights(const LastingModel& model, LastingSubject& subject, const Matrix& points,
+                        const Array& rule_weight) {
+  Array log_weight = rule_weight.log();
+  for (Index k = 0; k < points.cols(); ++k) {
+    model.workers.checkpoint();
+    log_weight[k] += subject.run(points.col(k)).value;
+  }
   const double peak = log_weight.maxCoeff();
   const Array weight = log_weight.unaryExpr([&](double x) { return std::exp(x - peak); });
   return weight / weight.sum();
 }
 
-// The posterior's weights at the effects in the columns of `points`, whose rule has `weight`.
-Array posterior_weights(const LastingModel& model, LastingSubject& subject, const Matrix& points,
-                        const Array& weight) {
-  Array log_weight = weight.log();
-  for (Index k = 0; k < points.cols(); ++k) {
-    model.workers.checkpoint();
-    log_weight[k] += subject.run(points.col(k)).value;
-  }
-  return normalised(log_weight);
-}
-
-// Adds one node's share of the first two moments, which `mean` and `deviation` hold for now.
+// After the filter has run at a node: adds `weight` times the first two moments there to the
+// subject's rows, from `first` on. The second moments go in `deviation`, if that is wanted.
 void add_moments(LastingSubject& subject, double weight, Index first, LastingPosterior& sums) {
   const Index visits = subject.eta.size();
   Array mean(visits);
   for (Index j = 0; j < visits; ++j) {
     mean[j] = subject.chain[j].frailty;
   }
-  const Array lasting = subject.shift.exp();
+  const Array of_effects = subject.shift.exp();  // exp(z'b).
   sums.frailty.mean.segment(first, visits) += weight * mean;
-  sums.multiplier.mean.segment(first, visits) += weight * lasting * mean;
-  for (Index j = 0; sums.frailty.deviation.size() > 0 && j < visits; ++j) {
-    const double square = mean[j] * size_biased_mean(subject.filter, subject.chain, j);
-    sums.frailty.deviation[first + j] += weight * square;
-    sums.multiplier.deviation[first + j] += weight * lasting[j] * lasting[j] * square;
+  sums.multiplier.mean.segment(first, visits) += weight * of_effects * mean;
+  if (sums.frailty.deviation.size() == 0) {
+    return;
+  }
+  for (Index j = 0; j < visits; ++j) {
+    const double mean_square = mean[j] * size_biased_mean(subject.filter, subject.chain, j);
+    sums.frailty.deviation[first + j] += weight * mean_square;
+    sums.multiplier.deviation[first + j] += weight * of_effects[j] * of_effects[j] * mean_square;
   }
 }
 
+// Turns the second moments that add_moments() left in `deviation` into standard deviations.
 void squares_to_deviations(SmoothedFrailty& moments) {
   if (moments.deviation.size() > 0) {
     moments.deviation = (moments.deviation - moments.mean.square()).max(0.0).sqrt();
   }
 }
 
-// Even steps along the last row's z'b, in units of its posterior deviation.
-Array even_steps(const LastingModel& model, const LastingSubject& subject, double eta,
-                 double deviation) {
-  constexpr double kReach = 10.0;  // A skewed posterior has one tail beyond the normal's.
-  // The count's own spread on the log scale is what the steps must resolve: its Poisson noise at a
-  // high mean, and at least about half of the frailty's variance that is new since the last visit.
-  const Index last = subject.eta.size() - 1;
-  const double lost = last == 0 ? 1.0 : subject.chain[last - 1].link.lost;
-  const double width = std::sqrt(std::exp(-eta - 2.0 * deviation) + 0.5 * model.rising.xi() * lost);
-  // The trapezium rule is then right to about 1e-9. The least step keeps to a thousand points.
-  const double step = std::clamp(std::min(0.8 * width, 0.4) / deviation, 0.02, 0.7);
-  const Index half = deviation > 0.0 ? whole(std::ceil(kReach / step)) : 0;
-  return step * Array::LinSpaced(2 * half + 1, -real(half), real(half));
+// Fills in subject i's part of the posterior, by adaptive quadrature on the `grid`.
+void smooth_subject(const LastingModel& model, const HermiteGrid& grid, Index i,
+                    LastingPosterior& posterior) {
+  const Index first = model.panel.edges[i];
+  const Index visits = model.panel.visits(i);
+  LastingSubject subject(model);
+  load_offsets(model.panel, first, visits, subject);
+  if (!subject.find_centre(Vector())) {
+    posterior.frailty.mean.segment(first, visits) = kNotANumber;
+    posterior.multiplier.mean.segment(first, visits) = kNotANumber;
+    return;
+  }
+  const Matrix points = (subject.centre.root * grid.nodes).colwise() + subject.centre.v;
+  const Array weight = posterior_weights(model, subject, points, grid.weight);
+  Matrix effects = model.lambda * points;
+  posterior.effect_mean.col(i) = effects * weight.matrix();
+  effects.colwise() -= posterior.effect_mean.col(i);
+  posterior.effect_deviation.col(i) = (effects.cwiseAbs2() * weight.matrix()).cwiseSqrt();
+  for (Index k = 0; k < points.cols(); ++k) {
+    if (!is_negligible(weight[k])) {
+      model.workers.checkpoint();
+      subject.run(points.col(k));
+      add_moments(subject, weight[k], first, posterior);
+    }
+  }
 }
 
-// A rule on the standard normal scale of the effects, for predicting the subject's last row.
+// Evenly spaced nodes for the trapezium rule in the last row's z'b. They are in units of its
+// posterior `deviation`, from its centre, where the row's log mean is `eta`.
+//
+// The steps must resolve both the posterior and the count's probability as a function of z'b. The
+// variance of the second is the Poisson variance of a log count, taken two deviations above the
+// centre, plus about half of the frailty's variance that is new since the last visit. The limits on
+// the step are chosen to make the rule right to about 1e-9.
+Array even_nodes(const LastingModel& model, const LastingSubject& subject, double eta,
+                 double deviation) {
+  constexpr double kReach = 10.0;  // A skewed posterior has one tail beyond the normal's.
+  constexpr double kMostWidthsInStep = 0.8;
+  constexpr double kLongestStepInEta = 0.4;
+  constexpr double kLongestStep = 0.7;
+  constexpr double kShortestStep = 0.02;  // This keeps to a thousand nodes.
+  const Index last = subject.eta.size() - 1;
+  const double one_minus_r = last == 0 ? 1.0 : subject.chain[last - 1].link.one_minus_r;
+  const double poisson_variance = std::exp(-eta - 2.0 * deviation);
+  const double width = std::sqrt(poisson_variance + 0.5 * model.rising.xi() * one_minus_r);
+  const double step_in_eta = std::min(kMostWidthsInStep * width, kLongestStepInEta);
+  const double step = std::clamp(step_in_eta / deviation, kShortestStep, kLongestStep);
+  const Index each_side = deviation > 0.0 ? whole(std::ceil(kReach / step)) : 0;
+  return step * Array::LinSpaced(2 * each_side + 1, -real(each_side), real(each_side));
+}
+
+// A rule in the standard effects v, for predicting the subject's last row. The posterior's axes are
+// rotated so that only the first moves that row's z'b. That axis has even nodes, and the others
+// have the Gauss-Hermite grid `across`.
 HermiteGrid predictive_grid(const LastingModel& model, const LastingSubject& subject, double eta,
                             const HermiteGrid& across) {
   const Cluster cluster = subject.cluster();
@@ -74,74 +122,85 @@ HermiteGrid predictive_grid(const LastingModel& model, const LastingSubject& sub
   const Matrix direction = centre.root.transpose() * cluster.loading.col(last);
   const Matrix rotation = Eigen::HouseholderQR<Matrix>(direction).householderQ();
   const Matrix axes = centre.root * rotation;
-  const Array along =
-      even_steps(model, subject, eta + cluster.times(last, centre.v), direction.norm());
-  const Index others = across.weight.size();
-  HermiteGrid grid{Matrix(cluster.dimension, along.size() * others),
+  const double eta_at_centre = eta + cluster.times(last, centre.v);
+  const Array along = even_nodes(model, subject, eta_at_centre, direction.norm());
+  const Matrix offsets = axes.rightCols(cluster.dimension - 1) * across.nodes;
+  const Index count = across.weight.size();
+  HermiteGrid grid{Matrix(cluster.dimension, along.size() * count),
                    across.weight.replicate(along.size(), 1)};
   for (Index k = 0; k < along.size(); ++k) {
-    grid.nodes.middleCols(k * others, others) =
-        (axes.rightCols(cluster.dimension - 1) * across.nodes).colwise() +
-        (centre.v + along[k] * axes.col(0));
+    grid.nodes.middleCols(k * count, count) =
+        offsets.colwise() + (centre.v + along[k] * axes.col(0));
   }
   return grid;
+}
+
+// The mixture for one `row`, given its subject's rows from `first` up to the one before it.
+FrailtyMixtures predict_row(const LastingModel& model, const HermiteGrid& across, Index first,
+                            Index row, double eta) {
+  const Panel& panel = model.panel;
+  const Index last = row - first;
+  LastingSubject subject(model);
+  load_offsets(panel, first, last + 1, subject);
+  // The row itself is treated as not observed.
+  subject.eta[last] = -kInfinity;
+  subject.chain.back().y = 0.0;
+  if (!subject.find_centre(Vector())) {
+    return FrailtyMixtures::failed();
+  }
+  const HermiteGrid grid = predictive_grid(model, subject, eta, across);
+  const Array weight = posterior_weights(model, subject, grid.nodes, grid.weight);
+  FrailtyMixtures mixture = FrailtyMixtures::empty_row();
+  std::vector<double> log_terms;  // Of a node's probability times that of the row's count there.
+  for (Index k = 0; k < weight.size(); ++k) {
+    if (!is_negligible(weight[k])) {
+      subject.run(grid.nodes.col(k));
+      const Target target{panel.y[row], panel.offset[row], subject.shift[last], weight[k]};
+      const double log_probability = add_prediction(subject.filter, subject.chain, target, mixture);
+      log_terms.push_back(std::log(weight[k]) + log_probability);
+    }
+  }
+  const ArrayView terms(log_terms.data(), static_cast<Index>(log_terms.size()));
+  const double peak = terms.maxCoeff();
+  mixture.log_probability = {peak + std::log((terms - peak).exp().sum())};
+  return mixture;
 }
 
 }  // namespace
 
 LastingPosterior smooth_lasting(const LastingModel& model, Index nodes, bool with_deviation) {
   const Panel& panel = model.panel;
+  const Index rows = panel.y.size();
   const HermiteGrid grid = hermite_grid(nodes, model.effects.slots());
   const Matrix unknown = Matrix::Constant(model.effects.slots(), panel.subjects(), kNotANumber);
-  const SmoothedFrailty zero{Array::Zero(panel.y.size()),
-                             Array::Zero(with_deviation ? panel.y.size() : 0)};
+  const SmoothedFrailty zero{Array::Zero(rows), Array::Zero(with_deviation ? rows : 0)};
   LastingPosterior posterior{unknown, unknown, zero, zero};
-  model.workers.for_each(panel.subjects(), [&](Index i) {
-    const Index first = panel.edges[i];
-    LastingSubject subject(model);
-    subject.load(first, ArrayView(panel.offset.data() + first, panel.visits(i)));
-    if (!subject.find_centre(Vector())) {
-      posterior.frailty.mean.segment(first, panel.visits(i)) = kNotANumber;
-      posterior.multiplier.mean.segment(first, panel.visits(i)) = kNotANumber;
-      return;
-    }
-    const Matrix points = (subject.centre.root * grid.nodes).colwise() + subject.centre.v;
-    const Array weight = posterior_weights(model, subject, points, grid.weight);
-    Matrix effects = model.lambda * points;
-    posterior.effect_mean.col(i) = effects * weight.matrix();
-    effects.colwise() -= posterior.effect_mean.col(i);
-    posterior.effect_deviation.col(i) = (effects.cwiseAbs2() * weight.matrix()).cwiseSqrt();
-    for (Index k = 0; k < points.cols(); ++k) {
-      if (!(weight[k] < kNegligible)) {
-        model.workers.checkpoint();
-        subject.run(points.col(k));
-        add_moments(subject, weight[k], first, posterior);
-      }
-    }
-  });
+  model.workers.for_each(panel.subjects(),
+                         [&](Index i) { smooth_subject(model, grid, i, posterior); });
   squares_to_deviations(posterior.frailty);
   squares_to_deviations(posterior.multiplier);
   return posterior;
 }
 
+// Draws a subject's effects, and then its frailties given those. With v = centre + S t, the
+// posterior of t is a standard normal density times a weight, which is what slice_draw() takes.
 Array draw_lasting(const LastingModel& model, Random& random) {
   const Panel& panel = model.panel;
   Array multiplier = Array::Constant(panel.y.size(), kNotANumber);
   LastingSubject subject(model);
+  const auto run_at = [&](const Vector& t) {
+    return subject.run(subject.centre.v + subject.centre.root * t);
+  };
+  const auto log_weight = [&](const Vector& t) { return run_at(t).value + 0.5 * t.squaredNorm(); };
+  const auto draw_normal = [&]() { return random.normals(model.effects.slots()); };
   for (Index i = 0; i < panel.subjects(); ++i) {
     model.workers.checkpoint();
-    subject.load(panel.edges[i], ArrayView(panel.offset.data() + panel.edges[i], panel.visits(i)));
+    load_offsets(panel, panel.edges[i], panel.visits(i), subject);
     if (subject.find_centre(Vector())) {
-      const auto log_weight = [&](const Vector& t) {
-        return subject.run(subject.centre.v + subject.centre.root * t).value +
-               0.5 * t.squaredNorm();
-      };
-      const auto normal = [&]() { return random.normals(model.effects.slots()); };
-      // This leaves the filter at the effects that were drawn.
-      log_weight(slice_draw(random, normal, log_weight));
-      multiplier.segment(panel.edges[i], panel.visits(i)) =
-          subject.shift.exp() *
-          draw_chain(subject.filter, subject.chain, model.rising.xi(), random);
+      const Vector drawn = slice_draw(random, draw_normal, log_weight);
+      run_at(drawn);
+      const Array frailty = draw_chain(subject.filter, subject.chain, model.rising.xi(), random);
+      multiplier.segment(panel.edges[i], panel.visits(i)) = subject.shift.exp() * frailty;
     }
   }
   return multiplier;
@@ -149,34 +208,9 @@ Array draw_lasting(const LastingModel& model, Random& random) {
 
 FrailtyMixtures predict_lasting(const LastingModel& model, const IndexView& rows,
                                 const ArrayView& eta, Index nodes) {
-  const Panel& panel = model.panel;
   const HermiteGrid across = hermite_grid(nodes, model.effects.slots() - 1);
-  return predict_rows(panel, rows, model.workers, [&](Index first, Index row) {
-    LastingSubject subject(model);
-    subject.load(first, ArrayView(panel.offset.data() + first, row - first + 1));
-    const Index last = row - first;
-    subject.eta[last] = -kInfinity;
-    subject.chain.back().y = 0.0;
-    if (!subject.find_centre(Vector())) {
-      return FrailtyMixtures::failed();
-    }
-    const HermiteGrid grid = predictive_grid(model, subject, eta[row], across);
-    const Array weight = posterior_weights(model, subject, grid.nodes, grid.weight);
-    FrailtyMixtures mixture{{0}, {}, {}, {}, {}};
-    std::vector<double> log_terms;
-    for (Index k = 0; k < weight.size(); ++k) {
-      if (!(weight[k] < kNegligible)) {
-        subject.run(grid.nodes.col(k));
-        const double shift = subject.shift[last];
-        log_terms.push_back(std::log(weight[k]) +
-                            add_prediction(subject.filter, subject.chain,
-                                           {panel.y[row], panel.offset[row], shift, weight[k]},
-                                           mixture));
-      }
-    }
-    const ArrayView terms(log_terms.data(), static_cast<Index>(log_terms.size()));
-    mixture.log_probability = {terms.maxCoeff() + std::log((terms - terms.maxCoeff()).exp().sum())};
-    return mixture;
+  return predict_rows(model.panel, rows, model.workers, [&](Index first, Index row) {
+    return predict_row(model, across, first, row, eta[row]);
   });
 }
 

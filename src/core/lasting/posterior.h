@@ -1,4 +1,4 @@
-// What a subject's counts say about its lasting effects and its frailties. As in
+// What a subject's counts say about its random effects and its frailties. As in
 // core/frailty/posterior.h, the panel's offset is the log of each row's mean, and may be minus
 // infinity to ask about a time without observing it.
 #ifndef LONGCOUNT_CORE_LASTING_POSTERIOR_H
@@ -17,13 +17,15 @@ struct LastingPosterior {
   SmoothedFrailty multiplier;  // Of each row's rate: the frailty times exp(z'b).
 };
 
+// Uses `nodes` nodes for each effect. The rows' deviations are left empty unless they are asked
+// for.
 LastingPosterior smooth_lasting(const LastingModel& model, Index nodes, bool with_deviation);
 
 // A joint draw of every row's multiplier, given all of its subject's counts.
 Array draw_lasting(const LastingModel& model, Random& random);
 
 // The multiplier of each listed row's rate (counted from 1), given its subject's earlier counts.
-// Along the row's own z'b the grid is even, and fine enough for a count whose log mean is the row's
+// Along the row's z'b the grid is even, and fine enough for a count whose log mean is the row's
 // `eta`. Across it, each direction has `nodes` nodes.
 FrailtyMixtures predict_lasting(const LastingModel& model, const IndexView& rows,
                                 const ArrayView& eta, Index nodes);

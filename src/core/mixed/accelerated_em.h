@@ -6,9 +6,9 @@
 
 namespace longcount {
 
-// Runs EM until it has nearly settled, and leaves the optimiser a short climb to the same maximum.
-// Each M step is one Newton step (Lange 1995), and pairs of them are extrapolated (SQUAREM;
-// Varadhan & Roland 2008). The objective never falls.
+// Runs EM until it has nearly converged, and then the optimiser, which finishes at the same
+// maximum. Each M step is one Newton step (Lange 1995), and pairs of them are extrapolated
+// (SQUAREM; Varadhan & Roland 2008). The objective never decreases.
 Optimum maximise_after_em(Objective& objective, const Vector& initial, const Bounds& bounds,
                           const Settings& settings);
 

@@ -1,9 +1,14 @@
 // The structure of the random effects.
 //
-// A panel's subjects are clusters: sets of rows that share no effect with any other row. A
-// cluster's effects v are independent standard normals, and row j's linear predictor gains the sum
-// over its slots c of loading(c, j) * v[index(c, j)], where loading = Lambda' z. So Lambda Lambda'
-// is the covariance of the effects of the columns of z, and may be singular.
+// A panel's subjects are clusters: sets of rows that share no effect with any other row.
+//
+// A slot is one of the random effects that every row has. So (1 + time | id) + (1 | site) has three
+// slots, for the patient's intercept, the patient's slope and the site's intercept. For row j and
+// slot c, z(c, j) is the covariate, and index(c, j) says which of the cluster's effects it is.
+//
+// A cluster's effects v are independent standard normals, and row j's linear predictor gains the
+// sum over c of loading(c, j) * v[index(c, j)], where loading = Lambda' z. So Lambda Lambda' is the
+// covariance of the effects b = Lambda v on the covariates' scale, and may be singular.
 #ifndef LONGCOUNT_CORE_MIXED_EFFECTS_H
 #define LONGCOUNT_CORE_MIXED_EFFECTS_H
 
@@ -20,12 +25,13 @@ struct Effects {
   IndexMatrixView index;    // Slots by rows: a position within the row's cluster, from 0.
   IndexView dimension;      // The number of effects in each cluster.
   IndexMatrixView entries;  // Two rows: the row and column in Lambda of each parameter, from 0.
-  Index outer_slot;         // That of the outer of two nested effects (see nested.h), or -1.
+  Index outer_slot;         // The outer effect's slot, if two are nested (see nested.h), or -1.
 
   bool nested() const { return outer_slot >= 0; }
   Index slots() const { return z.rows(); }
   Index parameters() const { return entries.cols(); }
 
+  // Lambda, from the first elements of `values`.
   Matrix lambda(const Vector& values) const {
     Matrix lambda = Matrix::Zero(slots(), slots());
     for (Index r = 0; r < parameters(); ++r) {
@@ -34,20 +40,22 @@ struct Effects {
     return lambda;
   }
 
-  // The derivative in Lambda's rth entry, from those in the loadings of some rows.
+  // The derivative in Lambda's rth entry, from those in the loadings of the rows from `first_row`
+  // on. For the entry (a, b), it is the sum over the rows j of z(a, j) * by_loading(b, j).
   double by_entry(Index r, Index first_row, const Matrix& by_loading) const {
-    return z.row(entries(0, r))
-        .segment(first_row, by_loading.cols())
-        .dot(by_loading.row(entries(1, r)));
+    const Index a = entries(0, r);
+    const Index b = entries(1, r);
+    return z.row(a).segment(first_row, by_loading.cols()).dot(by_loading.row(b));
   }
 };
 
-// One cluster's rows, at given parameters; or their lanes, where a row has several (see
-// response.h). A is its rows by effects matrix of loadings.
+// One cluster at given parameters. A is its matrix of loadings, with a row for each row and a
+// column for each effect, so that the effects add A v to eta. Only `first_row` counts the panel's
+// rows: everything else here counts pseudo-rows (see response.h).
 struct Cluster {
   Index first_row;
-  Index dimension;
-  ArrayView eta;  // Without the random effects.
+  Index dimension;  // The number of effects.
+  ArrayView eta;    // Without the random effects.
   MatrixView loading;
   IndexMatrixView index;
 
@@ -70,7 +78,7 @@ struct Cluster {
     }
   }
 
-  // A times a matrix with a row for each effect.
+  // Sets `product` to A v, for a matrix v with a row for each effect.
   void times(const Matrix& v, Matrix& product) const {
     product.setZero(rows(), v.cols());
     for (Index k = 0; k < v.cols(); ++k) {
@@ -82,7 +90,7 @@ struct Cluster {
     }
   }
 
-  // A' times a matrix with a row for each row.
+  // Sets `product` to A' x, for a matrix x with a row for each of the cluster's rows.
   void transpose_times(const Matrix& x, Matrix& product) const {
     product.setZero(dimension, x.cols());
     for (Index k = 0; k < x.cols(); ++k) {
@@ -100,6 +108,7 @@ struct Cluster {
 // matter.
 void find_clusters(const std::vector<IndexView>& factors, int* clusters);
 
+// A term of the formula, such as (1 + time | id).
 struct Term {
   IndexView codes;  // Each row's level.
   Index first_slot;

@@ -20,7 +20,8 @@ constexpr double kLargeCount = 1e5;
 // The log-probability of y > 0 where the mean is y, with its derivatives in the size.
 CubicTaylor saturated_log_probability(double y, double size);
 
-// What the mean mu adds to that, with its derivatives in the size.
+// The log-probability of y at the mean mu, less that at the mean y, with its derivatives in the
+// size.
 Taylor log_probability_ratio(double y, double mu, double size);
 
 }  // namespace longcount

@@ -1,8 +1,10 @@
+// The likelihood of a finite mixture over the points, with its scores and EM's information.
 #include "core/mixed/mass_points.h"
 
 namespace longcount {
 namespace {
 
+// The masses that sum to one, from their logs up to a constant.
 Array masses_from_logs(const Array& logs) {
   const Array masses = (logs - logs.maxCoeff()).exp();
   return masses / masses.sum();
@@ -10,117 +12,145 @@ Array masses_from_logs(const Array& logs) {
 
 }  // namespace
 
-void MassPoints::set_parameters(const Vector& own) {
-  const Index count = (own.size() - 1) / (z_.rows() + 1);
-  points_ = MatrixView(own.data(), z_.rows(), count);
-  masses_ = masses_from_logs(own.segment(points_.size(), count));
-  response_.set_dispersion(own[own.size() - 1]);
+// The matrices have a row for each of the block's rows, and a column for each point.
+struct MassPoints::BlockSums {
+  Matrix eta;
+  Matrix mu;
+  Matrix scores;
+  Matrix weights;  // In the end, times the subject's frequency and posterior probability.
+  // For one subject and each point: the log of mass times likelihood, and the sums over the rows of
+  // the derivative in the dispersion and of its square.
+  Array log_joint;
+  Array by_dispersion;
+  Array by_dispersion_squares;
+  double dispersion_information = 0.0;
+};
+
+void MassPoints::set_parameters(const Vector& parameters) {
+  const Index count = (parameters.size() - 1) / (z_.rows() + 1);
+  points_ = MatrixView(parameters.data(), z_.rows(), count);
+  masses_ = masses_from_logs(parameters.segment(points_.size(), count));
+  response_.set_dispersion(parameters[parameters.size() - 1]);
 }
 
 void MassPoints::evaluate(const Block& block, const PartArrays& predictors,
                           BlockTerms& terms) const {
-  const Array& eta = predictors[kMean];
-  const Index count = masses_.size();
-  const Index last = terms.own_score.cols() - 1;
+  // A chosen cap against overflow. At a mean of exp(100), no count has any probability.
+  constexpr double kLargestEta = 100.0;
   const auto z = z_.middleCols(block.first_row, block.rows);
-  const Matrix shifted = z.transpose().lazyProduct(points_).colwise() + eta.matrix();
-  const Matrix mu = shifted.array().min(100.0).exp();
-  Matrix scores(block.rows, count);
-  Matrix weights(block.rows, count);
-  Array height(count);
-  Array slope(count);
-  double dispersion_information = 0.0;
+  BlockSums sums;
+  sums.eta = z.transpose().lazyProduct(points_).colwise() + predictors[kMean].matrix();
+  sums.mu = sums.eta.array().min(kLargestEta).exp();
+  sums.scores.resize(block.rows, masses_.size());
+  sums.weights.resize(block.rows, masses_.size());
   for (Index i = 0; i < block.subjects; ++i) {
-    const Index first = panel_.edges[block.first_subject + i] - block.first_row;
-    const Index rows = panel_.visits(block.first_subject + i);
-    const double frequency = panel_.weight[block.first_subject + i];
-    height = masses_.log();
-    slope.setZero();
-    Array slope_squares = Array::Zero(count);
-    for (Index j = first; j < first + rows; ++j) {
-      const Taylor constant = response_.constant(block.first_row + j);
-      terms.value[i] += constant.value;
-      for (Index k = 0; k < count; ++k) {
-        const RowTerms row = response_.terms(block.first_row + j, shifted(j, k), mu(j, k));
-        height[k] += row.value;
-        slope[k] += row.by_dispersion + constant.slope;
-        slope_squares[k] += std::pow(row.by_dispersion + constant.slope, 2);
-        scores(j, k) = row.score;
-        weights(j, k) = response_.curvature(block.first_row + j, shifted(j, k), mu(j, k)).weight;
-      }
-    }
-    const double peak = height.maxCoeff();
-    const Array odds = (height - peak).unaryExpr([](double x) { return std::exp(x); });
-    const Array posterior = odds / odds.sum();
-    terms.value[i] += peak + std::log(odds.sum());
-    for (Index k = 0; k < count; ++k) {
-      const auto score = scores.col(k).segment(first, rows);
-      terms.row_score[kMean].segment(first, rows) += posterior[k] * score.array();
-      terms.own_score.row(i).segment(k * z.rows(), z.rows()) =
-          posterior[k] * z.middleCols(first, rows).lazyProduct(score).transpose();
-      weights.col(k).segment(first, rows) *= frequency * posterior[k];
-    }
-    terms.own_score.row(i).segment(points_.size(), count) =
-        (posterior - masses_).matrix().transpose();
-    terms.own_score(i, last) = (posterior * slope).sum();
-    dispersion_information += frequency * (posterior * slope_squares).sum();
+    add_subject(block, i, sums, terms);
   }
-  add_information(block, weights, terms.information);
-  terms.information.bottomRightCorner(1, 1).setConstant(dispersion_information);
+  set_information(block, sums, terms.information);
 }
 
-// That of a weighted regression with each row repeated for each point, and of the multinomial.
-void MassPoints::add_information(const Block& block, const Matrix& weights,
+// Enters the block's ith subject in the terms. By Fisher's identity, its score is the mean of its
+// scores at the points, weighted by their posterior probabilities.
+void MassPoints::add_subject(const Block& block, Index i, BlockSums& sums,
+                             BlockTerms& terms) const {
+  const Index count = masses_.size();
+  const Index first = panel_.edges[block.first_subject + i] - block.first_row;
+  const Index rows = panel_.visits(block.first_subject + i);
+  const double frequency = panel_.weight[block.first_subject + i];
+  sums.log_joint = masses_.log();
+  sums.by_dispersion.setZero(count);
+  sums.by_dispersion_squares.setZero(count);
+  for (Index j = first; j < first + rows; ++j) {
+    const Index row = block.first_row + j;
+    const Taylor constant = response_.constant(row);
+    terms.value[i] += constant.value;
+    for (Index k = 0; k < count; ++k) {
+      const RowTerms found = response_.terms(row, sums.eta(j, k), sums.mu(j, k));
+      const double by_dispersion = found.by_dispersion + constant.slope;
+      sums.log_joint[k] += found.value;
+      sums.by_dispersion[k] += by_dispersion;
+      sums.by_dispersion_squares[k] += by_dispersion * by_dispersion;
+      sums.scores(j, k) = found.score;
+      sums.weights(j, k) = response_.curvature(row, sums.eta(j, k), sums.mu(j, k)).weight;
+    }
+  }
+  const double peak = sums.log_joint.maxCoeff();
+  // Unlike Eigen's exp(), std::exp() underflows to exactly zero.
+  const Array joint = (sums.log_joint - peak).unaryExpr([](double x) { return std::exp(x); });
+  const Array posterior = joint / joint.sum();
+  terms.value[i] += peak + std::log(joint.sum());
+
+  const auto z = z_.middleCols(block.first_row + first, rows);
+  auto subject_score = terms.own_score.row(i);
+  for (Index k = 0; k < count; ++k) {
+    const auto score = sums.scores.col(k).segment(first, rows);
+    terms.row_score[kMean].segment(first, rows) += posterior[k] * score.array();
+    subject_score.segment(k * z.rows(), z.rows()) = posterior[k] * z.lazyProduct(score).transpose();
+    sums.weights.col(k).segment(first, rows) *= frequency * posterior[k];
+  }
+  subject_score.segment(points_.size(), count) = (posterior - masses_).matrix().transpose();
+  subject_score[subject_score.size() - 1] = (posterior * sums.by_dispersion).sum();
+  sums.dispersion_information += frequency * (posterior * sums.by_dispersion_squares).sum();
+}
+
+// The information has three blocks on its diagonal. For the coefficients and points, it is that of
+// a weighted regression with each row repeated for each point. For the masses it is that of a
+// multinomial, and for the dispersion it is the sum of the rows' squared scores.
+void MassPoints::set_information(const Block& block, const BlockSums& sums,
                                  Matrix& information) const {
   const PackedView x = block.of(panel_.x);
   const auto z = z_.middleCols(block.first_row, block.rows);
   const Index count = masses_.size();
-  const Index logs = x.cols() + points_.size();
-  information.setZero(logs + count + 1, logs + count + 1);
-  add_gram(x, weights.rowwise().sum().array(), information);
+  const Index first_mass = x.cols() + points_.size();
+  const Index last = first_mass + count;
+  information.setZero(last + 1, last + 1);
+  add_gram(x, sums.weights.rowwise().sum().array(), information);
   for (Index k = 0; k < count; ++k) {
-    const Matrix weighted = z * weights.col(k).asDiagonal();
-    const Index at = x.cols() + k * z.rows();
-    information.block(at, at, z.rows(), z.rows()) = weighted * z.transpose();
+    const Matrix weighted = z * sums.weights.col(k).asDiagonal();
+    const Index point = x.cols() + k * z.rows();  // The position of the point's first coordinate.
+    information.block(point, point, z.rows(), z.rows()) = weighted * z.transpose();
     for (Index c = 0; c < z.rows(); ++c) {
-      add_cross(x, weighted.row(c).transpose().array(), information.col(at + c).data());
+      add_cross(x, weighted.row(c).transpose().array(), information.col(point + c).data());
     }
-    information.block(at, 0, z.rows(), x.cols()) =
-        information.block(0, at, x.cols(), z.rows()).transpose();
+    information.block(point, 0, z.rows(), x.cols()) =
+        information.block(0, point, x.cols(), z.rows()).transpose();
   }
   const Vector masses = masses_;
-  information.block(logs, logs, count, count) =
-      panel_.weight.segment(block.first_subject, block.subjects).sum() *
-      (Matrix(masses.asDiagonal()) - masses * masses.transpose());
+  const double subjects = panel_.weight.segment(block.first_subject, block.subjects).sum();
+  information.block(first_mass, first_mass, count, count) =
+      subjects * (Matrix(masses.asDiagonal()) - masses * masses.transpose());
+  information(last, last) = sums.dispersion_information;
 }
 
+// Centred point k is c[k] = b[k] - sum over m of mass[m] b[m]. Its derivative in b[m] is
+// (1 if k = m, or else 0) - mass[m], and that in the log of mass[m] is -mass[m] c[m].
 Evaluation CentredPoints::evaluate(const Vector& parameters) {
-  const Index count = (parameters.size() - coefficients_ - 1) / (effects_ + 1);
-  const Index logs = coefficients_ + count * effects_;
-  const Vector masses = masses_from_logs(parameters.segment(logs, count));
+  const Index size = parameters.size() - coefficients_;  // The points, masses and dispersion.
+  const Index count = (size - 1) / (effects_ + 1);
+  const Index first_mass = coefficients_ + count * effects_;
+  const Vector masses = masses_from_logs(parameters.segment(first_mass, count));
   Vector centred = parameters;
   Eigen::Map<Matrix> points(centred.data() + coefficients_, effects_, count);
   const Vector mean = points * masses;
   points.colwise() -= mean;
 
-  // Among the own parameters alone, which are the last of the scores' dense columns.
-  const Index own = parameters.size() - coefficients_;
-  Matrix jacobian = Matrix::Identity(own, own);
+  Matrix jacobian = Matrix::Identity(size, size);
   for (Index k = 0; k < count; ++k) {
     auto rows = jacobian.middleRows(k * effects_, effects_);
     rows.middleCols(count * effects_, count) = -points * masses.asDiagonal();
-    for (Index other = 0; other < count; ++other) {
-      rows.middleCols(other * effects_, effects_).diagonal().array() -= masses[other];
+    for (Index m = 0; m < count; ++m) {
+      rows.middleCols(m * effects_, effects_).diagonal().array() -= masses[m];
     }
   }
-  Evaluation at = uncentred_.evaluate(centred);
-  at.gradient.tail(own) = jacobian.transpose() * at.gradient.tail(own);
-  at.information.rightCols(own) *= jacobian;
-  at.information.bottomRows(own) = jacobian.transpose() * at.information.bottomRows(own);
-  if (at.scores.rows() > 0) {
-    at.scores.dense.rightCols(own) *= jacobian;
+  Evaluation result = uncentred_.evaluate(centred);
+  result.gradient.tail(size) = jacobian.transpose() * result.gradient.tail(size);
+  result.information.rightCols(size) *= jacobian;
+  result.information.bottomRows(size) = jacobian.transpose() * result.information.bottomRows(size);
+  if (result.scores.rows() > 0) {
+    // These parameters are the last of the scores' dense columns.
+    result.scores.dense.rightCols(size) *= jacobian;
   }
-  return at;
+  return result;
 }
 
 }  // namespace longcount

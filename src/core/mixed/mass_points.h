@@ -1,5 +1,5 @@
 // Random effects with a discrete distribution: the nonparametric likelihood of Booth et al. (2003,
-// equation 2.4).
+// equation 2.4). A subject's likelihood is the sum over the points b of mass(b) P(counts | b).
 #ifndef LONGCOUNT_CORE_MIXED_MASS_POINTS_H
 #define LONGCOUNT_CORE_MIXED_MASS_POINTS_H
 
@@ -8,8 +8,8 @@
 
 namespace longcount {
 
-// Its own parameters are the points, one after another, then the logs of their masses (up to a
-// constant), then the dispersion. Its information is that of EM's complete data.
+// After the coefficients, the parameters are the points, one after another, then the logs of their
+// masses (up to a constant), then the dispersion. The information is that of EM's complete data.
 class MassPoints : public Kernel {
  public:
   // `z` has a row for each random effect and a column for each row of the panel.
@@ -18,23 +18,26 @@ class MassPoints : public Kernel {
 
   Curvature curvature() const override { return Curvature::kCompleteData; }
   Index block_rows() const override { return 256; }
-  void set_parameters(const Vector& own) override;
+  void set_parameters(const Vector& parameters) override;
   void evaluate(const Block& block, const PartArrays& predictors, BlockTerms& terms) const override;
 
  private:
-  void add_information(const Block& block, const Matrix& weights, Matrix& information) const;
+  struct BlockSums;
+  void add_subject(const Block& block, Index i, BlockSums& sums, BlockTerms& terms) const;
+  void set_information(const Block& block, const BlockSums& sums, Matrix& information) const;
 
   const Panel& panel_;
   MatrixView z_;
   Response response_;
-  Matrix points_;
+  Matrix points_;  // A column for each point.
   Array masses_;
 };
 
 // The same likelihood with the points measured from their mean, so that the coefficients keep the
-// meaning that they have under normal effects. The first point and mass are then to be held fixed.
+// meaning that they have under normal effects. The caller must hold the first point and mass fixed.
 class CentredPoints : public Objective {
  public:
+  // `coefficients` and `effects` are the numbers of each.
   CentredPoints(Objective& uncentred, Index coefficients, Index effects)
       : uncentred_(uncentred), coefficients_(coefficients), effects_(effects) {}
 

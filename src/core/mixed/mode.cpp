@@ -1,103 +1,129 @@
+// The Newton iteration for a cluster's mode, and the limits on its steps.
 #include "core/mixed/mode.h"
 
 namespace longcount {
 
-void Mode::place(const Cluster& cluster, const Vector& at) {
+void Mode::set_predictors(const Cluster& cluster, const Vector& effects) {
   eta.resize(cluster.rows());
   for (Index j = 0; j < cluster.rows(); ++j) {
-    eta[j] = cluster.eta[j] + cluster.times(j, at);
+    eta[j] = cluster.eta[j] + cluster.times(j, effects);
   }
   mu = eta.exp();
 }
 
-void Mode::at_prior(const Cluster& cluster, Precision& precision) {
+void Mode::use_prior(const Cluster& cluster, Precision& precision) {
   v.setZero(cluster.dimension);
-  place(cluster, v);
+  set_predictors(cluster, v);
   weight.setZero(cluster.rows());
   precision.factorise(cluster, weight, 1.0);
 }
 
-// Far from the mode, one huge mean can swamp the precision. A safe weight takes such a mean to grow
-// linearly past a ceiling, which gives a step back towards the data.
+// The gradient is A' score - ridge v.
+//
+// Far from the mode, one huge mean can swamp the ridge in the precision. So the bounded weights
+// treat a mean above a ceiling as growing along the tangent to exp(eta) there, which gives a step
+// back towards the data. The ceiling is a chosen one, which leaves the ridge half a double's
+// digits.
 [[gnu::flatten]] bool Mode::linearise(const Cluster& cluster, const Response& response,
-                                      double ridge, Precision& precision, bool safe) {
+                                      double ridge, Precision& precision, WeightKind kind) {
   constexpr double kCeiling = 1e8;
   score.resize(cluster.rows());
   weight.resize(cluster.rows());
-  for (Index j = 0, row = cluster.first_row; j < cluster.rows(); j += response.lanes(), ++row) {
-    response.linearise(row, &eta[j], &mu[j], safe, &score[j], &weight[j]);
-    if (safe && mu[j] > kCeiling && !(weight[j] <= kCeiling)) {
+  Index row = cluster.first_row;
+  for (Index j = 0; j < cluster.rows(); j += response.pseudo_rows(), ++row) {
+    response.linearise(row, &eta[j], &mu[j], kind, &score[j], &weight[j]);
+    // The last test is written so that it also holds for a weight that is NaN.
+    if (kind == WeightKind::kUpperBound && mu[j] > kCeiling && !(weight[j] <= kCeiling)) {
       weight[j] = kCeiling;
       score[j] = -kCeiling * (1.0 + eta[j] - std::log(kCeiling));
     }
   }
-  step = -ridge * v;
+  step_ = -ridge * v;
   for (Index j = 0; j < cluster.rows(); ++j) {
-    cluster.add_row(j, score[j], step);
+    cluster.add_row(j, score[j], step_);
   }
-  return step.allFinite() && precision.factorise(cluster, weight, ridge);
+  return step_.allFinite() && precision.factorise(cluster, weight, ridge);
 }
 
-// Halves the `share` of the step until it loses no height.
-double Mode::uphill_share(const Cluster& cluster, const Response& response, double ridge,
-                          double share) {
-  constexpr int kMostHalvings = 30;
+// The largest change that the whole step would make in any linear predictor.
+double Mode::largest_move(const Cluster& cluster) const {
+  double move = 0.0;
+  for (Index j = 0; j < cluster.rows(); ++j) {
+    move = std::max(move, std::abs(cluster.times(j, step_)));
+  }
+  return move;
+}
+
+// Halves `length`, a multiple of the step, until moving that far does not lower the objective.
+double Mode::halve_step(const Cluster& cluster, const Response& response, double ridge,
+                        double length) {
+  constexpr int kMostHalvings = 30;  // They leave about 1e-9 of the step.
   const double start = rows_value(cluster, response) - 0.5 * ridge * v.squaredNorm();
-  for (int halving = 0; halving < kMostHalvings && std::isfinite(start); ++halving) {
-    const Vector trial = v + share * step;
-    place(cluster, trial);
-    if (rows_value(cluster, response) - 0.5 * ridge * trial.squaredNorm() >= start) {
+  if (!std::isfinite(start)) {
+    return length;
+  }
+  for (int halving = 0; halving < kMostHalvings; ++halving) {
+    const Vector trial = v + length * step_;
+    set_predictors(cluster, trial);
+    const double value = rows_value(cluster, response) - 0.5 * ridge * trial.squaredNorm();
+    if (value >= start) {
       break;
     }
-    share /= 2.0;
+    length /= 2.0;
   }
-  return share;
+  return length;
 }
 
 // A concave row's weight changes by at most a factor exp(d) when its eta moves by d. So a Newton
 // step that moves no eta by more than 1 goes uphill, and so does a longer one cut to log(1 + d): no
-// line search is needed. Any other response gets one, and safe weights where the true ones give no
-// maximum.
+// line search is needed. Any other response gets one, and gets the upper bounds on the weights
+// where the observed ones do not make the precision positive definite.
 bool Mode::find(const Cluster& cluster, const Response& response, double ridge,
                 Precision& precision) {
-  // A Poisson row far above its count falls by about one in eta at each step, and exp() overflows
-  // soon after a few hundred.
+  // If a Poisson mean is far above its count, each step lowers eta by about one. An eta of more
+  // than a few hundred would have overflowed.
   constexpr int kMostSteps = 300;
   // The next Newton step would move no eta by more than about the square of this.
-  constexpr double kSettled = 1e-6;
+  constexpr double kTolerance = 1e-6;
   // A Newton step this short is safe for any response, and its gain may be lost in rounding.
-  constexpr double kShort = 1e-2;
-  bool settled = false;
+  constexpr double kShortMove = 1e-2;
+  // Where the objective is convex, the bounded weights give far too short a step. The line search
+  // then starts from a step that moves some eta by at least this.
+  constexpr double kLeastTrialMove = 0.5;
+  bool converged = false;
   for (int iteration = 0; iteration < kMostSteps; ++iteration) {
-    place(cluster, v);
-    const bool exact = linearise(cluster, response, ridge, precision, false);
-    if (exact && settled) {
-      return true;
+    set_predictors(cluster, v);
+    const bool observed = linearise(cluster, response, ridge, precision, WeightKind::kObserved);
+    if (converged) {
+      return observed;
     }
-    if (!exact && (settled || !linearise(cluster, response, ridge, precision, true))) {
+    if (!observed && !linearise(cluster, response, ridge, precision, WeightKind::kUpperBound)) {
       return false;
     }
-    precision.solve(step);
-    double move = 0.0;
-    for (Index j = 0; j < cluster.rows(); ++j) {
-      move = std::max(move, std::abs(cluster.times(j, step)));
+    precision.solve(step_);
+    const double move = largest_move(cluster);
+    // A working response is normal, so one whole step reaches its mode.
+    converged = observed && (move < kTolerance || response.working());
+    double length = 1.0;
+    if (move > 1.0 && !converged) {
+      length = std::log1p(move) / move;
     }
-    settled = exact && (move < kSettled || response.working());
-    double share = move > 1.0 && !settled ? std::log1p(move) / move : 1.0;
-    if (!response.concave() && (!exact || move > kShort)) {
-      // Where the height is convex the safe step is far too short, so the search starts further.
-      share = uphill_share(cluster, response, ridge, exact ? share : std::max(share, 0.5 / move));
+    if (!response.concave() && !observed) {
+      length = halve_step(cluster, response, ridge, std::max(length, kLeastTrialMove / move));
+    } else if (!response.concave() && move > kShortMove) {
+      length = halve_step(cluster, response, ridge, length);
     }
-    v += share * step;
+    v += length * step_;
   }
   return false;
 }
 
 [[gnu::flatten]] double Mode::rows_value(const Cluster& cluster, const Response& response) const {
-  std::array<double, 3> unused{};
+  std::array<double, kMostPseudoRows> unused_scores{};
   double value = 0.0;
-  for (Index j = 0, row = cluster.first_row; j < cluster.rows(); j += response.lanes(), ++row) {
-    value += response.lane_terms(row, &eta[j], &mu[j], unused.data()).value;
+  Index row = cluster.first_row;
+  for (Index j = 0; j < cluster.rows(); j += response.pseudo_rows(), ++row) {
+    value += response.terms_and_scores(row, &eta[j], &mu[j], unused_scores.data()).value;
   }
   return value;
 }

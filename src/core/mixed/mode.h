@@ -1,4 +1,4 @@
-// The mode of one cluster's effects, given its rows. Arrays have an element for each lane.
+// The posterior mode of one cluster's effects, by Newton's method.
 #ifndef LONGCOUNT_CORE_MIXED_MODE_H
 #define LONGCOUNT_CORE_MIXED_MODE_H
 
@@ -7,34 +7,39 @@
 
 namespace longcount {
 
+// The objective is the rows' log-probability less ridge |v|^2 / 2. With a ridge of one, it is the
+// log of the posterior density of the effects v, up to a constant.
 struct Mode {
-  Vector v;  // The start, on entry to find().
-  Array eta;
+  Vector v;  // On entry to find(), the starting value.
+  // These have an element for each pseudo-row (see response.h).
+  Array eta;  // With the random effects.
   Array mu;
   Array score;
   Array weight;
-  Vector step;
 
-  // Maximises the rows' log-probability less ridge |v|^2 / 2, and leaves `precision` factorised
-  // at the maximum. Returns false if it cannot.
+  // Maximises the objective, and leaves `precision` factorised at the maximum. Returns false if it
+  // cannot.
   bool find(const Cluster& cluster, const Response& response, double ridge, Precision& precision);
 
-  // Takes the prior's mode and precision in place of the posterior's.
-  void at_prior(const Cluster& cluster, Precision& precision);
+  // Takes the prior's mode and precision, zero and the identity, in place of the posterior's.
+  void use_prior(const Cluster& cluster, Precision& precision);
 
-  // Sets eta and mu at the effects `at`.
-  void place(const Cluster& cluster, const Vector& at);
+  // Sets eta and mu to their values at the given effects.
+  void set_predictors(const Cluster& cluster, const Vector& effects);
 
-  // The rows' log-probability there, less the response's constants.
+  // The rows' log-probability at the present eta, less the response's constants.
   double rows_value(const Cluster& cluster, const Response& response) const;
 
-  // Sets the scores, the weights and the gradient `step` there, and factorises the precision.
-  // Returns false if it cannot. With `safe` weights, a step always starts uphill.
+  // Sets the scores and the weights at the present eta, and factorises the precision. Returns false
+  // if that is not positive definite, or the gradient is not finite.
   bool linearise(const Cluster& cluster, const Response& response, double ridge,
-                 Precision& precision, bool safe);
+                 Precision& precision, WeightKind kind);
 
  private:
-  double uphill_share(const Cluster& cluster, const Response& response, double ridge, double share);
+  double largest_move(const Cluster& cluster) const;
+  double halve_step(const Cluster& cluster, const Response& response, double ridge, double length);
+
+  Vector step_;  // linearise() puts the gradient here, and find() turns it into the Newton step.
 };
 
 }  // namespace longcount

@@ -1,3 +1,4 @@
+// Gives each cluster its loadings, the kind of precision that suits it, and its mode.
 #include "core/mixed/model.h"
 
 #include <utility>
@@ -11,29 +12,46 @@ MixedModel::MixedModel(const Panel& panel, const Effects& effects, Response resp
       response_(std::move(response)),
       workers_(workers),
       plans_(std::move(plans)),
-      modes_(panel.subjects()),
-      sparse_(panel.subjects()) {}
+      last_modes_(panel.subjects()),
+      sparse_precisions_(panel.subjects()) {}
 
-void MixedModel::set_parameters(const Vector& own) {
-  lambda_ = effects_.lambda(own);
-  response_.set_dispersion(own[effects_.parameters()]);
+void MixedModel::set_parameters(const Vector& parameters) {
+  lambda_ = effects_.lambda(parameters);
+  response_.set_dispersion(parameters[effects_.parameters()]);
 }
 
+// The columns of the effects' `index` that belong to a cluster.
 IndexMatrixView MixedModel::cluster_index(Index subject) const {
-  const Index lanes = response_.lanes();
-  return {&effects_.index.coeffRef(0, lanes * panel_.edges[subject]), effects_.slots(),
-          lanes * panel_.visits(subject)};
+  const Index first = response_.pseudo_rows() * panel_.edges[subject];
+  const Index size = response_.pseudo_rows() * panel_.visits(subject);
+  return {&effects_.index.coeffRef(0, first), effects_.slots(), size};
 }
 
+// Whether a cluster needs a sparse factor.
 bool MixedModel::is_large(Index subject) const {
   return !effects_.nested() && effects_.dimension[subject] > kLargestDense;
 }
 
-bool MixedModel::plan(double cap) {
+// Whether the model is zero-inflated and all of a cluster's counts are zero.
+bool MixedModel::is_inflated_zeros(Index subject) const {
+  const auto counts = panel_.y.segment(panel_.edges[subject], panel_.visits(subject));
+  return response_.inflated() && counts.maxCoeff() == 0;
+}
+
+// A large cluster's precision, which is made at its first use.
+Precision& MixedModel::sparse_precision(Index subject) const {
+  std::unique_ptr<Precision>& precision = sparse_precisions_[subject];
+  if (!precision) {
+    precision = make_sparse_precision(cluster_index(subject), plans_.at(subject), workers_);
+  }
+  return *precision;
+}
+
+bool MixedModel::plan(double max_work) {
   for (Index i = 0; i < panel_.subjects(); ++i) {
     if (is_large(i) && plans_.count(i) == 0) {
-      plans_[i] = plan_elimination(cluster_index(i), effects_.dimension[i], cap, workers_);
-      if (plans_[i].work > cap) {
+      plans_[i] = plan_elimination(cluster_index(i), effects_.dimension[i], max_work, workers_);
+      if (plans_[i].work > max_work) {
         return false;
       }
     }
@@ -41,46 +59,53 @@ bool MixedModel::plan(double cap) {
   return true;
 }
 
+// Searches from the cluster's last mode, and then from zero if that fails. Where there may be two
+// modes it always starts from zero, so that the one that is found depends on the parameters alone.
+bool MixedModel::find_mode(Index subject, const Cluster& cluster, Precision& precision,
+                           Mode& mode) const {
+  if (last_modes_[subject].size() > 0 && !is_inflated_zeros(subject)) {
+    mode.v = last_modes_[subject];
+    if (mode.find(cluster, response_, 1.0, precision)) {
+      return true;
+    }
+  }
+  mode.v.setZero(cluster.dimension);
+  return mode.find(cluster, response_, 1.0, precision);
+}
+
 bool MixedModel::for_each_cluster(const Block& block, const Array& eta,
                                   const std::function<void(const SolvedCluster&)>& visit) const {
-  const Index lanes = response_.lanes();
-  const Array laid_out = lanes > 1 ? response_.lay_out(block, eta) : Array();
-  const double* predictors = lanes > 1 ? laid_out.data() : eta.data();
-  const Matrix loading = lambda_.transpose().lazyProduct(
-      effects_.z.middleCols(lanes * block.first_row, lanes * block.rows));
+  const Index per_row = response_.pseudo_rows();
+  const Array expanded = per_row > 1 ? response_.pseudo_row_predictors(block, eta) : Array();
+  const double* predictors = per_row > 1 ? expanded.data() : eta.data();
+  const auto z = effects_.z.middleCols(per_row * block.first_row, per_row * block.rows);
+  const Matrix loading = lambda_.transpose().lazyProduct(z);
   DensePrecision dense;
   NestedPrecision nested(effects_.outer_slot);
-  Precision& small = effects_.nested() ? static_cast<Precision&>(nested) : dense;
+  const auto choose_precision = [&](Index subject) -> Precision& {
+    if (effects_.nested()) {
+      return nested;
+    }
+    return is_large(subject) ? sparse_precision(subject) : dense;
+  };
   Mode mode;
   for (Index i = block.first_subject; i < block.first_subject + block.subjects; ++i) {
-    const Index first = lanes * (panel_.edges[i] - block.first_row);
-    const Index size = lanes * panel_.visits(i);
+    const Index first = per_row * (panel_.edges[i] - block.first_row);
+    const Index size = per_row * panel_.visits(i);
     const Cluster cluster{panel_.edges[i], effects_.dimension[i],
                           ArrayView(predictors + first, size),
                           MatrixView(&loading(0, first), effects_.slots(), size), cluster_index(i)};
-    const bool large = is_large(i);
-    if (large && !sparse_[i]) {
-      sparse_[i] = make_sparse_precision(cluster.index, plans_.at(i), workers_);
-    }
-    Precision& precision = large ? *sparse_[i] : small;
-    const auto find = [&]() { return mode.find(cluster, response_, 1.0, precision); };
-    const bool only_zeros =
-        response_.inflated() && panel_.y.segment(panel_.edges[i], panel_.visits(i)).maxCoeff() == 0;
-    const bool at_prior = only_zeros && prior_for_zeros_;
-    // Where there may be two modes, a fixed start makes the one that is found a function of the
-    // parameters alone.
-    mode.v = modes_[i];
+    Precision& precision = choose_precision(i);
+    const bool at_prior = prior_for_zeros_ && is_inflated_zeros(i);
     if (at_prior) {
-      mode.at_prior(cluster, precision);
-    } else if (only_zeros || mode.v.size() == 0 || !find()) {
-      mode.v.setZero(cluster.dimension);
-      if (!find()) {
-        return false;
-      }
+      mode.use_prior(cluster, precision);
+    } else if (!find_mode(i, cluster, precision, mode)) {
+      return false;
     }
-    modes_[i] = mode.v;
-    visit({i, cluster, mode, precision, &precision == &dense ? &dense : nullptr,
-           effects_.nested() ? &nested : nullptr, at_prior});
+    last_modes_[i] = mode.v;
+    DensePrecision* as_dense = &precision == &dense ? &dense : nullptr;
+    NestedPrecision* as_nested = &precision == &nested ? &nested : nullptr;
+    visit({i, cluster, mode, precision, as_dense, as_nested, at_prior});
   }
   return true;
 }

@@ -1,5 +1,5 @@
-// A mixed model at given parameters: the entries of Lambda, then the dispersion. It hands out each
-// cluster with its mode found, which the next evaluation starts from.
+// A mixed model at given parameters: the entries of Lambda, then the dispersion. It finds each
+// cluster's mode for its callers, and keeps that as the start for the next evaluation.
 #ifndef LONGCOUNT_CORE_MIXED_MODEL_H
 #define LONGCOUNT_CORE_MIXED_MODEL_H
 
@@ -11,8 +11,8 @@
 
 namespace longcount {
 
-// A cluster whose mode has been found. `dense` and `nested` are null unless the precision is of
-// that kind.
+// A cluster whose mode has been found, and whose precision is factorised there. `dense` and
+// `nested` point to that same precision if it is of their kind, and are otherwise null.
 struct SolvedCluster {
   Index subject;
   const Cluster& cluster;
@@ -25,13 +25,14 @@ struct SolvedCluster {
 
 class MixedModel {
  public:
-  // Clusters with more effects than this get a sparse factor.
+  // Clusters with more effects than this get a sparse factor. The threshold is a chosen one: it
+  // trades a dense factor's cubic cost against a sparse one's bookkeeping.
   static constexpr Index kLargestDense = 30;
 
   MixedModel(const Panel& panel, const Effects& effects, Response response, const Workers& workers,
              Eliminations plans);
 
-  void set_parameters(const Vector& own);
+  void set_parameters(const Vector& parameters);
 
   // With only zeros, an inflated cluster's posterior can have two modes, and its likelihood is at
   // most one. This gives every such cluster the prior's mode, about which a grid covers both.
@@ -43,8 +44,8 @@ class MixedModel {
                         const std::function<void(const SolvedCluster&)>& visit) const;
 
   // Plans each large cluster that has no plan yet, which must be done before any is visited.
-  // Returns false, and stops, if one's factorisation would take more work than `cap`.
-  bool plan(double cap);
+  // Returns false, and stops, if one's factorisation would take more than `max_work`.
+  bool plan(double max_work);
   const Eliminations& plans() const { return plans_; }
 
   const Panel& panel() const { return panel_; }
@@ -56,6 +57,9 @@ class MixedModel {
  private:
   IndexMatrixView cluster_index(Index subject) const;
   bool is_large(Index subject) const;
+  bool is_inflated_zeros(Index subject) const;
+  Precision& sparse_precision(Index subject) const;
+  bool find_mode(Index subject, const Cluster& cluster, Precision& precision, Mode& mode) const;
 
   const Panel& panel_;
   Effects effects_;
@@ -64,8 +68,9 @@ class MixedModel {
   Eliminations plans_;
   Matrix lambda_;
   bool prior_for_zeros_ = false;
-  mutable std::vector<Vector> modes_;
-  mutable std::vector<std::unique_ptr<Precision>> sparse_;
+  // These have an element for each cluster, which only the thread that visits it changes.
+  mutable std::vector<Vector> last_modes_;
+  mutable std::vector<std::unique_ptr<Precision>> sparse_precisions_;
 };
 
 }  // namespace longcount

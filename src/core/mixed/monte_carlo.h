@@ -21,14 +21,18 @@ struct Sampling {
 };
 
 struct Expectation {
-  Evaluation at;  // The information is Louis's. The value needs importance sampling throughout.
+  // The information is Louis's. The value estimates the log-likelihood only if no cluster used
+  // rejection sampling.
+  Evaluation at;
   Matrix complete_information;
-  Matrix gradient_variance;  // The Monte Carlo error.
+  // The Monte Carlo variances of the gradient and of the value.
+  Matrix gradient_variance;
   double value_variance = 0.0;
-  Index rejection_clusters = 0;
+  Index rejection_clusters = 0;  // The number of clusters that used rejection sampling.
 };
 
-// Every cluster must be dense.
+// One E step at the `parameters`: the coefficients, the entries of Lambda, and the dispersion.
+// Every cluster must have a dense precision, and the response must be concave.
 Expectation expectation_step(MixedModel& model, const Vector& parameters, const Sampling& sampling);
 
 }  // namespace longcount

@@ -1,3 +1,4 @@
+// The normal approximation to each cluster's posterior, and draws from the exact one.
 #include "core/mixed/posterior.h"
 
 namespace longcount {
@@ -13,72 +14,91 @@ Array load_offsets(const MixedModel& model, const Block& block) {
   return predictors[kMean];
 }
 
+// Fills in a block's columns of the posterior. With V the covariance of a row's standard effects v,
+// which is a block of the inverse of H, that of b = Lambda v is Lambda V Lambda'.
+void fill_posterior(const MixedModel& model, const Block& block, EffectsPosterior& posterior) {
+  const Index slots = model.effects().slots();
+  const Matrix& lambda = model.lambda();
+  Matrix covariance(slots, slots);
+  Matrix lambda_covariance(slots, slots);
+  Vector v(slots);
+  const auto fill_cluster = [&](const SolvedCluster& solved) {
+    const Cluster& cluster = solved.cluster;
+    const Index first = model.response().pseudo_rows() * cluster.first_row;
+    solved.precision.invert();
+    for (Index j = 0; j < cluster.rows(); ++j) {
+      solved.precision.inverse_block(cluster, j, covariance);
+      for (Index c = 0; c < slots; ++c) {
+        v[c] = solved.mode.v[cluster.index(c, j)];
+      }
+      lambda_covariance.noalias() = lambda.lazyProduct(covariance);
+      const auto variances = lambda_covariance.cwiseProduct(lambda).rowwise().sum();
+      const auto loading = cluster.loading.col(j);
+      posterior.standard.col(first + j) = v;
+      posterior.row_weight[first + j] = solved.mode.weight[j];
+      posterior.mean.col(first + j) = lambda.lazyProduct(v);
+      posterior.deviation.col(first + j) = variances.cwiseMax(0.0).cwiseSqrt();
+      posterior.row_variance[first + j] = loading.dot(covariance.lazyProduct(loading));
+    }
+  };
+  model.for_each_cluster(block, load_offsets(model, block), fill_cluster);
+}
+
+// Draws a cluster's effects v. The posterior of x = v - mode is written as a normal density with
+// the precision H = I + A'WA, times a weight, which is the form that slice_draw() takes.
+Vector draw_cluster(const MixedModel& model, const SolvedCluster& solved, Random& random) {
+  const Response& response = model.response();
+  const Cluster& cluster = solved.cluster;
+  // The weights in W must have square roots, so they are the bounds that are never negative.
+  Mode centre = solved.mode;
+  centre.linearise(cluster, response, 1.0, solved.precision, WeightKind::kUpperBound);
+
+  // With standard normal e1 and e2, e1 + A' W^(1/2) e2 has the covariance H. So H^-1 times it has
+  // the covariance H^-1.
+  const auto draw_normal = [&]() {
+    Vector x = random.normals(cluster.dimension);
+    for (Index j = 0; j < cluster.rows(); ++j) {
+      cluster.add_row(j, std::sqrt(centre.weight[j]) * random.normal(), x);
+    }
+    solved.precision.solve(x);
+    return x;
+  };
+  // The log posterior plus x'Hx / 2, up to a constant. The terms in |x|^2 cancel.
+  Mode point;
+  const auto log_weight = [&](const Vector& x) {
+    model.workers().checkpoint();
+    point.set_predictors(cluster, centre.v + x);
+    const double quadratic = (centre.weight * (point.eta - centre.eta).square()).sum();
+    return point.rows_value(cluster, response) - centre.v.dot(x) + 0.5 * quadratic;
+  };
+  return centre.v + slice_draw(random, draw_normal, log_weight);
+}
+
 }  // namespace
 
 EffectsPosterior effects_posterior(const MixedModel& model) {
-  const Panel& panel = model.panel();
-  const Index slots = model.effects().slots();
-  const Matrix unknown = Matrix::Constant(slots, model.effects().z.cols(), kNotANumber);
-  const Array per_row = unknown.row(0);
-  EffectsPosterior posterior{unknown, unknown, unknown, per_row, per_row};
-  const Matrix& map = model.lambda();
-  const std::vector<Block> blocks = cut_blocks(panel.edges, 512);
-  model.workers().for_each(static_cast<Index>(blocks.size()), [&](Index b) {
-    Matrix covariance(slots, slots);
-    Matrix product(slots, slots);
-    Vector v(slots);
-    model.for_each_cluster(
-        blocks[b], load_offsets(model, blocks[b]), [&](const SolvedCluster& solved) {
-          const Cluster& cluster = solved.cluster;
-          solved.precision.invert();
-          for (Index j = 0; j < cluster.rows(); ++j) {
-            solved.precision.inverse_block(cluster, j, covariance);
-            for (Index c = 0; c < slots; ++c) {
-              v[c] = solved.mode.v[cluster.index(c, j)];
-            }
-            const Index row = model.response().lanes() * cluster.first_row + j;
-            product.noalias() = map.lazyProduct(covariance);
-            posterior.standard.col(row) = v;
-            posterior.row_weight[row] = solved.mode.weight[j];
-            posterior.mean.col(row) = map.lazyProduct(v);
-            posterior.deviation.col(row) =
-                product.cwiseProduct(map).rowwise().sum().cwiseMax(0.0).cwiseSqrt();
-            posterior.row_variance[row] =
-                cluster.loading.col(j).dot(covariance.lazyProduct(cluster.loading.col(j)));
-          }
-        });
-  });
+  constexpr Index kBlockRows =
+      512;  // A chosen size for one thread's task. No result depends on it.
+  const Effects& effects = model.effects();
+  const Matrix by_slot = Matrix::Constant(effects.slots(), effects.z.cols(), kNotANumber);
+  const Array by_row = by_slot.row(0);
+  EffectsPosterior posterior{by_slot, by_slot, by_slot, by_row, by_row};
+  const std::vector<Block> blocks = cut_blocks(model.panel().edges, kBlockRows);
+  model.workers().for_each(static_cast<Index>(blocks.size()),
+                           [&](Index b) { fill_posterior(model, blocks[b], posterior); });
   return posterior;
 }
 
 Array draw_effects(const MixedModel& model, Random& random) {
   const Panel& panel = model.panel();
-  const Response& response = model.response();
   const Block all{0, panel.subjects(), 0, panel.y.size()};
   Array shift = Array::Constant(model.effects().z.cols(), kNotANumber);
   model.for_each_cluster(all, load_offsets(model, all), [&](const SolvedCluster& solved) {
     const Cluster& cluster = solved.cluster;
-    Mode centre = solved.mode;
-    Mode point;
-    centre.linearise(cluster, response, 1.0, solved.precision, true);
-    // The right side has the covariance H, so the solution has that of H's inverse.
-    const auto normal = [&]() {
-      Vector x = random.normals(cluster.dimension);
-      for (Index j = 0; j < cluster.rows(); ++j) {
-        cluster.add_row(j, std::sqrt(centre.weight[j]) * random.normal(), x);
-      }
-      solved.precision.solve(x);
-      return x;
-    };
-    const auto log_weight = [&](const Vector& x) {
-      model.workers().checkpoint();
-      point.place(cluster, centre.v + x);
-      return point.rows_value(cluster, response) - centre.v.dot(x) +
-             0.5 * (centre.weight * (point.eta - centre.eta).square()).sum();
-    };
-    const Vector v = centre.v + slice_draw(random, normal, log_weight);
+    const Index first = model.response().pseudo_rows() * cluster.first_row;
+    const Vector v = draw_cluster(model, solved, random);
     for (Index j = 0; j < cluster.rows(); ++j) {
-      shift[response.lanes() * cluster.first_row + j] = cluster.times(j, v);
+      shift[first + j] = cluster.times(j, v);
     }
   });
   return shift;

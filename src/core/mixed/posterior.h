@@ -1,4 +1,5 @@
-// What a cluster's rows say about its random effects, once the parameters are known.
+// What a cluster's rows say about its random effects, once the parameters are known. In both
+// functions the panel's offsets are the whole linear predictors, without the random effects.
 #ifndef LONGCOUNT_CORE_MIXED_POSTERIOR_H
 #define LONGCOUNT_CORE_MIXED_POSTERIOR_H
 
@@ -7,19 +8,21 @@
 
 namespace longcount {
 
-// The posterior of the random effects, by the normal approximation at the mode. The panel's offsets
-// are the whole linear predictors. A column of `mean` or `deviation` is a lane's effects, by slot.
+// Each member has a column, or an element, for each pseudo-row (see response.h). The matrices have
+// a row for each slot. Where a mode cannot be found, they hold NaN.
 struct EffectsPosterior {
-  Matrix mean;
-  Matrix deviation;
-  Matrix standard;  // The mean on the standard normal scale.
-  Array row_weight;
-  Array row_variance;  // Of the sum that the effects add to each row.
+  Matrix mean;         // Of the effects b = Lambda v.
+  Matrix deviation;    // Their standard deviations.
+  Matrix standard;     // The mean of v, which is standard normal under the prior.
+  Array row_weight;    // The weight at the mode.
+  Array row_variance;  // The variance of z'b, which the effects add to the linear predictor.
 };
 
+// The posterior of the random effects, by the normal approximation at the mode.
 EffectsPosterior effects_posterior(const MixedModel& model);
 
-// What a joint draw from their exact posterior adds to each lane.
+// Makes a joint draw of the effects from their exact posterior, and returns z'b for each
+// pseudo-row.
 Array draw_effects(const MixedModel& model, Random& random);
 
 }  // namespace longcount

@@ -1,3 +1,4 @@
+// The precision of a cluster with few effects, by a dense Cholesky factor H = L L'.
 #include "core/mixed/precision.h"
 
 namespace longcount {
@@ -20,7 +21,8 @@ double DensePrecision::log_determinant() const {
   return 2.0 * cholesky_.matrixLLT().diagonal().array().log().sum();
 }
 
-// Back substitution, written out because Eigen's blocked solver is slow for tiny matrices.
+// Solves L' S = I by back substitution, which is written out because Eigen's blocked solver is slow
+// for tiny matrices.
 void DensePrecision::inverse_root(Matrix& root) const {
   const Matrix& lower = cholesky_.matrixLLT();
   root.setZero(lower.rows(), lower.rows());

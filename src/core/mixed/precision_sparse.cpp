@@ -1,6 +1,9 @@
-// The factor has a sparse head, L D L' with a unit L, and a dense tail, which is the Cholesky
-// factor of what the head leaves. Eigen's sparse factor would work through the tail an entry at a
-// time, several times more slowly, and could not be interrupted.
+// The precision of a large cluster, such as one with crossed effects.
+//
+// With the effects in the order of elimination.h, the factor's first columns (the head) are sparse
+// and are stored as L D L' with a unit diagonal in L. Its last columns (the tail) are dense, and
+// are the Cholesky factor of the Schur complement of the head. Eigen's sparse factor would work
+// through the tail an entry at a time, several times more slowly, and could not be interrupted.
 #include <algorithm>
 #include <numeric>
 #include <utility>
@@ -11,15 +14,18 @@
 namespace longcount {
 namespace {
 
-constexpr Index kPanel = 64;
+// The dense routines take this many columns at a time, and check for an interrupt in between. The
+// width is a chosen one: wider blocks multiply faster, and narrower ones are interrupted sooner.
+constexpr Index kBlockWidth = 64;
 
-using Square = Eigen::Map<Matrix>;
+using MutableMatrixView = Eigen::Map<Matrix>;
 
-// In place, in the lower triangle.
-bool factorise_dense(Square a, const Workers& workers) {
-  for (Index k = 0; k < a.cols(); k += kPanel) {
+// Overwrites the lower triangle of `a` with its Cholesky factor, by the blocked algorithm. Returns
+// false if `a` is not positive definite.
+bool factorise_dense(MutableMatrixView a, const Workers& workers) {
+  for (Index k = 0; k < a.cols(); k += kBlockWidth) {
     workers.checkpoint();
-    const Index width = std::min(kPanel, a.cols() - k);
+    const Index width = std::min(kBlockWidth, a.cols() - k);
     const Index rest = a.cols() - k - width;
     const Eigen::LLT<Matrix> corner(a.block(k, k, width, width));
     if (corner.info() != Eigen::Success) {
@@ -35,21 +41,23 @@ bool factorise_dense(Square a, const Workers& workers) {
   return true;
 }
 
-// The lower triangle. A trailing corner of the inverse needs only that corner of the factor.
-void invert_dense(const MatrixView& factor, Square inverse, const Workers& workers) {
-  for (Index k = 0; k < factor.cols(); k += kPanel) {
+// Writes the lower triangle of a matrix's inverse, from its Cholesky factor. A bottom right corner
+// of the inverse needs only that corner of the factor.
+void invert_dense(const MatrixView& factor, MutableMatrixView inverse, const Workers& workers) {
+  for (Index k = 0; k < factor.cols(); k += kBlockWidth) {
     workers.checkpoint();
     const Index size = factor.cols() - k;
     const auto lower = factor.bottomRightCorner(size, size);
-    auto panel = inverse.block(k, k, size, std::min(kPanel, size));
-    panel.setIdentity();
-    lower.triangularView<Eigen::Lower>().solveInPlace(panel);
-    lower.transpose().triangularView<Eigen::Upper>().solveInPlace(panel);
+    auto columns = inverse.block(k, k, size, std::min(kBlockWidth, size));
+    columns.setIdentity();
+    lower.triangularView<Eigen::Lower>().solveInPlace(columns);
+    lower.transpose().triangularView<Eigen::Upper>().solveInPlace(columns);
   }
 }
 
-// H, its factor and its inverse are stored alike: the head's entries below the diagonal by column,
-// then its diagonal, then the tail.
+// H, its factor and its inverse are each stored in one vector: the head's entries below the
+// diagonal by column, then the head's diagonal, then the tail as a square matrix. In the loops,
+// p and q are positions in such a vector.
 class SparsePrecision : public Precision {
  public:
   SparsePrecision(const IndexMatrixView& index, const Elimination& plan, const Workers& workers)
@@ -57,23 +65,26 @@ class SparsePrecision : public Precision {
         plan_(plan),
         head_(plan_.head),
         tail_(static_cast<Index>(plan.place.size()) - head_),
-        diagonal_(plan_.row_start.back()) {
+        diagonal_start_(plan_.row_start.back()),
+        tail_start_(diagonal_start_ + head_) {
     list_columns();
     for (Index j = 0; j < index.cols(); ++j) {
       for (Index c = 0; c < index.rows(); ++c) {
         for (Index d = 0; d <= c; ++d) {
-          const auto pair = std::minmax(plan_.place[index(c, j)], plan_.place[index(d, j)]);
-          pairs_.push_back(position(pair.second, pair.first));
+          const int first = plan_.place[index(c, j)];
+          const int second = plan_.place[index(d, j)];
+          pair_positions_.push_back(position(std::max(first, second), std::min(first, second)));
         }
       }
     }
   }
 
+  // Builds H, and then overwrites it with its factor.
   bool factorise(const Cluster& cluster, const Array& weight, double ridge) override {
-    values_.setZero(diagonal_ + head_ + tail_ * tail_);
+    values_.setZero(tail_start_ + tail_ * tail_);
     pivots().setConstant(ridge);
     tail(values_).diagonal().setConstant(ridge);
-    auto next = pairs_.begin();
+    auto next = pair_positions_.begin();
     for (Index j = 0; j < cluster.rows(); ++j) {
       for (Index c = 0; c < cluster.slots(); ++c) {
         for (Index d = 0; d <= c; ++d) {
@@ -82,37 +93,40 @@ class SparsePrecision : public Precision {
       }
     }
     eliminate_head();
-    return (pivots().array() > 0.0).all() && factorise_dense(tail(values_), workers_) &&
+    const bool head_is_definite = (pivots().array() > 0.0).all();
+    return head_is_definite && factorise_dense(tail(values_), workers_) &&
            tail(values_).diagonal().allFinite();
   }
 
+  // Forward substitution through the head, a dense solve in the tail, and back substitution.
   void solve(Vector& x) const override {
-    Vector y(x.size());
-    for (Index e = 0; e < x.size(); ++e) {
-      y[plan_.place[e]] = x[e];
+    Vector ordered(x.size());
+    for (Index effect = 0; effect < x.size(); ++effect) {
+      ordered[plan_.place[effect]] = x[effect];
     }
     for (Index j = 0; j < head_; ++j) {
-      for (Index p = start_[j]; p < start_[j + 1]; ++p) {
-        y[row_[p]] -= values_[p] * y[j];
+      for (Index p = column_start_[j]; p < column_start_[j + 1]; ++p) {
+        ordered[row_[p]] -= values_[p] * ordered[j];
       }
-      y[j] /= values_[diagonal_ + j];
+      ordered[j] /= values_[diagonal_start_ + j];
     }
-    Square last(y.data() + head_, tail_, 1);
-    tail_factor().triangularView<Eigen::Lower>().solveInPlace(last);
-    tail_factor().transpose().triangularView<Eigen::Upper>().solveInPlace(last);
+    MutableMatrixView in_tail(ordered.data() + head_, tail_, 1);
+    tail_factor().triangularView<Eigen::Lower>().solveInPlace(in_tail);
+    tail_factor().transpose().triangularView<Eigen::Upper>().solveInPlace(in_tail);
     for (Index j = head_ - 1; j >= 0; --j) {
-      for (Index p = start_[j]; p < start_[j + 1]; ++p) {
-        y[j] -= values_[p] * y[row_[p]];
+      for (Index p = column_start_[j]; p < column_start_[j + 1]; ++p) {
+        ordered[j] -= values_[p] * ordered[row_[p]];
       }
     }
-    for (Index e = 0; e < x.size(); ++e) {
-      x[e] = y[plan_.place[e]];
+    for (Index effect = 0; effect < x.size(); ++effect) {
+      x[effect] = ordered[plan_.place[effect]];
     }
   }
 
   double log_determinant() const override {
-    return values_.segment(diagonal_, head_).array().log().sum() +
-           2.0 * tail_factor().diagonal().array().log().sum();
+    const double of_head = values_.segment(diagonal_start_, head_).array().log().sum();
+    const double of_tail = 2.0 * tail_factor().diagonal().array().log().sum();
+    return of_head + of_tail;
   }
 
   // Takahashi's recursion gives the inverse on the factor's pattern, which covers that of H.
@@ -120,109 +134,130 @@ class SparsePrecision : public Precision {
     inverse_.resize(values_.size());
     invert_dense(tail_factor(), tail(inverse_), workers_);
     for (Index j = head_ - 1; j >= 0; --j) {
-      pause(j);
+      check_for_interrupt(j);
       invert_column(j);
     }
   }
 
   void inverse_block(const Cluster& cluster, Index j, Matrix& block) const override {
-    auto next = pairs_.begin() + j * cluster.slots() * (cluster.slots() + 1) / 2;
+    const Index pairs_in_row = cluster.slots() * (cluster.slots() + 1) / 2;
+    auto next = pair_positions_.begin() + j * pairs_in_row;
     for (Index c = 0; c < cluster.slots(); ++c) {
       for (Index d = 0; d <= c; ++d) {
-        block(c, d) = block(d, c) = inverse_[*next++];
+        block(c, d) = inverse_[*next++];
+        block(d, c) = block(c, d);
       }
     }
   }
 
  private:
-  Eigen::VectorBlock<Vector> pivots() { return values_.segment(diagonal_, head_); }
-  Square tail(Vector& all) const { return {all.data() + diagonal_ + head_, tail_, tail_}; }
-  MatrixView tail_factor() const { return {values_.data() + diagonal_ + head_, tail_, tail_}; }
+  // The diagonal of D.
+  Eigen::VectorBlock<Vector> pivots() { return values_.segment(diagonal_start_, head_); }
+  MutableMatrixView tail(Vector& all) const { return {all.data() + tail_start_, tail_, tail_}; }
+  MatrixView tail_factor() const { return {values_.data() + tail_start_, tail_, tail_}; }
 
-  void pause(Index step) const {
-    if (step % 16 == 0) {
+  // A check reads the clock, which can cost more than a short column does.
+  void check_for_interrupt(Index step) const {
+    constexpr Index kStepsBetweenChecks = 16;
+    if (step % kStepsBetweenChecks == 0) {
       workers_.checkpoint();
     }
   }
 
+  // The plan lists the head's entries by row. This lists them by column.
   void list_columns() {
-    start_.assign(head_ + 1, 0);
+    column_start_.assign(head_ + 1, 0);
     for (const int j : plan_.column) {
-      ++start_[j + 1];
+      ++column_start_[j + 1];
     }
-    std::partial_sum(start_.begin(), start_.end(), start_.begin());
-    std::vector<Index> next = start_;
-    row_.resize(diagonal_);
+    std::partial_sum(column_start_.begin(), column_start_.end(), column_start_.begin());
+    std::vector<Index> next = column_start_;
+    row_.resize(diagonal_start_);
     for (int k = 0; k < head_ + tail_; ++k) {
       for (Index e = plan_.row_start[k]; e < plan_.row_start[k + 1]; ++e) {
-        row_[next[plan_.column[e]]++] = k;
+        const int j = plan_.column[e];
+        row_[next[j]++] = k;
       }
     }
   }
 
+  // Where an entry on or below the diagonal is stored.
   Index position(Index row, Index column) const {
     if (column >= head_) {
-      return diagonal_ + head_ + (column - head_) * tail_ + row - head_;
+      return tail_start_ + (column - head_) * tail_ + row - head_;
     }
-    const auto first = row_.begin();
-    return row == column
-               ? diagonal_ + row
-               : std::lower_bound(first + start_[column], first + start_[column + 1], row) - first;
+    if (row == column) {
+      return diagonal_start_ + row;
+    }
+    const auto first = row_.begin() + column_start_[column];
+    const auto end = row_.begin() + column_start_[column + 1];
+    return std::lower_bound(first, end, row) - row_.begin();
   }
 
-  // A row at a time. `change` gathers what the earlier columns take from the row's entries.
+  // Finds L and D a row at a time, and leaves the Schur complement in the tail. For j < k,
+  // L(k, j) D(j) is H(k, j) less the sum over i < j of L(j, i) L(k, i) D(i). Minus those sums for
+  // row k are gathered in `change`, which is cleared as it is read.
   void eliminate_head() {
     Vector change = Vector::Zero(head_ + tail_);
-    std::vector<Index> next = start_;
+    std::vector<Index> next = column_start_;
     for (Index k = 0; k < head_ + tail_; ++k) {
-      pause(k);
+      check_for_interrupt(k);
       for (Index e = plan_.row_start[k]; e < plan_.row_start[k + 1]; ++e) {
         const int j = plan_.column[e];
-        const Index own = next[j]++;
-        const double entry = values_[own] + std::exchange(change[j], 0.0);
-        values_[own] = entry / values_[diagonal_ + j];
-        for (Index p = start_[j]; p <= own; ++p) {
-          change[row_[p]] -= values_[p] * entry;
+        const Index q = next[j]++;  // The position of L(k, j).
+        const double times_pivot = values_[q] + std::exchange(change[j], 0.0);
+        values_[q] = times_pivot / values_[diagonal_start_ + j];
+        for (Index p = column_start_[j]; p <= q; ++p) {
+          change[row_[p]] -= values_[p] * times_pivot;
         }
       }
+      // What is left is the row's diagonal entry, and any of its entries in the tail.
       for (Index j = std::min(k, head_); j <= k; ++j) {
         values_[position(k, j)] += std::exchange(change[j], 0.0);
       }
     }
   }
 
-  // The rows of column j from its pth on are all among those of that row's own column.
+  // Column j of the inverse Z, from its later columns. With sums over the rows k of L's column j,
+  // Z(i, j) = -sum of Z(i, k) L(k, j), and Z(j, j) = 1 / D(j) - sum of Z(k, j) L(k, j). Each Z(i,
+  // k) that this needs is stored, because the rows of column j below k are all rows of column k.
   void invert_column(Index j) {
-    const Index end = start_[j + 1];
-    inverse_.segment(start_[j], end - start_[j]).setZero();
-    inverse_[diagonal_ + j] = 1.0 / values_[diagonal_ + j];
-    for (Index p = start_[j]; p < end; ++p) {
+    const Index first = column_start_[j];
+    const Index end = column_start_[j + 1];
+    const Index diagonal = diagonal_start_ + j;
+    inverse_.segment(first, end - first).setZero();
+    inverse_[diagonal] = 1.0 / values_[diagonal];
+    for (Index p = first; p < end; ++p) {
       const Index k = row_[p];
-      const bool dense = k >= head_;
+      const bool in_tail = k >= head_;
       double sum = inverse_[position(k, k)] * values_[p];
-      Index at = dense ? position(k, k) - k : start_[k];
+      // In the tail, Z(i, k) is at `cursor` + i. In the head, `cursor` moves down column k to row
+      // i.
+      Index cursor = in_tail ? position(k, k) - k : column_start_[k];
       for (Index q = p + 1; q < end; ++q) {
-        while (!dense && row_[at] < row_[q]) {
-          ++at;
+        const int i = row_[q];
+        while (!in_tail && row_[cursor] < i) {
+          ++cursor;
         }
-        const double entry = inverse_[dense ? at + row_[q] : at];
+        const double entry = inverse_[in_tail ? cursor + i : cursor];
         inverse_[q] -= entry * values_[p];
         sum += entry * values_[q];
       }
       inverse_[p] -= sum;
-      inverse_[diagonal_ + j] -= inverse_[p] * values_[p];
+      inverse_[diagonal] -= inverse_[p] * values_[p];
     }
   }
 
   const Workers& workers_;
   const Elimination& plan_;
-  Index head_;
+  Index head_;  // The numbers of sparse and of dense columns.
   Index tail_;
-  Index diagonal_;            // Where the head's diagonal is stored.
-  std::vector<Index> start_;  // Of each column of the head.
-  std::vector<int> row_;
-  std::vector<Index> pairs_;  // The position for each row and pair of slots d <= c.
-  Vector values_;
+  Index diagonal_start_;  // The positions at which the head's diagonal, and the tail, begin.
+  Index tail_start_;
+  std::vector<Index> column_start_;    // The position of each sparse column's first entry.
+  std::vector<int> row_;               // The row of each sparse entry.
+  std::vector<Index> pair_positions_;  // In H, for each row of the data and pair of slots d <= c.
+  Vector values_;                      // H, and then its factor.
   Vector inverse_;
 };
 

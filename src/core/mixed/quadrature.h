@@ -14,6 +14,7 @@
 
 namespace longcount {
 
+// After the coefficients, the parameters are the entries of Lambda and then the dispersion.
 class AdaptiveQuadrature : public Kernel {
  public:
   // With more than one node, every cluster must be dense or nested.
@@ -22,11 +23,14 @@ class AdaptiveQuadrature : public Kernel {
   Curvature curvature() const override { return Curvature::kApproximate; }
   bool reads(Part part) const override { return part != kTerminal; }
   Index block_rows() const override { return block_rows_; }
-  void set_parameters(const Vector& own) override { model_.set_parameters(own); }
+  void set_parameters(const Vector& parameters) override { model_.set_parameters(parameters); }
   void evaluate(const Block& block, const PartArrays& predictors, BlockTerms& terms) const override;
   Matrix rough_information(const Block& block, const PartArrays& predictors) const override;
 
  private:
+  const HermiteGrid* grid_for(const SolvedCluster& solved) const;
+
+  // Nested effects use a one-dimensional rule at each of their two levels.
   Index grid_dimension(Index subject) const {
     return model_.effects().nested() ? 1 : model_.effects().dimension[subject];
   }
@@ -34,10 +38,11 @@ class AdaptiveQuadrature : public Kernel {
   MixedModel& model_;
   std::map<Index, HermiteGrid> grids_;        // By dimension. Empty for Laplace.
   std::map<Index, HermiteGrid> prior_grids_;  // For inflated clusters with only zeros.
-  Index block_rows_ = 256;
+  Index block_rows_ = 256;                    // The constructor lowers it for a large grid.
 };
 
-// The same responses with no random effect.
+// The same responses with no random effect. The dispersion is the only parameter after the
+// coefficients.
 class IndependentRows : public Kernel {
  public:
   IndependentRows(const Panel& panel, Response response)
@@ -46,7 +51,9 @@ class IndependentRows : public Kernel {
   Curvature curvature() const override { return Curvature::kApproximate; }
   bool reads(Part part) const override { return part != kTerminal; }
   Index block_rows() const override { return 1024; }
-  void set_parameters(const Vector& own) override { response_.set_dispersion(own[0]); }
+  void set_parameters(const Vector& parameters) override {
+    response_.set_dispersion(parameters[0]);
+  }
   void evaluate(const Block& block, const PartArrays& predictors, BlockTerms& terms) const override;
 
  private:

@@ -1,94 +1,140 @@
+// The general case of a response: any family, with or without a zero part. The notation is that of
+// response.h.
 #include "core/mixed/response.h"
+
+#include <stdexcept>
 
 namespace longcount {
 
+Response::Response(const Panel& panel, const ArrayView& working_variance, const ResponseForm& form)
+    : y_(panel.y),
+      working_variance_(working_variance),
+      form_(form),
+      largest_count_(working() ? 0.0 : panel.y.maxCoeff()),
+      has_dispersion_part_(panel.has(kDispersion)),
+      dispersion_factors_(has_dispersion_part_ ? panel.y.size() : 0),
+      zero_probabilities_(form.zeros == ZeroRule::kNone ? 0 : panel.y.size()) {
+  const bool concave_family = with_family([](auto family) { return family.kConcave; });
+  concave_ = concave_family && form.zeros == ZeroRule::kNone;
+}
+
+void Response::stop_not_concave() { throw std::logic_error("The family must be concave."); }
+
 void Response::load(const Block& block, const PartArrays& predictors) const {
-  if (by_row_) {
-    row_factor_.segment(block.first_row, block.rows) =
+  if (has_dispersion_part_) {
+    dispersion_factors_.segment(block.first_row, block.rows) =
         (part_sign() * predictors[kDispersion]).exp();
   }
   for (Index j = 0; j < predictors[kZero].size(); ++j) {
-    chances_[block.first_row + j] = Chance::from_logit(predictors[kZero][j]);
+    zero_probabilities_[block.first_row + j] = Probability::from_logit(predictors[kZero][j]);
   }
 }
 
-Array Response::lay_out(const Block& block, const Array& eta) const {
-  Array lanes(3 * block.rows);
+Array Response::pseudo_row_predictors(const Block& block, const Array& eta) const {
+  Array predictors(kMostPseudoRows * block.rows);
   for (Index j = 0; j < block.rows; ++j) {
-    const double zeta = chances_[block.first_row + j].logit;
-    lanes.segment<3>(3 * j) << eta[j], zeta, eta[j] + zeta;
+    const double zeta = zero_probabilities_[block.first_row + j].logit;
+    predictors.segment<kMostPseudoRows>(kMostPseudoRows * j) << eta[j], zeta, eta[j] + zeta;
   }
-  return lanes;
+  return predictors;
 }
 
-// A hurdle and NegBin1 divide by the cube of the mean. Below the floor they have reached their
-// limits.
+// The row's count, with a floor on its mean. The derivatives of a hurdle, and of some families,
+// divide by the cube of the mean. At the floor that cube is exp(-420), well within a double's
+// range, and the derivatives have reached their limits.
 Count Response::floored_count(Index row, double eta, double mu) const {
   constexpr double kLeastEta = -140.0;
-  return eta > kLeastEta ? count(row, eta, mu) : count(row, kLeastEta, std::exp(kLeastEta));
+  if (eta > kLeastEta) {
+    return count(row, eta, mu);
+  }
+  return count(row, kLeastEta, std::exp(kLeastEta));
 }
 
-RowTerms Response::compound_terms(Index row, double eta, double mu, const Chance& chance) const {
+RowTerms Response::general_terms(Index row, double eta, double mu, const Probability& zero) const {
   const Count count = floored_count(row, eta, mu);
   return with_family([&](auto family) {
-    return form_.zeros == ZeroRule::kNone
-               ? family.terms(count)
-               : WithZeros<decltype(family)>::terms(form_.zeros, count, chance);
+    if (form_.zeros == ZeroRule::kNone) {
+      return family.terms(count);
+    }
+    return WithZeros<decltype(family)>::terms(form_.zeros, count, zero);
   });
 }
 
-Curvatures Response::compound_curvature(Index row, double eta, double mu,
-                                        const Chance& chance) const {
+Curvatures Response::general_curvature(Index row, double eta, double mu,
+                                       const Probability& zero) const {
   const Count count = floored_count(row, eta, mu);
   return with_family([&](auto family) {
-    return form_.zeros == ZeroRule::kNone
-               ? Curvatures{family.curvature(count), {}}
-               : WithZeros<decltype(family)>::curvature(form_.zeros, count, chance);
+    if (form_.zeros == ZeroRule::kNone) {
+      return Curvatures{family.curvature(count), {}};
+    }
+    return WithZeros<decltype(family)>::curvature(form_.zeros, count, zero);
   });
 }
 
-Curvatures Response::lane_curvature(Index row, const double* eta, const double* mu) const {
-  return compound_curvature(row, eta[0], mu[0],
-                            form_.lanes == 1 ? chance(row) : Chance::from_logit(eta[1]));
+// Takes zeta from its pseudo-row if there is one, since that includes the random effects.
+Curvatures Response::pseudo_row_curvature(Index row, const double* eta, const double* mu) const {
+  const Probability zero =
+      pseudo_rows() == 1 ? zero_probability(row) : Probability::from_logit(eta[kZetaRow]);
+  return general_curvature(row, eta[kEtaRow], mu[kEtaRow], zero);
 }
 
-void Response::linearise_lanes(Index row, const double* eta, const double* mu, bool safe,
+// The upper bound is the diagonal matrix with max(a, 0) + |c| and max(b, 0) + |c|. What it adds to
+// the observed matrix is diagonally dominant, and so is positive semi-definite.
+void Response::linearise_three(Index row, const double* eta, const double* mu, WeightKind kind,
                                double* score, double* weight) const {
-  const auto [mean, zero] = lane_curvature(row, eta, mu);
-  score[0] = mean.score;
-  score[1] = zero.score;
-  score[2] = 0.0;
-  weight[0] = safe ? std::max(mean.weight, 0.0) + std::abs(zero.cross) : mean.weight - zero.cross;
-  weight[1] = safe ? std::max(zero.weight, 0.0) + std::abs(zero.cross) : zero.weight - zero.cross;
-  weight[2] = safe ? 0.0 : zero.cross;
+  const auto [mean, zero] = pseudo_row_curvature(row, eta, mu);
+  score[kEtaRow] = mean.score;
+  score[kZetaRow] = zero.score;
+  score[kSumRow] = 0.0;
+  if (kind == WeightKind::kObserved) {
+    weight[kEtaRow] = mean.weight - zero.cross;
+    weight[kZetaRow] = zero.weight - zero.cross;
+    weight[kSumRow] = zero.cross;
+  } else {
+    weight[kEtaRow] = std::max(mean.weight, 0.0) + std::abs(zero.cross);
+    weight[kZetaRow] = std::max(zero.weight, 0.0) + std::abs(zero.cross);
+    weight[kSumRow] = 0.0;
+  }
 }
 
-SideSlopes Response::compound_weight_slopes(Index row, const double* eta, const double* mu,
-                                            const double* factor, double* through) const {
-  const auto [mean, zero] = lane_curvature(row, eta, mu);
-  const double of_mean = factor[0];
-  const double of_zero = form_.lanes == 1 ? 0.0 : factor[1];
-  const double of_cross = form_.lanes == 1 ? 0.0 : factor[2] - of_mean - of_zero;
-  through[0] =
-      of_mean * mean.weight_by_eta + of_zero * zero.cross_by_zero + of_cross * zero.cross_by_eta;
-  SideSlopes slopes{
-      of_mean * mean.weight_by_dispersion + of_zero * zero.weight_by_dispersion +
-          of_cross * zero.cross_by_dispersion,
-      of_mean * zero.cross_by_eta + of_zero * zero.weight_by_zero + of_cross * zero.cross_by_zero};
-  if (form_.lanes > 1) {
-    through[1] = std::exchange(slopes.by_zero, 0.0);
-    through[2] = 0.0;
+// The weights are a - c, b - c and c, where a is mean.weight, b is zero.weight and c is zero.cross.
+// These are second derivatives of one function, so da / dzeta = dc / deta and db / deta = dc /
+// dzeta.
+FixedPartSlopes Response::general_chain_through_weights(Index row, const double* eta,
+                                                        const double* mu, const double* by_weight,
+                                                        double* by_eta) const {
+  const auto [mean, zero] = pseudo_row_curvature(row, eta, mu);
+  const double by_a = by_weight[kEtaRow];
+  double by_b = 0.0;
+  double by_c = 0.0;
+  if (pseudo_rows() > 1) {
+    by_b = by_weight[kZetaRow];
+    by_c = by_weight[kSumRow] - by_a - by_b;
   }
-  return slopes;
+  by_eta[kEtaRow] =
+      by_a * mean.weight_by_eta + by_b * zero.cross_by_zero + by_c * zero.cross_by_eta;
+  const double by_zeta =
+      by_a * zero.cross_by_eta + by_b * zero.weight_by_zero + by_c * zero.cross_by_zero;
+  const double by_dispersion = by_a * mean.weight_by_dispersion + by_b * zero.weight_by_dispersion +
+                               by_c * zero.cross_by_dispersion;
+  if (pseudo_rows() == 1) {
+    return {by_dispersion, by_zeta};
+  }
+  by_eta[kZetaRow] = by_zeta;
+  by_eta[kSumRow] = 0.0;
+  return {by_dispersion, 0.0};
 }
 
-SideSlopes Response::compound_score_slopes(Index row, const double* eta, const double* mu,
-                                           const double* factor) const {
-  const auto [mean, zero] = lane_curvature(row, eta, mu);
-  if (form_.lanes == 1) {
-    return {factor[0] * mean.score_by_dispersion, -factor[0] * zero.cross};
+// The derivative in zeta of the score for eta is -c. The third pseudo-row's score is always zero.
+FixedPartSlopes Response::general_chain_through_scores(Index row, const double* eta,
+                                                       const double* mu,
+                                                       const double* by_score) const {
+  const auto [mean, zero] = pseudo_row_curvature(row, eta, mu);
+  const double through_eta = by_score[kEtaRow] * mean.score_by_dispersion;
+  if (pseudo_rows() == 1) {
+    return {through_eta, -by_score[kEtaRow] * zero.cross};
   }
-  return {factor[0] * mean.score_by_dispersion + factor[1] * zero.score_by_dispersion, 0.0};
+  return {through_eta + by_score[kZetaRow] * zero.score_by_dispersion, 0.0};
 }
 
 }  // namespace longcount

@@ -18,7 +18,7 @@ class PosteriorSampler {
   PosteriorSampler(const SolvedCluster& solved, const Response& response, bool allow_rejection,
                    std::uint64_t seed);
 
-  bool rejects() const { return rejects_; }
+  bool uses_rejection() const { return uses_rejection_; }
 
   // Fills `v` with a draw in each column. A draw's weight is exp(`log_weight` + the rows'
   // log-probability) for importance sampling, whose mean weight estimates the likelihood, and
@@ -26,16 +26,18 @@ class PosteriorSampler {
   void draw(Matrix& v, Array& log_weight);
 
  private:
+  void consider_rejection(double log_det_root);
   void draw_by_rejection(Vector& v);
+  void draw_standard_t(Vector& t);
 
   const SolvedCluster& solved_;
   const Response& response_;
   Random random_;
-  bool rejects_ = false;
-  double supremum_ = 0.0;
-  Matrix root_;
-  Index freedom_;
-  double log_constant_ = 0.0;
+  bool uses_rejection_ = false;
+  double supremum_ = 0.0;  // Of the rows' log-probability, over the effects.
+  Matrix root_;            // S, with S S' the inverse of H. It is the scale of the t distribution.
+  Index freedom_;          // The degrees of freedom of that distribution.
+  double log_constant_ = 0.0;  // The log of the prior's normalising constant over the t's.
 };
 
 }  // namespace longcount
