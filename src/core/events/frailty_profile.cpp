@@ -1,3 +1,4 @@
+// EM for the frailties at given parameters, and the profile likelihood and its derivatives there.
 #include "core/events/frailty_profile.h"
 
 #include <Eigen/QR>
@@ -10,116 +11,138 @@ namespace longcount {
 FrailtyProfile::FrailtyProfile(PartialLikelihood& partial)
     : partial_(partial),
       subject_(partial.table().subject),
-      weight_(partial.table().frequency),
+      frequency_(partial.table().frequency),
       events_(subject_sums(partial.table().event)),
-      log_frailty_(Array::Zero(weight_.size())) {}
+      log_frailty_(Array::Zero(frequency_.size())) {}
 
+// The sum of x over each subject's rows.
 Array FrailtyProfile::subject_sums(const Array& x) const {
-  Array sums = Array::Zero(weight_.size());
+  Array sums = Array::Zero(frequency_.size());
   for (Index row = 0; row < x.size(); ++row) {
     sums[subject_[row] - 1] += x[row];
   }
   return sums;
 }
 
-Array FrailtyProfile::with_frailties(const Array& eta, const Array& log_frailty) const {
+// Each row's linear predictor plus its subject's present log frailty.
+Array FrailtyProfile::with_frailties(const Array& eta) const {
   Array shifted = eta;
   for (Index row = 0; row < eta.size(); ++row) {
-    shifted[row] += log_frailty[subject_[row] - 1];
+    shifted[row] += log_frailty_[subject_[row] - 1];
   }
   return shifted;
 }
 
-Evaluation FrailtyProfile::sweep(const Array& eta, const Array& log_frailty, Extra extra) {
-  const Array shifted = with_frailties(eta, log_frailty);
-  Evaluation at = extra == Extra::kNothing ? partial_.sweep(shifted, extra)
-                                           : partial_.sweep_roughly(shifted, extra);
-  expected_ = subject_sums(partial_.details().expected).max(0.0) * (-log_frailty).exp();
-  return at;
+// After a sweep with the frailties: divides them out of the subjects' expected counts. Those are
+// differences of running sums, so rounding could make one negative.
+void FrailtyProfile::set_expected() {
+  const Array with_frailty = subject_sums(partial_.details().expected);
+  expected_ = with_frailty.max(0.0) * (-log_frailty_).exp();
 }
 
-// The frailties average one at the solution. Imposing that removes EM's slowest direction.
-Array FrailtyProfile::update(const Array& eta, const Array& log_frailty) {
-  sweep(eta, log_frailty, Extra::kNothing);
-  const Array frailty = (1.0 + rising_.xi() * events_) / (1.0 + rising_.xi() * expected_);
-  return (frailty * (weight_.sum() / (weight_ * frailty).sum())).log();
+// The log frailties after one step of EM. A posterior mean is (1 + xi events) / (1 + xi expected).
+// The frailties average one at the solution, and imposing that removes EM's slowest direction.
+Array FrailtyProfile::em_update(const Array& eta) {
+  partial_.sweep(with_frailties(eta), Extra::kNothing);
+  set_expected();
+  const double xi = rising_.xi();
+  const Array frailty = (1.0 + xi * events_) / (1.0 + xi * expected_);
+  const double inverse_mean = frequency_.sum() / (frequency_ * frailty).sum();
+  return (frailty * inverse_mean).log();
 }
 
-// Anderson acceleration: the next point mixes the last few updates so that their changes cancel.
-// The memory is cleared when the change grows.
-bool FrailtyProfile::settle(const Array& eta) {
+// Iterates EM with Anderson acceleration (Walker & Ni 2011), and returns whether it converged. The
+// next point is the combination of the last few updates whose changes cancel best, by least
+// squares. No log frailty is moved more than one from its update, and the earlier updates are
+// forgotten when the change grows. The three constants are chosen ones.
+bool FrailtyProfile::find_fixed_point(const Array& eta) {
   constexpr Index kMemory = 6;
-  Matrix updates(weight_.size(), kMemory);
-  Matrix changes(weight_.size(), kMemory);
+  constexpr int kMostIterations = 2000;
+  // The gradient is right only at the fixed point, so this is much tighter than the optimiser
+  // needs.
+  constexpr double kTolerance = 1e-11;
+  Matrix update_differences(frequency_.size(), kMemory);
+  Matrix change_differences(frequency_.size(), kMemory);
   Vector last_update;
   Vector last_change;
   Index stored = 0;
-  for (int iteration = 0; iteration < 2000; ++iteration) {
-    const Vector updated = update(eta, log_frailty_);
-    const Vector change = updated - log_frailty_.matrix();
-    log_frailty_ = updated;
-    if (!change.allFinite() || change.cwiseAbs().maxCoeff() < 1e-11) {
-      return change.allFinite();
+  for (int iteration = 0; iteration < kMostIterations; ++iteration) {
+    const Vector update = em_update(eta);
+    const Vector change = update - log_frailty_.matrix();
+    log_frailty_ = update;
+    if (!change.allFinite()) {
+      return false;
+    }
+    if (change.cwiseAbs().maxCoeff() < kTolerance) {
+      return true;
     }
     if (iteration > 0 && change.norm() < last_change.norm()) {
-      updates.col(stored % kMemory) = updated - last_update;
-      changes.col(stored % kMemory) = change - last_change;
-      const Index used = std::min(++stored, kMemory);
-      const Array leap =
-          updates.leftCols(used) * changes.leftCols(used).colPivHouseholderQr().solve(change);
-      log_frailty_ -= leap / std::max(1.0, leap.abs().maxCoeff());
+      update_differences.col(stored % kMemory) = update - last_update;
+      change_differences.col(stored % kMemory) = change - last_change;
+      ++stored;
+      const Index used = std::min(stored, kMemory);
+      const Vector weights = change_differences.leftCols(used).colPivHouseholderQr().solve(change);
+      const Array correction = update_differences.leftCols(used) * weights;
+      log_frailty_ -= correction / std::max(1.0, correction.abs().maxCoeff());
     } else {
       stored = 0;
     }
-    last_update = updated;
+    last_update = update;
     last_change = change;
   }
   return false;
 }
 
+// A subject's log-likelihood is the sum over its events of eta + log(the baseline's step), plus
+// log E(Z^events exp(-Z expected)). Adding its number of events puts that on the partial
+// likelihood's scale. The information here is only rough: for xi, it is a sum of squared scores.
 Evaluation FrailtyProfile::evaluate(const Vector& parameters) {
-  const Index size = parameters.size() - 1;
-  const double xi = parameters[size];
+  const Index size = parameters.size() - 1;  // The number of coefficients, and xi's position.
   parameters_ = parameters;
-  rising_.reset(xi, events_.maxCoeff());
+  rising_.reset(parameters[size], events_.maxCoeff());
   const Array& eta = partial_.linear_predictor(parameters);
-  const bool settled = settle(eta);
-  if (!settled) {
+  const bool converged = find_fixed_point(eta);
+  if (!converged) {
     log_frailty_.setZero();
   }
-  const Evaluation partial = sweep(eta, log_frailty_, Extra::kShares);
+  const Evaluation partial = partial_.sweep_roughly(with_frailties(eta), Extra::kEventTerms);
+  set_expected();
 
-  Evaluation at = Evaluation::zero(size + 1);
-  at.value = settled ? 0.0 : kNotANumber;
-  at.gradient.head(size) = partial.gradient;
-  at.information.topLeftCorner(size, size) = partial.information;
-  values_ = subject_sums(partial_.details().log_share) - events_ * log_frailty_;
-  for (Index i = 0; i < weight_.size(); ++i) {
+  Evaluation result = Evaluation::zero(size + 1);
+  result.value = converged ? 0.0 : kNotANumber;
+  result.gradient.head(size) = partial.gradient;
+  result.information.topLeftCorner(size, size) = partial.information;
+  values_ = subject_sums(partial_.details().event_term) - events_ * log_frailty_;
+  for (Index i = 0; i < frequency_.size(); ++i) {
     const Taylor term = rising_.frailty_term(events_[i], expected_[i]);
     values_[i] += term.value;
-    at.value += weight_[i] * (values_[i] + events_[i]);
-    at.gradient[size] += weight_[i] * term.slope;
-    at.information(size, size) += weight_[i] * term.slope * term.slope;
+    result.value += frequency_[i] * (values_[i] + events_[i]);
+    result.gradient[size] += frequency_[i] * term.slope;
+    result.information(size, size) += frequency_[i] * term.slope * term.slope;
   }
-  return at;
+  return result;
 }
 
+// Sets up and solves the systems of frailty_slopes.h, at the last evaluation.
 FrailtyProfile::Linearised FrailtyProfile::linearise(bool with_scores) {
   const Index size = parameters_.size() - 1;
+  const Array& eta = partial_.linear_predictor(parameters_);
   const Array frailty = log_frailty_.exp();
-  FixedPoint at{rising_.xi(), with_frailties(partial_.linear_predictor(parameters_), log_frailty_),
-                frailty, frailty * expected_};
-  Evaluation partial = partial_.sweep(at.eta, Extra::kScores, Terms::kExpected);
-  Matrix pulls(weight_.size(), size + 1);
-  pulls.leftCols(size) = at.xi * partial.scores.dense;
-  pulls.col(size) = events_ - at.expected;
+  FixedPoint at{rising_.xi(), with_frailties(eta), frailty, frailty * expected_};
+  Evaluation partial = partial_.sweep(at.eta, Extra::kScores, ScoreTerms::kExpected);
+  Matrix right_sides(frequency_.size(), size + 1);
+  right_sides.leftCols(size) = at.xi * partial.scores.dense;
+  right_sides.col(size) = events_ - at.expected;
   if (!partial.finite()) {
-    pulls.setConstant(kNotANumber);
+    right_sides.setConstant(kNotANumber);
   }
-  FrailtySlopes found = frailty_slopes(partial_, at, pulls, with_scores && partial.finite());
+  FrailtySlopes found = frailty_slopes(partial_, at, right_sides, with_scores && partial.finite());
   return {std::move(at), std::move(partial), std::move(found)};
 }
 
+// The coefficients' rows are the partial likelihood's information, plus what passes through the log
+// frailties. The entry for xi is minus the total derivative of the frailty terms' slopes in xi,
+// which depend on xi directly and through the expected counts.
 Index FrailtyProfile::leading_columns(const Vector& parameters, Matrix& columns) {
   if (parameters != parameters_) {
     evaluate(parameters);
@@ -128,18 +151,22 @@ Index FrailtyProfile::leading_columns(const Vector& parameters, Matrix& columns)
   const auto [at, partial, found] = linearise(false);
   columns.setZero();
   columns.topLeftCorner(size, size) = partial.information;
-  add_cross(partial.scores.view(), -weight_, PackedView::of(found.slopes), columns.topRows(size));
+  add_cross(partial.scores.view(), -frequency_, PackedView::of(found.slopes),
+            columns.topRows(size));
   mirror_column(columns, size);
-  for (Index i = 0; i < weight_.size(); ++i) {
-    const double by_xi =
+  for (Index i = 0; i < frequency_.size(); ++i) {
+    const double expected_by_xi =
         (found.expected(i, size) - at.expected[i] * found.slopes(i, size)) / at.frailty[i];
     const double shrink = 1.0 / (1.0 + at.xi * expected_[i]);
-    columns(size, size) += weight_[i] * ((events_[i] - expected_[i]) * shrink * shrink * by_xi -
-                                         rising_.frailty_term(events_[i], expected_[i]).curvature);
+    const double frailty_by_xi = (events_[i] - expected_[i]) * shrink * shrink;
+    const Taylor term = rising_.frailty_term(events_[i], expected_[i]);
+    columns(size, size) += frequency_[i] * (frailty_by_xi * expected_by_xi - term.curvature);
   }
   return size + 1;
 }
 
+// A subject's gradient has three parts: what passes through the log frailties, its partial
+// likelihood score for the coefficients, and the slope of its frailty term for xi.
 Matrix FrailtyProfile::subject_scores() {
   const Index size = parameters_.size() - 1;
   const auto [at, partial, found] = linearise(true);
@@ -148,7 +175,7 @@ Matrix FrailtyProfile::subject_scores() {
     scores += found.scores;
     scores.leftCols(size) += partial_.sweep(at.eta, Extra::kScores).scores.dense;
   }
-  for (Index i = 0; i < weight_.size(); ++i) {
+  for (Index i = 0; i < frequency_.size(); ++i) {
     scores(i, size) += rising_.frailty_term(events_[i], expected_[i]).slope;
   }
   return scores;

@@ -2,9 +2,10 @@
 // coefficients and then xi.
 //
 // At given parameters, EM finds the baseline: the subjects' posterior mean frailties are offsets in
-// the partial likelihood, whose expected counts give new frailties. At that fixed point the
-// gradient is the one with the baseline held, and its derivative along frailty_slopes.h is the
-// information of the profile likelihood, which allows for both the baseline and xi.
+// the partial likelihood, whose expected counts give new frailties. At that fixed point, the
+// gradient of the profile likelihood equals the gradient with the baseline held. The information is
+// minus its derivative as the fixed point moves (frailty_slopes.h), and so allows for the
+// estimation of both the baseline and xi.
 #ifndef LONGCOUNT_CORE_EVENTS_FRAILTY_PROFILE_H
 #define LONGCOUNT_CORE_EVENTS_FRAILTY_PROFILE_H
 
@@ -20,14 +21,17 @@ class FrailtyProfile : public Objective {
   // The value is on the partial likelihood's scale, and equals it when xi is zero.
   Evaluation evaluate(const Vector& parameters) override;
   Curvature curvature() const override { return Curvature::kScaleOnly; }
+  // The value has the error of EM's iteration as well as that of rounding. The factor is a chosen
+  // allowance for that.
   double magnitude() const override { return 100.0 * partial_.magnitude(); }
-  // All of them, exactly.
+  // Fills in the whole information, exactly.
   Index leading_columns(const Vector& parameters, Matrix& columns) override;
 
-  // After evaluate(): each subject's log-likelihood up to a constant, and its expected count.
+  // After evaluate(): each subject's log-likelihood up to a constant, and its expected count at a
+  // frailty of one.
   const Array& subject_values() const { return values_; }
   const Array& expected() const { return expected_; }
-  // And the gradients of those log-likelihoods, as rows.
+  // After evaluate(): the gradients of those log-likelihoods, as rows.
   Matrix subject_scores();
 
  private:
@@ -37,20 +41,21 @@ class FrailtyProfile : public Objective {
     FrailtySlopes found;
   };
 
-  Linearised linearise(bool with_scores);
-  Array with_frailties(const Array& eta, const Array& log_frailty) const;
-  Evaluation sweep(const Array& eta, const Array& log_frailty, Extra extra);
-  Array update(const Array& eta, const Array& log_frailty);
-  bool settle(const Array& eta);
   Array subject_sums(const Array& x) const;
+  Array with_frailties(const Array& eta) const;
+  void set_expected();
+  Array em_update(const Array& eta);
+  bool find_fixed_point(const Array& eta);
+  Linearised linearise(bool with_scores);
 
   PartialLikelihood& partial_;
-  IndexView subject_;
-  ArrayView weight_;
-  Vector parameters_;
+  IndexView subject_;  // Of each row, from 1.
+  Vector parameters_;  // Those of the last evaluation.
+  // These have an element for each subject.
+  ArrayView frequency_;
   Array events_;
   Array expected_;
-  Array log_frailty_;
+  Array log_frailty_;  // The last evaluation's are the start for the next.
   Array values_;
   LogRising rising_;
 };

@@ -1,4 +1,4 @@
-// Passes over a table of events whose rows are sorted by subject and time. Subject i owns the rows
+// Passes over a table of events whose rows are sorted by subject and time. Subject i has the rows
 // from edges[i] to edges[i + 1] - 1.
 #ifndef LONGCOUNT_CORE_EVENTS_HISTORY_H
 #define LONGCOUNT_CORE_EVENTS_HISTORY_H
@@ -26,8 +26,9 @@ inline bool plain_intervals(const EventRows& rows) {
   return (rows.start < rows.stop).all();
 }
 
-// Writes which of its subject's events each row waits for, and the time of the event before. The
-// first event's `origin` is zero, or the subject's entry if `from_entry`.
+// For each row, writes the `number` of its subject's next event, from 1, and the `origin`: the time
+// of the previous event. Before the first event that is zero, or the subject's entry if
+// `from_entry`.
 inline void number_events(const EventRows& rows, bool from_entry, double* number, double* origin) {
   for (Index i = 0; i + 1 < rows.edges.size(); ++i) {
     double next = 1.0;
@@ -36,7 +37,9 @@ inline void number_events(const EventRows& rows, bool from_entry, double* number
       number[row] = next;
       origin[row] = latest;
       next += rows.event[row];
-      latest = rows.event[row] > 0.0 ? rows.stop[row] : latest;
+      if (rows.event[row] > 0.0) {
+        latest = rows.stop[row];
+      }
     }
   }
 }

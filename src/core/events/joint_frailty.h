@@ -1,5 +1,5 @@
 // The joint frailty model. Events have the rate u exp(eta) k t^(k - 1), and death the hazard
-// u^alpha exp(zeta) m t^(m - 1), where zeta is the terminal part. The kernel's own parameters are
+// u^alpha exp(zeta) m t^(m - 1), where zeta is the terminal part. After the coefficients come
 // xi, alpha, k and m.
 //
 // A subject's rows are in order of time. One that is not `at_risk` lies before its entry or in a
@@ -19,7 +19,7 @@ struct JointRows {
   ArrayView death;
   ArrayView observed;
   ArrayView at_risk;
-  bool weibull;
+  bool weibull;  // If not, both rates are constant within a row.
 };
 
 class JointFrailty : public Kernel {
@@ -29,21 +29,23 @@ class JointFrailty : public Kernel {
   Curvature curvature() const override { return Curvature::kApproximate; }
   bool reads(Part part) const override { return part == kMean || part == kTerminal; }
   Index block_rows() const override { return 512; }
-  void set_parameters(const Vector& own) override;
+  void set_parameters(const Vector& parameters) override;
   void evaluate(const Block& block, const PartArrays& predictors, BlockTerms& terms) const override;
 
  private:
-  // The positions of the own parameters.
-  enum Own : Index { kXi, kAlpha, kShape, kDeathShape };
+  // The positions of the parameters that follow the coefficients.
+  enum Parameter : Index { kXi, kAlpha, kShape, kDeathShape };
 
   struct Row;
   Taylor cumulative(Index row, double eta, double shape) const;
-  void add_subject(const Block& block, Index i, const PartArrays& predictors,
-                   std::vector<Row>& rows, BlockTerms& terms) const;
+  void add_integrals(const Block& block, Index i, const PartArrays& predictors,
+                     std::vector<Row>& rows, BlockTerms& terms) const;
+  void add_rows(const Block& block, Index i, const PartArrays& predictors,
+                const std::vector<Row>& rows, BlockTerms& terms) const;
 
   const Panel& panel_;
   JointRows rows_;
-  Vector own_;
+  Vector parameters_;
   JointIntegral integral_{0.0, 0.0};
 };
 

@@ -2,9 +2,9 @@
 //
 //   E[u^(events + alpha deaths) exp(-u rate - u^alpha hazard)],  u gamma with mean 1, variance xi.
 //
-// In s = log u the integrand is log-concave and analytic in a strip, so the trapezium rule
+// In s = log u the integrand is log-concave and analytic near the real line, so the trapezium rule
 // converges exponentially. Its nodes start at the mode, have a step that suits the curvature there,
-// and run on until the integrand has vanished, however long the tail.
+// and run on until the integrand is negligible, however long the tail.
 #ifndef LONGCOUNT_CORE_EVENTS_JOINT_INTEGRAL_H
 #define LONGCOUNT_CORE_EVENTS_JOINT_INTEGRAL_H
 
@@ -12,6 +12,7 @@
 
 namespace longcount {
 
+// A subject's totals up to some time.
 struct History {
   double events = 0.0;
   double deaths = 0.0;
@@ -19,11 +20,11 @@ struct History {
   double hazard = 0.0;  // The cumulative hazard of death.
 };
 
-// The log of the integral, the posterior means of u and u^alpha, and the log's derivatives.
 struct JointTerms {
-  double value;
-  double frailty;
-  double power;
+  double value;    // The log of the integral.
+  double frailty;  // The posterior mean of u.
+  double power;    // That of u^alpha.
+  // The derivatives of the value.
   double by_xi;
   double by_alpha;
 };
@@ -35,11 +36,12 @@ class JointIntegral {
   JointTerms operator()(const History& history) const;
 
  private:
+  // As in JointTerms, but without the gamma density's constant.
   struct Sums {
     double log_total;
     double frailty;
     double power;
-    double excess;  // The mean of u - 1 - log u.
+    double remainder;  // The posterior mean of u - 1 - log u.
     double by_alpha;
   };
 

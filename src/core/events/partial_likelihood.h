@@ -18,16 +18,21 @@ class PartialLikelihood : public Objective {
   Curvature curvature() const override { return Curvature::kExact; }
   double magnitude() const override { return magnitude_; }
 
-  Evaluation sweep(const Array& eta, Extra extra, Terms terms = Terms::kAll);
-  // The subjects' scores for further covariates, the `levels`. Both have a column for each subject.
-  // Threads may call this together, each with a lane of its own, at an eta that sweep() has taken.
-  Matrix level_scores(const Array& eta, const Matrix& levels, Terms terms, Lane& lane);
-  // The result lasts until the next call.
+  // Evaluates the likelihood at the rows' linear predictors `eta`, and sets details().
+  Evaluation sweep(const Array& eta, Extra extra, ScoreTerms terms = ScoreTerms::kAll);
+
+  // The subjects' scores for further `covariates` that are constant within subjects. Both matrices
+  // have a column for each subject. Threads may call this at the same time with different buffers.
+  // sweep() must already have given a finite value at this eta.
+  Matrix subject_covariate_scores(const Array& eta, const Matrix& covariates, ScoreTerms terms,
+                                  SweepBuffer& buffer);
+
+  // The rows' linear predictors. The next call overwrites the result.
   const Array& linear_predictor(const Vector& coefficients);
 
-  // For kNothing or kShares: the exact gradient too, for a fraction of the work. The information is
-  // what it would be if each stratum's risk sets all had the same mean covariates, which is a
-  // little too large.
+  // A sweep for kNothing or kEventTerms, which also gives the exact gradient and a rough
+  // information, for a fraction of the work of kInformation. That information is what it would be
+  // if all the risk sets of a stratum had the same mean covariates, and is a little too large.
   Evaluation sweep_roughly(const Array& eta, Extra extra);
 
   const RiskDetails& details() const { return details_; }
@@ -37,11 +42,11 @@ class PartialLikelihood : public Objective {
  private:
   bool scores_by_row(Extra extra) const;
   void prepare(Extra extra);
-  std::vector<Stretch> stretches(bool halved) const;
+  std::vector<EventRange> event_ranges(bool may_halve) const;
   void collect_expected();
   template <typename Values>
   const Array& weighted(const Values& values);
-  void add_rows(Evaluation& total);
+  void add_row_terms(Evaluation& total);
   Matrix subject_scores(Extra extra);
 
   const RiskTable& table_;
@@ -50,13 +55,14 @@ class PartialLikelihood : public Objective {
   double magnitude_;
   SweepInput input_;
   RiskDetails details_;
-  std::array<Lane, 2> lanes_;
+  std::array<SweepBuffer, 2> buffers_;
   Array eta_;
-  Array weighted_;
+  Array weighted_;     // The result of weighted().
   Vector event_sums_;  // Of the covariates, over the events.
 };
 
-// Climbs with the rough information, and then with the exact one, which seldom has a step to take.
+// Maximises with the rough information, and then with the exact one, which seldom needs a further
+// step.
 Optimum maximise_partial(PartialLikelihood& likelihood, const Vector& start, const Bounds& bounds,
                          const Settings& settings);
 

@@ -1,13 +1,17 @@
+// The log-likelihood of a Poisson process, with its scores and its exact information.
 #include "core/events/poisson_process.h"
 
 #include "core/events/weibull.h"
 
 namespace longcount {
 
+// A row adds y log(the rate at its stop) - mean, where the mean is the rate's integral over the
+// row.
 void PoissonProcess::evaluate(const Block& block, const PartArrays& predictors,
                               BlockTerms& terms) const {
   const Array& eta = predictors[kMean];
   const Index columns = panel_.x.cols();
+  // Minus each row's second derivatives, times its subject's weight: in eta, and in eta and k.
   Array weights(block.rows);
   Array cross = Array::Zero(block.rows);
   double shape_information = 0.0;
@@ -19,12 +23,12 @@ void PoissonProcess::evaluate(const Block& block, const PartArrays& predictors,
       double mean = std::exp(eta[j]) * (panel_.time[row] - start_[row]);
       if (weibull_) {
         const Taylor total = weibull_integral(eta[j], shape_, start_[row], panel_.time[row]);
-        const Taylor rate = y > 0.0 ? weibull_log_rate(shape_, panel_.time[row]) : Taylor{};
+        const Taylor log_rate = y > 0.0 ? weibull_log_rate(shape_, panel_.time[row]) : Taylor{};
         mean = total.value;
-        terms.value[i] += y * rate.value;
-        terms.own_score(i, 0) += y * rate.slope - total.slope;
+        terms.value[i] += y * log_rate.value;
+        terms.own_score(i, 0) += y * log_rate.slope - total.slope;
         cross[j] = panel_.weight[subject] * total.slope;
-        shape_information += panel_.weight[subject] * (total.curvature - y * rate.curvature);
+        shape_information += panel_.weight[subject] * (total.curvature - y * log_rate.curvature);
       }
       terms.value[i] += y * eta[j] - mean;
       terms.row_score[kMean][j] = y - mean;

@@ -1,6 +1,6 @@
 // A Poisson process with the rate exp(eta) k t^(k - 1) over each row's (start, stop], and an event
-// at its stop if y is one. The kernel's own parameter is the Weibull shape k; at 1 the rate is
-// constant, and times may then be negative.
+// at its stop if y is one. The one parameter after the coefficients is the Weibull shape k.
+// Without `weibull`, k is 1: the rate is constant, and times may then be negative.
 #ifndef LONGCOUNT_CORE_EVENTS_POISSON_PROCESS_H
 #define LONGCOUNT_CORE_EVENTS_POISSON_PROCESS_H
 
@@ -16,7 +16,7 @@ class PoissonProcess : public Kernel {
 
   Curvature curvature() const override { return Curvature::kExact; }
   Index block_rows() const override { return 1024; }
-  void set_parameters(const Vector& own) override { shape_ = own[0]; }
+  void set_parameters(const Vector& parameters) override { shape_ = parameters[0]; }
   void evaluate(const Block& block, const PartArrays& predictors, BlockTerms& terms) const override;
 
  private:

@@ -1,3 +1,10 @@
+// Time runs backward here, so a row joins the risk set at its stop and leaves at its start.
+//
+// At each event time, with dH the step in the baseline hazard and m the risk set's mean covariates,
+// the vector dH (1, m) is added to a running sum. A row's expected count is its risk times the
+// growth of that sum's first element between joining and leaving. The other elements give its score
+// residual, and its contribution to the sparse columns of `mean_squares`. So a row is handled only
+// twice, and those columns cost a vector for each entry, and not a matrix for each event.
 #include "core/events/risk_sweep.h"
 
 #include <algorithm>
@@ -8,161 +15,192 @@
 namespace longcount {
 namespace {
 
-// A row's expected count is its score times the growth of its band's running hazard between joining
-// and leaving, and likewise its score residual. So is its share of the sparse columns of
-// `mean_squares`, which therefore cost a vector for each entry, and not a matrix for each event.
+// The number of covariates that a pass uses. The value and the expected counts need none.
+Index covariates_used(const RiskTable& table, const SweepTask& task) {
+  if (task.subject_covariates != nullptr) {
+    return task.subject_covariates->rows();
+  }
+  return task.extra >= Extra::kInformation ? table.x.cols() : 0;
+}
+
+// Sums over the steps of Efron's correction at one event time, where each step's risk set has the
+// total risk S and its events have the weight w. Without the correction there is one step.
+struct EventTime {
+  double log_total = 0.0;  // The mean of log S.
+  double hazard = 0.0;     // The sum of w / S.
+  double variance = 0.0;   // The sum of w / S^2.
+};
+
 class Sweep {
  public:
-  Sweep(const SweepInput& input, const SweepTask& task, const Stretch& stretch, Lane& lane,
-        RiskDetails& details, const Workers& workers)
+  Sweep(const SweepInput& input, const SweepTask& task, const EventRange& range,
+        SweepBuffer& buffer, RiskDetails& details, const Workers& workers)
       : input_(input),
         table_(input.table),
         task_(task),
-        stretch_(stretch),
-        lane_(lane),
+        range_(range),
+        buffer_(buffer),
         details_(details),
         workers_(workers),
-        size_(task.levels != nullptr             ? task.levels->rows()
-              : task.extra < Extra::kInformation ? 0
-                                                 : table_.x.cols()),
-        own_(size_ > 0 && task.levels == nullptr),
-        dense_(own_ ? table_.x.dense.cols() : 0),
-        risk_set_(size_ + 1, task.eta.segment(stretch.first, stretch.end - stretch.first).mean(),
-                  table_.discount.size() / table_.rows()),
-        found_{0.0, Matrix::Zero(size_, size_)},
+        size_(covariates_used(table_, task)),
+        uses_table_x_(size_ > 0 && task.subject_covariates == nullptr),
+        dense_(uses_table_x_ ? table_.x.dense.cols() : 0),
+        risk_set_(size_ + 1, task.eta.segment(range.first, range.end - range.first).mean(),
+                  table_.cohorts()),
+        result_{0.0, Matrix::Zero(size_, size_)},
         sums_(size_ + 1),
-        tied_(size_ + 1),
+        tied_sums_(size_ + 1),
         increment_(size_ + 1),
-        tied_increment_(size_ + 1),
-        term_(size_ + 1),
+        missed_increment_(size_ + 1),
+        step_mean_(size_ + 1),
         mean_(size_) {}
 
-  StretchSums run() {
-    Index joined = stretch_.stratum_first;
-    Index left = first_to_leave();
-    for (Index row = stretch_.first; row < stretch_.end; row = std::max(row + 1, joined)) {
+  RangeSums run() {
+    Index joining = range_.stratum_first;  // The next row to join.
+    Index leaving = first_to_leave();      // The next to leave, as a position in that order.
+    Index row = range_.first;
+    while (row < range_.end) {
       if (table_.event[row] == 0.0) {
+        ++row;
         continue;
       }
       const double time = table_.stop[row];
-      for (; left < stretch_.stratum_end && input_.leaving_start[left] >= time; ++left) {
-        fetch_ahead(left);
-        leave(table_.leaving[left] - 1);
+      for (; leaving < range_.stratum_end && input_.leaving_start[leaving] >= time; ++leaving) {
+        prefetch_leaving(leaving);
+        leave(table_.leaving[leaving] - 1);
       }
-      for (; joined < stretch_.end && table_.stop[joined] >= time; ++joined) {
-        if (table_.start[joined] < time) {
-          join(joined);
+      for (; joining < range_.end && table_.stop[joining] >= time; ++joining) {
+        if (table_.start[joining] < time) {
+          join(joining);
         }
       }
-      add_events(row, joined);
+      add_events(row, joining);
+      row = std::max(row + 1, joining);
     }
-    for (Index row = stretch_.stratum_first; row < joined; ++row) {
-      leave(row);
+    for (Index remaining = range_.stratum_first; remaining < joining; ++remaining) {
+      leave(remaining);
     }
-    return std::move(found_);
+    return std::move(result_);
   }
 
  private:
   double weight_of(Index row) const { return input_.weighted ? table_.weight[row] : 1.0; }
   bool with_scores() const { return task_.extra >= Extra::kScores; }
 
+  // The column to which a row's score residual is added.
   Matrix::ColXpr score_of(Index row) {
-    return lane_.score.col(task_.scores_by_row ? row : table_.subject[row] - 1);
+    return buffer_.score.col(task_.scores_by_row ? row : table_.subject[row] - 1);
   }
 
   // Calls visit(j, value) for those of the row's covariates that the pass uses.
   template <typename Visit>
   void for_covariates(Index row, const Visit& visit) const {
-    if (own_) {
+    if (uses_table_x_) {
       for (Index j = 0; j < dense_; ++j) {
         visit(j, input_.by_rows(j, row));
       }
       table_.x.for_entries(row, visit);
     } else {
       for (Index j = 0; j < size_; ++j) {
-        visit(j, (*task_.levels)(j, table_.subject[row] - 1));
+        visit(j, (*task_.subject_covariates)(j, table_.subject[row] - 1));
       }
     }
   }
 
-  // The rows before it start after the stretch has ended.
+  // The position, in the order of leaving, of the first row that starts before the range's latest
+  // time. The rows before that one are never at risk within the range.
   Index first_to_leave() const {
     const double* starts = input_.leaving_start.data();
-    return std::upper_bound(starts + stretch_.stratum_first, starts + stretch_.stratum_end,
-                            table_.stop[stretch_.first], std::greater<>()) -
-           starts;
+    const double latest = table_.stop[range_.first];
+    const double* found = std::upper_bound(starts + range_.stratum_first,
+                                           starts + range_.stratum_end, latest, std::greater<>());
+    return found - starts;
   }
 
-  // Rows leave in an order that is scattered in memory, and join in one in which their subjects
-  // are. So later ones are fetched meanwhile, and what they point to when they are nearer.
-  // GCC would take a call that only fetches for one that does nothing, and remove it.
-  [[gnu::always_inline]] void fetch_ahead(Index position) {
+  // A prefetch asks the processor to start loading memory that will be read soon. It changes no
+  // result. Rows are stored by stop time but leave by start time, so each one that leaves is at an
+  // unpredictable address. This loads the data of the row that leaves 2 kAhead turns after
+  // `position`. Its sparse entries and its subject's score can be found only through those data, so
+  // they are loaded kAhead turns later.
+  //
+  // These two functions must be inlined: GCC would otherwise see no effect in them, and drop them.
+  [[gnu::always_inline]] void prefetch_leaving(Index position) {
     const auto row_at = [&](Index k) { return table_.leaving[std::min(k, table_.rows() - 1)] - 1; };
-    const Index far = row_at(position + 2 * kAhead);
-    __builtin_prefetch(&lane_.rows[far].member);
-    __builtin_prefetch(&lane_.rows[far].expected);
-    if (!own_) {
+    const Index later_row = row_at(position + 2 * kAhead);
+    __builtin_prefetch(&buffer_.rows[later_row].member);
+    __builtin_prefetch(&buffer_.rows[later_row].expected);
+    if (!uses_table_x_) {
       return;
     }
-    const Index near = row_at(position + kAhead);
-    __builtin_prefetch(input_.by_rows.data() + far * dense_);
-    __builtin_prefetch(input_.by_rows.data() + (far + 1) * dense_);
-    __builtin_prefetch(table_.subject.data() + far);
+    const Index sooner_row = row_at(position + kAhead);
+    __builtin_prefetch(input_.by_rows.data() + later_row * dense_);
+    __builtin_prefetch(input_.by_rows.data() + (later_row + 1) * dense_);
+    __builtin_prefetch(table_.subject.data() + later_row);
     if (table_.x.sparse()) {
-      __builtin_prefetch(table_.x.starts + far);
-      __builtin_prefetch(table_.x.columns + table_.x.starts[near]);
-      __builtin_prefetch(table_.x.values + table_.x.starts[near]);
+      __builtin_prefetch(table_.x.starts + later_row);
+      __builtin_prefetch(table_.x.columns + table_.x.starts[sooner_row]);
+      __builtin_prefetch(table_.x.values + table_.x.starts[sooner_row]);
     }
-    fetch_score(near);
+    prefetch_score(sooner_row);
   }
 
-  [[gnu::always_inline]] void fetch_score(Index row) {
-    constexpr Index kLine = 8;  // Doubles in a line of the cache.
-    for (Index j = 0; j < std::min(size_ + kLine, 4 * kLine) && with_scores(); j += kLine) {
+  // Loads the first few cache lines of a row's score, which is stored by subject and not by time.
+  [[gnu::always_inline]] void prefetch_score(Index row) {
+    constexpr Index kLine = 8;  // Doubles in a cache line of 64 bytes.
+    constexpr Index kMostLines = 4;
+    if (!with_scores()) {
+      return;
+    }
+    for (Index j = 0; j < std::min(size_ + kLine, kMostLines * kLine); j += kLine) {
       __builtin_prefetch(score_of(row).data() + std::min(j, size_));
     }
   }
 
   void join(Index row) {
     const double weight = weight_of(row);
-    RiskSet::Member& member = lane_.rows[row].member;
-    member = risk_set_.join(task_.eta[row] + (weight == 1.0 ? 0.0 : std::log(weight)),
-                            table_.stop[row] == kInfinity ? whole(table_.cohort[row]) : 0);
-    for_covariates(row, [&](Index j, double x) { member.band->sums[j + 1] += member.score * x; });
-    fetch_score(std::min(row + kAhead, table_.rows() - 1));
-    charge(row, -1.0, member.band->hazard);
+    const double log_weight = weight == 1.0 ? 0.0 : std::log(weight);
+    const Index cohort = table_.stop[row] == kInfinity ? whole(table_.cohort[row]) : 0;
+    RiskSet::Member& member = buffer_.rows[row].member;
+    member = risk_set_.join(task_.eta[row] + log_weight, cohort);
+    for_covariates(row, [&](Index j, double x) { member.band->sums[j + 1] += member.risk * x; });
+    prefetch_score(std::min(row + kAhead, table_.rows() - 1));
+    add_expected(row, -1.0, member.band->cumulative_hazard);
   }
 
+  // Does nothing for a row that is not in the risk set.
   void leave(Index row) {
-    RiskSet::Member& member = lane_.rows[row].member;
+    RiskSet::Member& member = buffer_.rows[row].member;
     if (member.band != nullptr) {
-      charge(row, 1.0, member.band->hazard);
-      for_covariates(row, [&](Index j, double x) { member.band->sums[j + 1] -= member.score * x; });
+      add_expected(row, 1.0, member.band->cumulative_hazard);
+      for_covariates(row, [&](Index j, double x) { member.band->sums[j + 1] -= member.risk * x; });
       risk_set_.leave(member);
     }
   }
 
-  void charge(Index row, double times, const Vector& hazard) {
-    const double weighted = times * lane_.rows[row].member.score;
-    const double score = input_.weighted ? weighted / table_.weight[row] : weighted;
-    lane_.rows[row].expected += score * hazard[0];
-    if (own_) {
+  // Adds `multiple` times the row's terms for a `hazard`, which is a sum of dH (1, m). Those are
+  // risk dH for its expected count, risk dH (m - x) for its score, and risk dH m x' for the sparse
+  // columns of `mean_squares`. The first two leave out the row's weight.
+  void add_expected(Index row, double multiple, const Vector& hazard) {
+    const double weighted_risk = multiple * buffer_.rows[row].member.risk;
+    const double risk = input_.weighted ? weighted_risk / table_.weight[row] : weighted_risk;
+    buffer_.rows[row].expected += risk * hazard[0];
+    if (uses_table_x_) {
       table_.x.for_entries(row, [&](Index j, double x) {
-        found_.mean_squares.col(j).head(j + 1) += weighted * x * hazard.segment(1, j + 1);
+        result_.mean_squares.col(j).head(j + 1) += weighted_risk * x * hazard.segment(1, j + 1);
       });
     }
     if (with_scores()) {
-      auto residual = score_of(row);
-      residual += score * hazard.tail(size_);
-      for_covariates(row, [&](Index j, double x) { residual[j] -= score * hazard[0] * x; });
+      auto score = score_of(row);
+      score += risk * hazard.tail(size_);
+      for_covariates(row, [&](Index j, double x) { score[j] -= risk * hazard[0] * x; });
     }
   }
 
-  // The events among rows `first` to `end`, which share a time. Efron's correction takes them out
-  // of the risk set a fraction at a time.
+  // Adds the events among the rows from `first` to `end` - 1, which have one time. Efron's
+  // correction takes them out of the risk set in steps, a fraction at a time.
   void add_events(Index first, Index end) {
-    const double level = risk_set_.total(
-        [&](Index cohort) { return table_.discount[(cohort - 1) * table_.rows() + first]; }, sums_);
+    const auto discount = [&](Index cohort) { return table_.discount_of(cohort, first); };
+    const double log_scale = risk_set_.total(discount, sums_);
     const double multiplier = table_.multiplier.size() > 0 ? table_.multiplier[first] : 1.0;
     double events = 0.0;
     double weight = 0.0;
@@ -170,125 +208,135 @@ class Sweep {
       events += table_.event[row];
       weight += table_.event[row] * weight_of(row);
     }
-    const Index steps = !table_.efron ? 1 : whole(table_.frequencies ? weight : events);
+    Index steps = 1;
+    if (table_.efron) {
+      steps = whole(table_.frequencies ? weight : events);
+    }
     if (steps > 1) {
       sum_tied(first, end);
+      weight /= real(steps);
     }
-    const Step step = take_steps(steps, steps > 1 ? weight / real(steps) : weight, multiplier);
-    risk_set_.expose(increment_);
+    const EventTime time = take_steps(steps, weight, multiplier);
+    risk_set_.add_hazard(increment_);
 
     for (Index row = first; row < end; ++row) {
       if (table_.event[row] != 0.0) {
-        const RiskSet::Band* band = lane_.rows[row].member.band;
+        const RiskSet::Band* band = buffer_.rows[row].member.band;
         if (steps > 1 && band != nullptr) {
-          charge(row, -band->share, tied_increment_);
+          add_expected(row, -band->multiplier, missed_increment_);
         }
-        record_event(row, level, step, multiplier);
+        record_event(row, log_scale, time, multiplier);
       }
     }
   }
 
+  // Sets tied_sums_, and clears missed_increment_.
   void sum_tied(Index first, Index end) {
-    tied_.setZero();
-    tied_increment_.setZero();
+    tied_sums_.setZero();
+    missed_increment_.setZero();
     for (Index row = first; row < end; ++row) {
-      const RiskSet::Member& member = lane_.rows[row].member;
+      const RiskSet::Member& member = buffer_.rows[row].member;
       if (table_.event[row] != 0.0 && member.band != nullptr) {
-        const double score = member.score * member.band->share;
-        tied_[0] += score;
-        for_covariates(row, [&](Index j, double x) { tied_[j + 1] += score * x; });
+        const double risk = member.risk * member.band->multiplier;
+        tied_sums_[0] += risk;
+        for_covariates(row, [&](Index j, double x) { tied_sums_[j + 1] += risk * x; });
       }
     }
   }
 
-  struct Step {
-    double log_total;
-    double hazard;
-    double variance;
-  };
-
-  // Sets increment_, mean_, and tied_increment_: what the tied rows miss of the increment.
-  Step take_steps(Index steps, double weight, double multiplier) {
-    const double share = steps > 1 ? 1.0 / real(steps) : 1.0;
-    Step step{0.0, 0.0, 0.0};
+  // At step k, the fraction k / steps of each tied row has left the risk set, and the events have
+  // the given `weight`. Sets increment_, missed_increment_ and mean_, and adds to the dense columns
+  // of `mean_squares`.
+  EventTime take_steps(Index steps, double weight, double multiplier) {
+    const double per_step = steps > 1 ? 1.0 / real(steps) : 1.0;
+    EventTime time;
     for (Index k = 0; k < steps; ++k) {
-      const double fraction = real(k) * share;
-      const double inverse = 1.0 / (k == 0 ? sums_[0] : sums_[0] - fraction * tied_[0]);
-      const double rise = multiplier * weight * inverse;
+      const double fraction = real(k) * per_step;
+      const double total_risk = k == 0 ? sums_[0] : sums_[0] - fraction * tied_sums_[0];
+      const double inverse = 1.0 / total_risk;
+      const double hazard = multiplier * weight * inverse;
       if (k == 0) {
-        term_ = inverse * sums_;
-        increment_ = rise * term_;
-        mean_ = share * term_.tail(size_);
+        step_mean_ = inverse * sums_;
+        increment_ = hazard * step_mean_;
+        mean_ = per_step * step_mean_.tail(size_);
       } else {
-        term_ = inverse * (sums_ - fraction * tied_);
-        increment_ += rise * term_;
-        mean_ += share * term_.tail(size_);
-        tied_increment_ += fraction * rise * term_;
+        step_mean_ = inverse * (sums_ - fraction * tied_sums_);
+        increment_ += hazard * step_mean_;
+        mean_ += per_step * step_mean_.tail(size_);
+        missed_increment_ += fraction * hazard * step_mean_;
       }
-      step.log_total -= share * std::log(inverse);
-      step.hazard += weight * inverse;
-      step.variance += weight * inverse * inverse;
+      time.log_total -= per_step * std::log(inverse);
+      time.hazard += weight * inverse;
+      time.variance += weight * inverse * inverse;
       for (Index j = 0; j < dense_; ++j) {
-        found_.mean_squares.col(j).head(j + 1) +=
-            multiplier * weight * term_[j + 1] * term_.segment(1, j + 1);
+        result_.mean_squares.col(j).head(j + 1) +=
+            multiplier * weight * step_mean_[j + 1] * step_mean_.segment(1, j + 1);
       }
       if (++steps_taken_ % kStepsBetweenChecks == 0) {
         workers_.checkpoint();
       }
     }
-    return step;
+    return time;
   }
 
-  void record_event(Index row, double level, const Step& step, double multiplier) {
-    const double log_share = task_.eta[row] - level - step.log_total;
-    found_.value += weight_of(row) * log_share;
-    if (task_.extra == Extra::kShares) {
-      details_.log_share[row] = log_share;
+  // Adds an event's term eta - log S to the value, and x - m to its score. Sets its details.
+  void record_event(Index row, double log_scale, const EventTime& time, double multiplier) {
+    const double event_term = task_.eta[row] - log_scale - time.log_total;
+    result_.value += weight_of(row) * event_term;
+    if (task_.extra == Extra::kEventTerms) {
+      details_.event_term[row] = event_term;
     }
     if (task_.extra == Extra::kBaseline) {
-      details_.log_hazard[row] = std::log(step.hazard) - level;
-      details_.step_variance[row] = step.variance / (step.hazard * step.hazard);
+      details_.log_hazard[row] = std::log(time.hazard) - log_scale;
+      details_.step_variance[row] = time.variance / (time.hazard * time.hazard);
       details_.mean.col(row) = mean_;
       details_.hazard_mean.col(row) = increment_.tail(size_) / increment_[0];
     }
-    if (with_scores() && task_.terms == Terms::kAll) {
-      auto residual = score_of(row);
-      residual -= multiplier * mean_;
-      for_covariates(row, [&](Index j, double x) { residual[j] += multiplier * x; });
+    if (with_scores() && task_.terms == ScoreTerms::kAll) {
+      auto score = score_of(row);
+      score -= multiplier * mean_;
+      for_covariates(row, [&](Index j, double x) { score[j] += multiplier * x; });
     }
   }
 
+  // A chosen distance for prefetching: long enough for the memory to arrive before it is read.
   static constexpr Index kAhead = 10;
-  static constexpr Index kStepsBetweenChecks = 4096;
+  static constexpr Index kStepsBetweenChecks = 4096;  // For an interrupt.
 
   const SweepInput& input_;
   const RiskTable& table_;
   const SweepTask& task_;
-  const Stretch& stretch_;
-  Lane& lane_;
+  const EventRange& range_;
+  SweepBuffer& buffer_;
   RiskDetails& details_;
   const Workers& workers_;
-  Index size_;   // Of the covariates that the pass uses.
-  bool own_;     // Whether it uses the table's.
-  Index dense_;  // How many of those are dense.
+  Index size_;         // The number of covariates that the pass uses.
+  bool uses_table_x_;  // Whether they are the table's.
+  Index dense_;        // How many of the table's are used and dense.
   Index steps_taken_ = 0;
   RiskSet risk_set_;
-  StretchSums found_;
-  Vector sums_, tied_, increment_, tied_increment_, term_, mean_;
+  RangeSums result_;
+  // These are for the present event time.
+  Vector sums_;              // Of risk * (1, x) over the risk set.
+  Vector tied_sums_;         // The same over the rows with an event.
+  Vector increment_;         // dH (1, m), summed over the steps.
+  Vector missed_increment_;  // The part of that for which the tied rows had already left.
+  Vector step_mean_;         // (1, m) at one step.
+  Vector mean_;              // m, averaged over the steps.
 };
 
 }  // namespace
 
-void Lane::prepare(Index table_rows, Index size, Index score_columns) {
+void SweepBuffer::prepare(Index table_rows, Index covariates, Index score_columns) {
   if (rows.empty()) {
     rows = filled_vector(table_rows, Row{{nullptr, 0.0}, 0.0});
   }
-  set_zero(score, size, score_columns);
+  set_zero(score, covariates, score_columns);
 }
 
-StretchSums sweep_stretch(const SweepInput& input, const SweepTask& task, const Stretch& stretch,
-                          Lane& lane, RiskDetails& details, const Workers& workers) {
-  return Sweep(input, task, stretch, lane, details, workers).run();
+RangeSums sweep_range(const SweepInput& input, const SweepTask& task, const EventRange& range,
+                      SweepBuffer& buffer, RiskDetails& details, const Workers& workers) {
+  return Sweep(input, task, range, buffer, details, workers).run();
 }
 
 }  // namespace longcount

@@ -1,4 +1,4 @@
-// One pass over the risk sets of a stretch of time, backward.
+// One pass over the risk sets of a range of event times, from the latest to the earliest.
 #ifndef LONGCOUNT_CORE_EVENTS_RISK_SWEEP_H
 #define LONGCOUNT_CORE_EVENTS_RISK_SWEEP_H
 
@@ -13,32 +13,33 @@ namespace longcount {
 // A table, with copies of some of it in the order in which a pass reads them.
 struct SweepInput {
   const RiskTable& table;
-  bool weighted;
-  Array leaving_start;
-  Matrix by_rows;  // The dense covariates, with a column for each row.
+  bool weighted;        // Whether any row's weight is not one.
+  Array leaving_start;  // The rows' start times, in the table's order of `leaving`.
+  Matrix by_rows;       // The dense covariates, with a column for each row.
 };
 
 struct SweepTask {
   const Array& eta;
   Extra extra;
-  bool scores_by_row;
-  Terms terms;
+  bool scores_by_row;  // If not, scores are summed by subject.
+  ScoreTerms terms;
   // If given, covariates with a column for each subject, which take the place of the table's. Such
   // a pass gives their scores alone.
-  const Matrix* levels;
+  const Matrix* subject_covariates;
 };
 
-// The event times of the rows from `first` to `end`, within a stratum.
-struct Stretch {
+// The event times of the rows from `first` to `end` - 1, which lie within one stratum.
+struct EventRange {
   Index stratum_first;
   Index stratum_end;
   Index first;
   Index end;
-  std::size_t lane;
+  std::size_t buffer;  // Which SweepBuffer it writes to.
 };
 
-// What a pass adds up for rows and subjects. Stretches that share rows need different lanes.
-struct Lane {
+// What a pass adds up for rows and subjects. A row can be at risk in two ranges, so those need
+// different buffers if they are to run at the same time.
+struct SweepBuffer {
   struct Row {
     RiskSet::Member member;
     double expected;
@@ -47,18 +48,19 @@ struct Lane {
   std::vector<Row> rows;
   Matrix score;  // A column for each row, or for each subject.
 
-  void prepare(Index table_rows, Index size, Index score_columns);
+  // Makes the rows if there are none yet, and sets the scores to zero.
+  void prepare(Index table_rows, Index covariates, Index score_columns);
 };
 
-struct StretchSums {
-  double value = 0.0;
+struct RangeSums {
+  double value = 0.0;  // The range's part of the log partial likelihood.
   // The upper triangle of the sum over events of the risk set's mean times its transpose.
   Matrix mean_squares;
 };
 
-// Sets the details of the stretch's events too.
-StretchSums sweep_stretch(const SweepInput& input, const SweepTask& task, const Stretch& stretch,
-                          Lane& lane, RiskDetails& details, const Workers& workers);
+// Runs the pass. It adds to the buffer, and sets the details of the range's events.
+RangeSums sweep_range(const SweepInput& input, const SweepTask& task, const EventRange& range,
+                      SweepBuffer& buffer, RiskDetails& details, const Workers& workers);
 
 }  // namespace longcount
 

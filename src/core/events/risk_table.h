@@ -9,7 +9,7 @@
 
 namespace longcount {
 
-// Rows are sorted by stratum, then by falling stop.
+// Rows are sorted by stratum, then by decreasing stop.
 struct RiskTable {
   PackedView x;  // Its dense columns come first.
   ArrayView start;
@@ -18,7 +18,7 @@ struct RiskTable {
   ArrayView offset;
   ArrayView weight;
   IndexView strata;     // Where each begins, from 0, and then the number of rows.
-  IndexView leaving;    // The rows, from 1, by stratum and then by falling start.
+  IndexView leaving;    // The rows, from 1, by stratum and then by decreasing start.
   IndexView subject;    // Of each row, from 1.
   ArrayView frequency;  // Of each subject.
   // These may be empty. A row whose stop is infinite is a dead subject of the Ghosh-Lin model, in a
@@ -28,33 +28,41 @@ struct RiskTable {
   ArrayView cohort;
   ArrayView discount;
   ArrayView multiplier;
-  bool efron;
+  bool efron;  // Whether tied events get Efron's correction, or else Breslow's.
   // Whether a weight of two is two tied events in Efron's correction, or one of twice the size.
   bool frequencies;
 
   Index rows() const { return start.size(); }
+  Index cohorts() const { return discount.size() / rows(); }
+  double discount_of(Index cohort_number, Index row) const {
+    return discount[(cohort_number - 1) * rows() + row];
+  }
 };
 
-// Per row, unweighted. For a row with an event, `log_hazard` is the log of the baseline's step,
-// `step_variance` that step's variance over its square, and `mean` the risk set's mean covariates.
+// These have an element, or a column, for each row, and leave out the rows' weights. All but the
+// first and the last are set only for rows with an event.
 struct RiskDetails {
-  Array expected;
-  Array log_share;  // An event's term of the log-likelihood.
-  Array log_hazard;
-  Array step_variance;
-  Matrix mean;
-  Matrix hazard_mean;  // Minus the gradient of log_hazard. Efron's correction parts it from `mean`.
-  Matrix score;        // A column for each row, or for each subject.
+  Array expected;       // The expected number of events.
+  Array event_term;     // An event's term of the log-likelihood.
+  Array log_hazard;     // The log of the baseline's step.
+  Array step_variance;  // The variance of that step, divided by its square.
+  Matrix mean;          // The risk set's mean covariates.
+  Matrix hazard_mean;   // Minus the gradient of log_hazard: `mean`, but for Efron's correction.
+  Matrix score;         // The score residuals.
 };
 
-// What is wanted besides the value and the expected counts. kShares adds `log_share` alone. From
-// kInformation on there are the gradient and the information, to which kScores adds the subjects'
-// scores, and kBaseline those and the remaining details.
-enum class Extra { kNothing, kShares, kInformation, kScores, kBaseline };
+// What is wanted besides the value and the expected counts. The code relies on their order.
+enum class Extra {
+  kNothing,
+  kEventTerms,   // The details' `event_term`.
+  kInformation,  // The gradient and the information.
+  kScores,       // Those, and the subjects' scores.
+  kBaseline      // Those, and all the details but `event_term`.
+};
 
-// A score is what a subject's own events add, less what was expected of them. The second term alone
-// is minus the gradient of the subject's expected count.
-enum class Terms { kAll, kExpected };
+// A subject's score is the sum of x - mean over its events, less the expectation of that sum.
+// kExpected leaves out the first term, which gives minus the gradient of its expected count.
+enum class ScoreTerms { kAll, kExpected };
 
 }  // namespace longcount
 

@@ -1,21 +1,26 @@
+// The estimating equations and the residuals' moments, each summed over blocks of subjects.
 #include "core/gee/equations.h"
 
 namespace longcount {
 namespace {
 
-// Few enough for a block's arrays to stay in the cache.
+// A chosen size, small enough for a block's arrays to stay in the cache.
 constexpr Index kBlockRows = 1024;
 
 struct Standardised {
   Array mu;
-  Array scale;  // One over the standard deviation.
-  Array residual;
+  Array scale;     // One over the standard deviation.
+  Array residual;  // Pearson's.
 };
 
+// A block's means, and their residuals under the variance mu (1 + dispersion mu).
 Standardised standardise(const Panel& panel, const Block& block, const Vector& coefficients,
                          double dispersion) {
+  // A chosen floor, within a double's range of about exp(-708), so that no variance is zero.
+  constexpr double kLeastEta = -600.0;
+  const Array eta = panel.linear_predictor(block.first_row, block.rows, coefficients);
   Standardised rows;
-  rows.mu = panel.linear_predictor(block.first_row, block.rows, coefficients).max(-600.0).exp();
+  rows.mu = eta.max(kLeastEta).exp();
   rows.scale = (rows.mu * (1.0 + dispersion * rows.mu)).rsqrt();
   rows.residual = (panel.y.segment(block.first_row, block.rows) - rows.mu) * rows.scale;
   return rows;
@@ -24,22 +29,27 @@ Standardised standardise(const Panel& panel, const Block& block, const Vector& c
 // A block's derivatives D and residuals r. Once they are whitened, the equations are those of least
 // squares: D' r = 0, with the information D'D.
 struct Whitened {
-  Packed slopes;
-  Matrix residual;
-  bool definite;
+  Packed slopes;    // D.
+  Matrix residual;  // r, as one column.
+  bool definite;    // Whether every subject's correlation is positive definite.
 };
 
-// Whitening mixes a subject's rows, so each gains an entry in every column that the subject has.
+// Whitens a block's derivatives and residuals. That mixes a subject's rows, so unless they are
+// independent, each row gains an entry in every sparse column in which the subject has one.
 Whitened whiten(const EstimatingEquations& model, const Block& block, const Standardised& rows) {
   const PackedView x = block.of(model.panel.x);
   const Array slope = rows.mu * rows.scale;
   Whitened white{Packed(x, block.rows), rows.residual, true};
   white.slopes.dense = slope.matrix().asDiagonal() * x.dense;
   if (model.correlation.structure == Structure::kIndependence) {
-    for (Index row = 0; row < block.rows && x.sparse(); ++row) {
-      x.for_entries(row,
-                    [&](Index j, double value) { white.slopes.add_entry(j, slope[row] * value); });
-      white.slopes.end_row();
+    if (x.sparse()) {
+      for (Index row = 0; row < block.rows; ++row) {
+        const auto add_entry = [&](Index j, double value) {
+          white.slopes.add_entry(j, slope[row] * value);
+        };
+        x.for_entries(row, add_entry);
+        white.slopes.end_row();
+      }
     }
     return white;
   }
@@ -48,15 +58,18 @@ Whitened whiten(const EstimatingEquations& model, const Block& block, const Stan
   GatheredColumns sparse;
   Index subject = block.first_subject;
   for (const Span& span : block.spans(model.panel.edges)) {
-    const auto apply = [&](Matrix& columns, Index first) {
-      return whitener.apply(subject, columns.block(first, 0, span.rows, columns.cols()));
+    // Whitens the subject's rows of a matrix, which start at `first`.
+    const auto whiten_rows = [&](Matrix& matrix, Index first) {
+      return whitener.apply(subject, matrix.block(first, 0, span.rows, matrix.cols()));
     };
-    white.definite = apply(white.residual, span.first) && white.definite;
-    apply(white.slopes.dense, span.first);
+    if (!whiten_rows(white.residual, span.first)) {
+      white.definite = false;
+    }
+    whiten_rows(white.slopes.dense, span.first);
     if (x.sparse()) {
       sparse.gather(x.middle_rows(span.first, span.rows));
       sparse.values.array().colwise() *= slope.segment(span.first, span.rows);
-      apply(sparse.values, 0);
+      whiten_rows(sparse.values, 0);
       sparse.append_to(white.slopes);
     }
     ++subject;
@@ -64,12 +77,13 @@ Whitened whiten(const EstimatingEquations& model, const Block& block, const Stan
   return white;
 }
 
+// Sets `part` to one block's part of EstimatingEquations::evaluate().
 void evaluate_block(const EstimatingEquations& model, const Block& block,
                     const Vector& coefficients, EstimatingEquations::Details details,
                     Evaluation& part) {
   const Panel& panel = model.panel;
-  const Whitened white =
-      whiten(model, block, standardise(panel, block, coefficients, model.dispersion));
+  const Standardised rows = standardise(panel, block, coefficients, model.dispersion);
+  const Whitened white = whiten(model, block, rows);
   const PackedView slopes = white.slopes.view();
   const auto residual = white.residual.col(0).array();
   const std::vector<Span> subjects = block.spans(panel.edges);
@@ -84,16 +98,19 @@ void evaluate_block(const EstimatingEquations& model, const Block& block,
   add_gram(slopes, weight, part.information);
   if (details == EstimatingEquations::Details::kScores) {
     part.scores = sum_rows(slopes, residual, subjects);
-  } else if (details == EstimatingEquations::Details::kShares) {
+  } else if (details == EstimatingEquations::Details::kInformation) {
     part.scores = sum_products(slopes, slopes, subjects);
   }
 }
 
+// Adds one subject's products of residuals, as ResidualMoments describes them.
 void add_products(Structure structure, const ArrayView& residual, const double* time, double weight,
                   Matrix& products) {
   const Index rows = residual.size();
   if (structure == Structure::kExchangeable) {
-    products(0, 0) += 0.5 * weight * (residual.sum() * residual.sum() - residual.square().sum());
+    // The square of the sum has each pair twice, and each residual's square once.
+    const double sum = residual.sum();
+    products(0, 0) += 0.5 * weight * (sum * sum - residual.square().sum());
   } else if (structure == Structure::kAutoregressive) {
     products(0, 0) += weight * (residual.head(rows - 1) * residual.tail(rows - 1)).sum();
   } else if (structure == Structure::kGeneral && time != nullptr) {
@@ -105,21 +122,38 @@ void add_products(Structure structure, const ArrayView& residual, const double* 
   }
 }
 
+// Adds one block's sums to `moments`. The derivative of r^2 in the dispersion is -(r mu / sd)^2.
+void add_moments(const EstimatingEquations& model, const Block& block, const Vector& coefficients,
+                 ResidualMoments& moments) {
+  const Panel& panel = model.panel;
+  const Standardised rows = standardise(panel, block, coefficients, model.dispersion);
+  const Array minus_slopes = (rows.residual * rows.mu * rows.scale).square();
+  for (Index i = block.first_subject; i < block.first_subject + block.subjects; ++i) {
+    const Index first = panel.edges[i] - block.first_row;
+    const double weight = panel.weight[i];
+    const ArrayView residual(rows.residual.data() + first, panel.visits(i));
+    const double* time = panel.time.size() > 0 ? panel.time.data() + panel.edges[i] : nullptr;
+    moments.squares += weight * residual.square().sum();
+    moments.squares_slope -= weight * minus_slopes.segment(first, panel.visits(i)).sum();
+    add_products(model.correlation.structure, residual, time, weight, moments.products);
+  }
+}
+
 }  // namespace
 
 Evaluation EstimatingEquations::evaluate(const Vector& coefficients, Details details) const {
   const Index size = panel.x.cols();
   const std::vector<Block> blocks = cut_blocks(panel.edges, rows_for_square(kBlockRows, size));
   Evaluation total = Evaluation::zero(size);
-  Index done = 0;
+  Index first_subject = 0;
   workers.reduce<Evaluation>(
       static_cast<Index>(blocks.size()),
       [&](Index b, Evaluation& part) {
         evaluate_block(*this, blocks[b], coefficients, details, part);
       },
       [&](const Evaluation& part) {
-        total.add(part, done, panel.subjects());
-        done += part.scores.rows();
+        total.add(part, first_subject, panel.subjects());
+        first_subject += part.scores.rows();
       });
   return total;
 }
@@ -132,19 +166,8 @@ ResidualMoments EstimatingEquations::moments(const Vector& coefficients) const {
   workers.reduce<ResidualMoments>(
       static_cast<Index>(blocks.size()),
       [&](Index b, ResidualMoments& part) {
-        const Block& block = blocks[b];
-        const Standardised rows = standardise(panel, block, coefficients, dispersion);
-        const Array slopes = (rows.residual * rows.mu * rows.scale).square();
         part = zero;
-        for (Index i = block.first_subject; i < block.first_subject + block.subjects; ++i) {
-          const Index first = panel.edges[i] - block.first_row;
-          const ArrayView residual(rows.residual.data() + first, panel.visits(i));
-          part.squares += panel.weight[i] * residual.square().sum();
-          part.squares_slope -= panel.weight[i] * slopes.segment(first, panel.visits(i)).sum();
-          add_products(correlation.structure, residual,
-                       panel.time.size() > 0 ? panel.time.data() + panel.edges[i] : nullptr,
-                       panel.weight[i], part.products);
-        }
+        add_moments(*this, blocks[b], coefficients, part);
       },
       [&](const ResidualMoments& part) {
         total.squares += part.squares;

@@ -11,10 +11,11 @@ namespace longcount {
 
 // Weighted sums of the Pearson residuals r, for the moment estimators.
 struct ResidualMoments {
-  double squares = 0.0;
+  double squares = 0.0;        // The sum of r^2.
   double squares_slope = 0.0;  // Its derivative in the dispersion.
-  // Of r r' over pairs of a subject's rows. Exchangeable: one sum, over all pairs. AR(1): one, over
-  // neighbours. General: a lower triangle with its diagonal, by the pair's times.
+  // The sums of r r' over pairs of a subject's rows. For an exchangeable correlation there is one
+  // sum, over all pairs, and for AR(1) one, over neighbours. For a general correlation there is one
+  // for each pair of times, in a lower triangle with its diagonal.
   Matrix products;
 };
 
@@ -24,11 +25,13 @@ struct EstimatingEquations {
   double dispersion;
   const Workers& workers;
 
-  // What stands in the evaluation's `scores`: nothing, each subject's score, or its share of the
-  // information.
-  enum class Details { kNothing = 0, kScores = 1, kShares = 2 };
+  // What stands in the evaluation's `scores`: nothing, each subject's score, or each subject's
+  // contribution to the information. R passes these numbers.
+  enum class Details { kNothing = 0, kScores = 1, kInformation = 2 };
 
-  // The value is zero, or NaN if a subject's correlation is not positive definite.
+  // With D the derivative of mu in the coefficients and V the working covariance, the gradient is
+  // the sum over subjects of D' V^-1 (y - mu), and the information is that of D' V^-1 D. The value
+  // is zero, or NaN if a subject's correlation is not positive definite.
   Evaluation evaluate(const Vector& coefficients, Details details) const;
 
   ResidualMoments moments(const Vector& coefficients) const;

@@ -1,3 +1,4 @@
+// The whitening transformation for each structure of working correlation.
 #include "core/gee/working_correlation.h"
 
 #include <cmath>
@@ -17,44 +18,49 @@ bool Whitener::apply(Index subject, Eigen::Block<Matrix> rows) {
   }
 }
 
-// The mean of the rows has the eigenvalue 1 + (n - 1) alpha, and every contrast has 1 - alpha.
+// The mean of the rows has the eigenvalue 1 + (n - 1) alpha, and every contrast has 1 - alpha. So
+// the mean is divided by the square root of the first, and the deviations from it by that of the
+// second.
 bool Whitener::exchangeable(Eigen::Block<Matrix>& rows) const {
   const double within = 1.0 - correlation_.alpha;
   const double between = 1.0 + real(rows.rows() - 1) * correlation_.alpha;
-  const double share = 1.0 - std::sqrt(within / between);
+  const double mean_fraction = 1.0 - std::sqrt(within / between);
   const double scale = 1.0 / std::sqrt(within);
   for (Index j = 0; j < rows.cols(); ++j) {
-    rows.col(j) = (rows.col(j).array() - share * rows.col(j).mean()) * scale;
+    rows.col(j) = (rows.col(j).array() - mean_fraction * rows.col(j).mean()) * scale;
   }
   return within > 0.0 && between > 0.0;
 }
 
-// Each row, less what the one before predicts of it.
+// With r = alpha^gap, each row after the first becomes (row - r * previous row) / sqrt(1 - r^2).
 bool Whitener::autoregressive(const double* time, Eigen::Block<Matrix>& rows) {
   for (Index i = rows.rows() - 1; i > 0; --i) {
     if (time[i] - time[i - 1] != gap_) {
       gap_ = time[i] - time[i - 1];
-      link_ = std::pow(correlation_.alpha, correlation_.alpha < 0.0 ? std::round(gap_) : gap_);
-      scale_ = 1.0 / std::sqrt(1.0 - link_ * link_);
+      // A negative number has only whole powers, so rounding error is taken out of the gap.
+      const double power = correlation_.alpha < 0.0 ? std::round(gap_) : gap_;
+      r_ = std::pow(correlation_.alpha, power);
+      scale_ = 1.0 / std::sqrt(1.0 - r_ * r_);
     }
     for (Index j = 0; j < rows.cols(); ++j) {
-      rows(i, j) = (rows(i, j) - link_ * rows(i - 1, j)) * scale_;
+      rows(i, j) = (rows(i, j) - r_ * rows(i - 1, j)) * scale_;
     }
   }
   return std::abs(correlation_.alpha) < 1.0;
 }
 
+// Multiplies the rows by the inverse of L, where L L' is the correlation among the subject's times.
 bool Whitener::general(const double* time, Eigen::Block<Matrix>& rows) {
   const ArrayView pattern(time, rows.rows());
   if (pattern.size() != pattern_.size() || (pattern != pattern_).any()) {
     pattern_ = pattern;
-    Matrix own(rows.rows(), rows.rows());
-    for (Index j = 0; j < own.cols(); ++j) {
-      for (Index i = 0; i < own.rows(); ++i) {
-        own(i, j) = correlation_.matrix(whole(time[i]), whole(time[j]));
+    Matrix matrix(rows.rows(), rows.rows());
+    for (Index j = 0; j < matrix.cols(); ++j) {
+      for (Index i = 0; i < matrix.rows(); ++i) {
+        matrix(i, j) = correlation_.matrix(whole(time[i]), whole(time[j]));
       }
     }
-    cholesky_.compute(own);
+    cholesky_.compute(matrix);
   }
   if (cholesky_.info() != Eigen::Success) {
     return false;

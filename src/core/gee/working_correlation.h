@@ -1,4 +1,5 @@
-// A working correlation, known by how it whitens one subject's rows.
+// The working correlations of GEE. Each is used only to whiten a subject's rows: to transform them
+// so that, under that correlation, they would be uncorrelated and have a variance of one.
 #ifndef LONGCOUNT_CORE_GEE_WORKING_CORRELATION_H
 #define LONGCOUNT_CORE_GEE_WORKING_CORRELATION_H
 
@@ -36,9 +37,11 @@ class Whitener {
 
   const Panel& panel_;
   const WorkingCorrelation& correlation_;
+  // For AR(1): the last gap, the correlation r over it, and 1 / sqrt(1 - r^2).
   double gap_ = kNotANumber;
-  double link_ = 0.0;
+  double r_ = 0.0;
   double scale_ = 1.0;
+  // For the general structure: the last subject's times, and the factor of its correlation.
   Array pattern_;
   Eigen::LLT<Matrix> cholesky_;
 };
