@@ -1,27 +1,43 @@
 graded <- transform(seizures, grade = cut(baseline, c(0, 15, 35, Inf), ordered_result = TRUE))
 noted <- function(fit) any(grepl("do not compare a level", summary(fit)$notes))
 
-test_that("an ordered factor's ratios come with a note, whose remedy gives the levels' ratios", {
-  ordered_arms <- transform(seizures, treatment = ordered(treatment))
-  fit <- countgee(count ~ treatment, ordered_arms, id)
-  expect_true(noted(fit))
-  expect_message(rate_ratios(fit), "list(treatment = \"contr.treatment\")", fixed = TRUE)
-  mended <- update(fit, contrasts = list(treatment = "contr.treatment"))
-  expect_false(noted(mended))
-  means <- tapply(seizures$count, seizures$treatment, mean)
-  expect_equal(expect_silent(rate_ratios(mended))$estimate[[2]], means[[2]] / means[[1]])
+ordered_arms <- transform(seizures, treatment = ordered(treatment))
+ordered_fit <- countgee(count ~ treatment, ordered_arms, id)
+
+test_that("an ordered factor's ratios come with a note", {
+  expect_true(noted(ordered_fit))
+  expect_message(rate_ratios(ordered_fit), "list(treatment = \"contr.treatment\")", fixed = TRUE)
 })
 
-test_that("the note follows the coding, however it was chosen and in whichever part", {
+test_that("the note's remedy gives the levels' ratios, with no note", {
+  mended <- update(ordered_fit, contrasts = list(treatment = "contr.treatment"))
+  expect_false(noted(mended))
+  ratios <- expect_silent(rate_ratios(mended))
+  means <- tapply(seizures$count, seizures$treatment, mean)
+  expect_equal(
+    ratios$estimate[ratios$term == "treatmentprogabide"], means[["progabide"]] / means[["placebo"]]
+  )
+})
+
+test_that("the note follows the coding, however it was chosen", {
   with_contrast <- function(x) countgee(count ~ grade, graded, id, contrasts = list(grade = x))
   expect_true(noted(with_contrast("contr.sum")))
   expect_true(noted(with_contrast(contr.helmert)))
   expect_false(noted(with_contrast("contr.SAS")))
   expect_false(noted(with_contrast(contr.treatment(3, base = 2))))
+})
+
+test_that("a term with a column for every level gets no note", {
   expect_false(noted(countgee(count ~ 0 + grade, graded, id)))
   expect_false(noted(countgee(count ~ grade:baseline, graded, id)))
+})
+
+test_that("an ordered factor in the dispersion part gets the note", {
   quiet <- longcount_control(check = FALSE)
   expect_true(noted(nbmixed(count ~ treatment, graded, dispersion = ~grade, control = quiet)))
+})
+
+test_that("the remedy quotes a factor that is made in the formula", {
   events <- recurrent(Surv(time, event) ~ ordered(treatment), attacks, id)
   expect_message(rate_ratios(events), "list(\"ordered(treatment)\" = ", fixed = TRUE)
 })

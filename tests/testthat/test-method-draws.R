@@ -1,12 +1,20 @@
-test_that("drawn parameters have the fit's estimates and covariance, and keep within bounds", {
+test_that("drawn parameters have the fit's estimates and covariance", {
   withr::local_seed(1)
   fit <- corgamma(y ~ x + arm, frailty_panel(400), id, time)
   draws <- draw_parameters(parameter_sampler(fit), 5000)
-  errors <- sqrt(diag(vcov(fit, full = TRUE)))
+  covariance <- vcov(fit, full = TRUE)
+  errors <- sqrt(diag(covariance))
   expect_near((apply(draws, 1, median) - all_estimates(fit)) / errors, 0, 0.06)
-  expect_near((cov(t(draws)) - vcov(fit, full = TRUE)) / tcrossprod(errors), 0, 0.08)
-  small <- draw_parameters(parameter_sampler(corgamma(y ~ x, frailty_panel(8), id, time)), 2000)
-  expect_true(all(small[3:4, ] >= 0 & small[4, ] <= 1))
+  expect_near((cov(t(draws)) - covariance) / tcrossprod(errors), 0, 0.08)
+})
+
+test_that("drawn parameters keep within their bounds, even with few subjects", {
+  withr::local_seed(1)
+  fit <- corgamma(y ~ x, frailty_panel(8), id, time)
+  draws <- draw_parameters(parameter_sampler(fit), 2000)
+  rownames(draws) <- names(all_estimates(fit))
+  expect_true(all(draws["xi", ] >= 0))
+  expect_true(all(draws["rho", ] >= 0 & draws["rho", ] <= 1))
 })
 
 test_that("a forecast over drawn parameters is wider with few subjects, and the same with many", {

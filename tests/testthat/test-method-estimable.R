@@ -7,22 +7,32 @@ test_that("a subgroup with no control has no ratio, and the others keep theirs",
   ratios <- as.data.frame(rates)[rates$quantity == "ratio", ]
   crude <- with(trial, tapply(y, list(race, arm), mean))
   expect_equal(ratios$estimate, c(crude[, "drug"] / crude[, "control"]), ignore_attr = TRUE)
-  expect_identical(is.na(ratios$p.value), c(TRUE, FALSE, FALSE))
+  expect_identical(is.na(ratios$p.value), ratios$subgroup == "a")
 })
 
 test_that("collinear columns give predictions just where they are related as in the data", {
   fit <- nbmixed(y ~ x + twice, transform(trial, twice = 2 * x))
   new <- data.frame(x = 1, twice = c(2, 3))
   expect_warning(found <- predict(fit, new), "NA in row 2")
-  expect_equal(found, c(predict(nbmixed(y ~ x, trial), new)[1], `2` = NA))
+  without_twice <- predict(nbmixed(y ~ x, trial), new)
+  expect_equal(found, c(without_twice["1"], `2` = NA))
 })
 
-test_that("an arm with no events has the rate zero, no interval and no small error", {
-  fit <- suppressWarnings(nbmixed(y ~ arm, transform(trial, y = y * (arm == "control"))))
-  rates <- marginal_rates(fit, arm)
-  expect_identical(rates$estimate[c(2, 4)], c(0, 0))
-  expect_identical(rates$p.value[[4]], NA_real_)
-  expect_identical(unname(predict(fit, trial[2, ], "response", se.fit = TRUE)$se.fit), Inf)
+no_drug_events <- transform(trial, y = y * (arm == "control"))
+separated <- suppressWarnings(nbmixed(y ~ arm, no_drug_events))
+
+test_that("an arm with no events has a rate and a ratio of zero, with no p-value", {
+  rates <- marginal_rates(separated, arm)
+  drug_rate <- rates$quantity == "rate" & rates$group == "drug"
+  ratio <- rates$quantity == "ratio"
+  expect_identical(rates$estimate[drug_rate | ratio], c(0, 0))
+  expect_identical(rates$p.value[ratio], NA_real_)
+})
+
+test_that("a prediction for an arm with no events has an infinite error", {
+  on_drug <- trial[match("drug", trial$arm), ]
+  prediction <- predict(separated, on_drug, "response", se.fit = TRUE)
+  expect_identical(unname(prediction$se.fit), Inf)
 })
 
 test_that("a rate past the follow-up of one stratum is NA", {
@@ -31,7 +41,8 @@ test_that("a rate past the follow-up of one stratum is NA", {
   data <- simulate_events(people, 2, ifelse(region == "early", 4, 2))
   fit <- recurrent(Surv(start, stop, event) ~ arm + strata(region), data, id)
   expect_warning(rates <- marginal_rates(fit, arm, times = c(2, 4)), "outside the follow-up")
-  expect_identical(is.na(rates$estimate), rep(c(FALSE, TRUE), each = 4))
+  expect_identical(rates$time[is.na(rates$estimate)], rep(4, 4))
+  expect_identical(rates$time[!is.na(rates$estimate)], rep(2, 4))
 })
 
 test_that("a stratum that enters late has its rate over its own time", {
@@ -52,8 +63,10 @@ test_that("a hurdle's test counts only the levels that have events", {
     data$count <- data$y * (data$year != empty)
     fit <- suppressWarnings(nbmixed(count ~ year, data, zero = ~year, hurdle = TRUE))
     smaller <- suppressWarnings(update(fit, . ~ 1))
-    tables <- list(drop1(fit), anova(fit), anova(smaller, fit), drop1(fit, test = "wald"))
-    expect_identical(vapply(tables, function(table) table$Df[[2]], 0), rep(2, 4))
+    expect_identical(drop1(fit)["year", "Df"], 2)
+    expect_identical(anova(fit)["year", "Df"], 2)
+    expect_identical(anova(smaller, fit)["fit", "Df"], 2)
+    expect_identical(drop1(fit, test = "wald")["year", "Df"], 2)
   }
 })
 
@@ -64,12 +77,15 @@ test_that("a covariate that is constant within strata has no degree of freedom",
 
 test_that("a dispersion on its boundary is predicted in silence", {
   fit <- nbmixed(y ~ x, transform(trial, y = 2 + id %% 2))
-  expect_identical(unname(expect_no_warning(predict(fit, type = "dispersion"))[1]), Inf)
+  theta <- expect_no_warning(predict(fit, type = "dispersion"))
+  expect_identical(unique(theta), Inf)
 })
 
-test_that("a zero part that has vanished says nothing of its covariates", {
+test_that("a zero part with a probability of zero says nothing of its covariates", {
   fit <- nbmixed(count + 1 ~ treatment, seizures, zero = ~treatment)
-  expect_identical(rate_ratios(fit, part = "zero")$estimate, c(0, NA))
+  ratios <- rate_ratios(fit, part = "zero")
+  expect_identical(ratios$estimate[ratios$term == "(Intercept)"], 0)
+  expect_identical(ratios$estimate[ratios$term == "treatmentprogabide"], NA_real_)
 })
 
 test_that("an arm with no events has a score test, and no Wald test", {
@@ -83,5 +99,6 @@ test_that("an arm with no events has a score test, and no Wald test", {
 test_that("a dispersion part at the Poisson limit predicts an infinite theta", {
   data <- data.frame(arm = rep(0:1, each = 20), y = 2:5)
   fit <- nbmixed(y ~ arm, data, dispersion = ~arm)
-  expect_identical(unname(predict(fit, data[c(1, 40), ], type = "dispersion")), c(Inf, Inf))
+  one_from_each_arm <- data[c(1, 40), ]
+  expect_identical(unname(predict(fit, one_from_each_arm, type = "dispersion")), c(Inf, Inf))
 })

@@ -10,40 +10,75 @@ test_that("the analgesia forecast matches the reference values", {
 
 data <- frailty_panel()
 
-test_that("the predictive distribution is a ratio of plain likelihoods", {
-  own <- data[data$id == 2, ]
-  new <- data.frame(id = c(2, 2, 99), time = max(own$time) + c(3, 0.5, 1), x = 0.4)
-  for (fit in list(mixpois(y ~ x, data, id), corgamma(y ~ x, data, id, time))) {
-    forecast <- forecast_counts(fit, new, probs = c(0.1, 0.9), counts = 0:120)
-    xi <- parameter_value(fit, "xi")
-    rho <- if (inherits(fit, "mixpois")) 1 else parameter_value(fit, "rho")
-    mu <- predict(fit, rbind(own[names(new)], new[1, ]), "response")
-    joint <- vapply(
-      0:120, function(y) reference_filter(c(own$y, y), mu, xi, rho, c(own$time, new$time[1])), 0
-    )
-    expected <- exp(joint - reference_filter(own$y, mu, xi, rho, own$time))
-    expect_near(forecast$probability[1, ], expected, 1e-12)
-    expect_equal(forecast$mean[1], sum(expected * 0:120))
-    expect_equal(forecast$sd[1], sqrt(sum(expected * (0:120 - forecast$mean[1])^2)))
-    expect_equal(c(forecast$q10[1], forecast$q90[1]), findInterval(c(0.1, 0.9), cumsum(expected)))
-    expect_equal(forecast$q90[3], qnbinom(0.9, 1 / xi, mu = mu[[length(mu)]]))
-    expect_equal(forecast_counts(fit, new, own)$sd, forecast$sd)
-    expect_equal(forecast_counts(fit, new[3, ])$sd, forecast$sd[3])
+history <- data[data$id == 2, ]
+soon <- data.frame(id = 2, time = max(history$time) + 0.5, x = 0.4)
+later <- data.frame(id = 2, time = max(history$time) + 3, x = 0.4)
+stranger <- data.frame(id = 99, time = max(history$time) + 1, x = 0.4)
+new <- rbind(later, soon, stranger)
+counts <- 0:120
+fits <- list(mixpois = mixpois(y ~ x, data, id), corgamma = corgamma(y ~ x, data, id, time))
+
+# The probability of each of `counts` at the later visit, as P(history, count) / P(history).
+reference_forecast <- function(fit) {
+  xi <- parameter_value(fit, "xi")
+  rho <- if (inherits(fit, "mixpois")) 1 else parameter_value(fit, "rho")
+  visits <- rbind(history[names(later)], later)
+  mu <- predict(fit, visits, "response")
+  joint <- vapply(counts, function(y) {
+    reference_filter(c(history$y, y), mu, xi, rho, visits$time)
+  }, 0)
+  exp(joint - reference_filter(history$y, mu, xi, rho, history$time))
+}
+
+for (model in names(fits)) {
+  fit <- fits[[model]]
+  forecast <- forecast_counts(fit, new, probs = c(0.1, 0.9), counts = counts)
+  at_later <- forecast[new$time == later$time, ]
+  for_stranger <- forecast[new$id == stranger$id, ]
+  expected <- reference_forecast(fit)
+
+  test_that(paste0(model, ": the predictive distribution is a ratio of plain likelihoods"), {
+    expect_near(at_later$probability, expected, 1e-12)
+  })
+
+  test_that(paste0(model, ": the moments and quantiles are those of that distribution"), {
+    expect_equal(at_later$mean, sum(expected * counts))
+    expect_equal(at_later$sd, sqrt(sum(expected * (counts - at_later$mean)^2)))
+    expect_equal(c(at_later$q10, at_later$q90), findInterval(c(0.1, 0.9), cumsum(expected)))
+  })
+
+  test_that(paste0(model, ": a new subject's forecast is negative binomial"), {
+    mu <- unname(predict(fit, stranger, "response"))
+    expect_equal(for_stranger$q90, qnbinom(0.9, 1 / parameter_value(fit, "xi"), mu = mu))
+  })
+
+  test_that(paste0(model, ": giving the fitted history changes nothing"), {
+    expect_equal(forecast_counts(fit, new, history)$sd, forecast$sd)
+  })
+
+  test_that(paste0(model, ": a new subject's forecast does not depend on the other rows"), {
+    expect_equal(forecast_counts(fit, stranger)$sd, for_stranger$sd)
+  })
+
+  test_that(paste0(model, ": the forecast's mean is the subject's prediction"), {
     expect_equal(forecast$mean, unname(predict(fit, new, "response", "subject")))
-  }
-})
+  })
+}
 
 test_that("a forecast between visits starts at the last one", {
   visits <- visit_panel()
   fit <- mixpois(y ~ 1, visits, id, visit = week)
-  forecast <- forecast_counts(fit, data.frame(id = 1, week = visits$week[4] + c(2, 5)))
-  expect_equal(forecast$mean, exp(coef(fit)[[1]]) * ranef(fit)$estimate[1] * c(2, 3))
+  last_visit <- max(visits$week[visits$id == 1])
+  forecast <- forecast_counts(fit, data.frame(id = 1, week = last_visit + c(2, 5)))
+  frailty <- subset(ranef(fit), id == 1)$estimate
+  expect_equal(forecast$mean, exp(coef(fit)[["(Intercept)"]]) * frailty * c(2, 3))
 })
 
 test_that("a forecast must come after its history", {
-  fit <- corgamma(y ~ x, data, id, time)
-  expect_abort(forecast_counts(fit, data[2, ]), "row 2", class = "longcount_data")
-  expect_abort(
-    forecast_counts(fit, data.frame(id = 1, time = 99, x = NA)), "missing", class = "longcount_data"
-  )
+  expect_abort(forecast_counts(fits$corgamma, data[2, ]), "row 2", class = "longcount_data")
+})
+
+test_that("a forecast refuses a missing covariate", {
+  incomplete <- data.frame(id = 1, time = 99, x = NA)
+  expect_abort(forecast_counts(fits$corgamma, incomplete), "missing", class = "longcount_data")
 })

@@ -9,9 +9,12 @@ test_that("a regression's deviance is that of glm() and glm.nb()", {
   expect_near(deviance(nbmixed(formula, last)), deviance(MASS::glm.nb(formula, last)), 1e-4)
 })
 
-test_that("any other deviance is minus twice the log-likelihood, or is refused", {
+test_that("any other deviance is minus twice the log-likelihood", {
   fit <- mixpois(count ~ treatment, seizures, id)
   expect_equal(deviance(fit), -2 * c(logLik(fit)))
+})
+
+test_that("GEE has no deviance", {
   expect_abort(deviance(countgee(count ~ 1, seizures, id)), class = "longcount_unsupported")
 })
 

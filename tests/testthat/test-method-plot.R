@@ -3,21 +3,36 @@ test_that("every model draws its panels, returns their data and restores the dev
   data <- frailty_panel()
   for (model in names(count_models)) {
     panels <- plot(fit_model(model, y ~ x, data))
-    expect_true(length(panels) >= 3 && all(vapply(panels, is.data.frame, NA)))
+    expect_gte(length(panels), 3)
+    expect_true(all(vapply(panels, is.data.frame, NA)))
     expect_identical(par("mfrow"), c(1L, 1L))
   }
-  panels <- plot(mixpois(y ~ log(week), visit_panel(), id, visit = week))
-  expect_named(panels, c("residuals", "counts", "effects", "rate"))
-  expect_equal(colSums(panels$counts[c("observed", "expected")]), c(observed = 160, expected = 160))
+})
+
+visit_fit <- mixpois(y ~ log(week), visit_panel(), id, visit = week)
+visit_panels <- withr::with_pdf(NULL, plot(visit_fit))
+analgesia_fit <- fit_analgesia()
+
+test_that("a fit with visit times has a panel for its rate", {
+  expect_named(visit_panels, c("residuals", "counts", "effects", "rate"))
+})
+
+test_that("the observed and expected frequencies each add up to the number of rows", {
+  totals <- colSums(visit_panels$counts[c("observed", "expected")])
+  expect_equal(totals, c(observed = 160, expected = 160))
 })
 
 test_that("the frailty panel passes through ranef()", {
   withr::local_pdf(NULL)
-  fit <- fit_analgesia()
-  drawn <- plot(fit, "frailty", id = 13)$frailty
-  expect_equal(drawn$estimate[!is.na(drawn$observed)], ranef(fit)$estimate[analgesia$id == 13])
-  expect_abort(plot(fit, "frailty", id = 99), "`id`", class = "longcount_argument")
-  expect_abort(plot(fit, "rate"), "\"correlation\"", class = "longcount_argument")
+  drawn <- plot(analgesia_fit, "frailty", id = 13)$frailty
+  at_visits <- drawn$estimate[!is.na(drawn$observed)]
+  expect_equal(at_visits, ranef(analgesia_fit)$estimate[analgesia$id == 13])
+})
+
+test_that("a subject or a panel that the fit lacks is refused", {
+  withr::local_pdf(NULL)
+  expect_abort(plot(analgesia_fit, "frailty", id = 99), "`id`", class = "longcount_argument")
+  expect_abort(plot(analgesia_fit, "rate"), "\"correlation\"", class = "longcount_argument")
 })
 
 # The text of a plot, as PostScript draws it.
@@ -29,35 +44,48 @@ drawing <- function(code) {
 
 test_that("every plot takes titles, colours and widths", {
   events <- recurrent(Surv(start, stop, event) ~ x + arm, event_panel(), id)
-  fits <- list(
-    events, fit_analgesia(), countgee(y ~ x, frailty_panel(), id),
-    mixpois(y ~ log(week), visit_panel(), id, visit = week)
-  )
+  fits <- list(events, analgesia_fit, countgee(y ~ x, frailty_panel(), id), visit_fit)
   draws <- function(...) {
     text <- drawing(plot(..., main = "Our title", col = "red", lwd = 4))
-    all(vapply(c("(Our title)", "1 0 0 srgb", "3.00 setlinewidth"), function(mark) {
-      any(grepl(mark, text, fixed = TRUE))
-    }, NA))
+    marks <- c("(Our title)", "1 0 0 srgb", "3.00 setlinewidth")
+    is_drawn <- function(mark) any(grepl(mark, text, fixed = TRUE))
+    all(vapply(marks, is_drawn, NA))
   }
   withr::local_options(warn = -1) # PostScript has no transparent bands.
   for (fit in fits) {
-    for (panel in names(c(engine(fit)$report$plots(fit), engine(fit)$report$optional_plots(fit)))) {
+    report <- engine(fit)$report
+    panels <- c(report$plots(fit), report$optional_plots(fit))
+    for (panel in names(panels)) {
       expect_true(draws(fit, panel), label = panel)
     }
   }
   expect_true(draws(mean_cumulative(Surv(start, stop, event) ~ arm, event_panel(), id)))
 })
 
-test_that("groups keep their order, zeros have their own bar, and panels have bands", {
+test_that("groups keep their order", {
   withr::local_pdf(NULL)
   panels <- plot(fit_attacks())
   expect_identical(levels(panels$mean$group), levels(attacks$treatment))
+})
+
+test_that("a coefficient is labelled by its factor and level", {
   expect_identical(coefficient_label(fit_attacks(), "treatmentactive"), "treatment (active)")
-  panels <- plot(corgamma(count ~ treatment, seizures, id, period))
-  expect_equal(panels$counts$observed[[1]], sum(seizures$count == 0))
-  expect_true(all(panels$correlation$lower < panels$correlation$upper))
+})
+
+seizure_panels <- withr::with_pdf(NULL, plot(corgamma(count ~ treatment, seizures, id, period)))
+
+test_that("the first bar of the counts holds the zeros alone", {
+  expect_equal(seizure_panels$counts$observed[[1]], sum(seizures$count == 0))
+})
+
+test_that("the panel of correlations has a band", {
+  expect_true(all(seizure_panels$correlation$lower < seizure_panels$correlation$upper))
+})
+
+test_that("an empirical rate has the standard error of a mean", {
   rates <- empirical_rate(count ~ 1, seizures, id, visit = period)
-  expect_equal(rates$std.error, as.vector(tapply(seizures$count, seizures$period, sd)) / sqrt(59))
+  deviations <- as.vector(tapply(seizures$count, seizures$period, sd))
+  expect_equal(rates$std.error, deviations / sqrt(59))
 })
 
 test_that("a frailty model's mean function says that its errors are bootstrapped", {

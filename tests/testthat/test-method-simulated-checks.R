@@ -6,10 +6,11 @@ test_that("negative binomial counts pass the test of zeros as a frequency table"
   table <- aggregate(times ~ arm + y, data, sum)
   zeros <- check_of(nbmixed(y ~ arm, table, weights = times), "Simulated zeros")
   expect_true(zeros$holds)
-  expect_near(zeros$ratio, check_of(nbmixed(y ~ arm, data), "Simulated zeros")$ratio, 0.005)
+  from_rows <- check_of(nbmixed(y ~ arm, data), "Simulated zeros")
+  expect_near(zeros$ratio, from_rows$ratio, 0.005)
 })
 
-test_that("so they do where the table stands for too many rows to simulate", {
+test_that("a frequency table of too many rows to simulate passes the test of zeros", {
   table <- data.frame(y = 0:40, times = round(1e7 * dnbinom(0:40, 2, mu = 1.5)))
   fit <- suppressMessages(nbmixed(y ~ 1, table, weights = times))
   expect_true(check_of(fit, "Simulated zeros")$holds)

@@ -20,7 +20,8 @@ test_that("the sandwich test has the p-value of its formula", {
   fit <- mixpois(y ~ 0 + x, data, id)
   squares <- influence_on(fit, 1L)^2
   spread <- sum(squares^2) / sum(squares)^2 - 1 / 60
-  expect_equal(sandwich_test(fit)$p.value, pnorm(-log(sum(squares) / c(vcov(fit))) / sqrt(spread)))
+  variance_ratio <- sum(squares) / vcov(fit)[["x", "x"]]
+  expect_equal(sandwich_test(fit)$p.value, pnorm(-log(variance_ratio) / sqrt(spread)))
   expect_lt(sandwich_test(fit)$p.value, 0.01)
 })
 
@@ -34,7 +35,9 @@ test_that("the pieces of a baseline are no term", {
 test_that("subjects who differ in a nominal factor's effects get an effect for each level", {
   withr::local_seed(1)
   data <- expand.grid(sample = 1:3, kind = c("oak", "ash", "elm"), id = 1:50)
-  data$y <- rpois(450, exp(1.5 + rnorm(50, 0, 0.4)[data$id] + rep(rnorm(150, 0, 0.5), each = 3)))
+  subject_effect <- rnorm(50, 0, 0.4)[data$id]
+  level_effect <- rep(rnorm(150, 0, 0.5), each = 3)
+  data$y <- rpois(450, exp(1.5 + subject_effect + level_effect))
   checks <- check_model(nbmixed(y ~ kind + (1 | id), data))
   slope <- checks[checks$test == "Score test of a random slope", ]
   expect_false(slope$holds)

@@ -17,15 +17,22 @@ test_that("a robust test of many coefficients warns, and one of few does not", {
   expect_silent(drop1(mixpois(y ~ arm + centre, centre_panel(), id)))
 })
 
+empty_centres <- transform(centre_panel(), y = y * !centre %in% c("centre 00", "centre 07"))
+warnings <- capture_warnings(separated <- mixpois(y ~ arm + centre, empty_centres, id))
+
 test_that("an infinite estimate names the levels with no events, and any reference among them", {
-  data <- transform(centre_panel(), y = y * !centre %in% c("centre 00", "centre 07"))
-  expect_warning(
-    fit <- mixpois(y ~ arm + centre, data, id),
-    "no events where `centre` is \"centre 00\" or \"centre 07\". Its reference level is"
+  expect_match(
+    warnings, "no events where `centre` is \"centre 00\" or \"centre 07\". Its reference level is"
   )
-  expect_match(summary(fit)$notes, "no events where `centre`", all = FALSE)
-  equations <- suppressWarnings(countgee(y ~ arm + centre, data, id))
-  expect_identical(parameter_count(equations), 49L)
+  expect_match(summary(separated)$notes, "no events where `centre`", all = FALSE)
+})
+
+test_that("GEE counts infinite estimates among its parameters", {
+  fit <- suppressWarnings(countgee(y ~ arm + centre, empty_centres, id))
+  expect_identical(parameter_count(fit), 49L)
+})
+
+test_that("emmeans() over levels with no events points to marginal_rates()", {
   skip_if_not_installed("emmeans")
-  expect_warning(emmeans::emmeans(fit, ~arm), "marginal_rates", class = "longcount_infinite")
+  expect_warning(emmeans::emmeans(separated, ~arm), "marginal_rates", class = "longcount_infinite")
 })

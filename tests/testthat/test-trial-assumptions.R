@@ -6,7 +6,9 @@ test_that("under jump to reference, a history is judged by the overdispersion of
   imputed <- impute_dropouts(fit, arm, 0, planned = 1, strategy = "jump", imputations = 80)
   drawn <- rowMeans(matrix(as.data.frame(imputed)$.imputed, 400))
   theta <- predict(fit, type = "dispersion")
-  expected <- exp(coef(fit)[[1]]) * (1 - data$time) * (theta + data$y) / (theta + fitted(fit))
+  reference_rate <- exp(coef(fit)[["(Intercept)"]])
+  frailty <- (theta + data$y) / (theta + fitted(fit))
+  expected <- reference_rate * (1 - data$time) * frailty
   eventless <- data$arm == 1 & data$y == 0
   expect_near(sum(drawn[eventless]) / sum(expected[eventless]), 1, 0.1)
 })

@@ -18,11 +18,11 @@ pooled_by_anova <- function(estimates, contrast) {
   between <- table["sample", "Mean Sq"]
   within <- table["Residuals", "Mean Sq"]
   variance <- (1 + 1 / b) * (between - within) / m + within / (b * m)
-  between_share <- ((b + 1) / (b * m) * between)^2 / (b - 1)
-  within_share <- (within / m)^2 / (b * (m - 1))
+  between_term <- ((b + 1) / (b * m) * between)^2 / (b - 1)
+  within_term <- (within / m)^2 / (b * (m - 1))
   list(
     estimate = mean(long$value), variance = variance,
-    df = variance^2 / (between_share + within_share), monte_carlo = sqrt(between / (b * m))
+    df = variance^2 / (between_term + within_term), monte_carlo = sqrt(between / (b * m))
   )
 }
 

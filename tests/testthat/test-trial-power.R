@@ -1,19 +1,24 @@
 size <- function(...) power_rate_test(rate = 0.8, ratio = 0.85, xi = 0.4, power = 0.8, ...)$n
 
+accruing <- power_rate_test(
+  rate = 0.234 * 2 / 1.7, ratio = 0.7, xi = 0.71, accrual = 7, power = 0.95, sig.level = 0.02
+)
+
 test_that("the sizes are the reference's", {
   expect_near(size(follow_up = 0.75), addition("design", "Zhu")[["n_per_arm_approach2"]], 1e-3)
-  accruing <- power_rate_test(
-    rate = 0.234 * 2 / 1.7, ratio = 0.7, xi = 0.71, accrual = 7, power = 0.95, sig.level = 0.02
-  )
   expect_equal(ceiling(accruing$n), addition("design", "rpact")[["n_per_arm"]])
+})
+
+test_that("a design prints its accrual", {
   expect_output(print(accruing), "accrual = 7")
 })
 
 test_that("unequal arms, a margin and dropout follow the formula, by integrate()", {
-  information <- function(rate, share) {
-    hazard <- -log(1 - share) / 2
-    own <- function(t) rate * t / (1 + 0.4 * rate * t)
-    integrate(function(t) own(t) * dexp(t, hazard), 0, 2)$value + (1 - share) * own(2)
+  information <- function(rate, dropout) {
+    hazard <- -log(1 - dropout) / 2
+    by_time <- function(t) rate * t / (1 + 0.4 * rate * t)
+    from_dropouts <- integrate(function(t) by_time(t) * dexp(t, hazard), 0, 2)$value
+    from_dropouts + (1 - dropout) * by_time(2)
   }
   variance <- 1 / information(0.8, 0.1) + 1 / (2 * information(0.68, 0.3))
   expect_equal(
@@ -35,23 +40,41 @@ test_that("each unknown undoes the others", {
 
 test_that("repeated counts have the information of their best weighted sum", {
   information <- function(rate) {
-    sum(solve(0.4 * 0.3^abs(outer(0:3, 0:3, "-") / 4) + diag(4 / rate, 4)))
+    lags <- abs(outer(0:3, 0:3, "-") / 4)
+    covariance <- 0.4 * 0.3^lags + diag(4 / rate, 4)
+    sum(solve(covariance))
   }
   expect_equal(
     size(visits = 4, rho = 0.3),
     (qnorm(0.975) + qnorm(0.8))^2 * (1 / information(0.8) + 1 / information(0.68)) / log(0.85)^2
   )
+})
+
+test_that("repeated counts with a correlation of one have the information of their total", {
   expect_equal(size(visits = 6, rho = 1 - 1e-12, accrual = 2), size(accrual = 2))
 })
 
+pilot <- corgamma(count ~ treatment, seizures, id, period, exposure = weeks)
+
 test_that("a pilot gives what is not stated, in its own unit of time", {
-  pilot <- corgamma(count ~ treatment, seizures, id, period, exposure = weeks)
   plan <- power_rate_test(ratio = 0.7, follow_up = 12, power = 0.9, pilot = pilot, by = treatment)
   placebo <- seizures[seizures$treatment == "placebo", ]
+  # Each of the pilot's periods is two weeks.
   expect_equal(plan$rate, mean(placebo$count) / 2)
-  expect_equal(c(plan$xi, plan$rho^2, plan$visits), c(pilot$parameters$estimate, 6))
+  expect_equal(plan$xi, parameter_value(pilot, "xi"))
+  expect_equal(plan$rho^2, parameter_value(pilot, "rho"))
+  expect_equal(plan$visits, 6)
+})
+
+test_that("a stated value takes the place of the pilot's", {
   expect_equal(power_rate_test(50, 3, 0.7, xi = 2, pilot = pilot)$xi, 2)
+})
+
+test_that("a pilot without `by` says that its rate is that of all its patients", {
   expect_message(power_rate_test(50, ratio = 0.7, pilot = pilot), "all the pilot's patients")
+})
+
+test_that("a pilot with no gamma frailty is refused", {
   expect_error(power_rate_test(50, 3, 0.7, pilot = countgee(count ~ 1, seizures, id)), "gamma")
 })
 
@@ -63,9 +86,12 @@ test_that("simulated trials have the formula's power", {
   expect_near(plan$simulated_power, plan$power, 3 * plan$simulated_error)
 })
 
-test_that("a power that cannot be reached, and other slips, are named", {
+test_that("a power that cannot be reached is refused, with the reason", {
   expect_error(power_rate_test(3, 0.2, NULL, power = 0.9), "cannot be reached with `n` = 3")
   expect_error(power_rate_test(rate = 1, ratio = 1, power = 0.9), "`ratio` equals `margin`")
+})
+
+test_that("a bad argument for a design is refused by name", {
   expect_error(size(n = 10), "Exactly one")
   expect_error(size(dropout = 1), "`dropout`")
   expect_error(size(rho = 0.5), "`visits`")
