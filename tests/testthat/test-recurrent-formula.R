@@ -15,8 +15,14 @@ test_that("strata() and Surv() mean what they do in coxph()", {
     peer <- survival::coxph(formula, cgd, cluster = id)
     expect_near(c(coef(fit), vcov(fit), nobs(fit)), c(coef(peer), vcov(peer), peer$n), 1e-5)
   }
+})
+
+test_that("a dot stands for the columns that are not in the response", {
   few <- cgd[c("tstart", "tstop", "status", "treat", "id")]
   expect_named(coef(recurrent(Surv(tstart, tstop, status) ~ . - id, few, id)), "treatrIFN-g")
+})
+
+test_that("uses of strata() and Surv() that are not supported are refused", {
   expect_error_snapshot(
     recurrent(Surv(tstop, status, type = "left") ~ age, cgd, id),
     recurrent(Surv(tstop, status) ~ age:strata(sex), cgd, id),
@@ -48,7 +54,8 @@ test_that("gap times that span many orders of magnitude are not taken for ties",
   data <- transform(data, event = c(1, 1, 0), gap = rexp(6000, exp(x) * rgamma(2000, 2, 2)[id]))
   data$time <- ave(data$gap, data$id, FUN = cumsum)
   fit <- recurrent(Surv(time, event) ~ x, data, id, model = "pwp_gap")
-  ranks <- transform(data, own = seq_along(id), gap = rank(gap), number = 1:3)[data$event > 0, ]
-  by_rank <- recurrent(Surv(gap, event) ~ x + strata(number), ranks, own)
+  ranks <- transform(data, row = seq_along(id), gap = rank(gap), number = 1:3)
+  ranks <- ranks[ranks$event > 0, ]
+  by_rank <- recurrent(Surv(gap, event) ~ x + strata(number), ranks, row)
   expect_near(coef(fit), coef(by_rank), 1e-4)
 })

@@ -1,52 +1,80 @@
-test_that("the frailty model is coxph()'s, with errors from its profile likelihood", {
+# coxph()'s fit to the cgd trial, with the frailty variance held at `xi`.
+frailty_peer <- function(xi, ties) {
+  formula <- eval(bquote(
+    Surv(tstart, tstop, status) ~ treat + age + frailty(id, theta = .(xi), sparse = FALSE)
+  ))
+  cox_peer(formula, survival::cgd, ties = ties)
+}
+
+peer_loglik <- function(peer) peer$history[[1]]$c.loglik
+
+fit_cgd <- function(ties) {
+  recurrent(
+    Surv(tstart, tstop, status) ~ treat + age, survival::cgd, id, model = "frailty", ties = ties
+  )
+}
+
+test_that("the frailty model is coxph()'s at the same variance", {
   skip_if_not_installed("survival")
   for (ties in c("breslow", "efron")) {
-    fit <- recurrent(
-      Surv(tstart, tstop, status) ~ treat + age, survival::cgd, id, model = "frailty", ties = ties
-    )
-    held <- function(xi, formula = Surv(tstart, tstop, status) ~ treat + age) {
-      cox_peer(
-        update(formula, bquote(. ~ . + frailty(id, theta = .(xi), sparse = FALSE))), survival::cgd,
-        ties = ties
-      )
-    }
-    xi <- parameter_value(fit, "xi")
-    peer <- held(xi)
-    loglik <- function(peer) peer$history[[1]]$c.loglik
-    expect_near(coef(fit), coef(peer)[1:2], 1e-6)
-    expect_near(log(ranef(fit)$estimate), coef(peer)[-(1:2)], 1e-5)
-    expect_near(logLik(fit), loglik(peer), 1e-6)
-    sides <- lapply(xi + c(-0.01, 0.01), held)
-    expect_near(diff(sapply(sides, loglik)) / 0.02, 0, 2e-3)
-    variance <- -1e-4 / (sum(sapply(sides, loglik)) - 2 * loglik(peer))
-    expect_equal(standard_error(fit, "xi")^2, variance, tolerance = 5e-3)
-    slope <- (coef(sides[[2]]) - coef(sides[[1]]))[1:2] / 0.02
-    expect_equal(
-      vcov(fit), peer$var[1:2, 1:2] + variance * tcrossprod(slope), tolerance = 2e-3,
-      ignore_attr = TRUE
-    )
+    fit <- fit_cgd(ties)
+    peer <- frailty_peer(parameter_value(fit, "xi"), ties)
+    is_frailty <- !names(coef(peer)) %in% names(coef(fit))
+    expect_near(coef(fit), coef(peer)[!is_frailty], 1e-6)
+    expect_near(log(ranef(fit)$estimate), coef(peer)[is_frailty], 1e-5)
+    expect_near(logLik(fit), peer_loglik(peer), 1e-6)
   }
-  expect_equal(variance_test(fit)$Chisq, 2 * (fit$objective - update(fit, model = "ag")$objective))
 })
 
-test_that("the frailty model's gradient and scores are right", {
-  data <- event_panel(30)
-  fit <- function(weights) {
-    with_fractions(recurrent(
-      Surv(start, stop, event) ~ x, data, id, model = "frailty", ties = "breslow",
-      weights = weights[id]
-    ))
+test_that("the frailty variance and the errors are those of coxph()'s profile likelihood", {
+  skip_if_not_installed("survival")
+  step <- 0.01
+  for (ties in c("breslow", "efron")) {
+    fit <- fit_cgd(ties)
+    xi <- parameter_value(fit, "xi")
+    below <- frailty_peer(xi - step, ties)
+    peer <- frailty_peer(xi, ties)
+    above <- frailty_peer(xi + step, ties)
+    expect_near((peer_loglik(above) - peer_loglik(below)) / (2 * step), 0, 2e-3)
+
+    curvature <- (peer_loglik(above) + peer_loglik(below) - 2 * peer_loglik(peer)) / step^2
+    variance <- -1 / curvature
+    expect_equal(standard_error(fit, "xi")^2, variance, tolerance = 5e-3)
+
+    terms <- match(names(coef(fit)), names(coef(peer)))
+    slope <- (coef(above) - coef(below))[terms] / (2 * step)
+    expected <- peer$var[terms, terms] + variance * tcrossprod(slope)
+    expect_equal(vcov(fit), expected, tolerance = 2e-3, ignore_attr = TRUE)
   }
-  data$event[data$id %% 3 == 0] <- 0
-  plain <- fit(rep(1, 30))
-  expect_gt(parameter_value(plain, "xi"), 0)
-  expect_gradient(
-    cpp_frailty_profile, fit_cox(fit_design(plain), plain$spec, plain$control)$problem, c(0.2, 0.7)
-  )
-  expect_near(
-    influence_on(plain), t(weight_influence(function(weights) all_estimates(fit(weights)), 30)),
-    1e-4
-  )
+})
+
+test_that("the test of the frailty variance compares the fit with Andersen-Gill's", {
+  skip_if_not_installed("survival")
+  fit <- fit_cgd("efron")
+  without_frailty <- recurrent(Surv(tstart, tstop, status) ~ treat + age, survival::cgd, id)
+  expect_equal(variance_test(fit)$Chisq, 2 * (fit$objective - without_frailty$objective))
+})
+
+# A third of the subjects have no events, which makes the frailty variance positive.
+uneven <- event_panel(30)
+uneven$event[uneven$id %% 3 == 0] <- 0
+fit_weighted <- function(weights) {
+  with_fractions(recurrent(
+    Surv(start, stop, event) ~ x, uneven, id, model = "frailty", ties = "breslow",
+    weights = weights[id]
+  ))
+}
+unweighted <- fit_weighted(rep(1, 30))
+
+test_that("the frailty model's gradient is the difference of its likelihood", {
+  problem <- fit_cox(fit_design(unweighted), unweighted$spec, unweighted$control)$problem
+  expect_gradient(cpp_frailty_profile, problem, c(0.2, 0.7))
+})
+
+test_that("a subject's influence is the derivative of the estimates in its weight", {
+  expect_gt(parameter_value(unweighted, "xi"), 0)
+  expected <- weight_influence(function(weights) all_estimates(fit_weighted(weights)), 30)
+  expect_near(influence_on(unweighted), t(expected), 1e-4)
 })
 
 test_that("the frailty model's mean function has bootstrap errors near the robust ones", {

@@ -7,21 +7,30 @@ fit_joint <- function(data, ...) {
   )
 }
 
+paused_fit <- fit_joint(paused, alpha = 1)
+
 test_that("with deaths in gaps, the joint model has the closed form with all the time alive", {
-  totals <- as.data.frame(rowsum(with(paused, cbind(event, death, risk = stop - start)), paused$id))
+  rows <- with(paused, cbind(event, death, risk = stop - start))
+  totals <- as.data.frame(rowsum(rows, paused$id))
   alive <- tapply(paused$stop, paused$id, max)
-  loglik <- function(p) {
-    shape <- exp(-p[[3]])
+  # Each parameter is on the log scale.
+  loglik <- function(logs) {
+    shape <- exp(-logs[["xi"]])
     count <- totals$event + totals$death
-    expected <- exp(p[[1]]) * totals$risk + exp(p[[2]]) * alive
-    sum(totals$event * p[[1]] + totals$death * p[[2]] + lgamma(shape + count) - lgamma(shape) +
+    expected <- exp(logs[["rate"]]) * totals$risk + exp(logs[["hazard"]]) * alive
+    intensities <- totals$event * logs[["rate"]] + totals$death * logs[["hazard"]]
+    sum(intensities + lgamma(shape + count) - lgamma(shape) +
       shape * log(shape) - (shape + count) * log(shape + expected))
   }
-  best <- optim(c(0, 0, 0), loglik, control = list(fnscale = -1, reltol = 1e-14, maxit = 5000))
-  fit <- fit_joint(paused, alpha = 1)
-  expect_near(c(coef(fit), coef(fit, part = "terminal")), best$par[1:2], 1e-4)
-  expect_near(logLik(fit), best$value, 1e-6)
-  expect_match(printed(summary(fit)), "gaps are time at risk of death")
+  start <- c(rate = 0, hazard = 0, xi = 0)
+  best <- optim(start, loglik, control = list(fnscale = -1, reltol = 1e-14, maxit = 5000))
+  expect_near(coef(paused_fit), best$par[["rate"]], 1e-4)
+  expect_near(coef(paused_fit, part = "terminal"), best$par[["hazard"]], 1e-4)
+  expect_near(logLik(paused_fit), best$value, 1e-6)
+})
+
+test_that("the joint model's summary says how it treats gaps", {
+  expect_match(printed(summary(paused_fit)), "gaps are time at risk of death")
 })
 
 test_that("with no death in a gap, an empty row after one changes nothing", {
@@ -39,7 +48,7 @@ test_that("the joint model's gradient holds in gaps that are time at risk of dea
 test_that("a joint model's expected events are those of a subject who is still alive", {
   data <- events_table(300, xi = 1, alpha = 1, hazard = 0.5)
   fit <- fit_joint(data, alpha = 1)
-  xi <- variance_parameters(fit)$estimate[[1]]
+  xi <- parameter_value(fit, "xi")
   rate <- exp(coef(fit))
   hazard <- exp(coef(fit, part = "terminal"))
   # The frailty's mean among the living is 1 / (1 + xi hazard t).
@@ -68,18 +77,28 @@ test_that("the mean function takes those in a gap to be at risk of death, and sa
   expect_match(printed(means), "adds up the rate while at risk")
 })
 
-test_that("a group that enters late has its rate from its own entry", {
-  data <- events_table(200, hazard = 0.1)
-  data[c("start", "stop")] <- data[c("start", "stop")] + 0.5 * (data$arm == "active")
-  alive <- function(...) {
-    while_alive_rate(Surv(start, stop, event) ~ arm, id = id, terminal = death, ...)
-  }
-  rates <- alive(data, horizon = 1.4)
-  cut <- transform(data, event = event * (stop <= 1.4), time = pmin(stop, 1.4) - pmin(start, 1.4))
+late_entry <- events_table(200, hazard = 0.1)
+delay <- 0.5 * (late_entry$arm == "active")
+late_entry[c("start", "stop")] <- late_entry[c("start", "stop")] + delay
+late_rates <- function(horizon) {
+  while_alive_rate(
+    Surv(start, stop, event) ~ arm, late_entry, id, terminal = death, horizon = horizon
+  )
+}
+
+test_that("a group that enters late has its rate from its own entry, with a note", {
+  rates <- late_rates(1.4)
+  cut <- transform(
+    late_entry, event = event * (stop <= 1.4), time = pmin(stop, 1.4) - pmin(start, 1.4)
+  )
   crude <- tapply(cut$event, cut$arm, sum) / tapply(cut$time, cut$arm, sum)
-  expect_equal(rates$estimate[1:2], c(crude[rates$group[1:2]]), ignore_attr = TRUE)
+  is_rate <- rates$quantity == "rate"
+  expect_equal(rates$estimate[is_rate], c(crude[rates$group[is_rate]]), ignore_attr = TRUE)
   expect_match(printed(rates), "No one in \"active\" is at risk at first")
-  expect_error(alive(data, horizon = 0.4), "by when every group has entered")
+})
+
+test_that("a horizon before a group enters is refused", {
+  expect_error(late_rates(0.4), "by when every group has entered")
 })
 
 test_that("the length of some intervals' union is found at any time", {

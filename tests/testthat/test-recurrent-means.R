@@ -6,10 +6,8 @@ test_that("a fitted mean function's robust error is that of each subject's influ
     ))
     predict(fit, data.frame(x = 1, arm = FALSE), times = c(12, 30))
   }
-  expect_near(
-    curve(rep(1, 25))$std.error,
-    sqrt(rowSums(weight_influence(function(weights) curve(weights)$mean, 25)^2)), 1e-6
-  )
+  influence <- weight_influence(function(weights) curve(weights)$mean, 25)
+  expect_near(curve(rep(1, 25))$std.error, sqrt(rowSums(influence^2)), 1e-6)
 })
 
 test_that("predicted mean functions are labelled by the covariates that vary", {

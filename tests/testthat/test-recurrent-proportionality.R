@@ -1,4 +1,4 @@
-test_that("the test of proportionality is cox.zph()'s, and its robust form a score test", {
+test_that("the test of proportionality is cox.zph()'s", {
   skip_if_not_installed("survival")
   data <- event_panel(60)
   formula <- Surv(start, stop, event) ~ x + factor(w)
@@ -7,13 +7,19 @@ test_that("the test of proportionality is cox.zph()'s, and its robust form a sco
     peer <- survival::cox.zph(cox_peer(formula, data), transform)
     expect_near(proportionality_test(fit, transform, "model")$Chisq, peer$table[, "chisq"], 1e-6)
   }
+})
+
+test_that("the robust test of proportionality is a score test of an interaction with time", {
+  skip_if_not_installed("survival")
+  data <- event_panel(60)
   fit <- recurrent(Surv(start, stop, event) ~ x, data, id)
   split <- survival::survSplit(data, cut = 1:40, end = "stop", event = "event", start = "start")
   peer <- suppressWarnings(survival::coxph(
     survival::Surv(start, stop, event) ~ x + x:stop, split, init = c(coef(fit), 0), iter.max = 0,
     model = TRUE
   ))
-  influence <- residuals(peer, "dfbeta", collapse = split$id)[, 2]
+  dfbeta <- residuals(peer, "dfbeta", collapse = split$id)
+  influence <- dfbeta[, names(coef(peer)) == "x:stop"]
   expect_near(
     proportionality_test(fit, "identity")$Chisq, sum(influence)^2 / sum(influence^2), 1e-6
   )

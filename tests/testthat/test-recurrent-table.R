@@ -1,22 +1,27 @@
 data <- event_panel(gaps = FALSE)
 fit <- function(data, ...) recurrent(Surv(start, stop, event) ~ x, data, id, ...)
 
-test_that("both forms of Surv(), an object of it, and dates give the same fit", {
-  expected <- fit(data)
+expected <- fit(data)
+
+test_that("Surv(time, event) on shuffled rows gives the same fit", {
   expect_warning(
     short <- recurrent(Surv(stop, event == 1) ~ x, data[sample(nrow(data)), ], id),
     "An event follows a row without one"
   )
   expect_same_fit(short, expected)
-  expect_same_fit(
-    recurrent(survival::Surv(time = start, event = event, time2 = stop) ~ x, data, id), expected
-  )
-  expect_same_fit(
-    fit(
-      transform(data, start = as.Date("2020-01-01") + start, stop = as.Date("2020-01-01") + stop)
-    ),
-    expected
-  )
+})
+
+test_that("Surv() may have its package's prefix, and named arguments in any order", {
+  named <- recurrent(survival::Surv(time = start, event = event, time2 = stop) ~ x, data, id)
+  expect_same_fit(named, expected)
+})
+
+test_that("dates give the same fit as numbers", {
+  origin <- as.Date("2020-01-01")
+  expect_same_fit(fit(transform(data, start = origin + start, stop = origin + stop)), expected)
+})
+
+test_that("a column of class Surv gives the same fit", {
   skip_if_not_installed("survival")
   data$response <- survival::Surv(data$start, data$stop, data$event)
   expect_same_fit(recurrent(response ~ x, data, id), expected)
@@ -55,16 +60,28 @@ test_that("times that differ by rounding are merged within and across two column
   expect_identical(merge_ties(c(3, 0.1 + 0.2, 0.3)), c(3, 0.3, 0.3))
 })
 
+# The first event happens twice at one time.
+first_event <- data[match(1, data$event), ]
+twice <- rbind(data, transform(first_event, start = stop))
+
 test_that("two events at one time both count, with a message", {
-  twice <- rbind(data, transform(data[which(data$event == 1)[1], ], start = stop))
   expect_message(
     kept <- fit(twice, ties = "breslow"), "1 event of subject", class = "longcount_data"
   )
   expect_near(kept$objective, with(twice, reference_cox(start, stop, event, coef(kept) * x)), 1e-9)
+})
+
+test_that("a simultaneous event can be left out, and the fit says so", {
   expect_message(dropped <- fit(twice, simultaneous = "drop"), "left out")
-  expect_same_fit(dropped, fit(data))
+  expect_same_fit(dropped, expected)
   expect_output(print(dropped), "1 simultaneous event")
+})
+
+test_that("a simultaneous event can be made an error", {
   expect_abort(fit(twice, simultaneous = "error"), "subject", class = "longcount_data")
+})
+
+test_that("in every model the fitted events add up to the observed, simultaneous ones too", {
   for (model in c("ag", "wlw", "pwp_total", "pwp_gap", "poisson", "frailty")) {
     each <- suppressMessages(fit(twice, model = model))
     expect_near(sum(fitted(each, "subject")), sum(twice$event), 1e-6)
@@ -79,7 +96,8 @@ test_that("an event at entry counts, an instant later", {
 })
 
 test_that("events that missing values take are reported, and later ones keep their numbers", {
-  row <- which(data$event == 1 & c(data$id[-1] == data$id[-nrow(data)], FALSE))[1]
+  has_later_row <- duplicated(data$id, fromLast = TRUE)
+  row <- match(TRUE, data$event == 1 & has_later_row)
   holes <- transform(data, x = replace(x, row, NA))
   expect_message(found <- fit(holes, model = "pwp_gap"), paste("events in row", row))
   expect_equal(
@@ -96,7 +114,8 @@ test_that("impossible histories name the subject", {
   )
   refused(transform(data, stop = replace(stop, last, -1)), "Subject 40 .*negative")
   refused(transform(data, event = replace(event, 3, 2)), "row 3")
-  data$death <- seq_len(last) == which(duplicated(data$id))[1] - 1
+  followed_row <- match(TRUE, duplicated(data$id, fromLast = TRUE))
+  data$death <- seq_len(last) == followed_row
   expect_abort(
     recurrent(Surv(start, stop, event) ~ x, data, id, terminal = death), "after death",
     class = "longcount_data"

@@ -6,17 +6,25 @@ alive <- function(data, ...) {
   ))
 }
 
-test_that("with no censoring the rates are plain ratios and means", {
-  withr::local_seed(1)
-  whole <- simulate_events(data.frame(arm = rep(0:1, 40)), 2, 3, xi = 0.5, death_rate = 0.4)
-  events <- c(rowsum(whole$event * (whole$stop <= 2), whole$id))
-  time <- pmin(tapply(whole$stop, whole$id, max), 2)
-  arm <- rep(0:1, 40)
-  by_exposure <- alive(whole, horizon = 2)
-  expect_near(by_exposure$estimate[1:2], rowsum(events, arm) / rowsum(c(time), arm), 1e-10)
-  expect_equal(by_exposure$estimate[1:2], (by_exposure$events / by_exposure$exposure)[1:2])
-  by_patient <- alive(whole, horizon = 2, weighting = "patient", per = 10)
-  expect_near(by_patient$estimate[1:2], 10 * tapply(events / time, arm, mean), 1e-10)
+rate_rows <- function(rates) rates[rates$quantity == "rate", ]
+
+# A trial in which no one is censored before time 2, and each patient's totals to that time.
+arm <- rep(0:1, 40)
+uncensored <- withr::with_seed(
+  1, simulate_events(data.frame(arm), 2, 3, xi = 0.5, death_rate = 0.4)
+)
+events <- c(rowsum(uncensored$event * (uncensored$stop <= 2), uncensored$id))
+time_alive <- pmin(c(tapply(uncensored$stop, uncensored$id, max)), 2)
+
+test_that("with no censoring, the rate by exposure is the events over the time alive", {
+  rates <- rate_rows(alive(uncensored, horizon = 2))
+  expect_near(rates$estimate, rowsum(events, arm) / rowsum(time_alive, arm), 1e-10)
+  expect_equal(rates$estimate, rates$events / rates$exposure)
+})
+
+test_that("with no censoring, the rate by patient is the mean of the patients' rates", {
+  rates <- rate_rows(alive(uncensored, horizon = 2, weighting = "patient", per = 10))
+  expect_near(rates$estimate, 10 * tapply(events / time_alive, arm, mean), 1e-10)
 })
 
 test_that("the rate is the mean function over survival's restricted mean", {
@@ -27,7 +35,7 @@ test_that("the rate is the mean function over survival's restricted mean", {
     mean_cumulative(Surv(start, stop, event) ~ arm, data, id, terminal = death, times = 2)
   )
   expected <- means$mean / summary(curves, rmean = 2)$table[, "rmean"]
-  expect_near(alive(data, horizon = 2)$estimate[1:2], expected, 1e-10)
+  expect_near(rate_rows(alive(data, horizon = 2))$estimate, expected, 1e-10)
 })
 
 test_that("the errors are those of each patient's influence, with tied times", {
@@ -39,17 +47,29 @@ test_that("the errors are those of each patient's influence, with tied times", {
     influence <- weight_influence(function(w) rates(w)$estimate, 60)
     expect_near(rates(rep(1, 60))$std.error / sqrt(rowSums(influence^2)), 1, 1e-5)
   }
-  withr::local_pdf(NULL)
-  expect_output(print(plot(rates(rep(1, 60)))), "For horizon 2.02")
 })
 
-test_that("a late horizon, no deaths and a gap are named", {
+test_that("a plot returns the rates, which print by horizon", {
+  withr::local_pdf(NULL)
+  rates <- alive(
+    transform(data, w = 1), horizon = c(1, 2.02), weighting = "patient", sampling_weights = "w"
+  )
+  expect_output(print(plot(rates)), "For horizon 2.02")
+})
+
+test_that("a horizon that is late or missing is refused", {
   expect_error(alive(data, horizon = 5), "past the follow-up of the group \"0\"")
   expect_error(alive(data), "`horizon`")
+})
+
+test_that("a column of deaths that marks none gets a message", {
   expect_message(
     while_alive_rate(Surv(time, event) ~ 1, attacks, id, terminal = event > 1, horizon = 2),
     "marks no death"
   )
+})
+
+test_that("the rate by patient refuses late entry", {
   late <- data[data$id > 9 | data$start > 0, ]
   expect_error(alive(late, horizon = 2, weighting = "patient"), "enters late")
 })

@@ -14,18 +14,27 @@ test_that("a small case agrees with the working by hand", {
   expect_equal(predict(fit, data.frame(x = 0), times = 1:3)$mean, 1:3 / 3)
 })
 
-test_that("the attacks and bladder fits match the reference values", {
+test_that("the Poisson fit to the attacks matches the reference values", {
   term <- "treatmentactive"
   fit <- fit_attacks(model = "poisson")
-  expect_s3_class(fit, c("recurrent", "longcount"), exact = TRUE)
   expect_reference(
     "attacks", "poisson",
     list(active = coef(fit)[[term]], "model se active" = standard_error(fit, term))
   )
-  expect_reference("attacks", "all events", list(active = coef(fit_attacks(ties = "breslow"))))
-  expect_reference(
-    "attacks", "drop", list(active = coef(fit_attacks(ties = "breslow", simultaneous = "drop")))
-  )
+})
+
+test_that("a fit has the classes recurrent and longcount", {
+  expect_s3_class(fit_attacks(model = "poisson"), c("recurrent", "longcount"), exact = TRUE)
+})
+
+test_that("the Andersen-Gill fits to the attacks match the reference values", {
+  all_events <- fit_attacks(ties = "breslow")
+  expect_reference("attacks", "all events", list(active = coef(all_events)))
+  without_simultaneous <- fit_attacks(ties = "breslow", simultaneous = "drop")
+  expect_reference("attacks", "drop", list(active = coef(without_simultaneous)))
+})
+
+test_that("the WLW fit to the attacks matches the reference values where it is finite", {
   expect_warning(
     fit <- fit_attacks(model = "wlw", ties = "breslow", by_event = TRUE), "event6.*event11",
     class = "longcount_infinite"
@@ -37,6 +46,9 @@ test_that("the attacks and bladder fits match the reference values", {
       "active event 4" = coef(fit)[[term]], "robust se active event 4" = standard_error(fit, term)
     )
   )
+})
+
+test_that("the bladder fit matches the reference value", {
   skip_if_not_installed("survival")
   fit <- recurrent(
     Surv(start, stop, event) ~ rx + size + number, survival::bladder2, id, ties = "breslow"
@@ -48,7 +60,7 @@ expect_like_coxph <- function(fit, peer, new) {
   expect_near(coef(fit), coef(peer), 1e-6)
   expect_near(vcov(fit), peer$var, 1e-6)
   expect_near(vcov(fit, "model"), peer$naive.var, 1e-6)
-  expect_near(fit$objective, peer$loglik[2], 1e-6)
+  expect_near(fit$objective, logLik(peer), 1e-6)
   for (type in c("martingale", "score")) {
     expect_near(residuals(fit, type), residuals(peer, type), 1e-6)
   }
@@ -61,60 +73,81 @@ expect_like_coxph <- function(fit, peer, new) {
   expect_near(predict(fit, new, "response")$mean, curve$cumhaz[steps], 1e-6)
 }
 
-test_that("Andersen-Gill fits equal coxph() on real data and on random tables", {
+tie_methods <- c("efron", "breslow")
+random_tables <- lapply(1:6, function(seed) event_panel(seed = seed))
+
+test_that("Andersen-Gill fits equal coxph() on real data", {
   skip_if_not_installed("survival")
-  for (ties in c("efron", "breslow")) {
-    formula <- Surv(tstart, tstop, status) ~ treat + age + strata(sex)
+  formula <- Surv(tstart, tstop, status) ~ treat + age + strata(sex)
+  for (ties in tie_methods) {
     expect_like_coxph(
       recurrent(formula, survival::cgd, id, ties = ties),
       cox_peer(formula, survival::cgd, cluster = id, ties = ties),
       data.frame(treat = "rIFN-g", age = 10, sex = "male")
     )
-    for (seed in 1:6) {
-      data <- event_panel(seed = seed)
-      formula <- Surv(start, stop, event) ~ x + arm + strata(site)
-      fit <- recurrent(formula, data, id, ties = ties)
-      new <- data.frame(x = 0.5, arm = TRUE, site = 1)
-      expect_like_coxph(fit, cox_peer(formula, data, cluster = id, ties = ties), new)
-      curve <- survival::survfit(cox_peer(formula, data, ties = ties), new)
-      expect_near(
-        predict(fit, new, "response", vcov = "model")$std.error, curve$std.err[curve$n.event > 0],
-        1e-6
-      )
+  }
+})
 
-      formula <- Surv(start, stop, event) ~ x + arm + offset(shift)
-      weighted <- recurrent(formula, data, id, ties = ties, weights = w)
-      peer <- cox_peer(formula, repeat_rows(data), cluster = id, ties = ties)
-      expect_near(
-        c(coef(weighted), vcov(weighted), vcov(weighted, "model")),
-        c(coef(peer), peer$var, peer$naive.var), 1e-6
-      )
-      weighted <- with_fractions(recurrent(formula, data, id, ties = ties, weights = w / 3.1))
-      peer <- cox_peer(formula, data, weights = w / 3.1, cluster = id, ties = ties)
-      expect_near(c(coef(weighted), vcov(weighted, "model")), c(coef(peer), peer$naive.var), 1e-6)
-      expect_near(residuals(weighted, "score"), residuals(peer, "score"), 1e-6)
+test_that("Andersen-Gill fits equal coxph() on random tables", {
+  skip_if_not_installed("survival")
+  formula <- Surv(start, stop, event) ~ x + arm + strata(site)
+  new <- data.frame(x = 0.5, arm = TRUE, site = 1)
+  for (ties in tie_methods) {
+    for (data in random_tables) {
+      fit <- recurrent(formula, data, id, ties = ties)
+      expect_like_coxph(fit, cox_peer(formula, data, cluster = id, ties = ties), new)
+      # With no clusters, survfit() gives the mean function's model-based errors.
+      curve <- survival::survfit(cox_peer(formula, data, ties = ties), new)
+      errors <- predict(fit, new, "response", vcov = "model")$std.error
+      expect_near(errors, curve$std.err[curve$n.event > 0], 1e-6)
     }
   }
 })
 
-test_that("threads and the unit of time change nothing", {
-  data <- event_panel(200)
-  for (model in c("ag", "wlw", "pwp_gap", "frailty")) {
-    fits <- lapply(1:2, function(n) {
-      recurrent(
-        Surv(start, stop, event) ~ x + strata(site), data, id, model = model,
-        control = list(threads = n)
-      )
-    })
-    expect_identical(influence_on(fits[[1]]), influence_on(fits[[2]]))
-    expect_same_fit(
-      recurrent(
-        Surv(start / 365.25, stop * (1 / 365.25), event) ~ x + strata(site), data, id, model = model
-      ),
-      fits[[1]]
-    )
+test_that("whole weights equal coxph() on repeated subjects", {
+  skip_if_not_installed("survival")
+  formula <- Surv(start, stop, event) ~ x + arm + offset(shift)
+  for (ties in tie_methods) {
+    for (data in random_tables) {
+      fit <- recurrent(formula, data, id, ties = ties, weights = w)
+      peer <- cox_peer(formula, repeat_rows(data), cluster = id, ties = ties)
+      expect_near(coef(fit), coef(peer), 1e-6)
+      expect_near(vcov(fit), peer$var, 1e-6)
+      expect_near(vcov(fit, "model"), peer$naive.var, 1e-6)
+    }
   }
 })
+
+test_that("fractional weights equal coxph()'s case weights", {
+  skip_if_not_installed("survival")
+  formula <- Surv(start, stop, event) ~ x + arm + offset(shift)
+  for (ties in tie_methods) {
+    for (data in random_tables) {
+      fit <- with_fractions(recurrent(formula, data, id, ties = ties, weights = w / 3.1))
+      peer <- cox_peer(formula, data, weights = w / 3.1, cluster = id, ties = ties)
+      expect_near(coef(fit), coef(peer), 1e-6)
+      expect_near(vcov(fit, "model"), peer$naive.var, 1e-6)
+      expect_near(residuals(fit, "score"), residuals(peer, "score"), 1e-6)
+    }
+  }
+})
+
+large <- event_panel(200)
+in_days <- Surv(start, stop, event) ~ x + strata(site)
+in_years <- Surv(start / 365.25, stop * (1 / 365.25), event) ~ x + strata(site)
+
+for (model in c("ag", "wlw", "pwp_gap", "frailty")) {
+  one_thread <- recurrent(in_days, large, id, model = model, control = list(threads = 1L))
+
+  test_that(paste0(model, ": the number of threads changes nothing"), {
+    two_threads <- recurrent(in_days, large, id, model = model, control = list(threads = 2L))
+    expect_identical(influence_on(one_thread), influence_on(two_threads))
+  })
+
+  test_that(paste0(model, ": the unit of time changes nothing"), {
+    expect_same_fit(recurrent(in_years, large, id, model = model), one_thread)
+  })
+}
 
 test_that("options that do not belong together are refused", {
   expect_error_snapshot(
