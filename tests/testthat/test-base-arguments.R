@@ -22,9 +22,12 @@ test_that("an error carries the user's call and its classes", {
   )
 })
 
-test_that("threads follow the option, and the control may be a plain list", {
+test_that("the number of threads follows the option", {
   withr::local_options(longcount.threads = 1)
   expect_identical(thread_count(longcount_control()), 1L)
+})
+
+test_that("the control may be a plain list, whose names are checked", {
   expect_identical(as_control(list(threads = 2))$threads, 2)
   expect_abort(as_control(list(thread = 2)), "`threads`", class = "longcount_argument")
 })
@@ -36,6 +39,9 @@ test_that("another package's name for an argument leads to this one's", {
   expect_error(
     recurrent(Surv(time, event) ~ 1, attacks, id, model = "pwp"), "\"pwp_total\" or \"pwp_gap\"\\?"
   )
+})
+
+test_that("a term may be named with or without quotes", {
   fit <- mixpois(count ~ age, seizures, id)
   expect_identical(compare_fits(fit, term = age), compare_fits(fit, term = "age"))
 })

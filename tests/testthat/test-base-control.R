@@ -12,7 +12,7 @@ test_that("a fit in a forked child, after a threaded fit, does not hang", {
 })
 
 # A shell may start R with SIGINT ignored or blocked. This waits in a loop, in which R looks for an
-# interrupt now and then, because Sys.sleep() installs a signal handler of its own.
+# interrupt now and then, because Sys.sleep() installs a separate signal handler.
 receives_interrupts <- function() {
   tryCatch(
     {

@@ -17,9 +17,8 @@ test_that("probabilities sum to one", {
 })
 
 test_that("summing out a visit gives the probability without it", {
-  summed <- sum(
-    vapply(0:400, function(y) dcorgamma(c(9, y, 2), c(4, 6, 5), 0.7, 0.8, c(0, 0.4, 3)), 0)
-  )
+  joint <- function(y) dcorgamma(c(9, y, 2), c(4, 6, 5), 0.7, 0.8, c(0, 0.4, 3))
+  summed <- sum(vapply(0:400, joint, 0))
   expect_equal(summed, dcorgamma(c(9, 2), c(4, 5), 0.7, 0.8, c(0, 3)), tolerance = 1e-11)
 })
 
@@ -77,7 +76,13 @@ test_that("the limits are the simpler distributions", {
   expect_near(dcorgamma(y, mu, 0.4, 0, log = TRUE), sum(dnbinom(y, 2.5, mu = mu, log = TRUE)), 1e-9)
   expect_near(dcorgamma(y, mu, 0.4, 1, log = TRUE), reference_mixpois(y, mu, rep(1, 4), 0.4), 1e-9)
   expect_near(dcorgamma(y, mu, 0, 0.6, log = TRUE), sum(dpois(y, mu, log = TRUE)), 1e-9)
+})
+
+test_that("one count is negative binomial", {
   expect_equal(dcorgamma(7, 3, 0.5, 0.2), dnbinom(7, 2, mu = 3))
+})
+
+test_that("a visit with a mean of zero has a count of zero", {
   expect_equal(dcorgamma(c(7, 0), c(3, 0), 0.5, 0.2), dnbinom(7, 2, mu = 3))
   expect_identical(dcorgamma(c(7, 1), c(3, 0), 0.5, 0.2), 0)
 })
@@ -91,7 +96,10 @@ test_that("random counts have the model's moments and probabilities", {
   expected <- 1.7 * tcrossprod(mu) * 0.6^as.matrix(dist(time)) + diag(mu)
   expect_equal(cov(counts), unname(expected), tolerance = 0.03)
   expect_near(mean(rowSums(counts) == 0), dcorgamma(c(0, 0, 0), mu, 1.7, 0.6, time), 0.004)
-  expect_identical(dim(rcorgamma(0, mu, 1, 0.5)), c(0L, 3L))
+})
+
+test_that("no draws give a matrix with no rows", {
+  expect_identical(dim(rcorgamma(0, c(2, 1, 3), 1, 0.5)), c(0L, 3L))
 })
 
 test_that("bad arguments are named", {

@@ -29,7 +29,7 @@ test_that("gamma draws follow pgamma()", {
 
 # A gamma variable whose shape has a Poisson term is noncentral chi-squared. These correlations give
 # Poisson means of about 0.4, 9, 19 and 200, on both sides of the change of method at 10.
-test_that("Poisson draws give one frailty its noncentral chi-squared law, given the next", {
+test_that("Poisson draws make one frailty noncentral chi-squared, given the next", {
   xi <- 0.25
   for (rho in c(0.1, 0.7, 0.83, 0.98)) {
     drawn <- prior_frailties(xi, rho, visits = 2L)
@@ -41,9 +41,9 @@ test_that("Poisson draws give one frailty its noncentral chi-squared law, given 
 
 test_that("Poisson draws of a huge mean give the frailty's step its variance", {
   xi <- 0.25
-  for (loss in c(1e-7, 1e-10)) {
-    drawn <- prior_frailties(xi, 1 - loss, visits = 2L)
-    step <- (drawn[, 1L] - drawn[, 2L]) / sqrt(2 * xi * loss * drawn[, 2L])
+  for (one_minus_rho in c(1e-7, 1e-10)) {
+    drawn <- prior_frailties(xi, 1 - one_minus_rho, visits = 2L)
+    step <- (drawn[, 1L] - drawn[, 2L]) / sqrt(2 * xi * one_minus_rho * drawn[, 2L])
     expect_gt(ks.test(step, pnorm)$p.value, 0.001)
   }
 })

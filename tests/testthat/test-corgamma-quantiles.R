@@ -3,18 +3,19 @@ subject_limits <- function(fit, newdata) {
   engine(fit)$subjects$quantiles(fit, rows, c(0.025, 0.975))
 }
 
-test_that("a frailty that does not drift has the gamma posterior's quantiles", {
+test_that("a constant frailty has the gamma posterior's quantiles", {
   data <- frailty_panel(mean = 0.5, xi = 4, rho = 1)
   new <- data.frame(id = c(1:6, 999), time = 2)
   shared <- mixpois(y ~ 1, data, id, xi = 4)
-  totals <- cbind(tapply(data$y, data$id, sum), table(data$id) * exp(coef(shared)))
-  totals <- rbind(totals[1:6, ], 0) + 1 / 4
-  exact <- log(sapply(c(0.025, 0.975), qgamma, totals[, 1], totals[, 2]))
+  # The last row of `new` is a new subject, who has no events and no visits.
+  events <- c(tapply(data$y, data$id, sum)[1:6], 0)
+  expected_events <- c(table(data$id)[1:6], 0) * exp(coef(shared))
+  exact <- log(sapply(c(0.025, 0.975), qgamma, 1 / 4 + events, 1 / 4 + expected_events))
   expect_near(subject_limits(shared, new), exact, 1e-8)
   expect_near(subject_limits(corgamma(y ~ 1, data, id, time, xi = 4, rho = 1), new), exact, 0.01)
 })
 
-test_that("a drifting frailty's quantiles are those of a large weighted sample", {
+test_that("a serially correlated frailty's quantiles are those of a large weighted sample", {
   data <- data.frame(id = rep(1:2, each = 3), time = 1:3, y = c(4, 0, 1, 0, 2, 0))
   fit <- corgamma(y ~ 1, data, id, time, xi = 3, rho = 0.7)
   withr::local_seed(1)
@@ -25,7 +26,7 @@ test_that("a drifting frailty's quantiles are those of a large weighted sample",
   expect_near(c(below(limits[, 1]), below(limits[, 2])), rep(c(0.025, 0.975), each = 3), 0.005)
 })
 
-test_that("normal effects have their posterior's quantiles, under a drifting frailty too", {
+test_that("normal effects have their posterior's quantiles, beside a gamma frailty too", {
   data <- lasting_panel(mean = 0.4, intercept = 1.3)
   fit <- nbmixed(y ~ 1 + (1 | id), data, family = "poisson")
   new <- data.frame(id = 1:4, time = 1)
@@ -37,8 +38,8 @@ test_that("normal effects have their posterior's quantiles, under a drifting fra
     tails <- vapply(limits[i, ], function(limit) mass(function(u) pnorm(limit, u, 0.01)), 0)
     expect_near(tails / mass(function(u) 1), c(0.025, 0.975), 1e-3)
   }
-  lasting <- corgamma(y ~ 1 + (1 | id), data, time = time, xi = 0.002, rho = 0.5)
-  expect_near(subject_limits(lasting, new), limits, 0.03)
+  with_frailty <- corgamma(y ~ 1 + (1 | id), data, time = time, xi = 0.002, rho = 0.5)
+  expect_near(subject_limits(with_frailty, new), limits, 0.03)
 })
 
 test_that("subjects' intervals miss equally on each side when frailties vary greatly", {

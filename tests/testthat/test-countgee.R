@@ -10,26 +10,36 @@ test_that("independence is a quasi-Poisson glm() with a clustered sandwich", {
   expect_near(vcov(fit), sandwich::vcovCL(peer, data$id, type = "HC0", cadjust = FALSE), 1e-7)
 })
 
-test_that("exchangeable, unstructured and fixed correlations equal geepack's", {
+dropouts <- analgesia[analgesia$interval <= 2 + analgesia$id %% 3, ]
+fixed <- toeplitz(c(1, 0.5, 0.3, 0.2))
+
+fit_shuffled <- function(correlation) {
+  shuffled <- dropouts[sample(nrow(dropouts)), ]
+  countgee(requests ~ group + interval, shuffled, id, interval, correlation = correlation)
+}
+
+test_that("exchangeable and unstructured correlations equal geepack's", {
   skip_if_not_installed("geepack")
-  dropouts <- analgesia[analgesia$interval <= 2 + analgesia$id %% 3, ]
-  formula <- requests ~ group + interval
-  fixed <- toeplitz(c(1, 0.5, 0.3, 0.2))
-  for (correlation in list("exchangeable", "unstructured", fixed)) {
-    fit <- countgee(
-      formula, dropouts[sample(nrow(dropouts)), ], id, interval, correlation = correlation
-    )
+  for (correlation in c("exchangeable", "unstructured")) {
+    fit <- fit_shuffled(correlation)
     peer <- geepack::geeglm(
-      formula, poisson, dropouts, id = id,
-      corstr = if (is.matrix(correlation)) "fixed" else correlation,
-      zcor = if (is.matrix(correlation)) geepack::fixed2Zcor(fixed, dropouts$id, dropouts$interval),
+      requests ~ group + interval, poisson, dropouts, id = id, corstr = correlation,
       control = geepack::geese.control(epsilon = 1e-12, maxit = 200)
     )
     expect_near(c(coef(fit), vcov(fit)), c(coef(peer), vcov(peer)), 1e-7)
-    if (!is.matrix(correlation)) {
-      expect_near(working_correlation(fit)[lower.tri(fixed)], peer$geese$alpha, 1e-7)
-    }
+    expect_near(working_correlation(fit)[lower.tri(fixed)], peer$geese$alpha, 1e-7)
   }
+})
+
+test_that("a fixed correlation gives geepack's fit and quasi-likelihood", {
+  skip_if_not_installed("geepack")
+  fit <- fit_shuffled(fixed)
+  peer <- geepack::geeglm(
+    requests ~ group + interval, poisson, dropouts, id = id, corstr = "fixed",
+    zcor = geepack::fixed2Zcor(fixed, dropouts$id, dropouts$interval),
+    control = geepack::geese.control(epsilon = 1e-12, maxit = 200)
+  )
+  expect_near(c(coef(fit), vcov(fit)), c(coef(peer), vcov(peer)), 1e-7)
   expect_near(qic(fit)$quasi_loglik, geepack::QIC(peer)[["Quasi Lik"]], 1e-5)
 })
 
@@ -77,19 +87,24 @@ test_that("irregular AR(1) with negative binomial variance solves the plain equa
   }
 })
 
+set.seed(1)
+holes <- analgesia[analgesia$interval <= 4 & runif(780) > 0.2, ]
+labelled <- countgee(
+  requests ~ group, holes, id, paste("visit", interval), correlation = "unstructured"
+)
+
 test_that("unstructured correlation uses all available pairs, of times that may be labels", {
-  set.seed(1)
-  holes <- analgesia[analgesia$interval <= 4 & runif(780) > 0.2, ]
-  fit <- countgee(
-    requests ~ group, holes, id, paste("visit", interval), correlation = "unstructured"
-  )
-  residual <- tapply(residuals(fit), holes[c("id", "interval")], c)
+  residual <- tapply(residuals(labelled), holes[c("id", "interval")], c)
   expect_equal(
-    working_correlation(fit)["visit 1", "visit 4"],
-    mean(residual[, 1] * residual[, 4], na.rm = TRUE) / mean(residuals(fit)^2)
+    working_correlation(labelled)["visit 1", "visit 4"],
+    mean(residual[, "1"] * residual[, "4"], na.rm = TRUE) / mean(residuals(labelled)^2)
   )
-  again <- update(fit, correlation = working_correlation(fit)[4:1, 4:1])
-  expect_near(coef(again), coef(fit), 1e-7)
+})
+
+test_that("a fixed correlation matrix is matched to the times by its names", {
+  reversed <- paste("visit", 4:1)
+  again <- update(labelled, correlation = working_correlation(labelled)[reversed, reversed])
+  expect_near(coef(again), coef(labelled), 1e-7)
 })
 
 test_that("a negative AR(1) correlation is found where gaps are whole", {
@@ -97,37 +112,43 @@ test_that("a negative AR(1) correlation is found where gaps are whole", {
   swings <- data.frame(id = rep(1:50, each = 5), time = c(2, 4, 6, 8, 12))
   swings$y <- rpois(250, 6 * exp(rnorm(50, 0, 0.3)[swings$id] * (-1)^(swings$time / 2)))
   fit <- countgee(y ~ 1, swings, id, time, correlation = "ar1")
-  link <- working_correlation(fit)[1, 2]
-  expect_lt(link, -0.1)
-  expect_equal(working_correlation(fit)["8", "12"], link^2)
+  lag_one <- working_correlation(fit)["2", "4"]
+  expect_lt(lag_one, -0.1)
+  expect_equal(working_correlation(fit)["8", "12"], lag_one^2)
 })
 
-test_that("the score test, the QIC and the influences follow their formulas", {
-  fit <- countgee(y ~ x + arm, data, id, correlation = "exchangeable")
-  small <- update(fit, . ~ x)
-  exchangeable <- function(fit) {
-    function(time) diag(1 - parameter_value(fit, "rho"), length(time)) + parameter_value(fit, "rho")
-  }
-  plain <- reference_sandwich(
-    fitted_gee_parts(fit, data, exchangeable(small), beta = c(coef(small), 0))
-  )
-  expected <- (plain$bread %*% colSums(plain$scores))[3]^2 / plain$covariance[3, 3]
-  expect_equal(anova(small, fit, test = "score")$Chisq[2], expected)
+fit <- countgee(y ~ x + arm, data, id, correlation = "exchangeable")
+small <- update(fit, . ~ x)
+
+test_that("the score test follows its formula", {
+  rho <- parameter_value(small, "rho")
+  exchangeable <- function(time) diag(1 - rho, length(time)) + rho
+  parts <- fitted_gee_parts(fit, data, exchangeable, beta = c(coef(small), 0))
+  plain <- reference_sandwich(parts)
+  step <- drop(plain$bread %*% colSums(plain$scores))
+  expected <- step[["armTRUE"]]^2 / plain$covariance["armTRUE", "armTRUE"]
+  expect_equal(anova(small, fit, test = "score")["fit", "Chisq"], expected)
   expect_equal(drop1(fit, test = "score")["arm", "Chisq"], expected, tolerance = 1e-6)
-  expect_equal(anova(small, fit)$Chisq[2], coef(summary(fit))[3, 3]^2)
+})
 
+test_that("anova() uses the Wald test by default", {
+  expect_equal(anova(small, fit)["fit", "Chisq"], coef(summary(fit))["armTRUE", "z value"]^2)
+})
+
+test_that("the QIC follows its formula", {
   mu <- fitted(fit)
-  trace <- sum(diag(crossprod(model.matrix(fit) * sqrt(mu)) %*% vcov(fit)))
+  information <- crossprod(model.matrix(fit) * sqrt(mu))
+  trace <- sum(diag(information %*% vcov(fit)))
   expect_equal(qic(fit, small)["fit", "QIC"], -2 * sum(data$y * log(mu) - mu) + 2 * trace)
+})
 
+test_that("a subject's influence is near the effect of leaving that subject out", {
   for (each in list(fit, mixpois(y ~ x + arm, data, id))) {
-    exact <- t(
-      sapply(1:40, function(i) coef(each) - coef(update(each, data = data[data$id != i, ])))
-    )
+    change_without <- function(i) coef(each) - coef(update(each, data = data[data$id != i, ]))
+    exact <- t(sapply(1:40, change_without))
+    distances <- rowSums(exact %*% solve(vcov(each, "model")) * exact)
     expect_equal(dfbeta(each), exact, tolerance = 0.06, ignore_attr = TRUE)
-    expect_identical(names(which.max(cooks.distance(each))), as.character(
-      which.max(rowSums(exact %*% solve(vcov(each, "model")) * exact))
-    ))
+    expect_identical(names(which.max(cooks.distance(each))), as.character(which.max(distances)))
   }
 })
 
@@ -137,9 +158,8 @@ test_that("simulations have the fitted variance and nearly the working correlati
       requests ~ 1, analgesia[analgesia$interval <= 3, ], id, interval, correlation = correlation
     )
     counts <- t(matrix(unlist(simulate(fit, 300, seed = 1)), 3))
-    expect_equal(
-      var(c(counts)), parameter_value(fit, "scale") * exp(coef(fit)[[1]]), tolerance = 0.03
-    )
+    variance <- parameter_value(fit, "scale") * exp(coef(fit)[["(Intercept)"]])
+    expect_equal(var(c(counts)), variance, tolerance = 0.03)
     expect_near(cor(counts), working_correlation(fit), 0.04)
   }
 })
@@ -167,6 +187,9 @@ test_that("failures name their cause", {
     AIC(fit),
     ranef(fit)
   )
+})
+
+test_that("an unstructured correlation that is not positive definite is rescaled", {
   baseline <- rbind(
     transform(seizures[seizures$period == 1, ], period = 0, count = baseline), seizures
   )
@@ -177,6 +200,9 @@ test_that("failures name their cause", {
   )
   residual <- tapply(residuals(rescaled), baseline[c("id", "period")], c)
   expect_equal(working_correlation(rescaled), cov2cor(crossprod(residual)), ignore_attr = TRUE)
+})
+
+test_that("stopping early is reported", {
   expect_warning(
     countgee(model, seizures, id, period, correlation = "ar1", control = list(max_iterations = 2)),
     "do not settle",

@@ -6,9 +6,12 @@ test_that("an id that is written as nesting is each combination of its codes", {
   expect_equal(vcov(countgee(count ~ period, wards, site:place)), expected)
 })
 
-test_that("other operators between codes are refused, and arithmetic with a number is meant", {
+test_that("other operators between codes are refused", {
   expect_error(countgee(count ~ period, wards, site + place), "write `site:place`")
   expect_error(countgee(count ~ period, wards, id, cluster = site / place), "several things")
+})
+
+test_that("arithmetic of codes with a number is taken as it is written", {
   expect_equal(vcov(countgee(count ~ period, wards, 100 * site + place)), expected)
 })
 
@@ -33,8 +36,8 @@ test_that("NA is a level like any other, on each side of the size that changes t
     fit <- nbmixed(y ~ g, data, family = "poisson")
     expect_equal(coef(fit), coef(glm(y ~ g, poisson, data)), tolerance = 1e-6)
     expect_equal(predict(fit, data[1:9, ]), predict(fit)[1:9])
-    expect_equal(
-      marginal_rates(fit, g)$estimate[1:3], c(tapply(data$y, data$g, mean)), ignore_attr = TRUE
-    )
+    rates <- marginal_rates(fit, g)
+    means <- c(tapply(data$y, data$g, mean))
+    expect_equal(rates$estimate[rates$quantity == "rate"], means, ignore_attr = TRUE)
   }
 })

@@ -72,7 +72,7 @@ test_that("dates whose order or century is in doubt are left as text", {
   }
 })
 
-test_that("stray text in a date gives the clean times, or our own error or warning", {
+test_that("stray text in a date gives the clean times, or this package's error or warning", {
   withr::local_seed(1)
   for (trial in 1:200) {
     days <- random_days(4)

@@ -7,7 +7,11 @@ test_that("a summary in a term keeps the fit's value in new data", {
   for (term in terms) {
     fit <- nbmixed(reformulate(c("arm", term), "y"), trial)
     found <- tryCatch(predict(fit, others), longcount_data = conditionMessage)
-    if (is.character(found)) expect_match(found, "base::scale") else expect_equal(found, expected)
+    if (is.character(found)) {
+      expect_match(found, "base::scale")
+    } else {
+      expect_equal(found, expected)
+    }
   }
 })
 

@@ -3,7 +3,9 @@ trial <- transform(one_count_trial(), y = y * (id %% 3 > 0))
 test_that("a dot in a part stands for the mean's terms", {
   for (part in c("zero", "dispersion")) {
     fit <- function(formula) {
-      do.call(nbmixed, c(list(y ~ arm + x + offset(log(years)), trial), setNames(c(formula), part)))
+      arguments <- list(y ~ arm + x + offset(log(years)), trial)
+      arguments[[part]] <- formula
+      do.call(nbmixed, arguments)
     }
     expect_equal(coef(fit(~.), part = part), coef(fit(~ arm + x), part = part))
     expect_equal(coef(fit(~ . - arm), part = part), coef(fit(~x), part = part))
@@ -25,12 +27,18 @@ test_that("a zero part of no terms is none, as in glmmTMB", {
   expected <- logLik(MASS::glm.nb(y ~ arm, trial))
   expect_near(logLik(nbmixed(y ~ arm, trial, zero = ~0)), expected, 1e-6)
   expect_near(logLik(nbmixed(y ~ arm, trial, zero = ~ -1)), expected, 1e-6)
+})
+
+test_that("a dispersion part of no terms is refused", {
   expect_error(nbmixed(y ~ arm, trial, dispersion = ~0), "`dispersion` has no term")
 })
 
 test_that("another package's bar is refused with the way to write it here", {
   expect_abort(nbmixed(y ~ arm | x, trial), "use `zero`", class = "longcount_argument")
   expect_error(countgee(y ~ x | site + arm, trial, id), "fixed effects, add `factor")
+})
+
+test_that("a bar without parentheses is read as a random intercept, with a warning", {
   expect_warning(nbmixed(y ~ 1 | site, trial), "read as a random intercept")
 })
 
@@ -46,7 +54,7 @@ test_that("an earlier count, and a difference that is one number, are covariates
   expect_length(coef(countgee(formula, seizures, id)), 3)
 })
 
-test_that("a function of the user's own may be called s()", {
+test_that("a user's function may be called s()", {
   s <- function(x) x^2
   expect_equal(logLik(nbmixed(y ~ s(x), trial)), logLik(nbmixed(y ~ I(x^2), trial)))
 })
@@ -57,7 +65,7 @@ test_that("a column of the response may be on the right if it does not give the 
   expect_equal(logLik(fit), logLik(nbmixed(y ~ 1, data, exposure = years)))
 })
 
-test_that("a row's own end is refused as a covariate, and its start is not", {
+test_that("a row's end is refused as a covariate, and its start is not", {
   data <- events_table(60)
   fit <- function(right) {
     recurrent(update(Surv(start, stop, event) ~ 1, right), data, id, terminal = death)
@@ -71,10 +79,8 @@ test_that("a row's own end is refused as a covariate, and its start is not", {
 random_right_side <- function(depth = 2) {
   pieces <- expression(
     arm, x, 1, 0, ., log(years), offset(log(years)), factor(site %% 3), I(x > 0 | x < -1), y,
-    absent,
-    (1 | site), (x || site), (1 | site / arm), (0 | site), (x | 1), strata(arm), lag(x), s(x),
-    "text",
-    NULL, 2, `a b`, poly(x, 2), ~x
+    absent, (1 | site), (x || site), (1 | site / arm), (0 | site), (x | 1), strata(arm), lag(x),
+    s(x), "text", NULL, 2, `a b`, poly(x, 2), ~x
   )
   if (depth == 0 || runif(1) < 0.3) {
     return(pieces[[sample(length(pieces), 1)]])
@@ -95,7 +101,8 @@ test_that("a generated formula gives a fit or a classed error, in every argument
     mean_cumulative(Surv(years, y > 0) ~ RIGHT, data, seq_along(y))
   )
   for (i in 1:400) {
-    call <- do.call(substitute, list(calls[[i %% 5 + 1]], list(RIGHT = random_right_side())))
+    template <- calls[[i %% length(calls) + 1]]
+    call <- do.call(substitute, list(template, list(RIGHT = random_right_side())))
     found <- tryCatch(suppressMessages(suppressWarnings(eval(call))), error = identity)
     expect_s3_class(found, c("longcount", "mean_cumulative", "longcount_error"))
   }

@@ -13,6 +13,9 @@ test_that("every fitting function refuses too many coefficients, and names the t
       class = "longcount_limit"
     )
   }
+})
+
+test_that("the limit on coefficients follows the control", {
   expect_error(
     mixpois(count ~ treatment * factor(period), seizures, id, control = list(max_coefficients = 6)),
     "`factor\\(period\\)` has 3 coefficients"
@@ -30,11 +33,14 @@ test_that("the terms' widths are those of the model matrix", {
   }
 })
 
-test_that("a matrix of too many cells, and leverages of too many, are refused", {
+test_that("a matrix of too many cells is refused", {
   expect_abort(
     check_dense_size(terms(~ x + centre), 1e7, rep(0:2, c(1, 1, 300))), "`centre` has 300 columns",
     class = "longcount_limit"
   )
+})
+
+test_that("leverages of too many cells are refused", {
   derivatives <- list(scores = matrix(0, 1000L, 800L), basis = diag(800L))
   expect_abort(check_share_size(derivatives), "correction = \"df\"", class = "longcount_limit")
 })

@@ -5,17 +5,21 @@ test_that("terms of every kind give exactly the matrix that model.matrix() does"
   data$day <- as.Date("2020-01-01") + 1:3
   matrices <- function(formula, contrasts = NULL) {
     frame <- model.frame(formula, data, na.action = na.pass)
-    list(fill_matrix(terms(frame), frame, contrasts), model.matrix(terms(frame), frame, contrasts))
+    list(
+      found = fill_matrix(terms(frame), frame, contrasts),
+      expected = model.matrix(terms(frame), frame, contrasts)
+    )
   }
   for (formula in c(
     ~a, ~ 0 + `b c` + a, ~ offset(a) + log(a) + `b c` - a, ~1, ~ a + g, ~ a:`b c`, ~ I(a > 2),
     ~ cbind(a, a), ~0, ~ 0 + a + o * g, ~ 0 + a:g + o:g, ~ g / o + day, ~ o:cbind(a, 1):I(a > 2)
   )) {
-    expect_identical(matrices(formula)[[1]], matrices(formula)[[2]])
+    both <- matrices(formula)
+    expect_identical(both$found, both$expected)
   }
   for (contrast in list("contr.sum", contr.helmert, cbind(c(1, 0, -1)))) {
     both <- matrices(~ o * g, list(o = contrast))
-    expect_identical(both[[1]], both[[2]])
+    expect_identical(both$found, both$expected)
   }
 })
 
@@ -25,11 +29,17 @@ test_that("a term with many columns for each entry is packed, and is still model
   for (formula in c(~ centre + x, ~ x * centre * arm, ~ 0 + week:cbind(time, 0) + arm:centre)) {
     frame <- model.frame(formula, data, na.action = na.pass)
     found <- design_matrix(terms(frame), frame)
-    expected <- `rownames<-`(model.matrix(terms(frame), frame), NULL)
+    expected <- model.matrix(terms(frame), frame)
+    rownames(expected) <- NULL
     expect_true(is_packed(found))
     expect_identical(is.na(row_totals(found)), is.na(rowSums(expected)))
     expect_identical(as.matrix(found)[-c(3, 5), ], expected[-c(3, 5), ])
   }
+})
+
+test_that("an infinite value in a packed term is refused", {
+  data <- centre_panel()
+  data$centre[3] <- NA
   data$x[5] <- Inf
   expect_error(mixpois(y ~ x:centre, data, id), "is infinite in row")
 })

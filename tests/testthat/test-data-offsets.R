@@ -7,7 +7,7 @@ test_that("an offset that lacks its logarithm is named", {
   expect_match(said[[1]], "`offset\\(days\\)`")
 })
 
-test_that("an offset that is a logarithm under a name of its own passes", {
+test_that("an offset that is a logarithm under another name passes", {
   expect_no_warning(nbmixed(y ~ arm + offset(logged), transform(trial, logged = log(days))))
 })
 

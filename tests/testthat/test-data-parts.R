@@ -10,15 +10,20 @@ fit_parts <- function(dispersion, data, formula = y ~ x + arm + (1 | id), method
   nbmixed(formula, data, dispersion = dispersion, method = method)
 }
 
+fit <- fit_parts(~ arm + w, data)
+dispersion_terms <- c("(Intercept)", "armdrug", "w")
+
 test_that("a second linear predictor has the right gradient, with weights too", {
-  fit <- fit_parts(~ arm + w, data)
   problem <- fit_problem(fit)
   problem$weights <- 1 + seq_along(problem$weights) %% 3
   for (nodes in c(1, 5)) {
     at <- c(starting_coefficients(problem), 0.9, -0.3, 0.2, 0.6, 1.3)
     expect_gradient(quadrature_kernel(nodes), problem, at)
   }
-  expect_error(fit_poisson(problem, fit$control), "does not read")
+})
+
+test_that("a kernel that does not read a part refuses a problem that has one", {
+  expect_error(fit_poisson(fit_problem(fit), fit$control), "does not read")
 })
 
 test_that("a constant part is the parameter that it stands for", {
@@ -46,50 +51,94 @@ test_that("each part's coefficients and errors are glmmTMB's", {
   )
   expect_near(logLik(fit), logLik(peer), 1e-5)
   expect_near(c(coef(fit), coef(fit, part = "dispersion")), fixef(peer)[c("cond", "disp")], 1e-4)
-  expect_near(sqrt(diag(vcov(fit, full = TRUE)) / diag(vcov(peer, full = TRUE)))[1:5], 1, 1e-3)
+  # Both packages put the mean's coefficients first, and then the dispersion's.
+  coefficients <- seq_along(fit$coefficients)
+  ratios <- sqrt(diag(vcov(fit, full = TRUE)) / diag(vcov(peer, full = TRUE)))
+  expect_near(ratios[coefficients], 1, 1e-3)
 })
 
-test_that("the methods choose a part, and the summary and tidy() show all", {
-  fit <- fit_parts(~ arm + w, data)
-  names <- c("(Intercept)", "armdrug", "w")
+test_that("coef() and vcov() choose a part, and the mean by default", {
   expect_named(coef(fit), c("(Intercept)", "x", "armdrug"))
-  expect_identical(rownames(vcov(fit, part = "dispersion")), names)
-  expect_identical(rownames(vcov(fit, full = TRUE))[4:6], paste0("dispersion~", names))
+  expect_identical(rownames(vcov(fit, part = "dispersion")), dispersion_terms)
+})
+
+test_that("the full covariance names a part's coefficients after the part", {
+  expected <- c(names(coef(fit)), paste0("dispersion~", dispersion_terms), fit$parameters$term)
+  expect_identical(rownames(vcov(fit, full = TRUE)), expected)
+})
+
+test_that("a part's ratios agree with its confidence limits and with the summary", {
   ratios <- rate_ratios(fit, part = "dispersion")
-  expect_equal(log(ratios$conf.low), unname(confint(fit, part = "dispersion")[, 1]))
+  expect_equal(log(ratios$conf.low), unname(confint(fit, part = "dispersion")[, "2.5 %"]))
   expect_equal(summary(fit)$parts$dispersion$rate_ratios, ratios)
+})
+
+test_that("a fit and its summary print every part", {
   expect_output(print(summary(fit)), "Dispersion \\(log scale\\)")
   expect_output(print(fit), "Dispersion \\(log scale\\)")
-  expect_identical(tidy(fit)$component, rep(c("mean", "dispersion"), each = 3))
-  expect_identical(tidy(fit)$term[4:6], names)
+})
+
+test_that("tidy() shows every part", {
+  tidied <- tidy(fit)
+  expect_identical(tidied$component, rep(c("mean", "dispersion"), each = 3))
+  expect_identical(tidied$term[tidied$component == "dispersion"], dispersion_terms)
+})
+
+test_that("a part that the fit lacks is refused, naming those that it has", {
   expect_abort(coef(fit, part = "zero"), "\"dispersion\"", class = "longcount_argument")
 })
 
-test_that("a part has its own basis and recipe, and shares the fit's rows", {
-  data$w[3] <- NA
-  data$year <- 2000 + data$w
-  fit <- fit_parts(~ arm + year + I(2 * year) + splines::ns(x, 2), data)
-  expect_identical(nobs(fit), 399L)
-  expect_identical(names(which(is.na(coef(fit, part = "dispersion")))), "I(2 * year)")
-  expect_near(logLik(fit), logLik(fit_parts(~ arm + w + splines::ns(x, 2), data)), 1e-7)
-  expect_equal(
-    part_rows(fit, data[9, ])$dispersion$x[1, ], model.matrix(fit, part = "dispersion")["9", ]
-  )
-  expect_abort(part_rows(fit, transform(data, arm = "new")), "`arm`", class = "longcount_data")
-  expect_abort(fit_parts(~ arm + wt, data), "`dispersion` needs `wt`", class = "longcount_data")
+incomplete <- transform(data, w = replace(w, 3, NA))
+incomplete$year <- 2000 + incomplete$w
+spline_fit <- fit_parts(~ arm + year + I(2 * year) + splines::ns(x, 2), incomplete)
+
+test_that("a row with a missing value in a part is dropped from the fit", {
+  expect_identical(nobs(spline_fit), 399L)
 })
 
-test_that("refits and tests carry every part", {
-  fit <- fit_parts(~ arm + w, data)
+test_that("a collinear column of a part gets an NA coefficient", {
+  aliased <- is.na(coef(spline_fit, part = "dispersion"))
+  expect_identical(names(which(aliased)), "I(2 * year)")
+})
+
+test_that("the origin of a part's covariate does not change the likelihood", {
+  near_zero <- fit_parts(~ arm + w + splines::ns(x, 2), incomplete)
+  expect_near(logLik(spline_fit), logLik(near_zero), 1e-7)
+})
+
+test_that("one row of new data reuses a part's spline basis", {
+  found <- part_rows(spline_fit, incomplete["9", ])$dispersion$x
+  expect_equal(found[1, ], model.matrix(spline_fit, part = "dispersion")["9", ])
+})
+
+test_that("a new level of a part's factor is refused", {
+  new <- transform(incomplete, arm = "new")
+  expect_abort(part_rows(spline_fit, new), "`arm`", class = "longcount_data")
+})
+
+test_that("a column that a part needs and the data lack is named", {
+  expect_abort(
+    fit_parts(~ arm + wt, incomplete), "`dispersion` needs `wt`", class = "longcount_data"
+  )
+})
+
+test_that("anova() tests a part's terms", {
   smaller <- fit_parts(~arm, data)
-  expect_equal(anova(smaller, fit)$Chisq[2], 2 * c(logLik(fit) - logLik(smaller)))
-  expect_equal(anova(smaller, fit, test = "wald")$Chisq[2], tidy(fit)$statistic[6]^2)
+  z_value <- subset(tidy(fit), component == "dispersion" & term == "w")$statistic
+  expect_equal(anova(smaller, fit)["fit", "Chisq"], 2 * c(logLik(fit) - logLik(smaller)))
+  expect_equal(anova(smaller, fit, test = "wald")["fit", "Chisq"], z_value^2)
+})
+
+test_that("drop1() keeps the other parts", {
   expect_equal(drop1(fit)["x", "AIC"], AIC(fit_parts(~ arm + w, data, y ~ arm + (1 | id))))
+})
+
+test_that("a refit to repeated subjects keeps every part", {
   design <- repeat_subjects(fit_design(fit), rep(2, 80))
   expect_equal(refit(fit, design)$coefficients, fit$coefficients, tolerance = 1e-6)
 })
 
-test_that("each kind of part finds its own infinite coefficients", {
+test_that("each kind of part finds which of its coefficients are infinite", {
   x <- cbind(1, rep(0:1, each = 4))
   unbounded <- function(part, y) {
     scaling <- find_basis(x, 1L)
@@ -100,6 +149,7 @@ test_that("each kind of part finds its own infinite coefficients", {
   }
   none <- c(0, 1, 0, 1, 0, 0, 0, 0)
   every <- c(0, 1, 0, 1, 1, 1, 1, 1)
-  expect_equal(sapply(names(part_kinds), unbounded, none), c(-1, 1, 0, -1), ignore_attr = TRUE)
-  expect_equal(sapply(names(part_kinds), unbounded, every), c(0, -1, 0, 0), ignore_attr = TRUE)
+  directions <- function(y) sapply(names(part_kinds), unbounded, y)
+  expect_equal(directions(none), c(mean = -1, zero = 1, dispersion = 0, terminal = -1))
+  expect_equal(directions(every), c(mean = 0, zero = -1, dispersion = 0, terminal = 0))
 })

@@ -36,7 +36,7 @@ test_that("a header with bytes that are not text is shown when a column is absen
   expect_match(suggest_column("count", c("id", "arm", "Gr\xf6\xdfe")), "Gr<f6><df>e", fixed = TRUE)
 })
 
-test_that("stray text in a time gives the clean times, or our own error or warning", {
+test_that("stray text in a time gives the clean times, or this package's error or warning", {
   withr::local_seed(1)
   for (trial in 1:200) {
     numbers <- round(runif(4, 0, 2000), 1)

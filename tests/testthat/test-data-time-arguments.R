@@ -22,14 +22,18 @@ test_that("a date is midnight in the zone of the data's date-times", {
   expect_equal(as_time(as.Date("2021-03-01"), "`times`", scale[0]), as.double(scale) / 86400)
 })
 
+dates <- transform(daily, start = .Date(19000 + start), stop = .Date(19000 + stop))
+dated <- function(times) mean_cumulative(Surv(start, stop, event) ~ 1, dates, id, times = times)
+
 test_that("a time whose meaning is not certain is refused by name", {
   plain <- function(times) mean_cumulative(Surv(stop, event) ~ 1, daily, id, times = times)
   expect_error(plain(as.difftime(2, units = "weeks")), "`times` is in weeks")
   expect_error(plain(as.Date("2021-03-01")), "`times` is a date")
-  data <- transform(daily, start = .Date(19000 + start), stop = .Date(19000 + stop))
-  dated <- function(times) mean_cumulative(Surv(start, stop, event) ~ 1, data, id, times = times)
   expect_error(dated(98), "dates from 2022-01-08, so `times` must be dates")
   expect_error(dated(as.difftime(2, units = "weeks")), "`times` is a length of time")
+})
+
+test_that("a time may be a date written as text", {
   expect_equal(dated("2022-04-16")$mean, events_by(98))
 })
 

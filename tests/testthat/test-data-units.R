@@ -27,29 +27,49 @@ test_that("a Cox model's clusters and sampling weights are those of coxph()", {
 })
 
 for (model in every_model) {
-  test_that(paste(model, "follows clusters, however they are given"), {
-    plain <- fit_model(model, y ~ x + arm, sited)
-    clustered <- fit_model(model, y ~ x + arm, sited, cluster = site)
+  plain <- fit_model(model, y ~ x + arm, sited)
+  clustered <- fit_model(model, y ~ x + arm, sited, cluster = site)
+  weighted <- fit_model(model, y ~ x + arm, sited, sampling_weights = w)
+
+  test_that(paste(model, "has the same coefficients with clusters"), {
     expect_equal(coef(clustered), coef(plain))
-    by_hand <- crossprod(rowsum(influence_on(plain, names(coef(plain))), 1:60 %/% 3))
+  })
+
+  test_that(paste(model, "sums influences within clusters, however they are given"), {
+    influence <- influence_on(plain, names(coef(plain)))
+    by_hand <- crossprod(rowsum(influence, 1:60 %/% 3))
     expect_equal(vcov(clustered), by_hand)
     for (cluster in list(~site, "site", paste("site", sited$site))) {
       expect_equal(vcov(plain, cluster = cluster), by_hand)
     }
+  })
+
+  test_that(paste(model, "has the same correction when each subject is a cluster"), {
     expect_equal(vcov(plain, cluster = ~id, correction = "md"), vcov(plain, correction = "md"))
+  })
+
+  test_that(paste(model, "takes its degrees of freedom from the clusters"), {
     expect_equal(summary(clustered, correction = "kc")$df, 21 - length(coef(plain)))
+  })
+
+  test_that(paste(model, "says that it uses clusters"), {
     expect_match(attr(drop1(plain, cluster = ~site), "heading")[[1]], "cluster-robust")
     expect_output(print(summary(clustered)), "Clusters: 21 of `site`")
   })
 
-  test_that(paste(model, "gives sampling weights no scale and no likelihood"), {
-    fit <- fit_model(model, y ~ x + arm, sited, sampling_weights = w)
+  test_that(paste(model, "does not depend on the scale of sampling weights"), {
     scaled <- fit_model(model, y ~ x + arm, sited, sampling_weights = 1000 * w)
-    expect_same_fit(scaled, fit)
-    expect_identical(nobs(fit), nrow(sited))
-    expect_abort(AIC(fit), class = "longcount_unsupported")
+    expect_same_fit(scaled, weighted)
+    expect_identical(nobs(weighted), nrow(sited))
+  })
+
+  test_that(paste(model, "has no likelihood with sampling weights"), {
+    expect_abort(AIC(weighted), class = "longcount_unsupported")
+  })
+
+  test_that(paste(model, "has the robust covariance with equal sampling weights"), {
     ones <- fit_model(model, y ~ x + arm, sited, sampling_weights = 7 + 0 * w)
-    expect_equal(vcov(ones), vcov(fit_model(model, y ~ x + arm, sited), "robust"), tolerance = 1e-6)
+    expect_equal(vcov(ones), vcov(plain, "robust"), tolerance = 1e-6)
   })
 }
 
@@ -103,8 +123,10 @@ test_that("a mean function's errors follow clusters and sampling weights", {
   expect_near(curve[c("mean", "std.error")], rbind(by_hand(10), by_hand(25)), 1e-8)
 })
 
-test_that("what cannot follow the sample is refused, and a doubtful sandwich warns", {
-  fit <- mixpois(y ~ x + arm, sited, id, cluster = site)
+fit <- mixpois(y ~ x + arm, sited, id, cluster = site)
+few <- update(fit, cluster = id %% 3)
+
+test_that("what cannot follow the sample is refused", {
   expect_error_snapshot(
     mixpois(y ~ x, sited, id, cluster = time), mixpois(y ~ x, sited, id, cluster = id > 0),
     mixpois(y ~ x, sited, id, sampling_weights = weeks), vcov(fit, cluster = ~ site + arm),
@@ -112,15 +134,32 @@ test_that("what cannot follow the sample is refused, and a doubtful sandwich war
     drop1(fit, test = "lrt"), variance_test(fit), confint(fit, method = "profile"),
     logLik(update(fit, sampling_weights = w))
   )
-  few <- update(fit, cluster = id %% 3)
+})
+
+test_that("too few clusters give one warning from each method", {
   for (use in list(vcov, summary, confint, drop1, tidy, rate_ratios)) {
     expect_length(capture_warnings(use(few)), 1)
     expect_warning(use(few), "3 clusters for 3 coefficients", class = "longcount_data")
   }
+})
+
+test_that("the summary suggests no correction for too few clusters", {
   expect_no_match(toString(suppressWarnings(summary(few))$notes), "correction")
+})
+
+test_that("the summary of mass points suggests the correction by degrees of freedom", {
   points <- nbmixed(y ~ x + (1 | id), subset(sited, id < 30), method = "npml", points = 2)
   expect_match(toString(summary(points)$notes), "correction = \"df\"")
+})
+
+test_that("fractional frequencies get a warning that names sampling weights", {
   expect_warning(countgee(y ~ x, sited, id, weights = w), "sampling_weights")
+})
+
+test_that("simulate() warns that it ignores frequencies", {
   expect_warning(simulate(mixpois(y ~ x, sited, id, weights = times)), "whatever its weight")
+})
+
+test_that("the model-based covariance warns of sampling weights", {
   expect_warning(vcov(update(fit, sampling_weights = w), "model"), "sampling weights")
 })

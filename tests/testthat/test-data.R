@@ -17,7 +17,10 @@ input_case <- function(description, code, models = c(counts, events)) {
         call$formula <- formula
         eval(call, parent.frame())
       }
-      env$reference <- evalq(fit(data), env)
+      # The reference is fitted only in the cases that use it.
+      if ("reference" %in% all.vars(code)) {
+        env$reference <- evalq(fit(data), env)
+      }
       eval(code, env)
     })
   }
@@ -41,16 +44,25 @@ input_case("ids may be text, factors or large doubles", {
   }
 })
 
-input_case("tibbles, data.tables, labelled columns and no data give the same fit", {
+input_case("variables with no data frame give the same fit", {
   expect_same_fit(with(data, fit_model(model, y ~ x + arm)), reference)
-  skip_if_not_installed("data.table")
-  skip_if_not_installed("haven")
+})
+
+input_case("a tibble gives the same fit", {
   skip_if_not_installed("tibble")
   expect_same_fit(fit(tibble::as_tibble(data)), reference)
+})
+
+input_case("a data.table gives the same fit, and is left as it was", {
+  skip_if_not_installed("data.table")
   table <- data.table::as.data.table(data[rev(seq_len(nrow(data))), ])
   before <- data.table::copy(table)
   expect_same_fit(fit(table), reference)
   expect_identical(table, before)
+})
+
+input_case("labelled columns give the same fit", {
+  skip_if_not_installed("haven")
   for (column in c("id", "time", "x", "y")) {
     data[[column]] <- haven::labelled(as.double(data[[column]]), c(refused = -9))
   }
@@ -77,8 +89,11 @@ input_case("time may come in any class and unit", models = timed_models, {
   expect_equal(confint(rescaled, "rho")^4, confint(reference, "rho"), tolerance = 1e-4)
 })
 
-input_case("times that are words, or repeated, are refused", models = timed_models, {
+input_case("times that are words are refused", models = timed_models, {
   expect_data_error(fit(transform(data, time = paste("week", time))), "`time`.*as numbers")
+})
+
+input_case("repeated times are refused", models = timed_models, {
   data$time[6] <- data$time[5] * (1 + 1e-15)
   expect_data_error(fit(data), paste("Subject 2 .* time", data$time[5]))
 })
@@ -96,11 +111,17 @@ input_case("missing values go by na.action", {
   expect_data_error(fit(holes, na.action = na.pass), "`y")
 })
 
-input_case("bad counts are named, and rounding noise is accepted", models = counts, {
+input_case("bad counts are named", models = counts, {
   for (bad in c(-1, Inf, if (model != "countgee") 2.5)) {
     expect_data_error(fit(transform(data, y = replace(y, c(3, 9), bad))), "`y`.*rows 3 .* 9")
   }
+})
+
+input_case("rounding noise in counts is accepted", models = counts, {
   expect_same_fit(fit(transform(data, y = y + 1e-10)), reference)
+})
+
+input_case("counts that are all zero are refused", models = counts, {
   expect_data_error(fit(transform(data, y = 0)), "zero")
 })
 
@@ -116,33 +137,45 @@ input_case("numbers that arrived as text are named", {
       fit(replace(data, response, list(replace(data[[response]], 4, text)))), response
     )
   }
+})
+
+input_case("whole numbers as text get a warning, unless they are made a factor", {
   data$dose <- as.character(data$id %% 3)
   expect_warning(fit(data, y ~ dose), "`dose` holds numbers as text", class = "longcount_data")
   expect_silent(fit(data, y ~ factor(dose)))
+})
+
+input_case("labels that differ only in case or spaces get a warning", {
   data$site <- c("north", "North ", "south")[data$id %% 3 + 1]
   expect_warning(fit(data, y ~ site), "`site`.*case, spaces", class = "longcount_data")
 })
 
-input_case("zero exposure drops a row without events, and is an error with them", models = counts, {
+input_case("zero exposure drops a row without events", models = counts, {
   empty <- which(data$y == 0)[1]
   data$weeks[empty] <- 0
   expect_message(dropped <- fit(data, exposure = weeks, na.action = na.exclude), "`weeks`")
   expect_same_fit(dropped, fit(data[-empty, ], exposure = weeks))
   expect_identical(unname(which(is.na(fitted(dropped)))), empty)
+})
+
+input_case("an event with zero exposure is refused", models = counts, {
+  empty <- which(data$y == 0)[1]
+  data$weeks[empty] <- 0
   data$y[empty] <- 1
   expect_data_error(fit(data, exposure = weeks), paste("row", empty))
   expect_data_error(fit(data, y ~ offset(log(weeks))), paste("row", empty))
+})
+
+input_case("negative exposure is refused", models = counts, {
   expect_data_error(fit(data, exposure = -weeks), "negative")
 })
 
 input_case("a covariate's scale and origin change nothing else", {
+  z_values <- function(fit) coef(summary(fit))[c("x", "armTRUE"), "z value"]
   for (moved in list(data$x * 1e6, data$x / 1e6, data$x + 2020)) {
     expect_silent(rescaled <- fit(replace(data, "x", list(moved))))
     expect_near(rescaled$objective %||% 0, reference$objective %||% 0, 1e-7)
-    expect_near(
-      coef(summary(rescaled))[c("x", "armTRUE"), 3], coef(summary(reference))[c("x", "armTRUE"), 3],
-      1e-4
-    )
+    expect_near(z_values(rescaled), z_values(reference), 1e-4)
   }
 })
 
@@ -160,7 +193,7 @@ input_case("an arm with no events is named and never looks significant", {
   expect_warning(empty <- fit(data), "`armTRUE`", class = "longcount_infinite")
   for (type in unique(c(empty$spec$vcov, "robust"))) {
     expect_gt(standard_error(empty, "armTRUE", type), 100)
-    expect_true(is.na(coef(summary(empty, type = type))["armTRUE", 4]))
+    expect_true(is.na(coef(summary(empty, type = type))["armTRUE", "Pr(>|z|)"]))
   }
 })
 
@@ -177,35 +210,50 @@ input_case("a weight of two is that subject twice", {
   expect_same_fit(weighted, twice)
   expect_equal(vcov(weighted, "robust"), vcov(twice, "robust"), tolerance = 1e-4)
   expect_identical(nobs(weighted), nobs(twice))
+})
+
+input_case("a weight of zero drops the subject", {
+  data$w <- 1 + (data$id <= 10)
   expect_message(absent <- fit(data, weights = 2 - w), "zero weight")
   expect_same_fit(absent, fit(data, subset = id > 10))
+})
+
+input_case("weights that vary within a subject are refused", {
   expect_data_error(with_fractions(fit(data, weights = weeks)), "`weeks` varies within subjects 1")
 })
 
 input_case(
   "offsets and exposure are evaluated in new data, however they were given", models = counts, {
     fits <- list(
-      fit(data, exposure = weeks), fit(data, exposure = data$weeks), fit(data, exposure = "weeks"),
-      fit(data, offset = log(weeks)), fit(data, y ~ x + arm + offset(log(weeks)))
+      column = fit(data, exposure = weeks),
+      vector = fit(data, exposure = data$weeks),
+      name = fit(data, exposure = "weeks"),
+      offset = fit(data, offset = log(weeks)),
+      formula = fit(data, y ~ x + arm + offset(log(weeks)))
     )
     new <- transform(data, weeks = 3 * weeks)
     for (each in fits) {
-      expect_equal(predict(each, new, "response"), 3 * fitted(fits[[1]]), tolerance = 1e-6)
+      expect_equal(predict(each, new, "response"), 3 * fitted(fits$column), tolerance = 1e-6)
     }
-    outside <- data$weeks
-    expect_data_error(predict(fit(data, y ~ x, exposure = outside), new), "`outside`")
   }
 )
+
+input_case("an exposure from outside the data is refused in new data", models = counts, {
+  outside <- data$weeks
+  new <- transform(data, weeks = 3 * weeks)
+  expect_data_error(predict(fit(data, y ~ x, exposure = outside), new), "`outside`")
+})
 
 input_case("one row of new data reuses the fit's bases", {
   curved <- fit(data, y ~ poly(x, 2) + scale(weeks) + splines::ns(weeks * x, 2) + factor(arm))
   expect_equal(predict(curved, data[9, ]), predict(curved)[9])
 })
 
-input_case("one subject, or no rows, is an error", {
-  if (model != "process") {
-    expect_data_error(fit(data[data$id == 2, ], y ~ 1), "one subject")
-  }
+input_case("one subject is an error", models = setdiff(c(counts, events), "process"), {
+  expect_data_error(fit(data[data$id == 2, ], y ~ 1), "one subject")
+})
+
+input_case("no rows is an error", {
   expect_data_error(fit(data[0, ]), "no rows")
   expect_data_error(fit(data, subset = id < 0), "no rows")
 })
@@ -232,14 +280,15 @@ input_case("overlaps, repeats and events after death name the subject", models =
   expect_data_error(fit(data, terminal = seq_along(id) == 6), "Subject 2 .*after death")
 })
 
-input_case("gaps and late entry are honoured, and rounding noise is not a gap", models = events, {
-  absent <- -c(5, 10)
-  expect_equal(
-    with(risk_sets(fit(data[absent, ])), sum(stop - start)), sum((data$time - data$start)[absent])
-  )
-  expect_same_fit(
-    fit(transform(data, start = start * (1 + 1e-15), time = time * (1 - 1e-15))), reference, 1e-9
-  )
+input_case("gaps and late entry are not time at risk", models = events, {
+  kept <- data[-c(5, 10), ]
+  at_risk <- risk_sets(fit(kept))
+  expect_equal(sum(at_risk$stop - at_risk$start), sum(kept$time - kept$start))
+})
+
+input_case("rounding noise is not a gap", models = events, {
+  noisy <- transform(data, start = start * (1 + 1e-15), time = time * (1 - 1e-15))
+  expect_same_fit(fit(noisy), reference, 1e-9)
 })
 
 input_case("no overdispersion gives the Poisson fit, without a warning", models = counts, {
@@ -292,7 +341,10 @@ input_case("a change of class that keeps a column's meaning changes nothing", {
   for (round in 1:4) {
     chosen <- lapply(forms, function(options) sample(options, 1)[[1]])
     chosen$start <- chosen$time
-    changed <- replace(data, names(chosen), Map(do.call, chosen, lapply(data[names(chosen)], list)))
+    changed <- data
+    for (column in names(chosen)) {
+      changed[[column]] <- chosen[[column]](data[[column]])
+    }
     found <- fit(changed, formula)
     expect_same_fit(found, expected, 1e-5)
     expect_near(predict(found, changed[1:9, ]), predict(expected)[1:9], 1e-5)

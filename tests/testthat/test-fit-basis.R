@@ -24,21 +24,23 @@ test_that("every model of counts gives the same results with a factor's columns 
   }
 })
 
-test_that("so do crossed effects, mass points and Monte Carlo EM", {
+test_that("crossed effects, mass points and Monte Carlo EM give the same results packed", {
   for (method in c("laplace", "npml", "mcem")) {
-    fits <- packed_and_plain(function(side, data) {
+    random <- if (method == "laplace") c("(1 | id)", "(1 | week)") else "(1 | id)"
+    fitter <- function(side, data) {
       set.seed(1)
       nbmixed(
-        count_formula(side, c("(1 | id)", "(1 | week)"[method == "laplace"])), data,
-        method = method, points = if (method == "npml") 2, control = list(mc_tolerance = 0.5)
+        count_formula(side, random), data, method = method, points = if (method == "npml") 2,
+        control = list(mc_tolerance = 0.5)
       )
-    }, "x + centre", centre_panel())
+    }
+    fits <- packed_and_plain(fitter, "x + centre", centre_panel())
     expect_same_reading(fits, all_estimates, 1e-5)
     expect_same_reading(fits, vcov, 1e-4)
   }
 })
 
-test_that("so does every model of events", {
+test_that("every model of events gives the same results with a factor's columns packed", {
   for (model in c("ag", "wlw", "pwp_gap", "poisson", "frailty", "ghosh_lin", "joint")) {
     fits <- packed_and_plain(function(side, data) {
       data[c("start", "stop")] <- ceiling(50 * data[c("start", "stop")]) / 50
@@ -70,7 +72,7 @@ test_that("the corrections are the same, by subject and by cluster", {
   }
 })
 
-test_that("packed columns are aliased as glm()'s are, whatever their contrasts and origins", {
+test_that("packed columns are aliased as glm()'s are, whatever their origins", {
   data <- transform(
     centre_panel(480L), region = substring(centre, 8L, 8L), year = 2000 + time,
     seconds = 1.7e9 + 1e5 * x
@@ -88,12 +90,22 @@ test_that("packed columns are aliased as glm()'s are, whatever their contrasts a
     expect_equal(fitted(fit), fitted(peer), tolerance = 1e-7)
     expect_equal(coef(fit), coef(peer), tolerance = 1e-6)
   }
+})
+
+test_that("packed columns follow the contrasts", {
+  data <- centre_panel(480L)
   sums <- list(centre = "contr.sum")
   fit <- countgee(y ~ centre + x, data, id, contrasts = sums)
   expect_true(is_packed(fit$scores))
   expect_near(coef(fit), coef(glm(y ~ centre + x, poisson, data, contrasts = sums)), 1e-7)
   expect_equal(model.matrix(fit), model.matrix(~ centre + x, data, sums))
 })
+
+# The coefficient of `x` and its variance. The fit to the plain matrix `m` names it `mx`.
+slope_of_x <- function(fit) {
+  term <- intersect(c("x", "mx"), names(coef(fit)))
+  c(coef(fit)[[term]], vcov(fit)[[term, term]])
+}
 
 test_that("a level, a cell or an arm with no events is found among packed columns", {
   data <- centre_panel(480L)
@@ -107,15 +119,18 @@ test_that("a level, a cell or an arm with no events is found among packed column
     )
     expect_gt(length(fits$packed$infinite), 0L)
     expect_identical(fits$packed$infinite, sub("^m", "", fits$plain$infinite))
-    expect_same_reading(fits, function(fit) c(logLik(fit), coef(fit)[[50L]], vcov(fit)[[50L, 50L]]))
+    expect_same_reading(fits, function(fit) c(logLik(fit), slope_of_x(fit)))
     expect_same_reading(fits, fitted)
   }
+})
+
+test_that("a level with no events is found among the packed columns of a Cox model", {
   events <- transform(centre_events(), event = event * (centre != "centre 05"))
   fits <- packed_and_plain(
     function(side, data) recurrent(event_formula(side), data, id), "x + centre", events
   )
   expect_identical(fits$packed$infinite, "centrecentre 05")
-  expect_same_reading(fits, function(fit) c(fit$objective, coef(fit)[[1L]], vcov(fit)[[1L]]))
+  expect_same_reading(fits, function(fit) c(fit$objective, slope_of_x(fit)))
 })
 
 test_that("a factor that the strata explain is aliased, and its slopes are not", {
@@ -128,21 +143,32 @@ test_that("a factor that the strata explain is aliased, and its slopes are not",
   expect_equal(unname(coef(fit, complete = FALSE)), unname(coef(peer)), tolerance = 1e-6)
 })
 
-test_that("tests, rates and the bootstrap follow packed columns, on any number of threads", {
-  data <- centre_panel()
-  fit <- mixpois(y ~ arm + x + centre, data, id)
-  smaller <- mixpois(y ~ arm + x, data, id)
-  expect_equal(anova(smaller, fit)$Df[[2L]], 47)
+panel <- centre_panel()
+fit <- mixpois(y ~ arm + x + centre, panel, id)
+
+test_that("anova() and drop1() test packed columns", {
+  smaller <- mixpois(y ~ arm + x, panel, id)
+  expect_equal(anova(smaller, fit)["fit", "Df"], 47)
   expect_near(drop1(fit)["centre", "Chisq"], 2 * c(logLik(fit) - logLik(smaller)), 1e-6)
+})
+
+test_that("marginal rates average over packed columns", {
   by_arm <- vapply(c("control", "treated"), function(level) {
-    mean(predict(fit, transform(data, arm = level), type = "response"))
+    mean(predict(fit, transform(panel, arm = level), type = "response"))
   }, 0)
-  expect_equal(marginal_rates(fit, arm)$estimate[1:2], unname(by_arm))
+  rates <- marginal_rates(fit, arm)
+  expect_equal(rates$estimate[rates$quantity == "rate"], unname(by_arm))
+})
+
+test_that("a fit with packed columns can be bootstrapped", {
   expect_s3_class(bootstrap_fit(fit, 5, "parametric"), "longcount_bootstrap")
+})
+
+test_that("one and two threads give identical results with packed columns", {
   large <- centre_panel(4800L)
   parts <- c("coefficients", "covariance", "scores", "bread")
-  fits <- lapply(1:2, function(threads) {
+  results <- function(threads) {
     nbmixed(y ~ x + centre + week + (1 | id), large, control = list(threads = threads))[parts]
-  })
-  expect_identical(fits[[1L]], fits[[2L]])
+  }
+  expect_identical(results(1L), results(2L))
 })

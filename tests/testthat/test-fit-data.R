@@ -40,14 +40,16 @@ test_that("a cluster that the model lacks follows its rows through a sort", {
   data <- one_count_trial()
   fit <- nbmixed(y ~ arm + x, data, exposure = years)
   expected <- vcov(update(fit, cluster = site))
-  data <- `row.names<-`(data[order(data$y, data$site), ], NULL)
+  data <- data[order(data$y, data$site), ]
+  row.names(data) <- NULL
   expect_equal(vcov(fit, cluster = ~site), expected)
 })
 
 test_that("rows that the fit cannot tell apart may stand for each other", {
   data <- one_count_trial()
   fit <- nbmixed(y ~ arm, data)
-  sorted <- `row.names<-`(data[order(data$site), ], NULL)
+  sorted <- data[order(data$site), ]
+  row.names(sorted) <- NULL
   expect_equal(vcov(fit, cluster = ~site, data = sorted), vcov(update(fit, cluster = site)))
 })
 
@@ -66,12 +68,13 @@ test_that("a column whose rows cannot be matched is refused", {
   expect_error(vcov(fit, cluster = ~site), "has changed or cannot be found")
 })
 
-test_that("add1() fits the larger model to the fit's own data", {
+test_that("add1() fits the larger model to the data that the fit holds", {
   data <- one_count_trial()
   fit <- nbmixed(y ~ arm + x, data)
-  expected <- anova(fit, update(fit, . ~ . + I(x^2)))$Chisq[[2]]
+  larger <- update(fit, . ~ . + I(x^2))
+  expected <- anova(fit, larger)["larger", "Chisq"]
   rm(data)
-  expect_equal(add1(fit, "I(x^2)")$Chisq[[2]], expected)
+  expect_equal(add1(fit, "I(x^2)")["I(x^2)", "Chisq"], expected)
 })
 
 test_that("a fit is imputed after its data frame has gone", {

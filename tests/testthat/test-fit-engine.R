@@ -28,22 +28,40 @@ test_that("every model has the required interfaces, and each of its interfaces i
 test_that("a model of events gets no part of Cox's model that it does not ask for", {
   spec <- recurrent_spec("ag", "efron", FALSE, Inf, "constant", NULL)
   expect_error(event_engine(spec, event_kind("A model")), "baseline")
+})
+
+test_that("a baseline with a member missing is refused", {
   parts <- cox_baseline()
   for (name in names(parts)) {
     expect_error(do.call(new_baseline, parts[names(parts) != name]), name)
   }
 })
 
-test_that("tests and profiles go by a parameter's description, not by its name", {
-  fit <- nbmixed(y ~ x + (1 + x | id), mixed_panel(), method = "laplace")
-  expect_identical(fit$parameters$null, c(0, 0, 0, Inf))
-  expect_identical(goes_with(fit$parameters, "var(x | id)"), c(FALSE, FALSE, TRUE, FALSE))
-  fit$parameters$null[4] <- 1
-  fit$parameters$needs[[3]] <- character()
+fit <- nbmixed(y ~ x + (1 + x | id), mixed_panel(), method = "laplace")
+is_theta <- fit$parameters$term == "theta"
+is_covariance <- fit$parameters$term == "cov(Intercept, x | id)"
+
+test_that("each parameter's description has its null value", {
+  expect_identical(fit$parameters$null, ifelse(is_theta, Inf, 0))
+})
+
+test_that("a covariance is dropped together with its variance", {
+  expect_identical(goes_with(fit$parameters, "var(x | id)"), is_covariance)
+})
+
+test_that("variance_test() goes by a parameter's description, not by its name", {
+  fit$parameters$null[is_theta] <- 1
+  fit$parameters$needs[is_covariance] <- list(character())
   tests <- variance_test(fit)
   expect_identical(row.names(tests), c("var(Intercept | id)", "var(x | id)"))
   expect_identical(tests$Df, c(1, 1))
-  fit$parameters$holdable[4] <- FALSE
+})
+
+test_that("a parameter that is described as not holdable has no profile", {
+  fit$parameters$holdable[is_theta] <- FALSE
   expect_abort(confint(fit, "theta", method = "profile"), class = "longcount_unsupported")
+})
+
+test_that("a parameter with an incomplete description is refused", {
   expect_error(parameter_table("new", 1, "estimated", "variance", ""), "reaches")
 })

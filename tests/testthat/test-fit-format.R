@@ -1,35 +1,51 @@
 saved_formats <- Sys.glob(test_path("fixtures", "format-*.rds"))
 
-test_that("every format version has a fixture, which holds every class that has methods", {
+# The registered methods, with a row for each. R gives these columns no names.
+s3_methods <- getNamespaceInfo("longcount", "S3methods")[, 1:3]
+colnames(s3_methods) <- c("generic", "class", "method")
+
+test_that("every format version has a fixture", {
   expect_length(saved_formats, format_version)
+})
+
+test_that("the latest fixture holds every class that has methods", {
   saved <- readRDS(test_path("fixtures", sprintf("format-%d.rds", format_version)))
   objects <- c(saved$fits, saved$results, list(saved$fits$centres$scores))
   classes <- c("default", unlist(lapply(objects, class)))
-  expect_setequal(setdiff(getNamespaceInfo("longcount", "S3methods")[, 2], classes), character())
+  expect_setequal(setdiff(s3_methods[, "class"], classes), character())
   expect_true(all(c("mixpois", "corgamma", "nbmixed", "countgee", "recurrent") %in% classes))
 })
 
 for (path in saved_formats) {
   saved <- readRDS(path)
   for (name in names(saved$fits)) {
-    test_that(paste("the saved", name, "fit of", basename(path), "opens whole"), {
-      fit <- saved$fits[[name]]
+    fit <- saved$fits[[name]]
+    described <- paste("the saved", name, "fit of", basename(path))
+
+    test_that(paste(described, "gives the results that were saved with it"), {
       withr::local_seed(1)
-      withr::local_pdf(NULL)
       # MQL's means were wrong before format 3. test-nbmixed-quasi.R has the right ones.
       wrong <- if (name == "mql" && fit$format_version < 3) c("predicted", "residuals")
       kept <- setdiff(names(saved$readings[[name]]), wrong)
       expect_equal(fit_readings(fit)[kept], saved$readings[[name]][kept], tolerance = 1e-6)
-      expect_output(print(summary(fit)), names(coef(fit))[[2 - (length(coef(fit)) == 1)]],
-        fixed = TRUE
-      )
+    })
+
+    test_that(paste(described, "prints and plots"), {
+      withr::local_seed(1)
+      withr::local_pdf(NULL)
+      terms <- names(coef(fit))
+      # The first term may be the intercept, which says little, so the second is preferred.
+      term <- if (length(terms) == 1) terms else terms[[2]]
+      expect_output(print(summary(fit)), term, fixed = TRUE)
       expect_gt(length(plot(fit)), 1)
-      # Refitting from what the fit holds shows that nothing it needs is missing.
+    })
+
+    test_that(paste(described, "holds all that a refit needs"), {
+      withr::local_seed(1)
       opened <- upgrade_fit(fit)
       again <- refit(opened, fit_design(opened))$coefficients[in_part(opened, "mean")]
-      expect_lt(
-        max(abs(again - coef(fit)) / sqrt(diag(vcov(fit)))), if (name == "mcem") 1 else 1e-4
-      )
+      change_in_errors <- abs(again - coef(fit)) / sqrt(diag(vcov(fit)))
+      expect_lt(max(change_in_errors), if (name == "mcem") 1 else 1e-4)
     })
   }
   test_that(paste("the other saved results of", basename(path), "print"), {
@@ -56,7 +72,8 @@ for (path in Sys.glob(test_path("fixtures", "readings-*.rds"))) {
   for (name in names(saved$fits)) {
     test_that(paste("every method gives the numbers of", basename(path), "for the", name, "fit"), {
       found <- method_readings(saved$fits[[name]])
-      corrected <- unlist(corrected_readings[vapply(names(corrected_readings), grepl, NA, name)])
+      applies <- vapply(names(corrected_readings), grepl, NA, name)
+      corrected <- unlist(corrected_readings[applies])
       expect_identical(lengths(found[corrected]), lengths(released$fits[[name]][corrected]))
       for (method in setdiff(names(released$fits[[name]]), corrected)) {
         expect_equal(
@@ -85,13 +102,18 @@ test_that("a migrated fit is described as a new fit of its model is", {
   }
 })
 
-test_that("a fit that was saved without its data takes them as `data`", {
+table <- transform(subset(seizures, id %in% c(1:10, 29:38)), site = id %% 7)[80:1, ]
+
+test_that("a fit that was saved without its data takes its clusters from `data`", {
   fit <- readRDS(saved_formats[[2]])$fits$mixpois
-  table <- transform(subset(seizures, id %in% c(1:10, 29:38)), site = id %% 7)[80:1, ]
   again <- mixpois(count ~ treatment + log(baseline), table, id, exposure = weeks)
   expect_equal(
     vcov(fit, cluster = ~site, data = table), vcov(again, cluster = ~site), tolerance = 1e-6
   )
+})
+
+test_that("a fit that was saved without its data needs `data` for imputation", {
+  fit <- readRDS(saved_formats[[2]])$fits$mixpois
   impute <- function(fit, ...) {
     missed <- transform(table[1:2, ], period = 5)
     impute_dropouts(fit, treatment, "placebo", newdata = missed, imputations = 2, ...)
@@ -116,11 +138,11 @@ test_that("a fit from a later format is refused", {
 })
 
 test_that("every method, and every function that takes a fit, refuses a later format", {
-  methods <- getNamespaceInfo("longcount", "S3methods")
   classes <- c("longcount", "mixpois", "corgamma", "nbmixed", "countgee", "recurrent")
   takes_fit <- function(name) identical(names(formals(get(name)))[1], "fit")
+  methods <- unlist(s3_methods[s3_methods[, "class"] %in% classes, "method"])
   readers <- c(
-    unlist(methods[methods[, 2] %in% classes, 3]), "compare_fits", "qic", "empirical_rate",
+    methods, "compare_fits", "qic", "empirical_rate",
     Filter(takes_fit, getNamespaceExports("longcount"))
   )
   expect_gt(length(readers), 50)

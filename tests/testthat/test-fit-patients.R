@@ -7,46 +7,53 @@ sites <- withr::with_seed(1, {
   transform(data, patient = seq_along(site), y = rnbinom(nrow(data), 2, mu = mean))
 })
 
+# The rows of marginal_rates() that are the arms' rates, named by arm.
+arm_rates <- function(rates) {
+  rows <- as.data.frame(rates)[rates$quantity == "rate", ]
+  row.names(rows) <- rows$group
+  rows
+}
+
 mean_prediction <- function(fit, data, level) {
   mean(predict(fit, transform(data, arm = level), type = "rate"))
 }
 
+fit <- nbmixed(y ~ arm + severe + (1 | site), sites, exposure = years)
+
 test_that("rates under a random site are averaged over the patients", {
-  fit <- nbmixed(y ~ arm + severe + (1 | site), sites, exposure = years)
   rates <- marginal_rates(fit, arm)
-  expect_equal(rates$estimate[[1]], mean_prediction(fit, sites, "control"))
-  expect_equal(rates$patients[1:2], c(154, 154))
+  expect_equal(arm_rates(rates)["control", "estimate"], mean_prediction(fit, sites, "control"))
+  expect_equal(arm_rates(rates)$patients, c(154, 154))
   expect_match(printed(rates), "Each row is taken as one subject")
 })
 
-test_that("so they are when whole sites are randomised", {
+test_that("rates are averaged over the patients when whole sites are randomised", {
   data <- transform(sites, arm = c("control", "drug")[site %% 2 + 1])
   fit <- nbmixed(y ~ arm + severe + (1 | site), data, exposure = years)
-  expect_equal(marginal_rates(fit, arm)$estimate[[2]], mean_prediction(fit, data, "drug"))
+  rates <- arm_rates(marginal_rates(fit, arm))
+  expect_equal(rates["drug", "estimate"], mean_prediction(fit, data, "drug"))
 })
 
 test_that("a patient with few visits counts as much as one with many", {
   data <- transform(subset(seizures, period <= 1 + id %% 4), arm = treatment)
   fit <- nbmixed(count ~ arm + log(baseline) + (1 | id), data)
   expected <- mean_prediction(fit, subset(data, period == 1), "placebo")
-  expect_equal(marginal_rates(fit, arm)$estimate[[1]], expected)
+  expect_equal(arm_rates(marginal_rates(fit, arm))["placebo", "estimate"], expected)
 })
 
 test_that("a crossover's patients are known by their periods", {
   data <- transform(seizures, arm = (id + period) %% 2)
   fit <- nbmixed(count ~ arm + factor(period) + (1 | id), data)
-  expect_equal(marginal_rates(fit, arm)$patients[1:2], c(59, 59))
+  expect_equal(arm_rates(marginal_rates(fit, arm))$patients, c(59, 59))
 })
 
 test_that("`id` says who the patients are", {
-  fit <- nbmixed(y ~ arm + severe + (1 | site), sites, exposure = years)
-  expect_equal(marginal_rates(fit, arm, id = site)$patients[1:2], c(20, 20))
+  expect_equal(arm_rates(marginal_rates(fit, arm, id = site))$patients, c(20, 20))
   expect_equal(marginal_rates(fit, arm, id = patient)$estimate, marginal_rates(fit, arm)$estimate)
 })
 
 test_that("under a random site, a patient's missing time shares the gamma of their observed time", {
   withr::local_seed(1)
-  fit <- nbmixed(y ~ arm + severe + (1 | site), sites, exposure = years)
   completed <- as.data.frame(impute_dropouts(fit, arm, "control", planned = 1, imputations = 60))
   drawn <- rowMeans(matrix(completed$.imputed, nrow(sites)))
   theta <- subset(variance_parameters(fit), term == "theta")$estimate

@@ -1,27 +1,40 @@
 data <- visit_panel()
 
-test_that("an integrated power of time matches its closed form", {
-  fit <- mixpois(y ~ log(week) + arm, data, id, visit = week, rate = "integrated")
-  mean <- function(p) {
-    exp(p[1] + p[3] * (data$arm == "drug")) * (data$week^(p[2] + 1) - data$start^(p[2] + 1)) /
-      (p[2] + 1)
-  }
-  loglik <- function(p) sum(reference_mixpois(data$y, mean(p), data$id, p[4]))
-  estimate <- all_estimates(fit)
+fit <- mixpois(y ~ log(week) + arm, data, id, visit = week, rate = "integrated")
+estimate <- all_estimates(fit)
+
+# The integral of the rate over each row's interval, in closed form.
+closed_mean <- function(p) {
+  power <- p[["log(week)"]] + 1
+  level <- exp(p[["(Intercept)"]] + p[["armdrug"]] * (data$arm == "drug"))
+  level * (data$week^power - data$start^power) / power
+}
+
+loglik <- function(p) sum(reference_mixpois(data$y, closed_mean(p), data$id, p[["xi"]]))
+
+test_that("an integrated power of time maximises the likelihood in closed form", {
   expect_near(logLik(fit), loglik(estimate), 1e-7)
   expect_near(differences(loglik, estimate), 0, 1e-5)
-  expect_equal(
-    vcov(fit, full = TRUE),
-    solve(-optimHess(estimate, loglik, control = list(ndeps = rep(1e-4, 4)))), tolerance = 1e-5
-  )
-  slopes <- differences(function(p) log(mean(p)), estimate[1:3])
-  predicted <- predict(fit, data, se.fit = TRUE)
-  expect_near(predicted$fit, log(mean(estimate)), 1e-8)
-  expect_near(predicted$se.fit, sqrt(rowSums(slopes %*% vcov(fit) * slopes)), 1e-7)
-  expect_equal(
-    anova(update(fit, . ~ arm), fit)$Chisq[2], drop1(fit)["log(week)", "Chisq"], tolerance = 1e-7
-  )
+})
 
+test_that("an integrated power of time has the covariance of its closed form", {
+  hessian <- optimHess(estimate, loglik, control = list(ndeps = rep(1e-4, 4)))
+  expect_equal(vcov(fit, full = TRUE), solve(-hessian), tolerance = 1e-5)
+})
+
+test_that("predictions are the integrated rate, with the delta method's errors", {
+  slopes <- differences(function(p) log(closed_mean(p)), coef(fit))
+  predicted <- predict(fit, data, se.fit = TRUE)
+  expect_near(predicted$fit, log(closed_mean(estimate)), 1e-8)
+  expect_near(predicted$se.fit, sqrt(rowSums(slopes %*% vcov(fit) * slopes)), 1e-7)
+})
+
+test_that("drop1() tests an integrated term as anova() does", {
+  compared <- anova(update(fit, . ~ arm), fit)
+  expect_equal(compared["fit", "Chisq"], drop1(fit)["log(week)", "Chisq"], tolerance = 1e-7)
+})
+
+test_that("the gradient and information are right for an integrated rate", {
   problem <- panel_problem(fit_design(fit), fit$control)
   expect_gradient(shared_kernel(FALSE), problem, c(problem$beta + 0.05, 0.4), information = TRUE)
 })
@@ -35,10 +48,11 @@ test_that("steps, bases and interactions inside a term are integrated", {
     rate <- function(week) {
       predict(fit, data.frame(week, dose = data$dose[i], arm = data$arm[i]), "rate")
     }
-    ends <- unique(c(data$start[i], min(max(2.013, data$start[i]), data$week[i]), data$week[i]))
-    sum(mapply(
-      function(a, b) integrate(rate, a, b, rel.tol = 1e-10)$value, ends[-length(ends)], ends[-1]
-    ))
+    # The interval is cut at the step, if the step lies within it.
+    step <- min(max(2.013, data$start[i]), data$week[i])
+    ends <- unique(c(data$start[i], step, data$week[i]))
+    piece <- function(from, to) integrate(rate, from, to, rel.tol = 1e-10)$value
+    sum(mapply(piece, head(ends, -1), tail(ends, -1)))
   }, 0)
   expect_equal(unname(fitted(fit)[1:12]), expected, tolerance = 1e-8)
 })

@@ -1,6 +1,9 @@
-test_that("fits match the reference values", {
+test_that("the analgesia fit matches the reference values", {
   fit <- mixpois(analgesia_formula, analgesia, id)
   expect_reference("bolus", "^mixpois", list(loglik = logLik(fit), xi = parameter_value(fit, "xi")))
+})
+
+test_that("the seizure fit matches the reference values", {
   fit <- mixpois(count ~ log(baseline / 4) * treatment + log(age) + I(period == 4), seizures, id)
   expect_reference(
     "MASS::epil", "^mixpois", list(loglik = logLik(fit), xi = parameter_value(fit, "xi"))
@@ -8,20 +11,27 @@ test_that("fits match the reference values", {
   expect_s3_class(fit, c("mixpois", "longcount"), exact = TRUE)
 })
 
-test_that("the fit maximises the closed form, and both covariances follow from it", {
-  data <- frailty_panel()
-  fit <- mixpois(y ~ x + offset(log(weeks)), data, id)
-  terms <- function(p) {
-    reference_mixpois(data$y, data$weeks * exp(p[1] + p[2] * data$x), data$id, p[3])
-  }
-  estimate <- c(coef(fit), fit$parameters$estimate)
-  scores <- differences(terms, estimate)
-  bread <- solve(-differences(function(p) colSums(differences(terms, p, 1e-4)), estimate, 1e-4))
-  expect_near(logLik(fit), sum(terms(estimate)), 1e-9)
+panel <- frailty_panel()
+panel_fit <- mixpois(y ~ x + offset(log(weeks)), panel, id)
+estimate <- all_estimates(panel_fit)
+
+subject_logliks <- function(p) {
+  mu <- panel$weeks * exp(p[["(Intercept)"]] + p[["x"]] * panel$x)
+  reference_mixpois(panel$y, mu, panel$id, p[["xi"]])
+}
+scores <- differences(subject_logliks, estimate)
+
+test_that("the fit maximises the closed form", {
+  expect_near(logLik(panel_fit), sum(subject_logliks(estimate)), 1e-9)
   expect_near(colSums(scores), 0, 1e-5)
-  expect_equal(vcov(fit, full = TRUE), bread, tolerance = 1e-5, ignore_attr = TRUE)
+})
+
+test_that("both covariances follow from the closed form", {
+  gradient <- function(p) colSums(differences(subject_logliks, p, 1e-4))
+  bread <- solve(-differences(gradient, estimate, 1e-4))
+  expect_equal(vcov(panel_fit, full = TRUE), bread, tolerance = 1e-5, ignore_attr = TRUE)
   expect_equal(
-    vcov(fit, "robust", full = TRUE), bread %*% crossprod(scores) %*% bread,
+    vcov(panel_fit, "robust", full = TRUE), bread %*% crossprod(scores) %*% bread,
     tolerance = 1e-5, ignore_attr = TRUE
   )
 })
@@ -42,8 +52,9 @@ test_that("the gradient and information are right, for totals past the table too
 test_that("the likelihood is accurate as xi goes to zero", {
   data <- frailty_panel(10, mean = 2000, xi = 0)
   poisson <- mixpois(y ~ x + arm, data, id, xi = 0)
-  totals <- rowsum(cbind(data$y, fitted(poisson)), data$id)
-  slope <- sum((totals[, 1] - totals[, 2])^2 - totals[, 1]) / 2
+  observed <- rowsum(data$y, data$id)
+  expected <- rowsum(fitted(poisson), data$id)
+  slope <- sum((observed - expected)^2 - observed) / 2
   expect_near(logLik(update(poisson, xi = 1e-10)) - logLik(poisson), 1e-10 * slope, 1e-9)
 })
 

@@ -33,13 +33,14 @@ test_that("at the limit the slopes and means are those of a log-series regressio
   data <- skewed_counts(1)
   counted <- data[data$y > 0, ]
   deviance <- function(beta) {
-    odds <- exp(beta[[1]] + beta[[2]] * counted$x)
+    odds <- exp(beta[["intercept"]] + beta[["x"]] * counted$x)
     -2 * sum(counted$y * log(odds / (1 + odds)) - log(counted$y * log1p(odds)))
   }
-  beta <- optim(c(1, 0), deviance, method = "BFGS", control = list(reltol = 1e-14))$par
-  odds <- exp(beta[[1]] + beta[[2]] * data$x)
+  start <- c(intercept = 1, x = 0)
+  beta <- optim(start, deviance, method = "BFGS", control = list(reltol = 1e-14))$par
+  odds <- exp(beta[["intercept"]] + beta[["x"]] * data$x)
   expect_warning(fit <- hurdle_fit(y ~ x, data), "`\\(Intercept\\)` or `theta`")
-  expect_near(coef(fit)[["x"]], beta[[2]], 1e-3)
+  expect_near(coef(fit)[["x"]], beta[["x"]], 1e-3)
   expect_near(fitted(fit) / (mean(data$y > 0) * odds / log1p(odds)), 1, 1e-3)
   expect_equal(fit$infinite, "(Intercept)")
 })
@@ -76,7 +77,7 @@ test_that("a level with no events has no count coefficient, and the warning says
   data$y[data$arm == "drug"] <- 0
   expect_warning(fit <- hurdle_fit(y ~ arm + x, data), "no estimate of `armdrug`, as when")
   control <- hurdle_fit(y ~ x, data[data$arm == "control", ])
-  expect_near(coef(fit)[-2], coef(control), 1e-5)
+  expect_near(coef(fit)[c("(Intercept)", "x")], coef(control), 1e-5)
   expect_identical(coef(fit)[["armdrug"]], NA_real_)
 })
 

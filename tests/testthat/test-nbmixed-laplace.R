@@ -6,34 +6,56 @@ test_that("nested intercepts get quadrature, which equals integrate() within int
   problem <- fit_problem(fit)
   eta <- drop(problem$x %*% c(0.2, 0.1))
   site_likelihood <- function(rows) {
-    integrate(Vectorize(function(u) {
-      dnorm(u, 0, 0.7) * prod(vapply(split(rows, data$id[rows]), function(own) {
-        reference_integral(data$y[own], eta[own] + u, 4, 0.81)
-      }, 0))
-    }), -5, 5, rel.tol = 1e-8, abs.tol = 0)$value
+    subjects <- split(rows, data$id[rows])
+    integrand <- function(site_effect) {
+      given_site <- vapply(subjects, function(visits) {
+        reference_integral(data$y[visits], eta[visits] + site_effect, 4, 0.81)
+      }, 0)
+      dnorm(site_effect, 0, 0.7) * prod(given_site)
+    }
+    integrate(Vectorize(integrand), -5, 5, rel.tol = 1e-8, abs.tol = 0)$value
   }
-  expected <- sum(log(vapply(split(seq_along(eta), data$site), site_likelihood, 0)))
+  by_site <- vapply(split(seq_along(eta), data$site), site_likelihood, 0)
+  expected <- sum(log(by_site))
   at <- c(0.2, 0.1, 0.7, 0.9, 1 / 4)
   found <- evaluate_kernel(quadrature_kernel(15), problem, at, fit$control)
   expect_near(found$value, expected, 1e-6)
 })
 
-test_that("the nested rule is the product grid, and has its own gradient", {
-  for (formula in c(y ~ x + (1 | site / id), y ~ x + (0 + x | id) + (1 | site))) {
-    fit <- nbmixed(formula, nested)
+nested_fits <- list(
+  nbmixed(y ~ x + (1 | site / id), nested), nbmixed(y ~ x + (0 + x | id) + (1 | site), nested)
+)
+nested_problems <- lapply(nested_fits, fit_problem)
+at <- c(0.3, 0.2, 0.5, 0.8, 0.2)
+
+nested_loglik <- function(problem, threads = 1) {
+  evaluate_kernel(quadrature_kernel(4), problem, at, list(threads = threads))$value
+}
+
+test_that("one effect nested within another gets quadrature", {
+  for (fit in nested_fits) {
     expect_identical(fit$spec$options$method, "quadrature")
-    problem <- fit_problem(fit)
-    at <- c(0.3, 0.2, 0.5, 0.8, 0.2)
+  }
+})
+
+test_that("the nested rule has the right gradient", {
+  for (problem in nested_problems) {
     for (nodes in 2:4) {
       expect_gradient(quadrature_kernel(nodes), problem, at)
     }
-    value <- function(problem, threads = 1) {
-      evaluate_kernel(quadrature_kernel(4), problem, at, list(threads = threads))$value
-    }
-    expect_identical(value(problem, 2), value(problem))
-    expect_equal(
-      value(problem), value(with_details(problem, list(outer = NULL))), tolerance = 1e-12
-    )
+  }
+})
+
+test_that("the nested rule does not depend on the threads", {
+  for (problem in nested_problems) {
+    expect_identical(nested_loglik(problem, 2), nested_loglik(problem))
+  }
+})
+
+test_that("the nested rule is the product grid", {
+  for (problem in nested_problems) {
+    on_product_grid <- with_details(problem, list(outer = NULL))
+    expect_equal(nested_loglik(problem), nested_loglik(on_product_grid), tolerance = 1e-12)
   }
 })
 
@@ -42,20 +64,26 @@ sparse <- withr::with_seed(1, {
   transform(data, y = rpois(1200, exp(-2 + rnorm(400, 0, 1.5))[id]))
 })
 
+small <- nbmixed(y ~ (1 | id), sparse, family = poisson)
+crossed <- update(small, . ~ . + (1 | item))
+rough <- update(small, . ~ . + (1 | site), method = "laplace")
+
 test_that("a site variance of zero gains nothing", {
-  small <- nbmixed(y ~ (1 | id), sparse, family = poisson)
   large <- nbmixed(y ~ (1 | id) + (1 | site), sparse, family = poisson)
   expect_near(AIC(large) - AIC(small), 2, 2e-3)
 })
 
-test_that("fits by Laplace and by quadrature are put on one footing, or warned of", {
-  small <- nbmixed(y ~ (1 | id), sparse, family = poisson)
-  crossed <- update(small, . ~ . + (1 | item))
+test_that("anova() refits by Laplace if one of the models has no quadrature", {
   expect_message(table <- anova(small, crossed), "laplace", class = "longcount_comparison")
   expect_equal(table, anova(small = update(small, method = "laplace"), crossed), ignore_attr = TRUE)
-  rough <- update(small, . ~ . + (1 | site), method = "laplace")
+})
+
+test_that("anova() refits by quadrature if both models have it", {
   expect_message(table <- anova(small, rough), "quadrature", class = "longcount_comparison")
-  expect_lt(table$Chisq[[2]], 0.01)
+  expect_lt(table["rough", "Chisq"], 0.01)
+})
+
+test_that("information criteria warn if they mix Laplace with quadrature", {
   for (compare in list(AIC, BIC, compare_fits)) {
     expect_warning(compare(small, crossed), "Laplace", class = "longcount_comparison")
     expect_no_warning(compare(rough, crossed))
@@ -69,5 +97,9 @@ test_that("Laplace warns for sparse counts, with the size of its error", {
   errors <- laplace_errors(rough, fit_design(rough))
   expect_near(errors$loglik, logLik(rough) - logLik(exact), 0.1)
   expect_warning(update(exact, . ~ . + (1 | item)), "Simplify the random effects")
+})
+
+test_that("Laplace does not warn for counts that are not sparse", {
+  withr::local_options(longcount.check = TRUE)
   expect_no_warning(nbmixed(seizure_intercept, seizure_visits, method = "laplace"))
 })

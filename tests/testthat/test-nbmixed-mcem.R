@@ -28,32 +28,48 @@ test_that("estimates agree with quadrature within their Monte Carlo errors", {
   expect_near(sqrt(mean(distances^2)), 1, 0.35)
 })
 
-test_that("it follows the seed for any number of threads, and shows progress", {
+# Fits by Monte Carlo EM from a fixed seed, with its progress shown at once.
+fit_from_seed <- function(threads) {
   withr::local_options(cli.progress_show_after = 0, cli.dynamic = FALSE)
-  fit <- function(threads) {
-    set.seed(3)
-    nbmixed(
-      y ~ x + (1 | site / id), mixed_panel(), method = "mcem",
-      control = list(threads = threads, mc_tolerance = 0.1)
-    )
-  }
-  messages <- capture_messages(one <- fit(1))
+  set.seed(3)
+  nbmixed(
+    y ~ x + (1 | site / id), mixed_panel(), method = "mcem",
+    control = list(threads = threads, mc_tolerance = 0.1)
+  )
+}
+messages <- capture_messages(one <- fit_from_seed(1))
+
+test_that("Monte Carlo EM shows its progress", {
   expect_match(messages, "Monte Carlo EM", all = FALSE)
-  expect_identical(suppressMessages(fit(2))$monte_carlo, one$monte_carlo)
+})
+
+test_that("Monte Carlo EM follows the seed for any number of threads", {
+  expect_identical(suppressMessages(fit_from_seed(2))$monte_carlo, one$monte_carlo)
+})
+
+test_that("the trace plot shows the fit's iterations", {
   withr::local_pdf(NULL)
   expect_identical(plot(one, "trace")$trace, one$monte_carlo$trace)
 })
 
-test_that("it does not crawl to a boundary, and says when it has too few draws", {
+even <- data.frame(id = rep(1:30, each = 4), y = rep(1:30, each = 4) + 0:1)
+
+test_that("Monte Carlo EM reaches a variance's boundary in few iterations", {
   set.seed(4)
   fit <- nbmixed(seizure_slope, seizure_visits, method = "mcem")
-  expect_identical(fit$parameters$state[2], "boundary")
+  expect_identical(subset(fit$parameters, term == "var(visit | id)")$state, "boundary")
   expect_lt(fit$convergence$iterations, 20)
-  even <- data.frame(id = rep(1:30, each = 4), y = rep(1:30, each = 4) + 0:1)
+})
+
+test_that("Monte Carlo EM reaches the Poisson boundary in few iterations", {
   fit <- nbmixed(y ~ (1 | id), even, method = "mcem")
   expect_identical(parameter_value(fit, "theta"), Inf)
   expect_lt(fit$convergence$iterations, 20)
+})
+
+test_that("Monte Carlo EM says when it has too few draws", {
   expect_warning(
-    update(fit, control = list(max_draws = 20)), "max_draws", class = "longcount_convergence"
+    nbmixed(y ~ (1 | id), even, method = "mcem", control = list(max_draws = 20)), "max_draws",
+    class = "longcount_convergence"
   )
 })

@@ -1,22 +1,37 @@
 data <- mixed_panel()
 
-test_that("the three levels of prediction are what they say", {
-  fit <- nbmixed(y ~ x + (1 + x | id) + (1 | item), data)
-  new <- data.frame(x = c(0.5, -1), id = c(4, 99), item = 2)
-  z <- cbind(1, new$x)
-  typical <- drop(z %*% coef(fit))
-  variance <- function(p) p[3] + p[4] * new$x^2 + 2 * p[5] * new$x + p[6]
-  population <- function(p) drop(z %*% p[1:2]) + variance(p) / 2
-  expect_equal(unname(predict(fit, new["x"], level = "typical")), typical)
-  predicted <- predict(fit, new["x"], se.fit = TRUE)
-  slopes <- differences(population, all_estimates(fit))
-  expect_near(predicted$fit, population(all_estimates(fit)), 1e-10)
-  expect_near(predicted$se.fit, sqrt(rowSums(slopes %*% vcov(fit, full = TRUE) * slopes)), 1e-7)
-  effects <- ranef(fit)
-  own <- sum(effects$estimate[effects$group == "id" & effects$id == 4] * z[1, ])
-  item <- effects$estimate[effects$group == "item" & effects$id == 2]
-  expect_near(predict(fit, new, level = "subject"), typical + item + c(own, 0), 1e-8)
-  expect_abort(predict(fit, new["x"], level = "subject"), "`id`", class = "longcount_data")
+crossed <- nbmixed(y ~ x + (1 + x | id) + (1 | item), data)
+new <- data.frame(x = c(0.5, -1), id = c(4, 99), item = 2)
+typical <- coef(crossed)[["(Intercept)"]] + coef(crossed)[["x"]] * new$x
+
+test_that("a typical subject's prediction uses the coefficients alone", {
+  expect_equal(unname(predict(crossed, new["x"], level = "typical")), typical)
+})
+
+test_that("the population's prediction adds half the variance, with the delta method's error", {
+  population <- function(p) {
+    variance <- p[["var(Intercept | id)"]] + p[["var(x | id)"]] * new$x^2 +
+      2 * p[["cov(Intercept, x | id)"]] * new$x + p[["var(Intercept | item)"]]
+    p[["(Intercept)"]] + p[["x"]] * new$x + variance / 2
+  }
+  predicted <- predict(crossed, new["x"], se.fit = TRUE)
+  slopes <- differences(population, all_estimates(crossed))
+  errors <- sqrt(rowSums(slopes %*% vcov(crossed, full = TRUE) * slopes))
+  expect_near(predicted$fit, population(all_estimates(crossed)), 1e-10)
+  expect_near(predicted$se.fit, errors, 1e-7)
+})
+
+test_that("a subject's prediction adds the random effects of the groups that were seen", {
+  effects <- ranef(crossed)
+  intercept <- subset(effects, group == "id" & id == 4 & term == "(Intercept)")$estimate
+  slope <- subset(effects, group == "id" & id == 4 & term == "x")$estimate
+  item <- subset(effects, group == "item" & id == 2)$estimate
+  subject <- ifelse(new$id == 4, intercept + slope * new$x, 0)
+  expect_near(predict(crossed, new, level = "subject"), typical + item + subject, 1e-8)
+})
+
+test_that("a subject's prediction needs the subject's id", {
+  expect_abort(predict(crossed, new["x"], level = "subject"), "`id`", class = "longcount_data")
 })
 
 test_that("simulations have the population mean, variance and implied correlation", {
@@ -34,72 +49,94 @@ test_that("quantile residuals are standard normal", {
   expect_gt(ks.test(residual[!duplicated(large$site)], "pnorm")$p.value, 0.01)
 })
 
-test_that("forecasts agree with integrate()", {
-  own <- data[data$id == 2, ]
-  fit <- nbmixed(y ~ x + (1 | id), data)
-  new <- data.frame(id = c(2, 99), x = 0.7)
-  theta <- parameter_value(fit, "theta")
-  eta <- coef(fit)[[1]] + coef(fit)[[2]] * c(own$x, 0.7)
-  joint <- function(y) reference_integral(y, eta[seq_along(y)], theta, VarCorr(fit)$id[1])
-  forecast <- forecast_counts(fit, new, counts = 0:3)
-  expect_near(
-    forecast$probability[1, ], sapply(0:3, function(y) joint(c(own$y, y))) / joint(own$y), 1e-8
-  )
-  expect_equal(forecast$mean[2], predict(fit, new, "response")[[2]])
-  expect_equal(forecast_counts(fit, new, own)$sd, forecast$sd)
+intercept <- nbmixed(y ~ x + (1 | id), data)
+slope <- nbmixed(y ~ x + (1 + x | id), data)
+subject <- data[data$id == 2, ]
+future <- data.frame(id = c(2, 99), x = 0.7)
+forecast <- forecast_counts(intercept, future, counts = 0:3)
 
-  fit <- nbmixed(y ~ x + (1 + x | id), data)
-  eta <- coef(fit)[[1]] + coef(fit)[[2]] * own$x
-  integral <- function(...) {
-    reference_double_integral(
-      own$y, eta, own$x, parameter_value(fit, "theta"), VarCorr(fit)$id, ...
-    )
-  }
-  expected <- exp(sum(coef(fit) * c(1, 0.7))) * integral(function(u0, u1) exp(u0 + 0.7 * u1)) /
-    integral()
-  expect_equal(forecast_counts(fit, new)$mean[1], expected, tolerance = 1e-5)
+test_that("a forecast's probabilities agree with integrate()", {
+  theta <- parameter_value(intercept, "theta")
+  variance <- parameter_value(intercept, "var(Intercept | id)")
+  eta <- coef(intercept)[["(Intercept)"]] + coef(intercept)[["x"]] * c(subject$x, 0.7)
+  joint <- function(y) reference_integral(y, eta[seq_along(y)], theta, variance)
+  expected <- sapply(0:3, function(y) joint(c(subject$y, y))) / joint(subject$y)
+  expect_near(forecast$probability[future$id == 2, ], expected, 1e-8)
 })
 
-test_that("variance components are tested against the boundary mixture", {
+test_that("a new subject's forecast is the population's mean", {
+  is_new <- future$id == 99
+  expect_equal(forecast$mean[is_new], unname(predict(intercept, future, "response")[is_new]))
+})
+
+test_that("giving the fitted history does not change a forecast", {
+  expect_equal(forecast_counts(intercept, future, subject)$sd, forecast$sd)
+})
+
+test_that("a forecast's mean under a random slope agrees with integrate()", {
+  eta <- coef(slope)[["(Intercept)"]] + coef(slope)[["x"]] * subject$x
+  theta <- parameter_value(slope, "theta")
+  integral <- function(...) {
+    reference_double_integral(subject$y, eta, subject$x, theta, VarCorr(slope)$id, ...)
+  }
+  multiplier <- integral(function(u0, u1) exp(u0 + 0.7 * u1)) / integral()
+  expected <- exp(sum(coef(slope) * c(1, 0.7))) * multiplier
+  expect_equal(forecast_counts(slope, future)$mean[future$id == 2], expected, tolerance = 1e-5)
+})
+
+tests <- variance_test(slope)
+
+test_that("a variance is tested together with its covariances", {
+  expect_identical(tests[c("var(Intercept | id)", "var(x | id)", "theta"), "Df"], c(2, 2, 1))
+})
+
+test_that("a random slope is tested against the boundary mixture", {
+  compared <- anova(intercept, slope)["slope", ]
+  p_value <- mean(pchisq(compared$Chisq, 1:2, lower.tail = FALSE))
+  expect_near(tests["var(x | id)", "Chisq"], compared$Chisq, 4e-3)
+  expect_equal(log(compared[["Pr(>Chisq)"]]), log(p_value))
+})
+
+test_that("theta is tested against the Poisson family", {
+  compared <- anova(update(slope, family = "poisson"), slope)
+  expect_near(tests["theta", "Chisq"], compared["slope", "Chisq"], 4e-3)
+})
+
+test_that("the only random intercept is tested against glm.nb()", {
   skip_if_not_installed("MASS")
-  intercept <- nbmixed(y ~ x + (1 | id), data)
-  slope <- nbmixed(y ~ x + (1 + x | id), data)
-  tests <- variance_test(slope)
-  compared <- anova(intercept, slope)
-  expect_identical(tests$Df, c(2, 2, 1))
-  expect_near(tests["var(x | id)", "Chisq"], compared$Chisq[2], 4e-3)
-  expect_equal(
-    log(compared[2, "Pr(>Chisq)"]), log(mean(pchisq(compared$Chisq[2], 1:2, lower.tail = FALSE)))
-  )
-  expect_near(
-    tests["theta", "Chisq"], anova(update(slope, family = "poisson"), slope)$Chisq[2], 4e-3
-  )
-  expect_near(
-    variance_test(intercept)$Chisq[1], 2 * (logLik(intercept) - logLik(MASS::glm.nb(y ~ x, data))),
-    1e-5
-  )
+  statistic <- 2 * (logLik(intercept) - logLik(MASS::glm.nb(y ~ x, data)))
+  expect_near(variance_test(intercept)["var(Intercept | id)", "Chisq"], statistic, 1e-5)
+})
+
+test_that("a shared frailty is tested against xi = 0", {
   shared <- mixpois(y ~ x, data, id)
-  expect_equal(variance_test(shared)$Chisq, anova(update(shared, xi = 0), shared)$Chisq[2])
+  compared <- anova(update(shared, xi = 0), shared)
+  expect_equal(variance_test(shared)$Chisq, compared["shared", "Chisq"])
 })
 
 test_that("anova() refits a Laplace fit by quadrature, and says so", {
-  intercept <- nbmixed(y ~ x + (1 | id), data)
   laplace <- update(intercept, method = "laplace")
-  slope <- nbmixed(y ~ x + (1 + x | id), data)
   expect_message(
     compared <- anova(laplace, slope), "Refitted .*quadrature", class = "longcount_comparison"
   )
   expect_near(compared["laplace", "logLik"], logLik(intercept), 1e-5)
 })
 
+laplace_slope <- update(slope, method = "laplace")
+
 test_that("profiles of a variance and of theta reach the chi-squared quantile", {
-  fit <- nbmixed(y ~ x + (1 + x | id), data, method = "laplace")
+  fit <- laplace_slope
   limits <- confint(fit, c("var(x | id)", "theta"), method = "profile")
-  held <- refit(fit, fit_design(fit), hold_parameter(fit, "var(x | id)", limits[1, 1]))
-  expect_equal(parameter_value(held, "var(x | id)"), limits[1, 1])
-  drops <- fit$objective - c(held$objective, logLik(update(fit, theta = limits[2, 2])))
+  lower_variance <- limits["var(x | id)", "2.5 %"]
+  upper_theta <- limits["theta", "97.5 %"]
+  held <- refit(fit, fit_design(fit), hold_parameter(fit, "var(x | id)", lower_variance))
+  expect_equal(parameter_value(held, "var(x | id)"), lower_variance)
+  drops <- fit$objective - c(held$objective, logLik(update(fit, theta = upper_theta)))
   expect_near(2 * drops, qchisq(0.95, 1), 1e-4)
-  expect_equal(drop1(fit)["x", "AIC"], AIC(update(fit, . ~ . - x)))
+})
+
+test_that("drop1() keeps the random slope of a term that it drops", {
+  expect_equal(drop1(laplace_slope)["x", "AIC"], AIC(update(laplace_slope, . ~ . - x)))
 })
 
 test_that("modes are found from a start at which one row's mean swamps the rest", {

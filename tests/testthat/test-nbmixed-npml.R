@@ -15,24 +15,26 @@ test_that("the fit maximises equation (2.4), with its standard errors and moment
   for (formula in list(y ~ x + (1 + x | id), y ~ 1 + (1 + x | id))) {
     fit <- nbmixed(formula, data, method = "npml", points = 2)
     found <- mass_points(fit)
-    size <- length(coef(fit))
-    terms <- function(p) {
-      masses <- c(p[size + 3], 1 - p[size + 3])
-      effects <- cbind(1, data$x) %*% outer(p[size + 1:2], c(1, -masses[1] / masses[2]))
-      reference_mixture(
-        data$y, drop(model.matrix(fit) %*% p[seq_len(size)]), data$id, p[size + 4], effects, masses
-      )
-    }
+    # The second point and its mass follow from the first, since the points average to zero.
+    first <- found$points[1:2, ]
     estimate <- c(
-      coef(fit), found$points$estimate[1:2], found$points$mass[1], parameter_value(fit, "theta")
+      coef(fit), setNames(first$estimate, c("point_intercept", "point_slope")),
+      mass = first$mass[[1]], theta = parameter_value(fit, "theta")
     )
+    terms <- function(p) {
+      masses <- c(p[["mass"]], 1 - p[["mass"]])
+      first_effect <- p[["point_intercept"]] + p[["point_slope"]] * data$x
+      effects <- outer(first_effect, c(1, -p[["mass"]] / (1 - p[["mass"]])))
+      eta <- drop(model.matrix(fit) %*% p[names(coef(fit))])
+      reference_mixture(data$y, eta, data$id, p[["theta"]], effects, masses)
+    }
     expect_near(logLik(fit), sum(terms(estimate)), 1e-8)
     expect_near(colSums(differences(terms, estimate)), 0, 1e-4)
-    errors <- sqrt(diag(solve(
-      -optimHess(estimate, function(p) sum(terms(p)), control = list(ndeps = 1e-4 + 0 * estimate))
-    )))
+    steps <- rep(1e-4, length(estimate))
+    hessian <- optimHess(estimate, function(p) sum(terms(p)), control = list(ndeps = steps))
+    errors <- sqrt(diag(solve(-hessian)))
     ours <- c(
-      sqrt(diag(vcov(fit))), found$points$std.error[1:2], found$points$mass.std.error[1],
+      sqrt(diag(vcov(fit))), first$std.error, first$mass.std.error[[1]],
       standard_error(fit, "theta")
     )
     expect_near(ours / errors, 1, 2e-3)
@@ -52,46 +54,80 @@ test_that("the gradient is right, centred or not", {
 
 test_that("the starts find at least what random starts of a general optimiser find", {
   fit <- nbmixed(y ~ (1 | id), data, family = "poisson", method = "npml", points = 4)
+  # The parameters are the four points, and then the log odds of the last three against the first.
   loglik <- function(p) {
-    sum(reference_mixture(
-      data$y, 0, data$id, Inf, outer(rep(1, nrow(data)), p[1:4]), proportions(exp(c(0, p[5:7])))
-    ))
+    effects <- outer(rep(1, nrow(data)), p[1:4])
+    masses <- proportions(exp(c(0, p[5:7])))
+    sum(reference_mixture(data$y, 0, data$id, Inf, effects, masses))
+  }
+  from_random_start <- function() {
+    start <- c(rnorm(4, 1.5), 0, 0, 0)
+    -nlminb(start, function(p) -max(loglik(p), -1e9))$objective
   }
   set.seed(1)
-  best <- max(
-    replicate(8, -nlminb(c(rnorm(4, 1.5), 0, 0, 0), function(p) -max(loglik(p), -1e9))$objective)
-  )
+  best <- max(replicate(8, from_random_start()))
   expect_gt(logLik(fit) - best, -1e-5)
 })
 
-test_that("numbers of points are compared, and membership drives the predictions", {
-  fit <- nbmixed(y ~ x + (1 | id), data, method = "npml")
-  found <- mass_points(fit)
+fit <- nbmixed(y ~ x + (1 | id), data, method = "npml")
+found <- mass_points(fit)
+
+test_that("the number of points is chosen by the AIC", {
   expect_true(all(diff(found$comparison$logLik) > 0))
   expect_equal(AIC(fit), min(found$comparison$AIC))
+})
+
+test_that("the probabilities of membership average to the masses", {
   expect_equal(colMeans(found$membership), found$points$mass, tolerance = 1e-6, ignore_attr = TRUE)
+})
+
+test_that("a subject's random effect is the posterior mean of the points", {
   expect_equal(ranef(fit)$estimate, unname(drop(found$membership %*% found$points$estimate)))
+})
+
+test_that("the population's mean is the average over the points", {
   expect_equal(
     fitted(fit), fitted(fit, "typical") * sum(found$points$mass * exp(found$points$estimate))
   )
+})
+
+test_that("subject-level predictions have finite standard errors", {
   expect_true(all(is.finite(predict(fit, level = "subject", se.fit = TRUE)$se.fit)))
+})
+
+test_that("simulations have the fitted means", {
   expect_equal(rowMeans(simulate(fit, 2000, seed = 1)), fitted(fit), tolerance = 0.03)
+})
+
+test_that("a forecast averages the points by the subject's membership", {
   expect_equal(
     forecast_counts(fit, data.frame(id = 3, x = 0))$mean,
-    sum(found$membership[3, ] * exp(coef(fit)[[1]] + found$points$estimate))
+    sum(found$membership["3", ] * exp(coef(fit)[["(Intercept)"]] + found$points$estimate))
   )
+})
+
+test_that("anova() refuses to compare numbers of points", {
   expect_abort(anova(update(fit, points = 1), fit), "mass points", class = "longcount_comparison")
+})
+
+test_that("the mass points print their comparison", {
   expect_output(print(found), "Numbers of points")
 })
 
-test_that("too many points, and a point at infinity, are reported", {
-  two <- data.frame(id = rep(1:20, each = 4), y = rep(c(3, 20), each = 40))
+two <- data.frame(id = rep(1:20, each = 4), y = rep(c(3, 20), each = 40))
+
+test_that("more points than the data support are reported", {
   expect_warning(
     fit <- nbmixed(y ~ (1 | id), two, family = "poisson", method = "npml", points = 4),
     "2 mass points"
   )
   expect_identical(nrow(mass_points(fit)$points), 2L)
-  two$y[1:40] <- 0
-  warnings <- capture_warnings(update(fit, points = 2))
+})
+
+test_that("a point at infinity is reported", {
+  two$y[two$id <= 10] <- 0
+  warnings <- capture_warnings(
+    nbmixed(y ~ (1 | id), two, family = "poisson", method = "npml", points = 2)
+  )
   expect_match(warnings, "infinity", all = FALSE)
 })

@@ -1,7 +1,7 @@
 data <- zero_panel()
 mixed <- y ~ arm + x + (1 | id)
 
-# The probability of each count, from the family's own and the zero part's chance.
+# The probability of each count, from the count distribution and the zero part's probability.
 reference_response <- function(y, mu, size, chance, hurdle) {
   counted <- dnbinom(y, size, mu = mu)
   if (hurdle) {
@@ -10,17 +10,17 @@ reference_response <- function(y, mu, size, chance, hurdle) {
   chance * (y == 0) + (1 - chance) * counted
 }
 
-test_that("the fits have the reference's likelihoods and coefficients", {
+test_that("the Salamanders fits have the reference's likelihoods and coefficients", {
   skip_if_not_installed("glmmTMB")
   salamanders <- function(formula = count ~ mined + (1 | site), ...) {
     nbmixed(formula, glmmTMB::Salamanders, zero = ~mined, ...)
   }
-  bolus <- function(...) nbmixed(requests ~ group + interval + (1 | id), analgesia, ...)
   fit <- salamanders(family = "poisson", method = "laplace")
   reference <- addition("Salamanders", "ZIP mixed, Laplace")
   terms <- paste0(rep(c("cond:", "zi:"), each = 2), names(coef(fit)))
   expect_near(fit$coefficients, reference[terms], 1e-4)
-  expect_near(sqrt(diag(vcov(fit, full = TRUE)))[1:4], reference[paste0("se:", terms)], 1e-4)
+  errors <- sqrt(diag(vcov(fit, full = TRUE)))[names(fit$coefficients)]
+  expect_near(errors, reference[paste0("se:", terms)], 1e-4)
   fits <- list(
     "ZIP mixed, Laplace" = fit, "ZIP mixed, 21" = salamanders(family = "poisson"),
     "ZINB2 mixed, Laplace" = salamanders(count ~ spp + mined + (1 | site), method = "laplace"),
@@ -30,6 +30,10 @@ test_that("the fits have the reference's likelihoods and coefficients", {
   for (name in names(fits)) {
     expect_near(logLik(fits[[name]]), addition("Salamanders", name)[["logLik"]], 1e-3, name)
   }
+})
+
+test_that("the analgesia fits have the reference's likelihoods", {
+  bolus <- function(...) nbmixed(requests ~ group + interval + (1 | id), analgesia, ...)
   fits <- list(
     "NB1 mixed" = bolus(family = "negbin1", method = "laplace"),
     "dispersion by group" = bolus(dispersion = ~group, method = "laplace"),
@@ -85,12 +89,15 @@ test_that("fits with no random effect are pscl's", {
       fit <- nbmixed(
         art ~ fem + kid5 + ment, articles, family = family, zero = ~ment, hurdle = hurdle
       )
-      signs <- rep(c(1, if (hurdle) -1 else 1), c(4, 2))
+      # pscl's hurdle models the probability of a positive count, so its signs are reversed.
+      in_zero_part <- startsWith(names(coef(peer)), "zero_")
+      signs <- ifelse(hurdle & in_zero_part, -1, 1)
+      variances <- diag(vcov(fit, full = TRUE))[names(fit$coefficients)]
       expect_near(c(logLik(fit), fit$coefficients), c(logLik(peer), signs * coef(peer)), 1e-3)
-      expect_near(sqrt(diag(vcov(fit, full = TRUE))[1:6] / diag(vcov(peer))), 1, 0.01)
+      expect_near(sqrt(variances / diag(vcov(peer))), 1, 0.01)
       expect_near(fitted(fit), fitted(peer), 1e-3)
       expect_near(residuals(fit, "pearson"), residuals(peer, "pearson"), 1e-3)
-      expect_near(predict(fit, type = "zero"), predict(peer, type = "prob")[, 1], 1e-3)
+      expect_near(predict(fit, type = "zero"), predict(peer, type = "prob")[, "0"], 1e-3)
       expect_near(predict(fit, type = "count"), predict(peer, type = "count"), 1e-3)
     }
   }
@@ -106,27 +113,27 @@ test_that("every combination has the right gradient", {
   )
   withr::local_seed(1)
   for (i in seq_len(nrow(settings))) {
-    own <- settings[i, ]
+    setting <- settings[i, ]
     fit <- suppressWarnings(nbmixed(
-      as.formula(paste("y ~ arm +", own$random)), small, family = own$family, hurdle = TRUE,
-      zero = as.formula(own$zero), dispersion = ~x, control = list(max_iterations = 1)
+      as.formula(paste("y ~ arm +", setting$random)), small, family = setting$family, hurdle = TRUE,
+      zero = as.formula(setting$zero), dispersion = ~x, control = list(max_iterations = 1)
     ))
-    fit$spec$options$hurdle <- own$hurdle
+    fit$spec$options$hurdle <- setting$hurdle
     problem <- fit_problem(fit)
     at <- c(1, runif(5, -0.4, 0.4), runif(length(lambda_entries(problem)), 0.2, 0.5), 0.7)
-    for (nodes in if (grepl("item", own$random)) 1 else c(1, 3)) {
+    for (nodes in if (grepl("item", setting$random)) 1 else c(1, 3)) {
       expect_gradient(quadrature_kernel(nodes), problem, at, tolerance = 1e-5)
     }
   }
 })
 
 test_that("quadrature is integrate()'s, for a subject with only zeros and a large mean too", {
-  data$y <- data$y * 8 * !data$id %in% c("p1", "p2")
+  data$y <- ifelse(data$id %in% c("p1", "p2"), 0, 8 * data$y)
   for (hurdle in c(FALSE, TRUE)) {
     fit <- nbmixed(mixed, data, zero = ~arm, hurdle = hurdle, family = "negbin1")
     eta <- log(predict(fit, type = "count", level = "typical"))
     chance <- predict(fit, type = "excess")
-    deviation <- sqrt(fit$parameters$estimate[[1]])
+    deviation <- sqrt(parameter_value(fit, "var(Intercept | id)"))
     density <- function(u, rows) {
       mu <- exp(eta[rows] + deviation * u)
       size <- mu / parameter_value(fit, "phi")
@@ -139,9 +146,12 @@ test_that("quadrature is integrate()'s, for a subject with only zeros and a larg
   }
 })
 
+two_effects <- zero_panel(40, 8, zero_sd = 1.2)
+correlated <- nbmixed(mixed, two_effects, zero = ~ arm + (1 | id), exposure = weeks)
+
 test_that("a correlated effect in the zero part has the likelihood of a plain double sum", {
-  data <- zero_panel(40, 8, zero_sd = 1.2)
-  fit <- nbmixed(mixed, data, zero = ~ arm + (1 | id), exposure = weeks)
+  data <- two_effects
+  fit <- correlated
   grid <- as.matrix(expand.grid(seq(-6, 6, 0.2), seq(-6, 6, 0.2)))
   weight <- proportions(exp(-rowSums(grid^2) / 2))
   effects <- tcrossprod(t(chol(effects_covariance(fit))), grid)
@@ -149,69 +159,149 @@ test_that("a correlated effect in the zero part has the likelihood of a plain do
   logit <- qlogis(predict(fit, type = "excess", level = "typical"))
   chance <- plogis(outer(logit, effects[2, ], "+"))
   terms <- reference_response(data$y, mu, parameter_value(fit, "theta"), chance, FALSE)
-  expect_near(logLik(fit), sum(log(exp(rowsum(log(terms), data$id)) %*% weight)), 1e-3)
+  subject_likelihoods <- exp(rowsum(log(terms), data$id)) %*% weight
+  expect_near(logLik(fit), sum(log(subject_likelihoods)), 1e-3)
   expect_near(fitted(fit), ((1 - chance) * mu) %*% weight, 1e-4)
-  expect_lt(fit$parameters$estimate[[3]], 0)
-  expect_gte(logLik(fit), logLik(update(fit, zero = ~ arm + (1 || id))))
-  expect_equal(unique(ranef(fit)$term), c("(Intercept)", "zero~(Intercept)"))
 })
 
-test_that("predictions, residuals and forecasts agree with simulation", {
-  data <- zero_panel(40, zero_sd = 1)
-  fits <- list(
-    nbmixed(mixed, data, zero = ~ arm + (1 | id), exposure = weeks),
-    nbmixed(mixed, data, zero = ~arm, hurdle = TRUE, dispersion = ~arm),
-    nbmixed(y ~ arm + x, data, zero = ~1, family = "negbin1")
-  )
-  withr::local_pdf(NULL)
+test_that("a negative covariance between the two parts' effects is found", {
+  expect_lt(subset(correlated$parameters, startsWith(term, "cov("))$estimate, 0)
+  expect_gte(logLik(correlated), logLik(update(correlated, zero = ~ arm + (1 || id))))
+})
+
+test_that("ranef() has the effects of both parts", {
+  expect_equal(unique(ranef(correlated)$term), c("(Intercept)", "zero~(Intercept)"))
+})
+
+varied_zeros <- zero_panel(40, zero_sd = 1)
+zero_fits <- list(
+  random = nbmixed(mixed, varied_zeros, zero = ~ arm + (1 | id), exposure = weeks),
+  hurdle = nbmixed(mixed, varied_zeros, zero = ~arm, hurdle = TRUE, dispersion = ~arm),
+  fixed = nbmixed(y ~ arm + x, varied_zeros, zero = ~1, family = "negbin1")
+)
+
+# The row of check_model() that compares the predicted zeros with those seen.
+zeros_check <- function(fit) {
+  checks <- check_model(fit)
+  checks[checks$test == "Simulated zeros", ]
+}
+
+test_that("simulations have the fitted means, variances and probabilities of zero", {
   withr::local_seed(1)
-  for (fit in fits) {
+  for (fit in zero_fits) {
     drawn <- as.matrix(simulate(fit, 500))
     expect_near(mean(drawn) / mean(fitted(fit)), 1, 0.02)
     expect_near(mean(drawn == 0), mean(predict(fit, type = "zero")), 0.01)
     spread <- (fit$y - fitted(fit)) / residuals(fit, "pearson")
     expect_near(mean(((drawn - fitted(fit)) / spread)^2), 1, 0.08)
+  }
+})
+
+test_that("simulations have the implied correlation", {
+  withr::local_seed(1)
+  simulated <- cor(t(simulate(zero_fits$random, 4000)[1:2, ]))
+  expect_near(count_correlation(zero_fits$random)[1, 2], simulated[1, 2], 0.06)
+})
+
+test_that("quantile residuals have a standard deviation of one", {
+  withr::local_seed(1)
+  for (fit in zero_fits) {
     expect_near(sd(residuals(fit, "quantile")), 1, 0.15)
-    new <- transform(data[1:2, ], id = "new")
+  }
+})
+
+test_that("a new subject's forecast has the population's mean and probability of zero", {
+  withr::local_seed(1)
+  new <- transform(varied_zeros[1:2, ], id = "new")
+  for (fit in zero_fits) {
     forecast <- forecast_counts(fit, new, counts = 0)
     expect_near(forecast$mean / fitted(fit)[1:2], 1, 1e-3)
     expect_near(forecast$probability, predict(fit, new, type = "zero"), 1e-3)
+  }
+})
+
+test_that("every type and level of prediction lies within its interval", {
+  withr::local_seed(1)
+  for (fit in zero_fits) {
     for (type in c("response", "count", "zero", "excess")) {
       for (level in c("population", "subject")) {
-        limits <- predict(fit, data[1:2, ], type, level, interval = "confidence")
+        limits <- predict(fit, varied_zeros[1:2, ], type, level, interval = "confidence")
         expect_true(all(limits[, "lwr"] < limits[, "fit"] & limits[, "fit"] < limits[, "upr"]))
       }
     }
-    expect_gt(length(plot(fit)), 1)
-    expect_true(all(tail(check_model(fit)$holds, 1)))
-    expect_true(all(diag(vcov(fit, correction = "md")) > diag(vcov(fit, "robust"))))
-    expect_equal(nrow(bootstrap_fit(fit, 3)$replicates), 3)
   }
-  simulated <- cor(t(simulate(fits[[1]], 4000)[1:2, ]))
-  expect_near(count_correlation(fits[[1]])[1, 2], simulated[1, 2], 0.06)
 })
 
-test_that("the overall mean's error is the delta method's, here and in the partners", {
-  fit <- nbmixed(mixed, data, zero = ~arm)
-  new <- data.frame(arm = c("control", "drug"), x = mean(data$x))
-  mean <- function(p) {
-    drug <- 0:1
-    exp(p[[1]] + p[[2]] * drug + p[[3]] * new$x + p[[6]] / 2) * plogis(-p[[4]] - p[[5]] * drug)
+test_that("a fit with a zero part draws its plots", {
+  withr::local_pdf(NULL)
+  withr::local_seed(1)
+  for (fit in zero_fits) {
+    expect_gt(length(plot(fit)), 1)
   }
-  slopes <- differences(mean, all_estimates(fit))
-  errors <- sqrt(rowSums((slopes %*% vcov(fit, full = TRUE)) * slopes))
-  expected <- c(mean(all_estimates(fit)), errors)
-  expect_near(predict(fit, new, "response", se.fit = TRUE), expected, 1e-5)
-  expect_output(print(summary(fit)), "In both parts: arm")
-  expect_near(marginal_rates(fit, arm)$estimate[[4]], expected[[2]] / expected[[1]], 1e-8)
+})
+
+test_that("a fit with a zero part passes the check of zeros", {
+  withr::local_seed(1)
+  for (fit in zero_fits) {
+    expect_true(zeros_check(fit)$holds)
+  }
+})
+
+test_that("Mancl and DeRouen's correction raises the variances of a fit with a zero part", {
+  for (fit in zero_fits) {
+    expect_true(all(diag(vcov(fit, correction = "md")) > diag(vcov(fit, "robust"))))
+  }
+})
+
+test_that("a fit with a zero part can be bootstrapped", {
+  withr::local_seed(1)
+  for (fit in zero_fits) {
+    expect_equal(nrow(bootstrap_fit(fit, 3)$replicates), 3)
+  }
+})
+
+by_arm <- nbmixed(mixed, data, zero = ~arm)
+arms <- data.frame(arm = c("control", "drug"), x = mean(data$x))
+
+# Each arm's mean in the population, excess zeros included.
+overall_mean <- function(p) {
+  drug <- c(control = 0, drug = 1)
+  eta <- p[["(Intercept)"]] + p[["armdrug"]] * drug + p[["x"]] * arms$x
+  logit <- p[["zero~(Intercept)"]] + p[["zero~armdrug"]] * drug
+  exp(eta + p[["var(Intercept | id)"]] / 2) * plogis(-logit)
+}
+arm_means <- overall_mean(all_estimates(by_arm))
+slopes <- differences(overall_mean, all_estimates(by_arm))
+arm_errors <- sqrt(rowSums((slopes %*% vcov(by_arm, full = TRUE)) * slopes))
+
+test_that("the overall mean's error is the delta method's", {
+  expect_near(predict(by_arm, arms, "response", se.fit = TRUE), c(arm_means, arm_errors), 1e-5)
+})
+
+test_that("the summary names a term that is in both parts", {
+  expect_output(print(summary(by_arm)), "In both parts: arm")
+})
+
+test_that("the marginal rate ratio is the ratio of the overall means", {
+  rates <- marginal_rates(by_arm, arm)
+  ratio <- rates$estimate[rates$quantity == "ratio"]
+  expect_near(ratio, arm_means[["drug"]] / arm_means[["control"]], 1e-8)
+})
+
+test_that("emmeans has a typical subject's overall mean and its error", {
   skip_if_not_installed("emmeans")
-  typical <- predict(fit, new, "response", "typical", se.fit = TRUE)
-  expect_near(typical$fit * exp(fit$parameters$estimate[[1]] / 2), expected[1:2], 1e-8)
-  expect_near(summary(emmeans::emmeans(fit, "arm", type = "response"))[2:3], typical, 1e-5)
+  typical <- predict(by_arm, arms, "response", "typical", se.fit = TRUE)
+  variance <- parameter_value(by_arm, "var(Intercept | id)")
+  expect_near(typical$fit * exp(variance / 2), arm_means, 1e-8)
+  found <- summary(emmeans::emmeans(by_arm, "arm", type = "response"))
+  expect_near(found[c(attr(found, "estName"), "SE")], typical, 1e-5)
+})
+
+test_that("marginaleffects has the overall mean and its error", {
   skip_if_not_installed("marginaleffects")
   withr::local_environment(list2env(list("%||%" = `%||%`)), warn.conflicts = FALSE)
-  found <- marginaleffects::predictions(fit, newdata = new)
-  expect_near(c(found$estimate, found$std.error), expected, 1e-4)
+  found <- marginaleffects::predictions(by_arm, newdata = arms)
+  expect_near(c(found$estimate, found$std.error), c(arm_means, arm_errors), 1e-4)
 })
 
 test_that("no excess zeros is a boundary, and is the simpler fit", {
@@ -228,19 +318,24 @@ test_that("no excess zeros is a boundary, and is the simpler fit", {
   expect_output(print(summary(fit)), "no zeros are in excess")
 })
 
-test_that("the zero part is tested against its boundary, and its terms as any others", {
-  fit <- nbmixed(mixed, data, zero = ~1)
+constant_zero <- nbmixed(mixed, data, zero = ~1)
+
+test_that("the zero part is tested against its boundary", {
   plain <- nbmixed(mixed, data)
-  statistic <- 2 * as.numeric(logLik(fit) - logLik(plain))
+  statistic <- 2 * as.numeric(logLik(constant_zero) - logLik(plain))
   p_value <- pchisq(statistic, 1, lower.tail = FALSE) / 2
-  expect_near(tail(unlist(anova(plain, fit)[2, ]), 1) / p_value, 1, 1e-6)
-  expect_near(tail(unlist(variance_test(fit)["excess zeros", ]), 1) / p_value, 1, 0.01)
-  larger <- update(fit, zero = ~arm)
-  expect_near(
-    tail(unlist(drop1(larger, part = "zero")["arm", ]), 1),
-    pchisq(2 * as.numeric(logLik(larger) - logLik(fit)), 1, lower.tail = FALSE), 1e-4
-  )
-  expect_error(anova(fit, update(larger, hurdle = TRUE)), "hurdle")
+  expect_near(anova(plain, constant_zero)["constant_zero", "Pr(>Chisq)"] / p_value, 1, 1e-6)
+  expect_near(variance_test(constant_zero)["excess zeros", "Pr(>Chisq)"] / p_value, 1, 0.01)
+})
+
+test_that("the zero part's terms are tested as any others", {
+  statistic <- 2 * as.numeric(logLik(by_arm) - logLik(constant_zero))
+  p_value <- pchisq(statistic, 1, lower.tail = FALSE)
+  expect_near(drop1(by_arm, part = "zero")["arm", "Pr(>Chisq)"], p_value, 1e-4)
+})
+
+test_that("anova() refuses to compare excess zeros with a hurdle", {
+  expect_error(anova(constant_zero, update(by_arm, hurdle = TRUE)), "hurdle")
 })
 
 test_that("separation in the zero part is named", {
@@ -251,6 +346,10 @@ test_that("separation in the zero part is named", {
       nbmixed(mixed, data, zero = ~site, hurdle = hurdle), "zero~siteother.*zero part separates"
     )
   }
+})
+
+test_that("a random effect that separates subjects in the zero part is named", {
+  data$y[data$id %in% c("p1", "p2")] <- 0
   data$y <- (data$y %% 3 + 1) * (data$id < "p4")
   expect_warning(
     nbmixed(y ~ x, data, zero = ~ (1 | id), hurdle = TRUE, method = "laplace"), "separates subjects"
@@ -263,15 +362,20 @@ test_that("any model of counts shows that it lacks zeros, and its remedy runs", 
     nbmixed(y ~ arm + x, data, family = "poisson")
   )
   for (fit in fits) {
-    row <- tail(check_model(fit), 1)
+    row <- zeros_check(fit)
     expect_false(row$holds)
-    expect_true(tail(check_model(eval(str2lang(row$remedy)))$holds, 1))
+    remedied <- eval(str2lang(row$remedy))
+    expect_true(zeros_check(remedied)$holds)
   }
 })
 
-test_that("a fit does not depend on the order of the rows or on the threads", {
-  fit <- nbmixed(mixed, data, zero = ~ arm + (1 | id), dispersion = ~x)
+fit <- nbmixed(mixed, data, zero = ~ arm + (1 | id), dispersion = ~x)
+
+test_that("a fit does not depend on the order of the rows", {
   expect_same_fit(update(fit, data = data[order(data$x), ]), fit, 1e-5)
+})
+
+test_that("a fit does not depend on the threads", {
   expect_identical(update(fit, control = list(threads = 1))$coefficients, fit$coefficients)
 })
 
@@ -279,6 +383,9 @@ test_that("other methods refuse these parts, and name one that can", {
   for (method in c("mcem", "npml", "pql", "mql")) {
     expect_error(nbmixed(mixed, data, zero = ~1, method = method), "quadrature")
   }
+})
+
+test_that("a part that is asked for wrongly is refused, with the remedy", {
   expect_error(nbmixed(mixed, data, hurdle = TRUE), "zero = ~1")
   expect_error(nbmixed(mixed, data, family = "poisson", dispersion = ~x), "negative binomial")
   expect_error(nbmixed(mixed, data, zero = ~ (x | id)), "one random intercept")
@@ -294,20 +401,26 @@ test_that("huge counts have dnbinom()'s likelihood, and the errors of its observ
   )
   settings <- subset(settings, sloped | family == "negbin1")
   for (i in seq_len(nrow(settings))) {
-    own <- settings[i, ]
-    y <- rnbinom(60, mu = own$mean * exp(0.3 * x), size = 0.3)
+    setting <- settings[i, ]
+    y <- rnbinom(60, mu = setting$mean * exp(0.3 * x), size = 0.3)
     loglik <- function(p) {
-      mu <- exp(p[[1]] + p[[2]] * x)
-      dispersion <- exp(p[[3]] + if (own$sloped) p[[4]] * x else 0)
-      size <- if (own$family == "negbin1") mu / dispersion else dispersion
+      mu <- exp(p[["(Intercept)"]] + p[["x"]] * x)
+      dispersion <- if (setting$sloped) {
+        exp(p[["dispersion~(Intercept)"]] + p[["dispersion~x"]] * x)
+      } else {
+        exp(p[["log_phi"]])
+      }
+      size <- if (setting$family == "negbin1") mu / dispersion else dispersion
       sum(dnbinom(y, size, mu = mu, log = TRUE))
     }
-    fit <- nbmixed(y ~ x, data.frame(x, y), family = own$family, dispersion = if (own$sloped) ~x)
-    estimates <- c(fit$coefficients, log(fit$parameters$estimate))
+    fit <- nbmixed(
+      y ~ x, data.frame(x, y), family = setting$family, dispersion = if (setting$sloped) ~x
+    )
+    estimates <- c(fit$coefficients, log_phi = log(fit$parameters$estimate))
     errors <- sqrt(diag(solve(-optimHess(estimates, loglik))))
     expect_near(logLik(fit), loglik(estimates), 1e-6)
     expect_near(differences(loglik, estimates), 0, 1e-3)
-    expect_near(sqrt(diag(vcov(fit))) / errors[1:2], 1, 1e-3)
+    expect_near(sqrt(diag(vcov(fit))) / errors[names(coef(fit))], 1, 1e-3)
   }
 })
 

@@ -23,7 +23,7 @@ test_that("a covariate that explains every excess zero is separation", {
   }
 })
 
-test_that("it is separation with a random effect too", {
+test_that("a covariate that explains every excess zero is separation with a random effect too", {
   data <- enrolment(9)
   expect_warning(fit <- nbmixed(y ~ arm + (1 | id), data, zero = ~enrolled), "zero part separates")
   expect_near(logLik(fit), logLik(nbmixed(y ~ arm + (1 | id), data[data$enrolled == 1, ])), 1e-3)
@@ -48,6 +48,7 @@ test_that("the dispersion of a group with no events leaves the others their erro
       classes = "longcount_infinite"
     )
     control <- nbmixed(y ~ x, data[data$arm == "control", ], family = family)
-    expect_near(vcov(fit)[1:2, 1:2] / vcov(control), 1, 1e-3)
+    terms <- names(coef(control))
+    expect_near(vcov(fit)[terms, terms] / vcov(control), 1, 1e-3)
   }
 })

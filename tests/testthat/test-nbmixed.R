@@ -1,7 +1,12 @@
+seizure_fit <- nbmixed(seizure_intercept, seizure_visits)
+
+test_that("a random intercept is fitted by adaptive quadrature", {
+  expect_s3_class(seizure_fit, c("nbmixed", "longcount"), exact = TRUE)
+  expect_output(print(seizure_fit), "adaptive quadrature")
+})
+
 test_that("the seizure fits match the reference values", {
-  fit <- nbmixed(seizure_intercept, seizure_visits)
-  expect_s3_class(fit, c("nbmixed", "longcount"), exact = TRUE)
-  expect_output(print(fit), "adaptive quadrature")
+  fit <- seizure_fit
   expect_reference("MASS::epil", "^nbmixed", list(
     loglik = logLik(fit), trt = coef(fit)[["treatmentprogabide"]],
     "intercept variance" = parameter_value(fit, "var(Intercept | id)"),
@@ -34,9 +39,10 @@ test_that("Laplace fits are at least as good as glmmTMB's on real data, with the
     list(total.fruits ~ factor(nutrient) + amd + (1 | popu / gen), lme4::Arabidopsis, "poisson")
   )
   for (case in cases) {
-    expect_silent(fit <- nbmixed(case[[1]], case[[2]], family = case[[3]], method = "laplace"))
-    family <- if (case[[3]] == "poisson") poisson else glmmTMB::nbinom2
-    peer <- suppressWarnings(glmmTMB::glmmTMB(case[[1]], case[[2]], family = family))
+    names(case) <- c("formula", "data", "family")
+    expect_silent(fit <- nbmixed(case$formula, case$data, family = case$family, method = "laplace"))
+    family <- if (case$family == "poisson") poisson else glmmTMB::nbinom2
+    peer <- suppressWarnings(glmmTMB::glmmTMB(case$formula, case$data, family = family))
     expect_gt(logLik(fit) - logLik(peer), -1e-3)
     expect_equal(attr(logLik(fit), "df"), attr(logLik(peer), "df"))
     expect_near(coef(fit), fixef(peer)$cond, 2e-3)
@@ -59,25 +65,32 @@ test_that("modes and conditional standard deviations are lme4's", {
 
 data <- mixed_panel()
 
-test_that("quadrature agrees with integrate(), and so do its standard errors", {
-  small <- data[data$id <= 12, ]
-  fit <- nbmixed(y ~ x + (1 | id), small, nodes = 25)
-  terms <- function(p) {
-    vapply(
-      split(small, small$id),
-      function(own) log(reference_integral(own$y, p[1] + p[2] * own$x, p[4], p[3])), 0
-    )
-  }
-  estimate <- all_estimates(fit)
-  scores <- differences(terms, estimate, 1e-4)
-  expect_near(logLik(fit), sum(terms(estimate)), 1e-7)
-  expect_near(colSums(scores), 0, 1e-4)
-  bread <- solve(-optimHess(estimate, function(p) sum(terms(p))))
-  expect_equal(vcov(fit, full = TRUE), bread, tolerance = 1e-3)
-  expect_equal(
-    vcov(fit, "robust", full = TRUE), bread %*% crossprod(scores) %*% bread, tolerance = 1e-3
-  )
+small <- data[data$id <= 12, ]
+small_fit <- nbmixed(y ~ x + (1 | id), small, nodes = 25)
+estimate <- all_estimates(small_fit)
 
+subject_logliks <- function(p) {
+  vapply(split(small, small$id), function(subject) {
+    eta <- p[["(Intercept)"]] + p[["x"]] * subject$x
+    log(reference_integral(subject$y, eta, p[["theta"]], p[["var(Intercept | id)"]]))
+  }, 0)
+}
+scores <- differences(subject_logliks, estimate, 1e-4)
+
+test_that("quadrature maximises the likelihood that integrate() gives", {
+  expect_near(logLik(small_fit), sum(subject_logliks(estimate)), 1e-7)
+  expect_near(colSums(scores), 0, 1e-4)
+})
+
+test_that("both covariances follow from the likelihood that integrate() gives", {
+  hessian <- optimHess(estimate, function(p) sum(subject_logliks(p)))
+  bread <- solve(-hessian)
+  sandwich <- bread %*% crossprod(scores) %*% bread
+  expect_equal(vcov(small_fit, full = TRUE), bread, tolerance = 1e-3)
+  expect_equal(vcov(small_fit, "robust", full = TRUE), sandwich, tolerance = 1e-3)
+})
+
+test_that("quadrature agrees with integrate() for a random slope", {
   fit <- nbmixed(y ~ x + (1 + x | id), small)
   eta <- predict(fit, level = "typical")
   exact <- sum(vapply(split(seq_along(eta), small$id), function(rows) {
@@ -88,33 +101,39 @@ test_that("quadrature agrees with integrate(), and so do its standard errors", {
   expect_near(logLik(fit), exact, 1e-3)
 })
 
-test_that("nodes are added until the likelihood settles, and a coarse grid is reported", {
-  set.seed(2)
-  sparse <- data.frame(
-    id = rep(1:150, each = 2), y = rpois(300, exp(rep(rnorm(150, -2, 2.5), each = 2)))
-  )
+set.seed(2)
+sparse <- data.frame(id = rep(1:150, each = 2))
+sparse$y <- rpois(300, exp(rnorm(150, -2, 2.5))[sparse$id])
+
+test_that("nodes are added until the likelihood settles", {
   expect_silent(fit <- nbmixed(y ~ (1 | id), sparse, family = "poisson"))
-  exact <- sum(
-    log(tapply(sparse$y, sparse$id, reference_integral, coef(fit), Inf, VarCorr(fit)$id[1]))
-  )
+  variance <- parameter_value(fit, "var(Intercept | id)")
+  likelihoods <- tapply(sparse$y, sparse$id, reference_integral, coef(fit), Inf, variance)
   expect_gt(fit$nodes, 9)
-  expect_near(logLik(fit), exact, 1e-3)
-  expect_warning(update(fit, nodes = 3), "not settled", class = "longcount_convergence")
+  expect_near(logLik(fit), sum(log(likelihoods)), 1e-3)
+})
+
+test_that("a grid that is too coarse is reported", {
+  expect_warning(
+    nbmixed(y ~ (1 | id), sparse, family = "poisson", nodes = 3), "not settled",
+    class = "longcount_convergence"
+  )
 })
 
 test_that("every gradient is right: Laplace, quadrature, sparse, and the working model", {
   cases <- list(
-    list(y ~ x + (1 | id), 1:4), list(y ~ x + (1 + x | id), c(1, 2, 5)),
-    list(y ~ x + (1 | site / id), c(1, 3)),
-    list(y ~ x + (1 + x | id) + (1 | item), 1)
+    list(formula = y ~ x + (1 | id), nodes = 1:4),
+    list(formula = y ~ x + (1 + x | id), nodes = c(1, 2, 5)),
+    list(formula = y ~ x + (1 | site / id), nodes = c(1, 3)),
+    list(formula = y ~ x + (1 + x | id) + (1 | item), nodes = 1)
   )
   for (case in cases) {
-    problem <- fit_problem(nbmixed(case[[1]], data, method = "laplace"))
+    problem <- fit_problem(nbmixed(case$formula, data, method = "laplace"))
     at <- c(
       starting_coefficients(problem), seq(0.7, -0.3, length.out = ncol(problem$details$entries)),
       0.2
     )
-    for (nodes in case[[2]]) {
+    for (nodes in case$nodes) {
       expect_gradient(quadrature_kernel(nodes), problem, at)
     }
     problem$details$variance <- 1 / (1 + problem$y)
@@ -134,12 +153,16 @@ test_that("the sparse factor agrees with dense algebra, however the levels are c
     data <- data.frame(id, item, third = (id + item) %% 3, y = rpois(600, 2))
     formula <- y ~ (1 | id) + (1 | item) + (1 | third)
     problem <- fit_problem(nbmixed(formula, data, family = "poisson"))
-    own <- c(0.5, 0.3, 0.2, 0)
-    a <- do.call(cbind, Map(function(g, sd) sd * outer(g, unique(g), "=="), data[1:3], own[1:3]))
-    expected <- reference_laplace(data$y, 0, a)
-    found <- evaluate_kernel(quadrature_kernel(1), problem, c(0, own), longcount_control())
+    deviations <- c(id = 0.5, item = 0.3, third = 0.2)
+    scaled_indicators <- lapply(names(deviations), function(group) {
+      deviations[[group]] * outer(data[[group]], unique(data[[group]]), "==")
+    })
+    expected <- reference_laplace(data$y, 0, do.call(cbind, scaled_indicators))
+    # The last parameter is the dispersion, which is zero for Poisson counts.
+    auxiliary <- c(unname(deviations), 0)
+    found <- evaluate_kernel(quadrature_kernel(1), problem, c(0, auxiliary), longcount_control())
     expect_near(found$value, expected$value, 1e-8)
-    expect_near(cpp_effects_posterior(problem, own, 1L)$variance, expected$variance, 1e-8)
+    expect_near(cpp_effects_posterior(problem, auxiliary, 1L)$variance, expected$variance, 1e-8)
   }
 })
 
@@ -151,7 +174,7 @@ test_that("a fine grid that is asked for reaches the same maximum as the automat
 test_that("the unstable seizure model ends on the boundary from any start", {
   expect_silent(fit <- nbmixed(seizure_slope, seizure_visits))
   expect_output(print(summary(fit)), "On the boundary")
-  expect_gte(logLik(fit) - logLik(nbmixed(seizure_intercept, seizure_visits)), 0)
+  expect_gte(logLik(fit) - logLik(seizure_fit), 0)
   set.seed(3)
   problem <- fit_problem(fit)
   start <- mixed_start(problem, fit$spec, fit$control)
@@ -165,20 +188,21 @@ test_that("the unstable seizure model ends on the boundary from any start", {
   }
 })
 
-test_that("each boundary gives the simpler model's fit, without a warning", {
-  skip_if_not_installed("MASS")
-  even <- data.frame(id = rep(1:30, each = 4), y = rep(1:30, each = 4) + 0:1)
+even <- data.frame(id = rep(1:30, each = 4), y = rep(1:30, each = 4) + 0:1)
+
+test_that("an infinite theta gives the Poisson fit, without a warning", {
   expect_silent(fit <- nbmixed(y ~ (1 | id), even))
   expect_identical(parameter_value(fit, "theta"), Inf)
-  expect_near(
-    c(coef(fit), logLik(fit)),
-    with(list(p = update(fit, family = "poisson")), c(coef(p), logLik(p))), 1e-7
-  )
+  simpler <- update(fit, family = "poisson")
+  expect_near(c(coef(fit), logLik(fit)), c(coef(simpler), logLik(simpler)), 1e-7)
+})
 
+test_that("a variance of zero gives the fit of glm.nb(), without a warning", {
+  skip_if_not_installed("MASS")
   even$y <- c(0, 9, 2, 14)
   for (method in c("auto", "laplace", "mcem")) {
     expect_silent(fit <- nbmixed(y ~ (1 | id), even, method = method))
-    expect_identical(fit$parameters$estimate[1], 0)
+    expect_identical(parameter_value(fit, "var(Intercept | id)"), 0)
     expect_near(
       logLik(fit), logLik(MASS::glm.nb(y ~ 1, even)), if (method == "mcem") 0.05 else 1e-7
     )
@@ -186,11 +210,22 @@ test_that("each boundary gives the simpler model's fit, without a warning", {
   }
 })
 
-test_that("a slope's scale and origin, the order of rows and the threads change nothing", {
-  fit <- nbmixed(y ~ x + (1 + x | id) + (1 | item), data, control = list(threads = 1))
-  expect_output(print(fit), "Laplace")
-  expect_near(logLik(update(fit, data = transform(data, x = 2020 + 10 * x))), logLik(fit), 1e-7)
-  expect_same_fit(update(fit, data = data[sample(nrow(data)), ]), fit)
+crossed_fit <- nbmixed(y ~ x + (1 + x | id) + (1 | item), data, control = list(threads = 1))
+
+test_that("crossed effects are fitted by Laplace", {
+  expect_output(print(crossed_fit), "Laplace")
+})
+
+test_that("a slope's scale and origin do not change the likelihood", {
+  moved <- update(crossed_fit, data = transform(data, x = 2020 + 10 * x))
+  expect_near(logLik(moved), logLik(crossed_fit), 1e-7)
+})
+
+test_that("the order of the rows does not change the fit", {
+  expect_same_fit(update(crossed_fit, data = data[sample(nrow(data)), ]), crossed_fit)
+})
+
+test_that("one and two threads give identical results", {
   large <- mixed_panel(400)
   for (method in c("quadrature", "laplace", "npml")) {
     fits <- lapply(1:2, function(n) {
@@ -203,7 +238,7 @@ test_that("a slope's scale and origin, the order of rows and the threads change 
   }
 })
 
-test_that("PQL is glmmPQL() with its scale held, and MQL is generalised least squares", {
+test_that("PQL is glmmPQL() with its scale fixed", {
   skip_if_not_installed("MASS")
   fit <- nbmixed(y ~ x + (1 + x | id), data, family = "poisson", method = "pql")
   peer <- MASS::glmmPQL(
@@ -212,21 +247,30 @@ test_that("PQL is glmmPQL() with its scale held, and MQL is generalised least sq
   expect_near(coef(fit), fixef(peer), 1e-3)
   expect_near(vcov(fit), vcov(peer), 1e-4)
   expect_near(VarCorr(fit)$id, nlme::getVarCov(peer), 2e-3)
+})
 
-  fit <- nbmixed(y ~ x + (1 | id), data, method = "mql")
-  mu <- fitted(fit, "typical")
-  x <- model.matrix(fit)
-  covariance <- function(p) p[1] * outer(data$id, data$id, "==") + diag(1 / mu + 1 / p[2])
+mql_fit <- nbmixed(y ~ x + (1 | id), data, method = "mql")
+
+test_that("MQL is generalised least squares", {
+  mu <- fitted(mql_fit, "typical")
+  x <- model.matrix(mql_fit)
+  same_subject <- outer(data$id, data$id, "==")
+  covariance <- function(p) {
+    p[["var(Intercept | id)"]] * same_subject + diag(1 / mu + 1 / p[["theta"]])
+  }
   residual <- data$y / mu - 1
   deviance <- function(p) {
     c(determinant(covariance(p))$modulus) + sum(residual * solve(covariance(p), residual))
   }
-  estimate <- fit$parameters$estimate
-  expect_near(
-    c(crossprod(x, solve(covariance(estimate), residual)), differences(deviance, estimate)), 0, 1e-4
-  )
-  expect_equal(vcov(fit), solve(crossprod(x, solve(covariance(estimate), x))), tolerance = 1e-4)
-  expect_match(attr(anova(fit), "heading"), "Wald", all = FALSE)
+  estimate <- all_estimates(mql_fit)[c("var(Intercept | id)", "theta")]
+  score <- crossprod(x, solve(covariance(estimate), residual))
+  information <- crossprod(x, solve(covariance(estimate), x))
+  expect_near(c(score, differences(deviance, estimate)), 0, 1e-4)
+  expect_equal(vcov(mql_fit), solve(information), tolerance = 1e-4)
+})
+
+test_that("anova() uses Wald tests for MQL", {
+  expect_match(attr(anova(mql_fit), "heading"), "Wald", all = FALSE)
 })
 
 test_that("what a method cannot fit is refused, naming one that can", {
