@@ -15,7 +15,7 @@ fixed <- toeplitz(c(1, 0.5, 0.3, 0.2))
 
 fit_shuffled <- function(correlation) {
   shuffled <- dropouts[sample(nrow(dropouts)), ]
-  countgee(requests ~ group + interval, shuffled, id, interval, correlation = correlation)
+  countgee(requests ~ group + interval, shuffled, "id", "interval", correlation = correlation)
 }
 
 test_that("exchangeable and unstructured correlations equal geepack's", {

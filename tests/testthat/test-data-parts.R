@@ -138,18 +138,39 @@ test_that("a refit to repeated subjects keeps every part", {
   expect_equal(refit(fit, design)$coefficients, fit$coefficients, tolerance = 1e-6)
 })
 
-test_that("each kind of part finds which of its coefficients are infinite", {
-  x <- cbind(1, rep(0:1, each = 4))
-  unbounded <- function(part, y) {
-    scaling <- find_basis(x, 1L)
-    predictor <- list(x = in_basis(x, scaling, 1L), offset = 0, scaling = scaling)
-    limits <- part_kinds[[part]]$limits(list(y = y, terminal = y))
-    scaling <- separate_rows(predictor, limits, 1L)$predictor$scaling %||% scaling
-    sign(scaling$shift[2]) * ncol(scaling$unbounded)
+# Two groups of four rows. The second has no events in `none`, and no zeros in `every`.
+second_group <- rep(0:1, each = 4)
+none <- c(0, 1, 0, 1, 0, 0, 0, 0)
+every <- c(0, 1, 0, 1, 1, 1, 1, 1)
+
+# The sign of the infinity that the second group's coefficient goes to, or 0 if it is finite.
+infinite_direction <- function(scaling) sign(scaling$shift[2]) * ncol(scaling$unbounded)
+
+test_that("each part of a model of counts finds which of its coefficients are infinite", {
+  x <- cbind(1, second_group)
+  predictor <- list(x = x, offset = numeric(8))
+  spec <- nbmixed(y ~ arm, zero_panel(), zero = ~arm, dispersion = ~arm)$spec
+  directions <- function(y) {
+    design <- new_design(
+      x, numeric(8), y, new_panel(1:8), rep(1, 8),
+      parts = list(zero = predictor, dispersion = predictor)
+    )
+    problem <- response_problem(design, spec, longcount_control())
+    scalings <- c(list(mean = problem$scaling), lapply(problem$parts, `[[`, "scaling"))
+    sapply(scalings, infinite_direction)
   }
-  none <- c(0, 1, 0, 1, 0, 0, 0, 0)
-  every <- c(0, 1, 0, 1, 1, 1, 1, 1)
-  directions <- function(y) sapply(names(part_kinds), unbounded, y)
-  expect_equal(directions(none), c(mean = -1, zero = 1, dispersion = 0, terminal = -1))
-  expect_equal(directions(every), c(mean = 0, zero = -1, dispersion = 0, terminal = 0))
+  expect_equal(directions(none), c(mean = -1, zero = 1, dispersion = 0))
+  expect_equal(directions(every), c(mean = 0, zero = -1, dispersion = 0))
+})
+
+test_that("the coefficient of a rate, such as that of death, is infinite only without events", {
+  x <- cbind(1, second_group)
+  scaling <- find_basis(x, 1L)
+  predictor <- list(x = in_basis(x, scaling, 1L), offset = 0, scaling = scaling)
+  direction <- function(deaths) {
+    separated <- separate_rows(predictor, rate_limits(deaths), 1L)
+    infinite_direction(separated$predictor$scaling %||% scaling)
+  }
+  expect_equal(direction(none), -1)
+  expect_equal(direction(every), 0)
 })
