@@ -17,6 +17,6 @@ log_sum_by <- function(x, group) {
   largest[group[ascending]] <- x[ascending]
   # Subtracting an infinite value from itself would give NaN.
   largest[!is.finite(largest)] <- 0
-  sums <- rowsum(exp(x - largest[group]), group)
-  largest + log(as.vector(sums))
+  sums <- group_sums(exp(x - largest[group]), group)
+  largest + log(sums)
 }

@@ -51,7 +51,7 @@ column_mean_squares <- function(x) {
 #'
 #' @param x A numeric or logical vector, an ordinary matrix, or a packed matrix.
 #' @param group Whole numbers or a factor, with one element for each element or row of `x`. A row is
-#'   left out if its group is not among 1 to `size`. For other labels, pass `factor(labels)`.
+#'   left out if its group is not among 1 to `size`. For other values, see `value_ranks()`.
 #' @param weights A numeric vector: a multiplier for each row, or one for all.
 #' @param size One whole number: how many groups there are. By default it is the last that occurs.
 #' @return The sums, without names: a vector of length `size` if `x` is a vector, and otherwise a
@@ -64,6 +64,10 @@ group_sums <- function(x, group, weights = 1, size = max(0L, group, na.rm = TRUE
   edges <- c(0L, cumsum(tabulate(group, size)))
   ordered_sums(x, sorted_rows, edges, weights)
 }
+
+# Numbers the distinct values of `x` from 1, in rising order, so that they can serve as those
+# groups.
+value_ranks <- function(x) match(x, sort(unique(x)))
 
 # The second half of group_sums(), for a caller that has sorted the rows already, as a panel has.
 # `order` lists the rows by group, and group k has those from edges[k] + 1 to edges[k + 1] in it.

@@ -3,21 +3,6 @@
 # Time is a sorted grid, whose points are the steps 1, 2, ..., size. A row of data is at risk over a
 # run of consecutive steps, and any event of the row happens at the last of them.
 
-#' Sum values by their position
-#'
-#' @param x A numeric or logical vector, or a matrix whose rows are summed.
-#' @param position An integer vector with an element for each element or row of `x`. Positions
-#'   outside 1 to `size` are ignored.
-#' @param size One integer: the number of positions.
-#' @return A vector of `size` sums, or a matrix with `size` rows.
-#' @noRd
-sum_at <- function(x, position, size) {
-  values <- as.matrix(x)
-  storage.mode(values) <- "double"
-  sums <- group_sums(values, position, size = size)
-  if (is.matrix(x)) sums else as.vector(sums)
-}
-
 # The sum of each element of a vector and all those after it.
 reverse_cumsum <- function(x) rev(cumsum(rev(x)))
 
@@ -45,8 +30,8 @@ grid_rows <- function(start, stop, time, subject) {
 # The sum of `x`, which has a value for each row, over the rows at risk at each of `size` steps.
 # The rows at risk at step t are those with exit >= t, less those with entry >= t.
 at_risk_sums <- function(rows, x, size) {
-  exiting <- sum_at(x, rows$exit, size)
-  entering <- sum_at(x, rows$entry, size)
+  exiting <- group_sums(x, rows$exit, size = size)
+  entering <- group_sums(x, rows$entry, size = size)
   reverse_cumsum(exiting - entering)
 }
 
@@ -116,7 +101,7 @@ integral_moments <- function(rows, integrals, weights, other = NULL) {
   # Given a matrix with a row for each change, this gives the weighted sum of those up to each step.
   change_weights <- weights[changes$subject]
   sum_to_step <- function(x) {
-    by_step <- sum_at(change_weights * x, changes$step, nrow(basis))
+    by_step <- group_sums(change_weights * x, changes$step, size = nrow(basis))
     running_sums(by_step)
   }
 

@@ -53,8 +53,8 @@ autoregression_details <- function(design) {
   if (max(gaps) < 1 + 1e-9) {
     return(c(clock, list(gaps = 1, pairs = sum(design$weights * pairs_per_subject))))
   }
-  pairs <- rowsum(rep(design$weights, pairs_per_subject), gaps)
-  c(clock, list(gaps = sort(unique(gaps)), pairs = as.vector(pairs)))
+  pairs <- group_sums(rep(design$weights, pairs_per_subject), value_ranks(gaps))
+  c(clock, list(gaps = sort(unique(gaps)), pairs = pairs))
 }
 
 # The details for a full matrix. The kernel's `time` is each row's occasion, from 0. `pairs` is a

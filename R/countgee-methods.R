@@ -107,7 +107,7 @@ exchangeable_normals <- function(alpha, panel) {
   subject <- panel$subject[panel$order]
   sizes <- panel_sizes(panel)
   independent <- rnorm(length(subject))
-  subject_means <- as.vector(rowsum(independent, subject)) / sizes
+  subject_means <- group_sums(independent, subject) / sizes
   mean <- subject_means[subject]
   sqrt(1 - alpha) * (independent - mean) + sqrt(1 + (sizes[subject] - 1) * alpha) * mean
 }

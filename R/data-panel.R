@@ -59,14 +59,9 @@ first_rows <- function(panel) {
   panel$order[starts + 1L]
 }
 
-# Sums the rows of a matrix within each subject. The rows are in the order of the data.
+# Sums a vector, or the rows of a matrix, within each subject. The rows are in the order of the
+# data.
 sum_by_subject <- function(x, panel) ordered_sums(x, panel$order, panel$edges)
-
-# Sums a vector within each subject.
-subject_sums <- function(x, panel) {
-  column <- cbind(as.double(x))
-  as.vector(sum_by_subject(column, panel))
-}
 
 # The pairs of consecutive rows within subjects, as the row numbers of the `earlier` and the `later`
 # of each pair.

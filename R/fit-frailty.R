@@ -91,7 +91,7 @@ draw_shared_multipliers <- function(xi, past, future) {
   subjects <- unique(future$id)
   # A past row of any other subject is numbered 0, and so is left out of the sums.
   subject_of_past <- match(past$id, subjects, nomatch = 0L)
-  totals <- sum_at(cbind(past$y, exp(past$eta)), subject_of_past, length(subjects))
+  totals <- group_sums(cbind(past$y, exp(past$eta)), subject_of_past, size = length(subjects))
   events <- totals[, 1L]
   expected <- totals[, 2L]
 

@@ -101,7 +101,8 @@ correlogram_time <- function(fit, expr, env) {
 # The correlogram without its envelope. It has a row for each bin that holds any of the `pairs`,
 # which are from bin_pairs().
 correlogram_table <- function(fit, design, pairs) {
-  bin_sums <- function(x) as.vector(rowsum(x, pairs$bin))
+  bin <- value_ranks(pairs$bin)
+  bin_sums <- function(x) group_sums(x, bin)
   pair_counts <- bin_sums(pairs$weight)
   bin_means <- function(x) bin_sums(pairs$weight * x) / pair_counts
   data.frame(
@@ -122,7 +123,8 @@ empirical_correlation <- function(fit, design, pairs) {
   first <- residual[pairs$first]
   second <- residual[pairs$second]
   products <- cbind(cross = first * second, first = first^2, second = second^2)
-  sums <- rowsum(pairs$weight * products, pairs$bin)
+  sums <- group_sums(products, value_ranks(pairs$bin), pairs$weight)
+  colnames(sums) <- colnames(products)
   as.vector(sums[, "cross"] / sqrt(sums[, "first"] * sums[, "second"]))
 }
 

@@ -26,7 +26,7 @@ informative_predictor <- function(fit, design, part) {
   stratum <- match(row_strata, strata)
   columns <- cbind(as.matrix(predictor$x), predictor$offset)
   offset_column <- ncol(columns)
-  means <- rowsum(columns, stratum) / tabulate(stratum)
+  means <- group_sums(columns, stratum) / tabulate(stratum)
   centred <- columns - means[stratum, , drop = FALSE]
   # Centring leaves rounding error in a column that was constant in each stratum. A column is taken
   # as one of those if it has shrunk to 1e-10 of its length, which is a chosen tolerance.

@@ -155,7 +155,7 @@ forecast_rows <- function(fit, rows) {
 #' @noRd
 summarise_forecast <- function(mixture, probs, counts) {
   # This gives each row's weighted average of a value for each component.
-  average <- function(x) as.vector(rowsum(mixture$weight * x, mixture$row))
+  average <- function(x) group_sums(mixture$weight * x, mixture$row)
 
   # The variance is the average of the components' variances, plus the variance of their means.
   mean <- average(mixture$mean)

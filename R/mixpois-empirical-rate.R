@@ -89,7 +89,7 @@ group_rate_table <- function(intervals, group, fit) {
   # The sum of `x` over the intervals that cover each stretch. An interval adds its value at the
   # break where it opens, and takes it off at the break where it closes.
   covering_sum <- function(x) {
-    changes <- rowsum(c(x, -x), c(opens, closes))
+    changes <- group_sums(c(x, -x), c(opens, closes))
     utils::head(cumsum(changes), -1L)
   }
   weight <- intervals$weight

@@ -54,7 +54,7 @@ piece_slices <- function(pieces, frame, contrasts) {
 piece_integrals <- function(pieces, frame, contrasts, coefficients) {
   slices <- piece_slices(pieces, frame, contrasts)
   log_terms <- linear_predictor(slices, coefficients)
-  integrals <- as.vector(rowsum(exp(log_terms), slices$piece))
+  integrals <- group_sums(exp(log_terms), slices$piece)
 
   # The terms of a convergent integral shrink to nothing toward time zero. So the innermost must be
   # no larger than the next, and below a chosen proportion of the integral.
@@ -81,8 +81,7 @@ refine_pieces <- function(pieces, frame, contrasts, coefficients) {
   # So many halvings leave a piece with about 1e-12 of its width.
   most_halvings <- 40L
   integrals <- piece_integrals(pieces, frame, contrasts, coefficients)
-  row_integrals <- numeric(nrow(frame))
-  row_integrals[unique(pieces$row)] <- rowsum(integrals, pieces$row, reorder = FALSE)
+  row_integrals <- group_sums(integrals, pieces$row, size = nrow(frame))
   accurate <- take_rows(pieces, 0L)
   for (depth in seq_len(most_halvings)) {
     # All the left halves come first, and then all the right halves.

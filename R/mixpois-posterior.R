@@ -4,8 +4,8 @@
 
 # Each subject's posterior, given all its fitted counts, as a list from shared_posterior().
 subject_frailties <- function(fit, design = fit_design(fit)) {
-  events <- subject_sums(design$y, design$panel)
-  expected <- subject_sums(fitted_means(fit, design), design$panel)
+  events <- sum_by_subject(design$y, design$panel)
+  expected <- sum_by_subject(fitted_means(fit, design), design$panel)
   shared_posterior(parameter_value(fit, "xi"), events, expected)
 }
 
@@ -52,7 +52,7 @@ shared_forecast <- function(fit, newdata, history) {
 
   # Each future row gets its subject's observed and expected totals, which are zero for a new one.
   subject <- match(future$id, unique(past$id))
-  by_subject <- rowsum(cbind(past$y, exp(past$eta)), past$id, reorder = FALSE)
+  by_subject <- group_sums(cbind(past$y, exp(past$eta)), match(past$id, unique(past$id)))
   totals <- by_subject[subject, , drop = FALSE]
   totals[is.na(subject), ] <- 0
   frailty <- shared_posterior(parameter_value(fit, "xi"), totals[, 1L], totals[, 2L])

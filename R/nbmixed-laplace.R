@@ -109,7 +109,7 @@ has_few_events <- function(t, fit, design) {
     return(FALSE)
   }
   size <- count_size(row_response(fit, design), design$y)
-  from_counts <- rowsum(design$y / (1 + design$y / size), design$groups[[t]])
+  from_counts <- group_sums(design$y / (1 + design$y / size), design$groups[[t]])
   information <- from_counts + 1 / parameter_value(fit, term)
   errors <- 1 / (12 * information)
   # A chosen threshold. A lower one would run the slower check on more fits.

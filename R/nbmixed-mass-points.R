@@ -102,7 +102,7 @@ mixture_posterior <- function(fit, y, eta, z, subject) {
   mixture <- fitted_mixture(fit)
   mu <- exp(eta + z %*% mixture$points)
   log_density <- dnbinom(y, fitted_theta(fit), mu = mu, log = TRUE)
-  loglik <- rowsum(matrix(log_density, length(y)), subject)
+  loglik <- group_sums(matrix(log_density, length(y)), subject)
   log_joint <- loglik + rep(log(mixture$masses), each = nrow(loglik))
   # Taking off each subject's largest term keeps exp() from underflowing.
   largest <- apply(log_joint, 1L, max)

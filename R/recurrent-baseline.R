@@ -47,7 +47,7 @@ risk_by_frame_row <- function(fit, field) {
   risk <- fitted_risk(fit)
   order <- risk$problem$details$order
   inflation <- risk$design$inflation[order] %||% 1
-  sum_at(inflation * risk[[field]], risk$design$source[order], nrow(fit$model))
+  group_sums(inflation * risk[[field]], risk$design$source[order], size = nrow(fit$model))
 }
 
 #' The steps of the baseline in one stratum
@@ -71,7 +71,7 @@ baseline_steps <- function(problem, details, stratum) {
     variance = details$step_variance[rows] * hazard^2,
     mean = details$hazard_mean[rows, , drop = FALSE],
     discount = take_rows(problem$details$discount, rows),
-    events = as.vector(rowsum(problem$details$row_weights[events], stop[events]))
+    events = group_sums(problem$details$row_weights[events], value_ranks(stop[events]))
   )
 }
 

@@ -13,9 +13,9 @@ censoring_process <- function(end, died, weights) {
   member <- weights > 0
   censored <- member & !died
   time <- sort(unique(end[censored]))
-  leaving <- sum_at(weights * censored, match(end, time, 0L), length(time))
+  leaving <- group_sums(weights * censored, match(end, time, 0L), size = length(time))
   reach <- member * censoring_reach(end, died, time)
-  at_risk <- reverse_cumsum(sum_at(weights, reach, length(time)))
+  at_risk <- reverse_cumsum(group_sums(weights, reach, size = length(time)))
   list(
     time = time, hazard = leaving / at_risk, remaining = at_risk - leaving, member = member,
     censored = censored, reach = reach
@@ -66,7 +66,7 @@ censoring_influence <- function(censoring, q) {
 subject_ends <- function(design) {
   sorted <- order(design$panel$subject, design$stop, design$start)
   last <- sorted[design$panel$edges[-1L]]
-  died <- subject_sums(design$terminal, design$panel) > 0
+  died <- sum_by_subject(design$terminal, design$panel) > 0
   list(last = last, end = design$stop[last], died = died)
 }
 
@@ -75,7 +75,7 @@ subject_ends <- function(design) {
 check_one_origin <- function(design, needs) {
   origin <- min(design$start)
   end <- tapply(design$stop, design$panel$subject, max)
-  observed <- subject_sums(design$stop - design$start, design$panel)
+  observed <- sum_by_subject(design$stop - design$start, design$panel)
   unobserved <- end - origin - observed
   # This chosen margin allows for rounding, and for the instants by which events may be moved.
   tolerance <- 10 * instant(design$start, design$stop)
@@ -96,7 +96,7 @@ dead_sums <- function(problem, beta, stratum, cohort, time) {
   score <- rows$row_weights[dead] * exp(eta)
   with_constant <- cbind(rep(1, length(dead)), x)
   first_time_dead <- findInterval(rows$start[dead], time, left.open = TRUE) + 1L
-  running_sums(sum_at(score * with_constant, first_time_dead, length(time)))
+  running_sums(group_sums(score * with_constant, first_time_dead, size = length(time)))
 }
 
 # Stops unless the column arguments include `terminal`. `what` names the model or the function.

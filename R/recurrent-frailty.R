@@ -35,7 +35,7 @@ estimate_event_frailty <- function(spec, design, control) {
 
   # The start solves var(events) = expected + xi expected^2. The chosen limits of 0.1 and 3 keep it
   # off the boundary, and stop an outlier from taking it far away.
-  events <- subject_sums(design$y, design$panel)
+  events <- sum_by_subject(design$y, design$panel)
   expected <- expected_at(c(cox$run$beta, 0))
   moment_estimate <- sum((events - expected)^2 - events) / sum(expected^2)
   run <- maximise_from(spec$held$xi %||% min(max(moment_estimate, 0.1), 3))

@@ -102,7 +102,9 @@ censoring_scores <- function(design, problem, details, beta) {
       steps <- baseline_steps(problem, details, stratum)
       increments <- steps$discount[, cohort] * steps$hazard * cbind(1, steps$mean)
       censorings_before <- findInterval(steps$time, time, left.open = TRUE)
-      later <- running_sums(sum_at(increments, censorings_before, length(time)), backward = TRUE)
+      later <- running_sums(
+        group_sums(increments, censorings_before, size = length(time)), backward = TRUE
+      )
       q <- q + dead[, -1L, drop = FALSE] * later[, 1L] - dead[, 1L] * later[, -1L, drop = FALSE]
     }
     scores <- scores + censoring_influence(cohorts[[cohort]], q)

@@ -11,8 +11,8 @@ joint_baselines <- function(fit, times) {
   rows$parts <- list(terminal = zero_covariates("terminal"))
   rows <- with_pieces(rows, fit$spec)
   list(
-    rate = sum_at(process_expected(fit, rows), rows$source, length(times)),
-    hazard = sum_at(death_expected(fit, rows), rows$source, length(times))
+    rate = group_sums(process_expected(fit, rows), rows$source, size = length(times)),
+    hazard = group_sums(death_expected(fit, rows), rows$source, size = length(times))
   )
 }
 
@@ -86,7 +86,7 @@ joint_means <- function(fit, curves, times) {
   integrand <- surviving_moment(fit, start$history, pmax(hazard, 0), power = 1)
   # Each node's weight is half of its step's increase in R.
   node_weights <- diff(joint_baselines(fit, edges)$rate) / 2
-  by_step <- sum_at(t(integrand) * node_weights, c(row(nodes)), nrow(nodes))
+  by_step <- group_sums(t(integrand) * node_weights, c(row(nodes)), size = nrow(nodes))
   totals <- unname(running_sums(rbind(0, by_step)))
   start$rate * t(totals[match(times, edges), , drop = FALSE])
 }

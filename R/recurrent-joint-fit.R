@@ -41,7 +41,7 @@ estimate_joint <- function(spec, design, control) {
   )
   run <- independent
   if (!isTRUE(held$xi == 0)) {
-    deaths <- sum(design$weights * subject_sums(design$terminal, design$panel))
+    deaths <- sum(design$weights * sum_by_subject(design$terminal, design$panel))
     run <- search_joint_frailty(problem, spec, control, independent, deaths)
     improves <- isTRUE(run$value > independent$value + same_value)
     if (is.null(held$xi) && !improves) {

@@ -30,7 +30,7 @@ joint_row_rates <- function(fit, design) process_expected(fit, design) * design$
 joint_histories <- function(fit, design) {
   rate <- joint_row_rates(fit, design)
   by_row <- cbind(design$y, design$terminal, rate, death_expected(fit, design))
-  unname(rowsum(by_row, design$panel$subject))
+  sum_by_subject(by_row, design$panel)
 }
 
 # A matrix with a row for each history. The first column is the logarithm of
@@ -60,7 +60,7 @@ joint_row_events <- function(fit, design) {
 # The same for each row of the fit's frame.
 joint_expected <- function(fit) {
   design <- fit_design(fit)
-  sum_at(joint_row_events(fit, design), design$source, nrow(fit$model))
+  group_sums(joint_row_events(fit, design), design$source, size = nrow(fit$model))
 }
 
 # The nodes and weights of five-point Gauss-Legendre quadrature, moved from (-1, 1) to (0, 1).
@@ -102,7 +102,7 @@ joint_marginal_expected <- function(fit) {
     at_node <- joint_integrals(fit, histories)[, 2L]
     mean_frailty <- mean_frailty + legendre_rule$weight[[node]] * at_node
   }
-  sum_at(rate * mean_frailty, design$source, nrow(fit$model))
+  group_sums(rate * mean_frailty, design$source, size = nrow(fit$model))
 }
 
 # Remakes the columns of a piecewise baseline, which come last in both model matrices, to suit the

@@ -5,7 +5,7 @@ simulate_joint <- function(fit, design) {
   rows <- potential_rows(fit, design)
   panel <- interval_panel(rows$subject, rows$start, rows$stop)
   hazard <- death_expected(fit, rows)
-  unobserved_hazard <- subject_sums(hazard * (1 - rows$observed), panel)
+  unobserved_hazard <- sum_by_subject(hazard * (1 - rows$observed), panel)
   frailty <- surviving_frailties(fit, unobserved_hazard)
 
   # A subject dies when u^alpha times its cumulative hazard over the observed rows reaches an

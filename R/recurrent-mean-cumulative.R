@@ -174,11 +174,11 @@ group_process <- function(rows, grid, weights) {
 
   at_risk <- at_risk_sums(process, weight * rows$exposed, size)
   at_risk[at_risk < no_one] <- 0
-  events <- sum_at(weight * rows$event, process$exit, size)
+  events <- group_sums(weight * rows$event, process$exit, size = size)
   rate <- events * reciprocal(at_risk)
 
   living <- at_risk_sums(process, weight, size)
-  deaths <- sum_at(weight * rows$dead, process$exit, size)
+  deaths <- group_sums(weight * rows$dead, process$exit, size = size)
   death_rate <- deaths * reciprocal(living)
   survival_before <- utils::head(cumprod(c(1, 1 - death_rate)), -1L)
   c(process, list(
@@ -223,7 +223,7 @@ follow_up_steps <- function(process, units) {
   weight <- subject_frequencies(units)[process$subject] * process$exposed
   ends <- c(process$start, process$stop)
   time <- sort(unique(ends))
-  change <- as.vector(rowsum(c(weight, -weight), ends))
+  change <- group_sums(c(weight, -weight), match(ends, time))
   changes <- change != 0
   list(time = time[changes], after = cumsum(change)[changes])
 }
@@ -253,7 +253,9 @@ compare_means <- function(groups, units) {
       whole_sum <- so_far[[length(so_far)]]
       by_row <- process_influence(process, weight, to_come = whole_sum - so_far)
       score[[g - 1L]] <- score[[g - 1L]] + whole_sum
-      influence[, g - 1L] <- influence[, g - 1L] + sum_at(by_row, process$subject, subjects)
+      influence[, g - 1L] <- influence[, g - 1L] + group_sums(
+        by_row, process$subject, size = subjects
+      )
     }
   }
   statistic <- quadratic_form(score, sandwich_variance(influence, units))

@@ -49,7 +49,7 @@ plot_event_calibration <- function(fit, ...) {
   # The groups expect equally many events, however the follow-up is cut into rows.
   breaks <- unique(weighted_quantiles(eta, expected, 1:9 / 10))
   group <- findInterval(eta, breaks, left.open = TRUE)
-  sums <- rowsum(cbind(observed, expected), group)
+  sums <- group_sums(cbind(observed, expected), value_ranks(group))
   data <- data.frame(observed = sums[, 1L], expected = sums[, 2L], row.names = NULL)
   style <- open_plot(c(0, sums), c(0, sums), ..., defaults = list(
     xlab = "Expected events", ylab = "Observed events", main = "Events, by group of risk"

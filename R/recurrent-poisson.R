@@ -156,7 +156,7 @@ weibull_totals <- function(eta, rows, shape) {
 # The expected number of events in each row of the fit's frame.
 process_expected_rows <- function(fit) {
   design <- fit_design(fit)
-  sum_at(process_expected(fit, design), design$source, nrow(fit$model))
+  group_sums(process_expected(fit, design), design$source, size = nrow(fit$model))
 }
 
 # A matrix of the contribution to the score of each row of the fit's frame.
@@ -168,7 +168,7 @@ process_row_scores <- function(fit) {
 # The sum of x (y - expected) over the design's rows that come from each row of the frame.
 source_scores <- function(fit, design, expected) {
   scores <- as.matrix(design$x) * (design$y - expected)
-  sum_at(scores, design$source, nrow(fit$model))
+  group_sums(scores, design$source, size = nrow(fit$model))
 }
 
 # The `tables` of new_event_curves() for a Poisson process.
@@ -208,9 +208,9 @@ process_mean <- function(fit, x, offset, times, covariance) {
     gradient <- cbind(gradient, in_shape)
   }
   known <- parameters_with_variance(covariance)
-  gradient <- rowsum(gradient, rows$source)[, known, drop = FALSE]
+  gradient <- group_sums(gradient, rows$source)[, known, drop = FALSE]
   variance <- rowSums((gradient %*% covariance[known, known, drop = FALSE]) * gradient)
-  list(mean = as.vector(rowsum(expected, rows$source)), std.error = sqrt(unname(variance)))
+  list(mean = group_sums(expected, rows$source), std.error = sqrt(unname(variance)))
 }
 
 # The check that subjects have no frailty. If they do, it suggests the frailty model.

@@ -94,7 +94,7 @@ time_trend_scores <- function(fit, design, used, transform, type) {
 # The mean rank of each time, if it occurred as often as its weight says.
 weighted_rank <- function(time, weight) {
   position <- match(time, sort(unique(time)))
-  tied <- as.vector(rowsum(weight, position))
+  tied <- group_sums(weight, position)
   mean_rank <- cumsum(tied) - (tied - 1) / 2
   mean_rank[position]
 }

@@ -99,7 +99,7 @@ tabulate_rates <- function(frame) {
   }
   duration <- frame[["(stop)"]] - frame[["(start)"]]
   by_row <- weights * cbind(frame[["(counted)"]], duration)
-  totals <- unname(rowsum(by_row, group))
+  totals <- group_sums(by_row, group)
   data.frame(group = levels(group), events = totals[, 1L], exposure = totals[, 2L])
 }
 

@@ -49,9 +49,12 @@ residuals.recurrent <- function(object,
   if (!by_subject) {
     return(by_row(object, values))
   }
-  sums <- rowsum(values, object$subjects$of_row)
-  rownames(sums) <- ids
-  if (is.matrix(values)) sums else sums[, 1L]
+  sums <- group_sums(values, object$subjects$of_row)
+  if (!is.matrix(values)) {
+    return(setNames(sums, ids))
+  }
+  dimnames(sums) <- list(ids, colnames(values))
+  sums
 }
 
 # Each row's event indicator, which is zero for an event past `max_events`.

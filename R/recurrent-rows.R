@@ -74,7 +74,7 @@ subject_totals <- function(fit) {
       "Andersen-Gill, Poisson and frailty models do, without `max_events` or gaps after events."
     )
   }
-  sums <- rowsum(cbind(fit$y, expected_events(fit, "population")), fit$subjects$of_row)
+  sums <- group_sums(cbind(fit$y, expected_events(fit, "population")), fit$subjects$of_row)
   list(events = sums[, 1L], mean = sums[, 2L], size = 1 / event_xi(fit))
 }
 

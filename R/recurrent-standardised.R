@@ -96,7 +96,7 @@ baseline_influence <- function(risk, stratum, steps, so_far, subjects) {
     final_multiplier <- utils::tail(integral$multiplier, 1L)
     by_row <- by_row + final_multiplier * integral_totals(martingales$rows, integral)
   }
-  sum_at(by_row, martingales$rows$subject, subjects)
+  group_sums(by_row, martingales$rows$subject, size = subjects)
 }
 
 # `average_errors()` for the frailty model. Its baseline has no simple influence, so the subjects

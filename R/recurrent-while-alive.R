@@ -148,7 +148,7 @@ exposure_weighted_rates <- function(rows, weights, horizons, origin) {
     later_time <- time_alive[[end]] - time_alive
     to_come <- by_horizon * (later_events - rate * later_time)
     by_row <- process_influence(process, by_horizon, to_come)
-    influence <- sum_at(by_row, rows$subject, length(weights)) / time_alive[[end]]
+    influence <- group_sums(by_row, rows$subject, size = length(weights)) / time_alive[[end]]
     list(rate = rate, influence = influence)
   })
 }
@@ -158,7 +158,7 @@ exposure_weighted_rates <- function(rows, weights, horizons, origin) {
 # zero, and the others are weighted by 1 / G(T-), one over the chance of staying uncensored.
 patient_weighted_rates <- function(rows, weights, horizons, origin) {
   subjects <- length(weights)
-  subject_total <- function(x) sum_at(x, rows$subject, subjects)
+  subject_total <- function(x) group_sums(x, rows$subject, size = subjects)
   member <- seq_len(subjects) %in% rows$subject
   # The rows are assigned in order of time, so each subject is left with its last.
   by_time <- order(rows$stop)
@@ -177,7 +177,9 @@ patient_weighted_rates <- function(rows, weights, horizons, origin) {
 
     # Censoring at a time raises the weights of the patients whose T is later.
     censorings_before <- findInterval(until, censoring$time, left.open = TRUE)
-    by_censoring <- sum_at(cbind(weights * weighted), censorings_before, length(censoring$time))
+    by_censoring <- group_sums(
+      cbind(weights * weighted), censorings_before, size = length(censoring$time)
+    )
     later <- running_sums(by_censoring, backward = TRUE)
     influence <- member * (weighted - rate) + c(censoring_influence(censoring, later))
     list(rate = rate, influence = influence / sum(weights))

@@ -13,7 +13,7 @@ fewest_checked_events <- 20
 check_arm_totals <- function(fit, arms) {
   rows <- engine(fit)$prediction$rows(fit, NULL, "response", "population")
   means <- exp(log_prediction(fit, rows, "population"))
-  totals <- rowsum(cbind(fit$y, means) * row_weights(fit), arms$group)
+  totals <- group_sums(cbind(fit$y, means), arms$group, row_weights(fit))
   observed <- totals[, 1L]
   expected <- totals[, 2L]
   ratio <- expected / observed
@@ -23,7 +23,7 @@ check_arm_totals <- function(fit, arms) {
     worst <- far[[which.max(discrepancy[far])]]
     warn(
       "misfit", "The model expects ", format(signif(ratio[[worst]], 3L)), " times the events ",
-      "that were seen in ", arms$variable, " ", rownames(totals)[[worst]], ", so its rates are ",
+      "that were seen in ", arms$variable, " ", levels(arms$group)[[worst]], ", so its rates are ",
       "not those of the data. countgee() estimates rates with no assumed distribution."
     )
   }
