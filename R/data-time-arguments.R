@@ -91,12 +91,13 @@ read_times <- function(times, frame, name = "times") {
 }
 
 # Formats numeric times on a scale as the user would write them: as dates, date-times or numbers.
+# Seconds are rounded to a thousandth, since format() would cut 59.9999999 down to 59.
 format_times <- function(times, scale) {
   if (inherits(scale, "Date")) {
     return(format(.Date(times)))
   }
   if (is_dated(scale)) {
-    return(format(.POSIXct(86400 * times, attr(scale, "tzone"))))
+    return(format(.POSIXct(round(86400 * times, 3L), attr(scale, "tzone"))))
   }
   vapply(times, format, "")
 }

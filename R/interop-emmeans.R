@@ -88,6 +88,7 @@ check_grid_means <- function(fit) {
 #'   and the link and its label in `misc`.
 #' @noRd
 linear_basis <- function(fit, part, grid, covariance) {
+  part <- choose_option(part, c("mean", names(fit$parts)))
   recipe <- chosen_recipe(fit, part)
   terms <- delete.response(recipe$terms)
   in_terms <- names(recipe$xlevels) %in% term_variables(terms)

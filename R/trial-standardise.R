@@ -246,7 +246,9 @@ member_covariate_influence <- function(rate_set, population) {
 # weight, because the sums over independent units apply that weight again.
 subject_covariate_influence <- function(rate_set, population, subjects) {
   by_member <- member_covariate_influence(rate_set, population)
-  rowsum(by_member, subjects$of_row[population$first]) / subjects$weights
+  # A patient may span several subjects, if `id` says so. Its influence goes to its first row's.
+  subject <- subjects$of_row[population$first]
+  group_sums(by_member, subject, size = length(subjects$ids)) / subjects$weights
 }
 
 # The covariance that the standardised rates have from the sampling of the members' covariates.
