@@ -37,7 +37,7 @@ filter_problem <- function(fit, series) {
     one_minus_rho = one_minus_correlation(fitted_decay(fit), time_step)
   )
   details <- list(
-    panel = panel, time = elapsed[order] / time_step, time_step = time_step, own = auxiliary
+    panel = panel, time = elapsed[order] / time_step, time_step = time_step, auxiliary = auxiliary
   )
   problem <- new_problem(series$y[order], series$eta[order], edges = panel$edges, details = details)
   if (is.null(series$z)) {
@@ -62,5 +62,5 @@ filter_time_step <- function(fit) {
 
 # The `xi` and `one_minus_rho` of a problem from filter_problem(), as a list.
 filter_parameters <- function(problem) {
-  as.list(problem$details$own[c("xi", "one_minus_rho")])
+  as.list(problem$details$auxiliary[c("xi", "one_minus_rho")])
 }

@@ -47,8 +47,8 @@ effects_root <- function(fit) {
 
 #' Add a fit's random effects to the problem for a posterior distribution
 #'
-#' @param problem A list from `new_problem()`. Its detail `own`, which the bindings read, holds the
-#'   values of the kernel's other auxiliary parameters.
+#' @param problem A list from `new_problem()`. Its detail `auxiliary`, which the bindings read,
+#'   holds the values of the kernel's other auxiliary parameters.
 #' @param fit A fit.
 #' @param design A list with the `z`, `groups` and `panel` of the problem's rows.
 #' @return The problem, with the details that the kernels need of `effects_problem()`, and with the
@@ -60,7 +60,8 @@ with_fitted_effects <- function(problem, fit, design) {
   lambda <- effects_root(fit)[cbind(covariances$row, covariances$column)]
   sorted_z <- design$z[design$panel$order, , drop = FALSE]
   fields <- c(effect_layout(design, random), list(
-    z = t(sorted_z), entries = kernel_entries(covariances), own = c(lambda, problem$details$own)
+    z = t(sorted_z), entries = kernel_entries(covariances),
+    auxiliary = c(lambda, problem$details$auxiliary)
   ))
   in_zero_part <- is_zero_effect(random)
   if (any(in_zero_part)) {

@@ -106,3 +106,29 @@ draw_shared_multipliers <- function(xi, past, future) {
 # The engine's `dependence` for a shared frailty. Its correlation does not decay, and there is no
 # random intercept beside it.
 shared_dependence <- function(fit) list(xi = parameter_value(fit, "xi"), decay = 0, lasting = 0)
+
+# For each row of a `frame`, the log of its subject's posterior mean frailty (`value`), and the
+# `variance` of that log by the delta method, which is 1 / shape. A subject who was not fitted gets
+# the population's frailty, whose mean is one and whose variance is xi.
+subject_effect <- function(fit, frailty, frame) {
+  subject <- match_subjects(fit, frame)
+  list(
+    value = ifelse(is.na(subject), 0, log(frailty$mean[subject])),
+    variance = ifelse(is.na(subject), parameter_value(fit, "xi"), 1 / frailty$shape[subject])
+  )
+}
+
+# The table for ranef(), with a row for each subject.
+shared_ranef <- function(fit, frailty) {
+  data.frame(id = fit$subjects$ids, estimate = frailty$mean, std.error = frailty$sd)
+}
+
+# The posterior quantiles of the log frailty, with a row for each row of a `frame` and a column for
+# each of `probs`. A subject who was not fitted gets those of the population.
+shared_quantiles <- function(fit, frailty, frame, probs) {
+  subject <- match_subjects(fit, frame)
+  is_new <- is.na(subject)
+  mean <- ifelse(is_new, 1, frailty$mean[subject])
+  shape <- ifelse(is_new, 1 / parameter_value(fit, "xi"), frailty$shape[subject])
+  gamma_log_quantiles(mean, shape, probs)
+}

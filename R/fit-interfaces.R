@@ -37,8 +37,9 @@ every_row <- function(design, part) rep(TRUE, length(design$y))
 #' @param reparameterise `function(fit)`: the fit with the parameters that `effect()` reads, where
 #'   those are not the ones that are reported.
 #' @param new_response One string: the `type` of prediction that is the response of a new row.
-#' @param quantities A named list: "log" or "logit", for each other `type` that it predicts. On
-#'   that scale, `effect()` gives the prediction less the mean's linear predictor.
+#' @param quantities A list for each other `type` that it predicts, by that name. It has the `link`,
+#'   "log" or "logit", and may say that the quantity `can_be_infinite`. On the link's scale,
+#'   `effect()` gives the prediction less the mean's linear predictor.
 #' @param proportional One logical: whether the mean is proportional to the exposure.
 #' @param mean_has_parameters One logical: whether the population's mean depends on more than the
 #'   coefficients.

@@ -31,7 +31,7 @@ optimiser_task <- function(parameters, control, maximise = TRUE, scores = FALSE,
     upper = as.double(parameters[, "upper"]),
     maximise = maximise,
     scores = scores,
-    shares = subject_information,
+    subject_information = subject_information,
     max_iterations = control$max_iterations,
     tolerance = control$tolerance,
     threads = thread_count(control)
@@ -67,7 +67,7 @@ maximise <- function(kernel, problem, beta, auxiliary, control, hold = FALSE, sc
   run$subject_information <- function() {
     at <- parameter_bounds(final_parameters)
     request <- optimiser_task(at, control, maximise = FALSE, subject_information = TRUE)
-    kernel(problem, request)$shares
+    kernel(problem, request)$subject_information
   }
   run$threads <- task$threads
   run

@@ -94,8 +94,7 @@ predict_rows <- function(fit, newdata, type, level, se.fit, interval, conf.level
   unknown <- estimability$unknown & can_be_unknown
   eta <- without_unknown_rows(log_prediction(fit, rows, level), unknown, fit, rows$frame)
   predictions <- link$inverse(eta)
-  # A dispersion is rightly infinite on its boundary.
-  if (type != "dispersion") {
+  if (!isTRUE(engine(fit)$prediction$quantities[[type]]$can_be_infinite)) {
     warn_overflow(rows$frame, predictions)
   }
   if (!se.fit && interval == "none") {
@@ -126,7 +125,7 @@ prediction_link <- function(fit, type) {
   if (type == "link") {
     return(list(inverse = identity, slope = function(eta) 1))
   }
-  link_name <- engine(fit)$prediction$quantities[[type]] %||% "log"
+  link_name <- engine(fit)$prediction$quantities[[type]]$link %||% "log"
   switch(link_name,
     log = list(inverse = exp, slope = exp),
     logit = list(inverse = plogis, slope = dlogis)

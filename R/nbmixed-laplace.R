@@ -79,7 +79,7 @@ term_laplace_error <- function(fit, t, rows) {
   # The offset holds the whole linear predictor, so the kernel has no coefficients.
   problem$x <- matrix(0, length(problem$y), 0L)
   problem$weights <- row_weights(fit)[first_rows(problem$details$panel)]
-  auxiliary <- problem$details$own
+  auxiliary <- problem$details$auxiliary
   laplace <- evaluate_kernel(quadrature_kernel(1L), problem, auxiliary, fit$control)
   accurate <- evaluate_kernel(quadrature_kernel(9L), problem, auxiliary, fit$control)
 

@@ -9,12 +9,13 @@ mixing_distribution <- function(fit) engine(fit)$details$mixing
 
 # The scale of each `type` of prediction that the model offers beside its mean.
 mixed_quantities <- function(spec) {
-  quantities <- list(count = "log", zero = "logit")
+  quantities <- list(count = list(link = "log"), zero = list(link = "logit"))
   if ("zero" %in% spec$parts) {
-    quantities$excess <- "logit"
+    quantities$excess <- list(link = "logit")
   }
   if (spec$options$family != "poisson") {
-    quantities$dispersion <- "log"
+    # A dispersion is rightly infinite on its boundary.
+    quantities$dispersion <- list(link = "log", can_be_infinite = TRUE)
   }
   quantities
 }

@@ -148,8 +148,8 @@ mixed_multipliers <- function(fit, past, future) {
   effect <- exp(draws[1L, asked])
   shift <- if (has_zero_effect(problem)) draws[2L, asked] else 0
 
-  # In both lists, `own` identifies the rows of the trial's frame that the list holds.
-  in_past <- match(future$own, past$own)
+  # In both lists, `auxiliary` identifies the rows of the trial's frame that the list holds.
+  in_past <- match(future$position, past$position)
   if (all(is.na(in_past))) {
     return(effect * draw_row_multipliers(response, exp(future$eta) * effect, shift))
   }

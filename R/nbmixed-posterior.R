@@ -12,7 +12,7 @@
 #' @param rows A list as above, or `NULL` to ask about the past rows themselves.
 #' @return A problem whose offsets are the whole linear predictors. Its details have the clusters'
 #'   `panel`, the positions in it of the rows that are `asked` about, and the kernel's auxiliary
-#'   parameters at the fit's estimates, which the kernel reads as `own`.
+#'   parameters at the fit's estimates, which the kernel reads as `auxiliary`.
 #' @noRd
 joint_problem <- function(fit, past, rows) {
   groups <- lapply(fit$spec$random, joint_group_codes, past, rows)
@@ -46,8 +46,8 @@ joint_problem <- function(fit, past, rows) {
     joined(past$y, 0), joined(pmax(past$eta, least_eta), least_eta), parts = parts,
     edges = panel$edges,
     details = list(
-      panel = panel, rule = response$rule, hurdle = response$rule$truncates,
-      family = response$family, own = dispersion, asked = asked
+      panel = panel, rule = response$rule,
+      family = response$family, auxiliary = dispersion, asked = asked
     )
   )
   with_fitted_effects(problem, fit, design)
@@ -72,7 +72,7 @@ count_columns <- function(problem, rows) z_columns_per_row(problem) * (rows - 1L
 normal_posterior <- function(fit, past, rows) {
   new_rows <- if (!identical(rows$frame, past$frame)) rows
   problem <- joint_problem(fit, past, new_rows)
-  at_mode <- cpp_effects_posterior(problem, problem$details$own, fit_threads(fit))
+  at_mode <- cpp_effects_posterior(problem, problem$details$auxiliary, fit_threads(fit))
   columns <- count_columns(problem, problem$details$asked)
   posterior <- list(
     mean = t(at_mode$mean[, columns, drop = FALSE]), sd = t(at_mode$sd[, columns, drop = FALSE]),
@@ -93,7 +93,7 @@ normal_posterior_grid <- function(fit, past, rows, zero = NULL) {
   problem <- joint_problem(fit, past, rows)
   asked <- problem$details$asked
   columns <- count_columns(problem, asked)
-  at_mode <- cpp_effects_posterior(problem, problem$details$own, fit_threads(fit))
+  at_mode <- cpp_effects_posterior(problem, problem$details$auxiliary, fit_threads(fit))
   modes <- colSums(at_mode$mean * problem$details$z)
   deviation <- sqrt(at_mode$variance[columns])
 
@@ -145,7 +145,7 @@ cluster_model <- function(problem, at_mode, cluster) {
   # Each entry of z belongs to one of the cluster's effects, which `index` numbers from 0.
   effect_of_entry <- c(details$index[, columns]) + 1L
   column_of_entry <- rep(seq_along(columns), each = nrow(details$z))
-  lambda <- lambda_matrix(problem, details$own)
+  lambda <- lambda_matrix(problem, details$auxiliary)
   loadings <- matrix(0, length(columns), n_effects)
   loadings[cbind(column_of_entry, effect_of_entry)] <-
     crossprod(lambda, details$z[, columns, drop = FALSE])
@@ -171,7 +171,7 @@ cluster_model <- function(problem, at_mode, cluster) {
 # The response (see nbmixed-response.R) of the rows numbered `rows` in a joint_problem().
 problem_response <- function(problem, rows) {
   family <- problem$details$family
-  dispersion <- split_auxiliary(problem$details$own, problem)$dispersion
+  dispersion <- split_auxiliary(problem$details$auxiliary, problem)$dispersion
   if (!is.null(problem$parts$dispersion)) {
     dispersion <- dispersion * exp(family$power * problem$parts$dispersion$offset[rows])
   }

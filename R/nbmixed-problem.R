@@ -132,7 +132,7 @@ mixed_problem <- function(design, spec, control) {
 }
 
 # The problem of the counts given their random effects. Its details have the `family`, the `rule`
-# for its zeros, and `hurdle`, which is how the kernels learn the rule. The `limits` say in which
+# for its zeros. The `limits` say in which
 # rows each linear predictor could go to infinity, for the search for separation.
 response_problem <- function(design, spec, control) {
   rule <- spec_zero_rule(spec)
@@ -149,7 +149,7 @@ response_problem <- function(design, spec, control) {
   } else {
     panel_problem(design, control, limits)
   }
-  with_details(problem, list(family = spec_family(spec), rule = rule, hurdle = rule$truncates))
+  with_details(problem, list(family = spec_family(spec), rule = rule))
 }
 
 # The problem of a truncated family. The zeros say nothing about it, so their rows are left out of

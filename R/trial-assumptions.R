@@ -134,7 +134,7 @@ assumed_rows <- function(fit, plan) {
 #'   reference arm.
 #' @param fraction Numeric vector, one for each completed row: how much of its time is wanted.
 #' @return A list. It has the `design` of all the completed rows, and the numbers of the wanted rows
-#'   as `own`. Every other field has an element or a row for each wanted row.
+#'   as `position`. Every other field has an element or a row for each wanted row.
 #' @noRd
 rows_in_assumed_arm <- function(fit, plan, rows, in_reference, fraction) {
   assumed <- with_group(plan$analysis, plan$arms, plan$reference, in_reference, plan$data)
@@ -143,7 +143,7 @@ rows_in_assumed_arm <- function(fit, plan, rows, in_reference, fraction) {
   time <- as.vector(frame_time(frame, unit = fit$time_unit))
   list(
     design = design,
-    own = rows,
+    position = rows,
     log_fraction = log(fraction[rows]),
     frame = keep_rows(frame, rows),
     id = id_labels(frame[["(id)"]][rows]),

@@ -154,7 +154,7 @@ draw_missing <- function(fit, plan, deltas) {
 
 # Adds `eta`, at the fit's coefficients, to the past or the future `rows` of assumed_rows().
 with_linear_predictor <- function(rows, fit) {
-  for_whole_time <- fitted_predictor(fit, rows$design)[rows$own]
+  for_whole_time <- fitted_predictor(fit, rows$design)[rows$position]
   rows$eta <- for_whole_time + rows$log_fraction
   rows
 }

@@ -208,9 +208,9 @@ Rcpp::List run_task(Objective& objective, const Rcpp::List& task, const Optimise
 Rcpp::List run_task(const Panel& panel, Kernel& kernel, const Workers& workers,
                     const Rcpp::List& task) {
   PanelLikelihood likelihood(panel, kernel, workers, Rcpp::as<bool>(task["scores"]));
-  if (Rcpp::as<bool>(task["shares"])) {
+  if (Rcpp::as<bool>(task["subject_information"])) {
     const Packed information = likelihood.subject_information(view_array(task["initial"]));
-    return Rcpp::List::create(Rcpp::Named("shares") = as_r_packed(information));
+    return Rcpp::List::create(Rcpp::Named("subject_information") = as_r_packed(information));
   }
   return run_task(likelihood, task);
 }

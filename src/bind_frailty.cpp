@@ -29,7 +29,7 @@ Rcpp::List as_list(const lc::FrailtyMixtures& mixtures) {
 
 // The values of the model-specific parameters, in a problem that is made from a fit.
 lc::ArrayView fitted_parameters(const Rcpp::List& problem) {
-  return lc::view_array(lc::detail(problem, "own"));
+  return lc::view_array(lc::detail(problem, "auxiliary"));
 }
 
 }  // namespace

@@ -21,13 +21,20 @@ lc::Family as_family(const Rcpp::List& family) {
   return families.at(Rcpp::as<std::string>(family["kernel"]));
 }
 
+// `rule` is a list from new_zero_rule() in R.
+lc::ZeroRule as_zero_rule(const Rcpp::List& rule) {
+  const std::map<std::string, lc::ZeroRule> rules{{"none", lc::ZeroRule::kNone},
+                                                  {"inflated", lc::ZeroRule::kInflated},
+                                                  {"hurdle", lc::ZeroRule::kHurdle}};
+  return rules.at(Rcpp::as<std::string>(rule["kernel"]));
+}
+
 // The distribution of a row's count given the random effects.
 lc::Response as_response(const Rcpp::List& problem, const lc::Panel& panel) {
-  const bool is_hurdle = Rf_asLogical(lc::detail(problem, "hurdle")) == 1;
   lc::ResponseForm form;
   form.family = as_family(lc::detail(problem, "family"));
   if (panel.has(lc::kZero)) {
-    form.zeros = is_hurdle ? lc::ZeroRule::kHurdle : lc::ZeroRule::kInflated;
+    form.zeros = as_zero_rule(lc::detail(problem, "rule"));
   }
   // z has several columns for each row if the zero part has random effects too (see response.h).
   const lc::MatrixView z = lc::view_matrix(lc::detail(problem, "z"));
@@ -151,7 +158,7 @@ Rcpp::List cpp_independent_rows(const Rcpp::List& problem, const Rcpp::List& tas
 Rcpp::NumericVector cpp_draw_effects(const Rcpp::List& problem, double seed) {
   return lc::with_workers(1, [&](const lc::Workers& workers) {
     BoundModel bound(problem, workers);
-    bound.model.set_parameters(lc::view_array(lc::detail(problem, "own")));
+    bound.model.set_parameters(lc::view_array(lc::detail(problem, "auxiliary")));
     lc::Random random(static_cast<std::uint64_t>(seed));
     return lc::as_r_vector(lc::draw_effects(bound.model, random));
   });
