@@ -38,7 +38,7 @@ lc::Response as_response(const Rcpp::List& problem, const lc::Panel& panel) {
   }
   // z has several columns for each row if the zero part has random effects too (see response.h).
   const lc::MatrixView z = lc::view_matrix(lc::detail(problem, "z"));
-  form.lanes = std::max<lc::Index>(z.cols() / panel.y.size(), 1);
+  form.pseudo_rows = std::max<lc::Index>(z.cols() / panel.y.size(), 1);
   return {panel, lc::view_array(lc::detail(problem, "variance")), form};
 }
 

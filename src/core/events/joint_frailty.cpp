@@ -56,8 +56,8 @@ void JointFrailty::add_integrals(const Block& block, Index i, const PartArrays& 
     if (sign != 0.0) {
       const JointTerms found = integral_(history);
       terms.value[i] += sign * found.value;
-      terms.own_score(i, kXi) += sign * found.by_xi;
-      terms.own_score(i, kAlpha) += sign * found.by_alpha;
+      terms.specific_score(i, kXi) += sign * found.by_xi;
+      terms.specific_score(i, kAlpha) += sign * found.by_alpha;
       rows[k].frailty = sign * found.frailty;
       rows[k].power = sign * found.power;
     }
@@ -83,7 +83,7 @@ void JointFrailty::add_rows(const Block& block, Index i, const PartArrays& predi
       }
       terms.value[i] += count * (predictors[part][j] + log_baseline.value);
       terms.row_score[part][j] = count - posterior_mean * total.value;
-      terms.own_score(i, shape) += count * log_baseline.slope - posterior_mean * total.slope;
+      terms.specific_score(i, shape) += count * log_baseline.slope - posterior_mean * total.slope;
     };
     frailty += rows[k].frailty;
     power += rows[k].power;

@@ -3,7 +3,6 @@
 #include "core/events/partial_likelihood.h"
 
 #include "core/numeric/design.h"
-#include "core/numeric/memory.h"
 
 namespace longcount {
 namespace {
@@ -43,10 +42,10 @@ PartialLikelihood::PartialLikelihood(const RiskTable& table, const Workers& work
       with_scores_(with_scores),
       magnitude_((table.event * table.weight).sum()),
       input_{table, (table.weight != 1.0).any(), Array(), Matrix()} {
-  reserve(input_.leaving_start, table.rows());
-  reserve(details_.expected, table.rows());
-  reserve(eta_, table.rows());
-  reserve(weighted_, table.rows());
+  input_.leaving_start.resize(table.rows());
+  details_.expected.resize(table.rows());
+  eta_.resize(table.rows());
+  weighted_.resize(table.rows());
   for_each_span(table.rows(), workers, [&](Index first, Index rows) {
     for (Index k = first; k < first + rows; ++k) {
       input_.leaving_start[k] = table.start[table.leaving[k] - 1];
@@ -77,15 +76,15 @@ bool PartialLikelihood::scores_by_row(Extra extra) const {
 // needed.
 void PartialLikelihood::prepare(Extra extra) {
   const Index size = table_.x.cols();
-  set_zero(details_.event_term, extra == Extra::kEventTerms ? table_.rows() : 0);
+  details_.event_term.setZero(extra == Extra::kEventTerms ? table_.rows() : 0);
   if (extra == Extra::kBaseline) {
-    set_zero(details_.log_hazard, table_.rows());
-    set_zero(details_.step_variance, table_.rows());
-    set_zero(details_.mean, size, table_.rows());
-    set_zero(details_.hazard_mean, size, table_.rows());
+    details_.log_hazard.setZero(table_.rows());
+    details_.step_variance.setZero(table_.rows());
+    details_.mean.setZero(size, table_.rows());
+    details_.hazard_mean.setZero(size, table_.rows());
   }
   if (extra >= Extra::kInformation && input_.by_rows.cols() == 0) {
-    reserve(input_.by_rows, table_.x.dense.cols(), table_.rows());
+    input_.by_rows.resize(table_.x.dense.cols(), table_.rows());
     for_each_span(table_.rows(), workers_, [&](Index first, Index rows) {
       input_.by_rows.middleCols(first, rows) = table_.x.dense.middleRows(first, rows).transpose();
     });
@@ -156,7 +155,7 @@ void PartialLikelihood::add_row_terms(Evaluation& total) {
 Matrix PartialLikelihood::subject_scores(Extra extra) {
   if (!scores_by_row(extra)) {
     Matrix scores;
-    reserve(scores, table_.frequency.size(), table_.x.cols());
+    scores.resize(table_.frequency.size(), table_.x.cols());
     for_each_span(scores.rows(), workers_, [&](Index first, Index rows) {
       scores.middleRows(first, rows) = buffers_[0].score.middleCols(first, rows).transpose();
       if (buffers_[1].score.size() > 0) {

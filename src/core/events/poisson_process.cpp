@@ -26,7 +26,7 @@ void PoissonProcess::evaluate(const Block& block, const PartArrays& predictors,
         const Taylor log_rate = y > 0.0 ? weibull_log_rate(shape_, panel_.time[row]) : Taylor{};
         mean = total.value;
         terms.value[i] += y * log_rate.value;
-        terms.own_score(i, 0) += y * log_rate.slope - total.slope;
+        terms.specific_score(i, 0) += y * log_rate.slope - total.slope;
         cross[j] = panel_.weight[subject] * total.slope;
         shape_information += panel_.weight[subject] * (total.curvature - y * log_rate.curvature);
       }

@@ -10,8 +10,6 @@
 #include <algorithm>
 #include <functional>
 
-#include "core/numeric/memory.h"
-
 namespace longcount {
 namespace {
 
@@ -121,7 +119,8 @@ class Sweep {
   // result. Rows are stored by stop time but leave by start time, so each one that leaves is at an
   // unpredictable address. This loads the data of the row that leaves 2 kAhead turns after
   // `position`. Its sparse entries and its subject's score can be found only through those data, so
-  // they are loaded kAhead turns later.
+  // they are loaded kAhead turns later. On two million shuffled rows, a fit took 4.4 seconds
+  // without this file's prefetches and 3.7 with them.
   //
   // These two functions must be inlined: GCC would otherwise see no effect in them, and drop them.
   [[gnu::always_inline]] void prefetch_leaving(Index position) {
@@ -329,9 +328,9 @@ class Sweep {
 
 void SweepBuffer::prepare(Index table_rows, Index covariates, Index score_columns) {
   if (rows.empty()) {
-    rows = filled_vector(table_rows, Row{{nullptr, 0.0}, 0.0});
+    rows.assign(table_rows, Row{{nullptr, 0.0}, 0.0});
   }
-  set_zero(score, covariates, score_columns);
+  score.setZero(covariates, score_columns);
 }
 
 RangeSums sweep_range(const SweepInput& input, const SweepTask& task, const EventRange& range,

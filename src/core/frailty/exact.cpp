@@ -20,7 +20,7 @@ void ExactFrailty::evaluate(const Block& block, const PartArrays& predictors,
                correlation(), chain);
     const Filter::Result result = filter.run(chain);
     terms.value[i] = result.value;
-    terms.own_score.row(i) << result.gradient.xi, result.gradient.one_minus_rho;
+    terms.specific_score.row(i) << result.gradient.xi, result.gradient.one_minus_rho;
     for (Index j = 0; j < visits; ++j) {
       const Visit& visit = chain[j];
       terms.value[i] += log_poisson_factor(visit.y, eta[first + j]);

@@ -62,8 +62,8 @@ void PairwiseFrailty::add_pairs(const Block& block, const Array& eta, BlockTerms
     // Adds a pair's terms for the subject and for its first row, j.
     const auto add_pair = [&](Index j, const PairTerms& found, const Link& link) {
       terms.value[i] += weight * found.value;
-      terms.own_score(i, 0) += weight * found.by_xi;
-      terms.own_score(i, 1) += weight * found.by_correlation * link.slope;
+      terms.specific_score(i, 0) += weight * found.by_xi;
+      terms.specific_score(i, 1) += weight * found.by_correlation * link.slope;
       row_score[j] -= weight * mu[j] * found.frailty[0];
       total_weight[j] += weight;
     };

@@ -66,7 +66,7 @@ void SharedFrailty::add_frailty(Index row, Index rows, Index subject, BlockSums&
   const Taylor term = rising_.frailty_term(total, mean);
 
   terms.value[subject] += term.value;
-  terms.own_score(subject, 0) += term.slope;
+  terms.specific_score(subject, 0) += term.slope;
   sums.xi_information -= weight * term.curvature;
   for (Index j = row; j < row + rows; ++j) {
     terms.row_score[kMean][j] -= frailty * sums.mu[j];

@@ -100,10 +100,10 @@ void LastingLikelihood::evaluate(const Block& block, const PartArrays& predictor
     }
     terms.row_score[kMean].segment(first, visits) = integral.by_eta;
     for (Index r = 0; r < effects.parameters(); ++r) {
-      terms.own_score(i, r) = effects.by_entry(r, row, integral.by_loading);
+      terms.specific_score(i, r) = effects.by_entry(r, row, integral.by_loading);
     }
-    terms.own_score(i, effects.parameters()) = integral.frailty_gradient.xi;
-    terms.own_score(i, effects.parameters() + 1) = integral.frailty_gradient.one_minus_rho;
+    terms.specific_score(i, effects.parameters()) = integral.frailty_gradient.xi;
+    terms.specific_score(i, effects.parameters() + 1) = integral.frailty_gradient.one_minus_rho;
   }
 }
 

@@ -81,7 +81,7 @@ void MassPoints::add_subject(const Block& block, Index i, BlockSums& sums,
   terms.value[i] += peak + std::log(joint.sum());
 
   const auto z = z_.middleCols(block.first_row + first, rows);
-  auto subject_score = terms.own_score.row(i);
+  auto subject_score = terms.specific_score.row(i);
   for (Index k = 0; k < count; ++k) {
     const auto score = sums.scores.col(k).segment(first, rows);
     terms.row_score[kMean].segment(first, rows) += posterior[k] * score.array();

@@ -12,9 +12,9 @@ void add_row_scores(const Response& response, const Block& block, Index subject,
                     double by_eta, const FixedPartSlopes& slopes, BlockTerms& terms) {
   const Index i = subject - block.first_subject;
   const Index j = row - block.first_row;
-  const Index last = terms.own_score.cols() - 1;
+  const Index last = terms.specific_score.cols() - 1;
   terms.row_score[kMean][j] = by_eta;
-  terms.own_score(i, last) += response.dispersion_factor(row) * slopes.by_dispersion;
+  terms.specific_score(i, last) += response.dispersion_factor(row) * slopes.by_dispersion;
   if (terms.row_score[kDispersion].size() > 0) {
     terms.row_score[kDispersion][j] = response.dispersion_slope(row) * slopes.by_dispersion;
   }
@@ -32,7 +32,7 @@ void add_cluster_terms(const MixedModel& model, const Block& block, Index subjec
   const Index i = subject - block.first_subject;
   terms.value[i] = integral.value;
   for (Index k = 0; k < effects.parameters(); ++k) {
-    terms.own_score(i, k) = effects.by_entry(k, per_row * first_row, integral.by_loading);
+    terms.specific_score(i, k) = effects.by_entry(k, per_row * first_row, integral.by_loading);
   }
   for (Index r = 0; r < model.panel().visits(subject); ++r) {
     const double* by_predictor = &integral.by_eta[per_row * r];

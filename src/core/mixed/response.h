@@ -36,7 +36,7 @@ enum PseudoRow : Index { kEtaRow, kZetaRow, kSumRow, kMostPseudoRows };
 struct ResponseForm {
   Family family = Family::kNegBin2;
   ZeroRule zeros = ZeroRule::kNone;
-  Index lanes = 1;  // The number of pseudo-rows for each row: 1 or 3.
+  Index pseudo_rows = 1;  // For each row: 1 or 3.
 };
 
 // Derivatives in the quantities that have no random effects: the row's dispersion, and zeta if the
@@ -58,7 +58,7 @@ class Response {
 
   bool working() const { return working_variance_.size() > 0; }
   bool inflated() const { return form_.zeros == ZeroRule::kInflated; }
-  Index pseudo_rows() const { return form_.lanes; }
+  Index pseudo_rows() const { return form_.pseudo_rows; }
 
   // Whether the family is concave (see family.h) and there is no zero part.
   bool concave() const { return concave_; }

@@ -52,7 +52,7 @@ BlockTerms PanelLikelihood::block_terms(const Block& block, const PartArrays& pr
   for (const Predictor& predictor : panel_.predictors) {
     terms.row_score[predictor.part].setZero(block.rows);
   }
-  terms.own_score.setZero(block.subjects, specific);
+  terms.specific_score.setZero(block.subjects, specific);
   terms.scores_only = scores_only;
   kernel_.evaluate(block, predictors, terms);
   return terms;
@@ -69,7 +69,7 @@ Packed PanelLikelihood::subject_scores(const Block& block, const BlockTerms& ter
         sum_rows(block.of(predictor.x), terms.row_score[predictor.part], subjects);
     parts.push_back(sums[predictor.part].view());
   }
-  parts.push_back(PackedView::of(terms.own_score));
+  parts.push_back(PackedView::of(terms.specific_score));
   return bind_columns(parts);
 }
 
@@ -84,12 +84,12 @@ Vector PanelLikelihood::block_gradient(const Block& block, BlockTerms& terms) co
       for (const Predictor& predictor : panel_.predictors) {
         terms.row_score[predictor.part].segment(first, panel_.visits(subject)) *= weight;
       }
-      terms.own_score.row(i) *= weight;
+      terms.specific_score.row(i) *= weight;
     }
   }
-  const Index specific = terms.own_score.cols();
+  const Index specific = terms.specific_score.cols();
   Vector gradient = Vector::Zero(panel_.coefficients() + specific);
-  gradient.tail(specific) = terms.own_score.colwise().sum().transpose();
+  gradient.tail(specific) = terms.specific_score.colwise().sum().transpose();
   for (const Predictor& predictor : panel_.predictors) {
     add_cross(block.of(predictor.x), terms.row_score[predictor.part],
               gradient.data() + predictor.first);
@@ -229,7 +229,7 @@ Packed PanelLikelihood::block_subject_information(const Block& block,
       PartArrays moved = predictors;
       moved[predictor.part] += move;
       BlockTerms terms = block_terms(block, moved, specific_count(parameters));
-      terms.own_score.resize(block.subjects, 0);
+      terms.specific_score.resize(block.subjects, 0);
       return subject_scores(block, terms);
     };
     // The sum starts as zeros with the right entries, as the block may have no direction at all.

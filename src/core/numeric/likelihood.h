@@ -18,11 +18,11 @@ namespace longcount {
 // What a kernel fills in for one block. The first three arrive as zeros of the right size, and do
 // not include the subjects' weights.
 struct BlockTerms {
-  Array value;           // Each subject's log-likelihood.
-  PartArrays row_score;  // Its derivative in each row's linear predictors.
-  Matrix own_score;      // Its derivatives in the model-specific parameters, in a row per subject.
-  Matrix information;    // The block's weighted total. It arrives empty, and may be left so.
-  bool scores_only;      // If true, `information` will not be read, and the kernel may skip it.
+  Array value;            // Each subject's log-likelihood.
+  PartArrays row_score;   // Its derivative in each row's linear predictors.
+  Matrix specific_score;  // Its derivatives in the model-specific parameters, in a row per subject.
+  Matrix information;     // The block's weighted total. It arrives empty, and may be left so.
+  bool scores_only;       // If true, `information` will not be read, and the kernel may skip it.
 };
 
 class Kernel {
