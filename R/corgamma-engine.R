@@ -77,7 +77,7 @@ corgamma_nesting <- function(fit, design) {
 # The assumptions that check_model() tests: that subjects need no random intercept, if the fit has
 # no random effects, and that they need no further random slopes. `level` is an argument so that R
 # evaluates it lazily: once, and only if a test needs it.
-corgamma_assumptions <- function(fit, design, derivatives, level = level_scores(derivatives)) {
+corgamma_assumptions <- function(fit, design, derivatives, level = intercept_scores(derivatives)) {
   # The call of the model with one more random effect. There is none for an effect of a grouping
   # within subjects, which corgamma() does not take.
   remedy <- function(effect = NULL) {
@@ -89,7 +89,7 @@ corgamma_assumptions <- function(fit, design, derivatives, level = level_scores(
   if (!is.null(fit$spec$random)) {
     return(slopes)
   }
-  intercept <- level_assumption(
+  intercept <- intercept_assumption(
     level, design, "Subjects have no lasting differences",
     "subjects differ for longer than the frailty lasts", remedy
   )

@@ -55,7 +55,7 @@ estimate_lasting <- function(spec, design, control) {
 
   # Step 7. A finer grid moves the maximum only a little, so it needs no new search.
   repeat {
-    grid <- settle_grid(lasting_kernel, problem, run, nodes, grow = TRUE, control)
+    grid <- refine_grid(lasting_kernel, problem, run, nodes, grow = TRUE, control)
     if (grid$nodes == nodes) {
       break
     }

@@ -22,7 +22,7 @@ fit_with_lasting <- function(request, spec, contrasts, call, control) {
   fit <- finish_fit(
     estimate, spec, design, frame, request, call, control, mixed$terms, mixed$xlevels
   )
-  check_spread(fit, design, normal_log_moment)
+  warn_wide_effects(fit, design, normal_log_moment)
   checked_fit(fit, design, estimate)
 }
 

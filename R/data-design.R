@@ -74,7 +74,7 @@ count_design <- function(frame, terms = attr(frame, "terms"), contrasts = NULL, 
   parts <- lapply(part_frames(frame), part_design, contrasts)
   # The contrasts may include some for factors that only another part has.
   if (length(parts) > 0L) {
-    contrasts <- own_contrasts(contrasts, terms)
+    contrasts <- contrasts_for_terms(contrasts, terms)
   }
   x <- design_matrix(terms, frame, contrasts)
   units <- subject_units(frame, panel)

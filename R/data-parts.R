@@ -80,13 +80,13 @@ part_frames <- function(frame) {
 # A list of a part's `x` and `offset`, from its frame.
 part_design <- function(frame, contrasts) {
   terms <- terms(frame)
-  x <- design_matrix(terms, frame, own_contrasts(contrasts, terms))
+  x <- design_matrix(terms, frame, contrasts_for_terms(contrasts, terms))
   list(x = x, offset = frame_offset(frame))
 }
 
 # Those of a named list of `contrasts` that are for variables in `terms`. model.matrix() would warn
 # of any others.
-own_contrasts <- function(contrasts, terms) {
+contrasts_for_terms <- function(contrasts, terms) {
   contrasts[names(contrasts) %in% term_variables(terms)]
 }
 

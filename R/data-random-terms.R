@@ -74,7 +74,7 @@ complete_terms <- function(term, frame, contrasts) {
   # One row is enough to name the columns, unless they depend on the levels of a factor.
   has_factor <- any(vapply(variables, is_text, NA))
   rows <- if (has_factor) frame else keep_rows(frame, 1L)
-  z <- design_matrix(term$terms, rows, own_contrasts(contrasts, term$terms))
+  z <- design_matrix(term$terms, rows, contrasts_for_terms(contrasts, term$terms))
   completed <- list(
     terms = term$terms,
     group = term$group,

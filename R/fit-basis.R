@@ -31,7 +31,7 @@ find_basis <- function(x, threads, omitted = FALSE) {
   # would. So the columns are tested again in their original order. The tolerance is wider than
   # usual, because this factor comes from cross-products, whose rounding error is about a hundred
   # times that of a QR decomposition.
-  factor <- square_factor(x, threads, scaling)
+  factor <- cross_product_root(x, threads, scaling)
   aliased <- orthonormal_basis(factor, tolerance = 1e-9)$aliased
   if (identical(aliased, scaling$aliased)) scaling else find_basis(x, threads, omitted = aliased)
 }
@@ -47,7 +47,7 @@ column_coordinates <- function(x, scaling, threads) {
 
 # A matrix F, with no more rows than columns, for which F'F is x'x / n. It has the same linear
 # dependencies among its columns as x, and is far smaller.
-square_factor <- function(x, threads, scaling = sparse_basis(x, threads)) {
+cross_product_root <- function(x, threads, scaling = sparse_basis(x, threads)) {
   if (!is_packed(x)) {
     return(mean_factor(x, threads))
   }

@@ -3,7 +3,7 @@
 # parameters and its posterior distribution are here too.
 
 # The kernel for a frailty that a subject's rows share or, with `per_row`, that is new in each row.
-shared_kernel <- function(per_row) {
+shared_frailty_kernel <- function(per_row) {
   function(problem, task) cpp_shared_frailty(problem, task, per_row)
 }
 
@@ -11,7 +11,7 @@ shared_kernel <- function(per_row) {
 fit_poisson <- function(problem, control) {
   start <- starting_coefficients(problem, thread_count(control))
   no_frailty <- parameter_bounds(0, free = FALSE)
-  maximise(shared_kernel(per_row = FALSE), problem, start, no_frailty, control)
+  maximise(shared_frailty_kernel(per_row = FALSE), problem, start, no_frailty, control)
 }
 
 #' Fit a gamma frailty that is shared by a subject's rows, or new in each row
@@ -26,7 +26,7 @@ fit_poisson <- function(problem, control) {
 fit_gamma_frailty <- function(problem, poisson, xi, per_row, control) {
   run_from <- function(starting_xi) {
     bounds <- parameter_bounds(starting_xi, lower = 0, free = is.null(xi))
-    maximise(shared_kernel(per_row), problem, poisson$beta, bounds, control)
+    maximise(shared_frailty_kernel(per_row), problem, poisson$beta, bounds, control)
   }
   if (!is.null(xi)) {
     return(run_from(xi))
@@ -110,7 +110,7 @@ shared_dependence <- function(fit) list(xi = parameter_value(fit, "xi"), decay =
 # For each row of a `frame`, the log of its subject's posterior mean frailty (`value`), and the
 # `variance` of that log by the delta method, which is 1 / shape. A subject who was not fitted gets
 # the population's frailty, whose mean is one and whose variance is xi.
-subject_effect <- function(fit, frailty, frame) {
+shared_frailty_effect <- function(fit, frailty, frame) {
   subject <- match_subjects(fit, frame)
   list(
     value = ifelse(is.na(subject), 0, log(frailty$mean[subject])),
@@ -119,13 +119,13 @@ subject_effect <- function(fit, frailty, frame) {
 }
 
 # The table for ranef(), with a row for each subject.
-shared_ranef <- function(fit, frailty) {
+shared_frailty_ranef <- function(fit, frailty) {
   data.frame(id = fit$subjects$ids, estimate = frailty$mean, std.error = frailty$sd)
 }
 
 # The posterior quantiles of the log frailty, with a row for each row of a `frame` and a column for
 # each of `probs`. A subject who was not fitted gets those of the population.
-shared_quantiles <- function(fit, frailty, frame, probs) {
+shared_frailty_quantiles <- function(fit, frailty, frame, probs) {
   subject <- match_subjects(fit, frame)
   is_new <- is.na(subject)
   mean <- ifelse(is_new, 1, frailty$mean[subject])

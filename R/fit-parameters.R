@@ -62,7 +62,7 @@ null_on_bound <- function(parameters) {
 }
 
 # Whether each parameter drops out of the model when those named `absent` are at their nulls.
-goes_with <- function(parameters, absent) {
+drops_out_with <- function(parameters, absent) {
   vapply(parameters$needs, function(needs) any(needs %in% absent), NA)
 }
 

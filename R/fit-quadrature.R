@@ -56,7 +56,7 @@ grid_logliks <- function(kernel_with, problem, parameters, control, known = list
 #' @return A list of the fewest `nodes` whose `gap` is accepted, or else the most that are allowed,
 #'   and of that gap. The gap is `NULL` if there is no finer grid to compare with.
 #' @noRd
-settle_grid <- function(kernel_with, problem, run, nodes, grow, control) {
+refine_grid <- function(kernel_with, problem, run, nodes, grow, control) {
   parameters <- c(run$beta, run$auxiliary)
   known <- setNames(list(run$value), nodes)
   loglik <- grid_logliks(kernel_with, problem, parameters, control, known)
@@ -79,11 +79,11 @@ settle_grid <- function(kernel_with, problem, run, nodes, grow, control) {
   }
 }
 
-# Guesses the number of nodes that settle_grid() would choose, without the cost of its finest grids.
+# Guesses the number of nodes that refine_grid() would choose, without the cost of its finest grids.
 # It compares each grid, from `nodes` upwards, with the next.
 guess_nodes <- function(kernel_with, problem, parameters, nodes, control) {
   loglik <- grid_logliks(kernel_with, problem, parameters, control)
-  # The largest count is left for settle_grid() to check against.
+  # The largest count is left for refine_grid() to check against.
   candidates <- setdiff(finer_grids(nodes, problem, control$max_grid), max(node_counts))
   previous_gap <- 0
   for (finer in candidates) {
@@ -102,7 +102,7 @@ guess_nodes <- function(kernel_with, problem, parameters, nodes, control) {
   nodes
 }
 
-# The fields in which a fit records a `grid` from settle_grid(), with a caution if it is too coarse.
+# The fields in which a fit records a `grid` from refine_grid(), with a caution if it is too coarse.
 # `automatic` is whether the package chose the grid, and `remedy` is a sentence on what to try.
 grid_estimate <- function(grid, automatic, remedy) {
   # A grid that the user chose gets a caution only if its error could change a printed test.

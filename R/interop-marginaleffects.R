@@ -40,7 +40,7 @@ set_coef.longcount <- function(model, coefs, ...) {
   fit <- reparameterised_fit(model)
   values <- c(fit$coefficients, fit$parameters$estimate)
   values[mean_parameter_positions(fit)] <- coefs
-  with_drawn(fit, unname(values))
+  with_parameter_values(fit, unname(values))
 }
 
 # The covariance of those estimates. `vcov` is FALSE for none, TRUE for the fit's default, or else

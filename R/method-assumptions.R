@@ -80,7 +80,7 @@ effect_test <- function(score, information, weights, nuisance = NULL, effects = 
     # The empirical moments are used where they are larger. They are those of the statistic's terms
     # under the null, so any excess variation is first scaled out of the scores.
     null_terms <- score^2 / max(ratio, 1) - information
-    unexplained <- unexplained_share(null_terms, nuisance, weights)
+    unexplained <- unexplained_proportion(null_terms, nuisance, weights)
     variance <- unexplained * max(variance, total(null_terms^2))
     third_cumulant <- unexplained^1.5 * max(third_cumulant, total(null_terms^3))
   }
@@ -95,7 +95,7 @@ effect_test <- function(score, information, weights, nuisance = NULL, effects = 
 #'   regression look perfect, and a test would then reject too often.
 #' @return One number between `least` and 1. It is 1 if the regression cannot be fitted.
 #' @noRd
-unexplained_share <- function(y, x, weights, least = 0.5) {
+unexplained_proportion <- function(y, x, weights, least = 0.5) {
   size <- sum(weights)
   if (ncol(x) == 0L || size <= ncol(x) || !is.finite(sum(x, y))) {
     return(1)
@@ -121,7 +121,7 @@ poisson_assumption <- function(test, remedy) {
 #' @param z One number, or a double vector with one for each row in the panel's order.
 #' @return A double vector, which is zero for the coefficients of every part but the mean.
 #' @noRd
-probe_direction <- function(derivatives, z) {
+coefficient_direction <- function(derivatives, z) {
   direction <- project(derivatives, z)
   other_coefficients <- ncol(derivatives$basis) - length(direction)
   c(direction, numeric(other_coefficients))
@@ -130,8 +130,8 @@ probe_direction <- function(derivatives, z) {
 # Each subject's `score` for the intercept and its `information` about it. The function
 # `information_along(direction)` gives each subject's information between the intercept and another
 # direction among the coefficients.
-level_scores <- function(derivatives) {
-  direction <- probe_direction(derivatives, 1)
+intercept_scores <- function(derivatives) {
+  direction <- coefficient_direction(derivatives, 1)
   information_along <- derivatives$information_along(direction)
   list(
     score = scores_along(derivatives$scores, direction),
@@ -140,9 +140,9 @@ level_scores <- function(derivatives) {
   )
 }
 
-# An assumption that the score test of a random intercept checks. `level` is from level_scores(),
-# and is evaluated only if the test is run.
-level_assumption <- function(level, design, claim, failure, remedy) {
+# An assumption that the score test of a random intercept checks. `level` is from
+# intercept_scores(), and is evaluated only if the test is run.
+intercept_assumption <- function(level, design, claim, failure, remedy) {
   new_assumption(
     claim = claim, failure = failure, method = "Score test of a random intercept",
     test = function() effect_test(level$score, level$information, design$weights),

@@ -29,7 +29,7 @@ corrected_influence <- function(fit, correction) {
   if (coefficient_count == 0L) {
     return(list(scores = scores, bread = derivatives$bread))
   }
-  check_share_size(derivatives)
+  check_leverage_size(derivatives)
 
   # Each row holds one unit's matrix A_i, column by column. Their sum is A.
   unit_information <- unit_totals(derivatives$subject_information(), units)
@@ -51,7 +51,7 @@ corrected_influence <- function(fit, correction) {
 
 # Stops if the subjects' matrices A_i would take too much memory. Each has a cell for every pair of
 # the scores' dense columns.
-check_share_size <- function(derivatives) {
+check_leverage_size <- function(derivatives) {
   most_cells <- 5e8 # These take 4 GB.
   scores <- dense_columns(derivatives$scores)
   cells <- as.double(nrow(scores)) * ncol(scores)^2

@@ -89,7 +89,7 @@ move_parameter <- function(estimate, deviations, error, kind) {
 
 # The fit with other `values` for its coefficients and then its parameters, such as one column of
 # draw_parameters().
-with_drawn <- function(fit, values) {
+with_parameter_values <- function(fit, values) {
   coefficient_count <- length(fit$coefficients)
   parameter_positions <- coefficient_count + seq_len(nrow(fit$parameters))
   fit$coefficients[] <- values[seq_len(coefficient_count)]

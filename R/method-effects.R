@@ -64,7 +64,7 @@ plot_effect_table <- function(data, effect, ...) {
 
 # Warns of rows in which the random effects u vary so much that the population mean is useless.
 # `log_moment(fit, z)` gives log E[exp(z'u)] for each row of the matrix z.
-check_spread <- function(fit, design, log_moment) {
+warn_wide_effects <- function(fit, design, log_moment) {
   effect_count <- ncol(design$z)
   if (effect_count == 0L) {
     return(invisible())

@@ -47,7 +47,7 @@ part_predictor <- function(design, part) design$parts[[part]] %||% design
 aliased_directions <- function(fit, predictor, part) {
   aliased <- is.na(part_coefficients(fit, part))
   # This small matrix has the same linear relations among its columns as x has.
-  root <- square_factor(predictor$x, fit_threads(fit))
+  root <- cross_product_root(predictor$x, fit_threads(fit))
   decomposition <- qr(root[, !aliased, drop = FALSE], tol = 1e-12)
   regression <- qr.coef(decomposition, root[, aliased, drop = FALSE])
   regression[is.na(regression)] <- 0
@@ -102,7 +102,7 @@ aliased_rows <- function(fit, x, part = "mean", stratum = NULL) {
 # A rate that is below this proportion of the overall rate is taken as zero, and so is a probability
 # below it. The number that a fit stores for an infinite coefficient multiplies a rate by exp(-35)
 # or less, which is far smaller, and no finite estimate comes near.
-vanishing_share <- 1e-9
+negligible_proportion <- 1e-9
 
 #' What is known of some rows' predictions
 #'
@@ -123,7 +123,7 @@ row_estimability <- function(fit, rows) {
   log_rate <- fitted_predictor(fit, list(x = rows$x, offset = 0))
   design <- fit_design(fit)
   overall_rate <- sum(design$y) / sum(exp(design$offset))
-  zero <- on_infinite & log_rate < log(vanishing_share * overall_rate)
+  zero <- on_infinite & log_rate < log(negligible_proportion * overall_rate)
   list(unknown = unknown | (on_infinite & !zero), zero = zero)
 }
 
@@ -135,7 +135,7 @@ is_certain_zero <- function(fit, rows) {
   }
   zero_logit <- linear_predictor(rows$parts$zero, part_coefficients(fit, "zero"))
   count_probability <- plogis(-zero_logit)
-  !is.na(count_probability) & count_probability < vanishing_share
+  !is.na(count_probability) & count_probability < negligible_proportion
 }
 
 # Whether each row of `x` has a component in a direction whose estimate is infinite. No row counts

@@ -75,7 +75,7 @@ drawn_forecast <- function(fit, newdata, history, draws) {
   # Components with less than this chosen weight are left out, to save time and memory.
   least_weight <- 1e-12
   components_at <- function(values) {
-    drawn_fit <- with_drawn(fit, values)
+    drawn_fit <- with_parameter_values(fit, values)
     # The forecast at the estimates has already given any messages about the data.
     mixture <- suppressMessages(engine(fit)$forecast$mixture(drawn_fit, newdata, history))
     components <- lapply(mixture[mixture_fields], rep_len, length(mixture$row))

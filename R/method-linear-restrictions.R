@@ -118,7 +118,7 @@ predictor_restrictions <- function(smaller, larger, threads) {
   row_count <- nrow(columns)
 
   # Only cross-products are needed, so the work is done on a small matrix that has the same ones.
-  root <- square_factor(columns, threads) * sqrt(row_count)
+  root <- cross_product_root(columns, threads) * sqrt(row_count)
   in_larger <- seq_len(ncol(root)) <= ncol(larger$x)
   larger_columns <- root[, in_larger, drop = FALSE]
   smaller_columns <- root[, !in_larger, drop = FALSE]

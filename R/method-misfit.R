@@ -6,7 +6,7 @@
 misfit_level <- 0.012
 
 # The significance level of a test that is not one of those, such as the sandwich test.
-single_level <- 0.005
+single_test_level <- 0.005
 
 # A misfit matters if a standard error should be this many times as large. A 95% interval then
 # covers 92.5% of the time.
@@ -40,7 +40,7 @@ model_assumptions <- function(fit, design, derivatives, terms = term_errors(fit)
     method = sandwich_test_name, test = function() sandwich_test(fit, terms),
     remedy = nothing, within = TRUE
   )
-  sandwich$level <- single_level
+  sandwich$level <- single_test_level
   c(assumptions, list(sandwich))
 }
 

@@ -166,7 +166,7 @@ held_parameters <- function(smaller, larger) {
   # A parameter is not identified under the null if it needs one that the smaller model holds at its
   # null value, as a correlation needs a variance. The larger model may hold it at any value.
   at_null <- parameters$term[which(smaller_values == parameters$null)]
-  unidentified <- is.na(parameters$null) & goes_with(parameters, at_null)
+  unidentified <- is.na(parameters$null) & drops_out_with(parameters, at_null)
 
   # Whatever else the larger model holds, the smaller must hold at the same value.
   held_alike <- smaller_holds & smaller_values == larger_values

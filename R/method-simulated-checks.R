@@ -13,7 +13,7 @@ simulated_rows <- function(fit, design) {
   zeros <- zeros_test(fit, design, simulated)
   variance_check <- if (engine(fit)$counts$pearson) variance_row(fit, design, simulated)
   # The test of zeros is two-sided, so this gives each side the level of a one-sided check.
-  zeros_fail <- isTRUE(zeros$p.value < 2 * single_level)
+  zeros_fail <- isTRUE(zeros$p.value < 2 * single_test_level)
   zeros_remedy <- engine(fit)$counts$zeros_remedy(fit, zeros$ratio)
   zeros_check <- check_row(
     "The model predicts as many zeros as were seen", "Simulated zeros", zeros$ratio, zeros$p.value,
@@ -53,7 +53,7 @@ variance_row <- function(fit, design, simulated) {
   remedy <- if (fit$spec$vcov == "model" && has_enough_units(fit)) robust_call(fit)
   check_row(
     "The counts have the model's variance", "Simulated Pearson statistic", pearson_statistic(fit),
-    p_value, holds = !isTRUE(p_value < single_level), remedy = call_text(remedy)
+    p_value, holds = !isTRUE(p_value < single_test_level), remedy = call_text(remedy)
   )
 }
 
@@ -96,5 +96,5 @@ unexplained_zero_variance <- function(fit, design, excess) {
   # The design has a copy of a subject for each unit of its frequency weight.
   original_subject <- subject_copies(fit$subjects)$subject
   influence <- influence_on(fit)[original_subject, , drop = FALSE]
-  unexplained_share(excess, influence, design$weights, least = 0.05)
+  unexplained_proportion(excess, influence, design$weights, least = 0.05)
 }

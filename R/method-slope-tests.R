@@ -10,7 +10,7 @@ most_tested_levels <- 12L
 #' @param fit,design A fit and its design.
 #' @param derivatives The derivatives of the subjects' log-likelihoods at the estimates, as the
 #'   `assumptions` of `new_checks()` receives them.
-#' @param level A list from `level_scores()`.
+#' @param level A list from `intercept_scores()`.
 #' @param remedy A function of a list for `richer_formula()`, which returns a call or `NULL`.
 #' @return A list with an assumption for each covariate that varies within subjects and has no
 #'   random effect.
@@ -107,7 +107,7 @@ slope_test <- function(columns, design, derivatives, level) {
   information <- 0
   for (j in seq_along(columns)) {
     m <- subject_means[[j]] / scale
-    direction <- probe_direction(derivatives, columns[[j]] / scale)
+    direction <- coefficient_direction(derivatives, columns[[j]] / scale)
     score <- scores_along(derivatives$scores, direction) - m * level$score
     squared_scores <- squared_scores + score^2
     column_information <- derivatives$information_along(direction)(direction)

@@ -43,7 +43,7 @@ boundary_null_models <- function(fit) {
     held <- hold_parameter(fit, term, null_value)
     spec <- engine(fit)$fitting$refit_spec(fit, held)
     # Other parameters may leave with this one, as a random effect's covariances do.
-    df <- 1 + sum(goes_with(free, term))
+    df <- 1 + sum(drops_out_with(free, term))
     list(spec = spec, design = design, df = df)
   }, tested$term, tested$null)
   related <- engine(fit)$related

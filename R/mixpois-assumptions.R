@@ -3,7 +3,7 @@
 # A list of the assumptions: that counts are Poisson given the frailty, that the frailty has the
 # model's distribution, and that no random slope is missing. `level` is an argument so that R
 # evaluates it at most once, and only if a test is run.
-mixpois_assumptions <- function(fit, design, derivatives, level = level_scores(derivatives)) {
+mixpois_assumptions <- function(fit, design, derivatives, level = intercept_scores(derivatives)) {
   # The call that fits the same data by the function named `fitter`, with any other random `effect`.
   # It is NULL for counts between visits, which no other model takes.
   call_to <- function(fitter, effect = NULL, ...) {
@@ -20,12 +20,12 @@ mixpois_assumptions <- function(fit, design, derivatives, level = level_scores(d
   poisson <- poisson_assumption(function() multinomial_test(fit, design), poisson_remedy)
 
   frailty <- if (parameter_state(fit, "xi") == "fixed") {
-    level_assumption(
+    intercept_assumption(
       level, design, "Subjects differ as the given `xi` says",
       "subjects differ more than the given `xi` allows", function() changed_call(fit, xi = NULL)
     )
   } else {
-    level_assumption(
+    intercept_assumption(
       level, design, "The frailties are gamma",
       "the frailties have a heavier tail than the gamma's", function() call_to("nbmixed")
     )

@@ -13,7 +13,7 @@ subject_frailties <- function(fit, design = fit_design(fit)) {
 # particular subject.
 shared_effect <- function(fit, rows, level, variance = FALSE) {
   if (level == "subject") {
-    subject_effect(fit, subject_frailties(fit), rows$frame)
+    shared_frailty_effect(fit, subject_frailties(fit), rows$frame)
   } else {
     list(value = 0)
   }

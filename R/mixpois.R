@@ -152,9 +152,9 @@ model_engine.longcount_mixpois <- function(spec) { # nolint: object_name_linter.
       stand_in = nothing, zeros_remedy = call_with_zero_part, pearson = TRUE
     ),
     subjects = new_subject_effects(
-      ranef = function(fit) shared_ranef(fit, subject_frailties(fit)),
+      ranef = function(fit) shared_frailty_ranef(fit, subject_frailties(fit)),
       quantiles = function(fit, rows, probs) {
-        shared_quantiles(fit, subject_frailties(fit), rows$frame, probs)
+        shared_frailty_quantiles(fit, subject_frailties(fit), rows$frame, probs)
       }
     ),
     forecast = new_forecast(shared_forecast, id_argument_variables),

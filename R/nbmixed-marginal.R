@@ -28,7 +28,7 @@ model_engine.longcount_marginal <- function(spec) { # nolint: object_name_linter
 # The family's assumption, and that no random slope is missing. The score tests of the slopes need
 # enough independent clusters. `level` is an argument so that R evaluates it at most once, and only
 # if a test is run.
-marginal_assumptions <- function(fit, design, derivatives, level = level_scores(derivatives)) {
+marginal_assumptions <- function(fit, design, derivatives, level = intercept_scores(derivatives)) {
   call_with_effect <- function(effect) {
     changed_call(fit, formula = richer_formula(fit, effect), nodes = NULL)
   }
@@ -58,8 +58,8 @@ regression_assumptions <- function(fit, design, derivatives) {
   remedy <- function() {
     if (!is.null(fit$spec$held$theta)) changed_call(fit, family = "negbin", theta = NULL)
   }
-  list(level_assumption(
-    level_scores(derivatives), design, "The counts have the family's variance",
+  list(intercept_assumption(
+    intercept_scores(derivatives), design, "The counts have the family's variance",
     "the counts vary more than the family allows", remedy
   ))
 }

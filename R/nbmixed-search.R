@@ -63,7 +63,7 @@ maximise_on_grids <- function(start, problem, spec, control) {
 
   repeat {
     run <- maximise_with_restarts(start, quadrature_kernel(nodes), problem, spec, control)
-    grid <- settle_grid(quadrature_kernel, problem, run, nodes, automatic, control)
+    grid <- refine_grid(quadrature_kernel, problem, run, nodes, automatic, control)
     if (grid$nodes == nodes) {
       break
     }

@@ -140,7 +140,7 @@ fit_mixed <- function(request, spec, contrasts, call, control) {
   fit <- finish_fit(
     estimate, spec, design, mixed$frame, request, call, control, mixed$terms, mixed$xlevels
   )
-  check_spread(fit, design, mixing_distribution(fit)$log_moment)
+  warn_wide_effects(fit, design, mixing_distribution(fit)$log_moment)
   checked_fit(with_laplace_caution(fit, design), design, estimate)
 }
 

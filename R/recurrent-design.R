@@ -13,7 +13,7 @@
 #'   (`terminal`). A model's `lay_out()` may add more.
 #' @noRd
 event_design <- function(frame, terms, contrasts, spec) {
-  mean_contrasts <- if (is.null(spec$parts)) contrasts else own_contrasts(contrasts, terms)
+  mean_contrasts <- if (is.null(spec$parts)) contrasts else contrasts_for_terms(contrasts, terms)
   x <- event_matrix(terms, frame, mean_contrasts, spec)
   rows <- frame_event_rows(frame)
   panel <- new_panel(frame[["(id)"]])

@@ -124,7 +124,7 @@ frailty_assumptions <- function(fit, design, derivatives) {
     score = (totals$events - totals$expected) * shrink,
     information = totals$expected * (1 + xi * totals$events) * shrink^2
   )
-  list(level_assumption(
+  list(intercept_assumption(
     level, design, "The frailties are gamma", "the frailties have a heavier tail than the gamma's",
     function() changed_call(fit, model = "ag")
   ))

@@ -26,8 +26,8 @@ model_engine.longcount_joint <- function(spec) { # nolint: object_name_linter.
 
 # The check that the frailties are gamma. It has no other model to suggest.
 joint_assumptions <- function(fit, design, derivatives) {
-  list(level_assumption(
-    level_scores(derivatives), design, "The frailties are gamma",
+  list(intercept_assumption(
+    intercept_scores(derivatives), design, "The frailties are gamma",
     "the frailties have a heavier tail than the gamma's", nothing
   ))
 }

@@ -215,8 +215,8 @@ process_mean <- function(fit, x, offset, times, covariance) {
 
 # The check that subjects have no frailty. If they do, it suggests the frailty model.
 process_assumptions <- function(fit, design, derivatives) {
-  list(level_assumption(
-    level_scores(derivatives), design, "Subjects with the same covariates have the same rate",
+  list(intercept_assumption(
+    intercept_scores(derivatives), design, "Subjects with the same covariates have the same rate",
     "subjects differ in their rates",
     function() changed_call(fit, model = "frailty", baseline = NULL, breaks = NULL)
   ))

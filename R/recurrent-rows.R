@@ -36,17 +36,17 @@ event_effect <- function(fit, rows, level, variance = FALSE) {
   if (level != "subject" || !has_frailty(fit)) {
     return(list(value = 0))
   }
-  subject_effect(fit, frailty_posterior(fit), rows$frame)
+  shared_frailty_effect(fit, frailty_posterior(fit), rows$frame)
 }
 
 # The subjects' frailties, for ranef().
 event_ranef <- function(fit) {
-  shared_ranef(fit, frailty_posterior(fit))
+  shared_frailty_ranef(fit, frailty_posterior(fit))
 }
 
 # The posterior quantiles of the frailties of some rows' subjects.
 event_quantiles <- function(fit, rows, probs) {
-  shared_quantiles(fit, frailty_posterior(fit), rows$frame, probs)
+  shared_frailty_quantiles(fit, frailty_posterior(fit), rows$frame, probs)
 }
 
 # Each row's expected number of events. At the level of the subject it includes the frailty.

@@ -69,7 +69,7 @@ check_pooling_options <- function(fit, method, options) {
 #'   that were `added`.
 #' @noRd
 impute_once <- function(fit, plan, deltas, sampler, options) {
-  drawn_fit <- with_drawn(fit, draw_parameters(sampler, 1L))
+  drawn_fit <- with_parameter_values(fit, draw_parameters(sampler, 1L))
   added_by_set <- draw_missing(drawn_fit, plan, deltas)
   analyses <- lapply(added_by_set, function(added) {
     refitted <- refit_completed(fit, plan, added, plan$design$weights)

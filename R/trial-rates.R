@@ -150,8 +150,8 @@ subgroup_tables <- function(rate_set, fit, arms, subgroups, population, inferenc
 # negligible beside the `crude` rate of all the events is really zero, and one that is vast beside
 # it has no finite estimate.
 limiting_rates <- function(rates, crude) {
-  rates[which(rates < vanishing_share * crude)] <- 0
-  rates[which(rates > crude / vanishing_share)] <- NA
+  rates[which(rates < negligible_proportion * crude)] <- 0
+  rates[which(rates > crude / negligible_proportion)] <- NA
   rates
 }
 

@@ -42,5 +42,5 @@ test_that("a matrix of too many cells is refused", {
 
 test_that("leverages of too many cells are refused", {
   derivatives <- list(scores = matrix(0, 1000L, 800L), basis = diag(800L))
-  expect_abort(check_share_size(derivatives), "correction = \"df\"", class = "longcount_limit")
+  expect_abort(check_leverage_size(derivatives), "correction = \"df\"", class = "longcount_limit")
 })

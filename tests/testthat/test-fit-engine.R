@@ -46,7 +46,7 @@ test_that("each parameter's description has its null value", {
 })
 
 test_that("a covariance is dropped together with its variance", {
-  expect_identical(goes_with(fit$parameters, "var(x | id)"), is_covariance)
+  expect_identical(drops_out_with(fit$parameters, "var(x | id)"), is_covariance)
 })
 
 test_that("variance_test() goes by a parameter's description, not by its name", {

@@ -35,9 +35,9 @@ test_that("the pieces of a baseline are no term", {
 test_that("subjects who differ in a nominal factor's effects get an effect for each level", {
   withr::local_seed(1)
   data <- expand.grid(sample = 1:3, kind = c("oak", "ash", "elm"), id = 1:50)
-  subject_effect <- rnorm(50, 0, 0.4)[data$id]
+  shared_frailty_effect <- rnorm(50, 0, 0.4)[data$id]
   level_effect <- rep(rnorm(150, 0, 0.5), each = 3)
-  data$y <- rpois(450, exp(1.5 + subject_effect + level_effect))
+  data$y <- rpois(450, exp(1.5 + shared_frailty_effect + level_effect))
   checks <- check_model(nbmixed(y ~ kind + (1 | id), data))
   slope <- checks[checks$test == "Score test of a random slope", ]
   expect_false(slope$holds)

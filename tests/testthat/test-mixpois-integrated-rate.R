@@ -36,7 +36,9 @@ test_that("drop1() tests an integrated term as anova() does", {
 
 test_that("the gradient and information are right for an integrated rate", {
   problem <- panel_problem(fit_design(fit), fit$control)
-  expect_gradient(shared_kernel(FALSE), problem, c(problem$beta + 0.05, 0.4), information = TRUE)
+  expect_gradient(
+    shared_frailty_kernel(FALSE), problem, c(problem$beta + 0.05, 0.4), information = TRUE
+  )
 })
 
 test_that("steps, bases and interactions inside a term are integrated", {

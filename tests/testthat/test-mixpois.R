@@ -43,7 +43,9 @@ test_that("the gradient and information are right, for totals past the table too
     for (xi in c(0.05, 3)) {
       for (per_row in c(FALSE, TRUE)) {
         at <- c(starting_coefficients(problem), xi)
-        expect_gradient(shared_kernel(per_row), problem, at, information = TRUE, tolerance = 1e-5)
+        expect_gradient(
+          shared_frailty_kernel(per_row), problem, at, information = TRUE, tolerance = 1e-5
+        )
       }
     }
   }
