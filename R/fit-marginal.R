@@ -117,7 +117,11 @@ maximise_from <- function(start, kernel, problem, spec, control) {
 maximise_with_restarts <- function(start, kernel, problem, spec, control) {
   run <- maximise_from(start, kernel, problem, spec, control)
   best_with <- function(other_start) {
-    better_run(run, maximise_from(other_start, kernel, problem, spec, control))
+    other <- maximise_from(other_start, kernel, problem, spec, control)
+    # Where a subject's peak is flat, a grid overstates the likelihood and is not smooth. A run that
+    # is drawn there stalls, so its higher value is no reason to leave a proper maximum.
+    has_stalled <- run_convergence(other)$status == "stalled"
+    if (has_stalled && is_maximum(run)) run else better_run(run, other)
   }
 
   # The run stopped short of a maximum, which is usually at a saddle where a variance is zero.

@@ -441,3 +441,10 @@ test_that("large counts have the right gradient with random effects", {
     }
   }
 })
+
+test_that("a restart that stalls where the grid is wrong does not displace the maximum", {
+  data <- zero_panel()
+  fit <- nbmixed(y ~ arm + (1 | id), data, zero = ~ 1 + (1 | id), control = list(check = FALSE))
+  expect_true(fit$convergence$converged)
+  expect_lt(fit$grid_gap, 1e-3)
+})
