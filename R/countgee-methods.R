@@ -28,8 +28,10 @@ gee_size <- function(fit, mu) {
 
 # A warning if the counts are clearly underdispersed, so that the Poisson stands in for them.
 gee_stand_in <- function(fit) {
-  # A scale between 0.9 and 1 changes a standard deviation by at most about 5%.
-  if (fit$working$scale < 0.9 && fit$working$dispersion == 0) {
+  # This is the variance over the mean, at the mean count. A value between 0.9 and 1 changes a
+  # standard deviation by at most about 5%.
+  variance_ratio <- fit$working$scale * (1 + fit$working$dispersion * mean(fit$y))
+  if (variance_ratio < 0.9) {
     paste0(
       "The counts vary less than Poisson counts (scale ", signif(fit$working$scale, 2L), "), and ",
       "no negative binomial does. Simulations and quantile residuals take them as Poisson, and so ",

@@ -37,8 +37,8 @@ rowwise_functions <- c(
 # depends on which other levels there are.
 factor_functions <- c("factor", "as.factor", "ordered", "interaction", "addNA")
 
-# The arguments with which makepredictcall() fixes the basis of poly(), a spline or scale().
-basis_arguments <- c("coefs", "Boundary.knots", "center")
+# The sets of arguments with which makepredictcall() fixes the basis of poly(), a spline or scale().
+basis_arguments <- list("coefs", c("knots", "Boundary.knots"), c("center", "scale"))
 
 # Whether an expression's value in each row is sure to depend on that row alone. `functions` are
 # those allowed in the outermost call. A factor is allowed only there, because a function around it
@@ -53,10 +53,11 @@ is_rowwise <- function(expr, functions = c(rowwise_functions, factor_functions))
   all(vapply(call_arguments(expr), is_rowwise, NA, rowwise_functions))
 }
 
-# Whether a call such as poly() or scale() is given its basis. An argument that is TRUE, as in
+# Whether a call such as poly() or scale() is given its whole basis. An argument that is TRUE, as in
 # `center = TRUE`, may ask for something to be computed from the data, and so does not count.
 has_fixed_basis <- function(call) {
-  any(names(call) %in% basis_arguments) && !any(vapply(call, isTRUE, NA))
+  is_given <- vapply(basis_arguments, function(set) all(set %in% names(call)), NA)
+  any(is_given) && !any(vapply(call, isTRUE, NA))
 }
 
 #' Replace the summaries of whole columns in an expression with their values

@@ -165,3 +165,8 @@ test_that("new data that cannot be used are named", {
 test_that("a number given as `level` is pointed to `conf.level`", {
   expect_abort(predict(shared, level = 0.9), "conf.level", class = "longcount_argument")
 })
+
+test_that("a basis that is given in part keeps the rest of the fit's in new data", {
+  fit <- countgee(count ~ I(scale(age, center = 20)^2), seizures, id = id)
+  expect_equal(predict(fit, seizures[1:8, ]), predict(fit)[1:8])
+})
