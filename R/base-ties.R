@@ -6,7 +6,7 @@
 #'
 #' * Arithmetic leaves an error of about 1e-16 times the largest number that a time was computed
 #'   from. The `floor` is a hundred times that, taking that number to be the largest time.
-#' * A file with ten significant digits leaves a `relative` error of 1e-10.
+#' * A file with eleven or more significant digits leaves a `relative` error under 1e-10.
 #' * The `cap` is the same proportion of the times' range. Without it, calendar times would get a
 #'   large tolerance merely because their origin is far away.
 #'
@@ -56,7 +56,8 @@ steps_reached <- function(times, steps) {
   findInterval(times + time_resolution(steps, at = times), steps)
 }
 
-# Whether each of some `times` is later than `end` by more than rounding.
+# Whether each of some `times` is later than `end` by more than rounding. The data's range is not
+# known here, so it is taken to run from zero. For dates, the tolerance is then 0.2 seconds.
 is_after <- function(times, end) times > end + time_resolution(0, end, at = end)
 
 # `max_lag` is multiplied by this chosen tolerance, so that a gap which exceeds it only by rounding

@@ -3,7 +3,9 @@
 # A series is a list of rows' `id`, `time`, count `y` and log mean `eta`, as vectors. Its `z` is the
 # matrix of the random effects' columns, or NULL if the fit has none.
 
-# Whether the fit's frailty is the Markov chain for which the exact filter exists.
+# Whether the fit's frailty is the Markov chain for which the exact filter exists. The `correlation`
+# says only how the frailties' correlation falls with the gap. Two gamma processes have that of
+# AR(1), and the filter is for the autoregressive one, and not the renewal process.
 has_exact_filter <- function(fit) {
   fit$spec$options$process == "autoregressive" && fit$spec$options$correlation == "ar1"
 }
@@ -56,7 +58,9 @@ filter_time_step <- function(fit) {
   if (time_step > 0) {
     return(time_step)
   }
-  # Here rho is zero. With so short a step, any two distinct times are independent.
+  # Here rho is zero. The filter keeps the correlation over one step just above zero, and raises it
+  # to the number of steps in a gap. So with this short a step, any two distinct times are
+  # independent, however near they are.
   fit$typical_gap * 1e-12
 }
 

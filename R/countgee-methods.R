@@ -41,7 +41,8 @@ gee_stand_in <- function(fit) {
 }
 
 # The working correlation between pairs of a subject's visits. The vectors `first` and `second` hold
-# the numbers of their occasions if the fit has a full matrix, and otherwise their times.
+# the numbers of their occasions if the fit has a full matrix, and otherwise their times. No subject
+# has two visits at one time, so equal values mean the same visit.
 visit_correlation <- function(fit, first, second) {
   working <- fit$working
   if (!is.null(working$matrix)) {
@@ -50,9 +51,11 @@ visit_correlation <- function(fit, first, second) {
   if (fit$spec$options$correlation != "ar1") {
     return(ifelse(first == second, 1, working$alpha))
   }
+  # AR(1)'s alpha is the correlation over the shortest `gap` between two visits in the data.
   steps <- abs(second - first) / working$gap
   if (working$alpha < 0) {
-    # A negative number has a real power only if the exponent is exactly whole.
+    # A negative alpha is estimated only where every gap is a whole number of steps. Its power is
+    # real only if the exponent is exactly whole, so this removes the rounding error.
     steps <- round(steps)
   }
   working$alpha^steps
@@ -93,8 +96,9 @@ simulate_gee <- function(fit, design) {
 # Every subject gets one for every occasion, and keeps those on which it was seen.
 matrix_normals <- function(correlation, design) {
   panel <- design$panel
-  # Taking a missing entry as zero can make the matrix indefinite. The root is of its positive part,
-  # and is scaled so that the variances are one.
+  # An entry is missing if no subject was seen on both its occasions. Taking it as zero can make the
+  # matrix indefinite, so the root is of its positive part. It is scaled so that the variances are
+  # one.
   root <- matrix_root(replace(correlation, is.na(correlation), 0))
   root <- root / sqrt(rowSums(root^2))
   n_occasions <- nrow(root)

@@ -132,8 +132,8 @@ occasion_labels <- function(frame, design, control) {
 #'
 #' @param given A matrix.
 #' @param times A character vector: the occasions' labels.
-#' @param ordered One logical: whether the times have a natural order. If so, the matrix need not
-#'   name them in its rows.
+#' @param ordered One logical: whether the times have a natural order. If so, and the matrix's
+#'   row names do not include them all, its rows are taken to be in that order.
 #' @return A double matrix without names.
 #' @noRd
 fixed_correlation <- function(given, times, ordered) {
@@ -180,7 +180,8 @@ model_engine.longcount_countgee <- function(spec) { # nolint: object_name_linter
     checks = new_checks(assumptions = nothing, caveat = nothing),
     counts = new_count_distribution(
       variance = gee_variance, covariance = gee_covariance, tails = gee_tails,
-      simulate = simulate_gee, subject_sampler = poisson_sampler, stand_in = gee_stand_in,
+      simulate = simulate_gee, stand_in = gee_stand_in,
+      subject_sampler = function(fit, design) abort("unsupported", no_subject_effects),
       zeros_remedy = call_with_zero_part,
       pearson = FALSE # It is reported as the scale.
     ),

@@ -72,6 +72,8 @@ has_fixed_basis <- function(call) {
 #' @noRd
 fix_summaries <- function(expr, data, env, size) {
   name <- call_name(expr)
+  # A function's body has variables of its own, and `trial$weeks` names a column, so neither is
+  # searched. But `x[1]` is a summary like any other.
   if (is_rowwise(expr) || name %in% c("function", "$", "[[")) {
     return(expr)
   }

@@ -42,8 +42,9 @@ covariance_structures <- c(
 # A list of the bars in a formula's right side. The search goes through formula operators and
 # covariance structures only, since a bar within any other function is a logical or.
 #
-# A bar that is simply added, as in `x + (1 | id)`, is named "(". Any other is named for the nearest
-# operator or structure around it, such as "*" or "ar1". `wrapper` carries that name down.
+# A bar that is simply added or taken away, as in `x + (1 | id)`, is named "(". Any other is named
+# for the nearest operator or structure around it, such as "*" or "ar1". `wrapper` carries that name
+# down.
 formula_bars <- function(expr, wrapper = "(") {
   if (is_bar(expr)) {
     return(setNames(list(expr), wrapper))

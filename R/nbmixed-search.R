@@ -99,11 +99,13 @@ candidate_control <- function(candidate, spec, control) {
     return(control)
   }
   # An effect in the zero part that is at its limit makes the integrand a step, on which no grid
-  # would settle.
+  # would settle. So the grid stops at a chosen 25 nodes for each of two effects, and the fit warns.
   zero_deviations <- abs(candidate$start$lambda[zero_entries(problem)])
   if (any(zero_deviations >= most_zero_deviation)) {
     control$max_grid <- min(control$max_grid, 25^2)
   }
+  # A candidate that was found on a grid starts near the maximum. One with too many effects for a
+  # grid was found by Laplace itself, and may have further to go.
   if (is_inflated_laplace(problem, spec) && suits_grid(problem)) {
     control$max_iterations <- min(control$max_iterations, most_laplace_steps)
   }
@@ -117,10 +119,11 @@ is_inflated_laplace <- function(problem, spec) {
   spec$options$method == "laplace" && problem$details$rule$inflates
 }
 
-# A candidate starts near the maximum, so a longer run is on its way to such an infinite peak.
+# From near the maximum, a longer run than this is taken to be on its way to such an infinite peak.
 most_laplace_steps <- 50L
 
-# Stops if the search was drawn to one, unless the user's own limit on iterations ended it first.
+# Stops if the search did not converge, as it was then drawn to one. That cannot be said if the user
+# allowed it fewer steps than those.
 check_laplace_maximum <- function(convergence, problem, spec) {
   cut_short <- convergence$status == "iteration_limit" &&
     convergence$iterations < most_laplace_steps

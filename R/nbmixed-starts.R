@@ -25,6 +25,7 @@ extended_candidates <- function(problem, spec, control) {
     uninflated <- send_to_bound(problem, NULL, "zero", at_bound = TRUE, side = -1, control)$problem
     simplest <- quick_fit(uninflated, spec, control)
     if (isTRUE(simplest$value > first$value - flat_margin)) {
+      # The gradient in that effect's deviation is zero at zero, so a run from there stays there.
       no_zero_effect <- if (has_zero_effect(problem)) {
         list(quick_fit(problem, spec, control, zero_deviation = 0))
       }

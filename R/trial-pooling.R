@@ -255,7 +255,8 @@ pool_resamples <- function(estimates) {
   total <- between - noise
 
   # With few samples, the subtraction can leave a variance that is not positive. The noise is then
-  # left in that quantity's row and column, which overstates its variance.
+  # left in that quantity's row and column, which overstates its variance. The degrees of freedom
+  # still count N's error, and so err on the low side.
   not_positive <- diag(total) <= 0
   total[not_positive, ] <- between[not_positive, ]
   total[, not_positive] <- between[, not_positive]

@@ -73,6 +73,8 @@ class Sweep {
         }
       }
       add_events(row, joining);
+      // The rows up to `joining` stop at this time, and are done. The loop moves on by at least one
+      // row whatever the times are.
       row = std::max(row + 1, joining);
     }
     for (Index remaining = range_.stratum_first; remaining < joining; ++remaining) {
@@ -150,6 +152,7 @@ class Sweep {
     if (!with_scores()) {
       return;
     }
+    // A score need not begin at the start of a line, so its end is loaded as well.
     for (Index j = 0; j < std::min(size_ + kLine, kMostLines * kLine); j += kLine) {
       __builtin_prefetch(score_of(row).data() + std::min(j, size_));
     }
@@ -200,6 +203,7 @@ class Sweep {
   void add_events(Index first, Index end) {
     const auto discount = [&](Index cohort) { return table_.discount_of(cohort, first); };
     const double log_scale = risk_set_.total(discount, sums_);
+    // This is g(t) in the test of proportionality, and otherwise one: see RiskTable.
     const double multiplier = table_.multiplier.size() > 0 ? table_.multiplier[first] : 1.0;
     double events = 0.0;
     double weight = 0.0;

@@ -23,8 +23,10 @@ struct RiskTable {
   ArrayView frequency;  // Of each subject.
   // These may be empty. A row whose stop is infinite is a dead subject of the Ghosh-Lin model, in a
   // `cohort` numbered from 1. `discount` has a column for each cohort, whose weights at an event
-  // time are multiplied by the value in that event's row. `multiplier` has a value per row, and
-  // scales everything that an event time adds.
+  // time are multiplied by the value in that event's row. `multiplier` has a value g(t) in each
+  // event's row. It scales what that time adds to the score and the information, which gives those
+  // of a covariate x g(t), for the test of proportionality. The likelihood and the reported hazard
+  // are not scaled.
   ArrayView cohort;
   ArrayView discount;
   ArrayView multiplier;

@@ -1,4 +1,7 @@
 // The filter's forward and backward passes, as for a hidden Markov chain whose state is the index.
+//
+// The index is the latent count k at a visit (see chain.h), and its window is the range of values
+// that is summed (see filter.h).
 #include "core/frailty/filter.h"
 
 #include <numeric>
@@ -7,9 +10,11 @@ namespace longcount {
 namespace {
 
 // Whether the weight just outside a window's edge matters, out of the `total`. The weights are
-// log-concave, so it is at most edge * (edge / inner), where `inner` is the edge's neighbour.
+// log-concave, so it is at most edge * (edge / inner), where `inner` is the edge's neighbour. An
+// edge that is itself below the tolerance is not looked past. It lies many standard deviations from
+// the peak, so the weights there are falling, or have underflowed and give no ratio.
 bool matters_past_edge(double edge, double inner, double total) {
-  // A chosen tolerance, a hundred times the tail at which the windows aim.
+  // A chosen tolerance, a hundred times the tail for which filter_factors.cpp sizes a window.
   constexpr double kTolerance = 1e-12;
   return edge > kTolerance * total && edge * edge > kTolerance * total * inner;
 }
