@@ -51,8 +51,9 @@ zero_part_bounds <- function(problem, beta, log_negligible) {
   list(at_bound = is_extreme & (side < 0 | problem$y == 0), side = side)
 }
 
-# The same for the dispersion part, whose bound is the Poisson limit. With a dispersion d, q is
-# d mu for a family of fixed size, and d for one whose size follows the mean.
+# Whether the dispersion part is `at_bound` in each row, and on which `side`. Its bound is the
+# Poisson limit. With a dispersion d, q is d mu for a family of fixed size, and d for one whose size
+# follows the mean.
 dispersion_part_bounds <- function(problem, beta, log_negligible) {
   side <- absent_side(problem, "dispersion")
   log_dispersion <- -side * kernel_predictor(problem, "dispersion", beta)
@@ -64,7 +65,8 @@ dispersion_part_bounds <- function(problem, beta, log_negligible) {
   list(at_bound = log_q < log_negligible | is_surely_zero | !is_informative, side = side)
 }
 
-# The infinity, -1 or 1, at which a part's predictor leaves the model without that part.
+# The infinity, -1 or 1, at which a part's predictor leaves the model without that part. A
+# dispersion part's predictor is the family's `power` times log(d), and it is absent where d is 0.
 absent_side <- function(problem, part) if (part == "zero") -1 else -problem$details$family$power
 
 #' Send some rows of a part to their bound
@@ -93,7 +95,8 @@ send_to_bound <- function(problem, start, part, at_bound, side, control) {
     problem$parts[[part]] <- predictor
   }
 
-  # The offset says where each row went, whether it was sent there by this call or an earlier one.
+  # Every coefficient is infinite if the part has no column left, and some were taken out as
+  # `unbounded`. The offset says where each row went, in this call or an earlier one.
   all_infinite <- ncol(predictor$x) == 0L && ncol(predictor$scaling$unbounded) > 0L
   is_absent <- sign(predictor$offset) == absent_side(problem, part)
   is_informative <- informs_part(problem$details$rule, problem$y, part)

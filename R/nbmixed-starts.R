@@ -22,6 +22,7 @@ extended_candidates <- function(problem, spec, control) {
   zeros_in_doubt <- problem$details$rule$inflates && !first$has_clear_zeros &&
     !"zero" %in% first$problem$details$vanished
   if (zeros_in_doubt) {
+    # The side -1 is a logit of minus infinity, at which no zero is in excess.
     uninflated <- send_to_bound(problem, NULL, "zero", at_bound = TRUE, side = -1, control)$problem
     simplest <- quick_fit(uninflated, spec, control)
     if (isTRUE(simplest$value > first$value - flat_margin)) {
@@ -56,6 +57,7 @@ quick_fit <- function(problem, spec, control, zero_deviation = starting_deviatio
   }
   bounded <- remove_separation(problem, run_start(run, problem), control)
   kept_every_direction <- length(bounded$start$beta) == length(run$beta)
+  # A warm start is for the run's own coefficients, so it cannot be used once some are taken out.
   if (is_clear && kept_every_direction) {
     bounded$start$earlier <- warm_start(run)
   }
@@ -85,6 +87,7 @@ coarse_nodes <- function(problem, spec) {
   }
   # An effect on the chance of an excess zero can make any subject's peak flat, which takes more.
   can_be_flat <- has_zero_effect(problem) && problem$details$rule$inflates
+  # These are chosen numbers of nodes for clusters of one, two and three effects.
   by_dimension <- if (can_be_flat) c(17L, 7L, 5L) else c(7L, 3L, 3L)
   by_dimension[[max(problem$details$dimension, 1L)]]
 }
@@ -115,6 +118,7 @@ extended_starts <- function(problem, spec, control, zero_deviation) {
   negbin <- fit_gamma_frailty(mean, fit_poisson(mean, control), xi = NULL, per_row = TRUE, control)
   rule <- problem$details$rule
   has_coefficients <- length(part_positions(problem, "zero")) > 0L
+  # This is the proportion of the zeros that come from the zero part. Under a hurdle they all do.
   from_zero_part <- if (rule$inflates && has_coefficients) c(0.7, 0.1) else 1
   # The zero part's probability, kept where its logit is finite.
   probabilities <- pmin(pmax(from_zero_part * mean(problem$y == 0), 1e-3), 0.99)
@@ -138,7 +142,8 @@ without_excess_zeros <- function(negbin, excess, problem) {
   )
 }
 
-# A start from those estimates, which gives some of their overdispersion to any random effects.
+# A start from the estimates `counts` of without_excess_zeros(). It gives some of their
+# overdispersion to any random effects.
 effects_start <- function(counts, problem, spec, zero_deviation) {
   if (is.null(problem$details$z)) {
     return(list(beta = counts$beta, dispersion = counts$auxiliary))
@@ -160,7 +165,8 @@ with_part_starts <- function(start, problem, probability) {
   constants <- c(zero = qlogis(probability), dispersion = family$power * log_dispersion)
   for (name in names(problem$parts)) {
     part <- problem$parts[[name]]
-    # An offset this large stands for a bound, and the coefficients are not to undo it.
+    # A row that was sent to a bound has had its offset moved by `separated_distance` or more, and
+    # the coefficients are not to undo that. The chosen 20 lies between such offsets and real ones.
     is_at_bound <- abs(part$offset) >= 20
     target <- ifelse(is_at_bound, 0, constants[[name]] - part$offset)
     start$beta <- c(start$beta, project(part, target))

@@ -119,6 +119,7 @@ nbmixed <- function(formula, data = NULL, ..., family = c("negbin", "poisson", "
   control <- as_control(control)
   call <- written_call("nbmixed")
   allowed <- c("offset", "random")
+  # No column argument is required, not even `id`: the random terms say who the subjects are.
   request <- data_request(call, formula, data, na.action, parent.frame(), NULL, allowed, parts)
   fit_mixed(request, spec, contrasts, call, control)
 }
@@ -146,6 +147,7 @@ fit_mixed <- function(request, spec, contrasts, call, control) {
 
 # Checks these arguments of nbmixed(), and gives the spec that they describe.
 nbmixed_spec <- function(family, method, nodes, points, theta) {
+  # The upper limits are chosen, and bound the time that a fit can take.
   check_number(nodes, 1, 301, whole = TRUE, null = TRUE)
   check_number(points, 1, 50, whole = TRUE, null = TRUE)
   check_theta(family, theta)
@@ -155,6 +157,7 @@ nbmixed_spec <- function(family, method, nodes, points, theta) {
   if (!is.null(points) && method != "npml") {
     abort("argument", "`points` belongs to `method = \"npml\"`.")
   }
+  # The "marginal" engine serves quadrature and Laplace, between which "auto" chooses later.
   engine <- switch(method, mcem = "mcem", npml = "npml", pql = , mql = "quasi", "marginal")
   likelihood <- if (engine == "quasi") "none" else "full"
   new_spec(

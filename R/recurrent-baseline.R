@@ -14,6 +14,7 @@
 fitted_risk <- function(fit, design = fit_design(fit), multiplier = NULL) {
   design <- event_model(fit$spec)$baseline$risk_rows(design)
   if (has_frailty(fit)) {
+    # Each frailty is taken as known, at its posterior mean, and so becomes an offset.
     log_frailty <- log(frailty_posterior(fit)$mean)
     design$offset <- design$offset + log_frailty[design$panel$subject]
   }
@@ -40,7 +41,8 @@ cox_expected <- function(fit) pmax(risk_by_frame_row(fit, "expected"), 0)
 cox_row_scores <- function(fit) risk_by_frame_row(fit, "score")
 
 # One `field` of fitted_risk(), summed over the rows of the risk sets that come from each row of the
-# fit's frame. The Ghosh-Lin model's rows for the dead are weighted by their `inflation`.
+# fit's frame. The Ghosh-Lin model's rows for the dead are weighted by their `inflation`: see
+# with_dead_rows().
 risk_by_frame_row <- function(fit, field) {
   # This stops the WLW model from merging rows, so that each has a single source.
   fit$spec$options$apart <- TRUE
@@ -87,6 +89,7 @@ baseline_steps <- function(problem, details, stratum) {
 baseline_moments <- function(fit, risk, stratum, inference) {
   rows <- risk$problem$details
   steps <- baseline_steps(risk$problem, risk, stratum)
+  # A row that never stops is one that the Ghosh-Lin model adds for a dead subject.
   living <- rows$stratum == stratum & is.finite(rows$stop)
   steps$entry <- min(rows$start[living])
   steps$end <- max(rows$stop[living])
@@ -115,6 +118,7 @@ baseline_moments <- function(fit, risk, stratum, inference) {
 baseline_martingales <- function(risk, stratum, steps, counted = TRUE) {
   problem <- risk$problem
   censoring <- risk$design$details$censoring
+  # Only a Ghosh-Lin design has `censoring`, from with_dead_rows().
   censoring_times <- if (!is.null(censoring)) censoring$end[!censoring$died]
   grid <- sort(unique(c(steps$time, censoring_times)))
   at <- match(steps$time, grid)
@@ -158,7 +162,8 @@ on_grid <- function(x, at, grid) replace(numeric(length(grid)), at, x)
 #' Censoring at c changes the weights of those dead by then, at each later step. That adds the
 #' integral of q(c) (E(t) - E(c)) against the censoring martingale. Here q(c) is the sum of the risk
 #' scores of those dead over the number who remain uncensored, and E(t) is the sum of G dL / S0 up
-#' to t. The terms in E(t) and E(c) are an integral each.
+#' to t. The terms in E(t) and E(c) are an integral each. G is the cohort's chance of staying
+#' uncensored, dL is the baseline's step, and S0 is as for `baseline_martingales()`.
 #'
 #' @param risk,stratum As for `baseline_moments()`.
 #' @param cohort One integer.

@@ -12,6 +12,9 @@
 #' * `strata`: the number of rows before each stratum, and then the number of all the rows.
 #' * `leaving`: the problem's rows by stratum and decreasing `start`, which is the order in which
 #'   they leave the risk set.
+#' * `row_weights`: the weight of each row's subject, times any `inflation`.
+#' * `discount` and `cohort`: `NULL` but for the Ghosh-Lin model. `with_dead_rows()` describes them,
+#'   and `inflation`.
 #' * `frequencies`: whether the weights are whole numbers of subjects.
 #' @noRd
 risk_problem <- function(design, spec) {
@@ -182,6 +185,7 @@ flattened_directions <- function(information, at_zero) {
   if (length(information) == 0L) {
     return(information)
   }
+  # This floor is so low that it only prevents a division by zero.
   inverse_root <- whitening(at_zero, 1e-300)
   relative <- crossprod(inverse_root, information %*% inverse_root)
   spectrum <- eigen(relative, symmetric = TRUE)

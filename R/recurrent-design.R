@@ -19,10 +19,13 @@ event_design <- function(frame, terms, contrasts, spec) {
   panel <- new_panel(frame[["(id)"]])
   units <- subject_units(frame, panel)
 
+  # The option `events` is the most events that any subject has, up to `max_events`. WLW and PWP
+  # have no stratum for a later one.
   last_event <- if (stratifies_events(spec)) spec$options$events else spec$options$max_events
   rows <- blank_late_rows(rows, last_event)
   rows <- event_model(spec)$steps$lay_out(rows, frame, panel$subject, x, spec)
   if (stratifies_events(spec)) {
+    # The rows past the last event are blank by now, and are kept in its stratum.
     rows$number <- pmin(rows$number, last_event)
     rows$stratum <- event_stratum(rows$stratum, rows$number, last_event)
   }

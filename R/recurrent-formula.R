@@ -1,11 +1,12 @@
 # Reading Surv() and strata() out of a formula. Surv() is read and never called, because
 # survival::Surv() would turn an interval of zero length into NA, and so lose its event.
 
-# A data request whose response is the event, with `start`, `stop`, `zero_time` and `strata` among
-# its columns. `stratifying` names any variables that stand for strata in an interaction. The
-# arguments in `...` are those of data_request().
+# A data request whose response is the event, with `start`, `stop`, `zero_time` (the `origin` of
+# Surv()) and `strata` among its columns. Its field `stratifying` names any variables that stand for
+# strata in an interaction. The arguments in `...` are those of data_request().
 event_request <- function(call, formula, data, na_action, caller, ...) {
   request <- data_request(call, formula, data, na_action, caller, ...)
+  # take_out_strata() needs the formula's terms, so any dot must be written out.
   request$formula <- request$written
   environment(request$formula) <- request$env
   surv <- surv_arguments(request)
@@ -168,6 +169,7 @@ strata_factor <- function(expr, request) {
 
 # The terms of the coefficients. A step baseline stands for the intercept, and each stratum's
 # baseline for its main effect. So factors are coded by contrasts, as if those terms were there.
+# `intercept` is FALSE for a step baseline.
 event_terms <- function(frame, request, intercept) {
   terms <- terms(frame)
   if (!intercept) {

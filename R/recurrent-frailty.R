@@ -76,6 +76,7 @@ frailty_marginal_expected <- function(fit) {
 # this model's likelihood with xi = 0.
 embed_andersen_gill <- function(view) {
   if (identical(view$variant, "ag")) {
+    # The `form` is the model's name. A feature that one view lacks is not compared.
     view$nesting$form <- NULL
   }
   view

@@ -74,6 +74,7 @@ with_dead_rows <- function(design) {
   rows <- c(seq_along(design$y), ends$last[ends$died])
   dead <- seq_along(rows) > length(design$y)
   design <- with_fields(design, take_rows(design[row_fields(design)], rows))
+  # The panel's `order` and `edges` would be wrong for the added rows, so they are dropped.
   design$panel <- list(subject = design$panel$subject[rows], ids = design$panel$ids)
   discount <- do.call(cbind, lapply(cohorts, uncensored_chance, design$stop))
   uncensored <- discount[cbind(seq_along(rows), design$cohort)]
@@ -112,7 +113,7 @@ censoring_scores <- function(design, problem, details, beta) {
   scores
 }
 
-# The chance of the warning below when censoring depends on no covariate.
+# The chosen level of the test in review_censoring(), for all the terms together.
 censoring_test_level <- 0.005
 
 # Warns if a covariate predicts censoring within the cohorts, by a Cox model for censoring with a
@@ -146,6 +147,7 @@ review_censoring <- function(fit, design) {
 # model for censoring that is stratified by cohort, of the term together with the terms that it
 # contains. No coding of a factor changes that test.
 censoring_p_values <- function(fit, design, ends) {
+  # Censoring becomes the event, in the last row of each subject who did not die.
   design$y[] <- 0
   design$y[ends$last[!ends$died]] <- 1
   design$stratum <- design$cohort

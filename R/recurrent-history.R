@@ -61,6 +61,7 @@ event_history <- function(values, event, labels, simultaneous) {
   }
   rows <- structure(sort_events(rows), scale = times$scale)
   rows <- checked_history(rows, labels, simultaneous, without_starts)
+  # A subject's first gap time runs from zero or, since dates have no natural zero, from its entry.
   numbering <- cpp_number_events(rows, is_dated(times$scale))
   columns <- c(list(start = rows$start, stop = rows$stop, counted = rows$event), numbering)
   columns$terminal <- rows$dead
@@ -107,9 +108,9 @@ in_given_order <- function(columns, rows, given) {
   }, columns, names(columns))
 }
 
-# Sorts the rows by subject and time, and adds the `edges` of src/core/events/history.h. At one
-# time, an event comes before the end of follow-up, and a death comes last. Without a `start`, a
-# subject's first row starts at zero and each other row where the one before it stops.
+# Sorts the rows by subject and time, and adds the `edges` of src/core/events/history.h. Among rows
+# with the same ends, one with an event comes first, and otherwise a death comes last. Without a
+# `start`, a subject's first row starts at zero and each other row where the one before it stops.
 sort_events <- function(rows) {
   if (!is.finite(sum(rows$start, rows$stop))) {
     infinite <- is.infinite(rows$stop) | is.infinite(rows$start %||% 0)
@@ -154,8 +155,8 @@ deaths_at_exit <- function(rows, label) {
   replace(numeric(length(marked)), last_rows, marks > 0L)
 }
 
-# An event at the moment that observation starts has no time at risk, so it is moved an instant
-# later. So is a death at entry.
+# An event at the moment that observation starts, at entry or after a gap, has no time at risk. So
+# it is moved an instant later, as is a death at entry.
 delay_entry_events <- function(rows) {
   first <- opens_subject(rows)
   # A moment is a run of a subject's rows that end at one time.

@@ -8,10 +8,11 @@
 #' @param detail `function(spec)`: what the title adds in brackets.
 #' @param risk_rows `function(design)`: the rows of the risk sets. It is `NULL` for a parametric
 #'   baseline, which has none.
-#' @param expected,row_scores `function(fit)`: each row's expected events given any frailty, and its
-#'   contribution to the score.
+#' @param expected,row_scores `function(fit)`: for each row of the fit's frame, its expected events
+#'   given any frailty, and its contribution to the score.
 #' @param curves A list from `new_event_curves()`.
-#' @param generator `function(fit, design)`: a `baseline`, and each row's `score` against it.
+#' @param generator `function(fit, design)`: what events are simulated from. See
+#'   `event_generator()`.
 #' @param fitted_curve `function(fit, group, table)`: the fitted means beside a `mean_table()`.
 #' @noRd
 new_baseline <- function(estimate, intercept, detail, risk_rows, expected, row_scores, curves,
@@ -39,7 +40,8 @@ new_event_frailty <- function(posterior, marginal_expected) {
 #'
 #' @param check_columns `function(columns)`: stops if the column arguments do not suit the model.
 #' @param complete_spec `function(spec, frame, control)`: adds to the spec what depends on the data.
-#' @param lay_out `function(rows, frame, subject, x, spec)`: the model's rows, from the frame's.
+#' @param lay_out `function(rows, frame, subject, x, spec)`: the model's rows, from the list that
+#'   `frame_event_rows()` gives. `subject` numbers their subjects, and `x` is their model matrix.
 #' @param review `function(fit, design)`: the fit, after any warning about it.
 #' @noRd
 event_steps <- function(check_columns = nothing,
@@ -70,7 +72,8 @@ event_kind <- function(name, numbered = FALSE, has_totals = FALSE, allows_death 
 # The `kind`, `baseline`, `steps` and `frailty` of a spec's model.
 event_model <- function(spec) model_engine(spec)$details
 
-# What events are simulated from: a `baseline`, and each row's `score` against it.
+# What events are simulated from. It is a list of a `baseline`, here the pair of functions that
+# recurrent-simulate.R describes, and each row's `score`, which multiplies the baseline's rate.
 event_generator <- function(fit, design) event_model(fit$spec)$baseline$generator(fit, design)
 
 has_frailty <- function(fit) !is.null(event_model(fit$spec)$frailty)

@@ -3,7 +3,7 @@
 
 # The problem for the joint model's kernel, with each subject's rows in order of time. A row that
 # says nothing about a process has its covariates for that process set to zero, so that it cannot
-# make a coefficient seem estimable.
+# make a coefficient seem estimable. joint_rows() describes `at_risk` and `observed`.
 death_problem <- function(design, spec, control) {
   empty <- design$stop == design$start
   design$x <- blank_rows(design$x, design$at_risk == 0 | (empty & design$y == 0))
@@ -88,7 +88,8 @@ search_joint_frailty <- function(problem, spec, control, independent, deaths) {
     run
   }
   run <- from_alpha(spec$held$alpha %||% 1)
-  # With few deaths or little frailty, the likelihood can have a maximum for each sign of alpha.
+  # With few deaths or little frailty, the likelihood can have a maximum for each sign of alpha. The
+  # frailty is taken as clear if it gains twice `flat_margin`, which is a chosen threshold.
   clear_frailty <- is_maximum(run) && run$value > independent$value + 2 * flat_margin
   if (alpha_is_free && !(clear_frailty && deaths >= 50)) {
     for (alpha in c(0, -2)) {

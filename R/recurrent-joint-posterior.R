@@ -57,7 +57,7 @@ joint_row_events <- function(fit, design) {
   joint_row_rates(fit, design) * frailty
 }
 
-# The same for each row of the fit's frame.
+# The sums of joint_row_events() for each row of the fit's frame.
 joint_expected <- function(fit) {
   design <- fit_design(fit)
   group_sums(joint_row_events(fit, design), design$source, size = nrow(fit$model))
@@ -94,6 +94,7 @@ joint_marginal_expected <- function(fit) {
     time_power <- (1 - proportion) * design$start^shape + proportion * design$stop^shape
     so_far$stop <- time_power^(1 / shape)
     hazard <- earlier_hazard + pmax(death_expected(fit, so_far), 0)
+    # The columns are those of joint_histories(), for a subject who is still alive.
     histories <- if (has_pauses) {
       cbind(earlier_events, 0, earlier_rate + proportion * rate, hazard)
     } else {

@@ -129,7 +129,9 @@ joint_breaks <- function(times, death_weights) {
 # The joint model's `lay_out()`. It adds a row for the time before each late entry and for each gap,
 # with the covariates of the next row, and cuts all the rows at the breaks. Each row gains two
 # indicators: whether it is `at_risk` of an event, and whether a death in it would be `observed`. An
-# added row is never at risk. It is observed only in a gap, and only if deaths are seen in gaps.
+# added row is never at risk. It is observed only in a gap, and only if deaths are seen in gaps. The
+# added rows are needed because the frailties are gamma at the origin, and a subject who is seen
+# later must have survived until then.
 joint_rows <- function(rows, frame, subject, x, spec) {
   panel <- interval_panel(subject, rows$start, rows$stop)
   sorted <- panel$order

@@ -181,7 +181,8 @@ process_curves <- function(fit, curves, times, inference, replicates) {
 }
 
 # A row from the `origin` to each of the `times`, cut at the `breaks`. The `source` of a piece is
-# the position of its time.
+# the position of its time. The rows have a `y` and a `terminal` of zero because split_rows() needs
+# those columns.
 rows_from_origin <- function(origin, times, breaks) {
   zeros <- numeric(length(times))
   rows <- list(

@@ -74,6 +74,7 @@ pool_events <- function(fit, level = 0.95, ...) {
 #' @return A list of the `weights`, and the term's rows of the `average` and the `tests`.
 #' @noRd
 pool_term <- function(term, estimates, covariance, df, level) {
+  # This is V^-1 1, whose sum is the precision of the average.
   precision <- colSums(invert_information(covariance))
   estimate <- sum(precision * estimates) / sum(precision)
   error <- 1 / sqrt(sum(precision))

@@ -75,6 +75,7 @@ time_trend_scores <- function(fit, design, used, transform, type) {
   risk_for_power <- function(power) {
     fitted_risk(fit, design, multiplier = function(time, weight) {
       g <- switch(transform, rank = weighted_rank(time, weight), identity = time, log = log(time))
+      # Centring g leaves the test unchanged, and keeps digits in the variance's subtraction.
       (g - weighted.mean(g, weight))^power
     })
   }

@@ -81,7 +81,7 @@ given_rates <- function(events, exposure) {
   )
 }
 
-# The same data frame, from a frame of events.
+# A data frame of each `group` with its `events` and `exposure`, from a frame of events.
 tabulate_rates <- function(frame) {
   group <- frame_groups(frame)
   if (nlevels(group) != 2L) {

@@ -22,6 +22,7 @@ risk_sets <- function(fit) {
     design <- event_model(fit$spec)$baseline$risk_rows(design)
   }
   rows <- order(design$panel$subject, design$number, design$stop, design$start)
+  # Only the Ghosh-Lin model has an `inflation`: see with_dead_rows().
   weight <- design$weights[design$panel$subject] * (design$inflation %||% 1)
   extra <- list(
     event_number = design$number,

@@ -4,10 +4,12 @@
 # A piecewise baseline is taken at its first piece. For the type "response", the offset is the log
 # of each fitted row's expected events, and `x` is zero.
 event_rows <- function(fit, newdata, type, level) {
+  # The type "rate" leaves out the offset.
   with_offsets <- type != "rate"
   by_event <- fit$spec$options$by_event
   if (is.null(newdata)) {
     frame <- fit$model
+    # No coefficients are fitted past the last event, so a later row takes that event's.
     number <- pmin(frame[["(number)"]], fit$spec$options$events)
   } else {
     frame <- new_frame(fit, newdata, if (level == "subject") "id", with_offsets)
@@ -31,7 +33,8 @@ event_rows <- function(fit, newdata, type, level) {
 }
 
 # What the frailty adds to the linear predictor of some rows. It adds nothing except at the level of
-# the subject.
+# the subject. There the result always has its variance, so new_prediction()'s argument `variance`
+# is not read.
 event_effect <- function(fit, rows, level, variance = FALSE) {
   if (level != "subject" || !has_frailty(fit)) {
     return(list(value = 0))

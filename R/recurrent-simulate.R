@@ -163,7 +163,7 @@ design_row_list <- function(design) {
   c(design[row_fields(design)], list(subject = design$panel$subject))
 }
 
-# Replaces a design's rows by those in such a list.
+# Replaces a design's rows by those in a list like that of design_row_list().
 with_drawn_rows <- function(design, rows) {
   fields <- rows[row_fields(design)]
   fields$panel <- new_panel(rows$subject)
@@ -178,6 +178,7 @@ simulate.recurrent <- function(object, nsim = 1, seed = NULL, ...) {
   check_number(nsim, 1, whole = TRUE)
   check_memory(nsim, prod(dim(object$model)), "nsim")
   design <- fit_design(object)
+  # Only the joint model has a part for death, and it draws its deaths and events together.
   if (is.null(object$parts$terminal)) {
     check_simulated_events(object)
     # One generator serves all the tables.

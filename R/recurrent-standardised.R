@@ -4,8 +4,10 @@
 # of `weights` with a row for each curve and a column for each sum. For each time it gives a list:
 #
 # * `means`: the mean of each curve.
-# * `gradient`: a matrix of the derivative of each sum (row) in each known parameter (column).
+# * `gradient`: a matrix of the derivative of each sum (row) in each known parameter (column). A
+#   parameter is known if it has a variance.
 # * What a step baseline adds: each subject's `influence` on the sums, or their `variance` matrix.
+# * From a bootstrap, a `label` that tells the user where the errors came from.
 
 # The positions of the parameters that have a variance in a `covariance` matrix.
 parameters_with_variance <- function(covariance) which(!is.na(diag(covariance)))
@@ -44,6 +46,7 @@ stratum_curves <- function(risk, curves, times) {
 }
 
 # A matrix of the mean of each curve (row) at each time (column), from the list of stratum_curves().
+# Here and in cox_mean_errors(), a `part` is one stratum's element of that list.
 cox_means <- function(strata, curves, times) {
   means <- matrix(0, length(curves$offset), length(times))
   for (part in strata) {
@@ -93,6 +96,7 @@ baseline_influence <- function(risk, stratum, steps, so_far, subjects) {
   martingales <- baseline_martingales(risk, stratum, steps, so_far)
   by_row <- 0
   for (integral in martingales$integrals) {
+    # The integral is over all time, so its multiplier is that of the last step.
     final_multiplier <- utils::tail(integral$multiplier, 1L)
     by_row <- by_row + final_multiplier * integral_totals(martingales$rows, integral)
   }

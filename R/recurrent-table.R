@@ -11,6 +11,7 @@ event_frame <- function(request, simultaneous) {
   response <- request$formula[[2L]]
   labels <- event_labels(request$columns, response)
   event <- evaluate_column(response, "event", request$data, environment(request$formula))
+  # With `terminal`, a 2 may well be the code for death, so the user must say which is the event.
   if (is.null(values$terminal) && is_one_two(event)) {
     inform(
       "data", labels$event, " is coded 1 and 2, so 2 is taken as an event and 1 ",

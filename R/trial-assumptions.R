@@ -1,10 +1,11 @@
 # The assumptions under which missing counts are drawn: a strategy and a delta for each missed row.
-# Throughout, `plan` is the list that imputation_plan() builds.
+# A delta multiplies the row's rate. Throughout, `plan` is the list that imputation_plan() builds.
 
 # Missing at random, jump to reference and copy reference.
 strategies <- c("mar", "jump", "copy")
 
-# Whether each missed visit comes before one that its patient made. Without times, none does.
+# Whether each missed visit is a gap: one that comes before a visit that its patient made. Without
+# times, none is.
 is_gap <- function(plan) {
   time <- plan$frame[["(time)"]] %||% plan$frame[["(visit)"]]
   if (is.null(time)) {
@@ -26,6 +27,7 @@ is_gap <- function(plan) {
 #' @noRd
 missed_values <- function(value, name, plan, default) {
   value <- value %||% default
+  # A value for each row may have names too, which are not arms.
   is_by_arm <- !is.null(names(value)) && length(value) != nrow(plan$data)
   if (is_by_arm) {
     check_arm_names(names(value), name, plan$arms)

@@ -49,7 +49,8 @@ mean_information <- function(trial, rate, hazard) {
   }
 
   # A random intercept changes a patient's rate, and so their information. Average over it by
-  # Gauss-Hermite quadrature, with its mean set so that the rates average to `rate`.
+  # Gauss-Hermite quadrature, with its mean set so that the rates average to `rate`. Seven nodes are
+  # a chosen number.
   node_count <- if (trial$lasting > 0) 7L else 1L
   nodes <- normal_grid(node_count)
   intercepts <- sqrt(trial$lasting) * as.vector(nodes$at) - trial$lasting / 2

@@ -52,6 +52,7 @@ zero_filled_frame <- function(fit, data, offsets = TRUE) {
 # Completes the fitted rows, `data`, with a row for each missed visit. Those are the rows of
 # `newdata` or, if that is NULL, the rows that the fit `left_out` whose count is NA.
 complete_visits <- function(fit, data, left_out, newdata) {
+  # Here each subject has one row, and nothing could link a missed visit to its patient.
   if (max(fit$subjects$rows) == 1L && is.null(fit$columns$id) && !has_random_effects(fit)) {
     abort("argument", "With one count for each patient, give their `planned` time at risk.")
   }
@@ -96,6 +97,7 @@ complete_visits <- function(fit, data, left_out, newdata) {
 # Completes the fitted rows, `data`, by extending each patient's time at risk to the planned time.
 # Patients whom the fit `left_out` for having no follow-up are added, with none of it observed.
 complete_planned_time <- function(fit, data, left_out, read_argument, patients) {
+  # A frame has a "clock" if its rows are the intervals between visits: see visit_frame().
   if (anyDuplicated(patients$of_row) > 0L || !is.null(attr(fit$model, "clock"))) {
     abort(
       "argument", "`planned` needs one count for each patient. Give visits as `newdata`. ",
@@ -109,6 +111,7 @@ complete_planned_time <- function(fit, data, left_out, read_argument, patients) 
   unfollowed <- unfollowed_rows(fit, left_out)
   completed <- rbind(data, unfollowed)
   observed <- c(time_at_risk(fit$model), numeric(nrow(unfollowed)))
+  # The observed time is left out of the frame, since the planned time takes its place below.
   frame <- zero_filled_frame(fit, completed, offsets = FALSE)
   planned <- recycle_column(read_argument("planned", completed), "planned", nrow(completed))
   planned <- as_duration(planned, "`planned`", exposure_scale(fit$model))

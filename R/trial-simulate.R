@@ -52,6 +52,8 @@ simulate_trial <- function(settings, trial) {
 # Fits the model from which draw_trial() drew the `data`.
 fit_simulated_trial <- function(data, trial, control) {
   formula <- if (trial$lasting > 0) y ~ arm + (1 | id) else y ~ arm
+  # Without serial correlation, each row has an independent frailty, or none: with `rho` at 1 a
+  # patient has one row.
   has_serial_correlation <- trial$rho > 0 && trial$rho < 1 && trial$xi > 0
   if (has_serial_correlation) {
     corgamma(formula, data, "id", "start", exposure = "length", control = control)
