@@ -14,7 +14,7 @@ struct EffectsPosterior {
   Matrix mean;         // Of the effects b = Lambda v.
   Matrix deviation;    // Their standard deviations.
   Matrix standard;     // The mean of v, which is standard normal under the prior.
-  Array row_weight;    // The weight at the mode.
+  Array row_weight;    // Its weight in H (see precision.h), at the mode.
   Array row_variance;  // The variance of z'b, which the effects add to the linear predictor.
 };
 

@@ -94,6 +94,7 @@ class SparsePrecision : public Precision {
     }
     eliminate_head();
     const bool head_is_definite = (pivots().array() > 0.0).all();
+    // Eigen reports success for a matrix that holds NaN, so the tail's diagonal is checked too.
     return head_is_definite && factorise_dense(tail(values_), workers_) &&
            tail(values_).diagonal().allFinite();
   }

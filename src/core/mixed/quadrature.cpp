@@ -59,7 +59,8 @@ Index prior_nodes(Index nodes, Index dimension) {
   constexpr Index kMultipleInOneDimension = 4;
   constexpr Index kExtraInOneDimension = 21;
   constexpr Index kExtraTimesSquaredDimension = 36;
-  constexpr Index kMostNodes = 451;  // Past this the weights underflow.
+  // This is safely below about 700 nodes, where the recurrence in hermite.cpp underflows.
+  constexpr Index kMostNodes = 451;
   if (dimension == 1) {
     return std::min(kMultipleInOneDimension * nodes + kExtraInOneDimension, kMostNodes);
   }
@@ -77,6 +78,8 @@ AdaptiveQuadrature::AdaptiveQuadrature(MixedModel& model, Index nodes) : model_(
   if (nodes <= 1) {
     return;
   }
+  // Only a product grid is put about the prior. A nested rule stays about the mode, even for an
+  // inflated cluster of zeros.
   const bool with_prior = model.response().inflated() && !model.effects().nested();
   if (with_prior) {
     model.use_prior_for_zeros();
@@ -113,12 +116,14 @@ void AdaptiveQuadrature::evaluate(const Block& block, const PartArrays& predicto
     add_cluster_terms(model_, block, solved.subject, integral, terms);
   };
   if (!model_.for_each_cluster(block, predictors[kMean], add_cluster)) {
+    // A mode was not found. One NaN makes the whole log-likelihood undefined.
     terms.value[0] = kNotANumber;
   }
 }
 
 // The information of the coefficients at the joint mode, X'WX - X'WA H^-1 A'WX, where W has the
-// rows' weights. It leaves out how H moves with the coefficients.
+// rows' weights. It leaves out how H moves with the coefficients. It is asked for only if the panel
+// is one cluster with no predictor but the mean's, so the cluster's rows are those of x.
 Matrix AdaptiveQuadrature::rough_information(const Block& block,
                                              const PartArrays& predictors) const {
   const PackedView& x = model_.panel().x;

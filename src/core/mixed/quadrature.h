@@ -14,7 +14,8 @@
 
 namespace longcount {
 
-// After the coefficients, the parameters are the entries of Lambda and then the dispersion.
+// After the coefficients, the parameters are the entries of Lambda (see effects.h) and then the
+// dispersion.
 class AdaptiveQuadrature : public Kernel {
  public:
   // With more than one node, every cluster must be dense or nested.
@@ -38,7 +39,7 @@ class AdaptiveQuadrature : public Kernel {
   MixedModel& model_;
   std::map<Index, HermiteGrid> grids_;        // By dimension. Empty for Laplace.
   std::map<Index, HermiteGrid> prior_grids_;  // For inflated clusters with only zeros.
-  Index block_rows_ = 256;                    // The constructor lowers it for a large grid.
+  Index block_rows_ = 256;                    // A chosen size, lowered for a large grid.
 };
 
 // The same responses with no random effect. The dispersion is the only parameter after the
@@ -50,6 +51,7 @@ class IndependentRows : public Kernel {
 
   Curvature curvature() const override { return Curvature::kApproximate; }
   bool reads(Part part) const override { return part != kTerminal; }
+  // A chosen size. Rows are cheap here, so a block needs many to repay its overhead.
   Index block_rows() const override { return 1024; }
   void set_parameters(const Vector& parameters) override {
     response_.set_dispersion(parameters[0]);

@@ -1,5 +1,6 @@
 // The distribution of a row given its linear predictors: a family of counts, and any zero part.
-// This is the only file that knows which families there are.
+// This is the only file that knows which families there are. The predictor eta is the log of the
+// family's mean, and zeta is the logit of the zero part's probability.
 //
 // If the panel has a dispersion part, a row's dispersion is the common one times a factor from that
 // part. Derivatives "by dispersion" are in the row's dispersion.
@@ -81,7 +82,8 @@ class Response {
   // The derivative of a row's dispersion in the dispersion part's predictor.
   double dispersion_slope(Index row) const { return part_sign() * dispersion(row); }
 
-  // The part of the log-probability that is free of eta, and its derivatives in the dispersion.
+  // The part of the log-probability that is free of eta, and its derivatives in the dispersion. The
+  // values given for eta and mu are placeholders. A working response has all its terms in terms().
   Taylor constant(Index row) const {
     if (working()) {
       return {0.0, 0.0, 0.0};
@@ -101,6 +103,7 @@ class Response {
       const double weight = 1.0 / (working_variance_[row] + dispersion(row));
       const double residual = y_[row] - eta;
       const double score = residual * weight;
+      // The normal log density, without its constant.
       const double value = 0.5 * (std::log(weight) - score * residual);
       return {value, score, 0.5 * (score * score - weight)};
     }
@@ -122,7 +125,7 @@ class Response {
         [&](auto family) { return family.curvature(count(row, eta, mu)); });
   }
 
-  // Gives terms() for any row, and writes its pseudo-rows' scores. `score` may overwrite `mu`.
+  // Gives terms() for any row, and writes its pseudo-rows' scores. `score` may share `mu`'s memory.
   // With three pseudo-rows, the derivative in zeta is a score, and `by_zero` is zero.
   RowTerms terms_and_scores(Index row, const double* eta, const double* mu, double* score) const {
     if (pseudo_rows() == 1) {
@@ -207,6 +210,7 @@ class Response {
   }
   [[noreturn]] static void stop_not_concave();
 
+  // 1 if the dispersion part's predictor is added to the log dispersion, and -1 if subtracted.
   double part_sign() const {
     return with_family([](auto family) { return family.kPartSign; });
   }
@@ -234,7 +238,7 @@ class Response {
   ArrayView working_variance_;
   ResponseForm form_;
   bool concave_ = false;
-  double largest_count_;
+  double largest_count_;  // It sizes the table in `rising_`, which a working response never reads.
   bool has_dispersion_part_;
   mutable Array dispersion_factors_;
   mutable std::vector<Probability> zero_probabilities_;

@@ -1,4 +1,5 @@
-// Draws from the posterior of one cluster's effects.
+// Draws from the posterior of one cluster's effects, for Monte Carlo EM. The cluster must have a
+// dense precision, and one pseudo-row for each row.
 #ifndef LONGCOUNT_CORE_MIXED_SAMPLER_H
 #define LONGCOUNT_CORE_MIXED_SAMPLER_H
 

@@ -120,6 +120,7 @@ class WithZeros {
   // The log of (1 - p) f(y), which a hurdle divides by 1 - f(0).
   static RowTerms positive_terms(ZeroRule rule, const Count& count, const Probability& zero) {
     RowTerms row = Family::terms(count);
+    // Without a hurdle there is no divisor, which is the same as taking f(0) to be zero.
     const RowTerms log_f0 = rule == ZeroRule::kHurdle ? family_zero(count) : kImpossible;
     if (log_f0.value > kImpossible.value) {
       const double above_zero = -std::expm1(log_f0.value);

@@ -56,6 +56,8 @@ Matrix difference_information(Objective& objective, const Vector& parameters, co
   Matrix columns = Matrix::Zero(size, size);
   const bool block_given = leading_block.size() > 0;
   Index leading = leading_block.cols();
+  // The quicker way does all the leading parameters at once, which is wasted if they are fixed. The
+  // first stands for them all here. The loop below does any free one that is left.
   if (!block_given && size > 0 && !bounds.fixed(0)) {
     leading = objective.leading_columns(parameters, columns);
   }

@@ -21,7 +21,8 @@ struct Chunks {
 };
 
 // Chunks for a product that takes `work_per_row` multiplications in each row. They are shorter for
-// a wide matrix, so that every thread gets some even if it has few rows.
+// a wide matrix, so that every thread gets some even if it has few rows. Both limits are chosen
+// ones: shorter chunks divide more evenly, and longer ones have less overhead.
 Chunks product_chunks(Index rows, Index work_per_row) {
   constexpr Index kWorkPerChunk = 1 << 22;
   constexpr Index kLeastRows = 64;
@@ -139,6 +140,7 @@ Packed product(const SelectedRows& rows, const PackedView& b, Eigen::Map<Matrix>
         const Span span = chunks[k];
         part = multiply_span(rows, span, b);
         dense.middleRows(span.first, span.rows) = part.dense;
+        // Only the entries are still needed, so the rest is freed while the part waits its turn.
         part.dense.resize(0, 0);
       },
       [&](const Packed& part) { entries.append_entries(part); });
@@ -156,6 +158,7 @@ Matrix gram(const PackedView& x, const Weights& weights, const Workers& workers)
 }
 
 Vector cross(const PackedView& x, const Weights& v, const Workers& workers) {
+  // Each chunk clears and adds a value for every column, so it gets at least as many rows.
   const Chunks chunks{x.rows(), std::max(kChunkRows, x.cols())};
   return sum_chunks(chunks, x.cols(), 1, workers, [&](const Span& span, Matrix& part) {
     add_cross(x.middle_rows(span.first, span.rows), span_weights(v, span), part.data());

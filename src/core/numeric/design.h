@@ -40,7 +40,8 @@ Vector cross(const PackedView& x, const Weights& v, const Workers& workers);
 void quadratic_forms(const PackedView& x, const MatrixView& m, double* out, const Workers& workers);
 
 // x' (log(y + 1/2) - max(offset, least_offset)), from which least squares gives starting values for
-// the coefficients.
+// the coefficients. `least_offset` keeps the hugely negative offsets of separated rows from
+// dominating that regression. It is minus infinity if there are none.
 Vector cross_log_counts(const Panel& panel, double least_offset, const Workers& workers);
 
 }  // namespace longcount

@@ -24,7 +24,8 @@ inline double remove_projections(const Eigen::Ref<const Matrix>& basis, Vector& 
 // A matrix with the rows of x. In each subject's rows, its first columns are orthogonal, have a
 // mean square of one, and span that subject's columns of x. Any further columns are zero there.
 inline Matrix subject_directions(const PackedView& x, const std::vector<Span>& subjects) {
-  // The columns of x have a mean square of one, so a residual below this is rounding error.
+  // In the problem's basis the columns of x have a mean square of one over all the rows, so a
+  // residual below this chosen tolerance is taken for rounding error.
   constexpr double kRounding = 1e-10;
   const Index dense_columns = x.dense.cols();
   Matrix directions(x.rows(), 0);

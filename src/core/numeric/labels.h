@@ -68,7 +68,9 @@ class KeyCodes {
 };
 
 // Returns the position (from 1) at which each distinct key first appears. Unless `codes` is null,
-// it also writes there which of those distinct keys (from 1) each of the `keys` is.
+// it also writes there which of those distinct keys (from 1) each of the `keys` is. The keys are
+// the addresses of R's strings. R keeps one copy of each text in each encoding, so the texts need
+// not be read.
 template <typename Key>
 std::vector<int> number_distinct(const Key* keys, Index size, int* codes) {
   KeyCodes<Key> table;
@@ -86,7 +88,9 @@ std::vector<int> number_distinct(const Key* keys, Index size, int* codes) {
 }
 
 // The FNV-1a hash of a text's bytes, without regard to the case of ASCII letters, and passing over
-// the bytes in `skipped`. It is cut to 53 bits so that a double holds it exactly.
+// the bytes in `skipped`. It is cut to 53 bits so that a double holds it exactly. doubtful_labels()
+// in R/data-labels.R skips spaces and full stops, to find quickly which labels might be one label
+// typed in two ways, such as "St. Mary" and "st mary".
 inline double caseless_hash(std::string_view text, std::string_view skipped) {
   constexpr std::uint64_t kFnvOffset = 0xCBF29CE484222325U;
   constexpr std::uint64_t kFnvPrime = 0x100000001B3U;

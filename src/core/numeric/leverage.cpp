@@ -32,6 +32,8 @@ class Unit {
       }
     });
     information.setZero(size(), size());
+    // A cell's number is i + side * j, for the entry (i, j). A_i has entries only among the
+    // coefficients in which the unit has a score.
     const auto side = static_cast<unsigned>(coefficients);
     units_.information.for_all(row, [&](Index cell, double value) {
       const unsigned i = static_cast<unsigned>(cell) % side;
@@ -64,7 +66,7 @@ class Unit {
 // same Workspace, which saves allocating its matrices for each.
 template <typename Workspace, typename Visit>
 void for_each_unit(const UnitScores& units, const Workers& workers, const Visit& visit) {
-  constexpr Index kUnitsPerTask = 64;
+  constexpr Index kUnitsPerTask = 64;  // A chosen size. No result depends on it.
   const Index rows = units.scores.rows();
   const Index tasks = (rows + kUnitsPerTask - 1) / kUnitsPerTask;
   workers.for_each(tasks, [&](Index task) {

@@ -8,6 +8,10 @@
 
 namespace longcount {
 
+// A row's log-probability is a small difference of terms such as y log(mu) and log(y!), which are y
+// times a modest factor. So the sum of y gives the order of size of what cancels, and the largest
+// weight stands in for each subject's. A working response can be negative, hence the absolute
+// value.
 PanelLikelihood::PanelLikelihood(const Panel& panel, Kernel& kernel, const Workers& workers,
                                  bool with_scores)
     : panel_(panel),
@@ -26,6 +30,7 @@ PanelLikelihood::PanelLikelihood(const Panel& panel, Kernel& kernel, const Worke
 // The outer product of the scores estimates the information only when there are many subjects.
 Curvature PanelLikelihood::curvature() const {
   constexpr Index kSubjectsPerParameter = 20;  // A chosen rule of thumb.
+  // The number of model-specific parameters is not known here, so a typical one is used.
   constexpr Index kUsualSpecificParameters = 2;
   const Index parameters = panel_.coefficients() + kUsualSpecificParameters;
   const bool few_subjects = panel_.subjects() < kSubjectsPerParameter * parameters;
@@ -166,7 +171,9 @@ void PanelLikelihood::for_each_direction(const Block& block, const Predictor& pr
 // Overwrites `columns` with block b's contribution to the coefficients' columns of minus the
 // Hessian, by forward differences from the latest evaluation.
 void PanelLikelihood::difference_block(Index b, const Vector& parameters, Matrix& columns) const {
-  // A step in the linear predictor. Rounding and truncation then each cost about 1e-6.
+  // A chosen step in the linear predictor. The relative error from truncation is about half of it,
+  // or 1e-6. An error in the scores is divided by it, so scores that are good to 1e-12 cost as
+  // much.
   constexpr double kStep = 2e-6;
   const Block& block = blocks_[b];
   const Array weight_over_step =
@@ -212,7 +219,8 @@ Matrix PanelLikelihood::rough_leading_block(const Vector& parameters) {
 // The rows of subject_information() for one block.
 Packed PanelLikelihood::block_subject_information(const Block& block,
                                                   const Vector& parameters) const {
-  // A step in the linear predictor. Central differences then have errors of about 1e-8.
+  // A chosen step in the linear predictor. The relative error from truncation is of the order of
+  // its square, or 1e-8.
   constexpr double kStep = 1e-4;
   const PartArrays predictors = block_predictors(block, parameters);
   const Array zeros = Array::Zero(block.rows);
@@ -232,7 +240,9 @@ Packed PanelLikelihood::block_subject_information(const Block& block,
       terms.specific_score.resize(block.subjects, 0);
       return subject_scores(block, terms);
     };
-    // The sum starts as zeros with the right entries, as the block may have no direction at all.
+    // add_scaled() needs a sum that already stores the same sparse entries as each term. So the sum
+    // starts as such a term with loadings of zero. It cannot start as the first direction's term,
+    // because a block whose x is all zero has no direction.
     Packed& sum = sums[predictor.part];
     const Packed zero_loadings = sum_rows(block.of(predictor.x), zeros, block.spans(panel_.edges));
     sum = sum_products(scores_after(zeros).view(), zero_loadings.view(), single_rows);

@@ -4,6 +4,7 @@
 // PanelLikelihood does the rest: the chain rule from linear predictors to coefficients, the
 // weights, the subjects' scores and the threads. The parameters are the coefficients of each
 // predictor in turn, and then the model-specific ones, such as a dispersion or variances.
+// The R code calls those the auxiliary parameters.
 #ifndef LONGCOUNT_CORE_NUMERIC_LIKELIHOOD_H
 #define LONGCOUNT_CORE_NUMERIC_LIKELIHOOD_H
 

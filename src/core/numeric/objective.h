@@ -59,7 +59,8 @@ class Objective {
   // none. It is asked for only just after an evaluation at the same parameters.
   virtual Matrix rough_leading_block(const Vector& /*parameters*/) { return {}; }
 
-  // The size of the terms that cancel in the value, which sets its rounding error.
+  // The size of the terms that cancel in the value, which sets its rounding error. Only its order
+  // of magnitude matters. With zero, the optimiser goes by the size of the value alone.
   virtual double magnitude() const { return 0.0; }
 };
 

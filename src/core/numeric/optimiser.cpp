@@ -224,7 +224,7 @@ class Maximiser {
   Vector position_;
   Evaluation at_;  // The evaluation at position_.
   Matrix information_;
-  bool information_is_true_;  // Whether it is minus the Hessian at position_.
+  bool information_is_true_;  // Whether it is minus the Hessian at, or very near, position_.
   double decrement_ = kNotANumber;
   int updates_ = 0;  // BFGS updates since the last differenced Hessian.
   int iterations_ = 0;

@@ -11,6 +11,7 @@
 
 namespace longcount {
 
+// R reads these numbers, by their order in `convergence_codes` in R/fit-maximise.R.
 enum class Status {
   kConverged = 0,
   kIterationLimit = 1,
@@ -19,7 +20,8 @@ enum class Status {
 };
 
 // The end of an earlier maximisation, whose information this one starts with. If it starts at the
-// same parameters and finds the same value, that information is taken to be the true one.
+// same parameters and finds the same value, that information is taken to be the true one. An
+// objective with an exact Hessian makes no use of it.
 struct WarmStart {
   Vector parameters;  // Empty if there was no earlier maximisation.
   double value = kNotANumber;

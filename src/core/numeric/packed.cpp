@@ -27,7 +27,7 @@ Packed::Packed(const PackedView& like, Index rows)
     : dense(rows, like.dense.cols()), width(like.width) {
   if (like.sparse()) {
     places.assign(like.places, like.places + like.dense.cols());
-    reserve(rows, rows);
+    reserve(rows, rows);  // A guess of one entry for each row, as a single factor has.
     starts.push_back(0);
   }
 }

@@ -11,6 +11,7 @@
 namespace longcount {
 
 // The parts of a model that can have a linear predictor. Every model has one for the mean.
+// kTerminal is for the hazard of death, in a joint model with recurrent events.
 enum Part : std::size_t { kMean, kZero, kDispersion, kTerminal };
 constexpr std::size_t kParts = 4;
 

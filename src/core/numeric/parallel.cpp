@@ -159,7 +159,9 @@ class Workers::Team {
     }
   }
 
-  // Waits until no helper is working. A short wait spins, and a long one sleeps between looks.
+  // Waits until no helper is working. A short wait spins, and a long one sleeps between looks. The
+  // 2 ms of spinning and the 0.1 ms of each sleep are chosen values. Spinning occupies a core, but
+  // a sleep can outlast the helpers' work, which matters less once the wait has been long.
   void wait_for_helpers(bool polling) {
     const Clock::time_point spin_until = Clock::now() + 10 * kSpinTime;
     while (working_ > 0) {

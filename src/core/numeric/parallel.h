@@ -30,7 +30,7 @@ class Workers {
   // must overwrite its part.
   template <typename Part, typename Map, typename Combine>
   void reduce(Index tasks, const Map& map, const Combine& combine) const {
-    constexpr Index kBatch = 64;
+    constexpr Index kBatch = 64;  // A chosen size: more would use more memory, and wait less.
     std::vector<Part> parts(std::min(tasks, kBatch));
     for (Index first = 0; first < tasks; first += kBatch) {
       const Index count = std::min(kBatch, tasks - first);

@@ -150,6 +150,7 @@ void multiply_sparse_columns(const PackedView& x, const PackedView& b, Packed& p
   };
   for (Index i = 0; i < x.rows(); ++i) {
     for (const Index j : contributing) {
+      // A zero is passed over, so that the product does not store entries for it.
       if (x.dense(i, j) != 0.0) {
         add_row_of_b(x.place(j), x.dense(i, j));
       }

@@ -26,7 +26,8 @@ void add_cross(const PackedView& a, const Weights& weights, const PackedView& b,
 // Adds x' diag(weights) x to the top left of `out`, which must be symmetric.
 void add_gram(const PackedView& x, const Weights& weights, Eigen::Ref<Matrix> out);
 
-// Copies the part of column `k` above the diagonal into row `k`.
+// Copies the part of column `k` above the diagonal into row `k`. This completes a symmetric matrix
+// of which only that column was computed.
 inline void mirror_column(Matrix& square, Index k) {
   for (Index j = 0; j < k; ++j) {
     square(k, j) = square(j, k);

@@ -60,6 +60,7 @@ Vector slice_draw(Random& random, const Normal& normal, const LogWeight& log_wei
   Vector x = normal();
   double current = log_weight(x);
   if (!std::isfinite(current)) {
+    // The draw has no usable weight, so the chain starts at the centre of the normal instead.
     x.setZero();
     current = log_weight(x);
   }

@@ -80,7 +80,8 @@ struct ChangedTimes {
 
 // Goes through two columns of finite times together in increasing order. A time that is within the
 // rule's tolerance of the one before is tied with it, and each run of tied times is to take its
-// smallest value. Returns what that changes in each column.
+// smallest value. Returns what that changes in each column. The columns are usually the starts and
+// the stops of intervals, where a stop must equal the next start exactly.
 inline std::array<ChangedTimes, 2> merge_ties(const std::array<SortedTimes, 2>& columns,
                                               const TieRule& rule) {
   std::array<ChangedTimes, 2> changes;

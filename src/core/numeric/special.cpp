@@ -68,9 +68,9 @@ double scaled_cube_integral(double s) {
 
 }  // namespace
 
-// The recurrence s(x) = s(x + 1) + (x + 1/2) log(1 + 1/x) - 1 raises x until Stirling's series,
-// s(x) = 1 / (12 x) - 1 / (360 x^3) + ..., is accurate. In the recurrence, a = 1/x and b = 1/(x +
-// 1).
+// With s for this function, the recurrence s(x) = s(x + 1) + (x + 1/2) log(1 + 1/x) - 1 raises x
+// until Stirling's series, s(x) = 1 / (12 x) - 1 / (360 x^3) + ..., is accurate. In the recurrence,
+// a is 1/x and b is 1/(x + 1).
 CubicTaylor stirling_error(double x) {
   // From here on, the first term that the series leaves out is below 2e-15.
   constexpr double kLeastForSeries = 20.0;
@@ -148,6 +148,7 @@ double log_rising_third(double xi, double n) {
 
 void LogRising::reset(double xi, double largest) {
   xi_ = xi;
+  // Within its limits, the table runs from n = 0 to one past `largest`.
   table_size_ = std::clamp(std::floor(largest) + 2.0, kLeastTable, kMostTable);
   table_.resize(static_cast<std::size_t>(table_size_));
   // Extended precision keeps rounding error from building up along the table.

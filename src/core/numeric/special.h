@@ -74,7 +74,8 @@ class LogRising {
   }
 
   // The derivative in xi of the sum of log(1 + j xi) over j from k to k + n - 1. For a large k, a
-  // difference of two values of log_rising() would lose digits to cancellation.
+  // difference of two values of log_rising() would lose digits to cancellation. For a small k it
+  // loses few, and the asymptotic formula of slope_beyond_table() would be inaccurate.
   double slope_from(double k, double n) const {
     if (k < kLeastTable || k + n < table_size_) {
       return (*this)(k + n).slope - (*this)(k).slope;
