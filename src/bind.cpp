@@ -168,6 +168,7 @@ Rcpp::RObject as_r_packed(const Packed& x, const Rcpp::NumericMatrix& dense) {
     return static_cast<SEXP>(dense);
   }
   const Rcpp::List entries = as_r_entries(x);
+  // These are the fields of new_packed() in R. `labels` is for the columns' names.
   Rcpp::List fields = Rcpp::List::create(
       Rcpp::Named("dense") = dense, Rcpp::Named("places") = x.places,
       Rcpp::Named("starts") = entries["starts"], Rcpp::Named("columns") = entries["columns"],
@@ -191,6 +192,7 @@ Rcpp::List run_task(Objective& objective, const Rcpp::List& task, const Optimise
   }
   const Bounds bounds{view_array(task["lower"]), view_array(task["upper"])};
   Settings settings{Rcpp::as<int>(task["max_iterations"]), Rcpp::as<double>(task["tolerance"])};
+  // maximise() in R adds `earlier` to a task that carries on from a previous run.
   if (element(task, "earlier") != R_NilValue) {
     const Rcpp::List earlier = task["earlier"];
     settings.warm_start = {view_array(earlier["parameters"]), earlier["value"],

@@ -54,7 +54,7 @@ Rcpp::List run_task(Objective& objective, const Rcpp::List& task,
                     const Optimiser& optimiser = maximise);
 
 // The same for the likelihood of a panel. Its task may instead ask for each subject's information,
-// which is the result's `shares`.
+// which is the result's `subject_information`.
 Rcpp::List run_task(const Panel& panel, Kernel& kernel, const Workers& workers,
                     const Rcpp::List& task);
 

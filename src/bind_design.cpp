@@ -25,7 +25,8 @@ std::vector<lc::CodedVariable> as_term(const Rcpp::List& term) {
 
 }  // namespace
 
-// A copy that shares no memory with `x`, which R itself has no function to make.
+// A copy that shares no memory with `x`, which R itself has no function to make. It protects a fit
+// from data.table, which changes the user's vectors in place.
 // [[Rcpp::export(rng = false)]]
 SEXP cpp_copy(SEXP x) { return Rf_duplicate(x); }
 
@@ -41,7 +42,8 @@ Rcpp::List cpp_group_rows(SEXP key, SEXP order) {
   return Rcpp::List::create(Rcpp::Named("edges") = edges, Rcpp::Named("subject") = subject);
 }
 
-// The gaps between the consecutive times of each subject, in sorted order.
+// The gaps between the consecutive times of each subject, in sorted order. Each subject has one gap
+// fewer than it has rows.
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericVector cpp_neighbour_gaps(SEXP time, SEXP order, SEXP edges) {
   Rcpp::NumericVector gaps = Rcpp::no_init(Rf_length(order) - Rf_length(edges) + 1);
@@ -51,7 +53,8 @@ Rcpp::NumericVector cpp_neighbour_gaps(SEXP time, SEXP order, SEXP edges) {
   return gaps;
 }
 
-// The shortest and the longest of those gaps, or Inf and 0 if there is none.
+// The shortest and the longest gap between a subject's consecutive times, or Inf and 0 if there is
+// none.
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericVector cpp_gap_range(SEXP time, SEXP order, SEXP edges) {
   double least = lc::kInfinity;
@@ -138,9 +141,9 @@ Rcpp::List cpp_term_entries(const Rcpp::List& terms, SEXP first_columns, int row
   return lc::as_r_entries(entries);
 }
 
-// Returns the position at which each distinct string `first` appears and, if `with_codes`, which of
-// those each element is. R keeps one copy of each string in each encoding, so only their addresses
-// are compared.
+// Returns the position at which each distinct string `first` appears and, if `with_codes`, the
+// `codes` that say which distinct string each element is. Both count from 1. R keeps one copy of
+// each string in each encoding, so only their addresses are compared.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_distinct_strings(const Rcpp::CharacterVector& x, bool with_codes) {
   Rcpp::IntegerVector codes = Rcpp::no_init(with_codes ? x.size() : 0);
@@ -150,6 +153,7 @@ Rcpp::List cpp_distinct_strings(const Rcpp::CharacterVector& x, bool with_codes)
 }
 
 // A hash of each string, which ignores the case of ASCII letters and the characters in `skipped`.
+// doubtful_labels() in R uses it to find labels that may be two spellings of one.
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericVector cpp_caseless_hashes(const Rcpp::CharacterVector& x,
                                         const std::string& skipped) {

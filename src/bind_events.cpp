@@ -34,6 +34,7 @@ lc::RiskTable as_risk_table(const Rcpp::List& problem) {
           Rcpp::as<bool>(lc::detail(problem, "frequencies"))};
 }
 
+// `rows` is a list of the fields of EventRows, sorted as core/events/history.h describes.
 lc::EventRows as_event_rows(const Rcpp::List& rows) {
   return {lc::view_array(rows["start"]), lc::view_array(rows["stop"]),
           lc::view_array(rows["event"]), lc::view_indices(rows["edges"])};
@@ -63,6 +64,7 @@ Rcpp::List cpp_partial_likelihood(const Rcpp::List& problem, const Rcpp::List& t
   const lc::RiskTable table = as_risk_table(problem);
   return lc::with_workers(task["threads"], [&](const lc::Workers& workers) {
     lc::PartialLikelihood likelihood(table, workers, Rcpp::as<bool>(task["scores"]));
+    // The objective that run_task() passes is `likelihood`, whose own type is needed here.
     const auto optimiser = [&](lc::Objective&, const lc::Vector& start, const lc::Bounds& bounds,
                                const lc::Settings& settings) {
       return lc::maximise_partial(likelihood, start, bounds, settings);
@@ -72,7 +74,7 @@ Rcpp::List cpp_partial_likelihood(const Rcpp::List& problem, const Rcpp::List& t
 }
 
 // The partial likelihood at some coefficients, with the subjects' scores. If `by_row`, the result
-// also has the details of core/events/risk_table.h, such as the baseline's steps.
+// also has the RiskDetails of core/events/risk_table.h, such as the baseline's steps.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_risk_details(const Rcpp::List& problem, SEXP coefficients, bool by_row,
                             int threads) {

@@ -27,7 +27,8 @@ Rcpp::List as_list(const lc::FrailtyMixtures& mixtures) {
       Rcpp::Named("index") = mixtures.index, Rcpp::Named("weight") = mixtures.weight);
 }
 
-// The values of the model-specific parameters, in a problem that is made from a fit.
+// The values of the auxiliary parameters, which the core calls model-specific. A problem has them
+// only if it was made from a fit.
 lc::ArrayView fitted_parameters(const Rcpp::List& problem) {
   return lc::view_array(lc::detail(problem, "auxiliary"));
 }
@@ -51,7 +52,8 @@ Rcpp::List cpp_exact_frailty(const Rcpp::List& problem, const Rcpp::List& task) 
   return lc::run_task(panel, kernel, task);
 }
 
-// The pairwise likelihood of a correlated frailty, from pairs of visits at most `max_lag` apart.
+// The pairwise likelihood of a correlated frailty, from pairs of visits whose times are at most
+// `max_lag` apart. PairOptions, in core/frailty/pairwise.h, describes the options.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_pairwise_frailty(const Rcpp::List& problem, const Rcpp::List& task, bool renewal,
                                 bool exchangeable, double max_lag) {
@@ -108,7 +110,7 @@ Rcpp::List cpp_change_moments(const Rcpp::List& problem, SEXP coefficients, doub
                             Rcpp::Named("noise") = moments.noise);
 }
 
-// The model with normal random effects as well as a serially correlated frailty.
+// The lasting model, which has normal random effects as well as a serially correlated frailty.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_lasting_frailty(const Rcpp::List& problem, const Rcpp::List& task, int nodes) {
   const lc::Panel panel = lc::as_panel(problem);
@@ -119,7 +121,7 @@ Rcpp::List cpp_lasting_frailty(const Rcpp::List& problem, const Rcpp::List& task
   });
 }
 
-// That model's posterior means and standard deviations, of the random effects, of each row's
+// The lasting model's posterior means and standard deviations, of the random effects, of each row's
 // `frailty`, and of the `multiplier` that the two together give its rate.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_smooth_lasting(const Rcpp::List& problem, int nodes, bool with_sd, int threads) {
@@ -136,8 +138,8 @@ Rcpp::List cpp_smooth_lasting(const Rcpp::List& problem, int nodes, bool with_sd
   });
 }
 
-// The distribution of that multiplier in each of the `rows` given its subject's earlier counts.
-// `eta` has the log means of the counts that are to be forecast.
+// The distribution of the lasting model's multiplier of the rate in each of the `rows` given its
+// subject's earlier counts. `eta` has the log means of the counts that are to be forecast.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_predict_lasting(const Rcpp::List& problem, SEXP rows, SEXP eta, int nodes,
                                int threads) {
@@ -163,7 +165,7 @@ Rcpp::NumericVector cpp_draw_frailty(const Rcpp::List& problem, double xi, doubl
   });
 }
 
-// A joint draw of every row's multiplier given the counts, in the model with random effects.
+// A joint draw of every row's multiplier given the counts, in the lasting model.
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericVector cpp_draw_lasting(const Rcpp::List& problem, double seed) {
   const lc::Panel panel = lc::as_panel(problem);

@@ -1,5 +1,7 @@
 // Bindings for generalized estimating equations. `working` is a list that describes the working
-// covariance: the correlation's `structure`, its `alpha` or `matrix`, and the `dispersion`.
+// covariance: the correlation's `structure` (the number of a Structure), its parameter `alpha` or,
+// for the general structure, its `matrix`, and the `dispersion` in the variance mu + dispersion *
+// mu^2.
 #include "bind.h"
 #include "core/gee/equations.h"
 

@@ -50,6 +50,8 @@ Rcpp::RObject cpp_product(SEXP x, SEXP b, int threads, SEXP rows = R_NilValue,
       Rcpp::no_init(static_cast<int>(left.size()), static_cast<int>(right.dense.cols()));
   const Eigen::Map<lc::Matrix> dense_view(dense.begin(), dense.nrow(), dense.ncol());
   return lc::with_workers(threads, [&](const lc::Workers& workers) {
+    // The dense columns are written straight into R's memory, and only the sparse ones are
+    // returned.
     const lc::Packed entries = lc::product(left, right, dense_view, workers);
     return lc::as_r_packed(entries, dense);
   });

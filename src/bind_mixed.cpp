@@ -36,9 +36,11 @@ lc::Response as_response(const Rcpp::List& problem, const lc::Panel& panel) {
   if (panel.has(lc::kZero)) {
     form.zeros = as_zero_rule(lc::detail(problem, "rule"));
   }
-  // z has several columns for each row if the zero part has random effects too (see response.h).
+  // z has several columns for each row if the zero part has random effects too (see response.h). It
+  // has none in a model without random effects, where a row is still one pseudo-row.
   const lc::MatrixView z = lc::view_matrix(lc::detail(problem, "z"));
   form.pseudo_rows = std::max<lc::Index>(z.cols() / panel.y.size(), 1);
+  // A problem has a `variance` only in quasi-likelihood, where y is a working response.
   return {panel, lc::view_array(lc::detail(problem, "variance")), form};
 }
 
@@ -119,8 +121,8 @@ Rcpp::List cpp_hermite_grid(int nodes, int dimension) {
                             Rcpp::Named("weight") = lc::as_r_vector(grid.weight));
 }
 
-// The `plans` of a problem's sparse Cholesky factors, or NULL if one would take more than
-// `most_work`.
+// The `plans` of a problem's sparse Cholesky factors, or NULL if one would take more than about
+// `most_work` operations to compute.
 // [[Rcpp::export(rng = false)]]
 Rcpp::RObject cpp_plan_eliminations(const Rcpp::List& problem, double most_work) {
   return lc::with_workers(1, [&](const lc::Workers& workers) -> SEXP {
@@ -153,7 +155,8 @@ Rcpp::List cpp_independent_rows(const Rcpp::List& problem, const Rcpp::List& tas
   return lc::run_task(panel, kernel, task);
 }
 
-// What a joint draw of the random effects, given the counts, adds to the linear predictors.
+// What a joint draw of the random effects, given the counts, adds to the linear predictors. The
+// problem's `auxiliary` detail has the values of the auxiliary parameters.
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericVector cpp_draw_effects(const Rcpp::List& problem, double seed) {
   return lc::with_workers(1, [&](const lc::Workers& workers) {
@@ -164,7 +167,7 @@ Rcpp::NumericVector cpp_draw_effects(const Rcpp::List& problem, double seed) {
   });
 }
 
-// A summary of the random effects given the counts, at these model-specific parameters. See
+// A summary of the random effects given the counts, at the auxiliary parameters in `specific`. See
 // EffectsPosterior in core/mixed/posterior.h.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_effects_posterior(const Rcpp::List& problem, SEXP specific, int threads) {
@@ -181,6 +184,8 @@ Rcpp::List cpp_effects_posterior(const Rcpp::List& problem, SEXP specific, int t
 }
 
 // The E step of Monte Carlo EM, with the Monte Carlo variances of its value and gradient.
+// `sampling` has the number of `draws` for each cluster, their `seed`, whether `rejection` sampling
+// is allowed, and the number of `threads`.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_expectation_step(const Rcpp::List& problem, SEXP parameters,
                                 const Rcpp::List& sampling) {
@@ -208,6 +213,8 @@ Rcpp::List cpp_mass_points(const Rcpp::List& problem, const Rcpp::List& task) {
   return lc::with_workers(task["threads"], [&](const lc::Workers& workers) {
     lc::MassPoints kernel(panel, z);
     lc::PanelLikelihood likelihood(panel, kernel, workers, Rcpp::as<bool>(task["scores"]));
+    // with_centring() in R sets `centre` if the coefficients cannot absorb a shift of every point,
+    // so that the points cannot be centred after the fit.
     if (Rcpp::as<bool>(lc::detail(problem, "centre"))) {
       lc::CentredPoints centred(likelihood, panel.x.cols(), z.rows());
       return lc::run_task(centred, task, lc::maximise_after_em);

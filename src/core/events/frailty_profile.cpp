@@ -103,6 +103,7 @@ Evaluation FrailtyProfile::evaluate(const Vector& parameters) {
   const Array& eta = partial_.linear_predictor(parameters);
   const bool converged = find_fixed_point(eta);
   if (!converged) {
+    // The value will be NaN, and the next evaluation must not start from these frailties.
     log_frailty_.setZero();
   }
   const Evaluation partial = partial_.sweep_roughly(with_frailties(eta), Extra::kEventTerms);
@@ -112,6 +113,7 @@ Evaluation FrailtyProfile::evaluate(const Vector& parameters) {
   result.value = converged ? 0.0 : kNotANumber;
   result.gradient.head(size) = partial.gradient;
   result.information.topLeftCorner(size, size) = partial.information;
+  // The sweep's event terms include the log frailties as offsets, so those are taken out.
   values_ = subject_sums(partial_.details().event_term) - events_ * log_frailty_;
   for (Index i = 0; i < frequency_.size(); ++i) {
     const Taylor term = rising_.frailty_term(events_[i], expected_[i]);
@@ -155,9 +157,12 @@ Index FrailtyProfile::leading_columns(const Vector& parameters, Matrix& columns)
             columns.topRows(size));
   mirror_column(columns, size);
   for (Index i = 0; i < frequency_.size(); ++i) {
+    // This is the total derivative in xi of the subject's expected count at a frailty of one.
     const double expected_by_xi =
         (found.expected(i, size) - at.expected[i] * found.slopes(i, size)) / at.frailty[i];
     const double shrink = 1.0 / (1.0 + at.xi * expected_[i]);
+    // This is the derivative in xi of the posterior mean frailty, with the expected count held. It
+    // is also minus the derivative of the frailty term's slope in that count.
     const double frailty_by_xi = (events_[i] - expected_[i]) * shrink * shrink;
     const Taylor term = rising_.frailty_term(events_[i], expected_[i]);
     columns(size, size) += frequency_[i] * (frailty_by_xi * expected_by_xi - term.curvature);

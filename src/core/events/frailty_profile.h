@@ -1,5 +1,5 @@
 // The semiparametric shared gamma frailty model, with the baseline profiled out. Parameters are the
-// coefficients and then xi.
+// coefficients and then xi, the variance of the frailty, whose mean is one.
 //
 // At given parameters, EM finds the baseline: the subjects' posterior mean frailties are offsets in
 // the partial likelihood, whose expected counts give new frailties. At that fixed point, the
@@ -35,6 +35,8 @@ class FrailtyProfile : public Objective {
   Matrix subject_scores();
 
  private:
+  // EM's fixed point, the partial likelihood there, and how the fixed point moves with the
+  // parameters.
   struct Linearised {
     FixedPoint at;
     Evaluation partial;  // Its scores are minus the gradients of the expected counts.

@@ -11,13 +11,14 @@ class SlopeSolver {
   SlopeSolver(PartialLikelihood& partial, const FixedPoint& at)
       : partial_(partial), at_(at), preconditioner_((at.frailty + at.xi * at.expected).inverse()) {}
 
-  // Sets `slopes` and `expected`. The slopes start at zero, so the first residual is the right
-  // side. A system that has converged takes steps of length zero while the others go on.
+  // Sets `slopes` and `expected`, which are as in FrailtySlopes but transposed. The slopes start at
+  // zero, so the first residual is the right side. A system that has converged takes steps of
+  // length zero while the others go on.
   void solve(Matrix residual) {
     // The scores are differenced again for the small-sample corrections, so they need these digits.
     constexpr double kTolerance = 1e-9;
-    constexpr int kMostSteps =
-        1000;  // A chosen limit, past which the solver is taken to have failed.
+    // A chosen limit, past which the solver is taken to have failed.
+    constexpr int kMostSteps = 1000;
     slopes.setZero(residual.rows(), residual.cols());
     expected = slopes;
     Matrix direction = residual * preconditioner_.asDiagonal();
@@ -52,7 +53,8 @@ class SlopeSolver {
   Matrix expected;
 
  private:
-  // The inner products of the rows, weighted by the subjects' frequencies. H is symmetric in them.
+  // The inner products of the rows, weighted by the subjects' frequencies. H is symmetric under
+  // this inner product, as conjugate gradients require.
   Array dot(const Matrix& a, const Matrix& b) const {
     return a.cwiseProduct(b).lazyProduct(partial_.table().frequency.matrix());
   }

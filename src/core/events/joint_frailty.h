@@ -1,6 +1,8 @@
 // The joint frailty model. Events have the rate u exp(eta) k t^(k - 1), and death the hazard
-// u^alpha exp(zeta) m t^(m - 1), where zeta is the terminal part. After the coefficients come
-// xi, alpha, k and m.
+// u^alpha exp(zeta) m t^(m - 1), where eta and zeta are the linear predictors of the mean and the
+// terminal part. A subject's frailty u is gamma, with mean 1 and variance xi. After the
+// coefficients come xi, alpha, and the Weibull shapes k and m. Without `weibull`, the caller holds
+// both shapes at 1.
 //
 // A subject's rows are in order of time. One that is not `at_risk` lies before its entry or in a
 // gap, and has no rate of events. If it is not `observed` either, a death in it would not have been
@@ -13,7 +15,8 @@
 
 namespace longcount {
 
-// The panel's time is each row's stop, and its y the event there.
+// The panel's time is each row's stop, and its y the event there. `death` is 1 if the subject died
+// at the row's stop, and otherwise 0. `observed` and `at_risk` are also 1 or 0.
 struct JointRows {
   ArrayView start;
   ArrayView death;

@@ -25,7 +25,8 @@ double exp_remainder(double s, double u) {
   return sum * s;
 }
 
-// u^alpha, with a cap. If the hazard is zero it could otherwise overflow in a tail, and give NaN.
+// u^alpha, with a cap that is chosen to be huge but far from overflow. If the hazard is zero, the
+// power could otherwise be infinite in a tail, and their product NaN.
 double capped_power(double alpha, double s) {
   constexpr double kLargestLog = 300.0;
   return std::exp(std::min(alpha * s, kLargestLog));
@@ -88,7 +89,8 @@ JointIntegral::JointIntegral(double xi, double alpha) : xi_(xi), alpha_(alpha) {
 
 // Sums from the mode upward and then downward, each time until the terms are negligible.
 JointIntegral::Sums JointIntegral::sum_nodes(const History& history) const {
-  // Twice what the slowest tail needs, at the limits of xi and alpha. More means that it diverges.
+  // Twice what the slowest tail needs, at the limits that R/recurrent-joint-fit.R sets on xi and
+  // alpha. A sum that needs more nodes is taken to diverge.
   constexpr int kMostNodes = 250000;
   constexpr double kNegligibleLog = -36.0;  // exp(-36) is a double's precision.
   const double shape = 1.0 / xi_;
@@ -142,8 +144,9 @@ JointTerms JointIntegral::expand(const History& history) const {
 }
 
 JointTerms JointIntegral::operator()(const History& history) const {
-  // The expansion's error is about the square of xi times `size`, which is of the order of the
-  // derivatives of g. Below this limit that is 1e-12, and the sums' derivative in xi would cancel.
+  // The expansion's error is about (xi size)^2, where `size` is of the order of the derivatives of
+  // expand()'s g. Below this limit on xi size, the error is under 1e-12, and the sums' derivative
+  // in xi would cancel.
   constexpr double kExpansionLimit = 1e-6;
   const double size =
       1.0 + history.events + history.rate + (1.0 + alpha_ * alpha_) * (1.0 + history.hazard);
@@ -151,6 +154,8 @@ JointTerms JointIntegral::operator()(const History& history) const {
     return expand(history);
   }
   const Sums sums = sum_nodes(history);
+  // The log integrand's derivative in xi is (u - 1 - s) / xi^2. Its mean for an empty history is
+  // minus the derivative of the log of the gamma density's constant.
   const double by_xi = (sums.remainder - prior_.remainder) / (xi_ * xi_);
   return {sums.log_total - prior_.log_total, sums.frailty, sums.power, by_xi, sums.by_alpha};
 }

@@ -168,6 +168,7 @@ Matrix PartialLikelihood::subject_scores(Extra extra) {
   Matrix sums = Matrix::Zero(table_.x.cols(), table_.frequency.size());
   for (Index row = 0; row < table_.rows(); ++row) {
     const Index subject = table_.subject[row] - 1;
+    // A row's weight includes its subject's frequency, so this leaves any further factor.
     sums.col(subject) += table_.weight[row] / table_.frequency[subject] * details_.score.col(row);
   }
   return sums.transpose();
@@ -208,8 +209,10 @@ Evaluation PartialLikelihood::sweep(const Array& eta, Extra extra, ScoreTerms te
   const bool by_row = scores_by_row(extra);
   // Past this, a double might not hold the key of a row's band exactly (see risk_set.h).
   constexpr double kLargestEta = 1e12;
+  // The sum catches a NaN, which maxCoeff() may pass over.
   const bool in_range = eta.abs().maxCoeff() < kLargestEta && std::isfinite(eta.sum());
   prepare(extra);
+  // Scores by row must all be in one buffer, so no stratum is then halved.
   const std::vector<EventRange> ranges = event_ranges(!by_row);
   const Index strata = table_.strata.size() - 1;
   const Index buffers = static_cast<Index>(ranges.size()) > strata ? 2 : 1;
@@ -258,8 +261,8 @@ Matrix PartialLikelihood::subject_covariate_scores(const Array& eta, const Matri
 
 Optimum maximise_partial(PartialLikelihood& likelihood, const Vector& start, const Bounds& bounds,
                          const Settings& settings) {
-  // A chosen limit. More are needed only where the risk sets change much, and exact steps then do
-  // better.
+  // A chosen limit. More rough steps are needed only where the risk sets change much, and exact
+  // steps then do better. At least half of the allowed iterations are kept for the exact steps.
   constexpr int kMostRoughSteps = 10;
   RoughLikelihood rough(likelihood);
   const int rough_steps = std::min(kMostRoughSteps, settings.max_iterations / 2);

@@ -12,13 +12,15 @@ namespace longcount {
 
 class PartialLikelihood : public Objective {
  public:
+  // If `with_scores`, evaluate() also gives the subjects' scores.
   PartialLikelihood(const RiskTable& table, const Workers& workers, bool with_scores = false);
 
   Evaluation evaluate(const Vector& parameters) override;
   Curvature curvature() const override { return Curvature::kExact; }
   double magnitude() const override { return magnitude_; }
 
-  // Evaluates the likelihood at the rows' linear predictors `eta`, and sets details().
+  // Evaluates the likelihood at the rows' linear predictors `eta`, and sets details(). A sweep is
+  // one pass over all the risk sets.
   Evaluation sweep(const Array& eta, Extra extra, ScoreTerms terms = ScoreTerms::kAll);
 
   // The subjects' scores for further `covariates` that are constant within subjects. Both matrices
@@ -52,10 +54,10 @@ class PartialLikelihood : public Objective {
   const RiskTable& table_;
   const Workers& workers_;
   bool with_scores_;
-  double magnitude_;
+  double magnitude_;  // The weighted number of events.
   SweepInput input_;
   RiskDetails details_;
-  std::array<SweepBuffer, 2> buffers_;
+  std::array<SweepBuffer, 2> buffers_;  // The second is for the earlier times of a halved stratum.
   Array eta_;
   Array weighted_;     // The result of weighted().
   Vector event_sums_;  // Of the covariates, over the events.

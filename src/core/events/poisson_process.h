@@ -1,6 +1,7 @@
 // A Poisson process with the rate exp(eta) k t^(k - 1) over each row's (start, stop], and an event
-// at its stop if y is one. The one parameter after the coefficients is the Weibull shape k.
-// Without `weibull`, k is 1: the rate is constant, and times may then be negative.
+// at its stop if y is one. The one parameter after the coefficients is the Weibull shape k. Without
+// `weibull`, k is 1: the rate is constant, and times may then be negative. The parameter is still
+// there, and the caller must hold it fixed.
 #ifndef LONGCOUNT_CORE_EVENTS_POISSON_PROCESS_H
 #define LONGCOUNT_CORE_EVENTS_POISSON_PROCESS_H
 

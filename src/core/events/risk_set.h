@@ -23,8 +23,9 @@ class RiskSet {
     double key;  // Bands with larger risks have larger keys.
     double log_scale;
     Index cohort;  // 0 for rows that count in full (see RiskTable).
-    Index rows;
-    double multiplier;              // Its discount times its scale, over that of the last total().
+    Index rows;    // The number of its members.
+    // Its discount times its scale, divided by the scale of the last total().
+    double multiplier;
     std::vector<long double> sums;  // Of risk * (1, x), over its members.
     Vector cumulative_hazard;       // The sum of multiplier * increment over the event times.
   };
@@ -85,7 +86,8 @@ class RiskSet {
     return top;
   }
 
-  // Adds an increment, on the scale of the last total(), to every band's cumulative hazard.
+  // Adds an increment, on the scale of the last total(), to every band's cumulative hazard. The
+  // increment is the baseline's step times (1, the risk set's mean covariates).
   void add_hazard(const Vector& increment) {
     for_each_near_top([&](Band& band) { band.cumulative_hazard += band.multiplier * increment; });
   }
@@ -98,6 +100,7 @@ class RiskSet {
   // The band for a row, which is made if it does not exist.
   Band& find_band(double log_risk, Index cohort) {
     const double number = std::floor((log_risk - centre_) / kBandWidth + 0.5);
+    // The key is different for each pair of a number and a cohort, and sorts by the number first.
     const double key = real(cohorts_ + 1) * number + real(cohort);
     Band& band = bands_[key];
     if (band.sums.empty()) {

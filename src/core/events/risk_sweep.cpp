@@ -68,6 +68,8 @@ class Sweep {
         leave(table_.leaving[leaving] - 1);
       }
       for (; joining < range_.end && table_.stop[joining] >= time; ++joining) {
+        // A row that starts at or after this time is at risk at none of the event times that
+        // remain.
         if (table_.start[joining] < time) {
           join(joining);
         }
@@ -161,11 +163,13 @@ class Sweep {
   void join(Index row) {
     const double weight = weight_of(row);
     const double log_weight = weight == 1.0 ? 0.0 : std::log(weight);
+    // Only the Ghosh-Lin model's rows for the dead have an infinite stop, and are discounted.
     const Index cohort = table_.stop[row] == kInfinity ? whole(table_.cohort[row]) : 0;
     RiskSet::Member& member = buffer_.rows[row].member;
     member = risk_set_.join(task_.eta[row] + log_weight, cohort);
     for_covariates(row, [&](Index j, double x) { member.band->sums[j + 1] += member.risk * x; });
     prefetch_score(std::min(row + kAhead, table_.rows() - 1));
+    // leave() adds the running sum as it then is, so the row gets the growth in between.
     add_expected(row, -1.0, member.band->cumulative_hazard);
   }
 
@@ -203,7 +207,8 @@ class Sweep {
   void add_events(Index first, Index end) {
     const auto discount = [&](Index cohort) { return table_.discount_of(cohort, first); };
     const double log_scale = risk_set_.total(discount, sums_);
-    // This is g(t) in the test of proportionality, and otherwise one: see RiskTable.
+    // This is g(t) in the test of proportionality, and otherwise one: see RiskTable. It is
+    // unrelated to a band's `multiplier`, which puts the band's risks on the scale of sums_.
     const double multiplier = table_.multiplier.size() > 0 ? table_.multiplier[first] : 1.0;
     double events = 0.0;
     double weight = 0.0;
@@ -225,6 +230,8 @@ class Sweep {
     for (Index row = first; row < end; ++row) {
       if (table_.event[row] != 0.0) {
         const RiskSet::Band* band = buffer_.rows[row].member.band;
+        // A tied row is not charged the hazard of the steps for which it had left. A row of length
+        // zero has no band, because it was never at risk.
         if (steps > 1 && band != nullptr) {
           add_expected(row, -band->multiplier, missed_increment_);
         }

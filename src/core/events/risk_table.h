@@ -16,17 +16,18 @@ struct RiskTable {
   ArrayView stop;
   ArrayView event;
   ArrayView offset;
-  ArrayView weight;
+  ArrayView weight;     // Its subject's frequency, times 1 / G(D-) for the dead (see below).
   IndexView strata;     // Where each begins, from 0, and then the number of rows.
   IndexView leaving;    // The rows, from 1, by stratum and then by decreasing start.
   IndexView subject;    // Of each row, from 1.
   ArrayView frequency;  // Of each subject.
   // These may be empty. A row whose stop is infinite is a dead subject of the Ghosh-Lin model, in a
   // `cohort` numbered from 1. `discount` has a column for each cohort, whose weights at an event
-  // time are multiplied by the value in that event's row. `multiplier` has a value g(t) in each
-  // event's row. It scales what that time adds to the score and the information, which gives those
-  // of a covariate x g(t), for the test of proportionality. The likelihood and the reported hazard
-  // are not scaled.
+  // time are multiplied by the value in that event's row. That value is G(t-), the chance of being
+  // uncensored just before the time t, so a subject who died at D counts G(t-) / G(D-) times.
+  // `multiplier` has a value g(t) in each event's row. It scales what that time adds to the score
+  // and the information, which gives those of a covariate x g(t), for the test of proportionality.
+  // The likelihood and the reported hazard are not scaled.
   ArrayView cohort;
   ArrayView discount;
   ArrayView multiplier;
@@ -49,7 +50,7 @@ struct RiskDetails {
   Array log_hazard;     // The log of the baseline's step.
   Array step_variance;  // The variance of that step, divided by its square.
   Matrix mean;          // The risk set's mean covariates.
-  Matrix hazard_mean;   // Minus the gradient of log_hazard: `mean`, but for Efron's correction.
+  Matrix hazard_mean;   // Minus the gradient of log_hazard. With Breslow's ties, it is `mean`.
   Matrix score;         // The score residuals.
 };
 

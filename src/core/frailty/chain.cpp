@@ -40,7 +40,8 @@ void set_rates(double xi, Chain& chain) {
 // With the index k known, the next index k' and the number d dropped, a visit's terms that involve
 // the rates are
 //   (1/xi + k) log(rate / rate_after) - y log(rate_after) + k' log(keep) + d log(drop).
-// The loop applies the chain rule to them, from the last visit to the first.
+// The loop applies the chain rule to them, from the last visit to the first. A variable
+// named by_x is the derivative in x of those terms, for this visit and all the later ones.
 ChainGradient differentiate_rates(double xi, Chain& chain) {
   ChainGradient gradient{0.0, 0.0};
   double by_next_rate = 0.0;

@@ -17,8 +17,8 @@ namespace longcount {
 
 struct Visit {
   double y;
-  double mu;  // May be zero, for a time at which nothing was observed.
-  Link link;  // To the next visit.
+  double mu;  // The mean at a frailty of one. It is zero at a time when nothing was observed.
+  Link link;  // To the next visit. The last visit's has no meaning.
 
   // Set by set_rates().
   double rate;
@@ -49,9 +49,10 @@ void load_chain(const double* y, const double* mu, const double* time, Index vis
 void set_rates(double xi, Chain& chain);
 
 // By Fisher's identity the score is the posterior mean of the score that known indices would give,
-// which is linear in `index` and `dropped`. This carries it back through set_rates(), and sets
-// each `frailty`, which is minus the derivative in mu. The caller must add the rising factorials'
-// contribution to the derivative in xi.
+// which is linear in `index` and `dropped`. This carries it back through set_rates(), and sets each
+// `frailty`, which is minus the derivative in mu of log E(prod of Z^y exp(-Z mu)), where Z is the
+// frailty. To the derivative in xi, the caller must add that of the log rising factorials: the
+// sum over i < y of log(1 + xi (k + i)), at each visit.
 ChainGradient differentiate_rates(double xi, Chain& chain);
 
 }  // namespace longcount

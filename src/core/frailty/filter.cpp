@@ -33,6 +33,7 @@ double Filter::step_forward(const Chain& chain, Index j) {
   const double* table = &store_[stage.dropped_factors];
   make_room(scratch_, dropped.size + 2 * kSimdWidth);
   std::reverse_copy(table - kSimdWidth, table + dropped.size + kSimdWidth, scratch_.begin());
+  // This is the number dropped when both indices are at the first values of their windows.
   const Index dropped_at_firsts = stage.index.first + whole(chain[j].y) - next.index.first;
   const Index shift = dropped.steps(dropped.last() - dropped_at_firsts);
   const Strided from{stage.index.size, dropped.steps(stage.index.step)};
@@ -64,7 +65,8 @@ void Filter::trim_window(Stage& stage) const {
 }
 
 // Returns the log of the sum, with windows `width` times as wide as usual. Only windows of the
-// usual width are trimmed.
+// usual width are trimmed. Trimming ignores the later counts, so it could cut from a widened window
+// the very values that were missing.
 double Filter::forward_pass(const Chain& chain, double width) {
   // The steps' factors are multiplied together, to save logarithms, while they stay in this range.
   constexpr double kLeastProduct = 1e-100;
@@ -117,6 +119,7 @@ void Filter::step_backward(const Chain& chain, Index j) {
 bool Filter::is_too_narrow(const Stage& stage, double total, double largest_index) const {
   const auto posterior = [&](Index i) { return store_[stage.forward + i] * backward_[i]; };
   const Index top = stage.index.size - 1;
+  // A window of one value, such as the first visit's, has no neighbour by which to judge its edge.
   if (top == 0) {
     return false;
   }
@@ -127,8 +130,9 @@ bool Filter::is_too_narrow(const Stage& stage, double total, double largest_inde
          matters_past_edge(posterior(top), posterior(top - 1), total);
 }
 
-// Sets the posterior means of the indices and of the numbers dropped. Sets `rising_slope` to that
-// of the rising factorials' derivative in xi. Returns false if a window was too narrow.
+// Sets the posterior means of the indices and of the numbers dropped. Sets `rising_slope` to the
+// posterior mean of the rising factorials' derivative in xi. Returns false if a window was too
+// narrow.
 bool Filter::backward_pass(Chain& chain, double& rising_slope) {
   const auto visits = static_cast<Index>(chain.size());
   make_room(backward_, last_index().size);
@@ -155,6 +159,7 @@ bool Filter::backward_pass(Chain& chain, double& rising_slope) {
       excess += weight * (k - real(stage.anchor));
       slope += weight * rising_.slope_from(k, visit.y);
     }
+    // This leaves the total of the counts before visit j, which its index cannot exceed.
     earlier_events -= visit.y;
     if (!(total > 0.0) || is_too_narrow(stage, total, earlier_events)) {
       return false;

@@ -6,8 +6,8 @@
 //
 // - Only a window about the saddle point is summed. If the posterior then shows weight near an
 //   edge, the pass is repeated with wider windows.
-// - Every factor is tilted so that it peaks at the saddle point, and the tilts cancel in the
-//   product. What underflows is therefore negligible.
+// - Every factor is tilted (multiplied by a constant to the power k or d) so that it peaks at the
+//   saddle point, and the tilts cancel in the product. What underflows is therefore negligible.
 // - Where the terms vary slowly in k, every h-th is taken, h times over. By Poisson summation the
 //   error is the characteristic function of k at 2 pi / h, which is kept below exp(-36).
 //
@@ -64,6 +64,7 @@ class Filter {
     Index dropped_factors;
   };
 
+  // A buffer that is too small gets twice the size asked for, so that it seldom grows again.
   static void make_room(std::vector<double>& buffer, Index size) {
     if (static_cast<Index>(buffer.size()) < size) {
       buffer.resize(2 * size);

@@ -58,6 +58,7 @@ void Filter::set_window(const Chain& chain, Index j, double width) {
   if (j + 1 < static_cast<Index>(chain.size())) {
     const double units = point.mean + chain[j].y;
     const double dropped_after = point.drop * units;
+    // The first term is 1 / k - 1 / (k + y). The last visit has no (k + y)!, and drops nothing.
     precision += chain[j].y / (point.mean * units) + 1.0 / dropped_after;
   } else {
     precision += 1.0 / point.mean;
@@ -85,6 +86,7 @@ double Filter::fill_dropped_factors(const Chain& chain, Index j, double width) {
   const Index least = std::max<Index>(0, stage.index.first + y - next.index.last());
   const Index most = stage.index.last() + y - next.index.first;
   Index mode = std::clamp(whole(lambda), least, most);
+  // The mode is moved up to one of the values of d that the two windows allow.
   if (step > 1) {
     mode = most - (most - mode) / step * step;
   }
@@ -131,6 +133,8 @@ double Filter::fill_index_factors(const Chain& chain, Index j) {
   const double y = visit.y;
   const bool last = j + 1 == static_cast<Index>(chain.size());
   stage.scale = last ? 1.0 : std::max(saddle_[j].mean + y, kLeastUnits) / saddle_[j].tilt;
+  // `c` is the part of the ratio of neighbours that is free of k. The first visit's index can only
+  // be zero, so no ratio is needed there.
   const double from_previous = j == 0 ? 0.0 : chain[j - 1].keep * stages_[j - 1].scale;
   const double c = from_previous * visit.rate / (visit.rate_after * stage.scale);
 
@@ -144,6 +148,7 @@ double Filter::fill_index_factors(const Chain& chain, Index j) {
 
   const double k = real(stage.anchor);
   const double exposure = visit.mu / visit.rate;
+  // This is log P(0 | k).
   const double log_of_zero = -(1.0 + xi * k) * exposure * log1p_ratio(xi * exposure).value;
   if (y == 0.0) {
     return log_of_zero;

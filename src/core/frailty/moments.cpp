@@ -49,6 +49,7 @@ ChangeMoments change_moments(const Panel& panel, const Vector& coefficients, dou
     for (Index j = 1; j < y.size(); ++j) {
       const double noise = 1.0 / mu[j] + 1.0 / mu[j - 1];
       const double weight = 1.0 / ((xi + noise) * (xi + noise));
+      // A mean of zero gives a weight of zero, and y / mu is then undefined.
       if (weight > 0.0) {
         const double ratio = y[j] / mu[j];
         const double ratio_before = y[j - 1] / mu[j - 1];

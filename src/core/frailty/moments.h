@@ -6,7 +6,8 @@
 
 namespace longcount {
 
-// Both use up to 5,000 evenly spaced subjects, and may return a value that is not finite.
+// Both use up to 5,000 evenly spaced subjects, ignore their frequencies, and may return a value
+// that is not finite.
 
 struct VarianceMoments {
   double xi;    // From var(y) = mu + xi mu^2. It may be negative.

@@ -23,7 +23,8 @@ struct SumOverK {
 // With odds = r / (Delta (1 - r)), term k + 1 over term k is
 //   odds (y1 - k) (1 + xi (k + y2)) / ((k + 1) (1 + xi k)).
 // The terms are log-concave, so they peak just after that ratio is one. This happens at the
-// positive root of xi (1 + odds) k^2 + b k - c, which is found here without cancellation.
+// positive root of xi (1 + odds) k^2 + b k - c, which is found here without cancellation. If c
+// would be negative, the terms fall from the first one, and the mode is zero.
 double find_mode(double xi, double y1, double y2, double odds) {
   const double b = 1.0 + xi + odds * (1.0 + xi * (y2 - y1));
   const double c = std::max(odds * y1 * (1.0 + xi * y2) - 1.0, 0.0);

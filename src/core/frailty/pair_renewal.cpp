@@ -32,8 +32,9 @@ TileArray floored_exp(const TileArray& logs) {
 
 }  // namespace
 
-// Tabulates the log of the product above for each number n of events that the component caused. A
-// count's other events are the common component's, so X1 and X2 also carry choose(events, n).
+// Tabulates the log of the product over l < n of (m + xi l) / (1 + xi mu), for each number n of
+// events that the component caused. A count's other events are the common component's, so X1 and X2
+// also carry choose(events, n), and their tables are indexed by events - n.
 void RenewalPair::tabulate(Component& component, double events) const {
   const Index last = whole(events);
   component.log_factor.resize(last + 1);
@@ -145,7 +146,8 @@ PairTerms RenewalPair::operator()(const PairedCount& first, const PairedCount& s
                                   const Link& link) {
   // A tile whose terms are all below exp(-42), about 6e-19, of the sum cannot change a double.
   constexpr double kMargin = 42.0;
-  // The log of 1e-30, the least r or 1 - r that Correlation gives over one unit of time.
+  // This is about the log of 1e-30, the least r or 1 - r that Correlation gives over one unit of
+  // time. It limits how far the margin is widened below.
   constexpr double kLeastLogMean = -70.0;
   const PairedCount both{first.y + second.y, first.mu + second.mu};
   const std::array<PairedCount, 3> counts{first, second, both};

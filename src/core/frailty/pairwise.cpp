@@ -33,7 +33,8 @@ class LinkCache {
 };
 
 // Whether to check for an interrupt before a pair. A check reads the clock, so it is made for every
-// pair whose counts are large enough to be slow, and only now and then for the others.
+// pair whose counts are large enough to be slow, and only now and then for the others. Both
+// constants are chosen ones, which trade the cost of the checks against the wait for an interrupt.
 bool is_time_to_check(double events, Index rows_apart) {
   constexpr double kManyEvents = 200.0;
   constexpr Index kPairsBetweenChecks = 256;

@@ -1,5 +1,6 @@
 // The composite likelihood of Henderson & Shimakura (2003): the sum over a subject's pairs of
-// visits, each weighted by 1 / (visits - 1). A visit in no pair adds its marginal log-probability.
+// visits, each weighted by 1 / (visits - 1). A visit in no pair adds its marginal log-probability
+// with that same weight, or with a weight of one if it is the subject's only visit.
 #ifndef LONGCOUNT_CORE_FRAILTY_PAIRWISE_H
 #define LONGCOUNT_CORE_FRAILTY_PAIRWISE_H
 
