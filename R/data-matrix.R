@@ -122,6 +122,7 @@ keep_matrix_attributes <- function(x, from, assign = attr(from, "assign")) {
 # equally common. `variables` is one element of the list from coded_terms().
 term_density <- function(variables) {
   factors <- Filter(function(variable) !is.null(variable$levels), variables)
+  # The last row of a factor's `values` is for missing values, and is all NA.
   densities <- vapply(factors, function(variable) mean(variable$values != 0, na.rm = TRUE), 0)
   prod(densities)
 }
@@ -198,7 +199,7 @@ as_doubles <- function(x) if (is.double(x)) x else x + 0
 # Stops if the dense columns of a model matrix with `rows` rows would be too large. `assign` gives
 # the term of each. A factor can be the cause, since contrasts such as Helmert's have few zeros.
 check_dense_size <- function(terms, rows, assign) {
-  # Each of a fit's two or three copies then takes 16 GB.
+  # At this limit, each of a fit's two or three copies of the matrix takes 16 GB.
   most_cells <- .Machine$integer.max
   if (as.double(rows) * length(assign) > most_cells) {
     widths <- tabulate(assign)

@@ -57,6 +57,7 @@ lacks_logarithm <- function(offset, y) {
 screen_exposure <- function(frame) {
   sources <- c(offset_names(frame), intersect("(exposure)", names(frame)))
   is_unexposed <- if (length(sources) > 0L) frame_offset(frame) == -Inf else FALSE
+  # Fractions pass here. count_design() refuses them later, unless the model allows them.
   check_offset_scale(frame, frame_counts(frame, fractions = TRUE))
   if (!any(is_unexposed)) {
     return(frame)

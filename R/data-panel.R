@@ -74,7 +74,7 @@ neighbour_rows <- function(panel) {
 # The gap in `time` within each of the pairs of neighbour_rows().
 neighbour_gaps <- function(time, panel) cpp_neighbour_gaps(time, panel$order, panel$edges)
 
-# The least and the greatest of those gaps, or Inf and 0 if there is none.
+# The least and the greatest of the neighbour_gaps(), or Inf and 0 if there is none.
 gap_range <- function(time, panel) cpp_gap_range(time, panel$order, panel$edges)
 
 # Puts values that are in the panel's order back into the order of the data.

@@ -71,7 +71,7 @@ part_frame <- function(frame, part) {
   structure(frame[columns], names = variables, terms = terms)
 }
 
-# A named list of those frames, for every part but the mean.
+# A named list with the part_frame() of every part but the mean.
 part_frames <- function(frame) {
   parts <- as.character(names(attr(frame, "parts")))
   lapply(setNames(nm = parts), part_frame, frame = frame)
@@ -106,8 +106,8 @@ covariate_factors <- function(terms, frame, wanted = names(frame)) {
   Filter(is.factor, columns[covariates])
 }
 
-# A named list of the levels of those factors, or NULL if there are no covariates at all. It is what
-# .getXlevels() gives, in less time.
+# A named list of the levels of the covariate_factors(), to which `...` is passed, or NULL if there
+# are no covariates at all. It is what .getXlevels() gives, in less time.
 frame_levels <- function(terms, frame, ...) {
   covariates <- term_variables(delete.response(terms))
   if (length(covariates) == 0L) {
@@ -123,7 +123,8 @@ empty_level_notes <- function(terms, frame, y) {
   unlist(notes, use.names = FALSE)
 }
 
-# That sentence for the factor `values`, which is called `name`, or NULL if every level has events.
+# A sentence that names the levels with no events in the factor `values`, which is called `name`. It
+# is NULL if every level has events.
 empty_level_note <- function(values, name, y) {
   rows_with_events <- tabulate(values[y > 0], nlevels(values))
   is_empty <- rows_with_events == 0L

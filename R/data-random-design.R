@@ -24,12 +24,15 @@ group_ids <- function(term, frame) {
 }
 
 # Each row's cluster, from a list of the group_codes() of every term. Rows that have the same level
-# of any factor are in one cluster, so different clusters are independent.
+# of any factor are in one cluster, so different clusters are independent. These clusters come from
+# the random terms, and not from the argument `cluster`.
 row_clusters <- function(groups) {
   if (length(groups) == 1L) {
     return(groups[[1L]])
   }
   level_counts <- vapply(groups, max, 0L)
+  # Clusters are numbered in the order of the first factor's levels. So with nested groupings, they
+  # get the same numbers as the levels of the outermost.
   coarsest_first <- groups[order(level_counts)]
   cpp_find_clusters(coarsest_first)
 }
@@ -94,6 +97,8 @@ mixed_design <- function(frame, terms, contrasts, random) {
       frame[["(id)"]] <- clusters
     }
   }
+  # The contrasts of factors that occur only in random terms are left out, as model.matrix() would
+  # warn of them.
   terms_of_parts <- c(terms, attr(frame, "parts"))
   fixed_variables <- unlist(lapply(terms_of_parts, term_variables))
   fixed_contrasts <- contrasts[names(contrasts) %in% fixed_variables]

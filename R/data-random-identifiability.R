@@ -20,6 +20,7 @@ check_identified_effects <- function(design, random) {
     k <- term_of_column[[column]]
     warn_fixed_too(design, column, design$groups[[k]], random[[k]])
   }
+  # A single variance has no other to be confused with.
   if (sum(in_mean) < 2L) {
     return(invisible())
   }

@@ -130,7 +130,7 @@ zero_column <- "zero~(Intercept)"
 
 # Adds the random intercept `zero`, from zero_term(), to the mean's completed terms. It joins the
 # first term with the same grouping, and so is correlated with that term's effects. If there is no
-# such term, or it was written with a double bar, it forms a new term.
+# such term, or if `zero` itself was written with a double bar, it forms a new term.
 with_zero_effect <- function(random, zero, frame) {
   if (is.null(zero)) {
     return(random)
@@ -151,11 +151,12 @@ with_zero_effect <- function(random, zero, frame) {
 # The names of the effects of all the terms, in the order of the columns of effects_matrix().
 term_columns <- function(random) unlist(lapply(random, `[[`, "columns"))
 
-# Whether each of those effects is the zero part's intercept.
+# Whether each of the term_columns() is the zero part's intercept.
 is_zero_effect <- function(random) term_columns(random) == zero_column
 
 # Stops unless every bar is simply added to its formula. `wrappers` are the names of the list from
-# formula_bars(), which are operators or glmmTMB's covariance structures for any other bar.
+# formula_bars(): "(" for such a bar, and otherwise the operator or the glmmTMB covariance structure
+# around it.
 check_bar_wrappers <- function(wrappers, fitter) {
   unsupported <- setdiff(wrappers, "(")
   if (length(unsupported) == 0L) {
@@ -200,6 +201,8 @@ mixed_frame <- function(request, contrasts, fitter) {
   all_terms <- c(terms(fixed), lapply(random, `[[`, "terms"))
   covariates <- unlist(lapply(all_terms, term_variables))
   groupings <- c(grouping_variables(random), zero$variables)
+  # These variables serve only to group rows. fitting_frame() does not make factors of them, nor
+  # suspect them of being numbers or dates that were read as text.
   request$grouping <- setdiff(groupings, covariates)
   # The frame needs the variables on both sides of each bar, so `(x | id)` is given as `(x + id)`.
   bars_as_sums <- lapply(unname(bars), function(bar) call("(", call("+", bar[[2L]], bar[[3L]])))

@@ -27,6 +27,8 @@ discard_rows <- function(frame, unwanted) {
   positions <- setdiff(original_rows, omitted)[unwanted]
   names(positions) <- attr(frame, "row.names")[unwanted]
   all_omitted <- sort(c(unclass(omitted), positions))
+  # The record's class, "omit" or "exclude", decides whether results are padded. drop_missing()
+  # keeps it in the attribute `omission`, for a frame that has lost no row and so has no record.
   class(all_omitted) <- if (is.null(omitted)) attr(frame, "omission") else class(omitted)
 
   frame <- keep_rows(frame, !unwanted)

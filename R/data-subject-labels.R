@@ -27,6 +27,7 @@ check_subject_labels <- function(frame, columns, grouping) {
       rows <- lone_rows(value_numbers(frame[[name]]), subject)
       if (length(rows) > 0L) {
         warn_lone_rows(frame, name, id_columns, subject, rows)
+        # A column gets one warning, however many ways there are to identify the subjects.
         columns <- setdiff(columns, name)
       }
     }
@@ -101,6 +102,7 @@ lone_rows <- function(label, subject) {
   last_label[subject] <- label
   changes <- tabulate(subject[label != last_label[subject]], subject_count) > 0L
 
+  # However small the study, one subject may have a slip.
   most_changing <- max(1, most_changing_proportion * sum(has_several_rows))
   if (!any(changes) || sum(changes) > most_changing) {
     return(integer())

@@ -111,7 +111,8 @@ check_text_columns <- function(frame, grouping = NULL, chosen = TRUE) {
 # The names of the columns that hold the model's labels, once each. Bands from cut() are left out,
 # as a subject may pass into the next at its last visit.
 label_columns <- function(frame) {
-  # An argument's column is named like "(id)", and a part's variable like "(zero~arm)".
+  # An argument's column is named like "(id)", and a part's variable like "(zero~arm)". Of the
+  # arguments, only the strata count as labels of the model.
   is_argument <- grepl("^\\([^~]*\\)$", names(frame)) & names(frame) != "(strata)"
   is_labels <- vapply(frame, function(x) is_text(x) && is_plain_vector(x), NA)
   columns <- names(frame)[is_labels & !is_argument]
@@ -165,6 +166,7 @@ check_text_covariate <- function(x, label) {
 mistaken_text <- function(values, label, is_factor) {
   kind <- classify_text(values)
   if (all(kind == "number")) {
+    # A factor whose levels are all numbers is taken to be meant as a factor.
     return(if (!is_factor) "numbers as text. Convert it with as.numeric().")
   }
   if (looks_like_dates(values)) {
@@ -187,7 +189,8 @@ mistaken_text <- function(values, label, is_factor) {
 # space. It points to a near name, or to a file that was read with the wrong separator or header.
 suggest_column <- function(name, columns) {
   columns <- printable_text(columns)
-  # With the wrong separator, read.csv() joins the names with dots, as in "id.week.count".
+  # With the wrong separator, read.csv() joins the names with dots, as in "id.week.count". A table
+  # with more than two columns, a chosen limit, is taken to have names that really hold dots.
   between_dots <- paste0("(^|\\.)\\Q", name, "\\E(\\.|$)")
   if (any(grepl(between_dots, columns, perl = TRUE)) && length(columns) <= 2L) {
     return(" The columns have run together: read the file with the right `sep`.")

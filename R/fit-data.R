@@ -171,7 +171,7 @@ available_data <- function(fit, env = globalenv()) {
   list(data = data[columns], rows = rows, whole = !is_partial)
 }
 
-# The fitted rows of those data, as a data frame.
+# The fitted rows of available_data(), as a data frame.
 fitted_data <- function(fit, env = globalenv()) {
   available <- available_data(fit, env)
   available$data[available$rows, , drop = FALSE]

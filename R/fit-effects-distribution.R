@@ -35,7 +35,7 @@ triangular_root <- function(sigma) {
   deviations * t(upper)
 }
 
-# Such a root of the effects' covariance matrix, with a block for each random term.
+# The triangular_root() of the effects' covariance matrix, with a block for each random term.
 effects_root <- function(fit) {
   sigma <- effects_covariance(fit)
   block <- term_of_effect(fit$spec$random)
@@ -96,6 +96,7 @@ effects_notes <- function(fit) {
   on_boundary <- parameter_state(fit, entries$term) == "boundary"
   is_variance <- entries$row == entries$column
   is_zero_variance <- on_boundary & is_variance & value == 0
+  # A covariance of zero is left out: it comes with a variance of zero, which has its own sentence.
   is_singular_covariance <- on_boundary & !is_variance & value != 0
   c(
     if (any(is_zero_variance)) {

@@ -24,9 +24,9 @@ covariance_table <- function(covariances, estimate, state, holdable) {
   )
 }
 
-# That table for the covariance matrix tcrossprod(root). A variance is on the boundary if its effect
-# is zero, or is a linear combination of earlier effects. The term's covariance matrix is then
-# singular, and all its covariances count as on the boundary too.
+# The covariance_table() for the covariance matrix tcrossprod(root). A variance is on the boundary
+# if its effect is zero, or is a linear combination of earlier effects. The term's covariance matrix
+# is then singular, and all its covariances count as on the boundary too.
 covariance_parameters <- function(covariances, root, holdable = TRUE) {
   is_variance <- covariances$row == covariances$column
   is_dependent <- !is_independent_row(root)[covariances$row]

@@ -8,7 +8,8 @@
 
 # Where each row's effects lie among those of its cluster. `index` is a matrix of their positions,
 # from 0, with a column for each row in the panel's order. `dimension` is each cluster's number of
-# effects.
+# effects. A cluster is a set of rows that shared effects link (see row_clusters()), and is one
+# subject of the panel.
 effect_layout <- function(design, random) {
   cpp_effect_layout(design$groups, term_sizes(random), design$panel$order, design$panel$edges)
 }
@@ -28,8 +29,10 @@ covariance_entries <- function(random) {
   do.call(join_parameters, c(list(none), by_term))
 }
 
-# Those entries for one random term, as a list: its variances, and then its covariances from the
-# lower triangle. They have names such as "var(time | id)" and "cov(Intercept, time | id)".
+# The covariance_entries() of one random term, as a list: its variances, and then its covariances
+# from the lower triangle. They have names such as "var(time | id)" and "cov(Intercept, time | id)".
+# `block` is the term's number, and `columns_before` counts the columns of z that belong to earlier
+# terms.
 term_entries <- function(term, block, columns_before) {
   effects <- sub("(Intercept)", "Intercept", term$columns, fixed = TRUE)
   diagonal <- seq_along(effects)
@@ -46,8 +49,8 @@ term_entries <- function(term, block, columns_before) {
   )
 }
 
-# The entries if every effect may covary with every other. That is so for mass points, whether or
-# not the formula splits the effects into separate terms.
+# The covariance_entries() if every effect may covary with every other. That is so for mass points,
+# whether or not the formula splits the effects into separate terms.
 all_covariances <- function(random) {
   joint_term <- list(columns = term_columns(random), group = random[[1L]]$group)
   covariance_entries(list(joint_term))

@@ -142,7 +142,7 @@ difference_scores <- function(scores_at, beta) {
 # The fields that a fit takes from an estimate.
 estimate_fields <- function(estimate) estimate[!names(estimate) %in% c("derivatives", "separation")]
 
-# The fit, with those fields replaced by another estimate's.
+# The fit, with its estimate_fields() replaced by another estimate's.
 with_estimate <- function(fit, estimate) {
   fields <- estimate_fields(estimate)
   fit[names(fields)] <- fields
@@ -212,6 +212,8 @@ describe_convergence <- function(convergence) {
   }
   steps <- count_items(convergence$iterations, "iteration")
   decrement <- signif(convergence$decrement %||% NA, 2L)
+  # The limit quoted is kNearDecrement, in src/core/numeric/optimiser.cpp. A run that stops below it
+  # counts as converged, even if it has not reached the control's `tolerance`.
   gap <- paste0(" (Newton decrement ", decrement, "; converged is below 1e-08)")
   switch(convergence$status,
     converged = paste0(

@@ -62,7 +62,7 @@ held_family_value <- function(spec) {
   family$fixed_value %||% spec$held[[family$term]]
 }
 
-# The dispersion that corresponds to that value, or NULL.
+# The dispersion that corresponds to held_family_value(), or NULL.
 held_dispersion <- function(spec) {
   held <- held_family_value(spec)
   if (!is.null(held)) to_family_power(spec_family(spec), held)
@@ -74,7 +74,7 @@ fitted_family_value <- function(fit) {
   family$fixed_value %||% parameter_value(fit, family$term)
 }
 
-# The dispersion that corresponds to that value.
+# The dispersion that corresponds to fitted_family_value().
 fitted_dispersion <- function(fit) to_family_power(spec_family(fit$spec), fitted_family_value(fit))
 
 # The negative binomial size of a fit whose family `has_fixed_size`. It is infinite for Poisson

@@ -116,7 +116,8 @@ upgrade_parameters_1 <- function(old, random, has_mass_points) {
   do.call(join_parameters, c(list(no_parameters()), rows))
 }
 
-# The description of any other `row` of that table, which goes by its name.
+# The parameter_table() of one `row` of format 1's table, other than a variance or covariance of
+# random effects. The parameter is recognised by its name.
 upgrade_named_parameter_1 <- function(row) {
   # The working correlation of countgee() is called rho too, but its kind is "real".
   name <- if (row$kind == "real") "other" else row$term

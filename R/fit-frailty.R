@@ -39,6 +39,7 @@ fit_gamma_frailty <- function(problem, poisson, xi, per_row, control) {
 # few large counts that fit well can make zero a local maximum.
 moment_xi <- function(problem, beta, per_row) {
   moments <- cpp_variance_moments(problem, beta, per_row)
+  # Where the moments give no estimate, the start is an arbitrary moderate value.
   if (!is.finite(moments$xi)) {
     return(1)
   }
@@ -85,8 +86,8 @@ shared_posterior <- function(xi, events, expected) {
   list(shape = 1 / xi + events, mean = mean, sd = sqrt(variance))
 }
 
-# Draws each subject's frailty from that posterior, given its `past` rows, and gives it for each of
-# the `future` rows. See new_imputation(). `xi` is one number, or one for each future row.
+# Draws each subject's frailty from its shared_posterior(), given its `past` rows, and gives it for
+# each of the `future` rows. See new_imputation(). `xi` is one number, or one for each future row.
 draw_shared_multipliers <- function(xi, past, future) {
   subjects <- unique(future$id)
   # A past row of any other subject is numbered 0, and so is left out of the sums.
@@ -109,7 +110,8 @@ shared_dependence <- function(fit) list(xi = parameter_value(fit, "xi"), decay =
 
 # For each row of a `frame`, the log of its subject's posterior mean frailty (`value`), and the
 # `variance` of that log by the delta method, which is 1 / shape. A subject who was not fitted gets
-# the population's frailty, whose mean is one and whose variance is xi.
+# the population's frailty, whose mean is one and whose variance is xi. Here and below, `frailty` is
+# the shared_posterior() of the fitted subjects.
 shared_frailty_effect <- function(fit, frailty, frame) {
   subject <- match_subjects(fit, frame)
   list(

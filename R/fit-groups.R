@@ -18,7 +18,8 @@ fitted_groups <- function(fit, expr, name, env) {
   if (is_missing) {
     abort("argument", backtick(name), " is needed. Name the column of the arms.")
   }
-  # A bare name could also be a variable in `env` that holds a column's name. These names never are.
+  # A bare name could be a variable in `env` that holds a column's name. A name that the fit knows
+  # is always taken as the column itself.
   known <- c(all.vars(fit$formula), names(fit$data), names(attr(fit$data, "more")))
   known_columns <- as.list(setNames(nm = known))
   symbol <- read_column(expr, name, known_columns, env)
@@ -96,7 +97,8 @@ frame_expressions <- function(fit) {
     expressions <- c(expressions, variables)
   }
 
-  # A model with running time keeps each variable x that is in a term with time, as "(raw x)".
+  # A model has running time if its formula uses the time of visits: see mixpois-visits.R. Its frame
+  # keeps each variable x that is in one call with that time, as "(raw x)".
   raw_columns <- grep("^\\(raw ", names(fit$model), value = TRUE)
   raw_names <- sub("^\\(raw (.*)\\)$", "\\1", raw_columns)
   raw <- setNames(lapply(raw_names, as.symbol), raw_columns)
@@ -161,7 +163,8 @@ evaluate_again <- function(fit, expr, data) {
 }
 
 # The time that each of a frame's rows covers. For counts, any offset is taken as the log of a time,
-# and it multiplies the time since the last visit if the model has running time.
+# and it multiplies the time since the last visit if the counts lie between visits. Only the frame
+# of such counts has the attribute `clock`, which mixpois-visits.R describes.
 time_at_risk <- function(frame) {
   if (!is.null(frame[["(stop)"]])) {
     return(frame[["(stop)"]] - frame[["(start)"]])

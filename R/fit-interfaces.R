@@ -29,11 +29,12 @@ every_row <- function(design, part) rep(TRUE, length(design$y))
 
 #' How a model predicts
 #'
-#' A prediction's log is the linear predictor of its `rows()`, plus their `effect()`.
+#' A prediction's log is the linear predictor of its `rows()`, plus their `effect()`. The arguments
+#' `type` and `level` are those of `predict()`.
 #'
 #' @param rows `function(fit, newdata, type, level)`: the `frame`, `x` and `offset` to predict for.
 #' @param effect `function(fit, rows, level, variance)`: the `value` that the random part adds to
-#'   their log mean and, for a subject, its posterior `variance`.
+#'   their log mean and, for a subject, its posterior `variance` if that argument is `TRUE`.
 #' @param reparameterise `function(fit)`: the fit with the parameters that `effect()` reads, where
 #'   those are not the ones that are reported.
 #' @param new_response One string: the `type` of prediction that is the response of a new row.
@@ -92,8 +93,9 @@ already_aligned <- function(fit, fits) fit
 
 #' What a model's standard errors rest on
 #'
-#' @param assumptions `function(fit, design, probe)`: a list of the `new_assumption()`s that its
-#'   model-based errors rest on, with the likeliest failure first.
+#' @param assumptions `function(fit, design, derivatives)`: a list of the `new_assumption()`s that
+#'   its model-based errors rest on, with the likeliest failure first. `derivatives` is a list from
+#'   `subject_derivatives()`.
 #' @param caveat `function(fit)`: sentences on why its errors are unreliable whatever the data.
 #' @noRd
 new_checks <- function(assumptions, caveat) {
@@ -205,6 +207,7 @@ id_argument_variables <- function(fit) all.vars(fit$columns$id)
 #'   Poisson means of the `future` rows, given the counts of the `past` ones. Both are lists of rows
 #'   with a `frame`, an `id`, a `time`, `eta`, `y`, `z` and `parts`.
 #' @param whole_frame `function(fit, data, offsets)`: a frame like the fitted one, from other data.
+#'   `offsets` is one logical: whether the offsets and the exposure are wanted.
 #' @noRd
 new_imputation <- function(draw_multipliers, whole_frame) {
   list(draw_multipliers = draw_multipliers, whole_frame = whole_frame)

@@ -26,7 +26,7 @@ mixed_parameters <- function(problem, spec, lambda, dispersion) {
   )
 }
 
-# Takes those parameters, or their states, apart again.
+# Splits the kernel's auxiliary parameters, or their states, into `lambda` and `dispersion`.
 split_auxiliary <- function(auxiliary, problem) {
   entries <- lambda_entries(problem)
   list(lambda = auxiliary[entries], dispersion = auxiliary[[length(entries) + 1L]])
@@ -73,7 +73,8 @@ divide_overdispersion <- function(problem, negbin, proportion) {
   least_variance <- 0.02 / (1 + mean(problem$y))
   variance <- max(proportion * total, least_variance)
 
-  # The first effect of a term is usually the intercept, and the largest.
+  # The first effect of a term is usually the intercept, and the largest. Each other effect starts
+  # with a fifth as much variance, which is only a choice, and no two are correlated.
   is_first <- !duplicated(problem$details$covariances$block)
   weight <- on_diagonal(problem) * ifelse(is_first, 1, 0.2)
 
@@ -158,8 +159,10 @@ maximise_with_restarts <- function(start, kernel, problem, spec, control) {
     }
   }
 
-  # Or one extreme value of a covariate holds its random slope near zero. That value sets the
-  # column's scale, so an ordinary slope is many units of it.
+  # A fit can also be singular because one extreme value of a covariate holds its random slope near
+  # zero. That value sets the column's scale, so an ordinary slope is many units of it. This start
+  # gives each slope a deviation of about 5, and each term's first effect 0.2. Both values are only
+  # choices.
   is_slope <- on_diagonal(problem) & duplicated(problem$details$covariances$block)
   if (any(is_slope)) {
     wide <- run_start(run, problem)
@@ -169,7 +172,8 @@ maximise_with_restarts <- function(start, kernel, problem, spec, control) {
   run
 }
 
-# Whether some effect moves the rate by less than 1%.
+# Whether the effects' covariance is nearly singular: some effect, given the earlier ones of its
+# term, moves the rate by less than 1%. Lambda's diagonal holds those standard deviations.
 is_singular <- function(run, problem) {
   deviations <- run$auxiliary[which(on_diagonal(problem))]
   any(abs(deviations) < 0.01)

@@ -20,7 +20,7 @@ parameter_bounds <- function(initial, lower = -Inf, upper = Inf, free = TRUE) {
 #' @param maximise One logical. If it is `FALSE`, the kernel is evaluated at the initial values.
 #' @param scores One logical: whether to give each subject's scores too.
 #' @param subject_information One logical: whether to give only each subject's information about the
-#'   coefficients. The binding calls both this request and its result `shares`.
+#'   coefficients.
 #' @return The list that `run_task()` reads, in src/bind.cpp.
 #' @noRd
 optimiser_task <- function(parameters, control, maximise = TRUE, scores = FALSE,
@@ -108,8 +108,9 @@ run_convergence <- function(run) {
   )
 }
 
-# The same record for an iteration in R that reached its limit, with a last `change` in the
-# estimates that is still above the `threshold`. `remedy` is a sentence on what to try.
+# A record like that of run_convergence(), for an iteration in R that reached its limit, with a last
+# `change` in the estimates that is still above the `threshold`. `remedy` is a sentence on what to
+# try.
 failed_iteration <- function(iterations, change, threshold, remedy) {
   message <- paste0(
     "Did not converge in ", count_items(iterations, "iteration"), ": the estimates still change ",
@@ -122,7 +123,7 @@ failed_iteration <- function(iterations, change, threshold, remedy) {
 # auxiliary parameter that is neither fixed nor on a boundary.
 free_parameters <- function(run) c(rep(TRUE, length(run$beta)), run$state == "estimated")
 
-# The inverse information of those parameters, or NAs if it is not positive definite.
+# The inverse information of the free_parameters(), or NAs if it is not positive definite.
 run_covariance <- function(run) {
   free <- free_parameters(run)
   invert_information(run$information[free, free, drop = FALSE])

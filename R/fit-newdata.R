@@ -33,12 +33,14 @@ new_frame <- function(fit, newdata, columns = character(), offsets = TRUE, respo
   frame <- evaluate_frame(terms, prepared[[1L]], prepared[[2L]], backtick(name))
   check_new_rows(frame, data, name)
   attr(frame, "labels") <- attr(fit$model, "labels")
+  # Only a model of counts between visits has a clock: see mixpois-visits.R.
   attr(frame, "clock") <- attr(fit$model, "clock")
   match_classes(frame, fit, name)
 }
 
 # Sets R's options for printing numbers to what they were at the fit, until the calling function
-# returns. A term such as factor(dose) uses them to label its levels. Call it once in a function.
+# returns. A term such as factor(dose) uses them to label its levels. Call it only once in a
+# function, since a second call would put the fit's options back on exit.
 local_number_format <- function(fit, env = parent.frame()) {
   previous <- options(attr(fit$model, "number_format"))
   restore <- call("options", previous)
@@ -203,6 +205,7 @@ check_uses_new_data <- function(expr, text, data, env, name) {
   if (length(value) == 1L && is.atomic(value)) {
     return(invisible())
   }
+  # The last variable is named because in `trial$weeks` it is the column.
   need <- if (length(variables) > 0L) {
     paste("the column", backtick(variables[[length(variables)]]))
   } else {
