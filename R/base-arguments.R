@@ -24,6 +24,8 @@ check_dots <- function(..., .advice = character(), .harmless = character(), .pas
   known <- names(formals(caller))
   if (.passed_on) {
     called_by_user <- sys.function(user_frame())
+    # The caller's first argument is left out, as it is the object, which the user's function has
+    # too.
     known <- union(names(formals(called_by_user)), known[-1L])
   }
   first <- unwanted[[1L]]

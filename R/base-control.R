@@ -44,6 +44,7 @@ longcount_control <- function(..., threads = getOption("longcount.threads", 2L),
                               check = getOption("longcount.check", TRUE),
                               max_coefficients = 5000L) {
   check_dots(...)
+  # The upper limits are chosen round numbers, well above the defaults.
   check_number(threads, 1, 1024, whole = TRUE)
   check_number(max_iterations, 1, 1e9, whole = TRUE)
   check_number(tolerance, 0, open = TRUE)

@@ -43,6 +43,7 @@ grid_quantiles <- function(values, weights, probs) {
   quantiles <- matrix(0, nrow(values), length(probs))
   for (k in seq_along(probs)) {
     cells_below <- rowSums(cumulative < probs[[k]])
+    # Rounding can leave the total just under a probability of 1, which then takes the last cell.
     cell <- cbind(rows, pmin(cells_below + 1L, ncol(values)))
     below_edge <- (cumulative[cell] - probs[[k]]) / masses[cell]
     quantiles[, k] <- values[cell] + width * (0.5 - below_edge)

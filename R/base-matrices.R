@@ -37,6 +37,7 @@ invert_information <- function(information) {
   if (min(Re(eigenvalues)) < least_scaled_eigenvalue) {
     return(information * NA_real_)
   }
+  # The eigenvalues have decided that it is not singular, so solve()'s own test is turned off.
   solve(scaled, tol = 0) * scale
 }
 

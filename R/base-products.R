@@ -65,8 +65,8 @@ group_sums <- function(x, group, weights = 1, size = max(0L, group, na.rm = TRUE
   ordered_sums(x, sorted_rows, edges, weights)
 }
 
-# Numbers the distinct values of `x` from 1, in rising order, so that they can serve as those
-# groups.
+# Numbers the distinct values of `x` from 1, in rising order, so that they can serve as the `group`
+# of group_sums().
 value_ranks <- function(x) match(x, sort(unique(x)))
 
 # The second half of group_sums(), for a caller that has sorted the rows already, as a panel has.

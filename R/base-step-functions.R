@@ -60,7 +60,8 @@ martingale_integral <- function(event, score, integrand, hazard, multiplier = 1)
   )
 }
 
-# Each row's integral over all time, by the formula above. The multiplier is not applied.
+# Each row's integral over all time, by the formula at martingale_integral(). The multiplier is not
+# applied.
 integral_totals <- function(rows, integral) {
   observed <- integral$event * integral$integrand[rows$exit + 1L]
   at_entry <- integral$compensator[rows$entry + 1L]

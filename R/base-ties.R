@@ -60,8 +60,8 @@ steps_reached <- function(times, steps) {
 # known here, so it is taken to run from zero. For dates, the tolerance is then 0.2 seconds.
 is_after <- function(times, end) times > end + time_resolution(0, end, at = end)
 
-# `max_lag` is multiplied by this chosen tolerance, so that a gap which exceeds it only by rounding
-# counts as within it.
+# corgamma()'s `max_lag`, the longest gap within a pair of visits, is multiplied by this chosen
+# tolerance, so that a gap which exceeds it only by rounding counts as within it.
 lag_allowance <- 1 + 1e-8
 
 # A length of time that is negligible, but at 100 times the resolution is not merged as a tie. It is

@@ -8,6 +8,7 @@ model_engine.longcount_corgamma <- function(spec) { # nolint: object_name_linter
       list(correlation = plot_correlation, frailty = plot_frailty)
     }
   }
+  # A regression has a full likelihood, so only an exact fit can be compared with one.
   embed <- if (spec$options$method == "exact") embed_regression else identity
   new_engine(
     fitting = new_fitting(design, estimate_corgamma, same_spec, every_row),
@@ -78,8 +79,9 @@ corgamma_nesting <- function(fit, design) {
 # no random effects, and that they need no further random slopes. `level` is an argument so that R
 # evaluates it lazily: once, and only if a test needs it.
 corgamma_assumptions <- function(fit, design, derivatives, level = intercept_scores(derivatives)) {
-  # The call of the model with one more random effect. There is none for an effect of a grouping
-  # within subjects, which corgamma() does not take.
+  # The call of the model with one more random effect, and with xi and rho no longer held. `effect`
+  # is as for richer_formula(). There is no call for an effect of a grouping within subjects, which
+  # corgamma() does not take.
   remedy <- function(effect = NULL) {
     if (is.null(effect$within)) {
       changed_call(fit, formula = richer_formula(fit, effect), xi = NULL, rho = NULL)

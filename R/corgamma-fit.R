@@ -78,7 +78,7 @@ search_correlated <- function(kernel, problem, poisson, held, control) {
   nested <- nested_frailty_runs(problem, poisson, held, control)
   run <- run_from(correlated_start(problem, nested, held))
 
-  # Step 3.
+  # Step 3. A new run can replace the old, as it starts about as high or higher, and only climbs.
   boundary_starts <- nested_frailty_starts(nested, run, held)
   boundary_logliks <- vapply(boundary_starts, loglik_at, 0)
   for (i in seq_along(boundary_starts)) {
@@ -201,6 +201,7 @@ stack_stages <- function(first, second) {
   run$state[[1L]] <- first$state
   run$iterations <- second$iterations + first$iterations
   # A failure in the first stage is a failure of the whole.
+  # A `status` of 0 means that a run converged.
   if (first$status != 0L) {
     run[c("status", "decrement")] <- first[c("status", "decrement")]
   }

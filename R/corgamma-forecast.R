@@ -10,7 +10,8 @@
 #' @param fit A fit.
 #' @param problem A list from `filter_problem()`.
 #' @param rows Integer: positions in the problem's order.
-#' @param eta Double: the log mean of every row of the problem, including those not observed.
+#' @param eta Double: the log mean of every row of the problem, including those not observed. It is
+#'   used only with random effects, to make their grid fine enough for the count to be forecast.
 #' @return The mixtures, as a list. Each component has the `row` it belongs to (an index into
 #'   `rows`), a `weight`, a `shape` and a `mean`. Each row has the `log_probability` of its count.
 #' @noRd
@@ -102,12 +103,14 @@ tails_batch_size <- function(fit, problem) {
   if (is.null(problem$details$z)) {
     return(20000L)
   }
+  # The problem's `z` has a row for each random effect. The grid has some dozens of values in one
+  # direction, and `fit$nodes` in each further one.
   further_effects <- nrow(problem$details$z) - 1L
   ceiling(500 / fit$nodes^further_effects)
 }
 
-# The same log-probabilities for some `rows` of the filter's problem, as a matrix of three columns.
-# A mixture's tail is the weighted sum of the tails of its components.
+# The log-probabilities of corgamma_tails() for some `rows` of the filter's problem, as a matrix of
+# three columns. A mixture's tail is the weighted sum of the tails of its components.
 predictive_tails <- function(fit, problem, rows) {
   mixtures <- predictive_mixtures(fit, problem, rows)
   component_rows <- rows[mixtures$row]

@@ -98,6 +98,8 @@ search_lasting <- function(starts, boundary_starts, nodes, problem, spec, contro
   # Step 2. One node costs a quarter as much as seven, and leaves only a few steps to take.
   start <- starts[[1L]]
   laplace <- maximise_lasting(start, 1L, problem, spec, control)
+  # A run that ended on a boundary is not used as the start, since a variance of zero can leave the
+  # optimiser no gradient to follow.
   if (is_maximum(laplace) && !any(laplace$state == "boundary")) {
     start <- lasting_run_start(laplace, problem)
     start$earlier <- warm_start(laplace)

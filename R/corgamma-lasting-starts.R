@@ -54,6 +54,7 @@ negbin_mixed_start <- function(theta, one_minus_rho, problem, spec, control) {
 # Whether a nested model's start agrees with the parameters that the spec holds. It does not if it
 # has no random effects and a variance is held above zero, or if rho is held at another value.
 agrees_with_held <- function(start, problem, spec) {
+  # `held_value` is the entry of Lambda for a held variance, or NULL: see effects_problem().
   needs_effects <- isTRUE(problem$details$held_value > 0)
   if (needs_effects && all(start$lambda == 0)) {
     return(FALSE)

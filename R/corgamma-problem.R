@@ -104,7 +104,8 @@ frailty_estimate <- function(auxiliary, state, problem, spec) {
     rho <- spec$held$rho
     decay <- -log(rho)
   } else if (xi == 0) {
-    # A frailty that does not vary has no correlation.
+    # A frailty that does not vary has no correlation. If the user held xi at zero, rho was never to
+    # be estimated, so it is reported as fixed.
     rho <- NA_real_
     decay <- Inf
     state[[2L]] <- "unidentified"

@@ -1,10 +1,11 @@
 # The posterior quantiles of a row's multiplier Z, given all of its subject's counts. The multiplier
 # is the frailty, times the exponential of any random effects.
 #
-# The filter gives posterior means alone, but the whole density can be found from those. Imagine a
-# further count N at the same time, whose mean is Z N / s. If N is large, it concentrates the
-# posterior near Z = s. Integration by parts then shows that (N / s) E(Z) - N is the slope at log s
-# of the log density of log Z. The slopes on a grid of values of s are integrated to the density.
+# The filter gives posterior moments alone, but the whole density can be found from its means.
+# Imagine a further Poisson count at the same time, with the mean Z N / s, that is observed to be N.
+# If N is large, it concentrates the posterior near Z = s. Write E(Z) for the posterior mean given
+# that count too. Integration by parts then shows that (N / s) E(Z) - N is the slope at log s of the
+# log density of log Z. The slopes on a grid of values of s are integrated to the density.
 
 # A matrix of the quantiles of log Z, with a row for each of the `rows` and a column for each of
 # `probs`.
@@ -56,6 +57,7 @@ quantiles_from_slopes <- function(fit, series, targets, probs) {
 
   grid <- seq(min(density_knots), max(density_knots), by = density_spacing)
   values <- centre + outer(deviation, grid)
+  # The integrals are over standard deviations, so `deviation` puts them on the scale of log Z.
   log_density <- deviation * tcrossprod(slopes, spline_integrals(grid))
   weights <- exp(log_density - apply(log_density, 1L, max))
 

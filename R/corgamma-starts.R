@@ -18,7 +18,7 @@ correlated_start <- function(problem, nested, held) {
   xi <- held$xi
   if (is.null(xi)) {
     # The independent fit's xi can be zero, where the correlation has no gradient. The moment
-    # estimate is always positive.
+    # estimate is always positive, so a chosen half of it is the least start.
     by_moments <- moment_xi(problem, nested$poisson$beta, per_row = TRUE)
     xi <- max(nested$independent$auxiliary, by_moments / 2)
   }
@@ -51,14 +51,15 @@ slow_frailty_limit <- 0.01
 moment_one_minus_rho <- function(problem, beta, xi) {
   change <- cpp_change_moments(problem, beta, xi)
   estimate <- change$frailty / (2 * xi)
-  # At the first of these values the frailty's part is a tenth of the noise, and the data could not
-  # show less.
+  # Where 1 - r is 0.05 noise / xi, the frailty's part is a tenth of the noise, and the data could
+  # not show less.
   least <- min(0.05 * change$noise / xi, slow_frailty_limit)
   # Nearer to independence, the likelihood is too flat to start from.
   most <- 0.9
   if (is.finite(estimate) && !is.na(least)) {
     over_median_gap <- min(max(estimate, least), most)
   } else {
+    # There is no estimate, as when xi is zero, so the start is midway.
     over_median_gap <- 0.5
   }
   one_minus_rho_for_decay(-log1p(-over_median_gap), problem)

@@ -7,7 +7,9 @@
 #
 # `working` is a list of what determines V. A count's variance is `scale` times mu + `dispersion`
 # mu^2, where the dispersion is 1 / theta. The correlation has a `structure`, and either the one
-# parameter `alpha` or a full `matrix`. For AR(1), alpha is the correlation at the shortest gap.
+# parameter `alpha` or a full `matrix`. For AR(1), alpha is the correlation at the shortest gap. A
+# full matrix has a row for each occasion, which is one of the distinct times. The spec's option
+# `times` holds their labels, and is NULL for the other structures.
 
 # The kernel's code for each structure: see src/core/gee/working_correlation.h.
 gee_structures <- c(independence = 0L, exchangeable = 1L, ar1 = 2L, unstructured = 3L, fixed = 3L)
@@ -72,7 +74,8 @@ estimate_gee <- function(spec, design, control) {
   problem <- gee_problem(design, spec, control)
   start <- fit_poisson(problem, replace(control, "tolerance", 0.01))
   if (!is.finite(start$value)) {
-    # The estimate reports the Poisson fit's failure.
+    # The estimate reports the Poisson fit's failure. The Jacobian has a column for that run's xi,
+    # and no row, as no parameter is reported.
     return(new_estimate(start, problem, no_parameters(), matrix(0, 0L, 1L)))
   }
   beta <- start$beta
@@ -135,6 +138,8 @@ gee_estimate <- function(problem, beta, working, spec, control, iterations, chan
   parameters <- gee_parameters(working, problem, spec)
   equations <- gee_equations(problem, beta, working, "scores", threads)
   # The solution, in the form of an optimiser's run. The working parameters are taken as known.
+  # `scores_at` gives the scores at the solution only, whatever its argument. The status is that of
+  # success, and a failure to settle is recorded below.
   run <- list(
     information = equations$information, beta = beta, auxiliary = numeric(), state = character(),
     status = 0L, iterations = iterations, threads = threads,
@@ -144,6 +149,7 @@ gee_estimate <- function(problem, beta, working, spec, control, iterations, chan
     }
   )
   estimate <- new_estimate(run, problem, parameters, matrix(0, nrow(parameters), 0L))
+  # A GEE maximises nothing, so the field is kept with the value NULL.
   estimate["objective"] <- list(NULL)
   if (!isTRUE(change < gee_tolerance) && estimate$convergence$converged) {
     estimate$convergence <- failed_iteration(iterations, change, gee_tolerance, paste(
@@ -190,8 +196,9 @@ gee_parameters <- function(working, problem, spec) {
   join_parameters(scale, theta, rho)
 }
 
-# What a score test needs: the subjects' `scores` for the larger model's coefficients, and their
-# `bread`, at the smaller model's fit. `smaller` and `larger` are lists of a `fit` and its `design`.
+# What a score test needs, at the smaller model's fit: the subjects' `scores` for the larger model's
+# coefficients, and the `bread` that turns a score into its influence on the reported coefficients.
+# `smaller` and `larger` are lists of a `fit` and its `design`.
 gee_score_influence <- function(smaller, larger) {
   # With the smaller fit as the offset, the larger model's coefficients are all zero there.
   design <- larger$design
@@ -202,6 +209,7 @@ gee_score_influence <- function(smaller, larger) {
   without_zeros <- with_fields(design, list(y = design$y + 1))
   problem <- gee_problem(without_zeros, larger$fit$spec, larger$fit$control)
   problem$y <- design$y[design$panel$order]
+  # Scaling can add a shift to the offset, which would move it away from the smaller fit.
   problem$offset <- design$offset[design$panel$order]
 
   beta <- numeric(ncol(problem$x))

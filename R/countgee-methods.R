@@ -19,8 +19,8 @@ gee_effect <- function(fit, rows, level, variance = FALSE) {
 # The working variance of counts with the means `mu`.
 gee_variance <- function(fit, rows, mu) fit$working$scale * mu * (1 + fit$working$dispersion * mu)
 
-# The size of the negative binomial with that variance, which is mu^2 / (variance - mu). It is
-# infinite, for the Poisson, where the variance is no more than the mean.
+# The size of the negative binomial with the working variance, which is mu^2 / (variance - mu). It
+# is infinite, for the Poisson, where the variance is no more than the mean.
 gee_size <- function(fit, mu) {
   extra_variance <- pmax(gee_variance(fit, NULL, mu) - mu, 0)
   ifelse(mu > 0, mu^2 / extra_variance, Inf)
@@ -107,8 +107,9 @@ matrix_normals <- function(correlation, design) {
   normals[cbind(design$occasion[panel$order], panel$subject[panel$order])]
 }
 
-# The same with the correlation `alpha` between any two of a subject's n rows. That matrix has the
-# eigenvalue 1 + (n - 1) alpha for the rows' mean, and 1 - alpha for the deviations from the mean.
+# Standard normal variables in the panel's order, with the correlation `alpha` between any two of a
+# subject's n rows. That matrix has the eigenvalue 1 + (n - 1) alpha for the rows' mean, and 1 -
+# alpha for the deviations from the mean.
 exchangeable_normals <- function(alpha, panel) {
   subject <- panel$subject[panel$order]
   sizes <- panel_sizes(panel)
@@ -118,8 +119,9 @@ exchangeable_normals <- function(alpha, panel) {
   sqrt(1 - alpha) * (independent - mean) + sqrt(1 + (sizes[subject] - 1) * alpha) * mean
 }
 
-# The same with the fit's AR(1) correlation. If consecutive visits have the correlation rho, the
-# later variable is rho times the earlier, plus an independent one with the variance 1 - rho^2.
+# Standard normal variables in the panel's order, with the fit's AR(1) correlation. If consecutive
+# visits have the correlation rho, the later variable is rho times the earlier, plus an independent
+# one with the variance 1 - rho^2.
 autoregressive_normals <- function(fit, design) {
   panel <- design$panel
   time <- design$time[panel$order]

@@ -10,6 +10,7 @@
 update_working <- function(problem, beta, working, spec, threads) {
   n_rows <- problem$details$rows
   residual_df <- n_rows - length(beta)
+  # The Poisson family holds theta at infinity, so only a negative binomial's can be estimated.
   if (is.null(spec$held$theta)) {
     solved <- solve_dispersion(problem, beta, working, residual_df, threads)
     working$dispersion <- solved$dispersion
@@ -105,6 +106,8 @@ update_unstructured <- function(working, covariance) {
 #'   shortest, and the proportion of the pairs that has each.
 #' @noRd
 solve_autoregression <- function(target, gaps, weights) {
+  # With one gap, alpha is the target. A target of 1 or more has no valid alpha, and is passed on
+  # for gee_equations() to refuse.
   if (length(gaps) == 1L || target >= 1) {
     return(target)
   }
@@ -119,6 +122,7 @@ solve_autoregression <- function(target, gaps, weights) {
   }
 
   # A negative alpha has a real power only if every gap is a whole number, to within rounding.
+  # Otherwise zero is the nearest to the target that alpha can come.
   whole_gaps <- round(gaps)
   if (target == 0 || any(abs(gaps - whole_gaps) > 1e-6)) {
     return(0)
@@ -128,6 +132,7 @@ solve_autoregression <- function(target, gaps, weights) {
   excess <- function(alpha) sum(weights * alpha^whole_gaps) - target
   lower <- Find(function(alpha) excess(alpha) < 0, -(1:100) / 100)
   if (is.null(lower)) {
+    # No valid alpha was found to reach the target, and gee_equations() refuses this one.
     return(-1)
   }
   uniroot(excess, c(lower, lower + 0.01), tol = 1e-13)$root
@@ -154,7 +159,8 @@ check_definite <- function(matrix, whose, remedy) {
   }
 }
 
-# Stops with that message, in which `why` gives the evidence.
+# Stops because a correlation is not positive definite. `why` gives the evidence, and the other
+# arguments are those of check_definite().
 abort_indefinite <- function(whose, why, remedy) {
   abort("convergence", whose, " working correlation is not positive definite: ", why, ". ", remedy)
 }

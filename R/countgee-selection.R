@@ -87,6 +87,7 @@ information_criteria <- function(fit) {
   quasi_loglik <- sum(weights * (first_term - second_term))
 
   information <- gram(design$x, weights * mu / (1 + dispersion * mu))
+  # The bread's first rows are the coefficients', and the rest are the working parameters'.
   bread <- fit$bread[seq_len(ncol(design$x)), , drop = FALSE]
   robust_covariance <- sandwiched(bread, sandwich_variance(fit$scores, fit$subjects))
   trace <- sum(information * robust_covariance)

@@ -1,5 +1,9 @@
 # Converting columns of the classes that other packages and file formats bring (haven's labelled
 # vectors, bit64's integers and POSIXlt) to those of base R.
+#
+# A "labelled" column is one of haven's, whose codes have text attached. That is unrelated to
+# `is_label`, the argument `labels` and the names that begin with `label_`, which are about
+# variables whose values only identify groups, as an id's do.
 
 #' Make data ready for the user's expressions
 #'
@@ -29,6 +33,7 @@ plain_data <- function(data, name = "data", labels = character()) {
   if (!is.data.frame(data)) {
     return(columns)
   }
+  # The row names are taken as R stores them, so that automatic ones stay automatic.
   structure(columns, class = "data.frame", row.names = .row_names_info(data, 0L))
 }
 

@@ -32,6 +32,7 @@ find_variable <- function(name, envs) {
 # A copy of the variable `x`, which is called `name`, if it is a vector. A table is not copied
 # whole, since extracted_columns() copies the columns that are used.
 copy_vector <- function(x, is_label, name) {
+  # It is converted as a column of the data would be, which also copies it.
   if (inherits(x, "integer64")) {
     return(plain_column(x, is_label, backtick(name)))
   }

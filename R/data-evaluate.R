@@ -12,7 +12,8 @@ evaluate_column <- function(expr, name, data, env) {
     argument <- paste0("`", name, " = ", expression_text(expr), "`")
     explain_failure(expr, data, env, argument, value)
   }
-  # An expression such as `trial$weeks` gives the user's vector itself: see data-copies.R.
+  # An expression such as `trial$weeks` gives the user's vector itself: see data-copies.R. A rowwise
+  # expression reads only variables, which a request has copied already.
   if (!is_rowwise(expr)) {
     value <- cpp_copy(value)
   }
