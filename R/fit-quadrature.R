@@ -3,6 +3,10 @@
 # Throughout, `nodes` is the number for each effect, and `kernel_with(nodes)` is a function that
 # gives the kernel with that many. A grid's error is measured by its `gap`: how much a finer grid
 # changes the log-likelihood, at the same parameters.
+#
+# A cluster is a set of rows whose random effects are integrated together. A problem's detail
+# `dimension` holds each cluster's number of effects, and is absent if the model has none. Its
+# detail `outer` is present only if the quadrature nests two effects: see mixed_problem().
 
 # The numbers of nodes that are tried, in order. Each is odd, so that one node lies at the mode.
 node_counts <- c(3L, 5L, 7L, 9L, 13L, 17L, 25L, 35L, 51L, 75L, 101L, 151L, 201L, 301L, 401L, 451L)

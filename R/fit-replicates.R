@@ -85,13 +85,14 @@ worker_count <- function() {
     inform("unsupported", "Install future.apply to spread refits over the workers of your plan.")
     return(0L)
   }
-  # Some plans report infinitely many workers.
+  # Some plans report infinitely many workers. The limit is a chosen one, to keep batches finite.
   min(future::nbrOfWorkers(), 1000L)
 }
 
 # The fit with its estimates from another design, or NULL if those cannot be used. They can if the
 # refit converged, aliased the same coefficients, and has no infinite one that the fit had not.
 usable_refit <- function(fit, design, spec = fit$spec) {
+  # Data with no events have no finite rate, so they are not fitted.
   if (max(design$y) == 0) {
     return(NULL)
   }

@@ -124,7 +124,7 @@ part_coefficients <- function(fit, part = "mean") {
 # The mean's linear predictor at the fit's estimates, for a design or any list of `x` and `offset`.
 fitted_predictor <- function(fit, rows) linear_predictor(rows, part_coefficients(fit))
 
-# Its exponential, which is each row's mean at a frailty of one and random effects of zero.
+# Each row's mean at a frailty of one and random effects of zero.
 fitted_means <- function(fit, design) exp(fitted_predictor(fit, design))
 
 # One named list of the contrasts of the factors in every part, with which to make the design again.
@@ -169,7 +169,8 @@ match_subjects <- function(fit, frame) {
 # Whether the fit's objective is a likelihood that the usual tests and criteria can use.
 has_likelihood <- function(fit) fit$spec$likelihood %in% true_likelihoods
 
-# Stops unless it is. Here and below, `wanted` names what the user asked for, to begin the message.
+# Stops unless the fit has_likelihood(). Here and below, `wanted` names what the user asked for, to
+# begin the message.
 check_likelihood <- function(fit, wanted) {
   if (!has_likelihood(fit)) {
     why <- if (fit$spec$likelihood == "pseudo") {

@@ -7,7 +7,8 @@
 # 3. The dense columns are replaced by their residuals from a regression on the sparse ones.
 # 4. Those residuals are made orthonormal.
 
-# Takes all four steps, for a list from new_scaling(). The kernel's dense columns come first in it.
+# Takes all four steps for the packed matrix `x`, whose fields new_packed() describes. It gives a
+# list from new_scaling(), in which the kernel's dense columns come first.
 sparse_basis <- function(x, threads) {
   sparse <- scale_sparse_columns(x, threads)
   residuals <- dense_residuals(x, sparse, threads)

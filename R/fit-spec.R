@@ -6,7 +6,8 @@
 #'
 #' @param engine One string, which names the model: see `model_engine()`.
 #' @param fitter One string: the fitting function, and the fit's first class.
-#' @param likelihood "full", "integrated", "composite", "partial", "pseudo" (with sampling
+#' @param likelihood "full", "integrated" (a frailty model's, with its nonparametric baseline
+#'   profiled out), "composite" (of pairs of rows), "partial" (Cox's), "pseudo" (with sampling
 #'   weights) or "none".
 #' @param variant One string or `NULL`: what tells this model from the fitter's others, in a table.
 #' @param vcov,test One string each: the default type of covariance, and the default test.

@@ -14,6 +14,8 @@ getSimulations.longcount <- function(object, nsim = 1, simulateREs = "conditiona
   choose_option(type, c("normal", "refit"))
   has_effects <- !is.null(engine(object)$subjects)
   arguments <- list(object, nsim, ...)
+  # As in lme4, a `re.form` of NULL holds the effects. The other two options leave the choice to
+  # simulate(), which draws new effects unless the dots say otherwise.
   if (effects == "conditional" && has_effects) {
     arguments <- c(arguments, list(re.form = NULL))
   }

@@ -123,6 +123,7 @@ check_model.longcount <- function(model, ...) check_model(model, ...)
 
 #' @exportS3Method performance::check_overdispersion
 check_overdispersion.longcount <- function(x, ...) {
+  # This is called only for its error, if a newer version of the package saved the fit.
   upgrade_fit(x)
   abort(
     "unsupported", "This check takes the rows as independent, which is wrong for this model. ",

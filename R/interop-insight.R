@@ -78,6 +78,7 @@ easystats_inference <- function(fit, vcov, vcov_args, ...) {
   if (is.character(vcov) && length(vcov) == 1L) {
     vcov <- sub("^vcov", "", vcov)
     if (vcov %in% c("HC", "CL", "CR")) {
+      # These are the defaults of sandwich's vcovHC() and, for a model that is not linear, vcovCL().
       default_type <- if (vcov == "HC") "HC3" else "HC0"
       vcov <- options$type %||% default_type
       options$type <- NULL
@@ -90,6 +91,7 @@ easystats_inference <- function(fit, vcov, vcov_args, ...) {
 
 #' @exportS3Method insight::find_statistic
 find_statistic.longcount <- function(x, ...) {
+  # This is called only for its error, if a newer version of the package saved the fit.
   upgrade_fit(x)
   "z-statistic"
 }
@@ -160,6 +162,7 @@ get_predictions.longcount <- function(model, data_grid = NULL, ci_level = 0.95, 
   check_unused(bias_correction, FALSE)
   # A `ci_level` of NA asks for no intervals.
   ci <- if (isTRUE(ci_level > 0)) ci_level else NULL
+  # The other two types both get population means, which allow for any zero part already.
   include_random <- if (type == "random") TRUE else NULL
   predicted <- get_predicted.longcount(
     model, data_grid, ci = ci, vcov = vcov, vcov_args = vcov_args, include_random = include_random

@@ -59,6 +59,7 @@ get_vcov.longcount <- function(model, vcov = NULL, ...) {
   chosen <- do.call(requested_inference, c(list(fit, vcov), options))
   positions <- mean_parameter_positions(fit)
   covariance <- chosen$covariance[positions, positions, drop = FALSE]
+  # The type is "given" for the user's own matrix or function, and what that leaves out is NA.
   if (chosen$type == "given" && anyNA(covariance)) {
     left_out <- rownames(covariance)[is.na(diag(covariance))]
     abort(

@@ -3,6 +3,9 @@
 # The unit is the subject. The scores and the bread are those of the coefficients with the other
 # parameters profiled out, so sandwich::sandwich() equals vcov(type = "robust") for a fit with no
 # clusters.
+#
+# A method that only refuses still calls upgrade_fit(), which stops if a newer version of the
+# package saved the fit.
 
 # The generics are not imported, so lintr takes their methods for badly named functions.
 # nolint start: object_name_linter.

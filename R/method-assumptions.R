@@ -40,6 +40,7 @@ skewed_p_value <- function(excess, variance, third_cumulant) {
 #' @return A list of the `p.value` and the `ratio`.
 #' @noRd
 poisson_test <- function(y, mean, leverage, weights) {
+  # This is each row's share of the residual degrees of freedom.
   residual_df <- pmax(1 - leverage, 0)
   squares <- (y - mean)^2
   excess <- sum(weights * (squares - residual_df * y))
@@ -72,7 +73,8 @@ effect_test <- function(score, information, weights, nuisance = NULL, effects = 
 
   # The squares of k normal scores add up to I / k times a chi-squared variable on k degrees of
   # freedom, which has the variance 2 I^2 / k and the third cumulant 8 I^3 / k^2. A Poisson count
-  # adds twice the variance to that cumulant, as in poisson_test().
+  # adds twice the variance to that cumulant, as in poisson_test(). A subject's observed information
+  # can be negative, so its size is used, which keeps the skewness positive.
   variance <- 2 * total(information^2) / effects
   third_cumulant <- 8 * total(abs(information)^3) / effects^2 + 2 * variance
 
@@ -82,6 +84,7 @@ effect_test <- function(score, information, weights, nuisance = NULL, effects = 
     null_terms <- score^2 / max(ratio, 1) - information
     unexplained <- unexplained_proportion(null_terms, nuisance, weights)
     variance <- unexplained * max(variance, total(null_terms^2))
+    # The power scales the cumulant as the cube of the standard deviation, to keep the skewness.
     third_cumulant <- unexplained^1.5 * max(third_cumulant, total(null_terms^3))
   }
   list(p.value = skewed_p_value(excess, variance, third_cumulant), ratio = ratio)

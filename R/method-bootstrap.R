@@ -35,6 +35,7 @@
 bootstrap_fit <- function(fit, replicates = 1000L, type = c("parametric", "subject")) {
   fit <- fit_argument(fit)
   check_number(replicates, 2, whole = TRUE)
+  # The bread has a row for each coefficient and parameter, and each replicate keeps that many.
   check_memory(replicates, nrow(fit$bread), "replicates")
   can_simulate <- !is.null(engine(fit)$simulate_design)
   resample_by_default <- !can_simulate || is_complex_sample(fit$subjects)
@@ -54,6 +55,8 @@ bootstrap_fit <- function(fit, replicates = 1000L, type = c("parametric", "subje
 
   results <- run_replicates(replicates, bootstrap_replicate, fit, design, type, label = "Bootstrap")
   estimates <- do.call(rbind, successes(results, "refits"))
+  # The field `coefficients` counts the mean's. They come first among the estimates, and are what
+  # confint() and vcov() give by default.
   structure(
     list(
       estimate = all_estimates(fit), replicates = estimates,

@@ -73,7 +73,8 @@ check_model <- function(fit, ...) {
   fit <- fit_argument(fit)
 
   # The remedies are calls for the user to paste. If the fit's call holds its data and not their
-  # name, as after do.call(), they refer to the fit's copy of the data.
+  # name, as after do.call(), they refer to the fit's copy of the data. The data are wrapped in a
+  # call because can_paste() recognises a pipe's dot only as a call's `data`.
   data_argument <- call("list", data = fit$call$data)
   if (!can_paste(data_argument) && is.language(written)) {
     fit$call$data <- call("$", written, quote(data))
@@ -100,6 +101,7 @@ check_model_table <- function(fit) {
   } else {
     rows <- list(enough_units_row(fit))
   }
+  # Simulations from a distribution that only stands in for the model's would not test the model.
   if (!is.null(engine(fit)$counts) && is.null(stand_in_note(fit))) {
     rows <- c(rows, simulated_rows(fit, design))
   }

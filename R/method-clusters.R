@@ -58,6 +58,7 @@ estimated_coefficient_count <- function(fit) sum(!is.na(fit$coefficients))
 # no more units than coefficients the sandwich is singular, and with under twice as many the fit has
 # taken half the variation out of the scores.
 has_enough_units <- function(fit) {
+  # Crossed random effects join all the rows into one unit, which gives no sandwich.
   if (length(fit$subjects$ids) < 2L) {
     return(FALSE)
   }
@@ -119,7 +120,8 @@ warn_few_units <- function(fit) {
   }
 }
 
-# With fewer subjects or clusters than this, the calibration shows intervals that cover too seldom.
+# With fewer subjects or clusters than this, robust intervals cover too seldom in the simulations of
+# inst/validation/calibration.R.
 few_units <- 40
 
 # The small-sample correction to recommend: Mancl and DeRouen's, if the model has leverages.

@@ -1,7 +1,7 @@
 # Notes on factors whose coefficients do not compare a level with a reference level. Their
 # exponentials are not the ratios that a reader expects. R codes ordered factors so by default.
 
-# A character vector with a note for each such factor, in any part of the fit.
+# A character vector with a note for each of the unreferenced_factors(), in any part of the fit.
 coding_notes <- function(fit) {
   recipes <- c(list(fit), fit$parts)
   by_part <- lapply(recipes, unreferenced_factors)
@@ -23,8 +23,9 @@ inform_coding <- function(notes) {
   }
 }
 
-# The names of such factors in one part, whose `recipe` has its `terms` and `contrasts`. A factor
-# counts only if some term codes it by its contrasts, and not by a column for each level.
+# The names of the factors that are not coded against a reference level, in one part whose `recipe`
+# has its `terms` and `contrasts`. A factor counts only if some term codes it by its contrasts, and
+# not by a column for each level.
 unreferenced_factors <- function(recipe) {
   other_codings <- Filter(Negate(compares_with_reference), recipe$contrasts)
   if (length(other_codings) == 0L) {

@@ -89,6 +89,7 @@ diagonal_correction <- function(scores, unit_information, information, basis, th
   independent <- sort(pivot[coefficients])
 
   to_kernel <- t(basis[independent, , drop = FALSE])
+  # Covariates in very different units make B look singular, so solve()'s check is turned off.
   to_reported <- solve(to_kernel, tol = 0)
   right_factor <- solve(information, to_kernel, tol = 0)
   reported <- cpp_correct_by_diagonal(scores, unit_information, to_reported, right_factor, threads)
@@ -131,6 +132,7 @@ columns_confined_to <- function(fit, rows, most = 6L) {
   weights <- 2 + sin(seq_along(rows))
   weights[rows] <- 0
   sums_outside <- drop(cross(x, weights))
+  # An aliased column may be zero in every row, but it has no coefficient to warn of.
   is_confined <- sums_outside == 0 & !is.na(part_coefficients(fit))
   utils::head(colnames(x)[is_confined], most)
 }

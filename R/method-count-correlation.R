@@ -18,6 +18,7 @@
 count_correlation <- function(fit, id = NULL) {
   fit <- count_fit_argument(fit)
   design <- fit_design(fit)
+  # The design's own panel would not serve, since nested or crossed effects join many ids in it.
   panel <- new_panel(fit$model[["(id)"]], design$time)
   subject <- choose_subject(panel$ids, panel_sizes(panel), id)
   is_chosen <- panel$subject[panel$order] == subject

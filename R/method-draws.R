@@ -15,6 +15,8 @@ parameter_sampler <- function(fit, chosen = inference(fit), df = residual_df(fit
   check_drawable(fit)
   covariance <- chosen$covariance
   variances <- diag(covariance)
+  # After check_drawable(), only a part that the data do not need can have infinite coefficients.
+  # They stay where they are, as does any estimate whose variance is NA.
   is_infinite <- rownames(covariance) %in% fit$infinite
   free <- which(variances > 0 & !is_infinite)
   errors <- sqrt(variances[free])

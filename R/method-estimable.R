@@ -10,8 +10,9 @@
 #' @param fit,design A fit, and a design of its model.
 #' @param part One string.
 #' @return A list: the `x` and `offset` of the rows that say something about the part. Where a
-#'   baseline takes the intercept's place, both are centred on their means in each stratum. The list
-#'   then also has the `strata`, and the means of `x` as `centres`, with a row for each stratum.
+#'   nonparametric baseline takes the intercept's place, both are centred on their means in each
+#'   stratum. The list then also has the `strata`, and the means of `x` as `centres`, with a row for
+#'   each stratum.
 #' @noRd
 informative_predictor <- function(fit, design, part) {
   engine <- engine(fit)
@@ -48,6 +49,8 @@ aliased_directions <- function(fit, predictor, part) {
   aliased <- is.na(part_coefficients(fit, part))
   # This small matrix has the same linear relations among its columns as x has.
   root <- cross_product_root(predictor$x, fit_threads(fit))
+  # The tolerance is below the one at which a fit aliases columns, so that the estimated ones stay.
+  # Any that qr() still drops gets NA, and is given no share in the regression.
   decomposition <- qr(root[, !aliased, drop = FALSE], tol = 1e-12)
   regression <- qr.coef(decomposition, root[, aliased, drop = FALSE])
   regression[is.na(regression)] <- 0
@@ -59,12 +62,13 @@ aliased_directions <- function(fit, predictor, part) {
 #' Which rows depend on an aliased coefficient
 #'
 #' With D from `aliased_directions()`, a row x can be estimated if x'D is what it is in the data.
-#' That is zero or, in a model with a baseline, its value at the mean of the row's stratum.
+#' That is zero or, with a nonparametric baseline, its value at the mean of the row's stratum.
 #'
 #' @param fit A fit.
-#' @param x A matrix of some rows' columns in the part. It may lack a baseline's, which come last.
+#' @param x A matrix of some rows' columns in the part. It may lack those of a piecewise baseline,
+#'   which come last.
 #' @param part One string.
-#' @param stratum `NULL`, or each row's stratum in a model with a baseline. If it is `NULL`, a row
+#' @param stratum `NULL`, or each row's stratum of a nonparametric baseline. If it is `NULL`, a row
 #'   can be estimated if it suits any stratum.
 #' @return A logical vector, which is `FALSE` for a row with missing values.
 #' @noRd

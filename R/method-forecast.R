@@ -59,6 +59,7 @@ forecast_counts <- function(fit, newdata, history = NULL, ..., probs = c(0.025, 
   }
   mixture <- forecast$mixture(fit, newdata, history)
   if (draws > 0) {
+    # Each draw keeps its components, and a value for each coefficient and parameter.
     numbers_per_draw <- length(mixture_fields) * length(mixture$row) + nrow(fit$bread)
     check_memory(draws, numbers_per_draw, "draws")
     mixture[mixture_fields] <- drawn_forecast(fit, newdata, history, draws)
@@ -80,6 +81,7 @@ drawn_forecast <- function(fit, newdata, history, draws) {
     mixture <- suppressMessages(engine(fit)$forecast$mixture(drawn_fit, newdata, history))
     components <- lapply(mixture[mixture_fields], rep_len, length(mixture$row))
     components$weight <- components$weight / draws
+    # A weight can be negative: see summarise_forecast().
     take_rows(components, abs(components$weight) > least_weight)
   }
   parameters <- draw_parameters(parameter_sampler(fit), draws)
@@ -201,6 +203,7 @@ bisect_counts <- function(cdf, probability, upper) {
   relative_width <- 1e-15
   while (any(upper - lower > pmax(1, relative_width * upper), na.rm = TRUE)) {
     middle <- ceiling((lower + upper) / 2)
+    # `upper` is known to be high enough, even if rounding leaves its probability just short.
     reached <- cdf(middle) >= probability | middle == upper
     upper <- ifelse(reached, middle, upper)
     lower <- ifelse(reached, lower, middle)

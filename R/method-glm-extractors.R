@@ -1,5 +1,6 @@
 # The extractors that are written for lm() and glm(). Their defaults would give a fit NULL, or a
-# number from another model's formula.
+# number from another model's formula. A method that only refuses still calls upgrade_fit(), which
+# stops if a newer version of the package saved the fit.
 
 #' Deviance, and the other extractors of a linear model
 #'

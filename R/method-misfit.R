@@ -34,6 +34,8 @@ model_assumptions <- function(fit, design, derivatives, terms = term_errors(fit)
   if (!has_enough_units(fit)) {
     return(assumptions)
   }
+  # Only guessed_ratios() reads `within`, so here it matters only if the units are enough for this
+  # test but too few for find_misfit() to measure the ratios.
   sandwich <- new_assumption(
     claim = "Robust and model-based standard errors agree",
     failure = "the estimates vary more than the model allows",

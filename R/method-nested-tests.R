@@ -24,6 +24,8 @@ choose_test <- function(fit, test, options) {
   if (test == "auto") {
     return(if (has_options) "wald" else fit$spec$test)
   }
+  # A fit whose default is this test needs no check. That lets a pairwise likelihood through, whose
+  # ratio composite_ratio_test() adjusts.
   if (test == "lrt" && fit$spec$test != "lrt") {
     check_likelihood_ratio(fit, "A likelihood ratio test")
   }
@@ -67,6 +69,7 @@ tests_only_infinite <- function(fit, hypothesis) {
   if (length(infinite_terms(fit)) == 0L || ncol(unbounded) < nrow(hypothesis$contrast)) {
     return(FALSE)
   }
+  # These are the columns for the coefficients. Those for the other parameters follow them.
   contrast <- hypothesis$contrast[, seq_len(nrow(unbounded)), drop = FALSE]
   singular_values <- svd(contrast %*% unbounded, nu = 0L, nv = 0L)$d
   scale <- max(abs(contrast)) * max(abs(unbounded))

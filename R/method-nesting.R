@@ -123,6 +123,7 @@ model_view <- function(candidate) {
     parameters = fit$parameters,
     variant = fit$spec$variant,
     has_random_effects = has_random_effects(fit),
+    # A feature that is NULL is dropped, so that check_same_family() does not compare it.
     nesting = nesting[lengths(nesting) > 0L],
     implied = engine$comparison$implied,
     as_gamma_frailty = engine$related$as_gamma_frailty
@@ -153,7 +154,7 @@ check_same_family <- function(smaller, larger) {
 #' @param smaller,larger Lists from `model_view()`.
 #' @return A list: their `rows` in the larger model's table of parameters, the `values` at which
 #'   they are held, and how many lie on a `boundary`. A parameter that is not identified under the
-#'   null is among them, and counts as one on a boundary.
+#'   null hypothesis is among them, and counts as one on a boundary. Its value may be `NA`.
 #' @noRd
 held_parameters <- function(smaller, larger) {
   only_in_smaller <- !smaller$parameters$term %in% larger$parameters$term
@@ -163,8 +164,9 @@ held_parameters <- function(smaller, larger) {
   smaller_holds <- !is.na(smaller_values)
   larger_holds <- !is.na(larger_values)
 
-  # A parameter is not identified under the null if it needs one that the smaller model holds at its
-  # null value, as a correlation needs a variance. The larger model may hold it at any value.
+  # A parameter's `null` is the value that takes it out of the model. One that has no such value is
+  # not identified in the smaller model if it needs one that is held at its `null`, as a correlation
+  # needs a variance. The larger model may hold it at any value.
   at_null <- parameters$term[which(smaller_values == parameters$null)]
   unidentified <- is.na(parameters$null) & drops_out_with(parameters, at_null)
 

@@ -203,6 +203,7 @@ prediction_limits <- function(fit, rows, level, eta, margin, conf.level) {
   if (level == "subject" && !is.null(effect_quantiles)) {
     probs <- c(1 - conf.level, 1 + conf.level) / 2
     quantiles <- fitted_predictor(fit, rows) + effect_quantiles(fit, rows, probs)
+    # A very skewed posterior can have its mean beyond a quantile. That side then adds nothing.
     below <- pmax(eta - quantiles[, 1L], 0)
     above <- pmax(quantiles[, 2L] - eta, 0)
   }
