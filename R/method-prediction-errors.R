@@ -8,6 +8,7 @@
 # gradient g and the estimates' `covariance` V.
 estimation_variance <- function(fit, rows, level, covariance) {
   known <- which(!is.na(diag(covariance)))
+  # With no standard error at all the variance is unknown, unless the mean has no coefficient.
   if (length(known) == 0L && ncol(rows$x) > 0L) {
     return(rep(NA_real_, nrow(rows$x)))
   }
@@ -35,6 +36,8 @@ prediction_gradient <- function(fit, rows, level, known) {
 predictor_slope <- function(fit, rows, level, part) {
   prediction <- engine(fit)$prediction
   is_other_quantity <- isTRUE(rows$type %in% names(prediction$quantities))
+  # Where the mean is proportional to the exposure, `effect()` is free of the mean's predictor. That
+  # need not be so for another quantity, such as the chance of a zero.
   if (part == "mean" && prediction$proportional && !is_other_quantity) {
     return(1)
   }
@@ -84,6 +87,8 @@ subject_gradient <- function(fit, rows, known) {
 # Finds which derivatives in the coefficients with sparse columns can be other than zero. It gives a
 # list of those coefficients' `positions`, and a packed matrix of `entries`, which has an entry
 # where a coefficient can move a row's prediction. It gives NULL if using that would save nothing.
+# It also gives NULL for an integrated rate, whose means come from the design's `slices` and not its
+# `x`.
 sparse_pattern <- function(fit, rows, known) {
   design <- fit_design(fit)
   x <- all_columns(design)

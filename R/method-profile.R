@@ -90,6 +90,7 @@ parameter_profile <- function(fit, design, i, error) {
     refit = function(value) refit(fit, design, hold_parameter(fit, parameter$term, value)),
     inverse = scale$inverse,
     centre = if (is.finite(position)) position else sign(position) * scale$far,
+    # A parameter on a boundary has no standard error, and gets a chosen step of one.
     step = if (is.finite(step)) step else 1,
     infinite_side = if (is.infinite(position)) sign(position),
     attainable_sides = switch(parameter$reaches, lower = -1, upper = 1, both = c(-1, 1))
@@ -112,6 +113,7 @@ profile_limit <- function(excess, profile, side) {
   for (step in steps) {
     outer <- inner + side * step
     outer_excess <- excess(outer)
+    # Where the refit has no finite likelihood the search ends, and the limit is infinite too.
     if (!is.finite(outer_excess)) {
       break
     }

@@ -1,5 +1,4 @@
-# ranef(), and the posterior summaries for any model with one gamma frailty for each subject. In
-# those, `frailty` is a list of each subject's posterior `mean`, `sd` and gamma `shape`.
+# ranef(), whose table each model makes in the `subjects` interface of its engine.
 
 #' @importFrom nlme ranef
 #' @export

@@ -40,9 +40,11 @@ can_paste <- function(expr) {
   !identical(expr$data, quote(.)) && all(vapply(call_arguments(expr), can_paste, NA))
 }
 
-# The fit's call, with the check of its fit turned off. Its `control` lists only the settings that
-# differ from their defaults.
+# The fit's call, with the check of its fit turned off, so that the advised call does not repeat the
+# warning that advised it. Its `control` lists only the settings that differ from their defaults.
 unchecked_call <- function(fit) {
+  # These two defaults come from the user's options. Setting them here means that `threads` is never
+  # listed and `check` always is.
   defaults <- longcount_control(threads = fit$control$threads, check = TRUE)
   settings <- unclass(as_control(fit$control))
   settings$check <- FALSE
@@ -120,7 +122,8 @@ richer_formula <- function(fit, effect = NULL) {
   call("~", fit$formula[[2L]], right_side)
 }
 
-# A random `term` as it is written in a formula, such as `1 + week | id`.
+# A random `term` as it is written in a formula, such as `1 + week | id`. Only a term from a double
+# bar has a `pick`: see data-random-terms.R.
 bar_expression <- function(term, fit) {
   operator <- if (is.null(term$pick)) "|" else "||"
   call(operator, term$terms[[2L]], group_expression(fit, term))

@@ -39,6 +39,7 @@ simulation_count <- function(y) {
 variance_row <- function(fit, design, simulated) {
   moments <- count_moments(fit, design)
   weights <- design$weights[design$panel$subject]
+  # A row whose mean is zero has no variance, and so no Pearson residual.
   weights[moments$mean == 0] <- 0
   sum_of_squares <- function(y) sum(weights * ((y - moments$mean) / moments$sd)^2)
   observed <- sum_of_squares(design$y)
@@ -72,6 +73,8 @@ zeros_test <- function(fit, design, simulated) {
   excess <- zeros_by_subject(design$y) - expected
 
   unexplained <- unexplained_zero_variance(fit, design, excess)
+  # A weight is a frequency times any sampling weight, and a variance needs the square of the second
+  # alone. But all the copies of a subject share the error of its simulated mean.
   sampling_variance <- unexplained * sum(weights * (design$sampling %||% 1) * variance)
   simulation_variance <- sum(weights^2 * variance) / draws
   # The floor is the variance that one zero in all the simulations would have shown.

@@ -10,7 +10,7 @@ most_tested_levels <- 12L
 #' @param fit,design A fit and its design.
 #' @param derivatives The derivatives of the subjects' log-likelihoods at the estimates, as the
 #'   `assumptions` of `new_checks()` receives them.
-#' @param level A list from `intercept_scores()`.
+#' @param level A list from `intercept_scores()`: the scores for each subject's overall rate.
 #' @param remedy A function of a list for `richer_formula()`, which returns a call or `NULL`.
 #' @return A list with an assumption for each covariate that varies within subjects and has no
 #'   random effect.
@@ -84,11 +84,11 @@ is_function_of <- function(term, column) {
 
 #' The score test that independent random effects of some columns have no variance
 #'
-#' Each column z is centred at the subject's mean of it, m, so that a difference in level cannot
-#' pass for one in slope. Write U for a subject's score and I for its information, along z or along
-#' the intercept, 1. Then the centred column has the score U(z) - m U(1), and the information I(z,
-#' z) - 2 m I(z, 1) + m^2 I(1, 1). The squared scores and the informations are summed over the
-#' columns, and `effect_test()` compares them.
+#' Each column z is centred at the subject's mean of it, m, so that a difference between subjects'
+#' intercepts cannot pass for one between their slopes. Write U for a subject's score and I for its
+#' information, along z or along the intercept, 1. Then the centred column has the score
+#' U(z) - m U(1), and the information I(z, z) - 2 m I(z, 1) + m^2 I(1, 1). The squared scores and
+#' the informations are summed over the columns, and `effect_test()` compares them.
 #'
 #' @param columns A list of numeric vectors, each with a value for each row.
 #' @param design,derivatives,level As for `slope_assumptions()`.

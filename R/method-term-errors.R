@@ -12,8 +12,8 @@
 #'
 #' @param fit A fit with model-based errors.
 #' @return A named list with an element for each term: the `ratio` of its robust errors to its
-#'   model-based ones; the `variables` in it; and the `map` from a subject's scores to its influence
-#'   on contrasts whose model-based covariance is the identity.
+#'   model-based ones; the `variables` in it, for a term of the mean; and the `map` from a
+#'   subject's scores to its influence on contrasts whose model-based covariance is the identity.
 #' @noRd
 term_errors <- function(fit) {
   threads <- fit_threads(fit)
@@ -161,6 +161,7 @@ sandwich_test <- function(fit, terms = term_errors(fit)) {
     log(r) / sqrt(max(estimated_variance, normal_variance, na.rm = TRUE))
   }, 0)
   adjusted_p <- length(z) * pnorm(-z)
+  # With no term to test, the p-value is one and the ratio is zero.
   list(p.value = min(adjusted_p, 1), ratio = max(term_ratios(terms), 0)^2)
 }
 
@@ -172,7 +173,7 @@ error_ratios <- function(fit) {
   meat <- gram(fit$scores, fit$subjects$weights, threads)
   robust_variance <- quadratic_forms(fit$bread[finite, , drop = FALSE], meat, threads)
   model_variance <- diag(fit$covariance)[finite]
-  # Rounding can take a variance of zero below that.
+  # Rounding can make a variance of zero slightly negative.
   ratios <- sqrt(pmax(robust_variance, 0) / model_variance)
   setNames(ratios, names(coefficients)[finite])
 }

@@ -26,7 +26,7 @@ test_table <- function(rows, labels, title, fit = NULL) {
   add_columns(table, as.data.frame(with_empty_row), after = 1L)
 }
 
-# The same without the empty first row, for tests that have no model to start from.
+# A test_table() without the empty first row, for tests that have no model to start from.
 separate_tests <- function(rows, labels, title, fit) {
   table <- test_table(rows, c("<none>", labels), title, fit)
   structure(table[-1L, ], heading = attr(table, "heading"))

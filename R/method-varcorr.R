@@ -37,7 +37,8 @@ VarCorr.corgamma <- VarCorr.nbmixed
 VarCorr.longcount <- VarCorr.nbmixed
 
 # The result of VarCorr(). The effects' covariance is block diagonal, and the result has a matrix
-# for each block. `entries`, from covariance_entries(), says which block each effect is in.
+# for each block. `entries` comes from the engine, in the form of covariance_entries(), and says
+# which block each effect is in.
 covariance_matrices <- function(fit, entries) {
   covariance <- effects_covariance(fit, entries)
   random <- fit$spec$random
@@ -49,6 +50,8 @@ covariance_matrices <- function(fit, entries) {
     dimnames(block) <- list(effect_names[in_block], effect_names[in_block])
     with_correlation(block)
   })
+  # Normal effects have a block for each term. Mass points make all the effects one block, so there
+  # can be fewer matrices than terms. Their terms have one grouping, which names that block.
   group_names <- make.unique(term_groups(random))
   structure(matrices, names = group_names[seq_along(matrices)], class = "longcount_varcorr")
 }

@@ -50,7 +50,8 @@ boundary_null_models <- function(fit) {
   if (is.null(related)) nulls else c(nulls, related$simpler(fit, design))
 }
 
-# Fits one of those models, and gives its test against the `fit` as test_table() takes it.
+# Fits one of the boundary_null_models(), and gives its test against the `fit` as test_table() takes
+# it.
 test_boundary_null <- function(null, fit) {
   estimate_model <- model_engine(null$spec)$fitting$estimate
   estimate <- estimate_model(null$spec, null$design, as_control(fit$control))

@@ -242,7 +242,7 @@ requested_inference <- function(fit, vcov, ...) {
 
 # A list like that of inference(), from a `covariance` matrix that the user gave. Without row names,
 # it is taken to be of the coefficients that are not aliased. Any parameter that it leaves out is
-# NA.
+# NA. It counts as `corrected`, so that a summary does not advise a small-sample correction of it.
 given_inference <- function(fit, covariance) {
   covariance <- as.matrix(covariance)
   terms <- rownames(covariance)

@@ -18,7 +18,8 @@ lobatto_rule <- local({
 
 # The tanh-sinh rule on (0, 1), for a piece that starts at time zero, where the rate may be
 # infinite. It is the trapezoidal rule in s, in steps of 1 / 6, after substituting plogis(pi
-# sinh(s)) for the time. Its first node is at about 1e-275.
+# sinh(s)) for the time. Its first node is at about 1e-275. Its last need only be about 2e-14 from
+# one, since the rate is finite at that end.
 tanh_sinh_rule <- local({
   s <- seq(-6, 3, by = 1 / 6)
   logit <- pi * sinh(s)
@@ -100,6 +101,7 @@ refine_pieces <- function(pieces, frame, contrasts, coefficients) {
       break
     }
   }
+  # Any piece that is still rough after the last halving is kept as it is.
   Map(c, accurate, pieces)
 }
 

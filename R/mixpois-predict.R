@@ -70,6 +70,7 @@ running_rate_rows <- function(fit, newdata, level) {
 # dates or date-times, and `label` is its name in messages.
 time_since_start <- function(fit, newdata, dates, label) {
   values <- new_values(fit, new_data(fit, newdata, "newdata"), c("id", "since"), "newdata")
+  # A scale is an empty vector of the times' class, as from time_scale().
   scale <- dates[0L]
   since <- rep_len(as_time(values$since, "`since`", scale), length(dates))
   start <- ave(since, values$id, FUN = min)

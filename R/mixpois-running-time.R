@@ -66,7 +66,7 @@ design_at <- function(frame, rows, time, contrasts) {
   columns <- take_rows(as.list(frame), rows)
 
   # Each expression that uses time is evaluated again, from the columns that with_running_time()
-  # kept.
+  # kept. The frame has put their names in parentheses, as in "(raw age)".
   inputs <- columns[startsWith(names(columns), "(raw ")]
   names(inputs) <- sub("^\\(raw (.*)\\)$", "\\1", names(inputs))
   inputs[variable] <- list(time)
@@ -79,7 +79,8 @@ design_at <- function(frame, rows, time, contrasts) {
     columns[[j]] <- value
   }
 
-  # A text covariate keeps all the levels that it has in the whole frame.
+  # A text covariate keeps all the levels that it has in the whole frame. A name in parentheses,
+  # such as "(id)", is not that of a covariate.
   is_argument <- startsWith(names(columns), "(")
   is_character <- vapply(columns, is.character, NA)
   for (j in which(is_character & !is_argument)) {

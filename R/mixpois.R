@@ -111,8 +111,9 @@ estimate_mixpois <- function(spec, design, control) {
   new_estimate(run, problem, xi_parameter(run$auxiliary, run$state))
 }
 
-# The same for a rate that is integrated over each interval. How finely an interval must be cut
-# depends on the coefficients, so fitting and cutting alternate until no piece is cut again.
+# As estimate_mixpois(), for a rate that is integrated over each interval. How finely an interval
+# must be cut depends on the coefficients, so fitting and cutting alternate until no piece is cut
+# again.
 estimate_integrated <- function(spec, design, frame, control) {
   # A chosen limit. After the first round the coefficients, and so the pieces, change little.
   most_rounds <- 5L

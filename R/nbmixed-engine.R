@@ -136,6 +136,7 @@ can_impute <- function(spec) {
 # The assumption that every method can test: that counts are Poisson given the random effects. It is
 # NULL for any model that does not assume so.
 family_assumptions <- function(fit, design, derivatives) {
+  # The Poisson family is held in the spec as an infinite theta.
   is_poisson <- identical(fit$spec$held$theta, Inf) && is.null(fit$parts$zero)
   if (!is_poisson) {
     return(NULL)

@@ -17,6 +17,7 @@ with_hurdle_limits <- function(estimate, problem) {
   estimate$separation <- list(mean = "under the hurdle, a group has no count above one")
   # This tolerance stands for zero: rounding alone leaves a far smaller proportion.
   terms <- log_series_terms(estimate, problem, tolerance = 1e-9)
+  # log_series_caution() explains these, so the usual warning of infinite estimates omits them.
   estimate$separation$explained <- setdiff(terms, estimate$infinite)
   estimate$infinite <- intersect(names(estimate$coefficients), c(estimate$infinite, terms))
   if (length(terms) == 0L) {
@@ -103,7 +104,8 @@ row_sizes <- function(run, problem) {
   }
   variance <- 0
   if (!is.null(problem$details$z)) {
-    # Lambda is for columns of unit size, so this is about the effects' variance in a typical row.
+    # The effects' covariance is Lambda Lambda' for columns of unit size (see fit-effects.R). So the
+    # sum of squares of Lambda is about the effects' variance in a typical row.
     count_lambda <- auxiliary$lambda[!zero_entries(problem)]
     variance <- sum(count_lambda^2)
   }

@@ -1,7 +1,8 @@
 # Where the Laplace approximation is poor, and how its fits are compared with those by quadrature.
 
 # Warns if the fit is by the Laplace approximation and an accurate integral would change it
-# appreciably. It returns the fit, with that warning among its cautions.
+# appreciably. It returns the fit, with that warning among its cautions. A model with a random
+# effect in its zero part is not checked.
 with_laplace_caution <- function(fit, design) {
   by_laplace <- fit$spec$options$method == "laplace" && !any(is_zero_effect(fit$spec$random))
   if (!by_laplace || !fit$control$check || !fit$convergence$converged) {
@@ -11,7 +12,8 @@ with_laplace_caution <- function(fit, design) {
   # A bias of half a standard error lowers the coverage of a 95% interval to 92%.
   moves_variance <- errors$shift > 0.5
   # An error in the log-likelihood grows with the data, however good the approximation. So it must
-  # be large for each level, as well as in total.
+  # be large for each level, as well as in total. Both limits are choices, and lower ones would warn
+  # of more fits.
   moves_loglik <- errors$loglik > 2 & errors$loglik > 0.005 * errors$levels
   poor <- which(moves_variance | moves_loglik)
   if (length(poor) == 0L) {
@@ -80,6 +82,7 @@ term_laplace_error <- function(fit, t, rows) {
   problem$x <- matrix(0, length(problem$y), 0L)
   problem$weights <- row_weights(fit)[first_rows(problem$details$panel)]
   auxiliary <- problem$details$auxiliary
+  # One node is the Laplace approximation, and a chosen nine stand for the exact integral.
   laplace <- evaluate_kernel(quadrature_kernel(1L), problem, auxiliary, fit$control)
   accurate <- evaluate_kernel(quadrature_kernel(9L), problem, auxiliary, fit$control)
 
@@ -108,6 +111,7 @@ has_few_events <- function(t, fit, design) {
   if (parameter_state(fit, term) != "estimated" || term_sizes(random)[[t]] > most_grid_effects) {
     return(FALSE)
   }
+  # Where the size depends on the mean, each count stands in for its own mean.
   size <- count_size(row_response(fit, design), design$y)
   from_counts <- group_sums(design$y / (1 + design$y / size), design$groups[[t]])
   information <- from_counts + 1 / parameter_value(fit, term)

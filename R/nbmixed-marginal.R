@@ -29,6 +29,7 @@ model_engine.longcount_marginal <- function(spec) { # nolint: object_name_linter
 # enough independent clusters. `level` is an argument so that R evaluates it at most once, and only
 # if a test is run.
 marginal_assumptions <- function(fit, design, derivatives, level = intercept_scores(derivatives)) {
+  # Any `nodes` are dropped, since with one more effect they could make too large a grid.
   call_with_effect <- function(effect) {
     changed_call(fit, formula = richer_formula(fit, effect), nodes = NULL)
   }

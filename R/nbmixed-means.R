@@ -7,7 +7,9 @@
 # The distribution of a fit's random effects: see normal_effects().
 mixing_distribution <- function(fit) engine(fit)$details$mixing
 
-# The scale of each `type` of prediction that the model offers beside its mean.
+# The scale of each `type` of prediction that the model offers beside its mean. They are the "count"
+# part's mean, the chance of a "zero" of any kind, the zero part's own probability ("excess"), and
+# the family's parameter ("dispersion").
 mixed_quantities <- function(spec) {
   quantities <- list(count = list(link = "log"), zero = list(link = "logit"))
   if ("zero" %in% spec$parts) {
@@ -74,7 +76,7 @@ population_effect <- function(fit, rows, quantity) {
 }
 
 # A function that gives the link of a `quantity`, less eta, from what the random effects add to the
-# `count` part and the `zero` part. It too gives zero where eta is -Inf.
+# `count` part and the `zero` part. The function gives zero where eta is -Inf.
 quantity_effect <- function(fit, rows, quantity) {
   response <- row_response(fit, rows)
   eta <- fitted_predictor(fit, rows)

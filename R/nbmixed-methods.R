@@ -39,8 +39,9 @@ mixed_covariance <- function(fit, design, first, second) {
   effects_association(fit, first_z, second_z)
 }
 
-# The same where the mean is not log-linear in the effects, by Gauss-Hermite quadrature over them
-# all. `same_levels` is one logical: whether every pair of rows has all its effects in common.
+# As mixed_covariance(), where the mean is not log-linear in the effects, by Gauss-Hermite
+# quadrature over them all. `same_levels` is one logical: whether every pair of rows has all its
+# effects in common.
 covariance_by_quadrature <- function(fit, design, first, second, same_levels) {
   n_effects <- ncol(design$z)
   if (!same_levels || n_effects > most_grid_effects) {
@@ -121,6 +122,7 @@ mixed_forecast <- function(fit, newdata, history) {
     abort("unsupported", "With no random effect, a `history` says nothing. Use mixpois() for that.")
   }
   rows <- mixed_rows(fit, newdata, "response", "subject")
+  # The forecast's table takes its ids from this column, which here holds the first term's levels.
   rows$frame[["(id)"]] <- if (length(random) > 0L) group_ids(random[[1L]], rows$frame)
   future <- forecast_rows(fit, rows)
   response <- row_response(fit, rows)
@@ -148,7 +150,8 @@ mixed_multipliers <- function(fit, past, future) {
   effect <- exp(draws[1L, asked])
   shift <- if (has_zero_effect(problem)) draws[2L, asked] else 0
 
-  # In both lists, `auxiliary` identifies the rows of the trial's frame that the list holds.
+  # In both lists, `position` has the rows' numbers in the completed data: see
+  # rows_in_assumed_arm().
   in_past <- match(future$position, past$position)
   if (all(is.na(in_past))) {
     return(effect * draw_row_multipliers(response, exp(future$eta) * effect, shift))

@@ -31,7 +31,8 @@ normal_effects <- function() {
   )
 }
 
-# The same functions for a model with no random effect, in which z has no columns and z'u is zero.
+# As normal_effects(), for a model with no random effect, in which z has no columns and z'u is zero.
+# It needs no `quantiles`, since effect_quantiles() gives zeros without them.
 no_effects <- function() {
   list(
     entries = covariance_entries, mean = zero_mean, reparameterise = identity,
@@ -64,8 +65,9 @@ normal_prior_grid <- function(fit, z, eta, response) {
   width <- sqrt(exp(-eta - 2 * deviation) + inverse_theta)
   least_width <- min(width / deviation, Inf, na.rm = TRUE)
 
-  # These are in standard deviations of z'u. The limits on the spacing keep between 27 and 435
-  # values within the reach, beyond which lies less than 1e-10 of the normal distribution.
+  # The spacing and the reaches are in standard deviations of z'u. The spacing is a chosen 0.8 of
+  # the least width. The limits on the spacing keep between 27 and 435 values within the reach,
+  # beyond which lies less than 1e-10 of the normal distribution.
   spacing <- min(max(0.8 * least_width, 0.03), 0.5)
   lower_reach <- 6.5
   upper_reach <- lower_reach

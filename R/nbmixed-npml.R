@@ -2,7 +2,8 @@
 # Models with 1, 2, ... points are fitted in turn, each from starts that are made from the last.
 #
 # A mixture is a list: `beta`, `points` (a column each, on the scale of the problem's z), `masses`
-# and `dispersion`. The kernel holds the first point at zero and the first log mass at zero.
+# and `dispersion`. The kernel holds the first point at zero and the first log mass at zero. The
+# problem's z is transposed, with a row for each effect: see effects_problem().
 
 # The engine of a fit by mass points. A refit keeps their number.
 model_engine.longcount_npml <- function(spec) { # nolint: object_name_linter.
@@ -100,9 +101,10 @@ fit_mixtures <- function(problem, spec, control) {
   runs
 }
 
-# The number of parameters that a run estimates, and its AIC.
+# The number of parameters that a run estimates.
 mixture_df <- function(run) length(run$beta) + sum(run$state != "fixed")
 
+# The AIC of a run, whose `value` is its log-likelihood.
 mixture_aic <- function(run) 2 * (mixture_df(run) - run$value)
 
 # A warning if a point or a log mass has reached the bound that stands for infinity.
@@ -248,6 +250,7 @@ npml_estimate <- function(run, problem, spec) {
       c(mixture$beta, values_of(mixture), theta_slope * mixture$dispersion)
     }
     jacobian <- map_jacobian(reported_at, run$parameters)
+    # The Jacobian's last row is dropped if the family reports no theta.
     reported <- seq_len(length(run$beta) + nrow(table))
     new_estimate(centred_run, problem, table, jacobian[reported, , drop = FALSE])
   }

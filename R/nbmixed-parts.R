@@ -30,8 +30,9 @@ term_inputs <- function(terms) {
 }
 
 # The `x` and `offset` of a dispersion part that equals the model's constant dispersion. That is an
-# intercept if the dispersion is estimated, and the offset log(theta) if it is held. The result is
-# NULL for a zero part or for Poisson counts, which only an infinite predictor would give.
+# intercept if the dispersion is estimated, and the offset log(theta) if it is held. The value
+# `held` is the kernel's dispersion, 1 / theta. The result is NULL for a zero part or for Poisson
+# counts, which only an infinite predictor would give.
 absent_mixed_part <- function(fit, design, part) {
   held <- held_dispersion(fit$spec)
   if (part != "dispersion" || isTRUE(held == 0)) {
@@ -78,6 +79,7 @@ gamma_frailty_view <- function(view, spec) {
   if (spec_zero_rule(spec)$truncates || !spec_family(spec)$has_fixed_size) {
     abort_not_nested("they differ in their family")
   }
+  # corgamma() integrates its random effects by quadrature, so no other method is comparable.
   if (view$has_random_effects && spec$options$method != "quadrature") {
     abort_not_nested("the mixed model's likelihood is not by quadrature")
   }

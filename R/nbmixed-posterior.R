@@ -2,7 +2,10 @@
 #
 # `past` is a list from mixed_history(), and `rows` is a list of the `frame` and `z` of the rows
 # that are asked about. The kernel's z has one column for each row or, if the zero part has a random
-# effect, three: for the count part, for the zero part, and for their sum.
+# effect, three: for the count part, for the zero part, and for their sum. The list `at_mode`, from
+# cpp_effects_posterior(), has a column or an element for each of those columns: the effects' `mean`
+# and `sd`, the mode of the `standard` normal effects, the kernel's `weight`, and the `variance` of
+# z'u.
 
 #' The kernel's problem for the past rows together with those that are asked about
 #'
@@ -80,6 +83,7 @@ normal_posterior <- function(fit, past, rows) {
   )
   if (has_zero_effect(problem)) {
     posterior$zero_variance <- at_mode$variance[columns + 1L]
+    # The covariance of the two parts' effects follows from the variance of their sum.
     sum_variance <- at_mode$variance[columns + 2L]
     posterior$covariance <- (sum_variance - posterior$variance - posterior$zero_variance) / 2
   }
@@ -107,6 +111,7 @@ normal_posterior_grid <- function(fit, past, rows, zero = NULL) {
     matrix(plogis(zero + modes[columns + 1L]), nrow(value), length(at))
   }
 
+  # The `edges` count rows from zero. Where z'u has no variance, there is no density to find.
   cluster <- findInterval(asked - 1L, problem$edges)
   can_be_exact <- problem$details$dimension[cluster] <= most_grid_effects & deviation > 0
   for (i in which(can_be_exact)) {
@@ -204,6 +209,7 @@ marginal_density <- function(model, target, values, zero) {
   conditional_root <- matrix_root(model$covariance - tcrossprod(covariance) / variance)
 
   # The root's last column is zero. Each of `points` is a matrix of v, with a column for each value.
+  # The nine nodes in each direction are a choice between accuracy and time.
   n_others <- length(loading) - 1L
   grid <- cpp_hermite_grid(9L, n_others)
   shifts <- conditional_root[, seq_len(n_others), drop = FALSE] %*% grid$positions

@@ -10,7 +10,8 @@ count_groupings <- function(spec) length(unique(term_groups(spec$random)))
 
 # The number of dimensions of the largest cluster's quadrature grid. It is the number of effects in
 # that cluster, except that two nested effects are integrated one inside the other, in two
-# dimensions. `layout` is from effect_layout().
+# dimensions. That is done only if the whole grid would be too large and the zero part has no
+# effect. `layout` is from effect_layout().
 quadrature_dimension <- function(layout, design, spec) {
   largest <- max(layout$dimension)
   if (largest <= most_grid_effects || any(is_zero_effect(spec$random))) {
@@ -21,8 +22,8 @@ quadrature_dimension <- function(layout, design, spec) {
 }
 
 # Finds the outer of two nested effects, which is the same in all of a cluster's rows. It gives that
-# effect's row in the layout's `index`, from 0, or NULL unless every row has just two such effects.
-# `layout` is from effect_layout(), and `edges` are the clusters'.
+# effect's row in the layout's `index`, from 0, or NULL unless each row has just two effects and one
+# of them is constant in that way. `layout` is from effect_layout(), and `edges` are the clusters'.
 outer_slot <- function(layout, edges) {
   if (nrow(layout$index) != 2L) {
     return(NULL)
@@ -49,6 +50,7 @@ resolve_method <- function(spec, design, control) {
   dimension <- quadrature_dimension(layout, design, spec)
   method <- spec$options$method
   if (method == "auto") {
+    # A user who gives more than one node has asked for a grid, whatever its dimension.
     use_grid <- dimension <= most_grid_effects || isTRUE(spec$options$nodes > 1)
     method <- if (use_grid) "quadrature" else "laplace"
   }
@@ -131,9 +133,9 @@ mixed_problem <- function(design, spec, control) {
   problem
 }
 
-# The problem of the counts given their random effects. Its details have the `family`, the `rule`
-# for its zeros. The `limits` say in which
-# rows each linear predictor could go to infinity, for the search for separation.
+# The problem of the counts given their random effects. Its details have the `family` and the `rule`
+# for its zeros. The `limits` say in which rows each linear predictor could go to infinity, for the
+# search for separation.
 response_problem <- function(design, spec, control) {
   rule <- spec_zero_rule(spec)
   n_rows <- length(design$y)

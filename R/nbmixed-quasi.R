@@ -28,7 +28,8 @@ quasi_tolerance <- 1e-7
 # each working model is fitted with one node.
 estimate_quasi <- function(problem, spec, control) {
   start <- mixed_start(problem, spec, control)
-  # This likelihood of the counts cannot be compared with a working model's.
+  # A restart would compare each run with `no_effects`. But that fit's likelihood is of the counts,
+  # and cannot be compared with a working model's.
   start$no_effects <- NULL
   auxiliary <- mixed_parameters(problem, spec, start$lambda, start$dispersion)[, "initial"]
   eta <- linearisation_point(problem, spec, start$beta, auxiliary, control)
@@ -84,6 +85,7 @@ linearisation_point <- function(problem, spec, beta, auxiliary, control) {
   if (spec$options$method == "mql") {
     return(fixed)
   }
+  # The posterior takes no coefficients, so the offset must hold their part of the predictor.
   problem$offset <- fixed
   modes <- cpp_effects_posterior(problem, as.double(auxiliary), thread_count(control))$mean
   fixed + colSums(modes * problem$details$z)

@@ -152,6 +152,7 @@ response_components <- function(response, grid, mu, chance) {
   weight <- exp(log_count_weight(response, mu))
   size <- rep_len(count_size(response, mu), length(mu))
   list(
+    # A certain zero has the mean zero, at which any size will do.
     row = rep(grid$row, 2L), weight = grid$weight * c(weight, 1 - weight),
     mean = c(mu, 0 * mu), size = c(size, 1 + 0 * mu)
   )

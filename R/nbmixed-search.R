@@ -42,7 +42,8 @@ estimate_by_likelihood <- function(problem, spec, control) {
   estimates[[best]]
 }
 
-# Steps 2 and 3, for one candidate. Its `start` may name the `nodes` with which it was found.
+# Steps 2 and 3, for one candidate. Its `start` may name the `nodes` with which it was found. It may
+# also have `earlier`, from warm_start(): what the optimiser can reuse of the run that found it.
 maximise_on_grids <- function(start, problem, spec, control) {
   if (is.null(problem$details$z)) {
     run <- maximise_from(start, quadrature_kernel(1L), problem, spec, control)
@@ -112,18 +113,19 @@ candidate_control <- function(candidate, spec, control) {
   control
 }
 
-# A subject with only zeros can have two modes under zero inflation: one with a low rate, and one
-# whose zeros are all in excess. Between them the curvature passes through zero, and there the
-# Laplace approximation is infinite.
+# Whether zero inflation is being fitted by the Laplace approximation. A subject with only zeros can
+# have two modes under zero inflation: one with a low rate, and one whose zeros are all in excess.
+# Between them the curvature passes through zero, and there the Laplace approximation is infinite.
 is_inflated_laplace <- function(problem, spec) {
   spec$options$method == "laplace" && problem$details$rule$inflates
 }
 
-# From near the maximum, a longer run than this is taken to be on its way to such an infinite peak.
+# From near the maximum, a longer run than this is taken to be on its way to an infinite peak of the
+# Laplace approximation: see is_inflated_laplace().
 most_laplace_steps <- 50L
 
-# Stops if the search did not converge, as it was then drawn to one. That cannot be said if the user
-# allowed it fewer steps than those.
+# Stops if a Laplace fit with zero inflation did not converge, as it was then drawn to an infinite
+# peak. That cannot be said if the user allowed it fewer steps than `most_laplace_steps`.
 check_laplace_maximum <- function(convergence, problem, spec) {
   cut_short <- convergence$status == "iteration_limit" &&
     convergence$iterations < most_laplace_steps
@@ -136,7 +138,8 @@ check_laplace_maximum <- function(convergence, problem, spec) {
   }
 }
 
-# Adds to an estimate what its parts could not estimate, and why.
+# Adds to an estimate what its parts could not estimate, and why. `vanished` names the parts that
+# are on their boundary in every row: see nbmixed-separation.R.
 with_part_limits <- function(estimate, problem) {
   estimate$cautions <- zero_effect_caution(estimate, problem) %||% estimate$cautions
   if (problem$details$rule$truncates) {
