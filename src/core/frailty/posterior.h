@@ -1,6 +1,7 @@
-// What the exact filter says about the frailties once the parameters are known. Throughout,
-// the panel's offset is the log of each row's mean, and its x and weights are unused. A row whose
-// offset is minus infinity and whose count is zero asks about a time without observing it.
+// What the exact filter says about the frailties Z, of variance xi, once the parameters are known.
+// Throughout, the panel's offset is the log of each row's mean, and its x and weights are unused. A
+// row whose offset is minus infinity and whose count is zero asks about a time without observing
+// it.
 #ifndef LONGCOUNT_CORE_FRAILTY_POSTERIOR_H
 #define LONGCOUNT_CORE_FRAILTY_POSTERIOR_H
 
@@ -21,13 +22,14 @@ struct SmoothedFrailty {
 SmoothedFrailty smooth_frailty(const Panel& panel, double xi, const Correlation& correlation,
                                bool with_deviation, const Workers& workers);
 
-// E(Z^2) / E(Z) at visit j, given all the chain's counts. It leaves the chain's means changed.
+// E(Z^2) / E(Z) at visit j, given all the chain's counts. It runs the filter with another count
+// there, so the posterior means that it leaves in the chain are not those of the data.
 double size_biased_mean(Filter& filter, Chain& chain, Index j);
 
 // After the filter has run on the chain: a joint draw of its frailties, given all its counts.
 Array draw_chain(const Filter& filter, Chain& chain, double xi, Random& random);
 
-// The same for every row of a panel.
+// A joint draw of the frailty in every row of a panel, given all of its subject's counts.
 Array draw_frailty(const Panel& panel, double xi, const Correlation& correlation, Random& random,
                    const Workers& workers);
 
@@ -56,8 +58,9 @@ struct Target {
   double weight;  // The posterior probability of their value, or one.
 };
 
-// Adds to one row's `mixture` the components for the target, given the chain's earlier counts. They
-// are of the frailty times exp(shift). Returns the log-probability of the target's count.
+// Adds to one row's `mixture` the components of the target's frailty times exp(shift), given the
+// chain's earlier counts. Their weights sum to the target's. Returns the log-probability of the
+// target's count, and leaves the chain's last visit as not observed.
 double add_prediction(Filter& filter, Chain& chain, const Target& target, FrailtyMixtures& mixture);
 
 // Joins the mixtures predict(first row of the subject, row) for the listed rows, counted from 1.

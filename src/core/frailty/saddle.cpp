@@ -24,6 +24,7 @@ void Saddle::set_moments(const Chain& chain, double xi) {
     const double shape = 1.0 + xi * tangents_[j].at;
     per_unit *= (shape + xi * visit.y) * visit.rate / (shape * visit.rate_after);
   }
+  // The first visit has no earlier count, so its index is zero.
   points_[0].mean = 0.0;
   points_[0].variance = 0.0;
   for (Index j = 0; j + 1 < visits; ++j) {
@@ -71,8 +72,9 @@ void Saddle::set_steps(const Chain& chain) {
   }
 }
 
-// The tangents start at the means under the chain's thinnings. The constants are chosen ones. The
-// result only places the filter's windows, which the filter checks, so it need not be accurate.
+// The tangents start at the indices' means under the Visits' own `keep`. The constants are chosen
+// ones. The result only places the filter's windows, which the filter checks, so it need not be
+// accurate.
 void Saddle::find(const Chain& chain, double xi) {
   constexpr int kMostSteps = 200;
   constexpr int kMostHalvings = 30;
@@ -89,6 +91,7 @@ void Saddle::find(const Chain& chain, double xi) {
   for (int iteration = 0; iteration < kMostSteps; ++iteration) {
     for (std::size_t j = 0; j < chain.size(); ++j) {
       const double shape = 1.0 + xi * tangents_[j].at;
+      // This is minus the derivative in k of the log of the factor given above set_moments().
       points_[j].curvature = xi * xi * chain[j].y / (shape * (shape + xi * chain[j].y));
     }
     const double before = misfit();

@@ -2,7 +2,7 @@
 //
 // A count's log-probability is concave in the index. With each replaced by a tangent, the indices
 // are again a chain of binomial thinnings, whose moments are explicit. The tangents are moved by
-// Newton steps until they touch at that chain's means. Its tails then bound those of the
+// Newton steps until they touch at that chain's means. That chain's tails then bound those of the
 // posterior, however far later counts pull the index from where earlier ones left it.
 #ifndef LONGCOUNT_CORE_FRAILTY_SADDLE_H
 #define LONGCOUNT_CORE_FRAILTY_SADDLE_H
@@ -22,10 +22,12 @@ class Saddle {
     double curvature;  // Minus the second derivative of the count's log-probability in the index.
     double keep;       // The probabilities of the thinning that follows.
     double drop;
-    double tilt;  // The visit's `drop` divided by this one.
+    // The Visit's `drop` divided by the Point's. It is the factor by which each unit that enters
+    // the thinning multiplies the later counts' likelihood.
+    double tilt;
   };
 
-  // The chain's rates must have been set.
+  // Sets a Point for each of the subject's visits, on which set_rates() must have been called.
   void find(const Chain& chain, double xi);
   const Point& operator[](Index j) const { return points_[j]; }
 

@@ -54,7 +54,7 @@ void SharedFrailty::add_counts(Index row, Index rows, Index subject, BlockSums& 
 
 // Adds the term log E(Z^total exp(-Z mean)), where total and mean are the sums of y and mu over the
 // rows that share the frailty Z. Its derivative in the mean is minus the posterior mean of Z, which
-// is (1 + xi total) / (1 + xi mean).
+// is (1 + xi total) / (1 + xi mean). The derivative of that posterior mean in xi gives `cross`.
 void SharedFrailty::add_frailty(Index row, Index rows, Index subject, BlockSums& sums,
                                 BlockTerms& terms) const {
   const double weight = panel_.weight[sums.block.first_subject + subject];
@@ -73,6 +73,7 @@ void SharedFrailty::add_frailty(Index row, Index rows, Index subject, BlockSums&
     sums.row_weight[j] += weight * frailty * sums.mu[j];
     sums.cross[j] = weight * (total - mean) * shrink * shrink * sums.mu[j];
   }
+  // The term's second derivative in the mean is Z's posterior variance, which is zero if xi is.
   if (xi > 0.0) {
     sums.add_span(row, rows, -weight * xi * frailty * shrink);
   }

@@ -20,6 +20,7 @@ class SharedFrailty : public Kernel {
       : panel_(panel), per_row_(per_row), slices_(slices), largest_total_(panel.largest_total()) {}
 
   Curvature curvature() const override { return Curvature::kExact; }
+  // A chosen size: smaller blocks divide more evenly among threads, and larger have less overhead.
   Index block_rows() const override { return 1024; }
   void set_parameters(const Vector& parameters) override {
     rising_.reset(parameters[0], largest_total_);

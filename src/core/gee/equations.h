@@ -9,13 +9,13 @@
 
 namespace longcount {
 
-// Weighted sums of the Pearson residuals r, for the moment estimators.
+// Sums of the Pearson residuals r, weighted by the subjects' frequencies, for moment estimators.
 struct ResidualMoments {
   double squares = 0.0;        // The sum of r^2.
   double squares_slope = 0.0;  // Its derivative in the dispersion.
-  // The sums of r r' over pairs of a subject's rows. For an exchangeable correlation there is one
-  // sum, over all pairs, and for AR(1) one, over neighbours. For a general correlation there is one
-  // for each pair of times, in a lower triangle with its diagonal.
+  // The sums of the product of two residuals, over pairs of a subject's rows. For an exchangeable
+  // correlation there is one sum, over all pairs, and for AR(1) one, over neighbours. For a general
+  // correlation there is one for each pair of times, in a lower triangle with its diagonal.
   Matrix products;
 };
 
@@ -26,7 +26,7 @@ struct EstimatingEquations {
   const Workers& workers;
 
   // What stands in the evaluation's `scores`: nothing, each subject's score, or each subject's
-  // contribution to the information. R passes these numbers.
+  // unweighted contribution to the information, laid out column by column. R passes these numbers.
   enum class Details { kNothing = 0, kScores = 1, kInformation = 2 };
 
   // With D the derivative of mu in the coefficients and V the working covariance, the gradient is

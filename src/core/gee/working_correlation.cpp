@@ -33,6 +33,7 @@ bool Whitener::exchangeable(Eigen::Block<Matrix>& rows) const {
 }
 
 // With r = alpha^gap, each row after the first becomes (row - r * previous row) / sqrt(1 - r^2).
+// The loop runs backward, so that the previous row is still unchanged.
 bool Whitener::autoregressive(const double* time, Eigen::Block<Matrix>& rows) {
   for (Index i = rows.rows() - 1; i > 0; --i) {
     if (time[i] - time[i - 1] != gap_) {

@@ -11,15 +11,17 @@ namespace longcount {
 
 enum class Structure { kIndependence = 0, kExchangeable = 1, kAutoregressive = 2, kGeneral = 3 };
 
-// The panel's time is in units of the shortest gap for AR(1), and a row of `matrix` (from 0) for
-// the general structure. A negative `alpha` needs whole gaps.
+// `alpha` is the correlation of any two rows if the structure is exchangeable, and that over one
+// unit of time for AR(1), where a negative one needs whole gaps. `matrix` has the correlations of
+// the general structure. The panel's time is in units of the shortest gap for AR(1), and is a row
+// of `matrix` (from 0) for the general structure.
 struct WorkingCorrelation {
   Structure structure;
   double alpha;
   MatrixView matrix;
 };
 
-// One per thread: it remembers the last subject's factor, which the next can often use.
+// One per thread: it remembers the last subject's Cholesky factor, which the next can often use.
 class Whitener {
  public:
   Whitener(const Panel& panel, const WorkingCorrelation& correlation)

@@ -6,7 +6,8 @@ namespace longcount {
 // Sets mu, f and U at the present v, and factorises the Jacobian. The derivative of U in the linear
 // predictors is -(I - D P) D diag(f), so the Jacobian is I + A' (I - D P) D diag(f) A.
 void Centre::linearise(const Cluster& cluster, double xi) {
-  // Far from the centre, a larger mean would swamp the prior in H. No accepted count is near it.
+  // Far from the centre, a larger mean would swamp the prior in H. This cap, about 1e13, is far
+  // above the default limit on a subject's total count, `max_count` of longcount_control().
   constexpr double kLargestEta = 30.0;
   // The predictor is positive, but is found as a difference from one, which rounding can make zero.
   constexpr double kLeastFrailty = 1e-13;
@@ -18,6 +19,7 @@ void Centre::linearise(const Cluster& cluster, double xi) {
     input_(j, 0) = chain_[j].y - mu_[j];
   }
   smoother_.prepare(mu_, xi);
+  // The smoother's state is f - 1, and its residual is y - mu f, which is U.
   smoother_.smooth(input_, state_, score_);
   frailty_ = (1.0 + state_.col(0).array()).max(kLeastFrailty);
 

@@ -25,8 +25,9 @@ class Centre {
   // every effect. Returns false if it fails.
   bool find(const Cluster& cluster, double xi);
 
-  // The nodes move with the parameters. Given the derivatives in the centre and in H, as NodeSums
-  // gives them, this adds what passes through those to the other `slopes` and to `gradient`.
+  // The nodes move with the parameters. NodeSums gives the derivative in the centre, in `slopes`,
+  // and that in H, as `adjoint`. This adds what passes through the centre and H to the other
+  // `slopes`, and to the `gradient` in the frailty's parameters.
   void chain_through_nodes(const Cluster& cluster, const Matrix& adjoint, ClusterSlopes& slopes,
                            ChainGradient& gradient);
 

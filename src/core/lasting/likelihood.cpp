@@ -88,6 +88,7 @@ void LastingLikelihood::evaluate(const Block& block, const PartArrays& predictor
     Vector& centre = centres_[block.first_subject + i];
     subject.load(row, ArrayView(predictors[kMean].data() + first, visits));
     if (!subject.find_centre(centre)) {
+      // One NaN makes the whole likelihood NaN, so the block's other subjects are not needed.
       terms.value[i] = kNotANumber;
       return;
     }

@@ -20,7 +20,8 @@ class LastingLikelihood : public Kernel {
         centres_(model.panel.subjects()) {}
 
   Curvature curvature() const override { return Curvature::kApproximate; }
-  // A block has about 256 steps of the filter, which is of the order of a block of ExactFrailty's.
+  // The filter takes a step for each row at each node. A block has about 256 steps, which is of the
+  // order of a block of ExactFrailty's.
   Index block_rows() const override { return 1 + 256 / grid_.weight.size(); }
   void set_parameters(const Vector& parameters) override { model_.set_parameters(parameters); }
   void evaluate(const Block& block, const PartArrays& predictors, BlockTerms& terms) const override;

@@ -11,8 +11,9 @@
 
 namespace longcount {
 
-// The model at given parameters: the entries of Lambda, xi, and 1 - rho. Each
-// subject is one cluster, in which every row has every effect.
+// The model at given parameters: the entries of Lambda (see core/mixed/effects.h), the frailty's
+// variance xi, and 1 - rho, where rho is its correlation over a unit of time. Each subject is one
+// cluster, in which every row has every effect.
 struct LastingModel {
   LastingModel(const Panel& panel, const Effects& effects, const Workers& workers)
       : panel(panel), effects(effects), workers(workers), largest_total(panel.largest_total()) {}
@@ -60,7 +61,7 @@ class LastingSubject {
  private:
   const LastingModel& model_;
   Index first_row_ = 0;
-  Matrix loading_;
+  Matrix loading_;  // Lambda' z, with a column for each of the subject's rows.
 };
 
 }  // namespace longcount

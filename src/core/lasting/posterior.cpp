@@ -107,6 +107,7 @@ Array even_nodes(const LastingModel& model, const LastingSubject& subject, doubl
   const double width = std::sqrt(poisson_variance + 0.5 * model.rising.xi() * one_minus_r);
   const double step_in_eta = std::min(kMostWidthsInStep * width, kLongestStepInEta);
   const double step = std::clamp(step_in_eta / deviation, kShortestStep, kLongestStep);
+  // If the effects add nothing to this row, one node is exact.
   const Index each_side = deviation > 0.0 ? whole(std::ceil(kReach / step)) : 0;
   return step * Array::LinSpaced(2 * each_side + 1, -real(each_side), real(each_side));
 }
@@ -126,6 +127,7 @@ HermiteGrid predictive_grid(const LastingModel& model, const LastingSubject& sub
   const Array along = even_nodes(model, subject, eta_at_centre, direction.norm());
   const Matrix offsets = axes.rightCols(cluster.dimension - 1) * across.nodes;
   const Index count = across.weight.size();
+  // The trapezium rule's weights are all equal, and are left out: posterior_weights() normalises.
   HermiteGrid grid{Matrix(cluster.dimension, along.size() * count),
                    across.weight.replicate(along.size(), 1)};
   for (Index k = 0; k < along.size(); ++k) {

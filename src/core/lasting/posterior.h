@@ -25,8 +25,9 @@ LastingPosterior smooth_lasting(const LastingModel& model, Index nodes, bool wit
 Array draw_lasting(const LastingModel& model, Random& random);
 
 // The multiplier of each listed row's rate (counted from 1), given its subject's earlier counts.
-// Along the row's z'b the grid is even, and fine enough for a count whose log mean is the row's
-// `eta`. Across it, each direction has `nodes` nodes.
+// `eta` has the log mean of every row of the panel, and unlike the offset is finite at a time that
+// is not observed. Along the row's z'b the grid is evenly spaced, and fine enough for a count with
+// that log mean. Across it, each direction has `nodes` nodes.
 FrailtyMixtures predict_lasting(const LastingModel& model, const IndexView& rows,
                                 const ArrayView& eta, Index nodes);
 

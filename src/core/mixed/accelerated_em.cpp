@@ -52,6 +52,7 @@ Point squarem_cycle(Objective& objective, const Point& start, const Bounds& boun
   const Vector r = first.parameters - start.parameters;
   const Vector v = second.parameters - first.parameters - r;
   const double a = std::min(r.norm() / v.norm(), longest);
+  // With a = 1 the extrapolation is the second step's result, and with less it falls short of that.
   if (a > 1.0) {
     const Point extrapolated =
         evaluate_within(objective, start.parameters + 2.0 * a * r + a * a * v, bounds);

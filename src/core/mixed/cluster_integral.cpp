@@ -30,7 +30,8 @@ void ClusterIntegral::integrate(const SolvedCluster& solved, const HermiteGrid* 
     sum_nodes(cluster, mode, *grid, peak);
     sums_.differentiate(cluster, mode.v, root_, *this, solved.dense->inverse());
   }
-  // Nodes about the prior do not move with the parameters, and zeros have no constant.
+  // Nodes about the prior do not move with the parameters. Nor are the response's constants needed,
+  // which chain_through_mode() adds, because they are zero for counts of zero.
   if (!solved.at_prior) {
     chain_through_precision(cluster, mode, solved.precision);
     chain_through_mode(cluster, mode, solved.precision);

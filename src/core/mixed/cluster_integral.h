@@ -20,7 +20,8 @@ class ClusterIntegral : public ClusterSlopes {
         per_row_(response_.pseudo_rows()),
         nested_(response_, workers_) {}
 
-  // Sets the value and the derivatives. A null `grid` asks for the Laplace approximation.
+  // Sets the value and the derivatives. A null `grid` asks for the Laplace approximation. With a
+  // grid, the cluster's precision must be dense or nested.
   void integrate(const SolvedCluster& solved, const HermiteGrid* grid);
 
   double value = 0.0;

@@ -160,6 +160,7 @@ void ClusterMoments::finish(double draws, double frequency, Expectation& part) c
   part.complete_information = frequency * complete;
   const double scale = frequency * frequency / (total * total);
   part.gradient_variance = scale * centring * error_moments_ * centring.transpose();
+  // By the delta method, this is the variance of the log of the draws' mean weight.
   part.value_variance = scale * (error_moments_(size, size) - total * total / draws);
 }
 

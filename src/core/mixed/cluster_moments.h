@@ -19,7 +19,8 @@ class ClusterMoments {
   // Unless they are `weighted`, each has a weight of one.
   void add(const Matrix& v, const Array& log_weight, bool weighted);
 
-  // Sets the cluster's part of the E step, from all its `draws`.
+  // Sets the cluster's part of the E step. `draws` is the number of draws that were added, and
+  // `frequency` is the number of clusters that this one stands for.
   void finish(double draws, double frequency, Expectation& part) const;
 
  private:
@@ -48,7 +49,9 @@ class ClusterMoments {
   Matrix mode_slopes_;    // M.
   Matrix common_slopes_;  // The part of the linear predictors' derivatives that is free of v.
 
-  // Sums over the draws. Below, s is the complete data's score with a final element of 1.
+  // Sums over the draws, in which "weight" is the draw's. Below, s is the complete data's score
+  // with a final element of 1, so the last column of moments_ has the weighted sum of the scores,
+  // and then the total weight.
   Vector row_scores_;            // Of weight times each row's score.
   Matrix complete_information_;  // Of weight times the rows' part of the information.
   Matrix moments_;               // Of weight times s s'.

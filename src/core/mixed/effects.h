@@ -20,6 +20,7 @@ namespace longcount {
 
 using IndexMatrixView = Eigen::Map<const Eigen::MatrixXi>;
 
+// The columns of `z` and `index` are pseudo-rows (see response.h), which in most models are rows.
 struct Effects {
   MatrixView z;             // Slots by rows.
   IndexMatrixView index;    // Slots by rows: a position within the row's cluster, from 0.
@@ -116,7 +117,8 @@ struct Term {
 };
 
 // Fills a term's slots of Effects' `index`, and adds to its `dimension`. `order` lists the rows
-// (from 1) by cluster. Within a cluster, levels go in the order of their codes.
+// (from 1) by cluster, and both the clusters' `edges` and the columns of `index` follow that order.
+// Within a cluster, levels go in the order of their codes.
 void lay_out_term(const Term& term, const IndexView& order, const IndexView& edges,
                   Eigen::Map<Eigen::MatrixXi> index, int* dimension);
 

@@ -138,7 +138,7 @@ CandidateOrder count_entries(const Pattern& pattern, const std::vector<int>& ord
   return candidate;
 }
 
-// The largest factor first, unless that needs much work and minimum degree needs less.
+// Gives largest_first_order(), unless that needs much work and minimum degree needs less.
 CandidateOrder choose_order(const Pattern& pattern, const IndexMatrixView& index, double max_work,
                             const Workers& workers) {
   // A chosen threshold. Below it a factorisation is so cheap that a better order gains little.
@@ -169,7 +169,8 @@ Elimination plan_elimination(const IndexMatrixView& index, Index dimension, doub
   }
   FactorPattern factor(pattern, best.order, workers);
   Elimination plan{factor.position(), best.work, 0, {0}, {}};
-  // The dense columns start at the first that is at least half full below the diagonal.
+  // The dense columns start at the first that is at least half full below the diagonal. The last
+  // column has no room there, so the search ends at it if not before.
   while (2 * Index{best.column_counts[plan.head]} < dimension - 1 - plan.head) {
     ++plan.head;
   }

@@ -30,7 +30,8 @@ struct Elimination {
 using Eliminations = std::map<Index, Elimination>;
 
 // Plans the elimination for a cluster of `dimension` effects, with `index` as in Effects. If the
-// work would exceed `max_work`, the result has only `work` set. It can be interrupted.
+// work would exceed `max_work`, the result has only `work` set, to some number above that limit. It
+// can be interrupted.
 Elimination plan_elimination(const IndexMatrixView& index, Index dimension, double max_work,
                              const Workers& workers);
 

@@ -17,7 +17,9 @@ struct MassPoints::BlockSums {
   Matrix eta;
   Matrix mu;
   Matrix scores;
-  Matrix weights;  // In the end, times the subject's frequency and posterior probability.
+  // Minus the second derivatives in eta, which add_subject() multiplies by the subject's frequency
+  // and by the point's posterior probability.
+  Matrix weights;
   // For one subject and each point: the log of mass times likelihood, and the sums over the rows of
   // the derivative in the dispersion and of its square.
   Array log_joint;
@@ -27,6 +29,7 @@ struct MassPoints::BlockSums {
 };
 
 void MassPoints::set_parameters(const Vector& parameters) {
+  // This is the number of points. Each has a parameter for every effect, and one for its mass.
   const Index count = (parameters.size() - 1) / (z_.rows() + 1);
   points_ = MatrixView(parameters.data(), z_.rows(), count);
   masses_ = masses_from_logs(parameters.segment(points_.size(), count));
@@ -75,7 +78,8 @@ void MassPoints::add_subject(const Block& block, Index i, BlockSums& sums,
     }
   }
   const double peak = sums.log_joint.maxCoeff();
-  // Unlike Eigen's exp(), std::exp() underflows to exactly zero.
+  // A negligible point may have a huge score, so it needs a probability of exactly zero. Unlike
+  // Eigen's exp(), std::exp() underflows to that.
   const Array joint = (sums.log_joint - peak).unaryExpr([](double x) { return std::exp(x); });
   const Array posterior = joint / joint.sum();
   terms.value[i] += peak + std::log(joint.sum());

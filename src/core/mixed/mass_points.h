@@ -12,11 +12,13 @@ namespace longcount {
 // masses (up to a constant), then the dispersion. The information is that of EM's complete data.
 class MassPoints : public Kernel {
  public:
-  // `z` has a row for each random effect and a column for each row of the panel.
+  // `z` has a row for each random effect and a column for each row of the panel. The response has
+  // no working variance and the default form: NegBin2 counts, with no zero part.
   MassPoints(const Panel& panel, const MatrixView& z)
       : panel_(panel), z_(z), response_(panel, ArrayView(nullptr, 0)) {}
 
   Curvature curvature() const override { return Curvature::kCompleteData; }
+  // A chosen size: smaller blocks divide more evenly among threads, and larger have less overhead.
   Index block_rows() const override { return 256; }
   void set_parameters(const Vector& parameters) override;
   void evaluate(const Block& block, const PartArrays& predictors, BlockTerms& terms) const override;
@@ -33,8 +35,9 @@ class MassPoints : public Kernel {
   Array masses_;
 };
 
-// The same likelihood with the points measured from their mean, so that the coefficients keep the
-// meaning that they have under normal effects. The caller must hold the first point and mass fixed.
+// The likelihood of MassPoints with the points measured from their mean, so that the coefficients
+// keep the meaning that they have under normal effects. Adding a constant to every point, or to
+// every log mass, then changes nothing, so the caller must hold the first point and mass fixed.
 class CentredPoints : public Objective {
  public:
   // `coefficients` and `effects` are the numbers of each.

@@ -15,12 +15,12 @@ namespace {
 // Variables with the same neighbours are merged, and one stands for them all. Sizes and degrees
 // count every variable that is stood for.
 struct Variable {
-  std::vector<int> neighbours;  // Those that share no clique with it.
-  std::vector<int> cliques;     // Those that it is in, oldest first.
-  std::vector<int> members;     // Those that it stands for. Empty once it has left the graph.
-  int degree = 0;               // An upper bound on its number of neighbours of both kinds.
+  std::vector<int> neighbours;  // Its neighbours that share no clique with it.
+  std::vector<int> cliques;     // The cliques that it is in, oldest first.
+  std::vector<int> members;     // The variables that it stands for. Empty once it leaves the graph.
+  int degree = 0;               // An upper bound on its number of neighbours, in cliques or not.
   int last_pivot = -1;          // The latest pivot whose clique it joined.
-  std::list<int>::iterator queued;
+  std::list<int>::iterator queued;  // Its entry in by_degree_, or in unqueued_.
 
   int size() const { return static_cast<int>(members.size()); }
 };
@@ -132,6 +132,7 @@ class MinimumDegree {
     Index outside = 0;
     std::size_t kept = 0;
     for (const int older : variable.cliques) {
+      // A clique with nothing outside the pivot's is absorbed by it, or already has been.
       if (cliques_[older].outside > 0) {
         outside += cliques_[older].outside;
         variable.cliques[kept++] = older;
@@ -214,6 +215,7 @@ class MinimumDegree {
     for (const int i : clique.variables) {
       Variable& variable = variables_[i];
       if (variable.size() > 0) {
+        // The clique's size and the number remaining both include the variable, which is taken off.
         variable.degree = std::min(variable.degree + clique.size, remaining) - variable.size();
         std::list<int>& queue = by_degree_[variable.degree];
         queue.splice(queue.begin(), unqueued_, variable.queued);
@@ -225,10 +227,10 @@ class MinimumDegree {
   std::vector<Variable> variables_;
   std::vector<Clique> cliques_;            // Each is at its pivot's number.
   std::vector<std::list<int>> by_degree_;  // The queue: the variables that have each degree.
-  std::list<int> unqueued_;
-  int least_degree_ = 0;  // No queued variable has a smaller degree.
+  std::list<int> unqueued_;                // The variables whose degrees are being updated.
+  int least_degree_ = 0;                   // No queued variable has a smaller degree.
   std::vector<std::pair<std::uint64_t, int>> hashed_;
-  std::vector<int> dense_;
+  std::vector<int> dense_;  // The variables that are left out of the graph, and go last.
   std::vector<int> order_;
 };
 

@@ -20,10 +20,10 @@ void Mode::use_prior(const Cluster& cluster, Precision& precision) {
 
 // The gradient is A' score - ridge v.
 //
-// Far from the mode, one huge mean can swamp the ridge in the precision. So the bounded weights
-// treat a mean above a ceiling as growing along the tangent to exp(eta) there, which gives a step
-// back towards the data. The ceiling is a chosen one, which leaves the ridge half a double's
-// digits.
+// Far from the mode, one huge mean can swamp the ridge in the precision. So with
+// WeightKind::kUpperBound, a mean above a ceiling is treated as growing along the tangent to
+// exp(eta) there. The score is minus that tangent, with the count left out, which gives a step back
+// towards the data. The ceiling is a chosen one, which leaves the ridge half a double's digits.
 [[gnu::flatten]] bool Mode::linearise(const Cluster& cluster, const Response& response,
                                       double ridge, Precision& precision, WeightKind kind) {
   constexpr double kCeiling = 1e8;
@@ -94,6 +94,7 @@ bool Mode::find(const Cluster& cluster, const Response& response, double ridge,
   for (int iteration = 0; iteration < kMostSteps; ++iteration) {
     set_predictors(cluster, v);
     const bool observed = linearise(cluster, response, ridge, precision, WeightKind::kObserved);
+    // After the last step, one more pass leaves the weights and the precision at the mode itself.
     if (converged) {
       return observed;
     }

@@ -8,14 +8,15 @@
 namespace longcount {
 
 // The objective is the rows' log-probability less ridge |v|^2 / 2. With a ridge of one, it is the
-// log of the posterior density of the effects v, up to a constant.
+// log of the posterior density of the effects v, up to a constant. sampler.cpp uses a tiny ridge,
+// to find the largest probability that the rows can have.
 struct Mode {
   Vector v;  // On entry to find(), the starting value.
   // These have an element for each pseudo-row (see response.h).
   Array eta;  // With the random effects.
   Array mu;
   Array score;
-  Array weight;
+  Array weight;  // Minus the derivative of the score in eta, or a bound on that (see WeightKind).
 
   // Maximises the objective, and leaves `precision` factorised at the maximum. Returns false if it
   // cannot.

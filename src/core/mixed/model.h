@@ -34,8 +34,9 @@ class MixedModel {
 
   void set_parameters(const Vector& parameters);
 
-  // With only zeros, an inflated cluster's posterior can have two modes, and its likelihood is at
-  // most one. This gives every such cluster the prior's mode, about which a grid covers both.
+  // With only zeros, a zero-inflated cluster's posterior can have two modes. Its rows' probability
+  // is at most one, so the prior's density bounds the integrand. This gives every such cluster the
+  // prior's mode and precision, with which a grid covers both modes.
   void use_prior_for_zeros() { prior_for_zeros_ = true; }
 
   // Visits the clusters of a block, whose rows have the linear predictors `eta`. Returns false if
@@ -43,8 +44,9 @@ class MixedModel {
   bool for_each_cluster(const Block& block, const Array& eta,
                         const std::function<void(const SolvedCluster&)>& visit) const;
 
-  // Plans each large cluster that has no plan yet, which must be done before any is visited.
-  // Returns false, and stops, if one's factorisation would take more than `max_work`.
+  // Plans the sparse factorisation (see elimination.h) of each large cluster that has no plan yet,
+  // which must be done before any is visited. Returns false, and stops, if one's factorisation
+  // would take more than `max_work`.
   bool plan(double max_work);
   const Eliminations& plans() const { return plans_; }
 

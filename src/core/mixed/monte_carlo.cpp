@@ -95,6 +95,7 @@ Expectation expectation_step(MixedModel& model, const Vector& parameters,
       sample_cluster(model, solved, x, sampling, part.sums);
     });
     if (!found_mode) {
+      // A part with no parameters adds only its value, which makes the total NaN.
       part.sums = zero_expectation(0, 1);
       part.sums.at.value = kNotANumber;
     }

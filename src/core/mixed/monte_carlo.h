@@ -17,12 +17,13 @@ namespace longcount {
 struct Sampling {
   Index draws;  // For each cluster.
   std::uint64_t seed;
-  bool allow_rejection;
+  bool allow_rejection;  // If false, every cluster uses importance sampling (see sampler.h).
 };
 
 struct Expectation {
-  // The information is Louis's. The value estimates the log-likelihood only if no cluster used
-  // rejection sampling.
+  // The information is the observed one, by Louis's formula: `complete_information` less the
+  // variance of the complete data's score. The value estimates the log-likelihood only if no
+  // cluster used rejection sampling.
   Evaluation at;
   Matrix complete_information;
   // The Monte Carlo variances of the gradient and of the value.

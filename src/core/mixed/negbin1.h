@@ -14,7 +14,8 @@ struct NegBin1 {
   static constexpr double kPartSign = 1.0;
   static constexpr bool kConcave = false;
 
-  // The terms -y log(1 + phi) - log(y!). For a large count, terms() has them.
+  // The terms -y log(1 + phi) - log(y!). For a large count, terms() has them. The second argument
+  // is the log_rising() of phi, which is of no use here, where R depends on the mean.
   static Taylor constant(const Count& count, const Taylor& /*rising*/) {
     if (is_large(count)) {
       return {0.0, 0.0, 0.0};

@@ -81,6 +81,7 @@ void NestedSums::evaluate_inner_nodes(const Cluster& cluster, const Mode& mode,
   const double outer_move = scale_[precision.outer()] * t;
   for (Index k = 0; k < cluster.dimension; ++k) {
     const double centre = mode.v[k] + regression[k] * outer_move;
+    // The outer effect's column is filled too, but is never read.
     inner_.col(k) = -0.5 * (centre + scale_[k] * nodes_).square();
   }
   const Index nodes = nodes_.size();
@@ -171,9 +172,9 @@ double NestedSums::integrate(const Cluster& cluster, const Mode& mode, const Her
   return log_total;
 }
 
-// The formulas of NodeSums::differentiate(), for this S. With g = A' score - v the gradient of the
-// log integrand, the derivative in the mode is E(g), and the adjoint follows from E(g t) and E(g
-// r).
+// The formulas of NodeSums::differentiate(). Here S has the scales on its diagonal, and its column
+// for t is `effect_by_t`. With g = A' score - v the gradient of the log integrand, the derivative
+// in the mode is E(g), and the adjoint follows from the means of g t and of g r.
 void NestedSums::differentiate(const Cluster& cluster, const Mode& mode, NestedPrecision& precision,
                                ClusterSlopes& slopes) const {
   const Index outer = precision.outer();

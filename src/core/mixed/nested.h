@@ -64,14 +64,16 @@ class NestedSums {
       : response_(response), workers_(workers) {}
 
   // Returns the log of the sum over the nodes, with the same `rule` at each level. Sets the
-  // derivatives with the mode and H held, and puts the adjoint in the precision's inverse.
+  // derivatives with the mode and H held, and puts the adjoint in the precision's inverse. Each row
+  // must be one pseudo-row.
   double integrate(const Cluster& cluster, const Mode& mode, const HermiteGrid& rule,
                    NestedPrecision& precision, ClusterSlopes& slopes, Array& by_dispersion,
                    Array& by_zero);
 
  private:
   // The posterior means that are kept, for each row and for each effect. Two names together mean a
-  // product, so kScoreR is the row's score times its inner effect's r. The last of each is a count.
+  // product, so kScoreR is the row's score times its inner effect's r. The last name in each list
+  // is the number of the others.
   enum RowMean : Index { kScore, kScoreR, kByDispersion, kByZero, kScoreT, kRowMeans };
   enum EffectMean : Index { kR, kRR, kRT, kEffectMeans };
 

@@ -13,8 +13,8 @@ namespace longcount {
 // A log mean is capped at this, so that the mean's square is below a double's limit of exp(709).
 constexpr double kLargestLogMean = 300.0;
 
-// A node is skipped if its log integrand is this far below the largest. That is a factor of 1e-87,
-// chosen to be far beyond a double's precision.
+// A node is skipped if its log integrand is this far below the peak, or a bound on the peak. That
+// is a factor of 1e-87, chosen to be far beyond a double's precision.
 constexpr double kNegligibleLogRatio = 200.0;
 
 // Derivatives of a cluster's log-likelihood.
@@ -54,7 +54,8 @@ class NodeSums {
   }
 
   // Call this once the sums are divided by their total. It sets the partial derivatives, each with
-  // the other quantities held. `root` is S, and g = A' score - v is the gradient of h.
+  // the other quantities held. `root` is S, which must be upper triangular. With A the loadings of
+  // effects.h, g = A' score - v is the gradient of h.
   //
   //   In a row's eta:   E(score).
   //   In a loading:     E(score v), for that loading's row and effect.

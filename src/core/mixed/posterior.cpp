@@ -77,8 +77,8 @@ Vector draw_cluster(const MixedModel& model, const SolvedCluster& solved, Random
 }  // namespace
 
 EffectsPosterior effects_posterior(const MixedModel& model) {
-  constexpr Index kBlockRows =
-      512;  // A chosen size for one thread's task. No result depends on it.
+  // A chosen size for one thread's task. No result depends on it.
+  constexpr Index kBlockRows = 512;
   const Effects& effects = model.effects();
   const Matrix by_slot = Matrix::Constant(effects.slots(), effects.z.cols(), kNotANumber);
   const Array by_row = by_slot.row(0);
