@@ -44,8 +44,11 @@ plain_offsets <- function(expr) {
 
 # Whether an expression calls a function with any of the `names`.
 calls_function <- function(expr, names) {
-  functions <- setdiff(all.names(expr), all.vars(expr))
-  any(names %in% functions)
+  if (!is.call(expr)) {
+    return(FALSE)
+  }
+  arguments <- as.list(expr)[-1L]
+  call_name(expr) %in% names || any(vapply(arguments, calls_function, NA, names))
 }
 
 # Refuses an offset in the right side `right`, unless offsets are `allowed` and it is an added term.

@@ -65,6 +65,17 @@ test_that("a column of the response may be on the right if it does not give the 
   expect_equal(logLik(fit), logLik(nbmixed(y ~ 1, data, exposure = years)))
 })
 
+test_that("a column may have the name of the function that it is given to", {
+  counts <- transform(trial, offset = log(years))
+  expect_error(nbmixed(y ~ arm - offset(offset), counts), class = "longcount_error")
+  events <- transform(events_table(60), strata = arm)
+  expect_error(
+    recurrent(Surv(start, stop, event) ~ x + factor(strata(strata)), events, id),
+    "cannot be used within"
+  )
+  expect_false(calls_function(quote(strata[, 1] + offset), c("strata", "offset")))
+})
+
 test_that("a row's end is refused as a covariate, and its start is not", {
   data <- events_table(60)
   fit <- function(right) {
