@@ -22,9 +22,10 @@
 #' * **sandwich**: `estfun()` has a row for each subject, so `sandwich()` is already clustered by
 #'   subject. The rows are in the data's order if each subject has one, and otherwise in order of
 #'   id; a `cluster` for `vcovCL()` then needs one value for each subject, and
-#'   `vcov(fit, cluster = )` is simpler. `vcovHC()` gives the corrections `"none"`, `"df"`, `"kc"`
-#'   and `"md"` as HC0 to HC3, and `vcovBS()` resamples whole subjects or clusters. `vcovHAC()` and
-#'   **clubSandwich** are refused.
+#'   `vcov(fit, cluster = )` is simpler. With frequency `weights` use only the latter, because
+#'   `vcovCL()` cannot know that a row stands for several subjects. `vcovHC()` gives the corrections
+#'   `"none"`, `"df"`, `"kc"` and `"md"` as HC0 to HC3, and `vcovBS()` resamples whole subjects or
+#'   clusters. `vcovHAC()` and **clubSandwich** are refused.
 #' * **lmtest**, **car** and **multcomp**: their Wald tests work through `coef()` and `vcov()`.
 #'   They do not warn when a robust test has too many coefficients to keep its size, and `lrtest()`
 #'   does not know about boundaries; [anova()][anova.longcount] does both. `mcp()` fails for a fit

@@ -5,7 +5,7 @@
 #'
 #' Model-based standard errors are right only if the model's variances and correlations are.
 #' `check_model()` tests each of those assumptions, and gives the call of a model that does without
-#' it. A fit runs the same tests as it is made, and warns if its errors are too small.
+#' it. A fit runs the quick tests as it is made, and warns if its errors are too small.
 #'
 #' @param fit A fit.
 #' @param x The result.

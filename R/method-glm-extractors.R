@@ -10,7 +10,8 @@
 #' @return
 #' * `deviance()`: for Poisson or negative binomial regression with no random effect and no other
 #'   part, the residual deviance, as for [glm()]. For any other fit with a likelihood it is minus
-#'   twice that, since no saturated model is agreed on. A fit with no likelihood gives an error.
+#'   twice the log-likelihood, since no saturated model is agreed on. A fit with no likelihood gives
+#'   an error.
 #' * `labels()`, `variable.names()` and `case.names()`: the names of the terms, of the coefficients
 #'   and of the fitted rows.
 #' * `sigma()`, `hatvalues()`, `rstandard()` and `rstudent()` give an error that names what to use.

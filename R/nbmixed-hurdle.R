@@ -3,6 +3,9 @@
 # The count part sees only the counts above zero. As the size (theta, or mu / phi) tends to zero
 # with mu / size held, their truncated distribution tends to the log-series distribution. If they
 # are at least as skewed as that, the likelihood rises all the way to this limit.
+#
+# In the problem's `x` for the mean and the dispersion, the rows of the zero counts are all zero. So
+# a regression on `x`, or a sum of squares of its columns, is over the positive counts alone.
 
 #' Add to a hurdle model's estimate what has no estimate, and why
 #'

@@ -42,8 +42,8 @@ estimate_by_likelihood <- function(problem, spec, control) {
   estimates[[best]]
 }
 
-# Steps 2 and 3, for one candidate. Its `start` may name the `nodes` with which it was found. It may
-# also have `earlier`, from warm_start(): what the optimiser can reuse of the run that found it.
+# Steps 2 and 3, for one candidate. The head of fit-marginal.R lists the fields of its `start`,
+# which may also name the `nodes` with which it was found.
 maximise_on_grids <- function(start, problem, spec, control) {
   if (is.null(problem$details$z)) {
     run <- maximise_from(start, quadrature_kernel(1L), problem, spec, control)
@@ -58,6 +58,7 @@ maximise_on_grids <- function(start, problem, spec, control) {
   nodes <- spec$options$nodes %||% first_nodes(start, problem, spec, control)
   if (!automatic && nodes > 9L && nodes^grid_dimension(problem) > 5000) {
     # Past a few thousand points each run is slow, so the restarts are made with nine nodes.
+    # The new start has neither `no_effects` nor `poisson`, so the finer grid does not repeat them.
     coarse <- maximise_with_restarts(start, quadrature_kernel(9L), problem, spec, control)
     start <- away_from_zero(run_start(coarse, problem), problem, "slight")
   }

@@ -26,7 +26,7 @@ coefficient's robust standard error over its model-based one.
 \description{
 Model-based standard errors are right only if the model's variances and correlations are.
 \code{check_model()} tests each of those assumptions, and gives the call of a model that does without
-it. A fit runs the same tests as it is made, and warns if its errors are too small.
+it. A fit runs the quick tests as it is made, and warns if its errors are too small.
 }
 \section{When a fit warns}{
 

@@ -36,7 +36,8 @@
 \itemize{
 \item \code{deviance()}: for Poisson or negative binomial regression with no random effect and no other
 part, the residual deviance, as for \code{\link[=glm]{glm()}}. For any other fit with a likelihood it is minus
-twice that, since no saturated model is agreed on. A fit with no likelihood gives an error.
+twice the log-likelihood, since no saturated model is agreed on. A fit with no likelihood gives
+an error.
 \item \code{labels()}, \code{variable.names()} and \code{case.names()}: the names of the terms, of the coefficients
 and of the fitted rows.
 \item \code{sigma()}, \code{hatvalues()}, \code{rstandard()} and \code{rstudent()} give an error that names what to use.

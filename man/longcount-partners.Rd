@@ -31,9 +31,10 @@ dispersion and zeros are refused in favour of \code{\link[=check_model]{check_mo
 \item \strong{sandwich}: \code{estfun()} has a row for each subject, so \code{sandwich()} is already clustered by
 subject. The rows are in the data's order if each subject has one, and otherwise in order of
 id; a \code{cluster} for \code{vcovCL()} then needs one value for each subject, and
-\code{vcov(fit, cluster = )} is simpler. \code{vcovHC()} gives the corrections \code{"none"}, \code{"df"}, \code{"kc"}
-and \code{"md"} as HC0 to HC3, and \code{vcovBS()} resamples whole subjects or clusters. \code{vcovHAC()} and
-\strong{clubSandwich} are refused.
+\code{vcov(fit, cluster = )} is simpler. With frequency \code{weights} use only the latter, because
+\code{vcovCL()} cannot know that a row stands for several subjects. \code{vcovHC()} gives the corrections
+\code{"none"}, \code{"df"}, \code{"kc"} and \code{"md"} as HC0 to HC3, and \code{vcovBS()} resamples whole subjects or
+clusters. \code{vcovHAC()} and \strong{clubSandwich} are refused.
 \item \strong{lmtest}, \strong{car} and \strong{multcomp}: their Wald tests work through \code{coef()} and \code{vcov()}.
 They do not warn when a robust test has too many coefficients to keep its size, and \code{lrtest()}
 does not know about boundaries; \link[=anova.longcount]{anova()} does both. \code{mcp()} fails for a fit
