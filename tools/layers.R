@@ -70,6 +70,13 @@ misnamed_tests <- function(files, tests) {
   sprintf("test-%s.R is named for no file or layer of R/.", setdiff(topics, allowed))
 }
 
+# R/ is one namespace, so a second definition of a name would replace the first in silence.
+repeated_names <- function(folder, files) {
+  code <- lapply(file.path(folder, files), function(path) as.list(parse(path, keep.source = FALSE)))
+  names <- unlist(lapply(code, defined_names))
+  sprintf("%s is defined more than once.", unique(names[duplicated(names)]))
+}
+
 # A sentence for each breach of the rules, by the R files in `folder` or the test files in `tests`.
 layer_problems <- function(folder = "R", tests = "tests/testthat") {
   files <- list.files(folder, "\\.R$")
@@ -87,6 +94,7 @@ layer_problems <- function(folder = "R", tests = "tests/testthat") {
   c(
     describe_references(forbidden, "that is a higher layer, or another model"),
     describe_references(allowed[on_cycle(allowed), ], "a cycle"),
-    misnamed_tests(files, tests)
+    misnamed_tests(files, tests),
+    repeated_names(folder, files)
   )
 }
