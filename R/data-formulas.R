@@ -135,6 +135,12 @@ frame_groups <- function(frame) {
   interaction(frame[covariates], sep = ", ", drop = TRUE)
 }
 
+# Those covariates' names, as one string, or NULL.
+frame_group_names <- function(frame) {
+  variables <- term_variables(delete.response(terms(frame)))
+  if (length(variables) > 0L) toString(variables)
+}
+
 # The expression in the formula that made the column `name` of a model frame.
 frame_expression <- function(frame, name) {
   # This is a call to list(), so the frame's column j is its element j + 1.

@@ -18,6 +18,7 @@ fitting_frame <- function(request, values = request_values(request), screen = id
   names(labels) <- sprintf("(%s)", names(labels))
   attr(frame, "labels") <- labels
   attr(frame, "prototypes") <- request$prototypes
+  attr(frame, "time_units") <- if (length(request$time_units) > 0L) request$time_units
   attr(frame, "number_format") <- options("OutDec", "scipen")
   every_row <- variable_table(request$variables, frame)
   frame <- add_part_variables(frame, request$parts, request$data)

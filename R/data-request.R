@@ -51,6 +51,7 @@ written_dots <- function(env) {
 #'   * `columns` and `subset`: the unevaluated column arguments, in a named list, and `subset`.
 #'   * `env`: where those find the variables that are not in the data.
 #'   * `na_action`: a function.
+#'   * `time_units`: a list from `known_time_units()`.
 #'   * `variables` and `prototypes`: named lists of copies of the variables that are used, and of
 #'     their prototypes (see data-prototypes.R).
 #' @noRd
@@ -66,6 +67,7 @@ data_request <- function(call, formula, data, na_action, caller, required = "id"
   require_columns(setdiff(required, names(columns)))
 
   labels <- label_variables(formula, columns)
+  time_units <- known_time_units(data)
   data <- plain_data(data, labels = labels)
   written <- written_out(formula, data)
   groups <- Map(read_one_sided, groups, names(groups), list(written))
@@ -75,7 +77,7 @@ data_request <- function(call, formula, data, na_action, caller, required = "id"
   request <- list(
     formula = formula, written = written, parts = parts, data = data,
     columns = c(columns, group_columns), groups = groups, subset = call$subset,
-    na_action = match.fun(na_action)
+    na_action = match.fun(na_action), time_units = time_units
   )
   refuse_outcome_terms(
     request_formulas(request), referenced_columns(formula[[2L]]),

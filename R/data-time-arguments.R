@@ -3,6 +3,9 @@
 # A scale is an empty vector with the class, unit and time zone of the data's times. A plain number
 # is taken to be in the scale's unit, which for dates is days.
 
+# A year and a month are those of the Julian calendar, as is usual for rates in trials.
+days_in_unit <- c(days = 1, weeks = 7, months = 365.25 / 12, years = 365.25)
+
 # The scale of the first of some vectors that holds dates or is a difftime, or else a plain one.
 time_scale <- function(...) {
   classed <- Filter(function(x) is_dated(x) || inherits(x, "difftime"), list(...))
@@ -39,6 +42,15 @@ as_duration <- function(x, label, scale) {
     )
   }
   as.vector(numeric_time(x, label, scale_unit(scale)))
+}
+
+# A difftime as a plain number in the `unit` that some plain times are known to have, from
+# event_table() or their column's name. With another `x` or an unknown unit, it gives `x` back.
+in_known_unit <- function(x, unit) {
+  if (!inherits(x, "difftime") || !isTRUE(unit %in% names(days_in_unit))) {
+    return(x)
+  }
+  as.double(x, units = "days") / days_in_unit[[unit]]
 }
 
 # As as_duration(), for a point in time. On a scale of dates, the result is in days since 1970.
@@ -90,16 +102,18 @@ read_times <- function(times, frame, name = "times") {
   values
 }
 
-# Formats numeric times on a scale as the user would write them: as dates, date-times or numbers.
+# Numeric times on a scale, as dates or date-times if the scale has those.
 # Seconds are rounded to a thousandth, since format() would cut 59.9999999 down to 59.
-format_times <- function(times, scale) {
+on_scale <- function(times, scale) {
   if (inherits(scale, "Date")) {
-    return(format(.Date(times)))
+    return(.Date(times))
   }
-  if (is_dated(scale)) {
-    return(format(.POSIXct(round(86400 * times, 3L), attr(scale, "tzone"))))
-  }
-  vapply(times, format, "")
+  if (is_dated(scale)) .POSIXct(round(86400 * times, 3L), attr(scale, "tzone")) else times
+}
+
+# Formats numeric times on a scale as the user would write them: as dates, date-times or numbers.
+format_times <- function(times, scale) {
+  if (is_dated(scale)) format(on_scale(times, scale)) else vapply(times, format, "")
 }
 
 # The name that the user gave to a frame's `column` of times, followed by its unit if that is known.

@@ -40,7 +40,8 @@ check_follow_up <- function(rows, without_starts) {
     inform(
       "data", "Every row is an event, so each subject's follow-up is taken to end at its last ",
       "one, which overstates the rates. Add a row for the end of each subject's follow-up, also ",
-      "for those with no events. ", if (without_starts) parallel_advice
+      "for those with no events: event_table() does that, from the events and a table of the ",
+      "subjects."
     )
   }
   if (!without_starts) {

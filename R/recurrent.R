@@ -13,9 +13,9 @@
 #'   `Surv()` is read here, not called, so survival need not be attached.
 #' @param data A data frame with rows in any order. Covariates may change from row to row. In the
 #'   `(start, stop]` form, subjects may enter late and have gaps.
-#' @param model
+#' @param model One of these strings.
 #'   * `"ag"`: Andersen-Gill. With its default robust errors this is the rate model of Lin, Wei,
-#'     Yang and Ying, which allows any dependence between a subject's events.
+#'     Yang and Ying (LWYY), which allows any dependence between a subject's events.
 #'   * `"wlw"`: Wei-Lin-Weissfeld. Everyone is at risk of each event from the start.
 #'   * `"pwp_total"`, `"pwp_gap"`: Prentice-Williams-Peterson. A subject is at risk of an event
 #'     from the one before, on the study's clock or on one that restarts at each event.
@@ -128,6 +128,7 @@ recurrent <- function(formula, data = NULL, id, ...,
   baseline <- if (missing(baseline) && model == "joint") "piecewise" else choose_option(baseline)
   simultaneous <- choose_option(simultaneous)
   spec <- recurrent_spec(model, ties, by_event, max_events, baseline, breaks)
+  refuse_death_column(substitute(death), data, parent.frame())
   spec <- with_death_options(spec, alpha, death, censoring)
   control <- as_control(control)
   call <- written_call("recurrent")
@@ -165,6 +166,23 @@ fit_events <- function(request, spec, simultaneous, contrasts, call, control) {
   fit <- finish_fit(estimate, spec, by_frame, frame, request, call, control, terms)
   fit <- steps$review(fit, design)
   checked_fit(fit, design, estimate)
+}
+
+# Stops if `death`, as it was `written`, names a column of the data, as it does in event_table().
+refuse_death_column <- function(written, data, env) {
+  is_name <- is.symbol(written) || (is.character(written) && length(written) == 1L)
+  if (!is_name || !as.character(written) %in% names(data)) {
+    return(invisible())
+  }
+  name <- as.character(written)
+  # The caller may have a variable of that name too, which holds a formula or NULL.
+  value <- get0(name, env, ifnotfound = NA)
+  if (!is.null(value) && !inherits(value, "formula")) {
+    abort(
+      "argument", "`death` is the joint model's formula for the hazard of death. To mark the ",
+      "deaths, give the column ", backtick(name), " as `terminal`."
+    )
+  }
 }
 
 # Checks that the arguments about death suit the model. A joint model's spec gains its part for

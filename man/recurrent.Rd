@@ -45,10 +45,10 @@ arguments, it is evaluated in \code{data}, and may be a name in quotes.}
 
 \item{...}{Must be empty: the arguments after it are given by name.}
 
-\item{model}{\itemize{
-\item \code{"ag"}: Andersen-Gill. With its default robust errors this is the rate model of Lin, Wei,
-Yang and Ying, which allows any dependence between a subject's events.
+\item{model}{One of these strings.
 \itemize{
+\item \code{"ag"}: Andersen-Gill. With its default robust errors this is the rate model of Lin, Wei,
+Yang and Ying (LWYY), which allows any dependence between a subject's events.
 \item \code{"wlw"}: Wei-Lin-Weissfeld. Everyone is at risk of each event from the start.
 \item \code{"pwp_total"}, \code{"pwp_gap"}: Prentice-Williams-Peterson. A subject is at risk of an event
 from the one before, on the study's clock or on one that restarts at each event.
@@ -60,7 +60,6 @@ allow for estimating it and the baseline.
 in the risk set with weights from the Kaplan-Meier estimate of \code{censoring}. Subjects must be
 observed from one origin without gaps.
 \item \code{"joint"}: a gamma frailty shared by the events and death. See the section below.
-}
 }}
 
 \item{ties}{\code{"efron"} or \code{"breslow"}. The Ghosh-Lin model always uses Breslow's method.}
