@@ -71,3 +71,6 @@ print_advice <- function(lines) {
     print_lines(line, wrap = !startsWith(line, " "))
   }
 }
+
+# P-values as text with three decimal places, for a figure.
+short_p_text <- function(p) ifelse(p < 0.001, "<0.001", formatC(p, digits = 3L, format = "f"))

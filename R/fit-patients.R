@@ -15,8 +15,8 @@
 #' @param id `NULL`, or the expression of the column that the user named.
 #' @param env The environment from which that was given.
 #' @return A list. `of_row` is each row's patient, numbered from 1. `numbered(fit, data)` gives the
-#'   same for a fit of this model to other data. There is also a `note` for the user if the patients
-#'   had to be guessed.
+#'   same for a fit of this model to other data. `name` is that of the column that tells them
+#'   apart, if one does. There is also a `note` for the user if the patients had to be guessed.
 #' @noRd
 fit_patients <- function(fit, arm, id = NULL, env = NULL) {
   id <- read_column(id, "id", fit$data, env)
@@ -26,7 +26,16 @@ fit_patients <- function(fit, arm, id = NULL, env = NULL) {
   if (is.null(fit$columns$id) && has_random_effects(fit)) {
     return(guessed_patients(fit, arm))
   }
-  list(of_row = fit$subjects$of_row, numbered = function(fit, data) fit$subjects$of_row)
+  numbered <- function(fit, data) fit$subjects$of_row
+  list(
+    of_row = numbered(fit), numbered = numbered,
+    name = expression_text(fit$columns$id %||% quote(id)),
+    note = if (is.null(fit$columns$id)) guessed_patients_note("row")
+  )
+}
+
+guessed_patients_note <- function(unit) {
+  paste0("Each ", unit, " is taken as one subject; `id` names another column.")
 }
 
 # That list where the user named the column `id`.
@@ -39,7 +48,7 @@ named_patients <- function(fit, id, env) {
     ids <- evaluate_column(id, "id", data, env)
     new_panel(ids)$subject
   }
-  list(of_row = new_panel(values)$subject, numbered = numbered)
+  list(of_row = new_panel(values)$subject, numbered = numbered, name = expression_text(id))
 }
 
 # That list for a mixed model. The patients are the levels of the random term with the most levels
@@ -55,8 +64,8 @@ guessed_patients <- function(fit, arm) {
     numbered <- function(fit, data) group_codes(term, fit$model)
     unit <- paste("level of", backtick(term$group))
   }
-  note <- paste0("Each ", unit, " is taken as one subject; `id` names another column.")
-  list(of_row = numbered(fit), numbered = numbered, note = note)
+  note <- guessed_patients_note(unit)
+  list(of_row = numbered(fit), numbered = numbered, name = term$group, note = note)
 }
 
 # A formula does not say whether `(1 | g)` groups a patient's visits or a site's patients. The

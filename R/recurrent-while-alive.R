@@ -72,22 +72,22 @@ while_alive_table <- function(frame, horizon, weighting, per, level) {
   units <- subject_units(frame, panel)
   estimate <- if (weighting == "exposure") exposure_weighted_rates else patient_weighted_rates
   by_group <- lapply(groups, estimate, units$weights, horizon, min(rows$start))
-  events <- frame[["(counted)"]]
-  frequency <- subject_frequencies(units)[panel$subject]
+  observed <- list(
+    events = frame[["(counted)"]], exposure = time_at_risk(frame), stop = frame[["(stop)"]],
+    group = group, patient = panel$subject, frequency = subject_frequencies(units)[panel$subject]
+  )
   tables <- lapply(seq_along(horizon), function(k) {
     estimates <- lapply(by_group, `[[`, k)
     rates <- vapply(estimates, `[[`, 0, "rate")
     influence <- do.call(cbind, lapply(estimates, `[[`, "influence"))
-    counts <- group_counts(frame, events, group, panel$subject, frequency, horizon[[k]])
+    counts <- group_counts(observed, per, horizon[[k]])
     covariance <- sandwich_variance(per * influence, units)
-    table <- rate_contrasts(per * rates, covariance, level, Inf, counts)
+    table <- rate_contrasts(per * rates, covariance, level, function(gradient) Inf, counts)
     cbind(table, horizon = horizon[[k]])
   })
 
-  title <- paste0(
-    "Events per ", if (per == 1) "unit" else count_items(per, "unit"), " of ",
-    time_label("(stop)", frame), " while alive, weighted by ", weighting
-  )
+  wording <- rate_wording(frame, per, attr(frame, "labels")[["(id)"]], "Rate while alive")
+  title <- paste0("Events per ", wording$per, " while alive, weighted by ", weighting)
   # The rows for gaps come after those of the frame.
   counts_pauses <- any(rows$exposed[-seq_len(nrow(frame))] > 0)
   notes <- c(
@@ -98,7 +98,7 @@ while_alive_table <- function(frame, horizon, weighting, per, level) {
     report_unknown_rates(tables, NULL),
     if (counts_pauses) "Gaps after events count as time alive."
   )
-  new_rate_table(tables, title, level, notes, frame_time_scale(frame))
+  new_rate_table(tables, title, level, notes, wording, frame_time_scale(frame))
 }
 
 # Stops unless every horizon is within the follow-up of every group. `groups` is a named list of

@@ -13,6 +13,7 @@
 #'   * `data`, `frame`, `seen`, `missed` and `observed_fraction`: see trial-missing.R.
 #'   * `analysis` and `design`: the fit with the completed frame, and its design.
 #'   * `arms` and `patient`: the arms of the completed rows, and each row's patient.
+#'   * `patient_words`: the `name` and `note` from `fit_patients()`.
 #'   * `reference`: one string, the reference arm.
 #'   * `arm`, `strategy` and `gap`: for each missed row, its arm, its strategy and whether it comes
 #'     before a visit that was made.
@@ -33,6 +34,7 @@ imputation_plan <- function(fit, arms, reference, read_argument, newdata, id = N
   arms$group <- match_groups(completed_values, arms)
   arms$value <- completed_values
   plan$patient <- patients$numbered(plan$analysis, plan$data)
+  plan$patient_words <- list(name = patients$name, note = patients$note)
   check_constant_arm(plan, arms)
   plan$arms <- arms
   plan$reference <- reference
@@ -84,6 +86,7 @@ check_constant_arm <- function(plan, arms) {
 
 # The fit with its estimates unchanged, but with the rows and subjects of the completed `frame`.
 completed_fit <- function(fit, frame) {
+  attr(frame, "time_units") <- attr(fit$model, "time_units")
   fit[c("model", "na.action")] <- list(frame, NULL)
   design <- fit_design(fit)
   with_fields(fit, list(subjects = design_subjects(design), y = design$y))

@@ -56,8 +56,9 @@
 #'   [bootstrap_fit()] do.
 #'
 #' @return An object of class `longcount_imputation`. `coef()`, `vcov()`, `confint()`, `tidy()` and
-#'   [rate_ratios()] give the pooled analysis. `summary()` gives a data frame that adds each
-#'   coefficient's `df`, `monte_carlo` error and share of `missing_information`.
+#'   [rate_ratios()] give the pooled analysis, and [marginal_rates()] the arms' rates.
+#'   `summary()` gives a data frame that adds each coefficient's
+#'   `df`, `monte_carlo` error and share of `missing_information`.
 #'
 #'   `as.data.frame()` stacks the completed data sets, numbered by `.imputation`, with the events
 #'   that were drawn in `.imputed`. With `planned`, that time is in `.exposure`, and in the column
@@ -91,12 +92,12 @@ impute_dropouts <- function(fit, arm, reference, ..., planned, newdata,
   plan <- imputation_plan(fit, arms, reference, read_argument, missed_visits, substitute(id))
   delta <- plan_deltas(plan, read_argument("delta", plan$data))
   analyses <- run_imputations(fit, plan, list(delta), imputations, method, list(...))[[1L]]
-  new_imputation_result(fit, plan, delta, method, analyses)
+  new_imputation_result(fit, plan, delta, method, analyses, list(...))
 }
 
 # The result of impute_dropouts(), from one element of what run_imputations() returns. It has the
 # fields of a fit that the tables of coefficients read, so that those serve for both.
-new_imputation_result <- function(fit, plan, delta, method, analyses) {
+new_imputation_result <- function(fit, plan, delta, method, analyses, options) {
   pooled <- pool_coefficients(fit, analyses)
   added <- lapply(analyses, `[[`, "added")
   result <- list(
@@ -121,7 +122,14 @@ new_imputation_result <- function(fit, plan, delta, method, analyses) {
     observed = plan$design$y,
     missed = plan$missed,
     added = do.call(cbind, added),
-    notes = coding_notes(fit)
+    notes = coding_notes(fit),
+    # This is what marginal_rates() needs to analyse the completed data again.
+    analysis = list(
+      fit = with_fields(plan$analysis, list(data = NULL)), options = options,
+      arm = plan$arms$variable, patients = c(list(of_row = plan$patient), plan$patient_words),
+      observed_fraction = plan$observed_fraction,
+      completions = if (method == "bootstrap") lapply(analyses, `[[`, "completion")
+    )
   )
   structure(result, class = "longcount_imputation")
 }

@@ -111,10 +111,15 @@ complete_planned_time <- function(fit, data, left_out, read_argument, patients) 
   unfollowed <- unfollowed_rows(fit, left_out)
   completed <- rbind(data, unfollowed)
   observed <- c(time_at_risk(fit$model), numeric(nrow(unfollowed)))
-  # The observed time is left out of the frame, since the planned time takes its place below.
-  frame <- zero_filled_frame(fit, completed, offsets = FALSE)
   planned <- recycle_column(read_argument("planned", completed), "planned", nrow(completed))
+  planned <- in_known_unit(planned, frame_time_unit(fit$model))
   planned <- as_duration(planned, "`planned`", exposure_scale(fit$model))
+
+  # A patient with no time at risk, observed or planned, stays out as in the fit.
+  has_time <- observed > 0 | !planned %in% 0
+  completed <- completed[has_time, , drop = FALSE]
+  observed <- observed[has_time]
+  planned <- planned[has_time]
 
   # An observed time that is the exponential of an offset can be wrong in its last digits, so times
   # that agree to this relative tolerance are taken as equal.
@@ -128,15 +133,46 @@ complete_planned_time <- function(fit, data, left_out, read_argument, patients) 
       ". Use the same units for both, and `pmax(planned, observed)` for those who stayed longer."
     )
   }
+  # The observed time is left out of the frame, since the planned time takes its place.
+  frame <- zero_filled_frame(fit, completed, offsets = FALSE)
   frame[["(exposure)"]] <- as.double(planned)
   fraction <- ifelse(observed > planned * (1 - tolerance), 1, observed / planned)
   if (all(fraction == 1)) {
     abort("data", "Every patient was observed for their `planned` time, so nothing is missing.")
   }
+  warn_doubtful_plan(fit, completed, planned, fraction)
   list(
     data = with_exposure(fit, completed, planned), frame = frame, seen = seq_len(nrow(data)),
     missed = which(fraction < 1), observed_fraction = fraction
   )
+}
+
+# Warns of two slips in the `planned` times, which would impute time that is not missing. `fraction`
+# is the part of each that was observed, in each row of `data`.
+warn_doubtful_plan <- function(fit, data, planned, fraction) {
+  # Some patients complete a trial, whereas a wrong unit leaves all with a quarter of it or less.
+  if (max(fraction) < 0.3) {
+    warn(
+      "data", "No patient was observed for 30% of their `planned` time. Check that it is in the ",
+      "unit of the fit's time at risk."
+    )
+  }
+
+  # In a table from count_events(), `follow_up` includes the pauses that `at_risk` leaves out.
+  follow_up <- data[["follow_up"]]
+  if (!identical(time_column_name(fit$model), "`at_risk`") || !is.numeric(follow_up)) {
+    return(invisible())
+  }
+  # Each patient's follow-up would end at this time, once the missing time is added.
+  implied_exit <- follow_up + planned - data[["at_risk"]]
+  overruns <- is_after(implied_exit, max(planned, follow_up)) %in% TRUE
+  if (any(overruns)) {
+    warn(
+      "data", "Time in a pause is imputed as missing, which takes ", name_rows(data, overruns),
+      " past the longest follow-up. Fit with `exposure = follow_up`, or take ",
+      "`follow_up - at_risk` from `planned`."
+    )
+  }
 }
 
 # The rows that the fit left out only for having no count or no follow-up. It warns of any other

@@ -19,6 +19,9 @@ run_imputations <- function(fit, plan, deltas, imputations, method, options) {
   check_number(imputations, 2, whole = TRUE)
   # An imputation keeps its counts, and a covariance matrix for each set of deltas.
   numbers_kept <- length(plan$missed) + length(deltas) * length(fit$coefficients)^2
+  if (method == "bootstrap") {
+    numbers_kept <- numbers_kept + length(plan$missed) + length(plan$design$weights)
+  }
   check_memory(imputations, numbers_kept, "imputations")
   chosen <- do.call(chosen_inference, c(list(fit), options))
   check_pooling_options(fit, method, options)
@@ -98,7 +101,8 @@ impute_once <- function(fit, plan, deltas, sampler, options) {
 #' @param fit,plan,deltas As for `run_imputations()`.
 #' @param observed The fit's design, which has only the observed counts.
 #' @return `NULL` if any refit failed. Otherwise a list with an analysis for each set of deltas. Its
-#'   `coefficients` are a matrix with a column for each of the two imputations.
+#'   `coefficients` are a matrix with a column for each of the two imputations. If there is only one
+#'   set, its `completion` has the counts that were `added` in the same way, and the `weights`.
 #' @noRd
 impute_bootstrap_sample <- function(fit, plan, deltas, observed) {
   subjects <- plan$analysis$subjects
@@ -113,19 +117,21 @@ impute_bootstrap_sample <- function(fit, plan, deltas, observed) {
     return(NULL)
   }
 
-  # This gives a vector of coefficients for each set of deltas, or NULL where the refit failed.
-  impute_and_estimate <- function() {
-    added_by_set <- draw_missing(sample_fit, plan, deltas)
-    lapply(added_by_set, function(added) refit_completed(fit, plan, added, weights)$coefficients)
-  }
-  first <- impute_and_estimate()
-  second <- impute_and_estimate()
-  if (any_failed(first) || any_failed(second)) {
-    return(NULL)
-  }
-  lapply(seq_along(deltas), function(set) {
-    list(coefficients = cbind(first[[set]], second[[set]]))
+  added <- list(draw_missing(sample_fit, plan, deltas), draw_missing(sample_fit, plan, deltas))
+  analyses <- lapply(seq_along(deltas), function(set) {
+    pair <- lapply(added, `[[`, set)
+    estimates <- lapply(
+      pair, function(added) refit_completed(fit, plan, added, weights)$coefficients
+    )
+    if (any_failed(estimates)) {
+      return(NULL)
+    }
+    completion <- list(added = do.call(cbind, pair), weights = weights)
+    list(
+      coefficients = do.call(cbind, estimates), completion = if (length(deltas) == 1L) completion
+    )
   })
+  if (any_failed(analyses)) NULL else analyses
 }
 
 # Each subject's weight in one sample of the Bayesian bootstrap (Rubin 1981). Each independent unit,

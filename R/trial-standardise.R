@@ -24,7 +24,7 @@ standard_population <- function(fit, patient, subgroups, newdata) {
     panel <- new_panel(patient_and_subgroup, fit$model[["(stop)"]])
     first <- first_rows(panel)
     population <- list(member = panel$subject, subgroup = subgroup[first], first = first)
-    member_weights <- row_weights(fit)[first]
+    weights <- row_weights(fit)[first]
   } else {
     newdata <- new_data(fit, newdata, "newdata")
     if (nrow(newdata) == 0L) {
@@ -32,13 +32,17 @@ standard_population <- function(fit, patient, subgroups, newdata) {
     }
     subgroup <- newdata_subgroups(newdata, subgroups)
     population <- list(member = seq_len(nrow(newdata)), subgroup = subgroup, newdata = newdata)
-    member_weights <- 1
+    weights <- 1
   }
-  subgroup_numbers <- seq_len(nlevels(population$subgroup))
-  in_subgroup <- outer(as.integer(population$subgroup), subgroup_numbers, "==")
   population$patient <- patient
-  population$weights <- proportions(in_subgroup * member_weights, margin = 2L)
+  population$weights <- member_weights(population$subgroup, weights)
   population
+}
+
+# That matrix of weights, from each member's `subgroup` and weight.
+member_weights <- function(subgroup, weights) {
+  in_subgroup <- outer(as.integer(subgroup), seq_len(nlevels(subgroup)), "==")
+  proportions(in_subgroup * weights, margin = 2L)
 }
 
 # A factor that puts this many rows all in one subgroup.
@@ -199,66 +203,4 @@ member_curves <- function(fit, arms, population) {
     curve_rows(fit, frame, in_arm$newdata)
   })
   Reduce(join_rows, by_arm)
-}
-
-# The covariance of the standardised rates of a `rate_set` from count_rates() or event_rates().
-#
-# Their error comes from the estimated parameters, from any estimated baseline and, unless the
-# population is `newdata`, from the sampling of the members' covariates. Model-based errors add the
-# three variances. Robust errors first add each unit's influences, and so allow for their
-# covariances.
-rate_covariance <- function(rate_set, fit, population, inference) {
-  known <- which(!is.na(diag(inference$covariance)))
-  subjects <- inference$subjects
-  gradient <- rate_set$gradient
-  is_sample <- is.null(population$newdata)
-  from_baseline <- rate_set$variance %||% 0
-
-  if (is.null(inference$influence)) {
-    from_parameters <- gradient %*% tcrossprod(inference$covariance[known, known], gradient)
-    from_covariates <- if (is_sample) covariate_variance(rate_set, population, subjects) else 0
-    return(from_parameters + from_baseline + from_covariates)
-  }
-
-  by_subject <- matrix(rate_set$influence %||% 0, length(subjects$ids), nrow(gradient))
-  if (is_sample) {
-    by_subject <- by_subject + subject_covariate_influence(rate_set, population, subjects)
-  }
-  bread <- inference$influence$bread[known, , drop = FALSE]
-  scores_to_rates <- crossprod(bread, t(gradient))
-  through_parameters <- product(inference$influence$scores, scores_to_rates)
-  by_unit <- unit_totals(by_subject, subjects) + through_parameters
-  total_variance(by_unit, subjects) + from_baseline
-}
-
-# Each member's influence on each standardised rate through having been sampled. It is w * (m - r),
-# where w is the member's weight, m is their rate and r is the standardised rate.
-member_covariate_influence <- function(rate_set, population) {
-  by_arm <- lapply(seq_len(ncol(rate_set$member_rates)), function(arm) {
-    member_rates <- rate_set$member_rates[, arm]
-    standardised <- drop(crossprod(population$weights, member_rates))
-    population$weights * outer(member_rates, standardised, "-")
-  })
-  do.call(cbind, by_arm)
-}
-
-# Those influences summed within each of the fit's `subjects`. They are divided by the subject's
-# weight, because the sums over independent units apply that weight again.
-subject_covariate_influence <- function(rate_set, population, subjects) {
-  by_member <- member_covariate_influence(rate_set, population)
-  # A patient may span several subjects, if `id` says so. Its influence goes to its first row's.
-  subject <- subjects$of_row[population$first]
-  group_sums(by_member, subject, size = length(subjects$ids)) / subjects$weights
-}
-
-# The covariance that the standardised rates have from the sampling of the members' covariates.
-covariate_variance <- function(rate_set, population, subjects) {
-  if (length(subjects$ids) > 1L) {
-    by_subject <- subject_covariate_influence(rate_set, population, subjects)
-    return(sandwich_variance(by_subject, subjects))
-  }
-  # Crossed random effects make one subject of all the rows, so the patients are taken as the units.
-  by_member <- member_covariate_influence(rate_set, population)
-  by_patient <- group_sums(by_member, population$patient[population$first])
-  crossprod(by_patient)
 }

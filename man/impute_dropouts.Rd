@@ -94,8 +94,9 @@ by arm.}
 }
 \value{
 An object of class \code{longcount_imputation}. \code{coef()}, \code{vcov()}, \code{confint()}, \code{tidy()} and
-\code{\link[=rate_ratios]{rate_ratios()}} give the pooled analysis. \code{summary()} gives a data frame that adds each
-coefficient's \code{df}, \code{monte_carlo} error and share of \code{missing_information}.
+\code{\link[=rate_ratios]{rate_ratios()}} give the pooled analysis, and \code{\link[=marginal_rates]{marginal_rates()}} the arms' rates.
+\code{summary()} gives a data frame that adds each coefficient's
+\code{df}, \code{monte_carlo} error and share of \code{missing_information}.
 
 \code{as.data.frame()} stacks the completed data sets, numbered by \code{.imputation}, with the events
 that were drawn in \code{.imputed}. With \code{planned}, that time is in \code{.exposure}, and in the column
