@@ -170,11 +170,11 @@ lasting_ranef <- function(fit) {
 }
 
 # The panel of plot() that shows the subjects' random effects.
-plot_lasting_effects <- function(fit, effect = NULL, ...) {
+plot_lasting_effects <- function(fit, effect = NULL) {
   table <- ranef(fit)
   effects <- table[table$component == "lasting", c("id", "term", "estimate", "std.error")]
   group <- fit$spec$random[[1L]]$group
-  plot_effect_table(cbind(group = group, effects), effect, ...)
+  plot_effect_table(cbind(group = group, effects), effect)
 }
 
 # The `embed` of new_comparison(). A mixed model of negative binomial counts is this model with

@@ -1,30 +1,23 @@
 # The panel of plot() that shows one subject's frailty.
 
-# Draws the smoothed frailty with its band, and the counts on the same scale. It returns the data
-# frame that it drew.
-plot_frailty <- function(fit, id = NULL, ...) {
+# The smoothed frailty with its band, and the counts on the same scale.
+plot_frailty <- function(fit, id = NULL) {
   subject <- choose_subject(fit$subjects$ids, fit$subjects$rows, id)
   data <- frailty_curve(fit, subject)
   time <- data$time
-  labels <- list(
-    xlab = axis_label("Time", fit$time_unit %||% expression_text(fit$columns$time)),
-    ylab = "Frailty",
-    main = paste("Frailty of subject", id_labels(fit$subjects$ids[subject]))
+  layers <- list(
+    band_layer(time, data$lower, data$upper), reference_layer(h = 1, lty = 2L),
+    lines_layer(time, data$estimate, lwd = 2, key = "Smoothed, 95% band"),
+    points_layer(time, data$observed, pch = 21L, key = "Count / mean")
   )
   # The axis reaches 30% above everything that is drawn, which leaves room for the legend.
   heights <- c(0, 1.3 * c(1, data$upper, data$observed))
-  style <- open_plot(time, heights, ..., defaults = labels)
-
-  add_band(time, data$lower, data$upper)
-  graphics::abline(h = 1, lty = 2L)
-  draw(graphics::lines, style, time, data$estimate, lwd = 2)
-  symbol_style <- style[names(style) != "lwd"]
-  draw(graphics::points, symbol_style, time, data$observed, pch = 21L, bg = "white")
-  add_legend(
-    "topright", c("Count / mean", "Smoothed, 95% band"), pch = c(style$pch %||% 1L, NA),
-    lty = c(NA, style$lty %||% 1L), lwd = c(1, style$lwd %||% 2), col = style$col %||% "black"
+  new_figure(
+    data, layers, time, heights,
+    axis_label("Time", fit$time_unit %||% expression_text(fit$columns$time)),
+    "Frailty", main = paste("Frailty of subject", id_labels(fit$subjects$ids[subject])),
+    x_axis = calendar_axis(if (is_dated(fit$model[["(time)"]])) fit$model[["(time)"]][0L])
   )
-  data
 }
 
 # A data frame of the posterior frailty of the subject with this number, at its visits and at 100

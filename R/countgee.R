@@ -7,6 +7,7 @@
 #'
 #' @inheritParams corgamma
 #' @param formula A formula, `count ~ terms`, as for [glm()]. The counts may be fractions.
+#' @param id The column that tells subjects apart, as for [mixpois()].
 #' @param time The column of visit times, which AR(1), unstructured and fixed correlations need.
 #'   AR(1) uses the real gaps, as [corgamma()] does. The others also take labels such as `"week 4"`.
 #' @param family The variance, up to an estimated scale: `mu` for `"poisson"`, or

@@ -148,38 +148,32 @@ print.longcount_correlogram <- function(x, ..., digits = 4L) {
 #' @rdname correlogram
 #' @export
 plot.longcount_correlogram <- function(x, ...) {
-  heights <- range(0, x$empirical, x$fitted, x$lower, x$upper, na.rm = TRUE)
-  legend_room <- c(0, 0.25) * diff(heights)
-  defaults <- list(
-    xlab = axis_label("Lag", attr(x, "time")), ylab = "Correlation of counts",
-    main = "Correlation by lag"
-  )
-  style <- open_plot(x$lag, heights + legend_room, ..., defaults = defaults)
-  add_band(x$lag, x$lower, x$upper)
-  graphics::abline(h = 0, lty = 3L)
-
-  # With one lag there is no line to draw, so the fitted value is a cross.
-  fitted_type <- if (nrow(x) > 1L) "l" else "p"
-  draw(graphics::lines, style, x$lag, x$fitted, lwd = 2, type = fitted_type, pch = 3L)
-  point_style <- style[names(style) != "lwd"]
-  draw(graphics::points, point_style, x$lag, x$empirical, pch = 21L, bg = "white")
-
-  labels <- c("Empirical", "Fitted")
-  if (!anyNA(x$lower)) {
-    labels <- c(labels, paste0(100 * attr(x, "level"), "% envelope"))
-  }
-  colour <- style$col %||% "black"
-  add_legend(
-    "topright", labels,
-    pch = c(style$pch %||% 1L, NA, 15L), lty = c(NA, style$lty %||% 1L, NA),
-    lwd = c(1, style$lwd %||% 2, 1), col = c(colour, colour, band_colour)
-  )
+  draw_figures(list(correlogram_figure(x)), list(...))
   invisible(x)
+}
+
+correlogram_figure <- function(x) {
+  # With one lag there is no line to draw, so the fitted value is a cross.
+  fitted <- if (nrow(x) > 1L) {
+    lines_layer(x$lag, x$fitted, lwd = 2, key = "Fitted")
+  } else {
+    points_layer(x$lag, x$fitted, pch = 3L, key = "Fitted")
+  }
+  layers <- list(
+    band_layer(x$lag, x$lower, x$upper, key = paste0(100 * attr(x, "level"), "% envelope")),
+    reference_layer(h = 0), fitted, points_layer(x$lag, x$empirical, pch = 21L, key = "Empirical")
+  )
+  heights <- range(0, x$empirical, x$fitted, x$lower, x$upper, na.rm = TRUE)
+  legend_room <- c(0, 0.3) * diff(heights)
+  new_figure(
+    x, layers, x$lag, heights + legend_room, axis_label("Lag", attr(x, "time")),
+    "Correlation of counts", main = "Correlation by lag"
+  )
 }
 
 # The correlogram as a panel of plot(). Refits would be too slow for a default panel, so the
 # simulated counts are compared with the original fit. That makes the envelope somewhat wide.
-plot_correlation <- function(fit, ...) {
+plot_correlation <- function(fit) {
   table <- correlogram(fit, replicates = 0L)
   time <- correlogram_time(fit, NULL)$time
   design <- expand_whole_weights(lag_design(fit, time))
@@ -191,5 +185,5 @@ plot_correlation <- function(fit, ...) {
     empirical_correlation(fit, simulate_count_design(fit, design), pairs)
   })
   table[c("lower", "upper")] <- envelope(simulated, attr(table, "level"))
-  plot(table, ...)
+  correlogram_figure(table)
 }

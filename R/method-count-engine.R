@@ -12,9 +12,12 @@ count_report <- function(title, notes, plots, family, summary_fields = nothing,
     common_plots <- list(residuals = plot_residuals, counts = plot_counts)
     c(common_plots, plots(fit))
   }
+  on_request <- function(fit) {
+    c(list(fitted = plot_fitted, profiles = plot_profiles), optional_plots(fit))
+  }
   new_report(
     title = title, notes = notes, summary_fields = summary_fields, plots = all_plots,
-    optional_plots = optional_plots, family = family, unit_noun = unit_noun
+    optional_plots = on_request, family = family, unit_noun = unit_noun
   )
 }
 

@@ -46,20 +46,20 @@ mixed_variables <- function(fit, level) {
 }
 
 # The panel of plot() that shows one random `effect` for each level of its grouping factor.
-plot_random_effects <- function(fit, effect = NULL, ...) {
-  plot_effect_table(ranef(fit), effect, ...)
+plot_random_effects <- function(fit, effect = NULL) {
+  plot_effect_table(ranef(fit), effect)
 }
 
-# Draws a caterpillar plot from `data`, a table as from ranef(). `effect` is a label such as
+# A caterpillar plot from `data`, a table as from ranef(). `effect` is a label such as
 # "period | id", or NULL for the first.
-plot_effect_table <- function(data, effect, ...) {
+plot_effect_table <- function(data, effect) {
   labels <- paste(data$term, "|", data$group)
   chosen <- choose_option(effect %||% labels[[1L]], unique(labels), "effect")
   data <- data[labels == chosen, ]
   margin <- critical_value(0.95) * data$std.error
   intervals <- cbind(data, lower = data$estimate - margin, upper = data$estimate + margin)
   defaults <- list(ylab = "Effect, with 95% interval", main = chosen)
-  plot_caterpillar(intervals, 0, defaults, ...)
+  plot_caterpillar(intervals, 0, defaults)
 }
 
 # Warns of rows in which the random effects u vary so much that the population mean is useless.

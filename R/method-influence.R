@@ -47,16 +47,18 @@ cooks.distance.longcount <- function(model, ...) {
 }
 
 # The panel of plot() that shows each subject's Cook's distance, and labels the three largest.
-plot_influence <- function(fit, ...) {
+plot_influence <- function(fit) {
   distance <- unname(cooks.distance(fit))
   data <- data.frame(id = fit$subjects$ids, distance = distance)
   position <- seq_along(distance)
-  defaults <- list(xlab = "Subjects, in order of id", ylab = "Cook's distance", main = "Influence")
-  # The axis is a tenth longer than the largest distance, to leave room for its label.
-  style <- open_plot(position, c(0, 1.1 * distance), ..., defaults = defaults)
-  draw(graphics::lines, style, position, distance, type = "h", col = "grey30")
   largest <- utils::head(order(-distance), 3L)
-  labels <- id_labels(data$id[largest])
-  graphics::text(largest, distance[largest], labels, pos = 3L, cex = 0.8, xpd = TRUE)
-  data
+  layers <- list(
+    segments_layer(position, 0, position, distance, col = "grey30"),
+    text_layer(largest, distance[largest], printable_text(id_labels(data$id[largest])), cex = 0.8)
+  )
+  # The axis is a tenth longer than the largest distance, to leave room for its label.
+  new_figure(
+    data, layers, position, c(0, 1.1 * distance), "Subjects, in order of id", "Cook's distance",
+    main = "Influence"
+  )
 }

@@ -1,5 +1,5 @@
-# plot() of a fit, and the panels that several models use. A panel is a function of the fit and of
-# graphical parameters, which draws one plot and returns its data. A model's engine lists them.
+# plot() of a fit, and the panels that several models use. A panel is a function of the fit that
+# gives a figure (see base-figure.R). A model's engine lists them.
 
 #' Check a fit with plots
 #'
@@ -17,65 +17,77 @@
 #' | `"frailty"` | [corgamma()] | One subject's smoothed frailty follows its counts |
 #' | `"mean"` | [recurrent()] | The fitted mean function follows [mean_cumulative()] |
 #' | `"proportionality"` | [recurrent()] | The smoothed Schoenfeld residuals stay level |
+#' | `"fitted"` | all, on request | The residuals show no trend with the fitted means |
+#' | `"profiles"` | counts, on request | Each subject's raw counts over time, and the mean |
 #' | `"history"` | [recurrent()], on request | Each subject's follow-up and events |
 #'
 #' For recurrent events, the first two panels are about each subject's number of events. A model
 #' that gives no distribution for it has observed against expected events in groups of similar risk.
 #'
 #' @param x A fit.
-#' @param which A character vector of panels, or `NULL` for all that the model has.
+#' @param which A character vector of panels, or `NULL` for the model's usual ones.
 #' @param id One subject's id, for the `"frailty"` panel. The default has the most rows. For
 #'   `"history"`, a vector of ids; the default is the first 60.
 #' @param effect One string such as `"week | id"`, for the `"effects"` panel of a mixed model, whose
 #'   intervals are those of the normal approximation to each posterior. The
 #'   default is its first random effect. For `"proportionality"`, a coefficient's name.
+#' @param time A column of times, by name, for the `"profiles"` panel. The default is the fit's
+#'   `time` or `visit`, or else a covariate that numbers the visits.
+#' @param data `NULL`, or a data frame with that column, if the model lacks it.
 #' @param ... Graphical parameters, such as `main`, `xlab`, `ylim`, `col`, `lwd` and `pch`, for
-#'   every panel. A title or a label may have an element for each panel.
+#'   every panel. A title or a label may have an element for each panel. Every plot in the package
+#'   also takes `band` and `legend`. `band = FALSE` leaves out the bands, and colours set their
+#'   fill. `legend` is `FALSE`, a place such as `"bottomright"`, or a list of arguments for
+#'   [graphics::legend()], such as `list(title = "Arm", legend = c("Placebo", "Active"))`.
 #'
 #' @return Invisibly, a named list with each panel's data frame. Bands are pointwise 95% ones. The
 #'   first two panels, and the envelope of the correlation, use random numbers.
+#' @seealso [autoplot()][longcount-autoplot] gives a panel as a ggplot.
 #' @examples
 #' fit <- corgamma(requests ~ group + factor(interval), analgesia, id = id, time = interval)
 #' plot(fit)
 #' plot(fit, "frailty", id = 13)
+#' plot(fit, c("profiles", "fitted"))
 #' @export
-plot.longcount <- function(x, which = NULL, ..., id = NULL, effect = NULL) {
-  x <- upgrade_fit(x)
-  panels <- engine(x)$report$plots(x)
+plot.longcount <- function(x, which = NULL, ..., id = NULL, effect = NULL, time = NULL,
+                           data = NULL) {
+  x <- with_more_data(upgrade_fit(x), data)
+  check_graphical_parameters(list(...))
+  time <- profile_time(x, substitute(time), parent.frame())
+  figures <- fit_figures(x, which, list(id = id, effect = effect, time = time))
+  draw_figures(figures, list(...))
+  invisible(lapply(figures, `[[`, "data"))
+}
+
+# A named list of the figures of the panels `which`, or of all the usual ones if that is NULL. Each
+# of the named list of `selectors` goes only to the panels that have an argument of that name.
+fit_figures <- function(fit, which, selectors) {
+  panels <- engine(fit)$report$plots(fit)
   if (!is.null(which)) {
-    available <- c(panels, engine(x)$report$optional_plots(x))
+    available <- c(panels, engine(fit)$report$optional_plots(fit))
     chosen <- vapply(which, choose_option, "", names(available), "which")
     panels <- available[chosen]
   }
-
-  # `id` and `effect` go only to the panels that have an argument of that name.
-  selectors <- list(id = id, effect = effect)
   accepted <- lapply(panels, function(panel) intersect(names(selectors), names(formals(panel))))
   given <- names(Filter(Negate(is.null), selectors))
   unused <- setdiff(given, unlist(accepted))
   if (length(unused) > 0L) {
     abort("argument", backtick(unused[[1L]]), " belongs to none of the panels that are drawn.")
   }
-  local_panels(length(panels))
-  drawn <- lapply(seq_along(panels), function(i) {
-    arguments <- c(list(x), selectors[accepted[[i]]], panel_parameters(list(...), i))
-    do.call(panels[[i]], arguments, quote = TRUE)
-  })
-  names(drawn) <- names(panels)
-  invisible(drawn)
+  Map(
+    function(panel, names) do.call(panel, c(list(fit), selectors[names]), quote = TRUE), panels,
+    accepted
+  )
 }
 
 # The panel of randomized quantile residuals, for a model of counts.
-plot_residuals <- function(fit, ...) {
-  warn_stand_in(fit)
+plot_residuals <- function(fit) {
   design <- expand_whole_weights(fit_design(fit))
-  uniform <- unsort(runif(length(design$y)), design$panel)
-  tails <- engine(fit)$counts$tails(fit, design)
-  plot_normal_quantiles(quantile_residuals(tails, uniform), ...)
+  plot_normal_quantiles(design_residuals(fit, design))
 }
 
-# Draws a normal quantile plot of a vector of residuals, with a pointwise 95% band.
-plot_normal_quantiles <- function(residual, ...) {
+# A normal quantile plot of a vector of residuals, with a pointwise 95% band.
+plot_normal_quantiles <- function(residual) {
   residual <- sort(unname(residual))
   n <- length(residual)
   data <- data.frame(normal = qnorm(ppoints(n)), residual = residual)
@@ -84,20 +96,23 @@ plot_normal_quantiles <- function(residual, ...) {
   # The k-th smallest of n independent uniform variables is beta, with shapes k and n + 1 - k.
   lower <- qnorm(qbeta(0.025, shown, n + 1 - shown))
   upper <- qnorm(qbeta(0.975, shown, n + 1 - shown))
-  titles <- list(xlab = "Normal quantile", ylab = "Quantile residual", main = "Quantile residuals")
-  style <- open_plot(data$normal, c(lower, upper, residual), ..., defaults = titles)
-  add_band(data$normal[shown], lower, upper)
-  graphics::abline(0, 1)
-  draw(graphics::points, style, data[shown, ], cex = 0.6, col = "grey30")
-  data
+  normal <- data$normal[shown]
+  layers <- list(
+    band_layer(normal, lower, upper), reference_layer(slope = 1, lty = 1L),
+    points_layer(normal, residual[shown], cex = 0.6, col = "grey30")
+  )
+  new_figure(
+    data, layers, data$normal, c(lower, upper, residual), "Normal quantile", "Quantile residual",
+    main = "Quantile residuals"
+  )
 }
 
 # The panel of the observed and expected frequencies of each count, for a model of counts.
-plot_counts <- function(fit, ...) {
+plot_counts <- function(fit) {
   design <- expand_whole_weights(fit_design(fit))
   simulated <- simulated_counts(fit, design)
   weights <- design$weights[design$panel$subject]
-  plot_frequencies(design$y, simulated, weights, "Count", "Rows", ...)
+  plot_frequencies(design$y, simulated, weights, "Count", "Rows")
 }
 
 #' Plot how often each count occurs, beside its mean and 95% range in simulated data
@@ -106,10 +121,9 @@ plot_counts <- function(fit, ...) {
 #' @param simulated A list of vectors like `observed`.
 #' @param weights A numeric vector, with a weight for each count.
 #' @param counted,units One string each: the titles of the horizontal and the vertical axis.
-#' @param ... Graphical parameters.
-#' @return The data frame from `binned_frequencies()`.
+#' @return A figure, whose data are from `binned_frequencies()`.
 #' @noRd
-plot_frequencies <- function(observed, simulated, weights, counted, units, ...) {
+plot_frequencies <- function(observed, simulated, weights, counted, units) {
   # Zero has a bar to itself. At most 30 more cover the counts up to their 98th percentile, so that
   # a few large counts do not squeeze the rest. The last bar takes all the higher counts too.
   top <- max(quantile(observed, 0.98, type = 1L), 1)
@@ -122,24 +136,23 @@ plot_frequencies <- function(observed, simulated, weights, counted, units, ...) 
   left <- middle - 0.4 * width
   right <- middle + 0.4 * width
   bins <- if (width > 1) paste(", in bins of", width, "after zero")
-  defaults <- list(
-    xlab = paste0(counted, bins, " (the last bar includes all higher)"), ylab = units,
-    main = "Observed and expected counts", xaxt = "n"
+  axis_counts <- setdiff(round(pretty(from)), 0)
+  layers <- list(
+    bars_layer(left, right, data$observed, key = "Observed"),
+    segments_layer(middle, data$lower, middle, data$upper, restyled = "lwd"),
+    points_layer(
+      middle, data$expected, pch = 16L, cex = 0.7, key = "Expected, 95% range",
+      restyled = c("pch", "cex")
+    )
   )
   # Leave room for the legend above the bars.
   heights <- c(0, 1.25 * c(data$observed, data$upper))
-  style <- open_plot(c(left, right), heights, ..., defaults = defaults)
-  axis_counts <- setdiff(round(pretty(from)), 0)
-  graphics::axis(1L, at = c(middle[[1L]], axis_counts), labels = c(0, axis_counts))
-  bar_colour <- style$col %||% band_colour
-  graphics::rect(left, 0, right, data$observed, col = bar_colour, border = NA)
-  graphics::segments(middle, data$lower, middle, data$upper, lwd = style$lwd %||% 1)
-  draw(graphics::points, style[names(style) != "col"], middle, data$expected, pch = 16L, cex = 0.7)
-  add_legend(
-    "topright", c("Observed", "Expected, 95% range"), pch = c(15L, style$pch %||% 16L),
-    col = c(bar_colour[[1L]], "black")
+  new_figure(
+    data, layers, c(left, right), heights,
+    paste0(counted, bins, " (the last bar includes all higher)"),
+    units, main = "Observed and expected counts",
+    x_axis = function(limits) list(at = c(middle[[1L]], axis_counts), labels = c(0, axis_counts))
   )
-  data
 }
 
 # A data frame with a row for each bin, which starts at a count in `from`. It has the bin's weighted
@@ -159,28 +172,27 @@ binned_frequencies <- function(observed, simulated, weights, from) {
   )
 }
 
-#' Draw a caterpillar plot: estimates in rising order, with their intervals
+#' A caterpillar plot: estimates in rising order, with their intervals
 #'
 #' @param data A data frame with the columns `estimate`, `lower` and `upper`.
 #' @param centre One number: the height of the reference line.
 #' @param titles A list of `ylab` and `main`.
-#' @param ... Graphical parameters.
-#' @return The sorted `data`.
+#' @return A figure of the sorted `data`.
 #' @noRd
-plot_caterpillar <- function(data, centre, titles, ...) {
+plot_caterpillar <- function(data, centre, titles) {
   data <- data[order(data$estimate), ]
-  rank <- seq_len(nrow(data))
-  titles$xlab <- "Rank"
-  style <- open_plot(rank, c(data$lower, data$upper, centre), ..., defaults = titles)
   # At most 500 evenly spaced ranks are drawn, since more would overlap.
-  evenly_spaced <- seq(1, nrow(data), length.out = 500L)
-  shown <- unique(round(evenly_spaced))
-  graphics::segments(
-    shown, data$lower[shown], shown, data$upper[shown], col = "grey60", lwd = style$lwd %||% 1
+  shown <- evenly_spaced_rows(nrow(data), 500L)
+  layers <- list(
+    segments_layer(
+      shown, data$lower[shown], shown, data$upper[shown], col = "grey60", restyled = "lwd"
+    ),
+    points_layer(shown, data$estimate[shown], pch = 16L, cex = 0.6),
+    reference_layer(h = centre, lty = 2L)
   )
-  draw(graphics::points, style, shown, data$estimate[shown], pch = 16L, cex = 0.6)
-  graphics::abline(h = centre, lty = 2L)
-  data
+  new_figure(
+    data, layers, shown, c(data$lower, data$upper, centre), "Rank", titles$ylab, titles$main
+  )
 }
 
 # Adds 95% limits, `lower` and `upper`, to a data frame of frailties. They are those of the gamma
@@ -195,8 +207,8 @@ with_gamma_limits <- function(data) {
 }
 
 # The panel of the subjects' estimated frailties, for a model with one for each subject.
-plot_effects <- function(fit, ...) {
+plot_effects <- function(fit) {
   titles <- list(ylab = "Frailty, with 95% interval", main = "Subjects' frailties")
   frailties <- with_gamma_limits(ranef(fit))
-  plot_caterpillar(frailties, centre = 1, titles, ...)
+  plot_caterpillar(frailties, centre = 1, titles)
 }

@@ -33,11 +33,15 @@ print.summary.longcount <- function(x, digits = 4L, ...) {
     distribution <- if (is.finite(x$df)) paste(" and t on", x$df, "df")
     cat("\n")
     print_lines(paste0("Coefficients, with ", x$errors, " standard errors", distribution, ":"))
-    print_coefficients(coefficient_text(x, digits, interval_label))
+    print_coefficients(
+      coefficient_text(without_rows_of(x, x$unprinted$terms), digits, interval_label)
+    )
   }
   for (part in x[["parts"]]) {
     cat("\n", part$title, ":\n", sep = "")
-    print_coefficients(coefficient_text(part, digits, interval_label))
+    print_coefficients(
+      coefficient_text(without_rows_of(part, x$unprinted$terms), digits, interval_label)
+    )
   }
   if (nrow(x$parameters) > 0L) {
     cat("\nDependence:\n")
@@ -52,12 +56,20 @@ print.summary.longcount <- function(x, digits = 4L, ...) {
     sprintf("Generalized Pearson statistic %.2f; check_model() tests it against 1.", x$pearson)
   }
   cat("\n")
-  print_lines(c(describe_variation(x[["variation"]]), pearson_note, x$notes))
+  print_lines(c(describe_variation(x[["variation"]]), pearson_note, x$unprinted$note, x$notes))
   if (!is.null(x[["misfit"]])) {
     cat("\n")
     print_advice(c(paste("Warning:", x$misfit[[1L]]), x$misfit[-1L]))
   }
   invisible(x)
+}
+
+# The summary of one `part`, without the rows of some `terms`.
+without_rows_of <- function(part, terms) {
+  is_kept <- !rownames(part$coefficients) %in% terms
+  part$coefficients <- part$coefficients[is_kept, , drop = FALSE]
+  part$rate_ratios <- part$rate_ratios[is_kept, ]
+  part
 }
 
 # What is printed beside a parameter in each of the `parameter_states`.

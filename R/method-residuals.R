@@ -33,12 +33,7 @@ residuals.longcount <- function(object, type = c("pearson", "response", "quantil
 count_residuals <- function(fit, type) {
   engine <- engine(fit)
   if (type == "quantile") {
-    warn_stand_in(fit)
-    design <- engine$fitting$design(fit)
-    tails <- engine$counts$tails(fit, design)
-    # Drawing in the panel's order keeps the residuals the same whatever the order of the rows.
-    uniform <- unsort(runif(length(fit$y)), design$panel)
-    return(quantile_residuals(tails, uniform))
+    return(design_residuals(fit, engine$fitting$design(fit)))
   }
   rows <- engine$prediction$rows(fit, NULL, "response", "population")
   mu <- exp(log_prediction(fit, rows, "population"))
@@ -75,4 +70,12 @@ pearson_statistic <- function(fit) {
   weights <- row_weights(fit)
   residuals <- count_residuals(fit, "pearson")
   sum(weights * residuals^2) / (sum(weights) - parameter_count(fit))
+}
+
+# The randomized quantile residuals for each row of a design.
+design_residuals <- function(fit, design) {
+  warn_stand_in(fit)
+  # Drawing in the panel's order keeps the residuals the same whatever the order of the rows.
+  uniform <- unsort(runif(length(design$y)), design$panel)
+  quantile_residuals(engine(fit)$counts$tails(fit, design), uniform)
 }

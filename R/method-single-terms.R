@@ -61,34 +61,46 @@ add1.longcount <- function(object, scope, scale = 0, k = 2, trace = FALSE, test 
   if (with_aic) add_aic(table, c(list(current), larger), k) else table
 }
 
-# Fits the model with one more `term`, which is a string, by evaluating a changed copy of the fit's
-# call. `env` is where to look for a variable that the fit's data lack.
+# Fits the model with one more `term`, which is a string. `env` is where to look for a variable that
+# the fit's data lack.
 fit_with_term <- function(fit, term, env) {
   formula <- update.formula(fit$formula, paste0("~ . + (", term, ")"))
-  environment(formula) <- environment(fit$terms)
+  variables <- all.vars(str2lang(term))
+  data <- if (!isTRUE(attr(fit$data, "partial"))) {
+    data_with(fit, variables, paste("The term", backtick(term)), env)
+  }
+  fit_changed_call(fit, list(formula = formula), data)
+}
+
+#' Fit a model by evaluating a changed copy of a fit's call
+#'
+#' @param fit A fit.
+#' @param formulas A named list of the formula arguments to change.
+#' @param data The fit's data, with any more columns. They are used since those that its call names
+#'   may have changed. It is `NULL` for a fit that was saved without its data.
+#' @return A fit, with no check of misfit.
+#' @noRd
+fit_changed_call <- function(fit, formulas, data) {
   call <- fit$call
-  if (!isTRUE(attr(fit$data, "partial"))) {
-    # Use the data that the fit holds, since those that its call names may have changed.
-    call$data <- data_for_term(fit, term, env)
+  if (!is.null(data)) {
+    call$data <- with_fitted_factors(data, fit)
     columns <- intersect(column_arguments, names(call))
     call[columns] <- lapply(fit$columns[columns], localise, names(fit$data))
   }
-  call$formula <- formula
+  call[names(formulas)] <- lapply(formulas, `environment<-`, environment(fit$terms))
   call$control <- replace(fit$control, "check", FALSE)
   call$na.action <- na.omit
   call$contrasts <- fit_contrasts(fit)
-  # The new term's coding changes a test only by rounding. R's default contrasts are used for it, so
+  # A new term's coding changes a test only by rounding. R's default contrasts are used for it, so
   # that not even that depends on the user's `options("contrasts")`.
   old_options <- options(contrasts = c("contr.treatment", "contr.poly"))
   on.exit(options(old_options))
   eval(call, environment(fit$terms))
 }
 
-# The fit's data, with the variables of a new `term`. A column of text that the model took as a
-# factor becomes one, with the levels in the fitted order.
-data_for_term <- function(fit, term, env) {
-  variables <- all.vars(str2lang(term))
-  data <- data_with(fit, variables, paste("The term", backtick(term)), env)
+# Makes a factor, with the levels in the fitted order, of each column of text that the model took as
+# one.
+with_fitted_factors <- function(data, fit) {
   text_columns <- names(Filter(is.character, data))
   for (name in intersect(names(fit$xlevels), text_columns)) {
     prototype <- factor(NULL, levels = fit$xlevels[[name]])

@@ -63,7 +63,8 @@ summary.longcount <- function(object, level = 0.95, form = c("standard", "thall"
       thin_level_notes(object, chosen), coding_notes(object)
     ),
     misfit = summary_misfit(object, chosen),
-    thall = model_fields$thall
+    thall = model_fields$thall,
+    unprinted = model_fields$unprinted
   )
   structure(result, class = "summary.longcount")
 }

@@ -9,6 +9,9 @@
 #'   the methods, the result.
 #' @param data,id,visit,since,subset,weights With a formula, as for [mixpois()].
 #' @param by With a fit, a column that gives the groups. If the model lacks it, give `data` too.
+#' @param bins For `plot()`, the most steps to draw in a group. Neighbouring stretches are pooled
+#'   into steps that hold about equal time under observation. `Inf` draws every stretch. The band
+#'   of a pooled step is from the mean of its stretches' errors, and so errs on the wide side.
 #' @param digits A whole number of significant digits.
 #' @param ... For `plot()`, graphical parameters such as `xlab`. Otherwise empty.
 #'
@@ -40,7 +43,8 @@ empirical_rate <- function(x, data = NULL, id, ..., visit, since, by = NULL, sub
       values <- fitted_column(fit, by, "by", parent.frame())
       group <- group_factor(fit, all.vars(by), values)
     }
-    return(empirical_rate_table(fit$model, group, fit))
+    table <- empirical_rate_table(fit$model, group, fit)
+    return(structure(table, by = if (!is.null(by)) expression_text(by)))
   }
   if (!is.null(by)) {
     abort("argument", "With a formula, give the groups on its right side, not as `by`.")
@@ -48,7 +52,7 @@ empirical_rate <- function(x, data = NULL, id, ..., visit, since, by = NULL, sub
   call <- written_call("empirical_rate")
   request <- data_request(call, x, data, NULL, parent.frame(), c("id", "visit"), allowed = NULL)
   frame <- visit_frame(request)
-  empirical_rate_table(frame, frame_groups(frame))
+  structure(empirical_rate_table(frame, frame_groups(frame)), by = frame_group_names(frame))
 }
 
 # The result of empirical_rate(), from a visit_frame() and each row's `group`, which may be NULL.
@@ -143,57 +147,3 @@ print.empirical_rate <- function(x, ..., digits = 4L) {
   cat("Mean empirical rate between visits\n")
   print_head(x, digits)
 }
-
-#' @rdname empirical_rate
-#' @export
-plot.empirical_rate <- function(x, ...) {
-  # The band is made on the log scale, where a mean of rates is nearer to normal. A result from
-  # version 0.1 has no standard errors, and the floor avoids 0 / 0 where there are no events.
-  error <- x[["std.error"]] %||% 0
-  error_factor <- exp(critical_value(0.95) * error / pmax(x$empirical, 1e-300))
-  limits <- cbind(x$empirical / error_factor, x$empirical * error_factor)
-  # The axis leaves room above the rates, and ignores the highest tenth of the band.
-  heights <- c(0, 1.2 * c(x$empirical, x$fitted), quantile(limits[, 2L], 0.9, na.rm = TRUE))
-
-  groups <- which(table(x$group) > 0L)
-  local_panels(length(groups))
-  for (panel in seq_along(groups)) {
-    titles <- list(
-      xlab = axis_label("Time", attr(x, "time")), ylab = "Events per unit of time",
-      main = if (length(groups) > 1L) names(groups)[[panel]] else "Rate over time"
-    )
-    arguments <- c(
-      list(c(x$start, x$end), heights, defaults = titles), panel_parameters(list(...), panel)
-    )
-    style <- do.call(open_plot, arguments, quote = TRUE)
-    style <- take_rows(group_styles(x$group, style), groups[[panel]])
-    in_group <- as.integer(x$group) == groups[[panel]]
-    draw_rates(x[in_group, ], limits[in_group, , drop = FALSE], style)
-  }
-  invisible(x)
-}
-
-# Draws one group's rows of the `table`: a band between the two columns of `limits`, the empirical
-# rate as steps, and any fitted rate as a curve.
-draw_rates <- function(table, limits, style) {
-  band <- tint(style$col)
-  graphics::rect(table$start, limits[, 1L], table$end, limits[, 2L], col = band, border = NA)
-  # Each step has three points. The third is NA where a gap follows, which breaks the line.
-  meets_next <- c(table$start[-1L] == table$end[-nrow(table)], FALSE)
-  steps <- rbind(table$start, table$end, ifelse(meets_next, table$end, NA))
-  graphics::lines(c(steps), rep(table$empirical, each = 3L), col = style$col, lwd = style$lwd / 2)
-  if (!is.null(table$fitted)) {
-    middle <- (table$start + table$end) / 2
-    known <- !is.na(table$fitted)
-    draw(graphics::lines, style, middle[known], table$fitted[known])
-    # The legend's line types must be all numbers or all names.
-    solid <- if (is.numeric(style$lty)) 1L else "solid"
-    add_legend(
-      "top", c("Empirical", "Fitted"), col = style$col, lwd = style$lwd * c(0.5, 1),
-      lty = c(solid, style$lty), horiz = TRUE
-    )
-  }
-}
-
-# The panel "rate" of a fit's plot().
-plot_rate <- function(fit, ...) plot(empirical_rate(fit), ...)

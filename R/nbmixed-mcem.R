@@ -260,9 +260,8 @@ monte_carlo_note <- function(fit) {
   )
 }
 
-# Plots each parameter's distance from its final estimate at each iteration, in standard errors. It
-# returns the trace.
-plot_trace <- function(fit, ...) {
+# Each parameter's distance from its final estimate at each iteration, in standard errors.
+plot_trace <- function(fit) {
   trace <- fit$monte_carlo$trace
   standard_errors <- sqrt(diag(vcov(fit, "model", full = TRUE)))
   # The trace's first column is the number of draws. These have a column for each iteration.
@@ -270,14 +269,17 @@ plot_trace <- function(fit, ...) {
   standardised <- (estimates - all_estimates(fit)) / standard_errors
   distance <- t(standardised[is.finite(standard_errors), , drop = FALSE])
   iteration <- seq_len(nrow(trace))
-  style <- open_plot(iteration, c(distance, -0.05, 0.05), ..., defaults = list(
-    xlab = "Iteration (draws above)", ylab = "Standard errors from the estimate",
-    main = "Monte Carlo EM"
-  ))
-  graphics::axis(
-    3L, iteration, format_count(trace$draws), tick = FALSE, cex.axis = 0.7, line = -1.2
+  # A row of NA breaks the line between one parameter and the next.
+  heights <- rbind(distance, NA)
+  top <- max(distance, 0.05)
+  labelled <- evenly_spaced_rows(nrow(trace), 6L)
+  layers <- list(
+    reference_layer(h = 0), lines_layer(c(row(heights)), c(heights), col = "grey30"),
+    text_layer(labelled, top, format_count(trace$draws[labelled]), cex = 0.7)
   )
-  graphics::abline(h = 0, lty = 3L)
-  draw(graphics::matlines, style, iteration, distance, lty = 1L, col = "grey30")
-  trace
+  covered <- range(distance, -0.05, top)
+  new_figure(
+    trace, layers, iteration, covered + c(0, 0.1) * diff(covered), "Iteration (draws above)",
+    "Standard errors from the estimate", main = "Monte Carlo EM"
+  )
 }

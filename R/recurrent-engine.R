@@ -28,9 +28,9 @@ event_engine <- function(spec, kind, baseline, steps = event_steps(), frailty = 
     report = new_report(
       title = function(fit) paste0(kind$name, " (", baseline$detail(spec), ")"),
       notes = function(fit) c(recurrent_notes(fit), notes(fit)),
-      summary_fields = nothing,
+      summary_fields = function(fit, covariance, form) list(unprinted = baseline_pieces(fit)),
       plots = function(fit) c(event_plots(fit), plots(fit)),
-      optional_plots = function(fit) list(history = plot_history),
+      optional_plots = function(fit) list(fitted = plot_event_fitted, history = plot_history),
       family = poisson_given_frailty, unit_noun = "subject"
     ),
     comparison = new_comparison(event_outcome, nesting, implied = numeric(), embed, align),
@@ -101,5 +101,21 @@ recurrent_notes <- function(fit) {
       deaths <- total(frame[["(terminal)"]])
       paste0("Follow-up ended in ", count_items(deaths, "death"), ".")
     }
+  )
+}
+
+# The `terms` of a piecewise baseline, if there are enough to bury the covariates in a printed
+# summary, and the `note` that takes their place.
+baseline_pieces <- function(fit) {
+  pieces <- length(fit$spec$options$breaks)
+  if (pieces * (1L + length(fit$parts)) <= 3L) {
+    return(NULL)
+  }
+  list(
+    terms = utils::tail(names(part_coefficients(fit)), pieces),
+    note = paste0(
+      "The baseline has ", pieces + 1L, " pieces. The intercept is the first's, and coef() has ",
+      "the others' log ratios to it."
+    )
   )
 }

@@ -119,7 +119,7 @@ curve_start <- function(fit, curves) {
 }
 
 # A table for each curve, with errors by the delta method. `values` is joint_means() or
-# joint_survival().
+# joint_survival(). `replicates` is unused: only other models bootstrap their curves.
 joint_curves <- function(fit, curves, times, inference, replicates, values = joint_means) {
   times <- times %||% distinct_event_times(fit)
   known <- parameters_with_variance(inference$covariance)
@@ -136,6 +136,8 @@ joint_curves <- function(fit, curves, times, inference, replicates, values = joi
 # The fitted mean for each row of a mean_table(): the average of the curves of the group's subjects,
 # at their first covariates. To save time, it uses at most 200 of them, evenly spaced.
 joint_group_means <- function(fit, group, table) {
+  # With pauses, the observed curve adds up the rate while at risk, and is not a mean number of
+  # events. So the fitted curve must add up that rate too.
   if (frame_gaps(fit$model)$has_pauses) {
     return(fitted_group_means(fit, group, table))
   }
@@ -172,7 +174,7 @@ joint_predictions <- function(fit, newdata, history, times, survival, level, vco
   })
   table <- do.call(rbind, by_set)
   if (survival) {
-    return(survival_table(table, level, min(chosen$df)))
+    return(with_time_axis(survival_table(table, level, min(chosen$df)), fit$model))
   }
   as_mean_cumulative(table, level, "Mean number of further events", fit$model, min(chosen$df))
 }
@@ -186,7 +188,7 @@ survival_table <- function(table, level, df) {
   table$conf.low <- survival^power
   table$conf.high <- survival^(1 / power)
   names(table)[names(table) == "mean"] <- "survival"
-  table
+  structure(table, class = c("longcount_survival", "data.frame"))
 }
 
 # For each subject in a table of events, the `curves` that joint_means() takes: its last covariates,

@@ -48,7 +48,8 @@ mean_cumulative <- function(formula, data = NULL, id, ..., terminal, times = NUL
   simultaneous <- choose_option(simultaneous)
   call <- written_call("mean_cumulative")
   frame <- grouped_events(call, formula, data, na.action, parent.frame(), simultaneous)
-  mean_table(frame, frame_groups(frame), read_times(times, frame), level)
+  table <- mean_table(frame, frame_groups(frame), read_times(times, frame), level)
+  structure(table, by = frame_group_names(frame))
 }
 
 # The frame of events for a formula whose right side is groups.
@@ -107,7 +108,8 @@ mean_table <- function(frame, group, times = NULL, level = 0.95) {
     MoreArgs = list(grid = grid, times = times, units = units, origin = min(rows$start))
   )
   table <- do.call(rbind, c(unname(tables), make.row.names = FALSE))
-  title <- "Mean number of events"
+  pause <- pause_note(frame)
+  title <- mean_title(pause)
   if (!is.null(frame[["(terminal)"]])) {
     title <- paste0(title, ", allowing for death")
   }
@@ -115,8 +117,14 @@ mean_table <- function(frame, group, times = NULL, level = 0.95) {
     as_mean_cumulative(table, level, title, frame),
     test = if (length(groups) > 1L) compare_means(groups, units),
     follow_up = lapply(groups, follow_up_steps, units),
-    note = c(if (anyNA(table$mean)) outside_note, late_entry_note(groups), pause_note(frame))
+    note = c(if (anyNA(table$mean)) outside_note, late_entry_note(groups), pause)
   )
+}
+
+# What a mean function is called. With a `pause` after each event, it adds up a rate that holds only
+# while a subject is at risk, and so is not a mean number of events.
+mean_title <- function(pause) {
+  if (is.null(pause)) "Mean number of events" else "Cumulative rate while at risk"
 }
 
 # A sentence if some of the `groups`, which are lists of rows, have no one at risk at the start.
@@ -132,8 +140,7 @@ late_entry_note <- function(groups) {
 }
 
 # Gives a table of each `group`, `time`, `mean` and `std.error` its class and its intervals, which
-# are made on the log scale. The attribute `time` is the unit of time or else the name of its
-# column, and `calendar` is the scale of times that are dates.
+# are made on the log scale.
 as_mean_cumulative <- function(table, level, title, frame, df = Inf) {
   log_error <- ifelse(table$mean > 0, table$std.error / table$mean, 0)
   spread <- exp(critical_value(level, df) * log_error)
@@ -141,14 +148,20 @@ as_mean_cumulative <- function(table, level, title, frame, df = Inf) {
   table$conf.high <- table$mean * spread
   # An infinite coefficient leaves a mean near zero, whose error is not small.
   table$std.error[is.infinite(spread)] <- Inf
+  table$group <- factor(table$group, unique(table$group))
+  table <- structure(
+    table, class = c("mean_cumulative", "data.frame"), level = level, title = title
+  )
+  with_time_axis(table, frame)
+}
+
+# Gives a `table` of curves the attributes `time`, which is the unit of the `frame`'s time or else
+# the name of its column, and `calendar`, which is the scale of times that are dates.
+with_time_axis <- function(table, frame) {
   scale <- frame_time_scale(frame)
   column <- gsub("`", "", column_label(frame, "(stop)"))
-  table$group <- factor(table$group, unique(table$group))
-  structure(
-    table, class = c("mean_cumulative", "data.frame"), level = level, title = title,
-    time = if (inherits(scale, "difftime")) units(scale) else column,
-    calendar = if (is_dated(scale)) scale
-  )
+  unit <- if (!is_dated(scale)) frame_time_unit(frame)
+  structure(table, time = unit %||% column, calendar = if (is_dated(scale)) scale)
 }
 
 #' One group's events and deaths on a grid of times
@@ -229,9 +242,10 @@ follow_up_steps <- function(process, units) {
 }
 
 # The number at risk at each of the `times`, from follow_up_steps(). It includes those who leave at
-# that time, and not those who enter.
+# that time, and not those who enter. But at the first entry it is those who enter, as in survfit().
 number_at_risk <- function(steps, times) {
   earlier_steps <- findInterval(times, steps$time, left.open = TRUE)
+  earlier_steps[times %in% steps$time[1L]] <- 1L
   c(0, steps$after)[earlier_steps + 1L]
 }
 

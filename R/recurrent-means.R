@@ -10,12 +10,13 @@ mean_functions <- function(fit, newdata, times, level, vcov, replicates) {
   warn_overflow(table, table$mean)
   means <- unlist(lapply(tables, `[[`, "mean"))
   by_event <- stratifies_events(fit$spec)
+  pause <- pause_note(fit$model)
   notes <- c(
     attr(tables, "note"),
     if (anyNA(means)) outside_note,
-    if (!by_event) pause_note(fit$model)
+    if (!by_event) pause
   )
-  title <- if (by_event) "Cumulative hazard" else "Mean number of events"
+  title <- if (by_event) "Cumulative hazard" else mean_title(pause)
   structure(as_mean_cumulative(table, level, title, fit$model, min(chosen$df)), note = notes)
 }
 

@@ -1,4 +1,4 @@
-# The panels of plot() for a model of recurrent events. Each draws one plot and returns its data.
+# The panels of plot() for a model of recurrent events. Each gives a figure.
 
 # A named list of the panels that suit a fit.
 event_plots <- function(fit) {
@@ -18,13 +18,13 @@ event_plots <- function(fit) {
 finite_coefficient_names <- function(fit) names(fit$coefficients)[has_finite_estimate(fit)]
 
 # A normal plot of the quantile residuals of the subjects' numbers of events.
-plot_total_residuals <- function(fit, ...) {
+plot_total_residuals <- function(fit) {
   subject <- subject_copies(fit$subjects)$subject
-  plot_normal_quantiles(total_residuals(fit, "quantile", subject), ...)
+  plot_normal_quantiles(total_residuals(fit, "quantile", subject))
 }
 
 # The frequencies of the subjects' numbers of events, beside those of simulations from the fit.
-plot_event_totals <- function(fit, ...) {
+plot_event_totals <- function(fit) {
   totals <- subject_totals(fit)
   copies <- subject_copies(fit$subjects)
   mean <- totals$mean[copies$subject]
@@ -34,11 +34,11 @@ plot_event_totals <- function(fit, ...) {
   }
   simulated <- replicate(simulation_count(mean), draw_totals(), simplify = FALSE)
   observed <- totals$events[copies$subject]
-  plot_frequencies(observed, simulated, copies$weights, "Events", "Subjects", ...)
+  plot_frequencies(observed, simulated, copies$weights, "Events", "Subjects")
 }
 
 # Observed and expected events, in up to ten groups of rows by their linear predictor.
-plot_event_calibration <- function(fit, ...) {
+plot_event_calibration <- function(fit) {
   # A row's event number is an outcome, so every row is grouped by its risk of a first event.
   as_first <- fit
   as_first$model[["(number)"]] <- 1
@@ -51,60 +51,56 @@ plot_event_calibration <- function(fit, ...) {
   group <- findInterval(eta, breaks, left.open = TRUE)
   sums <- group_sums(cbind(observed, expected), value_ranks(group))
   data <- data.frame(observed = sums[, 1L], expected = sums[, 2L], row.names = NULL)
-  style <- open_plot(c(0, sums), c(0, sums), ..., defaults = list(
-    xlab = "Expected events", ylab = "Observed events", main = "Events, by group of risk"
-  ))
-  graphics::abline(0, 1)
-  draw(graphics::points, style, data$expected, data$observed, pch = 21L, bg = "white")
-  data
+  layers <- list(
+    reference_layer(slope = 1, lty = 1L), points_layer(data$expected, data$observed, pch = 21L)
+  )
+  covered <- c(0, data$observed, data$expected)
+  new_figure(
+    data, layers, covered, covered, "Expected events", "Observed events", "Events, by group of risk"
+  )
+}
+
+# Each subject's residual against its expected events. It is a quantile residual if the model gives
+# the distribution of those, and otherwise the observed events less the expected.
+plot_event_fitted <- function(fit) {
+  subject <- subject_copies(fit$subjects)$subject
+  by_subject <- function(x) group_sums(x, fit$subjects$of_row)[subject]
+  expected <- by_subject(expected_events(fit, "population"))
+  if (has_count_distribution(fit)) {
+    residual <- total_residuals(fit, "quantile", subject)
+    return(plot_residual_trend(expected, residual, "Expected events", "Quantile residual"))
+  }
+  residual <- by_subject(used_events(fit)) - expected
+  plot_residual_trend(expected, residual, "Expected events", "Observed less expected")
 }
 
 # The nonparametric mean function of each group. If the model has a single baseline, crosses mark
 # its fitted means at up to 25 times.
-plot_mean_function <- function(fit, ...) {
+plot_mean_function <- function(fit) {
   frame <- fit$model
   model <- event_model(fit$spec)
-  group <- mean_plot_groups(fit)
+  group <- plotted_groups(fit)
   # Death is taken as censoring unless the model's mean allows for it. The same goes with pauses,
   # where the curves add up the rate among those who are at risk.
   if (!model$kind$allows_death || frame_gaps(frame)$has_pauses) {
     frame[["(terminal)"]] <- NULL
   }
   table <- mean_table(frame, group)
-  styles <- draw_means(table, NULL, ..., titles = list(main = "Mean function"))
-  if (!stratifies_events(fit$spec) && is.null(frame[["(strata)"]])) {
-    table$fitted <- model$baseline$fitted_curve(fit, group, table)
-    for (part in split(table, table$group)) {
-      times <- seq(0, max(part$time), length.out = 25L)
-      shown <- unique(findInterval(times, part$time))
-      colour <- styles$col[[as.integer(part$group[[1L]])]]
-      graphics::points(part$time[shown], part$fitted[shown], pch = 3L, cex = 0.7, col = colour)
-    }
-    add_legend("bottomright", "Fitted", pch = 3L)
+  figure <- with_fields(mean_figure(table, at_risk = FALSE), list(main = "Mean function"))
+  if (stratifies_events(fit$spec) || !is.null(frame[["(strata)"]])) {
+    return(figure)
   }
-  table
-}
-
-# A factor of the groups for that plot, or NULL. They are the values of the first covariate that has
-# at most four, or at most two if it is numeric.
-mean_plot_groups <- function(fit) {
-  has_few_values <- function(x) {
-    most <- if (is.numeric(x)) 2L else 4L
-    NCOL(x) == 1L && length(unique(x)) <= most
-  }
-  covariates <- fit$model[term_variables(delete.response(fit$terms))]
-  candidates <- Filter(has_few_values, covariates)
-  if (length(candidates) == 0L) {
-    return(NULL)
-  }
-  values <- candidates[[1L]]
-  groups <- addNA(factor(values), ifany = TRUE)
-  levels(groups)[is.na(levels(groups))] <- "<NA>"
-  # Numbers and logicals need the variable's name to be understood.
-  if (!is_text(values)) {
-    levels(groups) <- paste(names(candidates)[[1L]], "=", levels(groups))
-  }
-  groups
+  table$fitted <- model$baseline$fitted_curve(fit, group, table)
+  shown <- lapply(split(table, table$group), function(part) {
+    times <- seq(min(part$time), max(part$time), length.out = 25L)
+    part[unique(findInterval(times, part$time)), ]
+  })
+  shown <- do.call(rbind, unname(shown))
+  crosses <- points_layer(
+    shown$time, shown$fitted, pch = 3L, cex = 0.7, lwd = 1, group = shown$group, key = "Fitted",
+    restyled = "col"
+  )
+  with_fields(figure, list(data = table, layers = c(figure$layers, list(crosses))))
 }
 
 # The fitted mean for each row of a mean_table(). It is the cumulative sum of the baseline's
@@ -139,7 +135,7 @@ fitted_group_means <- function(fit, group, table) {
 
 # One coefficient's scaled Schoenfeld residuals against time, with a smooth curve and the fitted
 # value. At most 2,000 of the points are drawn.
-plot_schoenfeld <- function(fit, effect = NULL, ...) {
+plot_schoenfeld <- function(fit, effect = NULL) {
   terms <- finite_coefficient_names(fit)
   term <- choose_option(effect %||% terms[[1L]], terms, "effect")
   data <- scaled_schoenfeld(fit, term)
@@ -147,21 +143,27 @@ plot_schoenfeld <- function(fit, effect = NULL, ...) {
   heights <- range(data$coefficient, smooth$lower, smooth$upper, finite = TRUE)
   # The extra height at the top is for the legend.
   heights <- heights + c(0, 0.15) * diff(heights)
-  style <- open_plot(data$time, heights, ..., defaults = list(
-    xlab = event_model(fit$spec)$kind$clock, ylab = paste("Log", tolower(fit$spec$ratio)),
-    main = paste("Effect of", coefficient_label(fit, term), "over time")
-  ))
-  add_band(smooth$x, smooth$lower, smooth$upper)
-  shown <- evenly_spaced_rows(nrow(data), 2000L)
-  marks <- style[names(style) %in% c("pch", "cex")]
-  draw(graphics::points, marks, data[shown, ], cex = 0.5, col = "grey55")
-  graphics::abline(h = fit$coefficients[[term]], lty = 2L)
-  draw(graphics::lines, style, smooth$x, smooth$y, lwd = 2)
-  add_legend(
-    "top", c("Smoothed", "Fitted"), lty = 1:2, lwd = c(style$lwd %||% 2, 1), horiz = TRUE,
-    col = c(style$col %||% "black", "black")
+  shown <- data[evenly_spaced_rows(nrow(data), 2000L), ]
+  ends <- range(data$time)
+  layers <- list(
+    band_layer(smooth$x, smooth$lower, smooth$upper),
+    points_layer(
+      shown$time, shown$coefficient, cex = 0.5, col = "grey55", restyled = c("pch", "cex")
+    ),
+    lines_layer(smooth$x, smooth$y, lwd = 2, key = "Smoothed"),
+    lines_layer(ends, fit$coefficients[[term]], lty = 2L, key = "Fitted", restyled = character())
   )
-  data
+  clock <- event_model(fit$spec)$kind$clock
+  new_figure(
+    data, layers, data$time, heights, clock, paste("Log", tolower(fit$spec$ratio)),
+    main = paste("Effect of", coefficient_label(fit, term), "over time"), legend = "top",
+    x_axis = if (clock == "Time") event_time_axis(fit)
+  )
+}
+
+event_time_axis <- function(fit) {
+  scale <- frame_time_scale(fit$model)
+  calendar_axis(if (is_dated(scale)) scale)
 }
 
 # A data frame of estimates of the `coefficient` named `term` at each event's `time`. They are
@@ -213,7 +215,7 @@ coefficient_label <- function(fit, term) {
 
 # A line for each subject's follow-up, with marks for its events and its death. It shows the
 # subjects in `id`, or else the first 60 in the order of their ids.
-plot_history <- function(fit, id = NULL, ...) {
+plot_history <- function(fit, id = NULL) {
   ids <- fit$subjects$ids
   shown <- if (is.null(id)) {
     seq_len(min(length(ids), 60L))
@@ -232,24 +234,20 @@ plot_history <- function(fit, id = NULL, ...) {
   }
   # The extra height at the top is for the legend.
   heights <- c(0.5, 1.12 * length(shown) + 0.5)
-  style <- open_plot(c(data$start, data$stop), heights, ..., defaults = list(
-    xlab = "Time", ylab = "Subject", yaxt = "n", main = title
-  ))
-  graphics::axis(
-    2L, seq_along(shown), id_labels(ids[shown]), las = 1L, cex.axis = 0.6, tick = FALSE
-  )
-
   line <- match(fit$subjects$of_row[rows], shown)
-  strokes <- style[names(style) %in% c("lty", "lwd")]
-  draw(graphics::segments, strokes, data$start, line, data$stop, line, col = "grey55")
   events <- data$event > 0
-  draw(graphics::points, style, data$stop[events], line[events], pch = 16L, cex = 0.7)
   deaths <- data$death > 0
-  graphics::points(data$stop[deaths], line[deaths], pch = 4L)
-  keys <- c("Observed", "Event", if (any(deaths)) "Death")
-  add_legend(
-    "top", keys, lty = c(1L, 0L, 0L), horiz = TRUE,
-    pch = c(NA, style$pch %||% 16L, 4L), col = c("grey55", style$col %||% "black", "black")
+  layers <- list(
+    segments_layer(
+      data$start, line, data$stop, line, col = "grey55", key = "Observed",
+      restyled = c("lty", "lwd")
+    ),
+    points_layer(data$stop[events], line[events], pch = 16L, cex = 0.7, key = "Event"),
+    points_layer(data$stop[deaths], line[deaths], pch = 4L, key = "Death", restyled = character())
   )
-  data
+  new_figure(
+    data, layers, c(data$start, data$stop), heights, "Time", ylab = NULL, main = title,
+    x_axis = event_time_axis(fit), legend = "top",
+    row_labels = list(at = seq_along(shown), labels = printable_text(id_labels(ids[shown])))
+  )
 }

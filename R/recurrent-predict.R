@@ -6,7 +6,7 @@
 #' @param object A fit from [recurrent()].
 #' @param newdata A data frame of covariates (and strata), or `NULL` for the rows that were fitted.
 #'   For a linear predictor with `by_event`, it needs a column `event_number`.
-#' @param type
+#' @param type One of these strings.
 #'   * `"link"`: the linear predictor, with covariates not centred.
 #'   * `"rate"`: its exponential without any offset. That is the rate relative to covariates of zero
 #'     or, for a Poisson process, the rate itself: in the first piece of a piecewise baseline,
@@ -22,7 +22,9 @@
 #'   dates. The default is the event times.
 #' @param replicates A whole number of bootstrap samples of the subjects, from which the frailty
 #'   model's mean function gets its standard errors; 0 gives none.
-#' @param ... For rows, the other arguments of [predict.longcount()].
+#' @param x A survival curve, to plot.
+#' @param ... For rows, the other arguments of [predict.longcount()]. For `plot()`, graphical
+#'   parameters.
 #'
 #' @details The mean function is the expected number of events by each time for a subject who has
 #'   those covariates throughout, from the first entry. For WLW and PWP it is instead each event's

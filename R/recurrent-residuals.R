@@ -3,7 +3,7 @@
 #' Residuals of a model for recurrent events
 #'
 #' @param object A fit from [recurrent()].
-#' @param type
+#' @param type One of these strings.
 #'   * `"martingale"`: each row's event less its expected number, given any frailty.
 #'   * `"response"`: the same without the frailty.
 #'   * `"score"`: each row's share of the score, for each coefficient.

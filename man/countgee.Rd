@@ -30,8 +30,7 @@ countgee(
 \item{data}{A data frame with a row for each count, in any order. Without it, variables come from
 the formula's environment.}
 
-\item{id}{The column that tells subjects apart, as for \code{\link[=mixpois]{mixpois()}}. It may be left out if a
-random-effect term names it.}
+\item{id}{The column that tells subjects apart, as for \code{\link[=mixpois]{mixpois()}}.}
 
 \item{time}{The column of visit times, which AR(1), unstructured and fixed correlations need.
 AR(1) uses the real gaps, as \code{\link[=corgamma]{corgamma()}} does. The others also take labels such as \code{"week 4"}.}

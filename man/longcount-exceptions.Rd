@@ -74,6 +74,8 @@ with the models, calls and tables to which each applies.
 \item Other random draws lose other small levels, so other refits fail.
 \item The small-sample corrections adjust the coefficients' scores with the shape held, and the unit of time decides how a Weibull's shape and intercept share their information.
 \item At a singular covariance of random effects, a subject's information comes from differences of scores, which are good to about three digits.
+\item A subject with one count has no profile over time.
+\item With many effects between subjects, the likelihood of mass points has many maxima, and rounding can decide which a refit finds.
 }
 }
 

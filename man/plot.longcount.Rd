@@ -4,15 +4,18 @@
 \alias{plot.longcount}
 \title{Check a fit with plots}
 \usage{
-\method{plot}{longcount}(x, which = NULL, ..., id = NULL, effect = NULL)
+\method{plot}{longcount}(x, which = NULL, ..., id = NULL, effect = NULL, time = NULL, data = NULL)
 }
 \arguments{
 \item{x}{A fit.}
 
-\item{which}{A character vector of panels, or \code{NULL} for all that the model has.}
+\item{which}{A character vector of panels, or \code{NULL} for the model's usual ones.}
 
 \item{...}{Graphical parameters, such as \code{main}, \code{xlab}, \code{ylim}, \code{col}, \code{lwd} and \code{pch}, for
-every panel. A title or a label may have an element for each panel.}
+every panel. A title or a label may have an element for each panel. Every plot in the package
+also takes \code{band} and \code{legend}. \code{band = FALSE} leaves out the bands, and colours set their
+fill. \code{legend} is \code{FALSE}, a place such as \code{"bottomright"}, or a list of arguments for
+\code{\link[graphics:legend]{graphics::legend()}}, such as \code{list(title = "Arm", legend = c("Placebo", "Active"))}.}
 
 \item{id}{One subject's id, for the \code{"frailty"} panel. The default has the most rows. For
 \code{"history"}, a vector of ids; the default is the first 60.}
@@ -20,6 +23,11 @@ every panel. A title or a label may have an element for each panel.}
 \item{effect}{One string such as \code{"week | id"}, for the \code{"effects"} panel of a mixed model, whose
 intervals are those of the normal approximation to each posterior. The
 default is its first random effect. For \code{"proportionality"}, a coefficient's name.}
+
+\item{time}{A column of times, by name, for the \code{"profiles"} panel. The default is the fit's
+\code{time} or \code{visit}, or else a covariate that numbers the visits.}
+
+\item{data}{\code{NULL}, or a data frame with that column, if the model lacks it.}
 }
 \value{
 Invisibly, a named list with each panel's data frame. Bands are pointwise 95\% ones. The
@@ -41,6 +49,8 @@ Draws the checks that a reviewer asks for, side by side.
    \code{"frailty"} \tab \code{\link[=corgamma]{corgamma()}} \tab One subject's smoothed frailty follows its counts \cr
    \code{"mean"} \tab \code{\link[=recurrent]{recurrent()}} \tab The fitted mean function follows \code{\link[=mean_cumulative]{mean_cumulative()}} \cr
    \code{"proportionality"} \tab \code{\link[=recurrent]{recurrent()}} \tab The smoothed Schoenfeld residuals stay level \cr
+   \code{"fitted"} \tab all, on request \tab The residuals show no trend with the fitted means \cr
+   \code{"profiles"} \tab counts, on request \tab Each subject's raw counts over time, and the mean \cr
    \code{"history"} \tab \code{\link[=recurrent]{recurrent()}}, on request \tab Each subject's follow-up and events \cr
 }
 
@@ -52,4 +62,8 @@ that gives no distribution for it has observed against expected events in groups
 fit <- corgamma(requests ~ group + factor(interval), analgesia, id = id, time = interval)
 plot(fit)
 plot(fit, "frailty", id = 13)
+plot(fit, c("profiles", "fitted"))
+}
+\seealso{
+\link[=longcount-autoplot]{autoplot()} gives a panel as a ggplot.
 }

@@ -14,16 +14,15 @@
 \arguments{
 \item{object}{A fit from \code{\link[=recurrent]{recurrent()}}.}
 
-\item{type}{\itemize{
-\item \code{"martingale"}: each row's event less its expected number, given any frailty.
+\item{type}{One of these strings.
 \itemize{
+\item \code{"martingale"}: each row's event less its expected number, given any frailty.
 \item \code{"response"}: the same without the frailty.
 \item \code{"score"}: each row's share of the score, for each coefficient.
 \item \code{"schoenfeld"}: each event's covariates less their mean in the risk set.
 \item \code{"pearson"}, \code{"quantile"}: for each subject's number of events, taken as Poisson, or as
 negative binomial under a frailty. They exist for the Andersen-Gill, Poisson and frailty
 models.
-}
 }}
 
 \item{...}{Must be empty.}

@@ -83,7 +83,13 @@ for (path in Sys.glob(test_path("fixtures", "readings-*.rds"))) {
     })
   }
   test_that(paste("the other saved results print the numbers of", basename(path)), {
-    expect_identical(lapply(saved$results, result_readings), released$results)
+    found <- lapply(saved$results, result_readings)
+    # A table of rates is laid out with a column for each arm, so its numbers come in another order.
+    of_rates <- vapply(saved$results, inherits, NA, "longcount_rates")
+    expect_identical(found[!of_rates], released$results[!of_rates])
+    for (i in which(of_rates)) {
+      expect_setequal(found[[i]], released$results[[i]])
+    }
   })
 }
 

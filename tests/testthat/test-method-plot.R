@@ -56,7 +56,8 @@ test_that("every plot takes titles, colours and widths", {
     report <- engine(fit)$report
     panels <- c(report$plots(fit), report$optional_plots(fit))
     for (panel in names(panels)) {
-      expect_true(draws(fit, panel), label = panel)
+      time <- if (panel == "profiles") quote(seq_along(id))
+      expect_true(do.call(draws, list(fit, panel, time = time)), label = panel)
     }
   }
   expect_true(draws(mean_cumulative(Surv(start, stop, event) ~ arm, event_panel(), id)))
