@@ -7,8 +7,9 @@
 #' @param ... Strings: what its numbers rightly depend on. A coding that changes one of these does
 #'   not compare them. They are the "coefficients" (the origin of a covariate, or a reference
 #'   level), what an arm's "main effect" is in an interaction, the "unit" of time,
-#'   how follow-up is cut into "rows", the list of "subjects", the "order"
-#'   of a subject's rows in a simulation with a fixed seed, and any other random "draws".
+#'   the "calendar" rule that the day of entry is day 1, how follow-up is cut into "rows", the list
+#'   of "subjects", the "order" of a subject's rows in a simulation with a fixed seed, and any other
+#'   random "draws".
 #' @param shape One string: the shape of table that it is for, or `NULL` for both.
 law_call <- function(call, ..., shape = NULL) {
   list(call = substitute(call), depends_on = c(...), shape = shape)
@@ -126,13 +127,21 @@ prediction_calls <- list(
   working = law_call(working_correlation(fit), shape = "counts"),
   empirical = law_call(empirical_rate(fit, by = arm), "unit", shape = "counts"),
   risk_sets = law_call(nrow(risk_sets(fit)), "rows", "subjects", shape = "events"),
-  plot = law_call(plot(fit), "draws")
+  plot = law_call(plot(fit), "draws"),
+  residual_plot = law_call(plot(fit, "fitted"), "draws"),
+  profiles = law_call(
+    plot(fit, "profiles", time = time, data = table)$profiles[c("time", "count")], "subjects",
+    shape = "counts"
+  )
 )
 
 trial_calls <- list(
   rates = law_call(standardised(fit, arm, times), "unit", "reference"),
   rate_ratio = law_call(arm_ratio(standardised(fit, arm, times))),
   subgroups = law_call(arm_ratio(standardised(fit, arm, times, within = region, data = table))),
+  forest = law_call(
+    read_subgroups_table(standardised(fit, arm, times, subgroups = c(region), data = table))
+  ),
   population = law_call(arm_ratio(standardised(fit, arm, times, newdata = new))),
   rate_plots = law_call(
     lapply(c("difference", "ratio"), \(x) plot(standardised(fit, arm, times), quantity = x)),
@@ -142,6 +151,9 @@ trial_calls <- list(
     read_imputation(imputed(impute_dropouts, fit, new, future, strategy = "jump")), "draws",
     shape = "counts"
   ),
+  imputed_rates = law_call(
+    marginal_rates(imputed(impute_dropouts, fit, new, future)), "draws", shape = "counts"
+  ),
   resampled = law_call(
     list(
       imputed(impute_dropouts, fit, new, future, strategy = "copy", method = "bootstrap"),
@@ -150,7 +162,7 @@ trial_calls <- list(
     "draws", shape = "counts"
   ),
   tipping = law_call(
-    imputed(tipping_point, fit, new, future, deltas = 2, strategy = "jump"), "draws",
+    imputed(tipping_point, fit, new, future, deltas = 2, strategy = "jump", margin = 1.2), "draws",
     shape = "counts"
   ),
   power = law_call(
@@ -162,7 +174,13 @@ trial_calls <- list(
   )
 )
 
-law_calls <- c(extractor_calls, test_calls, prediction_calls, trial_calls)
+# These take the fit's table of events, and no fit.
+table_calls <- list(
+  episodes = law_call(episode_totals(table), "subjects", "unit", "calendar", shape = "events"),
+  periods = law_call(period_totals(table, times), "subjects", "unit", shape = "events")
+)
+
+law_calls <- c(extractor_calls, test_calls, prediction_calls, trial_calls, table_calls)
 
 # These take no fit and no table.
 free_calls <- alist(
@@ -184,6 +202,37 @@ arm_row <- function(table) table[grep("^arm", table$term)[1L], ]
 arm_ratio <- function(rates) {
   ratios <- as.data.frame(rates)[rates$quantity == "ratio", ]
   list(sort(abs(log(ratios$estimate)), na.last = TRUE), sort(ratios$p.value, na.last = TRUE))
+}
+
+# A table of subgroups through each of its methods. Its numbers do not depend on the reference.
+read_subgroups_table <- function(rates) {
+  format(rates, wide = TRUE)
+  utils::capture.output(print(rates))
+  ratios <- tidy(rates)[rates$quantity == "ratio", ]
+  if (any(is.finite(log(ratios$estimate)))) {
+    plot(rates)
+  }
+  c(arm_ratio(rates), list(attr(rates, "interactions")$p.value))
+}
+
+# Takes a table apart into records and subjects, and adds up what event_table() makes of those.
+episode_totals <- function(table) {
+  table <- table[order(table$id, table$start, table$stop), ]
+  subjects <- table[!duplicated(table$id), c("id", "start")]
+  subjects$stop <- table$stop[!duplicated(table$id, fromLast = TRUE)]
+  subjects$died <- subjects$id %in% table$id[table$death == 1]
+  records <- table[table$event == 1, c("id", "stop")]
+  episodes <- event_table(
+    records, subjects, "id", onset = "stop", entry = "start", exit = "stop", death = "died",
+    gap = 0.05, pause = TRUE
+  )
+  utils::capture.output(print(episodes[, ]))
+  colSums(count_events(episodes)[c("events", "at_risk", "follow_up", "death")])
+}
+
+period_totals <- function(table, times) {
+  counts <- count_events(table[c("id", "start", "stop", "event", "death")], breaks = times)
+  rowsum(counts[c("events", "at_risk", "death")], counts$period)
 }
 
 # The frailty model's errors come from a bootstrap, which has the same draws for any coding.

@@ -78,7 +78,9 @@ law_codings <- list(
   time_unit = law_coding(
     with_times(days_as("hours"), days_as("weeks"), days_as("days")), c("unit", result_times)
   ),
-  dates = law_coding(with_times(\(days) as.Date("1970-03-01") + days, as_date_time), result_times),
+  dates = law_coding(
+    with_times(\(days) as.Date("1970-03-01") + days, as_date_time), c("calendar", result_times)
+  ),
   date_times = law_coding(with_times(as_date_time, duration = days_as("hours")), result_times),
   split_rows = law_coding(split_follow_up, "rows", "events"),
   empty_rows = law_coding(add_empty_rows, "rows", "events"),
