@@ -98,6 +98,20 @@ death_data <- function(size) {
   )
 }
 
+# A million records in no order, for 250,000 subjects who are its attribute. They do not overlap.
+record_data <- function(size) {
+  count <- 25e4 * size
+  subjects <- data.frame(
+    id = sprintf("P-%07d", sample(count)), arm = rep_len(c("control", "treated"), count),
+    exit = sample(700:730, count, replace = TRUE)
+  )
+  # Each record has one of its subject's 20 spans of 35 days to itself.
+  span <- sample(20 * count, 4 * count) - 1
+  onset <- 35 * (span %% 20) + sample(10, length(span), replace = TRUE)
+  end <- onset + sample(0:14, length(span), replace = TRUE)
+  structure(data.frame(id = subjects$id[span %/% 20 + 1], onset, end), subjects = subjects)
+}
+
 real_data <- function(folder, name, time) {
   data <- read.csv(file.path(folder, paste0(name, ".csv")))
   data$occasion <- glmmTMB::numFactor(data[[time]])

@@ -158,9 +158,41 @@ count_workloads <- function() {
   )
 }
 
+paused_table <- function(records) {
+  table <- event_table(
+    records, attr(records, "subjects"), "id",
+    onset = "onset", end = "end", exit = "exit", gap = 6, pause = TRUE
+  )
+  table_totals(table$event, table$stop - table$start)
+}
+
+# The recipe in ?survival::rhDNase, which needs records that do not overlap.
+# nolint start: object_usage_linter.
+tmerge_table <- function(records) {
+  subjects <- attr(records, "subjects")
+  table <- survival::tmerge(subjects, subjects, id = id, tstop = exit)
+  table <- survival::tmerge(
+    table, records, id = id, infect = event(onset), paused = cumtdc(onset),
+    resumed = cumtdc(end + 6)
+  )
+  table <- table[table$paused == table$resumed, ]
+  table_totals(table$infect, table$tstop - table$tstart)
+}
+# nolint end
+
+# What two tables must agree in, as estimates whose errors are one.
+table_totals <- function(events, time) {
+  list(
+    estimate = c(rows = length(events), events = sum(events), time = sum(time)), error = rep(1, 3)
+  )
+}
+
 event_workloads <- function() {
   events <- update(covariates, Surv(start, stop, event) ~ .)
   list(
+    event_table = workload(
+      record_data, paused_table, list(survival = tmerge_table), 5, same = TRUE
+    ),
     recurrent_ag = simulated(
       function(size) event_data(1e5 * size), function(data) recurrent(events, data, "id"),
       list(
