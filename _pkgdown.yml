@@ -45,9 +45,16 @@ reference:
   - simulate_events
   - dcorgamma
 - title: Trials
-  contents: [power_rate_test, marginal_rates, impute_dropouts, tipping_point]
+  contents:
+  - power_rate_test
+  - event_table
+  - count_events
+  - marginal_rates
+  - longcount-rates
+  - impute_dropouts
+  - tipping_point
 - title: Other packages
-  contents: [longcount-partners, tidy.longcount]
+  contents: [longcount-partners, longcount-autoplot, tidy.longcount]
 - title: Data
   contents: [analgesia, seizures, attacks]
 
