@@ -22,7 +22,7 @@
 #'   from [event_table()], those are the subject's first start and last stop.
 #' * `death`, if the table has deaths: whether the subject died then.
 #' * Each other column of the table that has one value for the row. A message names those that do
-#'   not. One with a name above gets the prefix `subject_`.
+#'   not. One with the name of a column before it gets the prefix `subject_`.
 #'
 #' A row may have no time at risk. The models leave such a row out, and say so.
 #' @examples
@@ -55,7 +55,7 @@ count_events <- function(table, ..., breaks = NULL, id, start, stop, event, deat
   given <- read_table_columns(table, "table", columns, parent.frame())
   rows <- read_intervals(given$values, argument_labels(given$columns))
   scale <- attr(rows, "scale")
-  windows <- follow_up_windows(rows, if (has_exits) table$exit)
+  windows <- follow_up_windows(rows, if (has_exits) table[["exit"]])
   cells <- count_by_period(rows, windows, read_breaks(in_known_unit(breaks, unit), scale, windows))
 
   counts <- leading_columns(cells, given, rows, by_period = !is.null(breaks))
@@ -121,7 +121,8 @@ follow_up_windows <- function(rows, exits) {
   exit <- exits[rows$row[last]]
   time_left <- exit - rows$stop[last]
   rounding <- time_resolution(0, exit)
-  # Among more subjects than this, some are sure to be at risk when they leave.
+  # Among more subjects than this, it is all but sure that one is at risk on leaving. If none is,
+  # the times were probably rescaled without `exit`.
   few_subjects <- 10L
   none_reaches_exit <- length(exit) > few_subjects && all(time_left > rounding)
   if (!isFALSE(any(time_left < -rounding, rows$start < 0) || none_reaches_exit)) {
@@ -212,6 +213,9 @@ count_by_period <- function(rows, windows, breaks) {
 # The result's first columns, from the `cells`. `given` is from read_table_columns().
 leading_columns <- function(cells, given, rows, by_period) {
   id_name <- if (is.symbol(given$columns$id)) as.character(given$columns$id) else "id"
+  if (id_name %in% c(if (by_period) "period", "events", "at_risk", "follow_up", "death")) {
+    abort("argument", "The result has a column ", backtick(id_name), ", so rename the id column.")
+  }
   last_rows <- rows$row[rows$edges[-1L]]
   counts <- setNames(list(given$values$id[last_rows][cells$subject]), id_name)
   if (by_period) {

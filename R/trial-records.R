@@ -109,7 +109,7 @@ match_records <- function(record_ids, ids, label) {
 check_known_ids <- function(ids, label, table) {
   is_missing <- is.na(ids)
   if (is_text(ids)) {
-    is_missing <- is_missing | ids == ""
+    is_missing <- is_missing | !grepl("[^[:space:]]", ids, useBytes = TRUE)
   }
   if (any(is_missing)) {
     abort(

@@ -132,3 +132,9 @@ test_that("breaks may be lengths of time in any unit, and those past follow-up g
   expect_equal(halves$at_risk, c(182, 183) / 365.25)
   expect_warning(count_events(table, breaks = c(91, 182)), "unit of the table's times")
 })
+
+test_that("an id that is blank, or named as a column of the result, is refused", {
+  table <- data.frame(period = c("A", " "), start = 0, stop = 2, event = 1)
+  expect_error(count_events(table, id = period), "`period` is missing in row 2")
+  expect_error(count_events(table[1, ], id = period, breaks = 1), "rename the id column")
+})
