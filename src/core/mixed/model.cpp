@@ -20,7 +20,9 @@ void MixedModel::set_parameters(const Vector& parameters) {
   response_.set_dispersion(parameters[effects_.parameters()]);
 }
 
-// The columns of the effects' `index` that belong to a cluster.
+// The columns of the effects' `index` that belong to a cluster. There is one for each pseudo-row,
+// which is one linear predictor of a row. A row has one, unless the zero part has random effects
+// too: then it has the mean's, the zero part's and their sum. response.h derives this.
 IndexMatrixView MixedModel::cluster_index(Index subject) const {
   const Index first = response_.pseudo_rows() * panel_.edges[subject];
   const Index size = response_.pseudo_rows() * panel_.visits(subject);
