@@ -118,7 +118,9 @@ describe_compared_fit <- function(fit) {
 successive_tests <- function(models, test, options) {
   smaller <- models[-length(models)]
   larger <- models[-1L]
-  warn_once(Map(nested_test, smaller, larger, test, list(options)))
+  # Before R 4.2, Map() refuses to mix empty arguments with others.
+  test_pair <- function(smaller, larger) nested_test(smaller, larger, test, options)
+  warn_once(Map(test_pair, smaller, larger))
 }
 
 #' The model that has only some columns of one part
