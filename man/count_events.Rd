@@ -31,7 +31,7 @@ follow-up in it.
 from \code{\link[=event_table]{event_table()}}, those are the subject's first start and last stop.
 \item \code{death}, if the table has deaths: whether the subject died then.
 \item Each other column of the table that has one value for the row. A message names those that do
-not. One with a name above gets the prefix \code{subject_}.
+not. One with the name of a column before it gets the prefix \code{subject_}.
 }
 
 A row may have no time at risk. The models leave such a row out, and say so.
