@@ -34,19 +34,23 @@ on_two_cores <- function(x, task) {
   results
 }
 
-# The C++ files whose names match the `pattern`, except the one that Rcpp writes.
+# The C++ files whose names match the `pattern`, except those that tools/document.R writes.
 cpp_files <- function(pattern) {
   files <- list.files(c("src", "tests"), pattern, recursive = TRUE, full.names = TRUE)
-  files[basename(files) != "RcppExports.cpp"]
+  files[basename(files) != "RcppExports.cpp" & dirname(files) != "src/units"]
 }
 
 # The steps ---------------------------------------------------------------------------------------
 
-# Checks that the C++ is formatted, and that src/Makevars agrees with the sources.
+# Checks that the C++ is formatted, and that its units and src/Makevars agree with the sources.
 check_format <- function() {
   run("clang-format", c("--dry-run", "--Werror", cpp_files("\\.(h|cpp)$")))
-  if (!identical(readLines("src/Makevars"), expected_makevars())) {
-    stop("src/Makevars is out of date. Run `Rscript tools/document.R`.", call. = FALSE)
+  expected <- c(expected_units(), list(Makevars = expected_makevars()))
+  for (name in names(expected)) {
+    path <- file.path("src", name)
+    if (!file.exists(path) || !identical(readLines(path), expected[[name]])) {
+      stop(path, " is out of date. Run `Rscript tools/document.R`.", call. = FALSE)
+    }
   }
 }
 

@@ -1,10 +1,25 @@
-# The part of src/Makevars that follows from the sources: the object files, and the headers that
-# each includes. They are written out because a portable Makevars cannot ask the compiler for them.
+# What the build needs that follows from the sources: the translation units, and the part of
+# src/Makevars that lists their objects and what each includes. A portable Makevars cannot ask the
+# compiler for those.
+#
+# Most of the compiler's time goes on Eigen's templates, which the files of a folder share. So each
+# folder of the core is compiled as one unit, and so are the bindings. Two files of one unit cannot
+# give the same name to different things, even in their unnamed namespaces.
 
 makevars_marker <- "# tools/document.R writes the rest of this file."
 
-# The package's headers that a file of src/ includes, directly or through others. The radix sort
+# The lines that each file of src/units/ should have, named by its path within src/. The radix sort
 # gives the same order in every locale.
+expected_units <- function() {
+  sources <- list.files("src", "\\.cpp$", recursive = TRUE)
+  sources <- sort(grep("^(bind|core/)", sources, value = TRUE), method = "radix")
+  unit <- ifelse(startsWith(sources, "bind"), "bindings", basename(dirname(sources)))
+  lapply(split(sources, paste0("units/", unit, ".cpp")), function(files) {
+    c("// tools/document.R writes this file.", paste0("#include \"", files, "\""))
+  })
+}
+
+# The package's files that a file of src/ includes, directly or through others.
 included_headers <- function(file) {
   lines <- readLines(file.path("src", file))
   includes <- grep("^#include \"", lines, value = TRUE)
@@ -29,7 +44,7 @@ make_statement <- function(start, words) {
 expected_makevars <- function() {
   current <- readLines("src/Makevars")
   by_hand <- current[seq_len(match(makevars_marker, current))]
-  sources <- sort(list.files("src", "\\.cpp$", recursive = TRUE), method = "radix")
+  sources <- c(sort(names(expected_units()), method = "radix"), "RcppExports.cpp")
   objects <- sub("\\.cpp$", ".o", sources)
   headers <- lapply(sources, included_headers)
   rules <- Map(make_statement, paste0(objects, ":"), headers)

@@ -1,7 +1,6 @@
 // EM for the frailties at given parameters, and the profile likelihood and its derivatives there.
 #include "core/events/frailty_profile.h"
 
-#include <Eigen/QR>
 #include <utility>
 
 #include "core/numeric/products.h"

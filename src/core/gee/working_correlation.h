@@ -3,8 +3,6 @@
 #ifndef LONGCOUNT_CORE_GEE_WORKING_CORRELATION_H
 #define LONGCOUNT_CORE_GEE_WORKING_CORRELATION_H
 
-#include <Eigen/Cholesky>
-
 #include "core/numeric/panel.h"
 
 namespace longcount {

@@ -8,8 +8,6 @@
 #ifndef LONGCOUNT_CORE_LASTING_CENTRE_H
 #define LONGCOUNT_CORE_LASTING_CENTRE_H
 
-#include <Eigen/LU>
-
 #include "core/frailty/linear_smoother.h"
 #include "core/mixed/node_sums.h"
 #include "core/mixed/precision.h"

@@ -2,8 +2,6 @@
 // effects.
 #include "core/lasting/posterior.h"
 
-#include <Eigen/QR>
-
 #include "core/numeric/hermite.h"
 
 namespace longcount {

@@ -1,7 +1,6 @@
 // Chooses between two orders of elimination, by counting the entries of the factor under each.
 #include "core/mixed/elimination.h"
 
-#include <Eigen/SparseCore>
 #include <algorithm>
 #include <numeric>
 #include <utility>

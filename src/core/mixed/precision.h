@@ -4,7 +4,6 @@
 #ifndef LONGCOUNT_CORE_MIXED_PRECISION_H
 #define LONGCOUNT_CORE_MIXED_PRECISION_H
 
-#include <Eigen/Cholesky>
 #include <memory>
 
 #include "core/mixed/elimination.h"

@@ -2,8 +2,6 @@
 // chosen tolerances.
 #include "core/numeric/curvature.h"
 
-#include <Eigen/Cholesky>
-#include <Eigen/Eigenvalues>
 #include <algorithm>
 
 namespace longcount {

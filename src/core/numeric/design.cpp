@@ -2,7 +2,6 @@
 // order, so the number of threads does not change any result.
 #include "core/numeric/design.h"
 
-#include <Eigen/QR>
 #include <algorithm>
 
 namespace longcount {

@@ -1,7 +1,6 @@
 // The Gauss-Hermite rule in one dimension, and its product over several.
 #include "core/numeric/hermite.h"
 
-#include <Eigen/Eigenvalues>
 #include <cmath>
 
 namespace longcount {

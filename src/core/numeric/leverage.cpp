@@ -2,8 +2,6 @@
 // so a factor with many levels costs little.
 #include "core/numeric/leverage.h"
 
-#include <Eigen/Cholesky>
-#include <Eigen/Eigenvalues>
 #include <algorithm>
 #include <cmath>
 

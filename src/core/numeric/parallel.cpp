@@ -27,6 +27,8 @@ constexpr std::chrono::microseconds kSpinTime(200);
 // The time between checks for an interrupt, which is too short for a user to notice.
 constexpr std::chrono::milliseconds kBetweenPolls(20);
 
+}  // namespace
+
 // One call of for_each().
 struct Job {
   Index tasks;
@@ -34,8 +36,6 @@ struct Job {
   std::atomic<Index> next{0};    // The first task that no thread has taken.
   std::exception_ptr failure{};  // The first exception that any thread met.
 };
-
-}  // namespace
 
 class Workers::Team {
  public:

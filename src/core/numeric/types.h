@@ -2,8 +2,9 @@
 #ifndef LONGCOUNT_CORE_NUMERIC_TYPES_H
 #define LONGCOUNT_CORE_NUMERIC_TYPES_H
 
-#include <Eigen/Core>
 #include <limits>
+
+#include "core/numeric/eigen.h"
 
 namespace longcount {
 

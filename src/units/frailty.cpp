@@ -1,0 +1,12 @@
+// tools/document.R writes this file.
+#include "core/frailty/chain.cpp"
+#include "core/frailty/exact.cpp"
+#include "core/frailty/filter.cpp"
+#include "core/frailty/filter_factors.cpp"
+#include "core/frailty/moments.cpp"
+#include "core/frailty/pair_autoregressive.cpp"
+#include "core/frailty/pair_renewal.cpp"
+#include "core/frailty/pairwise.cpp"
+#include "core/frailty/posterior.cpp"
+#include "core/frailty/saddle.cpp"
+#include "core/frailty/shared.cpp"

@@ -1,0 +1,12 @@
+// tools/document.R writes this file.
+#include "core/numeric/curvature.cpp"
+#include "core/numeric/design.cpp"
+#include "core/numeric/hermite.cpp"
+#include "core/numeric/leverage.cpp"
+#include "core/numeric/likelihood.cpp"
+#include "core/numeric/optimiser.cpp"
+#include "core/numeric/packed.cpp"
+#include "core/numeric/parallel.cpp"
+#include "core/numeric/products.cpp"
+#include "core/numeric/random.cpp"
+#include "core/numeric/special.cpp"
