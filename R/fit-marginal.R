@@ -118,11 +118,7 @@ maximise_from <- function(start, kernel, problem, spec, control) {
 maximise_with_restarts <- function(start, kernel, problem, spec, control) {
   run <- maximise_from(start, kernel, problem, spec, control)
   best_with <- function(other_start) {
-    other <- maximise_from(other_start, kernel, problem, spec, control)
-    # Where a subject's peak is flat, a grid overstates the likelihood and is not smooth. A run that
-    # is drawn there stalls, so its higher value is no reason to leave a proper maximum.
-    has_stalled <- run_convergence(other)$status == "stalled"
-    if (has_stalled && is_maximum(run)) run else better_run(run, other)
+    run_or_restart(run, maximise_from(other_start, kernel, problem, spec, control))
   }
 
   # The run stopped short of a maximum, which is usually at a saddle where a variance is zero.
@@ -170,6 +166,14 @@ maximise_with_restarts <- function(start, kernel, problem, spec, control) {
     run <- best_with(wide)
   }
   run
+}
+
+# The better of a `run` and its `restart`. Where a subject's peak is flat, a grid overstates the
+# likelihood and is not smooth. A restart that is drawn there stalls, so its higher value is no
+# reason to leave a proper maximum.
+run_or_restart <- function(run, restart) {
+  has_stalled <- run_convergence(restart)$status == "stalled"
+  if (has_stalled && is_maximum(run)) run else better_run(run, restart)
 }
 
 # Whether the effects' covariance is nearly singular: some effect, given the earlier ones of its

@@ -120,8 +120,8 @@ warn_few_units <- function(fit) {
   }
 }
 
-# With fewer subjects or clusters than this, robust intervals cover too seldom in the simulations of
-# inst/validation/calibration.R.
+# With fewer subjects or clusters than this, robust intervals cover too seldom. The simulations
+# that show it are in inst/validation/calibration.R.
 few_units <- 40
 
 # The small-sample correction to recommend: Mancl and DeRouen's, if the model has leverages.
