@@ -68,7 +68,11 @@ fits <- list(
   by_arm = recurrent(timed, events, id, model = "ghosh_lin", terminal = death, censoring = ~arm),
   joint = recurrent(timed, events, id = id, model = "joint", terminal = death, alpha = 1)
 )
+records <- data.frame(id = 1, onset = c(3, 9))
+subjects <- data.frame(id = 1:2, exit = 20)
 results <- list(
+  event_table(records, subjects, id, onset = onset, exit = exit),
+  predict(fits$joint, events[1, ], type = "survival"),
   summary(fits$exact), bootstrap_fit(fits$mixpois, 20), correlogram(fits$exact),
   empirical_rate(count ~ treatment, counts, id = id, visit = period), VarCorr(fits$quadrature),
   mass_points(fits$npml), mean_cumulative(timed, events, id = id), pool_events(fits$wlw),
