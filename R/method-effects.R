@@ -25,6 +25,8 @@ mixed_rows <- function(fit, newdata, type, level, response = FALSE, name = "newd
   rows <- c(
     design, list(frame = frame, fitted = is.null(newdata), z = z, type = type, parts = parts)
   )
+  # A subject's posterior effect is measured from the effects' mean, which is zero except in MQL
+  # (see mean_one_effects()). The population's mean takes that from `log_moment()` instead.
   if (level == "subject") {
     rows$offset <- rows$offset + engine(fit)$random_effects$mean(fit, z)
   }

@@ -35,8 +35,8 @@ censoring_cohorts <- function(frame) {
     id, cohort != cohort[match(id, id)], "is in more than one group of `censoring`",
     "Use the groups at entry."
   )
-  # Each cohort needs a Kaplan-Meier curve, which a handful of subjects cannot give. Two cohorts are
-  # always allowed.
+  # Each cohort needs a Kaplan-Meier curve, which a handful of subjects cannot give. So they must
+  # have five subjects on average, though two cohorts are always allowed.
   subjects <- sum(frame_frequencies(frame)[!duplicated(id)])
   if (max(cohort) > max(subjects / 5, 2)) {
     abort(
@@ -53,7 +53,8 @@ censoring_cohorts <- function(frame) {
 #' @return The design with one more row for each death, from D to infinity, which has the covariates
 #'   of the subject's last row. The weight G(t-) / G(D-) is held in two factors:
 #' * `inflation`: 1 / G(D-) for such a row, and 1 for any other.
-#' * `discount`: a matrix of G(t-) at each row's end, with a column for each cohort.
+#' * `discount`: a matrix of G(t-) at each row's end, or at D for such a row, with a column for
+#'   each cohort.
 #'
 #'   Its details gain `censoring`: the list from `subject_ends()`, with a `censoring_process()` for
 #'   each of the `cohorts`.
