@@ -17,7 +17,7 @@ model_engine.longcount_lasting <- function(spec) { # nolint: object_name_linter.
       lasting_title, lasting_notes,
       plots = function(fit) list(correlation = plot_correlation, frailty = plot_frailty),
       family = poisson_given_frailty,
-      summary_fields = function(fit, covariance, form) list(variation = lasting_variation(fit)),
+      summary_fields = lasting_summary_fields,
       optional_plots = function(fit) list(effects = plot_lasting_effects)
     ),
     comparison = new_comparison(
@@ -125,6 +125,14 @@ lasting_variation <- function(fit) {
   sources <- variance_sources(fit, rows, mu)
   row_proportions <- proportions(sources, 1L)
   apply(row_proportions, 2L, weighted.mean, row_weights(fit), na.rm = TRUE)
+}
+
+# The summary gains the field `variation`, and a sentence that states it.
+lasting_summary_fields <- function(fit, covariance, form) {
+  variation <- lasting_variation(fit)
+  sources <- sprintf("%.0f%% is %s", 100 * variation, names(variation))
+  opening <- "Of a count's variance about its fitted mean, on average "
+  list(variation = variation, model_note = paste0(opening, enumerate(sources), "."))
 }
 
 # The covariance of the counts in the rows `first` and `second` of one subject, over the product of

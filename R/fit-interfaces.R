@@ -57,7 +57,10 @@ new_prediction <- function(rows, effect, reparameterise, new_response, quantitie
 #'
 #' @param title,notes `function(fit)`: lines for the top and the foot of the summary.
 #' @param summary_fields `function(fit, covariance, form)`: a named list of more fields for the
-#'   summary, given the chosen covariance and the `form` that the user asked for.
+#'   summary, given the chosen covariance and the `form` that the user asked for. A form other
+#'   than the standard one has a field of its name. Three fields, if present, change what is
+#'   printed: a `model_table` with a `title`, a matrix of `values` and a `note`; a `model_note`; and
+#'   the coefficients that are `unprinted`, as their `terms` and a `note` to take their place.
 #' @param plots,optional_plots `function(fit)`: named lists of the panels that `plot()` draws, and
 #'   of those that it draws on request.
 #' @param family `function(fit)`: the result of `family()`.

@@ -47,16 +47,16 @@ print.summary.longcount <- function(x, digits = 4L, ...) {
     cat("\nDependence:\n")
     print_table(parameter_text(x, digits, interval_label))
   }
-  if (!is.null(x$thall)) {
-    cat("\nThall's form, in which b takes the intercept's place:\n")
-    print(round(x$thall$parameters, digits))
-    cat(sprintf("-2L without the factorials: %.2f\n", x$thall$deviance))
+  if (!is.null(x$model_table)) {
+    cat("\n", x$model_table$title, ":\n", sep = "")
+    print(round(x$model_table$values, digits))
+    print_lines(x$model_table$note)
   }
   pearson_note <- if (!is.null(x$pearson)) {
     sprintf("Generalized Pearson statistic %.2f; check_model() tests it against 1.", x$pearson)
   }
   cat("\n")
-  print_lines(c(describe_variation(x[["variation"]]), pearson_note, x$unprinted$note, x$notes))
+  print_lines(c(x$model_note, pearson_note, x$unprinted$note, x$notes))
   if (!is.null(x[["misfit"]])) {
     cat("\n")
     print_advice(c(paste("Warning:", x$misfit[[1L]]), x$misfit[-1L]))
@@ -77,15 +77,6 @@ state_labels <- c(
   estimated = "", moment = "", fixed = "fixed", boundary = "on the boundary",
   unidentified = "not identified"
 )
-
-# A sentence on the sources of a count's variance, from their named `proportions`, or else NULL.
-describe_variation <- function(proportions) {
-  if (is.null(proportions)) {
-    return(NULL)
-  }
-  sources <- sprintf("%.0f%% is %s", 100 * proportions, names(proportions))
-  paste0("Of a count's variance about its fitted mean, on average ", enumerate(sources), ".")
-}
 
 # Prints a matrix from coefficient_text(). If it is too wide for the console, its last two columns,
 # which are the ratio and its interval, go together in a second table.

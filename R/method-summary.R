@@ -37,9 +37,10 @@ summary.longcount <- function(object, level = 0.95, form = c("standard", "thall"
   table <- coefficient_table(object, chosen, level)
   mean_part <- part_summary("mean", object, table, chosen)
   model_fields <- engine(object)$report$summary_fields(object, chosen$covariance, form)
-  if (form == "thall" && is.null(model_fields$thall)) {
+  if (form != "standard" && is.null(model_fields[[form]])) {
     abort(
-      "argument", "Thall's form is for a fit from mixpois(), not from ", object$spec$fitter, "()."
+      "argument", "A fit from ", object$spec$fitter, "() has no summary in the form ", quoted(form),
+      ". Leave `form` out."
     )
   }
   other_parts <- setNames(nm = names(object$parts))
@@ -57,16 +58,13 @@ summary.longcount <- function(object, level = 0.95, form = c("standard", "thall"
     parameters = object$parameters,
     convergence = object$convergence,
     pearson = pearson_statistic(object),
-    variation = model_fields$variation,
     notes = c(
       describe_outcome(object), few_subjects_note(object, chosen),
       thin_level_notes(object, chosen), coding_notes(object)
     ),
-    misfit = summary_misfit(object, chosen),
-    thall = model_fields$thall,
-    unprinted = model_fields$unprinted
+    misfit = summary_misfit(object, chosen)
   )
-  structure(result, class = "summary.longcount")
+  structure(c(result, model_fields), class = "summary.longcount")
 }
 
 # The first line of any warning of misfit that the fit gave. It is NULL if the errors are robust,

@@ -204,9 +204,17 @@ mixpois_title <- function(fit) {
   c(title, paste0("Rate: per ", unit, ", ", how, " each interval between visits"))
 }
 
-# The summary gains the field `thall` if the user asks for that `form`.
+# The summary gains the field `thall`, and a table of it, if the user asks for that `form`.
 mixpois_summary_fields <- function(fit, covariance, form) {
-  if (form == "thall") list(thall = thall_form(fit, covariance))
+  if (form != "thall") {
+    return(NULL)
+  }
+  thall <- thall_form(fit, covariance)
+  table <- list(
+    title = "Thall's form, in which b takes the intercept's place", values = thall$parameters,
+    note = sprintf("-2L without the factorials: %.2f", thall$deviance)
+  )
+  list(thall = thall, model_table = table)
 }
 
 # The fit as Thall (1988) reports it. His `parameters` are a = -log(xi) and b = intercept + log(xi),
