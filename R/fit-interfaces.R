@@ -44,14 +44,20 @@ every_row <- function(design, part) rep(TRUE, length(design$y))
 #' @param proportional One logical: whether the mean is proportional to the exposure.
 #' @param mean_has_parameters One logical: whether the population's mean depends on more than the
 #'   coefficients.
+#' @param is_certain_zero `function(fit, rows)`: whether each row's count is certain to be zero,
+#'   whatever the mean's linear predictor is.
 #' @noRd
 new_prediction <- function(rows, effect, reparameterise, new_response, quantities, proportional,
-                           mean_has_parameters) {
+                           mean_has_parameters, is_certain_zero) {
   list(
     rows = rows, effect = effect, reparameterise = reparameterise, new_response = new_response,
-    quantities = quantities, proportional = proportional, mean_has_parameters = mean_has_parameters
+    quantities = quantities, proportional = proportional, mean_has_parameters = mean_has_parameters,
+    is_certain_zero = is_certain_zero
   )
 }
+
+# The `is_certain_zero` of a model whose rate is zero only if its linear predictor is -Inf.
+never_certain <- function(fit, rows) FALSE
 
 #' What a model adds to its summary and its plots
 #'

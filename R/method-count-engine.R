@@ -26,7 +26,8 @@ count_report <- function(title, notes, plots, family, summary_fields = nothing,
 log_linear_prediction <- function(rows, effect) {
   new_prediction(
     rows = rows, effect = effect, reparameterise = identity, new_response = "response",
-    quantities = list(), proportional = TRUE, mean_has_parameters = FALSE
+    quantities = list(), proportional = TRUE, mean_has_parameters = FALSE,
+    is_certain_zero = never_certain
   )
 }
 

@@ -116,7 +116,8 @@ negligible_proportion <- 1e-9
 #'   `zero` because a coefficient is infinite.
 #' @noRd
 row_estimability <- function(fit, rows) {
-  unknown <- aliased_rows(fit, rows$x) & !is_certain_zero(fit, rows)
+  is_certain_zero <- engine(fit)$prediction$is_certain_zero(fit, rows)
+  unknown <- aliased_rows(fit, rows$x) & !is_certain_zero
   for (part in names(rows$parts)) {
     unknown <- unknown | aliased_rows(fit, rows$parts[[part]]$x, part)
   }
@@ -129,17 +130,6 @@ row_estimability <- function(fit, rows) {
   overall_rate <- sum(design$y) / sum(exp(design$offset))
   zero <- on_infinite & log_rate < log(negligible_proportion * overall_rate)
   list(unknown = unknown | (on_infinite & !zero), zero = zero)
-}
-
-# Whether a zero part makes each row's count certain to be zero, so that the count part's mean does
-# not matter. It is one FALSE if there is no zero part, or if that mean is itself the prediction.
-is_certain_zero <- function(fit, rows) {
-  if (is.null(rows$parts$zero) || identical(rows$type, "count")) {
-    return(FALSE)
-  }
-  zero_logit <- linear_predictor(rows$parts$zero, part_coefficients(fit, "zero"))
-  count_probability <- plogis(-zero_logit)
-  !is.na(count_probability) & count_probability < negligible_proportion
 }
 
 # Whether each row of `x` has a component in a direction whose estimate is infinite. No row counts

@@ -21,7 +21,8 @@ mixed_engine <- function(spec, method, mixing) {
     prediction = new_prediction(
       rows = mixed_rows, effect = mixed_effect, reparameterise = mixing$reparameterise,
       new_response = "response", quantities = mixed_quantities(spec),
-      proportional = !rule$truncates, mean_has_parameters = TRUE
+      proportional = !rule$truncates, mean_has_parameters = TRUE,
+      is_certain_zero = zero_part_is_certain
     ),
     report = mixed_report(spec, method),
     comparison = new_comparison(

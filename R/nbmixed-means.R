@@ -231,3 +231,14 @@ mixed_history <- function(fit, history = NULL) {
   }
   c(rows, list(y = frame_counts(rows$frame), eta = fitted_predictor(fit, rows)))
 }
+
+# The `is_certain_zero` of new_prediction(). It is one FALSE if there is no zero part, or if the
+# count part's mean is itself the prediction.
+zero_part_is_certain <- function(fit, rows) {
+  if (is.null(rows$parts$zero) || identical(rows$type, "count")) {
+    return(FALSE)
+  }
+  zero_logit <- linear_predictor(rows$parts$zero, part_coefficients(fit, "zero"))
+  count_probability <- plogis(-zero_logit)
+  !is.na(count_probability) & count_probability < negligible_proportion
+}

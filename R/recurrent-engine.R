@@ -23,7 +23,8 @@ event_engine <- function(spec, kind, baseline, steps = event_steps(), frailty = 
     fitting = new_fitting(design, baseline$estimate, same_spec, informative_event_rows),
     prediction = new_prediction(
       rows = event_rows, effect = event_effect, reparameterise = identity, new_response = "rate",
-      quantities = list(), proportional = TRUE, mean_has_parameters = FALSE
+      quantities = list(), proportional = TRUE, mean_has_parameters = FALSE,
+      is_certain_zero = never_certain
     ),
     report = new_report(
       title = function(fit) paste0(kind$name, " (", baseline$detail(spec), ")"),
