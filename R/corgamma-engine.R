@@ -10,29 +10,47 @@ model_engine.longcount_corgamma <- function(spec) { # nolint: object_name_linter
   }
   # A regression has a full likelihood, so only an exact fit can be compared with one.
   embed <- if (spec$options$method == "exact") embed_regression else identity
-  new_engine(
+  corgamma_engine(
     fitting = new_fitting(design, estimate_corgamma, same_spec, every_row),
     prediction = log_linear_prediction(prediction_rows, corgamma_effect),
     report = count_report(corgamma_title, corgamma_notes, plots, poisson_given_frailty),
+    counts = corgamma_counts(frailty_variance, corgamma_covariance, simulate_corgamma),
+    ranef = corgamma_ranef, id_variables = id_argument_variables, embed = embed,
+    refusals = list(likelihood = paste(
+      "It has a composite likelihood: see composite_loglik(), test terms with anova() and `rho`",
+      "with dependence_test(), or refit with `method = \"exact\"`."
+    ))
+  )
+}
+
+#' The engine of a corgamma() fit, with random effects or without
+#'
+#' @param ranef,id_variables,embed As for `new_subject_effects()`, `new_forecast()` and
+#'   `new_comparison()`.
+#' @param ... The other arguments of `new_engine()` in which the two models differ.
+#' @noRd
+corgamma_engine <- function(..., ranef, id_variables, embed) {
+  new_engine(
+    ...,
     comparison = new_comparison(
       count_outcome, corgamma_nesting, implied = numeric(), embed, already_aligned
     ),
     checks = new_checks(corgamma_assumptions, caveat = nothing),
     likelihood = exact_likelihood(sample_size = nobs),
-    counts = new_count_distribution(
-      variance = frailty_variance, covariance = corgamma_covariance, tails = corgamma_tails,
-      simulate = simulate_corgamma, subject_sampler = poisson_sampler, stand_in = nothing,
-      zeros_remedy = call_with_zero_part, pearson = TRUE
-    ),
-    subjects = new_subject_effects(corgamma_ranef, corgamma_quantiles),
-    forecast = new_forecast(corgamma_forecast, id_argument_variables),
+    subjects = new_subject_effects(ranef, corgamma_quantiles),
+    forecast = new_forecast(corgamma_forecast, id_variables),
     imputation = new_imputation(draw_corgamma_multipliers, new_whole_frame),
     simulate_design = simulate_count_design,
-    dependence = corgamma_dependence,
-    refusals = list(likelihood = paste(
-      "It has a composite likelihood: see composite_loglik(), test terms with anova() and `rho`",
-      "with dependence_test(), or refit with `method = \"exact\"`."
-    ))
+    dependence = corgamma_dependence
+  )
+}
+
+# The distribution of either model's counts. The arguments are as for new_count_distribution().
+corgamma_counts <- function(variance, covariance, simulate) {
+  new_count_distribution(
+    variance = variance, covariance = covariance, tails = corgamma_tails, simulate = simulate,
+    subject_sampler = poisson_sampler, stand_in = nothing, zeros_remedy = call_with_zero_part,
+    pearson = TRUE
   )
 }
 

@@ -6,7 +6,7 @@
 model_engine.longcount_lasting <- function(spec) { # nolint: object_name_linter.
   design <- function(fit) mixed_design(fit$model, fit$terms, fit_contrasts(fit), spec$random)
   id_variables <- function(fit) union(id_argument_variables(fit), grouping_variables(spec$random))
-  new_engine(
+  corgamma_engine(
     fitting = new_fitting(design, estimate_lasting, same_spec, every_row),
     prediction = new_prediction(
       rows = lasting_rows, effect = lasting_effect, reparameterise = identity,
@@ -20,22 +20,9 @@ model_engine.longcount_lasting <- function(spec) { # nolint: object_name_linter.
       summary_fields = lasting_summary_fields,
       optional_plots = function(fit) list(effects = plot_lasting_effects)
     ),
-    comparison = new_comparison(
-      count_outcome, corgamma_nesting, implied = numeric(), embed_mixed_model, already_aligned
-    ),
-    checks = new_checks(corgamma_assumptions, caveat = nothing),
-    likelihood = exact_likelihood(sample_size = nobs),
-    counts = new_count_distribution(
-      variance = lasting_variance, covariance = lasting_covariance, tails = corgamma_tails,
-      simulate = simulate_lasting, subject_sampler = poisson_sampler, stand_in = nothing,
-      zeros_remedy = call_with_zero_part, pearson = TRUE
-    ),
-    subjects = new_subject_effects(lasting_ranef, corgamma_quantiles),
+    counts = corgamma_counts(lasting_variance, lasting_covariance, simulate_lasting),
     random_effects = new_random_effects(covariance_entries, zero_mean),
-    forecast = new_forecast(corgamma_forecast, id_variables),
-    imputation = new_imputation(draw_corgamma_multipliers, new_whole_frame),
-    simulate_design = simulate_count_design,
-    dependence = corgamma_dependence
+    ranef = lasting_ranef, id_variables = id_variables, embed = embed_mixed_model
   )
 }
 
