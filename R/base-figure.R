@@ -125,7 +125,6 @@ calendar_axis <- function(calendar) {
     return(NULL)
   }
   function(limits) {
-    seconds_in_day <- 86400
     dates <- pretty(.POSIXct(seconds_in_day * limits, attr(calendar, "tzone") %||% "UTC"))
     list(at = as.double(dates) / seconds_in_day, labels = format(dates))
   }

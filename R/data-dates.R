@@ -100,7 +100,7 @@ iso_dates <- function(values) {
     return(days)
   }
   seconds <- clock_seconds(clock) - zone_seconds(part("\\5"))
-  .POSIXct(86400 * as.double(days) + seconds, "UTC")
+  .POSIXct(seconds_in_day * as.double(days) + seconds, "UTC")
 }
 
 # Warns if some of the ISO `values` have an offset from UTC other than zero, while others have none.
@@ -127,7 +127,7 @@ clock_seconds <- function(clock) {
   minute <- field("\\2")
   second <- field("\\3")
   total <- 3600 * hour + 60 * minute + second
-  exists <- minute < 60 & second < 61 & (hour < 24 | total == 86400)
+  exists <- minute < 60 & second < 61 & (hour < 24 | total == seconds_in_day)
   ifelse(exists, total, NA_real_)
 }
 

@@ -3,9 +3,6 @@
 # A scale is an empty vector with the class, unit and time zone of the data's times. A plain number
 # is taken to be in the scale's unit, which for dates is days.
 
-# A year and a month are those of the Julian calendar, as is usual for rates in trials.
-days_in_unit <- c(days = 1, weeks = 7, months = 365.25 / 12, years = 365.25)
-
 # The scale of the first of some vectors that holds dates or is a difftime, or else a plain one.
 time_scale <- function(...) {
   classed <- Filter(function(x) is_dated(x) || inherits(x, "difftime"), list(...))
@@ -108,7 +105,10 @@ on_scale <- function(times, scale) {
   if (inherits(scale, "Date")) {
     return(.Date(times))
   }
-  if (is_dated(scale)) .POSIXct(round(86400 * times, 3L), attr(scale, "tzone")) else times
+  if (!is_dated(scale)) {
+    return(times)
+  }
+  .POSIXct(round(seconds_in_day * times, 3L), attr(scale, "tzone"))
 }
 
 # Formats numeric times on a scale as the user would write them: as dates, date-times or numbers.

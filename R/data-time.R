@@ -14,7 +14,7 @@ numeric_time <- function(x, label, unit = NULL) {
     return(structure(as.double(x), unit = "days"))
   }
   if (inherits(x, "POSIXt")) {
-    return(structure(as.double(as.POSIXct(x)) / 86400, unit = "days"))
+    return(structure(as.double(as.POSIXct(x)) / seconds_in_day, unit = "days"))
   }
   if (inherits(x, "difftime")) {
     return(structure(as.double(x, units = unit %||% units(x)), unit = unit %||% units(x)))

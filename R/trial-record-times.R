@@ -1,8 +1,6 @@
 # The times in event_table()'s two tables, which may be numbers, lengths of time, dates, date-times
 # or text. All must be of one kind, so that they can be put on one clock.
 
-seconds_in_day <- 86400
-
 # A date with no day, or with a mark for an unknown part: "2021-03", "2021---07" or "UNMAR2021".
 partial_date_pattern <- "^\\d{4}(?:[-/]\\d{1,2})?$|^\\d{4}--|(?i:^|[-/ ])(?i:un|uk|xx|\\?\\?)"
 
