@@ -60,6 +60,15 @@ expect_gradient <- function(kernel, problem, at, information = FALSE, tolerance 
   }
 }
 
+# `subject_logliks` is a function of the parameters, and `scores` its derivatives at the `estimate`.
+expect_covariances <- function(fit, subject_logliks, estimate, scores, tolerance) {
+  hessian <- optimHess(estimate, function(p) sum(subject_logliks(p)))
+  bread <- solve(-hessian)
+  sandwich <- bread %*% crossprod(scores) %*% bread
+  expect_equal(vcov(fit, full = TRUE), bread, tolerance = tolerance)
+  expect_equal(vcov(fit, "robust", full = TRUE), sandwich, tolerance = tolerance)
+}
+
 # Records each call's error message in a form that does not depend on testthat's version.
 expect_error_snapshot <- function(...) {
   env <- parent.frame()

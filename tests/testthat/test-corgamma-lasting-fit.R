@@ -39,11 +39,7 @@ test_that("the fit maximises integrate() over dcorgamma()", {
 })
 
 test_that("both covariances follow from the integrated likelihood", {
-  hessian <- optimHess(estimate, function(p) sum(subject_logliks(p)))
-  bread <- solve(-hessian)
-  sandwich <- bread %*% crossprod(scores) %*% bread
-  expect_equal(vcov(small_fit, full = TRUE), bread, tolerance = 2e-3)
-  expect_equal(vcov(small_fit, "robust", full = TRUE), sandwich, tolerance = 2e-3)
+  expect_covariances(small_fit, subject_logliks, estimate, scores, tolerance = 2e-3)
 })
 
 test_that("with a slope, the likelihood is the double integral", {

@@ -83,11 +83,7 @@ test_that("quadrature maximises the likelihood that integrate() gives", {
 })
 
 test_that("both covariances follow from the likelihood that integrate() gives", {
-  hessian <- optimHess(estimate, function(p) sum(subject_logliks(p)))
-  bread <- solve(-hessian)
-  sandwich <- bread %*% crossprod(scores) %*% bread
-  expect_equal(vcov(small_fit, full = TRUE), bread, tolerance = 1e-3)
-  expect_equal(vcov(small_fit, "robust", full = TRUE), sandwich, tolerance = 1e-3)
+  expect_covariances(small_fit, subject_logliks, estimate, scores, tolerance = 1e-3)
 })
 
 test_that("quadrature agrees with integrate() for a random slope", {
