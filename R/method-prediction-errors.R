@@ -180,9 +180,12 @@ parameter_slopes <- function(fit, positions, size, value) {
     if (step == 0) {
       return(numeric(size))
     }
-    above <- value(with_parameter_moved(fit, position, step))
-    below <- value(with_parameter_moved(fit, position, -step))
-    rep_len((above - below) / (2 * step), size)
+    # A parameter that is within a step of its bound moves less on that side.
+    up <- step_within_bounds(fit, position, step)
+    down <- step_within_bounds(fit, position, -step)
+    above <- value(with_parameter_moved(fit, position, up))
+    below <- value(with_parameter_moved(fit, position, down))
+    rep_len((above - below) / (up - down), size)
   }, numeric(size))
   matrix(slopes, nrow = size)
 }
@@ -193,16 +196,19 @@ difference_steps <- function(fit, positions) {
   1e-4 * sqrt(fit$covariance[cbind(positions, positions)])
 }
 
-# The fit with `step` added to the parameter at one `position`, as far as its bounds allow.
-with_parameter_moved <- function(fit, position, step) {
-  coefficient_count <- length(fit$coefficients)
-  if (position <= coefficient_count) {
-    fit$coefficients[[position]] <- fit$coefficients[[position]] + step
-    return(fit)
+# As much of a `step` as the bounds of the parameter at one `position` allow.
+step_within_bounds <- function(fit, position, step) {
+  row <- position - length(fit$coefficients)
+  if (row <= 0L) {
+    return(step)
   }
-  row <- position - coefficient_count
   parameter <- fit$parameters[row, ]
-  moved <- parameter$estimate + step
-  fit$parameters$estimate[[row]] <- min(max(moved, parameter$lower), parameter$upper)
-  fit
+  min(max(step, parameter$lower - parameter$estimate), parameter$upper - parameter$estimate)
+}
+
+# The fit with `step` added to the parameter at one `position`.
+with_parameter_moved <- function(fit, position, step) {
+  values <- c(fit$coefficients, fit$parameters$estimate)
+  values[[position]] <- values[[position]] + step
+  with_parameter_values(fit, unname(values))
 }

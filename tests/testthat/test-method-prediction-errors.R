@@ -69,3 +69,11 @@ test_that("the grouped differences are those of each coefficient alone", {
     )
   }
 })
+
+test_that("a slope is whole when its parameter is within a step of a bound", {
+  fit <- mixpois(count ~ treatment, seizures, id = id)
+  fit$parameters$estimate <- 1e-9
+  xi_position <- match("xi", rownames(fit$covariance))
+  slope <- parameter_slopes(fit, xi_position, 1L, function(fit) 3 * parameter_value(fit, "xi"))
+  expect_equal(drop(slope), 3)
+})
