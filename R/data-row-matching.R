@@ -72,7 +72,21 @@ comparable_values <- function(first, second, name) {
   }
   matrices <- lapply(columns, function(x) matrix(as.double(x), NROW(x)))
   values <- do.call(rbind, matrices)
-  # The table may have been through a file, which keeps 15 digits of a fraction, so fractions are
-  # compared to 13. Whole numbers may be long ids, and are compared exactly.
-  ifelse(values == round(values), values, signif(values, 13L))
+  values[] <- merge_rounded(c(values))
+  values
+}
+
+# Replaces numbers that may differ only by a trip through a file with the smallest of them. A file
+# keeps 15 digits, which moves a number by at most 5e-15 of itself. Rounding to fewer digits would
+# not do, since the two versions could lie on either side of a step. Two whole numbers may be long
+# ids, and are never merged.
+merge_rounded <- function(x) {
+  distinct <- sort(unique(x))
+  lower <- distinct[-length(distinct)]
+  upper <- distinct[-1L]
+  is_close <- upper - lower < 1e-14 * abs(upper)
+  both_whole <- lower == round(lower) & upper == round(upper)
+  starts_group <- c(TRUE, !is_close | both_whole)
+  smallest <- distinct[starts_group][cumsum(starts_group)]
+  smallest[match(x, distinct)]
 }

@@ -94,3 +94,12 @@ test_that("the levels of a number keep their labels under other options for prin
   withr::local_options(OutDec = ",")
   expect_identical(predict(fit, data.frame(period = 1)), expected)
 })
+
+test_that("a table that has been through a file is still matched to the fit's rows", {
+  set.seed(1)
+  data <- data.frame(x = rnorm(3000), y = rpois(3000, 2), site = rep(1:100, 30))
+  fit <- nbmixed(y ~ x, data, family = "poisson")
+  file <- withr::local_tempfile()
+  write.csv(data[sample(3000), ], file, row.names = FALSE)
+  expect_equal(vcov(fit, cluster = ~site, data = read.csv(file)), vcov(fit, cluster = data$site))
+})
