@@ -108,7 +108,13 @@ evaluate_frame <- function(formula, data, values, what = "The formula") {
     frame[[j]] <- plain_column(frame[[j]], name %in% labels, backtick(name))
   }
   for (name in names(values)) {
-    frame[[paste0("(", name, ")")]] <- recycle_column(values[[name]], name, nrow(frame))
+    value <- values[[name]]
+    # Beside the arguments, which must be vectors, lie the "raw" inputs of terms in running time.
+    is_raw_matrix <- startsWith(name, "raw ") && is.matrix(value)
+    if (!is_raw_matrix) {
+      value <- recycle_column(value, name, nrow(frame))
+    }
+    frame[[paste0("(", name, ")")]] <- value
   }
   frame
 }

@@ -46,7 +46,7 @@ with_running_time <- function(formula, data, values, intervals, variable) {
   for (name in setdiff(inputs, variable)) {
     value <- evaluate_column(as.symbol(name), name, data, environment(formula))
     # Anything else, such as a spline's knots, is found again in the formula's environment.
-    is_column <- length(value) == length(intervals$upper)
+    is_column <- NROW(value) == length(intervals$upper)
     if (is_column) {
       values[[paste("raw", name)]] <- value
     }

@@ -70,3 +70,15 @@ test_that("an integral that diverges is reported", {
   diverges(y ~ offset(-1.5 * log(week)), data)
   diverges(y ~ log(week), transform(data, y = ifelse(start == 0, y, 0)))
 })
+
+test_that("a column of a matrix can share a term with running time", {
+  set.seed(1)
+  data <- data.frame(id = rep(1:50, each = 4), week = rep(1:4, 50), y = rpois(200, 3))
+  data$age <- rep(runif(50), each = 4)
+  data$both <- cbind(data$age, 0)
+  fit <- function(formula) mixpois(formula, data, id, visit = week, rate = "integrated")
+  from_matrix <- fit(y ~ log(both[, 1] + week))
+  from_vector <- fit(y ~ log(age + week))
+  expect_equal(unname(coef(from_matrix)), unname(coef(from_vector)))
+  expect_equal(predict(from_matrix, data[1:4, ]), predict(from_vector, data[1:4, ]))
+})
