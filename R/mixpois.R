@@ -125,10 +125,14 @@ estimate_integrated <- function(spec, design, frame, control) {
     estimate <- estimate_mixpois(spec, design, control)
     finer <- refine_pieces(pieces, frame, contrasts, estimate$coefficients)
     if (length(finer$row) == length(pieces$row)) {
-      break
+      return(estimate)
     }
     pieces <- finer
   }
+  warn(
+    "convergence", "The integrals of the rate had not settled after ", most_rounds, " fits, so the ",
+    "estimates may be inexact. Compare them with those of `rate = \"midpoint\"`."
+  )
   estimate
 }
 
