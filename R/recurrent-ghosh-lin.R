@@ -135,10 +135,14 @@ review_censoring <- function(fit, design) {
   if (length(terms) == 0L) {
     return(fit)
   }
+  # The fit keeps its groups as a call of interaction(), whose unnamed arguments are the groups.
+  arguments <- as.list(fit$columns$censoring)[-1L]
+  groups <- vapply(arguments[!nzchar(names(arguments))], deparse1, "")
+  more_groups <- paste(c(groups, terms[[1L]]), collapse = " + ")
   caution <- paste0(
     "Censoring depends on ", enumerate(backtick(terms)), " (p ", format_p(min(p_values)), "), ",
     "which biases the Ghosh-Lin estimates. Add such a covariate to the groups, as in ",
-    "`censoring = ~ ", terms[[1L]], "`, after cut() if it is a measurement."
+    "`censoring = ~ ", more_groups, "`, after cut() if it is a measurement."
   )
   warn("misfit", caution)
   with_fields(fit, list(cautions = c(fit$cautions, caution)))

@@ -103,6 +103,13 @@ test_that("a fit warns when censoring depends on a covariate that it leaves out"
   expect_silent(by_arm(dropouts))
 })
 
+test_that("the remedy for censoring keeps the groups that the fit has", {
+  withr::local_options(longcount.check = TRUE)
+  expect_warning(
+    by_arm(dropouts, censoring = ~ I(x > 0)), "censoring = ~ I(x > 0) + arm", fixed = TRUE
+  )
+})
+
 test_that("censoring by a continuous covariate is refused", {
   expect_error(by_arm(dropouts, censoring = ~x), "fewer groups")
 })
