@@ -1,4 +1,4 @@
-# Methods for the packages sandwich, clubSandwich and lmtest.
+# Methods for the packages sandwich and clubSandwich.
 #
 # The unit is the subject. The scores and the bread are those of the coefficients with the other
 # parameters profiled out, so sandwich::sandwich() equals vcov(type = "robust") for a fit with no
@@ -86,20 +86,6 @@ vcovCR.longcount <- function(obj, ...) {
     "unsupported", "clubSandwich scores rows as a glm() would, which is wrong for this model. Use ",
     "vcov(fit, cluster = ~site), with `correction = \"kc\"` for CR2 or \"md\" for CR3."
   )
-}
-
-# lmtest's default methods would use a t distribution on df.residual() degrees of freedom. These two
-# use the normal distribution unless they are given `df`, as its methods for a glm() do.
-#' @exportS3Method lmtest::coeftest
-coeftest.longcount <- function(x, vcov. = NULL, df = Inf, ...) {
-  x <- upgrade_fit(x)
-  lmtest::coeftest.default(x, vcov. %||% vcov, df %||% Inf, ...)
-}
-
-#' @exportS3Method lmtest::coefci
-coefci.longcount <- function(x, parm = NULL, level = 0.95, vcov. = NULL, df = Inf, ...) {
-  x <- upgrade_fit(x)
-  lmtest::coefci.default(x, parm, level, vcov. %||% vcov, df %||% Inf, ...)
 }
 
 # nolint end
