@@ -102,9 +102,9 @@ term_laplace_error <- function(fit, t, rows) {
 # the approximation. It is FALSE if the term's variance was not estimated, or no grid can cover it.
 #
 # By Stirling's series, the error in a level's log-likelihood is at most about 1 / (12 I). The
-# information I is the sum of y / (1 + y / size) over the level's rows, plus 1 / variance. The total
-# error is set against the square root of the number of levels, as sampling error grows at that
-# rate.
+# information I is the sum of z^2 y / (1 + y / size) over the level's rows, plus 1 / variance, where
+# z is the term's first column. The total error is set against the square root of the number of
+# levels, as sampling error grows at that rate. A level counts as often as its frequency.
 has_few_events <- function(t, fit, design) {
   random <- fit$spec$random
   term <- covariance_entries(random[t])$term[[1L]]
@@ -113,11 +113,16 @@ has_few_events <- function(t, fit, design) {
   }
   # Where the size depends on the mean, each count stands in for its own mean.
   size <- count_size(row_response(fit, design), design$y)
-  from_counts <- group_sums(design$y / (1 + design$y / size), design$groups[[t]])
-  information <- from_counts + 1 / parameter_value(fit, term)
-  errors <- 1 / (12 * information)
+  z <- design$z[, match(t, rep(seq_along(random), term_sizes(random)))]
+  level <- design$groups[[t]]
+  from_counts <- group_sums(z^2 * design$y / (1 + design$y / size), level)
+  variance <- parameter_value(fit, term)
+  # This is the information for z scaled to a mean square of 1, so that its unit does not matter.
+  information <- (from_counts + 1 / variance) / mean(z^2)
+  frequencies <- group_sums(row_weights(fit), level) / tabulate(level)
+  total_error <- sum(frequencies / (12 * information))
   # A chosen threshold. A lower one would run the slower check on more fits.
-  sum(errors) / sqrt(length(errors)) > 0.05
+  total_error / sqrt(sum(frequencies)) > 0.05
 }
 
 # The `fit`, made again if need be so that its likelihood can be compared with those of the other

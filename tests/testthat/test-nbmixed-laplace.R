@@ -103,3 +103,24 @@ test_that("Laplace does not warn for counts that are not sparse", {
   withr::local_options(longcount.check = TRUE)
   expect_no_warning(nbmixed(seizure_intercept, seizure_visits, method = "laplace"))
 })
+
+test_that("the screen for sparse counts is the same for a frequency as for repeats", {
+  set.seed(1)
+  data <- data.frame(id = rep(1:6, each = 4), times = 100)
+  data$y <- rpois(24, 2 * exp(rnorm(6))[data$id])
+  fit <- function(...) nbmixed(y ~ (1 | id), data, family = "poisson", ...)
+  is_screened <- function(fit) has_few_events(1L, fit, fit_design(fit))
+  expect_false(is_screened(fit()))
+  expect_true(is_screened(fit(weights = times)))
+})
+
+test_that("the screen for sparse counts does not depend on the unit of a slope", {
+  set.seed(1)
+  data <- data.frame(id = rep(1:200, each = 3), years = c(0.5, 1, 1.5))
+  data$y <- rpois(600, 0.2 * exp(rnorm(200)[data$id] * data$years))
+  data$days <- 365 * data$years
+  for (formula in c(y ~ (0 + years | id), y ~ (0 + days | id))) {
+    fit <- nbmixed(formula, data, family = "poisson")
+    expect_true(has_few_events(1L, fit, fit_design(fit)))
+  }
+})
