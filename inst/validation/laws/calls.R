@@ -129,6 +129,7 @@ prediction_calls <- list(
   risk_sets = law_call(nrow(risk_sets(fit)), "rows", "subjects", shape = "events"),
   plot = law_call(plot(fit), "draws"),
   residual_plot = law_call(plot(fit, "fitted"), "draws"),
+  autoplot = law_call(drawn_by_ggplot2(fit), "draws"),
   profiles = law_call(
     plot(fit, "profiles", time = time, data = table)$profiles[c("time", "count")], "subjects",
     shape = "counts"
@@ -138,11 +139,13 @@ prediction_calls <- list(
 trial_calls <- list(
   rates = law_call(standardised(fit, arm, times), "unit", "reference"),
   rate_ratio = law_call(arm_ratio(standardised(fit, arm, times))),
+  reference = law_call(ratios_to(fit, as.character(new$arm[[1L]]), times)),
   subgroups = law_call(arm_ratio(standardised(fit, arm, times, within = region, data = table))),
   forest = law_call(
     read_subgroups_table(standardised(fit, arm, times, subgroups = c(region), data = table))
   ),
   population = law_call(arm_ratio(standardised(fit, arm, times, newdata = new))),
+  rate_autoplot = law_call(drawn_by_ggplot2(standardised(fit, arm, times)), "unit", "reference"),
   rate_plots = law_call(
     lapply(c("difference", "ratio"), \(x) plot(standardised(fit, arm, times), quantity = x)),
     "unit", "reference"
@@ -187,6 +190,7 @@ free_calls <- alist(
   dcorgamma(1:2, 2, 0.5, 0.5, log = TRUE), rcorgamma(2, 1:2, 0.5, 0.5),
   simulate_events(2, 1, 1),
   plot(mean_cumulative(Surv(time, event) ~ 1, attacks, id), at_risk = FALSE),
+  drawn_by_ggplot2(mean_cumulative(Surv(time, event) ~ 1, attacks, id)),
   longcount_control(check = FALSE)
 )
 
@@ -202,6 +206,22 @@ arm_row <- function(table) table[grep("^arm", table$term)[1L], ]
 arm_ratio <- function(rates) {
   ratios <- as.data.frame(rates)[rates$quantity == "ratio", ]
   list(sort(abs(log(ratios$estimate)), na.last = TRUE), sort(ratios$p.value, na.last = TRUE))
+}
+
+# Each ratio to the arm that is named as the `reference`, whichever level comes first.
+ratios_to <- function(fit, reference, times) {
+  rates <- as.data.frame(standardised(fit, arm, times, reference = reference))
+  rates[rates$quantity == "ratio", c("estimate", "conf.low", "conf.high", "p.value")]
+}
+
+# The numbers that autoplot() draws. Building its layers finds any that cannot be drawn.
+drawn_by_ggplot2 <- function(x) {
+  if (!requireNamespace("ggplot2", quietly = TRUE)) {
+    return(numeric())
+  }
+  figure <- ggplot2::autoplot(x)
+  ggplot2::ggplot_build(figure)
+  figure$data
 }
 
 # A table of subgroups through each of its methods. Its numbers do not depend on the reference.
