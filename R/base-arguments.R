@@ -34,11 +34,16 @@ check_dots <- function(..., .advice = character(), .harmless = character(), .pas
 
 # A more lenient check_dots(), for a method to which other packages pass whatever their user gave.
 # It refuses only the names in `.advice`, which would change the result of another model's method,
-# and names that are one edit away from an argument of the caller.
-screen_dots <- function(..., .advice = character()) {
+# and names that are one edit away from an argument of the caller. `.neutral` is a named list of the
+# value at which such an argument would change nothing, and at which it is accepted.
+screen_dots <- function(..., .advice = character(), .neutral = list()) {
   caller <- sys.function(sys.parent())
   known <- setdiff(names(formals(caller)), "...")
-  for (name in setdiff(...names(), c("", NA))) {
+  for (position in which(!...names() %in% c("", NA))) {
+    name <- ...names()[[position]]
+    if (name %in% names(.neutral) && identical(...elt(position), .neutral[[name]])) {
+      next
+    }
     # Short names are exempt, because one edit often turns a short name into another real one.
     misspelt <- nchar(name) > 5L && min(utils::adist(name, known)) <= 1L
     if (misspelt || name %in% names(.advice)) {

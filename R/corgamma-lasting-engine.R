@@ -11,7 +11,7 @@ model_engine.longcount_lasting <- function(spec) { # nolint: object_name_linter.
     prediction = new_prediction(
       rows = lasting_rows, effect = lasting_effect, reparameterise = identity,
       new_response = "response", quantities = list(), proportional = TRUE,
-      mean_has_parameters = TRUE, is_certain_zero = never_certain
+      mean_has_parameters = TRUE, is_certain_zero = never_certain, extra_columns = nothing
     ),
     report = count_report(
       lasting_title, lasting_notes,

@@ -26,7 +26,7 @@
 #'   each stratum takes the intercept's place.
 #' @param refusals A named list of strings. Each says why the model cannot give something, and what
 #'   to do instead. The names are "likelihood", "subjects", "leverage" (for small-sample
-#'   corrections), "grid" (for marginal means) and "draws" (of the parameters).
+#'   corrections) and "draws" (of the parameters).
 #' @param details A named list that only this model's own files read.
 #' @return A list of those fields.
 #' @noRd

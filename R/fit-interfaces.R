@@ -46,13 +46,15 @@ every_row <- function(design, part) rep(TRUE, length(design$y))
 #'   coefficients.
 #' @param is_certain_zero `function(fit, rows)`: whether each row's count is certain to be zero,
 #'   whatever the mean's linear predictor is.
+#' @param extra_columns `function(fit)`: a named list of the factors that new rows need beside the
+#'   data's own columns, with their values in the fitted rows.
 #' @noRd
 new_prediction <- function(rows, effect, reparameterise, new_response, quantities, proportional,
-                           mean_has_parameters, is_certain_zero) {
+                           mean_has_parameters, is_certain_zero, extra_columns) {
   list(
     rows = rows, effect = effect, reparameterise = reparameterise, new_response = new_response,
     quantities = quantities, proportional = proportional, mean_has_parameters = mean_has_parameters,
-    is_certain_zero = is_certain_zero
+    is_certain_zero = is_certain_zero, extra_columns = extra_columns
   )
 }
 

@@ -1,59 +1,125 @@
 # The two methods that the package emmeans needs.
 #
-# Means are on the link scale, with random effects at zero. An offset() term stays in the grid, as
-# for glm(); with `exposure`, the means are rates.
+# Means are on the link scale, with random effects at zero. An offset stays in the grid, as for
+# glm(); with `exposure`, the means are rates. Quantities that are not linear in the coefficients
+# are in interop-emmeans-cells.R.
 
 # The generics are not imported, so lintr takes their methods for badly named functions.
 # nolint start: object_name_linter.
 
-# The covariates of the fitted rows, from which emmeans makes its grid.
+# The covariates of the fitted rows or of the user's `data`, from which emmeans makes its grid.
 #' @exportS3Method emmeans::recover_data
-recover_data.longcount <- function(object, ...) {
-  object <- upgrade_fit(object)
-  call <- object$call
-  # emmeans would take a function in the response, such as `status == 1`, for a transformation.
-  call$formula <- quote(response ~ 1)
-  # emmeans reads these two arguments of the call, so they are set to the columns that were used.
-  for (name in intersect(c("weights", "offset"), names(call))) {
-    call[[name]] <- object$columns[[name]]
+recover_data.longcount <- function(object, ..., data = NULL, params = "pi", part = NULL,
+                                   component = NULL, mode = NULL) {
+  fit <- upgrade_fit(object)
+  target <- grid_target(fit, part, component, mode)
+  terms <- partner_terms(fit, target$part)
+  # Another part's offset must not be added to this one, but the grid needs its variables.
+  other_parts <- setdiff(names(fit$parts), target$part)
+  other_offsets <- unlist(lapply(other_parts, partner_offsets, fit = fit))
+  other_variables <- unlist(lapply(other_offsets, all.vars))
+  # A variable that is no column, such as a spline's knots, is what emmeans calls a parameter.
+  constants <- setdiff(c(all.vars(terms), other_variables), names(fit$data))
+  arguments <- list(
+    # With the fit's own call, emmeans would take `status == 1` for a transformed response.
+    object = quote(model(response ~ 1)), trms = terms, na.action = NULL,
+    data = data %||% partner_data(fit), params = union(params, constants),
+    addl.vars = c(setdiff(other_variables, constants), names(partner_columns(fit)))
+  )
+  if (target$part == "mean") {
+    arguments <- with_offset_frame(arguments, fit, data)
   }
-  mean_terms <- delete.response(object$terms)
-  if (length(object$parts) == 0L) {
-    return(emmeans::recover_data(call, mean_terms, object$na.action, frame = object$model, ...))
-  }
+  recovered <- do.call(emmeans::recover_data, arguments, quote = TRUE)
 
-  # The grid must span the covariates of every part, so their formulas are joined into one.
-  part_terms <- lapply(object$parts, `[[`, "terms")
-  right_sides <- lapply(c(list(mean_terms), part_terms), function(terms) terms[[2L]])
-  right_side <- add_terms(unname(right_sides))
-  joined <- as.formula(call("~", right_side), environment(mean_terms))
-  options <- list(...)
-  options$data <- options$data %||% fitted_data(object)
-  arguments <- c(list(call, terms(joined), NULL), options)
-  do.call(emmeans::recover_data, arguments, quote = TRUE)
+  # This is what the argument `pwts` does, which old versions of emmeans lack.
+  weights <- partner_weights(fit)
+  if (length(weights) == nrow(recovered)) {
+    recovered[["(weights)"]] <- weights
+  }
+  recovered
+}
+
+# Adds to the `arguments` of recover_data() the model frame, from which emmeans averages an `offset`
+# argument. `data` is the user's, or NULL. Given a frame, emmeans 1.8 averages offset() terms too.
+# It does so for a glm(), but a model with parts needs the variable's own value in the grid.
+with_offset_frame <- function(arguments, fit, data) {
+  offset <- fit$columns$offset
+  if (is.null(offset) && length(fit$parts) > 0L) {
+    return(arguments)
+  }
+  has_offset <- !is.null(offset) || length(partner_offsets(fit, "mean")) > 0L
+  if (has_offset) {
+    # An exposure is no part of the average, so the user's data need no column for it.
+    fit$columns$exposure <- NULL
+    frame <- if (is.null(data)) fit$model else new_frame(fit, data, name = "data")
+    arguments$frame <- frame
+    arguments$data[["(offset)"]] <- frame[["(offset)"]]
+    arguments$object$offset <- offset
+  }
+  arguments
+}
+
+#' What the means of a grid are to be of
+#'
+#' @param fit A fit.
+#' @param part,component,mode `NULL` or one string each: the user's choice, in this package's
+#'   words or in those that emmeans has for glmmTMB or for pscl.
+#' @return A list: the `part` whose linear predictor or offset is meant; the `type` of prediction,
+#'   if it is not that linear predictor; and whether means are on the scale of the `response`.
+#' @noRd
+grid_target <- function(fit, part, component, mode) {
+  if (length(c(part, component, setdiff(mode, "link"))) > 1L) {
+    abort("argument", "Give only one of `part`, `component` and `mode`.")
+  }
+  if (identical(component, "response")) {
+    return(grid_target(fit, NULL, NULL, "response"))
+  }
+  if (!is.null(c(part, component))) {
+    names <- names(component_parts)[component_parts %in% partner_parts(fit)]
+    chosen <- choose_option(c(part, component), names, if (is.null(part)) "component" else "part")
+    return(list(part = component_parts[[chosen]], response = FALSE))
+  }
+  has_zero_part <- "zero" %in% partner_parts(fit)
+  modes <- c("link", "response", "count", if (has_zero_part) c("zero", "prob0"))
+  mode <- choose_option(mode %||% "link", modes, "mode")
+  overall <- if (has_zero_part) "response"
+  switch(mode,
+    link = list(part = "mean", type = overall, response = FALSE),
+    response = list(part = "mean", type = overall, response = TRUE),
+    count = list(part = "mean", response = TRUE),
+    zero = list(part = "zero", response = TRUE),
+    prob0 = list(part = "mean", type = "zero", response = TRUE)
+  )
 }
 
 # The linear functions that give the means of the `grid`, and the estimates that they apply to.
 #' @exportS3Method emmeans::emm_basis
-emm_basis.longcount <- function(object, trms, xlev, grid, vcov., ..., correction = "none",
-                                cluster = NULL, part = NULL) {
-  object <- upgrade_fit(object)
-  screen_dots(..., .advice = c(
+emm_basis.longcount <- function(object, trms, xlev, grid, vcov. = NULL, ..., part = NULL,
+                                component = NULL, mode = NULL, lin.pred = FALSE) {
+  fit <- upgrade_fit(object)
+  advice <- c(
     lmer.df = "Use `correction`, or `df`.", re.form = "Means are those of a typical subject.",
-    component = "Use `part`.", mode = "Use `part`."
-  ))
-  check_grid_means(object)
+    vcov.method = "Use `vcov.`, or `correction`."
+  )
+  screen_dots(..., .advice = advice, .neutral = list(lmer.df = "asymptotic", re.form = NA))
+  check_flag(lin.pred)
+  warn_infinite_means(fit)
+  target <- grid_target(fit, part, component, mode)
+  # A `type` reaches only the user's function, since emmeans has an argument of that name.
+  given <- list(...)
+  if (!is.function(vcov.)) {
+    given$type <- NULL
+  }
+  chosen <- partner_inference(fit, vcov., given)
 
-  # Only the options that the user gave are passed on, since a `vcov.` function may not take them.
-  is_given <- c(!missing(correction), !missing(cluster))
-  options <- list(correction = correction, cluster = cluster)[is_given]
-  vcov <- if (missing(vcov.)) NULL else vcov.
-  chosen <- emmeans_inference(object, vcov, options, list(...))
-
-  basis <- if (is.null(part) && !is.null(object$parts$zero)) {
-    overall_basis(object, grid, chosen$covariance)
+  grid <- with_time_classes(grid, fit)
+  basis <- if (is.null(target$type)) {
+    linear_basis(fit, target$part, grid, chosen)
   } else {
-    linear_basis(object, part %||% "mean", grid, chosen$covariance)
+    cell_basis(fit, target$type, grid, chosen)
+  }
+  if (target$response && !lin.pred) {
+    basis$misc$postGridHook <- response_hook(basis$misc$postGridHook)
   }
   # Every contrast `k` has the same degrees of freedom.
   basis$dffun <- function(k, dfargs) dfargs$df
@@ -61,20 +127,16 @@ emm_basis.longcount <- function(object, trms, xlev, grid, vcov., ..., correction
   basis
 }
 
-# Stops if the model has no means on a grid, and warns if the fit has infinite coefficients.
-check_grid_means <- function(fit) {
-  refusal <- engine(fit)$refusals$grid
-  if (!is.null(refusal)) {
-    abort("unsupported", refusal)
+# emmeans averages dates and lengths of time as plain numbers. This gives them their classes again.
+with_time_classes <- function(grid, fit) {
+  prototypes <- attr(fit$model, "prototypes")
+  for (name in intersect(names(prototypes), names(grid))) {
+    is_time <- !is.null(scale_unit(prototypes[[name]]))
+    if (is_time && is.numeric(grid[[name]])) {
+      attributes(grid[[name]]) <- attributes(prototypes[[name]])
+    }
   }
-  infinite <- infinite_terms(fit)
-  if (length(infinite) > 0L) {
-    warn(
-      "infinite", "The fit has no finite estimate of ", enumerate(backtick(infinite)),
-      ". A mean that averages over those on the log scale means nothing, though contrasts of ",
-      "other terms hold. marginal_rates() averages the rates themselves."
-    )
-  }
+  grid
 }
 
 #' The basis for one part's linear predictor
@@ -82,78 +144,22 @@ check_grid_means <- function(fit) {
 #' @param fit A fit.
 #' @param part One string.
 #' @param grid A data frame of covariates, with a row for each cell.
-#' @param covariance A matrix: that of all the coefficients and parameters.
+#' @param inference A list from `inference()`.
 #' @return A list with the names that emmeans reads: the grid's model matrix `X`, the coefficients
 #'   `bhat`, the covariance `V` of those that were estimated, `nbasis` from `inestimable_basis()`,
 #'   and the link and its label in `misc`.
 #' @noRd
-linear_basis <- function(fit, part, grid, covariance) {
-  part <- choose_option(part, c("mean", names(fit$parts)))
-  recipe <- chosen_recipe(fit, part)
-  terms <- delete.response(recipe$terms)
-  in_terms <- names(recipe$xlevels) %in% term_variables(terms)
-  frame <- model.frame(terms, grid, na.action = na.pass, xlev = recipe$xlevels[in_terms])
-  x <- model.matrix(terms, frame, recipe$contrasts)
-  estimate <- part_coefficients(fit, part)
-  estimated <- which(in_part(fit, part))[!is.na(estimate)]
-  if (part != "mean" && has_offset_term(fit)) {
-    abort("unsupported", "emmeans would add the mean's offset() to this part. Use `exposure`.")
-  }
-
-  # The columns are matched to the coefficients by name. That drops the intercept where a baseline
-  # replaces it. A coefficient with no column gets zeros, so a piecewise baseline is taken at its
-  # first piece.
-  padded <- cbind(x, 0)
-  columns <- match(names(estimate), colnames(x), nomatch = ncol(padded))
+linear_basis <- function(fit, part, grid, inference) {
   link <- switch(part,
     mean = list(tran = "log", inv.lbl = engine(fit)$prediction$new_response),
     zero = list(tran = "logit", inv.lbl = "prob"),
     list(tran = "log", inv.lbl = part)
   )
   list(
-    X = padded[, columns, drop = FALSE], bhat = unname(estimate),
-    V = covariance[estimated, estimated, drop = FALSE], nbasis = inestimable_basis(fit, part),
-    misc = link
+    X = model.matrix(fit, part = part, data = grid), bhat = unname(part_coefficients(fit, part)),
+    V = partner_covariance(fit, inference, partner_coefficients(fit, part)$position),
+    nbasis = inestimable_basis(fit, part), misc = link
   )
-}
-
-# Whether the mean's formula has an offset() term.
-has_offset_term <- function(fit) length(attr(fit$terms, "offset")) > 0L
-
-# As linear_basis(), for the overall mean of a model with a zero part. Its log is not linear in the
-# coefficients. So each cell's log mean is given to emmeans as if it were a coefficient, with a
-# covariance from the delta method.
-overall_basis <- function(fit, grid, covariance) {
-  rows <- engine(fit)$prediction$rows(fit, grid, "rate", "typical")
-  # An offset() term can change the chance of a zero, so the means are found with it. It is then
-  # subtracted, because emmeans adds it.
-  if (has_offset_term(fit)) {
-    frame <- model.frame(delete.response(fit$terms), grid)
-    rows$offset <- frame_offset(frame)
-  }
-  estimated <- which(!is.na(diag(covariance)))
-  gradient <- as.matrix(prediction_gradient(fit, rows, "typical", estimated))
-  list(
-    X = diag(nrow(grid)),
-    bhat = log_prediction(fit, rows, "typical") - rows$offset,
-    V = sandwiched(gradient, covariance[estimated, estimated, drop = FALSE]),
-    nbasis = matrix(NA),
-    misc = list(tran = "log", inv.lbl = "response")
-  )
-}
-
-# The inference() that the user asked emmeans for. `vcov` is as in requested_inference(), and
-# `options` is a list of arguments for it. `others` is the list of all else that emmeans passed. A
-# `vcov` function gets those of them that it names, or that the package sandwich does.
-emmeans_inference <- function(fit, vcov, options, others) {
-  if (is.function(vcov)) {
-    accepted <- c(names(formals(vcov)), "type", "R", "cadjust", "multi0")
-    # emmeans has a `type` too, for the scale of the means. The value shows which one is meant.
-    covariance_types <- c("model", "robust", "HC", paste0("HC", 0:5))
-    is_scale <- names(others) == "type" & !others %in% covariance_types
-    options <- c(options, others[names(others) %in% accepted & !is_scale])
-  }
-  do.call(requested_inference, c(list(fit, vcov), options))
 }
 
 # Orthonormal columns that span the combinations of a part's coefficients which cannot be estimated.

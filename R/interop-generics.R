@@ -23,7 +23,9 @@ generics::augment
 #' @param effects `"fixed"` for the coefficients, `"ran_pars"` for the variance parameters, or both.
 #' @param type,correction,df,cluster As for [vcov.longcount()].
 #' @param vcov `NULL`, or a covariance matrix of the coefficients to use in place of the fit's, as
-#'   `modelsummary()` gives one.
+#'   `modelsummary()` gives one. It must cover every coefficient that is shown.
+#' @param component `"all"`, or the one linear predictor whose rows are wanted, by its name here or
+#'   in glmmTMB or easystats, such as `"zero"` or `"zi"`.
 #' @param data `NULL` for the model frame, or the data frame that was fitted.
 #' @param newdata `NULL`, or a data frame to predict for.
 #' @param type.predict One string: the `type` of [predict.longcount()].
@@ -44,12 +46,14 @@ generics::augment
 #' @export
 tidy.longcount <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE,
                            effects = "fixed", ..., type = NULL, correction = "none", df = NULL,
-                           cluster = NULL, vcov = NULL) {
+                           cluster = NULL, vcov = NULL, component = "all") {
   x <- upgrade_fit(x)
-  screen_dots(..., .advice = c(
+  advice <- c(
     conf.method = "For profile intervals, use confint().", robust = "Use `type = \"robust\"`.",
-    se.type = "Use `type`.", component = "Every part has its rows.", scales = "These are variances."
-  ))
+    se.type = "Use `type`.", scales = "These are variances."
+  )
+  neutral <- list(conf.method = "Wald", robust = FALSE, se.type = NULL, scales = NULL)
+  screen_dots(..., .advice = advice, .neutral = neutral)
   check_flag(conf.int)
   check_flag(exponentiate)
   level <- conf.level %||% 0.95
@@ -61,7 +65,7 @@ tidy.longcount <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate 
   is_given <- c(!is.null(type), !missing(correction), !is.null(df), !is.null(cluster))
   chosen <- do.call(requested_inference, c(list(x, vcov), options[is_given]))
 
-  table <- tidy_table(x, chosen, level, exponentiate, effects)
+  table <- tidy_table(x, chosen, level, exponentiate, effects, partner_parts(x, component))
   if (!conf.int) {
     table[c("conf.low", "conf.high")] <- NULL
   }
@@ -75,8 +79,13 @@ tidy.longcount <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate 
 #' @param level One number: the confidence level.
 #' @param exponentiate One logical: whether to turn the coefficients and their limits into ratios.
 #' @param effects A character vector of "fixed", "ran_pars" or both, in the order of the rows.
+#' @param parts Character: the parts whose rows are wanted.
 #' @noRd
-tidy_table <- function(fit, chosen, level, exponentiate, effects) {
+tidy_table <- function(fit, chosen, level, exponentiate, effects, parts) {
+  if ("fixed" %in% effects) {
+    shown <- partner_coefficients(fit, parts)$position
+    refuse_uncovered(fit, intersect(shown, uncovered_positions(fit, chosen)))
+  }
   coefficients <- coefficient_table(fit, chosen, level)
   if (exponentiate) {
     coefficients <- exponentiate_table(coefficients)
@@ -93,7 +102,12 @@ tidy_table <- function(fit, chosen, level, exponentiate, effects) {
     parameters$component <- rep("mean", nrow(parameters))
   }
   tables <- list(fixed = coefficients, ran_pars = parameters[names(coefficients)])
-  do.call(rbind, unname(tables[effects]))
+  table <- do.call(rbind, unname(tables[effects]))
+  if (length(fit$parts) > 0L) {
+    table <- table[table$component %in% parts, ]
+    row.names(table) <- NULL
+  }
+  table
 }
 
 #' @rdname tidy.longcount
@@ -118,9 +132,10 @@ augment.longcount <- function(x, data = NULL, newdata = NULL, type.predict = "li
                               ...) {
   x <- upgrade_fit(x)
   advice <- "Use predict() and residuals()."
-  screen_dots(..., .advice = c(
-    type.residuals = advice, interval = advice, re.form = advice, level = advice
-  ))
+  screen_dots(
+    ..., .advice = c(type.residuals = advice, interval = advice, re.form = advice, level = advice),
+    .neutral = list(type.residuals = NULL, interval = "none", level = "population")
+  )
   check_flag(se_fit)
   predicted <- row_predictions(x, newdata, type.predict, se.fit = se_fit)
   added <- if (se_fit) {
@@ -150,13 +165,4 @@ augment.longcount <- function(x, data = NULL, newdata = NULL, type.predict = "li
   }
   data[names(added)] <- lapply(added, function(column) unname(column[rows]))
   data
-}
-
-# predict(), for other packages, which expect one prediction for each row. The "response" of a new
-# row is whatever the model says it is: in a model for events, that is the relative rate.
-row_predictions <- function(fit, newdata, type, ...) {
-  if (type == "response" && !is.null(newdata)) {
-    type <- engine(fit)$prediction$new_response
-  }
-  predict.longcount(fit, newdata, type, ...)
 }

@@ -4,6 +4,26 @@
 # The generics are not imported, so lintr takes their methods for badly named functions.
 # nolint start: object_name_linter.
 
+# What the tables of easystats call each part.
+easystats_parts <- c(
+  mean = "conditional", zero = "zero_inflated", dispersion = "dispersion", terminal = "death"
+)
+
+# What insight reads from the family, and what the family does not show: the model's other parts.
+#' @exportS3Method insight::model_info
+model_info.longcount <- function(x, ...) {
+  fit <- upgrade_fit(x)
+  info <- NextMethod()
+  parts <- partner_parts(fit)
+  # insight counts a hurdle as a kind of zero inflation. It is the kind whose mean is not
+  # proportional to the exposure.
+  info$is_zero_inflated <- "zero" %in% parts
+  info$is_zeroinf <- info$is_zero_inflated
+  info$is_hurdle <- info$is_zero_inflated && !engine(fit)$prediction$proportional
+  info$is_dispersion <- "dispersion" %in% parts
+  info
+}
+
 # A list of formulas under the names that insight uses: the `conditional` one of the fixed effects,
 # any `random` ones, and one for each other part.
 #' @exportS3Method insight::find_formula
@@ -20,19 +40,21 @@ find_formula.longcount <- function(x, ...) {
   }
 
   parts <- lapply(x$parts, function(part) formula(part$terms))
-  names(parts)[names(parts) == "zero"] <- "zero_inflated"
+  names(parts)[names(parts) == "zero"] <- easystats_parts[["zero"]]
   structure(c(formulas, parts), class = c("insight_formula", "list"))
 }
 
 # The fit's formula without its random effects and strata. An `offset` or an `exposure` argument is
-# added as an offset() term, so that a grid of new data gets its column.
+# added as an offset() term, and any extra column of a prediction as a plain term, so that a grid of
+# new data has them.
 conditional_formula <- function(fit) {
   formula <- fit$formula
   fixed <- without_terms(formula[[3L]], function(term) is_bar(term) || is_strata(term))
   exposure <- fit$columns$exposure
   log_exposure <- if (is.null(exposure)) NULL else call("log", exposure)
   offsets <- lapply(c(fit$columns$offset, log_exposure), function(term) call("offset", term))
-  formula[[3L]] <- add_terms(c(fixed %||% 1, offsets))
+  extra <- lapply(names(partner_columns(fit)), as.symbol)
+  formula[[3L]] <- add_terms(c(fixed %||% 1, extra, offsets))
   formula
 }
 
@@ -41,52 +63,76 @@ conditional_formula <- function(fit) {
 #' @exportS3Method insight::get_data
 get_data.longcount <- function(x, additional_variables = NULL, ...) {
   x <- upgrade_fit(x)
-  data <- fitted_data(x)
+  data <- partner_data(x)
   if (isTRUE(additional_variables)) {
     return(data)
   }
   part_terms <- lapply(x$parts, `[[`, "terms")
   expressions <- c(x$formula, x$columns, part_terms)
   variables <- unlist(lapply(expressions, all.vars))
-  wanted <- c(variables, effect_groupings(x), additional_variables)
+  wanted <- c(variables, effect_groupings(x), names(partner_columns(x)), additional_variables)
   data[names(data) %in% wanted]
 }
 
-# A data frame of the mean's coefficients that are not aliased.
-#' @exportS3Method insight::get_parameters
-get_parameters.longcount <- function(x, ...) {
-  estimate <- coef(x, complete = FALSE)
-  data.frame(Parameter = as.character(names(estimate)), Estimate = unname(estimate))
-}
-
-# The covariance of those coefficients.
-#' @exportS3Method insight::get_varcov
-get_varcov.longcount <- function(x, vcov = NULL, vcov_args = NULL, ...) {
-  x <- upgrade_fit(x)
-  estimated <- which(!is.na(coef(x)))
-  covariance <- easystats_inference(x, vcov, vcov_args, ...)$covariance
-  covariance[estimated, estimated, drop = FALSE]
-}
-
-# The inference() that easystats' arguments ask for. Its `vcov` may name a function of the package
-# sandwich, with or without the prefix ("vcovHC" or "HC"). The type is then among the options, which
-# come in the list `vcov_args` or in the dots. Anything else is as in requested_inference().
-easystats_inference <- function(fit, vcov, vcov_args, ...) {
-  given <- c(vcov_args, list(...))
-  understood <- intersect(c("type", "correction", "cluster", "R"), names(given))
-  options <- given[understood]
-  if (is.character(vcov) && length(vcov) == 1L) {
-    vcov <- sub("^vcov", "", vcov)
-    if (vcov %in% c("HC", "CL", "CR")) {
-      # These are the defaults of sandwich's vcovHC() and, for a model that is not linear, vcovCL().
-      default_type <- if (vcov == "HC") "HC3" else "HC0"
-      vcov <- options$type %||% default_type
-      options$type <- NULL
-    } else if (vcov %in% c("BS", "bootstrap")) {
-      vcov <- vcovBS.longcount
-    }
+#' A table of some parts' coefficients, in the form that easystats uses
+#'
+#' @param fit A fit.
+#' @param coefficients A data frame from `partner_coefficients()`.
+#' @param ... The named columns to put between `Parameter` and, for a model with parts, `Component`.
+#' @noRd
+easystats_rows <- function(fit, coefficients, ...) {
+  table <- data.frame(Parameter = coefficients$term, ..., row.names = NULL)
+  if (length(fit$parts) > 0L) {
+    table$Component <- unname(easystats_parts[coefficients$part])
   }
-  do.call(requested_inference, c(list(fit, vcov), options))
+  table
+}
+
+# A named list of each part's terms.
+#' @exportS3Method insight::find_parameters
+find_parameters.longcount <- function(x, component = "all", flatten = FALSE, ...) {
+  fit <- upgrade_fit(x)
+  parts <- partner_parts(fit, component)
+  terms <- lapply(parts, function(part) as.character(names(part_coefficients(fit, part))))
+  if (flatten) unique(unlist(terms)) else setNames(terms, easystats_parts[parts])
+}
+
+#' @exportS3Method insight::get_parameters
+get_parameters.longcount <- function(x, component = "all", effects = "fixed", ...) {
+  fit <- upgrade_fit(x)
+  choose_option(effects, c("fixed", "all"))
+  coefficients <- partner_coefficients(fit, partner_parts(fit, component))
+  easystats_rows(fit, coefficients, Estimate = coefficients$estimate)
+}
+
+# The covariance of the coefficients. As in vcov(), their names have the prefix of their part unless
+# that part stands alone.
+#' @exportS3Method insight::get_varcov
+get_varcov.longcount <- function(x, vcov = NULL, vcov_args = NULL, ..., component = "conditional") {
+  fit <- upgrade_fit(x)
+  parts <- partner_parts(fit, component)
+  coefficients <- partner_coefficients(fit, parts)
+  chosen <- partner_inference(fit, vcov, c(vcov_args, list(...)))
+  covariance <- partner_covariance(fit, chosen, coefficients$position)
+  if (length(parts) == 1L) {
+    dimnames(covariance) <- list(coefficients$term, coefficients$term)
+  }
+  covariance
+}
+
+#' @exportS3Method insight::get_statistic
+get_statistic.longcount <- function(x, component = "all", ...) {
+  fit <- upgrade_fit(x)
+  wald <- wald_rows(fit, component, inference(fit))
+  structure(easystats_rows(fit, wald, Statistic = wald$statistic), statistic = "z-statistic")
+}
+
+# The partner_coefficients() of a `component`, with the other columns of their coefficient_table().
+wald_rows <- function(fit, component, inference, level = 0.95) {
+  coefficients <- partner_coefficients(fit, partner_parts(fit, component))
+  refuse_uncovered(fit, intersect(coefficients$position, uncovered_positions(fit, inference)))
+  table <- coefficient_table(fit, inference, level)[coefficients$position, ]
+  cbind(coefficients, table[setdiff(names(table), names(coefficients))])
 }
 
 #' @exportS3Method insight::find_statistic
@@ -111,6 +157,12 @@ get_df.longcount <- function(x, type = "residual", ...) {
   }
 }
 
+# The `type` of predict() that each of insight's values of `predict` stands for.
+insight_predictions <- c(
+  expectation = "response", response = "response", link = "link", rate = "rate",
+  conditional = "count", count = "count", zprob = "excess", zero = "excess"
+)
+
 # A vector of predictions. If `ci` gives a confidence level, their standard errors and limits are in
 # the attribute `ci_data`. They are population means unless `include_random` says whether to use the
 # subject's effects or to set them to zero.
@@ -118,18 +170,18 @@ get_df.longcount <- function(x, type = "residual", ...) {
 get_predicted.longcount <- function(x, data = NULL, predict = "expectation", ci = NULL, vcov = NULL,
                                     vcov_args = NULL, ..., include_random = NULL) {
   x <- upgrade_fit(x)
-  asked <- choose_option(
-    predict %||% "expectation", c("expectation", "response", "link"), "predict"
-  )
-  type <- if (asked == "link") "link" else "response"
+  model_types <- c("link", "response", "rate", names(engine(x)$prediction$quantities))
+  available <- insight_predictions[insight_predictions %in% model_types]
+  type <- available[[choose_option(predict %||% "expectation", names(available), "predict")]]
   level <- "population"
   if (length(include_random) > 0L) {
     level <- ifelse(include_random[[1L]], "subject", "typical")
   }
   if (!is.null(vcov)) {
-    vcov <- easystats_inference(x, vcov, vcov_args)$covariance
+    vcov <- partner_inference(x, vcov, vcov_args)$covariance
   }
   newdata <- data %||% list(...)[["newdata"]]
+  x <- without_padding(x)
 
   if (is.null(ci)) {
     estimate <- row_predictions(x, newdata, type, level = level, vcov = vcov)

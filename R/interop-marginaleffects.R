@@ -44,36 +44,39 @@ set_coef.longcount <- function(model, coefs, ...) {
 }
 
 # The covariance of those estimates. `vcov` is FALSE for none, TRUE for the fit's default, or else
-# as in requested_inference().
+# as in partner_inference().
 #' @exportS3Method marginaleffects::get_vcov
 get_vcov.longcount <- function(model, vcov = NULL, ...) {
   fit <- reparameterised_fit(model)
   if (isFALSE(vcov)) {
     return(NULL)
   }
-  if (isTRUE(vcov)) {
-    vcov <- NULL
-  }
-  understood <- intersect(c("correction", "cluster"), ...names())
-  options <- list(...)[understood]
-  chosen <- do.call(requested_inference, c(list(fit, vcov), options))
-  positions <- mean_parameter_positions(fit)
-  covariance <- chosen$covariance[positions, positions, drop = FALSE]
-  # The type is "given" for the user's own matrix or function, and what that leaves out is NA.
-  if (chosen$type == "given" && anyNA(covariance)) {
-    left_out <- rownames(covariance)[is.na(diag(covariance))]
-    abort(
-      "argument", "This model's mean depends on its variances, so `vcov` must cover them too: ",
-      enumerate(backtick(left_out)), ". vcov(fit, full = TRUE) does."
-    )
-  }
-  covariance
+  warn_infinite_means(fit)
+  chosen <- partner_inference(fit, vcov, list(...))
+  partner_covariance(fit, chosen, mean_parameter_positions(fit))
 }
+
+# For the heading of a joint test, marginaleffects takes the names of get_coef() from coef(). So
+# where those two can differ, coef() gives that package what get_coef() does.
+#' @export
+coef.nbmixed <- function(object, ...) {
+  object <- upgrade_fit(object)
+  if (environmentName(topenv(parent.frame())) == "marginaleffects") {
+    return(get_coef.longcount(object))
+  }
+  NextMethod()
+}
+
+#' @export
+coef.corgamma <- coef.nbmixed
+
+#' @export
+coef.recurrent <- coef.nbmixed
 
 # A data frame of each row's prediction, with the `rowid` by which marginaleffects matches rows.
 #' @exportS3Method marginaleffects::get_predict
 get_predict.longcount <- function(model, newdata = NULL, type = "response", ...) {
-  model <- upgrade_fit(model)
+  model <- without_padding(upgrade_fit(model))
   understood <- intersect(c("level", "re.form"), ...names())
   arguments <- c(list(model, newdata, type %||% "response"), list(...)[understood])
   estimate <- do.call(row_predictions, arguments)

@@ -9,13 +9,17 @@
 model_parameters.longcount <- function(model, ci = 0.95, ci_method = NULL, exponentiate = FALSE,
                                        effects = "fixed", p_adjust = NULL, keep = NULL, drop = NULL,
                                        vcov = NULL, vcov_args = NULL, bootstrap = FALSE,
-                                       standardize = NULL, ...) {
+                                       standardize = NULL, ..., component = "all") {
   model <- upgrade_fit(model)
-  screen_dots(..., .advice = c(component = "Every part has its rows."))
+  screen_dots(...)
+  parts <- partner_parts(model, component)
   check_unused(bootstrap, FALSE)
   check_unused(standardize, NULL)
+  # easystats has this value for a table of several models, and none here is Gaussian.
+  if (identical(exponentiate, "nongaussian")) {
+    exponentiate <- TRUE
+  }
   check_flag(exponentiate)
-  choose_option(ci_method %||% "wald", c("wald", "normal"), "ci_method")
   effects <- choose_option(effects, c("fixed", "random", "all"))
   tidy_effects <- switch(effects,
     fixed = "fixed",
@@ -23,18 +27,79 @@ model_parameters.longcount <- function(model, ci = 0.95, ci_method = NULL, expon
     all = if (has_random_effects(model)) c("fixed", "ran_pars") else "fixed"
   )
   level <- ci %||% 0.95
-  chosen <- easystats_inference(model, vcov, vcov_args, ...)
-  rows <- tidy_table(model, chosen, level, exponentiate, tidy_effects)
+  chosen <- partner_inference(model, vcov, c(vcov_args, list(...)))
+  chosen <- with_method_df(chosen, model, ci_method, dof = NULL, "ci_method")
+  rows <- tidy_table(model, chosen, level, exponentiate, tidy_effects, parts)
   table <- easystats_table(rows, level, chosen$df, exponentiate, p_adjust)
   table <- table[is_kept_parameter(table$Parameter, keep, drop), ]
-  coefficient_name <- if (exponentiate) model$spec$ratio else paste0("Log-", model$spec$ratio)
-  structure(
+  table <- structure(
     table,
     class = c("parameters_model", "see_parameters_model", "data.frame"),
     ci = level, exponentiate = exponentiate, model_class = class(model), p_adjust = p_adjust,
-    coefficient_name = coefficient_name, digits = 2L, ci_digits = 2L, p_digits = 3L,
-    pretty_names = setNames(nm = table$Parameter), no_caption = is.null(rows$component)
+    digits = 2L, ci_digits = 2L, p_digits = 3L, pretty_names = setNames(nm = table$Parameter),
+    no_caption = is.null(rows$component)
   )
+  with_ratio_headings(table, model, parts, exponentiate)
+}
+
+# Sets the attributes by which parameters heads the estimates in a `table` of some `parts`. It has
+# one heading for the zero part, and one for all others. If those differ, as the parts for events
+# and for death do, they are named at the foot.
+with_ratio_headings <- function(table, fit, parts, exponentiate) {
+  heading <- function(ratio) if (exponentiate) ratio else paste0("Log-", ratio)
+  # Among several parts, parameters always heads the dispersion's estimates "Coefficient".
+  sharing <- if (length(parts) == 1L) parts else setdiff(parts, c("zero", "dispersion"))
+  ratios <- vapply(sharing, partner_ratio, "", fit = fit)
+  attr(table, "coefficient_name") <- heading(if (length(ratios) == 1L) ratios[[1L]] else "Ratio")
+  attr(table, "zi_coefficient_name") <- heading(partner_ratio(fit, "zero"))
+  if (length(ratios) > 1L) {
+    kinds <- paste0(tolower(ratios), "s in the ", easystats_parts[sharing], " part")
+    attr(table, "footer_text") <- paste0("The ratios are ", enumerate(kinds), ".")
+  }
+  table
+}
+
+#' @exportS3Method parameters::standard_error
+standard_error.longcount <- function(model, effects = "fixed", component = "all", vcov = NULL,
+                                     vcov_args = NULL, ...) {
+  fit <- upgrade_fit(model)
+  choose_option(effects, "fixed")
+  wald <- wald_rows(fit, component, partner_inference(fit, vcov, c(vcov_args, list(...))))
+  easystats_rows(fit, wald, SE = wald$std.error)
+}
+
+#' @exportS3Method parameters::p_value
+p_value.longcount <- function(model, dof = NULL, method = NULL, component = "all", vcov = NULL,
+                              vcov_args = NULL, ...) {
+  fit <- upgrade_fit(model)
+  chosen <- partner_inference(fit, vcov, c(vcov_args, list(...)))
+  wald <- wald_rows(fit, component, with_method_df(chosen, fit, method, dof))
+  easystats_rows(fit, wald, p = wald$p.value)
+}
+
+# The intervals at each of the levels `ci`, one table below another.
+#' @exportS3Method parameters::ci
+ci.longcount <- function(x, ci = 0.95, dof = NULL, method = NULL, component = "all", vcov = NULL,
+                         vcov_args = NULL, ...) {
+  fit <- upgrade_fit(x)
+  chosen <- partner_inference(fit, vcov, c(vcov_args, list(...)))
+  chosen <- with_method_df(chosen, fit, method, dof)
+  tables <- lapply(ci, function(level) {
+    check_level(level, "ci")
+    wald <- wald_rows(fit, component, chosen, level)
+    easystats_rows(fit, wald, CI = level, CI_low = wald$conf.low, CI_high = wald$conf.high)
+  })
+  do.call(rbind, tables)
+}
+
+# An `inference`, with the degrees of freedom that parameters' `dof` or `method` asks for. `name`
+# is what the user's call has for the latter.
+with_method_df <- function(inference, fit, method, dof, name = "method") {
+  check_number(dof, 0, open = TRUE, infinite = TRUE, null = TRUE)
+  method <- choose_option(method %||% "wald", c("wald", "normal", "residual"), name)
+  of_method <- switch(method, wald = inference$df, normal = Inf, residual = residual_df(fit))
+  inference$df <- dof %||% of_method
+  inference
 }
 
 #' A table from tidy_table(), with the columns that easystats expects
@@ -60,15 +125,10 @@ easystats_table <- function(rows, level, df, exponentiate, p_adjust) {
     names(table)[names(table) == "z"] <- "t"
   }
   if (!is.null(rows$component)) {
-    table$Component <- easystats_parts[rows$component]
+    table$Component <- unname(easystats_parts[rows$component])
   }
   table
 }
-
-# What the tables of easystats call each part.
-easystats_parts <- c(
-  mean = "conditional", zero = "zero_inflated", dispersion = "dispersion", terminal = "death"
-)
 
 # Whether each of the `terms` matches one of the regular expressions in `keep`, and none of those in
 # `drop`. Either may be NULL, which sets no condition.

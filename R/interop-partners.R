@@ -1,42 +1,85 @@
 #' Use a fit with other packages
 #'
-#' None of these packages is needed to install longcount. Each uses the fit's default covariance,
-#' and gives the fit's own numbers or an error.
+#' None of these packages is needed to install longcount. Each uses the fit's default covariance
+#' unless you choose another, and gives the fit's own numbers or an error. The tests make each call
+#' in this table for every model. [longcount-exceptions] says why some are refused.
 #'
-#' * **emmeans**: means are on the log scale, with random effects at zero. With `exposure` they are
-#'   rates; an `offset()` term is treated as for [glm()]. `correction` and `cluster` are passed to
-#'   [vcov()][vcov.longcount], or to a `vcov.` function. With a zero part the means are overall
-#'   ones, unless `part` names one linear predictor.
-#' * **marginaleffects**: predictions are population means for the rows that were fitted, and their
-#'   errors allow for the variance parameters. For [recurrent()] they are relative rates. `level` or
-#'   `re.form` is passed on, and `vcov` may be `"robust"`, `"HC0"` to `"HC3"`, or a formula of
-#'   clusters. Version 1.0.0 of marginaleffects needs R 4.4 or later, for any model.
-#' * **parameters** and **modelsummary**: tables call the coefficients (log) rate ratios, and take
-#'   `vcov` in the same forms, or as a matrix. `correction` is passed on. Errors by cluster have no
-#'   factor for degrees of freedom.
-#' * **performance**: `r2()` is the squared correlation of the counts with their population means.
-#'   `model_performance()` adds the likelihood and the root mean squared error. Its checks of
-#'   dispersion and zeros are refused in favour of [check_model()].
-#' * **ggeffects**: `predict_response()` gives population means, or a subject's with
-#'   `type = "random"`. An exposure is held at its mean unless `condition` sets it.
-#' * **sandwich**: `estfun()` has a row for each subject, so `sandwich()` is already clustered by
-#'   subject. The rows are in the data's order if each subject has one, and otherwise in order of
-#'   id; a `cluster` for `vcovCL()` then needs one value for each subject, and
-#'   `vcov(fit, cluster = )` is simpler. With frequency `weights` use only the latter, because
-#'   `vcovCL()` cannot know that a row stands for several subjects. `vcovHC()` gives the corrections
-#'   `"none"`, `"df"`, `"kc"` and `"md"` as HC0 to HC3, and `vcovBS()` resamples whole subjects or
-#'   clusters. `vcovHAC()` and **clubSandwich** are refused.
-#' * **lmtest**, **car** and **multcomp**: their Wald tests work through `coef()` and `vcov()`.
-#'   They do not warn when a robust test has too many coefficients to keep its size, and `lrtest()`
-#'   does not know about boundaries; [anova()][anova.longcount] does both. `mcp()` fails for a fit
-#'   with `by_event`, so write that contrast matrix out.
-#' * **mice**: through [tidy()][tidy.longcount] and `glance()`.
-#' * **DHARMa**: `simulateResiduals()` works for the count models, and warns that it does not know
-#'   the class. Its default from version 0.5 holds each subject's effects at their estimates, which
-#'   makes the counts look underdispersed if subjects have few rows;
-#'   `simulateREs = "unconditional"` draws new ones. DHARMa does not install beside the version of
-#'   mgcv that R 4.2 has, so there the tests make the calls that it would make, and skip DHARMa
-#'   itself.
+#' | Package | Calls | Models |
+#' |---|---|---|
+#' | emmeans | `emmeans()`, `emtrends()`, `ref_grid()` | All |
+#' | marginaleffects | `predictions()`, `avg_comparisons()`, `hypotheses()` | All |
+#' | ggeffects | `predict_response()` | All |
+#' | gtsummary | `tbl_regression()` | All |
+#' | modelsummary | `modelsummary()` | All |
+#' | parameters | `model_parameters()`, `standard_error()`, `ci()`, `p_value()` | All |
+#' | insight | `get_parameters()`, `get_varcov()`, `get_predicted()`, `model_info()` | All |
+#' | performance | `model_performance()` | All |
+#' | performance | `r2()` | Counts |
+#' | performance | `check_overdispersion()`, `check_zeroinflation()` | None |
+#' | DHARMa | `simulateResiduals()`, `getRefit()` | Counts |
+#' | sandwich | `sandwich()`, `vcovHC()`, `vcovCL()`, `vcovBS()` | All but crossed effects |
+#' | sandwich | `vcovHAC()` | None |
+#' | clubSandwich | `vcovCR()` | None |
+#' | lmtest | `coeftest()`, `coefci()`, `waldtest()` | All |
+#' | lmtest | `lrtest()` | Those with a likelihood |
+#' | car | `Anova()`, `linearHypothesis()` | All |
+#' | multcomp | `glht()`, `mcp()` | All but one with an effect for each event |
+#' | mice | `pool()` | All |
+#'
+#' @section Choosing the errors:
+#' Where a partner takes `vcov` or `vcov.`, it may be `"robust"`, `"HC0"` to `"HC3"`, a formula of
+#' clusters, a matrix, or a function of the fit. `correction` and `cluster` are passed on to
+#' [vcov()][vcov.longcount]. Errors by cluster have no factor for degrees of freedom.
+#'
+#' A matrix must cover every parameter that the result depends on, or it is refused. The overall
+#' mean of a model with a zero part depends on that part, and a mixed model's population mean on its
+#' variances. `vcov(fit, full = TRUE)` has them all.
+#'
+#' @section Models with several parts:
+#' A model may have a part for zeros, dispersion or death beside that of the mean. The tables of
+#' gtsummary, parameters, modelsummary and [tidy()][tidy.longcount] show every part, and `component`
+#' chooses one: `"conditional"`, `"zero_inflated"`, `"dispersion"` or `"death"`. A zero part's
+#' ratios are odds ratios, and death's are hazard ratios. `waldtest()` tests whatever the smaller
+#' model lacks in any part. car, multcomp, sandwich and `coeftest()` work with the mean's
+#' coefficients.
+#'
+#' @section Means and predictions:
+#' **emmeans** gives means on the log scale, with random effects at zero. With `exposure` they are
+#' rates, and an offset is treated as for [glm()]. With a zero part they are overall means, unless
+#' `part` or `component` names one linear predictor. `mode` is as for pscl's models. A hurdle's mean
+#' is not proportional to time, so give any `offset` in the call that takes the fit, and not in a
+#' later call on its grid.
+#'
+#' **marginaleffects** gives population means, whose errors allow for the variance parameters.
+#' `level` or `re.form` is passed on. For counts between visits, use `type = "rate"`. Version 1.0.0
+#' of marginaleffects needs R 4.4 or later, for any model.
+#'
+#' **ggeffects** gives population means, or a subject's with `type = "random"`. With a zero part its
+#' default is the count part's mean, and `type = "zero_inflated"` gives the overall one. An exposure
+#' is held at its mean unless `condition` sets it. For counts between visits it gives rates.
+#' `margin = "marginalmeans"` gives the means of emmeans.
+#'
+#' For [recurrent()], all three give relative rates. With `by_event`, their grids have a factor
+#' `event_number`.
+#'
+#' @section Sandwiches and tests:
+#' `estfun()` has a row for each subject, so `sandwich()` is already clustered by subject. The rows
+#' are in the data's order if each subject has one, and otherwise in order of id. A `cluster` for
+#' `vcovCL()` then needs one value for each subject, so `vcov(fit, cluster = )` is simpler.
+#' `vcovHC()` gives the corrections `"none"`, `"df"`, `"kc"` and `"md"` as HC0 to HC3, and
+#' `vcovBS()` resamples whole subjects or clusters.
+#'
+#' lmtest, car and multcomp do not warn when a robust test has too many coefficients to keep its
+#' size, and `lrtest()` does not know about boundaries. [anova()][anova.longcount] does both. For a
+#' fit with `by_event`, give `glht()` a matrix of contrasts in place of `mcp()`.
+#'
+#' @section Checks:
+#' `r2()` is the squared correlation of the counts with their population means. In place of
+#' performance's checks of dispersion and zeros, use [check_model()].
+#'
+#' DHARMa warns that it does not know the class, and is refused a fit with `weights`. From version
+#' 0.5 it holds each subject's effects at their estimates by default, which makes the counts look
+#' underdispersed if subjects have few rows. `simulateREs = "unconditional"` draws new ones.
 #'
 #' @return This page describes methods for other packages' generics, which return what those do.
 #' @examples

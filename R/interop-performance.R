@@ -30,7 +30,11 @@ model_performance.longcount <- function(model, metrics = "all", ...) {
     mean_square <- weighted.mean(residuals^2, row_weights(model))
     table$RMSE <- sqrt(mean_square)
   }
-  if (!any(metrics %in% c("all", "common"))) {
+  # These are performance's own common metrics, which modelsummary asks for and knows how to round.
+  if (identical(metrics, "common")) {
+    metrics <- c("AIC", "BIC", "R2", "RMSE")
+  }
+  if (!"all" %in% metrics) {
     is_wanted <- toupper(names(table)) %in% toupper(metrics)
     table <- table[is_wanted]
   }

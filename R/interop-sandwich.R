@@ -15,8 +15,13 @@ coefficient_bread <- function(fit) {
   if (length(infinite_terms(fit)) > 0L) {
     abort("infinite", "A fit with an infinite estimate has no bread. Use vcov(type = \"robust\").")
   }
-  estimated <- which(!is.na(coef(fit)))
-  fit$covariance[estimated, estimated, drop = FALSE]
+  mean_block(fit$covariance, fit)
+}
+
+# The rows and columns of a `covariance` that are those of coef(), less any that are aliased.
+mean_block <- function(covariance, fit) {
+  terms <- partner_coefficients(fit, "mean")$term
+  covariance[terms, terms, drop = FALSE]
 }
 
 # A matrix of each subject's profile score, which is its influence on the coefficients times the
@@ -27,17 +32,28 @@ estfun.longcount <- function(x, ...) {
   check_dots(..., .harmless = courtesy_arguments)
   check_independent_units(x, "A sandwich")
   # The rows are subjects even if the fit has clusters, since sandwich::vcovCL() adds them up.
-  x$subjects$cluster <- NULL
+  x <- without_clusters(x)
   warn_few_units(x)
-  estimated <- which(!is.na(coef(x)))
+  estimated <- partner_coefficients(x, "mean")$position
   influence <- unit_totals(influence_on(x, estimated), x$subjects)
   information <- invert_information(coefficient_bread(x))
-  # sandwich sums the rows' squares, so a subject that occurs w times is multiplied by sqrt(w).
+  # A row carries its subject's whole frequency w, so that the sums over clusters are right. But
+  # where each row is a unit, its square must count w times and not w^2.
   frequencies <- subject_frequencies(x$subjects)
-  scores <- sqrt(frequencies) * (influence %*% information)
+  multiplier <- if (rows_will_be_squared()) sqrt(frequencies) else frequencies
+  scores <- multiplier * (influence %*% information)
   rownames(scores) <- id_labels(x$subjects$ids)
   # sandwich matches the rows with the data's if there are as many of them.
   if (nrow(scores) == nrow(x$model)) scores[x$subjects$of_row, , drop = FALSE] else scores
+}
+
+# Whether the function of sandwich that has called estfun() takes each row as an independent unit.
+rows_will_be_squared <- function() {
+  clustered <- partner_frame("sandwich", "meatCL")
+  if (!is.null(clustered)) {
+    return(is.null(clustered$cluster))
+  }
+  !is.null(partner_frame("sandwich", "meat") %||% partner_frame("sandwich", "vcovOPG"))
 }
 
 # sandwich defines the bread as the inverse of the mean information in a row of estfun().
@@ -53,21 +69,16 @@ bread.longcount <- function(x, ...) {
 vcovHC.longcount <- function(x, type = "HC3", ...) {
   x <- upgrade_fit(x)
   check_dots(...)
-  # In sandwich, "HC" is another name for "HC0".
-  type <- sub("^HC$", "HC0", type)
-  type <- choose_option(type, paste0("HC", 0:3))
-  vcov(x, type = "robust", correction = sandwich_types[[type]], complete = FALSE)
+  mean_block(corrected_covariance(x, type), x)
 }
 
 # The covariance from a bootstrap of whole subjects or clusters. The default method would resample
 # rows, and give the copies of a subject one id.
 #' @exportS3Method sandwich::vcovBS
 vcovBS.longcount <- function(x, cluster = NULL, R = 250, ...) {
-  x <- with_clusters(upgrade_fit(x), cluster)
+  x <- upgrade_fit(x)
   check_dots(...)
-  estimated <- names(coef(x, complete = FALSE))
-  resampled <- bootstrap_fit(x, R, "subject")
-  vcov(resampled)[estimated, estimated, drop = FALSE]
+  mean_block(bootstrap_covariance(x, cluster, R), x)
 }
 
 #' @exportS3Method sandwich::vcovHAC

@@ -204,6 +204,11 @@ model.matrix.longcount <- function(object, ..., part = "mean", data = NULL) {
     part_rows(object, data, "data")[[part]]
   }
   x <- as.matrix(rows$x)
+  # The columns of a piecewise baseline come last, and a row is taken at the first piece.
+  pieces <- setdiff(names(part_coefficients(object, part)), colnames(x))
+  if (length(pieces) > 0L) {
+    x <- cbind(x, matrix(0, nrow(x), length(pieces), dimnames = list(NULL, pieces)))
+  }
   rownames(x) <- row.names(data %||% object$model)
   x
 }

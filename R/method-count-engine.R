@@ -27,7 +27,7 @@ log_linear_prediction <- function(rows, effect) {
   new_prediction(
     rows = rows, effect = effect, reparameterise = identity, new_response = "response",
     quantities = list(), proportional = TRUE, mean_has_parameters = FALSE,
-    is_certain_zero = never_certain
+    is_certain_zero = never_certain, extra_columns = nothing
   )
 }
 

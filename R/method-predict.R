@@ -102,6 +102,7 @@ predict_rows <- function(fit, newdata, type, level, se.fit, interval, conf.level
   }
 
   chosen <- requested_inference(fit, vcov)
+  check_predictions_covered(fit, rows, level, chosen)
   variance <- estimation_variance(fit, rows, level, chosen$covariance)
   if (interval == "confidence") {
     margin <- critical_value(conf.level, min(chosen$df)) * sqrt(variance)

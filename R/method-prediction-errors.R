@@ -16,6 +16,17 @@ estimation_variance <- function(fit, rows, level, covariance) {
   quadratic_forms(gradient, covariance[known, known, drop = FALSE], fit_threads(fit))
 }
 
+# Stops if the predictions depend on a parameter that the user's own covariance leaves out.
+check_predictions_covered <- function(fit, rows, level, inference) {
+  left_out <- uncovered_positions(fit, inference)
+  if (length(left_out) > 0L) {
+    gradient <- as.matrix(prediction_gradient(fit, rows, level, left_out))
+    # Where a parameter has no effect, rounding leaves a numerical slope of about 1e-10.
+    has_effect <- colSums(abs(gradient) > 1e-8, na.rm = TRUE) > 0
+    refuse_uncovered(fit, left_out[has_effect])
+  }
+}
+
 # The derivatives of log_prediction(), with a row for each row and a column for each of `known`.
 prediction_gradient <- function(fit, rows, level, known) {
   if (level == "subject") {

@@ -262,3 +262,23 @@ given_inference <- function(fit, covariance) {
     subjects = fit$subjects
   )
 }
+
+# The positions of the estimated parameters that a covariance from the user leaves out.
+uncovered_positions <- function(fit, inference) {
+  if (inference$type != "given") {
+    return(integer())
+  }
+  is_estimated <- c(!is.na(fit$coefficients), fit$parameters$state == "estimated")
+  unname(which(is_estimated & is.na(diag(inference$covariance))))
+}
+
+# Stops if there are any such `positions` on which a result depends.
+refuse_uncovered <- function(fit, positions) {
+  if (length(positions) > 0L) {
+    terms <- backtick(rownames(fit$covariance)[positions])
+    abort(
+      "argument", "The result depends on ", enumerate(terms), ", which the covariance leaves out. ",
+      "Give one of every part and of the variances, as vcov() does with `full = TRUE`."
+    )
+  }
+}

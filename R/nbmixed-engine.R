@@ -21,8 +21,9 @@ mixed_engine <- function(spec, method, mixing) {
     prediction = new_prediction(
       rows = mixed_rows, effect = mixed_effect, reparameterise = mixing$reparameterise,
       new_response = "response", quantities = mixed_quantities(spec),
-      proportional = !rule$truncates, mean_has_parameters = TRUE,
-      is_certain_zero = zero_part_is_certain
+      proportional = !rule$truncates,
+      mean_has_parameters = rule$truncates || length(spec$random) > 0L,
+      is_certain_zero = zero_part_is_certain, extra_columns = nothing
     ),
     report = mixed_report(spec, method),
     comparison = new_comparison(

@@ -24,7 +24,7 @@ event_engine <- function(spec, kind, baseline, steps = event_steps(), frailty = 
     prediction = new_prediction(
       rows = event_rows, effect = event_effect, reparameterise = identity, new_response = "rate",
       quantities = list(), proportional = TRUE, mean_has_parameters = FALSE,
-      is_certain_zero = never_certain
+      is_certain_zero = never_certain, extra_columns = event_number_column
     ),
     report = new_report(
       title = function(fit) paste0(kind$name, " (", baseline$detail(spec), ")"),
@@ -42,24 +42,19 @@ event_engine <- function(spec, kind, baseline, steps = event_steps(), frailty = 
     simulate_design = simulate_design,
     dependence = dependence,
     baseline_strata = if (!baseline$intercept) function(design) design$stratum,
-    refusals = event_refusals(spec),
+    refusals = event_refusals,
     details = list(kind = kind, baseline = baseline, steps = steps, frailty = frailty)
   )
 }
 
 # The messages for what a model of events may not be able to give.
-event_refusals <- function(spec) {
-  list(
-    likelihood = paste(
-      "A subject's events are dependent, so ratios of partial likelihoods are not valid. anova()",
-      "gives robust Wald tests; the \"frailty\" and \"poisson\" models have a likelihood."
-    ),
-    subjects = "Only `model = \"frailty\"` and \"joint\" have frailties.",
-    grid = if (spec$options$by_event) {
-      "emmeans has no grid for `by_event`. Use pool_events() or rate_ratios()."
-    }
-  )
-}
+event_refusals <- list(
+  likelihood = paste(
+    "A subject's events are dependent, so ratios of partial likelihoods are not valid. anova()",
+    "gives robust Wald tests; the \"frailty\" and \"poisson\" models have a likelihood."
+  ),
+  subjects = "Only `model = \"frailty\"` and \"joint\" have frailties."
+)
 
 # Whether each row of a design says anything about the coefficients of a `part`: it does if it has
 # time at risk, or ends in that part's outcome.

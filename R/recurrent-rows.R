@@ -9,8 +9,7 @@ event_rows <- function(fit, newdata, type, level) {
   by_event <- fit$spec$options$by_event
   if (is.null(newdata)) {
     frame <- fit$model
-    # No coefficients are fitted past the last event, so a later row takes that event's.
-    number <- pmin(frame[["(number)"]], fit$spec$options$events)
+    number <- fitted_event_numbers(fit)
   } else {
     frame <- new_frame(fit, newdata, if (level == "subject") "id", with_offsets)
     number <- newdata[["event_number"]]
@@ -30,6 +29,15 @@ event_rows <- function(fit, newdata, type, level) {
   }
   offset <- if (with_offsets) frame_offset(frame) else numeric(nrow(frame))
   list(frame = frame, x = x, offset = offset)
+}
+
+# The event whose coefficients each fitted row has. None are fitted past the last event, so a later
+# row takes that event's.
+fitted_event_numbers <- function(fit) pmin(fit$model[["(number)"]], fit$spec$options$events)
+
+# The `extra_columns` of new_prediction().
+event_number_column <- function(fit) {
+  if (fit$spec$options$by_event) list(event_number = factor(fitted_event_numbers(fit)))
 }
 
 # What the frailty adds to the linear predictor of some rows. It adds nothing except at the level of

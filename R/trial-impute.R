@@ -226,7 +226,9 @@ summary.longcount_imputation <- function(object, level = 0.95, ...) {
 #' @export
 tidy.longcount_imputation <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE,
                                       ...) {
-  screen_dots(..., .advice = c(vcov = "Choose the errors in impute_dropouts()."))
+  screen_dots(
+    ..., .advice = c(vcov = "Choose the errors in impute_dropouts()."), .neutral = list(vcov = NULL)
+  )
   check_flag(conf.int)
   check_flag(exponentiate)
   table <- summary(x, conf.level)

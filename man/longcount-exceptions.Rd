@@ -76,6 +76,13 @@ with the models, calls and tables to which each applies.
 \item At a singular covariance of random effects, a subject's information comes from differences of scores, which are good to about three digits.
 \item A subject with one count has no profile over time.
 \item With many effects between subjects, the likelihood of mass points has many maxima, and rounding can decide which a refit finds.
+\item The scores are those of whole subjects, which form no time series for vcovHAC().
+\item clubSandwich needs a score for each row, which dependent rows do not have.
+\item The checks of dispersion and zeros in performance take the rows as independent.
+\item DHARMa and R-squared need a count for each row, and the rows of a table of events can be split at will.
+\item DHARMa's tests count each row once, whatever its frequency.
+\item mcp() compares a factor's levels by one set of coefficients, and by_event has a set for each event.
+\item The information of an infinite coefficient is zero, so sandwich() and vcovCL() have no bread to use.
 }
 }
 

@@ -7,47 +7,99 @@
 This page describes methods for other packages' generics, which return what those do.
 }
 \description{
-None of these packages is needed to install longcount. Each uses the fit's default covariance,
-and gives the fit's own numbers or an error.
+None of these packages is needed to install longcount. Each uses the fit's default covariance
+unless you choose another, and gives the fit's own numbers or an error. The tests make each call
+in this table for every model. \link{longcount-exceptions} says why some are refused.
 }
 \details{
-\itemize{
-\item \strong{emmeans}: means are on the log scale, with random effects at zero. With \code{exposure} they are
-rates; an \code{offset()} term is treated as for \code{\link[=glm]{glm()}}. \code{correction} and \code{cluster} are passed to
-\link[=vcov.longcount]{vcov()}, or to a \code{vcov.} function. With a zero part the means are overall
-ones, unless \code{part} names one linear predictor.
-\item \strong{marginaleffects}: predictions are population means for the rows that were fitted, and their
-errors allow for the variance parameters. For \code{\link[=recurrent]{recurrent()}} they are relative rates. \code{level} or
-\code{re.form} is passed on, and \code{vcov} may be \code{"robust"}, \code{"HC0"} to \code{"HC3"}, or a formula of
-clusters. Version 1.0.0 of marginaleffects needs R 4.4 or later, for any model.
-\item \strong{parameters} and \strong{modelsummary}: tables call the coefficients (log) rate ratios, and take
-\code{vcov} in the same forms, or as a matrix. \code{correction} is passed on. Errors by cluster have no
-factor for degrees of freedom.
-\item \strong{performance}: \code{r2()} is the squared correlation of the counts with their population means.
-\code{model_performance()} adds the likelihood and the root mean squared error. Its checks of
-dispersion and zeros are refused in favour of \code{\link[=check_model]{check_model()}}.
-\item \strong{ggeffects}: \code{predict_response()} gives population means, or a subject's with
-\code{type = "random"}. An exposure is held at its mean unless \code{condition} sets it.
-\item \strong{sandwich}: \code{estfun()} has a row for each subject, so \code{sandwich()} is already clustered by
-subject. The rows are in the data's order if each subject has one, and otherwise in order of
-id; a \code{cluster} for \code{vcovCL()} then needs one value for each subject, and
-\code{vcov(fit, cluster = )} is simpler. With frequency \code{weights} use only the latter, because
-\code{vcovCL()} cannot know that a row stands for several subjects. \code{vcovHC()} gives the corrections
-\code{"none"}, \code{"df"}, \code{"kc"} and \code{"md"} as HC0 to HC3, and \code{vcovBS()} resamples whole subjects or
-clusters. \code{vcovHAC()} and \strong{clubSandwich} are refused.
-\item \strong{lmtest}, \strong{car} and \strong{multcomp}: their Wald tests work through \code{coef()} and \code{vcov()}.
-They do not warn when a robust test has too many coefficients to keep its size, and \code{lrtest()}
-does not know about boundaries; \link[=anova.longcount]{anova()} does both. \code{mcp()} fails for a fit
-with \code{by_event}, so write that contrast matrix out.
-\item \strong{mice}: through \link[=tidy.longcount]{tidy()} and \code{glance()}.
-\item \strong{DHARMa}: \code{simulateResiduals()} works for the count models, and warns that it does not know
-the class. Its default from version 0.5 holds each subject's effects at their estimates, which
-makes the counts look underdispersed if subjects have few rows;
-\code{simulateREs = "unconditional"} draws new ones. DHARMa does not install beside the version of
-mgcv that R 4.2 has, so there the tests make the calls that it would make, and skip DHARMa
-itself.
+\tabular{lll}{
+   Package \tab Calls \tab Models \cr
+   emmeans \tab \code{emmeans()}, \code{emtrends()}, \code{ref_grid()} \tab All \cr
+   marginaleffects \tab \code{predictions()}, \code{avg_comparisons()}, \code{hypotheses()} \tab All \cr
+   ggeffects \tab \code{predict_response()} \tab All \cr
+   gtsummary \tab \code{tbl_regression()} \tab All \cr
+   modelsummary \tab \code{modelsummary()} \tab All \cr
+   parameters \tab \code{model_parameters()}, \code{standard_error()}, \code{ci()}, \code{p_value()} \tab All \cr
+   insight \tab \code{get_parameters()}, \code{get_varcov()}, \code{get_predicted()}, \code{model_info()} \tab All \cr
+   performance \tab \code{model_performance()} \tab All \cr
+   performance \tab \code{r2()} \tab Counts \cr
+   performance \tab \code{check_overdispersion()}, \code{check_zeroinflation()} \tab None \cr
+   DHARMa \tab \code{simulateResiduals()}, \code{getRefit()} \tab Counts \cr
+   sandwich \tab \code{sandwich()}, \code{vcovHC()}, \code{vcovCL()}, \code{vcovBS()} \tab All but crossed effects \cr
+   sandwich \tab \code{vcovHAC()} \tab None \cr
+   clubSandwich \tab \code{vcovCR()} \tab None \cr
+   lmtest \tab \code{coeftest()}, \code{coefci()}, \code{waldtest()} \tab All \cr
+   lmtest \tab \code{lrtest()} \tab Those with a likelihood \cr
+   car \tab \code{Anova()}, \code{linearHypothesis()} \tab All \cr
+   multcomp \tab \code{glht()}, \code{mcp()} \tab All but one with an effect for each event \cr
+   mice \tab \code{pool()} \tab All \cr
 }
 }
+\section{Choosing the errors}{
+
+Where a partner takes \code{vcov} or \code{vcov.}, it may be \code{"robust"}, \code{"HC0"} to \code{"HC3"}, a formula of
+clusters, a matrix, or a function of the fit. \code{correction} and \code{cluster} are passed on to
+\link[=vcov.longcount]{vcov()}. Errors by cluster have no factor for degrees of freedom.
+
+A matrix must cover every parameter that the result depends on, or it is refused. The overall
+mean of a model with a zero part depends on that part, and a mixed model's population mean on its
+variances. \code{vcov(fit, full = TRUE)} has them all.
+}
+
+\section{Models with several parts}{
+
+A model may have a part for zeros, dispersion or death beside that of the mean. The tables of
+gtsummary, parameters, modelsummary and \link[=tidy.longcount]{tidy()} show every part, and \code{component}
+chooses one: \code{"conditional"}, \code{"zero_inflated"}, \code{"dispersion"} or \code{"death"}. A zero part's
+ratios are odds ratios, and death's are hazard ratios. \code{waldtest()} tests whatever the smaller
+model lacks in any part. car, multcomp, sandwich and \code{coeftest()} work with the mean's
+coefficients.
+}
+
+\section{Means and predictions}{
+
+\strong{emmeans} gives means on the log scale, with random effects at zero. With \code{exposure} they are
+rates, and an offset is treated as for \code{\link[=glm]{glm()}}. With a zero part they are overall means, unless
+\code{part} or \code{component} names one linear predictor. \code{mode} is as for pscl's models. A hurdle's mean
+is not proportional to time, so give any \code{offset} in the call that takes the fit, and not in a
+later call on its grid.
+
+\strong{marginaleffects} gives population means, whose errors allow for the variance parameters.
+\code{level} or \code{re.form} is passed on. For counts between visits, use \code{type = "rate"}. Version 1.0.0
+of marginaleffects needs R 4.4 or later, for any model.
+
+\strong{ggeffects} gives population means, or a subject's with \code{type = "random"}. With a zero part its
+default is the count part's mean, and \code{type = "zero_inflated"} gives the overall one. An exposure
+is held at its mean unless \code{condition} sets it. For counts between visits it gives rates.
+\code{margin = "marginalmeans"} gives the means of emmeans.
+
+For \code{\link[=recurrent]{recurrent()}}, all three give relative rates. With \code{by_event}, their grids have a factor
+\code{event_number}.
+}
+
+\section{Sandwiches and tests}{
+
+\code{estfun()} has a row for each subject, so \code{sandwich()} is already clustered by subject. The rows
+are in the data's order if each subject has one, and otherwise in order of id. A \code{cluster} for
+\code{vcovCL()} then needs one value for each subject, so \code{vcov(fit, cluster = )} is simpler.
+\code{vcovHC()} gives the corrections \code{"none"}, \code{"df"}, \code{"kc"} and \code{"md"} as HC0 to HC3, and
+\code{vcovBS()} resamples whole subjects or clusters.
+
+lmtest, car and multcomp do not warn when a robust test has too many coefficients to keep its
+size, and \code{lrtest()} does not know about boundaries. \link[=anova.longcount]{anova()} does both. For a
+fit with \code{by_event}, give \code{glht()} a matrix of contrasts in place of \code{mcp()}.
+}
+
+\section{Checks}{
+
+\code{r2()} is the squared correlation of the counts with their population means. In place of
+performance's checks of dispersion and zeros, use \code{\link[=check_model]{check_model()}}.
+
+DHARMa warns that it does not know the class, and is refused a fit with \code{weights}. From version
+0.5 it holds each subject's effects at their estimates by default, which makes the counts look
+underdispersed if subjects have few rows. \code{simulateREs = "unconditional"} draws new ones.
+}
+
 \examples{
 fit <- countgee(count ~ treatment + log(baseline), seizures, id, correlation = "exchangeable")
 if (requireNamespace("emmeans", quietly = TRUE)) {

@@ -17,7 +17,8 @@
   correction = "none",
   df = NULL,
   cluster = NULL,
-  vcov = NULL
+  vcov = NULL,
+  component = "all"
 )
 
 \method{glance}{longcount}(x, ...)
@@ -47,7 +48,10 @@ number there, and a misspelling of one above, is an error; the rest are ignored.
 \item{type, correction, df, cluster}{As for \code{\link[=vcov.longcount]{vcov.longcount()}}.}
 
 \item{vcov}{\code{NULL}, or a covariance matrix of the coefficients to use in place of the fit's, as
-\code{modelsummary()} gives one.}
+\code{modelsummary()} gives one. It must cover every coefficient that is shown.}
+
+\item{component}{\code{"all"}, or the one linear predictor whose rows are wanted, by its name here or
+in glmmTMB or easystats, such as \code{"zero"} or \code{"zi"}.}
 
 \item{data}{\code{NULL} for the model frame, or the data frame that was fitted.}
 

@@ -119,3 +119,15 @@ zero_panel <- function(subjects = 60, visits = 6, zero_sd = 0, seed = 1) {
   mu <- data$weeks * exp(1 - 0.3 * drug + 0.3 * data$x + effect[id])
   transform(data, y = kept * rnbinom(length(id), 4, mu = mu))
 }
+
+# One count for each subject, with excess zeros that depend on `arm` and `z`.
+zero_table <- function(size = 300) {
+  set.seed(1)
+  data <- data.frame(
+    arm = gl(2, 1, size, c("a", "b")), x = rnorm(size), z = rnorm(size),
+    site = rep(seq_len(size / 10), each = 10), weeks = runif(size, 0.5, 2)
+  )
+  counts <- rnbinom(size, 3, mu = data$weeks * exp(1.2 + 0.3 * data$x))
+  data$y <- counts * rbinom(size, 1, plogis(1 - data$z - (data$arm == "b")))
+  data
+}

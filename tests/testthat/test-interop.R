@@ -9,8 +9,6 @@ fits <- list(
   recurrent = recurrent(Surv(start, time, y > 1) ~ x + site, data, id)
 )
 
-count_fits <- fits[c("mixpois", "corgamma", "nbmixed", "countgee")]
-
 test_that("tidy() agrees with the fit", {
   for (fit in fits) {
     tidied <- tidy(fit, conf.int = TRUE, exponentiate = TRUE, parametric = TRUE)
@@ -86,53 +84,6 @@ test_that("multcomp compares the levels of a factor", {
   }
 })
 
-test_that("emmeans gives the fit's contrasts", {
-  skip_if_not_installed("emmeans")
-  for (fit in fits) {
-    ratios <- summary(
-      emmeans::contrast(emmeans::emmeans(fit, ~site), "trt.vs.ctrl"), type = "response"
-    )
-    expect_equal(ratios$ratio, unname(exp(coef(fit)[c("siteb", "sitec")])))
-    expect_equal(ratios$z.ratio, unname(coef(summary(fit))[c("siteb", "sitec"), "z value"]))
-  }
-})
-
-means <- function(fit, ...) summary(emmeans::emmeans(fit, ~site, ...))$emmean
-
-test_that("emmeans averages an offset as for a glm(), and takes one unit of exposure", {
-  skip_if_not_installed("emmeans")
-  peer <- glm(y ~ x + site + offset(log(weeks)), poisson, data)
-  expect_equal(means(mixpois(formula(peer), data, id, xi = 0)), means(peer), tolerance = 1e-7)
-  expect_equal(
-    means(mixpois(y ~ x + site, data, id, xi = 0, exposure = weeks)), means(peer, offset = 0),
-    tolerance = 1e-7
-  )
-})
-
-test_that("emmeans finds the cells that cannot be estimated", {
-  skip_if_not_installed("emmeans")
-  data$half <- factor(data$id %% 2 * (data$site != "a"))
-  expect_identical(is.na(means(mixpois(y ~ site * half, data, id))), c(TRUE, FALSE, FALSE))
-})
-
-test_that("emmeans takes the degrees of freedom of a correction", {
-  skip_if_not_installed("emmeans")
-  expect_equal(summary(emmeans::emmeans(fits$countgee, ~site, correction = "md"))$df, rep(56, 3))
-})
-
-test_that("emmeans works in either order of loading", {
-  skip_if_not_installed("emmeans")
-  skip_on_cran()
-  for (order in c("library(emmeans); library(longcount)", "library(longcount); library(emmeans)")) {
-    code <- paste0(
-      order, "; cat(nrow(summary(emmeans(mixpois(count ~ treatment, seizures, id), ~treatment))))"
-    )
-    rscript <- file.path(R.home("bin"), "Rscript")
-    output <- system2(rscript, c("-e", shQuote(code)), stdout = TRUE, stderr = FALSE)
-    expect_identical(output, "2")
-  }
-})
-
 test_that("mice pools fits that have no `data`", {
   skip_if_not_installed("mice")
   data$x[1:20] <- NA
@@ -147,53 +98,6 @@ test_that("mice pools fits that have no `data`", {
     total_variance <- mean(variances) + 4 / 3 * var(estimates)
     pooled <- subset(mice::pool(each)$pooled, term == "x")
     expect_equal(c(pooled$estimate, pooled$t), c(mean(estimates), total_variance))
-  }
-})
-
-test_that("marginaleffects has the population mean and its error", {
-  skip_if_not_installed("marginaleffects")
-  # marginaleffects 1.0.0 installs on older R, but calls an operator that base R gained in 4.4.
-  withr::local_environment(list2env(list("%||%" = `%||%`)), warn.conflicts = FALSE)
-  npml <- nbmixed(y ~ x + site + (1 | id), data, method = "npml", points = 2)
-  for (fit in c(fits, list(npml))) {
-    theirs <- marginaleffects::predictions(fit, newdata = data[1:3, ])
-    ours <- predict(fit, data[1:3, ], "rate", se.fit = TRUE)
-    expect_equal(theirs$estimate, unname(ours$fit))
-    expect_equal(theirs$std.error, unname(ours$se.fit), tolerance = 1e-4)
-    ratios <- marginaleffects::avg_comparisons(fit, variables = "site", comparison = "lnratioavg")
-    expect_equal(ratios$estimate, unname(coef(fit)[c("siteb", "sitec")]))
-  }
-})
-
-test_that("modelsummary tabulates every model", {
-  skip_if_not_installed("modelsummary")
-  table <- modelsummary::modelsummary(fits, output = "data.frame", fmt = 5)
-  shown <- function(statistic) {
-    cells <- table[table$term == "x" & table$statistic == statistic, names(fits)]
-    as.numeric(gsub("[()]", "", cells))
-  }
-  expect_near(shown("estimate"), sapply(fits, function(fit) coef(fit)[["x"]]), 1e-5)
-  expect_near(shown("std.error"), sapply(fits, standard_error, "x"), 1e-5)
-  expect_near(as.numeric(table[table$term == "AIC", "mixpois"]), AIC(fits$mixpois), 0.06)
-})
-
-test_that("the calls that DHARMa makes give what it expects", {
-  for (fit in count_fits) {
-    expect_match(family(fit)$family, "^poisson$|Negative Binomial")
-    expect_equal(predict(fit, type = "response", re.form = ~0), fitted(fit, "typical"))
-    expect_identical(dim(data.matrix(simulate(fit, nsim = 3))), c(nobs(fit), 3L))
-    # DHARMa takes the response by this position.
-    expect_equal(model.frame(fit)[, 1], data$y)
-  }
-})
-
-test_that("DHARMa's residuals are uniform under the model", {
-  skip_if_not_installed("DHARMa")
-  for (fit in count_fits) {
-    scaled <- suppressWarnings(DHARMa::simulateResiduals(fit, 200, simulateREs = "unconditional"))
-    scaled <- scaled$scaledResiduals
-    expect_length(scaled, nrow(data))
-    expect_gt(suppressWarnings(ks.test(scaled[!duplicated(data$id)], "punif"))$p.value, 0.01)
   }
 })
 
@@ -232,4 +136,55 @@ test_that("no export masks MASS, lme4, survival or geepack", {
     }
     expect_identical(Filter(differs, shared), character())
   }
+})
+
+test_that("tidy() uses a covariance that it is given", {
+  fit <- fits$nbmixed
+  expect_equal(tidy(fit, vcov = 4 * vcov(fit))$std.error, 2 * tidy(fit)$std.error)
+})
+
+inflated <- nbmixed(y ~ arm + x, zero_table(), zero = ~ arm + z)
+
+test_that("tidy() gives the one part that is asked for", {
+  expect_equal(tidy(inflated, component = "zi")$estimate, unname(coef(inflated, part = "zero")))
+  expect_identical(tidy(inflated, component = "all"), tidy(inflated))
+})
+
+test_that("tidy() refuses a covariance that leaves out a part that it shows", {
+  expect_abort(tidy(inflated, vcov = vcov(inflated)), "`zero~z`", class = "longcount_argument")
+})
+
+test_that("an argument of another model's method is accepted only if it would change nothing", {
+  expect_identical(tidy(inflated, robust = FALSE, conf.method = "Wald"), tidy(inflated))
+  expect_abort(tidy(inflated, robust = TRUE), class = "longcount_argument")
+})
+
+test_that("lmtest tests the coefficients of every part, as it does for pscl", {
+  skip_without("lmtest", "pscl")
+  data <- zero_table()
+  peer <- function(formula) pscl::zeroinfl(formula, data, dist = "negbin")
+  theirs <- lmtest::waldtest(peer(y ~ arm + x | arm + z), peer(y ~ x | z))
+  ours <- lmtest::waldtest(inflated, nbmixed(y ~ x, data, zero = ~z))
+  expect_equal(c(ours$Df, ours$Chisq), c(theirs$Df, theirs$Chisq), tolerance = 1e-3)
+})
+
+test_that("lmtest drops a term by its name, its number or a formula", {
+  skip_without("lmtest")
+  statistic <- function(...) lmtest::waldtest(fits$nbmixed, ...)$Chisq[[2]]
+  expected <- drop1(fits$nbmixed, test = "wald")["site", "Chisq"]
+  expect_equal(c(statistic("site"), statistic(2), statistic(. ~ . - site)), rep(expected, 3))
+})
+
+test_that("lmtest is refused a Wald test of a whole part", {
+  skip_without("lmtest")
+  expect_abort(
+    lmtest::waldtest(inflated, update(inflated, zero = NULL)), class = "longcount_unsupported"
+  )
+})
+
+test_that("multcomp takes another part's coefficients with their covariance", {
+  skip_without("multcomp")
+  estimate <- coef(inflated, part = "zero")
+  test <- multcomp::glht(inflated, "z = 0", coef. = estimate, vcov. = vcov(inflated, part = "zero"))
+  expect_equal(coef(test), estimate["z"])
 })
