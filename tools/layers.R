@@ -66,7 +66,8 @@ describe_references <- function(references, problem) {
 # `files` of R/ or for a layer, unless it runs the sweep or the laws.
 misnamed_tests <- function(files, tests) {
   topics <- sub("^test-(.*)\\.R$", "\\1", list.files(tests, "^test-"))
-  allowed <- c(sub("\\.R$", "", files), names(layer_heights), "sweep", "laws")
+  allowed <- c(sub("\\.R$", "", files), names(layer_heights), "sweep")
+  topics <- topics[!startsWith(topics, "laws")]
   sprintf("test-%s.R is named for no file or layer of R/.", setdiff(topics, allowed))
 }
 

@@ -1,25 +1,6 @@
 # The laws of vignette("evidence"), over the catalogues in inst/validation/laws.
-laws_folder <- system.file("validation", "laws", package = "longcount")
-source(system.file("validation", "laws.R", package = "longcount"), local = TRUE)
-withr::local_options(longcount.check = TRUE, longcount.threads = 1L)
-
-fitted_models <- grep("^table_", names(law_models), invert = TRUE, value = TRUE)
+local_laws()
 trials <- lapply(setNames(nm = names(law_models)), model_trials)
-
-# The breaches that `law` finds for each of some `items`, on two cores where processes can fork.
-breaches_of <- function(items, law) {
-  cores <- if (.Platform$OS.type == "unix") 2L else 1L
-  found <- parallel::mclapply(items, law, mc.cores = cores, mc.preschedule = FALSE)
-  for (failure in Filter(Negate(is.data.frame), found)) {
-    stop("A law could not be tried: ", failure)
-  }
-  join_breaches(found)
-}
-
-expect_lawful <- function(breaches) {
-  found <- describe_breaches(unexcused(breaches, law_exceptions))
-  testthat::expect(length(found) == 0, paste(found, collapse = "\n"))
-}
 
 test_that("a fit owns its data, coding is moot, a weight is a repeat, and no call fails raw", {
   breaches <- breaches_of(trials, \(own) join_breaches(lapply(own, run_trial)))
@@ -71,6 +52,17 @@ test_that("every value of every option is in a catalogue", {
 
 test_that("the trials cover every pair of a model, a call and a table, and every pair of options", {
   expect_identical(untried_pairs(do.call(c, unname(trials))), character())
+})
+
+test_that("the trials set every partner's call beside every model, table and option", {
+  expect_identical(untried_partner_pairs(), character())
+})
+
+test_that("the help page's table has every partner of the catalogue, and no call that it lacks", {
+  called <- unlist(lapply(partner_calls, partner_functions))
+  listed <- names(documented_partners())
+  expect_setequal(sub("::.*", "", listed), sub("::.*", "", called))
+  expect_identical(setdiff(listed, called), character())
 })
 
 test_that("the help page gives the reason of each exception", {

@@ -5,16 +5,17 @@
 #' @param model,table One string each: names in `law_models` and `law_tables`.
 #' @param options Character: names in `law_options`.
 #' @param seed One integer, from which the table is drawn.
+#' @param subjects `NULL`, or one integer for a table of another size than the usual.
 #' @return A list of those, with the `data`, the fixed `terms`, the further `arguments` of the fit,
 #'   and the values that calls use: a `new` row for each arm, `future` visits, a `history`, two
 #'   `times`, the `longest_lag` and a planned `follow_up`.
-new_case <- function(model, table = "clean", options = character(), seed = 1L) {
+new_case <- function(model, table = "clean", options = character(), seed = 1L, subjects = NULL) {
   set.seed(seed)
   shape <- law_models[[model]]$shape
-  subjects <- if ("wide_factor" %in% options && shape == "events") 160L else 60L
+  usual_subjects <- if ("wide_factor" %in% options && shape == "events") 160L else 60L
   case <- list(
     model = model, table = table, options = options, seed = seed, terms = c("arm", "x"),
-    arguments = list(), data = draw_clean_table(shape, subjects)
+    arguments = list(), data = draw_clean_table(shape, c(subjects, usual_subjects)[[1L]])
   )
   for (change in c(law_tables[table], law_options[options])) {
     case <- change$apply(case)
@@ -40,7 +41,10 @@ suits <- function(entry, model) is.null(entry$shape) || entry$shape == law_model
 # The names in a catalogue that suit a model's shape of table.
 suitable <- function(catalogue, model) names(Filter(\(entry) suits(entry, model), catalogue))
 
-model_calls <- function(model) if (!startsWith(model, "table_")) suitable(law_calls, model)
+# The names of a model's calls, which by default are the package's own.
+model_calls <- function(model, calls = setdiff(names(law_calls), names(partner_calls))) {
+  if (!startsWith(model, "table_")) suitable(law_calls[calls], model)
+}
 
 case_call <- function(case) {
   terms <- str2lang(paste(case$terms, collapse = " + "))

@@ -56,11 +56,12 @@ lists_values <- function(default) {
   is.call(default) && identical(default[[1L]], quote(c)) && is.character(default[[2L]])
 }
 
+pairs_of <- function(first, second) c(outer(first, second, paste, sep = " with "))
+
 untried_pairs <- function(trials) {
-  pairs <- function(first, second) c(outer(first, second, paste, sep = " with "))
   crossings <- function(model, tables, calls, options, changes) {
     c(
-      pairs(model, c(tables, calls)), pairs(tables, calls), pairs(changes, calls),
+      pairs_of(model, c(tables, calls)), pairs_of(tables, calls), pairs_of(changes, calls),
       if (length(options) > 1L) utils::combn(sort(options), 2L, paste, collapse = " with ")
     )
   }
@@ -74,4 +75,15 @@ untried_pairs <- function(trials) {
     )
   })
   setdiff(unlist(wanted), unlist(tried))
+}
+
+# The pairs of a call to a partner with a model, a table or an option that no trial tries.
+untried_partner_pairs <- function() {
+  tried <- lapply(fitted_models, function(model) {
+    lapply(partner_trials(model, names(partner_calls)), function(trial) {
+      pairs_of(c(model, trial$table, trial$options), trial$calls)
+    })
+  })
+  wanted <- pairs_of(c(fitted_models, names(law_tables), names(law_options)), names(partner_calls))
+  setdiff(wanted, unlist(tried))
 }

@@ -157,3 +157,5 @@ table_estimators <- list(
 )
 
 law_models <- c(frailty_models, mixed_models, marginal_models, event_models, table_estimators)
+
+fitted_models <- setdiff(names(law_models), names(table_estimators))

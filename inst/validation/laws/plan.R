@@ -47,6 +47,33 @@ model_trials <- function(model) {
   )
 }
 
+#' The trials of one model's `calls` to partner packages
+#'
+#' These calls are slow, so there are fewer trials than in `model_trials()`. Every call is made on
+#' the clean table. Each model then takes one option and one awkward table, with a share of the
+#' calls such that between the models every call meets every option and every table.
+partner_trials <- function(model, calls) {
+  shape <- law_models[[model]]$shape
+  peers <- Filter(\(each) law_models[[each]]$shape == shape, fitted_models)
+  place <- match(model, peers)
+  calls <- model_calls(model, calls)
+  # The models that take the same one of some `items` share the calls out between them.
+  share_for <- function(items) {
+    dealt(calls, length(peers) %/% length(items), (place - 1L) %/% length(items))
+  }
+  options <- suitable(law_options, model)
+  option <- in_turn(options, place)
+  tables <- setdiff(suitable(law_tables, model), "clean")
+  change <- in_turn(c("session", suitable(law_codings, model)), place)
+  list(
+    new_trial(model, "clean", character(), calls, "none"),
+    new_trial(
+      model, "clean", option, share_for(options), if (option == "weights") "repeats" else "session"
+    ),
+    new_trial(model, in_turn(tables, place), character(), share_for(tables), change)
+  )
+}
+
 # A model, a table, a change and some options and calls, all drawn at random.
 random_trial <- function(seed) {
   set.seed(seed)
@@ -57,7 +84,7 @@ random_trial <- function(seed) {
   if (change == "repeats") {
     options <- union(options, "weights")
   }
-  calls <- model_calls(model)
+  calls <- model_calls(model, Filter(can_call, names(law_calls)))
   new_trial(
     model, table, options, calls[sample(length(calls), min(length(calls), 4L))], change, seed
   )
