@@ -71,6 +71,8 @@ for (path in Sys.glob(test_path("fixtures", "readings-*.rds"))) {
   saved <- readRDS(sub("readings-", "format-", path))
   for (name in names(saved$fits)) {
     test_that(paste("every method gives the numbers of", basename(path), "for the", name, "fit"), {
+      # Some of these are simulated, and a draw can differ between platforms.
+      skip_on_cran()
       found <- method_readings(saved$fits[[name]])
       applies <- vapply(names(corrected_readings), grepl, NA, name)
       corrected <- unlist(corrected_readings[applies])
@@ -83,6 +85,7 @@ for (path in Sys.glob(test_path("fixtures", "readings-*.rds"))) {
     })
   }
   test_that(paste("the other saved results print the numbers of", basename(path)), {
+    skip_on_cran()
     found <- lapply(saved$results, result_readings)
     # A table of rates is laid out with a column for each arm, so its numbers come in another order.
     of_rates <- vapply(saved$results, inherits, NA, "longcount_rates")
