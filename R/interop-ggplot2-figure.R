@@ -11,7 +11,7 @@ as_ggplot <- function(figures) {
   groups <- Find(Negate(is.null), lapply(figure$layers, function(layer) layer$values$group))
   ggplot2::ggplot(as.data.frame(figure$data)) +
     lapply(figure$layers, ggplot_layer) +
-    group_scales(groups) +
+    group_scales(groups, figure$layers) +
     key_scale(figure$layers) +
     axis_scales(figure) +
     ggplot2::coord_cartesian(xlim = figure$xlim, ylim = figure$ylim) +
@@ -91,13 +91,11 @@ fixed_aesthetics <- function(layer) {
 
 ggplot_layer <- function(layer) {
   values <- layer$values
-  aesthetics <- layer_aesthetics[[layer$kind]]
   fixed <- fixed_aesthetics(layer)
   columns <- setdiff(names(values), "panel")
   mapping <- lapply(setNames(nm = columns), as.symbol)
   if (!is.null(values$group)) {
-    # What the layer's own style gives is the same in every group.
-    by_group <- aesthetics$grouped[!aesthetics$set[aesthetics$grouped] %in% names(layer$style)]
+    by_group <- grouped_aesthetics(layer)
     mapping[by_group] <- list(quote(group))
     fixed[by_group] <- NULL
     fixed$alpha <- if (layer$kind == "band") band_opacity
@@ -133,18 +131,30 @@ layer_geom <- function(layer) {
   )
 }
 
-# The scales that give the factor `groups` the styles that plot() does.
-group_scales <- function(groups) {
+# The scales that give the factor `groups` the styles that plot() does. ggplot2 warns of a scale
+# that none of the `layers` uses.
+group_scales <- function(groups, layers) {
   if (is.null(groups)) {
     return(NULL)
   }
   styles <- lapply(group_styles(groups), setNames, levels(groups))
-  list(
-    ggplot2::scale_colour_manual(NULL, values = styles$col),
-    ggplot2::scale_fill_manual(NULL, values = styles$col),
-    ggplot2::scale_linetype_manual(NULL, values = vapply(styles$lty, line_type_name, "")),
-    ggplot2::scale_shape_manual(NULL, values = styles$pch)
+  line_types <- vapply(styles$lty, line_type_name, "")
+  scales <- list(
+    colour = ggplot2::scale_colour_manual(NULL, values = styles$col),
+    fill = ggplot2::scale_fill_manual(NULL, values = styles$col),
+    linetype = ggplot2::scale_linetype_manual(NULL, values = line_types),
+    shape = ggplot2::scale_shape_manual(NULL, values = styles$pch)
   )
+  unname(scales[unique(unlist(lapply(layers, grouped_aesthetics)))])
+}
+
+# The aesthetics by which a layer's groups differ. What its style gives is the same in every group.
+grouped_aesthetics <- function(layer) {
+  if (length(layer$values$group) == 0L) {
+    return(character())
+  }
+  aesthetics <- layer_aesthetics[[layer$kind]]
+  aesthetics$grouped[!aesthetics$set[aesthetics$grouped] %in% names(layer$style)]
 }
 
 # The legend of the layers that have a key. They are mapped to `alpha`, which changes nothing as all
