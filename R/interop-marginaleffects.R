@@ -60,11 +60,10 @@ get_vcov.longcount <- function(model, vcov = NULL, ...) {
 # where those two can differ, coef() gives that package what get_coef() does.
 #' @export
 coef.nbmixed <- function(object, ...) {
-  object <- upgrade_fit(object)
   if (environmentName(topenv(parent.frame())) == "marginaleffects") {
     return(get_coef.longcount(object))
   }
-  NextMethod()
+  coef.longcount(object, ...)
 }
 
 #' @export
