@@ -22,7 +22,7 @@ test_that("a weight counts as so many subjects with an event", {
 
 test_that("the table prints as a report has it", {
   expect_snapshot(rates)
-  expect_snapshot(marginal_rates(fit, treatment, subgroups = age_group))
+  expect_messages_and_print(marginal_rates(fit, treatment, subgroups = age_group))
 })
 
 test_that("the wide form is text with a column for each arm, which kable() takes", {

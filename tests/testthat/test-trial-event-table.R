@@ -212,7 +212,7 @@ test_that("a subject's column with a reserved name is kept under another", {
 test_that("the print and the messages account for every record", {
   study <- one_subject(c(-3, 2, 3, 12, 30), c(-2, 5, NA, 13, 31))
   study$subjects <- rbind(study$subjects, data.frame(id = "B", entry = 4, exit = 4))
-  expect_snapshot(event_table(
+  expect_messages_and_print(event_table(
     study$records, study$subjects, id,
     onset = onset, end = end, entry = entry, exit = exit, gap = 1, pause = TRUE, unit = "days"
   ))
