@@ -214,14 +214,6 @@ test_that("emmeans gives a typical subject's linear predictor", {
   expect_equal(means$emmean, sum(coef(fit)))
 })
 
-test_that("marginaleffects has the population mean and its error", {
-  skip_if_not_installed("marginaleffects")
-  withr::local_environment(list2env(list("%||%" = `%||%`)), warn.conflicts = FALSE)
-  theirs <- marginaleffects::predictions(fit, newdata = data[1:3, ])
-  ours <- predict(fit, data[1:3, ], "rate", se.fit = TRUE)
-  expect_near(theirs[c("estimate", "std.error")], ours, 1e-4)
-})
-
 test_that("what it cannot fit is refused, naming what can", {
   data$site <- data$id %% 5
   expect_error_snapshot(

@@ -200,3 +200,12 @@ test_that("ggeffects gives what it does for the same model in pscl", {
     }
   }
 })
+
+test_that("marginaleffects has the mean and its error under a random intercept, or a zero part", {
+  lasting <- corgamma(y ~ x + (1 | id), data, time = time)
+  for (fit in list(lasting, inflated)) {
+    rows <- insight::get_data(fit)[1:3, ]
+    theirs <- marginaleffects::predictions(fit, newdata = rows)
+    expect_near(theirs[c("estimate", "std.error")], predict(fit, rows, "rate", se.fit = TRUE), 1e-4)
+  }
+})

@@ -297,13 +297,6 @@ test_that("emmeans has a typical subject's overall mean and its error", {
   expect_near(found[c(attr(found, "estName"), "SE")], typical, 1e-5)
 })
 
-test_that("marginaleffects has the overall mean and its error", {
-  skip_if_not_installed("marginaleffects")
-  withr::local_environment(list2env(list("%||%" = `%||%`)), warn.conflicts = FALSE)
-  found <- marginaleffects::predictions(by_arm, newdata = arms)
-  expect_near(c(found$estimate, found$std.error), c(arm_means, arm_errors), 1e-4)
-})
-
 test_that("no excess zeros is a boundary, and is the simpler fit", {
   withr::local_seed(3)
   data$y <- rbinom(nrow(data), 4, 0.4)
