@@ -83,6 +83,7 @@ with the models, calls and tables to which each applies.
 \item DHARMa's tests count each row once, whatever its frequency.
 \item mcp() compares a factor's levels by one set of coefficients, and by_event has a set for each event.
 \item The information of an infinite coefficient is zero, so sandwich() and vcovCL() have no bread to use.
+\item multcomp rightly warns of a coefficient that cannot be estimated, and of a factor in an interaction.
 }
 }
 
