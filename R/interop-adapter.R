@@ -208,6 +208,12 @@ warn_infinite_means <- function(fit) {
   }
 }
 
+# The fit with the parameters that its predictions read, which may not be those that it reports.
+reparameterised_fit <- function(model) {
+  fit <- upgrade_fit(model)
+  engine(fit)$prediction$reparameterise(fit)
+}
+
 # The fit, as one that does not pad its results for the rows that na.exclude left out. A partner
 # sets them beside the model frame, which lacks those rows.
 without_padding <- function(fit) {

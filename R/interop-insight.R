@@ -178,7 +178,7 @@ get_predicted.longcount <- function(x, data = NULL, predict = "expectation", ci 
     level <- ifelse(include_random[[1L]], "subject", "typical")
   }
   if (!is.null(vcov)) {
-    vcov <- partner_inference(x, vcov, vcov_args)$covariance
+    vcov <- partner_inference(reparameterised_fit(x), vcov, vcov_args)$covariance
   }
   newdata <- data %||% list(...)[["newdata"]]
   x <- without_padding(x)

@@ -11,12 +11,6 @@ allow_marginaleffects <- function() {
   options(marginaleffects_model_classes = classes)
 }
 
-# The fit with the parameters that its predictions read, which may not be those that it reports.
-reparameterised_fit <- function(model) {
-  fit <- upgrade_fit(model)
-  engine(fit)$prediction$reparameterise(fit)
-}
-
 # The positions of the estimates that the mean depends on, among the coefficients and then the other
 # parameters.
 mean_parameter_positions <- function(fit) {

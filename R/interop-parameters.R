@@ -111,8 +111,9 @@ with_method_df <- function(inference, fit, method, dof, name = "method") {
 #' @noRd
 easystats_table <- function(rows, level, df, exponentiate, p_adjust) {
   table <- data.frame(
-    Parameter = rows$term, Coefficient = rows$estimate, SE = rows$std.error, CI = level,
-    CI_low = rows$conf.low, CI_high = rows$conf.high, z = rows$statistic, df_error = df,
+    Parameter = rows$term, Coefficient = rows$estimate, SE = rows$std.error,
+    CI = rep(level, nrow(rows)), CI_low = rows$conf.low, CI_high = rows$conf.high,
+    z = rows$statistic, df_error = rep(df, nrow(rows)),
     p = p.adjust(rows$p.value, p_adjust %||% "none")
   )
   if (exponentiate) {

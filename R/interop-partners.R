@@ -7,7 +7,7 @@
 #' | Package | Calls | Models |
 #' |---|---|---|
 #' | emmeans | `emmeans()`, `emtrends()`, `ref_grid()` | All |
-#' | marginaleffects | `predictions()`, `avg_comparisons()`, `hypotheses()` | All |
+#' | marginaleffects | `predictions()`, `avg_comparisons()`, `slopes()`, `hypotheses()` | All |
 #' | ggeffects | `predict_response()` | All |
 #' | gtsummary | `tbl_regression()` | All |
 #' | modelsummary | `modelsummary()` | All |
@@ -23,7 +23,8 @@
 #' | lmtest | `coeftest()`, `coefci()`, `waldtest()` | All |
 #' | lmtest | `lrtest()` | Those with a likelihood |
 #' | car | `Anova()`, `linearHypothesis()` | All |
-#' | multcomp | `glht()`, `mcp()` | All but one with an effect for each event |
+#' | multcomp | `glht()` | All |
+#' | multcomp | `mcp()` | All but one with an effect for each event |
 #' | mice | `pool()` | All |
 #'
 #' @section Choosing the errors:
@@ -41,7 +42,8 @@
 #' chooses one: `"conditional"`, `"zero_inflated"`, `"dispersion"` or `"death"`. A zero part's
 #' ratios are odds ratios, and death's are hazard ratios. `waldtest()` tests whatever the smaller
 #' model lacks in any part. car, multcomp, sandwich and `coeftest()` work with the mean's
-#' coefficients.
+#' coefficients. So does gtsummary's `add_global_p()`, which would repeat the mean's p-value in
+#' every part: use it with `component = "conditional"`.
 #'
 #' @section Means and predictions:
 #' **emmeans** gives means on the log scale, with random effects at zero. With `exposure` they are
@@ -52,7 +54,8 @@
 #'
 #' **marginaleffects** gives population means, whose errors allow for the variance parameters.
 #' `level` or `re.form` is passed on. For counts between visits, use `type = "rate"`. Version 1.0.0
-#' of marginaleffects needs R 4.4 or later, for any model.
+#' of marginaleffects needs R 4.4 or later, for any model. Its bootstrap resamples rows and not
+#' subjects, so use [bootstrap_fit()].
 #'
 #' **ggeffects** gives population means, or a subject's with `type = "random"`. With a zero part its
 #' default is the count part's mean, and `type = "zero_inflated"` gives the overall one. An exposure

@@ -84,6 +84,7 @@ with the models, calls and tables to which each applies.
 \item mcp() compares a factor's levels by one set of coefficients, and by_event has a set for each event.
 \item The information of an infinite coefficient is zero, so sandwich() and vcovCL() have no bread to use.
 \item multcomp rightly warns of a coefficient that cannot be estimated, and of a factor in an interaction.
+\item A population mean depends on every mass point, and a covariance of their variances alone cannot give its error.
 }
 }
 

@@ -15,7 +15,7 @@ in this table for every model. \link{longcount-exceptions} says why some are ref
 \tabular{lll}{
    Package \tab Calls \tab Models \cr
    emmeans \tab \code{emmeans()}, \code{emtrends()}, \code{ref_grid()} \tab All \cr
-   marginaleffects \tab \code{predictions()}, \code{avg_comparisons()}, \code{hypotheses()} \tab All \cr
+   marginaleffects \tab \code{predictions()}, \code{avg_comparisons()}, \code{slopes()}, \code{hypotheses()} \tab All \cr
    ggeffects \tab \code{predict_response()} \tab All \cr
    gtsummary \tab \code{tbl_regression()} \tab All \cr
    modelsummary \tab \code{modelsummary()} \tab All \cr
@@ -31,7 +31,8 @@ in this table for every model. \link{longcount-exceptions} says why some are ref
    lmtest \tab \code{coeftest()}, \code{coefci()}, \code{waldtest()} \tab All \cr
    lmtest \tab \code{lrtest()} \tab Those with a likelihood \cr
    car \tab \code{Anova()}, \code{linearHypothesis()} \tab All \cr
-   multcomp \tab \code{glht()}, \code{mcp()} \tab All but one with an effect for each event \cr
+   multcomp \tab \code{glht()} \tab All \cr
+   multcomp \tab \code{mcp()} \tab All but one with an effect for each event \cr
    mice \tab \code{pool()} \tab All \cr
 }
 }
@@ -53,7 +54,8 @@ gtsummary, parameters, modelsummary and \link[=tidy.longcount]{tidy()} show ever
 chooses one: \code{"conditional"}, \code{"zero_inflated"}, \code{"dispersion"} or \code{"death"}. A zero part's
 ratios are odds ratios, and death's are hazard ratios. \code{waldtest()} tests whatever the smaller
 model lacks in any part. car, multcomp, sandwich and \code{coeftest()} work with the mean's
-coefficients.
+coefficients. So does gtsummary's \code{add_global_p()}, which would repeat the mean's p-value in
+every part: use it with \code{component = "conditional"}.
 }
 
 \section{Means and predictions}{
@@ -66,7 +68,8 @@ later call on its grid.
 
 \strong{marginaleffects} gives population means, whose errors allow for the variance parameters.
 \code{level} or \code{re.form} is passed on. For counts between visits, use \code{type = "rate"}. Version 1.0.0
-of marginaleffects needs R 4.4 or later, for any model.
+of marginaleffects needs R 4.4 or later, for any model. Its bootstrap resamples rows and not
+subjects, so use \code{\link[=bootstrap_fit]{bootstrap_fit()}}.
 
 \strong{ggeffects} gives population means, or a subject's with \code{type = "random"}. With a zero part its
 default is the count part's mean, and \code{type = "zero_inflated"} gives the overall one. An exposure

@@ -84,6 +84,7 @@ untried_partner_pairs <- function() {
       pairs_of(c(model, trial$table, trial$options), trial$calls)
     })
   })
-  wanted <- pairs_of(c(fitted_models, names(law_tables), names(law_options)), names(partner_calls))
+  calls <- setdiff(names(partner_calls), names(argument_calls))
+  wanted <- pairs_of(c(fitted_models, names(law_tables), names(law_options)), calls)
   setdiff(wanted, unlist(tried))
 }

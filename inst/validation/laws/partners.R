@@ -72,7 +72,9 @@ wald_statistic <- function(fit, tested = x_terms(fit)) {
   drop(estimate %*% solve(vcov(fit, full = TRUE)[tested, tested], estimate))
 }
 
-partner_calls <- c(emmeans_calls, testing_calls, easystats_calls, report_calls, simulation_calls)
+partner_calls <- c(
+  emmeans_calls, testing_calls, easystats_calls, report_calls, simulation_calls, argument_calls
+)
 
 law_calls <- c(law_calls, partner_calls)
 

@@ -59,7 +59,8 @@ partner_trials <- function(model, calls) {
   calls <- model_calls(model, calls)
   # The models that take the same one of some `items` share the calls out between them.
   share_for <- function(items) {
-    dealt(calls, length(peers) %/% length(items), (place - 1L) %/% length(items))
+    shared <- setdiff(calls, names(argument_calls))
+    dealt(shared, length(peers) %/% length(items), (place - 1L) %/% length(items))
   }
   options <- suitable(law_options, model)
   option <- in_turn(options, place)
@@ -84,7 +85,7 @@ random_trial <- function(seed) {
   if (change == "repeats") {
     options <- union(options, "weights")
   }
-  calls <- model_calls(model, Filter(can_call, names(law_calls)))
+  calls <- model_calls(model, Filter(can_call, setdiff(names(law_calls), names(argument_calls))))
   new_trial(
     model, table, options, calls[sample(length(calls), min(length(calls), 4L))], change, seed
   )
