@@ -1,4 +1,5 @@
 # The laws of vignette("evidence"), over the catalogues in inst/validation/laws.
+skip_on_cran()
 local_laws()
 trials <- lapply(setNames(nm = names(law_models)), model_trials)
 

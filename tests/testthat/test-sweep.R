@@ -1,3 +1,4 @@
+skip_on_cran()
 source(system.file("validation", "random-designs.R", package = "longcount"), local = TRUE)
 withr::local_options(longcount.check = TRUE)
 
