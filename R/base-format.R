@@ -31,7 +31,7 @@ format_parameter <- function(x, digits) {
   extra_digits[is_near_one] <- leading_nines - 1
   # A double holds 15 significant digits.
   digits <- pmin(digits + extra_digits, 15L)
-  text <- as.character(mapply(format_signif, x, digits))
+  text <- as.character(Map(format_signif, x, digits))
   replace(text, x %in% 1, "1")
 }
 

@@ -62,3 +62,13 @@ with_fields <- function(record, fields) {
   record[names(fields)] <- fields
   record
 }
+
+# From R 4.2, Map() gives an empty list if any of its inputs is empty. R 4.1 stops unless all are,
+# so there the package has its own.
+Map <- if (getRversion() >= "4.2.0") { # nolint: object_name_linter.
+  base::Map
+} else {
+  function(f, ..., MoreArgs = NULL) { # nolint: object_name_linter.
+    if (any(lengths(list(...)) == 0L)) list() else base::Map(f, ..., MoreArgs = MoreArgs)
+  }
+}
