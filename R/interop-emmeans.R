@@ -31,12 +31,28 @@ recover_data.longcount <- function(object, ..., data = NULL, params = "pi", part
   }
   recovered <- do.call(emmeans::recover_data, arguments, quote = TRUE)
 
+  # Old versions of emmeans would drop a level that is NA, so it goes by another name in the grid.
+  if (!isTRUE(emmeans::get_emm_option("allow.na.levs"))) {
+    recovered <- with_level_renamed(recovered, NA, missing_level_name)
+  }
   # This is what the argument `pwts` does, which old versions of emmeans lack.
   weights <- partner_weights(fit)
   if (length(weights) == nrow(recovered)) {
     recovered[["(weights)"]] <- weights
   }
   recovered
+}
+
+missing_level_name <- "<NA>"
+
+# Some `data`, with any level called `from` renamed `to` in each of its factors.
+with_level_renamed <- function(data, from, to) {
+  for (name in names(Filter(is.factor, as.list(data)))) {
+    levels <- levels(data[[name]])
+    # Assigning by levels() would make the rows of an NA level missing.
+    attr(data[[name]], "levels") <- replace(levels, levels %in% from, to)
+  }
+  data
 }
 
 # Adds to the `arguments` of recover_data() the model frame, from which emmeans averages an `offset`
@@ -112,7 +128,7 @@ emm_basis.longcount <- function(object, trms, xlev, grid, vcov. = NULL, ..., par
   }
   chosen <- partner_inference(fit, vcov., given)
 
-  grid <- with_time_classes(grid, fit)
+  grid <- with_level_renamed(with_time_classes(grid, fit), missing_level_name, NA)
   basis <- if (is.null(target$type)) {
     linear_basis(fit, target$part, grid, chosen)
   } else {

@@ -160,3 +160,10 @@ test_that("a covariate that is a date is averaged as one", {
   expected <- predict(fit, data.frame(arm = c("a", "b"), day = mean(zeros$day)))
   expect_equal(summary(emmeans::emmeans(fit, ~arm))$emmean, unname(expected))
 })
+
+test_that("a level that is NA has its mean", {
+  zeros$group <- addNA(factor(c("a", "b", NA)[zeros$site %% 3 + 1]))
+  fit <- nbmixed(y ~ group, zeros, family = "poisson")
+  expected <- log(tapply(zeros$y, as.integer(zeros$group), mean))
+  expect_equal(predict(emmeans::ref_grid(fit)), c(expected), tolerance = 1e-6, ignore_attr = TRUE)
+})
