@@ -116,17 +116,6 @@ format_times <- function(times, scale) {
   if (is_dated(scale)) format(on_scale(times, scale)) else vapply(times, format, "")
 }
 
-# The name that the user gave to a frame's `column` of times, followed by its unit if that is known.
-time_label <- function(column, frame) {
-  unit <- switch(column,
-    "(stop)" = scale_unit(frame_time_scale(frame)),
-    "(visit)" = attr(frame, "clock")$unit,
-    scale_unit(frame[[column]])
-  )
-  label <- column_label(frame, column)
-  if (is.null(unit)) label else paste0(label, " (", unit, ")")
-}
-
 # Stops unless `x` is one positive number or difftime. This check does not need the data's scale.
 check_duration <- function(x, infinite = FALSE, name = deparse(substitute(x))) {
   value <- if (inherits(x, "difftime")) as.double(x) else x
