@@ -14,3 +14,17 @@ expect_messages_and_print <- function(code) {
     print(result)
   })
 }
+
+# Each argument is a call, and is named by some text that the package's error for it must hold.
+expect_refusals <- function(...) {
+  calls <- as.list(substitute(list(...)))[-1]
+  env <- parent.frame()
+  for (i in seq_along(calls)) {
+    error <- tryCatch(suppressWarnings(eval(calls[[i]], env)), error = identity)
+    said <- if (inherits(error, "error")) conditionMessage(error) else "no error"
+    testthat::expect(
+      inherits(error, "longcount_error") && grepl(names(calls)[[i]], said, fixed = TRUE),
+      paste(deparse1(calls[[i]]), "gave", said)
+    )
+  }
+}

@@ -25,6 +25,7 @@ test_that("sums by group agree with rowsum() for any matrix, sorted or not", {
 
 test_that("no thread is left running when R cannot allocate a result", {
   skip_on_cran()
+  skip_if(Sys.getenv("R_COVR") == "true", "Counting coverage needs more memory than this allows")
   skip_if_not(dir.exists("/proc/self/task"), "The threads of a process cannot be counted here")
   code <- quote({
     # The entries of this product take 84 MB, which C++ can allocate and R then cannot.
