@@ -1,24 +1,12 @@
-# Installs what the checks need, and runs them. Run from the package's root:
-#   Rscript tools/check.R                       the steps that CI runs
-#   Rscript tools/check.R format lint           only those
-#   Rscript tools/check.R tests                 only the tests
-#   Rscript tools/check.R tests --filter=gee    only the test files whose names match
-#   Rscript tools/check.R --data=FOLDER         also the fits of inst/validation/real-data.R
-#   Rscript tools/check.R bare site sanitize    the slower steps, which CI leaves out
+# Installs what the checks need, and runs them. Run from the package's root, after tools/test.R:
+#   Rscript tools/check.R                  the steps that CI runs
+#   Rscript tools/check.R format lint      only those
+#   Rscript tools/check.R --data=FOLDER    also the fits of inst/validation/real-data.R
+# CI leaves out the slower steps, which are bare, site, sanitize, threads and coverage.
 source("tools/dependencies.R")
+source("tools/instrumented.R")
 source("tools/layers.R")
 source("tools/makevars.R")
-
-work <- file.path(getwd(), "checks")
-library_path <- file.path(work, "library")
-arguments <- commandArgs(TRUE)
-
-# The value that the command line gives as --name=value. It has length zero if there is none.
-option <- function(name) {
-  prefix <- paste0("^--", name, "=")
-  given <- grep(prefix, arguments, value = TRUE)
-  sub(prefix, "", given)
-}
 
 # Whether the command line gives that option.
 has_option <- function(name) length(option(name)) > 0L
@@ -77,11 +65,11 @@ compiler_settings <- function() {
     paste("CXX17FLAGS = -O2 -Wall -Wextra -Werror", include_flags()),
     "RcppExports.o: CXX17FLAGS += -Wno-cast-function-type"
   )
-  c(paste0("CCACHE_DIR=", shQuote(cache)), makevars)
+  c(CCACHE_DIR = cache, makevars)
 }
 
 # Checks that the package compiles without a warning, and installs it for the later steps.
-check_compiler <- function() install_longcount(library_path, compiler_settings())
+check_compiler <- function() install_longcount(env = compiler_settings())
 
 # Runs clang-tidy. Reading Eigen and Rcpp takes most of the time, so each folder is checked as one
 # translation unit. The folders with the most files go first, so that the two cores end together.
@@ -132,14 +120,21 @@ lint_files <- function(files) {
   Filter(counts, lints)
 }
 
-# Runs the tests in a new process, with the package in `library` and further variables `env`.
-check_tests <- function(library = library_path, env = character()) {
-  filter <- if (has_option("filter")) option("filter")
-  code <- bquote(testthat::test_dir(
-    "tests/testthat", .(filter), "check", package = "longcount", load_package = "installed"
-  ))
-  env <- c("NOT_CRAN=true", paste0("R_LIBS=", shQuote(library)), env)
-  r_script(c("-e", deparse1(code)), env)
+# Runs the test files that tools/test.R had to skip for want of a partner that is now installed.
+check_partners <- function() {
+  record <- file.path(work, "tests.rds")
+  if (!file.exists(record)) {
+    stop("Run `Rscript tools/test.R` first.", call. = FALSE)
+  }
+  tests <- readRDS(record)
+  partners <- names(required_packages("Suggests"))
+  names_partner <- paste0("\\b(", paste(partners, collapse = "|"), ")\\b")
+  files <- unique(tests$file[grepl(names_partner, tests$reason)])
+  if (length(files) == 0L) {
+    return(say("   No test was skipped for want of a suggested package."))
+  }
+  file_names <- sub("^test-(.*)\\.R$", "\\1", files)
+  r_script(c("tools/run-tests.R", paste0("--filter=^(", paste(file_names, collapse = "|"), ")$")))
 }
 
 # Runs the fits to the public data sets in the folder that --data names.
@@ -147,32 +142,28 @@ check_data <- function() {
   if (!has_option("data")) {
     stop("Name the folder that inst/validation/real-data.R reads, as --data=FOLDER.", call. = FALSE)
   }
-  r_script(
-    c("inst/validation/real-data.R", paste0("--data=", option("data"))),
-    paste0("R_LIBS=", shQuote(library_path)), quiet = TRUE
-  )
+  r_script(c("inst/validation/real-data.R", paste0("--data=", option("data"))), quiet = TRUE)
 }
 
-# Runs R CMD check, which runs the tests, the examples and the vignettes, with further variables
-# `env`. An error or a warning fails the step, and so does a note from its analysis of the code.
-check_package <- function(env = character()) {
+# Runs R CMD check with further variables `env` and `options`. By default it runs the examples and
+# the vignettes, and not the tests again. An error or a warning fails the step, and so does a note
+# from its analysis of the code.
+check_package <- function(env = character(), options = "--no-tests") {
   sources <- getwd()
   setwd(work)
   on.exit(setwd(sources))
   unlink(Sys.glob("longcount_*.tar.gz"))
   compiler <- compiler_settings()
   r_command(c("build", shQuote(sources)), compiler)
-  on.exit(print_test_results(file.path(work, "longcount.Rcheck", "tests")), add = TRUE)
 
   # The flags that would be noted as not portable are this script's, not the package's. Debian's R
   # sets this variable as it starts, so it goes in a file that is read after that.
   settings <- tempfile("Renviron")
   writeLines("_R_CHECK_COMPILATION_FLAGS_KNOWN_='-Werror -Wno-cast-function-type'", settings)
-  known_flags <- paste0("R_CHECK_ENVIRON=", shQuote(settings))
-  offline <- c("_R_CHECK_CRAN_INCOMING_REMOTE_=false", "_R_CHECK_SYSTEM_CLOCK_=false")
+  offline <- c("_R_CHECK_CRAN_INCOMING_REMOTE_" = "false", "_R_CHECK_SYSTEM_CLOCK_" = "false")
   r_command(
-    c("check", "--as-cran", "--no-manual", Sys.glob("longcount_*.tar.gz")),
-    c("NOT_CRAN=true", env, compiler, known_flags, offline)
+    c("check", "--as-cran", "--no-manual", options, Sys.glob("longcount_*.tar.gz")),
+    c(NOT_CRAN = "true", env, compiler, R_CHECK_ENVIRON = settings, offline)
   )
 
   log <- readLines(file.path("longcount.Rcheck", "00check.log"))
@@ -184,25 +175,9 @@ check_package <- function(env = character()) {
   }
 }
 
-# Prints the totals of the tests that R CMD check ran in `folder`, if it got so far. They are on the
-# last line of the form "[ FAIL 0 | WARN 0 | SKIP 0 | PASS 0 ]".
-print_test_results <- function(folder) {
-  outputs <- Sys.glob(file.path(folder, "testthat.Rout*"))
-  lines <- unlist(lapply(outputs, readLines))
-  summaries <- grep("^\\[ FAIL [0-9]+ ", lines, value = TRUE)
-  if (length(summaries) == 0L) {
-    return(invisible())
-  }
-  totals <- summaries[[length(summaries)]]
-  numbers <- regmatches(totals, gregexpr("[0-9]+", totals))[[1L]]
-  failed <- numbers[1L]
-  skipped <- numbers[3L]
-  passed <- numbers[4L]
-  say("testthat: ", passed, " passed, ", failed, " failed, ", skipped, " skipped")
-}
-
-# Runs R CMD check with every suggested package hidden, but the test runner and vignette builder.
-check_bare <- function() check_package("_R_CHECK_DEPENDS_ONLY_=true")
+# Runs R CMD check and its tests with every suggested package hidden, but the test runner and the
+# vignette builder.
+check_bare <- function() check_package(c("_R_CHECK_DEPENDS_ONLY_" = "true"), options = NULL)
 
 # Checks that the pkgdown site builds, without the internet.
 check_site <- function() {
@@ -212,49 +187,35 @@ check_site <- function() {
   )
 }
 
-# Runs the tests under AddressSanitizer and UBSan, which needs GCC on Linux. R itself is not built
-# with them, so their libraries are preloaded. Other packages leak memory, so leaks are not counted.
-check_sanitize <- function() {
-  folder <- file.path(work, "sanitized")
-  dir.create(folder, showWarnings = FALSE)
-  flags <- "-fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
-  runtimes <- vapply(c("libasan.so", "libubsan.so", "libstdc++.so"), function(name) {
-    system2("g++", paste0("-print-file-name=", name), stdout = TRUE)
-  }, "")
-  makevars <- with_makevars(paste("CXX17FLAGS = -O1 -g1 -UNDEBUG -D_GLIBCXX_ASSERTIONS", flags))
-  install_longcount(folder, makevars, "--no-test-load")
-  preload <- paste0("LD_PRELOAD=", paste(runtimes, collapse = ":"))
-  check_tests(folder, c(preload, "ASAN_OPTIONS=detect_leaks=0"))
-}
-
 # The command line --------------------------------------------------------------------------------
 
 # The steps run in this order, whatever their order on the command line.
 steps <- list(
-  format = check_format, layers = check_layers, compiler = check_compiler, lint = check_lint,
-  tidy = check_tidy, data = check_data, tests = check_tests, package = check_package,
-  bare = check_bare, site = check_site, sanitize = check_sanitize
+  format = check_format, layers = check_layers, compiler = check_compiler,
+  partners = check_partners, lint = check_lint, tidy = check_tidy, data = check_data,
+  package = check_package, bare = check_bare, site = check_site, sanitize = check_sanitize,
+  threads = check_threads, coverage = check_coverage
 )
 
 # The names of the steps to run, in order. The command line may abbreviate them.
 chosen_steps <- function() {
-  chosen <- grep("^--", arguments, value = TRUE, invert = TRUE)
+  chosen <- grep("^--", commandArgs(TRUE), value = TRUE, invert = TRUE)
   if (length(chosen) == 0L) {
-    chosen <- c("format", "layers", "lint", "tidy", if (has_option("data")) "data", "package")
+    chosen <- c("format", "layers", "partners", "lint", "tidy", "package")
+    chosen <- c(chosen, if (has_option("data")) "data")
   }
   chosen <- vapply(chosen, match.arg, "", names(steps))
   # These steps use the package that the compiler's step installs.
-  if (any(chosen %in% c("lint", "data", "tests", "site"))) {
+  if (any(chosen %in% c("partners", "lint", "data", "site"))) {
     chosen <- c(chosen, "compiler")
   }
   intersect(names(steps), chosen)
 }
 
 chosen <- chosen_steps()
+use_private_library()
 install_programs(c("ccache", "clang-format", "clang-tidy", "pandoc", "qpdf"))
 install_packages(c("Imports", "LinkingTo", "Suggests", "Config/Needs/check"))
-dir.create(library_path, recursive = TRUE, showWarnings = FALSE)
-.libPaths(c(library_path, .libPaths()))
 for (step in chosen) {
   say("== ", step)
   seconds <- system.time(steps[[step]]())[["elapsed"]]
