@@ -130,8 +130,8 @@ estimate_integrated <- function(spec, design, frame, control) {
     pieces <- finer
   }
   warn(
-    "convergence", "The integrals of the rate had not settled after ", most_rounds, " fits, so the ",
-    "estimates may be inexact. Compare them with those of `rate = \"midpoint\"`."
+    "convergence", "The integrals of the rate had not settled after ", most_rounds, " fits, so ",
+    "the estimates may be inexact. Compare them with those of `rate = \"midpoint\"`."
   )
   estimate
 }
