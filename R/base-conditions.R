@@ -48,7 +48,13 @@ user_call <- function() {
 # Messages put names and code in backticks, and values in double quotes.
 backtick <- function(x) paste0("`", x, "`")
 
-quoted <- function(x) encodeString(as.character(x), quote = "\"")
+quoted <- function(x) {
+  text <- encodeString(as.character(x), quote = "\"")
+  # R 4.1 can leave some bytes of a string that is wrongly marked as UTF-8 without an escape.
+  is_invalid <- !validEnc(text)
+  text[is_invalid] <- iconv(text[is_invalid], "UTF-8", "UTF-8", sub = "byte")
+  text
+}
 
 # An argument as the user wrote it, or "<values>" where do.call() has put a whole vector there.
 expression_text <- function(expr) {
