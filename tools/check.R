@@ -120,7 +120,7 @@ lint_files <- function(files) {
   Filter(counts, lints)
 }
 
-# Runs the test files that tools/test.R had to skip for want of a partner that is now installed.
+# Runs the test files that tools/test.R had to skip for want of a partner.
 check_partners <- function() {
   record <- file.path(work, "tests.rds")
   if (!file.exists(record)) {
@@ -129,7 +129,9 @@ check_partners <- function() {
   tests <- readRDS(record)
   partners <- names(required_packages("Suggests"))
   names_partner <- paste0("\\b(", paste(partners, collapse = "|"), ")\\b")
-  files <- unique(tests$file[grepl(names_partner, tests$reason)])
+  # A file that was skipped as a whole has no row in the record.
+  not_run <- setdiff(list.files("tests/testthat", "^test-"), tests$file)
+  files <- union(not_run, tests$file[grepl(names_partner, tests$reason)])
   if (length(files) == 0L) {
     return(say("   No test was skipped for want of a suggested package."))
   }

@@ -5,8 +5,9 @@
 source("tools/commands.R")
 Sys.setenv(NOT_CRAN = "true", TESTTHAT_PARALLEL = "true", TESTTHAT_CPUS = "2")
 filter <- if (length(option("filter")) > 0L) option("filter")
+reporter <- testthat::CheckReporter$new()
 results <- testthat::test_dir(
-  "tests/testthat", filter, reporter = "check", stop_on_failure = FALSE, package = "longcount",
+  "tests/testthat", filter, reporter = reporter, stop_on_failure = FALSE, package = "longcount",
   load_package = "installed"
 )
 
@@ -21,7 +22,9 @@ table$reason <- vapply(results, skip_reason, "")
 for (file in option("record")) {
   saveRDS(table[c("file", "test", "reason")], file)
 }
-failed <- sum(table$failed) + sum(table$error)
-skipped <- sum(table$skipped)
-say("testthat: ", sum(table$passed), " passed, ", failed, " failed, ", skipped, " skipped")
+
+# The table lacks what happened outside test_that(), which the reporter has counted.
+failed <- reporter$problems$size()
+skipped <- reporter$skips$size()
+say("testthat: ", reporter$n_ok, " passed, ", failed, " failed, ", skipped, " skipped")
 quit(status = as.integer(failed > 0L))
