@@ -10,6 +10,9 @@ component_parts <- c(
   terminal = "terminal", death = "terminal"
 )
 
+# Every name that a partner may have for one of some `parts`.
+component_names <- function(parts) names(component_parts)[component_parts %in% parts]
+
 #' The parts of a fit that a partner asks for
 #'
 #' @param fit A fit.
@@ -19,8 +22,8 @@ component_parts <- c(
 #' @noRd
 partner_parts <- function(fit, component = NULL) {
   parts <- c("mean", names(fit$parts))
-  own_names <- names(component_parts)[component_parts %in% parts]
-  component <- choose_option(component %||% "all", c("all", "location", own_names), "component")
+  choices <- c("all", "location", component_names(parts))
+  component <- choose_option(component %||% "all", choices, "component")
   switch(component,
     all = parts,
     location = setdiff(parts, "dispersion"),
@@ -128,7 +131,7 @@ bootstrap_covariance <- function(fit, cluster = NULL, R = 250) { # nolint: objec
 # The covariance of the parameters at some `positions`, from an `inference`. It stops if the user
 # gave a covariance that leaves any of them out.
 partner_covariance <- function(fit, inference, positions) {
-  refuse_uncovered(fit, intersect(positions, uncovered_positions(fit, inference)))
+  check_covered(fit, inference, positions)
   inference$covariance[positions, positions, drop = FALSE]
 }
 

@@ -91,8 +91,8 @@ grid_target <- function(fit, part, component, mode) {
     return(grid_target(fit, NULL, NULL, "response"))
   }
   if (!is.null(c(part, component))) {
-    names <- names(component_parts)[component_parts %in% partner_parts(fit)]
-    chosen <- choose_option(c(part, component), names, if (is.null(part)) "component" else "part")
+    argument <- if (is.null(part)) "component" else "part"
+    chosen <- choose_option(c(part, component), component_names(partner_parts(fit)), argument)
     return(list(part = component_parts[[chosen]], response = FALSE))
   }
   has_zero_part <- "zero" %in% partner_parts(fit)

@@ -83,8 +83,7 @@ tidy.longcount <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate 
 #' @noRd
 tidy_table <- function(fit, chosen, level, exponentiate, effects, parts) {
   if ("fixed" %in% effects) {
-    shown <- partner_coefficients(fit, parts)$position
-    refuse_uncovered(fit, intersect(shown, uncovered_positions(fit, chosen)))
+    check_covered(fit, chosen, partner_coefficients(fit, parts)$position)
   }
   coefficients <- coefficient_table(fit, chosen, level)
   if (exponentiate) {

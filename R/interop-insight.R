@@ -130,7 +130,7 @@ get_statistic.longcount <- function(x, component = "all", ...) {
 # The partner_coefficients() of a `component`, with the other columns of their coefficient_table().
 wald_rows <- function(fit, component, inference, level = 0.95) {
   coefficients <- partner_coefficients(fit, partner_parts(fit, component))
-  refuse_uncovered(fit, intersect(coefficients$position, uncovered_positions(fit, inference)))
+  check_covered(fit, inference, coefficients$position)
   table <- coefficient_table(fit, inference, level)[coefficients$position, ]
   cbind(coefficients, table[setdiff(names(table), names(coefficients))])
 }

@@ -23,7 +23,7 @@ check_predictions_covered <- function(fit, rows, level, inference) {
     gradient <- as.matrix(prediction_gradient(fit, rows, level, left_out))
     # Where a parameter has no effect, rounding leaves a numerical slope of about 1e-10.
     has_effect <- colSums(abs(gradient) > 1e-8, na.rm = TRUE) > 0
-    refuse_uncovered(fit, left_out[has_effect])
+    check_covered(fit, inference, left_out[has_effect])
   }
 }
 

@@ -272,10 +272,11 @@ uncovered_positions <- function(fit, inference) {
   unname(which(is_estimated & is.na(diag(inference$covariance))))
 }
 
-# Stops if there are any such `positions` on which a result depends.
-refuse_uncovered <- function(fit, positions) {
-  if (length(positions) > 0L) {
-    terms <- backtick(rownames(fit$covariance)[positions])
+# Stops if the user's covariance leaves out any of the `positions` on which a result depends.
+check_covered <- function(fit, inference, positions) {
+  left_out <- intersect(positions, uncovered_positions(fit, inference))
+  if (length(left_out) > 0L) {
+    terms <- backtick(rownames(fit$covariance)[left_out])
     abort(
       "argument", "The result depends on ", enumerate(terms), ", which the covariance leaves out. ",
       "Give one of every part and of the variances, as vcov() does with `full = TRUE`."

@@ -113,7 +113,8 @@ has_few_events <- function(t, fit, design) {
   }
   # Where the size depends on the mean, each count stands in for its own mean.
   size <- count_size(row_response(fit, design), design$y)
-  z <- design$z[, match(t, rep(seq_along(random), term_sizes(random)))]
+  term_of_column <- rep(seq_along(random), term_sizes(random))
+  z <- design$z[, match(t, term_of_column)]
   level <- design$groups[[t]]
   from_counts <- group_sums(z^2 * design$y / (1 + design$y / size), level)
   variance <- parameter_value(fit, term)

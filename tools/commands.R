@@ -90,7 +90,7 @@ include_flags <- function() {
 
 # Installs the package into a `library`, with further `options` for R CMD INSTALL. It builds from a
 # copy, so that no object file is left in the checkout or taken from it. By default it leaves out
-# the debugging information, which takes a third of the compiler's time.
+# the debugging information, which slows the compiler.
 install_longcount <- function(library = .libPaths()[[1L]], env = with_makevars("CXX17FLAGS += -g0"),
                               options = NULL) {
   sources <- getwd()

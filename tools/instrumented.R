@@ -33,8 +33,8 @@ check_sanitize <- function() {
 
 # Runs inst/validation/threads.R under ThreadSanitizer, which stops at the first data race.
 #
-# The sanitizer's library crashes the shell script that starts R, so R's program is run directly.
-# It also needs a fixed layout of memory, which `setarch -R` gives.
+# R's program is run directly, so that the sanitizer is not loaded into the shell that starts R.
+# `setarch -R` fixes the layout of memory, which the sanitizer makes assumptions about.
 check_threads <- function() {
   env <- install_sanitized("threads", "-fsanitize=thread", "libtsan.so")
   preload <- paste0("LD_PRELOAD=", env[["LD_PRELOAD"]])

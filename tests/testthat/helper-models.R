@@ -55,3 +55,22 @@ expect_edge_gradients <- function(kernel, problem, beta = starting_coefficients(
     )
   }
 }
+
+# A panel with a factor `site`, and a fit to it from each fitting function.
+site_panel <- function() {
+  data <- frailty_panel(60)
+  data$site <- factor(c("a", "b", "c")[data$id %% 3 + 1])
+  data
+}
+
+# The fits are made where this is called, so that their calls find `data` there.
+site_fits <- function(env = parent.frame()) {
+  fits <- quote(list(
+    mixpois = mixpois(y ~ x + site, data, id),
+    corgamma = corgamma(y ~ x + site, data, id, time, method = "twostage"),
+    nbmixed = nbmixed(y ~ x + site + (1 | id), data),
+    countgee = countgee(y ~ x + site, data, id, correlation = "exchangeable"),
+    recurrent = recurrent(Surv(start, time, y > 1) ~ x + site, data, id)
+  ))
+  eval(fits, env)
+}

@@ -1,14 +1,7 @@
 skip_without("emmeans")
-data <- frailty_panel(60)
-data$site <- factor(c("a", "b", "c")[data$id %% 3 + 1])
+data <- site_panel()
 data$centre <- data$id %/% 2
-fits <- list(
-  mixpois = mixpois(y ~ x + site, data, id),
-  corgamma = corgamma(y ~ x + site, data, id, time, method = "twostage"),
-  nbmixed = nbmixed(y ~ x + site + (1 | id), data),
-  countgee = countgee(y ~ x + site, data, id, correlation = "exchangeable"),
-  recurrent = recurrent(Surv(start, time, y > 1) ~ x + site, data, id)
-)
+fits <- site_fits()
 
 means <- function(fit, ...) summary(emmeans::emmeans(fit, ~site, ...))$emmean
 

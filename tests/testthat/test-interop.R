@@ -1,13 +1,5 @@
-data <- frailty_panel(60)
-data$site <- factor(c("a", "b", "c")[data$id %% 3 + 1])
-formula <- y ~ x + site
-fits <- list(
-  mixpois = mixpois(y ~ x + site, data, id),
-  corgamma = corgamma(y ~ x + site, data, id, time, method = "twostage"),
-  nbmixed = nbmixed(y ~ x + site + (1 | id), data),
-  countgee = countgee(y ~ x + site, data, id, correlation = "exchangeable"),
-  recurrent = recurrent(Surv(start, time, y > 1) ~ x + site, data, id)
-)
+data <- site_panel()
+fits <- site_fits()
 
 test_that("tidy() agrees with the fit", {
   for (fit in fits) {
