@@ -67,11 +67,6 @@ partner_inference <- function(fit, vcov = NULL, given = list()) {
     vcov <- with_every_parameter(vcov)
   }
   options <- given[names(given) %in% understood]
-  # A partner may have a `type` too, such as the scale of its means. The value shows which is meant.
-  covariance_types <- c("model", "robust", "HC", paste0("HC", 0:5), paste0("CR", 0:3))
-  if (!isTRUE(options[["type"]] %in% covariance_types)) {
-    options$type <- NULL
-  }
 
   if (isTRUE(vcov)) {
     vcov <- NULL

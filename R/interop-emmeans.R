@@ -121,9 +121,11 @@ emm_basis.longcount <- function(object, trms, xlev, grid, vcov. = NULL, ..., par
   check_flag(lin.pred)
   warn_infinite_means(fit)
   target <- grid_target(fit, part, component, mode)
-  # A `type` reaches only the user's function, since emmeans has an argument of that name.
+  # emmeans has a `type` too, for the scale of the means. The value shows whether it is meant for
+  # the user's function.
   given <- list(...)
-  if (!is.function(vcov.)) {
+  covariance_types <- c("model", "robust", "HC", paste0("HC", 0:5), paste0("CR", 0:3))
+  if (!is.function(vcov.) || !isTRUE(given[["type"]] %in% covariance_types)) {
     given$type <- NULL
   }
   chosen <- partner_inference(fit, vcov., given)

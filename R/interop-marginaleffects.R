@@ -46,7 +46,10 @@ get_vcov.longcount <- function(model, vcov = NULL, ...) {
     return(NULL)
   }
   warn_infinite_means(fit)
-  chosen <- partner_inference(fit, vcov, list(...))
+  # For marginaleffects, `type` is that of the prediction.
+  given <- list(...)
+  given$type <- NULL
+  chosen <- partner_inference(fit, vcov, given)
   partner_covariance(fit, chosen, mean_parameter_positions(fit))
 }
 

@@ -13,3 +13,9 @@ test_that("a bootstrap by name or by function covers every part", {
   expect_equal(errors("vcovBS"), sqrt(diag(expected)))
   expect_equal(errors(sandwich::vcovBS), sqrt(diag(expected)))
 })
+
+test_that("a type of covariance that the fit lacks is refused, and not ignored", {
+  expect_abort(
+    partner_inference(inflated, "HC", list(type = "const")), class = "longcount_argument"
+  )
+})
