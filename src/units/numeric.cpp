@@ -1,6 +1,7 @@
 // tools/document.R writes this file.
 #include "core/numeric/curvature.cpp"
 #include "core/numeric/design.cpp"
+#include "core/numeric/fixed_point.cpp"
 #include "core/numeric/hermite.cpp"
 #include "core/numeric/leverage.cpp"
 #include "core/numeric/likelihood.cpp"

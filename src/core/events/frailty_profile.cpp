@@ -3,6 +3,7 @@
 
 #include <utility>
 
+#include "core/numeric/fixed_point.h"
 #include "core/numeric/products.h"
 
 namespace longcount {
@@ -50,48 +51,6 @@ Array FrailtyProfile::em_update(const Array& eta) {
   return (frailty * inverse_mean).log();
 }
 
-// Iterates EM with Anderson acceleration (Walker & Ni 2011), and returns whether it converged. The
-// next point is the combination of the last few updates whose changes cancel best, by least
-// squares. No log frailty is moved more than one from its update, and the earlier updates are
-// forgotten when the change grows. The three constants are chosen ones.
-bool FrailtyProfile::find_fixed_point(const Array& eta) {
-  constexpr Index kMemory = 6;
-  constexpr int kMostIterations = 2000;
-  // The gradient is right only at the fixed point, so this is much tighter than the optimiser
-  // needs.
-  constexpr double kTolerance = 1e-11;
-  Matrix update_differences(frequency_.size(), kMemory);
-  Matrix change_differences(frequency_.size(), kMemory);
-  Vector last_update;
-  Vector last_change;
-  Index stored = 0;
-  for (int iteration = 0; iteration < kMostIterations; ++iteration) {
-    const Vector update = em_update(eta);
-    const Vector change = update - log_frailty_.matrix();
-    log_frailty_ = update;
-    if (!change.allFinite()) {
-      return false;
-    }
-    if (change.cwiseAbs().maxCoeff() < kTolerance) {
-      return true;
-    }
-    if (iteration > 0 && change.norm() < last_change.norm()) {
-      update_differences.col(stored % kMemory) = update - last_update;
-      change_differences.col(stored % kMemory) = change - last_change;
-      ++stored;
-      const Index used = std::min(stored, kMemory);
-      const Vector weights = change_differences.leftCols(used).colPivHouseholderQr().solve(change);
-      const Array correction = update_differences.leftCols(used) * weights;
-      log_frailty_ -= correction / std::max(1.0, correction.abs().maxCoeff());
-    } else {
-      stored = 0;
-    }
-    last_update = update;
-    last_change = change;
-  }
-  return false;
-}
-
 // A subject's log-likelihood is the sum over its events of eta + log(the baseline's step), plus
 // log E(Z^events exp(-Z expected)). Adding its number of events puts that on the partial
 // likelihood's scale. The information here is only rough: for xi, it is a sum of squared scores.
@@ -100,7 +59,7 @@ Evaluation FrailtyProfile::evaluate(const Vector& parameters) {
   parameters_ = parameters;
   rising_.reset(parameters[size], events_.maxCoeff());
   const Array& eta = partial_.linear_predictor(parameters);
-  const bool converged = find_fixed_point(eta);
+  const bool converged = find_fixed_point(log_frailty_, [&]() { return em_update(eta); });
   if (!converged) {
     // The value will be NaN, and the next evaluation must not start from these frailties.
     log_frailty_.setZero();

@@ -47,7 +47,6 @@ class FrailtyProfile : public Objective {
   Array with_frailties(const Array& eta) const;
   void set_expected();
   Array em_update(const Array& eta);
-  bool find_fixed_point(const Array& eta);
   Linearised linearise(bool with_scores);
 
   PartialLikelihood& partial_;
