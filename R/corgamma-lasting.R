@@ -26,15 +26,6 @@ fit_with_lasting <- function(request, spec, contrasts, call, control) {
   checked_fit(fit, design, estimate)
 }
 
-# The expression that stands for `id` when that argument is left out. It is the grouping of the
-# formula's first random term, which may be a combination of several variables.
-grouping_column <- function(formula) {
-  first_bar <- formula_bars(formula[[3L]])[[1L]]
-  grouping <- as.formula(call("~", first_bar[[3L]]))
-  variables <- covariate_expressions(grouping)
-  if (length(variables) == 1L) variables[[1L]] else combination_call(variables)
-}
-
 # Stops because the random effects are not the subject's. `reason` is the message's first sentence.
 abort_grouping <- function(reason) {
   abort(

@@ -33,6 +33,15 @@ random_terms <- function(formula, fitter) {
   random
 }
 
+# The expression that stands for `id` when that argument is left out. It is the grouping of the
+# formula's first random term, which may be a combination of several variables.
+grouping_column <- function(formula) {
+  first_bar <- formula_bars(formula[[3L]])[[1L]]
+  grouping <- as.formula(call("~", first_bar[[3L]]))
+  variables <- covariate_expressions(grouping)
+  if (length(variables) == 1L) variables[[1L]] else combination_call(variables)
+}
+
 # A list of the groupings that one expression stands for: `site/id` gives `id:site` and `site`.
 nested_groupings <- function(grouping) {
   if (!mentions(grouping, "/")) {
