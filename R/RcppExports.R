@@ -225,3 +225,31 @@ cpp_largest_dense <- function() {
     .Call(`_longcount_cpp_largest_dense`)
 }
 
+cpp_serial_likelihood <- function(problem, task) {
+    .Call(`_longcount_cpp_serial_likelihood`, problem, task)
+}
+
+cpp_serial_profile <- function(problem, task) {
+    .Call(`_longcount_cpp_serial_profile`, problem, task)
+}
+
+cpp_serial_jump_scores <- function(problem, parameters, directions, threads) {
+    .Call(`_longcount_cpp_serial_jump_scores`, problem, parameters, directions, threads)
+}
+
+cpp_serial_expected <- function(problem, threads) {
+    .Call(`_longcount_cpp_serial_expected`, problem, threads)
+}
+
+cpp_serial_moments <- function(problem, subjects, times, past_only, threads) {
+    .Call(`_longcount_cpp_serial_moments`, problem, subjects, times, past_only, threads)
+}
+
+cpp_serial_windows <- function(problem, windows, subjects, points, largest_count, threads) {
+    .Call(`_longcount_cpp_serial_windows`, problem, windows, subjects, points, largest_count, threads)
+}
+
+cpp_draw_serial_events <- function(problem, seed) {
+    .Call(`_longcount_cpp_draw_serial_events`, problem, seed)
+}
+

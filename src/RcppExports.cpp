@@ -677,6 +677,92 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_serial_likelihood
+Rcpp::List cpp_serial_likelihood(const Rcpp::List& problem, const Rcpp::List& task);
+RcppExport SEXP _longcount_cpp_serial_likelihood(SEXP problemSEXP, SEXP taskSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type task(taskSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_serial_likelihood(problem, task));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_serial_profile
+Rcpp::List cpp_serial_profile(const Rcpp::List& problem, const Rcpp::List& task);
+RcppExport SEXP _longcount_cpp_serial_profile(SEXP problemSEXP, SEXP taskSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type task(taskSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_serial_profile(problem, task));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_serial_jump_scores
+Rcpp::NumericMatrix cpp_serial_jump_scores(const Rcpp::List& problem, SEXP parameters, SEXP directions, int threads);
+RcppExport SEXP _longcount_cpp_serial_jump_scores(SEXP problemSEXP, SEXP parametersSEXP, SEXP directionsSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type parameters(parametersSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type directions(directionsSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_serial_jump_scores(problem, parameters, directions, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_serial_expected
+Rcpp::NumericVector cpp_serial_expected(const Rcpp::List& problem, int threads);
+RcppExport SEXP _longcount_cpp_serial_expected(SEXP problemSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_serial_expected(problem, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_serial_moments
+Rcpp::NumericMatrix cpp_serial_moments(const Rcpp::List& problem, SEXP subjects, SEXP times, bool past_only, int threads);
+RcppExport SEXP _longcount_cpp_serial_moments(SEXP problemSEXP, SEXP subjectsSEXP, SEXP timesSEXP, SEXP past_onlySEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type subjects(subjectsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type times(timesSEXP);
+    Rcpp::traits::input_parameter< bool >::type past_only(past_onlySEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_serial_moments(problem, subjects, times, past_only, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_serial_windows
+Rcpp::NumericMatrix cpp_serial_windows(const Rcpp::List& problem, const Rcpp::List& windows, SEXP subjects, SEXP points, double largest_count, int threads);
+RcppExport SEXP _longcount_cpp_serial_windows(SEXP problemSEXP, SEXP windowsSEXP, SEXP subjectsSEXP, SEXP pointsSEXP, SEXP largest_countSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type windows(windowsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type subjects(subjectsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type points(pointsSEXP);
+    Rcpp::traits::input_parameter< double >::type largest_count(largest_countSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_serial_windows(problem, windows, subjects, points, largest_count, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_draw_serial_events
+Rcpp::List cpp_draw_serial_events(const Rcpp::List& problem, double seed);
+RcppExport SEXP _longcount_cpp_draw_serial_events(SEXP problemSEXP, SEXP seedSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
+    Rcpp::traits::input_parameter< double >::type seed(seedSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_draw_serial_events(problem, seed));
+    return rcpp_result_gen;
+END_RCPP
+}
 
 static const R_CallMethodDef CallEntries[] = {
     {"_longcount_cpp_copy", (DL_FUNC) &_longcount_cpp_copy, 1},
@@ -735,6 +821,13 @@ static const R_CallMethodDef CallEntries[] = {
     {"_longcount_cpp_expectation_step", (DL_FUNC) &_longcount_cpp_expectation_step, 3},
     {"_longcount_cpp_mass_points", (DL_FUNC) &_longcount_cpp_mass_points, 2},
     {"_longcount_cpp_largest_dense", (DL_FUNC) &_longcount_cpp_largest_dense, 0},
+    {"_longcount_cpp_serial_likelihood", (DL_FUNC) &_longcount_cpp_serial_likelihood, 2},
+    {"_longcount_cpp_serial_profile", (DL_FUNC) &_longcount_cpp_serial_profile, 2},
+    {"_longcount_cpp_serial_jump_scores", (DL_FUNC) &_longcount_cpp_serial_jump_scores, 4},
+    {"_longcount_cpp_serial_expected", (DL_FUNC) &_longcount_cpp_serial_expected, 2},
+    {"_longcount_cpp_serial_moments", (DL_FUNC) &_longcount_cpp_serial_moments, 5},
+    {"_longcount_cpp_serial_windows", (DL_FUNC) &_longcount_cpp_serial_windows, 6},
+    {"_longcount_cpp_draw_serial_events", (DL_FUNC) &_longcount_cpp_draw_serial_events, 2},
     {NULL, NULL, 0}
 };
 

@@ -6,3 +6,4 @@
 #include "bind_gee.cpp"
 #include "bind_matrices.cpp"
 #include "bind_mixed.cpp"
+#include "bind_serial.cpp"

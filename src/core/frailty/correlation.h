@@ -20,20 +20,22 @@ struct Link {
   double log_one_minus_r;
 };
 
+// The link with a given log(r). `log_slope` is the derivative of log(r) in 1 - rho.
+inline Link link_of(double log_r, double log_slope) {
+  // These keep both r and 1 - r above 1e-100, so that either can be a divisor.
+  constexpr double kLeastLog = -230.0;
+  constexpr double kLargestLog = -1e-100;
+  log_r = std::clamp(log_r, kLeastLog, kLargestLog);
+  const double r = std::exp(log_r);
+  const double one_minus_r = -std::expm1(log_r);
+  return {r, one_minus_r, log_slope * r, log_r, std::log(one_minus_r)};
+}
+
 class Correlation {
  public:
   explicit Correlation(double one_minus_rho = 0.0) : log_rho_(log_of_rho(one_minus_rho)) {}
 
-  Link over(double gap) const {
-    // These keep both r and 1 - r above 1e-100, so that either can be a divisor.
-    constexpr double kLeastLog = -230.0;
-    constexpr double kLargestLog = -1e-100;
-    const double log_r = std::clamp(gap * log_rho_, kLeastLog, kLargestLog);
-    const double r = std::exp(log_r);
-    const double one_minus_r = -std::expm1(log_r);
-    const double slope = -gap * r * std::exp(-log_rho_);
-    return {r, one_minus_r, slope, log_r, std::log(one_minus_r)};
-  }
+  Link over(double gap) const { return link_of(gap * log_rho_, -gap * std::exp(-log_rho_)); }
 
  private:
   // A rho of 0 or 1 is moved inward, by far too little to change a likelihood in double precision.

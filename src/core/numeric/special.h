@@ -26,13 +26,13 @@ CubicTaylor stirling_error(double x);
 // log(n!) for a whole number n >= 0.
 double log_factorial(double n);
 
-// log(1 + z) / z with its derivatives, for z >= 0, and accurate down to z = 0. With z = xi * mu it
+// log(1 + z) / z with its derivatives, for z > -1, and accurate near z = 0 too. With z = xi * mu it
 // gives the gamma frailty's (1 / xi) log(1 + xi mu) all the way to the Poisson limit.
 inline Taylor log1p_ratio(double z) {
   // Below this the closed forms lose digits to cancellation. The first term that the series leaves
   // out of the value, z^11 / 12, is then under 2e-20.
   constexpr double kLeastForClosedForm = 0.02;
-  if (z > kLeastForClosedForm) {
+  if (std::abs(z) > kLeastForClosedForm) {
     const double inverse = 1.0 / z;
     const double reciprocal = 1.0 / (1.0 + z);
     const double value = std::log(1.0 + z) * inverse;
