@@ -32,7 +32,7 @@ predictive_mixtures <- function(fit, problem, rows, eta = problem$offset) {
   )
 }
 
-# The distribution of each count in `newdata`, as summarise_forecast() takes it. A Poisson count
+# The distribution of each count in `newdata`, as negbin_mixture() takes it. A Poisson count
 # whose mean is a mixture of gammas is a mixture of negative binomials, whose sizes are the shapes.
 corgamma_forecast <- function(fit, newdata, history) {
   if (!has_exact_filter(fit)) {

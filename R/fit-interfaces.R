@@ -201,8 +201,8 @@ zero_mean <- function(fit, z) 0
 
 #' How a model forecasts a subject's counts
 #'
-#' @param mixture `function(fit, newdata, history)`: the distribution of each future count, as
-#'   `summarise_forecast()` takes it.
+#' @param mixture `function(fit, newdata, history)`: the distribution of each future count, as a
+#'   list for `negbin_mixture()` or from `new_forecast_distribution()`.
 #' @param id_variables `function(fit)`: the names of the columns that tell subjects apart.
 #' @noRd
 new_forecast <- function(mixture, id_variables) {

@@ -1,5 +1,5 @@
-# Forecasts of a subject's counts from its earlier ones. A model's engine gives each forecast as a
-# mixture of negative binomial distributions, and this file summarises the mixtures.
+# Forecasts of a subject's counts from its earlier ones. A model's engine gives the distribution of
+# each, in a form that method-forecast-distributions.R describes, and this file summarises them.
 
 #' Forecast a subject's future counts
 #'
@@ -7,7 +7,20 @@
 #' the Poisson noise and the uncertainty about the subject's frailty, and is exact for [mixpois()]
 #' and for [corgamma()] with its default process. For [nbmixed()] it is found by quadrature where a
 #' subject has up to three random effects, and otherwise from the normal approximation to their
-#' posterior.
+#' posterior. For [recurrent()], it is the distribution of the number of events in a window of time.
+#'
+#' @section Recurrent events:
+#' The models `"poisson"`, `"frailty"`, `"corgamma"` and `"joint"` give forecasts, if they were
+#' fitted without `max_events`. Each row of `newdata` is a window, with the columns that `Surv()`
+#' named for the times, and the covariates that hold throughout it. If it has no column for the
+#' start, the window starts where its subject's history ends. `history` is a table of events like the
+#' fitted one. No window may start before that history's end, so to forecast from an earlier time,
+#' give the history up to then.
+#'
+#' The subject is taken to be at risk throughout the window. Only the joint model allows for death
+#' within it; the others give the events of a subject who survives. A nonparametric baseline has no
+#' rate after its last event, so a window must end by then, and `draws` leaves out that baseline's
+#' own error.
 #'
 #' @param fit A fit.
 #' @param newdata A data frame of the rows to forecast, with the covariates, the id and any time.
@@ -25,11 +38,19 @@
 #'
 #' @return A data frame with a row for each of `newdata`: the `id`, the `time` if the model has one,
 #'   `mean`, `sd`, and quantiles named like `q2.5`. With `counts`, a matrix column `probability`
-#'   too.
+#'   too. For [recurrent()] it has each window's `start` and `stop` in place of the time, and
+#'   `p_event`, the chance of at least one event.
 #' @examples
 #' fit <- corgamma(requests ~ group + factor(interval), analgesia, id = id, time = interval)
 #' history <- data.frame(id = 1, group = "2mg", interval = 1:2, requests = c(23, 6))
 #' forecast_counts(fit, data.frame(id = 1, group = "2mg", interval = c(3, 12)), history)
+#'
+#' # The next unit of time, for a patient who has had two attacks.
+#' events <- recurrent(
+#'   Surv(time, event) ~ treatment, attacks, id = id, model = "frailty", simultaneous = "drop"
+#' )
+#' past <- data.frame(treatment = "placebo", time = c(0.5, 1.2, 2), event = c(1, 1, 0))
+#' forecast_counts(events, data.frame(treatment = "placebo", time = 3), past)
 #' @export
 forecast_counts <- function(fit, newdata, history = NULL, ..., probs = c(0.025, 0.5, 0.975),
                             counts = NULL, draws = 0L) {
@@ -43,7 +64,8 @@ forecast_counts <- function(fit, newdata, history = NULL, ..., probs = c(0.025, 
   if (is.null(forecast)) {
     abort(
       "unsupported", "A forecast needs a model of the subject's own counts: use mixpois(), ",
-      "corgamma() or nbmixed(). predict() gives this model's mean."
+      "corgamma() or nbmixed(), or a model of recurrent() that has a likelihood and no ",
+      "`max_events`. predict() gives this model's mean."
     )
   }
   newdata <- new_data(fit, newdata, "newdata")
@@ -57,37 +79,29 @@ forecast_counts <- function(fit, newdata, history = NULL, ..., probs = c(0.025, 
       history[[id]] <- rep(1L, nrow(history))
     }
   }
-  mixture <- forecast$mixture(fit, newdata, history)
+  distribution <- forecast_distribution(fit, newdata, history)
   if (draws > 0) {
-    # Each draw keeps its components, and a value for each coefficient and parameter.
-    numbers_per_draw <- length(mixture_fields) * length(mixture$row) + nrow(fit$bread)
-    check_memory(draws, numbers_per_draw, "draws")
-    mixture[mixture_fields] <- drawn_forecast(fit, newdata, history, draws)
+    # Each draw keeps its distribution, and a value for each coefficient and parameter.
+    check_memory(draws, distribution$numbers + nrow(fit$bread), "draws")
+    distribution <- drawn_forecast(fit, newdata, history, draws)
   }
-  summarise_forecast(mixture, probs, counts)
+  summarise_forecast(distribution, probs, counts)
 }
 
-# The fields of a mixture that describe its components. See summarise_forecast().
-mixture_fields <- c("row", "weight", "size", "mean")
+# The new_forecast_distribution() of each row of `newdata`, at the fit's parameters.
+forecast_distribution <- function(fit, newdata, history) {
+  found <- engine(fit)$forecast$mixture(fit, newdata, history)
+  if (is.null(found$cdf)) negbin_mixture(found) else found
+}
 
-# The components of the forecast that averages over some `draws` of the parameters. They are those
-# of every draw's mixture, with their weights divided by the number of draws.
+# The average of the forecasts at some `draws` of the parameters.
 drawn_forecast <- function(fit, newdata, history, draws) {
-  # Components with less than this chosen weight are left out, to save time and memory.
-  least_weight <- 1e-12
-  components_at <- function(values) {
-    drawn_fit <- with_parameter_values(fit, values)
+  distribution_at <- function(values) {
     # The forecast at the estimates has already given any messages about the data.
-    mixture <- suppressMessages(engine(fit)$forecast$mixture(drawn_fit, newdata, history))
-    components <- lapply(mixture[mixture_fields], rep_len, length(mixture$row))
-    components$weight <- components$weight / draws
-    # A weight can be negative: see summarise_forecast().
-    take_rows(components, abs(components$weight) > least_weight)
+    suppressMessages(forecast_distribution(with_parameter_values(fit, values), newdata, history))
   }
   parameters <- draw_parameters(parameter_sampler(fit), draws)
-  by_draw <- apply(parameters, 2L, components_at, simplify = FALSE)
-  # This joins the draws' vectors, field by field.
-  do.call(Map, c(list(f = c), by_draw))
+  average_distribution(apply(parameters, 2L, distribution_at, simplify = FALSE))
 }
 
 # The model frame of the earlier counts, without its incomplete rows. If `history` is NULL it is the
@@ -146,43 +160,27 @@ forecast_rows <- function(fit, rows) {
   list(frame = frame, id = id_labels(frame[["(id)"]]), eta = eta, time = as.vector(time))
 }
 
-#' The table of forecast_counts()
-#'
-#' @param mixture A list of the `frame` of the rows to forecast, and of four vectors that describe
-#'   the negative binomial components: the `row` that each belongs to, its `weight`, its `size` and
-#'   its `mean`. A weight may be negative: a count that is truncated at zero is written as the whole
-#'   distribution less a point mass at zero.
-#' @param probs,counts As in `forecast_counts()`.
-#' @return A data frame with a row for each of the frame.
-#' @noRd
-summarise_forecast <- function(mixture, probs, counts) {
-  # This gives each row's weighted average of a value for each component.
-  average <- function(x) group_sums(mixture$weight * x, mixture$row)
-
-  # The variance is the average of the components' variances, plus the variance of their means.
-  mean <- average(mixture$mean)
-  within <- mixture$mean + mixture$mean^2 / mixture$size
-  between <- (mixture$mean - mean[mixture$row])^2
-  sd <- sqrt(average(within + between))
-
-  frame <- mixture$frame
-  result <- data.frame(row.names = row.names(frame))
-  result$id <- frame[["(id)"]]
-  result$time <- frame[["(time)"]] %||% frame[["(visit)"]]
+# The table of forecast_counts(), from a new_forecast_distribution() and the user's arguments.
+summarise_forecast <- function(distribution, probs, counts) {
+  result <- distribution$rows
+  mean <- distribution$mean
+  sd <- sqrt(distribution$variance)
   result[c("mean", "sd")] <- list(mean, sd)
-
-  cdf <- function(y) average(pnbinom(y[mixture$row], mixture$size, mu = mixture$mean))
+  mass_at <- function(count) distribution$mass(rep(count, length(mean)))
+  # Only a window of time has a `stop`.
+  if (!is.null(result[["stop"]])) {
+    result$p_event <- pmax(1 - mass_at(0), 0)
+  }
   for (probability in probs) {
     # By Cantelli's inequality, the quantile at p is at most sqrt(p / (1 - p)) standard deviations
     # above the mean.
     upper <- ceiling(mean + sd * sqrt(probability / (1 - probability)))
-    result[[paste0("q", 100 * probability)]] <- bisect_counts(cdf, probability, upper)
+    result[[paste0("q", 100 * probability)]] <- bisect_counts(distribution$cdf, probability, upper)
   }
 
   if (!is.null(counts)) {
     # This checks that they are counts, in the same way as a response.
     counts <- frame_counts(data.frame(counts = counts))
-    mass_at <- function(y) average(dnbinom(y, mixture$size, mu = mixture$mean))
     masses <- vapply(counts, mass_at, numeric(length(mean)))
     result$probability <- matrix(masses, length(mean), dimnames = list(NULL, counts))
   }

@@ -37,7 +37,7 @@ simulate_shared <- function(fit, design) {
 }
 
 # The distribution of each count in `newdata`, given the counts in `history` or else the fitted
-# ones. It is one negative binomial for each row, in the form that summarise_forecast() takes.
+# ones. It is one negative binomial for each row, in the form that negbin_mixture() takes.
 shared_forecast <- function(fit, newdata, history) {
   frame <- if (has_visits(fit$spec)) {
     history_frame(fit, history, new_visit_frame, need_id = TRUE)
