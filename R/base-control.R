@@ -22,7 +22,11 @@
 #'   error is below this fraction of its standard error.
 #' @param max_draws A whole number: the most Monte Carlo draws for one cluster.
 #' @param max_cells A number: the most rows in a WLW model (subjects times events) or, with
-#'   `by_event`, the most rows times events.
+#'   `by_event`, the most rows times events. For `recurrent(model = "corgamma")` with a
+#'   nonparametric baseline, it is the most pairs of a subject and an event time at which that
+#'   subject is at risk; with `(1 | id)`, each pair counts 20 times.
+#' @param max_subject_events A whole number: the most events that one subject may have in
+#'   `recurrent(model = "corgamma")`. The time to follow a subject's frailty grows with their square.
 #' @param max_coefficients A whole number: the most coefficients in a model. A factor's levels cost
 #'   little in the passes over the data, but the covariance matrix is dense: its time grows with the
 #'   cube of this number, and its memory with the square. Past about 2,000, an interrupt can wait
@@ -42,7 +46,7 @@ longcount_control <- function(..., threads = getOption("longcount.threads", 2L),
                               max_grid = 2e5, max_factor = 1e10, mc_tolerance = 0.02,
                               max_draws = 1e6, max_cells = 2e7, max_times = 200L,
                               check = getOption("longcount.check", TRUE),
-                              max_coefficients = 5000L) {
+                              max_coefficients = 5000L, max_subject_events = 2000L) {
   check_dots(...)
   # The upper limits are chosen round numbers, well above the defaults.
   check_number(threads, 1, 1024, whole = TRUE)
@@ -57,6 +61,7 @@ longcount_control <- function(..., threads = getOption("longcount.threads", 2L),
   check_number(max_times, 1, whole = TRUE)
   check_flag(check)
   check_number(max_coefficients, 1, 3e4, whole = TRUE)
+  check_number(max_subject_events, 1, whole = TRUE)
   settings <- setdiff(names(formals(longcount_control)), "...")
   structure(mget(settings), class = "longcount_control")
 }

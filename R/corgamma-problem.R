@@ -99,20 +99,9 @@ frailty_estimate <- function(auxiliary, state, problem, spec) {
   xi <- auxiliary[[1L]]
   one_minus_rho <- auxiliary[[2L]]
   interval <- problem$details$rho_interval
-  rho_state <- state[[2L]]
-  if (!is.null(spec$held$rho)) {
-    rho <- spec$held$rho
-    decay <- -log(rho)
-  } else if (xi == 0) {
-    # A frailty that does not vary has no correlation. If the user held xi at zero, rho was never to
-    # be estimated, so it is reported as fixed.
-    rho <- NA_real_
-    decay <- Inf
+  rho <- reported_rho(-log1p(-one_minus_rho) / interval, xi, state[[2L]], spec)
+  if (is.na(rho$estimate)) {
     state[[2L]] <- "unidentified"
-    rho_state <- if (is.null(spec$held$xi)) "unidentified" else "fixed"
-  } else {
-    decay <- -log1p(-one_minus_rho) / interval
-    rho <- exp(-decay)
   }
 
   label <- if (spec$options$correlation == "ar1") {
@@ -120,14 +109,15 @@ frailty_estimate <- function(auxiliary, state, problem, spec) {
   } else {
     "correlation between any two visits"
   }
-  rho_derivative <- if (rho_state == "estimated") -rho / (interval * (1 - one_minus_rho)) else 0
+  is_estimated <- rho$state == "estimated"
+  rho_derivative <- if (is_estimated) -rho$estimate / (interval * (1 - one_minus_rho)) else 0
   list(
     parameters = join_parameters(
       xi_parameter(xi, state[[1L]]),
-      rho_parameter(rho, rho_state, label)
+      rho_parameter(rho$estimate, rho$state, label)
     ),
     jacobian = diag(c(1, rho_derivative)),
     state = state,
-    fields = list(decay = decay, typical_gap = problem$details$typical * interval)
+    fields = list(decay = rho$decay, typical_gap = problem$details$typical * interval)
   )
 }

@@ -94,7 +94,10 @@ check_bars <- function(right, name, allowed) {
 refuse_random_effect <- function(bar, name) {
   found <- paste0("`(", deparse1(bar), ")` is a random effect")
   if (name == "formula") {
-    abort("argument", found, ". Use nbmixed(), or name the subject as `id`.")
+    abort(
+      "argument", found, ". Use nbmixed(), or name the subject as `id`. For event ",
+      "times, `recurrent(model = \"corgamma\")` takes `(1 | id)`."
+    )
   }
   abort("unsupported", found, ", and ", backtick(name), " takes no random effect.")
 }

@@ -24,8 +24,28 @@ warn_time_scale <- function(estimate, spec) {
   if (parameter_state(estimate, "rho") == "estimated" && !is_reportable_decay(estimate$decay)) {
     warn(
       "data", "The correlation at ", spec$time_label, " is exp(-", signif(estimate$decay, 4L),
-      "), too near 0 or 1 to report with its error. Nothing else is affected. Give `time` in a ",
-      "unit nearer to the gaps between visits."
+      "), too near 0 or 1 to report with its error. Nothing else is affected. Give the times in a ",
+      "unit nearer to the gaps between them."
     )
   }
+}
+
+#' What a fit reports of rho
+#'
+#' @param decay,xi One number each, from the kernel.
+#' @param state One string: the state of the kernel's parameter for the decay.
+#' @param spec The model's settings.
+#' @return A list of rho's `estimate` and `state`, and the `decay`.
+#' @noRd
+reported_rho <- function(decay, xi, state, spec) {
+  if (!is.null(spec$held$rho)) {
+    return(list(estimate = spec$held$rho, state = state, decay = -log(spec$held$rho)))
+  }
+  if (xi == 0) {
+    # A frailty that does not vary has no correlation. If the user held xi at zero, rho was never to
+    # be estimated, so it is reported as fixed.
+    state <- if (is.null(spec$held$xi)) "unidentified" else "fixed"
+    return(list(estimate = NA_real_, state = state, decay = Inf))
+  }
+  list(estimate = exp(-decay), state = state, decay = decay)
 }

@@ -32,6 +32,11 @@
 #' distributions on `Df - 1` and `Df` degrees of freedom (Self & Liang 1987). Where it holds
 #' several, that mixture is an upper bound, and the heading says so.
 #'
+#' At `xi = 0`, `rho` has no meaning. For `recurrent(model = "corgamma")` the test of `xi = 0`
+#' therefore refits the larger model with `rho` held, at the value whose half-life is a quarter of
+#' the subjects' mean time at risk. Its statistic is then less than twice the difference in the
+#' table's log-likelihoods.
+#'
 #' @return A data frame of class `anova`.
 #' @references Self, S. G. and Liang, K.-Y. (1987). Asymptotic properties of maximum likelihood
 #'   estimators and likelihood ratio tests under nonstandard conditions. *Journal of the American

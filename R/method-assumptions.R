@@ -1,7 +1,8 @@
 # Tests of what a model-based standard error assumes.
 #
 # Each is one-sided, against more variation than the model allows. It returns a list of its
-# `p.value` and the `ratio` of the variation that was seen to that which the model expects.
+# `p.value` and the `ratio` of the variation that was seen to that which the model expects. It may
+# add a `description` of what it found, which check_model() shows in place of the test's name.
 
 #' Describe an assumption
 #'

@@ -41,6 +41,10 @@
 #' * The score test of a random intercept asks whether subjects differ more than the model allows.
 #' * That of a random slope is made for each covariate that varies within subjects. For a factor of
 #'   3 to 12 levels it is of an effect for each subject and level, where those have several rows.
+#' * For a model of events with a likelihood, one test counts the events that are soon followed by
+#'   another, against what the model expects from each subject's history. "Soon" is a tenth of the
+#'   time at risk for each event, or of the mean follow-up if that is shorter, and is measured in
+#'   time at risk. If there are too many, the remedy is `recurrent(model = "corgamma")`.
 #' * The sandwich test sets each term's robust variance against its model-based one. It has less
 #'   power than the others, and some against any misfit.
 #'
@@ -118,8 +122,9 @@ assumption_row <- function(assumption, fit) {
     remedy <- robust_call(fit)
   }
   check_row(
-    assumption = assumption$claim, test = assumption$method, ratio = result$ratio,
-    p.value = result$p.value, holds = !is_rejected(assumption, result), remedy = call_text(remedy)
+    assumption = assumption$claim, test = result$description %||% assumption$method,
+    ratio = result$ratio, p.value = result$p.value,
+    holds = !is_rejected(assumption, result), remedy = call_text(remedy)
   )
 }
 

@@ -45,6 +45,11 @@ inference_from_options <- function(fit, options) do.call(chosen_inference, c(lis
 # choose_test(). There is no statistic if there is nothing that the test can assess.
 nested_test <- function(smaller, larger, test, options) {
   hypothesis <- nested_hypothesis(smaller, larger)
+  tested <- if (test == "lrt") identified_alternative(larger$fit, larger$design, hypothesis$absent)
+  if (!is.null(tested)) {
+    result <- nested_test(smaller, candidate(tested$fit, larger$design), test, options)
+    return(with_fields(result, list(heading = c(result$heading, tested$note))))
+  }
   result <- if (test == "wald") {
     wald_test(larger$fit, hypothesis, options)
   } else if (test == "score") {
@@ -59,6 +64,35 @@ nested_test <- function(smaller, larger, test, options) {
     result$p.value <- NA_real_
   }
   result
+}
+
+#' The larger model of a test whose null leaves one of its parameters without meaning
+#'
+#' Maximising over such a parameter makes the likelihood ratio too large for any chi-squared
+#' distribution (Davies 1977). A model in which that matters gives a value at which to hold the
+#' parameter, in its fit's list `held_in_tests`.
+#'
+#' @param fit,design A fit, and its design.
+#' @param absent Character: the parameters that the null takes out of the model.
+#' @return `NULL` if nothing is to be held. Otherwise a list of the `fit` with it held, and a `note`.
+#' @noRd
+identified_alternative <- function(fit, design, absent) {
+  parameters <- fit$parameters
+  is_meaningless <- drops_out_with(parameters, absent) & parameters$state != "fixed"
+  term <- intersect(parameters$term[is_meaningless], names(fit[["held_in_tests"]]))
+  if (length(term) == 0L) {
+    return(NULL)
+  }
+  value <- fit$held_in_tests[[term]]
+  fit$spec <- hold_parameter(fit, term, value)
+  estimate <- refit(fit, design)
+  report_convergence(estimate$convergence)
+  note <- sprintf(
+    "Without %s, %s has no meaning, so that test holds it at %s",
+    enumerate(intersect(absent, unlist(parameters$needs[is_meaningless]))), term,
+    format_parameter(value, 3L)
+  )
+  list(fit = with_estimate(fit, estimate), note = note)
 }
 
 # Whether every combination of the restrictions has an infinite estimate. A Wald statistic is then

@@ -9,7 +9,8 @@ candidate <- function(fit, design) list(fit = fit, design = design)
 #' @param smaller,larger Lists from `candidate()`.
 #' @return A list: `contrast` and `null`, such that contrast %*% parameters == null under the
 #'   smaller model (parameters are the larger fit's coefficients, then its others); the number of
-#'   variance parameters `held`; and how many restrictions lie on a `boundary`.
+#'   variance parameters `held`, and the names of those that are `absent` from the smaller model; and
+#'   how many restrictions lie on a `boundary`.
 #' @noRd
 nested_hypothesis <- function(smaller, larger) {
   check_same_data(smaller, larger)
@@ -24,7 +25,7 @@ nested_hypothesis <- function(smaller, larger) {
   held_contrast <- each_parameter[held$rows, , drop = FALSE]
   list(
     contrast = block_diagonal(linear$contrast, held_contrast), null = c(linear$null, held$values),
-    held = length(held$rows), boundary = held$boundary + linear$boundary
+    held = length(held$rows), absent = held$absent, boundary = held$boundary + linear$boundary
   )
 }
 
@@ -153,8 +154,9 @@ check_same_family <- function(smaller, larger) {
 #'
 #' @param smaller,larger Lists from `model_view()`.
 #' @return A list: their `rows` in the larger model's table of parameters, the `values` at which
-#'   they are held, and how many lie on a `boundary`. A parameter that is not identified under the
-#'   null hypothesis is among them, and counts as one on a boundary. Its value may be `NA`.
+#'   they are held, how many lie on a `boundary`, and the names of those that are `absent`, being at
+#'   their nulls. A parameter that is not identified under the null hypothesis is among them, and
+#'   counts as one on a boundary. Its value may be `NA`.
 #' @noRd
 held_parameters <- function(smaller, larger) {
   only_in_smaller <- !smaller$parameters$term %in% larger$parameters$term
@@ -182,7 +184,10 @@ held_parameters <- function(smaller, larger) {
   rows <- which(larger_estimates & (smaller_holds | unidentified))
   at_bound <- smaller_values == parameters$lower | smaller_values == parameters$upper
   on_boundary <- unidentified | at_bound
-  list(rows = rows, values = smaller_values[rows], boundary = sum(on_boundary[rows]))
+  list(
+    rows = rows, values = smaller_values[rows], boundary = sum(on_boundary[rows]),
+    absent = intersect(at_null, parameters$term[rows])
+  )
 }
 
 # The value at which a model holds each of a table of `parameters`, or NA where it estimates it.

@@ -27,14 +27,15 @@ variance_test <- function(fit) {
   tests <- lapply(unname(nulls), test_boundary_null, fit)
   title <- c(
     "Likelihood ratio tests of variance components",
-    "Null on a boundary: p is from an equal mixture of chi-squared on Df - 1 and Df"
+    "Null on a boundary: p is from an equal mixture of chi-squared on Df - 1 and Df",
+    unlist(lapply(tests, `[[`, "note"))
   )
   separate_tests(tests, names(nulls), title, fit)
 }
 
 # A named list of the null models, each with its `spec`, its `design` and the `df` that it lacks.
-# There is one for each free parameter that leaves the model at one of its bounds, and one for each
-# part that the engine says can be left out.
+# There is one for each free parameter (`term`) that leaves the model at one of its bounds, and one
+# for each part that the engine says can be left out.
 boundary_null_models <- function(fit) {
   free <- fit$parameters[fit$parameters$state != "fixed", ]
   tested <- free[null_on_bound(free) & free$holdable, ]
@@ -44,7 +45,7 @@ boundary_null_models <- function(fit) {
     spec <- engine(fit)$fitting$refit_spec(fit, held)
     # Other parameters may leave with this one, as a random effect's covariances do.
     df <- 1 + sum(drops_out_with(free, term))
-    list(spec = spec, design = design, df = df)
+    list(spec = spec, design = design, df = df, term = term)
   }, tested$term, tested$null)
   related <- engine(fit)$related
   if (is.null(related)) nulls else c(nulls, related$simpler(fit, design))
@@ -59,7 +60,10 @@ test_boundary_null <- function(null, fit) {
   if (estimate$convergence$status != "singular") {
     report_convergence(estimate$convergence)
   }
-  statistic <- likelihood_ratio(with_estimate(fit, estimate), fit)
-  p_value <- boundary_p_value(statistic, null$df, TRUE)
-  list(df = null$df, statistic = statistic, p.value = p_value, name = "Chisq")
+  tested <- identified_alternative(fit, null$design, null[["term"]])
+  larger <- tested$fit %||% fit
+  statistic <- likelihood_ratio(with_estimate(fit, estimate), larger)
+  df <- null$df - (parameter_count(fit) - parameter_count(larger))
+  p_value <- boundary_p_value(statistic, df, TRUE)
+  list(df = df, statistic = statistic, p.value = p_value, name = "Chisq", note = tested$note)
 }

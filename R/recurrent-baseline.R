@@ -15,8 +15,7 @@ fitted_risk <- function(fit, design = fit_design(fit), multiplier = NULL) {
   design <- event_model(fit$spec)$baseline$risk_rows(design)
   if (has_frailty(fit)) {
     # Each frailty is taken as known, at its posterior mean, and so becomes an offset.
-    log_frailty <- log(frailty_posterior(fit)$mean)
-    design$offset <- design$offset + log_frailty[design$panel$subject]
+    design <- event_model(fit$spec)$frailty$known_rows(fit, design)
   }
   problem <- risk_problem(design, fit$spec)
   design$x <- as.matrix(design$x)

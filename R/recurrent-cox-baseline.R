@@ -15,7 +15,7 @@ cox_baseline <- function(estimate = estimate_cox, risk_rows = identity, tables =
     estimate = estimate, intercept = FALSE, detail = describe_ties, risk_rows = risk_rows,
     expected = cox_expected, row_scores = cox_row_scores,
     curves = new_event_curves(tables, average_errors, elapsed = stratum_time),
-    generator = cox_generator, fitted_curve = fitted_group_means
+    generator = step_generator, fitted_curve = fitted_group_means
   )
 }
 

@@ -44,7 +44,8 @@ event_design <- function(frame, terms, contrasts, spec) {
     list(x = model_columns(x, rows$number, rows$stop, spec), offset = part$offset[rows$source])
   })
   design <- new_design(
-    x, rows$offset, rows$y, panel, units$weights, units$sampling, units$cluster, parts
+    x, rows$offset, rows$y, panel, units$weights, units$sampling, units$cluster, parts,
+    groups = if (!is.null(spec$random)) list(panel$subject)
   )
   with_row_values(design, rows[!names(rows) %in% c("offset", "y")])
 }
@@ -75,15 +76,47 @@ frame_event_rows <- function(frame) {
 event_stratum <- function(stratum, number, events) (stratum - 1) * events + number
 
 # The model matrix of the formula's terms. It has an intercept only if the baseline is parametric,
-# since a step baseline takes the intercept's place.
+# since a step baseline takes the intercept's place. A parametric baseline with strata adds an
+# indicator for each stratum after the first.
 event_matrix <- function(terms, frame, contrasts, spec) {
-  design_matrix(terms, frame, contrasts, constant = event_model(spec)$baseline$intercept)
+  x <- design_matrix(terms, frame, contrasts, constant = event_model(spec)$baseline$intercept)
+  strata <- spec$options$strata
+  if (is.null(strata)) {
+    return(x)
+  }
+  indicators <- outer(stratum_numbers(frame, strata), seq_along(strata)[-1L], "==")
+  with_baseline_columns(x, indicators, stratum_names(spec))
+}
+
+# The names of the coefficients of the strata after the first.
+stratum_names <- function(spec) sprintf("stratum(%s)", spec$options$strata[-1L])
+
+# The number of each row's stratum among the fitted `strata`, or NA where it is missing.
+stratum_numbers <- function(frame, strata) {
+  labels <- as.character(frame[["(strata)"]])
+  stratum <- match(labels, strata)
+  is_new <- is.na(stratum) & !is.na(labels)
+  if (any(is_new)) {
+    abort(
+      "data", "`newdata` has a stratum that the fit did not see, in ", name_rows(frame, is_new), "."
+    )
+  }
+  stratum
+}
+
+# Adds `columns` with these `names` to a model matrix. Like the intercept, they belong to no term.
+with_baseline_columns <- function(x, columns, names) {
+  storage.mode(columns) <- "double"
+  colnames(columns) <- names
+  assign <- c(attr(x, "assign"), integer(length(names)))
+  keep_matrix_attributes(bind_columns(x, columns), x, assign)
 }
 
 #' The columns that a model makes from the model matrix
 #'
 #' With `by_event`, each event has a copy of every column. A piecewise baseline adds an indicator
-#' for each piece after the first. Any other model uses the matrix as it is.
+#' for each piece after the first, and its product with each stratum's. Any other model uses the
+#' matrix as it is.
 #'
 #' @param x A model matrix.
 #' @param number,stop Vectors with an element for each row: the event that the row waits for, and
@@ -100,11 +133,16 @@ model_columns <- function(x, number, stop, spec) {
   }
   breaks_passed <- findInterval(stop, breaks, left.open = TRUE)
   indicators <- outer(breaks_passed, seq_along(breaks), "==")
-  storage.mode(indicators) <- "double"
-  colnames(indicators) <- piece_names(spec)
-  # The pieces belong to no term, as the intercept does not.
-  assign <- c(attr(x, "assign"), integer(length(breaks)))
-  keep_matrix_attributes(bind_columns(x, indicators), x, assign)
+  extended <- with_baseline_columns(x, indicators, piece_names(spec))
+  if (is.null(spec$options$strata)) {
+    return(extended)
+  }
+  strata <- stratum_names(spec)
+  pairs <- expand.grid(piece = seq_along(breaks), stratum = seq_along(strata))
+  # The indicators of the strata are the last columns of `x`.
+  in_stratum <- as.matrix(x[, ncol(x) - length(strata) + pairs$stratum, drop = FALSE])
+  names <- paste0(strata[pairs$stratum], ":", piece_names(spec)[pairs$piece])
+  with_baseline_columns(extended, in_stratum * indicators[, pairs$piece, drop = FALSE], names)
 }
 
 # A copy of each column of `x` for each of so many `events`, which is zero in the rows that wait for

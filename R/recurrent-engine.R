@@ -6,44 +6,65 @@
 #' @param spec The model's settings.
 #' @param kind,baseline,steps Lists from `event_kind()`, `new_baseline()` and `event_steps()`.
 #' @param frailty A list from `new_event_frailty()`, or `NULL`.
-#' @param notes,plots `function(fit)`: what the model adds to the summary and to `plot()`.
+#' @param future A list from `new_event_future()`, for a model with a likelihood.
+#' @param notes,plots,optional_plots,summary_fields What the model adds to those of `new_report()`.
 #' @param assumptions,embed,align As for `new_checks()` and `new_comparison()`.
 #' @param simulate_design,dependence As for `new_engine()`.
-#' @return An engine, whose details hold the `kind`, `baseline`, `steps` and `frailty`.
+#' @return An engine, whose details hold the `kind`, `baseline`, `steps`, `frailty` and `future`.
 #' @noRd
 event_engine <- function(spec, kind, baseline, steps = event_steps(), frailty = NULL,
-                         notes = nothing, plots = nothing, assumptions = nothing, embed = identity,
+                         future = NULL, notes = nothing, plots = nothing, optional_plots = nothing,
+                         summary_fields = nothing, assumptions = nothing, embed = identity,
                          align = already_aligned, simulate_design = NULL, dependence = NULL) {
   design <- function(fit) event_design(fit$model, fit$terms, fit_contrasts(fit), fit$spec)
   nesting <- function(fit, design) {
     risk_sets <- design[c("start", "stop", "stratum")]
     list(model = "events", form = kind$name, ties = spec$options$ties, "risk sets" = risk_sets)
   }
+  all_assumptions <- function(fit, design, derivatives) {
+    soon_after <- if (!is.null(future)) list(soon_after_assumption(fit, design))
+    c(assumptions(fit, design, derivatives), soon_after)
+  }
+  has_normal_effect <- !is.null(spec$random)
+  forecasts <- !is.null(future) && is.infinite(spec$options$max_events)
   new_engine(
     fitting = new_fitting(design, baseline$estimate, same_spec, informative_event_rows),
     prediction = new_prediction(
       rows = event_rows, effect = event_effect, reparameterise = identity, new_response = "rate",
-      quantities = list(), proportional = TRUE, mean_has_parameters = FALSE,
-      is_certain_zero = never_certain, extra_columns = event_number_column
+      quantities = list(), proportional = TRUE, mean_has_parameters = has_normal_effect,
+      is_certain_zero = never_certain, extra_columns = extra_event_columns
     ),
-    report = new_report(
-      title = function(fit) paste0(kind$name, " (", baseline$detail(spec), ")"),
-      notes = function(fit) c(recurrent_notes(fit), notes(fit)),
-      summary_fields = function(fit, covariance, form) list(unprinted = baseline_pieces(fit)),
-      plots = function(fit) c(event_plots(fit), plots(fit)),
-      optional_plots = function(fit) list(fitted = plot_event_fitted, history = plot_history),
-      family = poisson_given_frailty, unit_noun = "subject"
-    ),
+    report = event_report(kind, baseline, notes, plots, optional_plots, summary_fields),
     comparison = new_comparison(event_outcome, nesting, implied = numeric(), embed, align),
-    checks = new_checks(assumptions, caveat = nothing),
+    checks = new_checks(all_assumptions, caveat = nothing),
     likelihood = if (spec$likelihood != "none") exact_likelihood(sample_size = event_count),
     curves = baseline$curves,
-    subjects = if (!is.null(frailty)) new_subject_effects(event_ranef, event_quantiles),
+    subjects = frailty$subjects,
+    random_effects = if (has_normal_effect) new_random_effects(covariance_entries, zero_mean),
+    forecast = if (forecasts) new_forecast(forecast_events, id_argument_variables),
     simulate_design = simulate_design,
     dependence = dependence,
     baseline_strata = if (!baseline$intercept) function(design) design$stratum,
     refusals = event_refusals,
-    details = list(kind = kind, baseline = baseline, steps = steps, frailty = frailty)
+    details = list(
+      kind = kind, baseline = baseline, steps = steps, frailty = frailty, future = future
+    )
+  )
+}
+
+# The engine's `report`. The arguments are those of event_engine().
+event_report <- function(kind, baseline, notes, plots, optional_plots, summary_fields) {
+  new_report(
+    title = function(fit) paste0(kind$name, " (", baseline$detail(fit$spec), ")"),
+    notes = function(fit) c(recurrent_notes(fit), notes(fit)),
+    summary_fields = function(fit, covariance, form) {
+      c(list(unprinted = baseline_pieces(fit)), summary_fields(fit, covariance, form))
+    },
+    plots = function(fit) c(event_plots(fit), plots(fit)),
+    optional_plots = function(fit) {
+      c(list(fitted = plot_event_fitted, history = plot_history), optional_plots(fit))
+    },
+    family = poisson_given_frailty, unit_noun = "subject"
   )
 }
 
@@ -51,9 +72,10 @@ event_engine <- function(spec, kind, baseline, steps = event_steps(), frailty = 
 event_refusals <- list(
   likelihood = paste(
     "A subject's events are dependent, so ratios of partial likelihoods are not valid. anova()",
-    "gives robust Wald tests; the \"frailty\" and \"poisson\" models have a likelihood."
+    "gives robust Wald tests; the \"frailty\", \"corgamma\" and \"poisson\" models have a",
+    "likelihood."
   ),
-  subjects = "Only `model = \"frailty\"` and \"joint\" have frailties."
+  subjects = "Only `model = \"frailty\"`, \"corgamma\" and \"joint\" have frailties."
 )
 
 # Whether each row of a design says anything about the coefficients of a `part`: it does if it has
@@ -76,7 +98,7 @@ event_count <- function(fit) sum(frame_frequencies(fit$model) * used_events(fit)
 # of ties and of late events, and the times at risk.
 event_outcome <- function(fit) {
   c(
-    fit$spec["variant"], fit$spec$options["max_events"],
+    event_model(fit$spec)$kind$outcome %||% fit$spec$variant, fit$spec$options["max_events"],
     if (has_risk_sets(fit$spec)) fit$spec$options$ties,
     lapply(fit$model[c("(start)", "(stop)")], sort)
   )
@@ -103,15 +125,18 @@ recurrent_notes <- function(fit) {
 # The `terms` of a piecewise baseline, if there are enough to bury the covariates in a printed
 # summary, and the `note` that takes their place.
 baseline_pieces <- function(fit) {
-  pieces <- length(fit$spec$options$breaks)
-  if (pieces * (1L + length(fit$parts)) <= 3L) {
+  pieces <- length(fit$spec$options$breaks) + 1L
+  strata <- max(length(fit$spec$options$strata), 1L)
+  columns <- pieces * strata - 1L
+  if (columns * (1L + length(fit$parts)) <= 3L) {
     return(NULL)
   }
   list(
-    terms = utils::tail(names(part_coefficients(fit)), pieces),
+    terms = utils::tail(names(part_coefficients(fit)), columns),
     note = paste0(
-      "The baseline has ", pieces + 1L, " pieces. The intercept is the first's, and coef() has ",
-      "the others' log ratios to it."
+      "The baseline has ", count_items(pieces, "piece"),
+      if (strata > 1L) paste(" in each of", strata, "strata"), ". The intercept is the first's, ",
+      "and coef() has the others' log ratios", if (strata == 1L) " to it", "."
     )
   )
 }

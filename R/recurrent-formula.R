@@ -3,12 +3,16 @@
 
 # A data request whose response is the event, with `start`, `stop`, `zero_time` (the `origin` of
 # Surv()) and `strata` among its columns. Its field `stratifying` names any variables that stand for
-# strata in an interaction. The arguments in `...` are those of data_request().
+# strata in an interaction, and `random` has any random intercept. The arguments in `...` are those
+# of data_request().
 event_request <- function(call, formula, data, na_action, caller, ...) {
   request <- data_request(call, formula, data, na_action, caller, ...)
   # take_out_strata() needs the formula's terms, so any dot must be written out.
   request$formula <- request$written
   environment(request$formula) <- request$env
+  if (has_random_terms(request$formula)) {
+    request <- take_out_intercept(request)
+  }
   surv <- surv_arguments(request)
   refuse_future_terms(request, surv)
   request <- take_out_strata(request)
@@ -16,6 +20,35 @@ event_request <- function(call, formula, data, na_action, caller, ...) {
   request$columns$start <- surv$start
   request$columns$stop <- surv$stop
   request$columns$zero_time <- surv$origin
+  request
+}
+
+# Moves a formula's `(1 | id)` to the request's field `random`. Its grouping stands for the id if
+# that was left out.
+take_out_intercept <- function(request) {
+  random <- random_terms(request$formula, "recurrent")
+  term <- random[[1L]]
+  is_intercept <- length(term_variables(term$terms)) == 0L && attr(term$terms, "intercept") == 1L
+  if (length(random) > 1L || !is_intercept) {
+    abort(
+      "unsupported", "The only random effect for event times is the subject's intercept, as in ",
+      "`(1 | id)`. Give another grouping as a factor, in strata() or as `cluster`."
+    )
+  }
+  grouping <- grouping_column(request$formula)
+  request$columns$id <- request$columns$id %||% grouping
+  pattern <- function(expr) {
+    grouping_pattern(evaluate_column(expr, "id", request$data, request$env))
+  }
+  if (!identical(pattern(grouping), pattern(request$columns$id))) {
+    abort(
+      "unsupported", "The random intercept is for ", backtick(term$group), ", but the subjects are ",
+      "those of ", argument_labels(request$columns)$id, ". It must be the subject's. Give another ",
+      "grouping as a factor, in strata() or as `cluster`."
+    )
+  }
+  request$formula[[3L]] <- without_terms(request$formula[[3L]], is_bar) %||% 1
+  request$random <- list(c(term[c("terms", "group", "variables")], columns = "(Intercept)"))
   request
 }
 

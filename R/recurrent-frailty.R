@@ -12,7 +12,8 @@ model_engine.longcount_frailty <- function(spec) { # nolint: object_name_linter.
   )
   event_engine(
     spec, event_kind("Semiparametric gamma frailty model", has_totals = TRUE), baseline,
-    frailty = new_event_frailty(event_frailties, frailty_marginal_expected),
+    frailty = shared_event_frailty(event_frailties, frailty_marginal_expected),
+    future = gamma_future(frailty_row_rates),
     notes = notes, assumptions = frailty_assumptions, embed = embed_andersen_gill,
     simulate_design = if (is.infinite(spec$options$max_events)) simulate_event_design,
     dependence = shared_dependence
@@ -56,20 +57,22 @@ event_frailties <- function(fit) {
 }
 
 # Each row's expected events, averaged over the frailty. Without pauses that is its cumulative rate
-# r for a frailty of one. With pauses, the frailer subjects are at risk for less time, so the
-# average is given the subject's earlier events N and cumulative rate R. The frailty's mean is then
-# (1 + xi N) / (1 + xi R), whose integral over the row is (1 / xi + N) log(1 + xi r / (1 + xi R)).
+# for a frailty of one. With pauses, the frailer subjects are at risk for less time, so the average
+# is given the subject's past.
 frailty_marginal_expected <- function(fit) {
   subject <- fit$subjects$of_row
   rate <- cox_expected(fit) / event_frailties(fit)$mean[subject]
-  xi <- parameter_value(fit, "xi")
-  if (xi == 0 || !frame_gaps(fit$model)$has_pauses) {
+  if (!frame_gaps(fit$model)$has_pauses) {
     return(rate)
   }
   panel <- interval_panel(subject, fit$model[["(start)"]], fit$model[["(stop)"]])
-  earlier_events <- earlier_sums(used_events(fit), panel)
-  earlier_rate <- earlier_sums(rate, panel)
-  (1 / xi + earlier_events) * log1p(xi * rate / (1 + xi * earlier_rate))
+  gamma_compensator(parameter_value(fit, "xi"), used_events(fit), rate, panel)
+}
+
+# The `row_rates` of gamma_future().
+frailty_row_rates <- function(fit) {
+  jumps <- cox_jumps(fit)
+  function(design) jump_totals(jumps, fitted_predictor(fit, design), design)
 }
 
 # Lets anova() take an Andersen-Gill fit as nested in this model, since its partial likelihood is

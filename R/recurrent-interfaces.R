@@ -24,14 +24,35 @@ new_baseline <- function(estimate, intercept, detail, risk_rows, expected, row_s
   )
 }
 
-#' What a model with a frailty for each subject gives
+#' What a model with a frailty gives
 #'
-#' @param posterior `function(fit)`: each subject's `shared_posterior()`.
+#' @param subjects A list from `new_subject_effects()`.
+#' @param effect As for `new_prediction()`.
 #' @param marginal_expected `function(fit)`: each row's expected events, given only what keeps its
 #'   subject at risk.
+#' @param known_rows `function(fit, design)`: the design with the log of the posterior mean frailty
+#'   added to its offset. Its rows are cut where that mean changes.
+#' @param totals `function(fit, events, mean)`: the distribution of each subject's number of events,
+#'   as `negbin_totals()` gives it.
+#' @param draw_rows `function(fit, design, generator)`: a `design_row_list()` with new frailties and
+#'   events.
 #' @noRd
-new_event_frailty <- function(posterior, marginal_expected) {
-  list(posterior = posterior, marginal_expected = marginal_expected)
+new_event_frailty <- function(subjects, effect, marginal_expected, known_rows, totals, draw_rows) {
+  list(
+    subjects = subjects, effect = effect, marginal_expected = marginal_expected,
+    known_rows = known_rows, totals = totals, draw_rows = draw_rows
+  )
+}
+
+#' What a model with a likelihood says of a subject's next events, given its past
+#'
+#' @param compensator `function(fit, design, rows)`: for some `rows` of a design, the integral over
+#'   each of the rate given all that came before.
+#' @param distribution `function(fit, past, windows)`: a `new_forecast_distribution()`. `past` is the
+#'   design of the histories, and `windows` is from `forecast_windows()`.
+#' @noRd
+new_event_future <- function(compensator, distribution) {
+  list(compensator = compensator, distribution = distribution)
 }
 
 #' The steps that recurrent() takes for one model, in order
@@ -60,16 +81,17 @@ event_steps <- function(check_columns = nothing,
 #' @param has_totals One logical: whether the model gives the distribution of a subject's events.
 #' @param allows_death One logical: whether the model's mean is that of events before death.
 #' @param clock One string: the name of the model's time.
+#' @param outcome `NULL`, or the name of another model whose likelihood is of the same outcome.
 #' @noRd
 event_kind <- function(name, numbered = FALSE, has_totals = FALSE, allows_death = FALSE,
-                       clock = "Time") {
+                       clock = "Time", outcome = NULL) {
   list(
     name = name, numbered = numbered, has_totals = has_totals, allows_death = allows_death,
-    clock = clock
+    clock = clock, outcome = outcome
   )
 }
 
-# The `kind`, `baseline`, `steps` and `frailty` of a spec's model.
+# The `kind`, `baseline`, `steps`, `frailty` and `future` of a spec's model.
 event_model <- function(spec) model_engine(spec)$details
 
 # What events are simulated from. It is a list of a `baseline`, here the pair of functions that
@@ -77,9 +99,6 @@ event_model <- function(spec) model_engine(spec)$details
 event_generator <- function(fit, design) event_model(fit$spec)$baseline$generator(fit, design)
 
 has_frailty <- function(fit) !is.null(event_model(fit$spec)$frailty)
-
-# The posterior of each subject's frailty: see shared_posterior().
-frailty_posterior <- function(fit) event_model(fit$spec)$frailty$posterior(fit)
 
 stratifies_events <- function(spec) event_model(spec)$kind$numbered
 

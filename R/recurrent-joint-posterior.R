@@ -72,16 +72,27 @@ legendre_rule <- local({
   list(at = (1 + nodes) / 2, weight = weights / 2)
 })
 
-# Each row's expected events, averaged over the frailty. The frail die first, so the rate is
-# multiplied by the frailty's mean among those who are still alive, and integrated over the row.
-# With pauses the frail are also at risk for less time, so the mean is given the earlier events too.
+# Each row's expected events, averaged over the frailty. The frail die first, so the average is
+# among those who are still alive. With pauses the frail are also at risk for less time, so it is
+# given the earlier events too.
 joint_marginal_expected <- function(fit) {
   design <- fit_design(fit)
+  expected <- expected_while_alive(fit, design, given_events = frame_gaps(fit$model)$has_pauses)
+  group_sums(expected, design$source, size = nrow(fit$model))
+}
+
+# The `compensator` of new_event_future().
+joint_compensator <- function(fit, design, rows) {
+  expected_while_alive(fit, design, given_events = TRUE)[rows]
+}
+
+# The integral over each row of a design of the rate times the frailty's mean. That mean is given
+# the subject's survival so far and, if `given_events`, its events so far.
+expected_while_alive <- function(fit, design, given_events) {
   panel <- interval_panel(design$panel$subject, design$start, design$stop)
   rate <- joint_row_rates(fit, design)
   earlier_hazard <- earlier_sums(death_expected(fit, design), panel)
-  has_pauses <- frame_gaps(fit$model)$has_pauses
-  if (has_pauses) {
+  if (given_events) {
     earlier_events <- earlier_sums(design$y, panel)
     earlier_rate <- earlier_sums(rate, panel)
   }
@@ -95,7 +106,7 @@ joint_marginal_expected <- function(fit) {
     so_far$stop <- time_power^(1 / shape)
     hazard <- earlier_hazard + pmax(death_expected(fit, so_far), 0)
     # The columns are those of joint_histories(), for a subject who is still alive.
-    histories <- if (has_pauses) {
+    histories <- if (given_events) {
       cbind(earlier_events, 0, earlier_rate + proportion * rate, hazard)
     } else {
       cbind(0, 0, 0, hazard)
@@ -103,7 +114,7 @@ joint_marginal_expected <- function(fit) {
     at_node <- joint_integrals(fit, histories)[, 2L]
     mean_frailty <- mean_frailty + legendre_rule$weight[[node]] * at_node
   }
-  group_sums(rate * mean_frailty, design$source, size = nrow(fit$model))
+  rate * mean_frailty
 }
 
 # Remakes the columns of a piecewise baseline, which come last in both model matrices, to suit the

@@ -18,7 +18,8 @@ model_engine.longcount_joint <- function(spec) { # nolint: object_name_linter.
   event_engine(
     spec, event_kind("Joint frailty model of events and death", allows_death = TRUE), baseline,
     steps = event_steps(check_columns, complete_spec = joint_spec, lay_out = joint_rows),
-    frailty = new_event_frailty(joint_frailties, joint_marginal_expected),
+    frailty = shared_event_frailty(joint_frailties, joint_marginal_expected),
+    future = new_event_future(joint_compensator, joint_distribution),
     notes = joint_notes, plots = function(fit) list(effects = plot_effects),
     assumptions = joint_assumptions, align = align_breaks, simulate_design = simulate_joint
   )

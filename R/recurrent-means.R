@@ -106,14 +106,7 @@ fitted_strata <- function(fit, frame) {
   if (is.null(frame[["(strata)"]])) {
     return(rep(1L, nrow(frame)))
   }
-  stratum <- match(as.character(frame[["(strata)"]]), levels(fit$model[["(strata)"]]))
-  if (anyNA(stratum)) {
-    abort(
-      "data", "`newdata` has a stratum that the fit did not see, in ",
-      name_rows(frame, is.na(stratum)), "."
-    )
-  }
-  stratum
+  stratum_numbers(frame, levels(fit$model[["(strata)"]]))
 }
 
 # A label for each row, such as "arm = active, age = 40", from the columns of `newdata` that vary.

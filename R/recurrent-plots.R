@@ -27,12 +27,8 @@ plot_total_residuals <- function(fit) {
 plot_event_totals <- function(fit) {
   totals <- subject_totals(fit)
   copies <- subject_copies(fit$subjects)
-  mean <- totals$mean[copies$subject]
-  draw_totals <- function() {
-    frailty <- draw_frailty(length(mean), 1 / totals$size)
-    rpois(length(mean), mean * frailty)
-  }
-  simulated <- replicate(simulation_count(mean), draw_totals(), simplify = FALSE)
+  draw_totals <- totals$sampler(copies$subject)
+  simulated <- replicate(simulation_count(copies$subject), draw_totals(), simplify = FALSE)
   observed <- totals$events[copies$subject]
   plot_frequencies(observed, simulated, copies$weights, "Events", "Subjects")
 }
@@ -107,13 +103,13 @@ plot_mean_function <- function(fit) {
 # increments, each times the mean risk score of the group's subjects who are then at risk.
 fitted_group_means <- function(fit, group, table) {
   design <- fit_design(fit)
+  # With pauses, the frailties of those at risk do not average one.
+  if (has_frailty(fit) && frame_gaps(fit$model)$has_pauses) {
+    design <- event_model(fit$spec)$frailty$known_rows(fit, design)
+  }
   generator <- event_generator(fit, design)
   weight <- design$weights[design$panel$subject] * (design$at_risk %||% 1)
   score <- generator$score
-  # With pauses, the frailties of those at risk do not average one.
-  if (has_frailty(fit) && frame_gaps(fit$model)$has_pauses) {
-    score <- score * frailty_posterior(fit)$mean[design$panel$subject]
-  }
   by_group <- lapply(split(table, table$group), function(part) {
     name <- as.character(part$group[[1L]])
     members <- if (is.null(group)) seq_along(design$y) else which(group[design$source] == name)

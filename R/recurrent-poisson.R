@@ -13,13 +13,19 @@ model_engine.longcount_poisson <- function(spec) { # nolint: object_name_linter.
   )
   steps <- event_steps(
     check_columns = refuse_strata, complete_spec = poisson_spec,
-    lay_out = function(rows, ...) split_at_breaks(rows, c(spec$options$breaks, spec$options$cuts))
+    lay_out = piecewise_rows
   )
   event_engine(
     spec, event_kind("Poisson process", has_totals = TRUE), baseline, steps,
+    future = gamma_future(function(fit) function(design) process_expected(fit, design)),
     assumptions = process_assumptions, align = align_breaks,
     simulate_design = if (is.infinite(spec$options$max_events)) simulate_event_design
   )
+}
+
+# The `lay_out()` of a parametric baseline, which cuts the rows where it changes.
+piecewise_rows <- function(rows, frame, subject, x, spec) {
+  split_at_breaks(rows, c(spec$options$breaks, spec$options$cuts))
 }
 
 # What events are simulated from: the baseline t^shape, and each row's exp(eta).
@@ -42,7 +48,10 @@ align_breaks <- function(fit, fits) {
 
 # The baseline, as the title of a fit names it.
 describe_baseline <- function(spec) {
-  names <- c(constant = "constant", weibull = "Weibull", piecewise = "piecewise constant")
+  names <- c(
+    constant = "constant", weibull = "Weibull", piecewise = "piecewise constant",
+    nonparametric = "nonparametric"
+  )
   paste(names[[spec$options$baseline]], "baseline")
 }
 
@@ -113,9 +122,8 @@ inner_breaks <- function(breaks, frame) {
   inside
 }
 
-# Maximises the likelihood with a shape of 1. For a Weibull baseline, that fit is the start of a
-# second one with the shape.
-estimate_poisson_process <- function(spec, design, control) {
+# A list of the `problem` of a design, and of the `run` of a Poisson process with a shape of 1.
+fit_poisson_process <- function(design, control) {
   duration <- design$stop - design$start
   # A row with no time and no event must not make a coefficient seem estimable.
   design$x <- blank_rows(design$x, duration == 0 & design$y == 0)
@@ -124,6 +132,15 @@ estimate_poisson_process <- function(spec, design, control) {
   problem$details <- list(start = design$start[sorted], time = design$stop[sorted], weibull = FALSE)
   beta <- constant_rate(problem, problem$y, duration[sorted])
   run <- maximise(cpp_poisson_process, problem, beta, parameter_bounds(1, free = FALSE), control)
+  list(problem = problem, run = run)
+}
+
+# Maximises the likelihood with a shape of 1. For a Weibull baseline, that fit is the start of a
+# second one with the shape.
+estimate_poisson_process <- function(spec, design, control) {
+  found <- fit_poisson_process(design, control)
+  problem <- found$problem
+  run <- found$run
   if (spec$options$baseline != "weibull") {
     # The kernel's one auxiliary parameter is not reported, so the Jacobian has no row.
     return(new_estimate(run, problem, no_parameters(), matrix(0, 0L, 1L)))

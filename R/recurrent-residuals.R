@@ -8,9 +8,9 @@
 #'   * `"response"`: the same without the frailty.
 #'   * `"score"`: each row's share of the score, for each coefficient.
 #'   * `"schoenfeld"`: each event's covariates less their mean in the risk set.
-#'   * `"pearson"`, `"quantile"`: for each subject's number of events, taken as Poisson, or as
-#'     negative binomial under a frailty. They exist for the Andersen-Gill, Poisson and frailty
-#'     models.
+#'   * `"pearson"`, `"quantile"`: for each subject's number of events, which is taken as Poisson
+#'     in the Andersen-Gill and Poisson models, and has its exact distribution under a shared or a
+#'     serially correlated frailty. The other models do not have them.
 #' @param by_subject One logical: whether to add up the first three types over each subject's rows.
 #' @param ... Must be empty.
 #'
@@ -89,9 +89,9 @@ total_residuals <- function(fit, type, subjects = TRUE) {
   events <- totals$events[subjects]
   mean <- totals$mean[subjects]
   if (type == "quantile") {
-    tails <- negbin_tails(events, totals$size, mean)
+    tails <- take_rows(totals$tails(), subjects)
     return(quantile_residuals(tails, runif(length(mean))))
   }
-  variance <- mean + mean^2 / totals$size
+  variance <- totals$variance()[subjects]
   ifelse(mean > 0, (events - mean) / sqrt(variance), 0)
 }

@@ -1,8 +1,8 @@
 # What a model for events predicts for each row and each subject.
 
 # The `rows` of new_prediction(): the `frame`, `x` and `offset` of the fitted rows or of `newdata`.
-# A piecewise baseline is taken at its first piece. For the type "response", the offset is the log
-# of each fitted row's expected events, and `x` is zero.
+# A piecewise baseline is taken at its first piece. For the type "response", `x` is zero, and the
+# offset and the `effect()` add up to the log of each fitted row's expected events.
 event_rows <- function(fit, newdata, type, level) {
   # The type "rate" leaves out the offset.
   with_offsets <- type != "rate"
@@ -11,7 +11,7 @@ event_rows <- function(fit, newdata, type, level) {
     frame <- fit$model
     number <- fitted_event_numbers(fit)
   } else {
-    frame <- new_frame(fit, newdata, if (level == "subject") "id", with_offsets)
+    frame <- new_event_rows(fit, newdata, level, with_offsets)
     number <- newdata[["event_number"]]
   }
   if (by_event && is.null(number)) {
@@ -24,11 +24,25 @@ event_rows <- function(fit, newdata, type, level) {
     attr(x, "contrasts") <- NULL
   }
   if (type == "response") {
-    expected <- expected_events(fit, "population")
-    return(list(frame = frame, x = scale_rows(x, 0), offset = log(expected)))
+    # A typical subject's events are the population's, less the effect that this has.
+    level <- if (level == "subject") level else "population"
+    effect <- event_effect(fit, list(frame = frame), level)$value
+    offset <- log(expected_events(fit, level)) - effect
+    return(list(frame = frame, x = scale_rows(x, 0), offset = offset))
   }
   offset <- if (with_offsets) frame_offset(frame) else numeric(nrow(frame))
   list(frame = frame, x = x, offset = offset)
+}
+
+# The frame of `newdata`. It has the strata if those have coefficients. For a subject it has the id
+# too, and the time as "(stop)" if the frailty changes.
+new_event_rows <- function(fit, newdata, level, with_offsets) {
+  columns <- c(if (level == "subject") "id", if (!is.null(fit$spec$options$strata)) "strata")
+  frame <- new_frame(fit, newdata, columns, with_offsets)
+  if (level == "subject" && "rho" %in% fit$parameters$term) {
+    frame[["(stop)"]] <- new_event_times(fit, newdata, "stop")$stop
+  }
+  frame
 }
 
 # The event whose coefficients each fitted row has. None are fitted past the last event, so a later
@@ -36,28 +50,20 @@ event_rows <- function(fit, newdata, type, level) {
 fitted_event_numbers <- function(fit) pmin(fit$model[["(number)"]], fit$spec$options$events)
 
 # The `extra_columns` of new_prediction().
-event_number_column <- function(fit) {
-  if (fit$spec$options$by_event) list(event_number = factor(fitted_event_numbers(fit)))
-}
-
-# What the frailty adds to the linear predictor of some rows. It adds nothing except at the level of
-# the subject. There the result always has its variance, so new_prediction()'s argument `variance`
-# is not read.
-event_effect <- function(fit, rows, level, variance = FALSE) {
-  if (level != "subject" || !has_frailty(fit)) {
-    return(list(value = 0))
+extra_event_columns <- function(fit) {
+  if (fit$spec$options$by_event) {
+    return(list(event_number = factor(fitted_event_numbers(fit))))
   }
-  shared_frailty_effect(fit, frailty_posterior(fit), rows$frame)
+  if (!is.null(fit$spec$options$strata)) {
+    stratifying <- intersect(all.vars(fit$columns$strata), names(fit$data))
+    fitted_data(fit)[setdiff(stratifying, covariate_names(fit))]
+  }
 }
 
-# The subjects' frailties, for ranef().
-event_ranef <- function(fit) {
-  shared_frailty_ranef(fit, frailty_posterior(fit))
-}
-
-# The posterior quantiles of the frailties of some rows' subjects.
-event_quantiles <- function(fit, rows, probs) {
-  shared_frailty_quantiles(fit, frailty_posterior(fit), rows$frame, probs)
+# The `effect` of new_prediction(): what any frailty adds to the linear predictor of some rows.
+event_effect <- function(fit, rows, level, variance = FALSE) {
+  frailty <- event_model(fit$spec)$frailty
+  if (is.null(frailty)) list(value = 0) else frailty$effect(fit, rows, level, variance)
 }
 
 # Each row's expected number of events. At the level of the subject it includes the frailty.
@@ -76,8 +82,7 @@ has_count_distribution <- function(fit) {
     !frame_gaps(fit$model)$has_pauses
 }
 
-# Each subject's number of `events`, and the `mean` and `size` of its negative binomial
-# distribution.
+# Each subject's number of `events` and its `mean`, with the fields of negbin_totals().
 subject_totals <- function(fit) {
   if (!has_count_distribution(fit)) {
     abort(
@@ -86,11 +91,34 @@ subject_totals <- function(fit) {
     )
   }
   sums <- group_sums(cbind(fit$y, expected_events(fit, "population")), fit$subjects$of_row)
-  list(events = sums[, 1L], mean = sums[, 2L], size = 1 / event_xi(fit))
+  events <- sums[, 1L]
+  mean <- sums[, 2L]
+  frailty <- event_model(fit$spec)$frailty
+  totals <- if (is.null(frailty)) {
+    negbin_totals(events, mean, xi = 0)
+  } else {
+    frailty$totals(fit, events, mean)
+  }
+  c(list(events = events, mean = mean), totals)
 }
 
-# The variance of the frailty, which is zero in a model without one.
-event_xi <- function(fit) if (has_frailty(fit)) parameter_value(fit, "xi") else 0
+#' The distribution of subjects' numbers of events, under one gamma frailty each
+#'
+#' @param events,mean Double vectors: each subject's number, and its mean.
+#' @param xi One number: the frailty's variance.
+#' @return A list of three functions. `variance()` gives each number's, and `tails()` the result of
+#'   `negbin_tails()`. `sampler(subjects)` gives a function that draws new numbers for those
+#'   subjects, which may repeat.
+#' @noRd
+negbin_totals <- function(events, mean, xi) {
+  list(
+    variance = function() mean + xi * mean^2,
+    tails = function() negbin_tails(events, 1 / xi, mean),
+    sampler = function(subjects) {
+      function() rpois(length(subjects), mean[subjects] * draw_frailty(length(subjects), xi))
+    }
+  )
+}
 
 # Whether each coefficient has a finite estimate, being neither aliased nor infinite.
 has_finite_estimate <- function(fit) {

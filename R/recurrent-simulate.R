@@ -8,9 +8,11 @@
 #'
 #' `simulate_events()` draws from a Poisson process whose rate at time `t` is
 #' `frailty * rate * shape * t^(shape - 1)`. `simulate()` draws from a fitted Andersen-Gill,
-#' Poisson, frailty or joint model, over the times at which each subject was observed; a
+#' Poisson or frailty model of any kind, over the times at which each subject was observed; a
 #' semiparametric baseline is joined by straight lines, and Andersen-Gill events are independent. In
 #' the joint model, a subject who died is followed to a time drawn from the estimate of censoring.
+#' Draws under a serially correlated frailty are exact, and with a nonparametric baseline they fall
+#' at the fitted event times.
 #'
 #' @param data A data frame with a row for each subject, whose columns are copied to the result; or
 #'   a whole number of subjects.
@@ -18,6 +20,8 @@
 #'   time at which follow-up ends, and a constant hazard of death.
 #' @param shape One positive number: the Weibull shape. At 1 the rate is constant.
 #' @param xi One number: the variance of a gamma frailty, which multiplies the rate of events.
+#' @param rho One number above 0: the frailty's correlation over one unit of time. At 1 a subject's
+#'   frailty does not change, and otherwise it is that of `recurrent(model = "corgamma")`.
 #' @param object,nsim,seed A fit from [recurrent()], and the rest as for [simulate.longcount()].
 #' @param ... Must be empty.
 #'
@@ -30,10 +34,13 @@
 #' simulated <- simulate_events(subjects, rate = 2 * 0.7^treated, follow_up = 3, xi = 0.5)
 #' recurrent(Surv(start, stop, event) ~ treated, simulated, id = id, model = "frailty")
 #' @export
-simulate_events <- function(data, rate, follow_up, ..., shape = 1, xi = 0, death_rate = 0) {
+simulate_events <- function(data, rate, follow_up, ..., shape = 1, xi = 0, death_rate = 0,
+                            rho = 1) {
   check_dots(...)
   check_number(shape, 0, open = TRUE)
   check_number(xi, 0)
+  check_number(rho, 0, 1)
+  refuse_zero_rho(rho)
   if (!is.data.frame(data)) {
     check_number(data, 1, whole = TRUE)
     # Each subject has a row of about this many numbers, before any event.
@@ -51,7 +58,11 @@ simulate_events <- function(data, rate, follow_up, ..., shape = 1, xi = 0, death
     source = seq_len(size), start = numeric(size), stop = pmin(death, values$follow_up),
     y = numeric(size), terminal = as.double(death < values$follow_up)
   )
-  rows <- draw_events(rows, values$rate * draw_frailty(size, xi), power_baseline(shape))
+  rows <- if (rho == 1 || xi == 0) {
+    draw_events(rows, values$rate * draw_frailty(size, xi), power_baseline(shape))
+  } else {
+    draw_serial_weibull(rows, values$rate, shape, xi, decay = -log(rho))
+  }
 
   table <- data.frame(
     id = rows$source, start = rows$start, stop = rows$stop, event = rows$y, death = rows$terminal
@@ -96,26 +107,35 @@ draw_events <- function(rows, score, baseline) {
   at_start <- baseline$cumulative(rows$start, every_row)
   increase <- baseline$cumulative(rows$stop, every_row) - at_start
   expected <- score * increase
-  if (!isTRUE(sum(expected) < 1e8)) {
-    abort("limit", "That would be more than 100 million events. Lower the rate or the follow-up.")
-  }
+  check_expected_events(expected)
   row <- rep(every_row, rpois(length(score), expected))
   total <- at_start[row] + runif(length(row)) * increase[row]
-  time <- baseline$inverse(total, row)
+  with_events(rows, row, baseline$inverse(total, row))
+}
+
+# Replaces the events of some `rows` by new ones, each in a `row` at a `time`.
+with_events <- function(rows, row, time) {
   # Rounding must not take an event outside its row.
   time <- pmin(pmax(time, rows$start[row]), rows$stop[row])
   rows$y <- numeric(length(rows$y))
   split_rows(rows, row, time, y = 1)
 }
 
-# The baseline that joins each stratum's fitted steps by straight lines, from zero at its first
-# entry. `risk` is from fitted_risk(), and `design` has the rows that the baseline will be used for.
-interpolated_baseline <- function(risk, design) {
+# Stops if a simulation's rows are `expected` to have more events than memory would hold.
+check_expected_events <- function(expected) {
+  if (!isTRUE(sum(expected) < 1e8)) {
+    abort("limit", "That would be more than 100 million events. Lower the rate or the follow-up.")
+  }
+}
+
+# The baseline that joins each stratum's `jumps` by straight lines, from zero at its first entry.
+# `design` has the rows that the baseline will be used for.
+interpolated_baseline <- function(jumps, design) {
   stratum <- design$stratum
   knots <- lapply(split(seq_along(stratum), stratum), function(rows) {
-    steps <- baseline_steps(risk$problem, risk, stratum[[rows[[1L]]]])
+    own <- jumps$stratum == stratum[[rows[[1L]]]]
     entry <- min(design$start[rows])
-    list(time = c(entry, steps$time), total = cumsum(c(0, steps$hazard)))
+    list(time = c(entry, jumps$time[own]), total = cumsum(c(0, jumps$size[own])))
   })
   interpolate <- function(x, row, from, to) {
     row_stratum <- as.character(stratum[row])
@@ -137,25 +157,29 @@ interpolated_baseline <- function(risk, design) {
   )
 }
 
-# The fitted `baseline`, and the risk `score` of each row of a design with the same strata. The
-# baseline is for the mean covariates of its stratum, so the scores are relative to those.
-cox_generator <- function(fit, design) {
-  risk <- fitted_risk(fit)
-  strata <- sort(unique(risk$problem$details$stratum))
-  eta_at_centres <- drop(risk$centres %*% risk$beta)
-  centre <- eta_at_centres[match(design$stratum, strata)]
+# The `generator` of a step baseline with these `jumps`, for a design with the same strata.
+step_generator <- function(fit, design, jumps = cox_jumps(fit)) {
   list(
-    baseline = interpolated_baseline(risk, design),
-    score = exp(fitted_predictor(fit, design) - centre)
+    baseline = interpolated_baseline(jumps, design),
+    score = exp(fitted_predictor(fit, design) + jump_levels(jumps, design$stratum))
   )
 }
 
 # A design with the same follow-up as the given one, and with new frailties and events.
 simulate_event_design <- function(fit, design, generator = event_generator(fit, design)) {
-  panel <- design$panel
-  frailty <- draw_frailty(length(panel$ids), event_xi(fit))[panel$subject]
-  rows <- draw_events(design_row_list(design), generator$score * frailty, generator$baseline)
+  frailty <- event_model(fit$spec)$frailty
+  rows <- if (is.null(frailty)) {
+    draw_shared_rows(design, generator, xi = 0)
+  } else {
+    frailty$draw_rows(fit, design, generator)
+  }
   with_drawn_rows(design, rows)
+}
+
+# A design_row_list() with new events, under one frailty of variance `xi` for each subject.
+draw_shared_rows <- function(design, generator, xi) {
+  frailty <- draw_frailty(length(design$panel$ids), xi)[design$panel$subject]
+  draw_events(design_row_list(design), generator$score * frailty, generator$baseline)
 }
 
 # A list of everything that a design has for each row, and each row's `subject`.

@@ -85,7 +85,7 @@ as_indicator <- function(x, label, role) {
   x
 }
 
-# A frame like a joint fit's, from another table of events, which the argument `name` gave. If that
+# A frame like a fit's, from another table of events, which the argument `name` gave. If that
 # table lacks the column of deaths, no one in it has died.
 new_event_frame <- function(fit, data, name) {
   data <- new_data(fit, data, name)
@@ -94,17 +94,39 @@ new_event_frame <- function(fit, data, name) {
     data[[as.character(terminal)]] <- numeric(nrow(data))
   }
   arguments <- intersect(history_columns, names(fit$columns))
-  fit$columns <- fit$columns[arguments]
+  fit$columns <- fit$columns[intersect(c(arguments, "strata"), names(fit$columns))]
   frame <- new_whole_frame(fit, data, make_frame = function(...) new_frame(..., name = name))
   check_complete_rows(data, ifelse(complete.cases(frame), 0, NA), name)
 
   labels <- event_labels(fit$columns, terms(frame)[[2L]])
   values <- lapply(sprintf("(%s)", arguments), function(column) frame[[column]])
   names(values) <- arguments
-  values$terminal <- as_indicator(values$terminal, labels$terminal, "terminal")
+  if (!is.null(values$terminal)) {
+    values$terminal <- as_indicator(values$terminal, labels$terminal, "terminal")
+  }
   event <- as_indicator(frame[[1L]], backtick(names(frame)[[1L]]), "event")
   history <- event_history(values, event, labels, simultaneous = "keep")
   values[names(history)] <- history
   frame[sprintf("(%s)", names(values))] <- values
-  structure(frame, time_scale = attr(history, "scale"))
+  structure(with_fitted_strata(frame, fit), time_scale = attr(history, "scale"))
+}
+
+# Gives any strata of a new frame the levels of the fit's.
+with_fitted_strata <- function(frame, fit) {
+  strata <- levels(fit$model[["(strata)"]])
+  if (!is.null(strata)) {
+    frame[["(strata)"]] <- structure(stratum_numbers(frame, strata), levels = strata, class = "factor")
+  }
+  frame
+}
+
+# A list of the times in `newdata` that the `arguments` "start" or "stop" name, as numbers on the
+# fit's scale.
+new_event_times <- function(fit, newdata, arguments) {
+  data <- new_data(fit, newdata, "newdata")
+  values <- new_values(fit, data, c(arguments, "zero_time"), "newdata")
+  labels <- argument_labels(fit$columns)[names(values)]
+  times <- Map(as_time, values, labels, list(time_scale(values$stop, values$zero_time)))
+  origin <- times$zero_time %||% 0
+  lapply(times[arguments], function(time) rep_len(time - origin, nrow(data)))
 }

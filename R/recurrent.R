@@ -26,13 +26,18 @@
 #'   * `"ghosh_lin"`: the mean number of events, where death (`terminal`) ends them. The dead stay
 #'     in the risk set with weights from the Kaplan-Meier estimate of `censoring`. Subjects must be
 #'     observed from one origin without gaps.
-#'   * `"joint"`: a gamma frailty shared by the events and death. See the section below.
-#' @param ties `"efron"` or `"breslow"`. The Ghosh-Lin model always uses Breslow's method.
+#'   * `"joint"`: a gamma frailty shared by the events and death. See its section below.
+#'   * `"corgamma"`: a gamma frailty that changes over time, so that one event makes another more
+#'     likely for a while. See its section below.
+#' @param ties `"efron"` or `"breslow"`. The Ghosh-Lin model always uses Breslow's method, as does
+#'   `"corgamma"` with a nonparametric baseline.
 #' @param by_event One logical: for WLW and PWP, whether each event has its own coefficients. See
 #'   [pool_events()].
 #' @param max_events A whole number: a subject's follow-up ends at this event.
 #' @param baseline For `"poisson"` and `"joint"`: `"constant"`, `"weibull"` (the rate is
 #'   proportional to `shape * time^(shape - 1)`), or `"piecewise"`, constant between `breaks`.
+#'   For `"corgamma"`: `"piecewise"`, which is its default, `"constant"`, or `"nonparametric"`, a
+#'   step at each event time. The other models' baselines are always nonparametric.
 #' @param breaks A vector of the times at which a piecewise baseline changes. The default is
 #'   the quartiles of the event times. For `"joint"` it is quantiles of the times of death, which
 #'   make up to five pieces with about ten deaths or more in each.
@@ -46,6 +51,8 @@
 #' @param censoring For `"ghosh_lin"`: a one-sided formula of groups, such as `~ treatment`, within
 #'   which censoring must not depend on the covariates. The fit warns if it plainly does. The
 #'   standard errors allow for estimating each group's weights.
+#' @param xi,rho For `"corgamma"`: `NULL` to estimate the frailty's variance, or its correlation over
+#'   one unit of time; or one number at which to hold it.
 #' @param simultaneous What to do when a subject has two events at one time: `"keep"` counts both,
 #'   `"drop"` counts one, and `"error"` stops. The first two give a message.
 #'
@@ -82,6 +89,25 @@
 #' `anova(update(fit, alpha = 0), fit)`. `alpha` is sought between -10 and 10. See
 #' `vignette("death")`.
 #'
+#' @section A frailty that changes over time:
+#' With `model = "corgamma"`, a subject's rate is multiplied by the gamma process of Henderson &
+#' Shimakura (2003), as in [corgamma()]. It has mean one and variance `xi`, and its correlation over
+#' a time `t` is `rho^t`. The summary also gives the half-life of that correlation. The likelihood is
+#' exact, and `rho = 1` is the shared frailty. Death is taken as censoring that carries no
+#' information, and a late entry must not depend on the frailty.
+#'
+#' If subjects also differ throughout their follow-up, add `(1 | id)` to the formula for a normal
+#' random intercept. Without it the standard errors can be too small, so the fit checks for that.
+#' Each of any `strata()` has a baseline of its own. Two events of one subject at one time leave the
+#' likelihood with no maximum in `rho`, so they need `simultaneous = "drop"` or the nonparametric
+#' baseline. That baseline's time grows with the subjects times the event times, and
+#' [longcount_control()] has its limit.
+#'
+#' [dependence_test()] tests `rho = 1` and `xi = 0`. With few events, Wald's interval for `rho` is
+#' unreliable, so use `confint(fit, "rho", method = "profile")`. [ranef()][ranef.recurrent] and
+#' `plot(fit, "frailty")` follow a subject's frailty over time, and [forecast_counts()] gives the
+#' chance of an event in the next window. See `vignette("recurrent-events")`.
+#'
 #' @return A fit of class `c("recurrent", "longcount")`, read as one from [mixpois()] is.
 #' @references
 #' Andersen, P. K. and Gill, R. D. (1982). Cox's regression model for counting processes: a large
@@ -103,6 +129,9 @@
 #' Ghosh, D. and Lin, D. Y. (2002). Marginal regression models for recurrent and terminal events.
 #' *Statistica Sinica* 12, 663-688.
 #'
+#' Henderson, R. and Shimakura, S. (2003). A serially correlated gamma frailty model for
+#' longitudinal count data. *Biometrika* 90, 355-366.
+#'
 #' Liu, L., Wolfe, R. A. and Huang, X. (2004). Shared frailty models for recurrent events and a
 #' terminal event. *Biometrics* 60, 747-756.
 #' @seealso [mean_cumulative()], [predict.recurrent()], [proportionality_test()], [rate_test()] and
@@ -115,25 +144,30 @@
 recurrent <- function(formula, data = NULL, id, ...,
                       model = c(
                         "ag", "wlw", "pwp_total", "pwp_gap", "poisson", "frailty", "ghosh_lin",
-                        "joint"
+                        "joint", "corgamma"
                       ),
                       ties = c("efron", "breslow"), by_event = FALSE, max_events = Inf,
-                      baseline = c("constant", "weibull", "piecewise"), breaks = NULL, terminal,
+                      baseline = c("constant", "weibull", "piecewise", "nonparametric"),
+                      breaks = NULL, terminal,
                       simultaneous = c("keep", "drop", "error"), subset, weights, na.action = NULL,
                       contrasts = NULL, control = longcount_control(), cluster, sampling_weights,
-                      alpha = NULL, death = NULL, censoring = ~1) {
+                      alpha = NULL, death = NULL, censoring = ~1, xi = NULL, rho = NULL) {
   check_dots(...)
   model <- choose_option(model)
-  ties <- if (missing(ties) && model == "ghosh_lin") "breslow" else choose_option(ties)
-  baseline <- if (missing(baseline) && model == "joint") "piecewise" else choose_option(baseline)
+  is_piecewise <- missing(baseline) && model %in% c("joint", "corgamma")
+  baseline <- if (is_piecewise) "piecewise" else choose_option(baseline)
+  ties <- if (missing(ties) && needs_breslow(model, baseline)) "breslow" else choose_option(ties)
   simultaneous <- choose_option(simultaneous)
   spec <- recurrent_spec(model, ties, by_event, max_events, baseline, breaks)
+  spec <- with_serial_options(spec, xi, rho)
   refuse_death_column(substitute(death), data, parent.frame())
   spec <- with_death_options(spec, alpha, death, censoring)
   control <- as_control(control)
   call <- written_call("recurrent")
   request <- event_request(
-    call, formula, data, na.action, parent.frame(), allowed = c("offset", "strata"),
+    call, formula, data, na.action, parent.frame(),
+    required = if (!has_random_terms(formula)) "id",
+    allowed = c("offset", "strata", if (model == "corgamma") "random"),
     parts = list(terminal = death), groups = list(censoring = censoring)
   )
   if (model == "joint" && is.null(death)) {
@@ -150,7 +184,7 @@ fit_events <- function(request, spec, simultaneous, contrasts, call, control) {
   frame <- event_frame(request, simultaneous)
   check_offset_scale(frame)
   terms <- event_terms(frame, request, baseline$intercept)
-  spec <- with_most_events(spec, frame)
+  spec <- with_fields(with_most_events(spec, frame), list(random = request$random))
   spec <- steps$complete_spec(spec, frame, control)
   check_design_size(terms, frame, control)
   design <- event_design(frame, terms, contrasts, spec)
@@ -209,16 +243,17 @@ covariate_formula <- function(formula) {
   reformulate(c("1", labels), env = environment(formula))
 }
 
-# The kind of likelihood that each model has. Those with a parametric baseline have a full one.
+# The kind of likelihood that each model has.
 event_likelihoods <- c(
   ag = "partial", wlw = "partial", pwp_total = "partial", pwp_gap = "partial", poisson = "full",
-  frailty = "integrated", ghosh_lin = "none", joint = "full"
+  frailty = "integrated", ghosh_lin = "none", joint = "full", corgamma = "full"
 )
 
 # The spec for recurrent()'s arguments. Once the data are seen, its options can gain:
 # * `events`: how many of a subject's events have a stratum each.
 # * `break_dates`: the `breaks` as text, if the times are dates.
 # * `cuts`: more times at which to cut the rows, to match another fit's.
+# * `strata`: the labels of the strata, if a parametric baseline has several.
 # * `origin`: the time at which a joint model's frailties are gamma.
 # * `deaths_in_gaps`: whether a joint model's gaps are time at risk of death.
 # * `shortest_life`: the time for which a joint model takes those who die at entry to live.
@@ -229,7 +264,9 @@ recurrent_spec <- function(model, ties, by_event, max_events, baseline, breaks) 
     ties = ties, by_event = by_event, max_events = max_events, baseline = baseline, breaks = breaks
   )
   likelihood <- event_likelihoods[[model]]
-  spec <- new_spec(model, "recurrent", likelihood, variant = model, options = options)
+  # The correlated frailty for counts has an engine of the same name.
+  engine <- if (model == "corgamma") "serial" else model
+  spec <- new_spec(engine, "recurrent", likelihood, variant = model, options = options)
   check_event_options(spec)
   if (stratifies_events(spec)) {
     spec <- with_fields(spec, list(ratio = "Hazard ratio"))
@@ -243,22 +280,40 @@ check_event_options <- function(spec) {
   if (options$by_event && !stratifies_events(spec)) {
     abort("argument", "`by_event` needs `model = \"wlw\"`, \"pwp_total\" or \"pwp_gap\".")
   }
-  if (options$baseline != "constant" && spec$likelihood != "full") {
-    abort("argument", "`baseline` belongs to `model = \"poisson\"` or \"joint\".")
-  }
+  check_baseline(spec$variant, options$baseline)
   if (!is.null(options$breaks) && options$baseline != "piecewise") {
     abort("argument", "`breaks` belongs to `baseline = \"piecewise\"`.")
   }
-  check_death_model_options(spec$variant, options)
+  if (needs_breslow(spec$variant, options$baseline) && options$ties != "breslow") {
+    name <- if (spec$variant == "ghosh_lin") "The Ghosh-Lin model" else "This model"
+    abort("argument", name, " needs `ties = \"breslow\"`.")
+  }
+  if (spec$variant %in% c("ghosh_lin", "joint") && is.finite(options$max_events)) {
+    abort("argument", "A model with death counts every event, so leave out `max_events`.")
+  }
 }
 
-# Stops if the options do not suit a model that allows for death.
-check_death_model_options <- function(model, options) {
-  if (model == "ghosh_lin" && options$ties != "breslow") {
-    abort("argument", "The Ghosh-Lin model needs `ties = \"breslow\"`.")
+# Whether a model has risk sets, and no form of Efron's method for them.
+needs_breslow <- function(model, baseline) {
+  model == "ghosh_lin" || (model == "corgamma" && baseline == "nonparametric")
+}
+
+# Stops unless a model has that baseline. "constant" is the argument's default, so it passes for the
+# models whose baseline is always nonparametric.
+check_baseline <- function(model, baseline) {
+  choices <- switch(model,
+    poisson = ,
+    joint = c("constant", "weibull", "piecewise"),
+    corgamma = c("piecewise", "constant", "nonparametric")
+  )
+  if (is.null(choices) && !baseline %in% c("constant", "nonparametric")) {
+    abort("argument", "`baseline` belongs to `model = \"poisson\"`, \"joint\" or \"corgamma\".")
   }
-  if (model %in% c("ghosh_lin", "joint") && is.finite(options$max_events)) {
-    abort("argument", "A model with death counts every event, so leave out `max_events`.")
+  if (!is.null(choices) && !baseline %in% choices) {
+    abort(
+      "unsupported", "`model = ", quoted(model), "` has no ", quoted(baseline), " baseline. Use ",
+      enumerate(quoted(choices), "or"), "."
+    )
   }
 }
 

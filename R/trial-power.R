@@ -137,7 +137,8 @@ pilot_settings <- function(fit, arms, follow_up, has_rate) {
   if (is.null(dependence)) {
     abort(
       "unsupported", "A `pilot` needs one gamma frailty, with or without a random intercept: fit ",
-      "it by mixpois(), corgamma(), nbmixed() or `recurrent(model = \"frailty\")`."
+      "it by mixpois(), corgamma(), nbmixed(), or recurrent() with `model = \"frailty\"` or ",
+      "\"corgamma\"."
     )
   }
   if (is.null(arms) && !has_rate && length(covariate_names(fit)) > 0L) {
@@ -150,10 +151,14 @@ pilot_settings <- function(fit, arms, follow_up, has_rate) {
     weights <- ifelse(in_first_arm, weights, 0)
   }
   # The decay is that over one typical row, and the planned visits are as long as that row.
-  typical_interval <- weighted_median(time, frame_frequencies(fit$model))
+  # In continuous time it is that over one unit, and the model says how many visits to take.
+  typical_interval <- 1
+  if (is.null(dependence$visits)) {
+    typical_interval <- weighted_median(time, frame_frequencies(fit$model))
+  }
   visits <- 1L
   if (dependence$decay > 0) {
-    visits <- max(round(follow_up / typical_interval), 1L)
+    visits <- dependence$visits %||% max(round(follow_up / typical_interval), 1L)
   }
   list(
     rate = sum(weights * fit$y) / sum(weights * time),

@@ -73,6 +73,11 @@ A value such as \code{xi = 0} or \code{rho = 1} lies on the edge of the paramete
 model holds one parameter there, the statistic is referred to an equal mixture of chi-squared
 distributions on \code{Df - 1} and \code{Df} degrees of freedom (Self & Liang 1987). Where it holds
 several, that mixture is an upper bound, and the heading says so.
+
+At \code{xi = 0}, \code{rho} has no meaning. For \code{recurrent(model = "corgamma")} the test of \code{xi = 0}
+therefore refits the larger model with \code{rho} held, at the value whose half-life is a quarter of
+the subjects' mean time at risk. Its statistic is then less than twice the difference in the
+table's log-likelihoods.
 }
 
 \examples{

@@ -62,6 +62,10 @@ conditional on each subject's total.
 \item The score test of a random intercept asks whether subjects differ more than the model allows.
 \item That of a random slope is made for each covariate that varies within subjects. For a factor of
 3 to 12 levels it is of an effect for each subject and level, where those have several rows.
+\item For a model of events with a likelihood, one test counts the events that are soon followed by
+another, against what the model expects from each subject's history. "Soon" is a tenth of the
+time at risk for each event, or of the mean follow-up if that is shorter, and is measured in
+time at risk. If there are too many, the remedy is \code{recurrent(model = "corgamma")}.
 \item The sandwich test sets each term's robust variance against its model-based one. It has less
 power than the others, and some against any misfit.
 }

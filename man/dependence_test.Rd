@@ -9,11 +9,13 @@ dependence_test(
   rho = 1,
   ...,
   method = c("likelihood", "monte_carlo"),
-  replicates = 999L
+  replicates = 999L,
+  xi = NULL
 )
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=corgamma]{corgamma()}} in which \code{rho} was estimated.}
+\item{fit}{A fit from \code{\link[=corgamma]{corgamma()}}, or from \code{recurrent(model = "corgamma")}, in which the tested
+parameter was estimated.}
 
 \item{rho}{One number: its value under the null hypothesis, usually 0 or 1.}
 
@@ -30,6 +32,10 @@ simulated from the null fit, and both models are fitted to each. These refits ru
 }}
 
 \item{replicates}{A whole number of simulations. The smallest p-value is \code{1 / (replicates + 1)}.}
+
+\item{xi}{\code{NULL} to test \code{rho}, or 0. The likelihood ratio test of \code{xi = 0} is that of
+\link[=anova.longcount]{anova()}, which for event times holds \code{rho} fixed. The Monte Carlo test
+estimates \code{rho} in every simulation.}
 }
 \value{
 An object of class \code{htest}.
@@ -37,7 +43,7 @@ An object of class \code{htest}.
 \description{
 Tests \code{rho = 1} (one frailty for each subject, as in \code{\link[=mixpois]{mixpois()}}) or \code{rho = 0} (independent
 counts) against the fitted correlated frailty. The statistic is twice the gain in the fit's own
-log-likelihood, full or pairwise.
+log-likelihood, full or pairwise. With \code{xi = 0} it tests instead that there is no frailty at all.
 }
 \examples{
 fit <- corgamma(requests ~ group + interval, analgesia, id = id, time = interval)

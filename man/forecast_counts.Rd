@@ -38,17 +38,40 @@ usually enough. They follow \code{\link[=set.seed]{set.seed()}}.}
 \value{
 A data frame with a row for each of \code{newdata}: the \code{id}, the \code{time} if the model has one,
 \code{mean}, \code{sd}, and quantiles named like \code{q2.5}. With \code{counts}, a matrix column \code{probability}
-too.
+too. For \code{\link[=recurrent]{recurrent()}} it has each window's \code{start} and \code{stop} in place of the time, and
+\code{p_event}, the chance of at least one event.
 }
 \description{
 The predictive distribution of each new count given the subject's earlier ones. It carries both
 the Poisson noise and the uncertainty about the subject's frailty, and is exact for \code{\link[=mixpois]{mixpois()}}
 and for \code{\link[=corgamma]{corgamma()}} with its default process. For \code{\link[=nbmixed]{nbmixed()}} it is found by quadrature where a
 subject has up to three random effects, and otherwise from the normal approximation to their
-posterior.
+posterior. For \code{\link[=recurrent]{recurrent()}}, it is the distribution of the number of events in a window of time.
 }
+\section{Recurrent events}{
+
+The models \code{"poisson"}, \code{"frailty"}, \code{"corgamma"} and \code{"joint"} give forecasts, if they were
+fitted without \code{max_events}. Each row of \code{newdata} is a window, with the columns that \code{Surv()}
+named for the times, and the covariates that hold throughout it. If it has no column for the
+start, the window starts where its subject's history ends. \code{history} is a table of events like the
+fitted one. No window may start before that history's end, so to forecast from an earlier time,
+give the history up to then.
+
+The subject is taken to be at risk throughout the window. Only the joint model allows for death
+within it; the others give the events of a subject who survives. A nonparametric baseline has no
+rate after its last event, so a window must end by then, and \code{draws} leaves out that baseline's
+own error.
+}
+
 \examples{
 fit <- corgamma(requests ~ group + factor(interval), analgesia, id = id, time = interval)
 history <- data.frame(id = 1, group = "2mg", interval = 1:2, requests = c(23, 6))
 forecast_counts(fit, data.frame(id = 1, group = "2mg", interval = c(3, 12)), history)
+
+# The next unit of time, for a patient who has had two attacks.
+events <- recurrent(
+  Surv(time, event) ~ treatment, attacks, id = id, model = "frailty", simultaneous = "drop"
+)
+past <- data.frame(treatment = "placebo", time = c(0.5, 1.2, 2), event = c(1, 1, 0))
+forecast_counts(events, data.frame(treatment = "placebo", time = 3), past)
 }

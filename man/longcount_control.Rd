@@ -17,7 +17,8 @@ longcount_control(
   max_cells = 2e+07,
   max_times = 200L,
   check = getOption("longcount.check", TRUE),
-  max_coefficients = 5000L
+  max_coefficients = 5000L,
+  max_subject_events = 2000L
 )
 }
 \arguments{
@@ -50,7 +51,9 @@ error is below this fraction of its standard error.}
 \item{max_draws}{A whole number: the most Monte Carlo draws for one cluster.}
 
 \item{max_cells}{A number: the most rows in a WLW model (subjects times events) or, with
-\code{by_event}, the most rows times events.}
+\code{by_event}, the most rows times events. For \code{recurrent(model = "corgamma")} with a
+nonparametric baseline, it is the most pairs of a subject and an event time at which that
+subject is at risk; with \code{(1 | id)}, each pair counts 20 times.}
 
 \item{max_times}{A whole number: the most distinct times in an unstructured or fixed working
 correlation.}
@@ -63,6 +66,9 @@ warns of a misfit. See \code{\link[=check_model]{check_model()}}. The default is
 little in the passes over the data, but the covariance matrix is dense: its time grows with the
 cube of this number, and its memory with the square. Past about 2,000, an interrupt can wait
 some seconds for it. \code{vignette("methods")} says which models cost more.}
+
+\item{max_subject_events}{A whole number: the most events that one subject may have in
+\code{recurrent(model = "corgamma")}. The time to follow a subject's frailty grows with their square.}
 }
 \value{
 A list of class \code{longcount_control}, for the \code{control} argument of a fitting function.

@@ -10,11 +10,11 @@ recurrent(
   id,
   ...,
   model = c("ag", "wlw", "pwp_total", "pwp_gap", "poisson", "frailty", "ghosh_lin",
-    "joint"),
+    "joint", "corgamma"),
   ties = c("efron", "breslow"),
   by_event = FALSE,
   max_events = Inf,
-  baseline = c("constant", "weibull", "piecewise"),
+  baseline = c("constant", "weibull", "piecewise", "nonparametric"),
   breaks = NULL,
   terminal,
   simultaneous = c("keep", "drop", "error"),
@@ -27,7 +27,9 @@ recurrent(
   sampling_weights,
   alpha = NULL,
   death = NULL,
-  censoring = ~1
+  censoring = ~1,
+  xi = NULL,
+  rho = NULL
 )
 }
 \arguments{
@@ -59,10 +61,13 @@ allow for estimating it and the baseline.
 \item \code{"ghosh_lin"}: the mean number of events, where death (\code{terminal}) ends them. The dead stay
 in the risk set with weights from the Kaplan-Meier estimate of \code{censoring}. Subjects must be
 observed from one origin without gaps.
-\item \code{"joint"}: a gamma frailty shared by the events and death. See the section below.
+\item \code{"joint"}: a gamma frailty shared by the events and death. See its section below.
+\item \code{"corgamma"}: a gamma frailty that changes over time, so that one event makes another more
+likely for a while. See its section below.
 }}
 
-\item{ties}{\code{"efron"} or \code{"breslow"}. The Ghosh-Lin model always uses Breslow's method.}
+\item{ties}{\code{"efron"} or \code{"breslow"}. The Ghosh-Lin model always uses Breslow's method, as does
+\code{"corgamma"} with a nonparametric baseline.}
 
 \item{by_event}{One logical: for WLW and PWP, whether each event has its own coefficients. See
 \code{\link[=pool_events]{pool_events()}}.}
@@ -70,7 +75,9 @@ observed from one origin without gaps.
 \item{max_events}{A whole number: a subject's follow-up ends at this event.}
 
 \item{baseline}{For \code{"poisson"} and \code{"joint"}: \code{"constant"}, \code{"weibull"} (the rate is
-proportional to \code{shape * time^(shape - 1)}), or \code{"piecewise"}, constant between \code{breaks}.}
+proportional to \code{shape * time^(shape - 1)}), or \code{"piecewise"}, constant between \code{breaks}.
+For \code{"corgamma"}: \code{"piecewise"}, which is its default, \code{"constant"}, or \code{"nonparametric"}, a
+step at each event time. The other models' baselines are always nonparametric.}
 
 \item{breaks}{A vector of the times at which a piecewise baseline changes. The default is
 the quartiles of the event times. For \code{"joint"} it is quantiles of the times of death, which
@@ -110,6 +117,9 @@ of \code{formula}.}
 \item{censoring}{For \code{"ghosh_lin"}: a one-sided formula of groups, such as \code{~ treatment}, within
 which censoring must not depend on the covariates. The fit warns if it plainly does. The
 standard errors allow for estimating each group's weights.}
+
+\item{xi, rho}{For \code{"corgamma"}: \code{NULL} to estimate the frailty's variance, or its correlation over
+one unit of time; or one number at which to hold it.}
 }
 \value{
 A fit of class \code{c("recurrent", "longcount")}, read as one from \code{\link[=mixpois]{mixpois()}} is.
@@ -154,6 +164,27 @@ conditioned on surviving their gaps.
 \code{vignette("death")}.
 }
 
+\section{A frailty that changes over time}{
+
+With \code{model = "corgamma"}, a subject's rate is multiplied by the gamma process of Henderson &
+Shimakura (2003), as in \code{\link[=corgamma]{corgamma()}}. It has mean one and variance \code{xi}, and its correlation over
+a time \code{t} is \code{rho^t}. The summary also gives the half-life of that correlation. The likelihood is
+exact, and \code{rho = 1} is the shared frailty. Death is taken as censoring that carries no
+information, and a late entry must not depend on the frailty.
+
+If subjects also differ throughout their follow-up, add \code{(1 | id)} to the formula for a normal
+random intercept. Without it the standard errors can be too small, so the fit checks for that.
+Each of any \code{strata()} has a baseline of its own. Two events of one subject at one time leave the
+likelihood with no maximum in \code{rho}, so they need \code{simultaneous = "drop"} or the nonparametric
+baseline. That baseline's time grows with the subjects times the event times, and
+\code{\link[=longcount_control]{longcount_control()}} has its limit.
+
+\code{\link[=dependence_test]{dependence_test()}} tests \code{rho = 1} and \code{xi = 0}. With few events, Wald's interval for \code{rho} is
+unreliable, so use \code{confint(fit, "rho", method = "profile")}. \link[=ranef.recurrent]{ranef()} and
+\code{plot(fit, "frailty")} follow a subject's frailty over time, and \code{\link[=forecast_counts]{forecast_counts()}} gives the
+chance of an event in the next window. See \code{vignette("recurrent-events")}.
+}
+
 \examples{
 fit <- recurrent(Surv(time, event) ~ treatment, attacks, id = id)
 summary(fit)
@@ -178,6 +209,9 @@ Seizure Events}, chapter 8. MSc thesis, University of KwaZulu-Natal.
 
 Ghosh, D. and Lin, D. Y. (2002). Marginal regression models for recurrent and terminal events.
 \emph{Statistica Sinica} 12, 663-688.
+
+Henderson, R. and Shimakura, S. (2003). A serially correlated gamma frailty model for
+longitudinal count data. \emph{Biometrika} 90, 355-366.
 
 Liu, L., Wolfe, R. A. and Huang, X. (2004). Shared frailty models for recurrent events and a
 terminal event. \emph{Biometrics} 60, 747-756.

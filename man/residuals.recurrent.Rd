@@ -20,9 +20,9 @@
 \item \code{"response"}: the same without the frailty.
 \item \code{"score"}: each row's share of the score, for each coefficient.
 \item \code{"schoenfeld"}: each event's covariates less their mean in the risk set.
-\item \code{"pearson"}, \code{"quantile"}: for each subject's number of events, taken as Poisson, or as
-negative binomial under a frailty. They exist for the Andersen-Gill, Poisson and frailty
-models.
+\item \code{"pearson"}, \code{"quantile"}: for each subject's number of events, which is taken as Poisson
+in the Andersen-Gill and Poisson models, and has its exact distribution under a shared or a
+serially correlated frailty. The other models do not have them.
 }}
 
 \item{...}{Must be empty.}

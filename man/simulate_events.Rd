@@ -5,7 +5,16 @@
 \alias{simulate.recurrent}
 \title{Simulate tables of recurrent events}
 \usage{
-simulate_events(data, rate, follow_up, ..., shape = 1, xi = 0, death_rate = 0)
+simulate_events(
+  data,
+  rate,
+  follow_up,
+  ...,
+  shape = 1,
+  xi = 0,
+  death_rate = 0,
+  rho = 1
+)
 
 \method{simulate}{recurrent}(object, nsim = 1, seed = NULL, ...)
 }
@@ -22,6 +31,9 @@ time at which follow-up ends, and a constant hazard of death.}
 
 \item{xi}{One number: the variance of a gamma frailty, which multiplies the rate of events.}
 
+\item{rho}{One number above 0: the frailty's correlation over one unit of time. At 1 a subject's
+frailty does not change, and otherwise it is that of \code{recurrent(model = "corgamma")}.}
+
 \item{object, nsim, seed}{A fit from \code{\link[=recurrent]{recurrent()}}, and the rest as for \code{\link[=simulate.longcount]{simulate.longcount()}}.}
 }
 \value{
@@ -32,9 +44,11 @@ the model's variables, and with \code{death} only for the joint model.
 \description{
 \code{simulate_events()} draws from a Poisson process whose rate at time \code{t} is
 \code{frailty * rate * shape * t^(shape - 1)}. \code{simulate()} draws from a fitted Andersen-Gill,
-Poisson, frailty or joint model, over the times at which each subject was observed; a
+Poisson or frailty model of any kind, over the times at which each subject was observed; a
 semiparametric baseline is joined by straight lines, and Andersen-Gill events are independent. In
 the joint model, a subject who died is followed to a time drawn from the estimate of censoring.
+Draws under a serially correlated frailty are exact, and with a nonparametric baseline they fall
+at the fitted event times.
 }
 \examples{
 set.seed(1)
