@@ -178,43 +178,6 @@ blank_late_rows <- function(rows, last) {
   rows
 }
 
-#' Cut rows in time
-#'
-#' The last piece of a row keeps its event and its death.
-#'
-#' @param rows A list of columns, with `start`, `stop`, `y` and `terminal`.
-#' @param row,time Vectors: each cut's row, and its time strictly within that row.
-#' @param y One number: the event indicator of a piece that ends at a cut.
-#' @return The list with more rows.
-#' @noRd
-split_rows <- function(rows, row, time, y = 0) {
-  # One piece ends at each cut, and one at the end of each row.
-  parent <- c(row, seq_along(rows$stop))
-  stop <- c(time, rows$stop)
-  sorted <- order(parent, stop)
-  parent <- parent[sorted]
-  pieces <- take_rows(rows, parent)
-  pieces$stop <- stop[sorted]
-  pieces$y <- c(rep(y, length(row)), rows$y)[sorted]
-  pieces$terminal <- c(numeric(length(row)), rows$terminal)[sorted]
-  later <- duplicated(parent)
-  pieces$start[later] <- lagged(pieces$stop)[later]
-  pieces
-}
-
-# Cuts each row at every one of the `breaks` that lies strictly within it.
-split_at_breaks <- function(rows, breaks) {
-  breaks <- sort(unique(breaks))
-  if (length(breaks) == 0L) {
-    return(rows)
-  }
-  first_break <- findInterval(rows$start, breaks) + 1L
-  last_break <- findInterval(rows$stop, breaks, left.open = TRUE)
-  cuts <- pmax(last_break - first_break + 1L, 0L)
-  row <- rep(seq_along(cuts), cuts)
-  split_rows(rows, row, breaks[sequence(cuts, first_break)])
-}
-
 # Makes sure that a subject is in the risk set at each of its events. An event in a row of no length
 # needs another row of the subject, in the same stratum, that ends at the same time. If there is
 # none, the event's row is made to start an instant earlier.
@@ -236,4 +199,16 @@ cover_events <- function(rows, subject) {
   lead <- instant(rows$start, rows$stop, rows$stop[uncovered])
   rows$start[uncovered] <- rows$start[uncovered] - lead
   rows
+}
+
+# Whether each row of a design says anything about the coefficients of a `part`: it does if it has
+# time at risk, or ends in that part's outcome.
+informative_event_rows <- function(design, part) {
+  has_time <- design$start < design$stop
+  if (part == "terminal") {
+    return(has_time | design$terminal > 0)
+  }
+  # The joint model has rows that are at risk of death alone.
+  at_risk <- design$at_risk %||% 1
+  (has_time & at_risk > 0) | design$y > 0
 }

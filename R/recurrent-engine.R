@@ -78,18 +78,6 @@ event_refusals <- list(
   subjects = "Only `model = \"frailty\"`, \"corgamma\" and \"joint\" have frailties."
 )
 
-# Whether each row of a design says anything about the coefficients of a `part`: it does if it has
-# time at risk, or ends in that part's outcome.
-informative_event_rows <- function(design, part) {
-  has_time <- design$start < design$stop
-  if (part == "terminal") {
-    return(has_time | design$terminal > 0)
-  }
-  # The joint model has rows that are at risk of death alone.
-  at_risk <- design$at_risk %||% 1
-  (has_time & at_risk > 0) | design$y > 0
-}
-
 # BIC's sample size is the number of events (Volinsky & Raftery 2000), which no splitting of the
 # rows can change.
 event_count <- function(fit) sum(frame_frequencies(fit$model) * used_events(fit))

@@ -1,47 +1,13 @@
 # The search for the maximum of the serial frailty model's likelihood, and the estimate there.
 #
-# The kernel's auxiliary parameters are the random intercept's standard `deviation`, `xi`, and
-# `fading`, which is the decay on the scale of DecayScale in src/core/serial/serial_model.h. A start
-# is a list of those and the coefficients `beta`. The search has three steps.
+# A start is a list of the coefficients `beta` and the kernel's `auxiliary` parameters, for which see
+# recurrent-serial-problem.R. The search has three steps.
 #
 # 1. With no random intercept, maximise from the best of some starts, which all give the subjects'
 #    totals their observed variance.
 # 2. If xi or the decay is not clearly above zero there, the likelihood can have several maxima. So
 #    try the other starts, and the models on the boundaries.
 # 3. For a random intercept, repeat both from starts that give it some of the variance.
-
-# The places of those parameters among the auxiliary ones.
-serial_places <- c(deviation = 1L, xi = 2L, fading = 3L)
-
-#' The details of a problem that the serial kernels read
-#'
-#' @param rows A list of each row's `start`, `stop` and `stratum`, by subject and then by time.
-#' @param jumps `NULL`, or for a step baseline a list with the `time` and `stratum` of `new_jumps()`.
-#' @param span,gap One number each: the scale of `fading`. By default it is the decay itself.
-#' @return A list of the times and the scale. A step baseline adds the `jump_times` and the rows'
-#'   `jump_places()`, and needs the `log_jumps` too.
-#' @noRd
-serial_details <- function(rows, jumps = NULL, span = 1, gap = 0) {
-  details <- list(start = rows$start, stop = rows$stop, span = span, gap = gap)
-  if (is.null(jumps)) details else c(details, jump_places(jumps, rows), list(jump_times = jumps$time))
-}
-
-# The design, with a panel that has each subject's rows in order of time.
-in_time_order <- function(design) {
-  panel <- interval_panel(design$panel$subject, design$start, design$stop)
-  with_fields(design, list(panel = with_fields(panel, list(ids = design$panel$ids))))
-}
-
-# The columns of a design that place its rows in time, in its panel's order.
-sorted_intervals <- function(design) {
-  take_rows(design[c("start", "stop", "stratum")], design$panel$order)
-}
-
-# The subjects' mean time at risk, which sets the scale of the decay.
-mean_follow_up <- function(design) {
-  follow_up <- sum_by_subject(design$stop - design$start, design$panel)
-  weighted.mean(follow_up, design$weights)
-}
 
 # The problem of a parametric baseline. Its `beta` is that of the Poisson process.
 continuous_problem <- function(design, control) {
@@ -153,6 +119,11 @@ search_from <- function(starts, problem, held, control) {
   if (is_clearly_inside(run)) {
     return(run)
   }
+  # A run that has lost its random intercept is left to the quicker search that has none, but for the
+  # model in which the intercept does all the work.
+  if (is.na(held["deviation"]) && abs(run$auxiliary[[1L]]) < 1e-3) {
+    return(try_serial_boundaries(run, starts[[1L]], problem, held, control, "xi"))
+  }
   # A start that is further below the best than this chosen margin is not worth the time of a run.
   is_near <- values[ranked] > values[[ranked[[1L]]]] - 2 * flat_margin
   for (start in starts[ranked[which(is_near | !is_maximum(run))][-1L]]) {
@@ -174,8 +145,10 @@ is_clearly_inside <- function(run) {
 }
 
 # The best of a `run`, the model with a constant frailty, and that with none. Each is fitted from the
-# `start` with the boundary held, and is then released. A boundary wins a tie.
-try_serial_boundaries <- function(run, start, problem, held, control) {
+# `start` with the boundary held, and is then released. A boundary wins a tie. `at_zero` names the
+# parameters whose boundaries are tried.
+try_serial_boundaries <- function(run, start, problem, held, control, at_zero = c("fading", "xi")) {
+  at_zero <- setdiff(at_zero, names(held))
   try_boundary <- function(run, boundary, release_at) {
     on_boundary <- replace(held, names(boundary), boundary)
     nested <- maximise_serial(with_held_values(start, on_boundary), problem, on_boundary, control)
@@ -185,10 +158,10 @@ try_serial_boundaries <- function(run, start, problem, held, control) {
     released <- maximise_serial(release_at(nested), problem, held, control)
     if (is.finite(released$value)) released else run
   }
-  if (is.na(held["fading"])) {
+  if ("fading" %in% at_zero) {
     run <- try_boundary(run, c(fading = 0), release_at = identity)
   }
-  if (is.na(held["xi"])) {
+  if ("xi" %in% at_zero) {
     steepest <- function(nested) steepest_start(nested, problem, held, control)
     run <- try_boundary(run, c(xi = 0, fading = 0), release_at = steepest)
   }

@@ -92,8 +92,20 @@ serial_totals <- function(fit, events, mean) {
   }
   sampler <- function(subjects) {
     copies <- repeat_subjects(design, tabulate(subjects, length(events)))
-    problem <- known_serial_problem(fit, copies)
+    problem <- known_serial_problem(fit, copies, serial_jumps(fit))
     function() tabulate(copies$panel$subject[draw_serial_events(problem)$row], length(subjects))
   }
   list(variance = function() distribution()$variance, tails = tails, sampler = sampler)
+}
+
+# Each row's expected events, averaged over the frailty. With pauses the frailer subjects are at risk
+# for less time, so the average is given the subject's past.
+serial_marginal_expected <- function(fit) {
+  design <- fit_design(fit)
+  expected <- if (frame_gaps(fit$model)$has_pauses) {
+    serial_compensator(fit, design, seq_along(design$y))
+  } else {
+    serial_means(fit, design)
+  }
+  group_sums(expected, design$source, size = nrow(fit$model))
 }

@@ -52,7 +52,7 @@ ranef.recurrent <- function(object, ..., times = NULL, given = c("all", "past"),
 #'   of the `multiplier` that it and the random intercept give the rate, and of the `intercept`.
 #' @noRd
 serial_moments <- function(fit, subject, time, given = "all") {
-  problem <- known_serial_problem(fit, fit_design(fit))
+  problem <- known_serial_problem(fit, fit_design(fit), serial_jumps(fit))
   moments <- cpp_serial_moments(problem, as.integer(subject), time, given == "past", fit_threads(fit))
   # Each quantity has a column for its mean, and then one for the mean of its square.
   lapply(c(frailty = 1L, multiplier = 3L, intercept = 5L), function(column) {

@@ -25,7 +25,7 @@ draw_serial_events <- function(problem) {
 # The `draw_rows` of new_event_frailty(). It has no use for the `generator`.
 draw_serial_rows <- function(fit, design, generator) {
   jumps <- serial_jumps(fit)
-  check_expected_events(serial_means(fit, design, jumps))
+  check_drawn_events(serial_means(fit, design, jumps))
   drawn <- draw_serial_events(known_serial_problem(fit, design, jumps))
   with_events(design_row_list(design), drawn$row, drawn$time)
 }
@@ -41,7 +41,7 @@ draw_serial_rows <- function(fit, design, generator) {
 #' @return The rows, cut at their events.
 #' @noRd
 draw_serial_weibull <- function(rows, rate, shape, xi, decay) {
-  check_expected_events(rate * rows$stop^shape)
+  check_drawn_events(rate * rows$stop^shape)
   # A falling rate has no bound at zero. So the time is halved until the part that is left out holds
   # under 1e-12 of the events, and each half has its own bound.
   halvings <- if (shape < 1) min(ceiling(40 / shape), 1000) else 1

@@ -34,8 +34,6 @@ model_engine.longcount_serial <- function(spec) { # nolint: object_name_linter.
   )
 }
 
-has_step_baseline <- function(spec) spec$options$baseline == "nonparametric"
-
 # Checks recurrent()'s arguments `xi` and `rho`, and gives the spec with any that is held.
 with_serial_options <- function(spec, xi, rho) {
   check_number(xi, 0, null = TRUE)

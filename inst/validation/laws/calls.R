@@ -34,7 +34,7 @@ extractor_calls <- list(
   confint = law_call(confint(fit), "coefficients", "unit"),
   profile = law_call(confint(fit, arm_row(tidy(fit))$term, method = "profile"), "main effect"),
   parameters = law_call(variance_parameters(fit), "unit"),
-  varcorr = law_call(VarCorr(fit), shape = "counts"),
+  varcorr = law_call(VarCorr(fit)),
   likelihood = law_call(c(logLik(fit), AIC(fit), BIC(fit), extractAIC(fit)), "unit"),
   deviance = law_call(deviance(fit), "unit"),
   sizes = law_call(c(nobs(fit), df.residual(fit)), "rows"),
@@ -64,9 +64,10 @@ test_calls <- list(
   score = law_call(drop1(fit, "arm", test = "score"), shape = "counts"),
   add1 = law_call(add1(fit, "I(share > 2)", data = table)[c("Df", "Chisq")]),
   variance_test = law_call(variance_test(fit)),
-  dependence = law_call(dependence_test(fit, method = "likelihood")$p.value, shape = "counts"),
+  dependence = law_call(dependence_test(fit, method = "likelihood")$p.value),
+  no_frailty = law_call(dependence_test(fit, xi = 0, method = "likelihood")$p.value),
   monte_carlo = law_call(
-    dependence_test(fit, method = "monte_carlo", replicates = 2), "draws", "unit", shape = "counts"
+    dependence_test(fit, method = "monte_carlo", replicates = 2), "draws", "unit"
   ),
   composite = law_call(composite_loglik(fit), shape = "counts"),
   check = law_call(checks(fit, simulated = FALSE)),
@@ -117,6 +118,18 @@ prediction_calls <- list(
     colSums(residuals(fit, type = "schoenfeld")^2), "subjects", "coefficients", shape = "events"
   ),
   ranef = law_call(ranef(fit), "subjects"),
+  past_frailty = law_call(
+    list(
+      ranef(fit, times = times, given = "past"),
+      plot(fit, "past_frailty", id = history$id[[1L]])$past_frailty
+    ),
+    "subjects", shape = "events"
+  ),
+  subject_rate = law_call(
+    predict(fit, new, type = "rate", level = "subject", interval = "confidence"),
+    "coefficients", "unit", shape = "events"
+  ),
+  windows = law_call(forecast_counts(fit, future, history, counts = 0:2), shape = "events"),
   mass_points = law_call(mass_points(fit), "subjects", shape = "counts"),
   simulate = law_call(simulate(fit, 2), "draws"),
   forecast = law_call(forecast_counts(fit, future, counts = 0:1), shape = "counts"),
@@ -188,7 +201,7 @@ law_calls <- c(extractor_calls, test_calls, prediction_calls, trial_calls, table
 # These take no fit and no table.
 free_calls <- alist(
   dcorgamma(1:2, 2, 0.5, 0.5, log = TRUE), rcorgamma(2, 1:2, 0.5, 0.5),
-  simulate_events(2, 1, 1),
+  simulate_events(2, 1, 1), simulate_events(2, 1, 1, xi = 1, rho = 0.5),
   plot(mean_cumulative(Surv(time, event) ~ 1, attacks, id), at_risk = FALSE),
   drawn_by_ggplot2(mean_cumulative(Surv(time, event) ~ 1, attacks, id)),
   longcount_control(check = FALSE)

@@ -31,6 +31,11 @@ with_call_values <- function(case) {
   } else {
     living <- setdiff(usual$id, usual$id[usual$death > 0])
     case$history <- usual[usual$id == living[[1L]] & (usual$stop < 0.6 | !duplicated(usual$id)), ]
+    # The first window follows that history, if it ends soon enough. The other has none.
+    case$future <- transform(case$new, id = c("new", "newer")[seq_along(id)], start = 0.7, stop = 0.9)
+    if (isTRUE(max(case$history$stop) < 0.7)) {
+      case$future$id[[1L]] <- living[[1L]]
+    }
   }
   case$rows <- row.names(case$data)
   c(case, list(times = c(0.7, 1.3), longest_lag = 1, follow_up = 2, visits = 3L))

@@ -34,7 +34,7 @@ days_as <- function(unit) function(days) `units<-`(as.difftime(days, units = "da
 as_date_time <- function(days) as.POSIXct("1970-03-01", tz = "UTC") + 86400 * days
 
 # The columns of results that hold times.
-result_times <- c("time", "horizon", "lag", "start", "end", "exposure", "follow_up")
+result_times <- c("time", "horizon", "lag", "start", "stop", "end", "exposure", "follow_up")
 
 split_follow_up <- function(case) {
   data <- case$data

@@ -73,6 +73,22 @@ draw_counts_table <- function(subjects, visits = 3L, shared = 0, drifting = 0, i
 # The rate of events at covariates of zero.
 base_rate <- 2
 
+# A drifting frailty is taken as constant over this short time.
+grid_step <- 0.025
+
+# The times of one subject's events after its `entry`, from its `rates` in each step of the grid.
+drifting_onsets <- function(rates, entry, pause, coarse) {
+  step <- rep(seq_along(rates), stats::rpois(length(rates), rates * grid_step))
+  times <- sort(grid_step * (step - if (coarse) 0.5 else stats::runif(length(step))))
+  onsets <- numeric()
+  for (time in times[times > entry]) {
+    if (time >= max(onsets, -Inf) + pause) {
+      onsets <- c(onsets, time)
+    }
+  }
+  onsets
+}
+
 #' Draw a table of events
 #'
 #' @param subjects A whole number.
@@ -80,16 +96,28 @@ base_rate <- 2
 #' @param hazard One number: the hazard of death, which goes on during a pause.
 #' @param pause One number: the time after each event for which a subject is not at risk.
 #' @param late One logical: whether half the subjects enter late, if they are alive by then.
-draw_events_table <- function(subjects, xi = 0, alpha = 0, hazard = 0.25, pause = 0, late = FALSE) {
+#' @param drifting,intercept The variances of a drifting gamma frailty and of a normal effect.
+#' @param coarse One logical: whether the events under a drifting frailty fall on its grid of times.
+draw_events_table <- function(subjects, xi = 0, alpha = 0, hazard = 0.25, pause = 0, late = FALSE,
+                              drifting = 0, intercept = 0, coarse = FALSE) {
   people <- draw_subjects(subjects)
   frailty <- gamma_frailties(subjects, xi)
   rate <- base_rate * relative_rate(people) * frailty
+  if (intercept > 0) {
+    rate <- rate * exp(stats::rnorm(subjects, -intercept / 2, sqrt(intercept)))
+  }
   dies <- stats::rexp(subjects) / (hazard * frailty^alpha)
   end <- pmin(dies, stats::runif(subjects, 1.5, 2.5))
   entry <- late * (seq_len(subjects) %% 4L > 1L) * stats::runif(subjects, 0, 0.8)
+  # The frailty's correlation over one unit of time is 0.2.
+  paths <- if (drifting > 0) drifting_frailties(subjects, 2.5 / grid_step, drifting, 0.2^grid_step)
   histories <- lapply(which(entry < end), function(i) {
-    # No subject comes near this many events.
-    onsets <- entry[[i]] + cumsum(stats::rexp(80L) / rate[[i]] + pause) - pause
+    onsets <- if (drifting > 0) {
+      drifting_onsets(rate[[i]] * paths[, i], entry[[i]], pause, coarse)
+    } else {
+      # No subject comes near this many events.
+      entry[[i]] + cumsum(stats::rexp(80L) / rate[[i]] + pause) - pause
+    }
     onsets <- onsets[onsets < end[[i]]]
     cbind(
       subject = i, start = pmin(c(entry[[i]], onsets + pause), end[[i]]),

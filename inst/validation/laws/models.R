@@ -144,8 +144,16 @@ event_models <- list(
   ),
   events_joint_weibull = event_model(
     recurrent(model = "joint", baseline = "weibull", alpha = 1), xi = 0.6, alpha = 1
+  ),
+  events_serial = event_model(recurrent(model = "corgamma"), drifting = 0.8),
+  events_serial_intercept = event_model(
+    recurrent(model = "corgamma", baseline = "constant"), drifting = 0.5, intercept = 0.2
+  ),
+  events_serial_steps = event_model(
+    recurrent(model = "corgamma", baseline = "nonparametric"), drifting = 0.8, coarse = TRUE
   )
 )
+event_models$events_serial_intercept$call$formula[[3L]] <- quote(COVARIATES + (1 | id))
 
 # These need no model, and return a table that no method takes.
 table_estimators <- list(

@@ -43,6 +43,14 @@ same_models <- alist(
     recurrent(timed, events, id, model = "wlw", max_events = 1),
     recurrent(timed, events, id, model = "pwp_gap", max_events = 1)
   ),
+  no_serial_frailty = c(
+    recurrent(timed, events, id, model = "corgamma", xi = 0),
+    recurrent(timed, events, id, model = "poisson", baseline = "piecewise")
+  ),
+  no_intercept_id = c(
+    recurrent(update(timed, ~ . + (1 | id)), events, model = "corgamma", rho = 0.1),
+    recurrent(update(timed, ~ . + (1 | id)), events, id, model = "corgamma", rho = 0.1)
+  ),
   no_deaths = c(
     recurrent(timed, events, id, model = "ghosh_lin", terminal = 0 * death),
     recurrent(timed, events, id, ties = "breslow")
@@ -75,6 +83,18 @@ nested_models <- alist(
   pieces = c(
     recurrent(timed, events, id, model = "poisson"),
     recurrent(timed, events, id, model = "poisson", baseline = "piecewise"), 3
+  ),
+  serial_frailty = c(
+    recurrent(timed, events, id, model = "frailty", ties = "breslow"),
+    recurrent(timed, events, id, model = "corgamma", baseline = "nonparametric"), 1
+  ),
+  serial_intercept = c(
+    recurrent(timed, events, id, model = "corgamma"),
+    recurrent(update(timed, ~ . + (1 | id)), events, id, model = "corgamma"), 1
+  ),
+  serial_process = c(
+    recurrent(timed, events, id, model = "poisson"),
+    recurrent(timed, events, id, model = "corgamma", rho = 0.5), 4
   ),
   power = c(
     recurrent(timed, events, id, model = "joint", terminal = death, alpha = 0),

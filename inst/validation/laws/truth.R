@@ -120,6 +120,12 @@ route_checks <- list(
     }
     mismatch(routes, rep(fitted(fit), length(routes)), 1e-8)
   },
+  subjects = function(fit, case) {
+    if (inherits(fit, "recurrent")) {
+      events <- fitted(fit) + residuals(fit, type = "response")
+      mismatch(1 + fitted(fit, level = "subject") + residuals(fit), 1 + events, 1e-8)
+    }
+  },
   coefficients = function(fit, case) {
     table <- tidy(fit, conf.int = TRUE)[seq_along(coef(fit)), ]
     ratios <- log(rate_ratios(fit)[c("estimate", "conf.low", "conf.high")])
@@ -133,7 +139,13 @@ route_checks <- list(
   },
   forecast = function(fit, case) {
     strangers <- transform(case$new, id = c("a", "b"), site = c("a", "b"), item = 0L)
-    mismatch(forecast_counts(fit, strangers)$mean, predict(fit, strangers, type = "response"), 1e-3)
+    if (!inherits(fit, "recurrent")) {
+      means <- predict(fit, strangers, type = "response")
+    } else {
+      strangers[c("start", "stop")] <- list(0, case$times[[2L]])
+      means <- predict(fit, strangers, times = case$times[[2L]], replicates = 0L)$mean
+    }
+    mismatch(forecast_counts(fit, strangers)$mean, means, 1e-3)
   },
   rates = function(fit, case) {
     rates <- arm_rates(fit, case, case$times[[2L]])
