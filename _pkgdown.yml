@@ -40,6 +40,7 @@ reference:
   contents:
   - predict.longcount
   - predict.recurrent
+  - ranef.recurrent
   - forecast_counts
   - simulate.longcount
   - simulate_events
@@ -56,7 +57,7 @@ reference:
 - title: Other packages
   contents: [longcount-partners, longcount-autoplot, tidy.longcount]
 - title: Data
-  contents: [analgesia, seizures, attacks]
+  contents: [analgesia, seizures, attacks, readmissions]
 
 articles:
 - title: Manual

@@ -26,7 +26,8 @@
 #'   nonparametric baseline, it is the most pairs of a subject and an event time at which that
 #'   subject is at risk; with `(1 | id)`, each pair counts 20 times.
 #' @param max_subject_events A whole number: the most events that one subject may have in
-#'   `recurrent(model = "corgamma")`. The time to follow a subject's frailty grows with their square.
+#'   `recurrent(model = "corgamma")`. The time to follow a subject's frailty grows with their
+#'   square.
 #' @param max_coefficients A whole number: the most coefficients in a model. A factor's levels cost
 #'   little in the passes over the data, but the covariance matrix is dense: its time grows with the
 #'   cube of this number, and its memory with the square. Past about 2,000, an interrupt can wait

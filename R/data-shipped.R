@@ -62,3 +62,27 @@
 #' @examples
 #' with(attacks, tapply(event, treatment, sum))
 "attacks"
+
+#' Readmissions to hospital after surgery for colorectal cancer
+#'
+#' After surgery, 403 patients were followed for up to six years. They were readmitted 458 times,
+#' and 109 died. The study was observational: chemotherapy was not assigned at random.
+#'
+#' @format A data frame with 861 rows, one for each readmission and one for the end of each
+#'   follow-up:
+#' \describe{
+#'   \item{id}{The patient, from 1 to 403.}
+#'   \item{start, stop}{The row's interval, in days since surgery.}
+#'   \item{event}{1 if it ends in a readmission.}
+#'   \item{death}{1 if it ends in death.}
+#'   \item{chemotherapy}{A factor with levels `no` and `yes`.}
+#'   \item{sex}{A factor with levels `male` and `female`.}
+#'   \item{dukes}{Dukes's stage of the tumour: a factor with levels `A-B`, `C` and `D`.}
+#' }
+#' @source `readmission` in the CRAN package frailtypack 3.8.1, by V. Rondeau and others (GPL >= 2).
+#' @references González, J. R., Fernandez, E., Moreno, V. and others (2005). Sex differences in
+#'   hospital readmission among colorectal cancer patients. *Journal of Epidemiology and Community
+#'   Health* 59, 506-511.
+#' @examples
+#' with(readmissions, tapply(event, chemotherapy, sum))
+"readmissions"

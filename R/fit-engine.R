@@ -20,9 +20,9 @@
 #' @param score_influence `function(smaller, larger)`: each subject's influence in a score test.
 #' @param dependence `function(fit)`: what a power calculation takes from a pilot fit. That is a
 #'   list of the frailty variance `xi`, the `decay` (minus the log of the frailty's correlation over
-#'   one typical row), and the `lasting` variance of a random intercept. In continuous time the decay
-#'   is over one unit, and the list has a number of `visits`. It is `NULL` if these do not describe
-#'   the fit.
+#'   one typical row), and the `lasting` variance of a random intercept. In continuous time the
+#'   decay is over one unit, and the list has a number of `visits`. It is `NULL` if these do not
+#'   describe the fit.
 #' @param baseline_strata `function(design)`: each row's stratum, if a nonparametric baseline for
 #'   each stratum takes the intercept's place.
 #' @param refusals A named list of strings. Each says why the model cannot give something, and what

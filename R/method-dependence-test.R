@@ -75,7 +75,8 @@ dependence_null <- function(fit, rho, xi, both_given) {
   check_simple_sample(fit, paste("A test of", backtick(names(null))))
   if (parameter_state(fit, names(null)) == "fixed") {
     abort(
-      "unsupported", backtick(names(null)), " was not estimated in this fit. Refit without fixing it."
+      "unsupported", backtick(names(null)),
+      " was not estimated in this fit. Refit without fixing it."
     )
   }
   # A model of events with an intercept is in continuous time.

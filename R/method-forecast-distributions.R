@@ -15,9 +15,10 @@ new_forecast_distribution <- function(rows, mean, variance, cdf, mass, numbers) 
 #' The distribution of a mixture of negative binomials
 #'
 #' @param mixture A list of four vectors that describe the components: the `row` that each belongs
-#'   to, its `weight`, its `size` and its `mean`. A weight may be negative: a count that is truncated
-#'   at zero is written as the whole distribution less a point mass at zero.
-#' @param rows As for `new_forecast_distribution()`. By default they come from the mixture's `frame`.
+#'   to, its `weight`, its `size` and its `mean`. A weight may be negative: a count that is
+#'   truncated at zero is written as the whole distribution less a point mass at zero.
+#' @param rows As for `new_forecast_distribution()`. By default they come from the mixture's
+#'   `frame`.
 #' @noRd
 negbin_mixture <- function(mixture, rows = visit_rows(mixture$frame)) {
   force(rows)

@@ -13,9 +13,9 @@
 #' The models `"poisson"`, `"frailty"`, `"corgamma"` and `"joint"` give forecasts, if they were
 #' fitted without `max_events`. Each row of `newdata` is a window, with the columns that `Surv()`
 #' named for the times, and the covariates that hold throughout it. If it has no column for the
-#' start, the window starts where its subject's history ends. `history` is a table of events like the
-#' fitted one. No window may start before that history's end, so to forecast from an earlier time,
-#' give the history up to then.
+#' start, the window starts where its subject's history ends. `history` is a table of events like
+#' the fitted one. No window may start before that history's end, so to forecast from an earlier
+#' time, give the history up to then.
 #'
 #' The subject is taken to be at risk throughout the window. Only the joint model allows for death
 #' within it; the others give the events of a subject who survives. A nonparametric baseline has no
@@ -45,12 +45,10 @@
 #' history <- data.frame(id = 1, group = "2mg", interval = 1:2, requests = c(23, 6))
 #' forecast_counts(fit, data.frame(id = 1, group = "2mg", interval = c(3, 12)), history)
 #'
-#' # The next unit of time, for a patient who has had two attacks.
-#' events <- recurrent(
-#'   Surv(time, event) ~ treatment, attacks, id = id, model = "frailty", simultaneous = "drop"
-#' )
-#' past <- data.frame(treatment = "placebo", time = c(0.5, 1.2, 2), event = c(1, 1, 0))
-#' forecast_counts(events, data.frame(treatment = "placebo", time = 3), past)
+#' # The next 30 days, for a patient who has just been readmitted.
+#' timed <- recurrent(Surv(start, stop, event) ~ dukes + (1 | id), readmissions, model = "corgamma")
+#' past <- data.frame(dukes = "C", start = 0, stop = 200, event = 1)
+#' forecast_counts(timed, data.frame(dukes = "C", start = 200, stop = 230), past)
 #' @export
 forecast_counts <- function(fit, newdata, history = NULL, ..., probs = c(0.025, 0.5, 0.975),
                             counts = NULL, draws = 0L) {

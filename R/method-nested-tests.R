@@ -74,7 +74,8 @@ nested_test <- function(smaller, larger, test, options) {
 #'
 #' @param fit,design A fit, and its design.
 #' @param absent Character: the parameters that the null takes out of the model.
-#' @return `NULL` if nothing is to be held. Otherwise a list of the `fit` with it held, and a `note`.
+#' @return `NULL` if nothing is to be held. Otherwise a list of the `fit` with it held, and a
+#'   `note`.
 #' @noRd
 identified_alternative <- function(fit, design, absent) {
   parameters <- fit$parameters

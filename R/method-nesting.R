@@ -9,8 +9,8 @@ candidate <- function(fit, design) list(fit = fit, design = design)
 #' @param smaller,larger Lists from `candidate()`.
 #' @return A list: `contrast` and `null`, such that contrast %*% parameters == null under the
 #'   smaller model (parameters are the larger fit's coefficients, then its others); the number of
-#'   variance parameters `held`, and the names of those that are `absent` from the smaller model; and
-#'   how many restrictions lie on a `boundary`.
+#'   variance parameters `held`, and the names of those that are `absent` from the smaller model;
+#'   and how many restrictions lie on a `boundary`.
 #' @noRd
 nested_hypothesis <- function(smaller, larger) {
   check_same_data(smaller, larger)

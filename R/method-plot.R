@@ -15,6 +15,7 @@
 #' | `"influence"` | [countgee()] | No subject's Cook's distance stands far above the rest |
 #' | `"correlation"` | [corgamma()], [countgee()] | The fit follows the [correlogram()] |
 #' | `"frailty"` | [corgamma()] | One subject's smoothed frailty follows its counts |
+#' | `"frailty"`, `"past_frailty"` | [recurrent()] as `"corgamma"` | The same for its events |
 #' | `"mean"` | [recurrent()] | The fitted mean function follows [mean_cumulative()] |
 #' | `"proportionality"` | [recurrent()] | The smoothed Schoenfeld residuals stay level |
 #' | `"fitted"` | all, on request | The residuals show no trend with the fitted means |
@@ -26,8 +27,8 @@
 #'
 #' @param x A fit.
 #' @param which A character vector of panels, or `NULL` for the model's usual ones.
-#' @param id One subject's id, for the `"frailty"` panel. The default has the most rows. For
-#'   `"history"`, a vector of ids; the default is the first 60.
+#' @param id One subject's id, for a panel of its frailty. The default has the most rows or events.
+#'   For `"history"`, a vector of ids; the default is the first 60.
 #' @param effect One string such as `"week | id"`, for the `"effects"` panel of a mixed model, whose
 #'   intervals are those of the normal approximation to each posterior. The
 #'   default is its first random effect. For `"proportionality"`, a coefficient's name.

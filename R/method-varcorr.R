@@ -6,7 +6,8 @@ nlme::VarCorr
 
 #' Covariance matrices of the random effects
 #'
-#' @param x A fit from [nbmixed()], or from [corgamma()] with random-effect terms; or the result.
+#' @param x A fit from [nbmixed()], or from [corgamma()] or [recurrent()] with random-effect terms;
+#'   or the result.
 #' @param sigma Must be 1: a count model has no residual scale.
 #' @param digits A whole number of significant digits.
 #' @param ... For `VarCorr()`, must be empty.

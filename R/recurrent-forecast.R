@@ -17,8 +17,9 @@ forecast_events <- function(fit, newdata, history) {
 #' @param fit,newdata As for `forecast_counts()`.
 #' @param past The design of the histories.
 #' @return A list of the windows' `design`, in which each is a subject, and of a data frame of their
-#'   `rows` for the result. For each window it also has the number of its `subject` in the `past`, or
-#'   0, and the time `from` which nothing is known: the end of its history, or else its own start.
+#'   `rows` for the result. For each window it also has the number of its `subject` in the `past`,
+#'   or 0, and the time `from` which nothing is known: the end of its history, or else its own
+#'   start.
 #' @noRd
 forecast_windows <- function(fit, newdata, past) {
   if (nrow(newdata) == 0L) {
@@ -64,7 +65,9 @@ window_times <- function(fit, newdata, frame, history_end) {
   stop <- times$stop
   refuse_windows <- function(is_wrong, fault, remedy) {
     if (any(is_wrong)) {
-      abort("data", "The window in ", name_rows(frame, is_wrong), " of `newdata` ", fault, ". ", remedy)
+      abort(
+        "data", "The window in ", name_rows(frame, is_wrong), " of `newdata` ", fault, ". ", remedy
+      )
     }
   }
   refuse_windows(!is.finite(start + stop), "has a missing or infinite time", "Correct it.")
@@ -74,7 +77,9 @@ window_times <- function(fit, newdata, frame, history_end) {
     is_early & !is.na(history_end), "begins before its subject's history ends",
     "A forecast must come after the history, so give the earlier events as `history`."
   )
-  refuse_windows(is_early, "begins before any follow-up", "Measure its times as in the fitted data.")
+  refuse_windows(
+    is_early, "begins before any follow-up", "Measure its times as in the fitted data."
+  )
   refuse_windows(is_after(start, stop), "ends before it starts", "Correct its times.")
   start <- pmax(start, earliest)
   list(start = start, stop = pmax(stop, start))
@@ -85,7 +90,9 @@ refuse_unknown_rows <- function(fit, design, frame, name) {
   unknown <- row_estimability(fit, design)$unknown & informative_event_rows(design, "mean")
   if (any(unknown)) {
     rows <- name_rows(frame, seq_len(nrow(frame)) %in% design$source[unknown])
-    abort("data", "There is no forecast from ", rows, " of ", backtick(name), ": ", unknown_reason(fit))
+    abort(
+      "data", "There is no forecast from ", rows, " of ", backtick(name), ": ", unknown_reason(fit)
+    )
   }
 }
 
@@ -105,7 +112,8 @@ check_step_windows <- function(fit, design, frame) {
     first <- which(outside)[[1L]]
     ends <- format_times(c(entry[[first]], last[[first]]), frame_time_scale(fit$model))
     abort(
-      "data", "The window in ", name_rows(frame, outside), " of `newdata` is not within ", ends[[1L]],
+      "data", "The window in ", name_rows(frame, outside), " of `newdata` is not within ",
+      ends[[1L]],
       " to ", ends[[2L]], ". A nonparametric baseline has no rate before the first entry or after ",
       "the last event. Shorten the window, or use `model = \"corgamma\"` with a piecewise baseline."
     )

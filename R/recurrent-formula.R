@@ -42,7 +42,8 @@ take_out_intercept <- function(request) {
   }
   if (!identical(pattern(grouping), pattern(request$columns$id))) {
     abort(
-      "unsupported", "The random intercept is for ", backtick(term$group), ", but the subjects are ",
+      "unsupported", "The random intercept is for ", backtick(term$group),
+      ", but the subjects are ",
       "those of ", argument_labels(request$columns)$id, ". It must be the subject's. Give another ",
       "grouping as a factor, in strata() or as `cluster`."
     )

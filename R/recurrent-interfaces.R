@@ -48,8 +48,8 @@ new_event_frailty <- function(subjects, effect, marginal_expected, known_rows, t
 #'
 #' @param compensator `function(fit, design, rows)`: for some `rows` of a design, the integral over
 #'   each of the rate given all that came before.
-#' @param distribution `function(fit, past, windows)`: a `new_forecast_distribution()`. `past` is the
-#'   design of the histories, and `windows` is from `forecast_windows()`.
+#' @param distribution `function(fit, past, windows)`: a `new_forecast_distribution()`. `past` is
+#'   the design of the histories, and `windows` is from `forecast_windows()`.
 #' @noRd
 new_event_future <- function(compensator, distribution) {
   list(compensator = compensator, distribution = distribution)

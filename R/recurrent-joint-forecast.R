@@ -14,7 +14,8 @@ joint_distribution <- function(fit, past, windows) {
   design$start <- pmax(design$start, windows$from[window])
   design$stop <- pmax(design$stop, design$start)
   histories <- rbind(0, joint_histories(fit, past))[windows$subject + 1L, , drop = FALSE]
-  before_entry <- death_expected(fit, known) * (1 - design$at_risk) * (windows$subject[window] == 0L)
+  has_no_history <- windows$subject[window] == 0L
+  before_entry <- death_expected(fit, known) * (1 - design$at_risk) * has_no_history
   histories[, 4L] <- histories[, 4L] + sum_by_subject(before_entry, design$panel)
 
   # A factorial moment of the count is the mean of (u R)^k.
@@ -48,7 +49,8 @@ window_endings <- function(fit, design, histories, steps, chosen = seq_len(nrow(
   panel <- interval_panel(design$panel$subject, design$start, design$stop)
   rate <- joint_row_rates(fit, design)
   hazard <- death_expected(fit, design)
-  totals <- sum_by_subject(cbind(rate, hazard, hazard * (1 - design$at_risk)), panel)[chosen, , drop = FALSE]
+  hazard_before <- hazard * (1 - design$at_risk)
+  totals <- take_rows(sum_by_subject(cbind(rate, hazard, hazard_before), panel), chosen)
 
   # The nodes are proportions of a row's hazard. The frail die early, so the first steps are short.
   edges <- seq(0, 1, length.out = steps + 1L)^2
@@ -65,7 +67,9 @@ window_endings <- function(fit, design, histories, steps, chosen = seq_len(nrow(
   known <- histories[chosen, , drop = FALSE]
   history <- known[window, , drop = FALSE]
   history[seq_along(row), 2L] <- 1
-  history[, 4L] <- history[, 4L] + c(earlier_sums(hazard, panel)[row] + nodes * hazard[row], totals[, 2L])
+  history[, 4L] <- history[, 4L] + c(
+    earlier_sums(hazard, panel)[row] + nodes * hazard[row], totals[, 2L]
+  )
   log_known <- joint_integrals(fit, known)[, 1L]
   known[, 4L] <- known[, 4L] + totals[, 3L]
   list(
@@ -76,8 +80,8 @@ window_endings <- function(fit, design, histories, steps, chosen = seq_len(nrow(
   )
 }
 
-# Each window's mean of (u R)^n / n!, over its frailty and its `endings`. If `with_no_other`, that is
-# times exp(-u R), which makes it the chance of n events.
+# Each window's mean of (u R)^n / n!, over its frailty and its `endings`. If `with_no_other`, that
+# is times exp(-u R), which makes it the chance of n events.
 ending_means <- function(fit, endings, n, with_no_other = TRUE) {
   history <- endings$history
   history[, 1L] <- history[, 1L] + n

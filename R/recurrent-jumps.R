@@ -19,7 +19,9 @@ cox_jumps <- function(fit) {
   steps <- lapply(strata, baseline_steps, problem = risk$problem, details = risk)
   times <- lapply(steps, `[[`, "time")
   level <- replace(numeric(max(strata)), strata, -drop(risk$centres %*% risk$beta))
-  new_jumps(unlist(times), rep(strata, lengths(times)), unlist(lapply(steps, `[[`, "hazard")), level)
+  new_jumps(
+    unlist(times), rep(strata, lengths(times)), unlist(lapply(steps, `[[`, "hazard")), level
+  )
 }
 
 # The level of each `stratum`. One that has no jump has no use for a level, and may have none.

@@ -19,7 +19,8 @@
 #'   and its survival so far, and it keeps its last covariates. The intervals are for the mean or
 #'   the chance, and not for the count.
 #' @param times A vector of times for the mean function, as numbers in the data's unit, difftimes or
-#'   dates. The default is the event times.
+#'   dates. The default is the event times, or 50 of them for `model = "corgamma"` with a
+#'   nonparametric baseline.
 #' @param replicates A whole number of bootstrap samples of the subjects, from which the frailty
 #'   model's mean function gets its standard errors; 0 gives none.
 #' @param x A survival curve, to plot.
@@ -33,7 +34,8 @@
 #'
 #'   Under a frailty, a fitted row's expected events at `level = "population"` are given what keeps
 #'   its subject at risk: its survival so far in the joint model and, if gaps follow the events, its
-#'   earlier events.
+#'   earlier events. If the frailty changes over time, a subject's `"link"` and `"rate"` are those
+#'   at the end of each row, so `newdata` needs that time.
 #'
 #' @return For a mean function, a data frame like that of [mean_cumulative()], which prints and
 #'   plots, and has a `group` for each row of `newdata`. A survival curve is a plain data frame,

@@ -8,7 +8,7 @@
 #' change too, so that the reference levels do not matter. In the frailty model the estimated
 #' frailties are taken as known, and in the Ghosh-Lin model the censoring weights.
 #'
-#' @param fit A fit from [recurrent()], of any model but `"poisson"`.
+#' @param fit A fit from [recurrent()], with a nonparametric baseline.
 #' @param transform The function of time: its `"rank"` among the event times, `"identity"` or
 #'   `"log"`.
 #' @param type `"robust"`, `"model"`, or `NULL` for the fit's default.

@@ -1,8 +1,8 @@
-# The mean functions of the serial frailty model. A curve's mean is its exp(eta) times the cumulative
-# baseline of its stratum, which here includes the mean of any random intercept's exp(b).
+# The mean functions of the serial frailty model. A curve's mean is its exp(eta) times the
+# cumulative baseline of its stratum, which here includes the mean of any random intercept's exp(b).
 #
-# A `grid` is a data frame with a row for each `stratum` and `time` at which that baseline is wanted.
-# The time varies fastest.
+# A `grid` is a data frame with a row for each `stratum` and `time` at which that baseline is
+# wanted. The time varies fastest.
 
 baseline_grid <- function(curves, times) {
   expand.grid(time = times, stratum = sort(unique(curves$stratum)))
@@ -33,8 +33,11 @@ cumulative_baseline <- function(fit, grid) {
   origin <- min(design$start)
   if (has_step_baseline(fit$spec)) {
     in_sums <- jumps_in_grid(fit$jumps, grid)
-    by_stratum <- function(x, summary) tapply(x, design$stratum, summary)[as.character(grid$stratum)]
-    unknown <- is_outside(grid$time, origin, by_stratum(design$start, min), by_stratum(design$stop, max))
+    stratum <- as.character(grid$stratum)
+    by_stratum <- function(x, summary) tapply(x, design$stratum, summary)[stratum]
+    unknown <- is_outside(
+      grid$time, origin, by_stratum(design$start, min), by_stratum(design$stop, max)
+    )
     log_sums <- function(fit) {
       jumps <- serial_jumps(fit)
       log(colSums(in_sums * jumps$size)) + jump_levels(jumps, grid$stratum)
@@ -81,7 +84,8 @@ serial_curve_terms <- function(fit, curves, times, inference) {
   padding <- matrix(0, nrow(curves$x), nrow(inference$covariance) - length(covariates))
   list(
     means = exp(eta + matrix(baseline$log_baseline(fit)[position], nrow(position))),
-    unknown = matrix(baseline$unknown[position], nrow(position)), position = position, known = known,
+    unknown = matrix(baseline$unknown[position], nrow(position)), position = position,
+    known = known,
     of_curves = cbind(curves$x, padding)[, known, drop = FALSE], of_grid = of_grid,
     jumps = if (has_step_baseline(fit$spec)) jump_sum_errors(fit, jumps_in_grid(fit$jumps, grid))
   )

@@ -1,7 +1,7 @@
 # The search for the maximum of the serial frailty model's likelihood, and the estimate there.
 #
-# A start is a list of the coefficients `beta` and the kernel's `auxiliary` parameters, for which see
-# recurrent-serial-problem.R. The search has three steps.
+# A start is a list of the coefficients `beta` and the kernel's `auxiliary` parameters, for which
+# see recurrent-serial-problem.R. The search has three steps.
 #
 # 1. With no random intercept, maximise from the best of some starts, which all give the subjects'
 #    totals their observed variance.
@@ -23,6 +23,13 @@ fading_of <- function(rho, problem) {
   if (gap == 0) -log(rho) * span else span / gap * one_minus_correlation(-log(rho), gap)
 }
 
+# The upper bound of `fading`, which stands for rho = 0. In continuous time that is only a limit,
+# the Poisson process, from which the log-likelihood at 1e12 differs by about 1e-12 xi for each
+# event.
+most_fading <- function(problem) {
+  if (problem$details$gap == 0) 1e12 else problem$details$span / problem$details$gap
+}
+
 # A named vector of the auxiliary parameters that the spec holds. In continuous time rho = 0 is the
 # Poisson process, which a profile of rho can ask for.
 held_serial_parameters <- function(spec, problem) {
@@ -31,7 +38,7 @@ held_serial_parameters <- function(spec, problem) {
     numeric(), deviation = if (!is.null(variance)) sqrt(variance), xi = spec$held$xi,
     fading = if (!is.null(spec$held$rho)) fading_of(spec$held$rho, problem)
   )
-  if (isTRUE(held["xi"] == 0) || isTRUE(held["fading"] == Inf)) {
+  if (isTRUE(held["xi"] == 0) || isTRUE(held["fading"] > most_fading(problem))) {
     held[c("xi", "fading")] <- 0
   }
   held
@@ -46,7 +53,11 @@ held_serial_parameters <- function(spec, problem) {
 estimate_serial <- function(spec, design, control) {
   design <- in_time_order(design)
   has_steps <- has_step_baseline(spec)
-  problem <- if (has_steps) step_problem(design, spec, control) else continuous_problem(design, control)
+  problem <- if (has_steps) {
+    step_problem(design, spec, control)
+  } else {
+    continuous_problem(design, control)
+  }
   run <- search_serial(problem, held_serial_parameters(spec, problem), control)
   frailty <- serial_parameters(run, problem, spec)
   run$state <- frailty$state
@@ -100,8 +111,8 @@ totals_xi <- function(problem, control) {
 }
 
 # Starts whose correlations over the mean follow-up run from one to nearly none. The frailty's mean
-# over a time in which it decays by d has the variance xi 2 (d - 1 + exp(-d)) / d^2, which each start
-# makes equal to `total_xi`.
+# over a time in which it decays by d has the variance xi 2 (d - 1 + exp(-d)) / d^2, which each
+# start makes equal to `total_xi`.
 serial_starts <- function(beta, deviation, total_xi) {
   lapply(c(0, 1, 4, 16, 64), function(decay) {
     proportion <- if (decay == 0) 1 else 2 * (decay + expm1(-decay)) / decay^2
@@ -119,8 +130,8 @@ search_from <- function(starts, problem, held, control) {
   if (is_clearly_inside(run)) {
     return(run)
   }
-  # A run that has lost its random intercept is left to the quicker search that has none, but for the
-  # model in which the intercept does all the work.
+  # A run that has lost its random intercept is left to the quicker search that has none, but for
+  # the model in which the intercept does all the work.
   if (is.na(held["deviation"]) && abs(run$auxiliary[[1L]]) < 1e-3) {
     return(try_serial_boundaries(run, starts[[1L]], problem, held, control, "xi"))
   }
@@ -132,8 +143,8 @@ search_from <- function(starts, problem, held, control) {
   try_serial_boundaries(run, starts[[1L]], problem, held, control)
 }
 
-# Whether a run is at a maximum at which xi and the decay, if they are estimated, are each over three
-# standard errors from zero.
+# Whether a run is at a maximum at which xi and the decay, if they are estimated, are each over
+# three standard errors from zero.
 is_clearly_inside <- function(run) {
   if (!is_maximum(run) || any(run$state == "boundary")) {
     return(FALSE)
@@ -144,9 +155,9 @@ is_clearly_inside <- function(run) {
   all(run$parameters[free][of_frailty] > 3 * errors[of_frailty])
 }
 
-# The best of a `run`, the model with a constant frailty, and that with none. Each is fitted from the
-# `start` with the boundary held, and is then released. A boundary wins a tie. `at_zero` names the
-# parameters whose boundaries are tried.
+# The best of a `run`, the model with a constant frailty, and that with none. Each is fitted from
+# the `start` with the boundary held, and is then released. A boundary wins a tie. `at_zero` names
+# the parameters whose boundaries are tried.
 try_serial_boundaries <- function(run, start, problem, held, control, at_zero = c("fading", "xi")) {
   at_zero <- setdiff(at_zero, names(held))
   try_boundary <- function(run, boundary, release_at) {
@@ -160,6 +171,10 @@ try_serial_boundaries <- function(run, start, problem, held, control, at_zero = 
   }
   if ("fading" %in% at_zero) {
     run <- try_boundary(run, c(fading = 0), release_at = identity)
+  }
+  # If xi is held above zero, the frailty can be lost only by fading at once.
+  if ("fading" %in% at_zero && "xi" %in% names(held)) {
+    run <- try_boundary(run, c(fading = most_fading(problem)), release_at = identity)
   }
   if ("xi" %in% at_zero) {
     steepest <- function(nested) steepest_start(nested, problem, held, control)
@@ -188,14 +203,15 @@ serial_loglik <- function(start, problem, control) {
   evaluate_kernel(cpp_serial_likelihood, problem, c(start$beta, start$auxiliary), control)
 }
 
-# One run from a start. The likelihood is an even function of the deviation, which so needs no bound.
+# One run from a start. The likelihood is an even function of the deviation, which so needs no
+# bound.
 maximise_serial <- function(start, problem, held, control) {
-  details <- problem$details
-  upper <- c(Inf, Inf, details$span / details$gap)
+  upper <- c(Inf, Inf, most_fading(problem))
   bounds <- parameter_bounds(
-    pmin(start$auxiliary, upper), c(-Inf, 0, 0), upper, free = !names(serial_places) %in% names(held)
+    pmin(start$auxiliary, upper), c(-Inf, 0, 0), upper,
+    free = !names(serial_places) %in% names(held)
   )
-  kernel <- if (is.null(details$jump_times)) cpp_serial_likelihood else cpp_serial_profile
+  kernel <- if (is.null(problem$details$jump_times)) cpp_serial_likelihood else cpp_serial_profile
   maximise(kernel, problem, start$beta, bounds, control)
 }
 
@@ -212,6 +228,9 @@ serial_parameters <- function(run, problem, spec) {
   gap <- problem$details$gap
   lost <- if (gap == 0) 0 else values[["fading"]] / (span / gap)
   decay <- if (gap == 0) values[["fading"]] / span else -log1p(-lost) / gap
+  if (state[["fading"]] == "boundary" && decay > 0) {
+    decay <- Inf
+  }
 
   rho <- reported_rho(decay, values[["xi"]], state[["fading"]], spec)
   if (is.na(rho$estimate)) {

@@ -6,9 +6,10 @@
 #' @param past A design of the histories. Only what comes before a window counts for it.
 #' @param windows A design in which each subject is one window.
 #' @param subject An integer vector: each window's subject in `past`, or 0 for none.
-#' @return `function(chosen, points, largest_count)`, which gives a list of the `mean` and `variance`
-#'   of the count N in each of the `chosen` windows, and a complex matrix of E(z^N) with a column for
-#'   each z in `points`. It is accurate enough for the probabilities up to `largest_count`.
+#' @return `function(chosen, points, largest_count)`, which gives a list of the `mean` and
+#'   `variance` of the count N in each of the `chosen` windows, and a complex matrix of E(z^N) with
+#'   a column for each z in `points`. It is accurate enough for the probabilities up to
+#'   `largest_count`.
 #' @noRd
 window_reader <- function(fit, past, windows, subject) {
   jumps <- serial_jumps(fit)
@@ -34,8 +35,8 @@ window_reader <- function(fit, past, windows, subject) {
 #' The probabilities of the counts from 0 to `size` - 1, from their generating function
 #'
 #' The discrete Fourier transform of its values at M points on a circle of radius r gives the sum of
-#' P(N = n + j M) r^(n + j M) over j. With r^M = 1e-11, only the first term counts. With M = 4 `size`,
-#' dividing by r^n costs under three digits.
+#' P(N = n + j M) r^(n + j M) over j. With r^M = 1e-11, only the first term counts. With M = 4
+#' `size`, dividing by r^n costs under three digits.
 #'
 #' @param read A function from `window_reader()`.
 #' @param chosen,size As for `tabulated_distribution()`.
@@ -98,8 +99,8 @@ serial_totals <- function(fit, events, mean) {
   list(variance = function() distribution()$variance, tails = tails, sampler = sampler)
 }
 
-# Each row's expected events, averaged over the frailty. With pauses the frailer subjects are at risk
-# for less time, so the average is given the subject's past.
+# Each row's expected events, averaged over the frailty. With pauses the frailer subjects are at
+# risk for less time, so the average is given the subject's past.
 serial_marginal_expected <- function(fit) {
   design <- fit_design(fit)
   expected <- if (frame_gaps(fit$model)$has_pauses) {

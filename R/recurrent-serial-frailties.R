@@ -24,11 +24,9 @@
 #'   events, with normal limits. The `"drifting"` ones are the frailty.
 #' @seealso `plot(fit, "frailty", id = )` and `plot(fit, "past_frailty", id = )` draw one subject's.
 #' @examples
-#' fit <- recurrent(
-#'   Surv(time, event) ~ treatment, attacks, id = id, model = "corgamma", simultaneous = "drop"
-#' )
-#' head(ranef(fit))
-#' head(ranef(fit, times = c(2, 4), given = "past"))
+#' fit <- recurrent(Surv(start, stop, event) ~ dukes + (1 | id), readmissions, model = "corgamma")
+#' tail(ranef(fit))
+#' tail(ranef(fit, times = c(180, 365), given = "past"))
 #' @export
 ranef.recurrent <- function(object, ..., times = NULL, given = c("all", "past"), level = 0.95) {
   check_dots(...)
@@ -53,7 +51,9 @@ ranef.recurrent <- function(object, ..., times = NULL, given = c("all", "past"),
 #' @noRd
 serial_moments <- function(fit, subject, time, given = "all") {
   problem <- known_serial_problem(fit, fit_design(fit), serial_jumps(fit))
-  moments <- cpp_serial_moments(problem, as.integer(subject), time, given == "past", fit_threads(fit))
+  moments <- cpp_serial_moments(
+    problem, as.integer(subject), time, given == "past", fit_threads(fit)
+  )
   # Each quantity has a column for its mean, and then one for the mean of its square.
   lapply(c(frailty = 1L, multiplier = 3L, intercept = 5L), function(column) {
     mean <- moments[, column]
@@ -68,7 +68,9 @@ history_times <- function(fit) {
   panel <- interval_panel(fit$subjects$of_row, start, stop)
   first <- first_rows(panel)
   later <- c(which(used_events(fit) > 0), panel$order[panel$edges[-1L]])
-  moments <- data.frame(subject = panel$subject[c(first, later)], time = c(start[first], stop[later]))
+  moments <- data.frame(
+    subject = panel$subject[c(first, later)], time = c(start[first], stop[later])
+  )
   moments <- moments[order(moments$subject, moments$time), ]
   moments[c(TRUE, diff(moments$subject) != 0 | diff(moments$time) != 0), ]
 }

@@ -82,8 +82,8 @@ estimated_jumps <- function(estimate, run, problem, design) {
 
 parameter_values <- function(fit) unname(c(fit$coefficients, fit$parameters$estimate))
 
-# A fit's jumps, or NULL if its baseline is parametric. If a caller has changed the fit's parameters,
-# as for a derivative, they are found again.
+# A fit's jumps, or NULL if its baseline is parametric. If a caller has changed the fit's
+# parameters, as for a derivative, they are found again.
 serial_jumps <- function(fit) {
   jumps <- fit[["jumps"]]
   if (is.null(jumps) || identical(jumps$values, parameter_values(fit))) {
@@ -102,13 +102,14 @@ fitted_step_problem <- function(fit, design) {
 
 #' The error of some sums of the jumps, if the parameters were known
 #'
-#' With H the information about the log jumps, the log of a sum whose terms have the shares c has the
-#' variance c' H^-1 c. H^-1 c is how the estimates move if c is added to the events at the jumps.
+#' With H the information about the log jumps, the log of a sum whose terms have the shares c has
+#' the variance c' H^-1 c. H^-1 c is how the estimates move if c is added to the events at the
+#' jumps.
 #'
 #' @param fit A fit with a step baseline.
 #' @param in_sums A logical matrix, with a row for each jump and a column for each sum.
-#' @return A list of the `covariance` of the sums' logs, and each subject's `influence` on them. Both
-#'   are zero for an empty sum.
+#' @return A list of the `covariance` of the sums' logs, and each subject's `influence` on them.
+#'   Both are zero for an empty sum.
 #' @noRd
 jump_sum_errors <- function(fit, in_sums) {
   problem <- fitted_step_problem(fit, fit_design(fit))
@@ -121,7 +122,8 @@ jump_sum_errors <- function(fit, in_sums) {
   for (k in which(colSums(in_sums) > 0)) {
     step <- jump_step * min(events / shares[, k])
     moved <- with_details(problem, list(jump_events = events + step * shares[, k]))
-    moves[, k] <- (profiled_log_jumps(moved, parameters, control) - problem$details$log_jumps) / step
+    change <- profiled_log_jumps(moved, parameters, control) - problem$details$log_jumps
+    moves[, k] <- change / step
   }
   list(
     covariance = crossprod(shares, moves),

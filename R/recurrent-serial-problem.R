@@ -11,14 +11,18 @@ has_step_baseline <- function(spec) spec$options$baseline == "nonparametric"
 #' The details of a problem that the serial kernels read
 #'
 #' @param rows A list of each row's `start`, `stop` and `stratum`, by subject and then by time.
-#' @param jumps `NULL`, or for a step baseline a list with the `time` and `stratum` of `new_jumps()`.
+#' @param jumps `NULL`, or for a step baseline a list with the `time` and `stratum` of
+#'   `new_jumps()`.
 #' @param span,gap One number each: the scale of `fading`. By default it is the decay itself.
 #' @return A list of the times and the scale. A step baseline adds the `jump_times` and the rows'
 #'   `jump_places()`, and needs the `log_jumps` too.
 #' @noRd
 serial_details <- function(rows, jumps = NULL, span = 1, gap = 0) {
   details <- list(start = rows$start, stop = rows$stop, span = span, gap = gap)
-  if (is.null(jumps)) details else c(details, jump_places(jumps, rows), list(jump_times = jumps$time))
+  if (is.null(jumps)) {
+    return(details)
+  }
+  c(details, jump_places(jumps, rows), list(jump_times = jumps$time))
 }
 
 # The design, with a panel that has each subject's rows in order of time.
@@ -39,11 +43,15 @@ mean_follow_up <- function(design) {
 }
 
 # The variance of the random intercept, which is zero if the fit has none.
-intercept_variance <- function(fit) if (has_random_effects(fit)) drop(effects_covariance(fit)) else 0
+intercept_variance <- function(fit) {
+  if (has_random_effects(fit)) drop(effects_covariance(fit)) else 0
+}
 
 # The fit's decay as a finite number. With no frailty it has no effect. 1e100 leaves no correlation
 # over any time that a double can tell from zero.
-serial_decay <- function(fit) if (parameter_value(fit, "xi") == 0) 0 else min(fitted_decay(fit), 1e100)
+serial_decay <- function(fit) {
+  if (parameter_value(fit, "xi") == 0) 0 else min(fitted_decay(fit), 1e100)
+}
 
 # A problem with no coefficients, whose offset is the linear predictor of a `design` at the fit's
 # estimates. Its details have the kernel's `auxiliary` parameters, and the `panel` that sorts it.
@@ -57,7 +65,9 @@ known_serial_problem <- function(fit, design, jumps) {
     eta <- eta + jump_levels(jumps, design$stratum)
     details$log_jumps <- log(jumps$size)
   }
-  details$auxiliary <- c(sqrt(intercept_variance(fit)), parameter_value(fit, "xi"), serial_decay(fit))
+  details$auxiliary <- c(
+    sqrt(intercept_variance(fit)), parameter_value(fit, "xi"), serial_decay(fit)
+  )
   details$panel <- design$panel
   new_problem(
     design$y[sorted], eta[sorted], matrix(0, length(eta), 0L), edges = design$panel$edges,

@@ -44,7 +44,11 @@ serial_known_rows <- function(fit, design) {
 # The `generator` of new_baseline(), whose scores are the population's.
 serial_generator <- function(fit, design) {
   jumps <- serial_jumps(fit)
-  generator <- if (is.null(jumps)) process_generator(fit, design) else step_generator(fit, design, jumps)
+  generator <- if (is.null(jumps)) {
+    process_generator(fit, design)
+  } else {
+    step_generator(fit, design, jumps)
+  }
   generator$score <- generator$score * exp(intercept_variance(fit) / 2)
   generator
 }

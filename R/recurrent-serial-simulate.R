@@ -54,7 +54,9 @@ draw_serial_weibull <- function(rows, rate, shape, xi, decay) {
   panel <- new_panel(subject)
   details <- serial_details(list(start = start, stop = stop))
   details <- c(details, list(auxiliary = c(0, xi, decay), panel = panel))
-  drawn <- draw_serial_events(new_problem(0 * stop, log_bound, edges = panel$edges, details = details))
+  drawn <- draw_serial_events(
+    new_problem(0 * stop, log_bound, edges = panel$edges, details = details)
+  )
   chance <- (drawn$time / highest_at[drawn$row])^(shape - 1)
   kept <- runif(length(chance)) <= chance
   with_events(rows, subject[drawn$row[kept]], drawn$time[kept])

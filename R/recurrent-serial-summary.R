@@ -6,7 +6,7 @@ serial_notes <- function(fit) {
     "xi is on its boundary: there is no frailty, and rho has no meaning."
   }
   rho_note <- if (parameter_state(fit, "rho") == "boundary") {
-    what <- if (fit$decay == 0) "does not change over time" else "is new at each event time"
+    what <- if (fit$decay == 0) "does not change over time" else "is new at each moment"
     paste0("rho is on its boundary: the frailty ", what, ". ", profile_advice)
   }
   death_note <- if (any(frame_deaths(fit$model) > 0)) {
@@ -34,10 +34,12 @@ half_life_fields <- function(fit, covariance, form) {
     paste0(" (standard error ", format_signif(estimate * relative_error, 3L), ")")
   }
   sentence <- paste0(
-    "The half-life of the frailty's correlation is ", format_signif(estimate, 3L), " ", unit, error, "."
+    "The half-life of the frailty's correlation is ", format_signif(estimate, 3L), " ", unit, error,
+    "."
   )
   # At this chosen limit, Wald's interval for the half-life spans a factor of seven.
-  caution <- if (isTRUE(relative_error > 0.5)) paste("These data say little of rho.", profile_advice)
+  is_vague <- parameter_state(fit, "rho") == "estimated" && !isTRUE(relative_error <= 0.5)
+  caution <- if (is_vague) c("These data say little of rho.", profile_advice)
   list(
     half_life = c(estimate = estimate, std.error = estimate * relative_error),
     model_note = paste(c(sentence, caution), collapse = " ")

@@ -19,9 +19,12 @@ model_engine.longcount_serial <- function(spec) { # nolint: object_name_linter.
     totals = serial_totals, draw_rows = draw_serial_rows
   )
   kind <- event_kind(
-    "Serially correlated gamma frailty model", has_totals = TRUE, outcome = if (!has_steps) "poisson"
+    "Serially correlated gamma frailty model", has_totals = TRUE,
+    outcome = if (!has_steps) "poisson"
   )
-  steps <- event_steps(complete_spec = serial_spec, lay_out = piecewise_rows, review = review_serial)
+  steps <- event_steps(
+    complete_spec = serial_spec, lay_out = piecewise_rows, review = review_serial
+  )
   event_engine(
     spec, kind, baseline, steps, frailty,
     future = new_event_future(serial_compensator, serial_distribution),
@@ -80,8 +83,8 @@ check_subject_events <- function(rows, panel, control) {
   }
 }
 
-# Stops if a step baseline would take too long. Each pass visits every subject at every jump at which
-# it is at risk, and with a random intercept it does so at about 20 values of that.
+# Stops if a step baseline would take too long. Each pass visits every subject at every jump at
+# which it is at risk, and with a random intercept it does so at about 20 values of that.
 check_jump_cells <- function(rows, spec, control) {
   jumps <- event_jumps(rows)
   places <- jump_places(jumps, rows)
@@ -121,7 +124,8 @@ with_baseline_strata <- function(spec, frame, control) {
   if (columns > control$max_coefficients || columns * nrow(frame) > most_numbers / 5) {
     abort(
       "limit", "The baselines of ", length(strata), " strata would need ",
-      count_items(columns, "coefficient"), ", which is too many. Give the strata as a factor, with ",
+      count_items(columns, "coefficient"),
+      ", which is too many. Give the strata as a factor, with ",
       "fewer `breaks`, or use `baseline = \"nonparametric\"`."
     )
   }
@@ -186,7 +190,8 @@ serial_assumptions <- function(fit, design, derivatives) {
   list(new_assumption(
     claim = "Subjects have no lasting differences",
     failure = "subjects differ for longer than the frailty lasts",
-    method = "Score test of a random intercept", test = function() serial_intercept_test(fit, design),
+    method = "Score test of a random intercept",
+    test = function() serial_intercept_test(fit, design),
     remedy = remedy, within = FALSE
   ))
 }

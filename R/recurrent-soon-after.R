@@ -65,12 +65,13 @@ describe_soon_after <- function(fit, window, chances) {
   unit <- scale_unit(frame_time_scale(fit$model))
   sprintf(
     "Another within %s at risk followed %.1f%% of events, and the model expects %.1f%%",
-    paste(format_signif(window, 2L), unit %||% "units of time"), 100 * chances[[1L]], 100 * chances[[2L]]
+    paste(format_signif(window, 2L), unit %||% "units of time"), 100 * chances[[1L]],
+    100 * chances[[2L]]
   )
 }
 
-# The call of the serial frailty model for the same data. For a fit of that model it is the call with
-# xi and rho set free, or NULL if they were.
+# The call of the serial frailty model for the same data. For a fit of that model it is the call
+# with xi and rho set free, or NULL if they were.
 serial_frailty_call <- function(fit) {
   if (fit$spec$variant == "corgamma") {
     return(if (length(fit$spec$held) > 0L) changed_call(fit, xi = NULL, rho = NULL))

@@ -115,7 +115,9 @@ new_event_frame <- function(fit, data, name) {
 with_fitted_strata <- function(frame, fit) {
   strata <- levels(fit$model[["(strata)"]])
   if (!is.null(strata)) {
-    frame[["(strata)"]] <- structure(stratum_numbers(frame, strata), levels = strata, class = "factor")
+    frame[["(strata)"]] <- structure(
+      stratum_numbers(frame, strata), levels = strata, class = "factor"
+    )
   }
   frame
 }

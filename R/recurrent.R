@@ -51,8 +51,8 @@
 #' @param censoring For `"ghosh_lin"`: a one-sided formula of groups, such as `~ treatment`, within
 #'   which censoring must not depend on the covariates. The fit warns if it plainly does. The
 #'   standard errors allow for estimating each group's weights.
-#' @param xi,rho For `"corgamma"`: `NULL` to estimate the frailty's variance, or its correlation over
-#'   one unit of time; or one number at which to hold it.
+#' @param xi,rho For `"corgamma"`: `NULL` to estimate the frailty's variance, or its correlation
+#'   over one unit of time; or one number at which to hold it.
 #' @param simultaneous What to do when a subject has two events at one time: `"keep"` counts both,
 #'   `"drop"` counts one, and `"error"` stops. The first two give a message.
 #'
@@ -92,8 +92,8 @@
 #' @section A frailty that changes over time:
 #' With `model = "corgamma"`, a subject's rate is multiplied by the gamma process of Henderson &
 #' Shimakura (2003), as in [corgamma()]. It has mean one and variance `xi`, and its correlation over
-#' a time `t` is `rho^t`. The summary also gives the half-life of that correlation. The likelihood is
-#' exact, and `rho = 1` is the shared frailty. Death is taken as censoring that carries no
+#' a time `t` is `rho^t`. The summary also gives the half-life of that correlation. The likelihood
+#' is exact, and `rho = 1` is the shared frailty. Death is taken as censoring that carries no
 #' information, and a late entry must not depend on the frailty.
 #'
 #' If subjects also differ throughout their follow-up, add `(1 | id)` to the formula for a normal

@@ -16,7 +16,8 @@
 \method{print}{longcount_varcorr}(x, digits = 4L, ...)
 }
 \arguments{
-\item{x}{A fit from \code{\link[=nbmixed]{nbmixed()}}, or from \code{\link[=corgamma]{corgamma()}} with random-effect terms; or the result.}
+\item{x}{A fit from \code{\link[=nbmixed]{nbmixed()}}, or from \code{\link[=corgamma]{corgamma()}} or \code{\link[=recurrent]{recurrent()}} with random-effect terms;
+or the result.}
 
 \item{sigma}{Must be 1: a count model has no residual scale.}
 

@@ -16,7 +16,7 @@ with the models, calls and tables to which each applies.
 \item A count has no residual scale, so there is no sigma().
 \item The rows of a subject are dependent, so leverage is that of whole subjects.
 \item The QIC, the working correlation and the generalized score test belong to estimating equations.
-\item Only corgamma() has a drifting frailty to test, or a pairwise likelihood.
+\item Only the correlated gamma models have a changing frailty to test, or a pairwise likelihood.
 \item The pairwise likelihood is not defined with random effects.
 \item The ratio of pairwise likelihoods is not chi-squared, so its test is simulated.
 \item Only a nonparametric mixed model has mass points.
@@ -44,6 +44,9 @@ with the models, calls and tables to which each applies.
 \item WLW and PWP models have a hazard for each event, and no rate.
 \item A parametric baseline has no risk sets.
 \item A parametric baseline is one curve, so a stratum is a covariate there.
+\item A model of the mean or of hazards alone does not say how a subject's next events depend on its past.
+\item Only a serially correlated frailty changes over time.
+\item In continuous time, two events of a subject at one time leave the serial frailty's likelihood with no maximum.
 \item Only the joint model has a hazard of death.
 \item Only a fit with an effect for each event has effects to pool.
 \item A Weibull rate is zero or infinite at time zero.

@@ -68,7 +68,8 @@ cube of this number, and its memory with the square. Past about 2,000, an interr
 some seconds for it. \code{vignette("methods")} says which models cost more.}
 
 \item{max_subject_events}{A whole number: the most events that one subject may have in
-\code{recurrent(model = "corgamma")}. The time to follow a subject's frailty grows with their square.}
+\code{recurrent(model = "corgamma")}. The time to follow a subject's frailty grows with their
+square.}
 }
 \value{
 A list of class \code{longcount_control}, for the \code{control} argument of a fitting function.

@@ -17,8 +17,8 @@ also takes \code{band} and \code{legend}. \code{band = FALSE} leaves out the ban
 fill. \code{legend} is \code{FALSE}, a place such as \code{"bottomright"}, or a list of arguments for
 \code{\link[graphics:legend]{graphics::legend()}}, such as \code{list(title = "Arm", legend = c("Placebo", "Active"))}.}
 
-\item{id}{One subject's id, for the \code{"frailty"} panel. The default has the most rows. For
-\code{"history"}, a vector of ids; the default is the first 60.}
+\item{id}{One subject's id, for a panel of its frailty. The default has the most rows or events.
+For \code{"history"}, a vector of ids; the default is the first 60.}
 
 \item{effect}{One string such as \code{"week | id"}, for the \code{"effects"} panel of a mixed model, whose
 intervals are those of the normal approximation to each posterior. The
@@ -47,6 +47,7 @@ Draws the checks that a reviewer asks for, side by side.
    \code{"influence"} \tab \code{\link[=countgee]{countgee()}} \tab No subject's Cook's distance stands far above the rest \cr
    \code{"correlation"} \tab \code{\link[=corgamma]{corgamma()}}, \code{\link[=countgee]{countgee()}} \tab The fit follows the \code{\link[=correlogram]{correlogram()}} \cr
    \code{"frailty"} \tab \code{\link[=corgamma]{corgamma()}} \tab One subject's smoothed frailty follows its counts \cr
+   \code{"frailty"}, \code{"past_frailty"} \tab \code{\link[=recurrent]{recurrent()}} as \code{"corgamma"} \tab The same for its events \cr
    \code{"mean"} \tab \code{\link[=recurrent]{recurrent()}} \tab The fitted mean function follows \code{\link[=mean_cumulative]{mean_cumulative()}} \cr
    \code{"proportionality"} \tab \code{\link[=recurrent]{recurrent()}} \tab The smoothed Schoenfeld residuals stay level \cr
    \code{"fitted"} \tab all, on request \tab The residuals show no trend with the fitted means \cr

@@ -42,7 +42,8 @@ and for a Weibull one the mean number of events by time 1.
 }}
 
 \item{times}{A vector of times for the mean function, as numbers in the data's unit, difftimes or
-dates. The default is the event times.}
+dates. The default is the event times, or 50 of them for \code{model = "corgamma"} with a
+nonparametric baseline.}
 
 \item{conf.level}{One number: the confidence level.}
 
@@ -73,7 +74,8 @@ robust if the fit's are. In the Ghosh-Lin and joint models it is of the events b
 
 Under a frailty, a fitted row's expected events at \code{level = "population"} are given what keeps
 its subject at risk: its survival so far in the joint model and, if gaps follow the events, its
-earlier events.
+earlier events. If the frailty changes over time, a subject's \code{"link"} and \code{"rate"} are those
+at the end of each row, so \code{newdata} needs that time.
 }
 \examples{
 fit <- recurrent(Surv(time, event) ~ treatment, attacks, id = id)

@@ -11,7 +11,7 @@ proportionality_test(
 )
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=recurrent]{recurrent()}}, of any model but \code{"poisson"}.}
+\item{fit}{A fit from \code{\link[=recurrent]{recurrent()}}, with a nonparametric baseline.}
 
 \item{transform}{The function of time: its \code{"rank"} among the event times, \code{"identity"} or
 \code{"log"}.}

@@ -34,11 +34,9 @@ some times, with the parameters at their estimates. For the other frailty models
 \code{\link[=ranef.longcount]{ranef.longcount()}}, and takes no other argument.
 }
 \examples{
-fit <- recurrent(
-  Surv(time, event) ~ treatment, attacks, id = id, model = "corgamma", simultaneous = "drop"
-)
-head(ranef(fit))
-head(ranef(fit, times = c(2, 4), given = "past"))
+fit <- recurrent(Surv(start, stop, event) ~ dukes + (1 | id), readmissions, model = "corgamma")
+tail(ranef(fit))
+tail(ranef(fit, times = c(180, 365), given = "past"))
 }
 \seealso{
 \code{plot(fit, "frailty", id = )} and \code{plot(fit, "past_frailty", id = )} draw one subject's.

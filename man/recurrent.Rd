@@ -118,8 +118,8 @@ of \code{formula}.}
 which censoring must not depend on the covariates. The fit warns if it plainly does. The
 standard errors allow for estimating each group's weights.}
 
-\item{xi, rho}{For \code{"corgamma"}: \code{NULL} to estimate the frailty's variance, or its correlation over
-one unit of time; or one number at which to hold it.}
+\item{xi, rho}{For \code{"corgamma"}: \code{NULL} to estimate the frailty's variance, or its correlation
+over one unit of time; or one number at which to hold it.}
 }
 \value{
 A fit of class \code{c("recurrent", "longcount")}, read as one from \code{\link[=mixpois]{mixpois()}} is.
@@ -168,8 +168,8 @@ conditioned on surviving their gaps.
 
 With \code{model = "corgamma"}, a subject's rate is multiplied by the gamma process of Henderson &
 Shimakura (2003), as in \code{\link[=corgamma]{corgamma()}}. It has mean one and variance \code{xi}, and its correlation over
-a time \code{t} is \code{rho^t}. The summary also gives the half-life of that correlation. The likelihood is
-exact, and \code{rho = 1} is the shared frailty. Death is taken as censoring that carries no
+a time \code{t} is \code{rho^t}. The summary also gives the half-life of that correlation. The likelihood
+is exact, and \code{rho = 1} is the shared frailty. Death is taken as censoring that carries no
 information, and a late entry must not depend on the frailty.
 
 If subjects also differ throughout their follow-up, add \code{(1 | id)} to the formula for a normal

@@ -66,7 +66,9 @@ fits <- list(
   frailty = recurrent(timed, events, id = id, model = "frailty"),
   ghosh_lin = recurrent(timed, events, id = id, model = "ghosh_lin", terminal = death),
   by_arm = recurrent(timed, events, id, model = "ghosh_lin", terminal = death, censoring = ~arm),
-  joint = recurrent(timed, events, id = id, model = "joint", terminal = death, alpha = 1)
+  joint = recurrent(timed, events, id = id, model = "joint", terminal = death, alpha = 1),
+  serial = recurrent(update(timed, ~ . + (1 | id)), events, model = "corgamma"),
+  serial_steps = recurrent(timed, events, id = id, model = "corgamma", baseline = "nonparametric")
 )
 records <- data.frame(id = 1, onset = c(3, 9))
 subjects <- data.frame(id = 1:2, exit = 20)

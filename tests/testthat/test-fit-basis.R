@@ -41,12 +41,15 @@ test_that("crossed effects, mass points and Monte Carlo EM give the same results
 })
 
 test_that("every model of events gives the same results with a factor's columns packed", {
-  for (model in c("ag", "wlw", "pwp_gap", "poisson", "frailty", "ghosh_lin", "joint")) {
+  models <- c("ag", "wlw", "pwp_gap", "poisson", "frailty", "ghosh_lin", "joint", "corgamma")
+  for (model in models) {
     fits <- packed_and_plain(function(side, data) {
       data[c("start", "stop")] <- ceiling(50 * data[c("start", "stop")]) / 50
       recurrent(
         event_formula(side), data, id, model = model, terminal = death,
-        max_events = if (model %in% c("wlw", "pwp_gap")) 2 else Inf, alpha = if (model == "joint") 1
+        max_events = if (model %in% c("wlw", "pwp_gap")) 2 else Inf,
+        alpha = if (model == "joint") 1,
+        baseline = switch(model, joint = "piecewise", corgamma = "nonparametric", "constant")
       )
     }, "arm + centre + x", centre_events())
     expect_same_reading(fits, all_estimates)
