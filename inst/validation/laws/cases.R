@@ -32,7 +32,9 @@ with_call_values <- function(case) {
     living <- setdiff(usual$id, usual$id[usual$death > 0])
     case$history <- usual[usual$id == living[[1L]] & (usual$stop < 0.6 | !duplicated(usual$id)), ]
     # The first window follows that history, if it ends soon enough. The other has none.
-    case$future <- transform(case$new, id = c("new", "newer")[seq_along(id)], start = 0.7, stop = 0.9)
+    case$future <- transform(
+      case$new, id = c("new", "newer")[seq_along(id)], start = 0.7, stop = 0.9
+    )
     if (isTRUE(max(case$history$stop) < 0.7)) {
       case$future$id[[1L]] <- living[[1L]]
     }

@@ -82,7 +82,8 @@ drifting_onsets <- function(rates, entry, pause, coarse) {
   times <- sort(grid_step * (step - if (coarse) 0.5 else stats::runif(length(step))))
   onsets <- numeric()
   for (time in times[times > entry]) {
-    if (time >= max(onsets, -Inf) + pause) {
+    # On the grid, the end of a pause is a time of its own, at which the subject is not yet at risk.
+    if (pause == 0 || time > max(onsets, -Inf) + pause + 1e-9) {
       onsets <- c(onsets, time)
     }
   }

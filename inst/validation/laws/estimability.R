@@ -75,8 +75,9 @@ law_unknown_is_na <- function(model) {
     )
   }
   # A group has a follow-up of its own where it has a baseline of its own.
+  parametric <- "poisson|weibull|piecewise|joint|serial$|serial_intercept"
   has_own_curves <- model == "table_mean" ||
-    (startsWith(model, "events_") && !grepl("poisson|weibull|piecewise|joint|gap", model))
+    (startsWith(model, "events_") && !grepl(parametric, model) && !grepl("gap", model))
   by_time <- if (has_own_curves) {
     Map(function(table, time) {
       case <- replace(

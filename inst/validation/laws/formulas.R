@@ -13,6 +13,10 @@ formula_arguments <- list(
     call = quote(recurrent(Surv(start, stop, y) ~ TERM, events, id)),
     honours = c("offset", "strata")
   ),
+  serial = list(
+    call = quote(recurrent(Surv(start, stop, y) ~ TERM, events, id, model = "corgamma")),
+    honours = c("offset", "strata", "bar")
+  ),
   death = list(honours = "offset", call = quote(recurrent(
     Surv(start, stop, y) ~ arm, events, id, model = "joint", terminal = death, death = ~TERM
   ))),
