@@ -98,6 +98,13 @@ death_data <- function(size) {
   )
 }
 
+# Events under a frailty that changes, and a normal intercept with the deviation `spread`.
+burst_data <- function(size, spread = 0) {
+  data <- panel_data(1e4 * size, 1)[-(1:2)]
+  rates <- 0.2 * panel_mean(data) * exp(rnorm(nrow(data), 0, spread))
+  simulate_events(data, rates, runif(nrow(data), 1, 4), xi = 2.5, rho = 0.25)
+}
+
 # A million records in no order, for 250,000 subjects who are its attribute. They do not overlap.
 record_data <- function(size) {
   count <- 25e4 * size

@@ -189,6 +189,9 @@ table_totals <- function(events, time) {
 
 event_workloads <- function() {
   events <- update(covariates, Surv(start, stop, event) ~ .)
+  shared <- list(
+    "longcount frailty" = function(data) recurrent(events, data, "id", model = "frailty")
+  )
   list(
     event_table = workload(
       record_data, paused_table, list(survival = tmerge_table), 5, same = TRUE
@@ -202,8 +205,15 @@ event_workloads <- function() {
     ),
     recurrent_joint = simulated(
       death_data, function(data) recurrent(events, data, "id", model = "joint", terminal = "death"),
-      list("longcount frailty" = function(data) recurrent(events, data, "id", model = "frailty")),
-      0.1
+      shared, 0.1
+    ),
+    recurrent_serial = simulated(
+      burst_data, function(data) recurrent(events, data, "id", model = "corgamma"), shared, 0.1
+    ),
+    recurrent_serial_intercept = simulated(
+      function(size) burst_data(size, spread = 0.6),
+      function(data) recurrent(with_terms("(1 | id)", events), data, model = "corgamma"), shared,
+      0.02
     )
   )
 }

@@ -36,6 +36,10 @@ by_subject <- function(data) countgee(y ~ x + factor(id), data, "id")
 lags <- function(fit) correlogram(fit, time = "time", replicates = 0)
 unstructured <- function(data) countgee(y ~ x, data, "id", "time", correlation = "unstructured")
 wlw <- function(data) recurrent(Surv(start, stop, event) ~ x, data, "id", model = "wlw")
+serial <- function(data, ...) {
+  recurrent(Surv(start, stop, event) ~ x, data, "id", model = "corgamma", ...)
+}
+steps <- function(data) serial(data, baseline = "nonparametric")
 
 # Each case is its data, the fit, what should happen, and the `seconds` that it may take.
 case <- function(data, fit, expected, seconds = if (expected == "fits") 60 else 1) {
@@ -57,6 +61,12 @@ cases <- list(
   "unstructured, 3,000 times" = case(panel(20, 3000), unstructured, "refuses"),
   "WLW, 20,000 subjects by 45 events" = case(events(2e4, 22), wlw, "fits"),
   "WLW, 5,000 subjects by 5,000 events" = case(events(5000, c(5000, rep(1, 4999))), wlw, "refuses"),
+  "serial frailty, 1,800 events in a subject" = case(
+    events(50, c(1800, rep(2, 49))), serial, "fits"
+  ),
+  "serial frailty, 5,000 events in a subject" = case(events(50, 5000), serial, "refuses"),
+  "serial frailty, 1,500 steps" = case(events(1500, 1), steps, "fits"),
+  "serial frailty, 20,000 steps" = case(events(2e4, 1), steps, "refuses"),
   "correlogram, 18 million pairs" = case(shared(panel(9, 2000)), lags, "fits"),
   "correlogram, 200 million pairs" = case(shared(panel(100, 2000)), lags, "refuses"),
   "count_correlation(), 5,000 rows" = case(shared(panel(2, 5000)), count_correlation, "fits"),
@@ -75,6 +85,7 @@ cases <- list(
       nbmixed(y ~ (1 | id), data, method = "mcem", control = list(mc_tolerance = 1e-4))
     }, "stops"
   ),
+  "interrupt the serial frailty" = case(events(4000, 1), steps, "stops"),
   "interrupt the frailty model" = case(
     events(2.5e5, 4),
     function(data) recurrent(Surv(start, stop, event) ~ x, data, "id", model = "frailty"), "stops"

@@ -311,7 +311,20 @@ try_events <- function(data, peers) {
       recurrent(formula, data, "id", model = "poisson", baseline = baseline)
     )
   }
+  serial <- function(formula, ...) {
+    attempt(recurrent(formula, data, "id", model = "corgamma", simultaneous = "drop", ...))
+  }
+  fits$serial <- serial(formula)
+  fits$constant <- serial(formula, rho = 1)
+  fits$no_frailty <- serial(formula, xi = 0)
+  # The two slower forms are tried on the smaller tables.
+  if (nrow(data) <= 300L) {
+    fits$intercept <- serial(update(formula, ~ . + (1 | id)))
+    fits$steps <- serial(formula, baseline = "nonparametric")
+  }
   list(fits = fits, problems = c(
+    shortfall("serial", fits$serial, lapply(fits[c("constant", "no_frailty")], objective)),
+    shortfall("intercept", fits$intercept, lapply(fits["serial"], objective)),
     shortfall("frailty", fits$frailty, lapply(fits["ag"], objective)),
     shortfall("Weibull", fits$weibull, lapply(fits["poisson"], objective)),
     shortfall("piecewise", fits$piecewise, lapply(fits["poisson"], objective))

@@ -83,6 +83,19 @@ for (name in c("readmission", "hfaction")) {
   }
 }
 
+over_time <- read.csv("tests/testthat/fixtures/over-time.csv")
+serial <- function(formula, ...) {
+  rows <- subset(heart, start < stop)
+  recurrent(formula, rows, id, model = "corgamma", breaks = c(0.5, 1, 2, 3), ...)
+}
+shared <- serial(Surv(start, stop, event) ~ trt, rho = 1)
+fit <- serial(Surv(start, stop, event) ~ trt + (1 | id))
+estimates <- variance_parameters(fit)$estimate
+rows <- over_time[startsWith(over_time$data, "hfaction"), ]
+values <- c(logLik(shared), logLik(fit), coef(fit)[["trt"]], estimates[2:3])
+invisible(Map(report, paste("hfaction, serial", rows$quantity), values, rows$value, 1e-4))
+report("hfaction, serial intercept's variance", estimates[[1L]], 0, 0)
+
 alive <- function(horizon, weighting = "exposure") {
   suppressMessages(while_alive_rate(
     Surv(stop, event) ~ x, heart, id, terminal = death, horizon = horizon, weighting = weighting
