@@ -60,7 +60,7 @@ dependence_test <- function(fit, rho = 1, ..., method = c("likelihood", "monte_c
 
 # The null value, named for its parameter, once the fit has been found to allow its test.
 dependence_null <- function(fit, rho, xi, both_given) {
-  if (!"rho" %in% fit$parameters$term) {
+  if (!"decay" %in% fit$parameters$kind) {
     abort(
       "argument", "`fit` must be a fit from corgamma(), or from ",
       "`recurrent(model = \"corgamma\")`. For another model's variances, use variance_test()."

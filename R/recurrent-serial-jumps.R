@@ -59,13 +59,30 @@ with_profile_scores <- function(run, problem, control) {
     moved <- replace(estimates, j, estimates[[j]] + step)
     slopes[, j] <- (profiled_log_jumps(problem, moved, control) - run$log_jumps) / step
   }
-  with_risk_scores(run, function(beta) {
-    parameters <- c(beta, run$auxiliary)
+  submodel_scores <- function(parameters) {
     problem$details$log_jumps <- run$log_jumps + drop(slopes %*% (parameters - estimates))
     direct <- evaluate_kernel(cpp_serial_likelihood, problem, parameters, control, scores = TRUE)
     as.matrix(direct$scores) +
       cpp_serial_jump_scores(problem, parameters, slopes, thread_count(control))
-  })
+  }
+  gradient <- function(parameters) cross(submodel_scores(parameters), problem$weights)
+  run <- with_differenced_information(run, gradient)
+  with_risk_scores(run, function(beta) submodel_scores(c(beta, run$auxiliary)))
+}
+
+# The run, with the information of its free parameters from differences of `gradient(parameters)`.
+# The optimiser's own differences are of the profile's gradient, which has the error of EM in it.
+with_differenced_information <- function(run, gradient) {
+  estimates <- run$parameters
+  free <- which(free_parameters(run))
+  at_estimates <- gradient(estimates)
+  columns <- vapply(free, function(j) {
+    # This balances the errors of rounding and of truncation, at about 1e-7 each.
+    step <- 1e-7 * max(abs(estimates[[j]]), 1)
+    (at_estimates - gradient(replace(estimates, j, estimates[[j]] + step)))[free] / step
+  }, numeric(length(free)))
+  run$information[free, free] <- (columns + t(columns)) / 2
+  run
 }
 
 # The new_jumps() of an estimate, with the `values` of its coefficients and parameters.
