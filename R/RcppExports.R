@@ -81,6 +81,10 @@ cpp_shared_frailty <- function(problem, task, per_row) {
     .Call(`_longcount_cpp_shared_frailty`, problem, task, per_row)
 }
 
+cpp_conditional_poisson <- function(problem, task) {
+    .Call(`_longcount_cpp_conditional_poisson`, problem, task)
+}
+
 cpp_exact_frailty <- function(problem, task) {
     .Call(`_longcount_cpp_exact_frailty`, problem, task)
 }

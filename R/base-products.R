@@ -85,6 +85,27 @@ ordered_sums <- function(x, order, edges, weights = 1) {
   if (is_vector) as.vector(sums) else sums
 }
 
+# The difference x - y of two matrices that are stored alike, with the names of `x`. An element is
+# exactly zero where the two agree but for rounding, as two rows of poly() for one value may.
+row_differences <- function(x, y) {
+  # A chosen tolerance, relative to a column's size: some thousands of units in the last place.
+  tolerances <- 1e-12 * sqrt(column_mean_squares(y))
+  if (!is_packed(x) && !is_packed(y)) {
+    difference <- x - y
+    difference[abs(difference) < rep(tolerances, each = nrow(x))] <- 0
+    return(difference)
+  }
+  if (!is_packed(x) || !is_packed(y)) {
+    return(row_differences(as.matrix(x), as.matrix(y)))
+  }
+  rows <- seq_len(nrow(x))
+  difference <- group_sums(bind_rows(x, y), c(rows, rows), rep(c(1, -1), each = nrow(x)))
+  difference$dense <- row_differences(x$dense, y$dense)
+  colnames(difference) <- colnames(x)
+  is_rounding <- abs(difference$values) <= tolerances[difference$columns + 1L]
+  keep_entries(difference, !is_rounding %in% TRUE)
+}
+
 # The diagonal of x %*% middle %*% t(x), without the rest of that matrix.
 quadratic_forms <- function(x, middle, threads = 1L) cpp_quadratic_forms(x, middle, threads)
 

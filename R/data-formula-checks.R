@@ -116,9 +116,9 @@ check_bar_sides <- function(bar) {
 
 # What to write for each thing that a bar without parentheses may have been meant as.
 bar_advice <- paste(
-  "For pscl's second part, use `zero` in nbmixed(). For fixest's fixed effects, add `factor(id)`",
-  "to the formula, which gives the conditional Poisson estimates. A random effect goes in",
-  "parentheses, as in `y ~ x + (1 | id)`."
+  "For pscl's second part, use `zero` in nbmixed(). For fixest's fixed effects, use mixpois()",
+  "with `id` and `conditional = TRUE`. A random effect goes in parentheses, as in",
+  "`y ~ x + (1 | id)`."
 )
 
 # Whether an expression is made of columns, or functions of them, joined only by `/` and `:`.

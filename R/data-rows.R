@@ -19,8 +19,9 @@ keep_rows <- function(frame, rows) {
 
 # Leaves out the rows of a frame where the logical vector `unwanted` is TRUE. They are recorded with
 # those that `na.action` removed, so that na.exclude pads results to the length of the data. The
-# attribute `discarded` counts them.
-discard_rows <- function(frame, unwanted) {
+# attribute `discarded` counts those with no exposure or weight. Any others have a `reason`, such as
+# "of 3 subjects with no events", under which the attribute `unusable` counts them.
+discard_rows <- function(frame, unwanted, reason = NULL) {
   omitted <- attr(frame, "na.action")
   # The record holds positions among the rows as they were before any was removed.
   original_rows <- seq_len(nrow(frame) + length(omitted))
@@ -32,6 +33,10 @@ discard_rows <- function(frame, unwanted) {
   class(all_omitted) <- if (is.null(omitted)) attr(frame, "omission") else class(omitted)
 
   frame <- keep_rows(frame, !unwanted)
-  attr(frame, "discarded") <- sum(attr(frame, "discarded"), unwanted)
+  if (is.null(reason)) {
+    attr(frame, "discarded") <- sum(attr(frame, "discarded"), unwanted)
+  } else {
+    attr(frame, "unusable")[reason] <- sum(unwanted)
+  }
   structure(frame, na.action = all_omitted)
 }

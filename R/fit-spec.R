@@ -7,8 +7,8 @@
 #' @param engine One string, which names the model: see `model_engine()`.
 #' @param fitter One string: the fitting function, and the fit's first class.
 #' @param likelihood "full", "integrated" (a frailty model's, with its nonparametric baseline
-#'   profiled out), "composite" (of pairs of rows), "partial" (Cox's), "pseudo" (with sampling
-#'   weights) or "none".
+#'   profiled out), "composite" (of pairs of rows), "partial" (Cox's), "conditional" (on the
+#'   subjects' totals), "pseudo" (with sampling weights) or "none".
 #' @param variant One string or `NULL`: what tells this model from the fitter's others, in a table.
 #' @param vcov,test One string each: the default type of covariance, and the default test.
 #' @param ratio One string: what the exponential of a coefficient of the mean is.
@@ -26,7 +26,7 @@ new_spec <- function(engine, fitter, likelihood, variant = NULL,
                      ratio = "Rate ratio", held = list(), time_label = NULL, parts = NULL,
                      random = NULL, options = list()) {
   stopifnot(
-    likelihood %in% c(true_likelihoods, "composite", "partial", "pseudo", "none"),
+    likelihood %in% c(true_likelihoods, "composite", "partial", "conditional", "pseudo", "none"),
     vcov %in% c("model", "robust"), test %in% c("lrt", "wald"), is.list(held)
   )
   # This drops any element that is NULL, which is a parameter that is not held.

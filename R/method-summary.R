@@ -156,16 +156,14 @@ describe_sample <- function(fit) {
   )
 }
 
-# A line for each reason why rows were left out. `na.action` lists the rows of both kinds.
+# A line for each reason why rows were left out. `na.action` lists the rows of every kind.
 describe_left_out <- function(fit) {
-  discarded <- attr(fit$model, "discarded") %||% 0L
-  incomplete <- length(fit$na.action) - discarded
-  c(
-    if (incomplete > 0L) paste("Left out:", count_items(incomplete, "row"), "with missing values"),
-    if (discarded > 0L) {
-      paste("Left out:", count_items(discarded, "row"), "with no exposure or weight")
-    }
+  counts <- c(
+    "with no exposure or weight" = attr(fit$model, "discarded"), attr(fit$model, "unusable")
   )
+  counts <- c("with missing values" = length(fit$na.action) - sum(counts), counts)
+  counts <- counts[counts > 0L]
+  sprintf("Left out: %s %s", vapply(counts, count_items, "", "row"), names(counts))
 }
 
 # The lines at the foot of a printed fit or summary: what could not be estimated, the model's notes,
@@ -197,6 +195,7 @@ describe_objective <- function(fit) {
     full = sprintf("Log-likelihood %.3f (%s), AIC %.1f.", fit$objective, size, AIC(fit)),
     composite = sprintf("Pairwise log-likelihood %.3f (%s).", fit$objective, size),
     integrated = sprintf("Integrated partial log-likelihood %.3f (%s).", fit$objective, size),
-    partial = sprintf("Partial log-likelihood %.3f (%s).", fit$objective, size)
+    partial = sprintf("Partial log-likelihood %.3f (%s).", fit$objective, size),
+    conditional = sprintf("Conditional log-likelihood %.3f (%s).", fit$objective, size)
   )
 }

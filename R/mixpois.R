@@ -34,6 +34,22 @@
 #' @param na.action A function for rows with missing values, as for [glm()].
 #' @param contrasts A named list of contrasts for factors, as for [glm()].
 #' @param control Settings from [longcount_control()].
+#' @param conditional One logical. `TRUE` fits the conditional Poisson model in place of the
+#'   frailty. See the section on comparisons within subjects.
+#'
+#' @section Comparisons within subjects:
+#' With `conditional = TRUE`, each subject is compared only with itself. This is the fixed-effects
+#' Poisson model (Hausman, Hall & Griliches 1984), and with the periods' lengths as `exposure` it is
+#' the self-controlled case series. Whatever is constant within a subject, measured or not, then
+#' cannot confound the estimates. Errors are robust by default, so the counts need not be Poisson.
+#'
+#' Terms that are constant within subjects have the coefficient `NA`, and there is no intercept.
+#' Subjects with no events or with one row are left out. A message names both.
+#'
+#' The estimates are biased if a subject's counts affect its later exposure, or whether it stays in
+#' the study. There is no rate for a population, and no AIC to compare with other models. Fitted
+#' values, residuals and simulations are given each subject's total, and a prediction for new rows
+#' needs `level = "subject"`.
 #'
 #' @section Counts between irregular visits:
 #' With `visit = week`, the model is for a rate per unit of time, and `week` in the formula stands
@@ -53,6 +69,9 @@
 #'   both a subject's rate and the population's.
 #' @references Thall, P. F. (1988). Mixed Poisson likelihood regression models for longitudinal
 #'   interval count data. *Biometrics* 44, 197-209.
+#'
+#'   Hausman, J., Hall, B. H. and Griliches, Z. (1984). Econometric models for count data with an
+#'   application to the patents-R&D relationship. *Econometrica* 52, 909-938.
 #' @seealso [empirical_rate()] to check the rate, and [corgamma()] for a frailty that changes.
 #' @examples
 #' fit <- mixpois(count ~ log(baseline / 4) * treatment + log(age), seizures, id = id)
@@ -62,20 +81,29 @@
 #' visits <- transform(seizures, week = 2 * period)
 #' fit <- mixpois(count ~ log(week) + treatment, visits, id = id, visit = week, rate = "integrated")
 #' summary(fit, form = "thall")
+#'
+#' # Whether the change over time differs between the arms, within patients.
+#' rate_ratios(mixpois(count ~ period + period:treatment, seizures, id = id, conditional = TRUE))
 #' @export
 mixpois <- function(formula, data = NULL, id, ..., visit, since, rate = c("midpoint", "integrated"),
                     xi = NULL, subset, weights, offset, exposure, na.action = NULL,
-                    contrasts = NULL, control = longcount_control(), cluster, sampling_weights) {
+                    contrasts = NULL, control = longcount_control(), cluster, sampling_weights,
+                    conditional = FALSE) {
   check_dots(..., .advice = c(time = paste(
     "A shared frailty needs no times. Use `visit` only if each count is of the events since the",
     "last visit, and corgamma() for a frailty that changes with time."
   )))
   rate <- choose_option(rate)
   check_number(xi, 0, null = TRUE)
+  check_flag(conditional)
   control <- as_control(control)
   call <- written_call("mixpois")
   request <- data_request(call, formula, data, na.action, parent.frame())
-  spec <- new_spec("mixpois", "mixpois", "full", held = list(xi = xi))
+  spec <- if (conditional) {
+    conditional_spec(xi)
+  } else {
+    new_spec("mixpois", "mixpois", "full", held = list(xi = xi))
+  }
 
   if (is.null(request$columns$visit)) {
     if (rate == "integrated" || !is.null(request$columns$since)) {
@@ -88,6 +116,9 @@ mixpois <- function(formula, data = NULL, id, ..., visit, since, rate = c("midpo
     spec$options$rate <- rate
     frame <- visit_frame(request)
   }
+  if (conditional) {
+    frame <- informative_subjects(frame)
+  }
   check_design_size(terms(frame), frame, control)
   design <- add_intervals(count_design(frame, contrasts = contrasts), frame)
   if (is.null(xi)) {
@@ -97,10 +128,23 @@ mixpois <- function(formula, data = NULL, id, ..., visit, since, rate = c("midpo
   estimate <- if (rate == "integrated") {
     estimate_integrated(spec, design, frame, control)
   } else {
-    estimate_mixpois(spec, design, control)
+    estimate_panel(spec, design, control)
   }
-  fit <- finish_fit(estimate, spec, design, frame, request, call, control)
+  fit <- finish_fit(estimate, spec, fitted_columns(design, spec), frame, request, call, control)
+  if (conditional) {
+    report_dropped_terms(fit)
+  }
   checked_fit(fit, design, estimate)
+}
+
+# The design with the columns that the spec's model has coefficients for.
+fitted_columns <- function(design, spec) {
+  if (spec$likelihood == "conditional") without_intercept(design) else design
+}
+
+# Estimates either model from a design that has all the columns of the formula.
+estimate_panel <- function(spec, design, control) {
+  model_engine(spec)$fitting$estimate(spec, fitted_columns(design, spec), control)
 }
 
 # Estimates the coefficients and xi by maximum likelihood, starting from the Poisson fit.
@@ -111,7 +155,7 @@ estimate_mixpois <- function(spec, design, control) {
   new_estimate(run, problem, xi_parameter(run$auxiliary, run$state))
 }
 
-# As estimate_mixpois(), for a rate that is integrated over each interval. How finely an interval
+# As estimate_panel(), for a rate that is integrated over each interval. How finely an interval
 # must be cut depends on the coefficients, so fitting and cutting alternate until no piece is cut
 # again.
 estimate_integrated <- function(spec, design, frame, control) {
@@ -122,8 +166,10 @@ estimate_integrated <- function(spec, design, frame, control) {
   for (round in seq_len(most_rounds)) {
     design$slices <- piece_slices(pieces, frame, contrasts)
     check_growth_at_zero(design, frame)
-    estimate <- estimate_mixpois(spec, design, control)
-    finer <- refine_pieces(pieces, frame, contrasts, estimate$coefficients)
+    estimate <- estimate_panel(spec, design, control)
+    # The conditional model has no intercept, which is the first column.
+    absent_intercept <- numeric(ncol(design$x) - length(estimate$coefficients))
+    finer <- refine_pieces(pieces, frame, contrasts, c(absent_intercept, estimate$coefficients))
     if (length(finer$row) == length(pieces$row)) {
       return(estimate)
     }
@@ -197,15 +243,18 @@ mixpois_nesting <- function(fit, design) {
   )
 }
 
-# The lines that head the summary. For counts between visits, the second describes the rate.
 mixpois_title <- function(fit) {
-  title <- "Shared gamma frailty model, by maximum likelihood"
+  c("Shared gamma frailty model, by maximum likelihood", rate_title(fit))
+}
+
+# For counts between visits, the line of the summary that describes the rate.
+rate_title <- function(fit) {
   if (!has_visits(fit$spec)) {
-    return(title)
+    return(NULL)
   }
   unit <- describe_time_unit(fit$model, attr(fit$model, "clock")$unit, "(visit)")
   how <- if (fit$spec$options$rate == "midpoint") "at the midpoint of" else "integrated over"
-  c(title, paste0("Rate: per ", unit, ", ", how, " each interval between visits"))
+  paste0("Rate: per ", unit, ", ", how, " each interval between visits")
 }
 
 # The summary gains the field `thall`, and a table of it, if the user asks for that `form`.

@@ -33,15 +33,27 @@ lc::ArrayView fitted_parameters(const Rcpp::List& problem) {
   return lc::view_array(lc::detail(problem, "auxiliary"));
 }
 
+Rcpp::List run_shared_frailty(const Rcpp::List& problem, const Rcpp::List& task,
+                              lc::FrailtyForm form) {
+  const lc::Panel panel = lc::as_panel(problem);
+  const lc::IndexView slice_counts = lc::view_indices(lc::detail(problem, "slice_counts"));
+  lc::SharedFrailty kernel(panel, form, slice_counts);
+  return lc::run_task(panel, kernel, task);
+}
+
 }  // namespace
 
 // The model with one frailty for each subject, or for each row if `per_row`.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_shared_frailty(const Rcpp::List& problem, const Rcpp::List& task, bool per_row) {
-  const lc::Panel panel = lc::as_panel(problem);
-  const lc::IndexView slice_counts = lc::view_indices(lc::detail(problem, "slice_counts"));
-  lc::SharedFrailty kernel(panel, per_row, slice_counts);
-  return lc::run_task(panel, kernel, task);
+  return run_shared_frailty(problem, task,
+                            per_row ? lc::FrailtyForm::kPerRow : lc::FrailtyForm::kShared);
+}
+
+// The Poisson likelihood given each subject's total, which must be above zero.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_conditional_poisson(const Rcpp::List& problem, const Rcpp::List& task) {
+  return run_shared_frailty(problem, task, lc::FrailtyForm::kConditional);
 }
 
 // The full likelihood of a serially correlated frailty.

@@ -22,6 +22,16 @@ frailty_models <- list(
     mixpois(y ~ COVARIATES + time, id = id, visit = time, since = since, rate = "integrated"),
     shared = 0.4
   ),
+  conditional = law_model(
+    mixpois(y ~ COVARIATES + dose + dose:arm, id = id, conditional = TRUE), shared = 0.4
+  ),
+  conditional_integrated = law_model(
+    mixpois(
+      y ~ COVARIATES + time + time:arm, id = id, visit = time, since = since, rate = "integrated",
+      conditional = TRUE
+    ),
+    shared = 0.4
+  ),
   corgamma = law_model(corgamma(y ~ COVARIATES, id = id, time = time), drifting = 0.4),
   corgamma_lasting = law_model(
     corgamma(y ~ COVARIATES + (1 | id), time = time), drifting = 0.3, intercept = 0.2

@@ -79,6 +79,22 @@ void SharedFrailty::add_frailty(Index row, Index rows, Index subject, BlockSums&
   }
 }
 
+// Adds the term log(total!) - total log(mean), which makes the subject's counts multinomial. It has
+// the form of a frailty's term, with total / mean in place of the posterior mean.
+void SharedFrailty::add_total(Index row, Index rows, Index subject, BlockSums& sums,
+                              BlockTerms& terms) const {
+  const double weight = panel_.weight[sums.block.first_subject + subject];
+  const double total = panel_.y.segment(sums.block.first_row + row, rows).sum();
+  const double mean = sums.mu.segment(row, rows).sum();
+  const double level = total / mean;
+
+  terms.value[subject] += log_factorial(total) - total * std::log(mean);
+  terms.row_score[kMean].segment(row, rows) -= level * sums.mu.segment(row, rows);
+  sums.row_weight.segment(row, rows) += weight * level * sums.mu.segment(row, rows);
+  sums.cross.segment(row, rows).setZero();
+  sums.add_span(row, rows, -weight * level / mean);
+}
+
 void SharedFrailty::evaluate(const Block& block, const PartArrays& predictors,
                              BlockTerms& terms) const {
   const Array& eta = predictors[kMean];
@@ -86,8 +102,12 @@ void SharedFrailty::evaluate(const Block& block, const PartArrays& predictors,
   for (Index i = 0; i < block.subjects; ++i) {
     const Index first = panel_.edges[block.first_subject + i] - block.first_row;
     const Index visits = panel_.visits(block.first_subject + i);
-    const Index rows_per_frailty = per_row_ ? 1 : visits;
     add_counts(first, visits, i, sums, terms);
+    if (form_ == FrailtyForm::kConditional) {
+      add_total(first, visits, i, sums, terms);
+      continue;
+    }
+    const Index rows_per_frailty = form_ == FrailtyForm::kPerRow ? 1 : visits;
     for (Index row = first; row < first + visits; row += rows_per_frailty) {
       add_frailty(row, rows_per_frailty, i, sums, terms);
     }

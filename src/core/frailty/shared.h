@@ -8,16 +8,20 @@
 
 namespace longcount {
 
+// What the likelihood does with the frailty.
+enum class FrailtyForm : unsigned char {
+  kShared,      // A subject's rows share one.
+  kPerRow,      // Each row has its own, so the counts are independent negative binomials.
+  kConditional  // The counts are taken given each subject's total, on which alone xi has a bearing.
+};
+
 class SharedFrailty : public Kernel {
  public:
-  // With `per_row`, each row has a separate frailty, so the counts are independent negative
-  // binomials.
-  //
   // `slices` is empty, or lets a count's mean be a sum over several rows (the slices of time of
   // an integrated rate). The first of those rows then holds the count in y and their number in
   // `slices`; the others hold zero in both.
-  SharedFrailty(const Panel& panel, bool per_row, const IndexView& slices)
-      : panel_(panel), per_row_(per_row), slices_(slices), largest_total_(panel.largest_total()) {}
+  SharedFrailty(const Panel& panel, FrailtyForm form, const IndexView& slices)
+      : panel_(panel), form_(form), slices_(slices), largest_total_(panel.largest_total()) {}
 
   Curvature curvature() const override { return Curvature::kExact; }
   // A chosen size: smaller blocks divide more evenly among threads, and larger have less overhead.
@@ -31,9 +35,10 @@ class SharedFrailty : public Kernel {
   struct BlockSums;
   void add_counts(Index row, Index rows, Index subject, BlockSums& sums, BlockTerms& terms) const;
   void add_frailty(Index row, Index rows, Index subject, BlockSums& sums, BlockTerms& terms) const;
+  void add_total(Index row, Index rows, Index subject, BlockSums& sums, BlockTerms& terms) const;
 
   const Panel& panel_;
-  bool per_row_;
+  FrailtyForm form_;
   IndexView slices_;
   double largest_total_;
   LogRising rising_;
