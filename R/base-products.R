@@ -85,25 +85,30 @@ ordered_sums <- function(x, order, edges, weights = 1) {
   if (is_vector) as.vector(sums) else sums
 }
 
-# The difference x - y of two matrices that are stored alike, with the names of `x`. An element is
-# exactly zero where the two agree but for rounding, as two rows of poly() for one value may.
-row_differences <- function(x, y) {
-  # A chosen tolerance, relative to a column's size: some thousands of units in the last place.
-  tolerances <- 1e-12 * sqrt(column_mean_squares(y))
-  if (!is_packed(x) && !is_packed(y)) {
-    difference <- x - y
-    difference[abs(difference) < rep(tolerances, each = nrow(x))] <- 0
-    return(difference)
+#' Each row of a matrix, less the centre of its group
+#'
+#' A column is exactly zero if the two agree in it but for rounding, as rows of `poly()` may.
+#'
+#' @param x,centres Ordinary or packed matrices with the same columns.
+#' @param group An integer vector: the row of `centres` for each row of `x`.
+#' @return A matrix with the column names of `x`, which is packed if both are.
+#' @noRd
+centred_rows <- function(x, centres, group) {
+  if (is_packed(x) && is_packed(centres)) {
+    rows <- seq_len(nrow(x))
+    both <- bind_rows(x, centres[group, , drop = FALSE])
+    centred <- group_sums(both, c(rows, rows), rep(c(1, -1), each = nrow(x)))
+    centred$dense <- centred_rows(x$dense, centres$dense, group)
+    centred <- keep_entries(centred, !centred$values %in% 0)
+  } else {
+    centres <- as.matrix(centres)
+    centred <- cpp_product(as.matrix(x), diag(ncol(x)), 1L, NULL, centres, group)
+    # A chosen tolerance for the mean squares: differences of 1e-12 of a column's size.
+    is_rounding <- diag(gram(centred)) / nrow(x) < 1e-24 * column_mean_squares(centres)
+    centred[, is_rounding %in% TRUE] <- 0
   }
-  if (!is_packed(x) || !is_packed(y)) {
-    return(row_differences(as.matrix(x), as.matrix(y)))
-  }
-  rows <- seq_len(nrow(x))
-  difference <- group_sums(bind_rows(x, y), c(rows, rows), rep(c(1, -1), each = nrow(x)))
-  difference$dense <- row_differences(x$dense, y$dense)
-  colnames(difference) <- colnames(x)
-  is_rounding <- abs(difference$values) <= tolerances[difference$columns + 1L]
-  keep_entries(difference, !is_rounding %in% TRUE)
+  colnames(centred) <- colnames(x)
+  centred
 }
 
 # The diagonal of x %*% middle %*% t(x), without the rest of that matrix.

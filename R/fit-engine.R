@@ -27,7 +27,7 @@
 #'   each stratum takes the intercept's place.
 #' @param refusals A named list of strings. Each says why the model cannot give something, and what
 #'   to do instead. The names are "likelihood", "subjects", "leverage" (for small-sample
-#'   corrections) and "draws" (of the parameters).
+#'   corrections), "draws" (of the parameters), "population" (its rates) and "model_errors".
 #' @param details A named list that only this model's own files read.
 #' @return A list of those fields.
 #' @noRd
@@ -90,5 +90,13 @@ warn_stand_in <- function(fit) {
   note <- stand_in_note(fit)
   if (!is.null(note)) {
     warn("unsupported", note)
+  }
+}
+
+# Stops if the model has no rate for a population.
+check_population_rates <- function(fit) {
+  refusal <- engine(fit)$refusals$population
+  if (!is.null(refusal)) {
+    abort("unsupported", refusal)
   }
 }

@@ -35,9 +35,9 @@ model_engine.longcount_conditional <- function(spec) { # nolint: object_name_lin
       }
     ),
     simulate_design = simulate_count_design,
-    refusals = list(likelihood = paste(
+    refusals = list(population = no_population_rate, likelihood = paste(
       "The conditional likelihood leaves out the subjects' totals, so it cannot be set against",
-      "another model's, and its ratios hold only for Poisson counts. anova() gives robust Wald tests."
+      "another model's, and its ratios need Poisson counts. anova() gives robust Wald tests."
     ))
   )
 }
@@ -90,7 +90,7 @@ conditional_rows <- function(fit, newdata, type, level) {
   warn_unfitted_subjects(rows$frame, subject)
 
   design <- uncentred_design(fit)
-  reference <- first_event_rows(design)[subject]
+  reference <- first_event_rows(design)
   centred <- centre_on_events(design)
   if (!is.null(centred$slices)) {
     centred <- collapse_slices(centred, fit$coefficients)
@@ -100,11 +100,11 @@ conditional_rows <- function(fit, newdata, type, level) {
   mean_x <- group_sums(centred$x, design$panel$subject, shares)
 
   # A subject who was not fitted borrows the first one's rows, and gets NA through the offset.
-  is_known <- !is.na(subject)
-  x <- row_differences(rows$x, design$x[replace(reference, !is_known, 1L), , drop = FALSE])
-  log_mean <- fitted_predictor(fit, list(x = x, offset = rows$offset - design$offset[reference])) +
-    subject_levels(fit, centred)[subject]
-  rows$x <- row_differences(x, mean_x[replace(subject, !is_known, 1L), , drop = FALSE])
+  known_subject <- replace(subject, is.na(subject), 1L)
+  x <- centred_rows(rows$x, design$x[reference, , drop = FALSE], known_subject)
+  levels <- subject_levels(fit, centred) - design$offset[reference]
+  log_mean <- fitted_predictor(fit, list(x = x, offset = rows$offset + levels[subject]))
+  rows$x <- centred_rows(x, mean_x, known_subject)
   rows$offset <- log_mean - fitted_predictor(fit, list(x = rows$x, offset = 0))
   c(rows, list(total = totals[subject]))
 }

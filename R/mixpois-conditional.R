@@ -48,22 +48,23 @@ without_intercept <- function(design) {
 first_event_rows <- function(design) {
   panel <- design$panel
   rows <- panel$order[design$y[panel$order] > 0]
-  rows[!duplicated(panel$subject[rows])]
+  rows[diff(c(0L, panel$subject[rows])) > 0L]
 }
 
 # The design, with each row's `x` and `offset` less those of its subject's first row with an event.
 # That leaves the likelihood as it is. It makes the columns of zeros those that are constant within
 # subjects, and the directions with no finite estimate those that fit-separation.R looks for.
 centre_on_events <- function(design) {
-  reference <- first_event_rows(design)[design$panel$subject]
-  centre <- function(predictor, rows) {
-    predictor$x <- row_differences(predictor$x, design$x[rows, , drop = FALSE])
-    predictor$offset <- predictor$offset - design$offset[rows]
+  reference <- first_event_rows(design)
+  centres <- design$x[reference, , drop = FALSE]
+  centre <- function(predictor, subject) {
+    predictor$x <- centred_rows(predictor$x, centres, subject)
+    predictor$offset <- predictor$offset - design$offset[reference][subject]
     predictor
   }
-  centred <- centre(design, reference)
+  centred <- centre(design, design$panel$subject)
   if (!is.null(design$slices)) {
-    centred$slices <- centre(design$slices, reference[design$slices$row])
+    centred$slices <- centre(design$slices, design$panel$subject[design$slices$row])
   }
   centred
 }
@@ -92,10 +93,11 @@ unestimated_terms <- function(fit) {
 
 # Tells the user which terms drop out of a new fit, and stops if all of them do.
 report_dropped_terms <- function(fit) {
-  dropped <- backtick(unestimated_terms(fit))
+  dropped <- unestimated_terms(fit)
   if (length(dropped) == 0L) {
     return(invisible())
   }
+  dropped <- backtick(dropped)
   if (all(is.na(fit$coefficients))) {
     abort(
       "data", "No covariate varies within a subject, so the conditional model cannot estimate ",

@@ -36,8 +36,9 @@ empirical_rate <- function(x, data = NULL, id, ..., visit, since, by = NULL, sub
   if (inherits(x, "longcount")) {
     fit <- with_more_data(upgrade_fit(x), data)
     if (is.null(attr(fit$model, "clock"))) {
-      abort("unsupported", "An empirical rate needs a fit from mixpois() with `visit`.")
+      abort("unsupported", "An empirical rate needs a fit with `visit`.")
     }
+    check_population_rates(fit)
     group <- NULL
     if (!is.null(by)) {
       values <- fitted_column(fit, by, "by", parent.frame())

@@ -107,6 +107,7 @@ marginal_rates <- function(fit, by, ..., newdata = NULL, per = 1, within = NULL,
   imputation <- if (inherits(fit, "longcount_imputation")) fit
   if (is.null(imputation)) {
     fit <- with_more_data(fit_argument(fit), data)
+    check_population_rates(fit)
   } else {
     given <- c(...names(), if (!missing(id)) "id", if (!is.null(data)) "data")
     fit <- imputed_fit(imputation, given)
