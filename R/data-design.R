@@ -78,9 +78,10 @@ count_design <- function(frame, terms = attr(frame, "terms"), contrasts = NULL, 
   }
   x <- design_matrix(terms, frame, contrasts)
   units <- subject_units(frame, panel)
-  new_design(
+  design <- new_design(
     x, frame_offset(frame), y, panel, units$weights, units$sampling, units$cluster, parts, time
   )
+  if (is.null(units$inflation)) design else with_row_values(design, units["inflation"])
 }
 
 # Stops unless the design has at least two subjects.

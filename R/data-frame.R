@@ -19,6 +19,7 @@ fitting_frame <- function(request, values = request_values(request), screen = id
   attr(frame, "labels") <- labels
   attr(frame, "prototypes") <- request$prototypes
   attr(frame, "time_units") <- if (length(request$time_units) > 0L) request$time_units
+  attr(frame, "row_sampling") <- if (isTRUE(request$row_sampling)) TRUE
   attr(frame, "number_format") <- options("OutDec", "scipen")
   every_row <- variable_table(request$variables, frame)
   frame <- add_part_variables(frame, request$parts, request$data)

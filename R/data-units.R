@@ -6,6 +6,10 @@
 # - `weights` multiply the log-likelihoods. Each is a frequency times any sampling weight.
 # - `sampling` is NULL, or the sampling weights, scaled to have a mean of one.
 # - `cluster` is NULL, or the subjects' clusters, numbered from 1.
+#
+# Estimating equations that take the rows as independent allow sampling weights to change within a
+# subject. A frame for those has the attribute `row_sampling`, and its design has each row's
+# `inflation`: its weight over its subject's.
 
 # The frame's two columns of weights, with what a message says that each one means.
 weight_meanings <- c(
@@ -22,7 +26,7 @@ screen_weights <- function(frame) {
       next
     }
     # This stops if a weight varies within a subject, which dropping the zeros could hide.
-    if (!is.null(frame[["(id)"]])) {
+    if (!is.null(frame[["(id)"]]) && !may_vary(frame, name)) {
       subject_values(frame, new_panel(frame[["(id)"]]), name)
     }
     inform("data", "Left out ", count_items(sum(is_zero), "row"), " with zero weight.")
@@ -30,6 +34,11 @@ screen_weights <- function(frame) {
   }
   warn_fractional_weights(frame)
   frame
+}
+
+# Whether the frame's column of weights `name` may change within a subject.
+may_vary <- function(frame, name) {
+  name == "(sampling_weights)" && isTRUE(attr(frame, "row_sampling"))
 }
 
 # Warns of frequency weights that are not whole numbers, beyond a chosen tolerance for rounding.
@@ -62,6 +71,12 @@ subject_values <- function(frame, panel, name) {
       "data", "The weight ", column_label(frame, name), " varies within ",
       name_subjects(panel, varying), ". ", weight_meanings[[name]], ", so give all ",
       "its rows the same one. For time at risk, use `exposure`.",
+      if (name == "(sampling_weights)") {
+        paste(
+          " Only the Andersen-Gill model, and countgee() under working independence and with no",
+          "`dropout`, take weights that change."
+        )
+      },
       if (has_no_id_argument) {
         " In a mixed model, all the rows that share any random effect count as one subject."
       }
@@ -70,10 +85,28 @@ subject_values <- function(frame, panel, name) {
   by_subject
 }
 
-# The `weights`, `sampling` and `cluster` of a frame's subjects.
+# Each subject's sampling weight, where that of its rows changes. It is the weight at entry, or the
+# mean if the rows have no times. Only averages over the subjects depend on this choice.
+entry_weights <- function(frame, panel) {
+  weights <- as.double(frame[["(sampling_weights)"]])
+  time <- frame[["(stop)"]] %||% frame[["(time)"]]
+  if (is.null(time) || is_text(time)) {
+    return(sum_by_subject(weights, panel) / panel_sizes(panel))
+  }
+  weights[first_rows(new_panel(panel$subject, as.double(time)))]
+}
+
+# The `weights`, `sampling` and `cluster` of a frame's subjects, and any `inflation` of its rows.
 subject_units <- function(frame, panel) {
   weights <- subject_values(frame, panel, "(weights)") %||% rep(1, length(panel$ids))
-  sampling <- subject_values(frame, panel, "(sampling_weights)")
+  by_row <- frame[["(sampling_weights)"]]
+  inflation <- NULL
+  if (!is.null(by_row) && may_vary(frame, "(sampling_weights)") && varies_within(by_row, panel)) {
+    sampling <- entry_weights(frame, panel)
+    inflation <- as.double(by_row) / sampling[panel$subject]
+  } else {
+    sampling <- subject_values(frame, panel, "(sampling_weights)")
+  }
   if (!is.null(sampling)) {
     sampling <- sampling / weighted.mean(sampling, weights)
     weights <- weights * sampling
@@ -82,7 +115,7 @@ subject_units <- function(frame, panel) {
     label <- column_label(frame, "(cluster)")
     subject_clusters(frame[["(cluster)"]], panel$subject, panel$ids, label)
   }
-  list(weights = weights, sampling = sampling, cluster = cluster)
+  list(weights = weights, sampling = sampling, cluster = cluster, inflation = inflation)
 }
 
 #' Number the subjects' clusters

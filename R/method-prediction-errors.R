@@ -223,3 +223,25 @@ with_parameter_moved <- function(fit, position, step) {
   values[[position]] <- values[[position]] + step
   with_parameter_values(fit, unname(values))
 }
+
+#' The covariance of some functions of the estimates and of an estimated baseline
+#'
+#' @param errors A list with their `gradient`, which has a column for each parameter that has a
+#'   variance. It may have their `variance` at known parameters and, for a sandwich, each subject's
+#'   `influence` on them at those.
+#' @param inference A list from `inference()`.
+#' @return A matrix.
+#' @noRd
+derived_covariance <- function(errors, inference) {
+  known <- which(!is.na(diag(inference$covariance)))
+  gradient <- errors$gradient
+  from_baseline <- errors$variance %||% 0
+  if (is.null(inference$influence)) {
+    return(gradient %*% tcrossprod(inference$covariance[known, known], gradient) + from_baseline)
+  }
+  subjects <- inference$subjects
+  by_subject <- matrix(errors$influence %||% 0, length(subjects$ids), nrow(gradient))
+  bread <- inference$influence$bread[known, , drop = FALSE]
+  through_parameters <- product(inference$influence$scores, crossprod(bread, t(gradient)))
+  total_variance(unit_totals(by_subject, subjects) + through_parameters, subjects) + from_baseline
+}

@@ -48,6 +48,10 @@ risk_by_frame_row <- function(fit, field) {
   risk <- fitted_risk(fit)
   order <- risk$problem$details$order
   inflation <- risk$design$inflation[order] %||% 1
+  if (field == "expected") {
+    # The weights that a user gave to the rows do not change what is expected in them.
+    inflation <- ifelse(risk$problem$details$stop == Inf, inflation, 1)
+  }
   group_sums(inflation * risk[[field]], risk$design$source[order], size = nrow(fit$model))
 }
 
@@ -128,10 +132,11 @@ baseline_martingales <- function(risk, stratum, steps, counted = TRUE) {
   subject <- problem$details$subject[used]
   stop <- problem$details$stop[used]
   rows <- grid_rows(problem$details$start[used], stop, grid, subject)
-  event <- problem$y[used]
   eta <- problem$offset[used] + matrix_times(problem$x, risk$beta)[used]
   # The subject's weight is taken out of the row's, since unit_moments() applies it.
-  score <- exp(eta) * problem$details$row_weights[used] / problem$weights[subject]
+  inflation <- problem$details$row_weights[used] / problem$weights[subject]
+  event <- problem$y[used] * inflation
+  score <- exp(eta) * inflation
   if (is.null(censoring)) {
     integral <- martingale_integral(event, score, integrand, hazard)
     return(list(rows = rows, integrals = list(integral), at = at))

@@ -34,9 +34,10 @@ describe_ties <- function(spec) {
 # first entry and after its last exit.
 stratum_time <- function(fit, curves, times) {
   design <- fit_design(fit)
+  strata <- whole_strata(design)
   elapsed <- matrix(NA_real_, length(curves$stratum), length(times))
   for (stratum in unique(curves$stratum)) {
-    rows <- design$stratum == stratum
+    rows <- strata == stratum
     time <- observed_time(design$start[rows], design$stop[rows], times)
     last_exit <- max(design$stop[rows])
     time[time == 0 | is_after(times, last_exit)] <- NA

@@ -37,6 +37,13 @@ split_at_breaks <- function(rows, breaks) {
   split_rows(rows, row, breaks[sequence(cuts, first_break)])
 }
 
+# Makes a fit cut its rows at the breaks of all the `fits`, so that their designs can be compared.
+align_breaks <- function(fit, fits) {
+  breaks <- function(fit) c(fit$spec$options$breaks, fit$spec$options$periods$breaks)
+  fit$spec$options$cuts <- unlist(lapply(fits, breaks))
+  fit
+}
+
 # Replaces the events of some `rows` by new ones, each in a `row` at a `time`.
 with_events <- function(rows, row, time) {
   # Rounding must not take an event outside its row.

@@ -29,6 +29,9 @@ event_design <- function(frame, terms, contrasts, spec) {
     rows$number <- pmin(rows$number, last_event)
     rows$stratum <- event_stratum(rows$stratum, rows$number, last_event)
   }
+  if (has_risk_sets(spec)) {
+    rows <- period_rows(rows, spec)
+  }
   if (!is_every_row(rows$source, nrow(frame))) {
     x <- keep_matrix_attributes(x[rows$source, , drop = FALSE], x)
     panel <- new_panel(frame[["(id)"]][rows$source])
@@ -37,7 +40,10 @@ event_design <- function(frame, terms, contrasts, spec) {
     rows <- cover_events(rows, panel$subject)
   }
 
+  periods <- spec$options$periods
+  x <- period_columns(x, period_of(rows$stop, periods), periods)
   x <- model_columns(x, rows$number, rows$stop, spec)
+  rows$inflation <- units$inflation[rows$source]
   parts <- lapply(part_frames(frame), function(variables) {
     part <- part_design(variables, contrasts)
     x <- keep_matrix_attributes(part$x[rows$source, , drop = FALSE], part$x)
@@ -45,7 +51,7 @@ event_design <- function(frame, terms, contrasts, spec) {
   })
   design <- new_design(
     x, rows$offset, rows$y, panel, units$weights, units$sampling, units$cluster, parts,
-    groups = if (!is.null(spec$random)) list(panel$subject)
+    groups = if (!is.null(spec$random)) list(panel$subject), details = list(periods = periods)
   )
   with_row_values(design, rows[!names(rows) %in% c("offset", "y")])
 }
@@ -148,13 +154,7 @@ model_columns <- function(x, number, stop, spec) {
 # A copy of each column of `x` for each of so many `events`, which is zero in the rows that wait for
 # another event. The copies of one column are side by side.
 columns_by_event <- function(x, number, events) {
-  copies <- lapply(seq_len(events), function(event) blank_rows(x, number != event))
-  event <- rep(seq_len(events), ncol(x))
-  column <- rep(seq_len(ncol(x)), each = events)
-  position <- (event - 1L) * ncol(x) + column
-  wide <- do.call(bind_columns, copies)[, position, drop = FALSE]
-  colnames(wide) <- sprintf("%s:event%d", colnames(x)[column], event)
-  keep_matrix_attributes(wide, x, attr(x, "assign")[column])
+  copied_columns(x, rep(TRUE, ncol(x)), number, paste0("event", seq_len(events)))
 }
 
 # The names of the coefficients of a piecewise baseline, such as "time(10,20]". Dates are written

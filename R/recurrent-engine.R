@@ -15,16 +15,18 @@
 event_engine <- function(spec, kind, baseline, steps = event_steps(), frailty = NULL,
                          future = NULL, notes = nothing, plots = nothing, optional_plots = nothing,
                          summary_fields = nothing, assumptions = nothing, embed = identity,
-                         align = already_aligned, simulate_design = NULL, dependence = NULL) {
+                         align = align_breaks, simulate_design = NULL, dependence = NULL) {
   design <- function(fit) event_design(fit$model, fit$terms, fit_contrasts(fit), fit$spec)
   nesting <- function(fit, design) {
-    risk_sets <- design[c("start", "stop", "stratum")]
+    risk_sets <- list(design$start, design$stop, as.double(whole_strata(design)))
     list(model = "events", form = kind$name, ties = spec$options$ties, "risk sets" = risk_sets)
   }
   all_assumptions <- function(fit, design, derivatives) {
     soon_after <- if (!is.null(future)) list(soon_after_assumption(fit, design))
     c(assumptions(fit, design, derivatives), soon_after)
   }
+  has_period_strata <- has_periods(spec) && !baseline$intercept
+  average_errors <- baseline$curves$average_errors
   has_normal_effect <- !is.null(spec$random)
   forecasts <- !is.null(future) && is.infinite(spec$options$max_events)
   new_engine(
@@ -38,7 +40,7 @@ event_engine <- function(spec, kind, baseline, steps = event_steps(), frailty = 
     comparison = new_comparison(event_outcome, nesting, implied = numeric(), embed, align),
     checks = new_checks(all_assumptions, caveat = nothing),
     likelihood = if (spec$likelihood != "none") exact_likelihood(sample_size = event_count),
-    curves = baseline$curves,
+    curves = if (has_period_strata) stepped_period_curves(average_errors) else baseline$curves,
     subjects = frailty$subjects,
     random_effects = if (has_normal_effect) new_random_effects(covariance_entries, zero_mean),
     forecast = if (forecasts) new_forecast(forecast_events, id_argument_variables),
@@ -58,9 +60,14 @@ event_report <- function(kind, baseline, notes, plots, optional_plots, summary_f
     title = function(fit) paste0(kind$name, " (", baseline$detail(fit$spec), ")"),
     notes = function(fit) c(recurrent_notes(fit), notes(fit)),
     summary_fields = function(fit, covariance, form) {
-      c(list(unprinted = baseline_pieces(fit)), summary_fields(fit, covariance, form))
+      c(
+        list(unprinted = baseline_pieces(fit)), equal_ratio_fields(fit, covariance),
+        summary_fields(fit, covariance, form)
+      )
     },
-    plots = function(fit) c(event_plots(fit), plots(fit)),
+    plots = function(fit) {
+      c(event_plots(fit), if (has_periods(fit$spec)) list(varying = plot_periods), plots(fit))
+    },
     optional_plots = function(fit) {
       c(list(fitted = plot_event_fitted, history = plot_history), optional_plots(fit))
     },

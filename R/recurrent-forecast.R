@@ -103,16 +103,18 @@ check_step_windows <- function(fit, design, frame) {
     return(invisible())
   }
   fitted <- frame_event_rows(fit$model)
-  stratum <- factor(fitted$stratum, seq_len(max(fitted$stratum, design$stratum)))
-  entry <- tapply(fitted$start, stratum, min, default = Inf)[design$stratum]
+  window_stratum <- whole_strata(design)
+  stratum <- factor(fitted$stratum, seq_len(max(fitted$stratum, window_stratum)))
+  entry <- tapply(fitted$start, stratum, min, default = Inf)[window_stratum]
   events <- fitted$y > 0
-  last <- tapply(fitted$stop[events], stratum[events], max, default = -Inf)[design$stratum]
+  last <- tapply(fitted$stop[events], stratum[events], max, default = -Inf)[window_stratum]
   outside <- design$stop > last + time_resolution(fitted$stop) | is_after(entry, design$start)
   if (any(outside)) {
     first <- which(outside)[[1L]]
     ends <- format_times(c(entry[[first]], last[[first]]), frame_time_scale(fit$model))
     abort(
-      "data", "The window in ", name_rows(frame, outside), " of `newdata` is not within ",
+      "data", "The window in ", name_rows(frame, seq_len(nrow(frame)) %in% design$source[outside]),
+      " of `newdata` is not within ",
       ends[[1L]],
       " to ", ends[[2L]], ". A nonparametric baseline has no rate before the first entry or after ",
       "the last event. Shorten the window, or use `model = \"corgamma\"` with a piecewise baseline."

@@ -60,9 +60,8 @@ refuse_future_terms <- function(request, surv) {
   known <- c(referenced_columns(surv$start), referenced_columns(surv$origin))
   end_times <- setdiff(referenced_columns(surv$stop), known)
   refuse_outcome_terms(formulas, end_times, paste(
-    "the time at which its own row ends, and so looks into the future. For a time-varying effect,",
-    "split the rows at fixed times with survival::survSplit(), and let the term interact with the",
-    "period."
+    "the time at which its own row ends, and so looks into the future. For an effect that changes",
+    "with time, name the term in `varying`, and give the periods' `breaks`."
   ))
   for (outcome in c(surv$event, request$columns$terminal)) {
     refuse_outcome_terms(formulas, referenced_columns(outcome), paste(

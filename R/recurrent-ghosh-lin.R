@@ -51,7 +51,7 @@ censoring_cohorts <- function(frame) {
 #'
 #' @param design A list from `event_design()`.
 #' @return The design with one more row for each death, from D to infinity, which has the covariates
-#'   of the subject's last row. The weight G(t-) / G(D-) is held in two factors:
+#'   of the subject's last row, and one for each later period. The weight G(t-) / G(D-) is held in two factors:
 #' * `inflation`: 1 / G(D-) for such a row, and 1 for any other.
 #' * `discount`: a matrix of G(t-) at each row's end, or at D for such a row, with a column for
 #'   each cohort.
@@ -72,9 +72,16 @@ with_dead_rows <- function(design) {
     censoring_process(ends$end, ends$died, design$weights * (subject_cohort == cohort))
   })
 
-  rows <- c(seq_along(design$y), ends$last[ends$died])
+  # One who died has a row in the stratum of that period, and of each later one.
+  periods <- design$details$periods
+  last_rows <- ends$last[ends$died]
+  copies <- length(periods$breaks) + 2L - period_of(design$stop[last_rows], periods)
+  rows <- c(seq_along(design$y), rep(last_rows, copies))
   dead <- seq_along(rows) > length(design$y)
   design <- with_fields(design, take_rows(design[row_fields(design)], rows))
+  periods_later <- replace(numeric(length(rows)), dead, sequence(copies) - 1)
+  design$stratum <- design$stratum + periods_later
+  design$x <- moved_to_period(design$x, period_of(design$stop, periods) + periods_later, periods)
   # The panel's `order` and `edges` would be wrong for the added rows, so they are dropped.
   design$panel <- list(subject = design$panel$subject[rows], ids = design$panel$ids)
   discount <- do.call(cbind, lapply(cohorts, uncensored_chance, design$stop))

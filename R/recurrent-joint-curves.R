@@ -118,21 +118,6 @@ curve_start <- function(fit, curves) {
   )
 }
 
-# A table for each curve, with errors by the delta method. `values` is joint_means() or
-# joint_survival(). `replicates` is unused: only other models bootstrap their curves.
-joint_curves <- function(fit, curves, times, inference, replicates, values = joint_means) {
-  times <- times %||% distinct_event_times(fit)
-  known <- parameters_with_variance(inference$covariance)
-  estimate <- values(fit, curves, times)
-  as_vector <- function(fit) c(values(fit, curves, times))
-  slopes <- parameter_slopes(fit, known, length(estimate), as_vector)
-  variance <- rowSums((slopes %*% inference$covariance[known, known]) * slopes)
-  errors <- matrix(sqrt(pmax(variance, 0)), nrow(estimate))
-  lapply(seq_len(nrow(estimate)), function(i) {
-    list(time = times, mean = estimate[i, ], std.error = errors[i, ])
-  })
-}
-
 # The fitted mean for each row of a mean_table(): the average of the curves of the group's subjects,
 # at their first covariates. To save time, it uses at most 200 of them, evenly spaced.
 joint_group_means <- function(fit, group, table) {
@@ -151,7 +136,7 @@ joint_group_means <- function(fit, group, table) {
     rows <- rows[evenly_spaced_rows(length(rows), 200L)]
     curves <- curve_rows(fit, keep_rows(fit$model, rows), NULL)
     weights <- proportions(row_weights(fit)[rows])
-    drop(weights %*% joint_means(fit, curves, part$time))
+    drop(weights %*% over_periods(joint_means)(fit, curves, part$time))
   })
   unlist(by_group, use.names = FALSE)
 }
@@ -167,9 +152,9 @@ joint_predictions <- function(fit, newdata, history, times, survival, level, vco
   }
   sets <- if (is.null(history)) list(new_curves(fit, newdata)) else history_curves(fit, history)
   chosen <- requested_inference(fit, vcov)
-  values <- if (survival) joint_survival else joint_means
+  values <- if (survival) joint_survival else over_periods(joint_means)
   by_set <- lapply(sets, function(curves) {
-    tables <- joint_curves(fit, curves, times, chosen, replicates = 0L, values)
+    tables <- delta_method_curves(fit, curves, times, chosen, values)
     stack_curves(without_unknown_curves(tables, fit, curves), curves$label)
   })
   table <- do.call(rbind, by_set)

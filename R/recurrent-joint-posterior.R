@@ -117,13 +117,15 @@ expected_while_alive <- function(fit, design, given_events) {
   rate * mean_frailty
 }
 
-# Remakes the columns of a piecewise baseline, which come last in both model matrices, to suit the
-# time at which each row stops.
+# Remakes the columns of a piecewise baseline, which come last in both model matrices, and those of
+# any periods, to suit the time at which each row stops.
 with_pieces <- function(rows, spec) {
   remake <- function(x) {
     covariates <- seq_len(ncol(x) - length(spec$options$breaks))
     model_columns(x[, covariates, drop = FALSE], number = 1, rows$stop, spec)
   }
+  periods <- spec$options$periods
+  rows$x <- moved_to_period(rows$x, period_of(rows$stop, periods), periods)
   rows$x <- remake(rows$x)
   rows$parts$terminal$x <- remake(rows$parts$terminal$x)
   rows

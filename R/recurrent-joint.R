@@ -3,12 +3,9 @@
 # at u^alpha times the hazard.
 
 model_engine.longcount_joint <- function(spec) { # nolint: object_name_linter.
-  curves <- new_event_curves(
-    joint_curves, parametric_mean_errors(joint_means), elapsed = time_since_origin
-  )
   baseline <- new_baseline(
     estimate = estimate_joint, intercept = TRUE, detail = describe_baseline, risk_rows = NULL,
-    expected = joint_expected, row_scores = joint_row_scores, curves = curves,
+    expected = joint_expected, row_scores = joint_row_scores, curves = parametric_curves(joint_means),
     generator = process_generator, fitted_curve = joint_group_means
   )
   check_columns <- function(columns) {
@@ -21,7 +18,7 @@ model_engine.longcount_joint <- function(spec) { # nolint: object_name_linter.
     frailty = shared_event_frailty(joint_frailties, joint_marginal_expected),
     future = new_event_future(joint_compensator, joint_distribution),
     notes = joint_notes, plots = function(fit) list(effects = plot_effects),
-    assumptions = joint_assumptions, align = align_breaks, simulate_design = simulate_joint
+    assumptions = joint_assumptions, simulate_design = simulate_joint
   )
 }
 

@@ -22,7 +22,13 @@ mean_functions <- function(fit, newdata, times, level, vcov, replicates) {
 
 # Whether each curve depends on a coefficient that the data cannot estimate.
 unknown_curves <- function(fit, curves) {
-  unknown <- aliased_rows(fit, curves$x, "mean", curves$stratum)
+  if (has_periods(fit$spec)) {
+    pieces <- curve_pieces(fit, curves)
+    is_aliased <- aliased_rows(fit, pieces$x, "mean", pieces$stratum)
+    unknown <- seq_along(curves$label) %in% pieces$curve[is_aliased]
+  } else {
+    unknown <- aliased_rows(fit, curves$x, "mean", curves$stratum)
+  }
   if (is.null(curves$death_x)) unknown else unknown | aliased_rows(fit, curves$death_x, "terminal")
 }
 
@@ -61,6 +67,28 @@ stack_curves <- function(tables, labels) {
 
 # The sorted times of a fit's events, which are the default times of its curves.
 distinct_event_times <- function(fit) sort(unique(fit$model[["(stop)"]][fit$y > 0]))
+
+# The default times of curves whose errors take a pass over the data for each time. They are a chosen
+# number of the distinct event `times`.
+spaced_event_times <- function(times) {
+  times <- sort(unique(times))
+  times[evenly_spaced_rows(length(times), 50L)]
+}
+
+# A table for each curve of a parametric baseline, with errors by the delta method.
+# `values(fit, curves, times)` gives a matrix with a row for each curve and a column for each time.
+delta_method_curves <- function(fit, curves, times, inference, values) {
+  times <- times %||% distinct_event_times(fit)
+  known <- parameters_with_variance(inference$covariance)
+  estimate <- values(fit, curves, times)
+  as_vector <- function(fit) c(values(fit, curves, times))
+  slopes <- parameter_slopes(fit, known, length(estimate), as_vector)
+  variance <- rowSums((slopes %*% inference$covariance[known, known]) * slopes)
+  errors <- matrix(sqrt(pmax(variance, 0)), nrow(estimate))
+  lapply(seq_len(nrow(estimate)), function(i) {
+    list(time = times, mean = estimate[i, ], std.error = errors[i, ])
+  })
+}
 
 #' The covariates of some curves
 #'

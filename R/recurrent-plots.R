@@ -108,7 +108,8 @@ fitted_group_means <- function(fit, group, table) {
     design <- event_model(fit$spec)$frailty$known_rows(fit, design)
   }
   generator <- event_generator(fit, design)
-  weight <- design$weights[design$panel$subject] * (design$at_risk %||% 1)
+  at_risk <- (design$at_risk %||% 1) * (design$inflation %||% 1)
+  weight <- design$weights[design$panel$subject] * at_risk
   score <- generator$score
   by_group <- lapply(split(table, table$group), function(part) {
     name <- as.character(part$group[[1L]])
@@ -120,8 +121,11 @@ fitted_group_means <- function(fit, group, table) {
     at_risk <- at_risk_sums(rows, weight[members], length(time))
     total_score <- at_risk_sums(rows, weight[members] * score[members], length(time))
     mean_score <- ifelse(at_risk > empty_risk_set, total_score / at_risk, 0)
-    # The model has a single baseline, so any row can stand for all.
-    baseline <- generator$baseline$cumulative(time, rep(members[[1L]], length(time)))
+    # The model has a single baseline, which periods divide among strata. One row stands for each.
+    by_stratum <- lapply(members[!duplicated(design$stratum[members])], function(row) {
+      generator$baseline$cumulative(time, rep(row, length(time)))
+    })
+    baseline <- Reduce(`+`, by_stratum)
     increments <- diff(c(baseline[[1L]], baseline))
     at <- pmax(findInterval(part$time, time), 1L)
     cumsum(mean_score * increments)[at]
@@ -133,6 +137,9 @@ fitted_group_means <- function(fit, group, table) {
 # value. At most 2,000 of the points are drawn.
 plot_schoenfeld <- function(fit, effect = NULL) {
   terms <- finite_coefficient_names(fit)
+  # An effect that is named without its period stands for its first.
+  copies <- terms[terms %in% paste0(effect, ":", fit$spec$options$periods$names)]
+  effect <- if (length(copies) > 0L) copies[[1L]] else effect
   term <- choose_option(effect %||% terms[[1L]], terms, "effect")
   data <- scaled_schoenfeld(fit, term)
   smooth <- smooth_with_band(data$time, data$coefficient)
@@ -165,7 +172,7 @@ event_time_axis <- function(fit) {
 # A data frame of estimates of the `coefficient` named `term` at each event's `time`. They are
 # beta + d V r, for the Schoenfeld residual r, the inverse information V and d events (Grambsch &
 # Therneau 1994). Events whose residual is zero are left out, as are those of other events' strata
-# under `by_event`.
+# under `by_event`, and of other periods under `varying`.
 scaled_schoenfeld <- function(fit, term) {
   finite <- has_finite_estimate(fit)
   terms <- names(fit$coefficients)[finite]

@@ -3,9 +3,10 @@
 # linear predictor eta. The joint model uses these functions for its events too.
 
 model_engine.longcount_poisson <- function(spec) { # nolint: object_name_linter.
-  curves <- new_event_curves(
-    process_curves, parametric_mean_errors(process_means), elapsed = time_since_origin
-  )
+  curves <- parametric_curves(process_means)
+  if (!has_periods(spec)) {
+    curves$tables <- process_curves
+  }
   baseline <- new_baseline(
     estimate = estimate_poisson_process, intercept = TRUE, detail = describe_baseline,
     risk_rows = NULL, expected = process_expected_rows, row_scores = process_row_scores,
@@ -18,7 +19,7 @@ model_engine.longcount_poisson <- function(spec) { # nolint: object_name_linter.
   event_engine(
     spec, event_kind("Poisson process", has_totals = TRUE), baseline, steps,
     future = gamma_future(function(fit) function(design) process_expected(fit, design)),
-    assumptions = process_assumptions, align = align_breaks,
+    assumptions = process_assumptions,
     simulate_design = if (is.infinite(spec$options$max_events)) simulate_event_design
   )
 }
@@ -38,12 +39,6 @@ process_generator <- function(fit, design) {
 time_since_origin <- function(fit, curves, times) {
   elapsed <- times - min(fit$model[["(start)"]])
   matrix(elapsed, nrow(curves$x), length(times), byrow = TRUE)
-}
-
-# Makes a fit cut its rows at the breaks of all the `fits`, so that their designs can be compared.
-align_breaks <- function(fit, fits) {
-  fit$spec$options$cuts <- unlist(lapply(fits, function(fit) fit$spec$options$breaks))
-  fit
 }
 
 # The baseline, as the title of a fit names it.
@@ -236,7 +231,7 @@ process_assumptions <- function(fit, design, derivatives) {
   list(intercept_assumption(
     intercept_scores(derivatives), design, "Subjects with the same covariates have the same rate",
     "subjects differ in their rates",
-    function() changed_call(fit, model = "frailty", baseline = NULL, breaks = NULL)
+    function() changed_call(fit, model = "frailty", baseline = NULL, breaks = period_breaks(fit))
   ))
 }
 

@@ -16,6 +16,7 @@
 #' @return A data frame of class `anova`, with a row for each term and one for all together.
 #' @references Grambsch, P. M. and Therneau, T. M. (1994). Proportional hazards tests and
 #'   diagnostics based on weighted residuals. *Biometrika* 81, 515-526.
+#' @seealso The argument `varying` of [recurrent()], which gives a term a ratio for each period.
 #' @examples
 #' proportionality_test(recurrent(Surv(time, event) ~ treatment, attacks, id = id))
 #' @export
@@ -56,6 +57,7 @@ proportionality_test <- function(fit, transform = c("rank", "identity", "log"), 
   labels <- c(attr(fit$terms, "term.labels")[tested], "All terms")
   against <- if (transform == "identity") "value" else transform
   title <- sprintf("Score tests of proportionality (%s), against the %s of time", type, against)
+  title <- c(title, "For a ratio in each period, refit with a term in `varying`, and `breaks`.")
   separate_tests(c(by_term, list(overall)), labels, title, fit)
 }
 

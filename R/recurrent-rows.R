@@ -1,7 +1,8 @@
 # What a model for events predicts for each row and each subject.
 
 # The `rows` of new_prediction(): the `frame`, `x` and `offset` of the fitted rows or of `newdata`.
-# A piecewise baseline is taken at its first piece. For the type "response", `x` is zero, and the
+# A piecewise baseline is taken at its first piece, or in the row's period if there are periods.
+# For the type "response", `x` is zero, and the
 # offset and the `effect()` add up to the log of each fitted row's expected events.
 event_rows <- function(fit, newdata, type, level) {
   # The type "rate" leaves out the offset.
@@ -18,8 +19,15 @@ event_rows <- function(fit, newdata, type, level) {
     abort("data", "With `by_event`, `newdata` needs a column `event_number`.")
   }
   x <- event_matrix(fit$terms, frame, fit$contrasts, fit$spec)
-  x <- model_columns(x, number, stop = rep(-Inf, nrow(frame)), fit$spec)
-  if (by_event) {
+  stop <- rep(-Inf, nrow(frame))
+  periods <- fit$spec$options$periods
+  if (!is.null(periods)) {
+    period <- if (is.null(newdata)) fitted_periods(fit) else new_periods(newdata, fit$spec)
+    x <- period_columns(x, period, periods)
+    stop <- c(periods$breaks, Inf)[period]
+  }
+  x <- model_columns(x, number, stop, fit$spec)
+  if (by_event || !is.null(periods)) {
     # A term's columns are not those of its contrasts, which multcomp would take them for.
     attr(x, "contrasts") <- NULL
   }
@@ -49,15 +57,24 @@ new_event_rows <- function(fit, newdata, level, with_offsets) {
 # row takes that event's.
 fitted_event_numbers <- function(fit) pmin(fit$model[["(number)"]], fit$spec$options$events)
 
+# The period in which each fitted row ends.
+fitted_periods <- function(fit) {
+  in_gap_time <- event_model(fit$spec)$kind$clock != "Time"
+  origin <- if (in_gap_time) fit$model[["(origin)"]] else 0
+  period_of(fit$model[["(stop)"]] - origin, fit$spec$options$periods)
+}
+
 # The `extra_columns` of new_prediction().
 extra_event_columns <- function(fit) {
-  if (fit$spec$options$by_event) {
-    return(list(event_number = factor(fitted_event_numbers(fit))))
-  }
-  if (!is.null(fit$spec$options$strata)) {
-    stratifying <- intersect(all.vars(fit$columns$strata), names(fit$data))
-    fitted_data(fit)[setdiff(stratifying, covariate_names(fit))]
-  }
+  options <- fit$spec$options
+  stratifying <- intersect(all.vars(fit$columns$strata), names(fit$data))
+  c(
+    if (options$by_event) list(event_number = factor(fitted_event_numbers(fit))),
+    if (has_periods(fit$spec)) {
+      list(time_period = factor(fitted_periods(fit), seq_len(period_count(fit$spec))))
+    },
+    if (!is.null(options$strata)) fitted_data(fit)[setdiff(stratifying, covariate_names(fit))]
+  )
 }
 
 # The `effect` of new_prediction(): what any frailty adds to the linear predictor of some rows.

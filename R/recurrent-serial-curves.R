@@ -46,8 +46,10 @@ cumulative_baseline <- function(fit, grid) {
     # Any fitted row of the stratum serves, since its own linear predictor is taken away again.
     rows <- rows_from_origin(origin, pmax(grid$time, origin), fit$spec$options$breaks)
     examples <- keep_rows(fit$model, design$source[match(grid$stratum, design$stratum)])
-    x <- as.matrix(event_matrix(fit$terms, examples, fit$contrasts, fit$spec))
-    pieces <- model_columns(x[rows$source, , drop = FALSE], number = 1, rows$stop, fit$spec)
+    x <- event_matrix(fit$terms, keep_rows(examples, rows$source), fit$contrasts, fit$spec)
+    periods <- fit$spec$options$periods
+    x <- period_columns(x, period_of(rows$stop, periods), periods)
+    pieces <- as.matrix(model_columns(x, number = 1, rows$stop, fit$spec))
     unknown <- group_sums(as.double(aliased_rows(fit, pieces)), rows$source) > 0
     pieces[, seq_len(ncol(x))] <- 0
     log_sums <- function(fit) {
@@ -59,6 +61,13 @@ cumulative_baseline <- function(fit, grid) {
     log_baseline = function(fit) log_sums(fit) + intercept_variance(fit) / 2,
     unknown = as.vector(unknown)
   )
+}
+
+# A matrix of the mean of each curve (row) at each time (column).
+serial_means <- function(fit, curves, times) {
+  baseline <- cumulative_baseline(fit, baseline_grid(curves, times))$log_baseline(fit)
+  eta <- linear_predictor(curves, coef(fit)[seq_len(ncol(curves$x))])
+  exp(eta + matrix(baseline[grid_positions(curves, times)], length(eta)))
 }
 
 #' The means of some curves, and what their errors need
@@ -91,13 +100,12 @@ serial_curve_terms <- function(fit, curves, times, inference) {
   )
 }
 
-# The `tables` of new_event_curves(). The error of a step baseline takes some passes over the data
-# for each time, so by default at most 50 of the event times are used.
+# The `tables` of new_event_curves().
 serial_curves <- function(fit, curves, times, inference, replicates) {
   if (is.null(times)) {
     times <- distinct_event_times(fit)
     if (has_step_baseline(fit$spec)) {
-      times <- times[evenly_spaced_rows(length(times), 50L)]
+      times <- spaced_event_times(times)
     }
   }
   terms <- serial_curve_terms(fit, curves, times, inference)

@@ -6,11 +6,16 @@
 
 model_engine.longcount_serial <- function(spec) { # nolint: object_name_linter.
   has_steps <- has_step_baseline(spec)
+  curves <- if (has_periods(spec) && !has_steps) {
+    parametric_curves(serial_means, serial_elapsed)
+  } else {
+    new_event_curves(serial_curves, serial_mean_errors, serial_elapsed)
+  }
   baseline <- new_baseline(
     estimate = estimate_serial, intercept = !has_steps, detail = describe_baseline,
     risk_rows = if (has_steps) identity, expected = serial_expected_rows,
     row_scores = if (has_steps) cox_row_scores else serial_row_scores,
-    curves = new_event_curves(serial_curves, serial_mean_errors, serial_elapsed),
+    curves = curves,
     generator = serial_generator, fitted_curve = fitted_group_means
   )
   frailty <- new_event_frailty(

@@ -107,10 +107,12 @@ baseline_influence <- function(risk, stratum, steps, so_far, subjects) {
 # are resampled. That variance covers the parameters too, and so the gradient is given as zero.
 frailty_mean_errors <- function(fit, curves, weights, times, inference, replicates) {
   design <- with_fields(fit_design(fit), list(cluster = inference$subjects$cluster))
-  samples <- run_replicates(
-    replicates, resampled_sums, fit, design, curves, weights, times, label = "Bootstrap"
-  )
-  samples <- successes(samples, "refits")
+  samples <- if (replicates >= 2) {
+    values <- run_replicates(
+      replicates, resampled_sums, fit, design, curves, weights, times, label = "Bootstrap"
+    )
+    successes(values, "refits")
+  }
   strata <- stratum_curves(fitted_risk(fit), curves, times)
   means <- cox_means(strata, curves, times)
   known <- parameters_with_variance(inference$covariance)
@@ -118,7 +120,7 @@ frailty_mean_errors <- function(fit, curves, weights, times, inference, replicat
     sums <- do.call(rbind, lapply(samples, function(sample) sample[, k]))
     list(
       means = means[, k],
-      variance = cov(sums),
+      variance = if (is.null(sums)) diag(NA_real_, ncol(weights)) else cov(sums),
       gradient = matrix(0, ncol(weights), length(known)),
       label = paste("from", format_count(replicates), "bootstrap samples")
     )

@@ -151,14 +151,21 @@ recurrent <- function(formula, data = NULL, id, ...,
                       breaks = NULL, terminal,
                       simultaneous = c("keep", "drop", "error"), subset, weights, na.action = NULL,
                       contrasts = NULL, control = longcount_control(), cluster, sampling_weights,
-                      alpha = NULL, death = NULL, censoring = ~1, xi = NULL, rho = NULL) {
+                      alpha = NULL, death = NULL, censoring = ~1, xi = NULL, rho = NULL,
+                      varying = NULL) {
   check_dots(...)
   model <- choose_option(model)
-  is_piecewise <- missing(baseline) && model %in% c("joint", "corgamma")
+  piecewise_models <- c("joint", "corgamma", if (!is.null(varying)) "poisson")
+  is_piecewise <- missing(baseline) && model %in% piecewise_models
   baseline <- if (is_piecewise) "piecewise" else choose_option(baseline)
   ties <- if (missing(ties) && needs_breslow(model, baseline)) "breslow" else choose_option(ties)
   simultaneous <- choose_option(simultaneous)
   spec <- recurrent_spec(model, ties, by_event, max_events, baseline, breaks)
+  if (!is.null(varying)) {
+    check_varying_options(spec)
+  } else if (!is.null(breaks) && baseline != "piecewise") {
+    abort("argument", "`breaks` belongs to `baseline = \"piecewise\"`, or to `varying`.")
+  }
   spec <- with_serial_options(spec, xi, rho)
   refuse_death_column(substitute(death), data, parent.frame())
   spec <- with_death_options(spec, alpha, death, censoring)
@@ -173,6 +180,10 @@ recurrent <- function(formula, data = NULL, id, ...,
   if (model == "joint" && is.null(death)) {
     request$parts$terminal <- covariate_formula(request$formula)
   }
+  if (!is.null(varying)) {
+    request$varying <- read_one_sided(varying, "varying", request$written)
+  }
+  request$row_sampling <- model == "ag"
   fit_events(request, spec, simultaneous, contrasts, call, control)
 }
 
@@ -186,8 +197,14 @@ fit_events <- function(request, spec, simultaneous, contrasts, call, control) {
   terms <- event_terms(frame, request, baseline$intercept)
   spec <- with_fields(with_most_events(spec, frame), list(random = request$random))
   spec <- steps$complete_spec(spec, frame, control)
+  if (!is.null(request$varying)) {
+    spec <- with_periods(spec, request$varying, terms, frame, control)
+  }
   check_design_size(terms, frame, control)
   design <- event_design(frame, terms, contrasts, spec)
+  if (has_periods(spec)) {
+    refuse_empty_periods(design, spec)
+  }
   if (!baseline$intercept) {
     check_subjects(design, frame)
   }
@@ -253,6 +270,7 @@ event_likelihoods <- c(
 # * `events`: how many of a subject's events have a stratum each.
 # * `break_dates`: the `breaks` as text, if the times are dates.
 # * `cuts`: more times at which to cut the rows, to match another fit's.
+# * `periods`: those in which some terms have separate effects: see recurrent-periods.R.
 # * `strata`: the labels of the strata, if a parametric baseline has several.
 # * `origin`: the time at which a joint model's frailties are gamma.
 # * `deaths_in_gaps`: whether a joint model's gaps are time at risk of death.
@@ -281,9 +299,6 @@ check_event_options <- function(spec) {
     abort("argument", "`by_event` needs `model = \"wlw\"`, \"pwp_total\" or \"pwp_gap\".")
   }
   check_baseline(spec$variant, options$baseline)
-  if (!is.null(options$breaks) && options$baseline != "piecewise") {
-    abort("argument", "`breaks` belongs to `baseline = \"piecewise\"`.")
-  }
   if (needs_breslow(spec$variant, options$baseline) && options$ties != "breslow") {
     name <- if (spec$variant == "ghosh_lin") "The Ghosh-Lin model" else "This model"
     abort("argument", name, " needs `ties = \"breslow\"`.")

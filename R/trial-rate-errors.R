@@ -48,27 +48,17 @@ limiting_rates <- function(rates, crude) {
 # three variances. Robust errors first add each unit's influences, and so allow for their
 # covariances.
 rate_covariance <- function(rate_set, fit, population, inference) {
-  known <- which(!is.na(diag(inference$covariance)))
+  if (!is.null(population$newdata)) {
+    return(derived_covariance(rate_set, inference))
+  }
   subjects <- inference$subjects
-  gradient <- rate_set$gradient
-  is_sample <- is.null(population$newdata)
-  from_baseline <- rate_set$variance %||% 0
-
   if (is.null(inference$influence)) {
-    from_parameters <- gradient %*% tcrossprod(inference$covariance[known, known], gradient)
-    from_covariates <- if (is_sample) covariate_variance(rate_set, population, subjects) else 0
-    return(from_parameters + from_baseline + from_covariates)
+    from_covariates <- covariate_variance(rate_set, population, subjects)
+    return(derived_covariance(rate_set, inference) + from_covariates)
   }
-
-  by_subject <- matrix(rate_set$influence %||% 0, length(subjects$ids), nrow(gradient))
-  if (is_sample) {
-    by_subject <- by_subject + subject_covariate_influence(rate_set, population, subjects)
-  }
-  bread <- inference$influence$bread[known, , drop = FALSE]
-  scores_to_rates <- crossprod(bread, t(gradient))
-  through_parameters <- product(inference$influence$scores, scores_to_rates)
-  by_unit <- unit_totals(by_subject, subjects) + through_parameters
-  total_variance(by_unit, subjects) + from_baseline
+  from_covariates <- subject_covariate_influence(rate_set, population, subjects)
+  rate_set$influence <- from_covariates + (rate_set$influence %||% 0)
+  derived_covariance(rate_set, inference)
 }
 
 # Each member's influence on each standardised rate through having been sampled. It is w * (m - r),
