@@ -97,7 +97,7 @@ frame_expressions <- function(fit) {
     expressions <- c(expressions, variables)
   }
 
-  # A model has running time if its formula uses the time of visits: see mixpois-visits.R. Its frame
+  # A model has running time if its formula uses the time of visits: see data-visits.R. Its frame
   # keeps each variable x that is in one call with that time, as "(raw x)".
   raw_columns <- grep("^\\(raw ", names(fit$model), value = TRUE)
   raw_names <- sub("^\\(raw (.*)\\)$", "\\1", raw_columns)
@@ -164,7 +164,7 @@ evaluate_again <- function(fit, expr, data) {
 
 # The time that each of a frame's rows covers. For counts, any offset is taken as the log of a time,
 # and it multiplies the time since the last visit if the counts lie between visits. Only the frame
-# of such counts has the attribute `clock`, which mixpois-visits.R describes.
+# of such counts has the attribute `clock`, which data-visits.R describes.
 time_at_risk <- function(frame) {
   if (!is.null(frame[["(stop)"]])) {
     return(frame[["(stop)"]] - frame[["(start)"]])

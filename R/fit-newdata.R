@@ -33,7 +33,7 @@ new_frame <- function(fit, newdata, columns = character(), offsets = TRUE, respo
   frame <- evaluate_frame(terms, prepared[[1L]], prepared[[2L]], backtick(name))
   check_new_rows(frame, data, name)
   attr(frame, "labels") <- attr(fit$model, "labels")
-  # Only a model of counts between visits has a clock: see mixpois-visits.R.
+  # Only a model of counts between visits has a clock: see data-visits.R.
   attr(frame, "clock") <- attr(fit$model, "clock")
   match_classes(frame, fit, name)
 }
