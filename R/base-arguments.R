@@ -108,8 +108,8 @@ argument_synonyms <- list(
 # `visit` gives a count its time at risk.
 visit_advice <- c(
   visit = paste(
-    "Only mixpois() takes counts since the last visit. Here, give the length of each interval as",
-    "`exposure`, or the rates will be wrong."
+    "mixpois(), corgamma() and countgee() take counts since the last visit. Here, give the length",
+    "of each interval as `exposure`, or the rates will be wrong."
   )
 )
 

@@ -4,7 +4,7 @@
 model_engine.longcount_corgamma <- function(spec) { # nolint: object_name_linter.
   design <- function(fit) corgamma_design(fit$model, fit$terms, fit_contrasts(fit))
   plots <- function(fit) {
-    if (!is.null(fit$columns$time)) {
+    if (!is.null(fit$model[["(time)"]])) {
       list(correlation = plot_correlation, frailty = plot_frailty)
     }
   }

@@ -42,7 +42,8 @@ corgamma_forecast <- function(fit, newdata, history) {
     )
   }
   past <- history_rows(fit, history_frame(fit, history, columns = c("id", "time")))
-  new_rows <- engine(fit)$prediction$rows(fit, newdata, "response", "subject")
+  continued <- with_past_visits(fit, past$frame)
+  new_rows <- engine(fit)$prediction$rows(continued, newdata, "response", "subject")
   future <- forecast_rows(fit, new_rows)
   effects_columns <- function(frame) {
     if (!is.null(fit$spec$random)) {

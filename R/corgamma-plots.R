@@ -14,7 +14,7 @@ plot_frailty <- function(fit, id = NULL) {
   heights <- c(0, 1.3 * c(1, data$upper, data$observed))
   new_figure(
     data, layers, time, heights,
-    axis_label("Time", fit$time_unit %||% expression_text(fit$columns$time)),
+    axis_label("Time", fit$time_unit %||% expression_text(fit$columns$time %||% fit$columns$visit)),
     "Frailty", main = paste("Frailty of subject", id_labels(fit$subjects$ids[subject])),
     x_axis = calendar_axis(if (is_dated(fit$model[["(time)"]])) fit$model[["(time)"]][0L])
   )

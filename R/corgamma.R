@@ -56,6 +56,14 @@
 #'
 #' Random effects must be for the subject, and need `method = "exact"`.
 #'
+#' @section Counts between irregular visits:
+#' `visit` and `since` mean what they do in [mixpois()], and `time` may then be left out. The model
+#' takes the rate and the frailty to be constant within an interval, at their values in its middle.
+#' That suits intervals which are short beside the time over which the frailty changes. Over a long
+#' one the frailty averages out, so `xi` is then too small for the short intervals and too large for
+#' the long ones: use robust errors (`cluster = id`) if their lengths differ much. The visits' times
+#' must not depend on the events.
+#'
 #' @return A fit of class `c("corgamma", "longcount")`, read as one from [mixpois()] is.
 #' @references Henderson, R. and Shimakura, S. (2003). A serially correlated gamma frailty model for
 #'   longitudinal count data. *Biometrika* 90, 355-366.
@@ -77,8 +85,8 @@ corgamma <- function(formula, data = NULL, id, time, ...,
                      process = c("autoregressive", "renewal"),
                      correlation = c("ar1", "exchangeable"), xi = NULL, rho = NULL, max_lag = Inf,
                      subset, weights, offset, exposure, na.action = NULL, contrasts = NULL,
-                     control = longcount_control(), cluster, sampling_weights) {
-  check_dots(..., .advice = visit_advice)
+                     control = longcount_control(), cluster, sampling_weights, visit, since) {
+  check_dots(...)
   method <- choose_option(method)
   process <- choose_option(process)
   correlation <- choose_option(correlation)
@@ -89,14 +97,15 @@ corgamma <- function(formula, data = NULL, id, time, ...,
 
   # A random term names the subjects, and exchangeable visits need times only for `max_lag`.
   needs_time <- correlation == "ar1" || is.finite(max_lag)
-  required <- c(if (!has_effects) "id", if (needs_time) "time")
+  required <- c(if (!has_effects) "id", if (needs_time && is.null(call$visit)) "time")
   allowed <- c("offset", "random")
   request <- data_request(call, formula, data, na.action, parent.frame(), required, allowed)
+  request$needs_time <- TRUE
   if (has_effects) {
     return(fit_with_lasting(request, spec, contrasts, call, control))
   }
 
-  frame <- fitting_frame(request, screen = screen_exposure)
+  frame <- count_frame(request)
   spec$options$max_lag <- as_duration(max_lag, "`max_lag`", time_scale(frame[["(time)"]]))
   check_design_size(terms(frame), frame, control)
   design <- corgamma_design(frame, terms(frame), contrasts)

@@ -216,7 +216,7 @@ mixed_frame <- function(request, contrasts, fitter) {
   # The frame needs the variables on both sides of each bar, so `(x | id)` is given as `(x + id)`.
   bars_as_sums <- lapply(unname(bars), function(bar) call("(", call("+", bar[[2L]], bar[[3L]])))
   request$formula[[3L]] <- add_terms(c(fixed[[3L]], bars_as_sums))
-  frame <- fitting_frame(request, screen = screen_exposure)
+  frame <- count_frame(request)
   check_grouping_columns(frame[groupings])
 
   random <- do.call(c, lapply(random, complete_terms, frame, contrasts))

@@ -23,13 +23,18 @@ running_time_variable <- function(request) {
 #' @param data A data frame, a list or an environment.
 #' @param values A named list: the values of the column arguments, which the frame will hold.
 #' @param intervals A list from `visit_intervals()`.
-#' @param variable One string or `NULL`, from `running_time_variable()`.
-#' @return A list of the `data`, with that variable at the intervals' midpoints, and the `values`,
+#' @param clock The list that data-visits.R describes.
+#' @return A list of the `data`, with its variable at the intervals' midpoints, and the `values`,
 #'   with the intervals' ends as `since` and `visit`. A column that is used in one call with time,
 #'   as `age` is in `log(age + week)`, joins the values under a name such as "raw age".
 #' @noRd
-with_running_time <- function(formula, data, values, intervals, variable) {
+with_running_time <- function(formula, data, values, intervals, clock) {
   values[c("since", "visit")] <- intervals[c("lower", "upper")]
+  midpoints <- (intervals$lower + intervals$upper) / 2
+  if (isTRUE(clock$gives_time)) {
+    values$time <- in_clock_unit(midpoints, clock)
+  }
+  variable <- clock$variable
   if (is.null(variable)) {
     return(list(data = data, values = values))
   }
@@ -37,7 +42,7 @@ with_running_time <- function(formula, data, values, intervals, variable) {
     # The user's environment must not be changed.
     data <- new.env(parent = data)
   }
-  data[[variable]] <- (intervals$lower + intervals$upper) / 2
+  data[[variable]] <- midpoints
 
   terms <- terms(formula, data = data)
   expressions <- as.list(attr(terms, "variables"))[-1L]
@@ -54,16 +59,17 @@ with_running_time <- function(formula, data, values, intervals, variable) {
   list(data = data, values = values)
 }
 
-#' The design of some of a frame's rows at other times
+#' Some of a frame's rows at other times
 #'
-#' @param frame A frame from `visit_frame()` or `new_visit_frame()`.
+#' @param frame A frame from `visit_frame()` or `new_frame()`.
 #' @param rows,time Vectors of one length: row numbers, which may repeat, and a time for each.
-#' @return A list of `x` and `offset`, which does not include the length of any interval.
+#' @return A model frame with no intervals.
 #' @noRd
-design_at <- function(frame, rows, time, contrasts) {
+frame_at <- function(frame, rows, time) {
   terms <- terms(frame)
   variable <- attr(frame, "clock")$variable
   columns <- take_rows(as.list(frame), rows)
+  columns[c("(since)", "(visit)")] <- NULL
 
   # Each expression that uses time is evaluated again, from the columns that with_running_time()
   # kept. The frame has put their names in parentheses, as in "(raw age)".
@@ -86,8 +92,7 @@ design_at <- function(frame, rows, time, contrasts) {
   for (j in which(is_character & !is_argument)) {
     columns[[j]] <- factor(columns[[j]], levels(factor(frame[[j]])))
   }
-  moved <- structure(
+  structure(
     columns, class = "data.frame", row.names = .set_row_names(length(rows)), terms = terms
   )
-  list(x = build_matrix(terms, moved, contrasts), offset = frame_offset(moved))
 }

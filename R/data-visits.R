@@ -1,25 +1,48 @@
 # Counts between irregular visits. A frame's "(since)" and "(visit)" hold the ends of each row's
 # interval, and its formula sees the visit column as the midpoint. Its attribute `clock` records
-# that column's name (`variable`), the `unit` of time, and whether `since` was given `per_row`.
+# that column's name (`variable`), the `unit` of time, and whether `since` was given `per_row`. If
+# it `gives_time`, the frame's "(time)" is the midpoint too. frame_offset() adds the log of each
+# interval's length.
 
-# Whether a spec of mixpois() is for counts between visits.
-has_visits <- function(spec) !is.null(spec$options$rate)
+has_intervals <- function(frame) !is.null(attr(frame, "clock"))
+
+# The frame of a model of counts, from its `data_request()`. Where the model has a time, the request
+# `needs_time`.
+count_frame <- function(request) {
+  if (!is.null(request$columns$visit)) {
+    return(visit_frame(request))
+  }
+  if (!is.null(request$columns$since)) {
+    abort("argument", "`since` describes intervals between visits, so give `visit` too.")
+  }
+  fitting_frame(request, screen = screen_exposure)
+}
 
 # The frame for a `data_request()` that has a `visit` column. The intervals are formed before any
 # row is dropped, so that a missing count does not lengthen the next interval.
 visit_frame <- function(request) {
   values <- request_values(request)
-  variable <- running_time_variable(request)
   labels <- argument_labels(request$columns)
   intervals <- visit_intervals(values$id, values$visit, values$since, labels)
   if (is.null(values$since)) {
     check_first_intervals(intervals, labels$visit)
   }
-  prepared <- with_running_time(request$formula, request$data, values, intervals, variable)
+  clock <- list(
+    variable = running_time_variable(request), unit = intervals$unit, per_row = intervals$per_row
+  )
+  clock$gives_time <- if (isTRUE(request$needs_time) && is.null(values$time)) TRUE
+  prepared <- with_running_time(request$formula, request$data, values, intervals, clock)
   request$data <- prepared$data
   frame <- fitting_frame(request, prepared$values, screen_exposure)
-  clock <- list(variable = variable, unit = intervals$unit, per_row = intervals$per_row)
+  if (isTRUE(clock$gives_time)) {
+    attr(frame, "labels")["(time)"] <- attr(frame, "labels")["(visit)"]
+  }
   structure(frame, clock = clock)
+}
+
+# Numbers as times in the `clock`'s unit, if it has one.
+in_clock_unit <- function(time, clock) {
+  if (is.null(clock$unit)) time else as.difftime(time, units = clock$unit)
 }
 
 # Warns if the first intervals are typically more than 20 times as long as the later ones. The limit
@@ -145,18 +168,4 @@ check_intervals <- function(id, lower, upper, pairs, labels) {
   previous_end <- (upper - resolution)[pairs$earlier]
   overlapping <- pairs$later[which(lower[pairs$later] < previous_end)]
   refuse_any(overlapping, "overlaps the one before it", paste0("Correct ", labels$since, "."))
-}
-
-# Multiplies each row's mean by the length of its interval, through the offset, and puts each
-# subject's rows in the order of its visits. A frame without visits leaves the design as it is.
-add_intervals <- function(design, frame) {
-  if (is.null(attr(frame, "clock"))) {
-    return(design)
-  }
-  design$offset <- design$offset + log(frame[["(visit)"]] - frame[["(since)"]])
-  if (!is.null(design$panel)) {
-    design$time <- frame[["(visit)"]]
-    design$panel <- new_panel(frame[["(id)"]], design$time)
-  }
-  design
 }

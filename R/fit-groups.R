@@ -162,18 +162,9 @@ evaluate_again <- function(fit, expr, data) {
   evaluate_column(expr, "formula", data, environment(fit$terms))
 }
 
-# The time that each of a frame's rows covers. For counts, any offset is taken as the log of a time,
-# and it multiplies the time since the last visit if the counts lie between visits. Only the frame
-# of such counts has the attribute `clock`, which data-visits.R describes.
+# The time that each of a frame's rows covers. For counts, any offset is taken as the log of a time.
 time_at_risk <- function(frame) {
-  if (!is.null(frame[["(stop)"]])) {
-    return(frame[["(stop)"]] - frame[["(start)"]])
-  }
-  exposure <- exp(frame_offset(frame))
-  if (is.null(attr(frame, "clock"))) {
-    return(exposure)
-  }
-  exposure * (frame[["(visit)"]] - frame[["(since)"]])
+  if (is.null(frame[["(stop)"]])) exp(frame_offset(frame)) else frame[["(stop)"]] - frame[["(start)"]]
 }
 
 # The time_scale() of time_at_risk(). It comes from the times of events, the visits or the exposure,

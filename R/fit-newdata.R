@@ -4,7 +4,7 @@
 # Throughout, `name` is what the user called the new data, for messages. A `recipe` is a list from
 # part_recipe(). A fit has the same fields, and so serves as the recipe of its mean.
 
-#' Make a model frame from new data
+#' Make a model frame from new data, with no thought of intervals between visits
 #'
 #' @param fit A fit.
 #' @param newdata A data frame.
@@ -16,8 +16,8 @@
 #' @param name One string: what the user called `newdata`.
 #' @return A model frame with every row of `newdata`.
 #' @noRd
-new_frame <- function(fit, newdata, columns = character(), offsets = TRUE, response = FALSE,
-                      prepare = list, needed = NULL, name = "newdata") {
+new_plain_frame <- function(fit, newdata, columns, offsets, response, needed, name,
+                            prepare = list) {
   local_number_format(fit)
   data <- new_data(fit, newdata, name)
   terms <- attr(fit$model, "terms")
@@ -52,16 +52,6 @@ check_new_rows <- function(frame, data, name) {
   if (nrow(frame) != nrow(data)) {
     abort("data", backtick(name), " lacks the formula's variables, so they came from elsewhere.")
   }
-}
-
-# A frame from other `data` to which the fit's model can be fitted again. It has the response, every
-# column argument and every part's variables. `make_frame` is a function like new_frame().
-new_whole_frame <- function(fit, data, offsets = TRUE, make_frame = new_frame) {
-  columns <- setdiff(names(fit$columns), c("offset", "exposure"))
-  frame <- make_frame(fit, data, columns = columns, offsets = offsets, response = TRUE)
-  terms_by_part <- lapply(fit$parts, `[[`, "terms")
-  frame <- add_part_variables(frame, terms_by_part, new_data(fit, data, "newdata"))
-  with_fitted_levels(frame, fit)
 }
 
 # Gives a frame's text and factors all the levels of every part's recipe, however few its rows.

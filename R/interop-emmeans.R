@@ -65,8 +65,9 @@ with_offset_frame <- function(arguments, fit, data) {
   }
   has_offset <- !is.null(offset) || length(partner_offsets(fit, "mean")) > 0L
   if (has_offset) {
-    # An exposure is no part of the average, so the user's data need no column for it.
+    # An exposure or an interval is no part of the average, so the data need no column for it.
     fit$columns$exposure <- NULL
+    attr(fit$model, "clock") <- NULL
     frame <- if (is.null(data)) fit$model else new_frame(fit, data, name = "data")
     arguments$frame <- frame
     arguments$data[["(offset)"]] <- frame[["(offset)"]]

@@ -17,7 +17,7 @@ mixed_rows <- function(fit, newdata, type, level, response = FALSE, name = "newd
   if (!is.null(newdata)) {
     columns <- if (level == "subject") subject_columns else character()
     needed <- mixed_variables(fit, level)
-    frame <- new_frame(fit, newdata, columns, offsets, response, needed = needed, name = name)
+    frame <- new_predicted_frame(fit, newdata, columns, offsets, response, needed, name)
   }
   design <- frame_design(fit, frame, offsets)
   z <- if (level == "typical") NULL else effects_matrix(fit$spec$random, frame)

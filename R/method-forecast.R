@@ -103,12 +103,12 @@ drawn_forecast <- function(fit, newdata, history, draws) {
 }
 
 # The model frame of the earlier counts, without its incomplete rows. If `history` is NULL it is the
-# fitted frame. `make_frame` is new_frame() or a function like it, and is given the `...`.
-history_frame <- function(fit, history, make_frame = new_frame, ...) {
+# fitted frame. `columns` is as for new_frame().
+history_frame <- function(fit, history, columns) {
   if (is.null(history)) {
     return(fit$model)
   }
-  frame <- make_frame(fit, history, ..., response = TRUE, name = "history")
+  frame <- new_frame(fit, history, columns, response = TRUE, name = "history")
   if (anyNA(frame)) keep_rows(frame, complete_history(frame)) else frame
 }
 

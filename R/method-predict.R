@@ -176,7 +176,7 @@ prediction_rows <- function(fit, newdata, type, level) {
     frame <- fit$model
   } else {
     subject_columns <- if (level == "subject") c("id", "time")
-    frame <- new_frame(fit, newdata, subject_columns, with_offsets)
+    frame <- new_predicted_frame(fit, newdata, subject_columns, with_offsets)
   }
   c(frame_design(fit, frame, with_offsets), list(frame = frame, fitted = is.null(newdata)))
 }

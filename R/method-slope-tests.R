@@ -60,7 +60,7 @@ random_effect_of <- function(fit, design, name, modelled) {
   if (!is.factor(values) || nlevels(values) <= 2L) {
     return(list(slope = term, label = backtick(name), columns = list(as.double(values))))
   }
-  time <- fit$columns$time
+  time <- fit$columns$time %||% fit$columns$visit
   if (is_function_of(term, time)) {
     if (as.character(time) %in% modelled) {
       return(NULL)

@@ -117,11 +117,23 @@ few_subjects_note <- function(fit, inference) {
 describe_fit <- function(fit) {
   c(
     engine(fit)$report$title(fit),
+    describe_intervals(fit),
     paste("Formula:", deparse1(fit$formula)),
     describe_data_size(fit),
     describe_sample(fit),
     describe_left_out(fit)
   )
+}
+
+# For counts between visits, a line that says how the rate gives an interval's mean.
+describe_intervals <- function(fit) {
+  if (!has_intervals(fit$model)) {
+    return(NULL)
+  }
+  unit <- describe_time_unit(fit$model, attr(fit$model, "clock")$unit, "(visit)")
+  is_integrated <- identical(fit$spec$options$rate, "integrated")
+  how <- if (is_integrated) "integrated over" else "at the midpoint of"
+  paste0("Rate: per ", unit, ", ", how, " each interval between visits")
 }
 
 # A line with the numbers of subjects, rows and events, and those that any weights stand for.

@@ -5,15 +5,19 @@
 # evaluates it at most once, and only if a test is run.
 mixpois_assumptions <- function(fit, design, derivatives, level = intercept_scores(derivatives)) {
   # The call that fits the same data by the function named `fitter`, with any other random `effect`.
-  # It is NULL for counts between visits, which no other model takes.
+  # Of the others, only corgamma() takes counts between visits.
   call_to <- function(fitter, effect = NULL, ...) {
-    if (has_visits(fit$spec)) {
+    if (has_intervals(fit$model) && fitter != "corgamma") {
       return(NULL)
     }
-    changed_call(fit, fitter, formula = richer_formula(fit, effect), id = NULL, xi = NULL, ...)
+    formula <- richer_formula(fit, effect)
+    changed_call(fit, fitter, formula = formula, id = NULL, xi = NULL, conditional = NULL, ...)
   }
   # Extra variation within subjects calls for a frailty that changes with time, if there are times.
   poisson_remedy <- function() {
+    if (has_intervals(fit$model)) {
+      return(call_to("corgamma", rate = NULL))
+    }
     time <- time_expression(fit, design$panel)
     if (is.null(time)) call_to("nbmixed") else call_to("corgamma", time = time)
   }

@@ -82,7 +82,6 @@ conditional_rows <- function(fit, newdata, type, level) {
   rows <- mixpois_rows(with_zero_intercept(fit), newdata, type, level)
   rows$x <- without_intercept_column(rows$x, fit)
   are_fitted_counts <- is.null(newdata) && type != "rate"
-  rows$panel <- NULL
   if (level != "subject" && !are_fitted_counts) {
     return(rows)
   }
@@ -182,7 +181,7 @@ simulate_multinomial <- function(fit, design) {
 }
 
 conditional_title <- function(fit) {
-  c("Conditional Poisson model, which compares each subject with itself", rate_title(fit))
+  "Conditional Poisson model, which compares each subject with itself"
 }
 
 # What two fits must have in common to be nested.

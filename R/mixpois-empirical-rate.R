@@ -135,11 +135,19 @@ mean_fitted_rate <- function(fit, rows, opens, closes, middle) {
     covering <- rows[opens <= stretch & closes > stretch]
     if (length(covering) > 0L) {
       time <- rep(middle[[stretch]], length(covering))
-      design <- design_at(fit$model, covering, time, fit$contrasts)
-      fitted[[stretch]] <- weighted.mean(fitted_means(fit, design), row_weights(fit)[covering])
+      rates <- moment_rates(fit, covering, time)
+      fitted[[stretch]] <- weighted.mean(rates, row_weights(fit)[covering])
     }
   }
   fitted
+}
+
+# The population's rate for some of a fit's `rows`, each at a `time`.
+moment_rates <- function(fit, rows, time) {
+  frame <- frame_at(fit$model, rows, time)
+  moments <- frame_design(fit, frame)
+  moments$z <- if (has_random_effects(fit)) effects_matrix(fit$spec$random, frame)
+  exp(log_prediction(fit, moments, "population"))
 }
 
 #' @rdname empirical_rate

@@ -46,8 +46,9 @@ piece_slices <- function(pieces, frame, contrasts) {
   row <- pieces$row[piece]
   width <- (pieces$upper - pieces$lower)[piece]
   time <- pieces$lower[piece] + width * rules$at[node]
-  slices <- design_at(frame, row, time, contrasts)
-  slices$offset <- slices$offset + log(width) + log(rules$weight[node])
+  moments <- frame_at(frame, row, time)
+  slices <- list(x = build_matrix(terms(frame), moments, contrasts))
+  slices$offset <- frame_offset(moments) + log(width) + log(rules$weight[node])
   c(slices, list(row = row, piece = piece, innermost = node == first_tanh_sinh))
 }
 
@@ -155,13 +156,32 @@ collapse_slices <- function(rows, coefficients) {
   rows
 }
 
-# Adds a frame's intervals to its `design`. If the fit's rate is integrated, the design also gains
-# slices that are accurate at the fit's coefficients.
+# The `design` of a frame, in_visit_order(). If the fit's rate is integrated, it also gains slices
+# that are accurate at the fit's coefficients.
 with_fitted_intervals <- function(fit, design, frame) {
-  design <- add_intervals(design, frame)
+  design <- in_visit_order(design, frame)
   if (identical(fit$spec$options$rate, "integrated")) {
     pieces <- refine_pieces(whole_intervals(frame, design), frame, fit$contrasts, fit$coefficients)
     design$slices <- piece_slices(pieces, frame, fit$contrasts)
   }
   design
+}
+
+# Puts each subject's rows in the order of any visits, whose times become the design's.
+in_visit_order <- function(design, frame) {
+  if (has_intervals(frame) && !is.null(design$panel)) {
+    design$time <- frame[["(visit)"]]
+    design$panel <- new_panel(frame[["(id)"]], design$time)
+  }
+  design
+}
+
+# The `rows` of new_prediction() for mixpois(). An integrated rate gives the count of an interval.
+mixpois_rows <- function(fit, newdata, type, level) {
+  rows <- prediction_rows(fit, newdata, type, level)
+  if (type == "rate") {
+    return(rows)
+  }
+  rows <- with_fitted_intervals(fit, rows, rows$frame)
+  if (is.null(rows$slices)) rows else collapse_slices(rows, fit$coefficients)
 }

@@ -39,16 +39,11 @@ simulate_shared <- function(fit, design) {
 # The distribution of each count in `newdata`, given the counts in `history` or else the fitted
 # ones. It is one negative binomial for each row, in the form that negbin_mixture() takes.
 shared_forecast <- function(fit, newdata, history) {
-  frame <- if (has_visits(fit$spec)) {
-    history_frame(fit, history, new_visit_frame, need_id = TRUE)
-  } else {
-    history_frame(fit, history, columns = "id")
-  }
+  frame <- history_frame(fit, history, "id")
   design <- with_fitted_intervals(fit, frame_design(fit, frame), frame)
   past <- history_rows(fit, frame, design)
-  # A subject's first new interval begins at its last visit in the history.
-  past_visits <- if (has_visits(fit$spec)) list(id = past$id, time = past$frame[["(visit)"]])
-  future <- forecast_rows(fit, mixpois_rows(fit, newdata, "response", "subject", past_visits))
+  new_rows <- mixpois_rows(with_past_visits(fit, frame), newdata, "response", "subject")
+  future <- forecast_rows(fit, new_rows)
 
   # Each future row gets its subject's observed and expected totals, which are zero for a new one.
   subject <- match(future$id, unique(past$id))

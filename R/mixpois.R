@@ -105,22 +105,17 @@ mixpois <- function(formula, data = NULL, id, ..., visit, since, rate = c("midpo
     new_spec("mixpois", "mixpois", "full", held = list(xi = xi))
   }
 
-  if (is.null(request$columns$visit)) {
-    if (rate == "integrated" || !is.null(request$columns$since)) {
-      abort(
-        "argument", "`since` and `rate` describe intervals between visits, so give `visit` too."
-      )
-    }
-    frame <- fitting_frame(request, screen = screen_exposure)
-  } else {
+  if (!is.null(request$columns$visit)) {
     spec$options$rate <- rate
-    frame <- visit_frame(request)
+  } else if (rate == "integrated") {
+    abort("argument", "`rate` describes intervals between visits, so give `visit` too.")
   }
+  frame <- count_frame(request)
   if (conditional) {
     frame <- informative_subjects(frame)
   }
   check_design_size(terms(frame), frame, control)
-  design <- add_intervals(count_design(frame, contrasts = contrasts), frame)
+  design <- in_visit_order(count_design(frame, contrasts = contrasts), frame)
   if (is.null(xi)) {
     check_subjects(design, frame)
   }
@@ -184,7 +179,6 @@ estimate_integrated <- function(spec, design, frame, control) {
 
 # The engine of a shared frailty model, which is the correlated frailty model with rho = 1.
 model_engine.longcount_mixpois <- function(spec) { # nolint: object_name_linter.
-  make_frame <- if (has_visits(spec)) new_visit_frame else new_frame
   new_engine(
     fitting = new_fitting(mixpois_design, estimate_mixpois, same_spec, every_row),
     prediction = log_linear_prediction(mixpois_rows, shared_effect),
@@ -213,7 +207,7 @@ model_engine.longcount_mixpois <- function(spec) { # nolint: object_name_linter.
       draw_multipliers = function(fit, past, future) {
         draw_shared_multipliers(parameter_value(fit, "xi"), past, future)
       },
-      whole_frame = function(fit, data, offsets) new_whole_frame(fit, data, offsets, make_frame)
+      whole_frame = new_whole_frame
     ),
     simulate_design = simulate_count_design,
     dependence = shared_dependence
@@ -229,7 +223,7 @@ mixpois_design <- function(fit) {
 # The panels that plot() adds: the frailties and, for counts between visits, the rate over time.
 mixpois_plots <- function(fit) {
   plots <- list(effects = plot_effects)
-  if (has_visits(fit$spec)) {
+  if (has_intervals(fit$model)) {
     plots$rate <- plot_rate
   }
   plots
@@ -243,19 +237,7 @@ mixpois_nesting <- function(fit, design) {
   )
 }
 
-mixpois_title <- function(fit) {
-  c("Shared gamma frailty model, by maximum likelihood", rate_title(fit))
-}
-
-# For counts between visits, the line of the summary that describes the rate.
-rate_title <- function(fit) {
-  if (!has_visits(fit$spec)) {
-    return(NULL)
-  }
-  unit <- describe_time_unit(fit$model, attr(fit$model, "clock")$unit, "(visit)")
-  how <- if (fit$spec$options$rate == "midpoint") "at the midpoint of" else "integrated over"
-  paste0("Rate: per ", unit, ", ", how, " each interval between visits")
-}
+mixpois_title <- function(fit) "Shared gamma frailty model, by maximum likelihood"
 
 # The summary gains the field `thall`, and a table of it, if the user asks for that `form`.
 mixpois_summary_fields <- function(fit, covariance, form) {

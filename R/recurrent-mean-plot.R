@@ -47,6 +47,9 @@ mean_figure <- function(x, at_risk) {
   # The curves start at zero, unless that would leave half the plot empty, as it would with dates.
   origin <- if (min(x$time) < max(x$time) / 2) min(0, x$time) else min(x$time)
   by_group <- lapply(split(curves, curves$group, drop = TRUE), function(curve) {
+    if (isTRUE(attr(x, "linear"))) {
+      return(curve[c("time", "mean", "conf.low", "conf.high", "group")])
+    }
     corners <- lapply(curve[c("mean", "conf.low", "conf.high")], step_heights)
     data.frame(time = c(origin, rep(curve$time, each = 2L)), corners, group = curve$group[1L])
   })

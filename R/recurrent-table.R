@@ -95,7 +95,7 @@ new_event_frame <- function(fit, data, name) {
   }
   arguments <- intersect(history_columns, names(fit$columns))
   fit$columns <- fit$columns[intersect(c(arguments, "strata"), names(fit$columns))]
-  frame <- new_whole_frame(fit, data, make_frame = function(...) new_frame(..., name = name))
+  frame <- new_whole_frame(fit, data, name = name)
   check_complete_rows(data, ifelse(complete.cases(frame), 0, NA), name)
 
   labels <- event_labels(fit$columns, terms(frame)[[2L]])
