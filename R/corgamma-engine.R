@@ -35,7 +35,7 @@ corgamma_engine <- function(..., ranef, id_variables, embed) {
     comparison = new_comparison(
       count_outcome, corgamma_nesting, implied = numeric(), embed, already_aligned
     ),
-    checks = new_checks(corgamma_assumptions, caveat = nothing),
+    checks = new_checks(corgamma_assumptions, caveat = nothing, count_confounding),
     likelihood = exact_likelihood(sample_size = nobs),
     subjects = new_subject_effects(ranef, corgamma_quantiles),
     forecast = new_forecast(corgamma_forecast, id_variables),

@@ -22,12 +22,16 @@ gee_subject_terms <- c(none = 0L, scores = 1L, information = 2L)
 gee_tolerance <- 1e-7
 
 # The kernel's problem. Its details have the weighted number of `rows`, and the weighted number of
-# the `pairs` of rows from which the correlation is estimated.
+# the `pairs` of rows from which the correlation is estimated. They also have any `inflation` of the
+# rows' weights, and any model of `staying` from which that comes.
 gee_problem <- function(design, spec, control) {
+  staying <- if (!is.null(design$stays)) fit_staying(design)
+  inflation <- staying$weight %||% design$inflation
   problem <- panel_problem(design, control)
   correlation <- spec$options$correlation
   sizes <- panel_sizes(design$panel)
-  n_rows <- sum(design$weights * sizes)
+  inflated_sizes <- if (is.null(inflation)) sizes else sum_by_subject(inflation, design$panel)
+  n_rows <- sum(design$weights * inflated_sizes)
   details <- if (correlation == "ar1") {
     autoregression_details(design)
   } else if (!is.null(spec$options$times)) {
@@ -41,7 +45,8 @@ gee_problem <- function(design, spec, control) {
   if (n_rows <= ncol(problem$x)) {
     abort("data", "There are no more rows than coefficients, so the scale cannot be estimated.")
   }
-  with_details(problem, c(details, list(rows = n_rows)))
+  weighting <- list(inflation = inflation[design$panel$order], staying = staying)
+  with_details(problem, c(details, list(rows = n_rows), weighting))
 }
 
 # The details for AR(1): those of kernel_clock(), the distinct `gaps` between consecutive visits in
@@ -127,6 +132,9 @@ gee_equations <- function(problem, beta, working, by_subject, threads) {
     }
     abort_indefinite("The estimated", why, indefinite_remedy)
   }
+  if (by_subject == "scores" && !is.null(problem$details$staying)) {
+    equations$scores <- projected_scores(equations$scores, problem$details$staying, problem$weights)
+  }
   # The kernel takes the scale to be one.
   lapply(equations, scale_rows, 1 / working$scale)
 }
@@ -166,7 +174,9 @@ gee_estimate <- function(problem, beta, working, spec, control, iterations, chan
     )
   }
   df <- sum(!is.na(estimate$coefficients))
-  c(estimate, list(working = working, df = df, cautions = cautions))
+  results <- list(working = working, df = df, cautions = cautions)
+  results$staying <- problem$details$staying
+  c(estimate, results)
 }
 
 # The table of the working parameters: the scale, any theta, and any single correlation rho.

@@ -3,7 +3,7 @@
 #' A log-linear model for the population's mean, with a working correlation between a subject's
 #' counts (Liang & Zeger 1986). The coefficients and their robust errors hold even if that
 #' correlation, or the variance, is wrong. Visits must be missed for reasons unrelated to the
-#' counts.
+#' counts, unless `dropout` gives a model of who leaves.
 #'
 #' @inheritParams corgamma
 #' @param formula A formula, `count ~ terms`, as for [glm()]. The counts may be fractions.
@@ -16,6 +16,31 @@
 #'   correlation matrix. That has a row for each distinct time in order, or row names that are
 #'   times.
 #' @param theta `NULL` to estimate it, or one number at which to hold it.
+#' @param dropout `NULL`, or a one-sided formula for the chance of staying in the study, such as
+#'   `~ log1p(count) + treatment`. See the section on dropout.
+#' @param sampling_weights As for [mixpois()]. Under working independence and with no `dropout`,
+#'   they may change within a subject, as weights for treatment or censoring do.
+#'
+#' @section Dropout:
+#' A GEE is biased if those who leave differ in their earlier counts from those who stay.
+#' [check_model()] tests for that. `dropout` removes the bias with inverse-probability weights
+#' (Robins, Rotnitzky & Zhao 1995), provided that its model is right and that leaving does not depend
+#' on the counts that were never seen.
+#'
+#' The formula is read at each visit, in a logistic model of being seen at the next, so that visit's
+#' count may be in it. The planned visits are the distinct values of `time`. Everyone must be seen at
+#' each until they leave, and the working correlation must be independence. The errors allow for
+#' estimating the weights, and [bootstrap_fit()] estimates them again in each sample.
+#'
+#' The summary shows the model of staying, the largest weight and the effective size, which is
+#' `sum(w)^2 / sum(w^2)` over the rows. [weights()] gives the weights. There is a warning if one is over
+#' 20, or if a chance of staying is under 0.05. The plots of residuals are not weighted.
+#'
+#' @section Counts between irregular visits:
+#' `visit` and `since` mean what they do in [mixpois()]. The rate is taken to be constant within an
+#' interval, at its value in the middle, and the visits' times must not depend on the events. The
+#' robust errors assume nothing of any frailty. The middle is also the visit's time, unless `time` is
+#' given: do that, with the number of the planned visit, for `dropout` or a full correlation matrix.
 #'
 #' @section Moment estimators:
 #' With Pearson residuals `r`, `N` rows and `p` coefficients, the scale is `sum(r^2) / (N - p)`, as
@@ -34,32 +59,51 @@
 #'   The working parameters have no standard errors.
 #' @references Liang, K.-Y. and Zeger, S. L. (1986). Longitudinal data analysis using generalized
 #'   linear models. *Biometrika* 73, 13-22.
+#'
+#'   Robins, J. M., Rotnitzky, A. and Zhao, L. P. (1995). Analysis of semiparametric regression
+#'   models for repeated outcomes in the presence of missing data. *Journal of the American
+#'   Statistical Association* 90, 106-121.
 #' @seealso [vcov.longcount()] for small trials, [working_correlation()] and
 #'   [dfbeta()][dfbeta.longcount].
 #' @examples
 #' fit <- countgee(count ~ treatment + log(baseline), seizures, id, period, correlation = "ar1")
 #' summary(fit)
 #' rate_ratios(fit, correction = "md")
+#'
+#' # Some patients with many seizures are made to leave after the second period.
+#' leavers <- with(seizures, id[period == 2 & count > 5 & id %% 2 == 0])
+#' seen <- subset(seizures, period <= 2 | !id %in% leavers)
+#' summary(countgee(count ~ treatment + period, seen, id, period, dropout = ~ log1p(count)))
 #' @export
 countgee <- function(formula, data = NULL, id, time, ..., family = c("poisson", "negbin"),
                      correlation = c("independence", "exchangeable", "ar1", "unstructured"),
                      theta = NULL, subset, weights, offset, exposure, na.action = NULL,
-                     contrasts = NULL, control = longcount_control(), cluster, sampling_weights) {
-  check_dots(..., .advice = visit_advice)
+                     contrasts = NULL, control = longcount_control(), cluster, sampling_weights,
+                     visit, since, dropout = NULL) {
+  check_dots(...)
   family <- family_name(family)
   family <- choose_option(family)
   check_theta(family, theta)
   structure <- if (is.matrix(correlation)) "fixed" else choose_option(correlation)
   control <- as_control(control)
   call <- written_call("countgee")
-  needs_time <- structure == "ar1" || has_full_matrix(structure)
-  required <- if (needs_time) c("id", "time") else "id"
-  request <- data_request(call, formula, data, na.action, parent.frame(), required)
-  frame <- fitting_frame(request, screen = screen_exposure)
+  is_weighted <- !is.null(dropout)
+  if (is_weighted) {
+    check_dropout_structure(structure)
+  }
+  needs_time <- structure == "ar1" || has_full_matrix(structure) || is_weighted
+  required <- c("id", if (needs_time && is.null(call$visit)) "time")
+  request <- data_request(
+    call, formula, data, na.action, parent.frame(), required, parts = list(dropout = dropout)
+  )
+  request$needs_time <- TRUE
+  request$row_sampling <- structure == "independence" && !is_weighted
+  frame <- set_dropout_aside(count_frame(request))
   spec <- new_spec(
     "countgee", "countgee", "none", variant = structure, held = held_theta(family, theta),
     options = list(family = family, correlation = structure)
   )
+  spec$options$dropout <- if (is_weighted) TRUE
   check_design_size(terms(frame), frame, control)
   design <- gee_design(frame, terms(frame), contrasts, structure)
   check_subjects(design, frame)
@@ -76,15 +120,21 @@ countgee <- function(formula, data = NULL, id, time, ..., family = c("poisson", 
     spec$options$matrix <- fixed_correlation(correlation, spec$options$times, ordered)
   }
   estimate <- estimate_gee(spec, design, control)
+  if (is_weighted) {
+    frame[["(dropout weights)"]] <- estimate$staying$weight
+    estimate$cautions <- dropout_cautions(estimate$staying, frame)
+    estimate$dropout <- describe_staying(estimate$staying, design)
+    estimate$staying <- NULL
+    if (estimate$dropout$left == 0) {
+      inform("data", "No one drops out, so every weight for dropout is 1.")
+    }
+  }
   finish_fit(estimate, spec, design, frame, request, call, control)
 }
 
 # Whether the working correlation named `structure` is a matrix with a row for each occasion. An
 # occasion is one of the distinct times, and the spec's option `times` holds their labels.
 has_full_matrix <- function(structure) structure %in% c("unstructured", "fixed")
-
-# Whether a column of times is text or a factor, with some label that is not a number.
-has_words <- function(time) is_text(time) && any(classify_text(text_values(time)) != "number")
 
 #' The design of a GEE
 #'
@@ -97,6 +147,7 @@ has_words <- function(time) is_text(time) && any(classify_text(text_values(time)
 #' @return A design. For a full matrix, it has the number of each row's `occasion`.
 #' @noRd
 gee_design <- function(frame, terms, contrasts, structure, labels = NULL) {
+  given <- frame
   time <- frame[["(time)"]]
   if (structure != "ar1" && has_words(time)) {
     # R cannot translate text in the "bytes" encoding, so labels are compared in printable form.
@@ -107,11 +158,9 @@ gee_design <- function(frame, terms, contrasts, structure, labels = NULL) {
   }
   design <- count_design(frame, terms, contrasts, fractions = TRUE)
   if (has_full_matrix(structure)) {
-    # A panel with the times as its ids numbers them in order.
-    times <- merge_ties(as.vector(design$time))
-    design <- with_row_values(design, list(occasion = new_panel(times)$subject))
+    design <- with_row_values(design, list(occasion = planned_visits(design$time)))
   }
-  design
+  if (is.null(attr(frame, "dropout"))) design else with_staying_rows(design, given)
 }
 
 # The label of each occasion, in order. It stops if there are too many for a full matrix.
@@ -174,11 +223,13 @@ model_engine.longcount_countgee <- function(spec) { # nolint: object_name_linter
   new_engine(
     fitting = new_fitting(design, estimate_gee, same_spec, every_row),
     prediction = log_linear_prediction(prediction_rows, gee_effect),
-    report = count_report(countgee_title, countgee_notes, countgee_plots, fitted_family),
+    report = count_report(
+      countgee_title, countgee_notes, countgee_plots, fitted_family, dropout_summary_fields
+    ),
     comparison = new_comparison(
       count_outcome, countgee_nesting, implied = numeric(), embed = identity, already_aligned
     ),
-    checks = new_checks(assumptions = nothing, caveat = nothing),
+    checks = new_checks(assumptions = nothing, caveat = nothing, biases = dropout_assumptions),
     counts = new_count_distribution(
       variance = gee_variance, covariance = gee_covariance, tails = gee_tails,
       simulate = simulate_gee, stand_in = gee_stand_in,
@@ -191,7 +242,10 @@ model_engine.longcount_countgee <- function(spec) { # nolint: object_name_linter
       likelihood = paste(
         "GEE has no likelihood.", "anova() gives Wald and score tests, and qic() compares fits."
       ),
-      subjects = no_subject_effects
+      subjects = no_subject_effects,
+      model_errors = if (isTRUE(options$dropout)) {
+        "Model-based errors do not allow for the weights for dropout."
+      }
     )
   )
 }
@@ -201,7 +255,8 @@ countgee_title <- function(fit) {
   options <- fit$spec$options
   variance <- if (options$family == "poisson") "Poisson" else "negative binomial"
   structure <- if (options$correlation == "ar1") "AR(1)" else options$correlation
-  paste0("GEE with ", variance, " variance and ", structure, " working correlation")
+  weighted <- if (isTRUE(options$dropout)) ", weighted for dropout"
+  paste0("GEE with ", variance, " variance and ", structure, " working correlation", weighted)
 }
 
 # The sentences at the foot of the summary, which does not print a full correlation matrix.
@@ -215,7 +270,7 @@ countgee_notes <- function(fit) {
 # The panels that plot() adds. That of the correlation against the lag needs times that are not
 # text.
 countgee_plots <- function(fit) {
-  has_lags <- !is.null(fit$columns$time) && !is_text(fit$model[["(time)"]])
+  has_lags <- !is.null(fit$model[["(time)"]]) && !is_text(fit$model[["(time)"]])
   correlation_plot <- if (has_lags) list(correlation = plot_correlation)
   c(correlation_plot, list(influence = plot_influence))
 }
@@ -225,6 +280,6 @@ countgee_nesting <- function(fit, design) {
   options <- fit$spec$options
   list(
     model = "GEE", family = options$family, correlation = options$correlation,
-    subjects = subject_pattern(design)
+    subjects = subject_pattern(design), "weights of the rows" = signif(design$inflation %||% 1, 8L)
   )
 }

@@ -24,7 +24,10 @@ part_kinds <- list(
   terminal = list(
     title = "Death", ratio = "Hazard ratio", argument = "death",
     separation = "a group or a piece of time has no deaths"
-  )
+  ),
+  # Its variables are read as a part's are, but it is no predictor of the counts. They may include
+  # the response.
+  dropout = list(argument = "dropout", may_use_response = TRUE)
 )
 
 # The name that a part's coefficient has among all of a fit's: "zero~x".

@@ -79,8 +79,10 @@ data_request <- function(call, formula, data, na_action, caller, required = "id"
     columns = c(columns, group_columns), groups = groups, subset = call$subset,
     na_action = match.fun(na_action), time_units = time_units
   )
+  formulas <- request_formulas(request)
+  exempt <- vapply(part_kinds[names(formulas)], function(kind) isTRUE(kind$may_use_response), NA)
   refuse_outcome_terms(
-    request_formulas(request), referenced_columns(formula[[2L]]),
+    formulas[!exempt], referenced_columns(formula[[2L]]),
     "the response itself. Leave it out, or for an earlier count make a column of that."
   )
 

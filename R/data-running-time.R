@@ -96,3 +96,8 @@ frame_at <- function(frame, rows, time) {
     columns, class = "data.frame", row.names = .set_row_names(length(rows)), terms = terms
   )
 }
+
+# Numbers as times in the `clock`'s unit, if it has one.
+in_clock_unit <- function(time, clock) {
+  if (is.null(clock$unit)) time else as.difftime(time, units = clock$unit)
+}

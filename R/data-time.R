@@ -68,3 +68,6 @@ describe_time_unit <- function(frame, unit, name = "(time)") {
   singular <- c(secs = "second", mins = "minute", hours = "hour", days = "day", weeks = "week")
   paste(1, singular[[unit]])
 }
+
+# Whether a column of times is text or a factor, with some label that is not a number.
+has_words <- function(time) is_text(time) && any(classify_text(text_values(time)) != "number")

@@ -40,11 +40,6 @@ visit_frame <- function(request) {
   structure(frame, clock = clock)
 }
 
-# Numbers as times in the `clock`'s unit, if it has one.
-in_clock_unit <- function(time, clock) {
-  if (is.null(clock$unit)) time else as.difftime(time, units = clock$unit)
-}
-
 # Warns if the first intervals are typically more than 20 times as long as the later ones. The limit
 # is chosen to catch calendar years or ages that were given as visits without `since`, so that each
 # first count would cover all the time since zero.

@@ -102,15 +102,17 @@ new_comparison <- function(outcome, nesting, implied, embed, align) {
 # The `align` of a model whose fits can always be compared as they are.
 already_aligned <- function(fit, fits) fit
 
-#' What a model's standard errors rest on
+#' What a model's estimates and standard errors rest on
 #'
 #' @param assumptions `function(fit, design, derivatives)`: a list of the `new_assumption()`s that
 #'   its model-based errors rest on, with the likeliest failure first. `derivatives` is a list from
 #'   `subject_derivatives()`.
 #' @param caveat `function(fit)`: sentences on why its errors are unreliable whatever the data.
+#' @param biases `function(fit, design)`: a list of the `new_bias()`es, whose failure no kind of
+#'   standard error can mend.
 #' @noRd
-new_checks <- function(assumptions, caveat) {
-  list(assumptions = assumptions, caveat = caveat)
+new_checks <- function(assumptions, caveat, biases) {
+  list(assumptions = assumptions, caveat = caveat, biases = biases)
 }
 
 #' How far a model's likelihood can be trusted

@@ -226,8 +226,8 @@ weights.longcount <- function(object, type = "prior", ...) {
   check_dots(..., .harmless = courtesy_arguments)
   object <- upgrade_fit(object)
   choose_option(type, "prior")
-  # A row's weight is its frequency times its sampling weight. With neither, the result is NULL.
-  columns <- intersect(names(weight_meanings), names(object$model))
+  # A row's weight is its frequency times its other weights. With none, the result is NULL.
+  columns <- intersect(c(names(weight_meanings), "(dropout weights)"), names(object$model))
   if (length(columns) > 0L) {
     weights <- Reduce(`*`, object$model[columns])
     by_row(object, as.double(weights))

@@ -22,6 +22,21 @@ new_assumption <- function(claim, failure, method, test, remedy, within, variabl
   )
 }
 
+#' Describe an assumption without which the estimates are biased
+#'
+#' @param claim,method,test,remedy As for `new_assumption()`. The test's result may say that the
+#'   failure is `harmless`.
+#' @param level One number: the significance level of its test.
+#' @param warning `NULL` if only `check_model()` tests it. Otherwise two strings for the warning of a
+#'   new fit: the finding, and the advice that comes before the remedy.
+#' @return A list of those fields.
+#' @noRd
+new_bias <- function(claim, method, test, remedy, level, warning = NULL) {
+  list(
+    claim = claim, method = method, test = test, remedy = remedy, level = level, warning = warning
+  )
+}
+
 # The probability that a statistic with mean zero is above `excess`, by Pearson's three-moment
 # approximation. A chi-squared variable has the skewness sqrt(8 / df), so `df` is chosen to give it
 # the statistic's skewness, and it is then shifted and scaled to have the same mean and variance.

@@ -48,6 +48,25 @@
 #' * The sandwich test sets each term's robust variance against its model-based one. It has less
 #'   power than the others, and some against any misfit.
 #'
+#' @section Checks for bias:
+#' Two failures bias the estimates themselves, so robust errors do not help.
+#'
+#' A random effect or a frailty is assumed to be independent of the covariates. That fails if, say,
+#' sicker patients are more often exposed. For each covariate that varies within subjects, a robust
+#' score test asks whether the subjects' means of it predict their counts (Mundlak 1978). The levels
+#' of these tests add up to 0.008. Any fit warns if one is significant and the bias is over half a
+#' standard error. The remedy is `mixpois(conditional = TRUE)`, or to add those means to the formula.
+#'
+#' Functions of time are not tested, and nor is a covariate that changes only at events. Another
+#' covariate that earlier counts affect can fail the test although the model is right, and the
+#' conditional model is then biased too. Weak confounding escapes the test, and a covariate that is
+#' constant within subjects has none.
+#'
+#' A GEE assumes that dropout does not depend on earlier counts. If the visits have an order and there
+#' are no weights for dropout, `check_model()` tests that at 0.005. The remedy is `dropout` in
+#' [countgee()].
+#'
+#' @section Other checks:
 #' Robust errors assume only that there are enough independent subjects or clusters.
 #'
 #' For a model of counts, the last rows set the data against counts that are simulated from the fit,
@@ -62,6 +81,8 @@
 #' @references
 #' Dean, C. B. (1992). Testing for overdispersion in Poisson and binomial regression models.
 #' *Journal of the American Statistical Association* 87, 451-457.
+#'
+#' Mundlak, Y. (1978). On the pooling of time series and cross section data. *Econometrica* 46, 69-85.
 #'
 #' White, H. (1982). Maximum likelihood estimation of misspecified models. *Econometrica* 50, 1-25.
 #' @examples
@@ -105,6 +126,7 @@ check_model_table <- function(fit) {
   } else {
     rows <- list(enough_units_row(fit))
   }
+  rows <- c(rows, lapply(engine(fit)$checks$biases(fit, design), assumption_row))
   # Simulations from a distribution that only stands in for the model's would not test the model.
   if (!is.null(engine(fit)$counts) && is.null(stand_in_note(fit))) {
     rows <- c(rows, simulated_rows(fit, design))
@@ -114,11 +136,11 @@ check_model_table <- function(fit) {
 }
 
 # Tests one of the model_assumptions(), and gives its row of the table. If no model does without the
-# assumption, the remedy is robust errors.
-assumption_row <- function(assumption, fit) {
+# assumption, the remedy is robust errors for the `fit`. That is NULL for a bias, which they leave.
+assumption_row <- function(assumption, fit = NULL) {
   result <- assumption$test()
   remedy <- assumption$remedy()
-  if (is.null(remedy) && has_enough_units(fit)) {
+  if (is.null(remedy) && !is.null(fit) && has_enough_units(fit)) {
     remedy <- robust_call(fit)
   }
   check_row(

@@ -1,5 +1,5 @@
-# The check that runs as a fit is made, and warns if its model-based standard errors are too small.
-# ?check_model states the rule.
+# The check that runs as a fit is made, and warns if its estimates are biased or its model-based
+# standard errors are too small. ?check_model states the rule.
 
 # The significance levels of a model's specific tests add up to this. The sandwich test adds little,
 # so that under 2% of fits to data from the model warn.
@@ -53,7 +53,8 @@ is_rejected <- function(assumption, result) isTRUE(result$p.value < assumption$l
 #'
 #' @param fit A fit.
 #' @param design,estimate Those that it was made from. They are evaluated only if a test is.
-#' @return The fit, with any warning as its `misfit`.
+#' @return The fit, with any warning about its errors as its `misfit`, and any of bias among its
+#'   `cautions`.
 #' @noRd
 checked_fit <- function(fit, design, estimate) {
   if (!fit$control$check) {
@@ -64,10 +65,25 @@ checked_fit <- function(fit, design, estimate) {
   if (is.null(misfit) && has_model_errors) {
     misfit <- find_misfit(fit, design, estimate$derivatives)
   }
-  if (!is.null(misfit)) {
-    warn("misfit", paste(misfit, collapse = "\n"))
+  bias <- find_bias(fit, design)
+  for (lines in Filter(Negate(is.null), list(bias, misfit))) {
+    warn("misfit", paste(lines, collapse = "\n"))
   }
-  with_fields(fit, list(misfit = misfit))
+  with_fields(fit, list(misfit = misfit, cautions = c(fit$cautions, bias[1L])))
+}
+
+# The lines of the warning for the first bias that matters, or NULL if there is none.
+find_bias <- function(fit, design) {
+  if (!fit$convergence$converged) {
+    return(NULL)
+  }
+  for (bias in engine(fit)$checks$biases(fit, design)) {
+    result <- if (!is.null(bias$warning)) bias$test()
+    if (is_rejected(bias, result) && !isTRUE(result$harmless)) {
+      return(c(bias$warning[[1L]], advice_lines(bias$warning[[2L]], bias$remedy())))
+    }
+  }
+  NULL
 }
 
 # The lines of the warning for the first assumption whose failure matters, or NULL if there is none.

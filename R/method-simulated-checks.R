@@ -63,7 +63,8 @@ variance_row <- function(fit, design, simulated) {
 zeros_test <- function(fit, design, simulated) {
   draws <- length(simulated)
   weights <- design$weights
-  zeros_by_subject <- function(y) sum_by_subject(as.double(y == 0), design$panel)
+  inflation <- design$inflation %||% 1
+  zeros_by_subject <- function(y) sum_by_subject((y == 0) * inflation, design$panel)
   simulated_zeros <- vapply(simulated, zeros_by_subject, numeric(length(weights)))
   simulated_zeros <- matrix(simulated_zeros, ncol = draws)
 

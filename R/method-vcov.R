@@ -141,6 +141,8 @@ model_covariance <- function(fit) {
     "The inverse information of a composite likelihood understates the uncertainty."
   } else if (!is.null(fit$subjects$sampling)) {
     "Model-based errors do not allow for the sampling weights."
+  } else {
+    engine(fit)$refusals$model_errors
   }
   if (!is.null(objection)) {
     warn("unsupported", objection, " Use `type = \"robust\"`.")

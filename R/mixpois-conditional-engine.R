@@ -20,7 +20,7 @@ model_engine.longcount_conditional <- function(spec) { # nolint: object_name_lin
       function(fit) "counts given their totals", conditional_nesting, implied = numeric(),
       embed = identity, already_aligned
     ),
-    checks = new_checks(assumptions = nothing, caveat = nothing),
+    checks = new_checks(assumptions = nothing, caveat = nothing, biases = nothing),
     counts = new_count_distribution(
       variance = multinomial_variance,
       covariance = function(fit, design, first, second) -1 / row_totals_of_subject(design)[first],

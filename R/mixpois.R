@@ -188,7 +188,7 @@ model_engine.longcount_mixpois <- function(spec) { # nolint: object_name_linter.
     comparison = new_comparison(
       count_outcome, mixpois_nesting, implied = c(rho = 1), embed_regression, already_aligned
     ),
-    checks = new_checks(mixpois_assumptions, caveat = nothing),
+    checks = new_checks(mixpois_assumptions, caveat = nothing, count_confounding),
     likelihood = exact_likelihood(sample_size = nobs),
     counts = new_count_distribution(
       variance = frailty_variance,

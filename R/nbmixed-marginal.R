@@ -19,7 +19,7 @@ model_engine.longcount_marginal <- function(spec) { # nolint: object_name_linter
   }
   method <- new_mixed_method(
     name, estimate_by_likelihood, likelihood,
-    checks = new_checks(marginal_assumptions, caveat = nothing),
+    checks = new_checks(marginal_assumptions, caveat = nothing, count_confounding),
     notes = grid_note, align = align_approximations
   )
   mixed_engine(spec, method, normal_effects())
@@ -48,7 +48,7 @@ regression_engine <- function(spec) {
   }
   method <- new_mixed_method(
     name = function(fit) "maximum likelihood", estimate_by_likelihood, likelihood,
-    checks = new_checks(regression_assumptions, caveat = nothing)
+    checks = new_checks(regression_assumptions, caveat = nothing, biases = nothing)
   )
   mixed_engine(spec, method, no_effects())
 }

@@ -10,7 +10,7 @@ model_engine.longcount_mcem <- function(spec) { # nolint: object_name_linter.
   likelihood$monte_carlo_error <- function(fit) fit$monte_carlo$loglik_error
   method <- new_mixed_method(
     name = function(fit) "Monte Carlo EM", estimate_mcem, likelihood,
-    checks = new_checks(family_assumptions, caveat = nothing),
+    checks = new_checks(family_assumptions, caveat = nothing, count_confounding),
     refusals = list(leverage = no_leverage(spec)),
     notes = monte_carlo_note, plots = function(fit) list(trace = plot_trace)
   )

@@ -12,7 +12,7 @@ model_engine.longcount_npml <- function(spec) { # nolint: object_name_linter.
   }
   method <- new_mixed_method(
     name, estimate_npml, exact_likelihood(sample_size = nobs),
-    checks = new_checks(family_assumptions, mass_point_caveat),
+    checks = new_checks(family_assumptions, mass_point_caveat, count_confounding),
     refusals = list(
       leverage = no_leverage(spec),
       draws = "Mass points have no reliable standard errors. Refit with `method = \"auto\"`."

@@ -9,7 +9,7 @@ model_engine.longcount_quasi <- function(spec) { # nolint: object_name_linter.
   method <- new_mixed_method(
     name = function(fit) paste0(kind, " quasi-likelihood (", acronym, ")"),
     estimate = estimate_quasi, likelihood = NULL,
-    checks = new_checks(family_assumptions, caveat = nothing),
+    checks = new_checks(family_assumptions, caveat = nothing, count_confounding),
     refusals = list(likelihood = paste(
       acronym, "has no likelihood. anova() gives Wald tests of its terms; for the rest,",
       "refit with `method = \"auto\"`."

@@ -28,21 +28,3 @@ model_engine.longcount_ag <- function(spec) { # nolint: object_name_linter.
 describe_ties <- function(spec) {
   switch(spec$options$ties, efron = "Efron ties", breslow = "Breslow ties")
 }
-
-# A matrix of the time over which each curve (row) has risen by each of the `times` (column). A step
-# baseline rises only while someone in its stratum is at risk. The result is NA before the stratum's
-# first entry and after its last exit.
-stratum_time <- function(fit, curves, times) {
-  design <- fit_design(fit)
-  strata <- whole_strata(design)
-  elapsed <- matrix(NA_real_, length(curves$stratum), length(times))
-  for (stratum in unique(curves$stratum)) {
-    rows <- strata == stratum
-    time <- observed_time(design$start[rows], design$stop[rows], times)
-    last_exit <- max(design$stop[rows])
-    time[time == 0 | is_after(times, last_exit)] <- NA
-    in_stratum <- curves$stratum == stratum
-    elapsed[in_stratum, ] <- rep(time, each = sum(in_stratum))
-  }
-  elapsed
-}

@@ -25,6 +25,7 @@ event_engine <- function(spec, kind, baseline, steps = event_steps(), frailty = 
     soon_after <- if (!is.null(future)) list(soon_after_assumption(fit, design))
     c(assumptions(fit, design, derivatives), soon_after)
   }
+  biases <- if (is.null(frailty)) nothing else event_confounding
   has_period_strata <- has_periods(spec) && !baseline$intercept
   average_errors <- baseline$curves$average_errors
   has_normal_effect <- !is.null(spec$random)
@@ -38,7 +39,7 @@ event_engine <- function(spec, kind, baseline, steps = event_steps(), frailty = 
     ),
     report = event_report(kind, baseline, notes, plots, optional_plots, summary_fields),
     comparison = new_comparison(event_outcome, nesting, implied = numeric(), embed, align),
-    checks = new_checks(all_assumptions, caveat = nothing),
+    checks = new_checks(all_assumptions, caveat = nothing, biases),
     likelihood = if (spec$likelihood != "none") exact_likelihood(sample_size = event_count),
     curves = if (has_period_strata) stepped_period_curves(average_errors) else baseline$curves,
     subjects = frailty$subjects,

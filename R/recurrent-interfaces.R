@@ -103,3 +103,17 @@ has_frailty <- function(fit) !is.null(event_model(fit$spec)$frailty)
 stratifies_events <- function(spec) event_model(spec)$kind$numbered
 
 has_risk_sets <- function(spec) !is.null(event_model(spec)$baseline$risk_rows)
+
+# A frame of events, with its times on the model's clock. Gap times are lengths of time, even if the
+# data have dates.
+in_model_time <- function(frame, spec) {
+  if (event_model(spec)$kind$clock == "Time") {
+    return(frame)
+  }
+  ends <- c("(start)", "(stop)")
+  frame[ends] <- frame[ends] - frame[["(origin)"]]
+  if (is_dated(frame_time_scale(frame))) {
+    attr(frame, "time_scale") <- as.difftime(numeric(), units = "days")
+  }
+  frame
+}

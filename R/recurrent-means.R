@@ -17,7 +17,8 @@ mean_functions <- function(fit, newdata, times, level, vcov, replicates) {
     if (!by_event) pause
   )
   title <- if (by_event) "Cumulative hazard" else mean_title(pause)
-  structure(as_mean_cumulative(table, level, title, fit$model, min(chosen$df)), note = notes)
+  frame <- in_model_time(fit$model, fit$spec)
+  structure(as_mean_cumulative(table, level, title, frame, min(chosen$df)), note = notes)
 }
 
 # Whether each curve depends on a coefficient that the data cannot estimate.
@@ -209,4 +210,21 @@ cox_curve_variance <- function(fit, steps, x, inference) {
   covariance <- inference$covariance[known, known, drop = FALSE]
   from_coefficients <- rowSums((gradient %*% covariance + 2 * steps$covariance) * gradient)
   pmax(steps$cumulative_variance + from_coefficients, 0)
+}
+
+# The new_event_curves() of a parametric baseline, with or without periods, from its `means` as
+# over_periods() takes them.
+parametric_curves <- function(means, elapsed = time_since_origin) {
+  by_period <- over_periods(means)
+  tables <- function(fit, curves, times, inference, replicates) {
+    delta_method_curves(fit, curves, times, inference, by_period)
+  }
+  new_event_curves(tables, parametric_mean_errors(by_period), elapsed)
+}
+
+# A matrix of the time from the first entry to each of the `times`, with a row for each curve. A
+# parametric baseline holds at every time, whoever is at risk.
+time_since_origin <- function(fit, curves, times) {
+  elapsed <- times - min(fit$model[["(start)"]])
+  matrix(elapsed, nrow(curves$x), length(times), byrow = TRUE)
 }

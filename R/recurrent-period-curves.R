@@ -32,6 +32,7 @@ curve_pieces <- function(fit, curves) {
 # Makes the means of a parametric baseline follow any periods. `means(fit, curves, times)` gives a
 # matrix with a row for each curve and a column for each time, and so does the function returned.
 over_periods <- function(means) {
+  force(means)
   function(fit, curves, times) {
     if (!has_periods(fit$spec)) {
       return(means(fit, curves, times))
@@ -44,52 +45,4 @@ over_periods <- function(means) {
     })
     Reduce(`+`, rises)
   }
-}
-
-# The new_event_curves() of a parametric baseline, with or without periods, from its `means` as
-# over_periods() takes them.
-parametric_curves <- function(means, elapsed = time_since_origin) {
-  means <- over_periods(means)
-  tables <- function(fit, curves, times, inference, replicates) {
-    delta_method_curves(fit, curves, times, inference, means)
-  }
-  new_event_curves(tables, parametric_mean_errors(means), elapsed)
-}
-
-#' The curves of a step baseline with a stratum for each period
-#'
-#' @param average_errors That of the model's `new_event_curves()` with no periods.
-#' @return A list from `new_event_curves()`.
-#' @noRd
-stepped_period_curves <- function(average_errors) {
-  summed_errors <- function(fit, curves, weights, times, inference, replicates) {
-    pieces <- curve_pieces(fit, curves)
-    piece_weights <- weights[pieces$curve, , drop = FALSE]
-    by_time <- average_errors(fit, pieces, piece_weights, times, inference, replicates)
-    lapply(by_time, function(errors) {
-      errors$means <- group_sums(errors$means, pieces$curve, size = nrow(weights))
-      errors
-    })
-  }
-  tables <- function(fit, curves, times, inference, replicates) {
-    design <- fit_design(fit)
-    times <- times %||% spaced_event_times(design$stop[design$y > 0])
-    count <- length(curves$label)
-    by_time <- summed_errors(fit, curves, diag(count), times, inference, replicates)
-    variance_of <- function(errors) diag(derived_covariance(errors, inference))
-    means <- matrix(vapply(by_time, `[[`, numeric(count), "means"), count)
-    errors <- matrix(sqrt(pmax(vapply(by_time, variance_of, numeric(count)), 0)), count)
-    stratum <- whole_strata(design)
-    origin <- min(design$start)
-    lapply(seq_len(count), function(i) {
-      rows <- stratum == curves$stratum[[i]]
-      entry <- if (stratifies_events(fit$spec)) origin else min(design$start[rows], Inf)
-      outside <- is_outside(times, origin, entry, max(design$stop[rows], -Inf))
-      list(
-        time = times, mean = replace(means[i, ], outside, NA),
-        std.error = replace(errors[i, ], outside, NA)
-      )
-    })
-  }
-  new_event_curves(tables, summed_errors, elapsed = stratum_time)
 }

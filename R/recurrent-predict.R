@@ -5,7 +5,8 @@
 #' @inheritParams predict.longcount
 #' @param object A fit from [recurrent()].
 #' @param newdata A data frame of covariates (and strata), or `NULL` for the rows that were fitted.
-#'   For a linear predictor with `by_event`, it needs a column `event_number`.
+#'   For a linear predictor with `by_event`, it needs a column `event_number`, and with
+#'   `varying` a column `time_period`. Those count from 1.
 #' @param type One of these strings.
 #'   * `"link"`: the linear predictor, with covariates not centred.
 #'   * `"rate"`: its exponential without any offset. That is the rate relative to covariates of zero
@@ -19,8 +20,8 @@
 #'   and its survival so far, and it keeps its last covariates. The intervals are for the mean or
 #'   the chance, and not for the count.
 #' @param times A vector of times for the mean function, as numbers in the data's unit, difftimes or
-#'   dates. The default is the event times, or 50 of them for `model = "corgamma"` with a
-#'   nonparametric baseline.
+#'   dates. The default is the event times, or 50 of them for a nonparametric baseline with
+#'   `varying` or `model = "corgamma"`.
 #' @param replicates A whole number of bootstrap samples of the subjects, from which the frailty
 #'   model's mean function gets its standard errors; 0 gives none.
 #' @param x A survival curve, to plot.
@@ -64,7 +65,7 @@ predict.recurrent <- function(object, newdata = NULL, type = c("link", "response
     choose_option(interval, c("none", "confidence"), "interval")
     check_level(conf.level)
     check_number(replicates, 0, whole = TRUE)
-    times <- read_times(times, object$model)
+    times <- read_times(times, in_model_time(object$model, object$spec))
     if (survival || !is.null(history)) {
       return(joint_predictions(object, newdata, history, times, survival, conf.level, vcov))
     }

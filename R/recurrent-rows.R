@@ -59,9 +59,7 @@ fitted_event_numbers <- function(fit) pmin(fit$model[["(number)"]], fit$spec$opt
 
 # The period in which each fitted row ends.
 fitted_periods <- function(fit) {
-  in_gap_time <- event_model(fit$spec)$kind$clock != "Time"
-  origin <- if (in_gap_time) fit$model[["(origin)"]] else 0
-  period_of(fit$model[["(stop)"]] - origin, fit$spec$options$periods)
+  period_of(in_model_time(fit$model, fit$spec)[["(stop)"]], fit$spec$options$periods)
 }
 
 # The `extra_columns` of new_prediction().

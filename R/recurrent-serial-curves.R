@@ -64,7 +64,7 @@ cumulative_baseline <- function(fit, grid) {
 }
 
 # A matrix of the mean of each curve (row) at each time (column).
-serial_means <- function(fit, curves, times) {
+serial_curve_means <- function(fit, curves, times) {
   baseline <- cumulative_baseline(fit, baseline_grid(curves, times))$log_baseline(fit)
   eta <- linear_predictor(curves, coef(fit)[seq_len(ncol(curves$x))])
   exp(eta + matrix(baseline[grid_positions(curves, times)], length(eta)))

@@ -7,7 +7,7 @@
 model_engine.longcount_serial <- function(spec) { # nolint: object_name_linter.
   has_steps <- has_step_baseline(spec)
   curves <- if (has_periods(spec) && !has_steps) {
-    parametric_curves(serial_means, serial_elapsed)
+    parametric_curves(serial_curve_means, serial_elapsed)
   } else {
     new_event_curves(serial_curves, serial_mean_errors, serial_elapsed)
   }

@@ -12,12 +12,10 @@ check_varying_options <- function(spec) {
       "the fit would depend on the reference levels. Use `baseline = \"piecewise\"`."
     )
   }
-  if (event_model(spec)$kind$clock != "Time" && is.null(spec$options$breaks)) {
-    abort("argument", "In gap time, `varying` needs `breaks`, as times since the last event.")
-  }
 }
 
-# The positions among a model's `terms` of those in the formula `varying`.
+# The positions among a model's `terms` of those in the formula `varying`. A column there may stand for
+# the one term that is a function of it, as `dose` for `log(dose)`.
 varying_terms <- function(varying, terms) {
   variable_sets <- function(terms) {
     roles <- attr(terms, "factors")
@@ -25,6 +23,10 @@ varying_terms <- function(varying, terms) {
   }
   wanted <- terms(varying)
   positions <- match(variable_sets(wanted), variable_sets(terms))
+  column_sets <- lapply(attr(terms, "term.labels"), function(term) sort(all.vars(str2lang(term))))
+  is_ambiguous <- column_sets %in% column_sets[duplicated(column_sets)]
+  by_columns <- match(variable_sets(wanted), replace(column_sets, is_ambiguous, NA))
+  positions <- ifelse(is.na(positions), by_columns, positions)
   if (length(positions) == 0L) {
     abort("argument", "`varying` must name a term of the formula, such as `~ treatment`.")
   }
@@ -35,30 +37,30 @@ varying_terms <- function(varying, terms) {
       "term in both, in the same way."
     )
   }
-  sort(positions)
+  sort(unique(positions))
 }
 
 # The spec with its option `periods`, once any piecewise baseline has its breaks. A step baseline
 # has none, so `breaks` is then the periods' alone.
 with_periods <- function(spec, varying, terms, frame, control) {
-  piecewise <- spec
   stratified <- has_risk_sets(spec)
+  clock_frame <- in_model_time(frame, spec)
+  piecewise <- spec
   if (stratified) {
-    piecewise <- poisson_spec(with_options(spec, baseline = "piecewise"), frame, control)
+    piecewise <- poisson_spec(with_options(spec, baseline = "piecewise"), clock_frame, control)
     spec <- with_options(spec, breaks = NULL)
   }
-  if (is.null(piecewise$options$breaks)) {
+  breaks <- piecewise$options$breaks
+  if (is.null(breaks)) {
     abort("data", "There are too few events and deaths to choose periods. Give `breaks`.")
   }
-  names <- piece_names(piecewise)
-  scale <- frame_time_scale(frame)
-  in_total_time <- event_model(spec)$kind$clock == "Time"
-  origin <- if (in_total_time) min(frame[["(start)"]]) else 0
+  scale <- frame_time_scale(clock_frame)
+  origin <- min(clock_frame[["(start)"]])
   from <- if (is_dated(scale)) format_times(origin, scale) else sprintf("%g", origin)
-  to <- piecewise$options$break_dates %||% sprintf("%g", piecewise$options$breaks)
+  to <- piecewise$options$break_dates %||% sprintf("%g", breaks)
+  names <- make.unique(c(sprintf("time(%s,%s]", from, to[[1L]]), piece_names(piecewise)))
   with_options(spec, periods = list(
-    terms = varying_terms(varying, terms), breaks = piecewise$options$breaks,
-    names = make.unique(c(sprintf("time(%s,%s]", from, to[[1L]]), names)), stratified = stratified
+    terms = varying_terms(varying, terms), breaks = breaks, names = names, stratified = stratified
   ))
 }
 

@@ -38,9 +38,12 @@
 #'   proportional to `shape * time^(shape - 1)`), or `"piecewise"`, constant between `breaks`.
 #'   For `"corgamma"`: `"piecewise"`, which is its default, `"constant"`, or `"nonparametric"`, a
 #'   step at each event time. The other models' baselines are always nonparametric.
-#' @param breaks A vector of the times at which a piecewise baseline changes. The default is
-#'   the quartiles of the event times. For `"joint"` it is quantiles of the times of death, which
-#'   make up to five pieces with about ten deaths or more in each.
+#' @param varying `NULL`, or a one-sided formula of the terms that have a ratio for each period.
+#' @param sampling_weights As for [mixpois()]. With `recurrent(model = "ag")` they may change within
+#'   a subject, and a row's weight then multiplies both its event and its part in the risk sets.
+#' @param breaks A vector of the times at which a piecewise baseline, and any `varying` effect,
+#'   changes. The default is the quartiles of the event times. For `"joint"` it is quantiles of the
+#'   times of death, which make up to five pieces with about ten deaths or more in each.
 #' @param terminal A logical or 0/1 column that marks the row at whose end the subject died, or all
 #'   the rows of a subject who died. Models other than Ghosh-Lin and the joint one treat death as
 #'   the end of follow-up.
@@ -71,6 +74,16 @@
 #'   that of the event times, and the frailty one is on the partial likelihood's scale, so their
 #'   AICs cannot be compared with each other or with a model of counts. The other models have robust
 #'   errors and Wald tests.
+#'
+#' @section Effects that change over time:
+#' `varying = ~treatment` gives that term a ratio for each period between the `breaks`, with names
+#' such as `treatmentactive:time(0,100]`. The periods are open on the left, and are in gap time for
+#' `"pwp_gap"`. The summary tests that the ratios are equal, and `plot(fit, "varying")` draws them.
+#' Choose the breaks before seeing the effect, or that test is not valid.
+#'
+#' Every model takes it, except with `by_event`. A parametric baseline must be piecewise, and has the
+#' same breaks. Mean functions and rates follow the periods. A linear predictor for new data needs
+#' the period's number, in a column `time_period`.
 #'
 #' @section The joint frailty model:
 #' A subject with the frailty `u`, which is gamma with variance `xi`, has events at `u` times the

@@ -24,7 +24,9 @@ corgamma(
   contrasts = NULL,
   control = longcount_control(),
   cluster,
-  sampling_weights
+  sampling_weights,
+  visit,
+  since
 )
 }
 \arguments{
@@ -94,6 +96,13 @@ become the default, and tests, corrections and the bootstrap follow the clusters
 \item{sampling_weights}{A numeric column, the same in all of a subject's rows: a survey or
 inverse-probability weight, on any scale. Robust errors then become the default, and there is
 no likelihood or AIC. The weights are taken as known.}
+
+\item{visit}{The column of visit times, if each row counts the events since the subject's
+previous visit. See the section below.}
+
+\item{since}{Where counting began, with \code{visit}. One number, or a column that is constant within
+subjects, gives the start of each subject's first interval; the default is 0. A column that
+varies within subjects gives the start of every row's interval, which allows gaps.}
 }
 \value{
 A fit of class \code{c("corgamma", "longcount")}, read as one from \code{\link[=mixpois]{mixpois()}} is.
@@ -125,6 +134,16 @@ population's too. If the frailty hardly changes while a subject is observed, \co
 variance cannot be told apart, and the summary says so.
 
 Random effects must be for the subject, and need \code{method = "exact"}.
+}
+
+\section{Counts between irregular visits}{
+
+\code{visit} and \code{since} mean what they do in \code{\link[=mixpois]{mixpois()}}, and \code{time} may then be left out. The model
+takes the rate and the frailty to be constant within an interval, at their values in its middle.
+That suits intervals which are short beside the time over which the frailty changes. Over a long
+one the frailty averages out, so \code{xi} is then too small for the short intervals and too large for
+the long ones: use robust errors (\code{cluster = id}) if their lengths differ much. The visits' times
+must not depend on the events.
 }
 
 \examples{

@@ -21,7 +21,10 @@ countgee(
   contrasts = NULL,
   control = longcount_control(),
   cluster,
-  sampling_weights
+  sampling_weights,
+  visit,
+  since,
+  dropout = NULL
 )
 }
 \arguments{
@@ -65,9 +68,18 @@ A row with zero exposure and no events is left out, with a message.}
 \item{cluster}{A column of groups of whole subjects, such as sites. Robust errors by cluster then
 become the default, and tests, corrections and the bootstrap follow the clusters.}
 
-\item{sampling_weights}{A numeric column, the same in all of a subject's rows: a survey or
-inverse-probability weight, on any scale. Robust errors then become the default, and there is
-no likelihood or AIC. The weights are taken as known.}
+\item{sampling_weights}{As for \code{\link[=mixpois]{mixpois()}}. Under working independence and with no \code{dropout},
+they may change within a subject, as weights for treatment or censoring do.}
+
+\item{visit}{The column of visit times, if each row counts the events since the subject's
+previous visit. See the section below.}
+
+\item{since}{Where counting began, with \code{visit}. One number, or a column that is constant within
+subjects, gives the start of each subject's first interval; the default is 0. A column that
+varies within subjects gives the start of every row's interval, which allows gaps.}
+
+\item{dropout}{\code{NULL}, or a one-sided formula for the chance of staying in the study, such as
+\code{~ log1p(count) + treatment}. See the section on dropout.}
 }
 \value{
 A fit of class \code{c("countgee", "longcount")}, read as one from \code{\link[=mixpois]{mixpois()}} is. It has no
@@ -78,8 +90,33 @@ The working parameters have no standard errors.
 A log-linear model for the population's mean, with a working correlation between a subject's
 counts (Liang & Zeger 1986). The coefficients and their robust errors hold even if that
 correlation, or the variance, is wrong. Visits must be missed for reasons unrelated to the
-counts.
+counts, unless \code{dropout} gives a model of who leaves.
 }
+\section{Dropout}{
+
+A GEE is biased if those who leave differ in their earlier counts from those who stay.
+\code{\link[=check_model]{check_model()}} tests for that. \code{dropout} removes the bias with inverse-probability weights
+(Robins, Rotnitzky & Zhao 1995), provided that its model is right and that leaving does not depend
+on the counts that were never seen.
+
+The formula is read at each visit, in a logistic model of being seen at the next, so that visit's
+count may be in it. The planned visits are the distinct values of \code{time}. Everyone must be seen at
+each until they leave, and the working correlation must be independence. The errors allow for
+estimating the weights, and \code{\link[=bootstrap_fit]{bootstrap_fit()}} estimates them again in each sample.
+
+The summary shows the model of staying, the largest weight and the effective size, which is
+\code{sum(w)^2 / sum(w^2)} over the rows. \code{\link[=weights]{weights()}} gives the weights. There is a warning if one is over
+20, or if a chance of staying is under 0.05. The plots of residuals are not weighted.
+}
+
+\section{Counts between irregular visits}{
+
+\code{visit} and \code{since} mean what they do in \code{\link[=mixpois]{mixpois()}}. The rate is taken to be constant within an
+interval, at its value in the middle, and the visits' times must not depend on the events. The
+robust errors assume nothing of any frailty. The middle is also the visit's time, unless \code{time} is
+given: do that, with the number of the planned visit, for \code{dropout} or a full correlation matrix.
+}
+
 \section{Moment estimators}{
 
 With Pearson residuals \code{r}, \code{N} rows and \code{p} coefficients, the scale is \code{sum(r^2) / (N - p)}, as
@@ -99,10 +136,19 @@ shortest, and the sign then alternates with each such step.
 fit <- countgee(count ~ treatment + log(baseline), seizures, id, period, correlation = "ar1")
 summary(fit)
 rate_ratios(fit, correction = "md")
+
+# Some patients with many seizures are made to leave after the second period.
+leavers <- with(seizures, id[period == 2 & count > 5 & id \%\% 2 == 0])
+seen <- subset(seizures, period <= 2 | !id \%in\% leavers)
+summary(countgee(count ~ treatment + period, seen, id, period, dropout = ~ log1p(count)))
 }
 \references{
 Liang, K.-Y. and Zeger, S. L. (1986). Longitudinal data analysis using generalized
 linear models. \emph{Biometrika} 73, 13-22.
+
+Robins, J. M., Rotnitzky, A. and Zhao, L. P. (1995). Analysis of semiparametric regression
+models for repeated outcomes in the presence of missing data. \emph{Journal of the American
+Statistical Association} 90, 106-121.
 }
 \seealso{
 \code{\link[=vcov.longcount]{vcov.longcount()}} for small trials, \code{\link[=working_correlation]{working_correlation()}} and

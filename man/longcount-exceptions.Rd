@@ -84,10 +84,13 @@ with the models, calls and tables to which each applies.
 \item The checks of dispersion and zeros in performance take the rows as independent.
 \item DHARMa and R-squared need a count for each row, and the rows of a table of events can be split at will.
 \item DHARMa's tests count each row once, whatever its frequency.
-\item mcp() compares a factor's levels by one set of coefficients, and by_event has a set for each event.
+\item mcp() compares a factor's levels by one set of coefficients, and by_event and varying have several sets.
 \item The information of an infinite coefficient is zero, so sandwich() and vcovCL() have no bread to use.
 \item multcomp rightly warns of a coefficient that cannot be estimated, and of a factor in an interaction.
 \item A population mean depends on every mass point, and a covariance of their variances alone cannot give its error.
+\item The conditional model leaves out each subject's level, so it has no rate, frailty or forecast.
+\item The conditional likelihood leaves out the totals, and its ratios are chi-squared only for Poisson counts.
+\item A curve in gap time is at lengths of time since an event, which are not dates.
 }
 }
 

@@ -20,7 +20,9 @@ mean_cumulative(
   weights,
   na.action = NULL,
   cluster,
-  sampling_weights
+  sampling_weights,
+  visit,
+  since
 )
 
 \method{print}{mean_cumulative}(x, ..., digits = 3L)
@@ -61,9 +63,11 @@ each group's event times. The estimate is \code{NA} outside a group's follow-up.
 \item{cluster}{A column of groups of whole subjects, such as sites. Robust errors by cluster then
 become the default, and tests, corrections and the bootstrap follow the clusters.}
 
-\item{sampling_weights}{A numeric column, the same in all of a subject's rows: a survey or
-inverse-probability weight, on any scale. Robust errors then become the default, and there is
-no likelihood or AIC. The weights are taken as known.}
+\item{sampling_weights}{As for \code{\link[=mixpois]{mixpois()}}. With \code{recurrent(model = "ag")} they may change within
+a subject, and a row's weight then multiplies both its event and its part in the risk sets.}
+
+\item{visit, since}{As for \code{\link[=mixpois]{mixpois()}}, if each row counts the events since the last visit. The
+formula is then \code{count ~ groups}.}
 
 \item{x}{The result.}
 
@@ -89,10 +93,22 @@ risk, and the print says so. Deaths in such gaps are given as for \code{\link[=r
 Groups are compared by the pseudo-score test of those papers, which weights the differences of
 their increments by the numbers at risk.
 }
+\section{Counts between visits}{
+
+With \code{visit}, the estimate is the integral of \code{\link[=empirical_rate]{empirical_rate()}}, which spreads each count evenly
+over its interval. It assumes that the rate changes little within an interval, and that neither the
+visits' times nor dropout depend on the events. It assumes nothing of any frailty, since the
+errors are robust. Where the rate changes fast, the curve is smoother than the true one. Time in
+which no one in a group is observed adds nothing.
+}
+
 \examples{
 means <- mean_cumulative(Surv(time, event) ~ treatment, attacks, id = id)
 means
 plot(means)
+
+visits <- transform(seizures, week = 2 * period)
+mean_cumulative(count ~ treatment, visits, id = id, visit = week)
 }
 \references{
 Lawless, J. F. and Nadeau, C. (1995). Some simple robust methods for the analysis of recurrent

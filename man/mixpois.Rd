@@ -21,7 +21,8 @@ mixpois(
   contrasts = NULL,
   control = longcount_control(),
   cluster,
-  sampling_weights
+  sampling_weights,
+  conditional = FALSE
 )
 }
 \arguments{
@@ -70,6 +71,9 @@ become the default, and tests, corrections and the bootstrap follow the clusters
 \item{sampling_weights}{A numeric column, the same in all of a subject's rows: a survey or
 inverse-probability weight, on any scale. Robust errors then become the default, and there is
 no likelihood or AIC. The weights are taken as known.}
+
+\item{conditional}{One logical. \code{TRUE} fits the conditional Poisson model in place of the
+frailty. See the section on comparisons within subjects.}
 }
 \value{
 A fit of class \code{c("mixpois", "longcount")}: a list of plain data that survives
@@ -83,6 +87,22 @@ all of its Poisson rates (Thall 1988). The counts are then negative binomial, an
 one subject are correlated however far apart they are. The likelihood has a closed form, and is
 maximised by Newton steps that need no starting values.
 }
+\section{Comparisons within subjects}{
+
+With \code{conditional = TRUE}, each subject is compared only with itself. This is the fixed-effects
+Poisson model (Hausman, Hall & Griliches 1984), and with the periods' lengths as \code{exposure} it is
+the self-controlled case series. Whatever is constant within a subject, measured or not, then
+cannot confound the estimates. Errors are robust by default, so the counts need not be Poisson.
+
+Terms that are constant within subjects have the coefficient \code{NA}, and there is no intercept.
+Subjects with no events or with one row are left out. A message names both.
+
+The estimates are biased if a subject's counts affect its later exposure, or whether it stays in
+the study. There is no rate for a population, and no AIC to compare with other models. Fitted
+values, residuals and simulations are given each subject's total, and a prediction for new rows
+needs \code{level = "subject"}.
+}
+
 \section{Counts between irregular visits}{
 
 With \code{visit = week}, the model is for a rate per unit of time, and \code{week} in the formula stands
@@ -105,10 +125,16 @@ summary(fit)
 visits <- transform(seizures, week = 2 * period)
 fit <- mixpois(count ~ log(week) + treatment, visits, id = id, visit = week, rate = "integrated")
 summary(fit, form = "thall")
+
+# Whether the change over time differs between the arms, within patients.
+rate_ratios(mixpois(count ~ period + period:treatment, seizures, id = id, conditional = TRUE))
 }
 \references{
 Thall, P. F. (1988). Mixed Poisson likelihood regression models for longitudinal
 interval count data. \emph{Biometrics} 44, 197-209.
+
+Hausman, J., Hall, B. H. and Griliches, Z. (1984). Econometric models for count data with an
+application to the patents-R&D relationship. \emph{Econometrica} 52, 909-938.
 }
 \seealso{
 \code{\link[=empirical_rate]{empirical_rate()}} to check the rate, and \code{\link[=corgamma]{corgamma()}} for a frailty that changes.

@@ -28,7 +28,8 @@ parameters.}
 \item{object}{A fit from \code{\link[=recurrent]{recurrent()}}.}
 
 \item{newdata}{A data frame of covariates (and strata), or \code{NULL} for the rows that were fitted.
-For a linear predictor with \code{by_event}, it needs a column \code{event_number}.}
+For a linear predictor with \code{by_event}, it needs a column \code{event_number}, and with
+\code{varying} a column \code{time_period}. Those count from 1.}
 
 \item{type}{One of these strings.
 \itemize{
@@ -42,8 +43,8 @@ and for a Weibull one the mean number of events by time 1.
 }}
 
 \item{times}{A vector of times for the mean function, as numbers in the data's unit, difftimes or
-dates. The default is the event times, or 50 of them for \code{model = "corgamma"} with a
-nonparametric baseline.}
+dates. The default is the event times, or 50 of them for a nonparametric baseline with
+\code{varying} or \code{model = "corgamma"}.}
 
 \item{conf.level}{One number: the confidence level.}
 

@@ -35,3 +35,6 @@ proportionality_test(recurrent(Surv(time, event) ~ treatment, attacks, id = id))
 Grambsch, P. M. and Therneau, T. M. (1994). Proportional hazards tests and
 diagnostics based on weighted residuals. \emph{Biometrika} 81, 515-526.
 }
+\seealso{
+The argument \code{varying} of \code{\link[=recurrent]{recurrent()}}, which gives a term a ratio for each period.
+}

@@ -29,7 +29,8 @@ recurrent(
   death = NULL,
   censoring = ~1,
   xi = NULL,
-  rho = NULL
+  rho = NULL,
+  varying = NULL
 )
 }
 \arguments{
@@ -79,9 +80,9 @@ proportional to \code{shape * time^(shape - 1)}), or \code{"piecewise"}, constan
 For \code{"corgamma"}: \code{"piecewise"}, which is its default, \code{"constant"}, or \code{"nonparametric"}, a
 step at each event time. The other models' baselines are always nonparametric.}
 
-\item{breaks}{A vector of the times at which a piecewise baseline changes. The default is
-the quartiles of the event times. For \code{"joint"} it is quantiles of the times of death, which
-make up to five pieces with about ten deaths or more in each.}
+\item{breaks}{A vector of the times at which a piecewise baseline, and any \code{varying} effect,
+changes. The default is the quartiles of the event times. For \code{"joint"} it is quantiles of the
+times of death, which make up to five pieces with about ten deaths or more in each.}
 
 \item{terminal}{A logical or 0/1 column that marks the row at whose end the subject died, or all
 the rows of a subject who died. Models other than Ghosh-Lin and the joint one treat death as
@@ -104,9 +105,8 @@ the end of follow-up.}
 \item{cluster}{A column of groups of whole subjects, such as sites. Robust errors by cluster then
 become the default, and tests, corrections and the bootstrap follow the clusters.}
 
-\item{sampling_weights}{A numeric column, the same in all of a subject's rows: a survey or
-inverse-probability weight, on any scale. Robust errors then become the default, and there is
-no likelihood or AIC. The weights are taken as known.}
+\item{sampling_weights}{As for \code{\link[=mixpois]{mixpois()}}. With \code{recurrent(model = "ag")} they may change within
+a subject, and a row's weight then multiplies both its event and its part in the risk sets.}
 
 \item{alpha}{For \code{"joint"}: \code{NULL} to estimate the frailty's power in the hazard of death, or one
 number at which to hold it.}
@@ -120,6 +120,8 @@ standard errors allow for estimating each group's weights.}
 
 \item{xi, rho}{For \code{"corgamma"}: \code{NULL} to estimate the frailty's variance, or its correlation
 over one unit of time; or one number at which to hold it.}
+
+\item{varying}{\code{NULL}, or a one-sided formula of the terms that have a ratio for each period.}
 }
 \value{
 A fit of class \code{c("recurrent", "longcount")}, read as one from \code{\link[=mixpois]{mixpois()}} is.
@@ -145,6 +147,18 @@ that of the event times, and the frailty one is on the partial likelihood's scal
 AICs cannot be compared with each other or with a model of counts. The other models have robust
 errors and Wald tests.
 }
+\section{Effects that change over time}{
+
+\code{varying = ~treatment} gives that term a ratio for each period between the \code{breaks}, with names
+such as \verb{treatmentactive:time(0,100]}. The periods are open on the left, and are in gap time for
+\code{"pwp_gap"}. The summary tests that the ratios are equal, and \code{plot(fit, "varying")} draws them.
+Choose the breaks before seeing the effect, or that test is not valid.
+
+Every model takes it, except with \code{by_event}. A parametric baseline must be piecewise, and has the
+same breaks. Mean functions and rates follow the periods. A linear predictor for new data needs
+the period's number, in a column \code{time_period}.
+}
+
 \section{The joint frailty model}{
 
 A subject with the frailty \code{u}, which is gamma with variance \code{xi}, has events at \code{u} times the

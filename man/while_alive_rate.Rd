@@ -62,9 +62,8 @@ death just after an event can sway it.}
 \item{cluster}{A column of groups of whole subjects, such as sites. Robust errors by cluster then
 become the default, and tests, corrections and the bootstrap follow the clusters.}
 
-\item{sampling_weights}{A numeric column, the same in all of a subject's rows: a survey or
-inverse-probability weight, on any scale. Robust errors then become the default, and there is
-no likelihood or AIC. The weights are taken as known.}
+\item{sampling_weights}{As for \code{\link[=mixpois]{mixpois()}}. With \code{recurrent(model = "ag")} they may change within
+a subject, and a row's weight then multiplies both its event and its part in the risk sets.}
 }
 \value{
 A data frame like that of \code{\link[=marginal_rates]{marginal_rates()}}, with a column \code{horizon}. With several

@@ -9,13 +9,14 @@ namespace lc = longcount;
 
 namespace {
 
-lc::EstimatingEquations as_equations(const lc::Panel& panel, const Rcpp::List& working,
-                                     const lc::Workers& workers) {
+lc::EstimatingEquations as_equations(const Rcpp::List& problem, const lc::Panel& panel,
+                                     const Rcpp::List& working, const lc::Workers& workers) {
   const auto structure = static_cast<lc::Structure>(Rcpp::as<int>(working["structure"]));
   const double alpha = working["alpha"];
   const lc::MatrixView matrix = lc::view_matrix(lc::element(working, "matrix"));
   const double dispersion = working["dispersion"];
-  return {panel, {structure, alpha, matrix}, dispersion, workers};
+  const lc::ArrayView inflation = lc::view_array(lc::detail(problem, "inflation"));
+  return {panel, {structure, alpha, matrix}, dispersion, inflation, workers};
 }
 
 }  // namespace
@@ -28,7 +29,7 @@ Rcpp::List cpp_gee_equations(const Rcpp::List& problem, SEXP coefficients,
   const lc::Panel panel = lc::as_panel(problem);
   const auto wanted = static_cast<lc::EstimatingEquations::Details>(details);
   return lc::with_workers(threads, [&](const lc::Workers& workers) {
-    const lc::EstimatingEquations equations = as_equations(panel, working, workers);
+    const lc::EstimatingEquations equations = as_equations(problem, panel, working, workers);
     const lc::Evaluation at = equations.evaluate(lc::view_array(coefficients), wanted);
     return lc::as_r_list(at);
   });
@@ -40,7 +41,7 @@ Rcpp::List cpp_gee_moments(const Rcpp::List& problem, SEXP coefficients, const R
                            int threads) {
   const lc::Panel panel = lc::as_panel(problem);
   return lc::with_workers(threads, [&](const lc::Workers& workers) {
-    const lc::EstimatingEquations equations = as_equations(panel, working, workers);
+    const lc::EstimatingEquations equations = as_equations(problem, panel, working, workers);
     const lc::ResidualMoments moments = equations.moments(lc::view_array(coefficients));
     return Rcpp::List::create(Rcpp::Named("squares") = moments.squares,
                               Rcpp::Named("slope") = moments.squares_slope,

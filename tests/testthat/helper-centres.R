@@ -38,3 +38,7 @@ expect_same_reading <- function(fits, read, tolerance = 1e-6) {
   values <- lapply(fits, function(fit) unname(suppressWarnings(read(fit))))
   expect_equal(values$packed, values$plain, tolerance = tolerance)
 }
+
+count_formula <- function(side, more = NULL) reformulate(c(side, more), "y")
+
+event_formula <- function(side) reformulate(side, quote(Surv(start, stop, event)))

@@ -19,6 +19,14 @@ addition <- function(data, model) {
   setNames(rows$value, rows$quantity)
 }
 
+# Holds a fit to the rows of over-time.csv whose `data` begin so, and which are for this `model`.
+expect_over_time <- function(values, data, model, tolerance) {
+  reference <- read.csv(test_path("fixtures", "over-time.csv"))
+  rows <- reference[startsWith(reference$data, data) & reference$model == model, ]
+  expect_gt(nrow(rows), 0)
+  expect_near(unname(values[rows$quantity]) / rows$value, 1, tolerance)
+}
+
 # An absolute tolerance on every element, where expect_equal() has a relative one on the mean.
 expect_near <- function(actual, expected, tolerance, label = deparse1(substitute(actual))) {
   force(label)

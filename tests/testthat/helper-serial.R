@@ -65,14 +65,6 @@ in_years <- function(data, start, stop) {
   data
 }
 
-# Holds a fit to the rows of over-time.csv whose `data` begin so, and which are for this `model`.
-expect_over_time <- function(values, data, model, tolerance) {
-  reference <- read.csv(test_path("fixtures", "over-time.csv"))
-  rows <- reference[startsWith(reference$data, data) & reference$model == model, ]
-  expect_gt(nrow(rows), 0)
-  expect_near(unname(values[rows$quantity]) / rows$value, 1, tolerance)
-}
-
 # A fit's numbers, under the names that over-time.csv gives them. `term` renames its coefficient.
 serial_values <- function(fit, coefficient, term = coefficient) {
   estimates <- all_estimates(fit)

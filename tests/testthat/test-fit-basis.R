@@ -1,7 +1,3 @@
-count_formula <- function(side, more = NULL) reformulate(c(side, more), "y")
-
-event_formula <- function(side) reformulate(side, quote(Surv(start, stop, event)))
-
 test_that("every model of counts gives the same results with a factor's columns packed", {
   mixed <- function(...) function(side, data) nbmixed(count_formula(side, "(1 | id)"), data, ...)
   fitters <- list(

@@ -17,6 +17,10 @@ new_case <- function(model, table = "clean", options = character(), seed = 1L, s
     model = model, table = table, options = options, seed = seed, terms = c("arm", "x"),
     arguments = list(), data = draw_clean_table(shape, c(subjects, usual_subjects)[[1L]])
   )
+  leaving <- law_models[[model]]$truth$leaving
+  if (!is.null(leaving)) {
+    case$data <- with_dropout(case$data, leaving)
+  }
   for (change in c(law_tables[table], law_options[options])) {
     case <- change$apply(case)
   }
@@ -25,7 +29,7 @@ new_case <- function(model, table = "clean", options = character(), seed = 1L, s
 
 with_call_values <- function(case) {
   usual <- case$data[!is.na(case$data$x) & case$data$region == "north" & case$data$area != 3, ]
-  case$new <- cbind(usual[!duplicated(usual$arm), ], event_number = 1)
+  case$new <- cbind(usual[!duplicated(usual$arm), ], event_number = 1, time_period = 1)
   if (is.null(usual$stop)) {
     case$future <- replace(case$new, "time", max(usual$time) + 1)
   } else {

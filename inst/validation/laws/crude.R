@@ -4,7 +4,7 @@
 crude_breaches <- function(case, fitted) {
   fit <- fitted$value
   # The wide factor is made from the response, so adjusting for it rightly moves the rates.
-  has_crude_rate <- !case$model %in% c("table_test", "table_visits") &&
+  has_crude_rate <- !case$model %in% c("table_test", "table_visits", "table_visit_mean") &&
     !"wide_factor" %in% case$options
   if (is.null(fit) || !has_crude_rate) {
     return(NULL)

@@ -41,9 +41,10 @@ base_count <- 4
 #' @param two_points How far each of two mass points lies from their centre.
 #' @param theta,phi The negative binomial's overdispersion, in either form.
 #' @param zeros,hurdle The chance of an excess zero, and whether the other counts are above zero.
+#' @param leaving As for `with_dropout()`.
 draw_counts_table <- function(subjects, visits = 3L, shared = 0, drifting = 0, intercept = 0,
                               slope = 0, site = 0, item = 0, two_points = 0, theta = Inf, phi = 0,
-                              zeros = 0, hurdle = FALSE) {
+                              zeros = 0, hurdle = FALSE, leaving = 0) {
   data <- draw_subjects(subjects)[rep(seq_len(subjects), each = visits), ]
   size <- nrow(data)
   data$time <- rep(seq_len(visits), subjects) + 0
@@ -67,6 +68,17 @@ draw_counts_table <- function(subjects, visits = 3L, shared = 0, drifting = 0, i
   least <- if (hurdle) stats::dnbinom(0, index, mu = mean) else 0
   counts <- stats::qnbinom(stats::runif(size, least, 1), index, mu = mean)
   data$y <- counts * (stats::runif(size) >= zeros)
+  with_dropout(data, leaving)
+}
+
+# A table of counts without the visits that follow dropout. `leaving` is its chance after a visit with
+# a usual count, and it rises with the count.
+with_dropout <- function(data, leaving) {
+  if (leaving > 0) {
+    chance <- stats::plogis(stats::qlogis(leaving) + 0.5 * log((1 + data$y) / base_count))
+    leaves <- stats::runif(nrow(data)) < chance
+    data <- data[stats::ave(leaves, data$id, FUN = cumsum) == leaves, ]
+  }
   `row.names<-`(data, NULL)
 }
 

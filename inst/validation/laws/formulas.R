@@ -6,6 +6,10 @@ formula_arguments <- list(
   corgamma = list(call = quote(corgamma(y ~ TERM, study, id, time)), honours = c("offset", "bar")),
   nbmixed = list(call = quote(nbmixed(y ~ TERM, study)), honours = c("offset", "bar")),
   countgee = list(call = quote(countgee(y ~ TERM, study, id)), honours = "offset"),
+  dropout = list(
+    call = quote(countgee(y ~ arm, leavers, id, time, dropout = ~TERM)),
+    honours = c("offset", "response")
+  ),
   zero = list(call = quote(nbmixed(y ~ arm, study, zero = ~TERM)), honours = c("offset", "bar")),
   dispersion = list(call = quote(nbmixed(y ~ arm, study, dispersion = ~TERM)), honours = "offset"),
   empirical_rate = list(call = quote(empirical_rate(y ~ TERM, study, id, visit = time))),
@@ -17,6 +21,7 @@ formula_arguments <- list(
     call = quote(recurrent(Surv(start, stop, y) ~ TERM, events, id, model = "corgamma")),
     honours = c("offset", "strata", "bar")
   ),
+  varying = list(call = quote(recurrent(Surv(start, stop, y) ~ arm, events, id, varying = ~TERM))),
   death = list(honours = "offset", call = quote(recurrent(
     Surv(start, stop, y) ~ arm, events, id, model = "joint", terminal = death, death = ~TERM
   ))),
@@ -46,13 +51,14 @@ tried_terms <- list(
   list(term = quote(arm + c(0, diff(x))), named = "diff\\(x\\)"),
   list(term = quote(arm + s(x)), named = "s\\(x\\)"),
   list(term = quote(arm + cluster(site)), named = "cluster\\(site\\)"),
-  list(term = quote(arm + I(y > 0)), named = "y > 0"),
+  list(term = quote(arm + I(y > 0)), kind = "response", named = "y > 0"),
   list(term = quote(arm + x:log(stop)), named = "stop")
 )
 
 formula_values <- function() {
   env <- spelling_values()
   env$events$y <- env$events$event
+  env$leavers <- with_dropout(env$study, 0.15)
   env
 }
 

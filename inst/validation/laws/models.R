@@ -36,6 +36,9 @@ frailty_models <- list(
   corgamma_lasting = law_model(
     corgamma(y ~ COVARIATES + (1 | id), time = time), drifting = 0.3, intercept = 0.2
   ),
+  corgamma_visits = law_model(
+    corgamma(y ~ COVARIATES + time, id = id, visit = time, since = since), drifting = 0.4
+  ),
   corgamma_pairwise = law_model(
     corgamma(y ~ COVARIATES, id = id, time = time, method = "pairwise", max_lag = longest_lag),
     drifting = 0.4
@@ -107,6 +110,13 @@ mixed_models <- list(
 
 marginal_models <- list(
   gee = law_model(countgee(y ~ COVARIATES, id = id), phi = 1),
+  gee_visits = law_model(
+    countgee(y ~ COVARIATES + time, id = id, visit = time, since = since, correlation = "ar1"),
+    phi = 1
+  ),
+  gee_dropout = law_model(
+    countgee(y ~ COVARIATES, id = id, time = time, dropout = ~ log1p(y)), phi = 1, leaving = 0.15
+  ),
   gee_exchangeable = law_model(
     countgee(y ~ COVARIATES, id = id, family = "negbin", correlation = "exchangeable"),
     shared = 0.4
@@ -155,6 +165,25 @@ event_models <- list(
   events_joint_weibull = event_model(
     recurrent(model = "joint", baseline = "weibull", alpha = 1), xi = 0.6, alpha = 1
   ),
+  events_ag_varying = event_model(recurrent(varying = ~arm, breaks = times[1])),
+  events_pwp_total_varying = event_model(
+    recurrent(model = "pwp_total", max_events = 2, varying = ~x, breaks = times[1])
+  ),
+  events_piecewise_varying = event_model(
+    recurrent(model = "poisson", varying = ~arm, breaks = times[1])
+  ),
+  events_frailty_varying = event_model(
+    recurrent(model = "frailty", varying = ~arm, breaks = times[1]), xi = 0.6
+  ),
+  events_ghosh_lin_varying = event_model(
+    recurrent(model = "ghosh_lin", varying = ~arm, breaks = times[1])
+  ),
+  events_joint_varying = event_model(
+    recurrent(model = "joint", alpha = 1, varying = ~arm, breaks = times[1]), xi = 0.6, alpha = 1
+  ),
+  events_serial_varying = event_model(
+    recurrent(model = "corgamma", varying = ~arm, breaks = times[1]), drifting = 0.8
+  ),
   events_serial = event_model(recurrent(model = "corgamma"), drifting = 0.8),
   events_serial_intercept = event_model(
     recurrent(model = "corgamma", baseline = "constant"), drifting = 0.5, intercept = 0.2
@@ -171,6 +200,9 @@ table_estimators <- list(
   table_alive = event_model(while_alive_rate(horizon = times)),
   table_patient = event_model(while_alive_rate(horizon = times, weighting = "patient")),
   table_test = event_model(rate_test()),
+  table_visit_mean = law_model(
+    mean_cumulative(y ~ arm, id = id, visit = time, since = since), shared = 0.4
+  ),
   table_visits = law_model(empirical_rate(y ~ arm, id = id, visit = time, since = since))
 )
 

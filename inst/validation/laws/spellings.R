@@ -29,6 +29,13 @@ same_models <- alist(
     countgee(counted, study, id, offset = log(time))
   ),
   visits = c(mixpois(counted, study, id, visit = time), mixpois(counted, study, id)),
+  serial_visits = c(
+    corgamma(counted, study, id, visit = time), corgamma(counted, study, id, time)
+  ),
+  marginal_visits = c(
+    countgee(counted, study, id, visit = time, correlation = "ar1"),
+    countgee(counted, study, id, time, correlation = "ar1")
+  ),
   identity_correlation = c(
     countgee(counted, study, id, time, correlation = diag(3)), countgee(counted, study, id)
   ),
@@ -83,6 +90,17 @@ nested_models <- alist(
   pieces = c(
     recurrent(timed, events, id, model = "poisson"),
     recurrent(timed, events, id, model = "poisson", baseline = "piecewise"), 3
+  ),
+  varying_effect = c(
+    recurrent(timed, events, id), recurrent(timed, events, id, varying = ~arm), 3
+  ),
+  varying_process = c(
+    recurrent(timed, events, id, model = "poisson"),
+    recurrent(timed, events, id, model = "poisson", varying = ~x, breaks = 1), 2
+  ),
+  within_subjects = c(
+    mixpois(y ~ dose, study, id, conditional = TRUE),
+    mixpois(y ~ dose * arm + time, study, id, conditional = TRUE), 2
   ),
   serial_frailty = c(
     recurrent(timed, events, id, model = "frailty", ties = "breslow"),

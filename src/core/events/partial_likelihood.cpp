@@ -40,6 +40,7 @@ PartialLikelihood::PartialLikelihood(const RiskTable& table, const Workers& work
     : table_(table),
       workers_(workers),
       with_scores_(with_scores),
+      has_row_weights_(table.has_row_weights()),
       magnitude_((table.event * table.weight).sum()),
       input_{table, (table.weight != 1.0).any(), Array(), Matrix()} {
   input_.leaving_start.resize(table.rows());
@@ -69,7 +70,7 @@ bool PartialLikelihood::scores_by_row(Extra extra) const {
     return extra == Extra::kBaseline;
   }
   const Index strata = table_.strata.size() - 1;
-  return strata > 1 || table_.discount.size() > 0;
+  return strata > 1 || has_row_weights_ || table_.discount.size() > 0;
 }
 
 // Clears the details that are wanted, and transposes the dense covariates when first they are

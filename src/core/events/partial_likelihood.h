@@ -54,6 +54,7 @@ class PartialLikelihood : public Objective {
   const RiskTable& table_;
   const Workers& workers_;
   bool with_scores_;
+  bool has_row_weights_;
   double magnitude_;  // The weighted number of events.
   SweepInput input_;
   RiskDetails details_;

@@ -16,7 +16,7 @@ struct RiskTable {
   ArrayView stop;
   ArrayView event;
   ArrayView offset;
-  ArrayView weight;     // Its subject's frequency, times 1 / G(D-) for the dead (see below).
+  ArrayView weight;     // Its subject's frequency, times any of its own, such as 1 / G(D-) below.
   IndexView strata;     // Where each begins, from 0, and then the number of rows.
   IndexView leaving;    // The rows, from 1, by stratum and then by decreasing start.
   IndexView subject;    // Of each row, from 1.
@@ -37,6 +37,15 @@ struct RiskTable {
 
   Index rows() const { return start.size(); }
   Index cohorts() const { return discount.size() / rows(); }
+  // Whether any row's weight is not its subject's.
+  bool has_row_weights() const {
+    for (Index row = 0; row < rows(); ++row) {
+      if (weight[row] != frequency[subject[row] - 1]) {
+        return true;
+      }
+    }
+    return false;
+  }
   double discount_of(Index cohort_number, Index row) const {
     return discount[(cohort_number - 1) * rows() + row];
   }

@@ -7,22 +7,29 @@ namespace {
 // A chosen size, small enough for a block's arrays to stay in the cache.
 constexpr Index kBlockRows = 1024;
 
+// The slopes and the residuals are multiplied by the square root of any inflation.
 struct Standardised {
-  Array mu;
-  Array scale;     // One over the standard deviation.
+  Array mean_over_sd;
+  Array slope;     // The derivative of the standardised mean in the linear predictor.
   Array residual;  // Pearson's.
 };
 
 // A block's means, and their residuals under the variance mu (1 + dispersion mu).
-Standardised standardise(const Panel& panel, const Block& block, const Vector& coefficients,
-                         double dispersion) {
+Standardised standardise(const EstimatingEquations& model, const Block& block,
+                         const Vector& coefficients) {
   // A chosen floor, within a double's range of about exp(-708), so that no variance is zero.
   constexpr double kLeastEta = -600.0;
+  const Panel& panel = model.panel;
   const Array eta = panel.linear_predictor(block.first_row, block.rows, coefficients);
+  const Array mu = eta.max(kLeastEta).exp();
+  Array scale = (mu * (1.0 + model.dispersion * mu)).rsqrt();
   Standardised rows;
-  rows.mu = eta.max(kLeastEta).exp();
-  rows.scale = (rows.mu * (1.0 + dispersion * rows.mu)).rsqrt();
-  rows.residual = (panel.y.segment(block.first_row, block.rows) - rows.mu) * rows.scale;
+  rows.mean_over_sd = mu * scale;
+  if (model.inflation.size() > 0) {
+    scale *= model.inflation.segment(block.first_row, block.rows).sqrt();
+  }
+  rows.slope = mu * scale;
+  rows.residual = (panel.y.segment(block.first_row, block.rows) - mu) * scale;
   return rows;
 }
 
@@ -38,7 +45,7 @@ struct Whitened {
 // independent, each row gains an entry in every sparse column in which the subject has one.
 Whitened whiten(const EstimatingEquations& model, const Block& block, const Standardised& rows) {
   const PackedView x = block.of(model.panel.x);
-  const Array slope = rows.mu * rows.scale;
+  const Array& slope = rows.slope;
   Whitened white{Packed(x, block.rows), rows.residual, true};
   white.slopes.dense = slope.matrix().asDiagonal() * x.dense;
   if (model.correlation.structure == Structure::kIndependence) {
@@ -82,7 +89,7 @@ void evaluate_block(const EstimatingEquations& model, const Block& block,
                     const Vector& coefficients, EstimatingEquations::Details details,
                     Evaluation& part) {
   const Panel& panel = model.panel;
-  const Standardised rows = standardise(panel, block, coefficients, model.dispersion);
+  const Standardised rows = standardise(model, block, coefficients);
   const Whitened white = whiten(model, block, rows);
   const PackedView slopes = white.slopes.view();
   const auto residual = white.residual.col(0).array();
@@ -126,8 +133,8 @@ void add_products(Structure structure, const ArrayView& residual, const double* 
 void add_moments(const EstimatingEquations& model, const Block& block, const Vector& coefficients,
                  ResidualMoments& moments) {
   const Panel& panel = model.panel;
-  const Standardised rows = standardise(panel, block, coefficients, model.dispersion);
-  const Array minus_slopes = (rows.residual * rows.mu * rows.scale).square();
+  const Standardised rows = standardise(model, block, coefficients);
+  const Array minus_slopes = (rows.residual * rows.mean_over_sd).square();
   for (Index i = block.first_subject; i < block.first_subject + block.subjects; ++i) {
     const Index first = panel.edges[i] - block.first_row;
     const double weight = panel.weight[i];

@@ -23,6 +23,8 @@ struct EstimatingEquations {
   const Panel& panel;
   WorkingCorrelation correlation;
   double dispersion;
+  // Empty, or what multiplies each row's weight. That needs working independence.
+  ArrayView inflation;
   const Workers& workers;
 
   // What stands in the evaluation's `scores`: nothing, each subject's score, or each subject's
