@@ -18,7 +18,7 @@
 #' | `longcount_limit` | the work is past a limit, such as those of [longcount_control()] |
 #' | `longcount_convergence` | the optimiser stopped short, or the information is singular |
 #' | `longcount_infinite` | a coefficient has no finite estimate |
-#' | `longcount_misfit` | the estimates are biased or the default errors too small: see [check_model()] |
+#' | `longcount_misfit` | an estimate is biased, or its error too small: see [check_model()] |
 #' | `longcount_comparison` | two fits cannot be tested against each other |
 #'
 #' @examples

@@ -1,6 +1,7 @@
 # The check that a GEE with no weights for dropout needs none.
 
-# The `biases` of new_checks(). There is no check unless the visits have an order and someone leaves.
+# The `biases` of new_checks(). There is no check unless the visits have an order and someone
+# leaves.
 dropout_assumptions <- function(fit, design) {
   time <- fit$model[["(time)"]]
   in_formula <- if (is.null(time)) time_expression(fit, design$panel)
@@ -16,7 +17,9 @@ dropout_assumptions <- function(fit, design) {
     is_monotone <- all(planned_visits(design$time %||% time) == row_positions(design$panel))
     if (is_monotone) {
       dropout <- call("~", call("log1p", fit$formula[[2L]]))
-      changed_call(fit, time = fit$columns$time %||% in_formula, correlation = NULL, dropout = dropout)
+      changed_call(
+        fit, time = fit$columns$time %||% in_formula, correlation = NULL, dropout = dropout
+      )
     }
   }
   list(new_bias(

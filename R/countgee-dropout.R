@@ -1,6 +1,6 @@
-# Inverse-probability weights for dropout (Robins, Rotnitzky & Zhao 1995). A logistic model gives the
-# chance of being seen at the next planned visit, from each row but those of the last. A row's weight
-# is one over the product of those chances at its subject's earlier visits.
+# Inverse-probability weights for dropout (Robins, Rotnitzky & Zhao 1995). A logistic model gives
+# the chance of being seen at the next planned visit, from each row but those of the last. A row's
+# weight is one over the product of those chances at its subject's earlier visits.
 #
 # The frame's attribute `dropout` has that model's terms. The design has its `staying_x` and
 # `staying_offset`, and `stays`, which is NA at the last planned visit.
@@ -77,8 +77,8 @@ fit_staying <- function(design) {
   coefficients <- setNames(rep(NA_real_, ncol(x)), colnames(x))
   weights <- design$weights[panel$subject[used]]
   if (any(stays == 0)) {
-    # Where no one leaves, as at an early visit, the chance rightly tends to one, and glm.fit() would
-    # warn of that. So many iterations take it to within 1e-10.
+    # Where no one leaves, as at an early visit, the chance rightly tends to one, and glm.fit()
+    # would warn of that. So many iterations take it to within 1e-10.
     regression <- suppressWarnings(glm.fit(
       x, stays, weights, offset = design$staying_offset[used], family = quasibinomial(),
       control = list(epsilon = 1e-12, maxit = 50L)
@@ -98,8 +98,8 @@ fit_staying <- function(design) {
 # The subjects' `scores`, less their regression on those of the model of `staying`. That allows for
 # estimating the weights. `weights` are the subjects'.
 projected_scores <- function(scores, staying, weights) {
-  # A group in which no one leaves has scores that are zero but for the end of the iteration. They are
-  # below this chosen limit, and are no regressors.
+  # A group in which no one leaves has scores that are zero but for the end of the iteration. They
+  # are below this chosen limit, and are no regressors.
   informative <- abs(staying$scores) > 1e-8
   regressors <- staying$scores * informative
   if (!any(informative) || ncol(scores) == 0L) {
@@ -141,7 +141,7 @@ dropout_cautions <- function(staying, frame) {
       paste0(
         "The chance of staying is near zero (", format_signif(min(staying$chance), 2L), ") in ",
         name_rows(frame, unlikely), ". Hardly anyone like that stays to stand for those who left, ",
-        "so the estimates may still be biased. Simplify `dropout`, or use a model with a likelihood."
+        "so the estimates may still be biased. Simplify `dropout`, or use a likelihood."
       )
     },
     if (any(extreme)) {

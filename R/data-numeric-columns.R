@@ -67,8 +67,8 @@ offset_names <- function(frame) {
   names(frame)[c(in_formula, from_argument)]
 }
 
-# Each row's total offset: the sum of all the offsets, and the logs of the exposure and of the length
-# of any interval between visits. It is minus infinity where the exposure is zero.
+# Each row's total offset: the sum of all the offsets, and the logs of the exposure and of the
+# length of any interval between visits. It is minus infinity where the exposure is zero.
 frame_offset <- function(frame) {
   total <- numeric(nrow(frame))
   for (name in offset_names(frame)) {

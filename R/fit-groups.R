@@ -164,7 +164,10 @@ evaluate_again <- function(fit, expr, data) {
 
 # The time that each of a frame's rows covers. For counts, any offset is taken as the log of a time.
 time_at_risk <- function(frame) {
-  if (is.null(frame[["(stop)"]])) exp(frame_offset(frame)) else frame[["(stop)"]] - frame[["(start)"]]
+  if (is.null(frame[["(stop)"]])) {
+    return(exp(frame_offset(frame)))
+  }
+  frame[["(stop)"]] - frame[["(start)"]]
 }
 
 # The time_scale() of time_at_risk(). It comes from the times of events, the visits or the exposure,

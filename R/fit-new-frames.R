@@ -1,5 +1,5 @@
-# Model frames from new data, for any model. In a model of counts between visits, a count is predicted
-# for an interval between two visits, and a rate for a moment of running time.
+# Model frames from new data, for any model. In a model of counts between visits, a count is
+# predicted for an interval between two visits, and a rate for a moment of running time.
 
 # A model frame with every row of `newdata`. The arguments are those of new_plain_frame().
 new_frame <- function(fit, newdata, columns = character(), offsets = TRUE, response = FALSE,

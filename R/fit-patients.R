@@ -94,13 +94,17 @@ within_covariates <- function(fit, panel, except = NULL) {
 }
 
 # The name of the first covariate that seems to number the visits, or NULL. No subject has the same
-# value of it twice, and its values recur between subjects.
-visit_variable <- function(fit, panel) {
+# value of it twice, and its values recur between subjects. It has at most `most_visits` values.
+visit_variable <- function(fit, panel, most_visits = Inf) {
   numbers_visits <- function(name) {
     values <- unclass(fit$model[[name]])
+    first_values <- if (is.finite(most_visits)) utils::head(values, 2 * most_visits)
+    if (length(unique(first_values)) > most_visits) {
+      return(FALSE)
+    }
     # Each value must occur three times on average. A measurement of patients, such as their weight,
     # seldom recurs in as many sites as that.
-    if (length(values) < 3 * length(unique(values))) {
+    if (length(unique(values)) > min(length(values) / 3, most_visits)) {
       return(FALSE)
     }
     sorted_by_value <- new_panel(panel$subject, values)

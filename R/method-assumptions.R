@@ -27,8 +27,8 @@ new_assumption <- function(claim, failure, method, test, remedy, within, variabl
 #' @param claim,method,test,remedy As for `new_assumption()`. The test's result may say that the
 #'   failure is `harmless`.
 #' @param level One number: the significance level of its test.
-#' @param warning `NULL` if only `check_model()` tests it. Otherwise two strings for the warning of a
-#'   new fit: the finding, and the advice that comes before the remedy.
+#' @param warning `NULL` if only `check_model()` tests it. Otherwise two strings for the warning of
+#'   a new fit: the finding, and the advice that comes before the remedy.
 #' @return A list of those fields.
 #' @noRd
 new_bias <- function(claim, method, test, remedy, level, warning = NULL) {

@@ -1,17 +1,17 @@
-# The check that a random effect or a frailty is independent of the covariates. It is Mundlak's (1978)
-# test, for adding the groups' means of a covariate that varies within them.
+# The check that a random effect or a frailty is independent of the covariates. It is Mundlak's
+# (1978) test, for adding the groups' means of a covariate that varies within them.
 #
-# One score test serves every model. Its working model is Poisson with the fit's population means and
-# a gamma frailty for each group, and its variance is robust, so that model need not be true.
+# One score test serves every model. Its working model is Poisson with the fit's population means
+# and a gamma frailty for each group, and its variance is robust, so that model need not be true.
 #
-# `rows` is a list with a value for each row of the fit's frame: the model matrix `x`, the count `y`,
-# its `mean()` as a function, and its `length` of time.
+# `rows` is a list with a value for each row of the fit's frame: the model matrix `x`, the count
+# `y`, its `mean()` as a function, and its `length` of time.
 
 # The significance levels of the tests of all the covariates add up to this.
 confounding_level <- 0.008
 
-# A covariate with more columns than this, such as a factor of many items, is not tested. The limit is
-# a chosen one.
+# A covariate with more columns than this, such as a factor of many items, is not tested. The limit
+# is a chosen one.
 most_tested_columns <- 12L
 
 #' The assumptions that the effects of some groups are independent of each covariate
@@ -36,7 +36,8 @@ confounding_assumptions <- function(fit, rows, groupings) {
         remedy = grouping$remedy, level = confounding_level / test_count,
         warning = c(
           paste0(
-            "The estimate for ", name, " is biased: its mean within ", grouping$label, " goes with ",
+            "The estimate for ", name, " is biased: its mean within ", grouping$label,
+            " goes with ",
             "a higher or lower rate than it explains. Robust errors do not help."
           ),
           paste0(
@@ -50,21 +51,28 @@ confounding_assumptions <- function(fit, rows, groupings) {
   do.call(c, by_grouping)
 }
 
-# The columns of the model matrix `x` whose terms have a `variable`.
+# The positions of the columns of the model matrix `x` whose terms have a `variable`.
 variable_columns <- function(fit, x, variable) {
   terms <- which(variable_roles(fit)[variable, ] > 0L)
-  as.matrix(x[, attr(x, "assign") %in% terms, drop = FALSE])
+  which(attr(x, "assign") %in% terms)
 }
 
 # A matrix of how each variable, by its name in the frame (row), enters each term (column).
 variable_roles <- function(fit) {
   terms <- delete.response(fit$terms)
   variables <- term_variables(terms)
-  matrix(attr(terms, "factors"), length(variables), length(labels(terms)), dimnames = list(variables))
+  matrix(
+    attr(terms, "factors"), length(variables), length(labels(terms)), dimnames = list(variables)
+  )
 }
 
-# The names of the covariates that vary within the groups of a `panel` and can be tested. Functions of
-# the `time_columns` cannot: under dropout their means depend on the counts, though the model is right.
+# A vector that changes where a variable of a frame does. For a basis such as poly(), whose rows for
+# one value may differ by rounding, it is the first column to a chosen number of digits.
+changing_values <- function(values) if (is.matrix(values)) signif(values[, 1L], 8L) else values
+
+# The names of the covariates that vary within the groups of a `panel` and can be tested. Functions
+# of the `time_columns` cannot: under dropout their means depend on the counts, though the model is
+# right.
 testable_covariates <- function(fit, panel, time_columns) {
   # A sandwich from fewer groups says little.
   least_groups <- 10L
@@ -76,8 +84,7 @@ testable_covariates <- function(fit, panel, time_columns) {
     values <- fit$model[[name]]
     width <- if (is.factor(values)) nlevels(values) - 1L else NCOL(values)
     uses_time <- any(all.vars(frame_expression(fit$model, name)) %in% time_columns)
-    first_column <- if (is.matrix(values)) signif(values[, 1L], 8L) else values
-    !uses_time && width <= most_tested_columns && varies_within(first_column, panel)
+    !uses_time && width <= most_tested_columns && varies_within(changing_values(values), panel)
   }
   Filter(is_testable, rownames(roles)[rowSums(roles) > 0L])
 }
@@ -113,13 +120,13 @@ without_visit_functions <- function(variables, fit, panel) {
   if (length(variables) == 0L) {
     return(variables)
   }
-  numbering <- visit_variable(fit, panel)
+  # The chosen limit saves a pass over each measurement.
+  numbering <- visit_variable(fit, panel, most_visits = 1000L)
   if (is.null(numbering)) {
     return(variables)
   }
   visits <- new_panel(fit$model[[numbering]])
-  varies <- function(name) varies_within(signif(as.matrix(unclass(fit$model[[name]]))[, 1L], 8L), visits)
-  Filter(varies, variables)
+  Filter(function(name) varies_within(changing_values(fit$model[[name]]), visits), variables)
 }
 
 # The call of the conditional model that compares rows only within the groups of an `expression`.

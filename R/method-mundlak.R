@@ -10,78 +10,93 @@ harmless_bias <- 0.5
 #'
 #' @param fit,rows A fit, and its rows.
 #' @param grouping One of the `groupings` of `confounding_assumptions()`.
-#' @return A list. For each group it has its `weights`, its `residual` score and its `information` for a
-#'   constant, its `scores` for the coefficients, and their `cross_information` with a constant. It has
-#'   the coefficients' `inverse` information too, and functions that take `group_means()` of some
-#'   columns and find the `score_variance()` of some scores.
+#' @return `NULL` if a mean is not finite. Otherwise a list. For each group it has the `weights`,
+#'   the `residual` score and the `information` for a constant, the `scores` for the coefficients,
+#'   and their `cross_information` with a constant. It has the coefficients' `inverse` information
+#'   too, `group_means()` from `adjusted_means()`, and a function for the `score_variance()`.
 #' @noRd
 working_frailty_model <- function(fit, rows, grouping) {
   panel <- grouping$panel
   weights <- row_weights(fit)[first_rows(panel)]
-  mu <- rows$mean()
+  # From here on the rows are in the panel's order.
+  y <- rows$y[panel$order]
+  mu <- rows$mean()[panel$order]
   if (!all(is.finite(mu))) {
     return(NULL)
   }
-  observed <- sum_by_subject(rows$y, panel)
-  mu <- mu * sum(weights * observed) / sum(weights * sum_by_subject(mu, panel))
-  expected <- sum_by_subject(mu, panel)
+  sums <- function(x, times = 1) ordered_sums(x, seq_along(y), panel$edges, times)
+  by_row <- function(x) rep.int(x, panel_sizes(panel))
+  observed <- sums(y)
+  mu <- mu * sum(weights * observed) / sum(weights * sums(mu))
+  expected <- sums(mu)
   xi <- max(sum(weights * ((observed - expected)^2 - observed)) / sum(weights * expected^2), 0)
   shrinkage <- 1 / (1 + xi * expected)
   frailty <- (1 + xi * observed) * shrinkage
 
   threads <- fit_threads(fit)
-  x <- if (0L %in% attr(rows$x, "assign")) rows$x else with_constant(rows)$x
-  x <- in_basis(x, find_basis(x, threads), threads)
-  sums_of_x <- function(times) ordered_sums(x, panel$order, panel$edges, times)
-  expected_x <- sums_of_x(mu)
-  information <- gram(x, weights[panel$subject] * mu, threads) -
-    gram(expected_x, weights * xi * shrinkage, threads)
-  # Each event adds about one to the information. A direction with far less has no finite estimate.
-  root <- pivoted_root(information, 1e-9 * sum(weights * observed))
+  x <- sorted_centred_columns(rows$x, panel, threads)
+  expected_x <- sums(x, mu)
+  squares <- gram(x, by_row(weights) * mu, threads)
+  information <- squares - gram(expected_x, weights * xi * shrinkage, threads)
+  # On this scale a column's information is at most one, and 1e-9 is a chosen limit for none.
+  scale <- 1 / sqrt(ifelse(diag(squares) > 0, diag(squares), 1))
+  root <- pivoted_root(information * tcrossprod(scale), 1e-9)
+
+  between_squares <- diag(gram(expected_x, weights / pmax(expected, .Machine$double.xmin)))
+  is_between <- between_squares > (1 - 1e-9) * diag(squares) & !is_sparse_column(x)
+  length <- rows$length[panel$order]
+  time <- pmax(sums(length), .Machine$double.xmin)
+  means <- scale_rows(sums(x, length), 1 / time)
+  spread <- 1 / (scale * sqrt(sum(weights * observed)))
   list(
     weights = weights, residual = (observed - expected) * shrinkage,
     information = expected * shrinkage,
-    scores = sums_of_x(rows$y - mu * frailty[panel$subject])[, root$kept, drop = FALSE],
+    scores = sums(x, y - mu * by_row(frailty))[, root$kept, drop = FALSE],
     cross_information = scale_rows(expected_x, shrinkage)[, root$kept, drop = FALSE],
-    inverse = chol2inv(root$root), group_means = adjusted_means(rows, grouping, weights),
+    inverse = chol2inv(root$root) * tcrossprod(scale[root$kept]),
+    group_means = adjusted_means(means, spread, is_between, time, grouping$follow_up(), weights),
     score_variance = function(scores) group_score_variance(scores, fit, panel, weights)
   )
 }
 
+# A model matrix in a panel's order, with a constant among its columns. The other dense ones are
+# centred, so that their cross-products keep their digits.
+sorted_centred_columns <- function(x, panel, threads) {
+  is_constant <- attr(x, "assign") == 0L
+  if (!any(is_constant)) {
+    x <- with_constant(list(x = x))$x
+    is_constant <- c(is_constant, TRUE)
+  }
+  is_sparse <- is_sparse_column(x)
+  centres <- replace(cross(x, 1) / nrow(x), is_constant, 0)[!is_sparse]
+  cpp_product(x, pack(diag(ncol(x)), is_sparse), threads, panel$order, t(centres), NULL)
+}
+
 #' Make a function that gives the groups' means of some columns, less what follow-up explains
 #'
-#' Under dropout, the mean of a function of time, or of its product with the arm, depends on how long
-#' a group was followed, and so on its counts. So among groups with about the same follow-up, the
-#' means are regressed on their total time and on the covariates that are constant in a group.
+#' Under dropout, the mean of a function of time, or of its product with the arm, depends on how
+#' long a group was followed, and so on its counts. So among groups with about the same follow-up,
+#' the means are regressed on their total time and on the covariates that are constant in a group.
 #'
-#' @param rows,grouping As for `working_frailty_model()`.
-#' @param weights A double vector: the groups' weights.
-#' @return A function of a matrix of columns. It gives a matrix with a row for each group, whose
+#' @param means A matrix of each group's mean (row) of each column.
+#' @param spread,is_between Vectors: each column's standard deviation over the rows, and whether it
+#'   is constant in the groups.
+#' @param time,follow_up,weights Double vectors, with an element for each group.
+#' @return A function of some columns' positions. It gives a matrix with a row for each group, whose
 #'   orthonormal columns span the residuals. It has no column if nothing is left.
 #' @noRd
-adjusted_means <- function(rows, grouping, weights) {
-  panel <- grouping$panel
-  time <- pmax(sum_by_subject(rows$length, panel), .Machine$double.xmin)
-  means_of <- function(x) ordered_sums(x, panel$order, panel$edges, rows$length) / time
-  dense <- dense_columns(rows$x)
-  is_between <- !columns_vary_within(signif(dense, 8L), list(panel))
-  between <- cbind(1, dense[first_rows(panel), is_between, drop = FALSE])
+adjusted_means <- function(means, spread, is_between, time, follow_up, weights) {
+  between <- as.matrix(means[, is_between, drop = FALSE])
   root <- sqrt(weights)
   regressors <- root * cbind(between, between * (time / max(time)))
-  members <- split(seq_along(time), follow_up_classes(grouping$follow_up(), weights))
+  members <- split(seq_along(time), follow_up_classes(follow_up, weights))
   regressions <- lapply(members, function(groups) qr(regressors[groups, , drop = FALSE]))
 
   function(columns) {
-    columns <- sweep(columns, 2L, colMeans(columns))
-    spread <- sqrt(colMeans(columns^2))
-    columns <- sweep(columns[, spread > 0, drop = FALSE], 2L, spread[spread > 0], "/")
-    residuals <- root * means_of(columns)
+    residuals <- root * sweep(as.matrix(means[, columns, drop = FALSE]), 2L, spread[columns], "/")
     for (k in seq_along(members)) {
       groups <- members[[k]]
       residuals[groups, ] <- qr.resid(regressions[[k]], residuals[groups, , drop = FALSE])
-    }
-    if (ncol(residuals) == 0L) {
-      return(residuals)
     }
     # The columns have unit variance, so this chosen limit is far above rounding error.
     directions <- svd(residuals / sqrt(sum(weights)), nv = 0L)
@@ -89,8 +104,8 @@ adjusted_means <- function(rows, grouping, weights) {
   }
 }
 
-# Classes of groups with about the same `follow_up`. If it has many values they are its quantiles, at
-# most eight and with at least 25 groups in each. These numbers are chosen ones.
+# Classes of groups with about the same `follow_up`. If it has many values they are its quantiles,
+# at most eight and with at least 25 groups in each. These numbers are chosen ones.
 follow_up_classes <- function(follow_up, weights) {
   if (length(unique(follow_up)) <= 12L) {
     return(value_ranks(follow_up))
@@ -111,8 +126,8 @@ group_score_variance <- function(scores, fit, panel, weights) {
   sandwich_variance(group_sums(scores, subject, size = length(subjects$ids)), subjects)
 }
 
-# The test for adding the groups' means of some `columns` to a working_frailty_model(). Its `ratio` is
-# the statistic over its degrees of freedom.
+# The test for adding the groups' means of the `columns` at some positions to a
+# working_frailty_model(). Its `ratio` is the statistic over its degrees of freedom.
 mundlak_test <- function(working, columns) {
   untestable <- list(p.value = NA_real_, ratio = NA_real_)
   means <- if (!is.null(working)) working$group_means(columns)

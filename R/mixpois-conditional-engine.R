@@ -43,7 +43,8 @@ model_engine.longcount_conditional <- function(spec) { # nolint: object_name_lin
 }
 
 # The fit with a coefficient of zero for any intercept, as the functions that it shares with the
-# shared frailty model expect. A smaller model that anova() made gets zeros for the columns it lacks.
+# shared frailty model expect. A smaller model that anova() made gets zeros for the columns it
+# lacks.
 with_zero_intercept <- function(fit) {
   coefficients <- replace(numeric(length(fit$assign)), fit$kept %||% TRUE, fit$coefficients)
   fit$coefficients <- c(numeric(attr(fit$terms, "intercept")), coefficients)
@@ -74,9 +75,9 @@ conditional_means <- function(fit, design) exp(log_prediction(fit, design, "subj
 #' needs a subject.
 #'
 #' @param newdata,type,level As for `predict()`.
-#' @return A list of the rows' `frame`, `x` and `offset`. Where a prediction is possible, it has each
-#'   row's subject's `total`, the offset holds the subject's level, and `x` is the gradient of the
-#'   log mean. That is the row's covariates less their mean over the subject's expected events.
+#' @return A list of the rows' `frame`, `x` and `offset`. Where a prediction is possible, it has
+#'   each row's subject's `total`, the offset holds the subject's level, and `x` is the gradient of
+#'   the log mean. That is the row's covariates less their mean over the subject's expected events.
 #' @noRd
 conditional_rows <- function(fit, newdata, type, level) {
   rows <- mixpois_rows(with_zero_intercept(fit), newdata, type, level)
@@ -125,8 +126,8 @@ warn_unfitted_subjects <- function(frame, subject) {
   }
 }
 
-# `rows` is a design, or a list from conditional_rows(). A subject's level is uncertain as the log of
-# a Poisson total is, which has the variance 1 / total.
+# `rows` is a design, or a list from conditional_rows(). A subject's level is uncertain as the log
+# of a Poisson total is, which has the variance 1 / total.
 conditional_effect <- function(fit, rows, level, variance = FALSE) {
   if (!is.null(rows$panel)) {
     return(list(value = subject_levels(fit, rows)[rows$panel$subject]))
@@ -147,7 +148,8 @@ multinomial_variance <- function(fit, rows, mu) {
 # Each row's chance of having an event that is known to be in it or in a later row of its subject.
 next_row_chances <- function(fit, design) {
   mu <- conditional_means(fit, design)
-  # The later rows are summed from the last, since a difference from the total would lose small ones.
+  # The later rows are summed from the last, since a difference from the total would lose small
+  # ones.
   position <- unsort(seq_along(mu), design$panel)
   later <- earlier_sums(mu, new_panel(design$panel$subject, -position))
   ifelse(later > 0, mu / (mu + later), 1)

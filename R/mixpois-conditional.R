@@ -1,6 +1,6 @@
-# The conditional Poisson model (Hausman, Hall & Griliches 1984). Given a subject's total, its counts
-# are multinomial, with shares in proportion to exposure times exp(x'beta). So only the differences
-# between a subject's rows matter, and the model has no intercept.
+# The conditional Poisson model (Hausman, Hall & Griliches 1984). Given a subject's total, its
+# counts are multinomial, with shares in proportion to exposure times exp(x'beta). So only the
+# differences between a subject's rows matter, and the model has no intercept.
 
 # The spec of the conditional model. `xi` is the argument of mixpois().
 conditional_spec <- function(xi) {
@@ -19,7 +19,8 @@ informative_subjects <- function(frame) {
   is_left_out <- has_no_events | has_one_row
   if (sum(!is_left_out) < 2L) {
     abort(
-      "data", "Fewer than two subjects of ", column_label(frame, "(id)"), " have both an event and ",
+      "data", "Fewer than two subjects of ", column_label(frame, "(id)"),
+      " have both an event and ",
       "more than one row, so the conditional model has nothing to compare. Check the ids."
     )
   }

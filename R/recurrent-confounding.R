@@ -19,10 +19,10 @@ event_confounding <- function(fit, design) {
   ))
 }
 
-# Whether the frame's column `name` ever changes other than after an event. One that does not, such as
-# the number of events so far, has a mean that depends on the events whatever the model.
+# Whether the frame's column `name` ever changes other than after an event. One that does not, such
+# as the number of events so far, has a mean that depends on the events whatever the model.
 changes_between_events <- function(frame, name, panel) {
-  values <- as.matrix(unclass(frame[[name]]))[, 1L]
+  values <- changing_values(frame[[name]])
   pairs <- neighbour_rows(panel)
   # Rows that wait for the same event have none between them.
   number <- frame[["(number)"]]

@@ -51,7 +51,8 @@ censoring_cohorts <- function(frame) {
 #'
 #' @param design A list from `event_design()`.
 #' @return The design with one more row for each death, from D to infinity, which has the covariates
-#'   of the subject's last row, and one for each later period. The weight G(t-) / G(D-) is held in two factors:
+#'   of the subject's last row, and one for each later period. The weight G(t-) / G(D-) is held in
+#'   two factors:
 #' * `inflation`: 1 / G(D-) for such a row, and 1 for any other.
 #' * `discount`: a matrix of G(t-) at each row's end, or at D for such a row, with a column for
 #'   each cohort.

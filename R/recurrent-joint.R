@@ -5,7 +5,8 @@
 model_engine.longcount_joint <- function(spec) { # nolint: object_name_linter.
   baseline <- new_baseline(
     estimate = estimate_joint, intercept = TRUE, detail = describe_baseline, risk_rows = NULL,
-    expected = joint_expected, row_scores = joint_row_scores, curves = parametric_curves(joint_means),
+    expected = joint_expected, row_scores = joint_row_scores,
+    curves = parametric_curves(joint_means),
     generator = process_generator, fitted_curve = joint_group_means
   )
   check_columns <- function(columns) {

@@ -1,5 +1,5 @@
-# The mean function of counts between visits. It is the integral of r(t), the mean over those observed
-# at t of their interval's count over its length (Thall 1988).
+# The mean function of counts between visits. It is the integral of r(t), the mean over those
+# observed at t of their interval's count over its length (Thall 1988).
 
 # The frame of intervals for a formula whose right side is groups. It has their ends as a frame of
 # events has.

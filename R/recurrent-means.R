@@ -69,8 +69,8 @@ stack_curves <- function(tables, labels) {
 # The sorted times of a fit's events, which are the default times of its curves.
 distinct_event_times <- function(fit) sort(unique(fit$model[["(stop)"]][fit$y > 0]))
 
-# The default times of curves whose errors take a pass over the data for each time. They are a chosen
-# number of the distinct event `times`.
+# The default times of curves whose errors take a pass over the data for each time. They are a
+# chosen number of the distinct event `times`.
 spaced_event_times <- function(times) {
   times <- sort(unique(times))
   times[evenly_spaced_rows(length(times), 50L)]

@@ -1,5 +1,5 @@
-# Effects that change over time. With `varying`, time is cut into periods (lo, hi], and each column of
-# the chosen terms has a copy for each period, which is zero in the other periods.
+# Effects that change over time. With `varying`, time is cut into periods (lo, hi], and each column
+# of the chosen terms has a copy for each period, which is zero in the other periods.
 #
 # The spec's option `periods` is a list of the `terms` (their positions among the formula's), the
 # `breaks`, and the periods' `names`, such as "time(10,20]". A design's details hold it too.

@@ -14,8 +14,8 @@ check_varying_options <- function(spec) {
   }
 }
 
-# The positions among a model's `terms` of those in the formula `varying`. A column there may stand for
-# the one term that is a function of it, as `dose` for `log(dose)`.
+# The positions among a model's `terms` of those in the formula `varying`. A column there may stand
+# for the one term that is a function of it, as `dose` for `log(dose)`.
 varying_terms <- function(varying, terms) {
   variable_sets <- function(terms) {
     roles <- attr(terms, "factors")

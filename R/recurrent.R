@@ -81,9 +81,9 @@
 #' `"pwp_gap"`. The summary tests that the ratios are equal, and `plot(fit, "varying")` draws them.
 #' Choose the breaks before seeing the effect, or that test is not valid.
 #'
-#' Every model takes it, except with `by_event`. A parametric baseline must be piecewise, and has the
-#' same breaks. Mean functions and rates follow the periods. A linear predictor for new data needs
-#' the period's number, in a column `time_period`.
+#' Every model takes it, except with `by_event`. A parametric baseline must be piecewise, and has
+#' the same breaks. Mean functions and rates follow the periods. A linear predictor for new data
+#' needs the period's number, in a column `time_period`.
 #'
 #' @section The joint frailty model:
 #' A subject with the frailty `u`, which is gamma with variance `xi`, has events at `u` times the

@@ -218,11 +218,14 @@ event_workloads <- function() {
   )
 }
 
-# The conditional model on a million rows, beside Poisson regression with an effect for each subject.
+# The conditional model on a million rows, beside Poisson regression with an effect for each
+# subject.
 conditional_workload <- function() {
   within <- y ~ x3 + x4 + x5 + factor(time)
   peer <- list(fixest = function(data) {
-    fixest::fepois(y ~ x3 + x4 + x5 + factor(time) | id, data, cluster = ~id, nthreads = 2L, notes = FALSE)
+    fixest::fepois(
+      y ~ x3 + x4 + x5 + factor(time) | id, data, cluster = ~id, nthreads = 2L, notes = FALSE
+    )
   })
   ours <- function(data) suppressMessages(mixpois(within, data, "id", conditional = TRUE))
   simulated(function(size) frailty_data(1e5 * size, 10, 1), ours, peer, 2, same = TRUE)

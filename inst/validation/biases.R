@@ -18,7 +18,7 @@ draw_panel <- function(subjects, confounding = 0, mean = 0.5) {
 }
 
 # A trial with a shared gamma frailty, in which high counts lead to dropout in either arm.
-draw_trial <- function(subjects, slope = 0.8) {
+draw_trial <- function(subjects, slope = 1.2) {
   data <- data.frame(id = rep(seq_len(subjects), each = 4L), visit = 1:4)
   data$arm <- data$id %% 2L
   data$exposed <- rbinom(nrow(data), 1L, 0.5)
@@ -63,18 +63,20 @@ dropout <- function(slope) {
     data <- draw_trial(subjects, slope)
     plain <- countgee(y ~ arm + visit, data, "id", "visit")
     weighted <- recorded(countgee(y ~ arm + visit, data, "id", "visit", dropout = ~ log1p(y)))$fit
-    checks <- check_model(plain)
+    # This is check_model()'s test, without the simulations that take most of its time.
+    package <- asNamespace("longcount")
+    check <- package$dropout_test(plain, package$fit_design(plain))
     c(
       "Unweighted GEE covers the trend" = covers_zero(plain, "visit"),
       "Weighted GEE covers it" = covers_zero(weighted, "visit"),
-      "The check of dropout fails" = !checks$holds[startsWith(checks$assumption, "Past counts")]
+      "The check of dropout fails" = check$p.value < package$single_test_level
     )
   }
 }
 
 studies <- list(
-  "Strong confounding" = confounded(script_option("strong", 2)),
-  "Moderate confounding" = confounded(0.7),
+  "Strong confounding" = confounded(1.15),
+  "Moderate confounding" = confounded(0.6),
   "Weak confounding" = confounded(0.25),
   "True mixed model" = true_model(
     function(data) nbmixed(y ~ exposed + (1 | id), data, family = "poisson"), draw_panel
@@ -82,7 +84,7 @@ studies <- list(
   "True frailty model, with dropout" = true_model(
     function(data) mixpois(y ~ arm * visit + exposed, data, "id"), draw_trial
   ),
-  "Dropout after high counts" = dropout(0.8),
+  "Dropout after high counts" = dropout(1.2),
   "Dropout by chance" = dropout(0)
 )
 

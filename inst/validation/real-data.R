@@ -141,6 +141,14 @@ for (name in names(fits)) {
   report(paste(name, "loglik, reversed"), logLik(eval(backwards)), logLik(fits[[name]]), 1e-6)
 }
 
+# The conditional model, against fixest 0.14.2: fepois() with an effect for each firm, and errors by
+# firm with no small-sample factor.
+within_firms <- suppressMessages(
+  mixpois(patents ~ log(rd) + factor(year), read("patents"), cusip, conditional = TRUE)
+)
+report("patents conditional log(rd)", coef(within_firms)[[1L]], 0.38030591, 1e-7)
+report("patents conditional se", sqrt(vcov(within_firms)[[1L]]), 0.06517655, 1e-7)
+
 # A lasting effect can only raise each of those likelihoods.
 for (fit in fits) {
   lasting <- update(fit, as.formula(paste(". ~ . + (1 |", deparse(fit$call$id), ")")))

@@ -23,9 +23,13 @@ test_that("the weights, the estimate and both errors are the reference ones", {
   expect_near(coef(known), coef(weighted), 1e-7)
   values <- c(
     coef(weighted), "se:period with the weights known" = standard_error(known, "period"),
-    "se:period with the scores projected on the dropout model's" = standard_error(weighted, "period")
+    "se:period with the scores projected on the dropout model's" = standard_error(
+      weighted, "period"
+    )
   )
-  expect_over_time(values, "seizures;", "GEE ~ treatment + period with dropout ~ log1p(count)", 1e-6)
+  expect_over_time(
+    values, "seizures;", "GEE ~ treatment + period with dropout ~ log1p(count)", 1e-6
+  )
 })
 
 test_that("a negative binomial's equations and theta carry the rows' weights", {
@@ -46,10 +50,14 @@ test_that("a bootstrap sample has weights of its own", {
 })
 
 test_that("visits with no dropout, labels for times and the order of rows change nothing", {
-  data <- transform(leavers[rev(seq_len(nrow(leavers))), ], label = factor(month.abb[period], month.abb))
+  data <- transform(
+    leavers[rev(seq_len(nrow(leavers))), ], label = factor(month.abb[period], month.abb)
+  )
   expect_same_fit(update(weighted, data = data, time = label), weighted)
   late <- seizures[seizures$period <= 2 | rownames(seizures) %in% rownames(leavers), ]
-  expect_silent(by_period <- update(weighted, data = late, dropout = ~ factor(period) + log1p(count)))
+  expect_silent(
+    by_period <- update(weighted, data = late, dropout = ~ factor(period) + log1p(count))
+  )
   expect_near(weights(by_period)[late$period <= 2], 1, 1e-8)
   expect_message(complete <- update(weighted, data = seizures), "No one drops out")
   expect_same_fit(complete, update(complete, dropout = NULL))

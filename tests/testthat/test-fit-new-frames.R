@@ -15,7 +15,9 @@ for (call in visit_models) {
     expect_same_fit(fit, plain)
     expect_output(print(fit), "at the midpoint of each interval")
     expect_equal(marginal_rates(fit, arm)$estimate, marginal_rates(plain, arm)$estimate)
-    expect_equal(empirical_rate(fit)$empirical, empirical_rate(y ~ 1, visits, id, visit = week)$empirical)
+    expect_equal(
+      empirical_rate(fit)$empirical, empirical_rate(y ~ 1, visits, id, visit = week)$empirical
+    )
     moments <- data.frame(id = 3, arm = "drug", week = c(1, 4))
     for (level in c("population", if (!inherits(fit, "countgee")) "subject")) {
       expect_equal(predict(fit, visits, level = level), predict(plain, by_hand, level = level))
@@ -27,7 +29,9 @@ for (call in visit_models) {
     if (inherits(fit, "corgamma")) {
       last <- visits$week[[12]]
       ahead <- forecast_counts(fit, data.frame(id = 3, arm = "drug", week = last + 2))
-      expected <- forecast_counts(plain, data.frame(id = 3, arm = "drug", week = last + 1, length = 2))
+      expected <- forecast_counts(
+        plain, data.frame(id = 3, arm = "drug", week = last + 1, length = 2)
+      )
       expect_equal(ahead[c("mean", "sd")], expected[c("mean", "sd")])
     }
   })

@@ -38,13 +38,27 @@ for (call in count_fits) {
   })
 }
 
-test_that("the subjects' means mend the model, and their Wald test agrees with the check", {
-  data <- exposure_panel(0.4, 2000)
-  fit <- suppressWarnings(mixpois(y ~ exposed, data, id))
-  data$usual <- ave(data$exposed, data$id)
-  expect_length(bias_warnings(mended <- mixpois(y ~ exposed + usual, data, id)), 0)
-  wald <- (coef(mended)[["usual"]] / standard_error(mended, "usual", type = "robust"))^2
-  expect_near(independence_rows(fit)$ratio / wald, 1, 0.15)
+test_that("the subjects' means mend the model", {
+  data <- transform(exposure_panel(3), usual = ave(exposed, id))
+  expect_length(bias_warnings(mixpois(y ~ exposed + usual, data, id)), 0)
+})
+
+test_that("the statistic is the robust score test of a negative multinomial, written plainly", {
+  data <- exposure_panel(0.5, 80)
+  fit <- suppressWarnings(mixpois(y ~ exposed + arm, data, id))
+  mu <- fitted(fit) * sum(data$y) / sum(fitted(fit))
+  totals <- rowsum(cbind(data$y, mu), data$id)
+  xi <- sum((totals[, 1] - totals[, 2])^2 - totals[, 1]) / sum(totals[, 2]^2)
+  x <- cbind(1, data$exposed, data$arm, ave(data$exposed, data$id))
+  by_subject <- lapply(split(seq_along(mu), data$id), function(rows) {
+    slopes <- mu[rows] * x[rows, ]
+    weighted <- solve(diag(mu[rows]) + xi * tcrossprod(mu[rows]), slopes)
+    cbind(crossprod(weighted, data$y[rows] - mu[rows]), crossprod(weighted, slopes))
+  })
+  information <- Reduce(`+`, by_subject)[, -1]
+  efficient <- c(-solve(information[1:3, 1:3], information[1:3, 4]), 1)
+  scores <- vapply(by_subject, \(own) sum(own[, 1] * efficient), 0)
+  expect_equal(independence_rows(fit)$ratio, sum(scores)^2 / sum(scores^2))
 })
 
 test_that("a trial with dropout at random is quiet, however time is written", {
@@ -70,7 +84,9 @@ test_that("frailty models of events are checked, but not for a count of earlier 
     rows$event <- as.double(duplicated(rows[c("id", "week")], fromLast = TRUE))
     rows$stop <- rows$week - rows$event * runif(nrow(rows))
     rows <- rows[order(rows$id, rows$stop), ]
-    transform(rows, earlier = ave(event, id, FUN = cumsum) - event, death = id %% 5 == 0 & stop == 4)
+    transform(
+      rows, earlier = ave(event, id, FUN = cumsum) - event, death = id %% 5 == 0 & stop == 4
+    )
   }
   confounded <- as_events(exposure_panel(3))
   plain <- as_events(exposure_panel(0))

@@ -104,7 +104,9 @@ test_that("simulations keep each total, and have the fitted means and correlatio
 test_that("packed columns and threads change nothing", {
   data <- centre_panel()
   data$item <- factor(seq_len(nrow(data)) %% 45)
-  fits <- packed_and_plain(\(side, data) fit_within(count_formula(side), data), "x + item + centre", data)
+  fits <- packed_and_plain(
+    \(side, data) fit_within(count_formula(side), data), "x + item + centre", data
+  )
   expect_same_reading(fits, coef)
   expect_same_reading(fits, vcov)
   expect_same_reading(fits, \(fit) predict(fit, se.fit = TRUE, level = "subject")$se.fit)
@@ -127,7 +129,8 @@ test_that("what the model cannot give is refused, with the reason", {
     "subjects' own effects" = ranef(fit)
   )
   expect_warning(
-    unknown <- predict(fit, transform(data[1, ], id = 0), level = "subject"), "only for the subjects"
+    unknown <- predict(fit, transform(data[1, ], id = 0), level = "subject"),
+    "only for the subjects"
   )
   expect_warning(
     switched <- predict(fit, transform(data[1, ], arm = !arm), level = "subject"), "collinear"

@@ -5,8 +5,12 @@ test_that("cgd gives the reference ratios for each period", {
   )
   periods <- c("time(0,100]", "time(100,200]", "time(200,Inf]")
   expect_named(coef(fit), paste0("treatrIFN-g:", periods))
-  values <- c(setNames(coef(fit), paste("period", 1:3)), "robust se:period 1" = sqrt(vcov(fit)[[1]]))
-  expect_over_time(values, "survival::cgd, breaks", "Andersen-Gill (Efron) with treat varying", 1e-6)
+  values <- c(
+    setNames(coef(fit), paste("period", 1:3)), "robust se:period 1" = sqrt(vcov(fit)[[1]])
+  )
+  expect_over_time(
+    values, "survival::cgd, breaks", "Andersen-Gill (Efron) with treat varying", 1e-6
+  )
 
   contrast <- rbind(c(1, -1, 0), c(1, 0, -1))
   difference <- contrast %*% coef(fit)
@@ -32,7 +36,8 @@ cut_by_hand <- function(data) {
 
 deaths <- with_death(150)
 varying_models <- list(
-  list(model = "ag"), list(model = "wlw", max_events = 3), list(model = "pwp_total", max_events = 3),
+  list(model = "ag"), list(model = "wlw", max_events = 3),
+  list(model = "pwp_total", max_events = 3),
   list(model = "frailty"), list(model = "poisson", baseline = "piecewise"),
   list(model = "corgamma", rho = 0.5, baseline = "piecewise"),
   list(model = "corgamma", rho = 0.5, baseline = "nonparametric"),
@@ -53,7 +58,8 @@ for (settings in varying_models) {
     expect_near(vcov(fit, "robust"), vcov(by_hand, "robust"), 1e-6)
     expect_near(sum(fitted(fit)), sum(fitted(by_hand)), 1e-4)
 
-    # Within the first period the curve is that of the early ratio, and it then gains the late one's.
+    # Within the first period the curve is that of the early ratio, and it then gains the late
+    # one's.
     new <- data.frame(arm = 1, x = 0.5, early = 1:0, late = 0:1)
     curve <- predict(fit, new[1, ], times = c(0.6, 1, 1.8), replicates = 0)
     early <- predict(by_hand, new[1, ], times = c(0.6, 1, 1.8), replicates = 0)
@@ -179,7 +185,9 @@ test_that("weights that change within a subject are those of coxph()", {
     expect_near(residuals(fit), residuals(peer), 1e-6)
   }
   mean_at <- function(weights) {
-    predict(update(fit, data = cbind(kept, v = weights), sampling_weights = v), kept[1, ], times = 25)
+    predict(
+      update(fit, data = cbind(kept, v = weights), sampling_weights = v), kept[1, ], times = 25
+    )
   }
   found <- mean_at(kept$weeks)
   influence <- vapply(unique(kept$id), function(own) {

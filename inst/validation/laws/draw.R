@@ -71,8 +71,8 @@ draw_counts_table <- function(subjects, visits = 3L, shared = 0, drifting = 0, i
   with_dropout(data, leaving)
 }
 
-# A table of counts without the visits that follow dropout. `leaving` is its chance after a visit with
-# a usual count, and it rises with the count.
+# A table of counts without the visits that follow dropout. `leaving` is its chance after a visit
+# with a usual count, and it rises with the count.
 with_dropout <- function(data, leaving) {
   if (leaving > 0) {
     chance <- stats::plogis(stats::qlogis(leaving) + 0.5 * log((1 + data$y) / base_count))
