@@ -120,6 +120,7 @@ emm_basis.longcount <- function(object, trms, xlev, grid, vcov. = NULL, ..., par
   )
   screen_dots(..., .advice = advice, .neutral = list(lmer.df = "asymptotic", re.form = NA))
   check_flag(lin.pred)
+  check_population_rates(fit)
   warn_infinite_means(fit)
   target <- grid_target(fit, part, component, mode)
   # emmeans has a `type` too, for the scale of the means. The value shows whether it is meant for

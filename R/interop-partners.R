@@ -63,7 +63,7 @@
 #' `margin = "marginalmeans"` gives the means of emmeans.
 #'
 #' For [recurrent()], all three give relative rates. With `by_event`, their grids have a factor
-#' `event_number`.
+#' `event_number`, and with `varying` a `time_period`.
 #'
 #' @section Sandwiches and tests:
 #' `estfun()` has a row for each subject, so `sandwich()` is already clustered by subject. The rows

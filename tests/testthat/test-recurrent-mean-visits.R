@@ -16,7 +16,7 @@ test_that("the mean is the integral of the empirical rate, and its error that of
   expect_near(sqrt(rowSums(influence^2)) / means$std.error, 1, 1e-4)
 })
 
-test_that("with the same visits for all, it is the mean of the totals, and the test compares those", {
+test_that("with the same visits for all, it estimates and tests the means of the totals", {
   data <- transform(seizures, week = 2 * period)
   means <- mean_cumulative(count ~ treatment, data, id, visit = week, times = c(8, 9))
   totals <- with(data, split(tapply(count, id, sum), tapply(treatment, id, unique)))

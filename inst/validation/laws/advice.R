@@ -50,7 +50,7 @@ law_advice_runs <- function(model) {
   case <- with_call_values(list(
     model = model, table = "misfitting", seed = 1L, arguments = list(),
     terms = c("arm", if (shape == "counts") c("dose", "kind") else "x"),
-    data = misfitting_table(shape)
+    data = as_designed(misfitting_table(shape), model)
   ))
   case$visits <- 6L
   env <- list2env(case[c("times", "longest_lag", "visits")], parent = environment(law_advice_runs))

@@ -17,14 +17,20 @@ new_case <- function(model, table = "clean", options = character(), seed = 1L, s
     model = model, table = table, options = options, seed = seed, terms = c("arm", "x"),
     arguments = list(), data = draw_clean_table(shape, c(subjects, usual_subjects)[[1L]])
   )
-  leaving <- law_models[[model]]$truth$leaving
-  if (!is.null(leaving)) {
-    case$data <- with_dropout(case$data, leaving)
-  }
+  case$data <- as_designed(case$data, model)
   for (change in c(law_tables[table], law_options[options])) {
     case <- change$apply(case)
   }
   with_call_values(case)
+}
+
+# A table with the dropout or the crossover that a model needs, if it is to estimate anything.
+as_designed <- function(data, model) {
+  truth <- law_models[[model]]$truth
+  if (isTRUE(truth$crossover)) {
+    data <- crossed_over(data)
+  }
+  if (is.null(truth$leaving)) data else with_dropout(data, truth$leaving)
 }
 
 with_call_values <- function(case) {

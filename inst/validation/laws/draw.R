@@ -42,9 +42,10 @@ base_count <- 4
 #' @param theta,phi The negative binomial's overdispersion, in either form.
 #' @param zeros,hurdle The chance of an excess zero, and whether the other counts are above zero.
 #' @param leaving As for `with_dropout()`.
+#' @param crossover One logical: whether the table is `crossed_over()`.
 draw_counts_table <- function(subjects, visits = 3L, shared = 0, drifting = 0, intercept = 0,
                               slope = 0, site = 0, item = 0, two_points = 0, theta = Inf, phi = 0,
-                              zeros = 0, hurdle = FALSE, leaving = 0) {
+                              zeros = 0, hurdle = FALSE, leaving = 0, crossover = FALSE) {
   data <- draw_subjects(subjects)[rep(seq_len(subjects), each = visits), ]
   size <- nrow(data)
   data$time <- rep(seq_len(visits), subjects) + 0
@@ -52,6 +53,9 @@ draw_counts_table <- function(subjects, visits = 3L, shared = 0, drifting = 0, i
   data$dose <- stats::runif(size, -1, 1)
   data$item <- sample(8L + subjects %/% 10L, size, replace = TRUE)
   data$weeks <- 1
+  if (crossover) {
+    data <- crossed_over(data)
+  }
   effect <- function(group, variance, times = 1) {
     group <- match(group, unique(group))
     exp(stats::rnorm(max(group), 0, sqrt(variance))[group] * times - variance * times^2 / 2)
@@ -69,6 +73,14 @@ draw_counts_table <- function(subjects, visits = 3L, shared = 0, drifting = 0, i
   counts <- stats::qnbinom(stats::runif(size, least, 1), index, mu = mean)
   data$y <- counts * (stats::runif(size) >= zeros)
   with_dropout(data, leaving)
+}
+
+# A table of counts in which `x` changes at each visit, and the arm at the second.
+crossed_over <- function(data) {
+  switched <- data$time == 2
+  data$arm[switched] <- ifelse(data$arm[switched] == "active", "Placebo", "active")
+  data$x <- (data$x + data$dose) / 2
+  data
 }
 
 # A table of counts without the visits that follow dropout. `leaving` is its chance after a visit

@@ -23,14 +23,14 @@ frailty_models <- list(
     shared = 0.4
   ),
   conditional = law_model(
-    mixpois(y ~ COVARIATES + dose + dose:arm, id = id, conditional = TRUE), shared = 0.4
+    mixpois(y ~ COVARIATES, id = id, conditional = TRUE), shared = 0.4, crossover = TRUE
   ),
   conditional_integrated = law_model(
     mixpois(
-      y ~ COVARIATES + time + time:arm, id = id, visit = time, since = since, rate = "integrated",
+      y ~ COVARIATES + time, id = id, visit = time, since = since, rate = "integrated",
       conditional = TRUE
     ),
-    shared = 0.4
+    shared = 0.4, crossover = TRUE
   ),
   corgamma = law_model(corgamma(y ~ COVARIATES, id = id, time = time), drifting = 0.4),
   corgamma_lasting = law_model(

@@ -14,6 +14,7 @@ argument_calls <- list(
     }
     usual <- means()
     own_rows <- transform(table, event_number = factor(1 + (x > 0)))
+    own_rows$time_period <- own_rows$event_number
     at_median <- replace(held_at(new), "x", stats::median(fit$model$x))
     but_x <- at_median[names(at_median) != "x"]
     areas <- row_areas(fit, table)

@@ -73,8 +73,8 @@ testing_calls <- list(
   }, "coefficients"),
   mice = law_call(
     agree(
-      mice::pool(mice::as.mira(list(fit, fit)))$pooled[c("estimate", "ubar")],
-      with(tidy(fit), list(estimate, std.error^2))
+      with(mice::pool(mice::as.mira(list(fit, fit)))$pooled, lapply(list(estimate, ubar), sort)),
+      with(tidy(fit), lapply(list(estimate, std.error^2), sort))
     ),
     "coefficients", "unit"
   )

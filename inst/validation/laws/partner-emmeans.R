@@ -2,7 +2,8 @@
 
 # The covariates of the first `new` row, at which a grid is held for all but the arm.
 held_at <- function(new) {
-  lapply(new[1L, intersect(c("x", "region", "centre", "event_number"), names(new))], as.vector)
+  held <- c("x", "region", "centre", "event_number", "time_period")
+  lapply(new[1L, intersect(held, names(new))], as.vector)
 }
 
 # The rows of a `grid`, in the order of the `new` rows' arms, and as new data for predict().
