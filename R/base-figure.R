@@ -8,7 +8,7 @@
 #' @param layers A list of layers, drawn in order. Any that is `NULL` is left out.
 #' @param x,y Numeric vectors that the axes are to cover.
 #' @param xlab,ylab,main One string each: the titles. `main` may be `NULL`.
-#' @param log `""`, or `"x"` for a logarithmic horizontal axis.
+#' @param log `""`, or `"x"` or `"y"` for a logarithmic axis.
 #' @param x_axis `NULL` for the usual ticks, or a function of the axis's two limits that gives a
 #'   list of the ticks' positions `at` and their `labels`.
 #' @param row_labels `NULL`, or a list of `at` and `labels` that name the heights of rows, in place

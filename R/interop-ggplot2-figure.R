@@ -186,6 +186,7 @@ axis_scales <- function(figure) {
   rows <- figure$row_labels
   list(
     if (!is.null(ticks)) x_scale(breaks = ticks$at, labels = ticks$labels),
+    if (figure$log == "y") ggplot2::scale_y_log10(),
     if (!is.null(figure$y_ticks)) ggplot2::scale_y_continuous(breaks = figure$y_ticks),
     if (!is.null(rows)) {
       ggplot2::scale_y_continuous(

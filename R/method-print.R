@@ -49,7 +49,7 @@ print.summary.longcount <- function(x, digits = 4L, ...) {
   }
   if (!is.null(x$model_table)) {
     cat("\n", x$model_table$title, ":\n", sep = "")
-    print(round(x$model_table$values, digits))
+    print_model_table(x$model_table$values, digits)
     print_lines(x$model_table$note)
   }
   pearson_note <- if (!is.null(x$pearson)) {
@@ -62,6 +62,17 @@ print.summary.longcount <- function(x, digits = 4L, ...) {
     print_advice(c(paste("Warning:", x$misfit[[1L]]), x$misfit[-1L]))
   }
   invisible(x)
+}
+
+# Prints a matrix of a model's own numbers, in which any column `p` is of p-values.
+print_model_table <- function(values, digits) {
+  if (!"p" %in% colnames(values)) {
+    return(print(round(values, digits)))
+  }
+  text <- values
+  text[] <- apply(round(values, digits), 2L, format)
+  text[, "p"] <- format_p(values[, "p"])
+  print_table(text)
 }
 
 # The summary of one `part`, without the rows of some `terms`.

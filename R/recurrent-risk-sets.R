@@ -22,7 +22,9 @@ risk_sets <- function(fit) {
     design <- event_model(fit$spec)$baseline$risk_rows(design)
   }
   rows <- order(design$panel$subject, design$number, design$stop, design$start)
-  # Only the Ghosh-Lin model has an `inflation`: see with_dead_rows().
+  # With periods, with_dead_rows() repeats the row of one who died. The table has it once.
+  dead <- rows[design$stop[rows] == Inf]
+  rows <- setdiff(rows, dead[duplicated(design$source[dead])])
   weight <- design$weights[design$panel$subject] * (design$inflation %||% 1)
   extra <- list(
     event_number = design$number,

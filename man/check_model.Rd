@@ -79,15 +79,16 @@ A random effect or a frailty is assumed to be independent of the covariates. Tha
 sicker patients are more often exposed. For each covariate that varies within subjects, a robust
 score test asks whether the subjects' means of it predict their counts (Mundlak 1978). The levels
 of these tests add up to 0.008. Any fit warns if one is significant and the bias is over half a
-standard error. The remedy is \code{mixpois(conditional = TRUE)}, or to add those means to the formula.
+standard error. The remedy is \code{mixpois(conditional = TRUE)}, or to add those means to the
+formula.
 
 Functions of time are not tested, and nor is a covariate that changes only at events. Another
 covariate that earlier counts affect can fail the test although the model is right, and the
 conditional model is then biased too. Weak confounding escapes the test, and a covariate that is
 constant within subjects has none.
 
-A GEE assumes that dropout does not depend on earlier counts. If the visits have an order and there
-are no weights for dropout, \code{check_model()} tests that at 0.005. The remedy is \code{dropout} in
+A GEE assumes that dropout does not depend on earlier counts. If the visits have an order and
+there are no weights for dropout, \code{check_model()} tests that at 0.005. The remedy is \code{dropout} in
 \code{\link[=countgee]{countgee()}}.
 }
 
@@ -109,7 +110,8 @@ check_model(fit)
 Dean, C. B. (1992). Testing for overdispersion in Poisson and binomial regression models.
 \emph{Journal of the American Statistical Association} 87, 451-457.
 
-Mundlak, Y. (1978). On the pooling of time series and cross section data. \emph{Econometrica} 46, 69-85.
+Mundlak, Y. (1978). On the pooling of time series and cross section data. \emph{Econometrica} 46,
+69-85.
 
 White, H. (1982). Maximum likelihood estimation of misspecified models. \emph{Econometrica} 50, 1-25.
 }

@@ -96,25 +96,26 @@ counts, unless \code{dropout} gives a model of who leaves.
 
 A GEE is biased if those who leave differ in their earlier counts from those who stay.
 \code{\link[=check_model]{check_model()}} tests for that. \code{dropout} removes the bias with inverse-probability weights
-(Robins, Rotnitzky & Zhao 1995), provided that its model is right and that leaving does not depend
-on the counts that were never seen.
+(Robins, Rotnitzky & Zhao 1995), provided that its model is right and that leaving does not
+depend on the counts that were never seen.
 
 The formula is read at each visit, in a logistic model of being seen at the next, so that visit's
-count may be in it. The planned visits are the distinct values of \code{time}. Everyone must be seen at
-each until they leave, and the working correlation must be independence. The errors allow for
+count may be in it. The planned visits are the distinct values of \code{time}. Everyone must be seen
+at each until they leave, and the working correlation must be independence. The errors allow for
 estimating the weights, and \code{\link[=bootstrap_fit]{bootstrap_fit()}} estimates them again in each sample.
 
 The summary shows the model of staying, the largest weight and the effective size, which is
-\code{sum(w)^2 / sum(w^2)} over the rows. \code{\link[=weights]{weights()}} gives the weights. There is a warning if one is over
-20, or if a chance of staying is under 0.05. The plots of residuals are not weighted.
+\code{sum(w)^2 / sum(w^2)} over the rows. \code{\link[=weights]{weights()}} gives the weights. There is a warning if one is
+over 20, or if a chance of staying is under 0.05. The plots of residuals are not weighted.
 }
 
 \section{Counts between irregular visits}{
 
 \code{visit} and \code{since} mean what they do in \code{\link[=mixpois]{mixpois()}}. The rate is taken to be constant within an
 interval, at its value in the middle, and the visits' times must not depend on the events. The
-robust errors assume nothing of any frailty. The middle is also the visit's time, unless \code{time} is
-given: do that, with the number of the planned visit, for \code{dropout} or a full correlation matrix.
+robust errors assume nothing of any frailty. The middle is also the visit's time, unless \code{time}
+is given: do that, with the number of the planned visit, for \code{dropout} or a full correlation
+matrix.
 }
 
 \section{Moment estimators}{

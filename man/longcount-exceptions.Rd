@@ -91,6 +91,8 @@ with the models, calls and tables to which each applies.
 \item The conditional model leaves out each subject's level, so it has no rate, frailty or forecast.
 \item The conditional likelihood leaves out the totals, and its ratios are chi-squared only for Poisson counts.
 \item A curve in gap time is at lengths of time since an event, which are not dates.
+\item The conditional model has no rate for a population, and ggeffects and marginaleffects put an error of their own in place of that reason.
+\item A term that is constant within subjects has no coefficient in the conditional model, and so no type III test.
 }
 }
 

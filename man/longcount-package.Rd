@@ -27,7 +27,7 @@ Errors have class \code{longcount_error}, warnings \code{longcount_warning} and 
    \code{longcount_limit} \tab the work is past a limit, such as those of \code{\link[=longcount_control]{longcount_control()}} \cr
    \code{longcount_convergence} \tab the optimiser stopped short, or the information is singular \cr
    \code{longcount_infinite} \tab a coefficient has no finite estimate \cr
-   \code{longcount_misfit} \tab the estimates are biased or the default errors too small: see \code{\link[=check_model]{check_model()}} \cr
+   \code{longcount_misfit} \tab an estimate is biased, or its error too small: see \code{\link[=check_model]{check_model()}} \cr
    \code{longcount_comparison} \tab two fits cannot be tested against each other \cr
 }
 }

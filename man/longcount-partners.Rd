@@ -77,7 +77,7 @@ is held at its mean unless \code{condition} sets it. For counts between visits i
 \code{margin = "marginalmeans"} gives the means of emmeans.
 
 For \code{\link[=recurrent]{recurrent()}}, all three give relative rates. With \code{by_event}, their grids have a factor
-\code{event_number}.
+\code{event_number}, and with \code{varying} a \code{time_period}.
 }
 
 \section{Sandwiches and tests}{

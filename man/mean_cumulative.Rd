@@ -96,8 +96,8 @@ their increments by the numbers at risk.
 \section{Counts between visits}{
 
 With \code{visit}, the estimate is the integral of \code{\link[=empirical_rate]{empirical_rate()}}, which spreads each count evenly
-over its interval. It assumes that the rate changes little within an interval, and that neither the
-visits' times nor dropout depend on the events. It assumes nothing of any frailty, since the
+over its interval. It assumes that the rate changes little within an interval, and that neither
+the visits' times nor dropout depend on the events. It assumes nothing of any frailty, since the
 errors are robust. Where the rate changes fast, the curve is smoother than the true one. Time in
 which no one in a group is observed adds nothing.
 }

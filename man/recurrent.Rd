@@ -154,9 +154,9 @@ such as \verb{treatmentactive:time(0,100]}. The periods are open on the left, an
 \code{"pwp_gap"}. The summary tests that the ratios are equal, and \code{plot(fit, "varying")} draws them.
 Choose the breaks before seeing the effect, or that test is not valid.
 
-Every model takes it, except with \code{by_event}. A parametric baseline must be piecewise, and has the
-same breaks. Mean functions and rates follow the periods. A linear predictor for new data needs
-the period's number, in a column \code{time_period}.
+Every model takes it, except with \code{by_event}. A parametric baseline must be piecewise, and has
+the same breaks. Mean functions and rates follow the periods. A linear predictor for new data
+needs the period's number, in a column \code{time_period}.
 }
 
 \section{The joint frailty model}{
