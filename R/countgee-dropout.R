@@ -154,6 +154,18 @@ dropout_cautions <- function(staying, frame) {
   )
 }
 
+# A new fit's estimate, with its `dropout` and its `cautions` in place of the model of `staying`.
+with_dropout_report <- function(estimate, design, frame) {
+  staying <- estimate$staying
+  estimate$staying <- NULL
+  estimate$cautions <- dropout_cautions(staying, frame)
+  estimate$dropout <- describe_staying(staying, design)
+  if (estimate$dropout$left == 0) {
+    inform("data", "No one drops out, so every weight for dropout is 1.")
+  }
+  estimate
+}
+
 # What the summary of a fit with `dropout` gains.
 dropout_summary_fields <- function(fit, covariance, form) {
   dropout <- fit[["dropout"]]

@@ -92,7 +92,7 @@ countgee <- function(formula, data = NULL, id, time, ..., family = c("poisson", 
   if (is_weighted) {
     check_dropout_structure(structure)
   }
-  needs_time <- structure == "ar1" || has_full_matrix(structure) || is_weighted
+  needs_time <- any(structure == "ar1", has_full_matrix(structure), is_weighted)
   required <- c("id", if (needs_time && is.null(call$visit)) "time")
   request <- data_request(
     call, formula, data, na.action, parent.frame(), required, parts = list(dropout = dropout)
@@ -123,12 +123,7 @@ countgee <- function(formula, data = NULL, id, time, ..., family = c("poisson", 
   estimate <- estimate_gee(spec, design, control)
   if (is_weighted) {
     frame[["(dropout weights)"]] <- estimate$staying$weight
-    estimate$cautions <- dropout_cautions(estimate$staying, frame)
-    estimate$dropout <- describe_staying(estimate$staying, design)
-    estimate$staying <- NULL
-    if (estimate$dropout$left == 0) {
-      inform("data", "No one drops out, so every weight for dropout is 1.")
-    }
+    estimate <- with_dropout_report(estimate, design, frame)
   }
   finish_fit(estimate, spec, design, frame, request, call, control)
 }

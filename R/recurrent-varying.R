@@ -1,8 +1,15 @@
 # recurrent()'s argument `varying`: its checks, the test that an effect is constant, and its plot.
 # recurrent-periods.R has the columns and rows, and recurrent-period-curves.R the mean functions.
 
-# Stops if the spec's model cannot give a term an effect for each period.
-check_varying_options <- function(spec) {
+# Stops if the argument `varying`, which may be NULL, does not suit the spec's model and its
+# `breaks`.
+check_varying_options <- function(spec, varying) {
+  if (is.null(varying)) {
+    if (!is.null(spec$options$breaks) && spec$options$baseline != "piecewise") {
+      abort("argument", "`breaks` belongs to `baseline = \"piecewise\"`, or to `varying`.")
+    }
+    return(invisible())
+  }
   if (spec$options$by_event) {
     abort("argument", "An effect can change by period or by event. Give `varying` or `by_event`.")
   }

@@ -174,11 +174,7 @@ recurrent <- function(formula, data = NULL, id, ...,
   ties <- if (missing(ties) && needs_breslow(model, baseline)) "breslow" else choose_option(ties)
   simultaneous <- choose_option(simultaneous)
   spec <- recurrent_spec(model, ties, by_event, max_events, baseline, breaks)
-  if (!is.null(varying)) {
-    check_varying_options(spec)
-  } else if (!is.null(breaks) && baseline != "piecewise") {
-    abort("argument", "`breaks` belongs to `baseline = \"piecewise\"`, or to `varying`.")
-  }
+  check_varying_options(spec, varying)
   spec <- with_serial_options(spec, xi, rho)
   refuse_death_column(substitute(death), data, parent.frame())
   spec <- with_death_options(spec, alpha, death, censoring)

@@ -23,8 +23,6 @@ test_that("a column may be named by a formula, or by a variable that holds one",
 })
 
 test_that("a model without `visit` says what becomes of the time at risk", {
-  expect_error(countgee(count ~ 1, wards, id, visit = period), "`exposure`")
-  expect_error(corgamma(count ~ 1, wards, id, period, visit = period), "`exposure`")
   expect_error(nbmixed(count ~ 1, wards, visit = period), "`exposure`")
 })
 

@@ -35,7 +35,7 @@ test_that("a dispersion part of no terms is refused", {
 
 test_that("another package's bar is refused with the way to write it here", {
   expect_abort(nbmixed(y ~ arm | x, trial), "use `zero`", class = "longcount_argument")
-  expect_error(countgee(y ~ x | site + arm, trial, id), "fixed effects, add `factor")
+  expect_error(countgee(y ~ x | site + arm, trial, id), "fixed effects, .*`conditional = TRUE`")
 })
 
 test_that("a bar without parentheses is read as a random intercept, with a warning", {
@@ -81,7 +81,7 @@ test_that("a row's end is refused as a covariate, and its start is not", {
   fit <- function(right) {
     recurrent(update(Surv(start, stop, event) ~ 1, right), data, id, terminal = death)
   }
-  expect_error(fit(~ x:log(stop)), "looks into the future. For a time-varying effect")
+  expect_error(fit(~ x:log(stop)), "looks into the future.*`varying`")
   expect_error(fit(~death), "looks into the future")
   expect_length(coef(fit(~ x:start)), 1)
 })
