@@ -97,10 +97,10 @@ corgamma <- function(formula, data = NULL, id, time, ...,
 
   # A random term names the subjects, and exchangeable visits need times only for `max_lag`.
   needs_time <- correlation == "ar1" || is.finite(max_lag)
-  required <- c(if (!has_effects) "id", if (needs_time && is.null(call$visit)) "time")
+  required <- if (!has_effects) "id"
   allowed <- c("offset", "random")
   request <- data_request(call, formula, data, na.action, parent.frame(), required, allowed)
-  request$needs_time <- TRUE
+  request <- with_visit_times(request, needs_time)
   if (has_effects) {
     return(fit_with_lasting(request, spec, contrasts, call, control))
   }

@@ -93,11 +93,10 @@ countgee <- function(formula, data = NULL, id, time, ..., family = c("poisson", 
     check_dropout_structure(structure)
   }
   needs_time <- any(structure == "ar1", has_full_matrix(structure), is_weighted)
-  required <- c("id", if (needs_time && is.null(call$visit)) "time")
   request <- data_request(
-    call, formula, data, na.action, parent.frame(), required, parts = list(dropout = dropout)
+    call, formula, data, na.action, parent.frame(), parts = list(dropout = dropout)
   )
-  request$needs_time <- TRUE
+  request <- with_visit_times(request, needs_time)
   request$row_sampling <- structure == "independence" && !is_weighted
   frame <- set_dropout_aside(count_frame(request))
   spec <- new_spec(

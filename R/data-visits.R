@@ -6,8 +6,17 @@
 
 has_intervals <- function(frame) !is.null(attr(frame, "clock"))
 
-# The frame of a model of counts, from its `data_request()`. Where the model has a time, the request
-# `needs_time`.
+# The request of a model that takes `time`, for which the middles of any intervals can stand. It
+# stops if times are `required` and there is neither.
+with_visit_times <- function(request, required) {
+  if (required && is.null(request$columns$visit)) {
+    require_columns(setdiff("time", names(request$columns)))
+  }
+  request$takes_time <- TRUE
+  request
+}
+
+# The frame of a model of counts, from its `data_request()`.
 count_frame <- function(request) {
   if (!is.null(request$columns$visit)) {
     return(visit_frame(request))
@@ -30,7 +39,7 @@ visit_frame <- function(request) {
   clock <- list(
     variable = running_time_variable(request), unit = intervals$unit, per_row = intervals$per_row
   )
-  clock$gives_time <- if (isTRUE(request$needs_time) && is.null(values$time)) TRUE
+  clock$gives_time <- if (isTRUE(request$takes_time) && is.null(values$time)) TRUE
   prepared <- with_running_time(request$formula, request$data, values, intervals, clock)
   request$data <- prepared$data
   frame <- fitting_frame(request, prepared$values, screen_exposure)

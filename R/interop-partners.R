@@ -6,13 +6,16 @@
 #'
 #' | Package | Calls | Models |
 #' |---|---|---|
-#' | emmeans | `emmeans()`, `emtrends()`, `ref_grid()` | All |
-#' | marginaleffects | `predictions()`, `avg_comparisons()`, `slopes()`, `hypotheses()` | All |
-#' | ggeffects | `predict_response()` | All |
+#' | emmeans | `emmeans()`, `emtrends()`, `ref_grid()` | All but the conditional model |
+#' | marginaleffects | `predictions()`, `avg_comparisons()` | All but the conditional model |
+#' | marginaleffects | `slopes()` | All but the conditional model |
+#' | marginaleffects | `hypotheses()` | All |
+#' | ggeffects | `predict_response()` | All but the conditional model |
 #' | gtsummary | `tbl_regression()` | All |
 #' | modelsummary | `modelsummary()` | All |
 #' | parameters | `model_parameters()`, `standard_error()`, `ci()`, `p_value()` | All |
-#' | insight | `get_parameters()`, `get_varcov()`, `get_predicted()`, `model_info()` | All |
+#' | insight | `get_parameters()`, `get_varcov()`, `model_info()` | All |
+#' | insight | `get_predicted()` | All but the conditional model |
 #' | performance | `model_performance()` | All |
 #' | performance | `r2()` | Counts |
 #' | performance | `check_overdispersion()`, `check_zeroinflation()` | None |
@@ -24,7 +27,7 @@
 #' | lmtest | `lrtest()` | Those with a likelihood |
 #' | car | `Anova()`, `linearHypothesis()` | All |
 #' | multcomp | `glht()` | All |
-#' | multcomp | `mcp()` | All but one with an effect for each event |
+#' | multcomp | `mcp()` | All but those with an effect for each event or period |
 #' | mice | `pool()` | All |
 #'
 #' @section Choosing the errors:

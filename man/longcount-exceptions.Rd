@@ -93,6 +93,7 @@ with the models, calls and tables to which each applies.
 \item A curve in gap time is at lengths of time since an event, which are not dates.
 \item The conditional model has no rate for a population, and ggeffects and marginaleffects put an error of their own in place of that reason.
 \item A term that is constant within subjects has no coefficient in the conditional model, and so no type III test.
+\item A hurdle's count part has no data in a group with no events, so its refits cannot estimate every coefficient.
 }
 }
 

@@ -14,13 +14,16 @@ in this table for every model. \link{longcount-exceptions} says why some are ref
 \details{
 \tabular{lll}{
    Package \tab Calls \tab Models \cr
-   emmeans \tab \code{emmeans()}, \code{emtrends()}, \code{ref_grid()} \tab All \cr
-   marginaleffects \tab \code{predictions()}, \code{avg_comparisons()}, \code{slopes()}, \code{hypotheses()} \tab All \cr
-   ggeffects \tab \code{predict_response()} \tab All \cr
+   emmeans \tab \code{emmeans()}, \code{emtrends()}, \code{ref_grid()} \tab All but the conditional model \cr
+   marginaleffects \tab \code{predictions()}, \code{avg_comparisons()} \tab All but the conditional model \cr
+   marginaleffects \tab \code{slopes()} \tab All but the conditional model \cr
+   marginaleffects \tab \code{hypotheses()} \tab All \cr
+   ggeffects \tab \code{predict_response()} \tab All but the conditional model \cr
    gtsummary \tab \code{tbl_regression()} \tab All \cr
    modelsummary \tab \code{modelsummary()} \tab All \cr
    parameters \tab \code{model_parameters()}, \code{standard_error()}, \code{ci()}, \code{p_value()} \tab All \cr
-   insight \tab \code{get_parameters()}, \code{get_varcov()}, \code{get_predicted()}, \code{model_info()} \tab All \cr
+   insight \tab \code{get_parameters()}, \code{get_varcov()}, \code{model_info()} \tab All \cr
+   insight \tab \code{get_predicted()} \tab All but the conditional model \cr
    performance \tab \code{model_performance()} \tab All \cr
    performance \tab \code{r2()} \tab Counts \cr
    performance \tab \code{check_overdispersion()}, \code{check_zeroinflation()} \tab None \cr
@@ -32,7 +35,7 @@ in this table for every model. \link{longcount-exceptions} says why some are ref
    lmtest \tab \code{lrtest()} \tab Those with a likelihood \cr
    car \tab \code{Anova()}, \code{linearHypothesis()} \tab All \cr
    multcomp \tab \code{glht()} \tab All \cr
-   multcomp \tab \code{mcp()} \tab All but one with an effect for each event \cr
+   multcomp \tab \code{mcp()} \tab All but those with an effect for each event or period \cr
    mice \tab \code{pool()} \tab All \cr
 }
 }

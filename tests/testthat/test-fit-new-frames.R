@@ -46,5 +46,9 @@ test_that("dates give rho by the day, and a planned visit can be the time", {
     countgee(y ~ arm, dated, id, planned, visit = week, correlation = "unstructured"),
     countgee(y ~ arm, dated, id, planned, exposure = length, correlation = "unstructured")
   )
-  expect_refusals("give `visit` too" = countgee(y ~ arm, visits, id, since = start))
+  unset <- NULL
+  expect_refusals(
+    "give `visit` too" = countgee(y ~ arm, visits, id, since = start),
+    "`time` is needed" = corgamma(y ~ arm, visits, id, visit = unset)
+  )
 })

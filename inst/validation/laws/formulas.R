@@ -75,7 +75,8 @@ term_problem <- function(argument, tried, env) {
   }
   # An honoured term changes the fit, and is no covariate.
   plain <- outcome_of(with_term(argument$call, quote(arm)), env)$value
-  same_terms <- identical(tidy(found$value)$term, tidy(plain)$term)
+  covariates <- function(fit) grep("^stratum", tidy(fit)$term, invert = TRUE, value = TRUE)
+  same_terms <- identical(covariates(found$value), covariates(plain))
   if (!same_terms || identical(tidy(found$value), tidy(plain))) "is not honoured"
 }
 

@@ -167,7 +167,7 @@ event_models <- list(
   ),
   events_ag_varying = event_model(recurrent(varying = ~arm, breaks = times[1])),
   events_pwp_total_varying = event_model(
-    recurrent(model = "pwp_total", max_events = 2, varying = ~x, breaks = times[1])
+    recurrent(model = "pwp_total", max_events = 2, varying = ~arm, breaks = times[1])
   ),
   events_piecewise_varying = event_model(
     recurrent(model = "poisson", varying = ~arm, breaks = times[1])
