@@ -14,6 +14,12 @@ cell_basis <- function(fit, type, grid, inference) {
 
   estimated <- which(!is.na(diag(inference$covariance)))
   gradient <- as.matrix(prediction_gradient(fit, rows, "typical", estimated))
+  # A chance of exactly one has an infinite logit, which would make every cell's mean unknown. So it
+  # gets a logit at which the chance still rounds to one, and no error.
+  on_link <- log_prediction(fit, rows, "typical")
+  is_certain <- is.infinite(on_link)
+  on_link[is_certain] <- sign(on_link[is_certain]) * -log(.Machine$double.xmin)
+  gradient[is_certain, ] <- 0
   cells <- diag(nrow(grid))
   cells[row_estimability(fit, rows)$unknown, ] <- NA
   link <- prediction$quantities[[type]]$link %||% "log"
@@ -21,7 +27,7 @@ cell_basis <- function(fit, type, grid, inference) {
   list(
     X = cells,
     # emmeans adds the offset again.
-    bhat = log_prediction(fit, rows, "typical") - rows$offset,
+    bhat = on_link - rows$offset,
     V = sandwiched(gradient, partner_covariance(fit, inference, estimated)),
     nbasis = matrix(NA),
     misc = list(tran = link, inv.lbl = label, postGridHook = refuse_nuisance)

@@ -5,13 +5,15 @@
 # nolint start: object_name_linter.
 
 # The squared correlation of the counts with their population means (Zheng & Agresti 2000). It is
-# taken as zero if the means are all equal.
+# taken as zero if the means are all equal. Rows whose mean cannot be estimated are left out.
 #' @exportS3Method performance::r2
 r2.longcount <- function(model, ci = NULL, ...) {
   model <- count_fit_argument(model)
   check_unused(ci, NULL)
-  mean <- count_moments(model, fit_design(model))$mean
-  covariance <- cov.wt(cbind(model$y, mean), row_weights(model))$cov
+  design <- fit_design(model)
+  known <- !row_estimability(model, design)$unknown
+  mean <- count_moments(model, design)$mean[known]
+  covariance <- cov.wt(cbind(model$y[known], mean), row_weights(model)[known])$cov
   means_vary <- diff(range(mean)) > 0
   r_squared <- if (means_vary) covariance[1L, 2L]^2 / prod(diag(covariance)) else 0
   structure(list(R2 = c(R2 = r_squared)), class = "r2_generic")

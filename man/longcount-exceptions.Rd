@@ -94,6 +94,7 @@ with the models, calls and tables to which each applies.
 \item The conditional model has no rate for a population, and ggeffects and marginaleffects put an error of their own in place of that reason.
 \item A term that is constant within subjects has no coefficient in the conditional model, and so no type III test.
 \item A hurdle's count part has no data in a group with no events, so its refits cannot estimate every coefficient.
+\item With no count above one, a hurdle's count part says nothing of its random effect, and rounding decides whether its information is found to be singular.
 }
 }
 

@@ -91,7 +91,7 @@ easystats_calls <- list(
   r2 = law_call(
     agree(
       performance::r2(fit)$R2,
-      stats::cov.wt(cbind(fit$y, stats::na.omit(fitted(fit))), own_weights(fit), TRUE)$cor[1L, 2L]^2
+      own_r_squared(fit)
     )
   ),
   overdispersion = law_call(performance::check_overdispersion(fit)),

@@ -35,6 +35,13 @@ if_robust <- function(fit, choice) if (length(fit$subjects$ids) > 1L) choice
 
 own_weights <- function(fit) fit$subjects$weights[fit$subjects$of_row]
 
+# The squared correlation of the counts with those of their fitted means that are known.
+own_r_squared <- function(fit) {
+  means <- fitted(fit)[row.names(fit$model)]
+  known <- !is.na(means)
+  stats::cov.wt(cbind(fit$y, means)[known, ], own_weights(fit)[known], TRUE)$cor[1L, 2L]^2
+}
+
 own_covariance <- function(fit, ...) vcov(fit, ..., complete = FALSE)
 
 # What is predicted for a row on its own. Between visits a count needs an interval, and a rate none.
