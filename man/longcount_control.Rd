@@ -53,8 +53,8 @@ error is below this fraction of its standard error.}
 \item{max_cells}{A number: the most rows in a WLW model (subjects times events) or, with
 \code{by_event}, the most rows times events. For \code{recurrent(model = "corgamma")} with a
 nonparametric baseline, it is the most pairs of a subject and an event time at which that
-subject is at risk; with \code{(1 | id)}, each pair counts 20 times. Data with hardly any frailty are the
-slowest: 1,500 subjects with 1,500 event times took over four minutes.}
+subject is at risk; with \code{(1 | id)}, each pair counts 20 times. Data with hardly any frailty
+are the slowest: 1,500 subjects with 1,500 event times took over four minutes.}
 
 \item{max_times}{A whole number: the most distinct times in an unstructured or fixed working
 correlation.}
