@@ -53,7 +53,7 @@ law_advice_runs <- function(model) {
     data = as_designed(misfitting_table(shape), model)
   ))
   case$visits <- 6L
-  env <- list2env(case[c("times", "longest_lag", "visits")], parent = environment(law_advice_runs))
+  env <- list2env(case[fit_values], parent = environment(law_advice_runs))
   renamed <- names(case$data) %in% names(odd_names)
   env$study <- `names<-`(
     case$data, replace(names(case$data), renamed, odd_names[names(case$data)[renamed]])

@@ -96,9 +96,12 @@ outcome_of <- function(expr, env, seed = 1L) {
   c(found, list(warnings = warnings))
 }
 
+# The values of a case that a model's call may use.
+fit_values <- c("times", "longest_lag", "follow_up", "visits")
+
 # The outcome of the fit, with the `env` in which it was made. Its table is called `study` there.
 fit_case <- function(case, prepare = identity) {
-  env <- list2env(case[c("times", "longest_lag", "visits")], parent = environment(fit_case))
+  env <- list2env(case[fit_values], parent = environment(fit_case))
   env$study <- prepare(case$data)
   c(outcome_of(case_call(case), env), list(env = env))
 }

@@ -53,6 +53,7 @@ draw_counts_table <- function(subjects, visits = 3L, shared = 0, drifting = 0, i
   data$dose <- stats::runif(size, -1, 1)
   data$item <- sample(8L + subjects %/% 10L, size, replace = TRUE)
   data$weeks <- 1
+  data$row_share <- data$share * data$time
   if (crossover) {
     data <- crossed_over(data)
   }
@@ -151,6 +152,8 @@ draw_events_table <- function(subjects, xi = 0, alpha = 0, hazard = 0.25, pause 
     )
   })
   rows <- as.data.frame(do.call(rbind, histories))
+  # A row's weight is known at its start, so it does not bias the rate.
+  rows$row_share <- people$share[rows$subject] * (1 + (rows$start > 0.5))
   `row.names<-`(cbind(people[rows$subject, ], rows[-1L]), NULL)
 }
 

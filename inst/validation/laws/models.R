@@ -133,6 +133,17 @@ marginal_models <- list(
   )
 )
 
+# Options of the models above that meet only here.
+crossed_count_models <- list(
+  gee_weighted = law_model(
+    countgee(y ~ COVARIATES, id = id, sampling_weights = row_share), phi = 1
+  ),
+  corgamma_lasting_visits = law_model(
+    corgamma(y ~ COVARIATES + time + (1 | id), visit = time, since = since), drifting = 0.3,
+    intercept = 0.2
+  )
+)
+
 # Each of these is given the response `Surv(start, stop, event)`, the id and the deaths.
 event_model <- function(fitter, ...) {
   model <- law_model(NULL, ...)
@@ -190,6 +201,17 @@ event_models <- list(
   ),
   events_serial_steps = event_model(
     recurrent(model = "corgamma", baseline = "nonparametric"), drifting = 0.8, coarse = TRUE
+  ),
+  events_ag_weighted = event_model(recurrent(sampling_weights = row_share, ties = "breslow")),
+  events_wlw_varying = event_model(
+    recurrent(model = "wlw", max_events = 2, varying = ~arm, breaks = times[1])
+  ),
+  events_pwp_gap_varying = event_model(
+    recurrent(model = "pwp_gap", max_events = 2, varying = ~arm, breaks = follow_up / 5)
+  ),
+  events_serial_steps_varying = event_model(
+    recurrent(model = "corgamma", baseline = "nonparametric", varying = ~arm, breaks = times[1]),
+    drifting = 0.8, coarse = TRUE
   )
 )
 event_models$events_serial_intercept$call$formula[[3L]] <- quote(COVARIATES + (1 | id))
@@ -206,6 +228,9 @@ table_estimators <- list(
   table_visits = law_model(empirical_rate(y ~ arm, id = id, visit = time, since = since))
 )
 
-law_models <- c(frailty_models, mixed_models, marginal_models, event_models, table_estimators)
+law_models <- c(
+  frailty_models, mixed_models, marginal_models, crossed_count_models, event_models,
+  table_estimators
+)
 
 fitted_models <- setdiff(names(law_models), names(table_estimators))

@@ -5,14 +5,14 @@ follow_up_settings <- list(
   deaths = list(), pauses = list(pause = 0.15), late_entry = list(late = TRUE)
 )
 
-# A table has enough subjects that its totals are within about 4% of their means.
-true_case <- function(model, setting, seed = 1L) {
+# By default a table has enough subjects that its totals are within about 4% of their means.
+true_case <- function(model, setting, seed = 1L, subjects = NULL) {
   set.seed(seed)
   truth <- law_models[[model]]$truth
   data <- if (law_models[[model]]$shape == "events") {
-    do.call(draw_events_table, c(600L, truth, follow_up_settings[[setting]]))
+    do.call(draw_events_table, c(c(subjects, 600L)[[1L]], truth, follow_up_settings[[setting]]))
   } else {
-    do.call(draw_counts_table, c(300L, truth))
+    do.call(draw_counts_table, c(c(subjects, 300L)[[1L]], truth))
   }
   with_call_values(list(
     model = model, table = setting, seed = seed, terms = c("arm", "x"), arguments = list(),
@@ -161,14 +161,16 @@ route_checks <- list(
 # The mean of the predictions for every subject in one arm, over one unit of time.
 mean_rate <- function(fit, case, arm) {
   data <- replace(case$data, "arm", arm)
+  weight <- if (is.null(case_call(case)$sampling_weights)) rep(1, nrow(data)) else data$share
   if (is.null(data$stop)) {
-    return(mean(predict(fit, data, type = "response")))
+    return(stats::weighted.mean(predict(fit, data, type = "response"), weight))
   }
   time <- case$times[[2L]]
   # A joint model takes a while over each curve, so a spline in x stands for all the subjects.
   grid <- data.frame(arm, x = seq(-1, 1, 0.5))
   means <- predict(fit, grid, times = time, replicates = 0L)$mean
-  mean(stats::spline(grid$x, means, xout = data$x[!duplicated(data$id)])$y) / time
+  first <- !duplicated(data$id)
+  stats::weighted.mean(stats::spline(grid$x, means, xout = data$x[first])$y, weight[first]) / time
 }
 
 # An imputation in which one subject lacks a millionth of a visit.
