@@ -57,12 +57,20 @@ cpp_partial_likelihood <- function(problem, task) {
     .Call(`_longcount_cpp_partial_likelihood`, problem, task)
 }
 
-cpp_risk_details <- function(problem, coefficients, by_row, threads) {
-    .Call(`_longcount_cpp_risk_details`, problem, coefficients, by_row, threads)
+cpp_risk_details <- function(problem, by_row, threads) {
+    .Call(`_longcount_cpp_risk_details`, problem, by_row, threads)
 }
 
 cpp_frailty_profile <- function(problem, task) {
     .Call(`_longcount_cpp_frailty_profile`, problem, task)
+}
+
+cpp_frailty_slopes <- function(problem, fixed_point, right_sides, threads) {
+    .Call(`_longcount_cpp_frailty_slopes`, problem, fixed_point, right_sides, threads)
+}
+
+cpp_martingale_moments <- function(rows, integrals, weights, other) {
+    .Call(`_longcount_cpp_martingale_moments`, rows, integrals, weights, other)
 }
 
 cpp_poisson_process <- function(problem, task) {

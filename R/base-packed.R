@@ -69,6 +69,9 @@ is_sparse_column <- function(x) {
 # The columns that are stored whole, as an ordinary matrix.
 dense_columns <- function(x) if (is_packed(x)) x$dense else x
 
+# Which column of the whole matrix each of those is.
+dense_places <- function(x) if (is_packed(x)) x$places + 1L else seq_len(ncol(x))
+
 # The row of each entry of a packed matrix.
 entry_rows <- function(x) rep.int(seq_len(nrow(x)), diff(x$starts))
 

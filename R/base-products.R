@@ -16,6 +16,12 @@ product <- function(x, b, threads = 1L, rows = NULL) cpp_product(x, b, threads, 
 # The vector crossprod(x, v), where `v` has a value for each row, or one for all.
 cross <- function(x, v, threads = 1L) cpp_cross(x, as.double(v), threads)
 
+# The matrix crossprod(weights, x), where `x` may be packed.
+weighted_row_sums <- function(x, weights) {
+  by_sum <- lapply(seq_len(ncol(weights)), function(j) cross(x, weights[, j]))
+  matrix(unlist(by_sum), ncol(weights), ncol(x), byrow = TRUE)
+}
+
 # The matrix crossprod(x, weights * x), where `weights` has a value for each row, or one for all.
 gram <- function(x, weights = 1, threads = 1L) cpp_gram(x, as.double(weights), threads)
 

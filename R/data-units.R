@@ -188,6 +188,7 @@ sandwich_variance <- function(x, units) {
 
 # As integral_moments(), but for independent units that may be clusters or have sampling weights.
 # The integrals are linear in `event` and `score`, so those are weighted as in unit_totals().
+# `other` has a row for each unit.
 unit_moments <- function(rows, integrals, units, other = NULL) {
   if (is_complex_sample(units)) {
     if (is.null(units$cluster)) {
@@ -201,9 +202,6 @@ unit_moments <- function(rows, integrals, units, other = NULL) {
       integral$score <- row_weights * integral$score
       integral
     })
-    if (!is.null(other)) {
-      other <- unit_totals(other, units)
-    }
   }
   integral_moments(rows, integrals, unit_frequencies(units), other)
 }

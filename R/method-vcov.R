@@ -198,6 +198,9 @@ standard_errors <- function(fit, inference, coefficients = TRUE) {
   if (coefficients) errors[is_coefficient] else errors[!is_coefficient]
 }
 
+# The positions of the parameters that have a variance in a `covariance` matrix.
+parameters_with_variance <- function(covariance) which(!is.na(diag(covariance)))
+
 # The number of standard errors on each side of a two-sided interval at the confidence `level`.
 critical_value <- function(level, df = Inf) qt((1 + level) / 2, df)
 

@@ -44,6 +44,24 @@ censoring_scale <- function(censoring) {
   ifelse(censoring$remaining > empty_risk_set, 1 / censoring$remaining, 0)
 }
 
+# A list of each cohort's censoring_process(), as src/core/events/censoring.h takes them.
+censoring_table <- function(cohorts) {
+  end_to_end <- function(f) as.double(unlist(lapply(cohorts, f)))
+  edges <- c(0L, cumsum(lengths(lapply(cohorts, `[[`, "time"))))
+  # A subject's reach is zero in every cohort but its own.
+  last_times <- Map(
+    function(cohort, before) (cohort$reach > 0L) * before + cohort$reach,
+    cohorts, edges[-length(edges)]
+  )
+  list(
+    edges = edges, time = end_to_end(\(cohort) cohort$time),
+    uncensored = end_to_end(\(cohort) cumprod(1 - cohort$hazard)),
+    hazard = end_to_end(\(cohort) cohort$hazard), scale = end_to_end(censoring_scale),
+    last_time = as.integer(Reduce(`+`, last_times)),
+    censored = as.double(Reduce(`|`, lapply(cohorts, `[[`, "censored")))
+  )
+}
+
 #' Each subject's influence, through G, on some sums that are weighted by 1 / G
 #'
 #' It is the integral of q(c) / R(c) against the subject's censoring martingale, where R(c) is the
@@ -85,18 +103,16 @@ check_one_origin <- function(design, needs) {
   )
 }
 
-# The sums of r (1, x), where r is the weighted risk score, over the subjects of one cohort and one
-# stratum who have died by each `time`. The result is a matrix with a row for each time.
-dead_sums <- function(problem, beta, stratum, cohort, time) {
-  rows <- problem$details
+# The sum of the weighted risk scores of the subjects of one cohort and one stratum who have died by
+# each `time`. The `problem` is that of a fitted_risk().
+dead_sums <- function(problem, stratum, cohort, time) {
+  details <- problem$details
+  rows <- stratum_rows(problem, stratum)
   # A row for a dead subject starts at the death and never ends.
-  dead <- rev(which(rows$stratum == stratum & rows$stop == Inf & rows$cohort == cohort))
-  x <- as.matrix(problem$x[dead, , drop = FALSE])
-  eta <- problem$offset[dead] + drop(x %*% beta)
-  score <- rows$row_weights[dead] * exp(eta)
-  with_constant <- cbind(rep(1, length(dead)), x)
-  first_time_dead <- findInterval(rows$start[dead], time, left.open = TRUE) + 1L
-  running_sums(group_sums(score * with_constant, first_time_dead, size = length(time)))
+  dead <- rows[details$stop[rows] == Inf & details$cohort[rows] == cohort]
+  score <- details$row_weights[dead] * exp(problem$offset[dead])
+  first_time_dead <- findInterval(details$start[dead], time, left.open = TRUE) + 1L
+  cumsum(group_sums(score, first_time_dead, size = length(time)))
 }
 
 # Stops unless the column arguments include `terminal`. `what` names the model or the function.

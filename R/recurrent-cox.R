@@ -13,7 +13,7 @@
 #' * `leaving`: the problem's rows by stratum and decreasing `start`, which is the order in which
 #'   they leave the risk set.
 #' * `row_weights`: the weight of each row's subject, times any `inflation`.
-#' * `discount` and `cohort`: `NULL` but for the Ghosh-Lin model. `with_dead_rows()` describes them,
+#' * `censoring` and `cohort`: `NULL` but for the Ghosh-Lin model. `with_dead_rows()` describes them,
 #'   and `inflation`.
 #' * `frequencies`: whether the weights are whole numbers of subjects.
 #' @noRd
@@ -44,7 +44,7 @@ risk_problem <- function(design, spec) {
     row_weights = row_weights,
     strata = c(0L, stratum_changes, length(sorted)),
     leaving = latest_first(start, stratum),
-    discount = take_rows(design$discount, sorted),
+    censoring = design$details$censoring$table,
     cohort = design$cohort[sorted],
     efron = spec$options$ties == "efron",
     frequencies = is.null(design$sampling) && cpp_all_whole(design$weights)
@@ -72,6 +72,9 @@ centred_covariates <- function(design, means, problem, threads) {
   identity <- pack(diag(ncol(design$x)), is_sparse_column(design$x))
   cpp_product(design$x, identity, threads, problem$details$order, means$centres, means$group)
 }
+
+# The positions of the columns of `x` in the order in which the kernel takes them.
+dense_columns_first <- function(x) c(dense_places(x), which(is_sparse_column(x)))
 
 #' Fit the partial likelihood, without the columns and directions that it cannot estimate
 #'
@@ -194,28 +197,17 @@ flattened_directions <- function(information, at_zero) {
   if (ncol(flat) == 0L) flat else qr.Q(qr(flat))
 }
 
-#' Estimate a model by its partial likelihood
-#'
-#' @param spec,design,control As for `fit_cox()`.
-#' @param more_scores `NULL`, or `function(design, problem, details, beta)`, which gives a matrix to
-#'   add to the subjects' scores. `details` is from `cpp_risk_details()`, by row.
-#' @return A list from `new_estimate()`.
-#' @noRd
-estimate_cox <- function(spec, design, control, more_scores = NULL) {
-  by_row <- !is.null(more_scores)
-  found <- fit_cox(design, spec, control, scores = !by_row)
-  run <- found$run
-  scores_at <- function(beta) {
-    if (!by_row && identical(beta, run$beta)) {
-      return(run$scores)
-    }
-    details <- cpp_risk_details(found$problem, beta, by_row, thread_count(control))
-    if (is.null(more_scores)) {
-      return(details$scores)
-    }
-    details$scores + more_scores(design, found$problem, details, beta)
-  }
-  new_estimate(with_risk_scores(run, scores_at), found$problem, no_parameters())
+# The `estimate` of new_baseline() for a partial likelihood.
+estimate_cox <- function(spec, design, control) {
+  found <- fit_cox(design, spec, control, scores = TRUE)
+  run <- with_risk_scores(found$run, kept_scores(found$run))
+  new_estimate(run, found$problem, no_parameters())
+}
+
+# The `scores_at()` of a run that kept its scores, which need not be found again at its estimates.
+kept_scores <- function(run) {
+  force(run)
+  function(beta) if (identical(beta, run$beta)) run$scores else run$scores_at(beta)
 }
 
 # Gives a run the function `scores_at(beta)` of the subjects' scores, and no `subject_information`.

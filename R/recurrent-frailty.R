@@ -26,18 +26,15 @@ estimate_event_frailty <- function(spec, design, control) {
   cox <- fit_cox(design, spec, control)
   problem <- cox$problem
   xi_is_free <- is.null(spec$held$xi)
-  expected_at <- function(parameters) {
-    evaluate_kernel(cpp_frailty_profile, problem, parameters, control)$expected
-  }
   maximise_from <- function(xi) {
     bounds <- parameter_bounds(xi, 0, free = xi_is_free)
-    maximise(cpp_frailty_profile, problem, cox$run$beta, bounds, control)
+    maximise(cpp_frailty_profile, problem, cox$run$beta, bounds, control, scores = TRUE)
   }
 
   # The start solves var(events) = expected + xi expected^2. The chosen limits of 0.1 and 3 keep it
   # off the boundary, and stop an outlier from taking it far away.
   events <- sum_by_subject(design$y, design$panel)
-  expected <- expected_at(c(cox$run$beta, 0))
+  expected <- evaluate_kernel(cpp_frailty_profile, problem, c(cox$run$beta, 0), control)$expected
   moment_estimate <- sum((events - expected)^2 - events) / sum(expected^2)
   run <- maximise_from(spec$held$xi %||% min(max(moment_estimate, 0.1), 3))
   # The Andersen-Gill fit has xi = 0, so the maximum cannot be below it by more than rounding.
@@ -46,8 +43,8 @@ estimate_event_frailty <- function(spec, design, control) {
   }
 
   xi <- xi_parameter(run$auxiliary, run$state)
-  estimate <- new_estimate(with_risk_scores(run, run$scores_at), problem, xi)
-  totals <- list(events = events, expected = expected_at(run$parameters))
+  estimate <- new_estimate(with_risk_scores(run, kept_scores(run)), problem, xi)
+  totals <- list(events = events, expected = run$expected)
   c(estimate, list(totals = totals))
 }
 
@@ -83,38 +80,6 @@ embed_andersen_gill <- function(view) {
     view$nesting$form <- NULL
   }
   view
-}
-
-# The tables of the mean functions. Their errors are from a bootstrap of the subjects, and are NA
-# with fewer than two `replicates`.
-frailty_curves <- function(fit, curves, times, inference, replicates) {
-  times <- times %||% distinct_event_times(fit)
-  design <- fit_design(fit)
-  tables <- cox_curves(fit, design, curves, times)
-  if (replicates < 2) {
-    return(tables)
-  }
-  values <- run_replicates(
-    replicates, resampled_curves, fit, design, curves, times, label = "Bootstrap"
-  )
-  means <- do.call(cbind, successes(values, "refits"))
-  errors <- matrix(apply(means, 1L, sd, na.rm = TRUE), length(times), length(tables))
-  for (i in seq_along(tables)) {
-    tables[[i]]$std.error <- errors[, i]
-  }
-  samples <- paste(format_count(replicates), "bootstrap samples of subjects")
-  structure(tables, note = paste0("The errors are from ", samples, "."))
-}
-
-# The means of all the curves, end to end, in one bootstrap sample. It is NULL if the refit fails.
-resampled_curves <- function(fit, design, curves, times) {
-  design <- resample_subjects(design)
-  refitted <- usable_refit(fit, design)
-  if (is.null(refitted)) {
-    return(NULL)
-  }
-  tables <- cox_curves(refitted, design, curves, times)
-  unlist(lapply(tables, `[[`, "mean"))
 }
 
 # The check that the frailties are gamma. It needs each subject's score and information for a shift

@@ -21,7 +21,7 @@ model_engine.longcount_ghosh_lin <- function(spec) { # nolint: object_name_linte
 
 # The estimate is that of a weighted partial likelihood, whose scores allow for estimating G.
 estimate_ghosh_lin <- function(spec, design, control) {
-  estimate_cox(spec, with_dead_rows(design), control, censoring_scores)
+  estimate_cox(spec, with_dead_rows(design), control)
 }
 
 # The number of each row's cohort.
@@ -51,14 +51,9 @@ censoring_cohorts <- function(frame) {
 #'
 #' @param design A list from `event_design()`.
 #' @return The design with one more row for each death, from D to infinity, which has the covariates
-#'   of the subject's last row, and one for each later period. The weight G(t-) / G(D-) is held in
-#'   two factors:
-#' * `inflation`: 1 / G(D-) for such a row, and 1 for any other.
-#' * `discount`: a matrix of G(t-) at each row's end, or at D for such a row, with a column for
-#'   each cohort.
-#'
+#'   of the subject's last row, and one for each later period. Its `inflation` is 1 / G(D-) for such a row, and 1 for any other.
 #'   Its details gain `censoring`: the list from `subject_ends()`, with a `censoring_process()` for
-#'   each of the `cohorts`.
+#'   each of the `cohorts`, and their `censoring_table()`.
 #' @noRd
 with_dead_rows <- function(design) {
   check_one_origin(
@@ -85,41 +80,17 @@ with_dead_rows <- function(design) {
   design$x <- moved_to_period(design$x, period_of(design$stop, periods) + periods_later, periods)
   # The panel's `order` and `edges` would be wrong for the added rows, so they are dropped.
   design$panel <- list(subject = design$panel$subject[rows], ids = design$panel$ids)
-  discount <- do.call(cbind, lapply(cohorts, uncensored_chance, design$stop))
-  uncensored <- discount[cbind(seq_along(rows), design$cohort)]
-  inflation <- ifelse(dead, 1 / uncensored, 1)
-  design <- with_row_values(design, list(discount = discount, inflation = inflation))
+  inflation <- rep(1, length(rows))
+  for (deaths in split(which(dead), design$cohort[dead])) {
+    cohort <- cohorts[[design$cohort[[deaths[[1L]]]]]]
+    inflation[deaths] <- 1 / uncensored_chance(cohort, design$stop[deaths])
+  }
+  design <- with_row_values(design, list(inflation = inflation))
   design$start[dead] <- design$stop[dead]
   design$stop[dead] <- Inf
   design$y[dead] <- 0
-  censoring <- c(ends, list(cohorts = cohorts))
+  censoring <- c(ends, list(cohorts = cohorts, table = censoring_table(cohorts)))
   with_details(design, list(censoring = censoring))
-}
-
-# A matrix of what estimating G adds to each subject's score: see censoring_influence(). At the
-# censoring time c, q(c) is the sum of r (x - m(t)) G(t-) dL(t) over those dead by c and the event
-# times t after c. Here r is the weighted risk score, m the risk set's mean and dL the baseline.
-censoring_scores <- function(design, problem, details, beta) {
-  cohorts <- design$details$censoring$cohorts
-  strata <- unique(problem$details$stratum[problem$y > 0])
-  scores <- 0
-  for (cohort in seq_along(cohorts)) {
-    time <- cohorts[[cohort]]$time
-    q <- matrix(0, length(time), length(beta))
-    for (stratum in strata) {
-      # The columns of `dead` are sums of r (1, x), and those of `later` are sums of G dL (1, m).
-      dead <- dead_sums(problem, beta, stratum, cohort, time)
-      steps <- baseline_steps(problem, details, stratum)
-      increments <- steps$discount[, cohort] * steps$hazard * cbind(1, steps$mean)
-      censorings_before <- findInterval(steps$time, time, left.open = TRUE)
-      later <- running_sums(
-        group_sums(increments, censorings_before, size = length(time)), backward = TRUE
-      )
-      q <- q + dead[, -1L, drop = FALSE] * later[, 1L] - dead[, 1L] * later[, -1L, drop = FALSE]
-    }
-    scores <- scores + censoring_influence(cohorts[[cohort]], q)
-  }
-  scores
 }
 
 # The chosen level of the test in review_censoring(), for all the terms together.
@@ -166,8 +137,7 @@ censoring_p_values <- function(fit, design, ends) {
   design$stratum <- design$cohort
   design$offset[] <- 0
   problem <- risk_problem(design, fit$spec)
-  # The kernel takes the dense columns first.
-  dense_first <- order(is_sparse_column(design$x))
+  dense_first <- dense_columns_first(design$x)
   design$x <- design$x[, dense_first, drop = FALSE]
   term_of_column <- fit$assign[dense_first]
   problem$x <- centred_covariates(design, stratum_means(design), problem, fit_threads(fit))

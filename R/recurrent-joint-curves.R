@@ -35,19 +35,27 @@ surviving_moment <- function(fit, history, hazard, power) {
     later[, 4L] <- later[, 4L] + hazard
     joint_integrals(fit, later)[, 1L] - joint_integrals(fit, t(history))[, 1L]
   }
-  # These are chosen. Each knot costs one integral, and a smaller hazard is as good as none.
+  result <- hazard
+  result[] <- exp(by_spline(function(hazard) cbind(log_moment(hazard)), c(hazard)))
+  result
+}
+
+# The value of `f(hazard)`, which is a matrix with a row for each element of `hazard`. Its columns
+# must be smooth in log(hazard), so that for many hazards they can be read from splines.
+by_spline <- function(f, hazard) {
+  # These are chosen. Each knot costs one integral or more, and a smaller hazard is as good as none.
   knots <- 400L
   least_hazard <- 1e-12
-  span <- log(pmax(range(hazard), least_hazard))
-  result <- hazard
-  if (length(hazard) <= knots || span[[1L]] == span[[2L]]) {
-    result[] <- log_moment(c(hazard))
-  } else {
-    at <- seq(span[[1L]], span[[2L]], length.out = knots)
-    spline <- splinefun(at, log_moment(exp(at)))
-    result[] <- spline(pmax(log(hazard), span[[1L]]))
+  if (length(hazard) <= knots) {
+    return(f(hazard))
   }
-  exp(result)
+  span <- log(pmax(range(hazard), least_hazard))
+  if (span[[1L]] == span[[2L]]) {
+    return(f(hazard[[1L]])[rep(1L, length(hazard)), , drop = FALSE])
+  }
+  at <- seq(span[[1L]], span[[2L]], length.out = knots)
+  wanted <- pmax(log(hazard), span[[1L]])
+  apply(f(exp(at)), 2L, function(values) splinefun(at, values)(wanted))
 }
 
 #' The mean number of events for subjects who keep their covariates
@@ -82,13 +90,21 @@ joint_means <- function(fit, curves, times) {
   nodes <- (lower + outer(upper - lower, unit_nodes))^(1 / shape)
 
   baseline_hazard <- joint_baselines(fit, c(nodes))$hazard - start$baseline
-  hazard <- outer(start$hazard, baseline_hazard)
-  integrand <- surviving_moment(fit, start$history, pmax(hazard, 0), power = 1)
   # Each node's weight is half of its step's increase in R.
   node_weights <- diff(joint_baselines(fit, edges)$rate) / 2
-  by_step <- group_sums(t(integrand) * node_weights, c(row(nodes)), size = nrow(nodes))
-  totals <- unname(running_sums(rbind(0, by_step)))
-  start$rate * t(totals[match(times, edges), , drop = FALSE])
+  # At a rate of one, a curve depends on its covariates only through their factor in the hazard.
+  log_means <- function(factors) {
+    hazard <- pmax(outer(factors, baseline_hazard), 0)
+    integrand <- surviving_moment(fit, start$history, hazard, power = 1)
+    by_step <- group_sums(t(integrand) * node_weights, c(row(nodes)), size = nrow(nodes))
+    totals <- running_sums(by_step)[match(times[has_risen], edges) - 1L, , drop = FALSE]
+    # The floor keeps the logarithm finite where a mean is too small for a double.
+    t(log(pmax(totals, .Machine$double.xmin)))
+  }
+  has_risen <- times > start$from
+  means <- outer(start$rate, 0 * times)
+  means[, has_risen] <- start$rate * exp(by_spline(log_means, start$hazard))
+  means
 }
 
 # As joint_means(), for the chance of being alive, which is E(exp(-u^alpha H(t))).

@@ -15,8 +15,8 @@ new_jumps <- function(time, stratum, size, level) {
 # The jumps of a fit by partial likelihood, whose sizes are for the mean covariates of each stratum.
 cox_jumps <- function(fit) {
   risk <- fitted_risk(fit)
-  strata <- sort(unique(risk$problem$details$stratum))
-  steps <- lapply(strata, baseline_steps, problem = risk$problem, details = risk)
+  strata <- problem_strata(risk$problem)
+  steps <- lapply(strata, baseline_steps, risk = risk)
   times <- lapply(steps, `[[`, "time")
   level <- replace(numeric(max(strata)), strata, -drop(risk$centres %*% risk$beta))
   new_jumps(

@@ -82,13 +82,50 @@ delta_method_curves <- function(fit, curves, times, inference, values) {
   times <- times %||% distinct_event_times(fit)
   known <- parameters_with_variance(inference$covariance)
   estimate <- values(fit, curves, times)
-  as_vector <- function(fit) c(values(fit, curves, times))
-  slopes <- parameter_slopes(fit, known, length(estimate), as_vector)
-  variance <- rowSums((slopes %*% inference$covariance[known, known]) * slopes)
+  gradient <- curve_gradient(fit, curves, times, known, values)
+  covariance <- inference$covariance[known, known, drop = FALSE]
+  variance <- quadratic_forms(gradient, covariance, fit_threads(fit))
   errors <- matrix(sqrt(pmax(variance, 0)), nrow(estimate))
   lapply(seq_len(nrow(estimate)), function(i) {
     list(time = times, mean = estimate[i, ], std.error = errors[i, ])
   })
+}
+
+#' The derivatives of some curves of a parametric baseline
+#'
+#' A covariate's coefficient acts only through its linear predictor, so one difference in the offset
+#' serves for all of a part's. That is not so given a subject's `past`, whose rows it moves too.
+#'
+#' @param fit,curves,times,values As for `delta_method_curves()`.
+#' @param known An integer vector: the positions of some parameters, in rising order.
+#' @return An ordinary or a packed matrix, with a column for each of those. It has a row for each
+#'   curve at the first time, then for each at the second, and so on.
+#' @noRd
+curve_gradient <- function(fit, curves, times, known, values) {
+  curve <- rep(seq_along(curves$label), length(times))
+  part_gradient <- function(x, offset, positions) {
+    moved <- function(step) values(fit, replace(curves, offset, list(curves[[offset]] + step)), times)
+    # At this step, rounding and the third derivative each give an error of about 1e-10.
+    step <- 1e-5
+    slope <- c(moved(step) - moved(-step)) / (2 * step)
+    used <- positions %in% known
+    list(x = scale_rows(x[curve, used, drop = FALSE], slope), positions = positions[used])
+  }
+  by_part <- list()
+  if (is.null(curves$past)) {
+    by_part$mean <- part_gradient(curves$x, "offset", steady_coefficients(fit, ncol(curves$x)))
+    if (!is.null(curves$death_x)) {
+      positions <- which(in_part(fit, "terminal"))[seq_len(ncol(curves$death_x))]
+      by_part$terminal <- part_gradient(curves$death_x, "death_offset", positions)
+    }
+  }
+  done <- unlist(lapply(by_part, `[[`, "positions"), use.names = FALSE)
+  others <- setdiff(known, done)
+  of_others <- parameter_slopes(fit, others, length(curve), function(fit) {
+    c(values(fit, curves, times))
+  })
+  gradient <- do.call(bind_columns, c(unname(lapply(by_part, `[[`, "x")), list(of_others)))
+  gradient[, order(c(done, others)), drop = FALSE]
 }
 
 #' The covariates of some curves
@@ -107,11 +144,10 @@ curve_rows <- function(fit, frame, newdata) {
   }
   spec <- fit$spec
   stratum <- fitted_strata(fit, frame)
-  x <- as.matrix(event_matrix(fit$terms, frame, fit$contrasts, spec))
+  x <- event_matrix(fit$terms, frame, fit$contrasts, spec)
   offset <- frame_offset(frame)
   death <- death_rows(fit, frame, newdata)
-  death_x <- if (!is.null(death)) as.matrix(death$x)
-  check_complete_rows(newdata, rowSums(cbind(x, offset, death_x)))
+  check_complete_rows(newdata, row_totals(x) + offset + if (is.null(death)) 0 else row_totals(death$x))
 
   events <- if (stratifies_events(spec)) spec$options$events else 1L
   row <- rep(seq_len(nrow(frame)), each = events)
@@ -125,7 +161,7 @@ curve_rows <- function(fit, frame, newdata) {
     label <- paste0(label, ", event ", number)
   }
   list(
-    death_x = death_x, death_offset = death$offset, x = x, offset = offset[row],
+    death_x = death$x, death_offset = death$offset, x = x, offset = offset[row],
     stratum = event_stratum(stratum[row], number, events), label = label
   )
 }
@@ -159,57 +195,6 @@ death_rows <- function(fit, frame, newdata) {
     return(part_rows(fit, newdata)$terminal)
   }
   frame_design(fit$parts$terminal, part_frame(frame, "terminal"))
-}
-
-# The `tables` of new_event_curves() for a step baseline.
-fitted_cox_curves <- function(fit, curves, times, inference, replicates) {
-  cox_curves(fit, fit_design(fit), curves, times, inference)
-}
-
-# A table for each curve of a model with a step baseline. If `times` is NULL, a curve is given at
-# the steps of its stratum. `inference` is NULL if the means alone are wanted.
-cox_curves <- function(fit, design, curves, times, inference = NULL) {
-  risk <- fitted_risk(fit, design)
-  strata <- sort(unique(risk$problem$details$stratum))
-  baselines <- lapply(strata, function(stratum) {
-    if (stratum %in% curves$stratum) baseline_moments(fit, risk, stratum, inference)
-  })
-  origin <- min(design$start)
-  lapply(seq_along(curves$label), function(i) {
-    # The steps are NULL if the design has no row in the curve's stratum.
-    position <- match(curves$stratum[[i]], strata)
-    steps <- if (!is.na(position)) baselines[[position]]
-    times <- times %||% steps$time
-    # The stratum of a later event is empty at first, but that is not a late entry.
-    entry <- if (stratifies_events(fit$spec)) origin else steps$entry %||% origin
-    outside <- is_outside(times, origin, entry, steps$end %||% -Inf)
-    if (length(steps$time) == 0L) {
-      return(list(time = times, mean = ifelse(outside, NA_real_, 0), std.error = NA * times))
-    }
-    x <- curves$x[i, ] - risk$centres[position, ]
-    score <- exp(sum(x * risk$beta) + curves$offset[[i]])
-    cumulative <- c(0, cumsum(steps$hazard))
-    variance <- c(0, cox_curve_variance(fit, steps, x, inference))
-    at <- steps_reached(times, steps$time) + 1L
-    at[outside] <- NA
-    list(time = times, mean = score * cumulative[at], std.error = score * sqrt(variance[at]))
-  })
-}
-
-# The variance of a curve at each of the `steps` from baseline_moments(), over the square of its
-# risk score. It is v + g' V g + 2 c' g, where v is the baseline's variance at fixed coefficients, V
-# the coefficients' covariance and c their covariance with the baseline. The gradient g is the sum
-# of (x - m(t)) dL(t), for the curve's centred covariates `x` and the risk set's mean m.
-cox_curve_variance <- function(fit, steps, x, inference) {
-  if (is.null(inference)) {
-    return(rep(NA_real_, length(steps$time)))
-  }
-  known <- which(!is.na(fit$coefficients))
-  deviations <- t(x - t(steps$mean))
-  gradient <- running_sums(steps$hazard * deviations)[, known, drop = FALSE]
-  covariance <- inference$covariance[known, known, drop = FALSE]
-  from_coefficients <- rowSums((gradient %*% covariance + 2 * steps$covariance) * gradient)
-  pmax(steps$cumulative_variance + from_coefficients, 0)
 }
 
 # The new_event_curves() of a parametric baseline, with or without periods, from its `means` as

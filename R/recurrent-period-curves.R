@@ -2,13 +2,26 @@
 # period as the curve with that period's coefficients does. Its `x` has the columns of the model
 # matrix, without any copies.
 
+# The position of the coefficient of each of the curves' so many `columns`, or of its first period's.
+first_coefficients <- function(fit, columns) {
+  positions <- copy_positions(names(part_coefficients(fit)), fit$spec$options$periods)
+  # The columns of a parametric baseline's strata come last, and belong to no term.
+  setdiff(seq_along(fit$assign), positions[, -1L])[seq_len(columns)]
+}
+
+# The same, with NA for a column whose coefficient changes between periods.
+steady_coefficients <- function(fit, columns) {
+  if (!has_periods(fit$spec)) {
+    return(seq_len(columns))
+  }
+  positions <- first_coefficients(fit, columns)
+  replace(positions, fit$assign[positions] %in% fit$spec$options$periods$terms, NA)
+}
+
 # The `curves`, with the columns that they would have if they were always in one `period`.
 curves_in_period <- function(curves, period, fit) {
   periods <- fit$spec$options$periods
-  # The columns of a parametric baseline's strata come last, and belong to no term.
-  positions <- copy_positions(names(part_coefficients(fit)), periods)
-  originals <- setdiff(seq_along(fit$assign), positions[, -1L])
-  attr(curves$x, "assign") <- fit$assign[originals[seq_len(ncol(curves$x))]]
+  attr(curves$x, "assign") <- fit$assign[first_coefficients(fit, ncol(curves$x))]
   curves$x <- period_columns(curves$x, rep(period, nrow(curves$x)), periods)
   if (periods$stratified) {
     curves$stratum <- period_stratum(curves$stratum, period, period_count(fit$spec))

@@ -175,12 +175,15 @@ event_time_axis <- function(fit) {
 # under `by_event`, and of other periods under `varying`.
 scaled_schoenfeld <- function(fit, term) {
   finite <- has_finite_estimate(fit)
-  terms <- names(fit$coefficients)[finite]
-  residuals <- schoenfeld_residuals(fit)
-  information <- fitted_risk(fit)$information[finite, finite, drop = FALSE]
-  covariance <- invert_information(information)[, match(term, terms)]
-  scaled <- c(residuals[, terms, drop = FALSE] %*% covariance)
-  informative <- residuals[, term] != 0
+  risk <- fitted_risk(fit)
+  information <- risk_derivatives(fit, risk)$information[finite, finite, drop = FALSE]
+  # Only two combinations of the covariates are needed: the term's own, and its element of V r.
+  is_term <- names(fit$coefficients) == term
+  combinations <- cbind(is_term, 0)
+  combinations[finite, 2L] <- invert_information(information)[, is_term[finite]]
+  residuals <- schoenfeld_residuals(fit, risk, product(risk$x, combinations))
+  scaled <- residuals[, 2L]
+  informative <- residuals[, 1L] != 0
   coefficient <- fit$coefficients[[term]] + sum(informative) * scaled
   data <- data.frame(time = attr(residuals, "time"), coefficient = coefficient)
   data[informative, ]

@@ -123,7 +123,7 @@ source_scores <- function(fit, design, expected) {
 process_curves <- function(fit, curves, times, inference, replicates) {
   times <- times %||% distinct_event_times(fit)
   lapply(seq_along(curves$label), function(i) {
-    x <- curves$x[i, , drop = FALSE]
+    x <- as.matrix(curves$x[i, , drop = FALSE])
     c(list(time = times), process_mean(fit, x, curves$offset[[i]], times, inference$covariance))
   })
 }
@@ -176,7 +176,7 @@ process_assumptions <- function(fit, design, derivatives) {
 process_means <- function(fit, curves, times) {
   # The coefficients of a piecewise baseline come after those of the covariates.
   beta <- coef(fit)[seq_len(ncol(curves$x))]
-  zeros <- 0 * curves$x[1L, , drop = FALSE]
+  zeros <- 0 * as.matrix(curves$x[1L, , drop = FALSE])
   baseline <- process_mean(fit, zeros, offset = 0, times, fit$covariance)$mean
   outer(exp(linear_predictor(curves, beta)), baseline)
 }

@@ -22,8 +22,9 @@
 #' @param times A vector of times for the mean function, as numbers in the data's unit, difftimes or
 #'   dates. The default is the event times, or 50 of them for a nonparametric baseline with
 #'   `varying` or `model = "corgamma"`.
-#' @param replicates A whole number of bootstrap samples of the subjects, from which the frailty
-#'   model's mean function gets its standard errors; 0 gives none.
+#' @param replicates For the frailty model's mean function, a whole number of bootstrap samples of
+#'   the subjects from which to take the standard errors; 0 gives none. With `NULL` they are by the
+#'   delta method. Among more than 50 times, they are then found at 50 and interpolated between them.
 #' @param x A survival curve, to plot.
 #' @param ... For rows, the other arguments of [predict.longcount()]. For `plot()`, graphical
 #'   parameters.
@@ -48,7 +49,7 @@
 #' plot(predict(fit, arms, type = "response"))
 #' @export
 predict.recurrent <- function(object, newdata = NULL, type = c("link", "response", "rate"), ...,
-                              times = NULL, conf.level = 0.95, vcov = NULL, replicates = 200L,
+                              times = NULL, conf.level = 0.95, vcov = NULL, replicates = NULL,
                               history = NULL) {
   object <- upgrade_fit(object)
   survival <- identical(type, "survival")
@@ -64,14 +65,14 @@ predict.recurrent <- function(object, newdata = NULL, type = c("link", "response
     interval <- list(...)[["interval"]] %||% "none"
     choose_option(interval, c("none", "confidence"), "interval")
     check_level(conf.level)
-    check_number(replicates, 0, whole = TRUE)
+    check_number(replicates, 0, whole = TRUE, null = TRUE)
     times <- read_times(times, in_model_time(object$model, object$spec))
     if (survival || !is.null(history)) {
       return(joint_predictions(object, newdata, history, times, survival, conf.level, vcov))
     }
     return(mean_functions(object, newdata, times, conf.level, vcov, replicates))
   }
-  check_row_prediction(type, any(over_time, !missing(replicates)), ...names())
+  check_row_prediction(type, any(over_time, !is.null(replicates)), ...names())
   predict.longcount(object, newdata, type, ..., conf.level = conf.level, vcov = vcov)
 }
 

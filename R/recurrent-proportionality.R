@@ -74,13 +74,14 @@ proportionality_test <- function(fit, transform = c("rank", "identity", "log"), 
 #' @return A list of the `score` and its `covariance`.
 #' @noRd
 time_trend_scores <- function(fit, design, used, transform, type) {
-  risk_for_power <- function(power) {
-    fitted_risk(fit, design, multiplier = function(time, weight) {
-      g <- switch(transform, rank = weighted_rank(time, weight), identity = time, log = log(time))
-      # Centring g leaves the test unchanged, and keeps digits in the variance's subtraction.
-      (g - weighted.mean(g, weight))^power
-    })
-  }
+  risk <- fitted_risk(fit, design)
+  events <- risk$problem$y > 0
+  time <- risk$problem$details$stop[events]
+  weight <- risk$problem$details$row_weights[events]
+  g <- switch(transform, rank = weighted_rank(time, weight), identity = time, log = log(time))
+  # Centring g leaves the test unchanged, and keeps digits in the variance's subtraction.
+  g <- g - weighted.mean(g, weight)
+  risk_for_power <- function(power) risk_derivatives(fit, risk, g^power, scores = type != "model")
   information <- function(risk) risk$information[used, used, drop = FALSE]
   constant <- risk_for_power(0L)
   linear <- risk_for_power(1L)
@@ -88,7 +89,7 @@ time_trend_scores <- function(fit, design, used, transform, type) {
   if (type == "model") {
     covariance <- information(risk_for_power(2L)) - information(linear) %*% projection
   } else {
-    explained <- constant$scores[, used, drop = FALSE] %*% projection
+    explained <- product(constant$scores[, used, drop = FALSE], projection, fit_threads(fit))
     covariance <- sandwich_variance(linear$scores[, used, drop = FALSE] - explained, design)
   }
   list(score = linear$gradient[used], covariance = covariance)

@@ -34,7 +34,10 @@ residuals.recurrent <- function(object,
   check_flag(by_subject)
   ids <- id_labels(object$subjects$ids)
   if (type == "schoenfeld") {
-    return(schoenfeld_residuals(object))
+    check_risk_sets(object, "A Schoenfeld residual")
+    values <- schoenfeld_residuals(object, fitted_risk(object))
+    dimnames(values) <- list(signif(attr(values, "time"), 7L), names(object$coefficients))
+    return(values)
   }
   if (type %in% c("pearson", "quantile")) {
     return(setNames(total_residuals(object, type), ids))
@@ -67,19 +70,14 @@ check_risk_sets <- function(fit, wanted) {
   }
 }
 
-# A matrix of each event's covariates less their mean in its risk set. The rows are in order of
+# A matrix of each event's covariates `x` less their mean in its risk set. The rows are in order of
 # stratum, time and place in the design, and have their times as the attribute `time`.
-schoenfeld_residuals <- function(fit) {
-  check_risk_sets(fit, "A Schoenfeld residual")
-  risk <- fitted_risk(fit)
-  problem <- risk$problem
-  events <- which(problem$y > 0)
-  rows <- problem$details
+schoenfeld_residuals <- function(fit, risk, x = risk$x) {
+  events <- which(risk$problem$y > 0)
+  rows <- risk$problem$details
   events <- events[order(rows$stratum[events], rows$stop[events], rows$order[events])]
-  time <- rows$stop[events]
-  values <- problem$x[events, , drop = FALSE] - risk$mean[events, , drop = FALSE]
-  dimnames(values) <- list(signif(time, 7L), names(fit$coefficients))
-  structure(values, time = time)
+  mean <- risk_by_row(fit, risk, x)$mean[events, , drop = FALSE]
+  structure(as.matrix(x[events, , drop = FALSE]) - mean, time = rows$stop[events])
 }
 
 # The "pearson" or "quantile" residuals of the subjects' numbers of events. `subjects` is an index

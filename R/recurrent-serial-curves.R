@@ -64,10 +64,11 @@ cumulative_baseline <- function(fit, grid) {
 }
 
 # A matrix of the mean of each curve (row) at each time (column).
-serial_curve_means <- function(fit, curves, times) {
-  baseline <- cumulative_baseline(fit, baseline_grid(curves, times))$log_baseline(fit)
+serial_curve_means <- function(fit, curves, times,
+                               baseline = cumulative_baseline(fit, baseline_grid(curves, times))) {
+  log_baseline <- baseline$log_baseline(fit)
   eta <- linear_predictor(curves, coef(fit)[seq_len(ncol(curves$x))])
-  exp(eta + matrix(baseline[grid_positions(curves, times)], length(eta)))
+  exp(eta + matrix(log_baseline[grid_positions(curves, times)], length(eta)))
 }
 
 #' The means of some curves, and what their errors need
@@ -88,14 +89,11 @@ serial_curve_terms <- function(fit, curves, times, inference) {
   of_grid <- parameter_slopes(fit, known, nrow(grid), baseline$log_baseline)
   # A baseline of zero stays so, and its log has no derivative.
   of_grid[is.nan(of_grid)] <- 0
-  covariates <- seq_len(ncol(curves$x))
-  eta <- linear_predictor(curves, coef(fit)[covariates])
-  padding <- matrix(0, nrow(curves$x), nrow(inference$covariance) - length(covariates))
   list(
-    means = exp(eta + matrix(baseline$log_baseline(fit)[position], nrow(position))),
+    means = serial_curve_means(fit, curves, times, baseline),
     unknown = matrix(baseline$unknown[position], nrow(position)), position = position,
     known = known,
-    of_curves = cbind(curves$x, padding)[, known, drop = FALSE], of_grid = of_grid,
+    of_curves = known_columns(curves$x, inference), of_grid = of_grid,
     jumps = if (has_step_baseline(fit$spec)) jump_sum_errors(fit, jumps_in_grid(fit$jumps, grid))
   )
 }
@@ -113,7 +111,7 @@ serial_curves <- function(fit, curves, times, inference, replicates) {
   from_jumps <- jump_moments(fit, terms, inference)
   lapply(seq_along(curves$label), function(i) {
     at <- terms$position[i, ]
-    gradient <- t(t(terms$of_grid[at, , drop = FALSE]) + terms$of_curves[i, ])
+    gradient <- t(t(terms$of_grid[at, , drop = FALSE]) + terms$of_curves[i, , drop = TRUE])
     slopes <- gradient %*% covariance + 2 * from_jumps$covariance[at, , drop = FALSE]
     variance <- rowSums(slopes * gradient) + from_jumps$variance[at]
     mean <- replace(terms$means[i, ], terms$unknown[i, ], NA)
@@ -144,7 +142,7 @@ serial_mean_errors <- function(fit, curves, weights, times, inference, replicate
     weighted <- weights * terms$means[, k]
     # These are the derivatives of the sums (columns) in the log baselines (rows).
     by_grid <- group_sums(weighted, terms$position[, k], size = nrow(terms$of_grid))
-    gradient <- crossprod(weighted, terms$of_curves) + crossprod(by_grid, terms$of_grid)
+    gradient <- weighted_row_sums(terms$of_curves, weighted) + crossprod(by_grid, terms$of_grid)
     errors <- list(means = terms$means[, k], gradient = gradient)
     if (!is.null(terms$jumps) && inference$type == "model") {
       errors$variance <- crossprod(by_grid, terms$jumps$covariance %*% by_grid)

@@ -33,7 +33,8 @@
 #'   events by then, over the time since the origin, or in a stratum over the time for which anyone
 #'   in it was at risk. Dates and difftimes are converted to the data's time.
 #' @param level One number: the confidence level.
-#' @param replicates A whole number of bootstrap samples, for `recurrent(model = "frailty")`.
+#' @param replicates For `recurrent(model = "frailty")`, a whole number of bootstrap samples from
+#'   which to take the standard errors. With `NULL` they are by the delta method, as in other models.
 #' @param id `NULL`, or the column that tells the subjects apart, by name. The default is the fit's
 #'   own `id`. For [nbmixed()], see the details.
 #' @param data `NULL`, or a data frame with the columns of `subgroups`, `within` and `id`, if the
@@ -98,11 +99,11 @@
 #' plot(by_subgroup)
 #' @export
 marginal_rates <- function(fit, by, ..., newdata = NULL, per = 1, within = NULL, times = NULL,
-                           level = 0.95, replicates = 200L, id = NULL, data = NULL,
+                           level = 0.95, replicates = NULL, id = NULL, data = NULL,
                            subgroups = NULL, reference = NULL) {
   check_number(per, 0, open = TRUE)
   check_level(level)
-  check_number(replicates, 2, whole = TRUE)
+  check_number(replicates, 2, whole = TRUE, null = TRUE)
   env <- parent.frame()
   imputation <- if (inherits(fit, "longcount_imputation")) fit
   if (is.null(imputation)) {
@@ -114,7 +115,7 @@ marginal_rates <- function(fit, by, ..., newdata = NULL, per = 1, within = NULL,
     check_dots(...)
   }
   by <- if (missing(by)) imputation$analysis$arm else substitute(by)
-  if (is.null(engine(fit)$curves) && (!is.null(times) || !missing(replicates))) {
+  if (is.null(engine(fit)$curves) && (!is.null(times) || !is.null(replicates))) {
     abort("argument", "`times` and `replicates` are for a fit from recurrent().")
   }
   arms <- compared_arms(fit, by, env, reference, imputation)

@@ -170,15 +170,14 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_risk_details
-Rcpp::List cpp_risk_details(const Rcpp::List& problem, SEXP coefficients, bool by_row, int threads);
-RcppExport SEXP _longcount_cpp_risk_details(SEXP problemSEXP, SEXP coefficientsSEXP, SEXP by_rowSEXP, SEXP threadsSEXP) {
+Rcpp::List cpp_risk_details(const Rcpp::List& problem, bool by_row, int threads);
+RcppExport SEXP _longcount_cpp_risk_details(SEXP problemSEXP, SEXP by_rowSEXP, SEXP threadsSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type coefficients(coefficientsSEXP);
     Rcpp::traits::input_parameter< bool >::type by_row(by_rowSEXP);
     Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_risk_details(problem, coefficients, by_row, threads));
+    rcpp_result_gen = Rcpp::wrap(cpp_risk_details(problem, by_row, threads));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -190,6 +189,32 @@ BEGIN_RCPP
     Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type task(taskSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_frailty_profile(problem, task));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_frailty_slopes
+Rcpp::List cpp_frailty_slopes(const Rcpp::List& problem, const Rcpp::List& fixed_point, SEXP right_sides, int threads);
+RcppExport SEXP _longcount_cpp_frailty_slopes(SEXP problemSEXP, SEXP fixed_pointSEXP, SEXP right_sidesSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type fixed_point(fixed_pointSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type right_sides(right_sidesSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_frailty_slopes(problem, fixed_point, right_sides, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_martingale_moments
+Rcpp::List cpp_martingale_moments(const Rcpp::List& rows, const Rcpp::List& integrals, SEXP weights, SEXP other);
+RcppExport SEXP _longcount_cpp_martingale_moments(SEXP rowsSEXP, SEXP integralsSEXP, SEXP weightsSEXP, SEXP otherSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type rows(rowsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type integrals(integralsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type weights(weightsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type other(otherSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_martingale_moments(rows, integrals, weights, other));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -790,8 +815,10 @@ static const R_CallMethodDef CallEntries[] = {
     {"_longcount_cpp_plain_intervals", (DL_FUNC) &_longcount_cpp_plain_intervals, 1},
     {"_longcount_cpp_number_events", (DL_FUNC) &_longcount_cpp_number_events, 2},
     {"_longcount_cpp_partial_likelihood", (DL_FUNC) &_longcount_cpp_partial_likelihood, 2},
-    {"_longcount_cpp_risk_details", (DL_FUNC) &_longcount_cpp_risk_details, 4},
+    {"_longcount_cpp_risk_details", (DL_FUNC) &_longcount_cpp_risk_details, 3},
     {"_longcount_cpp_frailty_profile", (DL_FUNC) &_longcount_cpp_frailty_profile, 2},
+    {"_longcount_cpp_frailty_slopes", (DL_FUNC) &_longcount_cpp_frailty_slopes, 4},
+    {"_longcount_cpp_martingale_moments", (DL_FUNC) &_longcount_cpp_martingale_moments, 4},
     {"_longcount_cpp_poisson_process", (DL_FUNC) &_longcount_cpp_poisson_process, 2},
     {"_longcount_cpp_joint_frailty", (DL_FUNC) &_longcount_cpp_joint_frailty, 2},
     {"_longcount_cpp_joint_integrals", (DL_FUNC) &_longcount_cpp_joint_integrals, 4},

@@ -4,12 +4,25 @@
 #include "core/events/frailty_profile.h"
 #include "core/events/history.h"
 #include "core/events/joint_frailty.h"
+#include "core/events/martingale_moments.h"
 #include "core/events/poisson_process.h"
+#include "core/numeric/products.h"
 
 namespace lc = longcount;
 using lc::Extra;
 
 namespace {
+
+// `list` has the fields of core/events/censoring.h, or is NULL.
+lc::Censoring as_censoring(SEXP list) {
+  const auto field = [&](const char* name) {
+    return list == R_NilValue ? R_NilValue : lc::element(list, name);
+  };
+  return {lc::view_indices(field("edges")),    lc::view_array(field("time")),
+          lc::view_array(field("uncensored")), lc::view_array(field("hazard")),
+          lc::view_array(field("scale")),      lc::view_indices(field("last_time")),
+          lc::view_array(field("censored"))};
+}
 
 // The fields are in the order of core/events/risk_table.h, which describes them.
 lc::RiskTable as_risk_table(const Rcpp::List& problem) {
@@ -28,7 +41,7 @@ lc::RiskTable as_risk_table(const Rcpp::List& problem) {
           indices("subject"),
           lc::view_array(problem["weights"]),
           column("cohort"),
-          column("discount"),
+          as_censoring(lc::detail(problem, "censoring")),
           column("multiplier"),
           Rcpp::as<bool>(lc::detail(problem, "efron")),
           Rcpp::as<bool>(lc::detail(problem, "frequencies"))};
@@ -73,22 +86,21 @@ Rcpp::List cpp_partial_likelihood(const Rcpp::List& problem, const Rcpp::List& t
   });
 }
 
-// The partial likelihood at some coefficients, with the subjects' scores. If `by_row`, the result
-// also has the RiskDetails of core/events/risk_table.h, such as the baseline's steps.
+// The RiskDetails of core/events/risk_table.h, where the offset is the linear predictor. They are
+// the expected counts and the baseline's steps, and if `by_row` the rest.
 // [[Rcpp::export(rng = false)]]
-Rcpp::List cpp_risk_details(const Rcpp::List& problem, SEXP coefficients, bool by_row,
-                            int threads) {
+Rcpp::List cpp_risk_details(const Rcpp::List& problem, bool by_row, int threads) {
   const lc::RiskTable table = as_risk_table(problem);
   return lc::with_workers(threads, [&](const lc::Workers& workers) {
     lc::PartialLikelihood likelihood(table, workers);
-    const Extra wanted = by_row ? Extra::kBaseline : Extra::kScores;
-    const auto& eta = likelihood.linear_predictor(lc::view_array(coefficients));
-    Rcpp::List result = lc::as_r_list(likelihood.sweep(eta, wanted));
+    likelihood.sweep(table.offset, by_row ? Extra::kRows : Extra::kSteps);
+    Rcpp::List result;
+    const lc::RiskDetails& details = likelihood.details();
+    result["expected"] = lc::as_r_vector(details.expected);
+    result["log_hazard"] = lc::as_r_vector(details.log_hazard);
+    result["step_variance"] = lc::as_r_vector(details.step_variance);
+    result["left"] = lc::as_r_vector(details.left);
     if (by_row) {
-      const lc::RiskDetails& details = likelihood.details();
-      result["expected"] = lc::as_r_vector(details.expected);
-      result["log_hazard"] = lc::as_r_vector(details.log_hazard);
-      result["step_variance"] = lc::as_r_vector(details.step_variance);
       result["mean"] = lc::as_r_matrix(details.mean.transpose());
       result["hazard_mean"] = lc::as_r_matrix(details.hazard_mean.transpose());
       result["score"] = lc::as_r_matrix(details.score.transpose());
@@ -97,8 +109,8 @@ Rcpp::List cpp_risk_details(const Rcpp::List& problem, SEXP coefficients, bool b
   });
 }
 
-// The shared gamma frailty model, with its baseline profiled out. A single evaluation also gives
-// each subject's log-likelihood and expected count.
+// The shared gamma frailty model, with its baseline profiled out. The result also has each
+// subject's log-likelihood and expected count, at the parameters that it ends with.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_frailty_profile(const Rcpp::List& problem, const Rcpp::List& task) {
   const lc::RiskTable table = as_risk_table(problem);
@@ -106,14 +118,61 @@ Rcpp::List cpp_frailty_profile(const Rcpp::List& problem, const Rcpp::List& task
     lc::PartialLikelihood partial(table, workers);
     lc::FrailtyProfile profile(partial);
     Rcpp::List result = lc::run_task(profile, task);
-    if (!Rcpp::as<bool>(task["maximise"])) {
-      result["subject_values"] = lc::as_r_vector(profile.subject_values());
-      result["expected"] = lc::as_r_vector(profile.expected());
+    if (Rcpp::as<bool>(task["maximise"])) {
+      profile.evaluate(lc::view_array(result["parameters"]));
     }
+    result["subject_values"] = lc::as_r_vector(profile.subject_values());
+    result["expected"] = lc::as_r_vector(profile.expected());
     if (Rcpp::as<bool>(task["scores"])) {
       result["scores"] = lc::as_r_matrix(profile.subject_scores());
     }
     return result;
+  });
+}
+
+// The `slopes` of core/events/frailty_slopes.h for some `right_sides`, the subjects' `scores` with
+// those as covariates, and the slopes' weighted `cross` products with minus the gradients of the
+// expected counts. The problem's offset is the whole linear predictor, with the log frailties.
+// `fixed_point` has `xi`, and each subject's `frailty` and its `expected` count with that frailty.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_frailty_slopes(const Rcpp::List& problem, const Rcpp::List& fixed_point,
+                              SEXP right_sides, int threads) {
+  const lc::RiskTable table = as_risk_table(problem);
+  const lc::FixedPoint at{fixed_point["xi"], table.offset, lc::view_array(fixed_point["frailty"]),
+                          lc::view_array(fixed_point["expected"])};
+  return lc::with_workers(threads, [&](const lc::Workers& workers) {
+    lc::PartialLikelihood partial(table, workers);
+    const lc::Matrix slopes =
+        lc::frailty_slopes(partial, lc::Spells(table), at, lc::view_matrix(right_sides));
+    const lc::Matrix scores = lc::slope_scores(partial, at, slopes, lc::ScoreTerms::kAll);
+    const lc::Packed gradients =
+        partial.sweep(at.eta, Extra::kScores, lc::ScoreTerms::kExpected).scores;
+    lc::Matrix cross = lc::Matrix::Zero(slopes.cols(), table.x.cols());
+    lc::add_cross(lc::PackedView::of(slopes), table.frequency, gradients.view(), cross);
+    return Rcpp::List::create(Rcpp::Named("slopes") = lc::as_r_matrix(slopes),
+                              Rcpp::Named("scores") = lc::as_r_matrix(scores),
+                              Rcpp::Named("cross") = lc::as_r_matrix(cross));
+  });
+}
+
+// The `variance` and `covariance` of core/events/martingale_moments.h. `rows` and each of the
+// `integrals` are lists with the fields that are described there.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_martingale_moments(const Rcpp::List& rows, const Rcpp::List& integrals, SEXP weights,
+                                  SEXP other) {
+  const lc::GridRows grid_rows{lc::view_indices(rows["entry"]), lc::view_indices(rows["exit"]),
+                               lc::view_indices(rows["subject"])};
+  std::vector<lc::MartingaleIntegral> views;
+  for (const Rcpp::List integral : integrals) {
+    const auto field = [&](const char* name) { return lc::view_array(integral[name]); };
+    views.push_back({field("event"), field("score"), field("integrand"), field("compensator"),
+                     field("multiplier")});
+  }
+  return lc::with_workers(1, [&](const lc::Workers& workers) {
+    const lc::MartingaleMoments found = lc::martingale_moments(
+        grid_rows, views, lc::view_array(weights), lc::view_matrix(other), workers);
+    return Rcpp::List::create(Rcpp::Named("variance") = lc::as_r_vector(found.variance),
+                              Rcpp::Named("covariance") = lc::as_r_matrix(found.covariance));
   });
 }
 

@@ -43,8 +43,8 @@ lasting_data <- function(subjects) {
   data
 }
 
-mixed_data <- function(subjects, slope_sd, theta = 5) {
-  data <- panel_data(subjects, 8)
+mixed_data <- function(subjects, slope_sd, theta = 5, visits = 8) {
+  data <- panel_data(subjects, visits)
   effect <- rnorm(subjects, 0, 0.5)[data$id] + rnorm(subjects, 0, slope_sd)[data$id] * data$x5
   data$y <- rnbinom(nrow(data), theta, mu = panel_mean(data) * exp(effect))
   data

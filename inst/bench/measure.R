@@ -6,14 +6,7 @@ arguments <- commandArgs(TRUE)
 here <- dirname(sub("--file=", "", grep("^--file=", commandArgs(), value = TRUE)))
 source(file.path(here, "data.R"))
 source(file.path(here, "workloads.R"))
-
-# Megabytes from the kernel's accounts, which include the C++ heap. Linux only.
-memory <- function(field) {
-  if (!file.exists("/proc/self/status")) {
-    return(NA_real_)
-  }
-  as.numeric(gsub("\\D", "", grep(field, readLines("/proc/self/status"), value = TRUE))) / 1024
-}
+source(file.path(here, "memory.R"))
 
 chosen <- c(simulated_workloads(), real_workloads(arguments[[5L]]))[[arguments[[1L]]]]
 side <- arguments[[2L]]
@@ -42,12 +35,9 @@ prepare <- if (side == "longcount") chosen$prepare else identity
 invisible(try(suppressWarnings(fit(prepare(droplevels(head(data, 300L))))), silent = TRUE))
 data <- prepare(data)
 invisible(gc())
-if (file.exists("/proc/self/clear_refs")) {
-  writeLines("5", "/proc/self/clear_refs")
-}
-before <- memory("VmRSS")
+before <- reset_peak_memory()
 seconds <- system.time(result <- with_errors(fit(data)))[["elapsed"]]
-result$megabytes <- memory("VmHWM") - before
+result$megabytes <- peak_memory() - before
 # The clock counts milliseconds, so a quick fit is timed in batches of a tenth of a second.
 batch <- ceiling(0.1 / max(seconds, 0.001))
 # A process's first fit is its slowest, so growth compares two medians in which that does not count.

@@ -103,7 +103,7 @@ prediction_calls <- list(
   ),
   excess = law_call(predict(fit, new, type = "excess"), shape = "counts"),
   dispersion = law_call(predict(fit, new, type = "dispersion"), shape = "counts"),
-  curve = law_call(predict(fit, new, times = times, replicates = 0), shape = "events"),
+  curve = law_call(predict(fit, new, times = times), shape = "events"),
   survival = law_call(predict(fit, new, type = "survival", times = times), shape = "events"),
   history = law_call(predict(fit, history = history, times = times), shape = "events"),
   residuals = law_call(residuals(fit, type = "response")[rows], "rows"),
@@ -268,12 +268,11 @@ period_totals <- function(table, times) {
   rowsum(counts[c("events", "at_risk", "death")], counts$period)
 }
 
-# The frailty model's errors come from a bootstrap, which has the same draws for any coding.
 standardised <- function(fit, by, times, ...) {
   if (!inherits(fit, "recurrent")) {
     return(marginal_rates(fit, "arm", ...))
   }
-  marginal_rates(fit, "arm", times = times, replicates = 3, ...)
+  marginal_rates(fit, "arm", times = times, ...)
 }
 
 # The numbers of events and deaths that a fit says that it stands for.

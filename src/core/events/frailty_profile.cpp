@@ -3,6 +3,7 @@
 
 #include <utility>
 
+#include "core/numeric/design.h"
 #include "core/numeric/fixed_point.h"
 #include "core/numeric/products.h"
 
@@ -11,6 +12,7 @@ namespace longcount {
 FrailtyProfile::FrailtyProfile(PartialLikelihood& partial)
     : partial_(partial),
       subject_(partial.table().subject),
+      spells_(partial.table()),
       frequency_(partial.table().frequency),
       events_(subject_sums(partial.table().event)),
       log_frailty_(Array::Zero(frequency_.size())) {}
@@ -83,21 +85,50 @@ Evaluation FrailtyProfile::evaluate(const Vector& parameters) {
   return result;
 }
 
-// Sets up and solves the systems of frailty_slopes.h, at the last evaluation.
-FrailtyProfile::Linearised FrailtyProfile::linearise(bool with_scores) {
-  const Index size = parameters_.size() - 1;
-  const Array& eta = partial_.linear_predictor(parameters_);
-  const Array frailty = log_frailty_.exp();
-  FixedPoint at{rising_.xi(), with_frailties(eta), frailty, frailty * expected_};
-  Evaluation partial = partial_.sweep(at.eta, Extra::kScores, ScoreTerms::kExpected);
-  Matrix right_sides(frequency_.size(), size + 1);
-  right_sides.leftCols(size) = at.xi * partial.scores.dense;
-  right_sides.col(size) = events_ - at.expected;
-  if (!partial.finite()) {
-    right_sides.setConstant(kNotANumber);
+// The coefficients' information if the baseline kept its shape and only its level were estimated in
+// each stratum. With the baseline known it is x' diag(expected) x, less the sum over the subjects
+// of xi a a' / (1 + xi events), where a is a subject's sum of expected * x.
+Matrix FrailtyProfile::rough_leading_block(const Vector& /*parameters*/) {
+  const RiskTable& table = partial_.table();
+  const Array& expected = partial_.details().expected;
+  const double xi = rising_.xi();
+  Matrix block = gram(table.x, table.weight * expected, partial_.workers());
+
+  std::vector<Span> subjects;
+  Array sorted_expected(table.rows());
+  Array on_level(table.rows());  // Each row's weight in the cross-information with a level.
+  for (Index i = 0; i < frequency_.size(); ++i) {
+    const Span rows{spells_.row_edges[i], spells_.row_edges[i + 1] - spells_.row_edges[i]};
+    subjects.push_back(rows);
+    for (Index k = rows.first; k < rows.first + rows.rows; ++k) {
+      const Index row = spells_.rows[k] - 1;
+      sorted_expected[k] = expected[row];
+      on_level[row] = frequency_[i] * expected[row] / (1.0 + xi * expected_[i]);
+    }
   }
-  FrailtySlopes found = frailty_slopes(partial_, at, right_sides, with_scores && partial.finite());
-  return {std::move(at), std::move(partial), std::move(found)};
+  const Packed sorted = take_rows(table.x, IndexView(spells_.rows.data(), table.rows()));
+  const Packed by_subject = sum_rows(sorted.view(), sorted_expected, subjects);
+  block -= gram(by_subject.view(), frequency_ * xi / (1.0 + xi * events_), partial_.workers());
+  subtract_stratum_levels(table, on_level, block);
+  return block;
+}
+
+// EM's fixed point at the last evaluation.
+FixedPoint FrailtyProfile::fixed_point() {
+  const Array frailty = log_frailty_.exp();
+  const Array& eta = partial_.linear_predictor(parameters_);
+  return {rising_.xi(), with_frailties(eta), frailty, frailty * expected_};
+}
+
+// The right sides of frailty_slopes.h, without the factor xi that the coefficients' have. It also
+// sets the partial likelihood's `information`.
+Matrix FrailtyProfile::right_sides(const FixedPoint& at, Matrix& information) {
+  Evaluation partial = partial_.sweep(at.eta, Extra::kScores, ScoreTerms::kExpected);
+  information = std::move(partial.information);
+  Matrix sides = std::move(partial.scores.dense);
+  sides.conservativeResize(Eigen::NoChange, sides.cols() + 1);
+  sides.rightCols(1) = events_ - at.expected;
+  return sides;
 }
 
 // The coefficients' rows are the partial likelihood's information, plus what passes through the log
@@ -108,16 +139,20 @@ Index FrailtyProfile::leading_columns(const Vector& parameters, Matrix& columns)
     evaluate(parameters);
   }
   const Index size = parameters.size() - 1;
-  const auto [at, partial, found] = linearise(false);
-  columns.setZero();
-  columns.topLeftCorner(size, size) = partial.information;
-  add_cross(partial.scores.view(), -frequency_, PackedView::of(found.slopes),
-            columns.topRows(size));
-  mirror_column(columns, size);
+  const FixedPoint at = fixed_point();
+  Matrix information;
+  const Matrix sides = right_sides(at, information);
+  slopes_ = frailty_slopes(partial_, spells_, at, sides);
+  columns = -symmetric_cross(sides, frequency_, slopes_, partial_.workers());
+  columns.topLeftCorner(size, size) = information + at.xi * columns.topLeftCorner(size, size);
+  columns(size, size) = 0.0;
+
+  const Matrix in_xi = slopes_.col(size);
+  const Matrix through_frailties = -slope_scores(partial_, at, in_xi, ScoreTerms::kExpected);
   for (Index i = 0; i < frequency_.size(); ++i) {
     // This is the total derivative in xi of the subject's expected count at a frailty of one.
     const double expected_by_xi =
-        (found.expected(i, size) - at.expected[i] * found.slopes(i, size)) / at.frailty[i];
+        (through_frailties(i, 0) - at.expected[i] * in_xi(i, 0)) / at.frailty[i];
     const double shrink = 1.0 / (1.0 + at.xi * expected_[i]);
     // This is the derivative in xi of the posterior mean frailty, with the expected count held. It
     // is also minus the derivative of the frailty term's slope in that count.
@@ -132,12 +167,16 @@ Index FrailtyProfile::leading_columns(const Vector& parameters, Matrix& columns)
 // likelihood score for the coefficients, and the slope of its frailty term for xi.
 Matrix FrailtyProfile::subject_scores() {
   const Index size = parameters_.size() - 1;
-  const auto [at, partial, found] = linearise(true);
-  Matrix scores = (at.expected - events_).matrix().asDiagonal() * found.slopes;
-  if (partial.finite()) {
-    scores += found.scores;
-    scores.leftCols(size) += partial_.sweep(at.eta, Extra::kScores).scores.dense;
+  const FixedPoint at = fixed_point();
+  if (slopes_.size() == 0) {
+    Matrix information;
+    slopes_ = frailty_slopes(partial_, spells_, at, right_sides(at, information));
   }
+  Matrix scores = slope_scores(partial_, at, slopes_, ScoreTerms::kAll);
+  scores += (at.expected - events_).matrix().asDiagonal() * slopes_;
+  slopes_ = Matrix();
+  scores.leftCols(size) *= at.xi;
+  scores.leftCols(size) += partial_.sweep(at.eta, Extra::kScores).scores.dense;
   for (Index i = 0; i < frequency_.size(); ++i) {
     scores(i, size) += rising_.frailty_term(events_[i], expected_[i]).slope;
   }

@@ -26,31 +26,29 @@ class FrailtyProfile : public Objective {
   double magnitude() const override { return 100.0 * partial_.magnitude(); }
   // Fills in the whole information, exactly.
   Index leading_columns(const Vector& parameters, Matrix& columns) override;
+  Matrix rough_leading_block(const Vector& parameters) override;
 
   // After evaluate(): each subject's log-likelihood up to a constant, and its expected count at a
   // frailty of one.
   const Array& subject_values() const { return values_; }
   const Array& expected() const { return expected_; }
-  // After evaluate(): the gradients of those log-likelihoods, as rows.
+  // After evaluate(): the gradients of those log-likelihoods, as rows. After a maximisation they
+  // use the slopes from which its information was found, within 1e-4 standard errors of the
+  // maximum.
   Matrix subject_scores();
 
  private:
-  // EM's fixed point, the partial likelihood there, and how the fixed point moves with the
-  // parameters.
-  struct Linearised {
-    FixedPoint at;
-    Evaluation partial;  // Its scores are minus the gradients of the expected counts.
-    FrailtySlopes found;
-  };
-
   Array subject_sums(const Array& x) const;
   Array with_frailties(const Array& eta) const;
   void set_expected();
   Array em_update(const Array& eta);
-  Linearised linearise(bool with_scores);
+  FixedPoint fixed_point();
+  Matrix right_sides(const FixedPoint& at, Matrix& information);
 
   PartialLikelihood& partial_;
   IndexView subject_;  // Of each row, from 1.
+  Spells spells_;
+  Matrix slopes_;      // The last solutions for the right_sides(), or empty.
   Vector parameters_;  // Those of the last evaluation.
   // These have an element for each subject.
   ArrayView frequency_;

@@ -13,6 +13,7 @@
 #define LONGCOUNT_CORE_EVENTS_FRAILTY_SLOPES_H
 
 #include "core/events/partial_likelihood.h"
+#include "core/events/spells.h"
 
 namespace longcount {
 
@@ -23,17 +24,15 @@ struct FixedPoint {
   Array expected;  // Of each subject, with its frailty.
 };
 
-// Each has a row for each subject, and a column for each parameter.
-struct FrailtySlopes {
-  Matrix slopes;
-  Matrix expected;  // H times the slopes.
-  // The subjects' partial likelihood scores with the slopes as covariates, if they were asked for.
-  Matrix scores;
-};
+// The matrices that are passed and returned here have a row for each subject.
 
-// `right_sides` has a column b for each parameter. Slopes that cannot be found are NaN.
-FrailtySlopes frailty_slopes(PartialLikelihood& partial, const FixedPoint& at,
-                             const Matrix& right_sides, bool with_scores);
+// Solves the system for each column b of `right_sides`. Slopes that cannot be found are NaN.
+Matrix frailty_slopes(PartialLikelihood& partial, const Spells& spells, const FixedPoint& at,
+                      const Matrix& right_sides);
+
+// The subjects' partial likelihood scores, with the `slopes` as their covariates.
+Matrix slope_scores(PartialLikelihood& partial, const FixedPoint& at, const Matrix& slopes,
+                    ScoreTerms terms);
 
 }  // namespace longcount
 

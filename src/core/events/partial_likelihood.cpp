@@ -40,9 +40,8 @@ PartialLikelihood::PartialLikelihood(const RiskTable& table, const Workers& work
     : table_(table),
       workers_(workers),
       with_scores_(with_scores),
-      has_row_weights_(table.has_row_weights()),
       magnitude_((table.event * table.weight).sum()),
-      input_{table, (table.weight != 1.0).any(), Array(), Matrix()} {
+      input_{table, (table.weight != 1.0).any(), table.has_row_weights(), Array(), Matrix()} {
   input_.leaving_start.resize(table.rows());
   details_.expected.resize(table.rows());
   eta_.resize(table.rows());
@@ -62,25 +61,18 @@ const Array& PartialLikelihood::linear_predictor(const Vector& coefficients) {
   return eta_;
 }
 
-// Whether the pass must keep each row's score. It can add them up by subject unless the rows'
-// scores are wanted, or a subject may be in strata on different threads, or a row's weight may
-// differ from its subject's, as in the Ghosh-Lin model.
-bool PartialLikelihood::scores_by_row(Extra extra) const {
-  if (extra != Extra::kScores) {
-    return extra == Extra::kBaseline;
-  }
-  const Index strata = table_.strata.size() - 1;
-  return strata > 1 || has_row_weights_ || table_.discount.size() > 0;
-}
-
 // Clears the details that are wanted, and transposes the dense covariates when first they are
 // needed.
 void PartialLikelihood::prepare(Extra extra) {
   const Index size = table_.x.cols();
   details_.event_term.setZero(extra == Extra::kEventTerms ? table_.rows() : 0);
-  if (extra == Extra::kBaseline) {
+  if (extra == Extra::kSteps || extra == Extra::kRows) {
     details_.log_hazard.setZero(table_.rows());
     details_.step_variance.setZero(table_.rows());
+    details_.left.setZero(table_.rows());
+    details_.left_squared.setZero(table_.rows());
+  }
+  if (extra == Extra::kRows) {
     details_.mean.setZero(size, table_.rows());
     details_.hazard_mean.setZero(size, table_.rows());
   }
@@ -92,23 +84,28 @@ void PartialLikelihood::prepare(Extra extra) {
   }
 }
 
-// One range for each stratum. If `may_halve`, a long stratum is cut in two for two threads, between
-// rows that differ in time. The rows at risk at the cut are handled twice, so more cuts would cost
-// more than they saved on few cores.
-std::vector<EventRange> PartialLikelihood::event_ranges(bool may_halve) const {
+// One range for each stratum. With `two_buffers`, a large table's strata are dealt between two
+// threads, and a long one is cut in two, between rows that differ in time. The rows at risk at the
+// cut are handled twice, so more cuts would cost more than they saved on few cores.
+std::vector<EventRange> PartialLikelihood::event_ranges(bool two_buffers) const {
   constexpr Index kLeastRows = 10000;  // A chosen size, below which a second thread gains little.
+  const bool divide = two_buffers && table_.rows() >= kLeastRows;
   std::vector<EventRange> found;
+  std::array<Index, 2> dealt{0, 0};  // The rows of whole strata that each buffer has.
   for (Index s = 0; s + 1 < table_.strata.size(); ++s) {
     const Index first = table_.strata[s];
     const Index end = table_.strata[s + 1];
-    const bool halve = may_halve && end - first >= kLeastRows;
-    Index cut = halve ? (first + end) / 2 : end;
+    Index cut = divide && end - first >= kLeastRows ? (first + end) / 2 : end;
     while (cut < end && table_.stop[cut] == table_.stop[cut - 1]) {
       ++cut;
     }
-    found.push_back({first, end, first, cut, 0});
     if (cut < end) {
+      found.push_back({first, end, first, cut, 0});
       found.push_back({first, end, cut, end, 1});
+    } else {
+      const std::size_t buffer = divide && dealt[1] < dealt[0] ? 1 : 0;
+      dealt[buffer] += end - first;
+      found.push_back({first, end, first, end, buffer});
     }
   }
   return found;
@@ -151,28 +148,28 @@ void PartialLikelihood::add_row_terms(Evaluation& total) {
   total.information += gram(table_.x, weighted(expected), workers_);
 }
 
-// After a pass: a row of scores for each subject, without the subject's frequency. Scores by row
-// are all in the first buffer, and are moved to the details.
-Matrix PartialLikelihood::subject_scores(Extra extra) {
-  if (!scores_by_row(extra)) {
-    Matrix scores;
-    scores.resize(table_.frequency.size(), table_.x.cols());
-    for_each_span(scores.rows(), workers_, [&](Index first, Index rows) {
-      scores.middleRows(first, rows) = buffers_[0].score.middleCols(first, rows).transpose();
-      if (buffers_[1].score.size() > 0) {
-        scores.middleRows(first, rows) += buffers_[1].score.middleCols(first, rows).transpose();
-      }
-    });
-    return scores;
+// After a pass: a row of scores for each subject, without the subject's frequency. The buffers'
+// sums are freed as soon as they are used, since with many covariates each is large.
+Matrix PartialLikelihood::subject_scores() {
+  const auto combined = [&](Matrix SweepBuffer::*sums) {
+    Matrix total = std::exchange(buffers_[0].*sums, Matrix());
+    const Matrix second = std::exchange(buffers_[1].*sums, Matrix());
+    if (second.size() > 0) {
+      for_each_span(total.cols(), workers_, [&](Index first, Index count) {
+        total.middleCols(first, count) += second.middleCols(first, count);
+      });
+    }
+    return total;
+  };
+  Matrix by_columns = combined(&SweepBuffer::score);
+  if (Matrix changes = combined(&SweepBuffer::censoring_changes); changes.size() > 0) {
+    add_censoring_scores(table_.censoring, changes, by_columns);
   }
-  details_.score = std::move(buffers_[0].score);
-  Matrix sums = Matrix::Zero(table_.x.cols(), table_.frequency.size());
-  for (Index row = 0; row < table_.rows(); ++row) {
-    const Index subject = table_.subject[row] - 1;
-    // A row's weight includes its subject's frequency, so this leaves any further factor.
-    sums.col(subject) += table_.weight[row] / table_.frequency[subject] * details_.score.col(row);
-  }
-  return sums.transpose();
+  Matrix scores(by_columns.cols(), by_columns.rows());
+  for_each_span(scores.rows(), workers_, [&](Index first, Index rows) {
+    scores.middleRows(first, rows) = by_columns.middleCols(first, rows).transpose();
+  });
+  return scores;
 }
 
 Evaluation PartialLikelihood::evaluate(const Vector& parameters) {
@@ -180,62 +177,56 @@ Evaluation PartialLikelihood::evaluate(const Vector& parameters) {
   return sweep(linear_predictor(parameters), extra);
 }
 
-// With s the sum of expected * x over a stratum, and n that of the expected counts, the rough
-// information is x' diag(expected) x less the sum over the strata of s s' / n.
+// The rough information is x' diag(expected) x, less what the strata's levels explain.
 Evaluation PartialLikelihood::sweep_roughly(const Array& eta, Extra extra) {
   Evaluation total = sweep(eta, extra);
   if (event_sums_.size() == 0) {
     event_sums_ = cross(table_.x, weighted(table_.event), workers_);
   }
   const Array& weights = weighted(details_.expected);
-  const Vector expected_sums = cross(table_.x, weights, workers_);
-  total.gradient = event_sums_ - expected_sums;
+  total.gradient = event_sums_ - cross(table_.x, weights, workers_);
   total.information = gram(table_.x, weights, workers_);
-  const Index strata = table_.strata.size() - 1;
-  const Block whole_table{0, strata, 0, table_.rows()};
-  const std::vector<Span> spans = whole_table.spans(table_.strata);
-  Array inverse_events(strata);
-  for (Index s = 0; s < strata; ++s) {
-    const double events = weights.segment(spans[s].first, spans[s].rows).sum();
-    inverse_events[s] = events > 0.0 ? 1.0 / events : 0.0;
-  }
-  const Packed sums =
-      strata == 1 ? Packed(expected_sums.transpose()) : sum_rows(table_.x, weights, spans);
-  add_gram(sums.view(), -inverse_events, total.information);
+  subtract_stratum_levels(table_, weights, total.information);
   return total;
 }
 
 Evaluation PartialLikelihood::sweep(const Array& eta, Extra extra, ScoreTerms terms) {
   const Index size = table_.x.cols();
-  const bool by_row = scores_by_row(extra);
+  const bool by_row = extra == Extra::kRows;
   // Past this, a double might not hold the key of a row's band exactly (see risk_set.h).
   constexpr double kLargestEta = 1e12;
   // The sum catches a NaN, which maxCoeff() may pass over.
   const bool in_range = eta.abs().maxCoeff() < kLargestEta && std::isfinite(eta.sum());
   prepare(extra);
-  // Scores by row must all be in one buffer, so no stratum is then halved.
+  // Scores by row must all be in one buffer.
   const std::vector<EventRange> ranges = event_ranges(!by_row);
-  const Index strata = table_.strata.size() - 1;
-  const Index buffers = static_cast<Index>(ranges.size()) > strata ? 2 : 1;
+  const bool uses_second = std::any_of(ranges.begin(), ranges.end(),
+                                       [](const EventRange& range) { return range.buffer == 1; });
+  const Index buffers = uses_second ? 2 : 1;
   const Index score_columns = by_row ? table_.rows() : table_.frequency.size();
+  const bool with_censoring = extra == Extra::kScores && table_.censoring.is_estimated();
   workers_.for_each(buffers, [&](Index k) {
-    buffers_[k].prepare(table_.rows(), size, extra >= Extra::kScores ? score_columns : 0);
+    buffers_[k].prepare(table_.rows(), size, extra >= Extra::kScores ? score_columns : 0,
+                        with_censoring ? table_.censoring.time.size() : 0);
   });
 
-  Evaluation total = Evaluation::zero(extra >= Extra::kInformation ? size : 0);
-  const SweepTask task{eta, extra, by_row, terms, nullptr};
+  const Index information_size = extra >= Extra::kInformation ? size : 0;
+  Evaluation total = Evaluation::zero(information_size);
+  const SweepTask task{eta, extra, terms, nullptr};
   const auto find_part = [&](Index k, RangeSums& part) {
-    const EventRange& range = ranges[k];
-    part = sweep_range(input_, task, range, buffers_[range.buffer], details_, workers_);
+    part = {0.0, Matrix::Zero(information_size, information_size)};
+    for (const EventRange& range : ranges) {
+      if (static_cast<Index>(range.buffer) == k) {
+        sweep_range(input_, task, range, buffers_[k], details_, workers_, part);
+      }
+    }
   };
   const auto add_part = [&](const RangeSums& part) {
     total.value += part.value;
-    if (extra >= Extra::kInformation) {
-      total.information -= Matrix(part.mean_squares.selfadjointView<Eigen::Upper>());
-    }
+    total.information -= Matrix(part.mean_squares.selfadjointView<Eigen::Upper>());
   };
   if (in_range) {
-    workers_.reduce<RangeSums>(static_cast<Index>(ranges.size()), find_part, add_part);
+    workers_.reduce<RangeSums>(buffers, find_part, add_part);
   } else {
     total.value = kNotANumber;
   }
@@ -243,8 +234,10 @@ Evaluation PartialLikelihood::sweep(const Array& eta, Extra extra, ScoreTerms te
   if (extra >= Extra::kInformation) {
     add_row_terms(total);
   }
-  if (extra >= Extra::kScores) {
-    total.scores = Packed(subject_scores(extra));
+  if (by_row) {
+    details_.score = std::move(buffers_[0].score);
+  } else if (extra == Extra::kScores) {
+    total.scores = Packed(subject_scores());
   }
   return total;
 }
@@ -253,11 +246,24 @@ Matrix PartialLikelihood::subject_covariate_scores(const Array& eta, const Matri
                                                    ScoreTerms terms, SweepBuffer& buffer) {
   workers_.checkpoint();
   buffer.prepare(table_.rows(), covariates.rows(), covariates.cols());
-  const SweepTask task{eta, Extra::kScores, false, terms, &covariates};
+  const SweepTask task{eta, Extra::kScores, terms, &covariates};
+  RangeSums unused;
   for (const EventRange& range : event_ranges(false)) {
-    sweep_range(input_, task, range, buffer, details_, workers_);
+    sweep_range(input_, task, range, buffer, details_, workers_, unused);
   }
   return std::move(buffer.score);
+}
+
+void subtract_stratum_levels(const RiskTable& table, const Array& weights, Matrix& information) {
+  const Index strata = table.strata.size() - 1;
+  const Block whole_table{0, strata, 0, table.rows()};
+  const std::vector<Span> spans = whole_table.spans(table.strata);
+  Array inverse_totals(strata);
+  for (Index s = 0; s < strata; ++s) {
+    const double total = weights.segment(spans[s].first, spans[s].rows).sum();
+    inverse_totals[s] = total > 0.0 ? 1.0 / total : 0.0;
+  }
+  add_gram(sum_rows(table.x, weights, spans).view(), -inverse_totals, information);
 }
 
 Optimum maximise_partial(PartialLikelihood& likelihood, const Vector& start, const Bounds& bounds,

@@ -42,27 +42,29 @@ class PartialLikelihood : public Objective {
   const Workers& workers() const { return workers_; }
 
  private:
-  bool scores_by_row(Extra extra) const;
   void prepare(Extra extra);
-  std::vector<EventRange> event_ranges(bool may_halve) const;
+  std::vector<EventRange> event_ranges(bool two_buffers) const;
   void collect_expected();
   template <typename Values>
   const Array& weighted(const Values& values);
   void add_row_terms(Evaluation& total);
-  Matrix subject_scores(Extra extra);
+  Matrix subject_scores();
 
   const RiskTable& table_;
   const Workers& workers_;
   bool with_scores_;
-  bool has_row_weights_;
   double magnitude_;  // The weighted number of events.
   SweepInput input_;
   RiskDetails details_;
-  std::array<SweepBuffer, 2> buffers_;  // The second is for the earlier times of a halved stratum.
+  std::array<SweepBuffer, 2> buffers_;  // One for each of two threads.
   Array eta_;
   Array weighted_;     // The result of weighted().
   Vector event_sums_;  // Of the covariates, over the events.
 };
+
+// Takes from an `information` the sum over the strata of s s' / n, where s is the stratum's sum of
+// weights * x and n that of the weights.
+void subtract_stratum_levels(const RiskTable& table, const Array& weights, Matrix& information);
 
 // Maximises with the rough information, and then with the exact one, which seldom needs a further
 // step.

@@ -92,6 +92,16 @@ class RiskSet {
     for_each_near_top([&](Band& band) { band.cumulative_hazard += band.multiplier * increment; });
   }
 
+  // Visits the bands of the discounted cohorts that counted in the last total().
+  template <typename Visit>
+  void for_each_discounted(const Visit& visit) {
+    for_each_near_top([&](const Band& band) {
+      if (band.cohort > 0) {
+        visit(band);
+      }
+    });
+  }
+
  private:
   // The range of log risks in a band. It is a chosen width: a ratio of exp(8), about 3,000, loses
   // about the three digits that a long double adds, and most data need only one such band.

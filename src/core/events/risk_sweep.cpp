@@ -27,12 +27,14 @@ struct EventTime {
   double log_total = 0.0;  // The mean of log S.
   double hazard = 0.0;     // The sum of w / S.
   double variance = 0.0;   // The sum of w / S^2.
+  double left = 0.0;       // The same, times the fraction of the tied rows that have left.
+  double left_squared = 0.0;
 };
 
 class Sweep {
  public:
   Sweep(const SweepInput& input, const SweepTask& task, const EventRange& range,
-        SweepBuffer& buffer, RiskDetails& details, const Workers& workers)
+        SweepBuffer& buffer, RiskDetails& details, const Workers& workers, RangeSums& result)
       : input_(input),
         table_(input.table),
         task_(task),
@@ -44,8 +46,8 @@ class Sweep {
         uses_table_x_(size_ > 0 && task.subject_covariates == nullptr),
         dense_(uses_table_x_ ? table_.x.dense.cols() : 0),
         risk_set_(size_ + 1, task.eta.segment(range.first, range.end - range.first).mean(),
-                  table_.cohorts()),
-        result_{0.0, Matrix::Zero(size_, size_)},
+                  table_.censoring.cohorts()),
+        result_(result),
         sums_(size_ + 1),
         tied_sums_(size_ + 1),
         increment_(size_ + 1),
@@ -53,7 +55,7 @@ class Sweep {
         step_mean_(size_ + 1),
         mean_(size_) {}
 
-  RangeSums run() {
+  void run() {
     Index joining = range_.stratum_first;  // The next row to join.
     Index leaving = first_to_leave();      // The next to leave, as a position in that order.
     Index row = range_.first;
@@ -82,7 +84,6 @@ class Sweep {
     for (Index remaining = range_.stratum_first; remaining < joining; ++remaining) {
       leave(remaining);
     }
-    return std::move(result_);
   }
 
  private:
@@ -91,7 +92,13 @@ class Sweep {
 
   // The column to which a row's score residual is added.
   Matrix::ColXpr score_of(Index row) {
-    return buffer_.score.col(task_.scores_by_row ? row : table_.subject[row] - 1);
+    return buffer_.score.col(task_.extra == Extra::kRows ? row : table_.subject[row] - 1);
+  }
+
+  // What the row's score residual counts for there. A subject's score leaves out its frequency.
+  double score_weight(Index row) const {
+    const bool is_one = !input_.row_weights || task_.extra == Extra::kRows;
+    return is_one ? 1.0 : table_.weight[row] / table_.frequency[table_.subject[row] - 1];
   }
 
   // Calls visit(j, value) for those of the row's covariates that the pass uses.
@@ -197,15 +204,43 @@ class Sweep {
     }
     if (with_scores()) {
       auto score = score_of(row);
-      score += risk * hazard.tail(size_);
-      for_covariates(row, [&](Index j, double x) { score[j] -= risk * hazard[0] * x; });
+      const double score_risk = risk * score_weight(row);
+      score += score_risk * hazard.tail(size_);
+      for_covariates(row, [&](Index j, double x) { score[j] -= score_risk * hazard[0] * x; });
     }
+    if (buffer_.censoring_changes.size() > 0 && table_.stop[row] == kInfinity) {
+      // A dead subject's terms are no part of q before its death.
+      const Index before =
+          table_.censoring.last_before(whole(table_.cohort[row]), table_.start[row]);
+      if (before >= 0) {
+        auto change = buffer_.censoring_changes.col(before);
+        change += weighted_risk * hazard.tail(size_);
+        for_covariates(row, [&](Index j, double x) { change[j] -= weighted_risk * hazard[0] * x; });
+      }
+    }
+  }
+
+  // Adds the terms of all the dead at an event time to q at the censoring times before it.
+  void add_censoring_changes(double time) {
+    risk_set_.for_each_discounted([&](const RiskSet::Band& band) {
+      const Index before = table_.censoring.last_before(band.cohort, time);
+      if (before >= 0) {
+        auto change = buffer_.censoring_changes.col(before);
+        change -= band.multiplier * static_cast<double>(band.sums[0]) * increment_.tail(size_);
+        const double hazard = band.multiplier * increment_[0];
+        for (Index j = 0; j < size_; ++j) {
+          change[j] += hazard * static_cast<double>(band.sums[j + 1]);
+        }
+      }
+    });
   }
 
   // Adds the events among the rows from `first` to `end` - 1, which have one time. Efron's
   // correction takes them out of the risk set in steps, a fraction at a time.
   void add_events(Index first, Index end) {
-    const auto discount = [&](Index cohort) { return table_.discount_of(cohort, first); };
+    const auto discount = [&](Index cohort) {
+      return table_.censoring.uncensored_before(cohort, table_.stop[first]);
+    };
     const double log_scale = risk_set_.total(discount, sums_);
     // This is g(t) in the test of proportionality, and otherwise one: see RiskTable. It is
     // unrelated to a band's `multiplier`, which puts the band's risks on the scale of sums_.
@@ -226,6 +261,9 @@ class Sweep {
     }
     const EventTime time = take_steps(steps, weight, multiplier);
     risk_set_.add_hazard(increment_);
+    if (buffer_.censoring_changes.size() > 0) {
+      add_censoring_changes(table_.stop[first]);
+    }
 
     for (Index row = first; row < end; ++row) {
       if (table_.event[row] != 0.0) {
@@ -277,7 +315,10 @@ class Sweep {
       }
       time.log_total -= per_step * std::log(inverse);
       time.hazard += weight * inverse;
-      time.variance += weight * inverse * inverse;
+      const double variance = weight * inverse * inverse;
+      time.variance += variance;
+      time.left += fraction * variance;
+      time.left_squared += fraction * fraction * variance;
       for (Index j = 0; j < dense_; ++j) {
         result_.mean_squares.col(j).head(j + 1) +=
             multiplier * weight * step_mean_[j + 1] * step_mean_.segment(1, j + 1);
@@ -296,16 +337,21 @@ class Sweep {
     if (task_.extra == Extra::kEventTerms) {
       details_.event_term[row] = event_term;
     }
-    if (task_.extra == Extra::kBaseline) {
+    if (task_.extra == Extra::kSteps || task_.extra == Extra::kRows) {
       details_.log_hazard[row] = std::log(time.hazard) - log_scale;
       details_.step_variance[row] = time.variance / (time.hazard * time.hazard);
+      details_.left[row] = time.left / time.variance;
+      details_.left_squared[row] = time.left_squared / time.variance;
+    }
+    if (task_.extra == Extra::kRows) {
       details_.mean.col(row) = mean_;
       details_.hazard_mean.col(row) = increment_.tail(size_) / increment_[0];
     }
     if (with_scores() && task_.terms == ScoreTerms::kAll) {
       auto score = score_of(row);
-      score -= multiplier * mean_;
-      for_covariates(row, [&](Index j, double x) { score[j] += multiplier * x; });
+      const double times = multiplier * score_weight(row);
+      score -= times * mean_;
+      for_covariates(row, [&](Index j, double x) { score[j] += times * x; });
     }
   }
 
@@ -325,7 +371,7 @@ class Sweep {
   Index dense_;        // How many of the table's are used and dense.
   Index steps_taken_ = 0;
   RiskSet risk_set_;
-  RangeSums result_;
+  RangeSums& result_;
   // These are for the present event time.
   Vector sums_;              // Of risk * (1, x) over the risk set.
   Vector tied_sums_;         // The same over the rows with an event.
@@ -337,16 +383,19 @@ class Sweep {
 
 }  // namespace
 
-void SweepBuffer::prepare(Index table_rows, Index covariates, Index score_columns) {
+void SweepBuffer::prepare(Index table_rows, Index covariates, Index score_columns,
+                          Index censoring_times) {
   if (rows.empty()) {
     rows.assign(table_rows, Row{{nullptr, 0.0}, 0.0});
   }
   score.setZero(covariates, score_columns);
+  censoring_changes.setZero(covariates, censoring_times);
 }
 
-RangeSums sweep_range(const SweepInput& input, const SweepTask& task, const EventRange& range,
-                      SweepBuffer& buffer, RiskDetails& details, const Workers& workers) {
-  return Sweep(input, task, range, buffer, details, workers).run();
+void sweep_range(const SweepInput& input, const SweepTask& task, const EventRange& range,
+                 SweepBuffer& buffer, RiskDetails& details, const Workers& workers,
+                 RangeSums& sums) {
+  Sweep(input, task, range, buffer, details, workers, sums).run();
 }
 
 }  // namespace longcount

@@ -14,6 +14,7 @@ namespace longcount {
 struct SweepInput {
   const RiskTable& table;
   bool weighted;        // Whether any row's weight is not one.
+  bool row_weights;     // Whether any row's weight is not its subject's.
   Array leaving_start;  // The rows' start times, in the table's order of `leaving`.
   Matrix by_rows;       // The dense covariates, with a column for each row.
 };
@@ -21,7 +22,6 @@ struct SweepInput {
 struct SweepTask {
   const Array& eta;
   Extra extra;
-  bool scores_by_row;  // If not, scores are summed by subject.
   ScoreTerms terms;
   // If given, covariates with a column for each subject, which take the place of the table's. Such
   // a pass gives their scores alone.
@@ -37,8 +37,8 @@ struct EventRange {
   std::size_t buffer;  // Which SweepBuffer it writes to.
 };
 
-// What a pass adds up for rows and subjects. A row can be at risk in two ranges, so those need
-// different buffers if they are to run at the same time.
+// What a pass adds up for rows and subjects. A row or a subject can be at risk in two ranges, so
+// those need different buffers if they are to run at the same time.
 struct SweepBuffer {
   struct Row {
     RiskSet::Member member;
@@ -46,21 +46,24 @@ struct SweepBuffer {
   };
 
   std::vector<Row> rows;
-  Matrix score;  // A column for each row, or for each subject.
+  Matrix score;              // A column for each subject, or with Extra::kRows for each row.
+  Matrix censoring_changes;  // For add_censoring_scores(), or empty.
 
-  // Makes the rows if there are none yet, and sets the scores to zero.
-  void prepare(Index table_rows, Index covariates, Index score_columns);
+  // Makes the rows if there are none yet, and sets the sums to zero.
+  void prepare(Index table_rows, Index covariates, Index score_columns, Index censoring_times = 0);
 };
 
 struct RangeSums {
-  double value = 0.0;  // The range's part of the log partial likelihood.
+  double value = 0.0;  // Some ranges' part of the log partial likelihood.
   // The upper triangle of the sum over events of the risk set's mean times its transpose.
   Matrix mean_squares;
 };
 
-// Runs the pass. It adds to the buffer, and sets the details of the range's events.
-RangeSums sweep_range(const SweepInput& input, const SweepTask& task, const EventRange& range,
-                      SweepBuffer& buffer, RiskDetails& details, const Workers& workers);
+// Runs the pass. It adds to the buffer and to the `sums`, and sets the details of the range's
+// events.
+void sweep_range(const SweepInput& input, const SweepTask& task, const EventRange& range,
+                 SweepBuffer& buffer, RiskDetails& details, const Workers& workers,
+                 RangeSums& sums);
 
 }  // namespace longcount
 

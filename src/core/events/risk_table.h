@@ -5,6 +5,7 @@
 #ifndef LONGCOUNT_CORE_EVENTS_RISK_TABLE_H
 #define LONGCOUNT_CORE_EVENTS_RISK_TABLE_H
 
+#include "core/events/censoring.h"
 #include "core/numeric/packed.h"
 
 namespace longcount {
@@ -22,21 +23,19 @@ struct RiskTable {
   IndexView subject;    // Of each row, from 1.
   ArrayView frequency;  // Of each subject.
   // These may be empty. A row whose stop is infinite is a dead subject of the Ghosh-Lin model, in a
-  // `cohort` numbered from 1. `discount` has a column for each cohort, whose weights at an event
-  // time are multiplied by the value in that event's row. That value is G(t-), the chance of being
-  // uncensored just before the time t, so a subject who died at D counts G(t-) / G(D-) times.
+  // `cohort` of the `censoring`. At an event time t its weight is multiplied by G(t-), the chance
+  // of being uncensored just before then, so a subject who died at D counts G(t-) / G(D-) times.
   // `multiplier` has a value g(t) in each event's row. It scales what that time adds to the score
   // and the information, which gives those of a covariate x g(t), for the test of proportionality.
   // The likelihood and the reported hazard are not scaled.
   ArrayView cohort;
-  ArrayView discount;
+  Censoring censoring;
   ArrayView multiplier;
   bool efron;  // Whether tied events get Efron's correction, or else Breslow's.
   // Whether a weight of two is two tied events in Efron's correction, or one of twice the size.
   bool frequencies;
 
   Index rows() const { return start.size(); }
-  Index cohorts() const { return discount.size() / rows(); }
   // Whether any row's weight is not its subject's.
   bool has_row_weights() const {
     for (Index row = 0; row < rows(); ++row) {
@@ -45,9 +44,6 @@ struct RiskTable {
       }
     }
     return false;
-  }
-  double discount_of(Index cohort_number, Index row) const {
-    return discount[(cohort_number - 1) * rows() + row];
   }
 };
 
@@ -58,18 +54,23 @@ struct RiskDetails {
   Array event_term;     // An event's term of the log-likelihood.
   Array log_hazard;     // The log of the baseline's step.
   Array step_variance;  // The variance of that step, divided by its square.
-  Matrix mean;          // The risk set's mean covariates.
-  Matrix hazard_mean;   // Minus the gradient of log_hazard. With Breslow's ties, it is `mean`.
-  Matrix score;         // The score residuals.
+  // The mean fraction of the tied rows that had left at Efron's steps, and its mean square. The
+  // steps are weighted by their terms of that variance.
+  Array left;
+  Array left_squared;
+  Matrix mean;         // The risk set's mean covariates.
+  Matrix hazard_mean;  // Minus the gradient of log_hazard. With Breslow's ties, it is `mean`.
+  Matrix score;        // The score residuals.
 };
 
 // What is wanted besides the value and the expected counts. The code relies on their order.
 enum class Extra {
   kNothing,
   kEventTerms,   // The details' `event_term`.
+  kSteps,        // The details from `log_hazard` to `left_squared`.
   kInformation,  // The gradient and the information.
   kScores,       // Those, and the subjects' scores.
-  kBaseline      // Those, and all the details but `event_term`.
+  kRows          // The gradient, the information, and all the details but `event_term`.
 };
 
 // A subject's score is the sum of x - mean over its events, less the expectation of that sum.

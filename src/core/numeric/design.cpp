@@ -156,6 +156,19 @@ Matrix gram(const PackedView& x, const Weights& weights, const Workers& workers)
   });
 }
 
+Matrix symmetric_cross(const Matrix& a, const Weights& weights, const Matrix& b,
+                       const Workers& workers) {
+  const Chunks chunks{a.rows(), kChunkRows};
+  const Matrix lower =
+      sum_chunks(chunks, a.cols(), a.cols(), workers, [&](const Span& span, Matrix& part) {
+        const Matrix weighted = weights.segment(span.first, span.rows).matrix().asDiagonal() *
+                                b.middleRows(span.first, span.rows);
+        part.triangularView<Eigen::Lower>() +=
+            a.middleRows(span.first, span.rows).transpose() * weighted;
+      });
+  return lower.selfadjointView<Eigen::Lower>();
+}
+
 Vector cross(const PackedView& x, const Weights& v, const Workers& workers) {
   // Each chunk clears and adds a value for every column, so it gets at least as many rows.
   const Chunks chunks{x.rows(), std::max(kChunkRows, x.cols())};

@@ -33,6 +33,10 @@ Packed product(const SelectedRows& rows, const PackedView& b, Eigen::Map<Matrix>
 // x' diag(weights) x. `weights` has a value for each row, or one value for all.
 Matrix gram(const PackedView& x, const Weights& weights, const Workers& workers);
 
+// a' diag(weights) b, where that is known to be symmetric.
+Matrix symmetric_cross(const Matrix& a, const Weights& weights, const Matrix& b,
+                       const Workers& workers);
+
 // x' v. `v` has a value for each row, or one value for all.
 Vector cross(const PackedView& x, const Weights& v, const Workers& workers);
 

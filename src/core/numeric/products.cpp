@@ -15,7 +15,11 @@ Matrix dense_cross(const PackedView& a, const Weights& weights, const PackedView
   Matrix cross(a.dense.cols(), b.dense.cols());
   if (std::min(cross.rows(), cross.cols()) > kFewColumns && a.rows() > 0) {
     const Matrix weighted = weights.matrix().asDiagonal() * b.dense;
-    cross.noalias() = a.dense.transpose() * weighted;
+    if (lower_only) {
+      cross.triangularView<Eigen::Lower>() = a.dense.transpose() * weighted;
+    } else {
+      cross.noalias() = a.dense.transpose() * weighted;
+    }
     return cross;
   }
   Vector weighted(b.rows());
