@@ -105,6 +105,10 @@ cpp_smooth_frailty <- function(problem, xi, one_minus_rho, with_sd, threads) {
     .Call(`_longcount_cpp_smooth_frailty`, problem, xi, one_minus_rho, with_sd, threads)
 }
 
+cpp_frailty_densities <- function(problem, knots, xi, one_minus_rho, threads) {
+    .Call(`_longcount_cpp_frailty_densities`, problem, knots, xi, one_minus_rho, threads)
+}
+
 cpp_predict_frailty <- function(problem, rows, xi, one_minus_rho, threads) {
     .Call(`_longcount_cpp_predict_frailty`, problem, rows, xi, one_minus_rho, threads)
 }
@@ -125,6 +129,10 @@ cpp_smooth_lasting <- function(problem, nodes, with_sd, threads) {
     .Call(`_longcount_cpp_smooth_lasting`, problem, nodes, with_sd, threads)
 }
 
+cpp_multiplier_densities <- function(problem, knots, nodes, threads) {
+    .Call(`_longcount_cpp_multiplier_densities`, problem, knots, nodes, threads)
+}
+
 cpp_predict_lasting <- function(problem, rows, eta, nodes, threads) {
     .Call(`_longcount_cpp_predict_lasting`, problem, rows, eta, nodes, threads)
 }
@@ -143,6 +151,14 @@ cpp_gee_equations <- function(problem, coefficients, working, details, threads) 
 
 cpp_gee_moments <- function(problem, coefficients, working, threads) {
     .Call(`_longcount_cpp_gee_moments`, problem, coefficients, working, threads)
+}
+
+cpp_correct_by_power <- function(scores, information, inverse, power, threads) {
+    .Call(`_longcount_cpp_correct_by_power`, scores, information, inverse, power, threads)
+}
+
+cpp_correct_by_diagonal <- function(scores, information, to_reported, inverse_to_reported, threads) {
+    .Call(`_longcount_cpp_correct_by_diagonal`, scores, information, to_reported, inverse_to_reported, threads)
 }
 
 cpp_triangular_factor <- function(x, threads, rows = NULL, b = NULL) {
@@ -185,12 +201,16 @@ cpp_bind_columns <- function(parts) {
     .Call(`_longcount_cpp_bind_columns`, parts)
 }
 
-cpp_correct_by_power <- function(scores, information, inverse, power, threads) {
-    .Call(`_longcount_cpp_correct_by_power`, scores, information, inverse, power, threads)
+cpp_subject_directions <- function(x, edges) {
+    .Call(`_longcount_cpp_subject_directions`, x, edges)
 }
 
-cpp_correct_by_diagonal <- function(scores, information, to_reported, inverse_to_reported, threads) {
-    .Call(`_longcount_cpp_correct_by_diagonal`, scores, information, to_reported, inverse_to_reported, threads)
+cpp_tabulated_quantiles <- function(knots, log_density, probs, threads) {
+    .Call(`_longcount_cpp_tabulated_quantiles`, knots, log_density, probs, threads)
+}
+
+cpp_earlier_sums <- function(x, edges) {
+    .Call(`_longcount_cpp_earlier_sums`, x, edges)
 }
 
 cpp_find_clusters <- function(groups) {
@@ -223,6 +243,10 @@ cpp_draw_effects <- function(problem, seed) {
 
 cpp_effects_posterior <- function(problem, specific, threads) {
     .Call(`_longcount_cpp_effects_posterior`, problem, specific, threads)
+}
+
+cpp_effect_densities <- function(problem, knots, zero, threads) {
+    .Call(`_longcount_cpp_effect_densities`, problem, knots, zero, threads)
 }
 
 cpp_expectation_step <- function(problem, parameters, sampling) {

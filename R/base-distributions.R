@@ -24,31 +24,27 @@ gamma_log_quantiles <- function(mean, shape, probs) {
   log(mean) + log(matrix(with_mean_one, count))
 }
 
-#' The quantiles of distributions that are each given on an evenly spaced grid
+#' Evenly spaced values about some centres
 #'
-#' Each point's probability is spread uniformly over a cell that is centred on the point. If the
-#' cell that holds the quantile p has probability f, and the distribution function is F at its upper
-#' edge, then the quantile lies (F - p) / f of a cell's width below that edge.
-#'
-#' @param values,weights Matrices with a row for each distribution: the increasing points of its
-#'   grid, and their probabilities up to a constant factor.
-#' @param probs A vector of probabilities.
-#' @return A matrix with a row for each distribution and a column for each of `probs`.
+#' @param centre,spacing,reach Double vectors with an element for each distribution: the middle
+#'   value, the distance between values, and how far they go on each side.
+#' @return A list of all the `values`, and the distribution that each is `of`. Distribution k has
+#'   those from `edges`[k] + 1 to `edges`[k + 1].
 #' @noRd
-grid_quantiles <- function(values, weights, probs) {
-  masses <- weights / rowSums(weights)
-  cumulative <- t(apply(masses, 1L, cumsum))
-  width <- values[, 2L] - values[, 1L]
-  rows <- seq_len(nrow(values))
-  quantiles <- matrix(0, nrow(values), length(probs))
-  for (k in seq_along(probs)) {
-    cells_below <- rowSums(cumulative < probs[[k]])
-    # Rounding can leave the total just under a probability of 1, which then takes the last cell.
-    cell <- cbind(rows, pmin(cells_below + 1L, ncol(values)))
-    below_edge <- (cumulative[cell] - probs[[k]]) / masses[cell]
-    quantiles[, k] <- values[cell] + width * (0.5 - below_edge)
-  }
-  quantiles
+even_knots <- function(centre, spacing, reach) {
+  # The allowance keeps rounding from adding a value where the reach is a multiple of the spacing.
+  each_side <- as.integer(ceiling(reach / spacing - 1e-9))
+  counts <- 2L * each_side + 1L
+  of <- rep.int(seq_along(centre), counts)
+  steps <- sequence(counts, from = -each_side)
+  list(values = centre[of] + spacing[of] * steps, of = of, edges = c(0L, cumsum(counts)))
+}
+
+# The even_knots() from which cpp_tabulated_quantiles() finds the quantiles of log means, to about
+# 1e-5 of their standard `deviation`. They go so many of those on each side as the `reach` says. The
+# second limit on their spacing is for the term -exp(x) that each count gives a log density.
+quantile_knots <- function(centre, deviation, reach) {
+  even_knots(centre, pmin(0.5 * deviation, 0.3), reach * deviation)
 }
 
 # The smallest values of `x` at which the cumulative proportion of the `weights` reaches `probs`.

@@ -40,6 +40,17 @@ lagged <- function(x) {
   x[c(1L, seq_len(length(x) - 1L))]
 }
 
+# For each position of a list of vectors, the first at which they all have the same values.
+first_alike <- function(columns) {
+  first <- 0
+  for (column in columns) {
+    # This number differs for each pair of an earlier result and a value.
+    pair <- first * length(column) + match(column, column)
+    first <- match(pair, pair)
+  }
+  first
+}
+
 # Whether `rows`, which lie between 1 and `size`, are all of those numbers in increasing order.
 is_every_row <- function(rows, size) length(rows) == size && !is.unsorted(rows, strictly = TRUE)
 

@@ -117,8 +117,27 @@ centred_rows <- function(x, centres, group) {
   centred
 }
 
+# The matrix `x`, with the rows of `added` multiplied by `times` and added to some of its `rows`. It is
+# packed if both are.
+add_to_rows <- function(x, rows, added, times) {
+  if (is_packed(x) && is_packed(added)) {
+    return(group_sums(bind_rows(x, added), c(seq_len(nrow(x)), rows), c(rep(1, nrow(x)), times)))
+  }
+  x <- as.matrix(x)
+  x[rows, ] <- x[rows, , drop = FALSE] + as.matrix(added) * times
+  x
+}
+
 # The diagonal of x %*% middle %*% t(x), without the rest of that matrix.
 quadratic_forms <- function(x, middle, threads = 1L) cpp_quadratic_forms(x, middle, threads)
+
+# The squared length of `map` times each row of `x`, in whichever way takes fewer products.
+squared_lengths <- function(x, map, threads = 1L) {
+  if (nrow(map) < ncol(dense_columns(x)) / 2) {
+    return(rowSums(product(x, t(map), threads)^2))
+  }
+  quadratic_forms(x, gram(map), threads)
+}
 
 # The covariance matrix outer %*% middle %*% t(outer), where `middle` is a covariance matrix. It is
 # exactly symmetric, and is named by the rows of `outer`.

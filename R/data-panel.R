@@ -106,14 +106,7 @@ check_distinct_times <- function(frame, panel, time, name = "(time)") {
 }
 
 # For each row, the sum of `x` over the earlier rows of the same subject.
-earlier_sums <- function(x, panel) {
-  running <- ave(x[panel$order], panel$subject[panel$order], FUN = cumsum)
-  # Shift the cumulative sums down by one row, and start each subject from zero.
-  earlier <- c(0, running[-length(running)])
-  starts <- utils::head(panel$edges, -1L)
-  earlier[starts + 1L] <- 0
-  unsort(earlier, panel)
-}
+earlier_sums <- function(x, panel) unsort(cpp_earlier_sums(as.double(x[panel$order]), panel$edges), panel)
 
 # Draws Poisson counts with the means `mu`. They are drawn in the panel's order, so that for a given
 # seed they do not depend on the order of the rows.

@@ -92,7 +92,8 @@ with_singular_information <- function(convergence) {
 #' @return A list of those three, the problem's `x` and `scaling`, the `run`'s `beta` and
 #'   `auxiliary`, and two functions. Let A_i be subject i's information about the coefficients.
 #'   `subject_information()` gives each A_i, as a row. `information_along(u)` gives a function of a
-#'   second direction v, whose value is v' A_i u for each subject.
+#'   second direction v, whose value is v' A_i u for each subject. The list also has any
+#'   `unit_information()` of the run: see `risk_unit_information()`.
 #' @noRd
 subject_derivatives <- function(run, problem, scores, bread, basis) {
   information_along <- function(direction) {
@@ -106,7 +107,8 @@ subject_derivatives <- function(run, problem, scores, bread, basis) {
   list(
     scores = scores, bread = bread, basis = basis, x = problem$x, scaling = problem$scaling,
     run = run[c("beta", "auxiliary")], information_along = information_along,
-    subject_information = run$subject_information %||% by_differences
+    subject_information = run$subject_information %||% by_differences,
+    unit_information = run$unit_information
   )
 }
 

@@ -29,36 +29,45 @@ corrected_influence <- function(fit, correction) {
   if (coefficient_count == 0L) {
     return(list(scores = scores, bread = derivatives$bread))
   }
-  check_leverage_size(derivatives)
-
-  # Each row holds one unit's matrix A_i, column by column. Their sum is A.
-  unit_information <- unit_totals(derivatives$subject_information(), units)
-  summed <- cross(unit_information, unit_frequencies(units), threads)
-  information <- matrix(summed, coefficient_count)
-
-  if (correction == "fg") {
-    scores <- diagonal_correction(scores, unit_information, information, derivatives$basis, threads)
-    return(list(scores = scores, bread = derivatives$bread))
+  correct <- function(information) {
+    if (correction == "fg") {
+      return(diagonal_correction(scores, information, derivatives$basis, threads))
+    }
+    power_correction(scores, information, power = if (correction == "kc") -1 / 2 else -1, threads)
   }
-  # A may come from finite differences, so it is made symmetric and positive before it is inverted.
-  inverse_root <- whitening((information + t(information)) / 2)
-  inverse <- gram(t(inverse_root))
-  power <- if (correction == "kc") -1 / 2 else -1
-  corrected <- cpp_correct_by_power(scores, unit_information, inverse, power, threads)
+  # The first is much the quicker, but only some models have it, and it may decline.
+  corrected <- if (!is.null(derivatives$unit_information)) correct(derivatives$unit_information(units))
+  corrected <- corrected %||% correct(stored_information(derivatives, units, threads))
   warn_full_leverage(fit, corrected$full > 0L)
   list(scores = corrected$scores, bread = derivatives$bread)
 }
 
-# Stops if the subjects' matrices A_i would take too much memory. Each has a cell for every pair of
-# the scores' dense columns.
-check_leverage_size <- function(derivatives) {
+# A list of the information A (`total`), and of a matrix `by_unit` whose rows hold the units' A_i,
+# column by column.
+stored_information <- function(derivatives, units, threads) {
+  # Each subject has a cell for every pair of the scores' dense columns.
+  check_leverage_size(derivatives$scores, ncol(dense_columns(derivatives$scores))^2)
+  by_unit <- unit_totals(derivatives$subject_information(), units)
+  total <- cross(by_unit, unit_frequencies(units), threads)
+  list(total = matrix(total, ncol(derivatives$basis)), by_unit = by_unit)
+}
+
+# A list of the `scores` after a correction by a `power` of the leverage, and of whether each unit's
+# leverage is `full`. It is NULL if the `information` declines.
+power_correction <- function(scores, information, power, threads) {
+  # A may come from finite differences, so it is made symmetric and positive before it is inverted.
+  inverse_root <- whitening((information$total + t(information$total)) / 2)
+  cpp_correct_by_power(scores, information$by_unit, gram(t(inverse_root)), power, threads)
+}
+
+# Stops if the subjects' matrices A_i would take too much memory, with so many `cells` for each row of
+# their `scores`.
+check_leverage_size <- function(scores, cells) {
   most_cells <- 5e8 # These take 4 GB.
-  scores <- dense_columns(derivatives$scores)
-  cells <- as.double(nrow(scores)) * ncol(scores)^2
-  if (cells > most_cells) {
+  if (as.double(nrow(scores)) * cells > most_cells) {
     abort(
       "limit", "The leverages of ", count_items(nrow(scores), "subject"), " on ",
-      count_items(ncol(derivatives$basis), "coefficient"), " are past the limit of ",
+      count_items(ncol(scores), "parameter"), " are past the limit of ",
       format_count(most_cells), " cells. Use `correction = \"df\"`, or fewer coefficients: in ",
       "recurrent(), a factor of many levels can be strata()."
     )
@@ -73,12 +82,13 @@ check_leverage_size <- function(derivatives) {
 #' the kernel's, and the reported leverage is B'^-1 A_i A^-1 B'.
 #'
 #' @param scores A matrix with a row for each unit. Its first columns are for the coefficients.
-#' @param unit_information,information Matrices: each unit's A_i as a row, and A.
+#' @param information A list like that of `stored_information()`.
 #' @param basis The matrix that carries the kernel's coefficients to the reported ones.
 #' @param threads One integer.
-#' @return The corrected `scores`, in the kernel's parameters.
+#' @return A list of the corrected `scores`, in the kernel's parameters, or `NULL` if the
+#'   `information` declines.
 #' @noRd
-diagonal_correction <- function(scores, unit_information, information, basis, threads) {
+diagonal_correction <- function(scores, information, basis, threads) {
   coefficients <- seq_len(ncol(basis))
 
   # B is made of linearly independent rows of the basis, which leaves out the aliased and infinite
@@ -91,10 +101,13 @@ diagonal_correction <- function(scores, unit_information, information, basis, th
   to_kernel <- t(basis[independent, , drop = FALSE])
   # Covariates in very different units make B look singular, so solve()'s check is turned off.
   to_reported <- solve(to_kernel, tol = 0)
-  right_factor <- solve(information, to_kernel, tol = 0)
-  reported <- cpp_correct_by_diagonal(scores, unit_information, to_reported, right_factor, threads)
+  right_factor <- solve(information$total, to_kernel, tol = 0)
+  reported <- cpp_correct_by_diagonal(scores, information$by_unit, to_reported, right_factor, threads)
+  if (is.null(reported)) {
+    return(NULL)
+  }
   corrected <- product(reported, t(to_kernel), threads)
-  bind_columns(corrected, scores[, -coefficients, drop = FALSE])
+  list(scores = bind_columns(corrected, scores[, -coefficients, drop = FALSE]))
 }
 
 # Warns if any unit has a leverage of one, so that some coefficient is estimated from it alone.

@@ -43,7 +43,7 @@ cooks.distance.longcount <- function(model, ...) {
   changes <- changes[, estimated, drop = FALSE]
   # The distance is d' V^-1 d / p, for a change d in the p coefficients whose covariance is V.
   precision <- invert_information(model$covariance[estimated, estimated, drop = FALSE])
-  rowSums((changes %*% precision) * changes) / length(estimated)
+  setNames(quadratic_forms(changes, precision, fit_threads(model)), rownames(changes)) / length(estimated)
 }
 
 # The panel of plot() that shows each subject's Cook's distance, and labels the three largest.

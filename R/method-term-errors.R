@@ -153,7 +153,7 @@ sandwich_test <- function(fit, terms = term_errors(fit)) {
   n <- sum(weights)
   z <- vapply(terms, function(term) {
     d <- nrow(term$map)
-    q <- quadratic_forms(fit$scores, crossprod(term$map), fit_threads(fit)) / d
+    q <- squared_lengths(fit$scores, term$map, fit_threads(fit)) / d
     r <- sum(weights * q)
     estimated_variance <- sum(weights * q^2) / r^2 - 1 / n
     # Normal scores would give this variance. An estimate below it is put down to chance.

@@ -135,12 +135,14 @@ npml_effects <- function() {
       list(value = point_values(fit, z), weight = fitted_mixture(fit)$masses)
     },
     posterior = mass_point_posterior,
-    posterior_grid = function(fit, past, rows, zero = NULL) {
+    posterior_grid = function(fit, past, rows) {
       value <- point_values(fit, rows$z)
       weight <- row_membership(fit, past, rows)
       list(row = as.vector(row(value)), value = as.vector(value), weight = as.vector(weight))
     },
-    quantiles = discrete_quantiles
+    quantiles = function(fit, past, rows, probs) {
+      discrete_quantiles(point_values(fit, rows$z), row_membership(fit, past, rows), probs)
+    }
   )
 }
 

@@ -201,18 +201,13 @@ effect_quantiles <- function(fit, rows, probs) {
     return(matrix(0, nrow(rows$z), length(probs)))
   }
   groups <- rows$frame[effect_groupings(fit)]
-  labels <- unname(lapply(groups, id_labels))
-  key <- do.call(paste, c(labels, asplit(rows$z, 2L)))
+  key <- first_alike(c(groups, asplit(rows$z, 2L)))
   distinct <- which(!duplicated(key) & complete.cases(rows$z, groups))
   if (length(distinct) == 0L) {
     return(matrix(NA_real_, length(key), length(probs)))
   }
   asked <- list(z = rows$z[distinct, , drop = FALSE], frame = groups[distinct, , drop = FALSE])
-  mixing <- mixing_distribution(fit)
-  grid <- mixing$posterior_grid(fit, mixed_history(fit), asked)
-  values <- matrix(grid$value, length(distinct))
-  weights <- matrix(grid$weight, length(distinct))
-  quantiles <- mixing$quantiles(values, weights, probs)
+  quantiles <- mixing_distribution(fit)$quantiles(fit, mixed_history(fit), asked, probs)
   quantiles[match(key, key[distinct]), , drop = FALSE]
 }
 

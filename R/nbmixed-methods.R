@@ -126,9 +126,7 @@ mixed_forecast <- function(fit, newdata, history) {
   rows$frame[["(id)"]] <- if (length(random) > 0L) group_ids(random[[1L]], rows$frame)
   future <- forecast_rows(fit, rows)
   response <- row_response(fit, rows)
-  grid <- mixing_distribution(fit)$posterior_grid(
-    fit, mixed_history(fit, history), rows, response$zero
-  )
+  grid <- mixing_distribution(fit)$posterior_grid(fit, mixed_history(fit, history), rows)
   mu <- exp(future$eta[grid$row] + grid$value)
   # The grid has the zero part's probability only if a random effect changes it.
   chance <- grid$chance %||% zero_part_chance(response_at(response, grid$row))

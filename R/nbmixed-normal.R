@@ -16,18 +16,17 @@
 #'   `weight`s.
 #' * `posterior(fit, past, rows)`: each row's effects (`mean`, `sd`), and the `variance` of z'u; and
 #'   for an effect in the zero part, its `zero_variance` and `covariance` with z'u.
-#' * `posterior_grid(fit, past, rows, zero)`: vectors of each node's `row`, its `value` of z'u and
-#'   its posterior `weight`. If the zero part has a random effect, it also gives that part's mean
-#'   probability at each node (`chance`), from the rows' logits without the effect (`zero`).
-#' * `quantiles(values, weights, probs)`: a matrix of the quantiles of such a grid, from matrices of
-#'   its values and weights that have a row for each row.
+#' * `posterior_grid(fit, past, rows)`: for a forecast of some `rows` from `mixed_rows()`, vectors of
+#'   each node's `row`, its `value` of z'u and its posterior `weight`. If the zero part has a random
+#'   effect, it also gives that part's mean probability at each node (`chance`).
+#' * `quantiles(fit, past, rows, probs)`: a matrix of the posterior quantiles of each row's z'u.
 #' @noRd
 normal_effects <- function() {
   list(
     entries = covariance_entries, mean = zero_mean, reparameterise = identity,
     log_moment = normal_log_moment, draw_effects = draw_normal_effects,
     prior_grid = normal_prior_grid, posterior = normal_posterior,
-    posterior_grid = normal_posterior_grid, quantiles = grid_quantiles
+    posterior_grid = normal_posterior_grid, quantiles = normal_posterior_quantiles
   )
 }
 
@@ -40,7 +39,7 @@ no_effects <- function() {
     draw_effects = function(fit, design) list(count = 0, zero = 0),
     prior_grid = function(fit, z, eta, response) list(value = matrix(0, nrow(z)), weight = 1),
     posterior = function(fit, past, rows) list(mean = rows$z, variance = 0),
-    posterior_grid = function(fit, past, rows, zero = NULL) {
+    posterior_grid = function(fit, past, rows) {
       list(row = seq_len(nrow(rows$z)), value = 0, weight = 1)
     }
   )
@@ -54,15 +53,19 @@ normal_grid <- function(nodes, dimension = 1L) {
   list(at = grid$positions, weight = grid$weight * density)
 }
 
+# The standard deviation of a count's log, which a grid for z'u must resolve. It is about the square
+# root of 1 / mu + 1 / theta. That is least where mu is high, so it is taken two standard `deviation`s
+# above `eta`.
+log_count_width <- function(response, eta, deviation) {
+  inverse_theta <- if (response$family$has_fixed_size) response$dispersion else 0
+  sqrt(exp(-eta - 2 * deviation) + inverse_theta)
+}
+
 # Evenly spaced values of z'u for each row of `z`, close enough that the count's distributions at
 # neighbouring values overlap. It gives the matrix `value`, and a `weight` for each of its columns.
 normal_prior_grid <- function(fit, z, eta, response) {
   deviation <- sqrt(effects_variance(fit, z))
-
-  # The grid must resolve the standard deviation of a count's log, which is about the square root of
-  # 1 / mu + 1 / theta. That is least where mu is high, so it is taken two deviations above eta.
-  inverse_theta <- if (response$family$has_fixed_size) response$dispersion else 0
-  width <- sqrt(exp(-eta - 2 * deviation) + inverse_theta)
+  width <- log_count_width(response, eta, deviation)
   least_width <- min(width / deviation, Inf, na.rm = TRUE)
 
   # The spacing and the reaches are in standard deviations of z'u. The spacing is a chosen 0.8 of

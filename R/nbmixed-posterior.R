@@ -4,8 +4,7 @@
 # that are asked about. The kernel's z has one column for each row or, if the zero part has a random
 # effect, three: for the count part, for the zero part, and for their sum. The list `at_mode`, from
 # cpp_effects_posterior(), has a column or an element for each of those columns: the effects' `mean`
-# and `sd`, the mode of the `standard` normal effects, the kernel's `weight`, and the `variance` of
-# z'u.
+# and `sd`, and the `variance` of z'u.
 
 #' The kernel's problem for the past rows together with those that are asked about
 #'
@@ -90,143 +89,90 @@ normal_posterior <- function(fit, past, rows) {
   posterior
 }
 
-# A fine grid for the posterior of each row's z'u, with the fields that normal_effects() describes.
-# Its weights come from the exact posterior where the row's cluster has up to three effects, and
-# otherwise from the normal approximation at the mode.
-normal_posterior_grid <- function(fit, past, rows, zero = NULL) {
+# The normal approximation to the posterior of each of the `rows`' z'u. It is a list of the `problem`
+# and, for each row, the `mode`, the standard `deviation`, the mode of any effect on the zero part
+# (`zero_mode`), and whether the exact density can be found instead (`has_density`). That needs some
+# variance, and a cluster with up to three effects.
+row_modes <- function(fit, past, rows) {
   problem <- joint_problem(fit, past, rows)
   asked <- problem$details$asked
   columns <- count_columns(problem, asked)
   at_mode <- cpp_effects_posterior(problem, problem$details$auxiliary, fit_threads(fit))
   modes <- colSums(at_mode$mean * problem$details$z)
   deviation <- sqrt(at_mode$variance[columns])
-
-  # The normal approximation, as matrices with a row for each row and a column for each node. The
-  # nodes reach ten standard deviations, since the exact posterior can have a longer tail.
-  at <- seq(-10, 10, by = 0.05)
-  value <- modes[columns] + outer(deviation, at)
-  weight <- matrix(dnorm(at), nrow(value), length(at), byrow = TRUE)
-  has_chance <- has_zero_effect(problem) && !is.null(zero)
-  chance <- if (has_chance) {
-    matrix(plogis(zero + modes[columns + 1L]), nrow(value), length(at))
-  }
-
-  # The `edges` count rows from zero. Where z'u has no variance, there is no density to find.
+  # The `edges` count rows from zero.
   cluster <- findInterval(asked - 1L, problem$edges)
-  can_be_exact <- problem$details$dimension[cluster] <= most_grid_effects & deviation > 0
-  for (i in which(can_be_exact)) {
-    model <- cluster_model(problem, at_mode, cluster[[i]])
-    exact <- marginal_density(model, model$rows == asked[[i]], value[i, ], zero[i])
-    weight[i, ] <- exact$density
-    if (has_chance) {
-      chance[i, ] <- exact$chance
-    }
-  }
-  weight <- proportions(weight, 1L)
-  list(row = c(row(value)), value = c(value), weight = c(weight), chance = c(chance))
-}
-
-#' The model of one cluster, in terms of standard normal effects
-#'
-#' Write the cluster's effects as u = Lambda v, where v is standard normal. Each column of the
-#' kernel's z then adds l'v to a linear predictor, and the loadings l make the rows of a matrix L.
-#' With the kernel's weights W at the mode, the normal approximation to the posterior of v has the
-#' inverse of I + L'W L as its covariance.
-#'
-#' @param problem A list from `joint_problem()`.
-#' @param at_mode A list from `cpp_effects_posterior()`.
-#' @param cluster One integer: the cluster's number.
-#' @return A list: the cluster's `rows` in the problem, with their `y`, `eta` and `response`; the
-#'   matrices `count_loadings` and `zero_loadings`, with a row for each row; and the `mode` and
-#'   `covariance` of v.
-#' @noRd
-cluster_model <- function(problem, at_mode, cluster) {
-  details <- problem$details
-  rows <- seq(problem$edges[[cluster]] + 1L, problem$edges[[cluster + 1L]])
-  per_row <- z_columns_per_row(problem)
-  columns <- seq(count_columns(problem, rows[[1L]]), length.out = per_row * length(rows))
-  n_effects <- details$dimension[[cluster]]
-
-  # Each entry of z belongs to one of the cluster's effects, which `index` numbers from 0.
-  effect_of_entry <- c(details$index[, columns]) + 1L
-  column_of_entry <- rep(seq_along(columns), each = nrow(details$z))
-  lambda <- lambda_matrix(problem, details$auxiliary)
-  loadings <- matrix(0, length(columns), n_effects)
-  loadings[cbind(column_of_entry, effect_of_entry)] <-
-    crossprod(lambda, details$z[, columns, drop = FALSE])
-  precision <- diag(n_effects) + crossprod(loadings, loadings * at_mode$weight[columns])
-  mode <- replace(numeric(n_effects), effect_of_entry, at_mode$standard[, columns])
-
-  for_counts <- count_columns(problem, seq_along(rows))
-  zero_loadings <- if (has_zero_effect(problem)) {
-    loadings[for_counts + 1L, , drop = FALSE]
-  } else {
-    matrix(0, length(rows), n_effects)
-  }
+  has_density <- problem$details$dimension[cluster] <= most_grid_effects & deviation > 0
   list(
-    rows = rows, y = problem$y[rows],
-    # The floor keeps a mean from underflowing to zero far out on the grid.
-    eta = pmax(problem$offset[rows], -100),
-    response = problem_response(problem, rows),
-    count_loadings = loadings[for_counts, , drop = FALSE], zero_loadings = zero_loadings,
-    mode = mode, covariance = solve(precision)
+    problem = problem, mode = modes[columns], deviation = deviation,
+    zero_mode = if (has_zero_effect(problem)) modes[columns + 1L], has_density = has_density %in% TRUE
   )
 }
 
-# The response (see nbmixed-response.R) of the rows numbered `rows` in a joint_problem().
-problem_response <- function(problem, rows) {
-  family <- problem$details$family
-  dispersion <- split_auxiliary(problem$details$auxiliary, problem)$dispersion
-  if (!is.null(problem$parts$dispersion)) {
-    dispersion <- dispersion * exp(family$power * problem$parts$dispersion$offset[rows])
-  }
-  list(
-    dispersion = dispersion, zero = problem$parts$zero$offset[rows], family = family,
-    rule = problem$details$rule
-  )
+# The positions of the rows that have a density in row_modes(), in the order that the kernel takes.
+rows_with_density <- function(modes) {
+  chosen <- which(modes$has_density)
+  chosen[order(modes$problem$details$asked[chosen])]
 }
 
-#' The exact posterior density of one row's z'u
-#'
-#' That is the density of l'v, where l is the row's loadings. Let m and C be the mode and covariance
-#' of the normal approximation. Given that l'v is t, it gives v the mean m + C l (t - l'm) / (l'C l)
-#' and the covariance C - C l l'C / (l'C l), whose rank is one less. A Gauss-Hermite grid with that
-#' mean and covariance integrates the exact posterior over the other directions.
-#'
-#' @param model A list from `cluster_model()`.
-#' @param target A logical vector that marks the row among the cluster's.
-#' @param values A numeric vector: the values t.
-#' @param zero The row's logit in the zero part without its random effect, or `NULL`.
-#' @return A list of two vectors, with an element for each value: the `density`, up to a constant,
-#'   and the posterior mean of the zero part's probability (`chance`).
-#' @noRd
-marginal_density <- function(model, target, values, zero) {
-  loading <- model$count_loadings[target, ]
-  covariance <- drop(model$covariance %*% loading)
-  variance <- sum(covariance * loading)
-  distance <- values - sum(loading * model$mode)
-  conditional_means <- model$mode + outer(covariance, distance) / variance
-  conditional_root <- matrix_root(model$covariance - tcrossprod(covariance) / variance)
+# A grid reaches this many standard deviations of the normal approximation, since the exact posterior
+# can have a longer tail.
+posterior_reach <- 10
 
-  # The root's last column is zero. Each of `points` is a matrix of v, with a column for each value.
-  # The nine nodes in each direction are a choice between accuracy and time.
-  n_others <- length(loading) - 1L
-  grid <- cpp_hermite_grid(9L, n_others)
-  shifts <- conditional_root[, seq_len(n_others), drop = FALSE] %*% grid$positions
-  points <- lapply(seq_along(grid$weight), function(k) conditional_means + shifts[, k])
+# The `quantiles` of normal_effects().
+normal_posterior_quantiles <- function(fit, past, rows, probs) {
+  modes <- row_modes(fit, past, rows)
+  quantiles <- modes$mode + outer(modes$deviation, qnorm(probs))
+  exact <- rows_with_density(modes)
+  knots <- quantile_knots(modes$mode[exact], modes$deviation[exact], posterior_reach)
+  knots$rows <- modes$problem$details$asked[exact]
+  density <- cpp_effect_densities(modes$problem, knots, NULL, fit_threads(fit))
+  quantiles[exact, ] <- cpp_tabulated_quantiles(knots, density$log_density, probs, fit_threads(fit))
+  quantiles
+}
 
-  # These matrices have a row for each value, and a column for each node of the grid.
-  log_posterior <- vapply(points, function(v) {
-    mu <- exp(model$eta + model$count_loadings %*% v)
-    log_density <- response_density(model$response, model$y, mu, model$zero_loadings %*% v)
-    loglik <- colSums(matrix(log_density, length(model$y)))
-    loglik - colSums(v^2) / 2
-  }, values)
-  mass <- exp(log_posterior - max(log_posterior)) * rep(grid$weight, each = length(values))
-  zero_effects <- vapply(points, function(v) drop(model$zero_loadings[target, ] %*% v), values)
-  chances <- plogis((zero %||% 0) + zero_effects)
+# The `posterior_grid` of normal_effects(), which is for the trapezium rule.
+normal_posterior_grid <- function(fit, past, rows) {
+  modes <- row_modes(fit, past, rows)
+  response <- row_response(fit, rows)
+  width <- log_count_width(response, fitted_predictor(fit, rows) + modes$mode, modes$deviation)
+  # The steps must resolve both the posterior and the count's probability. These limits, in standard
+  # deviations, are chosen to make the rule right to about 1e-9 with at most a thousand nodes.
+  spacing <- pmax(pmin(pmin(0.8 * width, 0.4) / modes$deviation, 0.7), 0.02)
+  # A row whose effects have no variance, or whose mode was not found, has one node.
+  has_spread <- (modes$deviation > 0) %in% TRUE
+  spacing[!has_spread] <- 1
 
-  density <- rowSums(mass)
-  # The floor avoids 0 / 0 at a value whose density underflows.
-  list(density = density, chance = rowSums(mass * chances) / pmax(density, 1e-300))
+  # The rows that have a density come first.
+  exact <- rows_with_density(modes)
+  sorted <- c(exact, which(!modes$has_density))
+  standard <- even_knots(numeric(length(sorted)), spacing[sorted], posterior_reach * has_spread[sorted])
+  row <- sorted[standard$of]
+  value <- modes$mode[row] + modes$deviation[row] * standard$values
+  log_weight <- -standard$values^2 / 2
+  has_chance <- !is.null(modes$zero_mode)
+  chance <- if (has_chance) plogis(response$zero + modes$zero_mode)[row]
+
+  in_exact <- standard$of <= length(exact)
+  knots <- list(
+    rows = modes$problem$details$asked[exact], edges = standard$edges[seq_len(length(exact) + 1L)],
+    values = value[in_exact]
+  )
+  zero <- if (has_chance) as.double(response$zero[exact])
+  density <- cpp_effect_densities(modes$problem, knots, zero, fit_threads(fit))
+  log_weight[in_exact] <- density$log_density
+  if (has_chance) {
+    chance[in_exact] <- density$chance
+  }
+  grid <- list(row = row, value = value, weight = node_probabilities(log_weight, standard$of))
+  # Leaving out the nodes that a double's precision cannot show saves most of a forecast's time.
+  take_rows(c(grid, list(chance = chance)), which(!grid$weight < 1e-16 | is.na(grid$weight)))
+}
+
+# Weights that sum to one in each `group`, from their logs. The groups are 1, 2, ..., in order.
+node_probabilities <- function(log_weight, group) {
+  highest_first <- order(group, -log_weight)
+  peak <- log_weight[highest_first][!duplicated(group)]
+  weight <- exp(log_weight - peak[group])
+  weight / group_sums(weight, group)[group]
 }

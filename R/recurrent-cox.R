@@ -201,6 +201,9 @@ flattened_directions <- function(information, at_zero) {
 estimate_cox <- function(spec, design, control) {
   found <- fit_cox(design, spec, control, scores = TRUE)
   run <- with_risk_scores(found$run, kept_scores(found$run))
+  if (is.null(found$problem$details$censoring)) {
+    run$unit_information <- function(units) risk_unit_information(found, units)
+  }
   new_estimate(run, found$problem, no_parameters())
 }
 
@@ -208,6 +211,29 @@ estimate_cox <- function(spec, design, control) {
 kept_scores <- function(run) {
   force(run)
   function(beta) if (identical(beta, run$beta)) run$scores else run$scores_at(beta)
+}
+
+#' The information of a partial likelihood, in the form that the small-sample corrections take
+#'
+#' @param found A list from `fit_cox()`, with the subjects' scores.
+#' @param units A fit's `subjects`.
+#' @return A list of the `total` information, and of what src/core/events/risk_information.h needs to
+#'   make it `by_unit`. Unit k has the `subjects` from `edges`[k] + 1 to `edges`[k + 1], each of which
+#'   counts by its element of `weights`.
+#' @noRd
+risk_unit_information <- function(found, units) {
+  problem <- found$problem
+  # A subject has a value for each pair of columns that share a row, and each coefficient.
+  pairs <- sum(gram(problem$x) != 0) / 2
+  check_leverage_size(found$run$scores, pairs + ncol(problem$x))
+  problem$offset <- problem$offset + matrix_times(problem$x, found$run$beta)
+  unit <- units$cluster %||% seq_along(units$weights)
+  weights <- if (is.null(units$cluster)) units$sampling %||% 1 else units$weights
+  by_unit <- list(
+    problem = problem, subjects = order(unit), edges = c(0L, cumsum(tabulate(unit))),
+    weights = rep_len(as.double(weights), length(unit))
+  )
+  list(total = found$run$information, by_unit = structure(by_unit, class = "longcount_risk_information"))
 }
 
 # Gives a run the function `scores_at(beta)` of the subjects' scores, and no `subject_information`.

@@ -315,6 +315,20 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_frailty_densities
+Rcpp::NumericVector cpp_frailty_densities(const Rcpp::List& problem, const Rcpp::List& knots, double xi, double one_minus_rho, int threads);
+RcppExport SEXP _longcount_cpp_frailty_densities(SEXP problemSEXP, SEXP knotsSEXP, SEXP xiSEXP, SEXP one_minus_rhoSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type knots(knotsSEXP);
+    Rcpp::traits::input_parameter< double >::type xi(xiSEXP);
+    Rcpp::traits::input_parameter< double >::type one_minus_rho(one_minus_rhoSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_frailty_densities(problem, knots, xi, one_minus_rho, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_predict_frailty
 Rcpp::List cpp_predict_frailty(const Rcpp::List& problem, SEXP rows, double xi, double one_minus_rho, int threads);
 RcppExport SEXP _longcount_cpp_predict_frailty(SEXP problemSEXP, SEXP rowsSEXP, SEXP xiSEXP, SEXP one_minus_rhoSEXP, SEXP threadsSEXP) {
@@ -375,6 +389,19 @@ BEGIN_RCPP
     Rcpp::traits::input_parameter< bool >::type with_sd(with_sdSEXP);
     Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_smooth_lasting(problem, nodes, with_sd, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_multiplier_densities
+Rcpp::List cpp_multiplier_densities(const Rcpp::List& problem, const Rcpp::List& knots, int nodes, int threads);
+RcppExport SEXP _longcount_cpp_multiplier_densities(SEXP problemSEXP, SEXP knotsSEXP, SEXP nodesSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type knots(knotsSEXP);
+    Rcpp::traits::input_parameter< int >::type nodes(nodesSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_multiplier_densities(problem, knots, nodes, threads));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -440,6 +467,34 @@ BEGIN_RCPP
     Rcpp::traits::input_parameter< const Rcpp::List& >::type working(workingSEXP);
     Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_gee_moments(problem, coefficients, working, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_correct_by_power
+Rcpp::RObject cpp_correct_by_power(SEXP scores, SEXP information, SEXP inverse, double power, int threads);
+RcppExport SEXP _longcount_cpp_correct_by_power(SEXP scoresSEXP, SEXP informationSEXP, SEXP inverseSEXP, SEXP powerSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type scores(scoresSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type information(informationSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type inverse(inverseSEXP);
+    Rcpp::traits::input_parameter< double >::type power(powerSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_correct_by_power(scores, information, inverse, power, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_correct_by_diagonal
+Rcpp::RObject cpp_correct_by_diagonal(SEXP scores, SEXP information, SEXP to_reported, SEXP inverse_to_reported, int threads);
+RcppExport SEXP _longcount_cpp_correct_by_diagonal(SEXP scoresSEXP, SEXP informationSEXP, SEXP to_reportedSEXP, SEXP inverse_to_reportedSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type scores(scoresSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type information(informationSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type to_reported(to_reportedSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type inverse_to_reported(inverse_to_reportedSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_correct_by_diagonal(scores, information, to_reported, inverse_to_reported, threads));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -562,31 +617,38 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
-// cpp_correct_by_power
-Rcpp::List cpp_correct_by_power(SEXP scores, SEXP information, SEXP inverse, double power, int threads);
-RcppExport SEXP _longcount_cpp_correct_by_power(SEXP scoresSEXP, SEXP informationSEXP, SEXP inverseSEXP, SEXP powerSEXP, SEXP threadsSEXP) {
+// cpp_subject_directions
+Rcpp::NumericMatrix cpp_subject_directions(SEXP x, SEXP edges);
+RcppExport SEXP _longcount_cpp_subject_directions(SEXP xSEXP, SEXP edgesSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< SEXP >::type scores(scoresSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type information(informationSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type inverse(inverseSEXP);
-    Rcpp::traits::input_parameter< double >::type power(powerSEXP);
-    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_correct_by_power(scores, information, inverse, power, threads));
+    Rcpp::traits::input_parameter< SEXP >::type x(xSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type edges(edgesSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_subject_directions(x, edges));
     return rcpp_result_gen;
 END_RCPP
 }
-// cpp_correct_by_diagonal
-Rcpp::NumericMatrix cpp_correct_by_diagonal(SEXP scores, SEXP information, SEXP to_reported, SEXP inverse_to_reported, int threads);
-RcppExport SEXP _longcount_cpp_correct_by_diagonal(SEXP scoresSEXP, SEXP informationSEXP, SEXP to_reportedSEXP, SEXP inverse_to_reportedSEXP, SEXP threadsSEXP) {
+// cpp_tabulated_quantiles
+Rcpp::NumericMatrix cpp_tabulated_quantiles(const Rcpp::List& knots, SEXP log_density, SEXP probs, int threads);
+RcppExport SEXP _longcount_cpp_tabulated_quantiles(SEXP knotsSEXP, SEXP log_densitySEXP, SEXP probsSEXP, SEXP threadsSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< SEXP >::type scores(scoresSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type information(informationSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type to_reported(to_reportedSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type inverse_to_reported(inverse_to_reportedSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type knots(knotsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type log_density(log_densitySEXP);
+    Rcpp::traits::input_parameter< SEXP >::type probs(probsSEXP);
     Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_correct_by_diagonal(scores, information, to_reported, inverse_to_reported, threads));
+    rcpp_result_gen = Rcpp::wrap(cpp_tabulated_quantiles(knots, log_density, probs, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_earlier_sums
+Rcpp::NumericVector cpp_earlier_sums(SEXP x, SEXP edges);
+RcppExport SEXP _longcount_cpp_earlier_sums(SEXP xSEXP, SEXP edgesSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type x(xSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type edges(edgesSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_earlier_sums(x, edges));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -678,6 +740,19 @@ BEGIN_RCPP
     Rcpp::traits::input_parameter< SEXP >::type specific(specificSEXP);
     Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_effects_posterior(problem, specific, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_effect_densities
+Rcpp::List cpp_effect_densities(const Rcpp::List& problem, const Rcpp::List& knots, SEXP zero, int threads);
+RcppExport SEXP _longcount_cpp_effect_densities(SEXP problemSEXP, SEXP knotsSEXP, SEXP zeroSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type knots(knotsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type zero(zeroSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_effect_densities(problem, knots, zero, threads));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -827,16 +902,20 @@ static const R_CallMethodDef CallEntries[] = {
     {"_longcount_cpp_exact_frailty", (DL_FUNC) &_longcount_cpp_exact_frailty, 2},
     {"_longcount_cpp_pairwise_frailty", (DL_FUNC) &_longcount_cpp_pairwise_frailty, 5},
     {"_longcount_cpp_smooth_frailty", (DL_FUNC) &_longcount_cpp_smooth_frailty, 5},
+    {"_longcount_cpp_frailty_densities", (DL_FUNC) &_longcount_cpp_frailty_densities, 5},
     {"_longcount_cpp_predict_frailty", (DL_FUNC) &_longcount_cpp_predict_frailty, 5},
     {"_longcount_cpp_variance_moments", (DL_FUNC) &_longcount_cpp_variance_moments, 3},
     {"_longcount_cpp_change_moments", (DL_FUNC) &_longcount_cpp_change_moments, 3},
     {"_longcount_cpp_lasting_frailty", (DL_FUNC) &_longcount_cpp_lasting_frailty, 3},
     {"_longcount_cpp_smooth_lasting", (DL_FUNC) &_longcount_cpp_smooth_lasting, 4},
+    {"_longcount_cpp_multiplier_densities", (DL_FUNC) &_longcount_cpp_multiplier_densities, 4},
     {"_longcount_cpp_predict_lasting", (DL_FUNC) &_longcount_cpp_predict_lasting, 5},
     {"_longcount_cpp_draw_frailty", (DL_FUNC) &_longcount_cpp_draw_frailty, 4},
     {"_longcount_cpp_draw_lasting", (DL_FUNC) &_longcount_cpp_draw_lasting, 2},
     {"_longcount_cpp_gee_equations", (DL_FUNC) &_longcount_cpp_gee_equations, 5},
     {"_longcount_cpp_gee_moments", (DL_FUNC) &_longcount_cpp_gee_moments, 4},
+    {"_longcount_cpp_correct_by_power", (DL_FUNC) &_longcount_cpp_correct_by_power, 5},
+    {"_longcount_cpp_correct_by_diagonal", (DL_FUNC) &_longcount_cpp_correct_by_diagonal, 5},
     {"_longcount_cpp_triangular_factor", (DL_FUNC) &_longcount_cpp_triangular_factor, 4},
     {"_longcount_cpp_cross_log_counts", (DL_FUNC) &_longcount_cpp_cross_log_counts, 3},
     {"_longcount_cpp_product", (DL_FUNC) &_longcount_cpp_product, 6},
@@ -847,8 +926,9 @@ static const R_CallMethodDef CallEntries[] = {
     {"_longcount_cpp_most_entries", (DL_FUNC) &_longcount_cpp_most_entries, 1},
     {"_longcount_cpp_sum_rows", (DL_FUNC) &_longcount_cpp_sum_rows, 3},
     {"_longcount_cpp_bind_columns", (DL_FUNC) &_longcount_cpp_bind_columns, 1},
-    {"_longcount_cpp_correct_by_power", (DL_FUNC) &_longcount_cpp_correct_by_power, 5},
-    {"_longcount_cpp_correct_by_diagonal", (DL_FUNC) &_longcount_cpp_correct_by_diagonal, 5},
+    {"_longcount_cpp_subject_directions", (DL_FUNC) &_longcount_cpp_subject_directions, 2},
+    {"_longcount_cpp_tabulated_quantiles", (DL_FUNC) &_longcount_cpp_tabulated_quantiles, 4},
+    {"_longcount_cpp_earlier_sums", (DL_FUNC) &_longcount_cpp_earlier_sums, 2},
     {"_longcount_cpp_find_clusters", (DL_FUNC) &_longcount_cpp_find_clusters, 1},
     {"_longcount_cpp_effect_layout", (DL_FUNC) &_longcount_cpp_effect_layout, 4},
     {"_longcount_cpp_hermite_grid", (DL_FUNC) &_longcount_cpp_hermite_grid, 2},
@@ -857,6 +937,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_longcount_cpp_independent_rows", (DL_FUNC) &_longcount_cpp_independent_rows, 2},
     {"_longcount_cpp_draw_effects", (DL_FUNC) &_longcount_cpp_draw_effects, 2},
     {"_longcount_cpp_effects_posterior", (DL_FUNC) &_longcount_cpp_effects_posterior, 3},
+    {"_longcount_cpp_effect_densities", (DL_FUNC) &_longcount_cpp_effect_densities, 4},
     {"_longcount_cpp_expectation_step", (DL_FUNC) &_longcount_cpp_expectation_step, 3},
     {"_longcount_cpp_mass_points", (DL_FUNC) &_longcount_cpp_mass_points, 2},
     {"_longcount_cpp_largest_dense", (DL_FUNC) &_longcount_cpp_largest_dense, 0},

@@ -185,6 +185,11 @@ Rcpp::List as_r_list(const Evaluation& at) {
                             Rcpp::Named("scores") = as_r_packed(at.scores));
 }
 
+RowKnots as_row_knots(const Rcpp::List& knots) {
+  return {view_indices(element(knots, "rows")), view_indices(knots["edges"]),
+          view_array(knots["values"])};
+}
+
 Rcpp::List run_task(Objective& objective, const Rcpp::List& task, const Optimiser& optimiser) {
   const Vector initial = view_array(task["initial"]);
   if (!Rcpp::as<bool>(task["maximise"])) {

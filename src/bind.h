@@ -7,9 +7,11 @@
 
 #include <functional>
 
+#include "core/events/risk_table.h"
 #include "core/mixed/effects.h"
 #include "core/numeric/likelihood.h"
 #include "core/numeric/optimiser.h"
+#include "core/numeric/tabulated.h"
 
 namespace longcount {
 
@@ -29,6 +31,11 @@ SEXP detail(const Rcpp::List& problem, const char* name);
 // Views of a problem's data, and of the structure of its random effects.
 Panel as_panel(const Rcpp::List& problem);
 Effects as_effects(const Rcpp::List& problem);
+// The same for a problem from risk_problem() in R.
+RiskTable as_risk_table(const Rcpp::List& problem);
+
+// Views of a list from even_knots() in R.
+RowKnots as_row_knots(const Rcpp::List& knots);
 
 // Calls work(workers) with a Workers of this many threads, which the user can interrupt, and
 // returns its result. Bindings must get their Workers here and nowhere else. R reports an error,

@@ -24,8 +24,16 @@ lc::Censoring as_censoring(SEXP list) {
           lc::view_array(field("censored"))};
 }
 
+// `rows` is a list of the fields of EventRows, sorted as core/events/history.h describes.
+lc::EventRows as_event_rows(const Rcpp::List& rows) {
+  return {lc::view_array(rows["start"]), lc::view_array(rows["stop"]),
+          lc::view_array(rows["event"]), lc::view_indices(rows["edges"])};
+}
+
+}  // namespace
+
 // The fields are in the order of core/events/risk_table.h, which describes them.
-lc::RiskTable as_risk_table(const Rcpp::List& problem) {
+lc::RiskTable lc::as_risk_table(const Rcpp::List& problem) {
   const auto column = [&](const char* name) { return lc::view_array(lc::detail(problem, name)); };
   const auto indices = [&](const char* name) {
     return lc::view_indices(lc::detail(problem, name));
@@ -47,14 +55,6 @@ lc::RiskTable as_risk_table(const Rcpp::List& problem) {
           Rcpp::as<bool>(lc::detail(problem, "frequencies"))};
 }
 
-// `rows` is a list of the fields of EventRows, sorted as core/events/history.h describes.
-lc::EventRows as_event_rows(const Rcpp::List& rows) {
-  return {lc::view_array(rows["start"]), lc::view_array(rows["stop"]),
-          lc::view_array(rows["event"]), lc::view_indices(rows["edges"])};
-}
-
-}  // namespace
-
 // Whether every interval has a positive length, and none overlaps its subject's previous one.
 // [[Rcpp::export(rng = false)]]
 bool cpp_plain_intervals(const Rcpp::List& rows) {
@@ -74,7 +74,7 @@ Rcpp::List cpp_number_events(const Rcpp::List& rows, bool from_entry) {
 // The partial likelihood of a Cox model.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_partial_likelihood(const Rcpp::List& problem, const Rcpp::List& task) {
-  const lc::RiskTable table = as_risk_table(problem);
+  const lc::RiskTable table = lc::as_risk_table(problem);
   return lc::with_workers(task["threads"], [&](const lc::Workers& workers) {
     lc::PartialLikelihood likelihood(table, workers, Rcpp::as<bool>(task["scores"]));
     // The objective that run_task() passes is `likelihood`, whose own type is needed here.
@@ -90,7 +90,7 @@ Rcpp::List cpp_partial_likelihood(const Rcpp::List& problem, const Rcpp::List& t
 // the expected counts and the baseline's steps, and if `by_row` the rest.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_risk_details(const Rcpp::List& problem, bool by_row, int threads) {
-  const lc::RiskTable table = as_risk_table(problem);
+  const lc::RiskTable table = lc::as_risk_table(problem);
   return lc::with_workers(threads, [&](const lc::Workers& workers) {
     lc::PartialLikelihood likelihood(table, workers);
     likelihood.sweep(table.offset, by_row ? Extra::kRows : Extra::kSteps);
@@ -113,7 +113,7 @@ Rcpp::List cpp_risk_details(const Rcpp::List& problem, bool by_row, int threads)
 // subject's log-likelihood and expected count, at the parameters that it ends with.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_frailty_profile(const Rcpp::List& problem, const Rcpp::List& task) {
-  const lc::RiskTable table = as_risk_table(problem);
+  const lc::RiskTable table = lc::as_risk_table(problem);
   return lc::with_workers(task["threads"], [&](const lc::Workers& workers) {
     lc::PartialLikelihood partial(table, workers);
     lc::FrailtyProfile profile(partial);
@@ -137,7 +137,7 @@ Rcpp::List cpp_frailty_profile(const Rcpp::List& problem, const Rcpp::List& task
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_frailty_slopes(const Rcpp::List& problem, const Rcpp::List& fixed_point,
                               SEXP right_sides, int threads) {
-  const lc::RiskTable table = as_risk_table(problem);
+  const lc::RiskTable table = lc::as_risk_table(problem);
   const lc::FixedPoint at{fixed_point["xi"], table.offset, lc::view_array(fixed_point["frailty"]),
                           lc::view_array(fixed_point["expected"])};
   return lc::with_workers(threads, [&](const lc::Workers& workers) {

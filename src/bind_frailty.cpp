@@ -89,6 +89,18 @@ Rcpp::List cpp_smooth_frailty(const Rcpp::List& problem, double xi, double one_m
   });
 }
 
+// The posterior density of the log of some rows' frailties, at the `knots`.
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericVector cpp_frailty_densities(const Rcpp::List& problem, const Rcpp::List& knots,
+                                          double xi, double one_minus_rho, int threads) {
+  const lc::Panel panel = lc::as_panel(problem);
+  const lc::Correlation correlation(one_minus_rho);
+  return lc::with_workers(threads, [&](const lc::Workers& workers) {
+    return lc::as_r_vector(
+        lc::frailty_densities(panel, xi, correlation, lc::as_row_knots(knots), workers));
+  });
+}
+
 // The distribution of the frailty in each of the `rows` given its subject's earlier counts, as a
 // mixture of gamma distributions.
 // [[Rcpp::export(rng = false)]]
@@ -147,6 +159,22 @@ Rcpp::List cpp_smooth_lasting(const Rcpp::List& problem, int nodes, bool with_sd
         Rcpp::Named("effect_sd") = lc::as_r_matrix(posterior.effect_deviation),
         Rcpp::Named("frailty") = as_list(posterior.frailty),
         Rcpp::Named("multiplier") = as_list(posterior.multiplier));
+  });
+}
+
+// The MultiplierDensities of core/lasting/posterior.h.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_multiplier_densities(const Rcpp::List& problem, const Rcpp::List& knots, int nodes,
+                                    int threads) {
+  const lc::Panel panel = lc::as_panel(problem);
+  return lc::with_workers(threads, [&](const lc::Workers& workers) {
+    lc::LastingModel model(panel, lc::as_effects(problem), workers);
+    model.set_parameters(fitted_parameters(problem));
+    const lc::MultiplierDensities found =
+        lc::multiplier_densities(model, nodes, lc::as_row_knots(knots));
+    return Rcpp::List::create(Rcpp::Named("density") = lc::as_r_vector(found.density),
+                              Rcpp::Named("between") = lc::as_r_vector(found.between),
+                              Rcpp::Named("within") = lc::as_r_vector(found.within));
   });
 }
 

@@ -1,8 +1,10 @@
 // Bindings for ordinary or packed matrices. The functions of the same names in core/numeric/
-// (design.h, products.h, packed.h and leverage.h) describe the results.
+// (design.h, products.h, packed.h, directions.h and tabulated.h) describe the results.
+#include <numeric>
+
 #include "bind.h"
 #include "core/numeric/design.h"
-#include "core/numeric/leverage.h"
+#include "core/numeric/directions.h"
 
 namespace lc = longcount;
 
@@ -126,30 +128,45 @@ Rcpp::RObject cpp_bind_columns(const Rcpp::List& parts) {
   return lc::as_r_packed(lc::bind_columns(views));
 }
 
-// The units' `scores` after a correction by a power of the leverage, and whether each unit's
-// leverage is `full`.
+// The `directions` of core/numeric/directions.h, for a matrix whose rows are sorted by subject.
+// Subject k has the rows from edges[k] to edges[k + 1] - 1, counted from 0.
 // [[Rcpp::export(rng = false)]]
-Rcpp::List cpp_correct_by_power(SEXP scores, SEXP information, SEXP inverse, double power,
-                                int threads) {
-  const lc::UnitScores units{lc::view_packed(scores), lc::view_packed(information),
-                             Rf_nrows(inverse)};
+Rcpp::NumericMatrix cpp_subject_directions(SEXP x, SEXP edges) {
+  const lc::PackedView matrix = lc::view_packed(x);
+  const lc::Block every_subject{0, Rf_length(edges) - 1, 0, matrix.rows()};
+  return lc::as_r_matrix(
+      lc::subject_directions(matrix, every_subject.spans(lc::view_indices(edges))));
+}
+
+// A matrix of the quantiles at `probs` (columns) of the density of each of the `knots`' rows.
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix cpp_tabulated_quantiles(const Rcpp::List& knots, SEXP log_density, SEXP probs,
+                                            int threads) {
+  const lc::RowKnots at = lc::as_row_knots(knots);
+  const lc::ArrayView all = lc::view_array(log_density);
+  const lc::ArrayView wanted = lc::view_array(probs);
   return lc::with_workers(threads, [&](const lc::Workers& workers) {
-    const lc::CorrectedScores corrected =
-        lc::correct_by_power(units, lc::view_matrix(inverse), power, workers);
-    return Rcpp::List::create(Rcpp::Named("scores") = lc::as_r_packed(corrected.scores),
-                              Rcpp::Named("full") = corrected.full_leverage);
+    lc::Matrix quantiles(at.edges.size() - 1, wanted.size());
+    workers.for_each(quantiles.rows(), [&](lc::Index k) {
+      const lc::ArrayView own(all.data() + at.edges[k], at.count(k));
+      quantiles.row(k) = lc::tabulated_quantiles(at.of(k), own, wanted);
+    });
+    return lc::as_r_matrix(quantiles);
   });
 }
 
-// The units' scores for the reported coefficients, after Fay and Graubard's correction.
+// For each element of x, the sum of the earlier ones in its group. The groups are as for
+// cpp_sum_rows().
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_correct_by_diagonal(SEXP scores, SEXP information, SEXP to_reported,
-                                            SEXP inverse_to_reported, int threads) {
-  const lc::UnitScores units{lc::view_packed(scores), lc::view_packed(information),
-                             Rf_nrows(to_reported)};
-  return lc::with_workers(threads, [&](const lc::Workers& workers) {
-    const lc::Matrix corrected = lc::correct_by_diagonal(
-        units, lc::view_matrix(to_reported), lc::view_matrix(inverse_to_reported), workers);
-    return lc::as_r_matrix(corrected);
-  });
+Rcpp::NumericVector cpp_earlier_sums(SEXP x, SEXP edges) {
+  const lc::ArrayView values = lc::view_array(x);
+  const lc::IndexView edge = lc::view_indices(edges);
+  Rcpp::NumericVector sums(values.size());
+  for (lc::Index k = 0; k + 1 < edge.size(); ++k) {
+    if (edge[k] < edge[k + 1]) {
+      std::partial_sum(values.data() + edge[k], values.data() + edge[k + 1] - 1,
+                       sums.begin() + edge[k] + 1);
+    }
+  }
+  return sums;
 }

@@ -9,6 +9,7 @@
 #include "core/mixed/monte_carlo.h"
 #include "core/mixed/posterior.h"
 #include "core/mixed/quadrature.h"
+#include "core/mixed/row_density.h"
 
 namespace lc = longcount;
 
@@ -177,9 +178,21 @@ Rcpp::List cpp_effects_posterior(const Rcpp::List& problem, SEXP specific, int t
     const lc::EffectsPosterior posterior = lc::effects_posterior(bound.model);
     return Rcpp::List::create(Rcpp::Named("mean") = lc::as_r_matrix(posterior.mean),
                               Rcpp::Named("sd") = lc::as_r_matrix(posterior.deviation),
-                              Rcpp::Named("standard") = lc::as_r_matrix(posterior.standard),
-                              Rcpp::Named("weight") = lc::as_r_vector(posterior.row_weight),
                               Rcpp::Named("variance") = lc::as_r_vector(posterior.row_variance));
+  });
+}
+
+// The `log_density` and `chance` of core/mixed/row_density.h, at the problem's `auxiliary` detail.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_effect_densities(const Rcpp::List& problem, const Rcpp::List& knots, SEXP zero,
+                                int threads) {
+  return lc::with_workers(threads, [&](const lc::Workers& workers) {
+    BoundModel bound(problem, workers);
+    bound.model.set_parameters(lc::view_array(lc::detail(problem, "auxiliary")));
+    const lc::RowDensities found =
+        lc::row_densities(bound.model, lc::as_row_knots(knots), lc::view_array(zero));
+    return Rcpp::List::create(Rcpp::Named("log_density") = lc::as_r_vector(found.log_density),
+                              Rcpp::Named("chance") = lc::as_r_vector(found.chance));
   });
 }
 

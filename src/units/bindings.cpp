@@ -4,6 +4,7 @@
 #include "bind_events.cpp"
 #include "bind_frailty.cpp"
 #include "bind_gee.cpp"
+#include "bind_leverage.cpp"
 #include "bind_matrices.cpp"
 #include "bind_mixed.cpp"
 #include "bind_serial.cpp"

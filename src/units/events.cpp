@@ -8,5 +8,6 @@
 #include "core/events/martingale_moments.cpp"
 #include "core/events/partial_likelihood.cpp"
 #include "core/events/poisson_process.cpp"
+#include "core/events/risk_information.cpp"
 #include "core/events/risk_sweep.cpp"
 #include "core/events/spells.cpp"

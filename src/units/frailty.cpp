@@ -10,3 +10,4 @@
 #include "core/frailty/posterior.cpp"
 #include "core/frailty/saddle.cpp"
 #include "core/frailty/shared.cpp"
+#include "core/frailty/two_filter.cpp"

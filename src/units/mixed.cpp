@@ -16,4 +16,5 @@
 #include "core/mixed/precision_sparse.cpp"
 #include "core/mixed/quadrature.cpp"
 #include "core/mixed/response.cpp"
+#include "core/mixed/row_density.cpp"
 #include "core/mixed/sampler.cpp"

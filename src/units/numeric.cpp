@@ -1,4 +1,5 @@
 // tools/document.R writes this file.
+#include "core/numeric/banded.cpp"
 #include "core/numeric/curvature.cpp"
 #include "core/numeric/design.cpp"
 #include "core/numeric/fixed_point.cpp"
@@ -11,3 +12,4 @@
 #include "core/numeric/products.cpp"
 #include "core/numeric/random.cpp"
 #include "core/numeric/special.cpp"
+#include "core/numeric/tabulated.cpp"

@@ -44,7 +44,7 @@ ExpectedSlopes::ExpectedSlopes(const RiskTable& table, const Spells& spells, con
         {subject, interval_of[spell.first], interval_of[spell.end], risk_of(spell.row)});
   }
   for (const Spells::Event& event : spells.events) {
-    if (event.at_risk && is_tied(event.time)) {
+    if (event.spell >= 0 && is_tied(event.time)) {
       const Index tie = intervals_[interval_of[event.time]].tie;
       tied_.push_back({table.subject[event.row] - 1, tie, risk_of(event.row)});
     }

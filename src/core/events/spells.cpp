@@ -68,15 +68,16 @@ Spells::Spells(const RiskTable& table)
     for (Index k = row_edges[i]; k < row_edges[i + 1]; ++k) {
       const Spell& piece = placed[rows[k] - 1];
       const bool at_risk = piece.first < piece.end;
-      if (table.event[piece.row] != 0.0) {
-        events.push_back({piece.row, piece.first, at_risk});
-      }
       const bool follows = static_cast<Index>(spells.size()) > spell_edges.back() &&
                            spells.back().end == piece.first;
       if (at_risk && follows && have_same_terms(table, spells.back().row, piece.row)) {
         spells.back().end = piece.end;
       } else if (at_risk) {
         spells.push_back(piece);
+      }
+      if (table.event[piece.row] != 0.0) {
+        const Index spell = at_risk ? static_cast<Index>(spells.size()) - 1 : -1;
+        events.push_back({piece.row, piece.first, spell});
       }
     }
     spell_edges.push_back(static_cast<Index>(spells.size()));

@@ -21,7 +21,7 @@ struct Spells {
   struct Event {
     Index row;
     Index time;
-    bool at_risk;  // False for a row of no length.
+    Index spell;  // Which it is part of, or -1 for a row of no length.
   };
 
   explicit Spells(const RiskTable& table);

@@ -27,6 +27,10 @@ void set_rates(double xi, Chain& chain) {
   for (Visit& visit : chain) {
     visit.rate = rate;
     visit.rate_after = rate + xi * visit.mu;
+    visit.exposure = visit.mu / rate;
+    visit.log_ratio = log1p_ratio(xi * visit.exposure);
+    visit.log_rate = std::log(rate);
+    visit.log_rate_after = visit.log_rate + xi * visit.exposure * visit.log_ratio.value;
     if (&visit != &chain.back()) {
       const double next_over_after =
           1.0 / (visit.link.one_minus_r * visit.rate_after + visit.link.r);
@@ -62,10 +66,9 @@ ChainGradient differentiate_rates(double xi, Chain& chain) {
       gradient.one_minus_rho += link.slope * by_r;
     }
     // The term in 1/xi is -log(1 + xi exposure) / xi.
-    const double exposure = visit.mu / visit.rate;
-    const Taylor ratio = log1p_ratio(xi * exposure);
+    const double exposure = visit.exposure;
     visit.frailty = inverse - xi * by_rate_after;
-    gradient.xi += visit.mu * by_rate_after - exposure * exposure * ratio.slope;
+    gradient.xi += visit.mu * by_rate_after - exposure * exposure * visit.log_ratio.slope;
     by_next_rate = by_rate_after + visit.index / visit.rate + exposure * inverse;
   }
   return gradient;

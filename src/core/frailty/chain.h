@@ -25,6 +25,10 @@ struct Visit {
   double rate_after;  // rate + xi * mu.
   double keep;
   double drop;  // 1 - keep.
+  double log_rate;
+  double log_rate_after;
+  double exposure;   // mu / rate.
+  Taylor log_ratio;  // log1p_ratio(xi * exposure).
 
   // Set by the filter: posterior means, given all the counts.
   double index;

@@ -11,6 +11,7 @@ class ExactFrailty : public CorrelatedFrailty {
   using CorrelatedFrailty::CorrelatedFrailty;
 
   Curvature curvature() const override { return Curvature::kApproximate; }
+  bool is_serial() const override { return true; }
   void evaluate(const Block& block, const PartArrays& predictors, BlockTerms& terms) const override;
 };
 

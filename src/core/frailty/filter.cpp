@@ -21,7 +21,7 @@ bool matters_past_edge(double edge, double inner, double total) {
 
 }  // namespace
 
-// Moves the forward weights from visit j to the next, and scales them to a largest of one. Returns
+// Moves the forward weights from visit j to the next, and scales them to a sum of one. Returns
 // the factor taken out of them, times the step of the next index.
 double Filter::step_forward(const Chain& chain, Index j) {
   const Stage& stage = stages_[j];
@@ -43,15 +43,15 @@ double Filter::step_forward(const Chain& chain, Index j) {
 
   Eigen::Map<Array> weights(forward, next.index.size);
   weights *= ArrayView(&store_[next.index_factors], next.index.size);
-  const double peak = weights.maxCoeff();
-  weights *= 1.0 / peak;
-  return peak * real(next.index.step);
+  const double sum = weights.sum();
+  weights *= 1.0 / sum;
+  return sum * real(next.index.step);
 }
 
 // Narrows a window from each end while its forward weights are negligible. The anchor's neighbours
 // always stay, because at rho = 0 or 1 the derivative in rho comes from them alone.
 void Filter::trim_window(Stage& stage) const {
-  constexpr double kNegligible = 1e-16;  // A double's precision, as the largest weight is one.
+  constexpr double kNegligible = 1e-16;  // A double's precision, as the weights sum to one.
   Lattice& index = stage.index;
   while (index.last() > stage.anchor + 1 && store_[stage.forward + index.size - 1] < kNegligible) {
     --index.size;
@@ -94,17 +94,17 @@ double Filter::forward_pass(const Chain& chain, double width) {
   return value + std::log(product * total);
 }
 
-// Moves the backward weights from the next visit to visit j. Their scale does not matter.
-void Filter::step_backward(const Chain& chain, Index j) {
+// Moves the backward weights from the next visit to visit j. Their scale does not matter, and
+// is kept in range by the `total` of their products with the next visit's forward weights.
+void Filter::step_backward(const Chain& chain, Index j, double total) {
   const Stage& stage = stages_[j];
   const Stage& next = stages_[j + 1];
   const Lattice& dropped = stage.dropped;
   make_room(scratch_, next.index.size);
   make_room(backward_, stage.index.size + kSimdWidth);
   Eigen::Map<Array> incoming(scratch_.data(), next.index.size);
-  incoming = ArrayView(backward_.data(), next.index.size) *
+  incoming = (1.0 / total) * ArrayView(backward_.data(), next.index.size) *
              ArrayView(&store_[next.index_factors], next.index.size);
-  incoming *= 1.0 / incoming.maxCoeff();
 
   const Index dropped_at_firsts = stage.index.first + whole(chain[j].y) - next.index.first;
   const Index shift = dropped.steps(dropped_at_firsts - dropped.first);
@@ -130,6 +130,41 @@ bool Filter::is_too_narrow(const Stage& stage, double total, double largest_inde
          matters_past_edge(posterior(top), posterior(top - 1), total);
 }
 
+// The sums over a visit's index of its posterior weight, of that times the index's excess over the
+// anchor, and of that times the rising factorial's derivative in xi. The excess keeps the precision
+// of a tiny difference.
+std::array<double, 3> Filter::posterior_sums(const Stage& stage, double y) const {
+  using Pair = Eigen::Array2d;
+  const Lattice& index = stage.index;
+  const double* forward = &store_[stage.forward];
+  std::array<double, 3> sums{};
+  Index i = 0;
+  // The usual window is of neighbouring numbers within the table, and is summed two at a time.
+  if (index.step == 1 && real(index.last()) + y < rising_.table_size()) {
+    const double* before = rising_.slopes() + index.first;
+    const double* after = before + whole(y);
+    Pair total = Pair::Zero();
+    Pair excess = total;
+    Pair slope = total;
+    Pair distance = Pair(0.0, 1.0) + real(index.first - stage.anchor);
+    for (; i + 2 <= index.size; i += 2) {
+      const Pair weight = Pair::Map(forward + i) * Pair::Map(&backward_[i]);
+      total += weight;
+      excess += weight * distance;
+      slope += weight * (Pair::Map(after + i) - Pair::Map(before + i));
+      distance += 2.0;
+    }
+    sums = {total.sum(), excess.sum(), slope.sum()};
+  }
+  for (; i < index.size; ++i) {
+    const double weight = forward[i] * backward_[i];
+    sums[0] += weight;
+    sums[1] += weight * real(index[i] - stage.anchor);
+    sums[2] += weight * rising_.slope_from(real(index[i]), y);
+  }
+  return sums;
+}
+
 // Sets the posterior means of the indices and of the numbers dropped. Sets `rising_slope` to the
 // posterior mean of the rising factorials' derivative in xi. Returns false if a window was too
 // narrow.
@@ -142,23 +177,15 @@ bool Filter::backward_pass(Chain& chain, double& rising_slope) {
     earlier_events += visit.y;
   }
   double next_excess = 0.0;
+  double next_total = 1.0;
   rising_slope = 0.0;
   for (Index j = visits - 1; j >= 0; --j) {
     if (j + 1 < visits) {
-      step_backward(chain, j);
+      step_backward(chain, j, next_total);
     }
     Visit& visit = chain[j];
     const Stage& stage = stages_[j];
-    double total = 0.0;
-    double excess = 0.0;  // Over the anchor, so that a tiny difference keeps its precision.
-    double slope = 0.0;
-    for (Index i = 0; i < stage.index.size; ++i) {
-      const double weight = store_[stage.forward + i] * backward_[i];
-      const double k = real(stage.index[i]);
-      total += weight;
-      excess += weight * (k - real(stage.anchor));
-      slope += weight * rising_.slope_from(k, visit.y);
-    }
+    auto [total, excess, slope] = posterior_sums(stage, visit.y);
     // This leaves the total of the counts before visit j, which its index cannot exceed.
     earlier_events -= visit.y;
     if (!(total > 0.0) || is_too_narrow(stage, total, earlier_events)) {
@@ -172,6 +199,7 @@ bool Filter::backward_pass(Chain& chain, double& rising_slope) {
       visit.dropped = dropped_at_anchors + (excess - next_excess);
     }
     next_excess = excess;
+    next_total = total;
   }
   return true;
 }

@@ -16,6 +16,7 @@
 #ifndef LONGCOUNT_CORE_FRAILTY_FILTER_H
 #define LONGCOUNT_CORE_FRAILTY_FILTER_H
 
+#include <array>
 #include <vector>
 
 #include "core/frailty/chain.h"
@@ -47,6 +48,12 @@ class Filter {
   // After run(): the index at the last visit, and weights proportional to its posterior.
   const Lattice& last_index() const { return stages_.back().index; }
   const double* last_weights() const { return &store_[stages_.back().forward]; }
+
+  // After run(): the index at visit j. Its probabilities given the counts up to that `visit` are
+  // proportional to its forward weights, times the exponentials of the log multipliers.
+  const Lattice& index(Index j) const { return stages_[j].index; }
+  ArrayView forward_weights(Index j) const { return {&store_[stages_[j].forward], index(j).size}; }
+  void set_log_multipliers(const Visit& visit, Index j, Array& logs) const;
 
   // After run(): sets each visit's `index` to a joint draw from their posterior.
   void draw_indices(Chain& chain, Random& random) const;
@@ -84,7 +91,8 @@ class Filter {
   double step_forward(const Chain& chain, Index j);
   void trim_window(Stage& stage) const;
   double forward_pass(const Chain& chain, double width);
-  void step_backward(const Chain& chain, Index j);
+  void step_backward(const Chain& chain, Index j, double total);
+  std::array<double, 3> posterior_sums(const Stage& stage, double y) const;
   bool is_too_narrow(const Stage& stage, double total, double largest_index) const;
   bool backward_pass(Chain& chain, double& rising_slope);
 

@@ -98,21 +98,17 @@ double Filter::fill_dropped_factors(const Chain& chain, Index j, double width) {
   // The table has the zeros on each side that convolve() needs.
   stage.dropped_factors = allocate(stage.dropped.size + 2 * kSimdWidth) + kSimdWidth;
   double* table = &store_[stage.dropped_factors];
-  std::fill_n(table - kSimdWidth, kSimdWidth, 0.0);
-  std::fill_n(table + stage.dropped.size, kSimdWidth, 0.0);
   // The ratio of neighbours is lambda / (1 + d).
   const Ratio<1> ratio{{Linear{lambda, 0.0}}, {Linear{1.0, 1.0}}};
   fill_by_ratios(stage.dropped, mode, ratio, table);
+  SimdArray::Map(table - kSimdWidth).setZero();
+  SimdArray::Map(table + stage.dropped.size).setZero();
 
-  // A power of zero is skipped, because its base may be zero.
+  const Link& link = chain[j].link;
+  const double log_keep = link.log_r + chain[j + 1].log_rate - chain[j].log_rate_after;
+  const double log_drop = link.log_one_minus_r + chain[j + 1].log_rate;
   double value = log_factorial(real(stage.anchor + y)) - log_factorial(real(next.anchor)) -
-                 log_factorial(real(mode));
-  if (next.anchor != 0) {
-    value += real(next.anchor) * std::log(chain[j].keep);
-  }
-  if (mode != 0) {
-    value += real(mode) * std::log(chain[j].drop);
-  }
+                 log_factorial(real(mode)) + real(next.anchor) * log_keep + real(mode) * log_drop;
   const Index dropped_at_anchors = stage.anchor + y - next.anchor;
   if (dropped_at_anchors != mode) {
     value -= real(dropped_at_anchors - mode) * std::log(stage.scale);
@@ -143,17 +139,30 @@ double Filter::fill_index_factors(const Chain& chain, Index j) {
   const Linear shape_before{1.0, xi};
   const Linear thinning = last ? Linear{c, 0.0} : Linear{c * (y + 1.0), c};
   const Ratio<2> ratio{{shape_after, thinning}, {shape_before, Linear{1.0, 1.0}}};
-  stage.index_factors = allocate(stage.index.size);
+  stage.index_factors = allocate(stage.index.size + 2) + 1;
   fill_by_ratios(stage.index, stage.anchor, ratio, &store_[stage.index_factors]);
 
   const double k = real(stage.anchor);
-  const double exposure = visit.mu / visit.rate;
   // This is log P(0 | k).
-  const double log_of_zero = -(1.0 + xi * k) * exposure * log1p_ratio(xi * exposure).value;
+  const double log_of_zero = -(1.0 + xi * k) * visit.exposure * visit.log_ratio.value;
   if (y == 0.0) {
     return log_of_zero;
   }
-  return log_of_zero + rising_(k + y).value - rising_(k).value - y * std::log(visit.rate_after);
+  return log_of_zero + rising_(k + y).value - rising_(k).value - y * visit.log_rate_after;
+}
+
+// These take out the part of that factor that belongs to the next thinning.
+void Filter::set_log_multipliers(const Visit& visit, Index j, Array& logs) const {
+  const Stage& stage = stages_[j];
+  logs.setZero(stage.index.size);
+  if (j + 1 == static_cast<Index>(stages_.size())) {
+    return;
+  }
+  const double log_scale = std::log(stage.scale);
+  for (Index i = 0; i < logs.size(); ++i) {
+    logs[i] =
+        real(i * stage.index.step) * log_scale - log_factorial(real(stage.index[i]) + visit.y);
+  }
 }
 
 }  // namespace longcount

@@ -4,6 +4,8 @@
 #include <algorithm>
 #include <numeric>
 
+#include "core/frailty/two_filter.h"
+
 namespace longcount {
 namespace {
 
@@ -26,15 +28,6 @@ void append(std::vector<T>& to, const std::vector<T>& from) {
 
 }  // namespace
 
-// One more event at visit j multiplies the posterior density by Z, so the mean of Z is then
-// E(Z^2) / E(Z).
-double size_biased_mean(Filter& filter, Chain& chain, Index j) {
-  chain[j].y += 1.0;
-  filter.run(chain);
-  chain[j].y -= 1.0;
-  return chain[j].frailty;
-}
-
 SmoothedFrailty smooth_frailty(const Panel& panel, double xi, const Correlation& correlation,
                                bool with_deviation, const Workers& workers) {
   LogRising rising;
@@ -54,14 +47,37 @@ SmoothedFrailty smooth_frailty(const Panel& panel, double xi, const Correlation&
     if (!with_deviation) {
       return;
     }
+    TwoFilter both(rising, filter, chain);
+    both.run();
     for (Index j = 0; j < visits; ++j) {
-      workers.checkpoint();
-      const double mean = smoothed.mean[first + j];
-      const double variance = mean * (size_biased_mean(filter, chain, j) - mean);
-      smoothed.deviation[first + j] = std::sqrt(std::max(variance, 0.0));
+      smoothed.deviation[first + j] = std::sqrt(both.at(j).variance());
     }
   });
   return smoothed;
+}
+
+Array frailty_densities(const Panel& panel, double xi, const Correlation& correlation,
+                        const RowKnots& knots, const Workers& workers) {
+  LogRising rising;
+  rising.reset(xi, panel.largest_total());
+  const Array mu = row_means(panel);
+  Array density = Array::Zero(knots.values.size());
+  workers.for_each(panel.subjects(), [&](Index subject) {
+    const Index first_row = panel.edges[subject];
+    Filter filter(rising);
+    Chain chain;
+    load_rows(panel, mu, first_row, panel.visits(subject), correlation, chain);
+    filter.run(chain);
+    TwoFilter both(rising, filter, chain);
+    both.run();
+    const Index end = knots.first_from(panel.edges[subject + 1]);
+    for (Index k = knots.first_from(first_row); k < end; ++k) {
+      const GammaMixture& mixture = both.at(knots.rows[k] - 1 - first_row);
+      mixture.add_density_of_log(knots.of(k), 0.0, 1.0,
+                                 density.segment(knots.edges[k], knots.count(k)));
+    }
+  });
+  return density;
 }
 
 // Draws the indices, and then the frailties from the last visit to the first.

@@ -10,21 +10,23 @@
 #include "core/frailty/filter.h"
 #include "core/numeric/panel.h"
 #include "core/numeric/parallel.h"
+#include "core/numeric/tabulated.h"
 
 namespace longcount {
 
 struct SmoothedFrailty {
   Array mean;
-  Array deviation;  // Empty unless asked for: it takes one more pass per row.
+  Array deviation;  // Empty unless asked for: it takes a second run of the filter.
 };
 
 // Each row's frailty given all of its subject's counts.
 SmoothedFrailty smooth_frailty(const Panel& panel, double xi, const Correlation& correlation,
                                bool with_deviation, const Workers& workers);
 
-// E(Z^2) / E(Z) at visit j, given all the chain's counts. It runs the filter with another count
-// there, so the posterior means that it leaves in the chain are not those of the data.
-double size_biased_mean(Filter& filter, Chain& chain, Index j);
+// The posterior density of the logarithm of some rows' frailties, at the `knots`. xi must be above
+// zero.
+Array frailty_densities(const Panel& panel, double xi, const Correlation& correlation,
+                        const RowKnots& knots, const Workers& workers);
 
 // After the filter has run on the chain: a joint draw of its frailties, given all its counts.
 Array draw_chain(const Filter& filter, Chain& chain, double xi, Random& random);

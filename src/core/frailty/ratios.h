@@ -64,6 +64,39 @@ void fill_by_steps(const Lattice& lattice, Index anchor, const Ratio<kFactors>& 
   }
 }
 
+// The same for a lattice of every whole number. The ratios are found two at a time, since their
+// divisions are most of the work. `out` must have room for one more value on each side.
+template <std::size_t kFactors>
+void fill_by_pairs(const Lattice& lattice, Index anchor, const Ratio<kFactors>& ratio,
+                   double* out) {
+  using Pair = Eigen::Array2d;
+  const auto product = [](const typename Ratio<kFactors>::Factors& factors, const Pair& k) {
+    Pair value = factors[0].base + factors[0].slope * k;
+    for (std::size_t m = 1; m < kFactors; ++m) {
+      value *= factors[m].base + factors[m].slope * k;
+    }
+    return value;
+  };
+  const Index centre = anchor - lattice.first;
+  out[centre] = 1.0;
+  double value = 1.0;
+  Pair k = real(anchor) + Pair(0.0, 1.0);
+  for (Index i = centre + 1; i < lattice.size; i += 2, k += 2.0) {
+    const Pair up = product(ratio.above, k) / product(ratio.below, k);
+    out[i] = value * up[0];
+    value *= up.prod();
+    out[i + 1] = value;
+  }
+  value = 1.0;
+  k = real(anchor) - Pair(1.0, 2.0);
+  for (Index i = centre - 1; i >= 0; i -= 2, k -= 2.0) {
+    const Pair down = product(ratio.below, k) / product(ratio.above, k);
+    out[i] = value * down[0];
+    value *= down.prod();
+    out[i - 1] = value;
+  }
+}
+
 // The series below is used only if its terms shrink at least fourfold each, and 4^-28 is 1e-17.
 constexpr double kSlowestDecay = 0.25;
 constexpr Index kMostSeriesTerms = 28;
@@ -136,7 +169,8 @@ bool fill_by_series(const Lattice& lattice, Index anchor, const Ratio<kFactors>&
   return true;
 }
 
-// Uses the series where it applies and the step is long, and otherwise multiplies the ratios.
+// Uses the series where it applies and the step is long, and otherwise multiplies the ratios. It
+// may write one value past each end.
 template <std::size_t kFactors>
 void fill_by_ratios(const Lattice& lattice, Index anchor, const Ratio<kFactors>& ratio,
                     double* out) {
@@ -145,7 +179,11 @@ void fill_by_ratios(const Lattice& lattice, Index anchor, const Ratio<kFactors>&
   if (lattice.step >= kLeastStepForSeries && fill_by_series(lattice, anchor, ratio, out)) {
     return;
   }
-  fill_by_steps(lattice, anchor, ratio, out);
+  if (lattice.step == 1) {
+    fill_by_pairs(lattice, anchor, ratio, out);
+  } else {
+    fill_by_steps(lattice, anchor, ratio, out);
+  }
 }
 
 }  // namespace longcount

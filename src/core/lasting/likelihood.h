@@ -20,6 +20,7 @@ class LastingLikelihood : public Kernel {
         centres_(model.panel.subjects()) {}
 
   Curvature curvature() const override { return Curvature::kApproximate; }
+  bool is_serial() const override { return true; }
   // The filter takes a step for each row at each node. A block has about 256 steps, which is of the
   // order of a block of ExactFrailty's.
   Index block_rows() const override { return 1 + 256 / grid_.weight.size(); }

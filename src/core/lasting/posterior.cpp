@@ -2,6 +2,7 @@
 // effects.
 #include "core/lasting/posterior.h"
 
+#include "core/frailty/two_filter.h"
 #include "core/numeric/hermite.h"
 
 namespace longcount {
@@ -17,41 +18,25 @@ void load_offsets(const Panel& panel, Index first, Index rows, LastingSubject& s
 }
 
 // The posterior probabilities of the effects in the columns of `points`, which are the nodes of a
-// quadrature rule with the weights `rule_weight`.
+// quadrature rule with the weights `rule_weight`. Any `after_run` is called with each node at which
+// the filter has run.
 Array posterior_weights(const LastingModel& model, LastingSubject& subject, const Matrix& points,
-                        const Array& rule_weight) {
+                        const Array& rule_weight,
+                        const std::function<void(Index)>& after_run = nullptr) {
   Array log_weight = rule_weight.log();
   for (Index k = 0; k < points.cols(); ++k) {
     model.workers.checkpoint();
     log_weight[k] += subject.run(points.col(k)).value;
+    if (after_run && log_weight[k] > -kInfinity) {
+      after_run(k);
+    }
   }
   const double peak = log_weight.maxCoeff();
   const Array weight = log_weight.unaryExpr([&](double x) { return std::exp(x - peak); });
   return weight / weight.sum();
 }
 
-// After the filter has run at a node: adds `weight` times the first two moments there to the
-// subject's rows, from `first` on. The second moments go in `deviation`, if that is wanted.
-void add_moments(LastingSubject& subject, double weight, Index first, LastingPosterior& sums) {
-  const Index visits = subject.eta.size();
-  Array mean(visits);
-  for (Index j = 0; j < visits; ++j) {
-    mean[j] = subject.chain[j].frailty;
-  }
-  const Array of_effects = subject.shift.exp();  // exp(z'b).
-  sums.frailty.mean.segment(first, visits) += weight * mean;
-  sums.multiplier.mean.segment(first, visits) += weight * of_effects * mean;
-  if (sums.frailty.deviation.size() == 0) {
-    return;
-  }
-  for (Index j = 0; j < visits; ++j) {
-    const double mean_square = mean[j] * size_biased_mean(subject.filter, subject.chain, j);
-    sums.frailty.deviation[first + j] += weight * mean_square;
-    sums.multiplier.deviation[first + j] += weight * of_effects[j] * of_effects[j] * mean_square;
-  }
-}
-
-// Turns the second moments that add_moments() left in `deviation` into standard deviations.
+// Turns the second moments that smooth_subject() left in `deviation` into standard deviations.
 void squares_to_deviations(SmoothedFrailty& moments) {
   if (moments.deviation.size() > 0) {
     moments.deviation = (moments.deviation - moments.mean.square()).max(0.0).sqrt();
@@ -71,18 +56,83 @@ void smooth_subject(const LastingModel& model, const HermiteGrid& grid, Index i,
     return;
   }
   const Matrix points = (subject.centre.root * grid.nodes).colwise() + subject.centre.v;
-  const Array weight = posterior_weights(model, subject, points, grid.weight);
+
+  // These have a column for each node.
+  const bool with_deviation = posterior.frailty.deviation.size() > 0;
+  Eigen::ArrayXXd mean = Eigen::ArrayXXd::Constant(visits, points.cols(), kNotANumber);
+  Eigen::ArrayXXd of_effects = mean;  // exp(z'b).
+  Eigen::ArrayXXd variance = mean;
+  TwoFilter both(model.rising, subject.filter, subject.chain);
+  const Array weight = posterior_weights(model, subject, points, grid.weight, [&](Index k) {
+    of_effects.col(k) = subject.shift.exp();
+    if (with_deviation) {
+      both.run();
+    }
+    for (Index j = 0; j < visits; ++j) {
+      mean(j, k) = subject.chain[j].frailty;
+      if (with_deviation) {
+        variance(j, k) = both.at(j).variance();
+      }
+    }
+  });
+
   Matrix effects = model.lambda * points;
   posterior.effect_mean.col(i) = effects * weight.matrix();
   effects.colwise() -= posterior.effect_mean.col(i);
   posterior.effect_deviation.col(i) = (effects.cwiseAbs2() * weight.matrix()).cwiseSqrt();
   for (Index k = 0; k < points.cols(); ++k) {
-    if (!is_negligible(weight[k])) {
-      model.workers.checkpoint();
-      subject.run(points.col(k));
-      add_moments(subject, weight[k], first, posterior);
+    if (is_negligible(weight[k])) {
+      continue;
+    }
+    posterior.frailty.mean.segment(first, visits) += weight[k] * mean.col(k);
+    posterior.multiplier.mean.segment(first, visits) += weight[k] * of_effects.col(k) * mean.col(k);
+    if (with_deviation) {
+      const Array square = weight[k] * (mean.col(k).square() + variance.col(k));
+      posterior.frailty.deviation.segment(first, visits) += square;
+      posterior.multiplier.deviation.segment(first, visits) += of_effects.col(k).square() * square;
     }
   }
+}
+
+// Fills in the densities of those of the knots' rows that are subject i's.
+void find_densities(const LastingModel& model, const HermiteGrid& grid, const RowKnots& knots,
+                    Index i, MultiplierDensities& found) {
+  // Together, the nodes with less than this chosen probability move no quantile that is reported.
+  constexpr double kLeastProbability = 1e-7;
+  const Index first_row = model.panel.edges[i];
+  const Index first = knots.first_from(first_row);
+  const Index count = knots.first_from(model.panel.edges[i + 1]) - first;
+  LastingSubject subject(model);
+  load_offsets(model.panel, first_row, model.panel.visits(i), subject);
+  if (!subject.find_centre(Vector())) {
+    found.density.segment(knots.edges[first], knots.edges[first + count] - knots.edges[first]) =
+        kNotANumber;
+    return;
+  }
+  const Matrix points = (subject.centre.root * grid.nodes).colwise() + subject.centre.v;
+  const Array weight = posterior_weights(model, subject, points, grid.weight);
+  TwoFilter both(model.rising, subject.filter, subject.chain);
+  Eigen::ArrayXXd log_mean = Eigen::ArrayXXd::Zero(count, points.cols());
+  const Vector used = (weight < kLeastProbability).select(0.0, weight);
+  for (Index node = 0; node < points.cols(); ++node) {
+    if (used[node] == 0.0) {
+      continue;
+    }
+    model.workers.checkpoint();
+    subject.run(points.col(node));
+    both.run();
+    for (Index k = first; k < first + count; ++k) {
+      const Index j = knots.rows[k] - 1 - first_row;
+      const GammaMixture& mixture = both.at(j);
+      mixture.add_density_of_log(knots.of(k), subject.shift[j], used[node],
+                                 found.density.segment(knots.edges[k], knots.count(k)));
+      const double mean = subject.chain[j].frailty;
+      log_mean(k - first, node) = subject.shift[j] + std::log(mean);
+      found.within[k] += used[node] * std::log1p(mixture.variance() / (mean * mean));
+    }
+  }
+  const Array centre = log_mean.matrix() * used / used.sum();
+  found.between.segment(first, count) = (log_mean.colwise() - centre).square().matrix() * used;
 }
 
 // Evenly spaced nodes for the trapezium rule in the last row's z'b. They are in units of its
@@ -180,6 +230,16 @@ LastingPosterior smooth_lasting(const LastingModel& model, Index nodes, bool wit
   squares_to_deviations(posterior.frailty);
   squares_to_deviations(posterior.multiplier);
   return posterior;
+}
+
+MultiplierDensities multiplier_densities(const LastingModel& model, Index nodes,
+                                         const RowKnots& knots) {
+  const HermiteGrid grid = hermite_grid(nodes, model.effects.slots());
+  const Array by_row = Array::Zero(knots.rows.size());
+  MultiplierDensities found{Array::Zero(knots.values.size()), by_row, by_row};
+  model.workers.for_each(model.panel.subjects(),
+                         [&](Index i) { find_densities(model, grid, knots, i, found); });
+  return found;
 }
 
 // Draws a subject's effects, and then its frailties given those. With v = centre + S t, the

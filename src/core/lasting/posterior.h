@@ -21,6 +21,19 @@ struct LastingPosterior {
 // for.
 LastingPosterior smooth_lasting(const LastingModel& model, Index nodes, bool with_deviation);
 
+struct MultiplierDensities {
+  Array density;  // Of the log multiplier, at the knots' values.
+  // For each of the knots' rows, the variance of that logarithm's mean between the nodes, and its
+  // mean variance at a node. If the second is too small, the density has a peak for each node.
+  Array between;
+  Array within;
+};
+
+// The posterior densities of some rows' multipliers, from `nodes` nodes for each effect. xi must be
+// above zero.
+MultiplierDensities multiplier_densities(const LastingModel& model, Index nodes,
+                                         const RowKnots& knots);
+
 // A joint draw of every row's multiplier, given all of its subject's counts.
 Array draw_lasting(const LastingModel& model, Random& random);
 

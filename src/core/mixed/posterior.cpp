@@ -4,16 +4,6 @@
 namespace longcount {
 namespace {
 
-// Gives the response a block's offsets as its predictors, and returns the mean's.
-Array load_offsets(const MixedModel& model, const Block& block) {
-  PartArrays predictors;
-  for (const Predictor& predictor : model.panel().predictors) {
-    predictors[predictor.part] = predictor.offset.segment(block.first_row, block.rows);
-  }
-  model.response().load(block, predictors);
-  return predictors[kMean];
-}
-
 // Fills in a block's columns of the posterior. With V the covariance of a row's standard effects v,
 // which is a block of the inverse of H, that of b = Lambda v is Lambda V Lambda'.
 void fill_posterior(const MixedModel& model, const Block& block, EffectsPosterior& posterior) {
@@ -34,8 +24,6 @@ void fill_posterior(const MixedModel& model, const Block& block, EffectsPosterio
       lambda_covariance.noalias() = lambda.lazyProduct(covariance);
       const auto variances = lambda_covariance.cwiseProduct(lambda).rowwise().sum();
       const auto loading = cluster.loading.col(j);
-      posterior.standard.col(first + j) = v;
-      posterior.row_weight[first + j] = solved.mode.weight[j];
       posterior.mean.col(first + j) = lambda.lazyProduct(v);
       posterior.deviation.col(first + j) = variances.cwiseMax(0.0).cwiseSqrt();
       posterior.row_variance[first + j] = loading.dot(covariance.lazyProduct(loading));
@@ -76,13 +64,22 @@ Vector draw_cluster(const MixedModel& model, const SolvedCluster& solved, Random
 
 }  // namespace
 
+Array load_offsets(const MixedModel& model, const Block& block) {
+  PartArrays predictors;
+  for (const Predictor& predictor : model.panel().predictors) {
+    predictors[predictor.part] = predictor.offset.segment(block.first_row, block.rows);
+  }
+  model.response().load(block, predictors);
+  return predictors[kMean];
+}
+
 EffectsPosterior effects_posterior(const MixedModel& model) {
   // A chosen size for one thread's task. No result depends on it.
   constexpr Index kBlockRows = 512;
   const Effects& effects = model.effects();
   const Matrix by_slot = Matrix::Constant(effects.slots(), effects.z.cols(), kNotANumber);
   const Array by_row = by_slot.row(0);
-  EffectsPosterior posterior{by_slot, by_slot, by_slot, by_row, by_row};
+  EffectsPosterior posterior{by_slot, by_slot, by_row};
   const std::vector<Block> blocks = cut_blocks(model.panel().edges, kBlockRows);
   model.workers().for_each(static_cast<Index>(blocks.size()),
                            [&](Index b) { fill_posterior(model, blocks[b], posterior); });

@@ -13,10 +13,11 @@ namespace longcount {
 struct EffectsPosterior {
   Matrix mean;         // Of the effects b = Lambda v.
   Matrix deviation;    // Their standard deviations.
-  Matrix standard;     // The mean of v, which is standard normal under the prior.
-  Array row_weight;    // Its weight in H (see precision.h), at the mode.
   Array row_variance;  // The variance of z'b, which the effects add to the linear predictor.
 };
+
+// Gives the response a block's offsets as its predictors, and returns the mean's.
+Array load_offsets(const MixedModel& model, const Block& block);
 
 // The posterior of the random effects, by the normal approximation at the mode.
 EffectsPosterior effects_posterior(const MixedModel& model);

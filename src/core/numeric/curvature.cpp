@@ -49,14 +49,16 @@ Vector solve_as_positive_definite(const Matrix& information, const Vector& gradi
 }  // namespace
 
 Matrix difference_information(Objective& objective, const Vector& parameters, const Evaluation& at,
-                              const Bounds& bounds, const Matrix& leading_block) {
+                              const Bounds& bounds, const Matrix& rough_block) {
   const Index size = parameters.size();
   Matrix columns = Matrix::Zero(size, size);
+  // The quicker ways do all the leading parameters at once, which is wasted if they are fixed. The
+  // first stands for them all here. The loop below does any free one that is left.
+  const bool is_wanted = rough_block.size() == 0 && size > 0 && !bounds.fixed(0);
+  const Matrix leading_block = is_wanted ? objective.leading_block(parameters) : rough_block;
   const bool block_given = leading_block.size() > 0;
   Index leading = leading_block.cols();
-  // The quicker way does all the leading parameters at once, which is wasted if they are fixed. The
-  // first stands for them all here. The loop below does any free one that is left.
-  if (!block_given && size > 0 && !bounds.fixed(0)) {
+  if (is_wanted && !block_given) {
     leading = objective.leading_columns(parameters, columns);
   }
 

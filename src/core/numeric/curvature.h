@@ -11,10 +11,10 @@ namespace longcount {
 
 // The information, from forward differences of the analytic gradient that stay within the bounds.
 // `at` is the evaluation at `parameters`. An entry that pairs two fixed parameters is left at zero.
-// If `leading_block` is not empty, it is used as the top left block, and its parameters are not
+// If `rough_block` is not empty, it is used as the top left block, and its parameters are not
 // differenced.
 Matrix difference_information(Objective& objective, const Vector& parameters, const Evaluation& at,
-                              const Bounds& bounds, const Matrix& leading_block = Matrix());
+                              const Bounds& bounds, const Matrix& rough_block = Matrix());
 
 // The Newton step, information^-1 gradient, in the parameters listed in `free`, and zero elsewhere.
 // The matrix is first scaled to a unit diagonal, so the step does not depend on the parameters'

@@ -30,13 +30,19 @@ class Unit {
       }
     });
     information.setZero(size(), size());
+    if (units_.add_information) {
+      units_.add_information(row, information);
+      return;
+    }
     // A cell's number is i + side * j, for the entry (i, j). A_i has entries only among the
     // coefficients in which the unit has a score.
     const auto side = static_cast<unsigned>(coefficients);
     units_.information.for_all(row, [&](Index cell, double value) {
       const unsigned i = static_cast<unsigned>(cell) % side;
       const unsigned j = static_cast<unsigned>(cell) / side;
-      information(position_[i], position_[j]) = value;
+      // A_i may come from differences, which leave it not quite symmetric.
+      const auto [column, lower] = std::minmax(position_[i], position_[j]);
+      information(lower, column) += i == j ? value : 0.5 * value;
     });
   }
 
@@ -53,7 +59,7 @@ class Unit {
 
   std::vector<Index> columns;  // The coefficients that the unit has.
   Vector score;
-  Matrix information;
+  Matrix information;  // Only its lower triangle is set.
 
  private:
   const UnitScores& units_;
@@ -91,14 +97,17 @@ class LeveragePower {
     if (unit.size() == 0) {
       return false;
     }
-    inverse_.resize(unit.size(), unit.size());
-    for (Index j = 0; j < unit.size(); ++j) {
-      for (Index i = 0; i < unit.size(); ++i) {
-        inverse_(i, j) = inverse(unit.columns[i], unit.columns[j]);
+    // Neighbouring units often have the same columns, and all do if the scores are not packed.
+    if (unit.columns != columns_) {
+      columns_ = unit.columns;
+      inverse_.resize(unit.size(), unit.size());
+      for (Index j = 0; j < unit.size(); ++j) {
+        for (Index i = 0; i < unit.size(); ++i) {
+          inverse_(i, j) = inverse(unit.columns[i], unit.columns[j]);
+        }
       }
     }
-    // A_i may come from differences, which leave it not quite symmetric.
-    information_ = 0.5 * (unit.information + unit.information.transpose());
+    lower_ = &unit.information;
     if (largest_leverage() < kLargestForSeries && by_series(power, unit.score)) {
       return false;
     }
@@ -119,27 +128,30 @@ class LeveragePower {
     constexpr Index kWide = 64;
     if (inverse_.rows() >= kWide) {
       // The trace of H, which is a bound if A_i has no negative eigenvalue.
-      return information_.cwiseProduct(inverse_).sum();
+      const double diagonal = lower_->diagonal().dot(inverse_.diagonal());
+      return 2.0 * lower_->cwiseProduct(inverse_).sum() - diagonal;
     }
+    information_ = lower_->selfadjointView<Eigen::Lower>();
     // The root of the trace of H^2, which is a bound for any A_i, as H's eigenvalues are real.
     leverage_.noalias() = information_ * inverse_;
     return std::sqrt(leverage_.cwiseProduct(leverage_.transpose()).sum());
   }
 
   // The binomial series: (I - H)^power s is the sum of t_0 = s and t_k = H t_(k-1) (k - 1 - power)
-  // / k. Returns false, and changes nothing, unless the terms shrink to rounding error. A term's
+  // / k. Returns false, and changes nothing, unless the terms become negligible. A term's
   // squared length is taken as t' A^-1 t, which does not depend on the parameterisation.
   bool by_series(double power, Vector& score) {
-    constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
+    // A chosen tolerance, far below the error of any A_i that comes from differences.
+    constexpr double kTolerance = 1e-11;
     term_ = score;
     sum_ = score;
-    inverse_term_.noalias() = inverse_ * term_;
-    const double negligible = kEpsilon * kEpsilon * term_.dot(inverse_term_);
+    inverse_term_.noalias() = inverse_.selfadjointView<Eigen::Lower>() * term_;
+    const double negligible = kTolerance * kTolerance * term_.dot(inverse_term_);
     for (int k = 1; k <= kMostTerms; ++k) {
-      term_.noalias() = information_ * inverse_term_;
+      term_.noalias() = lower_->selfadjointView<Eigen::Lower>() * inverse_term_;
       term_ *= (k - 1 - power) / k;
       sum_ += term_;
-      inverse_term_.noalias() = inverse_ * term_;
+      inverse_term_.noalias() = inverse_.selfadjointView<Eigen::Lower>() * term_;
       if (term_.dot(inverse_term_) <= negligible) {
         score = sum_;
         return true;
@@ -155,7 +167,8 @@ class LeveragePower {
     constexpr double kFullLeverage = 1.0 - 1e-6;
     const Eigen::LLT<Matrix> cholesky(inverse_);
     const Matrix root = cholesky.matrixL();
-    const Eigen::SelfAdjointEigenSolver<Matrix> eigen(root.transpose() * information_ * root);
+    const Eigen::SelfAdjointEigenSolver<Matrix> eigen(
+        root.transpose() * (lower_->selfadjointView<Eigen::Lower>() * root));
     const Array leverage = eigen.eigenvalues();
     const Array factor = (leverage > kFullLeverage).select(0.0, (1.0 - leverage).pow(power));
     const Vector rotated = eigen.eigenvectors().transpose() * (root.transpose() * score);
@@ -164,9 +177,11 @@ class LeveragePower {
     return leverage.maxCoeff() > kFullLeverage;
   }
 
-  Matrix inverse_;      // A^-1, in the unit's columns.
-  Matrix information_;  // A_i.
-  Matrix leverage_;     // H.
+  Matrix inverse_;                 // A^-1, in the unit's columns.
+  const Matrix* lower_ = nullptr;  // The lower triangle of A_i.
+  Matrix information_;             // All of A_i, where that is needed.
+  std::vector<Index> columns_;     // Those of `inverse_`.
+  Matrix leverage_;                // H.
   Vector term_, inverse_term_, sum_;
 };
 
@@ -199,8 +214,10 @@ Matrix correct_by_diagonal(const UnitScores& units, const MatrixView& to_reporte
       factors.left.col(k) = to_reported.col(unit.columns[k]);
       factors.right.col(k) = inverse_to_reported.row(unit.columns[k]).transpose();
     }
-    const Array diagonal =
-        (factors.left * unit.information).cwiseProduct(factors.right).rowwise().sum();
+    const Array diagonal = (factors.left * unit.information.selfadjointView<Eigen::Lower>())
+                               .cwiseProduct(factors.right)
+                               .rowwise()
+                               .sum();
     const Array score = factors.left * unit.score;
     corrected.row(row) = score / (1.0 - diagonal.min(kLargestLeverage)).sqrt();
   });

@@ -6,6 +6,7 @@
 #ifndef LONGCOUNT_CORE_NUMERIC_LEVERAGE_H
 #define LONGCOUNT_CORE_NUMERIC_LEVERAGE_H
 
+#include <functional>
 #include <vector>
 
 #include "core/numeric/packed.h"
@@ -18,6 +19,9 @@ struct UnitScores {
   PackedView scores;       // The coefficients' columns come first. Any others are not corrected.
   PackedView information;  // A_i, laid out column by column.
   Index coefficients;
+  // If given, this takes the place of `information`. It adds a unit's A_i to the lower triangle of
+  // a matrix. The scores must then be an ordinary matrix.
+  std::function<void(Index, Matrix&)> add_information;
 };
 
 struct CorrectedScores {

@@ -4,9 +4,18 @@
 
 #include <stdexcept>
 
+#include "core/numeric/banded.h"
 #include "core/numeric/directions.h"
 
 namespace longcount {
+namespace {
+
+// A chosen step in the linear predictor, for a forward difference. The relative error from
+// truncation is about half of it, or 1e-6. An error in the scores is divided by it, so scores that
+// are good to 1e-12 cost as much.
+constexpr double kForwardStep = 2e-6;
+
+}  // namespace
 
 // A row's log-probability is a small difference of terms such as y log(mu) and log(y!), which are y
 // times a modest factor. So the sum of y gives the order of size of what cancels, and the largest
@@ -171,19 +180,15 @@ void PanelLikelihood::for_each_direction(const Block& block, const Predictor& pr
 // Overwrites `columns` with block b's contribution to the coefficients' columns of minus the
 // Hessian, by forward differences from the latest evaluation.
 void PanelLikelihood::difference_block(Index b, const Vector& parameters, Matrix& columns) const {
-  // A chosen step in the linear predictor. The relative error from truncation is about half of it,
-  // or 1e-6. An error in the scores is divided by it, so scores that are good to 1e-12 cost as
-  // much.
-  constexpr double kStep = 2e-6;
   const Block& block = blocks_[b];
   const Array weight_over_step =
-      panel_.weight.segment(block.first_subject, block.subjects) / -kStep;
+      panel_.weight.segment(block.first_subject, block.subjects) / -kForwardStep;
   const PartArrays predictors = block_predictors(block, parameters);
   columns.setZero(parameters.size(), panel_.coefficients());
   for (const Predictor& predictor : panel_.predictors) {
     for_each_direction(block, predictor, [&](const Array& direction, const Packed& loadings) {
       PartArrays moved = predictors;
-      moved[predictor.part] += kStep * direction;
+      moved[predictor.part] += kForwardStep * direction;
       const BlockTerms terms = block_terms(block, moved, specific_count(parameters));
       Packed change = subject_scores(block, terms);
       change.add_scaled(-1.0, last_scores_[b]);
@@ -208,9 +213,57 @@ Index PanelLikelihood::leading_columns(const Vector& parameters, Matrix& columns
   return panel_.coefficients();
 }
 
+// The coefficients' block by banded_information(), or an empty matrix unless that can save passes.
+Matrix PanelLikelihood::serial_block(const Vector& parameters, double tolerance) {
+  // A chosen number, below which few series have forgotten a count.
+  constexpr Index kLeastDirections = 32;
+  const Block all{0, panel_.subjects(), 0, panel_.y.size()};
+  if (!kernel_.is_serial() ||
+      most_directions(panel_.x, all.spans(panel_.edges)) < kLeastDirections) {
+    return {};
+  }
+  if (last_parameters_ != parameters) {
+    evaluate(parameters);
+  }
+  const Index size = panel_.coefficients();
+  const auto find_part = [&](Index b, Matrix& part) {
+    const Block& block = blocks_[b];
+    const std::vector<Span> subjects = block.spans(panel_.edges);
+    Array weight(block.rows);
+    for (Index i = 0; i < block.subjects; ++i) {
+      weight.segment(subjects[i].first, subjects[i].rows) = panel_.weight[block.first_subject + i];
+    }
+    const PartArrays predictors = block_predictors(block, parameters);
+    const auto scores_after = [&](const Array& move) -> Array {
+      workers_.checkpoint();
+      PartArrays moved = predictors;
+      moved[kMean] += move;
+      return block_terms(block, moved, specific_count(parameters)).row_score[kMean];
+    };
+    const Array scores = scores_after(Array::Zero(block.rows));
+    const auto slopes_along = [&](const Array& direction) -> Array {
+      return weight * (scores_after(kForwardStep * direction) - scores) / kForwardStep;
+    };
+    part = banded_information({block.of(panel_.x), subjects, slopes_along}, tolerance);
+    if (part.size() == 0) {
+      difference_block(b, parameters, part);
+    }
+  };
+  Matrix total = Matrix::Zero(size, size);
+  workers_.reduce<Matrix>(block_count(), find_part,
+                          [&](const Matrix& part) { total += part.topRows(size); });
+  return total;
+}
+
+// The tolerance is the error that a forward difference has in any case.
+Matrix PanelLikelihood::leading_block(const Vector& parameters) {
+  return serial_block(parameters, kForwardStep / 2);
+}
+
 Matrix PanelLikelihood::rough_leading_block(const Vector& parameters) {
   if (panel_.subjects() > 1 || panel_.predictors.size() > 1) {
-    return {};
+    // A chosen tolerance, which leaves the quasi-Newton steps little to correct.
+    return serial_block(parameters, 0.01);
   }
   const Block& block = blocks_.front();
   return kernel_.rough_information(block, block_predictors(block, parameters));

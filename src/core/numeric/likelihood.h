@@ -36,6 +36,9 @@ class Kernel {
   // Whether the model can have a linear predictor for this part.
   virtual bool reads(Part part) const { return part == kMean; }
 
+  // Whether a subject's rows are a series, in which their dependence can only fall with distance.
+  virtual bool is_serial() const { return false; }
+
   // How many rows a block should have. It should be fewer where a row takes more work.
   virtual Index block_rows() const = 0;
 
@@ -64,6 +67,7 @@ class PanelLikelihood : public Objective {
   Evaluation evaluate(const Vector& parameters) override;
   Curvature curvature() const override;
   Index leading_columns(const Vector& parameters, Matrix& columns) override;
+  Matrix leading_block(const Vector& parameters) override;
   Matrix rough_leading_block(const Vector& parameters) override;
   double magnitude() const override { return magnitude_; }
 
@@ -86,6 +90,7 @@ class PanelLikelihood : public Objective {
   template <typename Visit>
   void for_each_direction(const Block& block, const Predictor& predictor, const Visit& visit) const;
   void difference_block(Index b, const Vector& parameters, Matrix& columns) const;
+  Matrix serial_block(const Vector& parameters, double tolerance);
   Packed block_subject_information(const Block& block, const Vector& parameters) const;
 
   const Panel& panel_;

@@ -55,6 +55,9 @@ class Objective {
   // then fills those `columns` of minus the Hessian, and returns how many they are.
   virtual Index leading_columns(const Vector& /*parameters*/, Matrix& /*columns*/) { return 0; }
 
+  // Or it may have a way to find only their top left block of it. If not, this is an empty matrix.
+  virtual Matrix leading_block(const Vector& /*parameters*/) { return {}; }
+
   // An approximation to the top left block of minus the Hessian, or an empty matrix if there is
   // none. It is asked for only just after an evaluation at the same parameters.
   virtual Matrix rough_leading_block(const Vector& /*parameters*/) { return {}; }

@@ -151,6 +151,7 @@ void LogRising::reset(double xi, double largest) {
   // Within its limits, the table runs from n = 0 to one past `largest`.
   table_size_ = std::clamp(std::floor(largest) + 2.0, kLeastTable, kMostTable);
   table_.resize(static_cast<std::size_t>(table_size_));
+  slopes_.clear();
   // Extended precision keeps rounding error from building up along the table.
   long double value = 0.0L;
   long double slope = 0.0L;
@@ -159,6 +160,7 @@ void LogRising::reset(double xi, double largest) {
   for (Taylor& entry : table_) {
     entry = {static_cast<double>(value), static_cast<double>(slope),
              static_cast<double>(curvature)};
+    slopes_.push_back(entry.slope);
     const double ratio = k / (1.0 + k * xi);
     value += std::log1p(k * xi);
     slope += ratio;

@@ -73,6 +73,10 @@ class LogRising {
     return n < table_size_ ? table_[static_cast<std::size_t>(n)] : beyond_table(n);
   }
 
+  // The table's derivatives in xi, side by side, for each n below its size.
+  const double* slopes() const { return slopes_.data(); }
+  double table_size() const { return table_size_; }
+
   // The derivative in xi of the sum of log(1 + j xi) over j from k to k + n - 1. For a large k, a
   // difference of two values of log_rising() would lose digits to cancellation. For a small k it
   // loses few, and the asymptotic formula of slope_beyond_table() would be inaccurate.
@@ -106,6 +110,7 @@ class LogRising {
   double xi_ = 0.0;
   double table_size_ = 0.0;
   std::vector<Taylor> table_;
+  std::vector<double> slopes_;
   Taylor constant_{0.0, 0.0, 0.0};  // Joins the formula for larger n to the table's last value.
 };
 

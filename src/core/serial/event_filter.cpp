@@ -2,7 +2,6 @@
 // the derivative of the log-likelihood in x.
 #include "core/serial/event_filter.h"
 
-#include "core/frailty/posterior.h"
 #include "core/numeric/dual.h"
 
 namespace longcount {
@@ -46,9 +45,10 @@ double EventFilter::mean_at(Index stretch) const {
   return stage.p_end / (1.0 + rising_.xi() * stage.p_end * stage.s_end);
 }
 
-// Makes a visit for each stretch that ends in an event, and for the mark. The visits' frailties are
-// scaled to a mean of one, and this returns the log of the factor that the scaling takes out.
-double EventFilter::load_visits(Index mark) {
+// Makes a visit for each stretch that ends in an event, and for each mark. The visits' frailties
+// are scaled to a mean of one, and this returns the log of the factor that the scaling takes out.
+double EventFilter::load_visits(const std::vector<Index>& marks) {
+  marked_visits_.clear();
   chain_.clear();
   stretch_of_visit_.clear();
   double value = 0.0;
@@ -57,14 +57,16 @@ double EventFilter::load_visits(Index mark) {
     const Stage& stage = stages_[i];
     product *= stage.matrix.determinant * stage.inverse_g * stage.inverse_h;
     const double events = (*stretches_)[i].events;
-    if (events == 0.0 && i != mark) {
+    // A stretch may be marked more than once.
+    const std::size_t marked_before = marked_visits_.size();
+    while (marked_visits_.size() < marks.size() && marks[marked_visits_.size()] == i) {
+      marked_visits_.push_back(static_cast<Index>(chain_.size()));
+    }
+    if (events == 0.0 && marked_visits_.size() == marked_before) {
       continue;
     }
     if (!chain_.empty()) {
       chain_.back().link = link_of(std::log(product / stage.p_end), 0.0);
-    }
-    if (i == mark) {
-      marked_visit_ = static_cast<Index>(chain_.size());
     }
     chain_.emplace_back().y = events;
     stretch_of_visit_.push_back(i);
@@ -74,20 +76,21 @@ double EventFilter::load_visits(Index mark) {
   return value;
 }
 
-double EventFilter::run(const Stretches& stretches, double decay, double multiplier, Index mark) {
+double EventFilter::run(const Stretches& stretches, double decay, double multiplier,
+                        const std::vector<Index>& marks) {
   stretches_ = &stretches;
   decay_ = decay;
   multiplier_ = multiplier;
   stages_.resize(stretches.size());
   double value = forward_pass();
   backward_pass();
-  value += load_visits(mark);
+  value += load_visits(marks);
   if (!std::isfinite(value)) {
     return kNotANumber;
   }
   // With no event or with one, the product of the scaled frailties has a mean of one.
   const bool is_trivial = chain_.empty() || (chain_.size() == 1 && chain_.front().y == 1.0);
-  if (is_trivial && mark == kNoMark) {
+  if (is_trivial && marks.empty()) {
     return value;
   }
   const Filter::Result product = filter_.run(chain_);
@@ -191,17 +194,23 @@ SerialGradient EventFilter::differentiate(double* expected) {
   return gradient;
 }
 
-std::array<double, 2> EventFilter::moments_at_mark() {
-  const double unit = mean_at(stretch_of_visit_[marked_visit_]);
-  const double mean = unit * chain_[marked_visit_].frailty;
-  return {mean, mean * unit * size_biased_mean(filter_, chain_, marked_visit_)};
+Eigen::ArrayX2d EventFilter::moments_at_marks() {
+  both_.run();
+  Eigen::ArrayX2d moments(marked_visits_.size(), 2);
+  for (Index k = 0; k < moments.rows(); ++k) {
+    const Index visit = marked_visits_[k];
+    const double unit = mean_at(stretch_of_visit_[visit]);
+    const double mean = unit * chain_[visit].frailty;
+    moments.row(k) << mean, mean * mean + unit * unit * both_.at(visit).variance();
+  }
+  return moments;
 }
 
 GammaMixture EventFilter::mixture_at_end() const {
   Lattice index = filter_.last_index();
   const ArrayView weight(filter_.last_weights(), index.size);
   index.first += whole(chain_.back().y);
-  return {index, weight / weight.sum(), stages_.back().p_end};
+  return {rising_.xi(), stages_.back().p_end, index, weight / weight.sum()};
 }
 
 }  // namespace longcount

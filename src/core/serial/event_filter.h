@@ -17,12 +17,10 @@
 
 #include <vector>
 
-#include "core/frailty/filter.h"
+#include "core/frailty/two_filter.h"
 #include "core/serial/stretch.h"
 
 namespace longcount {
-
-constexpr Index kNoMark = -1;
 
 // Derivatives in the frailty's variance, and in its rate of decay k.
 struct SerialGradient {
@@ -30,29 +28,23 @@ struct SerialGradient {
   double decay = 0.0;
 };
 
-// A mixture of gamma distributions with the shapes 1/xi + index, and the scale xi times
-// `base_mean`.
-struct GammaMixture {
-  Lattice index;
-  Array weight;
-  double base_mean;
-};
-
 class EventFilter {
  public:
-  explicit EventFilter(const LogRising& rising) : rising_(rising), filter_(rising) {}
+  explicit EventFilter(const LogRising& rising)
+      : rising_(rising), filter_(rising), both_(rising, filter_, chain_) {}
 
   // The log of the expectation above, with every rate multiplied by `multiplier`. It is NaN if the
-  // sum failed. `mark` is the stretch at whose end the frailty will be asked for, if any. The
-  // stretches must stay as they are until the next run.
-  double run(const Stretches& stretches, double decay, double multiplier, Index mark = kNoMark);
+  // sum failed. `marks` lists in order the stretches at whose ends the frailty will be asked for.
+  // The stretches must stay as they are until the next run.
+  double run(const Stretches& stretches, double decay, double multiplier,
+             const std::vector<Index>& marks = {});
 
   // After run() with no mark. It also sets each stretch's `expected` events given all the events,
   // which is minus the derivative in the log of its mean.
   SerialGradient differentiate(double* expected);
 
-  // After run(): E(Z) and E(Z^2) at the mark, given all the events. It spoils the run.
-  std::array<double, 2> moments_at_mark();
+  // After run(): E(Z) and E(Z^2) at each mark, given all the events, as the two columns.
+  Eigen::ArrayX2d moments_at_marks();
 
   // After run() with the last stretch marked: the distribution of Z there.
   GammaMixture mixture_at_end() const;
@@ -78,7 +70,7 @@ class EventFilter {
 
   double forward_pass();
   void backward_pass();
-  double load_visits(Index mark);
+  double load_visits(const std::vector<Index>& marks);
   double mean_at(Index stretch) const;
   void differentiate_visits();
   void differentiate_forward_pass();
@@ -93,7 +85,8 @@ class EventFilter {
   std::vector<Stage> stages_;
   Chain chain_;
   std::vector<Index> stretch_of_visit_;
-  Index marked_visit_ = kNoMark;
+  std::vector<Index> marked_visits_;
+  TwoFilter both_;
   double by_xi_ = 0.0;  // The derivative in xi, so far, with the matrices held.
 };
 

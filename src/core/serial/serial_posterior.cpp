@@ -139,30 +139,49 @@ Array expected_in_rows(const SerialModel& model, const KnownRows& history, const
 Matrix frailty_moments(const SerialModel& model, const KnownRows& history,
                        const IndexView& subjects, const ArrayView& times, bool past_only,
                        const Workers& workers) {
+  // One run of the filter serves for a subject's consecutive times, if they rise and all the events
+  // are given. `firsts` has where each such group begins.
+  std::vector<Index> firsts;
+  for (Index i = 0; i < times.size(); ++i) {
+    const bool follows = i > 0 && subjects[i] == subjects[i - 1] && times[i] >= times[i - 1];
+    if (!follows || past_only) {
+      firsts.push_back(i);
+    }
+  }
+  const auto groups = static_cast<Index>(firsts.size());
+  firsts.push_back(times.size());
+
   constexpr Index kMoments = 6;
   Matrix moments(times.size(), kMoments);
-  for_each_run(times.size(), workers, [&](Index first, Index last) {
+  for_each_run(groups, workers, [&](Index first_group, Index last_group) {
     EventFilter filter(model.rising());
     InterceptIntegral integral(workers);
     Stretches stretches;
-    for (Index i = first; i < last; ++i) {
-      const Index mark =
-          lay_out_history(model, history, subjects[i], times[i], past_only, stretches);
+    for (Index group = first_group; group < last_group; ++group) {
+      const Index first = firsts[group];
+      const Index count = firsts[group + 1] - first;
+      std::vector<Index> marks{
+          lay_out_history(model, history, subjects[first], times[first], past_only, stretches)};
+      for (Index i = first + 1; i < first + count; ++i) {
+        marks.push_back(model.cut(stretches, times[i]));
+      }
       InterceptRule rule = model.intercept_rule(stretches);
       rule.power = 2.0;
-      integral.integrate(rule, kMoments, [&](double v, Array& quantities) {
+      integral.integrate(rule, count * kMoments, [&](double v, Array& quantities) {
         const double b = rule.deviation * v;
         const double multiplier = std::exp(b);
-        const double value = filter.run(stretches, model.decay(), multiplier, mark);
+        const double value = filter.run(stretches, model.decay(), multiplier, marks);
         if (std::isnan(value)) {
           quantities.setConstant(value);
           return value;
         }
-        const auto [mean, square] = filter.moments_at_mark();
-        quantities << mean, square, multiplier * mean, multiplier * multiplier * square, b, b * b;
+        const Eigen::ArrayX2d frailty = filter.moments_at_marks();
+        quantities << frailty.col(0), frailty.col(1), multiplier * frailty.col(0),
+            multiplier * multiplier * frailty.col(1), Array::Constant(count, b),
+            Array::Constant(count, b * b);
         return value + rule.events * b;
       });
-      moments.row(i) = integral.means();
+      moments.middleRows(first, count) = MatrixView(integral.means().data(), count, kMoments);
     }
   });
   return moments;
@@ -181,13 +200,14 @@ Matrix window_distributions(const SerialModel& model, const KnownRows& history,
     for (Index i = first; i < last; ++i) {
       model.lay_out(rows, i, request.windows.eta.data() + rows.edges[i], window);
       const double start = window.front().end;
-      const Index mark = lay_out_history(model, history, request.subjects[i], start, true, past);
+      const std::vector<Index> marks{
+          lay_out_history(model, history, request.subjects[i], start, true, past)};
       InterceptRule rule = model.intercept_rule(past);
       rule.power = 2.0;
       rule.future_events = request.largest_count;
       integral.integrate(rule, size, [&](double v, Array& quantities) {
         const double b = rule.deviation * v;
-        const double value = filter.run(past, model.decay(), std::exp(b), mark);
+        const double value = filter.run(past, model.decay(), std::exp(b), marks);
         if (std::isnan(value)) {
           quantities.setConstant(value);
           return value;
