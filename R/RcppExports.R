@@ -177,6 +177,14 @@ cpp_gram <- function(x, weights, threads) {
     .Call(`_longcount_cpp_gram`, x, weights, threads)
 }
 
+cpp_grouped_moments <- function(x, centres, panel, weights, gram_weights, threads) {
+    .Call(`_longcount_cpp_grouped_moments`, x, centres, panel, weights, gram_weights, threads)
+}
+
+cpp_cholesky_inverse <- function(x, threads) {
+    .Call(`_longcount_cpp_cholesky_inverse`, x, threads)
+}
+
 cpp_cross <- function(x, v, threads) {
     .Call(`_longcount_cpp_cross`, x, v, threads)
 }
@@ -201,8 +209,8 @@ cpp_bind_columns <- function(parts) {
     .Call(`_longcount_cpp_bind_columns`, parts)
 }
 
-cpp_subject_directions <- function(x, edges) {
-    .Call(`_longcount_cpp_subject_directions`, x, edges)
+cpp_subject_directions <- function(x, edges, most) {
+    .Call(`_longcount_cpp_subject_directions`, x, edges, most)
 }
 
 cpp_tabulated_quantiles <- function(knots, log_density, probs, threads) {
@@ -211,6 +219,10 @@ cpp_tabulated_quantiles <- function(knots, log_density, probs, threads) {
 
 cpp_earlier_sums <- function(x, edges) {
     .Call(`_longcount_cpp_earlier_sums`, x, edges)
+}
+
+cpp_pair_correlations <- function(x, first, second, weights, bins) {
+    .Call(`_longcount_cpp_pair_correlations`, x, first, second, weights, bins)
 }
 
 cpp_find_clusters <- function(groups) {

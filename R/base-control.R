@@ -87,8 +87,8 @@ thread_count <- function(control) {
   if (identical(Sys.getpid(), the$process)) as.integer(control$threads) else 1L
 }
 
-# The package's state in this R session: the id of the `process` that loaded it, and the last
-# `control` that as_control() checked.
+# The package's state in this R session: the id of the `process` that loaded it, the last `control`
+# that as_control() checked, and the last `engine` that spec_engine() made.
 the <- new.env(parent = emptyenv())
 
 # The most numbers that one result may hold. They take 4 GB, and a result is copied once or twice

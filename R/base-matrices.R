@@ -46,7 +46,7 @@ cholesky_inverse <- function(x) {
   if (!all(x == t(x))) {
     return(NULL)
   }
-  tryCatch(chol2inv(chol(x)), error = function(error) NULL)
+  cpp_cholesky_inverse(x, 1L)
 }
 
 #' Split a matrix into its independent columns and its null space, by a pivoted Cholesky factor

@@ -72,6 +72,15 @@ dense_columns <- function(x) if (is_packed(x)) x$dense else x
 # Which column of the whole matrix each of those is.
 dense_places <- function(x) if (is_packed(x)) x$places + 1L else seq_len(ncol(x))
 
+# The columns of `x` at some `positions`, as an ordinary matrix.
+ordinary_columns <- function(x, positions) {
+  among_dense <- match(positions, dense_places(x))
+  if (anyNA(among_dense)) {
+    return(as.matrix(x[, positions, drop = FALSE]))
+  }
+  dense_columns(x)[, among_dense, drop = FALSE]
+}
+
 # The row of each entry of a packed matrix.
 entry_rows <- function(x) rep.int(seq_len(nrow(x)), diff(x$starts))
 

@@ -10,12 +10,13 @@
 #' @param series A series.
 #' @param with_sd One logical: whether the standard deviations are needed, which takes longer.
 #' @param of One string: "multiplier", or "frailty" to leave out any random effects.
+#' @param nodes One integer: the quadrature nodes for each of those effects.
 #' @return A list of the vectors `mean` and `sd`, in the order of the series. The latter may be
 #'   `NULL` if it was not asked for.
 #' @noRd
-smooth_series <- function(fit, series, with_sd, of = "multiplier") {
+smooth_series <- function(fit, series, with_sd, of = "multiplier", nodes = posterior_nodes(fit)) {
   if (!is.null(series$z)) {
-    return(smooth_lasting(fit, series, with_sd)[[of]])
+    return(smooth_lasting(fit, series, with_sd, nodes)[[of]])
   }
   if (!has_exact_filter(fit)) {
     return(linear_smoother(fit, series))
@@ -69,9 +70,9 @@ unsort_moments <- function(moments, problem) {
 # The posterior for a fit with random effects, as a list. Its `frailty` and `multiplier` are each a
 # list of the rows' `mean` and `sd`. Its `effect_mean` and `effect_sd` are matrices with a row for
 # each random effect and a column for each subject.
-smooth_lasting <- function(fit, series, with_sd) {
+smooth_lasting <- function(fit, series, with_sd, nodes = posterior_nodes(fit)) {
   problem <- filter_problem(fit, series)
-  posterior <- cpp_smooth_lasting(problem, posterior_nodes(fit), with_sd, fit_threads(fit))
+  posterior <- cpp_smooth_lasting(problem, nodes, with_sd, fit_threads(fit))
   posterior$frailty <- unsort_moments(posterior$frailty, problem)
   posterior$multiplier <- unsort_moments(posterior$multiplier, problem)
   posterior
@@ -114,10 +115,11 @@ frailty_table <- function(fit, design, frailty) {
 #'   counts, who gets the prior's moments.
 #' @param time A double vector: each row's time.
 #' @param z A matrix of the rows' columns for the random effects, or `NULL` if there are none.
-#' @param with_sd,of As for `smooth_series()`.
+#' @param with_sd,of,nodes As for `smooth_series()`.
 #' @return A list of the vectors `mean` and `sd`. They are `NA` where the time or `z` is missing.
 #' @noRd
-smooth_at_times <- function(fit, subject, time, z, with_sd, of = "multiplier") {
+smooth_at_times <- function(fit, subject, time, z, with_sd, of = "multiplier",
+                            nodes = posterior_nodes(fit)) {
   time <- as.vector(time)
   # If v is the variance of z'b, the prior has the mean exp(v / 2), and the squared coefficient of
   # variation exp(v) (1 + xi) - 1.
@@ -134,7 +136,7 @@ smooth_at_times <- function(fit, subject, time, z, with_sd, of = "multiplier") {
   series <- fitted_series(fit)
   observed <- take_rows(series, series$id %in% subject)
   unobserved <- take_rows(unobserved_series(subject, time, z), known)
-  smoothed <- smooth_series(fit, join_rows(observed, unobserved), with_sd, of)
+  smoothed <- smooth_series(fit, join_rows(observed, unobserved), with_sd, of, nodes)
   unobserved_rows <- length(observed$id) + seq_along(known)
   moments$mean[known] <- smoothed$mean[unobserved_rows]
   moments$sd[known] <- smoothed$sd[unobserved_rows] %||% NA
@@ -148,14 +150,16 @@ corgamma_effect <- function(fit, rows, level, variance = FALSE) {
   if (level != "subject") {
     return(list(value = 0))
   }
+  # The likelihood's grid gives slopes to about five digits.
+  nodes <- if (isTRUE(rows$for_slopes) || is.null(rows$z)) fit$nodes else posterior_nodes(fit)
   if (rows$fitted) {
-    multiplier <- smooth_series(fit, fitted_series(fit), with_sd = variance)
+    multiplier <- smooth_series(fit, fitted_series(fit), with_sd = variance, nodes = nodes)
   } else {
     # A fit with exchangeable correlation may have no times. Its visits are then numbered from 1, so
     # a time of 0 stands for a new visit.
     time <- frame_time(rows$frame, unit = fit$time_unit) %||% numeric(nrow(rows$frame))
     subject <- match_subjects(fit, rows$frame)
-    multiplier <- smooth_at_times(fit, subject, time, rows$z, with_sd = variance)
+    multiplier <- smooth_at_times(fit, subject, time, rows$z, with_sd = variance, nodes = nodes)
   }
   list(
     value = log(multiplier$mean),

@@ -2,7 +2,7 @@
 #
 # An engine is a list of small interfaces, which fit-interfaces.R describes. Every model has the
 # first five. It has each of the others whole, or not at all. An engine is made from the spec when
-# it is needed and is never stored, so a saved fit holds no code.
+# it is needed and is never stored in a fit, so a saved fit holds no code.
 
 #' Make an engine
 #'
@@ -50,7 +50,15 @@ new_engine <- function(fitting, prediction, report, comparison, checks, likeliho
 # they are found only from within the package.
 model_engine <- function(spec) UseMethod("model_engine")
 
-engine <- function(fit) model_engine(fit$spec)
+# The same. A method asks for one engine many times, so the last is kept.
+spec_engine <- function(spec) {
+  if (!identical(spec, the$engine$spec)) {
+    the$engine <- list(spec = spec, engine = model_engine(spec))
+  }
+  the$engine$engine
+}
+
+engine <- function(fit) spec_engine(fit$spec)
 
 # Whether the linear predictor has its own level. Beside a nonparametric baseline it is relative.
 has_intercept <- function(fit) is.null(engine(fit)$baseline_strata)

@@ -1,5 +1,6 @@
 # The correlogram: the empirical and fitted correlations of a subject's counts by their lag in time.
-# method-lag-pairs.R finds the pairs of rows and puts them in bins.
+# method-lag-pairs.R finds the pairs of rows and puts them in bins, and method-envelope.R gives the
+# envelope.
 
 #' Empirical and fitted correlation by lag
 #'
@@ -8,6 +9,11 @@
 #' averaged over the same pairs. It is lower than the frailty's, because the counts have Poisson
 #' noise too.
 #'
+#' The envelope shows where the empirical correlations of data from the fitted model lie. By default
+#' it comes from up to 200 simulations, whose residuals are regressed on the covariates in place of
+#' a refit. Large tables get fewer, but at least 20, and the limits are then those of a normal
+#' prediction interval. A model that cannot be simulated has no envelope.
+#'
 #' @param fit A fit of a count model.
 #' @param time A column of the fit's data. The default is the fit's own `time` or `visit`.
 #' @param data `NULL`, or a data frame with the `time`, if the model lacks that column. See "A fit's
@@ -15,8 +21,8 @@
 #' @param breaks A numeric vector that cuts the lags into bins. The default keeps each distinct lag
 #'   if there are at most 25, and otherwise makes 12 bins with about as many pairs each.
 #' @param max_lag One number: the largest lag. Like `breaks`, it may be a difftime.
-#' @param replicates A whole number of simulations for the envelope, or 0 for none. The model is
-#'   refitted to each, as in [bootstrap_fit()]. A model that cannot be simulated has no envelope.
+#' @param replicates `NULL` for the usual envelope, 0 for none, or a whole number of simulations to
+#'   each of which the model is refitted, as in [bootstrap_fit()].
 #' @param level One number: the envelope's pointwise level.
 #' @param x The result.
 #' @param digits A whole number of significant digits.
@@ -28,17 +34,17 @@
 #' @examples
 #' fit <- corgamma(requests ~ group + factor(interval), analgesia, id = id, time = interval)
 #' set.seed(1)
-#' plot(correlogram(fit, replicates = 39))
+#' plot(correlogram(fit))
 #'
 #' shared <- mixpois(requests ~ group + factor(interval), analgesia, id = id)
 #' correlogram(shared, time = interval, replicates = 0)
 #' @export
-correlogram <- function(fit, ..., time = NULL, breaks = NULL, max_lag = Inf, replicates = 199L,
+correlogram <- function(fit, ..., time = NULL, breaks = NULL, max_lag = Inf, replicates = NULL,
                         level = 0.95, data = NULL) {
   fit <- with_more_data(count_fit_argument(fit), data)
   check_dots(...)
   check_duration(max_lag, infinite = TRUE)
-  check_number(replicates, 0, whole = TRUE)
+  check_number(replicates, 0, whole = TRUE, null = TRUE)
   check_level(level)
   times <- correlogram_time(fit, substitute(time), parent.frame())
   max_lag <- as_duration(max_lag, "`max_lag`", times$scale)
@@ -49,20 +55,24 @@ correlogram <- function(fit, ..., time = NULL, breaks = NULL, max_lag = Inf, rep
   design <- lag_design(fit, times$time)
   pairs <- lag_pairs(design, max_lag)
   breaks <- lag_breaks(pairs, breaks)
-  table <- correlogram_table(fit, design, bin_pairs(pairs, breaks))
-
-  if (replicates > 0 && !is.null(engine(fit)$simulate_design)) {
-    # A subject with a frequency is simulated as several subjects, so the pairs are found again.
-    design <- expand_weights(design)
-    pairs <- bin_pairs(lag_pairs(design, max_lag), breaks)
-    results <- run_replicates(
-      replicates, simulated_correlation, fit, design, pairs, label = "Envelope"
-    )
-    table[c("lower", "upper")] <- envelope(successes(results, "simulations"), level)
+  pairs <- bin_pairs(pairs, breaks)
+  table <- correlogram_table(fit, design, pairs)
+  if (!isTRUE(replicates == 0) && !is.null(engine(fit)$simulate_design)) {
+    copies <- expand_weights(design)
+    pairs <- pairs_of_copies(copies, design, pairs, max_lag, breaks)
+    table[c("lower", "upper")] <- if (is.null(replicates)) {
+      simulated_envelope(fit, copies, pairs, level)
+    } else {
+      refitted_envelope(fit, copies, pairs, level, replicates)
+    }
   }
+  new_correlogram(table, level, times$label)
+}
+
+new_correlogram <- function(table, level, time_label) {
   # The package ape has methods for the class "correlogram", so ours are for the class before it.
   class <- c("longcount_correlogram", "correlogram", "data.frame")
-  structure(table, class = class, level = level, time = times$label)
+  structure(table, class = class, level = level, time = time_label)
 }
 
 #' The times from which the lags are measured
@@ -115,29 +125,6 @@ correlogram_table <- function(fit, design, pairs) {
   )
 }
 
-# The correlation of the Pearson residuals in each bin. If r and s are the two residuals of a pair,
-# it is sum(r s) / sqrt(sum(r^2) sum(s^2)), where the sums are weighted and over the bin's pairs.
-empirical_correlation <- function(fit, design, pairs) {
-  moments <- count_moments(fit, design)
-  residual <- (design$y - moments$mean) / moments$sd
-  first <- residual[pairs$first]
-  second <- residual[pairs$second]
-  products <- cbind(cross = first * second, first = first^2, second = second^2)
-  sums <- group_sums(products, value_ranks(pairs$bin), pairs$weight)
-  colnames(sums) <- colnames(products)
-  as.vector(sums[, "cross"] / sqrt(sums[, "first"] * sums[, "second"]))
-}
-
-# The empirical correlations of one simulated data set after a refit, or NULL if the refit fails.
-simulated_correlation <- function(fit, design, pairs) {
-  design <- engine(fit)$simulate_design(fit, design)
-  refitted <- usable_refit(fit, design)
-  if (is.null(refitted)) NULL else empirical_correlation(refitted, design, pairs)
-}
-
-# A matrix of the pointwise lower and upper limits of a list of simulated vectors.
-envelope <- function(values, level) percentile_limits(do.call(rbind, values), level)
-
 #' @rdname correlogram
 #' @export
 print.longcount_correlogram <- function(x, ..., digits = 4L) {
@@ -171,19 +158,17 @@ correlogram_figure <- function(x) {
   )
 }
 
-# The correlogram as a panel of plot(). Refits would be too slow for a default panel, so the
-# simulated counts are compared with the original fit. That makes the envelope somewhat wide.
+# The correlogram as a panel of plot(). It has an envelope even if another distribution stands in for
+# the model's.
 plot_correlation <- function(fit) {
-  table <- correlogram(fit, replicates = 0L)
-  time <- correlogram_time(fit, NULL)$time
-  design <- expand_whole_weights(lag_design(fit, time))
+  times <- correlogram_time(fit, NULL)
+  design <- lag_design(fit, times$time)
   pairs <- lag_pairs(design, Inf)
-  pairs <- bin_pairs(pairs, lag_breaks(pairs, NULL))
-  # Many pairs get fewer simulations, to save time. The fewest that give a 95% envelope are 39.
-  replicates <- if (length(pairs$lag) < 1e5) 199L else 39L
-  simulated <- replicate(replicates, simplify = FALSE, {
-    empirical_correlation(fit, simulate_count_design(fit, design), pairs)
-  })
-  table[c("lower", "upper")] <- envelope(simulated, attr(table, "level"))
-  correlogram_figure(table)
+  breaks <- lag_breaks(pairs, NULL)
+  pairs <- bin_pairs(pairs, breaks)
+  table <- correlogram_table(fit, design, pairs)
+  copies <- expand_whole_weights(design)
+  pairs <- pairs_of_copies(copies, design, pairs, Inf, breaks)
+  table[c("lower", "upper")] <- simulated_envelope(fit, copies, pairs, 0.95)
+  correlogram_figure(new_correlogram(table, 0.95, times$label))
 }

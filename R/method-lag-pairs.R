@@ -101,3 +101,21 @@ bin_pairs <- function(pairs, breaks) {
   pairs$bin <- .bincode(pairs$lag, breaks)
   take_rows(pairs, !is.na(pairs$bin))
 }
+
+# The binned pairs of a design's `copies`, in which a subject with a frequency is several subjects.
+pairs_of_copies <- function(copies, design, pairs, max_lag, breaks) {
+  if (identical(copies, design)) pairs else bin_pairs(lag_pairs(copies, max_lag), breaks)
+}
+
+# The correlation of the Pearson residuals in each bin.
+empirical_correlation <- function(fit, design, pairs) {
+  moments <- count_moments(fit, design)
+  drop(bin_correlations(cbind((design$y - moments$mean) / moments$sd), pairs))
+}
+
+# A matrix of the correlation in each bin (column) of each column of `residuals` (row), as
+# src/core/numeric/pairs.h defines it.
+bin_correlations <- function(residuals, pairs) {
+  bin <- value_ranks(pairs$bin)
+  cpp_pair_correlations(t(residuals), pairs$first, pairs$second, as.double(pairs$weight), bin)
+}

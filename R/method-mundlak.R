@@ -19,12 +19,12 @@ working_frailty_model <- function(fit, rows, grouping) {
   panel <- grouping$panel
   weights <- row_weights(fit)[first_rows(panel)]
   # From here on the rows are in the panel's order.
-  y <- rows$y[panel$order]
-  mu <- rows$mean()[panel$order]
+  y <- in_order(rows$y, panel$order)
+  mu <- in_order(rows$mean(), panel$order)
   if (!all(is.finite(mu))) {
     return(NULL)
   }
-  sums <- function(x, times = 1) ordered_sums(x, seq_along(y), panel$edges, times)
+  sums <- function(x) ordered_sums(x, seq_along(y), panel$edges)
   by_row <- function(x) rep.int(x, panel_sizes(panel))
   observed <- sums(y)
   mu <- mu * sum(weights * observed) / sum(weights * sums(mu))
@@ -34,42 +34,45 @@ working_frailty_model <- function(fit, rows, grouping) {
   frailty <- (1 + xi * observed) * shrinkage
 
   threads <- fit_threads(fit)
-  x <- sorted_centred_columns(rows$x, panel, threads)
-  expected_x <- sums(x, mu)
-  squares <- gram(x, by_row(weights) * mu, threads)
+  length <- in_order(rows$length, panel$order)
+  moments <- centred_moments(
+    rows$x, panel, cbind(mu, y - mu * by_row(frailty), length), by_row(weights) * mu, threads
+  )
+  expected_x <- moments$sums[[1L]]
+  squares <- moments$gram
   information <- squares - gram(expected_x, weights * xi * shrinkage, threads)
   # On this scale a column's information is at most one, and 1e-9 is a chosen limit for none.
   scale <- 1 / sqrt(ifelse(diag(squares) > 0, diag(squares), 1))
   root <- pivoted_root(information * tcrossprod(scale), 1e-9)
+  inverse <- 0 * information
+  inverse[root$kept, root$kept] <- chol2inv(root$root) * tcrossprod(scale[root$kept])
 
   between_squares <- diag(gram(expected_x, weights / pmax(expected, .Machine$double.xmin)))
-  is_between <- between_squares > (1 - 1e-9) * diag(squares) & !is_sparse_column(x)
-  length <- rows$length[panel$order]
+  is_between <- between_squares > (1 - 1e-9) * diag(squares) & !is_sparse_column(expected_x)
   time <- pmax(sums(length), .Machine$double.xmin)
-  means <- scale_rows(sums(x, length), 1 / time)
+  means <- scale_rows(moments$sums[[3L]], 1 / time)
   spread <- 1 / (scale * sqrt(sum(weights * observed)))
   list(
     weights = weights, residual = (observed - expected) * shrinkage,
     information = expected * shrinkage,
-    scores = sums(x, y - mu * by_row(frailty))[, root$kept, drop = FALSE],
-    cross_information = scale_rows(expected_x, shrinkage)[, root$kept, drop = FALSE],
-    inverse = chol2inv(root$root) * tcrossprod(scale[root$kept]),
+    scores = moments$sums[[2L]], cross_information = scale_rows(expected_x, shrinkage),
+    inverse = inverse,
     group_means = adjusted_means(means, spread, is_between, time, grouping$follow_up(), weights),
     score_variance = function(scores) group_score_variance(scores, fit, panel, weights)
   )
 }
 
-# A model matrix in a panel's order, with a constant among its columns. The other dense ones are
-# centred, so that their cross-products keep their digits.
-sorted_centred_columns <- function(x, panel, threads) {
+# The list from cpp_grouped_moments() for a model matrix with a constant among its columns. The other
+# dense ones are centred, so that their cross-products keep their digits. Both weights are in the
+# panel's order.
+centred_moments <- function(x, panel, weights, gram_weights, threads) {
   is_constant <- attr(x, "assign") == 0L
   if (!any(is_constant)) {
     x <- with_constant(list(x = x))$x
     is_constant <- c(is_constant, TRUE)
   }
-  is_sparse <- is_sparse_column(x)
-  centres <- replace(cross(x, 1) / nrow(x), is_constant, 0)[!is_sparse]
-  cpp_product(x, pack(diag(ncol(x)), is_sparse), threads, panel$order, t(centres), NULL)
+  centres <- replace(cross(x, 1) / nrow(x), is_constant, 0)[dense_places(x)]
+  cpp_grouped_moments(x, t(centres), panel, weights, gram_weights, threads)
 }
 
 #' Make a function that gives the groups' means of some columns, less what follow-up explains
@@ -86,14 +89,14 @@ sorted_centred_columns <- function(x, panel, threads) {
 #'   orthonormal columns span the residuals. It has no column if nothing is left.
 #' @noRd
 adjusted_means <- function(means, spread, is_between, time, follow_up, weights) {
-  between <- as.matrix(means[, is_between, drop = FALSE])
+  between <- ordinary_columns(means, which(is_between))
   root <- sqrt(weights)
   regressors <- root * cbind(between, between * (time / max(time)))
   members <- split(seq_along(time), follow_up_classes(follow_up, weights))
   regressions <- lapply(members, function(groups) qr(regressors[groups, , drop = FALSE]))
 
   function(columns) {
-    residuals <- root * sweep(as.matrix(means[, columns, drop = FALSE]), 2L, spread[columns], "/")
+    residuals <- root * sweep(ordinary_columns(means, columns), 2L, spread[columns], "/")
     for (k in seq_along(members)) {
       groups <- members[[k]]
       residuals[groups, ] <- qr.resid(regressions[[k]], residuals[groups, , drop = FALSE])

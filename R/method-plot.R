@@ -159,9 +159,10 @@ plot_frequencies <- function(observed, simulated, weights, counted, units) {
 # A data frame with a row for each bin, which starts at a count in `from`. It has the bin's weighted
 # `observed` frequency, and its mean (`expected`) and 95% range over the `simulated` data.
 binned_frequencies <- function(observed, simulated, weights, from) {
+  is_unweighted <- all(weights == 1)
   frequencies <- function(counts) {
-    bin <- factor(findInterval(counts, from), levels = seq_along(from))
-    vapply(split(weights, bin), sum, 0)
+    bin <- findInterval(counts, from)
+    if (is_unweighted) as.double(tabulate(bin, length(from))) else group_sums(weights, bin, size = length(from))
   }
   by_simulation <- vapply(simulated, frequencies, numeric(length(from)))
   data.frame(

@@ -30,10 +30,17 @@ simulated_counts <- function(fit, design) {
 
 # How many times to simulate the counts `y`. It is 200, or as many as make two million counts in
 # all, but at least 20. These are chosen to give a mean and a range without taking long.
+most_simulations <- 200L
+
+# How many times to simulate the counts `y`. It is the most, or as many as make 600,000 counts in all,
+# but at least 20. These are chosen to give a mean and a range without taking long.
 simulation_count <- function(y) {
-  affordable <- 2e6 %/% length(y)
-  max(20L, min(200L, affordable))
+  affordable <- 6e5 %/% length(y)
+  max(20L, min(most_simulations, affordable))
 }
+
+# The standard deviation of a further draw about the mean of those in each column of `draws`.
+prediction_sd <- function(draws) apply(draws, 2L, sd) * sqrt(1 + 1 / nrow(draws))
 
 # The check that the sum of squared Pearson residuals is no larger than in the simulated counts.
 variance_row <- function(fit, design, simulated) {
@@ -48,7 +55,13 @@ variance_row <- function(fit, design, simulated) {
   # The log of a sum of squares is nearly normal, which gives p-values smaller than the simulations
   # alone could. If the simulations show a heavier tail than that, their p-value is used.
   logs <- log(by_simulation)
-  normal_p <- pnorm(log(observed), mean(logs), sd(logs), lower.tail = FALSE)
+  normal_p <- if (length(logs) == most_simulations) {
+    pnorm(log(observed), mean(logs), sd(logs), lower.tail = FALSE)
+  } else {
+    # From fewer simulations, the errors of that mean and deviation matter.
+    distance <- (log(observed) - mean(logs)) / prediction_sd(cbind(logs))
+    pt(unname(distance), length(logs) - 1, lower.tail = FALSE)
+  }
   empirical_p <- mean(by_simulation >= observed)
   p_value <- max(normal_p, empirical_p)
   remedy <- if (fit$spec$vcov == "model" && has_enough_units(fit)) robust_call(fit)

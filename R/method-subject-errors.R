@@ -4,13 +4,15 @@
 
 # prediction_gradient() for subjects.
 subject_gradient <- function(fit, rows, known) {
+  rows$for_slopes <- TRUE
   design <- fit_design(fit)
   of_mean <- known[known <= ncol(rows$x)]
   subject <- if (length(of_mean) > 1L) moved_subjects(fit, design, rows)
-  if (is.null(subject)) {
+  directions <- if (!is.null(subject)) subject_directions(design)
+  if (is.null(directions)) {
     return(gradient_by_parameters(fit, rows, known))
   }
-  gradient <- gradient_by_directions(fit, design, rows, subject)[, of_mean, drop = FALSE]
+  gradient <- gradient_by_directions(fit, design, rows, subject, directions)[, of_mean, drop = FALSE]
   bind_columns(gradient, gradient_by_parameters(fit, rows, setdiff(known, of_mean)))
 }
 
@@ -33,6 +35,15 @@ moved_subjects <- function(fit, design, rows) {
   if (identical(subject, do.call(pmax, c(linked, na.rm = TRUE)))) subject
 }
 
+# The directions in which the coefficients can move each subject's linear predictor, with the rows in
+# the panel's order. It is NULL past a chosen number, where they are nearly as many as the columns.
+subject_directions <- function(design) {
+  sizes <- sqrt(column_mean_squares(design$x))
+  to_unit_size <- diag(ifelse(sizes > 0, 1 / sizes, 0), length(sizes))
+  scaled <- product(design$x, pack(to_unit_size, is_sparse_column(design$x)), rows = design$panel$order)
+  cpp_subject_directions(scaled, design$panel$edges, most = 32L)
+}
+
 #' The derivatives in all the mean's coefficients
 #'
 #' Subjects are independent, so one difference can move each one's linear predictor in its own
@@ -41,15 +52,11 @@ moved_subjects <- function(fit, design, rows) {
 #'
 #' @param fit,design,rows A fit, its design, and the rows to predict.
 #' @param subject An integer vector from `moved_subjects()`.
+#' @param directions A matrix from `subject_directions()`.
 #' @return An ordinary or a packed matrix, with a row for each of the `rows`.
 #' @noRd
-gradient_by_directions <- function(fit, design, rows, subject) {
+gradient_by_directions <- function(fit, design, rows, subject, directions) {
   panel <- design$panel
-  sizes <- sqrt(column_mean_squares(design$x))
-  to_unit_size <- pack(diag(ifelse(sizes > 0, 1 / sizes, 0), length(sizes)), is_sparse_column(design$x))
-  scaled <- product(design$x, to_unit_size, rows = panel$order)
-  directions <- cpp_subject_directions(scaled, panel$edges)
-
   is_fitted <- identical(rows$frame, fit$model)
   effect_after <- function(move) {
     fit$model[["(offset)"]] <- (fit$model[["(offset)"]] %||% 0) + move

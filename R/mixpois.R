@@ -139,7 +139,7 @@ fitted_columns <- function(design, spec) {
 
 # Estimates either model from a design that has all the columns of the formula.
 estimate_panel <- function(spec, design, control) {
-  model_engine(spec)$fitting$estimate(spec, fitted_columns(design, spec), control)
+  spec_engine(spec)$fitting$estimate(spec, fitted_columns(design, spec), control)
 }
 
 # Estimates the coefficients and xi by maximum likelihood, starting from the Poisson fit.

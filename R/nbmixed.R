@@ -137,7 +137,7 @@ fit_mixed <- function(request, spec, contrasts, call, control) {
   check_identified_effects(design, spec$random)
   warn_row_effects(spec, design)
 
-  estimate <- model_engine(spec)$fitting$estimate(spec, design, control)
+  estimate <- spec_engine(spec)$fitting$estimate(spec, design, control)
   fit <- finish_fit(
     estimate, spec, design, mixed$frame, request, call, control, mixed$terms, mixed$xlevels
   )

@@ -92,7 +92,7 @@ event_kind <- function(name, numbered = FALSE, has_totals = FALSE, allows_death 
 }
 
 # The `kind`, `baseline`, `steps`, `frailty` and `future` of a spec's model.
-event_model <- function(spec) model_engine(spec)$details
+event_model <- function(spec) spec_engine(spec)$details
 
 # What events are simulated from. It is a list of a `baseline`, here the pair of functions that
 # recurrent-simulate.R describes, and each row's `score`, which multiplies the baseline's rate.

@@ -550,6 +550,32 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_grouped_moments
+Rcpp::List cpp_grouped_moments(SEXP x, SEXP centres, const Rcpp::List& panel, SEXP weights, SEXP gram_weights, int threads);
+RcppExport SEXP _longcount_cpp_grouped_moments(SEXP xSEXP, SEXP centresSEXP, SEXP panelSEXP, SEXP weightsSEXP, SEXP gram_weightsSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type x(xSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type centres(centresSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type panel(panelSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type weights(weightsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type gram_weights(gram_weightsSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_grouped_moments(x, centres, panel, weights, gram_weights, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_cholesky_inverse
+Rcpp::RObject cpp_cholesky_inverse(SEXP x, int threads);
+RcppExport SEXP _longcount_cpp_cholesky_inverse(SEXP xSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type x(xSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_cholesky_inverse(x, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_cross
 Rcpp::NumericVector cpp_cross(SEXP x, SEXP v, int threads);
 RcppExport SEXP _longcount_cpp_cross(SEXP xSEXP, SEXP vSEXP, SEXP threadsSEXP) {
@@ -618,13 +644,14 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_subject_directions
-Rcpp::NumericMatrix cpp_subject_directions(SEXP x, SEXP edges);
-RcppExport SEXP _longcount_cpp_subject_directions(SEXP xSEXP, SEXP edgesSEXP) {
+Rcpp::RObject cpp_subject_directions(SEXP x, SEXP edges, int most);
+RcppExport SEXP _longcount_cpp_subject_directions(SEXP xSEXP, SEXP edgesSEXP, SEXP mostSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type x(xSEXP);
     Rcpp::traits::input_parameter< SEXP >::type edges(edgesSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_subject_directions(x, edges));
+    Rcpp::traits::input_parameter< int >::type most(mostSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_subject_directions(x, edges, most));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -649,6 +676,20 @@ BEGIN_RCPP
     Rcpp::traits::input_parameter< SEXP >::type x(xSEXP);
     Rcpp::traits::input_parameter< SEXP >::type edges(edgesSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_earlier_sums(x, edges));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_pair_correlations
+Rcpp::NumericMatrix cpp_pair_correlations(SEXP x, SEXP first, SEXP second, SEXP weights, SEXP bins);
+RcppExport SEXP _longcount_cpp_pair_correlations(SEXP xSEXP, SEXP firstSEXP, SEXP secondSEXP, SEXP weightsSEXP, SEXP binsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type x(xSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type first(firstSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type second(secondSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type weights(weightsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type bins(binsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_pair_correlations(x, first, second, weights, bins));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -920,15 +961,18 @@ static const R_CallMethodDef CallEntries[] = {
     {"_longcount_cpp_cross_log_counts", (DL_FUNC) &_longcount_cpp_cross_log_counts, 3},
     {"_longcount_cpp_product", (DL_FUNC) &_longcount_cpp_product, 6},
     {"_longcount_cpp_gram", (DL_FUNC) &_longcount_cpp_gram, 3},
+    {"_longcount_cpp_grouped_moments", (DL_FUNC) &_longcount_cpp_grouped_moments, 6},
+    {"_longcount_cpp_cholesky_inverse", (DL_FUNC) &_longcount_cpp_cholesky_inverse, 2},
     {"_longcount_cpp_cross", (DL_FUNC) &_longcount_cpp_cross, 3},
     {"_longcount_cpp_quadratic_forms", (DL_FUNC) &_longcount_cpp_quadratic_forms, 3},
     {"_longcount_cpp_take_rows", (DL_FUNC) &_longcount_cpp_take_rows, 2},
     {"_longcount_cpp_most_entries", (DL_FUNC) &_longcount_cpp_most_entries, 1},
     {"_longcount_cpp_sum_rows", (DL_FUNC) &_longcount_cpp_sum_rows, 3},
     {"_longcount_cpp_bind_columns", (DL_FUNC) &_longcount_cpp_bind_columns, 1},
-    {"_longcount_cpp_subject_directions", (DL_FUNC) &_longcount_cpp_subject_directions, 2},
+    {"_longcount_cpp_subject_directions", (DL_FUNC) &_longcount_cpp_subject_directions, 3},
     {"_longcount_cpp_tabulated_quantiles", (DL_FUNC) &_longcount_cpp_tabulated_quantiles, 4},
     {"_longcount_cpp_earlier_sums", (DL_FUNC) &_longcount_cpp_earlier_sums, 2},
+    {"_longcount_cpp_pair_correlations", (DL_FUNC) &_longcount_cpp_pair_correlations, 5},
     {"_longcount_cpp_find_clusters", (DL_FUNC) &_longcount_cpp_find_clusters, 1},
     {"_longcount_cpp_effect_layout", (DL_FUNC) &_longcount_cpp_effect_layout, 4},
     {"_longcount_cpp_hermite_grid", (DL_FUNC) &_longcount_cpp_hermite_grid, 2},

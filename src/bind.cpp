@@ -1,6 +1,7 @@
 // The conversions of bind.h. This is the only C++ that knows the fields of R's packed matrices.
 #include "bind.h"
 
+#include <chrono>
 #include <exception>
 
 namespace longcount {
@@ -128,11 +129,30 @@ Effects as_effects(const Rcpp::List& problem) {
           outer == R_NilValue ? -1 : Rf_asInteger(outer)};
 }
 
+namespace {
+
+// Lets the user interrupt, and now and then calls show_progress() in R.
+void poll_user() {
+  // A chosen time: short enough for a spinner to turn, and long enough to cost nothing.
+  constexpr std::chrono::milliseconds kBetweenSigns{200};
+  static std::chrono::steady_clock::time_point next_sign;
+  Rcpp::checkUserInterrupt();
+  const auto now = std::chrono::steady_clock::now();
+  if (now > next_sign) {
+    next_sign = now + kBetweenSigns;
+    const Rcpp::Function show_progress =
+        Rcpp::Environment::namespace_env("longcount")["show_progress"];
+    show_progress();
+  }
+}
+
+}  // namespace
+
 // Rcpp::unwindProtect() turns a jump by R into a C++ exception, so that `workers` is destroyed on
 // the way out, and the binding's glue then resumes the jump. It calls `work` through R's C code,
 // which a C++ exception must not cross, so such an exception is caught inside and thrown again.
 SEXP with_workers(int threads, const std::function<SEXP(const Workers&)>& work) {
-  const Workers workers(threads, []() { Rcpp::checkUserInterrupt(); });
+  const Workers workers(threads, poll_user);
   std::exception_ptr failure;
   SEXP result = Rcpp::unwindProtect([&]() -> SEXP {
     try {

@@ -3,8 +3,10 @@
 #include <numeric>
 
 #include "bind.h"
+#include "core/numeric/banded.h"
 #include "core/numeric/design.h"
 #include "core/numeric/directions.h"
+#include "core/numeric/pairs.h"
 
 namespace lc = longcount;
 
@@ -65,6 +67,34 @@ Rcpp::NumericMatrix cpp_gram(SEXP x, SEXP weights, int threads) {
   return lc::with_workers(threads, [&](const lc::Workers& workers) {
     const lc::Matrix gram = lc::gram(lc::view_packed(x), lc::view_array(weights), workers);
     return lc::as_r_matrix(gram);
+  });
+}
+
+// The list of `sums` and the `gram` of grouped_moments(), for the `rows` of x less one row of
+// `centres`, in which only the dense columns are centred.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_grouped_moments(SEXP x, SEXP centres, const Rcpp::List& panel, SEXP weights,
+                               SEXP gram_weights, int threads) {
+  const lc::SelectedRows rows = as_selected_rows(x, panel["order"], centres, R_NilValue);
+  return lc::with_workers(threads, [&](const lc::Workers& workers) {
+    const lc::GroupedMoments found =
+        lc::grouped_moments(rows, lc::view_indices(panel["edges"]), lc::view_matrix(weights),
+                            lc::view_array(gram_weights), workers);
+    Rcpp::List sums;
+    for (const lc::Packed& each : found.sums) {
+      sums.push_back(lc::as_r_packed(each));
+    }
+    return Rcpp::List::create(Rcpp::Named("sums") = sums,
+                              Rcpp::Named("gram") = lc::as_r_matrix(found.gram));
+  });
+}
+
+// The inverse of a symmetric matrix, or NULL unless it is positive definite.
+// [[Rcpp::export(rng = false)]]
+Rcpp::RObject cpp_cholesky_inverse(SEXP x, int threads) {
+  return lc::with_workers(threads, [&](const lc::Workers& workers) -> SEXP {
+    const lc::Matrix inverse = lc::cholesky_inverse(lc::view_matrix(x), workers);
+    return inverse.size() > 0 ? SEXP(lc::as_r_matrix(inverse)) : R_NilValue;
   });
 }
 
@@ -129,13 +159,17 @@ Rcpp::RObject cpp_bind_columns(const Rcpp::List& parts) {
 }
 
 // The `directions` of core/numeric/directions.h, for a matrix whose rows are sorted by subject.
-// Subject k has the rows from edges[k] to edges[k + 1] - 1, counted from 0.
+// Subject k has the rows from edges[k] to edges[k + 1] - 1, counted from 0. The result is NULL if a
+// subject may have more than the `most`.
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_subject_directions(SEXP x, SEXP edges) {
+Rcpp::RObject cpp_subject_directions(SEXP x, SEXP edges, int most) {
   const lc::PackedView matrix = lc::view_packed(x);
   const lc::Block every_subject{0, Rf_length(edges) - 1, 0, matrix.rows()};
-  return lc::as_r_matrix(
-      lc::subject_directions(matrix, every_subject.spans(lc::view_indices(edges))));
+  const std::vector<lc::Span> subjects = every_subject.spans(lc::view_indices(edges));
+  if (lc::most_directions(matrix, subjects) > most) {
+    return R_NilValue;
+  }
+  return lc::as_r_matrix(lc::subject_directions(matrix, subjects));
 }
 
 // A matrix of the quantiles at `probs` (columns) of the density of each of the `knots`' rows.
@@ -169,4 +203,16 @@ Rcpp::NumericVector cpp_earlier_sums(SEXP x, SEXP edges) {
     }
   }
   return sums;
+}
+
+// The weighted correlations about zero of some pairs of the columns of x, within each bin of pairs.
+// The result has the rows of x, and a column for each bin. Columns and bins are counted from 1.
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix cpp_pair_correlations(SEXP x, SEXP first, SEXP second, SEXP weights,
+                                          SEXP bins) {
+  const lc::Pairs pairs{lc::view_indices(first), lc::view_indices(second), lc::view_array(weights),
+                        lc::view_indices(bins)};
+  return lc::with_workers(1, [&](const lc::Workers& workers) {
+    return lc::as_r_matrix(lc::pair_correlations(lc::view_matrix(x), pairs, workers));
+  });
 }

@@ -136,6 +136,7 @@ prediction_calls <- list(
   correlogram = law_call(
     correlogram(fit, time = time, data = table, replicates = 0), shape = "counts"
   ),
+  envelope = law_call(correlogram(fit, time = time, data = table), "draws", shape = "counts"),
   correlation = law_call(sort(count_correlation(fit)), shape = "counts"),
   working = law_call(working_correlation(fit), shape = "counts"),
   empirical = law_call(empirical_rate(fit, by = arm), "unit", shape = "counts"),

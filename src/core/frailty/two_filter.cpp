@@ -9,6 +9,17 @@ Array lattice_values(const Lattice& lattice) {
   return Array::LinSpaced(lattice.size, real(lattice.first), real(lattice.last()));
 }
 
+constexpr double kLeastNormal = std::numeric_limits<double>::min();
+
+// The density of the log of a gamma variable with this shape and a rate of one, where the variable
+// is x. That is x^shape exp(-x) / Gamma(shape), which Stirling's formula gives with little
+// cancellation.
+double density_of_log(double shape, double x) {
+  const double excess = (x - shape) / shape;
+  const double exponent = shape * (std::log1p(excess) - excess) - stirling_error(shape).value;
+  return std::sqrt(shape) * std::exp(exponent - kHalfLogTwoPi);
+}
+
 // The polynomial with these `coefficients`, from the highest power down, at each x.
 template <typename Coefficients>
 void evaluate_polynomial(const Coefficients& coefficients, Eigen::Ref<Array> x) {
@@ -45,13 +56,14 @@ void GammaMixture::add_density_of_log(const ArrayView& at, double shift, double 
   const double centre = mean();
   const double mean_shape = centre / (base_mean * xi);
   const Array shapes = 1.0 / xi + lattice_values(index);
-  const Array log_at_centre = shapes.unaryExpr([&](double shape) {
-    // This is s log(m) - m - log(Gamma(s)), by Stirling's formula, so that little cancels.
-    const double excess = (mean_shape - shape) / shape;
-    return shape * (std::log1p(excess) - excess) + 0.5 * std::log(shape) - kHalfLogTwoPi -
-           stirling_error(shape).value;
-  });
-  const Array coefficients = times * weight * log_at_centre.exp();
+  Array at_centre(shapes.size());
+  for (Index i = 0; i < shapes.size(); ++i) {
+    // The ratio of neighbours saves the logarithms, unless the earlier one has underflowed.
+    const bool has_neighbour = i > 0 && index.step == 1 && at_centre[i - 1] > kLeastNormal;
+    at_centre[i] = has_neighbour ? at_centre[i - 1] * mean_shape / shapes[i - 1]
+                                 : density_of_log(shapes[i], mean_shape);
+  }
+  const Array coefficients = times * weight * at_centre;
 
   const Array distance = at - shift - std::log(centre);
   const Index below = (distance <= 0.0).count();

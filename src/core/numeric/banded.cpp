@@ -9,7 +9,7 @@ namespace {
 
 // The rows that one pass moves, which are every `stride`th of each subject's from its `first` on.
 struct MovedRows {
-  MovedRows(const SerialRows& rows, Index stride, Index first)
+  MovedRows(const BandedRows& rows, Index stride, Index first)
       : moved(Array::Zero(rows.x.rows())), midway(moved), nearest(rows.x.rows()) {
     for (const Span& subject : rows.subjects) {
       // A subject that has no such row has no change either, so any of its rows serves.
@@ -32,7 +32,7 @@ struct MovedRows {
 };
 
 // The information from one stride, or an empty matrix if that is too short.
-Matrix strided_information(const SerialRows& rows, Index stride, double tolerance) {
+Matrix strided_information(const BandedRows& rows, Index stride, double tolerance) {
   // The first pass decides, unless the later ones prove worse by this chosen factor.
   constexpr double kLaterAllowance = 10.0;
   Matrix information = Matrix::Zero(rows.x.cols(), rows.x.cols());
@@ -71,7 +71,7 @@ Index most_directions(const PackedView& x, const std::vector<Span>& subjects) {
 }
 
 // A stride that fails usually costs one pass. Each is a chosen quarter longer than the last.
-Matrix banded_information(const SerialRows& rows, double tolerance) {
+Matrix banded_information(const BandedRows& rows, double tolerance) {
   constexpr Index kFirstStride = 8;
   const Index directions = most_directions(rows.x, rows.subjects);
   Index longest = 0;

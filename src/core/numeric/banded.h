@@ -15,7 +15,7 @@
 
 namespace longcount {
 
-struct SerialRows {
+struct BandedRows {
   PackedView x;
   std::vector<Span> subjects;
   // The weighted derivative of each row's score along a direction in the linear predictors.
@@ -28,7 +28,7 @@ Index most_directions(const PackedView& x, const std::vector<Span>& subjects);
 // Minus the Hessian in the coefficients, from the shortest stride at which the changes midway
 // between moved rows are under `tolerance` times those at them. It is empty if that stride would
 // take more passes than the directions do.
-Matrix banded_information(const SerialRows& rows, double tolerance);
+Matrix banded_information(const BandedRows& rows, double tolerance);
 
 }  // namespace longcount
 

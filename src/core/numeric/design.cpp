@@ -169,6 +169,59 @@ Matrix symmetric_cross(const Matrix& a, const Weights& weights, const Matrix& b,
   return lower.selfadjointView<Eigen::Lower>();
 }
 
+GroupedMoments grouped_moments(const SelectedRows& rows, const IndexView& edges,
+                               const MatrixView& weights, const Weights& gram_weights,
+                               const Workers& workers) {
+  const Index size = rows.x.cols();
+  const Index sparse_columns = size - rows.x.dense.cols();
+  const std::vector<Block> blocks = cut_blocks(edges, rows_for_square(kChunkRows, sparse_columns));
+  GroupedMoments total{std::vector<Packed>(weights.cols()), Matrix::Zero(size, size)};
+  const auto find_part = [&](Index b, GroupedMoments& part) {
+    const Block& block = blocks[b];
+    const Packed x = copy_span(rows, {block.first_row, block.rows});
+    const std::vector<Span> groups = block.spans(edges);
+    part.sums.clear();
+    for (Index k = 0; k < weights.cols(); ++k) {
+      const auto own = weights.col(k).segment(block.first_row, block.rows);
+      part.sums.push_back(sum_rows(x.view(), own.array(), groups));
+    }
+    part.gram.setZero(size, size);
+    add_gram(x.view(), gram_weights.segment(block.first_row, block.rows), part.gram);
+  };
+  Index groups_done = 0;
+  const auto add_part = [&](const GroupedMoments& part) {
+    for (Index k = 0; k < weights.cols(); ++k) {
+      total.sums[k].set_rows(groups_done, part.sums[k], edges.size() - 1);
+    }
+    groups_done += part.sums.front().rows();
+    total.gram += part.gram;
+  };
+  workers.reduce<GroupedMoments>(static_cast<Index>(blocks.size()), find_part, add_part);
+  return total;
+}
+
+// With x = L L', the inverse's columns from j on, below row j, are those of the inverse of M M',
+// where M is the corner of L from (j, j) on. So each few columns need only a corner.
+Matrix cholesky_inverse(const MatrixView& x, const Workers& workers) {
+  const Eigen::LLT<Matrix> cholesky(x);
+  if (cholesky.info() != Eigen::Success) {
+    return {};
+  }
+  const Index size = x.rows();
+  constexpr Index kColumns = 48;  // A chosen size for one thread's task.
+  const Chunks chunks{size, kColumns};
+  Matrix inverse(size, size);
+  workers.for_each(chunks.count(), [&](Index k) {
+    const auto [first, count] = chunks[k];
+    const auto corner = cholesky.matrixLLT().bottomRightCorner(size - first, size - first);
+    Matrix columns = Matrix::Identity(size - first, count);
+    corner.triangularView<Eigen::Lower>().solveInPlace(columns);
+    corner.transpose().triangularView<Eigen::Upper>().solveInPlace(columns);
+    inverse.block(first, first, size - first, count) = columns;
+  });
+  return inverse.selfadjointView<Eigen::Lower>();
+}
+
 Vector cross(const PackedView& x, const Weights& v, const Workers& workers) {
   // Each chunk clears and adds a value for every column, so it gets at least as many rows.
   const Chunks chunks{x.rows(), std::max(kChunkRows, x.cols())};

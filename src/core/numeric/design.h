@@ -37,6 +37,20 @@ Matrix gram(const PackedView& x, const Weights& weights, const Workers& workers)
 Matrix symmetric_cross(const Matrix& a, const Weights& weights, const Matrix& b,
                        const Workers& workers);
 
+// Sums over groups of rows, found in one pass with no copy of the rows.
+struct GroupedMoments {
+  std::vector<Packed> sums;  // For each column of the weights, a row for each group.
+  Matrix gram;               // x' diag(gram_weights) x.
+};
+
+// Group k has the selected rows from edges[k] to edges[k + 1] - 1. Both weights follow that order.
+GroupedMoments grouped_moments(const SelectedRows& rows, const IndexView& edges,
+                               const MatrixView& weights, const Weights& gram_weights,
+                               const Workers& workers);
+
+// The inverse of a symmetric matrix, or an empty matrix unless it is positive definite.
+Matrix cholesky_inverse(const MatrixView& x, const Workers& workers);
+
 // x' v. `v` has a value for each row, or one value for all.
 Vector cross(const PackedView& x, const Weights& v, const Workers& workers);
 

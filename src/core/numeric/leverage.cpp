@@ -142,7 +142,7 @@ class LeveragePower {
   // squared length is taken as t' A^-1 t, which does not depend on the parameterisation.
   bool by_series(double power, Vector& score) {
     // A chosen tolerance, far below the error of any A_i that comes from differences.
-    constexpr double kTolerance = 1e-11;
+    constexpr double kTolerance = 1e-10;
     term_ = score;
     sum_ = score;
     inverse_term_.noalias() = inverse_.selfadjointView<Eigen::Lower>() * term_;
