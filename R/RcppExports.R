@@ -153,6 +153,10 @@ cpp_gee_moments <- function(problem, coefficients, working, threads) {
     .Call(`_longcount_cpp_gee_moments`, problem, coefficients, working, threads)
 }
 
+cpp_small_quantiles <- function(probability, size, mean) {
+    .Call(`_longcount_cpp_small_quantiles`, probability, size, mean)
+}
+
 cpp_correct_by_power <- function(scores, information, inverse, power, threads) {
     .Call(`_longcount_cpp_correct_by_power`, scores, information, inverse, power, threads)
 }

@@ -13,6 +13,15 @@ negbin_tails <- function(y, size, mu) {
   )
 }
 
+# As qnbinom(), which is several times as slow where the quantiles are small.
+negbin_quantiles <- function(p, size, mu) {
+  size <- rep_len(as.double(size), length(p))
+  counts <- cpp_small_quantiles(p, size, mu)
+  large <- which(is.na(counts))
+  counts[large] <- qnbinom(p[large], size[large], mu = mu[large])
+  counts
+}
+
 # The logs of the quantiles of gamma distributions, from vectors of their means and shapes. The
 # result has a row for each distribution and a column for each of `probs`.
 gamma_log_quantiles <- function(mean, shape, probs) {

@@ -101,6 +101,15 @@ whitening <- function(information, least = 1e-8) {
   scale * (decomposition$vectors %*% stretch)
 }
 
+# The inverse that whitening() gives, which is found without eigenvalues if none needs raising.
+positive_inverse <- function(information, least = 1e-8) {
+  inverse <- if (all(is.finite(information))) cholesky_inverse(information)
+  # With a unit diagonal, the least eigenvalue is at least one over the inverse's trace.
+  needs_none <- !is.null(inverse) && all(diag(information) > least) &&
+    sum(diag(inverse) * diag(information)) < 1 / least
+  if (needs_none) inverse else gram(t(whitening(information, least)))
+}
+
 # A matrix L for which L L' is the symmetric matrix `x`, with any negative eigenvalue set to zero.
 matrix_root <- function(x) {
   decomposition <- eigen(x, symmetric = TRUE)

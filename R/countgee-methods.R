@@ -89,7 +89,7 @@ simulate_gee <- function(fit, design) {
     exchangeable_normals(fit$working$alpha, design$panel)
   }
   uniforms <- pnorm(unsort(normals, design$panel))
-  qnbinom(uniforms, gee_size(fit, mu), mu = mu)
+  negbin_quantiles(uniforms, gee_size(fit, mu), mu)
 }
 
 # Standard normal variables in the panel's order, with the matrix `correlation` between occasions.

@@ -58,3 +58,14 @@ cross_product_root <- function(x, threads, scaling = sparse_basis(x, threads)) {
   }
   product(chol(scaling$gram), coordinates, threads)
 }
+
+# The fitted values of the least-squares regression on `x` of each column of the matrix `responses`.
+regression_fits <- function(x, responses, threads = 1L) {
+  if (ncol(x) == 0L || !all(is.finite(row_totals(x)))) {
+    return(0)
+  }
+  scaling <- find_basis(x, threads)
+  columns <- in_basis(x, scaling, threads)
+  products <- t(weighted_row_sums(columns, responses)) / nrow(x)
+  product(columns, solve_products(scaling, products), threads)
+}

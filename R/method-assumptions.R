@@ -109,19 +109,21 @@ effect_test <- function(score, information, weights, nuisance = NULL, effects = 
 #' One minus the adjusted R-squared of a regression through the origin
 #'
 #' @param y,weights Double vectors: the response and the frequency of each subject.
-#' @param x A matrix of regressors, with a row for each subject.
+#' @param x An ordinary or a packed matrix of regressors, with a row for each subject.
 #' @param least One number: a chosen lower limit. A few subjects with huge values can make any
 #'   regression look perfect, and a test would then reject too often.
+#' @param count One integer: how many regressors the adjustment is for.
 #' @return One number between `least` and 1. It is 1 if the regression cannot be fitted.
 #' @noRd
-unexplained_proportion <- function(y, x, weights, least = 0.5) {
+unexplained_proportion <- function(y, x, weights, least = 0.5, count = ncol(x)) {
   size <- sum(weights)
-  if (ncol(x) == 0L || size <= ncol(x) || !is.finite(sum(x, y))) {
+  if (ncol(x) == 0L || size <= count || !is.finite(sum(row_totals(x), y))) {
     return(1)
   }
-  residuals <- lm.wfit(x, y, weights)$residuals
-  unexplained <- sum(weights * residuals^2) / sum(weights * y^2)
-  adjusted <- unexplained * size / (size - ncol(x))
+  root <- sqrt(weights)
+  residuals <- root * y - regression_fits(scale_rows(x, root), cbind(root * y))
+  unexplained <- sum(residuals^2) / sum(weights * y^2)
+  adjusted <- unexplained * size / (size - count)
   min(max(adjusted, least), 1)
 }
 

@@ -56,8 +56,8 @@ stored_information <- function(derivatives, units, threads) {
 # leverage is `full`. It is NULL if the `information` declines.
 power_correction <- function(scores, information, power, threads) {
   # A may come from finite differences, so it is made symmetric and positive before it is inverted.
-  inverse_root <- whitening((information$total + t(information$total)) / 2)
-  cpp_correct_by_power(scores, information$by_unit, gram(t(inverse_root)), power, threads)
+  inverse <- positive_inverse((information$total + t(information$total)) / 2)
+  cpp_correct_by_power(scores, information$by_unit, inverse, power, threads)
 }
 
 # Stops if the subjects' matrices A_i would take too much memory, with so many `cells` for each row of

@@ -22,17 +22,6 @@ simulated_envelope <- function(fit, design, pairs, level) {
   colMeans(correlations) + cbind(-margin, margin, deparse.level = 0L)
 }
 
-# The fitted values of the least-squares regression on `x` of each column of the matrix `responses`.
-regression_fits <- function(x, responses, threads) {
-  if (ncol(x) == 0L || !all(is.finite(row_totals(x)))) {
-    return(0)
-  }
-  scaling <- find_basis(x, threads)
-  columns <- in_basis(x, scaling, threads)
-  products <- t(weighted_row_sums(columns, responses)) / nrow(x)
-  product(columns, solve_products(scaling, products), threads)
-}
-
 # From so many `replicates`, to each of which the model is refitted.
 refitted_envelope <- function(fit, design, pairs, level, replicates) {
   results <- run_replicates(

@@ -10,9 +10,8 @@
 #' @param fit,design A fit, and a design of its model.
 #' @param part One string.
 #' @return A list: the `x` and `offset` of the rows that say something about the part. Where a
-#'   nonparametric baseline takes the intercept's place, both are centred on their means in each
-#'   stratum. The list then also has the `strata`, and the means of `x` as `centres`, with a row for
-#'   each stratum.
+#'   nonparametric baseline takes the intercept's place, both are differences from the first
+#'   row of their stratum. The list then also has the `strata`, and those rows of `x` as `centres`.
 #' @noRd
 informative_predictor <- function(fit, design, part) {
   engine <- engine(fit)
@@ -25,17 +24,13 @@ informative_predictor <- function(fit, design, part) {
   row_strata <- engine$baseline_strata(design)[rows]
   strata <- sort(unique(row_strata))
   stratum <- match(row_strata, strata)
-  columns <- cbind(as.matrix(predictor$x), predictor$offset)
-  offset_column <- ncol(columns)
-  means <- group_sums(columns, stratum) / tabulate(stratum)
-  centred <- columns - means[stratum, , drop = FALSE]
-  # Centring leaves rounding error in a column that was constant in each stratum. A column is taken
-  # as one of those if it has shrunk to 1e-10 of its length, which is a chosen tolerance.
-  was_constant <- colSums(centred^2) < 1e-20 * colSums(columns^2)
-  centred[, was_constant] <- 0
+  # Unlike its mean, a stratum's first row leaves the sparse columns sparse.
+  first <- match(seq_along(strata), stratum)
+  centres <- predictor$x[first, , drop = FALSE]
   list(
-    x = centred[, -offset_column, drop = FALSE], offset = centred[, offset_column],
-    strata = strata, centres = means[, -offset_column, drop = FALSE]
+    x = centred_rows(predictor$x, centres, stratum),
+    offset = predictor$offset - predictor$offset[first][stratum],
+    strata = strata, centres = as.matrix(centres)
   )
 }
 
@@ -62,7 +57,7 @@ aliased_directions <- function(fit, predictor, part) {
 #' Which rows depend on an aliased coefficient
 #'
 #' With D from `aliased_directions()`, a row x can be estimated if x'D is what it is in the data.
-#' That is zero or, with a nonparametric baseline, its value at the mean of the row's stratum.
+#' That is zero or, with a nonparametric baseline, its value in the rows of the same stratum.
 #'
 #' @param fit A fit.
 #' @param x A matrix of some rows' columns in the part. It may lack those of a piecewise baseline,

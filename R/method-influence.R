@@ -42,7 +42,8 @@ cooks.distance.longcount <- function(model, ...) {
   estimated <- which(!is.na(changes[1L, ]))
   changes <- changes[, estimated, drop = FALSE]
   # The distance is d' V^-1 d / p, for a change d in the p coefficients whose covariance is V.
-  precision <- invert_information(model$covariance[estimated, estimated, drop = FALSE])
+  covariance <- model$covariance[estimated, estimated, drop = FALSE]
+  precision <- invert_information((covariance + t(covariance)) / 2)
   setNames(quadratic_forms(changes, precision, fit_threads(model)), rownames(changes)) / length(estimated)
 }
 

@@ -25,16 +25,32 @@ profile_intervals <- function(fit, rows, level) {
     }
     # This is negative inside the interval and positive outside. It uses the square root of the
     # likelihood ratio statistic, which is nearly linear on each side and so suits the root finder.
-    excess <- function(position) {
+    excess <- remembering(function(position) {
+      if (is.null(profile$infinite_side) && position == profile$centre) {
+        return(-critical)
+      }
       held <- profile$refit(profile$inverse(position))
       statistic <- max(2 * (fit$objective - held$objective), 0)
-      sqrt(statistic) - critical
-    }
+      # A zero ends the root finder, here within a chosen 1e-7 of a standard error.
+      distance <- sqrt(statistic) - critical
+      if (isTRUE(abs(distance) < 1e-7)) 0 else distance
+    })
     lower <- profile_limit(excess, profile, side = -1)
     upper <- profile_limit(excess, profile, side = 1)
     profile$inverse(c(lower, upper))
   }, numeric(2L))
   t(limits)
+}
+
+# The function `f` of one number, which is evaluated only once at each.
+remembering <- function(f) {
+  known <- list(x = numeric(), value = numeric())
+  function(x) {
+    if (!x %in% known$x) {
+      known <<- list(x = c(known$x, x), value = c(known$value, f(x)))
+    }
+    known$value[[match(x, known$x)]]
+  }
 }
 
 #' What the search needs to know of one parameter

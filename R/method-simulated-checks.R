@@ -107,11 +107,13 @@ zeros_test <- function(fit, design, simulated) {
 # explain. With too few subjects for that regression the proportion is one, and the test is
 # conservative.
 unexplained_zero_variance <- function(fit, design, excess) {
-  if (!has_likelihood(fit) || !has_enough_units(fit) || unit_count(design) < few_units) {
+  has_influences <- has_likelihood(fit) && !anyNA(fit$bread)
+  if (!has_influences || !has_enough_units(fit) || unit_count(design) < few_units) {
     return(1)
   }
   # The design has a copy of a subject for each unit of its frequency weight.
   original_subject <- subject_copies(fit$subjects)$subject
-  influence <- influence_on(fit)[original_subject, , drop = FALSE]
-  unexplained_proportion(excess, influence, design$weights, least = 0.05)
+  # The influences are linear in the scores, and so explain as much as those do.
+  scores <- fit$scores[original_subject, , drop = FALSE]
+  unexplained_proportion(excess, scores, design$weights, least = 0.05, count = nrow(fit$bread))
 }

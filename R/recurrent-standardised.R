@@ -9,20 +9,6 @@
 # * What a step baseline adds: each subject's `influence` on the sums, or their `variance` matrix.
 # * From a bootstrap, a `label` that tells the user where the errors came from.
 
-# Makes `average_errors()` for a parametric baseline. `means(fit, curves, times)` gives a matrix with
-# a row for each curve and a column for each time.
-parametric_mean_errors <- function(means) {
-  function(fit, curves, weights, times, inference, replicates) {
-    known <- parameters_with_variance(inference$covariance)
-    gradient <- curve_gradient(fit, curves, times, known, means)
-    values <- means(fit, curves, times)
-    lapply(seq_along(times), function(k) {
-      at_time <- gradient[(k - 1L) * nrow(values) + seq_len(nrow(values)), , drop = FALSE]
-      list(means = values[, k], gradient = weighted_row_sums(at_time, weights))
-    })
-  }
-}
-
 # A matrix of the mean of each curve (row) at each time (column), from the list of stratum_curves().
 cox_means <- function(strata, curves, times) {
   means <- matrix(0, length(curves$offset), length(times))

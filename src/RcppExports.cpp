@@ -470,6 +470,18 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_small_quantiles
+Rcpp::NumericVector cpp_small_quantiles(SEXP probability, SEXP size, SEXP mean);
+RcppExport SEXP _longcount_cpp_small_quantiles(SEXP probabilitySEXP, SEXP sizeSEXP, SEXP meanSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type probability(probabilitySEXP);
+    Rcpp::traits::input_parameter< SEXP >::type size(sizeSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type mean(meanSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_small_quantiles(probability, size, mean));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_correct_by_power
 Rcpp::RObject cpp_correct_by_power(SEXP scores, SEXP information, SEXP inverse, double power, int threads);
 RcppExport SEXP _longcount_cpp_correct_by_power(SEXP scoresSEXP, SEXP informationSEXP, SEXP inverseSEXP, SEXP powerSEXP, SEXP threadsSEXP) {
@@ -955,6 +967,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_longcount_cpp_draw_lasting", (DL_FUNC) &_longcount_cpp_draw_lasting, 2},
     {"_longcount_cpp_gee_equations", (DL_FUNC) &_longcount_cpp_gee_equations, 5},
     {"_longcount_cpp_gee_moments", (DL_FUNC) &_longcount_cpp_gee_moments, 4},
+    {"_longcount_cpp_small_quantiles", (DL_FUNC) &_longcount_cpp_small_quantiles, 3},
     {"_longcount_cpp_correct_by_power", (DL_FUNC) &_longcount_cpp_correct_by_power, 5},
     {"_longcount_cpp_correct_by_diagonal", (DL_FUNC) &_longcount_cpp_correct_by_diagonal, 5},
     {"_longcount_cpp_triangular_factor", (DL_FUNC) &_longcount_cpp_triangular_factor, 4},

@@ -117,7 +117,12 @@ Rcpp::List cpp_frailty_profile(const Rcpp::List& problem, const Rcpp::List& task
   return lc::with_workers(task["threads"], [&](const lc::Workers& workers) {
     lc::PartialLikelihood partial(table, workers);
     lc::FrailtyProfile profile(partial);
-    Rcpp::List result = lc::run_task(profile, task);
+    const auto optimiser = [](lc::Objective& objective, const lc::Vector& start,
+                              const lc::Bounds& bounds, lc::Settings settings) {
+      settings.hessian_last = true;
+      return lc::maximise(objective, start, bounds, settings);
+    };
+    Rcpp::List result = lc::run_task(profile, task, optimiser);
     if (Rcpp::as<bool>(task["maximise"])) {
       profile.evaluate(lc::view_array(result["parameters"]));
     }

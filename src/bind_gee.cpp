@@ -4,6 +4,7 @@
 // mu^2.
 #include "bind.h"
 #include "core/gee/equations.h"
+#include "core/numeric/small_quantile.h"
 
 namespace lc = longcount;
 
@@ -47,4 +48,17 @@ Rcpp::List cpp_gee_moments(const Rcpp::List& problem, SEXP coefficients, const R
                               Rcpp::Named("slope") = moments.squares_slope,
                               Rcpp::Named("products") = lc::as_r_matrix(moments.products));
   });
+}
+
+// The small_negbin_quantile() of each element.
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericVector cpp_small_quantiles(SEXP probability, SEXP size, SEXP mean) {
+  const lc::ArrayView probabilities = lc::view_array(probability);
+  const lc::ArrayView sizes = lc::view_array(size);
+  const lc::ArrayView means = lc::view_array(mean);
+  Rcpp::NumericVector counts = Rcpp::no_init(probabilities.size());
+  for (lc::Index i = 0; i < probabilities.size(); ++i) {
+    counts[i] = lc::small_negbin_quantile(probabilities[i], sizes[i], means[i]);
+  }
+  return counts;
 }

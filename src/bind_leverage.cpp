@@ -31,7 +31,10 @@ SEXP with_units(SEXP scores, SEXP information, lc::Index coefficients, int threa
         by_subject.add(subjects[k] - 1, weights[subjects[k] - 1], sum);
       }
     };
-    const lc::UnitScores units{score_rows, lc::view_packed(R_NilValue), coefficients, add};
+    // The information itself may have only nine digits.
+    constexpr double kTolerance = 1e-9;
+    const lc::UnitScores units{score_rows, lc::view_packed(R_NilValue), coefficients, add,
+                               kTolerance};
     return by_subject.is_accurate() ? correct(units, workers) : R_NilValue;
   });
 }

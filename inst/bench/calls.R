@@ -107,10 +107,21 @@ time_call <- function(name) {
   )
 }
 
-pattern <- script_option("only", "")
-invisible(eapply(asNamespace("longcount"), force))
-rows <- lapply(grep(pattern, names(calls), value = TRUE), function(name) {
-  parallel::mccollect(parallel::mcparallel(time_call(name)))[[1L]]
-})
-table <- do.call(rbind, rows)
-if (nzchar(pattern)) print(table, digits = 3L) else save_results(table, "calls")
+# A forked process would use only one thread, so the script starts itself again for each row.
+in_new_process <- function(row) {
+  file <- tempfile()
+  arguments <- c("inst/bench/calls.R", paste0("--row=", row), paste0("--result=", file))
+  system2(file.path(R.home("bin"), "Rscript"), shQuote(arguments))
+  readRDS(file)
+}
+
+row <- script_option("row", NULL)
+if (is.null(row)) {
+  pattern <- script_option("only", "")
+  table <- do.call(rbind, lapply(grep(pattern, names(calls)), in_new_process))
+  if (nzchar(pattern)) print(table, digits = 3L) else save_results(table, "calls")
+} else {
+  # Loading code is no part of a call's time.
+  invisible(eapply(asNamespace("longcount"), force))
+  saveRDS(time_call(names(calls)[[row]]), script_option("result", NULL))
+}

@@ -1,18 +1,22 @@
 # Times every method of the laws' catalogue on every model, beside the model's own fit.
 #
-#   Rscript inst/bench/methods.R [--models=PATTERN] [--calls=PATTERN] [--subjects=1000] [--cores=1]
+#   Rscript inst/bench/methods.R [--models=PATTERN] [--calls=PATTERN] [--subjects=500] [--limit=10]
 #
 # Each model is fitted to a shuffled table with text ids that is drawn from it, at so many subjects
 # and at ten times that, with and without a factor of 300 centres. The script prints the methods
 # that cost more than ten times their fit and more than a second, and those whose time or memory
-# grows faster than the subjects. With no pattern it saves the whole table.
+# grows faster than the subjects. With no pattern it saves the whole table. Two models are timed at
+# once, each on one thread.
 source("inst/validation/common.R")
 source("inst/bench/memory.R")
 laws_folder <- "inst/validation/laws"
 source("inst/validation/laws.R")
 
-# A call is stopped after this many seconds.
-time_limit <- script_option("limit", 30)
+# A long table is printed in part, since the rest would time R's own print().
+options(max.print = 200L)
+
+# A call is stopped after this many seconds, and its time is then only a lower bound.
+time_limit <- script_option("limit", 10)
 
 # The user asks these to resample, so their cost is that of so many refits.
 resampling_calls <- c("bootstrap", "parametric", "monte_carlo", "resampled")
@@ -68,6 +72,7 @@ side_by_side <- function(timings) {
     timings[is_usual, columns], timings[!is_usual, columns], by = columns[1:3],
     suffixes = c("", "_large"), sort = FALSE
   )
+  table$stopped <- pmax(table$seconds, table$seconds_large) >= time_limit
   table$growth <- table$seconds_large / table$seconds
   table$memory_growth <- table$megabytes_large / pmax(table$megabytes, 1)
   table
@@ -83,7 +88,7 @@ is_costly <- function(table) {
 models <- grep(script_option("models", ""), names(law_models), value = TRUE)
 calls <- grep(script_option("calls", ""), setdiff(names(law_calls), resampling_calls), value = TRUE)
 jobs <- expand.grid(
-  subjects = script_option("subjects", 1000L) * c(1L, 10L), centres = c(FALSE, TRUE),
+  subjects = script_option("subjects", 500L) * c(1L, 10L), centres = c(FALSE, TRUE),
   model = models, stringsAsFactors = FALSE
 )
 jobs <- jobs[!jobs$centres | jobs$model %in% fitted_models, ]
@@ -91,16 +96,16 @@ jobs <- jobs[!jobs$centres | jobs$model %in% fitted_models, ]
 # Loading code is no part of a method's time. Each job then has a process to itself, so that it
 # inherits no other's memory.
 invisible(eapply(asNamespace("longcount"), force))
-invisible(quietly(drawn_by_ggplot2(mixpois(count ~ 1, seizures, id))))
+invisible(quietly(drawn_by_ggplot2(countgee(count ~ 1, seizures, id))))
 timings <- parallel::mclapply(seq_len(nrow(jobs)), function(k) {
   timing <- time_calls(jobs$model[[k]], jobs$subjects[[k]], jobs$centres[[k]], calls)
-  slow <- timing[timing$seconds > 1 & timing$seconds > 10 * timing$fit_seconds, ]
+  slow <- timing[timing$seconds > pmin(pmax(1, 10 * timing$fit_seconds), time_limit), ]
   message(
     jobs$model[[k]], ", ", jobs$subjects[[k]], if (jobs$centres[[k]]) " in centres", ": fit ",
     round(timing$seconds[[1L]], 2L), " s. ", toString(paste(slow$call, round(slow$seconds, 1L)))
   )
   timing
-}, mc.preschedule = FALSE, mc.cores = script_option("cores", 1L))
+}, mc.preschedule = FALSE, mc.cores = script_option("cores", 2L))
 
 table <- side_by_side(do.call(rbind, timings))
 table$costly <- is_costly(table)

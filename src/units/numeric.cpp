@@ -4,6 +4,7 @@
 #include "core/numeric/design.cpp"
 #include "core/numeric/fixed_point.cpp"
 #include "core/numeric/hermite.cpp"
+#include "core/numeric/lanczos.cpp"
 #include "core/numeric/leverage.cpp"
 #include "core/numeric/likelihood.cpp"
 #include "core/numeric/optimiser.cpp"

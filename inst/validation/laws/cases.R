@@ -24,11 +24,15 @@ new_case <- function(model, table = "clean", options = character(), seed = 1L, s
   with_call_values(case)
 }
 
-# A table with the dropout or the crossover that a model needs, if it is to estimate anything.
+# A table with the dropout or the crossover that a model needs if it is to estimate anything, and
+# with its times rounded if the model asks for that.
 as_designed <- function(data, model) {
   truth <- law_models[[model]]$truth
   if (isTRUE(truth$crossover)) {
     data <- crossed_over(data)
+  }
+  if (isTRUE(law_models[[model]]$rounds_times)) {
+    data <- with_rounded_times(data, 20)
   }
   if (is.null(truth$leaving)) data else with_dropout(data, truth$leaving)
 }

@@ -34,6 +34,12 @@ active_between <- function(data, from, to) {
   data[data$start < data$stop, ]
 }
 
+# Times are rounded up to a grid with so many `steps` in each unit.
+with_rounded_times <- function(data, steps) {
+  data[c("start", "stop")] <- ceiling(steps * data[c("start", "stop")]) / steps
+  data
+}
+
 law_tables <- list(
   clean = awkward_table(identity),
   arm_without_events = awkward_table(\(data) without_events(data, data$arm == "active")),
@@ -67,9 +73,7 @@ law_tables <- list(
     twins <- utils::head(data[data$event == 1, ], 5L)
     rbind(data, transform(twins, start = stop))
   }, "events"),
-  coarse_times = awkward_table(function(data) {
-    transform(data, start = ceiling(8 * start) / 8, stop = ceiling(8 * stop) / 8)
-  }, "events")
+  coarse_times = awkward_table(\(data) with_rounded_times(data, 8), "events")
 )
 
 # Arguments for the fitting function. Those that it lacks are left out.

@@ -33,8 +33,7 @@ class FrailtyProfile : public Objective {
   const Array& subject_values() const { return values_; }
   const Array& expected() const { return expected_; }
   // After evaluate(): the gradients of those log-likelihoods, as rows. After a maximisation they
-  // use the slopes from which its information was found, within 1e-4 standard errors of the
-  // maximum.
+  // use the slopes from which its information was found.
   Matrix subject_scores();
 
  private:

@@ -5,6 +5,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/numeric/lanczos.h"
+
 namespace longcount {
 namespace {
 
@@ -56,6 +58,7 @@ class Unit {
   }
 
   Index size() const { return static_cast<Index>(columns.size()); }
+  double tolerance() const { return units_.tolerance; }
 
   std::vector<Index> columns;  // The coefficients that the unit has.
   Vector score;
@@ -91,8 +94,7 @@ class LeveragePower {
   //
   // Eigenvalues would serve for every unit. But the leverages' traces add up to the number of
   // coefficients, so most are small, and a few terms of a series then give the same answer sooner.
-  // Measured with eigenvalues alone, 100,000 units with 6 coefficients took 0.28 s against 0.05 s,
-  // and 1,000 units with 100 coefficients took 2.0 s against 0.12 s.
+  // Measured with eigenvalues alone, 100,000 units with 6 coefficients took 0.28 s against 0.05 s.
   bool apply(const MatrixView& inverse, double power, Unit& unit) {
     if (unit.size() == 0) {
       return false;
@@ -107,7 +109,12 @@ class LeveragePower {
         }
       }
     }
-    lower_ = &unit.information;
+    // From this size on, forming H costs more than Lanczos's products do.
+    constexpr Index kWide = 64;
+    if (unit.size() >= kWide) {
+      return by_lanczos(power, unit);
+    }
+    information_ = unit.information.selfadjointView<Eigen::Lower>();
     if (largest_leverage() < kLargestForSeries && by_series(power, unit.score)) {
       return false;
     }
@@ -119,39 +126,52 @@ class LeveragePower {
   // rounding error (2^-53).
   static constexpr double kLargestForSeries = 0.5;
   static constexpr int kMostTerms = 60;
+  // A leverage above this is one, apart from the error of the differences that gave A_i.
+  static constexpr double kFullLeverage = 1.0 - 1e-6;
+
+  // What the score is multiplied by in the direction of each eigenvalue of H.
+  static Array factors(const Array& leverage, double power) {
+    return (leverage > kFullLeverage).select(0.0, (1.0 - leverage).pow(power));
+  }
+
+  // Returns whether H has an eigenvalue of one.
+  bool by_lanczos(double power, Unit& unit) {
+    const auto correction = [&](const Array& leverage) { return factors(leverage, power); };
+    lanczos_.apply(unit.information, inverse_, correction, unit.tolerance(), unit.score);
+    // The trace of H bounds its eigenvalues, if A_i has no negative one.
+    const double diagonal = unit.information.diagonal().dot(inverse_.diagonal());
+    const double trace = 2.0 * unit.information.cwiseProduct(inverse_).sum() - diagonal;
+    if (trace < kLargestForSeries) {
+      return false;
+    }
+    // The score has no part in such an eigenvalue, but an irregular vector has one in each.
+    Vector irregular = Array::LinSpaced(unit.size(), 1.0, real(unit.size())).sin();
+    return lanczos_.apply(unit.information, inverse_, correction, unit.tolerance(), irregular) >
+           kFullLeverage;
+  }
 
   // A bound on the eigenvalues of H. The series cannot reveal an eigenvalue of one by diverging,
   // because the score is zero in that direction.
   double largest_leverage() {
-    // From this size on, forming H costs more than 30 terms of the series do. With 100
-    // coefficients it was measured to make the correction ten times as slow.
-    constexpr Index kWide = 64;
-    if (inverse_.rows() >= kWide) {
-      // The trace of H, which is a bound if A_i has no negative eigenvalue.
-      const double diagonal = lower_->diagonal().dot(inverse_.diagonal());
-      return 2.0 * lower_->cwiseProduct(inverse_).sum() - diagonal;
-    }
-    information_ = lower_->selfadjointView<Eigen::Lower>();
     // The root of the trace of H^2, which is a bound for any A_i, as H's eigenvalues are real.
     leverage_.noalias() = information_ * inverse_;
     return std::sqrt(leverage_.cwiseProduct(leverage_.transpose()).sum());
   }
 
   // The binomial series: (I - H)^power s is the sum of t_0 = s and t_k = H t_(k-1) (k - 1 - power)
-  // / k. Returns false, and changes nothing, unless the terms become negligible. A term's
+  // / k. Returns false, and changes nothing, unless the terms shrink to rounding error. A term's
   // squared length is taken as t' A^-1 t, which does not depend on the parameterisation.
   bool by_series(double power, Vector& score) {
-    // A chosen tolerance, far below the error of any A_i that comes from differences.
-    constexpr double kTolerance = 1e-10;
+    constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
     term_ = score;
     sum_ = score;
-    inverse_term_.noalias() = inverse_.selfadjointView<Eigen::Lower>() * term_;
-    const double negligible = kTolerance * kTolerance * term_.dot(inverse_term_);
+    inverse_term_.noalias() = inverse_ * term_;
+    const double negligible = kEpsilon * kEpsilon * term_.dot(inverse_term_);
     for (int k = 1; k <= kMostTerms; ++k) {
-      term_.noalias() = lower_->selfadjointView<Eigen::Lower>() * inverse_term_;
+      term_.noalias() = information_ * inverse_term_;
       term_ *= (k - 1 - power) / k;
       sum_ += term_;
-      inverse_term_.noalias() = inverse_.selfadjointView<Eigen::Lower>() * term_;
+      inverse_term_.noalias() = inverse_ * term_;
       if (term_.dot(inverse_term_) <= negligible) {
         score = sum_;
         return true;
@@ -163,25 +183,21 @@ class LeveragePower {
   // With A^-1 = L L' and L' A_i L = Q diag(h) Q', the result is L'^-1 Q diag((1 - h)^power) Q' L'
   // s. Returns whether any h is one.
   bool by_eigenvalues(double power, Vector& score) const {
-    // A leverage above this is one, apart from the error of the differences that gave A_i.
-    constexpr double kFullLeverage = 1.0 - 1e-6;
     const Eigen::LLT<Matrix> cholesky(inverse_);
     const Matrix root = cholesky.matrixL();
-    const Eigen::SelfAdjointEigenSolver<Matrix> eigen(
-        root.transpose() * (lower_->selfadjointView<Eigen::Lower>() * root));
+    const Eigen::SelfAdjointEigenSolver<Matrix> eigen(root.transpose() * information_ * root);
     const Array leverage = eigen.eigenvalues();
-    const Array factor = (leverage > kFullLeverage).select(0.0, (1.0 - leverage).pow(power));
     const Vector rotated = eigen.eigenvectors().transpose() * (root.transpose() * score);
-    const Vector scaled = factor * rotated.array();
+    const Vector scaled = factors(leverage, power) * rotated.array();
     score = cholesky.matrixU().solve(eigen.eigenvectors() * scaled);
     return leverage.maxCoeff() > kFullLeverage;
   }
 
-  Matrix inverse_;                 // A^-1, in the unit's columns.
-  const Matrix* lower_ = nullptr;  // The lower triangle of A_i.
-  Matrix information_;             // All of A_i, where that is needed.
-  std::vector<Index> columns_;     // Those of `inverse_`.
-  Matrix leverage_;                // H.
+  Matrix inverse_;              // A^-1, in the unit's columns.
+  Matrix information_;          // A_i.
+  std::vector<Index> columns_;  // Those of `inverse_`.
+  Matrix leverage_;             // H.
+  Lanczos lanczos_;
   Vector term_, inverse_term_, sum_;
 };
 
@@ -202,23 +218,34 @@ CorrectedScores correct_by_power(const UnitScores& units, const MatrixView& inve
 Matrix correct_by_diagonal(const UnitScores& units, const MatrixView& to_reported,
                            const MatrixView& inverse_to_reported, const Workers& workers) {
   constexpr double kLargestLeverage = 0.75;  // Fay and Graubard's choice.
-  // The two factors of H = left * A_i * right', in the unit's columns.
+  // These are A_i, and the unit's rows of the matrix on its right in H.
   struct Factors {
-    Matrix left, right;
+    Matrix information;
+    Matrix right;
+    std::vector<Index> columns;  // The unit's, for which `right` was made.
   };
   Matrix corrected(units.scores.rows(), units.coefficients);
   for_each_unit<Factors>(units, workers, [&](Index row, const Unit& unit, Factors& factors) {
-    factors.left.resize(units.coefficients, unit.size());
-    factors.right.resize(units.coefficients, unit.size());
-    for (Index k = 0; k < unit.size(); ++k) {
-      factors.left.col(k) = to_reported.col(unit.columns[k]);
-      factors.right.col(k) = inverse_to_reported.row(unit.columns[k]).transpose();
+    factors.information = unit.information.selfadjointView<Eigen::Lower>();
+    if (unit.columns != factors.columns) {
+      factors.columns = unit.columns;
+      factors.right.resize(unit.size(), units.coefficients);
+      for (Index k = 0; k < unit.size(); ++k) {
+        factors.right.row(k) = inverse_to_reported.row(unit.columns[k]);
+      }
     }
-    const Array diagonal = (factors.left * unit.information.selfadjointView<Eigen::Lower>())
-                               .cwiseProduct(factors.right)
-                               .rowwise()
-                               .sum();
-    const Array score = factors.left * unit.score;
+    Array diagonal = Array::Zero(units.coefficients);
+    Array score = diagonal;
+    for (Index k = 0; k < unit.size(); ++k) {
+      for (Index j = 0; j < units.coefficients; ++j) {
+        // With a factor of many levels, most of these are zero.
+        const double left = to_reported(j, unit.columns[k]);
+        if (left != 0.0) {
+          diagonal[j] += left * factors.information.col(k).dot(factors.right.col(j));
+          score[j] += left * unit.score[k];
+        }
+      }
+    }
     corrected.row(row) = score / (1.0 - diagonal.min(kLargestLeverage)).sqrt();
   });
   return corrected;

@@ -22,6 +22,8 @@ struct UnitScores {
   // If given, this takes the place of `information`. It adds a unit's A_i to the lower triangle of
   // a matrix. The scores must then be an ordinary matrix.
   std::function<void(Index, Matrix&)> add_information;
+  // The relative error that the corrected score of a unit with many columns may have.
+  double tolerance = 1e-14;
 };
 
 struct CorrectedScores {

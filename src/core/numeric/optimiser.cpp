@@ -71,7 +71,8 @@ class Maximiser {
       const Vector step = feasible_step();
       decrement_ = step.dot(at_.gradient);
       const bool is_near = decrement_ < std::max(kNearDecrement, settings.decrement);
-      if (!information_is_true_ && is_near) {
+      const bool wants_hessian = settings.hessian_last ? decrement_ < settings.decrement : is_near;
+      if (!information_is_true_ && wants_hessian) {
         difference_hessian();
         continue;
       }
@@ -79,7 +80,7 @@ class Maximiser {
         difference_hessian(objective_.rough_leading_block(position_));
         continue;
       }
-      if (is_near) {
+      if (is_near && information_is_true_) {
         ++near_steps;
       }
       if (decrement_ < settings.decrement || near_steps > kMostNearSteps) {

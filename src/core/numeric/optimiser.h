@@ -32,6 +32,8 @@ struct Settings {
   int max_iterations;
   double decrement;  // The iterations have converged when the Newton decrement is below this.
   WarmStart warm_start{};
+  // Whether quasi-Newton steps go all the way, so that the true Hessian is that at the maximum.
+  bool hessian_last = false;
 };
 
 struct Optimum {
