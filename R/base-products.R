@@ -117,8 +117,8 @@ centred_rows <- function(x, centres, group) {
   centred
 }
 
-# The matrix `x`, with the rows of `added` multiplied by `times` and added to some of its `rows`. It is
-# packed if both are.
+# The matrix `x`, with the rows of `added` multiplied by `times` and added to some of its `rows`. It
+# is packed if both are.
 add_to_rows <- function(x, rows, added, times) {
   if (is_packed(x) && is_packed(added)) {
     return(group_sums(bind_rows(x, added), c(seq_len(nrow(x)), rows), c(rep(1, nrow(x)), times)))

@@ -1,9 +1,9 @@
 # The sign that a long call is still working. Work that has a known number of steps has a bar of its
 # own instead, as in run_replicates().
 
-# Every kernel calls this a few times a second, from src/bind.cpp. Once the user's call has worked for
-# as long as cli's option `cli.progress_show_after` says, it shows a spinner and the time, until that
-# call ends. It shows nothing in a log or a document, where it could not be rubbed out.
+# Every kernel calls this a few times a second, from src/bind.cpp. Once the user's call has worked
+# for as long as cli's option `cli.progress_show_after` says, it shows a spinner and the time, until
+# that call ends. It shows nothing in a log or a document, where it could not be rubbed out.
 show_progress <- function() {
   package <- topenv()
   frames <- sys.frames()

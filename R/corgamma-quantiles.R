@@ -1,9 +1,9 @@
 # The posterior quantiles of a row's multiplier Z, given all of its subject's counts. The multiplier
 # is the frailty, times the exponential of any random effects.
 #
-# `targets` is a list of the rows whose quantiles are wanted. It has their `id`, `time` and `z`, as in
-# a series, their `position` in the fitted series or else NA, and the `centre` and `deviation` of the
-# normal distribution for log Z that gives the posterior's two moments.
+# `targets` is a list of the rows whose quantiles are wanted. It has their `id`, `time` and `z`, as
+# in a series, their `position` in the fitted series or else NA, and the `centre` and `deviation` of
+# the normal distribution for log Z that gives the posterior's two moments.
 
 # The density of log Z is found as far as this many of those deviations from the centre.
 density_reach <- 6
@@ -62,14 +62,14 @@ density_nodes <- function(fit) {
 
 #' The quantiles of log Z, from the mixtures of src/core/frailty/two_filter.h
 #'
-#' With random effects there is a mixture at each node. If log Z has the variance a between the nodes
-#' and s at a node, a rule with n nodes has an error of about (a / (a + 2 s))^n.
+#' With random effects there is a mixture at each node. If log Z has the variance a between the
+#' nodes and s at a node, a rule with n nodes has an error of about (a / (a + 2 s))^n.
 #'
 #' @param fit,series,targets A fit, its `fitted_series()`, and the list described above.
 #' @param nodes One integer, for each random effect.
 #' @param probs A vector of probabilities.
-#' @return A list: a matrix of `quantiles` with a row for each target, and whether each one's density
-#'   `is_smooth` enough for them to hold.
+#' @return A list: a matrix of `quantiles` with a row for each target, and whether each one's
+#'   density `is_smooth` enough for them to hold.
 #' @noRd
 mixture_quantiles <- function(fit, series, targets, nodes, probs) {
   # A subject with no counts has a series to itself.
@@ -123,8 +123,9 @@ slope_quantiles <- function(fit, series, targets, probs) {
   cpp_tabulated_quantiles(by_row, c(t(log_density)), probs, fit_threads(fit))
 }
 
-# The matrix that takes the slopes at some evenly spaced `knots` to the integral of their cubic spline
-# up to each. Simpson's rule is exact for a cubic. Column k is for a slope of 1 at knot k alone.
+# The matrix that takes the slopes at some evenly spaced `knots` to the integral of their cubic
+# spline up to each. Simpson's rule is exact for a cubic. Column k is for a slope of 1 at knot k
+# alone.
 spline_integrals <- function(knots) {
   spacing <- knots[[2L]] - knots[[1L]]
   apply(diag(length(knots)), 2L, function(slopes) {

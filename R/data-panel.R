@@ -106,7 +106,9 @@ check_distinct_times <- function(frame, panel, time, name = "(time)") {
 }
 
 # For each row, the sum of `x` over the earlier rows of the same subject.
-earlier_sums <- function(x, panel) unsort(cpp_earlier_sums(as.double(x[panel$order]), panel$edges), panel)
+earlier_sums <- function(x, panel) {
+  unsort(cpp_earlier_sums(as.double(x[panel$order]), panel$edges), panel)
+}
 
 # Draws Poisson counts with the means `mu`. They are drawn in the panel's order, so that for a given
 # seed they do not depend on the order of the rows.

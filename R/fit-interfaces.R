@@ -35,7 +35,8 @@ every_row <- function(design, part) rep(TRUE, length(design$y))
 #' @param rows `function(fit, newdata, type, level)`: the `frame`, `x` and `offset` to predict for.
 #' @param effect `function(fit, rows, level, variance)`: the `value` that the random part adds to
 #'   their log mean and, for a subject, its posterior `variance` if that argument is `TRUE`. If
-#'   `rows$for_slopes` is `TRUE`, only differences of the value are wanted, and a coarser grid serves.
+#'   `rows$for_slopes` is `TRUE`, only differences of the value are wanted, and a coarser grid
+#'   serves.
 #' @param reparameterise `function(fit)`: the fit with the parameters that `effect()` reads, where
 #'   those are not the ones that are reported.
 #' @param new_response One string: the `type` of prediction that is the response of a new row.

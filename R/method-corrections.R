@@ -36,7 +36,8 @@ corrected_influence <- function(fit, correction) {
     power_correction(scores, information, power = if (correction == "kc") -1 / 2 else -1, threads)
   }
   # The first is much the quicker, but only some models have it, and it may decline.
-  corrected <- if (!is.null(derivatives$unit_information)) correct(derivatives$unit_information(units))
+  direct <- derivatives$unit_information
+  corrected <- if (!is.null(direct)) correct(direct(units))
   corrected <- corrected %||% correct(stored_information(derivatives, units, threads))
   warn_full_leverage(fit, corrected$full > 0L)
   list(scores = corrected$scores, bread = derivatives$bread)
@@ -60,8 +61,8 @@ power_correction <- function(scores, information, power, threads) {
   cpp_correct_by_power(scores, information$by_unit, inverse, power, threads)
 }
 
-# Stops if the subjects' matrices A_i would take too much memory, with so many `cells` for each row of
-# their `scores`.
+# Stops if the subjects' matrices A_i would take too much memory, with so many `cells` for each row
+# of their `scores`.
 check_leverage_size <- function(scores, cells) {
   most_cells <- 5e8 # These take 4 GB.
   if (as.double(nrow(scores)) * cells > most_cells) {
@@ -102,7 +103,9 @@ diagonal_correction <- function(scores, information, basis, threads) {
   # Covariates in very different units make B look singular, so solve()'s check is turned off.
   to_reported <- solve(to_kernel, tol = 0)
   right_factor <- solve(information$total, to_kernel, tol = 0)
-  reported <- cpp_correct_by_diagonal(scores, information$by_unit, to_reported, right_factor, threads)
+  reported <- cpp_correct_by_diagonal(
+    scores, information$by_unit, to_reported, right_factor, threads
+  )
   if (is.null(reported)) {
     return(NULL)
   }

@@ -158,8 +158,8 @@ correlogram_figure <- function(x) {
   )
 }
 
-# The correlogram as a panel of plot(). It has an envelope even if another distribution stands in for
-# the model's.
+# The correlogram as a panel of plot(). It has an envelope even if another distribution stands in
+# for the model's.
 plot_correlation <- function(fit) {
   times <- correlogram_time(fit, NULL)
   design <- lag_design(fit, times$time)

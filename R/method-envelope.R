@@ -1,5 +1,5 @@
-# The envelope of a correlogram. Each function gives a matrix of the pointwise lower and upper limits
-# of the empirical correlations in data from a fit, with a row for each bin of the `pairs`.
+# The envelope of a correlogram. Each function gives a matrix of the pointwise lower and upper
+# limits of the empirical correlations in data from a fit, with a row for each bin of the `pairs`.
 
 # From simulations that are not refitted.
 simulated_envelope <- function(fit, design, pairs, level) {
@@ -10,7 +10,8 @@ simulated_envelope <- function(fit, design, pairs, level) {
   # takes out the residuals' regression on their derivatives in the coefficients.
   root_weights <- sqrt(design$weights[design$panel$subject])
   slopes <- scale_rows(design$x, root_weights * moments$mean / moments$sd)
-  residuals <- residuals - regression_fits(slopes, root_weights * residuals, fit_threads(fit)) / root_weights
+  explained <- regression_fits(slopes, root_weights * residuals, fit_threads(fit))
+  residuals <- residuals - explained / root_weights
 
   correlations <- bin_correlations(residuals, pairs)
   draws <- nrow(correlations)

@@ -44,7 +44,9 @@ cooks.distance.longcount <- function(model, ...) {
   # The distance is d' V^-1 d / p, for a change d in the p coefficients whose covariance is V.
   covariance <- model$covariance[estimated, estimated, drop = FALSE]
   precision <- invert_information((covariance + t(covariance)) / 2)
-  setNames(quadratic_forms(changes, precision, fit_threads(model)), rownames(changes)) / length(estimated)
+  setNames(quadratic_forms(changes, precision, fit_threads(model)), rownames(changes)) / length(
+    estimated
+  )
 }
 
 # The panel of plot() that shows each subject's Cook's distance, and labels the three largest.

@@ -62,9 +62,9 @@ working_frailty_model <- function(fit, rows, grouping) {
   )
 }
 
-# The list from cpp_grouped_moments() for a model matrix with a constant among its columns. The other
-# dense ones are centred, so that their cross-products keep their digits. Both weights are in the
-# panel's order.
+# The list from cpp_grouped_moments() for a model matrix with a constant among its columns. The
+# other dense ones are centred, so that their cross-products keep their digits. Both weights are in
+# the panel's order.
 centred_moments <- function(x, panel, weights, gram_weights, threads) {
   is_constant <- attr(x, "assign") == 0L
   if (!any(is_constant)) {

@@ -162,7 +162,10 @@ binned_frequencies <- function(observed, simulated, weights, from) {
   is_unweighted <- all(weights == 1)
   frequencies <- function(counts) {
     bin <- findInterval(counts, from)
-    if (is_unweighted) as.double(tabulate(bin, length(from))) else group_sums(weights, bin, size = length(from))
+    if (is_unweighted) {
+      return(as.double(tabulate(bin, length(from))))
+    }
+    group_sums(weights, bin, size = length(from))
   }
   by_simulation <- vapply(simulated, frequencies, numeric(length(from)))
   data.frame(

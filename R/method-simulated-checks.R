@@ -32,8 +32,8 @@ simulated_counts <- function(fit, design) {
 # all, but at least 20. These are chosen to give a mean and a range without taking long.
 most_simulations <- 200L
 
-# How many times to simulate the counts `y`. It is the most, or as many as make 600,000 counts in all,
-# but at least 20. These are chosen to give a mean and a range without taking long.
+# How many times to simulate the counts `y`. It is the most, or as many as make 600,000 counts in
+# all, but at least 20. These are chosen to give a mean and a range without taking long.
 simulation_count <- function(y) {
   affordable <- 6e5 %/% length(y)
   max(20L, min(most_simulations, affordable))

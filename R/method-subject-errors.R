@@ -1,5 +1,5 @@
-# The derivatives of subjects' predictions in the parameters. A subject's estimated effect depends on
-# the coefficients through all of its rows (Booth & Hobert 1998), so it is found again after each
+# The derivatives of subjects' predictions in the parameters. A subject's estimated effect depends
+# on the coefficients through all of its rows (Booth & Hobert 1998), so it is found again after each
 # move. The terms are those of method-prediction-errors.R.
 
 # prediction_gradient() for subjects.
@@ -12,8 +12,9 @@ subject_gradient <- function(fit, rows, known) {
   if (is.null(directions)) {
     return(gradient_by_parameters(fit, rows, known))
   }
-  gradient <- gradient_by_directions(fit, design, rows, subject, directions)[, of_mean, drop = FALSE]
-  bind_columns(gradient, gradient_by_parameters(fit, rows, setdiff(known, of_mean)))
+  gradient <- gradient_by_directions(fit, design, rows, subject, directions)
+  of_others <- gradient_by_parameters(fit, rows, setdiff(known, of_mean))
+  bind_columns(gradient[, of_mean, drop = FALSE], of_others)
 }
 
 # The one fitted subject on whose counts each of the `rows` depends, or NA if there is none. It is
@@ -35,12 +36,15 @@ moved_subjects <- function(fit, design, rows) {
   if (identical(subject, do.call(pmax, c(linked, na.rm = TRUE)))) subject
 }
 
-# The directions in which the coefficients can move each subject's linear predictor, with the rows in
-# the panel's order. It is NULL past a chosen number, where they are nearly as many as the columns.
+# The directions in which the coefficients can move each subject's linear predictor, with the rows
+# in the panel's order. It is NULL past a chosen number, where they are nearly as many as the
+# columns.
 subject_directions <- function(design) {
   sizes <- sqrt(column_mean_squares(design$x))
   to_unit_size <- diag(ifelse(sizes > 0, 1 / sizes, 0), length(sizes))
-  scaled <- product(design$x, pack(to_unit_size, is_sparse_column(design$x)), rows = design$panel$order)
+  scaled <- product(
+    design$x, pack(to_unit_size, is_sparse_column(design$x)), rows = design$panel$order
+  )
   cpp_subject_directions(scaled, design$panel$edges, most = 32L)
 }
 
@@ -74,7 +78,9 @@ gradient_by_directions <- function(fit, design, rows, subject, directions) {
     slope <- (effect_after(step * direction) - effect_after(-step * direction)) / (2 * step)
     # A subject's rows of x are the sum over the directions of the direction times these.
     loadings <- group_sums(design$x, panel$subject, direction / panel_sizes(panel)[panel$subject])
-    gradient <- add_to_rows(gradient, linked, loadings[subject[linked], , drop = FALSE], slope[linked])
+    gradient <- add_to_rows(
+      gradient, linked, loadings[subject[linked], , drop = FALSE], slope[linked]
+    )
   }
   gradient
 }

@@ -16,9 +16,9 @@
 #'   `weight`s.
 #' * `posterior(fit, past, rows)`: each row's effects (`mean`, `sd`), and the `variance` of z'u; and
 #'   for an effect in the zero part, its `zero_variance` and `covariance` with z'u.
-#' * `posterior_grid(fit, past, rows)`: for a forecast of some `rows` from `mixed_rows()`, vectors of
-#'   each node's `row`, its `value` of z'u and its posterior `weight`. If the zero part has a random
-#'   effect, it also gives that part's mean probability at each node (`chance`).
+#' * `posterior_grid(fit, past, rows)`: for a forecast of some `rows` from `mixed_rows()`, vectors
+#'   of each node's `row`, its `value` of z'u and its posterior `weight`. If the zero part has a
+#'   random effect, it also gives that part's mean probability at each node (`chance`).
 #' * `quantiles(fit, past, rows, probs)`: a matrix of the posterior quantiles of each row's z'u.
 #' @noRd
 normal_effects <- function() {
@@ -54,8 +54,8 @@ normal_grid <- function(nodes, dimension = 1L) {
 }
 
 # The standard deviation of a count's log, which a grid for z'u must resolve. It is about the square
-# root of 1 / mu + 1 / theta. That is least where mu is high, so it is taken two standard `deviation`s
-# above `eta`.
+# root of 1 / mu + 1 / theta. That is least where mu is high, so it is taken two standard
+# `deviation`s above `eta`.
 log_count_width <- function(response, eta, deviation) {
   inverse_theta <- if (response$family$has_fixed_size) response$dispersion else 0
   sqrt(exp(-eta - 2 * deviation) + inverse_theta)

@@ -89,10 +89,10 @@ normal_posterior <- function(fit, past, rows) {
   posterior
 }
 
-# The normal approximation to the posterior of each of the `rows`' z'u. It is a list of the `problem`
-# and, for each row, the `mode`, the standard `deviation`, the mode of any effect on the zero part
-# (`zero_mode`), and whether the exact density can be found instead (`has_density`). That needs some
-# variance, and a cluster with up to three effects.
+# The normal approximation to the posterior of each of the `rows`' z'u. It is a list of the
+# `problem` and, for each row, the `mode`, the standard `deviation`, the mode of any effect on the
+# zero part (`zero_mode`), and whether the exact density can be found instead (`has_density`). That
+# needs some variance, and a cluster with up to three effects.
 row_modes <- function(fit, past, rows) {
   problem <- joint_problem(fit, past, rows)
   asked <- problem$details$asked
@@ -105,7 +105,8 @@ row_modes <- function(fit, past, rows) {
   has_density <- problem$details$dimension[cluster] <= most_grid_effects & deviation > 0
   list(
     problem = problem, mode = modes[columns], deviation = deviation,
-    zero_mode = if (has_zero_effect(problem)) modes[columns + 1L], has_density = has_density %in% TRUE
+    zero_mode = if (has_zero_effect(problem)) modes[columns + 1L],
+    has_density = has_density %in% TRUE
   )
 }
 
@@ -115,8 +116,8 @@ rows_with_density <- function(modes) {
   chosen[order(modes$problem$details$asked[chosen])]
 }
 
-# A grid reaches this many standard deviations of the normal approximation, since the exact posterior
-# can have a longer tail.
+# A grid reaches this many standard deviations of the normal approximation, since the exact
+# posterior can have a longer tail.
 posterior_reach <- 10
 
 # The `quantiles` of normal_effects().
@@ -146,7 +147,9 @@ normal_posterior_grid <- function(fit, past, rows) {
   # The rows that have a density come first.
   exact <- rows_with_density(modes)
   sorted <- c(exact, which(!modes$has_density))
-  standard <- even_knots(numeric(length(sorted)), spacing[sorted], posterior_reach * has_spread[sorted])
+  standard <- even_knots(
+    numeric(length(sorted)), spacing[sorted], posterior_reach * has_spread[sorted]
+  )
   row <- sorted[standard$of]
   value <- modes$mode[row] + modes$deviation[row] * standard$values
   log_weight <- -standard$values^2 / 2

@@ -31,8 +31,8 @@ cox_sum_errors <- function(fit, risk, sums, inference,
   list(gradient = gradient, influence = do.call(cbind, by_stratum))
 }
 
-# The columns of `x` for the parameters that have a variance in an `inference`. `x` may lack the last
-# parameters, whose columns are then zero.
+# The columns of `x` for the parameters that have a variance in an `inference`. `x` may lack the
+# last parameters, whose columns are then zero.
 known_columns <- function(x, inference) {
   lacking <- nrow(inference$covariance) - ncol(x)
   if (lacking > 0L) {
@@ -42,8 +42,8 @@ known_columns <- function(x, inference) {
 }
 
 # A matrix of minus the derivative of each of one stratum's sums (column) in the linear predictor of
-# each of its rows, without the row's weight. A step is d / S0, so that is the row's risk score times
-# the sum of d / S0^2 over the steps at which it is at risk, which is their variance.
+# each of its rows, without the row's weight. A step is d / S0, so that is the row's risk score
+# times the sum of d / S0^2 over the steps at which it is at risk, which is their variance.
 baseline_slopes <- function(part, risk) {
   steps <- part$steps
   details <- risk$problem$details

@@ -29,16 +29,16 @@ fitted_risk <- function(fit, design = fit_design(fit)) {
   c(details, list(problem = problem, design = design, x = x, centres = centres, beta = beta))
 }
 
-# The problem of a fitted_risk() with the covariates `x`, whose coefficients are zero since the offset
-# has them. Its details say which of the `columns` of `x` the kernel's are.
+# The problem of a fitted_risk() with the covariates `x`, whose coefficients are zero since the
+# offset has them. Its details say which of the `columns` of `x` the kernel's are.
 covariate_problem <- function(risk, x = risk$x) {
   columns <- dense_columns_first(x)
   problem <- with_fields(risk$problem, list(x = x[, columns, drop = FALSE]))
   with_details(problem, list(columns = columns))
 }
 
-# A list of the matrices `mean`, `hazard_mean` and `score` of cpp_risk_details(), with a row for each
-# row of a fitted_risk() and a column for each of the covariates `x`.
+# A list of the matrices `mean`, `hazard_mean` and `score` of cpp_risk_details(), with a row for
+# each row of a fitted_risk() and a column for each of the covariates `x`.
 risk_by_row <- function(fit, risk, x = risk$x) {
   problem <- covariate_problem(risk, x)
   details <- cpp_risk_details(problem, by_row = TRUE, fit_threads(fit))
@@ -94,8 +94,9 @@ unmerged_risk <- function(fit) {
   fitted_risk(fit)
 }
 
-# Sums some `values` over the rows of the risk sets that come from each row of the fit's frame. Those
-# that are `weighted` count by their `inflation`, as the Ghosh-Lin model's rows for the dead do.
+# Sums some `values` over the rows of the risk sets that come from each row of the fit's frame.
+# Those that are `weighted` count by their `inflation`, as the Ghosh-Lin model's rows for the dead
+# do.
 frame_row_sums <- function(fit, risk, values, weighted) {
   order <- risk$problem$details$order
   weights <- rep_len(risk$design$inflation[order] %||% 1, length(order))

@@ -20,9 +20,11 @@ cox_curves <- function(fit, design, curves, times, variances = NULL) {
   tables <- vector("list", length(curves$label))
   for (part in stratum_curves(risk, curves)) {
     own_times <- times %||% part$steps$time
-    # A row that never stops is one that the Ghosh-Lin model adds for a dead subject. There is no row
-    # at all if a resampled design lacks the stratum.
-    rows <- take_rows(risk$problem$details[c("start", "stop")], stratum_rows(risk$problem, part$stratum))
+    # A row that never stops is one that the Ghosh-Lin model adds for a dead subject. There is no
+    # row at all if a resampled design lacks the stratum.
+    rows <- take_rows(
+      risk$problem$details[c("start", "stop")], stratum_rows(risk$problem, part$stratum)
+    )
     living <- is.finite(rows$stop)
     # The stratum of a later event is empty at first, but that is not a late entry.
     entry <- if (stratifies_events(fit$spec)) origin else min(rows$start[living], Inf)
@@ -107,9 +109,9 @@ running_moments <- function(fit, risk, part, inference) {
 }
 
 # The result of `variances()` in cox_curves(), from a list like that of sum_moments(). It is
-# v + g' V g + 2 c' g, where v is the baseline's variance at known parameters, V their covariance and
-# c their covariance with the baseline. The gradient g is L x + d, for the cumulative baseline L, its
-# gradient d and the curve's centred covariates x.
+# v + g' V g + 2 c' g, where v is the baseline's variance at known parameters, V their covariance
+# and c their covariance with the baseline. The gradient g is L x + d, for the cumulative baseline
+# L, its gradient d and the curve's centred covariates x.
 curve_variances <- function(part, moments, inference) {
   known <- parameters_with_variance(inference$covariance)
   covariance <- inference$covariance[known, known, drop = FALSE]
@@ -141,8 +143,8 @@ frailty_curves <- function(fit, curves, times, inference, replicates) {
   })
 }
 
-# At most so many of the steps that are `reached`. Half are evenly spaced among them, and half in the
-# standard deviation of the cumulative baseline, which grows fastest where few are left at risk.
+# At most so many of the steps that are `reached`. Half are evenly spaced among them, and half in
+# the standard deviation of the cumulative baseline, which grows fastest where few are left at risk.
 interpolation_steps <- function(part) {
   reached <- part$reached
   if (length(reached) <= most_separate_steps) {
@@ -156,8 +158,8 @@ interpolation_steps <- function(part) {
 }
 
 # The `variances` of some curves at the steps that are `reached`, from those at some `knots` among
-# them. What they add to the sum of the steps' own variances is nearly in proportion to the square of
-# the cumulative baseline, so that proportion is interpolated.
+# them. What they add to the sum of the steps' own variances is nearly in proportion to the square
+# of the cumulative baseline, so that proportion is interpolated.
 interpolated_variances <- function(variances, knots, part) {
   if (length(knots) == length(part$reached)) {
     return(variances)
@@ -172,7 +174,8 @@ interpolated_variances <- function(variances, knots, part) {
   }))
 }
 
-# Tables whose errors are from a bootstrap of the subjects, and are NA with fewer than two `replicates`.
+# Tables whose errors are from a bootstrap of the subjects, and are NA with fewer than two
+# `replicates`.
 bootstrap_curves <- function(fit, curves, times, replicates) {
   design <- fit_design(fit)
   tables <- cox_curves(fit, design, curves, times)

@@ -13,8 +13,8 @@
 #' * `leaving`: the problem's rows by stratum and decreasing `start`, which is the order in which
 #'   they leave the risk set.
 #' * `row_weights`: the weight of each row's subject, times any `inflation`.
-#' * `censoring` and `cohort`: `NULL` but for the Ghosh-Lin model. `with_dead_rows()` describes them,
-#'   and `inflation`.
+#' * `censoring` and `cohort`: `NULL` but for the Ghosh-Lin model. `with_dead_rows()` describes
+#'   them, and `inflation`.
 #' * `frequencies`: whether the weights are whole numbers of subjects.
 #' @noRd
 risk_problem <- function(design, spec) {
@@ -217,9 +217,9 @@ kept_scores <- function(run) {
 #'
 #' @param found A list from `fit_cox()`, with the subjects' scores.
 #' @param units A fit's `subjects`.
-#' @return A list of the `total` information, and of what src/core/events/risk_information.h needs to
-#'   make it `by_unit`. Unit k has the `subjects` from `edges`[k] + 1 to `edges`[k + 1], each of which
-#'   counts by its element of `weights`.
+#' @return A list of the `total` information, and of what src/core/events/risk_information.h needs
+#'   to make it `by_unit`. Unit k has the `subjects` from `edges`[k] + 1 to `edges`[k + 1], each of
+#'   which counts by its element of `weights`.
 #' @noRd
 risk_unit_information <- function(found, units) {
   problem <- found$problem
@@ -233,7 +233,10 @@ risk_unit_information <- function(found, units) {
     problem = problem, subjects = order(unit), edges = c(0L, cumsum(tabulate(unit))),
     weights = rep_len(as.double(weights), length(unit))
   )
-  list(total = found$run$information, by_unit = structure(by_unit, class = "longcount_risk_information"))
+  list(
+    total = found$run$information,
+    by_unit = structure(by_unit, class = "longcount_risk_information")
+  )
 }
 
 # Gives a run the function `scores_at(beta)` of the subjects' scores, and no `subject_information`.

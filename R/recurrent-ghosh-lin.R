@@ -51,9 +51,9 @@ censoring_cohorts <- function(frame) {
 #'
 #' @param design A list from `event_design()`.
 #' @return The design with one more row for each death, from D to infinity, which has the covariates
-#'   of the subject's last row, and one for each later period. Its `inflation` is 1 / G(D-) for such a row, and 1 for any other.
-#'   Its details gain `censoring`: the list from `subject_ends()`, with a `censoring_process()` for
-#'   each of the `cohorts`, and their `censoring_table()`.
+#'   of the subject's last row, and one for each later period. Its `inflation` is 1 / G(D-) for such
+#'   a row, and 1 for any other. Its details gain `censoring`: the list from `subject_ends()`, with
+#'   a `censoring_process()` for each of the `cohorts`, and their `censoring_table()`.
 #' @noRd
 with_dead_rows <- function(design) {
   check_one_origin(

@@ -95,7 +95,9 @@ curve_rows <- function(fit, frame, newdata) {
   x <- event_matrix(fit$terms, frame, fit$contrasts, spec)
   offset <- frame_offset(frame)
   death <- death_rows(fit, frame, newdata)
-  check_complete_rows(newdata, row_totals(x) + offset + if (is.null(death)) 0 else row_totals(death$x))
+  check_complete_rows(
+    newdata, row_totals(x) + offset + if (is.null(death)) 0 else row_totals(death$x)
+  )
 
   events <- if (stratifies_events(spec)) spec$options$events else 1L
   row <- rep(seq_len(nrow(frame)), each = events)

@@ -28,7 +28,10 @@ delta_method_curves <- function(fit, curves, times, inference, values) {
 curve_gradient <- function(fit, curves, times, known, values) {
   curve <- rep(seq_along(curves$label), length(times))
   part_gradient <- function(x, offset, positions) {
-    moved <- function(step) values(fit, replace(curves, offset, list(curves[[offset]] + step)), times)
+    moved <- function(step) {
+      curves[[offset]] <- curves[[offset]] + step
+      values(fit, curves, times)
+    }
     # At this step, rounding and the third derivative each give an error of about 1e-10.
     step <- 1e-5
     slope <- c(moved(step) - moved(-step)) / (2 * step)
@@ -54,8 +57,8 @@ curve_gradient <- function(fit, curves, times, known, values) {
   gradient[, order(c(done, others)), drop = FALSE]
 }
 
-# The positions of the coefficients that cannot move the curve of a subject with a `past`, since their
-# covariates are zero throughout. Most levels of a factor are so.
+# The positions of the coefficients that cannot move the curve of a subject with a `past`, since
+# their covariates are zero throughout. Most levels of a factor are so.
 absent_coefficients <- function(fit, curves) {
   if (is.null(curves$past)) {
     return(integer())
@@ -84,8 +87,8 @@ time_since_origin <- function(fit, curves, times) {
   matrix(elapsed, nrow(curves$x), length(times), byrow = TRUE)
 }
 
-# Makes `average_errors()` for a parametric baseline. `means(fit, curves, times)` gives a matrix with
-# a row for each curve and a column for each time.
+# Makes `average_errors()` for a parametric baseline. `means(fit, curves, times)` gives a matrix
+# with a row for each curve and a column for each time.
 parametric_mean_errors <- function(means) {
   function(fit, curves, weights, times, inference, replicates) {
     known <- parameters_with_variance(inference$covariance)

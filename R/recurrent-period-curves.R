@@ -2,7 +2,8 @@
 # period as the curve with that period's coefficients does. Its `x` has the columns of the model
 # matrix, without any copies.
 
-# The position of the coefficient of each of the curves' so many `columns`, or of its first period's.
+# The position of the coefficient of each of the curves' so many `columns`, or of its first
+# period's.
 first_coefficients <- function(fit, columns) {
   positions <- copy_positions(names(part_coefficients(fit)), fit$spec$options$periods)
   # The columns of a parametric baseline's strata come last, and belong to no term.

@@ -24,7 +24,8 @@
 #'   `varying` or `model = "corgamma"`.
 #' @param replicates For the frailty model's mean function, a whole number of bootstrap samples of
 #'   the subjects from which to take the standard errors; 0 gives none. With `NULL` they are by the
-#'   delta method. Among more than 50 times, they are then found at 50 and interpolated between them.
+#'   delta method. Among more than 50 times, they are then found at 50 and interpolated between
+#'   them.
 #' @param x A survival curve, to plot.
 #' @param ... For rows, the other arguments of [predict.longcount()]. For `plot()`, graphical
 #'   parameters.

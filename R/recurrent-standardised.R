@@ -21,14 +21,16 @@ cox_means <- function(strata, curves, times) {
 }
 
 # `average_errors()` for a step baseline. Within a stratum, a weighted sum is L(t) times the sum of
-# w r, for the cumulative baseline L, weights w and risk scores r. `sum_errors()` gives the errors of
-# L(t), as cox_sum_errors() does.
+# w r, for the cumulative baseline L, weights w and risk scores r. `sum_errors()` gives the errors
+# of L(t), as cox_sum_errors() does.
 cox_mean_errors <- function(fit, curves, weights, times, inference, replicates,
                             sum_errors = cox_sum_errors) {
   risk <- fitted_risk(fit)
   strata <- stratum_curves(risk, curves)
   means <- cox_means(strata, curves, times)
-  sums <- lapply(strata, function(part) c(part, list(reached = steps_reached(times, part$steps$time))))
+  sums <- lapply(
+    strata, function(part) c(part, list(reached = steps_reached(times, part$steps$time)))
+  )
   baseline <- sum_errors(fit, risk, sums, inference)
 
   # These have a row for each stratum. A column of `total_score` is for one weighted sum.

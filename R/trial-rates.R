@@ -34,7 +34,8 @@
 #'   in it was at risk. Dates and difftimes are converted to the data's time.
 #' @param level One number: the confidence level.
 #' @param replicates For `recurrent(model = "frailty")`, a whole number of bootstrap samples from
-#'   which to take the standard errors. With `NULL` they are by the delta method, as in other models.
+#'   which to take the standard errors. With `NULL` they are by the delta method, as in other
+#'   models.
 #' @param id `NULL`, or the column that tells the subjects apart, by name. The default is the fit's
 #'   own `id`. For [nbmixed()], see the details.
 #' @param data `NULL`, or a data frame with the columns of `subgroups`, `within` and `id`, if the

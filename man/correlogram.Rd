@@ -12,7 +12,7 @@ correlogram(
   time = NULL,
   breaks = NULL,
   max_lag = Inf,
-  replicates = 199L,
+  replicates = NULL,
   level = 0.95,
   data = NULL
 )
@@ -33,8 +33,8 @@ if there are at most 25, and otherwise makes 12 bins with about as many pairs ea
 
 \item{max_lag}{One number: the largest lag. Like \code{breaks}, it may be a difftime.}
 
-\item{replicates}{A whole number of simulations for the envelope, or 0 for none. The model is
-refitted to each, as in \code{\link[=bootstrap_fit]{bootstrap_fit()}}. A model that cannot be simulated has no envelope.}
+\item{replicates}{\code{NULL} for the usual envelope, 0 for none, or a whole number of simulations to
+each of which the model is refitted, as in \code{\link[=bootstrap_fit]{bootstrap_fit()}}.}
 
 \item{level}{One number: the envelope's pointwise level.}
 
@@ -56,10 +56,16 @@ subject's rows that lie so far apart. The fitted one is the model's correlation 
 averaged over the same pairs. It is lower than the frailty's, because the counts have Poisson
 noise too.
 }
+\details{
+The envelope shows where the empirical correlations of data from the fitted model lie. By default
+it comes from up to 200 simulations, whose residuals are regressed on the covariates in place of
+a refit. Large tables get fewer, but at least 20, and the limits are then those of a normal
+prediction interval. A model that cannot be simulated has no envelope.
+}
 \examples{
 fit <- corgamma(requests ~ group + factor(interval), analgesia, id = id, time = interval)
 set.seed(1)
-plot(correlogram(fit, replicates = 39))
+plot(correlogram(fit))
 
 shared <- mixpois(requests ~ group + factor(interval), analgesia, id = id)
 correlogram(shared, time = interval, replicates = 0)

@@ -64,7 +64,6 @@ with the models, calls and tables to which each applies.
 \item The copies of a patient would get different imputed counts, so they cannot share a row.
 \item simulate() returns the fitted rows, so it draws each once whatever its weight, and warns of that.
 \item Monte Carlo EM draws once for a subject whatever its weight, so repeats agree only to its Monte Carlo error.
-\item The errors of a frailty model's rates come from bootstrap samples, which are drawn differently from repeats.
 \item Efron's correction for ties counts whole subjects, so with sampling weights it follows survival::coxph() and not repeats.
 \item The formula for power has one gamma frailty and one random intercept.
 \item A pilot arm with no events gives no rate to plan for.

@@ -13,7 +13,7 @@ marginal_rates(
   within = NULL,
   times = NULL,
   level = 0.95,
-  replicates = 200L,
+  replicates = NULL,
   id = NULL,
   data = NULL,
   subgroups = NULL,
@@ -45,7 +45,9 @@ in it was at risk. Dates and difftimes are converted to the data's time.}
 
 \item{level}{One number: the confidence level.}
 
-\item{replicates}{A whole number of bootstrap samples, for \code{recurrent(model = "frailty")}.}
+\item{replicates}{For \code{recurrent(model = "frailty")}, a whole number of bootstrap samples from
+which to take the standard errors. With \code{NULL} they are by the delta method, as in other
+models.}
 
 \item{id}{\code{NULL}, or the column that tells the subjects apart, by name. The default is the fit's
 own \code{id}. For \code{\link[=nbmixed]{nbmixed()}}, see the details.}

@@ -15,7 +15,7 @@
   times = NULL,
   conf.level = 0.95,
   vcov = NULL,
-  replicates = 200L,
+  replicates = NULL,
   history = NULL
 )
 }
@@ -51,8 +51,10 @@ dates. The default is the event times, or 50 of them for a nonparametric baselin
 \item{vcov}{\code{"model"}, \code{"robust"}, a formula such as \code{~site} for robust errors by cluster, or
 \code{NULL} for the fit's default. See \code{\link[=vcov.longcount]{vcov.longcount()}}.}
 
-\item{replicates}{A whole number of bootstrap samples of the subjects, from which the frailty
-model's mean function gets its standard errors; 0 gives none.}
+\item{replicates}{For the frailty model's mean function, a whole number of bootstrap samples of
+the subjects from which to take the standard errors; 0 gives none. With \code{NULL} they are by the
+delta method. Among more than 50 times, they are then found at 50 and interpolated between
+them.}
 
 \item{history}{For the joint model, a table of events of living subjects, laid out as the fitted
 one, in place of \code{newdata}. Each subject's curve then starts at its last time, given its events

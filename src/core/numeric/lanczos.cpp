@@ -16,8 +16,8 @@ void Lanczos::add_vector(Index k, double length) {
   c_basis_.col(k) = c_next_ / length;
 }
 
-double Lanczos::apply(const Matrix& b, const Matrix& c, const Function& f, double tolerance,
-                      Vector& x) {
+Array Lanczos::apply(const Matrix& b, const Matrix& c, const Function& f, double tolerance,
+                     Vector& x) {
   const auto next_length = [&]() {
     c_next_.noalias() = c.selfadjointView<Eigen::Lower>() * next_;
     return std::sqrt(std::max(next_.dot(c_next_), 0.0));
@@ -25,7 +25,7 @@ double Lanczos::apply(const Matrix& b, const Matrix& c, const Function& f, doubl
   next_ = x;
   const double first_length = next_length();
   if (!(first_length > 0.0)) {
-    return 0.0;
+    return Array::Zero(1);
   }
   Vector diagonal(x.size());
   Vector beside(x.size());  // The elements of T next to its diagonal.
@@ -48,7 +48,7 @@ double Lanczos::apply(const Matrix& b, const Matrix& c, const Function& f, doubl
     const double error = beside[k] * std::abs(column[k]);
     if (!(error > tolerance) || k + 1 == x.size()) {
       x.noalias() = first_length * (basis_.leftCols(k + 1) * column);
-      return eigen.eigenvalues()[k];
+      return eigen.eigenvalues();
     }
   }
 }

@@ -15,8 +15,9 @@ class Lanczos {
   using Function = std::function<Array(const Array&)>;
 
   // Overwrites x with f(H) x, to a relative `tolerance`, where f is given eigenvalues. Only the
-  // lower triangles of `b` and `c` are read. Returns the largest eigenvalue that x has a part in.
-  double apply(const Matrix& b, const Matrix& c, const Function& f, double tolerance, Vector& x);
+  // lower triangles of `b` and `c` are read. Returns the outer eigenvalues that x has a part in,
+  // roughly.
+  Array apply(const Matrix& b, const Matrix& c, const Function& f, double tolerance, Vector& x);
 
  private:
   void add_vector(Index k, double length);

@@ -137,17 +137,19 @@ class LeveragePower {
   // Returns whether H has an eigenvalue of one.
   bool by_lanczos(double power, Unit& unit) {
     const auto correction = [&](const Array& leverage) { return factors(leverage, power); };
-    lanczos_.apply(unit.information, inverse_, correction, unit.tolerance(), unit.score);
-    // The trace of H bounds its eigenvalues, if A_i has no negative one.
+    const auto correct = [&](Vector& x) {
+      return lanczos_.apply(unit.information, inverse_, correction, unit.tolerance(), x);
+    };
+    const Array leverages = correct(unit.score);
+    // The trace of H, less its negative eigenvalues, bounds the others.
     const double diagonal = unit.information.diagonal().dot(inverse_.diagonal());
     const double trace = 2.0 * unit.information.cwiseProduct(inverse_).sum() - diagonal;
-    if (trace < kLargestForSeries) {
+    if (trace - leverages.min(0.0).sum() < kLargestForSeries) {
       return false;
     }
-    // The score has no part in such an eigenvalue, but an irregular vector has one in each.
+    // The score has no part in an eigenvalue of one, but an irregular vector has one in each.
     Vector irregular = Array::LinSpaced(unit.size(), 1.0, real(unit.size())).sin();
-    return lanczos_.apply(unit.information, inverse_, correction, unit.tolerance(), irregular) >
-           kFullLeverage;
+    return correct(irregular).maxCoeff() > kFullLeverage;
   }
 
   // A bound on the eigenvalues of H. The series cannot reveal an eigenvalue of one by diverging,
