@@ -2,6 +2,9 @@
 
 #' Settings shared by every fitting function
 #'
+#' A call that has worked for two seconds shows its progress in an interactive session. The option
+#' `cli.progress_show_after` sets those seconds, and `Inf` turns the display off.
+#'
 #' @param ... Must be empty: every setting is given by name.
 #' @param threads A whole number of threads. Results are identical for any number. The default is
 #'   the option `longcount.threads`, or else 2. A forked process (as in `parallel::mclapply()`)

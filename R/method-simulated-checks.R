@@ -28,8 +28,7 @@ simulated_counts <- function(fit, design) {
   replicate(simulation_count(design$y), simulate(fit, design), simplify = FALSE)
 }
 
-# How many times to simulate the counts `y`. It is 200, or as many as make two million counts in
-# all, but at least 20. These are chosen to give a mean and a range without taking long.
+# A 95% range of so many simulations has five of them beyond each limit.
 most_simulations <- 200L
 
 # How many times to simulate the counts `y`. It is the most, or as many as make 600,000 counts in

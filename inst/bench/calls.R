@@ -3,7 +3,8 @@
 #   Rscript inst/bench/calls.R [--only=PATTERN]
 #
 # Each row is timed in a process of its own, with default arguments. A time is the median of up to
-# five runs, and memory is the peak above that in use beforehand. With no pattern it saves the table.
+# five runs, and memory is the peak above that in use beforehand. With no pattern it saves the
+# table.
 source("inst/validation/common.R")
 source("inst/bench/data.R")
 source("inst/bench/memory.R")

@@ -119,6 +119,24 @@ record_data <- function(size) {
   structure(data.frame(id = subjects$id[span %/% 20 + 1], onset, end), subjects = subjects)
 }
 
+# The records of a trial of a year in 1,000 patients, of whom a quarter leave early.
+trial_record_data <- function(size) {
+  subjects <- panel_data(1000 * size, 1)
+  subjects$id <- sprintf("P-%07d", subjects$id)
+  subjects$sex <- ifelse(subjects$x3 > 0, "female", "male")
+  subjects$region <- sprintf("region %d", as.integer(subjects$site) %% 4L)
+  subjects$exit <- pmin(ceiling(runif(nrow(subjects), 0, 4 * 365)), 365)
+  # Each record has one of its subject's 14 spans of 26 days to itself, so none overlap.
+  span <- data.frame(subject = rep(seq_len(nrow(subjects)), each = 14L), start = 26 * 0:13)
+  chance <- pmin(panel_mean(subjects) * rgamma(nrow(subjects), 2, 2) / 35, 1)
+  span$onset <- span$start + sample(8L, nrow(span), replace = TRUE)
+  is_event <- runif(nrow(span)) < chance[span$subject] & span$onset < subjects$exit[span$subject]
+  records <- data.frame(id = subjects$id[span$subject], onset = span$onset)[is_event, ]
+  records$end <- records$onset + sample(3:10, nrow(records), replace = TRUE)
+  columns <- c("id", "arm", "x2", "sex", "region", "exit")
+  structure(records[sample(nrow(records)), ], subjects = subjects[columns])
+}
+
 real_data <- function(folder, name, time) {
   data <- read.csv(file.path(folder, paste0(name, ".csv")))
   data$occasion <- glmmTMB::numFactor(data[[time]])

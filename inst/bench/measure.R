@@ -6,6 +6,7 @@ arguments <- commandArgs(TRUE)
 here <- dirname(sub("--file=", "", grep("^--file=", commandArgs(), value = TRUE)))
 source(file.path(here, "data.R"))
 source(file.path(here, "workloads.R"))
+source(file.path(here, "analyses.R"))
 source(file.path(here, "memory.R"))
 
 chosen <- c(simulated_workloads(), real_workloads(arguments[[5L]]))[[arguments[[1L]]]]
@@ -16,7 +17,7 @@ fit <- if (side == "longcount") chosen$ours else chosen$peers[[side]]
 if (arguments[[1L]] == "nbmixed_nested") {
   invisible(loadNamespace("reformulas"))
 }
-for (name in c(if (side == "mets") "survival", package)) {
+for (name in c(if (package == "mets") "survival", package)) {
   library(name, character.only = TRUE)
 }
 options(longcount.threads = as.integer(arguments[[4L]]))

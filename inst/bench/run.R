@@ -14,6 +14,7 @@ if (file.exists("tools/dependencies.R")) {
 here <- dirname(sub("--file=", "", grep("^--file=", commandArgs(), value = TRUE)))
 source(file.path(here, "data.R"))
 source(file.path(here, "workloads.R"))
+source(file.path(here, "analyses.R"))
 
 arguments <- commandArgs(TRUE)
 option <- function(name) sub("^[^=]*=", "", grep(paste0("^--", name, "="), arguments, value = TRUE))

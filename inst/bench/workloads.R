@@ -37,15 +37,15 @@ glmmtmb <- function(random, family = "poisson", formula = covariates, ...) {
 
 # The gamma frailty and independent estimating equations, beside Poisson regression with errors by
 # subject. With many sites, fixest absorbs them.
-large_panel_workloads <- function(suffix, subjects, sites, target, ten_million) {
+large_panel_workloads <- function(suffix, subjects, sites, targets, ten_million) {
   formula <- if (sites > 12L) y ~ arm * x5 + x2 + x3 + x4 | site else covariates
   peer <- list(fixest = function(data) fixest::fepois(formula, data, cluster = ~id, nthreads = 2L))
   data <- function(size) frailty_data(subjects * size, 10, 1, sites = sites)
   frailty <- function(data) mixpois(covariates, data, "id")
   equations <- function(data) countgee(covariates, data, "id")
   setNames(nm = paste0(c("mixpois", "countgee"), suffix), list(
-    simulated(data, frailty, peer, target, ten_million = ten_million),
-    simulated(data, equations, peer, target, same = TRUE, ten_million = ten_million)
+    simulated(data, frailty, peer, targets[[1L]], ten_million = ten_million),
+    simulated(data, equations, peer, targets[[2L]], same = TRUE, ten_million = ten_million)
   ))
 }
 
@@ -94,14 +94,14 @@ impute_trial <- function(data) {
 }
 
 # dejaVu wants the times of the events, though its result does not depend on them.
-dejavu_trial <- function(data) {
+dejavu_trial <- function(data, imputations = 1000) {
   arms <- data.frame(Id = seq_len(nrow(data)), arm = as.numeric(data$arm == "treated"))
   times <- Map(function(y, years) years * seq_len(y) / (y + 1), data$y, data$years)
   trial <- dejaVu::ImportSim(
     dejaVu::MakeDejaData(arms, "arm", "Id"), times, "dropout", study.time = 1,
     censored.time = data$years
   )
-  imputed <- dejaVu::Impute(dejaVu::Simfit(trial), dejaVu::weighted_j2r(0), 1000)
+  imputed <- dejaVu::Impute(dejaVu::Simfit(trial), dejaVu::weighted_j2r(0), imputations)
   pooled <- summary(dejaVu::Simfit(imputed, family = "negbin"))
   list(estimate = log(pooled$treatment.effect), error = pooled$se)
 }
@@ -119,14 +119,14 @@ count_workloads <- function() {
     one_count = simulated(
       function(size) trial_data(400 * size),
       function(data) nbmixed(covariates, data, exposure = "years"),
-      list(MASS = function(data) MASS::glm.nb(with_terms("offset(log(years))"), data)), 10, TRUE
+      list(MASS = function(data) MASS::glm.nb(with_terms("offset(log(years))"), data)), 5, TRUE
     ),
     corgamma_exact = corgamma_workload("exact", 100),
     corgamma_high_counts = corgamma_workload("exact", rho = 0.999, scale = 1e4),
     corgamma_lasting = simulated(
       function(size) lasting_data(1000 * size),
       function(data) corgamma(with_intercept, data, time = "time"),
-      glmmtmb("(1 | id) + ar1(0 + factor(time) | id)"), 10
+      glmmtmb("(1 | id) + ar1(0 + factor(time) | id)"), 25
     ),
     corgamma_pairwise = corgamma_workload("pairwise"),
     corgamma_twostage = corgamma_workload("twostage"),
@@ -168,17 +168,21 @@ paused_table <- function(records) {
 
 # The recipe in ?survival::rhDNase, which needs records that do not overlap.
 # nolint start: object_usage_linter.
-tmerge_table <- function(records) {
+paused_by_tmerge <- function(records) {
   subjects <- attr(records, "subjects")
   table <- survival::tmerge(subjects, subjects, id = id, tstop = exit)
   table <- survival::tmerge(
     table, records, id = id, infect = event(onset), paused = cumtdc(onset),
     resumed = cumtdc(end + 6)
   )
-  table <- table[table$paused == table$resumed, ]
-  table_totals(table$infect, table$tstop - table$tstart)
+  table[table$paused == table$resumed, ]
 }
 # nolint end
+
+tmerge_table <- function(records) {
+  table <- paused_by_tmerge(records)
+  table_totals(table$infect, table$tstop - table$tstart)
+}
 
 # What two tables must agree in, as estimates whose errors are one.
 table_totals <- function(events, time) {
@@ -234,8 +238,10 @@ conditional_workload <- function() {
 simulated_workloads <- function() {
   c(
     list(mixpois_conditional = conditional_workload()),
-    large_panel_workloads("", 1e5, 12L, 3, 10),
-    large_panel_workloads("_centres", 2e4, 300L, 0.5, NA), count_workloads(), event_workloads()
+    large_panel_workloads("", 1e5, 12L, c(3, 3), 10),
+    large_panel_workloads("_centres", 2e4, 300L, c(0.5, 1.2), NA), count_workloads(),
+    event_workloads(),
+    analysis_workloads()
   )
 }
 

@@ -203,3 +203,22 @@ test_that("what does not exist is an error that names what does", {
 test_that("the model-based covariance of a composite fit comes with a warning", {
   expect_warning(vcov(pairs, "model"), "understates")
 })
+
+test_that("with a level for each of many visits, the information is that of plain differences", {
+  # The first frailty is forgotten within the series, and the second is not.
+  for (rho in c(0.4, 0.99)) {
+    data <- frailty_panel(12, 60, rho = rho)
+    data$w <- 1 + data$id %% 3
+    fit_on <- function(threads) {
+      control <- longcount_control(threads = threads, check = FALSE)
+      corgamma(y ~ x + factor(time), data, id, time, weights = w, control = control)
+    }
+    fit <- fit_on(1L)
+    problem <- correlated_problem(fit_design(fit), fit$control)
+    run <- fit_correlated_frailty(problem, fit_design(fit)$panel, fit$spec, fit$control)
+    gradient <- function(at) evaluate_kernel(cpp_exact_frailty, problem, at, fit$control)$gradient
+    scale <- tcrossprod(sqrt(diag(run$information)))
+    expect_near((run$information + differences(gradient, run$parameters, 1e-6)) / scale, 0, 2e-5)
+    expect_identical(vcov(fit_on(2L)), vcov(fit))
+  }
+})

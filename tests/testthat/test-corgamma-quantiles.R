@@ -12,7 +12,7 @@ test_that("a constant frailty has the gamma posterior's quantiles", {
   expected_events <- c(table(data$id)[1:6], 0) * exp(coef(shared))
   exact <- log(sapply(c(0.025, 0.975), qgamma, 1 / 4 + events, 1 / 4 + expected_events))
   expect_near(subject_limits(shared, new), exact, 1e-8)
-  expect_near(subject_limits(corgamma(y ~ 1, data, id, time, xi = 4, rho = 1), new), exact, 0.01)
+  expect_near(subject_limits(corgamma(y ~ 1, data, id, time, xi = 4, rho = 1), new), exact, 2e-3)
 })
 
 test_that("a serially correlated frailty's quantiles are those of a large weighted sample", {
@@ -57,4 +57,34 @@ test_that("an extremely skewed frailty has the gamma distribution's upper limit"
   upper <- subject_limits(fit, data.frame(id = 2, time = 2))[, 2]
   exact <- qgamma(0.975, 1 / 100, 1 / 100 + 3 * exp(coef(fit)))
   expect_near(upper, log(exact), 0.05)
+})
+
+test_that("the mixture's variance is that from the mean with one more event, for any counts", {
+  for (mean in c(0.3, 5, 3000)) {
+    data <- frailty_panel(3, 6, mean = mean, rho = 0.9)
+    fit <- corgamma(y ~ 1, data, id, time, xi = 0.6, rho = 0.9)
+    series <- fitted_series(fit)
+    found <- smooth_series(fit, series, with_sd = TRUE)
+    with_one_more <- vapply(seq_along(series$y), function(row) {
+      series$y[[row]] <- series$y[[row]] + 1
+      smooth_series(fit, series, with_sd = FALSE)$mean[[row]]
+    }, 0)
+    expect_equal(found$sd^2, found$mean * (with_one_more - found$mean), tolerance = 1e-7)
+  }
+})
+
+test_that("with a random intercept, the mixtures and the slopes give the same quantiles", {
+  data <- lasting_panel(20, 4, mean = 2)
+  # The second needs more nodes than the first, and the third has no frailty to speak of.
+  for (xi in c(0.5, 0.01, 1e-5)) {
+    fit <- corgamma(y ~ x + (1 | id), data, time = time, xi = xi, rho = 0.5)
+    rows <- engine(fit)$prediction$rows(fit, NULL, "response", "subject")
+    moments <- corgamma_effect(fit, rows, "subject", variance = TRUE)
+    series <- fitted_series(fit)
+    deviation <- sqrt(log1p(moments$variance))
+    targets <- c(series, list(deviation = deviation, centre = moments$value - deviation^2 / 2))
+    by_slopes <- slope_quantiles(fit, series, take_rows(targets, 1:8), c(0.025, 0.975))
+    # The slopes blur the density by a thousandth of its variance.
+    expect_near((subject_limits(fit, NULL)[1:8, ] - by_slopes) / deviation[1:8], 0, 2e-3)
+  }
 })

@@ -185,3 +185,48 @@ test_that("the warning of full leverage names the coefficient", {
   fit <- countgee(count ~ treatment + alone, transform(seizures, alone = id == 7), id)
   expect_warning(vcov(fit, correction = "md"), "(`aloneTRUE`) rests on subject 7", fixed = TRUE)
 })
+
+test_that("a partial likelihood's leverages are those from differences of its scores", {
+  data <- event_panel(60)
+  data[c("start", "stop")] <- ceiling(data[c("start", "stop")] / 2)
+  data <- transform(data[data$start < data$stop, ], area = id %/% 3)
+  formula <- Surv(start, stop, event) ~ arm + x + strata(site)
+  fits <- list(
+    recurrent(formula, data, id, weights = w, cluster = area),
+    recurrent(formula, data, id, sampling_weights = weeks),
+    recurrent(formula, data, id, model = "pwp_total", max_events = 2, ties = "breslow")
+  )
+  for (fit in fits) {
+    derivatives <- fitted_derivatives(fit)
+    scores <- unit_totals(derivatives$scores, fit$subjects)
+    direct <- derivatives$unit_information(fit$subjects)
+    differenced <- stored_information(derivatives, fit$subjects, 1L)
+    expect_equal(
+      power_correction(scores, direct, -1 / 2, 1L),
+      power_correction(scores, differenced, -1 / 2, 1L),
+      tolerance = 1e-7
+    )
+  }
+})
+
+test_that("the leverages come from differences if the risks differ too much for running sums", {
+  # The late rows have far the higher risks, and are never at risk with the early ones. So their
+  # offset changes nothing, unless one subject's row of low risk joins the two.
+  data <- event_panel(60)
+  data <- data[data$start >= 20 | data$stop <= 20, ]
+  bridge <- transform(data[1, ], id = 99, start = 0, stop = 40, event = 0)
+  fit_with <- function(size) {
+    data <- rbind(transform(data, shift = size * (start >= 20)), transform(bridge, shift = 0))
+    recurrent(Surv(start, stop, event) ~ x + offset(shift), data, id)
+  }
+  huge <- fit_with(40)
+  derivatives <- fitted_derivatives(huge)
+  direct <- derivatives$unit_information(huge$subjects)
+  expect_null(power_correction(derivatives$scores, direct, -1, 1L))
+  expect_equal(
+    vcov(huge, correction = "md"), vcov(fit_with(11), correction = "md"), tolerance = 1e-4
+  )
+
+  frailty <- function(fit) vcov(update(fit, data = fit$data, model = "frailty"), full = TRUE)
+  expect_equal(frailty(huge), frailty(fit_with(11)), tolerance = 1e-4)
+})

@@ -214,7 +214,8 @@ event_models <- list(
     drifting = 0.8, coarse = TRUE
   )
 )
-# A step baseline's cost grows with its event times, and `events_serial_steps` tries the laws with many.
+# A step baseline's cost grows with its event times, and `events_serial_steps` tries the laws with
+# many.
 event_models$events_serial_steps_varying$rounds_times <- TRUE
 event_models$events_serial_intercept$call$formula[[3L]] <- quote(COVARIATES + (1 | id))
 
