@@ -10,7 +10,7 @@ dropout_assumptions <- function(fit, design) {
     design$panel <- new_panel(design$panel$subject, time)
   }
   has_order <- !is.null(time) && !(is.character(time) && has_words(time))
-  if (!has_order || !is.null(design$inflation) || !any(stays_after(design$panel) %in% 0)) {
+  if (!has_order || !is.null(design$relative_weights) || !any(stays_after(design$panel) %in% 0)) {
     return(list())
   }
   remedy <- function() {

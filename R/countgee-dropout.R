@@ -57,7 +57,7 @@ with_staying_rows <- function(design, frame) {
   values <- list(
     staying_x = as.matrix(predictor$x), staying_offset = predictor$offset,
     stays = stays_after(panel),
-    inflation = frame[["(dropout weights)"]]
+    relative_weights = frame[["(dropout weights)"]]
   )
   with_row_values(design, Filter(Negate(is.null), values))
 }

@@ -22,16 +22,19 @@ gee_subject_terms <- c(none = 0L, scores = 1L, information = 2L)
 gee_tolerance <- 1e-7
 
 # The kernel's problem. Its details have the weighted number of `rows`, and the weighted number of
-# the `pairs` of rows from which the correlation is estimated. They also have any `inflation` of the
-# rows' weights, and any model of `staying` from which that comes.
+# the `pairs` of rows from which the correlation is estimated. They also have any `relative_weights`
+# of the rows, and any model of `staying` from which that comes.
 gee_problem <- function(design, spec, control) {
   staying <- if (!is.null(design$stays)) fit_staying(design)
-  inflation <- staying$weight %||% design$inflation
+  relative_weights <- staying$weight %||% design$relative_weights
   problem <- panel_problem(design, control)
   correlation <- spec$options$correlation
   sizes <- panel_sizes(design$panel)
-  inflated_sizes <- if (is.null(inflation)) sizes else sum_by_subject(inflation, design$panel)
-  n_rows <- sum(design$weights * inflated_sizes)
+  weighted_sizes <- sizes
+  if (!is.null(relative_weights)) {
+    weighted_sizes <- sum_by_subject(relative_weights, design$panel)
+  }
+  n_rows <- sum(design$weights * weighted_sizes)
   details <- if (correlation == "ar1") {
     autoregression_details(design)
   } else if (!is.null(spec$options$times)) {
@@ -45,7 +48,7 @@ gee_problem <- function(design, spec, control) {
   if (n_rows <= ncol(problem$x)) {
     abort("data", "There are no more rows than coefficients, so the scale cannot be estimated.")
   }
-  weighting <- list(inflation = inflation[design$panel$order], staying = staying)
+  weighting <- list(relative_weights = relative_weights[design$panel$order], staying = staying)
   with_details(problem, c(details, list(rows = n_rows), weighting))
 }
 

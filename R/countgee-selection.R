@@ -77,7 +77,7 @@ information_criteria <- function(fit) {
   design <- fit_design(fit)
   y <- design$y
   mu <- fitted_means(fit, design)
-  weights <- row_weights(fit) * (design$inflation %||% 1)
+  weights <- row_weights(fit) * (design$relative_weights %||% 1)
   dispersion <- fit$working$dispersion
   scale <- fit$working$scale
 

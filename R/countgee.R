@@ -275,6 +275,7 @@ countgee_nesting <- function(fit, design) {
   options <- fit$spec$options
   list(
     model = "GEE", family = options$family, correlation = options$correlation,
-    subjects = subject_pattern(design), "weights of the rows" = signif(design$inflation %||% 1, 8L)
+    subjects = subject_pattern(design),
+    "weights of the rows" = signif(design$relative_weights %||% 1, 8L)
   )
 }

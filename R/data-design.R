@@ -81,7 +81,10 @@ count_design <- function(frame, terms = attr(frame, "terms"), contrasts = NULL, 
   design <- new_design(
     x, frame_offset(frame), y, panel, units$weights, units$sampling, units$cluster, parts, time
   )
-  if (is.null(units$inflation)) design else with_row_values(design, units["inflation"])
+  if (is.null(units$relative_weights)) {
+    return(design)
+  }
+  with_row_values(design, units["relative_weights"])
 }
 
 # Stops unless the design has at least two subjects.

@@ -8,8 +8,8 @@
 # - `cluster` is NULL, or the subjects' clusters, numbered from 1.
 #
 # Estimating equations that take the rows as independent allow sampling weights to change within a
-# subject. A frame for those has the attribute `row_sampling`, and its design has each row's
-# `inflation`: its weight over its subject's.
+# subject. A frame for those has the attribute `row_sampling`, and its design has the
+# `relative_weights`: each row's weight over its subject's.
 
 # The frame's two columns of weights, with what a message says that each one means.
 weight_meanings <- c(
@@ -96,14 +96,14 @@ entry_weights <- function(frame, panel) {
   weights[first_rows(new_panel(panel$subject, as.double(time)))]
 }
 
-# The `weights`, `sampling` and `cluster` of a frame's subjects, and any `inflation` of its rows.
+# The `weights`, `sampling` and `cluster` of a frame's subjects, and any `relative_weights`.
 subject_units <- function(frame, panel) {
   weights <- subject_values(frame, panel, "(weights)") %||% rep(1, length(panel$ids))
   by_row <- frame[["(sampling_weights)"]]
-  inflation <- NULL
+  relative_weights <- NULL
   if (!is.null(by_row) && may_vary(frame, "(sampling_weights)") && varies_within(by_row, panel)) {
     sampling <- entry_weights(frame, panel)
-    inflation <- as.double(by_row) / sampling[panel$subject]
+    relative_weights <- as.double(by_row) / sampling[panel$subject]
   } else {
     sampling <- subject_values(frame, panel, "(sampling_weights)")
   }
@@ -115,7 +115,9 @@ subject_units <- function(frame, panel) {
     label <- column_label(frame, "(cluster)")
     subject_clusters(frame[["(cluster)"]], panel$subject, panel$ids, label)
   }
-  list(weights = weights, sampling = sampling, cluster = cluster, inflation = inflation)
+  list(
+    weights = weights, sampling = sampling, cluster = cluster, relative_weights = relative_weights
+  )
 }
 
 #' Number the subjects' clusters

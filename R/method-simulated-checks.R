@@ -75,8 +75,8 @@ variance_row <- function(fit, design, simulated) {
 zeros_test <- function(fit, design, simulated) {
   draws <- length(simulated)
   weights <- design$weights
-  inflation <- design$inflation %||% 1
-  zeros_by_subject <- function(y) sum_by_subject((y == 0) * inflation, design$panel)
+  relative_weights <- design$relative_weights %||% 1
+  zeros_by_subject <- function(y) sum_by_subject((y == 0) * relative_weights, design$panel)
   simulated_zeros <- vapply(simulated, zeros_by_subject, numeric(length(weights)))
   simulated_zeros <- matrix(simulated_zeros, ncol = draws)
 

@@ -154,9 +154,9 @@ baseline_martingales <- function(risk, stratum, steps) {
   stop <- problem$details$stop[used]
   rows <- grid_rows(problem$details$start[used], stop, grid, subject)
   # The subject's weight is taken out of the row's, since unit_moments() applies it.
-  inflation <- problem$details$row_weights[used] / problem$weights[subject]
-  event <- problem$y[used] * inflation
-  score <- exp(problem$offset[used]) * inflation
+  relative_weights <- problem$details$row_weights[used] / problem$weights[subject]
+  event <- problem$y[used] * relative_weights
+  score <- exp(problem$offset[used]) * relative_weights
   if (is.null(censoring)) {
     integral <- martingale_integral(event, score, integrand, hazard)
     return(list(rows = rows, integrals = list(integral), at = at))

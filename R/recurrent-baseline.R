@@ -95,11 +95,11 @@ unmerged_risk <- function(fit) {
 }
 
 # Sums some `values` over the rows of the risk sets that come from each row of the fit's frame.
-# Those that are `weighted` count by their `inflation`, as the Ghosh-Lin model's rows for the dead
-# do.
+# Those that are `weighted` count by their `relative_weights`, as the Ghosh-Lin model's rows for the
+# dead do.
 frame_row_sums <- function(fit, risk, values, weighted) {
   order <- risk$problem$details$order
-  weights <- rep_len(risk$design$inflation[order] %||% 1, length(order))
+  weights <- rep_len(risk$design$relative_weights[order] %||% 1, length(order))
   weights[!weighted] <- 1
   group_sums(values, risk$design$source[order], weights, size = nrow(fit$model))
 }

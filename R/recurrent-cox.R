@@ -12,9 +12,9 @@
 #' * `strata`: the number of rows before each stratum, and then the number of all the rows.
 #' * `leaving`: the problem's rows by stratum and decreasing `start`, which is the order in which
 #'   they leave the risk set.
-#' * `row_weights`: the weight of each row's subject, times any `inflation`.
+#' * `row_weights`: the weight of each row's subject, times any `relative_weights`.
 #' * `censoring` and `cohort`: `NULL` but for the Ghosh-Lin model. `with_dead_rows()` describes
-#'   them, and `inflation`.
+#'   them, and `relative_weights`.
 #' * `frequencies`: whether the weights are whole numbers of subjects.
 #' @noRd
 risk_problem <- function(design, spec) {
@@ -31,8 +31,8 @@ risk_problem <- function(design, spec) {
   start <- in_order(design$start, sorted)
   subject <- design$panel$subject[sorted]
   row_weights <- if (all(design$weights == 1)) rep(1, length(sorted)) else design$weights[subject]
-  if (!is.null(design$inflation)) {
-    row_weights <- row_weights * design$inflation[sorted]
+  if (!is.null(design$relative_weights)) {
+    row_weights <- row_weights * design$relative_weights[sorted]
   }
   stratum_changes <- if (stratified) which(diff(stratum) != 0)
   details <- list(

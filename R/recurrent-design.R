@@ -43,7 +43,7 @@ event_design <- function(frame, terms, contrasts, spec) {
   periods <- spec$options$periods
   x <- period_columns(x, period_of(rows$stop, periods), periods)
   x <- model_columns(x, rows$number, rows$stop, spec)
-  rows$inflation <- units$inflation[rows$source]
+  rows$relative_weights <- units$relative_weights[rows$source]
   parts <- lapply(part_frames(frame), function(variables) {
     part <- part_design(variables, contrasts)
     x <- keep_matrix_attributes(part$x[rows$source, , drop = FALSE], part$x)

@@ -51,9 +51,10 @@ censoring_cohorts <- function(frame) {
 #'
 #' @param design A list from `event_design()`.
 #' @return The design with one more row for each death, from D to infinity, which has the covariates
-#'   of the subject's last row, and one for each later period. Its `inflation` is 1 / G(D-) for such
-#'   a row, and 1 for any other. Its details gain `censoring`: the list from `subject_ends()`, with
-#'   a `censoring_process()` for each of the `cohorts`, and their `censoring_table()`.
+#'   of the subject's last row, and one for each later period. Its relative weight is 1 / G(D-)
+#'   for such a row, and 1 for any other. Its details gain `censoring`: the list from
+#'   `subject_ends()`, with a `censoring_process()` for each of the `cohorts`, and their
+#'   `censoring_table()`.
 #' @noRd
 with_dead_rows <- function(design) {
   check_one_origin(
@@ -80,12 +81,12 @@ with_dead_rows <- function(design) {
   design$x <- moved_to_period(design$x, period_of(design$stop, periods) + periods_later, periods)
   # The panel's `order` and `edges` would be wrong for the added rows, so they are dropped.
   design$panel <- list(subject = design$panel$subject[rows], ids = design$panel$ids)
-  inflation <- rep(1, length(rows))
+  relative_weights <- rep(1, length(rows))
   for (deaths in split(which(dead), design$cohort[dead])) {
     cohort <- cohorts[[design$cohort[[deaths[[1L]]]]]]
-    inflation[deaths] <- 1 / uncensored_chance(cohort, design$stop[deaths])
+    relative_weights[deaths] <- 1 / uncensored_chance(cohort, design$stop[deaths])
   }
-  design <- with_row_values(design, list(inflation = inflation))
+  design <- with_row_values(design, list(relative_weights = relative_weights))
   design$start[dead] <- design$stop[dead]
   design$stop[dead] <- Inf
   design$y[dead] <- 0

@@ -50,9 +50,9 @@ mean_table <- function(frame, group, times = NULL, level = 0.95) {
   panel <- new_panel(frame[["(id)"]])
   rows <- event_process_rows(frame, panel)
   units <- subject_units(frame, panel)
-  if (!is.null(units$inflation)) {
+  if (!is.null(units$relative_weights)) {
     counted <- c("event", "exposed")
-    rows[counted] <- lapply(rows[counted], `*`, units$inflation[rows$source])
+    rows[counted] <- lapply(rows[counted], `*`, units$relative_weights[rows$source])
   }
   outcome_times <- rows$stop[rows$event + rows$dead > 0]
   grid <- sort(unique(c(outcome_times, max(rows$stop))))

@@ -108,7 +108,7 @@ fitted_group_means <- function(fit, group, table) {
     design <- event_model(fit$spec)$frailty$known_rows(fit, design)
   }
   generator <- event_generator(fit, design)
-  at_risk <- (design$at_risk %||% 1) * (design$inflation %||% 1)
+  at_risk <- (design$at_risk %||% 1) * (design$relative_weights %||% 1)
   weight <- design$weights[design$panel$subject] * at_risk
   score <- generator$score
   by_group <- lapply(split(table, table$group), function(part) {

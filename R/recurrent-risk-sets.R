@@ -25,7 +25,7 @@ risk_sets <- function(fit) {
   # With periods, with_dead_rows() repeats the row of one who died. The table has it once.
   dead <- rows[design$stop[rows] == Inf]
   rows <- setdiff(rows, dead[duplicated(design$source[dead])])
-  weight <- design$weights[design$panel$subject] * (design$inflation %||% 1)
+  weight <- design$weights[design$panel$subject] * (design$relative_weights %||% 1)
   extra <- list(
     event_number = design$number,
     strata = fit$model[["(strata)"]][design$source],

@@ -16,8 +16,8 @@ lc::EstimatingEquations as_equations(const Rcpp::List& problem, const lc::Panel&
   const double alpha = working["alpha"];
   const lc::MatrixView matrix = lc::view_matrix(lc::element(working, "matrix"));
   const double dispersion = working["dispersion"];
-  const lc::ArrayView inflation = lc::view_array(lc::detail(problem, "inflation"));
-  return {panel, {structure, alpha, matrix}, dispersion, inflation, workers};
+  const lc::ArrayView relative_weights = lc::view_array(lc::detail(problem, "relative_weights"));
+  return {panel, {structure, alpha, matrix}, dispersion, relative_weights, workers};
 }
 
 }  // namespace

@@ -7,7 +7,7 @@ namespace {
 // A chosen size, small enough for a block's arrays to stay in the cache.
 constexpr Index kBlockRows = 1024;
 
-// The slopes and the residuals are multiplied by the square root of any inflation.
+// The slopes and the residuals are multiplied by the square root of any relative weights.
 struct Standardised {
   Array mean_over_sd;
   Array slope;     // The derivative of the standardised mean in the linear predictor.
@@ -25,8 +25,8 @@ Standardised standardise(const EstimatingEquations& model, const Block& block,
   Array scale = (mu * (1.0 + model.dispersion * mu)).rsqrt();
   Standardised rows;
   rows.mean_over_sd = mu * scale;
-  if (model.inflation.size() > 0) {
-    scale *= model.inflation.segment(block.first_row, block.rows).sqrt();
+  if (model.relative_weights.size() > 0) {
+    scale *= model.relative_weights.segment(block.first_row, block.rows).sqrt();
   }
   rows.slope = mu * scale;
   rows.residual = (panel.y.segment(block.first_row, block.rows) - mu) * scale;

@@ -24,7 +24,7 @@ struct EstimatingEquations {
   WorkingCorrelation correlation;
   double dispersion;
   // Empty, or what multiplies each row's weight. That needs working independence.
-  ArrayView inflation;
+  ArrayView relative_weights;
   const Workers& workers;
 
   // What stands in the evaluation's `scores`: nothing, each subject's score, or each subject's
