@@ -57,12 +57,6 @@ joint_row_events <- function(fit, design) {
   joint_row_rates(fit, design) * frailty
 }
 
-# The sums of joint_row_events() for each row of the fit's frame.
-joint_expected <- function(fit) {
-  design <- fit_design(fit)
-  group_sums(joint_row_events(fit, design), design$source, size = nrow(fit$model))
-}
-
 # The nodes and weights of five-point Gauss-Legendre quadrature, moved from (-1, 1) to (0, 1).
 legendre_rule <- local({
   positive_nodes <- sqrt(5 + c(2, -2) * sqrt(10 / 7)) / 3

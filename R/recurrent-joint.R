@@ -5,7 +5,7 @@
 model_engine.longcount_joint <- function(spec) { # nolint: object_name_linter.
   baseline <- new_baseline(
     estimate = estimate_joint, intercept = TRUE, detail = describe_baseline, risk_rows = NULL,
-    expected = joint_expected, row_scores = joint_row_scores,
+    expected = source_expected(joint_row_events), row_scores = source_scores(joint_row_events),
     curves = parametric_curves(joint_means),
     generator = process_generator, fitted_curve = joint_group_means
   )
@@ -29,12 +29,6 @@ joint_assumptions <- function(fit, design, derivatives) {
     intercept_scores(derivatives), design, "The frailties are gamma",
     "the frailties have a heavier tail than the gamma's", nothing
   ))
-}
-
-# Each row's contribution to the score for the coefficients of the events.
-joint_row_scores <- function(fit) {
-  design <- fit_design(fit)
-  source_scores(fit, design, joint_row_events(fit, design))
 }
 
 # Adds the options that depend on the data to the spec. recurrent_spec() describes them.

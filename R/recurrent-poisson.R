@@ -9,7 +9,8 @@ model_engine.longcount_poisson <- function(spec) { # nolint: object_name_linter.
   }
   baseline <- new_baseline(
     estimate = estimate_poisson_process, intercept = TRUE, detail = describe_baseline,
-    risk_rows = NULL, expected = process_expected_rows, row_scores = process_row_scores,
+    risk_rows = NULL, expected = source_expected(process_expected),
+    row_scores = source_scores(process_expected),
     curves = curves, generator = process_generator, fitted_curve = fitted_group_means
   )
   steps <- event_steps(
@@ -101,22 +102,21 @@ weibull_totals <- function(eta, rows, shape) {
   exp(eta + shape * log(rows$stop)) - exp(eta + shape * log(rows$start))
 }
 
-# The expected number of events in each row of the fit's frame.
-process_expected_rows <- function(fit) {
-  design <- fit_design(fit)
-  group_sums(process_expected(fit, design), design$source, size = nrow(fit$model))
+# These two give the `expected` and the `row_scores` of new_baseline(), as sums over the design's
+# rows that come from each row of the frame. `expected(fit, design)` gives those rows' events.
+source_expected <- function(expected) {
+  function(fit) {
+    design <- fit_design(fit)
+    group_sums(expected(fit, design), design$source, size = nrow(fit$model))
+  }
 }
 
-# A matrix of the contribution to the score of each row of the fit's frame.
-process_row_scores <- function(fit) {
-  design <- fit_design(fit)
-  source_scores(fit, design, process_expected(fit, design))
-}
-
-# The sum of x (y - expected) over the design's rows that come from each row of the frame.
-source_scores <- function(fit, design, expected) {
-  scores <- as.matrix(design$x) * (design$y - expected)
-  group_sums(scores, design$source, size = nrow(fit$model))
+source_scores <- function(expected) {
+  function(fit) {
+    design <- fit_design(fit)
+    scores <- as.matrix(design$x) * (design$y - expected(fit, design))
+    group_sums(scores, design$source, size = nrow(fit$model))
+  }
 }
 
 # The `tables` of new_event_curves() for a Poisson process.

@@ -8,18 +8,6 @@ serial_expected <- function(fit, design, jumps = serial_jumps(fit)) {
   unsort(pmax(expected, 0), problem$details$panel)
 }
 
-# The same for each row of the fit's frame.
-serial_expected_rows <- function(fit) {
-  design <- fit_design(fit)
-  group_sums(serial_expected(fit, design), design$source, size = nrow(fit$model))
-}
-
-# A matrix of the contribution to the score of each row of the fit's frame.
-serial_row_scores <- function(fit) {
-  design <- fit_design(fit)
-  source_scores(fit, design, serial_expected(fit, design))
-}
-
 # The population's mean number of events in each row of a design.
 serial_means <- function(fit, design, jumps = serial_jumps(fit)) {
   eta <- fitted_predictor(fit, design) + intercept_variance(fit) / 2

@@ -13,8 +13,8 @@ model_engine.longcount_serial <- function(spec) { # nolint: object_name_linter.
   }
   baseline <- new_baseline(
     estimate = estimate_serial, intercept = !has_steps, detail = describe_baseline,
-    risk_rows = if (has_steps) identity, expected = serial_expected_rows,
-    row_scores = if (has_steps) cox_row_scores else serial_row_scores,
+    risk_rows = if (has_steps) identity, expected = source_expected(serial_expected),
+    row_scores = if (has_steps) cox_row_scores else source_scores(serial_expected),
     curves = curves,
     generator = serial_generator, fitted_curve = fitted_group_means
   )
