@@ -169,6 +169,26 @@ repeat_subjects <- function(design, times) {
   ))
 }
 
+# Replaces the slices of some `rows` by one row each, with the same log mean and the same gradient
+# of it at these `coefficients`. That gradient is the mean of the slices' x, weighted by their
+# means. So it becomes the row's x, and the offset makes up the rest of the log mean.
+collapse_slices <- function(rows, coefficients) {
+  slices <- rows$slices
+  sliced <- sort(unique(slices$row))
+  group <- match(slices$row, sliced)
+  log_terms <- linear_predictor(slices, coefficients)
+  log_mean <- log_sum_by(log_terms, group)
+  weights <- exp(log_terms - log_mean[group])
+
+  rows$slices <- NULL
+  rows$x <- as.matrix(rows$x)
+  rows$x[sliced, ] <- as.matrix(group_sums(slices$x, group, weights))
+  rows$offset[sliced] <- 0
+  without_offset <- linear_predictor(rows, coefficients)[sliced]
+  rows$offset[sliced] <- log_mean - without_offset
+  rows
+}
+
 # The slices of the chosen `rows`, which may repeat. Each slice's `row` is renumbered to match.
 slices_of_rows <- function(slices, rows) {
   slices_by_row <- split(seq_along(slices$row), slices$row)
