@@ -6,6 +6,9 @@
 subject_gradient <- function(fit, rows, known) {
   rows$for_slopes <- TRUE
   design <- fit_design(fit)
+  if (!is.null(design$slices)) {
+    design <- collapse_slices(design, fit$coefficients)
+  }
   of_mean <- known[known <= ncol(rows$x)]
   subject <- if (length(of_mean) > 1L) moved_subjects(fit, design, rows)
   directions <- if (!is.null(subject)) subject_directions(design)
@@ -21,7 +24,7 @@ subject_gradient <- function(fit, rows, known) {
 # NULL if a row depends on two, if one subject has all the rows, or if the design's rows are not the
 # frame's.
 moved_subjects <- function(fit, design, rows) {
-  has_frame_rows <- !is.null(engine(fit)$counts) && is.null(design$slices)
+  has_frame_rows <- !is.null(engine(fit)$counts)
   if (!has_frame_rows || is.null(engine(fit)$subjects) || length(fit$subjects$ids) == 1L) {
     return(NULL)
   }

@@ -17,3 +17,19 @@ test_that("moving each subject in its own directions gives the derivatives in th
     }
   }
 })
+
+test_that("those directions serve an integrated rate too", {
+  data <- transform(visit_panel(), centre = factor(id %% 5), size = 1 + id %% 3)
+  formula <- y ~ arm * log(week) + centre + offset(log(size))
+  fit <- suppressWarnings(mixpois(formula, data, id, visit = week, rate = "integrated"))
+  known <- parameters_with_variance(vcov(fit, full = TRUE))
+  for (type in c("response", "rate")) {
+    for (newdata in list(NULL, data[data$id <= 2, ])) {
+      rows <- engine(fit)$prediction$rows(fit, newdata, type, "subject")
+      expect_near(
+        as.matrix(subject_gradient(fit, rows, known)),
+        as.matrix(gradient_by_parameters(fit, rows, known)), 1e-5
+      )
+    }
+  }
+})
