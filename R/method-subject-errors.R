@@ -70,7 +70,7 @@ gradient_by_directions <- function(fit, design, rows, subject, directions) {
     if (is_fitted) {
       rows$frame <- fit$model
     }
-    engine(fit)$prediction$effect(fit, rows, "subject")$value
+    rep_len(engine(fit)$prediction$effect(fit, rows, "subject")$value, nrow(rows$x))
   }
   # The error of a central difference is then about 1e-8.
   step <- 1e-4

@@ -209,6 +209,8 @@ test_that("with a level for each of many visits, the information is that of plai
   for (rho in c(0.4, 0.99)) {
     data <- frailty_panel(12, 60, rho = rho)
     data$w <- 1 + data$id %% 3
+    # A time with no events would have no finite coefficient.
+    data <- data[ave(data$y, data$time) > 0, ]
     fit_on <- function(threads) {
       control <- longcount_control(threads = threads, check = FALSE)
       corgamma(y ~ x + factor(time), data, id, time, weights = w, control = control)

@@ -41,6 +41,6 @@ test_that("a matrix of too many cells is refused", {
 })
 
 test_that("leverages of too many cells are refused", {
-  derivatives <- list(scores = matrix(0, 1000L, 800L), basis = diag(800L))
-  expect_abort(check_leverage_size(derivatives), "correction = \"df\"", class = "longcount_limit")
+  scores <- matrix(0, 1000L, 800L)
+  expect_abort(check_leverage_size(scores, 800^2), "correction = \"df\"", class = "longcount_limit")
 })

@@ -66,6 +66,23 @@ corrected_readings <- list(
   )
 )
 
+# Before format 3, the frailty model's information about xi had an error of about 3e-5, which these
+# readings have too. The next test has the right value.
+reading_tolerance <- function(fit, name, method) {
+  had_error <- name == "frailty" && fit$format_version < 3 &&
+    method %in% c("corrected", "dfbeta", "cooks.distance")
+  if (had_error) 1e-4 else 1e-5
+}
+
+test_that("a saved frailty fit's corrections use the curvature of its likelihood", {
+  fit <- upgrade_fit(readRDS(test_path("fixtures", "format-2.rds"))$fits$frailty)
+  problem <- fit_cox(fit_design(fit), fit$spec, fit$control)$problem
+  derivatives <- fitted_derivatives(fit)
+  gradient <- function(at) evaluate_kernel(cpp_frailty_profile, problem, at, fit$control)$gradient
+  curvature <- differences(gradient, unname(unlist(derivatives$run)), 1e-4)
+  expect_equal(derivatives$bread[[2, 2]], solve(-curvature)[[2, 2]], tolerance = 1e-7)
+})
+
 for (path in Sys.glob(test_path("fixtures", "readings-*.rds"))) {
   released <- readRDS(path)
   saved <- readRDS(sub("readings-", "format-", path))
@@ -79,7 +96,8 @@ for (path in Sys.glob(test_path("fixtures", "readings-*.rds"))) {
       expect_identical(lengths(found[corrected]), lengths(released$fits[[name]][corrected]))
       for (method in setdiff(names(released$fits[[name]]), corrected)) {
         expect_equal(
-          found[[method]], released$fits[[name]][[method]], tolerance = 1e-5, label = method
+          found[[method]], released$fits[[name]][[method]],
+          tolerance = reading_tolerance(saved$fits[[name]], name, method), label = method
         )
       }
     })

@@ -217,6 +217,7 @@ test_that("the leverages come from differences if the risks differ too much for 
   bridge <- transform(data[1, ], id = 99, start = 0, stop = 40, event = 0)
   fit_with <- function(size) {
     data <- rbind(transform(data, shift = size * (start >= 20)), transform(bridge, shift = 0))
+    data$shift <- data$shift - size / 2
     recurrent(Surv(start, stop, event) ~ x + offset(shift), data, id)
   }
   huge <- fit_with(40)

@@ -3,7 +3,7 @@ test_that("the envelope without refits is near that with them, where refits lowe
   fit <- suppressWarnings(mixpois(y ~ x + clinic, data, id))
   withr::local_seed(1)
   quick <- correlogram(fit, time = time, data = data)
-  refitted <- correlogram(fit, time = time, data = data, replicates = 199)
+  refitted <- suppressWarnings(correlogram(fit, time = time, data = data, replicates = 199))
   middle <- function(table) mean(table$lower + table$upper) / 2
   expect_lt(middle(refitted), mean(quick$fitted) - 0.05)
   expect_near(middle(quick), middle(refitted), 0.05)

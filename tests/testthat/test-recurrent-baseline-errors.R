@@ -16,7 +16,10 @@ fit_frailty <- function(weights = rep(1, 30), ...) {
 }
 
 test_that("a frailty curve's robust error is that of its derivatives in the subjects' weights", {
-  curve <- function(weights) predict(fit_frailty(weights), new, times = times, replicates = 0)$mean
+  curve <- function(weights) {
+    # A frequency that is not whole draws a warning.
+    predict(suppressWarnings(fit_frailty(weights)), new, times = times, replicates = 0)$mean
+  }
   expect_gt(parameter_value(fit_frailty(), "xi"), 0)
   influence <- weight_influence(curve, 30)
   found <- predict(fit_frailty(), new, times = times, vcov = "robust")
