@@ -53,14 +53,6 @@ normal_grid <- function(nodes, dimension = 1L) {
   list(at = grid$positions, weight = grid$weight * density)
 }
 
-# The standard deviation of a count's log, which a grid for z'u must resolve. It is about the square
-# root of 1 / mu + 1 / theta. That is least where mu is high, so it is taken two standard
-# `deviation`s above `eta`.
-log_count_width <- function(response, eta, deviation) {
-  inverse_theta <- if (response$family$has_fixed_size) response$dispersion else 0
-  sqrt(exp(-eta - 2 * deviation) + inverse_theta)
-}
-
 # Evenly spaced values of z'u for each row of `z`, close enough that the count's distributions at
 # neighbouring values overlap. It gives the matrix `value`, and a `weight` for each of its columns.
 normal_prior_grid <- function(fit, z, eta, response) {

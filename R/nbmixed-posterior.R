@@ -179,3 +179,11 @@ node_probabilities <- function(log_weight, group) {
   weight <- exp(log_weight - peak[group])
   weight / group_sums(weight, group)[group]
 }
+
+# The standard deviation of a count's log, which a grid for z'u must resolve. It is about the square
+# root of 1 / mu + 1 / theta. That is least where mu is high, so it is taken two standard
+# `deviation`s above `eta`.
+log_count_width <- function(response, eta, deviation) {
+  inverse_theta <- if (response$family$has_fixed_size) response$dispersion else 0
+  sqrt(exp(-eta - 2 * deviation) + inverse_theta)
+}

@@ -140,3 +140,8 @@ baseline_steps <- function(risk, stratum) {
     events = group_sums(problem$details$row_weights[events], cumsum(is_first))
   )
 }
+
+# The gamma posterior of each subject's frailty, in the frailty model.
+event_frailties <- function(fit) {
+  shared_posterior(parameter_value(fit, "xi"), fit$totals$events, fit$totals$expected)
+}

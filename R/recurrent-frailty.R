@@ -48,11 +48,6 @@ estimate_event_frailty <- function(spec, design, control) {
   c(estimate, list(totals = totals))
 }
 
-# The gamma posterior of each subject's frailty.
-event_frailties <- function(fit) {
-  shared_posterior(parameter_value(fit, "xi"), fit$totals$events, fit$totals$expected)
-}
-
 # Each row's expected events, averaged over the frailty. Without pauses that is its cumulative rate
 # for a frailty of one. With pauses, the frailer subjects are at risk for less time, so the average
 # is given the subject's past.
