@@ -28,7 +28,7 @@
 #'   `by_event`, the most rows times events. For `recurrent(model = "corgamma")` with a
 #'   nonparametric baseline, it is the most pairs of a subject and an event time at which that
 #'   subject is at risk; with `(1 | id)`, each pair counts 20 times. Data with hardly any frailty
-#'   are the slowest: 1,500 subjects with 1,500 event times took over four minutes.
+#'   are the slowest: 1,500 subjects with 1,500 event times took 20 seconds on two cores.
 #' @param max_subject_events A whole number: the most events that one subject may have in
 #'   `recurrent(model = "corgamma")`. The time to follow a subject's frailty grows with their
 #'   square.

@@ -54,7 +54,7 @@ error is below this fraction of its standard error.}
 \code{by_event}, the most rows times events. For \code{recurrent(model = "corgamma")} with a
 nonparametric baseline, it is the most pairs of a subject and an event time at which that
 subject is at risk; with \code{(1 | id)}, each pair counts 20 times. Data with hardly any frailty
-are the slowest: 1,500 subjects with 1,500 event times took over four minutes.}
+are the slowest: 1,500 subjects with 1,500 event times took 20 seconds on two cores.}
 
 \item{max_times}{A whole number: the most distinct times in an unstructured or fixed working
 correlation.}
@@ -76,7 +76,8 @@ square.}
 A list of class \code{longcount_control}, for the \code{control} argument of a fitting function.
 }
 \description{
-Settings shared by every fitting function
+A call that has worked for two seconds shows its progress in an interactive session. The option
+\code{cli.progress_show_after} sets those seconds, and \code{Inf} turns the display off.
 }
 \examples{
 mixpois(count ~ treatment, seizures, id = id, control = longcount_control(threads = 1))

@@ -39,6 +39,9 @@ wlw <- function(data) recurrent(Surv(start, stop, event) ~ x, data, "id", model 
 serial <- function(data, ...) {
   recurrent(Surv(start, stop, event) ~ x, data, "id", model = "corgamma", ...)
 }
+in_centres <- function(data) {
+  recurrent(Surv(start, stop, event) ~ x + factor(id %% 300), data, "id")
+}
 steps <- function(data) serial(data, baseline = "nonparametric")
 
 # Each case is its data, the fit, what should happen, and the `seconds` that it may take.
@@ -86,6 +89,13 @@ cases <- list(
     }, "stops"
   ),
   "interrupt the serial frailty" = case(events(4000, 1), steps, "stops"),
+  "interrupt a Cox model's correction" = case(
+    in_centres(events(3e4, 3)), function(fit) vcov(fit, correction = "md"), "stops"
+  ),
+  "interrupt subjects' intervals" = case(
+    corgamma(y ~ x + (1 | id), panel(5000, 12), time = "time"),
+    function(fit) predict(fit, level = "subject", interval = "confidence"), "stops"
+  ),
   "interrupt the frailty model" = case(
     events(2.5e5, 4),
     function(data) recurrent(Surv(start, stop, event) ~ x, data, "id", model = "frailty"), "stops"
